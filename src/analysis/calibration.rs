@@ -1,0 +1,143 @@
+//! The null calibration: what ΔAIC would a marker earn that had nothing to do with survival?
+
+use super::rates::polynomial;
+use super::replicate::{Choice, best_delta_aic, stream, tally};
+use crate::error::Messages;
+use crate::grid::{Base, Cause, StageOne, side_by_side};
+use crate::hazard::{Outcomes, Piecewise};
+use crate::job::{Fitting, Job};
+use crate::joint::Engine;
+use crate::math::summary::quantile;
+use crate::results::Calibration;
+use crate::study::{Cohort, Marker, Series};
+use nalgebra::{DMatrix, DVector};
+use rand::{Rng, RngExt};
+use rand_distr::StandardNormal;
+
+/// A marker's own mixed model, in the user's units.
+struct Unrelated<'a> {
+    series: &'a Series,
+    /// Xβ at each visit.
+    means: Vec<f64>,
+    /// A square root of Ω.
+    root: DMatrix<f64>,
+    sigma: f64,
+}
+
+impl<'a> Unrelated<'a> {
+    /// Of this degree, or linear if that cannot be fitted.
+    fn fit(marker: &'a Marker, degree: usize, engine: Engine) -> Result<Self, Cause> {
+        let series = &marker.series;
+        let fit = |degree: usize| StageOne::fit(&marker.name, series, degree, &Fitting::default(), engine);
+        let stage = fit(degree).or_else(|_| fit(1))?;
+        let (values, mixed) = (stage.climb.maximum.estimates.values.as_slice(), &stage.mixed);
+        let (theta, gamma) = values[..mixed.fixed].split_at(mixed.random);
+        let mean = |row: usize| {
+            polynomial(theta, series.time[row])
+                + gamma.iter().zip(&series.covariates.columns).map(|(gamma, x)| gamma * x[row]).sum::<f64>()
+        };
+        let root = DMatrix::from_diagonal(&DVector::from_column_slice(&mixed.random_units)) * &stage.parameters.factor;
+        Ok(Self { series, means: (0..series.time.len()).map(mean).collect(), root, sigma: values[mixed.fixed] })
+    }
+
+    /// New values at the subjects' own visit times.
+    fn draw(&self, rng: &mut impl Rng) -> Series {
+        let mut series = self.series.clone();
+        for rows in self.series.subjects() {
+            let effects = &self.root * DVector::from_fn(self.root.ncols(), |_, _| rng.sample(StandardNormal));
+            for row in rows {
+                series.value[row] = self.means[row]
+                    + polynomial(effects.as_slice(), series.time[row])
+                    + self.sigma * rng.sample::<f64, _>(StandardNormal);
+            }
+        }
+        series
+    }
+}
+
+/// For each marker, repeats the choice among the candidate models at the chosen cuts.
+pub fn calibrate(
+    job: &Job,
+    cohort: &Cohort,
+    choices: &[Choice<'_>],
+    messages: &mut Messages,
+    tick: &(dyn Fn() + Sync),
+) -> Vec<Calibration> {
+    let (replicates, candidates) = (job.ranking.null_replicates, super::ranking::candidates(&job.grid.forms));
+    let degree = job.grid.forms.iter().filter_map(|form| form.model.degree()).max().unwrap_or(1);
+    let (outcomes, baseline) = (
+        Outcomes::new(&cohort.time, &cohort.event, &cohort.covariates),
+        Piecewise { cuts: choices[0].fit.cuts.clone() },
+    );
+    let base = Base::fit(cohort, &outcomes, &baseline, Engine::for_tasks(1));
+    let models = side_by_side(choices, |choice, engine| Unrelated::fit(choice.marker, degree, engine));
+    let tasks: Vec<(usize, usize)> =
+        (0..choices.len()).flat_map(|marker| (0..replicates).map(move |replicate| (marker, replicate))).collect();
+    let drawn = side_by_side(&tasks, |&(marker, replicate), engine| {
+        let name = &choices[marker].marker.name;
+        let series = models[marker]
+            .as_ref()
+            .map_err(Cause::clone)
+            .map(|model| model.draw(&mut stream(job.seed, &format!("null {name}"), replicate)));
+        let delta_aic = series.and_then(|series| best_delta_aic(name, &series, &candidates, &base, engine));
+        tick();
+        delta_aic
+    });
+
+    let summarise = |(choice, drawn): (&Choice<'_>, &[Result<f64, Cause>])| {
+        let nulls = tally(drawn.iter(), "null", &choice.marker.name, messages);
+        let observed = choice.fit.statistics.filter(|_| !nulls.is_empty());
+        let null_p = observed.map(|observed| p_value(observed.delta_aic, &nulls));
+        Calibration {
+            null_replicates: replicates,
+            null_failed: replicates - nulls.len(),
+            null_p,
+            null_p_holm: None,
+            null_q95: quantile(&nulls, 0.95),
+            null_delta_aic: nulls,
+        }
+    };
+    let mut calibrations: Vec<Calibration> = choices.iter().zip(drawn.chunks(replicates)).map(summarise).collect();
+    let adjusted = holm(&calibrations.iter().map(|calibration| calibration.null_p.unwrap_or(1.0)).collect::<Vec<_>>());
+    calibrations
+        .iter_mut()
+        .zip(adjusted)
+        .for_each(|(calibration, p)| calibration.null_p_holm = calibration.null_p.and(Some(p)));
+    let needed = Calibration::replicates_needed(choices.len());
+    if let Some(fewest) =
+        calibrations.iter().map(|calibration| calibration.null_delta_aic.len()).min().filter(|&fewest| fewest < needed)
+    {
+        let markers = crate::wording::count(choices.len(), "marker");
+        messages.warn(format!("With {markers} and {fewest} null replicates, no adjusted p can reach 5%, so it gives no verdict. At least {needed} replicates are needed."));
+    }
+    calibrations
+}
+
+/// (1 + replicates at least as large) / (1 + replicates).
+fn p_value(observed: f64, nulls: &[f64]) -> f64 {
+    (1 + nulls.iter().filter(|&&null| null >= observed).count()) as f64 / (1 + nulls.len()) as f64
+}
+
+/// The k-th smallest of m is multiplied by m − k + 1, and none may fall below an earlier one.
+fn holm(p_values: &[f64]) -> Vec<f64> {
+    let mut order: Vec<usize> = (0..p_values.len()).collect();
+    order.sort_by(|&a, &b| p_values[a].total_cmp(&p_values[b]));
+    let (mut adjusted, mut highest) = (vec![0.0; p_values.len()], 0.0_f64);
+    for (before, index) in order.into_iter().enumerate() {
+        highest = highest.max(p_values[index] * (p_values.len() - before) as f64);
+        adjusted[index] = highest.min(1.0);
+    }
+    adjusted
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn p_values_by_hand() {
+        assert_eq!(p_value(2.0, &[1.0, 2.0, 3.0]), 0.75);
+        assert_eq!(p_value(9.0, &[1.0, 2.0, 3.0]), 0.25);
+        assert_eq!(holm(&[0.25, 0.0625, 0.75, 0.078125]), [0.5, 0.25, 0.75, 0.25]);
+    }
+}

@@ -1,0 +1,14 @@
+//! What is done with the fits and the data besides fitting.
+
+pub mod bootstrap;
+pub mod calibration;
+pub mod describe;
+pub mod marginal;
+pub mod ranking;
+mod rates;
+mod replicate;
+pub mod simulate;
+mod truth;
+
+pub use replicate::Choice;
+use truth::Truth;

@@ -1,0 +1,201 @@
+//! The commands and their flags.
+
+use crate::data::{DateOrder, Decimal, LetterCase, ReadOptions, Sheet};
+use crate::job::{Model, Partition};
+use crate::run::Formats;
+use clap::{Args, Parser, Subcommand, ValueEnum};
+use std::path::PathBuf;
+
+/// Joint models of a repeated measurement and a time to event.
+#[derive(Parser)]
+#[command(name = "jointfit", version, arg_required_else_help = false)]
+#[command(
+    after_help = "Exit status: 0 all fits converged; 1 a fit failed; 2 the call, job or data is wrong; 3 any other failure."
+)]
+pub struct Arguments {
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Fit everything in a job file, and write the results and reports
+    Run(Run),
+    /// Make one JMFit call, with columns by position
+    Fit(Box<Fit>),
+    /// Run the %JMFit(...) calls of a SAS program
+    Macro {
+        /// A program's file, or its text
+        program: String,
+        /// The folder of the data sets [default: the program's]
+        #[arg(long, value_name = "DIR")]
+        lib: Option<PathBuf>,
+        /// The folder for the reports
+        #[arg(long, value_name = "DIR", default_value = ".")]
+        out: PathBuf,
+        #[command(flatten)]
+        reading: Reading,
+    },
+    /// Validate a job and its data, and print what would be fitted
+    Check {
+        /// The job file
+        job: PathBuf,
+    },
+    /// Describe a data file
+    Show {
+        /// A data file in any format that jointfit reads
+        file: PathBuf,
+        /// Print the whole table, as it was understood
+        #[arg(long)]
+        csv: bool,
+        #[command(flatten)]
+        reading: Reading,
+    },
+    /// Print a job file guessed from two data files
+    Init {
+        /// The measurements
+        long: PathBuf,
+        /// The survival times
+        surv: PathBuf,
+    },
+    /// Render a run's reports again from its results.json
+    Report {
+        /// The run's output folder
+        dir: PathBuf,
+        /// html, rtf, both or none
+        #[arg(long, default_value = "html,rtf")]
+        formats: Formats,
+        /// Take [report] and its templates from this job file instead of the saved ones
+        #[arg(long, value_name = "JOB")]
+        job: Option<PathBuf>,
+    },
+    /// Write long.csv and surv.csv from a stated or a fitted model
+    Simulate {
+        /// The simulation file
+        spec: PathBuf,
+        /// The folder for the two files
+        #[arg(long, value_name = "DIR")]
+        out: PathBuf,
+        /// Replaces the file's seed
+        #[arg(long)]
+        seed: Option<u64>,
+    },
+    /// Print a JSON Schema
+    Schema {
+        #[arg(value_enum, default_value = "job")]
+        of: Schema,
+    },
+    /// Print a built-in report template, as a start for your own
+    Template {
+        #[arg(value_parser = crate::report::BUILT_IN.map(|(name, _)| name))]
+        name: String,
+    },
+    /// Print a completion script for a shell
+    Completions { shell: clap_complete::Shell },
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Schema {
+    Job,
+    Simulation,
+    Results,
+}
+
+#[derive(Args)]
+pub struct Run {
+    /// The job file
+    pub job: PathBuf,
+    /// The output folder [default: reports/JOB-NAME]
+    #[arg(long, value_name = "DIR")]
+    pub out: Option<PathBuf>,
+    /// [default: one for each core]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    pub threads: Option<u16>,
+    /// html, rtf, both or none
+    #[arg(long, default_value = "html,rtf")]
+    pub formats: Formats,
+    /// Print only warnings and errors
+    #[arg(long)]
+    pub quiet: bool,
+}
+
+#[derive(Args)]
+pub struct Fit {
+    /// Subject, measurement, time, then covariates
+    #[arg(long, value_name = "FILE")]
+    pub long: PathBuf,
+    /// Subject, survival time, event (1) or censored (0), then covariates
+    #[arg(long, value_name = "FILE")]
+    pub surv: PathBuf,
+    /// SPM1L, SPM1Q, SPM2L, SPM2Q or TVC
+    #[arg(long)]
+    pub model: Model,
+    /// The number of intervals of the baseline hazard
+    #[arg(long, value_name = "J")]
+    pub npieces: usize,
+    /// 1 ESQP, 2 LBSQP, 3 MBSQP or 4 RBSQP, by number or name
+    #[arg(long)]
+    pub partition: Partition,
+    /// 1 for the two-stage model
+    #[arg(long, default_value_t = 0, value_parser = clap::value_parser!(u8).range(0..=1))]
+    pub ts: u8,
+    /// After the last visit: 0 no adjustment, 1 level, 2 falling to 0
+    #[arg(long, default_value_t = 0)]
+    pub tmaxi: u8,
+    /// Where the adjustment starts, from the last visit (0) to the survival time (1)
+    #[arg(long, default_value_t = 0.0, allow_negative_numbers = true)]
+    pub weight: f64,
+    /// PROC NLMIXED options, such as "QPOINTS=5 ALPHA=0.1"
+    #[arg(long, value_name = "TEXT", default_value = "", hide_default_value = true)]
+    pub options: String,
+    /// Starting values, as in _initial.csv
+    #[arg(long, value_name = "FILE")]
+    pub initial: Option<PathBuf>,
+    /// The report's name [default: JMFit's]
+    #[arg(long, value_name = "NAME")]
+    pub output: Option<String>,
+    /// The folder for the report
+    #[arg(long, value_name = "DIR", default_value = ".")]
+    pub out: PathBuf,
+    #[command(flatten)]
+    pub reading: Reading,
+}
+
+/// The job keys of the same names.
+#[derive(Args)]
+#[command(next_help_heading = "Reading", about = None, long_about = None)]
+pub struct Reading {
+    /// A worksheet, or a member of a transport file
+    #[arg(long)]
+    sheet: Option<String>,
+    /// The character between fields
+    #[arg(long, value_name = "CHAR")]
+    delimiter: Option<char>,
+    /// Such as utf-8 or windows-1252
+    #[arg(long)]
+    encoding: Option<String>,
+    /// The row of the column names
+    #[arg(long, value_name = "N")]
+    header_row: Option<usize>,
+    /// The decimal mark
+    #[arg(long, value_parser = [".", ","])]
+    decimal: Option<String>,
+    /// Whether dates start with the day or the month
+    #[arg(long, value_enum)]
+    date_order: Option<DateOrder>,
+    /// Whether Male and male are one value
+    #[arg(long, value_enum)]
+    letter_case: Option<LetterCase>,
+    /// A text that means missing, in place of the usual ones; may be repeated
+    #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
+    missing: Option<Vec<String>>,
+}
+
+impl From<Reading> for ReadOptions {
+    fn from(flags: Reading) -> Self {
+        let Reading { sheet, delimiter, encoding, header_row, decimal, date_order, letter_case, missing } = flags;
+        let sheet = sheet.map(|name| name.parse().map_or(Sheet::Name(name), Sheet::Number));
+        let decimal = decimal.map(|mark| if mark == "," { Decimal::Comma } else { Decimal::Point });
+        Self { sheet, delimiter, encoding, header_row, decimal, date_order, letter_case, missing }
+    }
+}

@@ -1,0 +1,66 @@
+//! `jointfit check`: what a job would fit, and on whom.
+
+use super::console::{Console, print};
+use crate::error::{Level, Message, Result};
+use crate::grid::{Plan, foreseen_failures};
+use crate::job::Job;
+use crate::run::{Observer, prepare};
+use crate::study::Tables;
+use crate::wording::{count, list};
+use std::path::Path;
+
+/// Returns whether no fit is already known to fail.
+pub fn check(path: &Path) -> Result<bool> {
+    let (job, console) = (Job::read(path)?, Console::new(false));
+    let study = prepare(&job, Tables::default(), &console)?;
+    let (plan, causes) = (Plan::new(&job.grid, &study), foreseen_failures(&job, &study));
+    causes
+        .iter()
+        .for_each(|cause| console.message(&Message::new(Level::Warning, format!("Some fits will fail: {cause}"))));
+
+    let terms = |names: &[String]| if names.is_empty() { "none".into() } else { list(names, 50) };
+    let mut lines = vec![format!("Job {}", job.name)];
+    for (index, cohort) in study.cohorts.iter().enumerate() {
+        let (account, events) = (&cohort.account, plan.outcomes[index].events());
+        lines.push(format!(
+            "\nSurvival: {}, {}, followed up to {:.4}",
+            count(account.subjects_used, "subject"),
+            count(events, "event"),
+            plan.outcomes[index].horizon
+        ));
+        lines.push(format!(
+            "  {}: {}\n  covariates: {}",
+            account.file,
+            account.summary(),
+            terms(&cohort.covariates.names)
+        ));
+        for marker in study.markers.iter().filter(|marker| marker.cohort == index) {
+            let (account, response) = (&marker.account, &job.markers[marker.section].response);
+            lines.push(format!(
+                "\nMarker {} = {response}: {} of {} subjects used",
+                marker.name, account.subjects_used, account.subjects_read
+            ));
+            lines.push(format!(
+                "  {}: {}\n  covariates: {}",
+                account.file,
+                account.summary(),
+                terms(&marker.series.covariates.names)
+            ));
+        }
+    }
+    let grid = &job.grid;
+    lines.push(format!(
+        "\nModels: {}\nPartitions: {}\nJ: {}",
+        list(&grid.forms, 50),
+        list(&grid.partitions, 4),
+        list(&grid.pieces, 50)
+    ));
+    lines.push(format!("{} would be made, {} of them distinct.", count(plan.size, "fit"), plan.tasks.len()));
+    if job.ranking.null_replicates + job.ranking.bootstrap > 0 {
+        lines.push(format!(
+            "Each marker would get {} null and {} bootstrap replicates.",
+            job.ranking.null_replicates, job.ranking.bootstrap
+        ));
+    }
+    print(&(lines.join("\n") + "\n")).map(|()| causes.is_empty())
+}

@@ -1,0 +1,138 @@
+//! CDISC Dataset-JSON 1.1: one object (json), a line for each row (ndjson), or that compressed (dsjc).
+
+use super::{Cell, Cells, Column, Kind, Request, Table, damaged, dates, numbers, text};
+use crate::error::{Messages, Result, input};
+use crate::limits;
+use crate::wording::quoted;
+use serde::Deserialize;
+use serde_json::value::RawValue;
+use std::borrow::Cow;
+use std::io::Read;
+
+#[derive(Deserialize)]
+struct Dataset<'a> {
+    records: Option<usize>,
+    columns: Option<Vec<Variable>>,
+    #[serde(default, borrow)]
+    rows: Vec<&'a RawValue>,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct Variable {
+    name: String,
+    label: Option<String>,
+    data_type: String,
+}
+
+pub fn read(request: &Request<'_>) -> Result<Table> {
+    let bytes = inflate(request.bytes)?;
+    let mut messages = Messages::default();
+    let text = text::decode(&bytes, request.options.encoding.as_deref(), &mut messages)?;
+    let not_dataset = || {
+        input!(
+            "this is not Dataset-JSON 1.1, which starts with an object that has \"columns\" and \"records\". Export it in that version."
+        )
+    };
+    let mut values = serde_json::Deserializer::from_str(&text).into_iter::<&RawValue>();
+    let first = values.next().ok_or_else(not_dataset)?.map_err(damaged)?;
+    let dataset: Dataset<'_> = serde_json::from_str(first.get()).map_err(|_| not_dataset())?;
+    let (variables, records) = dataset.columns.zip(dataset.records).ok_or_else(not_dataset)?;
+
+    let empty = |variable: &Variable| {
+        let is_number = ["integer", "decimal", "float", "double", "boolean"].contains(&variable.data_type.as_str());
+        Column::new(
+            &variable.name,
+            variable.label.as_deref(),
+            Cells::empty(is_number.then_some(Kind::Number), request.wanted.has(&variable.name)),
+        )
+    };
+    let mut columns: Vec<Column> = variables.iter().map(empty).collect();
+    super::check_size(records, variables.iter().filter(|variable| request.wanted.has(&variable.name)).count())?;
+    let mut rows = 0;
+    for row in dataset.rows.into_iter().map(Ok).chain(values) {
+        rows += 1;
+        let cells: Vec<&RawValue> = row
+            .and_then(|row| serde_json::from_str(row.get()))
+            .map_err(|cause| damaged(format!("row {rows}: {cause}")))?;
+        if cells.len() != columns.len() || rows > records {
+            return Err(damaged(format!(
+                "row {rows} has {} values, where {records} rows of {} are declared",
+                cells.len(),
+                columns.len()
+            )));
+        }
+        for (column, cell) in columns.iter_mut().zip(cells) {
+            let wrong = || {
+                input!(
+                    "row {rows}, column {}: {} does not fit the column's dataType. Correct the value or the type.",
+                    column.name,
+                    quoted(cell.get())
+                )
+            };
+            push(&mut column.cells, cell.get()).ok_or_else(wrong)?;
+        }
+    }
+    if rows != records {
+        return Err(damaged(format!("it holds {rows} of the {records} rows that it declares")));
+    }
+    columns.iter_mut().zip(&variables).for_each(|(column, variable)| read_dates(column, &variable.data_type));
+    Ok(Table { messages, ..Table::new("Dataset-JSON", rows, columns) })
+}
+
+/// The specification says zlib, and CDISC's own examples use gzip.
+fn inflate(bytes: &[u8]) -> Result<Cow<'_, [u8]>> {
+    let decoder = || -> Option<Box<dyn Read + '_>> {
+        match bytes {
+            [0x1f, 0x8b, ..] => Some(Box::new(flate2::read::MultiGzDecoder::new(bytes))),
+            [first, second, ..] if first & 0x8f == 8 && u16::from_be_bytes([*first, *second]).is_multiple_of(31) => {
+                Some(Box::new(flate2::read::ZlibDecoder::new(bytes)))
+            }
+            _ => None,
+        }
+    };
+    let Some((counted, mut kept)) = decoder().zip(decoder()) else { return Ok(bytes.into()) };
+    // Counted first, so that a file past the limit takes no memory.
+    let size = std::io::copy(&mut counted.take(limits::EXPANDED_BYTES + 1), &mut std::io::sink()).map_err(damaged)?;
+    if size > limits::EXPANDED_BYTES {
+        return Err(super::expands_too_far());
+    }
+    let mut inflated = Vec::with_capacity(size as usize);
+    kept.read_to_end(&mut inflated).map_err(damaged)?;
+    Ok(inflated.into())
+}
+
+fn push(cells: &mut Cells, json: &str) -> Option<()> {
+    let string = || {
+        if json.starts_with('"') {
+            serde_json::from_str::<String>(json).ok()
+        } else {
+            (!json.starts_with(['[', '{'])).then(|| json.to_owned())
+        }
+    };
+    match (cells, json) {
+        (Cells::Numbers(values, _), "null" | "\"\"") => values.push(Cell::Missing(b'.').encode()),
+        (Cells::Numbers(values, _), "true" | "false") => values.push(f64::from(json == "true")),
+        // A decimal comes as a string, with a point and perhaps commas between thousands.
+        (Cells::Numbers(values, _), _) => values.push(numbers::parse(json.trim_matches('"').trim())?[0]?),
+        (Cells::Text(texts), "null") => texts.push(""),
+        (Cells::Text(texts), _) => texts.push(string()?.trim_end()),
+        _ => {}
+    }
+    Some(())
+}
+
+/// A column with a partial date in it stays text, and using it as dates is an error.
+fn read_dates(column: &mut Column, data_type: &str) {
+    let (kind, parse): (Kind, fn(&str) -> Option<f64>) = match data_type {
+        "date" => (Kind::Date, |text| Some(dates::parse_unambiguous(text)? / 86_400.0)),
+        "datetime" => (Kind::DateTime, dates::parse_unambiguous),
+        "time" => (Kind::Time, dates::seconds_of_day),
+        _ => return,
+    };
+    let Cells::Text(texts) = &column.cells else { return };
+    if let Some(values) = texts.iter().map(|text| if text.is_empty() { Some(f64::NAN) } else { parse(text) }).collect()
+    {
+        column.cells = Cells::Numbers(values, kind);
+    }
+}

@@ -1,0 +1,31 @@
+//! Which of a table's first rows holds the column names.
+
+use super::numbers;
+use crate::error::{Messages, Result, input};
+
+/// How many rows that are not empty are looked at.
+pub const SAMPLE: usize = 50;
+
+/// A row's number in the file, and its cells.
+pub type Row = (usize, Vec<String>);
+
+/// The header is the fullest row before the data starts, and the first of equals. The data starts
+/// at the first row that is over half full and holds a number.
+pub fn find(sample: &[Row], chosen: Option<usize>, messages: &mut Messages) -> Result<usize> {
+    if let Some(chosen) = chosen {
+        return sample.iter().position(|(line, _)| *line == chosen).ok_or_else(|| {
+            input!("header_row is {chosen}, but that row is empty or not among the first {SAMPLE}. Give the row that holds the column names.")
+        });
+    }
+    let filled = |(_, cells): &Row| cells.iter().filter(|cell| !cell.is_empty()).count();
+    let width = sample.iter().map(filled).max().ok_or_else(|| input!("the file has no rows. Export it again."))?;
+    let is_data = |row: &Row| 2 * filled(row) > width && row.1.iter().any(|cell| numbers::parse(cell).is_some());
+    let first_data = sample.iter().position(is_data).unwrap_or(sample.len());
+    let candidates = (0..first_data).filter(|&index| 2 * filled(&sample[index]) > width);
+    let header = candidates.rev().max_by_key(|&index| filled(&sample[index])).unwrap_or(first_data);
+    if header > 0 {
+        let line = sample[header].0;
+        messages.note(format!("the column names were taken from row {line}, and what stands above it was skipped. If that is wrong, set the key header_row."));
+    }
+    Ok(header)
+}

@@ -1,0 +1,151 @@
+//! Excel workbooks.
+
+use super::{Cell, Cells, Column, Kind, Request, Table, damaged, dates, header, shortest};
+use crate::error::{Messages, Result};
+use crate::limits;
+use calamine::{DataRef, Reader, SheetType, Xlsx};
+use std::collections::BTreeMap;
+use std::io::{Cursor, Read};
+
+enum Value {
+    Number(f64, Kind),
+    Text(String),
+}
+
+impl Value {
+    fn text(&self) -> String {
+        match self {
+            Self::Number(seconds, Kind::Date | Kind::DateTime) => dates::iso(*seconds),
+            Self::Number(value, _) => shortest(*value),
+            Self::Text(text) => text.clone(),
+        }
+    }
+}
+
+/// The cells that are not empty, by row and then by column, both from 0.
+type Grid = BTreeMap<u32, Vec<(usize, Value)>>;
+
+pub fn read(request: &Request<'_>) -> Result<Table> {
+    check_archive(request.bytes)?;
+    let mut book = Xlsx::new(Cursor::new(request.bytes)).map_err(damaged)?;
+    let mut names: Vec<String> = book
+        .sheets_metadata()
+        .iter()
+        .filter(|sheet| sheet.typ == SheetType::WorkSheet)
+        .map(|sheet| sheet.name.clone())
+        .collect();
+    if request.options.sheet.is_none() && names.len() > 1 {
+        names.retain(|name| !read_grid(&mut book, name, 1).is_ok_and(|grid| grid.is_empty()));
+    }
+    let grid = read_grid(&mut book, &names[request.options.choose_sheet(&names)?], usize::MAX)?;
+
+    let dense = |(&row, cells): (&u32, &Vec<(usize, Value)>)| {
+        let mut texts = vec![String::new(); cells.iter().map(|(column, _)| column + 1).max().unwrap_or(0)];
+        cells.iter().for_each(|(column, value)| texts[*column] = value.text());
+        (row as usize + 1, texts)
+    };
+    let sample: Vec<header::Row> = grid.iter().take(header::SAMPLE).map(dense).collect();
+    let mut messages = Messages::default();
+    let header = header::find(&sample, request.options.header_row, &mut messages)?;
+    let (names, rows) = (&sample[header].1, grid.len() - header - 1);
+    super::check_size(rows, names.iter().filter(|name| request.wanted.has(name)).count())?;
+    let column = |(index, name): (usize, &String)| {
+        let values = grid
+            .values()
+            .skip(header + 1)
+            .map(|cells| cells.binary_search_by_key(&index, |cell| cell.0).ok().map(|found| &cells[found].1));
+        Column::new(
+            name,
+            None,
+            if request.wanted.has(name) { cells(&values.collect::<Vec<_>>(), request) } else { Cells::Unread },
+        )
+    };
+    let table =
+        Table { messages, ..Table::new("Excel workbook", rows, names.iter().enumerate().map(column).collect()) };
+    Ok(table.with_lines(grid.keys().skip(header + 1).map(|row| row.saturating_add(1)).collect()))
+}
+
+/// Inflates every part once, which checks its checksum and its true size.
+fn check_archive(bytes: &[u8]) -> Result<()> {
+    let mut archive = zip::ZipArchive::new(Cursor::new(bytes)).map_err(damaged)?;
+    let mut left = limits::EXPANDED_BYTES;
+    for index in 0..archive.len() {
+        let part = archive.by_index(index).map_err(damaged)?;
+        let size = if part.size() > left {
+            part.size()
+        } else {
+            std::io::copy(&mut part.take(left + 1), &mut std::io::sink()).map_err(damaged)?
+        };
+        left = left.checked_sub(size).ok_or_else(super::expands_too_far)?;
+    }
+    Ok(())
+}
+
+fn read_grid(book: &mut Xlsx<Cursor<&[u8]>>, sheet: &str, most_rows: usize) -> Result<Grid> {
+    let mut reader = book.worksheet_cells_reader(sheet).map_err(damaged)?;
+    let (mut grid, mut bytes) = (Grid::new(), 0);
+    while let Some(cell) = reader.next_cell().map_err(damaged)?.filter(|_| grid.len() < most_rows) {
+        let ((row, column), Some(value)) = (cell.get_position(), value(cell.get_value())) else { continue };
+        // One shared string may stand in any number of cells.
+        bytes += 40 + if let Value::Text(text) = &value { text.len() as u64 } else { 0 };
+        if bytes > limits::EXPANDED_BYTES || column as usize >= limits::COLUMNS {
+            return Err(super::expands_too_far());
+        }
+        grid.entry(row).or_default().push((column as usize, value));
+    }
+    grid.values_mut().for_each(|cells| cells.sort_by_key(|cell| cell.0));
+    Ok(grid)
+}
+
+fn value(data: &DataRef<'_>) -> Option<Value> {
+    let text = |text: &str| (!text.trim().is_empty()).then(|| Value::Text(text.trim().to_owned()));
+    match data {
+        DataRef::Int(value) => Some(Value::Number(*value as f64, Kind::Number)),
+        DataRef::Float(value) => Some(Value::Number(*value, Kind::Number)),
+        DataRef::Bool(value) => Some(Value::Number(f64::from(*value), Kind::Number)),
+        DataRef::DateTime(moment) if moment.is_duration() || moment.as_f64() < 1.0 => {
+            Some(Value::Number(moment.as_f64() * 86_400.0, Kind::Time))
+        }
+        DataRef::DateTime(moment) => {
+            let (year, month, day, hour, minute, second, milli) = moment.to_ymd_hms_milli();
+            let clock =
+                f64::from(hour) * 3600.0 + f64::from(minute) * 60.0 + f64::from(second) + f64::from(milli) / 1000.0;
+            let days = dates::days(year.into(), month.into(), day.into());
+            days.map(|days| Value::Number(days * 86_400.0 + clock, Kind::DateTime))
+                .or_else(|| text(&format!("{year}-{month}-{day}")))
+        }
+        DataRef::String(words) | DataRef::DateTimeIso(words) | DataRef::DurationIso(words) => text(words),
+        DataRef::SharedString(words) => text(words),
+        DataRef::Error(error) => text(&error.to_string()),
+        DataRef::Empty => None,
+    }
+}
+
+/// Numbers where every cell is one of the same kind. Any other column is read as text would be.
+fn cells(values: &[Option<&Value>], request: &Request<'_>) -> Cells {
+    let Some(Value::Number(_, kind)) = values.iter().flatten().next().filter(|_| request.options.missing.is_none())
+    else {
+        return untyped(values);
+    };
+    let number = |value: &Option<&Value>| match value {
+        None => Some(Cell::Missing(b'.').encode()),
+        Some(Value::Number(value, other)) if other == kind => Some(*value),
+        _ => None,
+    };
+    match values.iter().map(number).collect::<Option<Vec<f64>>>() {
+        Some(seconds) if *kind == Kind::DateTime && seconds.iter().all(|s| s.is_nan() || s % 86_400.0 == 0.0) => {
+            Cells::Numbers(seconds.iter().map(|s| s / 86_400.0).collect(), Kind::Date)
+        }
+        Some(numbers) => Cells::Numbers(numbers, *kind),
+        None => untyped(values),
+    }
+}
+
+fn untyped(values: &[Option<&Value>]) -> Cells {
+    // A stored 1.718 gets a fourth decimal, so that it is never taken for 1,718.
+    let text = |value: &Value| match (value, value.text()) {
+        (Value::Number(..), text) if text.rfind('.').is_some_and(|point| point + 4 == text.len()) => text + "0",
+        (_, text) => text,
+    };
+    Cells::Untyped(values.iter().map(|value| value.map(text).unwrap_or_default()).collect())
+}

@@ -1,0 +1,94 @@
+//! Errors that stop a run, and the messages that do not.
+
+use serde::{Deserialize, Serialize};
+use std::path::Path;
+
+/// Why a run stopped. The text names the place and the fix.
+#[derive(Clone, Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The call, the job or the data is wrong, and nothing was fitted.
+    #[error("{0}")]
+    Input(String),
+    /// Writing, or something else outside the job, failed.
+    #[error("{0}")]
+    Runtime(String),
+}
+
+pub type Result<T> = std::result::Result<T, Error>;
+
+/// An [`Error::Input`] with a formatted message.
+macro_rules! input {
+    ($($text:tt)*) => { $crate::error::Error::Input(format!($($text)*)) };
+}
+pub(crate) use input;
+
+impl Error {
+    /// Puts a place, such as a key of the job, in front of the message.
+    pub(crate) fn within(self, place: impl std::fmt::Display) -> Self {
+        match self {
+            Self::Input(text) => Self::Input(format!("{place}: {text}")),
+            Self::Runtime(text) => Self::Runtime(format!("{place}: {text}")),
+        }
+    }
+
+    pub(crate) fn writing(path: &Path, cause: impl std::fmt::Display) -> Self {
+        Self::Runtime(format!(
+            "{} cannot be written: {cause}. Check the folder's permissions and free space.",
+            path.display()
+        ))
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, schemars::JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Level {
+    Warning,
+    Note,
+}
+
+/// Its text never depends on the order of the input rows, since it is saved with the results.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, schemars::JsonSchema)]
+pub struct Message {
+    pub level: Level,
+    pub text: String,
+    /// Whether it only sums up what the fits themselves record.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub concerns_fits: bool,
+}
+
+impl Message {
+    pub fn new(level: Level, text: impl Into<String>) -> Self {
+        Self { level, text: text.into(), concerns_fits: false }
+    }
+}
+
+impl std::fmt::Display for Message {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{}: {}", if self.level == Level::Warning { "WARNING" } else { "NOTE" }, self.text)
+    }
+}
+
+/// Messages in the order in which they arose, each once.
+#[derive(Clone, Debug, Default)]
+pub struct Messages(pub Vec<Message>);
+
+impl Messages {
+    pub fn warn(&mut self, text: impl Into<String>) {
+        self.add(Message::new(Level::Warning, text));
+    }
+
+    pub fn note(&mut self, text: impl Into<String>) {
+        self.add(Message::new(Level::Note, text));
+    }
+
+    pub fn add(&mut self, message: Message) {
+        if !self.0.contains(&message) {
+            self.0.push(message);
+        }
+    }
+
+    pub fn extend(&mut self, others: &Self) {
+        others.0.iter().for_each(|message| self.add(message.clone()));
+    }
+}

@@ -1,0 +1,342 @@
+//! From a formula and data to named columns.
+
+use super::expression::{Expression, Function};
+use super::scope::Scope;
+use super::spline::NaturalSpline;
+use super::terms::Formula;
+use crate::data::{Cells, fold_name, shortest};
+use crate::error::{Messages, Result, input};
+use crate::limits;
+use crate::math::summary::sorted;
+use crate::wording::{list, quoted};
+use std::collections::BTreeMap;
+
+/// The reference level of each factor, by column.
+pub type References = BTreeMap<String, String>;
+
+#[derive(Clone, Debug, Default)]
+pub struct Design {
+    pub names: Vec<String>,
+    pub columns: Vec<Vec<f64>>,
+}
+
+impl Design {
+    pub fn width(&self) -> usize {
+        self.columns.len()
+    }
+
+    pub fn push(&mut self, name: impl Into<String>, column: Vec<f64>) {
+        self.names.push(name.into());
+        self.columns.push(column);
+    }
+
+    /// These rows, which may repeat.
+    pub fn select(&self, rows: &[usize]) -> Self {
+        Self {
+            names: self.names.clone(),
+            columns: self.columns.iter().map(|column| rows.iter().map(|&row| column[row]).collect()).collect(),
+        }
+    }
+}
+
+/// Categories, with a level for each row.
+#[derive(Clone, Debug)]
+pub struct Factor {
+    pub name: String,
+    pub levels: Vec<String>,
+    pub codes: Vec<usize>,
+}
+
+/// One atom's values.
+pub enum Variable {
+    Numbers(Vec<f64>),
+    Spline(Vec<f64>, usize),
+    Levels(Vec<String>, Vec<Option<u32>>),
+}
+
+/// A formula's atoms on every candidate row. Levels and knots wait until the rows are chosen.
+pub struct Variables<'a> {
+    formula: &'a Formula,
+    values: Vec<Variable>,
+}
+
+impl Variable {
+    pub fn new(atom: &Expression, scope: &Scope<'_>, messages: &mut Messages) -> Result<Self> {
+        let (inner, is_factor) = match atom {
+            Expression::Call(Function::Spline, arguments) => {
+                return match arguments[1] {
+                    Expression::Number(df) if df.fract() == 0.0 && (1.0..=30.0).contains(&df) => {
+                        Ok(Self::Spline(scope.numbers(&arguments[0])?, df as usize))
+                    }
+                    _ => Err(input!(
+                        "{atom} needs a whole number of degrees of freedom from 1 to 30, as in ns(time, 3)."
+                    )),
+                };
+            }
+            Expression::Call(Function::Factor, arguments) => (&arguments[0], true),
+            _ => (atom, false),
+        };
+        let field = scope.bare_field(inner)?;
+        if let Some(field) =
+            field.filter(|field| field.holds_words() || (is_factor && field.numbers(|_| true).is_err()))
+        {
+            if matches!(field.column.cells, Cells::Untyped(_))
+                && (0..field.len()).any(|row| field.raw_text(row) == "NA" && field.text(row).is_empty())
+            {
+                let (file, column) = (&field.table.name, &field.column.name);
+                messages.note(format!("{file}: NA in column {column} was read as missing. If it is a category, set missing = [] for this file."));
+            }
+            return field.levels().map(|(levels, codes)| Self::Levels(levels, codes));
+        }
+        let values = scope.numbers(inner).map_err(|error| match field {
+            Some(field) if field.kind() == crate::data::Kind::Number => {
+                input!("{error} If the column holds categories, write factor({inner}).")
+            }
+            _ => error,
+        })?;
+        Ok(if is_factor { Self::levels_of(&values) } else { Self::Numbers(values) })
+    }
+
+    fn levels_of(values: &[f64]) -> Self {
+        let mut distinct = sorted(values.iter().filter(|value| !value.is_nan()).map(|value| value + 0.0));
+        distinct.dedup();
+        let code = |value: &f64| (!value.is_nan()).then(|| distinct.partition_point(|level| level < value) as u32);
+        Self::Levels(distinct.iter().map(|&level| shortest(level)).collect(), values.iter().map(code).collect())
+    }
+
+    pub fn is_missing(&self, row: usize) -> bool {
+        match self {
+            Self::Numbers(values) | Self::Spline(values, _) => values[row].is_nan(),
+            Self::Levels(_, codes) => codes[row].is_none(),
+        }
+    }
+
+    /// The distinct values on these rows as categories, with the reference first. A missing value
+    /// is a last level of its own.
+    pub fn factor(&self, atom: &Expression, rows: &[usize], references: &References) -> Result<Factor> {
+        let (levels, codes) = match self {
+            Self::Levels(levels, codes) => (levels, codes),
+            Self::Numbers(values) | Self::Spline(values, _) => {
+                return Self::levels_of(values).factor(atom, rows, &References::new());
+            }
+        };
+        let name = atom_name(atom);
+        let code = |row: usize| codes[row].map_or(levels.len(), |code| code as usize);
+        let mut is_used = vec![false; levels.len() + 1];
+        rows.iter().for_each(|&row| is_used[code(row)] = true);
+        let mut order: Vec<usize> = (0..=levels.len()).filter(|&level| is_used[level]).collect();
+        let label = |level: usize| levels.get(level).map_or("missing", String::as_str);
+        if let Some((_, wanted)) = references.iter().find(|(column, _)| fold_name(column) == fold_name(&name)) {
+            let position = |same: &dyn Fn(&str) -> bool| order.iter().position(|&level| same(label(level)));
+            let first = position(&|level| level == wanted)
+                .or_else(|| position(&|level| fold_name(level) == fold_name(wanted)))
+                .ok_or_else(|| {
+                    input!(
+                        "the reference {} is not a level of {name} among the subjects used. Choose from {}.",
+                        quoted(wanted),
+                        list(order.iter().map(|&level| quoted(label(level))), 12)
+                    )
+                })?;
+            order[..=first].rotate_right(1);
+        }
+        let mut places = vec![0; levels.len() + 1];
+        order.iter().enumerate().for_each(|(place, &level)| places[level] = place);
+        Ok(Factor {
+            name,
+            levels: order.iter().map(|&level| label(level).to_owned()).collect(),
+            codes: rows.iter().map(|&row| places[code(row)]).collect(),
+        })
+    }
+
+    /// The atom's columns. A factor's reference has one only where `is_full`, or if it is alone.
+    fn columns(&self, atom: &Expression, rows: &[usize], is_full: bool, references: &References) -> Result<Design> {
+        let (name, mut design) = (atom_name(atom), Design::default());
+        match self {
+            Self::Numbers(values) => design.push(name, rows.iter().map(|&row| values[row]).collect()),
+            Self::Spline(values, df) => {
+                let spline = NaturalSpline::at_quantiles(rows.iter().map(|&row| values[row]), *df)
+                    .ok_or_else(|| input!("{atom} has knots that coincide, because too many values are tied. Use fewer degrees of freedom."))?;
+                (1..=*df).for_each(|k| {
+                    design.push(format!("{name}[{k}]"), rows.iter().map(|&row| spline.basis(k, values[row])).collect())
+                });
+            }
+            Self::Levels(..) => {
+                let factor = self.factor(atom, rows, references)?;
+                check_width(factor.levels.len() - 1, &name)?;
+                for (code, level) in
+                    factor.levels.iter().enumerate().skip(usize::from(!is_full && factor.levels.len() > 1))
+                {
+                    design.push(
+                        format!("{name}[{level}]"),
+                        factor.codes.iter().map(|&other| f64::from(other == code)).collect(),
+                    );
+                }
+            }
+        }
+        Ok(design)
+    }
+}
+
+/// One factor of a column's name, such as `time` or `drug[ddI]` in `time:drug[ddI]`.
+#[derive(Clone, Copy)]
+pub struct Piece<'a> {
+    pub name: &'a str,
+    pub level: Option<&'a str>,
+}
+
+/// Takes a column's name apart again.
+pub fn term_pieces(term: &str) -> impl Iterator<Item = Piece<'_>> {
+    let mut depth = 0_i32;
+    let outside_brackets = move |c: char| {
+        depth += i32::from(c == '[') - i32::from(c == ']');
+        c == ':' && depth == 0
+    };
+    term.split(outside_brackets).map(|piece| match piece.strip_suffix(']').and_then(|piece| piece.split_once('[')) {
+        Some((name, level)) => Piece { name, level: Some(level) },
+        None => Piece { name: piece, level: None },
+    })
+}
+
+fn atom_name(atom: &Expression) -> String {
+    match atom {
+        Expression::Column(name) => name.clone(),
+        Expression::Call(Function::Factor, arguments) => atom_name(&arguments[0]),
+        _ => atom.to_string(),
+    }
+}
+
+fn check_width(width: usize, term: &str) -> Result<()> {
+    if width > limits::TERMS {
+        return Err(input!(
+            "with {term} the formula has {width} columns, more than the limit of {}. Merge levels or use fewer terms.",
+            limits::TERMS
+        ));
+    }
+    Ok(())
+}
+
+impl<'a> Variables<'a> {
+    pub fn new(formula: &'a Formula, scope: &Scope<'_>, messages: &mut Messages) -> Result<Self> {
+        Ok(Self {
+            formula,
+            values: formula.atoms.iter().map(|atom| Variable::new(atom, scope, messages)).collect::<Result<_>>()?,
+        })
+    }
+
+    pub fn each(&self) -> impl Iterator<Item = (&'a Expression, &Variable)> {
+        self.formula.atoms.iter().zip(&self.values)
+    }
+
+    /// The names of the atoms that are factors.
+    pub fn factor_names(&self) -> impl Iterator<Item = String> {
+        self.each().filter(|(_, variable)| matches!(variable, Variable::Levels(..))).map(|(atom, _)| atom_name(atom))
+    }
+
+    /// An order of two rows that depends on their values alone.
+    pub fn order(&self, a: usize, b: usize) -> std::cmp::Ordering {
+        let mut orders = self.values.iter().map(|variable| match variable {
+            Variable::Numbers(values) | Variable::Spline(values, _) => values[a].total_cmp(&values[b]),
+            Variable::Levels(_, codes) => codes[a].cmp(&codes[b]),
+        });
+        orders.find(|order| order.is_ne()).unwrap_or(std::cmp::Ordering::Equal)
+    }
+
+    /// The main effects that are factors, or numbers with at most `most` values.
+    pub fn categories(&self, rows: &[usize], most: usize, references: &References) -> Result<Vec<Factor>> {
+        let has_few_values = |values: &[f64]| {
+            let mut seen = Vec::new();
+            rows.iter().all(|&row| {
+                if !seen.contains(&values[row]) {
+                    seen.push(values[row]);
+                }
+                seen.len() <= most
+            })
+        };
+        let main_effects = self
+            .formula
+            .terms
+            .iter()
+            .filter(|term| term.len() == 1)
+            .map(|term| (&self.formula.atoms[term[0]], &self.values[term[0]]));
+        let is_category = |variable: &Variable| match variable {
+            Variable::Numbers(values) => has_few_values(values),
+            other => matches!(other, Variable::Levels(..)),
+        };
+        main_effects
+            .filter(|(_, variable)| is_category(variable))
+            .map(|(atom, variable)| variable.factor(atom, rows, references))
+            .collect()
+    }
+
+    /// The columns on these rows, without an intercept. No row may have a missing value.
+    pub fn design(&self, rows: &[usize], references: &References) -> Result<Design> {
+        let mut design = Design::default();
+        for term in &self.formula.terms {
+            let mut product = Design::default();
+            for &atom in term {
+                let next = self.values[atom].columns(
+                    &self.formula.atoms[atom],
+                    rows,
+                    !self.formula.has_margin(term, atom),
+                    references,
+                )?;
+                check_width(
+                    design.width() + product.width().max(1) * next.width(),
+                    &atom_name(&self.formula.atoms[atom]),
+                )?;
+                product = if product.width() == 0 { next } else { interact(&product, &next) };
+            }
+            design.names.extend(product.names);
+            design.columns.extend(product.columns);
+        }
+        Ok(design)
+    }
+}
+
+fn interact(left: &Design, right: &Design) -> Design {
+    let mut design = Design::default();
+    for (right_name, b) in right.names.iter().zip(&right.columns) {
+        for (left_name, a) in left.names.iter().zip(&left.columns) {
+            design.push(format!("{left_name}:{right_name}"), a.iter().zip(b).map(|(a, b)| a * b).collect());
+        }
+    }
+    design
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::table;
+
+    fn design(source: &str, references: &[(&str, &str)]) -> Result<Design> {
+        let table = table("t,arm,dose,sex,age\n1,b,10,Male,50\n2,A,2,male,x\n3,c,10,female,61\n");
+        let (formula, scope) =
+            (Formula::parse(source)?, Scope { time: Some(&[1.0, 2.0, 3.0]), ..Scope::whole(&table) });
+        let references = references.iter().map(|(k, v)| (k.to_string(), v.to_string())).collect();
+        Variables::new(&formula, &scope, &mut Messages::default())?.design(&[0, 1, 2], &references)
+    }
+
+    #[test]
+    fn terms_expand_and_the_reference_ignores_case() {
+        let got = design("time * arm + time^2", &[]).unwrap();
+        assert_eq!(got.names, ["time", "arm[b]", "arm[c]", "time^2", "time:arm[b]", "time:arm[c]"]);
+        assert_eq!(got.columns[3], [1.0, 4.0, 9.0]);
+        assert_eq!(got.columns[5], [0.0, 0.0, 3.0]);
+        assert_eq!(design("arm", &[("ARM", "c")]).unwrap().names, ["arm[A]", "arm[b]"]);
+        assert_eq!(design("factor(dose)", &[]).unwrap().names, ["dose[10]"]);
+    }
+
+    #[test]
+    fn an_interaction_without_its_margin_keeps_every_level() {
+        assert_eq!(design("time:arm", &[]).unwrap().names, ["time:arm[A]", "time:arm[b]", "time:arm[c]"]);
+    }
+
+    #[test]
+    fn doubtful_columns_are_errors() {
+        assert!(design("sex", &[]).unwrap_err().to_string().contains("differs only in letter case"));
+        assert!(design("age", &[]).unwrap_err().to_string().contains("row 3, column age: \"x\" is not a number"));
+        assert!(design("arm", &[("arm", "d")]).unwrap_err().to_string().contains("not a level"));
+        assert!(design("dose * 2", &[]).unwrap_err().to_string().contains("I(dose * 2)"));
+        assert!(Formula::parse("a*b*c*d*e*f*g*h*i*j").unwrap_err().to_string().contains("limit"));
+    }
+}

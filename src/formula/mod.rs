@@ -1,0 +1,15 @@
+//! Expressions, and formulas that become design matrices.
+
+mod design;
+mod evaluate;
+mod expression;
+mod parser;
+mod scope;
+mod spline;
+mod terms;
+mod tokens;
+
+pub use design::{Design, Factor, Piece, References, Variable, Variables, term_pieces};
+pub use expression::Expression;
+pub use scope::{Field, NO_ROW, Rows, Scope};
+pub use terms::Formula;

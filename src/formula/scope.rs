@@ -1,0 +1,178 @@
+//! The rows on which an expression is evaluated, and the columns that it can see.
+
+use crate::data::{Cell, Cells, Column, Kind, LetterCase, Table, shortest};
+use crate::error::{Result, input};
+use crate::limits;
+use crate::wording::quoted;
+use std::borrow::Cow;
+use std::collections::HashMap;
+
+/// Stands for a subject that a joined table lacks.
+pub const NO_ROW: u32 = u32::MAX;
+
+/// For each row of a scope, the row of one table.
+#[derive(Clone)]
+pub struct Rows<'a> {
+    pub table: &'a Table,
+    pub rows: Vec<u32>,
+}
+
+/// A name is looked for in each table in turn. The first is the section's own.
+#[derive(Clone)]
+pub struct Scope<'a> {
+    pub tables: Vec<Rows<'a>>,
+    /// What `time` means in a formula.
+    pub time: Option<&'a [f64]>,
+    /// In `where`, empty text is a value like any other, as in SAS. Elsewhere it is missing.
+    pub blank_is_value: bool,
+}
+
+/// One column, on the rows of a scope.
+#[derive(Clone, Copy)]
+pub struct Field<'a, 's> {
+    pub table: &'a Table,
+    pub column: &'a Column,
+    rows: &'s [u32],
+}
+
+impl<'a> Scope<'a> {
+    pub fn whole(table: &'a Table) -> Self {
+        Self { tables: vec![Rows { table, rows: (0..table.rows as u32).collect() }], time: None, blank_is_value: false }
+    }
+
+    pub fn len(&self) -> usize {
+        self.tables[0].rows.len()
+    }
+
+    /// The same tables on some of the rows, which may repeat.
+    pub fn select(&self, kept: &[usize]) -> Self {
+        let select =
+            |source: &Rows<'a>| Rows { table: source.table, rows: kept.iter().map(|&row| source.rows[row]).collect() };
+        Self { tables: self.tables.iter().map(select).collect(), time: None, blank_is_value: false }
+    }
+
+    pub fn find(&self, name: &str) -> Result<Option<Field<'a, '_>>> {
+        for Rows { table, rows } in &self.tables {
+            if let Some(column) = table.find(name)? {
+                return Ok(Some(Field { table, column, rows }));
+            }
+        }
+        Ok(None)
+    }
+
+    pub fn field(&self, name: &str) -> Result<Field<'a, '_>> {
+        self.find(name)?
+            .ok_or_else(|| Table::no_column(&self.tables.iter().map(|rows| rows.table).collect::<Vec<_>>(), name))
+    }
+
+    /// The file and row, and the first of these columns, for a message.
+    pub fn place(&self, row: usize, columns: &[&str]) -> String {
+        let field =
+            columns.iter().find_map(|name| self.find(name).ok().flatten().filter(|field| field.row(row).is_some()));
+        let own = &self.tables[0];
+        field.map_or_else(
+            || format!("{}, row {}", own.table.name, own.table.row_number(own.rows[row] as usize)),
+            |field| field.place(row),
+        )
+    }
+}
+
+impl<'a> Field<'a, '_> {
+    fn row(&self, row: usize) -> Option<usize> {
+        (self.rows[row] != NO_ROW).then(|| self.rows[row] as usize)
+    }
+
+    pub fn len(&self) -> usize {
+        self.rows.len()
+    }
+
+    pub fn row_number(&self, row: usize) -> usize {
+        self.table.row_number(self.row(row).unwrap_or(0))
+    }
+
+    pub fn place(&self, row: usize) -> String {
+        self.table.place(self.row(row).unwrap_or(0), self.column)
+    }
+
+    pub fn holds_words(&self) -> bool {
+        self.table.holds_words(self.column, (0..self.len()).filter_map(|row| self.row(row)))
+    }
+
+    pub fn is_text(&self) -> bool {
+        matches!(self.column.cells, Cells::Text(_) | Cells::Untyped(_))
+    }
+
+    pub fn kind(&self) -> Kind {
+        self.table.numbers(self.column).1
+    }
+
+    /// The cell as it stands in the file, less outer spaces.
+    pub fn raw_text(&self, row: usize) -> Cow<'a, str> {
+        match (&self.column.cells, self.row(row)) {
+            (Cells::Text(texts) | Cells::Untyped(texts), Some(row)) => texts.get(row).trim().into(),
+            (Cells::Numbers(values, _), Some(row)) if !values[row].is_nan() => shortest(values[row]).into(),
+            _ => "".into(),
+        }
+    }
+
+    /// The cell as text, empty where it is missing.
+    pub fn text(&self, row: usize) -> Cow<'a, str> {
+        let text = self.raw_text(row);
+        let may_mark = matches!(self.column.cells, Cells::Untyped(_)) || self.table.options.missing.is_some();
+        if may_mark && self.table.missing_letter(&text).is_some() { "".into() } else { text }
+    }
+
+    /// The cells as numbers, NaN where missing, and datetimes in days. Text that is no number is an
+    /// error on the rows that `matters` picks.
+    pub fn numbers(&self, matters: impl Fn(usize) -> bool) -> Result<Vec<f64>> {
+        let (values, kind) = self.table.numbers(self.column);
+        let unit = if kind == Kind::DateTime { 86_400.0 } else { 1.0 };
+        let codes: Vec<f64> =
+            self.table.options.missing.iter().flatten().filter_map(|word| word.parse().ok()).collect();
+        let mut numbers = Vec::with_capacity(self.len());
+        for row in 0..self.len() {
+            numbers.push(match self.row(row).map(|source| (source, Cell::decode(values[source]))) {
+                Some((_, Cell::Number(value))) if codes.contains(&value) => f64::NAN,
+                Some((_, Cell::Number(value))) if value.abs() <= limits::MAGNITUDE => value / unit,
+                Some((source, cell)) if !matches!(cell, Cell::Missing(_)) && matters(row) => {
+                    return Err(self.table.bad_number(source, self.column));
+                }
+                _ => f64::NAN,
+            });
+        }
+        Ok(numbers)
+    }
+
+    /// The distinct texts in alphabetical order, ignoring case, and each row's place among them.
+    /// Texts that differ only in case are an error, unless the key `letter_case` settles them.
+    pub fn levels(&self) -> Result<(Vec<String>, Vec<Option<u32>>)> {
+        let mut first_rows: HashMap<Cow<'a, str>, usize> = HashMap::new();
+        let rows: Vec<usize> = (0..self.len()).map(|row| *first_rows.entry(self.text(row)).or_insert(row)).collect();
+        let mut sorted: Vec<(String, Cow<'a, str>, usize)> = first_rows
+            .into_iter()
+            .filter(|(text, _)| !text.is_empty())
+            .map(|(text, row)| (text.to_lowercase(), text, row))
+            .collect();
+        sorted.sort();
+        let (mut levels, mut codes) = (Vec::<String>::new(), vec![None; self.len()]);
+        for (index, (folded, text, row)) in sorted.iter().enumerate() {
+            let twin = index.checked_sub(1).map(|before| &sorted[before]).filter(|before| before.0 == *folded);
+            match (twin, self.table.options.letter_case) {
+                (Some((_, other, other_row)), None) => {
+                    return Err(input!(
+                        "{}: {} differs only in letter case from {} in row {}. Set letter_case = \"ignore\" for this file to make them \
+                         one value, or letter_case = \"exact\" to keep them apart.",
+                        self.place(*row),
+                        quoted(text),
+                        quoted(other),
+                        self.row_number(*other_row)
+                    ));
+                }
+                (Some(_), Some(LetterCase::Ignore)) => {}
+                _ => levels.push(text.to_string()),
+            }
+            codes[*row] = Some(levels.len() as u32 - 1);
+        }
+        Ok((levels, rows.iter().map(|&first| codes[first]).collect()))
+    }
+}

@@ -1,0 +1,109 @@
+//! A formula: sums of products of expressions.
+
+use super::expression::{Expression, Operator};
+use crate::error::{Result, input};
+use crate::limits;
+use crate::wording::quoted;
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Formula {
+    /// The distinct expressions that the terms are made of.
+    pub atoms: Vec<Expression>,
+    /// Each term's atoms. Main effects come first, then interactions by their order.
+    pub terms: Vec<Vec<usize>>,
+}
+
+impl Formula {
+    pub fn parse(source: &str) -> Result<Self> {
+        let mut formula = Self::default();
+        if !source.trim().is_empty() {
+            let terms = formula
+                .expand(&Expression::parse(source)?)
+                .map_err(|error| error.within(format!("cannot read {}", quoted(source))))?;
+            formula.terms = terms.into_iter().filter(|term| !term.is_empty()).collect();
+            formula.terms.sort_by_key(Vec::len);
+        }
+        Ok(formula)
+    }
+
+    /// A main effect for each column.
+    pub fn of_columns<'a>(names: impl IntoIterator<Item = &'a str>) -> Self {
+        let atoms: Vec<Expression> = names.into_iter().map(Expression::column).collect();
+        Self { terms: (0..atoms.len()).map(|atom| vec![atom]).collect(), atoms }
+    }
+
+    pub fn columns(&self) -> impl Iterator<Item = &str> {
+        self.atoms.iter().flat_map(Expression::columns)
+    }
+
+    /// Whether the term without this atom is in the formula. A factor then needs no column for its
+    /// reference level.
+    pub(super) fn has_margin(&self, term: &[usize], atom: usize) -> bool {
+        let margin: Vec<usize> = term.iter().copied().filter(|&other| other != atom).collect();
+        margin.is_empty() || self.terms.iter().any(|other| same_atoms(other, &margin))
+    }
+
+    fn expand(&mut self, expression: &Expression) -> Result<Vec<Vec<usize>>> {
+        let Expression::Binary(operator @ (Operator::Add | Operator::Multiply | Operator::Interact), left, right) =
+            expression
+        else {
+            return self.atom(expression).map(|term| vec![term]);
+        };
+        if *operator != Operator::Add && [left, right].iter().any(|side| side.columns().is_empty()) {
+            return Err(input!(
+                "in a formula {expression} would be an interaction with a constant. For arithmetic, write I({expression})."
+            ));
+        }
+        let (left, right) = (self.expand(left)?, self.expand(right)?);
+        let product = |(a, b): (&Vec<usize>, &Vec<usize>)| {
+            a.iter().chain(b.iter().filter(|atom| !a.contains(atom))).copied().collect()
+        };
+        let sums = left.iter().chain(&right).cloned().filter(|_| *operator != Operator::Interact);
+        let products = left
+            .iter()
+            .flat_map(|a| right.iter().map(move |b| (a, b)))
+            .filter(|_| *operator != Operator::Add)
+            .map(product);
+        let mut terms: Vec<Vec<usize>> = Vec::new();
+        for term in sums.chain(products) {
+            if !terms.iter().any(|known| same_atoms(known, &term)) {
+                terms.push(term);
+            }
+            if terms.len() > limits::TERMS {
+                return Err(input!("it has more than the limit of {} terms. Use fewer.", limits::TERMS));
+            }
+        }
+        Ok(terms)
+    }
+
+    fn atom(&mut self, expression: &Expression) -> Result<Vec<usize>> {
+        match expression {
+            Expression::Number(1.0) => return Ok(Vec::new()),
+            Expression::Binary(Operator::Subtract, ..) => {
+                return Err(input!(
+                    "terms cannot be taken out of a formula. List those that you want, or write I({expression}) for a difference."
+                ));
+            }
+            Expression::Binary(Operator::Power, base, _) if matches!(**base, Expression::Binary(Operator::Add, ..)) => {
+                return Err(input!(
+                    "{expression} could mean interactions or a power. Write a*b for the first, or I({expression}) for the second."
+                ));
+            }
+            _ if expression.columns().is_empty() => {
+                return Err(input!(
+                    "the term {expression} names no column. The intercept is always there; remove the term."
+                ));
+            }
+            _ => {}
+        }
+        let index = self.atoms.iter().position(|known| known == expression).unwrap_or_else(|| {
+            self.atoms.push(expression.clone());
+            self.atoms.len() - 1
+        });
+        Ok(vec![index])
+    }
+}
+
+fn same_atoms(a: &[usize], b: &[usize]) -> bool {
+    a.len() == b.len() && a.iter().all(|atom| b.contains(atom))
+}

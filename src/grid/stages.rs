@@ -1,0 +1,104 @@
+//! The two fits that many others share: the mixed model alone, and the survival data alone.
+
+use super::fit::{Climb, climb};
+use super::{Cause, causes};
+use crate::formula::Design;
+use crate::hazard::{Hazard, Links, Outcomes, Piecewise};
+use crate::job::{Fitting, Optimizer};
+use crate::joint::{Engine, Maximum, Model, Point, maximize};
+use crate::math::{LANES, Workspace};
+use crate::mixed::{Measurements, Mixed, Parameters};
+use crate::study::{Cohort, Series};
+use nalgebra::DMatrix;
+
+/// A marker's mixed model, by maximum likelihood.
+pub struct StageOne {
+    pub mixed: Mixed,
+    pub climb: Climb,
+    pub parameters: Parameters,
+    /// Each subject's posterior mean of b.
+    pub effects: Vec<f64>,
+}
+
+/// y = θᵢ′g(t) + γ′x + ε, with g a polynomial. Source: Zhang et al. (2016), JMFit, equation (1).
+pub(super) fn mixed_model(marker: &str, series: &Series, degree: usize) -> Result<Mixed, Cause> {
+    let covariates = &series.covariates;
+    let cause = causes::constant_marker(marker, series).or_else(|| causes::in_visits(marker, series, degree));
+    if let Some(cause) =
+        cause.or_else(|| causes::constant_column(&covariates.names, &covariates.columns, "longitudinal"))
+    {
+        return Err(cause);
+    }
+    let mut random = Design::default();
+    for (power, name) in ["Intercept", "time", "time^2"][..=degree].iter().enumerate() {
+        random.push(*name, series.time.iter().map(|time| time.powi(power as i32)).collect());
+    }
+    let mut fixed = random.clone();
+    fixed.names.extend_from_slice(&covariates.names);
+    fixed.columns.extend_from_slice(&covariates.columns);
+    let mixed = Mixed::new(&[Measurements {
+        marker,
+        starts: &series.starts,
+        response: &series.value,
+        fixed: &fixed,
+        random: &random,
+    }]);
+    causes::collinear(&fixed.names, &mixed.blocks[0].design_products(), "longitudinal").map_or(Ok(mixed), Err)
+}
+
+impl StageOne {
+    pub fn fit(marker: &str, series: &Series, degree: usize, fitting: &Fitting, engine: Engine) -> Result<Self, Cause> {
+        let mixed = mixed_model(marker, series, degree)?;
+        let model = Model { mixed: Some(&mixed), hazard: None };
+        let start = |shrink: f64| {
+            let mut rough = mixed.rough_parameters();
+            rough.factor *= shrink;
+            Some(Point { mixed: Some(rough), hazard: Vec::new() })
+        };
+        let climb = climb(model, [1.0, 0.1].into_iter().filter_map(start), fitting, engine).map_err(|failure| {
+            causes::after_failure(marker, series, degree)
+                .unwrap_or_else(|| format!("The mixed model of {marker} cannot be fitted: {failure}."))
+        })?;
+        let parameters = climb.maximum.point.mixed.clone().unwrap_or_else(|| mixed.rough_parameters());
+        let mut effects = Vec::with_capacity(mixed.subjects * mixed.random);
+        for batch in 0..mixed.subjects.div_ceil(LANES) {
+            Workspace::with(engine.simd, |w| {
+                let mean = mixed.posterior(&parameters, batch, w).mean;
+                effects.extend(
+                    (0..LANES.min(mixed.subjects - batch * LANES))
+                        .flat_map(|lane| mean.iter().map(move |effect| effect.0[lane])),
+                );
+            });
+        }
+        Ok(Self { mixed, climb, parameters, effects })
+    }
+
+    /// The share of the last random effect's own variance that the visits account for.
+    pub(super) fn reliability(&self) -> f64 {
+        let (factor, last) = (&self.parameters.factor, self.mixed.random - 1);
+        let whitened =
+            factor.solve_lower_triangular(&DMatrix::from_column_slice(last + 1, self.mixed.subjects, &self.effects));
+        whitened
+            .filter(|_| !self.parameters.is_singular())
+            .map_or(0.0, |whitened| whitened.row(last).norm_squared() / self.mixed.subjects as f64)
+    }
+}
+
+/// A cohort with its cut points, and the fit of its survival data alone.
+pub struct Base<'a> {
+    pub outcomes: &'a Outcomes,
+    pub baseline: &'a Piecewise,
+    pub alone: Result<Maximum, Cause>,
+}
+
+impl<'a> Base<'a> {
+    pub fn fit(cohort: &Cohort, outcomes: &'a Outcomes, baseline: &'a Piecewise, engine: Engine) -> Self {
+        let hazard = Hazard { outcomes, baseline, links: &Links::none() };
+        let start = Point { mixed: None, hazard: hazard.rough_parameters() };
+        let alone = causes::in_survival(cohort).map_or(Ok(()), Err).and_then(|()| {
+            maximize(Model { mixed: None, hazard: Some(hazard) }, &start, &Optimizer::default(), engine)
+                .map_err(|failure| format!("The survival data alone cannot be fitted: {failure}."))
+        });
+        Self { outcomes, baseline, alone }
+    }
+}

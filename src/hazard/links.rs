@@ -1,0 +1,136 @@
+//! How markers enter the hazard. Every link is linear in β and b, so it is plain data.
+
+use super::Outcomes;
+use super::paths::{Adjustment, Combined, Constant, LastValue, Path, Polynomial};
+use crate::math::summary::Scale;
+use crate::mixed::{Affine, Mixed};
+use crate::parameter::{Name, Part};
+use crate::study::Series;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Source {
+    One,
+    /// An element of the engine's β.
+    Fixed(usize),
+    /// An element of the engine's b.
+    Random(usize),
+}
+
+/// Adds α·weight·source to the coefficient of one element of the path.
+#[derive(Clone, Copy, Debug)]
+pub struct Load {
+    pub element: usize,
+    pub source: Source,
+    pub weight: f64,
+}
+
+/// What one coefficient α multiplies.
+#[derive(Clone, Debug)]
+pub struct Link {
+    pub name: Name,
+    /// The engine's α is the user's times this.
+    pub unit: f64,
+    pub loads: Vec<Load>,
+    /// A part that is the same for all subjects and times, in the user's units. The engine leaves
+    /// it to the baseline, which straightens the valley between α and log λ.
+    pub absorbed: Affine,
+}
+
+pub struct Links<'a> {
+    pub path: Box<dyn Path + 'a>,
+    /// How many leading elements of the path have coefficients that depend on b.
+    pub latent: usize,
+    pub terms: Vec<Link>,
+    /// Whether the links are exactly α′b.
+    pub are_effects: bool,
+}
+
+const NOTHING: Affine = Affine { constant: 0.0, slopes: Vec::new() };
+
+fn association(marker: &str, term: impl Into<String>) -> Name {
+    Name::new(Part::Association, Some(marker), term)
+}
+
+impl Links<'_> {
+    /// The survival data alone.
+    pub fn none() -> Self {
+        Self { path: Box::new(Constant(0)), latent: 0, terms: Vec::new(), are_effects: false }
+    }
+
+    /// SPM1: β·θᵢ′g(t), where θᵢ includes its mean but the longitudinal covariates stay out.
+    /// The marker's first fixed columns must be its random ones, g(t).
+    pub fn trajectory(mixed: &Mixed, adjustment: Adjustment, outcomes: &Outcomes, series: &Series) -> Self {
+        let block = &mixed.blocks[0];
+        let unit = block.response.spread;
+        let fades = matches!(adjustment, Adjustment::Fade { .. });
+        let mut link = Link { name: association(&block.marker, "beta"), unit, loads: Vec::new(), absorbed: NOTHING };
+        for element in 0..mixed.random {
+            let scale = outcomes.horizon.powi(element as i32) / unit;
+            let mut load =
+                |source: Source, weight: f64| link.loads.push(Load { element, source, weight: weight * scale });
+            load(Source::Random(element), mixed.random_units[element]);
+            let mean = block.coefficient(element);
+            if element == 0 && !fades {
+                link.absorbed = mean;
+            } else {
+                load(Source::One, mean.constant);
+                mean.slopes.iter().for_each(|&(j, slope)| load(Source::Fixed(j), slope));
+            }
+        }
+        let path = Polynomial::new(mixed.random, adjustment, outcomes, series);
+        Self { path: Box::new(path), latent: mixed.random, terms: vec![link], are_effects: false }
+    }
+
+    /// SPM2: β′θᵢ.
+    pub fn effects(mixed: &Mixed) -> Self {
+        let block = &mixed.blocks[0];
+        let link = |j: usize| Link {
+            name: association(&block.marker, format!("beta_{}", j + 1)),
+            unit: mixed.random_units[j],
+            loads: vec![Load { element: 0, source: Source::Random(j), weight: 1.0 }],
+            absorbed: block.coefficient(j),
+        };
+        Self { path: Box::new(Constant(1)), latent: 1, terms: (0..mixed.random).map(link).collect(), are_effects: true }
+    }
+
+    /// TVC: β times the last observed value.
+    pub fn last_value(marker: &str, series: &Series) -> Self {
+        let scale = Scale::centred(&series.value);
+        let link = Link {
+            name: association(marker, "beta"),
+            unit: scale.spread,
+            loads: vec![Load { element: 0, source: Source::One, weight: 1.0 }],
+            absorbed: Affine { constant: scale.centre, ..NOTHING },
+        };
+        Self { path: Box::new(LastValue::new(series, scale)), latent: 0, terms: vec![link], are_effects: false }
+    }
+
+    /// The same links with β and each subject's b taken as known: stage II of a two-stage fit.
+    /// `effects` lists b subject by subject.
+    pub fn plugged_in(&self, beta: &[f64], effects: &[f64], subjects: usize) -> Links<'_> {
+        let (size, width, random) = (self.path.width(), self.terms.len(), effects.len() / subjects);
+        let mut weights = vec![0.0; subjects * width * size];
+        for (place, weights) in weights.chunks_mut(size).enumerate() {
+            for load in &self.terms[place % width].loads {
+                weights[load.element] += load.weight
+                    * match load.source {
+                        Source::One => 1.0,
+                        Source::Fixed(j) => beta[j],
+                        Source::Random(j) => effects[place / width * random + j],
+                    };
+            }
+        }
+        let known = |(element, link): (usize, &Link)| Link {
+            loads: vec![Load { element, source: Source::One, weight: 1.0 }],
+            absorbed: Affine { constant: link.absorbed.at(beta), ..NOTHING },
+            ..link.clone()
+        };
+        let path = Combined { source: self.path.as_ref(), width, weights };
+        Links {
+            path: Box::new(path),
+            latent: 0,
+            terms: self.terms.iter().enumerate().map(known).collect(),
+            are_effects: false,
+        }
+    }
+}

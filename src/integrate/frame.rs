@@ -1,0 +1,74 @@
+//! Where a subject's nodes go: the mode, the principal axes there, and their lengths.
+
+use super::{Integrand, Normal};
+use crate::math::{Lanes, Matrix, Workspace, sum};
+
+/// Added to the diagonal of Σ, so that a direction in which u does not vary, as when a link's
+/// coefficient is 0 or Ω is singular, is an ordinary narrow one. u is in units of log hazard, so
+/// this moves a subject's log-likelihood by about 10⁻⁸.
+const LEAST_VARIANCE: f64 = 2e-8;
+
+/// The search ends within a hundredth of a standard deviation of the mode.
+const CLOSE_ENOUGH: f64 = 1e-4;
+const MAX_STEPS: usize = 60;
+
+pub struct Frame<'w> {
+    /// log g at the centre.
+    pub log_height: Lanes,
+    /// The centre, in standard normal coordinates along the principal axes.
+    pub centre: &'w [Lanes],
+    /// The posterior standard deviation along each axis, in the same coordinates.
+    pub widths: &'w [Lanes],
+    /// Row j is one such standard deviation along axis j, as a change in u.
+    pub axes: Matrix<'w>,
+    pub whitener: Matrix<'w>,
+}
+
+impl<'w> Frame<'w> {
+    /// Leaves the integrand centred on the mode.
+    pub fn new(integrand: &mut impl Integrand<'w>, law: &Normal<'_>, w: &'w Workspace) -> Self {
+        w.run(
+            #[inline(always)]
+            || {
+                let d = law.mean.len();
+                let mut covariance = w.matrix(d, d, |i, j| law.covariance[(i, j)]);
+                covariance.add_to_diagonal(LEAST_VARIANCE);
+                let (root, inverse_root) = covariance.cholesky(LEAST_VARIANCE, w);
+                let (e, u) = (w.vector(d, |_| Lanes::ZERO), w.vector(d, |i| law.mean[i]));
+                let (slope, mut curvature) = (w.vector(d, |_| Lanes::ZERO), w.zeros(d, d));
+                let mut steps = 0;
+                let (log_height, mut precision) = loop {
+                    let log_height = integrand.centre_on(u, slope, &mut curvature);
+                    let mut precision = root.transpose_times(&curvature.times(&root, w), w);
+                    precision.add_to_diagonal(1.0);
+                    let (_, inverse) = precision.cholesky(0.5, w);
+                    let gradient = w.vector(d, |j| sum(d, |i| root[(i, j)] * slope[i]) - e[j]);
+                    let half = inverse.apply(gradient, w);
+                    let far = sum(d, |i| half[i] * half[i]).0.iter().any(|&distance| distance > CLOSE_ENOUGH);
+                    // One step is always taken: along a narrow axis a small distance is a whole slope.
+                    if d == 0 || (steps > 0 && !far) || steps == MAX_STEPS {
+                        break (log_height, precision);
+                    }
+                    let step = inverse.apply_transpose(half, w);
+                    let step_in_u = root.apply(step, w);
+                    let share = integrand.safe_share(step_in_u);
+                    for i in 0..d {
+                        e[i] += step[i] * share;
+                        u[i] += step_in_u[i] * share;
+                    }
+                    steps += 1;
+                };
+                let turn = precision.diagonalize(w);
+                let widths = w.vector(d, |j| precision[(j, j)].max(Lanes::ONE).sqrt().recip());
+                let turned = root.times(&turn, w);
+                Self {
+                    log_height,
+                    centre: turn.apply_transpose(e, w),
+                    axes: w.matrix(d, d, |j, i| turned[(i, j)] * widths[j]),
+                    widths,
+                    whitener: turn.transpose_times(&inverse_root, w),
+                }
+            },
+        )
+    }
+}

@@ -1,0 +1,146 @@
+//! One call of JMFit, with columns by position as in Appendix A of its paper.
+
+use super::{
+    AfterEvent, DataFile, Form, Grid, IdMatching, Job, Marker, Model, Naming, Partition, ReportOptions, Source,
+    Subjects, Survival,
+};
+use crate::data::{Table, fold_name};
+use crate::error::{Messages, Result, input};
+use crate::formula::{Expression, Formula};
+use crate::limits;
+
+#[derive(Clone, Debug)]
+pub struct Call {
+    pub long: DataFile,
+    pub surv: DataFile,
+    pub model: Model,
+    pub two_stage: bool,
+    pub tmaxi: u8,
+    pub weight: f64,
+    pub pieces: usize,
+    pub partition: Partition,
+    pub options: String,
+    pub initial: Option<DataFile>,
+    pub output: Option<String>,
+}
+
+impl Call {
+    pub fn job(&self, long: &Table, surv: &Table) -> Result<Job> {
+        if !(1..=limits::PIECES).contains(&self.pieces) {
+            return Err(input!(
+                "NPIECES is {}. Use a whole number from 1 to the limit of {}.",
+                self.pieces,
+                limits::PIECES
+            ));
+        }
+        if self.tmaxi > 2 || !(0.0..=1.0).contains(&self.weight) {
+            return Err(input!(
+                "TMAXI is {} and WEIGHT is {}. Use 0, 1 or 2 for the first, and a number from 0 to 1 for the second.",
+                self.tmaxi,
+                self.weight
+            ));
+        }
+        let mut messages = Messages::default();
+        let form = Form::new(self.model, self.two_stage, self.tmaxi, self.weight);
+        for (name, _) in [
+            ("TS", form.two_stage != self.two_stage),
+            ("TMAXI", form.tmaxi != self.tmaxi),
+            ("WEIGHT", form.weight != self.weight),
+        ]
+        .iter()
+        .filter(|(_, is_idle)| *is_idle)
+        {
+            messages.note(format!("{name} does not apply to {form}, and was ignored."));
+        }
+        let fitting = super::sas::options(&self.options, &mut messages)?;
+        let ([id, response, visit], fixed) = by_position(long, "the subject, the measurement and its time")?;
+        let ([subject, time, event], adjusted) =
+            by_position(surv, "the subject, the survival time and the event indicator")?;
+        if fold_name(id) != fold_name(subject) {
+            messages.warn(format!("The first columns are {id} in {} and {subject} in {}. JMFit expects the same name; check that both hold the subject.", long.name, surv.name));
+        }
+        let source = |file: &DataFile, id: &str| Source {
+            file: file.clone(),
+            id: id.to_owned(),
+            ids: IdMatching::Number,
+            filter: None,
+            join: None,
+        };
+        let (naming, column) = (Naming::Name(response.to_owned()), Expression::column);
+        Ok(Job {
+            name: response.to_owned(),
+            text: self.to_string(),
+            seed: 1,
+            subjects: Subjects::Common,
+            survival: Survival {
+                source: source(&self.surv, subject),
+                time: column(time),
+                event: column(event),
+                covariates: adjusted,
+            },
+            references: Default::default(),
+            markers: vec![Marker {
+                naming,
+                source: source(&self.long, id),
+                time: column(visit),
+                response: column(response),
+                covariates: fixed,
+                after_event: AfterEvent::Keep,
+            }],
+            grid: Grid { forms: vec![form], partitions: vec![self.partition], pieces: vec![self.pieces] },
+            ranking: Default::default(),
+            report: ReportOptions {
+                labels: [("time".to_owned(), visit.to_owned())].into(),
+                ..ReportOptions::default()
+            },
+            templates: Default::default(),
+            fitting,
+            messages,
+        })
+    }
+
+    /// The macro's own name for its report, without ".rtf".
+    pub fn default_name(&self, response: &str) -> String {
+        format!(
+            "Output for {response} under {} with J={} (Partition={})",
+            self.model,
+            self.pieces,
+            self.partition.number()
+        )
+    }
+}
+
+/// The first three columns, and the rest as covariates.
+fn by_position<'a>(table: &'a Table, roles: &str) -> Result<([&'a str; 3], Formula)> {
+    let names: Vec<&str> = table.columns.iter().map(|column| column.name.as_str()).collect();
+    match names.split_first_chunk() {
+        Some((first, rest)) if rest.len() <= limits::TERMS && !names.contains(&"") && !rest.contains(&"time") => {
+            Ok((*first, Formula::of_columns(rest.iter().copied())))
+        }
+        _ => Err(input!(
+            "{} has the columns {}. It needs {roles}, in that order, and then at most {} covariates, each with a name other than time. Keep only those columns.",
+            table.name,
+            crate::wording::list(names.iter().map(|name| crate::wording::quoted(name)), 8),
+            limits::TERMS
+        )),
+    }
+}
+
+impl std::fmt::Display for Call {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let Self { long, surv, model, tmaxi, weight, pieces, options, .. } = self;
+        write!(
+            f,
+            "%JMFit(LONG={}, SURV={}, MODEL={model}, TS={}, TMAXI={tmaxi}, WEIGHT={weight}, ",
+            long.name,
+            surv.name,
+            u8::from(self.two_stage)
+        )?;
+        let initial = self.initial.as_ref().map_or("", |file| &file.name);
+        write!(
+            f,
+            "NPIECES={pieces}, PARTITION={}, OPTIONS=%str({options}), INITIAL={initial});",
+            self.partition.number()
+        )
+    }
+}

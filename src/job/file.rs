@@ -1,0 +1,128 @@
+//! The job file's keys, as written. Their doc comments are the descriptions in the JSON Schema.
+
+use super::choices::{AfterEvent, IdMatching, Subjects};
+use super::grid::GridSection;
+use super::{Ranking, ReportOptions};
+use crate::data::{DateOrder, Decimal, LetterCase, Sheet};
+use schemars::JsonSchema;
+use serde::Deserialize;
+use std::collections::BTreeMap;
+
+/// A jointfit job. Paths are relative to the job file.
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct JobFile {
+    /// Default: the name of the job's folder.
+    pub name: Option<String>,
+    /// Every random draw derives from it. Default 1.
+    pub seed: Option<u64>,
+    pub subjects: Option<Subjects>,
+    pub survival: SurvivalSection,
+    pub longitudinal: Option<LongitudinalSection>,
+    pub marker: Vec<MarkerSection>,
+    pub grid: GridSection,
+    #[serde(default)]
+    pub ranking: Ranking,
+    #[serde(default)]
+    pub report: ReportOptions,
+}
+
+/// Declares the keys that every data section has, and each section with those and its own.
+/// serde cannot both flatten a struct and refuse unknown keys.
+macro_rules! sections {
+    (@shared { $($(#[$doc:meta])* $key:ident: $kind:ty,)* }) => {
+        #[derive(Clone, Default)]
+        pub struct TableKeys { $(pub $key: Option<$kind>,)* }
+
+        impl TableKeys {
+            /// These keys, with `defaults` for those that are not set.
+            pub fn or(self, defaults: &Self) -> Self {
+                Self { $($key: self.$key.or_else(|| defaults.$key.clone()),)* }
+            }
+        }
+    };
+    (@section { $($(#[$doc:meta])* $key:ident: $kind:ty,)* } $(#[$about:meta])* $name:ident { $($own:tt)* }) => {
+        $(#[$about])*
+        #[derive(Deserialize, JsonSchema)]
+        #[serde(deny_unknown_fields)]
+        pub struct $name { $($own)* $($(#[$doc])* pub $key: Option<$kind>,)* }
+
+        impl $name {
+            pub fn table_keys(&self) -> TableKeys {
+                TableKeys { $($key: self.$key.clone(),)* }
+            }
+        }
+    };
+    ($shared:tt $($(#[$about:meta])* $name:ident $own:tt)*) => {
+        sections!(@shared $shared);
+        $(sections!(@section $shared $(#[$about])* $name $own);)*
+    };
+}
+
+sections! {
+    {
+        /// CSV or other delimited text, sas7bdat, xpt, Dataset-JSON, Parquet or xlsx.
+        file: String,
+        /// The column that names the subject.
+        id: String,
+        /// An expression that picks the rows. It is applied before join.
+        #[serde(rename = "where")]
+        filter: String,
+        /// A file with one row per subject, which adds the columns that the table lacks.
+        join: String,
+        /// An expression. Survival and visit times must be in the same unit.
+        time: String,
+        /// A formula.
+        covariates: String,
+        sheet: Sheet,
+        join_sheet: Sheet,
+        /// Default: whichever of comma, semicolon, tab and bar fits.
+        delimiter: char,
+        /// Default: UTF-8 or UTF-16 where that fits, else Windows-1252.
+        encoding: String,
+        /// The row of the column names, counted from 1.
+        header_row: usize,
+        /// The decimal mark, where the values do not settle it.
+        decimal: Decimal,
+        /// Whether 03/04/2020 starts with the day or the month, where the values do not settle it.
+        date_order: DateOrder,
+        letter_case: LetterCase,
+        /// The texts that mean a missing value, in place of the usual ones.
+        missing: Vec<String>,
+        ids: IdMatching,
+    }
+
+    /// The table with one row per subject.
+    SurvivalSection {
+        /// An expression that is 1 for an event and 0 for a censored time.
+        pub event: String,
+        /// The reference level of a factor, for every formula of the job.
+        #[serde(default)]
+        pub reference: BTreeMap<String, Level>,
+    }
+
+    /// Defaults for every marker.
+    LongitudinalSection {
+        /// An expression.
+        pub response: Option<String>,
+        /// What to do with measurements after the survival time. Default "keep".
+        pub after_event: Option<AfterEvent>,
+    }
+
+    /// A marker. Its keys override those of longitudinal.
+    MarkerSection {
+        pub name: Option<String>,
+        /// Instead of name: a column with one value for each marker, such as PARAMCD.
+        pub each: Option<String>,
+        /// An expression.
+        pub response: Option<String>,
+        pub after_event: Option<AfterEvent>,
+    }
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(untagged, expecting = "a level, as text in quotes or as a number")]
+pub enum Level {
+    Text(String),
+    Number(f64),
+}

@@ -1,0 +1,238 @@
+//! From the job file's keys to checked settings.
+
+use super::file::{JobFile, Level, LongitudinalSection, MarkerSection, SurvivalSection, TableKeys};
+use super::{DataFile, Fitting, Job, Marker, Naming, Source, Survival, toml_text};
+use crate::data::{ReadOptions, read_text_file, shortest};
+use crate::error::{Messages, Result, input};
+use crate::formula::{Expression, Formula};
+use crate::limits;
+use crate::wording::quoted;
+use std::collections::BTreeMap;
+use std::path::Path;
+
+impl Job {
+    pub fn read(path: &Path) -> Result<Self> {
+        Self::parse(&read_text_file(path)?, path)
+    }
+
+    /// `path` is where the text stands, which anchors its paths.
+    pub fn parse(text: &str, path: &Path) -> Result<Self> {
+        let shown = path.display().to_string();
+        let file: JobFile = toml_text::parse(text, &shown)?;
+        file.resolve(text, path).map_err(|error| error.within(shown))
+    }
+}
+
+impl JobFile {
+    fn resolve(self, text: &str, path: &Path) -> Result<Job> {
+        let folder = path.parent().unwrap_or(Path::new(""));
+        let mut messages = Messages::default();
+        let survival = self.survival.resolve(folder).map_err(|error| error.within("[survival]"))?;
+        if !(1..=limits::MARKERS).contains(&self.marker.len()) {
+            return Err(input!(
+                "it has {} [[marker]] sections. Give from 1 to the limit of {}.",
+                self.marker.len(),
+                limits::MARKERS
+            ));
+        }
+        let mut markers = Vec::new();
+        for (index, section) in self.marker.iter().enumerate() {
+            let place = section
+                .name
+                .as_deref()
+                .map_or_else(|| format!("[[marker]] {}", index + 1), |name| format!("[[marker]] {}", quoted(name)));
+            if section.filter.is_some() && self.longitudinal.as_ref().is_some_and(|defaults| defaults.filter.is_some())
+            {
+                messages.note("A marker's own where replaces that of [longitudinal]. To apply both, join them with \"and\" in the marker's.");
+            }
+            markers.push(
+                section
+                    .resolve(self.longitudinal.as_ref(), &survival.source, folder)
+                    .map_err(|error| error.within(place))?,
+            );
+        }
+        let grid = self.grid.resolve().map_err(|error| error.within("[grid]"))?;
+        grid.check_size(markers.len())?;
+        if self.ranking.null_replicates.max(self.ranking.bootstrap) > limits::REPLICATES {
+            return Err(input!(
+                "[ranking] asks for more than the limit of {} replicates. Ask for fewer.",
+                limits::REPLICATES
+            ));
+        }
+        if self.subjects == Some(super::Subjects::Own) && self.ranking.null_replicates + self.ranking.bootstrap > 0 {
+            return Err(input!("[ranking] needs a ranking, and subjects = \"own\" gives none. Remove one of the two."));
+        }
+        let level = |(column, level): (String, Level)| match level {
+            Level::Text(text) => (column, text),
+            Level::Number(number) => (column, shortest(number)),
+        };
+        let folder_name =
+            || Some(std::fs::canonicalize(path).ok()?.parent()?.file_name()?.to_string_lossy().into_owned());
+        Ok(Job {
+            name: self.name.filter(|name| !name.trim().is_empty()).or_else(folder_name).unwrap_or_else(|| "job".into()),
+            text: text.to_owned(),
+            seed: self.seed.unwrap_or(1),
+            subjects: self.subjects.unwrap_or_default(),
+            references: self.survival.reference.into_iter().map(level).collect(),
+            survival,
+            markers,
+            grid,
+            ranking: self.ranking,
+            templates: self
+                .report
+                .templates
+                .as_ref()
+                .map(|name| read_templates(&folder.join(name)))
+                .transpose()?
+                .unwrap_or_default(),
+            report: self.report,
+            fitting: Fitting::default(),
+            messages,
+        })
+    }
+}
+
+impl super::Grid {
+    pub fn check_size(&self, markers: usize) -> Result<()> {
+        let fits = self.fits_per_marker().saturating_mul(markers);
+        if fits > limits::FITS || markers > limits::MARKERS {
+            let (most_fits, most_markers) = (limits::FITS, limits::MARKERS);
+            return Err(input!(
+                "{fits} fits of {markers} markers pass the limits of {most_fits} fits and {most_markers} markers. Split the job, or use a smaller grid."
+            ));
+        }
+        Ok(())
+    }
+}
+
+fn required<'a>(value: Option<&'a String>, key: &str) -> Result<&'a str> {
+    value
+        .map(String::as_str)
+        .filter(|value| !value.trim().is_empty())
+        .ok_or_else(|| input!("the key {key} is missing or empty. Add it."))
+}
+
+fn expression(value: Option<&String>, key: &str) -> Result<Expression> {
+    Expression::parse(required(value, key)?).map_err(|error| error.within(key))
+}
+
+impl TableKeys {
+    fn source(&self, folder: &Path) -> Result<Source> {
+        let shared = ReadOptions {
+            encoding: self.encoding.clone(),
+            decimal: self.decimal,
+            date_order: self.date_order,
+            letter_case: self.letter_case,
+            missing: self.missing.clone(),
+            ..ReadOptions::default()
+        };
+        let file =
+            |name: &str, options: ReadOptions| DataFile { name: name.to_owned(), path: folder.join(name), options };
+        let own = ReadOptions {
+            sheet: self.sheet.clone(),
+            delimiter: self.delimiter,
+            header_row: self.header_row,
+            ..shared.clone()
+        };
+        Ok(Source {
+            file: file(required(self.file.as_ref(), "file")?, own),
+            id: required(self.id.as_ref(), "id")?.trim_matches('`').to_owned(),
+            ids: self.ids.unwrap_or_default(),
+            filter: self
+                .filter
+                .as_ref()
+                .filter(|text| !text.trim().is_empty())
+                .map(|text| expression(Some(text), "where"))
+                .transpose()?,
+            join: self.join.as_ref().map(|name| file(name, ReadOptions { sheet: self.join_sheet.clone(), ..shared })),
+        })
+    }
+
+    fn formula(&self) -> Result<Formula> {
+        Formula::parse(self.covariates.as_deref().unwrap_or_default()).map_err(|error| error.within("covariates"))
+    }
+}
+
+impl SurvivalSection {
+    fn resolve(&self, folder: &Path) -> Result<Survival> {
+        let keys = self.table_keys();
+        let covariates = keys.formula()?;
+        if covariates.columns().any(|name| name == "time") {
+            return Err(input!("covariates: time is the survival time here, and cannot explain itself. Remove it."));
+        }
+        Ok(Survival {
+            source: keys.source(folder)?,
+            time: expression(keys.time.as_ref(), "time")?,
+            event: expression(Some(&self.event), "event")?,
+            covariates,
+        })
+    }
+}
+
+impl MarkerSection {
+    fn resolve(&self, defaults: Option<&LongitudinalSection>, survival: &Source, folder: &Path) -> Result<Marker> {
+        let inherited = TableKeys { id: Some(survival.id.clone()), ids: Some(survival.ids), ..TableKeys::default() };
+        let keys =
+            self.table_keys().or(&defaults.map(LongitudinalSection::table_keys).unwrap_or_default()).or(&inherited);
+        let naming = match (&self.name, &self.each) {
+            (Some(_), Some(_)) => return Err(input!("it has both name and each. Keep one.")),
+            (None, Some(column)) => Naming::Each(column.trim_matches('`').to_owned()),
+            (name, None) => Naming::Name(required(name.as_ref(), "name")?.to_owned()),
+        };
+        Ok(Marker {
+            naming,
+            source: keys.source(folder)?,
+            time: expression(keys.time.as_ref(), "time")?,
+            response: expression(
+                self.response.as_ref().or(defaults.and_then(|defaults| defaults.response.as_ref())),
+                "response",
+            )?,
+            covariates: keys.formula()?,
+            after_event: self.after_event.or(defaults.and_then(|defaults| defaults.after_event)).unwrap_or_default(),
+        })
+    }
+}
+
+fn read_templates(folder: &Path) -> Result<BTreeMap<String, String>> {
+    let unreadable = |cause: std::io::Error| {
+        input!("[report] templates: the folder {} cannot be read: {cause}. Check its name.", folder.display())
+    };
+    let mut templates = BTreeMap::new();
+    for entry in std::fs::read_dir(folder).map_err(unreadable)? {
+        let entry = entry.map_err(unreadable)?;
+        let name = entry.file_name().to_string_lossy().into_owned();
+        if !name.starts_with('.') && entry.path().is_file() {
+            templates.insert(name, read_text_file(&entry.path())?);
+        }
+    }
+    Ok(templates)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const JOB: &str = "[survival]\nfile = 's.csv'\nid = 'id'\ntime = 't'\nevent = 'd'\n[longitudinal]\nfile = 'l.csv'\ntime = 'a'\n\
+        [[marker]]\nname = 'y'\nresponse = 'y'\n[grid]\n";
+
+    fn parse(grid: &str) -> std::result::Result<Job, String> {
+        Job::parse(&format!("{JOB}{grid}"), Path::new("job.toml")).map_err(|error| error.to_string())
+    }
+
+    #[test]
+    fn options_that_do_not_apply_add_no_fits() {
+        let grid = "model = ['tvc', 'SPM2L', 'SPM1L']\ntwo_stage = [false, true]\ntmaxi = [0, 1, 2]\nweight = [0, 0.5]\npartition = [2, 'ESQP']\nnpieces = ['1..3', 2]";
+        let grid = parse(grid).unwrap().grid;
+        // SPM1L: 2 stages × (1 + 2 × 2). SPM2L: 2 stages. TVC: 1.
+        assert_eq!((grid.forms.len(), grid.partitions.len(), grid.pieces), (13, 2, vec![1, 2, 3]));
+    }
+
+    #[test]
+    fn errors_name_the_line_and_the_nearest_key() {
+        let error = parse("model = 'TVC'\npartition = 1\nnpeices = 2").unwrap_err();
+        assert!(error.starts_with("job.toml, line 15") && error.contains("Did you mean npieces?"), "{error}");
+        assert!(parse("model = 'TVC'\npartition = 5\nnpieces = 2").unwrap_err().contains("1 to 4"));
+        assert!(parse("model = []\npartition = 1\nnpieces = 2").unwrap_err().contains("empty"));
+        assert!(parse("model = 'TVC'\npartition = 1\nnpieces = '1..99999999999'").unwrap_err().contains("limit"));
+    }
+}

@@ -1,0 +1,138 @@
+//! The simulation file's keys, as written. `docs/simulation.md` describes them.
+
+use super::toml_text::{self, OneOrMany};
+use crate::error::Result;
+use schemars::JsonSchema;
+use serde::Deserialize;
+use std::collections::BTreeMap;
+use std::path::Path;
+
+/// A trial to simulate. Paths are relative to this file.
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Simulation {
+    pub subjects: usize,
+    /// Default 1.
+    pub seed: Option<u64>,
+    /// A saved fit, in place of marker, survival and omega.
+    pub from: Option<Saved>,
+    /// A data file whose rows are drawn with replacement for the covariates that are not declared.
+    pub resample: Option<String>,
+    #[serde(default)]
+    pub covariate: Vec<Covariate>,
+    pub visits: Visits,
+    #[serde(default)]
+    pub censoring: Censoring,
+    #[serde(default)]
+    pub marker: Vec<Marker>,
+    pub survival: Option<Survival>,
+    /// The covariance matrix of all markers' random effects, in place of each marker's own.
+    pub omega: Option<Vec<Vec<f64>>>,
+}
+
+impl Simulation {
+    pub fn read(path: &Path) -> Result<Self> {
+        toml_text::parse(&crate::data::read_text_file(path)?, &path.display().to_string())
+    }
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Saved {
+    /// The output folder of a run.
+    pub results: String,
+    /// A fit's id. Default: the best marker's chosen fit.
+    pub fit: Option<String>,
+}
+
+/// A baseline covariate, with exactly one law.
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Covariate {
+    pub name: String,
+    /// The chance of a 1.
+    pub bernoulli: Option<f64>,
+    /// The mean and the standard deviation.
+    pub normal: Option<(f64, f64)>,
+    /// The two ends.
+    pub uniform: Option<(f64, f64)>,
+    /// Each level with its relative frequency.
+    pub levels: Option<BTreeMap<String, f64>>,
+}
+
+/// Either times or rate.
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Visits {
+    /// The schedule.
+    pub times: Option<Vec<f64>>,
+    /// Each scheduled time but 0 moves by a uniform amount of up to this much either way.
+    #[serde(default)]
+    pub jitter: f64,
+    /// A visit at 0, and then so many per unit of time, at random.
+    pub rate: Option<f64>,
+    /// Whether scheduled visits go on after the survival time. Default "drop".
+    pub after_event: Option<super::AfterEvent>,
+}
+
+/// The earliest of those that are given.
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Censoring {
+    /// The mean of an exponential time.
+    pub mean: Option<f64>,
+    /// The two ends of a uniform time.
+    pub uniform: Option<(f64, f64)>,
+    /// The end of the trial.
+    pub end: Option<f64>,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Marker {
+    pub name: String,
+    /// The mean trajectory's intercept, slope and so on.
+    pub theta: Vec<f64>,
+    /// By term, such as age, "arm[B]" or "time:arm[B]".
+    #[serde(default)]
+    pub coefficients: BTreeMap<String, f64>,
+    pub sigma: f64,
+    /// The covariance matrix of its random effects, which may be fewer than theta's elements.
+    pub omega: Option<Vec<Vec<f64>>>,
+    /// How many random effects it has in the joint omega. Default: as many as theta has elements.
+    pub effects: Option<usize>,
+    /// An earlier marker whose random effects are added to its own.
+    pub shares: Option<String>,
+    /// Default: none, so that the marker is not in the hazard.
+    pub link: Option<Link>,
+    pub beta: Option<OneOrMany<f64>>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Deserialize, JsonSchema)]
+pub enum Link {
+    /// β·θᵢ′g(t).
+    #[serde(rename = "SPM1")]
+    Trajectory,
+    /// β′θᵢ.
+    #[serde(rename = "SPM2")]
+    Coefficients,
+    /// β·(θᵢ − θ)′g(t).
+    #[serde(rename = "deviation")]
+    Deviation,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Survival {
+    /// The log baseline hazard of each interval.
+    pub log_lambda: OneOrMany<f64>,
+    /// The interior cut points.
+    #[serde(default)]
+    pub cuts: Vec<f64>,
+    /// Added to the log hazard per unit of time, which gives a Gompertz baseline.
+    #[serde(default)]
+    pub trend: f64,
+    /// By term.
+    #[serde(default)]
+    pub coefficients: BTreeMap<String, f64>,
+}

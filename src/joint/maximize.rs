@@ -1,0 +1,189 @@
+//! The climb: a cheap rule first, a fine one to finish, and a test of what was reached.
+
+use super::chart::Point;
+use super::likelihood::{Engine, Evaluation, Likelihood};
+use super::{Estimates, Model};
+use crate::job::{Optimizer, Technique};
+use crate::optimize::{self, Limits, Stop, Summit};
+use crate::parameter::Name;
+use nalgebra::{DMatrix, DVector};
+
+/// The gap to the next finer rule that a fit aims to stay under, per 1,000 subjects or fewer.
+const INTEGRATION_TOLERANCE: f64 = 0.005;
+
+/// Newton steps between two looks at the rule.
+const STEPS_PER_ROUND: u64 = 15;
+
+/// A strict local maximum.
+pub struct Maximum {
+    pub point: Point,
+    pub log_likelihood: f64,
+    /// The longitudinal half of the log-likelihood.
+    pub longitudinal: f64,
+    pub estimates: Estimates,
+    /// The gap to the next finer rule, and whether it is as small as it should be.
+    pub integration_error: f64,
+    pub is_accurate: bool,
+    pub iterations: u64,
+    /// g′I⁻¹g.
+    pub decrement: f64,
+    /// The mean variance of the first element of u, given the measurements.
+    pub unexplained: f64,
+}
+
+/// Why there is no maximum to report.
+#[derive(Clone, Debug, thiserror::Error)]
+pub enum Failure {
+    #[error(
+        "the likelihood cannot be computed at the starting values. If you gave them, check that sigma is positive and omega positive definite"
+    )]
+    BadStart,
+    #[error("the likelihood has no single highest point: it is flat, or keeps rising, along {}. Remove or merge these terms, or fit a simpler model", list(.0))]
+    NoPeak(Vec<Name>),
+    #[error("no maximum was reached in {iterations} iterations; the least well determined are {}. Fit a simpler model or fewer intervals", list(.weakest))]
+    NotReached { iterations: u64, weakest: Vec<Name> },
+}
+
+fn list(names: &[Name]) -> String {
+    names.iter().map(Name::to_string).collect::<Vec<_>>().join(", ")
+}
+
+/// The hazard's parameters a few steps towards their maximum: enough for a starting value.
+pub fn approach(model: Model<'_>, start: &[f64], engine: Engine) -> Vec<f64> {
+    let limits = Limits {
+        iterations: 8,
+        decrement: 0.5,
+        step: f64::INFINITY,
+        noise: 0.0,
+        radius: (model.subjects() as f64).sqrt(),
+    };
+    optimize::newton(&Likelihood::new(model, engine, 0), start, limits).point
+}
+
+pub fn maximize(model: Model<'_>, start: &Point, options: &Optimizer, engine: Engine) -> Result<Maximum, Failure> {
+    let mut likelihood = Likelihood::new(model, engine, options.least_points);
+    let subjects = model.subjects() as f64;
+    let tolerance = INTEGRATION_TOLERANCE * (subjects / 1000.0).max(1.0);
+    let integrates = model.latent() > 0;
+    let is_exact = !integrates && likelihood.quadrature.iter().all(|quadrature| quadrature.grid.is_exact);
+    let fine = Limits {
+        iterations: STEPS_PER_ROUND,
+        decrement: options.decrement,
+        step: (10.0 * options.decrement.sqrt()).clamp(1e-3, 0.05),
+        noise: if integrates { 0.2 * tolerance } else { 0.0 },
+        radius: subjects.sqrt(),
+    };
+
+    let (mut coordinates, mut iterations) = (model.coordinates(start), 0);
+    if options.technique != Technique::Newton {
+        likelihood.refine(&coordinates, tolerance);
+        let method = if options.technique == Technique::QuasiNewton {
+            optimize::quasi_newton
+        } else {
+            optimize::conjugate_gradient
+        };
+        // A quarter of the iterations is kept for Newton's finish.
+        (coordinates, iterations) = method(&likelihood, &coordinates, options.iterations * 3 / 4);
+    } else if !is_exact {
+        let rough = Limits {
+            iterations: options.iterations.min(4),
+            decrement: 1.0,
+            step: f64::INFINITY,
+            noise: 20.0 * fine.noise,
+            ..fine
+        };
+        let summit = optimize::newton(&likelihood, &coordinates, rough);
+        (coordinates, iterations) = (summit.point, summit.iterations);
+    }
+
+    let mut aim = tolerance;
+    if !is_exact {
+        likelihood.refine(&coordinates, aim);
+    }
+    loop {
+        let left = options.iterations.saturating_sub(iterations);
+        let summit = optimize::newton(
+            &likelihood,
+            &coordinates,
+            Limits { iterations: if is_exact { left } else { left.min(STEPS_PER_ROUND) }, ..fine },
+        );
+        iterations += summit.iterations;
+        coordinates.clone_from(&summit.point);
+        let can_go_on = iterations < options.iterations;
+        match summit.stop {
+            Stop::NotFinite => return Err(Failure::BadStart),
+            Stop::Converged => {
+                let survival = summit.top.expansion.value - summit.top.longitudinal;
+                let gap =
+                    if is_exact { 0.0 } else { (likelihood.survival_on_finer_rule(&coordinates) - survival).abs() };
+                let is_accurate = gap < tolerance;
+                aim *= 0.25;
+                if gap < 0.6 * tolerance
+                    || !can_go_on
+                    || aim < 0.01 * tolerance
+                    || !likelihood.refine(&coordinates, aim)
+                {
+                    return accept(model, summit, gap, is_accurate, iterations);
+                }
+            }
+            Stop::OutOfIterations if can_go_on => {
+                likelihood.refine(&coordinates, aim);
+            }
+            Stop::Stalled | Stop::Flat
+                if can_go_on && !is_exact && aim > 0.1 * tolerance && likelihood.refine(&coordinates, 0.25 * aim) =>
+            {
+                aim *= 0.25
+            }
+            Stop::Flat => return Err(Failure::NoPeak(weakest(&model, &summit.top.expansion.information))),
+            _ => {
+                return Err(Failure::NotReached {
+                    iterations,
+                    weakest: weakest(&model, &summit.top.expansion.information),
+                });
+            }
+        }
+    }
+}
+
+fn accept(
+    model: Model<'_>,
+    summit: Summit<Evaluation>,
+    integration_error: f64,
+    is_accurate: bool,
+    iterations: u64,
+) -> Result<Maximum, Failure> {
+    let top = &summit.top;
+    let information = &top.expansion.information;
+    // A variance inflation of 10¹⁰ means that only rounding kept the information positive.
+    let is_determined =
+        |covariance: &DMatrix<f64>| covariance.diagonal().component_mul(&information.diagonal()).max() < 1e10;
+    let covariance = information.clone().cholesky().map(|factor| factor.inverse()).filter(is_determined);
+    let covariance = covariance.ok_or_else(|| Failure::NoPeak(weakest(&model, information)))?;
+    let point = model.point(&summit.point);
+    Ok(Maximum {
+        estimates: model.estimates(&point, top, &covariance),
+        point,
+        log_likelihood: top.expansion.value,
+        longitudinal: top.longitudinal,
+        integration_error,
+        is_accurate,
+        iterations,
+        decrement: top.expansion.gradient.dot(&(&covariance * &top.expansion.gradient)),
+        unexplained: top.unexplained,
+    })
+}
+
+/// The parameters that make up the direction of least curvature.
+fn weakest(model: &Model<'_>, information: &DMatrix<f64>) -> Vec<Name> {
+    let eigen = information.clone().try_symmetric_eigen(f64::EPSILON, 100 * information.nrows());
+    let direction =
+        eigen.map_or_else(|| DVector::zeros(0), |eigen| eigen.eigenvectors.column(eigen.eigenvalues.imin()).abs());
+    model
+        .names()
+        .into_iter()
+        .zip(&direction)
+        .filter(|(_, part)| **part > 0.4 * direction.max())
+        .map(|(name, _)| name)
+        .take(6)
+        .collect()
+}

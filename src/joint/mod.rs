@@ -1,0 +1,62 @@
+//! The one likelihood, Lᵢ = f(yᵢ) · E[f(Tᵢ, δᵢ | b) | yᵢ], and its maximum.
+//!
+//! A model is a mixed part, a hazard part, or both. The mixed part alone is stage I. The hazard
+//! alone is the survival-only fit, TVC and stage II.
+
+mod chart;
+mod coupling;
+mod estimates;
+mod likelihood;
+mod maximize;
+mod refine;
+#[cfg(test)]
+mod tests;
+
+pub use chart::Point;
+pub use estimates::Estimates;
+pub use likelihood::Engine;
+pub use maximize::{Failure, Maximum, approach, maximize};
+
+use crate::hazard::Hazard;
+use crate::math::LANES;
+use crate::mixed::Mixed;
+use std::ops::Range;
+
+#[derive(Clone, Copy)]
+pub struct Model<'a> {
+    pub mixed: Option<&'a Mixed>,
+    pub hazard: Option<Hazard<'a>>,
+}
+
+/// Where each kind of parameter sits in the engine's vector.
+#[derive(Clone, Debug)]
+pub struct Layout {
+    pub mixed: Range<usize>,
+    pub covariates: Range<usize>,
+    pub baseline: Range<usize>,
+    pub links: Range<usize>,
+}
+
+impl Model<'_> {
+    pub fn subjects(&self) -> usize {
+        self.mixed.map(|mixed| mixed.subjects).or(self.hazard.map(|hazard| hazard.outcomes.subjects())).unwrap_or(0)
+    }
+
+    fn batches(&self) -> usize {
+        self.subjects().div_ceil(LANES)
+    }
+
+    /// The dimension of the integral.
+    fn latent(&self) -> usize {
+        self.hazard.map_or(0, |hazard| hazard.links.latent)
+    }
+
+    pub fn layout(&self) -> Layout {
+        let first = self.mixed.map_or(0, Mixed::parameter_count);
+        let (covariates, pieces, all) = self.hazard.map_or((0, 0, 0), |hazard| {
+            (hazard.outcomes.terms.len(), hazard.baseline.pieces(), hazard.parameter_count())
+        });
+        let (second, third) = (first + covariates, first + covariates + pieces);
+        Layout { mixed: 0..first, covariates: first..second, baseline: second..third, links: third..first + all }
+    }
+}

@@ -1,0 +1,89 @@
+//! Joint models of a repeated measurement and a time to event.
+//!
+//! A job file says what to fit, and [`run`] fits it and writes `results.json`, the CSV tables and
+//! the reports. Those files are the interface for results; the manual in `docs` describes them.
+//!
+//! ```no_run
+//! let outcome = jointfit::run("examples/pbc/job.toml", "reports/pbc")?;
+//! println!("{} of {} fits failed", outcome.failed, outcome.fits);
+//! # Ok::<(), jointfit::Error>(())
+//! ```
+
+#![forbid(unsafe_code)]
+
+// Each module imports only those above it.
+mod error;
+
+mod limits;
+
+mod wording;
+
+mod math;
+
+mod optimize;
+
+mod data;
+
+mod formula;
+
+mod job;
+
+mod study;
+
+mod parameter;
+
+mod mixed;
+
+mod hazard;
+
+mod integrate;
+
+mod joint;
+
+mod results;
+
+mod grid;
+
+mod analysis;
+
+mod report;
+
+mod run;
+
+mod cli;
+
+#[cfg(test)]
+mod testing;
+
+pub use cli::main;
+pub use error::Error;
+
+use std::path::Path;
+
+/// How a run ended.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Outcome {
+    /// The fits that the job asked for.
+    pub fits: usize,
+    /// Those of them that failed. `results.json` gives each one's cause.
+    pub failed: usize,
+    /// Warnings and notes, each starting `WARNING:` or `NOTE:`.
+    pub messages: Vec<String>,
+}
+
+/// Does what `jointfit run JOB --out OUT` does, on rayon's current thread pool, and prints nothing.
+///
+/// # Errors
+///
+/// [`Error::Input`] if the job or its data is wrong, and [`Error::Runtime`] if the output cannot be
+/// written. A fit that fails is not an error.
+pub fn run(job: impl AsRef<Path>, out: impl AsRef<Path>) -> Result<Outcome, Error> {
+    let (results, _) =
+        run::run(&job::Job::read(job.as_ref())?, out.as_ref(), run::Formats { html: true, rtf: true }, &())?;
+    Ok(Outcome {
+        fits: results.fits.len(),
+        failed: results.failures().count(),
+        messages: results.messages.iter().map(ToString::to_string).collect(),
+    })
+}

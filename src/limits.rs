@@ -1,0 +1,24 @@
+//! Bounds well above real use. Past one, a job is refused at once. `docs/data.md` lists them.
+
+/// Bytes in a data file, as stored.
+pub const FILE_BYTES: u64 = 4 << 30;
+/// Bytes that a compressed file may expand to.
+pub const EXPANDED_BYTES: u64 = 1 << 30;
+/// Rows times the columns that are read.
+pub const CELLS: usize = 200_000_000;
+pub const COLUMNS: usize = 32_767;
+/// Bytes in a job file, a simulation file, a template or a SAS program, macro variables expanded.
+pub const TEXT_BYTES: usize = 4 << 20;
+/// Depth of an expression.
+pub const NESTING: usize = 64;
+/// Names, numbers and operators in an expression or a formula.
+pub const TOKENS: usize = 2_000;
+/// Columns that one formula expands to.
+pub const TERMS: usize = 200;
+/// J.
+pub const PIECES: usize = 200;
+pub const MARKERS: usize = 20_000;
+pub const FITS: usize = 1_000_000;
+pub const REPLICATES: usize = 100_000;
+/// The size of a number in the data. Its fourth power must not overflow.
+pub const MAGNITUDE: f64 = 1e30;

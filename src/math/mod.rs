@@ -1,0 +1,14 @@
+//! Numerical building blocks that know nothing about models.
+
+mod lanes;
+mod matrix;
+pub mod quadrature;
+pub mod student;
+pub mod summary;
+mod tally;
+mod workspace;
+
+pub use lanes::{LANES, Lanes, sum};
+pub use matrix::{Matrix, triangle, triangle_pairs};
+pub use tally::Tally;
+pub use workspace::{Simd, Workspace};

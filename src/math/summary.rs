@@ -1,0 +1,111 @@
+//! Summaries of a column of numbers.
+
+use nalgebra::DMatrix;
+
+pub fn mean(values: &[f64]) -> f64 {
+    values.iter().sum::<f64>() / values.len().max(1) as f64
+}
+
+/// The quantile of sorted values, by linear interpolation (Hyndman and Fan's type 7).
+pub fn quantile(sorted: &[f64], probability: f64) -> Option<f64> {
+    let position = probability * sorted.len().checked_sub(1)? as f64;
+    let (below, above) = (sorted[position.floor() as usize], sorted[position.ceil() as usize]);
+    Some(below + position.fract() * (above - below))
+}
+
+pub fn sorted(values: impl IntoIterator<Item = f64>) -> Vec<f64> {
+    let mut values: Vec<f64> = values.into_iter().collect();
+    values.sort_unstable_by(f64::total_cmp);
+    values
+}
+
+/// The multiples of 1, 2 or 5 times a power of ten in a range, at most `most` steps apart.
+pub fn round_ticks(low: f64, high: f64, most: usize) -> Vec<f64> {
+    let least = (high - low) / most as f64;
+    if !least.is_normal() || least < 0.0 {
+        return vec![low];
+    }
+    let exponent = least.log10().floor() as i32;
+    // Dividing by a power of ten gives 0.3 where multiplying by its inverse would not.
+    let scaled = |value: f64| if exponent < 0 { value / 10_f64.powi(-exponent) } else { value * 10_f64.powi(exponent) };
+    let digit = [1.0, 2.0, 5.0].into_iter().find(|&digit| scaled(digit) >= least * (1.0 - 1e-9)).unwrap_or(10.0);
+    let (first, last) = ((low / scaled(digit) - 1e-9).ceil(), (high / scaled(digit) + 1e-9).floor());
+    (0..=most).map(|k| first + k as f64).take_while(|&k| k <= last).map(|k| scaled(k * digit) + 0.0).collect()
+}
+
+/// The map x ↦ (x − centre) / spread that the engine applies to a column.
+#[derive(Clone, Copy, Debug)]
+pub struct Scale {
+    pub centre: f64,
+    pub spread: f64,
+}
+
+impl Scale {
+    /// To mean 0 and variance 1. Use it only where an intercept absorbs the shift.
+    pub fn centred(values: &[f64]) -> Self {
+        Self::about(mean(values), values)
+    }
+
+    /// To a root mean square of 1.
+    pub fn uncentred(values: &[f64]) -> Self {
+        Self::about(0.0, values)
+    }
+
+    fn about(centre: f64, values: &[f64]) -> Self {
+        let spread = (values.iter().map(|v| (v - centre).powi(2)).sum::<f64>() / values.len().max(1) as f64).sqrt();
+        Self { centre, spread: if spread > 0.0 { spread } else { 1.0 } }
+    }
+
+    #[inline]
+    pub fn apply(self, value: f64) -> f64 {
+        (value - self.centre) / self.spread
+    }
+}
+
+/// Whether the values differ by no more than rounding.
+pub fn is_constant(values: &[f64]) -> bool {
+    values.iter().all(|value| (value - values[0]).abs() <= 1e-12 * values[0].abs())
+}
+
+/// The first column that earlier ones determine, with those that take part, from the columns'
+/// cross-products. A column of zeros has no partners.
+pub fn first_dependent(cross_products: &DMatrix<f64>) -> Option<(usize, Vec<usize>)> {
+    let size = |i: usize| cross_products[(i, i)].sqrt();
+    let mut swept = cross_products.clone();
+    for k in 0..swept.nrows() {
+        let pivot = swept[(k, k)];
+        if pivot <= 1e-11 * cross_products[(k, k)] {
+            return Some((k, (0..k).filter(|&i| swept[(i, k)].abs() * size(i) > 1e-5 * size(k)).collect()));
+        }
+        let row = swept.row(k) / pivot;
+        let column = swept.column(k).into_owned();
+        swept -= column * &row;
+        swept.set_row(k, &row);
+    }
+    None
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn quantiles_interpolate() {
+        assert_eq!(quantile(&[1.0, 2.0, 4.0], 0.75), Some(3.0));
+        assert_eq!(quantile(&[], 0.5), None);
+    }
+
+    #[test]
+    fn ticks_are_round() {
+        assert_eq!(round_ticks(0.0, 14.3, 7), [0.0, 5.0, 10.0]);
+        assert_eq!(round_ticks(-0.12, 0.31, 5), [-0.1, 0.0, 0.1, 0.2, 0.3]);
+    }
+
+    #[test]
+    fn a_sum_of_two_columns_names_both() {
+        let x = nalgebra::dmatrix![1.0, 0.0, 5.0, 5.0; 1.0, 1.0, 2.0, 3.0; 1.0, 4.0, 0.0, 4.0; 1.0, 2.0, 2.0, 4.0];
+        assert_eq!(first_dependent(&(x.transpose() * &x)), Some((3, vec![1, 2])));
+        let x = x.columns(0, 3);
+        assert_eq!(first_dependent(&(x.transpose() * x)), None);
+    }
+}

@@ -1,0 +1,171 @@
+//! Closed-form derivatives in β, log σ and the elements of Ω.
+//!
+//! With m and S the mean and covariance of b given y, K = I − SG and a = h − Gm,
+//!
+//!   dm = K·dΩ·a + S(dh − dG·m)  and  dS = K·dΩ·K′ − S·dG·S,
+//!
+//! where a step in β gives dh = −Z′X·dβ/σ², and one in log σ multiplies that marker's G and h by −2.
+
+use super::{Mixed, Parameters, Posterior};
+use crate::math::{Lanes, Matrix, Tally, Workspace, sum, triangle, triangle_pairs};
+use nalgebra::{DMatrix, DVector};
+
+/// How a subject's survival term changes with m and with S. Zero for the mixed model alone.
+pub struct Tilt<'w> {
+    pub mean: &'w [Lanes],
+    /// Symmetric.
+    pub covariance: Matrix<'w>,
+}
+
+/// The derivatives of m and S.
+pub struct Tangents<'w> {
+    /// A column for each parameter.
+    pub mean: Matrix<'w>,
+    /// S row by row, with a column for each parameter after β, on which S does not depend.
+    pub covariance: Matrix<'w>,
+}
+
+/// tr(D·N) for the D that moves Ωᵣₛ and Ωₛᵣ together.
+#[inline(always)]
+fn along((r, s): (usize, usize), element: impl Fn(usize, usize) -> Lanes) -> Lanes {
+    if r == s { element(r, r) } else { element(r, s) + element(s, r) }
+}
+
+impl<'w> Posterior<'w> {
+    /// K and a.
+    #[inline(always)]
+    fn shrinkage(&self, w: &'w Workspace) -> (Matrix<'w>, &'w [Lanes]) {
+        let q = self.mean.len();
+        let explained = self.covariance.times(&self.gram, w);
+        let mut shrink = w.matrix(q, q, |i, j| -explained[(i, j)]);
+        shrink.add_to_diagonal(1.0);
+        (shrink, w.vector(q, |i| self.residual[i] - sum(q, |j| self.gram[(i, j)] * self.mean[j])))
+    }
+}
+
+impl Mixed {
+    pub fn tangents<'w>(&self, law: &Posterior<'w>, w: &'w Workspace) -> Tangents<'w> {
+        w.run(
+            #[inline(always)]
+            || {
+                let (p, q, count) = (self.fixed, self.random, self.parameter_count());
+                let (s, (k, a)) = (&law.covariance, law.shrinkage(w));
+                let (mut mean, mut covariance) = (w.zeros(q, count), w.zeros(q * q, count - p));
+                let (sx, sg) = (s.times(&law.cross, w), s.times(&law.gram, w));
+                for i in 0..q {
+                    for j in 0..p {
+                        mean[(i, j)] = -sx[(i, j)];
+                    }
+                    for (marker, block) in self.blocks.iter().enumerate() {
+                        let (first, size) = (block.random.start, block.random.len());
+                        mean[(i, p + marker)] = sum(size, |r| s[(i, first + r)] * a[first + r]) * -2.0;
+                        for j in 0..q {
+                            covariance[(i * q + j, marker)] =
+                                sum(size, |r| sg[(i, first + r)] * s[(first + r, j)]) * 2.0;
+                        }
+                    }
+                    for (place, pair) in (self.covariance_start()..).zip(triangle_pairs(q)) {
+                        mean[(i, place)] = along(pair, |r, c| k[(i, r)] * a[c]);
+                        for j in 0..q {
+                            covariance[(i * q + j, place - p)] = along(pair, |r, c| k[(i, r)] * k[(j, c)]);
+                        }
+                    }
+                }
+                Tangents { mean, covariance }
+            },
+        )
+    }
+
+    /// Adds the gradient and Hessian of `log_density` + f′m + tr(QS), holding the tilt (f, Q) fixed.
+    pub fn add_derivatives<'w>(&self, law: &Posterior<'w>, tilt: &Tilt<'_>, tally: &mut Tally, w: &'w Workspace) {
+        w.run(
+            #[inline(always)]
+            || {
+                let (p, q) = (self.fixed, self.random);
+                let (s, m, g, x, h) = (&law.covariance, law.mean, &law.gram, &law.cross, law.residual);
+                let (k, a) = law.shrinkage(w);
+                let weight = g.times(&k, w);
+                let (kf, sf) = (k.apply_transpose(tilt.mean, w), s.apply(tilt.mean, w));
+                let (tilted_a, tilted_m) = (w.vector(q, |i| a[i] + kf[i]), w.vector(q, |i| m[i] + sf[i]));
+                let (qk, qs) = (tilt.covariance.times(&k, w), tilt.covariance.times(s, w));
+                let (kqk, sqk, sqs) = (k.transpose_times(&qk, w), s.times(&qk, w), s.times(&qs, w));
+                // Twice the gradient in Ω, and E[bb′] given the outcome too.
+                let in_omega =
+                    w.matrix(q, q, |i, j| a[i] * tilted_a[j] + kf[i] * a[j] + kqk[(i, j)] * 2.0 - weight[(i, j)]);
+                let second_moment =
+                    w.matrix(q, q, |i, j| s[(i, j)] + m[i] * tilted_m[j] + sf[i] * m[j] + sqs[(i, j)] * 2.0);
+                let (sx, xk) = (s.times(x, w), x.transpose_times(&k, w));
+                let omegas = (self.covariance_start()..).zip(triangle_pairs(q));
+
+                let xm = x.apply_transpose(tilted_m, w);
+                for i in 0..p {
+                    tally.gradient[i] -= xm[i];
+                    for j in 0..=i {
+                        *tally.at(i, j) += sum(q, |r| x[(r, i)] * sx[(r, j)]);
+                    }
+                    for (place, pair) in omegas.clone() {
+                        *tally.at(place, i) -= along(pair, |r, c| xk[(i, r)] * tilted_a[c]);
+                    }
+                }
+
+                let curved = w.matrix(q, q, |i, j| in_omega[(i, j)] + weight[(i, j)] * 0.5);
+                for (place, pair) in omegas.clone() {
+                    tally.gradient[place] += along(pair, |r, c| in_omega[(r, c)]) * 0.5;
+                    for (other, other_pair) in omegas.clone().take_while(|(other, _)| *other <= place) {
+                        *tally.at(place, other) -=
+                            along(pair, |r, c| along(other_pair, |t, v| weight[(c, t)] * curved[(v, r)]));
+                    }
+                }
+
+                let gm = g.apply(tilted_m, w);
+                let spread =
+                    w.matrix(q, q, |i, j| m[i] * tilted_a[j] + sf[i] * a[j] + k[(i, j)] * 0.5 + sqk[(i, j)] * 2.0);
+                let (g_spread, gs) = (g.times(&spread, w), g.times(s, w));
+                let g_moment = g.times(&second_moment, w);
+                for (marker, block) in self.blocks.iter().enumerate() {
+                    let place = p + marker;
+                    for r in block.random.clone() {
+                        let slope = g_moment[(r, r)] - tilted_m[r] * h[r] * 2.0;
+                        tally.gradient[place] += slope;
+                        *tally.at(place, place) -= slope * 2.0;
+                        for j in 0..p {
+                            *tally.at(place, j) += (sx[(r, j)] * (h[r] - gm[r]) + tilted_m[r] * x[(r, j)]) * 2.0;
+                        }
+                        for c in 0..q {
+                            let mixed = (g_spread[(r, c)] - h[r] * tilted_a[c]) * 2.0;
+                            for t in 0..q {
+                                let omega = self.covariance_start() + triangle(t.max(c)) + t.min(c);
+                                *tally.at(place, omega) += k[(r, t)] * mixed;
+                            }
+                        }
+                        for (other, other_block) in self.blocks[..=marker].iter().enumerate() {
+                            for c in other_block.random.clone() {
+                                let traced = gs[(r, c)] * (g_moment[(c, r)] - gs[(c, r)] * 0.5);
+                                *tally.at(place, p + other) +=
+                                    (traced + s[(r, c)] * (h[r] * (h[c] - gm[c]) - gm[r] * h[c])) * 4.0;
+                            }
+                        }
+                    }
+                }
+            },
+        );
+    }
+
+    /// Adds the gradient and Hessian of [`Self::pooled_log_density`].
+    pub fn add_pooled_derivatives(&self, at: &Parameters, gradient: &mut DVector<f64>, hessian: &mut DMatrix<f64>) {
+        for (marker, (block, &precision)) in self.blocks.iter().zip(&at.precision).enumerate() {
+            let (p, sigma) = (block.fixed.len(), self.fixed + marker);
+            let products = block.residual_products(&at.beta) * precision;
+            gradient[sigma] += products[p] - block.measurements as f64;
+            hessian[(sigma, sigma)] -= 2.0 * products[p];
+            for (i, row) in block.fixed.clone().enumerate() {
+                gradient[row] += products[i];
+                hessian[(row, sigma)] -= 2.0 * products[i];
+                hessian[(sigma, row)] -= 2.0 * products[i];
+                for (j, column) in block.fixed.clone().enumerate() {
+                    hessian[(row, column)] -= precision * block.products[(i, j)];
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,156 @@
+//! Newton's method in a trust region, as an argmin solver.
+//!
+//! argmin's own trust region solves the step only roughly and cannot leave a point whose gradient
+//! is zero, which is where a singular covariance matrix starts. It also has no allowance for the
+//! quadrature error in a value.
+
+use super::{Expansion, Objective};
+use argmin::core::{Error, Executor, IterState, KV, Problem, Solver, State, TerminationReason, TerminationStatus};
+use nalgebra::{DMatrix, DVector};
+
+#[derive(Clone, Copy, Debug)]
+pub struct Limits {
+    pub iterations: u64,
+    /// Converged needs g′I⁻¹g, the squared distance to the top in standard errors, below this.
+    pub decrement: f64,
+    /// It also needs every element of the Newton step below this, relative to 1 + |x|.
+    pub step: f64,
+    /// Changes in the value smaller than this say nothing about a step.
+    pub noise: f64,
+    /// The first radius, in standard errors.
+    pub radius: f64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Stop {
+    Converged,
+    /// Nothing is left to gain, yet the point is no strict maximum.
+    Flat,
+    /// The region shrank to nothing.
+    Stalled,
+    OutOfIterations,
+    /// The function cannot be evaluated at the start.
+    NotFinite,
+}
+
+/// Where a climb ended.
+pub struct Summit<T> {
+    pub point: Vec<f64>,
+    pub top: T,
+    pub stop: Stop,
+    pub iterations: u64,
+}
+
+pub fn newton<O: Objective>(objective: &O, start: &[f64], limits: Limits) -> Summit<O::Output> {
+    let top = objective.expand(start);
+    let mut summit = Summit { point: start.to_vec(), top, stop: Stop::NotFinite, iterations: 0 };
+    if summit.top.as_ref().is_finite() {
+        summit.stop = Stop::OutOfIterations;
+        let scale = DVector::from_element(start.len(), 1e-3);
+        let solver = TrustRegion { summit: &mut summit, limits, radius: limits.radius, scale, idle: 0 };
+        let run =
+            Executor::new(objective, solver).configure(|state| state.max_iters(limits.iterations)).ctrlc(false).run();
+        if run.is_err() {
+            summit.stop = Stop::Stalled;
+        }
+    }
+    summit
+}
+
+struct TrustRegion<'a, T> {
+    summit: &'a mut Summit<T>,
+    limits: Limits,
+    radius: f64,
+    /// The largest √|Iⱼⱼ| seen so far, which makes the region free of units.
+    scale: DVector<f64>,
+    /// Successive steps that promised next to nothing.
+    idle: u32,
+}
+
+type Progress = IterState<Vec<f64>, (), (), (), (), f64>;
+
+impl<O: Objective> Solver<&O, Progress> for TrustRegion<'_, O::Output> {
+    fn name(&self) -> &str {
+        "Newton in a trust region"
+    }
+
+    fn next_iter(&mut self, problem: &mut Problem<&O>, state: Progress) -> Result<(Progress, Option<KV>), Error> {
+        let here = self.summit.top.as_ref();
+        self.scale
+            .zip_apply(&here.information.diagonal(), |scale, curvature| *scale = scale.max(curvature.abs().sqrt()));
+        let step = bounded_step(here, &self.scale, self.radius).ok_or_else(|| Error::msg("no eigenvalues"))?;
+        let promised = here.gradient.dot(&step) - 0.5 * step.dot(&(&here.information * &step));
+        let point: Vec<f64> = self.summit.point.iter().zip(&step).map(|(x, dx)| x + dx).collect();
+        let trial = problem.problem("expansion_count", |objective| Ok(objective.expand(&point)))?;
+
+        let noise = self.limits.noise + 1e-13 * here.value.abs();
+        let gained = if trial.as_ref().is_finite() { trial.as_ref().value - here.value } else { f64::NEG_INFINITY };
+        let agreement = (gained + noise) / (promised + noise);
+        let length = step.component_mul(&self.scale).norm();
+        if agreement > 0.75 {
+            self.radius = self.radius.max(2.0 * length);
+        } else if agreement < 0.25 || agreement.is_nan() {
+            self.radius = 0.3 * length;
+        }
+        if agreement > 0.01 {
+            (self.summit.point, self.summit.top) = (point, trial);
+        }
+        self.idle = if promised < 1e-2 * self.limits.decrement { self.idle + 1 } else { 0 };
+        self.summit.iterations = state.get_iter() + 1;
+        Ok((state.cost(-self.summit.top.as_ref().value), None))
+    }
+
+    fn terminate(&mut self, _: &Progress) -> TerminationStatus {
+        self.summit.stop = if self.is_at_top() {
+            Stop::Converged
+        } else if self.radius < 1e-7 {
+            Stop::Stalled
+        } else if self.idle >= 3 {
+            Stop::Flat
+        } else {
+            return TerminationStatus::NotTerminated;
+        };
+        TerminationStatus::Terminated(TerminationReason::SolverConverged)
+    }
+}
+
+impl<T: AsRef<Expansion>> TrustRegion<'_, T> {
+    fn is_at_top(&self) -> bool {
+        let here = self.summit.top.as_ref();
+        full_step(here).is_some_and(|step| {
+            step.dot(&here.gradient) <= self.limits.decrement
+                && step.iter().zip(&self.summit.point).all(|(dx, x)| dx.abs() <= self.limits.step * (1.0 + x.abs()))
+        })
+    }
+}
+
+fn full_step(here: &Expansion) -> Option<DVector<f64>> {
+    Some(here.information.clone().cholesky()?.solve(&here.gradient))
+}
+
+/// The step that maximises the quadratic model within ‖scale ∘ step‖ ≤ radius.
+/// Source: Nocedal and Wright, Numerical Optimization, section 4.3.
+fn bounded_step(here: &Expansion, scale: &DVector<f64>, radius: f64) -> Option<DVector<f64>> {
+    if let Some(step) = full_step(here).filter(|step| step.component_mul(scale).norm() <= radius) {
+        return Some(step);
+    }
+    let size = scale.len();
+    let scaled = DMatrix::from_fn(size, size, |i, j| here.information[(i, j)] / (scale[i] * scale[j]));
+    let eigen = scaled.try_symmetric_eigen(f64::EPSILON, 100 * size)?;
+    let slope = eigen.eigenvectors.tr_mul(&here.gradient.component_div(scale));
+    let (weakest, least) = eigen.eigenvalues.argmin();
+    let step_at = |shift: f64| slope.zip_map(&eigen.eigenvalues, |g, curvature| g / (curvature + shift));
+    let mut low = (-least).max(0.0) + 1e-12;
+    let mut high = low + slope.norm() / radius;
+    for _ in 0..30 {
+        let middle = (low * high).sqrt();
+        *(if step_at(middle).norm() > radius { &mut low } else { &mut high }) = middle;
+    }
+    let mut step = step_at(high);
+    if least < -1e-9 {
+        // The gradient may have no part along the direction that curves upward.
+        let others = step.norm_squared() - step[weakest].powi(2);
+        step[weakest] = (radius * radius - others).max(0.0).sqrt().copysign(slope[weakest]);
+    }
+    Some((eigen.eigenvectors * step).component_div(scale))
+}

@@ -1,0 +1,25 @@
+//! Figures. plotters draws each once as SVG; HTML inlines it, and resvg rasterises it for RTF.
+
+mod axis;
+mod canvas;
+mod curves;
+mod raster;
+mod rows;
+
+pub use curves::{baseline_hazard, criterion_by_pieces, survival, trajectories};
+pub use rows::{ForestRow, forest, null_distributions, ranking};
+
+use serde::Serialize;
+
+#[derive(Clone, Debug, Default, Serialize)]
+pub struct Drawing {
+    pub svg: String,
+    pub width: u32,
+    pub height: u32,
+    /// What it shows, for a reader who cannot see it.
+    pub description: String,
+    /// In hexadecimal, once it has been rasterised.
+    pub png: String,
+    pub png_width: u32,
+    pub png_height: u32,
+}

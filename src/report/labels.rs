@@ -1,0 +1,69 @@
+//! What to print for markers, columns and parameters: the job's labels, else the files', else the name.
+
+use super::document::Text;
+use crate::formula::{Piece, term_pieces};
+use crate::parameter::{Name, Part};
+use crate::results::Results;
+
+#[derive(Clone, Copy)]
+pub struct Labels<'a>(pub &'a Results);
+
+impl<'a> Labels<'a> {
+    fn own(self, name: &str) -> Option<&'a str> {
+        self.0.report.labels.get(name).map(String::as_str)
+    }
+
+    pub fn marker(self, name: &'a str) -> &'a str {
+        self.own(name).unwrap_or(name)
+    }
+
+    pub fn column(self, name: &'a str) -> &'a str {
+        self.own(name).or(self.0.data.labels.get(name).map(String::as_str)).unwrap_or(name)
+    }
+
+    pub fn time(self) -> &'a str {
+        self.own("time").unwrap_or("Time")
+    }
+
+    pub fn level(self, column: &str, level: &'a str) -> &'a str {
+        self.own(&format!("{column}[{level}]")).unwrap_or(level)
+    }
+
+    /// A level that must make sense without its column, as in a legend.
+    pub fn arm(self, column: Option<&'a str>, level: &'a str) -> String {
+        match column.map(|column| (column, self.level(column, level))) {
+            Some((column, shown)) if shown.parse::<f64>().is_ok() || shown.len() == 1 => {
+                format!("{} = {shown}", self.column(column))
+            }
+            Some((_, shown)) => shown.to_owned(),
+            None => level.to_owned(),
+        }
+    }
+
+    /// `age`, `time^2`, `drug[ddI]` or `time:drug[ddI]`.
+    pub fn term(self, term: &'a str) -> String {
+        let piece = |Piece { name, level }: Piece<'a>| match (level, name.strip_suffix("^2")) {
+            (Some(level), _) => format!("{}: {}", self.column(name), self.level(name, level)),
+            (_, Some(column)) if !column.contains(' ') => format!("{}²", self.column(column)),
+            _ => self.column(name).to_owned(),
+        };
+        match self.own(term).filter(|_| !term.ends_with(']')) {
+            Some(label) => label.to_owned(),
+            None => term_pieces(term).map(piece).collect::<Vec<_>>().join(" × "),
+        }
+    }
+
+    /// With the paper's symbols.
+    pub fn parameter(self, name: &'a Name) -> Text {
+        let indices = || name.term.split('_').filter(|part| part.parse::<u32>().is_ok()).collect::<String>();
+        let symbol = |symbol: &str| {
+            Text::marked(&if indices().is_empty() { symbol.to_owned() } else { format!("{symbol}_{{{}}}", indices()) })
+        };
+        match name.part {
+            Part::Longitudinal | Part::Survival => self.term(&name.term).into(),
+            Part::Covariance => symbol(if name.term == "sigma" { "σ" } else { "Ω" }),
+            Part::Baseline => symbol("log λ"),
+            Part::Association => symbol("β"),
+        }
+    }
+}

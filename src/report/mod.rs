@@ -1,0 +1,15 @@
+//! The reports. They read only saved results, build one document, and encode it as HTML, RTF or text.
+
+mod document;
+mod figures;
+mod labels;
+mod layout;
+mod numbers;
+mod plain;
+mod sections;
+mod templates;
+
+pub use document::Document;
+pub use plain::{plain_table, plain_text};
+pub use sections::{full_report, macro_report, ranking_summary};
+pub use templates::{BUILT_IN, Templates};

@@ -1,0 +1,110 @@
+//! How numbers are printed.
+
+/// Cannot be estimated.
+pub const NE: &str = "NE";
+
+/// So many decimals, with halves rounded away from zero as in SAS, and never a negative zero.
+pub fn fixed(value: f64, decimals: usize) -> String {
+    if !value.is_finite() {
+        return NE.into();
+    }
+    // 2.675 is stored a little below itself. Like SAS, take it for the half that was meant.
+    let units = (value.abs() * 10_f64.powi(decimals as i32) * (1.0 + 4.0 * f64::EPSILON)).round();
+    let digits = format!("{units:0>width$.0}", width = decimals + 1);
+    let (whole, fraction) = digits.split_at(digits.len() - decimals);
+    format!(
+        "{}{whole}{}{fraction}",
+        if value < 0.0 && units > 0.0 { "-" } else { "" },
+        if decimals > 0 { "." } else { "" }
+    )
+}
+
+/// So many significant digits, with an exponent outside 0.0001 to 100,000.
+pub fn significant(value: f64, digits: usize) -> String {
+    if !value.is_normal() {
+        return fixed(value, 0);
+    }
+    let mut exponent = value.abs().log10().floor() as i32;
+    let mantissa = |exponent: i32| fixed(value / 10_f64.powi(exponent), digits - 1);
+    if mantissa(exponent).trim_start_matches('-').starts_with("10") {
+        exponent += 1;
+    }
+    match exponent {
+        -4..=4 => fixed(value, (digits as i32 - 1 - exponent).max(0) as usize),
+        _ => format!("{}E{exponent:+03}", mantissa(exponent)),
+    }
+}
+
+/// Four decimals, but four significant digits for small and large values.
+pub fn estimate(value: Option<f64>) -> String {
+    match value {
+        Some(value) if (0.1..100.0).contains(&value.abs()) => fixed(value, 4),
+        Some(value) => significant(value, 4),
+        None => NE.into(),
+    }
+}
+
+/// The exponential of an estimate, printed by `print`.
+pub fn ratio(log: Option<f64>, print: impl Fn(Option<f64>) -> String) -> String {
+    match log {
+        Some(log) if log > 228.0 => ">1E+99".into(),
+        Some(log) if log < -228.0 => "<1E-99".into(),
+        _ => print(log.map(f64::exp)),
+    }
+}
+
+/// For a sentence or a figure.
+pub fn brief(value: Option<f64>) -> String {
+    value.map_or(NE.into(), |value| significant(value, if (0.95..1.05).contains(&value) { 4 } else { 3 }))
+}
+
+/// A log-likelihood, a criterion or a t.
+pub fn statistic(value: Option<f64>) -> String {
+    fixed(value.unwrap_or(f64::NAN), 2)
+}
+
+pub fn p_value(p: Option<f64>) -> String {
+    if p.is_some_and(|p| p < 0.0001) { "<.0001".into() } else { fixed(p.unwrap_or(f64::NAN), 4) }
+}
+
+pub fn interval(lower: String, upper: String) -> String {
+    if lower == NE && upper == NE { lower } else { format!("({lower}, {upper})") }
+}
+
+/// "95%" for an alpha of 0.05.
+pub fn level(alpha: f64) -> String {
+    format!("{}%", fixed(100.0 * (1.0 - alpha), 6).trim_end_matches('0').trim_end_matches('.'))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn halves_go_away_from_zero_and_zero_has_no_sign() {
+        assert_eq!(
+            [0.125, -0.125, 2.675, 1.005, -0.004, 1e6].map(|x| fixed(x, 2)),
+            ["0.13", "-0.13", "2.68", "1.01", "0.00", "1000000.00"]
+        );
+        assert_eq!([fixed(2.5, 0), fixed(f64::NAN, 2)], ["3", "NE"]);
+    }
+
+    #[test]
+    fn small_and_large_values_keep_four_digits() {
+        let values = [0.535, -4.98291, 0.0327449, 0.000_507_44, -3.2e-7, 0.099_999_9, 123.456, 2_290_000.0, 0.0];
+        assert_eq!(
+            values.map(|x| estimate(Some(x))),
+            ["0.5350", "-4.9829", "0.03274", "0.0005074", "-3.200E-07", "0.1000", "123.5", "2.290E+06", "0"]
+        );
+        assert_eq!(ratio(Some(1850.0), estimate), ">1E+99");
+    }
+
+    #[test]
+    fn the_unrounded_p_decides() {
+        assert_eq!(
+            [Some(0.000_099_9), Some(0.0001), Some(0.99996), None].map(p_value),
+            ["<.0001", "0.0001", "1.0000", "NE"]
+        );
+        assert_eq!([level(0.05), level(0.1), level(0.025)], ["95%", "90%", "97.5%"]);
+    }
+}

@@ -1,0 +1,65 @@
+//! The figures of a chosen fit.
+
+use super::{Entry, View, answer, data, fit_tables};
+use crate::error::Result;
+use crate::parameter::Part;
+use crate::report::document::{Block, Figure, Text};
+use crate::report::figures::{self, ForestRow};
+use crate::report::numbers::level;
+use crate::results::{Fit, Parameter, Point};
+
+/// More rows would not fit on a page.
+const FOREST_ROWS: usize = 16;
+
+pub fn blocks(view: &View<'_>, entry: &Entry<'_>, fit: &Fit, curves: &[Vec<Point>]) -> Result<Vec<Block>> {
+    let (level, time) = (level(view.results.alpha), view.labels.time());
+    let title = |what: &str| format!("{what}: {} under {}", entry.label, fit.form);
+    let mut blocks = Vec::new();
+
+    let row =
+        |label: String, p: &Parameter| Some(ForestRow { label, estimate: p.estimate?, limits: p.lower.zip(p.upper)? });
+    let links = fit
+        .part(Part::Association)
+        .enumerate()
+        .map(|(index, p)| row(format!("{}, {}", entry.label, answer::feature(fit, index)), p));
+    let rows: Vec<ForestRow> =
+        links.chain(fit.part(Part::Survival).map(|p| row(view.labels.term(&p.name.term), p))).flatten().collect();
+    for (index, rows) in rows.chunks(FOREST_ROWS).enumerate() {
+        let notes = std::iter::once(format!(
+            "Ratios are per unit, which for the marker is a unit of {}.",
+            entry.summary.response
+        ))
+        .chain(fit_tables::references(view, entry));
+        let name =
+            entry.figure(&if index == 0 { "hazard-ratios".into() } else { format!("hazard-ratios{}", index + 1) });
+        blocks.push(Figure::block(name, title("Hazard ratios"), figures::forest(rows, &level)?, notes.map(Text::from)));
+    }
+
+    if let Some(rates) =
+        fit.part(Part::Baseline).map(|p| Some([p.estimate?, p.lower?, p.upper?])).collect::<Option<Vec<_>>>()
+    {
+        let note = format!(
+            "The hazard where every covariate and the marker's term are 0, with {level} limits, on a log scale."
+        );
+        blocks.push(Figure::block(
+            entry.figure("baseline-hazard"),
+            title("Baseline hazard"),
+            figures::baseline_hazard(entry.cohort, &fit.cuts, &rates, time)?,
+            [note.into()],
+        ));
+    }
+
+    blocks.push(if curves.is_empty() {
+        let reason = match fit.form.model.degree() {
+            None => "TVC has no model for the marker",
+            Some(_) if fit.form.is_adjusted() => "with TMAXI the hazard needs the subject's own outcome",
+            Some(_) => "some parameters cannot be estimated",
+        };
+        Block::paragraph(format!("There is no fitted survival curve, because {reason}."))
+    } else {
+        let note = "Thick curves: the model's survival, averaged over the random effects and the covariates of the group's subjects.";
+        let drawing = figures::survival(entry.cohort, &data::arm_names(view, entry.cohort), curves, time)?;
+        Figure::block(entry.figure("fitted-survival"), title("Fitted survival over Kaplan-Meier"), drawing, [note.into()])
+    });
+    Ok(blocks)
+}

@@ -1,0 +1,89 @@
+//! The methods, in the words of a study report. It mentions only what the job did.
+
+use super::View;
+use crate::job::{Model, Subjects};
+use crate::parameter::Part;
+use crate::report::document::{Block, Section, Text};
+use crate::report::numbers::level;
+use crate::results::Fit;
+use crate::wording::list;
+use std::collections::BTreeSet;
+
+pub fn section(view: &View<'_>) -> Section {
+    let paragraphs = [models(view), estimation(view), comparison(view)];
+    let mut blocks: Vec<Block> = paragraphs
+        .into_iter()
+        .map(|sentences| Block::paragraph(sentences.into_iter().fold(Text::default(), Text::then)))
+        .collect();
+    blocks.push(Block::paragraph("Reference: Zhang D, Chen MH, Ibrahim JG, Boye ME, Shen W (2016). JMFit: A SAS Macro for Joint Models of Longitudinal and Survival Data. Journal of Statistical Software."));
+    Section::new("methods", 1, "Methods and provenance", blocks).on_new_page()
+}
+
+fn those<const N: usize>(sentences: [(bool, Text); N]) -> Vec<Text> {
+    sentences.into_iter().filter(|(applies, _)| *applies).map(|(_, text)| text).collect()
+}
+
+fn models(view: &View<'_>) -> Vec<Text> {
+    let fits = &view.results.fits;
+    let any = |test: &dyn Fn(&Fit) -> bool| fits.iter().any(test);
+    let terms = |part: Part| {
+        let mut seen = BTreeSet::new();
+        let parameters = view.entries.iter().filter_map(|entry| entry.chosen).flat_map(|(fit, _)| fit.part(part));
+        let terms = parameters
+            .map(|p| p.name.term.as_str())
+            .filter(|term| !["Intercept", "time", "time^2"].contains(term) && seen.insert(*term));
+        Some(list(terms.map(|term| view.labels.term(term)), 30)).filter(|terms| !terms.is_empty())
+    };
+    let shapes: BTreeSet<&str> = fits
+        .iter()
+        .filter_map(|fit| fit.form.model.degree())
+        .map(|degree| if degree == 1 { "linear" } else { "quadratic" })
+        .collect();
+    let shapes = Vec::from_iter(shapes).join(" or ");
+    let fixed = terms(Part::Longitudinal).map_or(String::new(), |terms| format!(", fixed effects for {terms},"));
+    let adjusted = terms(Part::Survival).map_or(String::new(), |terms| format!(", adjusted for {terms}"));
+    let rules: BTreeSet<_> = fits.iter().map(|fit| fit.partition).collect();
+    let pieces: Vec<usize> = fits.iter().map(|fit| fit.npieces).collect::<BTreeSet<_>>().into_iter().collect();
+    let pieces = match pieces[..] {
+        [first, _, .., last] if last - first + 1 == pieces.len() => format!("{first} to {last}"),
+        _ => list(&pieces, 20),
+    };
+    those([
+        (!shapes.is_empty(), format!("Each marker followed a linear mixed model with a {shapes} trajectory in time{fixed} and normal errors. The trajectory's coefficients were normal random effects with an unstructured covariance matrix. ").into()),
+        (true, format!("The time to the event followed a proportional hazards model{adjusted}. Its baseline hazard was constant on J = {pieces} intervals, cut at quantiles of the event times by {}. ", list(rules, 4)).into()),
+        (any(&|fit| fit.form.model.follows_trajectory()), "In SPM1 the log hazard was linear in the current value of the subject's trajectory. ".into()),
+        (any(&|fit| matches!(fit.form.model, Model::Spm2l | Model::Spm2q)), "In SPM2 the log hazard was linear in the trajectory's coefficients. ".into()),
+        (!shapes.is_empty(), "The suffixes L and Q denote linear and quadratic trajectories. ".into()),
+        (any(&|fit| fit.form.model == Model::Tvc), "In TVC the log hazard was linear in the last observed value. ".into()),
+        (any(&|fit| fit.form.is_adjusted()), "With TMAXI the trajectory was held level (1), or taken linearly to 0 at the longest follow-up (2), from a point a share WEIGHT of the way from the subject's last visit to their survival time. ".into()),
+    ])
+}
+
+fn estimation(view: &View<'_>) -> Vec<Text> {
+    let results = view.results;
+    those([
+        (true, "Parameters were estimated by maximum likelihood. ".into()),
+        (results.fits.iter().any(|fit| fit.form.is_joint()), "In the joint models the random effects were integrated out by adaptive Gauss-Hermite quadrature. ".into()),
+        (results.fits.iter().any(|fit| fit.form.two_stage), "Two-stage fits put the mixed model's predicted random effects into the hazard as if known. ".into()),
+        (true, format!("Standard errors came from the observed information, and {} limits from the t distribution. Rows with a missing value that a model needed were left out. ", level(results.alpha)).into()),
+        (view.entries.len() > 1 && results.subjects == Subjects::Common, "All markers were analysed in the subjects who had at least one measurement of each. ".into()),
+        (true, format!("The software was jointfit {}.", results.version).into()),
+    ])
+}
+
+fn comparison(view: &View<'_>) -> Vec<Text> {
+    let ranking = view.results.ranking.as_ref();
+    let first = ranking.and_then(|ranking| ranking.markers.first());
+    let replicates = first.and_then(|marker| marker.calibration.as_ref()).map_or(0, |null| null.null_replicates);
+    let resamples =
+        first.and_then(|marker| marker.bootstrap.as_ref()).map_or(0, |bootstrap| bootstrap.bootstrap_replicates);
+    let has_choice = view.results.fits.len() > view.entries.len();
+    those([
+        (true, Text::marked("AIC and BIC were split into a longitudinal part and a part for survival given the marker, AIC_{Surv|Long} (Zhang et al., 2016). ΔAIC is the AIC of the survival data alone, AIC_{Surv,0}, less AIC_{Surv|Long}. ")),
+        (has_choice, Text::marked("The partition, J and each marker's model were chosen by AIC_{Surv|Long}; limits and p-values do not allow for that choice. ")),
+        (ranking.is_some() && view.entries.len() > 1, "Markers were ranked by ΔAIC. ".into()),
+        (replicates > 0, format!("Each ΔAIC was compared with those of {replicates} markers simulated from the marker's own mixed model, independently of survival, with the model chosen again each time and Holm's adjustment across markers. ").into()),
+        (resamples > 0, format!("Its 95% percentile interval came from {resamples} bootstrap samples of the subjects. ").into()),
+        (replicates + resamples > 0, format!("The random seed was {}.", view.results.seed).into()),
+    ])
+}

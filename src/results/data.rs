@@ -1,0 +1,71 @@
+//! What the reports say and draw about the data. It names no subject.
+
+use crate::study::Account;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
+
+/// A time and a value.
+pub type Point = (f64, f64);
+
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Data {
+    /// The survival section's expressions.
+    pub time: String,
+    pub event: String,
+    pub cohorts: Vec<CohortSummary>,
+    pub markers: Vec<MarkerSummary>,
+    /// The labels that the data files give.
+    pub labels: BTreeMap<String, String>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct CohortSummary {
+    pub account: Account,
+    pub events: usize,
+    /// The largest survival time.
+    pub horizon: f64,
+    /// The column that splits the arms.
+    pub arm: Option<String>,
+    pub arms: Vec<Arm>,
+    /// The times of each arm's `at_risk`.
+    pub risk_times: Vec<f64>,
+    /// The reference level of each factor in the survival formula.
+    pub references: BTreeMap<String, String>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Arm {
+    pub level: String,
+    pub subjects: usize,
+    pub events: usize,
+    pub median_survival: Option<f64>,
+    /// The Kaplan-Meier estimate from each time on, thinned to what a figure can show.
+    pub steps: Vec<Point>,
+    pub censored: Vec<Point>,
+    pub at_risk: Vec<usize>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct MarkerSummary {
+    pub name: String,
+    pub response: String,
+    /// Its place in `cohorts`.
+    pub cohort: usize,
+    pub account: Account,
+    /// The least, the median and the greatest number of measurements of a subject.
+    pub visits: (usize, f64, usize),
+    /// Measurements in use that follow the survival time.
+    pub after_event: usize,
+    pub censored: Trajectories,
+    pub with_event: Trajectories,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Trajectories {
+    pub subjects: usize,
+    /// Some subjects' measurements, evenly spaced in the order of survival time.
+    pub sample: Vec<Vec<Point>>,
+    /// A local linear smoother of all their measurements.
+    pub smooth: Vec<Point>,
+}

@@ -1,0 +1,236 @@
+//! Each marker's usable measurements.
+
+use super::survival::Roster;
+use super::{Account, Cohort, Marker, Series, Tables, rows, traps};
+use crate::error::{Messages, Result, input};
+use crate::formula::{NO_ROW, Rows, Scope, Variables};
+use crate::job::{self, AfterEvent, Job, Naming};
+use crate::wording::{count, list, quoted};
+use rayon::prelude::*;
+
+/// A marker's rows, before it is known which subjects have the other markers.
+pub struct Candidates<'a> {
+    pub name: String,
+    pub label: Option<String>,
+    section: usize,
+    /// By row of the roster: whether the subject has a usable measurement.
+    pub has_subject: Vec<bool>,
+    /// The usable rows of the vectors below, in the study's order.
+    order: Vec<usize>,
+    subject: Vec<u32>,
+    time: Vec<f64>,
+    value: Vec<f64>,
+    pub variables: Variables<'a>,
+    account: Account,
+}
+
+pub fn gather<'a>(
+    job: &'a Job,
+    tables: &'a Tables,
+    roster: &Roster<'a>,
+    messages: &mut Messages,
+) -> Result<Vec<Candidates<'a>>> {
+    let groups: Vec<Result<_>> =
+        job.markers.par_iter().enumerate().map(|(index, section)| split(index, section, tables)).collect();
+    let groups: Vec<Group<'a>> = groups.into_iter().collect::<Result<Vec<_>>>()?.into_iter().flatten().collect();
+    job.grid.check_size(groups.len())?;
+    let mut names = std::collections::BTreeSet::new();
+    if let Some(group) = groups.iter().find(|group| !names.insert(group.name.as_str())) {
+        return Err(input!("two markers are named {}. Give each its own name.", quoted(&group.name)));
+    }
+    let prepare = |group: Group<'a>| {
+        let (mut messages, place) = (Messages::default(), format!("marker {}", quoted(&group.name)));
+        let section = &job.markers[group.section];
+        group
+            .prepare(section, tables, roster, &mut messages)
+            .map(|marker| (marker, messages))
+            .map_err(|error| error.within(place))
+    };
+    let prepared: Vec<Result<_>> = groups.into_par_iter().map(prepare).collect();
+    prepared.into_iter().map(|result| result.map(|(marker, own)| (messages.extend(&own), marker).1)).collect()
+}
+
+/// The rows of one marker.
+struct Group<'a> {
+    name: String,
+    section: usize,
+    scope: Scope<'a>,
+    account: Account,
+}
+
+fn split<'a>(index: usize, section: &job::Marker, tables: &'a Tables) -> Result<Vec<Group<'a>>> {
+    let place = match &section.naming {
+        Naming::Name(name) => format!("marker {}", quoted(name)),
+        Naming::Each(_) => format!("[[marker]] {}", index + 1),
+    };
+    let groups = || {
+        let (scope, mut account) = rows::select(&section.source, tables)?;
+        let column = match &section.naming {
+            Naming::Name(name) => return Ok(vec![Group { name: name.clone(), section: index, scope, account }]),
+            Naming::Each(column) => column,
+        };
+        let (names, codes) = scope.field(column)?.levels()?;
+        if names.is_empty() {
+            return Err(input!(
+                "each: column {column} of {} is empty. Name the column that tells the markers apart.",
+                account.file
+            ));
+        }
+        let mut rows = vec![Vec::new(); names.len()];
+        codes
+            .iter()
+            .enumerate()
+            .filter_map(|(row, code)| Some((row, (*code)?)))
+            .for_each(|(row, code)| rows[code as usize].push(row));
+        account.leave_out(codes.iter().filter(|code| code.is_none()).count(), format!("{column} is missing"), false);
+        let group = |(name, rows): (String, Vec<usize>)| {
+            let mut account = account.clone();
+            account.leave_out(account.rows_used - rows.len(), format!("another {column}"), true);
+            Group { name, section: index, scope: scope.select(&rows), account }
+        };
+        Ok(names.into_iter().zip(rows).map(group).collect())
+    };
+    groups().map_err(|error: crate::error::Error| error.within(place))
+}
+
+impl<'a> Group<'a> {
+    fn prepare(
+        self,
+        section: &'a job::Marker,
+        tables: &'a Tables,
+        roster: &Roster<'a>,
+        messages: &mut Messages,
+    ) -> Result<Candidates<'a>> {
+        let Self { name, scope, mut account, .. } = self;
+        let label =
+            traps::one_parameter(&scope, "Set each = \"PARAMCD\" for one marker per value, or pick one with where")?;
+        let (mut scope, subject) = match_subjects(&scope, section, roster, &mut account, messages)?;
+        rows::join(&mut scope, &section.source, tables, messages)?;
+        let value = scope.numbers(&section.response).map_err(|error| error.within("response"))?;
+        let time = rows::times(&scope, &section.time, |row| !value[row].is_nan())?;
+
+        // A formula looks in the marker's file first and the survival table second.
+        let of_subjects = |source: &Rows<'a>| Rows {
+            table: source.table,
+            rows: subject.iter().map(|&subject| source.rows[subject as usize]).collect(),
+        };
+        scope.tables.extend(roster.scope.tables.iter().map(of_subjects));
+        let timed = Scope { time: Some(&time), ..scope };
+        let variables =
+            Variables::new(&section.covariates, &timed, messages).map_err(|error| error.within("covariates"))?;
+        let mut usable: Vec<usize> = (0..subject.len()).collect();
+        rows::retain_complete(
+            &mut usable,
+            &mut account,
+            [(&section.response, &value), (&section.time, &time)],
+            &variables,
+        );
+        if section.after_event == AfterEvent::Drop {
+            usable.retain(|&row| time[row] <= roster.time[subject[row] as usize]);
+            account.leave_out(account.rows_used - usable.len(), "after the survival time", true);
+        }
+        if usable.is_empty() {
+            return Err(input!(
+                "{} has no usable measurement ({}). Correct the marker's keys, or leave it out.",
+                account.file,
+                account.summary()
+            ));
+        }
+        traps::imputed_rows(&timed, &usable, &format!("marker {name}"), messages);
+
+        let mut has_subject = vec![false; roster.len()];
+        usable.iter().for_each(|&row| has_subject[subject[row] as usize] = true);
+        let mut order = by_subject(&usable, &subject, roster);
+        for visits in order.chunk_by_mut(|&a, &b| subject[a] == subject[b]) {
+            visits.sort_unstable_by(|&a, &b| {
+                time[a]
+                    .total_cmp(&time[b])
+                    .then_with(|| value[a].total_cmp(&value[b]))
+                    .then_with(|| variables.order(a, b))
+            });
+        }
+        Ok(Candidates {
+            name,
+            label,
+            section: self.section,
+            has_subject,
+            order,
+            subject,
+            time,
+            value,
+            variables,
+            account,
+        })
+    }
+}
+
+/// The rows whose subject has a complete survival row, and that subject for each.
+fn match_subjects<'a>(
+    scope: &Scope<'a>,
+    section: &job::Marker,
+    roster: &Roster<'_>,
+    account: &mut Account,
+    messages: &mut Messages,
+) -> Result<(Scope<'a>, Vec<u32>)> {
+    let matches = roster.index.find(&scope.field(&section.source.id)?, section.source.ids, messages);
+    let mut is_seen = vec![false; roster.len()];
+    matches.rows.iter().filter(|&&subject| subject != NO_ROW).for_each(|&subject| is_seen[subject as usize] = true);
+    account.subjects_read = matches.strangers.len() + is_seen.iter().filter(|&&seen| seen).count();
+    let mut kept: Vec<usize> = (0..scope.len()).collect();
+    account.retain(&mut kept, "subject not in the survival table", |row| matches.rows[row] != NO_ROW);
+    if kept.is_empty() {
+        return Err(roster.index.no_match(&account.file, &matches.strangers));
+    }
+    if !matches.strangers.is_empty() {
+        let (subjects, examples) =
+            (count(matches.strangers.len(), "subject"), list(matches.strangers.iter().map(|id| quoted(id)), 3));
+        let text = format!(
+            "The survival table lacks {subjects} of {} ({examples}), whose measurements are left out.",
+            account.file
+        );
+        if roster.is_filtered { messages.note(text) } else { messages.warn(text) }
+    }
+    account.retain(&mut kept, "subject's survival row is incomplete", |row| {
+        roster.is_complete[matches.rows[row] as usize]
+    });
+    Ok((scope.select(&kept), kept.iter().map(|&row| matches.rows[row]).collect()))
+}
+
+/// A counting sort into the roster's order.
+fn by_subject(rows: &[usize], subject: &[u32], roster: &Roster<'_>) -> Vec<usize> {
+    let mut next = vec![0; roster.len()];
+    rows.iter().for_each(|&row| next[subject[row] as usize] += 1);
+    roster.order.iter().fold(0, |start, &subject| start + std::mem::replace(&mut next[subject], start));
+    let mut sorted = vec![0; rows.len()];
+    for &row in rows {
+        let place = &mut next[subject[row] as usize];
+        sorted[*place] = row;
+        *place += 1;
+    }
+    sorted
+}
+
+impl Candidates<'_> {
+    pub fn into_marker(mut self, members: &[bool], index: usize, cohort: &Cohort, job: &Job) -> Result<Marker> {
+        self.account.retain(&mut self.order, "subject lacks another marker", |row| members[self.subject[row] as usize]);
+        self.account.subjects_used = cohort.time.len();
+        let sizes = self.order.chunk_by(|&a, &b| self.subject[a] == self.subject[b]).map(<[usize]>::len);
+        let ends = sizes.scan(0, |end, size| Some(std::mem::replace(end, *end + size) + size));
+        let pick = |values: &[f64]| self.order.iter().map(|&row| values[row]).collect();
+        let series = Series {
+            starts: std::iter::once(0).chain(ends).collect(),
+            time: pick(&self.time),
+            value: pick(&self.value),
+            covariates: self
+                .variables
+                .design(&self.order, &job.references)
+                .map_err(|error| error.within("covariates"))?,
+        };
+        let after_event = series
+            .subjects()
+            .zip(&cohort.time)
+            .map(|(rows, end)| series.time[rows].iter().filter(|&time| time > end).count())
+            .sum();
+        Ok(Marker { name: self.name, section: self.section, cohort: index, series, account: self.account, after_event })
+    }
+}

@@ -1,0 +1,135 @@
+//! The survival table: who can take part, and with what outcome.
+
+use super::ids::{self, Index};
+use super::{Account, Cohort, Tables, rows, traps};
+use crate::error::{Messages, Result, input};
+use crate::formula::{Expression, Scope, Variable, Variables};
+use crate::job::{Job, Subjects};
+
+/// Arms that a figure can tell apart.
+const MOST_ARMS: usize = 6;
+
+/// Every subject of the survival table, by row of `scope`.
+pub struct Roster<'a> {
+    pub scope: Scope<'a>,
+    pub index: Index<'a>,
+    pub time: Vec<f64>,
+    event: Vec<f64>,
+    variables: Variables<'a>,
+    arm: Option<(Expression, Variable)>,
+    /// The rows that are complete, in the study's order.
+    pub order: Vec<usize>,
+    pub is_complete: Vec<bool>,
+    /// Whether `where` left out some rows, so that other tables may well have more subjects.
+    pub is_filtered: bool,
+    account: Account,
+}
+
+impl<'a> Roster<'a> {
+    pub fn new(job: &'a Job, tables: &'a Tables, messages: &mut Messages) -> Result<Self> {
+        let section = &job.survival;
+        let (mut scope, mut account) = rows::select(&section.source, tables)?;
+        traps::one_parameter(&scope, "Pick the endpoint with where")?;
+        let index = Index::new(&scope.field(&section.source.id)?, section.source.ids)?;
+        account.subjects_read = scope.len();
+        rows::join(&mut scope, &section.source, tables, messages)?;
+        traps::event_is_not_censoring(&scope, &section.event)?;
+
+        let time = rows::times(&scope, &section.time, |_| true)?;
+        let event = scope.truths(&section.event).map_err(|error| error.within("event"))?;
+        let variables =
+            Variables::new(&section.covariates, &scope, messages).map_err(|error| error.within("covariates"))?;
+        let arm = job
+            .report
+            .arm
+            .as_deref()
+            .map(Expression::column)
+            .map(|arm| Variable::new(&arm, &scope, messages).map(|values| (arm, values)));
+        let arm = arm.transpose().map_err(|error| error.within("the arm of [report]"))?;
+        let mut order: Vec<usize> = (0..scope.len()).collect();
+        rows::retain_complete(&mut order, &mut account, [(&section.time, &time), (&section.event, &event)], &variables);
+        if order.is_empty() {
+            return Err(input!(
+                "{} has no complete row ({}). Fill in the values or use other columns.",
+                account.file,
+                account.summary()
+            ));
+        }
+        traps::imputed_rows(&scope, &order, "the survival table", messages);
+        order.sort_unstable_by(|&a, &b| {
+            time[a].total_cmp(&time[b]).then_with(|| ids::order(index.key(a), index.key(b)))
+        });
+        let mut is_complete = vec![false; scope.len()];
+        order.iter().for_each(|&row| is_complete[row] = true);
+        Ok(Self {
+            scope,
+            index,
+            time,
+            event,
+            variables,
+            arm,
+            order,
+            is_complete,
+            is_filtered: account.left_out.iter().any(|rows| rows.by_design),
+            account,
+        })
+    }
+
+    pub fn len(&self) -> usize {
+        self.scope.len()
+    }
+
+    pub fn factor_names(&self) -> impl Iterator<Item = String> {
+        self.variables.factor_names().chain(self.arm.iter().flat_map(|(arm, _)| arm.columns()).map(str::to_owned))
+    }
+
+    /// The complete subjects among `members`.
+    pub fn cohort(&self, members: &[bool], job: &Job) -> Result<Cohort> {
+        let (mut rows, mut account) = (self.order.clone(), self.account.clone());
+        let of_several = job.subjects == Subjects::Common
+            && (job.markers.len() > 1 || matches!(job.markers[0].naming, crate::job::Naming::Each(_)));
+        account.retain(
+            &mut rows,
+            if of_several { "no usable measurement of some marker" } else { "no usable measurement" },
+            |row| members[row],
+        );
+        account.subjects_used = rows.len();
+        let (time, event): (Vec<f64>, Vec<bool>) =
+            rows.iter().map(|&row| (self.time[row], self.event[row] == 1.0)).unzip();
+        if !event.contains(&true) {
+            let (event, values) = (&job.survival.event, rows::values_in(&self.scope, &job.survival.event));
+            return Err(input!(
+                "{} has no events: {event} is 0 for all {} subjects used.{values} Correct the key event.",
+                account.file,
+                rows.len()
+            ));
+        }
+        if time.iter().all(|&time| time < 1e-30) {
+            return Err(input!("every survival time in {} is 0. Correct the key time.", account.file));
+        }
+        let arm = match &self.arm {
+            Some((arm, values)) => Some(values.factor(arm, &rows, &job.references)?),
+            None => self
+                .variables
+                .categories(&rows, MOST_ARMS, &job.references)?
+                .into_iter()
+                .find(|factor| (2..=MOST_ARMS).contains(&factor.levels.len())),
+        };
+        if let Some(arm) = arm.as_ref().filter(|arm| arm.levels.len() > MOST_ARMS) {
+            return Err(input!(
+                "the arm of [report], {}, has {} values. Choose a column with at most {MOST_ARMS}.",
+                arm.name,
+                arm.levels.len()
+            ));
+        }
+        let covariates = self.variables.design(&rows, &job.references).map_err(|error| error.within("covariates"))?;
+        Ok(Cohort {
+            time,
+            event,
+            covariates,
+            categories: self.variables.categories(&rows, 2, &job.references)?,
+            arm,
+            account,
+        })
+    }
+}
