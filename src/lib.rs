@@ -9,7 +9,7 @@
 //! # Ok::<(), jointfit::Error>(())
 //! ```
 
-#![forbid(unsafe_code)]
+#![deny(unsafe_code)]
 
 // Each module imports only those above it.
 mod error;
@@ -52,9 +52,14 @@ mod run;
 
 mod cli;
 
+#[cfg(feature = "internals")]
+#[doc(hidden)]
+pub mod internals;
+
 #[cfg(test)]
 mod testing;
 
+#[doc(hidden)]
 pub use cli::main;
 pub use error::Error;
 

@@ -1,7 +1,7 @@
 //! Kaplan-Meier curves and trajectories, at the size that a figure needs.
 
 use crate::job::Job;
-use crate::math::summary::{quantile, round_ticks, sorted};
+use crate::math::summary::{mean, quantile, round_ticks, sorted};
 use crate::results::{Arm, CohortSummary, Data, MarkerSummary, Point, Trajectories};
 use crate::study::{Cohort, Marker, Study};
 use rayon::prelude::*;
@@ -58,6 +58,7 @@ fn cohort(cohort: &Cohort) -> CohortSummary {
         horizon,
         arm: cohort.arm.as_ref().map(|arm| arm.name.clone()),
         arms: arms(cohort).into_iter().map(arm).collect(),
+        covariate_means: cohort.covariates.columns.iter().map(|column| mean(column)).collect(),
         references: cohort
             .categories
             .iter()
@@ -134,6 +135,7 @@ fn marker(marker: &Marker, cohort: &Cohort, job: &Job) -> MarkerSummary {
         account: marker.account.clone(),
         visits: (visits[0] as usize, quantile(&visits, 0.5).unwrap_or(0.0), visits[visits.len() - 1] as usize),
         after_event: marker.after_event,
+        mean: mean(&series.value),
         censored: trajectories(false),
         with_event: trajectories(true),
     }

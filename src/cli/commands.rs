@@ -46,6 +46,13 @@ pub fn execute(command: Command) -> Result<bool> {
 }
 
 fn run_job(arguments: Run) -> Result<bool> {
+    if let Some(threads) = arguments.threads {
+        // SAFETY: the program has started no thread yet. polars sizes its own pool by this alone.
+        #[allow(unsafe_code)]
+        unsafe {
+            std::env::set_var("POLARS_MAX_THREADS", threads.to_string());
+        }
+    }
     // The main thread works too, which saves starting one.
     let threads =
         rayon::ThreadPoolBuilder::new().num_threads(arguments.threads.unwrap_or(0).into()).use_current_thread();

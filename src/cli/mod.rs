@@ -12,7 +12,7 @@ use clap::Parser;
 use std::process::ExitCode;
 use std::sync::Mutex;
 
-/// Runs the `jointfit` program on this process's arguments.
+/// Runs the `jointfit` program on this process's arguments. Call it before starting any thread.
 ///
 /// The status is 0 if every fit converged or ended on a boundary, 1 if a fit failed, 2 if the call,
 /// the job or the data is wrong, and 3 for any other failure.

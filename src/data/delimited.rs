@@ -4,7 +4,27 @@ use super::records::{Record, Records};
 use super::{Cells, Column, Request, Table, Texts, damaged, header, text};
 use crate::error::{Messages, Result, input};
 use polars::prelude::{CsvParseOptions, CsvReadOptions, DataType, Field, Schema, SerReader};
+use rayon::prelude::*;
 use std::sync::Arc;
+
+/// Bytes of text that one thread reads at a time.
+const CHUNK: usize = 1 << 19;
+
+/// What the header settles for every record.
+struct Layout {
+    delimiter: u8,
+    /// The named columns, and the header's fields with any empty ones after those.
+    width: usize,
+    header_width: usize,
+    wanted: Vec<usize>,
+}
+
+/// The records of one chunk.
+struct Part {
+    lines: Vec<u32>,
+    columns: Vec<Texts>,
+    has_decimal_commas: bool,
+}
 
 pub fn read(request: &Request<'_>) -> Result<Table> {
     let mut messages = Messages::default();
@@ -18,38 +38,33 @@ pub fn read(request: &Request<'_>) -> Result<Table> {
         }
         None => find_delimiter(&text),
     };
-    let mut records = filled_records(&text, delimiter);
-    let sample = filled_records(&text, delimiter)
-        .take(header::SAMPLE)
-        .map(|record| record.map(cells_of))
-        .collect::<Result<Vec<_>>>()?;
+    let mut records = Records::new(&text, delimiter);
+    let sample =
+        filled(records.clone()).take(header::SAMPLE).map(|record| record.map(cells_of)).collect::<Result<Vec<_>>>()?;
     let header = header::find(&sample, request.options.header_row, &mut messages)?;
-    let mut names = &sample[header].1[..];
-    while let [named @ .., last] = names
-        && last.is_empty()
-    {
-        names = named;
-    }
-    records.nth(header);
+    filled(records.by_ref()).nth(header);
+    let names = &sample[header].1;
+    let width = names.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1);
+    let wanted = (0..width).filter(|&index| request.wanted.has(&names[index])).collect();
+    let layout = Layout { delimiter, width, header_width: names.len(), wanted };
+    let chunks = records.into_chunks(CHUNK);
+    super::check_size(chunks.last().map_or(0, |chunk| chunk.line), layout.wanted.len())?;
 
-    let (mut body, mut lines) = (String::with_capacity(text.len()), Vec::new());
-    for record in records {
-        let record = record?;
-        lines.push(record.line as u32);
-        append(record, names.len(), sample[header].1.len(), char::from(delimiter), &mut body)?;
-    }
-    let wanted: Vec<usize> = (0..names.len()).filter(|&index| request.wanted.has(&names[index])).collect();
-    super::check_size(lines.len(), wanted.len())?;
-    let has_decimal_commas = delimiter != b',' && has_comma_between_digits(body.as_bytes());
-    let mut columns: Vec<Column> = names.iter().map(|name| Column::new(name, None, Cells::Unread)).collect();
-    for (&index, texts) in wanted.iter().zip(split_fields(body, delimiter, names.len(), &wanted, lines.len())?) {
-        columns[index].cells = Cells::Untyped(texts);
-    }
+    let parts: Vec<Result<Part>> = chunks.into_par_iter().map(|chunk| layout.read(chunk)).collect();
+    let parts = parts.into_iter().collect::<Result<Vec<Part>>>()?;
+    let mut columns: Vec<Column> = names[..width].iter().map(|name| Column::new(name, None, Cells::Unread)).collect();
+    let joined: Vec<Texts> = (0..layout.wanted.len())
+        .into_par_iter()
+        .map(|k| Texts::join(parts.iter().map(|part| &part.columns[k])))
+        .collect();
+    layout.wanted.iter().zip(joined).for_each(|(&index, texts)| columns[index].cells = Cells::Untyped(texts));
+    let lines: Vec<u32> = parts.iter().flat_map(|part| part.lines.iter().copied()).collect();
+    let has_decimal_commas = parts.iter().any(|part| part.has_decimal_commas);
     Ok(Table { has_decimal_commas, messages, ..Table::new("delimited text", lines.len(), columns) }.with_lines(lines))
 }
 
-fn filled_records(text: &str, delimiter: u8) -> impl Iterator<Item = Result<Record<'_>>> {
-    Records::new(text, delimiter).filter(|record| !record.as_ref().is_ok_and(Record::is_blank))
+fn filled<'a>(records: impl Iterator<Item = Result<Record<'a>>>) -> impl Iterator<Item = Result<Record<'a>>> {
+    records.filter(|record| !record.as_ref().is_ok_and(Record::is_blank))
 }
 
 fn cells_of(record: Record<'_>) -> header::Row {
@@ -61,7 +76,7 @@ fn cells_of(record: Record<'_>) -> header::Row {
 fn find_delimiter(text: &str) -> u8 {
     let agreement = |&delimiter: &u8| {
         let mut widths: Vec<usize> =
-            filled_records(text, delimiter).take(header::SAMPLE).flatten().map(|record| record.width()).collect();
+            filled(Records::new(text, delimiter)).take(header::SAMPLE).flatten().map(|record| record.width()).collect();
         widths.sort_unstable();
         widths.chunk_by(|a, b| a == b).filter(|run| run[0] > 1).map(<[usize]>::len).max().unwrap_or(0)
     };
@@ -72,61 +87,90 @@ fn find_delimiter(text: &str) -> u8 {
         .unwrap_or(b',')
 }
 
-/// Writes a record with exactly `width` fields and a last empty one, which keeps a record of one
-/// empty field from being a blank line. Empty fields past the named columns are dropped.
-fn append(record: Record<'_>, width: usize, header_width: usize, delimiter: char, body: &mut String) -> Result<()> {
-    let (line, found) = (record.line, record.width());
-    if record.is_plain() && found == width {
-        body.push_str(record.text);
-        body.push(delimiter);
-    } else {
-        let fields = record.into_fields();
-        if found < width {
-            return Err(input!(
-                "row {line} has {found} fields, but the header has {width}. The file may be truncated; if not, complete or remove the row."
-            ));
+impl Layout {
+    fn read(&self, records: Records<'_>) -> Result<Part> {
+        let (mut body, mut lines) = (String::with_capacity(records.bytes() + records.bytes() / 8), Vec::new());
+        for record in filled(records) {
+            let record = record?;
+            lines.push(record.line as u32);
+            self.append(record, &mut body)?;
         }
-        if fields[header_width.min(found)..].iter().any(|field| !field.trim().is_empty()) {
-            return Err(input!(
-                "row {line} has {found} fields, but the header has {width}. Put quotes around any value that contains {delimiter:?}."
-            ));
-        }
-        for field in &fields[..width] {
-            body.push('"');
-            body.push_str(&field.replace('"', "\"\""));
-            body.push('"');
-            body.push(delimiter);
-        }
+        let has_decimal_commas = self.delimiter != b',' && has_comma_between_digits(body.as_bytes());
+        Ok(Part { columns: self.split_fields(body, lines.len())?, lines, has_decimal_commas })
     }
-    body.push('\n');
-    Ok(())
+
+    /// Writes a record with exactly `width` fields between two empty ones. The first keeps polars from
+    /// taking the text's start for a byte order mark or an archive, and the last keeps a record of
+    /// one empty field from being a blank line.
+    fn append(&self, record: Record<'_>, body: &mut String) -> Result<()> {
+        let (line, found, width, delimiter) = (record.line, record.width(), self.width, char::from(self.delimiter));
+        body.push(delimiter);
+        if record.is_plain() && found == width {
+            body.push_str(record.text);
+            body.push(delimiter);
+        } else {
+            let fields = record.into_fields();
+            if found < width {
+                return Err(input!(
+                    "row {line} has {found} fields, but the header has {width}. The file may be truncated; if not, complete or remove the row."
+                ));
+            }
+            if fields[self.header_width.min(found)..].iter().any(|field| !field.trim().is_empty()) {
+                return Err(input!(
+                    "row {line} has {found} fields, but the header has {width}. Put quotes around any value that contains {delimiter:?}."
+                ));
+            }
+            for field in &fields[..width] {
+                if field.contains([delimiter, '"', '\n', '\r']) {
+                    body.extend(["\"", &field.replace('"', "\"\""), "\""]);
+                } else {
+                    body.push_str(field);
+                }
+                body.push(delimiter);
+            }
+        }
+        body.push('\n');
+        Ok(())
+    }
+
+    fn split_fields(&self, body: String, rows: usize) -> Result<Vec<Texts>> {
+        if rows == 0 || self.wanted.is_empty() {
+            return Ok(vec![Texts::default(); self.wanted.len()]);
+        }
+        let schema: Schema =
+            (0..self.width + 2).map(|index| Field::new(index.to_string().into(), DataType::String)).collect();
+        let places: Vec<usize> = self.wanted.iter().map(|index| index + 1).collect();
+        let frame = CsvReadOptions::default()
+            .with_has_header(false)
+            .with_n_threads(Some(1))
+            .with_schema(Some(Arc::new(schema)))
+            .with_projection(Some(Arc::new(places.clone())))
+            .with_parse_options(
+                CsvParseOptions::default()
+                    .with_separator(self.delimiter)
+                    .with_quote_char(body.contains('"').then_some(b'"')),
+            )
+            .into_reader_with_file_handle(std::io::Cursor::new(body.into_bytes()))
+            .finish()
+            .map_err(damaged)?;
+        if frame.height() != rows {
+            return Err(damaged(format!("{} of {rows} rows could be read", frame.height())));
+        }
+        let texts = |place: &usize| {
+            Ok(frame
+                .column(&place.to_string())?
+                .str()?
+                .iter()
+                .map(|cell| text::trim(cell.unwrap_or_default()))
+                .collect())
+        };
+        places.iter().map(texts).collect::<polars::error::PolarsResult<_>>().map_err(damaged)
+    }
 }
 
 fn has_comma_between_digits(bytes: &[u8]) -> bool {
     let is_digit = |place: Option<usize>| place.and_then(|place| bytes.get(place)).is_some_and(u8::is_ascii_digit);
     memchr::memchr_iter(b',', bytes).any(|comma| is_digit(comma.checked_sub(1)) && is_digit(Some(comma + 1)))
-}
-
-fn split_fields(body: String, delimiter: u8, width: usize, wanted: &[usize], rows: usize) -> Result<Vec<Texts>> {
-    if rows == 0 || wanted.is_empty() {
-        return Ok(vec![Texts::default(); wanted.len()]);
-    }
-    let schema: Schema = (0..=width).map(|index| Field::new(index.to_string().into(), DataType::String)).collect();
-    let frame = CsvReadOptions::default()
-        .with_has_header(false)
-        .with_schema(Some(Arc::new(schema)))
-        .with_projection(Some(Arc::new(wanted.to_vec())))
-        .with_parse_options(CsvParseOptions::default().with_separator(delimiter))
-        .into_reader_with_file_handle(std::io::Cursor::new(body.into_bytes()))
-        .finish()
-        .map_err(damaged)?;
-    if frame.height() != rows {
-        return Err(damaged(format!("{} of {rows} rows could be read", frame.height())));
-    }
-    let texts = |index: &usize| {
-        Ok(frame.column(&index.to_string())?.str()?.iter().map(|cell| cell.unwrap_or_default().trim()).collect())
-    };
-    wanted.iter().map(texts).collect::<polars::error::PolarsResult<_>>().map_err(damaged)
 }
 
 #[cfg(test)]
@@ -171,6 +215,18 @@ mod tests {
         assert!(cells(b"a,b,c\n1,2,3\n\n4,5").unwrap_err().contains("row 4 has 2 fields"));
         assert!(cells(b"a,b\n1,2\n3,4\n4,5,6\n").unwrap_err().contains("row 4 has 3 fields"));
         assert!(cells(b"a,b\n1,\"2\n3,4\n").unwrap_err().contains("row 2: a quote is opened"));
+    }
+
+    #[test]
+    fn a_file_of_several_chunks_keeps_its_rows_and_their_numbers() {
+        for (row, lines) in
+            [("7,abcdefghijklmnopqrst\r\n", 1), ("7,\"abcdefghi\njklmnopqrst\"\n", 2), ("7,abcdefghijklmnopqrst\r", 1)]
+        {
+            let whole = format!("a,b\n{}", row.repeat(60_000));
+            assert_eq!(cells(whole.as_bytes()).unwrap()[1].len(), 60_001);
+            let error = cells(format!("{whole}8").as_bytes()).unwrap_err();
+            assert!(error.starts_with(&format!("row {} has 1 fields", 60_000 * lines + 2)), "{error}");
+        }
     }
 
     proptest! {

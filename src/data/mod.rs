@@ -59,16 +59,18 @@ pub fn sha256(bytes: &[u8]) -> String {
     sha2::Sha256::digest(bytes).iter().map(|byte| format!("{byte:02x}")).collect()
 }
 
+/// The format crates are not written for damaged files, so a panic in one is reported as damage.
 pub fn from_bytes(bytes: &[u8], extension: &str, options: &ReadOptions, wanted: &Wanted) -> Result<Table> {
+    std::panic::catch_unwind(|| from_bytes_unguarded(bytes, extension, options, wanted))
+        .unwrap_or_else(|_| Err(damaged("its structure is broken")))
+}
+
+pub fn from_bytes_unguarded(bytes: &[u8], extension: &str, options: &ReadOptions, wanted: &Wanted) -> Result<Table> {
     if bytes.is_empty() {
         return Err(input!("the file is empty. Export it again."));
     }
-    let (reader, request) = (choose_reader(bytes, extension)?, Request { bytes, options, wanted });
-    // The format crates are not written for damaged files.
-    let mut table =
-        std::panic::catch_unwind(|| reader(&request)).unwrap_or_else(|_| Err(damaged("its structure is broken")))?;
-    table.options = options.clone();
-    Ok(table)
+    let table = choose_reader(bytes, extension)?(&Request { bytes, options, wanted })?;
+    Ok(Table { options: options.clone(), ..table })
 }
 
 /// By the file's first bytes, else by its name.

@@ -2,6 +2,10 @@
 
 /// The value under a decimal point and under a decimal comma, if the text is a number under either.
 pub fn parse(text: &str) -> Option<[Option<f64>; 2]> {
+    // A word fails here, before any work is spent on it.
+    if !text.ends_with(|c: char| c.is_ascii_digit() || c == '.' || c == ',') {
+        return None;
+    }
     let is_plain = text.bytes().all(|byte| matches!(byte, b'0'..=b'9' | b'.' | b'-' | b'+' | b'e' | b'E'));
     if let Some(value) = is_plain.then(|| text.parse::<f64>().ok()).flatten() {
         let other = match text.len().checked_sub(4).map(|place| text.as_bytes()[place]) {

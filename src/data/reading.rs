@@ -4,6 +4,10 @@ use super::table::{Cells, Column, Kind, Table, Texts};
 use super::{DateOrder, Decimal, dates, numbers};
 use crate::error::{Error, input};
 use crate::wording::quoted;
+use rayon::prelude::*;
+
+/// Cells that one thread reads at a time.
+const CHUNK: usize = 1 << 13;
 
 /// One value of a numeric column. All but `Number` are stored as a NaN with a mark in it.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -53,7 +57,11 @@ impl Table {
         match &column.cells {
             Cells::Numbers(values, kind) => (values, *kind),
             Cells::Text(texts) | Cells::Untyped(texts) => {
-                let reading = column.reading.get_or_init(|| self.read(texts));
+                // Read outside the cell's lock: a thread that waits in rayon may take up a task that asks again.
+                let reading = column.reading.get().unwrap_or_else(|| {
+                    let fresh = self.read(texts);
+                    column.reading.get_or_init(|| fresh)
+                });
                 (&reading.values, reading.kind)
             }
             Cells::Unread => (&[], Kind::Number),
@@ -107,34 +115,46 @@ impl Table {
         &self,
         texts: &Texts,
         first_is_chosen: Option<bool>,
-        parse: impl Fn(&str) -> Option<[Option<f64>; 2]>,
-        first_is_usual: impl Fn(&str) -> bool,
+        parse: impl Fn(&str) -> Option<[Option<f64>; 2]> + Sync,
+        first_is_usual: impl Fn(&str) -> bool + Sync,
     ) -> Vec<f64> {
-        let (mut votes, mut open) = ([0_usize; 2], Vec::new());
-        let mut values: Vec<f64> = Vec::new();
-        for (row, text) in texts.iter().map(str::trim).enumerate() {
-            values.push(match self.missing_letter(text).ok_or_else(|| parse(text)) {
-                Ok(letter) => Cell::Missing(letter).encode(),
-                Err(None) => Cell::Unreadable.encode(),
-                Err(Some([Some(first), Some(second)])) if first == second => first,
-                Err(Some([first, second])) => {
-                    votes[0] += usize::from(second.is_none());
-                    votes[1] += usize::from(first.is_none());
-                    open.push(row as u32);
-                    first.unwrap_or(Cell::Unreadable.encode())
+        // Returns the votes for each convention, and whether any text depends on it.
+        let read_all = |values: &mut [f64], choice: Option<bool>| {
+            let read_chunk = |(chunk, values): (usize, &mut [f64])| {
+                let (mut votes, mut is_open) = ([0_usize; 2], false);
+                for (value, text) in values.iter_mut().zip((chunk * CHUNK..).map(|row| texts.trimmed(row))) {
+                    *value = match self.missing_letter(text).ok_or_else(|| parse(text)) {
+                        Ok(letter) => Cell::Missing(letter),
+                        Err(None) => Cell::Unreadable,
+                        Err(Some([Some(first), Some(second)])) if first == second => Cell::Number(first),
+                        Err(Some([first, second])) => {
+                            (votes, is_open) = (
+                                [votes[0] + usize::from(second.is_none()), votes[1] + usize::from(first.is_none())],
+                                true,
+                            );
+                            let reading = if choice == Some(false) { second } else { first };
+                            if choice.is_none() && !first_is_usual(text) {
+                                Cell::Ambiguous
+                            } else {
+                                reading.map_or(Cell::Unreadable, Cell::Number)
+                            }
+                        }
+                    }
+                    .encode();
                 }
-            });
-        }
+                (votes, is_open)
+            };
+            values
+                .par_chunks_mut(CHUNK)
+                .enumerate()
+                .map(read_chunk)
+                .reduce(|| ([0; 2], false), |(a, x), (b, y)| ([a[0] + b[0], a[1] + b[1]], x || y))
+        };
+        let (mut values, likely) = (vec![0.0; texts.len()], Some(first_is_chosen.unwrap_or(true)));
+        let (votes, is_open) = read_all(&mut values, likely);
         let choice = first_is_chosen.or((votes != [0, 0]).then_some(votes[0] >= votes[1]));
-        if choice != Some(true) {
-            for row in open.into_iter().map(|row| row as usize) {
-                let text = texts.get(row).trim();
-                if choice.is_some() {
-                    values[row] = parse(text).and_then(|both| both[1]).unwrap_or(Cell::Unreadable.encode());
-                } else if !first_is_usual(text) {
-                    values[row] = Cell::Ambiguous.encode();
-                }
-            }
+        if is_open && choice != likely {
+            read_all(&mut values, choice);
         }
         values
     }
@@ -177,6 +197,9 @@ impl Table {
     pub fn holds_words(&self, column: &Column, rows: impl Iterator<Item = usize>) -> bool {
         let Cells::Untyped(texts) = &column.cells else { return matches!(column.cells, Cells::Text(_)) };
         let (values, _) = self.numbers(column);
+        if !values.iter().any(|&value| Cell::decode(value) == Cell::Unreadable) {
+            return false;
+        }
         let (mut words, mut numbers, mut has_bound) = (0_usize, 0_usize, false);
         let mut distinct = std::collections::BTreeSet::new();
         for row in rows {

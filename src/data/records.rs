@@ -38,9 +38,11 @@ impl<'a> Record<'a> {
     }
 }
 
+#[derive(Clone)]
 pub struct Records<'a> {
     rest: &'a str,
-    line: usize,
+    /// Of the next record.
+    pub line: usize,
     delimiter: u8,
 }
 
@@ -48,6 +50,31 @@ impl<'a> Records<'a> {
     /// The delimiter must be ASCII.
     pub fn new(text: &'a str, delimiter: u8) -> Self {
         Self { rest: text, line: 1, delimiter }
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.rest.len()
+    }
+
+    /// The remaining records in runs of about this many bytes, which can be read side by side.
+    pub fn into_chunks(mut self, size: usize) -> Vec<Self> {
+        let mut chunks = Vec::new();
+        while !self.rest.is_empty() {
+            let (start, bytes) = (self.clone(), self.rest.as_bytes());
+            let last_feed = memchr::memrchr(b'\n', &bytes[..size.min(bytes.len())]).filter(|_| size < bytes.len());
+            let run = &bytes[..last_feed.map_or(0, |last| last + 1)];
+            // Without quotes or lone carriage returns, every line feed ends a record.
+            if !run.is_empty() && memchr::memchr2_iter(b'"', b'\r', run).all(|place| run[place..].starts_with(b"\r\n"))
+            {
+                (self.rest, self.line) = (&self.rest[run.len()..], self.line + memchr::memchr_iter(b'\n', run).count());
+            } else if size >= bytes.len() {
+                self.rest = "";
+            } else {
+                while start.rest.len() - self.rest.len() < size && self.next().is_some() {}
+            }
+            chunks.push(Self { rest: &start.rest[..start.rest.len() - self.rest.len()], ..start });
+        }
+        chunks
     }
 
     /// The fields of the next record and its length in bytes. A quote opens only at a field's start.

@@ -30,6 +30,28 @@ impl Texts {
         self.ends.push(self.joined.len());
     }
 
+    pub(super) fn join<'a>(parts: impl Iterator<Item = &'a Self> + Clone) -> Self {
+        let (bytes, rows) =
+            parts.clone().fold((0, 0), |(bytes, rows), part| (bytes + part.joined.len(), rows + part.len()));
+        let mut all = Self { joined: String::with_capacity(bytes), ends: Vec::with_capacity(rows) };
+        for part in parts {
+            all.ends.extend(part.ends.iter().map(|end| all.joined.len() + end));
+            all.joined.push_str(&part.joined);
+        }
+        all
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.ends.len()
+    }
+
+    /// Without outer spaces.
+    #[inline]
+    pub fn trimmed(&self, row: usize) -> &str {
+        super::text::trim(self.get(row))
+    }
+
+    #[inline]
     pub fn get(&self, row: usize) -> &str {
         &self.joined[row.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[row]]
     }

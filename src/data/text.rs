@@ -38,6 +38,15 @@ pub fn decode<'a>(bytes: &'a [u8], label: Option<&str>, messages: &mut Messages)
     Ok(text)
 }
 
+/// [`str::trim`], with a short cut for the usual cell that needs none.
+#[inline]
+pub fn trim(text: &str) -> &str {
+    match text.as_bytes() {
+        [b'!'..=b'~'] | [b'!'..=b'~', .., b'!'..=b'~'] => text,
+        _ => text.trim(),
+    }
+}
+
 /// A job file or a program, with every line ending in a line feed.
 pub fn read_text_file(path: &Path) -> Result<String> {
     let bytes = super::read_bytes(path, crate::limits::TEXT_BYTES as u64)?;

@@ -109,7 +109,7 @@ impl<'a> Field<'a, '_> {
     /// The cell as it stands in the file, less outer spaces.
     pub fn raw_text(&self, row: usize) -> Cow<'a, str> {
         match (&self.column.cells, self.row(row)) {
-            (Cells::Text(texts) | Cells::Untyped(texts), Some(row)) => texts.get(row).trim().into(),
+            (Cells::Text(texts) | Cells::Untyped(texts), Some(row)) => texts.trimmed(row).into(),
             (Cells::Numbers(values, _), Some(row)) if !values[row].is_nan() => shortest(values[row]).into(),
             _ => "".into(),
         }

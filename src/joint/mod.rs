@@ -17,6 +17,9 @@ pub use estimates::Estimates;
 pub use likelihood::Engine;
 pub use maximize::{Failure, Maximum, approach, maximize};
 
+#[cfg(feature = "internals")]
+pub use refine::probe;
+
 use crate::hazard::Hazard;
 use crate::math::LANES;
 use crate::mixed::Mixed;

@@ -123,3 +123,25 @@ impl Likelihood<'_> {
         values.iter().sum::<f64>() - self.log_unit
     }
 }
+
+/// For the benchmark: an evaluation on the rule that a fit ends with, and the mean number of
+/// exponentials per subject without and with the factored grid.
+#[cfg(feature = "internals")]
+pub fn probe<'a>(
+    model: super::Model<'a>,
+    point: &super::Point,
+    engine: super::Engine,
+) -> (impl Fn() + use<'a>, f64, f64) {
+    use crate::optimize::Objective;
+    let (mut likelihood, at) = (Likelihood::new(model, engine, 0), model.coordinates(point));
+    likelihood.refine(&at, 0.005);
+    let (mut direct, mut factored) = (0, 0);
+    for Quadrature { resolution, grid } in &likelihood.quadrature {
+        let (points, times) = (resolution.points(model.latent()), grid.weights.len());
+        let nodes: usize = points.iter().product();
+        direct += nodes * (times + 1);
+        factored += nodes + times * (1 + points.iter().map(|points| points / 2).sum::<usize>());
+    }
+    let batches = model.batches() as f64;
+    (move || drop(std::hint::black_box(likelihood.expand(&at))), direct as f64 / batches, factored as f64 / batches)
+}

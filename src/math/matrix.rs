@@ -82,28 +82,33 @@ impl<'w> Matrix<'w> {
     }
 
     /// AB.
+    #[inline(always)]
     pub fn times<'r>(&self, other: &Matrix<'_>, w: &'r Workspace) -> Matrix<'r> {
-        product(Strided::plain(self), Strided::transposed(other), w)
+        product(&Strided::plain(self), &Strided::transposed(other), w)
     }
 
     /// AB′.
+    #[inline(always)]
     pub fn times_transpose<'r>(&self, other: &Matrix<'_>, w: &'r Workspace) -> Matrix<'r> {
-        product(Strided::plain(self), Strided::plain(other), w)
+        product(&Strided::plain(self), &Strided::plain(other), w)
     }
 
     /// A′B.
+    #[inline(always)]
     pub fn transpose_times<'r>(&self, other: &Matrix<'_>, w: &'r Workspace) -> Matrix<'r> {
-        product(Strided::transposed(self), Strided::transposed(other), w)
+        product(&Strided::transposed(self), &Strided::transposed(other), w)
     }
 
     /// Av.
+    #[inline(always)]
     pub fn apply<'r>(&self, vector: &[Lanes], w: &'r Workspace) -> &'r mut [Lanes] {
-        product(Strided::plain(self), Strided::row(vector), w).data
+        product(&Strided::plain(self), &Strided::row(vector), w).data
     }
 
     /// A′v.
+    #[inline(always)]
     pub fn apply_transpose<'r>(&self, vector: &[Lanes], w: &'r Workspace) -> &'r mut [Lanes] {
-        product(Strided::transposed(self), Strided::row(vector), w).data
+        product(&Strided::transposed(self), &Strided::row(vector), w).data
     }
 
     /// The lower Cholesky factor and its inverse. No squared pivot falls below `least`, a bound
@@ -207,19 +212,52 @@ impl<'a> Strided<'a> {
 }
 
 /// The dot product of each row of `left` with each row of `right`.
+#[inline(always)]
+fn product<'w>(left: &Strided<'_>, right: &Strided<'_>, w: &'w Workspace) -> Matrix<'w> {
+    Matrix::new(left.rows, right.rows, products(left, right, w))
+}
+
 #[inline(never)]
-fn product<'w>(left: Strided<'_>, right: Strided<'_>, w: &'w Workspace) -> Matrix<'w> {
+#[allow(clippy::mut_from_ref)] // It comes from the arena.
+fn products<'w>(left: &Strided<'_>, right: &Strided<'_>, w: &'w Workspace) -> &'w mut [Lanes] {
     w.run(
         #[inline(always)]
         move || {
-            w.matrix(
-                left.rows,
-                right.rows,
-                #[inline(always)]
-                |i, j| sum(left.length, |k| left.at(i, k) * right.at(j, k)),
-            )
+            let result = w.vector(left.rows * right.rows, |_| Lanes::ZERO);
+            match left.length {
+                _ if result.is_empty() => {}
+                1 => short_products::<1>(left, right, result),
+                2 => short_products::<2>(left, right, result),
+                3 => short_products::<3>(left, right, result),
+                5 => short_products::<5>(left, right, result),
+                length => {
+                    for (i, row) in result.chunks_mut(right.rows).enumerate() {
+                        for (j, element) in row.iter_mut().enumerate() {
+                            *element = sum(length, |k| left.at(i, k) * right.at(j, k));
+                        }
+                    }
+                }
+            }
+            result
         },
     )
+}
+
+/// With the length known, a row of `left` stays in registers.
+#[inline(always)]
+fn short_products<const LENGTH: usize>(left: &Strided<'_>, right: &Strided<'_>, result: &mut [Lanes]) {
+    for i in 0..left.rows {
+        let mut held = [Lanes::ZERO; LENGTH];
+        for (k, element) in held.iter_mut().enumerate() {
+            *element = left.at(i, k);
+        }
+        for (j, element) in result[i * right.rows..][..right.rows].iter_mut().enumerate() {
+            *element = held[0] * right.at(j, 0);
+            for (k, &factor) in held.iter().enumerate().skip(1) {
+                *element += factor * right.at(j, k);
+            }
+        }
+    }
 }
 
 #[cfg(test)]

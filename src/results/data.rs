@@ -30,6 +30,8 @@ pub struct CohortSummary {
     pub arms: Vec<Arm>,
     /// The times of each arm's `at_risk`.
     pub risk_times: Vec<f64>,
+    /// The mean of each term of the survival formula.
+    pub covariate_means: Vec<f64>,
     /// The reference level of each factor in the survival formula.
     pub references: BTreeMap<String, String>,
 }
@@ -57,6 +59,8 @@ pub struct MarkerSummary {
     pub visits: (usize, f64, usize),
     /// Measurements in use that follow the survival time.
     pub after_event: usize,
+    /// Of all its measurements.
+    pub mean: f64,
     pub censored: Trajectories,
     pub with_event: Trajectories,
 }

@@ -106,8 +106,9 @@ impl<'a> Group<'a> {
             traps::one_parameter(&scope, "Set each = \"PARAMCD\" for one marker per value, or pick one with where")?;
         let (mut scope, subject) = match_subjects(&scope, section, roster, &mut account, messages)?;
         rows::join(&mut scope, &section.source, tables, messages)?;
-        let value = scope.numbers(&section.response).map_err(|error| error.within("response"))?;
-        let time = rows::times(&scope, &section.time, |row| !value[row].is_nan())?;
+        let (value, time) = rayon::join(|| scope.numbers(&section.response), || scope.numbers(&section.time));
+        let value = value.map_err(|error| error.within("response"))?;
+        let time = rows::times(time, &scope, &section.time, |row| !value[row].is_nan())?;
 
         // A formula looks in the marker's file first and the survival table second.
         let of_subjects = |source: &Rows<'a>| Rows {

@@ -73,11 +73,18 @@ pub fn join<'a>(scope: &mut Scope<'a>, source: &Source, tables: &'a Tables, mess
     Ok(())
 }
 
-/// Times, NaN where missing. A negative one is an error on the rows that `matters` picks.
-pub fn times(scope: &Scope<'_>, time: &Expression, matters: impl Fn(usize) -> bool) -> Result<Vec<f64>> {
-    let times = scope.numbers(time).map_err(|error| error.within("time"))?;
+/// Checks evaluated times, which are NaN where missing. A negative one is an error on the rows that `matters` picks.
+pub fn times(
+    evaluated: Result<Vec<f64>>,
+    scope: &Scope<'_>,
+    time: &Expression,
+    matters: impl Fn(usize) -> bool,
+) -> Result<Vec<f64>> {
+    let mut times = evaluated.map_err(|error| error.within("time"))?;
     let Some(row) = (0..times.len()).find(|&row| times[row] < 0.0 && matters(row)) else {
-        return Ok(times.iter().map(|time| time + 0.0).collect());
+        // Adding 0 turns −0 into 0.
+        times.iter_mut().for_each(|time| *time += 0.0);
+        return Ok(times);
     };
     let columns = time.columns();
     let fix = match columns.iter().find(|name| name.to_uppercase().ends_with("DY")) {

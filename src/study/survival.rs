@@ -5,6 +5,7 @@ use super::{Account, Cohort, Tables, rows, traps};
 use crate::error::{Messages, Result, input};
 use crate::formula::{Expression, Scope, Variable, Variables};
 use crate::job::{Job, Subjects};
+use rayon::prelude::*;
 
 /// Arms that a figure can tell apart.
 const MOST_ARMS: usize = 6;
@@ -35,7 +36,7 @@ impl<'a> Roster<'a> {
         rows::join(&mut scope, &section.source, tables, messages)?;
         traps::event_is_not_censoring(&scope, &section.event)?;
 
-        let time = rows::times(&scope, &section.time, |_| true)?;
+        let time = rows::times(scope.numbers(&section.time), &scope, &section.time, |_| true)?;
         let event = scope.truths(&section.event).map_err(|error| error.within("event"))?;
         let variables =
             Variables::new(&section.covariates, &scope, messages).map_err(|error| error.within("covariates"))?;
@@ -56,7 +57,7 @@ impl<'a> Roster<'a> {
             ));
         }
         traps::imputed_rows(&scope, &order, "the survival table", messages);
-        order.sort_unstable_by(|&a, &b| {
+        order.par_sort_unstable_by(|&a, &b| {
             time[a].total_cmp(&time[b]).then_with(|| ids::order(index.key(a), index.key(b)))
         });
         let mut is_complete = vec![false; scope.len()];

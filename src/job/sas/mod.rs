@@ -90,8 +90,8 @@ fn written_by(statement: &str) -> Vec<String> {
 }
 
 /// Parses a program without looking for any file.
-#[cfg(any(test, feature = "internals"))]
-pub fn parse_only(program: &str) -> Vec<Result<String>> {
+#[cfg(test)]
+fn parse_only(program: &str) -> Vec<Result<String>> {
     let mut variables = Variables::default();
     let mut parse = |statement: Result<Statement>| {
         let text = statement?.text;

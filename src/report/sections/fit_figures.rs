@@ -35,11 +35,14 @@ pub fn blocks(view: &View<'_>, entry: &Entry<'_>, fit: &Fit, curves: &[Vec<Point
         blocks.push(Figure::block(name, title("Hazard ratios"), figures::forest(rows, &level)?, notes.map(Text::from)));
     }
 
-    if let Some(rates) =
-        fit.part(Part::Baseline).map(|p| Some([p.estimate?, p.lower?, p.upper?])).collect::<Option<Vec<_>>>()
-    {
+    if let Some(rates) = typical_rates(entry, fit) {
+        let marker = if fit.form.model.follows_trajectory() || fit.form.model.degree().is_none() {
+            "held at its mean"
+        } else {
+            "on its mean trajectory"
+        };
         let note = format!(
-            "The hazard where every covariate and the marker's term are 0, with {level} limits, on a log scale."
+            "For a subject with mean covariates and the marker {marker}, with {level} limits, on a log scale. The λ of the tables are for covariates and a marker of 0."
         );
         blocks.push(Figure::block(
             entry.figure("baseline-hazard"),
@@ -62,4 +65,29 @@ pub fn blocks(view: &View<'_>, entry: &Entry<'_>, fit: &Fit, curves: &[Vec<Point
         Figure::block(entry.figure("fitted-survival"), title("Fitted survival over Kaplan-Meier"), drawing, [note.into()])
     });
     Ok(blocks)
+}
+
+/// Each piece's log hazard for a typical subject, with its limits. At covariates of 0, which may
+/// be far from any subject, the limits would hide the hazard's shape.
+fn typical_rates(entry: &Entry<'_>, fit: &Fit) -> Option<Vec<[f64; 3]>> {
+    let places = |part: Part| (0..fit.parameters.len()).filter(move |&place| fit.parameters[place].name.part == part);
+    let marker: Vec<f64> = match places(Part::Association).count() {
+        1 => vec![entry.summary.mean],
+        _ => fit.part(Part::Longitudinal).map(|theta| theta.estimate).collect::<Option<_>>()?,
+    };
+    let held = places(Part::Survival)
+        .zip(entry.cohort.covariate_means.iter().copied())
+        .chain(places(Part::Association).zip(marker));
+    let (held, covariance): (Vec<(usize, f64)>, _) = (held.collect(), fit.covariance.as_ref()?);
+    let rate = |piece: usize| {
+        let weights = || held.iter().copied().chain([(piece, 1.0)]);
+        let estimate: f64 =
+            weights().map(|(place, weight)| Some(weight * fit.parameters[place].estimate?)).sum::<Option<_>>()?;
+        let terms =
+            weights().flat_map(|(i, a)| weights().map(move |(j, b)| Some(a * b * (*covariance.get(i)?.get(j)?)?)));
+        let own = &fit.parameters[piece];
+        let reach = terms.sum::<Option<f64>>()?.max(0.0).sqrt() * (own.upper? - own.estimate?) / own.se?;
+        Some([estimate, estimate - reach, estimate + reach])
+    };
+    places(Part::Baseline).map(rate).collect()
 }

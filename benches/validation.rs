@@ -1,0 +1,148 @@
+//! The simulation studies on the validation page: `cargo bench --bench validation`.
+//!
+//! Every trial has its own fixed seed, so the figures repeat. Exits 1 if a study misses its bound.
+
+mod common;
+
+use common::{finish, jointfit, results, run, simulated_job, write};
+use rayon::prelude::*;
+use serde_json::Value;
+use statrs::distribution::{ContinuousCDF, Normal};
+use std::process::ExitCode;
+
+/// Simulates a trial and runs each job on it.
+fn trial(spec: &str, seed: usize, jobs: &[String]) -> Vec<Value> {
+    let scratch = tempfile::tempdir().expect("there is a scratch folder");
+    let folder = scratch.path();
+    write(folder, "trial.toml", spec);
+    finish(&mut jointfit(folder, &["simulate", "trial.toml", "--out", ".", "--seed", &seed.to_string()]));
+    let analyse = |job: &String| {
+        write(folder, "job.toml", &format!("seed = {seed}\n{job}"));
+        finish(&mut run(folder, "job", 1));
+        results(folder, "job")
+    };
+    jobs.iter().map(analyse).collect()
+}
+
+fn mean(values: impl Iterator<Item = f64> + Clone) -> f64 {
+    values.clone().sum::<f64>() / values.count() as f64
+}
+
+/// How often the calibration calls an unrelated marker real.
+fn level_of_the_calibration() -> bool {
+    const TRIALS: usize = 400;
+    // Shaped like the JMFit paper's trial: visits for 18 months, and deaths over ten years.
+    let spec = "subjects = 400\ncovariate = [{name = 'x', bernoulli = 0.5}]\nvisits.times = [0, 0.25, 0.5, 0.75, 1, 1.25, 1.5]\ncensoring.uniform = [8, 12]\n\
+        [survival]\ncuts = [1.5]\nlog_lambda = [-4.5, -3.2]\ncoefficients = {x = 0.5}\n\
+        [[marker]]\nname = 'y'\ntheta = [0.1, -0.4]\ncoefficients = {x = 0.1}\nsigma = 0.6\nomega = [[0.53, -0.06], [-0.06, 0.17]]\n";
+    let settings = [("SPM1L, no adjustment", ""), ("SPM1L, TMAXI = 2, WEIGHT = 0.5", "tmaxi = 2\nweight = 0.5")];
+    let job = |(_, adjustment): (&str, &str)| {
+        simulated_job(
+            "x",
+            &format!(
+                "[grid]\nmodel = 'SPM1L'\npartition = 'LBSQP'\nnpieces = 5\n{adjustment}\n[ranking]\nnull_replicates = 39"
+            ),
+        )
+    };
+    let trials: Vec<Vec<Value>> =
+        (1..=TRIALS).into_par_iter().map(|seed| trial(spec, seed, &settings.map(job))).collect();
+    let margin = 1.96 * (0.05 * 0.95 / TRIALS as f64).sqrt();
+    println!("{TRIALS} unrelated trials; 5% ± {:.1} is within Monte Carlo error.\n", 100.0 * margin);
+    println!(
+        "| fit | mean ΔAIC | rejected by χ², uncalibrated | rejected after calibration | mean p | failed replicates |\n|---|---|---|---|---|---|"
+    );
+    let mut holds = true;
+    for (index, (name, _)) in settings.iter().enumerate() {
+        let read = |key: &'static str| {
+            trials
+                .iter()
+                .map(move |runs| runs[index]["ranking"]["markers"][0][key].as_f64().expect("the marker was calibrated"))
+        };
+        let (naive, rejected) = (
+            mean(read("delta_aic").map(|delta| f64::from(delta + 2.0 > 3.841))),
+            mean(read("null_p").map(|p| f64::from(p <= 0.05))),
+        );
+        let (delta_aic, p, failed) = (mean(read("delta_aic")), mean(read("null_p")), read("null_failed").sum::<f64>());
+        println!("| {name} | {delta_aic:.1} | {:.1}% | {:.1}% | {p:.3} | {failed} |", 100.0 * naive, 100.0 * rejected);
+        holds &= (rejected - 0.05).abs() <= margin;
+    }
+    holds
+}
+
+/// The simulation file of a joint model, and the true value of each parameter in the order of the results.
+fn joint_model(model: &str, subjects: usize) -> (String, Vec<f64>) {
+    let size = if model.ends_with('Q') { 3 } else { 2 };
+    let theta = &[1.0, 0.3, -0.04][..size];
+    let omega: Vec<Vec<f64>> = [[1.0, 0.05, 0.0], [0.05, 0.25, -0.02], [0.0, -0.02, 0.02]][..size]
+        .iter()
+        .map(|row| row[..size].to_vec())
+        .collect();
+    let beta = if model.starts_with("SPM1") { &[0.5][..] } else { &[0.5, 0.8, 2.0][..size] };
+    let spec = format!(
+        "subjects = {subjects}\ncovariate = [{{name = 'x', bernoulli = 0.5}}]\ncensoring.uniform = [3, 6]\n[visits]\ntimes = [0, 0.5, 1, 1.5, 2, 2.5, 3, 4, 5]\njitter = 0.1\n\
+         [survival]\nlog_lambda = -2.5\ncoefficients = {{x = -0.5}}\n\
+         [[marker]]\nname = 'y'\ntheta = {theta:?}\ncoefficients = {{x = 0.3}}\nsigma = 0.4\nomega = {omega:?}\nlink = '{}'\nbeta = {beta:?}\n",
+        &model[..4]
+    );
+    let triangle: Vec<f64> = omega.iter().enumerate().flat_map(|(i, row)| row[..=i].to_vec()).collect();
+    (spec, [theta, &[0.3, 0.4], &triangle, &[-0.5, -2.5, -2.5, -2.5], beta].concat())
+}
+
+/// Bias and coverage. The bounds are at the 5% level, shared among all parameters of the four models.
+fn estimates_of_the_joint_models() -> bool {
+    const TRIALS: usize = 500;
+    const SUBJECTS: usize = 600;
+    let models = ["SPM1L", "SPM1Q", "SPM2L", "SPM2Q"].map(|model| (model, joint_model(model, SUBJECTS)));
+    let parameters: usize = models.iter().map(|(_, (_, truth))| truth.len()).sum();
+    let z = Normal::standard().inverse_cdf(1.0 - 0.025 / parameters as f64);
+    // The bias of maximum likelihood is of order 1/n, which is 1/√n of a standard deviation.
+    let (bias_bound, margin) =
+        (z / (TRIALS as f64).sqrt() + 1.0 / (SUBJECTS as f64).sqrt(), z * (0.05 * 0.95 / TRIALS as f64).sqrt());
+    println!(
+        "\n{TRIALS} trials of {SUBJECTS} subjects for each model. Over {parameters} parameters, the bounds are a bias of {bias_bound:.2} SD and a coverage of 95% ± {:.1}.",
+        100.0 * margin
+    );
+    let mut holds = true;
+    for (number, (model, (spec, truth))) in models.iter().enumerate() {
+        let job = [simulated_job("x", &format!("[grid]\nmodel = '{model}'\npartition = 'ESQP'\nnpieces = 3"))];
+        let mut fits: Vec<Value> = (1..=TRIALS)
+            .into_par_iter()
+            .map(|seed| trial(spec, number * TRIALS + seed, &job)[0]["fits"][0].take())
+            .collect();
+        fits.retain(|fit| fit["status"] == "converged");
+        println!(
+            "\n{model}: {} of {TRIALS} converged.\n\n| parameter | true | mean | SD | mean SE | bias / SD | coverage |\n|---|---|---|---|---|---|---|",
+            fits.len()
+        );
+        for (place, &truth) in truth.iter().enumerate() {
+            let read = |key: &'static str| {
+                fits.iter().map(move |fit| fit["parameters"][place][key].as_f64().expect("a converged fit has it"))
+            };
+            let centre = mean(read("estimate"));
+            let spread = (read("estimate").map(|estimate| (estimate - centre).powi(2)).sum::<f64>()
+                / (fits.len() - 1) as f64)
+                .sqrt();
+            let (bias, coverage) = (
+                (centre - truth) / spread,
+                mean(
+                    read("lower").zip(read("upper")).map(|(lower, upper)| f64::from((lower..=upper).contains(&truth))),
+                ),
+            );
+            let name =
+                ["part", "term"].map(|key| fits[0]["parameters"][place][key].as_str().unwrap_or_default()).join(" ");
+            println!(
+                "| {name} | {truth} | {centre:.4} | {spread:.4} | {:.4} | {bias:.2} | {:.1}% |",
+                mean(read("se")),
+                100.0 * coverage
+            );
+            holds &= fits.len() == TRIALS && bias.abs() <= bias_bound && (coverage - 0.95).abs() <= margin;
+        }
+    }
+    holds
+}
+
+fn main() -> ExitCode {
+    let holds = [level_of_the_calibration(), estimates_of_the_joint_models()] == [true; 2];
+    println!("\n{}", if holds { "Every figure is within its bound." } else { "A figure is outside its bound." });
+    ExitCode::from(u8::from(!holds))
+}

@@ -1,0 +1,135 @@
+//! For the benchmark and the fuzzer. Nothing here is a promise.
+
+use crate::data::{self, ReadOptions, Wanted};
+use crate::formula::{Expression, Formula, Scope, Variables};
+use crate::grid::{Base, Fitter, Plan, StageOne};
+use crate::hazard::{Adjustment, Hazard, Links};
+use crate::job::{Job, sas};
+use crate::joint::{Engine, Model};
+use crate::math::{LANES, Lanes, Simd, Workspace};
+use crate::study::{Study, Tables};
+use std::hint::black_box;
+use std::path::Path;
+use std::time::Instant;
+
+/// One evaluation of the likelihood with its gradient and Hessian, per subject, on one thread.
+pub struct Cost {
+    pub seconds: f64,
+    /// Quadrature nodes times time nodes: the exponentials of a direct evaluation.
+    pub direct_exponentials: f64,
+    /// Those that the factored grid takes, apart from the search for the mode.
+    pub exponentials: f64,
+    pub seconds_per_exponential: f64,
+}
+
+/// At the maximum of a job's first fit, which must be a joint SPM1.
+pub fn evaluation_cost(path: &Path) -> Option<Cost> {
+    let job = Job::read(path).ok()?;
+    let study = Study::load(&job, Tables::default()).ok()?;
+    let (plan, form, marker) = (Plan::new(&job.grid, &study), job.grid.forms[0], &study.markers[0]);
+    let engine = Engine { simd: Simd::detect(), parallel: false };
+    let stage = StageOne::fit(&marker.name, &marker.series, form.model.degree()?, &job.fitting, engine);
+    let base = Base::fit(&study.cohorts[0], &plan.outcomes[0], &plan.baselines[0].1, engine);
+    let fitter = Fitter {
+        marker: &marker.name,
+        series: &marker.series,
+        stage: Some(&stage),
+        base: &base,
+        fitting: &job.fitting,
+        engine,
+        is_replicate: true,
+    };
+    let (top, mixed) = (fitter.fit(form).ok()?.main.point, &stage.as_ref().ok()?.mixed);
+    let links = Links::trajectory(mixed, Adjustment::None, base.outcomes, &marker.series);
+    let model = Model {
+        mixed: Some(mixed),
+        hazard: Some(Hazard { outcomes: base.outcomes, baseline: base.baseline, links: &links }),
+    };
+    let (evaluate, direct_exponentials, exponentials) = crate::joint::probe(model, &top, engine);
+    let mut values = [Lanes::splat(-0.5); 256];
+    let mut exponentiate = || {
+        Workspace::with(engine.simd, |w| {
+            w.run(
+                #[inline(always)]
+                || {
+                    for value in black_box(&mut values) {
+                        *value = -value.exp();
+                    }
+                },
+            );
+        });
+    };
+    let seconds_per_exponential = fastest(&mut exponentiate) / (256 * LANES) as f64;
+    Some(Cost {
+        seconds: fastest(evaluate) / mixed.subjects as f64,
+        direct_exponentials,
+        exponentials,
+        seconds_per_exponential,
+    })
+}
+
+fn fastest(mut work: impl FnMut()) -> f64 {
+    let timed = |_| {
+        let start = Instant::now();
+        work();
+        start.elapsed().as_secs_f64()
+    };
+    (0..200).map(timed).fold(f64::MAX, f64::min)
+}
+
+/// Feeds bytes to one of the parsers, which must not panic: "expression", "table", "job" or "program".
+pub fn exercise(parser: &str, bytes: &[u8]) {
+    let text = String::from_utf8_lossy(bytes);
+    let read = |bytes: &[u8], extension: &str| {
+        data::from_bytes_unguarded(bytes, extension, &ReadOptions::default(), &Wanted::All)
+    };
+    match parser {
+        "expression" => {
+            static TABLE: std::sync::OnceLock<Option<data::Table>> = std::sync::OnceLock::new();
+            let table = TABLE
+                .get_or_init(|| read(b"x,y,arm,d,f\n1,0,a,2014-01-02,Y\n-2.5,,B,,N\n3,<5,b,02JAN2015,\n", "csv").ok());
+            let Some(scope) = table.as_ref().map(|table| Scope { time: Some(&[0.0, 1.0, 2.0]), ..Scope::whole(table) })
+            else {
+                return;
+            };
+            if let Ok(expression) = Expression::parse(&text) {
+                black_box((
+                    scope.numbers(&expression).is_ok(),
+                    scope.truths(&expression).is_ok(),
+                    expression.to_string(),
+                ));
+            }
+            if let Ok(formula) = Formula::parse(&text)
+                && let Ok(variables) = Variables::new(&formula, &scope, &mut Default::default())
+            {
+                let rows: Vec<usize> =
+                    (0..3).filter(|&row| variables.each().all(|(_, variable)| !variable.is_missing(row))).collect();
+                black_box((!rows.is_empty()).then(|| variables.design(&rows, &Default::default()).is_ok()));
+            }
+        }
+        "table" => {
+            // The archive formats are parsed by their own crates, behind a guard.
+            if !bytes.starts_with(b"PK")
+                && !bytes.starts_with(b"PAR1")
+                && !bytes.starts_with(b"HEADER")
+                && bytes.get(12) != Some(&0xc2)
+            {
+                let extension = if matches!(bytes.first(), Some(b'{' | 0x1f | 0x78)) { "json" } else { "csv" };
+                for table in read(bytes, extension).iter() {
+                    table.columns.iter().for_each(|column| assert_eq!(table.numbers(column).0.len(), table.rows));
+                }
+            }
+        }
+        "job" => drop(black_box(Job::parse(&text, Path::new("no such folder/job.toml")))),
+        _ => {
+            let libraries = sas::Libraries {
+                home: "no such folder".into(),
+                output: "no such folder".into(),
+                options: ReadOptions::default(),
+                assigned: Default::default(),
+            };
+            black_box(sas::read_calls(&text, "program", libraries, &mut Default::default()).is_ok());
+            black_box(sas::options(&text, &mut Default::default()).is_ok());
+        }
+    }
+}
