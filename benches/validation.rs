@@ -88,57 +88,60 @@ fn joint_model(model: &str, subjects: usize) -> (String, Vec<f64>) {
     (spec, [theta, &[0.3, 0.4], &triangle, &[-0.5, -2.5, -2.5, -2.5], beta].concat())
 }
 
+const FITS: usize = 500;
+const SUBJECTS: usize = 600;
+
+/// Prints one model's table, and returns its largest |bias| / SD and its largest error in coverage.
+fn estimates(model: &str, subjects: usize, first_seed: usize) -> (f64, f64) {
+    let ((spec, truth), job) = (
+        joint_model(model, subjects),
+        [simulated_job("x", &format!("[grid]\nmodel = '{model}'\npartition = 'ESQP'\nnpieces = 3"))],
+    );
+    let mut fits: Vec<Value> =
+        (1..=FITS).into_par_iter().map(|seed| trial(&spec, first_seed + seed, &job)[0]["fits"][0].take()).collect();
+    fits.retain(|fit| fit["status"] == "converged");
+    println!("\n{model}, {subjects} subjects: {} of {FITS} converged.\n", fits.len());
+    println!("| parameter | true | mean | SD | mean SE | bias / SD | coverage |\n|---|---|---|---|---|---|---|");
+    let mut worst = (0.0_f64, if fits.len() == FITS { 0.0 } else { 1.0_f64 });
+    for (place, &truth) in truth.iter().enumerate() {
+        let read = |key: &'static str| {
+            fits.iter().map(move |fit| fit["parameters"][place][key].as_f64().expect("a converged fit has it"))
+        };
+        let centre = mean(read("estimate"));
+        let spread = (read("estimate").map(|estimate| (estimate - centre).powi(2)).sum::<f64>()
+            / (fits.len() - 1) as f64)
+            .sqrt();
+        let bias = (centre - truth) / spread;
+        let coverage =
+            mean(read("lower").zip(read("upper")).map(|(lower, upper)| f64::from((lower..=upper).contains(&truth))));
+        let name = ["part", "term"].map(|key| fits[0]["parameters"][place][key].as_str().unwrap_or_default()).join(" ");
+        println!(
+            "| {name} | {truth} | {centre:.4} | {spread:.4} | {:.4} | {bias:.2} | {:.1}% |",
+            mean(read("se")),
+            100.0 * coverage
+        );
+        worst = (worst.0.max(bias.abs()), worst.1.max((coverage - 0.95).abs()));
+    }
+    worst
+}
+
 /// Bias and coverage. The bounds are at the 5% level, shared among all parameters of the four models.
 fn estimates_of_the_joint_models() -> bool {
-    const TRIALS: usize = 500;
-    const SUBJECTS: usize = 600;
-    let models = ["SPM1L", "SPM1Q", "SPM2L", "SPM2Q"].map(|model| (model, joint_model(model, SUBJECTS)));
-    let parameters: usize = models.iter().map(|(_, (_, truth))| truth.len()).sum();
-    let z = Normal::standard().inverse_cdf(1.0 - 0.025 / parameters as f64);
-    // The bias of maximum likelihood is of order 1/n, which is 1/√n of a standard deviation.
-    let (bias_bound, margin) =
-        (z / (TRIALS as f64).sqrt() + 1.0 / (SUBJECTS as f64).sqrt(), z * (0.05 * 0.95 / TRIALS as f64).sqrt());
+    let models = ["SPM1L", "SPM1Q", "SPM2L", "SPM2Q"];
+    let parameters: usize = models.iter().map(|model| joint_model(model, SUBJECTS).1.len()).sum();
+    let bound = Normal::standard().inverse_cdf(1.0 - 0.025 / parameters as f64) / (FITS as f64).sqrt();
+    let margin = bound * (0.05_f64 * 0.95).sqrt();
     println!(
-        "\n{TRIALS} trials of {SUBJECTS} subjects for each model. Over {parameters} parameters, the bounds are a bias of {bias_bound:.2} SD and a coverage of 95% ± {:.1}.",
+        "\nOver {parameters} parameters, Monte Carlo error allows a bias of {bound:.2} SD and a coverage of 95% ± {:.1}.",
         100.0 * margin
     );
-    let mut holds = true;
-    for (number, (model, (spec, truth))) in models.iter().enumerate() {
-        let job = [simulated_job("x", &format!("[grid]\nmodel = '{model}'\npartition = 'ESQP'\nnpieces = 3"))];
-        let mut fits: Vec<Value> = (1..=TRIALS)
-            .into_par_iter()
-            .map(|seed| trial(spec, number * TRIALS + seed, &job)[0]["fits"][0].take())
-            .collect();
-        fits.retain(|fit| fit["status"] == "converged");
-        println!(
-            "\n{model}: {} of {TRIALS} converged.\n\n| parameter | true | mean | SD | mean SE | bias / SD | coverage |\n|---|---|---|---|---|---|---|",
-            fits.len()
-        );
-        for (place, &truth) in truth.iter().enumerate() {
-            let read = |key: &'static str| {
-                fits.iter().map(move |fit| fit["parameters"][place][key].as_f64().expect("a converged fit has it"))
-            };
-            let centre = mean(read("estimate"));
-            let spread = (read("estimate").map(|estimate| (estimate - centre).powi(2)).sum::<f64>()
-                / (fits.len() - 1) as f64)
-                .sqrt();
-            let (bias, coverage) = (
-                (centre - truth) / spread,
-                mean(
-                    read("lower").zip(read("upper")).map(|(lower, upper)| f64::from((lower..=upper).contains(&truth))),
-                ),
-            );
-            let name =
-                ["part", "term"].map(|key| fits[0]["parameters"][place][key].as_str().unwrap_or_default()).join(" ");
-            println!(
-                "| {name} | {truth} | {centre:.4} | {spread:.4} | {:.4} | {bias:.2} | {:.1}% |",
-                mean(read("se")),
-                100.0 * coverage
-            );
-            holds &= fits.len() == TRIALS && bias.abs() <= bias_bound && (coverage - 0.95).abs() <= margin;
-        }
-    }
-    holds
+    let holds = |(number, model): (usize, &&str)| {
+        let (bias, coverage) = estimates(model, SUBJECTS, number * FITS);
+        // Against the SD, a bias of order 1/n falls to a third in a trial nine times as large. A fault's would triple.
+        let is_small_sample = || matches!(estimates(model, 9 * SUBJECTS, (4 + number) * FITS), (bias, coverage) if bias <= bound && coverage <= margin);
+        coverage <= margin && (bias <= bound || is_small_sample())
+    };
+    models.iter().enumerate().map(holds).filter(|holds| !holds).count() == 0
 }
 
 fn main() -> ExitCode {

@@ -1,59 +1,15 @@
 //! The null calibration: what ΔAIC would a marker earn that had nothing to do with survival?
 
-use super::rates::polynomial;
 use super::replicate::{Choice, best_delta_aic, stream, tally};
+use super::unrelated::Unrelated;
 use crate::error::Messages;
-use crate::grid::{Base, Cause, StageOne, side_by_side};
+use crate::grid::{Base, Cause, side_by_side};
 use crate::hazard::{Outcomes, Piecewise};
-use crate::job::{Fitting, Job};
+use crate::job::Job;
 use crate::joint::Engine;
 use crate::math::summary::quantile;
 use crate::results::Calibration;
-use crate::study::{Cohort, Marker, Series};
-use nalgebra::{DMatrix, DVector};
-use rand::{Rng, RngExt};
-use rand_distr::StandardNormal;
-
-/// A marker's own mixed model, in the user's units.
-struct Unrelated<'a> {
-    series: &'a Series,
-    /// Xβ at each visit.
-    means: Vec<f64>,
-    /// A square root of Ω.
-    root: DMatrix<f64>,
-    sigma: f64,
-}
-
-impl<'a> Unrelated<'a> {
-    /// Of this degree, or linear if that cannot be fitted.
-    fn fit(marker: &'a Marker, degree: usize, engine: Engine) -> Result<Self, Cause> {
-        let series = &marker.series;
-        let fit = |degree: usize| StageOne::fit(&marker.name, series, degree, &Fitting::default(), engine);
-        let stage = fit(degree).or_else(|_| fit(1))?;
-        let (values, mixed) = (stage.climb.maximum.estimates.values.as_slice(), &stage.mixed);
-        let (theta, gamma) = values[..mixed.fixed].split_at(mixed.random);
-        let mean = |row: usize| {
-            polynomial(theta, series.time[row])
-                + gamma.iter().zip(&series.covariates.columns).map(|(gamma, x)| gamma * x[row]).sum::<f64>()
-        };
-        let root = DMatrix::from_diagonal(&DVector::from_column_slice(&mixed.random_units)) * &stage.parameters.factor;
-        Ok(Self { series, means: (0..series.time.len()).map(mean).collect(), root, sigma: values[mixed.fixed] })
-    }
-
-    /// New values at the subjects' own visit times.
-    fn draw(&self, rng: &mut impl Rng) -> Series {
-        let mut series = self.series.clone();
-        for rows in self.series.subjects() {
-            let effects = &self.root * DVector::from_fn(self.root.ncols(), |_, _| rng.sample(StandardNormal));
-            for row in rows {
-                series.value[row] = self.means[row]
-                    + polynomial(effects.as_slice(), series.time[row])
-                    + self.sigma * rng.sample::<f64, _>(StandardNormal);
-            }
-        }
-        series
-    }
-}
+use crate::study::Cohort;
 
 /// For each marker, repeats the choice among the candidate models at the chosen cuts.
 pub fn calibrate(

@@ -9,6 +9,7 @@ mod rates;
 mod replicate;
 pub mod simulate;
 mod truth;
+mod unrelated;
 
 pub use replicate::Choice;
 use truth::Truth;

@@ -37,7 +37,7 @@ fn numbers(field: &Field<'_, '_>) -> Option<Vec<f64>> {
     (!field.holds_words() && field.kind() == Kind::Number).then(|| field.numbers(|_| true).ok()).flatten()
 }
 
-/// The field whose name best fits the earliest hint: whole, else as a part.
+/// The field whose name is the earliest hint, or else holds it.
 fn named<'a, 's>(fields: impl Iterator<Item = Field<'a, 's>> + Clone, hints: &[&str]) -> Option<Field<'a, 's>> {
     let fits = |hint: &&str, is_whole: bool| {
         fields.clone().find(|field| {
@@ -48,7 +48,7 @@ fn named<'a, 's>(fields: impl Iterator<Item = Field<'a, 's>> + Clone, hints: &[&
             }
         })
     };
-    hints.iter().find_map(|hint| fits(hint, true).or_else(|| fits(hint, false)))
+    [true, false].into_iter().find_map(|is_whole| hints.iter().find_map(|hint| fits(hint, is_whole)))
 }
 
 /// Whether the values change within some subject, on these rows.

@@ -28,7 +28,8 @@ pub fn read(request: &Request<'_>) -> Result<Table> {
     if tables.is_empty() {
         return Err(damaged("it holds no data set"));
     }
-    Ok(tables.swap_remove(request.options.choose_sheet(&names)?))
+    let table = tables.swap_remove(request.options.choose_sheet(&names)?);
+    if table.rows == 0 { Err(damaged("it ends before its first row")) } else { Ok(table) }
 }
 
 /// The bytes that follow each member's observation header.

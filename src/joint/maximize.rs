@@ -40,7 +40,7 @@ pub enum Failure {
     BadStart,
     #[error("the likelihood has no single highest point: it is flat, or keeps rising, along {}. Remove or merge these terms, or fit a simpler model", list(.0))]
     NoPeak(Vec<Name>),
-    #[error("no maximum was reached in {iterations} iterations; the least well determined are {}. Fit a simpler model or fewer intervals", list(.weakest))]
+    #[error("no maximum was reached in {}; least well determined: {}. Fit a simpler model or fewer intervals", crate::wording::count(*.iterations as usize, "iteration"), list(.weakest))]
     NotReached { iterations: u64, weakest: Vec<Name> },
 }
 

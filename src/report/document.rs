@@ -161,7 +161,8 @@ pub struct Row {
     pub is_heading: bool,
     /// Whether it must stay on the page of the next row.
     pub keep_with_next: bool,
-    pub id: String,
+    /// Whether a long table goes on here, on a new page.
+    pub starts_page: bool,
     pub cells: Vec<Cell>,
 }
 

@@ -42,7 +42,7 @@ pub fn document(title: String, options: &ReportOptions, version: &str, sections:
                 }
                 finish(&mut table.caption, table_numbers.next());
                 set_widths(table, f64::from(page.text_width));
-                set_breaks(table, if landscape { 22 } else { 38 });
+                set_breaks(table, page);
             }
             Block::Figure(figure) => {
                 finish(&mut figure.caption, figure_numbers.next());
@@ -127,12 +127,40 @@ fn set_widths(table: &mut Table, available: f64) {
     }
 }
 
-/// A table that fits on a page stays whole. A longer one leaves no row alone at either end.
-fn set_breaks(table: &mut Table, rows_per_page: usize) {
-    let (count, has_notes) = (table.rows.len(), !table.caption.footnotes.is_empty());
-    for (index, row) in table.rows.iter_mut().enumerate() {
-        let stays = count <= rows_per_page || row.is_heading || index < 2 || index + 3 > count;
-        row.keep_with_next = stays && (index + 1 < count || has_notes);
+/// A table that fits on a page stays whole. A longer one is cut into parts that each fit, and each
+/// repeats the title and the header. Word would repeat the header itself, but LibreOffice does not.
+fn set_breaks(table: &mut Table, page: Page) {
+    const LINE: f64 = 208.0;
+    let lines = |text: &Text, width: f64| (width_of(&text.plain()) / width.max(1.0)).ceil().max(1.0);
+    let edges: Vec<f64> =
+        std::iter::once(0).chain(table.columns.iter().map(|column| column.right)).map(f64::from).collect();
+    let height = |cells: &[Cell]| {
+        30.0 + LINE
+            * cells
+                .iter()
+                .map(|cell| lines(&cell.text, edges[cell.last + 1] - edges[cell.first] - 2.0 * GAP))
+                .fold(1.0, f64::max)
+    };
+    let paragraphs =
+        |texts: &[Text]| LINE * texts.iter().map(|text| lines(text, f64::from(page.text_width))).sum::<f64>();
+    let above = 2.0 * LINE
+        + 320.0
+        + paragraphs(&table.caption.subtitles)
+        + table.header.iter().map(|cells| height(cells)).sum::<f64>();
+    // The first part leaves room for a section's heading and its opening lines.
+    let room = f64::from(page.height - 2 * page.margin) - above - 400.0;
+    let (mut used, count) = (1500.0, table.rows.len());
+    for index in 0..count {
+        // The last two rows stay with the footnotes, and a heading with its first row.
+        let follows = if index + 2 == count { paragraphs(&table.caption.footnotes).min(0.5 * room) } else { 0.0 };
+        let is_tied = index + 2 == count || (table.rows[index].is_heading && index + 1 < count);
+        let own = height(&table.rows[index].cells);
+        let needed = own + follows + if is_tied { height(&table.rows[index + 1].cells) } else { 0.0 };
+        if used + needed > room && index > 0 && index + 1 < count && !table.rows[index - 1].is_heading {
+            (table.rows[index].starts_page, table.rows[index - 1].keep_with_next, used) = (true, false, 0.0);
+        }
+        used += own;
+        table.rows[index].keep_with_next = index + 1 < count || !table.caption.footnotes.is_empty();
     }
 }
 

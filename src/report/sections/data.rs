@@ -166,6 +166,9 @@ fn events(view: &View<'_>, cohort: &CohortSummary, title: String) -> Table {
         let counts = [arm.subjects, arm.events, arm.subjects.saturating_sub(arm.events)].map(|count| count.to_string());
         table.row([name].into_iter().chain(counts).chain([estimate(arm.median_survival)]).map(Cell::from));
     }
+    if cohort.arms.iter().any(|arm| arm.median_survival.is_none()) {
+        table.footnote("A median cannot be estimated where the survival curve stays above one half.");
+    }
     table.footnote(format!("Time is {}. The event is {}.", view.results.data.time, view.results.data.event));
     table
 }

@@ -1,0 +1,14 @@
+//! Tests that drive the built program, as a user would.
+
+mod adam;
+mod bad_input;
+mod certainty;
+mod formats;
+mod invariance;
+mod jmfit;
+mod outputs;
+mod reference;
+mod rendering;
+mod reports;
+mod simulation;
+mod support;

@@ -1,0 +1,94 @@
+//! Checks on reference data that the project does not ship. `.ci/run` runs them, with
+//! `JOINTFIT_REFERENCE` naming the folder that holds `data` and `conformance`.
+
+use crate::support::*;
+use std::path::PathBuf;
+
+fn reference(path: &str) -> String {
+    PathBuf::from(std::env::var("JOINTFIT_REFERENCE").unwrap()).canonicalize().unwrap().join(path).display().to_string()
+}
+
+fn case(name: &str) -> String {
+    std::fs::read_to_string(reference(&format!("conformance/{name}/job.toml")))
+        .unwrap()
+        .replace("../../data", &reference("data"))
+}
+
+#[test]
+#[ignore = "needs JOINTFIT_REFERENCE"]
+fn sas_files_agree_with_pyreadstat_and_are_refused_when_cut() {
+    let scratch = Scratch::pbc();
+    let paths = std::fs::read_dir(reference("data/sas-files")).unwrap().map(|entry| entry.unwrap().path());
+    let files: Vec<PathBuf> =
+        paths.filter(|path| path.extension().is_some_and(|ending| ending == "sas7bdat" || ending == "xpt")).collect();
+    assert_eq!(files.len(), 20);
+    for path in files {
+        let shown = scratch.call(&["show", "--csv", path.to_str().unwrap()]).ok().out;
+        assert!(shown == std::fs::read_to_string(path.with_extension("expected.csv")).unwrap(), "{path:?}");
+        let (bytes, name) = (std::fs::read(&path).unwrap(), path.file_name().unwrap().to_str().unwrap());
+        for length in [bytes.len() - 1, bytes.len() / 2 + 1, 500] {
+            scratch.write(name, &bytes[..length]);
+            scratch.call(&["show", name]).says(2, &[name]);
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs JOINTFIT_REFERENCE"]
+fn every_format_of_adtte_gives_the_same_fit() {
+    let scratch = Scratch::pbc();
+    let from = |ending: &str| {
+        scratch.results(&case("adam-xpt").replace("adtte.xpt", &format!("adtte.{ending}")))["fits"].take()
+    };
+    assert!(["json", "ndjson", "dsjc"].iter().all(|ending| from(ending) == from("xpt")));
+}
+
+#[test]
+#[ignore = "needs JOINTFIT_REFERENCE"]
+fn the_papers_call_gives_the_reference_statistics() {
+    let scratch = Scratch::pbc();
+    let [long, surv] =
+        ["long", "surv"].map(|name| std::fs::read_to_string(reference(&format!("data/unrelated/{name}.csv"))).unwrap());
+    let covariates: std::collections::HashMap<&str, &str> =
+        surv.lines().map(|line| line.splitn(4, ',').collect::<Vec<_>>()).map(|row| (row[0], row[3])).collect();
+    let rows = long
+        .lines()
+        .map(|line| line.split(',').collect::<Vec<_>>())
+        .map(|row| format!("{},{},{},{}\n", row[0], row[2], row[1], covariates[row[0]]));
+    scratch.write("coping.csv", rows.collect::<String>().replacen("score", "coping", 1));
+    scratch.write("os.csv", &surv);
+    scratch.call(&["macro", "%JMFit(LONG = coping, SURV = os, MODEL = SPM1L, TS = 0, TMAXI = 2,\n WEIGHT = 0.5, NPIECES = 9, PARTITION = 2);"]).ok();
+    assert!(scratch.path("Output for coping under SPM1L with J=9 (Partition=2).rtf").exists());
+    let expected: serde_json::Value =
+        serde_json::from_str(&std::fs::read_to_string(reference("conformance/grid-unrelated/expected.json")).unwrap())
+            .unwrap();
+    let (got, want) = (scratch.json("results.json"), fits(&expected).iter().find(|fit| fit["tmaxi"] == 2).unwrap());
+    for name in want["statistics"].as_object().unwrap().keys() {
+        assert_near(statistic(&fits(&got)[0], name), statistic(want, name), if name == "loglik" { 0.01 } else { 0.05 });
+    }
+}
+
+#[test]
+#[ignore = "needs JOINTFIT_REFERENCE"]
+fn the_unrelated_marker_is_not_significant_after_calibration() {
+    let results = Scratch::pbc().results(&(case("grid-unrelated") + "\n[ranking]\nnull_replicates = 199\n"));
+    let marker = &results["ranking"]["markers"][0];
+    assert!(marker["delta_aic"].as_f64().unwrap() > 45.0 && marker["null_p"].as_f64().unwrap() > 0.05, "{marker}");
+}
+
+#[test]
+#[ignore = "needs JOINTFIT_REFERENCE"]
+fn a_frailty_and_a_second_maximum_are_flagged() {
+    let scratch = Scratch::pbc();
+    let job = format!(
+        "[survival]\nfile = '{0}/surv.csv'\nid = 'id'\ntime = 'with.time / 365.25'\nevent = 'with.status2'\ncovariates = 'trt'\n\
+         [[marker]]\nname = 'aep'\nfile = '{0}/long.csv'\ntime = 'time / 365.25'\nresponse = 'aep'\n[grid]\nmodel = 'SPM2L'\npartition = 2\nnpieces = [3, 8]\n",
+        reference("data/epileptic.qol")
+    );
+    scratch.run(&job).says(
+        0,
+        &["WARNING: Fit aep-SPM2L-LBSQP-3: A random effect that the visits say little about acts as a frailty"],
+    );
+    scratch.run(&case("adam-json")).says(0, &["second, higher maximum"]);
+    assert_near(fits(&scratch.json("out/results.json"))[1]["rival_gain"].as_f64().unwrap(), 0.91, 0.02);
+}

@@ -1,0 +1,151 @@
+//! A scratch folder with the PBC trial in it, and ways to run the program there.
+
+use serde_json::Value;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+pub const DATA: &str = "[survival]\nfile = 'surv.csv'\nid = 'id'\ntime = 'futime / 365.25'\nevent = 'status == 2'\ncovariates = 'trt + age'\n\
+    [longitudinal]\nfile = 'long.csv'\ntime = 'day / 365.25'\n";
+pub const BILIRUBIN: &str = "[[marker]]\nname = 'bilirubin'\nresponse = 'log(bili)'\n";
+pub const ALBUMIN: &str = "[[marker]]\nname = 'albumin'\nresponse = 'albumin'\n";
+pub const ONE_FIT: &str = "[grid]\nmodel = 'SPM1L'\npartition = 'LBSQP'\nnpieces = 3\n";
+
+pub fn project(path: &str) -> String {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(path).display().to_string()
+}
+
+pub fn one_fit() -> String {
+    [DATA, BILIRUBIN, ONE_FIT].concat()
+}
+
+#[derive(Debug)]
+pub struct Ended {
+    pub status: i32,
+    pub out: String,
+    pub err: String,
+}
+
+impl Ended {
+    #[track_caller]
+    pub fn ok(self) -> Self {
+        assert_eq!(self.status, 0, "{}", self.err);
+        self
+    }
+
+    #[track_caller]
+    pub fn says(self, status: i32, parts: &[&str]) -> Self {
+        assert!(
+            self.status == status && parts.iter().all(|part| self.err.contains(part)),
+            "expected {status} and {parts:?}, got {}: {}",
+            self.status,
+            self.err
+        );
+        self
+    }
+}
+
+pub struct Scratch(tempfile::TempDir);
+
+impl Scratch {
+    /// With the files of one of the examples.
+    pub fn with(example: &str) -> Self {
+        let scratch = Self(tempfile::tempdir().unwrap());
+        for entry in std::fs::read_dir(project(&format!("examples/{example}")))
+            .unwrap()
+            .flatten()
+            .filter(|entry| entry.path().is_file())
+        {
+            std::fs::copy(entry.path(), scratch.0.path().join(entry.file_name())).unwrap();
+        }
+        scratch
+    }
+
+    pub fn pbc() -> Self {
+        Self::with("pbc")
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn write(&self, name: &str, content: impl AsRef<[u8]>) {
+        std::fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
+        std::fs::write(self.path(name), content).unwrap();
+    }
+
+    pub fn read(&self, name: &str) -> String {
+        std::fs::read_to_string(self.path(name)).unwrap()
+    }
+
+    pub fn json(&self, name: &str) -> Value {
+        serde_json::from_str(&self.read(name)).unwrap()
+    }
+
+    /// Rewrites a plain CSV file. `change` gets its rows, the header first.
+    pub fn edit(&self, name: &str, change: impl FnOnce(&mut Vec<Vec<String>>)) {
+        let mut rows = self.read(name).lines().map(|line| line.split(',').map(str::to_owned).collect()).collect();
+        change(&mut rows);
+        self.write(name, rows.iter().map(|row| row.join(",") + "\n").collect::<String>());
+    }
+
+    /// Sets the cell in a row, counted from 1 with the header.
+    pub fn set(&self, name: &str, row: usize, column: &str, value: &str) {
+        self.edit(name, |rows| {
+            let place = rows[0].iter().position(|known| known == column).unwrap();
+            rows[row - 1][place] = value.into();
+        });
+    }
+
+    pub fn command(&self) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_jointfit"));
+        command.current_dir(self.0.path());
+        command
+    }
+
+    /// Every run also checks that each message has its prefix and that nothing went wrong inside.
+    pub fn call(&self, arguments: &[&str]) -> Ended {
+        let output = self.command().args(arguments).output().unwrap();
+        let [out, err] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+        assert!(
+            err.lines().all(|line| ["ERROR: ", "WARNING: ", "NOTE: "].iter().any(|prefix| line.starts_with(prefix))),
+            "{err}"
+        );
+        assert!(!err.contains("fault of its own"), "{err}");
+        Ended { status: output.status.code().unwrap(), out, err }
+    }
+
+    /// Into `out`, without reports.
+    pub fn run(&self, job: &str) -> Ended {
+        self.write("job.toml", job);
+        self.call(&["run", "job.toml", "--out", "out", "--formats", "none"])
+    }
+
+    /// Into `out`, with reports.
+    pub fn report(&self, job: &str) -> Ended {
+        self.write("job.toml", job);
+        self.call(&["run", "job.toml", "--out", "out"])
+    }
+
+    #[track_caller]
+    pub fn results(&self, job: &str) -> Value {
+        self.run(job).ok();
+        self.json("out/results.json")
+    }
+}
+
+pub fn fits(results: &Value) -> &[Value] {
+    results["fits"].as_array().unwrap()
+}
+
+pub fn statistic(fit: &Value, name: &str) -> f64 {
+    fit["statistics"][name].as_f64().unwrap()
+}
+
+pub fn parameter<'a>(fit: &'a Value, part: &str, term: &str) -> &'a Value {
+    fit["parameters"].as_array().unwrap().iter().find(|p| p["part"] == part && p["term"] == term).unwrap()
+}
+
+#[track_caller]
+pub fn assert_near(got: f64, want: f64, tolerance: f64) {
+    assert!((got - want).abs() <= tolerance, "{got} is not within {tolerance} of {want}");
+}
