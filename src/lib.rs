@@ -18,6 +18,8 @@ mod limits;
 
 mod wording;
 
+mod collections;
+
 mod math;
 
 mod optimize;

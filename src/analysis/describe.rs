@@ -158,8 +158,8 @@ fn smooth(points: impl Iterator<Item = Point> + Clone) -> Vec<Point> {
     }
     let bins: Vec<[f64; 3]> =
         bins.iter().filter(|bin| bin[0] > 0.0).map(|bin| [bin[0], bin[1] / bin[0], bin[2] / bin[0]]).collect();
-    let mut left: f64 = 0.98 * bins.iter().map(|bin| bin[0]).sum::<f64>();
-    let end = bins.iter().find(|bin| (left -= bin[0], left <= 0.0).1).map_or(last, |bin| bin[1]);
+    let count = |bins: &[[f64; 3]]| bins.iter().map(|bin| bin[0]).sum::<f64>();
+    let end = (0..bins.len()).find(|&bin| count(&bins[..=bin]) >= 0.98 * count(&bins)).map_or(last, |bin| bins[bin][1]);
     let widest_gap =
         bins.windows(2).filter(|pair| pair[1][1] <= end).map(|pair| pair[1][1] - pair[0][1]).fold(0.0, f64::max);
     let bandwidth = (0.15 * (end - first)).max(0.5 * widest_gap);

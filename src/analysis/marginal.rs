@@ -1,6 +1,7 @@
 //! The survival curve that a fit implies for each arm, to set beside Kaplan-Meier.
 
 use super::{Truth, describe};
+use crate::collections::distinct;
 use crate::math::quadrature::hermite;
 use crate::math::summary::{mean, sorted};
 use crate::math::{LANES, Lanes, Simd, Workspace};
@@ -22,9 +23,8 @@ pub fn survival_curves(fit: &Fit, cohort: &Cohort) -> Vec<Vec<Point>> {
         .map(|i| gamma.iter().zip(&cohort.covariates.columns).map(|(gamma, z)| gamma * z[i]).sum())
         .collect();
     let (centre, horizon) = (mean(&offsets), cohort.time.last().copied().unwrap_or(0.0));
-    let mut times =
-        sorted((0..=TIMES).map(|step| horizon * step as f64 / TIMES as f64).chain(fit.cuts.iter().copied()));
-    times.dedup();
+    let times = distinct((0..=TIMES).map(|step| horizon * step as f64 / TIMES as f64).chain(fit.cuts.iter().copied()));
+
     let paths = cumulative_hazards(&truth, centre, &times);
     let curve = |(_, members): (String, Vec<usize>)| {
         let offsets = sorted(members.iter().map(|&i| offsets[i] - centre));

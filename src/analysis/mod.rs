@@ -13,3 +13,4 @@ mod unrelated;
 
 pub use replicate::Choice;
 use truth::Truth;
+pub use truth::square_root;

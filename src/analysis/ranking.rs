@@ -1,6 +1,6 @@
 //! The choice of one partition for all markers, each marker's fit there, and their order.
 
-use crate::job::{Form, Partition};
+use crate::job::Form;
 use crate::results::{Fit, RankedMarker, Ranking, Statistics};
 use std::collections::BTreeMap;
 
@@ -17,7 +17,7 @@ pub fn candidates(forms: &[Form]) -> Vec<Form> {
 pub fn rank(fits: &[Fit], forms: &[Form]) -> Option<Ranking> {
     let candidates = candidates(forms);
     // For each partition, each marker's best fit. The keys sort as ties are to be settled.
-    let mut best: BTreeMap<(usize, usize, Partition), Vec<(&Fit, Statistics)>> = BTreeMap::new();
+    let mut best: BTreeMap<_, Vec<(&Fit, Statistics)>> = BTreeMap::new();
     for (fit, statistics) in
         fits.iter().filter(|fit| candidates.contains(&fit.form)).filter_map(|fit| Some((fit, fit.statistics?)))
     {
@@ -58,7 +58,7 @@ pub fn rank(fits: &[Fit], forms: &[Form]) -> Option<Ranking> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::job::Model;
+    use crate::job::{Model, Partition};
 
     /// A fit with this AIC_Surv|Long, or a failed one. AIC_Surv,0 is 200 for J = 1 and 120 for J = 2.
     fn fit(marker: &str, model: Model, partition: Partition, npieces: usize, aic: Option<f64>) -> Fit {

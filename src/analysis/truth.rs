@@ -29,7 +29,7 @@ pub fn square_root(covariance: &DMatrix<f64>) -> Option<DMatrix<f64>> {
         .all(|value| value.is_finite())
         .then(|| correlation.try_symmetric_eigen(f64::EPSILON, 1000))??;
     let roots = DMatrix::from_diagonal(&eigen.eigenvalues.map(|value| value.max(0.0).sqrt()));
-    (eigen.eigenvalues.min() > -1e-8)
+    (eigen.eigenvalues.min() > -1e-8 && covariance.diagonal().min() >= 0.0)
         .then(|| DMatrix::from_diagonal(&scale) * &eigen.eigenvectors * roots * eigen.eigenvectors.transpose())
 }
 

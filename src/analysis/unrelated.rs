@@ -31,10 +31,7 @@ impl<'a> Unrelated<'a> {
         let fit = |degree: usize| StageOne::fit(&marker.name, series, degree, &Fitting::default(), engine);
         let stage = fit(degree).or_else(|_| fit(1))?;
         let (values, p, q) = (&stage.climb.maximum.estimates.values, stage.mixed.fixed, stage.mixed.random);
-        let column = |row: usize, j: usize| {
-            if j < q { series.time[row].powi(j as i32) } else { series.covariates.columns[j - q][row] }
-        };
-        let fixed = DMatrix::from_fn(series.time.len(), p, column);
+        let fixed = DMatrix::from_vec(series.time.len(), p, series.fixed_design(q - 1).columns.concat());
         let random = fixed.columns(0, q)
             * DMatrix::from_diagonal(&DVector::from_column_slice(&stage.mixed.random_units))
             * &stage.parameters.factor;

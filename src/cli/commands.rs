@@ -4,7 +4,7 @@ use super::arguments::{Arguments, Command, Fit, Run, Schema};
 use super::console::{Console, print, write_out};
 use super::{check, init, show};
 use crate::data::{ReadOptions, read_text_file};
-use crate::error::{Error, Messages, Result};
+use crate::error::{Error, Messages, Result, input};
 use crate::job::simulation::Simulation;
 use crate::job::{Call, DataFile, Job, JobFile, sas};
 use crate::report::{BUILT_IN, plain_text, ranking_summary};
@@ -116,6 +116,9 @@ fn run_program(program: &str, lib: Option<PathBuf>, out: &Path, options: ReadOpt
     } else {
         (program.to_owned(), "the program", Path::new(""))
     };
+    if let Some(lib) = lib.as_ref().filter(|lib| !lib.is_dir()) {
+        return Err(input!("--lib {} is not a folder. Give the folder that holds the data sets.", lib.display()));
+    }
     let libraries = sas::Libraries {
         home: lib.unwrap_or_else(|| folder.to_owned()),
         output: out.to_owned(),

@@ -93,7 +93,7 @@ pub fn guess(long_path: &Path, surv_path: &Path) -> Result<String> {
     job.push(format!("\n[longitudinal]\nfile = {}", toml_string(&long_table.name)));
     let subject = long.field(&id.column.name)?;
     job.extend(match (long.field("PARAMCD"), long.field("AVAL"), long.field("ADY")) {
-        (Ok(code), Ok(value), Ok(_)) => adam_markers(&long, &code, &value, &subject, is_adam)?,
+        (Ok(code), Ok(value), Ok(_)) => adam_markers(&long, &code.literal(), &value, &subject, is_adam)?,
         _ => plain_markers(&long_fields, &subject)?,
     });
     job.push("\n[grid]\nmodel = [\"SPM1L\", \"SPM2L\"]   # also SPM1Q, SPM2Q and TVC\npartition = [\"ESQP\", \"LBSQP\", \"MBSQP\", \"RBSQP\"]\nnpieces = \"1..6\"".into());
@@ -128,7 +128,10 @@ fn survival(scope: &Scope<'_>, fields: &[Field<'_, '_>], in_months: bool) -> Res
         let (time, event) = time.zip(event).ok_or_else(|| input!("{file} has no columns that look like a survival time and an event. Give the measurements first and the survival times second."))?;
         let values = distinct(&event);
         let is_indicator = scope.truths(&Expression::column(&event.column.name)).is_ok() && event.column.name != "CNSR";
-        let last = values.last().cloned().unwrap_or_default();
+        let is_event = |value: &&String| {
+            ["dea", "died", "fail", "event"].iter().any(|word| value.to_lowercase().starts_with(word))
+        };
+        let last = values.iter().find(is_event).or(values.last()).cloned().unwrap_or_default();
         let code = if event.column.name == "CNSR" {
             "0".into()
         } else {

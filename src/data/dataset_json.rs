@@ -36,7 +36,8 @@ pub fn read(request: &Request<'_>) -> Result<Table> {
     };
     let mut values = serde_json::Deserializer::from_str(&text).into_iter::<&RawValue>();
     let first = values.next().ok_or_else(not_dataset)?.map_err(damaged)?;
-    let dataset: Dataset<'_> = serde_json::from_str(first.get()).map_err(|_| not_dataset())?;
+    let dataset: Dataset<'_> =
+        serde_json::from_str(first.get()).map_err(|cause| input!("{} ({cause})", not_dataset()))?;
     let (variables, records) = dataset.columns.zip(dataset.records).ok_or_else(not_dataset)?;
 
     let empty = |variable: &Variable| {

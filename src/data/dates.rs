@@ -60,6 +60,13 @@ pub fn parse(text: &str) -> Option<[Option<f64>; 2]> {
     (both != [None, None]).then_some(both)
 }
 
+/// Whether a text that is no date was probably meant as one, such as 05Feb11 or 2/5/11.
+pub fn resembles_date(text: &str) -> bool {
+    let lower = text.to_ascii_lowercase();
+    let has_month = MONTHS.iter().any(|month| lower.contains(&month[..3]));
+    text.starts_with(|c: char| c.is_ascii_digit()) && (has_month || text.matches(['/', '-']).count() >= 2)
+}
+
 /// Seconds from 1960, for a text that can mean only one date.
 pub fn parse_unambiguous(text: &str) -> Option<f64> {
     match parse(text)? {

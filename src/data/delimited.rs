@@ -117,7 +117,7 @@ impl Layout {
             }
             if fields[self.header_width.min(found)..].iter().any(|field| !field.trim().is_empty()) {
                 return Err(input!(
-                    "row {line} has {found} fields, but the header has {width}. Put quotes around any value that contains {delimiter:?}."
+                    "row {line} has {found} fields, but the header has {width}. Put quotes around any value that contains {delimiter:?}, or set header_row if the header was mistaken."
                 ));
             }
             for field in &fields[..width] {
@@ -207,12 +207,14 @@ mod tests {
         for bytes in untidy {
             assert_eq!(cells(bytes), cells(clean.as_bytes()), "{}", String::from_utf8_lossy(bytes));
         }
+        assert_eq!(cells(b"Cut-off,2024\na,b,c\n1,2,3\n"), cells(b"a,b,c\n1,2,3\n"));
         assert_eq!(cells(clean.as_bytes()).unwrap(), [["id", "1", "2"], ["who", "Zoë", ""]]);
     }
 
     #[test]
     fn a_short_long_or_unclosed_row_is_an_error_that_names_it() {
         assert!(cells(b"a,b,c\n1,2,3\n\n4,5").unwrap_err().contains("row 4 has 2 fields"));
+        assert!(cells(b" \" \"").unwrap_err().contains("has no rows"));
         assert!(cells(b"a,b\n1,2\n3,4\n4,5,6\n").unwrap_err().contains("row 4 has 3 fields"));
         assert!(cells(b"a,b\n1,\"2\n3,4\n").unwrap_err().contains("row 2: a quote is opened"));
     }

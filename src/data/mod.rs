@@ -103,7 +103,7 @@ fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>> {
     let shown = path.display();
     let unreadable = |cause: std::io::Error| match cause.kind() {
         std::io::ErrorKind::NotFound => {
-            input!("{shown} does not exist. Check the name; paths in a job are relative to the job file.")
+            input!("{shown} does not exist. Check its name and folder.")
         }
         _ => input!("{shown} cannot be read: {cause}. Check that it is a file and that you may read it."),
     };

@@ -51,6 +51,41 @@ pub struct Reading {
     kind: Kind,
 }
 
+/// What a column's texts say about two conventions, such as the two decimal marks.
+#[derive(Clone, Copy, Default)]
+struct Evidence {
+    /// Texts that fit only the first, and only the second.
+    only: [usize; 2],
+    /// Texts that fit both, with different values.
+    open: usize,
+    /// The largest size among the other texts.
+    largest: f64,
+}
+
+impl Evidence {
+    fn add(&mut self, both: [Option<f64>; 2]) {
+        match both {
+            [Some(first), Some(second)] if first != second => self.open += 1,
+            [first, second] => {
+                self.only = [self.only[0] + usize::from(second.is_none()), self.only[1] + usize::from(first.is_none())];
+                self.largest = self.largest.max(first.or(second).map_or(0.0, f64::abs));
+            }
+        }
+    }
+
+    fn merge(self, other: Self) -> Self {
+        Self {
+            only: [0, 1].map(|k| self.only[k] + other.only[k]),
+            open: self.open + other.open,
+            largest: self.largest.max(other.largest),
+        }
+    }
+
+    fn favoured(self) -> Option<usize> {
+        (self.only != [0, 0]).then_some(usize::from(self.only[1] > self.only[0]))
+    }
+}
+
 impl Table {
     /// The column's encoded [`Cell`]s.
     pub fn numbers<'a>(&self, column: &'a Column) -> (&'a [f64], Kind) {
@@ -84,79 +119,73 @@ impl Table {
 
     fn read(&self, texts: &Texts) -> Reading {
         let present = || texts.iter().map(str::trim).filter(|text| self.missing_letter(text).is_none());
-        let is_dated =
-            present().take(20).filter(|text| dates::parse(text).is_some()).count() * 2 > present().take(20).count();
-        let mut kind = Kind::Number;
-        let values = if is_dated {
-            let order = self.options.date_order.map(|order| order == DateOrder::Dmy);
-            let has_times = present().any(|text| text.contains(':'));
-            kind = if has_times { Kind::DateTime } else { Kind::Date };
-            self.settle(
-                texts,
-                order,
-                |text| {
-                    dates::parse(text).map(|both| {
-                        both.map(|day| day.map(|seconds| if has_times { seconds } else { seconds / 86_400.0 }))
-                    })
-                },
-                |_| false,
-            )
-        } else {
-            let decimal = self.options.decimal.map(|decimal| decimal == Decimal::Point);
-            // 1.718 is a plain number, unless the file writes decimal commas elsewhere.
-            self.settle(texts, decimal, numbers::parse, |text| !text.contains(',') && !self.has_decimal_commas)
-        };
-        Reading { values, kind }
+        let dates = present().take(20).filter(|text| dates::parse(text).is_some()).count();
+        if 2 * dates <= present().take(20).count() {
+            return Reading { values: self.read_numbers(texts), kind: Kind::Number };
+        }
+        let (kind, unit) =
+            if present().any(|text| text.contains(':')) { (Kind::DateTime, 1.0) } else { (Kind::Date, 86_400.0) };
+        let parse = |text: &str| dates::parse(text).map(|both| both.map(|seconds| Some(seconds? / unit)));
+        let (_, evidence) = self.read_under(texts, Some(0), parse);
+        let order = self.options.date_order.map(|order| usize::from(order == DateOrder::Mdy));
+        Reading { values: self.read_under(texts, order.or(evidence.favoured()), parse).0, kind }
     }
 
-    /// Reads texts under one of two conventions. `parse` gives the value under each. The job may
-    /// choose the first or the second; else the values that fit only one decide.
-    fn settle(
+    fn read_numbers(&self, texts: &Texts) -> Vec<f64> {
+        let chosen = self.options.decimal.map(|decimal| usize::from(decimal == Decimal::Comma));
+        let (values, evidence) = self.read_under(texts, chosen.or(Some(0)), numbers::parse);
+        if chosen.is_some() || evidence.open + evidence.only[1] == 0 {
+            return values;
+        }
+        // Which convention would take the mark in each open text for a thousands mark.
+        let open =
+            || texts.iter().filter(|text| matches!(numbers::parse(text.trim()), Some([Some(a), Some(b)]) if a != b));
+        let makes_thousands = |convention: usize| open().any(|text| text.contains([',', '.'][convention]));
+        let has_hundreds = evidence.largest >= 100.0;
+        let convention = match evidence.favoured() {
+            // One stray 11,5 must not turn a thousand values like 12.200 into thousands.
+            Some(favoured)
+                if evidence.open > 20 * evidence.only[favoured] && !has_hundreds && makes_thousands(favoured) =>
+            {
+                None
+            }
+            // 1.718 is a plain number, unless it stands beside 996 or the file has decimal commas.
+            None if !has_hundreds && !self.has_decimal_commas && !makes_thousands(0) => Some(0),
+            favoured => favoured,
+        };
+        if convention == Some(0) { values } else { self.read_under(texts, convention, numbers::parse).0 }
+    }
+
+    /// Reads texts under the first or the second of two conventions, or under neither. `parse` gives
+    /// the value under each.
+    fn read_under(
         &self,
         texts: &Texts,
-        first_is_chosen: Option<bool>,
+        convention: Option<usize>,
         parse: impl Fn(&str) -> Option<[Option<f64>; 2]> + Sync,
-        first_is_usual: impl Fn(&str) -> bool + Sync,
-    ) -> Vec<f64> {
-        // Returns the votes for each convention, and whether any text depends on it.
-        let read_all = |values: &mut [f64], choice: Option<bool>| {
-            let read_chunk = |(chunk, values): (usize, &mut [f64])| {
-                let (mut votes, mut is_open) = ([0_usize; 2], false);
-                for (value, text) in values.iter_mut().zip((chunk * CHUNK..).map(|row| texts.trimmed(row))) {
-                    *value = match self.missing_letter(text).ok_or_else(|| parse(text)) {
-                        Ok(letter) => Cell::Missing(letter),
-                        Err(None) => Cell::Unreadable,
-                        Err(Some([Some(first), Some(second)])) if first == second => Cell::Number(first),
-                        Err(Some([first, second])) => {
-                            (votes, is_open) = (
-                                [votes[0] + usize::from(second.is_none()), votes[1] + usize::from(first.is_none())],
-                                true,
-                            );
-                            let reading = if choice == Some(false) { second } else { first };
-                            if choice.is_none() && !first_is_usual(text) {
-                                Cell::Ambiguous
-                            } else {
-                                reading.map_or(Cell::Unreadable, Cell::Number)
-                            }
+    ) -> (Vec<f64>, Evidence) {
+        let read_chunk = |(chunk, values): (usize, &mut [f64])| {
+            let mut evidence = Evidence::default();
+            for (value, text) in values.iter_mut().zip((chunk * CHUNK..).map(|row| texts.trimmed(row))) {
+                let cell = match self.missing_letter(text).ok_or_else(|| parse(text)) {
+                    Ok(letter) => Cell::Missing(letter),
+                    Err(None) => Cell::Unreadable,
+                    Err(Some(both)) => {
+                        evidence.add(both);
+                        match convention {
+                            Some(convention) => both[convention].map_or(Cell::Unreadable, Cell::Number),
+                            None => both[0].filter(|_| both[0] == both[1]).map_or(Cell::Ambiguous, Cell::Number),
                         }
                     }
-                    .encode();
-                }
-                (votes, is_open)
-            };
-            values
-                .par_chunks_mut(CHUNK)
-                .enumerate()
-                .map(read_chunk)
-                .reduce(|| ([0; 2], false), |(a, x), (b, y)| ([a[0] + b[0], a[1] + b[1]], x || y))
+                };
+                *value = cell.encode();
+            }
+            evidence
         };
-        let (mut values, likely) = (vec![0.0; texts.len()], Some(first_is_chosen.unwrap_or(true)));
-        let (votes, is_open) = read_all(&mut values, likely);
-        let choice = first_is_chosen.or((votes != [0, 0]).then_some(votes[0] >= votes[1]));
-        if is_open && choice != likely {
-            read_all(&mut values, choice);
-        }
-        values
+        let mut values = vec![0.0; texts.len()];
+        let evidence =
+            values.par_chunks_mut(CHUNK).enumerate().map(read_chunk).reduce(Evidence::default, Evidence::merge);
+        (values, evidence)
     }
 
     /// The error for a cell that is unreadable, ambiguous or out of range.
@@ -183,6 +212,9 @@ impl Table {
             (_, Kind::Number) if numbers::parse(text).is_some() => input!(
                 "{place}: {found} has another decimal mark than the rest of the column or than the key decimal says. Use one mark throughout."
             ),
+            (_, Kind::Number) if dates::resembles_date(text) => input!(
+                "{place}: {found} is neither a number nor a whole date. Write a date with a four-digit year and a 24-hour clock, such as 2014-01-02 or 02JAN2014."
+            ),
             (_, Kind::Number) => input!(
                 "{place}: {found} is not a number. Enter a number, leave the cell empty, or list the text under the key missing."
             ),
@@ -192,32 +224,16 @@ impl Table {
         }
     }
 
-    /// Whether a column stands for categories: typed as text, or untyped with words in it.
-    /// Numbers with stray text among them are not words; using them is an error that shows the text.
+    /// Whether a column is text by its file's account, or mostly words in a file without types.
     pub fn holds_words(&self, column: &Column, rows: impl Iterator<Item = usize>) -> bool {
-        let Cells::Untyped(texts) = &column.cells else { return matches!(column.cells, Cells::Text(_)) };
+        let Cells::Untyped(_) = &column.cells else { return matches!(column.cells, Cells::Text(_)) };
         let (values, _) = self.numbers(column);
-        if !values.iter().any(|&value| Cell::decode(value) == Cell::Unreadable) {
-            return false;
-        }
-        let (mut words, mut numbers, mut has_bound) = (0_usize, 0_usize, false);
-        let mut distinct = std::collections::BTreeSet::new();
-        for row in rows {
-            match Cell::decode(values[row]) {
-                Cell::Missing(_) => {}
-                Cell::Unreadable => {
-                    words += 1;
-                    has_bound |= texts.get(row).starts_with(['<', '>', '≤', '≥']);
-                }
-                _ => {
-                    numbers += 1;
-                    if distinct.len() <= 5 {
-                        distinct.insert(texts.get(row));
-                    }
-                }
-            }
-        }
-        words > numbers && distinct.len() <= 5 && !(has_bound && numbers > 0)
+        let lean = |row: usize| match Cell::decode(values[row]) {
+            Cell::Missing(_) => 0,
+            Cell::Unreadable => 1,
+            _ => -1,
+        };
+        rows.map(lean).sum::<i64>() > 0
     }
 }
 
@@ -244,6 +260,10 @@ mod tests {
         assert_eq!(read(&["1,718", "2.5"]), [Number(1718.0), Number(2.5)]);
         assert_eq!(read(&["1.718", "2,5"]), [Number(1718.0), Number(2.5)]);
         assert_eq!(read(&["1.718"]), [Number(1.718)]);
+        assert_eq!(read(&["996", "1.040"]), [Number(996.0), Ambiguous]);
+        for (usual, stray) in [("12.200", "11,5"), ("12,200", "11.5")] {
+            assert_eq!(read(&[&[usual; 50][..], &[stray]].concat())[0], Ambiguous);
+        }
         assert_eq!(read(&["1.5", "2.5", "2,5"]), [Number(1.5), Number(2.5), Unreadable]);
         assert_eq!(
             read_with(&["1,718"], ReadOptions { decimal: Some(Decimal::Comma), ..Default::default() }),

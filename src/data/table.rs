@@ -165,7 +165,7 @@ impl Table {
             [] => Ok(None),
             [column] => Ok(Some(column)),
             _ => Err(input!(
-                "{} has {} columns that match {}: {}. Rename one, or write the name exactly.",
+                "{} has {} columns that match {}: {}. Give each its own name.",
                 self.name,
                 found.len(),
                 quoted(name),
@@ -186,7 +186,8 @@ impl Table {
         let mut seen = BTreeSet::new();
         let known =
             list(names().filter(|name| seen.insert(*name)).map(|name| name.chars().take(40).collect::<String>()), 30);
-        input!("there is no column {} in {files}.{} The columns are {known}.", quoted(name), suggestion(name, names()))
+        let known = if known.is_empty() { "There are none".into() } else { format!("The columns are {known}") };
+        input!("there is no column {} in {files}.{} {known}.", quoted(name), suggestion(name, names()))
     }
 
     /// The number by which a user finds a row: its line in a text file, else its observation.

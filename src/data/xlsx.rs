@@ -1,6 +1,6 @@
 //! Excel workbooks.
 
-use super::{Cell, Cells, Column, Kind, Request, Table, damaged, dates, header, shortest};
+use super::{Cell, Cells, Column, Kind, Request, Table, damaged, dates, header, numbers, shortest};
 use crate::error::{Messages, Result};
 use crate::limits;
 use calamine::{DataRef, Reader, SheetType, Xlsx};
@@ -27,6 +27,7 @@ type Grid = BTreeMap<u32, Vec<(usize, Value)>>;
 
 pub fn read(request: &Request<'_>) -> Result<Table> {
     check_archive(request.bytes)?;
+    let mut messages = Messages::default();
     let mut book = Xlsx::new(Cursor::new(request.bytes)).map_err(damaged)?;
     let mut names: Vec<String> = book
         .sheets_metadata()
@@ -35,7 +36,15 @@ pub fn read(request: &Request<'_>) -> Result<Table> {
         .map(|sheet| sheet.name.clone())
         .collect();
     if request.options.sheet.is_none() && names.len() > 1 {
-        names.retain(|name| !read_grid(&mut book, name, 1).is_ok_and(|grid| grid.is_empty()));
+        // A sheet of notes has no row with two cells.
+        let mut tables = names.clone();
+        tables.retain(|name| {
+            !read_grid(&mut book, name, header::SAMPLE).is_ok_and(|grid| grid.values().all(|cells| cells.len() < 2))
+        });
+        if let [name] = &tables[..] {
+            messages.note(format!("sheet {} was read, since no other holds a table.", crate::wording::quoted(name)));
+            names = tables;
+        }
     }
     let grid = read_grid(&mut book, &names[request.options.choose_sheet(&names)?], usize::MAX)?;
 
@@ -45,7 +54,6 @@ pub fn read(request: &Request<'_>) -> Result<Table> {
         (row as usize + 1, texts)
     };
     let sample: Vec<header::Row> = grid.iter().take(header::SAMPLE).map(dense).collect();
-    let mut messages = Messages::default();
     let header = header::find(&sample, request.options.header_row, &mut messages)?;
     let (names, rows) = (&sample[header].1, grid.len() - header - 1);
     super::check_size(rows, names.iter().filter(|name| request.wanted.has(name)).count())?;
@@ -60,8 +68,11 @@ pub fn read(request: &Request<'_>) -> Result<Table> {
             if request.wanted.has(name) { cells(&values.collect::<Vec<_>>(), request) } else { Cells::Unread },
         )
     };
-    let table =
-        Table { messages, ..Table::new("Excel workbook", rows, names.iter().enumerate().map(column).collect()) };
+    let margin = grid.values().filter_map(|cells| Some(cells.first()?.0)).min().unwrap_or(0);
+    let is_comma_decimal = |(_, value): &(usize, Value)| matches!(value, Value::Text(text) if matches!(numbers::parse(text), Some([None, Some(_)])));
+    let has_decimal_commas = grid.values().flatten().any(is_comma_decimal);
+    let columns = names.iter().enumerate().skip(margin).map(column).collect();
+    let table = Table { messages, has_decimal_commas, ..Table::new("Excel workbook", rows, columns) };
     Ok(table.with_lines(grid.keys().skip(header + 1).map(|row| row.saturating_add(1)).collect()))
 }
 
@@ -84,8 +95,15 @@ fn check_archive(bytes: &[u8]) -> Result<()> {
 fn read_grid(book: &mut Xlsx<Cursor<&[u8]>>, sheet: &str, most_rows: usize) -> Result<Grid> {
     let mut reader = book.worksheet_cells_reader(sheet).map_err(damaged)?;
     let (mut grid, mut bytes) = (Grid::new(), 0);
-    while let Some(cell) = reader.next_cell().map_err(damaged)?.filter(|_| grid.len() < most_rows) {
-        let ((row, column), Some(value)) = (cell.get_position(), value(cell.get_value())) else { continue };
+    while let Some(cell) = reader.next_cell_with_formula().map_err(damaged)?.filter(|_| grid.len() < most_rows) {
+        // A formula that was never calculated is not an empty cell.
+        let unsaved = || {
+            cell.formula
+                .as_ref()
+                .filter(|_| cell.value == DataRef::Empty)
+                .map(|formula| Value::Text(format!("={formula} (no saved value)")))
+        };
+        let ((row, column), Some(value)) = (cell.pos, value(&cell.value).or_else(unsaved)) else { continue };
         // One shared string may stand in any number of cells.
         bytes += 40 + if let Value::Text(text) = &value { text.len() as u64 } else { 0 };
         if bytes > limits::EXPANDED_BYTES || column as usize >= limits::COLUMNS {
@@ -103,7 +121,9 @@ fn value(data: &DataRef<'_>) -> Option<Value> {
         DataRef::Int(value) => Some(Value::Number(*value as f64, Kind::Number)),
         DataRef::Float(value) => Some(Value::Number(*value, Kind::Number)),
         DataRef::Bool(value) => Some(Value::Number(f64::from(*value), Kind::Number)),
-        DataRef::DateTime(moment) if moment.is_duration() || moment.as_f64() < 1.0 => {
+        // In days, as the difference of two dates is.
+        DataRef::DateTime(moment) if moment.is_duration() => Some(Value::Number(moment.as_f64(), Kind::Number)),
+        DataRef::DateTime(moment) if moment.as_f64() < 1.0 => {
             Some(Value::Number(moment.as_f64() * 86_400.0, Kind::Time))
         }
         DataRef::DateTime(moment) => {

@@ -4,10 +4,11 @@ use super::expression::{Expression, Function};
 use super::scope::Scope;
 use super::spline::NaturalSpline;
 use super::terms::Formula;
+use crate::collections::distinct;
 use crate::data::{Cells, fold_name, shortest};
 use crate::error::{Messages, Result, input};
 use crate::limits;
-use crate::math::summary::sorted;
+
 use crate::wording::{list, quoted};
 use std::collections::BTreeMap;
 
@@ -77,6 +78,9 @@ impl Variable {
             _ => (atom, false),
         };
         let field = scope.bare_field(inner)?;
+        if let Some(error) = field.filter(|field| !is_factor && field.is_text()).and_then(|field| field.stray_text()) {
+            return Err(input!("{error} If the column holds categories, write factor({inner})."));
+        }
         if let Some(field) =
             field.filter(|field| field.holds_words() || (is_factor && field.numbers(|_| true).is_err()))
         {
@@ -88,18 +92,12 @@ impl Variable {
             }
             return field.levels().map(|(levels, codes)| Self::Levels(levels, codes));
         }
-        let values = scope.numbers(inner).map_err(|error| match field {
-            Some(field) if field.kind() == crate::data::Kind::Number => {
-                input!("{error} If the column holds categories, write factor({inner}).")
-            }
-            _ => error,
-        })?;
+        let values = scope.numbers(inner)?;
         Ok(if is_factor { Self::levels_of(&values) } else { Self::Numbers(values) })
     }
 
     fn levels_of(values: &[f64]) -> Self {
-        let mut distinct = sorted(values.iter().filter(|value| !value.is_nan()).map(|value| value + 0.0));
-        distinct.dedup();
+        let distinct = distinct(values.iter().filter(|value| !value.is_nan()).map(|value| value + 0.0));
         let code = |value: &f64| (!value.is_nan()).then(|| distinct.partition_point(|level| level < value) as u32);
         Self::Levels(distinct.iter().map(|&level| shortest(level)).collect(), values.iter().map(code).collect())
     }
@@ -286,8 +284,12 @@ impl<'a> Variables<'a> {
                 )?;
                 product = if product.width() == 0 { next } else { interact(&product, &next) };
             }
-            design.names.extend(product.names);
-            design.columns.extend(product.columns);
+            // Every cell of a table of factors would add up to the intercept.
+            let is_table = term
+                .iter()
+                .all(|&atom| matches!(self.values[atom], Variable::Levels(..)) && !self.formula.has_margin(term, atom));
+            design.names.extend(product.names.into_iter().skip(is_table.into()));
+            design.columns.extend(product.columns.into_iter().skip(is_table.into()));
         }
         Ok(design)
     }
@@ -329,6 +331,11 @@ mod tests {
     #[test]
     fn an_interaction_without_its_margin_keeps_every_level() {
         assert_eq!(design("time:arm", &[]).unwrap().names, ["time:arm[A]", "time:arm[b]", "time:arm[c]"]);
+    }
+
+    #[test]
+    fn a_table_of_factors_leaves_one_cell_to_the_intercept() {
+        assert_eq!(design("arm:factor(dose)", &[]).unwrap().width(), 5);
     }
 
     #[test]

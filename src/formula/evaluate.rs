@@ -3,12 +3,10 @@
 
 use super::expression::{Expression, Function, Operator};
 use super::scope::{Field, Scope};
-use crate::data::{Kind, LetterCase, parse_date, shortest};
+use crate::data::{Kind, parse_date, shortest};
 use crate::error::{Error, Result, input};
 use crate::limits;
 use crate::wording::quoted;
-use std::borrow::Cow;
-use std::cmp::Ordering;
 
 /// NaN is missing. True and false are 1 and 0.
 pub struct Numbers {
@@ -18,9 +16,9 @@ pub struct Numbers {
 }
 
 /// The rows whose value can still change the result. Others cannot raise an error.
-type Active<'a> = Option<&'a [bool]>;
+pub(super) type Active<'a> = Option<&'a [bool]>;
 
-fn is_active(active: Active<'_>, row: usize) -> bool {
+pub(super) fn is_active(active: Active<'_>, row: usize) -> bool {
     active.is_none_or(|active| active[row])
 }
 
@@ -91,7 +89,7 @@ impl Scope<'_> {
         Ok(values)
     }
 
-    fn evaluate(&self, expression: &Expression, active: Active<'_>) -> Result<Numbers> {
+    pub(super) fn evaluate(&self, expression: &Expression, active: Active<'_>) -> Result<Numbers> {
         match expression {
             Expression::Number(value) => Ok(plain(vec![*value; self.len()])),
             Expression::Text(text) => match (parse_date(text), text.trim().parse::<f64>()) {
@@ -259,97 +257,6 @@ impl Scope<'_> {
             left.iter().enumerate().map(|(row, &value)| value != deciding && is_active(active, row)).collect();
         Ok(plain(left.iter().zip(self.logical(right, Some(&open))?).map(|(&a, b)| either(a, b, deciding)).collect()))
     }
-
-    fn compare(
-        &self,
-        operator: Operator,
-        left: &Expression,
-        right: &Expression,
-        active: Active<'_>,
-    ) -> Result<Vec<f64>> {
-        let verdict = |order: Option<Ordering>| {
-            order.map_or(f64::NAN, |order| {
-                f64::from(match operator {
-                    Operator::Equal => order.is_eq(),
-                    Operator::Unequal => order.is_ne(),
-                    Operator::Less => order.is_lt(),
-                    Operator::AtMost => order.is_le(),
-                    Operator::Greater => order.is_gt(),
-                    _ => order.is_ge(),
-                })
-            })
-        };
-        if let Some((a, b)) = self.words(left, right)?.zip(self.words(right, left)?) {
-            return (0..self.len())
-                .map(|row| self.order_words(&a, &b, row, is_active(active, row)).map(verdict))
-                .collect();
-        }
-        let (a, b) = (self.evaluate(left, active)?, self.evaluate(right, active)?);
-        if a.are_dates != b.are_dates {
-            return Err(input!(
-                "{left} and {right} cannot be compared, since only one is a date. Write a date as '2014-01-02'."
-            ));
-        }
-        Ok(a.values.iter().zip(&b.values).map(|(a, b)| verdict(a.partial_cmp(b))).collect())
-    }
-
-    /// One side of a comparison as text, unless it is better compared as a number or a date.
-    fn words<'a>(&'a self, side: &'a Expression, other: &Expression) -> Result<Option<Words<'a>>> {
-        Ok(match (side, self.bare_field(side)?, other) {
-            (Expression::Text(text), _, _) => Some(Words::Quoted(text.trim())),
-            (_, Some(field), Expression::Text(text)) => {
-                let is_date = parse_date(text).is_some() && field.kind() != Kind::Number;
-                let is_number = !field.is_text() && text.trim().parse::<f64>().is_ok();
-                (!is_date && !is_number && (field.is_text() || text.trim().is_empty())).then_some(Words::Column(field))
-            }
-            (_, Some(field), Expression::Column(_)) => {
-                (field.holds_words() && field.kind() == Kind::Number).then_some(Words::Column(field))
-            }
-            _ => None,
-        })
-    }
-
-    fn order_words(&self, a: &Words<'_>, b: &Words<'_>, row: usize, is_active: bool) -> Result<Option<Ordering>> {
-        let (first, second) = (a.text(b, row), b.text(a, row));
-        let asks_for_blank = [a, b].iter().any(|side| matches!(side, Words::Quoted("")));
-        if (first.is_empty() || second.is_empty()) && !self.blank_is_value && !asks_for_blank {
-            return Ok(None);
-        }
-        let lower = |text: &str| text.chars().flat_map(char::to_lowercase).collect::<String>();
-        let differs_in_case = first != second
-            && if first.is_ascii() { first.eq_ignore_ascii_case(&second) } else { lower(&first) == lower(&second) };
-        if let (true, (Words::Column(field), _) | (_, Words::Column(field))) = (differs_in_case && is_active, (a, b)) {
-            match field.table.options.letter_case {
-                Some(LetterCase::Ignore) => return Ok(Some(Ordering::Equal)),
-                Some(LetterCase::Exact) => {}
-                None => {
-                    return Err(input!(
-                        "{}: {} and {} differ only in letter case. Spell them alike, or set letter_case = \"ignore\" or letter_case = \"exact\" for this file.",
-                        field.place(row),
-                        quoted(&first),
-                        quoted(&second)
-                    ));
-                }
-            }
-        }
-        Ok(Some(first.cmp(&second)))
-    }
-}
-
-enum Words<'a> {
-    Quoted(&'a str),
-    Column(Field<'a, 'a>),
-}
-
-impl<'a> Words<'a> {
-    fn text(&self, other: &Self, row: usize) -> Cow<'a, str> {
-        match (self, other) {
-            (Self::Quoted(text), _) => (*text).into(),
-            // REGION == 'NA' asks for that very text.
-            (Self::Column(field), Self::Quoted(wanted)) if field.raw_text(row) == *wanted => (*wanted).into(),
-            (Self::Column(field), _) => field.text(row),
-        }
-    }
 }
 
 /// Three-valued `or` where `deciding` is 1, and `and` where it is 0.
@@ -388,6 +295,7 @@ mod tests {
     #[test]
     fn missing_values_stay_missing() {
         assert_eq!(evaluate("max(x, 1) + 2^2"), "[8.0, NaN, 5.0]");
+        assert_eq!(evaluate("x < '10' and x != '4.0'"), "[0.0, NaN, 1.0]");
         assert_eq!(evaluate("x^0"), "[1.0, NaN, 1.0]");
         assert_eq!(evaluate("arm == 'A'"), "[1.0, NaN, 0.0]");
         assert_eq!(evaluate("x in (0, 1) or missing(arm)"), "[0.0, 1.0, 1.0]");

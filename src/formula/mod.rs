@@ -1,5 +1,6 @@
 //! Expressions, and formulas that become design matrices.
 
+mod compare;
 mod design;
 mod evaluate;
 mod expression;

@@ -143,7 +143,9 @@ impl Parser {
             if self.take(")") {
                 return Ok(items);
             }
-            if !self.take(",") && !(may_omit_commas && matches!(self.peek(), Some(Token::Number(_) | Token::Text(_)))) {
+            let goes_on =
+                self.take(",") || (may_omit_commas && matches!(self.peek(), Some(Token::Number(_) | Token::Text(_))));
+            if !goes_on {
                 return Err(self.expected("a comma or a closing bracket"));
             }
         }

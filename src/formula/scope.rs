@@ -33,6 +33,7 @@ pub struct Field<'a, 's> {
     pub table: &'a Table,
     pub column: &'a Column,
     rows: &'s [u32],
+    is_literal: bool,
 }
 
 impl<'a> Scope<'a> {
@@ -54,7 +55,7 @@ impl<'a> Scope<'a> {
     pub fn find(&self, name: &str) -> Result<Option<Field<'a, '_>>> {
         for Rows { table, rows } in &self.tables {
             if let Some(column) = table.find(name)? {
-                return Ok(Some(Field { table, column, rows }));
+                return Ok(Some(Field { table, column, rows, is_literal: false }));
             }
         }
         Ok(None)
@@ -94,6 +95,22 @@ impl<'a> Field<'a, '_> {
         self.table.place(self.row(row).unwrap_or(0), self.column)
     }
 
+    /// For a column of codes, in which NA is sodium and not a missing value.
+    pub fn literal(self) -> Self {
+        Self { is_literal: true, ..self }
+    }
+
+    /// The error for words among numbers, or for a bound such as <5 among numbers that are stored as text.
+    pub fn stray_text(&self) -> Option<crate::error::Error> {
+        let (values, is_untyped) = (self.table.numbers(self.column).0, matches!(self.column.cells, Cells::Untyped(_)));
+        let cells = || {
+            (0..self.len()).filter_map(|row| self.row(row).map(|source| (row, source, Cell::decode(values[source]))))
+        };
+        let is_stray = |row: usize| is_untyped || self.raw_text(row).starts_with(['<', '>', '≤', '≥']);
+        let (_, source, _) = cells().find(|&(row, _, cell)| cell == Cell::Unreadable && is_stray(row))?;
+        cells().any(|(_, _, cell)| matches!(cell, Cell::Number(_))).then(|| self.table.bad_number(source, self.column))
+    }
+
     pub fn holds_words(&self) -> bool {
         self.table.holds_words(self.column, (0..self.len()).filter_map(|row| self.row(row)))
     }
@@ -118,7 +135,8 @@ impl<'a> Field<'a, '_> {
     /// The cell as text, empty where it is missing.
     pub fn text(&self, row: usize) -> Cow<'a, str> {
         let text = self.raw_text(row);
-        let may_mark = matches!(self.column.cells, Cells::Untyped(_)) || self.table.options.missing.is_some();
+        let has_marks = matches!(self.column.cells, Cells::Untyped(_)) && !self.is_literal;
+        let may_mark = has_marks || text == "." || self.table.options.missing.is_some();
         if may_mark && self.table.missing_letter(&text).is_some() { "".into() } else { text }
     }
 

@@ -1,6 +1,7 @@
 //! A formula: sums of products of expressions.
 
 use super::expression::{Expression, Operator};
+use crate::collections::place_in;
 use crate::error::{Result, input};
 use crate::limits;
 use crate::wording::quoted;
@@ -11,6 +12,8 @@ pub struct Formula {
     pub atoms: Vec<Expression>,
     /// Each term's atoms. Main effects come first, then interactions by their order.
     pub terms: Vec<Vec<usize>>,
+    /// Whether the model has `time` and its square apart from the formula.
+    has_trajectory: bool,
 }
 
 impl Formula {
@@ -29,7 +32,13 @@ impl Formula {
     /// A main effect for each column.
     pub fn of_columns<'a>(names: impl IntoIterator<Item = &'a str>) -> Self {
         let atoms: Vec<Expression> = names.into_iter().map(Expression::column).collect();
-        Self { terms: (0..atoms.len()).map(|atom| vec![atom]).collect(), atoms }
+        Self { terms: (0..atoms.len()).map(|atom| vec![atom]).collect(), atoms, has_trajectory: false }
+    }
+
+    /// For the covariates beside a trajectory, which supplies the main effect of `time`.
+    pub fn beside_trajectory(mut self) -> Self {
+        self.terms.retain(|term| !matches!(term[..], [atom] if self.atoms[atom].to_string() == "time"));
+        Self { has_trajectory: true, ..self }
     }
 
     pub fn columns(&self) -> impl Iterator<Item = &str> {
@@ -40,7 +49,11 @@ impl Formula {
     /// reference level.
     pub(super) fn has_margin(&self, term: &[usize], atom: usize) -> bool {
         let margin: Vec<usize> = term.iter().copied().filter(|&other| other != atom).collect();
-        margin.is_empty() || self.terms.iter().any(|other| same_atoms(other, &margin))
+        let is_trajectory =
+            matches!(margin[..], [atom] if ["time", "time^2"].contains(&self.atoms[atom].to_string().as_str()));
+        margin.is_empty()
+            || (self.has_trajectory && is_trajectory)
+            || self.terms.iter().any(|other| same_atoms(other, &margin))
     }
 
     fn expand(&mut self, expression: &Expression) -> Result<Vec<Vec<usize>>> {
@@ -58,7 +71,7 @@ impl Formula {
         let product = |(a, b): (&Vec<usize>, &Vec<usize>)| {
             a.iter().chain(b.iter().filter(|atom| !a.contains(atom))).copied().collect()
         };
-        let sums = left.iter().chain(&right).cloned().filter(|_| *operator != Operator::Interact);
+        let sums = left.iter().chain(&right).filter(|_| *operator != Operator::Interact).cloned();
         let products = left
             .iter()
             .flat_map(|a| right.iter().map(move |b| (a, b)))
@@ -96,11 +109,7 @@ impl Formula {
             }
             _ => {}
         }
-        let index = self.atoms.iter().position(|known| known == expression).unwrap_or_else(|| {
-            self.atoms.push(expression.clone());
-            self.atoms.len() - 1
-        });
-        Ok(vec![index])
+        Ok(vec![place_in(&mut self.atoms, expression.clone())])
     }
 }
 

@@ -1,5 +1,6 @@
 //! The grid's cells, and the distinct fits behind them.
 
+use crate::collections::place_in;
 use crate::hazard::{Outcomes, Piecewise, partition};
 use crate::job::{Form, Grid, Partition};
 use crate::study::Study;
@@ -39,16 +40,12 @@ impl Plan {
         let mut baselines: Vec<(usize, Piecewise)> = Vec::new();
         let mut baseline_of_request: Vec<Vec<usize>> = Vec::new();
         for (cohort, outcomes) in outcomes.iter().enumerate() {
-            let (event_times, first) = (outcomes.event_times(), baselines.len());
+            let (event_times, mut own) = (outcomes.event_times(), Vec::new());
             let place = |&(rule, pieces): &(Partition, usize)| {
-                let wanted = (cohort, Piecewise { cuts: partition::cuts(rule, pieces, &event_times) });
-                first
-                    + baselines[first..].iter().position(|known| *known == wanted).unwrap_or_else(|| {
-                        baselines.push(wanted);
-                        baselines.len() - 1 - first
-                    })
+                baselines.len() + place_in(&mut own, partition::cuts(rule, pieces, &event_times))
             };
             baseline_of_request.push(requests.iter().map(place).collect());
+            baselines.extend(own.into_iter().map(|cuts| (cohort, Piecewise { cuts })));
         }
 
         let (mut tasks, mut size) = (Vec::<Task>::new(), 0);

@@ -2,7 +2,6 @@
 
 use super::fit::{Climb, climb};
 use super::{Cause, causes};
-use crate::formula::Design;
 use crate::hazard::{Hazard, Links, Outcomes, Piecewise};
 use crate::job::{Fitting, Optimizer};
 use crate::joint::{Engine, Maximum, Model, Point, maximize};
@@ -29,20 +28,10 @@ pub(super) fn mixed_model(marker: &str, series: &Series, degree: usize) -> Resul
     {
         return Err(cause);
     }
-    let mut random = Design::default();
-    for (power, name) in ["Intercept", "time", "time^2"][..=degree].iter().enumerate() {
-        random.push(*name, series.time.iter().map(|time| time.powi(power as i32)).collect());
-    }
-    let mut fixed = random.clone();
-    fixed.names.extend_from_slice(&covariates.names);
-    fixed.columns.extend_from_slice(&covariates.columns);
-    let mixed = Mixed::new(&[Measurements {
-        marker,
-        starts: &series.starts,
-        response: &series.value,
-        fixed: &fixed,
-        random: &random,
-    }]);
+    let fixed = series.fixed_design(degree);
+    let random = &fixed.columns[..=degree];
+    let mixed =
+        Mixed::new(&[Measurements { marker, starts: &series.starts, response: &series.value, fixed: &fixed, random }]);
     causes::collinear(&fixed.names, &mixed.blocks[0].design_products(), "longitudinal").map_or(Ok(mixed), Err)
 }
 

@@ -1,6 +1,7 @@
 //! The products of Hermite polynomials whose posterior means are the derivatives.
 
 use super::MAX_DIMENSION;
+use crate::collections::place_in;
 use crate::math::triangle_pairs;
 use std::sync::OnceLock;
 
@@ -29,13 +30,11 @@ impl Moments {
             (0..dimension).map(unit).chain(triangle_pairs(dimension).map(|(i, j)| add(unit(i), unit(j)))).collect();
         let mut degrees = vec![[0; MAX_DIMENSION]];
         degrees.extend(&statistics);
-        let mut place = |wanted: Degrees| {
-            degrees.iter().position(|&known| known == wanted).unwrap_or_else(|| {
-                degrees.push(wanted);
-                degrees.len() - 1
-            })
-        };
-        let sums = statistics.iter().map(|&a| statistics.iter().map(|&b| place(add(a, b))).collect()).collect();
+
+        let sums = statistics
+            .iter()
+            .map(|&a| statistics.iter().map(|&b| place_in(&mut degrees, add(a, b))).collect())
+            .collect();
         Self { degrees, statistics: statistics.len(), sums }
     }
 }

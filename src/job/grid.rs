@@ -2,6 +2,7 @@
 
 use super::choices::{Model, Partition, Word};
 use super::toml_text::OneOrMany;
+use crate::collections::distinct;
 use crate::error::{Result, input};
 use crate::limits;
 use schemars::JsonSchema;
@@ -118,13 +119,6 @@ impl<'de> Deserialize<'de> for Pieces {
     }
 }
 
-fn ordered<T: PartialOrd>(values: impl IntoIterator<Item = T>) -> Vec<T> {
-    let mut values: Vec<T> = values.into_iter().collect();
-    values.sort_by(|a, b| a.partial_cmp(b).unwrap_or(std::cmp::Ordering::Equal));
-    values.dedup();
-    values
-}
-
 impl GridSection {
     pub fn resolve(self) -> Result<Grid> {
         let (tmaxis, weights) =
@@ -135,10 +129,10 @@ impl GridSection {
         if let Some(weight) = weights.iter().find(|weight| !(0.0..=1.0).contains(*weight)) {
             return Err(input!("weight is {weight}. Use a number from 0 to 1."));
         }
-        let (tmaxis, weights) = (ordered(tmaxis), ordered(weights));
-        let stages = ordered(self.two_stage.map_or(vec![false], |values| values.0));
+        let (tmaxis, weights) = (distinct(tmaxis), distinct(weights));
+        let stages = distinct(self.two_stage.map_or(vec![false], |values| values.0));
         let mut forms = Vec::new();
-        for model in ordered(self.model.0) {
+        for model in distinct(self.model.0) {
             for &two_stage in &stages {
                 for &tmaxi in &tmaxis {
                     forms.extend(weights.iter().map(|&weight| Form::new(model, two_stage, tmaxi as u8, weight)));
@@ -148,9 +142,9 @@ impl GridSection {
         }
         Ok(Grid {
             forms,
-            partitions: ordered(self.partition.0),
-            pieces: ordered(
-                ordered(self.npieces.0.into_iter().map(|range| range.0.into_inner()))
+            partitions: distinct(self.partition.0),
+            pieces: distinct(
+                distinct(self.npieces.0.into_iter().map(|range| range.0.into_inner()))
                     .into_iter()
                     .flat_map(|(first, last)| first..=last),
             ),

@@ -187,7 +187,7 @@ impl MarkerSection {
                 self.response.as_ref().or(defaults.and_then(|defaults| defaults.response.as_ref())),
                 "response",
             )?,
-            covariates: keys.formula()?,
+            covariates: keys.formula()?.beside_trajectory(),
             after_event: self.after_event.or(defaults.and_then(|defaults| defaults.after_event)).unwrap_or_default(),
         })
     }

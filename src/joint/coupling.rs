@@ -188,8 +188,8 @@ impl<'w> Coupling<'w> {
         let slopes = jacobian.apply_transpose(&gradient[pieces..], w);
         // The survival term's slope in the mixed model's parameters is the tilt's, but for the
         // direct way from β to the path's coefficients.
-        for column in mixed..jacobian.columns {
-            tally.gradient[place(column)] += slopes[column];
+        for (link, &slope) in layout.links.clone().zip(&slopes[mixed..]) {
+            tally.gradient[link] += slope;
         }
         for column in 0..jacobian.columns {
             for other in 0..=column {

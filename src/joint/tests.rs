@@ -52,7 +52,7 @@ fn mixed(markers: &[&Series], size: usize) -> Mixed {
         starts: &series.starts,
         response: &series.value,
         fixed,
-        random,
+        random: &random.columns,
     });
     Mixed::new(&data.collect::<Vec<_>>())
 }

@@ -23,7 +23,8 @@ pub struct Measurements<'a> {
     pub response: &'a [f64],
     /// Its first column is the intercept.
     pub fixed: &'a Design,
-    pub random: &'a Design,
+    /// The columns of Z.
+    pub random: &'a [Vec<f64>],
 }
 
 /// What the model keeps of one marker.
@@ -93,7 +94,7 @@ impl Mixed {
     pub fn new(markers: &[Measurements<'_>]) -> Self {
         let subjects = markers.first().map_or(0, |marker| marker.starts.len() - 1);
         let fixed: usize = markers.iter().map(|marker| marker.fixed.width()).sum();
-        let random: usize = markers.iter().map(|marker| marker.random.width()).sum();
+        let random: usize = markers.iter().map(|marker| marker.random.len()).sum();
         let products = vec![Lanes::ZERO; subjects.div_ceil(LANES) * random * (random + fixed + 1)];
         let mut model = Self { blocks: Vec::new(), subjects, fixed, random, random_units: Vec::new(), products };
         for marker in markers {
@@ -103,13 +104,12 @@ impl Mixed {
     }
 
     fn reduce(&mut self, data: &Measurements<'_>) {
-        let (p, q) = (data.fixed.width(), data.random.width());
+        let (p, q) = (data.fixed.width(), data.random.len());
         let (first_fixed, first_random) = self.blocks.last().map_or((0, 0), |last| (last.fixed.end, last.random.end));
         let response = Scale::centred(data.response);
         let mut columns = vec![Scale { centre: 0.0, spread: 1.0 }];
         columns.extend(data.fixed.columns[1..].iter().map(|column| Scale::centred(column)));
-        let mut sources: Vec<(&[f64], Scale)> =
-            data.random.columns.iter().map(|z| (&z[..], Scale::uncentred(z))).collect();
+        let mut sources: Vec<(&[f64], Scale)> = data.random.iter().map(|z| (&z[..], Scale::uncentred(z))).collect();
         self.random_units.extend(sources.iter().map(|(_, scale)| response.spread / scale.spread));
         sources.extend(data.fixed.columns.iter().map(Vec::as_slice).zip(columns.iter().copied()));
         sources.push((data.response, response));

@@ -44,18 +44,24 @@ pub fn estimate(value: Option<f64>) -> String {
     }
 }
 
-/// The exponential of an estimate, printed by `print`.
-pub fn ratio(log: Option<f64>, print: impl Fn(Option<f64>) -> String) -> String {
+fn exponential(log: Option<f64>, print: impl Fn(f64) -> String) -> String {
     match log {
         Some(log) if log > 228.0 => ">1E+99".into(),
         Some(log) if log < -228.0 => "<1E-99".into(),
-        _ => print(log.map(f64::exp)),
+        _ => print(log.unwrap_or(f64::NAN).exp()),
     }
 }
 
-/// For a sentence or a figure.
-pub fn brief(value: Option<f64>) -> String {
-    value.map_or(NE.into(), |value| significant(value, if (0.95..1.05).contains(&value) { 4 } else { 3 }))
+/// The exponential of an estimate, for a table.
+pub fn ratio(log: Option<f64>) -> String {
+    exponential(log, |ratio| estimate(Some(ratio)))
+}
+
+/// A ratio and its limits from their logarithms, for a sentence or a figure: three digits, or four
+/// where the limits are close.
+pub fn brief_ratios(logs: [Option<f64>; 3]) -> [String; 3] {
+    let is_narrow = logs[1].zip(logs[2]).is_some_and(|(lower, upper)| upper - lower < 0.1);
+    logs.map(|log| exponential(log, |ratio| significant(ratio, 3 + usize::from(is_narrow))))
 }
 
 /// A log-likelihood, a criterion or a t.
@@ -96,7 +102,7 @@ mod tests {
             values.map(|x| estimate(Some(x))),
             ["0.5350", "-4.9829", "0.03274", "0.0005074", "-3.200E-07", "0.1000", "123.5", "2.290E+06", "0"]
         );
-        assert_eq!(ratio(Some(1850.0), estimate), ">1E+99");
+        assert_eq!(ratio(Some(1850.0)), ">1E+99");
     }
 
     #[test]

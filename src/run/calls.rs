@@ -20,7 +20,7 @@ pub fn run_calls(
 ) -> Result<bool> {
     let mut prepared: Vec<(Job, Study, PathBuf)> = Vec::new();
     for (index, call) in calls.iter().enumerate() {
-        let (job, study) = load(call, index > 0, out, observer)
+        let (job, study) = load(call, prepared.last().map(|(job, study, _)| parameter_keys(job, study)), out, observer)
             .map_err(|error| if calls.len() > 1 { error.within(format!("call {}", index + 1)) } else { error })?;
         let mut path = report_path(call, &job, out, observer);
         if prepared.iter().any(|(.., earlier)| *earlier == path) {
@@ -68,12 +68,22 @@ fn read(file: &DataFile) -> Result<data::Table> {
     data::read(&file.path, &file.name, &file.options, &Wanted::All)
 }
 
-fn load(call: &Call, follows_call: bool, out: &Path, observer: &dyn Observer) -> Result<(Job, Study)> {
+/// `earlier` names the values that the call before will have put in `_initial`.
+fn load(call: &Call, earlier: Option<Vec<String>>, out: &Path, observer: &dyn Observer) -> Result<(Job, Study)> {
     let (long, surv) = (read(&call.long)?, read(&call.surv)?);
     let job = call.job(&long, &surv)?;
     let study = prepare(&job, Tables(vec![(call.surv.clone(), surv), (call.long.clone(), long)]), observer)?;
-    if let Some(file) = call.initial.as_ref().filter(|file| !(follows_call && file.path == out.join("_initial.csv"))) {
-        read_initial(file, &job, &study)?;
+    match (&call.initial, earlier) {
+        (Some(file), Some(earlier)) if file.path == out.join("_initial.csv") => {
+            let own = parameter_keys(&job, &study);
+            if let Some(key) = earlier.iter().find(|key| !own.contains(key)) {
+                return Err(input!(
+                    "INITIAL: _initial will hold {key} from the call before, which this model lacks. Remove INITIAL."
+                ));
+            }
+        }
+        (Some(file), _) => drop(read_initial(file, &job, &study)?),
+        (None, _) => {}
     }
     Ok((job, study))
 }
@@ -126,6 +136,21 @@ fn read_initial(file: &DataFile, job: &Job, study: &Study) -> Result<Vec<(String
             ));
         }
         initial.push((name.into_owned(), value));
+    }
+    let given = |i: usize, j: usize| {
+        initial
+            .iter()
+            .find(|(key, _)| key.eq_ignore_ascii_case(&format!("omega_{}_{}", i.max(j), i.min(j))))
+            .map(|entry| entry.1)
+    };
+    let listed: Vec<usize> = (0..3).filter(|&i| given(i, i).is_some()).collect();
+    let omega =
+        nalgebra::DMatrix::from_fn(listed.len(), listed.len(), |i, j| given(listed[i], listed[j]).unwrap_or(0.0));
+    if !listed.is_empty() && crate::analysis::square_root(&omega).is_none() {
+        return Err(input!(
+            "{}: the omega values are not a covariance matrix. Use positive variances, and correlations between -1 and 1.",
+            file.name
+        ));
     }
     Ok(initial)
 }

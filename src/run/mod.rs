@@ -186,7 +186,10 @@ fn review(fits: &[Fit], messages: &mut Messages) {
             .map(|reason| (" failed", reason.as_str()))
             .chain(fit.warnings.iter().map(|warning| ("", warning.as_str())))
         {
-            let place = *places.entry(key).or_insert_with(|| (groups.push((key, Vec::new())), groups.len() - 1).1);
+            let place = *places.entry(key).or_insert(groups.len());
+            if place == groups.len() {
+                groups.push((key, Vec::new()));
+            }
             groups[place].1.push(&fit.id);
         }
     }

@@ -11,6 +11,7 @@ use std::collections::{HashMap, HashSet};
 /// 1.1 and 1.10 may be subjects 1 and 10 of one site.
 pub fn key(id: &str, matching: IdMatching) -> &str {
     let whole = match id.split_once(['.', ',']) {
+        // 1.000 may be a thousand.
         Some((whole, zeros)) if zeros.len() != 3 && zeros.bytes().all(|byte| byte == b'0') => whole,
         _ => id,
     };

@@ -47,7 +47,9 @@ pub fn gather<'a>(
             .map_err(|error| error.within(place))
     };
     let prepared: Vec<Result<_>> = groups.into_par_iter().map(prepare).collect();
-    prepared.into_iter().map(|result| result.map(|(marker, own)| (messages.extend(&own), marker).1)).collect()
+    let prepared = prepared.into_iter().collect::<Result<Vec<_>>>()?;
+    prepared.iter().for_each(|(_, own)| messages.extend(own));
+    Ok(prepared.into_iter().map(|(marker, _)| marker).collect())
 }
 
 /// The rows of one marker.
@@ -69,7 +71,7 @@ fn split<'a>(index: usize, section: &job::Marker, tables: &'a Tables) -> Result<
             Naming::Name(name) => return Ok(vec![Group { name: name.clone(), section: index, scope, account }]),
             Naming::Each(column) => column,
         };
-        let (names, codes) = scope.field(column)?.levels()?;
+        let (names, codes) = scope.field(column)?.literal().levels()?;
         if names.is_empty() {
             return Err(input!(
                 "each: column {column} of {} is empty. Name the column that tells the markers apart.",
@@ -215,8 +217,9 @@ impl Candidates<'_> {
     pub fn into_marker(mut self, members: &[bool], index: usize, cohort: &Cohort, job: &Job) -> Result<Marker> {
         self.account.retain(&mut self.order, "subject lacks another marker", |row| members[self.subject[row] as usize]);
         self.account.subjects_used = cohort.time.len();
-        let sizes = self.order.chunk_by(|&a, &b| self.subject[a] == self.subject[b]).map(<[usize]>::len);
-        let ends = sizes.scan(0, |end, size| Some(std::mem::replace(end, *end + size) + size));
+        let ends = (1..=self.order.len()).filter(|&end| {
+            self.order.get(end).is_none_or(|&next| self.subject[next] != self.subject[self.order[end - 1]])
+        });
         let pick = |values: &[f64]| self.order.iter().map(|&row| values[row]).collect();
         let series = Series {
             starts: std::iter::once(0).chain(ends).collect(),

@@ -15,6 +15,7 @@ mod traps;
 pub use account::Account;
 pub use tables::{Input, Tables};
 
+use crate::collections::place_in;
 use crate::error::{Messages, Result, input};
 use crate::formula::{Design, Factor};
 use crate::job::{Job, Subjects};
@@ -68,6 +69,20 @@ impl Series {
         self.starts.windows(2).map(|pair| pair[0]..pair[1])
     }
 
+    /// The columns of a polynomial trajectory, then the covariates that it does not already hold.
+    pub fn fixed_design(&self, degree: usize) -> Design {
+        let mut design = Design::default();
+        for (power, name) in ["Intercept", "time", "time^2"][..=degree].iter().enumerate() {
+            design.push(*name, self.time.iter().map(|time| time.powi(power as i32)).collect());
+        }
+        for (name, column) in self.covariates.names.iter().zip(&self.covariates.columns) {
+            if degree < 2 || name != "time^2" {
+                design.push(name, column.clone());
+            }
+        }
+        design
+    }
+
     /// These subjects, which may repeat.
     pub fn select(&self, subjects: &[usize]) -> Self {
         let (mut starts, mut rows) = (vec![0], Vec::new());
@@ -116,10 +131,9 @@ impl Study {
         let (mut memberships, mut cohorts, mut markers) = (Vec::<Vec<bool>>::new(), Vec::new(), Vec::new());
         for candidate in candidates {
             let members = common.as_ref().unwrap_or(&candidate.has_subject);
-            let cohort = memberships.iter().position(|known| known == members).unwrap_or(memberships.len());
+            let cohort = place_in(&mut memberships, members.clone());
             if cohort == cohorts.len() {
                 cohorts.push(roster.cohort(members, job).map_err(|error| error.within("[survival]"))?);
-                memberships.push(members.clone());
             }
             let place = format!("marker {}", quoted(&candidate.name));
             let marker = candidate

@@ -23,7 +23,8 @@ fn distinct(field: &Field<'_, '_>, rows: impl Iterator<Item = usize>) -> BTreeSe
 
 /// Refuses rows of several PARAMCD values, and returns the PARAM of the one that is there.
 pub fn one_parameter(scope: &Scope<'_>, fix: &str) -> Result<Option<String>> {
-    let values = |name: &str| own_field(scope, name).map(|field| distinct(&field, 0..field.len())).unwrap_or_default();
+    let values =
+        |name: &str| own_field(scope, name).map(|field| distinct(&field.literal(), 0..field.len())).unwrap_or_default();
     let codes = values("PARAMCD");
     let ignores_case = scope.tables[0].table.options.letter_case == Some(crate::data::LetterCase::Ignore);
     if let Some(first) = codes

@@ -70,3 +70,15 @@ fn init_knows_adam() {
     scratch.write("job.toml", job);
     assert_eq!(scratch.call(&["check", "job.toml"]).ok().err, "");
 }
+
+#[test]
+fn sodium_is_a_parameter_and_not_a_missing_value() {
+    let (scratch, job) = example();
+    scratch.write(
+        "adlb.csv",
+        scratch.call(&["show", "adlb.xpt", "--csv"]).ok().out.replace("CREAT", "NA").replace("AST", "ALT"),
+    );
+    let job = job.replace("adlb.xpt", "adlb.csv");
+    assert_eq!(scratch.results(&job)["data"]["markers"][1]["name"], "NA");
+    scratch.run(&job.replace("each = \"PARAMCD\"", "name = 'lab'")).says(2, &["several PARAMCD values: ALT and NA"]);
+}

@@ -48,7 +48,8 @@ fn every_format_holds_the_same_table() {
             "{description}"
         );
     }
-    scratch.call(&["show", "table.xlsx"]).says(2, &["\"Notes\" and \"Data\"", "sheet"]);
+    scratch.call(&["show", "table.xlsx"]).says(0, &["sheet \"Data\" was read"]);
+    scratch.call(&["show", "table.xlsx", "--sheet", "3"]).says(2, &["\"Notes\" and \"Data\"", "sheet"]);
 }
 
 #[test]
@@ -100,7 +101,8 @@ fn untidy_text_gives_the_result_of_the_clean_file() {
     let in_rows = |text: &str, from: &str, to: &str| {
         text.split_once('\n').map(|(header, rows)| format!("{header}\n{}", rows.replace(from, to))).unwrap()
     };
-    let changes: [&dyn Fn(&str) -> Vec<u8>; 6] = [
+    type Change<'a> = &'a dyn Fn(&str) -> Vec<u8>;
+    let changes: [Change<'_>; 6] = [
         &|text| in_rows(&text.replace(',', ";"), ".", ",").into_bytes(),
         &|text| {
             format!("\u{feff}{}", text.replace(',', "\t").replace('\n', "\r\n"))

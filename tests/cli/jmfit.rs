@@ -86,6 +86,8 @@ fn starting_values_make_the_round_trip() {
     assert_near(start("sigma"), sigma, 1e-12);
     assert_near(statistic(&last_fit(&scratch), "loglik"), statistic(&usual, "loglik"), 0.005);
     assert!(last_fit(&scratch)["iterations"].as_u64() > usual["iterations"].as_u64());
+    scratch.write("mine.csv", "Parameter,Estimate\nomega_0_0,-5\n");
+    fit(&scratch, &["--initial", "mine.csv"]).says(2, &["not a covariance matrix"]);
     scratch.write("mine.csv", "Parameter,Estimate\nsigmma,1\n");
     fit(&scratch, &["--initial", "mine.csv"]).says(2, &["mine.csv, row 2", "Did you mean sigma?"]);
 }
@@ -166,9 +168,30 @@ fn a_wrong_call_stops_the_program_before_any_fit() {
         ("TVC", "SPM3", "not a model"),
         ("SURV=os", "SURV=os(obs=5)", "Data set options"),
         ("SURV=os", "SURV=pain", "call 2"),
+        ("TVC", "SPM2L, INITIAL=_initial", "will hold beta"),
     ];
     for (from, to, part) in cases {
         scratch.call(&["macro", &format!("{good}{}", good.replace(from, to))]).says(2, &[part]);
         assert!(!scratch.path("results.json").exists());
     }
+}
+
+#[test]
+fn sas_that_is_not_run_neither_hides_a_call_nor_changes_one_unseen() {
+    let scratch = Scratch::with("jmfit");
+    let call = "%JMFit(LONG=pain, SURV=os, MODEL=TVC, NPIECES=&j, PARTITION=1);";
+    let run = |before: &str| scratch.call(&["macro", &format!("%let j=2; {before}\n{call} endsas; {call}")]);
+    for before in
+        ["%setup", "%macro v; age sex %mend v;", "libname raw \"&root/raw\";", "data a; datalines4;\n1;it's\n;;;;"]
+    {
+        assert_eq!(run(before).ok().out.matches("Written:").count(), 1, "{before}");
+    }
+    for before in ["%if 1=1 %then %do; %let J=5; %end;", "data _null_; call symputx('J', 5); run;"] {
+        run(before).says(2, &["&j has no value, or is set by a statement that is not run"]);
+    }
+    for before in ["proc sort data=os nodupkey; by id; run;", "proc sql; delete from os where id=1; quit;"] {
+        run(before).says(0, &["the step that writes os was skipped"]);
+    }
+    scratch.write("cut2/os.csv", scratch.read("os.csv"));
+    scratch.call(&["macro", &call.replace("&j", "1"), "--lib", "cut2"]).says(2, &["no data set pain in cut2"]);
 }

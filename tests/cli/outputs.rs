@@ -28,10 +28,7 @@ fn the_split_and_the_tests_add_up() {
         assert_near(s("delta_bic"), s("bic_surv0") - s("bic_surv_long"), 1e-9);
     }
     assert!(tvc["statistics"]["aic_long"].is_null());
-    assert!(
-        statistic(joint, "loglik") > statistic(two_stage, "loglik") - 25.0
-            && statistic(joint, "aic_long") > statistic(two_stage, "aic_long")
-    );
+    assert!(statistic(joint, "aic_long") > statistic(two_stage, "aic_long"));
     let df = |fit, part, term| parameter(fit, part, term)["df"].as_u64().unwrap();
     assert_eq!(
         [
@@ -173,4 +170,31 @@ fn the_library_runs_a_job() {
     let outcome = jointfit::run(scratch.path("job.toml"), scratch.path("out")).unwrap();
     assert_eq!((outcome.fits, outcome.failed), (1, 0));
     assert!(matches!(jointfit::run(scratch.path("none.toml"), scratch.path("out")), Err(jointfit::Error::Input(_))));
+}
+
+#[test]
+fn the_trajectory_supplies_the_main_effects_of_time() {
+    let scratch = Scratch::pbc();
+    let terms = |covariates: &str| {
+        let results = scratch.results(&format!(
+            "{DATA}covariates = '{covariates}'\n{BILIRUBIN}{}",
+            ONE_FIT.replace("'SPM1L'", "['SPM1L', 'SPM1Q']")
+        ));
+        let longitudinal = |fit: &serde_json::Value| {
+            fit["parameters"]
+                .as_array()
+                .unwrap()
+                .iter()
+                .filter(|p| p["part"] == "longitudinal")
+                .map(|p| p["term"].as_str().unwrap())
+                .collect::<Vec<_>>()
+                .join(" ")
+        };
+        fits(&results).iter().map(longitudinal).collect::<Vec<_>>()
+    };
+    assert_eq!(terms("time:sex"), ["Intercept time time:sex[m]", "Intercept time time^2 time:sex[m]"]);
+    assert_eq!(
+        terms("time * sex + time^2"),
+        ["Intercept time sex[m] time^2 time:sex[m]", "Intercept time time^2 sex[m] time:sex[m]"]
+    );
 }

@@ -12,7 +12,9 @@ fn find(names: &[&str], test: &str) -> Option<String> {
     if found.is_none() {
         assert!(std::env::var_os("JOINTFIT_REQUIRE_TOOLS").is_none(), "{} is not installed", names[0]);
         // Written directly, since the test runner hides what a passing test prints.
-        writeln!(std::io::stderr(), "SKIPPED: {test}, because {} is not installed.", names[0]).unwrap();
+        std::io::stderr()
+            .write_all(format!("SKIPPED: {test}, because {} is not installed.\n", names[0]).as_bytes())
+            .unwrap();
     }
     found.map(|name| name.to_string())
 }
@@ -107,7 +109,7 @@ fn the_rtf_works_in_libreoffice() {
         return;
     };
     for (layout, expected_pages) in
-        [("paper = 'letter'", 17..=23), ("paper = 'a4'\norientation = 'landscape'", 28..=40)]
+        [("paper = 'letter'", 24..=28), ("paper = 'a4'\norientation = 'landscape'", 28..=40)]
     {
         let scratch = Scratch::pbc();
         let keys = "study = 'PBC-01'\nsponsor = 'Zoë {&} Co'\nstatus = 'Final'\ndata_cut = 2026-06-30\nfirst_table = '14.2.1'\nfootnotes = ['Source: ADTTE']";

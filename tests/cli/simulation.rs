@@ -16,14 +16,14 @@ fn column(scratch: &Scratch, name: &str, place: usize) -> Vec<f64> {
 #[test]
 fn a_trial_drawn_from_each_saved_model_gives_that_model_back() {
     let scratch = Scratch::pbc();
-    let marker = "covariates = 'sex + time:sex'\n[[marker]]\nname = 'y'\nresponse = 'RESPONSE'\n[grid]\npartition = 1\nnpieces = 1\n";
+    let marker = "covariates = 'sex + age:sex'\n[[marker]]\nname = 'y'\nresponse = 'RESPONSE'\n[grid]\npartition = 1\nnpieces = 1\n";
     let source = [
         &DATA.replace("trt + age", "sex + age"),
         marker,
         "model = ['SPM1L', 'SPM1Q', 'SPM2L', 'SPM2Q', 'TVC']\ntmaxi = [0, 1]\n",
     ]
     .concat();
-    let source = source.replace("RESPONSE", "log(bili)").replace("sex + time:sex", "sex + age:sex");
+    let source = source.replace("RESPONSE", "log(bili)");
     let saved = scratch.results(&source);
     std::fs::rename(scratch.path("out"), scratch.path("saved")).unwrap();
     for fit in fits(&saved) {
@@ -39,11 +39,7 @@ fn a_trial_drawn_from_each_saved_model_gives_that_model_back() {
             continue;
         }
         ended.ok();
-        let again = scratch.results(&format!(
-            "{JOB}{}model = {}\n",
-            marker.replace("RESPONSE", "y").replace("sex + time:sex", "sex + age:sex"),
-            fit["model"]
-        ));
+        let again = scratch.results(&format!("{JOB}{}model = {}\n", marker.replace("RESPONSE", "y"), fit["model"]));
         for (truth, got) in
             fit["parameters"].as_array().unwrap().iter().zip(fits(&again)[0]["parameters"].as_array().unwrap())
         {
@@ -69,8 +65,8 @@ fn two_correlated_markers_with_a_gompertz_baseline() {
     // The two effects are equal and their links cancel, so H(t) = e⁻²·(e^(t/2) − 1)·2.
     simulate(&scratch, &[spec, &marker("a", 0.7), &marker("b", -0.7)].concat()).ok();
     let times = column(&scratch, "new/surv.csv", 1);
-    for time in [0.5, 1.5, 2.9] {
-        let expected = (-2.0 * (-2.0_f64).exp() * (0.5 * time as f64).exp_m1()).exp();
+    for time in [0.5_f64, 1.5, 2.9] {
+        let expected = (-2.0 * (-2.0_f64).exp() * (0.5 * time).exp_m1()).exp();
         assert_near(times.iter().filter(|&&t| t > time).count() as f64 / 20_000.0, expected, 0.012);
     }
     let [visit, a, b] = [1, 2, 3].map(|place| column(&scratch, "new/long.csv", place));

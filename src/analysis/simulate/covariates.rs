@@ -137,6 +137,12 @@ fn resample(path: &Path, name: &str, wanted: &[String], subjects: usize, rng: &m
     let rows: Vec<usize> = (0..subjects).map(|_| rng.random_range(0..table.rows as u64) as usize).collect();
     let column = |field: &crate::formula::Field<'_, '_>| {
         let cells = if field.holds_words() {
+            let column = &field.column.name;
+            field.levels().map_err(|_| {
+                input!(
+                    "resample: column {column} of {name} has values that differ only in letter case. Spell them alike."
+                )
+            })?;
             Cells::Text(rows.iter().map(|&row| field.text(row)).collect())
         } else {
             let values = field.numbers(|_| true)?;
@@ -157,12 +163,25 @@ fn columns_of(piece: Piece<'_>) -> Vec<String> {
 fn values(piece: Piece<'_>, scope: &Scope<'_>) -> Result<Vec<f64>> {
     let expression =
         if scope.find(piece.name)?.is_some() { Expression::column(piece.name) } else { Expression::parse(piece.name)? };
-    let Some(level) = piece.level else { return scope.numbers(&expression) };
+    let Some(level) = piece.level else {
+        return match scope.bare_field(&expression)?.filter(|field| field.is_text() && field.len() > 0) {
+            Some(field) => Err(input!(
+                "{0} has levels, and each needs its own coefficient, as in \"{0}[{1}]\".",
+                piece.name,
+                field.text(0)
+            )),
+            None => scope.numbers(&expression),
+        };
+    };
     if piece.name.starts_with("ns(") {
         return Err(input!("a spline's knots are not saved, so it cannot be simulated. Refit without it."));
     }
-    let field = scope.field(piece.name)?;
-    let indicator: Vec<f64> = (0..field.len()).map(|row| f64::from(field.text(row) == level)).collect();
+    let indicator: Vec<f64> = match scope.bare_field(&expression)?.filter(|field| field.is_text()) {
+        Some(field) => (0..field.len()).map(|row| f64::from(field.text(row) == level)).collect(),
+        None => {
+            scope.numbers(&expression)?.into_iter().map(|value| f64::from(data::shortest(value) == level)).collect()
+        }
+    };
     if !indicator.contains(&1.0) && !indicator.is_empty() {
         return Err(input!(
             "no subject has the level {} of {}. Check its spelling, or draw more subjects.",

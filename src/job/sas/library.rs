@@ -73,10 +73,7 @@ impl Libraries {
             }
             (None, _) => self.home.clone(),
         };
-        let mut found = members(&folder, member);
-        if found.is_empty() && libref.is_none() {
-            found = members(&self.output, member);
-        }
+        let found = members(&folder, member);
         let shown = if folder.as_os_str().is_empty() { Path::new(".") } else { &folder }.display();
         let chosen = found.first().ok_or_else(|| {
             input!(

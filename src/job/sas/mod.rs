@@ -22,7 +22,8 @@ struct Step {
 /// `name` is what messages call the program.
 pub fn read_calls(program: &str, name: &str, mut libraries: Libraries, messages: &mut Messages) -> Result<Vec<Call>> {
     let (mut calls, mut skipped, mut steps) = (Vec::new(), Vec::<String>::new(), Vec::<Step>::new());
-    let (mut variables, mut open_blocks, mut is_in_step) = (Variables::default(), 0_usize, false);
+    let (mut variables, mut open_blocks) = (Variables::default(), 0_usize);
+    let (mut is_in_step, mut is_in_macro) = (false, false);
     for statement in Statements::new(program) {
         let Statement { line, text } = statement.map_err(|error| error.within(name))?;
         let at_line = |error: crate::error::Error| error.within(format!("{name}, line {line}"));
@@ -35,7 +36,9 @@ pub fn read_calls(program: &str, name: &str, mut libraries: Libraries, messages:
         if open_blocks > 0 || opens || ["%if", "%else"].contains(&keyword.as_str()) {
             if open_blocks == 0 {
                 skipped.push(format!("{keyword} (line {line})"));
+                is_in_macro = keyword == "%macro";
             }
+            lower.split("%let").skip(1).filter(|_| !is_in_macro).for_each(|assignment| variables.forget(assignment));
             if keyword != "%macro" && lower.contains("%jmfit") {
                 messages.warn(format!("{name}, line {line}: this %JMFit call stands inside %macro, %do or %if, and was not run. Write it out as a plain call."));
             }
@@ -45,7 +48,7 @@ pub fn read_calls(program: &str, name: &str, mut libraries: Libraries, messages:
         }
         match keyword.as_str() {
             "%let" => variables.assign(rest).map_err(at_line)?,
-            "libname" => libraries.assign(&variables.expand(rest).map_err(at_line)?),
+            "libname" => libraries.assign(&variables.expand(rest).unwrap_or_else(|_| rest.to_owned())),
             "%jmfit" => {
                 let arguments = arguments::split(&variables.expand(rest).map_err(at_line)?).map_err(at_line)?;
                 for (set, step) in arguments.data_sets().filter_map(|set| {
@@ -64,6 +67,9 @@ pub fn read_calls(program: &str, name: &str, mut libraries: Libraries, messages:
                     skipped.push(format!("{} (line {line})", shown.join(" ").chars().take(40).collect::<String>()));
                 }
                 is_in_step |= starts_step;
+                for setter in ["symputx", "symput", " into "] {
+                    lower.split(setter).skip(1).for_each(|name| variables.forget(name));
+                }
                 steps.push(Step { line, writes: written_by(&variables.expand(&text).unwrap_or(text).to_lowercase()) });
             }
         }
@@ -79,13 +85,20 @@ pub fn read_calls(program: &str, name: &str, mut libraries: Libraries, messages:
     Ok(calls)
 }
 
-/// The data sets that follow `data`, `out=` or `create table`.
+/// The data sets that a statement creates or changes.
 fn written_by(statement: &str) -> Vec<String> {
     let words: Vec<&str> = statement
         .split(|c: char| !(c.is_alphanumeric() || c == '_' || c == '.'))
         .filter(|word| !word.is_empty())
         .collect();
-    let follows = |index: usize| words[0] == "data" || ["out", "table"].contains(&words[index - 1]);
+    let drops_rows =
+        words.contains(&"sort") && !words.contains(&"out") && (statement.contains("nodup") || words.contains(&"where"));
+    let follows = |index: usize| match words[index - 1] {
+        "out" | "table" | "base" | "update" | "into" => true,
+        "from" => words[0] == "delete",
+        "data" if drops_rows => true,
+        _ => words[0] == "data",
+    };
     (1..words.len()).filter(|&index| follows(index)).map(|index| library::canonical(words[index])).collect()
 }
 
@@ -127,6 +140,7 @@ mod tests {
         assert!(only("%JMFit(NPEICES=2)").contains("Did you mean NPIECES?"));
         assert!(only("%JMFit(LONG=a, long=b)").contains("twice"));
         assert!(only("%JMFit(a, b)").contains("by name"));
+        assert!(only("/* open %JMFit(LONG=a)").contains("never closed"));
         assert!(only("\n%JMFit(LONG=a").contains("line 2"));
         let doubling = format!("%let a=xx;{}%JMFit(LONG=&a)", "%let a=&a&a;".repeat(40));
         assert!(only(&doubling).contains("limit"));

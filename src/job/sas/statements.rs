@@ -15,6 +15,17 @@ pub struct Statements<'a> {
 
 const QUOTING: [&str; 6] = ["%str(", "%nrstr(", "%quote(", "%nrquote(", "%bquote(", "%nrbquote("];
 
+/// The macro language's own statements. Any other word after % calls a macro.
+const STATEMENTS: [&str; 15] = [
+    "%let", "%put", "%if", "%else", "%do", "%end", "%macro", "%mend", "%include", "%inc", "%global", "%local",
+    "%symdel", "%sysexec", "%abort",
+];
+
+/// The word that the text starts with, in lower case, if it starts with %.
+fn macro_word(text: &str) -> String {
+    text.strip_prefix('%').map_or(String::new(), |rest| format!("%{}", name_in(rest).to_lowercase()))
+}
+
 fn starts_with(text: &str, prefix: &str) -> bool {
     text.get(..prefix.len()).is_some_and(|start| start.eq_ignore_ascii_case(prefix))
 }
@@ -67,7 +78,13 @@ impl<'a> Statements<'a> {
         self.advance(self.rest[from..].find(end).map_or(self.rest.len(), |place| from + place + end.len()));
     }
 
-    /// Up to a semicolon. A macro call also ends at its closing bracket.
+    fn skip_comment(&mut self) -> Result<()> {
+        let is_closed = self.rest[2..].contains("*/");
+        self.skip_past(2, "*/");
+        if is_closed { Ok(()) } else { Err(input!("a comment is opened with /* and never closed. Close it.")) }
+    }
+
+    /// Up to a semicolon. A macro call ends at its name or its closing bracket.
     fn read(&mut self) -> Result<String> {
         let name_end = self
             .rest
@@ -78,10 +95,23 @@ impl<'a> Statements<'a> {
         let is_call = self.rest.starts_with('%')
             && !starts_with(self.rest, "%if")
             && self.rest[name_end..].trim_start().starts_with('(');
+        let keyword = macro_word(self.rest);
+        let takes_text = STATEMENTS.contains(&keyword.as_str());
+        if !keyword.is_empty() && !is_call && !takes_text {
+            return Ok(self.advance(name_end).to_owned());
+        }
         let (mut text, mut depth) = (String::new(), 0_usize);
         while let Some(c) = self.rest.chars().next() {
+            // A macro's body, or text before a call, need not end in a semicolon.
+            let word = macro_word(self.rest);
+            if !text.is_empty()
+                && depth == 0
+                && (word == "%mend" || word == "%end" || (word == "%jmfit" && !takes_text))
+            {
+                return Ok(text);
+            }
             if self.rest.starts_with("/*") {
-                self.skip_past(2, "*/");
+                self.skip_comment()?;
                 text.push(' ');
                 continue;
             }
@@ -108,7 +138,12 @@ impl Iterator for Statements<'_> {
             self.advance(self.rest.len() - self.rest.trim_start_matches(|c: char| c.is_whitespace() || c == ';').len());
             match self.rest.as_bytes() {
                 [] => return None,
-                [b'/', b'*', ..] => self.skip_past(2, "*/"),
+                [b'/', b'*', ..] => {
+                    let line = self.line;
+                    if let Err(error) = self.skip_comment() {
+                        return Some(Err(error.within(format!("line {line}"))));
+                    }
+                }
                 [b'*', ..] | [b'%', b'*', ..] => self.skip_past(1, ";"),
                 _ => break,
             }
@@ -116,11 +151,11 @@ impl Iterator for Statements<'_> {
         let line = self.line;
         let text = self.read().inspect_err(|_| self.rest = "").map_err(|error| error.within(format!("line {line}")));
         // Data lines are not SAS, and may hold a lone quote.
-        if text
-            .as_ref()
-            .is_ok_and(|text| ["datalines", "cards", "lines"].iter().any(|word| text.trim().eq_ignore_ascii_case(word)))
-        {
-            self.skip_past(0, ";");
+        match text.as_ref().map(|text| text.trim().to_lowercase()).as_deref() {
+            Ok("datalines" | "cards" | "lines") => self.skip_past(0, ";"),
+            Ok("datalines4" | "cards4" | "lines4") => self.skip_past(0, ";;;;"),
+            Ok("endsas") => self.rest = "",
+            _ => {}
         }
         Some(text.map(|text| Statement { line, text }))
     }
@@ -143,6 +178,11 @@ impl Variables {
         }
     }
 
+    /// For a variable that a skipped statement sets, so that its old value is not used.
+    pub fn forget(&mut self, name: &str) {
+        self.0.remove(name_in(name.trim_start_matches([' ', '(', '\'', '"', ':'])));
+    }
+
     /// The text with its macro variables resolved. One that has no value is an error.
     pub fn expand(&self, text: &str) -> Result<String> {
         let mut text = self.substitute(text)?;
@@ -150,7 +190,7 @@ impl Variables {
         while let Some(c) = rest.chars().next() {
             if c == '&' && !name_in(&rest[1..]).is_empty() {
                 return Err(input!(
-                    "the macro variable &{} has no value. Set it with %let before this line.",
+                    "the macro variable &{} has no value, or is set by a statement that is not run. Set it with a plain %let before this line.",
                     name_in(&rest[1..])
                 ));
             }

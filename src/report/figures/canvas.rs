@@ -61,7 +61,10 @@ pub fn wrap(text: &str, width: i32) -> Vec<String> {
     for word in text.split(|c: char| c.is_whitespace() || c.is_control()).filter(|word| !word.is_empty()) {
         let joined = lines.last().filter(|line| !line.is_empty()).map(|line| format!("{line} {word}"));
         match joined {
-            Some(joined) if text_width(&joined) <= width => *lines.last_mut().unwrap_or(&mut String::new()) = joined,
+            Some(joined) if text_width(&joined) <= width => {
+                lines.pop();
+                lines.push(joined);
+            }
             started => {
                 let mut line = if started.is_some() { String::new() } else { lines.pop().unwrap_or_default() };
                 for c in word.chars().take(300) {

@@ -5,7 +5,7 @@ use super::axis::Axis;
 use super::canvas::{BELOW, Canvas, GREY, LINE, WIDTH, colour, legend_height, series_line, text_width, wrap};
 use crate::error::Result;
 use crate::math::summary::round_ticks;
-use crate::report::numbers::{brief, fixed};
+use crate::report::numbers::{fixed, significant};
 use crate::results::{CohortSummary, MarkerSummary, Point};
 use plotters::prelude::*;
 use plotters::style::text_anchor::HPos;
@@ -88,7 +88,7 @@ pub fn trajectories(marker: &MarkerSummary, name: &str, time: &str) -> Result<Dr
     let y = Axis::around(points().map(|point| point.1), 7, &marker.response);
     let course = |(label, group): &(&str, &crate::results::Trajectories)| {
         let (first, last) = group.smooth.first().zip(group.smooth.last())?;
-        Some(format!("{label}: the smoothed mean goes from {} to {}.", brief(Some(first.1)), brief(Some(last.1))))
+        Some(format!("{label}: the smoothed mean goes from {} to {}.", significant(first.1, 3), significant(last.1, 3)))
     };
     let description = format!(
         "Trajectories of {name} by outcome. {}",
@@ -124,7 +124,7 @@ pub fn baseline_hazard(cohort: &CohortSummary, cuts: &[f64], rates: &[[f64; 3]],
     let (x, y) = (time_axis(cohort, time), Axis::logarithmic(rates.iter().flatten().copied(), 5, "Baseline hazard"));
     let description = format!(
         "The baseline hazard in each interval: {}.",
-        crate::wording::list(rates.iter().map(|rate| brief(Some(rate[0].exp()))), 12)
+        crate::wording::list(rates.iter().map(|rate| significant(rate[0].exp(), 3)), 12)
     );
     Canvas::draw(330 + BELOW, description, |canvas| {
         let plot = canvas.plot(Canvas::room_for(&y, 316)..RIGHT, 14..330, &x, &y)?;

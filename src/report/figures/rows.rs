@@ -4,7 +4,7 @@ use super::Drawing;
 use super::axis::Axis;
 use super::canvas::{BELOW, Canvas, Drawn, GREY, INK, LINE, Plot, WIDTH, colour, text_width, wrap};
 use crate::error::Result;
-use crate::report::numbers::{brief, fixed, ratio};
+use crate::report::numbers::{brief_ratios, fixed};
 use crate::results::RankedMarker;
 use crate::wording::list;
 use plotters::prelude::*;
@@ -23,7 +23,7 @@ impl Rows {
     fn draw(self, mark: impl Fn(&Plot<'_>, usize, f64) -> Drawn) -> Result<Drawing> {
         let labels: Vec<Vec<String>> = self.texts.iter().map(|(label, _)| wrap(label, 420)).collect();
         let left = labels.iter().flatten().map(|line| text_width(line)).max().unwrap_or(0) + 28;
-        let right = WIDTH - self.texts.iter().map(|(_, value)| text_width(value)).max().unwrap_or(0).min(440) - 40;
+        let right = WIDTH - self.texts.iter().map(|(_, value)| text_width(value)).max().unwrap_or(0).min(520) - 40;
         let height = labels.iter().map(|lines| LINE * lines.len() as i32 + 12).fold(self.least_height, i32::max);
         let bottom = 6 + height * labels.len() as i32;
         Canvas::draw(bottom + BELOW, self.description, |canvas| {
@@ -148,13 +148,11 @@ pub fn forest(rows: &[ForestRow], level: &str) -> Result<Drawing> {
     let values =
         rows.iter().flat_map(|row| [row.limits.0, row.limits.1]).chain([0.0]).map(|value| value.clamp(-reach, reach));
     let axis = Axis::logarithmic(values, 5, &format!("Hazard ratio ({level} CI)"));
-    let print = |log: f64| ratio(Some(log), brief);
-    let texts: Vec<(String, String)> = rows
-        .iter()
-        .map(|row| {
-            (row.label.clone(), format!("{} ({}, {})", print(row.estimate), print(row.limits.0), print(row.limits.1)))
-        })
-        .collect();
+    let text = |row: &ForestRow| {
+        let [estimate, lower, upper] = brief_ratios([row.estimate, row.limits.0, row.limits.1].map(Some));
+        (row.label.clone(), format!("{estimate} ({lower}, {upper})"))
+    };
+    let texts: Vec<(String, String)> = rows.iter().map(text).collect();
     let description =
         format!("Hazard ratios: {}.", list(texts.iter().map(|(label, value)| format!("{label} {value}")), 20));
     Rows { texts, axis, least_height: 48, description }.draw(|plot, index, y| {

@@ -5,7 +5,7 @@ use crate::error::{Level, Result};
 use crate::parameter::Part;
 use crate::report::document::{Align, Block, Cell, Figure, Section, Table, Text};
 use crate::report::figures;
-use crate::report::numbers::{brief, fixed, level, p_value, ratio, statistic};
+use crate::report::numbers::{brief_ratios, fixed, level, p_value, statistic};
 use crate::results::{Fit, RankedMarker, Verdict};
 use crate::wording::{count, list};
 
@@ -126,11 +126,11 @@ fn model(view: &View<'_>, entry: &Entry<'_>, fit: &Fit) -> String {
     let shape = match fit.form.model.degree() {
         Some(1) => "a linear trajectory",
         Some(_) => "a quadratic trajectory",
-        None => "the measurements carried forward",
+        None => "the observed values",
     };
     let ratios =
         fit.part(Part::Association).enumerate().filter(|(_, beta)| beta.estimate.is_some()).map(|(index, beta)| {
-            let [estimate, lower, upper] = [beta.estimate, beta.lower, beta.upper].map(|log| ratio(log, brief));
+            let [estimate, lower, upper] = brief_ratios([beta.estimate, beta.lower, beta.upper]);
             format!(
                 "{estimate} ({} CI {lower} to {upper}) per unit of its {}",
                 level(view.results.alpha),

@@ -1,6 +1,7 @@
 //! The choice of model: the models side by side, and the JMFit paper's Tables 1 and 2.
 
 use super::{Entry, View};
+use crate::collections::distinct;
 use crate::error::Result;
 use crate::job::{Form, Partition};
 use crate::report::document::{Align, Block, Cell, Figure, Section, Table, Text};
@@ -28,6 +29,18 @@ pub fn sections(view: &View<'_>) -> Result<Vec<Section>> {
         .on_new_page(),
     ];
     for entry in view.detailed() {
+        let id = format!("choice-{}", entry.number);
+        if let Some(reason) =
+            entry.fits[0].reason.as_ref().filter(|_| entry.fits.iter().all(|fit| fit.reason == entry.fits[0].reason))
+        {
+            sections.push(Section::new(
+                id,
+                2,
+                entry.label,
+                vec![Block::paragraph(format!("Every fit failed. {reason}"))],
+            ));
+            continue;
+        }
         let forms: Vec<&[&Fit]> = entry.fits.chunk_by(|a, b| a.form == b.form).collect();
         let mut blocks: Vec<Block> = by_pieces(entry, &forms)?.into_iter().collect();
         blocks
@@ -39,9 +52,7 @@ pub fn sections(view: &View<'_>) -> Result<Vec<Section>> {
                 .filter(|fits| fits.iter().any(|fit| fit.form.is_adjusted()))
                 .map(|fits| Block::Table(adjustments(view, entry, fits))),
         );
-        sections.extend(
-            (!blocks.is_empty()).then(|| Section::new(format!("choice-{}", entry.number), 2, entry.label, blocks)),
-        );
+        sections.extend((!blocks.is_empty()).then(|| Section::new(id, 2, entry.label, blocks)));
     }
     Ok(sections)
 }
@@ -63,13 +74,6 @@ fn is_least(fit: &Fit, among: &[&Fit]) -> bool {
     })
 }
 
-fn distinct<T: PartialOrd>(values: impl Iterator<Item = T>) -> Vec<T> {
-    let mut values: Vec<T> = values.collect();
-    values.sort_by(|a, b| a.partial_cmp(b).unwrap_or(std::cmp::Ordering::Equal));
-    values.dedup();
-    values
-}
-
 fn side_by_side(view: &View<'_>) -> Table {
     let columns = [
         ("Marker", Left),
@@ -83,13 +87,19 @@ fn side_by_side(view: &View<'_>) -> Table {
     let place = view.results.ranking.as_ref().map_or("At each marker's chosen partition and J".into(), |ranking| {
         format!("At J = {} ({})", ranking.npieces, ranking.partition)
     });
-    let mut table = Table::new("The models side by side", &columns).subtitled(place);
+    // A long label heads its rows instead of filling each of them, and the table then does not sort.
+    let has_headings = view.entries.iter().any(|entry| entry.label.chars().count() > 24);
+    let skipped = usize::from(has_headings);
+    let mut table = Table::new("The models side by side", &columns[skipped..]).subtitled(place);
     table.footnote(
         "* The marker's chosen fit. Two-stage and TVC fits are candidates only in a grid without a joint model.",
     );
     let statistics: [fn(&Statistics) -> f64; 4] =
         [|s| s.aic_surv_long, |s| s.delta_aic, |s| s.bic_surv_long, |s| s.delta_bic];
     for entry in &view.entries {
+        if has_headings {
+            table.heading(entry.label);
+        }
         for fit in at_choice(view, entry) {
             let [aic, rest @ ..] = statistics.map(|read| view.statistic(fit, read, &mut table));
             let is_chosen = entry.chosen.is_some_and(|(chosen, _)| chosen.id == fit.id);
@@ -97,11 +107,12 @@ fn side_by_side(view: &View<'_>) -> Table {
                 [entry.label.into(), fit.form.to_string().into(), aic.best_if(is_chosen)]
                     .into_iter()
                     .chain(rest)
-                    .chain([fit.status.name().into()]),
+                    .chain([fit.status.name().into()])
+                    .skip(skipped),
             );
         }
     }
-    Table { sortable: true, ..table }
+    Table { sortable: !has_headings, ..table }
 }
 
 /// The paper's Table 1.
@@ -175,7 +186,8 @@ fn by_pieces(entry: &Entry<'_>, forms: &[&[&Fit]]) -> Result<Option<Block>> {
     let line = |fits: &[&Fit]| (fits[0].partition.to_string(), fits.iter().filter_map(|fit| point(fit)).collect());
     let lines: Vec<_> = fits.chunk_by(|a, b| a.partition == b.partition).map(line).collect();
     let title = Text::marked("AIC_{Surv|Long} against J: ").then(format!("{} under {}", entry.label, chosen.form));
-    let note = "Smaller is better. The ring marks the chosen fit. The partitions agree where J is a power of two.";
+    let agreement = if lines.len() > 1 { " The partitions agree where J is a power of two." } else { "" };
+    let note = format!("Smaller is better. The ring marks the chosen fit.{agreement}");
     Ok(Some(Figure::block(
         entry.figure("aic-by-j"),
         title,

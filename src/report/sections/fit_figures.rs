@@ -21,7 +21,7 @@ pub fn blocks(view: &View<'_>, entry: &Entry<'_>, fit: &Fit, curves: &[Vec<Point
     let links = fit
         .part(Part::Association)
         .enumerate()
-        .map(|(index, p)| row(format!("{}, {}", entry.label, answer::feature(fit, index)), p));
+        .map(|(index, p)| row(format!("The {} of {}", answer::feature(fit, index), entry.label), p));
     let rows: Vec<ForestRow> =
         links.chain(fit.part(Part::Survival).map(|p| row(view.labels.term(&p.name.term), p))).flatten().collect();
     for (index, rows) in rows.chunks(FOREST_ROWS).enumerate() {
@@ -60,7 +60,7 @@ pub fn blocks(view: &View<'_>, entry: &Entry<'_>, fit: &Fit, curves: &[Vec<Point
         };
         Block::paragraph(format!("There is no fitted survival curve, because {reason}."))
     } else {
-        let note = "Thick curves: the model's survival, averaged over the random effects and the covariates of the group's subjects.";
+        let note = "Thick curves: the model's survival, averaged over the random effects and the covariates of the group's subjects. It misses any difference between groups in the marker's own course.";
         let drawing = figures::survival(entry.cohort, &data::arm_names(view, entry.cohort), curves, time)?;
         Figure::block(entry.figure("fitted-survival"), title("Fitted survival over Kaplan-Meier"), drawing, [note.into()])
     });

@@ -150,11 +150,7 @@ fn ratios(view: &View<'_>, entry: &Entry<'_>, fit: &Fit) -> Table {
         .chain(rates)
         .chain(fit.part(Part::Association).map(|p| (hazard_ratio(p), p)))
     {
-        table.row([
-            name.into(),
-            ratio(p.estimate, estimate).into(),
-            interval(ratio(p.lower, estimate), ratio(p.upper, estimate)).into(),
-        ]);
+        table.row([name.into(), ratio(p.estimate).into(), interval(ratio(p.lower), ratio(p.upper)).into()]);
     }
     for (index, beta) in fit.part(Part::Association).enumerate() {
         table.footnote(hazard_ratio(beta).then(format!(

@@ -48,9 +48,14 @@ fn models(view: &View<'_>) -> Vec<Text> {
         [first, _, .., last] if last - first + 1 == pieces.len() => format!("{first} to {last}"),
         _ => list(&pieces, 20),
     };
+    let intervals = if pieces == "1" {
+        String::new()
+    } else {
+        format!(" on J = {pieces} intervals, cut at quantiles of the event times by {}", list(rules, 4))
+    };
     those([
         (!shapes.is_empty(), format!("Each marker followed a linear mixed model with a {shapes} trajectory in time{fixed} and normal errors. The trajectory's coefficients were normal random effects with an unstructured covariance matrix. ").into()),
-        (true, format!("The time to the event followed a proportional hazards model{adjusted}. Its baseline hazard was constant on J = {pieces} intervals, cut at quantiles of the event times by {}. ", list(rules, 4)).into()),
+        (true, format!("The time to the event followed a proportional hazards model{adjusted}. Its baseline hazard was constant{intervals}. ").into()),
         (any(&|fit| fit.form.model.follows_trajectory()), "In SPM1 the log hazard was linear in the current value of the subject's trajectory. ".into()),
         (any(&|fit| matches!(fit.form.model, Model::Spm2l | Model::Spm2q)), "In SPM2 the log hazard was linear in the trajectory's coefficients. ".into()),
         (!shapes.is_empty(), "The suffixes L and Q denote linear and quadratic trajectories. ".into()),
@@ -79,7 +84,7 @@ fn comparison(view: &View<'_>) -> Vec<Text> {
         first.and_then(|marker| marker.bootstrap.as_ref()).map_or(0, |bootstrap| bootstrap.bootstrap_replicates);
     let has_choice = view.results.fits.len() > view.entries.len();
     those([
-        (true, Text::marked("AIC and BIC were split into a longitudinal part and a part for survival given the marker, AIC_{Surv|Long} (Zhang et al., 2016). ΔAIC is the AIC of the survival data alone, AIC_{Surv,0}, less AIC_{Surv|Long}. ")),
+        (true, Text::marked("The fit of survival given the marker was measured by its own part of AIC, AIC_{Surv|Long}, and of BIC (Zhang et al., 2016). ΔAIC is the AIC of the survival data alone, AIC_{Surv,0}, less AIC_{Surv|Long}. ")),
         (has_choice, Text::marked("The partition, J and each marker's model were chosen by AIC_{Surv|Long}; limits and p-values do not allow for that choice. ")),
         (ranking.is_some() && view.entries.len() > 1, "Markers were ranked by ΔAIC. ".into()),
         (replicates > 0, format!("Each ΔAIC was compared with those of {replicates} markers simulated from the marker's own mixed model, independently of survival, with the model chosen again each time and Holm's adjustment across markers. ").into()),

@@ -1,6 +1,7 @@
 //! What an auditor asks for: the inputs, the job, and how every fit ended.
 
 use super::{View, describe};
+use crate::collections::place_in;
 use crate::report::document::{Align, Block, Card, Cell, Section, Table, Text};
 use crate::report::numbers::{NE, estimate, fixed, p_value, significant, statistic};
 use crate::results::{Fit, Status};
@@ -54,11 +55,10 @@ fn convergence(view: &View<'_>) -> Vec<Block> {
     let mut table = Table::new("Convergence of every fit", &columns);
     let mut notes: Vec<&String> = Vec::new();
     for fit in listed(view) {
-        let number = |note| {
-            1 + notes.iter().position(|known| *known == note).unwrap_or_else(|| (notes.push(note), notes.len() - 1).1)
-        };
-        let numbers: Vec<String> =
-            fit.reason.iter().chain(&fit.warnings).map(number).map(|number| format!("[{number}]")).collect();
+        let mut numbers = Vec::new();
+        for note in fit.reason.iter().chain(&fit.warnings) {
+            numbers.push(format!("[{}]", 1 + place_in(&mut notes, note)));
+        }
         let iterations = fit.iterations.map_or(NE.into(), |count| count.to_string());
         let values = [
             fit.status.name().into(),

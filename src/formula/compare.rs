@@ -1,0 +1,112 @@
+//! Comparisons of numbers, dates and words.
+
+use super::evaluate::{Active, is_active};
+use super::expression::{Expression, Operator};
+use super::scope::{Field, Scope};
+use crate::data::{Cells, Kind, LetterCase, parse_date};
+use crate::error::{Result, input};
+use crate::wording::quoted;
+use std::borrow::Cow;
+use std::cmp::Ordering;
+
+impl Scope<'_> {
+    pub(super) fn compare(
+        &self,
+        operator: Operator,
+        left: &Expression,
+        right: &Expression,
+        active: Active<'_>,
+    ) -> Result<Vec<f64>> {
+        let verdict = |order: Option<Ordering>| {
+            order.map_or(f64::NAN, |order| {
+                f64::from(match operator {
+                    Operator::Equal => order.is_eq(),
+                    Operator::Unequal => order.is_ne(),
+                    Operator::Less => order.is_lt(),
+                    Operator::AtMost => order.is_le(),
+                    Operator::Greater => order.is_gt(),
+                    _ => order.is_ge(),
+                })
+            })
+        };
+        if let Some((a, b)) = self.words(left, right, operator)?.zip(self.words(right, left, operator)?) {
+            return (0..self.len())
+                .map(|row| self.order_words(&a, &b, row, is_active(active, row)).map(verdict))
+                .collect();
+        }
+        let (a, b) = (self.evaluate(left, active)?, self.evaluate(right, active)?);
+        if a.are_dates != b.are_dates {
+            return Err(input!(
+                "{left} and {right} cannot be compared, since only one is a date. Write a date as '2014-01-02'."
+            ));
+        }
+        Ok(a.values.iter().zip(&b.values).map(|(a, b)| verdict(a.partial_cmp(b))).collect())
+    }
+
+    /// One side of a comparison as text, unless it is better compared as a number or a date.
+    fn words<'a>(&'a self, side: &'a Expression, other: &Expression, operator: Operator) -> Result<Option<Words<'a>>> {
+        Ok(match (side, self.bare_field(side)?, other) {
+            (Expression::Text(text), _, _) => Some(Words::Quoted(text.trim())),
+            (_, Some(field), Expression::Text(text)) => {
+                let is_date = parse_date(text).is_some() && field.kind() != Kind::Number;
+                let is_number = text.trim().parse::<f64>().is_ok_and(|number| match field.column.cells {
+                    Cells::Text(_) => false,
+                    // As ids, 1.1 and 1.10 differ.
+                    Cells::Untyped(_)
+                        if number.fract() != 0.0 && matches!(operator, Operator::Equal | Operator::Unequal) =>
+                    {
+                        false
+                    }
+                    _ => field.numbers(|_| true).is_ok(),
+                });
+                (!is_date && !is_number && (field.is_text() || text.trim().is_empty())).then_some(Words::Column(field))
+            }
+            (_, Some(field), Expression::Column(_)) => {
+                (field.holds_words() && field.kind() == Kind::Number).then_some(Words::Column(field))
+            }
+            _ => None,
+        })
+    }
+
+    fn order_words(&self, a: &Words<'_>, b: &Words<'_>, row: usize, is_active: bool) -> Result<Option<Ordering>> {
+        let (first, second) = (a.text(b, row), b.text(a, row));
+        let asks_for_blank = [a, b].iter().any(|side| matches!(side, Words::Quoted("")));
+        if (first.is_empty() || second.is_empty()) && !self.blank_is_value && !asks_for_blank {
+            return Ok(None);
+        }
+        let lower = |text: &str| text.chars().flat_map(char::to_lowercase).collect::<String>();
+        let differs_in_case = first != second
+            && if first.is_ascii() { first.eq_ignore_ascii_case(&second) } else { lower(&first) == lower(&second) };
+        if let (true, (Words::Column(field), _) | (_, Words::Column(field))) = (differs_in_case && is_active, (a, b)) {
+            match field.table.options.letter_case {
+                Some(LetterCase::Ignore) => return Ok(Some(Ordering::Equal)),
+                Some(LetterCase::Exact) => {}
+                None => {
+                    return Err(input!(
+                        "{}: {} and {} differ only in letter case. Spell them alike, or set letter_case = \"ignore\" or letter_case = \"exact\" for this file.",
+                        field.place(row),
+                        quoted(&first),
+                        quoted(&second)
+                    ));
+                }
+            }
+        }
+        Ok(Some(first.cmp(&second)))
+    }
+}
+
+enum Words<'a> {
+    Quoted(&'a str),
+    Column(Field<'a, 'a>),
+}
+
+impl<'a> Words<'a> {
+    fn text(&self, other: &Self, row: usize) -> Cow<'a, str> {
+        match (self, other) {
+            (Self::Quoted(text), _) => (*text).into(),
+            // REGION == 'NA' asks for that very text.
+            (Self::Column(field), Self::Quoted(wanted)) if field.raw_text(row) == *wanted => (*wanted).into(),
+            (Self::Column(field), _) => field.text(row),
+        }
+    }
+}
