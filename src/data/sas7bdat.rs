@@ -12,7 +12,10 @@ use std::ops::ControlFlow;
 pub fn read(request: &Request<'_>) -> Result<Table> {
     let data = Dataset::from_bytes(request.bytes.to_vec()).map_err(damaged)?;
     let about = data.metadata();
-    if about.page_count.saturating_mul(u64::from(about.page_size)) >= request.bytes.len() as u64 {
+    let pages = about.page_count.saturating_mul(u64::from(about.page_size));
+    if header_length(request.bytes, about.endianness)
+        .is_none_or(|header| pages.saturating_add(header) > request.bytes.len() as u64)
+    {
         return Err(damaged("it is shorter than its header says"));
     }
     let charset = match (&request.options.encoding, about.encoding.as_deref()) {
@@ -61,6 +64,12 @@ pub fn read(request: &Request<'_>) -> Result<Table> {
         None if rows != expected => Err(damaged(format!("{rows} of {expected} rows could be read"))),
         None => Ok(Table::new("SAS data set", rows as usize, columns)),
     }
+}
+
+/// It stands at byte 196, or at 200 if byte 35 announces padding.
+fn header_length(bytes: &[u8], order: Endianness) -> Option<u64> {
+    let field = *bytes.get(if *bytes.get(35)? == 0x33 { 200.. } else { 196.. })?.first_chunk()?;
+    Some(if order == Endianness::Little { u32::from_le_bytes(field) } else { u32::from_be_bytes(field) }.into())
 }
 
 /// A short number keeps the leading bytes of a double.

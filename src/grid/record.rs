@@ -153,7 +153,7 @@ fn warnings(form: Form, fitted: &Fitted<'_>, is_singular: bool) -> Vec<String> {
         ),
         (
             fitted.rival_gain > 0.0,
-            "The likelihood has a second, higher maximum, at which a random effect acts as a frailty. The maximum nearest the two-stage fit is reported. More intervals often remove the other.",
+            "The likelihood has a second, higher maximum, at which a random effect acts as a frailty. The maximum nearest the two-stage fit is reported. ",
         ),
         (!main.is_accurate, "The quadrature did not reach its usual accuracy; see the integration error."),
         (

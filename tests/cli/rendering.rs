@@ -109,7 +109,7 @@ fn the_rtf_works_in_libreoffice() {
         return;
     };
     for (layout, expected_pages) in
-        [("paper = 'letter'", 24..=28), ("paper = 'a4'\norientation = 'landscape'", 28..=40)]
+        [("paper = 'letter'", 18..=21), ("paper = 'a4'\norientation = 'landscape'", 24..=28)]
     {
         let scratch = Scratch::pbc();
         let keys = "study = 'PBC-01'\nsponsor = 'Zoë {&} Co'\nstatus = 'Final'\ndata_cut = 2026-06-30\nfirst_table = '14.2.1'\nfootnotes = ['Source: ADTTE']";

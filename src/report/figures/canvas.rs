@@ -28,13 +28,14 @@ const SERIES: [(RGBColor, &str); 6] = [
     (RGBColor(0x00, 0x00, 0x00), "9 9"),
     (RGBColor(0xe6, 0x9f, 0x00), "30 6"),
 ];
-const SERIES_WIDTH: u32 = 4;
+/// A line of a series' colour and one of these widths gets its dashes.
+const SERIES_WIDTH: u32 = 5;
+pub const THIN_WIDTH: u32 = 2;
 
 pub fn colour(series: usize) -> RGBColor {
     SERIES[series % SERIES.len()].0
 }
 
-/// The line of a series. It gets its dashes when the drawing is finished.
 pub fn series_line(series: usize) -> ShapeStyle {
     colour(series).stroke_width(SERIES_WIDTH)
 }
@@ -186,8 +187,10 @@ fn finish(svg: &str, description: &str, height: i32) -> String {
         .replace(&format!(" font-family=\"{FAMILY}\" font-size=\"24\""), "")
         .replace(" opacity=\"1\"", "");
     for (RGBColor(red, green, blue), dashes) in &SERIES[1..] {
-        let line = format!("stroke=\"#{red:02X}{green:02X}{blue:02X}\" stroke-width=\"{SERIES_WIDTH}\"");
-        body = body.replace(&line, &format!("{line} stroke-dasharray=\"{dashes}\""));
+        for width in [SERIES_WIDTH, THIN_WIDTH] {
+            let line = format!("stroke=\"#{red:02X}{green:02X}{blue:02X}\" stroke-width=\"{width}\"");
+            body = body.replace(&line, &format!("{line} stroke-dasharray=\"{dashes}\""));
+        }
     }
     format!(
         "<svg xmlns=\"http://www.w3.org/2000/svg\" viewBox=\"0 0 {WIDTH} {height}\" role=\"img\" aria-label=\"{escaped}\" \

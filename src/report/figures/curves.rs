@@ -2,7 +2,9 @@
 
 use super::Drawing;
 use super::axis::Axis;
-use super::canvas::{BELOW, Canvas, GREY, LINE, WIDTH, colour, legend_height, series_line, text_width, wrap};
+use super::canvas::{
+    BELOW, Canvas, GREY, LINE, THIN_WIDTH, WIDTH, colour, legend_height, series_line, text_width, wrap,
+};
 use crate::error::Result;
 use crate::math::summary::round_ticks;
 use crate::report::numbers::{fixed, significant};
@@ -50,13 +52,13 @@ pub fn survival(cohort: &CohortSummary, names: &[String], fitted: &[Vec<Point>],
         canvas.legend(&legend, left.min(150))?;
         let plot = canvas.plot(left..RIGHT, top..bottom, &x, &y)?;
         for (index, arm) in cohort.arms.iter().enumerate() {
-            let style = if fitted.is_empty() { series_line(index) } else { colour(index).mix(0.7).stroke_width(2) };
+            let style = if fitted.is_empty() { series_line(index) } else { colour(index).stroke_width(THIN_WIDTH) };
             plot.draw(&PathElement::new(staircase(&arm.steps), style))?;
             let mut marks: Vec<(i32, i32)> =
                 arm.censored.iter().filter(|_| fitted.is_empty()).map(|point| plot.map_coordinate(point)).collect();
             marks.dedup_by_key(|(x, _)| *x / 6);
             marks.iter().try_for_each(|&(x, y)| {
-                canvas.0.draw(&PathElement::new([(x, y - 8), (x, y + 8)], colour(index).stroke_width(2)))
+                canvas.0.draw(&PathElement::new([(x, y - 8), (x, y + 8)], colour(index).stroke_width(3)))
             })?;
         }
         fitted

@@ -119,7 +119,7 @@ pub fn null_distributions(markers: &[(String, &RankedMarker)]) -> Result<Drawing
             ))?;
         }
         threshold(marker).map_or(Ok(()), |x| {
-            plot.draw(&PathElement::new([(x, floor), (x, floor + 0.75)], colour(1).stroke_width(5)))
+            plot.draw(&PathElement::new([(x, floor), (x, floor + 0.75)], colour(1).stroke_width(6)))
         })?;
         dot(plot, (marker.delta_aic, y), (f64::MIN, edge), 12)
     })
