@@ -96,7 +96,9 @@ pub fn maximize(model: Model<'_>, start: &Point, options: &Optimizer, engine: En
         (coordinates, iterations) = (summit.point, summit.iterations);
     }
 
-    let mut aim = tolerance;
+    // Nodes on a single axis cost little, and there a frailty needs them for its standard errors too.
+    let first_aim = if model.latent() == 1 { 0.02 * tolerance } else { tolerance };
+    let mut aim = first_aim;
     if !is_exact {
         likelihood.refine(&coordinates, aim);
     }
@@ -112,6 +114,9 @@ pub fn maximize(model: Model<'_>, start: &Point, options: &Optimizer, engine: En
         let can_go_on = iterations < options.iterations;
         match summit.stop {
             Stop::NotFinite => return Err(Failure::BadStart),
+            // After a long climb the rule was chosen for another place.
+            Stop::Converged
+                if summit.iterations > 3 && can_go_on && !is_exact && likelihood.refine(&coordinates, aim) => {}
             Stop::Converged => {
                 let survival = summit.top.expansion.value - summit.top.longitudinal;
                 let gap =
@@ -120,7 +125,7 @@ pub fn maximize(model: Model<'_>, start: &Point, options: &Optimizer, engine: En
                 aim *= 0.25;
                 if gap < 0.6 * tolerance
                     || !can_go_on
-                    || aim < 0.01 * tolerance
+                    || aim < 0.01 * first_aim
                     || !likelihood.refine(&coordinates, aim)
                 {
                     return accept(model, summit, gap, is_accurate, iterations);
@@ -130,7 +135,7 @@ pub fn maximize(model: Model<'_>, start: &Point, options: &Optimizer, engine: En
                 likelihood.refine(&coordinates, aim);
             }
             Stop::Stalled | Stop::Flat
-                if can_go_on && !is_exact && aim > 0.1 * tolerance && likelihood.refine(&coordinates, 0.25 * aim) =>
+                if can_go_on && !is_exact && aim > 0.1 * first_aim && likelihood.refine(&coordinates, 0.25 * aim) =>
             {
                 aim *= 0.25
             }

@@ -4,14 +4,15 @@ use crate::support::*;
 
 #[test]
 fn spm1l_agrees_with_jm() {
-    // The values are from JM 1.5-2, piecewise-PH-aGH, with the same cuts, GHk = 15 and tol3 = 1e-12.
+    // The values are from JM 1.5-2, piecewise-PH-aGH, with the same cuts, age centred, GHk = 21
+    // and tol3 = 1e-14.
     let results = Scratch::pbc()
         .results(&[DATA, BILIRUBIN, "[grid]\nmodel = 'SPM1L'\npartition = 'ESQP'\nnpieces = 4\n"].concat());
     let fit = &fits(&results)[0];
-    assert_near(statistic(fit, "loglik"), -1890.1325, 0.01);
+    assert_near(statistic(fit, "loglik"), -1890.0897, 0.01);
     let beta = parameter(fit, "association", "beta");
-    assert_near(beta["estimate"].as_f64().unwrap(), 1.33868, 0.002);
-    assert_near(beta["se"].as_f64().unwrap(), 0.10020, 0.002);
+    assert_near(beta["estimate"].as_f64().unwrap(), 1.35561, 0.002);
+    assert_near(beta["se"].as_f64().unwrap(), 0.10149, 0.002);
 }
 
 #[test]
