@@ -52,6 +52,11 @@ fn cohort(cohort: &Cohort) -> CohortSummary {
         kaplan_meier(level, &outcomes, &risk_times, horizon)
     };
     let is_factor = |name: &str| cohort.covariates.names.iter().any(|term| term.starts_with(&format!("{name}[")));
+    // The ratio per unit of a number with two values, one apart, compares them as a factor's does.
+    let is_indicator = |levels: &[String]| match levels {
+        [low, high] => low.parse::<f64>().is_ok_and(|low| high.parse() == Ok(low + 1.0)),
+        _ => false,
+    };
     CohortSummary {
         account: cohort.account.clone(),
         events: cohort.event.iter().filter(|&&event| event).count(),
@@ -62,7 +67,7 @@ fn cohort(cohort: &Cohort) -> CohortSummary {
         references: cohort
             .categories
             .iter()
-            .filter(|factor| is_factor(&factor.name))
+            .filter(|factor| is_factor(&factor.name) || is_indicator(&factor.levels))
             .map(|factor| (factor.name.clone(), factor.levels[0].clone()))
             .collect(),
         risk_times,

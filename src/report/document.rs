@@ -247,6 +247,17 @@ impl Table {
         }
     }
 
+    /// A numbered footnote. Returns its key, such as `[2]`.
+    pub fn keyed_footnote(&mut self, text: &str) -> String {
+        let notes: Vec<String> = self.caption.footnotes.iter().map(Text::plain).collect();
+        let keyed = || notes.iter().filter(|note| note.starts_with('[')).filter_map(|note| note.split_once(' '));
+        let key = keyed()
+            .find(|(_, known)| *known == text)
+            .map_or(format!("[{}]", keyed().count() + 1), |(key, _)| key.to_owned());
+        self.footnote(format!("{key} {text}"));
+        key
+    }
+
     pub fn subtitled(mut self, text: impl Into<Text>) -> Self {
         self.caption.subtitles.push(text.into());
         self

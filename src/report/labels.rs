@@ -53,6 +53,14 @@ impl<'a> Labels<'a> {
         }
     }
 
+    /// A term without its factors' levels.
+    pub fn effect(self, term: &'a str) -> String {
+        if term_pieces(term).all(|piece| piece.level.is_none()) {
+            return self.term(term);
+        }
+        term_pieces(term).map(|piece| self.term(piece.name)).collect::<Vec<_>>().join(" × ")
+    }
+
     /// With the paper's symbols.
     pub fn parameter(self, name: &'a Name) -> Text {
         let indices = || name.term.split('_').filter(|part| part.parse::<u32>().is_ok()).collect::<String>();

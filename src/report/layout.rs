@@ -157,7 +157,11 @@ fn set_breaks(table: &mut Table, page: Page) {
         let own = height(&table.rows[index].cells);
         let needed = own + follows + if is_tied { height(&table.rows[index + 1].cells) } else { 0.0 };
         if used + needed > room && index > 0 && index + 1 < count && !table.rows[index - 1].is_heading {
-            (table.rows[index].starts_page, table.rows[index - 1].keep_with_next, used) = (true, false, 0.0);
+            (table.rows[index].starts_page, table.rows[index - 1].keep_with_next) = (true, false);
+            // The heading in force is repeated.
+            let heading =
+                table.rows[..=index].iter().rfind(|row| row.is_heading).filter(|_| !table.rows[index].is_heading);
+            used = heading.map_or(0.0, |row| height(&row.cells));
         }
         used += own;
         table.rows[index].keep_with_next = index + 1 < count || !table.caption.footnotes.is_empty();

@@ -32,7 +32,7 @@ pub struct CohortSummary {
     pub risk_times: Vec<f64>,
     /// The mean of each term of the survival formula.
     pub covariate_means: Vec<f64>,
-    /// The reference level of each factor in the survival formula.
+    /// The reference level of each factor and indicator in the survival formula.
     pub references: BTreeMap<String, String>,
 }
 

@@ -206,3 +206,31 @@ fn saved_results_of_format_1_open_and_damaged_ones_are_refused() {
     scratch.write("old/results.json", saved.replacen("\"format\":1", "\"format\":2", 1));
     scratch.call(&["report", "old"]).says(2, &["format 2"]);
 }
+
+#[test]
+fn the_typical_hazard_does_not_depend_on_where_a_marker_covariate_is_centred() {
+    let scratch = Scratch::pbc();
+    for model in ["SPM1L", "SPM2L"] {
+        let [plain, shifted] = ["age", "I(age - 500)"].map(|term| {
+            let covariates = format!("covariates = '{term}'\n");
+            scratch.report(&[DATA, &covariates, ALBUMIN, &ONE_FIT.replace("SPM1L", model)].concat()).ok();
+            scratch.read("out/figures/baseline-hazard-1-albumin.svg")
+        });
+        assert!(plain == shifted, "{model}");
+    }
+}
+
+#[test]
+fn each_hazard_ratio_says_what_it_compares() {
+    let scratch = Scratch::pbc();
+    scratch.report(&(one_fit() + "[report.labels]\n'trt[0]' = 'Placebo'\n")).ok();
+    let (html, results) = (scratch.read("out/report.html"), scratch.json("out/results.json"));
+    assert!(html.contains("The reference is Placebo for trt.") && html.contains("of the current value of log(bili)"));
+    let parameters = fits(&results)[0]["parameters"].as_array().unwrap();
+    let nth = |part: &str, n: usize| {
+        parameters.iter().filter(|p| p["part"] == part).nth(n).unwrap()["estimate"].as_f64().unwrap()
+    };
+    let (sd, beta) = (nth("covariance", 1).sqrt(), nth("association", 0));
+    let (shown_sd, rest) = html.split_once("at time 0, which is ").unwrap().1.split_once(", it is ").unwrap();
+    assert!(shows(shown_sd, sd) && shows(rest.split_once(".<").unwrap().0, (beta * sd).exp()));
+}

@@ -132,18 +132,18 @@ fn model(view: &View<'_>, entry: &Entry<'_>, fit: &Fit) -> String {
         fit.part(Part::Association).enumerate().filter(|(_, beta)| beta.estimate.is_some()).map(|(index, beta)| {
             let [estimate, lower, upper] = brief_ratios([beta.estimate, beta.lower, beta.upper]);
             format!(
-                "{estimate} ({} CI {lower} to {upper}) per unit of its {}",
+                "{estimate} ({} CI {lower} to {upper}) per unit of the {} of {}",
                 level(view.results.alpha),
-                feature(fit, index)
+                feature(fit, index),
+                entry.summary.response
             )
         });
     let effect = Some(list(ratios, 3))
         .filter(|ratios| !ratios.is_empty())
         .map_or("Its hazard ratios cannot be estimated.".into(), |ratios| format!("The hazard ratio is {ratios}."));
     format!(
-        "The model is {}, with {shape} of {} and {} ({}). {effect}",
+        "The model is {}, with {shape} and a baseline hazard of {} ({}). {effect}",
         fit.form,
-        entry.summary.response,
         count(fit.cuts.len() + 1, "interval"),
         fit.partition
     )
@@ -165,6 +165,28 @@ fn cautions(view: &View<'_>) -> Vec<String> {
     }
     let mut cautions: Vec<String> =
         flags.iter().map(|(warning, markers)| format!("{}: {warning}", list(markers, 4))).collect();
+    let first = results.ranking.as_ref().and_then(|ranking| ranking.markers.first());
+    if first.is_some_and(|first| first.delta_aic >= NEGLIGIBLE && first.delta_bic < 0.0) {
+        cautions.push(
+            "The evidence is weak: ΔBIC is negative, so the stricter BIC prefers the model without the marker.".into(),
+        );
+    }
+    let has_rival = |entry: &&Entry<'_>| {
+        entry.chosen.is_some_and(|(own, _)| {
+            entry.fits.iter().any(|fit| {
+                fit.rival_gain.is_some()
+                    && fit.id != own.id
+                    && (fit.partition, fit.npieces) == (own.partition, own.npieces)
+            })
+        })
+    };
+    let rivalled: Vec<&str> = view.entries.iter().filter(has_rival).map(|entry| entry.label).collect();
+    if !rivalled.is_empty() {
+        cautions.push(format!(
+            "{}: a fit that was not chosen has a second, higher maximum; see Convergence.",
+            list(rivalled, 4)
+        ));
+    }
     let mut reasons = results.failures().filter_map(|fit| fit.reason.as_ref());
     if let Some(first) = reasons.next() {
         let others =

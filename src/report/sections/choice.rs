@@ -19,6 +19,12 @@ pub fn sections(view: &View<'_>) -> Result<Vec<Section>> {
         "Each marker's chosen fit has its smallest AIC_{Surv|Long}. "
     })
     .then("ΔAIC does not choose J, because the fit without the marker changes with J too.");
+    let has = |is_joint: bool| view.results.fits.iter().any(|fit| fit.form.is_joint() == is_joint);
+    let introduction = introduction.then(if has(true) && has(false) {
+        " Only the joint models are candidates. Two-stage and TVC fits take the marker as known without error, and are shown for comparison."
+    } else {
+        ""
+    });
     let mut sections = vec![
         Section::new(
             "choice",
@@ -91,9 +97,7 @@ fn side_by_side(view: &View<'_>) -> Table {
     let has_headings = view.entries.iter().any(|entry| entry.label.chars().count() > 24);
     let skipped = usize::from(has_headings);
     let mut table = Table::new("The models side by side", &columns[skipped..]).subtitled(place);
-    table.footnote(
-        "* The marker's chosen fit. Two-stage and TVC fits are candidates only in a grid without a joint model.",
-    );
+    table.footnote("* The marker's chosen fit.");
     let statistics: [fn(&Statistics) -> f64; 4] =
         [|s| s.aic_surv_long, |s| s.delta_aic, |s| s.bic_surv_long, |s| s.delta_bic];
     for entry in &view.entries {

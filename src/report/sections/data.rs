@@ -126,7 +126,7 @@ fn visits(view: &View<'_>) -> Table {
         ("Measurements", Decimal),
         ("Median per subject", Decimal),
         ("Range", Centre),
-        ("After the survival time", Decimal),
+        ("Kept after the survival time", Decimal),
     ];
     let mut table = Table::new("Measurements used", &columns);
     for entry in &view.entries {
@@ -161,6 +161,9 @@ fn events(view: &View<'_>, cohort: &CohortSummary, title: String) -> Table {
     );
     if let Some(arm) = &cohort.arm {
         table.header[0][0].text = Text::from(view.labels.column(arm));
+    }
+    if view.labels.time() != "Time" {
+        table.header[0][4].text = format!("Median survival ({})", view.labels.time()).into();
     }
     for (arm, name) in cohort.arms.iter().zip(arm_names(view, cohort)) {
         let counts = [arm.subjects, arm.events, arm.subjects.saturating_sub(arm.events)].map(|count| count.to_string());

@@ -25,24 +25,21 @@ pub fn blocks(view: &View<'_>, entry: &Entry<'_>, fit: &Fit, curves: &[Vec<Point
     let rows: Vec<ForestRow> =
         links.chain(fit.part(Part::Survival).map(|p| row(view.labels.term(&p.name.term), p))).flatten().collect();
     for (index, rows) in rows.chunks(FOREST_ROWS).enumerate() {
-        let notes = std::iter::once(format!(
-            "Ratios are per unit, which for the marker is a unit of {}.",
-            entry.summary.response
-        ))
-        .chain(fit_tables::references(view, entry));
+        let units = fit_tables::units(entry, fit).map(|(_, unit)| format!("The marker's ratio {unit}"));
+        let notes = units.chain(fit_tables::references(view, entry));
         let name =
             entry.figure(&if index == 0 { "hazard-ratios".into() } else { format!("hazard-ratios{}", index + 1) });
         blocks.push(Figure::block(name, title("Hazard ratios"), figures::forest(rows, &level)?, notes.map(Text::from)));
     }
 
     if let Some(rates) = typical_rates(entry, fit) {
-        let marker = if fit.form.model.follows_trajectory() || fit.form.model.degree().is_none() {
-            "held at its mean"
-        } else {
-            "on its mean trajectory"
+        let marker = match fit.form.model.degree() {
+            None => "held at its mean",
+            Some(_) if fit.form.model.follows_trajectory() => "held at its mean at time 0",
+            Some(_) => "on its mean trajectory",
         };
         let note = format!(
-            "For a subject with mean covariates and the marker {marker}, with {level} limits, on a log scale. The λ of the tables are for covariates and a marker of 0."
+            "For a subject with mean covariates and the marker {marker}, with {level} limits, on a log scale. The λ of the tables are for a subject in whom every other term of the hazard is 0."
         );
         blocks.push(Figure::block(
             entry.figure("baseline-hazard"),
@@ -60,7 +57,7 @@ pub fn blocks(view: &View<'_>, entry: &Entry<'_>, fit: &Fit, curves: &[Vec<Point
         };
         Block::paragraph(format!("There is no fitted survival curve, because {reason}."))
     } else {
-        let note = "Thick curves: the model's survival, averaged over the random effects and the covariates of the group's subjects. It misses any difference between groups in the marker's own course.";
+        let note = "Thick curves: the model's survival, averaged over the random effects and the covariates of the group's subjects. The marker's covariates are not in the hazard, so the curves show no effect that acts through the marker.";
         let drawing = figures::survival(entry.cohort, &data::arm_names(view, entry.cohort), curves, time)?;
         Figure::block(entry.figure("fitted-survival"), title("Fitted survival over Kaplan-Meier"), drawing, [note.into()])
     });
@@ -71,10 +68,12 @@ pub fn blocks(view: &View<'_>, entry: &Entry<'_>, fit: &Fit, curves: &[Vec<Point
 /// be far from any subject, the limits would hide the hazard's shape.
 fn typical_rates(entry: &Entry<'_>, fit: &Fit) -> Option<Vec<[f64; 3]>> {
     let places = |part: Part| (0..fit.parameters.len()).filter(move |&place| fit.parameters[place].name.part == part);
-    let marker: Vec<f64> = match places(Part::Association).count() {
-        1 => vec![entry.summary.mean],
-        _ => fit.part(Part::Longitudinal).map(|theta| theta.estimate).collect::<Option<_>>()?,
-    };
+    let values = |part: Part| fit.part(part).map(|p| p.estimate).collect::<Option<Vec<f64>>>();
+    // The hazard holds the trajectory without the marker's covariates, so its mean is θ and not the data's mean.
+    let marker = if fit.form.model.degree().is_none() { vec![entry.summary.mean] } else { values(Part::Longitudinal)? };
+    // In β′θ both factors are estimates. Stage II takes θ as known.
+    let through_theta: Vec<(usize, f64)> =
+        places(Part::Longitudinal).zip(values(Part::Association)?).filter(|_| fit.form.is_joint()).collect();
     let held = places(Part::Survival)
         .zip(entry.cohort.covariate_means.iter().copied())
         .chain(places(Part::Association).zip(marker));
@@ -83,8 +82,9 @@ fn typical_rates(entry: &Entry<'_>, fit: &Fit) -> Option<Vec<[f64; 3]>> {
         let weights = || held.iter().copied().chain([(piece, 1.0)]);
         let estimate: f64 =
             weights().map(|(place, weight)| Some(weight * fit.parameters[place].estimate?)).sum::<Option<_>>()?;
+        let slopes = || weights().chain(through_theta.iter().copied());
         let terms =
-            weights().flat_map(|(i, a)| weights().map(move |(j, b)| Some(a * b * (*covariance.get(i)?.get(j)?)?)));
+            slopes().flat_map(|(i, a)| slopes().map(move |(j, b)| Some(a * b * (*covariance.get(i)?.get(j)?)?)));
         let own = &fit.parameters[piece];
         let reach = terms.sum::<Option<f64>>()?.max(0.0).sqrt() * (own.upper? - own.estimate?) / own.se?;
         Some([estimate, estimate - reach, estimate + reach])

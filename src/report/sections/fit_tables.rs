@@ -1,6 +1,7 @@
 //! JMFit's five tables, with the titles, columns and order of Zhang et al. (2016), Figures 2 to 6.
 
 use super::{Entry, LEAK, View, answer, data, describe};
+use crate::math::triangle;
 use crate::parameter::Part;
 use crate::report::document::{Align, Block, Cell, Table, Text};
 use crate::report::numbers::{estimate, fixed, interval, level, p_value, ratio, significant, statistic};
@@ -152,12 +153,8 @@ fn ratios(view: &View<'_>, entry: &Entry<'_>, fit: &Fit) -> Table {
     {
         table.row([name.into(), ratio(p.estimate).into(), interval(ratio(p.lower), ratio(p.upper)).into()]);
     }
-    for (index, beta) in fit.part(Part::Association).enumerate() {
-        table.footnote(hazard_ratio(beta).then(format!(
-            " is per unit of the {} of {}.",
-            answer::feature(fit, index),
-            entry.summary.response
-        )));
+    for (beta, unit) in units(entry, fit) {
+        table.footnote(hazard_ratio(beta).then(format!(" {unit}")));
     }
     if let Some(references) = references(view, entry) {
         table.footnote(references);
@@ -173,6 +170,21 @@ fn ratios(view: &View<'_>, entry: &Entry<'_>, fit: &Fit) -> Table {
         .filter(|(applies, _)| *applies)
         .for_each(|(_, note)| table.footnote(note));
     table
+}
+
+/// What each association's ratio is per. A unit may be far beyond the data, so the ratio per SD follows.
+pub fn units<'a>(entry: &'a Entry<'_>, fit: &'a Fit) -> impl Iterator<Item = (&'a Parameter, String)> {
+    fit.part(Part::Association).enumerate().map(|(index, beta)| {
+        // σ comes first, and then Ω's lower triangle by rows.
+        let variance = fit.part(Part::Covariance).nth(triangle(index + 1)).and_then(|omega| omega.estimate);
+        let per_sd = variance.filter(|&variance| variance > 0.0).zip(beta.estimate).map(|(variance, beta)| {
+            let when = if fit.form.model.follows_trajectory() { " at time 0" } else { "" };
+            let (sd, ratio) = (significant(variance.sqrt(), 3), ratio(Some(beta * variance.sqrt())));
+            format!(" Per SD between subjects{when}, which is {sd}, it is {ratio}.")
+        });
+        let feature = answer::feature(fit, index);
+        (beta, format!("is per unit of the {feature} of {}.{}", entry.summary.response, per_sd.unwrap_or_default()))
+    })
 }
 
 pub fn references(view: &View<'_>, entry: &Entry<'_>) -> Option<String> {

@@ -1,7 +1,7 @@
 //! The methods, in the words of a study report. It mentions only what the job did.
 
 use super::View;
-use crate::job::{Model, Subjects};
+use crate::job::{Model, Partition, Subjects};
 use crate::parameter::Part;
 use crate::report::document::{Block, Section, Text};
 use crate::report::numbers::level;
@@ -15,7 +15,7 @@ pub fn section(view: &View<'_>) -> Section {
         .into_iter()
         .map(|sentences| Block::paragraph(sentences.into_iter().fold(Text::default(), Text::then)))
         .collect();
-    blocks.push(Block::paragraph("Reference: Zhang D, Chen MH, Ibrahim JG, Boye ME, Shen W (2016). JMFit: A SAS Macro for Joint Models of Longitudinal and Survival Data. Journal of Statistical Software."));
+    blocks.push(Block::paragraph("Reference: Zhang D, Chen MH, Ibrahim JG, Boye ME, Shen W (2016). JMFit: A SAS Macro for Joint Models of Longitudinal and Survival Data. Journal of Statistical Software, 71(3). doi:10.18637/jss.v071.i03."));
     Section::new("methods", 1, "Methods and provenance", blocks).on_new_page()
 }
 
@@ -31,8 +31,9 @@ fn models(view: &View<'_>) -> Vec<Text> {
         let parameters = view.entries.iter().filter_map(|entry| entry.chosen).flat_map(|(fit, _)| fit.part(part));
         let terms = parameters
             .map(|p| p.name.term.as_str())
-            .filter(|term| !["Intercept", "time", "time^2"].contains(term) && seen.insert(*term));
-        Some(list(terms.map(|term| view.labels.term(term)), 30)).filter(|terms| !terms.is_empty())
+            .filter(|term| !["Intercept", "time", "time^2"].contains(term))
+            .map(|term| view.labels.effect(term));
+        Some(list(terms.filter(|effect| seen.insert(effect.clone())), 30)).filter(|terms| !terms.is_empty())
     };
     let shapes: BTreeSet<&str> = fits
         .iter()
@@ -51,11 +52,17 @@ fn models(view: &View<'_>) -> Vec<Text> {
     let intervals = if pieces == "1" {
         String::new()
     } else {
-        format!(" on J = {pieces} intervals, cut at quantiles of the event times by {}", list(rules, 4))
+        let described = rules.into_iter().map(|rule| match rule {
+            Partition::Esqp => "equally spaced (ESQP)",
+            Partition::Lbsqp => "left bisectional (LBSQP)",
+            Partition::Mbsqp => "middle bisectional (MBSQP)",
+            Partition::Rbsqp => "right bisectional (RBSQP)",
+        });
+        format!(" on J = {pieces} intervals, cut at {} quantiles of the event times", list(described, 4))
     };
     those([
-        (!shapes.is_empty(), format!("Each marker followed a linear mixed model with a {shapes} trajectory in time{fixed} and normal errors. The trajectory's coefficients were normal random effects with an unstructured covariance matrix. ").into()),
-        (true, format!("The time to the event followed a proportional hazards model{adjusted}. Its baseline hazard was constant{intervals}. ").into()),
+        (!shapes.is_empty(), format!("Each marker followed a linear mixed model with a {shapes} trajectory in time{fixed} and normal errors. The trajectory's coefficients were normal random effects with an unstructured covariance matrix Ω, and the errors had the standard deviation σ.  ").into()),
+        (true, format!("The time to the event followed a proportional hazards model{adjusted}. Its baseline hazard λ was constant{intervals}, and β is the association with the marker. ").into()),
         (any(&|fit| fit.form.model.follows_trajectory()), "In SPM1 the log hazard was linear in the current value of the subject's trajectory. ".into()),
         (any(&|fit| matches!(fit.form.model, Model::Spm2l | Model::Spm2q)), "In SPM2 the log hazard was linear in the trajectory's coefficients. ".into()),
         (!shapes.is_empty(), "The suffixes L and Q denote linear and quadratic trajectories. ".into()),

@@ -93,16 +93,14 @@ impl<'a> View<'a> {
 
     /// One of a fit's statistics, leading to the fit. A failure's cause goes under the table.
     fn statistic(&self, fit: &Fit, read: impl Fn(&crate::results::Statistics) -> f64, table: &mut Table) -> Cell {
-        if let Some(reason) = &fit.reason {
-            table.footnote(format!("Failed: {reason}"));
-        }
+        let failure = fit.reason.as_ref().map(|reason| format!("Failed {}", table.keyed_footnote(reason)));
         if fit.form.is_adjusted() {
             table.footnote(LEAK);
         }
         Cell::from(
             fit.statistics
                 .as_ref()
-                .map_or("Failed".into(), |statistics| super::numbers::statistic(Some(read(statistics)))),
+                .map_or(failure.unwrap_or_default(), |statistics| super::numbers::statistic(Some(read(statistics)))),
         )
         .linked(self.anchor(fit))
     }
@@ -118,7 +116,7 @@ impl<'a> View<'a> {
     }
 }
 
-const LEAK: &str = "With TMAXI the hazard depends on the subject's own outcome, which inflates ΔAIC. Judge it only against the null calibration (null_replicates).";
+const LEAK: &str = "With TMAXI the hazard depends on the subject's own outcome, which inflates ΔAIC. Judge it only against the null calibration.";
 
 impl Entry<'_> {
     /// A figure's file name.

@@ -25,7 +25,11 @@ pub fn sections(view: &View<'_>) -> Vec<Section> {
     ];
     vec![
         Section::new("inputs", 2, "Inputs and job", inputs),
-        Section::new("convergence", 2, "Convergence", convergence(view)),
+        // A long table starts on a new page, and its heading goes with it.
+        Section {
+            new_page: view.results.fits.len() > 10,
+            ..Section::new("convergence", 2, "Convergence", convergence(view))
+        },
     ]
 }
 
@@ -74,6 +78,9 @@ fn convergence(view: &View<'_>) -> Vec<Block> {
         .caption
         .footnotes
         .extend(notes.iter().enumerate().map(|(index, note)| format!("[{}] {note}", index + 1).into()));
+    if !notes.is_empty() {
+        table = table.subtitled("The numbered notes follow the last row");
+    }
     vec![Block::paragraph(summary), Block::Table(Table { sortable: true, ..table })]
 }
 
