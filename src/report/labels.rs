@@ -3,7 +3,7 @@
 use super::document::Text;
 use crate::formula::{Piece, term_pieces};
 use crate::parameter::{Name, Part};
-use crate::results::Results;
+use crate::results::{MarkerSummary, Results};
 
 #[derive(Clone, Copy)]
 pub struct Labels<'a>(pub &'a Results);
@@ -19,6 +19,14 @@ impl<'a> Labels<'a> {
 
     pub fn column(self, name: &'a str) -> &'a str {
         self.own(name).or(self.0.data.labels.get(name).map(String::as_str)).unwrap_or(name)
+    }
+
+    /// ADaM calls every marker AVAL, so its PARAM or its name stands in.
+    pub fn response(self, marker: &'a MarkerSummary) -> String {
+        let words = marker.response.split(|c: char| !c.is_alphanumeric() && c != '_');
+        let is_plain = words.filter(|word| word.contains("AVAL")).all(|word| word == "AVAL");
+        let name = self.0.data.labels.get(&marker.name).map_or(self.marker(&marker.name), String::as_str);
+        if is_plain { marker.response.replace("AVAL", name) } else { marker.response.clone() }
     }
 
     pub fn time(self) -> &'a str {

@@ -26,6 +26,7 @@ fn where_join_and_each_give_a_marker_for_each_parameter() {
             && parameter(alt, "longitudinal", "SEX[M]")["se"].is_f64()
     );
     assert!(scratch.read("out/report.rtf").contains("Planned Treatment: Active"));
+    assert!(scratch.read("out/report.rtf").contains("value of log(ALT)"));
     let by_name = job.replace("each = \"PARAMCD\"", "name = 'ALT'\nwhere = \"PARAMCD eq 'ALT' and DTYPE = ''\"");
     assert_eq!(fits(&scratch.results(&by_name))[0]["parameters"], alt["parameters"]);
 }

@@ -83,11 +83,11 @@ pub fn survival(cohort: &CohortSummary, names: &[String], fitted: &[Vec<Point>],
 }
 
 /// A panel for the censored subjects and one for those with an event.
-pub fn trajectories(marker: &MarkerSummary, name: &str, time: &str) -> Result<Drawing> {
+pub fn trajectories(marker: &MarkerSummary, name: &str, response: &str, time: &str) -> Result<Drawing> {
     let groups = [("Censored", &marker.censored), ("With an event", &marker.with_event)];
     let points = || groups.iter().flat_map(|(_, group)| group.sample.iter().flatten().chain(&group.smooth));
     let x = Axis::around(points().map(|point| point.0).chain([0.0]), 6, time);
-    let y = Axis::around(points().map(|point| point.1), 7, &marker.response);
+    let y = Axis::around(points().map(|point| point.1), 7, response);
     let course = |(label, group): &(&str, &crate::results::Trajectories)| {
         let (first, last) = group.smooth.first().zip(group.smooth.last())?;
         Some(format!("{label}: the smoothed mean goes from {} to {}.", significant(first.1, 3), significant(last.1, 3)))

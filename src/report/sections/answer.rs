@@ -135,7 +135,7 @@ fn model(view: &View<'_>, entry: &Entry<'_>, fit: &Fit) -> String {
                 "{estimate} ({} CI {lower} to {upper}) per unit of the {} of {}",
                 level(view.results.alpha),
                 feature(fit, index),
-                entry.summary.response
+                entry.response
             )
         });
     let effect = Some(list(ratios, 3))

@@ -50,7 +50,7 @@ pub fn sections(view: &View<'_>) -> Result<Vec<Section>> {
             "Grey: {shown} of the {} subjects. Thick line: a local linear smoother of all measurements, which reflects dropout as well as change.",
             entry.summary.account.subjects_used
         );
-        let drawing = figures::trajectories(entry.summary, entry.label, view.labels.time())?;
+        let drawing = figures::trajectories(entry.summary, entry.label, &entry.response, view.labels.time())?;
         blocks.push(Figure::block(
             entry.figure("trajectories"),
             format!("Trajectories of {}, by outcome", entry.label),
@@ -168,6 +168,11 @@ fn events(view: &View<'_>, cohort: &CohortSummary, title: String) -> Table {
     for (arm, name) in cohort.arms.iter().zip(arm_names(view, cohort)) {
         let counts = [arm.subjects, arm.events, arm.subjects.saturating_sub(arm.events)].map(|count| count.to_string());
         table.row([name].into_iter().chain(counts).chain([estimate(arm.median_survival)]).map(Cell::from));
+    }
+    if cohort.arms.len() > 1 {
+        let subjects: usize = cohort.arms.iter().map(|arm| arm.subjects).sum();
+        let counts = [subjects, cohort.events, subjects.saturating_sub(cohort.events)].map(|count| count.to_string());
+        table.row(["Total".into()].into_iter().chain(counts).chain([String::new()]).map(Cell::from));
     }
     if cohort.arms.iter().any(|arm| arm.median_survival.is_none()) {
         table.footnote("A median cannot be estimated where the survival curve stays above one half.");

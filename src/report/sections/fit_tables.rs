@@ -183,7 +183,7 @@ pub fn units<'a>(entry: &'a Entry<'_>, fit: &'a Fit) -> impl Iterator<Item = (&'
             format!(" Per SD between subjects{when}, which is {sd}, it is {ratio}.")
         });
         let feature = answer::feature(fit, index);
-        (beta, format!("is per unit of the {feature} of {}.{}", entry.summary.response, per_sd.unwrap_or_default()))
+        (beta, format!("is per unit of the {feature} of {}.{}", entry.response, per_sd.unwrap_or_default()))
     })
 }
 

@@ -25,6 +25,7 @@ struct Entry<'a> {
     summary: &'a MarkerSummary,
     cohort: &'a CohortSummary,
     label: &'a str,
+    response: String,
     /// Its place in the job, from 1, which names its sections and figures.
     number: usize,
     fits: Vec<&'a Fit>,
@@ -59,6 +60,7 @@ impl<'a> View<'a> {
                 summary,
                 cohort: results.data.cohorts.get(summary.cohort)?,
                 label: labels.marker(&summary.name),
+                response: labels.response(summary),
                 number: index + 1,
                 fits,
                 chosen,
