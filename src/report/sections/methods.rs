@@ -61,7 +61,7 @@ fn models(view: &View<'_>) -> Vec<Text> {
         format!(" on J = {pieces} intervals, cut at {} quantiles of the event times", list(described, 4))
     };
     those([
-        (!shapes.is_empty(), format!("Each marker followed a linear mixed model with a {shapes} trajectory in time{fixed} and normal errors. The trajectory's coefficients were normal random effects with an unstructured covariance matrix Ω, and the errors had the standard deviation σ.  ").into()),
+        (!shapes.is_empty(), format!("Each marker followed a linear mixed model with a {shapes} trajectory in time{fixed} and normal errors. The trajectory's coefficients were normal random effects with an unstructured covariance matrix Ω, and the errors had the standard deviation σ. ").into()),
         (true, format!("The time to the event followed a proportional hazards model{adjusted}. Its baseline hazard λ was constant{intervals}, and β is the association with the marker. ").into()),
         (any(&|fit| fit.form.model.follows_trajectory()), "In SPM1 the log hazard was linear in the current value of the subject's trajectory. ".into()),
         (any(&|fit| matches!(fit.form.model, Model::Spm2l | Model::Spm2q)), "In SPM2 the log hazard was linear in the trajectory's coefficients. ".into()),
