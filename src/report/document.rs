@@ -2,6 +2,7 @@
 
 use super::figures::Drawing;
 use super::numbers::NE;
+use crate::collections::place_in;
 use serde::Serialize;
 
 #[derive(Clone, Debug, Default, Serialize)]
@@ -136,6 +137,9 @@ pub struct Table {
     pub header: Vec<Vec<Cell>>,
     pub rows: Vec<Row>,
     pub sortable: bool,
+    /// The numbered footnotes, in the order of their keys.
+    #[serde(skip)]
+    pub keyed: Vec<String>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
@@ -249,11 +253,7 @@ impl Table {
 
     /// A numbered footnote. Returns its key, such as `[2]`.
     pub fn keyed_footnote(&mut self, text: &str) -> String {
-        let notes: Vec<String> = self.caption.footnotes.iter().map(Text::plain).collect();
-        let keyed = || notes.iter().filter(|note| note.starts_with('[')).filter_map(|note| note.split_once(' '));
-        let key = keyed()
-            .find(|(_, known)| *known == text)
-            .map_or(format!("[{}]", keyed().count() + 1), |(key, _)| key.to_owned());
+        let key = format!("[{}]", 1 + place_in(&mut self.keyed, text.to_owned()));
         self.footnote(format!("{key} {text}"));
         key
     }

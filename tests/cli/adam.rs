@@ -13,13 +13,7 @@ fn where_join_and_each_give_a_marker_for_each_parameter() {
     let (scratch, job) = example();
     assert_eq!(scratch.report(&job).ok().err, "");
     let results = scratch.json("out/results.json");
-    let order: Vec<&str> = results["ranking"]["markers"]
-        .as_array()
-        .unwrap()
-        .iter()
-        .map(|marker| marker["marker"].as_str().unwrap())
-        .collect();
-    assert_eq!(order, ["ALT", "AST", "CREAT"]);
+    assert_eq!(ranked_names(&results), ["ALT", "AST", "CREAT"]);
     let alt = &fits(&results)[0];
     assert!(
         parameter(alt, "survival", "TRT01P[Active]")["se"].is_f64()

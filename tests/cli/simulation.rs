@@ -92,13 +92,7 @@ fn the_example_ranks_the_true_marker_first_and_repeats() {
     let (other, first) = (draw(&["--seed", "2"]), draw(&[]));
     assert!(first == draw(&[]) && first != other);
     let results = scratch.results(&scratch.read("job.toml").replace("null_replicates = 199\nbootstrap = 200", ""));
-    let order: Vec<&str> = results["ranking"]["markers"]
-        .as_array()
-        .unwrap()
-        .iter()
-        .map(|marker| marker["marker"].as_str().unwrap())
-        .collect();
-    assert_eq!(order, ["y0", "y1", "y2", "y3"]);
+    assert_eq!(ranked_names(&results), ["y0", "y1", "y2", "y3"]);
 }
 
 #[test]

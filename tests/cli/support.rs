@@ -137,6 +137,10 @@ pub fn fits(results: &Value) -> &[Value] {
     results["fits"].as_array().unwrap()
 }
 
+pub fn ranked_names(results: &Value) -> Vec<&str> {
+    results["ranking"]["markers"].as_array().unwrap().iter().map(|marker| marker["marker"].as_str().unwrap()).collect()
+}
+
 pub fn statistic(fit: &Value, name: &str) -> f64 {
     fit["statistics"][name].as_f64().unwrap()
 }

@@ -1,7 +1,6 @@
 //! What an auditor asks for: the inputs, the job, and how every fit ended.
 
 use super::{View, describe};
-use crate::collections::place_in;
 use crate::report::document::{Align, Block, Card, Cell, Section, Table, Text};
 use crate::report::numbers::{NE, estimate, fixed, p_value, significant, statistic};
 use crate::results::{Fit, Status};
@@ -57,12 +56,10 @@ fn convergence(view: &View<'_>) -> Vec<Block> {
         ("Notes", Left),
     ];
     let mut table = Table::new("Convergence of every fit", &columns);
-    let mut notes: Vec<&String> = Vec::new();
+    table.footnote("The integration error is the change in the log likelihood on the next finer quadrature rule.");
     for fit in listed(view) {
-        let mut numbers = Vec::new();
-        for note in fit.reason.iter().chain(&fit.warnings) {
-            numbers.push(format!("[{}]", 1 + place_in(&mut notes, note)));
-        }
+        let numbers: Vec<String> =
+            fit.reason.iter().chain(&fit.warnings).map(|note| table.keyed_footnote(note)).collect();
         let iterations = fit.iterations.map_or(NE.into(), |count| count.to_string());
         let values = [
             fit.status.name().into(),
@@ -73,12 +70,7 @@ fn convergence(view: &View<'_>) -> Vec<Block> {
         ];
         table.row(std::iter::once(Cell::from(fit.id.as_str()).linked(view.anchor(fit))).chain(values.map(Cell::from)));
     }
-    table.footnote("The integration error is the change in the log likelihood on the next finer quadrature rule.");
-    table
-        .caption
-        .footnotes
-        .extend(notes.iter().enumerate().map(|(index, note)| format!("[{}] {note}", index + 1).into()));
-    if !notes.is_empty() {
+    if !table.keyed.is_empty() {
         table = table.subtitled("The numbered notes follow the last row");
     }
     vec![Block::paragraph(summary), Block::Table(Table { sortable: true, ..table })]
