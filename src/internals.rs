@@ -104,7 +104,7 @@ pub fn exercise(parser: &str, bytes: &[u8]) {
             {
                 let rows: Vec<usize> =
                     (0..3).filter(|&row| variables.each().all(|(_, variable)| !variable.is_missing(row))).collect();
-                black_box((!rows.is_empty()).then(|| variables.design(&rows, &Default::default()).is_ok()));
+                black_box((!rows.is_empty()).then(|| variables.build(&rows, &Default::default()).is_ok()));
             }
         }
         "table" => {

@@ -46,6 +46,8 @@ mod results;
 
 mod grid;
 
+mod general;
+
 mod analysis;
 
 mod report;

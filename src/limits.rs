@@ -19,6 +19,11 @@ pub const TERMS: usize = 200;
 pub const PIECES: usize = 200;
 pub const MARKERS: usize = 20_000;
 pub const FITS: usize = 1_000_000;
+pub const MODELS: usize = 1_000;
+/// Random effects in one model, over all its markers and with each value of a process.
+pub const EFFECTS: usize = 64;
+/// Estimates in one model.
+pub const PARAMETERS: usize = 1_200;
 pub const REPLICATES: usize = 100_000;
 /// The size of a number in the data. Its fourth power must not overflow.
 pub const MAGNITUDE: f64 = 1e30;

@@ -12,3 +12,20 @@ pub fn table(csv: &str) -> Table {
     table.name = "data.csv".into();
     table
 }
+
+/// A job with one `[[model]]` on the first subjects of the PBC trial. Its markers are bilirubin and then albumin.
+pub fn pbc_model(subjects: usize, survival: &str, markers: &[&str]) -> (crate::job::Job, crate::study::Study) {
+    let mut text = format!(
+        "[survival]\nfile = 'surv.csv'\nid = 'id'\nwhere = 'id <= {subjects}'\ntime = 'futime / 365.25'\nevent = 'status == 2'\ncovariates = 'trt + age'\n\
+         [longitudinal]\nfile = 'long.csv'\ntime = 'day / 365.25'\n\
+         [[marker]]\nname = 'a'\nresponse = 'log(bili)'\n[[marker]]\nname = 'b'\nresponse = 'albumin'\n[[model]]\nname = 'm'\n{survival}\n"
+    );
+    markers
+        .iter()
+        .zip(["a", "b"])
+        .for_each(|(keys, name)| text += &format!("[[model.marker]]\nname = '{name}'\n{keys}\n"));
+    let job =
+        crate::job::Job::parse(&text, concat!(env!("CARGO_MANIFEST_DIR"), "/examples/pbc/job.toml").as_ref()).unwrap();
+    let study = crate::study::Study::load(&job, Default::default()).unwrap();
+    (job, study)
+}

@@ -19,6 +19,14 @@ pub fn list<T: std::fmt::Display>(items: impl IntoIterator<Item = T>, most: usiz
     }
 }
 
+pub fn hexadecimal(bytes: &[u8]) -> String {
+    bytes
+        .iter()
+        .flat_map(|byte| [byte >> 4, byte & 15])
+        .filter_map(|digit| char::from_digit(digit.into(), 16))
+        .collect()
+}
+
 /// A user's text in quotes, on one line and of bounded length.
 pub fn quoted(text: &str) -> String {
     let shown: String = text.chars().take(80).map(|c| if c.is_control() { ' ' } else { c }).collect();

@@ -1,14 +1,13 @@
 //! The bootstrap by subject: how much each ΔAIC, and the order, would vary from trial to trial.
 
-use super::replicate::{Choice, best_delta_aic, stream, tally};
+use super::replicate::{Choice, best_delta_aic, resampled_subjects, stream, tally};
 use crate::error::Messages;
 use crate::grid::{Base, Cause, side_by_side};
-use crate::hazard::{Outcomes, Piecewise, partition};
+use crate::hazard::{Baseline, Outcomes, partition};
 use crate::job::Job;
 use crate::math::summary::quantile;
 use crate::results::Bootstrap;
 use crate::study::Cohort;
-use rand::RngExt;
 
 /// Refits each marker's chosen model to the same resamples. The cut points stay, but for any that
 /// a resample leaves without an event.
@@ -21,13 +20,13 @@ pub fn resample(
 ) -> Vec<Bootstrap> {
     let (size, replicates) = (cohort.time.len(), job.ranking.bootstrap);
     let drawn: Vec<Vec<Result<f64, Cause>>> = side_by_side(&Vec::from_iter(0..replicates), |&replicate, engine| {
-        let mut rng = stream(job.seed, "bootstrap", replicate);
-        let mut subjects: Vec<usize> = (0..size).map(|_| rng.random_range(0..size as u64) as usize).collect();
-        subjects.sort_unstable();
+        let subjects = resampled_subjects(size, &mut stream(job.seed, "bootstrap", replicate));
         let sample = cohort.select(&subjects);
         let outcomes = Outcomes::new(&sample.time, &sample.event, &sample.covariates);
-        let baseline =
-            Piecewise { cuts: partition::informative(choices[0].fit.cuts.iter().copied(), &outcomes.event_times()) };
+        let baseline = Baseline::piecewise(
+            partition::informative(choices[0].fit.cuts.iter().copied(), &outcomes.event_times()),
+            outcomes.horizon,
+        );
         let base = Base::fit(&sample, &outcomes, &baseline, engine);
         let refit = |choice: &Choice<'_>| {
             best_delta_aic(

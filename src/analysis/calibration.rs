@@ -4,7 +4,7 @@ use super::replicate::{Choice, best_delta_aic, stream, tally};
 use super::unrelated::Unrelated;
 use crate::error::Messages;
 use crate::grid::{Base, Cause, side_by_side};
-use crate::hazard::{Outcomes, Piecewise};
+use crate::hazard::{Baseline, Outcomes};
 use crate::job::Job;
 use crate::joint::Engine;
 use crate::math::summary::quantile;
@@ -21,10 +21,8 @@ pub fn calibrate(
 ) -> Vec<Calibration> {
     let (replicates, candidates) = (job.ranking.null_replicates, super::ranking::candidates(&job.grid.forms));
     let degree = job.grid.forms.iter().filter_map(|form| form.model.degree()).max().unwrap_or(1);
-    let (outcomes, baseline) = (
-        Outcomes::new(&cohort.time, &cohort.event, &cohort.covariates),
-        Piecewise { cuts: choices[0].fit.cuts.clone() },
-    );
+    let outcomes = Outcomes::new(&cohort.time, &cohort.event, &cohort.covariates);
+    let baseline = Baseline::piecewise(choices[0].fit.cuts.clone(), outcomes.horizon);
     let base = Base::fit(cohort, &outcomes, &baseline, Engine::for_tasks(1));
     let models = side_by_side(choices, |choice, engine| Unrelated::fit(choice.marker, degree, engine));
     let tasks: Vec<(usize, usize)> =

@@ -1,6 +1,6 @@
 //! Kaplan-Meier curves and trajectories, at the size that a figure needs.
 
-use crate::job::Job;
+use crate::job::{Job, Knots, Law, ModelSpec};
 use crate::math::summary::{mean, quantile, round_ticks, sorted};
 use crate::results::{Arm, CohortSummary, Data, MarkerSummary, Point, Trajectories};
 use crate::study::{Cohort, Marker, Study};
@@ -15,7 +15,11 @@ pub fn data(job: &Job, study: &Study) -> Data {
     Data {
         time: job.survival.time.to_string(),
         event: job.survival.event.to_string(),
-        cohorts: study.cohorts.iter().map(cohort).collect(),
+        cohorts: study
+            .cohorts
+            .iter()
+            .map(|data| CohortSummary { design: Some(data.recipe.clone()), ..cohort(data) })
+            .collect(),
         markers: study.markers.par_iter().map(|data| marker(data, &study.cohorts[data.cohort], job)).collect(),
         labels: study.labels.clone(),
     }
@@ -71,6 +75,18 @@ fn cohort(cohort: &Cohort) -> CohortSummary {
             .map(|factor| (factor.name.clone(), factor.levels[0].clone()))
             .collect(),
         risk_times,
+        design: None,
+    }
+}
+
+/// A probit model knows a time only by its interval, so its Kaplan-Meier curves step at the ends of those.
+pub fn model_cohort(spec: &ModelSpec, data: &Cohort) -> CohortSummary {
+    match &spec.knots {
+        Knots::Given(ends) if spec.law == Law::Probit => {
+            let time = data.time.iter().map(|&time| ends[ends.partition_point(|&end| end < time)]).collect();
+            cohort(&Cohort { time, ..data.clone() })
+        }
+        _ => cohort(data),
     }
 }
 
@@ -143,6 +159,7 @@ fn marker(marker: &Marker, cohort: &Cohort, job: &Job) -> MarkerSummary {
         mean: mean(&series.value),
         censored: trajectories(false),
         with_event: trajectories(true),
+        design: Some(marker.recipe.clone()),
     }
 }
 

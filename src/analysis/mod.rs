@@ -2,10 +2,13 @@
 
 pub mod bootstrap;
 pub mod calibration;
+pub mod curves;
 pub mod describe;
+pub mod known;
 pub mod marginal;
 pub mod ranking;
 mod rates;
+pub mod refit;
 mod replicate;
 pub mod simulate;
 mod truth;

@@ -1,11 +1,10 @@
 //! The hazard λⱼ·exp(p(t)) for a polynomial p: its integral, and the inverse of that.
 
-use crate::hazard::Piecewise;
 use crate::math::quadrature::legendre;
 
 #[derive(Clone, Debug)]
 pub struct Rates {
-    pub baseline: Piecewise,
+    pub cuts: Vec<f64>,
     pub log_rates: Vec<f64>,
 }
 
@@ -22,7 +21,7 @@ impl Rates {
     pub fn within_piece(&self, exponent: &[f64], (start, stop): (f64, f64), points: usize) -> f64 {
         let (rule, level) = (
             legendre(if exponent.len() > 1 { points } else { 1 }),
-            self.log_rates[self.baseline.piece_at(0.5 * (start + stop))],
+            self.log_rates[self.cuts.partition_point(|&cut| cut < 0.5 * (start + stop))],
         );
         let heights = rule
             .nodes
@@ -36,7 +35,7 @@ impl Rates {
     pub fn time_to_reach(&self, exponent: &[f64], mut target: f64, end: f64) -> Option<f64> {
         let (mut start, mut length) = (0.0_f64, 0.5);
         for _ in 0..MAX_STEPS {
-            let next_cut = self.baseline.cuts.iter().copied().find(|&cut| cut > start).unwrap_or(f64::INFINITY);
+            let next_cut = self.cuts.iter().copied().find(|&cut| cut > start).unwrap_or(f64::INFINITY);
             length *= 2.0;
             let stop = loop {
                 let stop = (start + length).min(next_cut).min(end);
@@ -79,11 +78,11 @@ mod tests {
     #[test]
     fn event_times_by_hand() {
         // 0.5 on (0, 2] and 0.25 after it: H(3) = 1.25.
-        let steps = Rates { baseline: Piecewise { cuts: vec![2.0] }, log_rates: vec![0.5_f64.ln(), 0.25_f64.ln()] };
+        let steps = Rates { cuts: vec![2.0], log_rates: vec![0.5_f64.ln(), 0.25_f64.ln()] };
         assert!((steps.time_to_reach(&[0.0], 1.25, f64::INFINITY).unwrap() - 3.0).abs() < 1e-12);
         assert_eq!(steps.time_to_reach(&[0.0], 1.25, 2.9), None);
         // Gompertz: H(t) = (e^(bt) − 1) / b, which never passes 1/2 when b = −2.
-        let flat = Rates { baseline: Piecewise { cuts: vec![] }, log_rates: vec![0.0] };
+        let flat = Rates { cuts: vec![], log_rates: vec![0.0] };
         assert!((flat.time_to_reach(&[0.0, 3.0], 700.0, f64::INFINITY).unwrap() - 2101_f64.ln() / 3.0).abs() < 1e-12);
         assert_eq!(flat.time_to_reach(&[0.0, -2.0], 0.6, f64::INFINITY), None);
     }

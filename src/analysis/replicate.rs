@@ -5,7 +5,7 @@ use crate::job::{Fitting, Form};
 use crate::joint::Engine;
 use crate::results::Fit;
 use crate::study::{Marker, Series};
-use rand::SeedableRng;
+use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use sha2::Digest;
 
@@ -56,13 +56,28 @@ pub fn tally<'a>(
     marker: &str,
     messages: &mut crate::error::Messages,
 ) -> Vec<f64> {
-    let values = crate::math::summary::sorted(replicates.clone().flatten().copied());
-    if let Some(cause) = replicates.clone().find_map(|replicate| replicate.as_ref().err()) {
-        let total = replicates.count();
+    warn_of_failures(replicates.clone(), kind, marker, messages);
+    crate::math::summary::sorted(replicates.flatten().copied())
+}
+
+pub fn warn_of_failures<'a, T: 'a>(
+    replicates: impl Iterator<Item = &'a Result<T, Cause>> + Clone,
+    kind: &str,
+    owner: &str,
+    messages: &mut crate::error::Messages,
+) {
+    let mut causes = replicates.clone().filter_map(|replicate| replicate.as_ref().err());
+    if let Some(cause) = causes.next() {
+        let (failed, total) = (1 + causes.count(), replicates.count());
         messages.warn(format!(
-            "{} of {total} {kind} replicates of {marker} failed and are left out. The first: {cause}",
-            total - values.len()
+            "{failed} of {total} {kind} replicates of {owner} failed and are left out. The first: {cause}"
         ));
     }
-    values
+}
+
+/// So many subjects drawn with replacement, in increasing order.
+pub fn resampled_subjects(size: usize, rng: &mut ChaCha8Rng) -> Vec<usize> {
+    let mut subjects: Vec<usize> = (0..size).map(|_| rng.random_range(0..size as u64) as usize).collect();
+    subjects.sort_unstable();
+    subjects
 }

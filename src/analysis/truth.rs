@@ -1,7 +1,7 @@
 //! A joint model with known parameters, in the user's units.
 
 use super::rates::Rates;
-use crate::hazard::Piecewise;
+
 use crate::math::triangle_pairs;
 use crate::parameter::Part;
 use crate::results::Fit;
@@ -69,7 +69,7 @@ impl Truth {
             mean: DVector::from_column_slice(&fixed[..size]),
             root,
             sigma: variances[0],
-            rates: Rates { baseline: Piecewise { cuts: fit.cuts.clone() }, log_rates },
+            rates: Rates { cuts: fit.cuts.clone(), log_rates },
             follows_trajectory,
             beta,
         })

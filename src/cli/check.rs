@@ -2,6 +2,7 @@
 
 use super::console::{Console, print};
 use crate::error::{Level, Message, Result};
+use crate::formula::Recipe;
 use crate::grid::{Plan, foreseen_failures};
 use crate::job::Job;
 use crate::run::{Observer, prepare};
@@ -49,13 +50,35 @@ pub fn check(path: &Path) -> Result<bool> {
         }
     }
     let grid = &job.grid;
-    lines.push(format!(
-        "\nModels: {}\nPartitions: {}\nJ: {}",
-        list(&grid.forms, 50),
-        list(&grid.partitions, 4),
-        list(&grid.pieces, 50)
-    ));
-    lines.push(format!("{} would be made, {} of them distinct.", count(plan.size, "fit"), plan.tasks.len()));
+    if plan.size > 0 {
+        lines.push(format!(
+            "\nModels: {}\nPartitions: {}\nJ: {}",
+            list(&grid.forms, 50),
+            list(&grid.partitions, 4),
+            list(&grid.pieces, 50)
+        ));
+        lines.push(format!("{} would be made, {} of them distinct.", count(plan.size, "fit"), plan.tasks.len()));
+    }
+    for (spec, data) in job.models.iter().zip(&study.models) {
+        let names = |recipe: &Recipe| terms(&Vec::from_iter(recipe.columns().iter().map(|column| column.name.clone())));
+        let (subjects, knots) =
+            (count(data.sample.subjects(), "subject"), crate::general::baseline(spec, &data.sample).knots);
+        let knots = if knots.is_empty() { String::new() } else { format!(", knots {}", list(knots, 50)) };
+        lines.push(format!("\nModel {}: {subjects}, baseline {}{knots}", spec.name, spec.law.name()));
+        lines.push(format!("  covariates: {}", names(&data.definition.covariates)));
+        lines.extend(
+            data.definition.strata().map(|(column, levels)| format!("  strata of {column}: {}", list(levels, 20))),
+        );
+        for form in data.definition.markers.iter().filter(|form| form.is_modelled()) {
+            lines.push(format!("  {}: fixed {}; random {}", form.name, names(&form.fixed), names(&form.random)));
+        }
+        let links = data
+            .definition
+            .associations()
+            .into_iter()
+            .map(|link| format!("{} of {}", link.name.term, data.definition.markers[link.marker].name));
+        lines.push(format!("  links: {}", terms(&links.collect::<Vec<_>>())));
+    }
     if job.ranking.null_replicates + job.ranking.bootstrap > 0 {
         lines.push(format!(
             "Each marker would get {} null and {} bootstrap replicates.",

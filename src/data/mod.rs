@@ -56,7 +56,7 @@ pub fn read(path: &Path, name: &str, options: &ReadOptions, wanted: &Wanted) -> 
 
 pub fn sha256(bytes: &[u8]) -> String {
     use sha2::Digest;
-    sha2::Sha256::digest(bytes).iter().map(|byte| format!("{byte:02x}")).collect()
+    crate::wording::hexadecimal(&sha2::Sha256::digest(bytes))
 }
 
 /// The format crates are not written for damaged files, so a panic in one is reported as damage.

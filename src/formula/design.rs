@@ -1,9 +1,10 @@
 //! From a formula and data to named columns.
 
 use super::expression::{Expression, Function};
+use super::recipe::{Atom, Part, Product, Recipe, Written};
 use super::scope::Scope;
 use super::spline::NaturalSpline;
-use super::terms::Formula;
+use super::terms::{Formula, Intercept};
 use crate::collections::distinct;
 use crate::data::{Cells, fold_name, shortest};
 use crate::error::{Messages, Result, input};
@@ -146,32 +147,54 @@ impl Variable {
         })
     }
 
-    /// The atom's columns. A factor's reference has one only where `is_full`, or if it is alone.
-    fn columns(&self, atom: &Expression, rows: &[usize], is_full: bool, references: &References) -> Result<Design> {
-        let (name, mut design) = (atom_name(atom), Design::default());
+    /// Its levels, and each row's place among them.
+    pub(super) fn into_levels(self) -> (Vec<String>, Vec<Option<u32>>) {
         match self {
-            Self::Numbers(values) => design.push(name, rows.iter().map(|&row| values[row]).collect()),
+            Self::Levels(levels, codes) => (levels, codes),
+            Self::Numbers(values) | Self::Spline(values, _) => Self::levels_of(&values).into_levels(),
+        }
+    }
+
+    /// The atom as these rows settle it, and its columns, each with its index as a [`Part`].
+    /// A factor's reference has one only where `is_full`, or if it is alone.
+    fn columns(
+        &self,
+        atom: &Expression,
+        rows: &[usize],
+        is_full: bool,
+        references: &References,
+    ) -> Result<(Atom, Vec<usize>, Design)> {
+        let (name, mut design) = (atom_name(atom), Design::default());
+        let mut settled = Atom { expression: atom.clone(), levels: Vec::new(), knots: Vec::new() };
+        let indices = match self {
+            Self::Numbers(values) => {
+                design.push(name, rows.iter().map(|&row| values[row]).collect());
+                0..1
+            }
             Self::Spline(values, df) => {
                 let spline = NaturalSpline::at_quantiles(rows.iter().map(|&row| values[row]), *df)
                     .ok_or_else(|| input!("{atom} has knots that coincide, because too many values are tied. Use fewer degrees of freedom."))?;
                 (1..=*df).for_each(|k| {
                     design.push(format!("{name}[{k}]"), rows.iter().map(|&row| spline.basis(k, values[row])).collect())
                 });
+                settled.knots = spline.knots().to_vec();
+                1..df + 1
             }
             Self::Levels(..) => {
-                let factor = self.factor(atom, rows, references)?;
-                check_width(factor.levels.len() - 1, &name)?;
-                for (code, level) in
-                    factor.levels.iter().enumerate().skip(usize::from(!is_full && factor.levels.len() > 1))
-                {
+                let Factor { levels, codes, .. } = self.factor(atom, rows, references)?;
+                check_width(levels.len() - 1, &name)?;
+                let indices = usize::from(!is_full && levels.len() > 1)..levels.len();
+                for code in indices.clone() {
                     design.push(
-                        format!("{name}[{level}]"),
-                        factor.codes.iter().map(|&other| f64::from(other == code)).collect(),
+                        format!("{name}[{}]", levels[code]),
+                        codes.iter().map(|&other| f64::from(other == code)).collect(),
                     );
                 }
+                settled.levels = levels;
+                indices
             }
-        }
-        Ok(design)
+        };
+        Ok((settled, indices.collect(), design))
     }
 }
 
@@ -195,7 +218,7 @@ pub fn term_pieces(term: &str) -> impl Iterator<Item = Piece<'_>> {
     })
 }
 
-fn atom_name(atom: &Expression) -> String {
+pub(super) fn atom_name(atom: &Expression) -> String {
     match atom {
         Expression::Column(name) => name.clone(),
         Expression::Call(Function::Factor, arguments) => atom_name(&arguments[0]),
@@ -266,32 +289,44 @@ impl<'a> Variables<'a> {
             .collect()
     }
 
-    /// The columns on these rows, without an intercept. No row may have a missing value.
-    pub fn design(&self, rows: &[usize], references: &References) -> Result<Design> {
-        let mut design = Design::default();
-        for term in &self.formula.terms {
-            let mut product = Design::default();
+    /// The columns on these rows, and the recipe for them. No row may have a missing value.
+    pub fn build(&self, rows: &[usize], references: &References) -> Result<(Recipe, Design)> {
+        let formula = self.formula;
+        let plain = |atom: &Expression| Atom { expression: atom.clone(), levels: Vec::new(), knots: Vec::new() };
+        let mut atoms: Vec<Atom> = formula.atoms.iter().map(plain).collect();
+        let (mut design, mut parts) = (Design::default(), Vec::<Vec<Part>>::new());
+        if formula.intercept == Intercept::Column {
+            design.push("Intercept", vec![1.0; rows.len()]);
+            parts.push(Vec::new());
+        }
+        let mut spans_constant = formula.intercept != Intercept::Absent;
+        for term in &formula.terms {
+            let is_factor = |atom: usize| matches!(self.values[atom], Variable::Levels(..));
+            let is_full = |atom: usize| !formula.has_margin(term, atom) || (term.len() == 1 && !spans_constant);
+            let (mut product, mut product_parts) = (Design::default(), vec![Vec::new()]);
             for &atom in term {
-                let next = self.values[atom].columns(
-                    &self.formula.atoms[atom],
-                    rows,
-                    !self.formula.has_margin(term, atom),
-                    references,
-                )?;
-                check_width(
-                    design.width() + product.width().max(1) * next.width(),
-                    &atom_name(&self.formula.atoms[atom]),
-                )?;
+                let (settled, indices, next) =
+                    self.values[atom].columns(&formula.atoms[atom], rows, is_full(atom), references)?;
+                check_width(design.width() + product.width().max(1) * next.width(), &atom_name(&formula.atoms[atom]))?;
                 product = if product.width() == 0 { next } else { interact(&product, &next) };
+                product_parts = indices
+                    .iter()
+                    .flat_map(|&index| product_parts.iter().map(move |left| [left, &[(atom, index)][..]].concat()))
+                    .collect();
+                atoms[atom] = settled;
             }
             // Every cell of a table of factors would add up to the intercept.
-            let is_table = term
-                .iter()
-                .all(|&atom| matches!(self.values[atom], Variable::Levels(..)) && !self.formula.has_margin(term, atom));
-            design.names.extend(product.names.into_iter().skip(is_table.into()));
-            design.columns.extend(product.columns.into_iter().skip(is_table.into()));
+            let is_table = term.iter().all(|&atom| is_factor(atom) && is_full(atom));
+            let skipped = usize::from(is_table && spans_constant);
+            spans_constant |= is_table;
+            design.names.extend(product.names.into_iter().skip(skipped));
+            design.columns.extend(product.columns.into_iter().skip(skipped));
+            parts.extend(product_parts.into_iter().skip(skipped));
         }
-        Ok(design)
+        let columns =
+            design.names.iter().zip(parts).map(|(name, parts)| Product { name: name.clone(), parts }).collect();
+        let recipe = Recipe::try_from(Written { atoms, columns }).map_err(|fault| input!("{fault}."))?;
+        Ok((recipe, design))
     }
 }
 
@@ -315,7 +350,9 @@ mod tests {
         let (formula, scope) =
             (Formula::parse(source)?, Scope { time: Some(&[1.0, 2.0, 3.0]), ..Scope::whole(&table) });
         let references = references.iter().map(|(k, v)| (k.to_string(), v.to_string())).collect();
-        Variables::new(&formula, &scope, &mut Messages::default())?.design(&[0, 1, 2], &references)
+        Variables::new(&formula, &scope, &mut Messages::default())?
+            .build(&[0, 1, 2], &references)
+            .map(|(_, design)| design)
     }
 
     #[test]

@@ -104,6 +104,11 @@ impl Expression {
         Self::Column(name.to_owned())
     }
 
+    /// x for `factor(x)`, else itself.
+    pub fn without_factor(&self) -> &Self {
+        if let Self::Call(Function::Factor, arguments) = self { &arguments[0] } else { self }
+    }
+
     /// The expressions that this one is made of.
     pub fn parts(&self) -> Vec<&Self> {
         match self {
@@ -154,6 +159,18 @@ impl Expression {
                 write!(f, "{}({})", Function::ALL[*function as usize].1, joined(arguments))
             }
         }
+    }
+}
+
+impl serde::Serialize for Expression {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
+    }
+}
+
+impl<'de> serde::Deserialize<'de> for Expression {
+    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Self::parse(&String::deserialize(deserializer)?).map_err(serde::de::Error::custom)
     }
 }
 

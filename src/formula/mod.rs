@@ -1,10 +1,12 @@
 //! Expressions, and formulas that become design matrices.
 
 mod compare;
+mod curve;
 mod design;
 mod evaluate;
 mod expression;
 mod parser;
+mod recipe;
 mod scope;
 mod spline;
 mod terms;
@@ -12,5 +14,6 @@ mod tokens;
 
 pub use design::{Design, Factor, Piece, References, Variable, Variables, term_pieces};
 pub use expression::Expression;
+pub use recipe::{Inputs, Part, Recipe};
 pub use scope::{Field, NO_ROW, Rows, Scope};
-pub use terms::Formula;
+pub use terms::{Formula, Intercept};

@@ -37,11 +37,29 @@ impl NaturalSpline {
         Some(Self { bends: left.lu().solve(&right)?, knots })
     }
 
-    /// Basis function `k`, from 1 to df.
-    pub fn basis(&self, k: usize, x: f64) -> f64 {
+    pub fn knots(&self) -> &[f64] {
+        &self.knots
+    }
+
+    /// The right knot of the interval that serves x, its width, and how far along it x is.
+    fn locate(&self, x: f64) -> (usize, f64, f64) {
         let right = self.knots.partition_point(|&knot| knot < x).clamp(1, self.knots.len() - 1);
         let width = self.knots[right] - self.knots[right - 1];
-        let share = (x - self.knots[right - 1]) / width;
+        (right, width, (x - self.knots[right - 1]) / width)
+    }
+
+    /// The derivative of basis function `k`.
+    pub fn slope(&self, k: usize, x: f64) -> f64 {
+        let (right, width, share) = self.locate(x);
+        let part = |knot: usize, s: f64| {
+            f64::from(knot == k) / width + self.bends[(knot, k)] * (3.0 * s.clamp(0.0, 1.0).powi(2) - 1.0) * width / 6.0
+        };
+        part(right, share) - part(right - 1, 1.0 - share)
+    }
+
+    /// Basis function `k`, from 1 to df.
+    pub fn basis(&self, k: usize, x: f64) -> f64 {
+        let (right, width, share) = self.locate(x);
         // s³ − s on [0, 1], continued by its tangents.
         let cubic = |s: f64| {
             if s < 0.0 {

@@ -6,8 +6,18 @@ use crate::error::{Result, input};
 use crate::limits;
 use crate::wording::quoted;
 
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Intercept {
+    /// Another part of the model supplies it, such as the baseline hazard.
+    #[default]
+    Elsewhere,
+    Column,
+    Absent,
+}
+
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Formula {
+    pub intercept: Intercept,
     /// The distinct expressions that the terms are made of.
     pub atoms: Vec<Expression>,
     /// Each term's atoms. Main effects come first, then interactions by their order.
@@ -32,7 +42,35 @@ impl Formula {
     /// A main effect for each column.
     pub fn of_columns<'a>(names: impl IntoIterator<Item = &'a str>) -> Self {
         let atoms: Vec<Expression> = names.into_iter().map(Expression::column).collect();
-        Self { terms: (0..atoms.len()).map(|atom| vec![atom]).collect(), atoms, has_trajectory: false }
+        Self { terms: (0..atoms.len()).map(|atom| vec![atom]).collect(), atoms, ..Self::default() }
+    }
+
+    /// With a column for the intercept, unless it starts with the term 0.
+    pub fn parse_with_intercept(source: &str) -> Result<Self> {
+        let rest = source.trim().strip_prefix('0').map(str::trim_start);
+        match rest.and_then(|rest| rest.strip_prefix('+').or(rest.is_empty().then_some(""))) {
+            Some(rest) => Ok(Self { intercept: Intercept::Absent, ..Self::parse(rest)? }),
+            None => Ok(Self { intercept: Intercept::Column, ..Self::parse(source)? }),
+        }
+    }
+
+    /// An intercept, `time`, and these covariates.
+    pub fn after_time(&self) -> Self {
+        let mut atoms = self.atoms.clone();
+        let terms = std::iter::once(vec![place_in(&mut atoms, Expression::column("time"))]).chain(self.terms.clone());
+        Self { intercept: Intercept::Column, terms: terms.collect(), atoms, has_trajectory: false }
+    }
+
+    /// What multiplies one atom: the terms that hold it, with it taken out.
+    pub fn cofactor(&self, atom: usize) -> Self {
+        let mut cofactor = Self { intercept: Intercept::Absent, ..Self::default() };
+        for term in self.terms.iter().filter(|term| term.contains(&atom)) {
+            let others = term.iter().filter(|&&other| other != atom);
+            let rest: Vec<usize> =
+                others.map(|&other| place_in(&mut cofactor.atoms, self.atoms[other].clone())).collect();
+            if rest.is_empty() { cofactor.intercept = Intercept::Column } else { cofactor.terms.push(rest) }
+        }
+        cofactor
     }
 
     /// For the covariates beside a trajectory, which supplies the main effect of `time`.

@@ -1,20 +1,22 @@
 //! A job's fits: which there are, how one is made, and its statistics.
 
-mod causes;
+pub mod causes;
+mod climb;
 mod fit;
 mod plan;
 mod record;
 mod stages;
 
+pub use climb::{Climb, Climber};
 pub use fit::{Fitted, Fitter};
 pub use plan::Plan;
-pub use record::statistics;
-pub use stages::{Base, StageOne};
+pub use record::{acts_as_frailty, parameters, statistics};
+pub use stages::{Base, StageOne, survival_alone};
 
 use crate::job::{Fitting, Job};
 use crate::joint::Engine;
 use crate::parameter::Name;
-use crate::results::Fit;
+use crate::results::{Fit, Gridded};
 use crate::study::Study;
 use rayon::prelude::*;
 
@@ -95,7 +97,7 @@ pub fn fit_all(job: &Job, study: &Study, plan: &Plan, tick: &(dyn Fn() + Sync)) 
             let id = plan::fit_id(&fit.markers[0], task.form, cell);
             numbered.push((
                 cell.place,
-                Fit { id, partition: cell.partition, npieces: cell.pieces, ..fit },
+                Fit { id, kind: Gridded { form: task.form, partition: cell.partition, npieces: cell.pieces }, ..fit },
                 covariance.clone(),
             ));
         }
@@ -107,7 +109,8 @@ pub fn fit_all(job: &Job, study: &Study, plan: &Plan, tick: &(dyn Fn() + Sync)) 
 
 /// What is already known to make fits fail, without fitting anything.
 pub fn foreseen_failures(job: &Job, study: &Study) -> Vec<Cause> {
-    let mut causes: Vec<Cause> = study.cohorts.iter().filter_map(causes::in_survival).collect();
+    let mut causes: Vec<Cause> =
+        study.cohorts.iter().filter(|_| !job.grid.forms.is_empty()).filter_map(causes::in_survival).collect();
     let degrees: std::collections::BTreeSet<Option<usize>> =
         job.grid.forms.iter().map(|form| form.model.degree()).collect();
     for marker in &study.markers {

@@ -1,7 +1,7 @@
 //! The grid's cells, and the distinct fits behind them.
 
 use crate::collections::place_in;
-use crate::hazard::{Outcomes, Piecewise, partition};
+use crate::hazard::{Baseline, Outcomes, partition};
 use crate::job::{Form, Grid, Partition};
 use crate::study::Study;
 
@@ -25,7 +25,7 @@ pub struct Plan {
     /// One for each cohort.
     pub outcomes: Vec<Outcomes>,
     /// Each cohort's distinct sets of cut points.
-    pub baselines: Vec<(usize, Piecewise)>,
+    pub baselines: Vec<(usize, Baseline)>,
     pub tasks: Vec<Task>,
     /// The number of cells.
     pub size: usize,
@@ -37,7 +37,7 @@ impl Plan {
             study.cohorts.iter().map(|cohort| Outcomes::new(&cohort.time, &cohort.event, &cohort.covariates)).collect();
         let requests: Vec<(Partition, usize)> =
             grid.partitions.iter().flat_map(|&rule| grid.pieces.iter().map(move |&pieces| (rule, pieces))).collect();
-        let mut baselines: Vec<(usize, Piecewise)> = Vec::new();
+        let mut baselines: Vec<(usize, Baseline)> = Vec::new();
         let mut baseline_of_request: Vec<Vec<usize>> = Vec::new();
         for (cohort, outcomes) in outcomes.iter().enumerate() {
             let (event_times, mut own) = (outcomes.event_times(), Vec::new());
@@ -45,7 +45,7 @@ impl Plan {
                 baselines.len() + place_in(&mut own, partition::cuts(rule, pieces, &event_times))
             };
             baseline_of_request.push(requests.iter().map(place).collect());
-            baselines.extend(own.into_iter().map(|cuts| (cohort, Piecewise { cuts })));
+            baselines.extend(own.into_iter().map(|cuts| (cohort, Baseline::piecewise(cuts, outcomes.horizon))));
         }
 
         let (mut tasks, mut size) = (Vec::<Task>::new(), 0);

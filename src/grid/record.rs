@@ -6,8 +6,8 @@ use crate::job::{Fitting, Form};
 use crate::joint::{Estimates, Maximum};
 use crate::math::{student, triangle_pairs};
 use crate::mixed::Parameters;
-use crate::parameter::Part;
-use crate::results::{Fit, Parameter, Statistics, Status};
+
+use crate::results::{Fit, Gridded, Parameter, Statistics, Status};
 use std::sync::Arc;
 
 /// AIC = AIC_Long + AIC_Surv|Long and ΔAIC = AIC_Surv,0 − AIC_Surv|Long, and likewise BIC with n
@@ -46,26 +46,13 @@ pub fn statistics(fitted: &Fitted<'_>, subjects: usize) -> Statistics {
 pub fn record(task: &Task, fitter: &Fitter<'_>, fitted: &Result<Fitted<'_>, Cause>) -> (Fit, Arc<[f64]>) {
     let (outcomes, fitting) = (fitter.base.outcomes, fitter.fitting);
     let subjects = outcomes.subjects();
+    let kind = Gridded { form: task.form, partition: task.cells[0].partition, npieces: task.cells[0].pieces };
+    let sizes = [subjects, outcomes.events(), fitter.series.value.len()];
     let mut fit = Fit {
-        id: String::new(),
-        markers: vec![fitter.marker.to_owned()],
-        form: task.form,
-        partition: task.cells[0].partition,
-        npieces: task.cells[0].pieces,
-        cuts: fitter.base.baseline.cuts.clone(),
-        status: Status::Failed,
         reason: fitted.as_ref().err().cloned(),
-        warnings: Vec::new(),
-        subjects,
-        events: outcomes.events(),
-        measurements: fitter.series.value.len(),
-        statistics: None,
-        integration_error: None,
-        iterations: None,
         rival_gain: fitted.as_ref().ok().map(|fitted| fitted.rival_gain).filter(|&gain| gain > 0.0),
-        parameters: Vec::new(),
         survival_alone: fitter.base.alone.iter().flat_map(|alone| parameters(alone, subjects, fitting)).collect(),
-        covariance: None,
+        ..Fit::failed(vec![fitter.marker.to_owned()], kind, fitter.base.baseline.knots.clone(), sizes)
     };
     let Ok(fitted) = fitted else { return (fit, Arc::default()) };
     let stages: Vec<&Maximum> = fitted.first.into_iter().chain([&fitted.main]).collect();
@@ -77,21 +64,7 @@ pub fn record(task: &Task, fitter: &Fitter<'_>, fitted: &Result<Fitted<'_>, Caus
     fit.parameters = stages.iter().flat_map(|stage| parameters(stage, subjects, fitting)).collect();
     if is_singular && task.form.is_joint() && !task.form.model.follows_trajectory() {
         // Only combinations of these are determined.
-        for parameter in fit
-            .parameters
-            .iter_mut()
-            .filter(|parameter| matches!(parameter.name.part, Part::Association | Part::Baseline))
-        {
-            *parameter = Parameter {
-                estimate: None,
-                se: None,
-                statistic: None,
-                p: None,
-                lower: None,
-                upper: None,
-                ..parameter.clone()
-            };
-        }
+        fit.forget_association();
     }
     // The two stages are taken as independent, as stage II's standard errors are.
     let first = fitted.first.map_or(0, |first| first.estimates.names.len());
@@ -106,9 +79,14 @@ pub fn record(task: &Task, fitter: &Fitter<'_>, fitted: &Result<Fitted<'_>, Caus
 }
 
 /// t tests and limits, on n less the number of random effects.
-fn parameters(maximum: &Maximum, subjects: usize, fitting: &Fitting) -> Vec<Parameter> {
-    let Estimates { names, values, covariance, gradient } = &maximum.estimates;
-    let random = maximum.point.mixed.as_ref().map_or(0, |mixed| mixed.factor.nrows());
+pub fn parameters(maximum: &Maximum, subjects: usize, fitting: &Fitting) -> Vec<Parameter> {
+    let Estimates { names, values, covariance, gradient, .. } = &maximum.estimates;
+    let is_variance = |name: &&crate::parameter::Name| {
+        name.marker.is_none()
+            && name.term.strip_prefix("omega_").and_then(|pair| pair.split_once('_')).is_some_and(|(i, j)| i == j)
+    };
+    let random =
+        names.iter().filter(|name| name.part == crate::parameter::Part::Covariance).filter(is_variance).count();
     let df = fitting.df.unwrap_or(subjects.saturating_sub(random) as f64);
     let multiplier = student::upper_quantile(0.5 * fitting.alpha, df);
     let finite = |value: f64| value.is_finite().then_some(value);
@@ -126,6 +104,8 @@ fn parameters(maximum: &Maximum, subjects: usize, fitting: &Fitting) -> Vec<Para
             lower: reach.map(|reach| values[i] - reach),
             upper: reach.map(|reach| values[i] + reach),
             gradient: finite(gradient[i]),
+            se_empirical: None,
+            bootstrap: None,
         }
     };
     names.iter().enumerate().map(parameter).collect()
@@ -166,7 +146,7 @@ fn warnings(form: Form, fitted: &Fitted<'_>, is_singular: bool) -> Vec<String> {
 
 /// Whether β′θ varies by more than 1 on the log hazard scale given the measurements, and these
 /// explain less than half of its variance.
-fn acts_as_frailty(maximum: &Maximum) -> bool {
+pub fn acts_as_frailty(maximum: &Maximum) -> bool {
     maximum.point.mixed.as_ref().is_some_and(|mixed| {
         let alpha = &maximum.point.hazard[maximum.point.hazard.len() - mixed.factor.nrows()..];
         let variance = mixed.factor.tr_mul(&nalgebra::DVector::from_column_slice(alpha)).norm_squared();

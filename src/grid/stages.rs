@@ -1,10 +1,10 @@
 //! The two fits that many others share: the mixed model alone, and the survival data alone.
 
-use super::fit::{Climb, climb};
+use super::climb::{Climb, climb};
 use super::{Cause, causes};
-use crate::hazard::{Hazard, Links, Outcomes, Piecewise};
+use crate::hazard::{Baseline, Hazard, Links, Outcomes};
 use crate::job::{Fitting, Optimizer};
-use crate::joint::{Engine, Maximum, Model, Point, maximize};
+use crate::joint::{Engine, Failure, Maximum, Model, Point, maximize};
 use crate::math::{LANES, Workspace};
 use crate::mixed::{Measurements, Mixed, Parameters};
 use crate::study::{Cohort, Series};
@@ -30,24 +30,33 @@ pub(super) fn mixed_model(marker: &str, series: &Series, degree: usize) -> Resul
     }
     let fixed = series.fixed_design(degree);
     let random = &fixed.columns[..=degree];
-    let mixed =
-        Mixed::new(&[Measurements { marker, starts: &series.starts, response: &series.value, fixed: &fixed, random }]);
+    let mixed = Mixed::new(&[Measurements {
+        marker,
+        starts: &series.starts,
+        response: &series.value,
+        fixed: &fixed,
+        random,
+        process: &[],
+    }]);
     causes::collinear(&fixed.names, &mixed.blocks[0].design_products(), "longitudinal").map_or(Ok(mixed), Err)
 }
 
 impl StageOne {
     pub fn fit(marker: &str, series: &Series, degree: usize, fitting: &Fitting, engine: Engine) -> Result<Self, Cause> {
-        let mixed = mixed_model(marker, series, degree)?;
+        Self::new(mixed_model(marker, series, degree)?, fitting, engine).map_err(|failure| {
+            causes::after_failure(marker, series, degree)
+                .unwrap_or_else(|| format!("The mixed model of {marker} cannot be fitted: {failure}."))
+        })
+    }
+
+    pub fn new(mixed: Mixed, fitting: &Fitting, engine: Engine) -> Result<Self, Failure> {
         let model = Model { mixed: Some(&mixed), hazard: None };
         let start = |shrink: f64| {
             let mut rough = mixed.rough_parameters();
             rough.factor *= shrink;
             Some(Point { mixed: Some(rough), hazard: Vec::new() })
         };
-        let climb = climb(model, [1.0, 0.1].into_iter().filter_map(start), fitting, engine).map_err(|failure| {
-            causes::after_failure(marker, series, degree)
-                .unwrap_or_else(|| format!("The mixed model of {marker} cannot be fitted: {failure}."))
-        })?;
+        let climb = climb(model, [1.0, 0.1].into_iter().filter_map(start), fitting, engine)?;
         let parameters = climb.maximum.point.mixed.clone().unwrap_or_else(|| mixed.rough_parameters());
         let mut effects = Vec::with_capacity(mixed.subjects * mixed.random);
         for batch in 0..mixed.subjects.div_ceil(LANES) {
@@ -60,6 +69,16 @@ impl StageOne {
             });
         }
         Ok(Self { mixed, climb, parameters, effects })
+    }
+
+    /// The links with the predicted random effects taken as known.
+    pub(super) fn plug_into<'l>(&self, links: &'l Links<'_>) -> Links<'l> {
+        links.plugged_in(self.parameters.beta.as_slice(), &self.effects, self.mixed.subjects)
+    }
+
+    /// Whether the predicted random effects are collinear, where each has its own coefficient.
+    pub(super) fn cannot_separate(&self, links: &Links<'_>) -> bool {
+        links.are_effects && self.parameters.is_singular()
     }
 
     /// The share of the last random effect's own variance that the visits account for.
@@ -76,18 +95,20 @@ impl StageOne {
 /// A cohort with its cut points, and the fit of its survival data alone.
 pub struct Base<'a> {
     pub outcomes: &'a Outcomes,
-    pub baseline: &'a Piecewise,
+    pub baseline: &'a Baseline,
     pub alone: Result<Maximum, Cause>,
 }
 
 impl<'a> Base<'a> {
-    pub fn fit(cohort: &Cohort, outcomes: &'a Outcomes, baseline: &'a Piecewise, engine: Engine) -> Self {
+    pub fn fit(cohort: &Cohort, outcomes: &'a Outcomes, baseline: &'a Baseline, engine: Engine) -> Self {
         let hazard = Hazard { outcomes, baseline, links: &Links::none() };
-        let start = Point { mixed: None, hazard: hazard.rough_parameters() };
-        let alone = causes::in_survival(cohort).map_or(Ok(()), Err).and_then(|()| {
-            maximize(Model { mixed: None, hazard: Some(hazard) }, &start, &Optimizer::default(), engine)
-                .map_err(|failure| format!("The survival data alone cannot be fitted: {failure}."))
-        });
+        let alone = causes::in_survival(cohort).map_or_else(|| survival_alone(hazard, engine), Err);
         Self { outcomes, baseline, alone }
     }
+}
+
+pub fn survival_alone(hazard: Hazard<'_>, engine: Engine) -> Result<Maximum, Cause> {
+    let start = Point { mixed: None, hazard: hazard.rough_parameters() };
+    maximize(Model { mixed: None, hazard: Some(hazard) }, &start, &Optimizer::default(), engine)
+        .map_err(|failure| format!("The survival data alone cannot be fitted: {failure}."))
 }

@@ -2,6 +2,7 @@
 
 use super::Outcomes;
 use super::paths::{Adjustment, Combined, Constant, LastValue, Path, Polynomial};
+use crate::math::Lanes;
 use crate::math::summary::Scale;
 use crate::mixed::{Affine, Mixed};
 use crate::parameter::{Name, Part};
@@ -16,12 +17,20 @@ pub enum Source {
     Random(usize),
 }
 
-/// Adds α·weight·source to the coefficient of one element of the path.
+/// Adds α·weight·factor·source to the coefficient of one element of the path.
 #[derive(Clone, Copy, Debug)]
 pub struct Load {
     pub element: usize,
     pub source: Source,
     pub weight: f64,
+    /// One of the links' factors, if the load differs from subject to subject.
+    pub factor: Option<usize>,
+}
+
+impl Load {
+    fn plain(element: usize, source: Source, weight: f64) -> Self {
+        Self { element, source, weight, factor: None }
+    }
 }
 
 /// What one coefficient α multiplies.
@@ -36,16 +45,28 @@ pub struct Link {
     pub absorbed: Affine,
 }
 
+impl Link {
+    pub(super) fn add(&mut self, load: Load) {
+        let key = |load: &Load| (load.element, load.source, load.factor);
+        match self.loads.iter_mut().find(|known| key(known) == key(&load)) {
+            Some(known) => known.weight += load.weight,
+            None => self.loads.push(load),
+        }
+    }
+}
+
 pub struct Links<'a> {
     pub path: Box<dyn Path + 'a>,
     /// How many leading elements of the path have coefficients that depend on b.
     pub latent: usize,
     pub terms: Vec<Link>,
+    /// Columns with a value for each subject.
+    pub factors: Vec<Vec<f64>>,
     /// Whether the links are exactly α′b.
     pub are_effects: bool,
 }
 
-const NOTHING: Affine = Affine { constant: 0.0, slopes: Vec::new() };
+pub(super) const NOTHING: Affine = Affine { constant: 0.0, slopes: Vec::new() };
 
 fn association(marker: &str, term: impl Into<String>) -> Name {
     Name::new(Part::Association, Some(marker), term)
@@ -54,7 +75,7 @@ fn association(marker: &str, term: impl Into<String>) -> Name {
 impl Links<'_> {
     /// The survival data alone.
     pub fn none() -> Self {
-        Self { path: Box::new(Constant(0)), latent: 0, terms: Vec::new(), are_effects: false }
+        Self { path: Box::new(Constant(0)), latent: 0, terms: Vec::new(), factors: Vec::new(), are_effects: false }
     }
 
     /// SPM1: β·θᵢ′g(t), where θᵢ includes its mean but the longitudinal covariates stay out.
@@ -66,8 +87,7 @@ impl Links<'_> {
         let mut link = Link { name: association(&block.marker, "beta"), unit, loads: Vec::new(), absorbed: NOTHING };
         for element in 0..mixed.random {
             let scale = outcomes.horizon.powi(element as i32) / unit;
-            let mut load =
-                |source: Source, weight: f64| link.loads.push(Load { element, source, weight: weight * scale });
+            let mut load = |source: Source, weight: f64| link.loads.push(Load::plain(element, source, weight * scale));
             load(Source::Random(element), mixed.random_units[element]);
             let mean = block.coefficient(element);
             if element == 0 && !fades {
@@ -78,7 +98,7 @@ impl Links<'_> {
             }
         }
         let path = Polynomial::new(mixed.random, adjustment, outcomes, series);
-        Self { path: Box::new(path), latent: mixed.random, terms: vec![link], are_effects: false }
+        Self { path: Box::new(path), latent: mixed.random, terms: vec![link], factors: Vec::new(), are_effects: false }
     }
 
     /// SPM2: β′θᵢ.
@@ -87,10 +107,16 @@ impl Links<'_> {
         let link = |j: usize| Link {
             name: association(&block.marker, format!("beta_{}", j + 1)),
             unit: mixed.random_units[j],
-            loads: vec![Load { element: 0, source: Source::Random(j), weight: 1.0 }],
+            loads: vec![Load::plain(0, Source::Random(j), 1.0)],
             absorbed: block.coefficient(j),
         };
-        Self { path: Box::new(Constant(1)), latent: 1, terms: (0..mixed.random).map(link).collect(), are_effects: true }
+        Self {
+            path: Box::new(Constant(1)),
+            latent: 1,
+            terms: (0..mixed.random).map(link).collect(),
+            factors: Vec::new(),
+            are_effects: true,
+        }
     }
 
     /// TVC: β times the last observed value.
@@ -99,10 +125,23 @@ impl Links<'_> {
         let link = Link {
             name: association(marker, "beta"),
             unit: scale.spread,
-            loads: vec![Load { element: 0, source: Source::One, weight: 1.0 }],
+            loads: vec![Load::plain(0, Source::One, 1.0)],
             absorbed: Affine { constant: scale.centre, ..NOTHING },
         };
-        Self { path: Box::new(LastValue::new(series, scale)), latent: 0, terms: vec![link], are_effects: false }
+        Self {
+            path: Box::new(LastValue::new(series, scale)),
+            latent: 0,
+            terms: vec![link],
+            factors: Vec::new(),
+            are_effects: false,
+        }
+    }
+
+    /// A load's weight for each subject of a batch.
+    #[inline(always)]
+    pub fn weight(&self, load: &Load, batch: usize) -> Lanes {
+        load.factor
+            .map_or(Lanes::splat(load.weight), |factor| Lanes::gather(&self.factors[factor], batch) * load.weight)
     }
 
     /// The same links with β and each subject's b taken as known: stage II of a two-stage fit.
@@ -110,9 +149,10 @@ impl Links<'_> {
     pub fn plugged_in(&self, beta: &[f64], effects: &[f64], subjects: usize) -> Links<'_> {
         let (size, width, random) = (self.path.width(), self.terms.len(), effects.len() / subjects);
         let mut weights = vec![0.0; subjects * width * size];
-        for (place, weights) in weights.chunks_mut(size).enumerate() {
+        for (place, weights) in weights.chunks_mut(size.max(1)).enumerate() {
             for load in &self.terms[place % width].loads {
                 weights[load.element] += load.weight
+                    * load.factor.map_or(1.0, |factor| self.factors[factor][place / width])
                     * match load.source {
                         Source::One => 1.0,
                         Source::Fixed(j) => beta[j],
@@ -121,7 +161,7 @@ impl Links<'_> {
             }
         }
         let known = |(element, link): (usize, &Link)| Link {
-            loads: vec![Load { element, source: Source::One, weight: 1.0 }],
+            loads: vec![Load::plain(element, Source::One, 1.0)],
             absorbed: Affine { constant: link.absorbed.at(beta), ..NOTHING },
             ..link.clone()
         };
@@ -130,6 +170,7 @@ impl Links<'_> {
             path: Box::new(path),
             latent: 0,
             terms: self.terms.iter().enumerate().map(known).collect(),
+            factors: Vec::new(),
             are_effects: false,
         }
     }

@@ -123,6 +123,11 @@ impl LastValue {
         }
         steps
     }
+
+    /// The last value observed strictly before t, or the first one.
+    pub fn before(&self, subject: usize, time: f64) -> f64 {
+        self.value[self.starts[subject] + self.breaks(subject).partition_point(|&visit| visit < time)]
+    }
 }
 
 impl Path for LastValue {
@@ -156,7 +161,7 @@ impl Path for Combined<'_> {
         let size = self.source.width();
         let mut source = smallvec::SmallVec::<[f64; 8]>::from_elem(0.0, size);
         self.source.fill(subject, time, &mut source);
-        for (value, weights) in values.iter_mut().zip(self.weights[subject * self.width * size..].chunks(size)) {
+        for (value, weights) in values.iter_mut().zip(self.weights[subject * self.width * size..].chunks(size.max(1))) {
             *value = weights.iter().zip(&source).map(|(weight, element)| weight * element).sum();
         }
     }

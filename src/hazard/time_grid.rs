@@ -1,6 +1,7 @@
 //! The nodes at which a batch's cumulative hazards are summed.
 
 use super::Hazard;
+use crate::job::Law;
 use crate::math::quadrature::legendre;
 use crate::math::{LANES, Lanes};
 use std::ops::Range;
@@ -13,9 +14,9 @@ pub const MAX_TIME_LEVEL: u8 = 12;
 pub struct TimeGrid {
     /// The nodes of each piece that someone in the batch reaches.
     pub pieces: Vec<Range<usize>>,
-    /// In units of τ.
+    /// In units of τ. In a probit model, 1 for an interval survived and −1 for that of the event.
     pub weights: Vec<Lanes>,
-    /// The path at each node.
+    /// At each node: the path's latent elements, the baseline's curves, then the known elements.
     values: Vec<Lanes>,
     /// For each piece, 1 where the event falls in it.
     pub events: Vec<Lanes>,
@@ -23,16 +24,15 @@ pub struct TimeGrid {
     pub at_event: Vec<Lanes>,
     /// Whether the hazard is constant on every stretch, so that no finer grid is needed.
     pub is_exact: bool,
+    /// Whether a weight may be negative, as in the interpolation between a Cox baseline's jumps.
+    pub is_signed: bool,
 }
 
 impl TimeGrid {
-    /// A higher `level` gives every stretch more nodes, and long ones most.
-    pub fn new(hazard: &Hazard<'_>, batch: usize, level: u8) -> Self {
-        let (outcomes, path) = (hazard.outcomes, hazard.links.path.as_ref());
-        let subjects = batch * LANES..outcomes.subjects().min((batch + 1) * LANES);
-        let pieces =
-            1 + subjects.clone().map(|subject| hazard.baseline.piece_at(outcomes.time[subject])).max().unwrap_or(0);
-        let (width, expected) = (path.width(), pieces * (3 + usize::from(level)) + 4);
+    /// With no nodes yet, and each event in the piece that `piece_at` gives.
+    pub(super) fn empty(hazard: &Hazard<'_>, batch: usize, pieces: usize, piece_at: impl Fn(f64) -> usize) -> Self {
+        let (outcomes, width) = (hazard.outcomes, hazard.links.path.width() + hazard.baseline.curves());
+        let expected = 3 * pieces + 8;
         let mut grid = Self {
             pieces: Vec::with_capacity(pieces),
             weights: Vec::with_capacity(expected),
@@ -40,42 +40,74 @@ impl TimeGrid {
             events: vec![Lanes::ZERO; pieces],
             at_event: vec![Lanes::ZERO; width],
             is_exact: true,
+            is_signed: false,
         };
-        let mut values = vec![0.0; width];
-        for piece in 0..pieces {
-            let first = grid.weights.len();
-            for (lane, subject) in subjects.clone().enumerate() {
-                let mut node = first;
-                let at_risk = hazard.baseline.at_risk(piece, outcomes.time[subject]);
-                for (start, stop) in stretches(at_risk, path.breaks(subject)) {
-                    let share = (stop - start) / outcomes.horizon;
-                    let is_flat = path.is_flat(subject, 0.5 * (start + stop));
-                    grid.is_exact &= is_flat;
-                    let rule = legendre(if is_flat { 1 } else { points(share, level) });
-                    for (position, weight) in rule.nodes.iter().zip(&rule.weights) {
-                        path.fill(subject, start + position * (stop - start), &mut values);
-                        grid.set(node, lane, weight * share, &values);
-                        node += 1;
-                    }
-                }
-            }
-            grid.pieces.push(first..grid.weights.len());
-        }
-        for (lane, subject) in subjects.enumerate().filter(|&(_, subject)| outcomes.event[subject]) {
-            grid.events[hazard.baseline.piece_at(outcomes.time[subject])].0[lane] = 1.0;
-            path.fill(subject, outcomes.time[subject], &mut values);
-            grid.at_event.iter_mut().zip(&values).for_each(|(lanes, &value)| lanes.0[lane] = value);
+        let is_timed = |subject: usize| outcomes.event[subject] && hazard.baseline.law != Law::Probit;
+        for (lane, subject) in outcomes.batch(batch).enumerate().filter(|&(_, subject)| is_timed(subject)) {
+            grid.events[piece_at(outcomes.time[subject])].0[lane] = 1.0;
+            fill(hazard, subject, outcomes.time[subject], &mut grid.at_event);
         }
         grid
     }
 
-    fn set(&mut self, node: usize, lane: usize, weight: f64, values: &[f64]) {
+    /// For every baseline but Cox's. A higher `level` gives every stretch more nodes, and long ones most.
+    pub fn new(hazard: &Hazard<'_>, batch: usize, level: u8) -> Self {
+        let (outcomes, baseline) = (hazard.outcomes, hazard.baseline);
+        let pieces =
+            1 + outcomes.batch(batch).map(|subject| baseline.piece_at(outcomes.time[subject])).max().unwrap_or(0);
+        let mut grid = Self::empty(hazard, batch, pieces, |time| baseline.piece_at(time));
+        for piece in 0..pieces {
+            let first = grid.weights.len();
+            for subject in outcomes.batch(batch) {
+                if baseline.law == Law::Probit {
+                    grid.add_intervals(hazard, subject);
+                } else {
+                    grid.add_stretches(hazard, subject, baseline.at_risk(piece, outcomes.time[subject]), first, level);
+                }
+            }
+            grid.pieces.push(first..grid.weights.len());
+        }
+        grid
+    }
+
+    fn add_stretches(&mut self, hazard: &Hazard<'_>, subject: usize, at_risk: (f64, f64), mut node: usize, level: u8) {
+        let (baseline, path, horizon) = (hazard.baseline, hazard.links.path.as_ref(), hazard.outcomes.horizon);
+        let knots = if baseline.law == Law::Spline { &baseline.knots[..] } else { &[] };
+        // A Weibull hazard has a cusp at 0. With t = xᵏ it becomes about x², which is smooth.
+        let power = (baseline.law == Law::Weibull).then(|| (3.0 / baseline.rough_shape(hazard.outcomes)).max(1.0));
+        for (start, stop) in stretches(at_risk, knots).flat_map(|stretch| stretches(stretch, path.breaks(subject))) {
+            let is_flat = baseline.curves() == 0 && path.is_flat(subject, 0.5 * (start + stop));
+            self.is_exact &= is_flat;
+            let extra = if power.is_some() { 3 } else { baseline.curves().min(2) };
+            let rule = legendre(if is_flat { 1 } else { points((stop - start) / horizon, level) + extra });
+            let [low, high] = [start, stop].map(|time| power.map_or(time, |power| time.powf(power.recip())));
+            for (position, weight) in rule.nodes.iter().zip(&rule.weights) {
+                let x = low + position * (high - low);
+                let (time, stretching) = power.map_or((x, 1.0), |power| (x.powf(power), power * x.powf(power - 1.0)));
+                self.set(hazard, subject, node, time, weight * stretching * (high - low) / horizon);
+                node += 1;
+            }
+        }
+    }
+
+    /// A censored subject survives the interval that holds its time.
+    fn add_intervals(&mut self, hazard: &Hazard<'_>, subject: usize) {
+        let last = hazard.baseline.interval_at(hazard.outcomes.time[subject]);
+        for interval in 0..=last {
+            let sign = if interval == last && hazard.outcomes.event[subject] { -1.0 } else { 1.0 };
+            self.set(hazard, subject, interval, hazard.baseline.midpoint(interval), sign);
+        }
+    }
+
+    /// A subject's nodes must come in order.
+    pub(super) fn set(&mut self, hazard: &Hazard<'_>, subject: usize, node: usize, time: f64, weight: f64) {
+        let width = self.at_event.len();
         if node == self.weights.len() {
             self.weights.push(Lanes::ZERO);
-            self.values.resize(self.values.len() + values.len(), Lanes::ZERO);
+            self.values.resize(self.values.len() + width, Lanes::ZERO);
         }
-        self.weights[node].0[lane] = weight;
-        self.values[node * values.len()..].iter_mut().zip(values).for_each(|(lanes, &value)| lanes.0[lane] = value);
+        self.weights[node].0[subject % LANES] = weight;
+        fill(hazard, subject, time, &mut self.values[node * width..][..width]);
     }
 
     #[inline(always)]
@@ -85,8 +117,21 @@ impl TimeGrid {
     }
 }
 
+/// Writes a subject's lane of a node's values.
+fn fill(hazard: &Hazard<'_>, subject: usize, time: f64, target: &mut [Lanes]) {
+    let (mut values, curves) =
+        (smallvec::SmallVec::<[f64; 16]>::from_elem(0.0, target.len()), hazard.baseline.curves());
+    let (of_path, of_baseline) = values.split_at_mut(target.len() - curves);
+    hazard.links.path.fill(subject, time, of_path);
+    if curves > 0 {
+        hazard.baseline.fill_curves(time, of_baseline);
+        values[hazard.links.latent..].rotate_right(curves);
+    }
+    target.iter_mut().zip(values).for_each(|(lanes, value)| lanes.0[subject % LANES] = value);
+}
+
 /// Splits an interval at the breaks inside it.
-fn stretches((start, stop): (f64, f64), breaks: &[f64]) -> impl Iterator<Item = (f64, f64)> {
+pub fn stretches((start, stop): (f64, f64), breaks: &[f64]) -> impl Iterator<Item = (f64, f64)> {
     let inside =
         breaks[breaks.partition_point(|&time| time <= start)..].iter().copied().take_while(move |&time| time < stop);
     std::iter::once(start).chain(inside.clone()).zip(inside.chain([stop])).filter(|(from, to)| to > from)

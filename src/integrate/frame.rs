@@ -10,6 +10,7 @@ const LEAST_VARIANCE: f64 = 2e-8;
 
 /// The search ends within a hundredth of a standard deviation of the mode.
 const CLOSE_ENOUGH: f64 = 1e-4;
+const STRICTLY_CLOSE: f64 = 1e-18;
 const MAX_STEPS: usize = 60;
 
 pub struct Frame<'w> {
@@ -25,8 +26,18 @@ pub struct Frame<'w> {
 }
 
 impl<'w> Frame<'w> {
+    /// F, from the sum over the nodes of weights that are relative to the centre's.
+    #[inline(always)]
+    pub fn log_integral(&self, total: Lanes) -> Lanes {
+        if self.centre.is_empty() {
+            return self.log_height;
+        }
+        let volume = self.widths.iter().fold(total, |product, &width| product * width);
+        self.log_height - sum(self.centre.len(), |j| self.centre[j] * self.centre[j]) * 0.5 + volume.ln()
+    }
+
     /// Leaves the integrand centred on the mode.
-    pub fn new(integrand: &mut impl Integrand<'w>, law: &Normal<'_>, w: &'w Workspace) -> Self {
+    pub fn new(integrand: &mut impl Integrand<'w>, law: &Normal<'_>, is_strict: bool, w: &'w Workspace) -> Self {
         w.run(
             #[inline(always)]
             || {
@@ -44,7 +55,10 @@ impl<'w> Frame<'w> {
                     let (_, inverse) = precision.cholesky(0.5, w);
                     let gradient = w.vector(d, |j| sum(d, |i| root[(i, j)] * slope[i]) - e[j]);
                     let half = inverse.apply(gradient, w);
-                    let far = sum(d, |i| half[i] * half[i]).0.iter().any(|&distance| distance > CLOSE_ENOUGH);
+                    let far = sum(d, |i| half[i] * half[i])
+                        .0
+                        .iter()
+                        .any(|&distance| distance > if is_strict { STRICTLY_CLOSE } else { CLOSE_ENOUGH });
                     // One step is always taken: along a narrow axis a small distance is a whole slope.
                     if d == 0 || (steps > 0 && !far) || steps == MAX_STEPS {
                         break (log_height, precision);
@@ -59,7 +73,7 @@ impl<'w> Frame<'w> {
                     steps += 1;
                 };
                 let turn = precision.diagonalize(w);
-                let widths = w.vector(d, |j| precision[(j, j)].max(Lanes::ONE).sqrt().recip());
+                let widths = w.vector(d, |j| precision[(j, j)].max(Lanes::splat(0.5)).sqrt().recip());
                 let turned = root.times(&turn, w);
                 Self {
                     log_height,

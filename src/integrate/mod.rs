@@ -7,13 +7,26 @@
 //! Derivatives in μ and Σ are posterior means of Hermite polynomials of e (Stein's form of the
 //! identities of Bonnet and Price). They are the exact derivatives of the rule with its nodes held
 //! in place, and stay as accurate as F where the hazard rises like a wall.
+//!
+//! Above four dimensions `scattered` takes over, and for a probit model `orthant`.
 
+mod accelerated;
+mod exposure;
 mod frame;
 mod moments;
+mod orthant;
+mod predictor;
+mod probit;
 mod proportional;
+mod scattered;
 mod tensor;
 
+pub use accelerated::AcceleratedTime;
+pub use orthant::Orthant;
+pub use predictor::Predictor;
+pub use probit::SequentialProbit;
 pub use proportional::ProportionalHazards;
+pub use scattered::Scatter;
 
 use crate::math::quadrature::{MAX_POINTS, Rule, hermite};
 use crate::math::{Lanes, Matrix, Workspace};
@@ -25,7 +38,7 @@ pub const MAX_DIMENSION: usize = 4;
 /// Nodes on one axis, from coarse to fine. Four integrate the Hessian's fourth-degree polynomials.
 pub const LADDER: [usize; 11] = [4, 5, 7, 10, 14, 20, 28, 40, 56, 78, MAX_POINTS];
 
-/// g(u), the likelihood of a batch's outcomes given u. It must be log-concave.
+/// g(u), the likelihood of a batch's outcomes given u. It must be log-concave, or nearly.
 ///
 /// Its scores are the derivatives of log g in its own parameters. Implementations run inside
 /// [`Workspace::run`], so their methods are `#[inline(always)]`.
@@ -80,8 +93,9 @@ pub struct Centred<'w, G> {
 }
 
 impl<'w, G: Integrand<'w>> Centred<'w, G> {
-    pub fn new(mut integrand: G, law: &Normal<'_>, w: &'w Workspace) -> Self {
-        let frame = Frame::new(&mut integrand, law, w);
+    /// A rule that is not exact for polynomials needs the mode itself, and not a point near it.
+    pub fn new(mut integrand: G, law: &Normal<'_>, is_strict: bool, w: &'w Workspace) -> Self {
+        let frame = Frame::new(&mut integrand, law, is_strict, w);
         Self { integrand, frame, w }
     }
 

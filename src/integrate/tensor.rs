@@ -2,6 +2,7 @@
 
 use super::frame::Frame;
 use super::moments::Moments;
+use super::predictor::dot;
 use super::{Integral, Integrand, MAX_DIMENSION};
 use crate::math::quadrature::Rule;
 use crate::math::{Lanes, Matrix, Workspace, sum};
@@ -83,21 +84,6 @@ impl<'w> Grid<'w> {
     }
 }
 
-#[inline(always)]
-fn log_integral(frame: &Frame<'_>, total: Lanes) -> Lanes {
-    if frame.centre.is_empty() {
-        return frame.log_height;
-    }
-    let volume = frame.widths.iter().fold(total, |product, &width| product * width);
-    frame.log_height - sum(frame.centre.len(), |j| frame.centre[j] * frame.centre[j]) * 0.5 + volume.ln()
-}
-
-#[inline(always)]
-fn dot(a: &[Lanes], b: &[Lanes]) -> Lanes {
-    let b = &b[..a.len()];
-    sum(a.len(), |i| a[i] * b[i])
-}
-
 pub fn value<'w>(integrand: &mut impl Integrand<'w>, frame: &Frame<'_>, rules: &[&Rule], w: &'w Workspace) -> Lanes {
     w.run(
         #[inline(always)]
@@ -108,7 +94,7 @@ pub fn value<'w>(integrand: &mut impl Integrand<'w>, frame: &Frame<'_>, rules: &
                 grid.fill(integrand);
                 total += sum(grid.weights.len(), |i| grid.weights[i]);
                 if !grid.advance() {
-                    return log_integral(frame, total);
+                    return frame.log_integral(total);
                 }
             }
         },
@@ -187,7 +173,7 @@ pub fn expand<'w>(
                 }
             }
             integrand.add_curvature(total, gradient, &mut hessian);
-            Integral { value: log_integral(&frame, total), gradient, hessian, whitener: frame.whitener }
+            Integral { value: frame.log_integral(total), gradient, hessian, whitener: frame.whitener }
         },
     )
 }

@@ -88,6 +88,7 @@ impl Call {
                 after_event: AfterEvent::Keep,
             }],
             grid: Grid { forms: vec![form], partitions: vec![self.partition], pieces: vec![self.pieces] },
+            models: Vec::new(),
             ranking: Default::default(),
             report: ReportOptions {
                 labels: [("time".to_owned(), visit.to_owned())].into(),

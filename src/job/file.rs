@@ -2,6 +2,7 @@
 
 use super::choices::{AfterEvent, IdMatching, Subjects};
 use super::grid::GridSection;
+use super::model::ModelSection;
 use super::{Ranking, ReportOptions};
 use crate::data::{DateOrder, Decimal, LetterCase, Sheet};
 use schemars::JsonSchema;
@@ -20,7 +21,9 @@ pub struct JobFile {
     pub survival: SurvivalSection,
     pub longitudinal: Option<LongitudinalSection>,
     pub marker: Vec<MarkerSection>,
-    pub grid: GridSection,
+    pub grid: Option<GridSection>,
+    #[serde(default)]
+    pub model: Vec<ModelSection>,
     #[serde(default)]
     pub ranking: Ranking,
     #[serde(default)]

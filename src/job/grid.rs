@@ -47,7 +47,8 @@ impl std::fmt::Display for Form {
     }
 }
 
-#[derive(Clone, Debug)]
+/// Empty in a job of `[[model]]`s alone.
+#[derive(Clone, Debug, Default)]
 pub struct Grid {
     pub forms: Vec<Form>,
     pub partitions: Vec<Partition>,
@@ -81,7 +82,7 @@ pub struct GridSection {
 #[derive(JsonSchema)]
 #[schemars(untagged)]
 #[allow(dead_code)] // Only its schema is used.
-enum PartitionSchema {
+pub(super) enum PartitionSchema {
     Name(Partition),
     Number(#[schemars(range(min = 1, max = 4))] u8),
 }

@@ -4,6 +4,7 @@ mod call;
 mod choices;
 mod file;
 mod grid;
+mod model;
 mod report;
 mod resolve;
 pub mod sas;
@@ -14,6 +15,7 @@ pub use call::Call;
 pub use choices::{AfterEvent, IdMatching, Model, Partition, Subjects, Technique};
 pub use file::JobFile;
 pub use grid::{Form, Grid};
+pub use model::{Integration, Knots, Law, LinkKind, MarkerSpec, ModelSection, ModelSpec};
 pub use report::{Orientation, Paper, ReportOptions};
 
 use crate::data::ReadOptions;
@@ -32,6 +34,7 @@ pub struct Job {
     pub references: References,
     pub markers: Vec<Marker>,
     pub grid: Grid,
+    pub models: Vec<ModelSpec>,
     pub ranking: Ranking,
     pub report: ReportOptions,
     /// The user's own templates, by file name.
@@ -99,13 +102,20 @@ pub struct Optimizer {
     pub iterations: u64,
     /// The fewest quadrature nodes on an axis.
     pub least_points: usize,
+    pub integration: Integration,
     /// The squared distance to the maximum, in standard errors, at which a fit stops.
     pub decrement: f64,
 }
 
 impl Default for Optimizer {
     fn default() -> Self {
-        Self { technique: Technique::Newton, iterations: 200, least_points: 0, decrement: 1e-8 }
+        Self {
+            technique: Technique::Newton,
+            iterations: 200,
+            least_points: 0,
+            integration: Integration::Adaptive,
+            decrement: 1e-8,
+        }
     }
 }
 

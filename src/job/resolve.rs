@@ -1,12 +1,14 @@
 //! From the job file's keys to checked settings.
 
 use super::file::{JobFile, Level, LongitudinalSection, MarkerSection, SurvivalSection, TableKeys};
+use super::grid::GridSection;
+use super::model::{ModelSection, ModelSpec};
 use super::{DataFile, Fitting, Job, Marker, Naming, Source, Survival, toml_text};
-use crate::data::{ReadOptions, read_text_file, shortest};
+use crate::data::{ReadOptions, fold_name, read_text_file, shortest};
 use crate::error::{Messages, Result, input};
 use crate::formula::{Expression, Formula};
 use crate::limits;
-use crate::wording::quoted;
+use crate::wording::{quoted, suggestion};
 use std::collections::BTreeMap;
 use std::path::Path;
 
@@ -28,6 +30,11 @@ impl JobFile {
         let folder = path.parent().unwrap_or(Path::new(""));
         let mut messages = Messages::default();
         let survival = self.survival.resolve(folder).map_err(|error| error.within("[survival]"))?;
+        if self.grid.is_some() && survival.covariates.atoms.iter().any(Expression::names_time) {
+            return Err(input!(
+                "[survival]: covariates: time is the survival time here, and cannot explain itself. Remove it."
+            ));
+        }
         if !(1..=limits::MARKERS).contains(&self.marker.len()) {
             return Err(input!(
                 "it has {} [[marker]] sections. Give from 1 to the limit of {}.",
@@ -51,7 +58,18 @@ impl JobFile {
                     .map_err(|error| error.within(place))?,
             );
         }
-        let grid = self.grid.resolve().map_err(|error| error.within("[grid]"))?;
+        if self.grid.is_none() && (self.model.is_empty() || self.ranking.null_replicates + self.ranking.bootstrap > 0) {
+            return Err(input!(
+                "the section [grid] is missing. Add it; only a job of [[model]]s without [ranking] needs none."
+            ));
+        }
+        let grid = self
+            .grid
+            .map(GridSection::resolve)
+            .transpose()
+            .map_err(|error| error.within("[grid]"))?
+            .unwrap_or_default();
+        let models = resolve_models(&self.model, &survival.covariates)?;
         grid.check_size(markers.len())?;
         if self.ranking.null_replicates.max(self.ranking.bootstrap) > limits::REPLICATES {
             return Err(input!(
@@ -77,6 +95,7 @@ impl JobFile {
             survival,
             markers,
             grid,
+            models,
             ranking: self.ranking,
             templates: self
                 .report
@@ -90,6 +109,27 @@ impl JobFile {
             messages,
         })
     }
+}
+
+fn resolve_models(sections: &[ModelSection], covariates: &Formula) -> Result<Vec<ModelSpec>> {
+    if sections.len() > limits::MODELS {
+        return Err(input!("it has more than the limit of {} [[model]] sections. Split the job.", limits::MODELS));
+    }
+    let names = || sections.iter().map(|section| section.name.as_str());
+    let resolve = |section: &ModelSection| match &section.against {
+        // A name becomes a folder, on systems that ignore case too.
+        _ if names().filter(|name| fold_name(name) == fold_name(&section.name)).count() > 1 => {
+            Err(input!("another model has this name. Give each its own."))
+        }
+        Some(other) if !names().any(|name| name == other) => Err(input!(
+            "against: there is no model {}.{} Name another [[model]].",
+            quoted(other),
+            suggestion(other, names())
+        )),
+        _ => section.resolve(covariates),
+    };
+    let place = |section: &ModelSection| format!("[[model]] {}", quoted(&section.name));
+    sections.iter().map(|section| resolve(section).map_err(|error| error.within(place(section)))).collect()
 }
 
 impl super::Grid {
@@ -157,9 +197,7 @@ impl SurvivalSection {
     fn resolve(&self, folder: &Path) -> Result<Survival> {
         let keys = self.table_keys();
         let covariates = keys.formula()?;
-        if covariates.columns().any(|name| name == "time") {
-            return Err(input!("covariates: time is the survival time here, and cannot explain itself. Remove it."));
-        }
+
         Ok(Survival {
             source: keys.source(folder)?,
             time: expression(keys.time.as_ref(), "time")?,

@@ -28,6 +28,11 @@ pub struct Simulation {
     pub survival: Option<Survival>,
     /// The covariance matrix of all markers' random effects, in place of each marker's own.
     pub omega: Option<Vec<Vec<f64>>>,
+    /// A model in the keys of a job's [[model]], in place of marker, survival and omega.
+    pub model: Option<super::model::ModelSection>,
+    /// Its true values, by keys such as "longitudinal.time", "sigma" and "survival.age".
+    #[serde(default)]
+    pub truth: BTreeMap<String, f64>,
 }
 
 impl Simulation {
@@ -60,7 +65,7 @@ pub struct Covariate {
     pub levels: Option<BTreeMap<String, f64>>,
 }
 
-/// Either times or rate.
+/// One of times, rate and count.
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Visits {
@@ -71,6 +76,8 @@ pub struct Visits {
     pub jitter: f64,
     /// A visit at 0, and then so many per unit of time, at random.
     pub rate: Option<f64>,
+    /// The least and the greatest number of visits. They fall at random within the subject's follow-up.
+    pub count: Option<(usize, usize)>,
     /// Whether scheduled visits go on after the survival time. Default "drop".
     pub after_event: Option<super::AfterEvent>,
 }

@@ -13,7 +13,7 @@ use nalgebra::{DMatrix, DVector};
 /// One value of every parameter, on the engine's scale.
 pub struct Point {
     pub mixed: Option<Parameters>,
-    /// γ, log λ and α.
+    /// γ, the baseline and α.
     pub hazard: Vec<f64>,
 }
 
@@ -24,15 +24,7 @@ impl Model<'_> {
 
     pub(super) fn point(&self, coordinates: &[f64]) -> Point {
         let layout = self.layout();
-        let mixed = self.mixed.map(|mixed| {
-            let mut factor = DMatrix::zeros(mixed.random, mixed.random);
-            triangle_pairs(mixed.random)
-                .zip(&coordinates[mixed.covariance_start()..])
-                .for_each(|(pair, &value)| factor[pair] = value);
-            let log_sigmas = &coordinates[mixed.fixed..mixed.covariance_start()];
-            let precision = log_sigmas.iter().map(|log_sigma| (-2.0 * log_sigma).exp()).collect();
-            Parameters { beta: DVector::from_column_slice(&coordinates[..mixed.fixed]), precision, factor }
-        });
+        let mixed = self.mixed.map(|mixed| mixed.parameters(coordinates));
         let mut hazard = coordinates[layout.mixed.end..].to_vec();
         if let Some(mixed) = mixed.as_ref().filter(|_| self.holds_frailties()) {
             let alpha = mixed
@@ -44,12 +36,8 @@ impl Model<'_> {
     }
 
     pub(super) fn coordinates(&self, point: &Point) -> Vec<f64> {
-        let mut coordinates = Vec::new();
-        if let Some(mixed) = &point.mixed {
-            coordinates.extend(&mixed.beta);
-            coordinates.extend(mixed.precision.iter().map(|precision| -0.5 * precision.ln()));
-            coordinates.extend(triangle_pairs(mixed.factor.nrows()).map(|pair| mixed.factor[pair]));
-        }
+        let mut coordinates =
+            self.mixed.zip(point.mixed.as_ref()).map_or_else(Vec::new, |(mixed, at)| mixed.coordinates(at));
         coordinates.extend(&point.hazard);
         if let Some(mixed) = point.mixed.as_ref().filter(|_| self.holds_frailties()) {
             let links = &mut coordinates[self.layout().links];
@@ -118,7 +106,7 @@ fn factor_terms(
     jacobian: &mut DMatrix<f64>,
     bend: &mut DMatrix<f64>,
 ) {
-    let elements = (mixed.covariance_start()..).zip(triangle_pairs(mixed.random));
+    let elements = mixed.covariance_places();
     let mut slope = DMatrix::<f64>::zeros(mixed.random, mixed.random);
     for (place, (i, j)) in elements.clone() {
         slope[(i, j)] += gradient[place];

@@ -1,33 +1,56 @@
 //! One batch of subjects: from the law of b to the law of u, and the chain rule back.
 
+use super::Layout;
 use super::chart::Point;
-use super::{Layout, Model};
+use super::likelihood::Likelihood;
+use super::profile::Weights;
+use super::rule::{Method, Prepared};
 use crate::hazard::{Hazard, Source, TimeGrid};
-use crate::integrate::{Centred, Integral, Normal, ProportionalHazards};
-use crate::math::{Lanes, Matrix, Tally, Workspace, sum, triangle, triangle_pairs};
-use crate::mixed::{Posterior, Tangents, Tilt};
+use crate::integrate::{Integral, Normal, Predictor};
+use crate::math::{LANES, Lanes, Matrix, Tally, Workspace, sum, triangle};
+use crate::mixed::{Posterior, Tilt};
+use smallvec::SmallVec;
 
 /// What the links make of one batch's random effects.
 pub struct Coupling<'w> {
-    hazard: Hazard<'w>,
-    layout: Layout,
+    pub(super) hazard: Hazard<'w>,
+    method: Method,
+    pub(super) layout: Layout,
     point: &'w Point,
-    batch: usize,
-    law: Option<&'w Posterior<'w>>,
+    weights: Option<&'w Weights<'w>>,
+    pub(super) batch: usize,
+    pub(super) law: Option<&'w Posterior<'w>>,
     /// The mean coefficient of each element of the path: a column for each link, and their sum
     /// weighted by α.
-    by_link: Matrix<'w>,
-    mean: &'w [Lanes],
+    pub(super) by_link: Matrix<'w>,
+    pub(super) mean: &'w [Lanes],
     /// A in u = Ab + constant, and the covariance of u.
-    loading: Matrix<'w>,
+    pub(super) loading: Matrix<'w>,
     pub covariance: Matrix<'w>,
+}
+
+/// The integral's gradient in the mean of every element of the path and in the covariance of u,
+/// and the second of those times A.
+pub struct Slopes<'w> {
+    pub mean: &'w [Lanes],
+    pub covariance: Matrix<'w>,
+    pub pulled: Matrix<'w>,
+}
+
+/// One of the integral's own parameters that is a parameter of the model, for the subjects of a stratum.
+#[derive(Clone, Copy)]
+pub(super) struct Direct {
+    pub score: usize,
+    pub place: usize,
+    pub stratum: usize,
+    pub members: Lanes,
 }
 
 impl<'w> Coupling<'w> {
     pub fn new(
-        model: &Model<'w>,
+        likelihood: &Likelihood<'_>,
         hazard: Hazard<'w>,
-        point: &'w Point,
+        (point, weights): (&'w Point, Option<&'w Weights<'w>>),
         law: Option<&'w Posterior<'w>>,
         batch: usize,
         w: &'w Workspace,
@@ -35,7 +58,7 @@ impl<'w> Coupling<'w> {
         w.run(
             #[inline(always)]
             || {
-                let (layout, links) = (model.layout(), hazard.links);
+                let (layout, method, links) = (likelihood.model.layout(), likelihood.method, hazard.links);
                 let (d, width) = (links.latent, links.path.width());
                 let (beta, effects) = (
                     point.mixed.as_ref().map_or(&[][..], |at| at.beta.as_slice()),
@@ -45,7 +68,7 @@ impl<'w> Coupling<'w> {
                 let (mut by_link, mut loading) = (w.zeros(width, alpha.len()), w.zeros(d, effects.len()));
                 for (l, link) in links.terms.iter().enumerate() {
                     for load in &link.loads {
-                        let weight = Lanes::splat(load.weight);
+                        let weight = links.weight(load, batch);
                         by_link[(load.element, l)] += match load.source {
                             Source::One => weight,
                             Source::Fixed(j) => weight * beta[j],
@@ -61,214 +84,112 @@ impl<'w> Coupling<'w> {
                     || w.zeros(0, 0),
                     |law| loading.times(&law.covariance, w).times_transpose(&loading, w),
                 );
-                Self { hazard, layout, point, batch, law, by_link, mean, loading, covariance }
+                Self { hazard, method, layout, point, weights, batch, law, by_link, mean, loading, covariance }
             },
         )
     }
 
-    fn parameters(&self, places: &std::ops::Range<usize>) -> &'w [f64] {
+    pub(super) fn parameters(&self, places: &std::ops::Range<usize>) -> &'w [f64] {
         &self.point.hazard[places.start - self.layout.mixed.end..places.end - self.layout.mixed.end]
     }
 
-    pub fn centre<'g>(&self, grid: &'g TimeGrid, w: &'g Workspace) -> Centred<'g, ProportionalHazards<'g>> {
-        let (gamma, covariates) =
-            (self.parameters(&self.layout.covariates), self.hazard.outcomes.covariates(self.batch));
-        let offset = sum(gamma.len(), |j| covariates[j] * gamma[j]);
-        let (latent, known) = self.mean.split_at(self.hazard.links.latent);
-        let integrand = ProportionalHazards::new(grid, self.parameters(&self.layout.baseline), offset, known, w);
-        Centred::new(integrand, &Normal { mean: latent, covariance: &self.covariance }, w)
+    fn stratum(&self, lane: usize) -> usize {
+        self.hazard.outcomes.stratum(self.batch * LANES + lane)
     }
 
-    /// Adds the integral's derivatives, all but those that the mixed model adds for the tilt that
-    /// this returns.
-    pub fn add_derivatives(
+    pub fn prepare<'g>(&self, grid: &'g TimeGrid, w: &'g Workspace) -> Prepared<'g> {
+        let (baseline, own) = (self.hazard.baseline, self.parameters(&self.layout.baseline));
+        let (gamma, covariates) =
+            (self.parameters(&self.layout.covariates), self.hazard.outcomes.covariates(self.batch));
+        let (offset, size) = (sum(gamma.len(), |j| covariates[j] * gamma[j]), baseline.size());
+        let coefficient = |j: usize| match baseline.fixed_coefficient() {
+            _ if j < size => Lanes::from_fn(|lane| own[self.stratum(lane) * size + j]),
+            fixed => Lanes::splat(fixed.unwrap_or(0.0)),
+        };
+        let levels = w.vector(grid.pieces.len(), |piece| offset + coefficient(piece));
+        let ((latent, known), curves) = (self.mean.split_at(self.hazard.links.latent), baseline.curves());
+        let known = w.vector(curves + known.len(), |j| if j < curves { coefficient(1 + j) } else { known[j - curves] });
+        let weights =
+            self.weights.map_or(&grid.weights[..], |weights| weights.of_batch(self.batch, grid.weights.len(), w));
+        let (predictor, normal) =
+            (Predictor::new(grid, weights, levels, known, w), Normal { mean: latent, covariance: &self.covariance });
+        Prepared::new((baseline.law, self.method), predictor, coefficient(1), &normal, self.batch, w)
+    }
+
+    /// How many of the integral's own parameters belong to the baseline.
+    #[inline(always)]
+    pub(super) fn baseline_scores(&self, grid: &TimeGrid) -> usize {
+        grid.pieces.len() + self.hazard.baseline.shapes()
+    }
+
+    /// In order of stratum and then of score. A Cox baseline and a fixed shape have none.
+    pub(super) fn direct(&self, grid: &TimeGrid) -> SmallVec<[Direct; 16]> {
+        let (size, mut direct) = (self.hazard.baseline.size(), SmallVec::new());
+        for stratum in (0..LANES)
+            .filter(|&lane| (0..lane).all(|other| self.stratum(other) != self.stratum(lane)))
+            .map(|lane| self.stratum(lane))
+        {
+            let members = Lanes::from_fn(|lane| f64::from(self.stratum(lane) == stratum));
+            let place = self.layout.baseline.start + stratum * size;
+            direct.extend((0..self.baseline_scores(grid).min(size)).map(|score| Direct {
+                score,
+                place: place + score,
+                stratum,
+                members,
+            }));
+        }
+        direct
+    }
+
+    /// Adds the integral's gradient, but for what the mixed model adds for the tilt.
+    pub fn add_gradient(
         &self,
-        integral: &Integral<'w>,
-        tangents: Option<&Tangents<'w>>,
+        integral: &Integral<'_>,
+        grid: &TimeGrid,
         tally: &mut Tally,
         w: &'w Workspace,
-    ) -> Tilt<'w> {
+    ) -> Slopes<'w> {
         w.run(
             #[inline(always)]
             || {
-                let d = self.hazard.links.latent;
-                let pieces = integral.gradient.len() - self.mean.len() - triangle(d);
-                let jacobian = self.jacobian(&integral.whitener, tangents, w);
-                self.add_first_order_terms(integral, pieces, &jacobian, tally, w);
-
-                // The gradient in the mean of every element of the path, and in the covariance of u.
-                let (known, statistics) = integral.gradient[pieces..].split_at(self.mean.len() - d);
-                let in_latent = integral.whitener.apply_transpose(&statistics[..d], w);
-                let in_mean = w.vector(self.mean.len(), |i| if i < d { in_latent[i] } else { known[i - d] });
+                let (links, gradient, whitener) = (self.hazard.links, integral.gradient, &integral.whitener);
+                let (d, alpha) = (links.latent, self.parameters(&self.layout.links));
+                let (known, statistics) = gradient[self.baseline_scores(grid)..].split_at(self.mean.len() - d);
+                let in_latent = whitener.apply_transpose(&statistics[..d], w);
+                let mean = w.vector(self.mean.len(), |i| if i < d { in_latent[i] } else { known[i - d] });
                 let whitened = w.matrix(d, d, |i, j| statistics[d + triangle(i.max(j)) + i.min(j)] * 0.5);
-                let in_covariance = integral.whitener.transpose_times(&whitened.times(&integral.whitener, w), w);
-                let pulled = in_covariance.times(&self.loading, w);
-                if let Some((law, tangents)) = self.law.zip(tangents) {
-                    self.add_link_curvature(law, tangents, in_mean, (&in_covariance, &pulled), tally, w);
+                let covariance = whitener.transpose_times(&whitened.times(whitener, w), w);
+                let pulled = covariance.times(&self.loading, w);
+
+                for direct in self.direct(grid) {
+                    tally.gradient[direct.place] += gradient[direct.score] * direct.members;
                 }
-                Tilt {
-                    mean: self.loading.apply_transpose(in_latent, w),
-                    covariance: self.loading.transpose_times(&pulled, w),
+                // γ′z shifts every level.
+                let in_level = sum(grid.pieces.len(), |piece| gradient[piece]);
+                for (j, &z) in self.layout.covariates.clone().zip(self.hazard.outcomes.covariates(self.batch)) {
+                    tally.gradient[j] += z * in_level;
                 }
+                let spread = self.law.map_or_else(|| w.zeros(0, 0), |law| pulled.times(&law.covariance, w));
+                for (l, (place, link)) in self.layout.links.clone().zip(&links.terms).enumerate() {
+                    tally.gradient[place] += sum(mean.len(), |element| mean[element] * self.by_link[(element, l)]);
+                    for load in &link.loads {
+                        let weight = links.weight(load, self.batch);
+                        match load.source {
+                            Source::One => {}
+                            Source::Fixed(j) => tally.gradient[j] += mean[load.element] * weight * alpha[l],
+                            Source::Random(r) => tally.gradient[place] += spread[(load.element, r)] * weight * 2.0,
+                        }
+                    }
+                }
+                Slopes { mean, covariance, pulled }
             },
         )
     }
 
-    /// The derivative of the known coefficients and of the whitened law of u, with a column for
-    /// each parameter of the mixed model and then each link.
-    #[inline(always)]
-    fn jacobian(&self, whitener: &Matrix<'_>, tangents: Option<&Tangents<'_>>, w: &'w Workspace) -> Matrix<'w> {
-        let (d, mixed) = (self.hazard.links.latent, self.layout.mixed.len());
-        let (known, alpha) = (self.mean.len() - d, self.parameters(&self.layout.links));
-        let mut jacobian = w.zeros(known + d + triangle(d), mixed + alpha.len());
-        let mut add_to_mean = |element: usize, column: usize, change: Lanes| {
-            if element < d {
-                (0..d).for_each(|i| jacobian[(known + i, column)] += whitener[(i, element)] * change);
-            } else {
-                jacobian[(element - d, column)] += change;
-            }
-        };
-        for (l, link) in self.hazard.links.terms.iter().enumerate() {
-            for element in 0..self.mean.len() {
-                add_to_mean(element, mixed + l, self.by_link[(element, l)]);
-            }
-            for load in &link.loads {
-                if let Source::Fixed(j) = load.source {
-                    add_to_mean(load.element, j, Lanes::splat(load.weight * alpha[l]));
-                }
-            }
-        }
-        let Some((law, tangents)) = self.law.zip(tangents) else { return jacobian };
-
-        let (q, loading) = (law.mean.len(), whitener.times(&self.loading, w));
-        let halved = |i: usize, j: usize| if i == j { 0.5 } else { 1.0 };
-        let mut pairs = w.zeros(triangle(d), q * q);
-        for (row, (i, j)) in triangle_pairs(d).enumerate() {
-            for r in 0..q {
-                (0..q).for_each(|c| pairs[(row, r * q + c)] = loading[(i, r)] * loading[(j, c)] * halved(i, j));
-            }
-        }
-        let (of_mean, of_covariance) = (loading.times(&tangents.mean, w), pairs.times(&tangents.covariance, w));
-        for i in 0..d {
-            jacobian.row_mut(known + i).iter_mut().zip(of_mean.row(i)).for_each(|(total, &part)| *total += part);
-        }
-        let spread = loading.times(&law.covariance, w);
-        for (row, (i, j)) in triangle_pairs(d).enumerate() {
-            let target = jacobian.row_mut(known + d + row);
-            target[mixed - of_covariance.columns..mixed].copy_from_slice(of_covariance.row(row));
-            for (l, link) in self.hazard.links.terms.iter().enumerate() {
-                for load in &link.loads {
-                    if let Source::Random(r) = load.source {
-                        let change =
-                            whitener[(i, load.element)] * spread[(j, r)] + whitener[(j, load.element)] * spread[(i, r)];
-                        target[mixed + l] += change * (load.weight * halved(i, j));
-                    }
-                }
-            }
-        }
-        jacobian
-    }
-
-    /// J′g and J′HJ. The log rates are parameters themselves, and γ′z shifts them all.
-    #[inline(always)]
-    fn add_first_order_terms(
-        &self,
-        integral: &Integral<'_>,
-        pieces: usize,
-        jacobian: &Matrix<'_>,
-        tally: &mut Tally,
-        w: &Workspace,
-    ) {
-        let (layout, rest, mixed) = (&self.layout, jacobian.rows, self.layout.mixed.len());
-        let (gradient, hessian) = (integral.gradient, &integral.hessian);
-        let place = |column: usize| if column < mixed { column } else { layout.links.start + column - mixed };
-        let covariates = self.hazard.outcomes.covariates(self.batch);
-
-        let bent = w.matrix(hessian.rows, rest, |i, j| hessian[(i, pieces + j)]).times(jacobian, w);
-        let slopes = jacobian.apply_transpose(&gradient[pieces..], w);
-        // The survival term's slope in the mixed model's parameters is the tilt's, but for the
-        // direct way from β to the path's coefficients.
-        for (link, &slope) in layout.links.clone().zip(&slopes[mixed..]) {
-            tally.gradient[link] += slope;
-        }
-        for column in 0..jacobian.columns {
-            for other in 0..=column {
-                *tally.at(place(column), place(other)) +=
-                    sum(rest, |k| jacobian[(k, column)] * bent[(pieces + k, other)]);
-            }
-            let shift = sum(pieces, |piece| bent[(piece, column)]);
-            for piece in 0..pieces {
-                *tally.at(layout.baseline.start + piece, place(column)) += bent[(piece, column)];
-            }
-            for (j, &z) in layout.covariates.clone().zip(covariates) {
-                *tally.at(j, place(column)) += z * shift;
-            }
-        }
-
-        let shifts = w.vector(pieces, |piece| sum(pieces, |other| hessian[(piece, other)]));
-        for (piece, place) in (0..pieces).zip(layout.baseline.clone()) {
-            tally.gradient[place] += gradient[piece];
-            for other in 0..=piece {
-                *tally.at(place, layout.baseline.start + other) += hessian[(piece, other)];
-            }
-            for (j, &z) in layout.covariates.clone().zip(covariates) {
-                *tally.at(j, place) += z * shifts[piece];
-            }
-        }
-        let (slope, curvature) = (sum(pieces, |piece| gradient[piece]), sum(pieces, |piece| shifts[piece]));
-        for (j, &z) in layout.covariates.clone().zip(covariates) {
-            tally.gradient[j] += z * slope;
-            for (other, &other_z) in (layout.covariates.start..=j).zip(covariates) {
-                *tally.at(j, other) += z * other_z * curvature;
-            }
-        }
-    }
-
-    /// The terms that come from α multiplying β, m and S, with β's direct slope.
-    #[inline(always)]
-    fn add_link_curvature(
-        &self,
-        law: &Posterior<'_>,
-        tangents: &Tangents<'_>,
-        in_mean: &[Lanes],
-        (in_covariance, pulled): (&Matrix<'_>, &Matrix<'_>),
-        tally: &mut Tally,
-        w: &Workspace,
-    ) {
-        let (q, terms, alpha) = (law.mean.len(), &self.hazard.links.terms, self.parameters(&self.layout.links));
-        let first_variance = self.layout.mixed.len() - tangents.covariance.columns;
-        for (l, (place, link)) in self.layout.links.clone().zip(terms).enumerate() {
-            let (of_mean, of_covariance) = (w.vector(q, |_| Lanes::ZERO), w.vector(q * q, |_| Lanes::ZERO));
-            for load in &link.loads {
-                let slope = in_mean[load.element] * load.weight;
-                match load.source {
-                    Source::One => {}
-                    Source::Fixed(j) => {
-                        tally.gradient[j] += slope * alpha[l];
-                        *tally.at(place, j) += slope;
-                    }
-                    Source::Random(r) => {
-                        of_mean[r] += slope;
-                        (0..q)
-                            .for_each(|c| of_covariance[r * q + c] += pulled[(load.element, c)] * (2.0 * load.weight));
-                        for (other_place, other) in self.layout.links.clone().zip(&terms[..=l]) {
-                            for second in &other.loads {
-                                if let Source::Random(c) = second.source {
-                                    let product =
-                                        in_covariance[(load.element, second.element)] * law.covariance[(r, c)];
-                                    *tally.at(place, other_place) += product * (2.0 * load.weight * second.weight);
-                                }
-                            }
-                        }
-                    }
-                }
-            }
-            for (j, &term) in tangents.mean.apply_transpose(of_mean, w).iter().enumerate() {
-                *tally.at(place, j) += term;
-            }
-            for (j, &term) in tangents.covariance.apply_transpose(of_covariance, w).iter().enumerate() {
-                *tally.at(place, first_variance + j) += term;
-            }
+    pub fn tilt(&self, slopes: &Slopes<'_>, w: &'w Workspace) -> Tilt<'w> {
+        Tilt {
+            mean: self.loading.apply_transpose(&slopes.mean[..self.hazard.links.latent], w),
+            covariance: self.loading.transpose_times(&slopes.pulled, w),
         }
     }
 }

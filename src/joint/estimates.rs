@@ -17,6 +17,16 @@ pub struct Estimates {
     pub covariance: DMatrix<f64>,
     /// Of the negative log-likelihood.
     pub gradient: DVector<f64>,
+    /// A Cox baseline.
+    pub jumps: Option<FittedJumps>,
+}
+
+/// The log of each jump for a subject whose covariates and links are 0, and its derivative in the
+/// parameters, a column for each jump.
+#[derive(Clone, Debug)]
+pub struct FittedJumps {
+    pub logs: DVector<f64>,
+    pub slopes: DMatrix<f64>,
 }
 
 impl Model<'_> {
@@ -28,13 +38,21 @@ impl Model<'_> {
             }
             names.extend(mixed.blocks.iter().map(|block| Name::new(Part::Covariance, Some(&block.marker), "sigma")));
             names.extend(
-                triangle_pairs(mixed.random).map(|(i, j)| Name::new(Part::Covariance, None, format!("omega_{i}_{j}"))),
+                triangle_pairs(mixed.free.len())
+                    .map(|(i, j)| Name::new(Part::Covariance, None, format!("omega_{i}_{j}"))),
             );
+            for marker in mixed.processes.iter().map(|process| &mixed.blocks[process.block].marker) {
+                names.extend(["process_sd", "process_rho"].map(|term| Name::new(Part::Covariance, Some(marker), term)));
+            }
         }
         if let Some(hazard) = self.hazard {
             names.extend(hazard.outcomes.terms.iter().map(|term| Name::new(Part::Survival, None, term)));
             names.extend(
-                (1..=hazard.baseline.pieces()).map(|j| Name::new(Part::Baseline, None, format!("log_lambda_{j}"))),
+                hazard
+                    .baseline
+                    .terms(&hazard.outcomes.stratum_names)
+                    .iter()
+                    .map(|term| Name::new(Part::Baseline, None, term)),
             );
             names.extend(hazard.links.terms.iter().map(|link| link.name.clone()));
         }
@@ -59,38 +77,63 @@ impl Model<'_> {
                 slopes[(place, place)] = values[place];
             }
             let omega = at.covariance();
-            for (place, (i, j)) in (mixed.covariance_start()..).zip(triangle_pairs(mixed.random)) {
+            for (place, (i, j)) in mixed.covariance_places() {
                 slopes[(place, place)] = mixed.random_units[i] * mixed.random_units[j];
                 values[place] = omega[(i, j)] * slopes[(place, place)];
             }
+            for ((place, process), &[sd, kappa]) in
+                (mixed.process_start()..).step_by(2).zip(&mixed.processes).zip(&at.processes)
+            {
+                let unit = mixed.random_units[process.first];
+                (values[place], slopes[(place, place)]) = (sd.abs() * unit, unit.copysign(sd));
+                (values[place + 1], slopes[(place + 1, place + 1)]) = process.correlation(kappa);
+            }
         }
         if let Some(hazard) = self.hazard {
-            let engine = |place: usize| point.hazard[place - layout.mixed.end];
-            // What the engine's log rates have absorbed, and its derivative.
-            let (mut shift, mut shift_slopes) = (hazard.outcomes.horizon.ln(), DVector::<f64>::zeros(size));
-            let covariates = hazard.outcomes.scales.iter().map(|scale| (scale.spread, scale.centre));
-            let links = hazard.links.terms.iter().map(|link| (link.unit, link.absorbed.at(beta)));
-            for (place, (unit, absorbed)) in
-                layout.covariates.clone().zip(covariates).chain(layout.links.clone().zip(links))
-            {
-                (values[place], slopes[(place, place)]) = (engine(place) / unit, 1.0 / unit);
-                shift += values[place] * absorbed;
-                shift_slopes[place] = absorbed / unit;
+            let (baseline, (shift, shift_slopes)) = (hazard.baseline, self.absorbed(point));
+            for (place, unit, _) in self.coefficients(beta) {
+                slopes[(place, place)] = baseline.sign() / unit;
+                values[place] = point.hazard[place - layout.mixed.end] * slopes[(place, place)];
             }
-            for (place, link) in layout.links.clone().zip(&hazard.links.terms) {
-                link.absorbed.slopes.iter().for_each(|&(j, slope)| shift_slopes[j] += values[place] * slope);
-            }
-            for place in layout.baseline.clone() {
-                values[place] = engine(place) - shift;
-                slopes.set_row(place, &-shift_slopes.transpose());
-                slopes[(place, place)] = 1.0;
+            for start in layout.baseline.clone().step_by(baseline.size().max(1)) {
+                let mut engine = point.hazard[start - layout.mixed.end..][..baseline.size()].to_vec();
+                engine[..baseline.pieces()].iter_mut().for_each(|level| *level -= shift);
+                let (own, own_slopes) = baseline.to_user(&engine);
+                let through_shift = own_slopes.columns(0, baseline.pieces()).column_sum() * -shift_slopes.transpose();
+                values.rows_mut(start, own.len()).copy_from(&own);
+                slopes.rows_mut(start, own.len()).copy_from(&through_shift);
+                slopes.view_mut((start, start), own_slopes.shape()).copy_from(&own_slopes);
             }
         }
         (values, slopes)
     }
 
+    /// The place of each covariate and link, its unit, and the constant that was taken out of it.
+    fn coefficients(&self, beta: &[f64]) -> Vec<(usize, f64, f64)> {
+        let (layout, Some(hazard)) = (self.layout(), self.hazard) else { return Vec::new() };
+        let covariates = hazard.outcomes.scales.iter().map(|scale| (scale.spread, scale.centre));
+        let links = hazard.links.terms.iter().map(|link| (link.unit, link.absorbed.at(beta)));
+        let places = layout.covariates.chain(layout.links);
+        places.zip(covariates.chain(links)).map(|(place, (unit, constant))| (place, unit, constant)).collect()
+    }
+
+    /// What the engine's levels have absorbed, and its derivative.
+    fn absorbed(&self, point: &Point) -> (f64, DVector<f64>) {
+        let (layout, beta) = (self.layout(), point.mixed.as_ref().map_or(&[][..], |at| at.beta.as_slice()));
+        let engine = |place: usize| point.hazard[place - layout.mixed.end];
+        let (mut shift, mut slopes) = (0.0, DVector::<f64>::zeros(layout.links.end));
+        for (place, unit, constant) in self.coefficients(beta) {
+            slopes[place] = constant / unit;
+            shift += engine(place) * slopes[place];
+        }
+        for (place, link) in layout.links.clone().zip(self.hazard.iter().flat_map(|hazard| &hazard.links.terms)) {
+            link.absorbed.slopes.iter().for_each(|&(j, slope)| slopes[j] += engine(place) / link.unit * slope);
+        }
+        (shift, slopes)
+    }
+
     /// The point that the user's parameters stand for, unless a σ is not positive or Ω is not
-    /// positive semidefinite.
+    /// positive semidefinite. It serves the piecewise baseline alone.
     pub fn point_from_user(self, values: &[f64]) -> Option<Point> {
         let layout = self.layout();
         let mut point = Point { mixed: None, hazard: values[layout.mixed.end..].to_vec() };
@@ -111,7 +154,8 @@ impl Model<'_> {
             for ((i, j), value) in triangle_pairs(mixed.random).zip(&values[mixed.covariance_start()..]) {
                 omega[(i, j)] += value / (mixed.random_units[i] * mixed.random_units[j]);
             }
-            point.mixed = Some(Parameters { beta, precision, factor: omega.cholesky()?.unpack() });
+            point.mixed =
+                Some(Parameters { beta, precision, factor: omega.cholesky()?.unpack(), processes: Vec::new() });
         }
         if let Some(hazard) = self.hazard {
             let units = hazard
@@ -135,8 +179,17 @@ impl Model<'_> {
     pub(super) fn estimates(&self, point: &Point, top: &Evaluation, covariance: &DMatrix<f64>) -> Estimates {
         let (values, slopes) = self.to_user(point);
         let chain = &slopes * &top.jacobian;
-        let gradient =
-            slopes.transpose().lu().solve(&-&top.natural_gradient).unwrap_or_else(|| values.map(|_| f64::NAN));
-        Estimates { names: self.names(), covariance: &chain * covariance * chain.transpose(), values, gradient }
+        // It takes a derivative in the natural parameters to one in the user's.
+        let back = slopes.transpose().lu();
+        let gradient = back.solve(&-&top.natural_gradient).unwrap_or_else(|| values.map(|_| f64::NAN));
+        let jumps = top.jumps.as_ref().and_then(|(logs, slopes)| {
+            let (shift, shift_slopes) = self.absorbed(point);
+            let slopes = slopes.map_with_location(|row, _, slope| slope - shift_slopes[row]);
+            Some(FittedJumps {
+                logs: logs.add_scalar(-shift),
+                slopes: if slopes.is_empty() { slopes } else { back.solve(&slopes)? },
+            })
+        });
+        Estimates { names: self.names(), covariance: &chain * covariance * chain.transpose(), values, gradient, jumps }
     }
 }

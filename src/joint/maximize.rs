@@ -2,8 +2,10 @@
 
 use super::chart::Point;
 use super::likelihood::{Engine, Evaluation, Likelihood};
-use super::{Estimates, Model};
+use super::profile::Anchor;
+use super::{Estimates, Method, Model};
 use crate::job::{Optimizer, Technique};
+use crate::mixed::Measurements;
 use crate::optimize::{self, Limits, Stop, Summit};
 use crate::parameter::Name;
 use nalgebra::{DMatrix, DVector};
@@ -29,6 +31,8 @@ pub struct Maximum {
     pub decrement: f64,
     /// The mean variance of the first element of u, given the measurements.
     pub unexplained: f64,
+    /// Of a Cox baseline, on the engine's scale.
+    pub log_jumps: Option<DVector<f64>>,
 }
 
 /// Why there is no maximum to report.
@@ -57,11 +61,49 @@ pub fn approach(model: Model<'_>, start: &[f64], engine: Engine) -> Vec<f64> {
         noise: 0.0,
         radius: (model.subjects() as f64).sqrt(),
     };
-    optimize::newton(&Likelihood::new(model, engine, 0), start, limits).point
+    optimize::newton(&Likelihood::new(model, engine, &Optimizer::default()), start, limits).point
+}
+
+/// Standard errors from the spread of the subjects' scores, as in joineRML, if there are enough
+/// subjects for that. Source: Hickey et al. (2018), equation (9).
+pub fn empirical_errors(
+    model: Model<'_>,
+    maximum: &Maximum,
+    markers: &[Measurements<'_>],
+    options: &Optimizer,
+    engine: Engine,
+) -> Option<DVector<f64>> {
+    let (mut likelihood, at) = (Likelihood::new(model, engine, options), model.coordinates(&maximum.point));
+    if let Some((profile, log_jumps)) = likelihood.profile.as_ref().zip(maximum.log_jumps.clone()) {
+        profile.offer(Anchor {
+            coordinates: Vec::new(),
+            value: 0.0,
+            slopes: DMatrix::zeros(0, log_jumps.len()),
+            log_jumps,
+        });
+    }
+    likelihood.refine(&at, 10.0 * INTEGRATION_TOLERANCE);
+    let mut scores = likelihood.scores(&at);
+    if let Some((mixed, at)) = model.mixed.zip(maximum.point.mixed.as_ref()) {
+        scores
+            .rows_mut(0, mixed.covariance_start())
+            .zip_apply(&mixed.pooled_scores(markers, at), |score, pooled| *score += pooled);
+    }
+    let total = scores.column_sum();
+    let information = &scores * scores.transpose() - &total * total.transpose() / scores.ncols() as f64;
+    let covariance = determined_inverse(&information).filter(|_| scores.ncols() > scores.nrows())?;
+    let (_, slopes) = model.to_user(&maximum.point);
+    Some((&slopes * covariance).component_mul(&slopes).column_sum().map(f64::sqrt))
+}
+
+/// A variance inflation of 10¹⁰ means that only rounding kept the information positive.
+fn determined_inverse(information: &DMatrix<f64>) -> Option<DMatrix<f64>> {
+    let inverse = information.clone().cholesky()?.inverse();
+    inverse.diagonal().iter().zip(&information.diagonal()).all(|(a, b)| a * b < 1e10).then_some(inverse)
 }
 
 pub fn maximize(model: Model<'_>, start: &Point, options: &Optimizer, engine: Engine) -> Result<Maximum, Failure> {
-    let mut likelihood = Likelihood::new(model, engine, options.least_points);
+    let mut likelihood = Likelihood::new(model, engine, options);
     let subjects = model.subjects() as f64;
     let tolerance = INTEGRATION_TOLERANCE * (subjects / 1000.0).max(1.0);
     let integrates = model.latent() > 0;
@@ -97,7 +139,8 @@ pub fn maximize(model: Model<'_>, start: &Point, options: &Optimizer, engine: En
     }
 
     // Nodes on a single axis cost little, and there a frailty needs them for its standard errors too.
-    let first_aim = if model.latent() == 1 { 0.02 * tolerance } else { tolerance };
+    let first_aim =
+        if model.latent() == 1 && likelihood.method == Method::GaussHermite { 0.02 * tolerance } else { tolerance };
     let mut aim = first_aim;
     if !is_exact {
         likelihood.refine(&coordinates, aim);
@@ -159,11 +202,7 @@ fn accept(
 ) -> Result<Maximum, Failure> {
     let top = &summit.top;
     let information = &top.expansion.information;
-    // A variance inflation of 10¹⁰ means that only rounding kept the information positive.
-    let is_determined =
-        |covariance: &DMatrix<f64>| covariance.diagonal().component_mul(&information.diagonal()).max() < 1e10;
-    let covariance = information.clone().cholesky().map(|factor| factor.inverse()).filter(is_determined);
-    let covariance = covariance.ok_or_else(|| Failure::NoPeak(weakest(&model, information)))?;
+    let covariance = determined_inverse(information).ok_or_else(|| Failure::NoPeak(weakest(&model, information)))?;
     let point = model.point(&summit.point);
     Ok(Maximum {
         estimates: model.estimates(&point, top, &covariance),
@@ -175,6 +214,7 @@ fn accept(
         iterations,
         decrement: top.expansion.gradient.dot(&(&covariance * &top.expansion.gradient)),
         unexplained: top.unexplained,
+        log_jumps: top.jumps.as_ref().map(|(logs, _)| logs.clone()),
     })
 }
 

@@ -5,17 +5,23 @@
 
 mod chart;
 mod coupling;
+mod curvature;
 mod estimates;
 mod likelihood;
 mod maximize;
+mod profile;
 mod refine;
+mod rule;
 #[cfg(test)]
 mod tests;
+#[cfg(test)]
+mod tests_of_parts;
 
 pub use chart::Point;
-pub use estimates::Estimates;
+pub use estimates::{Estimates, FittedJumps};
 pub use likelihood::Engine;
-pub use maximize::{Failure, Maximum, approach, maximize};
+pub use maximize::{Failure, Maximum, approach, empirical_errors, maximize};
+pub use rule::Method;
 
 #[cfg(feature = "internals")]
 pub use refine::probe;
@@ -50,14 +56,18 @@ impl Model<'_> {
     }
 
     /// The dimension of the integral.
-    fn latent(&self) -> usize {
+    pub fn latent(&self) -> usize {
         self.hazard.map_or(0, |hazard| hazard.links.latent)
+    }
+
+    fn has_process(&self) -> bool {
+        self.mixed.is_some_and(|mixed| !mixed.processes.is_empty())
     }
 
     pub fn layout(&self) -> Layout {
         let first = self.mixed.map_or(0, Mixed::parameter_count);
         let (covariates, pieces, all) = self.hazard.map_or((0, 0, 0), |hazard| {
-            (hazard.outcomes.terms.len(), hazard.baseline.pieces(), hazard.parameter_count())
+            (hazard.outcomes.terms.len(), hazard.baseline_count(), hazard.parameter_count())
         });
         let (second, third) = (first + covariates, first + covariates + pieces);
         Layout { mixed: 0..first, covariates: first..second, baseline: second..third, links: third..first + all }

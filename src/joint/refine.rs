@@ -2,98 +2,81 @@
 
 use super::coupling::Coupling;
 use super::likelihood::Likelihood;
-use crate::hazard::{Hazard, MAX_TIME_LEVEL, TimeGrid};
-use crate::integrate::{LADDER, MAX_DIMENSION};
+use super::profile::Weights;
+use super::rule::Resolution;
+use crate::hazard::{Hazard, JumpRule, MAX_TIME_LEVEL, TimeGrid};
 use crate::math::{LANES, Lanes, Workspace};
-use smallvec::SmallVec;
-
-/// No batch's rule grows past this many nodes.
-const MAX_NODES: usize = 40_000;
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Resolution {
-    /// The rung of the ladder on each axis.
-    rungs: [usize; MAX_DIMENSION],
-    time: u8,
-}
-
-impl Resolution {
-    pub fn points(&self, dimension: usize) -> SmallVec<[usize; MAX_DIMENSION]> {
-        self.rungs[..dimension].iter().map(|&rung| LADDER[rung]).collect()
-    }
-
-    /// The last rung is kept for checking the one before it.
-    fn can_raise(&self, axis: usize, dimension: usize) -> bool {
-        self.rungs[axis] + 2 < LADDER.len() && self.points(dimension).iter().product::<usize>() < MAX_NODES
-    }
-}
 
 pub struct Quadrature {
     pub resolution: Resolution,
     pub grid: TimeGrid,
 }
 
-impl Quadrature {
-    pub fn coarse(hazard: &Hazard<'_>, batch: usize, least_points: usize) -> Self {
-        let mut rungs = [LADDER.partition_point(|&points| points < least_points).min(LADDER.len() - 2); MAX_DIMENSION];
-        rungs[0] = rungs[0].max(1);
-        Self { resolution: Resolution { rungs, time: 0 }, grid: TimeGrid::new(hazard, batch, 0) }
-    }
-}
-
+/// With no credit for errors that cancel.
 fn distance(a: Lanes, b: Lanes) -> f64 {
     (a - b).abs().total()
 }
 
 impl Likelihood<'_> {
-    /// The result of `work` for each batch, at one point.
+    /// The result of `work` for each batch, at one point. A Cox baseline's weights come from `rule`.
     fn each_batch<R: Send>(
         &self,
         coordinates: &[f64],
+        rule: Option<&JumpRule>,
         work: impl Fn(&Hazard<'_>, &Coupling<'_>, usize, &Workspace) -> R + Sync,
     ) -> Vec<R> {
         let Some(hazard) = self.model.hazard else { return Vec::new() };
         let point = self.model.point(coordinates);
+        let weights: Option<Weights<'_>> = self
+            .profile
+            .as_ref()
+            .map(|profile| profile.weights(rule.unwrap_or(&profile.rule), &profile.predict(coordinates)));
         let one = |batch: usize| {
             Workspace::with(self.engine.simd, |w| {
                 let law = self.model.mixed.zip(point.mixed.as_ref()).map(|(mixed, at)| mixed.posterior(at, batch, w));
-                work(&hazard, &Coupling::new(&self.model, hazard, &point, law.as_ref(), batch, w), batch, w)
+                work(
+                    &hazard,
+                    &Coupling::new(self, hazard, (&point, weights.as_ref()), law.as_ref(), batch, w),
+                    batch,
+                    w,
+                )
             })
         };
-        self.engine
-            .blocks(self.model.batches(), |batches| batches.map(one).collect::<Vec<_>>())
-            .into_iter()
-            .flatten()
-            .collect()
+        self.engine.each(self.model.batches(), one)
     }
 
     /// Adds nodes, batch by batch and axis by axis, until the next rung would change the subjects'
-    /// log-likelihoods by less than `tolerance` in all, with no credit for errors that cancel.
-    /// Returns whether any rule changed.
+    /// log-likelihoods by less than `tolerance` in all. Returns whether any rule changed.
     pub fn refine(&mut self, coordinates: &[f64], tolerance: f64) -> bool {
-        let d = self.model.latent();
-        let allowed = tolerance * LANES as f64 / self.model.subjects() as f64 / (d as f64).max(1.0);
-        let refined = self.each_batch(coordinates, |hazard, coupling, batch, w| {
+        let mut changed = self.refine_jumps(coordinates, 0.5 * tolerance);
+        let share = LANES as f64 / self.model.subjects() as f64;
+        let refined = self.each_batch(coordinates, None, |hazard, coupling, batch, w| {
             let Quadrature { mut resolution, ref grid } = self.quadrature[batch];
+            let allowed = tolerance * share / resolution.axes.max(1) as f64;
             let mut finer_grid: Option<TimeGrid> = None;
-            let mut centred = coupling.centre(grid, w);
-            let first = centred.value(&resolution.points(d));
+            let mut prepared = coupling.prepare(grid, w);
+            let first = prepared.value(&resolution);
             let mut value = first;
-            while resolution.time < MAX_TIME_LEVEL && !grid.is_exact {
+            while resolution.time < MAX_TIME_LEVEL && !grid.is_exact && self.profile.is_none() {
                 let next = TimeGrid::new(hazard, batch, resolution.time + 1);
-                let finer = coupling.centre(&next, w).value(&resolution.points(d));
+                let finer = coupling.prepare(&next, w).value(&resolution);
                 if distance(finer, value) <= 0.5 * allowed {
                     break;
                 }
                 (resolution.time, value, finer_grid) = (resolution.time + 1, finer, Some(next));
             }
             value = first;
-            for axis in 0..d {
-                while resolution.can_raise(axis, d) {
+            for axis in 0..resolution.axes {
+                while resolution.can_raise(axis) {
                     let mut next = resolution;
                     next.rungs[axis] += 1;
-                    let finer = centred.value(&next.points(d));
-                    if distance(finer, value) <= allowed {
+                    let finer = prepared.value(&next);
+                    // Scrambled points give errors of random sign, which add in squares.
+                    let is_settled = match resolution.is_random(axis) {
+                        true => ((finer - value) * (finer - value)).total() <= (0.25 * tolerance).powi(2) * share,
+                        false => distance(finer, value) <= allowed,
+                    };
+                    if is_settled {
                         break;
                     }
                     (resolution, value) = (next, finer);
@@ -101,7 +84,6 @@ impl Likelihood<'_> {
             }
             (resolution, finer_grid)
         });
-        let mut changed = false;
         for (quadrature, (resolution, grid)) in self.quadrature.iter_mut().zip(refined) {
             changed |= resolution != quadrature.resolution;
             quadrature.resolution = resolution;
@@ -112,15 +94,53 @@ impl Likelihood<'_> {
         changed
     }
 
+    /// A Cox baseline's subjects share their nodes in time, so all are refined together.
+    fn refine_jumps(&mut self, coordinates: &[f64], tolerance: f64) -> bool {
+        let Some(first) = self.profile.as_ref().filter(|profile| !profile.rule.is_exact).map(|profile| profile.level)
+        else {
+            return false;
+        };
+        let mut values = self.each_batch(coordinates, None, |_, coupling, batch, w| {
+            coupling.prepare(&self.quadrature[batch].grid, w).value(&self.quadrature[batch].resolution)
+        });
+        for level in first..MAX_TIME_LEVEL {
+            let Some(rule) = self.finer_jump_rule() else { break };
+            let finer = self.each_batch(coordinates, Some(&rule), |hazard, coupling, batch, w| {
+                let grid = rule.grid(hazard, batch);
+                let value = coupling.prepare(&grid, w).value(&self.quadrature[batch].resolution);
+                (value, grid)
+            });
+            if finer.iter().zip(&values).map(|((finer, _), &value)| distance(*finer, value)).sum::<f64>() <= tolerance {
+                return level > first;
+            }
+            for ((quadrature, value), (finer, grid)) in self.quadrature.iter_mut().zip(&mut values).zip(finer) {
+                (*value, quadrature.grid) = (finer, grid);
+            }
+            if let Some(profile) = &mut self.profile {
+                (profile.rule, profile.level) = (rule, level + 1);
+            }
+        }
+        first < MAX_TIME_LEVEL
+    }
+
+    fn finer_jump_rule(&self) -> Option<JumpRule> {
+        let (profile, hazard) = self.profile.as_ref().zip(self.model.hazard)?;
+        (!profile.rule.is_exact).then(|| JumpRule::new(&hazard, &profile.jumps, profile.level + 1))
+    }
+
     /// Σ log E[f(T, δ | b) | y] on the next finer rule, in time and on every axis at once.
     pub fn survival_on_finer_rule(&self, coordinates: &[f64]) -> f64 {
-        let values = self.each_batch(coordinates, |hazard, coupling, batch, w| {
+        let rule = self.finer_jump_rule();
+        let values = self.each_batch(coordinates, rule.as_ref(), |hazard, coupling, batch, w| {
             let Quadrature { resolution, grid } = &self.quadrature[batch];
-            let finer = Resolution { rungs: resolution.rungs.map(|rung| rung + 1), time: resolution.time + 1 };
-            let finer_grid = (!grid.is_exact).then(|| TimeGrid::new(hazard, batch, finer.time));
-            coupling.centre(finer_grid.as_ref().unwrap_or(grid), w).value(&finer.points(self.model.latent())).total()
+            let finer = resolution.finer();
+            let finer_grid = (!grid.is_exact).then(|| {
+                rule.as_ref().map_or_else(|| TimeGrid::new(hazard, batch, finer.time), |rule| rule.grid(hazard, batch))
+            });
+            coupling.prepare(finer_grid.as_ref().unwrap_or(grid), w).value(&finer).total()
         });
-        values.iter().sum::<f64>() - self.log_unit
+        let at_events = self.profile.as_ref().map_or(0.0, |profile| profile.at_events(&profile.predict(coordinates)));
+        values.iter().sum::<f64>() + at_events - self.log_unit
     }
 }
 
@@ -133,11 +153,11 @@ pub fn probe<'a>(
     engine: super::Engine,
 ) -> (impl Fn() + use<'a>, f64, f64) {
     use crate::optimize::Objective;
-    let (mut likelihood, at) = (Likelihood::new(model, engine, 0), model.coordinates(point));
+    let (mut likelihood, at) = (Likelihood::new(model, engine, &Default::default()), model.coordinates(point));
     likelihood.refine(&at, 0.005);
     let (mut direct, mut factored) = (0, 0);
     for Quadrature { resolution, grid } in &likelihood.quadrature {
-        let (points, times) = (resolution.points(model.latent()), grid.weights.len());
+        let (points, times) = (resolution.points(), grid.weights.len());
         let nodes: usize = points.iter().product();
         direct += nodes * (times + 1);
         factored += nodes + times * (1 + points.iter().map(|points| points / 2).sum::<usize>());

@@ -3,7 +3,8 @@
 use super::likelihood::Likelihood;
 use super::*;
 use crate::formula::Design;
-use crate::hazard::{Adjustment, Links, Outcomes, Piecewise};
+use crate::hazard::{Adjustment, Baseline, Links, Outcomes};
+use crate::job::Optimizer;
 use crate::math::Simd;
 use crate::mixed::Measurements;
 use crate::optimize::Objective;
@@ -17,7 +18,7 @@ struct Trial {
     outcomes: Outcomes,
     age: Vec<f64>,
     series: Series,
-    baseline: Piecewise,
+    baseline: Baseline,
 }
 
 fn trial(seed: u64) -> Trial {
@@ -33,7 +34,7 @@ fn trial(seed: u64) -> Trial {
     series.value = draw(series.time.len(), 3.0);
     series.covariates.push("dose", draw(series.time.len(), 10.0));
     let outcomes = Outcomes::new(&time, &event, &Design { names: vec!["age".into()], columns: vec![age.clone()] });
-    Trial { outcomes, age, series, baseline: Piecewise { cuts: vec![1.5, 3.0] } }
+    Trial { baseline: Baseline::piecewise(vec![1.5, 3.0], outcomes.horizon), outcomes, age, series }
 }
 
 fn mixed(markers: &[&Series], size: usize) -> Mixed {
@@ -53,22 +54,26 @@ fn mixed(markers: &[&Series], size: usize) -> Mixed {
         response: &series.value,
         fixed,
         random: &random.columns,
+        process: &[],
     });
     Mixed::new(&data.collect::<Vec<_>>())
 }
 
-fn fine<'a>(model: Model<'a>, at: &[f64], simd: Simd) -> Likelihood<'a> {
-    let mut likelihood = Likelihood::new(model, Engine { simd, parallel: false }, 7);
+pub(super) fn fine<'a>(model: Model<'a>, at: &[f64], simd: Simd) -> Likelihood<'a> {
+    let mut likelihood =
+        Likelihood::new(model, Engine { simd, parallel: false }, &Optimizer { least_points: 7, ..Default::default() });
+    likelihood.expand(at);
     likelihood.refine(at, 1e-9);
     likelihood
 }
 
-fn some_point(model: &Model<'_>) -> Vec<f64> {
+pub(super) fn some_point(model: &Model<'_>) -> Vec<f64> {
     (0..model.layout().links.end).map(|i| 0.3 + 0.15 * (3.0 * i as f64).sin()).collect()
 }
 
-fn assert_derivatives(model: Model<'_>, at: &[f64]) {
+pub(super) fn assert_derivatives(model: Model<'_>, at: &[f64]) {
     let likelihood = fine(model, at, Simd::detect());
+    likelihood.expand(at);
     let exact = likelihood.expand(at).expansion;
     for j in 0..at.len() {
         let moved = |step: f64| {
@@ -210,7 +215,7 @@ fn simd_and_portable_paths_give_the_same_bits() {
 fn an_exponential_fit_by_hand() {
     // 2 events in 10 units of time: λ = 0.2, var(log λ) = 1/2, and the log-likelihood is 2·log λ − 2.
     let outcomes = Outcomes::new(&[1.0, 4.0, 5.0], &[true, false, true], &Design::default());
-    let hazard = Hazard { outcomes: &outcomes, baseline: &Piecewise { cuts: vec![] }, links: &Links::none() };
+    let hazard = Hazard { outcomes: &outcomes, baseline: &Baseline::piecewise(vec![], 5.0), links: &Links::none() };
     let (model, engine) =
         (Model { mixed: None, hazard: Some(hazard) }, Engine { simd: Simd::detect(), parallel: false });
     let top = maximize(model, &Point { mixed: None, hazard: vec![1.0] }, &Default::default(), engine).unwrap();

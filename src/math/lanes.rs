@@ -75,8 +75,25 @@ impl Lanes {
         Self::ONE / self
     }
 
+    /// To a few ulp, from the series of 2·artanh((m − 1)/(m + 1)) for x = m·2ᵏ. It is −∞ from 0 to
+    /// the least normal number.
+    #[inline(always)]
     pub fn ln(self) -> Self {
-        Self::from_fn(|i| self.0[i].ln())
+        const TWO_TO_52: f64 = 4_503_599_627_370_496.0;
+        // Adding this to the bits carries into the exponent where m would pass √2.
+        const CARRY: u64 = 1.0_f64.to_bits() - std::f64::consts::FRAC_1_SQRT_2.to_bits();
+        let exponent = |i: usize| self.0[i].to_bits().wrapping_add(CARRY) >> 52;
+        let k = Self::from_fn(|i| f64::from_bits(exponent(i) | TWO_TO_52.to_bits())) - (TWO_TO_52 + 1023.0);
+        let m =
+            Self::from_fn(|i| f64::from_bits(self.0[i].to_bits().wrapping_sub(exponent(i).wrapping_sub(1023) << 52)));
+        let s = (m - 1.0) / (m + 1.0);
+        let (square, mut series) = (s * s, Self::ZERO);
+        for power in [21.0, 19.0, 17.0, 15.0, 13.0, 11.0, 9.0, 7.0, 5.0, 3.0, 1.0] {
+            series = series * square + 2.0 / power;
+        }
+        let value = self.if_below(Self::splat(f64::INFINITY), k * std::f64::consts::LN_2 + s * series, self);
+        let edge = self.if_below(Self::ZERO, Self::splat(f64::NAN), Self::splat(f64::NEG_INFINITY));
+        self.if_below(Self::splat(f64::MIN_POSITIVE), edge, value)
     }
 
     /// eˣ to a few ulp for |x| ≤ 300. It is 0 below that and e³⁰⁰ above, so that products
@@ -191,6 +208,15 @@ mod tests {
                 assert!((got.0[3] / want - 1.0).abs() < 7e-16, "exp({x})");
             }
         }
+    }
+
+    #[test]
+    fn ln_agrees_with_the_standard_library() {
+        for x in (-30_000..30_000).map(|step| (f64::from(step) * 0.010_000_3).exp()) {
+            assert!((Lanes::splat(x).ln().0[5] - x.ln()).abs() <= 5e-16 * x.ln().abs(), "ln({x})");
+        }
+        let edges = Lanes([0.0, f64::INFINITY, -1.0, f64::NAN, 1.0, 1.0, 1.0, 1.0]).ln().0;
+        assert!(edges[..2] == [f64::NEG_INFINITY, f64::INFINITY] && edges[2].is_nan() && edges[3].is_nan());
     }
 
     #[test]

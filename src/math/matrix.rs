@@ -81,6 +81,13 @@ impl<'w> Matrix<'w> {
         }
     }
 
+    /// Adds to an element and makes its mirror image the same.
+    #[inline(always)]
+    pub fn add_symmetric(&mut self, i: usize, j: usize, value: Lanes) {
+        self[(i, j)] += value;
+        self[(j, i)] = self[(i, j)];
+    }
+
     /// AB.
     #[inline(always)]
     pub fn times<'r>(&self, other: &Matrix<'_>, w: &'r Workspace) -> Matrix<'r> {

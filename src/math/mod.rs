@@ -2,7 +2,9 @@
 
 mod lanes;
 mod matrix;
+pub mod normal;
 pub mod quadrature;
+pub mod sobol;
 pub mod student;
 pub mod summary;
 mod tally;

@@ -14,6 +14,14 @@ impl Tally {
         Self { gradient: vec![Lanes::ZERO; parameters], hessian: vec![Lanes::ZERO; triangle(parameters)] }
     }
 
+    pub fn without_hessian(parameters: usize) -> Self {
+        Self { gradient: vec![Lanes::ZERO; parameters], hessian: Vec::new() }
+    }
+
+    pub fn has_hessian(&self) -> bool {
+        !self.hessian.is_empty()
+    }
+
     /// The Hessian's element for two parameters, in either order.
     #[inline(always)]
     pub fn at(&mut self, i: usize, j: usize) -> &mut Lanes {

@@ -76,8 +76,16 @@ impl Mixed {
         )
     }
 
-    /// Adds the gradient and Hessian of `log_density` + f′m + tr(QS), holding the tilt (f, Q) fixed.
-    pub fn add_derivatives<'w>(&self, law: &Posterior<'w>, tilt: &Tilt<'_>, tally: &mut Tally, w: &'w Workspace) {
+    /// Adds the gradient of `log_density` + f′m + tr(QS), holding the tilt (f, Q) fixed, and its
+    /// Hessian if the tally has one. There is no Hessian for a model with a process.
+    pub fn add_derivatives<'w>(
+        &self,
+        at: &Parameters,
+        law: &Posterior<'w>,
+        tilt: &Tilt<'_>,
+        tally: &mut Tally,
+        w: &'w Workspace,
+    ) {
         w.run(
             #[inline(always)]
             || {
@@ -88,18 +96,24 @@ impl Mixed {
                 let (kf, sf) = (k.apply_transpose(tilt.mean, w), s.apply(tilt.mean, w));
                 let (tilted_a, tilted_m) = (w.vector(q, |i| a[i] + kf[i]), w.vector(q, |i| m[i] + sf[i]));
                 let (qk, qs) = (tilt.covariance.times(&k, w), tilt.covariance.times(s, w));
-                let (kqk, sqk, sqs) = (k.transpose_times(&qk, w), s.times(&qk, w), s.times(&qs, w));
+                let (kqk, sqs) = (k.transpose_times(&qk, w), s.times(&qs, w));
                 // Twice the gradient in Ω, and E[bb′] given the outcome too.
                 let in_omega =
                     w.matrix(q, q, |i, j| a[i] * tilted_a[j] + kf[i] * a[j] + kqk[(i, j)] * 2.0 - weight[(i, j)]);
                 let second_moment =
                     w.matrix(q, q, |i, j| s[(i, j)] + m[i] * tilted_m[j] + sf[i] * m[j] + sqs[(i, j)] * 2.0);
+                let g_moment = g.times(&second_moment, w);
+                let in_log_sigma = w.vector(q, |r| g_moment[(r, r)] - tilted_m[r] * h[r] * 2.0);
+                self.add_gradient(at, x.apply_transpose(tilted_m, w), in_log_sigma, &in_omega, &mut tally.gradient);
+                if !tally.has_hessian() {
+                    return;
+                }
+
+                let sqk = s.times(&qk, w);
                 let (sx, xk) = (s.times(x, w), x.transpose_times(&k, w));
                 let omegas = (self.covariance_start()..).zip(triangle_pairs(q));
 
-                let xm = x.apply_transpose(tilted_m, w);
                 for i in 0..p {
-                    tally.gradient[i] -= xm[i];
                     for j in 0..=i {
                         *tally.at(i, j) += sum(q, |r| x[(r, i)] * sx[(r, j)]);
                     }
@@ -110,7 +124,6 @@ impl Mixed {
 
                 let curved = w.matrix(q, q, |i, j| in_omega[(i, j)] + weight[(i, j)] * 0.5);
                 for (place, pair) in omegas.clone() {
-                    tally.gradient[place] += along(pair, |r, c| in_omega[(r, c)]) * 0.5;
                     for (other, other_pair) in omegas.clone().take_while(|(other, _)| *other <= place) {
                         *tally.at(place, other) -=
                             along(pair, |r, c| along(other_pair, |t, v| weight[(c, t)] * curved[(v, r)]));
@@ -121,13 +134,10 @@ impl Mixed {
                 let spread =
                     w.matrix(q, q, |i, j| m[i] * tilted_a[j] + sf[i] * a[j] + k[(i, j)] * 0.5 + sqk[(i, j)] * 2.0);
                 let (g_spread, gs) = (g.times(&spread, w), g.times(s, w));
-                let g_moment = g.times(&second_moment, w);
                 for (marker, block) in self.blocks.iter().enumerate() {
                     let place = p + marker;
                     for r in block.random.clone() {
-                        let slope = g_moment[(r, r)] - tilted_m[r] * h[r] * 2.0;
-                        tally.gradient[place] += slope;
-                        *tally.at(place, place) -= slope * 2.0;
+                        *tally.at(place, place) -= in_log_sigma[r] * 2.0;
                         for j in 0..p {
                             *tally.at(place, j) += (sx[(r, j)] * (h[r] - gm[r]) + tilted_m[r] * x[(r, j)]) * 2.0;
                         }
@@ -149,6 +159,35 @@ impl Mixed {
                 }
             },
         );
+    }
+
+    /// `in_log_sigma` has a share for each random effect, and `in_omega` is twice the gradient in Ω.
+    #[inline(always)]
+    fn add_gradient(
+        &self,
+        at: &Parameters,
+        against_beta: &[Lanes],
+        in_log_sigma: &[Lanes],
+        in_omega: &Matrix<'_>,
+        gradient: &mut [Lanes],
+    ) {
+        gradient.iter_mut().zip(against_beta).for_each(|(total, &slope)| *total -= slope);
+        for (marker, block) in self.blocks.iter().enumerate() {
+            gradient[self.fixed + marker] += sum(block.random.len(), |r| in_log_sigma[block.random.start + r]);
+        }
+        for (place, pair) in self.covariance_places() {
+            gradient[place] += along(pair, |r, c| in_omega[(r, c)]) * 0.5;
+        }
+        let slopes = self
+            .processes
+            .iter()
+            .zip(&at.processes)
+            .flat_map(|(process, &at)| process.slopes(at).map(|slope| (process.first, slope)));
+        for (total, (first, slope)) in gradient[self.process_start()..].iter_mut().zip(slopes) {
+            for (i, j) in triangle_pairs(slope.nrows()) {
+                *total += along((first + i, first + j), |r, c| in_omega[(r, c)]) * (0.5 * slope[(i, j)]);
+            }
+        }
     }
 
     /// Adds the gradient and Hessian of [`Self::pooled_log_density`].

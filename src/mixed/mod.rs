@@ -1,17 +1,21 @@
 //! The linear mixed model y = Xβ + Zb + ε, with b ~ N(0, Ω), for one marker or several.
 //!
 //! Each subject is reduced once to cross-products, and everything here is on the engine's own
-//! scale: responses and columns have unit spread. Parameters come in the order β, log σ, Ω.
+//! scale: responses and columns have unit spread. Parameters come in the order β, log σ, Ω, and
+//! then two for each process, whose values are further elements of b.
 
 mod derivatives;
 mod posterior;
+mod process;
 
 pub use derivatives::{Tangents, Tilt};
 pub use posterior::Posterior;
 
+use process::Process;
+
 use crate::formula::Design;
 use crate::math::summary::Scale;
-use crate::math::{LANES, Lanes, triangle};
+use crate::math::{LANES, Lanes, triangle, triangle_pairs};
 use nalgebra::{DMatrix, DVector};
 use std::ops::Range;
 
@@ -25,6 +29,8 @@ pub struct Measurements<'a> {
     pub fixed: &'a Design,
     /// The columns of Z.
     pub random: &'a [Vec<f64>],
+    /// Where the last of them mark the intervals of a process, the midpoints of those.
+    pub process: &'a [f64],
 }
 
 /// What the model keeps of one marker.
@@ -49,6 +55,9 @@ pub struct Mixed {
     pub random: usize,
     /// The user's b is the engine's times this.
     pub random_units: Vec<f64>,
+    /// The elements of b that belong to no process, and so have an unstructured covariance.
+    pub free: Vec<usize>,
+    pub processes: Vec<Process>,
     /// Z′[Z X y] for each batch, row by row.
     products: Vec<Lanes>,
 }
@@ -61,6 +70,8 @@ pub struct Parameters {
     pub precision: Vec<f64>,
     /// L, with Ω = LL′.
     pub factor: DMatrix<f64>,
+    /// Each process's two parameters, from which its block of L follows.
+    pub processes: Vec<[f64; 2]>,
 }
 
 impl Parameters {
@@ -70,6 +81,9 @@ impl Parameters {
 
     /// Whether Ω has an eigenvalue below 10⁻⁶ of its largest, or has vanished beside σ².
     pub fn is_singular(&self) -> bool {
+        if self.factor.is_empty() {
+            return false;
+        }
         let eigenvalues = self.covariance().symmetric_eigenvalues();
         eigenvalues.min() < 1e-6 * eigenvalues.max()
             || self.precision.iter().all(|precision| eigenvalues.max() * precision < 1e-8)
@@ -96,7 +110,16 @@ impl Mixed {
         let fixed: usize = markers.iter().map(|marker| marker.fixed.width()).sum();
         let random: usize = markers.iter().map(|marker| marker.random.len()).sum();
         let products = vec![Lanes::ZERO; subjects.div_ceil(LANES) * random * (random + fixed + 1)];
-        let mut model = Self { blocks: Vec::new(), subjects, fixed, random, random_units: Vec::new(), products };
+        let mut model = Self {
+            blocks: Vec::new(),
+            subjects,
+            fixed,
+            random,
+            random_units: Vec::new(),
+            free: Vec::new(),
+            processes: Vec::new(),
+            products,
+        };
         for marker in markers {
             model.reduce(marker);
         }
@@ -109,7 +132,17 @@ impl Mixed {
         let response = Scale::centred(data.response);
         let mut columns = vec![Scale { centre: 0.0, spread: 1.0 }];
         columns.extend(data.fixed.columns[1..].iter().map(|column| Scale::centred(column)));
-        let mut sources: Vec<(&[f64], Scale)> = data.random.iter().map(|z| (&z[..], Scale::uncentred(z))).collect();
+        let free = q - data.process.len();
+        self.free.extend(first_random..first_random + free);
+        if free < q {
+            self.processes.push(Process {
+                block: self.blocks.len(),
+                first: first_random + free,
+                midpoints: data.process.to_vec(),
+            });
+        }
+        let scale = |j: usize| if j < free { Scale::uncentred(&data.random[j]) } else { columns[0] };
+        let mut sources: Vec<(&[f64], Scale)> = (0..q).map(|j| (&data.random[j][..], scale(j))).collect();
         self.random_units.extend(sources.iter().map(|(_, scale)| response.spread / scale.spread));
         sources.extend(data.fixed.columns.iter().map(Vec::as_slice).zip(columns.iter().copied()));
         sources.push((data.response, response));
@@ -149,8 +182,57 @@ impl Mixed {
         self.fixed + self.blocks.len()
     }
 
+    /// The place among the parameters of each unstructured element of Ω, with its row and column.
+    pub fn covariance_places(&self) -> impl Iterator<Item = (usize, (usize, usize))> + Clone {
+        (self.covariance_start()..).zip(triangle_pairs(self.free.len()).map(|(i, j)| (self.free[i], self.free[j])))
+    }
+
+    pub fn process_start(&self) -> usize {
+        self.covariance_start() + triangle(self.free.len())
+    }
+
     pub fn parameter_count(&self) -> usize {
-        self.covariance_start() + triangle(self.random)
+        self.process_start() + 2 * self.processes.len()
+    }
+
+    /// From the optimiser's coordinates, which hold L in place of Ω.
+    pub fn parameters(&self, coordinates: &[f64]) -> Parameters {
+        let mut factor = DMatrix::zeros(self.random, self.random);
+        self.covariance_places().for_each(|(place, pair)| factor[pair] = coordinates[place]);
+        let processes = coordinates[self.process_start()..self.parameter_count()].as_chunks::<2>().0.to_vec();
+        self.processes.iter().zip(&processes).for_each(|(process, &at)| process.write_factor(at, &mut factor));
+        let log_sigmas = &coordinates[self.fixed..self.covariance_start()];
+        let precision = log_sigmas.iter().map(|log_sigma| (-2.0 * log_sigma).exp()).collect();
+        Parameters { beta: DVector::from_column_slice(&coordinates[..self.fixed]), precision, factor, processes }
+    }
+
+    pub fn coordinates(&self, at: &Parameters) -> Vec<f64> {
+        let log_sigmas = at.precision.iter().map(|precision| -0.5 * precision.ln());
+        let factor = self.covariance_places().map(|(_, pair)| at.factor[pair]);
+        at.beta.iter().copied().chain(log_sigmas).chain(factor).chain(at.processes.concat()).collect()
+    }
+
+    /// Each subject's share of the gradient of [`Self::pooled_log_density`], a column for each.
+    /// `markers` must be those that the model was made from.
+    pub fn pooled_scores(&self, markers: &[Measurements<'_>], at: &Parameters) -> DMatrix<f64> {
+        let mut scores = DMatrix::zeros(self.covariance_start(), self.subjects);
+        for (marker, (block, data)) in self.blocks.iter().zip(markers).enumerate() {
+            for (subject, rows) in data.starts.windows(2).enumerate() {
+                for row in rows[0]..rows[1] {
+                    let x = || {
+                        block
+                            .fixed
+                            .clone()
+                            .zip(data.fixed.columns.iter().zip(&block.columns).map(|(x, scale)| scale.apply(x[row])))
+                    };
+                    let residual =
+                        block.response.apply(data.response[row]) - x().map(|(j, x)| at.beta[j] * x).sum::<f64>();
+                    x().for_each(|(j, x)| scores[(j, subject)] += x * residual * at.precision[marker]);
+                    scores[(self.fixed + marker, subject)] += residual * residual * at.precision[marker] - 1.0;
+                }
+            }
+        }
+        scores
     }
 
     /// Least squares for β, with the residual variance split between σ² and a diagonal Ω.
@@ -159,6 +241,7 @@ impl Mixed {
             beta: DVector::zeros(self.fixed),
             precision: Vec::new(),
             factor: DMatrix::zeros(self.random, self.random),
+            processes: Vec::new(),
         };
         for block in &self.blocks {
             let p = block.fixed.len();
@@ -171,10 +254,12 @@ impl Mixed {
             let variance = (block.residual_products(&rough.beta)[p] / block.measurements as f64).max(1e-8);
             rough.precision.push(4.0 / variance);
             for (order, i) in block.random.clone().enumerate() {
-                rough.factor[(i, i)] = 0.8 * variance.sqrt() * 0.5_f64.powi(order as i32);
+                rough.factor[(i, i)] = 0.8 * variance.sqrt() * 0.5_f64.powi(order.min(3) as i32);
             }
         }
-        rough
+        rough.processes =
+            self.processes.iter().map(|process| [rough.precision[process.block].sqrt().recip(), -1.0]).collect();
+        self.parameters(&self.coordinates(&rough))
     }
 }
 

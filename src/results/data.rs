@@ -1,5 +1,6 @@
 //! What the reports say and draw about the data. It names no subject.
 
+use crate::formula::Recipe;
 use crate::study::Account;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -34,6 +35,9 @@ pub struct CohortSummary {
     pub covariate_means: Vec<f64>,
     /// The reference level of each factor and indicator in the survival formula.
     pub references: BTreeMap<String, String>,
+    /// How the survival formula's columns are computed.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub design: Option<Recipe>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
@@ -63,6 +67,9 @@ pub struct MarkerSummary {
     pub mean: f64,
     pub censored: Trajectories,
     pub with_event: Trajectories,
+    /// How its covariates' columns are computed.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub design: Option<Recipe>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]

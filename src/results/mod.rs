@@ -5,11 +5,13 @@
 mod data;
 mod fit;
 mod json;
+mod model;
 mod ranking;
 pub mod tables;
 
 pub use data::{Arm, CohortSummary, Data, MarkerSummary, Point, Trajectories};
-pub use fit::{Fit, Parameter, Statistics, Status};
+pub use fit::{Ending, Fit, Gridded, Parameter, Resampled, Statistics, Status};
+pub use model::{Band, Chance, Curves, Fits, General, Hypothesis, Jump, ModelFit, Test};
 pub use ranking::{Bootstrap, Calibration, Chosen, RankedMarker, Ranking, Verdict};
 
 use crate::error::Message;
@@ -37,7 +39,7 @@ pub struct Results {
     pub ranking: Option<Ranking>,
     /// Each marker's chosen fit, best marker first.
     pub chosen: Vec<Chosen>,
-    pub fits: Vec<Fit>,
+    pub fits: Fits,
     pub data: Data,
     pub report: ReportOptions,
     /// The job's own templates, by file name.
@@ -54,7 +56,7 @@ pub struct Provenance {
 }
 
 impl Results {
-    pub fn failures(&self) -> impl Iterator<Item = &Fit> {
-        self.fits.iter().filter(|fit| fit.status == Status::Failed)
+    pub fn failures(&self) -> impl Iterator<Item = Ending<'_>> {
+        self.fits.endings().filter(|fit| fit.status == Status::Failed)
     }
 }

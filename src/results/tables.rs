@@ -1,6 +1,6 @@
 //! The CSV tables.
 
-use super::{Results, Statistics};
+use super::{Fit, Gridded, Hypothesis, Results, Statistics};
 use crate::data::{CsvWriter, shortest};
 use std::io::{self, Write};
 
@@ -39,63 +39,91 @@ pub fn fits(results: &Results, out: &mut dyn Write) -> io::Result<()> {
     ];
     let after = ["integration_error", "iterations", "reason", "warnings"];
     let mut csv = CsvWriter::new(out, before.into_iter().chain(STATISTICS.map(|(name, _)| name)).chain(after))?;
-    for fit in &results.fits {
-        let cuts: Vec<String> = fit.cuts.iter().map(|&cut| shortest(cut)).collect();
-        csv.text(&fit.id)
-            .text(&fit.markers.join(" + "))
-            .text(fit.form.model.name())
-            .text(&fit.form.two_stage.to_string());
-        csv.count(fit.form.tmaxi.into())
-            .number(Some(fit.form.weight))
-            .text(fit.partition.name())
-            .count(fit.npieces)
-            .text(&cuts.join(" "));
-        csv.text(fit.status.name()).count(fit.subjects).count(fit.events).count(fit.measurements);
-        for (_, read) in STATISTICS {
-            csv.number(fit.statistics.as_ref().and_then(read));
-        }
-        csv.number(fit.integration_error).number(fit.iterations.map(|count| count as f64));
-        csv.text(fit.reason.as_deref().unwrap_or_default()).text(&fit.warnings.join(" ")).end_row()?;
+    for fit in &results.fits.grid {
+        fit_row(&mut csv, fit, fit.form.model.name(), Some(&fit.kind))?;
     }
-    Ok(())
+    results.fits.models.iter().try_for_each(|fit| fit_row(&mut csv, fit, &fit.model, None))
+}
+
+fn fit_row<Kind>(
+    csv: &mut CsvWriter<&mut dyn Write>,
+    fit: &Fit<Kind>,
+    model: &str,
+    cell: Option<&Gridded>,
+) -> io::Result<()> {
+    let cuts: Vec<String> = fit.cuts.iter().map(|&cut| shortest(cut)).collect();
+    csv.text(&fit.id).text(&fit.markers.join(" + ")).text(model);
+    match cell {
+        Some(Gridded { form, partition, npieces }) => {
+            csv.text(&form.two_stage.to_string()).count(form.tmaxi.into()).number(Some(form.weight));
+            csv.text(partition.name()).count(*npieces)
+        }
+        None => csv.text("").text("").text("").text("").text(""),
+    };
+    csv.text(&cuts.join(" ")).text(fit.status.name()).count(fit.subjects).count(fit.events).count(fit.measurements);
+    for (_, read) in STATISTICS {
+        csv.number(fit.statistics.as_ref().and_then(read));
+    }
+    csv.number(fit.integration_error).number(fit.iterations.map(|count| count as f64));
+    csv.text(fit.reason.as_deref().unwrap_or_default()).text(&fit.warnings.join(" ")).end_row()
 }
 
 /// A row for each estimate. `table` tells a fit's own from those of the survival data alone.
 pub fn parameters(results: &Results, out: &mut dyn Write) -> io::Result<()> {
-    let mut csv = CsvWriter::new(
-        out,
-        [
-            "fit",
-            "table",
-            "part",
-            "marker",
-            "term",
-            "estimate",
-            "se",
-            "df",
-            "statistic",
-            "p",
-            "lower",
-            "upper",
-            "gradient",
-        ],
-    )?;
-    for fit in &results.fits {
-        for (table, parameters) in [("parameters", &fit.parameters), ("survival_alone", &fit.survival_alone)] {
-            for row in parameters {
-                csv.text(&fit.id)
-                    .text(table)
-                    .text(row.name.part.name())
-                    .text(row.name.marker.as_deref().unwrap_or_default())
-                    .text(&row.name.term);
-                for value in
-                    [row.estimate, row.se, Some(row.df), row.statistic, row.p, row.lower, row.upper, row.gradient]
-                {
-                    csv.number(value);
-                }
-                csv.end_row()?;
-            }
+    let header = [
+        "fit",
+        "table",
+        "part",
+        "marker",
+        "term",
+        "estimate",
+        "se",
+        "df",
+        "statistic",
+        "p",
+        "lower",
+        "upper",
+        "gradient",
+    ];
+    let has_models = !results.fits.models.is_empty();
+    let further = ["se_empirical", "se_bootstrap", "bootstrap_lower", "bootstrap_upper"];
+    let mut csv = CsvWriter::new(out, header.into_iter().chain(further.into_iter().filter(|_| has_models)))?;
+    let of_grid = results.fits.grid.iter().map(|fit| (&fit.id, &fit.parameters, &fit.survival_alone));
+    for (id, own, alone) in
+        of_grid.chain(results.fits.models.iter().map(|fit| (&fit.id, &fit.parameters, &fit.survival_alone)))
+    {
+        for (table, row) in
+            own.iter().map(|row| ("parameters", row)).chain(alone.iter().map(|row| ("survival_alone", row)))
+        {
+            let name = &row.name;
+            csv.text(id)
+                .text(table)
+                .text(name.part.name())
+                .text(name.marker.as_deref().unwrap_or_default())
+                .text(&name.term);
+            let values = [row.estimate, row.se, Some(row.df), row.statistic, row.p, row.lower, row.upper, row.gradient];
+            let resampled = row.bootstrap.as_ref().map_or([None; 3], |b| [b.se, b.lower, b.upper].map(Some));
+            let further = [row.se_empirical].into_iter().chain(resampled).filter(|_| has_models);
+            values.into_iter().chain(further).fold(&mut csv, CsvWriter::number).end_row()?;
         }
+    }
+    Ok(())
+}
+
+/// A row for each Wald and likelihood ratio test.
+pub fn tests(results: &Results, out: &mut dyn Write) -> io::Result<()> {
+    let mut csv = CsvWriter::new(out, ["fit", "test", "part", "marker", "term", "against", "statistic", "df", "p"])?;
+    for (fit, test) in results.fits.models.iter().flat_map(|fit| fit.tests.iter().map(move |test| (fit, test))) {
+        let cells = match &test.hypothesis {
+            Hypothesis::Term(name) => {
+                ["term", name.part.name(), name.marker.as_deref().unwrap_or_default(), &name.term, ""]
+            }
+            Hypothesis::Links { marker } => ["links", "", marker, "", ""],
+            Hypothesis::Strata => ["strata", "", "", "", ""],
+            Hypothesis::LikelihoodRatio { against } => ["likelihood-ratio", "", "", "", against],
+        };
+        cells.into_iter().fold(csv.text(&fit.id), CsvWriter::text);
+        csv.number(Some(test.statistic)).count(test.df).number(Some(test.p)).end_row()?;
     }
     Ok(())
 }

@@ -8,14 +8,15 @@ pub use calls::run_calls;
 pub use output::{Folder, Formats, file_name};
 pub use reports::write_reports;
 
-use crate::analysis::{Choice, bootstrap, calibration, describe, marginal, ranking};
+use crate::analysis::{Choice, bootstrap, calibration, curves, describe, marginal, ranking, refit};
 use crate::error::{Level, Message, Messages, Result};
+use crate::general;
 use crate::grid::{self, Plan};
 use crate::job::{Job, Subjects};
 use crate::math::triangle;
 use crate::parameter::Name;
 use crate::report::Templates;
-use crate::results::{self, Chosen, Fit, Provenance, Ranking, Results};
+use crate::results::{self, Chosen, Fits, Provenance, Ranking, Results};
 use crate::study::{Cohort, Study, Tables};
 use crate::wording::{count, list};
 use rayon::prelude::*;
@@ -75,6 +76,7 @@ pub fn prepare(job: &Job, tables: Tables, observer: &dyn Observer) -> Result<Stu
         Templates::new(&job.templates)?;
     }
     let study = Study::load(job, tables)?;
+    general::check(job, &study)?;
     study.messages.0.iter().for_each(|message| observer.message(message));
     Ok(study)
 }
@@ -89,7 +91,8 @@ pub fn analyse(job: &Job, study: &Study, observer: &dyn Observer) -> (Results, V
     let grid::Finished { mut fits, covariances, initial } = finished;
 
     let group = if job.subjects == Subjects::Common { fits.len() } else { job.grid.fits_per_marker() };
-    let mut rankings: Vec<_> = fits.chunks(group).filter_map(|fits| ranking::rank(fits, &job.grid.forms)).collect();
+    let mut rankings: Vec<_> =
+        fits.chunks(group.max(1)).filter_map(|fits| ranking::rank(fits, &job.grid.forms)).collect();
     let places: HashMap<&str, usize> = fits.iter().enumerate().map(|(place, fit)| (fit.id.as_str(), place)).collect();
     let chosen_places: Vec<usize> =
         rankings.iter().flat_map(|ranking| &ranking.markers).map(|marker| places[marker.fit.as_str()]).collect();
@@ -111,10 +114,26 @@ pub fn analyse(job: &Job, study: &Study, observer: &dyn Observer) -> (Results, V
     }
     let mut ranking = rankings.pop().filter(|_| job.subjects == Subjects::Common);
 
+    let specs: Vec<_> = job.models.iter().zip(&study.models).collect();
+    let models = grid::side_by_side(&specs, |(spec, data), engine| {
+        let mut fit = general::record(spec, data, describe::model_cohort(spec, &data.sample.cohort), engine);
+        fit.kind.curves = curves::curves(&fit, &data.sample, job.fitting.alpha);
+        fit
+    });
+    let mut fits = Fits { grid: fits, models };
     let mut messages = study.messages.clone();
     let before = messages.0.len();
     review(&fits, &mut messages);
     messages.0[before..].iter_mut().for_each(|message| message.concerns_fits = true);
+    for (fit, (spec, data)) in
+        fits.models.iter_mut().zip(specs).filter(|(fit, (spec, _))| spec.bootstrap > 0 && fit.statistics.is_some())
+    {
+        let drawn = grid::side_by_side(&Vec::from_iter(0..spec.bootstrap), |&number, engine| {
+            refit::replicate(spec, fit, &data.sample, (job.seed, number), engine)
+        });
+        refit::summarise(fit, &drawn, job.fitting.alpha, &mut messages);
+    }
+    general::likelihood_ratios(job, study, &mut fits.models, &mut messages);
     if let Some(ranking) = ranking.as_ref().filter(|ranking| !ranking.unranked.is_empty()) {
         messages.warn(format!(
             "The ranking leaves out {}, for which no candidate could be fitted at the chosen partition.",
@@ -124,7 +143,7 @@ pub fn analyse(job: &Job, study: &Study, observer: &dyn Observer) -> (Results, V
     if let Some(ranking) = &mut ranking {
         let choices: Vec<Choice<'_>> = chosen_places
             .iter()
-            .map(|&place| Choice { marker: &study.markers[place / job.grid.fits_per_marker()], fit: &fits[place] })
+            .map(|&place| Choice { marker: &study.markers[place / job.grid.fits_per_marker()], fit: &fits.grid[place] })
             .collect();
         assess(job, &study.cohorts[0], &choices, ranking, observer, &mut messages);
     }
@@ -176,21 +195,21 @@ fn assess(
 }
 
 /// One warning for each cause of failure and each flag, with the fits that it concerns.
-fn review(fits: &[Fit], messages: &mut Messages) {
+fn review(fits: &Fits, messages: &mut Messages) {
     let mut groups: Vec<((&str, &str), Vec<&str>)> = Vec::new();
     let mut places: HashMap<(&str, &str), usize> = HashMap::new();
-    for fit in fits {
+    for fit in fits.endings() {
         for key in fit
             .reason
-            .iter()
-            .map(|reason| (" failed", reason.as_str()))
+            .map(|reason| (" failed", reason))
+            .into_iter()
             .chain(fit.warnings.iter().map(|warning| ("", warning.as_str())))
         {
             let place = *places.entry(key).or_insert(groups.len());
             if place == groups.len() {
                 groups.push((key, Vec::new()));
             }
-            groups[place].1.push(&fit.id);
+            groups[place].1.push(fit.id);
         }
     }
     for ((verb, text), ids) in groups {
@@ -201,7 +220,7 @@ fn review(fits: &[Fit], messages: &mut Messages) {
         };
         messages.warn(format!("{subject}: {text}"));
     }
-    let merged = fits.iter().filter(|fit| fit.cuts.len() + 1 < fit.npieces).count();
+    let merged = fits.grid.iter().filter(|fit| fit.cuts.len() + 1 < fit.npieces).count();
     if merged > 0 {
         messages.note(format!(
             "In {}, tied or sparse event times left fewer intervals than the J that was asked for.",

@@ -72,6 +72,10 @@ impl Folder {
             ("parameters.csv", tables::parameters),
             ("ranking.csv", tables::ranking),
         ];
-        files.par_iter().try_for_each(|(name, writer)| self.write(name, |out| writer(results, out)).map(drop))
+        let tests = (!results.fits.models.is_empty()).then_some(("tests.csv", tables::tests as Writer));
+        files
+            .into_par_iter()
+            .chain(tests)
+            .try_for_each(|(name, writer)| self.write(name, |out| writer(results, out)).map(drop))
     }
 }

@@ -3,7 +3,7 @@
 use super::survival::Roster;
 use super::{Account, Cohort, Marker, Series, Tables, rows, traps};
 use crate::error::{Messages, Result, input};
-use crate::formula::{NO_ROW, Rows, Scope, Variables};
+use crate::formula::{Design, NO_ROW, Rows, Scope, Variables};
 use crate::job::{self, AfterEvent, Job, Naming};
 use crate::wording::{count, list, quoted};
 use rayon::prelude::*;
@@ -12,16 +12,17 @@ use rayon::prelude::*;
 pub struct Candidates<'a> {
     pub name: String,
     pub label: Option<String>,
-    section: usize,
+    pub section: usize,
     /// By row of the roster: whether the subject has a usable measurement.
     pub has_subject: Vec<bool>,
-    /// The usable rows of the vectors below, in the study's order.
-    order: Vec<usize>,
-    subject: Vec<u32>,
-    time: Vec<f64>,
-    value: Vec<f64>,
+    /// The usable rows of the scope and of the vectors below, in the study's order.
+    pub order: Vec<usize>,
+    pub scope: Scope<'a>,
+    pub subject: Vec<u32>,
+    pub time: Vec<f64>,
+    pub value: Vec<f64>,
     pub variables: Variables<'a>,
-    account: Account,
+    pub account: Account,
 }
 
 pub fn gather<'a>(
@@ -118,14 +119,14 @@ impl<'a> Group<'a> {
             rows: subject.iter().map(|&subject| source.rows[subject as usize]).collect(),
         };
         scope.tables.extend(roster.scope.tables.iter().map(of_subjects));
-        let timed = Scope { time: Some(&time), ..scope };
+        let timed = Scope { time: Some(&time), ..scope.clone() };
         let variables =
             Variables::new(&section.covariates, &timed, messages).map_err(|error| error.within("covariates"))?;
         let mut usable: Vec<usize> = (0..subject.len()).collect();
         rows::retain_complete(
             &mut usable,
             &mut account,
-            [(&section.response, &value), (&section.time, &time)],
+            &[(&section.response, &value), (&section.time, &time)],
             &variables,
         );
         if section.after_event == AfterEvent::Drop {
@@ -158,6 +159,7 @@ impl<'a> Group<'a> {
             section: self.section,
             has_subject,
             order,
+            scope,
             subject,
             time,
             value,
@@ -214,27 +216,33 @@ fn by_subject(rows: &[usize], subject: &[u32], roster: &Roster<'_>) -> Vec<usize
 }
 
 impl Candidates<'_> {
+    /// These rows, which are in the study's order.
+    pub fn series(&self, rows: &[usize], covariates: Design) -> Series {
+        let is_end = |&end: &usize| rows.get(end).is_none_or(|&next| self.subject[next] != self.subject[rows[end - 1]]);
+        let pick = |values: &[f64]| rows.iter().map(|&row| values[row]).collect();
+        let starts = std::iter::once(0).chain((1..=rows.len()).filter(is_end)).collect();
+        Series { starts, time: pick(&self.time), value: pick(&self.value), covariates }
+    }
+
     pub fn into_marker(mut self, members: &[bool], index: usize, cohort: &Cohort, job: &Job) -> Result<Marker> {
         self.account.retain(&mut self.order, "subject lacks another marker", |row| members[self.subject[row] as usize]);
         self.account.subjects_used = cohort.time.len();
-        let ends = (1..=self.order.len()).filter(|&end| {
-            self.order.get(end).is_none_or(|&next| self.subject[next] != self.subject[self.order[end - 1]])
-        });
-        let pick = |values: &[f64]| self.order.iter().map(|&row| values[row]).collect();
-        let series = Series {
-            starts: std::iter::once(0).chain(ends).collect(),
-            time: pick(&self.time),
-            value: pick(&self.value),
-            covariates: self
-                .variables
-                .design(&self.order, &job.references)
-                .map_err(|error| error.within("covariates"))?,
-        };
+        let (recipe, covariates) =
+            self.variables.build(&self.order, &job.references).map_err(|error| error.within("covariates"))?;
+        let series = self.series(&self.order, covariates);
         let after_event = series
             .subjects()
             .zip(&cohort.time)
             .map(|(rows, end)| series.time[rows].iter().filter(|&time| time > end).count())
             .sum();
-        Ok(Marker { name: self.name, section: self.section, cohort: index, series, account: self.account, after_event })
+        Ok(Marker {
+            name: self.name,
+            section: self.section,
+            cohort: index,
+            series,
+            recipe,
+            account: self.account,
+            after_event,
+        })
     }
 }

@@ -5,20 +5,26 @@
 //! similar follow-up.
 
 mod account;
+mod definition;
 mod ids;
 mod markers;
+mod models;
 mod rows;
+mod sample;
 mod survival;
 mod tables;
 mod traps;
 
 pub use account::Account;
+pub use definition::{Association, Definition, LinkForm, MarkerForm};
+pub use models::ModelData;
+pub use sample::Sample;
 pub use tables::{Input, Tables};
 
 use crate::collections::place_in;
 use crate::error::{Messages, Result, input};
-use crate::formula::{Design, Factor};
-use crate::job::{Job, Subjects};
+use crate::formula::{Design, Factor, Recipe};
+use crate::job::{Job, ModelSpec, Subjects};
 use crate::wording::{list, quoted};
 use markers::Candidates;
 use std::collections::{BTreeMap, BTreeSet};
@@ -31,6 +37,7 @@ pub struct Cohort {
     pub time: Vec<f64>,
     pub event: Vec<bool>,
     pub covariates: Design,
+    pub recipe: Recipe,
     /// The main effects that are factors or take two values.
     pub categories: Vec<Factor>,
     /// What splits the survival curves.
@@ -69,6 +76,16 @@ impl Series {
         self.starts.windows(2).map(|pair| pair[0]..pair[1])
     }
 
+    pub fn rows(&self, subject: usize) -> Range<usize> {
+        self.starts[subject]..self.starts[subject + 1]
+    }
+
+    /// The subject's last visit at or before `time`, or else the first.
+    pub fn row_at(&self, subject: usize, time: f64) -> usize {
+        let rows = self.rows(subject);
+        rows.start + self.time[rows].partition_point(|&visit| visit <= time).saturating_sub(1)
+    }
+
     /// The columns of a polynomial trajectory, then the covariates that it does not already hold.
     pub fn fixed_design(&self, degree: usize) -> Design {
         let mut design = Design::default();
@@ -87,7 +104,7 @@ impl Series {
     pub fn select(&self, subjects: &[usize]) -> Self {
         let (mut starts, mut rows) = (vec![0], Vec::new());
         for &subject in subjects {
-            rows.extend(self.starts[subject]..self.starts[subject + 1]);
+            rows.extend(self.rows(subject));
             starts.push(rows.len());
         }
         let (time, value) = rows.iter().map(|&row| (self.time[row], self.value[row])).unzip();
@@ -102,6 +119,8 @@ pub struct Marker {
     pub section: usize,
     pub cohort: usize,
     pub series: Series,
+    /// Of its covariates.
+    pub recipe: Recipe,
     pub account: Account,
     /// Measurements in use that follow the survival time.
     pub after_event: usize,
@@ -110,6 +129,8 @@ pub struct Marker {
 pub struct Study {
     pub cohorts: Vec<Cohort>,
     pub markers: Vec<Marker>,
+    /// For each `[[model]]`.
+    pub models: Vec<ModelData>,
     /// The files' own labels for the columns that the job names, and ADaM's PARAM for markers.
     pub labels: BTreeMap<String, String>,
     pub inputs: Vec<Input>,
@@ -123,11 +144,26 @@ impl Study {
         tables.iter().for_each(|table| messages.extend(&table.messages));
         let roster = Roster::new(job, &tables, &mut messages).map_err(|error| error.within("[survival]"))?;
         let candidates = markers::gather(job, &tables, &roster, &mut messages)?;
-        check_references(job, &roster, &candidates)?;
+
         let mut labels = tables.labels(job);
         labels.extend(candidates.iter().filter_map(|marker| Some((marker.name.clone(), marker.label.clone()?))));
 
         let common = (job.subjects == Subjects::Common).then(|| common_subjects(&roster, &candidates)).transpose()?;
+        let mut factors: BTreeSet<String> =
+            candidates.iter().flat_map(|marker| marker.variables.factor_names()).chain(roster.factor_names()).collect();
+        let mut loader = models::Loader {
+            job,
+            roster: &roster,
+            candidates: &candidates,
+            common: common.as_deref(),
+            factors: &mut factors,
+            messages: &mut messages,
+        };
+        let load = |spec: &ModelSpec| {
+            loader.load(spec).map_err(|error| error.within(format!("[[model]] {}", quoted(&spec.name))))
+        };
+        let models = job.models.iter().map(load).collect::<Result<_>>()?;
+        check_references(job, &factors)?;
         let (mut memberships, mut cohorts, mut markers) = (Vec::<Vec<bool>>::new(), Vec::new(), Vec::new());
         for candidate in candidates {
             let members = common.as_ref().unwrap_or(&candidate.has_subject);
@@ -141,7 +177,7 @@ impl Study {
                 .map_err(|error| error.within(place))?;
             markers.push(marker);
         }
-        let mut study = Self { cohorts, markers, labels, inputs: tables.inputs(), messages };
+        let mut study = Self { cohorts, markers, models, labels, inputs: tables.inputs(), messages };
         traps::review(&mut study, job);
         Ok(study)
     }
@@ -164,9 +200,12 @@ fn common_subjects(roster: &Roster<'_>, markers: &[Candidates<'_>]) -> Result<Ve
     ))
 }
 
-fn check_references(job: &Job, roster: &Roster<'_>, markers: &[Candidates<'_>]) -> Result<()> {
-    let factors: BTreeSet<String> =
-        markers.iter().flat_map(|marker| marker.variables.factor_names()).chain(roster.factor_names()).collect();
+/// The middle of one of the intervals that have these right ends.
+pub fn midpoint(ends: &[f64], interval: usize) -> f64 {
+    0.5 * (ends[interval] + interval.checked_sub(1).map_or(0.0, |before| ends[before]))
+}
+
+fn check_references(job: &Job, factors: &BTreeSet<String>) -> Result<()> {
     let is_factor =
         |name: &str| factors.iter().any(|factor| crate::data::fold_name(factor) == crate::data::fold_name(name));
     match job.references.keys().find(|name| !is_factor(name)) {

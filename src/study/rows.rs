@@ -104,12 +104,15 @@ pub fn times(
 pub fn retain_complete(
     rows: &mut Vec<usize>,
     account: &mut Account,
-    numbers: [(&Expression, &[f64]); 2],
+    numbers: &[(&Expression, &[f64])],
     variables: &Variables<'_>,
 ) {
     let reason = |expression: &Expression| {
         let mut columns = expression.columns();
         columns.dedup();
+        if columns.len() > 1 {
+            columns.retain(|name| *name != "time");
+        }
         format!("{} is missing", columns.join(" or "))
     };
     for (expression, values) in numbers {

@@ -23,7 +23,7 @@ pub struct Roster<'a> {
     pub is_complete: Vec<bool>,
     /// Whether `where` left out some rows, so that other tables may well have more subjects.
     pub is_filtered: bool,
-    account: Account,
+    pub account: Account,
 }
 
 impl<'a> Roster<'a> {
@@ -38,8 +38,13 @@ impl<'a> Roster<'a> {
 
         let time = rows::times(scope.numbers(&section.time), &scope, &section.time, |_| true)?;
         let event = scope.truths(&section.event).map_err(|error| error.within("event"))?;
-        let variables =
-            Variables::new(&section.covariates, &scope, messages).map_err(|error| error.within("covariates"))?;
+        // A formula with time serves only probit models, which settle it for themselves.
+        let variables = Variables::new(
+            &section.covariates,
+            &Scope { time: Some(&vec![1.0; time.len()]), ..scope.clone() },
+            messages,
+        )
+        .map_err(|error| error.within("covariates"))?;
         let arm = job
             .report
             .arm
@@ -48,7 +53,12 @@ impl<'a> Roster<'a> {
             .map(|arm| Variable::new(&arm, &scope, messages).map(|values| (arm, values)));
         let arm = arm.transpose().map_err(|error| error.within("the arm of [report]"))?;
         let mut order: Vec<usize> = (0..scope.len()).collect();
-        rows::retain_complete(&mut order, &mut account, [(&section.time, &time), (&section.event, &event)], &variables);
+        rows::retain_complete(
+            &mut order,
+            &mut account,
+            &[(&section.time, &time), (&section.event, &event)],
+            &variables,
+        );
         if order.is_empty() {
             return Err(input!(
                 "{} has no complete row ({}). Fill in the values or use other columns.",
@@ -94,6 +104,18 @@ impl<'a> Roster<'a> {
             if of_several { "no usable measurement of some marker" } else { "no usable measurement" },
             |row| members[row],
         );
+        let (recipe, covariates) =
+            self.variables.build(&rows, &job.references).map_err(|error| error.within("covariates"))?;
+        let categories = self.variables.categories(&rows, 2, &job.references)?;
+        Ok(Cohort { covariates, recipe, categories, ..self.outcomes(&rows, account, job)? })
+    }
+
+    pub fn ids(&self, rows: &[usize]) -> Vec<String> {
+        rows.iter().map(|&row| self.index.ids[row].to_string()).collect()
+    }
+
+    /// These subjects, without covariates.
+    pub fn outcomes(&self, rows: &[usize], mut account: Account, job: &Job) -> Result<Cohort> {
         account.subjects_used = rows.len();
         let (time, event): (Vec<f64>, Vec<bool>) =
             rows.iter().map(|&row| (self.time[row], self.event[row] == 1.0)).unzip();
@@ -109,10 +131,10 @@ impl<'a> Roster<'a> {
             return Err(input!("every survival time in {} is 0. Correct the key time.", account.file));
         }
         let arm = match &self.arm {
-            Some((arm, values)) => Some(values.factor(arm, &rows, &job.references)?),
+            Some((arm, values)) => Some(values.factor(arm, rows, &job.references)?),
             None => self
                 .variables
-                .categories(&rows, MOST_ARMS, &job.references)?
+                .categories(rows, MOST_ARMS, &job.references)?
                 .into_iter()
                 .find(|factor| (2..=MOST_ARMS).contains(&factor.levels.len())),
         };
@@ -123,14 +145,6 @@ impl<'a> Roster<'a> {
                 arm.levels.len()
             ));
         }
-        let covariates = self.variables.design(&rows, &job.references).map_err(|error| error.within("covariates"))?;
-        Ok(Cohort {
-            time,
-            event,
-            covariates,
-            categories: self.variables.categories(&rows, 2, &job.references)?,
-            arm,
-            account,
-        })
+        Ok(Cohort { time, event, arm, account, ..Cohort::default() })
     }
 }

@@ -2,7 +2,8 @@
 
 use crate::data::{self, Table, Wanted, fold_name};
 use crate::error::Result;
-use crate::job::{DataFile, Job, Naming, Source};
+use crate::formula::Formula;
+use crate::job::{DataFile, Job, ModelSpec, Naming, Source};
 use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -33,6 +34,7 @@ fn named_columns(job: &Job) -> BTreeSet<&str> {
             names.insert(column);
         }
     }
+    names.extend(job.models.iter().flat_map(ModelSpec::formulas).flat_map(Formula::columns));
     for source in sources(job) {
         names.insert(&source.id);
         expressions.extend(&source.filter);
@@ -81,6 +83,7 @@ impl Tables {
         let formulas =
             std::iter::once(&job.survival.covariates).chain(job.markers.iter().map(|marker| &marker.covariates));
         let names: BTreeSet<&str> = formulas
+            .chain(job.models.iter().flat_map(ModelSpec::formulas))
             .flat_map(|formula| formula.columns())
             .chain(job.report.arm.as_deref())
             .filter(|name| *name != "time")

@@ -92,3 +92,24 @@ fn a_frailty_and_a_second_maximum_are_flagged() {
     scratch.run(&case("adam-json")).says(0, &["second, higher maximum"]);
     assert_near(fits(&scratch.json("out/results.json"))[1]["rival_gain"].as_f64().unwrap(), 0.91, 0.02);
 }
+
+#[test]
+#[ignore = "needs JOINTFIT_REFERENCE"]
+fn the_jm_papers_time_dependent_cox_model_has_breslows_estimates() {
+    let job = case("model-cox")
+        .replace("fixed = \"time + time:drug\"\nrandom = \"time\"\nlink = \"value\"", "link = 'observed'");
+    let results = Scratch::pbc().results(&job);
+    assert_near(number(&parameter(&fits(&results)[0], "survival", "drug[ddI]")["estimate"]), 0.32636, 1e-5);
+    assert_near(number(&parameter(&fits(&results)[0], "association", "observed")["estimate"]), -0.72275, 1e-5);
+}
+
+#[test]
+#[ignore = "needs JOINTFIT_REFERENCE"]
+fn empirical_errors_are_those_of_the_joinerml_papers_table_4() {
+    let results = Scratch::pbc().results(&case("markers-pbc"));
+    let shown = fits(&results)[0]["parameters"].as_array().unwrap().iter().filter(|p| p["part"] != "covariance");
+    // Its Newton-Raphson column, whose Monte Carlo error is about 1%.
+    for (got, want) in shown.zip([0.0858, 0.0201, 0.0356, 0.0101, 0.0212, 0.0062, 0.0151, 0.2046, 0.6181, 1.6070]) {
+        assert_near(number(&got["se_empirical"]) / want, 1.0, 0.02);
+    }
+}

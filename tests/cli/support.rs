@@ -18,6 +18,19 @@ pub fn one_fit() -> String {
     [DATA, BILIRUBIN, ONE_FIT].concat()
 }
 
+/// A `[[model]]` with these keys, and a marker for each further set of keys.
+pub fn model(name: &str, keys: &str, markers: &[&str]) -> String {
+    let markers = markers
+        .iter()
+        .zip(["bilirubin", "albumin"])
+        .map(|(keys, name)| format!("[[model.marker]]\nname = '{name}'\n{keys}\n"));
+    format!("[[model]]\nname = '{name}'\n{keys}\n{}", markers.collect::<String>())
+}
+
+pub fn number(value: &Value) -> f64 {
+    value.as_f64().unwrap()
+}
+
 #[derive(Debug)]
 pub struct Ended {
     pub status: i32,

@@ -1,7 +1,7 @@
 //! The subjects' covariates, and the terms that are made of them.
 
 use super::all_finite;
-use super::model::{Coefficients, Model};
+use super::model::Coefficients;
 use crate::analysis::replicate::stream;
 use crate::data::{self, Cells, Column, CsvWriter, Kind, ReadOptions, Table, Wanted, fold_name};
 use crate::error::{Result, input};
@@ -18,7 +18,14 @@ use std::path::Path;
 pub struct Covariates(Table);
 
 impl Covariates {
-    pub fn draw(file: &Simulation, model: &Model, folder: &Path, seed: u64) -> Result<Self> {
+    /// `wanted` are the columns that the model may read.
+    pub fn draw(
+        file: &Simulation,
+        mut wanted: Vec<String>,
+        markers: &[&str],
+        folder: &Path,
+        seed: u64,
+    ) -> Result<Self> {
         if file.subjects.saturating_mul(file.covariate.len()) > crate::limits::CELLS {
             return Err(input!("the covariates pass the limit of {} cells. Use fewer.", crate::limits::CELLS));
         }
@@ -34,8 +41,6 @@ impl Covariates {
             columns.push(Column::new(&covariate.name, None, cells.ok_or_else(wrong)?));
         }
         if let Some(name) = &file.resample {
-            let terms = model.markers.iter().flat_map(|marker| &marker.coefficients).chain(&model.coefficients);
-            let mut wanted: Vec<String> = terms.flat_map(|(term, _)| term_pieces(term)).flat_map(columns_of).collect();
             wanted.retain(|name| {
                 name != "time" && !columns.iter().any(|column| fold_name(&column.name) == fold_name(name))
             });
@@ -51,7 +56,7 @@ impl Covariates {
         let all = ["id", "time", "event"]
             .into_iter()
             .chain(columns.iter().map(|column| column.name.as_str()))
-            .chain(model.markers.iter().map(|marker| marker.name.as_str()));
+            .chain(markers.iter().copied());
         if let Some(name) = all.into_iter().find(|name| !names.insert(fold_name(name))) {
             return Err(input!(
                 "two columns would be named {}. Rename the marker or the covariate; id, time and event are taken.",
@@ -65,7 +70,7 @@ impl Covariates {
 
     /// Σ coefficient × term, on rows of these subjects.
     pub fn predictor(&self, coefficients: &Coefficients, subjects: &[usize], time: Option<&[f64]>) -> Result<Vec<f64>> {
-        let scope = Scope { time, ..Scope::whole(&self.0).select(subjects) };
+        let scope = Scope { time, ..self.scope(subjects) };
         let mut total = vec![0.0; subjects.len()];
         for (term, coefficient) in coefficients {
             let mut product = vec![*coefficient; subjects.len()];
@@ -78,6 +83,11 @@ impl Covariates {
             total.iter_mut().zip(product).for_each(|(total, product)| *total += product);
         }
         Ok(total)
+    }
+
+    /// A row for each of these subjects.
+    pub fn scope(&self, subjects: &[usize]) -> Scope<'_> {
+        Scope::whole(&self.0).select(subjects)
     }
 
     pub fn names(&self) -> impl Iterator<Item = &str> {
@@ -154,7 +164,7 @@ fn resample(path: &Path, name: &str, wanted: &[String], subjects: usize, rng: &m
 }
 
 /// The names that a piece of a term may stand for.
-fn columns_of(piece: Piece<'_>) -> Vec<String> {
+pub fn columns_of(piece: Piece<'_>) -> Vec<String> {
     let named = Expression::parse(piece.name)
         .map(|expression| expression.columns().into_iter().map(str::to_owned).collect::<Vec<_>>());
     named.unwrap_or_default().into_iter().chain([piece.name.to_owned()]).collect()

@@ -14,15 +14,26 @@ pub fn check(file: &Simulation) -> Result<()> {
         times.first().is_some_and(|&first| first >= 0.0) && times.is_sorted_by(|a, b| a < b) && all_finite(times)
     };
     let faults = [
-        (visits.times.is_some() == visits.rate.is_some(), "[visits] needs either times or rate. Give one."),
+        (
+            [visits.times.is_some(), visits.rate.is_some(), visits.count.is_some()]
+                .iter()
+                .filter(|&&given| given)
+                .count()
+                != 1,
+            "[visits] needs either times or rate, or else count. Give one.",
+        ),
+        (
+            visits.count.is_some_and(|(least, most)| least == 0 || least > most),
+            "[visits] count needs two numbers of 1 or more, the smaller first. Correct them.",
+        ),
         (!visits.times.iter().all(is_schedule), "[visits] times must increase from 0 or more. Correct the list."),
         (
             !visits.rate.iter().all(is_positive) || !(visits.jitter == 0.0 || is_positive(&visits.jitter)),
             "[visits] rate and jitter must be positive. Correct them.",
         ),
         (
-            visits.rate.is_some() && (visits.jitter != 0.0 || visits.after_event == Some(AfterEvent::Keep)),
-            "[visits] jitter and after_event apply to times, not to rate. Remove them.",
+            visits.times.is_none() && (visits.jitter != 0.0 || visits.after_event == Some(AfterEvent::Keep)),
+            "[visits] jitter and after_event apply to times, not to rate or count. Remove them.",
         ),
         (
             !censoring.mean.iter().chain(&censoring.end).all(is_positive),
@@ -49,12 +60,16 @@ pub fn censoring_time(censoring: &Censoring, rng: &mut impl Rng) -> f64 {
 
 /// In increasing order, and no more than `room`.
 pub fn visit_times(visits: &Visits, end: f64, room: usize, rng: &mut impl Rng) -> Result<Vec<f64>> {
-    let times: Vec<f64> = match (&visits.times, visits.rate) {
-        (_, Some(rate)) => std::iter::successors(Some(0.0), |time| Some(time + rng.sample::<f64, _>(Exp1) / rate))
+    let times: Vec<f64> = match (&visits.times, visits.rate, visits.count) {
+        (.., Some((least, most))) => {
+            let count = (rng.random_range(least as u64..=most as u64) as usize).min(room + 1);
+            crate::math::summary::sorted((0..count).map(|_| end * rng.random::<f64>()))
+        }
+        (_, Some(rate), _) => std::iter::successors(Some(0.0), |time| Some(time + rng.sample::<f64, _>(Exp1) / rate))
             .take_while(|&time| time <= end)
             .take(room + 1)
             .collect(),
-        (schedule, None) => {
+        (schedule, ..) => {
             let moved = |&time: &f64| {
                 if time == 0.0 { 0.0 } else { (time + visits.jitter * (2.0 * rng.random::<f64>() - 1.0)).abs() }
             };

@@ -2,13 +2,17 @@
 
 mod covariates;
 mod design;
+mod general;
 mod model;
 
+use super::known::Saved;
 use super::rates::polynomial;
 use super::replicate::stream;
 use crate::data::CsvWriter;
 use crate::error::{Result, input};
+use crate::formula::term_pieces;
 use crate::job::simulation::Simulation;
+use crate::results::Results;
 use covariates::Covariates;
 use model::Model;
 use nalgebra::DVector;
@@ -34,9 +38,34 @@ pub fn simulate(file: &Simulation, folder: &Path, seed: u64) -> Result<Trial> {
     if !(1..=MAX_ROWS / 10).contains(&file.subjects) {
         return Err(input!("subjects is {}. Use a number from 1 to the limit of {}.", file.subjects, MAX_ROWS / 10));
     }
-    let model = Model::new(file, folder)?;
     design::check(file)?;
-    let covariates = Covariates::draw(file, &model, folder, seed)?;
+    let is_polynomial = !file.marker.is_empty() || file.survival.is_some() || file.omega.is_some();
+    let model = match (&file.from, &file.model, &file.survival) {
+        (Some(saved), None, _) if !is_polynomial && file.truth.is_empty() => {
+            let within = |error: crate::error::Error| error.within("[from]");
+            let results = Results::read(&folder.join(&saved.results)).map_err(within)?;
+            let only_model = results.fits.models.first().filter(|_| results.fits.len() == 1).map(|fit| &fit.id);
+            let id = saved.fit.as_ref().or(results.chosen.first().map(|chosen| &chosen.fit)).or(only_model);
+            let id = id.ok_or_else(|| input!("[from]: that run has no chosen fit. Name one with the key fit."))?;
+            match Saved::find(&results, id).map_err(within)? {
+                Saved::Grid(fit) => Model::saved(fit).map_err(within)?,
+                Saved::Model(fit) => return general::saved(file, fit, folder, seed),
+            }
+        }
+        (None, Some(section), _) if !is_polynomial => return general::stated(file, section, folder, seed),
+        (None, None, Some(survival)) if !file.marker.is_empty() && file.truth.is_empty() => {
+            Model::stated(file, survival)?
+        }
+        _ => {
+            return Err(input!(
+                "the model comes either from [from], from [[marker]] and [survival], or from [model] and [truth]. Give one of the three."
+            ));
+        }
+    };
+    let terms = model.markers.iter().flat_map(|marker| &marker.coefficients).chain(&model.coefficients);
+    let wanted = terms.flat_map(|(term, _)| term_pieces(term)).flat_map(covariates::columns_of).collect();
+    let names: Vec<&str> = model.markers.iter().map(|marker| marker.name.as_str()).collect();
+    let covariates = Covariates::draw(file, wanted, &names, folder, seed)?;
     let offsets = covariates
         .predictor(&model.coefficients, &Vec::from_iter(0..file.subjects), None)
         .map_err(|error| error.within("[survival]"))?;

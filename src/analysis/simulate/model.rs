@@ -4,14 +4,13 @@ use super::all_finite;
 use crate::analysis::rates::Rates;
 use crate::analysis::truth::{Truth, square_root};
 use crate::error::{Result, input};
-use crate::hazard::Piecewise;
-use crate::job::simulation::{self, Link, Saved, Simulation};
+
+use crate::job::simulation::{self, Link, Simulation};
 use crate::parameter::Part;
-use crate::results::Results;
-use crate::wording::{quoted, suggestion};
+use crate::results::Fit;
+use crate::wording::quoted;
 use nalgebra::DMatrix;
 use std::ops::Range;
-use std::path::Path;
 
 pub type Coefficients = Vec<(String, f64)>;
 
@@ -49,18 +48,6 @@ impl Marker {
 }
 
 impl Model {
-    pub fn new(file: &Simulation, folder: &Path) -> Result<Self> {
-        match (&file.from, &file.survival) {
-            (Some(saved), None) if file.marker.is_empty() && file.omega.is_none() => {
-                Self::saved(saved, folder).map_err(|error| error.within("[from]"))
-            }
-            (None, Some(survival)) if !file.marker.is_empty() => Self::stated(file, survival),
-            _ => Err(input!(
-                "the model comes either from [from], or from [[marker]] and [survival]. Give one of the two."
-            )),
-        }
-    }
-
     /// The polynomial in time that is added to a subject's log baseline hazard.
     pub fn exponent(&self, offset: f64, effects: &[f64]) -> Vec<f64> {
         let mut exponent = vec![offset, self.trend];
@@ -77,18 +64,8 @@ impl Model {
         exponent
     }
 
-    fn saved(saved: &Saved, folder: &Path) -> Result<Self> {
-        let results = Results::read(&folder.join(&saved.results))?;
-        let id = saved
-            .fit
-            .as_ref()
-            .or(results.chosen.first().map(|chosen| &chosen.fit))
-            .ok_or_else(|| input!("that run has no chosen fit. Name one with the key fit."))?;
-        let ids = results.fits.iter().map(|fit| fit.id.as_str());
-        let fit =
-            results.fits.iter().find(|fit| fit.id == *id).ok_or_else(|| {
-                input!("that run has no fit {}.{} fits.csv lists them.", quoted(id), suggestion(id, ids))
-            })?;
+    pub fn saved(fit: &Fit) -> Result<Self> {
+        let id = &fit.id;
         let truth = Truth::of_fit(fit)
             .map_err(|reason| input!("{id} cannot be simulated, because {reason}. Choose another fit."))?;
         let coefficients = |part: Part, skipped: usize| {
@@ -111,7 +88,7 @@ impl Model {
         })
     }
 
-    fn stated(file: &Simulation, survival: &simulation::Survival) -> Result<Self> {
+    pub fn stated(file: &Simulation, survival: &simulation::Survival) -> Result<Self> {
         let (cuts, log_rates) = (&survival.cuts, &survival.log_lambda.0);
         if log_rates.len() != cuts.len() + 1 || !cuts.is_sorted_by(|a, b| a < b) || cuts.iter().any(|&cut| cut <= 0.0) {
             return Err(input!(
@@ -145,7 +122,7 @@ impl Model {
             }
         }
         let root = file.omega.as_ref().map_or(Ok(root), |omega| matrix_root(omega, size))?;
-        let rates = Rates { baseline: Piecewise { cuts: cuts.clone() }, log_rates: log_rates.clone() };
+        let rates = Rates { cuts: cuts.clone(), log_rates: log_rates.clone() };
         Ok(Self {
             markers,
             root,

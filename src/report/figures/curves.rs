@@ -18,7 +18,7 @@ fn time_axis(cohort: &CohortSummary, title: &str) -> Axis {
     Axis::with_ticks(-0.025 * cohort.horizon, 1.01 * cohort.horizon, &cohort.risk_times, title)
 }
 
-fn staircase(steps: &[Point]) -> Vec<Point> {
+pub fn staircase(steps: &[Point]) -> Vec<Point> {
     steps.iter().take(1).copied().chain(steps.windows(2).flat_map(|pair| [(pair[1].0, pair[0].1), pair[1]])).collect()
 }
 

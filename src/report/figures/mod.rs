@@ -3,10 +3,12 @@
 mod axis;
 mod canvas;
 mod curves;
+mod lines;
 mod raster;
 mod rows;
 
-pub use curves::{baseline_hazard, criterion_by_pieces, survival, trajectories};
+pub use curves::{baseline_hazard, criterion_by_pieces, staircase, survival, trajectories};
+pub use lines::{Key, Layer, Panel, panels};
 pub use rows::{ForestRow, forest, null_distributions, ranking};
 
 use serde::Serialize;

@@ -143,18 +143,18 @@ pub struct ForestRow {
     pub limits: (f64, f64),
 }
 
-pub fn forest(rows: &[ForestRow], level: &str) -> Result<Drawing> {
+/// `ratio` says what kind they are, such as "Hazard ratio".
+pub fn forest(rows: &[ForestRow], ratio: &str, level: &str) -> Result<Drawing> {
     let reach = 1000_f64.ln();
     let values =
         rows.iter().flat_map(|row| [row.limits.0, row.limits.1]).chain([0.0]).map(|value| value.clamp(-reach, reach));
-    let axis = Axis::logarithmic(values, 5, &format!("Hazard ratio ({level} CI)"));
+    let axis = Axis::logarithmic(values, 5, &format!("{ratio} ({level} CI)"));
     let text = |row: &ForestRow| {
         let [estimate, lower, upper] = brief_ratios([row.estimate, row.limits.0, row.limits.1].map(Some));
         (row.label.clone(), format!("{estimate} ({lower}, {upper})"))
     };
     let texts: Vec<(String, String)> = rows.iter().map(text).collect();
-    let description =
-        format!("Hazard ratios: {}.", list(texts.iter().map(|(label, value)| format!("{label} {value}")), 20));
+    let description = format!("{ratio}s: {}.", list(texts.iter().map(|(label, value)| format!("{label} {value}")), 20));
     Rows { texts, axis, least_height: 48, description }.draw(|plot, index, y| {
         let ForestRow { estimate, limits: (low, high), .. } = rows[index];
         plot.draw(&PathElement::new(

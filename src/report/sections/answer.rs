@@ -10,11 +10,14 @@ use crate::results::{Fit, RankedMarker, Verdict};
 use crate::wording::{count, list};
 
 /// AIC's own penalty for one parameter. A smaller difference says little.
-const NEGLIGIBLE: f64 = 2.0;
+pub const NEGLIGIBLE: f64 = 2.0;
 const CHARTED: usize = 12;
 
 pub fn section(view: &View<'_>) -> Result<Section> {
-    let mut blocks = vec![Block::Headline { text: headline(view).into() }];
+    let has_grid = !view.results.fits.grid.is_empty();
+    let (opening, detail) = if has_grid { (headline(view), None) } else { super::models::answer(view) };
+    let mut blocks = vec![Block::Headline { text: opening.into() }];
+    blocks.extend(detail.map(Block::paragraph));
     let ranked = ranked(view);
     if let Some(((fit, _), (_, first))) = view.entries[0].chosen.zip(ranked.first()) {
         blocks.push(Block::paragraph(margin(fit, &ranked) + &certainty(first, ranked.len())));
@@ -38,7 +41,9 @@ pub fn section(view: &View<'_>) -> Result<Section> {
             notes,
         ));
     }
-    blocks.extend(table(view, usize::MAX).map(Block::Table));
+    blocks.extend(
+        if has_grid { table(view, usize::MAX) } else { Some(super::models::comparison(view)) }.map(Block::Table),
+    );
     Ok(Section::new("answer", 1, "Answer", blocks))
 }
 
@@ -165,6 +170,9 @@ fn cautions(view: &View<'_>) -> Vec<String> {
     }
     let mut cautions: Vec<String> =
         flags.iter().map(|(warning, markers)| format!("{}: {warning}", list(markers, 4))).collect();
+    for fit in &results.fits.models {
+        cautions.extend(fit.warnings.iter().map(|warning| format!("{}: {warning}", super::models::title(fit))));
+    }
     let first = results.ranking.as_ref().and_then(|ranking| ranking.markers.first());
     if first.is_some_and(|first| first.delta_aic >= NEGLIGIBLE && first.delta_bic < 0.0) {
         cautions.push(
@@ -187,7 +195,7 @@ fn cautions(view: &View<'_>) -> Vec<String> {
             list(rivalled, 4)
         ));
     }
-    let mut reasons = results.failures().filter_map(|fit| fit.reason.as_ref());
+    let mut reasons = results.failures().filter_map(|fit| fit.reason);
     if let Some(first) = reasons.next() {
         let others =
             if reasons.any(|reason| reason != first) { " The other causes are listed under Convergence." } else { "" };
@@ -208,7 +216,7 @@ fn cautions(view: &View<'_>) -> Vec<String> {
         cautions
             .push(format!("The analysis leaves out {} of {read} subjects for missing data; see Data.", read - used));
     }
-    let is_picked = results.fits.len() > view.entries.len()
+    let is_picked = results.fits.grid.len() > view.entries.len()
         && view.entries[0].chosen.is_some_and(|(fit, _)| !fit.form.is_adjusted());
     if is_picked
         && results
@@ -252,7 +260,7 @@ pub fn table(view: &View<'_>, most: usize) -> Option<Table> {
         let name = Cell::from(entry.label).linked(if place < DETAILED {
             format!("chosen-{}", entry.number)
         } else {
-            view.anchor(fit)
+            view.anchor(&fit.id)
         });
         let mut cells = match ranked.get(place) {
             Some((_, marker)) => vec![marker.rank.to_string().into(), name, fit.form.to_string().into()],

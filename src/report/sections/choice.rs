@@ -10,7 +10,7 @@ use crate::results::{Fit, Statistics};
 use Align::{Decimal, Left};
 
 pub fn sections(view: &View<'_>) -> Result<Vec<Section>> {
-    if view.entries.iter().all(|entry| entry.fits.len() == 1) {
+    if view.entries.iter().all(|entry| entry.fits.len() <= 1) {
         return Ok(Vec::new());
     }
     let introduction = Text::marked(if view.results.ranking.is_some() {
@@ -19,7 +19,7 @@ pub fn sections(view: &View<'_>) -> Result<Vec<Section>> {
         "Each marker's chosen fit has its smallest AIC_{Surv|Long}. "
     })
     .then("ΔAIC does not choose J, because the fit without the marker changes with J too.");
-    let has = |is_joint: bool| view.results.fits.iter().any(|fit| fit.form.is_joint() == is_joint);
+    let has = |is_joint: bool| view.results.fits.grid.iter().any(|fit| fit.form.is_joint() == is_joint);
     let introduction = introduction.then(if has(true) && has(false) {
         " Only the joint models are candidates. Two-stage and TVC fits take the marker as known without error, and are shown for comparison."
     } else {

@@ -9,7 +9,7 @@ use crate::report::numbers::level;
 use crate::results::{Fit, Parameter, Point};
 
 /// More rows would not fit on a page.
-const FOREST_ROWS: usize = 16;
+pub const FOREST_ROWS: usize = 16;
 
 pub fn blocks(view: &View<'_>, entry: &Entry<'_>, fit: &Fit, curves: &[Vec<Point>]) -> Result<Vec<Block>> {
     let (level, time) = (level(view.results.alpha), view.labels.time());
@@ -26,10 +26,15 @@ pub fn blocks(view: &View<'_>, entry: &Entry<'_>, fit: &Fit, curves: &[Vec<Point
         links.chain(fit.part(Part::Survival).map(|p| row(view.labels.term(&p.name.term), p))).flatten().collect();
     for (index, rows) in rows.chunks(FOREST_ROWS).enumerate() {
         let units = fit_tables::units(entry, fit).map(|(_, unit)| format!("The marker's ratio {unit}"));
-        let notes = units.chain(fit_tables::references(view, entry));
+        let notes = units.chain(fit_tables::references(view, entry.cohort));
         let name =
             entry.figure(&if index == 0 { "hazard-ratios".into() } else { format!("hazard-ratios{}", index + 1) });
-        blocks.push(Figure::block(name, title("Hazard ratios"), figures::forest(rows, &level)?, notes.map(Text::from)));
+        blocks.push(Figure::block(
+            name,
+            title("Hazard ratios"),
+            figures::forest(rows, "Hazard ratio", &level)?,
+            notes.map(Text::from),
+        ));
     }
 
     if let Some(rates) = typical_rates(entry, fit) {

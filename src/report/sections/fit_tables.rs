@@ -2,16 +2,16 @@
 
 use super::{Entry, LEAK, View, answer, data, describe};
 use crate::math::triangle;
-use crate::parameter::Part;
+use crate::parameter::{Name, Part};
 use crate::report::document::{Align, Block, Cell, Table, Text};
 use crate::report::numbers::{estimate, fixed, interval, level, p_value, ratio, significant, statistic};
-use crate::results::{Fit, Parameter, Statistics};
+use crate::results::{CohortSummary, Fit, Parameter, Statistics};
 use crate::wording::list;
 use Align::{Centre, Decimal, Left};
 
 pub fn blocks(view: &View<'_>, entry: &Entry<'_>, fit: &Fit) -> Vec<Block> {
     let mut tables = vec![subjects(entry, fit)];
-    tables.extend(fit.statistics.map(|statistics| fit_statistics(fit, &statistics)));
+    tables.extend(fit.statistics.map(|statistics| fit_statistics(&fit.warnings, &statistics)));
     if !fit.survival_alone.is_empty() {
         tables.push(estimates(
             view,
@@ -50,7 +50,7 @@ fn subjects(entry: &Entry<'_>, fit: &Fit) -> Table {
     table
 }
 
-fn fit_statistics(fit: &Fit, s: &Statistics) -> Table {
+pub fn fit_statistics(warnings: &[String], s: &Statistics) -> Table {
     let mut table = Table::new("Fit Statistics", &[("", Left), ("", Decimal), ("", Left), ("", Decimal)]);
     table.row(["Log Likelihood".into(), statistic(Some(s.loglik)).into(), Cell::default().spanning(2)]);
     let rows = [
@@ -66,9 +66,9 @@ fn fit_statistics(fit: &Fit, s: &Statistics) -> Table {
         }));
     }
     if s.aic_long.is_none() {
-        table.footnote("TVC has no longitudinal part.");
+        table.footnote("A model of the observed values, such as TVC, has no longitudinal part.");
     }
-    fit.warnings.iter().for_each(|warning| table.footnote(warning.as_str()));
+    warnings.iter().for_each(|warning| table.footnote(warning.as_str()));
     table
 }
 
@@ -104,6 +104,15 @@ fn parameter_tables(view: &View<'_>, fit: &Fit) -> Vec<Table> {
 const STAGE_TWO: &str = "Stage II's standard errors ignore the uncertainty of stage I.";
 
 fn estimates(view: &View<'_>, title: &str, groups: &[(&str, Vec<&Parameter>)]) -> Table {
+    labelled_estimates(view, title, groups, &|name| view.labels.parameter(name))
+}
+
+pub fn labelled_estimates(
+    view: &View<'_>,
+    title: &str,
+    groups: &[(&str, Vec<&Parameter>)],
+    label: &dyn Fn(&Name) -> Text,
+) -> Table {
     let limits = format!("{} CI", level(view.results.alpha));
     let columns = [
         ("Param/Var", Left),
@@ -132,7 +141,7 @@ fn estimates(view: &View<'_>, title: &str, groups: &[(&str, Vec<&Parameter>)]) -
                 limits,
                 estimate(p.gradient),
             ];
-            table.row(std::iter::once(view.labels.parameter(&p.name).into()).chain(values.map(Cell::from)));
+            table.row(std::iter::once(label(&p.name).into()).chain(values.map(Cell::from)));
         }
     }
     table
@@ -156,7 +165,7 @@ fn ratios(view: &View<'_>, entry: &Entry<'_>, fit: &Fit) -> Table {
     for (beta, unit) in units(entry, fit) {
         table.footnote(hazard_ratio(beta).then(format!(" {unit}")));
     }
-    if let Some(references) = references(view, entry) {
+    if let Some(references) = references(view, entry.cohort) {
         table.footnote(references);
     }
     if !fit.cuts.is_empty() {
@@ -187,11 +196,10 @@ pub fn units<'a>(entry: &'a Entry<'_>, fit: &'a Fit) -> impl Iterator<Item = (&'
     })
 }
 
-pub fn references(view: &View<'_>, entry: &Entry<'_>) -> Option<String> {
-    let levels = entry
-        .cohort
+pub fn references(view: &View<'_>, cohort: &CohortSummary) -> Option<String> {
+    let levels = cohort
         .references
         .iter()
         .map(|(column, level)| format!("{} for {}", view.labels.level(column, level), view.labels.column(column)));
-    (!entry.cohort.references.is_empty()).then(|| format!("The reference is {}.", list(levels, 10)))
+    (!cohort.references.is_empty()).then(|| format!("The reference is {}.", list(levels, 10)))
 }

@@ -1,21 +1,39 @@
 //! The methods, in the words of a study report. It mentions only what the job did.
 
 use super::View;
-use crate::job::{Model, Partition, Subjects};
+use crate::job::{Law, Model, Partition, Subjects};
 use crate::parameter::Part;
 use crate::report::document::{Block, Section, Text};
 use crate::report::numbers::level;
-use crate::results::Fit;
+use crate::results::{Fit, ModelFit};
 use crate::wording::list;
 use std::collections::BTreeSet;
 
 pub fn section(view: &View<'_>) -> Section {
-    let paragraphs = [models(view), estimation(view), comparison(view)];
+    let of_grid = if view.results.fits.grid.is_empty() { Vec::new() } else { models(view) };
+    let paragraphs = [of_grid, general_models(view), estimation(view), comparison(view)];
     let mut blocks: Vec<Block> = paragraphs
         .into_iter()
+        .filter(|sentences| !sentences.is_empty())
         .map(|sentences| Block::paragraph(sentences.into_iter().fold(Text::default(), Text::then)))
         .collect();
     blocks.push(Block::paragraph("Reference: Zhang D, Chen MH, Ibrahim JG, Boye ME, Shen W (2016). JMFit: A SAS Macro for Joint Models of Longitudinal and Survival Data. Journal of Statistical Software, 71(3). doi:10.18637/jss.v071.i03."));
+    let any = |test: fn(&ModelFit) -> bool| view.results.fits.models.iter().any(test);
+    let references = [
+        (
+            any(|fit| fit.baseline.law != Law::Probit),
+            "Reference: Rizopoulos D (2010). JM: An R Package for the Joint Modelling of Longitudinal and Time-to-Event Data. Journal of Statistical Software, 35(9).",
+        ),
+        (
+            any(|_| true),
+            "Reference: Hickey GL, Philipson P, Jorgensen A, Kolamunnage-Dona R (2018). joineRML: a joint model and software package for time-to-event and multivariate longitudinal outcomes. BMC Medical Research Methodology, 18.",
+        ),
+        (
+            any(|fit| fit.baseline.law == Law::Probit),
+            "Reference: Barrett J, Diggle P, Henderson R, Taylor-Robinson D (2015). Joint modelling of repeated measurements and time-to-event outcomes: flexible model specification and exact likelihood inference. Journal of the Royal Statistical Society B, 77(1).",
+        ),
+    ];
+    blocks.extend(references.into_iter().filter(|(applies, _)| *applies).map(|(_, text)| Block::paragraph(text)));
     Section::new("methods", 1, "Methods and provenance", blocks).on_new_page()
 }
 
@@ -24,7 +42,7 @@ fn those<const N: usize>(sentences: [(bool, Text); N]) -> Vec<Text> {
 }
 
 fn models(view: &View<'_>) -> Vec<Text> {
-    let fits = &view.results.fits;
+    let fits = &view.results.fits.grid;
     let any = |test: &dyn Fn(&Fit) -> bool| fits.iter().any(test);
     let terms = |part: Part| {
         let mut seen = BTreeSet::new();
@@ -71,12 +89,24 @@ fn models(view: &View<'_>) -> Vec<Text> {
     ])
 }
 
+fn general_models(view: &View<'_>) -> Vec<Text> {
+    let any = |test: fn(&ModelFit) -> bool| view.results.fits.models.iter().any(test);
+    those([
+        (any(|_| true), "Each named model is described in its own section. Its markers followed linear mixed models with normal errors, and its random effects were jointly normal with an unstructured covariance matrix Ω. ".into()),
+        (any(|fit| fit.baseline.law != Law::Probit), "The markers entered a model of the hazard through the stated links (Rizopoulos, 2010; Hickey et al., 2018). ".into()),
+        (any(|fit| fit.baseline.law == Law::Cox), "An unspecified baseline had a jump at each distinct event time, and those were profiled out of the likelihood and of the observed information. ".into()),
+        (any(|fit| fit.baseline.law == Law::Probit), "In a probit model, survival was known by interval, time in the survival model was the interval's midpoint, and a censored subject survived the interval that held its time (Barrett et al., 2015). ".into()),
+        (any(|fit| !fit.tests.is_empty()), "Terms with several columns had Wald tests, and nested models had likelihood ratio tests. ".into()),
+        (any(|fit| fit.bootstrap_replicates > 0), format!("The bootstrap resampled subjects, with the random seed {}.", view.results.seed).into()),
+    ])
+}
+
 fn estimation(view: &View<'_>) -> Vec<Text> {
     let results = view.results;
     those([
         (true, "Parameters were estimated by maximum likelihood. ".into()),
-        (results.fits.iter().any(|fit| fit.form.is_joint()), "In the joint models the random effects were integrated out by adaptive Gauss-Hermite quadrature. ".into()),
-        (results.fits.iter().any(|fit| fit.form.two_stage), "Two-stage fits put the mixed model's predicted random effects into the hazard as if known. ".into()),
+        (results.fits.grid.iter().any(|fit| fit.form.is_joint()), "In the joint models the random effects were integrated out by adaptive Gauss-Hermite quadrature. ".into()),
+        (results.fits.grid.iter().any(|fit| fit.form.two_stage), "Two-stage fits put the mixed model's predicted random effects into the hazard as if known. ".into()),
         (true, format!("Standard errors came from the observed information, and {} limits from the t distribution. Rows with a missing value that a model needed were left out. ", level(results.alpha)).into()),
         (view.entries.len() > 1 && results.subjects == Subjects::Common, "All markers were analysed in the subjects who had at least one measurement of each. ".into()),
         (true, format!("The software was jointfit {}.", results.version).into()),
@@ -89,7 +119,7 @@ fn comparison(view: &View<'_>) -> Vec<Text> {
     let replicates = first.and_then(|marker| marker.calibration.as_ref()).map_or(0, |null| null.null_replicates);
     let resamples =
         first.and_then(|marker| marker.bootstrap.as_ref()).map_or(0, |bootstrap| bootstrap.bootstrap_replicates);
-    let has_choice = view.results.fits.len() > view.entries.len();
+    let has_choice = view.results.fits.grid.len() > view.entries.len();
     those([
         (true, Text::marked("The fit of survival given the marker was measured by its own part of AIC, AIC_{Surv|Long}, and of BIC (Zhang et al., 2016). ΔAIC is the AIC of the survival data alone, AIC_{Surv,0}, less AIC_{Surv|Long}. ")),
         (has_choice, Text::marked("The partition, J and each marker's model were chosen by AIC_{Surv|Long}; limits and p-values do not allow for that choice. ")),

@@ -7,6 +7,10 @@ mod data;
 mod fit_figures;
 mod fit_tables;
 mod methods;
+mod model_figures;
+mod model_tables;
+mod model_words;
+mod models;
 mod provenance;
 
 use super::document::{Block, Cell, Document, Section, Table};
@@ -47,13 +51,13 @@ impl<'a> View<'a> {
         let damaged =
             || input!("results.json is damaged: its markers, cohorts and fits do not match. Run the job again.");
         let mut fits: HashMap<&str, Vec<&Fit>> = HashMap::new();
-        for fit in &results.fits {
+        for fit in &results.fits.grid {
             fits.entry(fit.markers.first().ok_or_else(damaged)?).or_default().push(fit);
         }
         let ranks: HashMap<&str, usize> =
             results.chosen.iter().enumerate().map(|(rank, chosen)| (chosen.marker.as_str(), rank)).collect();
         let entry = |(index, summary): (usize, &'a MarkerSummary)| {
-            let fits = fits.remove(summary.name.as_str())?;
+            let fits = fits.remove(summary.name.as_str()).or_else(|| results.fits.grid.is_empty().then(Vec::new))?;
             let chosen = ranks.get(summary.name.as_str()).map(|&rank| &results.chosen[rank]);
             let chosen = chosen.and_then(|chosen| Some((*fits.iter().find(|fit| fit.id == chosen.fit)?, chosen)));
             Some(Entry {
@@ -73,14 +77,14 @@ impl<'a> View<'a> {
             .enumerate()
             .map(entry)
             .collect::<Option<_>>()
-            .filter(|entries: &Vec<_>| !entries.is_empty())
+            .filter(|entries: &Vec<_>| !entries.is_empty() && results.fits.len() > 0)
             .ok_or_else(damaged)?;
         entries.sort_by_key(|entry| ranks.get(entry.summary.name.as_str()).copied().unwrap_or(usize::MAX));
         Ok(Self {
             results,
             labels,
             entries,
-            places: results.fits.iter().enumerate().map(|(place, fit)| (fit.id.as_str(), place + 1)).collect(),
+            places: results.fits.endings().enumerate().map(|(place, fit)| (fit.id, place + 1)).collect(),
         })
     }
 
@@ -88,9 +92,9 @@ impl<'a> View<'a> {
         &self.entries[..self.entries.len().min(DETAILED)]
     }
 
-    /// The id of a fit's card. Ids never hold users' text.
-    fn anchor(&self, fit: &Fit) -> String {
-        format!("fit-{}", self.places.get(fit.id.as_str()).unwrap_or(&0))
+    /// The id of a fit's card, or of a model's section. Ids never hold users' text.
+    fn anchor(&self, fit: &str) -> String {
+        format!("fit-{}", self.places.get(fit).unwrap_or(&0))
     }
 
     /// One of a fit's statistics, leading to the fit. A failure's cause goes under the table.
@@ -104,7 +108,7 @@ impl<'a> View<'a> {
                 .as_ref()
                 .map_or(failure.unwrap_or_default(), |statistics| super::numbers::statistic(Some(read(statistics)))),
         )
-        .linked(self.anchor(fit))
+        .linked(self.anchor(&fit.id))
     }
 
     fn document(&self, title: String, sections: Vec<Section>) -> Document {
@@ -157,6 +161,7 @@ pub fn full_report(results: &Results) -> Result<Document> {
         );
         sections.extend(chosen);
     }
+    sections.extend(models::sections(&view)?);
     sections.push(methods::section(&view));
     sections.extend(provenance::sections(&view));
     Ok(Document {
@@ -179,8 +184,11 @@ pub fn macro_report(results: &Results) -> Result<Document> {
 /// The answer and the ranking, for the end of a run.
 pub fn ranking_summary(results: &Results) -> Result<Document> {
     let view = View::new(results)?;
-    let mut table = answer::table(&view, 20);
-    table.iter_mut().for_each(|table| table.caption.footnotes.clear());
-    let blocks = std::iter::once(Block::paragraph(answer::headline(&view))).chain(table.map(Block::Table)).collect();
+    let has_grid = !results.fits.grid.is_empty();
+    let mut tables: Vec<Table> = answer::table(&view, 20).into_iter().collect();
+    tables.extend((!results.fits.models.is_empty()).then(|| models::comparison(&view)));
+    tables.iter_mut().for_each(|table| table.caption.footnotes.clear());
+    let headline = if has_grid { answer::headline(&view) } else { models::answer(&view).0 };
+    let blocks = std::iter::once(Block::paragraph(headline)).chain(tables.into_iter().map(Block::Table)).collect();
     Ok(layout::document(String::new(), &Default::default(), "", vec![Section::new("", 0, "", blocks)]))
 }

@@ -3,7 +3,7 @@
 use super::{View, describe};
 use crate::report::document::{Align, Block, Card, Cell, Section, Table, Text};
 use crate::report::numbers::{NE, estimate, fixed, p_value, significant, statistic};
-use crate::results::{Fit, Status};
+use crate::results::{Ending, Fit, Status};
 use crate::wording::{count, list};
 use Align::{Decimal, Left};
 
@@ -32,14 +32,14 @@ pub fn sections(view: &View<'_>) -> Vec<Section> {
     ]
 }
 
-fn listed<'a>(view: &View<'a>) -> impl Iterator<Item = &'a Fit> {
+fn listed<'a>(view: &View<'a>) -> impl Iterator<Item = Ending<'a>> {
     let fits = &view.results.fits;
-    fits.iter().filter(move |fit| fits.len() <= LISTED || fit.status != Status::Converged).take(LISTED)
+    fits.endings().filter(move |fit| fits.len() <= LISTED || fit.status != Status::Converged).take(LISTED)
 }
 
 fn convergence(view: &View<'_>) -> Vec<Block> {
     let fits = &view.results.fits;
-    let tally = |status: Status| fits.iter().filter(|fit| fit.status == status).count();
+    let tally = |status: Status| fits.endings().filter(|fit| fit.status == status).count();
     let (converged, boundary, failed) = (tally(Status::Converged), tally(Status::Boundary), tally(Status::Failed));
     let rest = if fits.len() > LISTED { " Those that converged are listed in fits.csv only." } else { "" };
     let summary = format!(
@@ -58,8 +58,12 @@ fn convergence(view: &View<'_>) -> Vec<Block> {
     let mut table = Table::new("Convergence of every fit", &columns);
     table.footnote("The integration error is the change in the log likelihood on the next finer quadrature rule.");
     for fit in listed(view) {
-        let numbers: Vec<String> =
-            fit.reason.iter().chain(&fit.warnings).map(|note| table.keyed_footnote(note)).collect();
+        let numbers: Vec<String> = fit
+            .reason
+            .into_iter()
+            .chain(fit.warnings.iter().map(String::as_str))
+            .map(|note| table.keyed_footnote(note))
+            .collect();
         let iterations = fit.iterations.map_or(NE.into(), |count| count.to_string());
         let values = [
             fit.status.name().into(),
@@ -68,7 +72,7 @@ fn convergence(view: &View<'_>) -> Vec<Block> {
             fixed(fit.integration_error.unwrap_or(f64::NAN), 4),
             numbers.join(" "),
         ];
-        table.row(std::iter::once(Cell::from(fit.id.as_str()).linked(view.anchor(fit))).chain(values.map(Cell::from)));
+        table.row(std::iter::once(Cell::from(fit.id).linked(view.anchor(fit.id))).chain(values.map(Cell::from)));
     }
     if !table.keyed.is_empty() {
         table = table.subtitled("The numbered notes follow the last row");
@@ -77,7 +81,7 @@ fn convergence(view: &View<'_>) -> Vec<Block> {
 }
 
 pub fn cards(view: &View<'_>) -> Vec<Card> {
-    let has_room = view.results.fits.iter().map(|fit| fit.parameters.len()).sum::<usize>() <= CARD_ROWS;
+    let has_room = view.results.fits.grid.iter().map(|fit| fit.parameters.len()).sum::<usize>() <= CARD_ROWS;
     let card = |fit: &Fit| {
         let cuts = if fit.cuts.is_empty() {
             String::new()
@@ -99,13 +103,13 @@ pub fn cards(view: &View<'_>) -> Vec<Card> {
             (view.labels.parameter(&p.name).then(suffix(p)), [estimate(p.estimate), estimate(p.se), p_value(p.p)])
         };
         Card {
-            id: view.anchor(fit),
+            id: view.anchor(&fit.id),
             title: fit.id.clone(),
             lines,
             rows: fit.parameters.iter().filter(|_| has_room).map(row).collect(),
         }
     };
-    view.results.fits.iter().take(5 * LISTED).map(card).collect()
+    view.results.fits.grid.iter().take(5 * LISTED).map(card).collect()
 }
 
 /// Tells a survival covariate from a longitudinal one of the same name.

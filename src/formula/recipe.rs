@@ -1,0 +1,278 @@
+//! A design's columns with their levels and knots settled, so that they can be computed at any
+//! time and for new subjects.
+
+use super::curve::{Curve, Sloped};
+use super::design::{Design, Variable, atom_name};
+use super::expression::{Expression, Function};
+use super::scope::Scope;
+use super::spline::NaturalSpline;
+use crate::data::fold_name;
+use crate::error::{Messages, Result, input};
+use crate::wording::{list, quoted};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+/// A variable of a formula: a factor if it has levels, a natural spline if it has knots.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Atom {
+    #[schemars(with = "String")]
+    pub expression: Expression,
+    /// The reference comes first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub levels: Vec<String>,
+    /// With the two boundary knots.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub knots: Vec<f64>,
+}
+
+/// An atom's place, and which of its levels or basis functions is meant.
+pub type Part = (usize, usize);
+
+/// A column: the product of its parts. The intercept has none.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Product {
+    pub name: String,
+    pub parts: Vec<Part>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[schemars(rename = "Design")]
+pub struct Written {
+    pub atoms: Vec<Atom>,
+    pub columns: Vec<Product>,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(try_from = "Written", into = "Written")]
+pub struct Recipe {
+    written: Written,
+    curves: Vec<(Curve, Option<NaturalSpline>)>,
+    /// What a row must supply. A factor supplies the place of its level.
+    inputs: Vec<Expression>,
+}
+
+/// A recipe's inputs, row by row.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Inputs {
+    width: usize,
+    values: Vec<f64>,
+}
+
+impl Inputs {
+    pub fn row(&self, row: usize) -> &[f64] {
+        &self.values[row * self.width..][..self.width]
+    }
+
+    /// These rows, which may repeat.
+    pub fn select(&self, rows: &[usize]) -> Self {
+        Self { width: self.width, values: rows.iter().flat_map(|&row| self.row(row)).copied().collect() }
+    }
+}
+
+impl TryFrom<Written> for Recipe {
+    type Error = &'static str;
+
+    fn try_from(written: Written) -> std::result::Result<Self, Self::Error> {
+        let mut inputs = Vec::new();
+        let mut compile = |atom: &Atom| match &atom.expression {
+            Expression::Call(Function::Spline, arguments) => {
+                Some((Curve::new(&arguments[0], &mut inputs), Some(NaturalSpline::new(atom.knots.clone())?)))
+            }
+            _ => Some((Curve::new(&atom.as_input(), &mut inputs), None)),
+        };
+        let curves = written.atoms.iter().map(&mut compile).collect::<Option<_>>().ok_or("a spline has bad knots")?;
+        let exists = |&(atom, index): &Part| {
+            written.atoms.get(atom).is_some_and(|atom| index < atom.levels.len().max(atom.knots.len()).max(1))
+        };
+        if !written.columns.iter().flat_map(|column| &column.parts).all(exists) {
+            return Err("a column names a variable that is not there");
+        }
+        Ok(Self { written, curves, inputs })
+    }
+}
+
+impl From<Recipe> for Written {
+    fn from(recipe: Recipe) -> Self {
+        recipe.written
+    }
+}
+
+impl PartialEq for Recipe {
+    fn eq(&self, other: &Self) -> bool {
+        self.written == other.written
+    }
+}
+
+impl Atom {
+    /// A column of text is a factor without saying so, and must stay one in other data.
+    fn as_input(&self) -> Expression {
+        match &self.expression {
+            Expression::Column(_) if !self.levels.is_empty() => {
+                Expression::Call(Function::Factor, vec![self.expression.clone()])
+            }
+            other => other.clone(),
+        }
+    }
+}
+
+impl Recipe {
+    /// The intercept and the powers of time up to `degree`, followed by the other's columns.
+    pub fn after_polynomial(degree: usize, other: &Self) -> Self {
+        let mut written = other.written.clone();
+        let names = &["Intercept", "time", "time^2"][..=degree];
+        written.columns.retain(|column| !names.contains(&column.name.as_str()));
+        let time = written.atoms.len();
+        written.atoms.push(Atom { expression: Expression::column("time"), levels: Vec::new(), knots: Vec::new() });
+        let power = |(power, name): (usize, &&str)| Product { name: (*name).to_owned(), parts: vec![(time, 0); power] };
+        written.columns.splice(0..0, names.iter().enumerate().map(power));
+        let curves = other.curves.iter().cloned().chain([(Curve::Time, None)]).collect();
+        Self { written, curves, inputs: other.inputs.clone() }
+    }
+
+    pub fn atoms(&self) -> &[Atom] {
+        &self.written.atoms
+    }
+
+    pub fn columns(&self) -> &[Product] {
+        &self.written.columns
+    }
+
+    pub fn width(&self) -> usize {
+        self.written.columns.len()
+    }
+
+    /// The data's columns that it reads.
+    pub fn sources(&self) -> impl Iterator<Item = &str> {
+        self.inputs.iter().flat_map(Expression::columns)
+    }
+
+    /// The term that a column belongs to, such as `time:drug`. The intercept's is empty.
+    pub fn term(&self, column: &Product) -> String {
+        column.parts.iter().map(|&(atom, _)| atom_name(&self.atoms()[atom].expression)).collect::<Vec<_>>().join(":")
+    }
+
+    pub fn has_time(&self, column: &Product) -> bool {
+        column.parts.iter().any(|&part| self.curve(part).has_time())
+    }
+
+    pub fn curve(&self, (atom, _): Part) -> &Curve {
+        &self.curves[atom].0
+    }
+
+    /// The inputs on these rows of a scope. `who` names the subject of a row that has a missing value
+    /// or a level that the recipe lacks.
+    pub fn inputs(&self, scope: &Scope<'_>, rows: &[usize], who: &dyn Fn(usize) -> String) -> Result<Inputs> {
+        let (scope, width) = (scope.select(rows), self.inputs.len());
+        let mut values = vec![0.0; rows.len() * width];
+        for (place, expression) in self.inputs.iter().enumerate() {
+            let fault = |row: usize, what: String| {
+                input!("{}: {} {what}", scope.place(row, &expression.columns()), who(rows[row]))
+            };
+            let name = atom_name(expression);
+            let missing =
+                |row: usize| fault(row, format!("has no value of {name}. Fill it in, or leave the subject out."));
+            let factor = self.atoms().iter().find(|atom| !atom.levels.is_empty() && atom.as_input() == *expression);
+            let column: Vec<f64> = match factor {
+                None => scope.numbers(expression)?,
+                Some(Atom { levels, .. }) => {
+                    let (found, codes) = Variable::new(expression, &scope, &mut Messages::default())?.into_levels();
+                    let position = |text: &String| {
+                        let alike = || levels.iter().position(|level| fold_name(level) == fold_name(text));
+                        levels.iter().position(|level| level == text).or_else(alike)
+                    };
+                    let places: Vec<Option<usize>> = found.iter().map(position).collect();
+                    let place_of = |(row, code): (usize, &Option<u32>)| {
+                        let code = code.ok_or_else(|| missing(row))? as usize;
+                        let known = || list(levels.iter().map(|level| quoted(level)), 12);
+                        let unseen = || {
+                            let level = quoted(&found[code]);
+                            fault(
+                                row,
+                                format!(
+                                    "has {level} for {name}, a level that the fit never saw. Use one of {}.",
+                                    known()
+                                ),
+                            )
+                        };
+                        places[code].map(|place| place as f64).ok_or_else(unseen)
+                    };
+                    codes.iter().enumerate().map(place_of).collect::<Result<_>>()?
+                }
+            };
+            if let Some(row) = column.iter().position(|value| value.is_nan()) {
+                return Err(missing(row));
+            }
+            column.into_iter().enumerate().for_each(|(row, value)| values[row * width + place] = value);
+        }
+        Ok(Inputs { width, values })
+    }
+
+    /// The product of these parts. A factor of time has no value between its levels.
+    pub fn at(&self, parts: &[Part], time: f64, inputs: &[f64]) -> Sloped {
+        let factor = |&(atom, index): &Part| {
+            let ((curve, spline), levels) = (&self.curves[atom], &self.atoms()[atom].levels);
+            let inner = curve.at(time, inputs);
+            match (curve, spline) {
+                (_, Some(spline)) => inner.through(spline.basis(index, inner.value), spline.slope(index, inner.value)),
+                _ if levels.is_empty() => inner,
+                (Curve::Input(_), _) => Sloped::level(f64::from(inner.value == index as f64)),
+                _ => {
+                    let level = levels.iter().position(|level| level.parse() == Ok(inner.value));
+                    Sloped::level(level.map_or(f64::NAN, |level| f64::from(level == index)))
+                }
+            }
+        };
+        parts.iter().map(factor).fold(Sloped::level(1.0), Sloped::times)
+    }
+
+    /// Every column's value.
+    pub fn row<'a>(&'a self, time: f64, inputs: &'a [f64]) -> impl Iterator<Item = f64> + 'a {
+        self.columns().iter().map(move |column| self.at(&column.parts, time, inputs).value)
+    }
+
+    /// The columns on rows with these times.
+    pub fn design(&self, times: &[f64], inputs: &Inputs) -> Design {
+        let column = |column: &Product| {
+            times.iter().enumerate().map(|(row, &time)| self.at(&column.parts, time, inputs.row(row)).value).collect()
+        };
+        Design {
+            names: self.columns().iter().map(|column| column.name.clone()).collect(),
+            columns: self.columns().iter().map(column).collect(),
+        }
+    }
+
+    /// Adds the times up to `end` at which a part jumps or has a kink or a knot.
+    pub fn breaks(&self, part: Part, inputs: &[f64], end: f64, found: &mut Vec<f64>) {
+        let curve = self.curve(part);
+        if curve.has_time() {
+            curve.breaks(inputs, end, found);
+            self.atoms()[part.0].knots.iter().for_each(|&knot| curve.crossings(knot, inputs, end, found));
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::formula::{Formula, References, Variables};
+    use crate::testing::table;
+
+    #[test]
+    fn a_saved_recipe_gives_the_design_again_and_names_an_unseen_level() {
+        let (data, time) = (table("arm,x\nb,1\na,2\nc,4\nb,8\na,3\n"), [0.0, 1.0, 2.0, 3.0, 5.0]);
+        let scope = Scope { time: Some(&time), ..Scope::whole(&data) };
+        let formula = Formula::parse("ns(time, 2) + arm * time + I(time / x) + factor(time > 1)").unwrap();
+        let rows = [0, 1, 2, 3, 4];
+        let (recipe, design) = Variables::new(&formula, &scope, &mut Messages::default())
+            .unwrap()
+            .build(&rows, &References::new())
+            .unwrap();
+        let recipe: Recipe = serde_json::from_str(&serde_json::to_string(&recipe).unwrap()).unwrap();
+        let again = recipe.design(&time, &recipe.inputs(&scope, &rows, &|_| String::new()).unwrap());
+        assert_eq!((again.names, again.columns), (design.names, design.columns));
+
+        let other = table("arm,x\nd,1\n");
+        let error = recipe.inputs(&Scope::whole(&other), &[0], &|_| "subject 7".into()).unwrap_err().to_string();
+        assert!(error.starts_with("data.csv, row 2, column arm: subject 7 has \"d\" for arm"), "{error}");
+    }
+}

@@ -1,0 +1,194 @@
+//! Starting values, and other starts where those fail or may miss a higher maximum.
+
+use super::stages::StageOne;
+use crate::hazard::{Hazard, Links};
+use crate::job::{Fitting, Optimizer, Technique};
+use crate::joint::{Engine, Failure, Maximum, Model, Point, maximize};
+use crate::mixed::Parameters;
+use crate::parameter::Name;
+use nalgebra::DVector;
+
+/// On the log hazard scale, at a rival start.
+const FRAILTY_SD: f64 = 4.0;
+const RIVAL_ITERATIONS: u64 = 60;
+
+/// A maximum, and where the climb to it began.
+pub struct Climb {
+    pub maximum: Maximum,
+    /// In the user's units.
+    pub initial: Vec<(Name, f64)>,
+    /// Whether GCONV and ABSGCONV are met.
+    pub meets_options: bool,
+    /// How much higher another maximum is, or 0 if none was found.
+    pub rival_gain: f64,
+}
+
+/// Tries each start in turn, and at last the quasi-Newton method from the last one.
+pub(super) fn climb(
+    model: Model<'_>,
+    starts: impl Iterator<Item = Point>,
+    fitting: &Fitting,
+    engine: Engine,
+) -> Result<Climb, Failure> {
+    let (mut first_failure, mut last_start) = (None, None);
+    for mut start in starts {
+        if first_failure.is_none() && !fitting.initial.is_empty() {
+            start = with_initial(model, &start, &fitting.initial).ok_or(Failure::BadStart)?;
+        }
+        match climb_from(model, &start, fitting, fitting.optimizer, engine) {
+            Ok(climb) => return Ok(climb),
+            Err(failure) => first_failure.get_or_insert(failure),
+        };
+        last_start = Some(start);
+    }
+    let other_way = Optimizer { technique: Technique::QuasiNewton, ..fitting.optimizer };
+    let last = last_start.and_then(|start| climb_from(model, &start, fitting, other_way, engine).ok());
+    last.ok_or(first_failure.unwrap_or(Failure::BadStart))
+}
+
+fn with_initial(model: Model<'_>, start: &Point, initial: &[(String, f64)]) -> Option<Point> {
+    let given =
+        |name: &Name| initial.iter().find(|(key, _)| key.eq_ignore_ascii_case(&name.key())).map(|(_, value)| *value);
+    let values: Vec<f64> =
+        model.names().iter().zip(&model.to_user(start).0).map(|(name, &usual)| given(name).unwrap_or(usual)).collect();
+    model.point_from_user(&values)
+}
+
+fn climb_from(
+    model: Model<'_>,
+    start: &Point,
+    fitting: &Fitting,
+    optimizer: Optimizer,
+    engine: Engine,
+) -> Result<Climb, Failure> {
+    let meets_options = |maximum: &Maximum| {
+        fitting.relative_gradient.is_none_or(|bound| maximum.decrement <= bound * maximum.log_likelihood.abs())
+            && fitting.absolute_gradient.is_none_or(|bound| maximum.estimates.gradient.amax() <= bound)
+    };
+    let mut maximum = maximize(model, start, &optimizer, engine)?;
+    for decrement in [1e-12, 1e-16, 1e-20] {
+        if !meets_options(&maximum)
+            && let Ok(closer) = maximize(
+                model,
+                &maximum.point,
+                &Optimizer { decrement, technique: Technique::Newton, ..optimizer },
+                engine,
+            )
+        {
+            maximum = Maximum { iterations: maximum.iterations + closer.iterations, ..closer };
+        }
+    }
+    let initial = model.names().into_iter().zip(model.to_user(start).0.iter().copied()).collect();
+    Ok(Climb { meets_options: meets_options(&maximum), maximum, initial, rival_gain: 0.0 })
+}
+
+/// Climbs from the fit of the survival data alone.
+pub struct Climber<'a> {
+    pub alone: &'a Maximum,
+    pub fitting: &'a Fitting,
+    pub engine: Engine,
+    /// Only a replicate's estimates are used, so it skips the search that could only add a warning.
+    pub is_replicate: bool,
+}
+
+impl Climber<'_> {
+    /// The survival data's own estimates, with every further link at 0.
+    fn unlinked(&self, hazard: Hazard<'_>) -> Vec<f64> {
+        let mut values = self.alone.point.hazard.clone();
+        values.resize(hazard.parameter_count(), 0.0);
+        values
+    }
+
+    pub fn survival_only(&self, hazard: Hazard<'_>) -> Result<Climb, Failure> {
+        let start = Point { mixed: None, hazard: self.unlinked(hazard) };
+        climb(Model { mixed: None, hazard: Some(hazard) }, [start].into_iter(), self.fitting, self.engine)
+    }
+
+    /// From the two-stage fit.
+    pub fn joint(&self, stage: &StageOne, hazard: Hazard<'_>) -> Result<Climb, Failure> {
+        let unlinked = self.unlinked(hazard);
+        let two_stage = if stage.cannot_separate(hazard.links) {
+            unlinked.clone()
+        } else {
+            let links = &stage.plug_into(hazard.links);
+            crate::joint::approach(
+                Model { mixed: None, hazard: Some(Hazard { links, ..hazard }) },
+                &unlinked,
+                self.engine,
+            )
+        };
+        let starts = [(0.02, two_stage.clone()), (0.3, unlinked)]
+            .into_iter()
+            .map(|(floor, hazard)| Point { mixed: Some(off_the_boundary(&stage.parameters, floor)), hazard });
+        let model = Model { mixed: Some(&stage.mixed), hazard: Some(hazard) };
+        let first = climb(model, starts, self.fitting, self.engine);
+        self.against_rivals(first, model, rival_starts(stage, hazard.links, two_stage))
+    }
+
+    /// The highest of the maxima, with one exception. A regular SPM2 fit stands, as the one that JMFit's start leads to,
+    /// because its rival owes its height to a frailty and not to the marker. The gap is recorded.
+    fn against_rivals(
+        &self,
+        mut best: Result<Climb, Failure>,
+        model: Model<'_>,
+        starts: Vec<Point>,
+    ) -> Result<Climb, Failure> {
+        let is_regular = |climb: &Climb| !climb.maximum.point.mixed.as_ref().is_some_and(Parameters::is_singular);
+        let stands = model.hazard.is_some_and(|hazard| hazard.links.are_effects) && best.as_ref().is_ok_and(is_regular);
+        // A user's own starting values choose the maximum.
+        if !self.fitting.initial.is_empty() || (stands && self.is_replicate) {
+            return best;
+        }
+        let optimizer =
+            Optimizer { iterations: self.fitting.optimizer.iterations.min(RIVAL_ITERATIONS), ..self.fitting.optimizer };
+        for rival in
+            starts.iter().filter_map(|start| climb_from(model, start, self.fitting, optimizer, self.engine).ok())
+        {
+            let Ok(held) = &mut best else {
+                best = Ok(rival);
+                continue;
+            };
+            let gain = rival.maximum.log_likelihood - held.maximum.log_likelihood;
+            if gain > 0.005 + rival.maximum.integration_error + held.maximum.integration_error {
+                if stands {
+                    held.rival_gain = held.rival_gain.max(gain);
+                } else {
+                    *held = rival;
+                }
+            }
+        }
+        best
+    }
+}
+
+/// Further starts, where the likelihood may have a second maximum that the two-stage fit does not lead to.
+///
+/// That happens when the visits say little about the last random effect. In SPM2 it can then act as
+/// a frailty. In SPM1 the survival data can give a variance to an effect that had none.
+fn rival_starts(stage: &StageOne, links: &Links<'_>, two_stage: Vec<f64>) -> Vec<Point> {
+    if !links.are_effects {
+        let inflated = Point { mixed: Some(off_the_boundary(&stage.parameters, 1.0)), hazard: two_stage };
+        return stage.parameters.is_singular().then_some(inflated).into_iter().collect();
+    }
+    let last = stage.mixed.random - 1;
+    let frailty = |sign: f64| {
+        let mut parameters = off_the_boundary(&stage.parameters, 0.02);
+        parameters.factor[(last, last)] *= 0.5;
+        let (mut hazard, first_link) = (two_stage.clone(), two_stage.len() - links.terms.len());
+        let mut whitened = parameters.factor.tr_mul(&DVector::from_column_slice(&hazard[first_link..]));
+        whitened[last] = FRAILTY_SD * sign;
+        hazard[first_link..]
+            .copy_from_slice(parameters.factor.tr_solve_lower_triangular_unchecked(&whitened).as_slice());
+        Point { mixed: Some(parameters), hazard }
+    };
+    if stage.reliability() < 0.6 { vec![frailty(1.0), frailty(-1.0)] } else { Vec::new() }
+}
+
+/// Gives each random effect at least this share of its standard deviation to itself.
+fn off_the_boundary(parameters: &Parameters, share: f64) -> Parameters {
+    let mut moved = parameters.clone();
+    for (i, row) in parameters.factor.row_iter().enumerate() {
+        moved.factor[(i, i)] = row[i].abs().max(share * row.norm()).max(0.05 * share).copysign(row[i]);
+    }
+    moved
+}

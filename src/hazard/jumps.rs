@@ -1,0 +1,244 @@
+//! A Cox baseline's sums over event times, at a cost that does not grow with subjects × event times.
+//!
+//! Between its breaks a subject's relative hazard r is smooth, so Σₖ λₖ·r(tₖ) = Σₐ wₐ·r(sₐ), where
+//! the sₐ are a few Chebyshev nodes and wₐ = Σₖ λₖ·ℓₐ(tₖ) with Lagrange's polynomials. Subjects with
+//! similar follow-up share a panel of nodes, and their weights are running sums over its jumps.
+
+use super::{Hazard, Outcomes, TimeGrid};
+use crate::math::LANES;
+use nalgebra::DMatrix;
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+/// A subject's jumps reach at least this far along its panel, which keeps its weights tame.
+const LEAST_REACH: f64 = 0.92;
+
+/// The distinct event times, stratum by stratum.
+pub struct Jumps {
+    pub times: Vec<f64>,
+    pub events: Vec<f64>,
+    pub strata: Vec<Range<usize>>,
+    /// Nelson and Aalen's jumps.
+    pub crude: Vec<f64>,
+}
+
+impl Jumps {
+    pub fn new(outcomes: &Outcomes) -> Self {
+        let mut order: Vec<usize> = (0..outcomes.subjects()).collect();
+        order.sort_by(|&a, &b| {
+            outcomes.stratum(a).cmp(&outcomes.stratum(b)).then(outcomes.time[a].total_cmp(&outcomes.time[b]))
+        });
+        let mut jumps =
+            Self { times: Vec::new(), events: Vec::new(), strata: vec![0..0; outcomes.strata()], crude: Vec::new() };
+        for members in order.chunk_by(|&a, &b| outcomes.stratum(a) == outcomes.stratum(b)) {
+            let (first, mut at_risk) = (jumps.times.len(), members.len());
+            for tied in members.chunk_by(|&a, &b| outcomes.time[a] == outcomes.time[b]) {
+                let events = tied.iter().filter(|&&subject| outcomes.event[subject]).count() as f64;
+                if events > 0.0 {
+                    jumps.times.push(outcomes.time[tied[0]]);
+                    jumps.events.push(events);
+                    jumps.crude.push(events / at_risk as f64);
+                }
+                at_risk -= tied.len();
+            }
+            jumps.strata[outcomes.stratum(members[0])] = first..jumps.times.len();
+        }
+        jumps
+    }
+}
+
+/// Nodes that serve a run of jumps.
+struct Panel {
+    jumps: Range<usize>,
+    /// Their times and barycentric weights. A panel for constant functions has one.
+    nodes: Vec<(f64, f64)>,
+    /// The running sum before a jump goes, with a sign, to the subject's nodes from this one on.
+    marks: Vec<(usize, usize, f64)>,
+}
+
+/// One subject's jumps between two of its breaks.
+struct Stretch {
+    subject: usize,
+    jumps: Range<usize>,
+    /// How far the path stays smooth, as a jump.
+    smooth_until: usize,
+    /// Its panel, unless the path is constant on it.
+    panel: Option<usize>,
+}
+
+pub struct JumpRule {
+    panels: Vec<Panel>,
+    jumps: usize,
+    /// Subject i has the nodes `starts[i]..starts[i + 1]`.
+    pub starts: Vec<usize>,
+    times: Vec<f64>,
+    pub is_exact: bool,
+}
+
+fn points(share: f64, level: u8) -> usize {
+    3 + usize::from(level) + (share * (4.3 + 2.0 * f64::from(level))) as usize
+}
+
+impl JumpRule {
+    pub fn new(hazard: &Hazard<'_>, jumps: &Jumps, level: u8) -> Self {
+        let span = |run: &Range<usize>| jumps.times[run.end - 1] - jumps.times[run.start];
+        let size = |run: &Range<usize>| points(span(run) / hazard.outcomes.horizon, level);
+        let mut stretches = stretches(hazard, jumps, size);
+        let mut by_start: BTreeMap<usize, Vec<&mut Stretch>> = BTreeMap::new();
+        for stretch in stretches.iter_mut().filter(|stretch| stretch.panel.is_some()) {
+            by_start.entry(stretch.jumps.start).or_default().push(stretch);
+        }
+        let mut panels = vec![Panel { jumps: 0..jumps.times.len(), nodes: vec![(0.0, 1.0)], marks: Vec::new() }];
+        for sharing in by_start.values_mut() {
+            sharing.sort_by_key(|stretch| std::cmp::Reverse(stretch.jumps.end));
+            let first = panels.len();
+            for stretch in sharing {
+                let serves = |panel: &Panel| {
+                    panel.jumps.end <= stretch.smooth_until && span(&stretch.jumps) >= LEAST_REACH * span(&panel.jumps)
+                };
+                if !panels[first..].last().is_some_and(serves) {
+                    let nodes = chebyshev(jumps.times[stretch.jumps.start], span(&stretch.jumps), size(&stretch.jumps));
+                    panels.push(Panel { jumps: stretch.jumps.clone(), nodes, marks: Vec::new() });
+                }
+                stretch.panel = Some(panels.len() - 1);
+            }
+        }
+        let (mut starts, mut times) = (vec![0; hazard.outcomes.subjects() + 1], Vec::new());
+        for Stretch { subject, jumps: run, panel, .. } in stretches {
+            let (first, serving) = (times.len(), &mut panels[panel.unwrap_or(0)]);
+            serving.marks.push((run.end, first, 1.0));
+            if panel.is_some() {
+                times.extend(serving.nodes.iter().map(|(time, _)| time));
+            } else {
+                serving.marks.push((run.start, first, -1.0));
+                times.push(jumps.times[run.start]);
+            }
+            starts[subject + 1] += times.len() - first;
+        }
+        (1..starts.len()).for_each(|subject| starts[subject] += starts[subject - 1]);
+        panels.iter_mut().for_each(|panel| panel.marks.sort_by_key(|(jump, ..)| *jump));
+        Self { is_exact: panels.len() == 1, panels, jumps: jumps.times.len(), starts, times }
+    }
+
+    pub fn nodes(&self) -> usize {
+        self.times.len()
+    }
+
+    /// Its first piece has no node and holds the event. Each later one is a node, whose weight the jumps give.
+    pub fn grid(&self, hazard: &Hazard<'_>, batch: usize) -> TimeGrid {
+        let subjects = hazard.outcomes.batch(batch);
+        let most = subjects.clone().map(|subject| self.starts[subject + 1] - self.starts[subject]).max().unwrap_or(0);
+        let mut grid = TimeGrid::empty(hazard, batch, most + 1, |_| 0);
+        grid.pieces.extend((0..=most).map(|end| end.saturating_sub(1)..end));
+        (grid.is_exact, grid.is_signed) = (self.is_exact, !self.is_exact);
+        for subject in subjects {
+            for (node, &time) in self.times[self.starts[subject]..self.starts[subject + 1]].iter().enumerate() {
+                grid.set(hazard, subject, node, time, 1.0);
+            }
+        }
+        grid
+    }
+
+    /// The place of a lane's node among all nodes, if the lane has so many.
+    pub fn place(&self, batch: usize, lane: usize, node: usize) -> Option<usize> {
+        let ends = self.starts.get(batch * LANES + lane..batch * LANES + lane + 2)?;
+        Some(ends[0] + node).filter(|&place| place < ends[1])
+    }
+
+    /// From a column for each jump to a column for each node, as jumps give weights.
+    pub fn gather(&self, jumps: &Jumps, at_jumps: &DMatrix<f64>) -> DMatrix<f64> {
+        let rows = at_jumps.nrows();
+        let mut at_nodes = DMatrix::zeros(rows, self.nodes());
+        for panel in &self.panels {
+            let (mut running, mut basis) = (vec![0.0; rows * panel.nodes.len()], vec![0.0; panel.nodes.len()]);
+            let mut next = panel.jumps.start;
+            for &(until, first, sign) in &panel.marks {
+                for jump in std::mem::replace(&mut next, until)..until {
+                    panel.lagrange(jumps.times[jump], &mut basis);
+                    for (running, &share) in running.chunks_exact_mut(rows).zip(&basis) {
+                        add_to(running, share, &at_jumps.as_slice()[jump * rows..]);
+                    }
+                }
+                add_to(&mut at_nodes.as_mut_slice()[first * rows..], sign, &running);
+            }
+        }
+        at_nodes
+    }
+
+    /// The transpose of [`Self::gather`].
+    pub fn scatter(&self, jumps: &Jumps, at_nodes: &DMatrix<f64>) -> DMatrix<f64> {
+        let rows = at_nodes.nrows();
+        let mut at_jumps = DMatrix::zeros(rows, self.jumps);
+        for panel in &self.panels {
+            let (mut running, mut basis) = (vec![0.0; rows * panel.nodes.len()], vec![0.0; panel.nodes.len()]);
+            let mut marks = panel.marks.iter().rev().peekable();
+            for jump in panel.jumps.clone().rev() {
+                while let Some(&(_, first, sign)) = marks.next_if(|(until, ..)| *until > jump) {
+                    add_to(&mut running, sign, &at_nodes.as_slice()[first * rows..]);
+                }
+                panel.lagrange(jumps.times[jump], &mut basis);
+                for (running, &share) in running.chunks_exact(rows).zip(&basis) {
+                    add_to(&mut at_jumps.as_mut_slice()[jump * rows..], share, running);
+                }
+            }
+        }
+        at_jumps
+    }
+}
+
+/// Over the shorter of the two.
+#[inline(always)]
+fn add_to(target: &mut [f64], factor: f64, source: &[f64]) {
+    target.iter_mut().zip(source).for_each(|(total, value)| *total += factor * value);
+}
+
+/// A jump on a break, and each jump of a run too short to interpolate, is a stretch of its own.
+fn stretches(hazard: &Hazard<'_>, jumps: &Jumps, size: impl Fn(&Range<usize>) -> usize) -> Vec<Stretch> {
+    let (outcomes, path, mut all) = (hazard.outcomes, hazard.links.path.as_ref(), Vec::new());
+    for subject in 0..outcomes.subjects() {
+        let own = jumps.strata[outcomes.stratum(subject)].clone();
+        let count =
+            |holds: &dyn Fn(f64) -> bool| own.start + jumps.times[own.clone()].partition_point(|&time| holds(time));
+        let (mut next, end) = (own.start, count(&|time| time <= outcomes.time[subject]));
+        for &edge in path.breaks(subject).iter().chain(&[f64::INFINITY]) {
+            let smooth_until = count(&|time| time < edge);
+            let mut add =
+                |jumps: Range<usize>, panel: Option<usize>| all.push(Stretch { subject, jumps, smooth_until, panel });
+            let run = next..smooth_until.min(end);
+            if !run.is_empty() {
+                let is_flat = path.is_flat(subject, jumps.times[run.start]);
+                if is_flat || run.len() > size(&run) {
+                    add(run.clone(), (!is_flat).then_some(0));
+                    next = run.end;
+                }
+            }
+            let past = count(&|time| time <= edge).min(end).max(next);
+            (std::mem::replace(&mut next, past)..past).for_each(|jump| add(jump..jump + 1, None));
+        }
+    }
+    all
+}
+
+fn chebyshev(start: f64, span: f64, points: usize) -> Vec<(f64, f64)> {
+    let node = |a: usize| {
+        let (sin, cos) = (std::f64::consts::PI * (a as f64 + 0.5) / points as f64).sin_cos();
+        (start + 0.5 * span * (1.0 - cos), if a % 2 == 0 { sin } else { -sin })
+    };
+    (0..points).map(node).collect()
+}
+
+impl Panel {
+    /// By the barycentric formula.
+    #[inline(always)]
+    fn lagrange(&self, time: f64, basis: &mut [f64]) {
+        if let [only] = basis {
+            *only = 1.0;
+            return;
+        }
+        for (share, &(node, weight)) in basis.iter_mut().zip(&self.nodes) {
+            *share = weight / if time == node { 1e-200 } else { time - node };
+        }
+        let scale = basis.iter().sum::<f64>().recip();
+        basis.iter_mut().for_each(|share| *share *= scale);
+    }
+}

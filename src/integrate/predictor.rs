@@ -1,0 +1,63 @@
+//! The linear predictor at a batch's nodes in time.
+
+use crate::hazard::TimeGrid;
+use crate::math::{Lanes, Workspace, sum};
+
+/// An integrand's own parameters are the level of each piece, then the coefficients of the known
+/// elements of the path.
+#[derive(Clone, Copy)]
+pub struct Predictor<'w> {
+    pub grid: &'w TimeGrid,
+    pub weights: &'w [Lanes],
+    pub latent: usize,
+    /// Its value at each node, and δ times its value at the event, for u = 0.
+    pub fixed: &'w [Lanes],
+    pub fixed_at_event: Lanes,
+}
+
+impl<'w> Predictor<'w> {
+    pub fn new(grid: &'w TimeGrid, weights: &'w [Lanes], levels: &[Lanes], known: &[Lanes], w: &'w Workspace) -> Self {
+        w.run(
+            #[inline(always)]
+            || {
+                let latent = grid.at_event.len() - known.len();
+                let fixed = w.vector(weights.len(), |node| dot(&grid.path(node)[latent..], known));
+                let mut fixed_at_event = dot(&grid.at_event[latent..], known);
+                for ((piece, &event), &level) in grid.pieces.iter().zip(&grid.events).zip(levels) {
+                    fixed_at_event += event * level;
+                    fixed[piece.clone()].iter_mut().for_each(|value| *value += level);
+                }
+                Self { grid, weights, latent, fixed, fixed_at_event }
+            },
+        )
+    }
+
+    #[inline(always)]
+    pub fn nodes(&self) -> usize {
+        self.weights.len()
+    }
+
+    #[inline(always)]
+    pub fn known(&self) -> usize {
+        self.grid.at_event.len() - self.latent
+    }
+
+    /// Known element `j` at a node.
+    #[inline(always)]
+    pub fn element(&self, node: usize, j: usize) -> Lanes {
+        self.grid.path(node)[self.latent + j]
+    }
+
+    /// What a change in u adds at a node.
+    #[inline(always)]
+    pub fn rise(&self, node: usize, u: &[Lanes]) -> Lanes {
+        dot(self.grid.path(node), u)
+    }
+}
+
+/// Over the length of `b`.
+#[inline(always)]
+pub fn dot(a: &[Lanes], b: &[Lanes]) -> Lanes {
+    let a = &a[..b.len()];
+    sum(b.len(), |j| a[j] * b[j])
+}

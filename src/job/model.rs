@@ -1,0 +1,342 @@
+//! `[[model]]`: a model beyond the JMFit five.
+
+use super::choices::Partition;
+use super::{Fitting, Optimizer};
+use crate::error::{Result, input};
+use crate::formula::{Expression, Formula, Intercept};
+use crate::limits;
+use crate::wording::{list, quoted, suggestion};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+/// The law of the time to the event.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum Law {
+    #[default]
+    Piecewise,
+    Weibull,
+    WeibullAft,
+    Spline,
+    Cox,
+    Probit,
+}
+
+impl Law {
+    pub fn name(self) -> &'static str {
+        ["piecewise", "weibull", "weibull-aft", "spline", "cox", "probit"][self as usize]
+    }
+
+    /// Whether a coefficient is a log hazard ratio.
+    pub fn is_proportional(self) -> bool {
+        !matches!(self, Self::WeibullAft | Self::Probit)
+    }
+}
+
+/// How a marker enters the survival model.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum LinkKind {
+    Value,
+    Slope,
+    Area,
+    Deviation,
+    Effects,
+    Observed,
+    Process,
+    ProcessLag,
+    /// SPM1's θᵢ′g(t), which a job cannot ask for here.
+    Trajectory,
+    /// SPM2's θᵢ, likewise.
+    Coefficients,
+}
+
+impl LinkKind {
+    const OFFERED: [Self; 8] = [
+        Self::Value,
+        Self::Slope,
+        Self::Area,
+        Self::Deviation,
+        Self::Effects,
+        Self::Observed,
+        Self::Process,
+        Self::ProcessLag,
+    ];
+
+    pub fn name(self) -> &'static str {
+        ["value", "slope", "area", "deviation", "effects", "observed", "process", "process_lag", "beta", "beta"]
+            [self as usize]
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Integration {
+    /// Gauss-Hermite up to four dimensions, and quasi-Monte Carlo above.
+    #[default]
+    Adaptive,
+    Laplace,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Process {
+    /// A stationary Gaussian process with one value for each interval.
+    Ar1,
+}
+
+/// A joint model with its own formulas, baseline and links.
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct ModelSection {
+    /// The fit's id.
+    pub name: String,
+    pub baseline: Law,
+    /// Interior cut points or spline knots. For probit, the right end of every interval.
+    pub knots: Option<Vec<f64>>,
+    /// With npieces, in place of knots. Default ESQP.
+    #[schemars(with = "Option<super::grid::PartitionSchema>")]
+    pub partition: Option<Partition>,
+    pub npieces: Option<usize>,
+    /// Fixes the Weibull shape.
+    pub shape: Option<f64>,
+    /// A formula. Default: that of [survival]. For probit it may hold time or factor(time).
+    pub covariates: Option<String>,
+    /// A column or an expression, each of whose values gets its own baseline.
+    pub strata: Option<String>,
+    pub integration: Option<Integration>,
+    /// Resamples of the subjects, for standard errors and limits. Default 0.
+    pub bootstrap: Option<usize>,
+    /// A model nested in this one, against which a likelihood ratio test must be possible.
+    pub against: Option<String>,
+    pub marker: Vec<ModelMarkerSection>,
+}
+
+/// One marker of a model.
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct ModelMarkerSection {
+    /// The name of a [[marker]].
+    pub name: String,
+    /// A formula. Default: time and the marker's covariates.
+    pub fixed: Option<String>,
+    /// A formula: "time" for an intercept and slope (the default), "1" for the intercept, "0" for none.
+    pub random: Option<String>,
+    /// A sum of value (the default), slope, area, deviation, effects, observed, process and
+    /// process_lag, each alone or times covariates, as in value:trt. Or "none".
+    pub link: Option<String>,
+    /// The value link looks this far back. Default 0.
+    pub lag: Option<f64>,
+    /// For probit only.
+    pub process: Option<Process>,
+}
+
+#[derive(Clone, Debug)]
+pub enum Knots {
+    Given(Vec<f64>),
+    Quantiles(Partition, usize),
+}
+
+#[derive(Clone, Debug)]
+pub struct ModelSpec {
+    pub name: String,
+    pub law: Law,
+    pub knots: Knots,
+    pub shape: Option<f64>,
+    pub covariates: Formula,
+    /// One factor.
+    pub strata: Option<Formula>,
+    pub integration: Integration,
+    pub bootstrap: usize,
+    pub against: Option<String>,
+    pub markers: Vec<MarkerSpec>,
+}
+
+#[derive(Clone, Debug)]
+pub struct MarkerSpec {
+    pub name: String,
+    /// False where only its observed values are used.
+    pub is_modelled: bool,
+    pub fixed: Option<Formula>,
+    pub random: Formula,
+    /// Each link with the covariates that multiply it.
+    pub links: Vec<(LinkKind, Formula)>,
+    pub lag: f64,
+    pub has_process: bool,
+}
+
+impl ModelSpec {
+    pub fn fitting(&self) -> Fitting {
+        Fitting { optimizer: Optimizer { integration: self.integration, ..Optimizer::default() }, ..Fitting::default() }
+    }
+
+    pub fn formulas(&self) -> impl Iterator<Item = &Formula> {
+        let of_markers = self.markers.iter().flat_map(|marker| {
+            marker.fixed.iter().chain([&marker.random]).chain(marker.links.iter().map(|(_, by)| by))
+        });
+        [&self.covariates].into_iter().chain(&self.strata).chain(of_markers)
+    }
+}
+
+fn has_time(formula: &Formula) -> bool {
+    formula.atoms.iter().any(Expression::names_time)
+}
+
+impl ModelSection {
+    pub fn resolve(&self, usual_covariates: &Formula) -> Result<ModelSpec> {
+        let law = self.baseline;
+        let covariates = match &self.covariates {
+            Some(text) => Formula::parse(text).map_err(|error| error.within("covariates"))?,
+            None => usual_covariates.clone(),
+        };
+        let factor = |text: &String| {
+            Expression::parse(text).and_then(|inner| Formula::parse(&format!("factor({})", inner.without_factor())))
+        };
+        let strata = self.strata.as_ref().map(factor).transpose().map_err(|error| error.within("strata"))?;
+        let integration = self.integration.unwrap_or_default();
+        let is_weibull = matches!(law, Law::Weibull | Law::WeibullAft);
+        let names: Vec<&String> = self.marker.iter().map(|marker| &marker.name).collect();
+        let faults = [
+            (self.name.trim().is_empty(), "name is empty. Give the model one."),
+            (self.marker.is_empty(), "it has no [[model.marker]]. Add one."),
+            (
+                crate::collections::distinct(&names).len() < names.len(),
+                "it lists a marker twice. Join the links with +.",
+            ),
+            (
+                law != Law::Probit && has_time(&covariates),
+                "covariates: time is the survival time here, and cannot explain itself. Remove it, or use baseline = \"probit\".",
+            ),
+            (strata.iter().any(has_time), "strata cannot depend on time. Name a baseline column."),
+            (self.shape.is_some() && !is_weibull, "shape belongs to weibull and weibull-aft. Remove it."),
+            (
+                self.shape.is_some_and(|shape| !(0.05..=100.0).contains(&shape)),
+                "shape must be from 0.05 to 100. Correct it.",
+            ),
+            (
+                integration == Integration::Laplace && !law.is_proportional(),
+                "integration = \"laplace\" needs proportional hazards. Remove it, or use another baseline.",
+            ),
+            (
+                self.bootstrap > Some(limits::REPLICATES),
+                "bootstrap passes the limit of 100000 replicates. Ask for fewer.",
+            ),
+        ];
+        if let Some((_, fault)) = faults.iter().find(|(applies, _)| *applies) {
+            return Err(input!("{fault}"));
+        }
+        let marker = |section: &ModelMarkerSection| {
+            section.resolve(law).map_err(|error| error.within(format!("marker {}", quoted(&section.name))))
+        };
+        Ok(ModelSpec {
+            name: self.name.clone(),
+            law,
+            knots: self.knots()?,
+            shape: self.shape,
+            covariates,
+            strata,
+            integration,
+            bootstrap: self.bootstrap.unwrap_or(0),
+            against: self.against.clone(),
+            markers: self.marker.iter().map(marker).collect::<Result<_>>()?,
+        })
+    }
+
+    fn knots(&self) -> Result<Knots> {
+        let (law, by_rule) = (self.baseline, self.partition.is_some() || self.npieces.is_some());
+        match (law, &self.knots, self.npieces) {
+            (Law::Weibull | Law::WeibullAft | Law::Cox, None, _) if !by_rule => Ok(Knots::Given(Vec::new())),
+            (Law::Weibull | Law::WeibullAft | Law::Cox, ..) => {
+                Err(input!("the baseline {} has no knots, partition or npieces. Remove them.", law.name()))
+            }
+            (_, Some(knots), _) if !by_rule && (law != Law::Probit || !knots.is_empty()) => {
+                let mut before = std::iter::once(&0.0).chain(knots).zip(knots);
+                match before.find(|(before, knot)| !(knot > before && **knot <= limits::MAGNITUDE)) {
+                    _ if knots.len() > limits::PIECES => {
+                        Err(input!("knots passes the limit of {} values. Use fewer.", limits::PIECES))
+                    }
+                    Some((before, knot)) => Err(input!(
+                        "knots: {knot} does not come after {before}. Give positive times in increasing order."
+                    )),
+                    None => Ok(Knots::Given(knots.clone())),
+                }
+            }
+            (Law::Probit, ..) => {
+                Err(input!("probit needs knots, the right end of every interval, and no partition. Give them."))
+            }
+            (_, None, Some(pieces @ 1..=limits::PIECES)) => {
+                Ok(Knots::Quantiles(self.partition.unwrap_or(Partition::Esqp), pieces))
+            }
+            _ => Err(input!(
+                "the baseline {} needs either knots, or npieces from 1 to {} with a partition. Give one of the two.",
+                law.name(),
+                limits::PIECES
+            )),
+        }
+    }
+}
+
+impl ModelMarkerSection {
+    fn resolve(&self, law: Law) -> Result<MarkerSpec> {
+        let formula = |text: &str, key: &str| Formula::parse_with_intercept(text).map_err(|error| error.within(key));
+        let fixed = self.fixed.as_deref().map(|text| formula(text, "fixed")).transpose()?;
+        let links = links(self.link.as_deref().unwrap_or("value")).map_err(|error| error.within("link"))?;
+        let has = |kinds: &[LinkKind]| links.iter().any(|(kind, _)| kinds.contains(kind));
+        let (lag, has_process) = (self.lag.unwrap_or(0.0), self.process.is_some());
+        let is_observed = !links.is_empty() && links.iter().all(|(kind, _)| *kind == LinkKind::Observed);
+        let is_modelled = !is_observed || fixed.is_some() || self.random.is_some() || has_process;
+        let random = formula(self.random.as_deref().unwrap_or(if is_modelled { "time" } else { "0" }), "random")?;
+        let has_no_effects = random.intercept == Intercept::Absent && random.terms.is_empty();
+        let faults = [
+            (
+                fixed.as_ref().is_some_and(|fixed| fixed.intercept == Intercept::Absent),
+                "fixed: the intercept cannot be left out. Remove the 0.",
+            ),
+            (!(0.0..=limits::MAGNITUDE).contains(&lag), "lag must be a time of 0 or more. Correct it."),
+            (
+                lag > 0.0 && !has(&[LinkKind::Value]),
+                "lag applies to the value link alone. Add value to link, or remove lag.",
+            ),
+            (
+                has_process && law != Law::Probit,
+                "process needs baseline = \"probit\". Change the baseline, or remove it.",
+            ),
+            (
+                has(&[LinkKind::Process, LinkKind::ProcessLag]) && !has_process,
+                "the links process and process_lag need process = \"ar1\". Add it, or use another link.",
+            ),
+            (
+                has(&[LinkKind::Deviation, LinkKind::Effects]) && has_no_effects,
+                "the links deviation and effects need random effects, and random is \"0\". Give it some, or use another link.",
+            ),
+        ];
+        match faults.iter().find(|(applies, _)| *applies) {
+            Some((_, fault)) => Err(input!("{fault}")),
+            None => Ok(MarkerSpec { name: self.name.clone(), is_modelled, fixed, random, links, lag, has_process }),
+        }
+    }
+}
+
+fn links(text: &str) -> Result<Vec<(LinkKind, Formula)>> {
+    if text.trim() == "none" {
+        return Ok(Vec::new());
+    }
+    let formula = Formula::parse(text)?;
+    let kind = |atom: usize| LinkKind::OFFERED.into_iter().find(|kind| formula.atoms[atom].to_string() == kind.name());
+    let offered = LinkKind::OFFERED.map(LinkKind::name);
+    let stray = formula.terms.iter().find(|term| term.iter().filter_map(|&atom| kind(atom)).count() != 1);
+    if stray.is_some() || formula.terms.is_empty() {
+        let atoms = stray.into_iter().flatten().map(|&atom| formula.atoms[atom].to_string());
+        let term = atoms.collect::<Vec<_>>().join(":");
+        return Err(input!(
+            "{} is not one link, alone or times covariates as in value:trt.{} The links are {}, or write none.",
+            quoted(&term),
+            suggestion(&term, offered),
+            list(offered, 8)
+        ));
+    }
+    if has_time(&formula) {
+        return Err(input!("a link can be multiplied by baseline covariates, but not by time. Remove it."));
+    }
+    Ok((0..formula.atoms.len()).filter_map(|atom| Some((kind(atom)?, formula.cofactor(atom)))).collect())
+}

@@ -1,0 +1,255 @@
+//! The data of each `[[model]]`. It starts from the job's usable rows, and leaves out those that
+//! lack a value which the model's own formulas need.
+
+use super::definition::{Definition, LinkForm, MarkerForm};
+use super::markers::Candidates;
+use super::sample::Sample;
+use super::survival::Roster;
+use super::{Account, Cohort, rows};
+use crate::data::shortest;
+use crate::error::{Messages, Result, input};
+use crate::formula::{Design, Expression, Formula, Recipe, Scope, Variables};
+use crate::job::{Job, Knots, Law, LinkKind, MarkerSpec, ModelSpec};
+use crate::wording::{count, quoted, suggestion};
+use std::collections::BTreeSet;
+
+pub struct ModelData {
+    pub definition: Definition,
+    pub sample: Sample,
+    /// Of the survival table, and then of each marker.
+    pub accounts: Vec<Account>,
+}
+
+/// What every model of a job starts from.
+pub struct Loader<'a> {
+    pub job: &'a Job,
+    pub roster: &'a Roster<'a>,
+    pub candidates: &'a [Candidates<'a>],
+    /// The subjects with every marker of the job, if it asks for those.
+    pub common: Option<&'a [bool]>,
+    /// Gains the names of the factors that are met.
+    pub factors: &'a mut BTreeSet<String>,
+    pub messages: &'a mut Messages,
+}
+
+/// A marker's formulas on its rows.
+struct Prepared<'a> {
+    spec: &'a MarkerSpec,
+    source: &'a Candidates<'a>,
+    fixed: Variables<'a>,
+    random: Variables<'a>,
+    links: Vec<Variables<'a>>,
+    rows: Vec<usize>,
+    account: Account,
+}
+
+impl<'a> Loader<'a> {
+    pub fn load(&mut self, spec: &ModelSpec) -> Result<ModelData> {
+        let sources: Vec<&Candidates<'_>> =
+            spec.markers.iter().map(|marker| self.source(&marker.name)).collect::<Result<_>>()?;
+        let fixed_formula = |(marker, source): (&MarkerSpec, &&Candidates<'_>)| match &marker.fixed {
+            Some(fixed) => fixed.clone(),
+            None if marker.is_modelled => self.job.markers[source.section].covariates.after_time(),
+            None => Formula::default(),
+        };
+        let fixed: Vec<Formula> = spec.markers.iter().zip(&sources).map(fixed_formula).collect();
+        let (roster, mut markers) = (self.roster, Vec::new());
+        for ((marker, source), fixed) in spec.markers.iter().zip(sources).zip(&fixed) {
+            let prepared = self.prepare(marker, source, fixed);
+            markers.push(prepared.map_err(|error| error.within(format!("marker {}", quoted(&marker.name))))?);
+        }
+        let some_time = vec![1.0; roster.len()];
+        let timed = Scope { time: Some(&some_time), ..roster.scope.clone() };
+        let covariates = self.variables(&spec.covariates, &timed, "covariates")?;
+        let strata = spec.strata.as_ref().map(|strata| self.variables(strata, &timed, "strata")).transpose()?;
+
+        let (mut subjects, mut account) = (roster.order.clone(), roster.account.clone());
+        let links = markers.iter().flat_map(|marker| &marker.links);
+        for variables in [&covariates].into_iter().chain(&strata).chain(links) {
+            rows::retain_complete(&mut subjects, &mut account, &[], variables);
+        }
+        for marker in &markers {
+            let mut is_measured = vec![false; roster.len()];
+            marker.rows.iter().for_each(|&row| is_measured[marker.source.subject[row] as usize] = true);
+            account.retain(&mut subjects, format!("no usable measurement of {}", marker.spec.name), |row| {
+                is_measured[row]
+            });
+        }
+        account.retain(&mut subjects, "no usable measurement of some marker", |row| {
+            self.common.is_none_or(|common| common[row])
+        });
+        if subjects.is_empty() {
+            return Err(input!(
+                "no subject is left ({}). Fill in the values, or use other columns.",
+                account.summary()
+            ));
+        }
+        let intervals = match &spec.knots {
+            Knots::Given(knots) if spec.law == Law::Probit => &knots[..],
+            _ => &[],
+        };
+        within_intervals(intervals, &roster.scope, &self.job.survival.time, &roster.time, &subjects)?;
+        let (recipe, cohort) = self.cohort(spec, intervals, &subjects, account)?;
+        let strata = strata.map(|strata| self.settle(&strata, &subjects, "strata")).transpose()?;
+        let mut definition = Definition { covariates: recipe, strata, markers: Vec::new() };
+        let (mut accounts, mut scopes, mut series) = (vec![cohort.account.clone()], Vec::new(), Vec::new());
+        for mut marker in markers {
+            let place = format!("marker {}", quoted(&marker.spec.name));
+            definition
+                .markers
+                .push(self.finish(&mut marker, &subjects, intervals).map_err(|error| error.within(place))?);
+            scopes.push(marker.source.scope.select(&marker.rows));
+            series.push(marker.source.series(&marker.rows, Design::default()));
+            accounts.push(marker.account);
+        }
+        let sample = Sample::read(
+            &definition,
+            roster.ids(&subjects),
+            &roster.scope.select(&subjects),
+            scopes.iter().zip(series).collect(),
+        )?;
+        let data = ModelData { definition, sample: Sample { cohort, ..sample }, accounts };
+        self.review(spec, &data);
+        Ok(data)
+    }
+
+    fn source(&self, name: &str) -> Result<&'a Candidates<'a>> {
+        let names = self.candidates.iter().map(|marker| marker.name.as_str());
+        self.candidates.iter().find(|marker| marker.name == name).ok_or_else(|| {
+            input!("there is no marker {}.{} Use the name of a [[marker]].", quoted(name), suggestion(name, names))
+        })
+    }
+
+    fn variables<'f>(&mut self, formula: &'f Formula, scope: &Scope<'_>, key: &str) -> Result<Variables<'f>> {
+        let variables = Variables::new(formula, scope, self.messages).map_err(|error| error.within(key))?;
+        self.factors.extend(variables.factor_names());
+        Ok(variables)
+    }
+
+    fn settle(&self, variables: &Variables<'_>, rows: &[usize], key: &str) -> Result<Recipe> {
+        Ok(variables.build(rows, &self.job.references).map_err(|error| error.within(key))?.0)
+    }
+
+    fn prepare<'p>(
+        &mut self,
+        spec: &'p MarkerSpec,
+        source: &'p Candidates<'p>,
+        fixed: &'p Formula,
+    ) -> Result<Prepared<'p>> {
+        let timed = Scope { time: Some(&source.time), ..source.scope.clone() };
+        let (fixed, random) =
+            (self.variables(fixed, &timed, "fixed")?, self.variables(&spec.random, &timed, "random")?);
+        let subjects = &self.roster.scope;
+        let links = spec.links.iter().map(|(_, by)| self.variables(by, subjects, "link")).collect::<Result<_>>()?;
+        let (mut rows, mut account) = (source.order.clone(), source.account.clone());
+        for variables in [&fixed, &random] {
+            rows::retain_complete(&mut rows, &mut account, &[], variables);
+        }
+        let visit = |row: usize| (source.subject[row], source.time[row], source.value[row]);
+        for tied in rows.chunk_by_mut(|&a, &b| visit(a) == visit(b)) {
+            tied.sort_by(|&a, &b| fixed.order(a, b).then_with(|| random.order(a, b)));
+        }
+        Ok(Prepared { spec, source, fixed, random, links, rows, account })
+    }
+
+    /// In a probit model the formula is settled on every interval in which a subject is at risk.
+    fn cohort(
+        &mut self,
+        spec: &ModelSpec,
+        intervals: &[f64],
+        subjects: &[usize],
+        account: Account,
+    ) -> Result<(Recipe, Cohort)> {
+        let (mut rows, mut times, mut firsts) = (Vec::new(), Vec::new(), Vec::new());
+        for &subject in subjects {
+            firsts.push(rows.len());
+            for interval in 0..=intervals.partition_point(|&end| end < self.roster.time[subject]) {
+                rows.push(subject);
+                times.push(if intervals.is_empty() { 0.0 } else { super::midpoint(intervals, interval) });
+            }
+        }
+        let scope = Scope { time: Some(&times), ..self.roster.scope.select(&rows) };
+        let variables = self.variables(&spec.covariates, &scope, "covariates")?;
+        let references = &self.job.references;
+        let (recipe, all) =
+            variables.build(&Vec::from_iter(0..rows.len()), references).map_err(|error| error.within("covariates"))?;
+        let mut covariates = Design::default();
+        for (column, values) in recipe.columns().iter().zip(&all.columns).filter(|(column, _)| !recipe.has_time(column))
+        {
+            covariates.push(&column.name, firsts.iter().map(|&row| values[row]).collect());
+        }
+        let categories = variables.categories(&firsts, 2, &Default::default())?;
+        Ok((recipe, Cohort { covariates, categories, ..self.roster.outcomes(subjects, account, self.job)? }))
+    }
+
+    /// Keeps the marker's rows of these subjects, and settles its formulas on them.
+    fn finish(&self, marker: &mut Prepared<'_>, subjects: &[usize], intervals: &[f64]) -> Result<MarkerForm> {
+        let Prepared { spec, source, rows, account, fixed, random, links } = marker;
+        let mut is_member = vec![false; self.roster.len()];
+        subjects.iter().for_each(|&subject| is_member[subject] = true);
+        account.retain(rows, "subject is not in the model", |row| is_member[source.subject[row] as usize]);
+        account.subjects_used = subjects.len();
+        within_intervals(intervals, &source.scope, &self.job.markers[source.section].time, &source.time, rows)?;
+        let link = |((kind, _), by): (&(LinkKind, Formula), &Variables<'_>)| {
+            Ok(LinkForm { kind: *kind, by: self.settle(by, subjects, "link")? })
+        };
+        Ok(MarkerForm {
+            name: spec.name.clone(),
+            fixed: self.settle(fixed, rows, "fixed")?,
+            random: self.settle(random, rows, "random")?,
+            links: spec.links.iter().zip(&*links).map(link).collect::<Result<_>>()?,
+            lag: spec.lag,
+            process: spec.has_process,
+        })
+    }
+
+    fn review(&mut self, spec: &ModelSpec, data: &ModelData) {
+        let usual = self.roster.order.iter().filter(|&&row| self.common.is_none_or(|common| common[row])).count();
+        if data.sample.subjects() < usual {
+            let account = &data.accounts[0];
+            self.messages.note(format!("{} for model {}: {}.", account.file, spec.name, account.summary()));
+        }
+        for ((form, visits), account) in
+            data.definition.markers.iter().zip(&data.sample.markers).zip(&data.accounts[1..])
+        {
+            let reasons = self.source(&form.name).map_or(0, |source| source.account.left_out.len());
+            if account.left_out[reasons..].iter().any(|rows| rows.reason.ends_with("is missing")) {
+                self.messages.note(format!(
+                    "{} for {} in model {}: {}.",
+                    account.file,
+                    form.name,
+                    spec.name,
+                    account.summary()
+                ));
+            }
+            let late = visits.series.subjects().filter(|rows| visits.series.time[rows.start] > 0.0).count();
+            if late > 0 && form.links.iter().any(|link| link.kind == LinkKind::Observed) {
+                self.messages.warn(format!(
+                    "In model {}, the first value of {} is applied before the first visit of {}, which uses the future.",
+                    spec.name,
+                    form.name,
+                    count(late, "subject")
+                ));
+            }
+        }
+    }
+}
+
+fn within_intervals(
+    intervals: &[f64],
+    scope: &Scope<'_>,
+    time: &Expression,
+    times: &[f64],
+    rows: &[usize],
+) -> Result<()> {
+    let beyond = |&end: &f64| Some((end, rows.iter().copied().filter(|&row| times[row] > end).min()?));
+    match intervals.last().and_then(beyond) {
+        Some((end, row)) => Err(input!(
+            "{}: {time} is {}, beyond the last interval, which ends at {}. Add a knot that covers it.",
+            scope.place(row, &time.columns()),
+            shortest(times[row]),
+            shortest(end)
+        )),
+        None => Ok(()),
+    }
+}
