@@ -52,7 +52,15 @@ mod analysis;
 
 mod report;
 
+mod store;
+
 mod run;
+
+mod examples;
+
+mod qualification;
+
+mod slurm;
 
 mod cli;
 
@@ -88,8 +96,9 @@ pub struct Outcome {
 /// [`Error::Input`] if the job or its data is wrong, and [`Error::Runtime`] if the output cannot be
 /// written. A fit that fails is not an error.
 pub fn run(job: impl AsRef<Path>, out: impl AsRef<Path>) -> Result<Outcome, Error> {
-    let (results, _) =
-        run::run(&job::Job::read(job.as_ref())?, out.as_ref(), run::Formats { html: true, rtf: true }, &())?;
+    let (file, out) = (job.as_ref(), out.as_ref());
+    let order = run::Order { job: &job::Job::read(file)?, file, out, observer: &() };
+    let (results, _) = run::run(order, run::Formats { html: true, rtf: true }, false)?;
     Ok(Outcome {
         fits: results.fits.len(),
         failed: results.failures().count(),

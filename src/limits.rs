@@ -25,5 +25,13 @@ pub const EFFECTS: usize = 64;
 /// Estimates in one model.
 pub const PARAMETERS: usize = 1_200;
 pub const REPLICATES: usize = 100_000;
+pub const IMPUTATIONS: usize = 1_000;
+/// Planned visits, and the random ones that one imputation gives one subject.
+pub const VISITS: usize = 500;
+/// Pairs of a landmark and a horizon.
+pub const WINDOWS: usize = 100;
+pub const SHARDS: usize = 10_000;
 /// The size of a number in the data. Its fourth power must not overflow.
 pub const MAGNITUDE: f64 = 1e30;
+/// Monte Carlo draws of a prediction.
+pub const DRAWS: i64 = 100_000;

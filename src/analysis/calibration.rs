@@ -1,44 +1,53 @@
 //! The null calibration: what ΔAIC would a marker earn that had nothing to do with survival?
 
-use super::replicate::{Choice, best_delta_aic, stream, tally};
+use super::replicate::{Choice, Drawn, best_delta_aic, stream, tally};
 use super::unrelated::Unrelated;
 use crate::error::Messages;
-use crate::grid::{Base, Cause, side_by_side};
-use crate::hazard::{Baseline, Outcomes};
-use crate::job::Job;
+use crate::grid::{Base, Cause};
+use crate::job::{Form, Job};
 use crate::joint::Engine;
 use crate::math::summary::quantile;
 use crate::results::Calibration;
-use crate::study::Cohort;
+use crate::study::Marker;
 
-/// For each marker, repeats the choice among the candidate models at the chosen cuts.
-pub fn calibrate(
-    job: &Job,
-    cohort: &Cohort,
-    choices: &[Choice<'_>],
-    messages: &mut Messages,
-    tick: &(dyn Fn() + Sync),
-) -> Vec<Calibration> {
-    let (replicates, candidates) = (job.ranking.null_replicates, super::ranking::candidates(&job.grid.forms));
-    let degree = job.grid.forms.iter().filter_map(|form| form.model.degree()).max().unwrap_or(1);
-    let outcomes = Outcomes::new(&cohort.time, &cohort.event, &cohort.covariates);
-    let baseline = Baseline::piecewise(choices[0].fit.cuts.clone(), outcomes.horizon);
-    let base = Base::fit(cohort, &outcomes, &baseline, Engine::for_tasks(1));
-    let models = side_by_side(choices, |choice, engine| Unrelated::fit(choice.marker, degree, engine));
-    let tasks: Vec<(usize, usize)> =
-        (0..choices.len()).flat_map(|marker| (0..replicates).map(move |replicate| (marker, replicate))).collect();
-    let drawn = side_by_side(&tasks, |&(marker, replicate), engine| {
-        let name = &choices[marker].marker.name;
-        let series = models[marker]
-            .as_ref()
-            .map_err(Cause::clone)
-            .map(|model| model.draw(&mut stream(job.seed, &format!("null {name}"), replicate)));
-        let delta_aic = series.and_then(|series| best_delta_aic(name, &series, &candidates, &base, engine));
-        tick();
-        delta_aic
-    });
+/// What a job's null replicates depend on, besides the data and the chosen cuts.
+#[derive(Debug)]
+pub struct Settings {
+    seed: u64,
+    candidates: Vec<Form>,
+    degree: usize,
+}
 
-    let summarise = |(choice, drawn): (&Choice<'_>, &[Result<f64, Cause>])| {
+/// Draws a marker's null replicates, and repeats in each the choice among the candidate models.
+pub struct Nulls<'a> {
+    marker: &'a Marker,
+    model: Result<Unrelated<'a>, Cause>,
+    settings: &'a Settings,
+}
+
+impl Settings {
+    pub fn new(job: &Job) -> Self {
+        let degree = job.grid.forms.iter().filter_map(|form| form.model.degree()).max().unwrap_or(1);
+        Self { seed: job.seed, candidates: super::ranking::candidates(&job.grid.forms), degree }
+    }
+}
+
+impl<'a> Nulls<'a> {
+    pub fn new(marker: &'a Marker, settings: &'a Settings, engine: Engine) -> Self {
+        Self { marker, model: Unrelated::fit(marker, settings.degree, engine), settings }
+    }
+
+    pub fn replicate(&self, number: usize, base: &Base<'_>, engine: Engine) -> Drawn {
+        let (name, model) = (&self.marker.name, self.model.as_ref().map_err(Cause::clone)?);
+        let series = model.draw(&mut stream(self.settings.seed, &format!("null {name}"), number));
+        best_delta_aic(name, &series, &self.settings.candidates, base, engine)
+    }
+}
+
+/// From each marker's replicates.
+pub fn summarise(choices: &[Choice<'_>], drawn: &[Vec<Drawn>], messages: &mut Messages) -> Vec<Calibration> {
+    let summarise = |(choice, drawn): (&Choice<'_>, &Vec<Drawn>)| {
+        let replicates = drawn.len();
         let nulls = tally(drawn.iter(), "null", &choice.marker.name, messages);
         let observed = choice.fit.statistics.filter(|_| !nulls.is_empty());
         let null_p = observed.map(|observed| p_value(observed.delta_aic, &nulls));
@@ -51,7 +60,7 @@ pub fn calibrate(
             null_delta_aic: nulls,
         }
     };
-    let mut calibrations: Vec<Calibration> = choices.iter().zip(drawn.chunks(replicates)).map(summarise).collect();
+    let mut calibrations: Vec<Calibration> = choices.iter().zip(drawn).map(summarise).collect();
     let adjusted = holm(&calibrations.iter().map(|calibration| calibration.null_p.unwrap_or(1.0)).collect::<Vec<_>>());
     calibrations
         .iter_mut()

@@ -91,7 +91,7 @@ pub fn model_cohort(spec: &ModelSpec, data: &Cohort) -> CohortSummary {
 }
 
 /// From times in increasing order. A subject censored at an event time is at risk then.
-fn kaplan_meier(level: String, outcomes: &[(f64, bool)], risk_times: &[f64], horizon: f64) -> Arm {
+pub fn kaplan_meier(level: String, outcomes: &[(f64, bool)], risk_times: &[f64], horizon: f64) -> Arm {
     let (mut steps, mut censored) = (vec![(0.0, 1.0)], Vec::new());
     let (mut at_risk, mut survival, mut median) = (outcomes.len(), 1.0_f64, None);
     let mut reached_half = None;

@@ -51,6 +51,7 @@ pub fn rank(fits: &[Fit], forms: &[Form]) -> Option<Ranking> {
         delta_bic: statistics.delta_bic,
         calibration: None,
         bootstrap: None,
+        in_sample: None,
     };
     Some(Ranking { partition, npieces, markers: chosen.iter().map(marker).collect(), unranked })
 }

@@ -9,6 +9,9 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use sha2::Digest;
 
+/// The ΔAIC of one replicate.
+pub type Drawn = Result<f64, Cause>;
+
 /// A ranked marker and its chosen fit.
 pub struct Choice<'a> {
     pub marker: &'a Marker,

@@ -2,7 +2,8 @@
 
 use crate::data::{DateOrder, Decimal, LetterCase, ReadOptions, Sheet};
 use crate::job::{Model, Partition};
-use crate::run::Formats;
+use crate::run::{Formats, Shard};
+use crate::{examples, limits};
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use std::path::PathBuf;
 
@@ -10,7 +11,7 @@ use std::path::PathBuf;
 #[derive(Parser)]
 #[command(name = "jointfit", version, arg_required_else_help = false)]
 #[command(
-    after_help = "Exit status: 0 all fits converged; 1 a fit failed; 2 the call, job or data is wrong; 3 any other failure."
+    after_help = "Exit status: 0 all fits converged; 1 a fit failed, or compare or verify found a difference; 2 the call, job or data is wrong; 3 any other failure."
 )]
 pub struct Arguments {
     #[command(subcommand)]
@@ -51,12 +52,44 @@ pub enum Command {
         #[command(flatten)]
         reading: Reading,
     },
-    /// Print a job file guessed from two data files
+    /// Print a job file guessed from two data files, or write out an example
     Init {
         /// The measurements
-        long: PathBuf,
+        #[arg(required_unless_present = "example")]
+        long: Option<PathBuf>,
         /// The survival times
-        surv: PathBuf,
+        #[arg(required_unless_present = "example")]
+        surv: Option<PathBuf>,
+        /// Write this example's job and data
+        #[arg(long, value_name = "NAME", conflicts_with = "long", value_parser = examples::ALL.map(|example| example.name))]
+        example: Option<String>,
+        /// The folder for the example [default: its name]
+        #[arg(long, value_name = "DIR", conflicts_with = "long")]
+        out: Option<PathBuf>,
+    },
+    /// Predict the survival of new subjects from a run's fit
+    Predict(Predict),
+    /// Run a job as a Slurm array followed by a merge
+    Submit(Submit),
+    /// Say what changed between two runs
+    Compare {
+        /// The earlier run's folder
+        old: PathBuf,
+        /// The later run's folder
+        new: PathBuf,
+        /// The largest difference between two numbers that counts as none
+        #[arg(long, default_value_t = 0.0, value_parser = not_negative, allow_negative_numbers = true)]
+        tolerance: f64,
+        #[command(flatten)]
+        report: Destination,
+    },
+    /// Run the built-in reference cases, or check a run against its manifest
+    Verify {
+        /// A run's output folder
+        #[arg(conflicts_with_all = ["out", "formats"])]
+        dir: Option<PathBuf>,
+        #[command(flatten)]
+        report: Destination,
     },
     /// Render a run's reports again from its results.json
     Report {
@@ -99,6 +132,7 @@ pub enum Schema {
     Job,
     Simulation,
     Results,
+    Manifest,
 }
 
 #[derive(Args)]
@@ -117,6 +151,94 @@ pub struct Run {
     /// Print only warnings and errors
     #[arg(long)]
     pub quiet: bool,
+    /// Do one of N parts of the work, counting from 1, and keep it in the output folder
+    #[arg(long, value_name = "I/N", conflicts_with = "merge")]
+    pub shard: Option<Shard>,
+    /// With --shard: stop after the fits, before replicates and diagnostics
+    #[arg(long, requires = "shard")]
+    pub fits_only: bool,
+    /// Write the results and reports from a complete set of shards
+    #[arg(long)]
+    pub merge: bool,
+}
+
+#[derive(Args)]
+pub struct Submit {
+    /// The job file
+    pub job: PathBuf,
+    /// The tasks of the array
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=limits::SHARDS as i64))]
+    pub shards: u16,
+    /// The output folder, which every node must see [default: reports/JOB-NAME]
+    #[arg(long, value_name = "DIR")]
+    pub out: Option<PathBuf>,
+    /// html, rtf, both or none
+    #[arg(long, default_value = "html,rtf")]
+    pub formats: Formats,
+    /// Wait for the merge, and end with its status
+    #[arg(long)]
+    pub wait: bool,
+    /// Print the calls of sbatch as a shell script, and submit nothing
+    #[arg(long)]
+    pub dry_run: bool,
+    /// Passed to each call of sbatch
+    #[arg(last = true, value_name = "SBATCH-ARGS")]
+    pub sbatch: Vec<String>,
+}
+
+#[derive(Args)]
+pub struct Predict {
+    /// The run's output folder
+    pub dir: PathBuf,
+    /// The id of a fit, or the name of a model
+    #[arg(long, value_name = "ID")]
+    pub fit: String,
+    /// The new subjects' measurements: one file, or one for each marker
+    #[arg(long, value_name = "FILE", required = true)]
+    pub long: Vec<PathBuf>,
+    /// The new subjects' covariates
+    #[arg(long, value_name = "FILE")]
+    pub surv: PathBuf,
+    /// In place of the file that the job joins
+    #[arg(long, value_name = "FILE")]
+    pub join: Option<PathBuf>,
+    /// The time to which each subject is known to be alive [default: the last visit]
+    #[arg(long, value_name = "T", value_parser = not_negative, allow_negative_numbers = true)]
+    pub landmark: Option<f64>,
+    /// The times to predict survival to
+    #[arg(long, value_name = "U1,U2", required = true, value_delimiter = ',', value_parser = not_negative, allow_hyphen_values = true)]
+    pub times: Vec<f64>,
+    /// Monte Carlo draws; 0 gives the plug-in estimate alone
+    #[arg(long, value_name = "N", default_value_t = 1000, value_parser = clap::value_parser!(u32).range(..=limits::DRAWS))]
+    pub draws: u32,
+    /// [default: the job's]
+    #[arg(long)]
+    pub seed: Option<u64>,
+    /// Also write predictions.html and predictions.rtf
+    #[arg(long = "report")]
+    pub is_reported: bool,
+    #[command(flatten)]
+    pub report: Destination,
+}
+
+/// Where a command's own report goes.
+#[derive(Args)]
+#[command(about = None, long_about = None)]
+pub struct Destination {
+    /// The folder for the report
+    #[arg(long, value_name = "DIR", default_value = ".")]
+    pub out: PathBuf,
+    /// html, rtf, both or none
+    #[arg(long, default_value = "html,rtf")]
+    pub formats: Formats,
+}
+
+fn not_negative(text: &str) -> Result<f64, &'static str> {
+    text.trim()
+        .parse()
+        .ok()
+        .filter(|number: &f64| number.is_finite() && *number >= 0.0)
+        .ok_or("give a number of 0 or more")
 }
 
 #[derive(Args)]

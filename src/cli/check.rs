@@ -85,5 +85,11 @@ pub fn check(path: &Path) -> Result<bool> {
             job.ranking.null_replicates, job.ranking.bootstrap
         ));
     }
+    if let Some(options) = &job.diagnostics {
+        let (imputations, windows) = (count(options.imputations, "imputation"), count(options.windows.len(), "window"));
+        lines.push(format!(
+            "Each chosen fit and each model would get residuals, {imputations} and the accuracy in {windows}."
+        ));
+    }
     print(&(lines.join("\n") + "\n")).map(|()| causes.is_empty())
 }

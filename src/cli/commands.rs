@@ -1,28 +1,38 @@
 //! Each command, as a few calls of the library.
 
-use super::arguments::{Arguments, Command, Fit, Run, Schema};
-use super::console::{Console, print, write_out};
-use super::{check, init, show};
+use super::arguments::{Arguments, Command, Fit, Predict, Schema};
+use super::console::{Console, print, write_out, written};
+use super::{audit, check, init, job, show};
+use crate::analysis::predict::Request;
 use crate::data::{ReadOptions, read_text_file};
-use crate::error::{Error, Messages, Result, input};
+use crate::error::{Level, Message, Messages, Result, input};
+use crate::examples;
 use crate::job::simulation::Simulation;
 use crate::job::{Call, DataFile, Job, JobFile, sas};
-use crate::report::{BUILT_IN, plain_text, ranking_summary};
+use crate::report::{BUILT_IN, Templates, plain_text, prediction_report};
 use crate::results::Results;
-use crate::run::{self, Folder, Formats, Observer};
-use crate::wording::count;
+use crate::run::{self, Formats, Observer};
+use crate::store::Folder;
+use crate::store::manifest::Manifest;
+use crate::study::NewFiles;
 use clap::CommandFactory;
 use std::path::{Path, PathBuf};
 
-/// Returns whether every fit was made.
+/// Returns whether every fit was made, or no difference was found.
 pub fn execute(command: Command) -> Result<bool> {
     match command {
-        Command::Run(arguments) => return run_job(arguments),
+        Command::Run(arguments) => return job::run(arguments),
+        Command::Submit(arguments) => return job::submit(&arguments),
+        Command::Compare { old, new, tolerance, report } => return audit::compare(&old, &new, tolerance, &report),
+        Command::Verify { dir: Some(dir), .. } => return audit::verify_run(&dir),
+        Command::Verify { dir: None, report } => return audit::verify_installation(&report),
+        Command::Predict(arguments) => predict(arguments),
         Command::Fit(arguments) => return fit(*arguments),
         Command::Macro { program, lib, out, reading } => return run_program(&program, lib, &out, reading.into()),
         Command::Check { job } => return check::check(&job),
         Command::Show { file, csv, reading } => show::show(&file, csv, &reading.into()),
-        Command::Init { long, surv } => print(&init::guess(&long, &surv)?),
+        Command::Init { example: Some(name), out, .. } => example(&name, out),
+        Command::Init { long, surv, .. } => print(&init::guess(&long.unwrap_or_default(), &surv.unwrap_or_default())?),
         Command::Report { dir, formats, job } => report(&dir, formats, job.as_deref()),
         Command::Simulate { spec, out, seed } => simulate(&spec, &out, seed),
         Command::Schema { of } => {
@@ -30,6 +40,7 @@ pub fn execute(command: Command) -> Result<bool> {
                 Schema::Job => schemars::schema_for!(JobFile),
                 Schema::Simulation => schemars::schema_for!(Simulation),
                 Schema::Results => schemars::schema_for!(Results),
+                Schema::Manifest => schemars::schema_for!(Manifest),
             };
             print(&format!("{:#}\n", schema.as_value()))
         }
@@ -43,38 +54,6 @@ pub fn execute(command: Command) -> Result<bool> {
         }
     }
     .map(|()| true)
-}
-
-fn run_job(arguments: Run) -> Result<bool> {
-    if let Some(threads) = arguments.threads {
-        // SAFETY: the program has started no thread yet. polars sizes its own pool by this alone.
-        #[allow(unsafe_code)]
-        unsafe {
-            std::env::set_var("POLARS_MAX_THREADS", threads.to_string());
-        }
-    }
-    // The main thread works too, which saves starting one.
-    let threads =
-        rayon::ThreadPoolBuilder::new().num_threads(arguments.threads.unwrap_or(0).into()).use_current_thread();
-    threads
-        .build_global()
-        .map_err(|cause| Error::Runtime(format!("the threads cannot be started: {cause}. Ask for fewer.")))?;
-    let job = Job::read(&arguments.job)?;
-    let out = arguments.out.unwrap_or_else(|| Path::new("reports").join(run::file_name(&job.name)));
-    let (results, reports) = run::run(&job, &out, arguments.formats, &Console::new(arguments.quiet))?;
-    let failed = results.failures().count();
-    if !arguments.quiet {
-        let paths: String =
-            reports.iter().chain([&out.join("results.json")]).map(|path| format!("  {}\n", path.display())).collect();
-        print(&format!(
-            "{}\n{}, {failed} failed. Written:\n{paths}",
-            plain_text(&ranking_summary(&results)?),
-            count(results.fits.len(), "fit")
-        ))?;
-    }
-    // The process is about to end, and freeing a large job's results takes time.
-    std::mem::forget(results);
-    Ok(failed == 0)
 }
 
 fn run_calls(calls: &[Call], out: &Path, console: &Console) -> Result<bool> {
@@ -132,12 +111,42 @@ fn run_program(program: &str, lib: Option<PathBuf>, out: &Path, options: ReadOpt
 }
 
 fn report(dir: &Path, formats: Formats, job: Option<&Path>) -> Result<()> {
-    let mut results = Results::read(dir)?;
-    if let Some(job) = job.map(Job::read).transpose()? {
-        (results.report, results.templates) = (job.report, job.templates);
+    let reports = run::renew_reports(dir, formats, job.map(Job::read).transpose()?)?;
+    reports.iter().try_for_each(|path| print(&format!("{}\n", path.display())))
+}
+
+fn example(name: &str, out: Option<PathBuf>) -> Result<()> {
+    let out = out.unwrap_or_else(|| name.into());
+    examples::ALL.iter().filter(|example| example.name == name).try_for_each(|example| {
+        let (paths, commands) = (example.write(&out)?, example.commands.iter());
+        let commands: String = commands.map(|command| format!("  jointfit {command}\n")).collect();
+        print(&format!("{}In that folder, run:\n{commands}", written(&paths)))
+    })
+}
+
+fn predict(arguments: Predict) -> Result<()> {
+    let Predict { dir, fit, long, surv, join, landmark, times, draws, seed, is_reported, report } = arguments;
+    let request = Request {
+        fit,
+        files: NewFiles { long, surv, join },
+        landmark,
+        times,
+        draws: draws as usize,
+        seed,
+        is_reported,
+    };
+    let (results, mut messages, console) = (Results::read(&dir)?, Messages::default(), Console::new(false));
+    let predictions = crate::analysis::predict::predict(&results, &request, &mut messages);
+    messages.0.iter().for_each(|message| console.message(message));
+    let predictions = predictions?;
+    if is_reported {
+        let (document, templates) =
+            (prediction_report(&results, &predictions, &messages.0)?, Templates::new(&results.templates)?);
+        for path in run::write_document(document, &templates, (&report.out, "predictions"), report.formats)? {
+            console.message(&Message::new(Level::Note, format!("Written: {}", path.display())));
+        }
     }
-    let folder = Folder::create(if dir.is_file() { dir.parent().unwrap_or(dir) } else { dir })?;
-    run::write_reports(&results, &folder, formats)?.iter().try_for_each(|path| print(&format!("{}\n", path.display())))
+    write_out(|out| predictions.write_csv(out))
 }
 
 fn simulate(spec: &Path, out: &Path, seed: Option<u64>) -> Result<()> {
@@ -152,5 +161,5 @@ fn simulate(spec: &Path, out: &Path, seed: Option<u64>) -> Result<()> {
         folder.write("long.csv", |out| trial.write_long(out))?,
         folder.write("surv.csv", |out| trial.write_survival(out))?,
     );
-    print(&format!("{}. Written:\n  {}\n  {}\n", trial.summary(), long.display(), survival.display()))
+    print(&format!("{}. {}", trial.summary(), written(&[long, survival])))
 }

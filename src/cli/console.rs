@@ -27,6 +27,12 @@ pub fn print(text: &str) -> Result<()> {
     write_out(|out| out.write_all(text.as_bytes()))
 }
 
+/// The lines that list a command's files.
+pub fn written(paths: &[std::path::PathBuf]) -> String {
+    let lines: String = paths.iter().map(|path| format!("  {}\n", path.display())).collect();
+    if paths.is_empty() { lines } else { format!("Written:\n{lines}") }
+}
+
 pub struct Console {
     is_quiet: bool,
     /// Only on a terminal.

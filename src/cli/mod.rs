@@ -1,11 +1,14 @@
 //! The command line: arguments in, messages and an exit status out.
 
 mod arguments;
+mod audit;
 mod check;
 mod commands;
 mod console;
 mod init;
+mod job;
 mod show;
+mod signals;
 
 use crate::error::Error;
 use clap::Parser;
@@ -21,6 +24,7 @@ pub fn main() -> ExitCode {
         Ok(arguments) => arguments.command,
         Err(error) => return usage(&error),
     };
+    signals::survive_file_limit();
     // A panic inside a file format's crate is caught and reported as a damaged file.
     static LAST_PANIC: Mutex<String> = Mutex::new(String::new());
     std::panic::set_hook(Box::new(|panic| LAST_PANIC.lock().iter_mut().for_each(|last| **last = panic.to_string())));

@@ -66,6 +66,38 @@ impl<W: Write> CsvWriter<W> {
         self
     }
 
+    /// Seven significant digits, several times faster than [`Self::number`].
+    pub fn brief(&mut self, value: f64) -> &mut Self {
+        const TENS: [f64; 12] = [1.0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11];
+        let size = value.abs();
+        let Some(mut decimals) = TENS.iter().position(|ten| size * ten >= 1e6).filter(|_| size < 1e15) else {
+            return self.number(Some(value));
+        };
+        let (mut units, mut digits, mut first) = ((size * TENS[decimals] + 0.5) as u64, [0; 24], 24);
+        while decimals > 0 && units.is_multiple_of(10) {
+            (units, decimals) = (units / 10, decimals - 1);
+        }
+        let mut push = |byte: u8| {
+            first -= 1;
+            digits[first] = byte;
+        };
+        for place in 0..20 {
+            if place == decimals && place > 0 {
+                push(b'.');
+            }
+            push(b'0' + (units % 10) as u8);
+            units /= 10;
+            if units == 0 && place >= decimals {
+                break;
+            }
+        }
+        if value < 0.0 {
+            push(b'-');
+        }
+        self.next_cell().push_str(std::str::from_utf8(&digits[first..]).unwrap_or_default());
+        self
+    }
+
     pub fn count(&mut self, value: usize) -> &mut Self {
         self.number(Some(value as f64))
     }
@@ -79,9 +111,25 @@ impl<W: Write> CsvWriter<W> {
     }
 }
 
+/// A whole table in memory.
+pub fn csv_text(header: &[&str], fill: impl FnOnce(&mut CsvWriter<&mut Vec<u8>>) -> io::Result<()>) -> String {
+    let mut bytes = Vec::new();
+    // Memory takes every write, and every cell is text.
+    let _ = CsvWriter::new(&mut bytes, header).and_then(|mut csv| fill(&mut csv));
+    String::from_utf8(bytes).unwrap_or_default()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn brief_numbers_keep_seven_digits() {
+        let mut writer = CsvWriter::new(Vec::new(), ["a"]).unwrap();
+        let values = [1.23456789, -0.000123456749, 12.0, 0.99999999, 123456789.4, 0.0, 2e-9, f64::NAN];
+        values.into_iter().fold(&mut writer, CsvWriter::brief).end_row().unwrap();
+        assert_eq!(String::from_utf8(writer.out).unwrap(), "a\n1.234568,-0.0001234567,12,1,123456789,0,2e-9,\n");
+    }
 
     #[test]
     fn text_cannot_start_a_formula_and_numbers_stay_numbers() {

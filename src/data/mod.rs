@@ -17,7 +17,7 @@ mod text;
 mod xlsx;
 mod xport;
 
-pub use csv_writer::{CsvWriter, shortest};
+pub use csv_writer::{CsvWriter, csv_text, shortest};
 pub use dates::{iso as iso_date, parse_unambiguous as parse_date};
 pub use options::{DateOrder, Decimal, LetterCase, ReadOptions, Sheet};
 pub use reading::Cell;

@@ -146,6 +146,10 @@ impl Recipe {
         self.inputs.iter().flat_map(Expression::columns)
     }
 
+    pub fn input_place(&self, expression: &Expression) -> Option<usize> {
+        self.inputs.iter().position(|input| input == expression)
+    }
+
     /// The term that a column belongs to, such as `time:drug`. The intercept's is empty.
     pub fn term(&self, column: &Product) -> String {
         column.parts.iter().map(|&(atom, _)| atom_name(&self.atoms()[atom].expression)).collect::<Vec<_>>().join(":")

@@ -71,10 +71,11 @@ impl<'a> Scope<'a> {
         let field =
             columns.iter().find_map(|name| self.find(name).ok().flatten().filter(|field| field.row(row).is_some()));
         let own = &self.tables[0];
-        field.map_or_else(
-            || format!("{}, row {}", own.table.name, own.table.row_number(own.rows[row] as usize)),
-            |field| field.place(row),
-        )
+        match (field, own.rows[row]) {
+            (Some(field), _) => field.place(row),
+            (None, NO_ROW) => own.table.name.clone(),
+            (None, row) => format!("{}, row {}", own.table.name, own.table.row_number(row as usize)),
+        }
     }
 }
 

@@ -8,7 +8,6 @@ use crate::math::{student, triangle_pairs};
 use crate::mixed::Parameters;
 
 use crate::results::{Fit, Gridded, Parameter, Statistics, Status};
-use std::sync::Arc;
 
 /// AIC = AIC_Long + AIC_Surv|Long and ΔAIC = AIC_Surv,0 − AIC_Surv|Long, and likewise BIC with n
 /// subjects. Source: Zhang et al. (2016), JMFit, section 2.4.
@@ -43,7 +42,7 @@ pub fn statistics(fitted: &Fitted<'_>, subjects: usize) -> Statistics {
 }
 
 /// The fit for the task's first cell, without an id, and the lower triangle of its covariance matrix.
-pub fn record(task: &Task, fitter: &Fitter<'_>, fitted: &Result<Fitted<'_>, Cause>) -> (Fit, Arc<[f64]>) {
+pub fn record(task: &Task, fitter: &Fitter<'_>, fitted: &Result<Fitted<'_>, Cause>) -> (Fit, Vec<f64>) {
     let (outcomes, fitting) = (fitter.base.outcomes, fitter.fitting);
     let subjects = outcomes.subjects();
     let kind = Gridded { form: task.form, partition: task.cells[0].partition, npieces: task.cells[0].pieces };
@@ -54,7 +53,7 @@ pub fn record(task: &Task, fitter: &Fitter<'_>, fitted: &Result<Fitted<'_>, Caus
         survival_alone: fitter.base.alone.iter().flat_map(|alone| parameters(alone, subjects, fitting)).collect(),
         ..Fit::failed(vec![fitter.marker.to_owned()], kind, fitter.base.baseline.knots.clone(), sizes)
     };
-    let Ok(fitted) = fitted else { return (fit, Arc::default()) };
+    let Ok(fitted) = fitted else { return (fit, Vec::new()) };
     let stages: Vec<&Maximum> = fitted.first.into_iter().chain([&fitted.main]).collect();
     let is_singular = stages[0].point.mixed.as_ref().is_some_and(Parameters::is_singular);
     fit.status = if is_singular { Status::Boundary } else { Status::Converged };

@@ -222,7 +222,7 @@ fn stretches(hazard: &Hazard<'_>, jumps: &Jumps, size: impl Fn(&Range<usize>) ->
 fn chebyshev(start: f64, span: f64, points: usize) -> Vec<(f64, f64)> {
     let node = |a: usize| {
         let (sin, cos) = (std::f64::consts::PI * (a as f64 + 0.5) / points as f64).sin_cos();
-        (start + 0.5 * span * (1.0 - cos), if a % 2 == 0 { sin } else { -sin })
+        (start + 0.5 * span * (1.0 - cos), if a.is_multiple_of(2) { sin } else { -sin })
     };
     (0..points).map(node).collect()
 }

@@ -19,7 +19,7 @@ pub use features::{Feature, Ingredient, ingredients};
 pub use jumps::{JumpRule, Jumps};
 pub use links::{Links, Load, Source};
 pub use outcomes::Outcomes;
-pub use paths::Adjustment;
+pub use paths::{Adjustment, turning_time};
 pub use time_grid::{MAX_TIME_LEVEL, TimeGrid, stretches};
 
 /// Its parameters come in the order γ, the baseline of each stratum, then one for each link.

@@ -49,6 +49,11 @@ pub enum Adjustment {
     },
 }
 
+/// t*. Counting back from T makes it exactly T when w = 1.
+pub fn turning_time(time: f64, last_visit: f64, weight: f64) -> f64 {
+    time - (1.0 - weight) * (time - last_visit).max(0.0)
+}
+
 /// (1, t/τ, (t/τ)², …), adjusted after t*.
 pub struct Polynomial {
     width: usize,
@@ -64,13 +69,7 @@ impl Polynomial {
             Adjustment::None => Vec::new(),
             Adjustment::Hold { weight } | Adjustment::Fade { weight } => {
                 let last_visits = series.subjects().map(|rows| series.time[rows.end - 1]);
-                // Counting back from T makes t* exactly T when w = 1.
-                outcomes
-                    .time
-                    .iter()
-                    .zip(last_visits)
-                    .map(|(time, last)| time - (1.0 - weight) * (time - last).max(0.0))
-                    .collect()
+                outcomes.time.iter().zip(last_visits).map(|(&time, last)| turning_time(time, last, weight)).collect()
             }
         };
         Self { width, horizon: outcomes.horizon, fades: matches!(adjustment, Adjustment::Fade { .. }), turns }

@@ -90,6 +90,7 @@ impl Call {
             grid: Grid { forms: vec![form], partitions: vec![self.partition], pieces: vec![self.pieces] },
             models: Vec::new(),
             ranking: Default::default(),
+            diagnostics: None,
             report: ReportOptions {
                 labels: [("time".to_owned(), visit.to_owned())].into(),
                 ..ReportOptions::default()

@@ -1,6 +1,7 @@
 //! The job file's keys, as written. Their doc comments are the descriptions in the JSON Schema.
 
 use super::choices::{AfterEvent, IdMatching, Subjects};
+use super::diagnostics::DiagnosticsSection;
 use super::grid::GridSection;
 use super::model::ModelSection;
 use super::{Ranking, ReportOptions};
@@ -26,6 +27,7 @@ pub struct JobFile {
     pub model: Vec<ModelSection>,
     #[serde(default)]
     pub ranking: Ranking,
+    pub diagnostics: Option<DiagnosticsSection>,
     #[serde(default)]
     pub report: ReportOptions,
 }

@@ -2,6 +2,7 @@
 
 mod call;
 mod choices;
+mod diagnostics;
 mod file;
 mod grid;
 mod model;
@@ -13,6 +14,7 @@ mod toml_text;
 
 pub use call::Call;
 pub use choices::{AfterEvent, IdMatching, Model, Partition, Subjects, Technique};
+pub use diagnostics::{Diagnostics, Schedule, Window};
 pub use file::JobFile;
 pub use grid::{Form, Grid};
 pub use model::{Integration, Knots, Law, LinkKind, MarkerSpec, ModelSection, ModelSpec};
@@ -36,6 +38,7 @@ pub struct Job {
     pub grid: Grid,
     pub models: Vec<ModelSpec>,
     pub ranking: Ranking,
+    pub diagnostics: Option<Diagnostics>,
     pub report: ReportOptions,
     /// The user's own templates, by file name.
     pub templates: BTreeMap<String, String>,

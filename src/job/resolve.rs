@@ -1,5 +1,6 @@
 //! From the job file's keys to checked settings.
 
+use super::diagnostics::DiagnosticsSection;
 use super::file::{JobFile, Level, LongitudinalSection, MarkerSection, SurvivalSection, TableKeys};
 use super::grid::GridSection;
 use super::model::{ModelSection, ModelSpec};
@@ -22,6 +23,18 @@ impl Job {
         let shown = path.display().to_string();
         let file: JobFile = toml_text::parse(text, &shown)?;
         file.resolve(text, path).map_err(|error| error.within(shown))
+    }
+
+    /// The job that a run saved. Its files need not exist.
+    pub fn saved(text: &str) -> Result<Self> {
+        if text.starts_with("%JMFit") {
+            return Err(input!(
+                "that run was a JMFit call, which has no job file to say how new data are read. Make the fit with jointfit run."
+            ));
+        }
+        let mut file: JobFile = toml_text::parse(text, "the saved job")?;
+        file.report.templates = None;
+        file.resolve(text, Path::new(""))
     }
 }
 
@@ -97,6 +110,11 @@ impl JobFile {
             grid,
             models,
             ranking: self.ranking,
+            diagnostics: self
+                .diagnostics
+                .map(DiagnosticsSection::resolve)
+                .transpose()
+                .map_err(|error| error.within("[diagnostics]"))?,
             templates: self
                 .report
                 .templates

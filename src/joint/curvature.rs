@@ -127,10 +127,10 @@ impl<'w> Coupling<'w> {
         }
 
         let mut cross = w.zeros(own, layout.links.end - layout.baseline.len());
-        for score in 0..own {
+        for (score, &shift) in shifts.iter().enumerate().take(own) {
             let (row, (of_mixed, of_links)) = (cross.row_mut(score), bent.row(score).split_at(mixed));
             row[..mixed].copy_from_slice(of_mixed);
-            covariates().for_each(|(j, &z)| row[j] = z * shifts[score]);
+            covariates().for_each(|(j, &z)| row[j] = z * shift);
             row[layout.baseline.start..].copy_from_slice(of_links);
         }
         let direct = self.direct(grid);

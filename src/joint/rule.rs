@@ -99,6 +99,7 @@ impl Resolution {
 }
 
 /// A batch's integral at one point, ready for any resolution.
+#[expect(clippy::large_enum_variant, reason = "one is made for each batch, on the stack, where a box would allocate")]
 pub enum Prepared<'w> {
     Proportional(Centred<'w, ProportionalHazards<'w>>),
     Accelerated(Centred<'w, AcceleratedTime<'w>>),

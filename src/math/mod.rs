@@ -1,6 +1,7 @@
 //! Numerical building blocks that know nothing about models.
 
 mod lanes;
+mod loess;
 mod matrix;
 pub mod normal;
 pub mod quadrature;
@@ -11,6 +12,7 @@ mod tally;
 mod workspace;
 
 pub use lanes::{LANES, Lanes, sum};
+pub use loess::loess;
 pub use matrix::{Matrix, triangle, triangle_pairs};
 pub use tally::Tally;
 pub use workspace::{Simd, Workspace};

@@ -22,6 +22,12 @@ impl Expansion {
     }
 }
 
+impl AsRef<Self> for Expansion {
+    fn as_ref(&self) -> &Self {
+        self
+    }
+}
+
 /// A smooth function to maximise.
 pub trait Objective {
     /// The expansion, with whatever else the caller wants to keep from the last evaluation.
@@ -34,12 +40,6 @@ pub trait Objective {
 mod tests {
     use super::*;
     use nalgebra::{dmatrix, dvector};
-
-    impl AsRef<Expansion> for Expansion {
-        fn as_ref(&self) -> &Expansion {
-            self
-        }
-    }
 
     impl<F: Fn(&[f64]) -> Expansion> Objective for F {
         type Output = Expansion;

@@ -2,16 +2,23 @@
 //!
 //! Format 1 is a promise: a field may be added, but none renamed, removed or given a new meaning.
 
+mod checks;
+pub mod comparison;
 mod data;
 mod fit;
+mod forecast;
 mod json;
 mod model;
+mod qualification;
 mod ranking;
 pub mod tables;
 
+pub use checks::{Accuracy, Caterpillar, Checks, MarkerPlots, MeanCheck, Plots, Scatter, VisitEstimate, VisitModel};
 pub use data::{Arm, CohortSummary, Data, MarkerSummary, Point, Trajectories};
 pub use fit::{Ending, Fit, Gridded, Parameter, Resampled, Statistics, Status};
+pub use forecast::{Forecast, Newcomer, Predicted, Predictions};
 pub use model::{Band, Chance, Curves, Fits, General, Hypothesis, Jump, ModelFit, Test};
+pub use qualification::{Finding, Qualification, Trial};
 pub use ranking::{Bootstrap, Calibration, Chosen, RankedMarker, Ranking, Verdict};
 
 use crate::error::Message;
@@ -40,6 +47,9 @@ pub struct Results {
     /// Each marker's chosen fit, best marker first.
     pub chosen: Vec<Chosen>,
     pub fits: Fits,
+    /// For each chosen fit and then each `[[model]]`, where the job asks for them.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub diagnostics: Vec<Checks>,
     pub data: Data,
     pub report: ReportOptions,
     /// The job's own templates, by file name.

@@ -26,6 +26,9 @@ pub struct RankedMarker {
     pub calibration: Option<Calibration>,
     #[serde(flatten)]
     pub bootstrap: Option<Bootstrap>,
+    /// In the first window of `[diagnostics]`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub in_sample: Option<super::Accuracy>,
 }
 
 /// ΔAIC against markers that are unrelated to survival.

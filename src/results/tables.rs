@@ -6,7 +6,7 @@ use std::io::{self, Write};
 
 type Statistic = (&'static str, fn(&Statistics) -> Option<f64>);
 
-const STATISTICS: [Statistic; 11] = [
+pub const STATISTICS: [Statistic; 11] = [
     ("loglik", |s| Some(s.loglik)),
     ("aic", |s| Some(s.aic)),
     ("aic_long", |s| s.aic_long),
@@ -142,15 +142,13 @@ pub fn ranking(results: &Results, out: &mut dyn Write) -> io::Result<()> {
         "null_p_holm",
         "null_q95",
     ];
+    let has_accuracy = results.ranking.iter().flat_map(|ranking| &ranking.markers).any(|row| row.in_sample.is_some());
     let mut csv = CsvWriter::new(
         out,
-        header.into_iter().chain([
-            "first_share",
-            "delta_aic_lower",
-            "delta_aic_upper",
-            "null_failed",
-            "bootstrap_failed",
-        ]),
+        header
+            .into_iter()
+            .chain(["first_share", "delta_aic_lower", "delta_aic_upper", "null_failed", "bootstrap_failed"])
+            .chain(["auc_in_sample", "brier_in_sample"].into_iter().filter(|_| has_accuracy)),
     )?;
     let Some(ranking) = &results.ranking else { return Ok(()) };
     for row in &ranking.markers {
@@ -163,7 +161,12 @@ pub fn ranking(results: &Results, out: &mut dyn Write) -> io::Result<()> {
             &[null.map(|null| null.null_failed as f64), resampled.map(|b| b.bootstrap_failed as f64)],
         ]
         .concat();
-        values.into_iter().fold(&mut csv, CsvWriter::number).end_row()?;
+        let accuracy = row.in_sample.map_or([None; 2], |found| [found.auc, found.brier]);
+        values
+            .into_iter()
+            .chain(accuracy.into_iter().filter(|_| has_accuracy))
+            .fold(&mut csv, CsvWriter::number)
+            .end_row()?;
     }
     Ok(())
 }

@@ -1,12 +1,14 @@
 //! Calls of JMFit: the five tables as RTF, with `results.json` and `_initial.csv` beside them.
 
-use super::{Folder, Observer, analyse, file_name, prepare};
+use super::analysis::{Analysis, analyse};
+use super::{Observer, Work, prepare};
 use crate::data::{self, CsvWriter, Wanted};
 use crate::error::{Level, Message, Result, input};
 use crate::formula::Scope;
 use crate::job::{Call, DataFile, Job};
 use crate::math::triangle_pairs;
 use crate::report::{Document, Templates, macro_report};
+use crate::store::{Folder, file_name};
 use crate::study::{Study, Tables};
 use crate::wording::{quoted, suggestion};
 use std::path::{Path, PathBuf};
@@ -42,7 +44,7 @@ pub fn run_calls(
             job.fitting.initial = read_initial(file, &job, &study)?;
         }
         let folder = Folder::create(path.parent().unwrap_or(out))?;
-        let (results, initial) = analyse(&job, &study, observer);
+        let Analysis { results, initial, .. } = analyse(&job, &study, &mut Work::new(None, None, observer), observer)?;
         let (document, name) = (macro_report(&results)?, path.file_stem().unwrap_or_default().to_string_lossy());
         let rtf = Templates::new(&results.templates)?.rtf(&document)?;
         folder.write(&format!("{name}.rtf"), |out| out.write_all(rtf.as_bytes()))?;

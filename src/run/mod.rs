@@ -1,28 +1,32 @@
 //! The pipeline from a job to its output folder.
 
+mod analysis;
 mod calls;
 mod output;
 mod reports;
+mod review;
+mod shards;
+mod stages;
+mod work;
 
+pub use analysis::later_needs;
 pub use calls::run_calls;
-pub use output::{Folder, Formats, file_name};
-pub use reports::write_reports;
+pub use output::renew_reports;
+pub use reports::{Formats, write_document};
+pub use shards::{Identity, Shard};
 
-use crate::analysis::{Choice, bootstrap, calibration, curves, describe, marginal, ranking, refit};
-use crate::error::{Level, Message, Messages, Result};
+use crate::error::{Level, Message, Result};
 use crate::general;
-use crate::grid::{self, Plan};
-use crate::job::{Job, Subjects};
-use crate::math::triangle;
-use crate::parameter::Name;
+use crate::job::Job;
 use crate::report::Templates;
-use crate::results::{self, Chosen, Fits, Provenance, Ranking, Results};
-use crate::study::{Cohort, Study, Tables};
-use crate::wording::{count, list};
-use rayon::prelude::*;
-use std::collections::HashMap;
+use crate::results::Results;
+use crate::store::manifest::{self, ShardRecord};
+use crate::store::{Access, Home, Journal};
+use crate::study::{Study, Tables};
+use crate::wording::count;
+use output::{Log, Origin};
 use std::path::{Path, PathBuf};
-use std::time::Instant;
+use work::Work;
 
 /// Hears how a run is going.
 pub trait Observer: Sync {
@@ -35,39 +39,77 @@ pub trait Observer: Sync {
 
 impl Observer for () {}
 
+/// A job, with where it came from and where its output goes.
+#[derive(Clone, Copy)]
+pub struct Order<'a> {
+    pub job: &'a Job,
+    pub file: &'a Path,
+    pub out: &'a Path,
+    pub observer: &'a dyn Observer,
+}
+
 /// Fits a job and writes its output folder. Returns the results and the paths of the reports.
-pub fn run(job: &Job, out: &Path, formats: Formats, observer: &dyn Observer) -> Result<(Results, Vec<PathBuf>)> {
-    let clock = Instant::now();
+/// A merge differs only in that it first insists on a complete set of shards.
+pub fn run(order: Order<'_>, formats: Formats, is_merge: bool) -> Result<(Results, Vec<PathBuf>)> {
+    let (Order { job, out, observer, .. }, started) = (order, manifest::now());
+    let mut log = Log::new(observer);
     let study = prepare(job, Tables::default(), observer)?;
-    let (folder, read) = (Folder::create(out)?, clock.elapsed());
-    let (results, _) = analyse(job, &study, observer);
-    let fitted = clock.elapsed();
-    folder.write_data(&results)?;
-    let saved = clock.elapsed();
-    let reports = write_reports(&results, &folder, formats)?;
-    let mut messages = results.messages.clone();
-    for stale in ["report.html", "report.rtf"]
-        .map(|name| folder.0.join(name))
-        .iter()
-        .filter(|path| !reports.contains(path) && path.exists())
-    {
-        observer.message(messages.push_mut(Message::new(
-            Level::Warning,
-            format!("{} is from an earlier run. Renew it with jointfit report.", stale.display()),
-        )));
+    let (identity, home) = (Identity::new(job, &study), Home::open(out, Access::Alone)?);
+    let shards = if is_merge { identity.complete_set(out)? } else { Vec::new() };
+    log.lap();
+    let mut work = open_cache(&home, None, observer, &mut log);
+    let analysis = analysis::analyse(job, &study, &mut work, observer)?;
+    log.lap();
+    let (reused, computed) = (work.reused, work.computed);
+    if is_merge && computed > 0 {
+        log.say(
+            Level::Note,
+            format!("The shards' cache lacked {} of work, which the merge did itself.", count(computed, "piece")),
+        );
+    } else if reused > 0 && !is_merge {
+        log.say(Level::Note, format!("The cache held {reused} of the {} of work.", count(reused + computed, "piece")));
     }
-    let [read, fitting, saving, reporting] =
-        [read, fitted - read, saved - fitted, clock.elapsed() - saved].map(|time| time.as_secs_f64());
-    folder.write("run.log", |log| {
-        messages
-            .iter()
-            .try_for_each(|message| writeln!(log, "{}", message.to_string().replace(char::is_control, " ")))?;
-        writeln!(
-            log,
-            "NOTE: Seconds: reading {read:.6}, fitting {fitting:.6}, saving {saving:.6}, reporting {reporting:.6}"
-        )
-    })?;
-    Ok((results, reports))
+    let manifest = Origin { order, identity: &identity, started, shards, reused, computed }.manifest();
+    let reports = output::publish(&home, &analysis, formats, manifest, log)?;
+    // The results are in place, and an untidy cache still serves.
+    if let Err(error) = shards::clear(&home).and_then(|()| work.compact()) {
+        observer.message(&Message::new(Level::Note, format!("The cache is not tidied, because {error}")));
+    }
+    Ok((analysis.results, reports))
+}
+
+/// Leaves one shard's work in the folder's cache. Returns how many pieces it computed.
+pub fn run_shard(order: Order<'_>, shard: Shard, fits_only: bool) -> Result<usize> {
+    let (Order { job, out, observer, .. }, started) = (order, manifest::now());
+    let study = prepare(job, Tables::default(), observer)?;
+    let mut home = Home::open(out, Access::Shared)?;
+    home.lock(&shard.file("lock"), Access::Alone, &format!("a shard {shard}"))?;
+    let mut work = open_cache(&home, Some(shard), observer, &mut Log::new(observer));
+    analysis::contribute(job, &study, &mut work, shard, fits_only)?;
+    work.close()?;
+    if !fits_only {
+        let (host, finished) = (manifest::host(), manifest::now());
+        let record =
+            ShardRecord { shard: shard.number, of: shard.of, host, started, finished, computed: work.computed };
+        Identity::new(job, &study).sign(&home, record)?;
+    }
+    Ok(work.computed)
+}
+
+/// The results of a job, with no folder and no cache.
+pub fn in_memory(job: &Job) -> Result<Results> {
+    let study = prepare(job, Tables::default(), &())?;
+    Ok(analysis::analyse(job, &study, &mut Work::new(None, None, &()), &())?.results)
+}
+
+fn open_cache<'a>(home: &Home, shard: Option<Shard>, observer: &'a dyn Observer, log: &mut Log<'_>) -> Work<'a> {
+    home.warning.iter().for_each(|warning| log.say(warning.level, warning.text.clone()));
+    let work = Work::new(Some(Journal::new(&home.cache)), shard, observer);
+    if work.damaged() > 0 {
+        let text = format!("The cache is damaged in {}. That work is done again.", count(work.damaged(), "place"));
+        log.say(Level::Note, text);
+    }
+    work
 }
 
 /// Everything that can be found wrong with a job, before any fit.
@@ -79,152 +121,4 @@ pub fn prepare(job: &Job, tables: Tables, observer: &dyn Observer) -> Result<Stu
     general::check(job, &study)?;
     study.messages.0.iter().for_each(|message| observer.message(message));
     Ok(study)
-}
-
-/// Fits and ranks. Also returns the starting values, where the job has one fit.
-pub fn analyse(job: &Job, study: &Study, observer: &dyn Observer) -> (Results, Vec<(Name, f64)>) {
-    let plan = Plan::new(&job.grid, study);
-    observer.begin("Fitting", plan.tasks.len());
-    let (finished, data) =
-        rayon::join(|| grid::fit_all(job, study, &plan, &|| observer.step()), || describe::data(job, study));
-    observer.end();
-    let grid::Finished { mut fits, covariances, initial } = finished;
-
-    let group = if job.subjects == Subjects::Common { fits.len() } else { job.grid.fits_per_marker() };
-    let mut rankings: Vec<_> =
-        fits.chunks(group.max(1)).filter_map(|fits| ranking::rank(fits, &job.grid.forms)).collect();
-    let places: HashMap<&str, usize> = fits.iter().enumerate().map(|(place, fit)| (fit.id.as_str(), place)).collect();
-    let chosen_places: Vec<usize> =
-        rankings.iter().flat_map(|ranking| &ranking.markers).map(|marker| places[marker.fit.as_str()]).collect();
-    let choose = |&place: &usize| {
-        let (fit, marker) = (&fits[place], &study.markers[place / job.grid.fits_per_marker()]);
-        Chosen {
-            marker: marker.name.clone(),
-            fit: fit.id.clone(),
-            survival: marginal::survival_curves(fit, &study.cohorts[marker.cohort]),
-        }
-    };
-    let chosen = chosen_places.par_iter().map(choose).collect();
-    for &place in &chosen_places {
-        let size = fits[place].parameters.len();
-        let element = |i: usize, j: usize| {
-            Some(covariances[place][triangle(i.max(j)) + i.min(j)]).filter(|value| value.is_finite())
-        };
-        fits[place].covariance = Some((0..size).map(|i| (0..size).map(|j| element(i, j)).collect()).collect());
-    }
-    let mut ranking = rankings.pop().filter(|_| job.subjects == Subjects::Common);
-
-    let specs: Vec<_> = job.models.iter().zip(&study.models).collect();
-    let models = grid::side_by_side(&specs, |(spec, data), engine| {
-        let mut fit = general::record(spec, data, describe::model_cohort(spec, &data.sample.cohort), engine);
-        fit.kind.curves = curves::curves(&fit, &data.sample, job.fitting.alpha);
-        fit
-    });
-    let mut fits = Fits { grid: fits, models };
-    let mut messages = study.messages.clone();
-    let before = messages.0.len();
-    review(&fits, &mut messages);
-    messages.0[before..].iter_mut().for_each(|message| message.concerns_fits = true);
-    for (fit, (spec, data)) in
-        fits.models.iter_mut().zip(specs).filter(|(fit, (spec, _))| spec.bootstrap > 0 && fit.statistics.is_some())
-    {
-        let drawn = grid::side_by_side(&Vec::from_iter(0..spec.bootstrap), |&number, engine| {
-            refit::replicate(spec, fit, &data.sample, (job.seed, number), engine)
-        });
-        refit::summarise(fit, &drawn, job.fitting.alpha, &mut messages);
-    }
-    general::likelihood_ratios(job, study, &mut fits.models, &mut messages);
-    if let Some(ranking) = ranking.as_ref().filter(|ranking| !ranking.unranked.is_empty()) {
-        messages.warn(format!(
-            "The ranking leaves out {}, for which no candidate could be fitted at the chosen partition.",
-            list(&ranking.unranked, 10)
-        ));
-    }
-    if let Some(ranking) = &mut ranking {
-        let choices: Vec<Choice<'_>> = chosen_places
-            .iter()
-            .map(|&place| Choice { marker: &study.markers[place / job.grid.fits_per_marker()], fit: &fits.grid[place] })
-            .collect();
-        assess(job, &study.cohorts[0], &choices, ranking, observer, &mut messages);
-    }
-    messages.0[before..].iter().for_each(|message| observer.message(message));
-    let results = Results {
-        format: results::FORMAT,
-        version: env!("CARGO_PKG_VERSION").to_owned(),
-        name: job.name.clone(),
-        seed: job.seed,
-        subjects: job.subjects,
-        alpha: job.fitting.alpha,
-        messages: messages.0,
-        ranking,
-        chosen,
-        fits,
-        data,
-        report: job.report.clone(),
-        templates: job.templates.clone(),
-        provenance: Provenance { job: job.text.clone(), inputs: study.inputs.clone() },
-    };
-    (results, initial)
-}
-
-/// Calibrates and bootstraps the ranking, where the job asks for it.
-fn assess(
-    job: &Job,
-    cohort: &Cohort,
-    choices: &[Choice<'_>],
-    ranking: &mut Ranking,
-    observer: &dyn Observer,
-    messages: &mut Messages,
-) {
-    if job.ranking.null_replicates > 0 {
-        observer.begin("Calibrating", choices.len() * job.ranking.null_replicates);
-        let calibrations = calibration::calibrate(job, cohort, choices, messages, &|| observer.step());
-        ranking
-            .markers
-            .iter_mut()
-            .zip(calibrations)
-            .for_each(|(marker, calibration)| marker.calibration = Some(calibration));
-        observer.end();
-    }
-    if job.ranking.bootstrap > 0 {
-        observer.begin("Bootstrapping", job.ranking.bootstrap);
-        let summaries = bootstrap::resample(job, cohort, choices, messages, &|| observer.step());
-        ranking.markers.iter_mut().zip(summaries).for_each(|(marker, summary)| marker.bootstrap = Some(summary));
-        observer.end();
-    }
-}
-
-/// One warning for each cause of failure and each flag, with the fits that it concerns.
-fn review(fits: &Fits, messages: &mut Messages) {
-    let mut groups: Vec<((&str, &str), Vec<&str>)> = Vec::new();
-    let mut places: HashMap<(&str, &str), usize> = HashMap::new();
-    for fit in fits.endings() {
-        for key in fit
-            .reason
-            .map(|reason| (" failed", reason))
-            .into_iter()
-            .chain(fit.warnings.iter().map(|warning| ("", warning.as_str())))
-        {
-            let place = *places.entry(key).or_insert(groups.len());
-            if place == groups.len() {
-                groups.push((key, Vec::new()));
-            }
-            groups[place].1.push(fit.id);
-        }
-    }
-    for ((verb, text), ids) in groups {
-        let subject = if ids.len() == 1 {
-            format!("Fit {}{verb}", ids[0])
-        } else {
-            format!("{}{verb} ({})", count(ids.len(), "fit"), list(&ids, 2))
-        };
-        messages.warn(format!("{subject}: {text}"));
-    }
-    let merged = fits.grid.iter().filter(|fit| fit.cuts.len() + 1 < fit.npieces).count();
-    if merged > 0 {
-        messages.note(format!(
-            "In {}, tied or sparse event times left fewer intervals than the J that was asked for.",
-            count(merged, "fit")
-        ));
-    }
 }

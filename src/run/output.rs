@@ -1,81 +1,170 @@
-//! The output folder. Each file appears whole or not at all.
+//! What a run publishes in its folder: data files, reports, the log and the manifest.
 
-use crate::error::{Error, Result};
+use super::analysis::Analysis;
+use super::reports::{Formats, write_reports};
+use super::{Identity, Observer, Order};
+use crate::error::{Level, Message, Result};
+use crate::job::Job;
 use crate::results::{Results, tables};
+use crate::store::manifest::{self, Entry, JobRecord, Manifest, Program, Renewal, ShardRecord};
+use crate::store::{Access, Edition, Folder, Home};
 use rayon::prelude::*;
-use std::io::{self, BufWriter, Write};
+use std::collections::BTreeSet;
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
+use std::time::Instant;
 
-/// The reports to write.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Formats {
-    pub html: bool,
-    pub rtf: bool,
+/// The messages that concern one process and not the results, and the time of each phase.
+pub struct Log<'a> {
+    observer: &'a dyn Observer,
+    messages: Vec<Message>,
+    laps: Vec<Instant>,
 }
 
-impl std::str::FromStr for Formats {
-    type Err = String;
+impl<'a> Log<'a> {
+    pub fn new(observer: &'a dyn Observer) -> Self {
+        Self { observer, messages: Vec::new(), laps: vec![Instant::now()] }
+    }
 
-    fn from_str(text: &str) -> std::result::Result<Self, String> {
-        let words: Vec<String> = text.split(',').map(|word| word.trim().to_lowercase()).collect();
-        if words != ["none"] && words.iter().any(|word| word != "html" && word != "rtf") {
-            return Err("use html, rtf, html,rtf or none".into());
-        }
-        Ok(Self { html: words.contains(&"html".into()), rtf: words.contains(&"rtf".into()) })
+    pub fn say(&mut self, level: Level, text: String) {
+        self.observer.message(self.messages.push_mut(Message::new(level, text)));
+    }
+
+    pub fn lap(&mut self) {
+        self.laps.push(Instant::now());
+    }
+
+    fn seconds(&self) -> String {
+        let phases = ["reading", "fitting", "saving", "reporting"].iter().zip(self.laps.windows(2));
+        Vec::from_iter(phases.map(|(phase, laps)| format!("{phase} {:.6}", (laps[1] - laps[0]).as_secs_f64())))
+            .join(", ")
     }
 }
 
-/// A user's text as one harmless part of a path, on any system.
-pub fn file_name(text: &str) -> String {
-    let safe = |c: char| if c.is_control() || "/\\:*?\"<>|".contains(c) { '_' } else { c };
-    let mut name: String = text.trim_matches(['.', ' ']).chars().map(safe).collect();
-    name.truncate(name.floor_char_boundary(150));
-    if name.is_empty() { "_".into() } else { name }
+/// What a manifest says before the files are written.
+pub struct Origin<'a> {
+    pub order: Order<'a>,
+    pub identity: &'a Identity,
+    pub started: String,
+    pub shards: Vec<ShardRecord>,
+    pub reused: usize,
+    pub computed: usize,
 }
 
-pub struct Folder(pub PathBuf);
-
-impl Folder {
-    /// Creates it and tries a write, so that a long run does not end in finding it read-only.
-    pub fn create(path: &Path) -> Result<Self> {
-        let path = if path.as_os_str().is_empty() { Path::new(".") } else { path };
-        std::fs::create_dir_all(path)
-            .and_then(|()| tempfile::tempfile_in(path))
-            .map_err(|cause| Error::writing(path, cause))?;
-        Ok(Self(path.to_owned()))
-    }
-
-    /// `name` may start with a subfolder.
-    pub fn write(&self, name: &str, content: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<PathBuf> {
-        let path = self.0.join(name);
-        let write = || {
-            let folder = path.parent().unwrap_or(&self.0);
-            std::fs::create_dir_all(folder)?;
-            // Made as any new file is, so that it gets the usual permissions.
-            let draft = tempfile::Builder::new()
-                .prefix(".jointfit-")
-                .make_in(folder, |path| std::fs::File::create_new(path))?;
-            let mut out = BufWriter::with_capacity(1 << 16, draft);
-            content(&mut out)?;
-            out.into_inner()?.persist(&path)?;
-            io::Result::Ok(())
+impl Origin<'_> {
+    pub fn manifest(self) -> Manifest {
+        let Self { order: Order { job, file, .. }, identity, started, shards, reused, computed } = self;
+        let digest =
+            |path: &Path, text: &str| manifest::sha256_of(path).unwrap_or_else(|_| manifest::sha256(text.as_bytes()));
+        let template = |(name, text): (&String, &String)| {
+            let name = format!("{}/{name}", job.report.templates.as_deref().unwrap_or("."));
+            Entry { sha256: digest(&file.with_file_name("").join(&name), text), file: name }
         };
-        write().map_err(|cause| Error::writing(&path, cause))?;
-        Ok(path)
+        Manifest {
+            format: manifest::FORMAT,
+            program: Program::this(),
+            job: JobRecord {
+                file: std::path::absolute(file).as_deref().unwrap_or(file).display().to_string(),
+                sha256: digest(file, &job.text),
+                text: job.text.clone(),
+            },
+            seed: job.seed,
+            inputs: identity.inputs().iter().cloned().chain(job.templates.iter().map(template)).collect(),
+            outputs: Vec::new(),
+            warnings: Vec::new(),
+            started,
+            finished: String::new(),
+            host: manifest::host(),
+            reused,
+            computed,
+            shards,
+            renewals: Vec::new(),
+        }
     }
+}
 
-    pub fn write_data(&self, results: &Results) -> Result<()> {
-        type Writer = fn(&Results, &mut dyn Write) -> io::Result<()>;
-        let files: [(&str, Writer); 4] = [
-            ("results.json", Results::write_json),
-            ("fits.csv", tables::fits),
-            ("parameters.csv", tables::parameters),
-            ("ranking.csv", tables::ranking),
-        ];
-        let tests = (!results.fits.models.is_empty()).then_some(("tests.csv", tables::tests as Writer));
-        files
-            .into_par_iter()
-            .chain(tests)
-            .try_for_each(|(name, writer)| self.write(name, |out| writer(results, out)).map(drop))
+/// Returns the paths of the reports.
+pub fn publish(
+    home: &Home,
+    analysis: &Analysis,
+    formats: Formats,
+    manifest: Manifest,
+    mut log: Log<'_>,
+) -> Result<Vec<PathBuf>> {
+    let (edition, results) = (Edition::new(home), &analysis.results);
+    write_data(results, &edition)?;
+    let write = |name: &str, bytes: &[u8]| edition.write(name, |out| out.write_all(bytes));
+    analysis.files.par_iter().try_for_each(|(name, text)| write(name, text.as_bytes()).map(drop))?;
+    log.lap();
+    let reports = write_reports(results, &write, formats)?;
+    log.lap();
+    let outdated = outdated(home, &edition, &mut log);
+    let messages = || results.messages.iter().chain(&log.messages);
+    edition.write("run.log", |out| {
+        messages().try_for_each(|message| writeln!(out, "{}", message.to_string().replace(char::is_control, " ")))?;
+        writeln!(out, "NOTE: Seconds: {}", log.seconds())
+    })?;
+    let warnings = messages().filter(|message| message.level == Level::Warning).map(|message| message.text.clone());
+    edition.publish(Manifest { warnings: warnings.collect(), finished: manifest::now(), ..manifest }, outdated)?;
+    Ok(reports)
+}
+
+fn write_data(results: &Results, edition: &Edition<'_>) -> Result<()> {
+    type Writer = fn(&Results, &mut dyn Write) -> io::Result<()>;
+    let files: [(&str, Writer); 4] = [
+        ("results.json", Results::write_json),
+        ("fits.csv", tables::fits),
+        ("parameters.csv", tables::parameters),
+        ("ranking.csv", tables::ranking),
+    ];
+    let tests = (!results.fits.models.is_empty()).then_some(("tests.csv", tables::tests as Writer));
+    files
+        .into_par_iter()
+        .chain(tests)
+        .try_for_each(|(name, writer)| edition.write(name, |out| writer(results, out)).map(drop))
+}
+
+/// The files of the run before that this one does not replace. They stay if the results are the same.
+/// Otherwise they must go, but only those that are provably as jointfit wrote them.
+fn outdated(home: &Home, edition: &Edition<'_>, log: &mut Log<'_>) -> Vec<String> {
+    let earlier = Manifest::read(&home.path).map(|manifest| manifest.outputs).unwrap_or_default();
+    let is_repeat = earlier.iter().any(|entry| entry.file == "results.json" && edition.holds(entry));
+    let mut left: BTreeSet<&str> = BTreeSet::from(["report.html", "report.rtf"]);
+    left.extend(earlier.iter().map(|entry| entry.file.as_str()));
+    let mut outdated = Vec::new();
+    for entry in earlier.iter().filter(|entry| entry.file != "run.log" && !edition.has(&entry.file)) {
+        if entry.is_intact(&home.path).unwrap_or(false) {
+            left.remove(entry.file.as_str());
+            if is_repeat { edition.keep(entry) } else { outdated.push(entry.file.clone()) }
+        }
     }
+    for name in
+        left.into_iter().filter(|&name| name != "run.log" && !edition.has(name) && home.path.join(name).exists())
+    {
+        let fix = if name.starts_with("report.") { "Renew it with jointfit report" } else { "Move it away" };
+        log.say(Level::Warning, format!("{} is from an earlier run. {fix}.", home.path.join(name).display()));
+    }
+    outdated
+}
+
+/// Renders a folder's reports again, with the `[report]` of `job` if one is given. Returns their paths.
+pub fn renew_reports(dir: &Path, formats: Formats, job: Option<Job>) -> Result<Vec<PathBuf>> {
+    let is_file = dir.is_file();
+    let folder = if is_file { dir.parent().unwrap_or(dir) } else { dir };
+    let is_run = (!is_file || dir.ends_with("results.json")) && Manifest::read(folder).is_ok();
+    let home = is_run.then(|| Home::open(folder, Access::Alone)).transpose()?;
+    let mut results = Results::read(dir)?;
+    if let Some(job) = job {
+        (results.report, results.templates) = (job.report, job.templates);
+    }
+    let Some(home) = home else {
+        let folder = Folder::create(folder)?;
+        return write_reports(&results, &|name, bytes| folder.write(name, |out| out.write_all(bytes)), formats);
+    };
+    let (edition, mut manifest) = (Edition::new(&home), Manifest::read(folder)?);
+    let reports = write_reports(&results, &|name, bytes| edition.write(name, |out| out.write_all(bytes)), formats)?;
+    manifest.outputs.iter().for_each(|entry| edition.keep(entry));
+    manifest.renewals.push(Renewal { program: Program::this(), finished: manifest::now(), host: manifest::host() });
+    edition.publish(manifest, Vec::new())?;
+    Ok(reports)
 }

@@ -1,27 +1,73 @@
 //! The reports and figures of an output folder.
 
-use super::{Folder, Formats, file_name};
 use crate::error::Result;
-use crate::report::{Templates, full_report};
+use crate::report::{Document, Templates, full_report};
 use crate::results::Results;
+use crate::store::{Folder, file_name};
 use rayon::prelude::*;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
+
+/// The reports to write.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Formats {
+    pub html: bool,
+    pub rtf: bool,
+}
+
+impl std::str::FromStr for Formats {
+    type Err = String;
+
+    fn from_str(text: &str) -> std::result::Result<Self, String> {
+        let words: Vec<String> = text.split(',').map(|word| word.trim().to_lowercase()).collect();
+        if words != ["none"] && words.iter().any(|word| word != "html" && word != "rtf") {
+            return Err("use html, rtf, html,rtf or none".into());
+        }
+        Ok(Self { html: words.contains(&"html".into()), rtf: words.contains(&"rtf".into()) })
+    }
+}
+
+impl std::fmt::Display for Formats {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str([["none", "rtf"], ["html", "html,rtf"]][usize::from(self.html)][usize::from(self.rtf)])
+    }
+}
+
+/// Writes a file by its name in the folder, and returns its path.
+type Sink<'a> = &'a (dyn Fn(&str, &[u8]) -> Result<PathBuf> + Sync);
+
+/// Writes `NAME.html` and `NAME.rtf`, for a report that stands alone. Returns their paths.
+pub fn write_document(
+    mut document: Document,
+    templates: &Templates,
+    (out, name): (&Path, &str),
+    formats: Formats,
+) -> Result<Vec<PathBuf>> {
+    let write = |ending: &str, text: String| {
+        Folder::create(out)?.write(&format!("{name}.{ending}"), |out| out.write_all(text.as_bytes()))
+    };
+    let html = formats.html.then(|| write("html", templates.html(&document)?)).transpose()?;
+    let mut rtf = || {
+        document.figures_mut().try_for_each(|figure| figure.drawing.rasterise(figure.goal_width).map(drop))?;
+        write("rtf", templates.rtf(&document)?)
+    };
+    Ok(html.into_iter().chain(formats.rtf.then(&mut rtf).transpose()?).collect())
+}
 
 /// Returns the paths of the reports.
-pub fn write_reports(results: &Results, folder: &Folder, formats: Formats) -> Result<Vec<PathBuf>> {
+pub fn write_reports(results: &Results, sink: Sink<'_>, formats: Formats) -> Result<Vec<PathBuf>> {
     if !formats.html && !formats.rtf {
         return Ok(Vec::new());
     }
     let (templates, document) = (Templates::new(&results.templates)?, full_report(results)?);
-    let write = |name: &str, text: String| folder.write(name, |out| out.write_all(text.as_bytes()));
-    let mut printed = crate::report::Document { cards: Vec::new(), ..document.clone() };
+    let write = |name: &str, text: String| sink(name, text.as_bytes());
+    let mut printed = Document { cards: Vec::new(), ..document.clone() };
     let html = || formats.html.then(|| write("report.html", templates.html(&document)?)).transpose();
     let rtf = || {
         printed.figures_mut().collect::<Vec<_>>().into_par_iter().try_for_each(|figure| {
             write(&format!("figures/{}.svg", figure.name), figure.drawing.svg.clone())?;
             if formats.rtf {
                 let png = figure.drawing.rasterise(figure.goal_width)?;
-                folder.write(&format!("figures/{}.png", figure.name), |out| out.write_all(&png))?;
+                sink(&format!("figures/{}.png", figure.name), &png)?;
             }
             Ok(())
         })?;

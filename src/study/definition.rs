@@ -69,9 +69,18 @@ impl MarkerForm {
 impl Definition {
     /// A joint model of the grid in these terms, from the recipes of the two sets of covariates.
     pub fn of_form(form: Form, marker: &str, survival: &Recipe, longitudinal: &Recipe) -> Option<Self> {
-        let (degree, plain) =
-            (form.model.degree()?, |degree: usize| Recipe::after_polynomial(degree, &Recipe::default()));
         let kind = if form.model.follows_trajectory() { LinkKind::Trajectory } else { LinkKind::Coefficients };
+        Some(Self::polynomial(form.model.degree()?, kind, marker, survival, longitudinal))
+    }
+
+    pub(super) fn polynomial(
+        degree: usize,
+        kind: LinkKind,
+        marker: &str,
+        survival: &Recipe,
+        longitudinal: &Recipe,
+    ) -> Self {
+        let plain = |degree: usize| Recipe::after_polynomial(degree, &Recipe::default());
         let marker = MarkerForm {
             name: marker.to_owned(),
             fixed: Recipe::after_polynomial(degree, longitudinal),
@@ -80,7 +89,7 @@ impl Definition {
             lag: 0.0,
             process: false,
         };
-        Some(Self { covariates: survival.clone(), strata: None, markers: vec![marker] })
+        Self { covariates: survival.clone(), strata: None, markers: vec![marker] }
     }
 
     /// Whether it could have come from a job, as one that is read from a file must.

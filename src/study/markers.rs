@@ -1,10 +1,10 @@
 //! Each marker's usable measurements.
 
 use super::survival::Roster;
-use super::{Account, Cohort, Marker, Series, Tables, rows, traps};
+use super::{Account, Cohort, Definition, GapDesign, Marker, Sample, Series, Tables, rows, traps};
 use crate::error::{Messages, Result, input};
-use crate::formula::{Design, NO_ROW, Rows, Scope, Variables};
-use crate::job::{self, AfterEvent, Job, Naming};
+use crate::formula::{Design, NO_ROW, Recipe, Rows, Scope, Variables};
+use crate::job::{self, AfterEvent, Job, LinkKind, Naming};
 use crate::wording::{count, list, quoted};
 use rayon::prelude::*;
 
@@ -224,7 +224,24 @@ impl Candidates<'_> {
         Series { starts, time: pick(&self.time), value: pick(&self.value), covariates }
     }
 
-    pub fn into_marker(mut self, members: &[bool], index: usize, cohort: &Cohort, job: &Job) -> Result<Marker> {
+    /// All that any joint model of the grid reads, since they differ only in their powers of time.
+    fn sample(&self, roster: &Roster<'_>, cohort: &Cohort, recipe: &Recipe, job: &Job) -> Result<Sample> {
+        let definition = Definition::polynomial(1, LinkKind::Trajectory, &self.name, &cohort.recipe, recipe);
+        let (scope, series) = (self.scope.select(&self.order), self.series(&self.order, Design::default()));
+        let subjects = Vec::from_iter(series.subjects().map(|rows| self.subject[self.order[rows.start]] as usize));
+        let mut sample =
+            Sample::read(&definition, roster.ids(&subjects), &roster.scope.select(&subjects), vec![(&scope, series)])?;
+        sample.markers[0].gaps = GapDesign::read(job, self, &self.order, &|row| roster.id(row))?;
+        Ok(Sample { cohort: cohort.clone(), ..sample })
+    }
+
+    pub fn into_marker(
+        mut self,
+        roster: &Roster<'_>,
+        members: &[bool],
+        (index, cohort): (usize, &Cohort),
+        job: &Job,
+    ) -> Result<Marker> {
         self.account.retain(&mut self.order, "subject lacks another marker", |row| members[self.subject[row] as usize]);
         self.account.subjects_used = cohort.time.len();
         let (recipe, covariates) =
@@ -235,7 +252,9 @@ impl Candidates<'_> {
             .zip(&cohort.time)
             .map(|(rows, end)| series.time[rows].iter().filter(|&time| time > end).count())
             .sum();
+        let is_checked = job.diagnostics.is_some() && !job.grid.forms.is_empty();
         Ok(Marker {
+            sample: is_checked.then(|| self.sample(roster, cohort, &recipe, job)).transpose()?,
             name: self.name,
             section: self.section,
             cohort: index,

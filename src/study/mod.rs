@@ -6,9 +6,11 @@
 
 mod account;
 mod definition;
+mod gaps;
 mod ids;
 mod markers;
 mod models;
+mod newcomers;
 mod rows;
 mod sample;
 mod survival;
@@ -17,7 +19,9 @@ mod traps;
 
 pub use account::Account;
 pub use definition::{Association, Definition, LinkForm, MarkerForm};
+pub use gaps::GapDesign;
 pub use models::ModelData;
+pub use newcomers::{NewFiles, Newcomers};
 pub use sample::Sample;
 pub use tables::{Input, Tables};
 
@@ -102,9 +106,14 @@ impl Series {
 
     /// These subjects, which may repeat.
     pub fn select(&self, subjects: &[usize]) -> Self {
+        self.of_rows(subjects.iter().map(|&subject| self.rows(subject)))
+    }
+
+    /// With one subject for each range.
+    fn of_rows(&self, ranges: impl Iterator<Item = Range<usize>>) -> Self {
         let (mut starts, mut rows) = (vec![0], Vec::new());
-        for &subject in subjects {
-            rows.extend(self.rows(subject));
+        for range in ranges {
+            rows.extend(range);
             starts.push(rows.len());
         }
         let (time, value) = rows.iter().map(|&row| (self.time[row], self.value[row])).unzip();
@@ -124,6 +133,8 @@ pub struct Marker {
     pub account: Account,
     /// Measurements in use that follow the survival time.
     pub after_event: usize,
+    /// Where the job has diagnostics.
+    pub sample: Option<Sample>,
 }
 
 pub struct Study {
@@ -173,7 +184,7 @@ impl Study {
             }
             let place = format!("marker {}", quoted(&candidate.name));
             let marker = candidate
-                .into_marker(&memberships[cohort], cohort, &cohorts[cohort], job)
+                .into_marker(&roster, &memberships[cohort], (cohort, &cohorts[cohort]), job)
                 .map_err(|error| error.within(place))?;
             markers.push(marker);
         }

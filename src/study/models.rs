@@ -5,7 +5,7 @@ use super::definition::{Definition, LinkForm, MarkerForm};
 use super::markers::Candidates;
 use super::sample::Sample;
 use super::survival::Roster;
-use super::{Account, Cohort, rows};
+use super::{Account, Cohort, GapDesign, rows};
 use crate::data::shortest;
 use crate::error::{Messages, Result, input};
 use crate::formula::{Design, Expression, Formula, Recipe, Scope, Variables};
@@ -92,7 +92,8 @@ impl<'a> Loader<'a> {
         let (recipe, cohort) = self.cohort(spec, intervals, &subjects, account)?;
         let strata = strata.map(|strata| self.settle(&strata, &subjects, "strata")).transpose()?;
         let mut definition = Definition { covariates: recipe, strata, markers: Vec::new() };
-        let (mut accounts, mut scopes, mut series) = (vec![cohort.account.clone()], Vec::new(), Vec::new());
+        let (mut accounts, mut scopes, mut series, mut gaps) =
+            (vec![cohort.account.clone()], Vec::new(), Vec::new(), Vec::new());
         for mut marker in markers {
             let place = format!("marker {}", quoted(&marker.spec.name));
             definition
@@ -100,14 +101,16 @@ impl<'a> Loader<'a> {
                 .push(self.finish(&mut marker, &subjects, intervals).map_err(|error| error.within(place))?);
             scopes.push(marker.source.scope.select(&marker.rows));
             series.push(marker.source.series(&marker.rows, Design::default()));
+            gaps.push(GapDesign::read(self.job, marker.source, &marker.rows, &|row| roster.id(row))?);
             accounts.push(marker.account);
         }
-        let sample = Sample::read(
+        let mut sample = Sample::read(
             &definition,
             roster.ids(&subjects),
             &roster.scope.select(&subjects),
             scopes.iter().zip(series).collect(),
         )?;
+        sample.markers.iter_mut().zip(gaps).for_each(|(visits, gaps)| visits.gaps = gaps);
         let data = ModelData { definition, sample: Sample { cohort, ..sample }, accounts };
         self.review(spec, &data);
         Ok(data)

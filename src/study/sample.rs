@@ -1,6 +1,6 @@
 //! The subjects of one model, with all that its definition reads.
 
-use super::{Cohort, Definition, MarkerForm, Series};
+use super::{Cohort, Definition, GapDesign, MarkerForm, Series};
 use crate::error::Result;
 use crate::formula::{Inputs, Recipe, Scope};
 
@@ -24,6 +24,8 @@ pub struct Visits {
     pub random: Inputs,
     /// For each link, by subject.
     pub links: Vec<Inputs>,
+    /// For diagnostics with random visits.
+    pub gaps: Option<GapDesign>,
 }
 
 impl Sample {
@@ -43,17 +45,25 @@ impl Sample {
             });
             let (fixed, random) = (form.fixed.inputs(scope, &rows, &owner)?, form.random.inputs(scope, &rows, &owner)?);
             let links = form.links.iter().map(|link| by_subject(&link.by)).collect::<Result<_>>()?;
-            Ok(Visits { series, fixed, random, links })
+            Ok(Visits { series, fixed, random, links, gaps: None })
         };
         let markers = definition.markers.iter().zip(visits).map(read).collect::<Result<_>>()?;
         let codes = definition.strata.as_ref().map(by_subject).transpose()?;
         let strata =
             codes.iter().flat_map(|codes| (0..ids.len()).map(|subject| codes.row(subject)[0] as usize)).collect();
-        Ok(Self { cohort: Cohort::default(), strata, covariates: by_subject(&definition.covariates)?, markers, ids })
+        let cohort = Cohort { time: vec![0.0; ids.len()], event: vec![false; ids.len()], ..Cohort::default() };
+        Ok(Self { cohort, strata, covariates: by_subject(&definition.covariates)?, markers, ids })
     }
 
     pub fn subjects(&self) -> usize {
         self.ids.len()
+    }
+
+    /// Every subject, in the order of their ids.
+    pub fn by_id(&self) -> Vec<usize> {
+        let mut subjects = Vec::from_iter(0..self.subjects());
+        subjects.sort_by(|&a, &b| super::ids::order(&self.ids[a], &self.ids[b]));
+        subjects
     }
 
     pub fn stratum(&self, subject: usize) -> usize {
@@ -62,13 +72,21 @@ impl Sample {
 
     /// These subjects, in increasing order. They may repeat.
     pub fn select(&self, subjects: &[usize]) -> Self {
+        self.known_by(subjects, f64::INFINITY)
+    }
+
+    /// Likewise, with the visits up to a time. A first visit that is later stays, for its covariates.
+    pub fn known_by(&self, subjects: &[usize], time: f64) -> Self {
         let visits = |visits: &Visits| {
-            let rows: Vec<usize> = subjects.iter().flat_map(|&subject| visits.series.rows(subject)).collect();
+            let series = &visits.series;
+            let ranges = subjects.iter().map(|&subject| series.starts[subject]..series.row_at(subject, time) + 1);
+            let rows: Vec<usize> = ranges.clone().flatten().collect();
             Visits {
-                series: visits.series.select(subjects),
+                series: series.of_rows(ranges),
                 fixed: visits.fixed.select(&rows),
                 random: visits.random.select(&rows),
                 links: visits.links.iter().map(|inputs| inputs.select(subjects)).collect(),
+                gaps: None,
             }
         };
         Self {

@@ -110,8 +110,12 @@ impl<'a> Roster<'a> {
         Ok(Cohort { covariates, recipe, categories, ..self.outcomes(&rows, account, job)? })
     }
 
+    pub fn id(&self, row: usize) -> String {
+        self.index.ids[row].to_string()
+    }
+
     pub fn ids(&self, rows: &[usize]) -> Vec<String> {
-        rows.iter().map(|&row| self.index.ids[row].to_string()).collect()
+        rows.iter().map(|&row| self.id(row)).collect()
     }
 
     /// These subjects, without covariates.

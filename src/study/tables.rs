@@ -3,7 +3,7 @@
 use crate::data::{self, Table, Wanted, fold_name};
 use crate::error::Result;
 use crate::formula::Formula;
-use crate::job::{DataFile, Job, ModelSpec, Naming, Source};
+use crate::job::{DataFile, Diagnostics, Job, ModelSpec, Naming, Source};
 use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -35,6 +35,7 @@ fn named_columns(job: &Job) -> BTreeSet<&str> {
         }
     }
     names.extend(job.models.iter().flat_map(ModelSpec::formulas).flat_map(Formula::columns));
+    names.extend(job.diagnostics.iter().filter_map(Diagnostics::visit_covariates).flat_map(Formula::columns));
     for source in sources(job) {
         names.insert(&source.id);
         expressions.extend(&source.filter);

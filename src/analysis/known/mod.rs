@@ -13,7 +13,7 @@ pub use timeline::{Predictors, Timeline};
 
 use super::square_root;
 use crate::hazard::Baseline;
-use crate::job::Law;
+use crate::job::{Form, Law};
 use crate::math::triangle_pairs;
 
 use crate::results::{Fit, Jump, ModelFit, Results, Status};
@@ -31,6 +31,8 @@ pub struct Known {
     pub places: Places,
     pub jumps: Vec<Jump>,
     pub estimates: Theta,
+    /// The form of a fit with TMAXI.
+    adjusted: Option<Form>,
     /// A square root of the estimates' covariance matrix, where one was saved.
     spread: Option<DMatrix<f64>>,
     /// A singular Ω is held at its estimate in a draw.
@@ -78,7 +80,7 @@ impl Known {
         let root = lower_root(&places.covariance(&values, &baseline))
             .ok_or("its covariance matrix is not positive semidefinite")?;
         let estimates = Theta { values, root, log_jumps: jumps.iter().map(|jump| jump.log_hazard).collect() };
-        Ok(Self { definition, baseline, places, jumps, estimates, spread: None, is_singular: false })
+        Ok(Self { definition, baseline, places, jumps, estimates, adjusted: None, spread: None, is_singular: false })
     }
 
     fn of_fit<Kind>(
@@ -109,6 +111,9 @@ impl Known {
 
     /// Whether the hazard follows from the covariates and the random effects alone.
     pub fn is_generative(&self) -> Result<(), Obstacle> {
+        if self.adjusted.is_some() {
+            return Err("with TMAXI the hazard needs the subject's own outcome");
+        }
         match self.definition.associations().iter().any(|link| link.kind == crate::job::LinkKind::Observed) {
             true => Err("the link observed puts the measurements themselves in the hazard"),
             false => Ok(()),
@@ -198,12 +203,17 @@ impl<'a> Saved<'a> {
         })
     }
 
+    pub fn id(self) -> &'a str {
+        match self {
+            Self::Grid(fit) => &fit.id,
+            Self::Model(fit) => &fit.id,
+        }
+    }
+
     pub fn known(self, data: &crate::results::Data) -> Result<Known, Obstacle> {
         let fit = match self {
             Self::Model(fit) => return Known::of_model(fit),
-            Self::Grid(fit) if fit.form.is_adjusted() => {
-                return Err("with TMAXI the hazard needs the subject's own outcome");
-            }
+            Self::Grid(fit) if fit.form.two_stage => return Err("a two-stage fit is not a joint model"),
             Self::Grid(fit) => fit,
         };
         let marker = data.markers.iter().find(|marker| fit.markers == [marker.name.as_str()]);
@@ -215,6 +225,7 @@ impl<'a> Saved<'a> {
             designs.ok_or("its results hold no designs, which running the job again will add")?;
         let definition = Definition::of_form(fit.form, &marker.name, survival, longitudinal)
             .ok_or("TVC has no model for the marker")?;
-        Known::of_fit(fit, definition, Baseline::piecewise(fit.cuts.clone(), cohort.horizon), Vec::new())
+        let known = Known::of_fit(fit, definition, Baseline::piecewise(fit.cuts.clone(), cohort.horizon), Vec::new())?;
+        Ok(Known { adjusted: Some(fit.form).filter(|form| form.is_adjusted()), ..known })
     }
 }

@@ -2,7 +2,7 @@
 
 use super::{Known, Theta};
 use crate::collections::distinct;
-use crate::hazard::{Feature, Ingredient, ingredients, stretches};
+use crate::hazard::{Feature, Ingredient, ingredients, stretches, turning_time};
 use crate::job::Law;
 use crate::math::normal::log_probability;
 use crate::math::quadrature::legendre;
@@ -75,9 +75,21 @@ impl<'a> Predictors<'a> {
         Self { known, sample, terms }
     }
 
+    /// t*, from which TMAXI holds or fades the trajectory.
+    fn turn(&self, subject: usize) -> Option<f64> {
+        let (form, series) = (self.known.adjusted?, &self.sample.markers[0].series);
+        Some(turning_time(self.sample.cohort.time[subject], series.time[series.rows(subject).end - 1], form.weight))
+    }
+
     /// Each term's feature and factor for a subject at a time.
     pub fn features(&self, subject: usize, time: f64) -> impl Iterator<Item = f64> {
-        self.terms.iter().map(move |term| term.feature.at(subject, time) * term.factors.get(subject).unwrap_or(&1.0))
+        let (held, horizon) = (self.turn(subject).map_or(time, |turn| turn.min(time)), self.known.baseline.horizon);
+        let fades = time > held && self.known.adjusted.is_some_and(|form| form.tmaxi == 2);
+        let fading = if fades { (horizon - time) / (horizon - held) } else { 1.0 };
+        self.terms.iter().map(move |term| {
+            let scale = if self.known.places.links.contains(&term.coefficient) { fading } else { 1.0 };
+            scale * term.feature.at(subject, held) * term.factors.get(subject).unwrap_or(&1.0)
+        })
     }
 
     /// From such features, what each covariate's and link's coefficient multiplies, by its place.
@@ -116,6 +128,7 @@ impl<'a> Predictors<'a> {
                 .iter()
                 .flat_map(|term| term.feature.breaks(subject))
                 .chain(baseline.knots.iter().copied())
+                .chain(self.turn(subject))
                 .chain([baseline.horizon]),
         );
         let jumps_by = |time: f64| known.jumps.partition_point(|jump| (jump.stratum, jump.time) <= (stratum, time));
@@ -270,6 +283,11 @@ impl Timeline<'_> {
     /// −log of the chance of surviving to each mark.
     pub fn cumulative_hazards(&self, effects: &[f64]) -> impl Iterator<Item = f64> {
         self.clocks(effects).map(|clock| if self.law() == Law::WeibullAft { clock.powf(self.shape) } else { clock })
+    }
+
+    /// The chance of surviving to each mark, given survival to the first.
+    pub fn survival(&self, effects: &[f64]) -> impl Iterator<Item = f64> {
+        self.cumulative_hazards(effects).scan(None, |first, hazard| Some((*first.get_or_insert(hazard) - hazard).exp()))
     }
 
     /// In a probit model, the chance of an event in each interval.

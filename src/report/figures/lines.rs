@@ -12,15 +12,20 @@ use plotters::style::text_anchor::HPos;
 pub enum Layer {
     /// In the style of this series.
     Line(usize, Vec<Point>),
+    /// In its colour, without dashes.
+    Thin(usize, Vec<Point>),
     /// Between a lower and an upper limit.
     Band(usize, Vec<Band>),
     Dots(usize, Vec<Point>),
-    /// Pale, to stand behind the rest.
-    Cloud(Vec<Point>),
+    /// Small and pale, in the colour of a series.
+    Specks(usize, Vec<Point>),
+
     /// An upright line from the lower limit to the upper one, with a dot at the estimate.
     Ranges(Vec<Band>),
     /// A thin dark line, such as 0 or what the model expects.
     Guide(Vec<Point>),
+    /// Draws nothing, but the axes must hold it.
+    Frame(Vec<Point>),
 }
 
 pub struct Panel {
@@ -44,7 +49,12 @@ const GUIDE_WIDTH: u32 = 2;
 impl Layer {
     fn points(&self) -> Vec<Point> {
         match self {
-            Self::Line(_, points) | Self::Dots(_, points) | Self::Cloud(points) | Self::Guide(points) => points.clone(),
+            Self::Line(_, points)
+            | Self::Thin(_, points)
+            | Self::Dots(_, points)
+            | Self::Specks(_, points)
+            | Self::Guide(points)
+            | Self::Frame(points) => points.clone(),
             Self::Band(_, bands) | Self::Ranges(bands) => {
                 bands.iter().flat_map(|band| [(band[0], band[2]), (band[0], band[3])]).collect()
             }
@@ -57,6 +67,10 @@ impl Layer {
         let path = |points: &[Point]| Vec::from_iter(points.iter().copied().map(within));
         match self {
             Self::Line(series, points) => plot.draw(&PathElement::new(path(points), series_line(*series))),
+            Self::Frame(_) => Ok(()),
+            Self::Thin(series, points) => {
+                plot.draw(&PathElement::new(path(points), colour(*series).stroke_width(GUIDE_WIDTH)))
+            }
             Self::Guide(points) => plot.draw(&PathElement::new(path(points), INK.stroke_width(GUIDE_WIDTH))),
             Self::Band(series, bands) => {
                 let outline = bands
@@ -66,14 +80,11 @@ impl Layer {
                 plot.draw(&Polygon::new(Vec::from_iter(outline.map(within)), colour(*series).mix(0.18).filled()))
             }
             Self::Dots(series, points) => {
-                let (size, opacity) = if points.len() > 60 { (3, 0.5) } else { (7, 1.0) };
-                points.iter().try_for_each(|&point| {
-                    plot.draw(&Circle::new(within(point), size, colour(*series).mix(opacity).filled()))
-                })
+                points.iter().try_for_each(|&point| plot.draw(&Circle::new(within(point), 6, colour(*series).filled())))
             }
-            Self::Cloud(points) => {
-                points.iter().try_for_each(|&point| plot.draw(&Circle::new(within(point), 3, GREY.mix(0.4).filled())))
-            }
+            Self::Specks(series, points) => points
+                .iter()
+                .try_for_each(|&point| plot.draw(&Circle::new(within(point), 3, colour(*series).mix(0.25).filled()))),
             Self::Ranges(bands) => bands.iter().try_for_each(|&[at, estimate, lower, upper]| {
                 plot.draw(&PathElement::new([(at, lower), (at, upper)], GREY.mix(0.7).stroke_width(2)))?;
                 plot.draw(&Circle::new((at, estimate), 3, colour(0).filled()))

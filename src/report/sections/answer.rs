@@ -1,5 +1,6 @@
 //! The first screen: which marker won, by how much, and what to be careful of.
 
+use super::diagnostics::{IN_SAMPLE, score};
 use super::{DETAILED, Entry, LEAK, View};
 use crate::error::{Level, Result};
 use crate::parameter::Part;
@@ -235,6 +236,7 @@ pub fn table(view: &View<'_>, most: usize) -> Option<Table> {
     view.entries[0].chosen?;
     let ranked = ranked(view);
     let is_calibrated = ranked.iter().any(|(_, marker)| marker.calibration.is_some());
+    let window = ranked.iter().find_map(|(_, marker)| marker.in_sample);
     let mut columns = match view.results.ranking {
         Some(_) => vec![("Rank", Decimal), ("Marker", Left), ("Model", Left)],
         None => vec![("Marker", Left), ("Subjects", Decimal), ("Model", Left)],
@@ -242,6 +244,7 @@ pub fn table(view: &View<'_>, most: usize) -> Option<Table> {
     columns.extend(
         [("AIC_{Surv|Long}", Decimal), ("ΔAIC", Decimal), ("ΔBIC", Decimal)]
             .into_iter()
+            .chain([("In-sample AUC", Decimal), ("In-sample Brier", Decimal)].into_iter().filter(|_| window.is_some()))
             .chain(is_calibrated.then_some(("Verdict", Left))),
     );
     let mut table = match &view.results.ranking {
@@ -251,6 +254,11 @@ pub fn table(view: &View<'_>, most: usize) -> Option<Table> {
     };
     table.sortable = true;
     table.footnote(Text::marked("ΔAIC = AIC_{Surv,0} − AIC_{Surv|Long}: how much the marker improves the fit of survival over the covariates alone. ΔBIC likewise."));
+    if let Some([landmark, horizon]) =
+        window.map(|window| [window.landmark, window.horizon].map(super::model_words::brief))
+    {
+        table.footnote(format!("{IN_SAMPLE} They judge survival to {horizon} as predicted at {landmark}."));
+    }
     for (place, entry) in view.entries.iter().enumerate().take(most) {
         let Some((fit, statistics)) = entry.chosen.and_then(|(fit, _)| Some((fit, fit.statistics?))) else {
             let cause = entry.fits.iter().find_map(|fit| fit.reason.as_deref()).unwrap_or_default();
@@ -270,6 +278,11 @@ pub fn table(view: &View<'_>, most: usize) -> Option<Table> {
             [statistics.aic_surv_long, statistics.delta_aic, statistics.delta_bic]
                 .map(|value| statistic(Some(value)).into()),
         );
+        let scores = ranked
+            .get(place)
+            .and_then(|(_, marker)| marker.in_sample)
+            .map_or([None; 2], |found| [found.auc, found.brier]);
+        cells.extend(scores.map(|value| score(value).into()).into_iter().filter(|_| window.is_some()));
         cells.extend(
             ranked
                 .get(place)

@@ -11,7 +11,7 @@ use std::collections::BTreeSet;
 
 pub fn section(view: &View<'_>) -> Section {
     let of_grid = if view.results.fits.grid.is_empty() { Vec::new() } else { models(view) };
-    let paragraphs = [of_grid, general_models(view), estimation(view), comparison(view)];
+    let paragraphs = [of_grid, general_models(view), estimation(view), comparison(view), diagnostics(view)];
     let mut blocks: Vec<Block> = paragraphs
         .into_iter()
         .filter(|sentences| !sentences.is_empty())
@@ -20,6 +20,10 @@ pub fn section(view: &View<'_>) -> Section {
     blocks.push(Block::paragraph("Reference: Zhang D, Chen MH, Ibrahim JG, Boye ME, Shen W (2016). JMFit: A SAS Macro for Joint Models of Longitudinal and Survival Data. Journal of Statistical Software, 71(3). doi:10.18637/jss.v071.i03."));
     let any = |test: fn(&ModelFit) -> bool| view.results.fits.models.iter().any(test);
     let references = [
+        (
+            view.results.diagnostics.iter().any(|checks| checks.imputations > 0),
+            "Reference: Rizopoulos D, Verbeke G, Molenberghs G (2010). Multiple-imputation-based residuals and diagnostic plots for joint models of longitudinal and survival outcomes. Biometrics, 66(1).",
+        ),
         (
             any(|fit| fit.baseline.law != Law::Probit),
             "Reference: Rizopoulos D (2010). JM: An R Package for the Joint Modelling of Longitudinal and Time-to-Event Data. Journal of Statistical Software, 35(9).",
@@ -127,5 +131,16 @@ fn comparison(view: &View<'_>) -> Vec<Text> {
         (replicates > 0, format!("Each ΔAIC was compared with those of {replicates} markers simulated from the marker's own mixed model, independently of survival, with the model chosen again each time and Holm's adjustment across markers. ").into()),
         (resamples > 0, format!("Its 95% percentile interval came from {resamples} bootstrap samples of the subjects. ").into()),
         (replicates + resamples > 0, format!("The random seed was {}.", view.results.seed).into()),
+    ])
+}
+
+fn diagnostics(view: &View<'_>) -> Vec<Text> {
+    let all = &view.results.diagnostics;
+    let imputations = all.iter().map(|checks| checks.imputations).max().unwrap_or(0);
+    those([
+        (!all.is_empty(), "Residuals used the posterior mean of each subject's random effects. ".into()),
+        (imputations > 0, format!("The measurements that would have followed each subject's exit were imputed {imputations} times from the fitted model (Rizopoulos et al., 2010), with the seed {}. ", view.results.seed).into()),
+        (all.iter().any(|checks| !checks.visit_models.is_empty()), "Their times were drawn from a Weibull model with a gamma frailty for the gaps between visits. ".into()),
+        (all.iter().any(|checks| !checks.accuracy.is_empty()), "The time-dependent AUC and the Brier score were computed on the subjects used in the fit, without validation.".into()),
     ])
 }

@@ -3,7 +3,10 @@
 mod answer;
 mod certainty;
 mod choice;
+mod comparison;
 mod data;
+mod diagnostic_figures;
+mod diagnostics;
 mod fit_figures;
 mod fit_tables;
 mod methods;
@@ -11,7 +14,13 @@ mod model_figures;
 mod model_tables;
 mod model_words;
 mod models;
+mod predictions;
 mod provenance;
+mod qualification;
+
+pub use comparison::comparison_report;
+pub use predictions::prediction_report;
+pub use qualification::qualification_report;
 
 use super::document::{Block, Cell, Document, Section, Table};
 use super::labels::Labels;
@@ -162,6 +171,7 @@ pub fn full_report(results: &Results) -> Result<Document> {
         sections.extend(chosen);
     }
     sections.extend(models::sections(&view)?);
+    sections.extend(diagnostics::sections(&view)?);
     sections.push(methods::section(&view));
     sections.extend(provenance::sections(&view));
     Ok(Document {

@@ -1,0 +1,79 @@
+//! `[diagnostics]` for one fit. Sources: Rizopoulos (2010), JM, section 2.3, and Rizopoulos, Verbeke
+//! and Molenberghs (2010), Multiple-imputation-based residuals and diagnostic plots for joint models.
+
+mod accuracy;
+mod files;
+mod gaps;
+mod impute;
+mod means;
+mod plots;
+mod residuals;
+
+use super::known::{Predictors, Saved};
+use crate::error::Messages;
+use crate::job::Diagnostics;
+use crate::results::{Checks, Data};
+use crate::study::Sample;
+use impute::Imputer;
+use rayon::prelude::*;
+
+/// Subjects in one piece of parallel work. Sums are taken in these pieces, whatever the threads.
+const CHUNK: usize = 32;
+
+/// A fit with its data.
+pub struct Case<'a> {
+    pub fit: Saved<'a>,
+    pub sample: &'a Sample,
+    pub has_plots: bool,
+}
+
+/// Also returns each file of the fit's folder, by name.
+pub fn diagnose(case: &Case<'_>, data: &Data, options: &Diagnostics, seed: u64) -> (Checks, Vec<(String, String)>) {
+    let (sample, mut messages, fit) = (case.sample, Messages::default(), case.fit.id().to_owned());
+    let known = match case.fit.known(data) {
+        Ok(known) => known,
+        Err(obstacle) => {
+            messages.note(format!("There are no diagnostics, because {obstacle}."));
+            return (Checks { fit, messages: messages.0, ..Checks::default() }, Vec::new());
+        }
+    };
+    let predictors = Predictors::new(&known, sample, known.baseline.horizon);
+    let imputer = Imputer::new(&predictors, options, seed).unwrap_or_else(|obstacle| {
+        messages.note(format!("There are no imputed residuals and no posterior predictive check, because {obstacle}."));
+        None
+    });
+    let empty = || means::Sums::new(imputer.as_ref().filter(|_| case.has_plots));
+    let piece = |subjects: &[usize]| {
+        let mut sums = empty();
+        let subject = |&subject: &usize| {
+            let mut own = residuals::Subject::new(&predictors, subject);
+            if let Some(imputer) = &imputer {
+                imputer.complete(&mut own);
+                sums.add(&own);
+            }
+            own
+        };
+        (Vec::from_iter(subjects.iter().map(subject)), sums)
+    };
+    let (subjects, sums): (Vec<_>, Vec<_>) = sample.by_id().par_chunks(CHUNK).map(piece).unzip();
+    let (subjects, sums) =
+        (Vec::from_iter(subjects.into_iter().flatten()), sums.into_iter().fold(empty(), means::Sums::merge));
+    if subjects.iter().any(|subject| subject.is_cut_short) {
+        messages.warn(format!("The visit model gives some subjects more than {} further visits, and those past that number are not imputed. Check its estimates, or give planned visits.", crate::limits::VISITS));
+    }
+    let imputations = imputer.as_ref().map_or(0, |_| options.imputations);
+    let checks = Checks {
+        fit,
+        imputations,
+        accuracy: options
+            .windows
+            .iter()
+            .filter_map(|&window| accuracy::measure(&known, sample, window, &mut messages))
+            .collect(),
+        visit_models: imputer.as_ref().map_or_else(Vec::new, Imputer::visit_models),
+        plots: case.has_plots.then(|| plots::plots(&predictors, &subjects, imputations, &sums)),
+        messages: messages.0,
+    };
+    let files = files::tables(&predictors, &subjects, &checks);
+    (checks, files)
+}

@@ -1,0 +1,169 @@
+//! One subject's random effects and residuals.
+
+use crate::analysis::known::{Conditional, Evidence, Known, Predictors};
+use crate::job::Law;
+use nalgebra::{DMatrix, DVector};
+
+/// Nodes on each smooth stretch of time.
+const POINTS: usize = 5;
+
+/// A marker's columns of X and of Z at one time.
+pub type Columns = (Vec<f64>, Vec<f64>);
+
+/// One measurement, observed or imputed.
+#[derive(Clone, Copy)]
+pub struct Row {
+    pub marker: usize,
+    /// From 1, or 0 if it was observed.
+    pub imputation: usize,
+    pub time: f64,
+    pub value: f64,
+    /// x′β and x′β + z′b, at the estimates and the posterior mean.
+    pub fitted: [f64; 2],
+    /// The marginal and the subject residual.
+    pub standardised: [f64; 2],
+}
+
+pub struct Subject {
+    /// In the sample.
+    pub place: usize,
+    pub mean: DVector<f64>,
+    pub mode: Vec<f64>,
+    pub spread: DVector<f64>,
+    /// H(T). In a probit model it is the sum of the intervals' chances.
+    pub hazard: f64,
+    /// What follows the unit exponential law if the model holds. It is H(T), but for a probit
+    /// model, whose event is put halfway through its interval's chance.
+    pub exponential: f64,
+    pub observed: Vec<Row>,
+    pub imputed: Vec<Row>,
+    /// For each marker, after its observed visits.
+    pub whiteners: Vec<Whitener>,
+    pub is_cut_short: bool,
+}
+
+/// L⁻¹(y − Xβ) with LL′ = ZΩZ′ + σ²I, a visit at a time: each element is the error of predicting
+/// the visit from the earlier ones, over its standard deviation.
+#[derive(Clone)]
+pub struct Whitener {
+    mean: DVector<f64>,
+    covariance: DMatrix<f64>,
+    gain: DVector<f64>,
+    sigma: f64,
+}
+
+impl Whitener {
+    fn new(covariance: DMatrix<f64>, sigma: f64) -> Self {
+        Self { mean: DVector::zeros(covariance.nrows()), gain: DVector::zeros(covariance.nrows()), covariance, sigma }
+    }
+
+    /// Goes back to the other's state.
+    pub fn reset(&mut self, other: &Self) {
+        self.mean.as_mut_slice().copy_from_slice(other.mean.as_slice());
+        self.covariance.as_mut_slice().copy_from_slice(other.covariance.as_slice());
+    }
+
+    fn next(&mut self, z: &[f64], residual: f64) -> f64 {
+        let (q, dot) = (z.len().max(1), |values: &[f64]| values.iter().zip(z).map(|(value, z)| value * z).sum::<f64>());
+        self.gain.iter_mut().zip(self.covariance.as_slice().chunks(q)).for_each(|(gain, column)| *gain = dot(column));
+        let (error, variance) = (residual - dot(self.mean.as_slice()), dot(self.gain.as_slice()) + self.sigma.powi(2));
+        let gains = self.gain.as_slice();
+        for ((mean, column), gain) in self.mean.iter_mut().zip(self.covariance.as_mut_slice().chunks_mut(q)).zip(gains)
+        {
+            *mean += gain / variance * error;
+            column.iter_mut().zip(gains).for_each(|(element, other)| *element -= gain / variance * other);
+        }
+        error / variance.sqrt()
+    }
+
+    /// The row of the marker's next visit. `effects` is the posterior mean.
+    pub fn row(
+        &mut self,
+        known: &Known,
+        (marker, imputation): (usize, usize),
+        (time, value): (f64, f64),
+        columns: &Columns,
+        effects: &[f64],
+    ) -> Row {
+        let fitted = [&[], effects].map(|effects| known.fitted(marker, columns, &known.estimates, effects));
+        let standardised = [self.next(&columns.1, value - fitted[0]), (value - fitted[1]) / self.sigma];
+        Row { marker, imputation, time, value, fitted, standardised }
+    }
+}
+
+impl Subject {
+    pub fn new(predictors: &Predictors<'_>, place: usize) -> Self {
+        let (known, sample, theta) = (predictors.known, predictors.sample, &predictors.known.estimates);
+        let mut line = predictors.outcome(place, POINTS);
+        line.set(theta);
+        let mut law = Conditional::new(known, &Evidence::new(known, sample, place, f64::INFINITY), theta);
+        let mode = law.mode(&line);
+        let (mean, spread) = law.moments(&line, &mode, place);
+        let total = line.cumulative_hazards(mean.as_slice()).next().unwrap_or(0.0);
+        let (hazard, exponential) = match known.baseline.law {
+            Law::Probit => {
+                let chances = Vec::from_iter(line.chances(mean.as_slice()));
+                let share = |(interval, chance): (usize, &f64)| {
+                    if sample.cohort.event[place] && interval + 1 == chances.len() { 0.5 * chance } else { *chance }
+                };
+                (chances.iter().sum(), chances.iter().enumerate().map(share).map(|chance| -(-chance).ln_1p()).sum())
+            }
+            _ => (total, total),
+        };
+        let (mut observed, mut whiteners) = (Vec::new(), Vec::new());
+        for (marker, (places, visits)) in known.places.markers.iter().zip(&sample.markers).enumerate() {
+            let (root, series) = (theta.root.rows_range(places.effects.clone()), &visits.series);
+            let whitener = whiteners.push_mut(Whitener::new(
+                root * root.transpose(),
+                places.sigma.map_or(1.0, |place| theta.values[place]),
+            ));
+            for row in series.rows(place).filter(|_| places.sigma.is_some()) {
+                let columns = known.columns(sample, marker, row, series.time[row]);
+                observed.push(whitener.row(
+                    known,
+                    (marker, 0),
+                    (series.time[row], series.value[row]),
+                    &columns,
+                    mean.as_slice(),
+                ));
+            }
+        }
+        let mode = law.place(&mode.centre).to_vec();
+        Self {
+            place,
+            mean,
+            mode,
+            spread,
+            hazard,
+            exponential,
+            observed,
+            imputed: Vec::new(),
+            whiteners,
+            is_cut_short: false,
+        }
+    }
+}
+
+/// Each element of b, as its marker and its term.
+pub fn effect_names(known: &Known) -> Vec<(&str, String)> {
+    let mut names = Vec::new();
+    for (form, places) in known.definition.markers.iter().zip(&known.places.markers) {
+        let terms =
+            form.random.columns().iter().map(|column| column.name.clone()).chain((1..).map(|k| format!("process_{k}")));
+        names.extend(terms.take(places.effects.len()).map(|term| (form.name.as_str(), term)));
+    }
+    names
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn whitening_by_hand() {
+        // A random intercept of variance 3 and σ = 1 give V = [4 3; 3 4], so L = [2 0; 3/2 √7/2].
+        let mut whitener = Whitener::new(nalgebra::dmatrix![3.0], 1.0);
+        assert_eq!(whitener.next(&[1.0], 4.0), 2.0);
+        assert!((whitener.next(&[1.0], 5.0) - (5.0 - 1.5 * 2.0) / (0.5 * 7_f64.sqrt())).abs() < 1e-14);
+    }
+}

@@ -1,0 +1,125 @@
+//! `run` and `submit`: a job on this machine, or on a Slurm cluster.
+
+use super::arguments::{Run, Submit};
+use super::console::{Console, complain, print, written};
+use super::signals;
+use crate::error::{Error, Result};
+use crate::job::Job;
+use crate::report::{plain_text, ranking_summary};
+use crate::run::{self, Identity, Order};
+use crate::slurm::{Step, Submission};
+use crate::store::manifest::Manifest;
+use crate::store::{Access, Folder, Home, file_name};
+use crate::study::Tables;
+use crate::wording::count;
+use std::path::{Path, PathBuf};
+
+fn folder(out: Option<&Path>, job: &Job) -> PathBuf {
+    out.map_or_else(|| Path::new("reports").join(file_name(&job.name)), Path::to_owned)
+}
+
+fn start_threads(threads: Option<u16>) -> Result<()> {
+    if let Some(threads) = threads {
+        // SAFETY: the program has started no thread yet. polars sizes its own pool by this alone.
+        #[allow(unsafe_code)]
+        unsafe {
+            std::env::set_var("POLARS_MAX_THREADS", threads.to_string());
+        }
+    }
+    // The main thread works too, which saves starting one.
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.unwrap_or(0).into()).use_current_thread();
+    pool.build_global()
+        .map_err(|cause| Error::Runtime(format!("the threads cannot be started: {cause}. Ask for fewer.")))
+}
+
+pub fn run(arguments: Run) -> Result<bool> {
+    start_threads(arguments.threads)?;
+    signals::stop_cleanly();
+    let job = Job::read(&arguments.job)?;
+    let out = folder(arguments.out.as_deref(), &job);
+    let order = Order { job: &job, file: &arguments.job, out: &out, observer: &Console::new(arguments.quiet) };
+    if let Some(shard) = arguments.shard {
+        let computed = count(run::run_shard(order, shard, arguments.fits_only)?, "piece");
+        let next = if arguments.fits_only { "has done its fits" } else { "is finished" };
+        if !arguments.quiet {
+            print(&format!("Shard {shard} {next}: {computed} of work computed.\n"))?;
+        }
+        return Ok(true);
+    }
+    let (results, mut paths) = run::run(order, arguments.formats, arguments.merge)?;
+    let failed = results.failures().count();
+    if !arguments.quiet {
+        paths.push(out.join("results.json"));
+        let (summary, fits) = (plain_text(&ranking_summary(&results)?), count(results.fits.len(), "fit"));
+        print(&format!("{summary}\n{fits}, {failed} failed. {}", written(&paths)))?;
+    }
+    // The process is about to end, and freeing a large job's results takes time.
+    std::mem::forget(results);
+    Ok(failed == 0)
+}
+
+pub fn submit(arguments: &Submit) -> Result<bool> {
+    let job = Job::read(&arguments.job)?;
+    let study = run::prepare(&job, Tables::default(), &Console::new(false))?;
+    let lost =
+        |cause: std::io::Error| Error::Runtime(format!("a full path cannot be found: {cause}. Give full paths."));
+    let out = std::path::absolute(folder(arguments.out.as_deref(), &job)).map_err(lost)?;
+    let (logs, of) = (Home::cache_of(&out).join("slurm"), usize::from(arguments.shards));
+    let submission = Submission {
+        name: &file_name(&job.name),
+        program: &std::env::current_exe().map_err(lost)?,
+        job: &std::path::absolute(&arguments.job).map_err(lost)?,
+        out: &out,
+        logs: &logs,
+        formats: &arguments.formats.to_string(),
+        shards: (&Identity::new(&job, &study).missing(&out, of), of),
+        has_two_rounds: run::later_needs(&job).contains(&true),
+        extra: &arguments.sbatch,
+    };
+    let steps = submission.steps()?;
+    if arguments.dry_run {
+        return print(&submission.as_shell(&steps, arguments.wait)?).map(|()| true);
+    }
+    drop(Home::open(&out, Access::Shared)?);
+    Folder::create(&logs)?;
+    let finished = || Manifest::read(&out).ok().map(|manifest| manifest.finished);
+    let before = finished();
+    print(&format!("{} of {} to run. Logs: {}\n", submission.shards.0.len(), count(of, "shard"), logs.display()))?;
+    let (id, status) = send(&steps, arguments.wait)?;
+    if !arguments.wait {
+        return Ok(true);
+    }
+    let log = std::fs::read(logs.join(format!("merge-{id}.log"))).unwrap_or_default();
+    for line in String::from_utf8_lossy(&log).lines().filter(|line| !line.starts_with("NOTE: ")) {
+        if line.starts_with("WARNING: ") || line.starts_with("ERROR: ") {
+            complain(line)
+        } else {
+            print(&format!("{line}\n"))?
+        }
+    }
+    // sbatch also gives 1 for a job that was cancelled.
+    match status {
+        Some(0) => Ok(true),
+        Some(1) if finished() != before => Ok(false),
+        _ => Err(Error::Runtime(format!(
+            "the merge, Slurm job {id}, wrote no results. See the logs in {}, and submit again to run only what is left.",
+            logs.display()
+        ))),
+    }
+}
+
+/// Returns the last job's id and status.
+fn send(steps: &[Step], waits: bool) -> Result<(String, Option<i32>)> {
+    let (mut ids, mut status) = (Vec::<String>::new(), None);
+    for (place, step) in steps.iter().enumerate() {
+        let sent = step.submit(ids.last().map(String::as_str), waits && place + 1 == steps.len());
+        let (id, own) = sent.map_err(|error| match ids.is_empty() {
+            true => error,
+            false => Error::Runtime(format!("{error} To stop what is already queued: scancel {}", ids.join(" "))),
+        })?;
+        print(&format!("Slurm job {id}: {}\n", step.title))?;
+        ids.push(id);
+        status = own;
+    }
+    Ok((ids.pop().unwrap_or_default(), status))
+}

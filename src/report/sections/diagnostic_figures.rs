@@ -1,0 +1,266 @@
+//! The figures of one fit's diagnostics.
+
+use super::{View, data};
+use crate::error::Result;
+use crate::job::Law;
+use crate::report::document::{Block, Figure};
+use crate::report::figures::{self, Key, Layer, Panel, staircase};
+use crate::results::{Caterpillar, Checks, CohortSummary, MarkerPlots, MeanCheck, Plots, Point, Scatter};
+
+const KINDS: [&str; 3] = ["Marginal residual", "Standardised marginal", "Standardised subject"];
+/// Panels in one figure of random effects.
+const EFFECTS: usize = 6;
+
+/// A fit's figures, as they are added.
+struct Sheet<'a> {
+    view: &'a View<'a>,
+    checks: &'a Checks,
+    cohort: &'a CohortSummary,
+    law: Law,
+    number: usize,
+    blocks: Vec<Block>,
+}
+
+/// `number` is the fit's place among the diagnostics, which names its figures.
+pub fn blocks(view: &View<'_>, checks: &Checks, number: usize) -> Result<Vec<Block>> {
+    let of_model = view
+        .results
+        .fits
+        .models
+        .iter()
+        .find(|fit| fit.id == checks.fit)
+        .map(|fit| (&fit.cohort, fit.baseline.law, &fit.curves.survival));
+    let of_grid = view.entries.iter().find_map(|entry| {
+        entry
+            .chosen
+            .filter(|(fit, _)| fit.id == checks.fit)
+            .map(|(_, chosen)| (entry.cohort, Law::Piecewise, &chosen.survival))
+    });
+    let Some((plots, (cohort, law, survival))) = checks.plots.as_ref().zip(of_model.or(of_grid)) else {
+        return Ok(Vec::new());
+    };
+    let mut sheet = Sheet { view, checks, cohort, law, number, blocks: Vec::new() };
+    for (index, marker) in plots.markers.iter().enumerate() {
+        sheet.residuals(marker, index + 1)?;
+        sheet.quantiles(marker, index + 1)?;
+        sheet.means(marker, index + 1)?;
+    }
+    sheet.survival_residuals(plots)?;
+    sheet.marginal(survival)?;
+    plots
+        .effects
+        .chunks(EFFECTS)
+        .enumerate()
+        .try_for_each(|(index, effects)| sheet.caterpillars(effects, index + 1))?;
+    Ok(sheet.blocks)
+}
+
+/// A line through these heights, across the points.
+fn across<'p>(points: impl Iterator<Item = &'p Point>, height: impl Fn(f64) -> f64) -> Layer {
+    let (low, high) =
+        points.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), point| (low.min(point.0), high.max(point.0)));
+    let line = (0..=40).map(|step| low + (high - low) * f64::from(step) / 40.0).map(|x| (x, height(x)));
+    Layer::Guide(line.filter(|_| low <= high).collect())
+}
+
+fn scatter(scatter: &Scatter, x_title: &str, y_title: &str) -> Panel {
+    let Scatter { observed, imputed, smooth, smooth_completed } = scatter.clone();
+    let zero = across(observed.iter().chain(&imputed), |_| 0.0);
+    let layers = vec![
+        Layer::Specks(1, imputed),
+        Layer::Specks(0, observed),
+        zero,
+        Layer::Line(0, smooth),
+        Layer::Line(1, smooth_completed),
+    ];
+    Panel::new(x_title, y_title, layers)
+}
+
+impl Sheet<'_> {
+    fn add(
+        &mut self,
+        (kind, title): (String, String),
+        panels: &[Panel],
+        legend: &[(String, Key)],
+        note: &str,
+    ) -> Result<()> {
+        let drawing = figures::panels(panels, 2, legend, format!("{title}. {note}"))?;
+        let title = format!("{title}: {}", self.checks.fit);
+        self.blocks.push(Figure::block(format!("diagnostics-{}-{kind}", self.number), title, drawing, [note.into()]));
+        Ok(())
+    }
+
+    fn arms(&self) -> Vec<(String, Key)> {
+        data::arm_names(self.view, self.cohort)
+            .into_iter()
+            .enumerate()
+            .map(|(arm, name)| (name, Key::Series(arm)))
+            .collect()
+    }
+
+    fn residuals(&mut self, marker: &MarkerPlots, number: usize) -> Result<()> {
+        let pair = |kind: usize| {
+            let fitted = if kind == 2 { "Fitted value of the subject" } else { "Marginal fitted value" };
+            [
+                scatter(&marker.by_fitted[kind], fitted, KINDS[kind]),
+                scatter(&marker.by_time[kind], self.view.labels.time(), KINDS[kind]),
+            ]
+        };
+        let (mut legend, count) = (vec![("Observed".to_owned(), Key::Series(0))], self.checks.imputations);
+        legend.extend((count > 0).then(|| ("Observed and imputed".to_owned(), Key::Series(1))));
+        let note = match count {
+            0 => {
+                "Curves: loess. Nothing was imputed, so dropout alone can bend them. The points may be a sample.".into()
+            }
+            _ => format!(
+                "Curves: loess, with weight 1 for an observed residual and 1/{count} for an imputed one. The dashed curve stays near 0 if the model holds. The points are a sample, the imputed ones in orange."
+            ),
+        };
+        let title = format!("Residuals of {}", self.view.labels.marker(&marker.marker));
+        self.add((format!("residuals-{number}"), title), [0, 1, 2].map(pair).as_flattened(), &legend, &note)
+    }
+
+    fn quantiles(&mut self, marker: &MarkerPlots, number: usize) -> Result<()> {
+        let panel = |kind: usize| {
+            let points = &marker.quantiles[kind];
+            Panel::new(
+                "Normal quantile",
+                KINDS[kind + 1],
+                vec![across(points.iter(), |x| x), Layer::Dots(0, points.clone())],
+            )
+        };
+        let title = format!("Normal quantiles of the residuals of {}", self.view.labels.marker(&marker.marker));
+        let note = "Observed measurements only. Subject residuals vary less than the line, because the random effects are fitted to them; judge their straightness.";
+        self.add((format!("quantiles-{number}"), title), &[0, 1].map(panel), &[], note)
+    }
+
+    fn means(&mut self, marker: &MarkerPlots, number: usize) -> Result<()> {
+        let name = self.view.labels.marker(&marker.marker);
+        let heights = |check: &MeanCheck| {
+            [check.simulated[2], check.simulated[3], check.observed.unwrap_or(check.completed)]
+                .map(|height| (check.simulated[0], height))
+        };
+        let frame = Layer::Frame(marker.means.iter().flatten().flat_map(heights).collect());
+        let panel = |(checks, (arm, _)): (&Vec<MeanCheck>, (String, Key))| {
+            let line = |read: fn(&MeanCheck) -> Option<f64>| {
+                Vec::from_iter(checks.iter().filter_map(|check| Some((check.simulated[0], read(check)?))))
+            };
+            let layers = vec![
+                frame.clone(),
+                Layer::Band(2, checks.iter().map(|check| check.simulated).collect()),
+                Layer::Line(2, line(|check| Some(check.simulated[1]))),
+                Layer::Line(0, line(|check| check.observed)),
+                Layer::Line(1, line(|check| Some(check.completed))),
+            ];
+            Panel::new(self.view.labels.time(), &format!("Mean of {name}"), layers).titled(arm)
+        };
+        let panels = Vec::from_iter(marker.means.iter().zip(self.arms()).map(panel));
+        let legend = ["Observed", "Observed and imputed", "Simulated"]
+            .into_iter()
+            .zip(0..)
+            .map(|(name, series)| (name.to_owned(), Key::Series(series)));
+        let note = format!(
+            "Band: the central 95% of {} trials simulated from the fit, with no dropout. If the model holds, the dashed line stays inside it; the observed means need not.",
+            self.checks.imputations
+        );
+        if panels.is_empty() {
+            return Ok(());
+        }
+        self.add(
+            (format!("predictive-check-{number}"), format!("Posterior predictive check of {name}")),
+            &panels,
+            &Vec::from_iter(legend),
+            &note,
+        )
+    }
+
+    fn survival_residuals(&mut self, plots: &Plots) -> Result<()> {
+        let panel = |title: &str, scale: fn(f64) -> f64, expected: fn(f64) -> f64| {
+            let scaled = |steps: &Vec<Point>| {
+                Vec::from_iter(
+                    staircase(steps).into_iter().map(|(x, y)| (scale(x), y)).filter(|point| point.0.is_finite()),
+                )
+            };
+            let curves = Vec::from_iter(plots.cox_snell.iter().map(scaled));
+            let guide = across(curves.iter().flatten(), expected);
+            Panel::new(
+                title,
+                "Kaplan-Meier estimate",
+                curves.into_iter().enumerate().map(|(arm, curve)| Layer::Line(arm, curve)).chain([guide]).collect(),
+            )
+        };
+        let mut panels = vec![panel("Cox-Snell residual", |x| x, |x| (-x).exp())];
+        panels.extend((self.law == Law::WeibullAft).then(|| panel("AFT residual", f64::ln, |x| (-x.exp()).exp())));
+        let legend = [self.arms(), vec![("Expected".to_owned(), Key::Guide)]].concat();
+        let halfway = if self.law == Law::Probit {
+            " An event is put halfway through its interval's chance, so with few intervals the agreement is rough."
+        } else {
+            ""
+        };
+        let note = format!(
+            "The curves follow the thin line if the survival model holds. The far right rests on few subjects.{halfway}"
+        );
+        self.add(
+            ("cox-snell".into(), "Kaplan-Meier estimates of the survival residuals".into()),
+            &panels,
+            &legend,
+            &note,
+        )?;
+        for (index, markers) in plots.markers.chunks(EFFECTS).enumerate() {
+            let panel = |marker: &MarkerPlots| {
+                scatter(
+                    &marker.martingale,
+                    &format!("Fitted {} at exit", self.view.labels.marker(&marker.marker)),
+                    "Martingale residual",
+                )
+            };
+            let note = "Curve: loess. It stays near 0 if the marker enters the survival model in the right form. The points may be a sample.";
+            self.add(
+                (format!("martingale-{}", index + 1), "Martingale residuals".into()),
+                &Vec::from_iter(markers.iter().map(panel)),
+                &[],
+                note,
+            )?;
+        }
+        Ok(())
+    }
+
+    fn marginal(&mut self, fitted: &[Vec<Point>]) -> Result<()> {
+        let panel = |title: &str, scale: fn(f64) -> f64| {
+            let scaled = |points: &[Point]| {
+                Vec::from_iter(
+                    points.iter().map(|&(time, chance)| (time, scale(chance))).filter(|point| point.1.is_finite()),
+                )
+            };
+            let observed =
+                self.cohort.arms.iter().enumerate().map(|(arm, own)| Layer::Thin(arm, scaled(&staircase(&own.steps))));
+            Panel::new(
+                self.view.labels.time(),
+                title,
+                observed.chain(fitted.iter().enumerate().map(|(arm, curve)| Layer::Line(arm, scaled(curve)))).collect(),
+            )
+        };
+        if fitted.is_empty() {
+            self.blocks.push(Block::paragraph("There is no marginal survival curve, because this hazard needs more than the covariates and the random effects."));
+            return Ok(());
+        }
+        let panels = [panel("Survival", |chance| chance), panel("Cumulative hazard", |chance| -chance.ln())];
+        let note = "Thick curves: the model, averaged over the random effects and each group's covariates. Thin steps: Kaplan-Meier.";
+        self.add(("marginal".into(), "Marginal survival and cumulative hazard".into()), &panels, &self.arms(), note)
+    }
+
+    fn caterpillars(&mut self, effects: &[Caterpillar], number: usize) -> Result<()> {
+        let panel = |effect: &Caterpillar| {
+            let layers = vec![Layer::Ranges(effect.subjects.clone()), Layer::Guide(vec![(0.0, 0.0), (100.0, 0.0)])];
+            let title = format!("{}: {}", self.view.labels.marker(&effect.marker), self.view.labels.term(&effect.term));
+            Panel::new("Percentile of the subject", "Random effect", layers).titled(title)
+        };
+        let note = "Posterior means, with 1.96 posterior standard deviations on each side, for subjects evenly spaced in rank.";
+        self.add(
+            (format!("effects-{number}"), "Random effects".into()),
+            &Vec::from_iter(effects.iter().map(panel)),
+            &[],
+            note,
+        )
+    }
+}

@@ -1,0 +1,111 @@
+//! Whether each model fits, and how well it predicts.
+
+use super::{View, diagnostic_figures, model_words};
+use crate::error::Result;
+use crate::report::document::{Align, Block, Cell, Section, Table};
+use crate::report::numbers::{NE, estimate, fixed};
+use crate::results::Checks;
+use crate::wording::count;
+use Align::{Decimal, Left};
+
+pub const IN_SAMPLE: &str = "AUC and Brier score are in-sample: the subjects that judge a model also fitted it, so both flatter it. A higher AUC and a lower Brier score are better.";
+
+pub fn score(value: Option<f64>) -> String {
+    value.map_or(NE.into(), |value| fixed(value, 3))
+}
+
+pub fn sections(view: &View<'_>) -> Result<Vec<Section>> {
+    let all = &view.results.diagnostics;
+    if all.is_empty() {
+        return Ok(Vec::new());
+    }
+    let mut blocks = vec![Block::paragraph(
+        "Subjects who leave early differ from those who stay, so the residuals of the observed measurements can show a trend even where the model is right. Where measurements were imputed after each subject's exit, judge the curve that includes them. Each subject's values are in the folder diagnostics.",
+    )];
+    blocks.extend(accuracy(all).map(Block::Table));
+    let drawn = Vec::from_iter(
+        all.iter()
+            .enumerate()
+            .filter(|(_, checks)| checks.plots.is_some() || !checks.messages.is_empty())
+            .take(super::DETAILED),
+    );
+    if drawn.len() < all.len() {
+        blocks.push(Block::paragraph(format!(
+            "Figures follow for {} of the {}.",
+            drawn.len(),
+            count(all.len(), "fit")
+        )));
+    }
+    let mut sections = vec![Section::new("diagnostics", 1, "Diagnostics", blocks).on_new_page()];
+    for (index, checks) in drawn {
+        let items = Vec::from_iter(checks.messages.iter().map(|message| message.text.clone()));
+        let mut blocks = Vec::from_iter((!items.is_empty()).then(|| Block::List {
+            title: "Notes".into(),
+            is_caution: false,
+            items,
+        }));
+        blocks.extend(visit_models(view, checks).map(Block::Table));
+        blocks.extend(diagnostic_figures::blocks(view, checks, index + 1)?);
+        let new_page = sections.len() > 1 && checks.plots.is_some();
+        sections.push(Section {
+            new_page,
+            ..Section::new(format!("diagnostics-{}", index + 1), 2, format!("Diagnostics of {}", checks.fit), blocks)
+        });
+    }
+    Ok(sections)
+}
+
+fn accuracy(all: &[Checks]) -> Option<Table> {
+    let columns = [
+        ("Fit", Left),
+        ("Landmark", Decimal),
+        ("Horizon", Decimal),
+        ("At risk", Decimal),
+        ("Events", Decimal),
+        ("AUC", Decimal),
+        ("Brier score", Decimal),
+    ];
+    let mut table = Table::new("In-sample accuracy of the predictions", &columns);
+    for (checks, row) in all.iter().flat_map(|checks| checks.accuracy.iter().map(move |row| (checks, row))) {
+        let [landmark, horizon] = [row.landmark, row.horizon].map(model_words::brief);
+        table.row(
+            [
+                checks.fit.clone(),
+                landmark,
+                horizon,
+                row.at_risk.to_string(),
+                row.events.to_string(),
+                score(row.auc),
+                score(row.brier),
+            ]
+            .map(Cell::from),
+        );
+    }
+    table.footnote("Survival to the horizon is predicted for the subjects alive after the landmark, from their measurements up to it. One who is censored in between counts by the model's chance of having survived.");
+    table.footnote(IN_SAMPLE);
+    (!table.rows.is_empty()).then_some(Table { sortable: true, ..table })
+}
+
+fn visit_models(view: &View<'_>, checks: &Checks) -> Option<Table> {
+    let mut table =
+        Table::new("Model of the gaps between visits", &[("Parameter", Left), ("Estimate", Decimal), ("SE", Decimal)]);
+    for model in &checks.visit_models {
+        table.heading(format!(
+            "{}: {} ending in a visit, {} censored",
+            view.labels.marker(&model.marker),
+            count(model.gaps, "gap"),
+            model.censored
+        ));
+        for row in &model.estimates {
+            let name = match row.term.as_str() {
+                "log_scale" => "log φ".into(),
+                "shape" => "Shape, ψ".into(),
+                "frailty_variance" => "Variance of the frailty".into(),
+                term => view.labels.term(term),
+            };
+            table.row([name, estimate(Some(row.estimate)), estimate(row.se)].map(Cell::from));
+        }
+    }
+    table.footnote("A gap u has the hazard ω φ ψ u^(ψ − 1) exp(x′β), where ω is the subject's gamma frailty, with mean 1. A positive coefficient means earlier visits. Covariates are those of the visit before the gap.");
+    (!table.rows.is_empty()).then(|| table.subtitled(checks.fit.as_str()))
+}

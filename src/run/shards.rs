@@ -1,0 +1,204 @@
+//! Shards: which pieces each one does, and the receipts by which a merge knows that all have ended.
+
+use super::work::Piece;
+use crate::error::{Error, Result, input};
+use crate::job::Job;
+use crate::limits;
+use crate::store::manifest::{self, Entry, Manifest, Program, ShardRecord};
+use crate::store::{Folder, Home};
+use crate::study::Study;
+use crate::wording::list;
+use serde::{Deserialize, Serialize};
+use std::fs;
+use std::path::Path;
+
+const FOLDER: &str = "shards";
+/// With this many markers to a shard, each marker goes to one shard whole.
+const OWNERS: usize = 8;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Shard {
+    /// From 1.
+    pub number: usize,
+    pub of: usize,
+}
+
+impl std::str::FromStr for Shard {
+    type Err = String;
+
+    fn from_str(text: &str) -> std::result::Result<Self, String> {
+        let read = |(number, of): (&str, &str)| {
+            Some(Self { number: number.trim().parse().ok()?, of: of.trim().parse().ok()? })
+        };
+        let shard = text
+            .split_once('/')
+            .and_then(read)
+            .filter(|shard| (1..=shard.of).contains(&shard.number) && shard.of <= limits::SHARDS);
+        shard.ok_or_else(|| format!("write I/N, such as 3/8, with I from 1 to N and N at most {}", limits::SHARDS))
+    }
+}
+
+impl std::fmt::Display for Shard {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{}/{}", self.number, self.of)
+    }
+}
+
+impl Shard {
+    /// Pieces are dealt like cards, class by class. Each round starts one shard further on, so that a
+    /// cost that repeats with the period N does not fall on one shard.
+    pub fn own(self, pieces: &[Piece]) -> Vec<usize> {
+        let is_own = |place: usize| (place + place / self.of) % self.of + 1 == self.number;
+        let mut order = Vec::from_iter(0..pieces.len());
+        if pieces.iter().any(|piece| piece.owner + 1 >= OWNERS * self.of) {
+            order.retain(|&piece| is_own(pieces[piece].owner));
+            return order;
+        }
+        order.sort_by_key(|&piece| pieces[piece].class);
+        order.into_iter().enumerate().filter(|&(place, _)| is_own(place)).map(|(_, piece)| piece).collect()
+    }
+
+    /// In the cache.
+    pub fn file(self, ending: &str) -> String {
+        format!("{FOLDER}/{}-of-{}.{ending}", self.number, self.of)
+    }
+}
+
+/// What the shards of one run have in common.
+#[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Identity {
+    job: String,
+    inputs: Vec<Entry>,
+    source: String,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Receipt {
+    identity: Identity,
+    record: ShardRecord,
+}
+
+impl Identity {
+    pub fn new(job: &Job, study: &Study) -> Self {
+        let inputs = study.inputs.iter().map(|input| Entry { file: input.file.clone(), sha256: input.sha256.clone() });
+        Self {
+            job: manifest::sha256(job.text.as_bytes()),
+            inputs: inputs.collect(),
+            source: Program::this().source_sha256,
+        }
+    }
+
+    pub fn inputs(&self) -> &[Entry] {
+        &self.inputs
+    }
+
+    fn made(&self, manifest: &Manifest) -> bool {
+        manifest::sha256(manifest.job.text.as_bytes()) == self.job
+            && manifest.inputs.starts_with(&self.inputs)
+            && manifest.program.source_sha256 == self.source
+    }
+
+    fn difference(&self, other: &Self) -> String {
+        let changed = self.inputs.iter().filter(|input| !other.inputs.contains(input)).map(|input| &input.file);
+        match (self.job == other.job, self.inputs == other.inputs) {
+            (false, _) => "another job".into(),
+            (_, false) => format!("other data ({} differs)", list(Vec::from_iter(changed), 3)),
+            _ => "another version of jointfit".into(),
+        }
+    }
+
+    /// Says that a shard has ended.
+    pub fn sign(&self, home: &Home, record: ShardRecord) -> Result<()> {
+        let name = Shard { number: record.shard, of: record.of }.file("json");
+        let receipt = Receipt { identity: self.clone(), record };
+        Folder(home.cache.clone()).write(&name, |out| Ok(serde_json::to_writer(out, &receipt)?)).map(drop)
+    }
+
+    /// The numbers of those of `of` shards that have not ended.
+    pub fn missing(&self, out: &Path, of: usize) -> Vec<usize> {
+        let own = receipts(out).into_iter().filter(|receipt| receipt.identity == *self && receipt.record.of == of);
+        let ended = std::collections::HashSet::<usize>::from_iter(own.map(|receipt| receipt.record.shard));
+        (1..=of).filter(|number| !ended.contains(number)).collect()
+    }
+
+    /// A complete set of this run's shards.
+    pub fn complete_set(&self, out: &Path) -> Result<Vec<ShardRecord>> {
+        let (receipts, folder) = (receipts(out), out.display());
+        let sets = receipts.chunk_by(|a, b| a.record.of == b.record.of);
+        let own = |set: &[Receipt]| {
+            Vec::from_iter(set.iter().filter(|receipt| receipt.identity == *self).map(|receipt| receipt.record.clone()))
+        };
+        let Some(set) = sets.max_by_key(|set| (own(set).len() == set[0].record.of, own(set).len())) else {
+            // A merge clears the receipts, and may itself be repeated.
+            let merged = Manifest::read(out).ok().filter(|manifest| self.made(manifest) && !manifest.shards.is_empty());
+            return merged.map(|manifest| manifest.shards).ok_or_else(|| {
+                input!("{folder} holds no finished shard of this job. Run each with --shard I/N and the same --out, then merge.")
+            });
+        };
+        let of = set[0].record.of;
+        if own(set).len() == of {
+            return Ok(own(set));
+        }
+        let name = |numbers: Vec<usize>| {
+            let (noun, verb) = if numbers.len() == 1 { ("shard", "is") } else { ("shards", "are") };
+            format!(
+                "{noun} {} {verb}",
+                list(Vec::from_iter(numbers.iter().map(|number| format!("{number}/{of}"))), 100)
+            )
+        };
+        let absent = Vec::from_iter(
+            (1..=of).filter(|&number| set.binary_search_by_key(&number, |receipt| receipt.record.shard).is_err()),
+        );
+        let mut faults = Vec::from_iter((!absent.is_empty()).then(|| format!("{} missing", name(absent))));
+        let mut foreign = std::collections::BTreeMap::<String, Vec<usize>>::new();
+        for receipt in set.iter().filter(|receipt| receipt.identity != *self) {
+            foreign.entry(self.difference(&receipt.identity)).or_default().push(receipt.record.shard);
+        }
+        faults.extend(foreign.into_iter().map(|(difference, numbers)| format!("{} of {difference}", name(numbers))));
+        Err(input!(
+            "{folder} cannot be merged: {}. Run each of these with --shard, then merge again.",
+            faults.join("; ")
+        ))
+    }
+}
+
+/// In order. One that cannot be read counts as missing.
+fn receipts(out: &Path) -> Vec<Receipt> {
+    let entries = fs::read_dir(Home::cache_of(out).join(FOLDER)).into_iter().flatten().flatten();
+    let read = |entry: fs::DirEntry| {
+        let receipt: Receipt = serde_json::from_slice(&fs::read(entry.path()).ok()?).ok()?;
+        let shard: Shard = format!("{}/{}", receipt.record.shard, receipt.record.of).parse().ok()?;
+        entry.path().ends_with(shard.file("json")).then_some(receipt)
+    };
+    let mut receipts: Vec<Receipt> = entries.filter_map(read).collect();
+    receipts.sort_by_key(|receipt| (receipt.record.of, receipt.record.shard));
+    receipts
+}
+
+pub fn clear(home: &Home) -> Result<()> {
+    let path = home.cache.join(FOLDER);
+    if path.exists() { fs::remove_dir_all(&path).map_err(|cause| Error::writing(&path, cause)) } else { Ok(()) }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::store::Keyer;
+    use proptest::prelude::*;
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: proptest::test_runner::RngSeed::Fixed(1), ..ProptestConfig::default() })]
+
+        #[test]
+        fn each_piece_goes_to_one_shard_and_the_shares_are_even(owners in 0..100_usize, each in 1..9_usize, of in 1..12_usize) {
+            let piece = |place: usize| Piece { key: Keyer::new("").key(), owner: place / each, class: place % each };
+            let pieces = Vec::from_iter((0..owners * each).map(piece));
+            let shares = Vec::from_iter((1..=of).map(|number| Shard { number, of }.own(&pieces)));
+            let mut all = shares.concat();
+            all.sort_unstable();
+            prop_assert_eq!(all, Vec::from_iter(0..pieces.len()));
+            let most = shares.iter().map(Vec::len).max().unwrap();
+            prop_assert!(most <= pieces.len().div_ceil(of).max(pieces.len() * 9 / (8 * of)));
+        }
+    }
+}

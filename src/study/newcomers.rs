@@ -1,0 +1,249 @@
+//! New subjects, read as a saved job read its own. Their outcomes need not be known.
+
+use super::ids::Index;
+use super::{Account, Definition, Sample, Series, Tables, rows, traps};
+use crate::data::{self, ReadOptions, Wanted, fold_name, shortest};
+use crate::error::{Messages, Result, input};
+use crate::formula::{Design, Expression, NO_ROW, Rows, Scope};
+use crate::job::{self, DataFile, Job, Naming, Source};
+use crate::wording::{count, list, quoted};
+use std::path::{Path, PathBuf};
+
+pub struct NewFiles {
+    /// One for all the markers, or one for each.
+    pub long: Vec<PathBuf>,
+    pub surv: PathBuf,
+    /// In place of each file that the job joins.
+    pub join: Option<PathBuf>,
+}
+
+pub struct Newcomers {
+    /// In the order of the survival file. A subject who lacks a marker has one visit, at an infinite time.
+    pub sample: Sample,
+    pub landmarks: Vec<f64>,
+}
+
+/// One marker's usable measurements.
+struct Measured<'a> {
+    scope: Scope<'a>,
+    time: Vec<f64>,
+    value: Vec<f64>,
+    /// For each row of the survival table, its rows in order of time.
+    visits: Vec<Vec<usize>>,
+}
+
+struct Reader<'a> {
+    tables: Tables,
+    join: Option<&'a Path>,
+    messages: &'a mut Messages,
+}
+
+impl Reader<'_> {
+    /// The job's options hold for a file of the same kind as the job's.
+    fn file(&mut self, path: &Path, like: &DataFile) -> Result<DataFile> {
+        let options =
+            if path.extension() == like.path.extension() { like.options.clone() } else { ReadOptions::default() };
+        let file = DataFile { name: path.display().to_string(), path: path.to_owned(), options };
+        if self.tables.get(&file).is_err() {
+            let table = data::read(path, &file.name, &file.options, &Wanted::All)?;
+            self.messages.extend(&table.messages);
+            self.tables.0.push((file.clone(), table));
+        }
+        Ok(file)
+    }
+
+    /// A file without the columns of `where` is taken to hold the wanted rows only, unless markers share it.
+    fn source(&mut self, path: &Path, like: &Source, is_shared: bool) -> Result<Source> {
+        let join = self.join.zip(like.join.as_ref()).map(|(path, like)| self.file(path, like)).transpose()?;
+        let mut source = Source { file: self.file(path, &like.file)?, join, ..like.clone() };
+        let scope = Scope::whole(self.tables.get(&source.file)?);
+        if let Some(filter) = source.filter.take_if(|filter| !is_shared && !has_columns(&scope, filter)) {
+            self.messages
+                .note(format!("{} lacks a column of where = \"{filter}\", so every row is used.", source.file.name));
+        }
+        Ok(source)
+    }
+}
+
+fn has_columns(scope: &Scope<'_>, expression: &Expression) -> bool {
+    expression.columns().iter().all(|name| !matches!(scope.find(name), Ok(None)))
+}
+
+impl Newcomers {
+    /// `origins` holds each marker's `[[marker]]`. Without a landmark, each subject's is the last visit.
+    pub fn read(
+        job: &Job,
+        (definition, origins): (&Definition, &[&job::Marker]),
+        files: &NewFiles,
+        landmark: Option<f64>,
+        messages: &mut Messages,
+    ) -> Result<Self> {
+        let names = Vec::from_iter(definition.markers.iter().map(|form| form.name.as_str()));
+        if ![1, names.len()].contains(&files.long.len()) {
+            return Err(input!(
+                "--long is given {} times. Give one file, or one for each of {}, in that order.",
+                files.long.len(),
+                list(&names, 20)
+            ));
+        }
+        let mut reader = Reader { tables: Tables::default(), join: files.join.as_deref(), messages };
+        let survival = reader.source(&files.surv, &job.survival.source, false)?;
+        let mut sections = Vec::new();
+        for (&section, path) in origins.iter().zip(files.long.iter().cycle()) {
+            let is_shared = names.len() > files.long.len();
+            sections.push((
+                job::Marker { source: reader.source(path, &section.source, is_shared)?, ..section.clone() },
+                is_shared,
+            ));
+        }
+        let Reader { tables, messages, .. } = reader;
+
+        let (mut scope, account) = rows::select(&survival, &tables)?;
+        let index = Index::new(&scope.field(&survival.id)?, survival.ids)?;
+        rows::join(&mut scope, &survival, &tables, messages)?;
+        note_losses(&account, "", messages);
+        let mut markers = Vec::new();
+        for (name, (section, is_shared)) in names.iter().zip(&sections) {
+            let marker = Measured::read((name, section, *is_shared), &tables, (&scope, &index), messages);
+            markers.push(marker.map_err(|error| error.within(format!("marker {}", quoted(name))))?);
+        }
+
+        let times = |subject: usize| {
+            markers.iter().flat_map(move |marker| marker.visits[subject].iter().map(|&row| marker.time[row]))
+        };
+        let landmark_of = |subject: usize| landmark.unwrap_or_else(|| times(subject).fold(0.0, f64::max));
+        let (ended, mut subjects) = (event_times(job, &scope, messages)?, Vec::from_iter(0..scope.len()));
+        let mut leave_out = |reason: &str, is_out: &dyn Fn(usize) -> bool| {
+            let out = Vec::from_iter(
+                subjects.extract_if(.., |subject| is_out(*subject)).map(|subject| quoted(&index.ids[subject])),
+            );
+            if !out.is_empty() {
+                messages.note(format!("Left out, {reason}: {} ({}).", count(out.len(), "subject"), list(&out, 10)));
+            }
+        };
+        leave_out("with no usable measurement", &|subject| times(subject).next().is_none());
+        leave_out("with an event at or before the landmark", &|subject| ended[subject] <= landmark_of(subject));
+        for (name, marker) in names.iter().zip(&markers) {
+            let is_unseen = |&&subject: &&usize| {
+                marker.visits[subject].first().is_none_or(|&row| marker.time[row] > landmark_of(subject))
+            };
+            let unseen = Vec::from_iter(subjects.iter().filter(is_unseen).map(|&subject| quoted(&index.ids[subject])));
+            if !unseen.is_empty() {
+                messages.note(format!(
+                    "{name} was not measured by the landmark in {} ({}), whose predictions rest on the other data.",
+                    count(unseen.len(), "subject"),
+                    list(&unseen, 10)
+                ));
+            }
+        }
+        let later: usize =
+            subjects.iter().map(|&subject| times(subject).filter(|&time| time > landmark_of(subject)).count()).sum();
+        if let Some(landmark) = landmark.filter(|_| later > 0) {
+            messages.note(format!(
+                "Not used, being after the landmark {}: {}.",
+                shortest(landmark),
+                count(later, "measurement")
+            ));
+        }
+        let visits = Vec::from_iter(markers.iter().map(|marker| marker.select(&scope, &subjects, &landmark_of)));
+        let ids = subjects.iter().map(|&subject| index.ids[subject].to_string()).collect();
+        let sample = Sample::read(
+            definition,
+            ids,
+            &scope.select(&subjects),
+            visits.iter().map(|(scope, series)| (scope, series.clone())).collect(),
+        )?;
+        Ok(Self { sample, landmarks: subjects.into_iter().map(landmark_of).collect() })
+    }
+}
+
+fn note_losses(account: &Account, marker: &str, messages: &mut Messages) {
+    if account.rows_used < account.rows_read {
+        messages.note(format!("{}{marker}: {}.", account.file, account.summary()));
+    }
+}
+
+/// Infinite for a subject who is not known to have had the event.
+fn event_times(job: &Job, scope: &Scope<'_>, messages: &mut Messages) -> Result<Vec<f64>> {
+    let job::Survival { time, event, .. } = &job.survival;
+    if !has_columns(scope, time) || !has_columns(scope, event) {
+        messages.note(format!(
+            "{} has no outcomes, so every subject is taken to be alive at the landmark.",
+            scope.tables[0].table.name
+        ));
+        return Ok(vec![f64::INFINITY; scope.len()]);
+    }
+    let times = rows::times(scope.numbers(time), scope, time, |_| true)?;
+    let events = scope.truths(event).map_err(|error| error.within("event"))?;
+    // An event of unknown time may have come at any time.
+    Ok(times
+        .into_iter()
+        .zip(events)
+        .map(|(time, event)| if event == 1.0 { time.max(0.0) } else { f64::INFINITY })
+        .collect())
+}
+
+impl<'a> Measured<'a> {
+    fn read(
+        (name, section, is_shared): (&str, &job::Marker, bool),
+        tables: &'a Tables,
+        (subjects, index): (&Scope<'a>, &Index<'_>),
+        messages: &mut Messages,
+    ) -> Result<Self> {
+        let (scope, mut account) = rows::select(&section.source, tables)?;
+        let mut kept = Vec::from_iter(0..scope.len());
+        if let Naming::Each(column) = &section.naming
+            && (is_shared || scope.find(column)?.is_some())
+        {
+            let field = scope.field(column)?.literal();
+            let is_same = |row: usize| {
+                field.text(row) == name
+                    || (field.table.options.letter_case == Some(data::LetterCase::Ignore)
+                        && fold_name(&field.text(row)) == fold_name(name))
+            };
+            account.retain(&mut kept, format!("another {column}"), is_same);
+        }
+        let matches = index.find(&scope.field(&section.source.id)?, section.source.ids, messages);
+        if matches.rows.iter().all(|&subject| subject == NO_ROW) {
+            return Err(index.no_match(&account.file, &matches.strangers));
+        }
+        account.retain(&mut kept, "subject not in the survival table", |row| matches.rows[row] != NO_ROW);
+        let (mut scope, owners) =
+            (scope.select(&kept), Vec::from_iter(kept.iter().map(|&row| matches.rows[row] as usize)));
+        traps::one_parameter(&scope, "Keep the rows of this marker only")?;
+        rows::join(&mut scope, &section.source, tables, messages)?;
+        let value = scope.numbers(&section.response).map_err(|error| error.within("response"))?;
+        let time = rows::times(scope.numbers(&section.time), &scope, &section.time, |row| !value[row].is_nan())?;
+        let mut usable = Vec::from_iter(0..scope.len());
+        account.retain(&mut usable, "the value or its time is missing", |row| !(value[row] + time[row]).is_nan());
+        note_losses(&account, &format!(" for {name}"), messages);
+        usable.sort_by(|&a, &b| time[a].total_cmp(&time[b]).then(value[a].total_cmp(&value[b])));
+        let mut visits = vec![Vec::new(); subjects.len()];
+        usable.into_iter().for_each(|row| visits[owners[row]].push(row));
+        Ok(Self { scope, time, value, visits })
+    }
+
+    /// The visits up to each subject's landmark, or else the first, which still gives the covariates.
+    /// A formula looks in the marker's file first and the survival table second.
+    fn select(&self, survival: &Scope<'a>, subjects: &[usize], landmark: &dyn Fn(usize) -> f64) -> (Scope<'a>, Series) {
+        let (mut starts, mut rows, mut owners) = (vec![0], Vec::new(), Vec::new());
+        for &subject in subjects {
+            let own = &self.visits[subject];
+            let known = own.partition_point(|&row| self.time[row] <= landmark(subject));
+            rows.extend((0..known.max(1)).map(|visit| own.get(visit).copied()));
+            owners.resize(rows.len(), subject);
+            starts.push(rows.len());
+        }
+        let pick = |source: &Rows<'a>| Rows {
+            table: source.table,
+            rows: rows.iter().map(|row| row.map_or(NO_ROW, |row| source.rows[row])).collect(),
+        };
+        let mut scope = survival.select(&owners);
+        scope.tables.splice(0..0, self.scope.tables.iter().map(pick));
+        let (time, value) = rows
+            .iter()
+            .map(|row| row.map_or((f64::INFINITY, f64::NAN), |row| (self.time[row], self.value[row])))
+            .unzip();
+        (scope, Series { starts, time, value, covariates: Design::default() })
+    }
+}
