@@ -10,22 +10,22 @@ pub fn jointfit(folder: &Path, arguments: &[&str]) -> Command {
     command
 }
 
-/// Runs `<job>.toml` without reports, into the folder `<job>`.
+/// Whether the command line names this part, or no part.
+pub fn is_wanted(part: &str) -> bool {
+    let named = Vec::from_iter(std::env::args().skip(1).filter(|word| !word.starts_with('-')));
+    named.is_empty() || named.iter().any(|name| name == part)
+}
+
+/// Runs `<job>.toml` without reports, into the folder `<job>`, which it first removes with its cache.
 pub fn run(folder: &Path, job: &str, threads: usize) -> Command {
-    jointfit(
-        folder,
-        &[
-            "run",
-            &format!("{job}.toml"),
-            "--out",
-            job,
-            "--formats",
-            "none",
-            "--quiet",
-            "--threads",
-            &threads.to_string(),
-        ],
-    )
+    if folder.join(job).exists() {
+        std::fs::remove_dir_all(folder.join(job)).expect("the scratch folder is writable");
+    }
+    resume(folder, job, threads)
+}
+
+pub fn resume(folder: &Path, job: &str, threads: usize) -> Command {
+    jointfit(folder, &["run", &format!("{job}.toml"), "--out", job, "--formats", "none", "--quiet", "--threads", &threads.to_string()])
 }
 
 /// A failed fit is recorded in the results, and is no reason to stop.

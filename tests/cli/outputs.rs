@@ -61,10 +61,7 @@ fn a_run_writes_every_file_and_sums_up() {
     let lines = |name: &str| scratch.read(&format!("reports/_a_b/{name}")).lines().count();
     assert_eq!([lines("fits.csv"), lines("ranking.csv"), lines("parameters.csv")], [3, 3, 1 + 2 * (12 + 5)]);
     assert!(["report.html", "report.rtf", "run.log", "figures/ranking.svg"].iter().all(|name| lines(name) > 0));
-    let again = scratch
-        .call(&["run", "job.toml", "--formats", "none", "--quiet"])
-        .says(0, &["report.html is from an earlier run"]);
-    assert!(again.out.is_empty());
+    assert!(scratch.call(&["run", "job.toml", "--formats", "none", "--quiet"]).ok().out.is_empty());
 }
 
 #[test]
@@ -160,7 +157,13 @@ fn schemas_and_completions_are_printed() {
         std::fs::read_to_string(project("docs/job.schema.json")).unwrap(),
         "renew it with: jointfit schema > docs/job.schema.json"
     );
-    assert!(scratch.call(&["schema", "results"]).ok().out.contains("null_p_holm"));
+    for name in ["results", "manifest"] {
+        let saved = std::fs::read_to_string(project(&format!("docs/{name}.schema.json"))).unwrap();
+        assert!(
+            scratch.call(&["schema", name]).ok().out == saved,
+            "renew it with: jointfit schema {name} > docs/{name}.schema.json"
+        );
+    }
     assert!(scratch.call(&["completions", "bash"]).ok().out.contains("--npieces"));
 }
 

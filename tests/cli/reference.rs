@@ -113,3 +113,36 @@ fn empirical_errors_are_those_of_the_joinerml_papers_table_4() {
         assert_near(number(&got["se_empirical"]) / want, 1.0, 0.02);
     }
 }
+
+#[test]
+#[ignore = "needs JOINTFIT_REFERENCE"]
+fn the_diagnostics_and_predictions_of_the_aids_model_agree_with_the_reference() {
+    let scratch = Scratch::pbc();
+    scratch.call(&["run", &reference("diagnostics/job.toml"), "--out", "out"]).ok();
+    let agree = |got: &[Row], name: &str, tolerance: &dyn Fn(&str) -> f64| {
+        let want = rows(&std::fs::read_to_string(reference(&format!("diagnostics/{name}.csv"))).unwrap());
+        assert_eq!(got.len(), want.len(), "{name}");
+        for (got, (column, value)) in
+            got.iter().zip(&want).flat_map(|(got, want)| want.iter().map(move |cell| (got, cell)))
+        {
+            match value.parse() {
+                Ok(value) => assert_near(cell(got, column), value, tolerance(column)),
+                Err(_) => assert_eq!(got[column], *value),
+            }
+        }
+    };
+    let saved = |name: &str| rows(&scratch.read(&format!("out/diagnostics/piecewise/{name}.csv")));
+    ["effects", "residuals_long", "residuals_surv"].iter().for_each(|name| agree(&saved(name), name, &|_| 1e-3));
+    let accuracy = &saved("accuracy")[0];
+    for (column, want, tolerance) in [("at_risk", 403.0, 0.0), ("auc", 0.7441, 1e-4), ("brier", 0.14525, 1e-5)] {
+        assert_near(cell(accuracy, column), want, tolerance);
+    }
+    for name in ["long.csv", "surv.csv"] {
+        scratch.write(name, std::fs::read(reference(&format!("data/aids/{name}"))).unwrap());
+        scratch.edit(name, |rows| rows.retain(|row| ["patient", "7", "15"].contains(&row[0].as_str())));
+    }
+    let flags =
+        "predict out --fit piecewise --long long.csv --surv surv.csv --landmark 12 --times 14,16,18,20 --draws 2000";
+    let predicted = rows(&scratch.call(&flags.split(' ').collect::<Vec<_>>()).ok().out);
+    agree(&predicted, "predictions", &|column| if column == "plug_in" { 1e-4 } else { 0.03 });
+}

@@ -27,6 +27,36 @@ pub fn model(name: &str, keys: &str, markers: &[&str]) -> String {
     format!("[[model]]\nname = '{name}'\n{keys}\n{}", markers.collect::<String>())
 }
 
+/// A job with every kind of work: a grid, a model, their replicates and their diagnostics.
+pub fn every_stage() -> String {
+    let grid = "[grid]\nmodel = ['SPM1L', 'SPM2L', 'TVC']\npartition = [1, 2]\nnpieces = [2, 3]\n";
+    let replicates = "[ranking]\nnull_replicates = 25\nbootstrap = 12\n";
+    let diagnostics =
+        "[diagnostics]\nimputations = 2\nvisits = [0, 3, 6, 9]\naccuracy = [{ landmark = 2, horizon = 5 }]\n";
+    [DATA, BILIRUBIN, ALBUMIN, grid, replicates, &model("m", "baseline = 'weibull'\nbootstrap = 8", &[""]), diagnostics]
+        .concat()
+}
+
+pub type Row = std::collections::HashMap<String, String>;
+
+/// The rows of a CSV text without quotes.
+pub fn rows(text: &str) -> Vec<Row> {
+    let header: Vec<&str> = text.lines().next().unwrap().split(',').collect();
+    text.lines()
+        .skip(1)
+        .map(|line| header.iter().zip(line.split(',')).map(|(&name, cell)| (name.into(), cell.into())).collect())
+        .collect()
+}
+
+pub fn cell(row: &Row, name: &str) -> f64 {
+    row[name].parse().unwrap()
+}
+
+pub fn mean(values: impl IntoIterator<Item = f64>) -> f64 {
+    let values: Vec<f64> = values.into_iter().collect();
+    values.iter().sum::<f64>() / values.len() as f64
+}
+
 pub fn number(value: &Value) -> f64 {
     value.as_f64().unwrap()
 }
@@ -92,6 +122,27 @@ impl Scratch {
 
     pub fn json(&self, name: &str) -> Value {
         serde_json::from_str(&self.read(name)).unwrap()
+    }
+
+    /// Every file below a folder, but those that may hold a time.
+    pub fn files(&self, folder: &str) -> std::collections::BTreeMap<PathBuf, Vec<u8>> {
+        let (root, mut files) = (self.path(folder), std::collections::BTreeMap::new());
+        let mut paths = vec![root.clone()];
+        while let Some(path) = paths.pop() {
+            if ["run.log", "manifest.json", ".jointfit-cache"].iter().any(|name| path.ends_with(name)) {
+                continue;
+            } else if path.is_dir() {
+                paths.extend(std::fs::read_dir(path).unwrap().map(|entry| entry.unwrap().path()));
+            } else if path.exists() {
+                files.insert(path.strip_prefix(&root).unwrap().to_owned(), std::fs::read(path).unwrap());
+            }
+        }
+        files
+    }
+
+    /// `job.toml` into a folder, without reports.
+    pub fn run_into(&self, out: &str, more: &[&str]) -> Ended {
+        self.call(&[&["run", "job.toml", "--out", out, "--formats", "none"], more].concat())
     }
 
     /// Rewrites a plain CSV file. `change` gets its rows, the header first.

@@ -140,7 +140,11 @@ pub fn answer(view: &View<'_>) -> (String, Option<String>) {
     else {
         return ("No model could be fitted.".into(), None);
     };
-    let (gain, name) = (best.statistics.map_or(0.0, |statistics| statistics.delta_aic), &best.id);
+    let (gain, name) = (best.statistics.map_or(0.0, |statistics| statistics.delta_aic), format!("“{}”", best.id));
+    // A model that describes its markers badly can still do well on the survival part alone.
+    let aic = |fit: &ModelFit| fit.statistics.map_or(f64::INFINITY, |statistics| statistics.aic);
+    let alike = set.iter().map(|(fit, _)| *fit).filter(|fit| fit.data_sha256 == best.data_sha256);
+    let whole = alike.min_by(|a, b| aic(a).total_cmp(&aic(b))).filter(|fit| aic(best) - aic(fit) >= super::answer::NEGLIGIBLE);
     let among = if set.len() < view.results.fits.models.len() {
         format!(", of the {} that can be compared with it", set.len())
     } else {
@@ -149,9 +153,13 @@ pub fn answer(view: &View<'_>) -> (String, Option<String>) {
     let headline = match set.get(1) {
         None => format!("Model {name} has a ΔAIC of {}.", fixed(gain, 2)),
         Some((second, next)) if next - least < super::answer::NEGLIGIBLE => {
-            format!("Models {name} and {} fit survival about equally well.", second.id)
+            format!("Models {name} and “{}” fit survival about equally well.", second.id)
         }
         Some(_) => format!("Model {name} fits survival best{among}."),
+    };
+    let headline = match whole {
+        Some(fit) => format!("{headline} Markers and survival together are fitted better by “{}”, whose AIC is {} lower.", fit.id, fixed(aic(best) - aic(fit), 2)),
+        None => headline,
     };
     let (links, level) = (best.definition.associations(), level(view.results.alpha));
     let effect = |(link, p): (&crate::study::Association, &crate::results::Parameter)| {

@@ -1,8 +1,10 @@
-//! The simulation studies on the validation page: `cargo bench --bench validation`.
+//! The simulation studies on the validation page: `cargo bench --bench validation [STUDY...]`.
 //!
 //! Every trial has its own fixed seed, so the figures repeat. Exits 1 if a study misses its bound.
 
+#[path = "../common/mod.rs"]
 mod common;
+mod probit;
 
 use common::{finish, jointfit, results, run, simulated_job, write};
 use rayon::prelude::*;
@@ -145,7 +147,8 @@ fn estimates_of_the_joint_models() -> bool {
 }
 
 fn main() -> ExitCode {
-    let holds = [level_of_the_calibration(), estimates_of_the_joint_models()] == [true; 2];
+    let studies = [("calibration", level_of_the_calibration as fn() -> bool), ("joint", estimates_of_the_joint_models), ("probit", probit::studies)];
+    let holds = studies.iter().filter(|(name, study)| common::is_wanted(name) && !study()).count() == 0;
     println!("\n{}", if holds { "Every figure is within its bound." } else { "A figure is outside its bound." });
     ExitCode::from(u8::from(!holds))
 }

@@ -1,105 +1,18 @@
-//! The table on the performance page: `cargo bench --features internals --bench speed`.
-//!
-//! Times are wall-clock for the whole process. The two sides of a ratio take turns, and each keeps
-//! its median. JM is timed if R has it. `JOINTFIT_RENAL` may name a folder with the renal data of the
-//! R package joineRML as `long.csv` and `surv.csv`; otherwise a simulated trial of that shape is used.
+//! The models of the grid.
 
-mod common;
-
-use common::{finish, jointfit, results, run, simulated_job, write};
+use crate::common::{finish, jointfit, results, run, simulated_job, write};
+use crate::timing::*;
 use std::path::Path;
-use std::process::Command;
-use std::time::{Duration, Instant};
 
-const PBC: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/pbc");
-const ONE_FIT: &str = "[grid]\nmodel = 'SPM1L'\npartition = 'ESQP'\nnpieces = 5\n";
-const BILIRUBIN: &str = "[[marker]]\nname = 'bilirubin'\nresponse = 'log(bili)'\n";
-
-fn pbc_job(prefix: &str, rest: &str) -> String {
-    format!(
-        "[survival]\nfile = '{prefix}surv.csv'\nid = 'id'\ntime = 'futime / 365.25'\nevent = 'status == 2'\ncovariates = 'trt + age'\n\
-         [longitudinal]\nfile = '{prefix}long.csv'\ntime = 'day / 365.25'\ncovariates = 'trt + age'\n{rest}"
-    )
-}
-
-/// pbcseq so many times over, each copy with its own ids.
-fn repeat_pbc(folder: &Path, prefix: &str, copies: usize) {
-    for name in ["long.csv", "surv.csv"] {
-        let text = std::fs::read_to_string(Path::new(PBC).join(name)).expect("the example is there");
-        let (header, rows) = text.split_once('\n').expect("it has a header");
-        let copy = |copy: usize| {
-            rows.lines()
-                .map(move |row| format!("{}{row}\n", if copies == 1 { String::new() } else { format!("c{copy}-") }))
-        };
-        write(
-            folder,
-            &format!("{prefix}{name}"),
-            &format!("{header}\n{}", (0..copies).flat_map(copy).collect::<String>()),
-        );
-    }
-}
-
-fn seconds(command: &mut Command) -> f64 {
-    let start = Instant::now();
-    finish(command);
-    start.elapsed().as_secs_f64()
-}
-
-/// The median of each measurement, taken in turns.
-fn in_turns<const N: usize>(rounds: usize, mut measure: impl FnMut(usize) -> f64) -> [f64; N] {
-    let mut all = [const { Vec::new() }; N];
-    (0..rounds * N).for_each(|turn| all[turn % N].push(measure(turn % N)));
-    all.map(|mut values: Vec<f64>| {
-        values.sort_by(f64::total_cmp);
-        values[rounds / 2]
-    })
-}
-
-/// Seconds, and the peak resident memory where the system tells it.
-fn with_memory(command: &mut Command) -> (f64, String) {
-    let (start, mut child) = (Instant::now(), command.spawn().expect("the program starts"));
-    let mut peak: Option<f64> = None;
-    while child.try_wait().expect("it can be waited for").is_none() {
-        let status = std::fs::read_to_string(format!("/proc/{}/status", child.id())).unwrap_or_default();
-        peak = status
-            .lines()
-            .find_map(|line| line.strip_prefix("VmHWM:")?.trim_end_matches("kB").trim().parse().ok())
-            .or(peak);
-        std::thread::sleep(Duration::from_millis(5));
-    }
-    assert!(child.wait().is_ok_and(|status| matches!(status.code(), Some(0 | 1))));
-    (
-        start.elapsed().as_secs_f64(),
-        peak.map_or("memory not known".into(), |kilobytes| format!("{:.0} MB", kilobytes / 1024.0)),
-    )
-}
-
-/// Runs a job, and returns the seconds that its log gives to fitting.
-fn fitting_seconds(folder: &Path, job: &str) -> f64 {
-    finish(&mut run(folder, job, 2));
-    let log = std::fs::read_to_string(folder.join(job).join("run.log")).expect("the run wrote a log");
-    log.rsplit_once("fitting ")
-        .and_then(|(_, rest)| rest.split(',').next()?.parse().ok())
-        .expect("the log has the time")
-}
-
-/// JM's seconds for the same model with its defaults, its two start-up fits included and R's start left out.
-fn jm_seconds(folder: &Path) -> Option<f64> {
-    let script = "suppressMessages(library(JM)); l <- read.csv('long.csv'); s <- read.csv('surv.csv'); \
-        l$year <- l$day / 365.25; s$years <- s$futime / 365.25; \
-        cat(system.time(jointModel(lme(log(bili) ~ year + trt + age, random = ~ year | id, data = l), \
+/// JM's seconds for the same model with its defaults, its two start-up fits included.
+fn jm_seconds(folder: &Path) -> f64 {
+    let work = "jointModel(lme(log(bili) ~ year + trt + age, random = ~ year | id, data = l), \
         coxph(Surv(years, status == 2) ~ trt + age, data = s, x = TRUE), timeVar = 'year', \
-        method = 'piecewise-PH-aGH', control = list(knots = c(2, 4, 6, 8))))[['elapsed']])";
-    let output = Command::new("Rscript").current_dir(folder).args(["-e", script]).output().ok()?;
-    String::from_utf8_lossy(&output.stdout).trim().parse().ok()
+        method = 'piecewise-PH-aGH', control = list(knots = c(2, 4, 6, 8)))";
+    r_seconds(folder, &format!("library(JM); {PBC_IN_R}"), work)
 }
 
-fn row(work: &str, target: &str, measured: String) {
-    println!("| {work} | {target} | {measured} |");
-}
-
-fn single_fits(folder: &Path) {
-    write(folder, "quadratic.toml", &pbc_job("", &(BILIRUBIN.to_owned() + &ONE_FIT.replace("SPM1L", "SPM1Q"))));
+pub fn single_fits(folder: &Path) {
     write(folder, "twelve.toml", &pbc_job("", &(BILIRUBIN.to_owned() + &ONE_FIT.replace("= 5", "= '1..12'"))));
     let mut ours = [const { Vec::new() }; 4];
     let [jm] = in_turns(3, |_| {
@@ -111,23 +24,16 @@ fn single_fits(folder: &Path) {
             })
         };
         ours.iter_mut().zip(in_turns::<4>(15, turn)).for_each(|(all, time)| all.push(time));
-        jm_seconds(folder).unwrap_or(f64::NAN)
+        jm_seconds(folder)
     });
     let [one, twelve, quadratic, start] = in_turns(3, |job| ours[job].pop().unwrap_or(f64::NAN));
-    let against_jm = |time: f64| {
-        if jm.is_nan() { "JM is not installed".into() } else { format!("{:.0} times JM's {jm:.1} s", jm / time) }
-    };
-    row("One SPM1L fit, J = 5", "200 times JM; aim 1,000", format!("{:.1} ms, {}", 1e3 * one, against_jm(one)));
-    row(
-        "J from 1 to 12, per fit",
-        "500 times JM",
-        format!("{:.1} ms, {}", 1e3 * twelve / 12.0, against_jm(twelve / 12.0)),
-    );
-    row("One SPM1Q fit", "at most 8 times SPM1L", format!("{:.1} ms, {:.1} times", 1e3 * quadratic, quadratic / one));
+    row("One SPM1L fit, J = 5", "200 times JM; aim 1,000", against("JM", jm, one));
+    row("J from 1 to 12, per fit", "500 times JM", against("JM", jm, twelve / 12.0));
+row("One SPM1Q fit", "at most 8 times SPM1L", format!("{:.1} ms, {:.1} times", 1e3 * quadratic, quadratic / one));
     row("Starting the program", "", format!("{:.1} ms", 1e3 * start));
 }
 
-fn example(folder: &Path) {
+pub fn example(folder: &Path) {
     write(
         folder,
         "example.toml",
@@ -140,7 +46,7 @@ fn example(folder: &Path) {
     row("Rendering its reports", "3 s", format!("{rendering:.2} s"));
 }
 
-fn many_subjects(folder: &Path) {
+pub fn many_subjects(folder: &Path) {
     for (name, copies) in [("large", 32), ("huge", 320)] {
         repeat_pbc(folder, name, copies);
         write(folder, &format!("{name}.toml"), &pbc_job(name, &(BILIRUBIN.to_owned() + ONE_FIT)));
@@ -156,7 +62,7 @@ fn many_subjects(folder: &Path) {
     row("Two threads against one, on the larger", "1.8 times", format!("{:.2} times", alone / huge));
 }
 
-fn many_visits(folder: &Path) {
+pub fn many_visits(folder: &Path) {
     let renal = folder.join("renal");
     std::fs::create_dir(&renal).expect("the scratch folder is writable");
     let real =
@@ -188,7 +94,7 @@ fn many_visits(folder: &Path) {
     );
 }
 
-fn many_markers(folder: &Path) {
+pub fn many_markers(folder: &Path) {
     // Blends of two real markers, in which every run of ten has the same spread.
     let marker = |k: usize| {
         format!(
@@ -211,7 +117,7 @@ fn many_markers(folder: &Path) {
     );
 }
 
-fn replicates(folder: &Path) {
+pub fn replicates(folder: &Path) {
     write(folder, "null.toml", &pbc_job("", &format!("{BILIRUBIN}{ONE_FIT}[ranking]\nnull_replicates = 199\n")));
     let copies: String = (0..199).map(|copy| BILIRUBIN.replace("'bilirubin'", &format!("'copy {copy}'"))).collect();
     write(folder, "plain.toml", &pbc_job("", &(copies + ONE_FIT)));
@@ -223,7 +129,7 @@ fn replicates(folder: &Path) {
     );
 }
 
-fn evaluations(folder: &Path) {
+pub fn evaluations(folder: &Path) {
     println!(
         "\n| model | time per subject and evaluation | its exponentials | their cost | exponentials of a direct sum | their cost |\n|---|---|---|---|---|---|"
     );
@@ -239,13 +145,3 @@ fn evaluations(folder: &Path) {
     }
 }
 
-fn main() {
-    let scratch = tempfile::tempdir().expect("there is a scratch folder");
-    let folder = scratch.path();
-    repeat_pbc(folder, "", 1);
-    write(folder, "one.toml", &pbc_job("", &(BILIRUBIN.to_owned() + ONE_FIT)));
-    println!("| work | target | measured |\n|---|---|---|");
-    let parts: [fn(&Path); 7] =
-        [single_fits, example, many_subjects, many_visits, many_markers, replicates, evaluations];
-    parts.iter().for_each(|part| part(folder));
-}

@@ -1,0 +1,45 @@
+//! The tables on the performance page: `cargo bench --features internals --bench speed [PART...]`.
+//!
+//! Times are wall-clock for the whole process. The two sides of a ratio take turns, and each keeps
+//! its median. A peer is timed if R has it. `JOINTFIT_RENAL` may name a folder with the renal data of the
+//! R package joineRML as `long.csv` and `surv.csv`; otherwise a simulated trial of that shape is used.
+
+#[path = "../common/mod.rs"]
+mod common;
+mod grid;
+mod models;
+mod runs;
+mod timing;
+
+use std::path::Path;
+use timing::{BILIRUBIN, ONE_FIT, pbc_job, repeat_pbc};
+
+type Part = (&'static str, fn(&Path));
+
+const PARTS: [Part; 15] = [
+    ("single", grid::single_fits),
+    ("example", grid::example),
+    ("subjects", grid::many_subjects),
+    ("visits", grid::many_visits),
+    ("markers", grid::many_markers),
+    ("replicates", grid::replicates),
+    ("three-markers", models::three_markers),
+    ("effects", models::effects),
+    ("aids", models::aids),
+    ("large-models", models::large),
+    ("probit", models::probit),
+    ("repeat", runs::repeat),
+    ("shards", runs::shards),
+    ("screen", runs::screen),
+    ("evaluations", grid::evaluations),
+];
+
+fn main() {
+    let scratch = tempfile::tempdir().expect("there is a scratch folder");
+    let folder = scratch.path();
+    repeat_pbc(folder, "", 1);
+    common::write(folder, "one.toml", &pbc_job("", &(BILIRUBIN.to_owned() + ONE_FIT)));
+    common::write(folder, "quadratic.toml", &pbc_job("", &(BILIRUBIN.to_owned() + &ONE_FIT.replace("SPM1L", "SPM1Q"))));
+    println!("| work | target | measured |\n|---|---|---|");
+    PARTS.iter().filter(|(name, _)| common::is_wanted(name)).for_each(|(_, part)| part(folder));
+}
