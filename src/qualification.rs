@@ -60,7 +60,11 @@ pub fn qualify() -> Result<Qualification> {
     let trial = |&(name, title): &(&str, &str)| {
         let results = run::in_memory(&Job::read(&folder.0.join(format!("{name}.toml")))?)?;
         let findings = expected.get(name).into_iter().flatten().flat_map(|expected| findings(expected, &results));
-        Ok(Trial { title: title.into(), source: "The expected values come from an independent fitter, which integrates by brute force.".into(), findings: findings.collect() })
+        Ok(Trial {
+            title: title.into(),
+            source: "The expected values come from an independent fitter, which integrates by brute force.".into(),
+            findings: findings.collect(),
+        })
     };
     let mut trials = CASES.iter().map(trial).collect::<Result<Vec<Trial>>>()?;
     trials.push(repeatability(&folder.0)?);

@@ -25,7 +25,20 @@ pub fn run(folder: &Path, job: &str, threads: usize) -> Command {
 }
 
 pub fn resume(folder: &Path, job: &str, threads: usize) -> Command {
-    jointfit(folder, &["run", &format!("{job}.toml"), "--out", job, "--formats", "none", "--quiet", "--threads", &threads.to_string()])
+    jointfit(
+        folder,
+        &[
+            "run",
+            &format!("{job}.toml"),
+            "--out",
+            job,
+            "--formats",
+            "none",
+            "--quiet",
+            "--threads",
+            &threads.to_string(),
+        ],
+    )
 }
 
 /// A failed fit is recorded in the results, and is no reason to stop.

@@ -29,7 +29,7 @@ pub fn single_fits(folder: &Path) {
     let [one, twelve, quadratic, start] = in_turns(3, |job| ours[job].pop().unwrap_or(f64::NAN));
     row("One SPM1L fit, J = 5", "200 times JM; aim 1,000", against("JM", jm, one));
     row("J from 1 to 12, per fit", "500 times JM", against("JM", jm, twelve / 12.0));
-row("One SPM1Q fit", "at most 8 times SPM1L", format!("{:.1} ms, {:.1} times", 1e3 * quadratic, quadratic / one));
+    row("One SPM1Q fit", "at most 8 times SPM1L", format!("{:.1} ms, {:.1} times", 1e3 * quadratic, quadratic / one));
     row("Starting the program", "", format!("{:.1} ms", 1e3 * start));
 }
 
@@ -144,4 +144,3 @@ pub fn evaluations(folder: &Path) {
         );
     }
 }
-

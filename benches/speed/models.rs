@@ -17,7 +17,10 @@ fn converged(folder: &Path, job: &str) {
 
 fn compare(folder: &Path, job: &str, (peer, setup, work): (&str, &str, &str)) -> String {
     write(folder, "peer.toml", job);
-    let [theirs, ours] = beside(|| seconds(&mut run(folder, "peer", 2)), || r_seconds(folder, &format!("library({peer}); {setup}"), work));
+    let [theirs, ours] = beside(
+        || seconds(&mut run(folder, "peer", 2)),
+        || r_seconds(folder, &format!("library({peer}); {setup}"), work),
+    );
     converged(folder, "peer");
     against(peer, theirs, ours)
 }
@@ -40,14 +43,21 @@ pub fn three_markers(folder: &Path) {
         survival = {file = 'surv.csv', id = 'id', where = 'trt == 0', time = 'futime / 365.25', event = 'status == 2', covariates = 'age'}\n\
         longitudinal = {file = 'long.csv', time = 'day / 365.25'}\n\
         [[model]]\nname = 'm'\nbaseline = 'cox'\nmarker = [{name = 'a', link = 'deviation'}, {name = 'b', link = 'deviation'}, {name = 'c', link = 'deviation'}]\n";
-    let setup = format!("{PBC_IN_R}; l <- subset(l, trt == 0); l$years <- l$futime / 365.25; l$dead <- as.numeric(l$status == 2); l$id <- factor(l$id); set.seed(1)");
+    let setup = format!(
+        "{PBC_IN_R}; l <- subset(l, trt == 0); l$years <- l$futime / 365.25; l$dead <- as.numeric(l$status == 2); l$id <- factor(l$id); set.seed(1)"
+    );
     let work = "mjoint(list(a = log(bili) ~ year, b = albumin ~ year, c = (0.1 * protime)^-4 ~ year), list(a = ~ year | id, b = ~ year | id, c = ~ year | id), \
         Surv(years, dead) ~ age, data = l, timeVar = 'year', control = list(tol0 = 0.001, burnin = 400))";
     row("Three markers, Cox baseline", "300 times joineRML", compare(folder, job, ("joineRML", &setup, work)));
 }
 
 pub fn effects(folder: &Path) {
-    let job = pbc_job("", &format!("{BILIRUBIN}[[model]]\nname = 'm'\nbaseline = 'cox'\nmarker = [{{name = 'bilirubin', link = 'effects'}}]\n"));
+    let job = pbc_job(
+        "",
+        &format!(
+            "{BILIRUBIN}[[model]]\nname = 'm'\nbaseline = 'cox'\nmarker = [{{name = 'bilirubin', link = 'effects'}}]\n"
+        ),
+    );
     let setup = format!("{PBC_IN_R}; l$y <- log(l$bili); s$dead <- as.numeric(s$status == 2)");
     let work = "jmcs(l, s, y ~ year + trt + age, random = ~ year | id, surv.formula = Surv(years, dead) ~ trt + age)";
     row("Cox baseline, `effects`", "20 times FastJM", compare(folder, &job, ("FastJM", &setup, work)));
@@ -76,17 +86,31 @@ pub fn aids(folder: &Path) {
         )
     };
     let piecewise = "baseline = 'piecewise'\nknots = [6.23, 11.08, 12.53, 13.93, 15.97, 17.8]";
-    for (name, keys) in [("weibull", "baseline = 'weibull'"), ("spline", "baseline = 'spline'\nknots = [7.1, 11.8, 12.9, 15, 17.5]"), ("piecewise", piecewise)] {
+    for (name, keys) in [
+        ("weibull", "baseline = 'weibull'"),
+        ("spline", "baseline = 'spline'\nknots = [7.1, 11.8, 12.9, 15, 17.5]"),
+        ("piecewise", piecewise),
+    ] {
         row(&format!("AIDS, `{name}`"), "100 times JM", compare(folder, &job(keys), ("JM", "", &fit(name))));
     }
 
-    let flags = "predict peer --fit m --long visits.csv --surv subjects.csv --landmark 12 --times 14,16,18,20 --draws 2000";
-    let setup = format!("library(JM); fit <- {}; new <- aids[aids$patient %in% c(7, 15, 117, 303) & aids$obstime <= 12, ]", fit("piecewise"));
-    let work = "survfitJM(fit, new, idVar = 'patient', M = 2000, last.time = rep(12, 4), survTimes = c(14, 16, 18, 20))";
-    let [theirs, ours] = beside(|| seconds(&mut jointfit(folder, &Vec::from_iter(flags.split(' ')))), || r_seconds(folder, &setup, work));
+    let flags =
+        "predict peer --fit m --long visits.csv --surv subjects.csv --landmark 12 --times 14,16,18,20 --draws 2000";
+    let setup = format!(
+        "library(JM); fit <- {}; new <- aids[aids$patient %in% c(7, 15, 117, 303) & aids$obstime <= 12, ]",
+        fit("piecewise")
+    );
+    let work =
+        "survfitJM(fit, new, idVar = 'patient', M = 2000, last.time = rep(12, 4), survTimes = c(14, 16, 18, 20))";
+    let [theirs, ours] = beside(
+        || seconds(&mut jointfit(folder, &Vec::from_iter(flags.split(' ')))),
+        || r_seconds(folder, &setup, work),
+    );
     row("2,000 draws for four patients", "50 times `survfitJM`", against("JM", theirs, ours));
 
-    let diagnostics = |imputations: usize| format!("{}[diagnostics]\nimputations = {imputations}\nvisits = [0, 2, 6, 12, 18]\n", job(piecewise));
+    let diagnostics = |imputations: usize| {
+        format!("{}[diagnostics]\nimputations = {imputations}\nvisits = [0, 2, 6, 12, 18]\n", job(piecewise))
+    };
     write(folder, "imputed.toml", &diagnostics(50));
     let [plain, imputed] = in_turns(15, |turn| seconds(&mut run(folder, ["peer", "imputed"][turn], 2)));
     let added = format!("{:.0} ms, {:.1} fits", 1e3 * (imputed - plain), (imputed - plain) / plain);
@@ -95,17 +119,26 @@ pub fn aids(folder: &Path) {
 
 pub fn large(folder: &Path) {
     let marker = |name: &str, beta: f64| {
-        format!("[[marker]]\nname = '{name}'\ntheta = [0, 0.2]\nsigma = 0.5\nomega = [[1, 0.05], [0.05, 0.1]]\nlink = 'SPM1'\nbeta = {beta}\n")
+        format!(
+            "[[marker]]\nname = '{name}'\ntheta = [0, 0.2]\nsigma = 0.5\nomega = [[1, 0.05], [0.05, 0.1]]\nlink = 'SPM1'\nbeta = {beta}\n"
+        )
     };
     let trial = |subjects: usize| {
-        format!("subjects = {subjects}\ncovariate = [{{name = 'x', bernoulli = 0.5}}]\nvisits.times = [0, 0.5, 1, 2, 3, 4, 5]\ncensoring.uniform = [3, 6]\nsurvival.log_lambda = -2.3\n")
+        format!(
+            "subjects = {subjects}\ncovariate = [{{name = 'x', bernoulli = 0.5}}]\nvisits.times = [0, 0.5, 1, 2, 3, 4, 5]\ncensoring.uniform = [3, 6]\nsurvival.log_lambda = -2.3\n"
+        )
     };
-    let folders = [1_000, 10_000].map(|subjects| simulate(folder, &format!("cox{subjects}"), &(trial(subjects) + &marker("y", 0.5))));
+    let folders = [1_000, 10_000]
+        .map(|subjects| simulate(folder, &format!("cox{subjects}"), &(trial(subjects) + &marker("y", 0.5))));
     let job = simulated_job("x", "[[model]]\nname = 'm'\nbaseline = 'cox'\nmarker = [{name = 'y'}]");
     folders.iter().for_each(|folder| write(folder, "job.toml", &job));
     let [small, large] = in_turns(5, |turn| seconds(&mut run(&folders[turn], "job", 2)));
     folders.iter().for_each(|folder| converged(folder, "job"));
-    row("Cox baseline, 1,000 and 10,000 subjects, no ties", "at most 15 times", format!("{small:.2} s and {large:.2} s, {:.1} times", large / small));
+    row(
+        "Cox baseline, 1,000 and 10,000 subjects, no ties",
+        "at most 15 times",
+        format!("{small:.2} s and {large:.2} s, {:.1} times", large / small),
+    );
 
     let names = Vec::from_iter((0..10).map(|number| format!("y{number}")));
     let each = |text: &dyn Fn(&str) -> String| String::from_iter(names.iter().map(|name| text(name)));
@@ -123,10 +156,19 @@ pub fn large(folder: &Path) {
 }
 
 pub fn probit(folder: &Path) {
-    let effects = ("{name = 'y', link = 'effects'}", "omega_0_0 = 625\nomega_1_0 = -30\nomega_1_1 = 4\neffect_0 = 0.01\neffect_1 = 0.1");
-    let process = ("{name = 'y', random = '0', process = 'ar1', link = 'process'}", "process_sd = 25\nprocess_rho = 0.7\nprocess = 0.05");
+    let effects = (
+        "{name = 'y', link = 'effects'}",
+        "omega_0_0 = 625\nomega_1_0 = -30\nomega_1_1 = 4\neffect_0 = 0.01\neffect_1 = 0.1",
+    );
+    let process = (
+        "{name = 'y', random = '0', process = 'ar1', link = 'process'}",
+        "process_sd = 25\nprocess_rho = 0.7\nprocess = 0.05",
+    );
     let prepare = |name: &str, intervals: usize, (marker, truth): (&str, &str)| {
-        let model = format!("name = 'm'\nbaseline = 'probit'\nknots = {:?}\nmarker = [{marker}]\n", Vec::from_iter(1..=intervals));
+        let model = format!(
+            "name = 'm'\nbaseline = 'probit'\nknots = {:?}\nmarker = [{marker}]\n",
+            Vec::from_iter(1..=intervals)
+        );
         let trial = format!(
             "subjects = 1000\ncovariate = [{{name = 'x', bernoulli = 0.5}}]\nvisits.count = [1, {}]\n[model]\n{model}\
              [truth]\n'longitudinal.Intercept' = 60\n'longitudinal.time' = -1.7\nsigma = 7\nIntercept = 2.2\n{truth}\n",
@@ -140,7 +182,11 @@ pub fn probit(folder: &Path) {
     let line = prepare("probit-effects", 5, effects);
     let [probit, grid] = in_turns(15, |turn| seconds(&mut run(&line, ["job", "grid"][turn], 2)));
     converged(&line, "job");
-    row("Probit, intercept and slope, 1,000 subjects", "at most 3 times SPM1L", format!("{:.0} ms, {:.1} times", 1e3 * probit, probit / grid));
+    row(
+        "Probit, intercept and slope, 1,000 subjects",
+        "at most 3 times SPM1L",
+        format!("{:.0} ms, {:.1} times", 1e3 * probit, probit / grid),
+    );
     for (intervals, target) in [(5, "3 s"), (20, "60 s")] {
         let folder = prepare(&format!("probit{intervals}"), intervals, process);
         let [time] = in_turns(3, |_| seconds(&mut run(&folder, "job", 2)));

@@ -12,7 +12,11 @@ fn example(folder: &Path, name: &str, more: &str) {
 pub fn repeat(folder: &Path) {
     example(folder, "repeat", "");
     let [first, again] = in_turns(5, |turn| seconds(&mut [run, resume][turn](folder, "repeat", 2)));
-    row("`examples/pbc` again, with nothing changed", "10% of the first run", format!("{again:.2} s, {:.1}%", 100.0 * again / first));
+    row(
+        "`examples/pbc` again, with nothing changed",
+        "10% of the first run",
+        format!("{again:.2} s, {:.1}%", 100.0 * again / first),
+    );
 }
 
 /// Each shard runs alone on one thread, as on a node of its own, and its rounds are added up.
@@ -28,8 +32,10 @@ fn shard_seconds(folder: &Path, job: &str, rounds: &[&[&str]]) -> [f64; 8] {
 pub fn shards(folder: &Path) {
     example(folder, "grid", "");
     example(folder, "calibrated", "\n[ranking]\nnull_replicates = 99\nbootstrap = 100\n");
-    let cases: [(&str, &str, &[&[&str]]); 2] =
-        [("Its 8 shards", "grid", &[&[]]), ("Its 8 shards with replicates, in two rounds", "calibrated", &[&["--fits-only"], &[]])];
+    let cases: [(&str, &str, &[&[&str]]); 2] = [
+        ("Its 8 shards", "grid", &[&[]]),
+        ("Its 8 shards with replicates, in two rounds", "calibrated", &[&["--fits-only"], &[]]),
+    ];
     for (work, job, rounds) in cases {
         let times = shard_seconds(folder, job, rounds);
         let (mean, slowest) = (times.iter().sum::<f64>() / 8.0, times.into_iter().fold(0.0, f64::max));
@@ -40,16 +46,29 @@ pub fn shards(folder: &Path) {
 /// The costs from which the manual works out a screen of 5,000 markers.
 pub fn screen(folder: &Path) {
     let job = |markers: usize, replicates: usize| {
-        let marker = |k: usize| format!("[[marker]]\nname = 'm{k}'\nresponse = 'log(bili) - {} * albumin'\n", 0.2 * (k % 10) as f64 + 1e-5 * k as f64);
-        let grid = format!("[grid]\nmodel = ['SPM1L', 'SPM2L']\npartition = 2\nnpieces = [3, 5, 8]\n[ranking]\nnull_replicates = {replicates}\n");
+        let marker = |k: usize| {
+            format!(
+                "[[marker]]\nname = 'm{k}'\nresponse = 'log(bili) - {} * albumin'\n",
+                0.2 * (k % 10) as f64 + 1e-5 * k as f64
+            )
+        };
+        let grid = format!(
+            "[grid]\nmodel = ['SPM1L', 'SPM2L']\npartition = 2\nnpieces = [3, 5, 8]\n[ranking]\nnull_replicates = {replicates}\n"
+        );
         pbc_job("", &((0..markers).map(marker).collect::<String>() + &grid))
     };
     write(folder, "screen.toml", &job(10, 0));
     write(folder, "nulls.toml", &job(10, 99));
     let [fits, nulls] = in_turns(3, |turn| seconds(&mut run(folder, ["screen", "nulls"][turn], 1)));
-    row("A screen: one null replicate of two models, one thread", "", format!("{:.1} ms", 1e3 * (nulls - fits) / 990.0));
+    row(
+        "A screen: one null replicate of two models, one thread",
+        "",
+        format!("{:.1} ms", 1e3 * (nulls - fits) / 990.0),
+    );
     write(folder, "screen.toml", &job(5_000, 0));
-    for (work, start) in [("6 fits each of 5,000 markers, one thread", run as fn(_, _, _) -> _), ("the same from the cache", resume)] {
+    for (work, start) in
+        [("6 fits each of 5,000 markers, one thread", run as fn(_, _, _) -> _), ("the same from the cache", resume)]
+    {
         let (time, memory) = with_memory(&mut start(folder, "screen", 1));
         row(&format!("A screen: {work}"), "", format!("{time:.1} s; {memory}"));
     }

@@ -9,7 +9,8 @@ pub const PBC: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/pbc");
 pub const ONE_FIT: &str = "[grid]\nmodel = 'SPM1L'\npartition = 'ESQP'\nnpieces = 5\n";
 pub const BILIRUBIN: &str = "[[marker]]\nname = 'bilirubin'\nresponse = 'log(bili)'\n";
 
-pub const PBC_IN_R: &str = "l <- read.csv('long.csv'); s <- read.csv('surv.csv'); l$year <- l$day / 365.25; s$years <- s$futime / 365.25";
+pub const PBC_IN_R: &str =
+    "l <- read.csv('long.csv'); s <- read.csv('surv.csv'); l$year <- l$day / 365.25; s$years <- s$futime / 365.25";
 
 pub fn pbc_job(prefix: &str, rest: &str) -> String {
     format!(
@@ -87,10 +88,17 @@ pub fn row(work: &str, target: &str, measured: String) {
 pub fn r_seconds(folder: &Path, setup: &str, work: &str) -> f64 {
     let script = format!("suppressMessages({{ {setup} }}); cat('\\n', system.time({{ {work} }})[['elapsed']])");
     let output = Command::new("Rscript").current_dir(folder).args(["-e", &script]).output();
-    output.ok().and_then(|output| String::from_utf8_lossy(&output.stdout).lines().last()?.trim().parse().ok()).unwrap_or(f64::NAN)
+    output
+        .ok()
+        .and_then(|output| String::from_utf8_lossy(&output.stdout).lines().last()?.trim().parse().ok())
+        .unwrap_or(f64::NAN)
 }
 
 pub fn against(peer: &str, theirs: f64, ours: f64) -> String {
-    let ratio = if theirs.is_nan() { format!("{peer} is not installed") } else { format!("{:.0} times {peer}'s {theirs:.1} s", theirs / ours) };
+    let ratio = if theirs.is_nan() {
+        format!("{peer} is not installed")
+    } else {
+        format!("{:.0} times {peer}'s {theirs:.1} s", theirs / ours)
+    };
     format!("{:.1} ms, {ratio}", 1e3 * ours)
 }

@@ -147,7 +147,11 @@ fn estimates_of_the_joint_models() -> bool {
 }
 
 fn main() -> ExitCode {
-    let studies = [("calibration", level_of_the_calibration as fn() -> bool), ("joint", estimates_of_the_joint_models), ("probit", probit::studies)];
+    let studies = [
+        ("calibration", level_of_the_calibration as fn() -> bool),
+        ("joint", estimates_of_the_joint_models),
+        ("probit", probit::studies),
+    ];
     let holds = studies.iter().filter(|(name, study)| common::is_wanted(name) && !study()).count() == 0;
     println!("\n{}", if holds { "Every figure is within its bound." } else { "A figure is outside its bound." });
     ExitCode::from(u8::from(!holds))

@@ -50,26 +50,41 @@ const STUDIES: [(&str, &[Row]); 4] = [
 
 /// The simulation file and the job.
 fn files(rows: &[Row]) -> (String, String) {
-    let truth = String::from_iter(rows.iter().filter(|row| row.0.is_ascii()).map(|(key, value, _)| format!("'{key}' = {value}\n")));
+    let truth = String::from_iter(
+        rows.iter().filter(|row| row.0.is_ascii()).map(|(key, value, _)| format!("'{key}' = {value}\n")),
+    );
     let (keys, omega) = match rows {
-        [.., ("σ₁", first, _), (_, second, _), (_, rho, _)] => {
-            ("link = 'effects'", format!("omega_0_0 = {}\nomega_1_0 = {}\nomega_1_1 = {}\n", first * first, rho * first * second, second * second))
-        }
+        [.., ("σ₁", first, _), (_, second, _), (_, rho, _)] => (
+            "link = 'effects'",
+            format!(
+                "omega_0_0 = {}\nomega_1_0 = {}\nomega_1_1 = {}\n",
+                first * first,
+                rho * first * second,
+                second * second
+            ),
+        ),
         _ => ("random = '0', process = 'ar1', link = 'process'", String::new()),
     };
     let model = format!(
         "name = 'm'\nbaseline = 'probit'\nknots = [1, 2, 3, 4, 5]\ncovariates = 'time + age + male'\nmarker = [{{name = 'y', fixed = 'time + age + male', {keys}}}]\n"
     );
     let design = "subjects = 1000\ncovariate = [{name = 'age', uniform = [15, 30]}, {name = 'male', bernoulli = 0.5}]\nvisits.count = [1, 10]";
-    (format!("{design}\n[model]\n{model}[truth]\n{truth}{omega}"), crate::simulated_job("age + male", &format!("[[model]]\n{model}")))
+    (
+        format!("{design}\n[model]\n{model}[truth]\n{truth}{omega}"),
+        crate::simulated_job("age + male", &format!("[[model]]\n{model}")),
+    )
 }
 
 /// An estimate and its standard error. The paper's forms of Ω take theirs by the delta method.
 fn estimate(fit: &Value, key: &str) -> [f64; 2] {
-    let (parameters, number) = (fit["parameters"].as_array().expect("a fit has them"), |value: &Value| value.as_f64().expect("a converged fit has it"));
+    let (parameters, number) = (fit["parameters"].as_array().expect("a fit has them"), |value: &Value| {
+        value.as_f64().expect("a converged fit has it")
+    });
     let place = |key: &str| {
         let (part, term) = key.split_once('.').unwrap_or(("", key));
-        let is_it = |own: &Value| own["term"] == term && if part.is_empty() { own["part"] != "longitudinal" } else { own["part"] == part };
+        let is_it = |own: &Value| {
+            own["term"] == term && if part.is_empty() { own["part"] != "longitudinal" } else { own["part"] == part }
+        };
         parameters.iter().position(is_it).expect("the model has this parameter")
     };
     if key.is_ascii() {
@@ -83,7 +98,8 @@ fn estimate(fit: &Value, key: &str) -> [f64; 2] {
         "σ₂" => (c.sqrt(), [0.0, 0.0, 0.5 / c.sqrt()]),
         _ => (rho, [-0.5 * rho / a, rho / b, -0.5 * rho / c]),
     };
-    let terms = (0..9).map(|k| slopes[k / 3] * slopes[k % 3] * number(&fit["covariance"][places[k / 3]][places[k % 3]]));
+    let terms =
+        (0..9).map(|k| slopes[k / 3] * slopes[k % 3] * number(&fit["covariance"][places[k / 3]][places[k % 3]]));
     [value, terms.sum::<f64>().sqrt()]
 }
 
@@ -97,10 +113,13 @@ pub fn studies() -> bool {
     for (number, (name, rows)) in STUDIES.iter().enumerate() {
         let (spec, job) = files(rows);
         let fit = |seed: usize| trial(&spec, number * TRIALS + seed, std::slice::from_ref(&job))[0]["fits"][0].take();
-        let fits: Vec<Value> = (1..=TRIALS).into_par_iter().map(fit).filter(|fit| fit["status"] == "converged").collect();
+        let fits: Vec<Value> =
+            (1..=TRIALS).into_par_iter().map(fit).filter(|fit| fit["status"] == "converged").collect();
         let events = mean(fits.iter().filter_map(|fit| fit["events"].as_f64()));
         println!("\n{name}: {} of {TRIALS} converged, with {events:.0} events on average.\n", fits.len());
-        println!("| parameter | true | mean | paper | SD | paper | mean SE | coverage | paper |\n|---|---|---|---|---|---|---|---|---|");
+        println!(
+            "| parameter | true | mean | paper | SD | paper | mean SE | coverage | paper |\n|---|---|---|---|---|---|---|---|---|"
+        );
         holds &= fits.len() == TRIALS;
         for &(key, truth, [their_mean, their_sd, their_coverage]) in *rows {
             let values = Vec::from_iter(fits.iter().map(|fit| estimate(fit, key)));

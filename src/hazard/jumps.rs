@@ -3,10 +3,13 @@
 //! Between its breaks a subject's relative hazard r is smooth, so Σₖ λₖ·r(tₖ) = Σₐ wₐ·r(sₐ), where
 //! the sₐ are a few Chebyshev nodes and wₐ = Σₖ λₖ·ℓₐ(tₖ) with Lagrange's polynomials. Subjects with
 //! similar follow-up share a panel of nodes, and their weights are running sums over its jumps.
+//!
+//! The jumps undo any drift that all subjects' hazards share, and that of an area can span many orders of
+//! magnitude. So the polynomials stand for r·exp(c), where c is the jumps' own [`Drift`].
 
 use super::{Hazard, Outcomes, TimeGrid};
 use crate::math::LANES;
-use nalgebra::DMatrix;
+use nalgebra::{DMatrix, DVector, Matrix3, Vector3};
 use std::collections::BTreeMap;
 use std::ops::Range;
 
@@ -47,6 +50,42 @@ impl Jumps {
     }
 }
 
+/// A parabola c(t) through the logs of the jumps over Nelson and Aalen's.
+pub struct Drift {
+    coefficients: Vector3<f64>,
+    /// The first and the last event time.
+    ends: [f64; 2],
+    /// exp(−c) at each jump.
+    undone: Vec<f64>,
+}
+
+impl Drift {
+    pub fn new(jumps: &Jumps, log_jumps: &DVector<f64>) -> Self {
+        let ends = [f64::min, f64::max].map(|pick| jumps.times.iter().copied().reduce(pick).unwrap_or(0.0));
+        let mut drift = Self { coefficients: Vector3::zeros(), ends, undone: Vec::new() };
+        // The ridge settles it where there are fewer than three event times.
+        let (mut squares, mut products) = (Matrix3::identity() * 1e-6, Vector3::zeros());
+        for ((&time, crude), log) in jumps.times.iter().zip(&jumps.crude).zip(log_jumps) {
+            let powers = drift.powers(time);
+            squares += powers * powers.transpose();
+            products += powers * (log - crude.ln());
+        }
+        drift.coefficients = squares.cholesky().map_or_else(Vector3::zeros, |root| root.solve(&products));
+        drift.undone = jumps.times.iter().map(|&time| drift.factor(time).recip()).collect();
+        drift
+    }
+
+    fn powers(&self, time: f64) -> Vector3<f64> {
+        let share = (time - self.ends[0]) / (self.ends[1] - self.ends[0]).max(f64::MIN_POSITIVE);
+        Vector3::new(1.0, share, share * share)
+    }
+
+    /// exp(c).
+    pub fn factor(&self, time: f64) -> f64 {
+        self.coefficients.dot(&self.powers(time)).exp()
+    }
+}
+
 /// Nodes that serve a run of jumps.
 struct Panel {
     jumps: Range<usize>,
@@ -71,7 +110,7 @@ pub struct JumpRule {
     jumps: usize,
     /// Subject i has the nodes `starts[i]..starts[i + 1]`.
     pub starts: Vec<usize>,
-    times: Vec<f64>,
+    pub times: Vec<f64>,
     pub is_exact: bool,
 }
 
@@ -146,15 +185,15 @@ impl JumpRule {
     }
 
     /// From a column for each jump to a column for each node, as jumps give weights.
-    pub fn gather(&self, jumps: &Jumps, at_jumps: &DMatrix<f64>) -> DMatrix<f64> {
+    pub fn gather(&self, jumps: &Jumps, drift: &Drift, at_jumps: &DMatrix<f64>) -> DMatrix<f64> {
         let rows = at_jumps.nrows();
         let mut at_nodes = DMatrix::zeros(rows, self.nodes());
         for panel in &self.panels {
             let (mut running, mut basis) = (vec![0.0; rows * panel.nodes.len()], vec![0.0; panel.nodes.len()]);
-            let mut next = panel.jumps.start;
+            let (mut next, shares) = (panel.jumps.start, panel.shares(jumps, drift));
             for &(until, first, sign) in &panel.marks {
                 for jump in std::mem::replace(&mut next, until)..until {
-                    panel.lagrange(jumps.times[jump], &mut basis);
+                    shares(jump, &mut basis);
                     for (running, &share) in running.chunks_exact_mut(rows).zip(&basis) {
                         add_to(running, share, &at_jumps.as_slice()[jump * rows..]);
                     }
@@ -166,17 +205,17 @@ impl JumpRule {
     }
 
     /// The transpose of [`Self::gather`].
-    pub fn scatter(&self, jumps: &Jumps, at_nodes: &DMatrix<f64>) -> DMatrix<f64> {
+    pub fn scatter(&self, jumps: &Jumps, drift: &Drift, at_nodes: &DMatrix<f64>) -> DMatrix<f64> {
         let rows = at_nodes.nrows();
         let mut at_jumps = DMatrix::zeros(rows, self.jumps);
         for panel in &self.panels {
             let (mut running, mut basis) = (vec![0.0; rows * panel.nodes.len()], vec![0.0; panel.nodes.len()]);
-            let mut marks = panel.marks.iter().rev().peekable();
+            let (mut marks, shares) = (panel.marks.iter().rev().peekable(), panel.shares(jumps, drift));
             for jump in panel.jumps.clone().rev() {
                 while let Some(&(_, first, sign)) = marks.next_if(|(until, ..)| *until > jump) {
                     add_to(&mut running, sign, &at_nodes.as_slice()[first * rows..]);
                 }
-                panel.lagrange(jumps.times[jump], &mut basis);
+                shares(jump, &mut basis);
                 for (running, &share) in running.chunks_exact(rows).zip(&basis) {
                     add_to(&mut at_jumps.as_mut_slice()[jump * rows..], share, running);
                 }
@@ -228,6 +267,16 @@ fn chebyshev(start: f64, span: f64, points: usize) -> Vec<(f64, f64)> {
 }
 
 impl Panel {
+    /// What gives each node's share of a jump.
+    fn shares(&self, jumps: &Jumps, drift: &Drift) -> impl Fn(usize, &mut [f64]) {
+        let is_flat = self.nodes.len() == 1;
+        let factors = Vec::from_iter(self.nodes.iter().filter(|_| !is_flat).map(|node| drift.factor(node.0)));
+        move |jump, basis| {
+            self.lagrange(jumps.times[jump], basis);
+            basis.iter_mut().zip(&factors).for_each(|(share, factor)| *share *= factor * drift.undone[jump]);
+        }
+    }
+
     /// By the barycentric formula.
     #[inline(always)]
     fn lagrange(&self, time: f64, basis: &mut [f64]) {

@@ -16,7 +16,7 @@ mod time_grid;
 
 pub use baseline::Baseline;
 pub use features::{Feature, Ingredient, ingredients};
-pub use jumps::{JumpRule, Jumps};
+pub use jumps::{Drift, JumpRule, Jumps};
 pub use links::{Links, Load, Source};
 pub use outcomes::Outcomes;
 pub use paths::{Adjustment, turning_time};

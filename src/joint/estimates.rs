@@ -180,14 +180,18 @@ impl Model<'_> {
         let (values, slopes) = self.to_user(point);
         let chain = &slopes * &top.jacobian;
         // It takes a derivative in the natural parameters to one in the user's.
-        let back = slopes.transpose().lu();
-        let gradient = back.solve(&-&top.natural_gradient).unwrap_or_else(|| values.map(|_| f64::NAN));
+        // A Cox model without covariates has no parameters, and nalgebra cannot solve with an empty matrix.
+        let back = (!values.is_empty()).then(|| slopes.transpose().lu());
+        let gradient = back
+            .as_ref()
+            .and_then(|back| back.solve(&-&top.natural_gradient))
+            .unwrap_or_else(|| values.map(|_| f64::NAN));
         let jumps = top.jumps.as_ref().and_then(|(logs, slopes)| {
             let (shift, shift_slopes) = self.absorbed(point);
             let slopes = slopes.map_with_location(|row, _, slope| slope - shift_slopes[row]);
             Some(FittedJumps {
                 logs: logs.add_scalar(-shift),
-                slopes: if slopes.is_empty() { slopes } else { back.solve(&slopes)? },
+                slopes: if slopes.is_empty() { slopes } else { back.as_ref()?.solve(&slopes)? },
             })
         });
         Estimates { names: self.names(), covariance: &chain * covariance * chain.transpose(), values, gradient, jumps }

@@ -22,6 +22,8 @@ const JUMP_ROUNDS: usize = 40;
 
 /// In the optimiser's coordinates, where the information comes from differences of the score.
 const DIFFERENCE: f64 = 1e-6;
+/// Subjects, for the coarsest rule to serve those differences.
+const ENOUGH_TO_CANCEL: usize = 1000;
 
 /// How the work is carried out. Nothing here changes a result.
 #[derive(Clone, Copy, Debug)]
@@ -131,7 +133,7 @@ impl<'a> Likelihood<'a> {
         Self { model, engine, method, quadrature, profile, log_unit }
     }
 
-    fn has_hessian(&self) -> bool {
+    pub(super) fn has_hessian(&self) -> bool {
         self.method != Method::Orthant && !self.model.has_process()
     }
 
@@ -242,10 +244,13 @@ impl<'a> Likelihood<'a> {
         }
     }
 
-    /// From forward differences of the analytic score. The coarsest rule will do for them, since
-    /// its error is smooth and cancels between subjects.
+    /// From forward differences of the analytic score. A coarse rule will do for them, since its error is
+    /// smooth and cancels between subjects. A small study, with less to cancel, gets more points.
     fn differenced_information(&self, coordinates: &[f64]) -> DMatrix<f64> {
-        let resolution = Some(Resolution::coarse(self.method, self.model.latent(), 0));
+        let doublings =
+            (0..3).filter(|&rung| self.method == Method::Orthant && self.model.subjects() << rung < ENOUGH_TO_CANCEL);
+        let resolution =
+            Some(doublings.fold(Resolution::coarse(self.method, self.model.latent(), 0), |coarse, _| coarse.finer()));
         let score = |moved: Option<usize>| {
             let mut coordinates = coordinates.to_vec();
             moved.inspect(|&j| coordinates[j] += DIFFERENCE);

@@ -6,7 +6,7 @@ use super::profile::Anchor;
 use super::{Estimates, Method, Model};
 use crate::job::{Optimizer, Technique};
 use crate::mixed::Measurements;
-use crate::optimize::{self, Limits, Stop, Summit};
+use crate::optimize::{self, Expansion, Limits, Stop, Summit};
 use crate::parameter::Name;
 use nalgebra::{DMatrix, DVector};
 
@@ -60,6 +60,7 @@ pub fn approach(model: Model<'_>, start: &[f64], engine: Engine) -> Vec<f64> {
         step: f64::INFINITY,
         noise: 0.0,
         radius: (model.subjects() as f64).sqrt(),
+        is_approximate: false,
     };
     optimize::newton(&Likelihood::new(model, engine, &Optimizer::default()), start, limits).point
 }
@@ -114,6 +115,7 @@ pub fn maximize(model: Model<'_>, start: &Point, options: &Optimizer, engine: En
         step: (10.0 * options.decrement.sqrt()).clamp(1e-3, 0.05),
         noise: if integrates { 0.2 * tolerance } else { 0.0 },
         radius: subjects.sqrt(),
+        is_approximate: likelihood.method == Method::Laplace,
     };
 
     let (mut coordinates, mut iterations) = (model.coordinates(start), 0);
@@ -141,7 +143,7 @@ pub fn maximize(model: Model<'_>, start: &Point, options: &Optimizer, engine: En
     // Nodes on a single axis cost little, and there a frailty needs them for its standard errors too.
     let first_aim =
         if model.latent() == 1 && likelihood.method == Method::GaussHermite { 0.02 * tolerance } else { tolerance };
-    let mut aim = first_aim;
+    let (mut aim, mut height) = (first_aim, f64::NEG_INFINITY);
     if !is_exact {
         likelihood.refine(&coordinates, aim);
     }
@@ -175,7 +177,14 @@ pub fn maximize(model: Model<'_>, start: &Point, options: &Optimizer, engine: En
                 }
             }
             Stop::OutOfIterations if can_go_on => {
-                likelihood.refine(&coordinates, aim);
+                // Differences make each step dear, so a plateau is not walked to the last iteration.
+                let Expansion { value, information, .. } = &summit.top.expansion;
+                let gain = value - std::mem::replace(&mut height, *value);
+                let is_plateau =
+                    !likelihood.has_hessian() && gain < fine.noise && determined_inverse(information).is_none();
+                if !likelihood.refine(&coordinates, aim) && is_plateau {
+                    return Err(Failure::NoPeak(weakest(&model, information)));
+                }
             }
             Stop::Stalled | Stop::Flat
                 if can_go_on && !is_exact && aim > 0.1 * first_aim && likelihood.refine(&coordinates, 0.25 * aim) =>

@@ -4,7 +4,7 @@
 //! expected events, less what the random effects leave uncertain. Conjugate gradients solve with it
 //! in a few passes over the subjects and the jumps, and never form it.
 
-use crate::hazard::{Hazard, JumpRule, Jumps};
+use crate::hazard::{Drift, Hazard, JumpRule, Jumps};
 use crate::integrate::Integral;
 use crate::math::{LANES, Lanes, Matrix, Workspace};
 use nalgebra::{DMatrix, DVector};
@@ -123,12 +123,17 @@ impl Profile {
     }
 
     pub fn weights<'a>(&self, rule: &'a JumpRule, log_jumps: &DVector<f64>) -> Weights<'a> {
-        let mut values = rule.gather(&self.jumps, &DMatrix::from_fn(1, log_jumps.len(), |_, k| log_jumps[k].exp()));
+        let drift = Drift::new(&self.jumps, log_jumps);
+        let mut values =
+            rule.gather(&self.jumps, &drift, &DMatrix::from_fn(1, log_jumps.len(), |_, k| log_jumps[k].exp()));
         // A derivative in a weight's log is divided by it later, so none may vanish by chance.
+        let scales = Vec::from_iter(rule.times.iter().map(|&time| drift.factor(time)));
         for ends in rule.starts.windows(2) {
-            let own = &mut values.as_mut_slice()[ends[0]..ends[1]];
-            let least = 1e-10 * own.iter().map(|weight| weight.abs()).sum::<f64>() + 1e-140;
-            own.iter_mut().filter(|weight| weight.abs() < least).for_each(|weight| *weight = least);
+            let (own, scales) = (&mut values.as_mut_slice()[ends[0]..ends[1]], &scales[ends[0]..ends[1]]);
+            let share = 1e-10 * own.iter().zip(scales).map(|(weight, scale)| weight.abs() / scale).sum::<f64>();
+            for (weight, least) in own.iter_mut().zip(scales.iter().map(|scale| share * scale + 1e-140)) {
+                *weight = if weight.abs() < least { least } else { *weight };
+            }
         }
         Weights { rule, values }
     }
@@ -145,8 +150,9 @@ impl Profile {
             matrix.column_iter_mut().zip(factors).for_each(|(mut column, &factor)| column *= factor);
             matrix
         };
-        let first = DMatrix::from_vec(parameters + 1, self.rule.nodes(), terms.first);
-        let mut targets = by_jump(self.rule.scatter(&self.jumps, &first), &sizes);
+        let (first, drift) =
+            (DMatrix::from_vec(parameters + 1, self.rule.nodes(), terms.first), Drift::new(&self.jumps, log_jumps));
+        let mut targets = by_jump(self.rule.scatter(&self.jumps, &drift, &first), &sizes);
         let expected = -targets.row(parameters).transpose();
         let breslow = events.zip_map(&expected, |events, expected| (events / expected.max(1e-9 * events)).ln());
         if breslow.amax() > 0.7 {
@@ -154,8 +160,8 @@ impl Profile {
         }
         targets.set_row(parameters, &(events - &expected).transpose());
         let information = |direction: &DMatrix<f64>| {
-            let at_nodes = self.rule.gather(&self.jumps, &by_jump(direction.clone(), &sizes));
-            let uncertain = self.rule.scatter(&self.jumps, &self.each_subject(&terms.second, &at_nodes));
+            let at_nodes = self.rule.gather(&self.jumps, &drift, &by_jump(direction.clone(), &sizes));
+            let uncertain = self.rule.scatter(&self.jumps, &drift, &self.each_subject(&terms.second, &at_nodes));
             by_jump(direction.clone(), &expected) - by_jump(uncertain, &sizes)
         };
         let inverse = expected.map(f64::recip);

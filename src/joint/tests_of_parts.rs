@@ -98,10 +98,8 @@ fn sobol_points_agree_with_the_tensor_rule_even_where_a_link_is_zero() {
                 assert!((got.value - want.value).abs() < 1e-3, "{survival}: {} and {}", got.value, want.value);
                 let scale = want.information.diagonal().map(|curvature| curvature.abs().sqrt().max(1.0));
                 assert!((got.gradient - want.gradient).component_div(&scale).amax() < 2e-3, "{survival}");
-                assert!(
-                    (got.information - want.information).component_div(&(&scale * scale.transpose())).amax() < 2e-2,
-                    "{survival}"
-                );
+                let gap = (got.information - want.information).component_div(&(&scale * scale.transpose())).amax();
+                assert!(gap < 2e-2, "{survival}: {gap}");
             }
         });
     }
@@ -139,12 +137,18 @@ fn a_cox_fit_by_hand() {
     let outcomes = crate::hazard::Outcomes::new(&[1.0, 2.0, 3.0], &[true; 3], &design);
     let baseline = crate::hazard::Baseline { law: crate::job::Law::Cox, horizon: 3.0, ..Default::default() };
     let hazard = Hazard { outcomes: &outcomes, baseline: &baseline, links: &crate::hazard::Links::none() };
-    let top = crate::grid::survival_alone(hazard, Engine::for_tasks(1)).unwrap();
+    let near = crate::grid::survival_alone(hazard, Engine::for_tasks(1)).unwrap();
+    let (model, strict) =
+        (Model { mixed: None, hazard: Some(hazard) }, Optimizer { decrement: 1e-16, ..Default::default() });
+    let top = super::maximize(model, &near.point, &strict, Engine::for_tasks(1)).unwrap();
     let r = 0.5_f64.sqrt();
     let information = 2.0 * r / (2.0 * r + 1.0).powi(2) + r / (r + 1.0).powi(2);
     assert!(
-        (top.estimates.values[0] - r.ln()).abs() < 1e-4
-            && (top.estimates.covariance[(0, 0)] * information - 1.0).abs() < 1e-4
+        (top.estimates.values[0] - r.ln()).abs() < 1e-6
+            && (top.estimates.covariance[(0, 0)] * information - 1.0).abs() < 1e-6,
+        "{} and {}",
+        top.estimates.values[0],
+        top.estimates.covariance[(0, 0)]
     );
     assert!((top.log_likelihood - ((r / (2.0 * r + 1.0) / (r + 1.0)).ln() - 3.0)).abs() < 1e-7);
     assert!((top.estimates.jumps.unwrap().logs[1] + (r + 1.0).ln()).abs() < 1e-4);

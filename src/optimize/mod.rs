@@ -57,7 +57,8 @@ mod tests {
         }
     }
 
-    const LIMITS: Limits = Limits { iterations: 200, decrement: 1e-12, step: 1e-4, noise: 0.0, radius: 1.0 };
+    const LIMITS: Limits =
+        Limits { iterations: 200, decrement: 1e-12, step: 1e-4, noise: 0.0, radius: 1.0, is_approximate: false };
 
     #[test]
     fn every_method_climbs_rosenbrocks_valley() {
@@ -67,6 +68,19 @@ mod tests {
         for point in [summit.point, quasi_newton(&banana, &start, 200).0, conjugate_gradient(&banana, &start, 2000).0] {
             assert!((point[0] - 1.0).abs() < 1e-2 && (point[1] - 1.0).abs() < 1e-2, "{point:?}");
         }
+    }
+
+    #[test]
+    fn newton_corrects_an_information_that_is_too_small() {
+        let bowl = |p: &[f64]| Expansion {
+            value: -2.5 * p[0] * p[0] - 0.5 * p[1] * p[1],
+            gradient: dvector![-5.0 * p[0], -p[1]],
+            information: dmatrix![1.0, 0.0; 0.0, 1.0],
+        };
+        let stop = |is_approximate| {
+            newton(&bowl, &[0.1, 0.3], Limits { iterations: 15, noise: 1e-3, is_approximate, ..LIMITS }).stop
+        };
+        assert_eq!([stop(false), stop(true)], [Stop::OutOfIterations, Stop::Converged]);
     }
 
     #[test]

@@ -8,6 +8,9 @@ use super::{Expansion, Objective};
 use argmin::core::{Error, Executor, IterState, KV, Problem, Solver, State, TerminationReason, TerminationStatus};
 use nalgebra::{DMatrix, DVector};
 
+/// A step that changes the value by less than this is short enough to measure a curvature.
+const NEAR: f64 = 0.5;
+
 #[derive(Clone, Copy, Debug)]
 pub struct Limits {
     pub iterations: u64,
@@ -19,6 +22,8 @@ pub struct Limits {
     pub noise: f64,
     /// The first radius, in standard errors.
     pub radius: f64,
+    /// Whether the information only approximates the gradient's slope, so that steps should correct it.
+    pub is_approximate: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -47,7 +52,8 @@ pub fn newton<O: Objective>(objective: &O, start: &[f64], limits: Limits) -> Sum
     if summit.top.as_ref().is_finite() {
         summit.stop = Stop::OutOfIterations;
         let scale = DVector::from_element(start.len(), 1e-3);
-        let solver = TrustRegion { summit: &mut summit, limits, radius: limits.radius, scale, idle: 0 };
+        let correction = limits.is_approximate.then(|| DMatrix::zeros(start.len(), start.len()));
+        let solver = TrustRegion { summit: &mut summit, limits, radius: limits.radius, scale, idle: 0, correction };
         let run =
             Executor::new(objective, solver).configure(|state| state.max_iters(limits.iterations)).ctrlc(false).run();
         if run.is_err() {
@@ -65,6 +71,8 @@ struct TrustRegion<'a, T> {
     scale: DVector<f64>,
     /// Successive steps that promised next to nothing.
     idle: u32,
+    /// What the steps so far say that an approximate information lacks.
+    correction: Option<DMatrix<f64>>,
 }
 
 type Progress = IterState<Vec<f64>, (), (), (), (), f64>;
@@ -75,7 +83,12 @@ impl<O: Objective> Solver<&O, Progress> for TrustRegion<'_, O::Output> {
     }
 
     fn next_iter(&mut self, problem: &mut Problem<&O>, state: Progress) -> Result<(Progress, Option<KV>), Error> {
-        let here = self.summit.top.as_ref();
+        let stated = self.summit.top.as_ref();
+        let corrected = self
+            .correction
+            .as_ref()
+            .map(|correction| Expansion { information: &stated.information + correction, ..stated.clone() });
+        let here = corrected.as_ref().unwrap_or(stated);
         self.scale
             .zip_apply(&here.information.diagonal(), |scale, curvature| *scale = scale.max(curvature.abs().sqrt()));
         let step = bounded_step(here, &self.scale, self.radius).ok_or_else(|| Error::msg("no eigenvalues"))?;
@@ -87,6 +100,9 @@ impl<O: Objective> Solver<&O, Progress> for TrustRegion<'_, O::Output> {
         let gained = if trial.as_ref().is_finite() { trial.as_ref().value - here.value } else { f64::NEG_INFINITY };
         let agreement = (gained + noise) / (promised + noise);
         let length = step.component_mul(&self.scale).norm();
+        if let Some(correction) = self.correction.as_mut().filter(|_| gained.abs() < NEAR) {
+            correct(correction, [stated, trial.as_ref()], &step, &self.scale);
+        }
         if agreement > 0.75 {
             self.radius = self.radius.max(2.0 * length);
         } else if agreement < 0.25 || agreement.is_nan() {
@@ -121,6 +137,16 @@ impl<T: AsRef<Expansion>> TrustRegion<'_, T> {
             step.dot(&here.gradient) <= self.limits.decrement
                 && step.iter().zip(&self.summit.point).all(|(dx, x)| dx.abs() <= self.limits.step * (1.0 + x.abs()))
         })
+    }
+}
+
+/// The symmetric rank-one update, which makes the information explain how the gradient changed over a step.
+/// Source: Nocedal and Wright, section 6.2.
+fn correct(correction: &mut DMatrix<f64>, [from, to]: [&Expansion; 2], step: &DVector<f64>, scale: &DVector<f64>) {
+    let missed = &from.gradient - &to.gradient - ((&from.information + &to.information) * 0.5 + &*correction) * step;
+    let along = missed.dot(step);
+    if along.abs() > 0.02 * missed.component_div(scale).norm() * step.component_mul(scale).norm() {
+        correction.ger(along.recip(), &missed, &missed, 1.0);
     }
 }
 

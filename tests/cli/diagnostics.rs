@@ -80,9 +80,7 @@ fn the_frailty_model_recovers_its_parameters() {
     scratch.write("surv.csv", surv);
     fit(&scratch, "imputations = 2\nvisits = 'random'\nvisit_covariates = 'x + previous'");
     let estimates = table(&scratch, "visit_model");
-    for (term, truth) in
-        [("log_scale", 0.3), ("x", 0.5), ("previous", -0.25), ("shape", 1.8), ("frailty_variance", 0.4)]
-    {
+    for (term, truth) in [("log_scale", 0.3), ("x", 0.5), ("y", -0.25), ("shape", 1.8), ("frailty_variance", 0.4)] {
         let row = estimates.iter().find(|row| row["term"] == term).unwrap();
         assert!(cell(row, "se") < 0.07, "{row:?}");
         assert_near(cell(row, "estimate"), truth, 3.0 * cell(row, "se"));
@@ -97,10 +95,10 @@ fn what_does_not_apply_says_why() {
         model("cox", "baseline = 'cox'", &["", ""]) + &model("seen", "baseline = 'cox'", &["link = 'observed'"]);
     let keys = "[diagnostics]\nvisits = [0, 5]\naccuracy = [{ landmark = 2, horizon = 5 }]\n";
     let reasons = [
-        "Fit cox: There are no imputed residuals",
+        "(cox and seen): There are no imputed residuals",
         "Cox",
         "with TMAXI the hazard needs",
-        "Fit seen: There are no diagnostics",
+        "Fit seen: There is no AUC",
     ];
     scratch.report(&[DATA, BILIRUBIN, ALBUMIN, ONE_FIT, "tmaxi = 1\n", &models, keys].concat()).says(0, &reasons);
     assert_eq!(rows(&scratch.read("out/diagnostics/cox/effects.csv")).len(), 4 * 312);

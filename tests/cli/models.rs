@@ -228,3 +228,33 @@ fn both_reports_show_the_example_and_can_be_rendered_again() {
     scratch.call(&["report", "out"]).ok();
     assert!(scratch.read("out/report.html") == html);
 }
+
+#[test]
+fn a_cox_model_needs_no_covariates() {
+    let scratch = Scratch::pbc();
+    let models = ["value", "none", "observed"]
+        .map(|link| model(link, "baseline = 'cox'\ncovariates = '1'", &[&format!("link = '{link}'")]));
+    scratch.report(&(job(&models) + "[diagnostics]\naccuracy = [{ landmark = 2, horizon = 5 }]")).ok();
+    let subjects = rows(&scratch.read("surv.csv"));
+    let deaths = || subjects.iter().filter(|row| cell(row, "status") == 2.0).map(|row| cell(row, "futime"));
+    let jump = |time: f64| {
+        deaths().filter(|&other| other == time).count() as f64
+            / subjects.iter().filter(|row| cell(row, "futime") >= time).count() as f64
+    };
+    let nelson_aalen: f64 = deaths().map(|time| jump(time).ln() - 1.0).sum();
+    fits(&scratch.json("out/results.json"))
+        .iter()
+        .for_each(|fit| assert_near(statistic(fit, "aic_surv0"), -2.0 * nelson_aalen, 1e-6));
+}
+
+#[test]
+fn a_cox_baseline_absorbs_a_drift_that_all_subjects_share() {
+    let scratch = Scratch::pbc();
+    let job = |response: &str| {
+        [DATA, &BILIRUBIN.replace("log(bili)", response), &model("m", "baseline = 'cox'", &["link = 'area'"])].concat()
+    };
+    let [centred, shifted] =
+        ["albumin - 3.5", "albumin + 5"].map(|response| scratch.results(&job(response))["fits"][0].take());
+    assert_near(statistic(&centred, "loglik"), statistic(&shifted, "loglik"), 0.005);
+    assert_same_estimate(parameter(&centred, "association", "area"), parameter(&shifted, "association", "area"), 1.0);
+}

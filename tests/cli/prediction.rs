@@ -83,7 +83,7 @@ fn bad_new_subjects_are_named() {
     predict(&scratch, "bilirubin-SPM1L-T1-W0-LBSQP-3", &["--times", "5"]).says(2, &["TMAXI"]);
     predict(&scratch, "bilirubin-SPM1L-TS-LBSQP-3", &["--times", "5"]).says(2, &["two-stage"]);
     predict(&scratch, "bilirubin-SPM1L-LBSQP-4", &["--times", "5"]).says(2, &["bilirubin-SPM1L-LBSQP-3"]);
-    for (from, to, parts) in [("60,m", "60,x", ["\"B\"", "\"x\""]), ("1,50", "1,", ["\"A\"", "age"])] {
+    for (from, to, parts) in [("60,m", "60,x", ["subject B", "\"x\""]), ("1,50", "1,", ["subject A", "age"])] {
         scratch.write("subjects.csv", SURV.replace(from, to));
         call("5").says(2, &parts);
     }

@@ -162,7 +162,7 @@ fn users_text_stays_text() {
             .map(|entry| entry.unwrap().file_name().into_string().unwrap())
             .collect::<Vec<_>>()
     };
-    assert_eq!(names("out").len(), 9, "{:?}", names("out"));
+    assert_eq!(names("out").len(), 11, "{:?}", names("out"));
     assert_eq!(names("out/split").len(), html.matches("<figure").count());
     assert!(
         names("out/figures").iter().all(|name| name.chars().all(|c| c.is_ascii_alphanumeric() || "-.".contains(c)))

@@ -12,7 +12,8 @@ use nalgebra::{DMatrix, DVector};
 use rand::{Rng, RngExt};
 use rand_distr::{Exp1, Gamma, StandardNormal};
 
-const LIMITS: Limits = Limits { iterations: 200, decrement: 1e-12, step: 1e-4, noise: 0.0, radius: 10.0 };
+const LIMITS: Limits =
+    Limits { iterations: 200, decrement: 1e-12, step: 1e-4, noise: 0.0, radius: 10.0, is_approximate: false };
 
 struct Gap {
     /// 1 and the covariates.

@@ -144,7 +144,8 @@ pub fn answer(view: &View<'_>) -> (String, Option<String>) {
     // A model that describes its markers badly can still do well on the survival part alone.
     let aic = |fit: &ModelFit| fit.statistics.map_or(f64::INFINITY, |statistics| statistics.aic);
     let alike = set.iter().map(|(fit, _)| *fit).filter(|fit| fit.data_sha256 == best.data_sha256);
-    let whole = alike.min_by(|a, b| aic(a).total_cmp(&aic(b))).filter(|fit| aic(best) - aic(fit) >= super::answer::NEGLIGIBLE);
+    let whole =
+        alike.min_by(|a, b| aic(a).total_cmp(&aic(b))).filter(|fit| aic(best) - aic(fit) >= super::answer::NEGLIGIBLE);
     let among = if set.len() < view.results.fits.models.len() {
         format!(", of the {} that can be compared with it", set.len())
     } else {
@@ -158,7 +159,11 @@ pub fn answer(view: &View<'_>) -> (String, Option<String>) {
         Some(_) => format!("Model {name} fits survival best{among}."),
     };
     let headline = match whole {
-        Some(fit) => format!("{headline} Markers and survival together are fitted better by “{}”, whose AIC is {} lower.", fit.id, fixed(aic(best) - aic(fit), 2)),
+        Some(fit) => format!(
+            "{headline} Markers and survival together are fitted better by “{}”, whose AIC is {} lower.",
+            fit.id,
+            fixed(aic(best) - aic(fit), 2)
+        ),
         None => headline,
     };
     let (links, level) = (best.definition.associations(), level(view.results.alpha));
