@@ -90,11 +90,12 @@ pub struct Outcome {
 }
 
 /// Does what `jointfit run JOB --out OUT` does, on rayon's current thread pool, and prints nothing.
+/// It goes on from any finished work in `out`, and replaces the files there all at once.
 ///
 /// # Errors
 ///
 /// [`Error::Input`] if the job or its data is wrong, and [`Error::Runtime`] if the output cannot be
-/// written. A fit that fails is not an error.
+/// written or another run is using the folder. A fit that fails is not an error.
 pub fn run(job: impl AsRef<Path>, out: impl AsRef<Path>) -> Result<Outcome, Error> {
     let (file, out) = (job.as_ref(), out.as_ref());
     let order = run::Order { job: &job::Job::read(file)?, file, out, observer: &() };

@@ -49,25 +49,26 @@ fn text(path: &Path) -> Result<&str> {
 impl Submission<'_> {
     /// Each follows the one before.
     pub fn steps(&self) -> Result<Vec<Step>> {
-        const OWN: [&str; 6] = ["--array", "--wrap", "--chdir", "--wait", "-W", "--test-only"];
-        let is_own = |word: &&String| {
-            OWN.contains(&word.split('=').next().unwrap_or_default())
-                || word.starts_with("-a")
-                || word.starts_with("-D")
-        };
+        const OWN: [&str; 5] = ["--array", "--wrap", "--wait", "-W", "--test-only"];
+        let is_own =
+            |word: &&String| OWN.contains(&word.split('=').next().unwrap_or_default()) || word.starts_with("-a");
         if let Some(word) = self.extra.iter().find(is_own) {
             return Err(input!("{word} cannot be passed to sbatch, because submit decides that itself. Remove it."));
         }
         let [program, job, out, logs] = [self.program, self.job, self.out, self.logs].map(text);
         let (run, logs) = (format!("exec {} run {} --out {}", quote(program?), quote(job?), quote(out?)), logs?);
+        if logs.contains('\\') {
+            return Err(input!("Slurm cannot name its logs in {logs}, because of the backslash. Give another --out."));
+        }
+        let logs = logs.replace('%', "%%");
         let step = |title: &'static str, is_array: bool, flags: &str| {
             let log = if is_array { "%A_%a" } else { "%j" };
             let mut arguments = vec![
                 "--parsable".into(),
                 format!("--job-name={}-{title}", self.name),
-                format!("--output={title}-{log}.log"),
+                format!("--output={logs}/{title}-{log}.log"),
             ];
-            arguments.extend(self.extra.iter().cloned().chain([format!("--chdir={logs}")]));
+            arguments.extend_from_slice(self.extra);
             arguments.extend(is_array.then(|| format!("--array={}", ranges(self.shards.0))));
             let threads = r#"--threads "${SLURM_CPUS_PER_TASK:-${SLURM_CPUS_ON_NODE:-1}}""#;
             Step { title, arguments, script: format!("#!/bin/sh\n{run} {threads} {flags}\n") }

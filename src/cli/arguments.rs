@@ -77,7 +77,7 @@ pub enum Command {
         old: PathBuf,
         /// The later run's folder
         new: PathBuf,
-        /// The largest difference between two numbers that counts as none
+        /// The largest difference that counts as none; it is relative for numbers above 1
         #[arg(long, default_value_t = 0.0, value_parser = not_negative, allow_negative_numbers = true)]
         tolerance: f64,
         #[command(flatten)]

@@ -120,7 +120,9 @@ impl Climber<'_> {
         let starts = [(0.02, two_stage.clone()), (0.3, unlinked)]
             .into_iter()
             .map(|(floor, hazard)| Point { mixed: Some(off_the_boundary(&stage.parameters, floor)), hazard });
-        let model = Model { mixed: Some(&stage.mixed), hazard: Some(hazard) };
+        let apart = hazard.links.with_large_means_apart(&stage.parameters, hazard.outcomes.subjects());
+        let links = apart.as_ref().unwrap_or(hazard.links);
+        let model = Model { mixed: Some(&stage.mixed), hazard: Some(Hazard { links, ..hazard }) };
         let first = climb(model, starts, self.fitting, self.engine);
         self.against_rivals(first, model, rival_starts(stage, hazard.links, two_stage))
     }

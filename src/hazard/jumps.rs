@@ -80,6 +80,12 @@ impl Drift {
         Vector3::new(1.0, share, share * share)
     }
 
+    /// How far c moves over the event times.
+    pub fn range(&self) -> f64 {
+        let [least, most] = [f64::min, f64::max].map(|pick| self.undone.iter().copied().reduce(pick).unwrap_or(1.0));
+        (most / least).ln()
+    }
+
     /// exp(c).
     pub fn factor(&self, time: f64) -> f64 {
         self.coefficients.dot(&self.powers(time)).exp()

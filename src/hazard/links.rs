@@ -1,12 +1,16 @@
 //! How markers enter the hazard. Every link is linear in β and b, so it is plain data.
 
 use super::Outcomes;
-use super::paths::{Adjustment, Combined, Constant, LastValue, Path, Polynomial};
+use super::paths::{Adjustment, Combined, Constant, LastValue, Path, Polynomial, Repeated};
+use crate::collections::place_in;
 use crate::math::Lanes;
 use crate::math::summary::Scale;
-use crate::mixed::{Affine, Mixed};
+use crate::mixed::{Affine, Mixed, Parameters};
 use crate::parameter::{Name, Part};
 use crate::study::Series;
+
+/// A link's mean counts as large past this many standard deviations between subjects.
+const LARGE: f64 = 2.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Source {
@@ -142,6 +146,46 @@ impl Links<'_> {
     pub fn weight(&self, load: &Load, batch: usize) -> Lanes {
         load.factor
             .map_or(Lanes::splat(load.weight), |factor| Lanes::gather(&self.factors[factor], batch) * load.weight)
+    }
+
+    /// The same links with each large mean moved to a known copy of its element, if there is one.
+    ///
+    /// Such a mean makes α nearly collinear with the baseline or a covariate. Their derivatives then
+    /// have to agree far more closely than those in u and those in known elements do, or the standard
+    /// errors come out too small.
+    pub fn with_large_means_apart(&self, at: &Parameters, subjects: usize) -> Option<Links<'_>> {
+        let is_large = |link: &Link, element: usize| {
+            let loads = || link.loads.iter().filter(move |load| load.element == element);
+            let (mut mean_square, mut variance) = (0.0, 0.0);
+            for subject in 0..if loads().any(|load| load.factor.is_some()) { subjects } else { 1 } {
+                let (mut mean, mut spread) = (0.0, nalgebra::RowDVector::zeros(at.factor.ncols()));
+                for load in loads() {
+                    let weight = load.weight * load.factor.map_or(1.0, |factor| self.factors[factor][subject]);
+                    match load.source {
+                        Source::One => mean += weight,
+                        Source::Fixed(j) => mean += weight * at.beta[j],
+                        Source::Random(j) => spread += at.factor.row(j) * weight,
+                    }
+                }
+                mean_square += mean * mean;
+                variance += spread.norm_squared();
+            }
+            mean_square > LARGE * LARGE * variance
+        };
+        let (mut terms, mut copies) = (self.terms.clone(), Vec::new());
+        for (link, element) in (0..terms.len()).flat_map(|link| (0..self.latent).map(move |element| (link, element))) {
+            if is_large(&self.terms[link], element) {
+                let copy = self.path.width() + place_in(&mut copies, element);
+                let is_mean = |load: &&mut Load| load.element == element && !matches!(load.source, Source::Random(_));
+                terms[link].loads.iter_mut().filter(is_mean).for_each(|load| load.element = copy);
+            }
+        }
+        (!copies.is_empty()).then(|| Links {
+            path: Box::new(Repeated { source: self.path.as_ref(), copies }),
+            terms,
+            factors: self.factors.clone(),
+            ..*self
+        })
     }
 
     /// The same links with β and each subject's b taken as known: stage II of a two-stage fit.

@@ -151,6 +151,32 @@ pub struct Combined<'a> {
     pub weights: Vec<f64>,
 }
 
+/// A path followed by copies of some of its elements.
+pub struct Repeated<'a> {
+    pub source: &'a dyn Path,
+    pub copies: Vec<usize>,
+}
+
+impl Path for Repeated<'_> {
+    fn width(&self) -> usize {
+        self.source.width() + self.copies.len()
+    }
+
+    fn fill(&self, subject: usize, time: f64, values: &mut [f64]) {
+        let (own, copies) = values.split_at_mut(self.source.width());
+        self.source.fill(subject, time, own);
+        copies.iter_mut().zip(&self.copies).for_each(|(copy, &element)| *copy = own[element]);
+    }
+
+    fn breaks(&self, subject: usize) -> &[f64] {
+        self.source.breaks(subject)
+    }
+
+    fn is_flat(&self, subject: usize, time: f64) -> bool {
+        self.source.is_flat(subject, time)
+    }
+}
+
 impl Path for Combined<'_> {
     fn width(&self) -> usize {
         self.width

@@ -4,7 +4,7 @@ use super::coupling::Coupling;
 use super::likelihood::Likelihood;
 use super::profile::Weights;
 use super::rule::Resolution;
-use crate::hazard::{Hazard, JumpRule, MAX_TIME_LEVEL, TimeGrid};
+use crate::hazard::{Drift, Hazard, JumpRule, MAX_TIME_LEVEL, TimeGrid};
 use crate::math::{LANES, Lanes, Workspace};
 
 pub struct Quadrature {
@@ -100,6 +100,9 @@ impl Likelihood<'_> {
         else {
             return false;
         };
+        // A link and the jumps share out a steep drift between them, which multiplies the error in its score.
+        let drift = self.profile.as_ref().map(|profile| Drift::new(&profile.jumps, &profile.predict(coordinates)));
+        let tolerance = tolerance / drift.map_or(1.0, |drift| drift.range().max(1.0));
         let mut values = self.each_batch(coordinates, None, |_, coupling, batch, w| {
             coupling.prepare(&self.quadrature[batch].grid, w).value(&self.quadrature[batch].resolution)
         });

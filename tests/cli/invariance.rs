@@ -120,3 +120,11 @@ fn a_fit_does_not_depend_on_the_rest_of_the_grid() {
     let same = fits(&among).iter().find(|fit| fit["id"] == fits(&alone)[0]["id"]).unwrap();
     assert_eq!(same["parameters"], fits(&alone)[0]["parameters"]);
 }
+
+#[test]
+fn a_weight_of_1_repeats_the_unadjusted_errors_of_a_marker_far_from_0() {
+    let grid = "[grid]\nmodel = 'SPM1L'\npartition = 1\nnpieces = 10\ntmaxi = [0, 2]\nweight = 1\n";
+    let results = Scratch::pbc().results(&[DATA, ALBUMIN, grid].concat());
+    let [plain, adjusted] = [0, 1].map(|fit| number(&parameter(&fits(&results)[fit], "association", "beta")["se"]));
+    assert_near(adjusted / plain, 1.0, 0.005);
+}

@@ -112,12 +112,25 @@ fn above_four_dimensions_laplace_reports_its_gap_to_quasi_monte_carlo() {
     let [points, laplace] = fits(&results) else { panic!() };
     assert!(
         points["integration"] == "quasi-monte-carlo"
-            && points["dimensions"] == 6
+            && points["dimensions"] == 5
             && number(&points["integration_error"]) < 0.005
     );
     let gap = (statistic(points, "loglik") - statistic(laplace, "loglik")).abs();
     assert!(gap > 0.005 && laplace["warnings"][0].as_str().unwrap().contains("Laplace"));
-    assert_near(number(&laplace["integration_error"]), gap, 0.01);
+    // The error is measured at Laplace's estimates, where the exact log-likelihood is below its maximum.
+    let estimates = |fit: &Value| {
+        nalgebra::DVector::from_vec(
+            fit["parameters"].as_array().unwrap().iter().map(|p| number(&p["estimate"])).collect(),
+        )
+    };
+    let step = estimates(laplace) - estimates(points);
+    let covariance = nalgebra::DMatrix::from_fn(step.len(), step.len(), |i, j| number(&points["covariance"][i][j]));
+    let shortfall = 0.5 * step.dot(&covariance.cholesky().unwrap().solve(&step));
+    assert_near(
+        number(&laplace["integration_error"]),
+        (statistic(laplace, "loglik") - statistic(points, "loglik") + shortfall).abs(),
+        0.01,
+    );
 }
 
 #[test]
@@ -248,13 +261,23 @@ fn a_cox_model_needs_no_covariates() {
 }
 
 #[test]
-fn a_cox_baseline_absorbs_a_drift_that_all_subjects_share() {
+fn a_mean_that_other_terms_absorb_changes_no_estimate_and_no_error() {
     let scratch = Scratch::pbc();
-    let job = |response: &str| {
-        [DATA, &BILIRUBIN.replace("log(bili)", response), &model("m", "baseline = 'cox'", &["link = 'area'"])].concat()
-    };
-    let [centred, shifted] =
-        ["albumin - 3.5", "albumin + 5"].map(|response| scratch.results(&job(response))["fits"][0].take());
-    assert_near(statistic(&centred, "loglik"), statistic(&shifted, "loglik"), 0.005);
-    assert_same_estimate(parameter(&centred, "association", "area"), parameter(&shifted, "association", "area"), 1.0);
+    for (baseline, keys, term, shift) in [
+        ("'cox'", "link = 'area'", "area", "20"),
+        ("'cox'", "link = 'value'", "value", "2 * day / 365.25"),
+        ("'spline'\nknots = [5]", "link = 'area'", "area", "20"),
+        ("'weibull'", "link = 'value + value:trt'", "value:trt", "20"),
+        ("'weibull'", "fixed = 'time + age'", "value", "age"),
+        ("'weibull-aft'", "link = 'value + value:trt'", "value:trt", "20"),
+        ("'probit'\nknots = [2, 5, 9, 15]", "link = 'value + value:trt'", "value:trt", "20"),
+    ] {
+        let model = model("m", &format!("baseline = {baseline}"), &[keys]);
+        let fit = |shift: &str| {
+            scratch.results(&[DATA, &BILIRUBIN.replace("log(bili)", &format!("albumin + {shift}")), &model].concat())["fits"][0].take()
+        };
+        let (centred, shifted) = (fit("-3.5"), fit(shift));
+        assert_near(statistic(&centred, "loglik"), statistic(&shifted, "loglik"), 0.005);
+        assert_same_estimate(parameter(&centred, "association", term), parameter(&shifted, "association", term), 1.0);
+    }
 }

@@ -11,8 +11,9 @@ fn awkward(job: &str) -> (Scratch, String, String) {
     ["job.toml", "long.csv", "surv.csv"]
         .iter()
         .for_each(|name| scratch.write(&format!("{FOLDER}/{name}"), scratch.read(name)));
-    scratch.run_into("whole", &[]).ok();
-    (scratch, format!("{FOLDER}/job.toml"), format!("{FOLDER}/the 'out'"))
+    let job = format!("{FOLDER}/job.toml");
+    scratch.call(&["run", &job, "--out", "whole", "--formats", "none"]).ok();
+    (scratch, job, format!("{FOLDER}/the 'out'"))
 }
 
 #[test]
