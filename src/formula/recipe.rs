@@ -59,6 +59,11 @@ pub struct Inputs {
 }
 
 impl Inputs {
+    /// Row by row.
+    pub fn values(&self) -> &[f64] {
+        &self.values
+    }
+
     pub fn row(&self, row: usize) -> &[f64] {
         &self.values[row * self.width..][..self.width]
     }

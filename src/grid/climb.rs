@@ -3,7 +3,7 @@
 use super::stages::StageOne;
 use crate::hazard::{Hazard, Links};
 use crate::job::{Fitting, Optimizer, Technique};
-use crate::joint::{Engine, Failure, Maximum, Model, Point, maximize};
+use crate::joint::{Engine, Failure, Maximum, Model, Point, leads_to, maximize};
 use crate::mixed::Parameters;
 use crate::parameter::Name;
 use nalgebra::DVector;
@@ -143,9 +143,14 @@ impl Climber<'_> {
         }
         let optimizer =
             Optimizer { iterations: self.fitting.optimizer.iterations.min(RIVAL_ITERATIONS), ..self.fitting.optimizer };
-        for rival in
-            starts.iter().filter_map(|start| climb_from(model, start, self.fitting, optimizer, self.engine).ok())
-        {
+        // Most starts lead back. With one or two random effects a coarse rule can tell; with more it misses rivals.
+        let can_scout = stands && model.mixed.is_some_and(|mixed| mixed.random <= 2);
+        let search = |start: &Point| {
+            let leads_back = |held: &Climb| can_scout && leads_to(model, start, &held.maximum, &optimizer, self.engine);
+            (!best.as_ref().is_ok_and(leads_back))
+                .then(|| climb_from(model, start, self.fitting, optimizer, self.engine).ok())?
+        };
+        for rival in Vec::from_iter(starts.iter().filter_map(search)) {
             let Ok(held) = &mut best else {
                 best = Ok(rival);
                 continue;

@@ -65,6 +65,24 @@ pub fn approach(model: Model<'_>, start: &[f64], engine: Engine) -> Vec<f64> {
     optimize::newton(&Likelihood::new(model, engine, &Optimizer::default()), start, limits).point
 }
 
+/// Whether a cheap climb from `start` comes to within a standard error of a known maximum.
+pub fn leads_to(model: Model<'_>, start: &Point, known: &Maximum, options: &Optimizer, engine: Engine) -> bool {
+    let options = Optimizer { least_points: 10, ..*options };
+    let (likelihood, start) = (Likelihood::new(model, engine, &options), model.coordinates(start));
+    let (subjects, target) = (model.subjects() as f64, DVector::from_vec(model.coordinates(&known.point)));
+    let limits = Limits {
+        iterations: options.iterations,
+        decrement: 0.3,
+        step: f64::INFINITY,
+        noise: 4.0 * INTEGRATION_TOLERANCE * (subjects / 1000.0).max(1.0),
+        radius: subjects.sqrt(),
+        is_approximate: false,
+    };
+    let Summit { point, top, stop, .. } = optimize::newton(&likelihood, &start, limits);
+    let gap = DVector::from_vec(point) - target;
+    stop == Stop::Converged && gap.dot(&(&top.expansion.information * &gap)) < 1.0
+}
+
 /// Standard errors from the spread of the subjects' scores, as in joineRML, if there are enough
 /// subjects for that. Source: Hickey et al. (2018), equation (9).
 pub fn empirical_errors(

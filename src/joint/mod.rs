@@ -20,7 +20,7 @@ mod tests_of_parts;
 pub use chart::Point;
 pub use estimates::{Estimates, FittedJumps};
 pub use likelihood::Engine;
-pub use maximize::{Failure, Maximum, approach, empirical_errors, maximize};
+pub use maximize::{Failure, Maximum, approach, empirical_errors, leads_to, maximize};
 pub use rule::Method;
 
 #[cfg(feature = "internals")]

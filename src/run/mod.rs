@@ -2,6 +2,7 @@
 
 mod analysis;
 mod calls;
+mod keys;
 mod output;
 mod reports;
 mod review;

@@ -1,5 +1,6 @@
 //! The kinds of work in a run, each cut into pieces, with what each piece's key is made from.
 
+use super::keys::{with_cohort, with_marker, with_sample};
 use super::work::{Piece, Stage};
 use crate::analysis::calibration::{Nulls, Settings};
 use crate::analysis::diagnostics::{Case, diagnose};
@@ -12,21 +13,13 @@ use crate::job::{Diagnostics, Job};
 use crate::joint::Engine;
 use crate::results::{Checks, Data, ModelFit};
 use crate::store::Keyer;
-use crate::study::{Cohort, Marker, Study};
+use crate::study::{Cohort, Study};
 use rayon::prelude::*;
 use std::collections::HashMap;
 use std::ops::Range;
 
 /// Replicates of one marker in a piece.
 const BATCH: usize = 10;
-
-fn of_cohort(kind: &str, cohort: &Cohort) -> Keyer {
-    Keyer::new(kind).with(&(&cohort.time, &cohort.event, &cohort.covariates, &cohort.categories))
-}
-
-fn with_marker(keyer: &Keyer, marker: &Marker) -> Keyer {
-    keyer.clone().with(&(&marker.name, &marker.series))
-}
 
 pub struct GridFits<'a> {
     pub job: &'a Job,
@@ -47,10 +40,10 @@ impl Stage for GridFits<'_> {
         let cohorts: Vec<Keyer> = study
             .cohorts
             .par_iter()
-            .map(|cohort| of_cohort("fit", cohort).with(&(&job.fitting, &first_fitting)))
+            .map(|cohort| with_cohort(Keyer::new("fit"), cohort).with(&(&job.fitting, &first_fitting)))
             .collect();
         let markers: Vec<Keyer> =
-            study.markers.par_iter().map(|marker| with_marker(&cohorts[marker.cohort], marker)).collect();
+            study.markers.par_iter().map(|marker| with_marker(cohorts[marker.cohort].clone(), marker)).collect();
         let piece = |task: &grid::Task| Piece {
             key: markers[task.marker].clone().with(&(task.form, &plan.baselines[task.baseline].1)).key(),
             owner: task.marker,
@@ -74,7 +67,12 @@ impl ModelFits<'_> {
         let (spec, data) = (&self.job.models[model], &self.study.models[model]);
         // More replicates change neither the fit nor the earlier replicates.
         let spec = crate::job::ModelSpec { bootstrap: 0, ..spec.clone() };
-        Keyer::new(kind).with(&(spec, &data.definition, &data.sample, self.job.fitting.alpha))
+        with_sample(Keyer::new(kind), &data.sample).with(&(
+            spec,
+            &data.definition,
+            &data.accounts,
+            self.job.fitting.alpha,
+        ))
     }
 }
 
@@ -181,11 +179,11 @@ impl Batches<'_> {
         if self.len() == 0 {
             return Vec::new();
         }
-        let cohort = of_cohort(kind, self.cohort).with(&self.job.seed);
+        let cohort = with_cohort(Keyer::new(kind), self.cohort).with(&self.job.seed);
         let markers: Vec<Keyer> = self
             .choices
             .par_iter()
-            .map(|choice| more(with_marker(&cohort, choice.marker).with(&choice.fit.cuts), choice))
+            .map(|choice| more(with_marker(cohort.clone(), choice.marker).with(&choice.fit.cuts), choice))
             .collect();
         let piece = |(marker, numbers): (usize, Range<usize>)| Piece {
             key: markers[marker].clone().with(&numbers).key(),
@@ -299,7 +297,8 @@ impl Stage for Diagnoses<'_> {
 
     fn pieces(&self) -> Vec<Piece> {
         let piece = |(owner, case): (usize, &Case<'_>)| {
-            let keyer = Keyer::new("diagnostics").with(&(self.options, self.seed, case.has_plots, case.sample));
+            let keyer =
+                with_sample(Keyer::new("diagnostics"), case.sample).with(&(self.options, self.seed, case.has_plots));
             let (keyer, class) = match case.fit {
                 Saved::Grid(fit) => (keyer.with(fit), 0),
                 Saved::Model(fit) => (keyer.with(fit), 1),

@@ -39,6 +39,17 @@ impl Keyer {
         self
     }
 
+    /// Many times faster for a long column.
+    pub fn with_numbers(mut self, numbers: &[f64]) -> Self {
+        self.0.update((numbers.len() as u64).to_le_bytes());
+        for numbers in numbers.chunks(512) {
+            let mut bytes = [[0; 8]; 512];
+            bytes.iter_mut().zip(numbers).for_each(|(bytes, number)| *bytes = number.to_le_bytes());
+            self.0.update(bytes[..numbers.len()].as_flattened());
+        }
+        self
+    }
+
     pub fn key(self) -> Key {
         Key(self.0.finalize().iter().take(16).fold(0, |key, &byte| key << 8 | u128::from(byte)))
     }
@@ -60,6 +71,8 @@ mod tests {
         let key = |value: f64| Keyer::new("fit").with(&[1.0, value]).key();
         assert_eq!(key(0.1), key(0.1));
         assert_ne!(key(0.1), key(0.1_f64.next_up()));
+        let column = |value: f64| Keyer::new("fit").with_numbers(&[vec![0.0; 600], vec![value]].concat()).key();
+        assert!(column(0.1) == column(0.1) && column(0.1) != column(0.1_f64.next_up()));
         assert_ne!(Keyer::new("fit").with(&1).with(&23).key(), Keyer::new("fit").with(&12).with(&3).key());
         assert_eq!(Key::parse(key(0.1).to_string().as_bytes()), Some(key(0.1)));
     }

@@ -22,7 +22,7 @@ pub use definition::{Association, Definition, LinkForm, MarkerForm};
 pub use gaps::GapDesign;
 pub use models::ModelData;
 pub use newcomers::{NewFiles, Newcomers};
-pub use sample::Sample;
+pub use sample::{Sample, Visits};
 pub use tables::{Input, Tables};
 
 use crate::collections::place_in;
