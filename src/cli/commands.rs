@@ -8,7 +8,7 @@ use crate::data::{ReadOptions, read_text_file};
 use crate::error::{Level, Message, Messages, Result, input};
 use crate::examples;
 use crate::job::simulation::Simulation;
-use crate::job::{Call, DataFile, Job, JobFile, sas};
+use crate::job::{Call, DataFile, JobFile, sas};
 use crate::report::{BUILT_IN, Templates, plain_text, prediction_report};
 use crate::results::Results;
 use crate::run::{self, Formats, Observer};
@@ -111,7 +111,7 @@ fn run_program(program: &str, lib: Option<PathBuf>, out: &Path, options: ReadOpt
 }
 
 fn report(dir: &Path, formats: Formats, job: Option<&Path>) -> Result<()> {
-    let reports = run::renew_reports(dir, formats, job.map(Job::read).transpose()?)?;
+    let reports = run::renew_reports(dir, formats, job)?;
     reports.iter().try_for_each(|path| print(&format!("{}\n", path.display())))
 }
 

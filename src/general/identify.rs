@@ -150,6 +150,13 @@ pub fn links(setup: &Setup<'_>) -> Checked {
     };
     for link in definition.associations().iter().filter(|link| link.by == 0 && link.kind != LinkKind::Observed) {
         let (kind, marker) = (link.kind.name(), &definition.markers[link.marker].name);
+        let lag = definition.markers[link.marker].lag;
+        if lag >= baseline.horizon {
+            let (lag, horizon) = (shortest(lag), shortest(baseline.horizon));
+            return Err(format!(
+                "The lag {lag} of {marker} is not less than the largest survival time, {horizon}. Give it in the job's unit of time."
+            ));
+        }
         let features = ingredients(link, (definition, setup.sample, baseline), baseline.horizon);
         let subjects = |is_common: bool| 0..if is_common { 1 } else { setup.sample.subjects() };
         let values = |time: f64| {

@@ -10,7 +10,7 @@ mod tasks;
 
 pub use climb::{Climb, Climber};
 pub use fit::{Fitted, Fitter};
-pub use plan::{Plan, Task};
+pub use plan::{Plan, Task, check_ids};
 pub use record::{acts_as_frailty, parameters, statistics};
 pub use stages::{Base, StageOne, survival_alone};
 pub use tasks::{Done, Finished, first_fitting, worker};

@@ -1,9 +1,11 @@
 //! The grid's cells, and the distinct fits behind them.
 
 use crate::collections::place_in;
+use crate::error::{Result, input};
 use crate::hazard::{Baseline, Outcomes, partition};
-use crate::job::{Form, Grid, Partition};
+use crate::job::{Form, Grid, Job, Partition};
 use crate::study::Study;
+use crate::wording::quoted;
 
 /// One requested partition and J.
 pub struct Cell {
@@ -71,4 +73,22 @@ pub fn fit_id(marker: &str, form: Form, cell: &Cell) -> String {
     let stage = if form.two_stage { "-TS" } else { "" };
     let adjustment = if form.is_adjusted() { format!("-T{}-W{}", form.tmaxi, form.weight) } else { String::new() };
     format!("{marker}-{}{stage}{adjustment}-{}-{}", form.model, cell.partition, cell.pieces)
+}
+
+/// A model's name is its id, so no fit of the grid may have it too.
+pub fn check_ids(job: &Job, study: &Study) -> Result<()> {
+    if job.models.is_empty() {
+        return Ok(());
+    }
+    let plan = Plan::new(&job.grid, study);
+    let mut ids = plan
+        .tasks
+        .iter()
+        .flat_map(|task| task.cells.iter().map(|cell| fit_id(&study.markers[task.marker].name, task.form, cell)));
+    match ids.find(|id| job.models.iter().any(|model| model.name == *id)) {
+        Some(id) => {
+            Err(input!("[[model]] {}: a fit of the grid has that id. Give the model another name.", quoted(&id)))
+        }
+        None => Ok(()),
+    }
 }

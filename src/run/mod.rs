@@ -55,7 +55,9 @@ pub fn run(order: Order<'_>, formats: Formats, is_merge: bool) -> Result<(Result
     let (Order { job, out, observer, .. }, started) = (order, manifest::now());
     let mut log = Log::new(observer);
     let study = prepare(job, Tables::default(), observer)?;
-    let (identity, home) = (Identity::new(job, &study), Home::open(out, Access::Alone)?);
+    let identity = Identity::new(job, &study);
+    output::protect_inputs(order, &identity)?;
+    let home = Home::open(out, Access::Alone)?;
     let shards = if is_merge { identity.complete_set(out)? } else { Vec::new() };
     log.lap();
     let mut work = open_cache(&home, None, observer, &mut log);
@@ -83,6 +85,8 @@ pub fn run(order: Order<'_>, formats: Formats, is_merge: bool) -> Result<(Result
 pub fn run_shard(order: Order<'_>, shard: Shard, fits_only: bool) -> Result<usize> {
     let (Order { job, out, observer, .. }, started) = (order, manifest::now());
     let study = prepare(job, Tables::default(), observer)?;
+    let identity = Identity::new(job, &study);
+    output::protect_inputs(order, &identity)?;
     let mut home = Home::open(out, Access::Shared)?;
     home.lock(&shard.file("lock"), Access::Alone, &format!("a shard {shard}"))?;
     let mut work = open_cache(&home, Some(shard), observer, &mut Log::new(observer));
@@ -92,7 +96,7 @@ pub fn run_shard(order: Order<'_>, shard: Shard, fits_only: bool) -> Result<usiz
         let (host, finished) = (manifest::host(), manifest::now());
         let record =
             ShardRecord { shard: shard.number, of: shard.of, host, started, finished, computed: work.computed };
-        Identity::new(job, &study).sign(&home, record)?;
+        identity.sign(&home, record)?;
     }
     Ok(work.computed)
 }
@@ -120,6 +124,7 @@ pub fn prepare(job: &Job, tables: Tables, observer: &dyn Observer) -> Result<Stu
     }
     let study = Study::load(job, tables)?;
     general::check(job, &study)?;
+    crate::grid::check_ids(job, &study)?;
     study.messages.0.iter().for_each(|message| observer.message(message));
     Ok(study)
 }

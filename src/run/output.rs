@@ -3,13 +3,13 @@
 use super::analysis::Analysis;
 use super::reports::{Formats, write_reports};
 use super::{Identity, Observer, Order};
-use crate::error::{Level, Message, Result};
+use crate::error::{Level, Message, Result, input};
 use crate::job::Job;
 use crate::results::{Results, tables};
 use crate::store::manifest::{self, Entry, JobRecord, Manifest, Program, Renewal, ShardRecord};
 use crate::store::{Access, Edition, Folder, Home};
 use rayon::prelude::*;
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::time::Instant;
@@ -54,22 +54,12 @@ pub struct Origin<'a> {
 impl Origin<'_> {
     pub fn manifest(self) -> Manifest {
         let Self { order: Order { job, file, .. }, identity, started, shards, reused, computed } = self;
-        let digest =
-            |path: &Path, text: &str| manifest::sha256_of(path).unwrap_or_else(|_| manifest::sha256(text.as_bytes()));
-        let template = |(name, text): (&String, &String)| {
-            let name = format!("{}/{name}", job.report.templates.as_deref().unwrap_or("."));
-            Entry { sha256: digest(&file.with_file_name("").join(&name), text), file: name }
-        };
         Manifest {
             format: manifest::FORMAT,
             program: Program::this(),
-            job: JobRecord {
-                file: std::path::absolute(file).as_deref().unwrap_or(file).display().to_string(),
-                sha256: digest(file, &job.text),
-                text: job.text.clone(),
-            },
+            job: job_record(job, file),
             seed: job.seed,
-            inputs: identity.inputs().iter().cloned().chain(job.templates.iter().map(template)).collect(),
+            inputs: identity.inputs().to_vec(),
             outputs: Vec::new(),
             warnings: Vec::new(),
             started,
@@ -80,6 +70,50 @@ impl Origin<'_> {
             shards,
             renewals: Vec::new(),
         }
+    }
+}
+
+fn job_record(job: &Job, file: &Path) -> JobRecord {
+    let digest =
+        |path: &Path, text: &str| manifest::sha256_of(path).unwrap_or_else(|_| manifest::sha256(text.as_bytes()));
+    let template = |(name, text): (&String, &String)| {
+        let name = format!("{}/{name}", job.report.templates.as_deref().unwrap_or("."));
+        Entry { sha256: digest(&file.parent().unwrap_or(file).join(&name), text), file: name }
+    };
+    JobRecord {
+        file: std::path::absolute(file).as_deref().unwrap_or(file).display().to_string(),
+        sha256: digest(file, &job.text),
+        text: job.text.clone(),
+        templates: job.templates.iter().map(template).collect(),
+    }
+}
+
+fn is_same_file(a: &Path, b: &Path) -> bool {
+    a.canonicalize().is_ok_and(|a| b.canonicalize().is_ok_and(|b| a == b))
+}
+
+/// Refuses a run that would write over a file that it reads.
+pub fn protect_inputs(Order { job, file, out, .. }: Order<'_>, identity: &Identity) -> Result<()> {
+    let always = [
+        "results.json",
+        "fits.csv",
+        "parameters.csv",
+        "ranking.csv",
+        "report.html",
+        "report.rtf",
+        "run.log",
+        manifest::NAME,
+    ];
+    let outputs = always.into_iter().chain((!job.models.is_empty()).then_some("tests.csv")).map(|name| out.join(name));
+    let entries = identity.inputs().iter().cloned().chain(job_record(job, file).templates);
+    let inputs =
+        Vec::from_iter(entries.map(|entry| file.parent().unwrap_or(file).join(entry.file)).chain([file.to_owned()]));
+    match outputs.into_iter().find(|output| inputs.iter().any(|input| is_same_file(output, input))) {
+        Some(path) => Err(input!(
+            "{} is an input of the job, and the run would write over it. Give another --out.",
+            path.display()
+        )),
+        None => Ok(()),
     }
 }
 
@@ -131,9 +165,14 @@ fn outdated(home: &Home, edition: &Edition<'_>, log: &mut Log<'_>) -> Vec<String
     let is_repeat = earlier.iter().any(|entry| entry.file == "results.json" && edition.holds(entry));
     let mut left: BTreeSet<&str> = BTreeSet::from(["report.html", "report.rtf"]);
     left.extend(earlier.iter().map(|entry| entry.file.as_str()));
+    let by_case = HashMap::<_, _>::from_iter(edition.names().into_iter().map(|name| (name.to_lowercase(), name)));
     let mut outdated = Vec::new();
     for entry in earlier.iter().filter(|entry| entry.file != "run.log" && !edition.has(&entry.file)) {
-        if entry.is_intact(&home.path).unwrap_or(false) {
+        // Where names ignore case, the old name may be that of a new file.
+        let is_twin = |name: &String| is_same_file(&home.path.join(name), &home.path.join(&entry.file));
+        if by_case.get(&entry.file.to_lowercase()).is_some_and(is_twin) {
+            left.remove(entry.file.as_str());
+        } else if entry.is_intact(&home.path).unwrap_or(false) {
             left.remove(entry.file.as_str());
             if is_repeat { edition.keep(entry) } else { outdated.push(entry.file.clone()) }
         }
@@ -147,8 +186,10 @@ fn outdated(home: &Home, edition: &Edition<'_>, log: &mut Log<'_>) -> Vec<String
     outdated
 }
 
-/// Renders a folder's reports again, with the `[report]` of `job` if one is given. Returns their paths.
-pub fn renew_reports(dir: &Path, formats: Formats, job: Option<Job>) -> Result<Vec<PathBuf>> {
+/// Renders a folder's reports again, with the `[report]` of a job file if one is given. Returns their paths.
+pub fn renew_reports(dir: &Path, formats: Formats, job_file: Option<&Path>) -> Result<Vec<PathBuf>> {
+    let job = job_file.map(Job::read).transpose()?;
+    let record = job.as_ref().zip(job_file).map(|(job, file)| job_record(job, file));
     let is_file = dir.is_file();
     let folder = if is_file { dir.parent().unwrap_or(dir) } else { dir };
     let is_run = (!is_file || dir.ends_with("results.json")) && Manifest::read(folder).is_ok();
@@ -164,7 +205,12 @@ pub fn renew_reports(dir: &Path, formats: Formats, job: Option<Job>) -> Result<V
     let (edition, mut manifest) = (Edition::new(&home), Manifest::read(folder)?);
     let reports = write_reports(&results, &|name, bytes| edition.write(name, |out| out.write_all(bytes)), formats)?;
     manifest.outputs.iter().for_each(|entry| edition.keep(entry));
-    manifest.renewals.push(Renewal { program: Program::this(), finished: manifest::now(), host: manifest::host() });
+    manifest.renewals.push(Renewal {
+        job: record,
+        program: Program::this(),
+        finished: manifest::now(),
+        host: manifest::host(),
+    });
     edition.publish(manifest, Vec::new())?;
     Ok(reports)
 }

@@ -94,7 +94,7 @@ impl Identity {
 
     fn made(&self, manifest: &Manifest) -> bool {
         manifest::sha256(manifest.job.text.as_bytes()) == self.job
-            && manifest.inputs.starts_with(&self.inputs)
+            && manifest.inputs == self.inputs
             && manifest.program.source_sha256 == self.source
     }
 

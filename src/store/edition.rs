@@ -67,6 +67,10 @@ impl<'a> Edition<'a> {
         Ok(path)
     }
 
+    pub fn names(&self) -> Vec<String> {
+        self.members().keys().cloned().collect()
+    }
+
     pub fn has(&self, name: &str) -> bool {
         self.members().contains_key(name)
     }

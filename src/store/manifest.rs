@@ -56,6 +56,9 @@ pub struct JobRecord {
     pub file: String,
     pub sha256: String,
     pub text: String,
+    /// The user's own templates, as the job names them.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub templates: Vec<Entry>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -76,6 +79,9 @@ pub struct ShardRecord {
 
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Renewal {
+    /// The job whose `[report]` took the place of the saved one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub job: Option<JobRecord>,
     pub program: Program,
     pub finished: String,
     pub host: String,

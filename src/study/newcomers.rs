@@ -111,6 +111,13 @@ impl Newcomers {
         let times = |subject: usize| {
             markers.iter().flat_map(move |marker| marker.visits[subject].iter().map(|&row| marker.time[row]))
         };
+        if (0..scope.len()).all(|subject| times(subject).next().is_none()) {
+            let (surv, long) =
+                (files.surv.display(), list(Vec::from_iter(files.long.iter().map(|path| path.display())), 5));
+            return Err(input!(
+                "no subject of {surv} has a usable measurement in {long}. Check the ids and the marker's column."
+            ));
+        }
         let landmark_of = |subject: usize| landmark.unwrap_or_else(|| times(subject).fold(0.0, f64::max));
         let (ended, mut subjects) = (event_times(job, &scope, messages)?, Vec::from_iter(0..scope.len()));
         let mut leave_out = |reason: &str, is_out: &dyn Fn(usize) -> bool| {

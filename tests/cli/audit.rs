@@ -24,9 +24,10 @@ fn the_manifest_names_every_file_and_verify_finds_any_change() {
         scratch.call(&["verify", "out"]).says(1, &[name, fault]);
         scratch.write(name, text);
     }
-    scratch.write("styled.toml", one_fit() + "[report]\ntitle = 'Another'\n");
+    scratch.write("styled.toml", one_fit() + "[report]\ntemplates = 'own'\n");
+    scratch.write("own/report.css", "p { color: navy }");
     scratch.call(&["report", "out", "--job", "styled.toml"]).ok();
-    assert_eq!(scratch.json("out/manifest.json")["renewals"].as_array().unwrap().len(), 1);
+    assert_eq!(scratch.json("out/manifest.json")["renewals"][0]["job"]["templates"][0]["file"], "own/report.css");
     std::fs::remove_file(scratch.path("surv.csv")).unwrap();
     scratch.call(&["verify", "out"]).says(0, &["surv.csv is not checked"]);
     std::fs::remove_file(scratch.path("out/fits.csv")).unwrap();

@@ -281,3 +281,13 @@ fn a_mean_that_other_terms_absorb_changes_no_estimate_and_no_error() {
         assert_same_estimate(parameter(&centred, "association", term), parameter(&shifted, "association", term), 1.0);
     }
 }
+
+#[test]
+fn a_grids_id_and_times_in_another_unit_are_caught() {
+    let scratch = Scratch::pbc();
+    scratch
+        .run(&(one_fit() + &model("bilirubin-SPM1L-LBSQP-3", PIECES, &[""])))
+        .says(2, &["a fit of the grid has that id"]);
+    scratch.run(&job(&[model("m", PIECES, &["lag = 365"])])).says(2, &["The lag 365 of bilirubin", "14.3"]);
+    scratch.run(&(one_fit() + "[diagnostics]\nvisits = [0, 182]")).says(0, &["WARNING: ", "The planned visit at 182"]);
+}

@@ -89,4 +89,6 @@ fn bad_new_subjects_are_named() {
     }
     scratch.write("subjects.csv", "id,trt,age,sex,futime,status\nA,1,50,f,1000,0\nB,0,60,m,300,2\n");
     assert_eq!(rows(&call("5").says(0, &["NOTE: Left out", "B"]).out).len(), 1);
+    scratch.write("visits.csv", "id,day,bili\nA,0,\n");
+    call("5").says(2, &["no subject of subjects.csv has a usable measurement in visits.csv"]);
 }

@@ -215,3 +215,15 @@ fn a_second_run_is_refused_and_a_signal_stops_the_first_cleanly() {
         assert_eq!(counts(&scratch), [1, 0]);
     }
 }
+
+#[test]
+fn a_run_never_writes_over_what_it_reads() {
+    let scratch = Scratch::pbc();
+    let job = [DATA, BILIRUBIN, &model("m", "baseline = 'weibull'", &[""])].concat();
+    for name in ["tests.csv", "fits.csv"] {
+        scratch.write(name, scratch.read("long.csv"));
+        scratch.write("job.toml", job.replace("long.csv", name));
+        scratch.run_into(".", &[]).says(2, &[name, "is an input of the job"]);
+        assert_eq!(scratch.read(name), scratch.read("long.csv"));
+    }
+}

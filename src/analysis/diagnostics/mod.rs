@@ -42,6 +42,12 @@ pub fn diagnose(case: &Case<'_>, data: &Data, options: &Diagnostics, seed: u64) 
         messages.note(format!("There are no imputed residuals and no posterior predictive check, because {obstacle}."));
         None
     });
+    if let Some(&last) =
+        imputer.as_ref().and_then(|imputer| imputer.planned.last()).filter(|&&last| last > known.baseline.horizon)
+    {
+        let [last, horizon] = [last, known.baseline.horizon].map(crate::data::shortest);
+        messages.warn(format!("The planned visit at {last} is after the largest survival time, {horizon}, so its imputed values are extrapolated. Check that visits is in the job's unit of time."));
+    }
     let empty = || means::Sums::new(imputer.as_ref().filter(|_| case.has_plots));
     let piece = |subjects: &[usize]| {
         let mut sums = empty();
