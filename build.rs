@@ -7,7 +7,7 @@ use std::{env, fs, io};
 
 fn main() -> io::Result<()> {
     let mut files = vec![PathBuf::from("Cargo.lock")];
-    collect(Path::new("src"), &mut files)?;
+    ["src", "templates"].iter().try_for_each(|folder| collect(Path::new(folder), &mut files))?;
     files.sort();
     let mut digest = Sha256::new();
     for file in files.iter().filter(|file| file.is_file()) {
@@ -16,7 +16,7 @@ fn main() -> io::Result<()> {
     let digest: String = digest.finalize().iter().map(|byte| format!("{byte:02x}")).collect();
     let commit = env::var("JOINTFIT_COMMIT").ok().or_else(packaged).or_else(checked_out).unwrap_or_default();
     println!("cargo::rustc-env=JOINTFIT_SOURCE={digest}\ncargo::rustc-env=JOINTFIT_BUILT_FROM={commit}");
-    println!("cargo::rerun-if-changed=src\ncargo::rerun-if-changed=Cargo.lock");
+    println!("cargo::rerun-if-changed=src\ncargo::rerun-if-changed=templates\ncargo::rerun-if-changed=Cargo.lock");
     println!("cargo::rerun-if-env-changed=JOINTFIT_COMMIT");
     Ok(())
 }
@@ -46,7 +46,8 @@ fn checked_out() -> Option<String> {
     if let Some(log) = git(&["rev-parse", "--git-path", "logs/HEAD"]).filter(|log| Path::new(log).exists()) {
         println!("cargo::rerun-if-changed={log}");
     }
-    let changes = git(&["--no-optional-locks", "status", "--porcelain", "--", "src", "Cargo.toml", "Cargo.lock"])?;
+    let changes =
+        git(&["--no-optional-locks", "status", "--porcelain", "--", "src", "templates", "Cargo.toml", "Cargo.lock"])?;
     Some(label(&git(&["rev-parse", "HEAD"])?, !changes.is_empty()))
 }
 
