@@ -128,3 +128,36 @@ fn the_ranking_shows_the_accuracy_as_in_sample() {
     assert!(number(&best["auc"]) == cell(&saved[0], "auc") && number(&best["auc"]) > 0.85);
     assert!(scratch.read("out/report.html").contains("in-sample") && scratch.read("out/ranking.csv").contains("auc"));
 }
+
+#[test]
+fn the_residuals_of_an_adjusted_fit_follow_its_trajectory() {
+    let scratch = Scratch::pbc();
+    for tmaxi in [1, 2] {
+        let grid = format!(
+            "[grid]\nmodel = 'SPM1L'\npartition = 1\nnpieces = 1\ntmaxi = {tmaxi}\nweight = 0.5\n[diagnostics]\n"
+        );
+        let results = scratch.results(&[&DATA.replace("covariates = 'trt + age'\n", ""), BILIRUBIN, &grid].concat());
+        let estimate = |part: &str, term: &str| number(&parameter(&fits(&results)[0], part, term)["estimate"]);
+        let own = |name: &str| {
+            let all = rows(&scratch.read(&format!("out/diagnostics/bilirubin-SPM1L-T{tmaxi}-W0.5-ESQP-1/{name}.csv")));
+            all.into_iter().filter(|row| row["id"] == "2").collect::<Vec<_>>()
+        };
+        // Subject 2 is last measured on day 3226 and censored on day 5169. The trial ends on day 5225.
+        let (effects, [last, exit, end]) = (own("effects"), [3226.0, 5169.0, 5225.0].map(|day| day / 365.25));
+        let line = |time: f64| {
+            estimate("longitudinal", "Intercept")
+                + cell(&effects[0], "mean")
+                + (estimate("longitudinal", "time") + cell(&effects[1], "mean")) * time
+        };
+        let turn = 0.5 * (last + exit);
+        let path = |time: f64| {
+            line(time.min(turn)) * if tmaxi == 2 && time > turn { (end - time) / (end - turn) } else { 1.0 }
+        };
+        let hazard = |step: i32| {
+            (estimate("baseline", "log_lambda_1")
+                + estimate("association", "beta") * path(exit * (f64::from(step) + 0.5) / 1e4))
+            .exp()
+        };
+        assert_near(cell(&own("residuals_surv")[0], "cox_snell"), exit * mean((0..10_000).map(hazard)), 1e-4);
+    }
+}
