@@ -142,10 +142,10 @@ pub fn analyse(job: &Job, study: &Study, work: &mut Work<'_>, observer: &dyn Obs
     general::likelihood_ratios(job, study, &mut fits.models, &mut messages);
     if let Some(ranking) = &mut ranking {
         assess(job, study, &choices, ranking, work, &mut messages)?;
+        let first = job.diagnostics.as_ref().and_then(|options| options.windows.first().copied());
         for (marker, checks) in
             ranking.markers.iter_mut().zip(&diagnostics).filter(|(marker, checks)| marker.fit == checks.fit)
         {
-            let first = job.diagnostics.as_ref().and_then(|options| options.windows.first().copied());
             marker.in_sample = checks
                 .accuracy
                 .first()

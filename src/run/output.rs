@@ -3,6 +3,7 @@
 use super::analysis::Analysis;
 use super::reports::{Formats, write_reports};
 use super::{Identity, Observer, Order};
+use crate::data::sha256;
 use crate::error::{Level, Message, Result, input};
 use crate::job::Job;
 use crate::results::{Results, tables};
@@ -13,6 +14,9 @@ use std::collections::{BTreeSet, HashMap};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::time::Instant;
+
+const LOG: &str = "run.log";
+const REPORTS: [&str; 2] = ["report.html", "report.rtf"];
 
 /// The messages that concern one process and not the results, and the time of each phase.
 pub struct Log<'a> {
@@ -74,8 +78,7 @@ impl Origin<'_> {
 }
 
 fn job_record(job: &Job, file: &Path) -> JobRecord {
-    let digest =
-        |path: &Path, text: &str| manifest::sha256_of(path).unwrap_or_else(|_| manifest::sha256(text.as_bytes()));
+    let digest = |path: &Path, text: &str| manifest::sha256_of(path).unwrap_or_else(|_| sha256(text.as_bytes()));
     let template = |(name, text): (&String, &String)| {
         let name = format!("{}/{name}", job.report.templates.as_deref().unwrap_or("."));
         Entry { sha256: digest(&file.parent().unwrap_or(file).join(&name), text), file: name }
@@ -94,17 +97,8 @@ fn is_same_file(a: &Path, b: &Path) -> bool {
 
 /// Refuses a run that would write over a file that it reads.
 pub fn protect_inputs(Order { job, file, out, .. }: Order<'_>, identity: &Identity) -> Result<()> {
-    let always = [
-        "results.json",
-        "fits.csv",
-        "parameters.csv",
-        "ranking.csv",
-        "report.html",
-        "report.rtf",
-        "run.log",
-        manifest::NAME,
-    ];
-    let outputs = always.into_iter().chain((!job.models.is_empty()).then_some("tests.csv")).map(|name| out.join(name));
+    let data = data_files(!job.models.is_empty()).into_iter().map(|(name, _)| name);
+    let outputs = data.chain(REPORTS).chain([LOG, manifest::NAME]).map(|name| out.join(name));
     let entries = identity.inputs().iter().cloned().chain(job_record(job, file).templates);
     let inputs =
         Vec::from_iter(entries.map(|entry| file.parent().unwrap_or(file).join(entry.file)).chain([file.to_owned()]));
@@ -126,7 +120,9 @@ pub fn publish(
     mut log: Log<'_>,
 ) -> Result<Vec<PathBuf>> {
     let (edition, results) = (Edition::new(home), &analysis.results);
-    write_data(results, &edition)?;
+    data_files(!results.fits.models.is_empty())
+        .into_par_iter()
+        .try_for_each(|(name, writer)| edition.write(name, |out| writer(results, out)).map(drop))?;
     let write = |name: &str, bytes: &[u8]| edition.write(name, |out| out.write_all(bytes));
     analysis.files.par_iter().try_for_each(|(name, text)| write(name, text.as_bytes()).map(drop))?;
     log.lap();
@@ -134,7 +130,7 @@ pub fn publish(
     log.lap();
     let outdated = outdated(home, &edition, &mut log);
     let messages = || results.messages.iter().chain(&log.messages);
-    edition.write("run.log", |out| {
+    edition.write(LOG, |out| {
         messages().try_for_each(|message| writeln!(out, "{}", message.to_string().replace(char::is_control, " ")))?;
         writeln!(out, "NOTE: Seconds: {}", log.seconds())
     })?;
@@ -143,19 +139,16 @@ pub fn publish(
     Ok(reports)
 }
 
-fn write_data(results: &Results, edition: &Edition<'_>) -> Result<()> {
-    type Writer = fn(&Results, &mut dyn Write) -> io::Result<()>;
-    let files: [(&str, Writer); 4] = [
+type Writer = fn(&Results, &mut dyn Write) -> io::Result<()>;
+
+fn data_files(has_models: bool) -> Vec<(&'static str, Writer)> {
+    let always: [(&str, Writer); 4] = [
         ("results.json", Results::write_json),
         ("fits.csv", tables::fits),
         ("parameters.csv", tables::parameters),
         ("ranking.csv", tables::ranking),
     ];
-    let tests = (!results.fits.models.is_empty()).then_some(("tests.csv", tables::tests as Writer));
-    files
-        .into_par_iter()
-        .chain(tests)
-        .try_for_each(|(name, writer)| edition.write(name, |out| writer(results, out)).map(drop))
+    always.into_iter().chain(has_models.then_some(("tests.csv", tables::tests as Writer))).collect()
 }
 
 /// The files of the run before that this one does not replace. They stay if the results are the same.
@@ -163,11 +156,11 @@ fn write_data(results: &Results, edition: &Edition<'_>) -> Result<()> {
 fn outdated(home: &Home, edition: &Edition<'_>, log: &mut Log<'_>) -> Vec<String> {
     let earlier = Manifest::read(&home.path).map(|manifest| manifest.outputs).unwrap_or_default();
     let is_repeat = earlier.iter().any(|entry| entry.file == "results.json" && edition.holds(entry));
-    let mut left: BTreeSet<&str> = BTreeSet::from(["report.html", "report.rtf"]);
+    let mut left: BTreeSet<&str> = BTreeSet::from(REPORTS);
     left.extend(earlier.iter().map(|entry| entry.file.as_str()));
     let by_case = HashMap::<_, _>::from_iter(edition.names().into_iter().map(|name| (name.to_lowercase(), name)));
     let mut outdated = Vec::new();
-    for entry in earlier.iter().filter(|entry| entry.file != "run.log" && !edition.has(&entry.file)) {
+    for entry in earlier.iter().filter(|entry| entry.file != LOG && !edition.has(&entry.file)) {
         // Where names ignore case, the old name may be that of a new file.
         let is_twin = |name: &String| is_same_file(&home.path.join(name), &home.path.join(&entry.file));
         if by_case.get(&entry.file.to_lowercase()).is_some_and(is_twin) {
@@ -177,9 +170,7 @@ fn outdated(home: &Home, edition: &Edition<'_>, log: &mut Log<'_>) -> Vec<String
             if is_repeat { edition.keep(entry) } else { outdated.push(entry.file.clone()) }
         }
     }
-    for name in
-        left.into_iter().filter(|&name| name != "run.log" && !edition.has(name) && home.path.join(name).exists())
-    {
+    for name in left.into_iter().filter(|&name| name != LOG && !edition.has(name) && home.path.join(name).exists()) {
         let fix = if name.starts_with("report.") { "Renew it with jointfit report" } else { "Move it away" };
         log.say(Level::Warning, format!("{} is from an earlier run. {fix}.", home.path.join(name).display()));
     }

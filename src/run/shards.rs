@@ -1,10 +1,11 @@
 //! Shards: which pieces each one does, and the receipts by which a merge knows that all have ended.
 
 use super::work::Piece;
+use crate::data::sha256;
 use crate::error::{Error, Result, input};
 use crate::job::Job;
 use crate::limits;
-use crate::store::manifest::{self, Entry, Manifest, Program, ShardRecord};
+use crate::store::manifest::{Entry, Manifest, Program, ShardRecord};
 use crate::store::{Folder, Home};
 use crate::study::Study;
 use crate::wording::list;
@@ -81,11 +82,7 @@ struct Receipt {
 impl Identity {
     pub fn new(job: &Job, study: &Study) -> Self {
         let inputs = study.inputs.iter().map(|input| Entry { file: input.file.clone(), sha256: input.sha256.clone() });
-        Self {
-            job: manifest::sha256(job.text.as_bytes()),
-            inputs: inputs.collect(),
-            source: Program::this().source_sha256,
-        }
+        Self { job: sha256(job.text.as_bytes()), inputs: inputs.collect(), source: Program::this().source_sha256 }
     }
 
     pub fn inputs(&self) -> &[Entry] {
@@ -93,7 +90,7 @@ impl Identity {
     }
 
     fn made(&self, manifest: &Manifest) -> bool {
-        manifest::sha256(manifest.job.text.as_bytes()) == self.job
+        sha256(manifest.job.text.as_bytes()) == self.job
             && manifest.inputs == self.inputs
             && manifest.program.source_sha256 == self.source
     }

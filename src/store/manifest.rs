@@ -133,10 +133,6 @@ pub fn is_inside(name: &str) -> bool {
     !name.is_empty() && Path::new(name).components().all(|part| matches!(part, Component::Normal(_)))
 }
 
-pub fn sha256(bytes: &[u8]) -> String {
-    hexadecimal(&Sha256::digest(bytes))
-}
-
 pub fn sha256_of(path: &Path) -> io::Result<String> {
     // A pipe or a device may never end.
     if !fs::metadata(path)?.is_file() {
