@@ -55,6 +55,7 @@ fn imputation_removes_the_trend_of_dropout_and_keeps_that_of_a_wrong_trajectory(
 
     let survival = table(&right, "residuals_surv");
     assert_near(mean(survival.iter().map(|row| cell(row, "martingale"))), 0.0, 0.05);
+    assert!(survival.iter().all(|row| (cell(row, "aft") - cell(row, "cox_snell").ln()).abs() < 1e-12));
     let first = table(&right, "residuals_long").into_iter().filter(|row| cell(row, "time") == 0.0);
     assert_near(mean(first.map(|row| cell(&row, "std_marginal").powi(2))), 1.0, 0.1);
 }

@@ -92,3 +92,23 @@ fn bad_new_subjects_are_named() {
     scratch.write("visits.csv", "id,day,bili\nA,0,\n");
     call("5").says(2, &["no subject of subjects.csv has a usable measurement in visits.csv"]);
 }
+
+#[test]
+fn covariates_may_come_from_a_joined_file_and_the_seed_moves_only_the_draws() {
+    let scratch = fitted(ONE_FIT);
+    let call = |scratch: &Scratch, more: &[&str]| {
+        rows(&predict(scratch, "bilirubin-SPM1L-LBSQP-3", &[&["--times", "6"], more].concat()).ok().out)
+    };
+    let (plain, reseeded) = (call(&scratch, &[]), call(&scratch, &["--seed", "2"]));
+    assert!(plain[0]["plug_in"] == reseeded[0]["plug_in"] && plain[0]["mean"] != reseeded[0]["mean"]);
+
+    let joined = Scratch::pbc();
+    joined.write("baseline.csv", joined.read("surv.csv"));
+    joined.edit("surv.csv", |rows| rows.iter_mut().for_each(|row| row.truncate(3)));
+    let data = DATA.replace("trt + age'", "trt + age + sex'\njoin = 'baseline.csv'");
+    joined.run(&[&data, BILIRUBIN, ONE_FIT].concat()).ok();
+    [("visits.csv", LONG), ("subjects.csv", "id\nA\nB\n"), ("more.csv", SURV)]
+        .iter()
+        .for_each(|(name, text)| joined.write(name, text));
+    assert_eq!(call(&joined, &["--join", "more.csv"]), plain);
+}
