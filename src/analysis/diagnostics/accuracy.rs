@@ -63,19 +63,23 @@ fn brier(pairs: &[(f64, f64)]) -> f64 {
     pairs.iter().map(|(p, q)| q * (1.0 - p).powi(2) + (1.0 - q) * p * p).sum::<f64>() / pairs.len() as f64
 }
 
-/// Over subjects i < j in order of time, with weight (1 − qᵢ)qⱼ, the share with pᵢ < pⱼ. A Fenwick
-/// tree holds the earlier subjects' 1 − q by the rank of their p.
+/// Over all pairs of two subjects i and j, with the weight (1 − qᵢ)qⱼ, the share with pᵢ < pⱼ.
+/// A tie counts one half.
 fn auc(pairs: &[(f64, f64)]) -> f64 {
-    let ranked = crate::math::summary::sorted(pairs.iter().map(|pair| pair.0));
-    let (mut tree, mut earlier, mut agreeing, mut total) = (vec![0.0; pairs.len() + 1], 0.0, 0.0, 0.0);
-    for &(p, q) in pairs {
-        let below = ranked.partition_point(|&other| other < p);
-        let nodes =
-            std::iter::successors(Some(below), |node| Some(node & node.wrapping_sub(1))).take_while(|&node| node > 0);
-        (agreeing, total) = (agreeing + q * nodes.map(|node| tree[node]).sum::<f64>(), total + q * earlier);
-        let nodes = std::iter::successors(Some(below + 1), |node| Some(node + (node & node.wrapping_neg())));
-        nodes.take_while(|&node| node <= pairs.len()).for_each(|node| tree[node] += 1.0 - q);
-        earlier += 1.0 - q;
+    let mut ranked = pairs.to_vec();
+    ranked.sort_by(|a, b| a.0.total_cmp(&b.0).then(a.1.total_cmp(&b.1)));
+    let (mut cases_below, mut controls_below) = (0.0, 0.0);
+    let (mut agreeing, mut total) = (0.0, 0.0);
+    for tied in ranked.chunk_by(|a, b| a.0 == b.0) {
+        let controls: f64 = tied.iter().map(|(_, q)| q).sum();
+        let cases: f64 = tied.iter().map(|(_, q)| 1.0 - q).sum();
+        // A censored subject is partly a case and partly a control, but makes no pair with itself.
+        let with_itself: f64 = tied.iter().map(|(_, q)| (1.0 - q) * q).sum();
+        let ties = cases * controls - with_itself;
+        agreeing += cases_below * controls + 0.5 * ties;
+        total += cases_below * controls + cases * controls_below + ties;
+        cases_below += cases;
+        controls_below += controls;
     }
     agreeing / total
 }
@@ -86,9 +90,14 @@ mod tests {
 
     #[test]
     fn scores_by_hand() {
-        // The pairs weigh ½ (agrees), 1 (does not), 1 (agrees), ½ (does not) and ½ (a tie).
-        let pairs = [(0.5, 0.0), (0.75, 0.5), (0.25, 1.0), (0.75, 1.0)];
-        assert_eq!(auc(&pairs), 1.5 / 3.5);
+        // The first subject's pairs weigh ½ (agrees), 1 (does not) and 1 (agrees). The second's
+        // weigh ½ (does not) and ½ (a tie).
+        let mut pairs = [(0.5, 0.0), (0.75, 0.5), (0.25, 1.0), (0.75, 1.0)];
+        assert_eq!(auc(&pairs), 1.75 / 3.5);
+        pairs.reverse();
+        assert_eq!(auc(&pairs), 1.75 / 3.5);
+        // Two censored subjects make two pairs, of weight ¾ × ½ (agrees) and ½ × ¼.
+        assert_eq!(auc(&[(0.2, 0.25), (0.6, 0.5)]), 0.75);
         assert_eq!(brier(&pairs), (0.25 + 0.3125 + 0.5625 + 0.0625) / 4.0);
     }
 }
