@@ -15,7 +15,7 @@ pub enum Error {
     Runtime(String),
 }
 
-pub type Result<T> = std::result::Result<T, Error>;
+pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// An [`Error::Input`] with a formatted message.
 macro_rules! input {

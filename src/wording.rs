@@ -1,5 +1,7 @@
 //! Small pieces of English that messages and reports share.
 
+use std::borrow::Cow;
+
 /// "1 row", "2 rows".
 pub fn count(number: usize, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
@@ -27,10 +29,30 @@ pub fn hexadecimal(bytes: &[u8]) -> String {
         .collect()
 }
 
+/// A mark that takes no room and carries no meaning in a name, such as a zero-width space.
+pub fn is_invisible(c: char) -> bool {
+    matches!(c, '\u{ad}' | '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{2060}' | '\u{feff}')
+}
+
+/// Text that every output can hold: a space stands for each character that XML or a log cannot.
+pub fn printable(text: &str) -> Cow<'_, str> {
+    let is_unprintable = |c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}');
+    if text.contains(is_unprintable) { text.replace(is_unprintable, " ").into() } else { text.into() }
+}
+
+/// Text as a reader sees it: its words, with one plain space between them.
+pub fn as_seen(text: &str) -> Cow<'_, str> {
+    if text.split(' ').all(|word| !word.is_empty() && word.bytes().all(|byte| byte.is_ascii_graphic())) {
+        return text.into();
+    }
+    let visible = printable(text).replace(is_invisible, "");
+    Vec::from_iter(visible.split_whitespace()).join(" ").into()
+}
+
 /// A user's text in quotes, on one line and of bounded length.
 pub fn quoted(text: &str) -> String {
-    let shown: String = text.chars().take(80).map(|c| if c.is_control() { ' ' } else { c }).collect();
-    format!("\"{shown}{}\"", if text.chars().nth(80).is_some() { "..." } else { "" })
+    let shown: String = text.chars().take(80).collect();
+    format!("\"{}{}\"", printable(&shown), if text.chars().nth(80).is_some() { "..." } else { "" })
 }
 
 /// " Did you mean x?", where a candidate is close enough to be a slip.
@@ -50,6 +72,14 @@ mod tests {
         assert_eq!(list(["a"], 3), "a");
         assert_eq!(list(["a", "b", "c"], 3), "a, b and c");
         assert_eq!(list(1..=9, 2), "1, 2 and 7 more");
+    }
+
+    #[test]
+    fn text_is_seen_without_its_odd_spaces() {
+        for text in ["Drug 10 mg", " Drug  10\u{a0}mg\t", "Drug\u{b}10 m\u{200b}g", "\u{feff}Drug\r\n10\u{3000}mg"] {
+            assert_eq!(as_seen(text), "Drug 10 mg");
+        }
+        assert_eq!(printable("a\u{b}b\u{ffff}  é"), "a b   é");
     }
 
     #[test]

@@ -9,7 +9,7 @@ use std::sync::Mutex;
 /// One line, whatever a user's text holds, since log scanners read line by line.
 pub fn complain(line: &str) {
     // With standard error closed there is nowhere left to report to.
-    let _ = writeln!(io::stderr(), "{}", line.replace(char::is_control, " "));
+    let _ = writeln!(io::stderr(), "{}", crate::wording::printable(line));
 }
 
 /// A reader that stops early, as `head` does, is no error.

@@ -20,7 +20,7 @@ pub fn plain_text(document: &Document) -> String {
 pub fn plain_table<const N: usize>(title: &str, header: [&str; N], rows: impl Iterator<Item = [String; N]>) -> String {
     let mut table = Table::new(title, &header.map(|title| (title, Align::Left)));
     for row in rows {
-        table.row(row.map(|text| text.replace(char::is_control, " ").into()));
+        table.row(row.map(|text| crate::wording::printable(&text).as_ref().into()));
     }
     lines(&table)
 }

@@ -4,7 +4,7 @@ use super::document::{Align, Block, Card, Document, Figure, Section, Table, Text
 use super::layout;
 use crate::error::{Error, Result, input};
 use crate::job::ReportOptions;
-use crate::wording::{list, suggestion};
+use crate::wording::{list, printable, suggestion};
 use minijinja::value::Serde;
 use minijinja::{AutoEscape, Environment, UndefinedBehavior, Value};
 use std::collections::BTreeMap;
@@ -39,7 +39,10 @@ impl<'a> Templates<'a> {
         environment.set_formatter(|out, state, value| match state.auto_escape() {
             AutoEscape::Custom(_) if value.is_safe() => Ok(write!(out, "{value}")?),
             AutoEscape::Custom(_) => Ok(out.write_str(&escape_rtf(&value.to_string()))?),
-            _ => minijinja::escape_formatter(out, state, value),
+            _ => match value.as_str().filter(|_| !value.is_safe()) {
+                Some(text) => minijinja::escape_formatter(out, state, &Value::from(printable_lines(text))),
+                None => minijinja::escape_formatter(out, state, value),
+            },
         });
         for (name, source) in BUILT_IN {
             environment.add_template(name, own.get(name).map_or(source, String::as_str)).map_err(broken)?;
@@ -91,13 +94,18 @@ fn broken(error: minijinja::Error) -> Error {
     input!("[report] templates: {cause}. Correct the template, or remove it to use the built-in one.")
 }
 
+/// A job's own line breaks, as in a title, stay.
+fn printable_lines(text: &str) -> String {
+    Vec::from_iter(text.split('\n').map(printable)).join("\n")
+}
+
 fn escape_rtf(text: &str) -> String {
     let mut escaped = String::with_capacity(text.len());
-    for c in text.chars() {
+    for c in printable_lines(text).chars() {
         match c {
             '\\' | '{' | '}' => escaped.extend(['\\', c]),
             '\n' => escaped.push_str("\\line "),
-            _ => escaped.push(if c.is_control() { ' ' } else { c }),
+            _ => escaped.push(c),
         }
     }
     escaped

@@ -45,9 +45,7 @@ pub fn run_calls(
         }
         let folder = Folder::create(path.parent().unwrap_or(out))?;
         let Analysis { results, initial, .. } = analyse(&job, &study, &mut Work::new(None, None, observer), observer)?;
-        let (document, name) = (macro_report(&results)?, path.file_stem().unwrap_or_default().to_string_lossy());
-        let rtf = Templates::new(&results.templates)?.rtf(&document)?;
-        folder.write(&format!("{name}.rtf"), |out| out.write_all(rtf.as_bytes()))?;
+        let name = path.file_stem().unwrap_or_default().to_string_lossy();
         for json in std::iter::once("results.json".to_owned()).chain((calls.len() > 1).then(|| format!("{name}.json")))
         {
             folder.write(&json, |out| results.write_json(out))?;
@@ -60,6 +58,10 @@ pub fn run_calls(
                 initial.iter().try_for_each(|(name, value)| csv.text(&name.key()).number(Some(*value)).end_row())
             })?;
         }
+        // The report comes last, so that no failure of it loses the fit.
+        let document = macro_report(&results)?;
+        let rtf = Templates::new(&results.templates)?.rtf(&document)?;
+        folder.write(&format!("{name}.rtf"), |out| out.write_all(rtf.as_bytes()))?;
         all_fitted &= results.failures().next().is_none();
         show(&document, &path)?;
     }

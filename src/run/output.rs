@@ -1,14 +1,15 @@
 //! What a run publishes in its folder: data files, reports, the log and the manifest.
 
 use super::analysis::Analysis;
-use super::reports::{Formats, write_reports};
+use super::reports::{Formats, Unwritten, write_reports};
 use super::{Identity, Observer, Order};
 use crate::data::sha256;
-use crate::error::{Level, Message, Result, input};
+use crate::error::{Error, Level, Message, Result, input};
 use crate::job::Job;
 use crate::results::{Results, tables};
 use crate::store::manifest::{self, Entry, JobRecord, Manifest, Program, Renewal, ShardRecord};
 use crate::store::{Access, Edition, Folder, Home};
+use crate::wording::printable;
 use rayon::prelude::*;
 use std::collections::{BTreeSet, HashMap};
 use std::io::{self, Write};
@@ -111,7 +112,7 @@ pub fn protect_inputs(Order { job, file, out, .. }: Order<'_>, identity: &Identi
     }
 }
 
-/// Returns the paths of the reports.
+/// Returns the paths of the reports. One that cannot be rendered is an error, but all else is published first.
 pub fn publish(
     home: &Home,
     analysis: &Analysis,
@@ -126,17 +127,27 @@ pub fn publish(
     let write = |name: &str, bytes: &[u8]| edition.write(name, |out| out.write_all(bytes));
     analysis.files.par_iter().try_for_each(|(name, text)| write(name, text.as_bytes()).map(drop))?;
     log.lap();
-    let reports = write_reports(results, &write, formats)?;
+    let reports = match write_reports(results, &write, formats) {
+        Err(Unwritten::Saving(error)) => return Err(error),
+        Err(Unwritten::Rendering(cause)) => {
+            log.messages.push(Message::new(Level::Warning, format!("A report could not be made: {cause}")));
+            Err(Error::Runtime(format!(
+                "a report could not be made: {cause} The fits are saved in {}, and jointfit report renders them again.",
+                home.path.display()
+            )))
+        }
+        Ok(paths) => Ok(paths),
+    };
     log.lap();
     let outdated = outdated(home, &edition, &mut log);
     let messages = || results.messages.iter().chain(&log.messages);
     edition.write(LOG, |out| {
-        messages().try_for_each(|message| writeln!(out, "{}", message.to_string().replace(char::is_control, " ")))?;
+        messages().try_for_each(|message| writeln!(out, "{}", printable(&message.to_string())))?;
         writeln!(out, "NOTE: Seconds: {}", log.seconds())
     })?;
     let warnings = messages().filter(|message| message.level == Level::Warning).map(|message| message.text.clone());
     edition.publish(Manifest { warnings: warnings.collect(), finished: manifest::now(), ..manifest }, outdated)?;
-    Ok(reports)
+    reports
 }
 
 type Writer = fn(&Results, &mut dyn Write) -> io::Result<()>;
@@ -191,7 +202,7 @@ pub fn renew_reports(dir: &Path, formats: Formats, job_file: Option<&Path>) -> R
     }
     let Some(home) = home else {
         let folder = Folder::create(folder)?;
-        return write_reports(&results, &|name, bytes| folder.write(name, |out| out.write_all(bytes)), formats);
+        return Ok(write_reports(&results, &|name, bytes| folder.write(name, |out| out.write_all(bytes)), formats)?);
     };
     let (edition, mut manifest) = (Edition::new(&home), Manifest::read(folder)?);
     let reports = write_reports(&results, &|name, bytes| edition.write(name, |out| out.write_all(bytes)), formats)?;

@@ -1,11 +1,13 @@
 //! The reports and figures of an output folder.
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::report::{Document, Templates, full_report};
 use crate::results::Results;
 use crate::store::{Folder, file_name};
 use rayon::prelude::*;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
 
 /// The reports to write.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -53,8 +55,34 @@ pub fn write_document(
     Ok(html.into_iter().chain(formats.rtf.then(&mut rtf).transpose()?).collect())
 }
 
-/// Returns the paths of the reports.
-pub fn write_reports(results: &Results, sink: Sink<'_>, formats: Formats) -> Result<Vec<PathBuf>> {
+/// Why the reports are not there.
+pub enum Unwritten {
+    /// A file could not be written, so the folder is not to be trusted with others.
+    Saving(Error),
+    Rendering(Error),
+}
+
+impl From<Unwritten> for Error {
+    fn from(unwritten: Unwritten) -> Self {
+        let (Unwritten::Saving(error) | Unwritten::Rendering(error)) = unwritten;
+        error
+    }
+}
+
+/// Returns the paths of the reports. Even a panic in a drawing library ends only the reports.
+pub fn write_reports(results: &Results, sink: Sink<'_>, formats: Formats) -> Result<Vec<PathBuf>, Unwritten> {
+    let unsaved = OnceLock::new();
+    let sink = |name: &str, bytes: &[u8]| sink(name, bytes).map_err(|error| unsaved.get_or_init(|| error).clone());
+    let rendered = catch_unwind(AssertUnwindSafe(|| render(results, &sink, formats))).unwrap_or_else(|_| {
+        Err(Error::Runtime("jointfit met a fault of its own. Please report it with the job.".into()))
+    });
+    match unsaved.into_inner() {
+        Some(error) => Err(Unwritten::Saving(error)),
+        None => rendered.map_err(Unwritten::Rendering),
+    }
+}
+
+fn render(results: &Results, sink: Sink<'_>, formats: Formats) -> Result<Vec<PathBuf>> {
     if !formats.html && !formats.rtf {
         return Ok(Vec::new());
     }
@@ -69,7 +97,7 @@ pub fn write_reports(results: &Results, sink: Sink<'_>, formats: Formats) -> Res
                 let png = figure.drawing.rasterise(figure.goal_width)?;
                 sink(&format!("figures/{}.png", figure.name), &png)?;
             }
-            Ok(())
+            Result::<()>::Ok(())
         })?;
         if formats.rtf && results.report.split {
             printed.split().try_for_each(|(name, part)| {

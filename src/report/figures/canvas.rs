@@ -3,6 +3,7 @@
 use super::Drawing;
 use super::axis::Axis;
 use crate::error::{Error, Result};
+use crate::wording::printable;
 use plotters::coord::Shift;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
@@ -59,7 +60,7 @@ pub fn text_width(text: &str) -> i32 {
 /// At most three lines of this width, broken between words where possible.
 pub fn wrap(text: &str, width: i32) -> Vec<String> {
     let mut lines = vec![String::new()];
-    for word in text.split(|c: char| c.is_whitespace() || c.is_control()).filter(|word| !word.is_empty()) {
+    for word in printable(text).split_whitespace() {
         let joined = lines.last().filter(|line| !line.is_empty()).map(|line| format!("{line} {word}"));
         match joined {
             Some(joined) if text_width(&joined) <= width => {
@@ -113,7 +114,7 @@ impl<'a> Canvas<'a> {
             .and_then(|()| canvas.0.present())
             .map_err(|cause| Error::Runtime(format!("a figure cannot be drawn: {cause}.")))?;
         drop(canvas);
-        let description = description.replace(char::is_control, " ");
+        let description = printable(&description).into_owned();
         Ok(Drawing {
             svg: finish(&svg, &description, height),
             width: size.0,
@@ -195,6 +196,6 @@ fn finish(svg: &str, description: &str, height: i32) -> String {
     format!(
         "<svg xmlns=\"http://www.w3.org/2000/svg\" viewBox=\"0 0 {WIDTH} {height}\" role=\"img\" aria-label=\"{escaped}\" \
          font-family=\"{FAMILY}, Verdana, sans-serif\" font-size=\"24\" stroke-linejoin=\"round\"><desc>{escaped}</desc>{}",
-        body.replace(['\n', '\u{fffe}', '\u{ffff}'], "")
+        printable(&body.replace('\n', ""))
     )
 }
