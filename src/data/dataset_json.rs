@@ -1,6 +1,6 @@
 //! CDISC Dataset-JSON 1.1: one object (json), a line for each row (ndjson), or that compressed (dsjc).
 
-use super::{Cell, Cells, Column, Kind, Request, Table, damaged, dates, numbers, text};
+use super::{Cell, Cells, Column, Kind, Request, Table, Texts, damaged, dates, numbers, text};
 use crate::error::{Messages, Result, input};
 use crate::limits;
 use crate::wording::quoted;
@@ -50,6 +50,7 @@ pub fn read(request: &Request<'_>) -> Result<Table> {
     };
     let mut columns: Vec<Column> = variables.iter().map(empty).collect();
     super::check_size(records, variables.iter().filter(|variable| request.wanted.has(&variable.name)).count())?;
+    let mut digits = vec![Texts::default(); columns.len()];
     let mut rows = 0;
     for row in dataset.rows.into_iter().map(Ok).chain(values) {
         rows += 1;
@@ -63,7 +64,7 @@ pub fn read(request: &Request<'_>) -> Result<Table> {
                 columns.len()
             )));
         }
-        for (column, cell) in columns.iter_mut().zip(cells) {
+        for ((column, cell), digits) in columns.iter_mut().zip(cells).zip(&mut digits) {
             let wrong = || {
                 input!(
                     "row {rows}, column {}: {} does not fit the column's dataType. Correct the value or the type.",
@@ -72,12 +73,18 @@ pub fn read(request: &Request<'_>) -> Result<Table> {
                 )
             };
             push(&mut column.cells, cell.get()).ok_or_else(wrong)?;
+            if matches!(column.cells, Cells::Numbers(..)) {
+                digits.push(if cell.get() == "null" { "" } else { cell.get().trim_matches('"') });
+            }
         }
     }
     if rows != records {
         return Err(damaged(format!("it holds {rows} of the {records} rows that it declares")));
     }
-    columns.iter_mut().zip(&variables).for_each(|(column, variable)| read_dates(column, &variable.data_type));
+    for ((column, variable), digits) in columns.iter_mut().zip(&variables).zip(digits) {
+        keep_long_integers(column, digits);
+        read_dates(column, &variable.data_type);
+    }
     Ok(Table { messages, ..Table::new("Dataset-JSON", rows, columns) })
 }
 
@@ -121,6 +128,15 @@ fn push(cells: &mut Cells, json: &str) -> Option<()> {
         _ => {}
     }
     Some(())
+}
+
+/// Whole numbers too long for a double stay as they were written, so that two ids never become one.
+fn keep_long_integers(column: &mut Column, digits: Texts) {
+    let Cells::Numbers(values, _) = &column.cells else { return };
+    let is_whole = |text: &str| text.bytes().all(|byte| byte.is_ascii_digit() || byte == b'-');
+    if values.iter().any(|&value| numbers::is_too_long(value)) && digits.iter().all(is_whole) {
+        column.cells = Cells::Text(digits);
+    }
 }
 
 /// A column with a partial date in it stays text, and using it as dates is an error.

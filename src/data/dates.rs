@@ -26,6 +26,12 @@ pub fn parse(text: &str) -> Option<[Option<f64>; 2]> {
     if !(8..=40).contains(&text.len()) || !text.is_ascii() {
         return None;
     }
+    // ISO 8601's basic form, 20140102T1030. Without a time it would be a number.
+    if let Some((day, clock)) = text.split_once('T').filter(|(day, _)| day.len() == 8)
+        && let Some(day) = day.parse().ok().and_then(compact)
+    {
+        return Some([Some(day * 86_400.0 + iso_clock(clock)?); 2]);
+    }
     let mut rest = text;
     let mut field = || {
         rest = rest.strip_prefix(", ").or(rest.strip_prefix(['-', '/', '.', ' '])).unwrap_or(rest);
@@ -38,10 +44,11 @@ pub fn parse(text: &str) -> Option<[Option<f64>; 2]> {
         field
     };
     let (first, second, third) = (field(), field(), field());
-    let clock = match rest.strip_prefix(['T', ' ', ':']) {
-        Some(clock) => seconds_of_day(clock)?,
-        None if rest.is_empty() => 0.0,
-        None => return None,
+    let clock = match rest.split_at_checked(1) {
+        None => 0.0,
+        Some(("T", clock)) => iso_clock(clock)?,
+        Some((" " | ":", clock)) => seconds_of_day(clock)?,
+        Some(_) => return None,
     };
     let named =
         |name: &str| MONTHS.iter().position(|month| name.len() >= 3 && month.starts_with(&name.to_ascii_lowercase()));
@@ -89,24 +96,52 @@ pub fn days(year: i32, month: u32, day: u32) -> Option<f64> {
     Some((NaiveDate::from_ymd_opt(year, month, day)? - NaiveDate::from_ymd_opt(1960, 1, 1)?).num_days() as f64)
 }
 
+/// Days from 1960, for a number that is a date written as YYYYMMDD.
+pub fn compact(number: f64) -> Option<f64> {
+    if !(18_000_101.0..=21_991_231.0).contains(&number) || number.fract() != 0.0 {
+        return None;
+    }
+    let digits = number as u32;
+    days((digits / 10_000) as i32, digits / 100 % 100, digits % 100)
+}
+
 /// hh:mm or hh:mm:ss, with a zone if any, as seconds since midnight in UTC.
 pub fn seconds_of_day(text: &str) -> Option<f64> {
-    let (clock, zone) = text.split_at(text.find(['Z', '+', '-']).unwrap_or(text.len()));
-    let read = |clock: &str| {
-        let parts: Vec<f64> = clock
-            .split(':')
-            .map(|part| part.parse().ok().filter(|_| part.starts_with(|c: char| c.is_ascii_digit())))
-            .collect::<Option<_>>()?;
-        let is_clock = (2..=3).contains(&parts.len()) && parts[0] <= 24.0 && parts[1..].iter().all(|&part| part < 61.0);
-        is_clock.then(|| parts.iter().zip([3600.0, 60.0, 1.0]).map(|(part, unit)| part * unit).sum::<f64>())
-    };
+    iso_clock(text).filter(|_| text.contains(':'))
+}
+
+/// Likewise, but as ISO 8601 allows after its T, the colons or the minutes may be left out.
+fn iso_clock(text: &str) -> Option<f64> {
+    let (clock, zone) = text.split_at(text.find(['Z', 'U', '+', '-']).unwrap_or(text.len()));
     let offset = match zone.split_at_checked(1) {
-        None | Some(("Z", "")) => 0.0,
-        Some(("+", offset)) => read(offset)?,
-        Some(("-", offset)) => -read(offset)?,
+        None | Some(("Z", "") | ("U", "TC")) => 0.0,
+        Some(("+", offset)) => seconds_in(offset)?,
+        Some(("-", offset)) => -seconds_in(offset)?,
         _ => return None,
     };
-    Some(read(clock)? - offset)
+    Some(seconds_in(clock.trim_end())? - offset)
+}
+
+/// h:mm, h:mm:ss.s, hh, hhmm or hhmmss.s.
+fn seconds_in(clock: &str) -> Option<f64> {
+    let clock = clock.replace(',', ".");
+    let parts: Vec<&str> = match clock.find('.').unwrap_or(clock.len()) {
+        _ if clock.contains(':') => clock.split(':').collect(),
+        2 => vec![&clock],
+        4 => vec![clock.get(..2)?, clock.get(2..)?],
+        6 => vec![clock.get(..2)?, clock.get(2..4)?, clock.get(4..)?],
+        _ => return None,
+    };
+    let mut seconds = 0.0;
+    for (place, part) in parts.into_iter().enumerate() {
+        let (unit, bound) = *[(3600.0, 24.0), (60.0, 60.0), (1.0, 61.0)].get(place)?;
+        let value: f64 = part.parse().ok()?;
+        if !part.starts_with(|c: char| c.is_ascii_digit()) || value > bound {
+            return None;
+        }
+        seconds += value * unit;
+    }
+    Some(seconds)
 }
 
 #[cfg(test)]
@@ -121,9 +156,20 @@ mod tests {
         {
             assert_eq!(parse_unambiguous(text), (!text.starts_with("June")).then_some(19_725.0 * 86_400.0), "{text}");
         }
-        for text in ["2014-01-02T01:00:30", "02JAN2014:01:00:30", "2014-01-02 02:00:30+01:00"] {
+        for text in [
+            "2014-01-02T01:00:30",
+            "02JAN2014:01:00:30",
+            "2014-01-02 02:00:30+01:00",
+            "2014-01-02T02:00:30+0100",
+            "2014-01-02 02:00:30+01",
+            "2014-01-01 19:30:30 -0530",
+            "2014-01-02 01:00:30 UTC",
+            "20140102T010030Z",
+        ] {
             assert_eq!(parse_unambiguous(text), Some(19_725.0 * 86_400.0 + 3630.0), "{text}");
         }
+        assert_eq!(parse_unambiguous("2014-01-02T10"), Some(19_725.0 * 86_400.0 + 36_000.0));
+        assert_eq!([20_140_102.0, 20_140_230.0, 20_140_102.5].map(compact), [Some(19_725.0), None, None]);
     }
 
     #[test]

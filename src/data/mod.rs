@@ -1,5 +1,6 @@
 //! File readers and writers. Each format becomes the same [`Table`].
 
+mod charset;
 mod csv_writer;
 mod dataset_json;
 mod dates;
@@ -18,7 +19,7 @@ mod xlsx;
 mod xport;
 
 pub use csv_writer::{CsvWriter, csv_text, shortest};
-pub use dates::{iso as iso_date, parse_unambiguous as parse_date};
+pub use dates::{compact as compact_date, iso as iso_date, parse_unambiguous as parse_date};
 pub use options::{DateOrder, Decimal, LetterCase, ReadOptions, Sheet};
 pub use reading::Cell;
 pub use table::{Cells, Column, Kind, Table, Texts, Wanted, fold_name};

@@ -1,5 +1,10 @@
 //! Numbers as people write them.
 
+/// Whether a whole number has more digits than a double keeps, as a long id may.
+pub fn is_too_long(value: f64) -> bool {
+    value.abs() >= 2_f64.powi(53)
+}
+
 /// The value under a decimal point and under a decimal comma, if the text is a number under either.
 pub fn parse(text: &str) -> Option<[Option<f64>; 2]> {
     // A word fails here, before any work is spent on it.

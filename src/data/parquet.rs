@@ -1,41 +1,131 @@
 //! Apache Parquet, through polars.
 
 use super::dates::UNIX_EPOCH;
-use super::{Cells, Column, Kind, Request, Table, damaged};
+use super::table::Unreadable;
+use super::{Cells, Column, Kind, Request, Table, Texts, damaged, numbers};
 use crate::error::Result;
 use crate::limits;
-use polars::prelude::{DataType, ParquetReader, PolarsResult, SerReader, Series, TimeUnit};
+use crate::wording::hexadecimal;
+use polars::io::parquet::read::FileMetadata;
+use polars::prelude::{ArrowDataType, DataType, ParquetReader, PolarsResult, SerReader, Series, TimeUnit};
+use polars_parquet_format::PageHeader;
+use polars_parquet_format::thrift::protocol::TCompactInputProtocol;
+use std::sync::Arc;
+
+/// The most digits that polars takes in a decimal.
+const DECIMAL_DIGITS: usize = 38;
 
 pub fn read(request: &Request<'_>) -> Result<Table> {
-    if !(request.bytes.starts_with(b"PAR1") && request.bytes.ends_with(b"PAR1")) {
+    let bytes = request.bytes;
+    if !(bytes.starts_with(b"PAR1") && bytes.ends_with(b"PAR1")) {
         return Err(damaged("it does not start and end as a Parquet file does"));
     }
-    let mut reader = ParquetReader::new(std::io::Cursor::new(request.bytes));
-    let (schema, rows) = (reader.schema().map_err(damaged)?, reader.num_rows().map_err(damaged)?);
-    let wanted: Vec<String> =
-        schema.iter_names().filter(|name| request.wanted.has(name)).map(ToString::to_string).collect();
-    super::check_size(rows, wanted.len())?;
-    let groups = &reader.get_metadata().map_err(damaged)?.row_groups;
-    if groups.iter().fold(0_u64, |total, group| total.saturating_add(group.total_byte_size() as u64))
-        > limits::EXPANDED_BYTES
-    {
-        return Err(super::expands_too_far());
-    }
-    if groups.iter().fold(0_usize, |total, group| total.saturating_add(group.num_rows())) != rows {
-        return Err(damaged("its row counts disagree"));
-    }
-    let frame = reader.with_columns(Some(wanted)).finish().map_err(damaged)?;
+    let reader = |metadata: &Arc<FileMetadata>| {
+        let mut reader = ParquetReader::new(std::io::Cursor::new(bytes));
+        reader.set_metadata(metadata.clone());
+        reader
+    };
+    // A file has Parquet's own types, and often a note of the Arrow types that it was written from.
+    // Those may be ones that polars lacks, so the note serves only for what Parquet cannot say.
+    let annotated = ParquetReader::new(std::io::Cursor::new(bytes)).get_metadata().map_err(damaged)?.clone();
+    let plain = Arc::new(FileMetadata { key_value_metadata: None, ..(*annotated).clone() });
+    let schema = reader(&plain).schema().map_err(damaged)?;
+    let annotations = reader(&annotated).schema().unwrap_or_default();
+    let rows = plain.num_rows;
+    super::check_size(rows, schema.iter_names().filter(|name| request.wanted.has(name)).count())?;
+    check_sizes(&plain)?;
+
     let mut columns = Vec::new();
     for field in schema.iter_values() {
-        let cells = match frame.column(&field.name) {
-            Ok(column) if column.len() == rows => cells(column.as_materialized_series()).map_err(damaged)?,
-            Ok(_) => return Err(damaged(format!("column {} is incomplete", field.name))),
-            Err(_) => Cells::Unread,
-        };
-        let label = field.metadata.as_ref().and_then(|metadata| metadata.get("label"));
-        columns.push(Column::new(&field.name, label.map(|label| label.as_str()), cells));
+        let annotation = annotations.get(&field.name).unwrap_or(field);
+        let label = annotation.metadata.as_ref().and_then(|metadata| metadata.get("label"));
+        let column = columns.push_mut(Column::new(&field.name, label.map(|label| label.as_str()), Cells::Unread));
+        if !request.wanted.has(&field.name) {
+            continue;
+        }
+        if let Some(what) = unsupported(&field.dtype) {
+            column.cells = Cells::Text((0..rows).map(|_| format!("({what})")).collect());
+            let fault = format!("a Parquet {what} cannot be read. Save the column as numbers or as text.");
+            column.unreadable = Some(Unreadable { rows: (0..rows as u32).collect(), fault });
+            continue;
+        }
+        check_pages(bytes, &plain, &field.name)?;
+        let needs_annotation = matches!(
+            annotation.dtype,
+            ArrowDataType::Duration(_) | ArrowDataType::Float16 | ArrowDataType::Int128 | ArrowDataType::UInt128
+        );
+        let reader = reader(if needs_annotation { &annotated } else { &plain });
+        let frame = reader.with_columns(Some(vec![field.name.to_string()])).finish().map_err(damaged)?;
+        let series = frame.column(&field.name).map_err(damaged)?.as_materialized_series();
+        if series.len() != rows {
+            return Err(damaged(format!("column {} is incomplete", field.name)));
+        }
+        match series.binary() {
+            Ok(values) => read_bytes(column, values.iter(), matches!(field.dtype, ArrowDataType::FixedSizeBinary(16))),
+            Err(_) => column.cells = cells(series).map_err(damaged)?,
+        }
     }
     Ok(Table::new("Parquet", rows, columns))
+}
+
+fn check_sizes(metadata: &FileMetadata) -> Result<()> {
+    let (mut bytes, mut rows) = (0_usize, 0_usize);
+    for group in &metadata.row_groups {
+        bytes = bytes.saturating_add(group.total_byte_size());
+        rows = rows.saturating_add(group.num_rows());
+    }
+    if bytes as u64 > limits::EXPANDED_BYTES {
+        return Err(super::expands_too_far());
+    }
+    if rows != metadata.num_rows { Err(damaged("its row counts disagree")) } else { Ok(()) }
+}
+
+/// A page may carry the CRC-32 of its bytes, which polars does not look at.
+fn check_pages(bytes: &[u8], metadata: &FileMetadata, column: &str) -> Result<()> {
+    let incomplete = || damaged(format!("column {column} is incomplete"));
+    for chunk in metadata.row_groups.iter().filter_map(|group| group.columns_under_root_iter(column)).flatten() {
+        let range = chunk.byte_range();
+        let mut rest = bytes.get(range.start as usize..range.end as usize).ok_or_else(incomplete)?;
+        while !rest.is_empty() {
+            let mut protocol = TCompactInputProtocol::new(&mut rest, bytes.len());
+            let header = PageHeader::read_from_in_protocol(&mut protocol).map_err(damaged)?;
+            let page = rest.split_off(..header.compressed_page_size as usize).ok_or_else(incomplete)?;
+            if header.crc.is_some_and(|stated| stated.cast_unsigned() != crc32fast::hash(page)) {
+                return Err(damaged(format!("a page of column {column} does not match its checksum")));
+            }
+        }
+    }
+    Ok(())
+}
+
+/// The name of a type that is neither a number, a time nor text.
+fn unsupported(kind: &ArrowDataType) -> Option<&'static str> {
+    match kind {
+        ArrowDataType::Decimal(digits, _) if *digits > DECIMAL_DIGITS => Some("decimal of over 38 digits"),
+        ArrowDataType::Interval(_) => Some("interval"),
+        _ if kind.is_nested() => Some("list or record"),
+        _ => None,
+    }
+}
+
+/// Some writers do not mark their text as such. A UUID is shown in its usual form.
+fn read_bytes<'a>(column: &mut Column, values: impl Iterator<Item = Option<&'a [u8]>>, is_uuid: bool) {
+    let (mut texts, mut rows) = (Texts::default(), Vec::new());
+    for (row, bytes) in (0..).zip(values.map(Option::unwrap_or_default)) {
+        match str::from_utf8(bytes) {
+            Ok(text) if !is_uuid || !text.contains(char::is_control) => texts.push(text.trim_end()),
+            _ if is_uuid => {
+                texts.push(&[0..4, 4..6, 6..8, 8..10, 10..16].map(|part| hexadecimal(&bytes[part])).join("-"));
+            }
+            _ => {
+                texts.push(&String::from_utf8_lossy(bytes));
+                rows.push(row);
+            }
+        }
+    }
+    let fault = "these bytes are not UTF-8 text. Save the column as text.".to_owned();
+    column.cells = Cells::Text(texts);
+    column.unreadable = (!rows.is_empty()).then_some(Unreadable { rows, fault });
 }
 
 fn cells(series: &Series) -> PolarsResult<Cells> {
@@ -67,17 +157,13 @@ fn cells(series: &Series) -> PolarsResult<Cells> {
         DataType::Time => numbers(&stored, Kind::Time, 1e9, 0.0),
         // In days, as the difference of two dates is.
         DataType::Duration(unit) => numbers(&stored, Kind::Number, per_second(unit) * 86_400.0, 0.0),
-        // An id past 2⁵³ would lose digits as a number.
-        DataType::Int64 | DataType::UInt64
-            if series.cast(&DataType::Float64)?.f64()?.iter().flatten().any(|v| v.abs() >= 9e15) =>
+        kind if (kind.is_integer() || matches!(kind, DataType::Decimal(_, 0)))
+            && series.cast(&DataType::Float64)?.f64()?.iter().flatten().any(numbers::is_too_long) =>
         {
             texts()
         }
         kind if kind.is_primitive_numeric() || kind.is_decimal() || kind.is_bool() || kind.is_null() => {
             numbers(series, Kind::Number, 1.0, 0.0)
-        }
-        kind if kind.is_nested() || kind.is_binary() => {
-            Ok(Cells::Text((0..series.len()).map(|_| format!("({kind})")).collect()))
         }
         _ => texts(),
     }

@@ -123,8 +123,10 @@ impl Table {
         if 2 * dates <= present().take(20).count() {
             return Reading { values: self.read_numbers(texts), kind: Kind::Number };
         }
-        let (kind, unit) =
-            if present().any(|text| text.contains(':')) { (Kind::DateTime, 1.0) } else { (Kind::Date, 86_400.0) };
+        let has_clock = |text: &str| {
+            text.contains(':') || text.as_bytes().windows(2).any(|pair| pair[0].is_ascii_digit() && pair[1] == b'T')
+        };
+        let (kind, unit) = if present().any(has_clock) { (Kind::DateTime, 1.0) } else { (Kind::Date, 86_400.0) };
         let parse = |text: &str| dates::parse(text).map(|both| both.map(|seconds| Some(seconds? / unit)));
         let (_, evidence) = self.read_under(texts, Some(0), parse);
         let order = self.options.date_order.map(|order| usize::from(order == DateOrder::Mdy));

@@ -1,16 +1,22 @@
 //! SAS data sets. The crate finds and decompresses the rows; the cells are decoded here, to keep
-//! special missing values and true Latin-1.
+//! special missing values and every encoding.
 
-use super::{Cells, Column, Request, Table, damaged, sas, text};
+use super::charset::{CARRIER_CODE, Charset};
+use super::{Cells, Column, Request, Table, damaged, sas};
 use crate::error::Result;
 use crate::limits;
-use encoding_rs::Encoding;
 use sas7bdat::{Dataset, Endianness, LogicalType};
-use std::borrow::Cow;
 use std::ops::ControlFlow;
 
+/// Where the header has the number of its encoding.
+const ENCODING_BYTE: usize = 70;
+
 pub fn read(request: &Request<'_>) -> Result<Table> {
-    let data = Dataset::from_bytes(request.bytes.to_vec()).map_err(damaged)?;
+    let mut bytes = request.bytes.to_vec();
+    let code = bytes.get_mut(ENCODING_BYTE).ok_or_else(|| damaged("it ends inside its header"))?;
+    let stated = Charset::of_code(std::mem::replace(code, CARRIER_CODE));
+    let charset = Charset::choose(request.options.encoding.as_deref(), stated)?;
+    let data = Dataset::from_bytes(bytes).map_err(damaged)?;
     let about = data.metadata();
     let pages = about.page_count.saturating_mul(u64::from(about.page_size));
     if header_length(request.bytes, about.endianness)
@@ -18,19 +24,16 @@ pub fn read(request: &Request<'_>) -> Result<Table> {
     {
         return Err(damaged("it is shorter than its header says"));
     }
-    let charset = match (&request.options.encoding, about.encoding.as_deref()) {
-        (Some(label), _) => Charset::Named(text::named_encoding(label)?),
-        (_, Some("ISO-8859-1")) => Charset::Latin1,
-        (_, label) => label.and_then(|label| text::named_encoding(label).ok()).map_or(Charset::Unknown, Charset::Named),
-    };
     let mut columns = Vec::new();
     let mut row_bytes = 0;
     for column in data.columns() {
         let is_text = matches!(column.logical_type, LogicalType::String | LogicalType::Bytes);
         let kind = (!is_text).then(|| sas::kind_of(column.format.as_deref().unwrap_or_default()));
-        let is_wanted = request.wanted.has(&column.name);
+        let name = charset.name(&column.name);
+        let label = column.label.as_deref().map(|label| charset.name(label));
+        let is_wanted = request.wanted.has(&name);
         row_bytes += u64::from(is_wanted) * if is_text { 8 } else { u64::from(column.physical_width) };
-        columns.push(Column::new(&column.name, column.label.as_deref(), Cells::empty(kind, is_wanted)));
+        columns.push(Column::new(&name, label.as_deref(), Cells::empty(kind, is_wanted)));
     }
     super::check_size(about.row_count as usize, (row_bytes / 8) as usize)?;
 
@@ -44,11 +47,7 @@ pub fn read(request: &Request<'_>) -> Result<Table> {
                 (Cells::Numbers(values, _), Some(bytes)) if bytes.len() <= 8 => {
                     values.push(number(bytes, about.endianness))
                 }
-                (Cells::Text(texts), Some(bytes)) => {
-                    let text = charset.decode(bytes);
-                    text_bytes += text.len() as u64;
-                    texts.push(&text);
-                }
+                (Cells::Text(_), Some(bytes)) => text_bytes += column.push_encoded(bytes, &charset) as u64,
                 _ => fault = Some(damaged(format!("column {} lies outside row {rows}", column.name))),
             }
         }
@@ -81,23 +80,4 @@ fn number(bytes: &[u8], order: Endianness) -> f64 {
     }
     let value = f64::from_be_bytes(full);
     if value.is_nan() { sas::missing(sas::missing_code(value)) } else { value }
-}
-
-enum Charset {
-    Named(&'static Encoding),
-    Latin1,
-    /// UTF-8 where that fits, else Windows-1252.
-    Unknown,
-}
-
-impl Charset {
-    fn decode<'a>(&self, padded: &'a [u8]) -> Cow<'a, str> {
-        let bytes = &padded[..padded.iter().rposition(|&byte| byte != b' ' && byte != 0).map_or(0, |last| last + 1)];
-        match self {
-            Self::Named(encoding) => encoding.decode_without_bom_handling(bytes).0,
-            Self::Latin1 => encoding_rs::mem::decode_latin1(bytes),
-            Self::Unknown => str::from_utf8(bytes)
-                .map_or_else(|_| encoding_rs::WINDOWS_1252.decode_without_bom_handling(bytes).0, Cow::Borrowed),
-        }
-    }
 }

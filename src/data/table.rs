@@ -1,9 +1,10 @@
 //! A file's columns, as stored.
 
 use super::ReadOptions;
+use super::charset::Charset;
 use super::reading::Reading;
 use crate::error::{Messages, Result, input};
-use crate::wording::{list, quoted, suggestion};
+use crate::wording::{as_seen, list, quoted, suggestion};
 use std::collections::BTreeSet;
 use std::sync::OnceLock;
 
@@ -97,13 +98,35 @@ pub struct Column {
     pub name: String,
     pub label: Option<String>,
     pub cells: Cells,
+    pub unreadable: Option<Unreadable>,
     pub(super) reading: OnceLock<Reading>,
+}
+
+/// The cells of a sound file that cannot be read. They are an error only where they are used.
+#[derive(Debug)]
+pub struct Unreadable {
+    /// In increasing order.
+    pub rows: Vec<u32>,
+    /// The cause and the fix.
+    pub fault: String,
 }
 
 impl Column {
     pub fn new(name: &str, label: Option<&str>, cells: Cells) -> Self {
         let label = label.map(str::trim).filter(|label| !label.is_empty()).map(str::to_owned);
-        Self { name: name.trim().to_owned(), label, cells, reading: OnceLock::new() }
+        Self { name: name.trim().to_owned(), label, cells, unreadable: None, reading: OnceLock::new() }
+    }
+
+    /// Adds a cell to a column of text, and returns its length.
+    pub(super) fn push_encoded(&mut self, bytes: &[u8], charset: &Charset) -> usize {
+        let Cells::Text(texts) = &mut self.cells else { return 0 };
+        let text = charset.decode(bytes).unwrap_or_else(|approximate| {
+            let none_yet = || Unreadable { rows: Vec::new(), fault: charset.fault() };
+            self.unreadable.get_or_insert_with(none_yet).rows.push(texts.len() as u32);
+            approximate
+        });
+        texts.push(&text);
+        text.len()
     }
 }
 
@@ -123,9 +146,9 @@ pub struct Table {
     pub messages: Messages,
 }
 
-/// The form in which column names are compared when they do not match exactly.
+/// The form in which names are compared when they do not match exactly.
 pub fn fold_name(name: &str) -> String {
-    name.trim().to_lowercase()
+    as_seen(name).to_lowercase()
 }
 
 /// The columns to read.

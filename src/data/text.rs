@@ -6,8 +6,18 @@ use std::borrow::Cow;
 use std::path::Path;
 
 pub fn named_encoding(label: &str) -> Result<&'static Encoding> {
-    let label = if label.eq_ignore_ascii_case("wlatin1") { "windows-1252" } else { label };
-    Encoding::for_label_no_replacement(label.as_bytes()).ok_or_else(|| {
+    // The names that SAS and Windows use, where the Encoding Standard has others.
+    let standard = match label.to_ascii_lowercase().as_str() {
+        "wlatin1" => "windows-1252",
+        "wlatin2" => "windows-1250",
+        "wcyrillic" => "windows-1251",
+        "cp932" | "ms-932" => "shift_jis",
+        "cp936" | "ms-936" | "euc-cn" => "gbk",
+        "cp949" | "ms-949" => "euc-kr",
+        "cp950" | "ms-950" => "big5",
+        _ => label,
+    };
+    Encoding::for_label_no_replacement(standard.as_bytes()).ok_or_else(|| {
         input!("encoding {label:?} is not known. Use a name such as \"utf-8\", \"windows-1252\" or \"shift_jis\".")
     })
 }
@@ -38,12 +48,12 @@ pub fn decode<'a>(bytes: &'a [u8], label: Option<&str>, messages: &mut Messages)
     Ok(text)
 }
 
-/// [`str::trim`], with a short cut for the usual cell that needs none.
+/// Without the spaces and invisible marks around it. The usual cell needs no search.
 #[inline]
 pub fn trim(text: &str) -> &str {
     match text.as_bytes() {
         [b'!'..=b'~'] | [b'!'..=b'~', .., b'!'..=b'~'] => text,
-        _ => text.trim(),
+        _ => text.trim_matches(|c: char| c.is_whitespace() || crate::wording::is_invisible(c)),
     }
 }
 

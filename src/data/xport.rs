@@ -1,6 +1,7 @@
 //! SAS transport files, versions 5 and 8.
 
-use super::{Cells, Column, Request, Table, damaged, sas, text};
+use super::charset::{CARRIER, Charset};
+use super::{Cell, Cells, Column, Request, Table, damaged, sas};
 use crate::error::Result;
 use sas_xport::sas::SasVariableType;
 use sas_xport::sas::xport::{XportDataset, XportReader, XportValue};
@@ -12,24 +13,22 @@ pub fn read(request: &Request<'_>) -> Result<Table> {
     if !bytes.len().is_multiple_of(CARD) {
         return Err(damaged("its length is not a multiple of 80 bytes"));
     }
+    let charset = Charset::choose(request.options.encoding.as_deref(), Charset::Unstated)?;
     let mut options = XportReader::options();
-    match &request.options.encoding {
-        Some(label) => options.encoding(text::named_encoding(label)?),
-        None => options.add_fallback_encoding(encoding_rs::WINDOWS_1252),
-    };
+    options.encoding(CARRIER);
     let mut next = options.from_reader(bytes).and_then(XportReader::next_dataset).map_err(damaged)?;
     let (mut names, mut tables) = (Vec::new(), Vec::new());
     let mut bodies = bodies(bytes);
     while let Some(mut member) = next {
-        names.push(member.schema().dataset_name().to_owned());
-        tables.push(read_member(&mut member, bodies.next().unwrap_or_default(), request)?);
+        names.push(charset.name(member.schema().dataset_name()));
+        let body = bodies.next().ok_or_else(|| damaged("it ends before its rows begin"))?;
+        tables.push(read_member(&mut member, body, &charset, request)?);
         next = member.next_dataset().map_err(damaged)?;
     }
     if tables.is_empty() {
         return Err(damaged("it holds no data set"));
     }
-    let table = tables.swap_remove(request.options.choose_sheet(&names)?);
-    if table.rows == 0 { Err(damaged("it ends before its first row")) } else { Ok(table) }
+    Ok(tables.swap_remove(request.options.choose_sheet(&names)?))
 }
 
 /// The bytes that follow each member's observation header.
@@ -42,7 +41,12 @@ fn bodies(bytes: &[u8]) -> impl Iterator<Item = &[u8]> {
     })
 }
 
-fn read_member(member: &mut XportDataset<&[u8]>, body: &[u8], request: &Request<'_>) -> Result<Table> {
+fn read_member(
+    member: &mut XportDataset<&[u8]>,
+    body: &[u8],
+    charset: &Charset,
+    request: &Request<'_>,
+) -> Result<Table> {
     let (mut columns, mut row_length) = (Vec::new(), 0);
     for variable in member.schema().variables() {
         let kind = (variable.value_type() == SasVariableType::Numeric).then(|| sas::kind_of(variable.full_format()));
@@ -50,11 +54,8 @@ fn read_member(member: &mut XportDataset<&[u8]>, body: &[u8], request: &Request<
             return Err(damaged(format!("column {} has an impossible length", variable.full_name())));
         }
         row_length += usize::from(variable.value_length());
-        columns.push(Column::new(
-            variable.full_name(),
-            Some(variable.full_label()),
-            Cells::empty(kind, request.wanted.has(variable.full_name())),
-        ));
+        let (name, label) = (charset.name(variable.full_name()), charset.name(variable.full_label()));
+        columns.push(Column::new(&name, Some(&label), Cells::empty(kind, request.wanted.has(&name))));
     }
     if columns.is_empty() {
         return Err(damaged("it has no columns"));
@@ -67,8 +68,8 @@ fn read_member(member: &mut XportDataset<&[u8]>, body: &[u8], request: &Request<
         {
             match (&mut column.cells, record.get(index).transpose().map_err(damaged)?) {
                 (Cells::Numbers(values, _), Some(XportValue::Number(value))) => values.push(number(value)),
-                (Cells::Text(texts), Some(XportValue::Character(text))) => {
-                    texts.push(text.trim_end_matches([' ', '\0']))
+                (Cells::Text(_), Some(XportValue::Character(text))) => {
+                    column.push_encoded(&CARRIER.encode(&text).0, charset);
                 }
                 _ => return Err(damaged(format!("row {rows} is incomplete"))),
             }
@@ -78,10 +79,21 @@ fn read_member(member: &mut XportDataset<&[u8]>, body: &[u8], request: &Request<
     let is_whole = body
         .get(rows * row_length..)
         .is_some_and(|rest| rest.iter().all(|&byte| byte == b' ') && (rest.len() < CARD || rest.len() >= row_length));
-    if !is_whole || member.schema().record_count().is_some_and(|count| count > rows as u64) {
+    let declared = member.schema().record_count().map_or(rows, |count| count as usize);
+    if !is_whole || declared.saturating_mul(row_length) > body.len().max(rows * row_length) {
         return Err(damaged(format!("it ends inside or before row {}", rows + 1)));
     }
-    Ok(Table::new("SAS transport file", rows, columns))
+    // Blank rows at the end look like padding, but version 8 counts them.
+    for _ in rows..declared {
+        for column in &mut columns {
+            match &mut column.cells {
+                Cells::Numbers(values, _) => values.push(Cell::Missing(b'.').encode()),
+                Cells::Text(texts) => texts.push(""),
+                _ => {}
+            }
+        }
+    }
+    Ok(Table::new("SAS transport file", rows.max(declared), columns))
 }
 
 /// The crate takes every number with an empty mantissa for a missing value, −0 among them.

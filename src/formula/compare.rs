@@ -2,8 +2,8 @@
 
 use super::evaluate::{Active, is_active};
 use super::expression::{Expression, Operator};
-use super::scope::{Field, Scope};
-use crate::data::{Cells, Kind, LetterCase, parse_date};
+use super::scope::{Doubt, Field, Scope};
+use crate::data::{Cells, Kind, parse_date};
 use crate::error::{Result, input};
 use crate::wording::quoted;
 use std::borrow::Cow;
@@ -74,25 +74,28 @@ impl Scope<'_> {
         if (first.is_empty() || second.is_empty()) && !self.blank_is_value && !asks_for_blank {
             return Ok(None);
         }
-        let lower = |text: &str| text.chars().flat_map(char::to_lowercase).collect::<String>();
-        let differs_in_case = first != second
-            && if first.is_ascii() { first.eq_ignore_ascii_case(&second) } else { lower(&first) == lower(&second) };
-        if let (true, (Words::Column(field), _) | (_, Words::Column(field))) = (differs_in_case && is_active, (a, b)) {
-            match field.table.options.letter_case {
-                Some(LetterCase::Ignore) => return Ok(Some(Ordering::Equal)),
-                Some(LetterCase::Exact) => {}
-                None => {
-                    return Err(input!(
-                        "{}: {} and {} differ only in letter case. Spell them alike, or set letter_case = \"ignore\" or letter_case = \"exact\" for this file.",
-                        field.place(row),
-                        quoted(&first),
-                        quoted(&second)
-                    ));
-                }
+        if let (Words::Column(field), _) | (_, Words::Column(field)) = (a, b)
+            && is_active
+            && may_be_alike(&first, &second)
+        {
+            let doubtful = |doubt: Doubt| {
+                let (place, first, second) = (field.place(row), quoted(&first), quoted(&second));
+                input!("{place}: {first} and {second} differ only in {}. {}", doubt.difference(), doubt.fix())
+            };
+            if field.is_same(&first, &second).map_err(doubtful)? {
+                return Ok(Some(Ordering::Equal));
             }
         }
         Ok(Some(first.cmp(&second)))
     }
+}
+
+/// A quick test that rules out nearly all pairs: their ASCII letters and digits must agree.
+fn may_be_alike(a: &str, b: &str) -> bool {
+    fn plain(text: &str) -> impl Iterator<Item = u8> {
+        text.bytes().filter(u8::is_ascii_graphic).map(|byte| byte.to_ascii_lowercase())
+    }
+    a != b && plain(a).eq(plain(b))
 }
 
 enum Words<'a> {

@@ -1,9 +1,9 @@
 //! The rows on which an expression is evaluated, and the columns that it can see.
 
-use crate::data::{Cell, Cells, Column, Kind, LetterCase, Table, shortest};
+use crate::data::{Cell, Cells, Column, Kind, LetterCase, Table, fold_name, shortest};
 use crate::error::{Result, input};
 use crate::limits;
-use crate::wording::quoted;
+use crate::wording::{as_seen, quoted};
 use std::borrow::Cow;
 use std::collections::HashMap;
 
@@ -55,6 +55,11 @@ impl<'a> Scope<'a> {
     pub fn find(&self, name: &str) -> Result<Option<Field<'a, '_>>> {
         for Rows { table, rows } in &self.tables {
             if let Some(column) = table.find(name)? {
+                if let Some(unreadable) = &column.unreadable
+                    && let Some(&row) = rows.iter().find(|row| unreadable.rows.binary_search(row).is_ok())
+                {
+                    return Err(input!("{}: {}", table.place(row as usize, column), unreadable.fault));
+                }
                 return Ok(Some(Field { table, column, rows, is_literal: false }));
             }
         }
@@ -163,35 +168,90 @@ impl<'a> Field<'a, '_> {
     }
 
     /// The distinct texts in alphabetical order, ignoring case, and each row's place among them.
-    /// Texts that differ only in case are an error, unless the key `letter_case` settles them.
+    /// Texts that a reader cannot tell apart are one level. For those that differ only in letter case
+    /// or in where they have spaces, see [`Field::is_same`].
     pub fn levels(&self) -> Result<(Vec<String>, Vec<Option<u32>>)> {
         let mut first_rows: HashMap<Cow<'a, str>, usize> = HashMap::new();
         let rows: Vec<usize> = (0..self.len()).map(|row| *first_rows.entry(self.text(row)).or_insert(row)).collect();
-        let mut sorted: Vec<(String, Cow<'a, str>, usize)> = first_rows
-            .into_iter()
-            .filter(|(text, _)| !text.is_empty())
-            .map(|(text, row)| (text.to_lowercase(), text, row))
-            .collect();
-        sorted.sort();
+        let mut spellings: Vec<(Cow<'a, str>, usize)> =
+            first_rows.into_iter().filter(|(text, _)| !text.is_empty()).collect();
+        // The plainest spelling comes first, and names its level.
+        spellings.sort_by_cached_key(|(text, _)| (fold_name(text), as_seen(text) != *text, text.clone()));
+
         let (mut levels, mut codes) = (Vec::<String>::new(), vec![None; self.len()]);
-        for (index, (folded, text, row)) in sorted.iter().enumerate() {
-            let twin = index.checked_sub(1).map(|before| &sorted[before]).filter(|before| before.0 == *folded);
-            match (twin, self.table.options.letter_case) {
-                (Some((_, other, other_row)), None) => {
-                    return Err(input!(
-                        "{}: {} differs only in letter case from {} in row {}. Set letter_case = \"ignore\" for this file to make them \
-                         one value, or letter_case = \"exact\" to keep them apart.",
-                        self.place(*row),
-                        quoted(text),
-                        quoted(other),
-                        self.row_number(*other_row)
-                    ));
+        let mut by_letters: HashMap<String, Vec<usize>> = HashMap::new();
+        for (text, row) in &spellings {
+            let alike = by_letters.entry(letters(text)).or_default();
+            for &other_row in alike.iter() {
+                let is_same = self.is_same(text, &self.text(other_row));
+                if is_same.map_err(|doubt| doubt.error(self, *row, text, other_row))? {
+                    codes[*row] = codes[other_row];
+                    break;
                 }
-                (Some(_), Some(LetterCase::Ignore)) => {}
-                _ => levels.push(text.to_string()),
             }
-            codes[*row] = Some(levels.len() as u32 - 1);
+            if codes[*row].is_none() {
+                codes[*row] = Some(levels.len() as u32);
+                levels.push(text.to_string());
+                alike.push(*row);
+            }
         }
         Ok((levels, rows.iter().map(|&first| codes[first]).collect()))
+    }
+
+    /// Whether two texts are one value of this column. `Male` beside `male`, or `10mg` beside
+    /// `10 mg`, is in doubt unless the key `letter_case` settles it.
+    pub(super) fn is_same(&self, a: &str, b: &str) -> std::result::Result<bool, Doubt> {
+        if as_seen(a) == as_seen(b) {
+            return Ok(true);
+        }
+        let doubt = match self.table.options.letter_case {
+            Some(LetterCase::Exact) => return Ok(false),
+            _ if letters(a) != letters(b) => return Ok(false),
+            _ if fold_name(a) != fold_name(b) => Doubt::Spaces,
+            Some(LetterCase::Ignore) => return Ok(true),
+            None => Doubt::LetterCase,
+        };
+        Err(doubt)
+    }
+}
+
+fn letters(text: &str) -> String {
+    fold_name(text).replace(' ', "")
+}
+
+/// All that tells two texts apart.
+#[derive(Clone, Copy)]
+pub(super) enum Doubt {
+    LetterCase,
+    Spaces,
+}
+
+impl Doubt {
+    pub(super) fn difference(self) -> &'static str {
+        match self {
+            Self::LetterCase => "letter case",
+            Self::Spaces => "spaces",
+        }
+    }
+
+    pub(super) fn fix(self) -> &'static str {
+        match self {
+            Self::LetterCase => {
+                "Spell them alike, or set letter_case = \"ignore\" for this file to make them one value, or letter_case = \"exact\" to keep them apart."
+            }
+            Self::Spaces => "Spell them alike, or set letter_case = \"exact\" for this file to keep them apart.",
+        }
+    }
+
+    fn error(self, field: &Field<'_, '_>, row: usize, text: &str, other_row: usize) -> crate::error::Error {
+        input!(
+            "{}: {} differs only in {} from {} in row {}. {}",
+            field.place(row),
+            quoted(text),
+            self.difference(),
+            quoted(&field.text(other_row)),
+            field.row_number(other_row),
+            self.fix()
+        )
     }
 }
