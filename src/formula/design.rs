@@ -165,7 +165,7 @@ impl Variable {
         references: &References,
     ) -> Result<(Atom, Vec<usize>, Design)> {
         let (name, mut design) = (atom_name(atom), Design::default());
-        let mut settled = Atom { expression: atom.clone(), levels: Vec::new(), knots: Vec::new() };
+        let mut settled = Atom::new(atom);
         let indices = match self {
             Self::Numbers(values) => {
                 design.push(name, rows.iter().map(|&row| values[row]).collect());
@@ -292,8 +292,7 @@ impl<'a> Variables<'a> {
     /// The columns on these rows, and the recipe for them. No row may have a missing value.
     pub fn build(&self, rows: &[usize], references: &References) -> Result<(Recipe, Design)> {
         let formula = self.formula;
-        let plain = |atom: &Expression| Atom { expression: atom.clone(), levels: Vec::new(), knots: Vec::new() };
-        let mut atoms: Vec<Atom> = formula.atoms.iter().map(plain).collect();
+        let mut atoms: Vec<Atom> = formula.atoms.iter().map(Atom::new).collect();
         let (mut design, mut parts) = (Design::default(), Vec::<Vec<Part>>::new());
         if formula.intercept == Intercept::Column {
             design.push("Intercept", vec![1.0; rows.len()]);

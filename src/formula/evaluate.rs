@@ -3,7 +3,7 @@
 
 use super::expression::{Expression, Function, Operator};
 use super::scope::{Field, Scope};
-use crate::data::{Kind, parse_date, shortest};
+use crate::data::{Kind, compact_date, parse_date, shortest};
 use crate::error::{Error, Result, input};
 use crate::limits;
 use crate::wording::quoted;
@@ -212,7 +212,18 @@ impl Scope<'_> {
         right: &Expression,
         active: Active<'_>,
     ) -> Result<Numbers> {
-        let (mut left, right) = (self.evaluate(left, active)?, self.evaluate(right, active)?);
+        let sides = [left, right];
+        let (mut left, mut right) = (self.evaluate(left, active)?, self.evaluate(right, active)?);
+        let are_compact = [&left, &right].map(|side| are_compact_dates(&side.values));
+        if operator == Operator::Subtract && are_compact == [true, true] {
+            self.read_compact_dates(sides[0], &mut left, active)?;
+            self.read_compact_dates(sides[1], &mut right, active)?;
+        } else if let Some(side) = (0..2).find(|&side| are_compact[side] && !sides[side].columns().is_empty()) {
+            return Err(input!(
+                "{} holds dates written as YYYYMMDD, and {whole} would take them for numbers. Subtract one such date from another first, which gives days.",
+                sides[side]
+            ));
+        }
         left.are_dates = match (operator, left.are_dates, right.are_dates) {
             (_, false, false) | (Operator::Subtract, true, true) => false,
             (Operator::Add | Operator::Subtract, true, false) | (Operator::Add, false, true) => true,
@@ -244,6 +255,23 @@ impl Scope<'_> {
         Ok(left)
     }
 
+    fn read_compact_dates(&self, side: &Expression, numbers: &mut Numbers, active: Active<'_>) -> Result<()> {
+        for (row, value) in numbers.values.iter_mut().enumerate().filter(|(_, value)| !value.is_nan()) {
+            *value = match compact_date(*value) {
+                Some(days) => days,
+                None if !is_active(active, row) => f64::NAN,
+                None => {
+                    return Err(input!(
+                        "{}: {} is not a date as YYYYMMDD, like the others. Enter a whole date, leave the cell empty, or list it under the key missing.",
+                        self.place(row, &side.columns()),
+                        shortest(*value)
+                    ));
+                }
+            };
+        }
+        Ok(())
+    }
+
     fn connect(
         &self,
         operator: Operator,
@@ -257,6 +285,12 @@ impl Scope<'_> {
             left.iter().enumerate().map(|(row, &value)| value != deciding && is_active(active, row)).collect();
         Ok(plain(left.iter().zip(self.logical(right, Some(&open))?).map(|(&a, b)| either(a, b, deciding)).collect()))
     }
+}
+
+/// Whether most of the first values are dates written as YYYYMMDD. Of other numbers of that size, 3.7% are.
+pub fn are_compact_dates(values: &[f64]) -> bool {
+    let first = || values.iter().filter(|value| !value.is_nan()).take(200);
+    2 * first().filter(|&&value| compact_date(value).is_some()).count() > first().count()
 }
 
 /// Three-valued `or` where `deciding` is 1, and `and` where it is 0.
@@ -308,6 +342,17 @@ mod tests {
         assert_eq!(evaluate("start < '2014-02-01'"), "[1.0, 1.0, 0.0]");
         assert!(evaluate("stop").contains("is a date"));
         assert!(evaluate("stop / 365").contains("dates do not allow"));
+    }
+
+    #[test]
+    fn dates_as_yyyymmdd_subtract_to_days_too() {
+        let table = table("s,e,bad\n20200113,20201011,20200230\n20191231,20200101,20200101\n20200228,,20200301\n");
+        let evaluate = |source: &str| Scope::whole(&table).numbers(&Expression::parse(source).unwrap());
+        assert_eq!(evaluate("e - s + 1").unwrap()[..2], [273.0, 2.0]);
+        assert_eq!(evaluate("min(e, 20200301) - s").unwrap()[..2], [48.0, 1.0]);
+        assert_eq!(evaluate("s >= 20200101").unwrap(), [1.0, 0.0, 1.0]);
+        assert!(evaluate("bad - s").unwrap_err().to_string().contains("row 2, column bad: 20200230 is not a date"));
+        assert!(evaluate("e / 365 - s / 365").unwrap_err().to_string().contains("e holds dates written as YYYYMMDD"));
     }
 
     #[test]

@@ -128,6 +128,49 @@ impl Expression {
         }
     }
 
+    /// With each largest part for which `replace` gives an expression replaced by it.
+    pub fn replacing(&self, replace: &dyn Fn(&Self) -> Option<Self>) -> Self {
+        let boxed = |part: &Self| Box::new(part.replacing(replace));
+        let each = |parts: &[Self]| parts.iter().map(|part| part.replacing(replace)).collect();
+        replace(self).unwrap_or_else(|| match self {
+            Self::Number(_) | Self::Text(_) | Self::Column(_) => self.clone(),
+            Self::Negate(inner) => Self::Negate(boxed(inner)),
+            Self::Not(inner) => Self::Not(boxed(inner)),
+            Self::Binary(operator, left, right) => Self::Binary(*operator, boxed(left), boxed(right)),
+            Self::In(value, choices) => Self::In(boxed(value), each(choices)),
+            Self::Call(function, arguments) => Self::Call(*function, each(arguments)),
+        })
+    }
+
+    /// What a column must be for this expression to equal `result`, if sums and products alone lead to it.
+    /// `day / 7` solved for `day` is `result * 7`.
+    pub fn solved_for(&self, column: &str, result: Self) -> Option<Self> {
+        let binary =
+            |operator: Operator, a: &Self, b: &Self| Self::Binary(operator, a.clone().into(), b.clone().into());
+        let (operator, left, right) = match self {
+            Self::Column(name) => return (name == column).then_some(result),
+            Self::Call(Function::Identity, arguments) => return arguments[0].solved_for(column, result),
+            Self::Binary(operator, left, right) => (operator, left, right),
+            _ => return None,
+        };
+        let (inner, result) = match (operator, left.columns().contains(&column), right.columns().contains(&column)) {
+            (Operator::Add, true, false) => (left, binary(Operator::Subtract, &result, right)),
+            (Operator::Add, false, true) => (right, binary(Operator::Subtract, &result, left)),
+            (Operator::Subtract, true, false) => (left, binary(Operator::Add, &result, right)),
+            (Operator::Multiply, true, false) => (left, binary(Operator::Divide, &result, right)),
+            (Operator::Multiply, false, true) => (right, binary(Operator::Divide, &result, left)),
+            (Operator::Divide, true, false) => (left, binary(Operator::Multiply, &result, right)),
+            _ => return None,
+        };
+        inner.solved_for(column, result)
+    }
+
+    /// Whether a rounding error in one of its parts could change it by a whole step.
+    pub fn has_comparison(&self) -> bool {
+        let compares = matches!(self, Self::Binary(operator, ..) if operator.binding() == COMPARISON);
+        compares || matches!(self, Self::In(..)) || self.parts().into_iter().any(Self::has_comparison)
+    }
+
     fn write(&self, f: &mut fmt::Formatter<'_>, context: u8) -> fmt::Result {
         let binding = match self {
             Self::Binary(operator, ..) => operator.binding(),

@@ -13,7 +13,8 @@ mod terms;
 mod tokens;
 
 pub use design::{Design, Factor, Piece, References, Variable, Variables, term_pieces};
+pub use evaluate::are_compact_dates;
 pub use expression::Expression;
-pub use recipe::{Inputs, Part, Recipe};
+pub use recipe::{Atom, Inputs, Part, Recipe};
 pub use scope::{Field, NO_ROW, Rows, Scope};
 pub use terms::{Formula, Intercept};

@@ -23,6 +23,9 @@ pub struct Atom {
     /// With the two boundary knots.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub knots: Vec<f64>,
+    /// Its name in the job, where that has the data's own time column in place of `time`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub typed: Option<String>,
 }
 
 /// An atom's place, and which of its levels or basis functions is meant.
@@ -109,6 +112,15 @@ impl PartialEq for Recipe {
 }
 
 impl Atom {
+    /// Before any levels or knots are known.
+    pub(super) fn new(expression: &Expression) -> Self {
+        Self { expression: expression.clone(), levels: Vec::new(), knots: Vec::new(), typed: None }
+    }
+
+    fn name(&self) -> String {
+        self.typed.clone().unwrap_or_else(|| atom_name(&self.expression))
+    }
+
     /// A column of text is a factor without saying so, and must stay one in other data.
     fn as_input(&self) -> Expression {
         match &self.expression {
@@ -127,11 +139,37 @@ impl Recipe {
         let names = &["Intercept", "time", "time^2"][..=degree];
         written.columns.retain(|column| !names.contains(&column.name.as_str()));
         let time = written.atoms.len();
-        written.atoms.push(Atom { expression: Expression::column("time"), levels: Vec::new(), knots: Vec::new() });
+        written.atoms.push(Atom::new(&Expression::column("time")));
         let power = |(power, name): (usize, &&str)| Product { name: (*name).to_owned(), parts: vec![(time, 0); power] };
         written.columns.splice(0..0, names.iter().enumerate().map(power));
         let curves = other.curves.iter().cloned().chain([(Curve::Time, None)]).collect();
         Self { written, curves, inputs: other.inputs.clone() }
+    }
+
+    /// The same columns under the same names, with each atom computed by the expression that `rewrite` gives.
+    pub fn rewritten(&self, rewrite: impl Fn(&Atom) -> Expression) -> Result<Self> {
+        let mut written = self.written.clone();
+        for atom in &mut written.atoms {
+            let expression = rewrite(atom);
+            if expression != atom.expression {
+                atom.typed = Some(atom.name());
+                atom.expression = expression;
+            }
+        }
+        Self::try_from(written).map_err(|fault| input!("{fault}."))
+    }
+
+    /// Each factor that some term compares with a reference, and that level.
+    pub fn references(&self) -> Vec<(String, &str)> {
+        let mut references = Vec::new();
+        for (place, atom) in self.atoms().iter().enumerate().filter(|(_, atom)| atom.levels.len() > 1) {
+            let level_in = |column: &Product| column.parts.iter().find(|part| part.0 == place).map(|part| part.1);
+            let mut terms = self.columns().chunk_by(|a, b| self.term(a) == self.term(b));
+            if terms.any(|columns| columns.iter().all(|column| level_in(column) > Some(0))) {
+                references.push((atom.name(), atom.levels[0].as_str()));
+            }
+        }
+        references
     }
 
     pub fn atoms(&self) -> &[Atom] {
@@ -157,7 +195,7 @@ impl Recipe {
 
     /// The term that a column belongs to, such as `time:drug`. The intercept's is empty.
     pub fn term(&self, column: &Product) -> String {
-        column.parts.iter().map(|&(atom, _)| atom_name(&self.atoms()[atom].expression)).collect::<Vec<_>>().join(":")
+        column.parts.iter().map(|&(atom, _)| self.atoms()[atom].name()).collect::<Vec<_>>().join(":")
     }
 
     pub fn has_time(&self, column: &Product) -> bool {

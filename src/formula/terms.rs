@@ -1,6 +1,7 @@
 //! A formula: sums of products of expressions.
 
 use super::expression::{Expression, Operator};
+use super::tokens::{Token, tokenize};
 use crate::collections::place_in;
 use crate::error::{Result, input};
 use crate::limits;
@@ -30,8 +31,9 @@ impl Formula {
     pub fn parse(source: &str) -> Result<Self> {
         let mut formula = Self::default();
         if !source.trim().is_empty() {
-            let terms = formula
-                .expand(&Expression::parse(source)?)
+            let expression = Expression::parse(source)?;
+            let terms = check_grouping(source)
+                .and_then(|()| formula.expand(&expression))
                 .map_err(|error| error.within(format!("cannot read {}", quoted(source))))?;
             formula.terms = terms.into_iter().filter(|term| !term.is_empty()).collect();
             formula.terms.sort_by_key(Vec::len);
@@ -151,6 +153,80 @@ impl Formula {
     }
 }
 
+/// Refuses an operator that would take the terms around it for numbers, as `>` does in `trt + age > 65`
+/// and `/` in `trt * age / 10`. What stands in brackets is the user's own grouping.
+fn check_grouping(source: &str) -> Result<()> {
+    // The operators outside all brackets, each with the number of names before it.
+    let (mut operators, mut names, mut depth) = (Vec::new(), 0, 0);
+    let tokens = tokenize(source)?;
+    for (place, (token, _)) in tokens.iter().enumerate() {
+        let is_called = matches!(tokens.get(place + 1), Some((Token::Symbol("("), _)));
+        match token {
+            Token::Name(_) if !is_called => names += 1,
+            Token::Symbol("(") => depth += 1,
+            Token::Symbol(")") => depth -= 1,
+            Token::Symbol(symbol) if depth == 0 => operators.push((*symbol, names)),
+            _ => {}
+        }
+    }
+    let has = |symbols: &[&str]| operators.iter().any(|(symbol, _)| symbols.contains(symbol));
+    let has_intercept = matches!(tokens[..], [(Token::Number(1.0), _), (Token::Symbol("+"), _), ..]);
+    let compares = has(&["==", "!=", "<", "<=", ">", ">=", "in", "not", "and", "or"]);
+    if compares && has(&["+", "*", ":"]) && (names > 1 || has_intercept) {
+        return Err(input!(
+            "the comparison would take in the terms around it, and make them all one term. Put it in I(), as in trt + I(age > 65)."
+        ));
+    }
+    let mut names_before_term = 0;
+    for term in operators.split_inclusive(|(symbol, _)| *symbol == "+") {
+        if let Some(division) = term.iter().rposition(|(symbol, _)| *symbol == "/") {
+            let names_before_division = term[division].1;
+            let joins_names = |&(symbol, before): &(&str, usize)| {
+                symbol == "*" && before > names_before_term && before < names_before_division
+            };
+            if term[..division].iter().any(joins_names) {
+                return Err(input!(
+                    "the division would turn the interaction before it into one product. Write a * I(b / c) for the interaction, or I(a * b / c) for the product."
+                ));
+            }
+        }
+        names_before_term = term[term.len() - 1].1;
+    }
+    Ok(())
+}
+
 fn same_atoms(a: &[usize], b: &[usize]) -> bool {
     a.len() == b.len() && a.iter().all(|atom| b.contains(atom))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_operator_may_not_swallow_the_terms_around_it() {
+        for source in [
+            "trt + age > 65",
+            "age > 65 + trt",
+            "trt * sex == 'f'",
+            "1 + age > 65",
+            "trt + stage in (3, 4)",
+            "not smoker + trt",
+            "trt + a and b",
+            "sex + trt * age / 10",
+        ] {
+            assert!(Formula::parse(source).unwrap_err().to_string().contains("I("), "{source}");
+        }
+        for (source, terms) in [
+            ("trt + I(age > 65)", 2),
+            ("trt * (age > 65)", 3),
+            ("(a + b > 3)", 1),
+            ("log(age) > 2 * 2", 1),
+            ("age > 65 and sex == 'f'", 1),
+            ("trt + 2 * age / 10", 2),
+            ("trt * sex + age / 10", 4),
+        ] {
+            assert_eq!(Formula::parse(source).unwrap().terms.len(), terms, "{source}");
+        }
+    }
 }

@@ -205,7 +205,7 @@ impl ModelSection {
             ),
             (
                 law != Law::Probit && has_time(&covariates),
-                "covariates: time is the survival time here, and cannot explain itself. Remove it, or use baseline = \"probit\".",
+                "covariates: time in a formula is running time, which the baseline hazard already follows, and never the survival time. Remove it, or use baseline = \"probit\".",
             ),
             (strata.iter().any(has_time), "strata cannot depend on time. Name a baseline column."),
             (self.shape.is_some() && !is_weibull, "shape belongs to weibull and weibull-aft. Remove it."),

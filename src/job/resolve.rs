@@ -45,7 +45,7 @@ impl JobFile {
         let survival = self.survival.resolve(folder).map_err(|error| error.within("[survival]"))?;
         if self.grid.is_some() && survival.covariates.atoms.iter().any(Expression::names_time) {
             return Err(input!(
-                "[survival]: covariates: time is the survival time here, and cannot explain itself. Remove it."
+                "[survival]: covariates: time in a formula is running time, which the baseline hazard already follows, and never the survival time. Remove it."
             ));
         }
         if !(1..=limits::MARKERS).contains(&self.marker.len()) {

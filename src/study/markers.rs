@@ -1,12 +1,15 @@
 //! Each marker's usable measurements.
 
 use super::survival::Roster;
-use super::{Account, Cohort, Definition, GapDesign, Marker, Sample, Series, Tables, rows, traps};
+use super::{
+    Account, Cohort, Definition, GapDesign, Marker, Sample, Series, Tables, outcome_columns, rows, running_time, traps,
+};
 use crate::error::{Messages, Result, input};
 use crate::formula::{Design, NO_ROW, Recipe, Rows, Scope, Variables};
 use crate::job::{self, AfterEvent, Job, LinkKind, Naming};
 use crate::wording::{count, list, quoted};
 use rayon::prelude::*;
+use std::sync::Arc;
 
 /// A marker's rows, before it is known which subjects have the other markers.
 pub struct Candidates<'a> {
@@ -15,6 +18,8 @@ pub struct Candidates<'a> {
     pub section: usize,
     /// By row of the roster: whether the subject has a usable measurement.
     pub has_subject: Vec<bool>,
+    /// Likewise, whether the subject has rows in the file, but none that `where` selects.
+    pub is_unselected: Arc<[bool]>,
     /// The usable rows of the scope and of the vectors below, in the study's order.
     pub order: Vec<usize>,
     pub scope: Scope<'a>,
@@ -32,7 +37,7 @@ pub fn gather<'a>(
     messages: &mut Messages,
 ) -> Result<Vec<Candidates<'a>>> {
     let groups: Vec<Result<_>> =
-        job.markers.par_iter().enumerate().map(|(index, section)| split(index, section, tables)).collect();
+        job.markers.par_iter().enumerate().map(|(index, section)| split(index, section, tables, roster)).collect();
     let groups: Vec<Group<'a>> = groups.into_iter().collect::<Result<Vec<_>>>()?.into_iter().flatten().collect();
     job.grid.check_size(groups.len())?;
     let mut names = std::collections::BTreeSet::new();
@@ -41,9 +46,8 @@ pub fn gather<'a>(
     }
     let prepare = |group: Group<'a>| {
         let (mut messages, place) = (Messages::default(), format!("marker {}", quoted(&group.name)));
-        let section = &job.markers[group.section];
         group
-            .prepare(section, tables, roster, &mut messages)
+            .prepare(job, tables, roster, &mut messages)
             .map(|marker| (marker, messages))
             .map_err(|error| error.within(place))
     };
@@ -59,17 +63,40 @@ struct Group<'a> {
     section: usize,
     scope: Scope<'a>,
     account: Account,
+    is_unselected: Arc<[bool]>,
 }
 
-fn split<'a>(index: usize, section: &job::Marker, tables: &'a Tables) -> Result<Vec<Group<'a>>> {
+/// By row of the roster: whether some marker's `where` leaves the subject without a row.
+pub fn unselected_by_any(markers: &[Candidates<'_>]) -> Vec<bool> {
+    let subjects = markers.first().map_or(0, |marker| marker.is_unselected.len());
+    (0..subjects).map(|subject| markers.iter().any(|marker| marker.is_unselected[subject])).collect()
+}
+
+fn unselected(selected: &Scope<'_>, source: &job::Source, roster: &Roster<'_>) -> Result<Arc<[bool]>> {
+    let mut is_unselected = vec![false; roster.len()];
+    if source.filter.is_some() {
+        for (scope, mark) in [(&Scope::whole(selected.tables[0].table), true), (selected, false)] {
+            let matches = roster.index.find(&scope.field(&source.id)?, source.ids, &mut Messages::default());
+            for subject in matches.rows.into_iter().filter(|&subject| subject != NO_ROW) {
+                is_unselected[subject as usize] = mark;
+            }
+        }
+    }
+    Ok(is_unselected.into())
+}
+
+fn split<'a>(index: usize, section: &job::Marker, tables: &'a Tables, roster: &Roster<'_>) -> Result<Vec<Group<'a>>> {
     let place = match &section.naming {
         Naming::Name(name) => format!("marker {}", quoted(name)),
         Naming::Each(_) => format!("[[marker]] {}", index + 1),
     };
     let groups = || {
         let (scope, mut account) = rows::select(&section.source, tables)?;
+        let is_unselected = unselected(&scope, &section.source, roster)?;
         let column = match &section.naming {
-            Naming::Name(name) => return Ok(vec![Group { name: name.clone(), section: index, scope, account }]),
+            Naming::Name(name) => {
+                return Ok(vec![Group { name: name.clone(), section: index, scope, account, is_unselected }]);
+            }
             Naming::Each(column) => column,
         };
         let (names, codes) = scope.field(column)?.literal().levels()?;
@@ -89,7 +116,7 @@ fn split<'a>(index: usize, section: &job::Marker, tables: &'a Tables) -> Result<
         let group = |(name, rows): (String, Vec<usize>)| {
             let mut account = account.clone();
             account.leave_out(account.rows_used - rows.len(), format!("another {column}"), true);
-            Group { name, section: index, scope: scope.select(&rows), account }
+            Group { name, section: index, scope: scope.select(&rows), account, is_unselected: is_unselected.clone() }
         };
         Ok(names.into_iter().zip(rows).map(group).collect())
     };
@@ -99,15 +126,16 @@ fn split<'a>(index: usize, section: &job::Marker, tables: &'a Tables) -> Result<
 impl<'a> Group<'a> {
     fn prepare(
         self,
-        section: &'a job::Marker,
+        job: &'a Job,
         tables: &'a Tables,
         roster: &Roster<'a>,
         messages: &mut Messages,
     ) -> Result<Candidates<'a>> {
-        let Self { name, scope, mut account, .. } = self;
+        let Self { name, scope, mut account, is_unselected, .. } = self;
+        let section = &job.markers[self.section];
         let label =
             traps::one_parameter(&scope, "Set each = \"PARAMCD\" for one marker per value, or pick one with where")?;
-        let (mut scope, subject) = match_subjects(&scope, section, roster, &mut account, messages)?;
+        let (mut scope, subject) = match_subjects(&scope, job, section, roster, &mut account, messages)?;
         rows::join(&mut scope, &section.source, tables, messages)?;
         let (value, time) = rayon::join(|| scope.numbers(&section.response), || scope.numbers(&section.time));
         let value = value.map_err(|error| error.within("response"))?;
@@ -120,8 +148,9 @@ impl<'a> Group<'a> {
         };
         scope.tables.extend(roster.scope.tables.iter().map(of_subjects));
         let timed = Scope { time: Some(&time), ..scope.clone() };
-        let variables =
-            Variables::new(&section.covariates, &timed, messages).map_err(|error| error.within("covariates"))?;
+        let variables = outcome_columns::check(&section.covariates, &timed, &job.survival, messages)
+            .and_then(|()| Variables::new(&section.covariates, &timed, messages))
+            .map_err(|error| error.within("covariates"))?;
         let mut usable: Vec<usize> = (0..subject.len()).collect();
         rows::retain_complete(
             &mut usable,
@@ -158,6 +187,7 @@ impl<'a> Group<'a> {
             label,
             section: self.section,
             has_subject,
+            is_unselected,
             order,
             scope,
             subject,
@@ -172,28 +202,40 @@ impl<'a> Group<'a> {
 /// The rows whose subject has a complete survival row, and that subject for each.
 fn match_subjects<'a>(
     scope: &Scope<'a>,
+    job: &Job,
     section: &job::Marker,
     roster: &Roster<'_>,
     account: &mut Account,
     messages: &mut Messages,
 ) -> Result<(Scope<'a>, Vec<u32>)> {
-    let matches = roster.index.find(&scope.field(&section.source.id)?, section.source.ids, messages);
+    let id = scope.field(&section.source.id)?;
+    let matches = roster.index.find(&id, section.source.ids, messages);
     let mut is_seen = vec![false; roster.len()];
     matches.rows.iter().filter(|&&subject| subject != NO_ROW).for_each(|&subject| is_seen[subject as usize] = true);
     account.subjects_read = matches.strangers.len() + is_seen.iter().filter(|&&seen| seen).count();
     let mut kept: Vec<usize> = (0..scope.len()).collect();
+    kept.retain(|&row| matches.rows[row] != NO_ROW || !roster.is_unselected(&id.text(row), job));
+    account.leave_out(scope.len() - kept.len(), "subject not selected by the survival table's where", true);
     account.retain(&mut kept, "subject not in the survival table", |row| matches.rows[row] != NO_ROW);
-    if kept.is_empty() {
-        return Err(roster.index.no_match(&account.file, &matches.strangers));
+    let strangers = Vec::from_iter(matches.strangers.iter().filter(|id| !roster.is_unselected(id, job)));
+    if kept.is_empty() && strangers.len() < matches.strangers.len() {
+        return Err(input!(
+            "the where of [survival] selects none of the subjects taken from {}. Correct it, or the marker's where.",
+            account.file
+        ));
     }
-    if !matches.strangers.is_empty() {
-        let (subjects, examples) =
-            (count(matches.strangers.len(), "subject"), list(matches.strangers.iter().map(|id| quoted(id)), 3));
-        let text = format!(
+    if kept.is_empty() {
+        return Err(match unselected(scope, &section.source, roster)?.contains(&true) {
+            true => input!("where selects no subject of {} who is in the survival table. Correct it.", account.file),
+            false => roster.index.no_match(&account.file, &matches.strangers),
+        });
+    }
+    if !strangers.is_empty() {
+        let (subjects, examples) = (count(strangers.len(), "subject"), list(strangers.iter().map(|id| quoted(id)), 3));
+        messages.warn(format!(
             "The survival table lacks {subjects} of {} ({examples}), whose measurements are left out.",
             account.file
-        );
-        if roster.is_filtered { messages.note(text) } else { messages.warn(text) }
+        ));
     }
     account.retain(&mut kept, "subject's survival row is incomplete", |row| {
         roster.is_complete[matches.rows[row] as usize]
@@ -216,6 +258,11 @@ fn by_subject(rows: &[usize], subject: &[u32], roster: &Roster<'_>) -> Vec<usize
 }
 
 impl Candidates<'_> {
+    /// Each subject's usable rows, in order of time.
+    pub fn visits(&self) -> impl Iterator<Item = &[usize]> {
+        self.order.chunk_by(|&a, &b| self.subject[a] == self.subject[b])
+    }
+
     /// These rows, which are in the study's order.
     pub fn series(&self, rows: &[usize], covariates: Design) -> Series {
         let is_end = |&end: &usize| rows.get(end).is_none_or(|&next| self.subject[next] != self.subject[rows[end - 1]]);
@@ -246,6 +293,7 @@ impl Candidates<'_> {
         self.account.subjects_used = cohort.time.len();
         let (recipe, covariates) =
             self.variables.build(&self.order, &job.references).map_err(|error| error.within("covariates"))?;
+        let recipe = running_time::substitute(&recipe, &self, &job.markers[self.section].time)?;
         let series = self.series(&self.order, covariates);
         let after_event = series
             .subjects()

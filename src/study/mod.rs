@@ -11,9 +11,12 @@ mod ids;
 mod markers;
 mod models;
 mod newcomers;
+mod outcome_columns;
 mod rows;
+mod running_time;
 mod sample;
 mod survival;
+mod suspects;
 mod tables;
 mod traps;
 
@@ -160,6 +163,7 @@ impl Study {
         labels.extend(candidates.iter().filter_map(|marker| Some((marker.name.clone(), marker.label.clone()?))));
 
         let common = (job.subjects == Subjects::Common).then(|| common_subjects(&roster, &candidates)).transpose()?;
+        suspects::review(job, &roster, &candidates, &mut messages);
         let mut factors: BTreeSet<String> =
             candidates.iter().flat_map(|marker| marker.variables.factor_names()).chain(roster.factor_names()).collect();
         let mut loader = models::Loader {
@@ -175,12 +179,14 @@ impl Study {
         };
         let models = job.models.iter().map(load).collect::<Result<_>>()?;
         check_references(job, &factors)?;
+        let unselected = markers::unselected_by_any(&candidates);
         let (mut memberships, mut cohorts, mut markers) = (Vec::<Vec<bool>>::new(), Vec::new(), Vec::new());
         for candidate in candidates {
             let members = common.as_ref().unwrap_or(&candidate.has_subject);
             let cohort = place_in(&mut memberships, members.clone());
             if cohort == cohorts.len() {
-                cohorts.push(roster.cohort(members, job).map_err(|error| error.within("[survival]"))?);
+                let unselected = if common.is_some() { &unselected[..] } else { &candidate.is_unselected[..] };
+                cohorts.push(roster.cohort(members, unselected, job).map_err(|error| error.within("[survival]"))?);
             }
             let place = format!("marker {}", quoted(&candidate.name));
             let marker = candidate

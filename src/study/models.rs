@@ -4,8 +4,8 @@
 use super::definition::{Definition, LinkForm, MarkerForm};
 use super::markers::Candidates;
 use super::sample::Sample;
-use super::survival::Roster;
-use super::{Account, Cohort, GapDesign, rows};
+use super::survival::{Roster, UNSELECTED};
+use super::{Account, Cohort, GapDesign, outcome_columns, rows, running_time};
 use crate::data::shortest;
 use crate::error::{Messages, Result, input};
 use crate::formula::{Design, Expression, Formula, Recipe, Scope, Variables};
@@ -69,6 +69,7 @@ impl<'a> Loader<'a> {
             rows::retain_complete(&mut subjects, &mut account, &[], variables);
         }
         for marker in &markers {
+            account.retain(&mut subjects, UNSELECTED, |row| !marker.source.is_unselected[row]);
             let mut is_measured = vec![false; roster.len()];
             marker.rows.iter().for_each(|&row| is_measured[marker.source.subject[row] as usize] = true);
             account.retain(&mut subjects, format!("no usable measurement of {}", marker.spec.name), |row| {
@@ -124,7 +125,9 @@ impl<'a> Loader<'a> {
     }
 
     fn variables<'f>(&mut self, formula: &'f Formula, scope: &Scope<'_>, key: &str) -> Result<Variables<'f>> {
-        let variables = Variables::new(formula, scope, self.messages).map_err(|error| error.within(key))?;
+        let variables = outcome_columns::check(formula, scope, &self.job.survival, self.messages)
+            .and_then(|()| Variables::new(formula, scope, self.messages))
+            .map_err(|error| error.within(key))?;
         self.factors.extend(variables.factor_names());
         Ok(variables)
     }
@@ -181,25 +184,37 @@ impl<'a> Loader<'a> {
         {
             covariates.push(&column.name, firsts.iter().map(|&row| values[row]).collect());
         }
-        let categories = variables.categories(&firsts, 2, &Default::default())?;
+        let categories = variables.categories(&firsts, 2, references)?;
         Ok((recipe, Cohort { covariates, categories, ..self.roster.outcomes(subjects, account, self.job)? }))
     }
 
     /// Keeps the marker's rows of these subjects, and settles its formulas on them.
-    fn finish(&self, marker: &mut Prepared<'_>, subjects: &[usize], intervals: &[f64]) -> Result<MarkerForm> {
+    fn finish(&mut self, marker: &mut Prepared<'_>, subjects: &[usize], intervals: &[f64]) -> Result<MarkerForm> {
         let Prepared { spec, source, rows, account, fixed, random, links } = marker;
         let mut is_member = vec![false; self.roster.len()];
         subjects.iter().for_each(|&subject| is_member[subject] = true);
         account.retain(rows, "subject is not in the model", |row| is_member[source.subject[row] as usize]);
         account.subjects_used = subjects.len();
-        within_intervals(intervals, &source.scope, &self.job.markers[source.section].time, &source.time, rows)?;
+        let time = &self.job.markers[source.section].time;
+        within_intervals(intervals, &source.scope, time, &source.time, rows)?;
+        let mut settle = |variables: &Variables<'_>, key: &str, followers: &[LinkKind]| {
+            let recipe = running_time::substitute(&self.settle(variables, rows, key)?, source, time)?;
+            if spec.links.iter().any(|(kind, _)| followers.contains(kind)) {
+                running_time::check_carried_forward(&recipe, source, time, self.messages)
+                    .map_err(|error| error.within(key))?;
+            }
+            Result::<Recipe>::Ok(recipe)
+        };
+        let fixed = settle(fixed, "fixed", &[LinkKind::Value, LinkKind::Slope, LinkKind::Area])?;
+        let random =
+            settle(random, "random", &[LinkKind::Value, LinkKind::Slope, LinkKind::Area, LinkKind::Deviation])?;
         let link = |((kind, _), by): (&(LinkKind, Formula), &Variables<'_>)| {
             Ok(LinkForm { kind: *kind, by: self.settle(by, subjects, "link")? })
         };
         Ok(MarkerForm {
             name: spec.name.clone(),
-            fixed: self.settle(fixed, rows, "fixed")?,
-            random: self.settle(random, rows, "random")?,
+            fixed,
+            random,
             links: spec.links.iter().zip(&*links).map(link).collect::<Result<_>>()?,
             lag: spec.lag,
             process: spec.has_process,

@@ -4,7 +4,7 @@ use super::ids::Index;
 use super::{Account, Tables};
 use crate::data::shortest;
 use crate::error::{Messages, Result, input};
-use crate::formula::{Expression, NO_ROW, Rows, Scope, Variables};
+use crate::formula::{Expression, NO_ROW, Rows, Scope, Variables, are_compact_dates};
 use crate::job::Source;
 use crate::wording::{count, list, quoted};
 
@@ -81,6 +81,12 @@ pub fn times(
     matters: impl Fn(usize) -> bool,
 ) -> Result<Vec<f64>> {
     let mut times = evaluated.map_err(|error| error.within("time"))?;
+    if are_compact_dates(&times) {
+        return Err(input!(
+            "time: {time} in {} holds dates written as YYYYMMDD. Subtract the start date from it, which gives days.",
+            scope.tables[0].table.name
+        ));
+    }
     let Some(row) = (0..times.len()).find(|&row| times[row] < 0.0 && matters(row)) else {
         // Adding 0 turns −0 into 0.
         times.iter_mut().for_each(|time| *time += 0.0);

@@ -1,14 +1,18 @@
 //! The survival table: who can take part, and with what outcome.
 
 use super::ids::{self, Index};
-use super::{Account, Cohort, Tables, rows, traps};
+use super::{Account, Cohort, Tables, outcome_columns, rows, traps};
 use crate::error::{Messages, Result, input};
 use crate::formula::{Expression, Scope, Variable, Variables};
 use crate::job::{Job, Subjects};
 use rayon::prelude::*;
+use std::collections::HashSet;
 
 /// Arms that a figure can tell apart.
 const MOST_ARMS: usize = 6;
+
+/// Why a subject is left out who has rows in a marker's file, but none that its `where` selects.
+pub const UNSELECTED: &str = "no row selected by a marker's where";
 
 /// Every subject of the survival table, by row of `scope`.
 pub struct Roster<'a> {
@@ -16,13 +20,13 @@ pub struct Roster<'a> {
     pub index: Index<'a>,
     pub time: Vec<f64>,
     event: Vec<f64>,
-    variables: Variables<'a>,
+    pub variables: Variables<'a>,
     arm: Option<(Expression, Variable)>,
     /// The rows that are complete, in the study's order.
     pub order: Vec<usize>,
     pub is_complete: Vec<bool>,
-    /// Whether `where` left out some rows, so that other tables may well have more subjects.
-    pub is_filtered: bool,
+    /// The keys of the ids that `where` left out, which other tables may well have.
+    unselected: HashSet<String>,
     pub account: Account,
 }
 
@@ -38,6 +42,9 @@ impl<'a> Roster<'a> {
 
         let time = rows::times(scope.numbers(&section.time), &scope, &section.time, |_| true)?;
         let event = scope.truths(&section.event).map_err(|error| error.within("event"))?;
+        traps::event_may_be_censoring(&scope, &section.event, &event, &time, messages)?;
+        outcome_columns::check(&section.covariates, &scope, section, messages)
+            .map_err(|error| error.within("covariates"))?;
         // A formula with time serves only probit models, which settle it for themselves.
         let variables = Variables::new(
             &section.covariates,
@@ -72,33 +79,37 @@ impl<'a> Roster<'a> {
         });
         let mut is_complete = vec![false; scope.len()];
         order.iter().for_each(|&row| is_complete[row] = true);
-        Ok(Self {
-            scope,
-            index,
-            time,
-            event,
-            variables,
-            arm,
-            order,
-            is_complete,
-            is_filtered: account.left_out.iter().any(|rows| rows.by_design),
-            account,
-        })
+        let mut unselected = HashSet::new();
+        if section.source.filter.is_some() {
+            let whole = Scope::whole(scope.tables[0].table);
+            let field = whole.field(&section.source.id)?;
+            unselected.extend((0..field.len()).map(|row| ids::key(&field.text(row), section.source.ids).to_owned()));
+            for row in 0..scope.len() {
+                unselected.remove(index.key(row));
+            }
+        }
+        Ok(Self { scope, index, time, event, variables, arm, order, is_complete, unselected, account })
     }
 
     pub fn len(&self) -> usize {
         self.scope.len()
     }
 
+    /// Whether the survival table has this subject, but not in a row that `where` selects.
+    pub fn is_unselected(&self, id: &str, job: &Job) -> bool {
+        self.unselected.contains(ids::key(id, job.survival.source.ids))
+    }
+
     pub fn factor_names(&self) -> impl Iterator<Item = String> {
         self.variables.factor_names().chain(self.arm.iter().flat_map(|(arm, _)| arm.columns()).map(str::to_owned))
     }
 
-    /// The complete subjects among `members`.
-    pub fn cohort(&self, members: &[bool], job: &Job) -> Result<Cohort> {
+    /// The complete subjects among `members`. `unselected` marks those whom a marker's `where` left without a row.
+    pub fn cohort(&self, members: &[bool], unselected: &[bool], job: &Job) -> Result<Cohort> {
         let (mut rows, mut account) = (self.order.clone(), self.account.clone());
         let of_several = job.subjects == Subjects::Common
             && (job.markers.len() > 1 || matches!(job.markers[0].naming, crate::job::Naming::Each(_)));
+        account.retain(&mut rows, UNSELECTED, |row| !unselected[row]);
         account.retain(
             &mut rows,
             if of_several { "no usable measurement of some marker" } else { "no usable measurement" },
@@ -125,8 +136,10 @@ impl<'a> Roster<'a> {
             rows.iter().map(|&row| (self.time[row], self.event[row] == 1.0)).unzip();
         if !event.contains(&true) {
             let (event, values) = (&job.survival.event, rows::values_in(&self.scope, &job.survival.event));
+            let is_filtered = job.survival.source.filter.is_some();
+            let keys = if is_filtered { "event, or where if it leaves the events out" } else { "event" };
             return Err(input!(
-                "{} has no events: {event} is 0 for all {} subjects used.{values} Correct the key event.",
+                "{} has no events: {event} is 0 for all {} subjects used.{values} Correct the key {keys}.",
                 account.file,
                 rows.len()
             ));

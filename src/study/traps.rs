@@ -1,10 +1,11 @@
 //! Mistakes that would give a plausible wrong answer, most of them from ADaM's conventions.
 
-use super::{Cohort, Marker, Study};
+use super::{Account, Cohort, Marker, Study};
+use crate::data::fold_name;
 use crate::error::{Messages, Result, input};
 use crate::formula::{Expression, Field, Scope};
 use crate::job::{Job, Model};
-use crate::math::summary::{quantile, sorted};
+use crate::math::summary::{mean, quantile, sorted};
 use crate::wording::{count, list};
 use std::collections::BTreeSet;
 
@@ -43,12 +44,48 @@ pub fn one_parameter(scope: &Scope<'_>, fix: &str) -> Result<Option<String>> {
 
 pub fn event_is_not_censoring(scope: &Scope<'_>, event: &Expression) -> Result<()> {
     match scope.bare_field(event).map_err(|error| error.within("event"))? {
-        Some(field) if field.column.name == "CNSR" => Err(input!(
-            "event: in {}, column CNSR is 1 for a censored time and 0 for an event, the reverse of what is needed. Write event = \"CNSR == 0\"; for the macro, put 1 - CNSR in a column of its own.",
+        Some(field) if fold_name(&field.column.name).contains("cnsr") => Err(input!(
+            "event: in {}, column {event} is 1 for a censored time and 0 for an event, the reverse of what is needed. Write event = \"{event} == 0\"; for the macro, put 1 - {event} in a column of its own.",
             field.table.name
         )),
         _ => Ok(()),
     }
+}
+
+/// A column named `censor` or `cens` marks the events in some data sets, and the rest in others.
+pub fn event_may_be_censoring(
+    scope: &Scope<'_>,
+    event: &Expression,
+    events: &[f64],
+    times: &[f64],
+    messages: &mut Messages,
+) -> Result<()> {
+    let [column] = crate::collections::distinct(event.columns())[..] else { return Ok(()) };
+    let name = fold_name(column);
+    let is_bare = matches!(event, Expression::Column(_));
+    if name.contains("cnsr") {
+        let flags = scope.field(column)?.numbers(|_| false)?;
+        if flags.iter().zip(events).any(|(&flag, &event)| flag > 0.0 && event == 1.0)
+            && !flags.iter().zip(events).any(|(&flag, &event)| flag == 0.0 && event == 1.0)
+        {
+            messages.warn(format!(
+                "The event is {event}, but in ADaM {column} is 0 for an event and positive for a censored time. Unless censoring is the outcome, write event = \"{column} == 0\"."
+            ));
+        }
+    } else if is_bare && name.contains("cens") && !name.starts_with("un") && !name.starts_with("no") {
+        // Those who are followed longest are mostly censored.
+        let late = quantile(&sorted(times.iter().copied().filter(|time| !time.is_nan())), 0.9).unwrap_or(0.0);
+        let share_of_events = |from: f64| {
+            let known = times.iter().zip(events).filter(|(time, event)| **time >= from && !event.is_nan());
+            mean(&Vec::from_iter(known.map(|(_, &event)| event)))
+        };
+        if name.contains("censor") || share_of_events(late) > share_of_events(0.0).max(0.8) {
+            messages.warn(format!(
+                "The event is the column {event}, which seems to mark the censored times. If it does, write event = \"not {event}\". If it marks the events, write event = \"{event} == 1\" to say so."
+            ));
+        }
+    }
+    Ok(())
 }
 
 pub fn imputed_rows(scope: &Scope<'_>, rows: &[usize], user: &str, messages: &mut Messages) {
@@ -72,7 +109,15 @@ pub fn review(study: &mut Study, job: &Job) {
         } else {
             format!(" for {}", list(markers.iter().filter(|m| m.cohort == index).map(|m| &m.name), 3))
         };
-        messages.note(format!("{}{users}: {}.", cohort.account.file, cohort.account.summary()));
+        let Account { file, subjects_read, subjects_used, left_out, .. } = &cohort.account;
+        messages.note(format!("{file}{users}: {}.", cohort.account.summary()));
+        let incomplete = left_out.iter().filter(|rows| rows.reason.ends_with(" is missing"));
+        if let Some(worst) = incomplete.max_by_key(|rows| rows.rows).filter(|worst| 2 * worst.rows > *subjects_read) {
+            messages.warn(format!(
+                "Only {subjects_used} of the {subjects_read} subjects of {file} are used, because {} for {}. Fill it in, or leave it out of the job.",
+                worst.reason, worst.rows
+            ));
+        }
     }
     for marker in markers.iter().filter(|marker| marker.account.left_out.iter().any(|rows| !rows.by_design)) {
         messages.note(format!("{} for {}: {}.", marker.account.file, marker.name, marker.account.summary()));

@@ -1,0 +1,50 @@
+//! The columns that the outcome is made from, which no formula may use to explain it.
+
+use crate::data::fold_name;
+use crate::error::{Messages, Result, input};
+use crate::formula::{Field, Formula, Scope};
+use crate::job::Survival;
+use crate::wording::list;
+
+/// Refuses a formula with the only column of `time` or of `event`. One of several can be right, as
+/// `age` is beside `exit_age - age`, so a formula gets a warning only if it has them all.
+///
+/// The last tables of `scope` are those of the survival section.
+pub fn check(formula: &Formula, scope: &Scope<'_>, survival: &Survival, messages: &mut Messages) -> Result<()> {
+    let first = scope.tables.len() - 1 - usize::from(survival.source.join.is_some());
+    for (what, expression) in [("survival time", &survival.time), ("event", &survival.event)] {
+        let columns = crate::collections::distinct(expression.columns().into_iter().map(fold_name));
+        // In a formula, time is running time, whatever the files call their columns.
+        let mut found = crate::collections::distinct(formula.columns().filter(|name| *name != "time"));
+        found.retain(|name| columns.contains(&fold_name(name)));
+        if found.is_empty() || found.len() < columns.len() {
+            continue;
+        }
+        // A marker's file may have a copy of the column, or another column of that name.
+        let of_survival = Scope { tables: scope.tables[first..].to_vec(), ..scope.clone() };
+        let mut is_outcome = true;
+        for name in &found {
+            is_outcome &= are_equal(&scope.field(name)?, &of_survival.field(name)?);
+        }
+        if is_outcome && columns.len() == 1 {
+            return Err(input!(
+                "{} is the only column in the {what}, {expression}, and an outcome cannot explain itself. Remove it. For running time, write time.",
+                found[0]
+            ));
+        }
+        if is_outcome {
+            messages.warn(format!(
+                "A formula has {}, which together give the {what}, {expression}. An outcome cannot explain itself, so keep only what was known at time 0.",
+                list(found, 6)
+            ));
+        }
+    }
+    Ok(())
+}
+
+fn are_equal(a: &Field<'_, '_>, b: &Field<'_, '_>) -> bool {
+    (0..a.len()).all(|row| {
+        let (a, b) = (a.text(row), b.text(row));
+        a == b || a.is_empty() || a.parse::<f64>().is_ok_and(|number| b.parse() == Ok(number))
+    })
+}

@@ -1,0 +1,99 @@
+//! A marker's own time column in its formulas.
+//!
+//! The hazard needs the trajectory between visits, where a covariate is carried forward but `time`
+//! runs on. With `time = "day / 7"`, a formula in `day` is therefore computed from `time * 7`.
+
+use super::markers::Candidates;
+use crate::data::fold_name;
+use crate::error::{Messages, Result, input};
+use crate::formula::{Atom, Expression, Recipe};
+use crate::math::summary::mean;
+
+/// The share of a column's variation within subjects that time must explain for it to be a clock.
+const CLOCK: f64 = 0.98;
+
+/// The recipe with `time` in place of the columns that the visit times are made from, where it can be.
+pub fn substitute(recipe: &Recipe, marker: &Candidates<'_>, time: &Expression) -> Result<Recipe> {
+    let fold = |part: &Expression| match part {
+        Expression::Column(name) => Some(Expression::Column(fold_name(name))),
+        _ => None,
+    };
+    let folded_time = time.replacing(&fold);
+    if !recipe.sources().any(|name| folded_time.columns().contains(&fold_name(name).as_str())) {
+        return Ok(recipe.clone());
+    }
+    let running = running_columns(marker, time)?;
+    let solved = match running[..] {
+        [column] => time.solved_for(column, Expression::column("time")).map(|solved| (fold_name(column), solved)),
+        _ => None,
+    };
+    // A column named time cannot be named in a formula, so nothing can be written in terms of it.
+    let solved = solved.filter(|_| !time.names_time() || running == ["time"]);
+    recipe.rewritten(|Atom { expression, levels, .. }| {
+        // Levels of time have no value between them, and a comparison must not meet a rounding error.
+        if !levels.is_empty() && !expression.has_comparison() {
+            return expression.clone();
+        }
+        let solved = solved.as_ref().filter(|_| !expression.has_comparison());
+        expression.replacing(&|part| match (part, solved) {
+            _ if part.names_time() => None,
+            _ if part.replacing(&fold) == folded_time => Some(Expression::column("time")),
+            (Expression::Column(name), Some((column, solved))) if fold_name(name) == *column => Some(solved.clone()),
+            _ => None,
+        })
+    })
+}
+
+/// For a recipe that a link follows between visits: refuses a column of the visit times that
+/// [`substitute`] had to leave, and warns of any other column that keeps pace with time.
+pub fn check_carried_forward(
+    recipe: &Recipe,
+    marker: &Candidates<'_>,
+    time: &Expression,
+    messages: &mut Messages,
+) -> Result<()> {
+    for name in crate::collections::distinct(recipe.sources()) {
+        let is_named = |column: &&str| fold_name(column) == fold_name(name);
+        if time.columns().iter().any(is_named) && running_columns(marker, time)?.iter().any(is_named) {
+            return Err(input!(
+                "{name} is what the visit time, {time}, is made from. As a covariate it would stand still between visits, where the link needs the trajectory. Write the term with time, which runs on."
+            ));
+        }
+        let values = marker.scope.field(name)?.numbers(|_| false)?;
+        if share_explained_by_time(&values, marker) > CLOCK {
+            messages.warn(format!(
+                "Column {name} keeps pace with the visit times of {}, but as a covariate it stands still between visits, and so does the trajectory in the hazard. If it is a time, write the term with time.",
+                marker.name
+            ));
+        }
+    }
+    Ok(())
+}
+
+/// The columns of the visit times that change within a subject, as `age` does not in `visit_age - age`.
+fn running_columns<'e>(marker: &Candidates<'_>, time: &'e Expression) -> Result<Vec<&'e str>> {
+    let mut running = Vec::new();
+    for name in crate::collections::distinct(time.columns()) {
+        let field = marker.scope.field(name)?;
+        if marker.visits().any(|rows| rows.iter().any(|&row| field.text(row) != field.text(rows[0]))) {
+            running.push(name);
+        }
+    }
+    Ok(running)
+}
+
+/// The squared correlation of a column with time, both less each subject's mean. NaN if it never changes.
+fn share_explained_by_time(values: &[f64], marker: &Candidates<'_>) -> f64 {
+    let (mut products, mut value_squares, mut time_squares) = (0.0, 0.0, 0.0);
+    for rows in marker.visits() {
+        let known = rows.iter().filter(|&&row| !values[row].is_nan());
+        let (times, values): (Vec<f64>, Vec<f64>) = known.map(|&row| (marker.time[row], values[row])).unzip();
+        let (mean_time, mean_value) = (mean(&times), mean(&values));
+        for (time, value) in times.iter().zip(&values) {
+            products += (time - mean_time) * (value - mean_value);
+            value_squares += (value - mean_value).powi(2);
+            time_squares += (time - mean_time).powi(2);
+        }
+    }
+    products * products / (value_squares * time_squares)
+}
