@@ -124,7 +124,8 @@ pub fn feature(fit: &Fit, index: usize) -> &'static str {
     match fit.form.model.degree() {
         None => "last observed value",
         Some(_) if fit.form.model.follows_trajectory() => "current value",
-        Some(_) => ["level at time 0", "slope", "curvature"][index.min(2)],
+        Some(1) => ["level at time 0", "slope"][index.min(1)],
+        Some(_) => ["level at time 0", "slope at time 0", "time² coefficient"][index.min(2)],
     }
 }
 
@@ -214,8 +215,7 @@ fn cautions(view: &View<'_>) -> Vec<String> {
         })
     {
         let (read, used) = (cohort.account.subjects_read, cohort.account.subjects_used);
-        cautions
-            .push(format!("The analysis leaves out {} of {read} subjects for missing data; see Data.", read - used));
+        cautions.push(format!("The analysis leaves out {} of {read} subjects; see Data for the reasons.", read - used));
     }
     let is_picked = results.fits.grid.len() > view.entries.len()
         && view.entries[0].chosen.is_some_and(|(fit, _)| !fit.form.is_adjusted());

@@ -175,7 +175,7 @@ fn events(view: &View<'_>, cohort: &CohortSummary, title: String) -> Table {
         table.row(["Total".into()].into_iter().chain(counts).chain([String::new()]).map(Cell::from));
     }
     if cohort.arms.iter().any(|arm| arm.median_survival.is_none()) {
-        table.footnote("A median cannot be estimated where the survival curve stays above one half.");
+        table.footnote("A median cannot be estimated where the survival curve never falls below one half.");
     }
     table.footnote(format!("Time is {}. The event is {}.", view.results.data.time, view.results.data.event));
     table

@@ -26,7 +26,7 @@ pub fn blocks(view: &View<'_>, entry: &Entry<'_>, fit: &Fit, curves: &[Vec<Point
         links.chain(fit.part(Part::Survival).map(|p| row(view.labels.term(&p.name.term), p))).flatten().collect();
     for (index, rows) in rows.chunks(FOREST_ROWS).enumerate() {
         let units = fit_tables::units(entry, fit).map(|(_, unit)| format!("The marker's ratio {unit}"));
-        let notes = units.chain(fit_tables::references(view, entry.cohort));
+        let notes = units.chain(fit_tables::references(view, entry.cohort, &entry.cohort.design));
         let name =
             entry.figure(&if index == 0 { "hazard-ratios".into() } else { format!("hazard-ratios{}", index + 1) });
         blocks.push(Figure::block(

@@ -1,6 +1,7 @@
 //! JMFit's five tables, with the titles, columns and order of Zhang et al. (2016), Figures 2 to 6.
 
 use super::{Entry, LEAK, View, answer, data, describe};
+use crate::formula::Recipe;
 use crate::math::triangle;
 use crate::parameter::{Name, Part};
 use crate::report::document::{Align, Block, Cell, Table, Text};
@@ -165,7 +166,7 @@ fn ratios(view: &View<'_>, entry: &Entry<'_>, fit: &Fit) -> Table {
     for (beta, unit) in units(entry, fit) {
         table.footnote(hazard_ratio(beta).then(format!(" {unit}")));
     }
-    if let Some(references) = references(view, entry.cohort) {
+    if let Some(references) = references(view, entry.cohort, &entry.cohort.design) {
         table.footnote(references);
     }
     if !fit.cuts.is_empty() {
@@ -196,10 +197,18 @@ pub fn units<'a>(entry: &'a Entry<'_>, fit: &'a Fit) -> impl Iterator<Item = (&'
     })
 }
 
-pub fn references(view: &View<'_>, cohort: &CohortSummary) -> Option<String> {
-    let levels = cohort
-        .references
+/// The factors' levels come from the recipes that made the fit's columns, and the indicators' from the cohort.
+pub fn references<'r>(
+    view: &View<'_>,
+    cohort: &'r CohortSummary,
+    recipes: impl IntoIterator<Item = &'r Recipe>,
+) -> Option<String> {
+    let mut references = cohort.references.clone();
+    for (column, level) in recipes.into_iter().flat_map(Recipe::references) {
+        references.insert(column, level.to_owned());
+    }
+    let levels = references
         .iter()
         .map(|(column, level)| format!("{} for {}", view.labels.level(column, level), view.labels.column(column)));
-    (!cohort.references.is_empty()).then(|| format!("The reference is {}.", list(levels, 10)))
+    (!references.is_empty()).then(|| format!("The reference is {}.", list(levels, 10)))
 }

@@ -25,7 +25,7 @@ pub use qualification::qualification_report;
 use super::document::{Block, Cell, Document, Section, Table};
 use super::labels::Labels;
 use super::layout;
-use crate::error::{Result, input};
+use crate::error::{Level, Result, input};
 use crate::results::{CohortSummary, Fit, MarkerSummary, Results};
 use std::collections::HashMap;
 
@@ -185,8 +185,15 @@ pub fn macro_report(results: &Results) -> Result<Document> {
     let view = View::new(results)?;
     let (entry, fit) = (&view.entries[0], view.entries[0].fits[0]);
     let mut blocks = fit_tables::blocks(&view, entry, fit);
-    if entry.summary.after_event > 0 {
+    // The fit's own warnings stand under its tables.
+    let warnings = results.messages.iter().filter(|message| message.level == Level::Warning && !message.concerns_fits);
+    let (after_event, others): (Vec<String>, Vec<String>) =
+        warnings.map(|message| message.text.clone()).partition(|text| text.starts_with("CAUTION: "));
+    if !after_event.is_empty() {
         blocks.push(Block::paragraph("CAUTION: Longitudinal measures are observed after the survival time."));
+    }
+    if !others.is_empty() {
+        blocks.push(Block::List { title: "Cautions".into(), is_caution: true, items: others });
     }
     Ok(view.document(format!("{} under {}", entry.label, describe(fit)), vec![Section::new("fit", 0, "", blocks)]))
 }

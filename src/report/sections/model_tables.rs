@@ -2,6 +2,7 @@
 
 use super::model_words::{self, brief};
 use super::{View, fit_tables};
+use crate::formula::term_pieces;
 use crate::job::Law;
 use crate::parameter::Part;
 use crate::report::document::{Align, Cell, Table};
@@ -77,13 +78,15 @@ pub fn effect_notes(view: &View<'_>, fit: &ModelFit) -> Vec<String> {
     let entries =
         view.entries.iter().filter(|entry| fit.markers.contains(&entry.summary.name) && entry.label != entry.response);
     let scales = list(entries.map(|entry| format!("{} is {}", entry.label, entry.response)), 20);
+    let link_covariates = fit.definition.markers.iter().flat_map(|form| &form.links).map(|link| &link.by);
     let notes = [
         (!scales.is_empty()).then(|| format!("A marker's effect is per unit of its response: {scales}.")),
-        effects(fit).any(|p| p.name.term.contains(':')).then(|| {
-            "An interaction's effect adds to those of its parts, which hold where the other part is 0.".to_owned()
+        effects(fit).any(|p| term_pieces(&p.name.term).count() > 1).then(|| {
+            let combination = if fit.baseline.law == Law::Probit { "coefficient adds to" } else { "ratio multiplies" };
+            format!("An interaction's {combination} those of its parts, which hold where the other part is 0 or at its reference.")
         }),
         (fit.baseline.law == Law::WeibullAft).then(|| "A time ratio above 1 means longer life.".to_owned()),
-        fit_tables::references(view, &fit.cohort),
+        fit_tables::references(view, &fit.cohort, link_covariates.chain([&fit.definition.covariates])),
     ];
     notes.into_iter().flatten().collect()
 }
@@ -147,7 +150,7 @@ fn chances(view: &View<'_>, fit: &ModelFit) -> Option<Table> {
         .map_or(String::new(), |name| format!(", in the stratum {}", view.labels.term(name)));
     table.footnote(format!("The chance is for a subject alive at the start of the interval. The usual subject has random effects of 0, indicators of 0 and other covariates at their means{stratum}."));
     table.footnote("A number is raised, and a marker's link is lowered, by one standard deviation between subjects. Every other term, interactions included, is held. Probit coefficients have no hazard ratios.");
-    effect_notes(view, fit).into_iter().take(1).for_each(|note| table.footnote(note));
+    effect_notes(view, fit).into_iter().for_each(|note| table.footnote(note));
     (!rows.is_empty()).then_some(table)
 }
 
