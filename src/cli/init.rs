@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::path::Path;
 
 const IDS: [&str; 9] = ["usubjid", "subjid", "id", "sid", "subject", "patient", "patid", "ptid", "pid"];
-const EVENTS: [&str; 8] = ["death", "died", "dead", "fail", "delta", "status", "event", "cens"];
+const EVENTS: [&str; 9] = ["death", "died", "dead", "fail", "delta", "status", "event", "cnsr", "cens"];
 const SURVIVAL_TIMES: [&str; 10] =
     ["futime", "surv", "fu", "with.time", "years", "months", "time", "days", "week", "t"];
 const VISIT_TIMES: [&str; 10] = ["ady", "obstime", "time", "day", "year", "month", "week", "visit", "a", "t"];
@@ -89,7 +89,7 @@ pub fn guess(long_path: &Path, surv_path: &Path) -> Result<String> {
     job.push(format!("file = {}\nid = {}", toml_string(&surv_table.name), toml_string(&id.column.name)));
     let others: Vec<_> = surv_fields.iter().copied().filter(|field| !std::ptr::eq(field.column, id.column)).collect();
     let is_adam = surv.field("CNSR").is_ok() && surv.field("AVAL").is_ok();
-    job.extend(survival(&surv, &others, is_adam && long.field("ADY").is_ok())?);
+    job.extend(survival(&surv, &others, long.field("ADY").is_ok())?);
     job.push(format!("\n[longitudinal]\nfile = {}", toml_string(&long_table.name)));
     let subject = long.field(&id.column.name)?;
     job.extend(match (long.field("PARAMCD"), long.field("AVAL"), long.field("ADY")) {
@@ -102,10 +102,11 @@ pub fn guess(long_path: &Path, surv_path: &Path) -> Result<String> {
 }
 
 fn survival(scope: &Scope<'_>, fields: &[Field<'_, '_>], in_months: bool) -> Result<Vec<String>> {
-    let mut lines = Vec::new();
+    let (mut lines, mut endpoint) = (Vec::new(), Vec::from_iter(0..scope.len()));
     if let Some(codes) = scope.field("PARAMCD").ok().map(|field| distinct(&field)).filter(|codes| !codes.is_empty()) {
-        let filter =
-            format!("PARAMCD == {}", Expression::Text(codes.get("OS").or(codes.first()).cloned().unwrap_or_default()));
+        let (field, code) = (scope.field("PARAMCD")?, codes.get("OS").or(codes.first()).cloned().unwrap_or_default());
+        endpoint.retain(|&row| field.text(row) == code);
+        let filter = format!("PARAMCD == {}", Expression::Text(code));
         lines.push(format!(
             "where = {}   # the endpoints are {}",
             toml_string(&filter),
@@ -114,10 +115,7 @@ fn survival(scope: &Scope<'_>, fields: &[Field<'_, '_>], in_months: bool) -> Res
     }
     let file = &scope.tables[0].table.name;
     if scope.field("CNSR").is_ok() && scope.field("AVAL").is_ok() {
-        lines.push(
-            if in_months { "time = \"AVAL / 30.4375\"   # months, if AVAL is in days" } else { "time = \"AVAL\"" }
-                .into(),
-        );
+        lines.push(adam_time(&scope.select(&endpoint), in_months)?);
         lines.push("event = \"CNSR == 0\"   # in ADaM, 0 is an event".into());
     } else {
         let has_few = |field: &Field<'_, '_>| (1..=4).contains(&distinct(field).len());
@@ -127,17 +125,22 @@ fn survival(scope: &Scope<'_>, fields: &[Field<'_, '_>], in_months: bool) -> Res
         let time = named(times.clone(), &SURVIVAL_TIMES).or_else(|| times.clone().next());
         let (time, event) = time.zip(event).ok_or_else(|| input!("{file} has no columns that look like a survival time and an event. Give the measurements first and the survival times second."))?;
         let values = distinct(&event);
-        let is_indicator = scope.truths(&Expression::column(&event.column.name)).is_ok() && event.column.name != "CNSR";
+        let is_censoring = ["cnsr", "censor"].iter().any(|word| fold_name(&event.column.name).contains(word));
+        let is_flag = scope.truths(&Expression::column(&event.column.name)).is_ok();
         let is_event = |value: &&String| {
             ["dea", "died", "fail", "event"].iter().any(|word| value.to_lowercase().starts_with(word))
         };
         let last = values.iter().find(is_event).or(values.last()).cloned().unwrap_or_default();
-        let code = if event.column.name == "CNSR" {
+        let code = if is_censoring && values.contains("0") {
             "0".into()
         } else {
             last.parse().map_or_else(|_| Expression::Text(last.clone()).to_string(), shortest)
         };
-        let expression = if is_indicator { name(&event) } else { format!("{} == {code}", name(&event)) };
+        let expression = match (is_flag, is_censoring) {
+            (true, false) => name(&event),
+            (true, true) if !values.contains("0") => format!("not {}", name(&event)),
+            _ => format!("{} == {code}", name(&event)),
+        };
         lines.push(format!("time = {}   # a guess", toml_string(&name(&time))));
         lines.push(format!(
             "event = {}   # a guess: it must be true for an event; the column holds {}",
@@ -151,6 +154,39 @@ fn survival(scope: &Scope<'_>, fields: &[Field<'_, '_>], in_months: bool) -> Res
         None => "# covariates = \"arm + age\"".into(),
     });
     Ok(lines)
+}
+
+/// The line for the endpoint's AVAL, whose unit is in AVALU or else in PARAM.
+fn adam_time(endpoint: &Scope<'_>, in_months: bool) -> Result<String> {
+    const UNITS: [(&str, &[&str], &str); 4] = [
+        ("days", &["day", "days", "d"], "AVAL / 30.4375"),
+        ("weeks", &["week", "weeks", "wk", "wks"], "AVAL * 7 / 30.4375"),
+        ("months", &["month", "months", "mo", "mos", "mth", "mths"], "AVAL"),
+        ("years", &["year", "years", "yr", "yrs", "y"], "AVAL * 12"),
+    ];
+    let texts = |column: &str| endpoint.field(column).map(|field| distinct(&field)).unwrap_or_default();
+    let stated = BTreeSet::from_iter(texts("AVALU").iter().map(|unit| fold_name(unit)));
+    let in_brackets = |label: &String| Some(fold_name(label.strip_suffix(')')?.rsplit_once('(')?.1));
+    let unit_of = |text: &String| UNITS.iter().find(|(_, spellings, _)| spellings.contains(&text.as_str()));
+    let unit = match stated.first() {
+        Some(first) if unit_of(first).is_some() && stated.iter().all(|other| unit_of(other) == unit_of(first)) => {
+            unit_of(first)
+        }
+        Some(_) => {
+            return Err(input!(
+                "{}: AVALU is {} for the endpoint. Give its AVAL in one unit: days, weeks, months or years.",
+                endpoint.tables[0].table.name,
+                list(texts("AVALU").iter().map(|unit| toml_string(unit)), 4)
+            ));
+        }
+        None => texts("PARAM").first().and_then(in_brackets).as_ref().and_then(unit_of),
+    };
+    Ok(match (unit, in_months) {
+        (Some((unit, _, months)), true) => format!("time = \"{months}\"   # months; AVAL is in {unit}"),
+        (Some((unit, ..)), false) => format!("time = \"AVAL\"   # in {unit}"),
+        (None, true) => "time = \"AVAL / 30.4375\"   # months, if AVAL is in days".into(),
+        (None, false) => "time = \"AVAL\"".into(),
+    })
 }
 
 fn adam_markers(
