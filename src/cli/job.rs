@@ -7,7 +7,7 @@ use crate::error::{Error, Result};
 use crate::job::Job;
 use crate::report::{plain_text, ranking_summary};
 use crate::run::{self, Identity, Order};
-use crate::slurm::{Step, Submission};
+use crate::slurm::{self, Queued, Step, Submission};
 use crate::store::manifest::Manifest;
 use crate::store::{Access, Folder, Home, file_name};
 use crate::study::Tables;
@@ -75,6 +75,7 @@ pub fn submit(arguments: &Submit) -> Result<bool> {
         shards: (&Identity::new(&job, &study).missing(&out, of), of),
         has_two_rounds: run::later_needs(&job).contains(&true),
         extra: &arguments.sbatch,
+        largest_index: slurm::largest_index(),
     };
     let steps = submission.steps()?;
     if arguments.dry_run {
@@ -85,10 +86,9 @@ pub fn submit(arguments: &Submit) -> Result<bool> {
     let finished = || Manifest::read(&out).ok().map(|manifest| manifest.finished);
     let before = finished();
     print(&format!("{} of {} to run. Logs: {}\n", submission.shards.0.len(), count(of, "shard"), logs.display()))?;
-    let (id, status) = send(&steps, arguments.wait)?;
-    if !arguments.wait {
+    let Some(Queued { id, status, .. }) = send(&steps, arguments.wait)?.pop().filter(|_| arguments.wait) else {
         return Ok(true);
-    }
+    };
     let log = std::fs::read(logs.join(format!("merge-{id}.log"))).unwrap_or_default();
     for line in String::from_utf8_lossy(&log).lines().filter(|line| !line.starts_with("NOTE: ")) {
         if line.starts_with("WARNING: ") || line.starts_with("ERROR: ") {
@@ -97,10 +97,9 @@ pub fn submit(arguments: &Submit) -> Result<bool> {
             print(&format!("{line}\n"))?
         }
     }
-    // sbatch also gives 1 for a job that was cancelled.
+    // sbatch gives 0 for a job that was cancelled in the queue, and 1 for one that was running.
     match status {
-        Some(0) => Ok(true),
-        Some(1) if finished() != before => Ok(false),
+        Some(status @ (0 | 1)) if finished() != before => Ok(status == 0),
         _ => Err(Error::Runtime(format!(
             "the merge, Slurm job {id}, wrote no results. See the logs in {}, and submit again to run only what is left.",
             logs.display()
@@ -108,18 +107,24 @@ pub fn submit(arguments: &Submit) -> Result<bool> {
     }
 }
 
-/// Returns the last job's id and status.
-fn send(steps: &[Step], waits: bool) -> Result<(String, Option<i32>)> {
-    let (mut ids, mut status) = (Vec::<String>::new(), None);
-    for (place, step) in steps.iter().enumerate() {
-        let sent = step.submit(ids.last().map(String::as_str), waits && place + 1 == steps.len());
-        let (id, own) = sent.map_err(|error| match ids.is_empty() {
-            true => error,
-            false => Error::Runtime(format!("{error} To stop what is already queued: scancel {}", ids.join(" "))),
+/// Returns each step's job.
+fn send(steps: &[Step], waits: bool) -> Result<Vec<Queued>> {
+    let mut jobs: Vec<Queued> = Vec::new();
+    for step in steps {
+        let earlier = steps.iter().zip(&jobs).filter(|(other, _)| other.round + 1 == step.round);
+        let after = Vec::from_iter(earlier.map(|(_, job)| job.id.as_str()));
+        let cluster = jobs.first().and_then(|first| first.cluster.as_deref());
+        let job = step.submit(&after, cluster, waits && jobs.len() + 1 == steps.len()).map_err(|error| {
+            if jobs.is_empty() {
+                return error;
+            }
+            let mut words = Vec::from_iter(cluster.map(|cluster| format!("--clusters={cluster}")));
+            words.extend(jobs.iter().map(|job| job.id.clone()));
+            Error::Runtime(format!("{error} To stop what is already queued: scancel {}", words.join(" ")))
         })?;
-        print(&format!("Slurm job {id}: {}\n", step.title))?;
-        ids.push(id);
-        status = own;
+        let place = job.cluster.as_ref().map_or(String::new(), |cluster| format!(" on cluster {cluster}"));
+        print(&format!("Slurm job {}{place}: {}\n", job.id, step.title))?;
+        jobs.push(job);
     }
-    Ok((ids.pop().unwrap_or_default(), status))
+    Ok(jobs)
 }
