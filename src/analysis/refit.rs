@@ -20,7 +20,7 @@ pub fn replicate(
 ) -> Result<Vec<Option<f64>>, Cause> {
     let sample = sample.select(&resampled_subjects(sample.subjects(), &mut stream(seed, "bootstrap", number)));
     let estimates = Setup::new(&fit.definition, &sample, &fit.baseline)?
-        .solve(&spec.fitting(), engine, true)?
+        .solve(&spec.fitting().without_errors(), engine, true)?
         .climb
         .maximum
         .estimates;

@@ -32,7 +32,7 @@ pub fn best_delta_aic(
     base: &Base<'_>,
     engine: Engine,
 ) -> Result<f64, Cause> {
-    let fitting = Fitting::default();
+    let fitting = Fitting::default().without_errors();
     let stages = [1, 2].map(|degree| {
         forms
             .iter()

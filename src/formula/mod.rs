@@ -1,5 +1,6 @@
 //! Expressions, and formulas that become design matrices.
 
+mod bend;
 mod compare;
 mod curve;
 mod design;
@@ -12,6 +13,7 @@ mod spline;
 mod terms;
 mod tokens;
 
+pub use bend::Bend;
 pub use design::{Design, Factor, Piece, References, Variable, Variables, term_pieces};
 pub use evaluate::are_compact_dates;
 pub use expression::Expression;

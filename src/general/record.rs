@@ -1,7 +1,7 @@
 //! From a model's maximum to what is saved.
 
 use super::setup::{Setup, Solved};
-use crate::grid::{Fitted, acts_as_frailty, parameters, statistics};
+use crate::grid::{Fitted, UNSETTLED, acts_as_frailty, parameters, statistics};
 use crate::hazard::Jumps;
 use crate::job::{Fitting, ModelSpec};
 use crate::joint::{Engine, FittedJumps, Method};
@@ -103,6 +103,7 @@ fn fill(fit: &mut ModelFit, solved: Solved, setup: &Setup<'_>, fitting: &Fitting
             !main.is_accurate && !is_laplace,
             "The quadrature did not reach its usual accuracy; see the integration error.",
         ),
+        (!main.is_settled, UNSETTLED),
         (
             !main.is_accurate && is_laplace,
             "The Laplace approximation is less accurate than quadrature; see the integration error.",

@@ -7,7 +7,7 @@ use crate::hazard::{Baseline, Hazard, Links, Outcomes, partition};
 use crate::job::{Fitting, Knots, ModelSpec};
 use crate::joint::{Engine, Maximum, Method, Model, empirical_errors};
 use crate::math::summary::sorted;
-use crate::mixed::{Measurements, Mixed};
+use crate::mixed::{Bends, Measurements, Mixed};
 use crate::study::{Definition, Sample};
 use nalgebra::DVector;
 
@@ -79,14 +79,15 @@ impl<'a> Setup<'a> {
 
     fn measurements(&self) -> Vec<Measurements<'_>> {
         let of_marker = self.designs.iter().map(|Designs { marker, fixed, random, process }| {
-            let (name, series) = (&self.definition.markers[*marker].name, &self.sample.markers[*marker].series);
+            let (form, series) = (&self.definition.markers[*marker], &self.sample.markers[*marker].series);
             Measurements {
-                marker: name,
+                marker: &form.name,
                 starts: &series.starts,
                 response: &series.value,
                 fixed,
                 random: &random.columns,
                 process,
+                bends: Bends { fixed: form.fixed.bends(), random: form.random.bends() },
             }
         });
         of_marker.collect()

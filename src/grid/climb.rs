@@ -1,5 +1,6 @@
 //! Starting values, and other starts where those fail or may miss a higher maximum.
 
+use super::nested::{self, Contained};
 use super::stages::StageOne;
 use crate::hazard::{Hazard, Links};
 use crate::job::{Fitting, Optimizer, Technique};
@@ -10,6 +11,8 @@ use nalgebra::DVector;
 
 /// On the log hazard scale, at a rival start.
 const FRAILTY_SD: f64 = 4.0;
+/// Two log-likelihoods this close, beyond their integration errors, are the same.
+const NOISE: f64 = 0.005;
 const RIVAL_ITERATIONS: u64 = 60;
 
 /// A maximum, and where the climb to it began.
@@ -83,6 +86,7 @@ fn climb_from(
 }
 
 /// Climbs from the fit of the survival data alone.
+#[derive(Clone, Copy)]
 pub struct Climber<'a> {
     pub alone: &'a Maximum,
     pub fitting: &'a Fitting,
@@ -93,7 +97,7 @@ pub struct Climber<'a> {
 
 impl Climber<'_> {
     /// The survival data's own estimates, with every further link at 0.
-    fn unlinked(&self, hazard: Hazard<'_>) -> Vec<f64> {
+    pub(super) fn unlinked(&self, hazard: Hazard<'_>) -> Vec<f64> {
         let mut values = self.alone.point.hazard.clone();
         values.resize(hazard.parameter_count(), 0.0);
         values
@@ -104,8 +108,11 @@ impl Climber<'_> {
         climb(Model { mixed: None, hazard: Some(hazard) }, [start].into_iter(), self.fitting, self.engine)
     }
 
-    /// From the two-stage fit.
     pub fn joint(&self, stage: &StageOne, hazard: Hazard<'_>) -> Result<Climb, Failure> {
+        nested::fit(self, stage, hazard)
+    }
+
+    pub(super) fn joint_from_two_stage(&self, stage: &StageOne, hazard: Hazard<'_>) -> Result<Climb, Failure> {
         let unlinked = self.unlinked(hazard);
         let two_stage = if stage.cannot_separate(hazard.links) {
             unlinked.clone()
@@ -127,6 +134,58 @@ impl Climber<'_> {
         self.against_rivals(first, model, rival_starts(stage, hazard.links, two_stage))
     }
 
+    /// Climbs from the best of the smaller models too, if the fit is below it or if it `may_have_rivals`.
+    pub(super) fn against_contained(
+        &self,
+        own: Result<Climb, Failure>,
+        contained: &Contained,
+        may_have_rivals: bool,
+        stage: &StageOne,
+        hazard: Hazard<'_>,
+    ) -> Result<Climb, Failure> {
+        let is_below = |climb: &Climb| {
+            let noise = NOISE + climb.maximum.integration_error + contained.integration_error;
+            climb.maximum.log_likelihood < contained.log_likelihood - noise
+        };
+        let is_settled = |own: &Climb| {
+            !is_below(own) && (!may_have_rivals || stands(own, hazard.links) || !self.fitting.initial.is_empty())
+        };
+        if own.as_ref().is_ok_and(is_settled) || matches!(own, Err(Failure::BadStart)) {
+            return own;
+        }
+        let apart = hazard.links.with_large_means_apart(&stage.parameters, hazard.outcomes.subjects());
+        let links = apart.as_ref().unwrap_or(hazard.links);
+        let model = Model { mixed: Some(&stage.mixed), hazard: Some(Hazard { links, ..hazard }) };
+        let mixed = contained.point.mixed.as_ref().map(|parameters| off_the_boundary(parameters, 1e-3));
+        let start = Point { mixed, hazard: contained.point.hazard.clone() };
+        let other = self.climb_higher(model, &start, own.as_ref().ok(), self.fitting.optimizer);
+        match other.map_or(own, Ok) {
+            Ok(climb) if is_below(&climb) => Err(Failure::BelowContained),
+            best => best,
+        }
+    }
+
+    /// The maximum that a start leads to, if it is higher than the one held. Its errors are settled only then.
+    fn climb_higher(
+        &self,
+        model: Model<'_>,
+        start: &Point,
+        held: Option<&Climb>,
+        optimizer: Optimizer,
+    ) -> Option<Climb> {
+        let scouting = Optimizer { settles_errors: false, ..optimizer };
+        let found = climb_from(model, start, self.fitting, scouting, self.engine).ok()?;
+        if held.is_some_and(|held| !is_higher(&found.maximum, &held.maximum)) {
+            return None;
+        }
+        if !optimizer.settles_errors {
+            return Some(found);
+        }
+        let mut settled = climb_from(model, &found.maximum.point, self.fitting, optimizer, self.engine).ok()?;
+        settled.maximum.iterations += found.maximum.iterations;
+        Some(Climb { initial: found.initial, ..settled })
+    }
+
     /// The highest of the maxima, with one exception. A regular SPM2 fit stands, as the one that JMFit's start leads to,
     /// because its rival owes its height to a frailty and not to the marker. The gap is recorded.
     fn against_rivals(
@@ -135,37 +194,43 @@ impl Climber<'_> {
         model: Model<'_>,
         starts: Vec<Point>,
     ) -> Result<Climb, Failure> {
-        let is_regular = |climb: &Climb| !climb.maximum.point.mixed.as_ref().is_some_and(Parameters::is_singular);
-        let stands = model.hazard.is_some_and(|hazard| hazard.links.are_effects) && best.as_ref().is_ok_and(is_regular);
+        let stands = best.as_ref().ok().zip(model.hazard).is_some_and(|(climb, hazard)| stands(climb, hazard.links));
         // A user's own starting values choose the maximum.
         if !self.fitting.initial.is_empty() || (stands && self.is_replicate) {
             return best;
         }
-        let optimizer =
-            Optimizer { iterations: self.fitting.optimizer.iterations.min(RIVAL_ITERATIONS), ..self.fitting.optimizer };
+        let usual = self.fitting.optimizer;
+        let optimizer = Optimizer {
+            iterations: usual.iterations.min(RIVAL_ITERATIONS),
+            settles_errors: usual.settles_errors && !stands,
+            ..usual
+        };
         // Most starts lead back. With one or two random effects a coarse rule can tell; with more it misses rivals.
         let can_scout = stands && model.mixed.is_some_and(|mixed| mixed.random <= 2);
-        let search = |start: &Point| {
-            let leads_back = |held: &Climb| can_scout && leads_to(model, start, &held.maximum, &optimizer, self.engine);
-            (!best.as_ref().is_ok_and(leads_back))
-                .then(|| climb_from(model, start, self.fitting, optimizer, self.engine).ok())?
-        };
-        for rival in Vec::from_iter(starts.iter().filter_map(search)) {
-            let Ok(held) = &mut best else {
-                best = Ok(rival);
+        for start in &starts {
+            let held = best.as_ref().ok();
+            if can_scout && held.is_some_and(|held| leads_to(model, start, &held.maximum, &optimizer, self.engine)) {
                 continue;
-            };
-            let gain = rival.maximum.log_likelihood - held.maximum.log_likelihood;
-            if gain > 0.005 + rival.maximum.integration_error + held.maximum.integration_error {
-                if stands {
-                    held.rival_gain = held.rival_gain.max(gain);
-                } else {
-                    *held = rival;
+            }
+            let Some(rival) = self.climb_higher(model, start, held, optimizer) else { continue };
+            match &mut best {
+                Ok(held) if stands => {
+                    held.rival_gain = held.rival_gain.max(rival.maximum.log_likelihood - held.maximum.log_likelihood);
                 }
+                _ => best = Ok(rival),
             }
         }
         best
     }
+}
+
+/// Whether it is a fit of SPM2 whose Ω is not singular.
+fn stands(climb: &Climb, links: &Links<'_>) -> bool {
+    links.are_effects && !climb.maximum.point.mixed.as_ref().is_some_and(Parameters::is_singular)
+}
+
+fn is_higher(one: &Maximum, other: &Maximum) -> bool {
+    one.log_likelihood - other.log_likelihood > NOISE + one.integration_error + other.integration_error
 }
 
 /// Further starts, where the likelihood may have a second maximum that the two-stage fit does not lead to.

@@ -3,6 +3,7 @@
 pub mod causes;
 mod climb;
 mod fit;
+mod nested;
 mod plan;
 mod record;
 mod stages;
@@ -11,7 +12,7 @@ mod tasks;
 pub use climb::{Climb, Climber};
 pub use fit::{Fitted, Fitter};
 pub use plan::{Plan, Task, check_ids};
-pub use record::{acts_as_frailty, parameters, statistics};
+pub use record::{UNSETTLED, acts_as_frailty, parameters, statistics};
 pub use stages::{Base, StageOne, survival_alone};
 pub use tasks::{Done, Finished, first_fitting, worker};
 

@@ -9,6 +9,8 @@ use crate::mixed::Parameters;
 
 use crate::results::{Fit, Gridded, Parameter, Statistics, Status};
 
+pub const UNSETTLED: &str = "On a finer quadrature rule an estimate or a standard error still moves by more than 1% of a standard error, so the tests and limits are approximate.";
+
 /// AIC = AIC_Long + AIC_Surv|Long and ΔAIC = AIC_Surv,0 − AIC_Surv|Long, and likewise BIC with n
 /// subjects. Source: Zhang et al. (2016), JMFit, section 2.4.
 pub fn statistics(fitted: &Fitted<'_>, subjects: usize) -> Statistics {
@@ -132,9 +134,10 @@ fn warnings(form: Form, fitted: &Fitted<'_>, is_singular: bool) -> Vec<String> {
         ),
         (
             fitted.rival_gain > 0.0,
-            "The likelihood has a second, higher maximum, at which a random effect acts as a frailty. The maximum nearest the two-stage fit is reported. ",
+            "The likelihood has a second, higher maximum, at which a random effect acts as a frailty. The maximum nearest the two-stage fit is reported.",
         ),
         (!main.is_accurate, "The quadrature did not reach its usual accuracy; see the integration error."),
+        (!main.is_settled, UNSETTLED),
         (
             !fitted.meets_options,
             "The gradient does not meet GCONV or ABSGCONV. It cannot where Ω is singular or the bound is below rounding error.",

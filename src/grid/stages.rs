@@ -2,13 +2,15 @@
 
 use super::climb::{Climb, climb};
 use super::{Cause, causes};
+use crate::formula::Bend;
 use crate::hazard::{Baseline, Hazard, Links, Outcomes};
 use crate::job::{Fitting, Optimizer};
 use crate::joint::{Engine, Failure, Maximum, Model, Point, maximize};
 use crate::math::{LANES, Workspace};
-use crate::mixed::{Measurements, Mixed, Parameters};
+use crate::mixed::{Bends, Measurements, Mixed, Parameters, Restriction};
 use crate::study::{Cohort, Series};
 use nalgebra::DMatrix;
+use std::sync::{Arc, Mutex, PoisonError};
 
 /// A marker's mixed model, by maximum likelihood.
 pub struct StageOne {
@@ -17,6 +19,8 @@ pub struct StageOne {
     pub parameters: Parameters,
     /// Each subject's posterior mean of b.
     pub effects: Vec<f64>,
+    /// The smaller mixed models that have been asked for, which every baseline shares.
+    smaller: Mutex<Vec<(Restriction, Option<Arc<Self>>)>>,
 }
 
 /// y = θᵢ′g(t) + γ′x + ε, with g a polynomial. Source: Zhang et al. (2016), JMFit, equation (1).
@@ -30,6 +34,7 @@ pub(super) fn mixed_model(marker: &str, series: &Series, degree: usize) -> Resul
     }
     let fixed = series.fixed_design(degree);
     let random = &fixed.columns[..=degree];
+    let square = Vec::from_iter((degree == 2).then_some(Bend { columns: 2..3, line: None }));
     let mixed = Mixed::new(&[Measurements {
         marker,
         starts: &series.starts,
@@ -37,6 +42,7 @@ pub(super) fn mixed_model(marker: &str, series: &Series, degree: usize) -> Resul
         fixed: &fixed,
         random,
         process: &[],
+        bends: Bends { fixed: square.clone(), random: square },
     }]);
     causes::collinear(&fixed.names, &mixed.blocks[0].design_products(), "longitudinal").map_or(Ok(mixed), Err)
 }
@@ -68,7 +74,19 @@ impl StageOne {
                 );
             });
         }
-        Ok(Self { mixed, climb, parameters, effects })
+        Ok(Self { mixed, climb, parameters, effects, smaller: Mutex::default() })
+    }
+
+    /// Stage I of a model that this one contains, if it can be fitted.
+    pub(super) fn restricted(&self, restriction: &Restriction, engine: Engine) -> Option<Arc<Self>> {
+        let smaller = || self.smaller.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some((_, stage)) = smaller().iter().find(|(known, _)| known == restriction) {
+            return stage.clone();
+        }
+        // Outside the lock: a thread that waits in rayon may take up a task that asks again.
+        let stage = Self::new(self.mixed.restricted(restriction), &Fitting::default(), engine).ok().map(Arc::new);
+        smaller().push((restriction.clone(), stage.clone()));
+        stage
     }
 
     /// The links with the predicted random effects taken as known.

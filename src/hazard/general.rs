@@ -3,6 +3,7 @@
 use super::elements::Span;
 use super::links::{Link, Load, NOTHING};
 use super::{Baseline, Feature, Ingredient, Links, Source, ingredients};
+use crate::collections::place_in;
 use crate::job::LinkKind;
 use crate::math::summary::Scale;
 use crate::mixed::{Affine, Mixed};
@@ -27,7 +28,7 @@ impl Factors {
             (Some(a), Some(b)) => a.iter().zip(b).map(|(a, b)| a * b).collect(),
             (a, b) => b.or(a.map(<[f64]>::to_vec))?,
         };
-        Some(crate::collections::place_in(&mut self.0, column))
+        Some(place_in(&mut self.0, column))
     }
 }
 
@@ -43,7 +44,13 @@ impl<'a> Links<'a> {
         let are_effects = drafts.is_empty()
             && mixed.is_some_and(|mixed| mixed.random == associations.len() && mixed.processes.is_empty())
             && associations.iter().all(|link| link.kind == LinkKind::Effects && !link.name.term.contains(':'));
-        drafts.extend(associations.iter().map(|association| link(context, association, mixed, &mut factors)));
+        let mut job_terms = Vec::new();
+        for association in &associations {
+            let by = &definition.markers[association.marker].links[association.link].by;
+            let job_term = (association.marker, association.link, by.term(&by.columns()[association.by]));
+            drafts.push_mut(link(context, association, mixed, &mut factors)).link.term =
+                place_in(&mut job_terms, job_term);
+        }
 
         let terms = || drafts.iter().flat_map(|draft| &draft.terms);
         let mut span = Span::new(terms().map(|(feature, _)| feature), baseline, sample.subjects());
@@ -79,7 +86,7 @@ fn covariate<'a>((definition, sample, baseline): Context<'a>, column: usize, fac
     let (constants, feature) = feature.factored(sample.subjects());
     let load = Load { element: 0, source: Source::One, weight: 1.0, factor: factors.product(None, constants) };
     let name = Name::new(Part::Survival, None, &definition.covariates.columns()[column].name);
-    Draft { link: Link { name, unit, loads: Vec::new(), absorbed: NOTHING }, terms: vec![(feature, load)] }
+    Draft { link: Link { name, term: 0, unit, loads: Vec::new(), absorbed: NOTHING }, terms: vec![(feature, load)] }
 }
 
 fn link<'a>(
@@ -125,5 +132,5 @@ fn link<'a>(
         _ => response.spread,
     };
     let unit = size * by.as_deref().map_or(1.0, |by| Scale::uncentred(by).spread);
-    Draft { link: Link { name: association.name.clone(), unit, loads: Vec::new(), absorbed }, terms }
+    Draft { link: Link { name: association.name.clone(), term: 0, unit, loads: Vec::new(), absorbed }, terms }
 }

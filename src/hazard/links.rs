@@ -1,7 +1,7 @@
 //! How markers enter the hazard. Every link is linear in β and b, so it is plain data.
 
 use super::Outcomes;
-use super::paths::{Adjustment, Combined, Constant, LastValue, Path, Polynomial, Repeated};
+use super::paths::{Adjustment, Combined, Constant, LastValue, Path, Polynomial, Selected};
 use crate::collections::place_in;
 use crate::math::Lanes;
 use crate::math::summary::Scale;
@@ -41,6 +41,8 @@ impl Load {
 #[derive(Clone, Debug)]
 pub struct Link {
     pub name: Name,
+    /// The same for the links that one term of a job gives, as `effects` gives one for each effect.
+    pub term: usize,
     /// The engine's α is the user's times this.
     pub unit: f64,
     pub loads: Vec<Load>,
@@ -88,7 +90,8 @@ impl Links<'_> {
         let block = &mixed.blocks[0];
         let unit = block.response.spread;
         let fades = matches!(adjustment, Adjustment::Fade { .. });
-        let mut link = Link { name: association(&block.marker, "beta"), unit, loads: Vec::new(), absorbed: NOTHING };
+        let mut link =
+            Link { name: association(&block.marker, "beta"), term: 0, unit, loads: Vec::new(), absorbed: NOTHING };
         for element in 0..mixed.random {
             let scale = outcomes.horizon.powi(element as i32) / unit;
             let mut load = |source: Source, weight: f64| link.loads.push(Load::plain(element, source, weight * scale));
@@ -110,6 +113,7 @@ impl Links<'_> {
         let block = &mixed.blocks[0];
         let link = |j: usize| Link {
             name: association(&block.marker, format!("beta_{}", j + 1)),
+            term: 0,
             unit: mixed.random_units[j],
             loads: vec![Load::plain(0, Source::Random(j), 1.0)],
             absorbed: block.coefficient(j),
@@ -128,6 +132,7 @@ impl Links<'_> {
         let scale = Scale::centred(&series.value);
         let link = Link {
             name: association(marker, "beta"),
+            term: 0,
             unit: scale.spread,
             loads: vec![Load::plain(0, Source::One, 1.0)],
             absorbed: Affine { constant: scale.centre, ..NOTHING },
@@ -181,7 +186,10 @@ impl Links<'_> {
             }
         }
         (!copies.is_empty()).then(|| Links {
-            path: Box::new(Repeated { source: self.path.as_ref(), copies }),
+            path: Box::new(Selected {
+                source: self.path.as_ref(),
+                elements: (0..self.path.width()).chain(copies).collect(),
+            }),
             terms,
             factors: self.factors.clone(),
             ..*self

@@ -12,6 +12,7 @@ mod links;
 mod outcomes;
 pub mod partition;
 mod paths;
+mod smaller;
 mod time_grid;
 
 pub use baseline::Baseline;

@@ -151,21 +151,21 @@ pub struct Combined<'a> {
     pub weights: Vec<f64>,
 }
 
-/// A path followed by copies of some of its elements.
-pub struct Repeated<'a> {
+/// Some elements of a path, in any order. They may repeat.
+pub struct Selected<'a> {
     pub source: &'a dyn Path,
-    pub copies: Vec<usize>,
+    pub elements: Vec<usize>,
 }
 
-impl Path for Repeated<'_> {
+impl Path for Selected<'_> {
     fn width(&self) -> usize {
-        self.source.width() + self.copies.len()
+        self.elements.len()
     }
 
     fn fill(&self, subject: usize, time: f64, values: &mut [f64]) {
-        let (own, copies) = values.split_at_mut(self.source.width());
-        self.source.fill(subject, time, own);
-        copies.iter_mut().zip(&self.copies).for_each(|(copy, &element)| *copy = own[element]);
+        let mut source = smallvec::SmallVec::<[f64; 8]>::from_elem(0.0, self.source.width());
+        self.source.fill(subject, time, &mut source);
+        values.iter_mut().zip(&self.elements).for_each(|(value, &element)| *value = source[element]);
     }
 
     fn breaks(&self, subject: usize) -> &[f64] {

@@ -108,6 +108,8 @@ pub struct Optimizer {
     pub integration: Integration,
     /// The squared distance to the maximum, in standard errors, at which a fit stops.
     pub decrement: f64,
+    /// Whether the quadrature is refined until the standard errors have settled too.
+    pub settles_errors: bool,
 }
 
 impl Default for Optimizer {
@@ -118,6 +120,7 @@ impl Default for Optimizer {
             least_points: 0,
             integration: Integration::Adaptive,
             decrement: 1e-8,
+            settles_errors: true,
         }
     }
 }
@@ -134,6 +137,14 @@ pub struct Fitting {
     pub df: Option<f64>,
     /// Starting values, by [`crate::parameter::Name::key`].
     pub initial: Vec<(String, f64)>,
+}
+
+impl Fitting {
+    /// For a replicate, whose standard errors are not used.
+    pub fn without_errors(mut self) -> Self {
+        self.optimizer.settles_errors = false;
+        self
+    }
 }
 
 impl Default for Fitting {

@@ -11,6 +11,7 @@ use crate::optimize::Expansion;
 use nalgebra::{DMatrix, DVector};
 
 /// One value of every parameter, on the engine's scale.
+#[derive(Clone)]
 pub struct Point {
     pub mixed: Option<Parameters>,
     /// γ, the baseline and α.

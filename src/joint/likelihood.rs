@@ -62,6 +62,8 @@ pub struct Likelihood<'a> {
     pub quadrature: Vec<Quadrature>,
     /// For a Cox baseline.
     pub profile: Option<Profile>,
+    /// The rule of every batch where the information comes from differences of the score.
+    pub differences: Resolution,
     /// events × log τ, which takes a density back to the user's unit of time.
     pub log_unit: f64,
 }
@@ -130,7 +132,11 @@ impl<'a> Likelihood<'a> {
         let with_density = model.hazard.filter(|hazard| !matches!(hazard.baseline.law, Law::Cox | Law::Probit));
         let log_unit =
             with_density.map_or(0.0, |hazard| hazard.outcomes.events() as f64 * hazard.outcomes.horizon.ln());
-        Self { model, engine, method, quadrature, profile, log_unit }
+        // A coarse rule will do for differences, since its error is smooth and cancels between
+        // subjects. A small study, with less to cancel, gets more points.
+        let doublings = (0..3).filter(|&rung| method == Method::Orthant && model.subjects() << rung < ENOUGH_TO_CANCEL);
+        let differences = doublings.fold(Resolution::coarse(method, model.latent(), 0), |coarse, _| coarse.finer());
+        Self { model, engine, method, quadrature, profile, differences, log_unit }
     }
 
     pub(super) fn has_hessian(&self) -> bool {
@@ -244,13 +250,9 @@ impl<'a> Likelihood<'a> {
         }
     }
 
-    /// From forward differences of the analytic score. A coarse rule will do for them, since its error is
-    /// smooth and cancels between subjects. A small study, with less to cancel, gets more points.
+    /// From forward differences of the analytic score.
     fn differenced_information(&self, coordinates: &[f64]) -> DMatrix<f64> {
-        let doublings =
-            (0..3).filter(|&rung| self.method == Method::Orthant && self.model.subjects() << rung < ENOUGH_TO_CANCEL);
-        let resolution =
-            Some(doublings.fold(Resolution::coarse(self.method, self.model.latent(), 0), |coarse, _| coarse.finer()));
+        let resolution = Some(self.differences);
         let score = |moved: Option<usize>| {
             let mut coordinates = coordinates.to_vec();
             moved.inspect(|&j| coordinates[j] += DIFFERENCE);

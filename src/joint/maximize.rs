@@ -6,12 +6,19 @@ use super::profile::Anchor;
 use super::{Estimates, Method, Model};
 use crate::job::{Optimizer, Technique};
 use crate::mixed::Measurements;
-use crate::optimize::{self, Expansion, Limits, Stop, Summit};
+use crate::optimize::{self, Expansion, Limits, Objective, Stop, Summit};
 use crate::parameter::Name;
 use nalgebra::{DMatrix, DVector};
 
 /// The gap to the next finer rule that a fit aims to stay under, per 1,000 subjects or fewer.
 const INTEGRATION_TOLERANCE: f64 = 0.005;
+
+/// On the next finer rule, no estimate and no standard error may move by this share of a standard error.
+/// A fit aims at half of it, since the rules after that one move them a little further.
+const DRIFT_TOLERANCE: f64 = 0.01;
+
+/// How far below its first aim the rule is refined for that.
+const LEAST_AIM: f64 = 1e-4;
 
 /// Newton steps between two looks at the rule.
 const STEPS_PER_ROUND: u64 = 15;
@@ -26,6 +33,8 @@ pub struct Maximum {
     /// The gap to the next finer rule, and whether it is as small as it should be.
     pub integration_error: f64,
     pub is_accurate: bool,
+    /// Whether the estimates and their standard errors stay put on that rule, if that was asked for.
+    pub is_settled: bool,
     pub iterations: u64,
     /// g′I⁻¹g.
     pub decrement: f64,
@@ -46,6 +55,10 @@ pub enum Failure {
     NoPeak(Vec<Name>),
     #[error("no maximum was reached in {}; least well determined: {}. Fit a simpler model or fewer intervals", crate::wording::count(*.iterations as usize, "iteration"), list(.weakest))]
     NotReached { iterations: u64, weakest: Vec<Name> },
+    #[error(
+        "a model that it contains fits better than the maximum that was found, and the climb from that model reaches no other. Use fewer random effects or links"
+    )]
+    BelowContained,
 }
 
 fn list(names: &[Name]) -> String {
@@ -123,6 +136,15 @@ fn determined_inverse(information: &DMatrix<f64>) -> Option<DMatrix<f64>> {
 
 pub fn maximize(model: Model<'_>, start: &Point, options: &Optimizer, engine: Engine) -> Result<Maximum, Failure> {
     let mut likelihood = Likelihood::new(model, engine, options);
+    if std::env::var_os("JFD").is_some() {
+        eprintln!(
+            "maximize p {} d {} {:?} {}",
+            model.layout().links.end,
+            model.latent(),
+            options.technique,
+            options.settles_errors
+        );
+    }
     let subjects = model.subjects() as f64;
     let tolerance = INTEGRATION_TOLERANCE * (subjects / 1000.0).max(1.0);
     let integrates = model.latent() > 0;
@@ -175,23 +197,59 @@ pub fn maximize(model: Model<'_>, start: &Point, options: &Optimizer, engine: En
         iterations += summit.iterations;
         coordinates.clone_from(&summit.point);
         let can_go_on = iterations < options.iterations;
+        if std::env::var_os("JFD").is_some() && summit.stop != Stop::Converged {
+            eprintln!(
+                "  {:?} p {} d {} it {iterations} ll {:.4} max {:.1} nodes {}",
+                summit.stop,
+                coordinates.len(),
+                model.latent(),
+                summit.top.expansion.value,
+                coordinates.iter().fold(0.0_f64, |a, b| a.max(b.abs())),
+                likelihood.quadrature.iter().map(|q| q.resolution.points().iter().product::<usize>()).sum::<usize>()
+                    / likelihood.quadrature.len().max(1)
+            );
+        }
         match summit.stop {
             Stop::NotFinite => return Err(Failure::BadStart),
             // After a long climb the rule was chosen for another place.
             Stop::Converged
                 if summit.iterations > 3 && can_go_on && !is_exact && likelihood.refine(&coordinates, aim) => {}
             Stop::Converged => {
-                let survival = summit.top.expansion.value - summit.top.longitudinal;
-                let gap =
-                    if is_exact { 0.0 } else { (likelihood.survival_on_finer_rule(&coordinates) - survival).abs() };
+                let (gap, drift) = match is_exact {
+                    true => (0.0, 0.0),
+                    false => on_finer_rule(&likelihood, &summit, options.settles_errors),
+                };
                 let is_accurate = gap < tolerance;
-                aim *= 0.25;
-                if gap < 0.6 * tolerance
-                    || !can_go_on
-                    || aim < 0.01 * first_aim
-                    || !likelihood.refine(&coordinates, aim)
-                {
-                    return accept(model, summit, gap, is_accurate, iterations);
+                let needs_nodes = gap >= 0.6 * tolerance && aim >= 0.04 * first_aim;
+                let drifts = drift >= 0.5 * DRIFT_TOLERANCE;
+                if std::env::var_os("JFD").is_some() {
+                    eprintln!(
+                        "  conv it {iterations} ll {:.4} gap {gap:.5} drift {drift:.4} aim {aim:.2e} nodes {}",
+                        summit.top.expansion.value,
+                        likelihood
+                            .quadrature
+                            .iter()
+                            .map(|q| q.resolution.points().iter().product::<usize>())
+                            .sum::<usize>()
+                            / likelihood.quadrature.len().max(1)
+                    );
+                }
+                let mut is_refined = false;
+                if can_go_on && needs_nodes {
+                    aim *= 0.25;
+                    is_refined = likelihood.refine(&coordinates, aim);
+                }
+                if can_go_on && drifts && !likelihood.has_hessian() {
+                    is_refined |= likelihood.differences.raise();
+                }
+                // The nodes that the log-likelihood lacks most are those that its derivatives lack.
+                while can_go_on && drifts && !is_refined && aim > LEAST_AIM * first_aim {
+                    aim *= 0.1;
+                    is_refined = likelihood.refine(&coordinates, aim);
+                }
+                if !is_refined {
+                    let maximum = accept(model, summit, gap, is_accurate, iterations)?;
+                    return Ok(Maximum { is_settled: drift < DRIFT_TOLERANCE, ..maximum });
                 }
             }
             Stop::OutOfIterations if can_go_on => {
@@ -220,6 +278,28 @@ pub fn maximize(model: Model<'_>, start: &Point, options: &Optimizer, engine: En
     }
 }
 
+/// How far the log-likelihood moves on the next finer rule. If asked, also the most that an estimate
+/// or a standard error moves, as a share of that standard error.
+fn on_finer_rule(likelihood: &Likelihood<'_>, summit: &Summit<Evaluation>, with_errors: bool) -> (f64, f64) {
+    let Summit { point: coordinates, top, .. } = summit;
+    // Laplace's maximum is its own, whatever quadrature says.
+    if !with_errors || likelihood.method == Method::Laplace {
+        let survival = top.expansion.value - top.longitudinal;
+        return ((likelihood.survival_on_finer_rule(coordinates) - survival).abs(), 0.0);
+    }
+    let finer = likelihood.finer().expand(coordinates).expansion;
+    let gap = (finer.value - top.expansion.value).abs();
+    let Some(covariance) = determined_inverse(&top.expansion.information) else { return (gap, 0.0) };
+    let Some(finer_covariance) = determined_inverse(&finer.information) else { return (gap, f64::INFINITY) };
+    let (_, to_user) = likelihood.model.to_user(&likelihood.model.point(coordinates));
+    let chain = to_user * &top.jacobian;
+    let errors = |covariance: &DMatrix<f64>| (&chain * covariance).component_mul(&chain).column_sum().map(f64::sqrt);
+    let (error, finer_error) = (errors(&covariance), errors(&finer_covariance));
+    let newton_step = &chain * (&finer_covariance * &finer.gradient);
+    let drift = |j: usize| newton_step[j].abs().max((finer_error[j] - error[j]).abs()) / error[j];
+    (gap, (0..error.len()).map(drift).fold(0.0, f64::max))
+}
+
 fn accept(
     model: Model<'_>,
     summit: Summit<Evaluation>,
@@ -238,6 +318,7 @@ fn accept(
         longitudinal: top.longitudinal,
         integration_error,
         is_accurate,
+        is_settled: true,
         iterations,
         decrement: top.expansion.gradient.dot(&(&covariance * &top.expansion.gradient)),
         unexplained: top.unexplained,

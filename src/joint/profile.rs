@@ -22,6 +22,7 @@ pub struct Profile {
 }
 
 /// The best jumps at the highest point so far, from which those at the next point are predicted.
+#[derive(Clone)]
 pub struct Anchor {
     pub coordinates: Vec<f64>,
     pub value: f64,
@@ -94,6 +95,12 @@ impl Profile {
         let slopes = DMatrix::zeros(0, log_jumps.len());
         let anchor = Mutex::new(Anchor { coordinates: Vec::new(), value: f64::NEG_INFINITY, log_jumps, slopes });
         Self { rule: JumpRule::new(hazard, &jumps, 0), jumps, level: 0, anchor }
+    }
+
+    /// On the next finer rule, with the same jumps so far.
+    pub fn finer(&self, hazard: &Hazard<'_>) -> Self {
+        let (jumps, level) = (Jumps::new(hazard.outcomes), self.level + 1);
+        Self { rule: JumpRule::new(hazard, &jumps, level), jumps, level, anchor: Mutex::new(self.anchor().clone()) }
     }
 
     fn anchor(&self) -> std::sync::MutexGuard<'_, Anchor> {

@@ -131,7 +131,25 @@ impl Likelihood<'_> {
         (!profile.rule.is_exact).then(|| JumpRule::new(&hazard, &profile.jumps, profile.level + 1))
     }
 
-    /// Σ log E[f(T, δ | b) | y] on the next finer rule, in time and on every axis at once.
+    /// The likelihood on the next finer rule, in time and on every axis at once.
+    pub fn finer(&self) -> Self {
+        let profile = self.profile.as_ref().zip(self.model.hazard).map(|(profile, hazard)| profile.finer(&hazard));
+        let quadrature = self.model.hazard.map_or_else(Vec::new, |hazard| {
+            self.engine.each(self.model.batches(), |batch| {
+                let Quadrature { resolution, grid } = &self.quadrature[batch];
+                let resolution = resolution.finer();
+                let grid = match &profile {
+                    _ if grid.is_exact => grid.clone(),
+                    Some(profile) => profile.rule.grid(&hazard, batch),
+                    None => TimeGrid::new(&hazard, batch, resolution.time),
+                };
+                Quadrature { resolution, grid }
+            })
+        });
+        Self { profile, quadrature, differences: self.differences.finer(), ..*self }
+    }
+
+    /// Σ log E[f(T, δ | b) | y] on that rule, without its derivatives.
     pub fn survival_on_finer_rule(&self, coordinates: &[f64]) -> f64 {
         let rule = self.finer_jump_rule();
         let values = self.each_batch(coordinates, rule.as_ref(), |hazard, coupling, batch, w| {

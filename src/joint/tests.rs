@@ -55,6 +55,7 @@ fn mixed(markers: &[&Series], size: usize) -> Mixed {
         fixed,
         random: &random.columns,
         process: &[],
+        bends: Default::default(),
     });
     Mixed::new(&data.collect::<Vec<_>>())
 }

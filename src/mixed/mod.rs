@@ -7,13 +7,15 @@
 mod derivatives;
 mod posterior;
 mod process;
+mod restriction;
 
 pub use derivatives::{Tangents, Tilt};
 pub use posterior::Posterior;
+pub use restriction::Restriction;
 
 use process::Process;
 
-use crate::formula::Design;
+use crate::formula::{Bend, Design};
 use crate::math::summary::Scale;
 use crate::math::{LANES, Lanes, triangle, triangle_pairs};
 use nalgebra::{DMatrix, DVector};
@@ -31,6 +33,14 @@ pub struct Measurements<'a> {
     pub random: &'a [Vec<f64>],
     /// Where the last of them mark the intervals of a process, the midpoints of those.
     pub process: &'a [f64],
+    pub bends: Bends,
+}
+
+/// The terms of X and of Z that a straight trajectory would not have.
+#[derive(Clone, Debug, Default)]
+pub struct Bends {
+    pub fixed: Vec<Bend>,
+    pub random: Vec<Bend>,
 }
 
 /// What the model keeps of one marker.
@@ -43,6 +53,7 @@ pub struct Block {
     pub measurements: usize,
     pub response: Scale,
     columns: Vec<Scale>,
+    bends: Bends,
     /// [X y]′[X y] over all subjects.
     products: DMatrix<f64>,
 }
@@ -55,6 +66,8 @@ pub struct Mixed {
     pub random: usize,
     /// The user's b is the engine's times this.
     pub random_units: Vec<f64>,
+    /// Where each element of b stood before any [`Restriction`].
+    pub origins: Vec<usize>,
     /// The elements of b that belong to no process, and so have an unstructured covariance.
     pub free: Vec<usize>,
     pub processes: Vec<Process>,
@@ -116,6 +129,7 @@ impl Mixed {
             fixed,
             random,
             random_units: Vec::new(),
+            origins: (0..random).collect(),
             free: Vec::new(),
             processes: Vec::new(),
             products,
@@ -173,6 +187,7 @@ impl Mixed {
             measurements: data.response.len(),
             response,
             columns,
+            bends: data.bends.clone(),
             products,
         });
     }

@@ -5,6 +5,7 @@ use nalgebra::DMatrix;
 
 /// Its covariance is s²·ρ^|Δ| for midpoints Δ apart. Its two parameters are s, whose sign does not
 /// matter, and κ, with ρ^|Δ| = exp(−e^κ·|Δ| / the mean gap).
+#[derive(Clone)]
 pub struct Process {
     /// Its marker's block, and the place of its first value in b.
     pub block: usize,

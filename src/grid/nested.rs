@@ -1,0 +1,192 @@
+//! No fit ends below a model that it contains.
+//!
+//! Where the measurements say little about a link, as when the visits end long before the follow-up,
+//! the likelihood has several maxima, and the two-stage start may lead to one whose β has the wrong
+//! sign. So the models one step smaller are fitted too, by this same rule, and the best of them is
+//! a further start. A step takes out one term of the links, one random term, or the last fixed term
+//! that bends the trajectory. `docs/methods.md` says which steps are skipped, and why.
+
+use super::climb::{Climb, Climber};
+use super::stages::StageOne;
+use crate::hazard::{Hazard, Links};
+use crate::job::{Fitting, Optimizer};
+use crate::joint::{Failure, Model, Point};
+use crate::mixed::Restriction;
+use crate::parameter::Name;
+use nalgebra::{DMatrix, DVector};
+
+/// The links are well measured if the visits leave less than this share of their variance unexplained.
+const WELL_MEASURED: f64 = 0.4;
+/// A term is clearly needed if stage I puts it so many standard errors from 0.
+const CLEAR: f64 = 3.0;
+/// More than links add to the log-likelihood, for each event.
+const GAIN_PER_EVENT: f64 = 2.0;
+/// With more steps than this, the smaller models do not get smaller ones of their own.
+const MOST_STEPS: usize = 4;
+
+/// The highest point found in a model, or in those that it contains.
+#[derive(Clone)]
+pub(super) struct Contained {
+    pub point: Point,
+    pub log_likelihood: f64,
+    pub integration_error: f64,
+}
+
+impl From<&Climb> for Contained {
+    fn from(Climb { maximum, .. }: &Climb) -> Self {
+        let (log_likelihood, integration_error) = (maximum.log_likelihood, maximum.integration_error);
+        Self { point: maximum.point.clone(), log_likelihood, integration_error }
+    }
+}
+
+enum Step {
+    /// Without this term of the links.
+    Link(usize),
+    Mixed(Restriction),
+}
+
+/// One fit's search among the models that it contains.
+pub(super) struct Search<'a> {
+    /// For the smaller models, which take neither starting values nor a technique from the user.
+    climber: Climber<'a>,
+    /// Several chains of steps lead to the same model. Its parameters and its random effects name it.
+    done: Vec<(Vec<Name>, Vec<usize>, Contained)>,
+}
+
+pub(super) fn fit(climber: &Climber<'_>, stage: &StageOne, hazard: Hazard<'_>) -> Result<Climb, Failure> {
+    let optimizer = Optimizer {
+        integration: climber.fitting.optimizer.integration,
+        decrement: 1e-4,
+        settles_errors: false,
+        ..Optimizer::default()
+    };
+    let fitting = Fitting { optimizer, ..Fitting::default() };
+    let mut search =
+        Search { climber: Climber { fitting: &fitting, is_replicate: true, ..*climber }, done: Vec::new() };
+    search.fit(climber, stage, hazard, true).0
+}
+
+impl Search<'_> {
+    /// The model's fit, and the best of those that it contains.
+    fn fit(
+        &mut self,
+        climber: &Climber<'_>,
+        stage: &StageOne,
+        hazard: Hazard<'_>,
+        goes_deeper: bool,
+    ) -> (Result<Climb, Failure>, Contained) {
+        let own = climber.joint_from_two_stage(stage, hazard);
+        let mut best = self.unlinked(stage, hazard);
+        let share =
+            hazard.links.unexplained_share(&stage.mixed, &stage.parameters, hazard.outcomes, climber.engine.simd);
+        let is_well_measured = share < WELL_MEASURED;
+        let steps = if goes_deeper { steps(stage, hazard.links, is_well_measured) } else { Vec::new() };
+        let height = own.as_ref().map_or(f64::NEG_INFINITY, |own| own.maximum.log_likelihood);
+        for step in &steps {
+            let smaller = self.take(step, stage, hazard, height, steps.len() <= MOST_STEPS);
+            best = smaller.filter(|smaller| smaller.log_likelihood > best.log_likelihood).unwrap_or(best);
+        }
+        let may_have_rivals = !is_well_measured || steps.iter().any(|step| matches!(step, Step::Mixed(_)));
+        (climber.against_contained(own, &best, may_have_rivals, stage, hazard), best)
+    }
+
+    /// Without links the two halves are fitted apart.
+    fn unlinked(&self, stage: &StageOne, hazard: Hazard<'_>) -> Contained {
+        Contained {
+            point: Point { mixed: Some(stage.parameters.clone()), hazard: self.climber.unlinked(hazard) },
+            log_likelihood: stage.climb.maximum.log_likelihood + self.climber.alone.log_likelihood,
+            integration_error: self.climber.alone.integration_error,
+        }
+    }
+
+    /// The best of the model one step smaller, as a point of this one, unless it cannot reach `height`.
+    fn take(
+        &mut self,
+        step: &Step,
+        stage: &StageOne,
+        hazard: Hazard<'_>,
+        height: f64,
+        goes_deeper: bool,
+    ) -> Option<Contained> {
+        let (mut best, places) = match step {
+            Step::Link(term) => {
+                let (links, places) = hazard.links.without(*term);
+                (self.best_of(stage, Hazard { links: &links, ..hazard }, goes_deeper), places)
+            }
+            Step::Mixed(restriction) => {
+                let smaller = stage.restricted(restriction, self.climber.engine)?;
+                let most_gain = GAIN_PER_EVENT * hazard.outcomes.events() as f64;
+                if self.unlinked(&smaller, hazard).log_likelihood + most_gain < height {
+                    return None;
+                }
+                let (links, places) = hazard.links.restricted(restriction);
+                let mut best = self.best_of(&smaller, Hazard { links: &links, ..hazard }, goes_deeper);
+                best.point.mixed = best.point.mixed.map(|parameters| restriction.embed(&parameters));
+                (best, places)
+            }
+        };
+        let first_link = hazard.parameter_count() - hazard.links.terms.len();
+        let coefficients = best.point.hazard.split_off(first_link);
+        best.point.hazard.resize(hazard.parameter_count(), 0.0);
+        for (place, coefficient) in places.into_iter().zip(coefficients) {
+            best.point.hazard[first_link + place] = coefficient;
+        }
+        Some(best)
+    }
+
+    fn best_of(&mut self, stage: &StageOne, hazard: Hazard<'_>, goes_deeper: bool) -> Contained {
+        if hazard.links.marker_terms().is_empty() {
+            return self.unlinked(stage, hazard);
+        }
+        let (names, origins) =
+            (Model { mixed: Some(&stage.mixed), hazard: Some(hazard) }.names(), &stage.mixed.origins);
+        if let Some((.., best)) = self.done.iter().find(|done| (&done.0, &done.1) == (&names, origins)) {
+            return best.clone();
+        }
+        let climber = self.climber;
+        let (own, contained) = self.fit(&climber, stage, hazard, goes_deeper);
+        let best = own.as_ref().map_or(contained, Contained::from);
+        self.done.push((names, origins.clone(), best.clone()));
+        best
+    }
+}
+
+/// Well measured links give the survival half one maximum. A term that stage I clearly needs then
+/// stays, and so do the links if there are many.
+fn steps(stage: &StageOne, links: &Links<'_>, is_well_measured: bool) -> Vec<Step> {
+    let terms = links.marker_terms();
+    if terms.is_empty() {
+        return Vec::new();
+    }
+    let mut steps = Vec::new();
+    if terms.len() == 2 || (terms.len() > 2 && !is_well_measured) {
+        steps.extend(terms.into_iter().map(Step::Link));
+    }
+    let fixed = stage.mixed.fixed_restrictions().into_iter().map(|restriction| (restriction, true));
+    for (restriction, is_last) in stage.mixed.random_restrictions().into_iter().chain(fixed) {
+        if (is_last && !is_well_measured) || !is_clearly_needed(stage, &restriction) {
+            steps.push(Step::Mixed(restriction));
+        }
+    }
+    steps
+}
+
+/// A Wald test of what the restriction takes away: tr(PΩ) with P = I − BB′, and ‖(I − AA′)β‖².
+fn is_clearly_needed(stage: &StageOne, restriction: &Restriction) -> bool {
+    let (mixed, estimates) = (&stage.mixed, &stage.climb.maximum.estimates);
+    let complement = |map: DMatrix<f64>| DMatrix::identity(map.nrows(), map.nrows()) - &map * map.transpose();
+    let removed_beta = complement(restriction.fixed.matrix()) * &stage.parameters.beta;
+    let projection = complement(restriction.random.matrix());
+    // The estimates are in the user's units, and the restriction is in the engine's.
+    let mut contrast = DVector::zeros(estimates.values.len());
+    for block in &mixed.blocks {
+        for (column, place) in block.fixed.clone().enumerate() {
+            contrast[place] = removed_beta[place] / block.coefficient(column).slopes[0].1;
+        }
+    }
+    for (place, (i, j)) in mixed.covariance_places() {
+        let copies = if i == j { 1.0 } else { 2.0 };
+        contrast[place] = copies * projection[(i, j)] / (mixed.random_units[i] * mixed.random_units[j]);
+    }
+    contrast.dot(&estimates.values) > CLEAR * contrast.dot(&(&estimates.covariance * &contrast)).sqrt()
+}
