@@ -14,7 +14,8 @@ use std::path::Path;
 pub fn check(path: &Path) -> Result<bool> {
     let (job, console) = (Job::read(path)?, Console::new(false));
     let study = prepare(&job, Tables::default(), &console)?;
-    let (plan, causes) = (Plan::new(&job.grid, &study), foreseen_failures(&job, &study));
+    let plan = Plan::new(&job.grid, &study);
+    let causes = foreseen_failures(&job, &study, &plan);
     causes
         .iter()
         .for_each(|cause| console.message(&Message::new(Level::Warning, format!("Some fits will fail: {cause}"))));

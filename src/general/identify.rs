@@ -6,10 +6,12 @@ use crate::grid::{Cause, causes};
 use crate::hazard::{Links, ingredients};
 use crate::integrate::MAX_DIMENSION;
 use crate::job::{Law, LinkKind};
+use crate::joint::Failure;
 use crate::limits;
 use crate::math::summary::{Scale, first_dependent, is_constant};
 use crate::math::{triangle, triangle_pairs};
-use crate::study::Series;
+use crate::parameter::Name;
+use crate::study::{Association, Series};
 use crate::wording::{count, list};
 use nalgebra::{DMatrix, DVector};
 use rand::{RngExt, SeedableRng};
@@ -57,13 +59,10 @@ pub fn survival(setup: &Setup<'_>) -> Checked {
     events().for_each(|i| has_event[outcomes.stratum(i) * pieces + baseline.piece_at(outcomes.time[i])] = true);
     if let Some(place) = has_event.iter().position(|&has| !has).filter(|_| baseline.law != Law::Cox) {
         let (start, stop) = baseline.at_risk(place % pieces, baseline.horizon);
-        let stratum =
-            outcomes.stratum_names.get(place / pieces).map_or(String::new(), |name| format!(" in the stratum {name}"));
-        return Err(format!(
-            "There is no event from {} to {}{stratum}, so the baseline has no finite estimate there. Remove a knot, or merge strata.",
-            shortest(start),
-            shortest(stop)
-        ));
+        return Err(no_event(start, stop, outcomes.stratum_names.get(place / pieces)));
+    }
+    if baseline.law == Law::Spline {
+        spline_without_events(setup)?;
     }
     let by_interval =
         setup.definition.covariates.atoms().iter().any(|atom| atom.expression.to_string() == "factor(time)");
@@ -73,6 +72,55 @@ pub fn survival(setup: &Setup<'_>) -> Checked {
         let end = shortest(baseline.knots[interval]);
         format!("There is no event in the interval that ends at {end}, so its own intercept has no finite estimate. Merge it with a neighbour, or use time in place of factor(time).")
     }))
+}
+
+/// A B-spline's coefficient falls without end if no event lies under it.
+fn spline_without_events(setup: &Setup<'_>) -> Checked {
+    let (baseline, outcomes) = (setup.baseline, &setup.outcomes);
+    let size = baseline.size();
+    let mut has_event = vec![false; size * outcomes.strata()];
+    for subject in (0..outcomes.subjects()).filter(|&subject| outcomes.event[subject]) {
+        let (first, splines) = baseline.splines(outcomes.time[subject]);
+        for (spline, value) in (first..).zip(splines) {
+            has_event[outcomes.stratum(subject) * size + spline] |= value > 0.0;
+        }
+    }
+    let Some(place) = has_event.iter().position(|&has| !has) else { return Ok(()) };
+    // Spline j spans four of the stretches between the knots.
+    let start = (place % size).checked_sub(4).map_or(0.0, |knot| baseline.knots[knot]);
+    let stop = baseline.knots.get(place % size).copied().unwrap_or(baseline.horizon);
+    Err(no_event(start, stop, outcomes.stratum_names.get(place / size)))
+}
+
+fn no_event(start: f64, stop: f64, stratum: Option<&String>) -> Cause {
+    let (place, other_fix) =
+        stratum.map_or((String::new(), ""), |name| (format!(" in the stratum {name}"), ", or merge strata"));
+    format!(
+        "There is no event from {} to {}{place}, so the baseline has no finite estimate there. Move or remove a knot{other_fix}.",
+        shortest(start),
+        shortest(stop)
+    )
+}
+
+/// The likely cause, once the survival half has failed.
+pub fn after_survival_failure(setup: &Setup<'_>, failure: &Failure) -> Option<Cause> {
+    let outcomes = &setup.outcomes;
+    let at_zero = outcomes.time.iter().zip(&outcomes.event).filter(|&(&time, &event)| event && time == 0.0).count();
+    let is_first_spline = |name: &Name| name.term.split(':').next() == Some("spline_1");
+    (at_zero > 0 && failure.weakest().iter().any(is_first_spline)).then(|| {
+        format!(
+            "The data has {} at time 0, which let the spline's first coefficient grow without end. Add a small time to them, or use the piecewise or the cox baseline.",
+            count(at_zero, "event")
+        )
+    })
+}
+
+/// A marker whose σ is at most this share of its SD.
+pub fn without_residual_error(setup: &Setup<'_>, share: f64) -> Option<Cause> {
+    setup.designs.iter().find_map(|Designs { marker, fixed, random, .. }| {
+        let (name, series) = (&setup.definition.markers[*marker].name, &setup.sample.markers[*marker].series);
+        causes::no_residual_error(name, series, &fixed.columns, &random.columns, share)
+    })
 }
 
 pub fn markers(setup: &Setup<'_>) -> Checked {
@@ -107,7 +155,7 @@ pub fn markers(setup: &Setup<'_>) -> Checked {
             ));
         }
     }
-    Ok(())
+    refuse(without_residual_error(setup, causes::NO_ERROR))
 }
 
 fn scaled(columns: &[Vec<f64>], scale: fn(&[f64]) -> Scale) -> DMatrix<f64> {
@@ -176,6 +224,19 @@ pub fn links(setup: &Setup<'_>) -> Checked {
             ));
         }
     }
+    let is_observed =
+        |link: &&Association| link.kind == LinkKind::Observed && link.factors(definition, setup.sample).is_none();
+    for link in definition.associations().iter().filter(is_observed).filter(|_| baseline.law.is_proportional()) {
+        let (marker, series) = (&definition.markers[link.marker].name, &setup.sample.markers[link.marker].series);
+        let (_, feature) = &ingredients(link, (definition, setup.sample, baseline), baseline.horizon)[0];
+        refuse(causes::separation(
+            marker,
+            series,
+            |subject, time| feature.at(subject, time),
+            &setup.outcomes,
+            baseline,
+        ))?;
+    }
     let mixed = setup.mixed();
     let links = setup.links(mixed.as_ref(), true);
     if baseline.law == Law::WeibullAft && links.latent > MAX_DIMENSION {
@@ -216,7 +277,7 @@ fn collinear(setup: &Setup<'_>, links: &Links<'_>) -> Checked {
             };
             let mut row = DVector::zeros(width);
             if curves > 0 {
-                baseline.fill_curves(time, &mut row.as_mut_slice()[..curves]);
+                baseline.for_each_curve(time, |curve, value| row[curve] = value);
             }
             (0..covariates.width())
                 .for_each(|j| row[curves + j] = outcomes.scales[j].apply(covariates.columns[j][subject]));

@@ -5,6 +5,7 @@ use crate::error::{Messages, Result, input};
 use crate::formula::{Inputs, Recipe};
 use crate::hazard::Baseline;
 use crate::job::{Job, Law, LinkKind, ModelSpec};
+use crate::math::span::Span;
 use crate::results::{Hypothesis, ModelFit};
 use crate::study::{ModelData, Sample, Study};
 use crate::wording::quoted;
@@ -59,23 +60,11 @@ fn spans(larger: Columns<'_>, smaller: Columns<'_>, times: &[f64], has_constant:
     if larger == smaller {
         return true;
     }
-    let mut basis: Vec<DVector<f64>> = Vec::new();
-    let mut adds_nothing = |column: Vec<f64>, is_kept: bool| {
-        let mut rest = DVector::from_vec(column);
-        let size = rest.norm();
-        for unit in basis.iter().chain(&basis) {
-            rest.axpy(-unit.dot(&rest), unit, 1.0);
-        }
-        let is_spanned = rest.norm() <= 1e-9 * size;
-        basis.extend((is_kept && !is_spanned).then(|| rest.normalize()));
-        is_spanned
-    };
-    for column in
-        has_constant.then(|| vec![1.0; times.len()]).into_iter().chain(larger.0.design(times, larger.1).columns)
-    {
-        adds_nothing(column, true);
-    }
-    smaller.0.design(times, smaller.1).columns.into_iter().all(|column| adds_nothing(column, false))
+    let columns =
+        |(recipe, inputs): Columns<'_>| recipe.design(times, inputs).columns.into_iter().map(DVector::from_vec);
+    let constant = has_constant.then(|| DVector::repeat(times.len(), 1.0));
+    let span = Span::from_iter(constant.into_iter().chain(columns(larger)));
+    columns(smaller).all(|column| span.contains(column))
 }
 
 fn has_baseline_of(larger: &Baseline, smaller: &Baseline) -> bool {

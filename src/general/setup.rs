@@ -2,10 +2,10 @@
 
 use super::identify;
 use crate::formula::Design;
-use crate::grid::{Cause, Climb, Climber, StageOne, survival_alone};
+use crate::grid::{ALONE_FAILED, Cause, Climb, Climber, StageOne, causes, survival_alone};
 use crate::hazard::{Baseline, Hazard, Links, Outcomes, partition};
 use crate::job::{Fitting, Knots, ModelSpec};
-use crate::joint::{Engine, Maximum, Method, Model, empirical_errors};
+use crate::joint::{Engine, Failure, Maximum, Method, Model, empirical_errors};
 use crate::math::summary::sorted;
 use crate::mixed::{Bends, Measurements, Mixed};
 use crate::study::{Definition, Sample};
@@ -116,14 +116,21 @@ impl<'a> Setup<'a> {
     }
 
     pub fn solve(&self, fitting: &Fitting, engine: Engine, is_replicate: bool) -> Result<Solved, Cause> {
-        let alone = survival_alone(self.hazard(&self.links(None, false)), engine)?;
+        let explain = |what: &str, failure: Failure| {
+            identify::after_survival_failure(self, &failure).unwrap_or_else(|| format!("{what}: {failure}."))
+        };
+        let alone = survival_alone(self.hazard(&self.links(None, false)), engine)
+            .map_err(|failure| explain(ALONE_FAILED, failure))?;
         let stage = self.mixed().map(|mixed| StageOne::new(mixed, fitting, engine)).transpose();
-        let stage = stage.map_err(|failure| format!("The mixed model cannot be fitted: {failure}."))?;
+        let stage = stage.map_err(|failure| {
+            identify::without_residual_error(self, causes::NEXT_TO_NO_ERROR)
+                .unwrap_or_else(|| format!("The mixed model cannot be fitted: {failure}."))
+        })?;
         let mixed = stage.as_ref().map(|stage| &stage.mixed);
         let (links, climber) = (self.links(mixed, true), Climber { alone: &alone, fitting, engine, is_replicate });
         let hazard = self.hazard(&links);
         let climb = stage.as_ref().map_or_else(|| climber.survival_only(hazard), |stage| climber.joint(stage, hazard));
-        let climb = climb.map_err(|failure| format!("The fit failed: {failure}."))?;
+        let climb = climb.map_err(|failure| explain("The fit failed", failure))?;
         let model = Model { mixed, hazard: Some(hazard) };
         let empirical = || empirical_errors(model, &climb.maximum, &self.measurements(), &fitting.optimizer, engine);
         let empirical_errors = if is_replicate { None } else { empirical() };

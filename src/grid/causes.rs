@@ -1,10 +1,16 @@
 //! Why data cannot support a model, in terms that a statistician can act on.
 
 use super::Cause;
+use crate::hazard::{Baseline, Links, Outcomes, stretches};
+use crate::math::span::Span;
 use crate::math::summary::{Scale, first_dependent, is_constant};
 use crate::study::{Cohort, Series};
 use crate::wording::{count, list};
-use nalgebra::DMatrix;
+use nalgebra::{DMatrix, DVector};
+
+/// σ as a share of the marker's SD: below the first no fit is tried, and the second explains one that failed.
+pub const NO_ERROR: f64 = 1e-6;
+pub const NEXT_TO_NO_ERROR: f64 = 2e-3;
 
 pub fn in_survival(cohort: &Cohort) -> Option<Cause> {
     let design = &cohort.covariates;
@@ -89,6 +95,92 @@ pub fn after_failure(marker: &str, series: &Series, degree: usize) -> Option<Cau
     let most = most_visits(series);
     (most <= degree + 1)
         .then(|| too_few_visits(marker, degree, &format!("no subject has more than {}", count(most, "measurement"))))
+}
+
+/// Whether each subject's own trajectory, with the fixed effects, gives its measurements back.
+/// The likelihood then rises without end as σ falls to 0.
+pub fn no_residual_error(
+    marker: &str,
+    series: &Series,
+    fixed: &[Vec<f64>],
+    random: &[Vec<f64>],
+    share: f64,
+) -> Option<Cause> {
+    let bound = share * Scale::centred(&series.value).spread;
+    // The first subjects nearly always show an error, which saves the rest.
+    let is_exact = |subjects: usize| residual_sd(series, fixed, random, subjects).map(|sd| sd < bound);
+    (is_exact(30) != Some(false) && is_exact(usize::MAX) == Some(true)).then(|| {
+        format!(
+            "Marker {marker} has no residual error: each subject's values lie on the trajectory exactly, or but for rounding. It is probably computed from time and covariates. Leave it out, or use its observed values, as TVC does."
+        )
+    })
+}
+
+/// By least squares, with the random effects as each subject's own coefficients.
+fn residual_sd(series: &Series, fixed: &[Vec<f64>], random: &[Vec<f64>], subjects: usize) -> Option<f64> {
+    let (mut within, mut freedom) = (vec![Vec::new(); fixed.len() + 1], 0);
+    for rows in series.subjects().rev().take(subjects) {
+        let own = |column: &Vec<f64>| DVector::from_column_slice(&column[rows.clone()]);
+        let trajectory = Span::from_iter(random.iter().map(own));
+        freedom += rows.len() - trajectory.rank();
+        for (within, column) in within.iter_mut().zip(fixed.iter().chain([&series.value])) {
+            within.extend_from_slice(trajectory.remainder(own(column)).as_slice());
+        }
+    }
+    let response = DVector::from_vec(within.pop()?);
+    let covariates = Span::from_iter(within.into_iter().map(DVector::from_vec));
+    let freedom = freedom.checked_sub(covariates.rank()).filter(|&freedom| freedom > 2)?;
+    Some(covariates.remainder(response).norm() / (freedom as f64).sqrt())
+}
+
+/// [`separation`] in TVC.
+pub fn in_last_values(marker: &str, series: &Series, outcomes: &Outcomes, baseline: &Baseline) -> Option<Cause> {
+    let links = Links::last_value(marker, series);
+    let value = |subject: usize, time: f64| {
+        let mut value = [0.0];
+        links.path.fill(subject, time, &mut value);
+        value[0]
+    };
+    separation(marker, series, value, outcomes, baseline)
+}
+
+/// Whether a marker's observed values part the events from the time at risk. As β grows, a piece's
+/// hazard gathers on its highest value, and each event gains β times the gap from that to its own.
+/// So there is no maximum if those gaps add up to 0 or more, or likewise from the lowest values.
+///
+/// `value` gives a subject's value at a time, and changes only at the visits.
+pub fn separation(
+    marker: &str,
+    series: &Series,
+    value: impl Fn(usize, f64) -> f64,
+    outcomes: &Outcomes,
+    baseline: &Baseline,
+) -> Option<Cause> {
+    let pieces = baseline.cuts().len() + 1;
+    let (mut highest, mut lowest) = (vec![f64::MIN; pieces], vec![f64::MAX; pieces]);
+    for (subject, &exit) in outcomes.time.iter().enumerate() {
+        for piece in 0..=baseline.piece_at(exit) {
+            for (from, to) in stretches(baseline.at_risk(piece, exit), &series.time[series.rows(subject)]) {
+                let at_risk = value(subject, from.midpoint(to));
+                (highest[piece], lowest[piece]) = (highest[piece].max(at_risk), lowest[piece].min(at_risk));
+            }
+        }
+    }
+    let gaps = |extremes: &[f64]| {
+        let events = (0..outcomes.subjects()).filter(|&subject| outcomes.event[subject]);
+        let gap = |subject: usize| {
+            value(subject, outcomes.time[subject]) - extremes[baseline.piece_at(outcomes.time[subject])]
+        };
+        events.map(gap).sum::<f64>()
+    };
+    let end = match (gaps(&highest) >= 0.0, gaps(&lowest) <= 0.0) {
+        (true, false) => "highest",
+        (false, true) => "lowest",
+        _ => return None,
+    };
+    Some(format!(
+        "The observed values of {marker} separate the events from the time at risk: the events come only at its {end} values, so its hazard ratio has no finite estimate. Check that it does not record the event itself."
+    ))
 }
 
 fn most_visits(series: &Series) -> usize {

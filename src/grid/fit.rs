@@ -41,9 +41,10 @@ impl<'a> Fitter<'a> {
         let climb = match stage {
             None => {
                 causes::constant_marker(self.marker, self.series).map_or(Ok(()), Err)?;
-                climber
-                    .survival_only(self.hazard(&Links::last_value(self.marker, self.series)))
-                    .map_err(|failure| format!("The fit failed: {failure}."))?
+                climber.survival_only(self.hazard(&Links::last_value(self.marker, self.series))).map_err(|failure| {
+                    causes::in_last_values(self.marker, self.series, self.base.outcomes, self.base.baseline)
+                        .unwrap_or_else(|| format!("The fit failed: {failure}."))
+                })?
             }
             Some(stage) => self.shared_parameters(form, stage, &climber)?,
         };

@@ -13,7 +13,7 @@ pub use climb::{Climb, Climber};
 pub use fit::{Fitted, Fitter};
 pub use plan::{Plan, Task, check_ids};
 pub use record::{UNSETTLED, acts_as_frailty, parameters, statistics};
-pub use stages::{Base, StageOne, survival_alone};
+pub use stages::{ALONE_FAILED, Base, StageOne, survival_alone};
 pub use tasks::{Done, Finished, first_fitting, worker};
 
 use crate::job::Job;
@@ -31,7 +31,7 @@ pub fn side_by_side<'a, T: Sync, R: Send>(tasks: &'a [T], work: impl Fn(&'a T, E
 }
 
 /// What is already known to make fits fail, without fitting anything.
-pub fn foreseen_failures(job: &Job, study: &Study) -> Vec<Cause> {
+pub fn foreseen_failures(job: &Job, study: &Study, plan: &Plan) -> Vec<Cause> {
     let mut causes: Vec<Cause> =
         study.cohorts.iter().filter(|_| !job.grid.forms.is_empty()).filter_map(causes::in_survival).collect();
     let degrees: std::collections::BTreeSet<Option<usize>> =
@@ -41,6 +41,10 @@ pub fn foreseen_failures(job: &Job, study: &Study) -> Vec<Cause> {
             Some(degree) => stages::mixed_model(&marker.name, &marker.series, degree).err(),
             None => causes::constant_marker(&marker.name, &marker.series),
         }));
+    }
+    for task in plan.tasks.iter().filter(|task| task.form.model.degree().is_none()) {
+        let (marker, (cohort, baseline)) = (&study.markers[task.marker], &plan.baselines[task.baseline]);
+        causes.extend(causes::in_last_values(&marker.name, &marker.series, &plan.outcomes[*cohort], baseline));
     }
     causes.dedup();
     causes

@@ -34,6 +34,7 @@ pub(super) fn mixed_model(marker: &str, series: &Series, degree: usize) -> Resul
     }
     let fixed = series.fixed_design(degree);
     let random = &fixed.columns[..=degree];
+    causes::no_residual_error(marker, series, &fixed.columns, random, causes::NO_ERROR).map_or(Ok(()), Err)?;
     let square = Vec::from_iter((degree == 2).then_some(Bend { columns: 2..3, line: None }));
     let mixed = Mixed::new(&[Measurements {
         marker,
@@ -50,7 +51,9 @@ pub(super) fn mixed_model(marker: &str, series: &Series, degree: usize) -> Resul
 impl StageOne {
     pub fn fit(marker: &str, series: &Series, degree: usize, fitting: &Fitting, engine: Engine) -> Result<Self, Cause> {
         Self::new(mixed_model(marker, series, degree)?, fitting, engine).map_err(|failure| {
-            causes::after_failure(marker, series, degree)
+            let fixed = series.fixed_design(degree).columns;
+            causes::no_residual_error(marker, series, &fixed, &fixed[..=degree], causes::NEXT_TO_NO_ERROR)
+                .or_else(|| causes::after_failure(marker, series, degree))
                 .unwrap_or_else(|| format!("The mixed model of {marker} cannot be fitted: {failure}."))
         })
     }
@@ -120,13 +123,15 @@ pub struct Base<'a> {
 impl<'a> Base<'a> {
     pub fn fit(cohort: &Cohort, outcomes: &'a Outcomes, baseline: &'a Baseline, engine: Engine) -> Self {
         let hazard = Hazard { outcomes, baseline, links: &Links::none() };
-        let alone = causes::in_survival(cohort).map_or_else(|| survival_alone(hazard, engine), Err);
+        let fit = || survival_alone(hazard, engine).map_err(|failure| format!("{ALONE_FAILED}: {failure}."));
+        let alone = causes::in_survival(cohort).map_or_else(fit, Err);
         Self { outcomes, baseline, alone }
     }
 }
 
-pub fn survival_alone(hazard: Hazard<'_>, engine: Engine) -> Result<Maximum, Cause> {
+pub const ALONE_FAILED: &str = "The survival data alone cannot be fitted";
+
+pub fn survival_alone(hazard: Hazard<'_>, engine: Engine) -> Result<Maximum, Failure> {
     let start = Point { mixed: None, hazard: hazard.rough_parameters() };
     maximize(Model { mixed: None, hazard: Some(hazard) }, &start, &Optimizer::default(), engine)
-        .map_err(|failure| format!("The survival data alone cannot be fitted: {failure}."))
 }

@@ -96,14 +96,14 @@ impl Baseline {
         self.shape.map(|shape| if self.law == Law::Weibull { shape - 1.0 } else { shape.ln() })
     }
 
-    pub fn fill_curves(&self, time: f64, values: &mut [f64]) {
+    /// Visits the place and the value of each curve that is not 0 at a time.
+    pub fn for_each_curve(&self, time: f64, mut visit: impl FnMut(usize, f64)) {
         match self.law {
-            Law::Weibull => values[0] = (time / self.horizon).ln(),
+            Law::Weibull => visit(0, (time / self.horizon).ln()),
             Law::Spline => {
-                values.fill(0.0);
                 let (first, splines) = self.splines(time);
                 for (index, spline) in (first..).zip(splines).filter(|(index, _)| *index > 0) {
-                    values[index - 1] = spline;
+                    visit(index - 1, spline);
                 }
             }
             _ => {}

@@ -9,6 +9,7 @@
 
 use super::{Hazard, Outcomes, TimeGrid};
 use crate::math::LANES;
+use crate::math::chebyshev::Chebyshev;
 use nalgebra::{DMatrix, DVector, Matrix3, Vector3};
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -95,8 +96,8 @@ impl Drift {
 /// Nodes that serve a run of jumps.
 struct Panel {
     jumps: Range<usize>,
-    /// Their times and barycentric weights. A panel for constant functions has one.
-    nodes: Vec<(f64, f64)>,
+    /// A panel for constant functions has one.
+    nodes: Chebyshev,
     /// The running sum before a jump goes, with a sign, to the subject's nodes from this one on.
     marks: Vec<(usize, usize, f64)>,
 }
@@ -133,7 +134,8 @@ impl JumpRule {
         for stretch in stretches.iter_mut().filter(|stretch| stretch.panel.is_some()) {
             by_start.entry(stretch.jumps.start).or_default().push(stretch);
         }
-        let mut panels = vec![Panel { jumps: 0..jumps.times.len(), nodes: vec![(0.0, 1.0)], marks: Vec::new() }];
+        let mut panels =
+            vec![Panel { jumps: 0..jumps.times.len(), nodes: Chebyshev::new(0.0, 0.0, 1), marks: Vec::new() }];
         for sharing in by_start.values_mut() {
             sharing.sort_by_key(|stretch| std::cmp::Reverse(stretch.jumps.end));
             let first = panels.len();
@@ -142,7 +144,8 @@ impl JumpRule {
                     panel.jumps.end <= stretch.smooth_until && span(&stretch.jumps) >= LEAST_REACH * span(&panel.jumps)
                 };
                 if !panels[first..].last().is_some_and(serves) {
-                    let nodes = chebyshev(jumps.times[stretch.jumps.start], span(&stretch.jumps), size(&stretch.jumps));
+                    let nodes =
+                        Chebyshev::new(jumps.times[stretch.jumps.start], span(&stretch.jumps), size(&stretch.jumps));
                     panels.push(Panel { jumps: stretch.jumps.clone(), nodes, marks: Vec::new() });
                 }
                 stretch.panel = Some(panels.len() - 1);
@@ -153,7 +156,7 @@ impl JumpRule {
             let (first, serving) = (times.len(), &mut panels[panel.unwrap_or(0)]);
             serving.marks.push((run.end, first, 1.0));
             if panel.is_some() {
-                times.extend(serving.nodes.iter().map(|(time, _)| time));
+                times.extend(serving.nodes.times());
             } else {
                 serving.marks.push((run.start, first, -1.0));
                 times.push(jumps.times[run.start]);
@@ -195,7 +198,7 @@ impl JumpRule {
         let rows = at_jumps.nrows();
         let mut at_nodes = DMatrix::zeros(rows, self.nodes());
         for panel in &self.panels {
-            let (mut running, mut basis) = (vec![0.0; rows * panel.nodes.len()], vec![0.0; panel.nodes.len()]);
+            let (mut running, mut basis) = (vec![0.0; rows * panel.nodes.points()], vec![0.0; panel.nodes.points()]);
             let (mut next, shares) = (panel.jumps.start, panel.shares(jumps, drift));
             for &(until, first, sign) in &panel.marks {
                 for jump in std::mem::replace(&mut next, until)..until {
@@ -215,7 +218,7 @@ impl JumpRule {
         let rows = at_nodes.nrows();
         let mut at_jumps = DMatrix::zeros(rows, self.jumps);
         for panel in &self.panels {
-            let (mut running, mut basis) = (vec![0.0; rows * panel.nodes.len()], vec![0.0; panel.nodes.len()]);
+            let (mut running, mut basis) = (vec![0.0; rows * panel.nodes.points()], vec![0.0; panel.nodes.points()]);
             let (mut marks, shares) = (panel.marks.iter().rev().peekable(), panel.shares(jumps, drift));
             for jump in panel.jumps.clone().rev() {
                 while let Some(&(_, first, sign)) = marks.next_if(|(until, ..)| *until > jump) {
@@ -264,36 +267,14 @@ fn stretches(hazard: &Hazard<'_>, jumps: &Jumps, size: impl Fn(&Range<usize>) ->
     all
 }
 
-fn chebyshev(start: f64, span: f64, points: usize) -> Vec<(f64, f64)> {
-    let node = |a: usize| {
-        let (sin, cos) = (std::f64::consts::PI * (a as f64 + 0.5) / points as f64).sin_cos();
-        (start + 0.5 * span * (1.0 - cos), if a.is_multiple_of(2) { sin } else { -sin })
-    };
-    (0..points).map(node).collect()
-}
-
 impl Panel {
     /// What gives each node's share of a jump.
     fn shares(&self, jumps: &Jumps, drift: &Drift) -> impl Fn(usize, &mut [f64]) {
-        let is_flat = self.nodes.len() == 1;
-        let factors = Vec::from_iter(self.nodes.iter().filter(|_| !is_flat).map(|node| drift.factor(node.0)));
+        let is_flat = self.nodes.points() == 1;
+        let factors = Vec::from_iter(self.nodes.times().filter(|_| !is_flat).map(|time| drift.factor(time)));
         move |jump, basis| {
-            self.lagrange(jumps.times[jump], basis);
+            self.nodes.lagrange(jumps.times[jump], basis);
             basis.iter_mut().zip(&factors).for_each(|(share, factor)| *share *= factor * drift.undone[jump]);
         }
-    }
-
-    /// By the barycentric formula.
-    #[inline(always)]
-    fn lagrange(&self, time: f64, basis: &mut [f64]) {
-        if let [only] = basis {
-            *only = 1.0;
-            return;
-        }
-        for (share, &(node, weight)) in basis.iter_mut().zip(&self.nodes) {
-            *share = weight / if time == node { 1e-200 } else { time - node };
-        }
-        let scale = basis.iter().sum::<f64>().recip();
-        basis.iter_mut().for_each(|share| *share *= scale);
     }
 }

@@ -16,16 +16,62 @@ pub struct TimeGrid {
     pub pieces: Vec<Range<usize>>,
     /// In units of τ. In a probit model, 1 for an interval survived and −1 for that of the event.
     pub weights: Vec<Lanes>,
-    /// At each node: the path's latent elements, the baseline's curves, then the known elements.
+    /// The path's latent elements, node by node.
     values: Vec<Lanes>,
+    /// The baseline's curves, and then the path's known elements.
+    pub known: Vec<Band>,
     /// For each piece, 1 where the event falls in it.
     pub events: Vec<Lanes>,
-    /// The path at the event, or 0 for a censored subject.
+    /// The latent and then the known elements at the event, or 0 for a censored subject.
     pub at_event: Vec<Lanes>,
     /// Whether the hazard is constant on every stretch, so that no finer grid is needed.
     pub is_exact: bool,
     /// Whether a weight may be negative, as in the interpolation between a Cox baseline's jumps.
     pub is_signed: bool,
+}
+
+/// A function's values at the nodes, from the first to the last at which it is not 0. A B-spline
+/// has few, which keeps the cost of a spline baseline in proportion to its knots.
+#[derive(Clone, Debug, Default)]
+pub struct Band {
+    first: usize,
+    values: Vec<Lanes>,
+}
+
+impl Band {
+    #[inline(always)]
+    pub fn nodes(&self) -> Range<usize> {
+        self.first..self.first + self.values.len()
+    }
+
+    #[inline(always)]
+    pub fn values(&self) -> &[Lanes] {
+        &self.values
+    }
+
+    #[inline(always)]
+    pub fn at(&self, node: usize) -> Lanes {
+        self.values.get(node.wrapping_sub(self.first)).copied().unwrap_or(Lanes::ZERO)
+    }
+
+    /// Those of these nodes that it has.
+    #[inline(always)]
+    pub fn among(&self, nodes: &Range<usize>) -> Range<usize> {
+        nodes.start.max(self.first)..nodes.end.min(self.nodes().end)
+    }
+
+    fn set(&mut self, node: usize, lane: usize, value: f64) {
+        if self.values.is_empty() {
+            self.first = node;
+        } else if node < self.first {
+            self.values.splice(0..0, vec![Lanes::ZERO; self.first - node]);
+            self.first = node;
+        }
+        if node >= self.nodes().end {
+            self.values.resize(node - self.first + 1, Lanes::ZERO);
+        }
+        self.values[node - self.first].0[lane] = value;
+    }
 }
 
 impl TimeGrid {
@@ -36,7 +82,8 @@ impl TimeGrid {
         let mut grid = Self {
             pieces: Vec::with_capacity(pieces),
             weights: Vec::with_capacity(expected),
-            values: Vec::with_capacity(expected * width),
+            values: Vec::with_capacity(expected * hazard.links.latent),
+            known: vec![Band::default(); width - hazard.links.latent],
             events: vec![Lanes::ZERO; pieces],
             at_event: vec![Lanes::ZERO; width],
             is_exact: true,
@@ -45,7 +92,9 @@ impl TimeGrid {
         let is_timed = |subject: usize| outcomes.event[subject] && hazard.baseline.law != Law::Probit;
         for (lane, subject) in outcomes.batch(batch).enumerate().filter(|&(_, subject)| is_timed(subject)) {
             grid.events[piece_at(outcomes.time[subject])].0[lane] = 1.0;
-            fill(hazard, subject, outcomes.time[subject], &mut grid.at_event);
+            for_each_element(hazard, subject, outcomes.time[subject], |element, value| {
+                grid.at_event[element].0[lane] = value
+            });
         }
         grid
     }
@@ -101,33 +150,36 @@ impl TimeGrid {
 
     /// A subject's nodes must come in order.
     pub(super) fn set(&mut self, hazard: &Hazard<'_>, subject: usize, node: usize, time: f64, weight: f64) {
-        let width = self.at_event.len();
+        let (latent, lane) = (hazard.links.latent, subject % LANES);
         if node == self.weights.len() {
             self.weights.push(Lanes::ZERO);
-            self.values.resize(self.values.len() + width, Lanes::ZERO);
+            self.values.resize(self.values.len() + latent, Lanes::ZERO);
         }
-        self.weights[node].0[subject % LANES] = weight;
-        fill(hazard, subject, time, &mut self.values[node * width..][..width]);
+        self.weights[node].0[lane] = weight;
+        for_each_element(hazard, subject, time, |element, value| match element.checked_sub(latent) {
+            None => self.values[node * latent + element].0[lane] = value,
+            Some(known) => self.known[known].set(node, lane, value),
+        });
     }
 
+    /// The latent elements at a node.
     #[inline(always)]
     pub fn path(&self, node: usize) -> &[Lanes] {
-        let width = self.at_event.len();
-        &self.values[node * width..][..width]
+        let latent = self.at_event.len() - self.known.len();
+        &self.values[node * latent..][..latent]
     }
 }
 
-/// Writes a subject's lane of a node's values.
-fn fill(hazard: &Hazard<'_>, subject: usize, time: f64, target: &mut [Lanes]) {
-    let (mut values, curves) =
-        (smallvec::SmallVec::<[f64; 16]>::from_elem(0.0, target.len()), hazard.baseline.curves());
-    let (of_path, of_baseline) = values.split_at_mut(target.len() - curves);
-    hazard.links.path.fill(subject, time, of_path);
-    if curves > 0 {
-        hazard.baseline.fill_curves(time, of_baseline);
-        values[hazard.links.latent..].rotate_right(curves);
+/// Visits a subject's elements at a time, but for the B-splines that are 0 there. The baseline's
+/// curves stand between the path's latent elements and its known ones.
+fn for_each_element(hazard: &Hazard<'_>, subject: usize, time: f64, mut visit: impl FnMut(usize, f64)) {
+    let (latent, curves) = (hazard.links.latent, hazard.baseline.curves());
+    let mut path = smallvec::SmallVec::<[f64; 16]>::from_elem(0.0, hazard.links.path.width());
+    hazard.links.path.fill(subject, time, &mut path);
+    for (element, value) in path.into_iter().enumerate() {
+        visit(if element < latent { element } else { element + curves }, value);
     }
-    target.iter_mut().zip(values).for_each(|(lanes, value)| lanes.0[subject % LANES] = value);
+    hazard.baseline.for_each_curve(time, |curve, value| visit(latent + curve, value));
 }
 
 /// Splits an interval at the breaks inside it.

@@ -122,8 +122,9 @@ impl<'w> Exposure<'w> {
     /// The derivative of V in known coefficient `j`, at node `i` of the line.
     #[inline(always)]
     pub fn slope(&self, i: usize, j: usize) -> Lanes {
-        let factors = self.axes[0].terms.row(i);
-        sum(factors.len(), |node| self.line[node] * factors[node] * self.predictor.element(node, j))
+        let band = &self.predictor.grid.known[j];
+        let (line, factors) = (&self.line[band.nodes()], &self.axes[0].terms.row(i)[band.nodes()]);
+        sum(line.len(), |k| line[k] * factors[k] * band.values()[k])
     }
 
     #[inline(always)]
@@ -137,7 +138,9 @@ impl<'w> Exposure<'w> {
     /// The weighted sum of V's second derivative in two known coefficients.
     #[inline(always)]
     pub fn bend(&self, i: usize, j: usize) -> Lanes {
-        let element = |node: usize, j: usize| self.predictor.element(node, j);
-        sum(self.terms.len(), |node| self.weighted_terms[node] * element(node, i) * element(node, j))
+        let (one, other) = (&self.predictor.grid.known[i], &self.predictor.grid.known[j]);
+        let nodes = one.among(&other.nodes());
+        let term = |node: usize| self.weighted_terms[node] * one.at(node) * other.at(node);
+        sum(nodes.len(), |k| term(nodes.start + k))
     }
 }

@@ -21,7 +21,12 @@ impl<'w> Predictor<'w> {
             #[inline(always)]
             || {
                 let latent = grid.at_event.len() - known.len();
-                let fixed = w.vector(weights.len(), |node| dot(&grid.path(node)[latent..], known));
+                let fixed = w.vector(weights.len(), |_| Lanes::ZERO);
+                for (band, &coefficient) in grid.known.iter().zip(known) {
+                    for (total, &value) in fixed[band.nodes()].iter_mut().zip(band.values()) {
+                        *total += value * coefficient;
+                    }
+                }
                 let mut fixed_at_event = dot(&grid.at_event[latent..], known);
                 for ((piece, &event), &level) in grid.pieces.iter().zip(&grid.events).zip(levels) {
                     fixed_at_event += event * level;
@@ -39,13 +44,13 @@ impl<'w> Predictor<'w> {
 
     #[inline(always)]
     pub fn known(&self) -> usize {
-        self.grid.at_event.len() - self.latent
+        self.grid.known.len()
     }
 
     /// Known element `j` at a node.
     #[inline(always)]
     pub fn element(&self, node: usize, j: usize) -> Lanes {
-        self.grid.path(node)[self.latent + j]
+        self.grid.known[j].at(node)
     }
 
     /// What a change in u adds at a node.

@@ -79,7 +79,8 @@ impl<'w> Integrand<'w> for ProportionalHazards<'w> {
         for (score, piece) in predictor.grid.pieces.iter().enumerate() {
             hessian.add_symmetric(score, score, mean_scores[score] - predictor.grid.events[score]);
             for j in 0..predictor.known() {
-                hessian.add_symmetric(score, first_known + j, -sum(piece.len(), |k| term(piece.start + k, j)) * share);
+                let nodes = predictor.grid.known[j].among(piece);
+                hessian.add_symmetric(score, first_known + j, -sum(nodes.len(), |k| term(nodes.start + k, j)) * share);
             }
         }
         for (i, j) in triangle_pairs(predictor.known()) {

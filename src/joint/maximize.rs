@@ -61,6 +61,16 @@ pub enum Failure {
     BelowContained,
 }
 
+impl Failure {
+    /// The parameters that the data determine least.
+    pub fn weakest(&self) -> &[Name] {
+        match self {
+            Self::NoPeak(weakest) | Self::NotReached { weakest, .. } => weakest,
+            Self::BadStart | Self::BelowContained => &[],
+        }
+    }
+}
+
 fn list(names: &[Name]) -> String {
     names.iter().map(Name::to_string).collect::<Vec<_>>().join(", ")
 }

@@ -1,11 +1,13 @@
 //! Numerical building blocks that know nothing about models.
 
+pub mod chebyshev;
 mod lanes;
 mod loess;
 mod matrix;
 pub mod normal;
 pub mod quadrature;
 pub mod sobol;
+pub mod span;
 pub mod student;
 pub mod summary;
 mod tally;

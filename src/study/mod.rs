@@ -79,7 +79,7 @@ pub struct Series {
 }
 
 impl Series {
-    pub fn subjects(&self) -> impl ExactSizeIterator<Item = Range<usize>> + Clone {
+    pub fn subjects(&self) -> impl ExactSizeIterator<Item = Range<usize>> + DoubleEndedIterator + Clone {
         self.starts.windows(2).map(|pair| pair[0]..pair[1])
     }
 

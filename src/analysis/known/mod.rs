@@ -1,6 +1,7 @@
 //! A joint model with known parameters, in the user's units, applied to one subject at a time.
 //! It serves curves, simulation, residuals and prediction.
 
+mod jump_blocks;
 mod places;
 mod posterior;
 #[cfg(test)]
@@ -15,6 +16,7 @@ use super::square_root;
 use crate::hazard::Baseline;
 use crate::job::{Form, Law};
 use crate::math::triangle_pairs;
+use jump_blocks::{BlockWeights, JumpBlocks};
 
 use crate::results::{Fit, Jump, ModelFit, Results, Status};
 use crate::study::Definition;
@@ -30,6 +32,7 @@ pub struct Known {
     pub baseline: Baseline,
     pub places: Places,
     pub jumps: Vec<Jump>,
+    blocks: JumpBlocks,
     pub estimates: Theta,
     /// The form of a fit with TMAXI.
     adjusted: Option<Form>,
@@ -47,6 +50,8 @@ pub struct Theta {
     /// The lower Cholesky factor of the covariance matrix of all random effects.
     pub root: DMatrix<f64>,
     pub log_jumps: Vec<f64>,
+    /// What those jumps give the nodes of each block.
+    block_weights: Vec<BlockWeights>,
 }
 
 /// It takes a singular matrix too.
@@ -69,7 +74,7 @@ impl Known {
         let is_sound = values.len() == places.links.end
             && baseline.is_sound()
             && definition.is_sound(baseline.law)
-            && jumps.is_sorted_by_key(|jump| (jump.stratum, jump.time))
+            && jumps.is_sorted_by(|a, b| (a.stratum, a.time) < (b.stratum, b.time))
             && jumps.iter().all(|jump| jump.stratum < strata && jump.events > 0 && jump.slopes.len() == slopes);
         if !is_sound {
             return Err("it has no complete set of estimates");
@@ -79,8 +84,20 @@ impl Known {
         }
         let root = lower_root(&places.covariance(&values, &baseline))
             .ok_or("its covariance matrix is not positive semidefinite")?;
-        let estimates = Theta { values, root, log_jumps: jumps.iter().map(|jump| jump.log_hazard).collect() };
-        Ok(Self { definition, baseline, places, jumps, estimates, adjusted: None, spread: None, is_singular: false })
+        let (blocks, log_jumps) =
+            (JumpBlocks::new(&jumps, baseline.horizon), Vec::from_iter(jumps.iter().map(|jump| jump.log_hazard)));
+        let estimates = Theta { values, root, block_weights: blocks.weights(&log_jumps), log_jumps };
+        Ok(Self {
+            definition,
+            baseline,
+            places,
+            jumps,
+            blocks,
+            estimates,
+            adjusted: None,
+            spread: None,
+            is_singular: false,
+        })
     }
 
     fn of_fit<Kind>(
@@ -124,8 +141,9 @@ impl Known {
         self.spread.is_some()
     }
 
-    /// The estimates moved by `step`, on scales on which every point is a valid model.
-    fn moved(&self, step: &DVector<f64>) -> Theta {
+    /// The estimates moved by `step`, on scales on which every point is a valid model. `own_error`
+    /// gives what is added to the log of each jump besides.
+    fn moved(&self, step: &DVector<f64>, mut own_error: impl FnMut(&Jump) -> f64) -> Theta {
         let (places, from) = (&self.places, &self.estimates);
         let mut values: Vec<f64> = from.values.iter().zip(step).map(|(value, step)| value + step).collect();
         let on_log_scale =
@@ -151,20 +169,23 @@ impl Known {
 
         let others = || step.iter().take(places.variances).chain(step.iter().skip(places.covariates.start));
         let moved = |jump: &Jump| {
-            jump.log_hazard + jump.slopes.iter().zip(others()).map(|(slope, step)| slope * step).sum::<f64>()
+            jump.log_hazard
+                + jump.slopes.iter().zip(others()).map(|(slope, step)| slope * step).sum::<f64>()
+                + own_error(jump)
         };
-        Theta { values, root, log_jumps: self.jumps.iter().map(moved).collect() }
+        let log_jumps = Vec::from_iter(self.jumps.iter().map(moved));
+        Theta { values, root, block_weights: self.blocks.weights(&log_jumps), log_jumps }
     }
 
     /// From the normal law that the observed information gives. Each of a Cox baseline's jumps
     /// follows the other parameters, and has the gamma error of its own number of events.
     pub fn draw(&self, rng: &mut impl Rng) -> Theta {
         let Some(spread) = &self.spread else { return self.estimates.clone() };
-        let mut theta = self.moved(&(spread * DVector::from_fn(spread.ncols(), |_, _| rng.sample(StandardNormal))));
-        for (log, events) in theta.log_jumps.iter_mut().zip(self.jumps.iter().map(|jump| jump.events as f64)) {
-            *log += Gamma::new(events, events.recip()).map_or(1.0, |gamma| rng.sample(gamma)).ln();
-        }
-        theta
+        let step = spread * DVector::from_fn(spread.ncols(), |_, _| rng.sample(StandardNormal));
+        self.moved(&step, |jump| {
+            let events = jump.events as f64;
+            Gamma::new(events, events.recip()).map_or(1.0, |gamma| rng.sample(gamma)).ln()
+        })
     }
 
     /// Some functions of the parameters, each with its variance by the delta method.
@@ -172,7 +193,8 @@ impl Known {
         const STEP: f64 = 1e-4;
         let mut found: Vec<(f64, f64)> = functions(&self.estimates).into_iter().map(|value| (value, 0.0)).collect();
         for direction in self.spread.iter().flat_map(DMatrix::column_iter) {
-            for ((value, variance), moved) in found.iter_mut().zip(functions(&self.moved(&(direction * STEP)))) {
+            for ((value, variance), moved) in found.iter_mut().zip(functions(&self.moved(&(direction * STEP), |_| 0.0)))
+            {
                 *variance += ((moved - *value) / STEP).powi(2);
             }
         }

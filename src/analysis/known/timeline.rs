@@ -1,6 +1,6 @@
 //! One subject's chance of surviving, given the parameters and the random effects.
 
-use super::{Known, Theta};
+use super::{Known, Theta, jump_blocks};
 use crate::collections::distinct;
 use crate::hazard::{Feature, Ingredient, ingredients, stretches, turning_time};
 use crate::job::Law;
@@ -28,9 +28,11 @@ pub struct Predictors<'a> {
 #[derive(Clone, Copy)]
 struct Node {
     weight: f64,
-    /// The piece, the first B-spline or the jump, and the splines' values or log t.
+    /// The piece or the first B-spline, and the splines' values or log t.
     index: usize,
     basis: [f64; 4],
+    /// For a Cox baseline.
+    jumps: Option<jump_blocks::Term>,
 }
 
 /// The nodes in time of one subject, with their linear predictor at the last parameters that were set.
@@ -142,8 +144,18 @@ impl<'a> Predictors<'a> {
         );
         for (index, &to) in marks.iter().enumerate() {
             match baseline.law {
-                Law::Cox => (std::mem::replace(&mut next, jumps_by(to))..next)
-                    .for_each(|k| line.push(subject, known.jumps[k].time, 1.0, Some(k))),
+                Law::Cox => {
+                    // A jump on a break or at the mark, where an event may be, stands for itself.
+                    for edge in breaks.iter().copied().filter(|&edge| edge >= from && edge < to).chain([to]) {
+                        let (before, past) = (jumps_by(edge.next_down()).max(next), jumps_by(edge).max(next));
+                        for run in [next..before, before..past] {
+                            known
+                                .blocks
+                                .cover(&known.jumps, run, &mut |time, term| line.push(subject, time, 1.0, Some(term)));
+                        }
+                        next = past;
+                    }
+                }
                 Law::Probit => {
                     let ended = baseline.knots.partition_point(|&end| end <= to);
                     let reached = if is_exit && index == 0 {
@@ -188,14 +200,14 @@ impl<'a> Predictors<'a> {
 }
 
 impl Timeline<'_> {
-    fn push(&mut self, subject: usize, time: f64, weight: f64, jump: Option<usize>) {
+    fn push(&mut self, subject: usize, time: f64, weight: f64, jumps: Option<jump_blocks::Term>) {
         let baseline = &self.predictors.known.baseline;
         let (index, basis) = match baseline.law {
             Law::Spline => baseline.splines(time),
             Law::Weibull => (0, [time.ln(); 4]),
-            _ => (jump.unwrap_or_else(|| baseline.piece_at(time)), [0.0; 4]),
+            _ => (baseline.piece_at(time), [0.0; 4]),
         };
-        self.nodes.push(Node { weight, index, basis });
+        self.nodes.push(Node { weight, index, basis, jumps });
         self.values.extend(self.predictors.features(subject, time));
     }
 
@@ -221,12 +233,20 @@ impl Timeline<'_> {
         self.shape = known.shape(theta, self.stratum);
         let log_shape = if law == Law::Weibull { self.shape.ln() } else { 0.0 };
         self.offsets.clear();
-        self.offsets.extend(self.nodes.iter().map(|node| match law {
-            Law::Cox => theta.log_jumps[node.index],
-            Law::Weibull => own[0] + log_shape + (self.shape - 1.0) * node.basis[0],
-            Law::Spline => own[node.index..].iter().zip(node.basis).map(|(kappa, spline)| kappa * spline).sum(),
-            _ => sign * own[node.index],
-        }));
+        for node in &mut self.nodes {
+            self.offsets.push(match (node.jumps, law) {
+                (Some(jump_blocks::Term::Jump(jump)), _) => theta.log_jumps[jump],
+                (Some(jump_blocks::Term::Node { block, node: place }), _) => {
+                    node.weight = theta.block_weights[block].relative[place];
+                    theta.block_weights[block].log_scale
+                }
+                (_, Law::Weibull) => own[0] + log_shape + (self.shape - 1.0) * node.basis[0],
+                (_, Law::Spline) => {
+                    own[node.index..].iter().zip(node.basis).map(|(kappa, spline)| kappa * spline).sum()
+                }
+                _ => sign * own[node.index],
+            });
+        }
         self.loadings.clear();
         self.loadings.resize(self.nodes.len() * self.effects, 0.0);
         for (k, term) in terms.iter().enumerate() {
