@@ -1,6 +1,7 @@
 //! Small pieces of English that messages and reports share.
 
 use std::borrow::Cow;
+use unicode_normalization::UnicodeNormalization;
 
 /// "1 row", "2 rows".
 pub fn count(number: usize, noun: &str) -> String {
@@ -31,7 +32,7 @@ pub fn hexadecimal(bytes: &[u8]) -> String {
 
 /// A mark that takes no room and carries no meaning in a name, such as a zero-width space.
 pub fn is_invisible(c: char) -> bool {
-    matches!(c, '\u{ad}' | '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{2060}' | '\u{feff}')
+    matches!(c, '\u{ad}' | '\u{200b}'..='\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{2060}'..='\u{2069}' | '\u{feff}')
 }
 
 /// Text that every output can hold: a space stands for each character that XML or a log cannot.
@@ -40,12 +41,14 @@ pub fn printable(text: &str) -> Cow<'_, str> {
     if text.contains(is_unprintable) { text.replace(is_unprintable, " ").into() } else { text.into() }
 }
 
-/// Text as a reader sees it: its words, with one plain space between them.
+/// Text as a reader sees it: its words, with one plain space between them. Characters that look
+/// alike, such as the two codes for µ and all dashes, become one.
 pub fn as_seen(text: &str) -> Cow<'_, str> {
     if text.split(' ').all(|word| !word.is_empty() && word.bytes().all(|byte| byte.is_ascii_graphic())) {
         return text.into();
     }
-    let visible = printable(text).replace(is_invisible, "");
+    let is_dash = |c: char| matches!(c, '\u{2010}'..='\u{2015}' | '\u{2212}');
+    let visible = printable(text).replace(is_invisible, "").nfkc().collect::<String>().replace(is_dash, "-");
     Vec::from_iter(visible.split_whitespace()).join(" ").into()
 }
 

@@ -3,6 +3,7 @@
 use crate::data::{self, Kind, ReadOptions, Table, Wanted, fold_name, shortest};
 use crate::error::{Result, input};
 use crate::formula::{Expression, Field, Scope};
+use crate::study::CensoringName;
 use crate::wording::list;
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::path::Path;
@@ -89,7 +90,8 @@ pub fn guess(long_path: &Path, surv_path: &Path) -> Result<String> {
     job.push(format!("file = {}\nid = {}", toml_string(&surv_table.name), toml_string(&id.column.name)));
     let others: Vec<_> = surv_fields.iter().copied().filter(|field| !std::ptr::eq(field.column, id.column)).collect();
     let is_adam = surv.field("CNSR").is_ok() && surv.field("AVAL").is_ok();
-    job.extend(survival(&surv, &others, long.field("ADY").is_ok())?);
+    let has_adam_markers = ["PARAMCD", "AVAL", "ADY"].iter().all(|name| long.field(name).is_ok());
+    job.extend(survival(&surv, &others, has_adam_markers)?);
     job.push(format!("\n[longitudinal]\nfile = {}", toml_string(&long_table.name)));
     let subject = long.field(&id.column.name)?;
     job.extend(match (long.field("PARAMCD"), long.field("AVAL"), long.field("ADY")) {
@@ -125,7 +127,7 @@ fn survival(scope: &Scope<'_>, fields: &[Field<'_, '_>], in_months: bool) -> Res
         let time = named(times.clone(), &SURVIVAL_TIMES).or_else(|| times.clone().next());
         let (time, event) = time.zip(event).ok_or_else(|| input!("{file} has no columns that look like a survival time and an event. Give the measurements first and the survival times second."))?;
         let values = distinct(&event);
-        let is_censoring = ["cnsr", "censor"].iter().any(|word| fold_name(&event.column.name).contains(word));
+        let is_censoring = CensoringName::of(&event.column.name).is_some_and(|name| name != CensoringName::Cens);
         let is_flag = scope.truths(&Expression::column(&event.column.name)).is_ok();
         let is_event = |value: &&String| {
             ["dea", "died", "fail", "event"].iter().any(|word| value.to_lowercase().starts_with(word))
@@ -158,15 +160,21 @@ fn survival(scope: &Scope<'_>, fields: &[Field<'_, '_>], in_months: bool) -> Res
 
 /// The line for the endpoint's AVAL, whose unit is in AVALU or else in PARAM.
 fn adam_time(endpoint: &Scope<'_>, in_months: bool) -> Result<String> {
-    const UNITS: [(&str, &[&str], &str); 4] = [
+    const UNITS: [(&str, &[&str], &str); 5] = [
+        ("hours", &["hour", "hours", "h", "hr", "hrs"], "AVAL / 24 / 30.4375"),
         ("days", &["day", "days", "d"], "AVAL / 30.4375"),
         ("weeks", &["week", "weeks", "wk", "wks"], "AVAL * 7 / 30.4375"),
         ("months", &["month", "months", "mo", "mos", "mth", "mths"], "AVAL"),
         ("years", &["year", "years", "yr", "yrs", "y"], "AVAL * 12"),
     ];
     let texts = |column: &str| endpoint.field(column).map(|field| distinct(&field)).unwrap_or_default();
-    let stated = BTreeSet::from_iter(texts("AVALU").iter().map(|unit| fold_name(unit)));
-    let in_brackets = |label: &String| Some(fold_name(label.strip_suffix(')')?.rsplit_once('(')?.1));
+    let stated = BTreeSet::from_iter(texts("AVALU").iter().map(|unit| fold_name(unit).replace("(s)", "")));
+    // As in "Survival (months)", "Survival [months]" and "Survival in months".
+    let in_label = |label: &String| {
+        let label = fold_name(label).replace("(s)", "").replace(['(', '[', ','], " in ");
+        let words = Vec::from_iter(label.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()));
+        Vec::from_iter(words.windows(2).rev().filter(|pair| pair[0] == "in").map(|pair| pair[1].to_owned()))
+    };
     let unit_of = |text: &String| UNITS.iter().find(|(_, spellings, _)| spellings.contains(&text.as_str()));
     let unit = match stated.first() {
         Some(first) if unit_of(first).is_some() && stated.iter().all(|other| unit_of(other) == unit_of(first)) => {
@@ -174,12 +182,12 @@ fn adam_time(endpoint: &Scope<'_>, in_months: bool) -> Result<String> {
         }
         Some(_) => {
             return Err(input!(
-                "{}: AVALU is {} for the endpoint. Give its AVAL in one unit: days, weeks, months or years.",
+                "{}: AVALU is {} for the endpoint. Give its AVAL in one unit: hours, days, weeks, months or years.",
                 endpoint.tables[0].table.name,
                 list(texts("AVALU").iter().map(|unit| toml_string(unit)), 4)
             ));
         }
-        None => texts("PARAM").first().and_then(in_brackets).as_ref().and_then(unit_of),
+        None => texts("PARAM").first().map(in_label).unwrap_or_default().iter().find_map(unit_of),
     };
     Ok(match (unit, in_months) {
         (Some((unit, _, months)), true) => format!("time = \"{months}\"   # months; AVAL is in {unit}"),

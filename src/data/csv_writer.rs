@@ -16,6 +16,11 @@ pub fn shortest(value: f64) -> String {
     text
 }
 
+/// For a message: with six digits at most.
+pub fn brief(value: f64) -> String {
+    shortest(format!("{value:.5e}").parse().unwrap_or(value))
+}
+
 fn push_shortest(text: &mut String, value: f64) {
     // Writing to a string cannot fail.
     let _ = if value == 0.0 || (1e-5..1e16).contains(&value.abs()) {

@@ -18,7 +18,7 @@ mod text;
 mod xlsx;
 mod xport;
 
-pub use csv_writer::{CsvWriter, csv_text, shortest};
+pub use csv_writer::{CsvWriter, brief, csv_text, shortest};
 pub use dates::{compact as compact_date, iso as iso_date, parse_unambiguous as parse_date};
 pub use options::{DateOrder, Decimal, LetterCase, ReadOptions, Sheet};
 pub use reading::Cell;

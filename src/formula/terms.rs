@@ -134,7 +134,7 @@ impl Formula {
             Expression::Number(1.0) => return Ok(Vec::new()),
             Expression::Binary(Operator::Subtract, ..) => {
                 return Err(input!(
-                    "terms cannot be taken out of a formula. List those that you want, or write I({expression}) for a difference."
+                    "terms cannot be taken out of a formula. List those that you want, or put a difference in I(), as in trt + I(age - 60)."
                 ));
             }
             Expression::Binary(Operator::Power, base, _) if matches!(**base, Expression::Binary(Operator::Add, ..)) => {

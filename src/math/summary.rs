@@ -85,6 +85,14 @@ pub fn first_dependent(cross_products: &DMatrix<f64>) -> Option<(usize, Vec<usiz
     None
 }
 
+/// Whether y only rises with x or only falls, and takes at least so many steps. Pairs are (x, y).
+pub fn is_monotone(mut pairs: Vec<(f64, f64)>, fewest_steps: usize) -> bool {
+    pairs.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+    let rises = pairs.windows(2).filter(|pair| pair[1].1 > pair[0].1).count();
+    let falls = pairs.windows(2).filter(|pair| pair[1].1 < pair[0].1).count();
+    rises.min(falls) == 0 && rises.max(falls) >= fewest_steps
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -27,6 +27,8 @@ pub struct Candidates<'a> {
     pub time: Vec<f64>,
     pub value: Vec<f64>,
     pub variables: Variables<'a>,
+    /// Each subject's last visit and survival time, before `after_event` drops any.
+    pub last_visits: Vec<(f64, f64)>,
     pub account: Account,
 }
 
@@ -158,6 +160,11 @@ impl<'a> Group<'a> {
             &[(&section.response, &value), (&section.time, &time)],
             &variables,
         );
+        let mut last = vec![f64::NAN; roster.len()];
+        for &row in &usable {
+            last[subject[row] as usize] = time[row].max(last[subject[row] as usize]);
+        }
+        let last_visits = last.into_iter().zip(roster.time.iter().copied()).filter(|(last, _)| !last.is_nan());
         if section.after_event == AfterEvent::Drop {
             usable.retain(|&row| time[row] <= roster.time[subject[row] as usize]);
             account.leave_out(account.rows_used - usable.len(), "after the survival time", true);
@@ -194,6 +201,7 @@ impl<'a> Group<'a> {
             time,
             value,
             variables,
+            last_visits: last_visits.collect(),
             account,
         })
     }

@@ -19,6 +19,7 @@ mod survival;
 mod suspects;
 mod tables;
 mod traps;
+mod wild;
 
 pub use account::Account;
 pub use definition::{Association, Definition, LinkForm, MarkerForm};
@@ -27,6 +28,7 @@ pub use models::ModelData;
 pub use newcomers::{NewFiles, Newcomers};
 pub use sample::{Sample, Visits};
 pub use tables::{Input, Tables};
+pub use traps::CensoringName;
 
 use crate::collections::place_in;
 use crate::error::{Messages, Result, input};

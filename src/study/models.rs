@@ -5,7 +5,7 @@ use super::definition::{Definition, LinkForm, MarkerForm};
 use super::markers::Candidates;
 use super::sample::Sample;
 use super::survival::{Roster, UNSELECTED};
-use super::{Account, Cohort, GapDesign, outcome_columns, rows, running_time};
+use super::{Account, Cohort, GapDesign, outcome_columns, rows, running_time, suspects};
 use crate::data::shortest;
 use crate::error::{Messages, Result, input};
 use crate::formula::{Design, Expression, Formula, Recipe, Scope, Variables};
@@ -67,6 +67,7 @@ impl<'a> Loader<'a> {
         let links = markers.iter().flat_map(|marker| &marker.links);
         for variables in [&covariates].into_iter().chain(&strata).chain(links) {
             rows::retain_complete(&mut subjects, &mut account, &[], variables);
+            suspects::review_formula(variables, (&subjects, &account), None, roster, self.messages);
         }
         for marker in &markers {
             account.retain(&mut subjects, UNSELECTED, |row| !marker.source.is_unselected[row]);
@@ -150,6 +151,7 @@ impl<'a> Loader<'a> {
         let (mut rows, mut account) = (source.order.clone(), source.account.clone());
         for variables in [&fixed, &random] {
             rows::retain_complete(&mut rows, &mut account, &[], variables);
+            suspects::review_formula(variables, (&rows, &account), Some(source), self.roster, self.messages);
         }
         let visit = |row: usize| (source.subject[row], source.time[row], source.value[row]);
         for tied in rows.chunk_by_mut(|&a, &b| visit(a) == visit(b)) {

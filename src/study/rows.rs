@@ -113,18 +113,20 @@ pub fn retain_complete(
     numbers: &[(&Expression, &[f64])],
     variables: &Variables<'_>,
 ) {
-    let reason = |expression: &Expression| {
-        let mut columns = expression.columns();
-        columns.dedup();
-        if columns.len() > 1 {
-            columns.retain(|name| *name != "time");
-        }
-        format!("{} is missing", columns.join(" or "))
-    };
     for (expression, values) in numbers {
-        account.retain(rows, reason(expression), |row| !values[row].is_nan());
+        account.retain(rows, missing(expression), |row| !values[row].is_nan());
     }
     for (atom, variable) in variables.each() {
-        account.retain(rows, reason(atom), |row| !variable.is_missing(row));
+        account.retain(rows, missing(atom), |row| !variable.is_missing(row));
     }
+}
+
+/// The reason for leaving out a row in which this has no value.
+pub fn missing(expression: &Expression) -> String {
+    let mut columns = expression.columns();
+    columns.dedup();
+    if columns.len() > 1 {
+        columns.retain(|name| *name != "time");
+    }
+    format!("{} is missing", columns.join(" or "))
 }

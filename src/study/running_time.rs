@@ -7,7 +7,7 @@ use super::markers::Candidates;
 use crate::data::fold_name;
 use crate::error::{Messages, Result, input};
 use crate::formula::{Atom, Expression, Recipe};
-use crate::math::summary::mean;
+use crate::math::summary::{is_monotone, mean};
 
 /// The share of a column's variation within subjects that time must explain for it to be a clock.
 const CLOCK: f64 = 0.98;
@@ -60,7 +60,7 @@ pub fn check_carried_forward(
             ));
         }
         let values = marker.scope.field(name)?.numbers(|_| false)?;
-        if share_explained_by_time(&values, marker) > CLOCK {
+        if keeps_pace_with_time(&values, marker) {
             messages.warn(format!(
                 "Column {name} keeps pace with the visit times of {}, but as a covariate it stands still between visits, and so does the trajectory in the hazard. If it is a time, write the term with time.",
                 marker.name
@@ -82,18 +82,29 @@ fn running_columns<'e>(marker: &Candidates<'_>, time: &'e Expression) -> Result<
     Ok(running)
 }
 
-/// The squared correlation of a column with time, both less each subject's mean. NaN if it never changes.
-fn share_explained_by_time(values: &[f64], marker: &Candidates<'_>) -> f64 {
-    let (mut products, mut value_squares, mut time_squares) = (0.0, 0.0, 0.0);
+/// Whether a column is one rising or falling function of time, as log(1 + year) is, or a straight
+/// line in time for each subject, as age and year × dose are. Only subjects in whom it changes count.
+fn keeps_pace_with_time(values: &[f64], marker: &Candidates<'_>) -> bool {
+    let (mut pairs, mut explained, mut total) = (Vec::new(), 0.0, 0.0);
     for rows in marker.visits() {
         let known = rows.iter().filter(|&&row| !values[row].is_nan());
         let (times, values): (Vec<f64>, Vec<f64>) = known.map(|&row| (marker.time[row], values[row])).unzip();
-        let (mean_time, mean_value) = (mean(&times), mean(&values));
-        for (time, value) in times.iter().zip(&values) {
-            products += (time - mean_time) * (value - mean_value);
-            value_squares += (value - mean_value).powi(2);
-            time_squares += (time - mean_time).powi(2);
+        if values.iter().all(|&value| value == values[0]) {
+            continue;
+        }
+        pairs.extend(times.iter().copied().zip(values.iter().copied()));
+        let (value_squares, time_squares) = (centred_products(&values, &values), centred_products(&times, &times));
+        // Any two visits lie on a line.
+        if times.len() > 2 && time_squares > 0.0 {
+            explained += centred_products(&times, &values).powi(2) / time_squares;
+            total += value_squares;
         }
     }
-    products * products / (value_squares * time_squares)
+    explained > CLOCK * total || is_monotone(pairs, 3)
+}
+
+/// Σ (a − ā)(b − b̄).
+fn centred_products(a: &[f64], b: &[f64]) -> f64 {
+    let (mean_a, mean_b) = (mean(a), mean(b));
+    a.iter().zip(b).map(|(a, b)| (a - mean_a) * (b - mean_b)).sum()
 }

@@ -1,22 +1,20 @@
 //! Data that can be fitted, but is more likely a mistake than the truth. Each finding is a warning.
 
+use super::Account;
 use super::markers::Candidates;
 use super::survival::Roster;
+use super::wild::{self, Place};
 use crate::collections::distinct;
-use crate::data::shortest;
+use crate::data::{brief, shortest};
 use crate::error::Messages;
-use crate::formula::{Variable, Variables};
+use crate::formula::{Expression, Field, Variable, Variables};
 use crate::job::{Job, Subjects};
-use crate::math::summary::Scale;
+use crate::math::summary::{Scale, is_monotone, mean, quantile, sorted};
 use crate::wording::{count, list, quoted};
 use rayon::prelude::*;
 
 /// Markers that one warning names.
 const NAMED: usize = 10;
-
-/// A wild value is so many times as far from the median as any other, and so many of the others' SDs.
-const WILD_GAP: f64 = 3.0;
-const WILD_SDS: f64 = 8.0;
 
 /// The share of all follow-up that may pass before the first visits, beyond one usual gap between visits.
 const UNSEEN_SHARE: f64 = 0.08;
@@ -34,16 +32,11 @@ pub fn review(job: &Job, roster: &Roster<'_>, markers: &[Candidates<'_>], messag
             "Some rows repeat another's subject, time and value: {found}. Each counts as a measurement of its own, which makes the marker look more precise than it is. Remove the repeats, or leave them out with where."
         ));
     }
+    let subject = |row: usize| subject(roster, row);
     let mut wild = Vec::from_iter(findings(&|marker| wild_measurements(marker, roster)));
-    let subject = |row: usize| format!("subject {}", quoted(&roster.id(row)));
-    wild.extend(wild_in("the survival time", &roster.time, &roster.order, &subject));
-    wild.extend(wild_covariates(&roster.variables, &roster.order, &subject));
-    if !wild.is_empty() {
-        messages.warn(format!(
-            "A value lies far from all others, and may decide the fit: {}. If it is a mistake or a code, correct it or list it under the key missing.",
-            list(wild, NAMED)
-        ));
-    }
+    wild.extend(wild::among("the survival time", &roster.time, &roster.order, &subject));
+    wild.extend(wild_covariates(&roster.variables, &[], &roster.order, &subject));
+    warn_of_wild(wild, messages);
     if let Some(found) = findings(&|marker| two_values(marker, job)) {
         messages.warn(format!(
             "A binary marker is fitted as if it were normal, so its hazard ratio and ΔAIC do not hold: {found}. TVC and the link observed need no model for the marker."
@@ -54,8 +47,52 @@ pub fn review(job: &Job, roster: &Roster<'_>, markers: &[Candidates<'_>], messag
             "The subjects seem to have entered late: {found}. The model has everyone at risk from time 0, and delayed entry biases every effect. Count both times from each subject's entry."
         ));
     }
+    two_units(roster, markers, messages);
     sparse_markers(job, roster, markers, messages);
-    covariates_that_give_the_time(roster, messages);
+    covariates_that_give_the_time(&roster.variables, roster.order.iter().map(|&row| (row, row)), roster, messages);
+    sparse_covariates(&roster.variables, &roster.account, messages);
+    // The markers of one section share their covariates.
+    for marker in markers.chunk_by(|a, b| a.section == b.section).map(|alike| &alike[0]) {
+        covariates_that_give_the_time(&marker.variables, first_visits(marker, &marker.order), roster, messages);
+        sparse_covariates(&marker.variables, &marker.account, messages);
+    }
+}
+
+/// A model's formula of the survival table's rows, or else of a marker's.
+pub fn review_formula(
+    variables: &Variables<'_>,
+    (rows, account): (&[usize], &Account),
+    marker: Option<&Candidates<'_>>,
+    roster: &Roster<'_>,
+    messages: &mut Messages,
+) {
+    match marker {
+        Some(marker) => {
+            let reviewed = [&roster.variables, &marker.variables];
+            warn_of_wild(wild_covariates(variables, &reviewed, rows, &|row| visit(marker, row, roster)), messages);
+            covariates_that_give_the_time(variables, first_visits(marker, rows), roster, messages);
+        }
+        None => {
+            warn_of_wild(wild_covariates(variables, &[&roster.variables], rows, &|row| subject(roster, row)), messages);
+            covariates_that_give_the_time(variables, rows.iter().map(|&row| (row, row)), roster, messages);
+        }
+    }
+    sparse_covariates(variables, account, messages);
+}
+
+/// Each subject's first row, with the subject.
+fn first_visits<'a>(marker: &'a Candidates<'_>, rows: &'a [usize]) -> impl Iterator<Item = (usize, usize)> {
+    let visits = rows.chunk_by(|&a, &b| marker.subject[a] == marker.subject[b]);
+    visits.map(|rows| (rows[0], marker.subject[rows[0]] as usize))
+}
+
+fn warn_of_wild(found: Vec<String>, messages: &mut Messages) {
+    if !found.is_empty() {
+        messages.warn(format!(
+            "A value lies far from all others, and may decide the fit: {}. If it is a mistake or a code, correct it or list it under the key missing.",
+            list(found, NAMED)
+        ));
+    }
 }
 
 /// Rows with the same subject and the same cells in every column of `time` and `response`.
@@ -63,7 +100,11 @@ fn repeated_rows(marker: &Candidates<'_>, job: &Job, roster: &Roster<'_>) -> Opt
     let section = &job.markers[marker.section];
     let names = section.time.columns().into_iter().chain(section.response.columns());
     let fields = Vec::from_iter(names.filter_map(|name| marker.scope.field(name).ok()));
-    let cells = |&row: &usize| Vec::from_iter(fields.iter().map(|field| field.text(row)));
+    // 6.230 repeats 6.23.
+    let cell = |field: &Field<'_, '_>, row: usize| {
+        field.text(row).replace(',', ".").parse().map_or_else(|_| field.text(row).into_owned(), shortest)
+    };
+    let cells = |&row: &usize| Vec::from_iter(fields.iter().map(|field| cell(field, row)));
     let (mut repeats, mut replicates, mut example) = (0, 0, None);
     for rows in marker.visits() {
         for tied in rows.chunk_by(|&a, &b| marker.time[a] == marker.time[b]).filter(|tied| tied.len() > 1) {
@@ -81,82 +122,43 @@ fn repeated_rows(marker: &Candidates<'_>, job: &Job, roster: &Roster<'_>) -> Opt
     Some(format!("{} of {} (such as {})", count(repeats, "row"), marker.name, visit(marker, row, roster)))
 }
 
-fn visit(marker: &Candidates<'_>, row: usize, roster: &Roster<'_>) -> String {
-    format!("subject {} at time {}", quoted(&roster.id(marker.subject[row] as usize)), brief(marker.time[row]))
+fn subject(roster: &Roster<'_>, row: usize) -> String {
+    format!("subject {}", quoted(&roster.id(row)))
 }
 
-fn brief(value: f64) -> String {
-    shortest(format!("{value:.5e}").parse().unwrap_or(value))
+fn visit(marker: &Candidates<'_>, row: usize, roster: &Roster<'_>) -> String {
+    format!("{} at time {}", subject(roster, marker.subject[row] as usize), brief(marker.time[row]))
 }
 
 /// In the marker's values, among all subjects or within their own, and in its times and covariates.
 fn wild_measurements(marker: &Candidates<'_>, roster: &Roster<'_>) -> Option<String> {
     let (name, place) = (&marker.name, |row: usize| visit(marker, row, roster));
-    let within_subjects = || {
-        let mut distances = Vec::with_capacity(marker.order.len());
-        for rows in marker.visits().filter(|rows| rows.len() >= 3) {
-            distances.extend(distances_from_median(&marker.value, rows));
-        }
-        describe(name, &marker.value, &farthest(distances), &place)
-    };
-    let mut found = Vec::from_iter(wild_in(name, &marker.value, &marker.order, &place).or_else(within_subjects));
-    found.extend(wild_in(&format!("the visit time of {name}"), &marker.time, &marker.order, &place));
-    // A covariate of the survival table is reviewed there.
-    let is_own = |text: &String| !roster.variables.each().any(|(atom, _)| text.starts_with(&format!("{atom} is ")));
-    found.extend(wild_covariates(&marker.variables, &marker.order, &place).into_iter().filter(is_own));
+    let in_values = wild::among(name, &marker.value, &marker.order, &place)
+        .or_else(|| wild::within(name, &marker.value, marker.visits(), &place));
+    let mut found = Vec::from_iter(in_values);
+    found.extend(wild::among(&format!("the visit time of {name}"), &marker.time, &marker.order, &place));
+    found.extend(wild_covariates(&marker.variables, &[&roster.variables], &marker.order, &place));
     (!found.is_empty()).then(|| found.join(", "))
 }
 
-fn wild_covariates(variables: &Variables<'_>, rows: &[usize], place: &dyn Fn(usize) -> String) -> Vec<String> {
-    let mut found = Vec::new();
-    for (atom, variable) in variables.each().filter(|(atom, _)| !atom.names_time()) {
-        if let Variable::Numbers(values) | Variable::Spline(values, _) = variable {
-            found.extend(wild_in(&atom.to_string(), values, rows, place));
-        }
-    }
-    found
+/// Those that are in the `reviewed` formulas too are left to their own warning.
+fn wild_covariates(
+    variables: &Variables<'_>,
+    reviewed: &[&Variables<'_>],
+    rows: &[usize],
+    place: Place<'_>,
+) -> Vec<String> {
+    let is_new = |atom: &Expression| !reviewed.iter().flat_map(|other| other.each()).any(|(other, _)| other == atom);
+    let new = numbers(variables).filter(|(atom, _)| is_new(atom));
+    new.filter_map(|(atom, values)| wild::among(&atom.to_string(), values, rows, place)).collect()
 }
 
-fn wild_in(name: &str, values: &[f64], rows: &[usize], place: &dyn Fn(usize) -> String) -> Option<String> {
-    describe(name, values, &farthest(distances_from_median(values, rows)), place)
-}
-
-fn describe(name: &str, values: &[f64], wild: &[usize], place: &dyn Fn(usize) -> String) -> Option<String> {
-    let (&row, others) = wild.split_first()?;
-    let others =
-        if others.is_empty() { String::new() } else { format!(" (and {} like it)", count(others.len(), "row")) };
-    Some(format!("{name} is {} for {}{others}", brief(values[row]), place(row)))
-}
-
-/// Each with its row.
-fn distances_from_median(values: &[f64], rows: &[usize]) -> Vec<(f64, usize)> {
-    let mut own = Vec::from_iter(rows.iter().map(|&row| values[row]));
-    let median = *own.select_nth_unstable_by(rows.len() / 2, f64::total_cmp).1;
-    rows.iter().map(|&row| ((values[row] - median).abs(), row)).collect()
-}
-
-/// The rows whose distances a wide gap parts from the rest, farthest first. A code for a missing
-/// value may stand in many rows, so there may be up to one in twenty.
-fn farthest(distances: Vec<(f64, usize)>) -> Vec<usize> {
-    if distances.len() < 20 {
-        return Vec::new();
-    }
-    let most = (distances.len() / 20).max(3);
-    let mut sizes = Vec::from_iter(distances.iter().map(|(distance, _)| *distance));
-    let (largest, next, others) = sizes.select_nth_unstable_by(most, |a, b| b.total_cmp(a));
-    largest.sort_by(|a, b| b.total_cmp(a));
-    let (mut squares, mut next) = (others.iter().map(|size| size * size).sum::<f64>(), *next);
-    for (beyond, &size) in largest.iter().enumerate().rev() {
-        squares += next * next;
-        let spread = (squares / (distances.len() - beyond - 1) as f64).sqrt();
-        if next > 0.0 && size > WILD_GAP * next && size > WILD_SDS * spread {
-            let mut wild = Vec::from_iter(distances.iter().filter(|(distance, _)| *distance >= size));
-            wild.sort_by(|a, b| b.0.total_cmp(&a.0));
-            return wild.into_iter().map(|(_, row)| *row).collect();
-        }
-        next = size;
-    }
-    Vec::new()
+/// The variables that are numbers, other than time.
+fn numbers<'v>(variables: &'v Variables<'_>) -> impl Iterator<Item = (&'v Expression, &'v [f64])> {
+    variables.each().filter(|(atom, _)| !atom.names_time()).filter_map(|(atom, variable)| match variable {
+        Variable::Numbers(values) | Variable::Spline(values, _) => Some((atom, &values[..])),
+        _ => None,
+    })
 }
 
 fn two_values(marker: &Candidates<'_>, job: &Job) -> Option<String> {
@@ -172,23 +174,63 @@ fn two_values(marker: &Candidates<'_>, job: &Job) -> Option<String> {
     })
 }
 
-/// Visits at random times, or from the first follow-up on, begin one usual gap after time 0.
+/// Visits at random times, or from the first follow-up on, begin one usual gap after time 0. Where
+/// most subjects are seen at time 0, those who are first seen after two such gaps are late.
 fn late_entry(marker: &Candidates<'_>, roster: &Roster<'_>) -> Option<String> {
-    let (mut follow_up, mut unseen, mut gaps) = (0.0, 0.0, 0.0);
+    let (mut follow_up, mut waits, mut gaps) = (0.0, Vec::new(), Vec::new());
     for rows in marker.visits().filter(|rows| rows.len() > 1) {
         let (first, last) = (marker.time[rows[0]], marker.time[rows[rows.len() - 1]]);
         let exit = roster.time[marker.subject[rows[0]] as usize];
         follow_up += exit;
-        unseen += first.min(exit);
-        gaps += (last - first) / (rows.len() - 1) as f64;
+        waits.push(first.min(exit));
+        gaps.push((last - first) / (rows.len() - 1) as f64);
     }
-    (unseen > 1.5 * gaps && unseen - gaps > UNSEEN_SHARE * follow_up).then(|| {
+    let (unseen, all_gaps, usual_gap) = (waits.iter().sum::<f64>(), gaps.iter().sum::<f64>(), mean(&gaps));
+    let are_most_late = unseen > 1.5 * all_gaps && unseen - all_gaps > UNSEEN_SHARE * follow_up;
+    let are_most_on_time = 2 * waits.iter().filter(|&&wait| wait < 0.1 * usual_gap).count() > waits.len();
+    let long_waits: f64 = waits.iter().filter(|&&wait| wait > 2.0 * usual_gap).sum();
+    (are_most_late || (are_most_on_time && long_waits > UNSEEN_SHARE * follow_up)).then(|| {
         format!(
             "{:.0}% of the follow-up passes before the first measurement of {}",
             100.0 * unseen / follow_up,
             marker.name
         )
     })
+}
+
+fn two_units(roster: &Roster<'_>, markers: &[Candidates<'_>], messages: &mut Messages) {
+    let horizon = roster.order.last().map_or(0.0, |&row| roster.time[row]);
+    let suspects = Vec::from_iter(markers.iter().filter(|marker| units_differ(&marker.last_visits, horizon)));
+    if let Some(first) = suspects.first() {
+        messages.warn(format!(
+            "The visit times of {} and the survival times may be in different units: they reach {:.1} and {horizon:.1}. Check both time keys.",
+            list(suspects.iter().map(|marker| &marker.name), 5),
+            first.last_visits.iter().map(|&(last, _)| last).fold(0.0, f64::max),
+        ));
+    }
+}
+
+/// Whether many subjects are measured long after all follow-up has ended, or nearly all are last
+/// measured within the first sixth of their own.
+fn units_differ(last_visits: &[(f64, f64)], horizon: f64) -> bool {
+    let shares = sorted(last_visits.iter().filter(|(_, exit)| *exit > 0.0).map(|(last, exit)| last / exit));
+    4 * last_visits.iter().filter(|(last, _)| *last > 3.0 * horizon).count() > last_visits.len()
+        || quantile(&shares, 0.95).is_some_and(|share| share > 0.0 && share < 1.0 / 6.0)
+}
+
+/// Those that are missing in more than half of the rows which would otherwise be left.
+fn sparse_covariates(variables: &Variables<'_>, account: &Account, messages: &mut Messages) {
+    let reasons = Vec::from_iter(variables.each().map(|(atom, _)| super::rows::missing(atom)));
+    let mut left = account.rows_read;
+    for lost in &account.left_out {
+        if reasons.contains(&lost.reason) && 2 * lost.rows > left {
+            messages.warn(format!(
+                "Most rows of {} are left out, because {} for {} of {left}. Fill it in, or leave it out of the job.",
+                account.file, lost.reason, lost.rows
+            ));
+        }
+        left -= lost.rows;
+    }
 }
 
 /// Where markers are fitted on the subjects that have them all, or a model has several.
@@ -217,40 +259,26 @@ fn warn_of_sparse(markers: &[&Candidates<'_>], roster: &Roster<'_>, user: &str, 
     }
 }
 
-/// Such as the same time in another unit.
-fn covariates_that_give_the_time(roster: &Roster<'_>, messages: &mut Messages) {
+/// Such as the same time in another unit, or its logarithm. Each subject has one row, and comes with it.
+fn covariates_that_give_the_time(
+    variables: &Variables<'_>,
+    subjects: impl Iterator<Item = (usize, usize)>,
+    roster: &Roster<'_>,
+    messages: &mut Messages,
+) {
+    let (rows, times): (Vec<usize>, Vec<f64>) = subjects.map(|(row, subject)| (row, roster.time[subject])).unzip();
     let standardised = |values: &[f64]| {
-        let used = Vec::from_iter(roster.order.iter().map(|&row| values[row]));
-        let scale = Scale::centred(&used);
-        used.into_iter().map(move |value| scale.apply(value))
+        let scale = Scale::centred(values);
+        Vec::from_iter(values.iter().map(|&value| scale.apply(value)))
     };
-    for (atom, variable) in roster.variables.each().filter(|_| roster.order.len() >= 10) {
-        let Variable::Numbers(values) = variable else { continue };
-        let products: f64 = standardised(values).zip(standardised(&roster.time)).map(|(x, time)| x * time).sum();
-        if (products / roster.order.len() as f64).abs() > 0.995 {
+    for (atom, values) in numbers(variables).filter(|_| rows.len() >= 10) {
+        let values = Vec::from_iter(rows.iter().map(|&row| values[row]));
+        let products: f64 = standardised(&values).iter().zip(standardised(&times)).map(|(x, time)| x * time).sum();
+        let correlation = products / rows.len() as f64;
+        if correlation.abs() > 0.995 || is_monotone(times.iter().copied().zip(values).collect(), 10) {
             messages.warn(format!(
                 "The covariate {atom} is all but the survival time itself, and an outcome cannot explain itself. Remove it."
             ));
         }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    fn wild(extra: &[f64]) -> Vec<usize> {
-        let values = Vec::from_iter((0..100).map(|i| f64::from(i % 11)).chain(extra.iter().copied()));
-        farthest(distances_from_median(&values, &Vec::from_iter(0..values.len())))
-    }
-
-    #[test]
-    fn a_wild_value_stands_beyond_a_gap() {
-        // The others are at most 5 from their median, with a root mean square of 3.2.
-        assert_eq!(wild(&[40.0]), [100]);
-        assert_eq!(wild(&[-99.0, 9999.0, 9999.0]), [101, 102, 100]);
-        assert!(wild(&[25.0]).is_empty());
-        // A long tail has no gap.
-        assert!(wild(&[15.0, 30.0, 60.0, 120.0]).is_empty());
     }
 }

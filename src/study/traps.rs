@@ -1,6 +1,6 @@
 //! Mistakes that would give a plausible wrong answer, most of them from ADaM's conventions.
 
-use super::{Account, Cohort, Marker, Study};
+use super::{Marker, Study};
 use crate::data::fold_name;
 use crate::error::{Messages, Result, input};
 use crate::formula::{Expression, Field, Scope};
@@ -42,17 +42,41 @@ pub fn one_parameter(scope: &Scope<'_>, fix: &str) -> Result<Option<String>> {
     Ok(labels.pop_first().filter(|_| labels.is_empty()))
 }
 
+/// How surely a column's name says that it marks the censored times.
+#[derive(Clone, Copy, PartialEq)]
+pub enum CensoringName {
+    /// In some data sets `cens` marks the events.
+    Cens,
+    Censor,
+    /// ADaM's, which has one meaning.
+    Cnsr,
+}
+
+impl CensoringName {
+    /// None for other names, and for those that deny it, as `uncensored` and `NOT_CNSR` do.
+    pub fn of(column: &str) -> Option<Self> {
+        let name = fold_name(column);
+        let stems = [("cnsr", Self::Cnsr), ("censor", Self::Censor), ("cens", Self::Cens)];
+        let (before, kind) = stems.into_iter().find_map(|(stem, kind)| Some((name.split_once(stem)?.0, kind)))?;
+        let word_before = before.rsplit(|c: char| !c.is_alphabetic()).find(|word| !word.is_empty());
+        let is_denied = word_before.is_some_and(|word| ["un", "no", "not", "non", "isnot"].contains(&word));
+        (!is_denied).then_some(kind)
+    }
+}
+
 pub fn event_is_not_censoring(scope: &Scope<'_>, event: &Expression) -> Result<()> {
     match scope.bare_field(event).map_err(|error| error.within("event"))? {
-        Some(field) if fold_name(&field.column.name).contains("cnsr") => Err(input!(
-            "event: in {}, column {event} is 1 for a censored time and 0 for an event, the reverse of what is needed. Write event = \"{event} == 0\"; for the macro, put 1 - {event} in a column of its own.",
-            field.table.name
+        Some(field) if CensoringName::of(&field.column.name) == Some(CensoringName::Cnsr) => Err(input!(
+            "event: in {}, column {} is 1 for a censored time and 0 for an event, the reverse of what is needed. Write event = \"{column} == 0\"; for the macro, put 1 - {column} in a column of its own.",
+            field.table.name,
+            field.column.name,
+            column = Expression::column(&field.column.name)
         )),
         _ => Ok(()),
     }
 }
 
-/// A column named `censor` or `cens` marks the events in some data sets, and the rest in others.
+/// Warns where the events are the rows that a censoring flag marks.
 pub fn event_may_be_censoring(
     scope: &Scope<'_>,
     event: &Expression,
@@ -61,29 +85,33 @@ pub fn event_may_be_censoring(
     messages: &mut Messages,
 ) -> Result<()> {
     let [column] = crate::collections::distinct(event.columns())[..] else { return Ok(()) };
-    let name = fold_name(column);
-    let is_bare = matches!(event, Expression::Column(_));
-    if name.contains("cnsr") {
-        let flags = scope.field(column)?.numbers(|_| false)?;
-        if flags.iter().zip(events).any(|(&flag, &event)| flag > 0.0 && event == 1.0)
-            && !flags.iter().zip(events).any(|(&flag, &event)| flag == 0.0 && event == 1.0)
-        {
-            messages.warn(format!(
-                "The event is {event}, but in ADaM {column} is 0 for an event and positive for a censored time. Unless censoring is the outcome, write event = \"{column} == 0\"."
-            ));
-        }
-    } else if is_bare && name.contains("cens") && !name.starts_with("un") && !name.starts_with("no") {
-        // Those who are followed longest are mostly censored.
-        let late = quantile(&sorted(times.iter().copied().filter(|time| !time.is_nan())), 0.9).unwrap_or(0.0);
-        let share_of_events = |from: f64| {
-            let known = times.iter().zip(events).filter(|(time, event)| **time >= from && !event.is_nan());
-            mean(&Vec::from_iter(known.map(|(_, &event)| event)))
-        };
-        if name.contains("censor") || share_of_events(late) > share_of_events(0.0).max(0.8) {
-            messages.warn(format!(
-                "The event is the column {event}, which seems to mark the censored times. If it does, write event = \"not {event}\". If it marks the events, write event = \"{event} == 1\" to say so."
-            ));
-        }
+    let Some(name) = CensoringName::of(column) else { return Ok(()) };
+    let flag = Expression::column(column);
+    // Y and N, or numbers: CNSR may number the reasons for censoring.
+    let flags = scope.truths(&flag).or_else(|_| scope.field(column)?.numbers(|_| false))?;
+    let of_events = || flags.iter().zip(events).filter(|(_, event)| **event == 1.0).map(|(&flag, _)| flag);
+    if !of_events().any(|flag| flag > 0.0) || of_events().any(|flag| flag == 0.0) || !flags.contains(&0.0) {
+        return Ok(());
+    }
+    // Those who are followed longest are mostly censored.
+    let late = quantile(&sorted(times.iter().copied().filter(|time| !time.is_nan())), 0.9).unwrap_or(0.0);
+    let share_of_events = |from: f64| {
+        let known = times.iter().zip(events).filter(|(time, event)| **time >= from && !event.is_nan());
+        mean(&Vec::from_iter(known.map(|(_, &event)| event)))
+    };
+    let looks_censored = share_of_events(late) > share_of_events(0.0).max(0.8);
+    if name == CensoringName::Cnsr {
+        messages.warn(format!(
+            "The event is {event}, but in ADaM {column} marks the censored times, and is 0 for an event. Unless censoring is the outcome, write event = \"not ({event})\"."
+        ));
+    } else if looks_censored {
+        messages.warn(format!(
+            "The event is {event}, which seems to mark the censored times: it holds for nearly all who are followed longest. If it does, write event = \"not ({event})\"."
+        ));
+    } else if name == CensoringName::Censor && *event == flag {
+        messages.warn(format!(
+            "The event is the column {event}, which seems to mark the censored times. If it does, write event = \"not {event}\". If it marks the events, write event = \"{event} == 1\" to say so."
+        ));
     }
     Ok(())
 }
@@ -109,15 +137,7 @@ pub fn review(study: &mut Study, job: &Job) {
         } else {
             format!(" for {}", list(markers.iter().filter(|m| m.cohort == index).map(|m| &m.name), 3))
         };
-        let Account { file, subjects_read, subjects_used, left_out, .. } = &cohort.account;
-        messages.note(format!("{file}{users}: {}.", cohort.account.summary()));
-        let incomplete = left_out.iter().filter(|rows| rows.reason.ends_with(" is missing"));
-        if let Some(worst) = incomplete.max_by_key(|rows| rows.rows).filter(|worst| 2 * worst.rows > *subjects_read) {
-            messages.warn(format!(
-                "Only {subjects_used} of the {subjects_read} subjects of {file} are used, because {} for {}. Fill it in, or leave it out of the job.",
-                worst.reason, worst.rows
-            ));
-        }
+        messages.note(format!("{}{users}: {}.", cohort.account.file, cohort.account.summary()));
     }
     for marker in markers.iter().filter(|marker| marker.account.left_out.iter().any(|rows| !rows.by_design)) {
         messages.note(format!("{} for {}: {}.", marker.account.file, marker.name, marker.account.summary()));
@@ -134,26 +154,4 @@ pub fn review(study: &mut Study, job: &Job) {
     if !unmeasured.is_empty() && job.grid.forms.iter().any(|form| form.model == Model::Tvc) {
         messages.warn(format!("Some subjects have no measurement at time 0 ({unmeasured}). TVC applies their first value before their first visit, which uses the future."));
     }
-    let suspects: Vec<&Marker> =
-        markers.iter().filter(|marker| units_differ(marker, &cohorts[marker.cohort])).collect();
-    if let Some(first) = suspects.first() {
-        let largest = |times: &[f64]| times.iter().copied().fold(0.0, f64::max);
-        messages.warn(format!(
-            "The visit times of {} and the survival times may be in different units: they reach {:.1} and {:.1}. Check both time keys.",
-            list(suspects.iter().map(|marker| &marker.name), 5),
-            largest(&first.series.time),
-            largest(&cohorts[first.cohort].time)
-        ));
-    }
-}
-
-/// Whether many subjects are measured long after all follow-up has ended, or nearly all are last
-/// measured within the first sixth of their own.
-fn units_differ(marker: &Marker, cohort: &Cohort) -> bool {
-    let last_visits = || marker.series.subjects().map(|rows| marker.series.time[rows.end - 1]);
-    let horizon = cohort.time.last().copied().unwrap_or(0.0);
-    let shares =
-        sorted(last_visits().zip(&cohort.time).filter(|(_, time)| **time > 0.0).map(|(last, time)| last / time));
-    4 * last_visits().filter(|&last| last > 3.0 * horizon).count() > cohort.time.len()
-        || quantile(&shares, 0.95).is_some_and(|share| share > 0.0 && share < 1.0 / 6.0)
 }
