@@ -50,10 +50,10 @@ pub fn show(path: &Path, as_csv: bool, options: &ReadOptions) -> Result<()> {
     let columns: Vec<Understood<'_>> = table.columns.iter().map(understand).collect();
     for column in &columns {
         let doubt = match column.numbers {
-            Some(_) => (0..table.rows)
+            Some(_) if column.column.unreadable.is_none() => (0..table.rows)
                 .find(|&row| matches!(column.cell(&table, row), Cell::Unreadable | Cell::Ambiguous))
                 .map(|row| table.bad_number(row, column.column)),
-            None => Scope::whole(&table).field(&column.column.name).and_then(|field| field.levels()).err(),
+            _ => Scope::whole(&table).field(&column.column.name).and_then(|field| field.levels()).err(),
         };
         doubt.iter().for_each(|doubt| console.message(&Message::new(Level::Warning, doubt.to_string())));
     }

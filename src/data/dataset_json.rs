@@ -1,5 +1,6 @@
 //! CDISC Dataset-JSON 1.1: one object (json), a line for each row (ndjson), or that compressed (dsjc).
 
+use super::table::Unreadable;
 use super::{Cell, Cells, Column, Kind, Request, Table, Texts, damaged, dates, numbers, text};
 use crate::error::{Messages, Result, input};
 use crate::limits;
@@ -65,16 +66,20 @@ pub fn read(request: &Request<'_>) -> Result<Table> {
             )));
         }
         for ((column, cell), digits) in columns.iter_mut().zip(cells).zip(&mut digits) {
-            let wrong = || {
-                input!(
-                    "row {rows}, column {}: {} does not fit the column's dataType. Correct the value or the type.",
-                    column.name,
-                    quoted(cell.get())
-                )
-            };
-            push(&mut column.cells, cell.get()).ok_or_else(wrong)?;
+            if push(&mut column.cells, cell.get()).is_none() {
+                push(&mut column.cells, "null");
+                let fault = format!(
+                    "the value does not fit the column's dataType, as {} does not. Correct the value or the type.",
+                    quoted(cell.get().trim_matches('"'))
+                );
+                column.unreadable.get_or_insert(Unreadable { rows: Vec::new(), fault }).rows.push(rows as u32 - 1);
+            }
             if matches!(column.cells, Cells::Numbers(..)) {
-                digits.push(if cell.get() == "null" { "" } else { cell.get().trim_matches('"') });
+                digits.push(if cell.get() == "null" {
+                    ""
+                } else {
+                    cell.get().trim_matches('"').trim_end_matches(".0")
+                });
             }
         }
     }

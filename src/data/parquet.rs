@@ -10,6 +10,7 @@ use polars::io::parquet::read::FileMetadata;
 use polars::prelude::{ArrowDataType, DataType, ParquetReader, PolarsResult, SerReader, Series, TimeUnit};
 use polars_parquet_format::PageHeader;
 use polars_parquet_format::thrift::protocol::TCompactInputProtocol;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 /// The most digits that polars takes in a decimal.
@@ -30,7 +31,9 @@ pub fn read(request: &Request<'_>) -> Result<Table> {
     let annotated = ParquetReader::new(std::io::Cursor::new(bytes)).get_metadata().map_err(damaged)?.clone();
     let plain = Arc::new(FileMetadata { key_value_metadata: None, ..(*annotated).clone() });
     let schema = reader(&plain).schema().map_err(damaged)?;
-    let annotations = reader(&annotated).schema().unwrap_or_default();
+    // polars panics at a type in the note that it does not know.
+    let annotations =
+        catch_unwind(AssertUnwindSafe(|| reader(&annotated).schema().ok())).ok().flatten().unwrap_or_default();
     let rows = plain.num_rows;
     super::check_size(rows, schema.iter_names().filter(|name| request.wanted.has(name)).count())?;
     check_sizes(&plain)?;
@@ -44,9 +47,7 @@ pub fn read(request: &Request<'_>) -> Result<Table> {
             continue;
         }
         if let Some(what) = unsupported(&field.dtype) {
-            column.cells = Cells::Text((0..rows).map(|_| format!("({what})")).collect());
-            let fault = format!("a Parquet {what} cannot be read. Save the column as numbers or as text.");
-            column.unreadable = Some(Unreadable { rows: (0..rows as u32).collect(), fault });
+            refuse(column, rows, what);
             continue;
         }
         check_pages(bytes, &plain, &field.name)?;
@@ -55,17 +56,39 @@ pub fn read(request: &Request<'_>) -> Result<Table> {
             ArrowDataType::Duration(_) | ArrowDataType::Float16 | ArrowDataType::Int128 | ArrowDataType::UInt128
         );
         let reader = reader(if needs_annotation { &annotated } else { &plain });
-        let frame = reader.with_columns(Some(vec![field.name.to_string()])).finish().map_err(damaged)?;
+        let frame = match reader.with_columns(Some(vec![field.name.to_string()])).finish() {
+            Err(cause) if cause.to_string().contains("Not yet supported") => {
+                refuse(column, rows, "column in this encoding");
+                continue;
+            }
+            read => read.map_err(damaged)?,
+        };
         let series = frame.column(&field.name).map_err(damaged)?.as_materialized_series();
         if series.len() != rows {
             return Err(damaged(format!("column {} is incomplete", field.name)));
         }
         match series.binary() {
             Ok(values) => read_bytes(column, values.iter(), matches!(field.dtype, ArrowDataType::FixedSizeBinary(16))),
-            Err(_) => column.cells = cells(series).map_err(damaged)?,
+            Err(_) => (column.cells, column.unreadable) = (cells(series).map_err(damaged)?, beyond_range(series)),
         }
     }
     Ok(Table::new("Parquet", rows, columns))
+}
+
+fn refuse(column: &mut Column, rows: usize, what: &str) {
+    column.cells = Cells::Text((0..rows).map(|_| format!("({what})")).collect());
+    let fault = format!("a Parquet {what} cannot be read. Save the column as plain numbers or as text.");
+    column.unreadable = Some(Unreadable { rows: (0..rows as u32).collect(), fault });
+}
+
+/// An INT96 time before 1677 or after 2262 comes as the first or the last nanosecond that polars has.
+fn beyond_range(series: &Series) -> Option<Unreadable> {
+    let times = series.datetime().ok()?.physical().iter();
+    let rows = Vec::from_iter(
+        (0..).zip(times).filter(|(_, time)| matches!(time, Some(i64::MIN | i64::MAX))).map(|(row, _)| row),
+    );
+    let fault = "this time is before 1677 or after 2262. Save the column as a date.".to_owned();
+    (!rows.is_empty()).then_some(Unreadable { rows, fault })
 }
 
 fn check_sizes(metadata: &FileMetadata) -> Result<()> {
@@ -113,7 +136,9 @@ fn read_bytes<'a>(column: &mut Column, values: impl Iterator<Item = Option<&'a [
     let (mut texts, mut rows) = (Texts::default(), Vec::new());
     for (row, bytes) in (0..).zip(values.map(Option::unwrap_or_default)) {
         match str::from_utf8(bytes) {
-            Ok(text) if !is_uuid || !text.contains(char::is_control) => texts.push(text.trim_end()),
+            Ok(text) if !text.contains(|c: char| c.is_control() && (is_uuid || c == '\0')) => {
+                texts.push(text.trim_end())
+            }
             _ if is_uuid => {
                 texts.push(&[0..4, 4..6, 6..8, 8..10, 10..16].map(|part| hexadecimal(&bytes[part])).join("-"));
             }
