@@ -1,7 +1,7 @@
 //! Why the data cannot identify a model, found without fitting it.
 
 use super::setup::{Designs, Setup};
-use crate::data::shortest;
+use crate::data::{brief, shortest};
 use crate::grid::{Cause, causes};
 use crate::hazard::{Links, ingredients};
 use crate::integrate::MAX_DIMENSION;
@@ -97,17 +97,41 @@ fn no_event(start: f64, stop: f64, stratum: Option<&String>) -> Cause {
         stratum.map_or((String::new(), ""), |name| (format!(" in the stratum {name}"), ", or merge strata"));
     format!(
         "There is no event from {} to {}{place}, so the baseline has no finite estimate there. Move or remove a knot{other_fix}.",
-        shortest(start),
-        shortest(stop)
+        brief(start),
+        brief(stop)
     )
+}
+
+/// By the values of a link `observed`. With proportional hazards it is sure to leave no maximum.
+fn separation(setup: &Setup<'_>) -> Option<Cause> {
+    let (definition, sample, baseline) = (setup.definition, setup.sample, setup.baseline);
+    let is_observed =
+        |link: &&Association| link.kind == LinkKind::Observed && link.factors(definition, sample).is_none();
+    definition.associations().iter().filter(is_observed).find_map(|link| {
+        let (marker, series) = (&definition.markers[link.marker].name, &sample.markers[link.marker].series);
+        let (_, feature) = &ingredients(link, (definition, sample, baseline), baseline.horizon)[0];
+        causes::separation(marker, series, |subject, time| feature.at(subject, time), &setup.outcomes, baseline)
+    })
 }
 
 /// The likely cause, once the survival half has failed.
 pub fn after_survival_failure(setup: &Setup<'_>, failure: &Failure) -> Option<Cause> {
-    let outcomes = &setup.outcomes;
-    let at_zero = outcomes.time.iter().zip(&outcomes.event).filter(|&(&time, &event)| event && time == 0.0).count();
+    match setup.baseline.law {
+        Law::Spline => events_at_zero(setup, failure),
+        Law::WeibullAft => separation(setup),
+        _ => None,
+    }
+}
+
+/// Where they are most of what the first B-spline rests on, or its coefficient is what ran away.
+fn events_at_zero(setup: &Setup<'_>, failure: &Failure) -> Option<Cause> {
+    let (baseline, outcomes) = (setup.baseline, &setup.outcomes);
+    let event_times = || outcomes.time.iter().zip(&outcomes.event).filter(|(_, event)| **event).map(|(&time, _)| time);
+    let at_zero = event_times().filter(|&time| time == 0.0).count();
+    let under_first = event_times().map(|time| baseline.splines(time)).filter(|(first, _)| *first == 0);
+    let support: f64 = under_first.map(|(_, splines)| splines[0]).sum();
     let is_first_spline = |name: &Name| name.term.split(':').next() == Some("spline_1");
-    (at_zero > 0 && failure.weakest().iter().any(is_first_spline)).then(|| {
+    (at_zero > 0 && (2.0 * at_zero as f64 > support || failure.weakest().iter().any(is_first_spline))).then(|| {
         format!(
             "The data has {} at time 0, which let the spline's first coefficient grow without end. Add a small time to them, or use the piecewise or the cox baseline.",
             count(at_zero, "event")
@@ -224,18 +248,8 @@ pub fn links(setup: &Setup<'_>) -> Checked {
             ));
         }
     }
-    let is_observed =
-        |link: &&Association| link.kind == LinkKind::Observed && link.factors(definition, setup.sample).is_none();
-    for link in definition.associations().iter().filter(is_observed).filter(|_| baseline.law.is_proportional()) {
-        let (marker, series) = (&definition.markers[link.marker].name, &setup.sample.markers[link.marker].series);
-        let (_, feature) = &ingredients(link, (definition, setup.sample, baseline), baseline.horizon)[0];
-        refuse(causes::separation(
-            marker,
-            series,
-            |subject, time| feature.at(subject, time),
-            &setup.outcomes,
-            baseline,
-        ))?;
+    if baseline.law.is_proportional() {
+        refuse(separation(setup))?;
     }
     let mixed = setup.mixed();
     let links = setup.links(mixed.as_ref(), true);

@@ -2,6 +2,7 @@
 
 use super::Cause;
 use crate::hazard::{Baseline, Links, Outcomes, stretches};
+use crate::job::Law;
 use crate::math::span::Span;
 use crate::math::summary::{Scale, first_dependent, is_constant};
 use crate::study::{Cohort, Series};
@@ -144,10 +145,7 @@ pub fn in_last_values(marker: &str, series: &Series, outcomes: &Outcomes, baseli
     separation(marker, series, value, outcomes, baseline)
 }
 
-/// Whether a marker's observed values part the events from the time at risk. As β grows, a piece's
-/// hazard gathers on its highest value, and each event gains β times the gap from that to its own.
-/// So there is no maximum if those gaps add up to 0 or more, or likewise from the lowest values.
-///
+/// Whether a marker's observed values part the events from the time at risk.
 /// `value` gives a subject's value at a time, and changes only at the visits.
 pub fn separation(
     marker: &str,
@@ -156,6 +154,39 @@ pub fn separation(
     outcomes: &Outcomes,
     baseline: &Baseline,
 ) -> Option<Cause> {
+    let ends = match baseline.law {
+        Law::Cox => [1.0, -1.0].map(|sign| events_lead(|subject, time| sign * value(subject, time), outcomes)),
+        _ => events_gather(series, value, outcomes, baseline),
+    };
+    let end = match ends {
+        [true, false] => "highest",
+        [false, true] => "lowest",
+        _ => return None,
+    };
+    Some(format!(
+        "The observed values of {marker} separate the events from the time at risk: the events come only at its {end} values, so its effect has no finite estimate. Check that it does not record the event itself."
+    ))
+}
+
+/// Whether every event has the highest value of its risk set.
+fn events_lead(value: impl Fn(usize, f64) -> f64, outcomes: &Outcomes) -> bool {
+    (0..outcomes.subjects()).filter(|&subject| outcomes.event[subject]).all(|subject| {
+        let (time, stratum) = (outcomes.time[subject], outcomes.stratum(subject));
+        let is_at_risk = |&other: &usize| outcomes.time[other] >= time && outcomes.stratum(other) == stratum;
+        (0..outcomes.subjects()).filter(is_at_risk).all(|other| value(other, time) <= value(subject, time))
+    })
+}
+
+/// Whether the events gather at the highest values of their pieces, and whether at the lowest.
+///
+/// As β grows, a piece's hazard gathers on its highest value, and each event gains β times the gap from
+/// that to its own. So there is no maximum if those gaps add up to 0 or more.
+fn events_gather(
+    series: &Series,
+    value: impl Fn(usize, f64) -> f64,
+    outcomes: &Outcomes,
+    baseline: &Baseline,
+) -> [bool; 2] {
     let pieces = baseline.cuts().len() + 1;
     let (mut highest, mut lowest) = (vec![f64::MIN; pieces], vec![f64::MAX; pieces]);
     for (subject, &exit) in outcomes.time.iter().enumerate() {
@@ -173,14 +204,7 @@ pub fn separation(
         };
         events.map(gap).sum::<f64>()
     };
-    let end = match (gaps(&highest) >= 0.0, gaps(&lowest) <= 0.0) {
-        (true, false) => "highest",
-        (false, true) => "lowest",
-        _ => return None,
-    };
-    Some(format!(
-        "The observed values of {marker} separate the events from the time at risk: the events come only at its {end} values, so its hazard ratio has no finite estimate. Check that it does not record the event itself."
-    ))
+    [gaps(&highest) >= 0.0, gaps(&lowest) <= 0.0]
 }
 
 fn most_visits(series: &Series) -> usize {

@@ -35,13 +35,17 @@ pub(super) fn climb(
 ) -> Result<Climb, Failure> {
     let (mut first_failure, mut last_start) = (None, None);
     for mut start in starts {
-        if first_failure.is_none() && !fitting.initial.is_empty() {
+        let is_users = last_start.is_none() && !fitting.initial.is_empty();
+        if is_users {
             start = with_initial(model, &start, &fitting.initial).ok_or(Failure::BadStart)?;
         }
         match climb_from(model, &start, fitting, fitting.optimizer, engine) {
             Ok(climb) => return Ok(climb),
-            Err(failure) => first_failure.get_or_insert(failure),
-        };
+            Err(Failure::OutOfReach) => return Err(Failure::OutOfReach),
+            // A later start tells more of the cause.
+            Err(Failure::BadStart) if !is_users => {}
+            Err(failure) => first_failure = first_failure.or(Some(failure)),
+        }
         last_start = Some(start);
     }
     let other_way = Optimizer { technique: Technique::QuasiNewton, ..fitting.optimizer };
@@ -150,7 +154,8 @@ impl Climber<'_> {
         let is_settled = |own: &Climb| {
             !is_below(own) && (!may_have_rivals || stands(own, hazard.links) || !self.fitting.initial.is_empty())
         };
-        if own.as_ref().is_ok_and(is_settled) || matches!(own, Err(Failure::BadStart)) {
+        let is_users_fault = matches!(own, Err(Failure::BadStart)) && !self.fitting.initial.is_empty();
+        if own.as_ref().is_ok_and(is_settled) || is_users_fault || matches!(own, Err(Failure::OutOfReach)) {
             return own;
         }
         let apart = hazard.links.with_large_means_apart(&stage.parameters, hazard.outcomes.subjects());
@@ -158,6 +163,10 @@ impl Climber<'_> {
         let model = Model { mixed: Some(&stage.mixed), hazard: Some(Hazard { links, ..hazard }) };
         let mixed = contained.point.mixed.as_ref().map(|parameters| off_the_boundary(parameters, 1e-3));
         let start = Point { mixed, hazard: contained.point.hazard.clone() };
+        let coarse = Optimizer { iterations: RIVAL_ITERATIONS / 3, ..self.fitting.optimizer };
+        if own.as_ref().is_ok_and(|own| !is_below(own) && leads_to(model, &start, &own.maximum, &coarse, self.engine)) {
+            return own;
+        }
         let other = self.climb_higher(model, &start, own.as_ref().ok(), self.fitting.optimizer);
         match other.map_or(own, Ok) {
             Ok(climb) if is_below(&climb) => Err(Failure::BelowContained),
@@ -209,7 +218,8 @@ impl Climber<'_> {
         let can_scout = stands && model.mixed.is_some_and(|mixed| mixed.random <= 2);
         for start in &starts {
             let held = best.as_ref().ok();
-            if can_scout && held.is_some_and(|held| leads_to(model, start, &held.maximum, &optimizer, self.engine)) {
+            let coarse = Optimizer { least_points: 10, ..optimizer };
+            if can_scout && held.is_some_and(|held| leads_to(model, start, &held.maximum, &coarse, self.engine)) {
                 continue;
             }
             let Some(rival) = self.climb_higher(model, start, held, optimizer) else { continue };

@@ -4,11 +4,12 @@
 //! the likelihood has several maxima, and the two-stage start may lead to one whose β has the wrong
 //! sign. So the models one step smaller are fitted too, by this same rule, and the best of them is
 //! a further start. A step takes out one term of the links, one random term, or the last fixed term
-//! that bends the trajectory. `docs/methods.md` says which steps are skipped, and why.
+//! that bends the trajectory. A bent random trajectory is also started from its fit without cuts.
+//! `docs/methods.md` says which steps are skipped, and why.
 
 use super::climb::{Climb, Climber};
-use super::stages::StageOne;
-use crate::hazard::{Hazard, Links};
+use super::stages::{StageOne, survival_alone};
+use crate::hazard::{Baseline, Hazard, Links};
 use crate::job::{Fitting, Optimizer};
 use crate::joint::{Failure, Model, Point};
 use crate::mixed::Restriction;
@@ -21,6 +22,8 @@ const WELL_MEASURED: f64 = 0.4;
 const CLEAR: f64 = 3.0;
 /// More than links add to the log-likelihood, for each event.
 const GAIN_PER_EVENT: f64 = 2.0;
+/// A smaller model's climb that is bound to end this far below the fit is given up.
+const FAR_BELOW: f64 = 5.0;
 /// With more steps than this, the smaller models do not get smaller ones of their own.
 const MOST_STEPS: usize = 4;
 
@@ -54,36 +57,66 @@ pub(super) struct Search<'a> {
 }
 
 pub(super) fn fit(climber: &Climber<'_>, stage: &StageOne, hazard: Hazard<'_>) -> Result<Climb, Failure> {
+    let own = climber.joint_from_two_stage(stage, hazard);
     let optimizer = Optimizer {
         integration: climber.fitting.optimizer.integration,
         decrement: 1e-4,
         settles_errors: false,
+        least_height: height(&own) - FAR_BELOW,
         ..Optimizer::default()
     };
     let fitting = Fitting { optimizer, ..Fitting::default() };
-    let mut search =
-        Search { climber: Climber { fitting: &fitting, is_replicate: true, ..*climber }, done: Vec::new() };
-    search.fit(climber, stage, hazard, true).0
+    let of_smaller = Climber { fitting: &fitting, is_replicate: true, ..*climber };
+    let climb = Search { climber: of_smaller, done: Vec::new() }.improve(own, climber, stage, hazard, true).0?;
+
+    // The levels of the baseline and a bend past the last visit can stand in for each other.
+    let may_trade = stage.mixed.random > 2
+        && !hazard.baseline.cuts().is_empty()
+        && (stage.parameters.is_singular() || !is_well_measured(climber, stage, hazard));
+    match may_trade.then(|| without_cuts(&of_smaller, stage, hazard)).flatten() {
+        Some(contained) => climber.against_contained(Ok(climb), &contained, true, stage, hazard),
+        None => Ok(climb),
+    }
+}
+
+fn height(climb: &Result<Climb, Failure>) -> f64 {
+    climb.as_ref().map_or(f64::NEG_INFINITY, |climb| climb.maximum.log_likelihood)
+}
+
+/// SPM2 follows no trajectory past the visits, and has its own search for a frailty.
+fn is_well_measured(climber: &Climber<'_>, stage: &StageOne, hazard: Hazard<'_>) -> bool {
+    hazard.links.are_effects
+        || hazard.links.unexplained_share(&stage.mixed, &stage.parameters, hazard.outcomes, climber.engine.simd)
+            < WELL_MEASURED
+}
+
+/// The best with a constant baseline, as a point of this model: each piece gets its stratum's one level.
+fn without_cuts(climber: &Climber<'_>, stage: &StageOne, hazard: Hazard<'_>) -> Option<Contained> {
+    let constant = Hazard { baseline: &Baseline::piecewise(Vec::new(), hazard.baseline.horizon), ..hazard };
+    let alone = survival_alone(Hazard { links: &Links::none(), ..constant }, climber.engine).ok()?;
+    let mut search = Search { climber: Climber { alone: &alone, ..*climber }, done: Vec::new() };
+    let mut best = search.best_of(stage, constant, true);
+    let levels = hazard.outcomes.terms.len()..hazard.outcomes.terms.len() + constant.baseline_count();
+    let repeated = best.point.hazard[levels.clone()].iter().flat_map(|&level| vec![level; hazard.baseline.pieces()]);
+    best.point.hazard.splice(levels, Vec::from_iter(repeated));
+    Some(best)
 }
 
 impl Search<'_> {
-    /// The model's fit, and the best of those that it contains.
-    fn fit(
+    /// From a model's `own` fit: its best fit, and the best of those that it contains.
+    fn improve(
         &mut self,
+        own: Result<Climb, Failure>,
         climber: &Climber<'_>,
         stage: &StageOne,
         hazard: Hazard<'_>,
         goes_deeper: bool,
     ) -> (Result<Climb, Failure>, Contained) {
-        let own = climber.joint_from_two_stage(stage, hazard);
         let mut best = self.unlinked(stage, hazard);
-        let share =
-            hazard.links.unexplained_share(&stage.mixed, &stage.parameters, hazard.outcomes, climber.engine.simd);
-        let is_well_measured = share < WELL_MEASURED;
+        let is_well_measured = is_well_measured(climber, stage, hazard);
         let steps = if goes_deeper { steps(stage, hazard.links, is_well_measured) } else { Vec::new() };
-        let height = own.as_ref().map_or(f64::NEG_INFINITY, |own| own.maximum.log_likelihood);
         for step in &steps {
-            let smaller = self.take(step, stage, hazard, height, steps.len() <= MOST_STEPS);
+            let smaller = self.take(step, stage, hazard, height(&own), steps.len() <= MOST_STEPS);
             best = smaller.filter(|smaller| smaller.log_likelihood > best.log_likelihood).unwrap_or(best);
         }
         let may_have_rivals = !is_well_measured || steps.iter().any(|step| matches!(step, Step::Mixed(_)));
@@ -144,7 +177,8 @@ impl Search<'_> {
             return best.clone();
         }
         let climber = self.climber;
-        let (own, contained) = self.fit(&climber, stage, hazard, goes_deeper);
+        let own = climber.joint_from_two_stage(stage, hazard);
+        let (own, contained) = self.improve(own, &climber, stage, hazard, goes_deeper);
         let best = own.as_ref().map_or(contained, Contained::from);
         self.done.push((names, origins.clone(), best.clone()));
         best

@@ -2,7 +2,7 @@
 
 use super::Hazard;
 use crate::job::Law;
-use crate::math::quadrature::legendre;
+use crate::math::quadrature::{legendre, radau};
 use crate::math::{LANES, Lanes};
 use std::ops::Range;
 
@@ -128,10 +128,15 @@ impl TimeGrid {
             let is_flat = baseline.curves() == 0 && path.is_flat(subject, 0.5 * (start + stop));
             self.is_exact &= is_flat;
             let extra = if power.is_some() { 3 } else { baseline.curves().min(2) };
-            let rule = legendre(if is_flat { 1 } else { points((stop - start) / horizon, level) + extra });
+            let points = if is_flat { 1 } else { points((stop - start) / horizon, level) + extra };
+            // An accelerated model's density is the clock's speed at the exit over a power of the clock.
+            // Without a node at the exit, a steep link would raise the first unseen by the second.
+            let needs_exit = baseline.law == Law::WeibullAft && stop == at_risk.1 && !is_flat;
+            let rule = if needs_exit { radau(points + 1) } else { legendre(points) };
             let [low, high] = [start, stop].map(|time| power.map_or(time, |power| time.powf(power.recip())));
             for (position, weight) in rule.nodes.iter().zip(&rule.weights) {
-                let x = low + position * (high - low);
+                // A path may jump at the very end of a stretch.
+                let x = low + position.min(1.0 - 1e-11) * (high - low);
                 let (time, stretching) = power.map_or((x, 1.0), |power| (x.powf(power), power * x.powf(power - 1.0)));
                 self.set(hazard, subject, node, time, weight * stretching * (high - low) / horizon);
                 node += 1;

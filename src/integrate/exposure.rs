@@ -99,7 +99,8 @@ impl<'w> Exposure<'w> {
                 }
             }
             let rate = dot(&self.predictor.grid.at_event, axes.row(j));
-            self.axes.push(Factors { terms, event: w.vector(size, |i| rate * rule.nodes[i]) });
+            self.axes
+                .push(Factors { terms, event: w.vector(size, |i| (rate * rule.nodes[i]).clamp(LARGEST_EXPONENT)) });
         }
         if rules.is_empty() {
             self.axes

@@ -110,6 +110,8 @@ pub struct Optimizer {
     pub decrement: f64,
     /// Whether the quadrature is refined until the standard errors have settled too.
     pub settles_errors: bool,
+    /// A climb gives up once its pace cannot take it to this log-likelihood.
+    pub least_height: f64,
 }
 
 impl Default for Optimizer {
@@ -121,6 +123,7 @@ impl Default for Optimizer {
             integration: Integration::Adaptive,
             decrement: 1e-8,
             settles_errors: true,
+            least_height: f64::NEG_INFINITY,
         }
     }
 }

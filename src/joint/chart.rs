@@ -19,7 +19,7 @@ pub struct Point {
 }
 
 impl Model<'_> {
-    fn holds_frailties(&self) -> bool {
+    pub(super) fn holds_frailties(&self) -> bool {
         self.mixed.is_some() && self.hazard.is_some_and(|hazard| hazard.links.are_effects)
     }
 

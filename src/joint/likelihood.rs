@@ -116,6 +116,13 @@ struct Pass<'a> {
     resolution: Option<Resolution>,
 }
 
+/// A coarse rule will do for differences, since its error is smooth and cancels between subjects.
+/// A small study, with less to cancel, gets more points.
+pub(super) fn rule_for_differences(model: &Model<'_>, method: Method) -> Resolution {
+    let doublings = (0..3).filter(|&rung| method == Method::Orthant && model.subjects() << rung < ENOUGH_TO_CANCEL);
+    doublings.fold(Resolution::coarse(method, model.latent(), 0), |coarse, _| coarse.finer())
+}
+
 impl<'a> Likelihood<'a> {
     /// Starts on the coarsest rule.
     pub fn new(model: Model<'a>, engine: Engine, options: &Optimizer) -> Self {
@@ -132,10 +139,7 @@ impl<'a> Likelihood<'a> {
         let with_density = model.hazard.filter(|hazard| !matches!(hazard.baseline.law, Law::Cox | Law::Probit));
         let log_unit =
             with_density.map_or(0.0, |hazard| hazard.outcomes.events() as f64 * hazard.outcomes.horizon.ln());
-        // A coarse rule will do for differences, since its error is smooth and cancels between
-        // subjects. A small study, with less to cancel, gets more points.
-        let doublings = (0..3).filter(|&rung| method == Method::Orthant && model.subjects() << rung < ENOUGH_TO_CANCEL);
-        let differences = doublings.fold(Resolution::coarse(method, model.latent(), 0), |coarse, _| coarse.finer());
+        let differences = rule_for_differences(&model, method);
         Self { model, engine, method, quadrature, profile, differences, log_unit }
     }
 

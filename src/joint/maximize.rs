@@ -1,27 +1,20 @@
 //! The climb: a cheap rule first, a fine one to finish, and a test of what was reached.
 
+use super::accuracy::{Accuracy, Refinement, gap_tolerance};
 use super::chart::Point;
 use super::likelihood::{Engine, Evaluation, Likelihood};
 use super::profile::Anchor;
 use super::{Estimates, Method, Model};
 use crate::job::{Optimizer, Technique};
 use crate::mixed::Measurements;
-use crate::optimize::{self, Expansion, Limits, Objective, Stop, Summit};
+use crate::optimize::{self, Limits, Stop, Summit};
 use crate::parameter::Name;
 use nalgebra::{DMatrix, DVector};
 
-/// The gap to the next finer rule that a fit aims to stay under, per 1,000 subjects or fewer.
-const INTEGRATION_TOLERANCE: f64 = 0.005;
-
-/// On the next finer rule, no estimate and no standard error may move by this share of a standard error.
-/// A fit aims at half of it, since the rules after that one move them a little further.
-const DRIFT_TOLERANCE: f64 = 0.01;
-
-/// How far below its first aim the rule is refined for that.
-const LEAST_AIM: f64 = 1e-4;
-
 /// Newton steps between two looks at the rule.
 const STEPS_PER_ROUND: u64 = 15;
+/// After so many rounds that gain nothing, on ever finer rules, the likelihood counts as flat.
+const IDLE_ROUNDS: usize = 2;
 
 /// A strict local maximum.
 pub struct Maximum {
@@ -59,6 +52,8 @@ pub enum Failure {
         "a model that it contains fits better than the maximum that was found, and the climb from that model reaches no other. Use fewer random effects or links"
     )]
     BelowContained,
+    #[error("the climb stays too low to be of use")]
+    OutOfReach,
 }
 
 impl Failure {
@@ -66,13 +61,18 @@ impl Failure {
     pub fn weakest(&self) -> &[Name] {
         match self {
             Self::NoPeak(weakest) | Self::NotReached { weakest, .. } => weakest,
-            Self::BadStart | Self::BelowContained => &[],
+            Self::BadStart | Self::BelowContained | Self::OutOfReach => &[],
         }
     }
 }
 
 fn list(names: &[Name]) -> String {
-    names.iter().map(Name::to_string).collect::<Vec<_>>().join(", ")
+    let markers = crate::collections::distinct(names.iter().filter_map(|name| name.marker.as_ref()));
+    let named = |name: &Name| match &name.marker {
+        Some(marker) if markers.len() > 1 => format!("{name} of {marker}"),
+        _ => name.to_string(),
+    };
+    names.iter().map(named).collect::<Vec<_>>().join(", ")
 }
 
 /// The hazard's parameters a few steps towards their maximum: enough for a starting value.
@@ -90,19 +90,25 @@ pub fn approach(model: Model<'_>, start: &[f64], engine: Engine) -> Vec<f64> {
 
 /// Whether a cheap climb from `start` comes to within a standard error of a known maximum.
 pub fn leads_to(model: Model<'_>, start: &Point, known: &Maximum, options: &Optimizer, engine: Engine) -> bool {
-    let options = Optimizer { least_points: 10, ..*options };
-    let (likelihood, start) = (Likelihood::new(model, engine, &options), model.coordinates(start));
-    let (subjects, target) = (model.subjects() as f64, DVector::from_vec(model.coordinates(&known.point)));
+    let (likelihood, start) = (Likelihood::new(model, engine, options), model.coordinates(start));
+    let subjects = model.subjects() as f64;
     let limits = Limits {
         iterations: options.iterations,
         decrement: 0.3,
         step: f64::INFINITY,
-        noise: 4.0 * INTEGRATION_TOLERANCE * (subjects / 1000.0).max(1.0),
+        noise: 4.0 * gap_tolerance(model.subjects()),
         radius: subjects.sqrt(),
         is_approximate: false,
     };
     let Summit { point, top, stop, .. } = optimize::newton(&likelihood, &start, limits);
-    let gap = DVector::from_vec(point) - target;
+    // A column of Ω's factor means the same with either sign.
+    let mut target = known.point.clone();
+    if let (Some(target), Some(reached)) = (&mut target.mixed, model.point(&point).mixed) {
+        for (mut column, other) in target.factor.column_iter_mut().zip(reached.factor.column_iter()) {
+            column *= column.dot(&other).signum();
+        }
+    }
+    let gap = DVector::from_vec(point) - DVector::from_vec(model.coordinates(&target));
     stop == Stop::Converged && gap.dot(&(&top.expansion.information * &gap)) < 1.0
 }
 
@@ -124,7 +130,7 @@ pub fn empirical_errors(
             log_jumps,
         });
     }
-    likelihood.refine(&at, 10.0 * INTEGRATION_TOLERANCE);
+    likelihood.refine(&at, 10.0 * gap_tolerance(0));
     let mut scores = likelihood.scores(&at);
     if let Some((mixed, at)) = model.mixed.zip(maximum.point.mixed.as_ref()) {
         scores
@@ -139,24 +145,15 @@ pub fn empirical_errors(
 }
 
 /// A variance inflation of 10¹⁰ means that only rounding kept the information positive.
-fn determined_inverse(information: &DMatrix<f64>) -> Option<DMatrix<f64>> {
+pub(super) fn determined_inverse(information: &DMatrix<f64>) -> Option<DMatrix<f64>> {
     let inverse = information.clone().cholesky()?.inverse();
     inverse.diagonal().iter().zip(&information.diagonal()).all(|(a, b)| a * b < 1e10).then_some(inverse)
 }
 
 pub fn maximize(model: Model<'_>, start: &Point, options: &Optimizer, engine: Engine) -> Result<Maximum, Failure> {
     let mut likelihood = Likelihood::new(model, engine, options);
-    if std::env::var_os("JFD").is_some() {
-        eprintln!(
-            "maximize p {} d {} {:?} {}",
-            model.layout().links.end,
-            model.latent(),
-            options.technique,
-            options.settles_errors
-        );
-    }
     let subjects = model.subjects() as f64;
-    let tolerance = INTEGRATION_TOLERANCE * (subjects / 1000.0).max(1.0);
+    let tolerance = gap_tolerance(model.subjects());
     let integrates = model.latent() > 0;
     let is_exact = !integrates && likelihood.quadrature.iter().all(|quadrature| quadrature.grid.is_exact);
     let fine = Limits {
@@ -190,131 +187,68 @@ pub fn maximize(model: Model<'_>, start: &Point, options: &Optimizer, engine: En
         (coordinates, iterations) = (summit.point, summit.iterations);
     }
 
-    // Nodes on a single axis cost little, and there a frailty needs them for its standard errors too.
-    let first_aim =
-        if model.latent() == 1 && likelihood.method == Method::GaussHermite { 0.02 * tolerance } else { tolerance };
-    let (mut aim, mut height) = (first_aim, f64::NEG_INFINITY);
+    let mut refinement = Refinement::new(&likelihood);
     if !is_exact {
-        likelihood.refine(&coordinates, aim);
+        refinement.follow(&mut likelihood, &coordinates);
     }
+    let (mut height, mut idle_rounds) = (f64::NEG_INFINITY, 0);
     loop {
         let left = options.iterations.saturating_sub(iterations);
-        let summit = optimize::newton(
-            &likelihood,
-            &coordinates,
-            Limits { iterations: if is_exact { left } else { left.min(STEPS_PER_ROUND) }, ..fine },
-        );
+        // Steps on an exhausted rule are dear, and a few finish any climb that has a maximum there.
+        let round = if likelihood.is_exhausted() { STEPS_PER_ROUND / 3 } else { STEPS_PER_ROUND };
+        let limits = Limits { iterations: if is_exact { left } else { left.min(round) }, ..fine };
+        let summit = optimize::newton(&likelihood, &coordinates, limits);
         iterations += summit.iterations;
         coordinates.clone_from(&summit.point);
-        let can_go_on = iterations < options.iterations;
-        if std::env::var_os("JFD").is_some() && summit.stop != Stop::Converged {
-            eprintln!(
-                "  {:?} p {} d {} it {iterations} ll {:.4} max {:.1} nodes {}",
-                summit.stop,
-                coordinates.len(),
-                model.latent(),
-                summit.top.expansion.value,
-                coordinates.iter().fold(0.0_f64, |a, b| a.max(b.abs())),
-                likelihood.quadrature.iter().map(|q| q.resolution.points().iter().product::<usize>()).sum::<usize>()
-                    / likelihood.quadrature.len().max(1)
-            );
-        }
+        let can_refine = iterations < options.iterations && !is_exact;
+        let weakest = || weakest(&model, &summit.top.expansion.information);
         match summit.stop {
-            Stop::NotFinite => return Err(Failure::BadStart),
+            Stop::NotFinite if iterations == 0 => return Err(Failure::BadStart),
+            Stop::Converged if is_exact => return accept(model, summit, Accuracy::default(), iterations),
             // After a long climb the rule was chosen for another place.
             Stop::Converged
-                if summit.iterations > 3 && can_go_on && !is_exact && likelihood.refine(&coordinates, aim) => {}
+                if summit.iterations > 3 && can_refine && refinement.follow(&mut likelihood, &coordinates) => {}
             Stop::Converged => {
-                let (gap, drift) = match is_exact {
-                    true => (0.0, 0.0),
-                    false => on_finer_rule(&likelihood, &summit, options.settles_errors),
-                };
-                let is_accurate = gap < tolerance;
-                let needs_nodes = gap >= 0.6 * tolerance && aim >= 0.04 * first_aim;
-                let drifts = drift >= 0.5 * DRIFT_TOLERANCE;
-                if std::env::var_os("JFD").is_some() {
-                    eprintln!(
-                        "  conv it {iterations} ll {:.4} gap {gap:.5} drift {drift:.4} aim {aim:.2e} nodes {}",
-                        summit.top.expansion.value,
-                        likelihood
-                            .quadrature
-                            .iter()
-                            .map(|q| q.resolution.points().iter().product::<usize>())
-                            .sum::<usize>()
-                            / likelihood.quadrature.len().max(1)
-                    );
-                }
-                let mut is_refined = false;
-                if can_go_on && needs_nodes {
-                    aim *= 0.25;
-                    is_refined = likelihood.refine(&coordinates, aim);
-                }
-                if can_go_on && drifts && !likelihood.has_hessian() {
-                    is_refined |= likelihood.differences.raise();
-                }
-                // The nodes that the log-likelihood lacks most are those that its derivatives lack.
-                while can_go_on && drifts && !is_refined && aim > LEAST_AIM * first_aim {
-                    aim *= 0.1;
-                    is_refined = likelihood.refine(&coordinates, aim);
-                }
-                if !is_refined {
-                    let maximum = accept(model, summit, gap, is_accurate, iterations)?;
-                    return Ok(Maximum { is_settled: drift < DRIFT_TOLERANCE, ..maximum });
+                let accuracy = Accuracy::measure(&likelihood, &summit, options.settles_errors);
+                if !(can_refine && refinement.improve(&mut likelihood, &coordinates, accuracy)) {
+                    return accept(model, summit, accuracy, iterations);
                 }
             }
-            Stop::OutOfIterations if can_go_on => {
-                // Differences make each step dear, so a plateau is not walked to the last iteration.
-                let Expansion { value, information, .. } = &summit.top.expansion;
-                let gain = value - std::mem::replace(&mut height, *value);
-                let is_plateau =
-                    !likelihood.has_hessian() && gain < fine.noise && determined_inverse(information).is_none();
-                if !likelihood.refine(&coordinates, aim) && is_plateau {
-                    return Err(Failure::NoPeak(weakest(&model, information)));
+            Stop::OutOfIterations if can_refine => {
+                let gain = summit.top.expansion.value - std::mem::replace(&mut height, summit.top.expansion.value);
+                let rounds_left = (left / STEPS_PER_ROUND) as f64;
+                if height + gain.abs() * rounds_left < options.least_height {
+                    return Err(Failure::OutOfReach);
+                }
+                let is_idle = gain.abs() < 0.4 * tolerance;
+                idle_rounds += usize::from(is_idle);
+                // A rule that is too coarse for the information also keeps Newton's steps from ending.
+                let is_hopeless = match is_idle {
+                    _ if likelihood.is_exhausted() => true,
+                    true => idle_rounds > IDLE_ROUNDS || !refinement.tighten(&mut likelihood, &coordinates, 0.05, 1e-3),
+                    false => {
+                        refinement.follow(&mut likelihood, &coordinates);
+                        false
+                    }
+                };
+                if is_hopeless {
+                    return Err(Failure::NoPeak(weakest()));
                 }
             }
             Stop::Stalled | Stop::Flat
-                if can_go_on && !is_exact && aim > 0.1 * first_aim && likelihood.refine(&coordinates, 0.25 * aim) =>
-            {
-                aim *= 0.25
-            }
-            Stop::Flat => return Err(Failure::NoPeak(weakest(&model, &summit.top.expansion.information))),
-            _ => {
-                return Err(Failure::NotReached {
-                    iterations,
-                    weakest: weakest(&model, &summit.top.expansion.information),
-                });
-            }
+                if can_refine
+                    && !likelihood.is_exhausted()
+                    && refinement.tighten(&mut likelihood, &coordinates, 0.25, 0.025) => {}
+            Stop::Flat => return Err(Failure::NoPeak(weakest())),
+            _ => return Err(Failure::NotReached { iterations, weakest: weakest() }),
         }
     }
-}
-
-/// How far the log-likelihood moves on the next finer rule. If asked, also the most that an estimate
-/// or a standard error moves, as a share of that standard error.
-fn on_finer_rule(likelihood: &Likelihood<'_>, summit: &Summit<Evaluation>, with_errors: bool) -> (f64, f64) {
-    let Summit { point: coordinates, top, .. } = summit;
-    // Laplace's maximum is its own, whatever quadrature says.
-    if !with_errors || likelihood.method == Method::Laplace {
-        let survival = top.expansion.value - top.longitudinal;
-        return ((likelihood.survival_on_finer_rule(coordinates) - survival).abs(), 0.0);
-    }
-    let finer = likelihood.finer().expand(coordinates).expansion;
-    let gap = (finer.value - top.expansion.value).abs();
-    let Some(covariance) = determined_inverse(&top.expansion.information) else { return (gap, 0.0) };
-    let Some(finer_covariance) = determined_inverse(&finer.information) else { return (gap, f64::INFINITY) };
-    let (_, to_user) = likelihood.model.to_user(&likelihood.model.point(coordinates));
-    let chain = to_user * &top.jacobian;
-    let errors = |covariance: &DMatrix<f64>| (&chain * covariance).component_mul(&chain).column_sum().map(f64::sqrt);
-    let (error, finer_error) = (errors(&covariance), errors(&finer_covariance));
-    let newton_step = &chain * (&finer_covariance * &finer.gradient);
-    let drift = |j: usize| newton_step[j].abs().max((finer_error[j] - error[j]).abs()) / error[j];
-    (gap, (0..error.len()).map(drift).fold(0.0, f64::max))
 }
 
 fn accept(
     model: Model<'_>,
     summit: Summit<Evaluation>,
-    integration_error: f64,
-    is_accurate: bool,
+    accuracy: Accuracy,
     iterations: u64,
 ) -> Result<Maximum, Failure> {
     let top = &summit.top;
@@ -326,9 +260,9 @@ fn accept(
         point,
         log_likelihood: top.expansion.value,
         longitudinal: top.longitudinal,
-        integration_error,
-        is_accurate,
-        is_settled: true,
+        integration_error: accuracy.gap,
+        is_accurate: accuracy.gap < gap_tolerance(model.subjects()),
+        is_settled: accuracy.is_settled(),
         iterations,
         decrement: top.expansion.gradient.dot(&(&covariance * &top.expansion.gradient)),
         unexplained: top.unexplained,

@@ -3,6 +3,7 @@
 //! A model is a mixed part, a hazard part, or both. The mixed part alone is stage I. The hazard
 //! alone is the survival-only fit, TVC and stage II.
 
+mod accuracy;
 mod chart;
 mod coupling;
 mod curvature;

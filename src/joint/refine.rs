@@ -131,6 +131,25 @@ impl Likelihood<'_> {
         (!profile.rule.is_exact).then(|| JumpRule::new(&hazard, &profile.jumps, profile.level + 1))
     }
 
+    /// Goes to the next finer rule, unless there would be none left to check that one against.
+    pub fn raise(&mut self) -> bool {
+        let level = self.profile.as_ref().map_or(0, |profile| profile.level);
+        let has_room = level < MAX_TIME_LEVEL
+            && self.differences.has_room()
+            && self.quadrature.iter().all(|quadrature| quadrature.resolution.has_room());
+        if has_room {
+            *self = self.finer();
+        }
+        has_room
+    }
+
+    /// Whether most batches have all the nodes that they can have on some axis. The point is then
+    /// one at which the hazard is too steep for any rule.
+    pub fn is_exhausted(&self) -> bool {
+        2 * self.quadrature.iter().filter(|quadrature| !quadrature.resolution.has_room()).count()
+            > self.quadrature.len()
+    }
+
     /// The likelihood on the next finer rule, in time and on every axis at once.
     pub fn finer(&self) -> Self {
         let profile = self.profile.as_ref().zip(self.model.hazard).map(|(profile, hazard)| profile.finer(&hazard));

@@ -68,13 +68,8 @@ impl Resolution {
         Self { rungs: self.rungs.map(|rung| rung + 1), time: self.time + 1, ..self }
     }
 
-    /// Goes to the next rung on every axis, if there is one. Returns whether it did.
-    pub fn raise(&mut self) -> bool {
-        let has_room = (0..self.axes).all(|axis| self.can_raise(axis));
-        if has_room && self.axes > 0 {
-            *self = self.finer();
-        }
-        has_room && self.axes > 0
+    pub fn has_room(&self) -> bool {
+        (0..self.axes).all(|axis| self.can_raise(axis))
     }
 
     pub fn is_random(&self, axis: usize) -> bool {

@@ -75,6 +75,7 @@ fn links_share_the_fewest_dimensions() {
 fn by_method(model: Model<'_>, at: &[f64], method: Method, rung: usize) -> Expansion {
     let mut likelihood = fine(model, at, Simd::detect());
     likelihood.method = method;
+    likelihood.differences = super::likelihood::rule_for_differences(&model, method);
     for quadrature in &mut likelihood.quadrature {
         quadrature.resolution = (0..rung).fold(Resolution::coarse(method, 0, 0), |resolution, _| resolution.finer());
     }

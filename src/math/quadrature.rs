@@ -36,6 +36,31 @@ pub fn legendre(points: usize) -> &'static Rule {
     })
 }
 
+/// Gauss-Radau on (0, 1], with a node at 1.
+///
+/// On (−1, 1] its nodes are the zeros of Pₙ − Pₙ₋₁, for Legendre's P, and its weights are
+/// (1 + x) / (n·Pₙ₋₁(x))². `GaussJacobi` cannot give them: it puts the middle node of an odd rule at 0.
+pub fn radau(points: usize) -> &'static Rule {
+    static CACHE: Cache = [const { OnceLock::new() }; MAX_POINTS + 1];
+    cached(&CACHE, points, |points| {
+        let n = points.get() as f64;
+        let top_two = |x: f64| {
+            let degrees = (0..points.get()).map(|k| k as f64);
+            degrees.fold((0.0, 1.0), |(before, last), k| (last, ((2.0 * k + 1.0) * x * last - k * before) / (k + 1.0)))
+        };
+        let pair = |k: usize| {
+            // Newton's method, from Chebyshev's node. The slope is n·(Pₙ + Pₙ₋₁) / (1 + x).
+            let mut x = (std::f64::consts::TAU * k as f64 / (2.0 * n - 1.0)).cos();
+            for _ in 0..10 {
+                let (before, last) = top_two(x);
+                x -= (1.0 + x) * (last - before) / (n * (last + before));
+            }
+            (0.5 + 0.5 * x, 0.5 * (1.0 + x) / (n * top_two(x).0).powi(2))
+        };
+        (0..points.get()).map(pair).collect()
+    })
+}
+
 /// Gauss-Hermite for the standard normal law.
 pub fn hermite(points: usize) -> &'static Rule {
     static CACHE: Cache = [const { OnceLock::new() }; MAX_POINTS + 1];
@@ -66,6 +91,17 @@ fn polished(points: usize, mut node: f64) -> (f64, f64) {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn radau_is_exact_up_to_degree_2n_less_2() {
+        // With two points it is (3·f(⅓) + f(1)) / 4.
+        assert!((radau(2).nodes[0] - 1.0 / 3.0).abs() < 1e-15 && radau(2).weights[1] == 0.25);
+        for points in 1..=MAX_POINTS {
+            let (rule, degree) = (radau(points), 2 * points as i32 - 2);
+            let integral: f64 = rule.nodes.iter().zip(&rule.weights).map(|(x, w)| w * x.powi(degree)).sum();
+            assert!((integral * f64::from(degree + 1) - 1.0).abs() < 1e-11, "{points}");
+        }
+    }
 
     fn apply(rule: &Rule, f: impl Fn(f64) -> f64) -> f64 {
         rule.nodes.iter().zip(&rule.weights).map(|(&x, w)| w * f(x)).sum()
