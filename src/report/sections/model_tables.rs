@@ -64,6 +64,13 @@ fn estimates(view: &View<'_>, fit: &ModelFit) -> Table {
         (fit.baseline.law == Law::Cox, "Standard errors allow for the estimation of the baseline's jumps.".into()),
     ];
     notes.into_iter().filter(|(applies, _)| *applies).for_each(|(_, note)| table.footnote(note));
+    let of_markers = fit
+        .definition
+        .markers
+        .iter()
+        .flat_map(|form| [&form.fixed, &form.random].into_iter().chain(form.links.iter().map(|link| &link.by)));
+    let references = fit_tables::references(view, &fit.cohort, of_markers.chain([&fit.definition.covariates]));
+    references.into_iter().for_each(|note| table.footnote(note));
     fit.warnings.iter().filter(|warning| warning.contains('Ω')).for_each(|warning| table.footnote(warning.as_str()));
     table
 }
@@ -81,7 +88,7 @@ pub fn effect_notes(view: &View<'_>, fit: &ModelFit) -> Vec<String> {
     let link_covariates = fit.definition.markers.iter().flat_map(|form| &form.links).map(|link| &link.by);
     let notes = [
         (!scales.is_empty()).then(|| format!("A marker's effect is per unit of its response: {scales}.")),
-        effects(fit).any(|p| term_pieces(&p.name.term).count() > 1).then(|| {
+        has_part_of_interaction(&Vec::from_iter(effects(fit))).then(|| {
             let combination = if fit.baseline.law == Law::Probit { "coefficient adds to" } else { "ratio multiplies" };
             format!("An interaction's {combination} those of its parts, which hold where the other part is 0 or at its reference.")
         }),
@@ -89,6 +96,18 @@ pub fn effect_notes(view: &View<'_>, fit: &ModelFit) -> Vec<String> {
         fit_tables::references(view, &fit.cohort, link_covariates.chain([&fit.definition.covariates])),
     ];
     notes.into_iter().flatten().collect()
+}
+
+/// Whether some term is a part of another, as `trt` is of `age:trt`. Without it, `age:trt` is each arm's own slope.
+fn has_part_of_interaction(parameters: &[&Parameter]) -> bool {
+    let pieces = |p: &Parameter| Vec::from_iter(term_pieces(&p.name.term).map(|piece| piece.name.to_owned()));
+    let is_part = |part: &Parameter, whole: &Parameter| {
+        let (parts, wholes) = (pieces(part), pieces(whole));
+        (part.name.part, &part.name.marker) == (whole.name.part, &whole.name.marker)
+            && parts.len() < wholes.len()
+            && parts.iter().all(|piece| wholes.contains(piece))
+    };
+    parameters.iter().any(|part| parameters.iter().any(|whole| is_part(part, whole)))
 }
 
 fn ratios(view: &View<'_>, fit: &ModelFit) -> Option<Table> {
@@ -203,6 +222,11 @@ fn wald_tests(view: &View<'_>, fit: &ModelFit) -> Option<Table> {
         };
         table.row(
             [hypothesis, statistic(Some(test.statistic)), test.df.to_string(), p_value(Some(test.p))].map(Cell::from),
+        );
+    }
+    if has_part_of_interaction(&Vec::from_iter(effects(fit).chain(fit.part(Part::Longitudinal)))) {
+        table.footnote(
+            "A term that is also in an interaction is tested only where the other part is 0 or at its reference.",
         );
     }
     (!table.rows.is_empty()).then_some(table)
