@@ -26,7 +26,7 @@ fn a_wrong_job_is_refused() {
         ("status == 2", "status == 3", &["no events", "holds \"0\", \"1\" and \"2\""]),
         ("'surv.csv'", "'long.csv'", &["long.csv, row 3, column id: subject \"1\" is also in row 2"]),
         ("covariates", "covariate", &["line 6", "Did you mean covariates?"]),
-        ("trt + age", "trt + time", &["time is the survival time"]),
+        ("trt + age", "trt + time", &["time in a formula is running time"]),
         ("npieces = 3", "npieces = 201", &["limit of 200"]),
         ("npieces = 3", "npieces = 3\nweight = 1.5", &["weight is 1.5"]),
         ("npieces = 3", "npieces = 3\n[report]\npaper = 'a5'", &["letter", "a4"]),
@@ -110,8 +110,9 @@ fn a_failed_fit_has_a_cause_and_the_others_go_on() {
         );
         assert!(["out/report.html", "out/report.rtf"].iter().all(|name| scratch.read(name).contains(cause)));
     }
+    scratch.add_column("surv.csv", "transplant", |row| u8::from(row["status"] == "1").to_string());
     for (covariates, cause) in [
-        ("factor(status == 1)", "no events where status == 1 is 1 (29 subjects)"),
+        ("factor(transplant)", "no events where transplant is 1 (29 subjects)"),
         ("age + I(age / 10)", "collinear with age"),
         ("day", "same value for everyone"),
     ] {
@@ -125,9 +126,9 @@ fn a_failed_fit_has_a_cause_and_the_others_go_on() {
 #[test]
 fn a_covariate_that_orders_the_events_has_no_finite_estimate() {
     // Only subjects with a 0 die, and the others take many values, so no single level shows it.
-    Scratch::pbc()
-        .run(&one_fit().replace("trt + age", "I((status != 2) * age)"))
-        .says(1, &["I((status != 2) * age) (survival)"]);
+    let scratch = Scratch::pbc();
+    scratch.add_column("surv.csv", "spared", |row| if row["status"] == "2" { "0".into() } else { row["age"].clone() });
+    scratch.run(&one_fit().replace("trt + age", "spared")).says(1, &["spared (survival)"]);
 }
 
 #[test]

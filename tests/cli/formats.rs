@@ -67,7 +67,13 @@ fn a_truncated_file_is_an_error_and_never_fewer_rows() {
     for (name, bytes) in BINARY.map(|name| (name, fixture(name))).into_iter().chain(others) {
         let line_ends = (0..bytes.len() - 2).filter(|&place| name.ends_with("ndjson") && bytes[place] == b'\n');
         for length in [bytes.len() - 3, bytes.len() - 80, bytes.len() / 2, 30].into_iter().chain(line_ends) {
-            shown(&scratch, name, &bytes[..length]).says(2, &[name]);
+            // Version 5 does not count its rows, so one cut after its header is a sound file with none.
+            let is_empty = name == "table_v5.xpt" && length == bytes.len() - 80;
+            let ended = shown(&scratch, name, &bytes[..length]);
+            match is_empty {
+                true => assert_eq!(ended.ok().out.lines().count(), 1),
+                false => drop(ended.says(2, &[name])),
+            }
         }
     }
     let long = std::fs::read(project("examples/adam/adlb.xpt")).unwrap();
@@ -178,4 +184,85 @@ fn what_is_ambiguous_names_the_key_that_settles_it() {
     scratch.write("dates.csv", "a,b\n03/04/2020,01/01/2020\n");
     scratch.call(&["show", "dates.csv"]).says(0, &["\"03/04/2020\" may start with the day", "date_order"]);
     assert_eq!(scratch.call(&["show", "dates.csv", "--csv", "--date-order", "mdy"]).ok().out, "a,b\n21978,21915\n");
+}
+
+#[test]
+fn parquet_gives_every_type_that_it_can_and_checks_its_pages() {
+    let scratch = Scratch::pbc();
+    let out = shown(&scratch, "t.parquet", &fixture("types.parquet"))
+        .says(0, &["row 1, column wide", "row 2, column bytes"])
+        .out;
+    let expected = "id,plain,seconds,uuid,json,duration,half,long,wide,list,bytes,x\n\
+        1,Placebo,3723,00000000-0000-0000-0000-0000000000ff,{},1.5,0.5,9007199254740993,";
+    assert!(out.starts_with(expected), "{out}");
+    let job = |column: &str| one_fit().replace("'trt + age'", &format!("'{column}'\njoin = 't.parquet'"));
+    scratch.run(&job("wide")).says(2, &["t.parquet, row 1, column wide", "cannot be read"]);
+
+    let mut bytes = fixture("types.parquet");
+    let place = bytes.windows(8).position(|window| window == 1234.5_f64.to_le_bytes()).unwrap();
+    bytes[place + 6] ^= 1;
+    shown(&scratch, "t.parquet", &bytes).says(2, &["a page of column x does not match its checksum"]);
+}
+
+#[test]
+fn a_transport_file_may_be_empty_or_end_in_blank_rows() {
+    let scratch = Scratch::pbc();
+    let bytes = fixture("table_v5.xpt");
+    let rows = bytes.windows(23).position(|window| window == b"HEADER RECORD*******OBS").unwrap() + 80;
+    assert_eq!(shown(&scratch, "t.xpt", &bytes[..rows]).ok().out, "USUBJID,AVAL,ADT,ARM\n");
+    shown(&scratch, "t.xpt", &bytes[..rows - 80]).says(2, &["truncated"]);
+    assert_eq!(shown(&scratch, "t.xpt", &fixture("blank_v8.xpt")).ok().out, "flag\nY\n\"\"\n\"\"\n");
+}
+
+#[test]
+fn names_and_values_are_read_in_the_stated_encoding() {
+    let (scratch, mut bytes) = (Scratch::pbc(), fixture("table_v5.xpt"));
+    let mut replace = |from: &[u8], to: &[u8]| {
+        let place = bytes.windows(from.len()).position(|window| window == from).unwrap();
+        bytes[place..place + to.len()].copy_from_slice(to);
+    };
+    replace(b"ARM     ", b"\x8c\x51  ");
+    replace("Zoë".as_bytes(), b"\x8e\xc0\x96\xf2");
+    scratch.write("t.xpt", &bytes);
+    let out = scratch.call(&["show", "t.xpt", "--csv", "--encoding", "shift_jis"]).ok().out;
+    assert_eq!(out, TABLE.replace("ARM", "群").replace("Zoë", "実薬"));
+    scratch.call(&["show", "t.xpt", "--encoding", "utf-8"]).says(0, &["row 1", "not valid UTF-8", "encoding"]);
+}
+
+#[test]
+fn a_bad_cell_in_dataset_json_spoils_only_its_column() {
+    let text = r#"{"records": 2, "columns": [{"name": "id", "dataType": "integer"}, {"name": "x", "dataType": "float"}], "rows": [[1, 2], [2, "<5"]]}"#;
+    let ended = shown(&Scratch::pbc(), "t.json", text.as_bytes());
+    assert_eq!(ended.out, "id,x\n1,2\n2,\n");
+    ended.says(0, &["row 2, column x", "\"<5\""]);
+}
+
+#[test]
+fn long_integers_in_dataset_json_keep_their_digits() {
+    let text = r#"{"records": 3, "columns": [{"name": "id", "dataType": "integer"}], "rows": [[9007199254740993], [9007199254740992], [null]]}"#;
+    assert_eq!(
+        shown(&Scratch::pbc(), "t.json", text.as_bytes()).ok().out,
+        "id\n9007199254740993\n9007199254740992\n\"\"\n"
+    );
+}
+
+#[test]
+fn init_reads_the_endpoints_unit() {
+    let scratch = Scratch::with("adam");
+    for (param, unit, time) in [
+        ("Survival", "MONTHS", "AVAL"),
+        ("Survival", "Days", "AVAL / 30.4375"),
+        ("Survival", "week", "AVAL * 7 / 30.4375"),
+        ("Survival (years)", "", "AVAL * 12"),
+        ("Survival in Months", "", "AVAL"),
+        ("Survival at 12 months [weeks] - Investigator", "", "AVAL * 7 / 30.4375"),
+        ("Survival", "Month(s)", "AVAL"),
+    ] {
+        scratch.write(
+            "tte.csv",
+            format!("USUBJID,PARAMCD,PARAM,AVAL,AVALU,CNSR\nA,OS,{param},3,{unit},0\nA,PFS,Other,3,HOURS,0\n"),
+        );
+        let job = scratch.call(&["init", "adlb.xpt", "tte.csv"]).ok().out;
+        assert!(job.contains(&format!("\ntime = \"{time}\" ")), "{job}");
+    }
 }

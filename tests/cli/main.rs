@@ -3,11 +3,14 @@
 mod adam;
 mod audit;
 mod bad_input;
+mod causes;
 mod certainty;
 mod diagnostics;
 mod formats;
+mod formulas;
 mod invariance;
 mod jmfit;
+mod maxima;
 mod models;
 mod outputs;
 mod prediction;
@@ -20,3 +23,7 @@ mod shards;
 mod simulation;
 mod slurm;
 mod support;
+#[path = "../sweep/mod.rs"]
+mod sweep;
+mod traps;
+mod words;

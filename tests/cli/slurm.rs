@@ -76,3 +76,91 @@ fn a_task_that_fails_is_named_and_alone_submitted_again() {
     assert!(submit().ok().out.starts_with("1 of 3 shards to run"));
     assert!(scratch.files(&out) == scratch.files("whole"));
 }
+
+/// `submit` with a stand-in for sbatch that logs its arguments and scripts, and runs nothing. Like
+/// sbatch, it prints no id with `--quiet`, and names a cluster with `--clusters`.
+#[cfg(unix)]
+fn with_stand_in(scratch: &Scratch, flags: &str) -> (std::process::Output, String) {
+    use std::os::unix::fs::PermissionsExt;
+    let sbatch = "#!/bin/sh\necho \"sbatch $*\" >> calls\ncat >> calls\nid=$(grep -c ^sbatch calls)\n\
+        case \"$*\" in *--quiet*|*-Q*) ;; *--clusters*) echo \"$id;north\" ;; *) echo \"$id\" ;; esac\n";
+    for (name, script) in [("bin/sbatch", sbatch), ("bin/scontrol", "#!/bin/sh\necho 'MaxArraySize = 1001'\n")] {
+        scratch.write(name, script);
+        std::fs::set_permissions(scratch.path(name), PermissionsExt::from_mode(0o755)).unwrap();
+    }
+    scratch.write("job.toml", one_fit());
+    scratch.write("calls", "");
+    let path = format!("{}:/usr/bin:/bin", scratch.path("bin").display());
+    let mut output = scratch
+        .command()
+        .env("PATH", &path)
+        .args(["submit", "job.toml", "--out", "out"])
+        .args(flags.split(' '))
+        .output()
+        .unwrap();
+    if flags.contains("--dry-run") {
+        let mut shell = std::process::Command::new("sh");
+        shell.current_dir(scratch.path("")).env("PATH", &path).arg("-c");
+        output = shell.arg(String::from_utf8(output.stdout).unwrap()).output().unwrap();
+    }
+    (output, scratch.read("calls"))
+}
+
+#[test]
+#[cfg(unix)]
+fn a_merge_that_never_ran_is_no_success() {
+    let scratch = Scratch::pbc();
+    for flags in ["--shards 2 --wait", "--shards 2 --wait --dry-run"] {
+        let (output, _) = with_stand_in(&scratch, flags);
+        assert!(
+            output.status.code() == Some(3) && String::from_utf8_lossy(&output.stderr).contains("wrote no results")
+        );
+        // The results of an earlier run are not taken for this one's.
+        scratch.run_into("out", &[]).ok();
+    }
+}
+
+#[test]
+#[cfg(unix)]
+fn large_arrays_are_split_and_every_step_keeps_to_one_cluster() {
+    let scratch = Scratch::pbc();
+    for dry_run in ["", "--dry-run "] {
+        let (output, calls) =
+            with_stand_in(&scratch, &format!("--shards 2001 {dry_run}-- --quiet -Q --clusters=north,south"));
+        assert!(output.status.success(), "{output:?}");
+        let steps = Vec::from_iter(calls.split("sbatch ").skip(1));
+        assert_eq!(steps.len(), 4);
+        assert!(steps[0].contains("--array=1-1000\n") && steps[0].contains("\"$SLURM_ARRAY_TASK_ID/2001\""), "{calls}");
+        assert!(
+            steps[2].contains("--array=1 ") && steps[2].contains("\"$((SLURM_ARRAY_TASK_ID + 2000))/2001\""),
+            "{calls}"
+        );
+        assert!(steps[..3].iter().all(|step| !step.contains("--dependency")));
+        assert!(steps[3].contains("--dependency=afterany:1:2:3 --clusters=north\n"), "{calls}");
+    }
+}
+
+#[test]
+#[ignore = "needs Slurm"]
+fn a_merge_that_is_cancelled_in_the_queue_is_an_error() {
+    let scratch = Scratch::pbc();
+    scratch.write("job.toml", format!("name = 'held'\n{}", one_fit()));
+    let slurm = |program: &str, name: &str| {
+        let mut command = std::process::Command::new(program);
+        command
+            .arg(format!("--name=held-{name}"))
+            .args((program == "squeue").then_some("--noheader"))
+            .output()
+            .unwrap()
+            .stdout
+    };
+    std::thread::scope(|scope| {
+        let submit =
+            scope.spawn(|| scratch.call(&["submit", "job.toml", "--shards", "2", "--wait", "--", "--hold", "--quiet"]));
+        while slurm("squeue", "merge").is_empty() && !submit.is_finished() {
+            std::thread::sleep(std::time::Duration::from_millis(200));
+        }
+        ["merge", "shards"].iter().for_each(|name| drop(slurm("scancel", name)));
+        submit.join().unwrap().says(3, &["wrote no results"]);
+    });
+}

@@ -160,6 +160,18 @@ impl Scratch {
         });
     }
 
+    /// Adds a column, whose cell `value` makes from the row's other cells by name.
+    pub fn add_column(&self, name: &str, column: &str, value: impl Fn(&Row) -> String) {
+        let cells = Vec::from_iter(std::iter::once(column.to_owned()).chain(rows(&self.read(name)).iter().map(value)));
+        self.edit(name, |rows| rows.iter_mut().zip(cells).for_each(|(row, cell)| row.push(cell)));
+    }
+
+    /// Replaces `long.csv` and `surv.csv` by a simulated trial.
+    pub fn simulate(&self, spec: &str, seed: usize) {
+        self.write("trial.toml", spec);
+        self.call(&["simulate", "trial.toml", "--out", ".", "--seed", &seed.to_string()]).ok();
+    }
+
     pub fn command(&self) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_jointfit"));
         command.current_dir(self.0.path());
