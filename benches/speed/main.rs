@@ -7,6 +7,7 @@
 #[path = "../common/mod.rs"]
 mod common;
 mod grid;
+mod growth;
 mod models;
 mod runs;
 mod timing;
@@ -16,7 +17,7 @@ use timing::{BILIRUBIN, ONE_FIT, pbc_job, repeat_pbc};
 
 type Part = (&'static str, fn(&Path));
 
-const PARTS: [Part; 15] = [
+const PARTS: [Part; 18] = [
     ("single", grid::single_fits),
     ("example", grid::example),
     ("subjects", grid::many_subjects),
@@ -28,6 +29,9 @@ const PARTS: [Part; 15] = [
     ("aids", models::aids),
     ("large-models", models::large),
     ("probit", models::probit),
+    ("cox", growth::cox),
+    ("knots", growth::knots),
+    ("renal", growth::renal),
     ("repeat", runs::repeat),
     ("shards", runs::shards),
     ("screen", runs::screen),

@@ -10,7 +10,7 @@ fn beside(mut ours: impl FnMut() -> f64, theirs: impl FnOnce() -> f64) -> [f64; 
     [theirs, 0.5 * (before + after)]
 }
 
-fn converged(folder: &Path, job: &str) {
+pub fn converged(folder: &Path, job: &str) {
     let fit = &results(folder, job)["fits"][0];
     assert!(fit["status"] == "converged", "{job}: {}", fit["reason"]);
 }
@@ -30,7 +30,7 @@ fn subfolder(folder: &Path, name: &str) -> PathBuf {
     folder.join(name)
 }
 
-fn simulate(folder: &Path, name: &str, trial: &str) -> PathBuf {
+pub fn simulate(folder: &Path, name: &str, trial: &str) -> PathBuf {
     let folder = subfolder(folder, name);
     write(&folder, "trial.toml", trial);
     finish(&mut jointfit(&folder, &["simulate", "trial.toml", "--out", "."]));
@@ -128,18 +128,6 @@ pub fn large(folder: &Path) {
             "subjects = {subjects}\ncovariate = [{{name = 'x', bernoulli = 0.5}}]\nvisits.times = [0, 0.5, 1, 2, 3, 4, 5]\ncensoring.uniform = [3, 6]\nsurvival.log_lambda = -2.3\n"
         )
     };
-    let folders = [1_000, 10_000]
-        .map(|subjects| simulate(folder, &format!("cox{subjects}"), &(trial(subjects) + &marker("y", 0.5))));
-    let job = simulated_job("x", "[[model]]\nname = 'm'\nbaseline = 'cox'\nmarker = [{name = 'y'}]");
-    folders.iter().for_each(|folder| write(folder, "job.toml", &job));
-    let [small, large] = in_turns(5, |turn| seconds(&mut run(&folders[turn], "job", 2)));
-    folders.iter().for_each(|folder| converged(folder, "job"));
-    row(
-        "Cox baseline, 1,000 and 10,000 subjects, no ties",
-        "at most 15 times",
-        format!("{small:.2} s and {large:.2} s, {:.1} times", large / small),
-    );
-
     let names = Vec::from_iter((0..10).map(|number| format!("y{number}")));
     let each = |text: &dyn Fn(&str) -> String| String::from_iter(names.iter().map(|name| text(name)));
     let ten = simulate(folder, "ten-markers", &(trial(1_000) + &each(&|name| marker(name, 0.2))));

@@ -5,6 +5,8 @@
 #[path = "../common/mod.rs"]
 mod common;
 mod probit;
+#[path = "../../tests/sweep/mod.rs"]
+mod sweep;
 
 use common::{finish, jointfit, results, run, simulated_job, write};
 use rayon::prelude::*;
@@ -146,11 +148,46 @@ fn estimates_of_the_joint_models() -> bool {
     models.iter().enumerate().map(holds).filter(|holds| !holds).count() == 0
 }
 
+/// Whether any fit ends below a model that it contains.
+fn nested_models() -> bool {
+    const TRIALS: usize = 540;
+    let trials: Vec<Value> = (0..TRIALS)
+        .into_par_iter()
+        .map(|seed| trial(&sweep::trial(seed), seed, &[sweep::job(seed)]).remove(0))
+        .collect();
+    println!(
+        "\n| visits | trials | fits | failed | flagged for quadrature | nested pairs | larger below smaller |\n|---|---|---|---|---|---|---|"
+    );
+    let mut holds = true;
+    for (design, (name, _)) in sweep::DESIGNS.iter().enumerate() {
+        let own = || trials.iter().skip(design).step_by(sweep::DESIGNS.len());
+        let fits = || own().flat_map(|results| results["fits"].as_array().expect("a run has fits"));
+        let failed = fits().filter(|fit| fit["status"] == "failed").count();
+        let flagged = fits().filter(|fit| fit["warnings"].to_string().contains("quadrature")).count();
+        let pairs = Vec::from_iter(own().flat_map(sweep::pairs));
+        let below = pairs.iter().filter(|(.., is_below)| *is_below).count();
+        println!(
+            "| {name} | {} | {} | {failed} | {flagged} | {} | {below} |",
+            own().count(),
+            fits().count(),
+            pairs.len()
+        );
+        holds &= below == 0;
+    }
+    for (seed, results) in trials.iter().enumerate() {
+        for (larger, smaller, _) in sweep::pairs(results).into_iter().filter(|(.., is_below)| *is_below) {
+            println!("Trial {seed}: {larger} is below {smaller}.");
+        }
+    }
+    holds
+}
+
 fn main() -> ExitCode {
     let studies = [
         ("calibration", level_of_the_calibration as fn() -> bool),
         ("joint", estimates_of_the_joint_models),
         ("probit", probit::studies),
+        ("nested", nested_models),
     ];
     let holds = studies.iter().filter(|(name, study)| common::is_wanted(name) && !study()).count() == 0;
     println!("\n{}", if holds { "Every figure is within its bound." } else { "A figure is outside its bound." });

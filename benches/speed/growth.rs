@@ -1,0 +1,88 @@
+//! Costs that must grow no faster than the job.
+
+use crate::common::{jointfit, run, simulated_job, write};
+use crate::models::{converged, simulate};
+use crate::timing::*;
+use std::path::{Path, PathBuf};
+
+fn trial(folder: &Path, subjects: usize) -> PathBuf {
+    let spec = format!(
+        "subjects = {subjects}\ncovariate = [{{name = 'x', bernoulli = 0.5}}]\nvisits.times = [0, 0.5, 1, 2, 3, 4, 5]\ncensoring.uniform = [3, 6]\n\
+         survival.log_lambda = -2.3\n[[marker]]\nname = 'y'\ntheta = [0, 0.2]\nsigma = 0.5\nomega = [[1, 0.05], [0.05, 0.1]]\nlink = 'SPM1'\nbeta = 0.5\n"
+    );
+    simulate(folder, &format!("growth{subjects}"), &spec)
+}
+
+fn job(keys: &str, rest: &str) -> String {
+    simulated_job("x", &format!("[[model]]\nname = 'm'\n{keys}\nmarker = [{{name = 'y'}}]\n{rest}"))
+}
+
+fn tenfold(work: &str, [small, large]: [f64; 2]) {
+    row(work, "at most 15 times", format!("{small:.2} s and {large:.2} s, {:.1} times", large / small));
+}
+
+pub fn cox(folder: &Path) {
+    let folders = [1_000, 10_000].map(|subjects| trial(folder, subjects));
+    let diagnostics = "[diagnostics]\naccuracy = [{landmark = 1, horizon = 3}]";
+    for folder in &folders {
+        write(folder, "plain.toml", &job("baseline = 'cox'", ""));
+        write(folder, "checked.toml", &job("baseline = 'cox'", diagnostics));
+    }
+    let [small, small_checked, large, large_checked] =
+        in_turns(7, |turn| seconds(&mut run(&folders[turn / 2], ["plain", "checked"][turn % 2], 2)));
+    folders.iter().for_each(|folder| converged(folder, "plain"));
+    tenfold("Cox baseline, 1,000 and 10,000 subjects, no ties", [small, large]);
+    tenfold("What `[diagnostics]` adds to those", [small_checked - small, large_checked - large]);
+
+    let predict = |training: usize, newcomers: usize| {
+        let files = ["long.csv", "surv.csv"].map(|name| folders[newcomers].join(name).display().to_string());
+        let flags = [
+            "--fit",
+            "m",
+            "--landmark",
+            "1",
+            "--times",
+            "3,5",
+            "--draws",
+            "100",
+            "--long",
+            &files[0],
+            "--surv",
+            &files[1],
+        ];
+        seconds(jointfit(&folders[training], &["predict", "plain"]).args(flags))
+    };
+    let [small, trained, large] = in_turns(3, |turn| predict(turn.min(1), turn / 2));
+    tenfold("`predict` for 1,000 subjects, from those two fits", [small, trained]);
+    tenfold("`predict` for the 1,000 and the 10,000, each from its own fit", [small, large]);
+}
+
+pub fn knots(folder: &Path) {
+    let folder = trial(folder, 2_000);
+    for knots in [4, 10, 40, 100] {
+        write(&folder, &format!("k{knots}.toml"), &job(&format!("baseline = 'spline'\nnpieces = {}", knots + 1), ""));
+    }
+    for knots in [4, 10] {
+        let jobs = [knots, 10 * knots].map(|knots| format!("k{knots}"));
+        let times = in_turns(5, |turn| seconds(&mut run(&folder, &jobs[turn], 2)));
+        jobs.iter().for_each(|job| converged(&folder, job));
+        tenfold(&format!("Spline baseline, 2,000 subjects, {knots} and {} knots", 10 * knots), times);
+    }
+}
+
+pub fn renal(folder: &Path) {
+    let work = "Renal data, `weibull-aft`, `ns(time, 3)` fixed and random";
+    let Some(data) = std::env::var_os("JOINTFIT_RENAL").and_then(|data| std::fs::canonicalize(data).ok()) else {
+        return row(work, "10 s", "JOINTFIT_RENAL is not set".into());
+    };
+    let [long, surv] = ["long.csv", "surv.csv"].map(|name| data.join(name));
+    let job = format!(
+        "survival = {{file = {surv:?}, id = 'id', time = 'fuyears', event = 'failure', covariates = 'age + gender'}}\n\
+         marker = [{{name = 'y', file = {long:?}, time = 'years', response = 'gfr'}}]\n\
+         [[model]]\nname = 'm'\nbaseline = 'weibull-aft'\nmarker = [{{name = 'y', fixed = 'ns(time, 3)', random = 'ns(time, 3)'}}]\n"
+    );
+    write(folder, "aft.toml", &job);
+    let [time] = in_turns(3, |_| seconds(&mut run(folder, "aft", 2)));
+    converged(folder, "aft");
+    row(work, "10 s", format!("{time:.1} s"));
+}
