@@ -70,9 +70,9 @@ pub(super) fn fit(climber: &Climber<'_>, stage: &StageOne, hazard: Hazard<'_>) -
     let climb = Search { climber: of_smaller, done: Vec::new() }.improve(own, climber, stage, hazard, true).0?;
 
     // The levels of the baseline and a bend past the last visit can stand in for each other.
-    let may_trade = stage.mixed.random > 2
-        && !hazard.baseline.cuts().is_empty()
-        && (stage.parameters.is_singular() || !is_well_measured(climber, stage, hazard));
+    let is_bent = stage.mixed.random > 2 && !hazard.links.are_effects;
+    let is_loose = || stage.parameters.is_singular() || !is_well_measured(climber, stage, hazard);
+    let may_trade = is_bent && !hazard.baseline.cuts().is_empty() && is_loose();
     match may_trade.then(|| without_cuts(&of_smaller, stage, hazard)).flatten() {
         Some(contained) => climber.against_contained(Ok(climb), &contained, true, stage, hazard),
         None => Ok(climb),
