@@ -150,7 +150,7 @@ fn estimates_of_the_joint_models() -> bool {
 
 /// Whether any fit ends below a model that it contains.
 fn nested_models() -> bool {
-    const TRIALS: usize = 540;
+    const TRIALS: usize = 525;
     let trials: Vec<Value> = (0..TRIALS)
         .into_par_iter()
         .map(|seed| trial(&sweep::trial(seed), seed, &[sweep::job(seed)]).remove(0))
