@@ -90,12 +90,13 @@ impl Scope<'_> {
     }
 }
 
-/// A quick test that rules out nearly all pairs: their ASCII letters and digits must agree.
+/// A quick test that rules out nearly all pairs: in ASCII, their letters and digits must agree.
+/// Other characters may stand for ASCII ones, as a dash does for a hyphen.
 fn may_be_alike(a: &str, b: &str) -> bool {
     fn plain(text: &str) -> impl Iterator<Item = u8> {
         text.bytes().filter(u8::is_ascii_graphic).map(|byte| byte.to_ascii_lowercase())
     }
-    a != b && plain(a).eq(plain(b))
+    a != b && (!a.is_ascii() || !b.is_ascii() || plain(a).eq(plain(b)))
 }
 
 enum Words<'a> {

@@ -113,7 +113,7 @@ fn levels_that_differ_only_in_spaces_are_one_or_an_error() {
     with_arms(&["Drug 10 mg", "Drug\u{a0}10 mg", "Drug  10 mg", "Drug 10 mg\u{200b}", "Drug\u{b}10 mg"]);
     assert!([&job, &of_drug].map(|job| scratch.results(job)["fits"].take()) == clean);
     with_arms(&["Drug 10 mg", "\u{202a}Drug 10 mg\u{202c}", "Drug\u{200d} 10 mg", "Drug \u{ff11}0 mg"]);
-    assert!(scratch.results(&job)["fits"] == clean[0]);
+    assert!([&job, &of_drug].map(|job| scratch.results(job)["fits"].take()) == clean);
     with_arms(&["Drug 10 mg", "Drug 10mg"]);
     scratch.run(&job).says(2, &["surv.csv, row", "column arm", "differs only in spaces"]);
     scratch.run(&of_drug).says(2, &["differ only in spaces"]);
