@@ -7,16 +7,30 @@ use std::{env, fs, io};
 
 fn main() -> io::Result<()> {
     let mut files = vec![PathBuf::from("Cargo.lock")];
-    ["src", "templates"].iter().try_for_each(|folder| collect(Path::new(folder), &mut files))?;
+    ["src", "templates"]
+        .iter()
+        .try_for_each(|folder| collect(Path::new(folder), &mut files))?;
     files.sort();
     let mut digest = Sha256::new();
     for file in files.iter().filter(|file| file.is_file()) {
         digest.update(Sha256::digest(fs::read(file)?));
     }
-    let digest: String = digest.finalize().iter().map(|byte| format!("{byte:02x}")).collect();
-    let commit = env::var("JOINTFIT_COMMIT").ok().or_else(packaged).or_else(checked_out).unwrap_or_default();
-    println!("cargo::rustc-env=JOINTFIT_SOURCE={digest}\ncargo::rustc-env=JOINTFIT_BUILT_FROM={commit}");
-    println!("cargo::rerun-if-changed=src\ncargo::rerun-if-changed=templates\ncargo::rerun-if-changed=Cargo.lock");
+    let digest: String = digest
+        .finalize()
+        .iter()
+        .map(|byte| format!("{byte:02x}"))
+        .collect();
+    let commit = env::var("JOINTFIT_COMMIT")
+        .ok()
+        .or_else(packaged)
+        .or_else(checked_out)
+        .unwrap_or_default();
+    println!(
+        "cargo::rustc-env=JOINTFIT_SOURCE={digest}\ncargo::rustc-env=JOINTFIT_BUILT_FROM={commit}"
+    );
+    println!(
+        "cargo::rerun-if-changed=src\ncargo::rerun-if-changed=templates\ncargo::rerun-if-changed=Cargo.lock"
+    );
     println!("cargo::rerun-if-env-changed=JOINTFIT_COMMIT");
     Ok(())
 }
@@ -24,7 +38,11 @@ fn main() -> io::Result<()> {
 fn collect(folder: &Path, files: &mut Vec<PathBuf>) -> io::Result<()> {
     for entry in fs::read_dir(folder)? {
         let path = entry?.path();
-        if path.is_dir() { collect(&path, files)? } else { files.push(path) }
+        if path.is_dir() {
+            collect(&path, files)?
+        } else {
+            files.push(path)
+        }
     }
     Ok(())
 }
@@ -38,16 +56,30 @@ fn packaged() -> Option<String> {
 
 fn checked_out() -> Option<String> {
     let git = |arguments: &[&str]| {
-        let output = Command::new("git").args(arguments).output().ok().filter(|output| output.status.success())?;
+        let output = Command::new("git")
+            .args(arguments)
+            .output()
+            .ok()
+            .filter(|output| output.status.success())?;
         Some(String::from_utf8_lossy(&output.stdout).trim().to_owned())
     };
     // A copy inside another project's checkout must not take that project's commit.
     fs::exists(".git").ok().filter(|&exists| exists)?;
-    if let Some(log) = git(&["rev-parse", "--git-path", "logs/HEAD"]).filter(|log| Path::new(log).exists()) {
+    if let Some(log) =
+        git(&["rev-parse", "--git-path", "logs/HEAD"]).filter(|log| Path::new(log).exists())
+    {
         println!("cargo::rerun-if-changed={log}");
     }
-    let changes =
-        git(&["--no-optional-locks", "status", "--porcelain", "--", "src", "templates", "Cargo.toml", "Cargo.lock"])?;
+    let changes = git(&[
+        "--no-optional-locks",
+        "status",
+        "--porcelain",
+        "--",
+        "src",
+        "templates",
+        "Cargo.toml",
+        "Cargo.lock",
+    ])?;
     Some(label(&git(&["rev-parse", "HEAD"])?, !changes.is_empty()))
 }
 

@@ -8,7 +8,10 @@ fn main() -> Result<ExitCode, jointfit::Error> {
         return Ok(ExitCode::from(2));
     };
     let outcome = jointfit::run(job, out)?;
-    outcome.messages.iter().for_each(|message| eprintln!("{message}"));
+    outcome
+        .messages
+        .iter()
+        .for_each(|message| eprintln!("{message}"));
     println!("{} of {} fits failed", outcome.failed, outcome.fits);
     Ok(ExitCode::from(u8::from(outcome.failed > 0)))
 }

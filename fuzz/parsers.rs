@@ -4,6 +4,7 @@
 
 use std::sync::LazyLock;
 
-static PARSER: LazyLock<String> = LazyLock::new(|| std::env::var("JOINTFIT_PARSER").unwrap_or_default());
+static PARSER: LazyLock<String> =
+    LazyLock::new(|| std::env::var("JOINTFIT_PARSER").unwrap_or_default());
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| jointfit::internals::exercise(&PARSER, bytes));

@@ -1,11 +1,13 @@
-//! Two things that the standard collections lack.
+//! What the standard collections lack.
 
 /// The item's place in a short list, to whose end it is added if it is new.
 pub fn place_in<T: PartialEq>(list: &mut Vec<T>, item: T) -> usize {
-    list.iter().position(|known| *known == item).unwrap_or_else(|| {
-        list.push(item);
-        list.len() - 1
-    })
+    list.iter()
+        .position(|known| *known == item)
+        .unwrap_or_else(|| {
+            list.push(item);
+            list.len() - 1
+        })
 }
 
 /// The distinct values in increasing order. None may be NaN.
@@ -14,4 +16,12 @@ pub fn distinct<T: PartialOrd>(values: impl IntoIterator<Item = T>) -> Vec<T> {
     values.sort_by(|a, b| a.partial_cmp(b).unwrap_or(std::cmp::Ordering::Equal));
     values.dedup();
     values
+}
+
+/// The items whose condition holds.
+pub fn those<T>(items: impl IntoIterator<Item = (bool, T)>) -> Vec<T> {
+    items
+        .into_iter()
+        .filter_map(|(applies, item)| applies.then_some(item))
+        .collect()
 }

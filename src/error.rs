@@ -59,13 +59,26 @@ pub struct Message {
 
 impl Message {
     pub fn new(level: Level, text: impl Into<String>) -> Self {
-        Self { level, text: text.into(), concerns_fits: false }
+        Self {
+            level,
+            text: text.into(),
+            concerns_fits: false,
+        }
     }
 }
 
 impl std::fmt::Display for Message {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(f, "{}: {}", if self.level == Level::Warning { "WARNING" } else { "NOTE" }, self.text)
+        write!(
+            f,
+            "{}: {}",
+            if self.level == Level::Warning {
+                "WARNING"
+            } else {
+                "NOTE"
+            },
+            self.text
+        )
     }
 }
 
@@ -89,6 +102,8 @@ impl Messages {
     }
 
     pub fn extend(&mut self, others: &Self) {
-        others.0.iter().for_each(|message| self.add(message.clone()));
+        for message in others.0.iter() {
+            self.add(message.clone());
+        }
     }
 }

@@ -19,22 +19,48 @@ macro_rules! example {
 
 pub const PBC: Example = example!(
     "pbc",
-    ["job.toml", "models.toml", "long.csv", "surv.csv", "SOURCE.md"],
+    [
+        "job.toml",
+        "models.toml",
+        "long.csv",
+        "surv.csv",
+        "SOURCE.md"
+    ],
     ["run job.toml", "run models.toml"]
 );
 
 pub const ALL: [Example; 5] = [
     PBC,
-    example!("adam", ["job.toml", "adlb.xpt", "adsl.xpt", "adtte.xpt"], ["run job.toml"]),
-    example!("jmfit", ["analysis.sas", "os.csv", "pain.csv"], ["macro analysis.sas"]),
-    example!("probit", ["job.toml", "trial.toml", "long.csv", "surv.csv"], ["run job.toml"]),
-    example!("simulation", ["job.toml", "trial.toml"], ["simulate trial.toml --out data", "run job.toml"]),
+    example!(
+        "adam",
+        ["job.toml", "adlb.xpt", "adsl.xpt", "adtte.xpt"],
+        ["run job.toml"]
+    ),
+    example!(
+        "jmfit",
+        ["analysis.sas", "os.csv", "pain.csv"],
+        ["macro analysis.sas"]
+    ),
+    example!(
+        "probit",
+        ["job.toml", "trial.toml", "long.csv", "surv.csv"],
+        ["run job.toml"]
+    ),
+    example!(
+        "simulation",
+        ["job.toml", "trial.toml"],
+        ["simulate trial.toml --out data", "run job.toml"]
+    ),
 ];
 
 impl Example {
     /// Writes nothing if a file of the same name holds anything else.
     pub fn write(&self, out: &Path) -> Result<Vec<PathBuf>> {
-        for (path, bytes) in self.files.iter().map(|(name, bytes)| (out.join(name), bytes)) {
+        for (path, bytes) in self
+            .files
+            .iter()
+            .map(|(name, bytes)| (out.join(name), bytes))
+        {
             if path.symlink_metadata().is_ok()
                 && !(path.is_file() && std::fs::read(&path).is_ok_and(|own| own == *bytes))
             {
@@ -45,6 +71,9 @@ impl Example {
             }
         }
         let folder = Folder::create(out)?;
-        self.files.iter().map(|(name, bytes)| folder.write(name, |out| out.write_all(bytes))).collect()
+        self.files
+            .iter()
+            .map(|(name, bytes)| folder.write(name, |out| out.write_all(bytes)))
+            .collect()
     }
 }

@@ -1,12 +1,14 @@
 //! For the benchmark and the fuzzer. Nothing here is a promise.
 
-use crate::data::{self, ReadOptions, Wanted};
+use crate::data::{
+    ReadOptions, Wanted, {self},
+};
+use crate::engine::hazard::{Hazard, Links};
+use crate::engine::joint::{Engine, JointModel};
 use crate::formula::{Expression, Formula, Scope, Variables};
-use crate::grid::{Base, Fitter, Plan, StageOne};
-use crate::hazard::{Adjustment, Hazard, Links};
 use crate::job::{Job, sas};
-use crate::joint::{Engine, Model};
 use crate::math::{LANES, Lanes, Simd, Workspace};
+use crate::plan::{Plan, Worker};
 use crate::study::{Study, Tables};
 use std::hint::black_box;
 use std::path::Path;
@@ -26,26 +28,27 @@ pub struct Cost {
 pub fn evaluation_cost(path: &Path) -> Option<Cost> {
     let job = Job::read(path).ok()?;
     let study = Study::load(&job, Tables::default()).ok()?;
-    let (plan, form, marker) = (Plan::new(&job.grid, &study), job.grid.forms[0], &study.markers[0]);
-    let engine = Engine { simd: Simd::detect(), parallel: false };
-    let stage = StageOne::fit(&marker.name, &marker.series, form.model.degree()?, &job.fitting, engine);
-    let base = Base::fit(&study.cohorts[0], &plan.outcomes[0], &plan.baselines[0].1, engine);
-    let fitter = Fitter {
-        marker: &marker.name,
-        series: &marker.series,
-        stage: Some(&stage),
-        base: &base,
-        fitting: &job.fitting,
-        engine,
-        is_replicate: true,
+    let plan = Plan::new(&job, &study);
+    let engine = Engine {
+        simd: Simd::detect(),
+        parallel: false,
     };
-    let (top, mixed) = (fitter.fit(form).ok()?.main.point, &stage.as_ref().ok()?.mixed);
-    let links = Links::trajectory(mixed, Adjustment::None, base.outcomes, &marker.series);
-    let model = Model {
+    let worker = Worker::new(&job, &plan, &[0]);
+    let problem = worker.problem(0, engine);
+    let top = problem.solve().ok()?.main.maximum.point;
+    let mixed = &problem.stage.as_ref().ok()?.as_ref()?.mixed;
+    let links = &Links::new(problem.model, problem.sample, Some(mixed));
+    let hazard = Hazard {
+        data: &problem.survival.data,
+        baseline: &problem.model.baseline,
+        links,
+    };
+    let model = JointModel {
         mixed: Some(mixed),
-        hazard: Some(Hazard { outcomes: base.outcomes, baseline: base.baseline, links: &links }),
+        hazard: Some(hazard),
     };
-    let (evaluate, direct_exponentials, exponentials) = crate::joint::probe(model, &top, engine);
+    let (evaluate, direct_exponentials, exponentials) =
+        crate::engine::joint::probe(model, &top, engine);
     let mut values = [Lanes::splat(-0.5); 256];
     let mut exponentiate = || {
         Workspace::with(engine.simd, |w| {
@@ -86,10 +89,17 @@ pub fn exercise(parser: &str, bytes: &[u8]) {
     match parser {
         "expression" => {
             static TABLE: std::sync::OnceLock<Option<data::Table>> = std::sync::OnceLock::new();
-            let table = TABLE
-                .get_or_init(|| read(b"x,y,arm,d,f\n1,0,a,2014-01-02,Y\n-2.5,,B,,N\n3,<5,b,02JAN2015,\n", "csv").ok());
-            let Some(scope) = table.as_ref().map(|table| Scope { time: Some(&[0.0, 1.0, 2.0]), ..Scope::whole(table) })
-            else {
+            let table = TABLE.get_or_init(|| {
+                read(
+                    b"x,y,arm,d,f\n1,0,a,2014-01-02,Y\n-2.5,,B,,N\n3,<5,b,02JAN2015,\n",
+                    "csv",
+                )
+                .ok()
+            });
+            let Some(scope) = table.as_ref().map(|table| Scope {
+                time: Some(&[0.0, 1.0, 2.0]),
+                ..Scope::whole(table)
+            }) else {
                 return;
             };
             if let Ok(expression) = Expression::parse(&text) {
@@ -102,9 +112,16 @@ pub fn exercise(parser: &str, bytes: &[u8]) {
             if let Ok(formula) = Formula::parse(&text)
                 && let Ok(variables) = Variables::new(&formula, &scope, &mut Default::default())
             {
-                let rows: Vec<usize> =
-                    (0..3).filter(|&row| variables.each().all(|(_, variable)| !variable.is_missing(row))).collect();
-                black_box((!rows.is_empty()).then(|| variables.build(&rows, &Default::default()).is_ok()));
+                let rows: Vec<usize> = (0..3)
+                    .filter(|&row| {
+                        variables
+                            .each()
+                            .all(|(_, variable)| !variable.is_missing(row))
+                    })
+                    .collect();
+                black_box(
+                    (!rows.is_empty()).then(|| variables.build(&rows, &Default::default()).is_ok()),
+                );
             }
         }
         "table" => {
@@ -114,13 +131,22 @@ pub fn exercise(parser: &str, bytes: &[u8]) {
                 && !bytes.starts_with(b"HEADER")
                 && bytes.get(12) != Some(&0xc2)
             {
-                let extension = if matches!(bytes.first(), Some(b'{' | 0x1f | 0x78)) { "json" } else { "csv" };
+                let extension = if matches!(bytes.first(), Some(b'{' | 0x1f | 0x78)) {
+                    "json"
+                } else {
+                    "csv"
+                };
                 for table in read(bytes, extension).iter() {
-                    table.columns.iter().for_each(|column| assert_eq!(table.numbers(column).0.len(), table.rows));
+                    for column in table.columns.iter() {
+                        assert_eq!(table.numbers(column).0.len(), table.rows);
+                    }
                 }
             }
         }
-        "job" => drop(black_box(Job::parse(&text, Path::new("no such folder/job.toml")))),
+        "job" => drop(black_box(Job::parse(
+            &text,
+            Path::new("no such folder/job.toml"),
+        ))),
         _ => {
             let libraries = sas::Libraries {
                 home: "no such folder".into(),
@@ -128,7 +154,9 @@ pub fn exercise(parser: &str, bytes: &[u8]) {
                 options: ReadOptions::default(),
                 assigned: Default::default(),
             };
-            black_box(sas::read_calls(&text, "program", libraries, &mut Default::default()).is_ok());
+            black_box(
+                sas::read_calls(&text, "program", libraries, &mut Default::default()).is_ok(),
+            );
             black_box(sas::options(&text, &mut Default::default()).is_ok());
         }
     }

@@ -30,23 +30,19 @@ mod formula;
 
 mod job;
 
+mod model;
+
 mod study;
 
-mod parameter;
-
-mod mixed;
-
-mod hazard;
-
-mod integrate;
-
-mod joint;
+mod engine;
 
 mod results;
 
-mod grid;
+mod fit;
 
-mod general;
+mod fitted;
+
+mod plan;
 
 mod analysis;
 
@@ -74,7 +70,6 @@ mod testing;
 #[doc(hidden)]
 pub use cli::main;
 pub use error::Error;
-
 use std::path::Path;
 
 /// How a run ended.
@@ -98,8 +93,20 @@ pub struct Outcome {
 /// written or another run is using the folder. A fit that fails is not an error.
 pub fn run(job: impl AsRef<Path>, out: impl AsRef<Path>) -> Result<Outcome, Error> {
     let (file, out) = (job.as_ref(), out.as_ref());
-    let order = run::Order { job: &job::Job::read(file)?, file, out, observer: &() };
-    let (results, _) = run::run(order, run::Formats { html: true, rtf: true }, false)?;
+    let order = run::Order {
+        job: &job::Job::read(file)?,
+        file,
+        out,
+        observer: &(),
+    };
+    let (results, _) = run::run(
+        order,
+        run::Formats {
+            html: true,
+            rtf: true,
+        },
+        false,
+    )?;
     Ok(Outcome {
         fits: results.fits.len(),
         failed: results.failures().count(),

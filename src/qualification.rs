@@ -1,12 +1,17 @@
 //! The built-in reference cases: jobs whose answers are known, run as a user's job is.
 
 use crate::error::{Error, Result};
+use crate::examples;
 use crate::job::Job;
-use crate::results::{Finding, Parameter, Qualification, Results, Statistics, Trial};
-use crate::run::{self, Formats, Order, Shard};
+use crate::model::Part;
+use crate::results::{Finding, Qualification, Results, Trial};
+use crate::run::{
+    Formats, Order, Shard, {self},
+};
 use crate::store::Folder;
-use crate::store::manifest::{self, Program};
-use crate::{examples, parameter::Part};
+use crate::store::manifest::{
+    Program, {self},
+};
 use serde::Deserialize;
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -34,10 +39,22 @@ const FILES: [(&str, &str); 6] = [
 
 /// Each job, with its title.
 const CASES: [(&str, &str); 4] = [
-    ("grid", "The five models, joint and two-stage, for bilirubin in the PBC trial"),
-    ("adjusted", "The adjustments after the last visit, for bilirubin in the PBC trial"),
-    ("links", "The links of a general model, for bilirubin in the PBC trial"),
-    ("probit", "The discrete-time probit model, in a simulated trial"),
+    (
+        "grid",
+        "The five models, joint and two-stage, for bilirubin in the PBC trial",
+    ),
+    (
+        "adjusted",
+        "The adjustments after the last visit, for bilirubin in the PBC trial",
+    ),
+    (
+        "links",
+        "The links of a general model, for bilirubin in the PBC trial",
+    ),
+    (
+        "probit",
+        "The discrete-time probit model, in a simulated trial",
+    ),
 ];
 
 #[derive(Deserialize)]
@@ -50,16 +67,28 @@ struct Expected {
 }
 
 pub fn qualify() -> Result<Qualification> {
-    let scratch = tempfile::tempdir().map_err(|cause| Error::writing(&std::env::temp_dir(), cause))?;
+    let scratch =
+        tempfile::tempdir().map_err(|cause| Error::writing(&std::env::temp_dir(), cause))?;
     let folder = Folder::create(scratch.path())?;
     examples::PBC.write(&folder.0.join("pbc"))?;
-    FILES.iter().try_for_each(|(name, text)| folder.write(name, |out| out.write_all(text.as_bytes())).map(drop))?;
-    let expected: BTreeMap<String, Vec<Expected>> = toml::from_str(file!("expected.toml").1).map_err(|cause| {
-        Error::Runtime(format!("the built-in reference values are damaged: {cause}. Install again."))
+    FILES.iter().try_for_each(|(name, text)| {
+        folder
+            .write(name, |out| out.write_all(text.as_bytes()))
+            .map(drop)
     })?;
+    let expected: BTreeMap<String, Vec<Expected>> = toml::from_str(file!("expected.toml").1)
+        .map_err(|cause| {
+            Error::Runtime(format!(
+                "the built-in reference values are damaged: {cause}. Install again."
+            ))
+        })?;
     let trial = |&(name, title): &(&str, &str)| {
         let results = run::in_memory(&Job::read(&folder.0.join(format!("{name}.toml")))?)?;
-        let findings = expected.get(name).into_iter().flatten().flat_map(|expected| findings(expected, &results));
+        let findings = expected
+            .get(name)
+            .into_iter()
+            .flatten()
+            .flat_map(|expected| findings(expected, &results));
         Ok(Trial {
             title: title.into(),
             source: "The expected values come from an independent fitter, which integrates by brute force.".into(),
@@ -72,22 +101,34 @@ pub fn qualify() -> Result<Qualification> {
     let file = std::env::current_exe().ok();
     let setting = vec![
         ("Version", program.version),
-        ("Commit", program.commit.unwrap_or_else(|| "not known".into())),
+        (
+            "Commit",
+            program.commit.unwrap_or_else(|| "not known".into()),
+        ),
         ("SHA-256 of the source", program.source_sha256),
-        ("Program", file.as_ref().map_or_else(String::new, |file| file.display().to_string())),
-        ("SHA-256 of the program", file.and_then(|file| manifest::sha256_of(&file).ok()).unwrap_or_default()),
+        (
+            "Program",
+            file.as_ref()
+                .map_or_else(String::new, |file| file.display().to_string()),
+        ),
+        (
+            "SHA-256 of the program",
+            file.and_then(|file| manifest::sha256_of(&file).ok())
+                .unwrap_or_default(),
+        ),
         ("Host", manifest::host()),
-        ("System", format!("{} on {}", std::env::consts::OS, std::env::consts::ARCH)),
+        (
+            "System",
+            format!("{} on {}", std::env::consts::OS, std::env::consts::ARCH),
+        ),
         ("Time (UTC)", manifest::now()),
     ];
     Ok(Qualification { setting, trials })
 }
 
 fn findings(expected: &Expected, results: &Results) -> Vec<Finding> {
-    let of_grid = results.fits.grid.iter().map(|fit| (&fit.id, fit.statistics, &fit.parameters));
-    let mut fits = of_grid.chain(results.fits.models.iter().map(|fit| (&fit.id, fit.statistics, &fit.parameters)));
-    let (statistics, parameters): (Option<Statistics>, &[Parameter]) =
-        fits.find(|fit| *fit.0 == expected.fit).map_or((None, &[]), |fit| (fit.1, fit.2));
+    let fit = results.fits.iter().find(|fit| fit.id == expected.fit);
+    let statistics = fit.and_then(|fit| fit.statistics);
     let finding = |quantity: &str, value: f64, actual: Option<f64>, tolerance: f64| Finding {
         quantity: format!("{}: {quantity}", expected.fit),
         expected: value,
@@ -95,15 +136,44 @@ fn findings(expected: &Expected, results: &Results) -> Vec<Finding> {
         tolerance,
     };
     let mut findings = vec![
-        finding("log-likelihood", expected.loglik, statistics.map(|own| own.loglik), LOG_LIKELIHOOD),
-        finding("AIC", expected.aic, statistics.map(|own| own.aic), CRITERION),
+        finding(
+            "log-likelihood",
+            expected.loglik,
+            statistics.map(|own| own.loglik),
+            LOG_LIKELIHOOD,
+        ),
+        finding(
+            "AIC",
+            expected.aic,
+            statistics.map(|own| own.aic),
+            CRITERION,
+        ),
     ];
-    findings
-        .extend(expected.delta_aic.map(|value| finding("ΔAIC", value, statistics.map(|own| own.delta_aic), CRITERION)));
+    findings.extend(expected.delta_aic.map(|value| {
+        finding(
+            "ΔAIC",
+            value,
+            statistics.map(|own| own.delta_aic),
+            CRITERION,
+        )
+    }));
     for (term, estimate, se) in &expected.associations {
-        let own = parameters.iter().find(|own| own.name.part == Part::Association && own.name.term == *term);
-        findings.push(finding(term, *estimate, own.and_then(|own| own.estimate), SHARE_OF_SE * se));
-        findings.push(finding(&format!("SE of {term}"), *se, own.and_then(|own| own.se), SHARE_OF_SE * se));
+        let own = fit.and_then(|fit| {
+            fit.part(Part::Association)
+                .find(|own| own.name.term.to_string() == *term)
+        });
+        findings.push(finding(
+            term,
+            *estimate,
+            own.and_then(|own| own.estimate),
+            SHARE_OF_SE * se,
+        ));
+        findings.push(finding(
+            &format!("SE of {term}"),
+            *se,
+            own.and_then(|own| own.se),
+            SHARE_OF_SE * se,
+        ));
     }
     findings
 }
@@ -111,18 +181,32 @@ fn findings(expected: &Expected, results: &Results) -> Vec<Finding> {
 /// One job, run whole, run again from its cache, and run in shards.
 fn repeatability(folder: &Path) -> Result<Trial> {
     let file = folder.join("grid.toml");
-    let (job, [whole, sharded]) = (Job::read(&file)?, ["whole", "sharded"].map(|name| folder.join(name)));
-    let order = |out| Order { job: &job, file: &file, out, observer: &() };
+    let job = Job::read(&file)?;
+    let [whole, sharded] = ["whole", "sharded"].map(|name| folder.join(name));
+    let order = |out| Order {
+        job: &job,
+        file: &file,
+        out,
+        observer: &(),
+    };
     let results = |out, is_merge: bool| {
-        run::run(order(out), Formats { html: false, rtf: false }, is_merge)?;
+        run::run(
+            order(out),
+            Formats {
+                html: false,
+                rtf: false,
+            },
+            is_merge,
+        )?;
         std::fs::read(out.join("results.json")).map_err(|cause| Error::writing(out, cause))
     };
     let first = results(&whole, false)?;
-    (1..=SHARDS)
-        .rev()
-        .try_for_each(|number| run::run_shard(order(&sharded), Shard { number, of: SHARDS }, false).map(drop))?;
+    (1..=SHARDS).rev().try_for_each(|number| {
+        run::run_shard(order(&sharded), Shard { number, of: SHARDS }, false).map(drop)
+    })?;
     let finding = |how: &str, other: Vec<u8>| {
-        let differing = first.iter().zip(&other).filter(|(a, b)| a != b).count() + first.len().abs_diff(other.len());
+        let differing = first.iter().zip(&other).filter(|(a, b)| a != b).count()
+            + first.len().abs_diff(other.len());
         Finding {
             quantity: format!("Bytes of results.json that differ {how}"),
             expected: 0.0,

@@ -1,31 +1,84 @@
 //! Helpers for the unit tests.
 
 use crate::data::{ReadOptions, Table, Wanted, from_bytes};
+use crate::formula::{Design, Recipe};
+use crate::job::BaselineKind;
+use crate::model::{Baseline, Definition, Model, Outcome, last_exit};
+use crate::study::Cohort;
 use proptest::test_runner::{Config, RngSeed};
 
 pub fn seeded(cases: u32) -> Config {
-    Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
+    Config {
+        cases,
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..Config::default()
+    }
 }
 
 pub fn table(csv: &str) -> Table {
-    let mut table = from_bytes(csv.as_bytes(), "csv", &ReadOptions::default(), &Wanted::All).unwrap();
+    let mut table =
+        from_bytes(csv.as_bytes(), "csv", &ReadOptions::default(), &Wanted::All).unwrap();
     table.name = "data.csv".into();
     table
 }
 
 /// A job with one `[[model]]` on the first subjects of the PBC trial. Its markers are bilirubin and then albumin.
-pub fn pbc_model(subjects: usize, survival: &str, markers: &[&str]) -> (crate::job::Job, crate::study::Study) {
+pub fn pbc_model(
+    subjects: usize,
+    survival: &str,
+    markers: &[&str],
+) -> (crate::job::Job, crate::study::Study) {
     let mut text = format!(
         "[survival]\nfile = 'surv.csv'\nid = 'id'\nwhere = 'id <= {subjects}'\ntime = 'futime / 365.25'\nevent = 'status == 2'\ncovariates = 'trt + age'\n\
          [longitudinal]\nfile = 'long.csv'\ntime = 'day / 365.25'\n\
          [[marker]]\nname = 'a'\nresponse = 'log(bili)'\n[[marker]]\nname = 'b'\nresponse = 'albumin'\n[[model]]\nname = 'm'\n{survival}\n"
     );
-    markers
-        .iter()
-        .zip(["a", "b"])
-        .for_each(|(keys, name)| text += &format!("[[model.marker]]\nname = '{name}'\n{keys}\n"));
-    let job =
-        crate::job::Job::parse(&text, concat!(env!("CARGO_MANIFEST_DIR"), "/examples/pbc/job.toml").as_ref()).unwrap();
+    for (keys, name) in markers.iter().zip(["a", "b"]) {
+        text += &format!("[[model.marker]]\nname = '{name}'\n{keys}\n");
+    }
+    let job = crate::job::Job::parse(
+        &text,
+        concat!(env!("CARGO_MANIFEST_DIR"), "/examples/pbc/job.toml").as_ref(),
+    )
+    .unwrap();
     let study = crate::study::Study::load(&job, Default::default()).unwrap();
     (job, study)
+}
+
+/// A model without markers, on these times, events and columns of covariates.
+pub fn survival_only(
+    kind: BaselineKind,
+    knots: &[f64],
+    outcomes: &[(f64, bool)],
+    columns: &[Vec<f64>],
+) -> (Model, Cohort) {
+    let outcomes = Vec::from_iter(
+        outcomes
+            .iter()
+            .map(|&(exit, is_event)| Outcome { exit, is_event }),
+    );
+    let baseline = Baseline {
+        kind,
+        knots: knots.to_vec(),
+        fixed_shape: None,
+        horizon: last_exit(&outcomes),
+    };
+    let definition = Definition {
+        covariates: Recipe::default(),
+        strata: None,
+        markers: Vec::new(),
+    };
+    let design = Design {
+        names: vec!["x".into(); columns.len()],
+        columns: columns.to_vec(),
+    };
+    (
+        Model::new(definition, baseline),
+        Cohort {
+            outcomes,
+            design,
+            ..Cohort::default()
+        },
+    )
 }

@@ -11,7 +11,11 @@ pub fn count(number: usize, noun: &str) -> String {
 /// "a, b and c", or "a, b and 7 more" past `most` items.
 pub fn list<T: std::fmt::Display>(items: impl IntoIterator<Item = T>, most: usize) -> String {
     let mut items = items.into_iter();
-    let mut shown: Vec<String> = items.by_ref().take(most).map(|item| item.to_string()).collect();
+    let mut shown: Vec<String> = items
+        .by_ref()
+        .take(most)
+        .map(|item| item.to_string())
+        .collect();
     let rest = items.count();
     if rest > 0 {
         shown.push(format!("{rest} more"));
@@ -38,31 +42,54 @@ pub fn is_invisible(c: char) -> bool {
 /// Text that every output can hold: a space stands for each character that XML or a log cannot.
 pub fn printable(text: &str) -> Cow<'_, str> {
     let is_unprintable = |c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}');
-    if text.contains(is_unprintable) { text.replace(is_unprintable, " ").into() } else { text.into() }
+    if text.contains(is_unprintable) {
+        text.replace(is_unprintable, " ").into()
+    } else {
+        text.into()
+    }
 }
 
 /// Text as a reader sees it: its words, with one plain space between them. Characters that look
 /// alike, such as the two codes for µ and all dashes, become one.
 pub fn as_seen(text: &str) -> Cow<'_, str> {
-    if text.split(' ').all(|word| !word.is_empty() && word.bytes().all(|byte| byte.is_ascii_graphic())) {
+    if text
+        .split(' ')
+        .all(|word| !word.is_empty() && word.bytes().all(|byte| byte.is_ascii_graphic()))
+    {
         return text.into();
     }
     let is_dash = |c: char| matches!(c, '\u{2010}'..='\u{2015}' | '\u{2212}');
-    let visible = printable(text).replace(is_invisible, "").nfkc().collect::<String>().replace(is_dash, "-");
+    let visible = printable(text)
+        .replace(is_invisible, "")
+        .nfkc()
+        .collect::<String>()
+        .replace(is_dash, "-");
     Vec::from_iter(visible.split_whitespace()).join(" ").into()
 }
 
 /// A user's text in quotes, on one line and of bounded length.
 pub fn quoted(text: &str) -> String {
     let shown: String = text.chars().take(80).collect();
-    format!("\"{}{}\"", printable(&shown), if text.chars().nth(80).is_some() { "..." } else { "" })
+    format!(
+        "\"{}{}\"",
+        printable(&shown),
+        if text.chars().nth(80).is_some() {
+            "..."
+        } else {
+            ""
+        }
+    )
 }
 
 /// " Did you mean x?", where a candidate is close enough to be a slip.
 pub fn suggestion<'a>(typed: &str, candidates: impl IntoIterator<Item = &'a str>) -> String {
     let typed: String = typed.to_lowercase().chars().take(100).collect();
-    let scored = candidates.into_iter().map(|name| (strsim::jaro_winkler(&typed, &name.to_lowercase()), name));
-    let best = scored.filter(|(score, _)| *score > 0.78).reduce(|best, next| if next.0 > best.0 { next } else { best });
+    let scored = candidates
+        .into_iter()
+        .map(|name| (strsim::jaro_winkler(&typed, &name.to_lowercase()), name));
+    let best = scored
+        .filter(|(score, _)| *score > 0.78)
+        .reduce(|best, next| if next.0 > best.0 { next } else { best });
     best.map_or_else(String::new, |(_, name)| format!(" Did you mean {name}?"))
 }
 
@@ -79,7 +106,12 @@ mod tests {
 
     #[test]
     fn text_is_seen_without_its_odd_spaces() {
-        for text in ["Drug 10 mg", " Drug  10\u{a0}mg\t", "Drug\u{b}10 m\u{200b}g", "\u{feff}Drug\r\n10\u{3000}mg"] {
+        for text in [
+            "Drug 10 mg",
+            " Drug  10\u{a0}mg\t",
+            "Drug\u{b}10 m\u{200b}g",
+            "\u{feff}Drug\r\n10\u{3000}mg",
+        ] {
             assert_eq!(as_seen(text), "Drug 10 mg");
         }
         assert_eq!(printable("a\u{b}b\u{ffff}  é"), "a b   é");
@@ -87,7 +119,10 @@ mod tests {
 
     #[test]
     fn only_a_near_name_is_suggested() {
-        assert_eq!(suggestion("covariats", ["file", "covariates"]), " Did you mean covariates?");
+        assert_eq!(
+            suggestion("covariats", ["file", "covariates"]),
+            " Did you mean covariates?"
+        );
         assert_eq!(suggestion("zebra", ["file", "covariates"]), "");
     }
 }

@@ -6,13 +6,21 @@ use std::process::{Command, Stdio};
 
 pub fn jointfit(folder: &Path, arguments: &[&str]) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_jointfit"));
-    command.current_dir(folder).args(arguments).stdout(Stdio::null()).stderr(Stdio::null());
+    command
+        .current_dir(folder)
+        .args(arguments)
+        .stdout(Stdio::null())
+        .stderr(Stdio::null());
     command
 }
 
 /// Whether the command line names this part, or no part.
 pub fn is_wanted(part: &str) -> bool {
-    let named = Vec::from_iter(std::env::args().skip(1).filter(|word| !word.starts_with('-')));
+    let named = Vec::from_iter(
+        std::env::args()
+            .skip(1)
+            .filter(|word| !word.starts_with('-')),
+    );
     named.is_empty() || named.iter().any(|name| name == part)
 }
 
@@ -44,7 +52,10 @@ pub fn resume(folder: &Path, job: &str, threads: usize) -> Command {
 /// A failed fit is recorded in the results, and is no reason to stop.
 pub fn finish(command: &mut Command) {
     let status = command.status().expect("the program starts");
-    assert!(matches!(status.code(), Some(0 | 1)), "{command:?} ended with {status}");
+    assert!(
+        matches!(status.code(), Some(0 | 1)),
+        "{command:?} ended with {status}"
+    );
 }
 
 pub fn write(folder: &Path, name: &str, text: &str) {
@@ -52,8 +63,10 @@ pub fn write(folder: &Path, name: &str, text: &str) {
 }
 
 pub fn results(folder: &Path, job: &str) -> Value {
-    serde_json::from_slice(&std::fs::read(folder.join(job).join("results.json")).expect("the run wrote results"))
-        .expect("results are JSON")
+    serde_json::from_slice(
+        &std::fs::read(folder.join(job).join("results.json")).expect("the run wrote results"),
+    )
+    .expect("results are JSON")
 }
 
 /// A job on `long.csv` and `surv.csv` as `simulate` writes them, for the marker y.

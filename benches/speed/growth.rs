@@ -14,11 +14,17 @@ fn trial(folder: &Path, subjects: usize) -> PathBuf {
 }
 
 fn job(keys: &str, rest: &str) -> String {
-    simulated_job("x", &format!("[[model]]\nname = 'm'\n{keys}\nmarker = [{{name = 'y'}}]\n{rest}"))
+    simulated_job(
+        "x",
+        &format!("[[model]]\nname = 'm'\n{keys}\nmarker = [{{name = 'y'}}]\n{rest}"),
+    )
 }
 
 fn tenfold(work: &str, [small, large]: [f64; 2]) {
-    row(work, "at most 15 times", format!("{small:.2} s and {large:.2} s, {:.1} times", large / small));
+    row(
+        work,
+        format!("{small:.2} s and {large:.2} s, {:.1} times", large / small),
+    );
 }
 
 pub fn cox(folder: &Path) {
@@ -26,16 +32,32 @@ pub fn cox(folder: &Path) {
     let diagnostics = "[diagnostics]\naccuracy = [{landmark = 1, horizon = 3}]";
     for folder in &folders {
         write(folder, "plain.toml", &job("baseline = 'cox'", ""));
-        write(folder, "checked.toml", &job("baseline = 'cox'", diagnostics));
+        write(
+            folder,
+            "checked.toml",
+            &job("baseline = 'cox'", diagnostics),
+        );
     }
-    let [small, small_checked, large, large_checked] =
-        in_turns(7, |turn| seconds(&mut run(&folders[turn / 2], ["plain", "checked"][turn % 2], 2)));
+    let [small, small_checked, large, large_checked] = in_turns(7, |turn| {
+        seconds(&mut run(
+            &folders[turn / 2],
+            ["plain", "checked"][turn % 2],
+            2,
+        ))
+    });
     folders.iter().for_each(|folder| converged(folder, "plain"));
-    tenfold("Cox baseline, 1,000 and 10,000 subjects, no ties", [small, large]);
-    tenfold("What `[diagnostics]` adds to those", [small_checked - small, large_checked - large]);
+    tenfold(
+        "Cox baseline, 1,000 and 10,000 subjects, no ties",
+        [small, large],
+    );
+    tenfold(
+        "What `[diagnostics]` adds to those",
+        [small_checked - small, large_checked - large],
+    );
 
     let predict = |training: usize, newcomers: usize| {
-        let files = ["long.csv", "surv.csv"].map(|name| folders[newcomers].join(name).display().to_string());
+        let files = ["long.csv", "surv.csv"]
+            .map(|name| folders[newcomers].join(name).display().to_string());
         let flags = [
             "--fit",
             "m",
@@ -53,27 +75,45 @@ pub fn cox(folder: &Path) {
         seconds(jointfit(&folders[training], &["predict", "plain"]).args(flags))
     };
     let [small, trained, large] = in_turns(3, |turn| predict(turn.min(1), turn / 2));
-    tenfold("`predict` for 1,000 subjects, from those two fits", [small, trained]);
-    tenfold("`predict` for the 1,000 and the 10,000, each from its own fit", [small, large]);
+    tenfold(
+        "`predict` for 1,000 subjects, from those two fits",
+        [small, trained],
+    );
+    tenfold(
+        "`predict` for the 1,000 and the 10,000, each from its own fit",
+        [small, large],
+    );
 }
 
 pub fn knots(folder: &Path) {
     let folder = trial(folder, 2_000);
     for knots in [4, 10, 40, 100] {
-        write(&folder, &format!("k{knots}.toml"), &job(&format!("baseline = 'spline'\nnpieces = {}", knots + 1), ""));
+        write(
+            &folder,
+            &format!("k{knots}.toml"),
+            &job(&format!("baseline = 'spline'\nnpieces = {}", knots + 1), ""),
+        );
     }
     for knots in [4, 10] {
         let jobs = [knots, 10 * knots].map(|knots| format!("k{knots}"));
         let times = in_turns(5, |turn| seconds(&mut run(&folder, &jobs[turn], 2)));
         jobs.iter().for_each(|job| converged(&folder, job));
-        tenfold(&format!("Spline baseline, 2,000 subjects, {knots} and {} knots", 10 * knots), times);
+        tenfold(
+            &format!(
+                "Spline baseline, 2,000 subjects, {knots} and {} knots",
+                10 * knots
+            ),
+            times,
+        );
     }
 }
 
 pub fn renal(folder: &Path) {
     let work = "Renal data, `weibull-aft`, `ns(time, 3)` fixed and random";
-    let Some(data) = std::env::var_os("JOINTFIT_RENAL").and_then(|data| std::fs::canonicalize(data).ok()) else {
-        return row(work, "10 s", "JOINTFIT_RENAL is not set".into());
+    let Some(data) =
+        std::env::var_os("JOINTFIT_RENAL").and_then(|data| std::fs::canonicalize(data).ok())
+    else {
+        return row(work, "JOINTFIT_RENAL is not set".into());
     };
     let [long, surv] = ["long.csv", "surv.csv"].map(|name| data.join(name));
     let job = format!(
@@ -84,5 +124,5 @@ pub fn renal(folder: &Path) {
     write(folder, "aft.toml", &job);
     let [time] = in_turns(3, |_| seconds(&mut run(folder, "aft", 2)));
     converged(folder, "aft");
-    row(work, "10 s", format!("{time:.1} s"));
+    row(work, format!("{time:.1} s"));
 }

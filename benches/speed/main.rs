@@ -42,8 +42,21 @@ fn main() {
     let scratch = tempfile::tempdir().expect("there is a scratch folder");
     let folder = scratch.path();
     repeat_pbc(folder, "", 1);
-    common::write(folder, "one.toml", &pbc_job("", &(BILIRUBIN.to_owned() + ONE_FIT)));
-    common::write(folder, "quadratic.toml", &pbc_job("", &(BILIRUBIN.to_owned() + &ONE_FIT.replace("SPM1L", "SPM1Q"))));
-    println!("| work | target | measured |\n|---|---|---|");
-    PARTS.iter().filter(|(name, _)| common::is_wanted(name)).for_each(|(_, part)| part(folder));
+    common::write(
+        folder,
+        "one.toml",
+        &pbc_job("", &(BILIRUBIN.to_owned() + ONE_FIT)),
+    );
+    common::write(
+        folder,
+        "quadratic.toml",
+        &pbc_job(
+            "",
+            &(BILIRUBIN.to_owned() + &ONE_FIT.replace("SPM1L", "SPM1Q")),
+        ),
+    );
+    println!("| work | measured |\n|---|---|");
+    for (_, part) in PARTS.iter().filter(|(name, _)| common::is_wanted(name)) {
+        part(folder);
+    }
 }

@@ -6,7 +6,9 @@ use std::path::{Path, PathBuf};
 
 /// Our median seconds before and after one run of a peer, and the peer's.
 fn beside(mut ours: impl FnMut() -> f64, theirs: impl FnOnce() -> f64) -> [f64; 2] {
-    let ([before], theirs, [after]) = (in_turns(9, |_| ours()), theirs(), in_turns(9, |_| ours()));
+    let [before] = in_turns(9, |_| ours());
+    let theirs = theirs();
+    let [after] = in_turns(9, |_| ours());
     [theirs, 0.5 * (before + after)]
 }
 
@@ -33,7 +35,10 @@ fn subfolder(folder: &Path, name: &str) -> PathBuf {
 pub fn simulate(folder: &Path, name: &str, trial: &str) -> PathBuf {
     let folder = subfolder(folder, name);
     write(&folder, "trial.toml", trial);
-    finish(&mut jointfit(&folder, &["simulate", "trial.toml", "--out", "."]));
+    finish(&mut jointfit(
+        &folder,
+        &["simulate", "trial.toml", "--out", "."],
+    ));
     folder
 }
 
@@ -48,7 +53,10 @@ pub fn three_markers(folder: &Path) {
     );
     let work = "mjoint(list(a = log(bili) ~ year, b = albumin ~ year, c = (0.1 * protime)^-4 ~ year), list(a = ~ year | id, b = ~ year | id, c = ~ year | id), \
         Surv(years, dead) ~ age, data = l, timeVar = 'year', control = list(tol0 = 0.001, burnin = 400))";
-    row("Three markers, Cox baseline", "300 times joineRML", compare(folder, job, ("joineRML", &setup, work)));
+    row(
+        "Three markers, Cox baseline",
+        compare(folder, job, ("joineRML", &setup, work)),
+    );
 }
 
 pub fn effects(folder: &Path) {
@@ -60,7 +68,10 @@ pub fn effects(folder: &Path) {
     );
     let setup = format!("{PBC_IN_R}; l$y <- log(l$bili); s$dead <- as.numeric(s$status == 2)");
     let work = "jmcs(l, s, y ~ year + trt + age, random = ~ year | id, surv.formula = Surv(years, dead) ~ trt + age)";
-    row("Cox baseline, `effects`", "20 times FastJM", compare(folder, &job, ("FastJM", &setup, work)));
+    row(
+        "Cox baseline, `effects`",
+        compare(folder, &job, ("FastJM", &setup, work)),
+    );
 }
 
 /// The fits and the predictions of Rizopoulos (2010). The data are JM's.
@@ -70,7 +81,10 @@ pub fn aids(folder: &Path) {
         write.csv(new, 'visits.csv'); write.csv(new[!duplicated(new$patient), c('patient', 'drug')], 'subjects.csv')";
     let export = export.replace(".csv')", ".csv', row.names = FALSE)");
     if r_seconds(folder, "library(JM)", &export).is_nan() {
-        return row("The AIDS fits", "100 times JM", "JM, which holds the data, is not installed".into());
+        return row(
+            "The AIDS fits",
+            "JM, which holds the data, is not installed".into(),
+        );
     }
     let job = |keys: &str| {
         format!(
@@ -88,33 +102,46 @@ pub fn aids(folder: &Path) {
     let piecewise = "baseline = 'piecewise'\nknots = [6.23, 11.08, 12.53, 13.93, 15.97, 17.8]";
     for (name, keys) in [
         ("weibull", "baseline = 'weibull'"),
-        ("spline", "baseline = 'spline'\nknots = [7.1, 11.8, 12.9, 15, 17.5]"),
+        (
+            "spline",
+            "baseline = 'spline'\nknots = [7.1, 11.8, 12.9, 15, 17.5]",
+        ),
         ("piecewise", piecewise),
     ] {
-        row(&format!("AIDS, `{name}`"), "100 times JM", compare(folder, &job(keys), ("JM", "", &fit(name))));
+        row(
+            &format!("AIDS, `{name}`"),
+            compare(folder, &job(keys), ("JM", "", &fit(name))),
+        );
     }
 
-    let flags =
-        "predict peer --fit m --long visits.csv --surv subjects.csv --landmark 12 --times 14,16,18,20 --draws 2000";
+    let flags = "predict peer --fit m --long visits.csv --surv subjects.csv --landmark 12 --times 14,16,18,20 --draws 2000";
     let setup = format!(
         "library(JM); fit <- {}; new <- aids[aids$patient %in% c(7, 15, 117, 303) & aids$obstime <= 12, ]",
         fit("piecewise")
     );
-    let work =
-        "survfitJM(fit, new, idVar = 'patient', M = 2000, last.time = rep(12, 4), survTimes = c(14, 16, 18, 20))";
+    let work = "survfitJM(fit, new, idVar = 'patient', M = 2000, last.time = rep(12, 4), survTimes = c(14, 16, 18, 20))";
     let [theirs, ours] = beside(
         || seconds(&mut jointfit(folder, &Vec::from_iter(flags.split(' ')))),
         || r_seconds(folder, &setup, work),
     );
-    row("2,000 draws for four patients", "50 times `survfitJM`", against("JM", theirs, ours));
+    row("2,000 draws for four patients", against("JM", theirs, ours));
 
     let diagnostics = |imputations: usize| {
-        format!("{}[diagnostics]\nimputations = {imputations}\nvisits = [0, 2, 6, 12, 18]\n", job(piecewise))
+        format!(
+            "{}[diagnostics]\nimputations = {imputations}\nvisits = [0, 2, 6, 12, 18]\n",
+            job(piecewise)
+        )
     };
     write(folder, "imputed.toml", &diagnostics(50));
-    let [plain, imputed] = in_turns(15, |turn| seconds(&mut run(folder, ["peer", "imputed"][turn], 2)));
-    let added = format!("{:.0} ms, {:.1} fits", 1e3 * (imputed - plain), (imputed - plain) / plain);
-    row("Diagnostics with 50 imputations", "10 fits", added);
+    let [plain, imputed] = in_turns(15, |turn| {
+        seconds(&mut run(folder, ["peer", "imputed"][turn], 2))
+    });
+    let added = format!(
+        "{:.0} ms, {:.1} fits",
+        1e3 * (imputed - plain),
+        (imputed - plain) / plain
+    );
+    row("Diagnostics with 50 imputations", added);
 }
 
 pub fn large(folder: &Path) {
@@ -129,8 +156,13 @@ pub fn large(folder: &Path) {
         )
     };
     let names = Vec::from_iter((0..10).map(|number| format!("y{number}")));
-    let each = |text: &dyn Fn(&str) -> String| String::from_iter(names.iter().map(|name| text(name)));
-    let ten = simulate(folder, "ten-markers", &(trial(1_000) + &each(&|name| marker(name, 0.2))));
+    let each =
+        |text: &dyn Fn(&str) -> String| String::from_iter(names.iter().map(|name| text(name)));
+    let ten = simulate(
+        folder,
+        "ten-markers",
+        &(trial(1_000) + &each(&|name| marker(name, 0.2))),
+    );
     let job = format!(
         "survival = {{file = 'surv.csv', id = 'id', time = 'time', event = 'event', covariates = 'x'}}\nlongitudinal = {{file = 'long.csv', time = 'time'}}\n\
          marker = [{}]\n[[model]]\nname = 'm'\nbaseline = 'cox'\nmarker = [{}]\n",
@@ -140,7 +172,10 @@ pub fn large(folder: &Path) {
     write(&ten, "job.toml", &job);
     let (time, memory) = with_memory(&mut run(&ten, "job", 2));
     converged(&ten, "job");
-    row("10 markers in one Cox model, 1,000 subjects", "60 s; 1 GB", format!("{time:.1} s; {memory}"));
+    row(
+        "10 markers in one Cox model, 1,000 subjects",
+        format!("{time:.1} s; {memory}"),
+    );
 }
 
 pub fn probit(folder: &Path) {
@@ -163,22 +198,30 @@ pub fn probit(folder: &Path) {
             2 * intervals
         );
         let folder = simulate(folder, name, &trial);
-        write(&folder, "job.toml", &simulated_job("x", &format!("[[model]]\n{model}")));
+        write(
+            &folder,
+            "job.toml",
+            &simulated_job("x", &format!("[[model]]\n{model}")),
+        );
         write(&folder, "grid.toml", &simulated_job("x", ONE_FIT));
         folder
     };
     let line = prepare("probit-effects", 5, effects);
-    let [probit, grid] = in_turns(15, |turn| seconds(&mut run(&line, ["job", "grid"][turn], 2)));
+    let [probit, grid] = in_turns(15, |turn| {
+        seconds(&mut run(&line, ["job", "grid"][turn], 2))
+    });
     converged(&line, "job");
     row(
         "Probit, intercept and slope, 1,000 subjects",
-        "at most 3 times SPM1L",
         format!("{:.0} ms, {:.1} times", 1e3 * probit, probit / grid),
     );
-    for (intervals, target) in [(5, "3 s"), (20, "60 s")] {
+    for intervals in [5, 20] {
         let folder = prepare(&format!("probit{intervals}"), intervals, process);
         let [time] = in_turns(3, |_| seconds(&mut run(&folder, "job", 2)));
         converged(&folder, "job");
-        row(&format!("Probit, process, 1,000 subjects, {intervals} intervals"), target, format!("{time:.2} s"));
+        row(
+            &format!("Probit, process, 1,000 subjects, {intervals} intervals"),
+            format!("{time:.2} s"),
+        );
     }
 }

@@ -19,7 +19,17 @@ fn trial(spec: &str, seed: usize, jobs: &[String]) -> Vec<Value> {
     let scratch = tempfile::tempdir().expect("there is a scratch folder");
     let folder = scratch.path();
     write(folder, "trial.toml", spec);
-    finish(&mut jointfit(folder, &["simulate", "trial.toml", "--out", ".", "--seed", &seed.to_string()]));
+    finish(&mut jointfit(
+        folder,
+        &[
+            "simulate",
+            "trial.toml",
+            "--out",
+            ".",
+            "--seed",
+            &seed.to_string(),
+        ],
+    ));
     let analyse = |job: &String| {
         write(folder, "job.toml", &format!("seed = {seed}\n{job}"));
         finish(&mut run(folder, "job", 1));
@@ -39,7 +49,10 @@ fn level_of_the_calibration() -> bool {
     let spec = "subjects = 400\ncovariate = [{name = 'x', bernoulli = 0.5}]\nvisits.times = [0, 0.25, 0.5, 0.75, 1, 1.25, 1.5]\ncensoring.uniform = [8, 12]\n\
         [survival]\ncuts = [1.5]\nlog_lambda = [-4.5, -3.2]\ncoefficients = {x = 0.5}\n\
         [[marker]]\nname = 'y'\ntheta = [0.1, -0.4]\ncoefficients = {x = 0.1}\nsigma = 0.6\nomega = [[0.53, -0.06], [-0.06, 0.17]]\n";
-    let settings = [("SPM1L, no adjustment", ""), ("SPM1L, TMAXI = 2, WEIGHT = 0.5", "tmaxi = 2\nweight = 0.5")];
+    let settings = [
+        ("SPM1L, no adjustment", ""),
+        ("SPM1L, TMAXI = 2, WEIGHT = 0.5", "tmaxi = 2\nweight = 0.5"),
+    ];
     let job = |(_, adjustment): (&str, &str)| {
         simulated_job(
             "x",
@@ -48,26 +61,37 @@ fn level_of_the_calibration() -> bool {
             ),
         )
     };
-    let trials: Vec<Vec<Value>> =
-        (1..=TRIALS).into_par_iter().map(|seed| trial(spec, seed, &settings.map(job))).collect();
+    let trials: Vec<Vec<Value>> = (1..=TRIALS)
+        .into_par_iter()
+        .map(|seed| trial(spec, seed, &settings.map(job)))
+        .collect();
     let margin = 1.96 * (0.05 * 0.95 / TRIALS as f64).sqrt();
-    println!("{TRIALS} unrelated trials; 5% ± {:.1} is within Monte Carlo error.\n", 100.0 * margin);
+    println!(
+        "{TRIALS} unrelated trials; 5% ± {:.1} is within Monte Carlo error.\n",
+        100.0 * margin
+    );
     println!(
         "| fit | mean ΔAIC | rejected by χ², uncalibrated | rejected after calibration | mean p | failed replicates |\n|---|---|---|---|---|---|"
     );
     let mut holds = true;
     for (index, (name, _)) in settings.iter().enumerate() {
         let read = |key: &'static str| {
-            trials
-                .iter()
-                .map(move |runs| runs[index]["ranking"]["markers"][0][key].as_f64().expect("the marker was calibrated"))
+            trials.iter().map(move |runs| {
+                runs[index]["ranking"]["markers"][0][key]
+                    .as_f64()
+                    .expect("the marker was calibrated")
+            })
         };
-        let (naive, rejected) = (
-            mean(read("delta_aic").map(|delta| f64::from(delta + 2.0 > 3.841))),
-            mean(read("null_p").map(|p| f64::from(p <= 0.05))),
+        let naive = mean(read("delta_aic").map(|delta| f64::from(delta + 2.0 > 3.841)));
+        let rejected = mean(read("null_p").map(|p| f64::from(p <= 0.05)));
+        let delta_aic = mean(read("delta_aic"));
+        let p = mean(read("null_p"));
+        let failed = read("null_failed").sum::<f64>();
+        println!(
+            "| {name} | {delta_aic:.1} | {:.1}% | {:.1}% | {p:.3} | {failed} |",
+            100.0 * naive,
+            100.0 * rejected
         );
-        let (delta_aic, p, failed) = (mean(read("delta_aic")), mean(read("null_p")), read("null_failed").sum::<f64>());
-        println!("| {name} | {delta_aic:.1} | {:.1}% | {:.1}% | {p:.3} | {failed} |", 100.0 * naive, 100.0 * rejected);
         holds &= (rejected - 0.05).abs() <= margin;
     }
     holds
@@ -81,15 +105,33 @@ fn joint_model(model: &str, subjects: usize) -> (String, Vec<f64>) {
         .iter()
         .map(|row| row[..size].to_vec())
         .collect();
-    let beta = if model.starts_with("SPM1") { &[0.5][..] } else { &[0.5, 0.8, 2.0][..size] };
+    let beta = if model.starts_with("SPM1") {
+        &[0.5][..]
+    } else {
+        &[0.5, 0.8, 2.0][..size]
+    };
     let spec = format!(
         "subjects = {subjects}\ncovariate = [{{name = 'x', bernoulli = 0.5}}]\ncensoring.uniform = [3, 6]\n[visits]\ntimes = [0, 0.5, 1, 1.5, 2, 2.5, 3, 4, 5]\njitter = 0.1\n\
          [survival]\nlog_lambda = -2.5\ncoefficients = {{x = -0.5}}\n\
          [[marker]]\nname = 'y'\ntheta = {theta:?}\ncoefficients = {{x = 0.3}}\nsigma = 0.4\nomega = {omega:?}\nlink = '{}'\nbeta = {beta:?}\n",
         &model[..4]
     );
-    let triangle: Vec<f64> = omega.iter().enumerate().flat_map(|(i, row)| row[..=i].to_vec()).collect();
-    (spec, [theta, &[0.3, 0.4], &triangle, &[-0.5, -2.5, -2.5, -2.5], beta].concat())
+    let triangle: Vec<f64> = omega
+        .iter()
+        .enumerate()
+        .flat_map(|(i, row)| row[..=i].to_vec())
+        .collect();
+    (
+        spec,
+        [
+            theta,
+            &[0.3, 0.4],
+            &triangle,
+            &[-0.5, -2.5, -2.5, -2.5],
+            beta,
+        ]
+        .concat(),
+    )
 }
 
 const FITS: usize = 500;
@@ -97,34 +139,60 @@ const SUBJECTS: usize = 600;
 
 /// Prints one model's table, and returns its largest |bias| / SD and its largest error in coverage.
 fn estimates(model: &str, subjects: usize, first_seed: usize) -> (f64, f64) {
-    let ((spec, truth), job) = (
-        joint_model(model, subjects),
-        [simulated_job("x", &format!("[grid]\nmodel = '{model}'\npartition = 'ESQP'\nnpieces = 3"))],
-    );
-    let mut fits: Vec<Value> =
-        (1..=FITS).into_par_iter().map(|seed| trial(&spec, first_seed + seed, &job)[0]["fits"][0].take()).collect();
+    let (spec, truth) = joint_model(model, subjects);
+    let job = [simulated_job(
+        "x",
+        &format!("[grid]\nmodel = '{model}'\npartition = 'ESQP'\nnpieces = 3"),
+    )];
+    let mut fits: Vec<Value> = (1..=FITS)
+        .into_par_iter()
+        .map(|seed| trial(&spec, first_seed + seed, &job)[0]["fits"][0].take())
+        .collect();
     fits.retain(|fit| fit["status"] == "converged");
-    println!("\n{model}, {subjects} subjects: {} of {FITS} converged.\n", fits.len());
-    println!("| parameter | true | mean | SD | mean SE | bias / SD | coverage |\n|---|---|---|---|---|---|---|");
+    println!(
+        "\n{model}, {subjects} subjects: {} of {FITS} converged.\n",
+        fits.len()
+    );
+    println!(
+        "| parameter | true | mean | SD | mean SE | bias / SD | coverage |\n|---|---|---|---|---|---|---|"
+    );
     let mut worst = (0.0_f64, if fits.len() == FITS { 0.0 } else { 1.0_f64 });
     for (place, &truth) in truth.iter().enumerate() {
         let read = |key: &'static str| {
-            fits.iter().map(move |fit| fit["parameters"][place][key].as_f64().expect("a converged fit has it"))
+            fits.iter().map(move |fit| {
+                fit["parameters"][place][key]
+                    .as_f64()
+                    .expect("a converged fit has it")
+            })
         };
         let centre = mean(read("estimate"));
-        let spread = (read("estimate").map(|estimate| (estimate - centre).powi(2)).sum::<f64>()
+        let spread = (read("estimate")
+            .map(|estimate| (estimate - centre).powi(2))
+            .sum::<f64>()
             / (fits.len() - 1) as f64)
             .sqrt();
         let bias = (centre - truth) / spread;
-        let coverage =
-            mean(read("lower").zip(read("upper")).map(|(lower, upper)| f64::from((lower..=upper).contains(&truth))));
-        let name = ["part", "term"].map(|key| fits[0]["parameters"][place][key].as_str().unwrap_or_default()).join(" ");
+        let coverage = mean(
+            read("lower")
+                .zip(read("upper"))
+                .map(|(lower, upper)| f64::from((lower..=upper).contains(&truth))),
+        );
+        let name = ["part", "term"]
+            .map(|key| {
+                fits[0]["parameters"][place][key]
+                    .as_str()
+                    .unwrap_or_default()
+            })
+            .join(" ");
         println!(
             "| {name} | {truth} | {centre:.4} | {spread:.4} | {:.4} | {bias:.2} | {:.1}% |",
             mean(read("se")),
             100.0 * coverage
         );
-        worst = (worst.0.max(bias.abs()), worst.1.max((coverage - 0.95).abs()));
+        worst = (
+            worst.0.max(bias.abs()),
+            worst.1.max((coverage - 0.95).abs()),
+        );
     }
     worst
 }
@@ -132,8 +200,12 @@ fn estimates(model: &str, subjects: usize, first_seed: usize) -> (f64, f64) {
 /// Bias and coverage. The bounds are at the 5% level, shared among all parameters of the four models.
 fn estimates_of_the_joint_models() -> bool {
     let models = ["SPM1L", "SPM1Q", "SPM2L", "SPM2Q"];
-    let parameters: usize = models.iter().map(|model| joint_model(model, SUBJECTS).1.len()).sum();
-    let bound = Normal::standard().inverse_cdf(1.0 - 0.025 / parameters as f64) / (FITS as f64).sqrt();
+    let parameters: usize = models
+        .iter()
+        .map(|model| joint_model(model, SUBJECTS).1.len())
+        .sum();
+    let bound =
+        Normal::standard().inverse_cdf(1.0 - 0.025 / parameters as f64) / (FITS as f64).sqrt();
     let margin = bound * (0.05_f64 * 0.95).sqrt();
     println!(
         "\nOver {parameters} parameters, Monte Carlo error allows a bias of {bound:.2} SD and a coverage of 95% ± {:.1}.",
@@ -145,7 +217,13 @@ fn estimates_of_the_joint_models() -> bool {
         let is_small_sample = || matches!(estimates(model, 9 * SUBJECTS, (4 + number) * FITS), (bias, coverage) if bias <= bound && coverage <= margin);
         coverage <= margin && (bias <= bound || is_small_sample())
     };
-    models.iter().enumerate().map(holds).filter(|holds| !holds).count() == 0
+    models
+        .iter()
+        .enumerate()
+        .map(holds)
+        .filter(|holds| !holds)
+        .count()
+        == 0
 }
 
 /// Whether any fit ends below a model that it contains.
@@ -163,7 +241,9 @@ fn nested_models() -> bool {
         let own = || trials.iter().skip(design).step_by(sweep::DESIGNS.len());
         let fits = || own().flat_map(|results| results["fits"].as_array().expect("a run has fits"));
         let failed = fits().filter(|fit| fit["status"] == "failed").count();
-        let flagged = fits().filter(|fit| fit["warnings"].to_string().contains("quadrature")).count();
+        let flagged = fits()
+            .filter(|fit| fit["warnings"].to_string().contains("quadrature"))
+            .count();
         let pairs = Vec::from_iter(own().flat_map(sweep::pairs));
         let below = pairs.iter().filter(|(.., is_below)| *is_below).count();
         println!(
@@ -175,7 +255,10 @@ fn nested_models() -> bool {
         holds &= below == 0;
     }
     for (seed, results) in trials.iter().enumerate() {
-        for (larger, smaller, _) in sweep::pairs(results).into_iter().filter(|(.., is_below)| *is_below) {
+        for (larger, smaller, _) in sweep::pairs(results)
+            .into_iter()
+            .filter(|(.., is_below)| *is_below)
+        {
             println!("Trial {seed}: {larger} is below {smaller}.");
         }
     }
@@ -189,7 +272,18 @@ fn main() -> ExitCode {
         ("probit", probit::studies),
         ("nested", nested_models),
     ];
-    let holds = studies.iter().filter(|(name, study)| common::is_wanted(name) && !study()).count() == 0;
-    println!("\n{}", if holds { "Every figure is within its bound." } else { "A figure is outside its bound." });
+    let holds = studies
+        .iter()
+        .filter(|(name, study)| common::is_wanted(name) && !study())
+        .count()
+        == 0;
+    println!(
+        "\n{}",
+        if holds {
+            "Every figure is within its bound."
+        } else {
+            "A figure is outside its bound."
+        }
+    );
     ExitCode::from(u8::from(!holds))
 }

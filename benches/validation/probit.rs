@@ -51,7 +51,9 @@ const STUDIES: [(&str, &[Row]); 4] = [
 /// The simulation file and the job.
 fn files(rows: &[Row]) -> (String, String) {
     let truth = String::from_iter(
-        rows.iter().filter(|row| row.0.is_ascii()).map(|(key, value, _)| format!("'{key}' = {value}\n")),
+        rows.iter()
+            .filter(|row| row.0.is_ascii())
+            .map(|(key, value, _)| format!("'{key}' = {value}\n")),
     );
     let (keys, omega) = match rows {
         [.., ("σ₁", first, _), (_, second, _), (_, rho, _)] => (
@@ -63,7 +65,10 @@ fn files(rows: &[Row]) -> (String, String) {
                 second * second
             ),
         ),
-        _ => ("random = '0', process = 'ar1', link = 'process'", String::new()),
+        _ => (
+            "random = '0', process = 'ar1', link = 'process'",
+            String::new(),
+        ),
     };
     let model = format!(
         "name = 'm'\nbaseline = 'probit'\nknots = [1, 2, 3, 4, 5]\ncovariates = 'time + age + male'\nmarker = [{{name = 'y', fixed = 'time + age + male', {keys}}}]\n"
@@ -77,15 +82,22 @@ fn files(rows: &[Row]) -> (String, String) {
 
 /// An estimate and its standard error. The paper's forms of Ω take theirs by the delta method.
 fn estimate(fit: &Value, key: &str) -> [f64; 2] {
-    let (parameters, number) = (fit["parameters"].as_array().expect("a fit has them"), |value: &Value| {
-        value.as_f64().expect("a converged fit has it")
-    });
+    let parameters = fit["parameters"].as_array().expect("a fit has them");
+    let number = |value: &Value| value.as_f64().expect("a converged fit has it");
     let place = |key: &str| {
         let (part, term) = key.split_once('.').unwrap_or(("", key));
         let is_it = |own: &Value| {
-            own["term"] == term && if part.is_empty() { own["part"] != "longitudinal" } else { own["part"] == part }
+            own["term"] == term
+                && if part.is_empty() {
+                    own["part"] != "longitudinal"
+                } else {
+                    own["part"] == part
+                }
         };
-        parameters.iter().position(is_it).expect("the model has this parameter")
+        parameters
+            .iter()
+            .position(is_it)
+            .expect("the model has this parameter")
     };
     if key.is_ascii() {
         return ["estimate", "se"].map(|name| number(&parameters[place(key)][name]));
@@ -98,8 +110,9 @@ fn estimate(fit: &Value, key: &str) -> [f64; 2] {
         "σ₂" => (c.sqrt(), [0.0, 0.0, 0.5 / c.sqrt()]),
         _ => (rho, [-0.5 * rho / a, rho / b, -0.5 * rho / c]),
     };
-    let terms =
-        (0..9).map(|k| slopes[k / 3] * slopes[k % 3] * number(&fit["covariance"][places[k / 3]][places[k % 3]]));
+    let terms = (0..9).map(|k| {
+        slopes[k / 3] * slopes[k % 3] * number(&fit["covariance"][places[k / 3]][places[k % 3]])
+    });
     [value, terms.sum::<f64>().sqrt()]
 }
 
@@ -107,16 +120,28 @@ fn estimate(fit: &Value, key: &str) -> [f64; 2] {
 /// coverage is not 95%. The bounds are at the 5% level, shared among all parameters.
 pub fn studies() -> bool {
     let parameters: usize = STUDIES.iter().map(|(_, rows)| rows.len()).sum();
-    let (z, n) = (Normal::standard().inverse_cdf(1.0 - 0.025 / parameters as f64), TRIALS as f64);
+    let z = Normal::standard().inverse_cdf(1.0 - 0.025 / parameters as f64);
+    let n = TRIALS as f64;
     let (margin, mut holds) = (z * (0.05 * 0.95 / n).sqrt(), true);
-    println!("\nOver {parameters} parameters, Monte Carlo error allows a coverage of 95% ± {:.1}.", 100.0 * margin);
+    println!(
+        "\nOver {parameters} parameters, Monte Carlo error allows a coverage of 95% ± {:.1}.",
+        100.0 * margin
+    );
     for (number, (name, rows)) in STUDIES.iter().enumerate() {
         let (spec, job) = files(rows);
-        let fit = |seed: usize| trial(&spec, number * TRIALS + seed, std::slice::from_ref(&job))[0]["fits"][0].take();
-        let fits: Vec<Value> =
-            (1..=TRIALS).into_par_iter().map(fit).filter(|fit| fit["status"] == "converged").collect();
+        let fit = |seed: usize| {
+            trial(&spec, number * TRIALS + seed, std::slice::from_ref(&job))[0]["fits"][0].take()
+        };
+        let fits: Vec<Value> = (1..=TRIALS)
+            .into_par_iter()
+            .map(fit)
+            .filter(|fit| fit["status"] == "converged")
+            .collect();
         let events = mean(fits.iter().filter_map(|fit| fit["events"].as_f64()));
-        println!("\n{name}: {} of {TRIALS} converged, with {events:.0} events on average.\n", fits.len());
+        println!(
+            "\n{name}: {} of {TRIALS} converged, with {events:.0} events on average.\n",
+            fits.len()
+        );
         println!(
             "| parameter | true | mean | paper | SD | paper | mean SE | coverage | paper |\n|---|---|---|---|---|---|---|---|---|"
         );
@@ -124,10 +149,21 @@ pub fn studies() -> bool {
         for &(key, truth, [their_mean, their_sd, their_coverage]) in *rows {
             let values = Vec::from_iter(fits.iter().map(|fit| estimate(fit, key)));
             let centre = mean(values.iter().map(|own| own[0]));
-            let sd = (mean(values.iter().map(|own| (own[0] - centre).powi(2))) * n / (n - 1.0)).sqrt();
-            let coverage = mean(values.iter().map(|own| f64::from((own[0] - truth).abs() <= 1.96 * own[1])));
+            let sd =
+                (mean(values.iter().map(|own| (own[0] - centre).powi(2))) * n / (n - 1.0)).sqrt();
+            let coverage = mean(
+                values
+                    .iter()
+                    .map(|own| f64::from((own[0] - truth).abs() <= 1.96 * own[1])),
+            );
             // The paper rounds to three places.
-            let mark = |difference: f64, error: f64| if difference.abs() > z * error + 0.0005 { " †" } else { "" };
+            let mark = |difference: f64, error: f64| {
+                if difference.abs() > z * error + 0.0005 {
+                    " †"
+                } else {
+                    ""
+                }
+            };
             let spread = sd.hypot(their_sd) / n.sqrt();
             println!(
                 "| {key} | {truth} | {centre:.3}{} | {their_mean:.3} | {sd:.3}{} | {their_sd:.3} | {:.3} | {coverage:.3}{} | {their_coverage:.3} |",

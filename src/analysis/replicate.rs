@@ -1,86 +1,176 @@
-//! What null and bootstrap replicates share: a random stream each, and a refit.
+//! The one resampler: it draws a new sample, fits some models to it, and keeps the best.
 
-use crate::grid::{Base, Cause, Fitter, StageOne, statistics};
-use crate::job::{Fitting, Form};
-use crate::joint::Engine;
-use crate::results::Fit;
-use crate::study::{Marker, Series};
-use rand::{RngExt, SeedableRng};
-use rand_chacha::ChaCha8Rng;
-use sha2::Digest;
+use super::unrelated::Unrelated;
+use crate::engine::hazard::SurvivalData;
+use crate::engine::joint::Engine;
+use crate::error::Messages;
+use crate::fit::{Problem, StageOne, SurvivalFit};
+use crate::job::Fitting;
+use crate::math::random::stream;
+use crate::math::summary::sorted;
+use crate::model::{Baseline, Model, last_exit};
+use crate::results::{Fit, Reason};
+use crate::study::Sample;
+use rand::RngExt;
+use serde::{Deserialize, Serialize};
+use std::collections::HashMap;
 
-/// The ΔAIC of one replicate.
-pub type Drawn = Result<f64, Cause>;
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Scheme {
+    /// The marker is drawn afresh with no tie to survival.
+    Null,
+    /// The subjects are resampled, alike for every marker. A cut that is left without an event goes.
+    BootstrapGain,
+    /// Likewise, but the baseline stays whole, so that the estimates keep their meaning.
+    BootstrapEstimates,
+}
 
-/// A ranked marker and its chosen fit.
-pub struct Choice<'a> {
-    pub marker: &'a Marker,
+/// The replicates of one fit.
+pub struct Resampling<'a> {
+    pub scheme: Scheme,
     pub fit: &'a Fit,
+    pub sample: &'a Sample,
+    /// The models to choose from. They differ in their markers alone.
+    pub candidates: Vec<Model>,
+    /// For the null: the mixed models to draw from, of which the first that can be fitted serves.
+    pub generators: Vec<Model>,
+    pub replicates: usize,
 }
 
-/// A stream that depends on the seed, its purpose and its number, and on nothing else: not on the
-/// threads, the order of work or the job's other markers.
-pub fn stream(seed: u64, purpose: &str, replicate: usize) -> ChaCha8Rng {
-    ChaCha8Rng::from_seed(sha2::Sha256::digest(format!("{seed} {replicate} {purpose}")).into())
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Replicate {
+    pub delta_aic: f64,
+    /// Where the scheme asks for them.
+    pub estimates: Vec<Option<f64>>,
 }
 
-/// The largest ΔAIC among these forms, or the first cause if none can be fitted.
-pub fn best_delta_aic(
-    name: &str,
-    series: &Series,
-    forms: &[Form],
-    base: &Base<'_>,
-    engine: Engine,
-) -> Result<f64, Cause> {
-    let fitting = Fitting::default().without_errors();
-    let stages = [1, 2].map(|degree| {
-        forms
+/// What all null replicates of a fit share.
+pub struct NullModel<'a> {
+    marker: Result<Unrelated<'a>, Reason>,
+    survival: SurvivalFit,
+}
+
+impl<'a> Resampling<'a> {
+    pub fn null_model(&self, engine: Engine) -> Option<NullModel<'a>> {
+        let mut marker = Err(Reason::new());
+        for generator in &self.generators {
+            marker = marker.or_else(|_| Unrelated::fit(generator, self.sample, engine));
+        }
+        (self.scheme == Scheme::Null).then(|| NullModel {
+            marker,
+            survival: survival_fit(&self.candidates[0], self.sample, engine),
+        })
+    }
+
+    pub fn replicate(
+        &self,
+        null: Option<&NullModel<'_>>,
+        seed: u64,
+        number: usize,
+        engine: Engine,
+    ) -> Result<Replicate, Reason> {
+        if let Some(NullModel { marker, survival }) = null {
+            let mut rng = stream(seed, &format!("null {}", self.fit.markers[0]), number);
+            let mut sample = self.sample.clone();
+            sample.markers[0].series.value = marker.as_ref().map_err(Reason::clone)?.draw(&mut rng);
+            return self.best(&self.candidates, &sample, survival, engine);
+        }
+        let (mut rng, size) = (stream(seed, "bootstrap", number), self.sample.subjects());
+        let mut subjects =
+            Vec::from_iter((0..size).map(|_| rng.random_range(0..size as u64) as usize));
+        subjects.sort_unstable();
+        let sample = self.sample.select(&subjects);
+        let mut model = self.candidates[0].clone();
+        if self.scheme == Scheme::BootstrapGain {
+            let cuts = sample.cohort.informative_cuts(model.baseline.knots.clone());
+            model.baseline = Baseline::piecewise(cuts, last_exit(&sample.cohort.outcomes)).into();
+        }
+        let survival = survival_fit(&model, &sample, engine);
+        self.best(&[model], &sample, &survival, engine)
+    }
+
+    /// The model with the largest ΔAIC, or the first reason if none can be fitted.
+    fn best(
+        &self,
+        models: &[Model],
+        sample: &Sample,
+        survival: &SurvivalFit,
+        engine: Engine,
+    ) -> Result<Replicate, Reason> {
+        let fitting = &Fitting::for_replicates();
+        let mut stages = HashMap::new();
+        let mut replicates = Vec::new();
+        for model in models {
+            let degree = model.definition.markers[0].jmfit_degree();
+            let stage = stages
+                .entry(degree)
+                .or_insert_with(|| StageOne::fit(model, sample, fitting, engine));
+            let problem = Problem {
+                model,
+                sample,
+                survival,
+                stage,
+                fitting,
+                engine,
+            };
+            replicates.push(problem.solve().map(|solved| Replicate {
+                delta_aic: solved.statistics(sample.subjects()).delta_aic,
+                estimates: match self.scheme {
+                    Scheme::BootstrapEstimates => solved.estimates(&model.definition),
+                    _ => Vec::new(),
+                },
+            }));
+        }
+        let best = replicates
             .iter()
-            .any(|form| form.model.degree() == Some(degree))
-            .then(|| StageOne::fit(name, series, degree, &fitting, engine))
-    });
-    let delta_aic = |&form: &Form| {
-        let stage = form.model.degree().and_then(|degree| stages[degree - 1].as_ref());
-        let fitter = Fitter { marker: name, series, stage, base, fitting: &fitting, engine, is_replicate: true };
-        fitter.fit(form).map(|fitted| statistics(&fitted, base.outcomes.subjects()).delta_aic)
-    };
-    let better = |best: Result<f64, Cause>, next: Result<f64, Cause>| match (best, next) {
-        (Ok(a), Ok(b)) => Ok(a.max(b)),
-        (Err(_), Ok(b)) => Ok(b),
-        (best, Err(_)) => best,
-    };
-    forms.iter().map(delta_aic).reduce(better).unwrap_or_else(|| Err("There is no candidate model.".into()))
-}
+            .flatten()
+            .max_by(|a, b| a.delta_aic.total_cmp(&b.delta_aic));
+        best.cloned().map_or_else(|| replicates.swap_remove(0), Ok)
+    }
 
-/// The values in increasing order, and a warning if any replicate failed.
-pub fn tally<'a>(
-    replicates: impl Iterator<Item = &'a Result<f64, Cause>> + Clone,
-    kind: &str,
-    marker: &str,
-    messages: &mut crate::error::Messages,
-) -> Vec<f64> {
-    warn_of_failures(replicates.clone(), kind, marker, messages);
-    crate::math::summary::sorted(replicates.flatten().copied())
-}
+    /// The replicates that were fitted, with a warning if any was not.
+    pub fn fitted<'r>(
+        &self,
+        drawn: &'r [Result<Replicate, Reason>],
+        messages: &mut Messages,
+    ) -> Vec<&'r Replicate> {
+        let fitted = Vec::from_iter(drawn.iter().flatten());
+        if let Some(reason) = drawn.iter().find_map(|replicate| replicate.as_ref().err()) {
+            let kind = if self.scheme == Scheme::Null {
+                "null"
+            } else {
+                "bootstrap"
+            };
+            let owner = match self.fit.named() {
+                Some(named) => format!("model {}", named.model),
+                None => self.fit.markers[0].clone(),
+            };
+            let (failed, total) = (drawn.len() - fitted.len(), drawn.len());
+            messages.warn(format!(
+                "{failed} of {total} {kind} replicates of {owner} failed and are left out. The first: {reason}"
+            ));
+        }
+        fitted
+    }
 
-pub fn warn_of_failures<'a, T: 'a>(
-    replicates: impl Iterator<Item = &'a Result<T, Cause>> + Clone,
-    kind: &str,
-    owner: &str,
-    messages: &mut crate::error::Messages,
-) {
-    let mut causes = replicates.clone().filter_map(|replicate| replicate.as_ref().err());
-    if let Some(cause) = causes.next() {
-        let (failed, total) = (1 + causes.count(), replicates.count());
-        messages.warn(format!(
-            "{failed} of {total} {kind} replicates of {owner} failed and are left out. The first: {cause}"
-        ));
+    /// Their ΔAIC in increasing order, likewise.
+    pub fn gains(&self, drawn: &[Result<Replicate, Reason>], messages: &mut Messages) -> Vec<f64> {
+        sorted(
+            self.fitted(drawn, messages)
+                .iter()
+                .map(|replicate| replicate.delta_aic),
+        )
     }
 }
 
-/// So many subjects drawn with replacement, in increasing order.
-pub fn resampled_subjects(size: usize, rng: &mut ChaCha8Rng) -> Vec<usize> {
-    let mut subjects: Vec<usize> = (0..size).map(|_| rng.random_range(0..size as u64) as usize).collect();
-    subjects.sort_unstable();
-    subjects
+/// A fit's resampling, and what became of each replicate.
+pub type Drawn<'a> = (&'a Resampling<'a>, Vec<Result<Replicate, Reason>>);
+
+fn survival_fit(model: &Model, sample: &Sample, engine: Engine) -> SurvivalFit {
+    SurvivalFit::new(
+        model,
+        sample,
+        SurvivalData::new(model, &sample.cohort).into(),
+        engine,
+    )
 }

@@ -1,7 +1,7 @@
 //! The commands and their flags.
 
 use crate::data::{DateOrder, Decimal, LetterCase, ReadOptions, Sheet};
-use crate::job::{Model, Partition};
+use crate::job::{JmfitModel, Partition};
 use crate::run::{Formats, Shard};
 use crate::{examples, limits};
 use clap::{Args, Parser, Subcommand, ValueEnum};
@@ -251,7 +251,7 @@ pub struct Fit {
     pub surv: PathBuf,
     /// SPM1L, SPM1Q, SPM2L, SPM2Q or TVC
     #[arg(long)]
-    pub model: Model,
+    pub model: JmfitModel,
     /// The number of intervals of the baseline hazard
     #[arg(long, value_name = "J")]
     pub npieces: usize,
@@ -268,7 +268,12 @@ pub struct Fit {
     #[arg(long, default_value_t = 0.0, allow_negative_numbers = true)]
     pub weight: f64,
     /// PROC NLMIXED options, such as "QPOINTS=5 ALPHA=0.1"
-    #[arg(long, value_name = "TEXT", default_value = "", hide_default_value = true)]
+    #[arg(
+        long,
+        value_name = "TEXT",
+        default_value = "",
+        hide_default_value = true
+    )]
     pub options: String,
     /// Starting values, as in _initial.csv
     #[arg(long, value_name = "FILE")]
@@ -303,11 +308,11 @@ pub struct Reading {
     #[arg(long, value_parser = [".", ","])]
     decimal: Option<String>,
     /// Whether dates start with the day or the month
-    #[arg(long, value_enum)]
-    date_order: Option<DateOrder>,
+    #[arg(long, value_parser = ["dmy", "mdy"])]
+    date_order: Option<String>,
     /// Whether Male and male are one value
-    #[arg(long, value_enum)]
-    letter_case: Option<LetterCase>,
+    #[arg(long, value_parser = ["ignore", "exact"])]
+    letter_case: Option<String>,
     /// A text that means missing, in place of the usual ones; may be repeated
     #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
     missing: Option<Vec<String>>,
@@ -315,9 +320,47 @@ pub struct Reading {
 
 impl From<Reading> for ReadOptions {
     fn from(flags: Reading) -> Self {
-        let Reading { sheet, delimiter, encoding, header_row, decimal, date_order, letter_case, missing } = flags;
+        let Reading {
+            sheet,
+            delimiter,
+            encoding,
+            header_row,
+            decimal,
+            date_order,
+            letter_case,
+            missing,
+        } = flags;
         let sheet = sheet.map(|name| name.parse().map_or(Sheet::Name(name), Sheet::Number));
-        let decimal = decimal.map(|mark| if mark == "," { Decimal::Comma } else { Decimal::Point });
-        Self { sheet, delimiter, encoding, header_row, decimal, date_order, letter_case, missing }
+        let decimal = decimal.map(|mark| {
+            if mark == "," {
+                Decimal::Comma
+            } else {
+                Decimal::Point
+            }
+        });
+        let date_order = date_order.map(|order| {
+            if order == "dmy" {
+                DateOrder::Dmy
+            } else {
+                DateOrder::Mdy
+            }
+        });
+        let letter_case = letter_case.map(|case| {
+            if case == "ignore" {
+                LetterCase::Ignore
+            } else {
+                LetterCase::Exact
+            }
+        });
+        Self {
+            sheet,
+            delimiter,
+            encoding,
+            header_row,
+            decimal,
+            date_order,
+            letter_case,
+            missing,
+        }
     }
 }

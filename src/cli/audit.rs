@@ -16,13 +16,17 @@ use std::path::Path;
 fn write(document: Document, name: &str, report: &Destination) -> Result<String> {
     let own = std::collections::BTreeMap::new();
     let templates = Templates::new(&own)?;
-    run::write_document(document, &templates, (&report.out, name), report.formats).map(|paths| written(&paths))
+    run::write_document(document, &templates, (&report.out, name), report.formats)
+        .map(|paths| written(&paths))
 }
 
 pub fn compare(old: &Path, new: &Path, tolerance: f64, report: &Destination) -> Result<bool> {
     let (before, after) = (Results::read(old)?, Results::read(new)?);
     let comparison = Comparison::new(&before, &after, tolerance);
-    let document = comparison_report(&comparison, [&old.display().to_string(), &new.display().to_string()]);
+    let document = comparison_report(
+        &comparison,
+        [&old.display().to_string(), &new.display().to_string()],
+    );
     print(&format!("{}\n", plain_text(&document)))?;
     print(&write(document, "comparison", report)?).map(|()| comparison.is_same())
 }
@@ -30,20 +34,41 @@ pub fn compare(old: &Path, new: &Path, tolerance: f64, report: &Destination) -> 
 pub fn verify_installation(report: &Destination) -> Result<bool> {
     let qualification = qualify()?;
     for trial in &qualification.trials {
-        let passed = trial.findings.iter().filter(|finding| finding.passes()).count();
-        print(&format!("{}: {passed} of {} passed\n", trial.title, count(trial.findings.len(), "check")))?;
+        let passed = trial
+            .findings
+            .iter()
+            .filter(|finding| finding.passes())
+            .count();
+        print(&format!(
+            "{}: {passed} of {} passed\n",
+            trial.title,
+            count(trial.findings.len(), "check")
+        ))?;
     }
     let failed = Vec::from_iter(qualification.findings().filter(|finding| !finding.passes()));
     for finding in &failed {
-        let actual = finding.actual.map_or_else(|| "missing".into(), |actual| actual.to_string());
+        let actual = finding
+            .actual
+            .map_or_else(|| "missing".into(), |actual| actual.to_string());
         complain(&format!(
             "ERROR: {} is {actual}, and should be {} within {}.",
             finding.quantity, finding.expected, finding.tolerance
         ));
     }
-    let paths = write(qualification_report(&qualification), "qualification", report)?;
-    print(&format!("The installation {}.\n{paths}", if failed.is_empty() { "passed" } else { "FAILED" }))
-        .map(|()| failed.is_empty())
+    let paths = write(
+        qualification_report(&qualification),
+        "qualification",
+        report,
+    )?;
+    print(&format!(
+        "The installation {}.\n{paths}",
+        if failed.is_empty() {
+            "passed"
+        } else {
+            "FAILED"
+        }
+    ))
+    .map(|()| failed.is_empty())
 }
 
 /// An input that is no longer there is no mismatch, since an archive may hold the outputs alone.
@@ -51,9 +76,10 @@ pub fn verify_run(dir: &Path) -> Result<bool> {
     let manifest = Manifest::read(dir)?;
     let job = Path::new(&manifest.job.file);
     let (mut matching, mut mismatches) = ([0, 0], 0);
-    for (is_input, folder, entries) in
-        [(false, dir, &manifest.outputs), (true, job.parent().unwrap_or(dir), &manifest.inputs)]
-    {
+    for (is_input, folder, entries) in [
+        (false, dir, &manifest.outputs),
+        (true, job.parent().unwrap_or(dir), &manifest.inputs),
+    ] {
         for entry in entries {
             let path = folder.join(&entry.file);
             let fault = match entry.is_intact(folder) {
@@ -77,9 +103,18 @@ pub fn verify_run(dir: &Path) -> Result<bool> {
             mismatches += 1;
         }
     }
-    let job = Entry { file: manifest.job.file.clone(), sha256: manifest.job.sha256.clone() };
-    if job.is_intact(Path::new("")).is_ok_and(|is_intact| !is_intact) {
-        complain(&format!("NOTE: {} has changed since the run. The manifest holds the text that was run.", job.file));
+    let job = Entry {
+        file: manifest.job.file.clone(),
+        sha256: manifest.job.sha256.clone(),
+    };
+    if job
+        .is_intact(Path::new(""))
+        .is_ok_and(|is_intact| !is_intact)
+    {
+        complain(&format!(
+            "NOTE: {} has changed since the run. The manifest holds the text that was run.",
+            job.file
+        ));
     }
     print(&format!(
         "The run of {} on {}, by jointfit {}: {} of {} and {} of {} match the manifest. {}\n",
@@ -90,7 +125,11 @@ pub fn verify_run(dir: &Path) -> Result<bool> {
         count(manifest.outputs.len(), "output"),
         matching[1],
         count(manifest.inputs.len(), "input"),
-        if mismatches == 0 { "Verified." } else { "NOT verified." }
+        if mismatches == 0 {
+            "Verified."
+        } else {
+            "NOT verified."
+        }
     ))?;
     Ok(mismatches == 0)
 }

@@ -3,15 +3,17 @@
 use super::arguments::{Arguments, Command, Fit, Predict, Schema};
 use super::console::{Console, print, write_out, written};
 use super::{audit, check, init, job, show};
-use crate::analysis::predict::Request;
 use crate::data::{ReadOptions, read_text_file};
 use crate::error::{Level, Message, Messages, Result, input};
 use crate::examples;
+use crate::fitted::predict::Request;
 use crate::job::simulation::Simulation;
 use crate::job::{Call, DataFile, JobFile, sas};
 use crate::report::{BUILT_IN, Templates, plain_text, prediction_report};
 use crate::results::Results;
-use crate::run::{self, Formats, Observer};
+use crate::run::{
+    Formats, Observer, {self},
+};
 use crate::store::Folder;
 use crate::store::manifest::Manifest;
 use crate::study::NewFiles;
@@ -23,16 +25,33 @@ pub fn execute(command: Command) -> Result<bool> {
     match command {
         Command::Run(arguments) => return job::run(arguments),
         Command::Submit(arguments) => return job::submit(&arguments),
-        Command::Compare { old, new, tolerance, report } => return audit::compare(&old, &new, tolerance, &report),
+        Command::Compare {
+            old,
+            new,
+            tolerance,
+            report,
+        } => return audit::compare(&old, &new, tolerance, &report),
         Command::Verify { dir: Some(dir), .. } => return audit::verify_run(&dir),
         Command::Verify { dir: None, report } => return audit::verify_installation(&report),
         Command::Predict(arguments) => predict(arguments),
         Command::Fit(arguments) => return fit(*arguments),
-        Command::Macro { program, lib, out, reading } => return run_program(&program, lib, &out, reading.into()),
+        Command::Macro {
+            program,
+            lib,
+            out,
+            reading,
+        } => return run_program(&program, lib, &out, reading.into()),
         Command::Check { job } => return check::check(&job),
         Command::Show { file, csv, reading } => show::show(&file, csv, &reading.into()),
-        Command::Init { example: Some(name), out, .. } => example(&name, out),
-        Command::Init { long, surv, .. } => print(&init::guess(&long.unwrap_or_default(), &surv.unwrap_or_default())?),
+        Command::Init {
+            example: Some(name),
+            out,
+            ..
+        } => example(&name, out),
+        Command::Init { long, surv, .. } => print(&init::guess(
+            &long.unwrap_or_default(),
+            &surv.unwrap_or_default(),
+        )?),
         Command::Report { dir, formats, job } => report(&dir, formats, job.as_deref()),
         Command::Simulate { spec, out, seed } => simulate(&spec, &out, seed),
         Command::Schema { of } => {
@@ -44,9 +63,10 @@ pub fn execute(command: Command) -> Result<bool> {
             };
             print(&format!("{:#}\n", schema.as_value()))
         }
-        Command::Template { name } => {
-            BUILT_IN.iter().filter(|(known, _)| *known == name).try_for_each(|(_, source)| print(source))
-        }
+        Command::Template { name } => BUILT_IN
+            .iter()
+            .filter(|(known, _)| *known == name)
+            .try_for_each(|(_, source)| print(source)),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Arguments::command(), "jointfit", &mut script);
@@ -58,20 +78,37 @@ pub fn execute(command: Command) -> Result<bool> {
 
 fn run_calls(calls: &[Call], out: &Path, console: &Console) -> Result<bool> {
     run::run_calls(calls, out, console, |document, path| {
-        print(&format!("{}\n\n{}\nWritten: {}\n\n", document.title, plain_text(document), path.display()))
+        print(&format!(
+            "{}\n\n{}\nWritten: {}\n\n",
+            document.title,
+            plain_text(document),
+            path.display()
+        ))
     })
 }
 
 fn fit(arguments: Fit) -> Result<bool> {
-    let Fit { model, npieces: pieces, partition, tmaxi, weight, options, output, .. } = arguments;
+    let Fit {
+        model,
+        npieces: pieces,
+        partition,
+        tmaxi,
+        weight,
+        options,
+        output,
+        ..
+    } = arguments;
     let reading = ReadOptions::from(arguments.reading);
     let file = |path: PathBuf, options: &ReadOptions| DataFile {
         name: path.display().to_string(),
         path,
         options: options.clone(),
     };
-    let (long, surv) = (file(arguments.long, &reading), file(arguments.surv, &reading));
-    let initial = arguments.initial.map(|path| file(path, &ReadOptions::default()));
+    let long = file(arguments.long, &reading);
+    let surv = file(arguments.surv, &reading);
+    let initial = arguments
+        .initial
+        .map(|path| file(path, &ReadOptions::default()));
     let call = Call {
         long,
         surv,
@@ -88,15 +125,27 @@ fn fit(arguments: Fit) -> Result<bool> {
     run_calls(&[call], &arguments.out, &Console::new(false))
 }
 
-fn run_program(program: &str, lib: Option<PathBuf>, out: &Path, options: ReadOptions) -> Result<bool> {
+fn run_program(
+    program: &str,
+    lib: Option<PathBuf>,
+    out: &Path,
+    options: ReadOptions,
+) -> Result<bool> {
     let path = Path::new(program);
     let (text, name, folder) = if path.is_file() || !program.contains(['%', ';']) {
-        (read_text_file(path)?, program, path.parent().unwrap_or(Path::new("")))
+        (
+            read_text_file(path)?,
+            program,
+            path.parent().unwrap_or(Path::new("")),
+        )
     } else {
         (program.to_owned(), "the program", Path::new(""))
     };
     if let Some(lib) = lib.as_ref().filter(|lib| !lib.is_dir()) {
-        return Err(input!("--lib {} is not a folder. Give the folder that holds the data sets.", lib.display()));
+        return Err(input!(
+            "--lib {} is not a folder. Give the folder that holds the data sets.",
+            lib.display()
+        ));
     }
     let libraries = sas::Libraries {
         home: lib.unwrap_or_else(|| folder.to_owned()),
@@ -106,26 +155,50 @@ fn run_program(program: &str, lib: Option<PathBuf>, out: &Path, options: ReadOpt
     };
     let (mut messages, console) = (Messages::default(), Console::new(false));
     let calls = sas::read_calls(&text, name, libraries, &mut messages);
-    messages.0.iter().for_each(|message| console.message(message));
+    for message in messages.0.iter() {
+        console.message(message);
+    }
     run_calls(&calls?, out, &console)
 }
 
 fn report(dir: &Path, formats: Formats, job: Option<&Path>) -> Result<()> {
     let reports = run::renew_reports(dir, formats, job)?;
-    reports.iter().try_for_each(|path| print(&format!("{}\n", path.display())))
+    reports
+        .iter()
+        .try_for_each(|path| print(&format!("{}\n", path.display())))
 }
 
 fn example(name: &str, out: Option<PathBuf>) -> Result<()> {
     let out = out.unwrap_or_else(|| name.into());
-    examples::ALL.iter().filter(|example| example.name == name).try_for_each(|example| {
-        let (paths, commands) = (example.write(&out)?, example.commands.iter());
-        let commands: String = commands.map(|command| format!("  jointfit {command}\n")).collect();
-        print(&format!("{}In that folder, run:\n{commands}", written(&paths)))
-    })
+    examples::ALL
+        .iter()
+        .filter(|example| example.name == name)
+        .try_for_each(|example| {
+            let (paths, commands) = (example.write(&out)?, example.commands.iter());
+            let commands: String = commands
+                .map(|command| format!("  jointfit {command}\n"))
+                .collect();
+            print(&format!(
+                "{}In that folder, run:\n{commands}",
+                written(&paths)
+            ))
+        })
 }
 
 fn predict(arguments: Predict) -> Result<()> {
-    let Predict { dir, fit, long, surv, join, landmark, times, draws, seed, is_reported, report } = arguments;
+    let Predict {
+        dir,
+        fit,
+        long,
+        surv,
+        join,
+        landmark,
+        times,
+        draws,
+        seed,
+        is_reported,
+        report,
+    } = arguments;
     let request = Request {
         fit,
         files: NewFiles { long, surv, join },
@@ -135,15 +208,27 @@ fn predict(arguments: Predict) -> Result<()> {
         seed,
         is_reported,
     };
-    let (results, mut messages, console) = (Results::read(&dir)?, Messages::default(), Console::new(false));
-    let predictions = crate::analysis::predict::predict(&results, &request, &mut messages);
-    messages.0.iter().for_each(|message| console.message(message));
+    let results = Results::read(&dir)?;
+    let mut messages = Messages::default();
+    let console = Console::new(false);
+    let predictions = crate::fitted::predict::predict(&results, &request, &mut messages);
+    for message in messages.0.iter() {
+        console.message(message);
+    }
     let predictions = predictions?;
     if is_reported {
-        let (document, templates) =
-            (prediction_report(&results, &predictions, &messages.0)?, Templates::new(&results.templates)?);
-        for path in run::write_document(document, &templates, (&report.out, "predictions"), report.formats)? {
-            console.message(&Message::new(Level::Note, format!("Written: {}", path.display())));
+        let document = prediction_report(&results, &predictions, &messages.0)?;
+        let templates = Templates::new(&results.templates)?;
+        for path in run::write_document(
+            document,
+            &templates,
+            (&report.out, "predictions"),
+            report.formats,
+        )? {
+            console.message(&Message::new(
+                Level::Note,
+                format!("Written: {}", path.display()),
+            ));
         }
     }
     write_out(|out| predictions.write_csv(out))
@@ -151,15 +236,18 @@ fn predict(arguments: Predict) -> Result<()> {
 
 fn simulate(spec: &Path, out: &Path, seed: Option<u64>) -> Result<()> {
     let file = Simulation::read(spec)?;
-    let trial = crate::analysis::simulate::simulate(
+    let trial = crate::fitted::simulate::simulate(
         &file,
         spec.parent().unwrap_or(Path::new("")),
         seed.or(file.seed).unwrap_or(1),
     );
-    let (trial, folder) = (trial.map_err(|error| error.within(spec.display()))?, Folder::create(out)?);
-    let (long, survival) = (
-        folder.write("long.csv", |out| trial.write_long(out))?,
-        folder.write("surv.csv", |out| trial.write_survival(out))?,
-    );
-    print(&format!("{}. {}", trial.summary(), written(&[long, survival])))
+    let trial = trial.map_err(|error| error.within(spec.display()))?;
+    let folder = Folder::create(out)?;
+    let long = folder.write("long.csv", |out| trial.write_long(out))?;
+    let survival = folder.write("surv.csv", |out| trial.write_survival(out))?;
+    print(&format!(
+        "{}. {}",
+        trial.summary(),
+        written(&[long, survival])
+    ))
 }

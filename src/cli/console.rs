@@ -3,7 +3,9 @@
 use crate::error::{Error, Level, Message, Result};
 use crate::run::Observer;
 use indicatif::{ProgressBar, ProgressStyle};
-use std::io::{self, IsTerminal, Write};
+use std::io::{
+    IsTerminal, Write, {self},
+};
 use std::sync::Mutex;
 
 /// One line, whatever a user's text holds, since log scanners read line by line.
@@ -16,9 +18,9 @@ pub fn complain(line: &str) {
 pub fn write_out(content: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
     let mut out = io::BufWriter::new(io::stdout().lock());
     match content(&mut out).and_then(|()| out.flush()) {
-        Err(cause) if cause.kind() != io::ErrorKind::BrokenPipe => {
-            Err(Error::Runtime(format!("standard output cannot be written: {cause}.")))
-        }
+        Err(cause) if cause.kind() != io::ErrorKind::BrokenPipe => Err(Error::Runtime(format!(
+            "standard output cannot be written: {cause}."
+        ))),
         _ => Ok(()),
     }
 }
@@ -29,8 +31,15 @@ pub fn print(text: &str) -> Result<()> {
 
 /// The lines that list a command's files.
 pub fn written(paths: &[std::path::PathBuf]) -> String {
-    let lines: String = paths.iter().map(|path| format!("  {}\n", path.display())).collect();
-    if paths.is_empty() { lines } else { format!("Written:\n{lines}") }
+    let lines: String = paths
+        .iter()
+        .map(|path| format!("  {}\n", path.display()))
+        .collect();
+    if paths.is_empty() {
+        lines
+    } else {
+        format!("Written:\n{lines}")
+    }
 }
 
 pub struct Console {
@@ -43,16 +52,25 @@ pub struct Console {
 impl Console {
     pub fn new(is_quiet: bool) -> Self {
         let bar = (!is_quiet && io::stderr().is_terminal()).then(|| ProgressBar::new(0));
-        let style =
-            bar.as_ref().and_then(|_| ProgressStyle::with_template("{msg} {wide_bar} {pos}/{len}, {eta} left").ok());
-        bar.iter().zip(style).for_each(|(bar, style)| bar.set_style(style));
-        Self { is_quiet, bar, said: Mutex::default() }
+        let style = bar.as_ref().and_then(|_| {
+            ProgressStyle::with_template("{msg} {wide_bar} {pos}/{len}, {eta} left").ok()
+        });
+        for (bar, style) in bar.iter().zip(style) {
+            bar.set_style(style);
+        }
+        Self {
+            is_quiet,
+            bar,
+            said: Mutex::default(),
+        }
     }
 }
 
 impl Observer for Console {
     fn message(&self, message: &Message) {
-        let Ok(mut said) = self.said.lock() else { return };
+        let Ok(mut said) = self.said.lock() else {
+            return;
+        };
         if !said.contains(message) && (!self.is_quiet || message.level == Level::Warning) {
             complain(&message.to_string());
             said.push(message.clone());

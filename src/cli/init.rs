@@ -1,6 +1,8 @@
 //! `jointfit init`: a job file guessed from two tables. Every guess says that it is one.
 
-use crate::data::{self, Kind, ReadOptions, Table, Wanted, fold_name, shortest};
+use crate::data::{
+    Kind, ReadOptions, Table, Wanted, fold_name, shortest, {self},
+};
 use crate::error::{Result, input};
 use crate::formula::{Expression, Field, Scope};
 use crate::study::CensoringName;
@@ -8,12 +10,30 @@ use crate::wording::list;
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::path::Path;
 
-const IDS: [&str; 9] = ["usubjid", "subjid", "id", "sid", "subject", "patient", "patid", "ptid", "pid"];
-const EVENTS: [&str; 9] = ["death", "died", "dead", "fail", "delta", "status", "event", "cnsr", "cens"];
-const SURVIVAL_TIMES: [&str; 10] =
-    ["futime", "surv", "fu", "with.time", "years", "months", "time", "days", "week", "t"];
-const VISIT_TIMES: [&str; 10] = ["ady", "obstime", "time", "day", "year", "month", "week", "visit", "a", "t"];
-const ARMS: [&str; 8] = ["trt01p", "trtp", "trt01a", "trta", "trt", "treat", "arm", "drug"];
+const IDS: [&str; 9] = [
+    "usubjid", "subjid", "id", "sid", "subject", "patient", "patid", "ptid", "pid",
+];
+const EVENTS: [&str; 9] = [
+    "death", "died", "dead", "fail", "delta", "status", "event", "cnsr", "cens",
+];
+const SURVIVAL_TIMES: [&str; 10] = [
+    "futime",
+    "surv",
+    "fu",
+    "with.time",
+    "years",
+    "months",
+    "time",
+    "days",
+    "week",
+    "t",
+];
+const VISIT_TIMES: [&str; 10] = [
+    "ady", "obstime", "time", "day", "year", "month", "week", "visit", "a", "t",
+];
+const ARMS: [&str; 8] = [
+    "trt01p", "trtp", "trt01a", "trta", "trt", "treat", "arm", "drug",
+];
 const MOST_MARKERS: usize = 12;
 
 fn toml_string(text: &str) -> String {
@@ -35,11 +55,16 @@ fn distinct(field: &Field<'_, '_>) -> BTreeSet<String> {
 }
 
 fn numbers(field: &Field<'_, '_>) -> Option<Vec<f64>> {
-    (!field.holds_words() && field.kind() == Kind::Number).then(|| field.numbers(|_| true).ok()).flatten()
+    (!field.holds_words() && field.kind() == Kind::Number)
+        .then(|| field.numbers(|_| true).ok())
+        .flatten()
 }
 
 /// The field whose name is the earliest hint, or else holds it.
-fn named<'a, 's>(fields: impl Iterator<Item = Field<'a, 's>> + Clone, hints: &[&str]) -> Option<Field<'a, 's>> {
+fn named<'a, 's>(
+    fields: impl Iterator<Item = Field<'a, 's>> + Clone,
+    hints: &[&str],
+) -> Option<Field<'a, 's>> {
     let fits = |hint: &&str, is_whole: bool| {
         fields.clone().find(|field| {
             if is_whole {
@@ -49,7 +74,9 @@ fn named<'a, 's>(fields: impl Iterator<Item = Field<'a, 's>> + Clone, hints: &[&
             }
         })
     };
-    [true, false].into_iter().find_map(|is_whole| hints.iter().find_map(|hint| fits(hint, is_whole)))
+    [true, false]
+        .into_iter()
+        .find_map(|is_whole| hints.iter().find_map(|hint| fits(hint, is_whole)))
 }
 
 /// Whether the values change within some subject, on these rows.
@@ -60,19 +87,39 @@ fn varies(values: &[f64], id: &Field<'_, '_>, rows: impl Iterator<Item = usize>)
 }
 
 fn fields<'a, 's>(scope: &'s Scope<'a>, table: &Table) -> Vec<Field<'a, 's>> {
-    table.columns.iter().filter_map(|column| scope.field(&column.name).ok()).collect()
+    table
+        .columns
+        .iter()
+        .filter_map(|column| scope.field(&column.name).ok())
+        .collect()
 }
 
 pub fn guess(long_path: &Path, surv_path: &Path) -> Result<String> {
-    let read = |path: &Path| data::read(path, &path.display().to_string(), &ReadOptions::default(), &Wanted::All);
+    let read = |path: &Path| {
+        data::read(
+            path,
+            &path.display().to_string(),
+            &ReadOptions::default(),
+            &Wanted::All,
+        )
+    };
     let (long_table, surv_table) = (read(long_path)?, read(surv_path)?);
     let (long, surv) = (Scope::whole(&long_table), Scope::whole(&surv_table));
     let (long_fields, surv_fields) = (fields(&long, &long_table), fields(&surv, &surv_table));
-    let shared = surv_fields.iter().copied().filter(|field| long.field(&field.column.name).is_ok());
-    let unique = shared.clone().filter(|field| distinct(field).len() == field.len());
+    let shared = surv_fields
+        .iter()
+        .copied()
+        .filter(|field| long.field(&field.column.name).is_ok());
+    let unique = shared
+        .clone()
+        .filter(|field| distinct(field).len() == field.len());
     let id = IDS
         .iter()
-        .find_map(|hint| shared.clone().find(|field| fold_name(&field.column.name) == *hint))
+        .find_map(|hint| {
+            shared
+                .clone()
+                .find(|field| fold_name(&field.column.name) == *hint)
+        })
         .or_else(|| unique.clone().next());
     let id = id.ok_or_else(|| {
         input!(
@@ -82,22 +129,41 @@ pub fn guess(long_path: &Path, surv_path: &Path) -> Result<String> {
         )
     })?;
 
-    let mut job =
-        vec!["# A first job, guessed from the two files. Read every line, then run jointfit check.".to_owned()];
+    let mut job = vec![
+        "# A first job, guessed from the two files. Read every line, then run jointfit check."
+            .to_owned(),
+    ];
     job.push(
         "# Paths are relative to this file, so save it in the folder where you ran jointfit init.\n\n[survival]".into(),
     );
-    job.push(format!("file = {}\nid = {}", toml_string(&surv_table.name), toml_string(&id.column.name)));
-    let others: Vec<_> = surv_fields.iter().copied().filter(|field| !std::ptr::eq(field.column, id.column)).collect();
+    job.push(format!(
+        "file = {}\nid = {}",
+        toml_string(&surv_table.name),
+        toml_string(&id.column.name)
+    ));
+    let others: Vec<_> = surv_fields
+        .iter()
+        .copied()
+        .filter(|field| !std::ptr::eq(field.column, id.column))
+        .collect();
     let is_adam = surv.field("CNSR").is_ok() && surv.field("AVAL").is_ok();
-    let has_adam_markers = ["PARAMCD", "AVAL", "ADY"].iter().all(|name| long.field(name).is_ok());
+    let has_adam_markers = ["PARAMCD", "AVAL", "ADY"]
+        .iter()
+        .all(|name| long.field(name).is_ok());
     job.extend(survival(&surv, &others, has_adam_markers)?);
-    job.push(format!("\n[longitudinal]\nfile = {}", toml_string(&long_table.name)));
+    job.push(format!(
+        "\n[longitudinal]\nfile = {}",
+        toml_string(&long_table.name)
+    ));
     let subject = long.field(&id.column.name)?;
-    job.extend(match (long.field("PARAMCD"), long.field("AVAL"), long.field("ADY")) {
-        (Ok(code), Ok(value), Ok(_)) => adam_markers(&long, &code.literal(), &value, &subject, is_adam)?,
-        _ => plain_markers(&long_fields, &subject)?,
-    });
+    job.extend(
+        match (long.field("PARAMCD"), long.field("AVAL"), long.field("ADY")) {
+            (Ok(code), Ok(value), Ok(_)) => {
+                adam_markers(&long, &code.literal(), &value, &subject, is_adam)?
+            }
+            _ => plain_markers(&long_fields, &subject)?,
+        },
+    );
     job.push("\n[grid]\nmodel = [\"SPM1L\", \"SPM2L\"]   # also SPM1Q, SPM2Q and TVC\npartition = [\"ESQP\", \"LBSQP\", \"MBSQP\", \"RBSQP\"]\nnpieces = \"1..6\"".into());
     job.push("\n# [ranking]\n# null_replicates = 199   # is each ΔAIC more than an unrelated marker would earn?\n# bootstrap = 200         # how sure is the order?\n".into());
     Ok(job.join("\n"))
@@ -105,8 +171,18 @@ pub fn guess(long_path: &Path, surv_path: &Path) -> Result<String> {
 
 fn survival(scope: &Scope<'_>, fields: &[Field<'_, '_>], in_months: bool) -> Result<Vec<String>> {
     let (mut lines, mut endpoint) = (Vec::new(), Vec::from_iter(0..scope.len()));
-    if let Some(codes) = scope.field("PARAMCD").ok().map(|field| distinct(&field)).filter(|codes| !codes.is_empty()) {
-        let (field, code) = (scope.field("PARAMCD")?, codes.get("OS").or(codes.first()).cloned().unwrap_or_default());
+    if let Some(codes) = scope
+        .field("PARAMCD")
+        .ok()
+        .map(|field| distinct(&field))
+        .filter(|codes| !codes.is_empty())
+    {
+        let field = scope.field("PARAMCD")?;
+        let code = codes
+            .get("OS")
+            .or(codes.first())
+            .cloned()
+            .unwrap_or_default();
         endpoint.retain(|&row| field.text(row) == code);
         let filter = format!("PARAMCD == {}", Expression::Text(code));
         lines.push(format!(
@@ -121,22 +197,40 @@ fn survival(scope: &Scope<'_>, fields: &[Field<'_, '_>], in_months: bool) -> Res
         lines.push("event = \"CNSR == 0\"   # in ADaM, 0 is an event".into());
     } else {
         let has_few = |field: &Field<'_, '_>| (1..=4).contains(&distinct(field).len());
-        let event = named(fields.iter().copied().filter(has_few), &EVENTS)
-            .or_else(|| fields.iter().copied().find(|field| distinct(field).iter().eq(["0", "1"].iter())));
-        let times = fields.iter().copied().filter(|field| !has_few(field) && numbers(field).is_some());
+        let event = named(fields.iter().copied().filter(has_few), &EVENTS).or_else(|| {
+            fields
+                .iter()
+                .copied()
+                .find(|field| distinct(field).iter().eq(["0", "1"].iter()))
+        });
+        let times = fields
+            .iter()
+            .copied()
+            .filter(|field| !has_few(field) && numbers(field).is_some());
         let time = named(times.clone(), &SURVIVAL_TIMES).or_else(|| times.clone().next());
         let (time, event) = time.zip(event).ok_or_else(|| input!("{file} has no columns that look like a survival time and an event. Give the measurements first and the survival times second."))?;
         let values = distinct(&event);
-        let is_censoring = CensoringName::of(&event.column.name).is_some_and(|name| name != CensoringName::Cens);
-        let is_flag = scope.truths(&Expression::column(&event.column.name)).is_ok();
+        let is_censoring =
+            CensoringName::of(&event.column.name).is_some_and(|name| name != CensoringName::Cens);
+        let is_flag = scope
+            .truths(&Expression::column(&event.column.name))
+            .is_ok();
         let is_event = |value: &&String| {
-            ["dea", "died", "fail", "event"].iter().any(|word| value.to_lowercase().starts_with(word))
+            ["dea", "died", "fail", "event"]
+                .iter()
+                .any(|word| value.to_lowercase().starts_with(word))
         };
-        let last = values.iter().find(is_event).or(values.last()).cloned().unwrap_or_default();
+        let last = values
+            .iter()
+            .find(is_event)
+            .or(values.last())
+            .cloned()
+            .unwrap_or_default();
         let code = if is_censoring && values.contains("0") {
             "0".into()
         } else {
-            last.parse().map_or_else(|_| Expression::Text(last.clone()).to_string(), shortest)
+            last.parse()
+                .map_or_else(|_| Expression::Text(last.clone()).to_string(), shortest)
         };
         let expression = match (is_flag, is_censoring) {
             (true, false) => name(&event),
@@ -150,34 +244,87 @@ fn survival(scope: &Scope<'_>, fields: &[Field<'_, '_>], in_months: bool) -> Res
             list(values.iter().map(|value| toml_string(value)), 4)
         ));
     }
-    lines.push(match named(fields.iter().copied().filter(|field| (2..=6).contains(&distinct(field).len())), &ARMS) {
-        Some(arm) => format!("covariates = {}   # add others with +", toml_string(&name(&arm))),
-        None if scope.field("USUBJID").is_ok() => "# join = \"adsl.xpt\"\n# covariates = \"TRT01P + AGE\"".into(),
-        None => "# covariates = \"arm + age\"".into(),
-    });
+    lines.push(
+        match named(
+            fields
+                .iter()
+                .copied()
+                .filter(|field| (2..=6).contains(&distinct(field).len())),
+            &ARMS,
+        ) {
+            Some(arm) => format!(
+                "covariates = {}   # add others with +",
+                toml_string(&name(&arm))
+            ),
+            None if scope.field("USUBJID").is_ok() => {
+                "# join = \"adsl.xpt\"\n# covariates = \"TRT01P + AGE\"".into()
+            }
+            None => "# covariates = \"arm + age\"".into(),
+        },
+    );
     Ok(lines)
 }
 
 /// The line for the endpoint's AVAL, whose unit is in AVALU or else in PARAM.
 fn adam_time(endpoint: &Scope<'_>, in_months: bool) -> Result<String> {
     const UNITS: [(&str, &[&str], &str); 5] = [
-        ("hours", &["hour", "hours", "h", "hr", "hrs"], "AVAL / 24 / 30.4375"),
+        (
+            "hours",
+            &["hour", "hours", "h", "hr", "hrs"],
+            "AVAL / 24 / 30.4375",
+        ),
         ("days", &["day", "days", "d"], "AVAL / 30.4375"),
-        ("weeks", &["week", "weeks", "wk", "wks"], "AVAL * 7 / 30.4375"),
-        ("months", &["month", "months", "mo", "mos", "mth", "mths"], "AVAL"),
+        (
+            "weeks",
+            &["week", "weeks", "wk", "wks"],
+            "AVAL * 7 / 30.4375",
+        ),
+        (
+            "months",
+            &["month", "months", "mo", "mos", "mth", "mths"],
+            "AVAL",
+        ),
         ("years", &["year", "years", "yr", "yrs", "y"], "AVAL * 12"),
     ];
-    let texts = |column: &str| endpoint.field(column).map(|field| distinct(&field)).unwrap_or_default();
-    let stated = BTreeSet::from_iter(texts("AVALU").iter().map(|unit| fold_name(unit).replace("(s)", "")));
+    let texts = |column: &str| {
+        endpoint
+            .field(column)
+            .map(|field| distinct(&field))
+            .unwrap_or_default()
+    };
+    let stated = BTreeSet::from_iter(
+        texts("AVALU")
+            .iter()
+            .map(|unit| fold_name(unit).replace("(s)", "")),
+    );
     // As in "Survival (months)", "Survival [months]" and "Survival in months".
     let in_label = |label: &String| {
-        let label = fold_name(label).replace("(s)", "").replace(['(', '[', ','], " in ");
-        let words = Vec::from_iter(label.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()));
-        Vec::from_iter(words.windows(2).rev().filter(|pair| pair[0] == "in").map(|pair| pair[1].to_owned()))
+        let label = fold_name(label)
+            .replace("(s)", "")
+            .replace(['(', '[', ','], " in ");
+        let words = Vec::from_iter(
+            label
+                .split(|c: char| !c.is_alphanumeric())
+                .filter(|word| !word.is_empty()),
+        );
+        Vec::from_iter(
+            words
+                .windows(2)
+                .rev()
+                .filter(|pair| pair[0] == "in")
+                .map(|pair| pair[1].to_owned()),
+        )
     };
-    let unit_of = |text: &String| UNITS.iter().find(|(_, spellings, _)| spellings.contains(&text.as_str()));
+    let unit_of = |text: &String| {
+        UNITS
+            .iter()
+            .find(|(_, spellings, _)| spellings.contains(&text.as_str()))
+    };
     let unit = match stated.first() {
-        Some(first) if unit_of(first).is_some() && stated.iter().all(|other| unit_of(other) == unit_of(first)) => {
+        Some(first)
+            if unit_of(first).is_some()
+                && stated.iter().all(|other| unit_of(other) == unit_of(first)) =>
+        {
             unit_of(first)
         }
         Some(_) => {
@@ -187,10 +334,17 @@ fn adam_time(endpoint: &Scope<'_>, in_months: bool) -> Result<String> {
                 list(texts("AVALU").iter().map(|unit| toml_string(unit)), 4)
             ));
         }
-        None => texts("PARAM").first().map(in_label).unwrap_or_default().iter().find_map(unit_of),
+        None => texts("PARAM")
+            .first()
+            .map(in_label)
+            .unwrap_or_default()
+            .iter()
+            .find_map(unit_of),
     };
     Ok(match (unit, in_months) {
-        (Some((unit, _, months)), true) => format!("time = \"{months}\"   # months; AVAL is in {unit}"),
+        (Some((unit, _, months)), true) => {
+            format!("time = \"{months}\"   # months; AVAL is in {unit}")
+        }
         (Some((unit, ..)), false) => format!("time = \"AVAL\"   # in {unit}"),
         (None, true) => "time = \"AVAL / 30.4375\"   # months, if AVAL is in days".into(),
         (None, false) => "time = \"AVAL\"".into(),
@@ -206,13 +360,25 @@ fn adam_markers(
 ) -> Result<Vec<String>> {
     let values = value.numbers(|_| false)?;
     let mut rows: BTreeMap<String, Vec<usize>> = BTreeMap::new();
-    (0..code.len()).for_each(|row| rows.entry(code.text(row).into_owned()).or_default().push(row));
+    for row in 0..code.len() {
+        rows.entry(code.text(row).into_owned())
+            .or_default()
+            .push(row);
+    }
     let is_measured = |rows: &[usize]| {
         varies(&values, subject, rows.iter().copied())
-            && rows.iter().map(|&row| values[row].to_bits()).collect::<BTreeSet<_>>().len() > 6
+            && rows
+                .iter()
+                .map(|&row| values[row].to_bits())
+                .collect::<BTreeSet<_>>()
+                .len()
+                > 6
     };
-    let codes: Vec<&String> =
-        rows.iter().filter(|(code, rows)| !code.is_empty() && is_measured(rows)).map(|(code, _)| code).collect();
+    let codes: Vec<&String> = rows
+        .iter()
+        .filter(|(code, rows)| !code.is_empty() && is_measured(rows))
+        .map(|(code, _)| code)
+        .collect();
     if codes.is_empty() {
         return Err(input!(
             "no PARAMCD of {} looks like a repeated measurement. Give a table such as ADLB first.",
@@ -221,7 +387,11 @@ fn adam_markers(
     }
     let mut filter = format!(
         "PARAMCD in ({})",
-        codes.iter().map(|code| Expression::Text((*code).clone()).to_string()).collect::<Vec<_>>().join(", ")
+        codes
+            .iter()
+            .map(|code| Expression::Text((*code).clone()).to_string())
+            .collect::<Vec<_>>()
+            .join(", ")
     );
     if scope.field("DTYPE").is_ok() {
         filter.push_str(" and missing(DTYPE)");
@@ -244,7 +414,9 @@ fn plain_markers(fields: &[Field<'_, '_>], subject: &Field<'_, '_>) -> Result<Ve
     let changing: Vec<_> = fields
         .iter()
         .copied()
-        .filter(|field| numbers(field).is_some_and(|values| varies(&values, subject, 0..values.len())))
+        .filter(|field| {
+            numbers(field).is_some_and(|values| varies(&values, subject, 0..values.len()))
+        })
         .collect();
     let time = named(changing.iter().copied(), &VISIT_TIMES).or(changing.last().copied());
     let is_marker = |field: &&Field<'_, '_>| {
@@ -260,15 +432,26 @@ fn plain_markers(fields: &[Field<'_, '_>], subject: &Field<'_, '_>) -> Result<Ve
         )
     };
     let time = time.filter(|_| !markers.is_empty()).ok_or_else(none)?;
-    let mut lines =
-        vec![format!("time = {}   # a guess; it must have the unit of the survival time", toml_string(&name(&time)))];
+    let mut lines = vec![format!(
+        "time = {}   # a guess; it must have the unit of the survival time",
+        toml_string(&name(&time))
+    )];
     lines.extend(markers.iter().take(MOST_MARKERS).map(|field| {
-        format!("\n[[marker]]\nname = {}\nresponse = {}", toml_string(&field.column.name), toml_string(&name(field)))
+        format!(
+            "\n[[marker]]\nname = {}\nresponse = {}",
+            toml_string(&field.column.name),
+            toml_string(&name(field))
+        )
     }));
     if markers.len() > MOST_MARKERS {
         lines.push(format!(
             "\n# Other columns that could be markers: {}",
-            list(markers[MOST_MARKERS..].iter().map(|field| toml_string(&field.column.name)), 30)
+            list(
+                markers[MOST_MARKERS..]
+                    .iter()
+                    .map(|field| toml_string(&field.column.name)),
+                30
+            )
         ));
     }
     Ok(lines)

@@ -6,8 +6,12 @@ use super::signals;
 use crate::error::{Error, Result};
 use crate::job::Job;
 use crate::report::{plain_text, ranking_summary};
-use crate::run::{self, Identity, Order};
-use crate::slurm::{self, Queued, Step, Submission};
+use crate::run::{
+    Identity, Order, {self},
+};
+use crate::slurm::{
+    Queued, Step, Submission, {self},
+};
 use crate::store::manifest::Manifest;
 use crate::store::{Access, Folder, Home, file_name};
 use crate::study::Tables;
@@ -15,7 +19,10 @@ use crate::wording::count;
 use std::path::{Path, PathBuf};
 
 fn folder(out: Option<&Path>, job: &Job) -> PathBuf {
-    out.map_or_else(|| Path::new("reports").join(file_name(&job.name)), Path::to_owned)
+    out.map_or_else(
+        || Path::new("reports").join(file_name(&job.name)),
+        Path::to_owned,
+    )
 }
 
 fn start_threads(threads: Option<u16>) -> Result<()> {
@@ -27,9 +34,14 @@ fn start_threads(threads: Option<u16>) -> Result<()> {
         }
     }
     // The main thread works too, which saves starting one.
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.unwrap_or(0).into()).use_current_thread();
-    pool.build_global()
-        .map_err(|cause| Error::Runtime(format!("the threads cannot be started: {cause}. Ask for fewer.")))
+    let pool = rayon::ThreadPoolBuilder::new()
+        .num_threads(threads.unwrap_or(0).into())
+        .use_current_thread();
+    pool.build_global().map_err(|cause| {
+        Error::Runtime(format!(
+            "the threads cannot be started: {cause}. Ask for fewer."
+        ))
+    })
 }
 
 pub fn run(arguments: Run) -> Result<bool> {
@@ -37,12 +49,23 @@ pub fn run(arguments: Run) -> Result<bool> {
     signals::stop_cleanly();
     let job = Job::read(&arguments.job)?;
     let out = folder(arguments.out.as_deref(), &job);
-    let order = Order { job: &job, file: &arguments.job, out: &out, observer: &Console::new(arguments.quiet) };
+    let order = Order {
+        job: &job,
+        file: &arguments.job,
+        out: &out,
+        observer: &Console::new(arguments.quiet),
+    };
     if let Some(shard) = arguments.shard {
         let computed = count(run::run_shard(order, shard, arguments.fits_only)?, "piece");
-        let next = if arguments.fits_only { "has done its fits" } else { "is finished" };
+        let next = if arguments.fits_only {
+            "has done its fits"
+        } else {
+            "is finished"
+        };
         if !arguments.quiet {
-            print(&format!("Shard {shard} {next}: {computed} of work computed.\n"))?;
+            print(&format!(
+                "Shard {shard} {next}: {computed} of work computed.\n"
+            ))?;
         }
         return Ok(true);
     }
@@ -50,8 +73,12 @@ pub fn run(arguments: Run) -> Result<bool> {
     let failed = results.failures().count();
     if !arguments.quiet {
         paths.push(out.join("results.json"));
-        let (summary, fits) = (plain_text(&ranking_summary(&results)?), count(results.fits.len(), "fit"));
-        print(&format!("{summary}\n{fits}, {failed} failed. {}", written(&paths)))?;
+        let summary = plain_text(&ranking_summary(&results)?);
+        let fits = count(results.fits.len(), "fit");
+        print(&format!(
+            "{summary}\n{fits}, {failed} failed. {}",
+            written(&paths)
+        ))?;
     }
     // The process is about to end, and freeing a large job's results takes time.
     std::mem::forget(results);
@@ -61,10 +88,14 @@ pub fn run(arguments: Run) -> Result<bool> {
 pub fn submit(arguments: &Submit) -> Result<bool> {
     let job = Job::read(&arguments.job)?;
     let study = run::prepare(&job, Tables::default(), &Console::new(false))?;
-    let lost =
-        |cause: std::io::Error| Error::Runtime(format!("a full path cannot be found: {cause}. Give full paths."));
+    let lost = |cause: std::io::Error| {
+        Error::Runtime(format!(
+            "a full path cannot be found: {cause}. Give full paths."
+        ))
+    };
     let out = std::path::absolute(folder(arguments.out.as_deref(), &job)).map_err(lost)?;
-    let (logs, of) = (Home::cache_of(&out).join("slurm"), usize::from(arguments.shards));
+    let logs = Home::cache_of(&out).join("slurm");
+    let of = usize::from(arguments.shards);
     let submission = Submission {
         name: &file_name(&job.name),
         program: &std::env::current_exe().map_err(lost)?,
@@ -73,7 +104,7 @@ pub fn submit(arguments: &Submit) -> Result<bool> {
         logs: &logs,
         formats: &arguments.formats.to_string(),
         shards: (&Identity::new(&job, &study).missing(&out, of), of),
-        has_two_rounds: run::later_needs(&job).contains(&true),
+        has_two_rounds: run::has_later_work(&job),
         extra: &arguments.sbatch,
         largest_index: slurm::largest_index(),
     };
@@ -85,12 +116,23 @@ pub fn submit(arguments: &Submit) -> Result<bool> {
     Folder::create(&logs)?;
     let finished = || Manifest::read(&out).ok().map(|manifest| manifest.finished);
     let before = finished();
-    print(&format!("{} of {} to run. Logs: {}\n", submission.shards.0.len(), count(of, "shard"), logs.display()))?;
-    let Some(Queued { id, status, .. }) = send(&steps, arguments.wait)?.pop().filter(|_| arguments.wait) else {
+    print(&format!(
+        "{} of {} to run. Logs: {}\n",
+        submission.shards.0.len(),
+        count(of, "shard"),
+        logs.display()
+    ))?;
+    let Some(Queued { id, status, .. }) = send(&steps, arguments.wait)?
+        .pop()
+        .filter(|_| arguments.wait)
+    else {
         return Ok(true);
     };
     let log = std::fs::read(logs.join(format!("merge-{id}.log"))).unwrap_or_default();
-    for line in String::from_utf8_lossy(&log).lines().filter(|line| !line.starts_with("NOTE: ")) {
+    for line in String::from_utf8_lossy(&log)
+        .lines()
+        .filter(|line| !line.starts_with("NOTE: "))
+    {
         if line.starts_with("WARNING: ") || line.starts_with("ERROR: ") {
             complain(line)
         } else {
@@ -111,18 +153,30 @@ pub fn submit(arguments: &Submit) -> Result<bool> {
 fn send(steps: &[Step], waits: bool) -> Result<Vec<Queued>> {
     let mut jobs: Vec<Queued> = Vec::new();
     for step in steps {
-        let earlier = steps.iter().zip(&jobs).filter(|(other, _)| other.round + 1 == step.round);
+        let earlier = steps
+            .iter()
+            .zip(&jobs)
+            .filter(|(other, _)| other.round + 1 == step.round);
         let after = Vec::from_iter(earlier.map(|(_, job)| job.id.as_str()));
         let cluster = jobs.first().and_then(|first| first.cluster.as_deref());
-        let job = step.submit(&after, cluster, waits && jobs.len() + 1 == steps.len()).map_err(|error| {
-            if jobs.is_empty() {
-                return error;
-            }
-            let mut words = Vec::from_iter(cluster.map(|cluster| format!("--clusters={cluster}")));
-            words.extend(jobs.iter().map(|job| job.id.clone()));
-            Error::Runtime(format!("{error} To stop what is already queued: scancel {}", words.join(" ")))
-        })?;
-        let place = job.cluster.as_ref().map_or(String::new(), |cluster| format!(" on cluster {cluster}"));
+        let job = step
+            .submit(&after, cluster, waits && jobs.len() + 1 == steps.len())
+            .map_err(|error| {
+                if jobs.is_empty() {
+                    return error;
+                }
+                let mut words =
+                    Vec::from_iter(cluster.map(|cluster| format!("--clusters={cluster}")));
+                words.extend(jobs.iter().map(|job| job.id.clone()));
+                Error::Runtime(format!(
+                    "{error} To stop what is already queued: scancel {}",
+                    words.join(" ")
+                ))
+            })?;
+        let place = job
+            .cluster
+            .as_ref()
+            .map_or(String::new(), |cluster| format!(" on cluster {cluster}"));
         print(&format!("Slurm job {}{place}: {}\n", job.id, step.title))?;
         jobs.push(job);
     }

@@ -27,26 +27,51 @@ pub fn main() -> ExitCode {
     signals::survive_file_limit();
     // A panic inside a file format's crate is caught and reported as a damaged file.
     static LAST_PANIC: Mutex<String> = Mutex::new(String::new());
-    std::panic::set_hook(Box::new(|panic| LAST_PANIC.lock().iter_mut().for_each(|last| **last = panic.to_string())));
+    std::panic::set_hook(Box::new(|panic| {
+        LAST_PANIC
+            .lock()
+            .iter_mut()
+            .for_each(|last| **last = panic.to_string())
+    }));
     let outcome = std::panic::catch_unwind(|| commands::execute(command)).unwrap_or_else(|_| {
-        let cause = LAST_PANIC.lock().map(|last| last.clone()).unwrap_or_default();
-        Err(Error::Runtime(format!("jointfit met a fault of its own ({cause}). Please report it with the job.")))
+        let cause = LAST_PANIC
+            .lock()
+            .map(|last| last.clone())
+            .unwrap_or_default();
+        Err(Error::Runtime(format!(
+            "jointfit met a fault of its own ({cause}). Please report it with the job."
+        )))
     });
     match outcome {
         Ok(all_fitted) => ExitCode::from(u8::from(!all_fitted)),
         Err(error) => {
             console::complain(&format!("ERROR: {error}"));
-            ExitCode::from(if matches!(error, Error::Input(_)) { 2 } else { 3 })
+            ExitCode::from(if matches!(error, Error::Input(_)) {
+                2
+            } else {
+                3
+            })
         }
     }
 }
 
 fn usage(error: &clap::Error) -> ExitCode {
     if !error.use_stderr() {
-        return if error.print().is_ok() { ExitCode::SUCCESS } else { ExitCode::from(3) };
+        return if error.print().is_ok() {
+            ExitCode::SUCCESS
+        } else {
+            ExitCode::from(3)
+        };
     }
     let text = error.to_string();
-    let lines: Vec<&str> = text.lines().map(str::trim).filter(|line| !line.is_empty()).collect();
-    console::complain(&format!("ERROR: {}", lines.join(" ").trim_start_matches("error: ")));
+    let lines: Vec<&str> = text
+        .lines()
+        .map(str::trim)
+        .filter(|line| !line.is_empty())
+        .collect();
+    console::complain(&format!(
+        "ERROR: {}",
+        lines.join(" ").trim_start_matches("error: ")
+    ));
     ExitCode::from(2)
 }

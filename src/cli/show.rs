@@ -1,7 +1,9 @@
 //! `jointfit show`: a data file as it was understood.
 
 use super::console::{Console, print, write_out};
-use crate::data::{self, Cell, Cells, Column, CsvWriter, Kind, ReadOptions, Table, Wanted, shortest};
+use crate::data::{
+    Cell, Cells, Column, CsvWriter, Kind, ReadOptions, Table, Wanted, shortest, {self},
+};
 use crate::error::{Level, Message, Result};
 use crate::formula::Scope;
 use crate::report::plain_table;
@@ -27,7 +29,9 @@ impl Understood<'_> {
     fn cell(&self, table: &Table, row: usize) -> Cell {
         match (self.numbers, &self.column.cells) {
             (Some((values, _)), _) => Cell::decode(values[row]),
-            (None, Cells::Untyped(_)) => table.missing_letter(self.raw(row)).map_or(Cell::Unreadable, Cell::Missing),
+            (None, Cells::Untyped(_)) => table
+                .missing_letter(self.raw(row))
+                .map_or(Cell::Unreadable, Cell::Missing),
             (None, _) => {
                 if self.raw(row).is_empty() {
                     Cell::Missing(b'.')
@@ -42,7 +46,9 @@ impl Understood<'_> {
 pub fn show(path: &Path, as_csv: bool, options: &ReadOptions) -> Result<()> {
     let table = data::read(path, &path.display().to_string(), options, &Wanted::All)?;
     let console = Console::new(false);
-    table.messages.0.iter().for_each(|message| console.message(message));
+    for message in table.messages.0.iter() {
+        console.message(message);
+    }
     let understand = |column| Understood {
         column,
         numbers: (!table.holds_words(column, 0..table.rows)).then(|| table.numbers(column)),
@@ -53,20 +59,38 @@ pub fn show(path: &Path, as_csv: bool, options: &ReadOptions) -> Result<()> {
             Some(_) if column.column.unreadable.is_none() => (0..table.rows)
                 .find(|&row| matches!(column.cell(&table, row), Cell::Unreadable | Cell::Ambiguous))
                 .map(|row| table.bad_number(row, column.column)),
-            _ => Scope::whole(&table).field(&column.column.name).and_then(|field| field.levels()).err(),
+            _ => Scope::whole(&table)
+                .field(&column.column.name)
+                .and_then(|field| field.levels())
+                .err(),
         };
-        doubt.iter().for_each(|doubt| console.message(&Message::new(Level::Warning, doubt.to_string())));
+        for doubt in doubt.iter() {
+            console.message(&Message::new(Level::Warning, doubt.to_string()));
+        }
     }
     if as_csv {
         return write_out(|out| write_csv(&table, &columns, out));
     }
     let rows = columns.iter().map(|column| describe(&table, column));
-    let title =
-        format!("{}: {}, {}, {}", table.name, table.format, count(table.rows, "row"), count(columns.len(), "column"));
-    print(&plain_table(&title, ["Column", "Type", "Missing", "Values", "Label"], rows))
+    let title = format!(
+        "{}: {}, {}, {}",
+        table.name,
+        table.format,
+        count(table.rows, "row"),
+        count(columns.len(), "column")
+    );
+    print(&plain_table(
+        &title,
+        ["Column", "Type", "Missing", "Values", "Label"],
+        rows,
+    ))
 }
 
-fn write_csv(table: &Table, columns: &[Understood<'_>], out: &mut dyn std::io::Write) -> std::io::Result<()> {
+fn write_csv(
+    table: &Table,
+    columns: &[Understood<'_>],
+    out: &mut dyn std::io::Write,
+) -> std::io::Result<()> {
     let mut csv = CsvWriter::new(out, columns.iter().map(|column| &column.column.name))?;
     for row in 0..table.rows {
         for column in columns {
@@ -79,15 +103,19 @@ fn write_csv(table: &Table, columns: &[Understood<'_>], out: &mut dyn std::io::W
         }
         csv.end_row()?;
     }
-    Ok(())
+    csv.finish()
 }
 
 fn describe(table: &Table, column: &Understood<'_>) -> [String; 5] {
-    let (mut missing, mut words, mut range) = (BTreeMap::<u8, usize>::new(), BTreeSet::new(), None::<(f64, f64)>);
+    let mut missing = BTreeMap::<u8, usize>::new();
+    let mut words = BTreeSet::new();
+    let mut range = None::<(f64, f64)>;
     for row in 0..table.rows {
         match column.cell(table, row) {
             Cell::Number(value) => {
-                range = Some(range.map_or((value, value), |(low, high)| (low.min(value), high.max(value))))
+                range = Some(range.map_or((value, value), |(low, high)| {
+                    (low.min(value), high.max(value))
+                }))
             }
             Cell::Missing(letter) => *missing.entry(letter).or_default() += 1,
             _ => drop(words.insert(column.raw(row))),
@@ -99,9 +127,16 @@ fn describe(table: &Table, column: &Understood<'_>) -> [String; 5] {
         Some(Kind::DateTime) => data::iso_date(value),
         _ => shortest(format!("{value:.5e}").parse().unwrap_or(value)),
     };
-    let words = words.iter().map(|word| quoted(&word.chars().take(20).collect::<String>()));
-    let values =
-        list(range.map(|(low, high)| format!("{} to {}", shown(low), shown(high))).into_iter().chain(words), 3);
+    let words = words
+        .iter()
+        .map(|word| quoted(&word.chars().take(20).collect::<String>()));
+    let values = list(
+        range
+            .map(|(low, high)| format!("{} to {}", shown(low), shown(high)))
+            .into_iter()
+            .chain(words),
+        3,
+    );
     let special = list(
         missing
             .iter()
@@ -110,7 +145,19 @@ fn describe(table: &Table, column: &Understood<'_>) -> [String; 5] {
         4,
     );
     let missing = missing.values().sum::<usize>().to_string()
-        + &if special.is_empty() { special } else { format!(" ({special})") };
-    let kind = kind.map_or("text", |kind| ["number", "date", "datetime", "time"][kind as usize]);
-    [column.column.name.clone(), kind.into(), missing, values, column.column.label.clone().unwrap_or_default()]
+        + &if special.is_empty() {
+            special
+        } else {
+            format!(" ({special})")
+        };
+    let kind = kind.map_or("text", |kind| {
+        ["number", "date", "datetime", "time"][kind as usize]
+    });
+    [
+        column.column.name.clone(),
+        kind.into(),
+        missing,
+        values,
+        column.column.label.clone().unwrap_or_default(),
+    ]
 }

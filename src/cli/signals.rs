@@ -3,7 +3,10 @@
 /// A write past the limit on a file's size then fails with a message, as on a full disk.
 pub fn survive_file_limit() {
     #[cfg(unix)]
-    drop(signal_hook::flag::register(signal_hook::consts::SIGXFSZ, std::sync::Arc::default()));
+    drop(signal_hook::flag::register(
+        signal_hook::consts::SIGXFSZ,
+        std::sync::Arc::default(),
+    ));
 }
 
 /// Ends the process on Ctrl-C or SIGTERM, but never in the middle of a switch of files.

@@ -59,12 +59,19 @@ impl Charset {
 
     /// The text of a padded field. An error holds what could be made of it.
     pub fn decode<'a>(&self, padded: &'a [u8]) -> std::result::Result<Cow<'a, str>, Cow<'a, str>> {
-        let end = padded.iter().rposition(|&byte| byte != b' ' && byte != 0).map_or(0, |last| last + 1);
+        let end = padded
+            .iter()
+            .rposition(|&byte| byte != b' ' && byte != 0)
+            .map_or(0, |last| last + 1);
         let bytes = &padded[..end];
         match self {
             Self::Named(encoding) => {
                 let (text, has_errors) = encoding.decode_without_bom_handling(bytes);
-                if has_errors && !is_cut_short(encoding, bytes) { Err(text) } else { Ok(text) }
+                if has_errors && !is_cut_short(encoding, bytes) {
+                    Err(text)
+                } else {
+                    Ok(text)
+                }
             }
             Self::Latin1 => Ok(encoding_rs::mem::decode_latin1(bytes)),
             Self::Unstated => match str::from_utf8(bytes) {
@@ -78,7 +85,10 @@ impl Charset {
 
     /// A column's name or label, from the crate's text.
     pub fn name(&self, carried: &str) -> String {
-        let (Ok(name) | Err(name)) = self.decode(&CARRIER.encode(carried).0).map(String::from).map_err(String::from);
+        let (Ok(name) | Err(name)) = self
+            .decode(&CARRIER.encode(carried).0)
+            .map(String::from)
+            .map_err(String::from);
         name
     }
 
@@ -96,7 +106,10 @@ impl Charset {
 fn is_cut_short(encoding: &'static Encoding, bytes: &[u8]) -> bool {
     let mut text = String::with_capacity(4 * bytes.len() + 4);
     let mut decoder = encoding.new_decoder_without_bom_handling();
-    decoder.decode_to_string_without_replacement(bytes, &mut text, false).0 == DecoderResult::InputEmpty
+    decoder
+        .decode_to_string_without_replacement(bytes, &mut text, false)
+        .0
+        == DecoderResult::InputEmpty
 }
 
 #[cfg(test)]
@@ -118,14 +131,20 @@ mod tests {
         for (code, bytes, text) in cases {
             let charset = Charset::of_code(code);
             assert_eq!(charset.decode(&[bytes, b"  "].concat()), Ok(text.into()));
-            assert_eq!(charset.name(&CARRIER.decode_without_bom_handling(bytes).0), text);
+            assert_eq!(
+                charset.name(&CARRIER.decode_without_bom_handling(bytes).0),
+                text
+            );
         }
     }
 
     #[test]
     fn bad_bytes_are_refused_but_a_cut_character_is_not() {
         assert!(Charset::of_code(20).decode(b"Zo\xeb 1").is_err());
-        assert_eq!(Charset::of_code(20).decode(b"Zo\xc3"), Ok("Zo\u{fffd}".into()));
+        assert_eq!(
+            Charset::of_code(20).decode(b"Zo\xc3"),
+            Ok("Zo\u{fffd}".into())
+        );
         assert_eq!(Charset::of_code(41).decode(b"Zoe"), Ok("Zoe".into()));
         assert!(Charset::of_code(41).decode(b"Zo\x89").is_err());
     }

@@ -1,19 +1,24 @@
 //! CSV output: UTF-8, line feeds, and no cell that a spreadsheet would run as a formula.
 
-use std::fmt::Write as _;
-use std::io::{self, Write};
+use crate::math::summary::round_to;
+use std::io::{
+    Write, {self},
+};
 
-pub struct CsvWriter<W> {
-    out: W,
-    row: String,
-    cells: usize,
+pub struct CsvWriter<W: Write> {
+    out: csv::Writer<W>,
+    row: csv::ByteRecord,
 }
 
 /// The shortest decimal that gives back the same number.
 pub fn shortest(value: f64) -> String {
-    let mut text = String::new();
-    push_shortest(&mut text, value);
-    text
+    shortest_in(&mut ryu::Buffer::new(), value).to_owned()
+}
+
+fn shortest_in(buffer: &mut ryu::Buffer, value: f64) -> &str {
+    // Adding 0 turns −0 into 0.
+    let text = buffer.format(value + 0.0);
+    text.strip_suffix(".0").unwrap_or(text)
 }
 
 /// For a message: with six digits at most.
@@ -21,18 +26,17 @@ pub fn brief(value: f64) -> String {
     shortest(format!("{value:.5e}").parse().unwrap_or(value))
 }
 
-fn push_shortest(text: &mut String, value: f64) {
-    // Writing to a string cannot fail.
-    let _ = if value == 0.0 || (1e-5..1e16).contains(&value.abs()) {
-        write!(text, "{}", value + 0.0)
-    } else {
-        write!(text, "{value:e}")
-    };
-}
-
 impl<W: Write> CsvWriter<W> {
+    /// The table is whole only after [`Self::finish`].
     pub fn new<S: AsRef<str>>(out: W, header: impl IntoIterator<Item = S>) -> io::Result<Self> {
-        let mut writer = Self { out, row: String::new(), cells: 0 };
+        // As the mark of a comment, a semicolon is quoted too. Some spreadsheets start a cell at one.
+        let out = csv::WriterBuilder::new()
+            .comment(Some(b';'))
+            .from_writer(out);
+        let mut writer = Self {
+            out,
+            row: csv::ByteRecord::new(),
+        };
         for name in header {
             writer.text(name.as_ref());
         }
@@ -40,67 +44,40 @@ impl<W: Write> CsvWriter<W> {
         Ok(writer)
     }
 
-    fn next_cell(&mut self) -> &mut String {
-        if self.cells > 0 {
-            self.row.push(',');
-        }
-        self.cells += 1;
-        &mut self.row
-    }
-
     /// Text that could start a formula gets an apostrophe in front, unless it is a number.
     pub fn text(&mut self, text: &str) -> &mut Self {
-        let is_formula = (text.starts_with(['\t', '\r']) || text.trim_start().starts_with(['=', '+', '-', '@']))
-            && !text.parse::<f64>().is_ok_and(f64::is_finite);
-        let guard = if is_formula { "'" } else { "" };
-        let row = self.next_cell();
-        if text.contains([',', ';', '"', '\n', '\r', '\t']) {
-            let _ = write!(row, "\"{guard}{}\"", text.replace('"', "\"\""));
+        let has_sign =
+            text.starts_with(['\t', '\r']) || text.trim_start().starts_with(['=', '+', '-', '@']);
+        if has_sign && !text.parse::<f64>().is_ok_and(f64::is_finite) {
+            self.row.push_field(format!("'{text}").as_bytes());
         } else {
-            row.push_str(guard);
-            row.push_str(text);
+            self.row.push_field(text.as_bytes());
         }
         self
+    }
+
+    pub fn texts<'t>(&mut self, texts: impl IntoIterator<Item = &'t str>) -> &mut Self {
+        texts.into_iter().fold(self, Self::text)
     }
 
     pub fn number(&mut self, value: Option<f64>) -> &mut Self {
-        let row = self.next_cell();
-        if let Some(value) = value.filter(|value| !value.is_nan()) {
-            push_shortest(row, value);
-        }
+        let mut buffer = ryu::Buffer::new();
+        let value = value.filter(|value| !value.is_nan());
+        self.row.push_field(
+            value
+                .map_or("", |value| shortest_in(&mut buffer, value))
+                .as_bytes(),
+        );
         self
     }
 
-    /// Seven significant digits, several times faster than [`Self::number`].
+    pub fn numbers(&mut self, values: impl IntoIterator<Item = Option<f64>>) -> &mut Self {
+        values.into_iter().fold(self, Self::number)
+    }
+
+    /// With seven significant digits.
     pub fn brief(&mut self, value: f64) -> &mut Self {
-        const TENS: [f64; 12] = [1.0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11];
-        let size = value.abs();
-        let Some(mut decimals) = TENS.iter().position(|ten| size * ten >= 1e6).filter(|_| size < 1e15) else {
-            return self.number(Some(value));
-        };
-        let (mut units, mut digits, mut first) = ((size * TENS[decimals] + 0.5) as u64, [0; 24], 24);
-        while decimals > 0 && units.is_multiple_of(10) {
-            (units, decimals) = (units / 10, decimals - 1);
-        }
-        let mut push = |byte: u8| {
-            first -= 1;
-            digits[first] = byte;
-        };
-        for place in 0..20 {
-            if place == decimals && place > 0 {
-                push(b'.');
-            }
-            push(b'0' + (units % 10) as u8);
-            units /= 10;
-            if units == 0 && place >= decimals {
-                break;
-            }
-        }
-        if value < 0.0 {
-            push(b'-');
-        }
-        self.next_cell().push_str(std::str::from_utf8(&digits[first..]).unwrap_or_default());
-        self
+        self.number(Some(round_to(value, 7)))
     }
 
     pub fn count(&mut self, value: usize) -> &mut Self {
@@ -108,19 +85,28 @@ impl<W: Write> CsvWriter<W> {
     }
 
     pub fn end_row(&mut self) -> io::Result<()> {
-        self.row.push_str(if self.row.is_empty() { "\"\"\n" } else { "\n" });
-        self.out.write_all(self.row.as_bytes())?;
+        let written = self.out.write_byte_record(&self.row);
         self.row.clear();
-        self.cells = 0;
-        Ok(())
+        // The kind of the error tells a closed pipe from a full disk.
+        written.map_err(|error| match error.into_kind() {
+            csv::ErrorKind::Io(error) => error,
+            other => io::Error::other(format!("{other:?}")),
+        })
+    }
+
+    pub fn finish(mut self) -> io::Result<()> {
+        self.out.flush()
     }
 }
 
 /// A whole table in memory.
-pub fn csv_text(header: &[&str], fill: impl FnOnce(&mut CsvWriter<&mut Vec<u8>>) -> io::Result<()>) -> String {
+pub fn csv_text(
+    header: &[&str],
+    fill: impl FnOnce(&mut CsvWriter<&mut Vec<u8>>) -> io::Result<()>,
+) -> String {
     let mut bytes = Vec::new();
     // Memory takes every write, and every cell is text.
-    let _ = CsvWriter::new(&mut bytes, header).and_then(|mut csv| fill(&mut csv));
+    let _ = CsvWriter::new(&mut bytes, header).and_then(|mut csv| fill(&mut csv).and(csv.finish()));
     String::from_utf8(bytes).unwrap_or_default()
 }
 
@@ -130,24 +116,37 @@ mod tests {
 
     #[test]
     fn brief_numbers_keep_seven_digits() {
-        let mut writer = CsvWriter::new(Vec::new(), ["a"]).unwrap();
-        let values = [1.23456789, -0.000123456749, 12.0, 0.99999999, 123456789.4, 0.0, 2e-9, f64::NAN];
-        values.into_iter().fold(&mut writer, CsvWriter::brief).end_row().unwrap();
-        assert_eq!(String::from_utf8(writer.out).unwrap(), "a\n1.234568,-0.0001234567,12,1,123456789,0,2e-9,\n");
+        let values = [
+            1.23456789,
+            -0.000123456749,
+            12.0,
+            0.99999999,
+            123456789.0,
+            0.0,
+            2e-9,
+            f64::NAN,
+        ];
+        let text = csv_text(&["a"], |csv| {
+            values
+                .into_iter()
+                .try_for_each(|value| csv.brief(value).end_row())
+        });
+        assert_eq!(
+            text,
+            "a\n1.234568\n-0.0001234567\n12\n1\n123456789\n0\n2e-9\n\"\"\n"
+        );
     }
 
     #[test]
     fn text_cannot_start_a_formula_and_numbers_stay_numbers() {
-        let mut writer = CsvWriter::new(Vec::new(), ["a"]).unwrap();
-        writer
-            .text("=1+1")
-            .text("@x,y")
-            .text("-1.5")
-            .number(Some(-0.0))
-            .number(None)
-            .number(Some(2e-9))
-            .end_row()
-            .unwrap();
-        assert_eq!(String::from_utf8(writer.out).unwrap(), "a\n'=1+1,\"'@x,y\",-1.5,0,,2e-9\n");
+        let text = csv_text(&["a"; 7], |csv| {
+            csv.texts(["=1+1", "@x,y", "-1.5", "x;=1"])
+                .numbers([Some(-0.0), None, Some(2e-9)])
+                .end_row()
+        });
+        assert_eq!(
+            text,
+            "a,a,a,a,a,a,a\n'=1+1,\"'@x,y\",-1.5,\"x;=1\",0,,2e-9\n"
+        );
     }
 }

@@ -1,7 +1,8 @@
 //! CDISC Dataset-JSON 1.1: one object (json), a line for each row (ndjson), or that compressed (dsjc).
 
+use super::request::{Request, check_size, damaged, expands_too_far};
 use super::table::Unreadable;
-use super::{Cell, Cells, Column, Kind, Request, Table, Texts, damaged, dates, numbers, text};
+use super::{Cell, Cells, Column, Kind, Table, Texts, dates, numbers, text};
 use crate::error::{Messages, Result, input};
 use crate::limits;
 use crate::wording::quoted;
@@ -39,18 +40,31 @@ pub fn read(request: &Request<'_>) -> Result<Table> {
     let first = values.next().ok_or_else(not_dataset)?.map_err(damaged)?;
     let dataset: Dataset<'_> =
         serde_json::from_str(first.get()).map_err(|cause| input!("{} ({cause})", not_dataset()))?;
-    let (variables, records) = dataset.columns.zip(dataset.records).ok_or_else(not_dataset)?;
+    let (variables, records) = dataset
+        .columns
+        .zip(dataset.records)
+        .ok_or_else(not_dataset)?;
 
     let empty = |variable: &Variable| {
-        let is_number = ["integer", "decimal", "float", "double", "boolean"].contains(&variable.data_type.as_str());
+        let is_number = ["integer", "decimal", "float", "double", "boolean"]
+            .contains(&variable.data_type.as_str());
         Column::new(
             &variable.name,
             variable.label.as_deref(),
-            Cells::empty(is_number.then_some(Kind::Number), request.wanted.has(&variable.name)),
+            Cells::empty(
+                is_number.then_some(Kind::Number),
+                request.wanted.has(&variable.name),
+            ),
         )
     };
     let mut columns: Vec<Column> = variables.iter().map(empty).collect();
-    super::check_size(records, variables.iter().filter(|variable| request.wanted.has(&variable.name)).count())?;
+    check_size(
+        records,
+        variables
+            .iter()
+            .filter(|variable| request.wanted.has(&variable.name))
+            .count(),
+    )?;
     let mut digits = vec![Texts::default(); columns.len()];
     let mut rows = 0;
     for row in dataset.rows.into_iter().map(Ok).chain(values) {
@@ -72,7 +86,14 @@ pub fn read(request: &Request<'_>) -> Result<Table> {
                     "the value does not fit the column's dataType, as {} does not. Correct the value or the type.",
                     quoted(cell.get().trim_matches('"'))
                 );
-                column.unreadable.get_or_insert(Unreadable { rows: Vec::new(), fault }).rows.push(rows as u32 - 1);
+                column
+                    .unreadable
+                    .get_or_insert(Unreadable {
+                        rows: Vec::new(),
+                        fault,
+                    })
+                    .rows
+                    .push(rows as u32 - 1);
             }
             if matches!(column.cells, Cells::Numbers(..)) {
                 digits.push(if cell.get() == "null" {
@@ -84,13 +105,18 @@ pub fn read(request: &Request<'_>) -> Result<Table> {
         }
     }
     if rows != records {
-        return Err(damaged(format!("it holds {rows} of the {records} rows that it declares")));
+        return Err(damaged(format!(
+            "it holds {rows} of the {records} rows that it declares"
+        )));
     }
     for ((column, variable), digits) in columns.iter_mut().zip(&variables).zip(digits) {
         keep_long_integers(column, digits);
         read_dates(column, &variable.data_type);
     }
-    Ok(Table { messages, ..Table::new("Dataset-JSON", rows, columns) })
+    Ok(Table {
+        messages,
+        ..Table::new("Dataset-JSON", rows, columns)
+    })
 }
 
 /// The specification says zlib, and CDISC's own examples use gzip.
@@ -98,17 +124,26 @@ fn inflate(bytes: &[u8]) -> Result<Cow<'_, [u8]>> {
     let decoder = || -> Option<Box<dyn Read + '_>> {
         match bytes {
             [0x1f, 0x8b, ..] => Some(Box::new(flate2::read::MultiGzDecoder::new(bytes))),
-            [first, second, ..] if first & 0x8f == 8 && u16::from_be_bytes([*first, *second]).is_multiple_of(31) => {
+            [first, second, ..]
+                if first & 0x8f == 8
+                    && u16::from_be_bytes([*first, *second]).is_multiple_of(31) =>
+            {
                 Some(Box::new(flate2::read::ZlibDecoder::new(bytes)))
             }
             _ => None,
         }
     };
-    let Some((counted, mut kept)) = decoder().zip(decoder()) else { return Ok(bytes.into()) };
+    let Some((counted, mut kept)) = decoder().zip(decoder()) else {
+        return Ok(bytes.into());
+    };
     // Counted first, so that a file past the limit takes no memory.
-    let size = std::io::copy(&mut counted.take(limits::EXPANDED_BYTES + 1), &mut std::io::sink()).map_err(damaged)?;
+    let size = std::io::copy(
+        &mut counted.take(limits::EXPANDED_BYTES + 1),
+        &mut std::io::sink(),
+    )
+    .map_err(damaged)?;
     if size > limits::EXPANDED_BYTES {
-        return Err(super::expands_too_far());
+        return Err(expands_too_far());
     }
     let mut inflated = Vec::with_capacity(size as usize);
     kept.read_to_end(&mut inflated).map_err(damaged)?;
@@ -127,7 +162,9 @@ fn push(cells: &mut Cells, json: &str) -> Option<()> {
         (Cells::Numbers(values, _), "null" | "\"\"") => values.push(Cell::Missing(b'.').encode()),
         (Cells::Numbers(values, _), "true" | "false") => values.push(f64::from(json == "true")),
         // A decimal comes as a string, with a point and perhaps commas between thousands.
-        (Cells::Numbers(values, _), _) => values.push(numbers::parse(json.trim_matches('"').trim())?[0]?),
+        (Cells::Numbers(values, _), _) => {
+            values.push(numbers::parse(json.trim_matches('"').trim())?[0]?)
+        }
         (Cells::Text(texts), "null") => texts.push(""),
         (Cells::Text(texts), _) => texts.push(string()?.trim_end()),
         _ => {}
@@ -137,8 +174,13 @@ fn push(cells: &mut Cells, json: &str) -> Option<()> {
 
 /// Whole numbers too long for a double stay as they were written, so that two ids never become one.
 fn keep_long_integers(column: &mut Column, digits: Texts) {
-    let Cells::Numbers(values, _) = &column.cells else { return };
-    let is_whole = |text: &str| text.bytes().all(|byte| byte.is_ascii_digit() || byte == b'-');
+    let Cells::Numbers(values, _) = &column.cells else {
+        return;
+    };
+    let is_whole = |text: &str| {
+        text.bytes()
+            .all(|byte| byte.is_ascii_digit() || byte == b'-')
+    };
     if values.iter().any(|&value| numbers::is_too_long(value)) && digits.iter().all(is_whole) {
         column.cells = Cells::Text(digits);
     }
@@ -147,13 +189,26 @@ fn keep_long_integers(column: &mut Column, digits: Texts) {
 /// A column with a partial date in it stays text, and using it as dates is an error.
 fn read_dates(column: &mut Column, data_type: &str) {
     let (kind, parse): (Kind, fn(&str) -> Option<f64>) = match data_type {
-        "date" => (Kind::Date, |text| Some(dates::parse_unambiguous(text)? / 86_400.0)),
+        "date" => (Kind::Date, |text| {
+            Some(dates::parse_unambiguous(text)? / 86_400.0)
+        }),
         "datetime" => (Kind::DateTime, dates::parse_unambiguous),
         "time" => (Kind::Time, dates::seconds_of_day),
         _ => return,
     };
-    let Cells::Text(texts) = &column.cells else { return };
-    if let Some(values) = texts.iter().map(|text| if text.is_empty() { Some(f64::NAN) } else { parse(text) }).collect()
+    let Cells::Text(texts) = &column.cells else {
+        return;
+    };
+    if let Some(values) = texts
+        .iter()
+        .map(|text| {
+            if text.is_empty() {
+                Some(f64::NAN)
+            } else {
+                parse(text)
+            }
+        })
+        .collect()
     {
         column.cells = Cells::Numbers(values, kind);
     }

@@ -34,10 +34,19 @@ pub fn parse(text: &str) -> Option<[Option<f64>; 2]> {
     }
     let mut rest = text;
     let mut field = || {
-        rest = rest.strip_prefix(", ").or(rest.strip_prefix(['-', '/', '.', ' '])).unwrap_or(rest);
+        rest = rest
+            .strip_prefix(", ")
+            .or(rest.strip_prefix(['-', '/', '.', ' ']))
+            .unwrap_or(rest);
         let is_digit = rest.starts_with(|c: char| c.is_ascii_digit());
         let end = rest
-            .find(|c: char| if is_digit { !c.is_ascii_digit() } else { !c.is_ascii_alphabetic() })
+            .find(|c: char| {
+                if is_digit {
+                    !c.is_ascii_digit()
+                } else {
+                    !c.is_ascii_alphabetic()
+                }
+            })
             .unwrap_or(rest.len());
         let field;
         (field, rest) = rest.split_at(end);
@@ -50,10 +59,15 @@ pub fn parse(text: &str) -> Option<[Option<f64>; 2]> {
         Some((" " | ":", clock)) => seconds_of_day(clock)?,
         Some(_) => return None,
     };
-    let named =
-        |name: &str| MONTHS.iter().position(|month| name.len() >= 3 && month.starts_with(&name.to_ascii_lowercase()));
+    let named = |name: &str| {
+        MONTHS
+            .iter()
+            .position(|month| name.len() >= 3 && month.starts_with(&name.to_ascii_lowercase()))
+    };
     let date = |year: &str, month: &str, day: &str| {
-        let month = named(month).map(|index| index as u32 + 1).or(month.parse().ok().filter(|_| month.len() <= 2))?;
+        let month = named(month)
+            .map(|index| index as u32 + 1)
+            .or(month.parse().ok().filter(|_| month.len() <= 2))?;
         let day = day.parse().ok().filter(|_| day.len() <= 2)?;
         Some(days(year.parse().ok().filter(|_| year.len() == 4)?, month, day)? * 86_400.0 + clock)
     };
@@ -71,7 +85,8 @@ pub fn parse(text: &str) -> Option<[Option<f64>; 2]> {
 pub fn resembles_date(text: &str) -> bool {
     let lower = text.to_ascii_lowercase();
     let has_month = MONTHS.iter().any(|month| lower.contains(&month[..3]));
-    text.starts_with(|c: char| c.is_ascii_digit()) && (has_month || text.matches(['/', '-']).count() >= 2)
+    text.starts_with(|c: char| c.is_ascii_digit())
+        && (has_month || text.matches(['/', '-']).count() >= 2)
 }
 
 /// Seconds from 1960, for a text that can mean only one date.
@@ -84,7 +99,8 @@ pub fn parse_unambiguous(text: &str) -> Option<f64> {
 
 /// Seconds from 1960 as 2014-01-02, with the time of day unless it is midnight.
 pub fn iso(seconds: f64) -> String {
-    match chrono::DateTime::from_timestamp((seconds - UNIX_EPOCH * 86_400.0) as i64, 0).map(|moment| moment.naive_utc())
+    match chrono::DateTime::from_timestamp((seconds - UNIX_EPOCH * 86_400.0) as i64, 0)
+        .map(|moment| moment.naive_utc())
     {
         Some(moment) if seconds % 86_400.0 == 0.0 => moment.date().to_string(),
         Some(moment) => moment.to_string(),
@@ -93,7 +109,10 @@ pub fn iso(seconds: f64) -> String {
 }
 
 pub fn days(year: i32, month: u32, day: u32) -> Option<f64> {
-    Some((NaiveDate::from_ymd_opt(year, month, day)? - NaiveDate::from_ymd_opt(1960, 1, 1)?).num_days() as f64)
+    Some(
+        (NaiveDate::from_ymd_opt(year, month, day)? - NaiveDate::from_ymd_opt(1960, 1, 1)?)
+            .num_days() as f64,
+    )
 }
 
 /// Days from 1960, for a number that is a date written as YYYYMMDD.
@@ -151,10 +170,20 @@ mod tests {
     #[test]
     fn one_day_in_many_spellings() {
         // SAS prints 19725 as 02JAN2014.
-        for text in
-            ["2014-01-02", "2014/1/2", "02JAN2014", "2-Jan-2014", "2 January 2014", "Jan 2, 2014", "June 31, 2014"]
-        {
-            assert_eq!(parse_unambiguous(text), (!text.starts_with("June")).then_some(19_725.0 * 86_400.0), "{text}");
+        for text in [
+            "2014-01-02",
+            "2014/1/2",
+            "02JAN2014",
+            "2-Jan-2014",
+            "2 January 2014",
+            "Jan 2, 2014",
+            "June 31, 2014",
+        ] {
+            assert_eq!(
+                parse_unambiguous(text),
+                (!text.starts_with("June")).then_some(19_725.0 * 86_400.0),
+                "{text}"
+            );
         }
         for text in [
             "2014-01-02T01:00:30",
@@ -166,15 +195,33 @@ mod tests {
             "2014-01-02 01:00:30 UTC",
             "20140102T010030Z",
         ] {
-            assert_eq!(parse_unambiguous(text), Some(19_725.0 * 86_400.0 + 3630.0), "{text}");
+            assert_eq!(
+                parse_unambiguous(text),
+                Some(19_725.0 * 86_400.0 + 3630.0),
+                "{text}"
+            );
         }
-        assert_eq!(parse_unambiguous("2014-01-02T10"), Some(19_725.0 * 86_400.0 + 36_000.0));
-        assert_eq!([20_140_102.0, 20_140_230.0, 20_140_102.5].map(compact), [Some(19_725.0), None, None]);
+        assert_eq!(
+            parse_unambiguous("2014-01-02T10"),
+            Some(19_725.0 * 86_400.0 + 36_000.0)
+        );
+        assert_eq!(
+            [20_140_102.0, 20_140_230.0, 20_140_102.5].map(compact),
+            [Some(19_725.0), None, None]
+        );
     }
 
     #[test]
     fn partial_and_doubtful_dates_are_refused() {
-        for text in ["2014-01", "02JAN14", "03/04/2020", "2014-02-30", "01-701-1015", "20140102", "1234.5678"] {
+        for text in [
+            "2014-01",
+            "02JAN14",
+            "03/04/2020",
+            "2014-02-30",
+            "01-701-1015",
+            "20140102",
+            "1234.5678",
+        ] {
             assert_eq!(parse_unambiguous(text), None, "{text}");
         }
     }

@@ -27,12 +27,20 @@ pub fn find(sample: &[Row], chosen: Option<usize>, messages: &mut Messages) -> R
     let has_number = |row: &Row| row.1.iter().any(|cell| numbers::parse(cell).is_some());
     // A title may hold a number too, but a fuller row of words follows it.
     let is_title = |index: usize| {
-        sample[index + 1..].iter().take(3).any(|next| filled(next) > filled(&sample[index]) && !has_number(next))
+        sample[index + 1..]
+            .iter()
+            .take(3)
+            .any(|next| filled(next) > filled(&sample[index]) && !has_number(next))
     };
-    let is_data = |&index: &usize| 2 * filled(&sample[index]) > width && has_number(&sample[index]) && !is_title(index);
+    let is_data = |&index: &usize| {
+        2 * filled(&sample[index]) > width && has_number(&sample[index]) && !is_title(index)
+    };
     let first_data = (0..sample.len()).find(is_data).unwrap_or(sample.len());
     let candidates = (0..first_data).filter(|&index| 2 * filled(&sample[index]) > width);
-    let header = candidates.rev().max_by_key(|&index| filled(&sample[index])).unwrap_or(first_data);
+    let header = candidates
+        .rev()
+        .max_by_key(|&index| filled(&sample[index]))
+        .unwrap_or(first_data);
     if header > 0 {
         let line = sample[header].0;
         messages.note(format!("the column names were taken from row {line}, and what stands above it was skipped. If that is wrong, set the key header_row."));

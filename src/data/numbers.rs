@@ -11,9 +11,15 @@ pub fn parse(text: &str) -> Option<[Option<f64>; 2]> {
     if !text.ends_with(|c: char| c.is_ascii_digit() || c == '.' || c == ',') {
         return None;
     }
-    let is_plain = text.bytes().all(|byte| matches!(byte, b'0'..=b'9' | b'.' | b'-' | b'+' | b'e' | b'E'));
+    let is_plain = text
+        .bytes()
+        .all(|byte| matches!(byte, b'0'..=b'9' | b'.' | b'-' | b'+' | b'e' | b'E'));
     if let Some(value) = is_plain.then(|| text.parse::<f64>().ok()).flatten() {
-        let other = match text.len().checked_sub(4).map(|place| text.as_bytes()[place]) {
+        let other = match text
+            .len()
+            .checked_sub(4)
+            .map(|place| text.as_bytes()[place])
+        {
             Some(b'.') => with_marks(text, ',', '.'),
             _ => (!text.contains('.')).then_some(value),
         };
@@ -35,12 +41,19 @@ fn with_marks(text: &str, decimal: char, thousands: char) -> Option<f64> {
     let first = groups.next().filter(|first| is_digits(first))?;
     let mut plain = first.to_owned();
     for group in groups {
-        if !(1..=3).contains(&first.len()) || first.starts_with('0') || group.len() != 3 || !is_digits(group) {
+        if !(1..=3).contains(&first.len())
+            || first.starts_with('0')
+            || group.len() != 3
+            || !is_digits(group)
+        {
             return None;
         }
         plain.push_str(group);
     }
-    let value: f64 = is_digits(fraction).then(|| format!("{plain}.{fraction}{exponent}"))?.parse().ok()?;
+    let value: f64 = is_digits(fraction)
+        .then(|| format!("{plain}.{fraction}{exponent}"))?
+        .parse()
+        .ok()?;
     Some(if is_negative { -value } else { value })
 }
 
@@ -57,7 +70,9 @@ mod tests {
         assert_eq!(parse("0,718"), Some([None, Some(0.718)]));
         assert_eq!(parse("1,5E-3"), Some([None, Some(0.0015)]));
         assert_eq!(parse("1.234.567"), Some([None, Some(1_234_567.0)]));
-        for text in ["", "-", "1,23,4", "1 2", "<5", "0x10", "infinity", "1e", "--1"] {
+        for text in [
+            "", "-", "1,23,4", "1 2", "<5", "0x10", "infinity", "1e", "--1",
+        ] {
             assert_eq!(parse(text), None, "{text}");
         }
     }

@@ -1,5 +1,6 @@
 //! The job keys that settle how a file is read.
 
+use super::text::fold_name;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
@@ -33,7 +34,7 @@ pub enum Decimal {
     Comma,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum DateOrder {
     Dmy,
@@ -41,7 +42,7 @@ pub enum DateOrder {
 }
 
 /// Whether texts that differ only in letter case are the same value.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum LetterCase {
     Ignore,
@@ -53,11 +54,14 @@ impl ReadOptions {
     pub(super) fn choose_sheet(&self, names: &[String]) -> crate::error::Result<usize> {
         let found = match &self.sheet {
             None => (names.len() == 1).then_some(0),
-            Some(Sheet::Number(number)) => number.checked_sub(1).filter(|&index| index < names.len()),
-            Some(Sheet::Name(name)) => names
-                .iter()
-                .position(|known| known == name)
-                .or_else(|| names.iter().position(|known| super::fold_name(known) == super::fold_name(name))),
+            Some(Sheet::Number(number)) => {
+                number.checked_sub(1).filter(|&index| index < names.len())
+            }
+            Some(Sheet::Name(name)) => names.iter().position(|known| known == name).or_else(|| {
+                names
+                    .iter()
+                    .position(|known| fold_name(known) == fold_name(name))
+            }),
         };
         let known = crate::wording::list(names.iter().map(|name| crate::wording::quoted(name)), 20);
         found.ok_or_else(|| {

@@ -1,13 +1,16 @@
 //! Apache Parquet, through polars.
 
 use super::dates::UNIX_EPOCH;
+use super::request::{Request, check_size, damaged, expands_too_far};
 use super::table::Unreadable;
-use super::{Cells, Column, Kind, Request, Table, Texts, damaged, numbers};
+use super::{Cells, Column, Kind, Table, Texts, numbers};
 use crate::error::Result;
 use crate::limits;
 use crate::wording::hexadecimal;
 use polars::io::parquet::read::FileMetadata;
-use polars::prelude::{ArrowDataType, DataType, ParquetReader, PolarsResult, SerReader, Series, TimeUnit};
+use polars::prelude::{
+    ArrowDataType, DataType, ParquetReader, PolarsResult, SerReader, Series, TimeUnit,
+};
 use polars_parquet_format::PageHeader;
 use polars_parquet_format::thrift::protocol::TCompactInputProtocol;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -28,21 +31,42 @@ pub fn read(request: &Request<'_>) -> Result<Table> {
     };
     // A file has Parquet's own types, and often a note of the Arrow types that it was written from.
     // Those may be ones that polars lacks, so the note serves only for what Parquet cannot say.
-    let annotated = ParquetReader::new(std::io::Cursor::new(bytes)).get_metadata().map_err(damaged)?.clone();
-    let plain = Arc::new(FileMetadata { key_value_metadata: None, ..(*annotated).clone() });
+    let annotated = ParquetReader::new(std::io::Cursor::new(bytes))
+        .get_metadata()
+        .map_err(damaged)?
+        .clone();
+    let plain = Arc::new(FileMetadata {
+        key_value_metadata: None,
+        ..(*annotated).clone()
+    });
     let schema = reader(&plain).schema().map_err(damaged)?;
     // polars panics at a type in the note that it does not know.
-    let annotations =
-        catch_unwind(AssertUnwindSafe(|| reader(&annotated).schema().ok())).ok().flatten().unwrap_or_default();
+    let annotations = catch_unwind(AssertUnwindSafe(|| reader(&annotated).schema().ok()))
+        .ok()
+        .flatten()
+        .unwrap_or_default();
     let rows = plain.num_rows;
-    super::check_size(rows, schema.iter_names().filter(|name| request.wanted.has(name)).count())?;
+    check_size(
+        rows,
+        schema
+            .iter_names()
+            .filter(|name| request.wanted.has(name))
+            .count(),
+    )?;
     check_sizes(&plain)?;
 
     let mut columns = Vec::new();
     for field in schema.iter_values() {
         let annotation = annotations.get(&field.name).unwrap_or(field);
-        let label = annotation.metadata.as_ref().and_then(|metadata| metadata.get("label"));
-        let column = columns.push_mut(Column::new(&field.name, label.map(|label| label.as_str()), Cells::Unread));
+        let label = annotation
+            .metadata
+            .as_ref()
+            .and_then(|metadata| metadata.get("label"));
+        let column = columns.push_mut(Column::new(
+            &field.name,
+            label.map(|label| label.as_str()),
+            Cells::Unread,
+        ));
         if !request.wanted.has(&field.name) {
             continue;
         }
@@ -53,23 +77,39 @@ pub fn read(request: &Request<'_>) -> Result<Table> {
         check_pages(bytes, &plain, &field.name)?;
         let needs_annotation = matches!(
             annotation.dtype,
-            ArrowDataType::Duration(_) | ArrowDataType::Float16 | ArrowDataType::Int128 | ArrowDataType::UInt128
+            ArrowDataType::Duration(_)
+                | ArrowDataType::Float16
+                | ArrowDataType::Int128
+                | ArrowDataType::UInt128
         );
         let reader = reader(if needs_annotation { &annotated } else { &plain });
-        let frame = match reader.with_columns(Some(vec![field.name.to_string()])).finish() {
+        let frame = match reader
+            .with_columns(Some(vec![field.name.to_string()]))
+            .finish()
+        {
             Err(cause) if cause.to_string().contains("Not yet supported") => {
                 refuse(column, rows, "column in this encoding");
                 continue;
             }
             read => read.map_err(damaged)?,
         };
-        let series = frame.column(&field.name).map_err(damaged)?.as_materialized_series();
+        let series = frame
+            .column(&field.name)
+            .map_err(damaged)?
+            .as_materialized_series();
         if series.len() != rows {
             return Err(damaged(format!("column {} is incomplete", field.name)));
         }
         match series.binary() {
-            Ok(values) => read_bytes(column, values.iter(), matches!(field.dtype, ArrowDataType::FixedSizeBinary(16))),
-            Err(_) => (column.cells, column.unreadable) = (cells(series).map_err(damaged)?, beyond_range(series)),
+            Ok(values) => read_bytes(
+                column,
+                values.iter(),
+                matches!(field.dtype, ArrowDataType::FixedSizeBinary(16)),
+            ),
+            Err(_) => {
+                (column.cells, column.unreadable) =
+                    (cells(series).map_err(damaged)?, beyond_range(series))
+            }
         }
     }
     Ok(Table::new("Parquet", rows, columns))
@@ -77,15 +117,22 @@ pub fn read(request: &Request<'_>) -> Result<Table> {
 
 fn refuse(column: &mut Column, rows: usize, what: &str) {
     column.cells = Cells::Text((0..rows).map(|_| format!("({what})")).collect());
-    let fault = format!("a Parquet {what} cannot be read. Save the column as plain numbers or as text.");
-    column.unreadable = Some(Unreadable { rows: (0..rows as u32).collect(), fault });
+    let fault =
+        format!("a Parquet {what} cannot be read. Save the column as plain numbers or as text.");
+    column.unreadable = Some(Unreadable {
+        rows: (0..rows as u32).collect(),
+        fault,
+    });
 }
 
 /// An INT96 time before 1677 or after 2262 comes as the first or the last nanosecond that polars has.
 fn beyond_range(series: &Series) -> Option<Unreadable> {
     let times = series.datetime().ok()?.physical().iter();
     let rows = Vec::from_iter(
-        (0..).zip(times).filter(|(_, time)| matches!(time, Some(i64::MIN | i64::MAX))).map(|(row, _)| row),
+        (0..)
+            .zip(times)
+            .filter(|(_, time)| matches!(time, Some(i64::MIN | i64::MAX)))
+            .map(|(row, _)| row),
     );
     let fault = "this time is before 1677 or after 2262. Save the column as a date.".to_owned();
     (!rows.is_empty()).then_some(Unreadable { rows, fault })
@@ -98,23 +145,41 @@ fn check_sizes(metadata: &FileMetadata) -> Result<()> {
         rows = rows.saturating_add(group.num_rows());
     }
     if bytes as u64 > limits::EXPANDED_BYTES {
-        return Err(super::expands_too_far());
+        return Err(expands_too_far());
     }
-    if rows != metadata.num_rows { Err(damaged("its row counts disagree")) } else { Ok(()) }
+    if rows != metadata.num_rows {
+        Err(damaged("its row counts disagree"))
+    } else {
+        Ok(())
+    }
 }
 
 /// A page may carry the CRC-32 of its bytes, which polars does not look at.
 fn check_pages(bytes: &[u8], metadata: &FileMetadata, column: &str) -> Result<()> {
     let incomplete = || damaged(format!("column {column} is incomplete"));
-    for chunk in metadata.row_groups.iter().filter_map(|group| group.columns_under_root_iter(column)).flatten() {
+    for chunk in metadata
+        .row_groups
+        .iter()
+        .filter_map(|group| group.columns_under_root_iter(column))
+        .flatten()
+    {
         let range = chunk.byte_range();
-        let mut rest = bytes.get(range.start as usize..range.end as usize).ok_or_else(incomplete)?;
+        let mut rest = bytes
+            .get(range.start as usize..range.end as usize)
+            .ok_or_else(incomplete)?;
         while !rest.is_empty() {
             let mut protocol = TCompactInputProtocol::new(&mut rest, bytes.len());
             let header = PageHeader::read_from_in_protocol(&mut protocol).map_err(damaged)?;
-            let page = rest.split_off(..header.compressed_page_size as usize).ok_or_else(incomplete)?;
-            if header.crc.is_some_and(|stated| stated.cast_unsigned() != crc32fast::hash(page)) {
-                return Err(damaged(format!("a page of column {column} does not match its checksum")));
+            let page = rest
+                .split_off(..header.compressed_page_size as usize)
+                .ok_or_else(incomplete)?;
+            if header
+                .crc
+                .is_some_and(|stated| stated.cast_unsigned() != crc32fast::hash(page))
+            {
+                return Err(damaged(format!(
+                    "a page of column {column} does not match its checksum"
+                )));
             }
         }
     }
@@ -124,7 +189,9 @@ fn check_pages(bytes: &[u8], metadata: &FileMetadata, column: &str) -> Result<()
 /// The name of a type that is neither a number, a time nor text.
 fn unsupported(kind: &ArrowDataType) -> Option<&'static str> {
     match kind {
-        ArrowDataType::Decimal(digits, _) if *digits > DECIMAL_DIGITS => Some("decimal of over 38 digits"),
+        ArrowDataType::Decimal(digits, _) if *digits > DECIMAL_DIGITS => {
+            Some("decimal of over 38 digits")
+        }
         ArrowDataType::Interval(_) => Some("interval"),
         _ if kind.is_nested() => Some("list or record"),
         _ => None,
@@ -132,7 +199,11 @@ fn unsupported(kind: &ArrowDataType) -> Option<&'static str> {
 }
 
 /// Some writers do not mark their text as such. A UUID is shown in its usual form.
-fn read_bytes<'a>(column: &mut Column, values: impl Iterator<Item = Option<&'a [u8]>>, is_uuid: bool) {
+fn read_bytes<'a>(
+    column: &mut Column,
+    values: impl Iterator<Item = Option<&'a [u8]>>,
+    is_uuid: bool,
+) {
     let (mut texts, mut rows) = (Texts::default(), Vec::new());
     for (row, bytes) in (0..).zip(values.map(Option::unwrap_or_default)) {
         match str::from_utf8(bytes) {
@@ -140,7 +211,11 @@ fn read_bytes<'a>(column: &mut Column, values: impl Iterator<Item = Option<&'a [
                 texts.push(text.trim_end())
             }
             _ if is_uuid => {
-                texts.push(&[0..4, 4..6, 6..8, 8..10, 10..16].map(|part| hexadecimal(&bytes[part])).join("-"));
+                texts.push(
+                    &[0..4, 4..6, 6..8, 8..10, 10..16]
+                        .map(|part| hexadecimal(&bytes[part]))
+                        .join("-"),
+                );
             }
             _ => {
                 texts.push(&String::from_utf8_lossy(bytes));
@@ -160,14 +235,23 @@ fn cells(series: &Series) -> PolarsResult<Cells> {
             values
                 .f64()?
                 .iter()
-                .map(|value| value.filter(|v| !v.is_nan()).map_or(f64::NAN, |v| v / per_unit + origin))
+                .map(|value| {
+                    value
+                        .filter(|v| !v.is_nan())
+                        .map_or(f64::NAN, |v| v / per_unit + origin)
+                })
                 .collect(),
             kind,
         ))
     };
     let texts = || {
         Ok(Cells::Text(
-            series.cast(&DataType::String)?.str()?.iter().map(|text| text.unwrap_or_default().trim_end()).collect(),
+            series
+                .cast(&DataType::String)?
+                .str()?
+                .iter()
+                .map(|text| text.unwrap_or_default().trim_end())
+                .collect(),
         ))
     };
     let per_second = |unit: &TimeUnit| match unit {
@@ -178,16 +262,32 @@ fn cells(series: &Series) -> PolarsResult<Cells> {
     let stored = series.to_physical_repr();
     match series.dtype() {
         DataType::Date => numbers(&stored, Kind::Date, 1.0, UNIX_EPOCH),
-        DataType::Datetime(unit, _) => numbers(&stored, Kind::DateTime, per_second(unit), UNIX_EPOCH * 86_400.0),
+        DataType::Datetime(unit, _) => numbers(
+            &stored,
+            Kind::DateTime,
+            per_second(unit),
+            UNIX_EPOCH * 86_400.0,
+        ),
         DataType::Time => numbers(&stored, Kind::Time, 1e9, 0.0),
         // In days, as the difference of two dates is.
-        DataType::Duration(unit) => numbers(&stored, Kind::Number, per_second(unit) * 86_400.0, 0.0),
+        DataType::Duration(unit) => {
+            numbers(&stored, Kind::Number, per_second(unit) * 86_400.0, 0.0)
+        }
         kind if (kind.is_integer() || matches!(kind, DataType::Decimal(_, 0)))
-            && series.cast(&DataType::Float64)?.f64()?.iter().flatten().any(numbers::is_too_long) =>
+            && series
+                .cast(&DataType::Float64)?
+                .f64()?
+                .iter()
+                .flatten()
+                .any(numbers::is_too_long) =>
         {
             texts()
         }
-        kind if kind.is_primitive_numeric() || kind.is_decimal() || kind.is_bool() || kind.is_null() => {
+        kind if kind.is_primitive_numeric()
+            || kind.is_decimal()
+            || kind.is_bool()
+            || kind.is_null() =>
+        {
             numbers(series, Kind::Number, 1.0, 0.0)
         }
         _ => texts(),

@@ -1,6 +1,6 @@
 //! What a column's text means: numbers, dates, missing values or words.
 
-use super::table::{Cells, Column, Kind, Table, Texts};
+use super::table::{Cells, Column, Kind, Reading, Table, Texts};
 use super::{DateOrder, Decimal, dates, numbers};
 use crate::error::{Error, input};
 use crate::wording::quoted;
@@ -44,13 +44,6 @@ impl Cell {
     }
 }
 
-/// A column of text, read as numbers or dates.
-#[derive(Clone, Debug)]
-pub struct Reading {
-    values: Vec<f64>,
-    kind: Kind,
-}
-
 /// What a column's texts say about two conventions, such as the two decimal marks.
 #[derive(Clone, Copy, Default)]
 struct Evidence {
@@ -67,7 +60,10 @@ impl Evidence {
         match both {
             [Some(first), Some(second)] if first != second => self.open += 1,
             [first, second] => {
-                self.only = [self.only[0] + usize::from(second.is_none()), self.only[1] + usize::from(first.is_none())];
+                self.only = [
+                    self.only[0] + usize::from(second.is_none()),
+                    self.only[1] + usize::from(first.is_none()),
+                ];
                 self.largest = self.largest.max(first.or(second).map_or(0.0, f64::abs));
             }
         }
@@ -109,7 +105,9 @@ impl Table {
             ([], _) => Some(b'.'),
             (_, Some(words)) => words.iter().any(|word| word == text).then_some(b'.'),
             ([b'0'..=b'9', ..], _) => None,
-            ([b'.', letter @ (b'A'..=b'Z' | b'a'..=b'z' | b'_')], _) => Some(letter.to_ascii_uppercase()),
+            ([b'.', letter @ (b'A'..=b'Z' | b'a'..=b'z' | b'_')], _) => {
+                Some(letter.to_ascii_uppercase())
+            }
             _ => [".", "NA", "N/A", "NaN", "#N/A", "NULL"]
                 .iter()
                 .any(|word| word.eq_ignore_ascii_case(text))
@@ -118,36 +116,73 @@ impl Table {
     }
 
     fn read(&self, texts: &Texts) -> Reading {
-        let present = || texts.iter().map(str::trim).filter(|text| self.missing_letter(text).is_none());
-        let dates = present().take(20).filter(|text| dates::parse(text).is_some()).count();
+        let present = || {
+            texts
+                .iter()
+                .map(str::trim)
+                .filter(|text| self.missing_letter(text).is_none())
+        };
+        let dates = present()
+            .take(20)
+            .filter(|text| dates::parse(text).is_some())
+            .count();
         if 2 * dates <= present().take(20).count() {
-            return Reading { values: self.read_numbers(texts), kind: Kind::Number };
+            return Reading {
+                values: self.read_numbers(texts),
+                kind: Kind::Number,
+            };
         }
         let has_clock = |text: &str| {
-            text.contains(':') || text.as_bytes().windows(2).any(|pair| pair[0].is_ascii_digit() && pair[1] == b'T')
+            text.contains(':')
+                || text
+                    .as_bytes()
+                    .windows(2)
+                    .any(|pair| pair[0].is_ascii_digit() && pair[1] == b'T')
         };
-        let (kind, unit) = if present().any(has_clock) { (Kind::DateTime, 1.0) } else { (Kind::Date, 86_400.0) };
-        let parse = |text: &str| dates::parse(text).map(|both| both.map(|seconds| Some(seconds? / unit)));
+        let (kind, unit) = if present().any(has_clock) {
+            (Kind::DateTime, 1.0)
+        } else {
+            (Kind::Date, 86_400.0)
+        };
+        let parse =
+            |text: &str| dates::parse(text).map(|both| both.map(|seconds| Some(seconds? / unit)));
         let (_, evidence) = self.read_under(texts, Some(0), parse);
-        let order = self.options.date_order.map(|order| usize::from(order == DateOrder::Mdy));
-        Reading { values: self.read_under(texts, order.or(evidence.favoured()), parse).0, kind }
+        let order = self
+            .options
+            .date_order
+            .map(|order| usize::from(order == DateOrder::Mdy));
+        Reading {
+            values: self
+                .read_under(texts, order.or(evidence.favoured()), parse)
+                .0,
+            kind,
+        }
     }
 
     fn read_numbers(&self, texts: &Texts) -> Vec<f64> {
-        let chosen = self.options.decimal.map(|decimal| usize::from(decimal == Decimal::Comma));
+        let chosen = self
+            .options
+            .decimal
+            .map(|decimal| usize::from(decimal == Decimal::Comma));
         let (values, evidence) = self.read_under(texts, chosen.or(Some(0)), numbers::parse);
         if chosen.is_some() || evidence.open + evidence.only[1] == 0 {
             return values;
         }
         // Which convention would take the mark in each open text for a thousands mark.
-        let open =
-            || texts.iter().filter(|text| matches!(numbers::parse(text.trim()), Some([Some(a), Some(b)]) if a != b));
-        let makes_thousands = |convention: usize| open().any(|text| text.contains([',', '.'][convention]));
+        let open = || {
+            texts.iter().filter(
+                |text| matches!(numbers::parse(text.trim()), Some([Some(a), Some(b)]) if a != b),
+            )
+        };
+        let makes_thousands =
+            |convention: usize| open().any(|text| text.contains([',', '.'][convention]));
         let has_hundreds = evidence.largest >= 100.0;
         let convention = match evidence.favoured() {
             // One stray 11,5 must not turn a thousand values like 12.200 into thousands.
             Some(favoured)
-                if evidence.open > 20 * evidence.only[favoured] && !has_hundreds && makes_thousands(favoured) =>
+                if evidence.open > 20 * evidence.only[favoured]
+                    && !has_hundreds
+                    && makes_thousands(favoured) =>
             {
                 None
             }
@@ -155,7 +190,11 @@ impl Table {
             None if !has_hundreds && !self.has_decimal_commas && !makes_thousands(0) => Some(0),
             favoured => favoured,
         };
-        if convention == Some(0) { values } else { self.read_under(texts, convention, numbers::parse).0 }
+        if convention == Some(0) {
+            values
+        } else {
+            self.read_under(texts, convention, numbers::parse).0
+        }
     }
 
     /// Reads texts under the first or the second of two conventions, or under neither. `parse` gives
@@ -168,15 +207,22 @@ impl Table {
     ) -> (Vec<f64>, Evidence) {
         let read_chunk = |(chunk, values): (usize, &mut [f64])| {
             let mut evidence = Evidence::default();
-            for (value, text) in values.iter_mut().zip((chunk * CHUNK..).map(|row| texts.trimmed(row))) {
+            for (value, text) in values
+                .iter_mut()
+                .zip((chunk * CHUNK..).map(|row| texts.trimmed(row)))
+            {
                 let cell = match self.missing_letter(text).ok_or_else(|| parse(text)) {
                     Ok(letter) => Cell::Missing(letter),
                     Err(None) => Cell::Unreadable,
                     Err(Some(both)) => {
                         evidence.add(both);
                         match convention {
-                            Some(convention) => both[convention].map_or(Cell::Unreadable, Cell::Number),
-                            None => both[0].filter(|_| both[0] == both[1]).map_or(Cell::Ambiguous, Cell::Number),
+                            Some(convention) => {
+                                both[convention].map_or(Cell::Unreadable, Cell::Number)
+                            }
+                            None => both[0]
+                                .filter(|_| both[0] == both[1])
+                                .map_or(Cell::Ambiguous, Cell::Number),
                         }
                     }
                 };
@@ -185,8 +231,11 @@ impl Table {
             evidence
         };
         let mut values = vec![0.0; texts.len()];
-        let evidence =
-            values.par_chunks_mut(CHUNK).enumerate().map(read_chunk).reduce(Evidence::default, Evidence::merge);
+        let evidence = values
+            .par_chunks_mut(CHUNK)
+            .enumerate()
+            .map(read_chunk)
+            .reduce(Evidence::default, Evidence::merge);
         (values, evidence)
     }
 
@@ -201,7 +250,9 @@ impl Table {
         let found = quoted(text);
         match (Cell::decode(values[row]), kind) {
             (Cell::Number(value), _) => {
-                input!("{place}: {value:e} is too large to be a measurement. Correct it, or leave the cell empty.")
+                input!(
+                    "{place}: {value:e} is too large to be a measurement. Correct it, or leave the cell empty."
+                )
             }
             (Cell::Ambiguous, Kind::Number) => input!(
                 "{place}: {found} may hold a decimal mark or a thousands mark, and no other value in the column settles it. \
@@ -228,7 +279,9 @@ impl Table {
 
     /// Whether a column is text by its file's account, or mostly words in a file without types.
     pub fn holds_words(&self, column: &Column, rows: impl Iterator<Item = usize>) -> bool {
-        let Cells::Untyped(_) = &column.cells else { return matches!(column.cells, Cells::Text(_)) };
+        let Cells::Untyped(_) = &column.cells else {
+            return matches!(column.cells, Cells::Text(_));
+        };
         let (values, _) = self.numbers(column);
         let lean = |row: usize| match Cell::decode(values[row]) {
             Cell::Missing(_) => 0,
@@ -245,9 +298,17 @@ mod tests {
     use crate::data::ReadOptions;
 
     fn read_with(cells: &[&str], options: ReadOptions) -> Vec<Cell> {
-        let table = Table { options, ..Table::default() };
+        let table = Table {
+            options,
+            ..Table::default()
+        };
         let column = Column::new("x", None, Cells::Untyped(cells.iter().collect()));
-        table.numbers(&column).0.iter().map(|&value| Cell::decode(value)).collect()
+        table
+            .numbers(&column)
+            .0
+            .iter()
+            .map(|&value| Cell::decode(value))
+            .collect()
     }
 
     fn read(cells: &[&str]) -> Vec<Cell> {
@@ -266,9 +327,18 @@ mod tests {
         for (usual, stray) in [("12.200", "11,5"), ("12,200", "11.5")] {
             assert_eq!(read(&[&[usual; 50][..], &[stray]].concat())[0], Ambiguous);
         }
-        assert_eq!(read(&["1.5", "2.5", "2,5"]), [Number(1.5), Number(2.5), Unreadable]);
         assert_eq!(
-            read_with(&["1,718"], ReadOptions { decimal: Some(Decimal::Comma), ..Default::default() }),
+            read(&["1.5", "2.5", "2,5"]),
+            [Number(1.5), Number(2.5), Unreadable]
+        );
+        assert_eq!(
+            read_with(
+                &["1,718"],
+                ReadOptions {
+                    decimal: Some(Decimal::Comma),
+                    ..Default::default()
+                }
+            ),
             [Number(1.718)]
         );
     }
@@ -276,11 +346,26 @@ mod tests {
     #[test]
     fn another_date_or_the_job_settles_the_order() {
         use Cell::*;
-        assert_eq!(read(&["03/01/1960", "01/01/1960"]), [Ambiguous, Number(0.0)]);
-        assert_eq!(read(&["03/01/1960", "13/01/1960"]), [Number(2.0), Number(12.0)]);
-        assert_eq!(read(&["02/01/1960", "01/13/1960"]), [Number(31.0), Number(12.0)]);
         assert_eq!(
-            read_with(&["02/01/1960"], ReadOptions { date_order: Some(DateOrder::Mdy), ..Default::default() }),
+            read(&["03/01/1960", "01/01/1960"]),
+            [Ambiguous, Number(0.0)]
+        );
+        assert_eq!(
+            read(&["03/01/1960", "13/01/1960"]),
+            [Number(2.0), Number(12.0)]
+        );
+        assert_eq!(
+            read(&["02/01/1960", "01/13/1960"]),
+            [Number(31.0), Number(12.0)]
+        );
+        assert_eq!(
+            read_with(
+                &["02/01/1960"],
+                ReadOptions {
+                    date_order: Some(DateOrder::Mdy),
+                    ..Default::default()
+                }
+            ),
             [Number(31.0)]
         );
     }
@@ -290,6 +375,9 @@ mod tests {
         use Cell::*;
         let got = read(&["", ".", "NA", "n/a", "NaN", ".a", "._", "<5", "inf"]);
         assert_eq!(got[..5], [Missing(b'.'); 5]);
-        assert_eq!(got[5..], [Missing(b'A'), Missing(b'_'), Unreadable, Unreadable]);
+        assert_eq!(
+            got[5..],
+            [Missing(b'A'), Missing(b'_'), Unreadable, Unreadable]
+        );
     }
 }

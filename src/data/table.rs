@@ -2,9 +2,9 @@
 
 use super::ReadOptions;
 use super::charset::Charset;
-use super::reading::Reading;
+use super::text::fold_name;
 use crate::error::{Messages, Result, input};
-use crate::wording::{as_seen, list, quoted, suggestion};
+use crate::wording::{list, quoted, suggestion};
 use std::collections::BTreeSet;
 use std::sync::OnceLock;
 
@@ -32,11 +32,16 @@ impl Texts {
     }
 
     pub(super) fn join<'a>(parts: impl Iterator<Item = &'a Self> + Clone) -> Self {
-        let (bytes, rows) =
-            parts.clone().fold((0, 0), |(bytes, rows), part| (bytes + part.joined.len(), rows + part.len()));
-        let mut all = Self { joined: String::with_capacity(bytes), ends: Vec::with_capacity(rows) };
+        let (bytes, rows) = parts.clone().fold((0, 0), |(bytes, rows), part| {
+            (bytes + part.joined.len(), rows + part.len())
+        });
+        let mut all = Self {
+            joined: String::with_capacity(bytes),
+            ends: Vec::with_capacity(rows),
+        };
         for part in parts {
-            all.ends.extend(part.ends.iter().map(|end| all.joined.len() + end));
+            all.ends
+                .extend(part.ends.iter().map(|end| all.joined.len() + end));
             all.joined.push_str(&part.joined);
         }
         all
@@ -113,16 +118,33 @@ pub struct Unreadable {
 
 impl Column {
     pub fn new(name: &str, label: Option<&str>, cells: Cells) -> Self {
-        let label = label.map(str::trim).filter(|label| !label.is_empty()).map(str::to_owned);
-        Self { name: name.trim().to_owned(), label, cells, unreadable: None, reading: OnceLock::new() }
+        let label = label
+            .map(str::trim)
+            .filter(|label| !label.is_empty())
+            .map(str::to_owned);
+        Self {
+            name: name.trim().to_owned(),
+            label,
+            cells,
+            unreadable: None,
+            reading: OnceLock::new(),
+        }
     }
 
     /// Adds a cell to a column of text, and returns its length.
     pub(super) fn push_encoded(&mut self, bytes: &[u8], charset: &Charset) -> usize {
-        let Cells::Text(texts) = &mut self.cells else { return 0 };
+        let Cells::Text(texts) = &mut self.cells else {
+            return 0;
+        };
         let text = charset.decode(bytes).unwrap_or_else(|approximate| {
-            let none_yet = || Unreadable { rows: Vec::new(), fault: charset.fault() };
-            self.unreadable.get_or_insert_with(none_yet).rows.push(texts.len() as u32);
+            let none_yet = || Unreadable {
+                rows: Vec::new(),
+                fault: charset.fault(),
+            };
+            self.unreadable
+                .get_or_insert_with(none_yet)
+                .rows
+                .push(texts.len() as u32);
             approximate
         });
         texts.push(&text);
@@ -146,11 +168,6 @@ pub struct Table {
     pub messages: Messages,
 }
 
-/// The form in which names are compared when they do not match exactly.
-pub fn fold_name(name: &str) -> String {
-    as_seen(name).to_lowercase()
-}
-
 /// The columns to read.
 #[derive(Clone, Debug)]
 pub enum Wanted {
@@ -170,7 +187,12 @@ impl Wanted {
 
 impl Table {
     pub fn new(format: &'static str, rows: usize, columns: Vec<Column>) -> Self {
-        Self { format, rows, columns, ..Self::default() }
+        Self {
+            format,
+            rows,
+            columns,
+            ..Self::default()
+        }
     }
 
     pub(super) fn with_lines(self, lines: Vec<u32>) -> Self {
@@ -180,9 +202,17 @@ impl Table {
     /// By exact name, else by a unique match that ignores case and outer spaces.
     pub fn find(&self, name: &str) -> Result<Option<&Column>> {
         let folded = fold_name(name);
-        let mut found: Vec<&Column> = self.columns.iter().filter(|column| column.name == name).collect();
+        let mut found: Vec<&Column> = self
+            .columns
+            .iter()
+            .filter(|column| column.name == name)
+            .collect();
         if found.is_empty() {
-            found = self.columns.iter().filter(|column| fold_name(&column.name) == folded).collect();
+            found = self
+                .columns
+                .iter()
+                .filter(|column| fold_name(&column.name) == folded)
+                .collect();
         }
         match found[..] {
             [] => Ok(None),
@@ -205,12 +235,28 @@ impl Table {
                 .map(|column| column.name.as_str())
                 .filter(|name| !name.is_empty())
         };
-        let files = tables.iter().map(|table| table.name.as_str()).collect::<Vec<_>>().join(" or ");
+        let files = tables
+            .iter()
+            .map(|table| table.name.as_str())
+            .collect::<Vec<_>>()
+            .join(" or ");
         let mut seen = BTreeSet::new();
-        let known =
-            list(names().filter(|name| seen.insert(*name)).map(|name| name.chars().take(40).collect::<String>()), 30);
-        let known = if known.is_empty() { "There are none".into() } else { format!("The columns are {known}") };
-        input!("there is no column {} in {files}.{} {known}.", quoted(name), suggestion(name, names()))
+        let known = list(
+            names()
+                .filter(|name| seen.insert(*name))
+                .map(|name| name.chars().take(40).collect::<String>()),
+            30,
+        );
+        let known = if known.is_empty() {
+            "There are none".into()
+        } else {
+            format!("The columns are {known}")
+        };
+        input!(
+            "there is no column {} in {files}.{} {known}.",
+            quoted(name),
+            suggestion(name, names())
+        )
     }
 
     /// The number by which a user finds a row: its line in a text file, else its observation.
@@ -219,6 +265,18 @@ impl Table {
     }
 
     pub fn place(&self, row: usize, column: &Column) -> String {
-        format!("{}, row {}, column {}", self.name, self.row_number(row), column.name)
+        format!(
+            "{}, row {}, column {}",
+            self.name,
+            self.row_number(row),
+            column.name
+        )
     }
+}
+
+/// A column of text, read as numbers or dates.
+#[derive(Clone, Debug)]
+pub struct Reading {
+    pub(super) values: Vec<f64>,
+    pub(super) kind: Kind,
 }

@@ -1,6 +1,8 @@
 //! From bytes to text.
 
+use super::file::read_bytes;
 use crate::error::{Messages, Result, input};
+use crate::wording::as_seen;
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use std::borrow::Cow;
 use std::path::Path;
@@ -22,24 +24,30 @@ pub fn named_encoding(label: &str) -> Result<&'static Encoding> {
     })
 }
 
-/// By the byte order mark, else by the job, else UTF-16 or UTF-8 if it fits, else Windows-1252.
-pub fn decode<'a>(bytes: &'a [u8], label: Option<&str>, messages: &mut Messages) -> Result<Cow<'a, str>> {
-    let (encoding, mark) = match (Encoding::for_bom(bytes), label, bytes) {
-        (Some(found), _, _) => found,
-        (_, Some(label), _) => (named_encoding(label)?, 0),
-        (_, _, [1..=255, 0, 1..=255, 0, ..]) => (UTF_16LE, 0),
-        (_, _, [0, 1..=255, 0, 1..=255, ..]) => (UTF_16BE, 0),
-        _ if Encoding::utf8_valid_up_to(bytes) == bytes.len() => (UTF_8, 0),
-        _ => {
-            messages
-                .note("it is not UTF-8, so it was read as Windows-1252. If letters look wrong, set the key encoding.");
-            (WINDOWS_1252, 0)
-        }
+/// A byte order mark decides. Without one it is the job's encoding, or else the first that fits of
+/// UTF-16, UTF-8 and Windows-1252.
+pub fn decode<'a>(
+    bytes: &'a [u8],
+    label: Option<&str>,
+    messages: &mut Messages,
+) -> Result<Cow<'a, str>> {
+    let unmarked = match (label, bytes) {
+        (Some(label), _) => named_encoding(label)?,
+        (_, [1..=255, 0, 1..=255, 0, ..]) => UTF_16LE,
+        (_, [0, 1..=255, 0, 1..=255, ..]) => UTF_16BE,
+        _ if str::from_utf8(bytes).is_ok() => UTF_8,
+        _ => WINDOWS_1252,
     };
-    let text = encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark..]);
-    let text = text.ok_or_else(|| {
-        input!("the file is not valid {} text. It may be truncated; if not, set the key encoding.", encoding.name())
-    })?;
+    let (text, encoding, is_invalid) = unmarked.decode(bytes);
+    if is_invalid {
+        return Err(input!(
+            "the file is not valid {} text. It may be truncated; if not, set the key encoding.",
+            encoding.name()
+        ));
+    }
+    if label.is_none() && encoding == WINDOWS_1252 {
+        messages.note("it is not UTF-8, so it was read as Windows-1252. If letters look wrong, set the key encoding.");
+    }
     if memchr::memchr(0, text.as_bytes()).is_some() {
         return Err(input!(
             "the file is neither text nor a known data format, or it is damaged. Export it as CSV, sas7bdat, xpt, Dataset-JSON, Parquet or xlsx."
@@ -59,8 +67,13 @@ pub fn trim(text: &str) -> &str {
 
 /// A job file or a program, with every line ending in a line feed.
 pub fn read_text_file(path: &Path) -> Result<String> {
-    let bytes = super::read_bytes(path, crate::limits::TEXT_BYTES as u64)?;
+    let bytes = read_bytes(path, crate::limits::TEXT_BYTES as u64)?;
     let text = decode(&bytes, None, &mut Messages::default())
         .map_err(|_| input!("{} is not a text file. Save it as UTF-8.", path.display()))?;
     Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
+}
+
+/// The form in which names are compared when they do not match exactly.
+pub fn fold_name(name: &str) -> String {
+    as_seen(name).to_lowercase()
 }

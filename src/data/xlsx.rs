@@ -1,6 +1,7 @@
 //! Excel workbooks.
 
-use super::{Cell, Cells, Column, Kind, Request, Table, damaged, dates, header, numbers, shortest};
+use super::request::{Request, check_size, damaged, expands_too_far};
+use super::{Cell, Cells, Column, Kind, Table, dates, header, numbers, shortest};
 use crate::error::{Messages, Result};
 use crate::limits;
 use calamine::{DataRef, Reader, SheetType, Xlsx};
@@ -39,41 +40,80 @@ pub fn read(request: &Request<'_>) -> Result<Table> {
         // A sheet of notes has no row with two cells.
         let mut tables = names.clone();
         tables.retain(|name| {
-            !read_grid(&mut book, name, header::SAMPLE).is_ok_and(|grid| grid.values().all(|cells| cells.len() < 2))
+            !read_grid(&mut book, name, header::SAMPLE)
+                .is_ok_and(|grid| grid.values().all(|cells| cells.len() < 2))
         });
         if let [name] = &tables[..] {
-            messages.note(format!("sheet {} was read, since no other holds a table.", crate::wording::quoted(name)));
+            messages.note(format!(
+                "sheet {} was read, since no other holds a table.",
+                crate::wording::quoted(name)
+            ));
             names = tables;
         }
     }
-    let grid = read_grid(&mut book, &names[request.options.choose_sheet(&names)?], usize::MAX)?;
+    let grid = read_grid(
+        &mut book,
+        &names[request.options.choose_sheet(&names)?],
+        usize::MAX,
+    )?;
 
     let dense = |(&row, cells): (&u32, &Vec<(usize, Value)>)| {
-        let mut texts = vec![String::new(); cells.iter().map(|(column, _)| column + 1).max().unwrap_or(0)];
-        cells.iter().for_each(|(column, value)| texts[*column] = value.text());
+        let mut texts = vec![
+            String::new();
+            cells
+                .iter()
+                .map(|(column, _)| column + 1)
+                .max()
+                .unwrap_or(0)
+        ];
+        for (column, value) in cells.iter() {
+            texts[*column] = value.text();
+        }
         (row as usize + 1, texts)
     };
     let sample: Vec<header::Row> = grid.iter().take(header::SAMPLE).map(dense).collect();
     let header = header::find(&sample, request.options.header_row, &mut messages)?;
     let (names, rows) = (&sample[header].1, grid.len() - header - 1);
-    super::check_size(rows, names.iter().filter(|name| request.wanted.has(name)).count())?;
+    check_size(
+        rows,
+        names.iter().filter(|name| request.wanted.has(name)).count(),
+    )?;
     let column = |(index, name): (usize, &String)| {
-        let values = grid
-            .values()
-            .skip(header + 1)
-            .map(|cells| cells.binary_search_by_key(&index, |cell| cell.0).ok().map(|found| &cells[found].1));
+        let values = grid.values().skip(header + 1).map(|cells| {
+            cells
+                .binary_search_by_key(&index, |cell| cell.0)
+                .ok()
+                .map(|found| &cells[found].1)
+        });
         Column::new(
             name,
             None,
-            if request.wanted.has(name) { cells(&values.collect::<Vec<_>>(), request) } else { Cells::Unread },
+            if request.wanted.has(name) {
+                cells(&values.collect::<Vec<_>>(), request)
+            } else {
+                Cells::Unread
+            },
         )
     };
-    let margin = grid.values().filter_map(|cells| Some(cells.first()?.0)).min().unwrap_or(0);
+    let margin = grid
+        .values()
+        .filter_map(|cells| Some(cells.first()?.0))
+        .min()
+        .unwrap_or(0);
     let is_comma_decimal = |(_, value): &(usize, Value)| matches!(value, Value::Text(text) if matches!(numbers::parse(text), Some([None, Some(_)])));
     let has_decimal_commas = grid.values().flatten().any(is_comma_decimal);
     let columns = names.iter().enumerate().skip(margin).map(column).collect();
-    let table = Table { messages, has_decimal_commas, ..Table::new("Excel workbook", rows, columns) };
-    Ok(table.with_lines(grid.keys().skip(header + 1).map(|row| row.saturating_add(1)).collect()))
+    let table = Table {
+        messages,
+        has_decimal_commas,
+        ..Table::new("Excel workbook", rows, columns)
+    };
+    Ok(table.with_lines(
+        grid.keys()
+            .skip(header + 1)
+            .map(|row| row.saturating_add(1))
+            .collect(),
+    ))
 }
 
 /// Inflates every part once, which checks its checksum and its true size.
@@ -87,7 +127,7 @@ fn check_archive(bytes: &[u8]) -> Result<()> {
         } else {
             std::io::copy(&mut part.take(left + 1), &mut std::io::sink()).map_err(damaged)?
         };
-        left = left.checked_sub(size).ok_or_else(super::expands_too_far)?;
+        left = left.checked_sub(size).ok_or_else(expands_too_far)?;
     }
     Ok(())
 }
@@ -95,7 +135,11 @@ fn check_archive(bytes: &[u8]) -> Result<()> {
 fn read_grid(book: &mut Xlsx<Cursor<&[u8]>>, sheet: &str, most_rows: usize) -> Result<Grid> {
     let mut reader = book.worksheet_cells_reader(sheet).map_err(damaged)?;
     let (mut grid, mut bytes) = (Grid::new(), 0);
-    while let Some(cell) = reader.next_cell_with_formula().map_err(damaged)?.filter(|_| grid.len() < most_rows) {
+    while let Some(cell) = reader
+        .next_cell_with_formula()
+        .map_err(damaged)?
+        .filter(|_| grid.len() < most_rows)
+    {
         // A formula that was never calculated is not an empty cell.
         let unsaved = || {
             cell.formula
@@ -103,15 +147,24 @@ fn read_grid(book: &mut Xlsx<Cursor<&[u8]>>, sheet: &str, most_rows: usize) -> R
                 .filter(|_| cell.value == DataRef::Empty)
                 .map(|formula| Value::Text(format!("={formula} (no saved value)")))
         };
-        let ((row, column), Some(value)) = (cell.pos, value(&cell.value).or_else(unsaved)) else { continue };
+        let ((row, column), Some(value)) = (cell.pos, value(&cell.value).or_else(unsaved)) else {
+            continue;
+        };
         // One shared string may stand in any number of cells.
-        bytes += 40 + if let Value::Text(text) = &value { text.len() as u64 } else { 0 };
+        bytes += 40
+            + if let Value::Text(text) = &value {
+                text.len() as u64
+            } else {
+                0
+            };
         if bytes > limits::EXPANDED_BYTES || column as usize >= limits::COLUMNS {
-            return Err(super::expands_too_far());
+            return Err(expands_too_far());
         }
         grid.entry(row).or_default().push((column as usize, value));
     }
-    grid.values_mut().for_each(|cells| cells.sort_by_key(|cell| cell.0));
+    for cells in grid.values_mut() {
+        cells.sort_by_key(|cell| cell.0);
+    }
     Ok(grid)
 }
 
@@ -122,19 +175,25 @@ fn value(data: &DataRef<'_>) -> Option<Value> {
         DataRef::Float(value) => Some(Value::Number(*value, Kind::Number)),
         DataRef::Bool(value) => Some(Value::Number(f64::from(*value), Kind::Number)),
         // In days, as the difference of two dates is.
-        DataRef::DateTime(moment) if moment.is_duration() => Some(Value::Number(moment.as_f64(), Kind::Number)),
+        DataRef::DateTime(moment) if moment.is_duration() => {
+            Some(Value::Number(moment.as_f64(), Kind::Number))
+        }
         DataRef::DateTime(moment) if moment.as_f64() < 1.0 => {
             Some(Value::Number(moment.as_f64() * 86_400.0, Kind::Time))
         }
         DataRef::DateTime(moment) => {
             let (year, month, day, hour, minute, second, milli) = moment.to_ymd_hms_milli();
-            let clock =
-                f64::from(hour) * 3600.0 + f64::from(minute) * 60.0 + f64::from(second) + f64::from(milli) / 1000.0;
+            let clock = f64::from(hour) * 3600.0
+                + f64::from(minute) * 60.0
+                + f64::from(second)
+                + f64::from(milli) / 1000.0;
             let days = dates::days(year.into(), month.into(), day.into());
             days.map(|days| Value::Number(days * 86_400.0 + clock, Kind::DateTime))
                 .or_else(|| text(&format!("{year}-{month}-{day}")))
         }
-        DataRef::String(words) | DataRef::DateTimeIso(words) | DataRef::DurationIso(words) => text(words),
+        DataRef::String(words) | DataRef::DateTimeIso(words) | DataRef::DurationIso(words) => {
+            text(words)
+        }
         DataRef::SharedString(words) => text(words),
         DataRef::Error(error) => text(&error.to_string()),
         DataRef::Empty => None,
@@ -143,7 +202,11 @@ fn value(data: &DataRef<'_>) -> Option<Value> {
 
 /// Numbers where every cell is one of the same kind. Any other column is read as text would be.
 fn cells(values: &[Option<&Value>], request: &Request<'_>) -> Cells {
-    let Some(Value::Number(_, kind)) = values.iter().flatten().next().filter(|_| request.options.missing.is_none())
+    let Some(Value::Number(_, kind)) = values
+        .iter()
+        .flatten()
+        .next()
+        .filter(|_| request.options.missing.is_none())
     else {
         return untyped(values);
     };
@@ -153,7 +216,10 @@ fn cells(values: &[Option<&Value>], request: &Request<'_>) -> Cells {
         _ => None,
     };
     match values.iter().map(number).collect::<Option<Vec<f64>>>() {
-        Some(seconds) if *kind == Kind::DateTime && seconds.iter().all(|s| s.is_nan() || s % 86_400.0 == 0.0) => {
+        Some(seconds)
+            if *kind == Kind::DateTime
+                && seconds.iter().all(|s| s.is_nan() || s % 86_400.0 == 0.0) =>
+        {
             Cells::Numbers(seconds.iter().map(|s| s / 86_400.0).collect(), Kind::Date)
         }
         Some(numbers) => Cells::Numbers(numbers, *kind),
@@ -164,8 +230,17 @@ fn cells(values: &[Option<&Value>], request: &Request<'_>) -> Cells {
 fn untyped(values: &[Option<&Value>]) -> Cells {
     // A stored 1.718 gets a fourth decimal, so that it is never taken for 1,718.
     let text = |value: &Value| match (value, value.text()) {
-        (Value::Number(..), text) if text.rfind('.').is_some_and(|point| point + 4 == text.len()) => text + "0",
+        (Value::Number(..), text)
+            if text.rfind('.').is_some_and(|point| point + 4 == text.len()) =>
+        {
+            text + "0"
+        }
         (_, text) => text,
     };
-    Cells::Untyped(values.iter().map(|value| value.map(text).unwrap_or_default()).collect())
+    Cells::Untyped(
+        values
+            .iter()
+            .map(|value| value.map(text).unwrap_or_default())
+            .collect(),
+    )
 }

@@ -1,7 +1,8 @@
 //! SAS transport files, versions 5 and 8.
 
 use super::charset::{CARRIER, Charset};
-use super::{Cell, Cells, Column, Request, Table, damaged, sas};
+use super::request::{Request, damaged};
+use super::{Cell, Cells, Column, Table, sas};
 use crate::error::Result;
 use sas_xport::sas::SasVariableType;
 use sas_xport::sas::xport::{XportDataset, XportReader, XportValue};
@@ -16,12 +17,17 @@ pub fn read(request: &Request<'_>) -> Result<Table> {
     let charset = Charset::choose(request.options.encoding.as_deref(), Charset::Unstated)?;
     let mut options = XportReader::options();
     options.encoding(CARRIER);
-    let mut next = options.from_reader(bytes).and_then(XportReader::next_dataset).map_err(damaged)?;
+    let mut next = options
+        .from_reader(bytes)
+        .and_then(XportReader::next_dataset)
+        .map_err(damaged)?;
     let (mut names, mut tables) = (Vec::new(), Vec::new());
     let mut bodies = bodies(bytes);
     while let Some(mut member) = next {
         names.push(charset.name(member.schema().dataset_name()));
-        let body = bodies.next().ok_or_else(|| damaged("it ends before its rows begin"))?;
+        let body = bodies
+            .next()
+            .ok_or_else(|| damaged("it ends before its rows begin"))?;
         tables.push(read_member(&mut member, body, &charset, request)?);
         next = member.next_dataset().map_err(damaged)?;
     }
@@ -34,10 +40,15 @@ pub fn read(request: &Request<'_>) -> Result<Table> {
 /// The bytes that follow each member's observation header.
 fn bodies(bytes: &[u8]) -> impl Iterator<Item = &[u8]> {
     let starts = move |prefix: &'static [u8], from: usize| {
-        (from..bytes.len()).step_by(CARD).filter(move |&card| bytes[card..].starts_with(prefix))
+        (from..bytes.len())
+            .step_by(CARD)
+            .filter(move |&card| bytes[card..].starts_with(prefix))
     };
     starts(b"HEADER RECORD*******OBS", 0).map(move |header| {
-        &bytes[header + CARD..starts(b"HEADER RECORD*******MEMB", header).next().unwrap_or(bytes.len())]
+        &bytes[header + CARD
+            ..starts(b"HEADER RECORD*******MEMB", header)
+                .next()
+                .unwrap_or(bytes.len())]
     })
 }
 
@@ -49,13 +60,22 @@ fn read_member(
 ) -> Result<Table> {
     let (mut columns, mut row_length) = (Vec::new(), 0);
     for variable in member.schema().variables() {
-        let kind = (variable.value_type() == SasVariableType::Numeric).then(|| sas::kind_of(variable.full_format()));
+        let kind = (variable.value_type() == SasVariableType::Numeric)
+            .then(|| sas::kind_of(variable.full_format()));
         if variable.value_length() == 0 || (kind.is_some() && variable.value_length() > 8) {
-            return Err(damaged(format!("column {} has an impossible length", variable.full_name())));
+            return Err(damaged(format!(
+                "column {} has an impossible length",
+                variable.full_name()
+            )));
         }
         row_length += usize::from(variable.value_length());
-        let (name, label) = (charset.name(variable.full_name()), charset.name(variable.full_label()));
-        columns.push(Column::new(&name, Some(&label), Cells::empty(kind, request.wanted.has(&name))));
+        let name = charset.name(variable.full_name());
+        let label = charset.name(variable.full_label());
+        columns.push(Column::new(
+            &name,
+            Some(&label),
+            Cells::empty(kind, request.wanted.has(&name)),
+        ));
     }
     if columns.is_empty() {
         return Err(damaged("it has no columns"));
@@ -63,11 +83,18 @@ fn read_member(
     let mut rows = 0;
     while let Some(record) = member.next_lazy_record().map_err(damaged)? {
         rows += 1;
-        for (index, column) in
-            columns.iter_mut().enumerate().filter(|(_, column)| !matches!(column.cells, Cells::Unread))
+        for (index, column) in columns
+            .iter_mut()
+            .enumerate()
+            .filter(|(_, column)| !matches!(column.cells, Cells::Unread))
         {
-            match (&mut column.cells, record.get(index).transpose().map_err(damaged)?) {
-                (Cells::Numbers(values, _), Some(XportValue::Number(value))) => values.push(number(value)),
+            match (
+                &mut column.cells,
+                record.get(index).transpose().map_err(damaged)?,
+            ) {
+                (Cells::Numbers(values, _), Some(XportValue::Number(value))) => {
+                    values.push(number(value))
+                }
                 (Cells::Text(_), Some(XportValue::Character(text))) => {
                     column.push_encoded(&CARRIER.encode(&text).0, charset);
                 }
@@ -76,12 +103,18 @@ fn read_member(
         }
     }
     // Version 5 stores no row count. A whole file has under one card of blanks after its last row.
-    let is_whole = body
-        .get(rows * row_length..)
-        .is_some_and(|rest| rest.iter().all(|&byte| byte == b' ') && (rest.len() < CARD || rest.len() >= row_length));
-    let declared = member.schema().record_count().map_or(rows, |count| count as usize);
+    let is_whole = body.get(rows * row_length..).is_some_and(|rest| {
+        rest.iter().all(|&byte| byte == b' ') && (rest.len() < CARD || rest.len() >= row_length)
+    });
+    let declared = member
+        .schema()
+        .record_count()
+        .map_or(rows, |count| count as usize);
     if !is_whole || declared.saturating_mul(row_length) > body.len().max(rows * row_length) {
-        return Err(damaged(format!("it ends inside or before row {}", rows + 1)));
+        return Err(damaged(format!(
+            "it ends inside or before row {}",
+            rows + 1
+        )));
     }
     // Blank rows at the end look like padding, but version 8 counts them.
     for _ in rows..declared {
@@ -93,7 +126,11 @@ fn read_member(
             }
         }
     }
-    Ok(Table::new("SAS transport file", rows.max(declared), columns))
+    Ok(Table::new(
+        "SAS transport file",
+        rows.max(declared),
+        columns,
+    ))
 }
 
 /// The crate takes every number with an empty mantissa for a missing value, −0 among them.

@@ -1,7 +1,7 @@
 //! The terms of a formula that bend a trajectory, and what is left of each in a straight one.
 
 use super::curve::Curve;
-use super::recipe::{Part, Recipe};
+use super::recipe::{AtomColumn, Recipe};
 use std::ops::Range;
 
 /// One term that is not a straight line in time.
@@ -14,9 +14,11 @@ pub struct Bend {
 
 impl Recipe {
     pub fn bends(&self) -> Vec<Bend> {
-        let knots = |(atom, _): Part| &self.atoms()[atom].knots;
-        let is_straight =
-            |part: Part| self.curve(part).is_straight() && (knots(part).is_empty() || !self.curve(part).has_time());
+        let knots = |(atom, _): AtomColumn| &self.atoms()[atom].knots;
+        let is_straight = |part: AtomColumn| {
+            self.curve(part).is_straight()
+                && (knots(part).is_empty() || !self.curve(part).has_time())
+        };
         let (mut bends, mut end) = (Vec::new(), 0);
         for term in self.columns().chunk_by(|a, b| self.term(a) == self.term(b)) {
             let columns = end..end + term.len();
@@ -24,9 +26,12 @@ impl Recipe {
             let line = match term[0].parts[..] {
                 ref parts if parts.iter().all(|&part| is_straight(part)) => continue,
                 // Coefficient k is the rise from the first knot to knot k.
-                [part] if self.curve(part).is_straight() => {
-                    Some(knots(part)[1..].iter().map(|knot| knot - knots(part)[0]).collect())
-                }
+                [part] if self.curve(part).is_straight() => Some(
+                    knots(part)[1..]
+                        .iter()
+                        .map(|knot| knot - knots(part)[0])
+                        .collect(),
+                ),
                 _ => None,
             };
             if line.is_none() || columns.len() > 1 {
@@ -45,9 +50,13 @@ impl Curve {
             _ if !self.has_time() => true,
             Self::Time => true,
             Self::Call(Function::Identity, inner) => inner.is_straight(),
-            Self::Binary(Operator::Add | Operator::Subtract, a, b) => a.is_straight() && b.is_straight(),
+            Self::Binary(Operator::Add | Operator::Subtract, a, b) => {
+                a.is_straight() && b.is_straight()
+            }
             Self::Binary(Operator::Multiply, a, b) if !a.has_time() => b.is_straight(),
-            Self::Binary(Operator::Multiply | Operator::Divide, a, b) => a.is_straight() && !b.has_time(),
+            Self::Binary(Operator::Multiply | Operator::Divide, a, b) => {
+                a.is_straight() && !b.has_time()
+            }
             _ => false,
         }
     }
@@ -55,19 +64,36 @@ impl Curve {
 
 #[cfg(test)]
 mod tests {
+    use super::super::variables::Variables;
     use super::*;
-    use crate::formula::{Formula, Scope, Variables};
+    use crate::formula::{Formula, Scope};
 
     #[test]
     fn curved_terms_are_found_and_a_spline_has_its_line() {
-        let (table, time) = (crate::testing::table("x\n1\n2\n4\n8\n3\n"), [0.0, 1.0, 2.0, 3.0, 6.0]);
-        let scope = Scope { time: Some(&time), ..Scope::whole(&table) };
-        let formula = Formula::parse("ns(time, 2) + time^2 + I(time * 7) + log(x) + time:x").unwrap();
+        let table = crate::testing::table("x\n1\n2\n4\n8\n3\n");
+        let time = [0.0, 1.0, 2.0, 3.0, 6.0];
+        let scope = Scope {
+            time: Some(&time),
+            ..Scope::whole(&table)
+        };
+        let formula =
+            Formula::parse("ns(time, 2) + time^2 + I(time * 7) + log(x) + time:x").unwrap();
         let variables = Variables::new(&formula, &scope, &mut Default::default()).unwrap();
-        let (recipe, design) = variables.build(&[0, 1, 2, 3, 4], &Default::default()).unwrap();
+        let (recipe, design) = variables
+            .build(&[0, 1, 2, 3, 4], &Default::default())
+            .unwrap();
         assert_eq!(
             recipe.bends(),
-            [Bend { columns: 0..2, line: Some(vec![2.0, 6.0]) }, Bend { columns: 2..3, line: None }]
+            [
+                Bend {
+                    columns: 0..2,
+                    line: Some(vec![2.0, 6.0])
+                },
+                Bend {
+                    columns: 2..3,
+                    line: None
+                }
+            ]
         );
         assert!((2.0 * design.columns[0][3] + 6.0 * design.columns[1][3] - time[3]).abs() < 1e-12);
     }

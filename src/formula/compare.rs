@@ -29,9 +29,15 @@ impl Scope<'_> {
                 })
             })
         };
-        if let Some((a, b)) = self.words(left, right, operator)?.zip(self.words(right, left, operator)?) {
+        if let Some((a, b)) = self
+            .words(left, right, operator)?
+            .zip(self.words(right, left, operator)?)
+        {
             return (0..self.len())
-                .map(|row| self.order_words(&a, &b, row, is_active(active, row)).map(verdict))
+                .map(|row| {
+                    self.order_words(&a, &b, row, is_active(active, row))
+                        .map(verdict)
+                })
                 .collect();
         }
         let (a, b) = (self.evaluate(left, active)?, self.evaluate(right, active)?);
@@ -40,35 +46,55 @@ impl Scope<'_> {
                 "{left} and {right} cannot be compared, since only one is a date. Write a date as '2014-01-02'."
             ));
         }
-        Ok(a.values.iter().zip(&b.values).map(|(a, b)| verdict(a.partial_cmp(b))).collect())
+        Ok(a.values
+            .iter()
+            .zip(&b.values)
+            .map(|(a, b)| verdict(a.partial_cmp(b)))
+            .collect())
     }
 
     /// One side of a comparison as text, unless it is better compared as a number or a date.
-    fn words<'a>(&'a self, side: &'a Expression, other: &Expression, operator: Operator) -> Result<Option<Words<'a>>> {
+    fn words<'a>(
+        &'a self,
+        side: &'a Expression,
+        other: &Expression,
+        operator: Operator,
+    ) -> Result<Option<Words<'a>>> {
         Ok(match (side, self.bare_field(side)?, other) {
             (Expression::Text(text), _, _) => Some(Words::Quoted(text.trim())),
             (_, Some(field), Expression::Text(text)) => {
                 let is_date = parse_date(text).is_some() && field.kind() != Kind::Number;
-                let is_number = text.trim().parse::<f64>().is_ok_and(|number| match field.column.cells {
-                    Cells::Text(_) => false,
-                    // As ids, 1.1 and 1.10 differ.
-                    Cells::Untyped(_)
-                        if number.fract() != 0.0 && matches!(operator, Operator::Equal | Operator::Unequal) =>
-                    {
-                        false
-                    }
-                    _ => field.numbers(|_| true).is_ok(),
-                });
-                (!is_date && !is_number && (field.is_text() || text.trim().is_empty())).then_some(Words::Column(field))
+                let is_number =
+                    text.trim()
+                        .parse::<f64>()
+                        .is_ok_and(|number| match field.column.cells {
+                            Cells::Text(_) => false,
+                            // As ids, 1.1 and 1.10 differ.
+                            Cells::Untyped(_)
+                                if number.fract() != 0.0
+                                    && matches!(operator, Operator::Equal | Operator::Unequal) =>
+                            {
+                                false
+                            }
+                            _ => field.numbers(|_| true).is_ok(),
+                        });
+                (!is_date && !is_number && (field.is_text() || text.trim().is_empty()))
+                    .then_some(Words::Column(field))
             }
-            (_, Some(field), Expression::Column(_)) => {
-                (field.holds_words() && field.kind() == Kind::Number).then_some(Words::Column(field))
-            }
+            (_, Some(field), Expression::Column(_)) => (field.holds_words()
+                && field.kind() == Kind::Number)
+                .then_some(Words::Column(field)),
             _ => None,
         })
     }
 
-    fn order_words(&self, a: &Words<'_>, b: &Words<'_>, row: usize, is_active: bool) -> Result<Option<Ordering>> {
+    fn order_words(
+        &self,
+        a: &Words<'_>,
+        b: &Words<'_>,
+        row: usize,
+        is_active: bool,
+    ) -> Result<Option<Ordering>> {
         let (first, second) = (a.text(b, row), b.text(a, row));
         let asks_for_blank = [a, b].iter().any(|side| matches!(side, Words::Quoted("")));
         if (first.is_empty() || second.is_empty()) && !self.blank_is_value && !asks_for_blank {
@@ -80,7 +106,11 @@ impl Scope<'_> {
         {
             let doubtful = |doubt: Doubt| {
                 let (place, first, second) = (field.place(row), quoted(&first), quoted(&second));
-                input!("{place}: {first} and {second} differ only in {}. {}", doubt.difference(), doubt.fix())
+                input!(
+                    "{place}: {first} and {second} differ only in {}. {}",
+                    doubt.difference(),
+                    doubt.fix()
+                )
             };
             if field.is_same(&first, &second).map_err(doubtful)? {
                 return Ok(Some(Ordering::Equal));
@@ -94,7 +124,9 @@ impl Scope<'_> {
 /// Other characters may stand for ASCII ones, as a dash does for a hyphen.
 fn may_be_alike(a: &str, b: &str) -> bool {
     fn plain(text: &str) -> impl Iterator<Item = u8> {
-        text.bytes().filter(u8::is_ascii_graphic).map(|byte| byte.to_ascii_lowercase())
+        text.bytes()
+            .filter(u8::is_ascii_graphic)
+            .map(|byte| byte.to_ascii_lowercase())
     }
     a != b && (!a.is_ascii() || !b.is_ascii() || plain(a).eq(plain(b)))
 }
@@ -109,7 +141,9 @@ impl<'a> Words<'a> {
         match (self, other) {
             (Self::Quoted(text), _) => (*text).into(),
             // REGION == 'NA' asks for that very text.
-            (Self::Column(field), Self::Quoted(wanted)) if field.raw_text(row) == *wanted => (*wanted).into(),
+            (Self::Column(field), Self::Quoted(wanted)) if field.raw_text(row) == *wanted => {
+                (*wanted).into()
+            }
             (Self::Column(field), _) => field.text(row),
         }
     }

@@ -2,6 +2,7 @@
 
 use super::expression::{Expression, Function, Operator};
 use crate::collections::place_in;
+use crate::optimize::root;
 
 /// A value and its derivative in time.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -16,12 +17,22 @@ impl Sloped {
     }
 
     pub fn times(self, other: Self) -> Self {
-        Self { value: self.value * other.value, slope: self.slope * other.value + self.value * other.slope }
+        Self {
+            value: self.value * other.value,
+            slope: self.slope * other.value + self.value * other.slope,
+        }
     }
 
     /// f of it, from f and f′ at its value. What does not move stays level even where f′ is infinite.
     pub fn through(self, value: f64, slope: f64) -> Self {
-        Self { value, slope: if self.slope == 0.0 { 0.0 } else { slope * self.slope } }
+        Self {
+            value,
+            slope: if self.slope == 0.0 {
+                0.0
+            } else {
+                slope * self.slope
+            },
+        }
     }
 }
 
@@ -49,37 +60,74 @@ impl Expression {
 impl Curve {
     /// Adds what it needs from the data to `inputs`.
     pub fn new(expression: &Expression, inputs: &mut Vec<Expression>) -> Self {
-        let binary = |operator: Operator, a: Self, b: Self| Self::Binary(operator, Box::new(a), Box::new(b));
+        let binary =
+            |operator: Operator, a: Self, b: Self| Self::Binary(operator, Box::new(a), Box::new(b));
         match expression {
             Expression::Number(value) => Self::Number(*value),
-            Expression::Negate(inner) => binary(Operator::Subtract, Self::Number(0.0), Self::new(inner, inputs)),
+            Expression::Negate(inner) => binary(
+                Operator::Subtract,
+                Self::Number(0.0),
+                Self::new(inner, inputs),
+            ),
             _ if !expression.names_time() => Self::Input(place_in(inputs, expression.clone())),
             Expression::Column(_) | Expression::Text(_) => Self::Time,
-            Expression::Not(inner) => binary(Operator::Subtract, Self::Number(1.0), Self::new(inner, inputs)),
-            Expression::Binary(operator, a, b) => binary(*operator, Self::new(a, inputs), Self::new(b, inputs)),
-            Expression::In(value, choices) => choices.iter().fold(Self::Number(0.0), |any, choice| {
-                binary(Operator::Or, any, binary(Operator::Equal, Self::new(value, inputs), Self::new(choice, inputs)))
-            }),
-            Expression::Call(function @ (Function::Min | Function::Max), arguments) => {
-                arguments[1..].iter().fold(Self::new(&arguments[0], inputs), |best, next| {
-                    Self::Extreme(*function == Function::Max, Box::new(best), Box::new(Self::new(next, inputs)))
+            Expression::Not(inner) => binary(
+                Operator::Subtract,
+                Self::Number(1.0),
+                Self::new(inner, inputs),
+            ),
+            Expression::Binary(operator, a, b) => {
+                binary(*operator, Self::new(a, inputs), Self::new(b, inputs))
+            }
+            Expression::In(value, choices) => {
+                choices.iter().fold(Self::Number(0.0), |any, choice| {
+                    binary(
+                        Operator::Or,
+                        any,
+                        binary(
+                            Operator::Equal,
+                            Self::new(value, inputs),
+                            Self::new(choice, inputs),
+                        ),
+                    )
                 })
             }
-            Expression::Call(function, arguments) => Self::Call(*function, Box::new(Self::new(&arguments[0], inputs))),
+            Expression::Call(function @ (Function::Min | Function::Max), arguments) => arguments
+                [1..]
+                .iter()
+                .fold(Self::new(&arguments[0], inputs), |best, next| {
+                    Self::Extreme(
+                        *function == Function::Max,
+                        Box::new(best),
+                        Box::new(Self::new(next, inputs)),
+                    )
+                }),
+            Expression::Call(function, arguments) => {
+                Self::Call(*function, Box::new(Self::new(&arguments[0], inputs)))
+            }
         }
     }
 
     /// At a kink the slope is the one that follows it.
     pub fn at(&self, time: f64, inputs: &[f64]) -> Sloped {
         match self {
-            Self::Time => Sloped { value: time, slope: 1.0 },
+            Self::Time => Sloped {
+                value: time,
+                slope: 1.0,
+            },
             Self::Number(value) => Sloped::level(*value),
             Self::Input(place) => Sloped::level(inputs[*place]),
             Self::Call(function, inner) => call(*function, inner.at(time, inputs)),
-            Self::Binary(operator, a, b) => combine(*operator, a.at(time, inputs), b.at(time, inputs)),
+            Self::Binary(operator, a, b) => {
+                combine(*operator, a.at(time, inputs), b.at(time, inputs))
+            }
             Self::Extreme(is_max, a, b) => {
                 let (a, b) = (a.at(time, inputs), b.at(time, inputs));
-                if ((a.value, a.slope) < (b.value, b.slope)) == *is_max { b } else { a }
+                if ((a.value, a.slope) < (b.value, b.slope)) == *is_max {
+                    b
+                } else {
+                    a
+                }
             }
         }
     }
@@ -100,13 +148,20 @@ impl Curve {
 
     /// The places of the inputs that it reads.
     pub fn inputs(&self) -> Vec<usize> {
-        if let Self::Input(place) = self { vec![*place] } else { self.parts().flat_map(Self::inputs).collect() }
+        if let Self::Input(place) = self {
+            vec![*place]
+        } else {
+            self.parts().flat_map(Self::inputs).collect()
+        }
     }
 
     /// Adds the times in (0, end) at which it jumps or has a kink.
     pub fn breaks(&self, inputs: &[f64], end: f64, found: &mut Vec<f64>) {
-        self.parts().for_each(|part| part.breaks(inputs, end, found));
-        let gap = |a: &Self, b: &Self, time: f64| a.at(time, inputs).value - b.at(time, inputs).value;
+        for part in self.parts() {
+            part.breaks(inputs, end, found);
+        }
+        let gap =
+            |a: &Self, b: &Self, time: f64| a.at(time, inputs).value - b.at(time, inputs).value;
         match self {
             Self::Call(Function::Abs, inner) => inner.crossings(0.0, inputs, end, found),
             Self::Extreme(_, a, b) => sign_changes(|time| gap(a, b, time), end, found),
@@ -129,7 +184,8 @@ impl Curve {
 fn sign_changes(f: impl Fn(f64) -> f64, end: f64, found: &mut Vec<f64>) {
     let sign = |time: f64| f(time).partial_cmp(&0.0);
     for step in 0..SCAN {
-        let (mut low, mut high) = (end * step as f64 / SCAN as f64, end * (step + 1) as f64 / SCAN as f64);
+        let low = end * step as f64 / SCAN as f64;
+        let high = end * (step + 1) as f64 / SCAN as f64;
         let before = sign(low);
         if before == sign(high) {
             continue;
@@ -138,11 +194,13 @@ fn sign_changes(f: impl Fn(f64) -> f64, end: f64, found: &mut Vec<f64>) {
             found.push(low);
             continue;
         }
-        for _ in 0..64 {
-            let middle = 0.5 * (low + high);
-            *(if sign(middle) == before { &mut low } else { &mut high }) = middle;
-        }
-        found.push(high);
+        // Only the sign is used, so a jump, or the edge of a stretch without values, is found too.
+        let side = |time: f64| if sign(time) == before { -1.0 } else { 1.0 };
+        let near = root(side, low, high, f64::MIN_POSITIVE);
+        // An event may fall on the break, so it is the very first number with the new sign.
+        let below = low.max(near * (1.0 - 8.0 * f64::EPSILON));
+        let mut numbers = std::iter::successors(Some(below), |time| Some(time.next_up())).take(64);
+        found.push(numbers.find(|&time| sign(time) != before).unwrap_or(near));
     }
 }
 
@@ -172,14 +230,27 @@ fn combine(operator: Operator, a: Sloped, b: Sloped) -> Sloped {
         Operator::AtMost => truth(x <= y),
         Operator::Greater => truth(x > y),
         Operator::AtLeast => truth(x >= y),
-        Operator::Add => Sloped { value: x + y, slope: a.slope + b.slope },
-        Operator::Subtract => Sloped { value: x - y, slope: a.slope - b.slope },
+        Operator::Add => Sloped {
+            value: x + y,
+            slope: a.slope + b.slope,
+        },
+        Operator::Subtract => Sloped {
+            value: x - y,
+            slope: a.slope - b.slope,
+        },
         Operator::Multiply | Operator::Interact => a.times(b),
-        Operator::Divide => Sloped { value: x / y, slope: (a.slope - x / y * b.slope) / y },
+        Operator::Divide => Sloped {
+            value: x / y,
+            slope: (a.slope - x / y * b.slope) / y,
+        },
         Operator::Power if y == 2.0 && b.slope == 0.0 => a.times(a),
         Operator::Power => {
             let value = x.powf(y);
-            Sloped { value, slope: a.through(0.0, y * x.powf(y - 1.0)).slope + b.through(0.0, value * x.ln()).slope }
+            Sloped {
+                value,
+                slope: a.through(0.0, y * x.powf(y - 1.0)).slope
+                    + b.through(0.0, value * x.ln()).slope,
+            }
         }
     }
 }
@@ -196,9 +267,17 @@ mod tests {
 
     #[test]
     fn slopes_match_finite_differences() {
-        for text in ["time^3 / (1 + time)", "log(1 + time) * sqrt(time)", "2^time - exp(-time)", "abs(1 - time) * x"] {
+        for text in [
+            "time^3 / (1 + time)",
+            "log(1 + time) * sqrt(time)",
+            "2^time - exp(-time)",
+            "abs(1 - time) * x",
+        ] {
             let at = |time: f64| curve(text).0.at(time, &[3.0]);
-            assert!((at(1.7).slope - (at(1.700001).value - at(1.699999).value) / 2e-6).abs() < 1e-8, "{text}");
+            assert!(
+                (at(1.7).slope - (at(1.700001).value - at(1.699999).value) / 2e-6).abs() < 1e-8,
+                "{text}"
+            );
         }
     }
 
@@ -209,6 +288,9 @@ mod tests {
         let mut breaks = Vec::new();
         hinge.breaks(&[2.3], 10.0, &mut breaks);
         assert_eq!(breaks, [2.3]);
-        assert_eq!([2.0, 2.3].map(|time| hinge.at(time, &[2.3]).slope), [0.0, 1.0]);
+        assert_eq!(
+            [2.0, 2.3].map(|time| hinge.at(time, &[2.3]).slope),
+            [0.0, 1.0]
+        );
     }
 }

@@ -23,7 +23,10 @@ pub(super) fn is_active(active: Active<'_>, row: usize) -> bool {
 }
 
 fn plain(values: Vec<f64>) -> Numbers {
-    Numbers { values, are_dates: false }
+    Numbers {
+        values,
+        are_dates: false,
+    }
 }
 
 impl Scope<'_> {
@@ -40,7 +43,9 @@ impl Scope<'_> {
     /// The column that an expression is, if it is no more than that.
     pub fn bare_field(&self, expression: &Expression) -> Result<Option<Field<'_, '_>>> {
         match expression {
-            Expression::Column(name) if !(self.time.is_some() && name == "time") => self.field(name).map(Some),
+            Expression::Column(name) if !(self.time.is_some() && name == "time") => {
+                self.field(name).map(Some)
+            }
             _ => Ok(None),
         }
     }
@@ -60,8 +65,11 @@ impl Scope<'_> {
         let field = self.bare_field(expression)?.filter(Field::is_text);
         let word = |row: usize| {
             let text = field?.text(row);
-            let is_among = |words: [&str; 4]| words.iter().any(|word| word.eq_ignore_ascii_case(&text));
-            is_among(["y", "yes", "t", "true"]).then_some(1.0).or(is_among(["n", "no", "f", "false"]).then_some(0.0))
+            let is_among =
+                |words: [&str; 4]| words.iter().any(|word| word.eq_ignore_ascii_case(&text));
+            is_among(["y", "yes", "t", "true"])
+                .then_some(1.0)
+                .or(is_among(["n", "no", "f", "false"]).then_some(0.0))
         };
         let wrong = |row: usize, found: &str| {
             input!(
@@ -82,7 +90,10 @@ impl Scope<'_> {
             if !value.is_nan() {
                 return Err(wrong(row, &shortest(*value)));
             }
-            if let Some(text) = field.map(|field| field.text(row)).filter(|text| !text.is_empty()) {
+            if let Some(text) = field
+                .map(|field| field.text(row))
+                .filter(|text| !text.is_empty())
+            {
                 *value = word(row).ok_or_else(|| wrong(row, &quoted(&text)))?;
             }
         }
@@ -93,7 +104,10 @@ impl Scope<'_> {
         match expression {
             Expression::Number(value) => Ok(plain(vec![*value; self.len()])),
             Expression::Text(text) => match (parse_date(text), text.trim().parse::<f64>()) {
-                (Some(seconds), _) => Ok(Numbers { values: vec![seconds / 86_400.0; self.len()], are_dates: true }),
+                (Some(seconds), _) => Ok(Numbers {
+                    values: vec![seconds / 86_400.0; self.len()],
+                    are_dates: true,
+                }),
                 (_, Ok(value)) if value.is_finite() => Ok(plain(vec![value; self.len()])),
                 _ => Err(input!(
                     "{expression} is text, where a number is needed. A column's name takes no quotes, or backticks."
@@ -107,28 +121,43 @@ impl Scope<'_> {
                 None => plain(self.time.unwrap_or_default().to_vec()),
             }),
             Expression::Negate(inner) => self.apply(expression, inner, active, |x| -x),
-            Expression::Not(inner) => Ok(plain(self.logical(inner, active)?.iter().map(|x| 1.0 - x).collect())),
+            Expression::Not(inner) => Ok(plain(
+                self.logical(inner, active)?
+                    .iter()
+                    .map(|x| 1.0 - x)
+                    .collect(),
+            )),
             Expression::Binary(operator @ (Operator::And | Operator::Or), left, right) => {
                 self.connect(*operator, left, right, active)
             }
-            Expression::Binary(Operator::Interact, ..) => {
-                Err(input!("the colon in {expression} belongs between the terms of a formula. Multiply with *."))
-            }
-            Expression::Binary(operator, left, right) if operator.binding() == super::expression::COMPARISON => {
+            Expression::Binary(Operator::Interact, ..) => Err(input!(
+                "the colon in {expression} belongs between the terms of a formula. Multiply with *."
+            )),
+            Expression::Binary(operator, left, right)
+                if operator.binding() == super::expression::COMPARISON =>
+            {
                 self.compare(*operator, left, right, active).map(plain)
             }
-            Expression::Binary(operator, left, right) => self.calculate(expression, *operator, left, right, active),
+            Expression::Binary(operator, left, right) => {
+                self.calculate(expression, *operator, left, right, active)
+            }
             Expression::In(value, choices) => {
                 let mut found = vec![0.0; self.len()];
                 for choice in choices {
-                    found
-                        .iter_mut()
-                        .zip(self.compare(Operator::Equal, value, choice, active)?)
-                        .for_each(|(found, equal)| *found = either(*found, equal, 1.0));
+                    for (found, equal) in found.iter_mut().zip(self.compare(
+                        Operator::Equal,
+                        value,
+                        choice,
+                        active,
+                    )?) {
+                        *found = either(*found, equal, 1.0);
+                    }
                 }
                 Ok(plain(found))
             }
-            Expression::Call(function, arguments) => self.call(expression, *function, arguments, active),
+            Expression::Call(function, arguments) => {
+                self.call(expression, *function, arguments, active)
+            }
         }
     }
 
@@ -156,20 +185,35 @@ impl Scope<'_> {
                         return Err(mixes_dates(whole));
                     }
                     for (best, next) in best.values.iter_mut().zip(next.values) {
-                        if next.is_nan() || (if function == Function::Min { next < *best } else { next > *best }) {
+                        if next.is_nan()
+                            || (if function == Function::Min {
+                                next < *best
+                            } else {
+                                next > *best
+                            })
+                        {
                             *best = next;
                         }
                     }
                 }
                 Ok(best)
             }
-            Function::Missing => Ok(plain(match self.bare_field(first)?.filter(Field::is_text) {
-                Some(field) => (0..self.len()).map(|row| f64::from(field.text(row).is_empty())).collect(),
-                None => self.evaluate(first, active)?.values.iter().map(|x| f64::from(x.is_nan())).collect(),
-            })),
-            Function::Factor | Function::Spline => {
-                Err(input!("{whole} can only be a term of a formula. Take it out of the expression around it."))
-            }
+            Function::Missing => Ok(plain(
+                match self.bare_field(first)?.filter(Field::is_text) {
+                    Some(field) => (0..self.len())
+                        .map(|row| f64::from(field.text(row).is_empty()))
+                        .collect(),
+                    None => self
+                        .evaluate(first, active)?
+                        .values
+                        .iter()
+                        .map(|x| f64::from(x.is_nan()))
+                        .collect(),
+                },
+            )),
+            Function::Factor | Function::Spline => Err(input!(
+                "{whole} can only be a term of a formula. Take it out of the expression around it."
+            )),
         }
     }
 
@@ -181,17 +225,27 @@ impl Scope<'_> {
         function: impl Fn(f64) -> f64,
     ) -> Result<Numbers> {
         let mut values = self.undated(argument, active)?;
-        for (row, value) in values.iter_mut().enumerate().filter(|(_, value)| !value.is_nan()) {
+        for (row, value) in values
+            .iter_mut()
+            .enumerate()
+            .filter(|(_, value)| !value.is_nan())
+        {
             let given = std::mem::replace(value, function(*value));
             if !is_usable(*value) && is_active(active, row) {
                 let need = match whole {
                     Expression::Call(Function::Log | Function::Log10 | Function::Log2, _) => {
                         "a logarithm needs a positive value"
                     }
-                    Expression::Call(Function::Sqrt, _) => "a square root needs a value that is not negative",
+                    Expression::Call(Function::Sqrt, _) => {
+                        "a square root needs a value that is not negative"
+                    }
                     _ => "the result is too large",
                 };
-                return Err(self.impossible(whole, row, &format!("{argument} is {}, and {need}", shortest(given))));
+                return Err(self.impossible(
+                    whole,
+                    row,
+                    &format!("{argument} is {}, and {need}", shortest(given)),
+                ));
             }
         }
         Ok(plain(values))
@@ -218,7 +272,9 @@ impl Scope<'_> {
         if operator == Operator::Subtract && are_compact == [true, true] {
             self.read_compact_dates(sides[0], &mut left, active)?;
             self.read_compact_dates(sides[1], &mut right, active)?;
-        } else if let Some(side) = (0..2).find(|&side| are_compact[side] && !sides[side].columns().is_empty()) {
+        } else if let Some(side) =
+            (0..2).find(|&side| are_compact[side] && !sides[side].columns().is_empty())
+        {
             return Err(input!(
                 "{} holds dates written as YYYYMMDD, and {whole} would take them for numbers. Subtract one such date from another first, which gives days.",
                 sides[side]
@@ -226,7 +282,9 @@ impl Scope<'_> {
         }
         left.are_dates = match (operator, left.are_dates, right.are_dates) {
             (_, false, false) | (Operator::Subtract, true, true) => false,
-            (Operator::Add | Operator::Subtract, true, false) | (Operator::Add, false, true) => true,
+            (Operator::Add | Operator::Subtract, true, false) | (Operator::Add, false, true) => {
+                true
+            }
             _ => return Err(mixes_dates(whole)),
         };
         for (row, (value, b)) in left.values.iter_mut().zip(right.values).enumerate() {
@@ -255,8 +313,18 @@ impl Scope<'_> {
         Ok(left)
     }
 
-    fn read_compact_dates(&self, side: &Expression, numbers: &mut Numbers, active: Active<'_>) -> Result<()> {
-        for (row, value) in numbers.values.iter_mut().enumerate().filter(|(_, value)| !value.is_nan()) {
+    fn read_compact_dates(
+        &self,
+        side: &Expression,
+        numbers: &mut Numbers,
+        active: Active<'_>,
+    ) -> Result<()> {
+        for (row, value) in numbers
+            .values
+            .iter_mut()
+            .enumerate()
+            .filter(|(_, value)| !value.is_nan())
+        {
             *value = match compact_date(*value) {
                 Some(days) => days,
                 None if !is_active(active, row) => f64::NAN,
@@ -281,16 +349,27 @@ impl Scope<'_> {
     ) -> Result<Numbers> {
         let deciding = f64::from(operator == Operator::Or);
         let left = self.logical(left, active)?;
-        let open: Vec<bool> =
-            left.iter().enumerate().map(|(row, &value)| value != deciding && is_active(active, row)).collect();
-        Ok(plain(left.iter().zip(self.logical(right, Some(&open))?).map(|(&a, b)| either(a, b, deciding)).collect()))
+        let open: Vec<bool> = left
+            .iter()
+            .enumerate()
+            .map(|(row, &value)| value != deciding && is_active(active, row))
+            .collect();
+        Ok(plain(
+            left.iter()
+                .zip(self.logical(right, Some(&open))?)
+                .map(|(&a, b)| either(a, b, deciding))
+                .collect(),
+        ))
     }
 }
 
 /// Whether most of the first values are dates written as YYYYMMDD. Of other numbers of that size, 3.7% are.
 pub fn are_compact_dates(values: &[f64]) -> bool {
     let first = || values.iter().filter(|value| !value.is_nan()).take(200);
-    2 * first().filter(|&&value| compact_date(value).is_some()).count() > first().count()
+    2 * first()
+        .filter(|&&value| compact_date(value).is_some())
+        .count()
+        > first().count()
 }
 
 /// Three-valued `or` where `deciding` is 1, and `and` where it is 0.
@@ -309,7 +388,9 @@ fn is_usable(value: f64) -> bool {
 }
 
 fn mixes_dates(whole: &Expression) -> Error {
-    input!("{whole} does arithmetic that dates do not allow. Subtract one date from another first, which gives days.")
+    input!(
+        "{whole} does arithmetic that dates do not allow. Subtract one date from another first, which gives days."
+    )
 }
 
 #[cfg(test)]
@@ -317,13 +398,14 @@ mod tests {
     use super::*;
     use crate::testing::table;
 
-    const DATA: &str =
-        "x,lab,arm,flag,start,stop\n4,1,A,Y,2014-01-02,05JAN2014\n,<5,,N,2014-01-02,\n0,3,b,,2014-02-28,01MAR2014\n";
+    const DATA: &str = "x,lab,arm,flag,start,stop\n4,1,A,Y,2014-01-02,05JAN2014\n,<5,,N,2014-01-02,\n0,3,b,,2014-02-28,01MAR2014\n";
 
     fn evaluate(source: &str) -> String {
         let table = table(DATA);
         let expression = Expression::parse(source).unwrap();
-        Scope::whole(&table).numbers(&expression).map_or_else(|error| error.to_string(), |values| format!("{values:?}"))
+        Scope::whole(&table)
+            .numbers(&expression)
+            .map_or_else(|error| error.to_string(), |values| format!("{values:?}"))
     }
 
     #[test]
@@ -346,18 +428,34 @@ mod tests {
 
     #[test]
     fn dates_as_yyyymmdd_subtract_to_days_too() {
-        let table = table("s,e,bad\n20200113,20201011,20200230\n20191231,20200101,20200101\n20200228,,20200301\n");
-        let evaluate = |source: &str| Scope::whole(&table).numbers(&Expression::parse(source).unwrap());
+        let table = table(
+            "s,e,bad\n20200113,20201011,20200230\n20191231,20200101,20200101\n20200228,,20200301\n",
+        );
+        let evaluate =
+            |source: &str| Scope::whole(&table).numbers(&Expression::parse(source).unwrap());
         assert_eq!(evaluate("e - s + 1").unwrap()[..2], [273.0, 2.0]);
         assert_eq!(evaluate("min(e, 20200301) - s").unwrap()[..2], [48.0, 1.0]);
         assert_eq!(evaluate("s >= 20200101").unwrap(), [1.0, 0.0, 1.0]);
-        assert!(evaluate("bad - s").unwrap_err().to_string().contains("row 2, column bad: 20200230 is not a date"));
-        assert!(evaluate("e / 365 - s / 365").unwrap_err().to_string().contains("e holds dates written as YYYYMMDD"));
+        assert!(
+            evaluate("bad - s")
+                .unwrap_err()
+                .to_string()
+                .contains("row 2, column bad: 20200230 is not a date")
+        );
+        assert!(
+            evaluate("e / 365 - s / 365")
+                .unwrap_err()
+                .to_string()
+                .contains("e holds dates written as YYYYMMDD")
+        );
     }
 
     #[test]
     fn an_impossible_value_names_its_row_unless_the_row_is_already_decided() {
-        assert!(evaluate("log(x)").starts_with("data.csv, row 4, column x: log(x) has no value, because x is 0"));
+        assert!(
+            evaluate("log(x)")
+                .starts_with("data.csv, row 4, column x: log(x) has no value, because x is 0")
+        );
         assert!(evaluate("1 / x").contains("row 4"));
         assert!(evaluate("lab").starts_with("data.csv, row 3, column lab: \"<5\" is not a number"));
         assert!(evaluate("arm == 'B'").contains("letter_case"));

@@ -106,7 +106,11 @@ impl Expression {
 
     /// x for `factor(x)`, else itself.
     pub fn without_factor(&self) -> &Self {
-        if let Self::Call(Function::Factor, arguments) = self { &arguments[0] } else { self }
+        if let Self::Call(Function::Factor, arguments) = self {
+            &arguments[0]
+        } else {
+            self
+        }
     }
 
     /// The expressions that this one is made of.
@@ -136,7 +140,9 @@ impl Expression {
             Self::Number(_) | Self::Text(_) | Self::Column(_) => self.clone(),
             Self::Negate(inner) => Self::Negate(boxed(inner)),
             Self::Not(inner) => Self::Not(boxed(inner)),
-            Self::Binary(operator, left, right) => Self::Binary(*operator, boxed(left), boxed(right)),
+            Self::Binary(operator, left, right) => {
+                Self::Binary(*operator, boxed(left), boxed(right))
+            }
             Self::In(value, choices) => Self::In(boxed(value), each(choices)),
             Self::Call(function, arguments) => Self::Call(*function, each(arguments)),
         })
@@ -145,15 +151,22 @@ impl Expression {
     /// What a column must be for this expression to equal `result`, if sums and products alone lead to it.
     /// `day / 7` solved for `day` is `result * 7`.
     pub fn solved_for(&self, column: &str, result: Self) -> Option<Self> {
-        let binary =
-            |operator: Operator, a: &Self, b: &Self| Self::Binary(operator, a.clone().into(), b.clone().into());
+        let binary = |operator: Operator, a: &Self, b: &Self| {
+            Self::Binary(operator, a.clone().into(), b.clone().into())
+        };
         let (operator, left, right) = match self {
             Self::Column(name) => return (name == column).then_some(result),
-            Self::Call(Function::Identity, arguments) => return arguments[0].solved_for(column, result),
+            Self::Call(Function::Identity, arguments) => {
+                return arguments[0].solved_for(column, result);
+            }
             Self::Binary(operator, left, right) => (operator, left, right),
             _ => return None,
         };
-        let (inner, result) = match (operator, left.columns().contains(&column), right.columns().contains(&column)) {
+        let (inner, result) = match (
+            operator,
+            left.columns().contains(&column),
+            right.columns().contains(&column),
+        ) {
             (Operator::Add, true, false) => (left, binary(Operator::Subtract, &result, right)),
             (Operator::Add, false, true) => (right, binary(Operator::Subtract, &result, left)),
             (Operator::Subtract, true, false) => (left, binary(Operator::Add, &result, right)),
@@ -167,8 +180,11 @@ impl Expression {
 
     /// Whether a rounding error in one of its parts could change it by a whole step.
     pub fn has_comparison(&self) -> bool {
-        let compares = matches!(self, Self::Binary(operator, ..) if operator.binding() == COMPARISON);
-        compares || matches!(self, Self::In(..)) || self.parts().into_iter().any(Self::has_comparison)
+        let compares =
+            matches!(self, Self::Binary(operator, ..) if operator.binding() == COMPARISON);
+        compares
+            || matches!(self, Self::In(..))
+            || self.parts().into_iter().any(Self::has_comparison)
     }
 
     fn write(&self, f: &mut fmt::Formatter<'_>, context: u8) -> fmt::Result {
@@ -179,7 +195,13 @@ impl Expression {
             Self::Negate(_) => NEGATION,
             _ => u8::MAX,
         };
-        let joined = |items: &[Self]| items.iter().map(Self::to_string).collect::<Vec<_>>().join(", ");
+        let joined = |items: &[Self]| {
+            items
+                .iter()
+                .map(Self::to_string)
+                .collect::<Vec<_>>()
+                .join(", ")
+        };
         match self {
             _ if binding < context => write!(f, "({self})"),
             Self::Number(value) => f.write_str(&shortest(*value)),
@@ -190,16 +212,25 @@ impl Expression {
             Self::Not(inner) => f.write_str("not ").and_then(|()| inner.write(f, binding)),
             Self::Binary(operator, left, right) => {
                 let is_power = *operator == Operator::Power;
-                let gap = if is_power || *operator == Operator::Interact { "" } else { " " };
+                let gap = if is_power || *operator == Operator::Interact {
+                    ""
+                } else {
+                    " "
+                };
                 left.write(f, binding + u8::from(is_power || binding == COMPARISON))?;
                 write!(f, "{gap}{}{gap}", Operator::ALL[*operator as usize].1)?;
                 right.write(f, binding + u8::from(!is_power))
             }
-            Self::In(value, choices) => {
-                value.write(f, binding + 1).and_then(|()| write!(f, " in ({})", joined(choices)))
-            }
+            Self::In(value, choices) => value
+                .write(f, binding + 1)
+                .and_then(|()| write!(f, " in ({})", joined(choices))),
             Self::Call(function, arguments) => {
-                write!(f, "{}({})", Function::ALL[*function as usize].1, joined(arguments))
+                write!(
+                    f,
+                    "{}({})",
+                    Function::ALL[*function as usize].1,
+                    joined(arguments)
+                )
             }
         }
     }

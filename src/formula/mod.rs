@@ -12,11 +12,15 @@ mod scope;
 mod spline;
 mod terms;
 mod tokens;
+mod variable;
+mod variables;
 
 pub use bend::Bend;
-pub use design::{Design, Factor, Piece, References, Variable, Variables, term_pieces};
+pub use design::{Design, Piece, term_pieces};
 pub use evaluate::are_compact_dates;
-pub use expression::Expression;
-pub use recipe::{Atom, Inputs, Part, Recipe};
+pub use expression::{Expression, Operator};
+pub use recipe::{Atom, AtomColumn, Inputs, Product, Recipe, Written};
 pub use scope::{Field, NO_ROW, Rows, Scope};
 pub use terms::{Formula, Intercept};
+pub use variable::{Factor, References, Variable};
+pub use variables::Variables;

@@ -12,9 +12,18 @@ const MAX_CHAIN: usize = limits::TERMS + 50;
 impl Expression {
     pub fn parse(source: &str) -> Result<Self> {
         let parse = || {
-            let mut parser = Parser { tokens: tokenize(source)?, next: 0, depth: 0, operators: 0 };
+            let mut parser = Parser {
+                tokens: tokenize(source)?,
+                next: 0,
+                depth: 0,
+                operators: 0,
+            };
             let expression = parser.expression(0)?;
-            if parser.peek().is_some() { Err(parser.expected("an operator")) } else { Ok(expression) }
+            if parser.peek().is_some() {
+                Err(parser.expected("an operator"))
+            } else {
+                Ok(expression)
+            }
         };
         parse().map_err(|error| error.within(format!("cannot read {}", quoted(source))))
     }
@@ -41,9 +50,13 @@ impl Parser {
     fn expected(&self, what: &str) -> Error {
         match self.tokens.get(self.next) {
             Some((Token::Name(_), place)) => {
-                input!("{what} should stand before character {place}. A name with spaces in it goes in backticks.")
+                input!(
+                    "{what} should stand before character {place}. A name with spaces in it goes in backticks."
+                )
             }
-            Some((_, place)) => input!("{what} should stand at character {place}. Correct the expression there."),
+            Some((_, place)) => {
+                input!("{what} should stand at character {place}. Correct the expression there.")
+            }
             None => input!("it ends where {what} should follow. Complete the expression."),
         }
     }
@@ -56,21 +69,38 @@ impl Parser {
             if self.depth > limits::NESTING || self.operators > MAX_CHAIN {
                 return Err(self.too_deep());
             }
-            let Some(&Token::Symbol(symbol)) = self.peek() else { break };
-            let operator = Operator::ALL.iter().find(|(_, spelling, _)| *spelling == symbol).map(|entry| entry.0);
-            let binding = operator.map(Operator::binding).or(["in", "not"].contains(&symbol).then_some(COMPARISON));
-            let Some(binding) = binding.filter(|&binding| binding >= least_binding) else { break };
+            let Some(&Token::Symbol(symbol)) = self.peek() else {
+                break;
+            };
+            let operator = Operator::ALL
+                .iter()
+                .find(|(_, spelling, _)| *spelling == symbol)
+                .map(|entry| entry.0);
+            let binding = operator
+                .map(Operator::binding)
+                .or(["in", "not"].contains(&symbol).then_some(COMPARISON));
+            let Some(binding) = binding.filter(|&binding| binding >= least_binding) else {
+                break;
+            };
             if binding == COMPARISON && std::mem::replace(&mut has_compared, true) {
-                return Err(input!("comparisons cannot be chained. Write a < b and b < c."));
+                return Err(input!(
+                    "comparisons cannot be chained. Write a < b and b < c."
+                ));
             }
             (self.next, self.operators) = (self.next + 1, self.operators + 1);
             left = match operator {
-                Some(Operator::Power) => {
-                    Expression::Binary(Operator::Power, left.into(), self.expression(NEGATION)?.into())
+                Some(Operator::Power) => Expression::Binary(
+                    Operator::Power,
+                    left.into(),
+                    self.expression(NEGATION)?.into(),
+                ),
+                Some(operator) => {
+                    Expression::Binary(operator, left.into(), self.expression(binding + 1)?.into())
                 }
-                Some(operator) => Expression::Binary(operator, left.into(), self.expression(binding + 1)?.into()),
                 None if symbol == "in" => Expression::In(left.into(), self.list(true)?),
-                None if self.take("in") => Expression::Not(Expression::In(left.into(), self.list(true)?).into()),
+                None if self.take("in") => {
+                    Expression::Not(Expression::In(left.into(), self.list(true)?).into())
+                }
                 None => return Err(self.expected("\"in\"")),
             };
         }
@@ -102,7 +132,11 @@ impl Parser {
             Some(Token::Symbol("not")) => Ok(Expression::Not(self.expression(NOT)?.into())),
             Some(Token::Symbol("(")) => {
                 let inner = self.expression(0)?;
-                if self.take(")") { Ok(inner) } else { Err(self.expected("a closing bracket")) }
+                if self.take(")") {
+                    Ok(inner)
+                } else {
+                    Err(self.expected("a closing bracket"))
+                }
             }
             _ => Err(missing),
         }
@@ -110,8 +144,9 @@ impl Parser {
 
     fn call(&mut self, name: &str) -> Result<Expression> {
         let names = || Function::ALL.iter().map(|entry| entry.1);
-        let Some(&(function, known, least, most)) =
-            Function::ALL.iter().find(|entry| entry.1.eq_ignore_ascii_case(name))
+        let Some(&(function, known, least, most)) = Function::ALL
+            .iter()
+            .find(|entry| entry.1.eq_ignore_ascii_case(name))
         else {
             return Err(input!(
                 "there is no function {name}.{} The functions are {}.",
@@ -143,8 +178,9 @@ impl Parser {
             if self.take(")") {
                 return Ok(items);
             }
-            let goes_on =
-                self.take(",") || (may_omit_commas && matches!(self.peek(), Some(Token::Number(_) | Token::Text(_))));
+            let goes_on = self.take(",")
+                || (may_omit_commas
+                    && matches!(self.peek(), Some(Token::Number(_) | Token::Text(_))));
             if !goes_on {
                 return Err(self.expected("a comma or a closing bracket"));
             }
@@ -158,7 +194,10 @@ mod tests {
     use proptest::prelude::*;
 
     fn printed(source: &str) -> String {
-        Expression::parse(source).map_or_else(|error| error.to_string(), |expression| expression.to_string())
+        Expression::parse(source).map_or_else(
+            |error| error.to_string(),
+            |expression| expression.to_string(),
+        )
     }
 
     #[test]
@@ -171,12 +210,17 @@ mod tests {
             printed("(NOT (x EQ 1)) AND y ^= 2 | z not in ('a' \"b\")"),
             "not x == 1 and y != 2 or not z in ('a', 'b')"
         );
-        assert_eq!(printed("LOG(log.grad) + `my col` + 1e-3"), "log(log.grad) + `my col` + 0.001");
+        assert_eq!(
+            printed("LOG(log.grad) + `my col` + 1e-3"),
+            "log(log.grad) + `my col` + 0.001"
+        );
     }
 
     #[test]
     fn errors_say_where_and_what() {
-        assert!(printed("log(bili").contains("ends where a comma or a closing bracket should follow"));
+        assert!(
+            printed("log(bili").contains("ends where a comma or a closing bracket should follow")
+        );
         assert!(printed("a + * b").contains("at character 5"));
         assert!(printed("sqr(x)").contains("Did you mean sqrt?"));
         assert!(printed("1 < a < 2").contains("cannot be chained"));

@@ -38,7 +38,14 @@ pub struct Field<'a, 's> {
 
 impl<'a> Scope<'a> {
     pub fn whole(table: &'a Table) -> Self {
-        Self { tables: vec![Rows { table, rows: (0..table.rows as u32).collect() }], time: None, blank_is_value: false }
+        Self {
+            tables: vec![Rows {
+                table,
+                rows: (0..table.rows as u32).collect(),
+            }],
+            time: None,
+            blank_is_value: false,
+        }
     }
 
     pub fn len(&self) -> usize {
@@ -47,39 +54,72 @@ impl<'a> Scope<'a> {
 
     /// The same tables on some of the rows, which may repeat.
     pub fn select(&self, kept: &[usize]) -> Self {
-        let select =
-            |source: &Rows<'a>| Rows { table: source.table, rows: kept.iter().map(|&row| source.rows[row]).collect() };
-        Self { tables: self.tables.iter().map(select).collect(), time: None, blank_is_value: false }
+        let select = |source: &Rows<'a>| Rows {
+            table: source.table,
+            rows: kept.iter().map(|&row| source.rows[row]).collect(),
+        };
+        Self {
+            tables: self.tables.iter().map(select).collect(),
+            time: None,
+            blank_is_value: false,
+        }
     }
 
     pub fn find(&self, name: &str) -> Result<Option<Field<'a, '_>>> {
         for Rows { table, rows } in &self.tables {
             if let Some(column) = table.find(name)? {
                 if let Some(unreadable) = &column.unreadable
-                    && let Some(&row) = rows.iter().find(|row| unreadable.rows.binary_search(row).is_ok())
+                    && let Some(&row) = rows
+                        .iter()
+                        .find(|row| unreadable.rows.binary_search(row).is_ok())
                 {
-                    return Err(input!("{}: {}", table.place(row as usize, column), unreadable.fault));
+                    return Err(input!(
+                        "{}: {}",
+                        table.place(row as usize, column),
+                        unreadable.fault
+                    ));
                 }
-                return Ok(Some(Field { table, column, rows, is_literal: false }));
+                return Ok(Some(Field {
+                    table,
+                    column,
+                    rows,
+                    is_literal: false,
+                }));
             }
         }
         Ok(None)
     }
 
     pub fn field(&self, name: &str) -> Result<Field<'a, '_>> {
-        self.find(name)?
-            .ok_or_else(|| Table::no_column(&self.tables.iter().map(|rows| rows.table).collect::<Vec<_>>(), name))
+        self.find(name)?.ok_or_else(|| {
+            Table::no_column(
+                &self
+                    .tables
+                    .iter()
+                    .map(|rows| rows.table)
+                    .collect::<Vec<_>>(),
+                name,
+            )
+        })
     }
 
     /// The file and row, and the first of these columns, for a message.
     pub fn place(&self, row: usize, columns: &[&str]) -> String {
-        let field =
-            columns.iter().find_map(|name| self.find(name).ok().flatten().filter(|field| field.row(row).is_some()));
+        let field = columns.iter().find_map(|name| {
+            self.find(name)
+                .ok()
+                .flatten()
+                .filter(|field| field.row(row).is_some())
+        });
         let own = &self.tables[0];
         match (field, own.rows[row]) {
             (Some(field), _) => field.place(row),
             (None, NO_ROW) => own.table.name.clone(),
-            (None, row) => format!("{}, row {}", own.table.name, own.table.row_number(row as usize)),
+            (None, row) => format!(
+                "{}, row {}",
+                own.table.name,
+                own.table.row_number(row as usize)
+            ),
         }
     }
 }
@@ -103,22 +143,34 @@ impl<'a> Field<'a, '_> {
 
     /// For a column of codes, in which NA is sodium and not a missing value.
     pub fn literal(self) -> Self {
-        Self { is_literal: true, ..self }
+        Self {
+            is_literal: true,
+            ..self
+        }
     }
 
     /// The error for words among numbers, or for a bound such as <5 among numbers that are stored as text.
     pub fn stray_text(&self) -> Option<crate::error::Error> {
-        let (values, is_untyped) = (self.table.numbers(self.column).0, matches!(self.column.cells, Cells::Untyped(_)));
+        let values = self.table.numbers(self.column).0;
+        let is_untyped = matches!(self.column.cells, Cells::Untyped(_));
         let cells = || {
-            (0..self.len()).filter_map(|row| self.row(row).map(|source| (row, source, Cell::decode(values[source]))))
+            (0..self.len()).filter_map(|row| {
+                self.row(row)
+                    .map(|source| (row, source, Cell::decode(values[source])))
+            })
         };
-        let is_stray = |row: usize| is_untyped || self.raw_text(row).starts_with(['<', '>', '≤', '≥']);
-        let (_, source, _) = cells().find(|&(row, _, cell)| cell == Cell::Unreadable && is_stray(row))?;
-        cells().any(|(_, _, cell)| matches!(cell, Cell::Number(_))).then(|| self.table.bad_number(source, self.column))
+        let is_stray =
+            |row: usize| is_untyped || self.raw_text(row).starts_with(['<', '>', '≤', '≥']);
+        let (_, source, _) =
+            cells().find(|&(row, _, cell)| cell == Cell::Unreadable && is_stray(row))?;
+        cells()
+            .any(|(_, _, cell)| matches!(cell, Cell::Number(_)))
+            .then(|| self.table.bad_number(source, self.column))
     }
 
     pub fn holds_words(&self) -> bool {
-        self.table.holds_words(self.column, (0..self.len()).filter_map(|row| self.row(row)))
+        self.table
+            .holds_words(self.column, (0..self.len()).filter_map(|row| self.row(row)))
     }
 
     pub fn is_text(&self) -> bool {
@@ -133,7 +185,9 @@ impl<'a> Field<'a, '_> {
     pub fn raw_text(&self, row: usize) -> Cow<'a, str> {
         match (&self.column.cells, self.row(row)) {
             (Cells::Text(texts) | Cells::Untyped(texts), Some(row)) => texts.trimmed(row).into(),
-            (Cells::Numbers(values, _), Some(row)) if !values[row].is_nan() => shortest(values[row]).into(),
+            (Cells::Numbers(values, _), Some(row)) if !values[row].is_nan() => {
+                shortest(values[row]).into()
+            }
             _ => "".into(),
         }
     }
@@ -143,26 +197,47 @@ impl<'a> Field<'a, '_> {
         let text = self.raw_text(row);
         let has_marks = matches!(self.column.cells, Cells::Untyped(_)) && !self.is_literal;
         let may_mark = has_marks || text == "." || self.table.options.missing.is_some();
-        if may_mark && self.table.missing_letter(&text).is_some() { "".into() } else { text }
+        if may_mark && self.table.missing_letter(&text).is_some() {
+            "".into()
+        } else {
+            text
+        }
     }
 
     /// The cells as numbers, NaN where missing, and datetimes in days. Text that is no number is an
     /// error on the rows that `matters` picks.
     pub fn numbers(&self, matters: impl Fn(usize) -> bool) -> Result<Vec<f64>> {
         let (values, kind) = self.table.numbers(self.column);
-        let unit = if kind == Kind::DateTime { 86_400.0 } else { 1.0 };
-        let codes: Vec<f64> =
-            self.table.options.missing.iter().flatten().filter_map(|word| word.parse().ok()).collect();
+        let unit = if kind == Kind::DateTime {
+            86_400.0
+        } else {
+            1.0
+        };
+        let codes: Vec<f64> = self
+            .table
+            .options
+            .missing
+            .iter()
+            .flatten()
+            .filter_map(|word| word.parse().ok())
+            .collect();
         let mut numbers = Vec::with_capacity(self.len());
         for row in 0..self.len() {
-            numbers.push(match self.row(row).map(|source| (source, Cell::decode(values[source]))) {
-                Some((_, Cell::Number(value))) if codes.contains(&value) => f64::NAN,
-                Some((_, Cell::Number(value))) if value.abs() <= limits::MAGNITUDE => value / unit,
-                Some((source, cell)) if !matches!(cell, Cell::Missing(_)) && matters(row) => {
-                    return Err(self.table.bad_number(source, self.column));
-                }
-                _ => f64::NAN,
-            });
+            numbers.push(
+                match self
+                    .row(row)
+                    .map(|source| (source, Cell::decode(values[source])))
+                {
+                    Some((_, Cell::Number(value))) if codes.contains(&value) => f64::NAN,
+                    Some((_, Cell::Number(value))) if value.abs() <= limits::MAGNITUDE => {
+                        value / unit
+                    }
+                    Some((source, cell)) if !matches!(cell, Cell::Missing(_)) && matters(row) => {
+                        return Err(self.table.bad_number(source, self.column));
+                    }
+                    _ => f64::NAN,
+                },
+            );
         }
         Ok(numbers)
     }
@@ -172,11 +247,17 @@ impl<'a> Field<'a, '_> {
     /// or in where they have spaces, see [`Field::is_same`].
     pub fn levels(&self) -> Result<(Vec<String>, Vec<Option<u32>>)> {
         let mut first_rows: HashMap<Cow<'a, str>, usize> = HashMap::new();
-        let rows: Vec<usize> = (0..self.len()).map(|row| *first_rows.entry(self.text(row)).or_insert(row)).collect();
-        let mut spellings: Vec<(Cow<'a, str>, usize)> =
-            first_rows.into_iter().filter(|(text, _)| !text.is_empty()).collect();
+        let rows: Vec<usize> = (0..self.len())
+            .map(|row| *first_rows.entry(self.text(row)).or_insert(row))
+            .collect();
+        let mut spellings: Vec<(Cow<'a, str>, usize)> = first_rows
+            .into_iter()
+            .filter(|(text, _)| !text.is_empty())
+            .collect();
         // The plainest spelling comes first, and names its level.
-        spellings.sort_by_cached_key(|(text, _)| (fold_name(text), as_seen(text) != *text, text.clone()));
+        spellings.sort_by_cached_key(|(text, _)| {
+            (fold_name(text), as_seen(text) != *text, text.clone())
+        });
 
         let (mut levels, mut codes) = (Vec::<String>::new(), vec![None; self.len()]);
         let mut by_letters: HashMap<String, Vec<usize>> = HashMap::new();
@@ -239,11 +320,19 @@ impl Doubt {
             Self::LetterCase => {
                 "Spell them alike, or set letter_case = \"ignore\" for this file to make them one value, or letter_case = \"exact\" to keep them apart."
             }
-            Self::Spaces => "Spell them alike, or set letter_case = \"exact\" for this file to keep them apart.",
+            Self::Spaces => {
+                "Spell them alike, or set letter_case = \"exact\" for this file to keep them apart."
+            }
         }
     }
 
-    fn error(self, field: &Field<'_, '_>, row: usize, text: &str, other_row: usize) -> crate::error::Error {
+    fn error(
+        self,
+        field: &Field<'_, '_>,
+        row: usize,
+        text: &str,
+        other_row: usize,
+    ) -> crate::error::Error {
         input!(
             "{}: {} differs only in {} from {} in row {}. {}",
             field.place(row),

@@ -44,41 +44,69 @@ impl Formula {
     /// A main effect for each column.
     pub fn of_columns<'a>(names: impl IntoIterator<Item = &'a str>) -> Self {
         let atoms: Vec<Expression> = names.into_iter().map(Expression::column).collect();
-        Self { terms: (0..atoms.len()).map(|atom| vec![atom]).collect(), atoms, ..Self::default() }
+        Self {
+            terms: (0..atoms.len()).map(|atom| vec![atom]).collect(),
+            atoms,
+            ..Self::default()
+        }
     }
 
     /// With a column for the intercept, unless it starts with the term 0.
     pub fn parse_with_intercept(source: &str) -> Result<Self> {
         let rest = source.trim().strip_prefix('0').map(str::trim_start);
         match rest.and_then(|rest| rest.strip_prefix('+').or(rest.is_empty().then_some(""))) {
-            Some(rest) => Ok(Self { intercept: Intercept::Absent, ..Self::parse(rest)? }),
-            None => Ok(Self { intercept: Intercept::Column, ..Self::parse(source)? }),
+            Some(rest) => Ok(Self {
+                intercept: Intercept::Absent,
+                ..Self::parse(rest)?
+            }),
+            None => Ok(Self {
+                intercept: Intercept::Column,
+                ..Self::parse(source)?
+            }),
         }
     }
 
     /// An intercept, `time`, and these covariates.
     pub fn after_time(&self) -> Self {
         let mut atoms = self.atoms.clone();
-        let terms = std::iter::once(vec![place_in(&mut atoms, Expression::column("time"))]).chain(self.terms.clone());
-        Self { intercept: Intercept::Column, terms: terms.collect(), atoms, has_trajectory: false }
+        let terms = std::iter::once(vec![place_in(&mut atoms, Expression::column("time"))])
+            .chain(self.terms.clone());
+        Self {
+            intercept: Intercept::Column,
+            terms: terms.collect(),
+            atoms,
+            has_trajectory: false,
+        }
     }
 
     /// What multiplies one atom: the terms that hold it, with it taken out.
     pub fn cofactor(&self, atom: usize) -> Self {
-        let mut cofactor = Self { intercept: Intercept::Absent, ..Self::default() };
+        let mut cofactor = Self {
+            intercept: Intercept::Absent,
+            ..Self::default()
+        };
         for term in self.terms.iter().filter(|term| term.contains(&atom)) {
             let others = term.iter().filter(|&&other| other != atom);
-            let rest: Vec<usize> =
-                others.map(|&other| place_in(&mut cofactor.atoms, self.atoms[other].clone())).collect();
-            if rest.is_empty() { cofactor.intercept = Intercept::Column } else { cofactor.terms.push(rest) }
+            let rest: Vec<usize> = others
+                .map(|&other| place_in(&mut cofactor.atoms, self.atoms[other].clone()))
+                .collect();
+            if rest.is_empty() {
+                cofactor.intercept = Intercept::Column
+            } else {
+                cofactor.terms.push(rest)
+            }
         }
         cofactor
     }
 
     /// For the covariates beside a trajectory, which supplies the main effect of `time`.
     pub fn beside_trajectory(mut self) -> Self {
-        self.terms.retain(|term| !matches!(term[..], [atom] if self.atoms[atom].to_string() == "time"));
-        Self { has_trajectory: true, ..self }
+        self.terms
+            .retain(|term| !matches!(term[..], [atom] if self.atoms[atom].to_string() == "time"));
+        Self {
+            has_trajectory: true,
+            ..self
+        }
     }
 
     pub fn columns(&self) -> impl Iterator<Item = &str> {
@@ -88,30 +116,44 @@ impl Formula {
     /// Whether the term without this atom is in the formula. A factor then needs no column for its
     /// reference level.
     pub(super) fn has_margin(&self, term: &[usize], atom: usize) -> bool {
-        let margin: Vec<usize> = term.iter().copied().filter(|&other| other != atom).collect();
-        let is_trajectory =
-            matches!(margin[..], [atom] if ["time", "time^2"].contains(&self.atoms[atom].to_string().as_str()));
+        let margin: Vec<usize> = term
+            .iter()
+            .copied()
+            .filter(|&other| other != atom)
+            .collect();
+        let is_trajectory = matches!(margin[..], [atom] if ["time", "time^2"].contains(&self.atoms[atom].to_string().as_str()));
         margin.is_empty()
             || (self.has_trajectory && is_trajectory)
             || self.terms.iter().any(|other| same_atoms(other, &margin))
     }
 
     fn expand(&mut self, expression: &Expression) -> Result<Vec<Vec<usize>>> {
-        let Expression::Binary(operator @ (Operator::Add | Operator::Multiply | Operator::Interact), left, right) =
-            expression
+        let Expression::Binary(
+            operator @ (Operator::Add | Operator::Multiply | Operator::Interact),
+            left,
+            right,
+        ) = expression
         else {
             return self.atom(expression).map(|term| vec![term]);
         };
-        if *operator != Operator::Add && [left, right].iter().any(|side| side.columns().is_empty()) {
+        if *operator != Operator::Add && [left, right].iter().any(|side| side.columns().is_empty())
+        {
             return Err(input!(
                 "in a formula {expression} would be an interaction with a constant. For arithmetic, write I({expression})."
             ));
         }
         let (left, right) = (self.expand(left)?, self.expand(right)?);
         let product = |(a, b): (&Vec<usize>, &Vec<usize>)| {
-            a.iter().chain(b.iter().filter(|atom| !a.contains(atom))).copied().collect()
+            a.iter()
+                .chain(b.iter().filter(|atom| !a.contains(atom)))
+                .copied()
+                .collect()
         };
-        let sums = left.iter().chain(&right).filter(|_| *operator != Operator::Interact).cloned();
+        let sums = left
+            .iter()
+            .chain(&right)
+            .filter(|_| *operator != Operator::Interact)
+            .cloned();
         let products = left
             .iter()
             .flat_map(|a| right.iter().map(move |b| (a, b)))
@@ -123,7 +165,10 @@ impl Formula {
                 terms.push(term);
             }
             if terms.len() > limits::TERMS {
-                return Err(input!("it has more than the limit of {} terms. Use fewer.", limits::TERMS));
+                return Err(input!(
+                    "it has more than the limit of {} terms. Use fewer.",
+                    limits::TERMS
+                ));
             }
         }
         Ok(terms)
@@ -137,7 +182,9 @@ impl Formula {
                     "terms cannot be taken out of a formula. List those that you want, or put a difference in I(), as in trt + I(age - 60)."
                 ));
             }
-            Expression::Binary(Operator::Power, base, _) if matches!(**base, Expression::Binary(Operator::Add, ..)) => {
+            Expression::Binary(Operator::Power, base, _)
+                if matches!(**base, Expression::Binary(Operator::Add, ..)) =>
+            {
                 return Err(input!(
                     "{expression} could mean interactions or a power. Write a*b for the first, or I({expression}) for the second."
                 ));
@@ -170,7 +217,10 @@ fn check_grouping(source: &str) -> Result<()> {
         }
     }
     let has = |symbols: &[&str]| operators.iter().any(|(symbol, _)| symbols.contains(symbol));
-    let has_intercept = matches!(tokens[..], [(Token::Number(1.0), _), (Token::Symbol("+"), _), ..]);
+    let has_intercept = matches!(
+        tokens[..],
+        [(Token::Number(1.0), _), (Token::Symbol("+"), _), ..]
+    );
     let compares = has(&["==", "!=", "<", "<=", ">", ">=", "in", "not", "and", "or"]);
     if compares && has(&["+", "*", ":"]) && (names > 1 || has_intercept) {
         return Err(input!(
@@ -215,7 +265,13 @@ mod tests {
             "trt + a and b",
             "sex + trt * age / 10",
         ] {
-            assert!(Formula::parse(source).unwrap_err().to_string().contains("I("), "{source}");
+            assert!(
+                Formula::parse(source)
+                    .unwrap_err()
+                    .to_string()
+                    .contains("I("),
+                "{source}"
+            );
         }
         for (source, terms) in [
             ("trt + I(age > 65)", 2),
@@ -226,7 +282,11 @@ mod tests {
             ("trt + 2 * age / 10", 2),
             ("trt * sex + age / 10", 4),
         ] {
-            assert_eq!(Formula::parse(source).unwrap().terms.len(), terms, "{source}");
+            assert_eq!(
+                Formula::parse(source).unwrap().terms.len(),
+                terms,
+                "{source}"
+            );
         }
     }
 }

@@ -1,8 +1,8 @@
 //! One call of JMFit, with columns by position as in Appendix A of its paper.
 
 use super::{
-    AfterEvent, DataFile, Form, Grid, IdMatching, Job, Marker, Model, Naming, Partition, ReportOptions, Source,
-    Subjects, Survival,
+    AfterEvent, DataFile, Form, Grid, IdMatching, JmfitModel, Job, Marker, Naming, Partition,
+    ReportOptions, Source, Subjects, Survival,
 };
 use crate::data::{Table, fold_name};
 use crate::error::{Messages, Result, input};
@@ -13,7 +13,7 @@ use crate::limits;
 pub struct Call {
     pub long: DataFile,
     pub surv: DataFile,
-    pub model: Model,
+    pub model: JmfitModel,
     pub two_stage: bool,
     pub tmaxi: u8,
     pub weight: f64,
@@ -53,9 +53,12 @@ impl Call {
             messages.note(format!("{name} does not apply to {form}, and was ignored."));
         }
         let fitting = super::sas::options(&self.options, &mut messages)?;
-        let ([id, response, visit], fixed) = by_position(long, "the subject, the measurement and its time")?;
-        let ([subject, time, event], adjusted) =
-            by_position(surv, "the subject, the survival time and the event indicator")?;
+        let ([id, response, visit], fixed) =
+            by_position(long, "the subject, the measurement and its time")?;
+        let ([subject, time, event], adjusted) = by_position(
+            surv,
+            "the subject, the survival time and the event indicator",
+        )?;
         if fold_name(id) != fold_name(subject) {
             messages.warn(format!("The first columns are {id} in {} and {subject} in {}. JMFit expects the same name; check that both hold the subject.", long.name, surv.name));
         }
@@ -77,6 +80,7 @@ impl Call {
                 time: column(time),
                 event: column(event),
                 covariates: adjusted,
+                strata: None,
             },
             references: Default::default(),
             markers: vec![Marker {
@@ -87,7 +91,11 @@ impl Call {
                 covariates: fixed,
                 after_event: AfterEvent::Keep,
             }],
-            grid: Grid { forms: vec![form], partitions: vec![self.partition], pieces: vec![self.pieces] },
+            grid: Grid {
+                forms: vec![form],
+                partitions: vec![self.partition],
+                pieces: vec![self.pieces],
+            },
             models: Vec::new(),
             ranking: Default::default(),
             diagnostics: None,
@@ -114,9 +122,15 @@ impl Call {
 
 /// The first three columns, and the rest as covariates.
 fn by_position<'a>(table: &'a Table, roles: &str) -> Result<([&'a str; 3], Formula)> {
-    let names: Vec<&str> = table.columns.iter().map(|column| column.name.as_str()).collect();
+    let names: Vec<&str> = table
+        .columns
+        .iter()
+        .map(|column| column.name.as_str())
+        .collect();
     match names.split_first_chunk() {
-        Some((first, rest)) if rest.len() <= limits::TERMS && !names.contains(&"") && !rest.contains(&"time") => {
+        Some((first, rest))
+            if rest.len() <= limits::TERMS && !names.contains(&"") && !rest.contains(&"time") =>
+        {
             Ok((*first, Formula::of_columns(rest.iter().copied())))
         }
         _ => Err(input!(
@@ -130,7 +144,16 @@ fn by_position<'a>(table: &'a Table, roles: &str) -> Result<([&'a str; 3], Formu
 
 impl std::fmt::Display for Call {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let Self { long, surv, model, tmaxi, weight, pieces, options, .. } = self;
+        let Self {
+            long,
+            surv,
+            model,
+            tmaxi,
+            weight,
+            pieces,
+            options,
+            ..
+        } = self;
         write!(
             f,
             "%JMFit(LONG={}, SURV={}, MODEL={model}, TS={}, TMAXI={tmaxi}, WEIGHT={weight}, ",

@@ -8,7 +8,7 @@ use std::str::FromStr;
 /// The five models of JMFit.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, JsonSchema)]
 #[schemars(rename_all = "UPPERCASE")]
-pub enum Model {
+pub enum JmfitModel {
     Spm1l,
     Spm1q,
     Spm2l,
@@ -16,8 +16,14 @@ pub enum Model {
     Tvc,
 }
 
-impl Model {
-    pub const ALL: [Self; 5] = [Self::Spm1l, Self::Spm1q, Self::Spm2l, Self::Spm2q, Self::Tvc];
+impl JmfitModel {
+    pub const ALL: [Self; 5] = [
+        Self::Spm1l,
+        Self::Spm1q,
+        Self::Spm2l,
+        Self::Spm2q,
+        Self::Tvc,
+    ];
 
     pub fn name(self) -> &'static str {
         ["SPM1L", "SPM1Q", "SPM2L", "SPM2Q", "TVC"][self as usize]
@@ -38,13 +44,18 @@ impl Model {
     }
 }
 
-impl FromStr for Model {
+impl FromStr for JmfitModel {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let found = Self::ALL.into_iter().find(|model| model.name().eq_ignore_ascii_case(text.trim()));
+        let found = Self::ALL
+            .into_iter()
+            .find(|model| model.name().eq_ignore_ascii_case(text.trim()));
         found.ok_or_else(|| {
-            format!("{} is not a model. Use SPM1L, SPM1Q, SPM2L, SPM2Q or TVC", crate::wording::quoted(text))
+            format!(
+                "{} is not a model. Use SPM1L, SPM1Q, SPM2L, SPM2Q or TVC",
+                crate::wording::quoted(text)
+            )
         })
     }
 }
@@ -76,11 +87,15 @@ impl FromStr for Partition {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let found = Self::ALL
-            .into_iter()
-            .find(|rule| rule.name().eq_ignore_ascii_case(text.trim()) || text.trim().parse() == Ok(rule.number()));
+        let found = Self::ALL.into_iter().find(|rule| {
+            rule.name().eq_ignore_ascii_case(text.trim())
+                || text.trim().parse() == Ok(rule.number())
+        });
         found.ok_or_else(|| {
-            format!("{} is not a partition. Use ESQP, LBSQP, MBSQP or RBSQP, or 1 to 4", crate::wording::quoted(text))
+            format!(
+                "{} is not a partition. Use ESQP, LBSQP, MBSQP or RBSQP, or 1 to 4",
+                crate::wording::quoted(text)
+            )
         })
     }
 }
@@ -123,7 +138,7 @@ macro_rules! written_by_name {
     )*};
 }
 
-written_by_name!(Model, Partition);
+written_by_name!(JmfitModel, Partition);
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
@@ -158,4 +173,13 @@ pub enum Technique {
     Newton,
     QuasiNewton,
     ConjugateGradient,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Integration {
+    /// Gauss-Hermite up to four dimensions, and quasi-Monte Carlo above.
+    #[default]
+    Adaptive,
+    Laplace,
 }

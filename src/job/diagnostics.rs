@@ -25,7 +25,10 @@ pub struct DiagnosticsSection {
 }
 
 #[derive(Deserialize, JsonSchema)]
-#[serde(untagged, expecting = "a list of times, such as [0, 2, 6], or \"random\"")]
+#[serde(
+    untagged,
+    expecting = "a list of times, such as [0, 2, 6], or \"random\""
+)]
 enum VisitsKey {
     Times(Vec<f64>),
     Word(Random),
@@ -63,7 +66,11 @@ pub struct Diagnostics {
 
 impl Diagnostics {
     pub fn visit_covariates(&self) -> Option<&Formula> {
-        if let Some(Schedule::Random(formula)) = &self.schedule { Some(formula) } else { None }
+        if let Some(Schedule::Random(formula)) = &self.schedule {
+            Some(formula)
+        } else {
+            None
+        }
     }
 }
 
@@ -76,7 +83,9 @@ impl DiagnosticsSection {
                     .map_err(|error| error.within("visit_covariates"))?,
             )),
             (_, Some(_)) => {
-                return Err(input!("visit_covariates belongs to visits = \"random\". Set that, or remove it."));
+                return Err(input!(
+                    "visit_covariates belongs to visits = \"random\". Set that, or remove it."
+                ));
             }
             (Some(VisitsKey::Times(times)), _)
                 if (1..=limits::VISITS).contains(&times.len()) && times.iter().all(is_time) =>
@@ -91,7 +100,11 @@ impl DiagnosticsSection {
             }
             (None, _) => None,
         };
-        let imputations = self.imputations.unwrap_or(if schedule.is_some() { USUAL_IMPUTATIONS } else { 0 });
+        let imputations = self.imputations.unwrap_or(if schedule.is_some() {
+            USUAL_IMPUTATIONS
+        } else {
+            0
+        });
         if imputations > 0 && schedule.is_none() {
             return Err(input!(
                 "imputations needs visits. Give the planned times, such as visits = [0, 2, 6], or visits = \"random\"."
@@ -105,13 +118,21 @@ impl DiagnosticsSection {
             ));
         }
         let is_sound = |window: &&Window| {
-            is_time(&window.landmark) && is_time(&window.horizon) && window.landmark < window.horizon
+            is_time(&window.landmark)
+                && is_time(&window.horizon)
+                && window.landmark < window.horizon
         };
-        if let Some(Window { landmark, horizon }) = self.accuracy.iter().find(|window| !is_sound(window)) {
+        if let Some(Window { landmark, horizon }) =
+            self.accuracy.iter().find(|window| !is_sound(window))
+        {
             return Err(input!(
                 "accuracy has the landmark {landmark} and the horizon {horizon}. Use a landmark of 0 or more, and a later horizon."
             ));
         }
-        Ok(Diagnostics { imputations, schedule, windows: self.accuracy })
+        Ok(Diagnostics {
+            imputations,
+            schedule,
+            windows: self.accuracy,
+        })
     }
 }

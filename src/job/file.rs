@@ -101,6 +101,8 @@ sections! {
     SurvivalSection {
         /// An expression that is 1 for an event and 0 for a censored time.
         pub event: String,
+        /// A column or an expression, each of whose values gets its own baseline.
+        pub strata: Option<String>,
         /// The reference level of a factor, for every formula of the job.
         #[serde(default)]
         pub reference: BTreeMap<String, Level>,

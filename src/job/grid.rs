@@ -1,6 +1,6 @@
 //! `[grid]`: every combination, for every marker.
 
-use super::choices::{Model, Partition, Word};
+use super::choices::{JmfitModel, Partition, Word};
 use super::toml_text::OneOrMany;
 use crate::collections::distinct;
 use crate::error::{Result, input};
@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 /// A model with its variant: all that defines a fit but the marker and the partition.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Form {
-    pub model: Model,
+    pub model: JmfitModel,
     pub two_stage: bool,
     /// 0, 1 or 2.
     pub tmaxi: u8,
@@ -21,18 +21,18 @@ pub struct Form {
 
 impl Form {
     /// With false and 0 for whatever does not apply to the model.
-    pub fn new(model: Model, two_stage: bool, tmaxi: u8, weight: f64) -> Self {
+    pub fn new(model: JmfitModel, two_stage: bool, tmaxi: u8, weight: f64) -> Self {
         let tmaxi = if model.follows_trajectory() { tmaxi } else { 0 };
         Self {
             model,
-            two_stage: two_stage && model != Model::Tvc,
+            two_stage: two_stage && model != JmfitModel::Tvc,
             tmaxi,
             weight: if tmaxi == 0 { 0.0 } else { weight + 0.0 },
         }
     }
 
     pub fn is_joint(self) -> bool {
-        self.model != Model::Tvc && !self.two_stage
+        self.model != JmfitModel::Tvc && !self.two_stage
     }
 
     pub fn is_adjusted(self) -> bool {
@@ -42,8 +42,17 @@ impl Form {
 
 impl std::fmt::Display for Form {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(f, "{}{}", if self.two_stage { "two-stage " } else { "" }, self.model)?;
-        if self.is_adjusted() { write!(f, " (TMAXI = {}, WEIGHT = {})", self.tmaxi, self.weight) } else { Ok(()) }
+        write!(
+            f,
+            "{}{}",
+            if self.two_stage { "two-stage " } else { "" },
+            self.model
+        )?;
+        if self.is_adjusted() {
+            write!(f, " (TMAXI = {}, WEIGHT = {})", self.tmaxi, self.weight)
+        } else {
+            Ok(())
+        }
     }
 }
 
@@ -65,7 +74,7 @@ impl Grid {
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct GridSection {
-    pub model: OneOrMany<Model>,
+    pub model: OneOrMany<JmfitModel>,
     /// Whether to fit the joint model (false), its two-stage form (true), or both. Default false.
     pub two_stage: Option<OneOrMany<bool>>,
     /// A rule's name, or its number from 1 to 4.
@@ -104,7 +113,9 @@ impl std::str::FromStr for Pieces {
     fn from_str(text: &str) -> std::result::Result<Self, String> {
         let (first, last) = text.split_once("..").unwrap_or((text, text));
         match (first.trim().parse(), last.trim().parse()) {
-            (Ok(first @ 1..), Ok(last)) if first <= last && last <= limits::PIECES => Ok(Self(first..=last)),
+            (Ok(first @ 1..), Ok(last)) if first <= last && last <= limits::PIECES => {
+                Ok(Self(first..=last))
+            }
             _ => Err(format!(
                 "{} is not a number of intervals. Use a whole number from 1 to the limit of {}, or a range such as \"1..10\"",
                 crate::wording::quoted(text),
@@ -115,15 +126,17 @@ impl std::str::FromStr for Pieces {
 }
 
 impl<'de> Deserialize<'de> for Pieces {
-    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> std::result::Result<Self, D::Error> {
+    fn deserialize<D: serde::Deserializer<'de>>(
+        deserializer: D,
+    ) -> std::result::Result<Self, D::Error> {
         Word::deserialize(deserializer)?.parse()
     }
 }
 
 impl GridSection {
     pub fn resolve(self) -> Result<Grid> {
-        let (tmaxis, weights) =
-            (self.tmaxi.map_or(vec![0], |values| values.0), self.weight.map_or(vec![0.0], |values| values.0));
+        let tmaxis = self.tmaxi.map_or(vec![0], |values| values.0);
+        let weights = self.weight.map_or(vec![0.0], |values| values.0);
         if let Some(tmaxi) = tmaxis.iter().find(|tmaxi| !(0..=2).contains(*tmaxi)) {
             return Err(input!("tmaxi is {tmaxi}. Use 0, 1 or 2."));
         }
@@ -136,7 +149,11 @@ impl GridSection {
         for model in distinct(self.model.0) {
             for &two_stage in &stages {
                 for &tmaxi in &tmaxis {
-                    forms.extend(weights.iter().map(|&weight| Form::new(model, two_stage, tmaxi as u8, weight)));
+                    forms.extend(
+                        weights
+                            .iter()
+                            .map(|&weight| Form::new(model, two_stage, tmaxi as u8, weight)),
+                    );
                     forms.dedup();
                 }
             }

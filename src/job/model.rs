@@ -1,7 +1,6 @@
 //! `[[model]]`: a model beyond the JMFit five.
 
-use super::choices::Partition;
-use super::{Fitting, Optimizer};
+use super::choices::{Integration, Partition};
 use crate::error::{Result, input};
 use crate::formula::{Expression, Formula, Intercept};
 use crate::limits;
@@ -9,10 +8,10 @@ use crate::wording::{list, quoted, suggestion};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-/// The law of the time to the event.
+/// The law of the time to the event, with the shape of its baseline.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
-pub enum Law {
+pub enum BaselineKind {
     #[default]
     Piecewise,
     Weibull,
@@ -22,19 +21,27 @@ pub enum Law {
     Probit,
 }
 
-impl Law {
+impl BaselineKind {
     pub fn name(self) -> &'static str {
-        ["piecewise", "weibull", "weibull-aft", "spline", "cox", "probit"][self as usize]
+        [
+            "piecewise",
+            "weibull",
+            "weibull-aft",
+            "spline",
+            "cox",
+            "probit",
+        ][self as usize]
     }
 
-    /// Whether a coefficient is a log hazard ratio.
-    pub fn is_proportional(self) -> bool {
-        !matches!(self, Self::WeibullAft | Self::Probit)
+    pub fn is_weibull(self) -> bool {
+        matches!(self, Self::Weibull | Self::WeibullAft)
     }
 }
 
 /// How a marker enters the survival model.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema,
+)]
 #[serde(rename_all = "snake_case")]
 pub enum LinkKind {
     Value,
@@ -49,6 +56,8 @@ pub enum LinkKind {
     Trajectory,
     /// SPM2's θᵢ, likewise.
     Coefficients,
+    /// TVC's last value at or before t, likewise. `observed` takes the last one strictly before t.
+    LastValue,
 }
 
 impl LinkKind {
@@ -64,18 +73,23 @@ impl LinkKind {
     ];
 
     pub fn name(self) -> &'static str {
-        ["value", "slope", "area", "deviation", "effects", "observed", "process", "process_lag", "beta", "beta"]
-            [self as usize]
+        match self {
+            Self::Value => "value",
+            Self::Slope => "slope",
+            Self::Area => "area",
+            Self::Deviation => "deviation",
+            Self::Effects => "effects",
+            Self::Observed => "observed",
+            Self::Process => "process",
+            Self::ProcessLag => "process_lag",
+            Self::Trajectory | Self::Coefficients | Self::LastValue => "beta",
+        }
     }
-}
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "lowercase")]
-pub enum Integration {
-    /// Gauss-Hermite up to four dimensions, and quasi-Monte Carlo above.
-    #[default]
-    Adaptive,
-    Laplace,
+    /// Whether it takes the measurements themselves, and needs no model of them.
+    pub fn is_observed(self) -> bool {
+        matches!(self, Self::Observed | Self::LastValue)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
@@ -91,7 +105,7 @@ pub enum Process {
 pub struct ModelSection {
     /// The fit's id.
     pub name: String,
-    pub baseline: Law,
+    pub baseline: BaselineKind,
     /// Interior cut points or spline knots. For probit, the right end of every interval.
     pub knots: Option<Vec<f64>>,
     /// With npieces, in place of knots. Default ESQP.
@@ -102,11 +116,13 @@ pub struct ModelSection {
     pub shape: Option<f64>,
     /// A formula. Default: that of [survival]. For probit it may hold time or factor(time).
     pub covariates: Option<String>,
-    /// A column or an expression, each of whose values gets its own baseline.
+    /// A column or an expression, each of whose values gets its own baseline. Default: that of [survival].
     pub strata: Option<String>,
     pub integration: Option<Integration>,
     /// Resamples of the subjects, for standard errors and limits. Default 0.
     pub bootstrap: Option<usize>,
+    /// For a model of one marker: unrelated markers, against which its ΔAIC is judged. Default 0, or that of [ranking] in a job without a grid.
+    pub null_replicates: Option<usize>,
     /// A model nested in this one, against which a likelihood ratio test must be possible.
     pub against: Option<String>,
     pub marker: Vec<ModelMarkerSection>,
@@ -140,7 +156,7 @@ pub enum Knots {
 #[derive(Clone, Debug)]
 pub struct ModelSpec {
     pub name: String,
-    pub law: Law,
+    pub baseline: BaselineKind,
     pub knots: Knots,
     pub shape: Option<f64>,
     pub covariates: Formula,
@@ -148,6 +164,7 @@ pub struct ModelSpec {
     pub strata: Option<Formula>,
     pub integration: Integration,
     pub bootstrap: usize,
+    pub null_replicates: usize,
     pub against: Option<String>,
     pub markers: Vec<MarkerSpec>,
 }
@@ -166,15 +183,18 @@ pub struct MarkerSpec {
 }
 
 impl ModelSpec {
-    pub fn fitting(&self) -> Fitting {
-        Fitting { optimizer: Optimizer { integration: self.integration, ..Optimizer::default() }, ..Fitting::default() }
-    }
-
     pub fn formulas(&self) -> impl Iterator<Item = &Formula> {
         let of_markers = self.markers.iter().flat_map(|marker| {
-            marker.fixed.iter().chain([&marker.random]).chain(marker.links.iter().map(|(_, by)| by))
+            marker
+                .fixed
+                .iter()
+                .chain([&marker.random])
+                .chain(marker.links.iter().map(|(_, by)| by))
         });
-        [&self.covariates].into_iter().chain(&self.strata).chain(of_markers)
+        [&self.covariates]
+            .into_iter()
+            .chain(&self.strata)
+            .chain(of_markers)
     }
 }
 
@@ -182,39 +202,89 @@ fn has_time(formula: &Formula) -> bool {
     formula.atoms.iter().any(Expression::names_time)
 }
 
+/// What a `[[model]]` takes from the rest of the job, unless it has its own.
+#[derive(Default)]
+pub struct ModelDefaults {
+    pub covariates: Formula,
+    pub strata: Option<Formula>,
+    pub null_replicates: usize,
+}
+
+/// The key `strata` as one factor. An empty text means none.
+pub fn parse_strata(text: &str) -> Result<Option<Formula>> {
+    if text.trim().is_empty() {
+        return Ok(None);
+    }
+    let factor = |inner: Expression| Formula::parse(&format!("factor({})", inner.without_factor()));
+    let strata = Expression::parse(text)
+        .and_then(factor)
+        .map_err(|error| error.within("strata"))?;
+    if has_time(&strata) {
+        return Err(input!(
+            "strata cannot depend on time. Name a baseline column."
+        ));
+    }
+    Ok(Some(strata))
+}
+
 impl ModelSection {
-    pub fn resolve(&self, usual_covariates: &Formula) -> Result<ModelSpec> {
-        let law = self.baseline;
+    pub fn resolve(&self, defaults: &ModelDefaults) -> Result<ModelSpec> {
+        let baseline = self.baseline;
         let covariates = match &self.covariates {
             Some(text) => Formula::parse(text).map_err(|error| error.within("covariates"))?,
-            None => usual_covariates.clone(),
+            None => defaults.covariates.clone(),
         };
-        let factor = |text: &String| {
-            Expression::parse(text).and_then(|inner| Formula::parse(&format!("factor({})", inner.without_factor())))
+        let strata = match &self.strata {
+            Some(text) => parse_strata(text)?,
+            None => defaults.strata.clone(),
         };
-        let strata = self.strata.as_ref().map(factor).transpose().map_err(|error| error.within("strata"))?;
+        let has_one_marker = self.marker.len() == 1;
+        let usual_replicates = if has_one_marker {
+            defaults.null_replicates
+        } else {
+            0
+        };
+        let null_replicates = self.null_replicates.unwrap_or(usual_replicates);
         let integration = self.integration.unwrap_or_default();
-        let is_weibull = matches!(law, Law::Weibull | Law::WeibullAft);
+        let is_weibull = baseline.is_weibull();
         let names: Vec<&String> = self.marker.iter().map(|marker| &marker.name).collect();
         let faults = [
-            (self.name.trim().is_empty(), "name is empty. Give the model one."),
-            (self.marker.is_empty(), "it has no [[model.marker]]. Add one."),
+            (
+                self.name.trim().is_empty(),
+                "name is empty. Give the model one.",
+            ),
+            (
+                self.marker.is_empty(),
+                "it has no [[model.marker]]. Add one.",
+            ),
             (
                 crate::collections::distinct(&names).len() < names.len(),
                 "it lists a marker twice. Join the links with +.",
             ),
             (
-                law != Law::Probit && has_time(&covariates),
+                baseline != BaselineKind::Probit && has_time(&covariates),
                 "covariates: time in a formula is running time, which the baseline hazard already follows, and never the survival time. Remove it, or use baseline = \"probit\".",
             ),
-            (strata.iter().any(has_time), "strata cannot depend on time. Name a baseline column."),
-            (self.shape.is_some() && !is_weibull, "shape belongs to weibull and weibull-aft. Remove it."),
             (
-                self.shape.is_some_and(|shape| !(0.05..=100.0).contains(&shape)),
+                null_replicates > 0 && !has_one_marker,
+                "null_replicates needs a model of one marker. Remove it.",
+            ),
+            (
+                null_replicates > limits::REPLICATES,
+                "null_replicates passes the limit of 100000 replicates. Ask for fewer.",
+            ),
+            (
+                self.shape.is_some() && !is_weibull,
+                "shape belongs to weibull and weibull-aft. Remove it.",
+            ),
+            (
+                self.shape
+                    .is_some_and(|shape| !(0.05..=100.0).contains(&shape)),
                 "shape must be from 0.05 to 100. Correct it.",
             ),
             (
-                integration == Integration::Laplace && !law.is_proportional(),
+                integration == Integration::Laplace
+                    && matches!(baseline, BaselineKind::WeibullAft | BaselineKind::Probit),
                 "integration = \"laplace\" needs proportional hazards. Remove it, or use another baseline.",
             ),
             (
@@ -226,50 +296,66 @@ impl ModelSection {
             return Err(input!("{fault}"));
         }
         let marker = |section: &ModelMarkerSection| {
-            section.resolve(law).map_err(|error| error.within(format!("marker {}", quoted(&section.name))))
+            section
+                .resolve(baseline)
+                .map_err(|error| error.within(format!("marker {}", quoted(&section.name))))
         };
         Ok(ModelSpec {
             name: self.name.clone(),
-            law,
+            baseline,
             knots: self.knots()?,
             shape: self.shape,
             covariates,
             strata,
             integration,
             bootstrap: self.bootstrap.unwrap_or(0),
+            null_replicates,
             against: self.against.clone(),
             markers: self.marker.iter().map(marker).collect::<Result<_>>()?,
         })
     }
 
     fn knots(&self) -> Result<Knots> {
-        let (law, by_rule) = (self.baseline, self.partition.is_some() || self.npieces.is_some());
-        match (law, &self.knots, self.npieces) {
-            (Law::Weibull | Law::WeibullAft | Law::Cox, None, _) if !by_rule => Ok(Knots::Given(Vec::new())),
-            (Law::Weibull | Law::WeibullAft | Law::Cox, ..) => {
-                Err(input!("the baseline {} has no knots, partition or npieces. Remove them.", law.name()))
+        let baseline = self.baseline;
+        let by_rule = self.partition.is_some() || self.npieces.is_some();
+        match (baseline, &self.knots, self.npieces) {
+            (BaselineKind::Weibull | BaselineKind::WeibullAft | BaselineKind::Cox, None, _)
+                if !by_rule =>
+            {
+                Ok(Knots::Given(Vec::new()))
             }
-            (_, Some(knots), _) if !by_rule && (law != Law::Probit || !knots.is_empty()) => {
+            (BaselineKind::Weibull | BaselineKind::WeibullAft | BaselineKind::Cox, ..) => {
+                Err(input!(
+                    "the baseline {} has no knots, partition or npieces. Remove them.",
+                    baseline.name()
+                ))
+            }
+            (_, Some(knots), _)
+                if !by_rule && (baseline != BaselineKind::Probit || !knots.is_empty()) =>
+            {
                 let mut before = std::iter::once(&0.0).chain(knots).zip(knots);
-                match before.find(|(before, knot)| !(knot > before && **knot <= limits::MAGNITUDE)) {
-                    _ if knots.len() > limits::PIECES => {
-                        Err(input!("knots passes the limit of {} values. Use fewer.", limits::PIECES))
-                    }
+                match before.find(|(before, knot)| !(knot > before && **knot <= limits::MAGNITUDE))
+                {
+                    _ if knots.len() > limits::PIECES => Err(input!(
+                        "knots passes the limit of {} values. Use fewer.",
+                        limits::PIECES
+                    )),
                     Some((before, knot)) => Err(input!(
                         "knots: {knot} does not come after {before}. Give positive times in increasing order."
                     )),
                     None => Ok(Knots::Given(knots.clone())),
                 }
             }
-            (Law::Probit, ..) => {
-                Err(input!("probit needs knots, the right end of every interval, and no partition. Give them."))
-            }
-            (_, None, Some(pieces @ 1..=limits::PIECES)) => {
-                Ok(Knots::Quantiles(self.partition.unwrap_or(Partition::Esqp), pieces))
-            }
+            (BaselineKind::Probit, ..) => Err(input!(
+                "probit needs knots, the right end of every interval, and no partition. Give them."
+            )),
+            (_, None, Some(pieces @ 1..=limits::PIECES)) => Ok(Knots::Quantiles(
+                self.partition.unwrap_or(Partition::Esqp),
+                pieces,
+            )),
             _ => Err(input!(
                 "the baseline {} needs either knots, or npieces from 1 to {} with a partition. Give one of the two.",
-                law.name(),
+                baseline.name(),
                 limits::PIECES
             )),
         }
@@ -277,28 +363,46 @@ impl ModelSection {
 }
 
 impl ModelMarkerSection {
-    fn resolve(&self, law: Law) -> Result<MarkerSpec> {
-        let formula = |text: &str, key: &str| Formula::parse_with_intercept(text).map_err(|error| error.within(key));
-        let fixed = self.fixed.as_deref().map(|text| formula(text, "fixed")).transpose()?;
-        let links = links(self.link.as_deref().unwrap_or("value")).map_err(|error| error.within("link"))?;
+    fn resolve(&self, baseline: BaselineKind) -> Result<MarkerSpec> {
+        let formula = |text: &str, key: &str| {
+            Formula::parse_with_intercept(text).map_err(|error| error.within(key))
+        };
+        let fixed = self
+            .fixed
+            .as_deref()
+            .map(|text| formula(text, "fixed"))
+            .transpose()?;
+        let links =
+            links(self.link.as_deref().unwrap_or("value")).map_err(|error| error.within("link"))?;
         let has = |kinds: &[LinkKind]| links.iter().any(|(kind, _)| kinds.contains(kind));
         let (lag, has_process) = (self.lag.unwrap_or(0.0), self.process.is_some());
-        let is_observed = !links.is_empty() && links.iter().all(|(kind, _)| *kind == LinkKind::Observed);
+        let is_observed =
+            !links.is_empty() && links.iter().all(|(kind, _)| *kind == LinkKind::Observed);
         let is_modelled = !is_observed || fixed.is_some() || self.random.is_some() || has_process;
-        let random = formula(self.random.as_deref().unwrap_or(if is_modelled { "time" } else { "0" }), "random")?;
+        let random = formula(
+            self.random
+                .as_deref()
+                .unwrap_or(if is_modelled { "time" } else { "0" }),
+            "random",
+        )?;
         let has_no_effects = random.intercept == Intercept::Absent && random.terms.is_empty();
         let faults = [
             (
-                fixed.as_ref().is_some_and(|fixed| fixed.intercept == Intercept::Absent),
+                fixed
+                    .as_ref()
+                    .is_some_and(|fixed| fixed.intercept == Intercept::Absent),
                 "fixed: the intercept cannot be left out. Remove the 0.",
             ),
-            (!(0.0..=limits::MAGNITUDE).contains(&lag), "lag must be a time of 0 or more. Correct it."),
+            (
+                !(0.0..=limits::MAGNITUDE).contains(&lag),
+                "lag must be a time of 0 or more. Correct it.",
+            ),
             (
                 lag > 0.0 && !has(&[LinkKind::Value]),
                 "lag applies to the value link alone. Add value to link, or remove lag.",
             ),
             (
-                has_process && law != Law::Probit,
+                has_process && baseline != BaselineKind::Probit,
                 "process needs baseline = \"probit\". Change the baseline, or remove it.",
             ),
             (
@@ -312,7 +416,15 @@ impl ModelMarkerSection {
         ];
         match faults.iter().find(|(applies, _)| *applies) {
             Some((_, fault)) => Err(input!("{fault}")),
-            None => Ok(MarkerSpec { name: self.name.clone(), is_modelled, fixed, random, links, lag, has_process }),
+            None => Ok(MarkerSpec {
+                name: self.name.clone(),
+                is_modelled,
+                fixed,
+                random,
+                links,
+                lag,
+                has_process,
+            }),
         }
     }
 }
@@ -322,11 +434,21 @@ fn links(text: &str) -> Result<Vec<(LinkKind, Formula)>> {
         return Ok(Vec::new());
     }
     let formula = Formula::parse(text)?;
-    let kind = |atom: usize| LinkKind::OFFERED.into_iter().find(|kind| formula.atoms[atom].to_string() == kind.name());
+    let kind = |atom: usize| {
+        LinkKind::OFFERED
+            .into_iter()
+            .find(|kind| formula.atoms[atom].to_string() == kind.name())
+    };
     let offered = LinkKind::OFFERED.map(LinkKind::name);
-    let stray = formula.terms.iter().find(|term| term.iter().filter_map(|&atom| kind(atom)).count() != 1);
+    let stray = formula
+        .terms
+        .iter()
+        .find(|term| term.iter().filter_map(|&atom| kind(atom)).count() != 1);
     if stray.is_some() || formula.terms.is_empty() {
-        let atoms = stray.into_iter().flatten().map(|&atom| formula.atoms[atom].to_string());
+        let atoms = stray
+            .into_iter()
+            .flatten()
+            .map(|&atom| formula.atoms[atom].to_string());
         let term = atoms.collect::<Vec<_>>().join(":");
         return Err(input!(
             "{} is not one link, alone or times covariates as in value:trt.{} The links are {}, or write none.",
@@ -336,7 +458,11 @@ fn links(text: &str) -> Result<Vec<(LinkKind, Formula)>> {
         ));
     }
     if has_time(&formula) {
-        return Err(input!("a link can be multiplied by baseline covariates, but not by time. Remove it."));
+        return Err(input!(
+            "a link can be multiplied by baseline covariates, but not by time. Remove it."
+        ));
     }
-    Ok((0..formula.atoms.len()).filter_map(|atom| Some((kind(atom)?, formula.cofactor(atom)))).collect())
+    Ok((0..formula.atoms.len())
+        .filter_map(|atom| Some((kind(atom)?, formula.cofactor(atom))))
+        .collect())
 }

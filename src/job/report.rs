@@ -59,32 +59,43 @@ pub enum Orientation {
 }
 
 #[derive(Deserialize, JsonSchema)]
-#[serde(untagged, expecting = "a whole number, or text such as \"14.2.1\" in quotes")]
+#[serde(
+    untagged,
+    expecting = "a whole number, or text such as \"14.2.1\" in quotes"
+)]
 enum TableNumber {
     Number(u32),
     Text(String),
 }
 
-fn table_number<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Option<String>, D::Error> {
+fn table_number<'de, D: serde::Deserializer<'de>>(
+    deserializer: D,
+) -> Result<Option<String>, D::Error> {
     match Option::deserialize(deserializer)? {
         Some(TableNumber::Number(number)) => Ok(Some(number.to_string())),
         Some(TableNumber::Text(text))
-            if text[text.trim_end_matches(|c: char| c.is_ascii_digit()).len()..].parse::<u32>().is_ok() =>
+            if text[text.trim_end_matches(|c: char| c.is_ascii_digit()).len()..]
+                .parse::<u32>()
+                .is_ok() =>
         {
             Ok(Some(text))
         }
-        Some(TableNumber::Text(_)) => {
-            Err(serde::de::Error::custom("it must end in a number that can count up, as \"14.2.1\" does"))
-        }
+        Some(TableNumber::Text(_)) => Err(serde::de::Error::custom(
+            "it must end in a number that can count up, as \"14.2.1\" does",
+        )),
         None => Ok(None),
     }
 }
 
-fn text_or_date<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Option<String>, D::Error> {
+fn text_or_date<'de, D: serde::Deserializer<'de>>(
+    deserializer: D,
+) -> Result<Option<String>, D::Error> {
     match Option::deserialize(deserializer)? {
         Some(toml::Value::String(text)) => Ok(Some(text)),
         Some(toml::Value::Datetime(date)) => Ok(Some(date.to_string())),
-        Some(_) => Err(serde::de::Error::custom("it must be text in quotes or a date such as 2026-06-30")),
+        Some(_) => Err(serde::de::Error::custom(
+            "it must be text in quotes or a date such as 2026-06-30",
+        )),
         None => Ok(None),
     }
 }

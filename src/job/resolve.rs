@@ -2,9 +2,10 @@
 
 use super::diagnostics::DiagnosticsSection;
 use super::file::{JobFile, Level, LongitudinalSection, MarkerSection, SurvivalSection, TableKeys};
+use super::fitting::Fitting;
 use super::grid::GridSection;
-use super::model::{ModelSection, ModelSpec};
-use super::{DataFile, Fitting, Job, Marker, Naming, Source, Survival, toml_text};
+use super::model::{ModelDefaults, ModelSection, ModelSpec, parse_strata};
+use super::{DataFile, Job, Marker, Naming, Source, Survival, toml_text};
 use crate::data::{ReadOptions, fold_name, read_text_file, shortest};
 use crate::error::{Messages, Result, input};
 use crate::formula::{Expression, Formula};
@@ -22,7 +23,8 @@ impl Job {
     pub fn parse(text: &str, path: &Path) -> Result<Self> {
         let shown = path.display().to_string();
         let file: JobFile = toml_text::parse(text, &shown)?;
-        file.resolve(text, path).map_err(|error| error.within(shown))
+        file.resolve(text, path)
+            .map_err(|error| error.within(shown))
     }
 
     /// The job that a run saved. Its files need not exist.
@@ -42,7 +44,10 @@ impl JobFile {
     fn resolve(self, text: &str, path: &Path) -> Result<Job> {
         let folder = path.parent().unwrap_or(Path::new(""));
         let mut messages = Messages::default();
-        let survival = self.survival.resolve(folder).map_err(|error| error.within("[survival]"))?;
+        let survival = self
+            .survival
+            .resolve(folder)
+            .map_err(|error| error.within("[survival]"))?;
         if self.grid.is_some() && survival.covariates.atoms.iter().any(Expression::names_time) {
             return Err(input!(
                 "[survival]: covariates: time in a formula is running time, which the baseline hazard already follows, and never the survival time. Remove it."
@@ -57,11 +62,15 @@ impl JobFile {
         }
         let mut markers = Vec::new();
         for (index, section) in self.marker.iter().enumerate() {
-            let place = section
-                .name
-                .as_deref()
-                .map_or_else(|| format!("[[marker]] {}", index + 1), |name| format!("[[marker]] {}", quoted(name)));
-            if section.filter.is_some() && self.longitudinal.as_ref().is_some_and(|defaults| defaults.filter.is_some())
+            let place = section.name.as_deref().map_or_else(
+                || format!("[[marker]] {}", index + 1),
+                |name| format!("[[marker]] {}", quoted(name)),
+            );
+            if section.filter.is_some()
+                && self
+                    .longitudinal
+                    .as_ref()
+                    .is_some_and(|defaults| defaults.filter.is_some())
             {
                 messages.note("A marker's own where replaces that of [longitudinal]. To apply both, join them with \"and\" in the marker's.");
             }
@@ -71,9 +80,14 @@ impl JobFile {
                     .map_err(|error| error.within(place))?,
             );
         }
-        if self.grid.is_none() && (self.model.is_empty() || self.ranking.null_replicates + self.ranking.bootstrap > 0) {
+        let has_one_marker = |model: &ModelSection| model.marker.len() == 1;
+        let is_calibration_idle =
+            self.ranking.null_replicates > 0 && !self.model.iter().any(has_one_marker);
+        if self.grid.is_none()
+            && (self.model.is_empty() || self.ranking.bootstrap > 0 || is_calibration_idle)
+        {
             return Err(input!(
-                "the section [grid] is missing. Add it; only a job of [[model]]s without [ranking] needs none."
+                "the section [grid] is missing. Add it. A job of [[model]]s needs none, but its [ranking] can only give null_replicates to the models of one marker."
             ));
         }
         let grid = self
@@ -82,7 +96,7 @@ impl JobFile {
             .transpose()
             .map_err(|error| error.within("[grid]"))?
             .unwrap_or_default();
-        let models = resolve_models(&self.model, &survival.covariates)?;
+
         grid.check_size(markers.len())?;
         if self.ranking.null_replicates.max(self.ranking.bootstrap) > limits::REPLICATES {
             return Err(input!(
@@ -90,17 +104,45 @@ impl JobFile {
                 limits::REPLICATES
             ));
         }
-        if self.subjects == Some(super::Subjects::Own) && self.ranking.null_replicates + self.ranking.bootstrap > 0 {
-            return Err(input!("[ranking] needs a ranking, and subjects = \"own\" gives none. Remove one of the two."));
+        let defaults = ModelDefaults {
+            covariates: survival.covariates.clone(),
+            strata: survival.strata.clone(),
+            // Beside a grid, [ranking] is about the grid's markers.
+            null_replicates: if grid.forms.is_empty() {
+                self.ranking.null_replicates
+            } else {
+                0
+            },
+        };
+        let models = resolve_models(&self.model, &defaults)?;
+        if !grid.forms.is_empty()
+            && self.subjects == Some(super::Subjects::Own)
+            && self.ranking.null_replicates + self.ranking.bootstrap > 0
+        {
+            return Err(input!(
+                "[ranking] needs a ranking, and subjects = \"own\" gives none. Remove one of the two."
+            ));
         }
         let level = |(column, level): (String, Level)| match level {
             Level::Text(text) => (column, text),
             Level::Number(number) => (column, shortest(number)),
         };
-        let folder_name =
-            || Some(std::fs::canonicalize(path).ok()?.parent()?.file_name()?.to_string_lossy().into_owned());
+        let folder_name = || {
+            Some(
+                std::fs::canonicalize(path)
+                    .ok()?
+                    .parent()?
+                    .file_name()?
+                    .to_string_lossy()
+                    .into_owned(),
+            )
+        };
         Ok(Job {
-            name: self.name.filter(|name| !name.trim().is_empty()).or_else(folder_name).unwrap_or_else(|| "job".into()),
+            name: self
+                .name
+                .filter(|name| !name.trim().is_empty())
+                .or_else(folder_name)
+                .unwrap_or_else(|| "job".into()),
             text: text.to_owned(),
             seed: self.seed.unwrap_or(1),
             subjects: self.subjects.unwrap_or_default(),
@@ -129,14 +171,21 @@ impl JobFile {
     }
 }
 
-fn resolve_models(sections: &[ModelSection], covariates: &Formula) -> Result<Vec<ModelSpec>> {
+fn resolve_models(sections: &[ModelSection], defaults: &ModelDefaults) -> Result<Vec<ModelSpec>> {
     if sections.len() > limits::MODELS {
-        return Err(input!("it has more than the limit of {} [[model]] sections. Split the job.", limits::MODELS));
+        return Err(input!(
+            "it has more than the limit of {} [[model]] sections. Split the job.",
+            limits::MODELS
+        ));
     }
     let names = || sections.iter().map(|section| section.name.as_str());
     let resolve = |section: &ModelSection| match &section.against {
         // A name becomes a folder, on systems that ignore case too.
-        _ if names().filter(|name| fold_name(name) == fold_name(&section.name)).count() > 1 => {
+        _ if names()
+            .filter(|name| fold_name(name) == fold_name(&section.name))
+            .count()
+            > 1 =>
+        {
             Err(input!("another model has this name. Give each its own."))
         }
         Some(other) if !names().any(|name| name == other) => Err(input!(
@@ -144,10 +193,13 @@ fn resolve_models(sections: &[ModelSection], covariates: &Formula) -> Result<Vec
             quoted(other),
             suggestion(other, names())
         )),
-        _ => section.resolve(covariates),
+        _ => section.resolve(defaults),
     };
     let place = |section: &ModelSection| format!("[[model]] {}", quoted(&section.name));
-    sections.iter().map(|section| resolve(section).map_err(|error| error.within(place(section)))).collect()
+    sections
+        .iter()
+        .map(|section| resolve(section).map_err(|error| error.within(place(section))))
+        .collect()
 }
 
 impl super::Grid {
@@ -184,8 +236,11 @@ impl TableKeys {
             missing: self.missing.clone(),
             ..ReadOptions::default()
         };
-        let file =
-            |name: &str, options: ReadOptions| DataFile { name: name.to_owned(), path: folder.join(name), options };
+        let file = |name: &str, options: ReadOptions| DataFile {
+            name: name.to_owned(),
+            path: folder.join(name),
+            options,
+        };
         let own = ReadOptions {
             sheet: self.sheet.clone(),
             delimiter: self.delimiter,
@@ -194,7 +249,9 @@ impl TableKeys {
         };
         Ok(Source {
             file: file(required(self.file.as_ref(), "file")?, own),
-            id: required(self.id.as_ref(), "id")?.trim_matches('`').to_owned(),
+            id: required(self.id.as_ref(), "id")?
+                .trim_matches('`')
+                .to_owned(),
             ids: self.ids.unwrap_or_default(),
             filter: self
                 .filter
@@ -202,12 +259,21 @@ impl TableKeys {
                 .filter(|text| !text.trim().is_empty())
                 .map(|text| expression(Some(text), "where"))
                 .transpose()?,
-            join: self.join.as_ref().map(|name| file(name, ReadOptions { sheet: self.join_sheet.clone(), ..shared })),
+            join: self.join.as_ref().map(|name| {
+                file(
+                    name,
+                    ReadOptions {
+                        sheet: self.join_sheet.clone(),
+                        ..shared
+                    },
+                )
+            }),
         })
     }
 
     fn formula(&self) -> Result<Formula> {
-        Formula::parse(self.covariates.as_deref().unwrap_or_default()).map_err(|error| error.within("covariates"))
+        Formula::parse(self.covariates.as_deref().unwrap_or_default())
+            .map_err(|error| error.within("covariates"))
     }
 }
 
@@ -221,15 +287,29 @@ impl SurvivalSection {
             time: expression(keys.time.as_ref(), "time")?,
             event: expression(Some(&self.event), "event")?,
             covariates,
+            strata: parse_strata(self.strata.as_deref().unwrap_or_default())?,
         })
     }
 }
 
 impl MarkerSection {
-    fn resolve(&self, defaults: Option<&LongitudinalSection>, survival: &Source, folder: &Path) -> Result<Marker> {
-        let inherited = TableKeys { id: Some(survival.id.clone()), ids: Some(survival.ids), ..TableKeys::default() };
-        let keys =
-            self.table_keys().or(&defaults.map(LongitudinalSection::table_keys).unwrap_or_default()).or(&inherited);
+    fn resolve(
+        &self,
+        defaults: Option<&LongitudinalSection>,
+        survival: &Source,
+        folder: &Path,
+    ) -> Result<Marker> {
+        let inherited = TableKeys {
+            id: Some(survival.id.clone()),
+            ids: Some(survival.ids),
+            ..TableKeys::default()
+        };
+        let keys = self
+            .table_keys()
+            .or(&defaults
+                .map(LongitudinalSection::table_keys)
+                .unwrap_or_default())
+            .or(&inherited);
         let naming = match (&self.name, &self.each) {
             (Some(_), Some(_)) => return Err(input!("it has both name and each. Keep one.")),
             (None, Some(column)) => Naming::Each(column.trim_matches('`').to_owned()),
@@ -240,18 +320,26 @@ impl MarkerSection {
             source: keys.source(folder)?,
             time: expression(keys.time.as_ref(), "time")?,
             response: expression(
-                self.response.as_ref().or(defaults.and_then(|defaults| defaults.response.as_ref())),
+                self.response
+                    .as_ref()
+                    .or(defaults.and_then(|defaults| defaults.response.as_ref())),
                 "response",
             )?,
             covariates: keys.formula()?.beside_trajectory(),
-            after_event: self.after_event.or(defaults.and_then(|defaults| defaults.after_event)).unwrap_or_default(),
+            after_event: self
+                .after_event
+                .or(defaults.and_then(|defaults| defaults.after_event))
+                .unwrap_or_default(),
         })
     }
 }
 
 fn read_templates(folder: &Path) -> Result<BTreeMap<String, String>> {
     let unreadable = |cause: std::io::Error| {
-        input!("[report] templates: the folder {} cannot be read: {cause}. Check its name.", folder.display())
+        input!(
+            "[report] templates: the folder {} cannot be read: {cause}. Check its name.",
+            folder.display()
+        )
     };
     let mut templates = BTreeMap::new();
     for entry in std::fs::read_dir(folder).map_err(unreadable)? {
@@ -272,7 +360,8 @@ mod tests {
         [[marker]]\nname = 'y'\nresponse = 'y'\n[grid]\n";
 
     fn parse(grid: &str) -> std::result::Result<Job, String> {
-        Job::parse(&format!("{JOB}{grid}"), Path::new("job.toml")).map_err(|error| error.to_string())
+        Job::parse(&format!("{JOB}{grid}"), Path::new("job.toml"))
+            .map_err(|error| error.to_string())
     }
 
     #[test]
@@ -280,15 +369,33 @@ mod tests {
         let grid = "model = ['tvc', 'SPM2L', 'SPM1L']\ntwo_stage = [false, true]\ntmaxi = [0, 1, 2]\nweight = [0, 0.5]\npartition = [2, 'ESQP']\nnpieces = ['1..3', 2]";
         let grid = parse(grid).unwrap().grid;
         // SPM1L: 2 stages × (1 + 2 × 2). SPM2L: 2 stages. TVC: 1.
-        assert_eq!((grid.forms.len(), grid.partitions.len(), grid.pieces), (13, 2, vec![1, 2, 3]));
+        assert_eq!(
+            (grid.forms.len(), grid.partitions.len(), grid.pieces),
+            (13, 2, vec![1, 2, 3])
+        );
     }
 
     #[test]
     fn errors_name_the_line_and_the_nearest_key() {
         let error = parse("model = 'TVC'\npartition = 1\nnpeices = 2").unwrap_err();
-        assert!(error.starts_with("job.toml, line 15") && error.contains("Did you mean npieces?"), "{error}");
-        assert!(parse("model = 'TVC'\npartition = 5\nnpieces = 2").unwrap_err().contains("1 to 4"));
-        assert!(parse("model = []\npartition = 1\nnpieces = 2").unwrap_err().contains("empty"));
-        assert!(parse("model = 'TVC'\npartition = 1\nnpieces = '1..99999999999'").unwrap_err().contains("limit"));
+        assert!(
+            error.starts_with("job.toml, line 15") && error.contains("Did you mean npieces?"),
+            "{error}"
+        );
+        assert!(
+            parse("model = 'TVC'\npartition = 5\nnpieces = 2")
+                .unwrap_err()
+                .contains("1 to 4")
+        );
+        assert!(
+            parse("model = []\npartition = 1\nnpieces = 2")
+                .unwrap_err()
+                .contains("empty")
+        );
+        assert!(
+            parse("model = 'TVC'\npartition = 1\nnpieces = '1..99999999999'")
+                .unwrap_err()
+                .contains("limit")
+        );
     }
 }

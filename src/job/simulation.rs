@@ -1,6 +1,8 @@
 //! The simulation file's keys, as written. `docs/simulation.md` describes them.
 
-use super::toml_text::{self, OneOrMany};
+use super::toml_text::{
+    OneOrMany, {self},
+};
 use crate::error::Result;
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -37,7 +39,10 @@ pub struct Simulation {
 
 impl Simulation {
     pub fn read(path: &Path) -> Result<Self> {
-        toml_text::parse(&crate::data::read_text_file(path)?, &path.display().to_string())
+        toml_text::parse(
+            &crate::data::read_text_file(path)?,
+            &path.display().to_string(),
+        )
     }
 }
 

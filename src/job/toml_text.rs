@@ -3,14 +3,18 @@
 use crate::error::{Result, input};
 use crate::wording::suggestion;
 use serde::Deserialize;
-use serde::de::{self, DeserializeOwned, IntoDeserializer, Visitor};
+use serde::de::{
+    DeserializeOwned, IntoDeserializer, Visitor, {self},
+};
 use std::marker::PhantomData;
 
 pub fn parse<T: DeserializeOwned>(text: &str, file: &str) -> Result<T> {
     toml::from_str(text).map_err(|error| {
         let message = explain(error.message().trim());
         let span = error.span().filter(|span| *span != (0..0));
-        let Some(before) = span.and_then(|span| text.get(..span.start)) else { return input!("{file}: {message}") };
+        let Some(before) = span.and_then(|span| text.get(..span.start)) else {
+            return input!("{file}: {message}");
+        };
         let line = before.matches('\n').count();
         let shown = text.lines().nth(line).unwrap_or_default().trim();
         let hint = if shown.contains(['\u{a0}', '“', '”']) {
@@ -31,7 +35,10 @@ fn explain(message: &str) -> String {
     let name = names.next().unwrap_or_default();
     let known = crate::wording::list(names.clone(), 40);
     if message.starts_with("unknown field") {
-        format!("there is no key {name} here.{} The keys are {known}.", suggestion(name, names))
+        format!(
+            "there is no key {name} here.{} The keys are {known}.",
+            suggestion(name, names)
+        )
     } else if message.starts_with("unknown variant") {
         format!("\"{name}\" is not one of the choices, which are {known}.")
     } else if message.starts_with("missing field") {
@@ -81,7 +88,9 @@ impl<'de, T: Deserialize<'de>> Visitor<'de> for Values<T> {
     fn visit_seq<A: de::SeqAccess<'de>>(self, items: A) -> std::result::Result<Vec<T>, A::Error> {
         let values: Vec<T> = Vec::deserialize(de::value::SeqAccessDeserializer::new(items))?;
         if values.is_empty() {
-            Err(de::Error::custom("the list is empty. Give at least one value"))
+            Err(de::Error::custom(
+                "the list is empty. Give at least one value",
+            ))
         } else {
             Ok(values)
         }
@@ -89,7 +98,9 @@ impl<'de, T: Deserialize<'de>> Visitor<'de> for Values<T> {
 }
 
 impl<'de, T: Deserialize<'de>> Deserialize<'de> for OneOrMany<T> {
-    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> std::result::Result<Self, D::Error> {
+    fn deserialize<D: serde::Deserializer<'de>>(
+        deserializer: D,
+    ) -> std::result::Result<Self, D::Error> {
         deserializer.deserialize_any(Values(PhantomData)).map(Self)
     }
 }

@@ -9,9 +9,14 @@ impl Chebyshev {
     pub fn new(start: f64, span: f64, points: usize) -> Self {
         let node = |a: usize| {
             let (sin, cos) = (std::f64::consts::PI * (a as f64 + 0.5) / points as f64).sin_cos();
-            (start + 0.5 * span * (1.0 - cos), if a.is_multiple_of(2) { sin } else { -sin })
+            (
+                start + 0.5 * span * (1.0 - cos),
+                if a.is_multiple_of(2) { sin } else { -sin },
+            )
         };
-        Self { nodes: (0..points).map(node).collect() }
+        Self {
+            nodes: (0..points).map(node).collect(),
+        }
     }
 
     pub fn points(&self) -> usize {

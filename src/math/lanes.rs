@@ -83,16 +83,30 @@ impl Lanes {
         // Adding this to the bits carries into the exponent where m would pass √2.
         const CARRY: u64 = 1.0_f64.to_bits() - std::f64::consts::FRAC_1_SQRT_2.to_bits();
         let exponent = |i: usize| self.0[i].to_bits().wrapping_add(CARRY) >> 52;
-        let k = Self::from_fn(|i| f64::from_bits(exponent(i) | TWO_TO_52.to_bits())) - (TWO_TO_52 + 1023.0);
-        let m =
-            Self::from_fn(|i| f64::from_bits(self.0[i].to_bits().wrapping_sub(exponent(i).wrapping_sub(1023) << 52)));
+        let k = Self::from_fn(|i| f64::from_bits(exponent(i) | TWO_TO_52.to_bits()))
+            - (TWO_TO_52 + 1023.0);
+        let m = Self::from_fn(|i| {
+            f64::from_bits(
+                self.0[i]
+                    .to_bits()
+                    .wrapping_sub(exponent(i).wrapping_sub(1023) << 52),
+            )
+        });
         let s = (m - 1.0) / (m + 1.0);
         let (square, mut series) = (s * s, Self::ZERO);
         for power in [21.0, 19.0, 17.0, 15.0, 13.0, 11.0, 9.0, 7.0, 5.0, 3.0, 1.0] {
             series = series * square + 2.0 / power;
         }
-        let value = self.if_below(Self::splat(f64::INFINITY), k * std::f64::consts::LN_2 + s * series, self);
-        let edge = self.if_below(Self::ZERO, Self::splat(f64::NAN), Self::splat(f64::NEG_INFINITY));
+        let value = self.if_below(
+            Self::splat(f64::INFINITY),
+            k * std::f64::consts::LN_2 + s * series,
+            self,
+        );
+        let edge = self.if_below(
+            Self::ZERO,
+            Self::splat(f64::NAN),
+            Self::splat(f64::NEG_INFINITY),
+        );
         self.if_below(Self::splat(f64::MIN_POSITIVE), edge, value)
     }
 
@@ -102,7 +116,8 @@ impl Lanes {
     pub fn exp(self) -> Self {
         const LIMIT: f64 = 300.0;
         let (shifted, even, odd) = self.clamp(LIMIT).reduced();
-        let value = ((odd + odd) / (even - odd) + 1.0) * Self::from_fn(|i| power_of_two(shifted.0[i].to_bits()));
+        let value = ((odd + odd) / (even - odd) + 1.0)
+            * Self::from_fn(|i| power_of_two(shifted.0[i].to_bits()));
         self.if_below(Self::splat(-LIMIT), Self::ZERO, value)
     }
 
@@ -114,7 +129,8 @@ impl Lanes {
         let share = (odd + odd) / (top * bottom);
         (
             (share * top + 1.0) * Self::from_fn(|i| power_of_two(shifted.0[i].to_bits())),
-            (Self::ONE - share * bottom) * Self::from_fn(|i| power_of_two(shifted.0[i].to_bits().wrapping_neg())),
+            (Self::ONE - share * bottom)
+                * Self::from_fn(|i| power_of_two(shifted.0[i].to_bits().wrapping_neg())),
         )
     }
 
@@ -130,7 +146,11 @@ impl Lanes {
         let k = shifted - ROUND;
         let r = self - k * LN2_HIGH - k * LN2_LOW;
         let r2 = r * r;
-        (shifted, ((r2 + 840.0) * r2 + 75_600.0) * r2 + 665_280.0, r * ((r2 * 42.0 + 10_080.0) * r2 + 332_640.0))
+        (
+            shifted,
+            ((r2 + 840.0) * r2 + 75_600.0) * r2 + 665_280.0,
+            r * ((r2 * 42.0 + 10_080.0) * r2 + 332_640.0),
+        )
     }
 
     /// The sum over the subjects, in a fixed order.
@@ -204,7 +224,11 @@ mod tests {
         for step in -29_999..30_000 {
             let x = f64::from(step) * 0.010_000_3;
             let (up, down) = Lanes::splat(x).exp_and_inverse();
-            for (got, want) in [(Lanes::splat(x).exp(), x.exp()), (up, x.exp()), (down, (-x).exp())] {
+            for (got, want) in [
+                (Lanes::splat(x).exp(), x.exp()),
+                (up, x.exp()),
+                (down, (-x).exp()),
+            ] {
                 assert!((got.0[3] / want - 1.0).abs() < 7e-16, "exp({x})");
             }
         }
@@ -213,15 +237,26 @@ mod tests {
     #[test]
     fn ln_agrees_with_the_standard_library() {
         for x in (-30_000..30_000).map(|step| (f64::from(step) * 0.010_000_3).exp()) {
-            assert!((Lanes::splat(x).ln().0[5] - x.ln()).abs() <= 5e-16 * x.ln().abs(), "ln({x})");
+            assert!(
+                (Lanes::splat(x).ln().0[5] - x.ln()).abs() <= 5e-16 * x.ln().abs(),
+                "ln({x})"
+            );
         }
-        let edges = Lanes([0.0, f64::INFINITY, -1.0, f64::NAN, 1.0, 1.0, 1.0, 1.0]).ln().0;
-        assert!(edges[..2] == [f64::NEG_INFINITY, f64::INFINITY] && edges[2].is_nan() && edges[3].is_nan());
+        let edges = Lanes([0.0, f64::INFINITY, -1.0, f64::NAN, 1.0, 1.0, 1.0, 1.0])
+            .ln()
+            .0;
+        assert!(
+            edges[..2] == [f64::NEG_INFINITY, f64::INFINITY]
+                && edges[2].is_nan()
+                && edges[3].is_nan()
+        );
     }
 
     #[test]
     fn exp_saturates_and_keeps_nan() {
-        let got = Lanes([f64::NEG_INFINITY, -301.0, 0.0, 1e9, f64::NAN, 0.0, 0.0, 0.0]).exp().0;
+        let got = Lanes([f64::NEG_INFINITY, -301.0, 0.0, 1e9, f64::NAN, 0.0, 0.0, 0.0])
+            .exp()
+            .0;
         assert_eq!(got[..3], [0.0, 0.0, 1.0]);
         assert!((got[3].ln() - 300.0).abs() < 1e-12);
         assert!(got[4].is_nan());

@@ -14,7 +14,11 @@ pub const fn triangle(order: usize) -> usize {
 #[inline(always)]
 pub fn triangle_pairs(order: usize) -> impl Iterator<Item = (usize, usize)> + Clone {
     std::iter::successors(Some((0, 0)), |&(row, column)| {
-        Some(if column == row { (row + 1, 0) } else { (row, column + 1) })
+        Some(if column == row {
+            (row + 1, 0)
+        } else {
+            (row, column + 1)
+        })
     })
     .take(triangle(order))
 }
@@ -44,18 +48,28 @@ impl IndexMut<(usize, usize)> for Matrix<'_> {
 impl<'w> Matrix<'w> {
     #[inline(always)]
     pub(super) fn new(rows: usize, columns: usize, data: &'w mut [Lanes]) -> Self {
-        Self { rows, columns, data }
+        Self {
+            rows,
+            columns,
+            data,
+        }
     }
 
     /// The same matrix for every subject.
     #[inline(always)]
     pub fn shared(matrix: &DMatrix<f64>, w: &'w Workspace) -> Self {
-        w.matrix(matrix.nrows(), matrix.ncols(), |i, j| Lanes::splat(matrix[(i, j)]))
+        w.matrix(matrix.nrows(), matrix.ncols(), |i, j| {
+            Lanes::splat(matrix[(i, j)])
+        })
     }
 
     #[inline(always)]
     pub fn identity(order: usize, w: &'w Workspace) -> Self {
-        w.matrix(order, order, |i, j| if i == j { Lanes::ONE } else { Lanes::ZERO })
+        w.matrix(
+            order,
+            order,
+            |i, j| if i == j { Lanes::ONE } else { Lanes::ZERO },
+        )
     }
 
     #[inline(always)]
@@ -137,7 +151,8 @@ impl<'w> Matrix<'w> {
                 }
                 for i in 1..order {
                     for j in 0..i {
-                        inverse[(i, j)] = -sum(i - j, |k| factor[(i, j + k)] * inverse[(j + k, j)]) * inverse[(i, i)];
+                        inverse[(i, j)] = -sum(i - j, |k| factor[(i, j + k)] * inverse[(j + k, j)])
+                            * inverse[(i, i)];
                     }
                 }
                 (factor, inverse)
@@ -156,7 +171,8 @@ impl<'w> Matrix<'w> {
                 let sweeps = if order > 2 { order } else { 1 };
                 for _ in 0..sweeps {
                     for (j, i) in triangle_pairs(order).filter(|(j, i)| i != j) {
-                        let (cos, sin) = leading_direction(self[(i, i)], self[(i, j)], self[(j, j)]);
+                        let (cos, sin) =
+                            leading_direction(self[(i, i)], self[(i, j)], self[(j, j)]);
                         for k in 0..order {
                             self.rotate((k, i), (k, j), cos, sin);
                             vectors.rotate((k, i), (k, j), cos, sin);
@@ -201,15 +217,33 @@ struct Strided<'a> {
 
 impl<'a> Strided<'a> {
     fn plain(matrix: &'a Matrix<'_>) -> Self {
-        Self { data: matrix.data, rows: matrix.rows, length: matrix.columns, row_step: matrix.columns, step: 1 }
+        Self {
+            data: matrix.data,
+            rows: matrix.rows,
+            length: matrix.columns,
+            row_step: matrix.columns,
+            step: 1,
+        }
     }
 
     fn transposed(matrix: &'a Matrix<'_>) -> Self {
-        Self { data: matrix.data, rows: matrix.columns, length: matrix.rows, row_step: 1, step: matrix.columns }
+        Self {
+            data: matrix.data,
+            rows: matrix.columns,
+            length: matrix.rows,
+            row_step: 1,
+            step: matrix.columns,
+        }
     }
 
     fn row(vector: &'a [Lanes]) -> Self {
-        Self { data: vector, rows: 1, length: vector.len(), row_step: 0, step: 1 }
+        Self {
+            data: vector,
+            rows: 1,
+            length: vector.len(),
+            row_step: 0,
+            step: 1,
+        }
     }
 
     #[inline(always)]
@@ -252,18 +286,55 @@ fn products<'w>(left: &Strided<'_>, right: &Strided<'_>, w: &'w Workspace) -> &'
 
 /// With the length known, a row of `left` stays in registers.
 #[inline(always)]
-fn short_products<const LENGTH: usize>(left: &Strided<'_>, right: &Strided<'_>, result: &mut [Lanes]) {
+fn short_products<const LENGTH: usize>(
+    left: &Strided<'_>,
+    right: &Strided<'_>,
+    result: &mut [Lanes],
+) {
     for i in 0..left.rows {
         let mut held = [Lanes::ZERO; LENGTH];
         for (k, element) in held.iter_mut().enumerate() {
             *element = left.at(i, k);
         }
-        for (j, element) in result[i * right.rows..][..right.rows].iter_mut().enumerate() {
+        for (j, element) in result[i * right.rows..][..right.rows]
+            .iter_mut()
+            .enumerate()
+        {
             *element = held[0] * right.at(j, 0);
             for (k, &factor) in held.iter().enumerate().skip(1) {
                 *element += factor * right.at(j, k);
             }
         }
+    }
+}
+
+impl Workspace {
+    #[inline(always)]
+    pub fn matrix(
+        &self,
+        rows: usize,
+        columns: usize,
+        mut element: impl FnMut(usize, usize) -> Lanes,
+    ) -> Matrix<'_> {
+        let (mut row, mut column) = (0, 0);
+        let data = self.vector(
+            rows * columns,
+            #[inline(always)]
+            |_| {
+                let value = element(row, column);
+                column += 1;
+                if column == columns {
+                    (row, column) = (row + 1, 0);
+                }
+                value
+            },
+        );
+        Matrix::new(rows, columns, data)
+    }
+
+    #[inline(always)]
+    pub fn zeros(&self, rows: usize, columns: usize) -> Matrix<'_> {
+        Matrix::new(rows, columns, self.vector(rows * columns, |_| Lanes::ZERO))
     }
 }
 
@@ -279,9 +350,13 @@ mod tests {
     #[test]
     fn cholesky_of_a_matrix_done_by_hand() {
         Workspace::with(Simd::detect(), |w| {
-            let (factor, inverse) = Matrix::shared(&nalgebra::dmatrix![4.0, 2.0; 2.0, 5.0], w).cholesky(0.0, w);
+            let (factor, inverse) =
+                Matrix::shared(&nalgebra::dmatrix![4.0, 2.0; 2.0, 5.0], w).cholesky(0.0, w);
             assert_eq!(first_lane(&factor), nalgebra::dmatrix![2.0, 0.0; 1.0, 2.0]);
-            assert_eq!(first_lane(&inverse), nalgebra::dmatrix![0.5, 0.0; -0.25, 0.5]);
+            assert_eq!(
+                first_lane(&inverse),
+                nalgebra::dmatrix![0.5, 0.0; -0.25, 0.5]
+            );
         });
     }
 
@@ -291,7 +366,11 @@ mod tests {
             let source = nalgebra::dmatrix![2.0, -1.0, 0.0; -1.0, 2.0, -1.0; 0.0, -1.0, 2.0];
             let mut matrix = Matrix::shared(&source, w);
             let vectors = first_lane(&matrix.diagonalize(w));
-            let values = DMatrix::from_diagonal(&nalgebra::dvector![2.0 + 2f64.sqrt(), 2.0, 2.0 - 2f64.sqrt()]);
+            let values = DMatrix::from_diagonal(&nalgebra::dvector![
+                2.0 + 2f64.sqrt(),
+                2.0,
+                2.0 - 2f64.sqrt()
+            ]);
             assert!((first_lane(&matrix) - &values).amax() < 1e-6);
             assert!((&vectors * values * vectors.transpose() - source).amax() < 1e-6);
         });

@@ -6,6 +6,7 @@ mod loess;
 mod matrix;
 pub mod normal;
 pub mod quadrature;
+pub mod random;
 pub mod sobol;
 pub mod span;
 pub mod student;

@@ -66,7 +66,12 @@ pub fn probability(x: Lanes) -> Probability {
 
 /// log Φ(x) and its derivative, for one number.
 pub fn log_probability(x: f64) -> (f64, f64) {
-    let Probability { factor, exponent, ratio, .. } = probability(Lanes::splat(x));
+    let Probability {
+        factor,
+        exponent,
+        ratio,
+        ..
+    } = probability(Lanes::splat(x));
     (factor.0[0].ln() + exponent.0[0], ratio.0[0])
 }
 
@@ -76,12 +81,17 @@ pub fn log_probability(x: f64) -> (f64, f64) {
 pub fn quantile(p: Lanes) -> (Lanes, Lanes) {
     let small = p.min(Lanes::ONE - p).max(Lanes::splat(1e-120));
     let t = (small.ln() * -2.0).sqrt();
-    let x = t - ((t * 0.010328 + 0.802853) * t + 2.515517) / (((t * 0.001308 + 0.189269) * t + 1.432788) * t + 1.0);
+    let x = t
+        - ((t * 0.010328 + 0.802853) * t + 2.515517)
+            / (((t * 0.001308 + 0.189269) * t + 1.432788) * t + 1.0);
     let density = (x * x * -0.5).exp() * PEAK;
     let newton = scaled_tail(x) * PEAK.recip() - small / density;
     let step = newton / (Lanes::ONE - newton * x * 0.5);
     let fall = step * (x + step * 0.5);
-    (p.if_below(Lanes::splat(0.5), -(x + step), x + step), density * ((fall * 0.5 - 1.0) * fall + 1.0))
+    (
+        p.if_below(Lanes::splat(0.5), -(x + step), x + step),
+        density * ((fall * 0.5 - 1.0) * fall + 1.0),
+    )
 }
 
 #[cfg(test)]
@@ -98,8 +108,14 @@ mod tests {
             (1.0, -0.17275377902345),
         ] {
             let got = probability(Lanes::splat(x));
-            assert!(((got.factor.ln() + got.exponent).0[0] - log).abs() < 1e-11, "{x}");
-            assert!((got.ratio.0[0].ln() - (PEAK.ln() - 0.5 * x * x - log)).abs() < 1e-11, "{x}");
+            assert!(
+                ((got.factor.ln() + got.exponent).0[0] - log).abs() < 1e-11,
+                "{x}"
+            );
+            assert!(
+                (got.ratio.0[0].ln() - (PEAK.ln() - 0.5 * x * x - log)).abs() < 1e-11,
+                "{x}"
+            );
         }
     }
 
@@ -108,7 +124,10 @@ mod tests {
         for x in (-200..50).map(|step| f64::from(step) * 0.1) {
             let (back, density) = quantile(probability(Lanes::splat(x)).value);
             assert!((back.0[0] - x).abs() < 1e-8, "{x}: {}", back.0[0]);
-            assert!((density.0[0] / (PEAK * (-0.5 * x * x).exp()) - 1.0).abs() < 1e-6, "{x}");
+            assert!(
+                (density.0[0] / (PEAK * (-0.5 * x * x).exp()) - 1.0).abs() < 1e-6,
+                "{x}"
+            );
         }
     }
 }

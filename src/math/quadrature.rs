@@ -17,14 +17,25 @@ pub struct Rule {
 
 type Cache = [OnceLock<Rule>; MAX_POINTS + 1];
 
-fn cached(cache: &'static Cache, points: usize, build: impl FnOnce(NonZeroUsize) -> Vec<(f64, f64)>) -> &'static Rule {
+fn cached(
+    cache: &'static Cache,
+    points: usize,
+    build: impl FnOnce(NonZeroUsize) -> Vec<(f64, f64)>,
+) -> &'static Rule {
     let points = NonZeroUsize::new(points.min(MAX_POINTS)).unwrap_or(NonZeroUsize::MIN);
     cache[points.get()].get_or_init(|| {
         let mut pairs = build(points);
         pairs.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let log_flat_weights = pairs.iter().map(|(node, weight)| weight.ln() + 0.5 * node * node).collect();
+        let log_flat_weights = pairs
+            .iter()
+            .map(|(node, weight)| weight.ln() + 0.5 * node * node)
+            .collect();
         let (nodes, weights) = pairs.into_iter().unzip();
-        Rule { nodes, weights, log_flat_weights }
+        Rule {
+            nodes,
+            weights,
+            log_flat_weights,
+        }
     })
 }
 
@@ -32,7 +43,10 @@ fn cached(cache: &'static Cache, points: usize, build: impl FnOnce(NonZeroUsize)
 pub fn legendre(points: usize) -> &'static Rule {
     static CACHE: Cache = [const { OnceLock::new() }; MAX_POINTS + 1];
     cached(&CACHE, points, |points| {
-        GaussLegendre::new(points).into_iter().map(|(x, w)| (0.5 + 0.5 * x, 0.5 * w)).collect()
+        GaussLegendre::new(points)
+            .into_iter()
+            .map(|(x, w)| (0.5 + 0.5 * x, 0.5 * w))
+            .collect()
     })
 }
 
@@ -46,7 +60,9 @@ pub fn radau(points: usize) -> &'static Rule {
         let n = points.get() as f64;
         let top_two = |x: f64| {
             let degrees = (0..points.get()).map(|k| k as f64);
-            degrees.fold((0.0, 1.0), |(before, last), k| (last, ((2.0 * k + 1.0) * x * last - k * before) / (k + 1.0)))
+            degrees.fold((0.0, 1.0), |(before, last), k| {
+                (last, ((2.0 * k + 1.0) * x * last - k * before) / (k + 1.0))
+            })
         };
         let pair = |k: usize| {
             // Newton's method, from Chebyshev's node. The slope is n·(Pₙ + Pₙ₋₁) / (1 + x).
@@ -78,7 +94,10 @@ pub fn hermite(points: usize) -> &'static Rule {
 fn polished(points: usize, mut node: f64) -> (f64, f64) {
     let top_two = |x: f64| {
         (0..points).fold((0.0, 1.0), |(before, last), k| {
-            (last, (x * last - (k as f64).sqrt() * before) / (k as f64 + 1.0).sqrt())
+            (
+                last,
+                (x * last - (k as f64).sqrt() * before) / (k as f64 + 1.0).sqrt(),
+            )
         })
     };
     for _ in 0..2 {
@@ -98,13 +117,25 @@ mod tests {
         assert!((radau(2).nodes[0] - 1.0 / 3.0).abs() < 1e-15 && radau(2).weights[1] == 0.25);
         for points in 1..=MAX_POINTS {
             let (rule, degree) = (radau(points), 2 * points as i32 - 2);
-            let integral: f64 = rule.nodes.iter().zip(&rule.weights).map(|(x, w)| w * x.powi(degree)).sum();
-            assert!((integral * f64::from(degree + 1) - 1.0).abs() < 1e-11, "{points}");
+            let integral: f64 = rule
+                .nodes
+                .iter()
+                .zip(&rule.weights)
+                .map(|(x, w)| w * x.powi(degree))
+                .sum();
+            assert!(
+                (integral * f64::from(degree + 1) - 1.0).abs() < 1e-11,
+                "{points}"
+            );
         }
     }
 
     fn apply(rule: &Rule, f: impl Fn(f64) -> f64) -> f64 {
-        rule.nodes.iter().zip(&rule.weights).map(|(&x, w)| w * f(x)).sum()
+        rule.nodes
+            .iter()
+            .zip(&rule.weights)
+            .map(|(&x, w)| w * f(x))
+            .sum()
     }
 
     #[test]

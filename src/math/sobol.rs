@@ -16,16 +16,26 @@ pub fn uniform(batch: usize, dimension: usize) -> &'static [Lanes] {
     let (scramble, dimension) = (batch % SCRAMBLES, dimension % DIMENSIONS);
     let sample = |point: usize, lane: usize| {
         // Half a step of f32's grid keeps a point off 0.
-        f64::from(sobol_burley::sample(point as u32, dimension as u32, (scramble * LANES + lane) as u32))
-            + 0.5_f64.powi(24)
+        f64::from(sobol_burley::sample(
+            point as u32,
+            dimension as u32,
+            (scramble * LANES + lane) as u32,
+        )) + 0.5_f64.powi(24)
     };
-    CACHE[scramble][dimension]
-        .get_or_init(|| (0..MAX_POINTS).map(|point| Lanes::from_fn(|lane| sample(point, lane))).collect())
+    CACHE[scramble][dimension].get_or_init(|| {
+        (0..MAX_POINTS)
+            .map(|point| Lanes::from_fn(|lane| sample(point, lane)))
+            .collect()
+    })
 }
 
 /// The same points as standard normal values.
 pub fn normal(batch: usize, dimension: usize) -> &'static [Lanes] {
     static CACHE: Cache = [const { [const { OnceLock::new() }; DIMENSIONS] }; SCRAMBLES];
-    CACHE[batch % SCRAMBLES][dimension % DIMENSIONS]
-        .get_or_init(|| uniform(batch, dimension).iter().map(|&p| normal::quantile(p).0).collect())
+    CACHE[batch % SCRAMBLES][dimension % DIMENSIONS].get_or_init(|| {
+        uniform(batch, dimension)
+            .iter()
+            .map(|&p| normal::quantile(p).0)
+            .collect()
+    })
 }

@@ -37,7 +37,8 @@ impl FromIterator<DVector<f64>> for Span {
     fn from_iter<I: IntoIterator<Item = DVector<f64>>>(vectors: I) -> Self {
         let mut span = Self::default();
         for vector in vectors {
-            span.orthonormal.extend(span.remainder(vector).try_normalize(0.0));
+            span.orthonormal
+                .extend(span.remainder(vector).try_normalize(0.0));
         }
         span
     }

@@ -40,7 +40,10 @@ mod tests {
             (100000.0, 1.95998770753),
             (10000000.0, 1.95996422177),
         ] {
-            assert!((upper_quantile(0.025, df).unwrap() - t).abs() < 1e-8, "{df}");
+            assert!(
+                (upper_quantile(0.025, df).unwrap() - t).abs() < 1e-8,
+                "{df}"
+            );
             assert!((two_sided_p(-t, df).unwrap() - 0.05).abs() < 1e-9, "{df}");
         }
         assert_eq!(two_sided_p(1.0, 0.0), None);

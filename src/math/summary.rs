@@ -9,7 +9,8 @@ pub fn mean(values: &[f64]) -> f64 {
 /// The quantile of sorted values, by linear interpolation (Hyndman and Fan's type 7).
 pub fn quantile(sorted: &[f64], probability: f64) -> Option<f64> {
     let position = probability * sorted.len().checked_sub(1)? as f64;
-    let (below, above) = (sorted[position.floor() as usize], sorted[position.ceil() as usize]);
+    let below = sorted[position.floor() as usize];
+    let above = sorted[position.ceil() as usize];
     Some(below + position.fract() * (above - below))
 }
 
@@ -27,10 +28,24 @@ pub fn round_ticks(low: f64, high: f64, most: usize) -> Vec<f64> {
     }
     let exponent = least.log10().floor() as i32;
     // Dividing by a power of ten gives 0.3 where multiplying by its inverse would not.
-    let scaled = |value: f64| if exponent < 0 { value / 10_f64.powi(-exponent) } else { value * 10_f64.powi(exponent) };
-    let digit = [1.0, 2.0, 5.0].into_iter().find(|&digit| scaled(digit) >= least * (1.0 - 1e-9)).unwrap_or(10.0);
-    let (first, last) = ((low / scaled(digit) - 1e-9).ceil(), (high / scaled(digit) + 1e-9).floor());
-    (0..=most).map(|k| first + k as f64).take_while(|&k| k <= last).map(|k| scaled(k * digit) + 0.0).collect()
+    let scaled = |value: f64| {
+        if exponent < 0 {
+            value / 10_f64.powi(-exponent)
+        } else {
+            value * 10_f64.powi(exponent)
+        }
+    };
+    let digit = [1.0, 2.0, 5.0]
+        .into_iter()
+        .find(|&digit| scaled(digit) >= least * (1.0 - 1e-9))
+        .unwrap_or(10.0);
+    let first = (low / scaled(digit) - 1e-9).ceil();
+    let last = (high / scaled(digit) + 1e-9).floor();
+    (0..=most)
+        .map(|k| first + k as f64)
+        .take_while(|&k| k <= last)
+        .map(|k| scaled(k * digit) + 0.0)
+        .collect()
 }
 
 /// The map x ↦ (x − centre) / spread that the engine applies to a column.
@@ -52,8 +67,13 @@ impl Scale {
     }
 
     fn about(centre: f64, values: &[f64]) -> Self {
-        let spread = (values.iter().map(|v| (v - centre).powi(2)).sum::<f64>() / values.len().max(1) as f64).sqrt();
-        Self { centre, spread: if spread > 0.0 { spread } else { 1.0 } }
+        let spread = (values.iter().map(|v| (v - centre).powi(2)).sum::<f64>()
+            / values.len().max(1) as f64)
+            .sqrt();
+        Self {
+            centre,
+            spread: if spread > 0.0 { spread } else { 1.0 },
+        }
     }
 
     #[inline]
@@ -64,7 +84,9 @@ impl Scale {
 
 /// Whether the values differ by no more than rounding.
 pub fn is_constant(values: &[f64]) -> bool {
-    values.iter().all(|value| (value - values[0]).abs() <= 1e-12 * values[0].abs())
+    values
+        .iter()
+        .all(|value| (value - values[0]).abs() <= 1e-12 * values[0].abs())
 }
 
 /// The first column that earlier ones determine, with those that take part, from the columns'
@@ -75,7 +97,12 @@ pub fn first_dependent(cross_products: &DMatrix<f64>) -> Option<(usize, Vec<usiz
     for k in 0..swept.nrows() {
         let pivot = swept[(k, k)];
         if pivot <= 1e-11 * cross_products[(k, k)] {
-            return Some((k, (0..k).filter(|&i| swept[(i, k)].abs() * size(i) > 1e-5 * size(k)).collect()));
+            return Some((
+                k,
+                (0..k)
+                    .filter(|&i| swept[(i, k)].abs() * size(i) > 1e-5 * size(k))
+                    .collect(),
+            ));
         }
         let row = swept.row(k) / pivot;
         let column = swept.column(k).into_owned();
@@ -88,9 +115,58 @@ pub fn first_dependent(cross_products: &DMatrix<f64>) -> Option<(usize, Vec<usiz
 /// Whether y only rises with x or only falls, and takes at least so many steps. Pairs are (x, y).
 pub fn is_monotone(mut pairs: Vec<(f64, f64)>, fewest_steps: usize) -> bool {
     pairs.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
-    let rises = pairs.windows(2).filter(|pair| pair[1].1 > pair[0].1).count();
-    let falls = pairs.windows(2).filter(|pair| pair[1].1 < pair[0].1).count();
+    let rises = pairs
+        .windows(2)
+        .filter(|pair| pair[1].1 > pair[0].1)
+        .count();
+    let falls = pairs
+        .windows(2)
+        .filter(|pair| pair[1].1 < pair[0].1)
+        .count();
     rises.min(falls) == 0 && rises.max(falls) >= fewest_steps
+}
+
+pub fn finite(value: f64) -> Option<f64> {
+    value.is_finite().then_some(value)
+}
+
+/// A square root of a covariance matrix that may be singular, unless it has a negative eigenvalue.
+pub fn square_root(covariance: &DMatrix<f64>) -> Option<DMatrix<f64>> {
+    let scale = covariance
+        .diagonal()
+        .map(|variance| if variance > 0.0 { variance.sqrt() } else { 1.0 });
+    let correlation = DMatrix::from_fn(scale.len(), scale.len(), |i, j| {
+        covariance[(i, j)] / (scale[i] * scale[j])
+    });
+    let eigen = correlation
+        .iter()
+        .all(|value| value.is_finite())
+        .then(|| correlation.try_symmetric_eigen(f64::EPSILON, 1000))??;
+    let roots = DMatrix::from_diagonal(&eigen.eigenvalues.map(|value| value.max(0.0).sqrt()));
+    (eigen.eigenvalues.min() > -1e-8 && covariance.diagonal().min() >= 0.0).then(|| {
+        DMatrix::from_diagonal(&scale)
+            * &eigen.eigenvectors
+            * roots
+            * eigen.eigenvectors.transpose()
+    })
+}
+
+/// At most so many of them, evenly spaced.
+pub fn spaced<T: Copy>(items: &[T], most: usize) -> Vec<T> {
+    let count = items.len().min(most);
+    (0..count)
+        .map(|k| items[(2 * k + 1) * items.len() / (2 * count)])
+        .collect()
+}
+
+/// To so many significant digits. A number that is too large or too small for that stays as it is.
+pub fn round_to(x: f64, digits: i32) -> f64 {
+    let decimals = digits - 1 - x.abs().log10().floor().clamp(-99.0, 99.0) as i32;
+    if !(0..=22).contains(&decimals) {
+        return x;
+    }
+    let scale = 10_f64.powi(decimals);
+    (x * scale).round() / scale
 }
 
 #[cfg(test)]
@@ -112,7 +188,10 @@ mod tests {
     #[test]
     fn a_sum_of_two_columns_names_both() {
         let x = nalgebra::dmatrix![1.0, 0.0, 5.0, 5.0; 1.0, 1.0, 2.0, 3.0; 1.0, 4.0, 0.0, 4.0; 1.0, 2.0, 2.0, 4.0];
-        assert_eq!(first_dependent(&(x.transpose() * &x)), Some((3, vec![1, 2])));
+        assert_eq!(
+            first_dependent(&(x.transpose() * &x)),
+            Some((3, vec![1, 2]))
+        );
         let x = x.columns(0, 3);
         assert_eq!(first_dependent(&(x.transpose() * x)), None);
     }

@@ -11,11 +11,17 @@ pub struct Tally {
 
 impl Tally {
     pub fn new(parameters: usize) -> Self {
-        Self { gradient: vec![Lanes::ZERO; parameters], hessian: vec![Lanes::ZERO; triangle(parameters)] }
+        Self {
+            gradient: vec![Lanes::ZERO; parameters],
+            hessian: vec![Lanes::ZERO; triangle(parameters)],
+        }
     }
 
     pub fn without_hessian(parameters: usize) -> Self {
-        Self { gradient: vec![Lanes::ZERO; parameters], hessian: Vec::new() }
+        Self {
+            gradient: vec![Lanes::ZERO; parameters],
+            hessian: Vec::new(),
+        }
     }
 
     pub fn has_hessian(&self) -> bool {
@@ -36,6 +42,9 @@ impl Tally {
             hessian[(i, j)] = element.total();
             hessian[(j, i)] = hessian[(i, j)];
         }
-        (DVector::from_fn(size, |i, _| self.gradient[i].total()), hessian)
+        (
+            DVector::from_fn(size, |i, _| self.gradient[i].total()),
+            hessian,
+        )
     }
 }

@@ -1,6 +1,6 @@
 //! Scratch memory for one thread, and the choice of instruction set.
 
-use super::{Lanes, Matrix};
+use super::Lanes;
 use bumpalo::Bump;
 use fearless_simd::Level;
 use std::cell::Cell;
@@ -35,7 +35,10 @@ thread_local!(static ARENA: Cell<Bump> = Cell::new(Bump::new()));
 impl Workspace {
     /// Lends this thread's arena to `work`.
     pub fn with<R>(simd: Simd, work: impl FnOnce(&Self) -> R) -> R {
-        let mut workspace = Self { arena: ARENA.take(), simd };
+        let mut workspace = Self {
+            arena: ARENA.take(),
+            simd,
+        };
         let result = work(&workspace);
         workspace.arena.reset();
         ARENA.set(workspace.arena);
@@ -65,28 +68,5 @@ impl Workspace {
     #[allow(clippy::mut_from_ref)] // An arena hands out disjoint slices.
     pub fn vector(&self, length: usize, element: impl FnMut(usize) -> Lanes) -> &mut [Lanes] {
         self.arena.alloc_slice_fill_with(length, element)
-    }
-
-    #[inline(always)]
-    pub fn zeros(&self, rows: usize, columns: usize) -> Matrix<'_> {
-        Matrix::new(rows, columns, self.vector(rows * columns, |_| Lanes::ZERO))
-    }
-
-    #[inline(always)]
-    pub fn matrix(&self, rows: usize, columns: usize, mut element: impl FnMut(usize, usize) -> Lanes) -> Matrix<'_> {
-        let (mut row, mut column) = (0, 0);
-        let data = self.vector(
-            rows * columns,
-            #[inline(always)]
-            |_| {
-                let value = element(row, column);
-                column += 1;
-                if column == columns {
-                    (row, column) = (row + 1, 0);
-                }
-                value
-            },
-        );
-        Matrix::new(rows, columns, data)
     }
 }

@@ -1,12 +1,13 @@
 //! Maximisers that know nothing about models.
 
 mod first_order;
+mod root;
 mod trust_region;
 
 pub use first_order::{conjugate_gradient, quasi_newton};
-pub use trust_region::{Limits, Stop, Summit, newton};
-
 use nalgebra::{DMatrix, DVector};
+pub use root::root;
+pub use trust_region::{Limits, Optimum, Stop, newton};
 
 /// A function's value, gradient and negative Hessian at one point.
 #[derive(Clone, Debug)]
@@ -18,7 +19,12 @@ pub struct Expansion {
 
 impl Expansion {
     pub fn is_finite(&self) -> bool {
-        self.value.is_finite() && self.gradient.iter().chain(&self.information).all(|v| v.is_finite())
+        self.value.is_finite()
+            && self
+                .gradient
+                .iter()
+                .chain(&self.information)
+                .all(|v| v.is_finite())
     }
 }
 
@@ -52,21 +58,37 @@ mod tests {
         let (x, y) = (p[0], p[1]);
         Expansion {
             value: -(1.0 - x).powi(2) - 100.0 * (y - x * x).powi(2),
-            gradient: dvector![2.0 * (1.0 - x) + 400.0 * x * (y - x * x), -200.0 * (y - x * x)],
+            gradient: dvector![
+                2.0 * (1.0 - x) + 400.0 * x * (y - x * x),
+                -200.0 * (y - x * x)
+            ],
             information: dmatrix![2.0 - 400.0 * y + 1200.0 * x * x, -400.0 * x; -400.0 * x, 200.0],
         }
     }
 
-    const LIMITS: Limits =
-        Limits { iterations: 200, decrement: 1e-12, step: 1e-4, noise: 0.0, radius: 1.0, is_approximate: false };
+    const LIMITS: Limits = Limits {
+        iterations: 200,
+        decrement: 1e-12,
+        step: 1e-4,
+        noise: 0.0,
+        radius: 1.0,
+        is_approximate: false,
+    };
 
     #[test]
     fn every_method_climbs_rosenbrocks_valley() {
         let start = [-1.2, 1.0];
-        let summit = newton(&banana, &start, LIMITS);
-        assert_eq!(summit.stop, Stop::Converged);
-        for point in [summit.point, quasi_newton(&banana, &start, 200).0, conjugate_gradient(&banana, &start, 2000).0] {
-            assert!((point[0] - 1.0).abs() < 1e-2 && (point[1] - 1.0).abs() < 1e-2, "{point:?}");
+        let optimum = newton(&banana, &start, LIMITS);
+        assert_eq!(optimum.stop, Stop::Converged);
+        for point in [
+            optimum.point,
+            quasi_newton(&banana, &start, 200).0,
+            conjugate_gradient(&banana, &start, 2000).0,
+        ] {
+            assert!(
+                (point[0] - 1.0).abs() < 1e-2 && (point[1] - 1.0).abs() < 1e-2,
+                "{point:?}"
+            );
         }
     }
 
@@ -78,9 +100,22 @@ mod tests {
             information: dmatrix![1.0, 0.0; 0.0, 1.0],
         };
         let stop = |is_approximate| {
-            newton(&bowl, &[0.1, 0.3], Limits { iterations: 15, noise: 1e-3, is_approximate, ..LIMITS }).stop
+            newton(
+                &bowl,
+                &[0.1, 0.3],
+                Limits {
+                    iterations: 15,
+                    noise: 1e-3,
+                    is_approximate,
+                    ..LIMITS
+                },
+            )
+            .stop
         };
-        assert_eq!([stop(false), stop(true)], [Stop::OutOfIterations, Stop::Converged]);
+        assert_eq!(
+            [stop(false), stop(true)],
+            [Stop::OutOfIterations, Stop::Converged]
+        );
     }
 
     #[test]

@@ -4,8 +4,11 @@
 //! is zero, which is where a singular covariance matrix starts. It also has no allowance for the
 //! quadrature error in a value.
 
+use super::root::root;
 use super::{Expansion, Objective};
-use argmin::core::{Error, Executor, IterState, KV, Problem, Solver, State, TerminationReason, TerminationStatus};
+use argmin::core::{
+    Error, Executor, IterState, KV, Problem, Solver, State, TerminationReason, TerminationStatus,
+};
 use nalgebra::{DMatrix, DVector};
 
 /// A step that changes the value by less than this is short enough to measure a curvature.
@@ -38,33 +41,49 @@ pub enum Stop {
     NotFinite,
 }
 
-/// Where a climb ended.
-pub struct Summit<T> {
+/// Where a search ended.
+pub struct Optimum<T> {
     pub point: Vec<f64>,
     pub top: T,
     pub stop: Stop,
     pub iterations: u64,
 }
 
-pub fn newton<O: Objective>(objective: &O, start: &[f64], limits: Limits) -> Summit<O::Output> {
+pub fn newton<O: Objective>(objective: &O, start: &[f64], limits: Limits) -> Optimum<O::Output> {
     let top = objective.expand(start);
-    let mut summit = Summit { point: start.to_vec(), top, stop: Stop::NotFinite, iterations: 0 };
-    if summit.top.as_ref().is_finite() {
-        summit.stop = Stop::OutOfIterations;
+    let mut optimum = Optimum {
+        point: start.to_vec(),
+        top,
+        stop: Stop::NotFinite,
+        iterations: 0,
+    };
+    if optimum.top.as_ref().is_finite() {
+        optimum.stop = Stop::OutOfIterations;
         let scale = DVector::from_element(start.len(), 1e-3);
-        let correction = limits.is_approximate.then(|| DMatrix::zeros(start.len(), start.len()));
-        let solver = TrustRegion { summit: &mut summit, limits, radius: limits.radius, scale, idle: 0, correction };
-        let run =
-            Executor::new(objective, solver).configure(|state| state.max_iters(limits.iterations)).ctrlc(false).run();
+        let correction = limits
+            .is_approximate
+            .then(|| DMatrix::zeros(start.len(), start.len()));
+        let solver = TrustRegion {
+            optimum: &mut optimum,
+            limits,
+            radius: limits.radius,
+            scale,
+            idle: 0,
+            correction,
+        };
+        let run = Executor::new(objective, solver)
+            .configure(|state| state.max_iters(limits.iterations))
+            .ctrlc(false)
+            .run();
         if run.is_err() {
-            summit.stop = Stop::Stalled;
+            optimum.stop = Stop::Stalled;
         }
     }
-    summit
+    optimum
 }
 
 struct TrustRegion<'a, T> {
-    summit: &'a mut Summit<T>,
+    optimum: &'a mut Optimum<T>,
     limits: Limits,
     radius: f64,
     /// The largest √|Iⱼⱼ| seen so far, which makes the region free of units.
@@ -82,22 +101,39 @@ impl<O: Objective> Solver<&O, Progress> for TrustRegion<'_, O::Output> {
         "Newton in a trust region"
     }
 
-    fn next_iter(&mut self, problem: &mut Problem<&O>, state: Progress) -> Result<(Progress, Option<KV>), Error> {
-        let stated = self.summit.top.as_ref();
-        let corrected = self
-            .correction
-            .as_ref()
-            .map(|correction| Expansion { information: &stated.information + correction, ..stated.clone() });
+    fn next_iter(
+        &mut self,
+        problem: &mut Problem<&O>,
+        state: Progress,
+    ) -> Result<(Progress, Option<KV>), Error> {
+        let stated = self.optimum.top.as_ref();
+        let corrected = self.correction.as_ref().map(|correction| Expansion {
+            information: &stated.information + correction,
+            ..stated.clone()
+        });
         let here = corrected.as_ref().unwrap_or(stated);
         self.scale
-            .zip_apply(&here.information.diagonal(), |scale, curvature| *scale = scale.max(curvature.abs().sqrt()));
-        let step = bounded_step(here, &self.scale, self.radius).ok_or_else(|| Error::msg("no eigenvalues"))?;
+            .zip_apply(&here.information.diagonal(), |scale, curvature| {
+                *scale = scale.max(curvature.abs().sqrt())
+            });
+        let step = bounded_step(here, &self.scale, self.radius)
+            .ok_or_else(|| Error::msg("no eigenvalues"))?;
         let promised = here.gradient.dot(&step) - 0.5 * step.dot(&(&here.information * &step));
-        let point: Vec<f64> = self.summit.point.iter().zip(&step).map(|(x, dx)| x + dx).collect();
+        let point: Vec<f64> = self
+            .optimum
+            .point
+            .iter()
+            .zip(&step)
+            .map(|(x, dx)| x + dx)
+            .collect();
         let trial = problem.problem("expansion_count", |objective| Ok(objective.expand(&point)))?;
 
         let noise = self.limits.noise + 1e-13 * here.value.abs();
-        let gained = if trial.as_ref().is_finite() { trial.as_ref().value - here.value } else { f64::NEG_INFINITY };
+        let gained = if trial.as_ref().is_finite() {
+            trial.as_ref().value - here.value
+        } else {
+            f64::NEG_INFINITY
+        };
         let agreement = (gained + noise) / (promised + noise);
         let length = step.component_mul(&self.scale).norm();
         if let Some(correction) = self.correction.as_mut().filter(|_| gained.abs() < NEAR) {
@@ -109,15 +145,19 @@ impl<O: Objective> Solver<&O, Progress> for TrustRegion<'_, O::Output> {
             self.radius = 0.3 * length;
         }
         if agreement > 0.01 {
-            (self.summit.point, self.summit.top) = (point, trial);
+            (self.optimum.point, self.optimum.top) = (point, trial);
         }
-        self.idle = if promised < 1e-2 * self.limits.decrement { self.idle + 1 } else { 0 };
-        self.summit.iterations = state.get_iter() + 1;
-        Ok((state.cost(-self.summit.top.as_ref().value), None))
+        self.idle = if promised < 1e-2 * self.limits.decrement {
+            self.idle + 1
+        } else {
+            0
+        };
+        self.optimum.iterations = state.get_iter() + 1;
+        Ok((state.cost(-self.optimum.top.as_ref().value), None))
     }
 
     fn terminate(&mut self, _: &Progress) -> TerminationStatus {
-        self.summit.stop = if self.is_at_top() {
+        self.optimum.stop = if self.is_at_top() {
             Stop::Converged
         } else if self.radius < 1e-7 {
             Stop::Stalled
@@ -132,18 +172,28 @@ impl<O: Objective> Solver<&O, Progress> for TrustRegion<'_, O::Output> {
 
 impl<T: AsRef<Expansion>> TrustRegion<'_, T> {
     fn is_at_top(&self) -> bool {
-        let here = self.summit.top.as_ref();
+        let here = self.optimum.top.as_ref();
         full_step(here).is_some_and(|step| {
             step.dot(&here.gradient) <= self.limits.decrement
-                && step.iter().zip(&self.summit.point).all(|(dx, x)| dx.abs() <= self.limits.step * (1.0 + x.abs()))
+                && step
+                    .iter()
+                    .zip(&self.optimum.point)
+                    .all(|(dx, x)| dx.abs() <= self.limits.step * (1.0 + x.abs()))
         })
     }
 }
 
 /// The symmetric rank-one update, which makes the information explain how the gradient changed over a step.
 /// Source: Nocedal and Wright, section 6.2.
-fn correct(correction: &mut DMatrix<f64>, [from, to]: [&Expansion; 2], step: &DVector<f64>, scale: &DVector<f64>) {
-    let missed = &from.gradient - &to.gradient - ((&from.information + &to.information) * 0.5 + &*correction) * step;
+fn correct(
+    correction: &mut DMatrix<f64>,
+    [from, to]: [&Expansion; 2],
+    step: &DVector<f64>,
+    scale: &DVector<f64>,
+) {
+    let missed = &from.gradient
+        - &to.gradient
+        - ((&from.information + &to.information) * 0.5 + &*correction) * step;
     let along = missed.dot(step);
     if along.abs() > 0.02 * missed.component_div(scale).norm() * step.component_mul(scale).norm() {
         correction.ger(along.recip(), &missed, &missed, 1.0);
@@ -161,22 +211,34 @@ fn bounded_step(here: &Expansion, scale: &DVector<f64>, radius: f64) -> Option<D
         return Some(step);
     }
     let size = scale.len();
-    let scaled = DMatrix::from_fn(size, size, |i, j| here.information[(i, j)] / (scale[i] * scale[j]));
+    let scaled = DMatrix::from_fn(size, size, |i, j| {
+        here.information[(i, j)] / (scale[i] * scale[j])
+    });
     let eigen = scaled.try_symmetric_eigen(f64::EPSILON, 100 * size)?;
-    let slope = eigen.eigenvectors.tr_mul(&here.gradient.component_div(scale));
+    let gradient = eigen
+        .eigenvectors
+        .tr_mul(&here.gradient.component_div(scale));
     let (weakest, least) = eigen.eigenvalues.argmin();
-    let step_at = |shift: f64| slope.zip_map(&eigen.eigenvalues, |g, curvature| g / (curvature + shift));
-    let mut low = (-least).max(0.0) + 1e-12;
-    let mut high = low + slope.norm() / radius;
-    for _ in 0..30 {
-        let middle = (low * high).sqrt();
-        *(if step_at(middle).norm() > radius { &mut low } else { &mut high }) = middle;
-    }
-    let mut step = step_at(high);
+    let step_at =
+        |shift: f64| gradient.zip_map(&eigen.eigenvalues, |g, curvature| g / (curvature + shift));
+    let low = (-least).max(0.0) + 1e-12;
+    let high = low + gradient.norm() / radius;
+    // The step is as long as the radius at some shift between the two, or else shorter at the first.
+    let excess = |log_shift: f64| radius.ln() - step_at(log_shift.exp()).norm().ln();
+    let is_inside = step_at(low).norm() <= radius;
+    let shift = if is_inside {
+        low
+    } else {
+        root(excess, low.ln(), high.ln(), 1e-10).exp().max(low)
+    };
+    let mut step = step_at(shift);
     if least < -1e-9 {
         // The gradient may have no part along the direction that curves upward.
         let others = step.norm_squared() - step[weakest].powi(2);
-        step[weakest] = (radius * radius - others).max(0.0).sqrt().copysign(slope[weakest]);
+        step[weakest] = (radius * radius - others)
+            .max(0.0)
+            .sqrt()
+            .copysign(gradient[weakest]);
     }
     Some((eigen.eigenvectors * step).component_div(scale))
 }

@@ -40,12 +40,26 @@ pub struct Section {
 }
 
 impl Section {
-    pub fn new(id: impl Into<String>, level: u8, title: impl Into<String>, blocks: Vec<Block>) -> Self {
-        Self { id: id.into(), level, title: title.into(), new_page: false, blocks }
+    pub fn new(
+        id: impl Into<String>,
+        level: u8,
+        title: impl Into<String>,
+        blocks: Vec<Block>,
+    ) -> Self {
+        Self {
+            id: id.into(),
+            level,
+            title: title.into(),
+            new_page: false,
+            blocks,
+        }
     }
 
     pub fn on_new_page(self) -> Self {
-        Self { new_page: true, ..self }
+        Self {
+            new_page: true,
+            ..self
+        }
     }
 }
 
@@ -92,10 +106,15 @@ impl Text {
     pub fn marked(source: &str) -> Self {
         let mut parts = source.split("_{");
         let first = Self::from(parts.next().unwrap_or_default());
-        parts.map(|part| part.split_once('}').unwrap_or((part, ""))).fold(first, |mut text, (sub, rest)| {
-            text.0.push(Span { text: sub.to_owned(), sub: true });
-            text.then(rest)
-        })
+        parts
+            .map(|part| part.split_once('}').unwrap_or((part, "")))
+            .fold(first, |mut text, (sub, rest)| {
+                text.0.push(Span {
+                    text: sub.to_owned(),
+                    sub: true,
+                });
+                text.then(rest)
+            })
     }
 
     pub fn then(mut self, more: impl Into<Self>) -> Self {
@@ -105,13 +124,20 @@ impl Text {
 
     /// With an underscore before each subscript.
     pub fn plain(&self) -> String {
-        self.0.iter().flat_map(|span| [if span.sub { "_" } else { "" }, &span.text]).collect()
+        self.0
+            .iter()
+            .flat_map(|span| [if span.sub { "_" } else { "" }, &span.text])
+            .collect()
     }
 }
 
 impl From<String> for Text {
     fn from(text: String) -> Self {
-        Self(if text.is_empty() { Vec::new() } else { vec![Span { text, sub: false }] })
+        Self(if text.is_empty() {
+            Vec::new()
+        } else {
+            vec![Span { text, sub: false }]
+        })
     }
 }
 
@@ -185,13 +211,19 @@ pub struct Cell {
 
 impl<T: Into<Text>> From<T> for Cell {
     fn from(text: T) -> Self {
-        Self { text: text.into(), ..Self::default() }
+        Self {
+            text: text.into(),
+            ..Self::default()
+        }
     }
 }
 
 impl Cell {
     pub fn spanning(self, columns: usize) -> Self {
-        Self { last: self.first + columns - 1, ..self }
+        Self {
+            last: self.first + columns - 1,
+            ..self
+        }
     }
 
     pub fn linked(self, link: String) -> Self {
@@ -200,7 +232,11 @@ impl Cell {
 
     /// Bold and starred, so that it shows in any medium.
     pub fn best_if(self, is_best: bool) -> Self {
-        Self { is_best, text: self.text.then(if is_best { "*" } else { "" }), ..self }
+        Self {
+            is_best,
+            text: self.text.then(if is_best { "*" } else { "" }),
+            ..self
+        }
     }
 }
 
@@ -210,7 +246,11 @@ fn placed(cells: impl IntoIterator<Item = Cell>) -> Vec<Cell> {
     let place = |cell: Cell| {
         let (first, last) = (next, next + cell.last - cell.first);
         next = last + 1;
-        Cell { first, last, ..cell }
+        Cell {
+            first,
+            last,
+            ..cell
+        }
     };
     cells.into_iter().map(place).collect()
 }
@@ -223,8 +263,17 @@ impl Table {
             .any(|(title, _)| !title.is_empty())
             .then(|| placed(columns.iter().map(|(title, _)| Text::marked(title).into())));
         Self {
-            caption: Caption { title: title.into(), ..Caption::default() },
-            columns: columns.iter().map(|&(_, align)| Column { align, ..Column::default() }).collect(),
+            caption: Caption {
+                title: title.into(),
+                ..Caption::default()
+            },
+            columns: columns
+                .iter()
+                .map(|&(_, align)| Column {
+                    align,
+                    ..Column::default()
+                })
+                .collect(),
             header: header.into_iter().collect(),
             ..Self::default()
         }
@@ -236,7 +285,36 @@ impl Table {
     }
 
     pub fn row(&mut self, cells: impl IntoIterator<Item = Cell>) -> &mut Row {
-        self.rows.push_mut(Row { cells: placed(cells), ..Row::default() })
+        self.rows.push_mut(Row {
+            cells: placed(cells),
+            ..Row::default()
+        })
+    }
+
+    pub fn text_row(&mut self, cells: impl IntoIterator<Item = String>) {
+        self.row(cells.into_iter().map(Cell::from));
+    }
+
+    pub fn labelled_row(
+        &mut self,
+        label: impl Into<Cell>,
+        values: impl IntoIterator<Item = String>,
+    ) {
+        self.row(
+            [label.into()]
+                .into_iter()
+                .chain(values.into_iter().map(Cell::from)),
+        );
+    }
+
+    pub fn footnotes<T: Into<Text>>(&mut self, notes: impl IntoIterator<Item = T>) {
+        for note in notes {
+            self.footnote(note);
+        }
+    }
+
+    pub fn unless_empty(self) -> Option<Self> {
+        (!self.rows.is_empty()).then_some(self)
     }
 
     pub fn heading(&mut self, text: impl Into<Text>) {
@@ -264,8 +342,11 @@ impl Table {
     }
 
     pub(super) fn has_inestimable(&self) -> bool {
-        let mut cells =
-            self.rows.iter().flat_map(|row| &row.cells).filter(|cell| self.columns[cell.first].align != Align::Left);
+        let mut cells = self
+            .rows
+            .iter()
+            .flat_map(|row| &row.cells)
+            .filter(|cell| self.columns[cell.first].align != Align::Left);
         cells.any(|cell| cell.text.0.first().is_some_and(|span| span.text == NE))
     }
 }
@@ -289,8 +370,17 @@ impl Figure {
         drawing: Drawing,
         footnotes: impl IntoIterator<Item = Text>,
     ) -> Block {
-        let caption = Caption { title: title.into(), footnotes: footnotes.into_iter().collect(), ..Caption::default() };
-        Block::Figure(Self { caption, name: name.into(), drawing, ..Self::default() })
+        let caption = Caption {
+            title: title.into(),
+            footnotes: footnotes.into_iter().collect(),
+            ..Caption::default()
+        };
+        Block::Figure(Self {
+            caption,
+            name: name.into(),
+            drawing,
+            ..Self::default()
+        })
     }
 }
 
@@ -305,23 +395,45 @@ pub struct Card {
 
 impl Document {
     pub fn blocks_mut(&mut self) -> impl Iterator<Item = &mut Block> {
-        self.sections.iter_mut().flat_map(|section| &mut section.blocks)
+        self.sections
+            .iter_mut()
+            .flat_map(|section| &mut section.blocks)
     }
 
     pub fn figures_mut(&mut self) -> impl Iterator<Item = &mut Figure> {
-        self.blocks_mut().filter_map(|block| if let Block::Figure(figure) = block { Some(figure) } else { None })
+        self.blocks_mut().filter_map(|block| {
+            if let Block::Figure(figure) = block {
+                Some(figure)
+            } else {
+                None
+            }
+        })
     }
 
     /// Each table and figure as a document of its own, with a name such as `table-14.2.1`.
     pub fn split(&self) -> impl Iterator<Item = (String, Self)> {
-        let frame = Self { sections: Vec::new(), cards: Vec::new(), title: String::new(), ..self.clone() };
-        self.sections.iter().flat_map(|section| &section.blocks).filter_map(move |block| {
-            let name = match block {
-                Block::Table(table) => format!("table-{}", table.caption.number),
-                Block::Figure(figure) => format!("figure-{}", figure.caption.number),
-                _ => return None,
-            };
-            Some((name, Self { sections: vec![Section::new("", 0, "", vec![block.clone()])], ..frame.clone() }))
-        })
+        let frame = Self {
+            sections: Vec::new(),
+            cards: Vec::new(),
+            title: String::new(),
+            ..self.clone()
+        };
+        self.sections
+            .iter()
+            .flat_map(|section| &section.blocks)
+            .filter_map(move |block| {
+                let name = match block {
+                    Block::Table(table) => format!("table-{}", table.caption.number),
+                    Block::Figure(figure) => format!("figure-{}", figure.caption.number),
+                    _ => return None,
+                };
+                Some((
+                    name,
+                    Self {
+                        sections: vec![Section::new("", 0, "", vec![block.clone()])],
+                        ..frame.clone()
+                    },
+                ))
+            })
     }
 }

@@ -2,7 +2,7 @@
 
 use super::document::Text;
 use crate::formula::{Piece, term_pieces};
-use crate::parameter::{Name, Part};
+use crate::model::{BaselineTerm, Name, Term};
 use crate::results::{MarkerSummary, Results};
 
 #[derive(Clone, Copy)]
@@ -18,15 +18,30 @@ impl<'a> Labels<'a> {
     }
 
     pub fn column(self, name: &'a str) -> &'a str {
-        self.own(name).or(self.0.data.labels.get(name).map(String::as_str)).unwrap_or(name)
+        self.own(name)
+            .or(self.0.data.labels.get(name).map(String::as_str))
+            .unwrap_or(name)
     }
 
     /// ADaM calls every marker AVAL, so its PARAM or its name stands in.
     pub fn response(self, marker: &'a MarkerSummary) -> String {
-        let words = marker.response.split(|c: char| !c.is_alphanumeric() && c != '_');
-        let is_plain = words.filter(|word| word.contains("AVAL")).all(|word| word == "AVAL");
-        let name = self.0.data.labels.get(&marker.name).map_or(self.marker(&marker.name), String::as_str);
-        if is_plain { marker.response.replace("AVAL", name) } else { marker.response.clone() }
+        let words = marker
+            .response
+            .split(|c: char| !c.is_alphanumeric() && c != '_');
+        let is_plain = words
+            .filter(|word| word.contains("AVAL"))
+            .all(|word| word == "AVAL");
+        let name = self
+            .0
+            .data
+            .labels
+            .get(&marker.name)
+            .map_or(self.marker(&marker.name), String::as_str);
+        if is_plain {
+            marker.response.replace("AVAL", name)
+        } else {
+            marker.response.clone()
+        }
     }
 
     pub fn time(self) -> &'a str {
@@ -66,20 +81,40 @@ impl<'a> Labels<'a> {
         if term_pieces(term).all(|piece| piece.level.is_none()) {
             return self.term(term);
         }
-        term_pieces(term).map(|piece| self.term(piece.name)).collect::<Vec<_>>().join(" × ")
+        term_pieces(term)
+            .map(|piece| self.term(piece.name))
+            .collect::<Vec<_>>()
+            .join(" × ")
     }
 
     /// With the paper's symbols.
     pub fn parameter(self, name: &'a Name) -> Text {
-        let indices = || name.term.split('_').filter(|part| part.parse::<u32>().is_ok()).collect::<String>();
-        let symbol = |symbol: &str| {
-            Text::marked(&if indices().is_empty() { symbol.to_owned() } else { format!("{symbol}_{{{}}}", indices()) })
-        };
-        match name.part {
-            Part::Longitudinal | Part::Survival => self.term(&name.term).into(),
-            Part::Covariance => symbol(if name.term == "sigma" { "σ" } else { "Ω" }),
-            Part::Baseline => symbol("log λ"),
-            Part::Association => symbol("β"),
+        match &name.term {
+            Term::Longitudinal(term) | Term::Survival(term) | Term::Link(term) => {
+                self.term(term).into()
+            }
+            Term::Sigma => "σ".into(),
+            Term::Omega(i @ ..10, j) => Text::marked(&format!("Ω_{{{i}{j}}}")),
+            Term::Omega(i, j) => Text::marked(&format!("Ω_{{{i},{j}}}")),
+            Term::ProcessSd => "Process SD".into(),
+            Term::ProcessRho => "Process ρ".into(),
+            Term::Beta(None) => "β".into(),
+            Term::Beta(Some(j)) => Text::marked(&format!("β_{{{j}}}")),
+            Term::Baseline(term, stratum) => {
+                let symbol = match term {
+                    BaselineTerm::LogRate(j) => format!("log λ_{{{j}}}"),
+                    BaselineTerm::Spline(j) => format!("κ_{{{j}}}"),
+                    BaselineTerm::Intercept => "Intercept".into(),
+                    BaselineTerm::LogShape => "log shape".into(),
+                };
+                Text::marked(&symbol).then(self.stratum(stratum))
+            }
         }
+    }
+
+    /// What follows a baseline parameter's symbol.
+    pub fn stratum(self, name: &'a Option<String>) -> String {
+        name.as_ref()
+            .map_or(String::new(), |name| format!(", {}", self.term(name)))
     }
 }

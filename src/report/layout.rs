@@ -7,14 +7,35 @@ const INCH: u32 = 1440;
 /// Space on each side of a cell's text, as in the RTF template.
 const GAP: f64 = 60.0;
 
-pub fn document(title: String, options: &ReportOptions, version: &str, sections: Vec<Section>) -> Document {
-    let (short, long) = if options.paper == Paper::A4 { (11906, 16838) } else { (12240, 15840) };
+pub fn document(
+    title: String,
+    options: &ReportOptions,
+    version: &str,
+    sections: Vec<Section>,
+) -> Document {
+    let (short, long) = if options.paper == Paper::A4 {
+        (11906, 16838)
+    } else {
+        (12240, 15840)
+    };
     let landscape = options.orientation == Orientation::Landscape;
-    let (width, height) = if landscape { (long, short) } else { (short, long) };
-    let page = Page { width, height, margin: INCH, text_width: width - 2 * INCH, landscape };
+    let (width, height) = if landscape {
+        (long, short)
+    } else {
+        (short, long)
+    };
+    let page = Page {
+        width,
+        height,
+        margin: INCH,
+        text_width: width - 2 * INCH,
+        landscape,
+    };
     let text = |value: &Option<String>| value.clone().unwrap_or_default();
-    let (study, sponsor, status, data_cut) =
-        (text(&options.study), text(&options.sponsor), text(&options.status), text(&options.data_cut));
+    let study = text(&options.study);
+    let sponsor = text(&options.sponsor);
+    let status = text(&options.status);
+    let data_cut = text(&options.data_cut);
     let mut document = Document {
         title,
         study,
@@ -28,11 +49,23 @@ pub fn document(title: String, options: &ReportOptions, version: &str, sections:
     };
 
     let mut table_numbers = numbers(options.first_table.as_deref());
-    let mut figure_numbers = numbers(options.first_figure.as_deref().or(options.first_table.as_deref()));
+    let mut figure_numbers = numbers(
+        options
+            .first_figure
+            .as_deref()
+            .or(options.first_table.as_deref()),
+    );
     let finish = |caption: &mut Caption, number: Option<String>| {
         caption.number = number.unwrap_or_default();
-        caption.subtitles.extend(options.population.as_deref().map(Text::from));
-        caption.footnotes.extend(options.footnotes.iter().map(|line| Text::from(line.as_str())));
+        caption
+            .subtitles
+            .extend(options.population.as_deref().map(Text::from));
+        caption.footnotes.extend(
+            options
+                .footnotes
+                .iter()
+                .map(|line| Text::from(line.as_str())),
+        );
     };
     for block in document.blocks_mut() {
         match block {
@@ -48,7 +81,8 @@ pub fn document(title: String, options: &ReportOptions, version: &str, sections:
                 finish(&mut figure.caption, figure_numbers.next());
                 let shape = f64::from(figure.drawing.height) / f64::from(figure.drawing.width);
                 // 6.5 inches at 300 dpi, unless the page is narrower or too short for it and its caption.
-                let width = f64::from(page.text_width.min(9360)).min(f64::from(height - 4 * INCH) / shape);
+                let width =
+                    f64::from(page.text_width.min(9360)).min(f64::from(height - 4 * INCH) / shape);
                 (figure.goal_width, figure.goal_height) = (width as u32, (width * shape) as u32);
             }
             _ => {}
@@ -60,7 +94,8 @@ pub fn document(title: String, options: &ReportOptions, version: &str, sections:
 /// "14.2.1", "14.2.2", and so on.
 fn numbers(first: Option<&str>) -> impl Iterator<Item = String> {
     let first = first.unwrap_or("1");
-    let (prefix, digits) = first.split_at(first.trim_end_matches(|c: char| c.is_ascii_digit()).len());
+    let (prefix, digits) =
+        first.split_at(first.trim_end_matches(|c: char| c.is_ascii_digit()).len());
     (u64::from(digits.parse::<u32>().unwrap_or(1))..)
         .map(move |number| format!("{prefix}{number:0width$}", width = digits.len()))
 }
@@ -80,7 +115,10 @@ fn width_of(text: &str) -> f64 {
 
 /// The text before a number's decimal point, and from it on.
 fn at_point(text: &str) -> (&str, &str) {
-    let digits_end = || text.rfind(|c: char| c.is_ascii_digit()).map(|last| last + 1);
+    let digits_end = || {
+        text.rfind(|c: char| c.is_ascii_digit())
+            .map(|last| last + 1)
+    };
     text.split_at(text.find('.').or_else(digits_end).unwrap_or(text.len()))
 }
 
@@ -90,27 +128,55 @@ fn set_widths(table: &mut Table, available: f64) {
     let (mut least, mut natural) = (vec![0.0_f64; count], vec![0.0_f64; count]);
     let (mut halves, mut decimals) = (vec![(0.0_f64, 0.0_f64); count], vec![0; count]);
     let single = |cell: &&Cell| cell.first == cell.last;
-    let body =
-        table.rows.iter().flat_map(|row| &row.cells).filter(single).map(|cell| (cell, table.columns[cell.first].align));
-    for (cell, align) in body.chain(table.header.iter().flatten().filter(single).map(|cell| (cell, Align::Left))) {
+    let body = table
+        .rows
+        .iter()
+        .flat_map(|row| &row.cells)
+        .filter(single)
+        .map(|cell| (cell, table.columns[cell.first].align));
+    for (cell, align) in body.chain(
+        table
+            .header
+            .iter()
+            .flatten()
+            .filter(single)
+            .map(|cell| (cell, Align::Left)),
+    ) {
         let (column, text) = (cell.first, cell.text.plain());
-        let whole = cell.text.0.iter().map(|span| width_of(&span.text) * if span.sub { 0.7 } else { 1.0 }).sum::<f64>();
+        let whole = cell
+            .text
+            .0
+            .iter()
+            .map(|span| width_of(&span.text) * if span.sub { 0.7 } else { 1.0 })
+            .sum::<f64>();
         let unbroken = match align {
-            Align::Left => text.split(' ').map(width_of).fold(0.0, f64::max).min(whole).min(0.2 * available),
+            Align::Left => text
+                .split(' ')
+                .map(width_of)
+                .fold(0.0, f64::max)
+                .min(whole)
+                .min(0.2 * available),
             Align::Centre => whole,
             Align::Decimal => {
                 let (before, after) = at_point(&text);
-                halves[column] = (halves[column].0.max(width_of(before)), halves[column].1.max(width_of(after)));
+                halves[column] = (
+                    halves[column].0.max(width_of(before)),
+                    halves[column].1.max(width_of(after)),
+                );
                 decimals[column] = decimals[column].max(after.len());
                 halves[column].0 + halves[column].1
             }
         };
         least[column] = least[column].max(unbroken + 2.0 * GAP + 20.0);
-        natural[column] = natural[column].max(whole.min(0.6 * available) + 2.0 * GAP + 20.0).max(least[column]);
+        natural[column] = natural[column]
+            .max(whole.min(0.6 * available) + 2.0 * GAP + 20.0)
+            .max(least[column]);
     }
     let (least_total, natural_total) = (least.iter().sum::<f64>(), natural.iter().sum::<f64>());
     let width = |column: usize| match (least[column], natural[column]) {
-        (_, natural) if natural_total <= available => natural + (available - natural_total) / count as f64,
+        (_, natural) if natural_total <= available => {
+            natural + (available - natural_total) / count as f64
+        }
         (least, natural) if least_total <= available => {
             least + (natural - least) * (available - least_total) / (natural_total - least_total)
         }
@@ -122,7 +188,12 @@ fn set_widths(table: &mut Table, available: f64) {
         column.right = edge.round() as u32;
         column.point = (0.5 * (width(index) + halves[index].0 - halves[index].1) - GAP) as u32;
     }
-    for cell in table.rows.iter_mut().flat_map(|row| &mut row.cells).filter(|cell| cell.first == cell.last) {
+    for cell in table
+        .rows
+        .iter_mut()
+        .flat_map(|row| &mut row.cells)
+        .filter(|cell| cell.first == cell.last)
+    {
         cell.pad = decimals[cell.first].saturating_sub(at_point(&cell.text.plain()).1.len());
     }
 }
@@ -131,18 +202,30 @@ fn set_widths(table: &mut Table, available: f64) {
 /// repeats the title and the header. Word would repeat the header itself, but LibreOffice does not.
 fn set_breaks(table: &mut Table, page: Page) {
     const LINE: f64 = 208.0;
-    let lines = |text: &Text, width: f64| (width_of(&text.plain()) / width.max(1.0)).ceil().max(1.0);
-    let edges: Vec<f64> =
-        std::iter::once(0).chain(table.columns.iter().map(|column| column.right)).map(f64::from).collect();
+    let lines =
+        |text: &Text, width: f64| (width_of(&text.plain()) / width.max(1.0)).ceil().max(1.0);
+    let edges: Vec<f64> = std::iter::once(0)
+        .chain(table.columns.iter().map(|column| column.right))
+        .map(f64::from)
+        .collect();
     let height = |cells: &[Cell]| {
         30.0 + LINE
             * cells
                 .iter()
-                .map(|cell| lines(&cell.text, edges[cell.last + 1] - edges[cell.first] - 2.0 * GAP))
+                .map(|cell| {
+                    lines(
+                        &cell.text,
+                        edges[cell.last + 1] - edges[cell.first] - 2.0 * GAP,
+                    )
+                })
                 .fold(1.0, f64::max)
     };
-    let paragraphs =
-        |texts: &[Text]| LINE * texts.iter().map(|text| lines(text, f64::from(page.text_width))).sum::<f64>();
+    let paragraphs = |texts: &[Text]| {
+        LINE * texts
+            .iter()
+            .map(|text| lines(text, f64::from(page.text_width)))
+            .sum::<f64>()
+    };
     let above = 2.0 * LINE
         + 320.0
         + paragraphs(&table.caption.subtitles)
@@ -152,15 +235,34 @@ fn set_breaks(table: &mut Table, page: Page) {
     let (mut used, count) = (1500.0, table.rows.len());
     for index in 0..count {
         // The last two rows stay with the footnotes, and a heading with its first row.
-        let follows = if index + 2 == count { paragraphs(&table.caption.footnotes).min(0.5 * room) } else { 0.0 };
+        let follows = if index + 2 == count {
+            paragraphs(&table.caption.footnotes).min(0.5 * room)
+        } else {
+            0.0
+        };
         let is_tied = index + 2 == count || (table.rows[index].is_heading && index + 1 < count);
         let own = height(&table.rows[index].cells);
-        let needed = own + follows + if is_tied { height(&table.rows[index + 1].cells) } else { 0.0 };
-        if used + needed > room && index > 0 && index + 1 < count && !table.rows[index - 1].is_heading {
-            (table.rows[index].starts_page, table.rows[index - 1].keep_with_next) = (true, false);
+        let needed = own
+            + follows
+            + if is_tied {
+                height(&table.rows[index + 1].cells)
+            } else {
+                0.0
+            };
+        if used + needed > room
+            && index > 0
+            && index + 1 < count
+            && !table.rows[index - 1].is_heading
+        {
+            (
+                table.rows[index].starts_page,
+                table.rows[index - 1].keep_with_next,
+            ) = (true, false);
             // The heading in force is repeated.
-            let heading =
-                table.rows[..=index].iter().rfind(|row| row.is_heading).filter(|_| !table.rows[index].is_heading);
+            let heading = table.rows[..=index]
+                .iter()
+                .rfind(|row| row.is_heading)
+                .filter(|_| !table.rows[index].is_heading);
             used = heading.map_or(0.0, |row| height(&row.cells));
         }
         used += own;
@@ -174,7 +276,10 @@ mod tests {
 
     #[test]
     fn the_last_part_of_a_number_counts_up() {
-        assert_eq!(numbers(Some("14.2.09")).take(3).collect::<Vec<_>>(), ["14.2.09", "14.2.10", "14.2.11"]);
+        assert_eq!(
+            numbers(Some("14.2.09")).take(3).collect::<Vec<_>>(),
+            ["14.2.09", "14.2.10", "14.2.11"]
+        );
         assert_eq!(numbers(None).next().unwrap(), "1");
     }
 
@@ -186,6 +291,9 @@ mod tests {
         set_widths(&mut table, 4000.0);
         assert_eq!(table.columns[1].right, 4000);
         assert!(f64::from(4000 - table.columns[0].right) > width_of("-12.03274"));
-        assert_eq!([table.rows[0].cells[1].pad, table.rows[1].cells[1].pad], [4, 0]);
+        assert_eq!(
+            [table.rows[0].cells[1].pad, table.rows[1].cells[1].pad],
+            [4, 0]
+        );
     }
 }

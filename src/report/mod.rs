@@ -12,6 +12,7 @@ mod templates;
 pub use document::Document;
 pub use plain::{plain_table, plain_text};
 pub use sections::{
-    comparison_report, full_report, macro_report, prediction_report, qualification_report, ranking_summary,
+    comparison_report, full_report, macro_report, prediction_report, qualification_report,
+    ranking_summary,
 };
 pub use templates::{BUILT_IN, Templates};

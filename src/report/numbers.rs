@@ -60,7 +60,9 @@ pub fn ratio(log: Option<f64>) -> String {
 /// A ratio and its limits from their logarithms, for a sentence or a figure: three digits, or four
 /// where the limits are close.
 pub fn brief_ratios(logs: [Option<f64>; 3]) -> [String; 3] {
-    let is_narrow = logs[1].zip(logs[2]).is_some_and(|(lower, upper)| upper - lower < 0.1);
+    let is_narrow = logs[1]
+        .zip(logs[2])
+        .is_some_and(|(lower, upper)| upper - lower < 0.1);
     logs.map(|log| exponential(log, |ratio| significant(ratio, 3 + usize::from(is_narrow))))
 }
 
@@ -70,16 +72,29 @@ pub fn statistic(value: Option<f64>) -> String {
 }
 
 pub fn p_value(p: Option<f64>) -> String {
-    if p.is_some_and(|p| p < 0.0001) { "<.0001".into() } else { fixed(p.unwrap_or(f64::NAN), 4) }
+    if p.is_some_and(|p| p < 0.0001) {
+        "<.0001".into()
+    } else {
+        fixed(p.unwrap_or(f64::NAN), 4)
+    }
 }
 
 pub fn interval(lower: String, upper: String) -> String {
-    if lower == NE && upper == NE { lower } else { format!("({lower}, {upper})") }
+    if lower == NE && upper == NE {
+        lower
+    } else {
+        format!("({lower}, {upper})")
+    }
 }
 
 /// "95%" for an alpha of 0.05.
 pub fn level(alpha: f64) -> String {
-    format!("{}%", fixed(100.0 * (1.0 - alpha), 6).trim_end_matches('0').trim_end_matches('.'))
+    format!(
+        "{}%",
+        fixed(100.0 * (1.0 - alpha), 6)
+            .trim_end_matches('0')
+            .trim_end_matches('.')
+    )
 }
 
 #[cfg(test)]
@@ -97,10 +112,30 @@ mod tests {
 
     #[test]
     fn small_and_large_values_keep_four_digits() {
-        let values = [0.535, -4.98291, 0.0327449, 0.000_507_44, -3.2e-7, 0.099_999_9, 123.456, 2_290_000.0, 0.0];
+        let values = [
+            0.535,
+            -4.98291,
+            0.0327449,
+            0.000_507_44,
+            -3.2e-7,
+            0.099_999_9,
+            123.456,
+            2_290_000.0,
+            0.0,
+        ];
         assert_eq!(
             values.map(|x| estimate(Some(x))),
-            ["0.5350", "-4.9829", "0.03274", "0.0005074", "-3.200E-07", "0.1000", "123.5", "2.290E+06", "0"]
+            [
+                "0.5350",
+                "-4.9829",
+                "0.03274",
+                "0.0005074",
+                "-3.200E-07",
+                "0.1000",
+                "123.5",
+                "2.290E+06",
+                "0"
+            ]
         );
         assert_eq!(ratio(Some(1850.0)), ">1E+99");
     }
@@ -111,6 +146,9 @@ mod tests {
             [Some(0.000_099_9), Some(0.0001), Some(0.99996), None].map(p_value),
             ["<.0001", "0.0001", "1.0000", "NE"]
         );
-        assert_eq!([level(0.05), level(0.1), level(0.025)], ["95%", "90%", "97.5%"]);
+        assert_eq!(
+            [level(0.05), level(0.1), level(0.025)],
+            ["95%", "90%", "97.5%"]
+        );
     }
 }

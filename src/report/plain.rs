@@ -11,13 +11,22 @@ pub fn plain_text(document: &Document) -> String {
         Block::Table(table) => Some(lines(table)),
         Block::Figure(_) => None,
     };
-    let text =
-        document.sections.iter().flat_map(|section| &section.blocks).filter_map(block).collect::<Vec<_>>().join("\n");
+    let text = document
+        .sections
+        .iter()
+        .flat_map(|section| &section.blocks)
+        .filter_map(block)
+        .collect::<Vec<_>>()
+        .join("\n");
     text.replace(|c: char| c.is_control() && c != '\n', " ")
 }
 
 /// A table of words, on the left of their columns.
-pub fn plain_table<const N: usize>(title: &str, header: [&str; N], rows: impl Iterator<Item = [String; N]>) -> String {
+pub fn plain_table<const N: usize>(
+    title: &str,
+    header: [&str; N],
+    rows: impl Iterator<Item = [String; N]>,
+) -> String {
     let mut table = Table::new(title, &header.map(|title| (title, Align::Left)));
     for row in rows {
         table.row(row.map(|text| crate::wording::printable(&text).as_ref().into()));
@@ -27,20 +36,45 @@ pub fn plain_table<const N: usize>(title: &str, header: [&str; N], rows: impl It
 
 fn lines(table: &Table) -> String {
     let text = |cell: &Cell| cell.text.plain() + &" ".repeat(cell.pad);
-    let rows = || table.header.iter().chain(table.rows.iter().map(|row| &row.cells));
+    let rows = || {
+        table
+            .header
+            .iter()
+            .chain(table.rows.iter().map(|row| &row.cells))
+    };
     let mut widths = vec![0; table.columns.len()];
     for cell in rows().flatten().filter(|cell| cell.first == cell.last) {
         widths[cell.first] = widths[cell.first].max(text(cell).chars().count());
     }
     let padded = |cell: &Cell| {
-        let (text, width) =
-            (text(cell), widths[cell.first..=cell.last].iter().map(|width| width + 2).sum::<usize>() - 2);
+        let text = text(cell);
+        let width = widths[cell.first..=cell.last]
+            .iter()
+            .map(|width| width + 2)
+            .sum::<usize>()
+            - 2;
         let padding = " ".repeat(width.saturating_sub(text.chars().count()));
-        if table.columns[cell.first].align == Align::Left { text + &padding } else { padding + &text }
+        if table.columns[cell.first].align == Align::Left {
+            text + &padding
+        } else {
+            padding + &text
+        }
     };
-    let mut lines: Vec<String> =
-        rows().map(|cells| cells.iter().map(padded).collect::<Vec<_>>().join("  ").trim_end().to_owned()).collect();
-    lines.insert(table.header.len(), "-".repeat(widths.iter().map(|width| width + 2).sum::<usize>() - 2));
+    let mut lines: Vec<String> = rows()
+        .map(|cells| {
+            cells
+                .iter()
+                .map(padded)
+                .collect::<Vec<_>>()
+                .join("  ")
+                .trim_end()
+                .to_owned()
+        })
+        .collect();
+    lines.insert(
+        table.header.len(),
+        "-".repeat(widths.iter().map(|width| width + 2).sum::<usize>() - 2),
+    );
     lines.insert(0, table.caption.title.plain());
     lines.extend(table.caption.footnotes.iter().map(|note| note.plain()));
     lines.join("\n") + "\n"

@@ -34,18 +34,26 @@ impl<'a> Templates<'a> {
         let mut environment = Environment::new();
         environment.set_undefined_behavior(UndefinedBehavior::Strict);
         environment.set_auto_escape_callback(|name| {
-            if name.ends_with(".rtf") { AutoEscape::Custom("rtf".into()) } else { AutoEscape::Html }
+            if name.ends_with(".rtf") {
+                AutoEscape::Custom("rtf".into())
+            } else {
+                AutoEscape::Html
+            }
         });
         environment.set_formatter(|out, state, value| match state.auto_escape() {
             AutoEscape::Custom(_) if value.is_safe() => Ok(write!(out, "{value}")?),
             AutoEscape::Custom(_) => Ok(out.write_str(&escape_rtf(&value.to_string()))?),
             _ => match value.as_str().filter(|_| !value.is_safe()) {
-                Some(text) => minijinja::escape_formatter(out, state, &Value::from(printable_lines(text))),
+                Some(text) => {
+                    minijinja::escape_formatter(out, state, &Value::from(printable_lines(text)))
+                }
                 None => minijinja::escape_formatter(out, state, value),
             },
         });
         for (name, source) in BUILT_IN {
-            environment.add_template(name, own.get(name).map_or(source, String::as_str)).map_err(broken)?;
+            environment
+                .add_template(name, own.get(name).map_or(source, String::as_str))
+                .map_err(broken)?;
         }
         let templates = Self(environment);
         if !own.is_empty() {
@@ -55,7 +63,10 @@ impl<'a> Templates<'a> {
     }
 
     fn render(&self, name: &str, document: &Document) -> Result<String> {
-        self.0.get_template(name).and_then(|template| template.render(Value::from(Serde(document)))).map_err(broken)
+        self.0
+            .get_template(name)
+            .and_then(|template| template.render(Value::from(Serde(document))))
+            .map_err(broken)
     }
 
     pub fn html(&self, document: &Document) -> Result<String> {
@@ -74,7 +85,11 @@ impl<'a> Templates<'a> {
                 ascii.push(c);
             } else {
                 // RTF counts UTF-16 units as signed numbers, each with a fallback character.
-                ascii.extend(c.encode_utf16(&mut [0; 2]).iter().map(|&unit| format!("\\u{}?", unit as i16)));
+                ascii.extend(
+                    c.encode_utf16(&mut [0; 2])
+                        .iter()
+                        .map(|&unit| format!("\\u{}?", unit as i16)),
+                );
             }
         }
         if depth != 0 || !ascii.starts_with("{\\rtf1") {
@@ -88,10 +103,14 @@ impl<'a> Templates<'a> {
 
 fn broken(error: minijinja::Error) -> Error {
     let mut cause = &error;
-    while let Some(inner) = std::error::Error::source(cause).and_then(|source| source.downcast_ref()) {
+    while let Some(inner) =
+        std::error::Error::source(cause).and_then(|source| source.downcast_ref())
+    {
         cause = inner;
     }
-    input!("[report] templates: {cause}. Correct the template, or remove it to use the built-in one.")
+    input!(
+        "[report] templates: {cause}. Correct the template, or remove it to use the built-in one."
+    )
 }
 
 /// A job's own line breaks, as in a title, stay.
@@ -114,27 +133,55 @@ fn escape_rtf(text: &str) -> String {
 /// One block of every kind.
 fn sample() -> Document {
     let text = || Text::marked("λ_{1}");
-    let mut table =
-        Table::new(text(), &[("a", Align::Left), ("b", Align::Centre), ("c", Align::Decimal)]).subtitled(text());
+    let mut table = Table::new(
+        text(),
+        &[
+            ("a", Align::Left),
+            ("b", Align::Centre),
+            ("c", Align::Decimal),
+        ],
+    )
+    .subtitled(text());
     table.heading(text());
-    table.row([text().into(), text().into(), super::document::Cell::from("1.0").linked("fit".into()).best_if(true)]);
+    table.row([
+        text().into(),
+        text().into(),
+        super::document::Cell::from("1.0")
+            .linked("fit".into())
+            .best_if(true),
+    ]);
     table.footnote(text());
-    let drawing = super::figures::Drawing { width: 1, height: 1, ..Default::default() };
+    let drawing = super::figures::Drawing {
+        width: 1,
+        height: 1,
+        ..Default::default()
+    };
     let blocks = vec![
         Block::Headline { text: text() },
         Block::paragraph(text()),
-        Block::List { title: "a".into(), is_caution: true, items: vec!["a".into()] },
-        Block::Code { lines: vec!["a".into()] },
+        Block::List {
+            title: "a".into(),
+            is_caution: true,
+            items: vec!["a".into()],
+        },
+        Block::Code {
+            lines: vec!["a".into()],
+        },
         Block::Table(table),
         Figure::block("a", text(), drawing, [text()]),
     ];
-    let sections =
-        vec![Section::new("answer", 1, "a", blocks.clone()), Section::new("b", 2, "b", blocks).on_new_page()];
+    let sections = vec![
+        Section::new("answer", 1, "a", blocks.clone()),
+        Section::new("b", 2, "b", blocks).on_new_page(),
+    ];
     let cards = vec![Card {
         id: "fit".into(),
         title: "a".into(),
         lines: vec![text()],
         rows: vec![(text(), Default::default())],
     }];
-    Document { cards, ..layout::document("a".into(), &ReportOptions::default(), "", sections) }
+    Document {
+        cards,
+        ..layout::document("a".into(), &ReportOptions::default(), "", sections)
+    }
 }

@@ -1,6 +1,7 @@
 //! What `[diagnostics]` saves about a fit. The rows of each subject stand in CSV files of their own.
 
-use super::{Band, Point};
+use super::Point;
+use super::data::Band;
 use crate::error::Message;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};

@@ -1,7 +1,7 @@
 //! What changed between two runs.
 
 use super::tables::STATISTICS;
-use super::{Fit, Parameter, RankedMarker, Results};
+use super::{Fit, RankedMarker, Results};
 use std::collections::HashMap;
 
 /// One thing, in the old run and the new. Either may lack it.
@@ -13,7 +13,10 @@ pub struct Pair<T> {
 
 impl<T: Copy> Pair<T> {
     pub fn map<U>(self, read: impl Fn(T) -> Option<U>) -> Pair<U> {
-        Pair { old: self.old.and_then(&read), new: self.new.and_then(&read) }
+        Pair {
+            old: self.old.and_then(&read),
+            new: self.new.and_then(&read),
+        }
     }
 
     pub fn both(self) -> Option<(T, T)> {
@@ -24,9 +27,10 @@ impl<T: Copy> Pair<T> {
 impl Pair<f64> {
     /// By more than the tolerance, which is relative for values above 1.
     pub fn differs(self, tolerance: f64) -> bool {
-        self.both().map_or(self.old.is_some() != self.new.is_some(), |(old, new)| {
-            (old - new).abs() > tolerance * old.abs().max(new.abs()).max(1.0)
-        })
+        self.both()
+            .map_or(self.old.is_some() != self.new.is_some(), |(old, new)| {
+                (old - new).abs() > tolerance * old.abs().max(new.abs()).max(1.0)
+            })
     }
 }
 
@@ -35,40 +39,50 @@ pub fn pairs<T: Copy>(
     old: impl IntoIterator<Item = (String, T)>,
     new: impl IntoIterator<Item = (String, T)>,
 ) -> Vec<(String, Pair<T>)> {
-    let mut pairs = Vec::from_iter(new.into_iter().map(|(name, item)| (name, Pair { old: None, new: Some(item) })));
-    let places: HashMap<String, usize> =
-        pairs.iter().enumerate().map(|(place, (name, _))| (name.clone(), place)).collect();
+    let mut pairs = Vec::from_iter(new.into_iter().map(|(name, item)| {
+        (
+            name,
+            Pair {
+                old: None,
+                new: Some(item),
+            },
+        )
+    }));
+    let places: HashMap<String, usize> = pairs
+        .iter()
+        .enumerate()
+        .map(|(place, (name, _))| (name.clone(), place))
+        .collect();
     for (name, item) in old {
         match places.get(&name) {
             Some(&place) => pairs[place].1.old = Some(item),
-            None => pairs.push((name, Pair { old: Some(item), new: None })),
+            None => pairs.push((
+                name,
+                Pair {
+                    old: Some(item),
+                    new: None,
+                },
+            )),
         }
     }
     pairs
 }
 
-/// What is compared of a fit of either kind.
-#[derive(Clone, Copy)]
-pub struct Compared<'a> {
-    pub ending: super::Ending<'a>,
-    pub sizes: [usize; 3],
-    pub cuts: &'a [f64],
-    pub parameters: &'a [Parameter],
-    pub tests: &'a [super::Test],
-}
-
-impl<'a> Compared<'a> {
-    fn new<Kind>(fit: &'a Fit<Kind>, tests: &'a [super::Test]) -> (String, Self) {
-        let sizes = [fit.subjects, fit.events, fit.measurements];
-        (fit.id.clone(), Self { ending: fit.ending(), sizes, cuts: &fit.cuts, parameters: &fit.parameters, tests })
+/// What is compared of a fit. An earlier file of format 1 has no tests in the grid, which is no difference.
+fn numbers(fit: &Fit, other: &Fit) -> Vec<Option<f64>> {
+    let mut numbers = Vec::from(STATISTICS.map(|(_, read)| fit.statistics.as_ref().and_then(read)));
+    numbers.extend(fit.cuts.iter().copied().map(Some));
+    if fit.named().is_some() || !other.tests.is_empty() {
+        numbers.extend(fit.tests.iter().map(|test| Some(test.statistic)));
     }
-
-    fn numbers(self) -> Vec<Option<f64>> {
-        let of_parameter = |p: &Parameter| [p.estimate, p.se, p.bootstrap.as_ref().map(|resampled| resampled.se)];
-        let statistics = STATISTICS.map(|(_, read)| self.ending.statistics.as_ref().and_then(read));
-        let others = self.cuts.iter().copied().chain(self.tests.iter().map(|test| test.statistic)).map(Some);
-        statistics.into_iter().chain(others).chain(self.parameters.iter().flat_map(of_parameter)).collect()
+    for p in &fit.parameters {
+        numbers.extend([
+            p.estimate,
+            p.se,
+            p.bootstrap.as_ref().map(|resampled| resampled.se),
+        ]);
     }
+    numbers
 }
 
 pub struct Comparison<'a> {
@@ -78,28 +92,36 @@ pub struct Comparison<'a> {
     /// Each marker's subjects, events and measurements.
     pub sizes: Vec<(String, Pair<[usize; 3]>)>,
     pub ranking: Vec<(String, Pair<&'a RankedMarker>)>,
-    pub fits: Vec<(String, Pair<Compared<'a>>)>,
+    pub fits: Vec<(String, Pair<&'a Fit>)>,
 }
 
 impl<'a> Comparison<'a> {
     pub fn new(old: &'a Results, new: &'a Results, tolerance: f64) -> Self {
         let sizes = |results: &'a Results| {
             results.data.markers.iter().map(|marker| {
-                let events = results.data.cohorts.get(marker.cohort).map_or(0, |cohort| cohort.events);
-                (marker.name.clone(), [marker.account.subjects_used, events, marker.account.rows_used])
+                let events = results
+                    .data
+                    .cohorts
+                    .get(marker.cohort)
+                    .map_or(0, |cohort| cohort.events);
+                (
+                    marker.name.clone(),
+                    [
+                        marker.account.subjects_used,
+                        events,
+                        marker.account.rows_used,
+                    ],
+                )
             })
         };
         let ranked = |results: &'a Results| {
-            results.ranking.iter().flat_map(|ranking| &ranking.markers).map(|marker| (marker.marker.clone(), marker))
-        };
-        let fits = |results: &'a Results| {
             results
-                .fits
-                .grid
+                .ranking
                 .iter()
-                .map(|fit| Compared::new(fit, &[]))
-                .chain(results.fits.models.iter().map(|fit| Compared::new(fit, &fit.tests)))
+                .flat_map(|ranking| &ranking.markers)
+                .map(|marker| (marker.marker.clone(), marker))
         };
+        let fits = |results: &'a Results| results.fits.iter().map(|fit| (fit.id.clone(), fit));
         Self {
             old,
             new,
@@ -111,7 +133,11 @@ impl<'a> Comparison<'a> {
     }
 
     fn any_differs(&self, old: Vec<Option<f64>>, new: Vec<Option<f64>>) -> bool {
-        old.len() != new.len() || old.into_iter().zip(new).any(|(old, new)| Pair { old, new }.differs(self.tolerance))
+        old.len() != new.len()
+            || old
+                .into_iter()
+                .zip(new)
+                .any(|(old, new)| Pair { old, new }.differs(self.tolerance))
     }
 
     pub fn sizes_differ(&self) -> bool {
@@ -119,23 +145,24 @@ impl<'a> Comparison<'a> {
     }
 
     pub fn order_differs(&self) -> bool {
-        self.ranking.iter().map(|(_, pair)| pair.map(|marker| Some(marker.rank))).any(|pair| pair.old != pair.new)
+        self.ranking
+            .iter()
+            .map(|(_, pair)| pair.map(|marker| Some(marker.rank)))
+            .any(|pair| pair.old != pair.new)
     }
 
     /// The chosen fits, their calibration and bootstrap, or the accuracy of any fit.
     pub fn assessment_differs(&self) -> bool {
         let numbers = |results: &Results| {
             let of_marker = |marker: &RankedMarker| {
-                let null = marker
-                    .calibration
-                    .as_ref()
-                    .map_or([None; 3], |null| [null.null_p, null.null_p_holm, null.null_q95]);
+                let null = marker.calibration.as_ref().map_or([None; 3], |null| {
+                    [null.null_p, null.null_p_holm, null.null_q95]
+                });
                 [
                     null,
-                    marker
-                        .bootstrap
-                        .as_ref()
-                        .map_or([None; 3], |b| [b.first_share, b.delta_aic_lower, b.delta_aic_upper]),
+                    marker.bootstrap.as_ref().map_or([None; 3], |b| {
+                        [b.first_share, b.delta_aic_lower, b.delta_aic_upper]
+                    }),
                 ]
                 .concat()
             };
@@ -144,19 +171,29 @@ impl<'a> Comparison<'a> {
                 .iter()
                 .flat_map(|checks| &checks.accuracy)
                 .flat_map(|found| [found.auc, found.brier]);
-            Vec::from_iter(
-                results.ranking.iter().flat_map(|ranking| &ranking.markers).flat_map(of_marker).chain(accuracy),
-            )
+            let of_models = results
+                .fits
+                .iter()
+                .filter_map(|fit| fit.named()?.calibration.as_ref())
+                .map(|null| null.null_p);
+            let ranked = results.ranking.iter().flat_map(|ranking| &ranking.markers);
+            Vec::from_iter(ranked.flat_map(of_marker).chain(of_models).chain(accuracy))
         };
         let chosen = |results: &'a Results| results.chosen.iter().map(|chosen| &chosen.fit);
-        chosen(self.old).ne(chosen(self.new)) || self.any_differs(numbers(self.old), numbers(self.new))
+        chosen(self.old).ne(chosen(self.new))
+            || self.any_differs(numbers(self.old), numbers(self.new))
     }
 
-    pub fn fit_differs(&self, pair: Pair<Compared<'_>>) -> bool {
+    pub fn fit_differs(&self, pair: Pair<&Fit>) -> bool {
         pair.both().is_none_or(|(old, new)| {
-            (old.ending.status, old.sizes) != (new.ending.status, new.sizes)
-                || old.parameters.iter().map(|p| &p.name).ne(new.parameters.iter().map(|p| &p.name))
-                || self.any_differs(old.numbers(), new.numbers())
+            let summary = |fit: &Fit| (fit.status, fit.subjects, fit.events, fit.measurements);
+            summary(old) != summary(new)
+                || old
+                    .parameters
+                    .iter()
+                    .map(|p| &p.name)
+                    .ne(new.parameters.iter().map(|p| &p.name))
+                || self.any_differs(numbers(old, new), numbers(new, old))
         })
     }
 
@@ -174,9 +211,20 @@ mod tests {
 
     #[test]
     fn the_tolerance_is_absolute_below_1_and_relative_above() {
-        let differs = |old: f64, new: Option<f64>| Pair { old: Some(old), new }.differs(0.01);
+        let differs = |old: f64, new: Option<f64>| {
+            Pair {
+                old: Some(old),
+                new,
+            }
+            .differs(0.01)
+        };
         assert_eq!(
-            [differs(0.0, Some(0.009)), differs(0.0, Some(0.011)), differs(1000.0, Some(1009.0)), differs(1.0, None)],
+            [
+                differs(0.0, Some(0.009)),
+                differs(0.0, Some(0.011)),
+                differs(1000.0, Some(1009.0)),
+                differs(1.0, None)
+            ],
             [false, true, false, true]
         );
     }

@@ -38,6 +38,9 @@ pub struct CohortSummary {
     /// How the survival formula's columns are computed.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub design: Option<Recipe>,
+    /// The factor of the grid's strata.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub strata: Option<Recipe>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
@@ -80,3 +83,6 @@ pub struct Trajectories {
     /// A local linear smoother of all their measurements.
     pub smooth: Vec<Point>,
 }
+
+/// A time, an estimate, and its lower and upper limit.
+pub type Band = [f64; 4];

@@ -1,7 +1,11 @@
 //! One fit.
 
+use super::curves::Curves;
+use super::origin::{GridCell, NamedModel, Origin};
+use super::warning::Warning;
+use crate::engine::joint::Method;
 use crate::job::{Form, Partition};
-use crate::parameter::{Name, Part};
+use crate::model::{Name, Part};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -20,23 +24,15 @@ impl Status {
     }
 }
 
-/// What makes a fit one of the grid.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
-pub struct Gridded {
-    #[serde(flatten)]
-    pub form: Form,
-    pub partition: Partition,
-    /// The J that was asked for.
-    pub npieces: usize,
-}
+/// Why a fit failed, as a sentence for a statistician.
+pub type Reason = String;
 
-/// A fit of the grid, or with `Kind` = [`super::General`] that of a `[[model]]`.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
-pub struct Fit<Kind = Gridded> {
+pub struct Fit {
     pub id: String,
     pub markers: Vec<String>,
     #[serde(flatten)]
-    pub kind: Kind,
+    pub origin: Origin,
     /// The interior cut points that remain.
     pub cuts: Vec<f64>,
     pub status: Status,
@@ -44,7 +40,7 @@ pub struct Fit<Kind = Gridded> {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub reason: Option<String>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Warning>,
     pub subjects: usize,
     pub events: usize,
     pub measurements: usize,
@@ -58,84 +54,72 @@ pub struct Fit<Kind = Gridded> {
     /// How much higher the log-likelihood is at a second maximum, where one was found.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub rival_gain: Option<f64>,
+    /// How the random effects were integrated out, and over how many dimensions.
+    #[serde(default)]
+    pub integration: Method,
+    #[serde(default)]
+    pub dimensions: usize,
     pub parameters: Vec<Parameter>,
     pub survival_alone: Vec<Parameter>,
     /// Of the estimates, in the order of `parameters`. Chosen fits and each `[[model]]` only.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub covariance: Option<Vec<Vec<Option<f64>>>>,
+    #[serde(default)]
+    pub tests: Vec<Test>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub jumps: Vec<Jump>,
+    /// Of the fits that have a section in the report.
+    #[serde(flatten)]
+    pub curves: Option<Box<Curves>>,
 }
 
-impl<Kind> std::ops::Deref for Fit<Kind> {
-    type Target = Kind;
-
-    fn deref(&self) -> &Kind {
-        &self.kind
-    }
-}
-
-impl<Kind> Fit<Kind> {
-    /// With nothing fitted yet.
-    pub fn failed(
-        markers: Vec<String>,
-        kind: Kind,
-        cuts: Vec<f64>,
-        [subjects, events, measurements]: [usize; 3],
-    ) -> Self {
-        Self {
-            id: String::new(),
-            markers,
-            kind,
-            cuts,
-            status: Status::Failed,
-            reason: None,
-            warnings: Vec::new(),
-            subjects,
-            events,
-            measurements,
-            statistics: None,
-            integration_error: None,
-            iterations: None,
-            rival_gain: None,
-            parameters: Vec::new(),
-            survival_alone: Vec::new(),
-            covariance: None,
-        }
-    }
-
-    /// Marks the links and the baseline as not estimable.
-    pub fn forget_association(&mut self) {
-        for p in self.parameters.iter_mut().filter(|p| matches!(p.name.part, Part::Association | Part::Baseline)) {
-            [p.estimate, p.se, p.statistic, p.p, p.lower, p.upper, p.se_empirical] = [None; 7];
-        }
-    }
-
-    pub fn ending(&self) -> Ending<'_> {
-        let Self { id, status, reason, warnings, statistics, integration_error, iterations, .. } = self;
-        Ending {
-            id,
-            status: *status,
-            reason: reason.as_deref(),
-            warnings,
-            statistics: *statistics,
-            integration_error: *integration_error,
-            iterations: *iterations,
-        }
-    }
+impl Fit {
     pub fn part(&self, part: Part) -> impl Iterator<Item = &Parameter> {
-        self.parameters.iter().filter(move |parameter| parameter.name.part == part)
+        self.parameters
+            .iter()
+            .filter(move |parameter| parameter.name.part() == part)
+    }
+
+    pub fn in_grid(&self) -> Option<GridFit<'_>> {
+        let Origin::Grid(GridCell {
+            form,
+            partition,
+            npieces,
+        }) = self.origin
+        else {
+            return None;
+        };
+        Some(GridFit {
+            fit: self,
+            form,
+            partition,
+            npieces,
+        })
+    }
+
+    pub fn named(&self) -> Option<&NamedModel> {
+        let Origin::Named(named) = &self.origin else {
+            return None;
+        };
+        Some(named)
     }
 }
 
-/// How a fit of either kind ended.
+/// A fit with its cell, for the code that compares the cells of the grid.
 #[derive(Clone, Copy)]
-pub struct Ending<'a> {
-    pub id: &'a str,
-    pub status: Status,
-    pub reason: Option<&'a str>,
-    pub warnings: &'a [String],
-    pub statistics: Option<Statistics>,
-    pub integration_error: Option<f64>,
-    pub iterations: Option<u64>,
+pub struct GridFit<'a> {
+    pub fit: &'a Fit,
+    pub form: Form,
+    pub partition: Partition,
+    pub npieces: usize,
+}
+
+impl<'a> std::ops::Deref for GridFit<'a> {
+    type Target = &'a Fit;
+
+    fn deref(&self) -> &&'a Fit {
+        &self.fit
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -170,7 +154,7 @@ pub struct Parameter {
     pub upper: Option<f64>,
     /// Of the negative log-likelihood.
     pub gradient: Option<f64>,
-    /// In a `[[model]]`: from the spread of the subjects' scores.
+    /// From the spread of the subjects' scores.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub se_empirical: Option<f64>,
     /// In a `[[model]]` that asks for it.
@@ -187,5 +171,45 @@ pub struct Resampled {
 }
 
 fn whole_if_possible<S: serde::Serializer>(value: &f64, serializer: S) -> Result<S::Ok, S::Error> {
-    if value.fract() == 0.0 { serializer.serialize_i64(*value as i64) } else { serializer.serialize_f64(*value) }
+    if value.fract() == 0.0 {
+        serializer.serialize_i64(*value as i64)
+    } else {
+        serializer.serialize_f64(*value)
+    }
+}
+
+/// One step of a Cox baseline, for a subject whose covariates and links are 0.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Jump {
+    /// Its place among the strata's levels.
+    pub stratum: usize,
+    pub time: f64,
+    pub events: usize,
+    pub log_hazard: f64,
+    /// Its derivative in each of the parameters, in their order, but for the covariance part.
+    #[serde(rename = "slopes")]
+    pub gradient: Vec<f64>,
+}
+
+/// A χ² test.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Test {
+    #[serde(flatten)]
+    pub hypothesis: Hypothesis,
+    pub statistic: f64,
+    pub df: usize,
+    pub p: f64,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(tag = "test", rename_all = "kebab-case")]
+pub enum Hypothesis {
+    /// Wald's, that every column of a term is 0.
+    Term(crate::model::Name),
+    /// Wald's, that every link of a marker is 0.
+    Links { marker: String },
+    /// Wald's, that the strata have one baseline.
+    Strata,
+    /// That a nested model is enough.
+    LikelihoodRatio { against: String },
 }

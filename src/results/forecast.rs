@@ -2,7 +2,9 @@
 
 use super::Point;
 use crate::data::CsvWriter;
-use std::io::{self, Write};
+use std::io::{
+    Write, {self},
+};
 
 #[derive(Clone, Debug)]
 pub struct Predictions {
@@ -46,20 +48,38 @@ pub struct Predicted {
 
 impl Predictions {
     pub fn write_csv(&self, out: &mut dyn Write) -> io::Result<()> {
-        let of_markers = self
-            .markers
-            .iter()
-            .flat_map(|name| ["plug_in", "mean", "lower", "upper"].map(|end| format!("{name}_{end}")));
-        let own = ["id", "time", "plug_in", "mean", "median", "lower", "upper", "landmark"].map(String::from);
+        let of_markers = self.markers.iter().flat_map(|name| {
+            ["plug_in", "mean", "lower", "upper"].map(|end| format!("{name}_{end}"))
+        });
+        let own = [
+            "id", "time", "plug_in", "mean", "median", "lower", "upper", "landmark",
+        ]
+        .map(String::from);
         let mut csv = CsvWriter::new(out, own.into_iter().chain(of_markers))?;
         for Newcomer { id, forecast, .. } in &self.subjects {
             for (place, s) in forecast.survival.iter().enumerate() {
-                let paths =
-                    forecast.paths.iter().map(|path| path[place]).flat_map(|m| [m.plug_in, m.mean, m.lower, m.upper]);
-                let values = [s.time, s.plug_in, s.mean, s.median, s.lower, s.upper, forecast.landmark];
-                values.into_iter().chain(paths).map(Some).fold(csv.text(id), CsvWriter::number).end_row()?;
+                let paths = forecast
+                    .paths
+                    .iter()
+                    .map(|path| path[place])
+                    .flat_map(|m| [m.plug_in, m.mean, m.lower, m.upper]);
+                let values = [
+                    s.time,
+                    s.plug_in,
+                    s.mean,
+                    s.median,
+                    s.lower,
+                    s.upper,
+                    forecast.landmark,
+                ];
+                values
+                    .into_iter()
+                    .chain(paths)
+                    .map(Some)
+                    .fold(csv.text(id), CsvWriter::number)
+                    .end_row()?;
             }
         }
-        Ok(())
+        csv.finish()
     }
 }

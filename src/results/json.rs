@@ -1,15 +1,21 @@
 //! `results.json`, written and read.
 
+use super::migration::add_curves;
 use super::{FORMAT, Results};
 use crate::error::{Result, input};
 use serde::{Deserialize, Serialize};
-use std::io::{self, Write};
+use std::io::{
+    Write, {self},
+};
 use std::path::Path;
 
 impl Results {
     pub fn write_json(&self, out: &mut dyn Write) -> io::Result<()> {
         let mut out = io::BufWriter::with_capacity(1 << 16, out);
-        self.serialize(&mut serde_json::Serializer::with_formatter(&mut out, Lines::default()))?;
+        self.serialize(&mut serde_json::Serializer::with_formatter(
+            &mut out,
+            Lines::default(),
+        ))?;
         out.write_all(b"\n")?;
         out.flush()
     }
@@ -20,18 +26,32 @@ impl Results {
         struct Version {
             format: u32,
         }
-        let path = if folder.is_file() { folder.to_owned() } else { folder.join("results.json") };
-        let shown = path.display();
-        let bytes = std::fs::read(&path)
-            .map_err(|cause| input!("{shown} cannot be read: {cause}. Give the output folder of a run."))?;
-        let damaged = |cause: serde_json::Error| {
-            input!("{shown} is damaged or was not written by jointfit ({cause}). Run the job again.")
+        let path = if folder.is_file() {
+            folder.to_owned()
+        } else {
+            folder.join("results.json")
         };
-        match serde_json::from_slice::<Version>(&bytes).map_err(damaged)?.format {
-            FORMAT => serde_json::from_slice(&bytes).map_err(damaged),
-            other => {
-                Err(input!("{shown} has format {other}, and this jointfit reads format {FORMAT}. Install a newer one."))
+        let shown = path.display();
+        let bytes = std::fs::read(&path).map_err(|cause| {
+            input!("{shown} cannot be read: {cause}. Give the output folder of a run.")
+        })?;
+        let damaged = |cause: serde_json::Error| {
+            input!(
+                "{shown} is damaged or was not written by jointfit ({cause}). Run the job again."
+            )
+        };
+        match serde_json::from_slice::<Version>(&bytes)
+            .map_err(damaged)?
+            .format
+        {
+            FORMAT => {
+                let mut results: Self = serde_json::from_slice(&bytes).map_err(damaged)?;
+                add_curves(&mut results.fits, &results.chosen, &results.data);
+                Ok(results)
             }
+            other => Err(input!(
+                "{shown} has format {other}, and this jointfit reads format {FORMAT}. Install a newer one."
+            )),
         }
     }
 }
@@ -75,6 +95,10 @@ impl serde_json::ser::Formatter for Lines {
             return Ok(());
         }
         out.write_all(b",")?;
-        if self.depth == 1 { self.new_line(out) } else { Ok(()) }
+        if self.depth == 1 {
+            self.new_line(out)
+        } else {
+            Ok(())
+        }
     }
 }

@@ -4,29 +4,42 @@
 
 mod checks;
 pub mod comparison;
+mod curves;
 mod data;
+pub mod describe;
 mod fit;
 mod forecast;
 mod json;
-mod model;
+mod migration;
+mod origin;
 mod qualification;
 mod ranking;
+mod saved_model;
 pub mod tables;
+mod warning;
 
-pub use checks::{Accuracy, Caterpillar, Checks, MarkerPlots, MeanCheck, Plots, Scatter, VisitEstimate, VisitModel};
-pub use data::{Arm, CohortSummary, Data, MarkerSummary, Point, Trajectories};
-pub use fit::{Ending, Fit, Gridded, Parameter, Resampled, Statistics, Status};
-pub use forecast::{Forecast, Newcomer, Predicted, Predictions};
-pub use model::{Band, Chance, Curves, Fits, General, Hypothesis, Jump, ModelFit, Test};
-pub use qualification::{Finding, Qualification, Trial};
-pub use ranking::{Bootstrap, Calibration, Chosen, RankedMarker, Ranking, Verdict};
-
-use crate::error::Message;
+use crate::error::{Message, Result, input};
 use crate::job::{ReportOptions, Subjects};
 use crate::study::Input;
+use crate::wording::{quoted, suggestion};
+pub use checks::{
+    Accuracy, Caterpillar, Checks, MarkerPlots, MeanCheck, Plots, Scatter, VisitEstimate,
+    VisitModel,
+};
+pub use curves::{Curves, DETAILED, EventProbability};
+pub use data::{Arm, CohortSummary, Data, MarkerSummary, Point, Trajectories};
+pub use fit::{
+    Fit, GridFit, Hypothesis, Jump, Parameter, Reason, Resampled, Statistics, Status, Test,
+};
+pub use forecast::{Forecast, Newcomer, Predicted, Predictions};
+pub use origin::{GridCell, NamedModel, Origin};
+pub use qualification::{Finding, Qualification, Trial};
+pub use ranking::{Bootstrap, Calibration, Chosen, RankedMarker, Ranking, Verdict};
+pub use saved_model::{SavedModel, mismatch};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
+pub use warning::Warning;
 
 pub const FORMAT: u32 = 1;
 
@@ -46,7 +59,8 @@ pub struct Results {
     pub ranking: Option<Ranking>,
     /// Each marker's chosen fit, best marker first.
     pub chosen: Vec<Chosen>,
-    pub fits: Fits,
+    /// Those of the grid, and then each `[[model]]`.
+    pub fits: Vec<Fit>,
     /// For each chosen fit and then each `[[model]]`, where the job asks for them.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub diagnostics: Vec<Checks>,
@@ -66,7 +80,29 @@ pub struct Provenance {
 }
 
 impl Results {
-    pub fn failures(&self) -> impl Iterator<Item = Ending<'_>> {
-        self.fits.endings().filter(|fit| fit.status == Status::Failed)
+    pub fn failures(&self) -> impl Iterator<Item = &Fit> {
+        self.fits.iter().filter(|fit| fit.status == Status::Failed)
+    }
+
+    pub fn grid(&self) -> impl Iterator<Item = GridFit<'_>> {
+        self.fits.iter().filter_map(Fit::in_grid)
+    }
+
+    /// The fits of the `[[model]]`s.
+    pub fn models(&self) -> impl Iterator<Item = &Fit> + Clone {
+        self.fits.iter().filter(|fit| fit.named().is_some())
+    }
+
+    pub fn find(&self, id: &str) -> Result<SavedModel<'_>> {
+        let Some(fit) = self.fits.iter().find(|fit| fit.id == id) else {
+            let near = suggestion(id, self.fits.iter().map(|fit| fit.id.as_str()));
+            return Err(input!(
+                "that run has no fit {}.{near} fits.csv lists them.",
+                quoted(id)
+            ));
+        };
+        SavedModel::new(fit, &self.data)
     }
 }
+
+pub use data::Band;

@@ -22,7 +22,8 @@ pub struct Finding {
 
 impl Finding {
     pub fn passes(&self) -> bool {
-        self.actual.is_some_and(|actual| (actual - self.expected).abs() <= self.tolerance)
+        self.actual
+            .is_some_and(|actual| (actual - self.expected).abs() <= self.tolerance)
     }
 }
 

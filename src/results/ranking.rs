@@ -54,8 +54,11 @@ pub enum Verdict {
 
 impl Verdict {
     pub fn words(self) -> &'static str {
-        ["better than an unrelated marker", "no better than an unrelated marker", "too few replicates to tell"]
-            [self as usize]
+        [
+            "better than an unrelated marker",
+            "no better than an unrelated marker",
+            "too few replicates to tell",
+        ][self as usize]
     }
 }
 

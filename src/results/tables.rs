@@ -1,8 +1,13 @@
 //! The CSV tables.
 
-use super::{Fit, Gridded, Hypothesis, Results, Statistics};
+use super::origin::{GridCell, Origin};
+use super::warning::Warning;
+use super::{Hypothesis, Results, Statistics};
 use crate::data::{CsvWriter, shortest};
-use std::io::{self, Write};
+use crate::model::Name;
+use std::io::{
+    Write, {self},
+};
 
 type Statistic = (&'static str, fn(&Statistics) -> Option<f64>);
 
@@ -22,151 +27,136 @@ pub const STATISTICS: [Statistic; 11] = [
 
 /// A row for each fit.
 pub fn fits(results: &Results, out: &mut dyn Write) -> io::Result<()> {
-    let before = [
-        "id",
-        "marker",
-        "model",
-        "two_stage",
-        "tmaxi",
-        "weight",
-        "partition",
-        "npieces",
-        "cuts",
-        "status",
-        "subjects",
-        "events",
-        "measurements",
-    ];
-    let after = ["integration_error", "iterations", "reason", "warnings"];
-    let mut csv = CsvWriter::new(out, before.into_iter().chain(STATISTICS.map(|(name, _)| name)).chain(after))?;
-    for fit in &results.fits.grid {
-        fit_row(&mut csv, fit, fit.form.model.name(), Some(&fit.kind))?;
+    let before = "id marker model two_stage tmaxi weight partition npieces cuts status subjects events measurements";
+    let after = "integration_error iterations reason warnings";
+    let statistics = STATISTICS.map(|(name, _)| name);
+    let mut csv = CsvWriter::new(
+        out,
+        before.split(' ').chain(statistics).chain(after.split(' ')),
+    )?;
+    for fit in &results.fits {
+        csv.text(&fit.id).text(&fit.markers.join(" + "));
+        match &fit.origin {
+            Origin::Grid(GridCell {
+                form,
+                partition,
+                npieces,
+            }) => {
+                csv.text(form.model.name())
+                    .text(&form.two_stage.to_string());
+                csv.count(form.tmaxi.into()).number(Some(form.weight));
+                csv.text(partition.name()).count(*npieces)
+            }
+            Origin::Named(named) => csv.text(&named.model).numbers([None; 5]),
+        };
+        let cuts = Vec::from_iter(fit.cuts.iter().map(|&cut| shortest(cut)));
+        csv.text(&cuts.join(" ")).text(fit.status.name());
+        csv.count(fit.subjects)
+            .count(fit.events)
+            .count(fit.measurements);
+        csv.numbers(STATISTICS.map(|(_, read)| fit.statistics.as_ref().and_then(read)));
+        csv.numbers([
+            fit.integration_error,
+            fit.iterations.map(|count| count as f64),
+        ]);
+        let warnings = Vec::from_iter(fit.warnings.iter().map(Warning::text));
+        csv.text(fit.reason.as_deref().unwrap_or_default());
+        csv.text(&warnings.join(" ")).end_row()?;
     }
-    results.fits.models.iter().try_for_each(|fit| fit_row(&mut csv, fit, &fit.model, None))
-}
-
-fn fit_row<Kind>(
-    csv: &mut CsvWriter<&mut dyn Write>,
-    fit: &Fit<Kind>,
-    model: &str,
-    cell: Option<&Gridded>,
-) -> io::Result<()> {
-    let cuts: Vec<String> = fit.cuts.iter().map(|&cut| shortest(cut)).collect();
-    csv.text(&fit.id).text(&fit.markers.join(" + ")).text(model);
-    match cell {
-        Some(Gridded { form, partition, npieces }) => {
-            csv.text(&form.two_stage.to_string()).count(form.tmaxi.into()).number(Some(form.weight));
-            csv.text(partition.name()).count(*npieces)
-        }
-        None => csv.text("").text("").text("").text("").text(""),
-    };
-    csv.text(&cuts.join(" ")).text(fit.status.name()).count(fit.subjects).count(fit.events).count(fit.measurements);
-    for (_, read) in STATISTICS {
-        csv.number(fit.statistics.as_ref().and_then(read));
-    }
-    csv.number(fit.integration_error).number(fit.iterations.map(|count| count as f64));
-    csv.text(fit.reason.as_deref().unwrap_or_default()).text(&fit.warnings.join(" ")).end_row()
+    csv.finish()
 }
 
 /// A row for each estimate. `table` tells a fit's own from those of the survival data alone.
 pub fn parameters(results: &Results, out: &mut dyn Write) -> io::Result<()> {
-    let header = [
-        "fit",
-        "table",
-        "part",
-        "marker",
-        "term",
-        "estimate",
-        "se",
-        "df",
-        "statistic",
-        "p",
-        "lower",
-        "upper",
-        "gradient",
-    ];
-    let has_models = !results.fits.models.is_empty();
-    let further = ["se_empirical", "se_bootstrap", "bootstrap_lower", "bootstrap_upper"];
-    let mut csv = CsvWriter::new(out, header.into_iter().chain(further.into_iter().filter(|_| has_models)))?;
-    let of_grid = results.fits.grid.iter().map(|fit| (&fit.id, &fit.parameters, &fit.survival_alone));
-    for (id, own, alone) in
-        of_grid.chain(results.fits.models.iter().map(|fit| (&fit.id, &fit.parameters, &fit.survival_alone)))
-    {
-        for (table, row) in
-            own.iter().map(|row| ("parameters", row)).chain(alone.iter().map(|row| ("survival_alone", row)))
-        {
-            let name = &row.name;
-            csv.text(id)
-                .text(table)
-                .text(name.part.name())
-                .text(name.marker.as_deref().unwrap_or_default())
-                .text(&name.term);
-            let values = [row.estimate, row.se, Some(row.df), row.statistic, row.p, row.lower, row.upper, row.gradient];
-            let resampled = row.bootstrap.as_ref().map_or([None; 3], |b| [b.se, b.lower, b.upper].map(Some));
-            let further = [row.se_empirical].into_iter().chain(resampled).filter(|_| has_models);
-            values.into_iter().chain(further).fold(&mut csv, CsvWriter::number).end_row()?;
+    let header = "fit table part marker term estimate se df statistic p lower upper gradient se_empirical se_bootstrap bootstrap_lower bootstrap_upper";
+    let mut csv = CsvWriter::new(out, header.split(' '))?;
+    for fit in &results.fits {
+        for (table, rows) in [
+            ("parameters", &fit.parameters),
+            ("survival_alone", &fit.survival_alone),
+        ] {
+            for row in rows {
+                write_name(csv.text(&fit.id).text(table), &row.name);
+                csv.numbers([row.estimate, row.se, Some(row.df), row.statistic, row.p]);
+                csv.numbers([row.lower, row.upper, row.gradient, row.se_empirical]);
+                let resampled = row
+                    .bootstrap
+                    .as_ref()
+                    .map(|b| [b.se, b.lower, b.upper].map(Some));
+                csv.numbers(resampled.unwrap_or_default()).end_row()?;
+            }
         }
     }
-    Ok(())
+    csv.finish()
+}
+
+fn write_name<W: Write>(csv: &mut CsvWriter<W>, name: &Name) {
+    csv.text(name.part().name());
+    csv.text(name.marker.as_deref().unwrap_or_default());
+    csv.text(&name.term.to_string());
 }
 
 /// A row for each Wald and likelihood ratio test.
 pub fn tests(results: &Results, out: &mut dyn Write) -> io::Result<()> {
-    let mut csv = CsvWriter::new(out, ["fit", "test", "part", "marker", "term", "against", "statistic", "df", "p"])?;
-    for (fit, test) in results.fits.models.iter().flat_map(|fit| fit.tests.iter().map(move |test| (fit, test))) {
-        let cells = match &test.hypothesis {
-            Hypothesis::Term(name) => {
-                ["term", name.part.name(), name.marker.as_deref().unwrap_or_default(), &name.term, ""]
-            }
-            Hypothesis::Links { marker } => ["links", "", marker, "", ""],
-            Hypothesis::Strata => ["strata", "", "", "", ""],
-            Hypothesis::LikelihoodRatio { against } => ["likelihood-ratio", "", "", "", against],
-        };
-        cells.into_iter().fold(csv.text(&fit.id), CsvWriter::text);
-        csv.number(Some(test.statistic)).count(test.df).number(Some(test.p)).end_row()?;
+    let mut csv = CsvWriter::new(
+        out,
+        "fit test part marker term against statistic df p".split(' '),
+    )?;
+    for fit in &results.fits {
+        for test in &fit.tests {
+            csv.text(&fit.id);
+            match &test.hypothesis {
+                Hypothesis::Term(name) => {
+                    write_name(csv.text("term"), name);
+                    csv.text("")
+                }
+                Hypothesis::Links { marker } => csv.texts(["links", "", marker, "", ""]),
+                Hypothesis::Strata => csv.texts(["strata", "", "", "", ""]),
+                Hypothesis::LikelihoodRatio { against } => {
+                    csv.texts(["likelihood-ratio", "", "", "", against])
+                }
+            };
+            csv.number(Some(test.statistic)).count(test.df);
+            csv.number(Some(test.p)).end_row()?;
+        }
     }
-    Ok(())
+    csv.finish()
 }
 
 /// A row for each ranked marker.
 pub fn ranking(results: &Results, out: &mut dyn Write) -> io::Result<()> {
-    let header = [
-        "rank",
-        "marker",
-        "fit",
-        "partition",
-        "npieces",
-        "delta_aic",
-        "delta_bic",
-        "null_p",
-        "null_p_holm",
-        "null_q95",
-    ];
-    let has_accuracy = results.ranking.iter().flat_map(|ranking| &ranking.markers).any(|row| row.in_sample.is_some());
-    let mut csv = CsvWriter::new(
-        out,
-        header
-            .into_iter()
-            .chain(["first_share", "delta_aic_lower", "delta_aic_upper", "null_failed", "bootstrap_failed"])
-            .chain(["auc_in_sample", "brier_in_sample"].into_iter().filter(|_| has_accuracy)),
-    )?;
-    let Some(ranking) = &results.ranking else { return Ok(()) };
+    let header = "rank marker fit partition npieces delta_aic delta_bic null_p null_p_holm null_q95 first_share delta_aic_lower delta_aic_upper null_failed bootstrap_failed";
+    let mut rows = results.ranking.iter().flat_map(|ranking| &ranking.markers);
+    let has_accuracy = rows.any(|row| row.in_sample.is_some());
+    let further = if has_accuracy {
+        &["auc_in_sample", "brier_in_sample"][..]
+    } else {
+        &[]
+    };
+    let mut csv = CsvWriter::new(out, header.split(' ').chain(further.iter().copied()))?;
+    let Some(ranking) = &results.ranking else {
+        return csv.finish();
+    };
     for row in &ranking.markers {
-        csv.count(row.rank).text(&row.marker).text(&row.fit).text(ranking.partition.name()).count(ranking.npieces);
+        csv.count(row.rank).text(&row.marker).text(&row.fit);
+        csv.text(ranking.partition.name()).count(ranking.npieces);
+        csv.numbers([Some(row.delta_aic), Some(row.delta_bic)]);
         let (null, resampled) = (row.calibration.as_ref(), row.bootstrap.as_ref());
-        let values = [
-            [Some(row.delta_aic), Some(row.delta_bic)].as_slice(),
-            &null.map_or([None; 3], |null| [null.null_p, null.null_p_holm, null.null_q95]),
-            &resampled.map_or([None; 3], |b| [b.first_share, b.delta_aic_lower, b.delta_aic_upper]),
-            &[null.map(|null| null.null_failed as f64), resampled.map(|b| b.bootstrap_failed as f64)],
-        ]
-        .concat();
-        let accuracy = row.in_sample.map_or([None; 2], |found| [found.auc, found.brier]);
-        values
-            .into_iter()
-            .chain(accuracy.into_iter().filter(|_| has_accuracy))
-            .fold(&mut csv, CsvWriter::number)
-            .end_row()?;
+        csv.numbers(null.map_or([None; 3], |null| {
+            [null.null_p, null.null_p_holm, null.null_q95]
+        }));
+        csv.numbers(resampled.map_or([None; 3], |b| {
+            [b.first_share, b.delta_aic_lower, b.delta_aic_upper]
+        }));
+        csv.number(null.map(|null| null.null_failed as f64));
+        csv.number(resampled.map(|b| b.bootstrap_failed as f64));
+        if has_accuracy {
+            csv.numbers(
+                row.in_sample
+                    .map_or([None; 2], |found| [found.auc, found.brier]),
+            );
+        }
+        csv.end_row()?;
     }
-    Ok(())
+    csv.finish()
 }

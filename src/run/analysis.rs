@@ -1,18 +1,23 @@
 //! The order of a run's stages, from the study to its results.
 
-use super::stages::{Diagnoses, GridFits, ModelFits, NullReplicates, Refits, Resamples};
+use super::order::Observer;
+use super::replicates::Replicates;
+use super::review;
+use super::shards::Shard;
+use super::stages::{Diagnoses, Fits};
 use super::work::Work;
-use super::{Observer, Shard, review};
 use crate::analysis::diagnostics::Case;
-use crate::analysis::known::Saved;
-use crate::analysis::{Choice, bootstrap, calibration, describe, marginal, ranking, refit};
+use crate::analysis::{Drawn, Scheme, bootstrap, calibration, nesting, ranking};
 use crate::error::{Messages, Result};
-use crate::general;
-use crate::grid::{Finished, Plan};
+use crate::fit::Record;
+use crate::fitted::curves;
 use crate::job::{Job, Subjects, Window};
-use crate::math::triangle;
-use crate::parameter::Name;
-use crate::results::{self, Chosen, Data, Fit, Fits, ModelFit, Provenance, Ranking, Results};
+use crate::model::Name;
+use crate::plan::Plan;
+use crate::results::{
+    Accuracy, Checks, Chosen, DETAILED, Data, FORMAT, Fit, Origin, Provenance, Ranking, Results,
+    SavedModel, Warning, describe,
+};
 use crate::store::file_name;
 use crate::study::Study;
 use crate::wording::list;
@@ -30,158 +35,308 @@ pub struct Analysis {
     pub files: Vec<(String, String)>,
 }
 
-/// The grid's fits, and the choice among them.
-#[derive(Default)]
-struct Ranked {
+/// The fits, and the choice among those of the grid.
+struct Ranked<'a> {
+    job: &'a Job,
+    study: &'a Study,
+    plan: &'a Plan<'a>,
     fits: Vec<Fit>,
     ranking: Option<Ranking>,
-    /// The places of the chosen fits.
+    /// The places of the chosen fits, best first.
     chosen: Vec<usize>,
 }
 
-impl Ranked {
-    fn new(job: &Job, mut fits: Vec<Fit>, covariances: &[std::sync::Arc<[f64]>]) -> Self {
-        let group = if job.subjects == Subjects::Common { fits.len() } else { job.grid.fits_per_marker() };
-        let mut rankings: Vec<_> =
-            fits.chunks(group.max(1)).filter_map(|fits| ranking::rank(fits, &job.grid.forms)).collect();
-        let places: HashMap<&str, usize> =
-            fits.iter().enumerate().map(|(place, fit)| (fit.id.as_str(), place)).collect();
-        let chosen: Vec<usize> =
-            rankings.iter().flat_map(|ranking| &ranking.markers).map(|marker| places[marker.fit.as_str()]).collect();
-        for &place in &chosen {
-            let size = fits[place].parameters.len();
-            let element = |i: usize, j: usize| {
-                Some(covariances[place][triangle(i.max(j)) + i.min(j)]).filter(|value| value.is_finite())
-            };
-            fits[place].covariance = Some((0..size).map(|i| (0..size).map(|j| element(i, j)).collect()).collect());
+impl<'a> Ranked<'a> {
+    fn new(job: &'a Job, study: &'a Study, plan: &'a Plan<'a>, records: Vec<Record>) -> Self {
+        let (fits, covariances): (_, Vec<_>) = records
+            .into_iter()
+            .map(|record| (record.fit, record.covariance))
+            .unzip();
+        let fits = plan.lay_out(fits);
+        let is_common = job.subjects == Subjects::Common;
+        let group = if is_common {
+            plan.cells
+        } else {
+            job.grid.fits_per_marker()
+        };
+        let groups = fits[..plan.cells].chunks(group.max(1));
+        let mut rankings =
+            Vec::from_iter(groups.filter_map(|fits| ranking::rank(fits, &job.grid.forms)));
+        let places = HashMap::<_, _>::from_iter(fits.iter().map(|fit| &fit.id).zip(0..));
+        let markers = rankings.iter().flat_map(|ranking| &ranking.markers);
+        let chosen = markers.map(|marker| places[&marker.fit]).collect();
+        let mut ranked = Self {
+            job,
+            study,
+            plan,
+            fits,
+            ranking: rankings.pop().filter(|_| is_common),
+            chosen,
+        };
+        for place in ranked.followed() {
+            let fit = &mut ranked.fits[place];
+            fit.covariance =
+                Some(covariances[plan.entries[place].task].unpack(fit.parameters.len()));
         }
-        Self { fits, ranking: rankings.pop().filter(|_| job.subjects == Subjects::Common), chosen }
+        ranked
+    }
+
+    /// The places of the fits that get further work: the chosen ones, and each model that was fitted.
+    fn followed(&self) -> Vec<usize> {
+        let models = (self.plan.cells..self.fits.len())
+            .filter(|&place| self.fits[place].statistics.is_some());
+        self.chosen.iter().copied().chain(models).collect()
+    }
+
+    fn replicates(&self) -> Replicates<'_> {
+        let ranked = if self.ranking.is_some() {
+            &self.chosen[..]
+        } else {
+            &[]
+        };
+        Replicates::new(self.job, self.study, self.plan, &self.fits, ranked)
+    }
+
+    fn diagnoses<'d>(&'d self, data: &'d Data) -> Result<Option<Diagnoses<'d>>> {
+        let Some(options) = &self.job.diagnostics else {
+            return Ok(None);
+        };
+        let mut cases = Vec::new();
+        for (order, place) in self.followed().into_iter().enumerate() {
+            cases.push(Case {
+                saved: SavedModel::new(&self.fits[place], data)?,
+                sample: self.plan.task(place).sample,
+                has_plots: order < PLOTTED || place >= self.plan.cells,
+            });
+        }
+        Ok(Some(Diagnoses {
+            options,
+            seed: self.job.seed,
+            cases,
+        }))
+    }
+
+    /// Gives the fits their curves, and returns what is saved of each choice.
+    fn add_curves(&mut self, data: &Data) -> Result<Vec<Chosen>> {
+        let (places, cells) = (self.followed(), self.plan.cells);
+        let is_detailed = |order: usize| order < DETAILED || places[order] >= cells;
+        let compute = |(order, &place): (usize, &usize)| {
+            let saved = SavedModel::new(&self.fits[place], data)?;
+            Ok(curves(
+                &saved,
+                self.plan.task(place).sample,
+                self.job.fitting.alpha,
+                is_detailed(order),
+            ))
+        };
+        let all: Vec<_> = places
+            .par_iter()
+            .enumerate()
+            .map(compute)
+            .collect::<Result<_>>()?;
+        let mut chosen = Vec::new();
+        for (order, (curves, is_whole)) in all.into_iter().enumerate() {
+            let fit = &mut self.fits[places[order]];
+            if !is_whole {
+                fit.warnings.push(Warning::CurveNotFinite);
+            }
+            if order < self.chosen.len() {
+                chosen.push(Chosen {
+                    marker: fit.markers[0].clone(),
+                    fit: fit.id.clone(),
+                    survival: curves.survival.clone(),
+                });
+            }
+            fit.curves = is_detailed(order).then(|| curves.into());
+        }
+        // Every model has these fields, even one that failed.
+        for fit in &mut self.fits[cells..] {
+            fit.curves.get_or_insert_default();
+        }
+        Ok(chosen)
+    }
+
+    /// Calibrates and bootstraps the ranking and the models, where the job asks for it.
+    fn assess(&mut self, work: &mut Work<'_>, messages: &mut Messages) -> Result<()> {
+        let stage = self.replicates();
+        let mut all = stage.join(work.all(&stage)?);
+        let mut take = |scheme: Scheme, is_named: bool| {
+            let is_wanted = |(own, _): &mut Drawn<'_>| {
+                own.scheme == scheme && own.fit.named().is_some() == is_named
+            };
+            Vec::from_iter(all.extract_if(.., is_wanted))
+        };
+        let of_markers = calibration::summarise(&take(Scheme::Null, false), "marker", messages);
+        let gains = bootstrap::summarise_gains(&take(Scheme::BootstrapGain, false), messages);
+
+        let mut models = self.fits[self.plan.cells..].to_vec();
+        let place_of = |id: &str| {
+            self.job
+                .models
+                .iter()
+                .position(|spec| spec.name == id)
+                .unwrap_or(0)
+        };
+        let nulls = take(Scheme::Null, true);
+        for ((own, _), calibration) in nulls
+            .iter()
+            .zip(calibration::summarise(&nulls, "model", messages))
+        {
+            if let Origin::Named(named) = &mut models[place_of(&own.fit.id)].origin {
+                named.calibration = Some(calibration);
+            }
+        }
+        for drawn in take(Scheme::BootstrapEstimates, true) {
+            bootstrap::add_to_estimates(
+                &mut models[place_of(&drawn.0.fit.id)],
+                &drawn,
+                self.job.fitting.alpha,
+                messages,
+            );
+        }
+        nesting::likelihood_ratios(self.job, self.study, &mut models, messages);
+        self.fits.splice(self.plan.cells.., models);
+
+        let Some(ranking) = &mut self.ranking else {
+            return Ok(());
+        };
+        for (marker, calibration) in ranking.markers.iter_mut().zip(of_markers) {
+            marker.calibration = Some(calibration);
+        }
+        for (marker, bootstrap) in ranking.markers.iter_mut().zip(gains) {
+            marker.bootstrap = Some(bootstrap);
+        }
+        Ok(())
     }
 }
 
-fn choices<'a>(job: &Job, study: &'a Study, fits: &'a [Fit], chosen: &[usize]) -> Vec<Choice<'a>> {
-    let choice =
-        |&place: &usize| Choice { marker: &study.markers[place / job.grid.fits_per_marker()], fit: &fits[place] };
-    chosen.iter().map(choice).collect()
-}
-
-/// The chosen fits, then the models that were fitted.
-fn diagnoses<'a>(
-    job: &'a Job,
-    study: &'a Study,
-    data: &'a Data,
-    choices: &[Choice<'a>],
-    models: &'a [ModelFit],
-) -> Option<Diagnoses<'a>> {
-    let options = job.diagnostics.as_ref()?;
-    let of_grid = choices.iter().enumerate().filter_map(|(rank, choice)| {
-        Some(Case { fit: Saved::Grid(choice.fit), sample: choice.marker.sample.as_ref()?, has_plots: rank < PLOTTED })
-    });
-    let fitted = models.iter().zip(&study.models).filter(|(fit, _)| fit.statistics.is_some());
-    let of_models = fitted.map(|(fit, data)| Case { fit: Saved::Model(fit), sample: &data.sample, has_plots: true });
-    Some(Diagnoses { options, seed: job.seed, data, cases: of_grid.chain(of_models).collect() })
-}
-
-/// Whether any work needs the grid's choice, and whether any needs the models' fits.
-pub fn later_needs(job: &Job) -> [bool; 2] {
-    let replicates = job.ranking.null_replicates + job.ranking.bootstrap > 0;
-    [
-        !job.grid.forms.is_empty() && (replicates || job.diagnostics.is_some()),
-        job.models.iter().any(|model| model.bootstrap > 0 || job.diagnostics.is_some()),
-    ]
+/// Whether any work needs the fits.
+pub fn has_later_work(job: &Job) -> bool {
+    let of_models = job
+        .models
+        .iter()
+        .map(|model| model.bootstrap + model.null_replicates);
+    job.diagnostics.is_some()
+        || job.ranking.null_replicates + job.ranking.bootstrap + of_models.sum::<usize>() > 0
 }
 
 /// Leaves one shard's part of each stage in the cache.
-pub fn contribute(job: &Job, study: &Study, work: &mut Work<'_>, shard: Shard, fits_only: bool) -> Result<()> {
-    let (grid, models) = (GridFits { job, study, plan: Plan::new(&job.grid, study) }, ModelFits { job, study });
-    work.share(&grid, shard)?;
-    work.share(&models, shard)?;
-    let [needs_grid, needs_models] = later_needs(job).map(|needs| needs && !fits_only);
-    let mut ranked = Ranked::default();
-    if needs_grid {
-        let finished = Finished::new(&grid.plan, work.all(&grid)?);
-        ranked = Ranked::new(job, finished.fits, &finished.covariances);
+pub fn contribute(
+    job: &Job,
+    study: &Study,
+    work: &mut Work<'_>,
+    shard: Shard,
+    fits_only: bool,
+) -> Result<()> {
+    let plan = &Plan::new(job, study);
+    work.share(&Fits { job, plan }, shard)?;
+    if fits_only || !has_later_work(job) {
+        return Ok(());
     }
-    let choices = choices(job, study, &ranked.fits, &ranked.chosen);
-    if ranked.ranking.is_some() {
-        NullReplicates::new(job, study, &choices).map(|stage| work.share(&stage, shard)).transpose()?;
-        Resamples::new(job, study, &choices).map(|stage| work.share(&stage, shard)).transpose()?;
+    let ranked = Ranked::new(job, study, plan, work.all(&Fits { job, plan })?);
+    work.share(&ranked.replicates(), shard)?;
+    match ranked.diagnoses(&describe::data(job, study))? {
+        Some(stage) => work.share(&stage, shard),
+        None => Ok(()),
     }
-    let models = if needs_models { work.all(&models)? } else { Vec::new() };
-    work.share(&Refits::new(job, study, &models), shard)?;
-    if job.diagnostics.is_some() && !fits_only {
-        let data = describe::data(job, study);
-        diagnoses(job, study, &data, &choices, &models).map(|stage| work.share(&stage, shard)).transpose()?;
-    }
-    Ok(())
 }
 
 /// Does, or takes from the cache, all of every stage.
-pub fn analyse(job: &Job, study: &Study, work: &mut Work<'_>, observer: &dyn Observer) -> Result<Analysis> {
-    let grid = GridFits { job, study, plan: Plan::new(&job.grid, study) };
-    let (done, data) = rayon::join(|| work.all(&grid), || describe::data(job, study));
-    let Finished { fits, covariances, initial } = Finished::new(&grid.plan, done?);
-    let Ranked { fits, mut ranking, chosen } = Ranked::new(job, fits, &covariances);
-    let mut fits = Fits { grid: fits, models: work.all(&ModelFits { job, study })? };
+pub fn analyse(
+    job: &Job,
+    study: &Study,
+    work: &mut Work<'_>,
+    observer: &dyn Observer,
+) -> Result<Analysis> {
+    let plan = &Plan::new(job, study);
+    let (records, data) = rayon::join(
+        || work.all(&Fits { job, plan }),
+        || describe::data(job, study),
+    );
+    let records = records?;
+    let initial = records
+        .iter()
+        .flat_map(|record| record.initial.clone())
+        .collect();
+    let mut ranked = Ranked::new(job, study, plan, records);
+    let checked = match ranked.diagnoses(&data)? {
+        Some(stage) => work.all(&stage)?,
+        None => Vec::new(),
+    };
+    let (diagnostics, files): (Vec<Checks>, Vec<_>) = checked.into_iter().unzip();
+    let chosen = ranked.add_curves(&data)?;
+
     let mut messages = study.messages.clone();
     let before = messages.0.len();
-    review::fits(&fits, &mut messages);
-
-    let choices = choices(job, study, &fits.grid, &chosen);
-    let checked = diagnoses(job, study, &data, &choices, &fits.models).map(|stage| work.all(&stage)).transpose()?;
-    let (diagnostics, files): (Vec<_>, Vec<_>) = checked.into_iter().flatten().unzip();
+    review::fits(&ranked.fits, &mut messages);
     review::checks(&diagnostics, &mut messages);
-    messages.0[before..].iter_mut().for_each(|message| message.concerns_fits = true);
-
-    let refits = Refits::new(job, study, &fits.models);
-    let (mut drawn, replicates) = (work.all(&refits)?.into_iter(), refits.replicates);
-    for own in replicates.chunk_by(|a, b| a.0 == b.0) {
-        let drawn = Vec::from_iter(drawn.by_ref().take(own.len()));
-        refit::summarise(&mut fits.models[own[0].0], &drawn, job.fitting.alpha, &mut messages);
+    for message in &mut messages.0[before..] {
+        message.concerns_fits = true;
     }
-    general::likelihood_ratios(job, study, &mut fits.models, &mut messages);
-    if let Some(ranking) = &mut ranking {
-        assess(job, study, &choices, ranking, work, &mut messages)?;
-        let first = job.diagnostics.as_ref().and_then(|options| options.windows.first().copied());
-        for (marker, checks) in
-            ranking.markers.iter_mut().zip(&diagnostics).filter(|(marker, checks)| marker.fit == checks.fit)
-        {
-            marker.in_sample = checks
-                .accuracy
-                .first()
-                .copied()
-                .filter(|own| Some(Window { landmark: own.landmark, horizon: own.horizon }) == first);
+    if let Some(ranking) = &mut ranked.ranking {
+        if !ranking.unranked.is_empty() {
+            messages.warn(format!(
+                "The ranking leaves out {}, for which no candidate could be fitted at the chosen partition.",
+                list(&ranking.unranked, 10)
+            ));
+        }
+        let first_window = job
+            .diagnostics
+            .as_ref()
+            .and_then(|options| options.windows.first());
+        let is_first = |own: &Accuracy| {
+            first_window
+                == Some(&Window {
+                    landmark: own.landmark,
+                    horizon: own.horizon,
+                })
+        };
+        for (marker, checks) in ranking.markers.iter_mut().zip(&diagnostics) {
+            marker.in_sample = checks.accuracy.first().copied().filter(is_first);
         }
     }
-    messages.0[before..].iter().for_each(|message| observer.message(message));
-    let describe = |Choice { marker, fit }: &Choice<'_>| Chosen {
-        marker: marker.name.clone(),
-        fit: fit.id.clone(),
-        survival: marginal::survival_curves(fit, &study.cohorts[marker.cohort]),
-    };
-    let files = paths(diagnostics.iter().map(|checks| checks.fit.as_str()).zip(files));
+    ranked.assess(work, &mut messages)?;
+    for message in &messages.0[before..] {
+        observer.message(message);
+    }
+
+    let files = paths(
+        diagnostics
+            .iter()
+            .map(|checks| checks.fit.as_str())
+            .zip(files),
+    );
     let results = Results {
-        format: results::FORMAT,
+        format: FORMAT,
         version: env!("CARGO_PKG_VERSION").to_owned(),
         name: job.name.clone(),
         seed: job.seed,
         subjects: job.subjects,
         alpha: job.fitting.alpha,
         messages: messages.0,
-        ranking,
-        chosen: choices.par_iter().map(describe).collect(),
-        fits,
+        ranking: ranked.ranking,
+        chosen,
+        fits: ranked.fits,
         diagnostics,
         data,
         report: job.report.clone(),
         templates: job.templates.clone(),
-        provenance: Provenance { job: job.text.clone(), inputs: study.inputs.clone() },
+        provenance: Provenance {
+            job: job.text.clone(),
+            inputs: study.inputs.clone(),
+        },
     };
-    Ok(Analysis { results, initial, files })
+    Ok(Analysis {
+        results,
+        initial,
+        files,
+    })
 }
 
 /// Each fit gets a folder of its own, even where two ids make one name on some system.
-fn paths<'a>(fits: impl Iterator<Item = (&'a str, Vec<(String, String)>)>) -> Vec<(String, String)> {
+fn paths<'a>(
+    fits: impl Iterator<Item = (&'a str, Vec<(String, String)>)>,
+) -> Vec<(String, String)> {
     let (mut taken, mut paths) = (HashSet::new(), Vec::new());
     for (id, files) in fits {
         let mut folder = file_name(id);
@@ -191,33 +346,11 @@ fn paths<'a>(fits: impl Iterator<Item = (&'a str, Vec<(String, String)>)>) -> Ve
             }
             folder = format!("{} ({number})", file_name(id));
         }
-        paths.extend(files.into_iter().map(|(name, text)| (format!("diagnostics/{folder}/{name}"), text)));
+        paths.extend(
+            files
+                .into_iter()
+                .map(|(name, text)| (format!("diagnostics/{folder}/{name}"), text)),
+        );
     }
     paths
-}
-
-/// Calibrates and bootstraps the ranking, where the job asks for it.
-fn assess(
-    job: &Job,
-    study: &Study,
-    choices: &[Choice<'_>],
-    ranking: &mut Ranking,
-    work: &mut Work<'_>,
-    messages: &mut Messages,
-) -> Result<()> {
-    if !ranking.unranked.is_empty() {
-        messages.warn(format!(
-            "The ranking leaves out {}, for which no candidate could be fitted at the chosen partition.",
-            list(&ranking.unranked, 10)
-        ));
-    }
-    if let Some(stage) = NullReplicates::new(job, study, choices) {
-        let summaries = calibration::summarise(choices, &stage.batches.by_marker(&work.all(&stage)?), messages);
-        ranking.markers.iter_mut().zip(summaries).for_each(|(marker, summary)| marker.calibration = Some(summary));
-    }
-    if let Some(stage) = Resamples::new(job, study, choices) {
-        let summaries = bootstrap::summarise(choices, &stage.0.by_marker(&work.all(&stage)?), messages);
-        ranking.markers.iter_mut().zip(summaries).for_each(|(marker, summary)| marker.bootstrap = Some(summary));
-    }
-    Ok(())
 }

@@ -1,12 +1,17 @@
 //! Calls of JMFit: the five tables as RTF, with `results.json` and `_initial.csv` beside them.
 
 use super::analysis::{Analysis, analyse};
-use super::{Observer, Work, prepare};
-use crate::data::{self, CsvWriter, Wanted};
+use super::order::Observer;
+use super::{Work, prepare};
+use crate::data::{
+    CsvWriter, Wanted, {self},
+};
 use crate::error::{Level, Message, Result, input};
 use crate::formula::Scope;
 use crate::job::{Call, DataFile, Job};
-use crate::math::triangle_pairs;
+use crate::math::summary::square_root;
+use crate::model::{Baseline, Name, ParameterLayout, Term};
+use crate::plan::Plan;
 use crate::report::{Document, Templates, macro_report};
 use crate::store::{Folder, file_name};
 use crate::study::{Study, Tables};
@@ -22,8 +27,21 @@ pub fn run_calls(
 ) -> Result<bool> {
     let mut prepared: Vec<(Job, Study, PathBuf)> = Vec::new();
     for (index, call) in calls.iter().enumerate() {
-        let (job, study) = load(call, prepared.last().map(|(job, study, _)| parameter_keys(job, study)), out, observer)
-            .map_err(|error| if calls.len() > 1 { error.within(format!("call {}", index + 1)) } else { error })?;
+        let (job, study) = load(
+            call,
+            prepared
+                .last()
+                .map(|(job, study, _)| parameter_keys(job, study)),
+            out,
+            observer,
+        )
+        .map_err(|error| {
+            if calls.len() > 1 {
+                error.within(format!("call {}", index + 1))
+            } else {
+                error
+            }
+        })?;
         let mut path = report_path(call, &job, out, observer);
         if prepared.iter().any(|(.., earlier)| *earlier == path) {
             path.set_file_name(format!(
@@ -33,7 +51,10 @@ pub fn run_calls(
             ));
             observer.message(&Message::new(
                 Level::Note,
-                format!("An earlier call has the same report name, so this one is {}.", path.display()),
+                format!(
+                    "An earlier call has the same report name, so this one is {}.",
+                    path.display()
+                ),
             ));
         }
         prepared.push((job, study, path));
@@ -44,18 +65,28 @@ pub fn run_calls(
             job.fitting.initial = read_initial(file, &job, &study)?;
         }
         let folder = Folder::create(path.parent().unwrap_or(out))?;
-        let Analysis { results, initial, .. } = analyse(&job, &study, &mut Work::new(None, None, observer), observer)?;
+        let Analysis {
+            results, initial, ..
+        } = analyse(&job, &study, &mut Work::new(None, None, observer), observer)?;
         let name = path.file_stem().unwrap_or_default().to_string_lossy();
-        for json in std::iter::once("results.json".to_owned()).chain((calls.len() > 1).then(|| format!("{name}.json")))
+        for json in std::iter::once("results.json".to_owned())
+            .chain((calls.len() > 1).then(|| format!("{name}.json")))
         {
             folder.write(&json, |out| results.write_json(out))?;
         }
         // A later call looks for it in the output folder, wherever this one's report went.
         let elsewhere = (calls.len() > 1).then(|| Folder::create(out)).transpose()?;
-        for folder in elsewhere.iter().chain([&folder]).filter(|_| !initial.is_empty()) {
+        for folder in elsewhere
+            .iter()
+            .chain([&folder])
+            .filter(|_| !initial.is_empty())
+        {
             folder.write("_initial.csv", |out| {
                 let mut csv = CsvWriter::new(out, ["Parameter", "Estimate"])?;
-                initial.iter().try_for_each(|(name, value)| csv.text(&name.key()).number(Some(*value)).end_row())
+                for (name, value) in &initial {
+                    csv.text(&name.key()).number(Some(*value)).end_row()?;
+                }
+                csv.finish()
             })?;
         }
         // The report comes last, so that no failure of it loses the fit.
@@ -73,10 +104,19 @@ fn read(file: &DataFile) -> Result<data::Table> {
 }
 
 /// `earlier` names the values that the call before will have put in `_initial`.
-fn load(call: &Call, earlier: Option<Vec<String>>, out: &Path, observer: &dyn Observer) -> Result<(Job, Study)> {
+fn load(
+    call: &Call,
+    earlier: Option<Vec<String>>,
+    out: &Path,
+    observer: &dyn Observer,
+) -> Result<(Job, Study)> {
     let (long, surv) = (read(&call.long)?, read(&call.surv)?);
     let job = call.job(&long, &surv)?;
-    let study = prepare(&job, Tables(vec![(call.surv.clone(), surv), (call.long.clone(), long)]), observer)?;
+    let study = prepare(
+        &job,
+        Tables(vec![(call.surv.clone(), surv), (call.long.clone(), long)]),
+        observer,
+    )?;
     match (&call.initial, earlier) {
         (Some(file), Some(earlier)) if file.path == out.join("_initial.csv") => {
             let own = parameter_keys(&job, &study);
@@ -94,9 +134,12 @@ fn load(call: &Call, earlier: Option<Vec<String>>, out: &Path, observer: &dyn Ob
 
 /// OUTPUT may name a folder too. A Windows path on another system keeps only its last part.
 fn report_path(call: &Call, job: &Job, out: &Path, observer: &dyn Observer) -> PathBuf {
-    let Some(output) = &call.output else { return out.join(file_name(&call.default_name(&job.name)) + ".rtf") };
+    let Some(output) = &call.output else {
+        return out.join(file_name(&call.default_name(&job.name)) + ".rtf");
+    };
     let (folder, name) = output.split_at(output.rfind(['/', '\\']).map_or(0, |last| last + 1));
-    let is_foreign = !cfg!(windows) && (folder.get(1..2) == Some(":") || folder.starts_with("\\\\"));
+    let is_foreign =
+        !cfg!(windows) && (folder.get(1..2) == Some(":") || folder.starts_with("\\\\"));
     if is_foreign {
         observer.message(&Message::new(
             Level::Note,
@@ -109,8 +152,17 @@ fn report_path(call: &Call, job: &Job, out: &Path, observer: &dyn Observer) -> P
         .and_then(|end| name.split_at_checked(end))
         .filter(|(_, ending)| ending.eq_ignore_ascii_case(".rtf"))
         .map_or(name, |(stem, _)| stem);
-    let stem = if stem.is_empty() { call.default_name(&job.name) } else { stem.to_owned() };
-    out.join(if is_foreign { String::new() } else { folder.replace('\\', "/") }).join(file_name(&stem) + ".rtf")
+    let stem = if stem.is_empty() {
+        call.default_name(&job.name)
+    } else {
+        stem.to_owned()
+    };
+    out.join(if is_foreign {
+        String::new()
+    } else {
+        folder.replace('\\', "/")
+    })
+    .join(file_name(&stem) + ".rtf")
 }
 
 /// Starting values by name. Parameters that the file lacks keep their usual start.
@@ -118,7 +170,8 @@ fn read_initial(file: &DataFile, job: &Job, study: &Study) -> Result<Vec<(String
     let table = read(file).map_err(|error| error.within("INITIAL"))?;
     let scope = Scope::whole(&table);
     let (names, estimates) = (scope.field("Parameter")?, scope.field("Estimate")?);
-    let (values, known) = (estimates.numbers(|_| true)?, parameter_keys(job, study));
+    let values = estimates.numbers(|_| true)?;
+    let known = parameter_keys(job, study);
     let mut initial: Vec<(String, f64)> = Vec::new();
     for (row, value) in values.into_iter().enumerate() {
         let name = names.text(row);
@@ -132,7 +185,9 @@ fn read_initial(file: &DataFile, job: &Job, study: &Study) -> Result<Vec<(String
         }
         if value.is_nan()
             || (name.eq_ignore_ascii_case("sigma") && value <= 0.0)
-            || initial.iter().any(|(key, _)| key.eq_ignore_ascii_case(&name))
+            || initial
+                .iter()
+                .any(|(key, _)| key.eq_ignore_ascii_case(&name))
         {
             return Err(input!(
                 "{}: the value of {name} is missing, impossible or given twice. Correct it, or remove the row.",
@@ -144,13 +199,14 @@ fn read_initial(file: &DataFile, job: &Job, study: &Study) -> Result<Vec<(String
     let given = |i: usize, j: usize| {
         initial
             .iter()
-            .find(|(key, _)| key.eq_ignore_ascii_case(&format!("omega_{}_{}", i.max(j), i.min(j))))
+            .find(|(key, _)| key.eq_ignore_ascii_case(&Term::Omega(i.max(j), i.min(j)).to_string()))
             .map(|entry| entry.1)
     };
     let listed: Vec<usize> = (0..3).filter(|&i| given(i, i).is_some()).collect();
-    let omega =
-        nalgebra::DMatrix::from_fn(listed.len(), listed.len(), |i, j| given(listed[i], listed[j]).unwrap_or(0.0));
-    if !listed.is_empty() && crate::analysis::square_root(&omega).is_none() {
+    let omega = nalgebra::DMatrix::from_fn(listed.len(), listed.len(), |i, j| {
+        given(listed[i], listed[j]).unwrap_or(0.0)
+    });
+    if !listed.is_empty() && square_root(&omega).is_none() {
         return Err(input!(
             "{}: the omega values are not a covariance matrix. Use positive variances, and correlations between -1 and 1.",
             file.name
@@ -159,23 +215,13 @@ fn read_initial(file: &DataFile, job: &Job, study: &Study) -> Result<Vec<(String
     Ok(initial)
 }
 
-/// The names that the call's parameters can have.
+/// The names that the call's parameters can have, with all the intervals that it asks for.
 fn parameter_keys(job: &Job, study: &Study) -> Vec<String> {
-    let model = job.grid.forms[0].model;
-    let effects = model.degree().map_or(0, |degree| degree + 1);
-    let fixed = ["Intercept", "time", "time^2"]
-        .into_iter()
-        .take(effects)
-        .chain(study.markers[0].series.covariates.names.iter().map(String::as_str));
-    let mut keys: Vec<String> =
-        fixed.map(|term| format!("longitudinal.{term}")).chain(["sigma".into()]).filter(|_| effects > 0).collect();
-    keys.extend(triangle_pairs(effects).map(|(i, j)| format!("omega_{i}_{j}")));
-    keys.extend(study.cohorts[0].covariates.names.iter().map(|term| format!("survival.{term}")));
-    keys.extend((1..=job.grid.pieces[0]).map(|piece| format!("log_lambda_{piece}")));
-    keys.extend(if effects == 0 || model.follows_trajectory() {
-        vec!["beta".into()]
-    } else {
-        (1..=effects).map(|j| format!("beta_{j}")).collect::<Vec<_>>()
-    });
-    keys
+    let plan = Plan::new(job, study);
+    let baseline = Baseline::piecewise(vec![0.0; job.grid.pieces[0] - 1], 0.0);
+    ParameterLayout::new(&plan.tasks[0].model.definition, &baseline)
+        .names
+        .iter()
+        .map(Name::key)
+        .collect()
 }

@@ -3,62 +3,54 @@
 mod analysis;
 mod calls;
 mod keys;
+mod order;
 mod output;
+mod replicates;
 mod reports;
 mod review;
 mod shards;
 mod stages;
 mod work;
 
-pub use analysis::later_needs;
-pub use calls::run_calls;
-pub use output::renew_reports;
-pub use reports::{Formats, write_document};
-pub use shards::{Identity, Shard};
-
+use crate::analysis::nesting;
 use crate::error::{Level, Message, Result};
-use crate::general;
 use crate::job::Job;
+use crate::plan::Plan;
 use crate::report::Templates;
 use crate::results::Results;
-use crate::store::manifest::{self, ShardRecord};
+use crate::store::manifest::{
+    ShardRecord, {self},
+};
 use crate::store::{Access, Home, Journal};
 use crate::study::{Study, Tables};
 use crate::wording::count;
-use output::{Log, Origin};
-use std::path::{Path, PathBuf};
+pub use analysis::has_later_work;
+pub use calls::run_calls;
+pub use order::{Observer, Order};
+pub use output::renew_reports;
+use output::{Log, Setting};
+pub use reports::{Formats, write_document};
+pub use shards::{Identity, Shard};
+use std::path::PathBuf;
 use work::Work;
-
-/// Hears how a run is going.
-pub trait Observer: Sync {
-    fn message(&self, _message: &Message) {}
-    /// A stage of so many steps begins.
-    fn begin(&self, _stage: &str, _steps: usize) {}
-    fn step(&self) {}
-    fn end(&self) {}
-}
-
-impl Observer for () {}
-
-/// A job, with where it came from and where its output goes.
-#[derive(Clone, Copy)]
-pub struct Order<'a> {
-    pub job: &'a Job,
-    pub file: &'a Path,
-    pub out: &'a Path,
-    pub observer: &'a dyn Observer,
-}
 
 /// Fits a job and writes its output folder. Returns the results and the paths of the reports.
 /// A merge differs only in that it first insists on a complete set of shards.
 pub fn run(order: Order<'_>, formats: Formats, is_merge: bool) -> Result<(Results, Vec<PathBuf>)> {
-    let (Order { job, out, observer, .. }, started) = (order, manifest::now());
+    let Order {
+        job, out, observer, ..
+    } = order;
+    let started = manifest::now();
     let mut log = Log::new(observer);
     let study = prepare(job, Tables::default(), observer)?;
     let identity = Identity::new(job, &study);
     output::protect_inputs(order, &identity)?;
     let home = Home::open(out, Access::Alone)?;
-    let shards = if is_merge { identity.complete_set(out)? } else { Vec::new() };
+    let shards = if is_merge {
+        identity.complete_set(out)?
+    } else {
+        Vec::new()
+    };
     log.lap();
     let mut work = open_cache(&home, None, observer, &mut log);
     let analysis = analysis::analyse(job, &study, &mut work, observer)?;
@@ -67,35 +59,68 @@ pub fn run(order: Order<'_>, formats: Formats, is_merge: bool) -> Result<(Result
     if is_merge && computed > 0 {
         log.say(
             Level::Note,
-            format!("The shards' cache lacked {} of work, which the merge did itself.", count(computed, "piece")),
+            format!(
+                "The shards' cache lacked {} of work, which the merge did itself.",
+                count(computed, "piece")
+            ),
         );
     } else if reused > 0 && !is_merge {
-        log.say(Level::Note, format!("The cache held {reused} of the {} of work.", count(reused + computed, "piece")));
+        log.say(
+            Level::Note,
+            format!(
+                "The cache held {reused} of the {} of work.",
+                count(reused + computed, "piece")
+            ),
+        );
     }
-    let manifest = Origin { order, identity: &identity, started, shards, reused, computed }.manifest();
+    let manifest = Setting {
+        order,
+        identity: &identity,
+        started,
+        shards,
+        reused,
+        computed,
+    }
+    .manifest();
     let reports = output::publish(&home, &analysis, formats, manifest, log)?;
     // The results are in place, and an untidy cache still serves.
     if let Err(error) = shards::clear(&home).and_then(|()| work.compact()) {
-        observer.message(&Message::new(Level::Note, format!("The cache is not tidied, because {error}")));
+        observer.message(&Message::new(
+            Level::Note,
+            format!("The cache is not tidied, because {error}"),
+        ));
     }
     Ok((analysis.results, reports))
 }
 
 /// Leaves one shard's work in the folder's cache. Returns how many pieces it computed.
 pub fn run_shard(order: Order<'_>, shard: Shard, fits_only: bool) -> Result<usize> {
-    let (Order { job, out, observer, .. }, started) = (order, manifest::now());
+    let Order {
+        job, out, observer, ..
+    } = order;
+    let started = manifest::now();
     let study = prepare(job, Tables::default(), observer)?;
     let identity = Identity::new(job, &study);
     output::protect_inputs(order, &identity)?;
     let mut home = Home::open(out, Access::Shared)?;
-    home.lock(&shard.file("lock"), Access::Alone, &format!("a shard {shard}"))?;
+    home.lock(
+        &shard.file("lock"),
+        Access::Alone,
+        &format!("a shard {shard}"),
+    )?;
     let mut work = open_cache(&home, Some(shard), observer, &mut Log::new(observer));
     analysis::contribute(job, &study, &mut work, shard, fits_only)?;
     work.close()?;
     if !fits_only {
         let (host, finished) = (manifest::host(), manifest::now());
-        let record =
-            ShardRecord { shard: shard.number, of: shard.of, host, started, finished, computed: work.computed };
+        let record = ShardRecord {
+            shard: shard.number,
+            of: shard.of,
+            host,
+            started,
+            finished,
+            computed: work.computed,
+        };
         identity.sign(&home, record)?;
     }
     Ok(work.computed)
@@ -107,11 +132,21 @@ pub fn in_memory(job: &Job) -> Result<Results> {
     Ok(analysis::analyse(job, &study, &mut Work::new(None, None, &()), &())?.results)
 }
 
-fn open_cache<'a>(home: &Home, shard: Option<Shard>, observer: &'a dyn Observer, log: &mut Log<'_>) -> Work<'a> {
-    home.warning.iter().for_each(|warning| log.say(warning.level, warning.text.clone()));
+fn open_cache<'a>(
+    home: &Home,
+    shard: Option<Shard>,
+    observer: &'a dyn Observer,
+    log: &mut Log<'_>,
+) -> Work<'a> {
+    for warning in home.warning.iter() {
+        log.say(warning.level, warning.text.clone());
+    }
     let work = Work::new(Some(Journal::new(&home.cache)), shard, observer);
     if work.damaged() > 0 {
-        let text = format!("The cache is damaged in {}. That work is done again.", count(work.damaged(), "place"));
+        let text = format!(
+            "The cache is damaged in {}. That work is done again.",
+            count(work.damaged(), "place")
+        );
         log.say(Level::Note, text);
     }
     work
@@ -123,8 +158,12 @@ pub fn prepare(job: &Job, tables: Tables, observer: &dyn Observer) -> Result<Stu
         Templates::new(&job.templates)?;
     }
     let study = Study::load(job, tables)?;
-    general::check(job, &study)?;
-    crate::grid::check_ids(job, &study)?;
-    study.messages.0.iter().for_each(|message| observer.message(message));
+    if !job.models.is_empty() {
+        Plan::new(job, &study).check_models()?;
+        nesting::check(job, &study)?;
+    }
+    for message in study.messages.0.iter() {
+        observer.message(message);
+    }
     Ok(study)
 }

@@ -1,18 +1,23 @@
 //! What a run publishes in its folder: data files, reports, the log and the manifest.
 
+use super::Identity;
 use super::analysis::Analysis;
+use super::order::{Observer, Order};
 use super::reports::{Formats, Unwritten, write_reports};
-use super::{Identity, Observer, Order};
 use crate::data::sha256;
 use crate::error::{Error, Level, Message, Result, input};
 use crate::job::Job;
 use crate::results::{Results, tables};
-use crate::store::manifest::{self, Entry, JobRecord, Manifest, Program, Renewal, ShardRecord};
+use crate::store::manifest::{
+    Entry, JobRecord, Manifest, Program, Renewal, ShardRecord, {self},
+};
 use crate::store::{Access, Edition, Folder, Home};
 use crate::wording::printable;
 use rayon::prelude::*;
 use std::collections::{BTreeSet, HashMap};
-use std::io::{self, Write};
+use std::io::{
+    Write, {self},
+};
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
@@ -28,11 +33,16 @@ pub struct Log<'a> {
 
 impl<'a> Log<'a> {
     pub fn new(observer: &'a dyn Observer) -> Self {
-        Self { observer, messages: Vec::new(), laps: vec![Instant::now()] }
+        Self {
+            observer,
+            messages: Vec::new(),
+            laps: vec![Instant::now()],
+        }
     }
 
     pub fn say(&mut self, level: Level, text: String) {
-        self.observer.message(self.messages.push_mut(Message::new(level, text)));
+        self.observer
+            .message(self.messages.push_mut(Message::new(level, text)));
     }
 
     pub fn lap(&mut self) {
@@ -40,14 +50,18 @@ impl<'a> Log<'a> {
     }
 
     fn seconds(&self) -> String {
-        let phases = ["reading", "fitting", "saving", "reporting"].iter().zip(self.laps.windows(2));
-        Vec::from_iter(phases.map(|(phase, laps)| format!("{phase} {:.6}", (laps[1] - laps[0]).as_secs_f64())))
-            .join(", ")
+        let phases = ["reading", "fitting", "saving", "reporting"]
+            .iter()
+            .zip(self.laps.windows(2));
+        Vec::from_iter(
+            phases.map(|(phase, laps)| format!("{phase} {:.6}", (laps[1] - laps[0]).as_secs_f64())),
+        )
+        .join(", ")
     }
 }
 
 /// What a manifest says before the files are written.
-pub struct Origin<'a> {
+pub struct Setting<'a> {
     pub order: Order<'a>,
     pub identity: &'a Identity,
     pub started: String,
@@ -56,9 +70,16 @@ pub struct Origin<'a> {
     pub computed: usize,
 }
 
-impl Origin<'_> {
+impl Setting<'_> {
     pub fn manifest(self) -> Manifest {
-        let Self { order: Order { job, file, .. }, identity, started, shards, reused, computed } = self;
+        let Self {
+            order: Order { job, file, .. },
+            identity,
+            started,
+            shards,
+            reused,
+            computed,
+        } = self;
         Manifest {
             format: manifest::FORMAT,
             program: Program::this(),
@@ -79,13 +100,22 @@ impl Origin<'_> {
 }
 
 fn job_record(job: &Job, file: &Path) -> JobRecord {
-    let digest = |path: &Path, text: &str| manifest::sha256_of(path).unwrap_or_else(|_| sha256(text.as_bytes()));
+    let digest = |path: &Path, text: &str| {
+        manifest::sha256_of(path).unwrap_or_else(|_| sha256(text.as_bytes()))
+    };
     let template = |(name, text): (&String, &String)| {
         let name = format!("{}/{name}", job.report.templates.as_deref().unwrap_or("."));
-        Entry { sha256: digest(&file.parent().unwrap_or(file).join(&name), text), file: name }
+        Entry {
+            sha256: digest(&file.parent().unwrap_or(file).join(&name), text),
+            file: name,
+        }
     };
     JobRecord {
-        file: std::path::absolute(file).as_deref().unwrap_or(file).display().to_string(),
+        file: std::path::absolute(file)
+            .as_deref()
+            .unwrap_or(file)
+            .display()
+            .to_string(),
         sha256: digest(file, &job.text),
         text: job.text.clone(),
         templates: job.templates.iter().map(template).collect(),
@@ -93,17 +123,31 @@ fn job_record(job: &Job, file: &Path) -> JobRecord {
 }
 
 fn is_same_file(a: &Path, b: &Path) -> bool {
-    a.canonicalize().is_ok_and(|a| b.canonicalize().is_ok_and(|b| a == b))
+    a.canonicalize()
+        .is_ok_and(|a| b.canonicalize().is_ok_and(|b| a == b))
 }
 
 /// Refuses a run that would write over a file that it reads.
 pub fn protect_inputs(Order { job, file, out, .. }: Order<'_>, identity: &Identity) -> Result<()> {
-    let data = data_files(!job.models.is_empty()).into_iter().map(|(name, _)| name);
-    let outputs = data.chain(REPORTS).chain([LOG, manifest::NAME]).map(|name| out.join(name));
-    let entries = identity.inputs().iter().cloned().chain(job_record(job, file).templates);
-    let inputs =
-        Vec::from_iter(entries.map(|entry| file.parent().unwrap_or(file).join(entry.file)).chain([file.to_owned()]));
-    match outputs.into_iter().find(|output| inputs.iter().any(|input| is_same_file(output, input))) {
+    let data = DATA_FILES.into_iter().map(|(name, _)| name);
+    let outputs = data
+        .chain(REPORTS)
+        .chain([LOG, manifest::NAME])
+        .map(|name| out.join(name));
+    let entries = identity
+        .inputs()
+        .iter()
+        .cloned()
+        .chain(job_record(job, file).templates);
+    let inputs = Vec::from_iter(
+        entries
+            .map(|entry| file.parent().unwrap_or(file).join(entry.file))
+            .chain([file.to_owned()]),
+    );
+    match outputs
+        .into_iter()
+        .find(|output| inputs.iter().any(|input| is_same_file(output, input)))
+    {
         Some(path) => Err(input!(
             "{} is an input of the job, and the run would write over it. Give another --out.",
             path.display()
@@ -121,16 +165,22 @@ pub fn publish(
     mut log: Log<'_>,
 ) -> Result<Vec<PathBuf>> {
     let (edition, results) = (Edition::new(home), &analysis.results);
-    data_files(!results.fits.models.is_empty())
+    DATA_FILES
         .into_par_iter()
         .try_for_each(|(name, writer)| edition.write(name, |out| writer(results, out)).map(drop))?;
     let write = |name: &str, bytes: &[u8]| edition.write(name, |out| out.write_all(bytes));
-    analysis.files.par_iter().try_for_each(|(name, text)| write(name, text.as_bytes()).map(drop))?;
+    analysis
+        .files
+        .par_iter()
+        .try_for_each(|(name, text)| write(name, text.as_bytes()).map(drop))?;
     log.lap();
     let reports = match write_reports(results, &write, formats) {
         Err(Unwritten::Saving(error)) => return Err(error),
         Err(Unwritten::Rendering(cause)) => {
-            log.messages.push(Message::new(Level::Warning, format!("A report could not be made: {cause}")));
+            log.messages.push(Message::new(
+                Level::Warning,
+                format!("A report could not be made: {cause}"),
+            ));
             Err(Error::Runtime(format!(
                 "a report could not be made: {cause} The fits are saved in {}, and jointfit report renders them again.",
                 home.path.display()
@@ -145,68 +195,128 @@ pub fn publish(
         messages().try_for_each(|message| writeln!(out, "{}", printable(&message.to_string())))?;
         writeln!(out, "NOTE: Seconds: {}", log.seconds())
     })?;
-    let warnings = messages().filter(|message| message.level == Level::Warning).map(|message| message.text.clone());
-    edition.publish(Manifest { warnings: warnings.collect(), finished: manifest::now(), ..manifest }, outdated)?;
+    let warnings = messages()
+        .filter(|message| message.level == Level::Warning)
+        .map(|message| message.text.clone());
+    edition.publish(
+        Manifest {
+            warnings: warnings.collect(),
+            finished: manifest::now(),
+            ..manifest
+        },
+        outdated,
+    )?;
     reports
 }
 
 type Writer = fn(&Results, &mut dyn Write) -> io::Result<()>;
 
-fn data_files(has_models: bool) -> Vec<(&'static str, Writer)> {
-    let always: [(&str, Writer); 4] = [
-        ("results.json", Results::write_json),
-        ("fits.csv", tables::fits),
-        ("parameters.csv", tables::parameters),
-        ("ranking.csv", tables::ranking),
-    ];
-    always.into_iter().chain(has_models.then_some(("tests.csv", tables::tests as Writer))).collect()
-}
+const DATA_FILES: [(&str, Writer); 5] = [
+    ("results.json", Results::write_json),
+    ("fits.csv", tables::fits),
+    ("parameters.csv", tables::parameters),
+    ("ranking.csv", tables::ranking),
+    ("tests.csv", tables::tests),
+];
 
 /// The files of the run before that this one does not replace. They stay if the results are the same.
 /// Otherwise they must go, but only those that are provably as jointfit wrote them.
 fn outdated(home: &Home, edition: &Edition<'_>, log: &mut Log<'_>) -> Vec<String> {
-    let earlier = Manifest::read(&home.path).map(|manifest| manifest.outputs).unwrap_or_default();
-    let is_repeat = earlier.iter().any(|entry| entry.file == "results.json" && edition.holds(entry));
+    let earlier = Manifest::read(&home.path)
+        .map(|manifest| manifest.outputs)
+        .unwrap_or_default();
+    let is_repeat = earlier
+        .iter()
+        .any(|entry| entry.file == "results.json" && edition.holds(entry));
     let mut left: BTreeSet<&str> = BTreeSet::from(REPORTS);
     left.extend(earlier.iter().map(|entry| entry.file.as_str()));
-    let by_case = HashMap::<_, _>::from_iter(edition.names().into_iter().map(|name| (name.to_lowercase(), name)));
+    let by_case = HashMap::<_, _>::from_iter(
+        edition
+            .names()
+            .into_iter()
+            .map(|name| (name.to_lowercase(), name)),
+    );
     let mut outdated = Vec::new();
-    for entry in earlier.iter().filter(|entry| entry.file != LOG && !edition.has(&entry.file)) {
+    for entry in earlier
+        .iter()
+        .filter(|entry| entry.file != LOG && !edition.has(&entry.file))
+    {
         // Where names ignore case, the old name may be that of a new file.
-        let is_twin = |name: &String| is_same_file(&home.path.join(name), &home.path.join(&entry.file));
+        let is_twin =
+            |name: &String| is_same_file(&home.path.join(name), &home.path.join(&entry.file));
         if by_case.get(&entry.file.to_lowercase()).is_some_and(is_twin) {
             left.remove(entry.file.as_str());
         } else if entry.is_intact(&home.path).unwrap_or(false) {
             left.remove(entry.file.as_str());
-            if is_repeat { edition.keep(entry) } else { outdated.push(entry.file.clone()) }
+            if is_repeat {
+                edition.keep(entry)
+            } else {
+                outdated.push(entry.file.clone())
+            }
         }
     }
-    for name in left.into_iter().filter(|&name| name != LOG && !edition.has(name) && home.path.join(name).exists()) {
-        let fix = if name.starts_with("report.") { "Renew it with jointfit report" } else { "Move it away" };
-        log.say(Level::Warning, format!("{} is from an earlier run. {fix}.", home.path.join(name).display()));
+    for name in left
+        .into_iter()
+        .filter(|&name| name != LOG && !edition.has(name) && home.path.join(name).exists())
+    {
+        let fix = if name.starts_with("report.") {
+            "Renew it with jointfit report"
+        } else {
+            "Move it away"
+        };
+        log.say(
+            Level::Warning,
+            format!(
+                "{} is from an earlier run. {fix}.",
+                home.path.join(name).display()
+            ),
+        );
     }
     outdated
 }
 
 /// Renders a folder's reports again, with the `[report]` of a job file if one is given. Returns their paths.
-pub fn renew_reports(dir: &Path, formats: Formats, job_file: Option<&Path>) -> Result<Vec<PathBuf>> {
+pub fn renew_reports(
+    dir: &Path,
+    formats: Formats,
+    job_file: Option<&Path>,
+) -> Result<Vec<PathBuf>> {
     let job = job_file.map(Job::read).transpose()?;
-    let record = job.as_ref().zip(job_file).map(|(job, file)| job_record(job, file));
+    let record = job
+        .as_ref()
+        .zip(job_file)
+        .map(|(job, file)| job_record(job, file));
     let is_file = dir.is_file();
-    let folder = if is_file { dir.parent().unwrap_or(dir) } else { dir };
+    let folder = if is_file {
+        dir.parent().unwrap_or(dir)
+    } else {
+        dir
+    };
     let is_run = (!is_file || dir.ends_with("results.json")) && Manifest::read(folder).is_ok();
-    let home = is_run.then(|| Home::open(folder, Access::Alone)).transpose()?;
+    let home = is_run
+        .then(|| Home::open(folder, Access::Alone))
+        .transpose()?;
     let mut results = Results::read(dir)?;
     if let Some(job) = job {
         (results.report, results.templates) = (job.report, job.templates);
     }
     let Some(home) = home else {
         let folder = Folder::create(folder)?;
-        return Ok(write_reports(&results, &|name, bytes| folder.write(name, |out| out.write_all(bytes)), formats)?);
+        return Ok(write_reports(
+            &results,
+            &|name, bytes| folder.write(name, |out| out.write_all(bytes)),
+            formats,
+        )?);
     };
     let (edition, mut manifest) = (Edition::new(&home), Manifest::read(folder)?);
-    let reports = write_reports(&results, &|name, bytes| edition.write(name, |out| out.write_all(bytes)), formats)?;
-    manifest.outputs.iter().for_each(|entry| edition.keep(entry));
+    let reports = write_reports(
+        &results,
+        &|name, bytes| edition.write(name, |out| out.write_all(bytes)),
+        formats,
+    )?;
+    for entry in manifest.outputs.iter() {
+        edition.keep(entry);
+    }
     manifest.renewals.push(Renewal {
         job: record,
         program: Program::this(),

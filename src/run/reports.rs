@@ -20,17 +20,25 @@ impl std::str::FromStr for Formats {
     type Err = String;
 
     fn from_str(text: &str) -> std::result::Result<Self, String> {
-        let words: Vec<String> = text.split(',').map(|word| word.trim().to_lowercase()).collect();
+        let words: Vec<String> = text
+            .split(',')
+            .map(|word| word.trim().to_lowercase())
+            .collect();
         if words != ["none"] && words.iter().any(|word| word != "html" && word != "rtf") {
             return Err("use html, rtf, html,rtf or none".into());
         }
-        Ok(Self { html: words.contains(&"html".into()), rtf: words.contains(&"rtf".into()) })
+        Ok(Self {
+            html: words.contains(&"html".into()),
+            rtf: words.contains(&"rtf".into()),
+        })
     }
 }
 
 impl std::fmt::Display for Formats {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str([["none", "rtf"], ["html", "html,rtf"]][usize::from(self.html)][usize::from(self.rtf)])
+        f.write_str(
+            [["none", "rtf"], ["html", "html,rtf"]][usize::from(self.html)][usize::from(self.rtf)],
+        )
     }
 }
 
@@ -45,14 +53,24 @@ pub fn write_document(
     formats: Formats,
 ) -> Result<Vec<PathBuf>> {
     let write = |ending: &str, text: String| {
-        Folder::create(out)?.write(&format!("{name}.{ending}"), |out| out.write_all(text.as_bytes()))
+        Folder::create(out)?.write(&format!("{name}.{ending}"), |out| {
+            out.write_all(text.as_bytes())
+        })
     };
-    let html = formats.html.then(|| write("html", templates.html(&document)?)).transpose()?;
+    let html = formats
+        .html
+        .then(|| write("html", templates.html(&document)?))
+        .transpose()?;
     let mut rtf = || {
-        document.figures_mut().try_for_each(|figure| figure.drawing.rasterise(figure.goal_width).map(drop))?;
+        document
+            .figures_mut()
+            .try_for_each(|figure| figure.drawing.rasterise(figure.goal_width).map(drop))?;
         write("rtf", templates.rtf(&document)?)
     };
-    Ok(html.into_iter().chain(formats.rtf.then(&mut rtf).transpose()?).collect())
+    Ok(html
+        .into_iter()
+        .chain(formats.rtf.then(&mut rtf).transpose()?)
+        .collect())
 }
 
 /// Why the reports are not there.
@@ -70,12 +88,21 @@ impl From<Unwritten> for Error {
 }
 
 /// Returns the paths of the reports. Even a panic in a drawing library ends only the reports.
-pub fn write_reports(results: &Results, sink: Sink<'_>, formats: Formats) -> Result<Vec<PathBuf>, Unwritten> {
+pub fn write_reports(
+    results: &Results,
+    sink: Sink<'_>,
+    formats: Formats,
+) -> Result<Vec<PathBuf>, Unwritten> {
     let unsaved = OnceLock::new();
-    let sink = |name: &str, bytes: &[u8]| sink(name, bytes).map_err(|error| unsaved.get_or_init(|| error).clone());
-    let rendered = catch_unwind(AssertUnwindSafe(|| render(results, &sink, formats))).unwrap_or_else(|_| {
-        Err(Error::Runtime("jointfit met a fault of its own. Please report it with the job.".into()))
-    });
+    let sink = |name: &str, bytes: &[u8]| {
+        sink(name, bytes).map_err(|error| unsaved.get_or_init(|| error).clone())
+    };
+    let rendered = catch_unwind(AssertUnwindSafe(|| render(results, &sink, formats)))
+        .unwrap_or_else(|_| {
+            Err(Error::Runtime(
+                "jointfit met a fault of its own. Please report it with the job.".into(),
+            ))
+        });
     match unsaved.into_inner() {
         Some(error) => Err(Unwritten::Saving(error)),
         None => rendered.map_err(Unwritten::Rendering),
@@ -88,23 +115,45 @@ fn render(results: &Results, sink: Sink<'_>, formats: Formats) -> Result<Vec<Pat
     }
     let (templates, document) = (Templates::new(&results.templates)?, full_report(results)?);
     let write = |name: &str, text: String| sink(name, text.as_bytes());
-    let mut printed = Document { cards: Vec::new(), ..document.clone() };
-    let html = || formats.html.then(|| write("report.html", templates.html(&document)?)).transpose();
+    let mut printed = Document {
+        cards: Vec::new(),
+        ..document.clone()
+    };
+    let html = || {
+        formats
+            .html
+            .then(|| write("report.html", templates.html(&document)?))
+            .transpose()
+    };
     let rtf = || {
-        printed.figures_mut().collect::<Vec<_>>().into_par_iter().try_for_each(|figure| {
-            write(&format!("figures/{}.svg", figure.name), figure.drawing.svg.clone())?;
-            if formats.rtf {
-                let png = figure.drawing.rasterise(figure.goal_width)?;
-                sink(&format!("figures/{}.png", figure.name), &png)?;
-            }
-            Result::<()>::Ok(())
-        })?;
+        printed
+            .figures_mut()
+            .collect::<Vec<_>>()
+            .into_par_iter()
+            .try_for_each(|figure| {
+                write(
+                    &format!("figures/{}.svg", figure.name),
+                    figure.drawing.svg.clone(),
+                )?;
+                if formats.rtf {
+                    let png = figure.drawing.rasterise(figure.goal_width)?;
+                    sink(&format!("figures/{}.png", figure.name), &png)?;
+                }
+                Result::<()>::Ok(())
+            })?;
         if formats.rtf && results.report.split {
             printed.split().try_for_each(|(name, part)| {
-                write(&format!("split/{}.rtf", file_name(&name)), templates.rtf(&part)?).map(drop)
+                write(
+                    &format!("split/{}.rtf", file_name(&name)),
+                    templates.rtf(&part)?,
+                )
+                .map(drop)
             })?;
         }
-        formats.rtf.then(|| write("report.rtf", templates.rtf(&printed)?)).transpose()
+        formats
+            .rtf
+            .then(|| write("report.rtf", templates.rtf(&printed)?))
+            .transpose()
     };
     let (html, rtf) = rayon::join(html, rtf);
     Ok(html?.into_iter().chain(rtf?).collect())

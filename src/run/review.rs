@@ -1,12 +1,16 @@
 //! Sums up, as a run's messages, what its fits and their diagnostics record.
 
 use crate::error::{Level, Message, Messages};
-use crate::results::{Checks, Fits};
+use crate::results::{Checks, Fit};
 use crate::wording::{count, list};
 use std::collections::HashMap;
 
 /// One message for each verb and text, with the fits that it concerns.
-fn gather<'a>(level: Level, said: impl Iterator<Item = ((&'a str, &'a str), &'a str)>, messages: &mut Messages) {
+fn gather<'a>(
+    level: Level,
+    said: impl Iterator<Item = ((&'a str, &'a str), &'a str)>,
+    messages: &mut Messages,
+) {
     let mut groups: Vec<((&str, &str), Vec<&str>)> = Vec::new();
     let mut places: HashMap<(&str, &str), usize> = HashMap::new();
     for (key, id) in said {
@@ -26,13 +30,22 @@ fn gather<'a>(level: Level, said: impl Iterator<Item = ((&'a str, &'a str), &'a 
     }
 }
 
-pub fn fits(fits: &Fits, messages: &mut Messages) {
-    let said = fits.endings().flat_map(|fit| {
-        let flags = fit.warnings.iter().map(|warning| ("", warning.as_str()));
-        fit.reason.map(|reason| (" failed", reason)).into_iter().chain(flags).map(move |key| (key, fit.id))
+pub fn fits(fits: &[Fit], messages: &mut Messages) {
+    let said = fits.iter().flat_map(|fit| {
+        let flags = fit.warnings.iter().map(|warning| ("", warning.text()));
+        fit.reason
+            .as_deref()
+            .map(|reason| (" failed", reason))
+            .into_iter()
+            .chain(flags)
+            .map(move |key| (key, fit.id.as_str()))
     });
     gather(Level::Warning, said, messages);
-    let merged = fits.grid.iter().filter(|fit| fit.cuts.len() + 1 < fit.npieces).count();
+    let merged = fits
+        .iter()
+        .filter_map(Fit::in_grid)
+        .filter(|fit| fit.cuts.len() + 1 < fit.npieces)
+        .count();
     if merged > 0 {
         messages.note(format!(
             "In {}, tied or sparse event times left fewer intervals than the J that was asked for.",
@@ -44,7 +57,10 @@ pub fn fits(fits: &Fits, messages: &mut Messages) {
 pub fn checks(checks: &[Checks], messages: &mut Messages) {
     for level in [Level::Warning, Level::Note] {
         let said = checks.iter().flat_map(|checks| {
-            let own = checks.messages.iter().filter(move |message| message.level == level);
+            let own = checks
+                .messages
+                .iter()
+                .filter(move |message| message.level == level);
             own.map(|message| (("", message.text.as_str()), checks.fit.as_str()))
         });
         gather(level, said, messages);

@@ -1,12 +1,11 @@
 //! Shards: which pieces each one does, and the receipts by which a merge knows that all have ended.
 
-use super::work::Piece;
 use crate::data::sha256;
 use crate::error::{Error, Result, input};
 use crate::job::Job;
 use crate::limits;
 use crate::store::manifest::{Entry, Manifest, Program, ShardRecord};
-use crate::store::{Folder, Home};
+use crate::store::{Folder, Home, Key};
 use crate::study::Study;
 use crate::wording::list;
 use serde::{Deserialize, Serialize};
@@ -29,13 +28,21 @@ impl std::str::FromStr for Shard {
 
     fn from_str(text: &str) -> std::result::Result<Self, String> {
         let read = |(number, of): (&str, &str)| {
-            Some(Self { number: number.trim().parse().ok()?, of: of.trim().parse().ok()? })
+            Some(Self {
+                number: number.trim().parse().ok()?,
+                of: of.trim().parse().ok()?,
+            })
         };
         let shard = text
             .split_once('/')
             .and_then(read)
             .filter(|shard| (1..=shard.of).contains(&shard.number) && shard.of <= limits::SHARDS);
-        shard.ok_or_else(|| format!("write I/N, such as 3/8, with I from 1 to N and N at most {}", limits::SHARDS))
+        shard.ok_or_else(|| {
+            format!(
+                "write I/N, such as 3/8, with I from 1 to N and N at most {}",
+                limits::SHARDS
+            )
+        })
     }
 }
 
@@ -51,12 +58,20 @@ impl Shard {
     pub fn own(self, pieces: &[Piece]) -> Vec<usize> {
         let is_own = |place: usize| (place + place / self.of) % self.of + 1 == self.number;
         let mut order = Vec::from_iter(0..pieces.len());
-        if pieces.iter().any(|piece| piece.owner + 1 >= OWNERS * self.of) {
+        if pieces
+            .iter()
+            .any(|piece| piece.owner + 1 >= OWNERS * self.of)
+        {
             order.retain(|&piece| is_own(pieces[piece].owner));
             return order;
         }
         order.sort_by_key(|&piece| pieces[piece].class);
-        order.into_iter().enumerate().filter(|&(place, _)| is_own(place)).map(|(_, piece)| piece).collect()
+        order
+            .into_iter()
+            .enumerate()
+            .filter(|&(place, _)| is_own(place))
+            .map(|(_, piece)| piece)
+            .collect()
     }
 
     /// In the cache.
@@ -81,8 +96,15 @@ struct Receipt {
 
 impl Identity {
     pub fn new(job: &Job, study: &Study) -> Self {
-        let inputs = study.inputs.iter().map(|input| Entry { file: input.file.clone(), sha256: input.sha256.clone() });
-        Self { job: sha256(job.text.as_bytes()), inputs: inputs.collect(), source: Program::this().source_sha256 }
+        let inputs = study.inputs.iter().map(|input| Entry {
+            file: input.file.clone(),
+            sha256: input.sha256.clone(),
+        });
+        Self {
+            job: sha256(job.text.as_bytes()),
+            inputs: inputs.collect(),
+            source: Program::this().source_sha256,
+        }
     }
 
     pub fn inputs(&self) -> &[Entry] {
@@ -96,7 +118,11 @@ impl Identity {
     }
 
     fn difference(&self, other: &Self) -> String {
-        let changed = self.inputs.iter().filter(|input| !other.inputs.contains(input)).map(|input| &input.file);
+        let changed = self
+            .inputs
+            .iter()
+            .filter(|input| !other.inputs.contains(input))
+            .map(|input| &input.file);
         match (self.job == other.job, self.inputs == other.inputs) {
             (false, _) => "another job".into(),
             (_, false) => format!("other data ({} differs)", list(Vec::from_iter(changed), 3)),
@@ -106,15 +132,27 @@ impl Identity {
 
     /// Says that a shard has ended.
     pub fn sign(&self, home: &Home, record: ShardRecord) -> Result<()> {
-        let name = Shard { number: record.shard, of: record.of }.file("json");
-        let receipt = Receipt { identity: self.clone(), record };
-        Folder(home.cache.clone()).write(&name, |out| Ok(serde_json::to_writer(out, &receipt)?)).map(drop)
+        let name = Shard {
+            number: record.shard,
+            of: record.of,
+        }
+        .file("json");
+        let receipt = Receipt {
+            identity: self.clone(),
+            record,
+        };
+        Folder(home.cache.clone())
+            .write(&name, |out| Ok(serde_json::to_writer(out, &receipt)?))
+            .map(drop)
     }
 
     /// The numbers of those of `of` shards that have not ended.
     pub fn missing(&self, out: &Path, of: usize) -> Vec<usize> {
-        let own = receipts(out).into_iter().filter(|receipt| receipt.identity == *self && receipt.record.of == of);
-        let ended = std::collections::HashSet::<usize>::from_iter(own.map(|receipt| receipt.record.shard));
+        let own = receipts(out)
+            .into_iter()
+            .filter(|receipt| receipt.identity == *self && receipt.record.of == of);
+        let ended =
+            std::collections::HashSet::<usize>::from_iter(own.map(|receipt| receipt.record.shard));
         (1..=of).filter(|number| !ended.contains(number)).collect()
     }
 
@@ -123,11 +161,18 @@ impl Identity {
         let (receipts, folder) = (receipts(out), out.display());
         let sets = receipts.chunk_by(|a, b| a.record.of == b.record.of);
         let own = |set: &[Receipt]| {
-            Vec::from_iter(set.iter().filter(|receipt| receipt.identity == *self).map(|receipt| receipt.record.clone()))
+            Vec::from_iter(
+                set.iter()
+                    .filter(|receipt| receipt.identity == *self)
+                    .map(|receipt| receipt.record.clone()),
+            )
         };
-        let Some(set) = sets.max_by_key(|set| (own(set).len() == set[0].record.of, own(set).len())) else {
+        let Some(set) = sets.max_by_key(|set| (own(set).len() == set[0].record.of, own(set).len()))
+        else {
             // A merge clears the receipts, and may itself be repeated.
-            let merged = Manifest::read(out).ok().filter(|manifest| self.made(manifest) && !manifest.shards.is_empty());
+            let merged = Manifest::read(out)
+                .ok()
+                .filter(|manifest| self.made(manifest) && !manifest.shards.is_empty());
             return merged.map(|manifest| manifest.shards).ok_or_else(|| {
                 input!("{folder} holds no finished shard of this job. Run each with --shard I/N and the same --out, then merge.")
             });
@@ -137,21 +182,37 @@ impl Identity {
             return Ok(own(set));
         }
         let name = |numbers: Vec<usize>| {
-            let (noun, verb) = if numbers.len() == 1 { ("shard", "is") } else { ("shards", "are") };
+            let (noun, verb) = if numbers.len() == 1 {
+                ("shard", "is")
+            } else {
+                ("shards", "are")
+            };
             format!(
                 "{noun} {} {verb}",
-                list(Vec::from_iter(numbers.iter().map(|number| format!("{number}/{of}"))), 100)
+                list(
+                    Vec::from_iter(numbers.iter().map(|number| format!("{number}/{of}"))),
+                    100
+                )
             )
         };
-        let absent = Vec::from_iter(
-            (1..=of).filter(|&number| set.binary_search_by_key(&number, |receipt| receipt.record.shard).is_err()),
-        );
-        let mut faults = Vec::from_iter((!absent.is_empty()).then(|| format!("{} missing", name(absent))));
+        let absent = Vec::from_iter((1..=of).filter(|&number| {
+            set.binary_search_by_key(&number, |receipt| receipt.record.shard)
+                .is_err()
+        }));
+        let mut faults =
+            Vec::from_iter((!absent.is_empty()).then(|| format!("{} missing", name(absent))));
         let mut foreign = std::collections::BTreeMap::<String, Vec<usize>>::new();
         for receipt in set.iter().filter(|receipt| receipt.identity != *self) {
-            foreign.entry(self.difference(&receipt.identity)).or_default().push(receipt.record.shard);
+            foreign
+                .entry(self.difference(&receipt.identity))
+                .or_default()
+                .push(receipt.record.shard);
         }
-        faults.extend(foreign.into_iter().map(|(difference, numbers)| format!("{} of {difference}", name(numbers))));
+        faults.extend(
+            foreign
+                .into_iter()
+                .map(|(difference, numbers)| format!("{} of {difference}", name(numbers))),
+        );
         Err(input!(
             "{folder} cannot be merged: {}. Run each of these with --shard, then merge again.",
             faults.join("; ")
@@ -161,11 +222,19 @@ impl Identity {
 
 /// In order. One that cannot be read counts as missing.
 fn receipts(out: &Path) -> Vec<Receipt> {
-    let entries = fs::read_dir(Home::cache_of(out).join(FOLDER)).into_iter().flatten().flatten();
+    let entries = fs::read_dir(Home::cache_of(out).join(FOLDER))
+        .into_iter()
+        .flatten()
+        .flatten();
     let read = |entry: fs::DirEntry| {
         let receipt: Receipt = serde_json::from_slice(&fs::read(entry.path()).ok()?).ok()?;
-        let shard: Shard = format!("{}/{}", receipt.record.shard, receipt.record.of).parse().ok()?;
-        entry.path().ends_with(shard.file("json")).then_some(receipt)
+        let shard: Shard = format!("{}/{}", receipt.record.shard, receipt.record.of)
+            .parse()
+            .ok()?;
+        entry
+            .path()
+            .ends_with(shard.file("json"))
+            .then_some(receipt)
     };
     let mut receipts: Vec<Receipt> = entries.filter_map(read).collect();
     receipts.sort_by_key(|receipt| (receipt.record.of, receipt.record.shard));
@@ -174,7 +243,20 @@ fn receipts(out: &Path) -> Vec<Receipt> {
 
 pub fn clear(home: &Home) -> Result<()> {
     let path = home.cache.join(FOLDER);
-    if path.exists() { fs::remove_dir_all(&path).map_err(|cause| Error::writing(&path, cause)) } else { Ok(()) }
+    if path.exists() {
+        fs::remove_dir_all(&path).map_err(|cause| Error::writing(&path, cause))
+    } else {
+        Ok(())
+    }
+}
+
+/// A piece of work, whose result depends on nothing but what its key was made from.
+pub struct Piece {
+    pub key: Key,
+    /// The pieces of a marker, or of a model, share some preparation.
+    pub owner: usize,
+    /// Pieces of one class cost about the same.
+    pub class: usize,
 }
 
 #[cfg(test)]

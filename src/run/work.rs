@@ -1,26 +1,19 @@
 //! Does the pieces of a stage that the cache lacks, and keeps each as it ends.
 
-use super::{Observer, Shard};
+use super::Shard;
+use super::order::Observer;
+use super::shards::Piece;
+use crate::engine::joint::{Engine, side_by_side};
 use crate::error::Result;
-use crate::grid::side_by_side;
-use crate::joint::Engine;
 use crate::store::{Journal, Key};
 use rayon::prelude::*;
-use serde::{Serialize, de::DeserializeOwned};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 use std::collections::BTreeSet;
 use std::sync::OnceLock;
 
 /// While a shard does the pieces of others, it looks this often for what they have finished.
 const LOOKS: usize = 16;
-
-/// A piece of work, whose result depends on nothing but what its key was made from.
-pub struct Piece {
-    pub key: Key,
-    /// The pieces of a marker, or of a model, share some preparation.
-    pub owner: usize,
-    /// Pieces of one class cost about the same.
-    pub class: usize,
-}
 
 pub trait Stage: Sync {
     type Done: Serialize + DeserializeOwned + Send;
@@ -43,7 +36,14 @@ pub struct Work<'a> {
 
 impl<'a> Work<'a> {
     pub fn new(journal: Option<Journal>, shard: Option<Shard>, observer: &'a dyn Observer) -> Self {
-        let mut work = Self { journal, observer, shard, used: BTreeSet::new(), reused: 0, computed: 0 };
+        let mut work = Self {
+            journal,
+            observer,
+            shard,
+            used: BTreeSet::new(),
+            reused: 0,
+            computed: 0,
+        };
         work.refresh();
         work
     }
@@ -68,16 +68,27 @@ impl<'a> Work<'a> {
         }
         let parse = |json: Option<Vec<u8>>| serde_json::from_slice::<S::Done>(&json?).ok();
         let mut done: Vec<Option<S::Done>> = Vec::with_capacity(keys.len());
-        for (journal, keys) in
-            self.journal.iter().flat_map(|journal| keys.chunks(4096).map(move |keys| (journal, keys)))
+        for (journal, keys) in self
+            .journal
+            .iter()
+            .flat_map(|journal| keys.chunks(4096).map(move |keys| (journal, keys)))
         {
             done.par_extend(journal.read(keys).into_par_iter().map(parse));
         }
-        let missing = Vec::from_iter(everything.into_iter().filter(|&piece| done[piece].is_none()));
-        let mut fresh = self.compute(stage, &missing, &keys, |done| done)?.into_iter();
+        let missing = Vec::from_iter(
+            everything
+                .into_iter()
+                .filter(|&piece| done[piece].is_none()),
+        );
+        let mut fresh = self
+            .compute(stage, &missing, &keys, |done| done)?
+            .into_iter();
         self.reused += keys.len() - missing.len();
         self.used.extend(keys);
-        Ok(done.into_iter().filter_map(|done| done.or_else(|| fresh.next())).collect())
+        Ok(done
+            .into_iter()
+            .filter_map(|done| done.or_else(|| fresh.next()))
+            .collect())
     }
 
     /// Leaves a shard's own pieces in the cache.
@@ -90,8 +101,15 @@ impl<'a> Work<'a> {
 
     fn lacking(&mut self, pieces: impl IntoIterator<Item = usize>, keys: &[Key]) -> Vec<usize> {
         self.refresh();
-        let is_kept = |piece: usize| self.journal.as_ref().is_some_and(|journal| journal.has(keys[piece]));
-        pieces.into_iter().filter(|&piece| !is_kept(piece)).collect()
+        let is_kept = |piece: usize| {
+            self.journal
+                .as_ref()
+                .is_some_and(|journal| journal.has(keys[piece]))
+        };
+        pieces
+            .into_iter()
+            .filter(|&piece| !is_kept(piece))
+            .collect()
     }
 
     /// Does what other shards have not, instead of waiting for shards that may not have started. Each
@@ -101,7 +119,11 @@ impl<'a> Work<'a> {
         missing.rotate_left(keys.len() * (shard.number - 1) / shard.of);
         for looks_left in (1..=LOOKS).rev() {
             missing = self.lacking(missing, keys);
-            let now = missing.len().div_ceil(looks_left).max(rayon::current_num_threads()).min(missing.len());
+            let now = missing
+                .len()
+                .div_ceil(looks_left)
+                .max(rayon::current_num_threads())
+                .min(missing.len());
             self.compute(stage, &Vec::from_iter(missing.drain(..now)), keys, drop)?;
         }
         self.refresh();
@@ -123,15 +145,25 @@ impl<'a> Work<'a> {
         let done = side_by_side(wanted, |&piece, engine| {
             let done = failure.get().is_none().then(|| worker(piece, engine))?;
             self.observer.step();
-            let Some(journal) = &self.journal else { return Some(take(done)) };
+            let Some(journal) = &self.journal else {
+                return Some(take(done));
+            };
             // A run goes on from what a later run would read, so that the two cannot differ.
             let json = serde_json::to_string(&done).unwrap_or_default();
-            let Ok(read) = serde_json::from_str(&json) else { return Some(take(done)) };
-            journal.append(keys[piece], &json).map_err(|error| failure.set(error)).ok().map(|()| take(read))
+            let Ok(read) = serde_json::from_str(&json) else {
+                return Some(take(done));
+            };
+            journal
+                .append(keys[piece], &json)
+                .map_err(|error| failure.set(error))
+                .ok()
+                .map(|()| take(read))
         });
         self.observer.end();
         self.computed += wanted.len();
-        failure.into_inner().map_or_else(|| Ok(done.into_iter().flatten().collect()), Err)
+        failure
+            .into_inner()
+            .map_or_else(|| Ok(done.into_iter().flatten().collect()), Err)
     }
 
     /// Ends a shard's work.
@@ -141,6 +173,7 @@ impl<'a> Work<'a> {
 
     /// Ends a whole run's work: the cache keeps what the run used, and no more.
     pub fn compact(self) -> Result<()> {
-        self.journal.map_or(Ok(()), |journal| journal.compact(&self.used))
+        self.journal
+            .map_or(Ok(()), |journal| journal.compact(&self.used))
     }
 }

@@ -1,14 +1,20 @@
 //! The next set of an output folder's files. It is written apart, and then published at once.
 
-use super::manifest::{self, Entry, Manifest, sha256_of};
+use super::manifest::{
+    Entry, Manifest, sha256_of, {self},
+};
 use super::{Home, switch};
 use crate::error::{Error, Result};
 use crate::wording::hexadecimal;
 use rayon::prelude::*;
 use sha2::{Digest, Sha256};
 use std::collections::BTreeMap;
-use std::fs::{self, File};
-use std::io::{self, BufWriter, Write};
+use std::fs::{
+    File, {self},
+};
+use std::io::{
+    BufWriter, Write, {self},
+};
 use std::path::PathBuf;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
@@ -39,7 +45,10 @@ impl Write for Hashing {
 
 impl<'a> Edition<'a> {
     pub fn new(home: &'a Home) -> Self {
-        Self { home, members: Mutex::default() }
+        Self {
+            home,
+            members: Mutex::default(),
+        }
     }
 
     fn members(&self) -> MutexGuard<'_, BTreeMap<String, Member>> {
@@ -51,16 +60,24 @@ impl<'a> Edition<'a> {
     }
 
     /// `name` may start with a subfolder. Returns the path that the file will have.
-    pub fn write(&self, name: &str, content: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<PathBuf> {
+    pub fn write(
+        &self,
+        name: &str,
+        content: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+    ) -> Result<PathBuf> {
         let (draft, path) = (self.draft(name), self.home.path.join(name));
         let write = || {
             fs::create_dir_all(draft.parent().unwrap_or(&self.home.cache))?;
-            let mut out = BufWriter::with_capacity(1 << 16, Hashing(File::create(&draft)?, Sha256::new()));
+            let mut out =
+                BufWriter::with_capacity(1 << 16, Hashing(File::create(&draft)?, Sha256::new()));
             content(&mut out)?;
             let Hashing(file, digest) = out.into_inner()?;
             let (sha256, length) = (hexadecimal(&digest.finalize()), file.metadata()?.len());
             let is_like = fs::metadata(&path).is_ok_and(|old| old.is_file() && old.len() == length);
-            io::Result::Ok(Member { is_new: !is_like || sha256_of(&path).ok().as_ref() != Some(&sha256), sha256 })
+            io::Result::Ok(Member {
+                is_new: !is_like || sha256_of(&path).ok().as_ref() != Some(&sha256),
+                sha256,
+            })
         };
         let member = write().map_err(|cause| Error::writing(&path, cause))?;
         self.members().insert(name.to_owned(), member);
@@ -76,31 +93,52 @@ impl<'a> Edition<'a> {
     }
 
     pub fn holds(&self, entry: &Entry) -> bool {
-        self.members().get(&entry.file).is_some_and(|member| member.sha256 == entry.sha256)
+        self.members()
+            .get(&entry.file)
+            .is_some_and(|member| member.sha256 == entry.sha256)
     }
 
     /// Counts in a file of the folder as it stands.
     pub fn keep(&self, entry: &Entry) {
-        self.members().entry(entry.file.clone()).or_insert(Member { sha256: entry.sha256.clone(), is_new: false });
+        self.members().entry(entry.file.clone()).or_insert(Member {
+            sha256: entry.sha256.clone(),
+            is_new: false,
+        });
     }
 
     /// Lists the files in the manifest, and puts them all in place as those in `remove` go.
     pub fn publish(self, manifest: Manifest, remove: Vec<String>) -> Result<()> {
-        let entry = |(file, member): (&String, &Member)| Entry { file: file.clone(), sha256: member.sha256.clone() };
-        let manifest = Manifest { outputs: self.members().iter().map(entry).collect(), ..manifest };
-        let mut replace: Vec<String> =
-            self.members().iter().filter(|(_, member)| member.is_new).map(|(name, _)| name.clone()).collect();
+        let entry = |(file, member): (&String, &Member)| Entry {
+            file: file.clone(),
+            sha256: member.sha256.clone(),
+        };
+        let manifest = Manifest {
+            outputs: self.members().iter().map(entry).collect(),
+            ..manifest
+        };
+        let mut replace: Vec<String> = self
+            .members()
+            .iter()
+            .filter(|(_, member)| member.is_new)
+            .map(|(name, _)| name.clone())
+            .collect();
         self.write(manifest::NAME, |out| {
             serde_json::to_writer_pretty(&mut *out, &manifest)?;
             writeln!(out)
         })?;
         replace.push(manifest::NAME.into());
         // A file must be on the disk before it takes the place of a good one.
-        replace.par_iter().filter(|name| self.home.path.join(name).exists()).try_for_each(|name| {
-            let synced = File::options().write(true).open(self.draft(name)).and_then(|file| file.sync_data());
-            synced.map_err(|cause| Error::writing(&self.home.path.join(name), cause))
-        })?;
-        switch::begin(&self.home.path, &switch::Plan { replace, remove })?;
+        replace
+            .par_iter()
+            .filter(|name| self.home.path.join(name).exists())
+            .try_for_each(|name| {
+                let synced = File::options()
+                    .write(true)
+                    .open(self.draft(name))
+                    .and_then(|file| file.sync_data());
+                synced.map_err(|cause| Error::writing(&self.home.path.join(name), cause))
+            })?;
+        switch::begin(&self.home.path, &switch::Moves { replace, remove })?;
         switch::finish(&self.home.path)
     }
 }

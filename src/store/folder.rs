@@ -1,12 +1,20 @@
 //! A folder in which each file appears whole or not at all.
 
 use crate::error::{Error, Result};
-use std::io::{self, BufWriter, Write};
+use std::io::{
+    BufWriter, Write, {self},
+};
 use std::path::{Path, PathBuf};
 
 /// A user's text as one harmless part of a path, on any system.
 pub fn file_name(text: &str) -> String {
-    let safe = |c: char| if c.is_control() || "/\\:*?\"<>|".contains(c) { '_' } else { c };
+    let safe = |c: char| {
+        if c.is_control() || "/\\:*?\"<>|".contains(c) {
+            '_'
+        } else {
+            c
+        }
+    };
     let mut name: String = text.trim_matches(['.', ' ']).chars().map(safe).collect();
     name.truncate(name.floor_char_boundary(150));
     if name.is_empty() { "_".into() } else { name }
@@ -17,7 +25,11 @@ pub struct Folder(pub PathBuf);
 impl Folder {
     /// Creates it and tries a write, so that a long run does not end in finding it read-only.
     pub fn create(path: &Path) -> Result<Self> {
-        let path = if path.as_os_str().is_empty() { Path::new(".") } else { path };
+        let path = if path.as_os_str().is_empty() {
+            Path::new(".")
+        } else {
+            path
+        };
         std::fs::create_dir_all(path)
             .and_then(|()| tempfile::tempfile_in(path))
             .map_err(|cause| Error::writing(path, cause))?;
@@ -25,7 +37,11 @@ impl Folder {
     }
 
     /// `name` may start with a subfolder.
-    pub fn write(&self, name: &str, content: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<PathBuf> {
+    pub fn write(
+        &self,
+        name: &str,
+        content: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+    ) -> Result<PathBuf> {
         let path = self.0.join(name);
         let write = || {
             let folder = path.parent().unwrap_or(&self.0);

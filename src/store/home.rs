@@ -1,12 +1,12 @@
 //! An output folder that this process has locked. The system frees a lock when its holder dies.
 
+use super::switch::CACHE;
 use super::{Folder, switch};
 use crate::error::{Error, Level, Message, Result};
-use std::fs::{self, File, TryLockError};
+use std::fs::{
+    File, TryLockError, {self},
+};
 use std::path::{Path, PathBuf};
-
-/// All that jointfit keeps for itself is in this subfolder.
-pub const CACHE: &str = ".jointfit-cache";
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Access {
@@ -32,13 +32,24 @@ impl Home {
     /// Also ends a switch of files that a kill interrupted.
     pub fn open(path: &Path, access: Access) -> Result<Self> {
         let Folder(path) = Folder::create(path)?;
-        let mut home = Self { cache: Self::cache_of(&path), path, warning: None, locks: Vec::new() };
+        let mut home = Self {
+            cache: Self::cache_of(&path),
+            path,
+            warning: None,
+            locks: Vec::new(),
+        };
         home.lock("lock", access, "another jointfit")?;
         if access == Access::Alone {
             switch::finish(&home.path)?;
             let drafts = fs::read_dir(&home.cache).into_iter().flatten().flatten();
-            for draft in drafts.filter(|entry| entry.file_name().to_string_lossy().starts_with(".jointfit-")) {
-                fs::remove_file(draft.path()).map_err(|cause| Error::writing(&draft.path(), cause))?;
+            for draft in drafts.filter(|entry| {
+                entry
+                    .file_name()
+                    .to_string_lossy()
+                    .starts_with(".jointfit-")
+            }) {
+                fs::remove_file(draft.path())
+                    .map_err(|cause| Error::writing(&draft.path(), cause))?;
             }
         }
         Ok(home)
@@ -48,10 +59,21 @@ impl Home {
     pub fn lock(&mut self, name: &str, access: Access, rival: &str) -> Result<()> {
         let path = self.cache.join(name);
         let file = fs::create_dir_all(path.parent().unwrap_or(&self.cache))
-            .and_then(|()| File::options().read(true).write(true).create(true).truncate(false).open(&path))
+            .and_then(|()| {
+                File::options()
+                    .read(true)
+                    .write(true)
+                    .create(true)
+                    .truncate(false)
+                    .open(&path)
+            })
             .map_err(|cause| Error::writing(&path, cause))?;
         let folder = self.path.display();
-        match if access == Access::Alone { file.try_lock() } else { file.try_lock_shared() } {
+        match if access == Access::Alone {
+            file.try_lock()
+        } else {
+            file.try_lock_shared()
+        } {
             Ok(()) => self.locks.push(file),
             Err(TryLockError::WouldBlock) => {
                 return Err(Error::Runtime(format!(
@@ -59,7 +81,9 @@ impl Home {
                 )));
             }
             Err(TryLockError::Error(cause)) => {
-                let text = format!("{folder} cannot be locked ({cause}), so a second run on it would not be refused.");
+                let text = format!(
+                    "{folder} cannot be locked ({cause}), so a second run on it would not be refused."
+                );
                 self.warning = Some(Message::new(Level::Warning, text));
             }
         }

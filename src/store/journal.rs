@@ -4,8 +4,12 @@
 use super::{Folder, Key};
 use crate::error::{Error, Result};
 use std::collections::{BTreeSet, HashMap};
-use std::fs::{self, File};
-use std::io::{self, BufRead, BufReader, Write};
+use std::fs::{
+    File, {self},
+};
+use std::io::{
+    BufRead, BufReader, Write, {self},
+};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 
@@ -40,18 +44,34 @@ fn checksum(bytes: &[u8]) -> String {
 /// The key of a line that is intact.
 fn key_of(line: &[u8]) -> Option<Key> {
     let (sum, rest) = line.split_at_checked(CHECKSUM)?;
-    Key::parse(rest.get(..Key::WIDTH).filter(|_| sum == checksum(rest).as_bytes())?)
+    Key::parse(
+        rest.get(..Key::WIDTH)
+            .filter(|_| sum == checksum(rest).as_bytes())?,
+    )
 }
 
 impl Journal {
     pub fn new(folder: &Path) -> Self {
-        Self { folder: folder.to_owned(), files: Vec::new(), places: HashMap::new(), own: Mutex::new(None), damaged: 0 }
+        Self {
+            folder: folder.to_owned(),
+            files: Vec::new(),
+            places: HashMap::new(),
+            own: Mutex::new(None),
+            damaged: 0,
+        }
     }
 
     /// Indexes what any process has added. What cannot be read is only work to do again.
     pub fn refresh(&mut self) {
-        for path in fs::read_dir(&self.folder).into_iter().flatten().flatten().map(|entry| entry.path()) {
-            if path.to_string_lossy().ends_with(ENDING) && self.files.iter().all(|(known, _)| *known != path) {
+        for path in fs::read_dir(&self.folder)
+            .into_iter()
+            .flatten()
+            .flatten()
+            .map(|entry| entry.path())
+        {
+            if path.to_string_lossy().ends_with(ENDING)
+                && self.files.iter().all(|(known, _)| *known != path)
+            {
                 self.files.push((path, 0));
             }
         }
@@ -62,11 +82,19 @@ impl Journal {
 
     fn scan(&mut self, file: usize) -> io::Result<()> {
         let (path, offset) = &mut self.files[file];
-        let (mut reader, mut line) = (BufReader::with_capacity(1 << 16, File::open(path)?), Vec::new());
+        let mut reader = BufReader::with_capacity(1 << 16, File::open(path)?);
+        let mut line = Vec::new();
         reader.seek_relative(*offset as i64)?;
         while reader.read_until(b'\n', &mut line)? > 0 && line.ends_with(b"\n") {
             match key_of(&line) {
-                Some(key) => drop(self.places.insert(key, Place { file, offset: *offset, length: line.len() })),
+                Some(key) => drop(self.places.insert(
+                    key,
+                    Place {
+                        file,
+                        offset: *offset,
+                        length: line.len(),
+                    },
+                )),
                 None => self.damaged += 1,
             }
             *offset += line.len() as u64;
@@ -81,14 +109,18 @@ impl Journal {
 
     /// Reads in the order of the disk, and answers in that of the keys.
     fn lines(&self, keys: &[Key]) -> Vec<Option<Vec<u8>>> {
-        let mut wanted: Vec<(Place, usize)> =
-            keys.iter().enumerate().filter_map(|(index, key)| Some((*self.places.get(key)?, index))).collect();
+        let mut wanted: Vec<(Place, usize)> = keys
+            .iter()
+            .enumerate()
+            .filter_map(|(index, key)| Some((*self.places.get(key)?, index)))
+            .collect();
         wanted.sort_unstable();
         let mut lines = vec![None; keys.len()];
         for wanted in wanted.chunk_by(|a, b| a.0.file == b.0.file) {
             let mut read = || {
-                let (mut reader, mut at) =
-                    (BufReader::with_capacity(1 << 14, File::open(&self.files[wanted[0].0.file].0)?), 0);
+                let mut reader =
+                    BufReader::with_capacity(1 << 14, File::open(&self.files[wanted[0].0.file].0)?);
+                let mut at = 0;
                 for &(place, index) in wanted {
                     let mut line = vec![0; place.length];
                     reader.seek_relative(place.offset as i64 - at)?;
@@ -107,7 +139,9 @@ impl Journal {
     /// The JSON under each key.
     pub fn read(&self, keys: &[Key]) -> Vec<Option<Vec<u8>>> {
         let mut lines = self.lines(keys);
-        lines.iter_mut().flatten().for_each(|line| drop(line.drain(..CHECKSUM + Key::WIDTH)));
+        for line in lines.iter_mut().flatten() {
+            drop(line.drain(..CHECKSUM + Key::WIDTH));
+        }
         lines
     }
 
@@ -127,31 +161,45 @@ impl Journal {
 
     fn create(&self) -> io::Result<File> {
         let mut builder = tempfile::Builder::new();
-        let file =
-            builder.prefix("").rand_bytes(12).suffix(ENDING).make_in(&self.folder, |path| File::create_new(path))?;
+        let file = builder
+            .prefix("")
+            .rand_bytes(12)
+            .suffix(ENDING)
+            .make_in(&self.folder, |path| File::create_new(path))?;
         Ok(file.keep()?.0)
     }
 
     /// After this, other machines see every line.
     pub fn close(&mut self) -> Result<()> {
-        let own = self.own.get_mut().unwrap_or_else(PoisonError::into_inner).take();
-        own.map_or(Ok(()), |file| file.sync_all()).map_err(|cause| Error::writing(&self.folder, cause))
+        let own = self
+            .own
+            .get_mut()
+            .unwrap_or_else(PoisonError::into_inner)
+            .take();
+        own.map_or(Ok(()), |file| file.sync_all())
+            .map_err(|cause| Error::writing(&self.folder, cause))
     }
 
     /// Leaves one file, with these keys in order. Only for the sole user of the folder.
     pub fn compact(mut self, used: &BTreeSet<Key>) -> Result<()> {
         self.own = Mutex::new(None);
         self.refresh();
-        let (keys, compacted) = (Vec::from_iter(used.iter().copied()), self.folder.join(COMPACTED));
+        let keys = Vec::from_iter(used.iter().copied());
+        let compacted = self.folder.join(COMPACTED);
         let is_tidy = self.damaged == 0 && self.files.iter().all(|(path, _)| *path == compacted);
         if is_tidy && self.places.keys().all(|key| used.contains(key)) {
             return Ok(());
         }
         Folder(self.folder.clone()).write(COMPACTED, |out| {
-            keys.chunks(4096).flat_map(|keys| self.lines(keys)).flatten().try_for_each(|line| out.write_all(&line))
+            keys.chunks(4096)
+                .flat_map(|keys| self.lines(keys))
+                .flatten()
+                .try_for_each(|line| out.write_all(&line))
         })?;
         let mut others = self.files.iter().filter(|(path, _)| *path != compacted);
-        others.try_for_each(|(path, _)| fs::remove_file(path).map_err(|cause| Error::writing(path, cause)))
+        others.try_for_each(|(path, _)| {
+            fs::remove_file(path).map_err(|cause| Error::writing(path, cause))
+        })
     }
 }
 
@@ -167,14 +215,26 @@ mod tests {
     fn reopened(folder: &Path) -> (Vec<Option<String>>, usize) {
         let mut journal = Journal::new(folder);
         journal.refresh();
-        let text = |json: Option<Vec<u8>>| json.map(|json| String::from_utf8(json).unwrap().trim().to_owned());
-        (journal.read(&keys()).into_iter().map(text).collect(), journal.damaged)
+        let text = |json: Option<Vec<u8>>| {
+            json.map(|json| String::from_utf8(json).unwrap().trim().to_owned())
+        };
+        (
+            journal.read(&keys()).into_iter().map(text).collect(),
+            journal.damaged,
+        )
     }
 
     fn written(folder: &Path) -> PathBuf {
         let journal = Journal::new(folder);
-        keys().iter().zip(["10", "11", "12"]).for_each(|(&key, json)| journal.append(key, json).unwrap());
-        fs::read_dir(folder).unwrap().next().unwrap().unwrap().path()
+        for (&key, json) in keys().iter().zip(["10", "11", "12"]) {
+            journal.append(key, json).unwrap();
+        }
+        fs::read_dir(folder)
+            .unwrap()
+            .next()
+            .unwrap()
+            .unwrap()
+            .path()
     }
 
     #[test]
@@ -185,7 +245,10 @@ mod tests {
         for length in 0..=bytes.len() {
             fs::write(&path, &bytes[..length]).unwrap();
             let (values, damaged) = reopened(folder.path());
-            assert_eq!((values.iter().flatten().count(), damaged), (3 * length / bytes.len(), 0));
+            assert_eq!(
+                (values.iter().flatten().count(), damaged),
+                (3 * length / bytes.len(), 0)
+            );
         }
     }
 
@@ -213,8 +276,13 @@ mod tests {
     fn compacting_keeps_only_what_was_used() {
         let folder = tempfile::tempdir().unwrap();
         written(folder.path());
-        Journal::new(folder.path()).compact(&BTreeSet::from([keys()[0], keys()[2]])).unwrap();
-        assert_eq!(reopened(folder.path()).0, [Some("10".into()), None, Some("12".into())]);
+        Journal::new(folder.path())
+            .compact(&BTreeSet::from([keys()[0], keys()[2]]))
+            .unwrap();
+        assert_eq!(
+            reopened(folder.path()).0,
+            [Some("10".into()), None, Some("12".into())]
+        );
         assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 1);
     }
 }

@@ -3,7 +3,9 @@
 use super::manifest::SOURCE;
 use crate::wording::hexadecimal;
 use sha2::{Digest, Sha256};
-use std::fmt::{self, Debug, Write};
+use std::fmt::{
+    Debug, Write, {self},
+};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Key(u128);
@@ -13,7 +15,9 @@ impl Key {
     pub const WIDTH: usize = 32;
 
     pub fn parse(text: &[u8]) -> Option<Self> {
-        u128::from_str_radix(str::from_utf8(text).ok()?, 16).ok().map(Self)
+        u128::from_str_radix(str::from_utf8(text).ok()?, 16)
+            .ok()
+            .map(Self)
     }
 }
 
@@ -44,14 +48,21 @@ impl Keyer {
         self.0.update((numbers.len() as u64).to_le_bytes());
         for numbers in numbers.chunks(512) {
             let mut bytes = [[0; 8]; 512];
-            bytes.iter_mut().zip(numbers).for_each(|(bytes, number)| *bytes = number.to_le_bytes());
+            for (bytes, number) in bytes.iter_mut().zip(numbers) {
+                *bytes = number.to_le_bytes();
+            }
             self.0.update(bytes[..numbers.len()].as_flattened());
         }
         self
     }
 
     pub fn key(self) -> Key {
-        Key(self.0.finalize().iter().take(16).fold(0, |key, &byte| key << 8 | u128::from(byte)))
+        Key(self
+            .0
+            .finalize()
+            .iter()
+            .take(16)
+            .fold(0, |key, &byte| key << 8 | u128::from(byte)))
     }
 }
 
@@ -71,9 +82,16 @@ mod tests {
         let key = |value: f64| Keyer::new("fit").with(&[1.0, value]).key();
         assert_eq!(key(0.1), key(0.1));
         assert_ne!(key(0.1), key(0.1_f64.next_up()));
-        let column = |value: f64| Keyer::new("fit").with_numbers(&[vec![0.0; 600], vec![value]].concat()).key();
+        let column = |value: f64| {
+            Keyer::new("fit")
+                .with_numbers(&[vec![0.0; 600], vec![value]].concat())
+                .key()
+        };
         assert!(column(0.1) == column(0.1) && column(0.1) != column(0.1_f64.next_up()));
-        assert_ne!(Keyer::new("fit").with(&1).with(&23).key(), Keyer::new("fit").with(&12).with(&3).key());
+        assert_ne!(
+            Keyer::new("fit").with(&1).with(&23).key(),
+            Keyer::new("fit").with(&12).with(&3).key()
+        );
         assert_eq!(Key::parse(key(0.1).to_string().as_bytes()), Some(key(0.1)));
     }
 }

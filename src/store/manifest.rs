@@ -6,8 +6,12 @@ use chrono::{DateTime, SecondsFormat, Utc};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
-use std::fs::{self, File};
-use std::io::{self, BufRead, BufReader};
+use std::fs::{
+    File, {self},
+};
+use std::io::{
+    BufRead, BufReader, {self},
+};
 use std::path::{Component, Path};
 use std::time::SystemTime;
 
@@ -91,7 +95,8 @@ impl Program {
     pub fn this() -> Self {
         Self {
             version: env!("CARGO_PKG_VERSION").into(),
-            commit: Some(env!("JOINTFIT_BUILT_FROM").to_owned()).filter(|commit| !commit.is_empty()),
+            commit: Some(env!("JOINTFIT_BUILT_FROM").to_owned())
+                .filter(|commit| !commit.is_empty()),
             source_sha256: SOURCE.into(),
         }
     }
@@ -106,17 +111,29 @@ impl Manifest {
         let path = folder.join(NAME);
         let name = path.display();
         let damaged = |cause: &dyn std::fmt::Display| {
-            input!("{name} is not a manifest of jointfit, or is damaged: {cause}. Restore it from a copy.")
+            input!(
+                "{name} is not a manifest of jointfit, or is damaged: {cause}. Restore it from a copy."
+            )
         };
-        let bytes = fs::read(&path)
-            .map_err(|cause| input!("{name} cannot be read: {cause}. Give the output folder of a run."))?;
+        let bytes = fs::read(&path).map_err(|cause| {
+            input!("{name} cannot be read: {cause}. Give the output folder of a run.")
+        })?;
         let Header { format } = serde_json::from_slice(&bytes).map_err(|cause| damaged(&cause))?;
         if format > FORMAT {
-            return Err(input!("{name} has format {format}, and this jointfit reads up to {FORMAT}. Use a later one."));
+            return Err(input!(
+                "{name} has format {format}, and this jointfit reads up to {FORMAT}. Use a later one."
+            ));
         }
         let manifest: Self = serde_json::from_slice(&bytes).map_err(|cause| damaged(&cause))?;
-        match manifest.outputs.iter().find(|entry| !is_inside(&entry.file)) {
-            Some(entry) => Err(damaged(&format!("its output {} is not inside the folder", entry.file))),
+        match manifest
+            .outputs
+            .iter()
+            .find(|entry| !is_inside(&entry.file))
+        {
+            Some(entry) => Err(damaged(&format!(
+                "its output {} is not inside the folder",
+                entry.file
+            ))),
             None => Ok(manifest),
         }
     }
@@ -130,7 +147,10 @@ impl Entry {
 }
 
 pub fn is_inside(name: &str) -> bool {
-    !name.is_empty() && Path::new(name).components().all(|part| matches!(part, Component::Normal(_)))
+    !name.is_empty()
+        && Path::new(name)
+            .components()
+            .all(|part| matches!(part, Component::Normal(_)))
 }
 
 pub fn sha256_of(path: &Path) -> io::Result<String> {
@@ -138,7 +158,8 @@ pub fn sha256_of(path: &Path) -> io::Result<String> {
     if !fs::metadata(path)?.is_file() {
         return Err(io::Error::other("it is not a file"));
     }
-    let (mut reader, mut digest) = (BufReader::with_capacity(1 << 16, File::open(path)?), Sha256::new());
+    let mut reader = BufReader::with_capacity(1 << 16, File::open(path)?);
+    let mut digest = Sha256::new();
     while let bytes @ [_, ..] = reader.fill_buf()? {
         digest.update(bytes);
         let length = bytes.len();

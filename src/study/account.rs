@@ -25,18 +25,32 @@ pub struct LeftOut {
 
 impl Account {
     pub(super) fn new(file: &str, rows: usize) -> Self {
-        Self { file: file.to_owned(), rows_read: rows, rows_used: rows, ..Self::default() }
+        Self {
+            file: file.to_owned(),
+            rows_read: rows,
+            rows_used: rows,
+            ..Self::default()
+        }
     }
 
     pub(super) fn leave_out(&mut self, rows: usize, reason: impl Into<String>, by_design: bool) {
         if rows > 0 {
             self.rows_used -= rows;
-            self.left_out.push(LeftOut { reason: reason.into(), rows, by_design });
+            self.left_out.push(LeftOut {
+                reason: reason.into(),
+                rows,
+                by_design,
+            });
         }
     }
 
     /// Keeps the rows that pass, and counts the rest.
-    pub(super) fn retain(&mut self, rows: &mut Vec<usize>, reason: impl Into<String>, passes: impl Fn(usize) -> bool) {
+    pub(super) fn retain(
+        &mut self,
+        rows: &mut Vec<usize>,
+        reason: impl Into<String>,
+        passes: impl Fn(usize) -> bool,
+    ) {
         let before = rows.len();
         rows.retain(|&row| passes(row));
         self.leave_out(before - rows.len(), reason, false);
@@ -44,9 +58,20 @@ impl Account {
 
     /// "1900 of 1945 rows used; left out: 45 (chol is missing)".
     pub fn summary(&self) -> String {
-        let reasons: Vec<String> =
-            self.left_out.iter().map(|entry| format!("{} ({})", entry.rows, entry.reason)).collect();
-        let used = format!("{} of {} used", self.rows_used, crate::wording::count(self.rows_read, "row"));
-        if reasons.is_empty() { used } else { format!("{used}; left out: {}", reasons.join(", ")) }
+        let reasons: Vec<String> = self
+            .left_out
+            .iter()
+            .map(|entry| format!("{} ({})", entry.rows, entry.reason))
+            .collect();
+        let used = format!(
+            "{} of {} used",
+            self.rows_used,
+            crate::wording::count(self.rows_read, "row")
+        );
+        if reasons.is_empty() {
+            used
+        } else {
+            format!("{used}; left out: {}", reasons.join(", "))
+        }
     }
 }

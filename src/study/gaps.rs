@@ -1,9 +1,8 @@
 //! What explains the gaps between a marker's visits, where these are random.
 
-use super::markers::Candidates;
 use crate::error::{Messages, Result};
 use crate::formula::{Expression, Inputs, Recipe, Scope, Variables};
-use crate::job::Job;
+use crate::job::{Diagnostics, Job};
 
 /// The covariates of the gap that follows each visit.
 #[derive(Clone, Debug)]
@@ -15,35 +14,39 @@ pub struct GapDesign {
 }
 
 impl GapDesign {
-    /// On these rows of a marker, if the job's visits are random. `ids` is by row of the survival table.
+    /// On a marker's rows, if the job's visits are random. `who` names the subject of a row.
     pub fn read(
         job: &Job,
-        source: &Candidates<'_>,
-        rows: &[usize],
-        id: &dyn Fn(usize) -> String,
+        response: &Expression,
+        scope: &Scope<'_>,
+        who: &dyn Fn(usize) -> String,
     ) -> Result<Option<Self>> {
-        let Some(formula) = job.diagnostics.as_ref().and_then(|diagnostics| diagnostics.visit_covariates()) else {
+        let Some(formula) = job
+            .diagnostics
+            .as_ref()
+            .and_then(Diagnostics::visit_covariates)
+        else {
             return Ok(None);
         };
-        let (mut formula, response) = (formula.clone(), &job.markers[source.section].response);
-        formula
-            .atoms
-            .iter_mut()
-            .filter(|atom| **atom == Expression::column("previous"))
-            .for_each(|atom| atom.clone_from(response));
-        let read = || {
-            let (times, all) =
-                (Vec::from_iter(rows.iter().map(|&row| source.time[row])), Vec::from_iter(0..rows.len()));
-            let scope = Scope { time: Some(&times), ..source.scope.select(rows) };
-            let variables = Variables::new(&formula, &scope, &mut Messages::default())?;
-            // Levels and knots come from the complete rows. Reading the inputs then names any other.
-            let is_complete = |row: &usize| variables.each().all(|(_, variable)| !variable.is_missing(*row));
-            let (recipe, _) =
-                variables.build(&Vec::from_iter(all.iter().copied().filter(is_complete)), &job.references)?;
-            let inputs =
-                recipe.inputs(&scope, &all, &|row| format!("subject {}", id(source.subject[rows[row]] as usize)))?;
-            Ok(Some(Self { previous: recipe.input_place(response), recipe, inputs }))
+        let mut formula = formula.clone();
+        for atom in &mut formula.atoms {
+            if *atom == Expression::column("previous") {
+                atom.clone_from(response);
+            }
+        }
+        let variables = Variables::new(&formula, scope, &mut Messages::default())?;
+        // Levels and knots come from the complete rows. Reading the inputs then names any other.
+        let is_complete = |&row: &usize| {
+            variables
+                .each()
+                .all(|(_, variable)| !variable.is_missing(row))
         };
-        read().map_err(|error: crate::error::Error| error.within("[diagnostics] visit_covariates"))
+        let complete = Vec::from_iter((0..scope.len()).filter(is_complete));
+        let recipe = variables.build(&complete, &job.references)?.0;
+        Ok(Some(Self {
+            previous: recipe.input_place(response),
+            inputs: recipe.inputs(scope, who)?,
+            recipe,
+        }))
     }
 }

@@ -15,10 +15,17 @@ pub fn key(id: &str, matching: IdMatching) -> &str {
         Some((whole, zeros)) if zeros.len() != 3 && zeros.bytes().all(|byte| byte == b'0') => whole,
         _ => id,
     };
-    if matching == IdMatching::Exact || whole.is_empty() || !whole.bytes().all(|byte| byte.is_ascii_digit()) {
+    if matching == IdMatching::Exact
+        || whole.is_empty()
+        || !whole.bytes().all(|byte| byte.is_ascii_digit())
+    {
         return id;
     }
-    &whole[whole.bytes().take_while(|&byte| byte == b'0').count().min(whole.len() - 1)..]
+    &whole[whole
+        .bytes()
+        .take_while(|&byte| byte == b'0')
+        .count()
+        .min(whole.len() - 1)..]
 }
 
 /// Shorter ids first, which puts numbers in their order.
@@ -66,25 +73,42 @@ impl<'a> Index<'a> {
                 });
             }
         }
-        Ok(Self { file: &field.table.name, ids, rows, matching })
+        Ok(Self {
+            file: &field.table.name,
+            ids,
+            rows,
+            matching,
+        })
     }
 
     pub fn key(&self, row: usize) -> &str {
         key(&self.ids[row], self.matching)
     }
 
-    pub fn find(&self, field: &Field<'_, '_>, matching: IdMatching, messages: &mut Messages) -> Matches {
+    pub fn find(
+        &self,
+        field: &Field<'_, '_>,
+        matching: IdMatching,
+        messages: &mut Messages,
+    ) -> Matches {
         let (mut rows, mut strangers) = (Vec::with_capacity(field.len()), HashSet::new());
         let mut respelled: Option<(String, &str)> = None;
         let mut last = (Cow::Borrowed(""), NO_ROW);
         for row in 0..field.len() {
             let id = field.text(row);
             if id != last.0 {
-                let found = self.rows.get(key(&id, self.matching)).map(|&found| (found, &*self.ids[found as usize]));
-                let found = found.filter(|(_, known)| matching == IdMatching::Number || *known == id);
+                let found = self
+                    .rows
+                    .get(key(&id, self.matching))
+                    .map(|&found| (found, &*self.ids[found as usize]));
+                let found =
+                    found.filter(|(_, known)| matching == IdMatching::Number || *known == id);
                 match found {
                     Some((_, known))
-                        if known != id && respelled.as_ref().is_none_or(|(least, _)| order(&id, least).is_lt()) =>
+                        if known != id
+                            && respelled
+                                .as_ref()
+                                .is_none_or(|(least, _)| order(&id, least).is_lt()) =>
                     {
                         respelled = Some((id.to_string(), known))
                     }
@@ -106,12 +130,15 @@ impl<'a> Index<'a> {
 
     /// The error for two tables that share no subject.
     pub fn no_match(&self, other_file: &str, strangers: &[String]) -> crate::error::Error {
-        let mut own: Vec<&str> = self.ids.iter().map(|id| &**id).filter(|id| !id.is_empty()).collect();
+        let mut own: Vec<&str> = self
+            .ids
+            .iter()
+            .map(|id| &**id)
+            .filter(|id| !id.is_empty())
+            .collect();
         own.sort_by(|a, b| order(a, b));
-        let (theirs, ours) = (
-            crate::wording::list(strangers.iter().map(|id| quoted(id)), 3),
-            crate::wording::list(own.iter().map(|id| quoted(id)), 3),
-        );
+        let theirs = crate::wording::list(strangers.iter().map(|id| quoted(id)), 3);
+        let ours = crate::wording::list(own.iter().map(|id| quoted(id)), 3);
         input!(
             "no subject of {other_file} is in {}. The first has ids such as {theirs}; the second has {ours}. Check the key id for both.",
             self.file
@@ -125,9 +152,14 @@ mod tests {
 
     #[test]
     fn only_whole_numbers_are_respelled() {
-        let keys =
-            ["7", "7.0", "007", "7,00", "000", "1.10", "1.000", "01-701", "A07"].map(|id| key(id, IdMatching::Number));
-        assert_eq!(keys, ["7", "7", "7", "7", "0", "1.10", "1.000", "01-701", "A07"]);
+        let keys = [
+            "7", "7.0", "007", "7,00", "000", "1.10", "1.000", "01-701", "A07",
+        ]
+        .map(|id| key(id, IdMatching::Number));
+        assert_eq!(
+            keys,
+            ["7", "7", "7", "7", "0", "1.10", "1.000", "01-701", "A07"]
+        );
         assert_eq!(key("007", IdMatching::Exact), "007");
     }
 }

@@ -5,145 +5,47 @@
 //! similar follow-up.
 
 mod account;
-mod definition;
+mod candidates;
+mod cohort;
 mod gaps;
 mod ids;
-mod markers;
+mod marker;
 mod models;
 mod newcomers;
 mod outcome_columns;
 mod rows;
 mod running_time;
 mod sample;
+mod series;
 mod survival;
 mod suspects;
 mod tables;
 mod traps;
 mod wild;
 
+use crate::collections::place_in;
+use crate::error::{Messages, Result, input};
+use crate::job::{JmfitModel, Job, ModelSpec, Subjects};
+use crate::model::Definition;
+use crate::wording::{list, quoted};
 pub use account::Account;
-pub use definition::{Association, Definition, LinkForm, MarkerForm};
+use candidates::Candidates;
+pub use cohort::Cohort;
 pub use gaps::GapDesign;
+pub use marker::Marker;
 pub use models::ModelData;
 pub use newcomers::{NewFiles, Newcomers};
 pub use sample::{Sample, Visits};
+pub use series::Series;
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+use survival::Roster;
 pub use tables::{Input, Tables};
 pub use traps::CensoringName;
 
-use crate::collections::place_in;
-use crate::error::{Messages, Result, input};
-use crate::formula::{Design, Factor, Recipe};
-use crate::job::{Job, ModelSpec, Subjects};
-use crate::wording::{list, quoted};
-use markers::Candidates;
-use std::collections::{BTreeMap, BTreeSet};
-use std::ops::Range;
-use survival::Roster;
-
-/// The subjects on which one or more markers are fitted.
-#[derive(Clone, Debug, Default)]
-pub struct Cohort {
-    pub time: Vec<f64>,
-    pub event: Vec<bool>,
-    pub covariates: Design,
-    pub recipe: Recipe,
-    /// The main effects that are factors or take two values.
-    pub categories: Vec<Factor>,
-    /// What splits the survival curves.
-    pub arm: Option<Factor>,
-    pub account: Account,
-}
-
-impl Cohort {
-    /// These subjects, in increasing order. They may repeat.
-    pub fn select(&self, subjects: &[usize]) -> Self {
-        let category =
-            |factor: &Factor| Factor { codes: subjects.iter().map(|&i| factor.codes[i]).collect(), ..factor.clone() };
-        let (time, event) = subjects.iter().map(|&i| (self.time[i], self.event[i])).unzip();
-        Self {
-            time,
-            event,
-            covariates: self.covariates.select(subjects),
-            categories: self.categories.iter().map(category).collect(),
-            ..Self::default()
-        }
-    }
-}
-
-/// One marker's measurements. Every subject of the cohort has at least one.
-#[derive(Clone, Debug)]
-pub struct Series {
-    /// Subject i has the rows `starts[i]..starts[i + 1]`.
-    pub starts: Vec<usize>,
-    pub time: Vec<f64>,
-    pub value: Vec<f64>,
-    pub covariates: Design,
-}
-
-impl Series {
-    pub fn subjects(&self) -> impl ExactSizeIterator<Item = Range<usize>> + DoubleEndedIterator + Clone {
-        self.starts.windows(2).map(|pair| pair[0]..pair[1])
-    }
-
-    pub fn rows(&self, subject: usize) -> Range<usize> {
-        self.starts[subject]..self.starts[subject + 1]
-    }
-
-    /// The subject's last visit at or before `time`, or else the first.
-    pub fn row_at(&self, subject: usize, time: f64) -> usize {
-        let rows = self.rows(subject);
-        rows.start + self.time[rows].partition_point(|&visit| visit <= time).saturating_sub(1)
-    }
-
-    /// The columns of a polynomial trajectory, then the covariates that it does not already hold.
-    pub fn fixed_design(&self, degree: usize) -> Design {
-        let mut design = Design::default();
-        for (power, name) in ["Intercept", "time", "time^2"][..=degree].iter().enumerate() {
-            design.push(*name, self.time.iter().map(|time| time.powi(power as i32)).collect());
-        }
-        for (name, column) in self.covariates.names.iter().zip(&self.covariates.columns) {
-            if degree < 2 || name != "time^2" {
-                design.push(name, column.clone());
-            }
-        }
-        design
-    }
-
-    /// These subjects, which may repeat.
-    pub fn select(&self, subjects: &[usize]) -> Self {
-        self.of_rows(subjects.iter().map(|&subject| self.rows(subject)))
-    }
-
-    /// With one subject for each range.
-    fn of_rows(&self, ranges: impl Iterator<Item = Range<usize>>) -> Self {
-        let (mut starts, mut rows) = (vec![0], Vec::new());
-        for range in ranges {
-            rows.extend(range);
-            starts.push(rows.len());
-        }
-        let (time, value) = rows.iter().map(|&row| (self.time[row], self.value[row])).unzip();
-        Self { starts, time, value, covariates: self.covariates.select(&rows) }
-    }
-}
-
-#[derive(Clone, Debug)]
-pub struct Marker {
-    pub name: String,
-    /// Its `[[marker]]` section and its cohort.
-    pub section: usize,
-    pub cohort: usize,
-    pub series: Series,
-    /// Of its covariates.
-    pub recipe: Recipe,
-    pub account: Account,
-    /// Measurements in use that follow the survival time.
-    pub after_event: usize,
-    /// Where the job has diagnostics.
-    pub sample: Option<Sample>,
-}
-
 pub struct Study {
-    pub cohorts: Vec<Cohort>,
+    /// The subjects of the `[[marker]]`s, each set with its survival formula and strata as it settles them.
+    pub cohorts: Vec<(Definition, Arc<Cohort>)>,
     pub markers: Vec<Marker>,
     /// For each `[[model]]`.
     pub models: Vec<ModelData>,
@@ -157,17 +59,29 @@ impl Study {
     pub fn load(job: &Job, mut tables: Tables) -> Result<Self> {
         tables.read_for(job)?;
         let mut messages = job.messages.clone();
-        tables.iter().for_each(|table| messages.extend(&table.messages));
-        let roster = Roster::new(job, &tables, &mut messages).map_err(|error| error.within("[survival]"))?;
-        let candidates = markers::gather(job, &tables, &roster, &mut messages)?;
+        for table in tables.iter() {
+            messages.extend(&table.messages);
+        }
+        let roster =
+            Roster::new(job, &tables, &mut messages).map_err(|error| error.within("[survival]"))?;
+        let candidates = candidates::gather(job, &tables, &roster, &mut messages)?;
 
         let mut labels = tables.labels(job);
-        labels.extend(candidates.iter().filter_map(|marker| Some((marker.name.clone(), marker.label.clone()?))));
+        labels.extend(
+            candidates
+                .iter()
+                .filter_map(|marker| Some((marker.name.clone(), marker.label.clone()?))),
+        );
 
-        let common = (job.subjects == Subjects::Common).then(|| common_subjects(&roster, &candidates)).transpose()?;
+        let common = (job.subjects == Subjects::Common)
+            .then(|| common_subjects(&roster, &candidates))
+            .transpose()?;
         suspects::review(job, &roster, &candidates, &mut messages);
-        let mut factors: BTreeSet<String> =
-            candidates.iter().flat_map(|marker| marker.variables.factor_names()).chain(roster.factor_names()).collect();
+        let mut factors: BTreeSet<String> = candidates
+            .iter()
+            .flat_map(|marker| marker.variables.factor_names())
+            .chain(roster.factor_names())
+            .collect();
         let mut loader = models::Loader {
             job,
             roster: &roster,
@@ -177,56 +91,152 @@ impl Study {
             messages: &mut messages,
         };
         let load = |spec: &ModelSpec| {
-            loader.load(spec).map_err(|error| error.within(format!("[[model]] {}", quoted(&spec.name))))
+            loader
+                .load(spec)
+                .map_err(|error| error.within(format!("[[model]] {}", quoted(&spec.name))))
         };
         let models = job.models.iter().map(load).collect::<Result<_>>()?;
         check_references(job, &factors)?;
-        let unselected = markers::unselected_by_any(&candidates);
-        let (mut memberships, mut cohorts, mut markers) = (Vec::<Vec<bool>>::new(), Vec::new(), Vec::new());
+        let unselected = candidates::unselected_by_any(&candidates);
+        let mut memberships = Vec::<Vec<bool>>::new();
+        let mut cohorts = Vec::new();
+        let mut markers = Vec::new();
         for candidate in candidates {
             let members = common.as_ref().unwrap_or(&candidate.has_subject);
             let cohort = place_in(&mut memberships, members.clone());
             if cohort == cohorts.len() {
-                let unselected = if common.is_some() { &unselected[..] } else { &candidate.is_unselected[..] };
-                cohorts.push(roster.cohort(members, unselected, job).map_err(|error| error.within("[survival]"))?);
+                let unselected = if common.is_some() {
+                    &unselected[..]
+                } else {
+                    &candidate.is_unselected[..]
+                };
+                let (definition, subjects) = roster
+                    .grid_cohort(members, unselected, job)
+                    .map_err(|error| error.within("[survival]"))?;
+                cohorts.push((definition, Arc::new(subjects)));
             }
             let place = format!("marker {}", quoted(&candidate.name));
             let marker = candidate
-                .into_marker(&roster, &memberships[cohort], (cohort, &cohorts[cohort]), job)
+                .into_marker(
+                    &memberships[cohort],
+                    cohort,
+                    &cohorts[cohort].1,
+                    &roster,
+                    job,
+                )
                 .map_err(|error| error.within(place))?;
             markers.push(marker);
         }
-        let mut study = Self { cohorts, markers, models, labels, inputs: tables.inputs(), messages };
-        traps::review(&mut study, job);
+        let mut study = Self {
+            cohorts,
+            markers,
+            models,
+            labels,
+            inputs: tables.inputs(),
+            messages,
+        };
+        study.review(job);
         Ok(study)
+    }
+
+    /// The messages that need the final subjects.
+    fn review(&mut self, job: &Job) {
+        let Self {
+            cohorts,
+            markers,
+            messages,
+            ..
+        } = self;
+        let has_losses = |account: &Account| account.left_out.iter().any(|rows| !rows.by_design);
+        for (index, (_, cohort)) in cohorts.iter().enumerate() {
+            if has_losses(&cohort.account) {
+                let users = markers
+                    .iter()
+                    .filter(|marker| marker.cohort == index)
+                    .map(|marker| &marker.name);
+                let users = if cohorts.len() == 1 {
+                    String::new()
+                } else {
+                    format!(" for {}", list(users, 3))
+                };
+                messages.note(format!(
+                    "{}{users}: {}.",
+                    cohort.account.file,
+                    cohort.account.summary()
+                ));
+            }
+        }
+        let (mut late, mut unmeasured) = (Vec::new(), Vec::new());
+        for Marker {
+            name,
+            account,
+            after_event,
+            sample,
+            ..
+        } in markers
+        {
+            if has_losses(account) {
+                messages.note(format!(
+                    "{} for {name}: {}.",
+                    account.file,
+                    account.summary()
+                ));
+            }
+            if *after_event > 0 {
+                late.push(format!("{after_event} for {name}"));
+            }
+            let late_starters = sample.markers[0].series.late_starters();
+            if late_starters > 0 {
+                unmeasured.push(format!("{late_starters} for {name}"));
+            }
+        }
+        if !late.is_empty() {
+            messages.warn(format!("CAUTION: Longitudinal measures are observed after the survival time. They are kept ({}). To leave them out, set after_event = \"drop\".", list(late, 5)));
+        }
+        if !unmeasured.is_empty()
+            && job
+                .grid
+                .forms
+                .iter()
+                .any(|form| form.model == JmfitModel::Tvc)
+        {
+            messages.warn(format!("Some subjects have no measurement at time 0 ({}). TVC applies their first value before their first visit, which uses the future.", list(unmeasured, 5)));
+        }
     }
 }
 
 fn common_subjects(roster: &Roster<'_>, markers: &[Candidates<'_>]) -> Result<Vec<bool>> {
-    let common: Vec<bool> =
-        (0..roster.len()).map(|subject| markers.iter().all(|marker| marker.has_subject[subject])).collect();
+    let common: Vec<bool> = (0..roster.len())
+        .map(|subject| markers.iter().all(|marker| marker.has_subject[subject]))
+        .collect();
     if common.contains(&true) {
         return Ok(common);
     }
     let mut sizes: Vec<(usize, &str)> = markers
         .iter()
-        .map(|marker| (marker.has_subject.iter().filter(|&&has| has).count(), marker.name.as_str()))
+        .map(|marker| {
+            (
+                marker.has_subject.iter().filter(|&&has| has).count(),
+                marker.name.as_str(),
+            )
+        })
         .collect();
     sizes.sort_unstable();
-    let rarest = list(sizes.iter().map(|(size, name)| format!("{name} ({size})")), 4);
+    let rarest = list(
+        sizes.iter().map(|(size, name)| format!("{name} ({size})")),
+        4,
+    );
     Err(input!(
         "no subject has every marker. Those with the fewest subjects are {rarest}. Leave these out, or set subjects = \"own\"."
     ))
 }
 
-/// The middle of one of the intervals that have these right ends.
-pub fn midpoint(ends: &[f64], interval: usize) -> f64 {
-    0.5 * (ends[interval] + interval.checked_sub(1).map_or(0.0, |before| ends[before]))
-}
-
 fn check_references(job: &Job, factors: &BTreeSet<String>) -> Result<()> {
-    let is_factor =
-        |name: &str| factors.iter().any(|factor| crate::data::fold_name(factor) == crate::data::fold_name(name));
+    let is_factor = |name: &str| {
+        factors
+            .iter()
+            .any(|factor| crate::data::fold_name(factor) == crate::data::fold_name(name))
+    };
     match job.references.keys().find(|name| !is_factor(name)) {
         Some(name) => Err(input!(
             "[survival]: reference names {name}, which is not a factor in any formula. Remove it, or write factor({name}) for a column of numbers."

@@ -1,22 +1,25 @@
 //! The data of each `[[model]]`. It starts from the job's usable rows, and leaves out those that
 //! lack a value which the model's own formulas need.
 
-use super::definition::{Definition, LinkForm, MarkerForm};
-use super::markers::Candidates;
+use super::candidates::Candidates;
+use super::cohort::Cohort;
 use super::sample::Sample;
 use super::survival::{Roster, UNSELECTED};
-use super::{Account, Cohort, GapDesign, outcome_columns, rows, running_time, suspects};
+use super::{Account, outcome_columns, rows, running_time, suspects};
 use crate::data::shortest;
 use crate::error::{Messages, Result, input};
-use crate::formula::{Design, Expression, Formula, Recipe, Scope, Variables};
-use crate::job::{Job, Knots, Law, LinkKind, MarkerSpec, ModelSpec};
+use crate::formula::{Expression, Formula, Recipe, Scope, Variables};
+use crate::job::{Job, Knots, LinkKind, MarkerSpec, ModelSpec};
+use crate::model::{Baseline, Definition, Law, LinkForm, MarkerForm, Model};
 use crate::wording::{count, quoted, suggestion};
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
 pub struct ModelData {
-    pub definition: Definition,
+    pub model: Model,
     pub sample: Sample,
-    /// Of the survival table, and then of each marker.
+
+    /// Of each marker's rows.
     pub accounts: Vec<Account>,
 }
 
@@ -45,96 +48,170 @@ struct Prepared<'a> {
 
 impl<'a> Loader<'a> {
     pub fn load(&mut self, spec: &ModelSpec) -> Result<ModelData> {
-        let sources: Vec<&Candidates<'_>> =
-            spec.markers.iter().map(|marker| self.source(&marker.name)).collect::<Result<_>>()?;
-        let fixed_formula = |(marker, source): (&MarkerSpec, &&Candidates<'_>)| match &marker.fixed {
+        let sources: Vec<&Candidates<'_>> = spec
+            .markers
+            .iter()
+            .map(|marker| self.source(&marker.name))
+            .collect::<Result<_>>()?;
+        let fixed_formula = |(marker, source): (&MarkerSpec, &&Candidates<'_>)| match &marker.fixed
+        {
             Some(fixed) => fixed.clone(),
             None if marker.is_modelled => self.job.markers[source.section].covariates.after_time(),
             None => Formula::default(),
         };
-        let fixed: Vec<Formula> = spec.markers.iter().zip(&sources).map(fixed_formula).collect();
+        let fixed: Vec<Formula> = spec
+            .markers
+            .iter()
+            .zip(&sources)
+            .map(fixed_formula)
+            .collect();
         let (roster, mut markers) = (self.roster, Vec::new());
         for ((marker, source), fixed) in spec.markers.iter().zip(sources).zip(&fixed) {
             let prepared = self.prepare(marker, source, fixed);
-            markers.push(prepared.map_err(|error| error.within(format!("marker {}", quoted(&marker.name))))?);
+            markers.push(
+                prepared
+                    .map_err(|error| error.within(format!("marker {}", quoted(&marker.name))))?,
+            );
         }
         let some_time = vec![1.0; roster.len()];
-        let timed = Scope { time: Some(&some_time), ..roster.scope.clone() };
+        let timed = Scope {
+            time: Some(&some_time),
+            ..roster.scope.clone()
+        };
         let covariates = self.variables(&spec.covariates, &timed, "covariates")?;
-        let strata = spec.strata.as_ref().map(|strata| self.variables(strata, &timed, "strata")).transpose()?;
+        let strata = spec
+            .strata
+            .as_ref()
+            .map(|strata| self.variables(strata, &timed, "strata"))
+            .transpose()?;
 
         let (mut subjects, mut account) = (roster.order.clone(), roster.account.clone());
         let links = markers.iter().flat_map(|marker| &marker.links);
         for variables in [&covariates].into_iter().chain(&strata).chain(links) {
             rows::retain_complete(&mut subjects, &mut account, &[], variables);
-            suspects::review_formula(variables, (&subjects, &account), None, roster, self.messages);
+            suspects::review_formula(
+                variables,
+                (&subjects, &account),
+                None,
+                roster,
+                self.messages,
+            );
         }
         for marker in &markers {
-            account.retain(&mut subjects, UNSELECTED, |row| !marker.source.is_unselected[row]);
-            let mut is_measured = vec![false; roster.len()];
-            marker.rows.iter().for_each(|&row| is_measured[marker.source.subject[row] as usize] = true);
-            account.retain(&mut subjects, format!("no usable measurement of {}", marker.spec.name), |row| {
-                is_measured[row]
+            account.retain(&mut subjects, UNSELECTED, |row| {
+                !marker.source.is_unselected[row]
             });
+            let mut is_measured = vec![false; roster.len()];
+            for &row in marker.rows.iter() {
+                is_measured[marker.source.subject[row] as usize] = true;
+            }
+            account.retain(
+                &mut subjects,
+                format!("no usable measurement of {}", marker.spec.name),
+                |row| is_measured[row],
+            );
         }
-        account.retain(&mut subjects, "no usable measurement of some marker", |row| {
-            self.common.is_none_or(|common| common[row])
-        });
+        account.retain(
+            &mut subjects,
+            "no usable measurement of some marker",
+            |row| self.common.is_none_or(|common| common[row]),
+        );
         if subjects.is_empty() {
             return Err(input!(
                 "no subject is left ({}). Fill in the values, or use other columns.",
                 account.summary()
             ));
         }
-        let intervals = match &spec.knots {
-            Knots::Given(knots) if spec.law == Law::Probit => &knots[..],
-            _ => &[],
+        let mut baseline = Baseline {
+            kind: spec.baseline,
+            knots: Vec::new(),
+            fixed_shape: spec.shape,
+            horizon: roster.time[subjects[subjects.len() - 1]],
         };
-        within_intervals(intervals, &roster.scope, &self.job.survival.time, &roster.time, &subjects)?;
-        let (recipe, cohort) = self.cohort(spec, intervals, &subjects, account)?;
-        let strata = strata.map(|strata| self.settle(&strata, &subjects, "strata")).transpose()?;
-        let mut definition = Definition { covariates: recipe, strata, markers: Vec::new() };
-        let (mut accounts, mut scopes, mut series, mut gaps) =
-            (vec![cohort.account.clone()], Vec::new(), Vec::new(), Vec::new());
+        if let Knots::Given(knots) = &spec.knots {
+            baseline.knots.clone_from(knots);
+        }
+        within_intervals(
+            &baseline,
+            &roster.scope,
+            &self.job.survival.time,
+            &roster.time,
+            &subjects,
+        )?;
+        let references = &self.job.references;
+        let mut definition = Definition {
+            covariates: self.settle_covariates(spec, &baseline, &subjects)?,
+            strata: strata
+                .map(|strata| strata.settle(&subjects, references, "strata"))
+                .transpose()?,
+            markers: Vec::new(),
+        };
+        let categories = covariates.categories(&subjects, 2, references)?;
+        let cohort = Cohort {
+            categories,
+            ..roster.cohort(&definition, &subjects, account, self.job)?
+        };
+        if let Knots::Quantiles(rule, pieces) = spec.knots {
+            baseline.knots = cohort.cuts(rule, pieces);
+        }
+        let mut sample = Sample {
+            cohort: Arc::new(cohort),
+            markers: Vec::new(),
+        };
+        let mut accounts = Vec::new();
         for mut marker in markers {
             let place = format!("marker {}", quoted(&marker.spec.name));
-            definition
-                .markers
-                .push(self.finish(&mut marker, &subjects, intervals).map_err(|error| error.within(place))?);
-            scopes.push(marker.source.scope.select(&marker.rows));
-            series.push(marker.source.series(&marker.rows, Design::default()));
-            gaps.push(GapDesign::read(self.job, marker.source, &marker.rows, &|row| roster.id(row))?);
+            let form = self
+                .finish(&mut marker, &subjects, &baseline)
+                .map_err(|error| error.within(place))?;
+            sample.markers.push(marker.source.read_visits(
+                &form,
+                &marker.rows,
+                &sample.cohort,
+                roster,
+                self.job,
+            )?);
+            definition.markers.push(form);
             accounts.push(marker.account);
         }
-        let mut sample = Sample::read(
-            &definition,
-            roster.ids(&subjects),
-            &roster.scope.select(&subjects),
-            scopes.iter().zip(series).collect(),
-        )?;
-        sample.markers.iter_mut().zip(gaps).for_each(|(visits, gaps)| visits.gaps = gaps);
-        let data = ModelData { definition, sample: Sample { cohort, ..sample }, accounts };
+        let model = Model {
+            integration: spec.integration,
+            ..Model::new(definition, baseline)
+        };
+        let data = ModelData {
+            model,
+            sample,
+            accounts,
+        };
         self.review(spec, &data);
         Ok(data)
     }
 
     fn source(&self, name: &str) -> Result<&'a Candidates<'a>> {
         let names = self.candidates.iter().map(|marker| marker.name.as_str());
-        self.candidates.iter().find(|marker| marker.name == name).ok_or_else(|| {
-            input!("there is no marker {}.{} Use the name of a [[marker]].", quoted(name), suggestion(name, names))
-        })
+        self.candidates
+            .iter()
+            .find(|marker| marker.name == name)
+            .ok_or_else(|| {
+                input!(
+                    "there is no marker {}.{} Use the name of a [[marker]].",
+                    quoted(name),
+                    suggestion(name, names)
+                )
+            })
     }
 
-    fn variables<'f>(&mut self, formula: &'f Formula, scope: &Scope<'_>, key: &str) -> Result<Variables<'f>> {
+    fn variables<'f>(
+        &mut self,
+        formula: &'f Formula,
+        scope: &Scope<'_>,
+        key: &str,
+    ) -> Result<Variables<'f>> {
         let variables = outcome_columns::check(formula, scope, &self.job.survival, self.messages)
             .and_then(|()| Variables::new(formula, scope, self.messages))
             .map_err(|error| error.within(key))?;
         self.factors.extend(variables.factor_names());
         Ok(variables)
-    }
-
-    fn settle(&self, variables: &Variables<'_>, rows: &[usize], key: &str) -> Result<Recipe> {
-        Ok(variables.build(rows, &self.job.references).map_err(|error| error.within(key))?.0)
     }
 
     fn prepare<'p>(
@@ -143,97 +220,171 @@ impl<'a> Loader<'a> {
         source: &'p Candidates<'p>,
         fixed: &'p Formula,
     ) -> Result<Prepared<'p>> {
-        let timed = Scope { time: Some(&source.time), ..source.scope.clone() };
-        let (fixed, random) =
-            (self.variables(fixed, &timed, "fixed")?, self.variables(&spec.random, &timed, "random")?);
+        let timed = Scope {
+            time: Some(&source.time),
+            ..source.scope.clone()
+        };
+        let fixed = self.variables(fixed, &timed, "fixed")?;
+        let random = self.variables(&spec.random, &timed, "random")?;
         let subjects = &self.roster.scope;
-        let links = spec.links.iter().map(|(_, by)| self.variables(by, subjects, "link")).collect::<Result<_>>()?;
+        let links = spec
+            .links
+            .iter()
+            .map(|(_, by)| self.variables(by, subjects, "link"))
+            .collect::<Result<_>>()?;
         let (mut rows, mut account) = (source.order.clone(), source.account.clone());
         for variables in [&fixed, &random] {
             rows::retain_complete(&mut rows, &mut account, &[], variables);
-            suspects::review_formula(variables, (&rows, &account), Some(source), self.roster, self.messages);
+            suspects::review_formula(
+                variables,
+                (&rows, &account),
+                Some(source),
+                self.roster,
+                self.messages,
+            );
         }
         let visit = |row: usize| (source.subject[row], source.time[row], source.value[row]);
         for tied in rows.chunk_by_mut(|&a, &b| visit(a) == visit(b)) {
             tied.sort_by(|&a, &b| fixed.order(a, b).then_with(|| random.order(a, b)));
         }
-        Ok(Prepared { spec, source, fixed, random, links, rows, account })
+        Ok(Prepared {
+            spec,
+            source,
+            fixed,
+            random,
+            links,
+            rows,
+            account,
+        })
     }
 
     /// In a probit model the formula is settled on every interval in which a subject is at risk.
-    fn cohort(
+    fn settle_covariates(
         &mut self,
         spec: &ModelSpec,
-        intervals: &[f64],
+        baseline: &Baseline,
         subjects: &[usize],
-        account: Account,
-    ) -> Result<(Recipe, Cohort)> {
-        let (mut rows, mut times, mut firsts) = (Vec::new(), Vec::new(), Vec::new());
-        for &subject in subjects {
-            firsts.push(rows.len());
-            for interval in 0..=intervals.partition_point(|&end| end < self.roster.time[subject]) {
-                rows.push(subject);
-                times.push(if intervals.is_empty() { 0.0 } else { super::midpoint(intervals, interval) });
-            }
-        }
-        let scope = Scope { time: Some(&times), ..self.roster.scope.select(&rows) };
+    ) -> Result<Recipe> {
+        let (places, times) = baseline.covariate_times(&self.roster.outcomes(subjects));
+        let rows = Vec::from_iter(places.into_iter().map(|place| subjects[place]));
+        let scope = Scope {
+            time: Some(&times),
+            ..self.roster.scope.select(&rows)
+        };
         let variables = self.variables(&spec.covariates, &scope, "covariates")?;
-        let references = &self.job.references;
-        let (recipe, all) =
-            variables.build(&Vec::from_iter(0..rows.len()), references).map_err(|error| error.within("covariates"))?;
-        let mut covariates = Design::default();
-        for (column, values) in recipe.columns().iter().zip(&all.columns).filter(|(column, _)| !recipe.has_time(column))
-        {
-            covariates.push(&column.name, firsts.iter().map(|&row| values[row]).collect());
-        }
-        let categories = variables.categories(&firsts, 2, references)?;
-        Ok((recipe, Cohort { covariates, categories, ..self.roster.outcomes(subjects, account, self.job)? }))
+        variables.settle(
+            &Vec::from_iter(0..rows.len()),
+            &self.job.references,
+            "covariates",
+        )
     }
 
     /// Keeps the marker's rows of these subjects, and settles its formulas on them.
-    fn finish(&mut self, marker: &mut Prepared<'_>, subjects: &[usize], intervals: &[f64]) -> Result<MarkerForm> {
-        let Prepared { spec, source, rows, account, fixed, random, links } = marker;
+    fn finish(
+        &mut self,
+        marker: &mut Prepared<'_>,
+        subjects: &[usize],
+        baseline: &Baseline,
+    ) -> Result<MarkerForm> {
+        let Prepared {
+            spec,
+            source,
+            rows,
+            account,
+            fixed,
+            random,
+            links,
+        } = marker;
         let mut is_member = vec![false; self.roster.len()];
-        subjects.iter().for_each(|&subject| is_member[subject] = true);
-        account.retain(rows, "subject is not in the model", |row| is_member[source.subject[row] as usize]);
+        for &subject in subjects.iter() {
+            is_member[subject] = true;
+        }
+        account.retain(rows, "subject is not in the model", |row| {
+            is_member[source.subject[row] as usize]
+        });
         account.subjects_used = subjects.len();
         let time = &self.job.markers[source.section].time;
-        within_intervals(intervals, &source.scope, time, &source.time, rows)?;
+        within_intervals(baseline, &source.scope, time, &source.time, rows)?;
         let mut settle = |variables: &Variables<'_>, key: &str, followers: &[LinkKind]| {
-            let recipe = running_time::substitute(&self.settle(variables, rows, key)?, source, time)?;
+            let recipe = running_time::substitute(
+                &variables.settle(rows, &self.job.references, key)?,
+                source,
+                time,
+            )?;
             if spec.links.iter().any(|(kind, _)| followers.contains(kind)) {
                 running_time::check_carried_forward(&recipe, source, time, self.messages)
                     .map_err(|error| error.within(key))?;
             }
             Result::<Recipe>::Ok(recipe)
         };
-        let fixed = settle(fixed, "fixed", &[LinkKind::Value, LinkKind::Slope, LinkKind::Area])?;
-        let random =
-            settle(random, "random", &[LinkKind::Value, LinkKind::Slope, LinkKind::Area, LinkKind::Deviation])?;
+        let fixed = settle(
+            fixed,
+            "fixed",
+            &[LinkKind::Value, LinkKind::Slope, LinkKind::Area],
+        )?;
+        let random = settle(
+            random,
+            "random",
+            &[
+                LinkKind::Value,
+                LinkKind::Slope,
+                LinkKind::Area,
+                LinkKind::Deviation,
+            ],
+        )?;
         let link = |((kind, _), by): (&(LinkKind, Formula), &Variables<'_>)| {
-            Ok(LinkForm { kind: *kind, by: self.settle(by, subjects, "link")? })
+            Ok(LinkForm {
+                kind: *kind,
+                by: by.settle(subjects, &self.job.references, "link")?,
+            })
         };
         Ok(MarkerForm {
             name: spec.name.clone(),
             fixed,
             random,
-            links: spec.links.iter().zip(&*links).map(link).collect::<Result<_>>()?,
+            links: spec
+                .links
+                .iter()
+                .zip(&*links)
+                .map(link)
+                .collect::<Result<_>>()?,
             lag: spec.lag,
             process: spec.has_process,
+            adjustment: None,
         })
     }
 
     fn review(&mut self, spec: &ModelSpec, data: &ModelData) {
-        let usual = self.roster.order.iter().filter(|&&row| self.common.is_none_or(|common| common[row])).count();
+        let usual = self
+            .roster
+            .order
+            .iter()
+            .filter(|&&row| self.common.is_none_or(|common| common[row]))
+            .count();
         if data.sample.subjects() < usual {
-            let account = &data.accounts[0];
-            self.messages.note(format!("{} for model {}: {}.", account.file, spec.name, account.summary()));
+            let account = &data.sample.cohort.account;
+            self.messages.note(format!(
+                "{} for model {}: {}.",
+                account.file,
+                spec.name,
+                account.summary()
+            ));
         }
-        for ((form, visits), account) in
-            data.definition.markers.iter().zip(&data.sample.markers).zip(&data.accounts[1..])
+        for ((form, visits), account) in data
+            .model
+            .definition
+            .markers
+            .iter()
+            .zip(&data.sample.markers)
+            .zip(&data.accounts)
         {
-            let reasons = self.source(&form.name).map_or(0, |source| source.account.left_out.len());
-            if account.left_out[reasons..].iter().any(|rows| rows.reason.ends_with("is missing")) {
+            let reasons = self
+                .source(&form.name)
+                .map_or(0, |source| source.account.left_out.len());
+            if account.left_out[reasons..]
+                .iter()
+                .any(|rows| rows.reason.ends_with("is missing"))
+            {
                 self.messages.note(format!(
                     "{} for {} in model {}: {}.",
                     account.file,
@@ -242,8 +393,13 @@ impl<'a> Loader<'a> {
                     account.summary()
                 ));
             }
-            let late = visits.series.subjects().filter(|rows| visits.series.time[rows.start] > 0.0).count();
-            if late > 0 && form.links.iter().any(|link| link.kind == LinkKind::Observed) {
+            let late = visits.series.late_starters();
+            if late > 0
+                && form
+                    .links
+                    .iter()
+                    .any(|link| link.kind == LinkKind::Observed)
+            {
                 self.messages.warn(format!(
                     "In model {}, the first value of {} is applied before the first visit of {}, which uses the future.",
                     spec.name,
@@ -256,14 +412,23 @@ impl<'a> Loader<'a> {
 }
 
 fn within_intervals(
-    intervals: &[f64],
+    baseline: &Baseline,
     scope: &Scope<'_>,
     time: &Expression,
     times: &[f64],
     rows: &[usize],
 ) -> Result<()> {
-    let beyond = |&end: &f64| Some((end, rows.iter().copied().filter(|&row| times[row] > end).min()?));
-    match intervals.last().and_then(beyond) {
+    let beyond = |&end: &f64| {
+        Some((
+            end,
+            rows.iter().copied().filter(|&row| times[row] > end).min()?,
+        ))
+    };
+    let last_end = baseline
+        .knots
+        .last()
+        .filter(|_| baseline.law() == Law::Probit);
+    match last_end.and_then(beyond) {
         Some((end, row)) => Err(input!(
             "{}: {time} is {}, beyond the last interval, which ends at {}. Add a knot that covers it.",
             scope.place(row, &time.columns()),

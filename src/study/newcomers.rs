@@ -1,11 +1,17 @@
 //! New subjects, read as a saved job read its own. Their outcomes need not be known.
 
 use super::ids::Index;
-use super::{Account, Definition, Sample, Series, Tables, rows, traps};
-use crate::data::{self, ReadOptions, Wanted, fold_name, shortest};
+use super::series::Series;
+use super::{Account, Sample, Tables, rows, traps};
+use crate::data::{
+    ReadOptions, Wanted, fold_name, shortest, {self},
+};
 use crate::error::{Messages, Result, input};
-use crate::formula::{Design, Expression, NO_ROW, Rows, Scope};
-use crate::job::{self, DataFile, Job, Naming, Source};
+use crate::formula::{Expression, NO_ROW, Rows, Scope};
+use crate::job::{
+    DataFile, Job, Naming, Source, {self},
+};
+use crate::model::Definition;
 use crate::wording::{count, list, quoted};
 use std::path::{Path, PathBuf};
 
@@ -41,9 +47,16 @@ struct Reader<'a> {
 impl Reader<'_> {
     /// The job's options hold for a file of the same kind as the job's.
     fn file(&mut self, path: &Path, like: &DataFile) -> Result<DataFile> {
-        let options =
-            if path.extension() == like.path.extension() { like.options.clone() } else { ReadOptions::default() };
-        let file = DataFile { name: path.display().to_string(), path: path.to_owned(), options };
+        let options = if path.extension() == like.path.extension() {
+            like.options.clone()
+        } else {
+            ReadOptions::default()
+        };
+        let file = DataFile {
+            name: path.display().to_string(),
+            path: path.to_owned(),
+            options,
+        };
         if self.tables.get(&file).is_err() {
             let table = data::read(path, &file.name, &file.options, &Wanted::All)?;
             self.messages.extend(&table.messages);
@@ -54,19 +67,35 @@ impl Reader<'_> {
 
     /// A file without the columns of `where` is taken to hold the wanted rows only, unless markers share it.
     fn source(&mut self, path: &Path, like: &Source, is_shared: bool) -> Result<Source> {
-        let join = self.join.zip(like.join.as_ref()).map(|(path, like)| self.file(path, like)).transpose()?;
-        let mut source = Source { file: self.file(path, &like.file)?, join, ..like.clone() };
+        let join = self
+            .join
+            .zip(like.join.as_ref())
+            .map(|(path, like)| self.file(path, like))
+            .transpose()?;
+        let mut source = Source {
+            file: self.file(path, &like.file)?,
+            join,
+            ..like.clone()
+        };
         let scope = Scope::whole(self.tables.get(&source.file)?);
-        if let Some(filter) = source.filter.take_if(|filter| !is_shared && !has_columns(&scope, filter)) {
-            self.messages
-                .note(format!("{} lacks a column of where = \"{filter}\", so every row is used.", source.file.name));
+        if let Some(filter) = source
+            .filter
+            .take_if(|filter| !is_shared && !has_columns(&scope, filter))
+        {
+            self.messages.note(format!(
+                "{} lacks a column of where = \"{filter}\", so every row is used.",
+                source.file.name
+            ));
         }
         Ok(source)
     }
 }
 
 fn has_columns(scope: &Scope<'_>, expression: &Expression) -> bool {
-    expression.columns().iter().all(|name| !matches!(scope.find(name), Ok(None)))
+    expression
+        .columns()
+        .iter()
+        .all(|name| !matches!(scope.find(name), Ok(None)))
 }
 
 impl Newcomers {
@@ -86,17 +115,26 @@ impl Newcomers {
                 list(&names, 20)
             ));
         }
-        let mut reader = Reader { tables: Tables::default(), join: files.join.as_deref(), messages };
+        let mut reader = Reader {
+            tables: Tables::default(),
+            join: files.join.as_deref(),
+            messages,
+        };
         let survival = reader.source(&files.surv, &job.survival.source, false)?;
         let mut sections = Vec::new();
         for (&section, path) in origins.iter().zip(files.long.iter().cycle()) {
             let is_shared = names.len() > files.long.len();
             sections.push((
-                job::Marker { source: reader.source(path, &section.source, is_shared)?, ..section.clone() },
+                job::Marker {
+                    source: reader.source(path, &section.source, is_shared)?,
+                    ..section.clone()
+                },
                 is_shared,
             ));
         }
-        let Reader { tables, messages, .. } = reader;
+        let Reader {
+            tables, messages, ..
+        } = reader;
 
         let (mut scope, account) = rows::select(&survival, &tables)?;
         let index = Index::new(&scope.field(&survival.id)?, survival.ids)?;
@@ -104,37 +142,66 @@ impl Newcomers {
         note_losses(&account, "", messages);
         let mut markers = Vec::new();
         for (name, (section, is_shared)) in names.iter().zip(&sections) {
-            let marker = Measured::read((name, section, *is_shared), &tables, (&scope, &index), messages);
+            let marker = Measured::read(
+                (name, section, *is_shared),
+                &tables,
+                (&scope, &index),
+                messages,
+            );
             markers.push(marker.map_err(|error| error.within(format!("marker {}", quoted(name))))?);
         }
 
         let times = |subject: usize| {
-            markers.iter().flat_map(move |marker| marker.visits[subject].iter().map(|&row| marker.time[row]))
+            markers
+                .iter()
+                .flat_map(move |marker| marker.visits[subject].iter().map(|&row| marker.time[row]))
         };
         if (0..scope.len()).all(|subject| times(subject).next().is_none()) {
-            let (surv, long) =
-                (files.surv.display(), list(Vec::from_iter(files.long.iter().map(|path| path.display())), 5));
+            let surv = files.surv.display();
+            let long = list(
+                Vec::from_iter(files.long.iter().map(|path| path.display())),
+                5,
+            );
             return Err(input!(
                 "no subject of {surv} has a usable measurement in {long}. Check the ids and the marker's column."
             ));
         }
-        let landmark_of = |subject: usize| landmark.unwrap_or_else(|| times(subject).fold(0.0, f64::max));
-        let (ended, mut subjects) = (event_times(job, &scope, messages)?, Vec::from_iter(0..scope.len()));
+        let landmark_of =
+            |subject: usize| landmark.unwrap_or_else(|| times(subject).fold(0.0, f64::max));
+        let ended = event_times(job, &scope, messages)?;
+        let mut subjects = Vec::from_iter(0..scope.len());
         let mut leave_out = |reason: &str, is_out: &dyn Fn(usize) -> bool| {
             let out = Vec::from_iter(
-                subjects.extract_if(.., |subject| is_out(*subject)).map(|subject| quoted(&index.ids[subject])),
+                subjects
+                    .extract_if(.., |subject| is_out(*subject))
+                    .map(|subject| quoted(&index.ids[subject])),
             );
             if !out.is_empty() {
-                messages.note(format!("Left out, {reason}: {} ({}).", count(out.len(), "subject"), list(&out, 10)));
+                messages.note(format!(
+                    "Left out, {reason}: {} ({}).",
+                    count(out.len(), "subject"),
+                    list(&out, 10)
+                ));
             }
         };
-        leave_out("with no usable measurement", &|subject| times(subject).next().is_none());
-        leave_out("with an event at or before the landmark", &|subject| ended[subject] <= landmark_of(subject));
+        leave_out("with no usable measurement", &|subject| {
+            times(subject).next().is_none()
+        });
+        leave_out("with an event at or before the landmark", &|subject| {
+            ended[subject] <= landmark_of(subject)
+        });
         for (name, marker) in names.iter().zip(&markers) {
             let is_unseen = |&&subject: &&usize| {
-                marker.visits[subject].first().is_none_or(|&row| marker.time[row] > landmark_of(subject))
+                marker.visits[subject]
+                    .first()
+                    .is_none_or(|&row| marker.time[row] > landmark_of(subject))
             };
-            let unseen = Vec::from_iter(subjects.iter().filter(is_unseen).map(|&subject| quoted(&index.ids[subject])));
+            let unseen = Vec::from_iter(
+                subjects
+                    .iter()
+                    .filter(is_unseen)
+                    .map(|&subject| quoted(&index.ids[subject])),
+            );
             if !unseen.is_empty() {
                 messages.note(format!(
                     "{name} was not measured by the landmark in {} ({}), whose predictions rest on the other data.",
@@ -143,8 +210,14 @@ impl Newcomers {
                 ));
             }
         }
-        let later: usize =
-            subjects.iter().map(|&subject| times(subject).filter(|&time| time > landmark_of(subject)).count()).sum();
+        let later: usize = subjects
+            .iter()
+            .map(|&subject| {
+                times(subject)
+                    .filter(|&time| time > landmark_of(subject))
+                    .count()
+            })
+            .sum();
         if let Some(landmark) = landmark.filter(|_| later > 0) {
             messages.note(format!(
                 "Not used, being after the landmark {}: {}.",
@@ -152,15 +225,20 @@ impl Newcomers {
                 count(later, "measurement")
             ));
         }
-        let visits = Vec::from_iter(markers.iter().map(|marker| marker.select(&scope, &subjects, &landmark_of)));
-        let ids = subjects.iter().map(|&subject| index.ids[subject].to_string()).collect();
-        let sample = Sample::read(
-            definition,
-            ids,
-            &scope.select(&subjects),
-            visits.iter().map(|(scope, series)| (scope, series.clone())).collect(),
-        )?;
-        Ok(Self { sample, landmarks: subjects.into_iter().map(landmark_of).collect() })
+        let visits = Vec::from_iter(
+            markers
+                .iter()
+                .map(|marker| marker.select(&scope, &subjects, &landmark_of)),
+        );
+        let ids = subjects
+            .iter()
+            .map(|&subject| &index.ids[subject])
+            .collect();
+        let sample = Sample::read(definition, ids, &scope.select(&subjects), visits)?;
+        Ok(Self {
+            sample,
+            landmarks: subjects.into_iter().map(landmark_of).collect(),
+        })
     }
 }
 
@@ -186,7 +264,13 @@ fn event_times(job: &Job, scope: &Scope<'_>, messages: &mut Messages) -> Result<
     Ok(times
         .into_iter()
         .zip(events)
-        .map(|(time, event)| if event == 1.0 { time.max(0.0) } else { f64::INFINITY })
+        .map(|(time, event)| {
+            if event == 1.0 {
+                time.max(0.0)
+            } else {
+                f64::INFINITY
+            }
+        })
         .collect())
 }
 
@@ -210,29 +294,57 @@ impl<'a> Measured<'a> {
             };
             account.retain(&mut kept, format!("another {column}"), is_same);
         }
-        let matches = index.find(&scope.field(&section.source.id)?, section.source.ids, messages);
+        let matches = index.find(
+            &scope.field(&section.source.id)?,
+            section.source.ids,
+            messages,
+        );
         if matches.rows.iter().all(|&subject| subject == NO_ROW) {
             return Err(index.no_match(&account.file, &matches.strangers));
         }
-        account.retain(&mut kept, "subject not in the survival table", |row| matches.rows[row] != NO_ROW);
-        let (mut scope, owners) =
-            (scope.select(&kept), Vec::from_iter(kept.iter().map(|&row| matches.rows[row] as usize)));
+        account.retain(&mut kept, "subject not in the survival table", |row| {
+            matches.rows[row] != NO_ROW
+        });
+        let mut scope = scope.select(&kept);
+        let owners = Vec::from_iter(kept.iter().map(|&row| matches.rows[row] as usize));
         traps::one_parameter(&scope, "Keep the rows of this marker only")?;
         rows::join(&mut scope, &section.source, tables, messages)?;
-        let value = scope.numbers(&section.response).map_err(|error| error.within("response"))?;
-        let time = rows::times(scope.numbers(&section.time), &scope, &section.time, |row| !value[row].is_nan())?;
+        let value = scope
+            .numbers(&section.response)
+            .map_err(|error| error.within("response"))?;
+        let time = rows::times(scope.numbers(&section.time), &scope, &section.time, |row| {
+            !value[row].is_nan()
+        })?;
         let mut usable = Vec::from_iter(0..scope.len());
-        account.retain(&mut usable, "the value or its time is missing", |row| !(value[row] + time[row]).is_nan());
+        account.retain(&mut usable, "the value or its time is missing", |row| {
+            !(value[row] + time[row]).is_nan()
+        });
         note_losses(&account, &format!(" for {name}"), messages);
-        usable.sort_by(|&a, &b| time[a].total_cmp(&time[b]).then(value[a].total_cmp(&value[b])));
+        usable.sort_by(|&a, &b| {
+            time[a]
+                .total_cmp(&time[b])
+                .then(value[a].total_cmp(&value[b]))
+        });
         let mut visits = vec![Vec::new(); subjects.len()];
-        usable.into_iter().for_each(|row| visits[owners[row]].push(row));
-        Ok(Self { scope, time, value, visits })
+        for row in usable {
+            visits[owners[row]].push(row);
+        }
+        Ok(Self {
+            scope,
+            time,
+            value,
+            visits,
+        })
     }
 
     /// The visits up to each subject's landmark, or else the first, which still gives the covariates.
     /// A formula looks in the marker's file first and the survival table second.
-    fn select(&self, survival: &Scope<'a>, subjects: &[usize], landmark: &dyn Fn(usize) -> f64) -> (Scope<'a>, Series) {
+    fn select(
+        &self,
+        survival: &Scope<'a>,
+        subjects: &[usize],
+        landmark: &dyn Fn(usize) -> f64,
+    ) -> (Scope<'a>, Series) {
         let (mut starts, mut rows, mut owners) = (vec![0], Vec::new(), Vec::new());
         for &subject in subjects {
             let own = &self.visits[subject];
@@ -243,14 +355,30 @@ impl<'a> Measured<'a> {
         }
         let pick = |source: &Rows<'a>| Rows {
             table: source.table,
-            rows: rows.iter().map(|row| row.map_or(NO_ROW, |row| source.rows[row])).collect(),
+            rows: rows
+                .iter()
+                .map(|row| row.map_or(NO_ROW, |row| source.rows[row]))
+                .collect(),
         };
         let mut scope = survival.select(&owners);
-        scope.tables.splice(0..0, self.scope.tables.iter().map(pick));
+        scope
+            .tables
+            .splice(0..0, self.scope.tables.iter().map(pick));
         let (time, value) = rows
             .iter()
-            .map(|row| row.map_or((f64::INFINITY, f64::NAN), |row| (self.time[row], self.value[row])))
+            .map(|row| {
+                row.map_or((f64::INFINITY, f64::NAN), |row| {
+                    (self.time[row], self.value[row])
+                })
+            })
             .unzip();
-        (scope, Series { starts, time, value, covariates: Design::default() })
+        (
+            scope,
+            Series {
+                starts,
+                time,
+                value,
+            },
+        )
     }
 }

@@ -10,18 +10,30 @@ use crate::wording::list;
 /// `age` is beside `exit_age - age`, so a formula gets a warning only if it has them all.
 ///
 /// The last tables of `scope` are those of the survival section.
-pub fn check(formula: &Formula, scope: &Scope<'_>, survival: &Survival, messages: &mut Messages) -> Result<()> {
+pub fn check(
+    formula: &Formula,
+    scope: &Scope<'_>,
+    survival: &Survival,
+    messages: &mut Messages,
+) -> Result<()> {
     let first = scope.tables.len() - 1 - usize::from(survival.source.join.is_some());
-    for (what, expression) in [("survival time", &survival.time), ("event", &survival.event)] {
+    for (what, expression) in [
+        ("survival time", &survival.time),
+        ("event", &survival.event),
+    ] {
         let columns = crate::collections::distinct(expression.columns().into_iter().map(fold_name));
         // In a formula, time is running time, whatever the files call their columns.
-        let mut found = crate::collections::distinct(formula.columns().filter(|name| *name != "time"));
+        let mut found =
+            crate::collections::distinct(formula.columns().filter(|name| *name != "time"));
         found.retain(|name| columns.contains(&fold_name(name)));
         if found.is_empty() || found.len() < columns.len() {
             continue;
         }
         // A marker's file may have a copy of the column, or another column of that name.
-        let of_survival = Scope { tables: scope.tables[first..].to_vec(), ..scope.clone() };
+        let of_survival = Scope {
+            tables: scope.tables[first..].to_vec(),
+            ..scope.clone()
+        };
         let mut is_outcome = true;
         for name in &found {
             is_outcome &= are_equal(&scope.field(name)?, &of_survival.field(name)?);

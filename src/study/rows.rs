@@ -11,18 +11,28 @@ use crate::wording::{count, list, quoted};
 /// The rows that pass `where` and have an id.
 pub fn select<'a>(source: &Source, tables: &'a Tables) -> Result<(Scope<'a>, Account)> {
     let table = tables.get(&source.file)?;
-    let scope = Scope { blank_is_value: true, ..Scope::whole(table) };
+    let scope = Scope {
+        blank_is_value: true,
+        ..Scope::whole(table)
+    };
     let id = scope.field(&source.id)?;
     let mut account = Account::new(&table.name, table.rows);
     let mut rows: Vec<usize> = (0..table.rows).collect();
     if rows.is_empty() {
-        return Err(input!("{} has no rows below its header. Export it again.", table.name));
+        return Err(input!(
+            "{} has no rows below its header. Export it again.",
+            table.name
+        ));
     }
     if let Some(filter) = &source.filter {
-        let passes = scope.truths(filter).map_err(|error| error.within("where"))?;
+        let passes = scope
+            .truths(filter)
+            .map_err(|error| error.within("where"))?;
         rows.retain(|&row| passes[row] != 0.0);
         account.leave_out(table.rows - rows.len(), "not selected by where", true);
-        account.retain(&mut rows, "where meets a missing value", |row| passes[row] == 1.0);
+        account.retain(&mut rows, "where meets a missing value", |row| {
+            passes[row] == 1.0
+        });
         if rows.is_empty() {
             return Err(input!(
                 "where = \"{filter}\" selects no row of {}.{} Correct the condition.",
@@ -31,7 +41,9 @@ pub fn select<'a>(source: &Source, tables: &'a Tables) -> Result<(Scope<'a>, Acc
             ));
         }
     }
-    account.retain(&mut rows, format!("{} is missing", source.id), |row| !id.text(row).is_empty());
+    account.retain(&mut rows, format!("{} is missing", source.id), |row| {
+        !id.text(row).is_empty()
+    });
     if rows.is_empty() {
         return Err(input!(
             "column {} of {} is empty. Name the column that holds the subject with the key id.",
@@ -44,32 +56,53 @@ pub fn select<'a>(source: &Source, tables: &'a Tables) -> Result<(Scope<'a>, Acc
 
 /// " Column x holds a, b and c.", for the first column of an expression.
 pub fn values_in(scope: &Scope<'_>, expression: &Expression) -> String {
-    let Some(field) = expression.columns().first().and_then(|name| scope.field(name).ok()) else {
+    let Some(field) = expression
+        .columns()
+        .first()
+        .and_then(|name| scope.field(name).ok())
+    else {
         return String::new();
     };
-    let values: std::collections::BTreeSet<_> = (0..field.len()).map(|row| field.text(row)).collect();
-    format!(" Column {} holds {}.", field.column.name, list(values.iter().map(|value| quoted(value)), 12))
+    let values: std::collections::BTreeSet<_> =
+        (0..field.len()).map(|row| field.text(row)).collect();
+    format!(
+        " Column {} holds {}.",
+        field.column.name,
+        list(values.iter().map(|value| quoted(value)), 12)
+    )
 }
 
 /// Adds the joined table, if there is one, to the scope.
-pub fn join<'a>(scope: &mut Scope<'a>, source: &Source, tables: &'a Tables, messages: &mut Messages) -> Result<()> {
-    let Some(file) = &source.join else { return Ok(()) };
+pub fn join<'a>(
+    scope: &mut Scope<'a>,
+    source: &Source,
+    tables: &'a Tables,
+    messages: &mut Messages,
+) -> Result<()> {
+    let Some(file) = &source.join else {
+        return Ok(());
+    };
     let table = tables.get(file)?;
-    let index =
-        Index::new(&Scope::whole(table).field(&source.id)?, source.ids).map_err(|error| error.within("join"))?;
+    let index = Index::new(&Scope::whole(table).field(&source.id)?, source.ids)
+        .map_err(|error| error.within("join"))?;
     let matches = index.find(&scope.field(&source.id)?, source.ids, messages);
     if matches.rows.iter().all(|&row| row == NO_ROW) && !matches.strangers.is_empty() {
-        return Err(index.no_match(&source.file.name, &matches.strangers).within("join"));
+        return Err(index
+            .no_match(&source.file.name, &matches.strangers)
+            .within("join"));
     }
     if !matches.strangers.is_empty() {
-        let (subjects, examples) =
-            (count(matches.strangers.len(), "subject"), list(matches.strangers.iter().map(|id| quoted(id)), 3));
+        let subjects = count(matches.strangers.len(), "subject");
+        let examples = list(matches.strangers.iter().map(|id| quoted(id)), 3);
         messages.warn(format!(
             "{} lacks {subjects} of {} ({examples}), whose joined columns are missing.",
             file.name, source.file.name
         ));
     }
-    scope.tables.push(Rows { table, rows: matches.rows });
+    scope.tables.push(Rows {
+        table,
+        rows: matches.rows,
+    });
     Ok(())
 }
 
@@ -93,7 +126,10 @@ pub fn times(
         return Ok(times);
     };
     let columns = time.columns();
-    let fix = match columns.iter().find(|name| name.to_uppercase().ends_with("DY")) {
+    let fix = match columns
+        .iter()
+        .find(|name| name.to_uppercase().ends_with("DY"))
+    {
         Some(day) => format!(
             "Study days before treatment are negative: write max({day}, 0) to count them as day 0, or leave them out with where."
         ),

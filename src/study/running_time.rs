@@ -3,7 +3,7 @@
 //! The hazard needs the trajectory between visits, where a covariate is carried forward but `time`
 //! runs on. With `time = "day / 7"`, a formula in `day` is therefore computed from `time * 7`.
 
-use super::markers::Candidates;
+use super::candidates::Candidates;
 use crate::data::fold_name;
 use crate::error::{Messages, Result, input};
 use crate::formula::{Atom, Expression, Recipe};
@@ -19,29 +19,42 @@ pub fn substitute(recipe: &Recipe, marker: &Candidates<'_>, time: &Expression) -
         _ => None,
     };
     let folded_time = time.replacing(&fold);
-    if !recipe.sources().any(|name| folded_time.columns().contains(&fold_name(name).as_str())) {
+    if !recipe
+        .sources()
+        .any(|name| folded_time.columns().contains(&fold_name(name).as_str()))
+    {
         return Ok(recipe.clone());
     }
     let running = running_columns(marker, time)?;
     let solved = match running[..] {
-        [column] => time.solved_for(column, Expression::column("time")).map(|solved| (fold_name(column), solved)),
+        [column] => time
+            .solved_for(column, Expression::column("time"))
+            .map(|solved| (fold_name(column), solved)),
         _ => None,
     };
     // A column named time cannot be named in a formula, so nothing can be written in terms of it.
     let solved = solved.filter(|_| !time.names_time() || running == ["time"]);
-    recipe.rewritten(|Atom { expression, levels, .. }| {
-        // Levels of time have no value between them, and a comparison must not meet a rounding error.
-        if !levels.is_empty() && !expression.has_comparison() {
-            return expression.clone();
-        }
-        let solved = solved.as_ref().filter(|_| !expression.has_comparison());
-        expression.replacing(&|part| match (part, solved) {
-            _ if part.names_time() => None,
-            _ if part.replacing(&fold) == folded_time => Some(Expression::column("time")),
-            (Expression::Column(name), Some((column, solved))) if fold_name(name) == *column => Some(solved.clone()),
-            _ => None,
-        })
-    })
+    recipe.rewritten(
+        |Atom {
+             expression, levels, ..
+         }| {
+            // Levels of time have no value between them, and a comparison must not meet a rounding error.
+            if !levels.is_empty() && !expression.has_comparison() {
+                return expression.clone();
+            }
+            let solved = solved.as_ref().filter(|_| !expression.has_comparison());
+            expression.replacing(&|part| match (part, solved) {
+                _ if part.names_time() => None,
+                _ if part.replacing(&fold) == folded_time => Some(Expression::column("time")),
+                (Expression::Column(name), Some((column, solved)))
+                    if fold_name(name) == *column =>
+                {
+                    Some(solved.clone())
+                }
+                _ => None,
+            })
+        },
+    )
 }
 
 /// For a recipe that a link follows between visits: refuses a column of the visit times that
@@ -54,7 +67,9 @@ pub fn check_carried_forward(
 ) -> Result<()> {
     for name in crate::collections::distinct(recipe.sources()) {
         let is_named = |column: &&str| fold_name(column) == fold_name(name);
-        if time.columns().iter().any(is_named) && running_columns(marker, time)?.iter().any(is_named) {
+        if time.columns().iter().any(is_named)
+            && running_columns(marker, time)?.iter().any(is_named)
+        {
             return Err(input!(
                 "{name} is what the visit time, {time}, is made from. As a covariate it would stand still between visits, where the link needs the trajectory. Write the term with time, which runs on."
             ));
@@ -75,7 +90,10 @@ fn running_columns<'e>(marker: &Candidates<'_>, time: &'e Expression) -> Result<
     let mut running = Vec::new();
     for name in crate::collections::distinct(time.columns()) {
         let field = marker.scope.field(name)?;
-        if marker.visits().any(|rows| rows.iter().any(|&row| field.text(row) != field.text(rows[0]))) {
+        if marker.visits().any(|rows| {
+            rows.iter()
+                .any(|&row| field.text(row) != field.text(rows[0]))
+        }) {
             running.push(name);
         }
     }
@@ -88,12 +106,14 @@ fn keeps_pace_with_time(values: &[f64], marker: &Candidates<'_>) -> bool {
     let (mut pairs, mut explained, mut total) = (Vec::new(), 0.0, 0.0);
     for rows in marker.visits() {
         let known = rows.iter().filter(|&&row| !values[row].is_nan());
-        let (times, values): (Vec<f64>, Vec<f64>) = known.map(|&row| (marker.time[row], values[row])).unzip();
+        let (times, values): (Vec<f64>, Vec<f64>) =
+            known.map(|&row| (marker.time[row], values[row])).unzip();
         if values.iter().all(|&value| value == values[0]) {
             continue;
         }
         pairs.extend(times.iter().copied().zip(values.iter().copied()));
-        let (value_squares, time_squares) = (centred_products(&values, &values), centred_products(&times, &times));
+        let value_squares = centred_products(&values, &values);
+        let time_squares = centred_products(&times, &times);
         // Any two visits lie on a line.
         if times.len() > 2 && time_squares > 0.0 {
             explained += centred_products(&times, &values).powi(2) / time_squares;
@@ -106,5 +126,8 @@ fn keeps_pace_with_time(values: &[f64], marker: &Candidates<'_>) -> bool {
 /// Σ (a − ā)(b − b̄).
 fn centred_products(a: &[f64], b: &[f64]) -> f64 {
     let (mean_a, mean_b) = (mean(a), mean(b));
-    a.iter().zip(b).map(|(a, b)| (a - mean_a) * (b - mean_b)).sum()
+    a.iter()
+        .zip(b)
+        .map(|(a, b)| (a - mean_a) * (b - mean_b))
+        .sum()
 }

@@ -1,17 +1,19 @@
-//! The subjects of one model, with all that its definition reads.
+//! The data of a fit: its subjects, and each marker's measurements with all that its formulas read.
 
-use super::{Cohort, Definition, GapDesign, MarkerForm, Series};
+use super::cohort::Cohort;
+use super::gaps::GapDesign;
+use super::series::Series;
+use crate::data::Texts;
 use crate::error::Result;
-use crate::formula::{Inputs, Recipe, Scope};
+use crate::formula::{Inputs, Scope};
+use crate::model::{Association, Definition, MarkerForm};
+use crate::wording::hexadecimal;
+use sha2::Digest;
+use std::sync::Arc;
 
 #[derive(Clone, Debug)]
 pub struct Sample {
-    /// Its covariates are those that do not depend on time.
-    pub cohort: Cohort,
-    pub ids: Vec<String>,
-    /// Each subject's stratum, or nothing.
-    pub strata: Vec<usize>,
-    pub covariates: Inputs,
+    pub cohort: Arc<Cohort>,
     pub markers: Vec<Visits>,
 }
 
@@ -28,46 +30,102 @@ pub struct Visits {
     pub gaps: Option<GapDesign>,
 }
 
+impl Visits {
+    /// `rows` has a row for each visit, and `subjects` one for each subject of the cohort.
+    pub fn read(
+        form: &MarkerForm,
+        series: Series,
+        rows: &Scope<'_>,
+        cohort: &Cohort,
+        subjects: &Scope<'_>,
+    ) -> Result<Self> {
+        let owner = |row: usize| {
+            let subject = series.starts.partition_point(|&start| start <= row) - 1;
+            format!("subject {}", cohort.ids.get(subject))
+        };
+        let links = form
+            .links
+            .iter()
+            .map(|link| cohort.read_inputs(&link.by, subjects));
+        Ok(Self {
+            fixed: form.fixed.inputs(rows, &owner)?,
+            random: form.random.inputs(rows, &owner)?,
+            links: links.collect::<Result<_>>()?,
+            gaps: None,
+            series,
+        })
+    }
+}
+
 impl Sample {
-    /// From a scope with a row for each subject, and for each marker one with a row for each visit.
-    /// The outcomes are left to the caller.
+    /// Subjects whose outcomes are not known, with each marker's rows.
     pub fn read(
         definition: &Definition,
-        ids: Vec<String>,
+        ids: Texts,
         subjects: &Scope<'_>,
-        visits: Vec<(&Scope<'_>, Series)>,
+        rows: Vec<(Scope<'_>, Series)>,
     ) -> Result<Self> {
-        let who = |subject: usize| format!("subject {}", ids[subject]);
-        let by_subject = |recipe: &Recipe| recipe.inputs(subjects, &Vec::from_iter(0..ids.len()), &who);
-        let read = |(form, (scope, series)): (&MarkerForm, (&Scope<'_>, Series))| {
-            let (rows, owner) = (Vec::from_iter(0..series.time.len()), |row: usize| {
-                who(series.starts.partition_point(|&start| start <= row) - 1)
-            });
-            let (fixed, random) = (form.fixed.inputs(scope, &rows, &owner)?, form.random.inputs(scope, &rows, &owner)?);
-            let links = form.links.iter().map(|link| by_subject(&link.by)).collect::<Result<_>>()?;
-            Ok(Visits { series, fixed, random, links, gaps: None })
-        };
-        let markers = definition.markers.iter().zip(visits).map(read).collect::<Result<_>>()?;
-        let codes = definition.strata.as_ref().map(by_subject).transpose()?;
-        let strata =
-            codes.iter().flat_map(|codes| (0..ids.len()).map(|subject| codes.row(subject)[0] as usize)).collect();
-        let cohort = Cohort { time: vec![0.0; ids.len()], event: vec![false; ids.len()], ..Cohort::default() };
-        Ok(Self { cohort, strata, covariates: by_subject(&definition.covariates)?, markers, ids })
+        let cohort = Arc::new(Cohort::read(definition, ids, subjects)?);
+        let mut markers = Vec::new();
+        for (form, (scope, series)) in definition.markers.iter().zip(rows) {
+            markers.push(Visits::read(form, series, &scope, &cohort, subjects)?);
+        }
+        Ok(Self { cohort, markers })
     }
 
     pub fn subjects(&self) -> usize {
-        self.ids.len()
+        self.cohort.outcomes.len()
+    }
+
+    pub fn id(&self, subject: usize) -> &str {
+        self.cohort.ids.get(subject)
     }
 
     /// Every subject, in the order of their ids.
     pub fn by_id(&self) -> Vec<usize> {
         let mut subjects = Vec::from_iter(0..self.subjects());
-        subjects.sort_by(|&a, &b| super::ids::order(&self.ids[a], &self.ids[b]));
+        subjects.sort_by(|&a, &b| super::ids::order(self.id(a), self.id(b)));
         subjects
     }
 
-    pub fn stratum(&self, subject: usize) -> usize {
-        self.strata.get(subject).copied().unwrap_or(0)
+    /// Of the subjects and their outcomes, and of the measurements that these forms model, whatever their order.
+    pub fn digest(&self, forms: &[MarkerForm]) -> String {
+        let mut hasher = sha2::Sha256::new();
+        for (id, outcome) in self.cohort.ids.iter().zip(&self.cohort.outcomes) {
+            hasher.update(id);
+            hasher.update([0, u8::from(outcome.is_event)]);
+            hasher.update(outcome.exit.to_le_bytes());
+        }
+        let mut modelled = Vec::from_iter(
+            forms
+                .iter()
+                .zip(&self.markers)
+                .filter(|(form, _)| form.is_modelled()),
+        );
+        modelled.sort_by_key(|(form, _)| &form.name);
+        for (form, Visits { series, .. }) in modelled {
+            let starts = series
+                .starts
+                .iter()
+                .map(|&start| (start as u64).to_le_bytes());
+            let numbers = series
+                .time
+                .iter()
+                .chain(&series.value)
+                .map(|value| value.to_le_bytes());
+            hasher.update(&form.name);
+            hasher.update(Vec::from_iter(starts.chain(numbers)).as_flattened());
+        }
+        hexadecimal(&hasher.finalize())
+    }
+
+    /// Each subject's value of the covariate that multiplies a link, if one does.
+    pub fn link_factors(&self, definition: &Definition, link: &Association) -> Option<Vec<f64>> {
+        let recipe = &definition.markers[link.marker].links[link.link].by;
+        let inputs = &self.markers[link.marker].links[link.link];
+        let parts = &recipe.columns()[link.by].parts;
+        let factor = |subject| recipe.at(parts, 0.0, inputs.row(subject)).value;
+        (!parts.is_empty()).then(|| (0..self.subjects()).map(factor).collect())
     }
 
     /// These subjects, in increasing order. They may repeat.
@@ -77,24 +135,108 @@ impl Sample {
 
     /// Likewise, with the visits up to a time. A first visit that is later stays, for its covariates.
     pub fn known_by(&self, subjects: &[usize], time: f64) -> Self {
-        let visits = |visits: &Visits| {
+        let mut markers = Vec::new();
+        for visits in &self.markers {
             let series = &visits.series;
-            let ranges = subjects.iter().map(|&subject| series.starts[subject]..series.row_at(subject, time) + 1);
-            let rows: Vec<usize> = ranges.clone().flatten().collect();
-            Visits {
+            let ranges = subjects
+                .iter()
+                .map(|&i| series.starts[i]..series.row_at(i, time) + 1);
+            let rows = Vec::from_iter(ranges.clone().flatten());
+            markers.push(Visits {
                 series: series.of_rows(ranges),
                 fixed: visits.fixed.select(&rows),
                 random: visits.random.select(&rows),
-                links: visits.links.iter().map(|inputs| inputs.select(subjects)).collect(),
+                links: visits
+                    .links
+                    .iter()
+                    .map(|inputs| inputs.select(subjects))
+                    .collect(),
                 gaps: None,
-            }
-        };
-        Self {
-            cohort: self.cohort.select(subjects),
-            ids: subjects.iter().map(|&subject| self.ids[subject].clone()).collect(),
-            strata: subjects.iter().filter_map(|&subject| self.strata.get(subject).copied()).collect(),
-            covariates: self.covariates.select(subjects),
-            markers: self.markers.iter().map(visits).collect(),
+            });
         }
+        Self {
+            cohort: Arc::new(self.cohort.select(subjects)),
+            markers,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::formula::{Formula, Variables};
+    use crate::job::Partition;
+    use crate::model::Outcome;
+    use crate::testing::table;
+
+    /// Subject b has x = 1 and visits at 0 and 2. Subject a has x = 0 and visits at 1 and 3.
+    fn sample() -> Sample {
+        let (subjects, rows) = (table("x\n1\n0\n"), table("dose\n10\n20\n30\n40\n"));
+        let recipe = |text: &str, table| {
+            let formula = Formula::parse(text).unwrap();
+            let variables = Variables::new(&formula, &Scope::whole(table), &mut Default::default());
+            variables
+                .unwrap()
+                .settle(&[0, 1], &Default::default(), "")
+                .unwrap()
+        };
+        let definition = Definition {
+            covariates: recipe("x", &subjects),
+            strata: Some(recipe("factor(x)", &subjects)),
+            markers: vec![MarkerForm::polynomial("y", Some(1), &recipe("dose", &rows))],
+        };
+        let series = Series {
+            starts: vec![0, 2, 4],
+            time: vec![0.0, 2.0, 1.0, 3.0],
+            value: vec![5.0, 6.0, 7.0, 8.0],
+        };
+        let ids = ["b", "a"].into_iter().collect();
+        Sample::read(
+            &definition,
+            ids,
+            &Scope::whole(&subjects),
+            vec![(Scope::whole(&rows), series)],
+        )
+        .unwrap()
+    }
+
+    #[test]
+    fn a_resample_repeats_all_that_belongs_to_a_subject() {
+        let resample = sample().select(&[0, 1, 1]);
+        assert_eq!(resample.by_id(), [1, 2, 0]);
+        assert_eq!(resample.cohort.strata, [1, 0, 0]);
+        assert_eq!(resample.cohort.design.columns, [[1.0, 0.0, 0.0]]);
+        let visits = &resample.markers[0];
+        assert_eq!(visits.series.value, [5.0, 6.0, 7.0, 8.0, 7.0, 8.0]);
+        assert_eq!(visits.fixed.values(), [10.0, 20.0, 30.0, 40.0, 30.0, 40.0]);
+    }
+
+    #[test]
+    fn a_landmark_keeps_the_visits_up_to_it_or_else_the_first() {
+        let times = |landmark| {
+            sample()
+                .known_by(&[0, 1], landmark)
+                .markers
+                .remove(0)
+                .series
+                .time
+        };
+        assert_eq!(times(2.0), [0.0, 2.0, 1.0]);
+        assert_eq!(times(0.5), [0.0, 1.0]);
+    }
+
+    #[test]
+    fn a_cut_needs_an_event_on_both_sides_in_every_stratum() {
+        let outcomes = [1.0, 2.0, 3.0, 4.0, 5.0, 6.0].map(|exit| Outcome {
+            exit,
+            is_event: true,
+        });
+        let mut cohort = Cohort {
+            outcomes: outcomes.to_vec(),
+            ..Cohort::default()
+        };
+        assert_eq!(cohort.cuts(Partition::Esqp, 3), [2.5, 4.5]);
+        cohort.strata = vec![0, 1, 0, 1, 0, 0];
+        assert_eq!(cohort.cuts(Partition::Esqp, 3), [2.5]);
     }
 }

@@ -1,10 +1,14 @@
 //! The survival table: who can take part, and with what outcome.
 
-use super::ids::{self, Index};
-use super::{Account, Cohort, Tables, outcome_columns, rows, traps};
+use super::cohort::Cohort;
+use super::ids::{
+    Index, {self},
+};
+use super::{Account, Tables, outcome_columns, rows, traps};
 use crate::error::{Messages, Result, input};
 use crate::formula::{Expression, Scope, Variable, Variables};
 use crate::job::{Job, Subjects};
+use crate::model::{Definition, Outcome, event_count, last_exit};
 use rayon::prelude::*;
 use std::collections::HashSet;
 
@@ -21,6 +25,7 @@ pub struct Roster<'a> {
     pub time: Vec<f64>,
     event: Vec<f64>,
     pub variables: Variables<'a>,
+    strata: Option<Variables<'a>>,
     arm: Option<(Expression, Variable)>,
     /// The rows that are complete, in the study's order.
     pub order: Vec<usize>,
@@ -40,25 +45,44 @@ impl<'a> Roster<'a> {
         rows::join(&mut scope, &section.source, tables, messages)?;
         traps::event_is_not_censoring(&scope, &section.event)?;
 
-        let time = rows::times(scope.numbers(&section.time), &scope, &section.time, |_| true)?;
-        let event = scope.truths(&section.event).map_err(|error| error.within("event"))?;
+        let time = rows::times(scope.numbers(&section.time), &scope, &section.time, |_| {
+            true
+        })?;
+        let event = scope
+            .truths(&section.event)
+            .map_err(|error| error.within("event"))?;
         traps::event_may_be_censoring(&scope, &section.event, &event, &time, messages)?;
         outcome_columns::check(&section.covariates, &scope, section, messages)
             .map_err(|error| error.within("covariates"))?;
         // A formula with time serves only probit models, which settle it for themselves.
         let variables = Variables::new(
             &section.covariates,
-            &Scope { time: Some(&vec![1.0; time.len()]), ..scope.clone() },
+            &Scope {
+                time: Some(&vec![1.0; time.len()]),
+                ..scope.clone()
+            },
             messages,
         )
         .map_err(|error| error.within("covariates"))?;
+        let read_strata = |formula| {
+            outcome_columns::check(formula, &scope, section, messages)?;
+            Variables::new(formula, &scope, messages)
+        };
+        let strata = section
+            .strata
+            .as_ref()
+            .map(read_strata)
+            .transpose()
+            .map_err(|error| error.within("strata"))?;
         let arm = job
             .report
             .arm
             .as_deref()
             .map(Expression::column)
             .map(|arm| Variable::new(&arm, &scope, messages).map(|values| (arm, values)));
-        let arm = arm.transpose().map_err(|error| error.within("the arm of [report]"))?;
+        let arm = arm
+            .transpose()
+            .map_err(|error| error.within("the arm of [report]"))?;
         let mut order: Vec<usize> = (0..scope.len()).collect();
         rows::retain_complete(
             &mut order,
@@ -66,6 +90,9 @@ impl<'a> Roster<'a> {
             &[(&section.time, &time), (&section.event, &event)],
             &variables,
         );
+        if let Some(strata) = &strata {
+            rows::retain_complete(&mut order, &mut account, &[], strata);
+        }
         if order.is_empty() {
             return Err(input!(
                 "{} has no complete row ({}). Fill in the values or use other columns.",
@@ -75,7 +102,9 @@ impl<'a> Roster<'a> {
         }
         traps::imputed_rows(&scope, &order, "the survival table", messages);
         order.par_sort_unstable_by(|&a, &b| {
-            time[a].total_cmp(&time[b]).then_with(|| ids::order(index.key(a), index.key(b)))
+            time[a]
+                .total_cmp(&time[b])
+                .then_with(|| ids::order(index.key(a), index.key(b)))
         });
         let mut is_complete = vec![false; scope.len()];
         order.iter().for_each(|&row| is_complete[row] = true);
@@ -83,12 +112,27 @@ impl<'a> Roster<'a> {
         if section.source.filter.is_some() {
             let whole = Scope::whole(scope.tables[0].table);
             let field = whole.field(&section.source.id)?;
-            unselected.extend((0..field.len()).map(|row| ids::key(&field.text(row), section.source.ids).to_owned()));
+            unselected.extend(
+                (0..field.len())
+                    .map(|row| ids::key(&field.text(row), section.source.ids).to_owned()),
+            );
             for row in 0..scope.len() {
                 unselected.remove(index.key(row));
             }
         }
-        Ok(Self { scope, index, time, event, variables, arm, order, is_complete, unselected, account })
+        Ok(Self {
+            scope,
+            index,
+            time,
+            event,
+            variables,
+            strata,
+            arm,
+            order,
+            is_complete,
+            unselected,
+            account,
+        })
     }
 
     pub fn len(&self) -> usize {
@@ -97,55 +141,105 @@ impl<'a> Roster<'a> {
 
     /// Whether the survival table has this subject, but not in a row that `where` selects.
     pub fn is_unselected(&self, id: &str, job: &Job) -> bool {
-        self.unselected.contains(ids::key(id, job.survival.source.ids))
+        self.unselected
+            .contains(ids::key(id, job.survival.source.ids))
     }
 
     pub fn factor_names(&self) -> impl Iterator<Item = String> {
-        self.variables.factor_names().chain(self.arm.iter().flat_map(|(arm, _)| arm.columns()).map(str::to_owned))
+        let strata = self.strata.iter().flat_map(Variables::factor_names);
+        self.variables.factor_names().chain(strata).chain(
+            self.arm
+                .iter()
+                .flat_map(|(arm, _)| arm.columns())
+                .map(str::to_owned),
+        )
     }
 
     /// The complete subjects among `members`. `unselected` marks those whom a marker's `where` left without a row.
-    pub fn cohort(&self, members: &[bool], unselected: &[bool], job: &Job) -> Result<Cohort> {
+    pub fn grid_cohort(
+        &self,
+        members: &[bool],
+        unselected: &[bool],
+        job: &Job,
+    ) -> Result<(Definition, Cohort)> {
         let (mut rows, mut account) = (self.order.clone(), self.account.clone());
         let of_several = job.subjects == Subjects::Common
-            && (job.markers.len() > 1 || matches!(job.markers[0].naming, crate::job::Naming::Each(_)));
+            && (job.markers.len() > 1
+                || matches!(job.markers[0].naming, crate::job::Naming::Each(_)));
         account.retain(&mut rows, UNSELECTED, |row| !unselected[row]);
         account.retain(
             &mut rows,
-            if of_several { "no usable measurement of some marker" } else { "no usable measurement" },
+            if of_several {
+                "no usable measurement of some marker"
+            } else {
+                "no usable measurement"
+            },
             |row| members[row],
         );
-        let (recipe, covariates) =
-            self.variables.build(&rows, &job.references).map_err(|error| error.within("covariates"))?;
+        let definition = Definition {
+            covariates: self
+                .variables
+                .settle(&rows, &job.references, "covariates")?,
+            strata: self
+                .strata
+                .as_ref()
+                .map(|strata| strata.settle(&rows, &job.references, "strata"))
+                .transpose()?,
+            markers: Vec::new(),
+        };
         let categories = self.variables.categories(&rows, 2, &job.references)?;
-        Ok(Cohort { covariates, recipe, categories, ..self.outcomes(&rows, account, job)? })
+        let cohort = self.cohort(&definition, &rows, account, job)?;
+        Ok((
+            definition,
+            Cohort {
+                categories,
+                ..cohort
+            },
+        ))
     }
 
     pub fn id(&self, row: usize) -> String {
         self.index.ids[row].to_string()
     }
 
-    pub fn ids(&self, rows: &[usize]) -> Vec<String> {
-        rows.iter().map(|&row| self.id(row)).collect()
+    pub fn outcomes(&self, rows: &[usize]) -> Vec<Outcome> {
+        let outcome = |&row: &usize| Outcome {
+            exit: self.time[row],
+            is_event: self.event[row] == 1.0,
+        };
+        rows.iter().map(outcome).collect()
     }
 
-    /// These subjects, without covariates.
-    pub fn outcomes(&self, rows: &[usize], mut account: Account, job: &Job) -> Result<Cohort> {
+    /// These subjects, without their categories.
+    pub fn cohort(
+        &self,
+        definition: &Definition,
+        rows: &[usize],
+        mut account: Account,
+        job: &Job,
+    ) -> Result<Cohort> {
         account.subjects_used = rows.len();
-        let (time, event): (Vec<f64>, Vec<bool>) =
-            rows.iter().map(|&row| (self.time[row], self.event[row] == 1.0)).unzip();
-        if !event.contains(&true) {
-            let (event, values) = (&job.survival.event, rows::values_in(&self.scope, &job.survival.event));
+        let outcomes = self.outcomes(rows);
+        if event_count(&outcomes) == 0 {
+            let event = &job.survival.event;
+            let values = rows::values_in(&self.scope, &job.survival.event);
             let is_filtered = job.survival.source.filter.is_some();
-            let keys = if is_filtered { "event, or where if it leaves the events out" } else { "event" };
+            let keys = if is_filtered {
+                "event, or where if it leaves the events out"
+            } else {
+                "event"
+            };
             return Err(input!(
                 "{} has no events: {event} is 0 for all {} subjects used.{values} Correct the key {keys}.",
                 account.file,
                 rows.len()
             ));
         }
-        if time.iter().all(|&time| time < 1e-30) {
-            return Err(input!("every survival time in {} is 0. Correct the key time.", account.file));
+        if last_exit(&outcomes) < 1e-30 {
+            return Err(input!(
+                "every survival time in {} is 0. Correct the key time.",
+                account.file
+            ));
         }
         let arm = match &self.arm {
             Some((arm, values)) => Some(values.factor(arm, rows, &job.references)?),
@@ -162,6 +256,13 @@ impl<'a> Roster<'a> {
                 arm.levels.len()
             ));
         }
-        Ok(Cohort { time, event, arm, account, ..Cohort::default() })
+        let ids = rows.iter().map(|&row| &self.index.ids[row]).collect();
+        let cohort = Cohort::read(definition, ids, &self.scope.select(rows))?;
+        Ok(Cohort {
+            outcomes,
+            arm,
+            account,
+            ..cohort
+        })
     }
 }

@@ -1,9 +1,11 @@
 //! Data that can be fitted, but is more likely a mistake than the truth. Each finding is a warning.
 
 use super::Account;
-use super::markers::Candidates;
+use super::candidates::Candidates;
 use super::survival::Roster;
-use super::wild::{self, Place};
+use super::wild::{
+    Place, {self},
+};
 use crate::collections::distinct;
 use crate::data::{brief, shortest};
 use crate::error::Messages;
@@ -34,8 +36,18 @@ pub fn review(job: &Job, roster: &Roster<'_>, markers: &[Candidates<'_>], messag
     }
     let subject = |row: usize| subject(roster, row);
     let mut wild = Vec::from_iter(findings(&|marker| wild_measurements(marker, roster)));
-    wild.extend(wild::among("the survival time", &roster.time, &roster.order, &subject));
-    wild.extend(wild_covariates(&roster.variables, &[], &roster.order, &subject));
+    wild.extend(wild::among(
+        "the survival time",
+        &roster.time,
+        &roster.order,
+        &subject,
+    ));
+    wild.extend(wild_covariates(
+        &roster.variables,
+        &[],
+        &roster.order,
+        &subject,
+    ));
     warn_of_wild(wild, messages);
     if let Some(found) = findings(&|marker| two_values(marker, job)) {
         messages.warn(format!(
@@ -49,11 +61,24 @@ pub fn review(job: &Job, roster: &Roster<'_>, markers: &[Candidates<'_>], messag
     }
     two_units(roster, markers, messages);
     sparse_markers(job, roster, markers, messages);
-    covariates_that_give_the_time(&roster.variables, roster.order.iter().map(|&row| (row, row)), roster, messages);
+    covariates_that_give_the_time(
+        &roster.variables,
+        roster.order.iter().map(|&row| (row, row)),
+        roster,
+        messages,
+    );
     sparse_covariates(&roster.variables, &roster.account, messages);
     // The markers of one section share their covariates.
-    for marker in markers.chunk_by(|a, b| a.section == b.section).map(|alike| &alike[0]) {
-        covariates_that_give_the_time(&marker.variables, first_visits(marker, &marker.order), roster, messages);
+    for marker in markers
+        .chunk_by(|a, b| a.section == b.section)
+        .map(|alike| &alike[0])
+    {
+        covariates_that_give_the_time(
+            &marker.variables,
+            first_visits(marker, &marker.order),
+            roster,
+            messages,
+        );
         sparse_covariates(&marker.variables, &marker.account, messages);
     }
 }
@@ -69,19 +94,37 @@ pub fn review_formula(
     match marker {
         Some(marker) => {
             let reviewed = [&roster.variables, &marker.variables];
-            warn_of_wild(wild_covariates(variables, &reviewed, rows, &|row| visit(marker, row, roster)), messages);
+            warn_of_wild(
+                wild_covariates(variables, &reviewed, rows, &|row| {
+                    visit(marker, row, roster)
+                }),
+                messages,
+            );
             covariates_that_give_the_time(variables, first_visits(marker, rows), roster, messages);
         }
         None => {
-            warn_of_wild(wild_covariates(variables, &[&roster.variables], rows, &|row| subject(roster, row)), messages);
-            covariates_that_give_the_time(variables, rows.iter().map(|&row| (row, row)), roster, messages);
+            warn_of_wild(
+                wild_covariates(variables, &[&roster.variables], rows, &|row| {
+                    subject(roster, row)
+                }),
+                messages,
+            );
+            covariates_that_give_the_time(
+                variables,
+                rows.iter().map(|&row| (row, row)),
+                roster,
+                messages,
+            );
         }
     }
     sparse_covariates(variables, account, messages);
 }
 
 /// Each subject's first row, with the subject.
-fn first_visits<'a>(marker: &'a Candidates<'_>, rows: &'a [usize]) -> impl Iterator<Item = (usize, usize)> {
+fn first_visits<'a>(
+    marker: &'a Candidates<'_>,
+    rows: &'a [usize],
+) -> impl Iterator<Item = (usize, usize)> {
     let visits = rows.chunk_by(|&a, &b| marker.subject[a] == marker.subject[b]);
     visits.map(|rows| (rows[0], marker.subject[rows[0]] as usize))
 }
@@ -98,18 +141,33 @@ fn warn_of_wild(found: Vec<String>, messages: &mut Messages) {
 /// Rows with the same subject and the same cells in every column of `time` and `response`.
 fn repeated_rows(marker: &Candidates<'_>, job: &Job, roster: &Roster<'_>) -> Option<String> {
     let section = &job.markers[marker.section];
-    let names = section.time.columns().into_iter().chain(section.response.columns());
+    let names = section
+        .time
+        .columns()
+        .into_iter()
+        .chain(section.response.columns());
     let fields = Vec::from_iter(names.filter_map(|name| marker.scope.field(name).ok()));
     // 6.230 repeats 6.23.
     let cell = |field: &Field<'_, '_>, row: usize| {
-        field.text(row).replace(',', ".").parse().map_or_else(|_| field.text(row).into_owned(), shortest)
+        field
+            .text(row)
+            .replace(',', ".")
+            .parse()
+            .map_or_else(|_| field.text(row).into_owned(), shortest)
     };
     let cells = |&row: &usize| Vec::from_iter(fields.iter().map(|field| cell(field, row)));
     let (mut repeats, mut replicates, mut example) = (0, 0, None);
     for rows in marker.visits() {
-        for tied in rows.chunk_by(|&a, &b| marker.time[a] == marker.time[b]).filter(|tied| tied.len() > 1) {
+        for tied in rows
+            .chunk_by(|&a, &b| marker.time[a] == marker.time[b])
+            .filter(|tied| tied.len() > 1)
+        {
             let different = distinct(tied.iter().map(cells));
-            let times = distinct(different.iter().map(|cells| &cells[..section.time.columns().len()]));
+            let times = distinct(
+                different
+                    .iter()
+                    .map(|cells| &cells[..section.time.columns().len()]),
+            );
             repeats += tied.len() - different.len();
             replicates += different.len() - times.len();
             if different.len() < tied.len() {
@@ -119,7 +177,12 @@ fn repeated_rows(marker: &Candidates<'_>, job: &Job, roster: &Roster<'_>) -> Opt
     }
     // Where a visit usually has several readings, a few of them agree by chance.
     let row = example.filter(|_| repeats >= replicates || 10 * replicates < marker.order.len())?;
-    Some(format!("{} of {} (such as {})", count(repeats, "row"), marker.name, visit(marker, row, roster)))
+    Some(format!(
+        "{} of {} (such as {})",
+        count(repeats, "row"),
+        marker.name,
+        visit(marker, row, roster)
+    ))
 }
 
 fn subject(roster: &Roster<'_>, row: usize) -> String {
@@ -127,7 +190,11 @@ fn subject(roster: &Roster<'_>, row: usize) -> String {
 }
 
 fn visit(marker: &Candidates<'_>, row: usize, roster: &Roster<'_>) -> String {
-    format!("{} at time {}", subject(roster, marker.subject[row] as usize), brief(marker.time[row]))
+    format!(
+        "{} at time {}",
+        subject(roster, marker.subject[row] as usize),
+        brief(marker.time[row])
+    )
 }
 
 /// In the marker's values, among all subjects or within their own, and in its times and covariates.
@@ -136,8 +203,18 @@ fn wild_measurements(marker: &Candidates<'_>, roster: &Roster<'_>) -> Option<Str
     let in_values = wild::among(name, &marker.value, &marker.order, &place)
         .or_else(|| wild::within(name, &marker.value, marker.visits(), &place));
     let mut found = Vec::from_iter(in_values);
-    found.extend(wild::among(&format!("the visit time of {name}"), &marker.time, &marker.order, &place));
-    found.extend(wild_covariates(&marker.variables, &[&roster.variables], &marker.order, &place));
+    found.extend(wild::among(
+        &format!("the visit time of {name}"),
+        &marker.time,
+        &marker.order,
+        &place,
+    ));
+    found.extend(wild_covariates(
+        &marker.variables,
+        &[&roster.variables],
+        &marker.order,
+        &place,
+    ));
     (!found.is_empty()).then(|| found.join(", "))
 }
 
@@ -148,22 +225,35 @@ fn wild_covariates(
     rows: &[usize],
     place: Place<'_>,
 ) -> Vec<String> {
-    let is_new = |atom: &Expression| !reviewed.iter().flat_map(|other| other.each()).any(|(other, _)| other == atom);
+    let is_new = |atom: &Expression| {
+        !reviewed
+            .iter()
+            .flat_map(|other| other.each())
+            .any(|(other, _)| other == atom)
+    };
     let new = numbers(variables).filter(|(atom, _)| is_new(atom));
-    new.filter_map(|(atom, values)| wild::among(&atom.to_string(), values, rows, place)).collect()
+    new.filter_map(|(atom, values)| wild::among(&atom.to_string(), values, rows, place))
+        .collect()
 }
 
 /// The variables that are numbers, other than time.
 fn numbers<'v>(variables: &'v Variables<'_>) -> impl Iterator<Item = (&'v Expression, &'v [f64])> {
-    variables.each().filter(|(atom, _)| !atom.names_time()).filter_map(|(atom, variable)| match variable {
-        Variable::Numbers(values) | Variable::Spline(values, _) => Some((atom, &values[..])),
-        _ => None,
-    })
+    variables
+        .each()
+        .filter(|(atom, _)| !atom.names_time())
+        .filter_map(|(atom, variable)| match variable {
+            Variable::Numbers(values) | Variable::Spline(values, _) => Some((atom, &values[..])),
+            _ => None,
+        })
 }
 
 fn two_values(marker: &Candidates<'_>, job: &Job) -> Option<String> {
     let mut of_models = job.models.iter().flat_map(|model| &model.markers);
-    let is_modelled = job.grid.forms.iter().any(|form| form.model.degree().is_some())
+    let is_modelled = job
+        .grid
+        .forms
+        .iter()
+        .any(|form| form.model.degree().is_some())
         || of_models.any(|spec| spec.is_modelled && spec.name == marker.name);
     let mut values = marker.order.iter().map(|&row| marker.value[row]);
     let first = values.next()?;
@@ -185,9 +275,12 @@ fn late_entry(marker: &Candidates<'_>, roster: &Roster<'_>) -> Option<String> {
         waits.push(first.min(exit));
         gaps.push((last - first) / (rows.len() - 1) as f64);
     }
-    let (unseen, all_gaps, usual_gap) = (waits.iter().sum::<f64>(), gaps.iter().sum::<f64>(), mean(&gaps));
+    let unseen = waits.iter().sum::<f64>();
+    let all_gaps = gaps.iter().sum::<f64>();
+    let usual_gap = mean(&gaps);
     let are_most_late = unseen > 1.5 * all_gaps && unseen - all_gaps > UNSEEN_SHARE * follow_up;
-    let are_most_on_time = 2 * waits.iter().filter(|&&wait| wait < 0.1 * usual_gap).count() > waits.len();
+    let are_most_on_time =
+        2 * waits.iter().filter(|&&wait| wait < 0.1 * usual_gap).count() > waits.len();
     let long_waits: f64 = waits.iter().filter(|&&wait| wait > 2.0 * usual_gap).sum();
     (are_most_late || (are_most_on_time && long_waits > UNSEEN_SHARE * follow_up)).then(|| {
         format!(
@@ -200,7 +293,11 @@ fn late_entry(marker: &Candidates<'_>, roster: &Roster<'_>) -> Option<String> {
 
 fn two_units(roster: &Roster<'_>, markers: &[Candidates<'_>], messages: &mut Messages) {
     let horizon = roster.order.last().map_or(0.0, |&row| roster.time[row]);
-    let suspects = Vec::from_iter(markers.iter().filter(|marker| units_differ(&marker.last_visits, horizon)));
+    let suspects = Vec::from_iter(
+        markers
+            .iter()
+            .filter(|marker| units_differ(&marker.last_visits, horizon)),
+    );
     if let Some(first) = suspects.first() {
         messages.warn(format!(
             "The visit times of {} and the survival times may be in different units: they reach {:.1} and {horizon:.1}. Check both time keys.",
@@ -213,8 +310,17 @@ fn two_units(roster: &Roster<'_>, markers: &[Candidates<'_>], messages: &mut Mes
 /// Whether many subjects are measured long after all follow-up has ended, or nearly all are last
 /// measured within the first sixth of their own.
 fn units_differ(last_visits: &[(f64, f64)], horizon: f64) -> bool {
-    let shares = sorted(last_visits.iter().filter(|(_, exit)| *exit > 0.0).map(|(last, exit)| last / exit));
-    4 * last_visits.iter().filter(|(last, _)| *last > 3.0 * horizon).count() > last_visits.len()
+    let shares = sorted(
+        last_visits
+            .iter()
+            .filter(|(_, exit)| *exit > 0.0)
+            .map(|(last, exit)| last / exit),
+    );
+    4 * last_visits
+        .iter()
+        .filter(|(last, _)| *last > 3.0 * horizon)
+        .count()
+        > last_visits.len()
         || quantile(&shares, 0.95).is_some_and(|share| share > 0.0 && share < 1.0 / 6.0)
 }
 
@@ -234,25 +340,60 @@ fn sparse_covariates(variables: &Variables<'_>, account: &Account, messages: &mu
 }
 
 /// Where markers are fitted on the subjects that have them all, or a model has several.
-fn sparse_markers(job: &Job, roster: &Roster<'_>, markers: &[Candidates<'_>], messages: &mut Messages) {
+fn sparse_markers(
+    job: &Job,
+    roster: &Roster<'_>,
+    markers: &[Candidates<'_>],
+    messages: &mut Messages,
+) {
     if job.subjects == Subjects::Common {
         let fix = "Leave it out, or set subjects = \"own\".";
         return warn_of_sparse(&Vec::from_iter(markers), roster, "the job", fix, messages);
     }
     for model in &job.models {
-        let own = markers.iter().filter(|marker| model.markers.iter().any(|spec| spec.name == marker.name));
-        warn_of_sparse(&Vec::from_iter(own), roster, &format!("model {}", model.name), "Leave it out.", messages);
+        let own = markers
+            .iter()
+            .filter(|marker| model.markers.iter().any(|spec| spec.name == marker.name));
+        warn_of_sparse(
+            &Vec::from_iter(own),
+            roster,
+            &format!("model {}", model.name),
+            "Leave it out.",
+            messages,
+        );
     }
 }
 
-fn warn_of_sparse(markers: &[&Candidates<'_>], roster: &Roster<'_>, user: &str, fix: &str, messages: &mut Messages) {
-    let with_all = roster.order.iter().filter(|&&row| markers.iter().all(|marker| marker.has_subject[row])).count();
-    let mut sizes = Vec::from_iter(markers.iter().map(|marker| (marker.visits().count(), &marker.name)));
+fn warn_of_sparse(
+    markers: &[&Candidates<'_>],
+    roster: &Roster<'_>,
+    user: &str,
+    fix: &str,
+    messages: &mut Messages,
+) {
+    let with_all = roster
+        .order
+        .iter()
+        .filter(|&&row| markers.iter().all(|marker| marker.has_subject[row]))
+        .count();
+    let mut sizes = Vec::from_iter(
+        markers
+            .iter()
+            .map(|marker| (marker.visits().count(), &marker.name)),
+    );
     sizes.sort_unstable();
-    let Some(&(most, _)) = sizes.last() else { return };
+    let Some(&(most, _)) = sizes.last() else {
+        return;
+    };
     if (with_all as f64) < KEPT_SHARE * most as f64 {
         let is_rare = |(size, _): &&(usize, &String)| *size < most || sizes[0].0 == most;
-        let rarest = list(sizes.iter().filter(is_rare).map(|(size, name)| format!("{name} ({size})")), 3);
+        let rarest = list(
+            sizes
+                .iter()
+                .filter(is_rare)
+                .map(|(size, name)| format!("{name} ({size})")),
+            3,
+        );
         messages.warn(format!(
             "Only {with_all} subjects have every marker of {user}, and all are fitted on those, though one has {most}. The fewest have {rarest}. {fix}"
         ));
@@ -266,16 +407,23 @@ fn covariates_that_give_the_time(
     roster: &Roster<'_>,
     messages: &mut Messages,
 ) {
-    let (rows, times): (Vec<usize>, Vec<f64>) = subjects.map(|(row, subject)| (row, roster.time[subject])).unzip();
+    let (rows, times): (Vec<usize>, Vec<f64>) = subjects
+        .map(|(row, subject)| (row, roster.time[subject]))
+        .unzip();
     let standardised = |values: &[f64]| {
         let scale = Scale::centred(values);
         Vec::from_iter(values.iter().map(|&value| scale.apply(value)))
     };
     for (atom, values) in numbers(variables).filter(|_| rows.len() >= 10) {
         let values = Vec::from_iter(rows.iter().map(|&row| values[row]));
-        let products: f64 = standardised(&values).iter().zip(standardised(&times)).map(|(x, time)| x * time).sum();
+        let products: f64 = standardised(&values)
+            .iter()
+            .zip(standardised(&times))
+            .map(|(x, time)| x * time)
+            .sum();
         let correlation = products / rows.len() as f64;
-        if correlation.abs() > 0.995 || is_monotone(times.iter().copied().zip(values).collect(), 10) {
+        if correlation.abs() > 0.995 || is_monotone(times.iter().copied().zip(values).collect(), 10)
+        {
             messages.warn(format!(
                 "The covariate {atom} is all but the survival time itself, and an outcome cannot explain itself. Remove it."
             ));

@@ -1,10 +1,8 @@
 //! Mistakes that would give a plausible wrong answer, most of them from ADaM's conventions.
 
-use super::{Marker, Study};
 use crate::data::fold_name;
 use crate::error::{Messages, Result, input};
 use crate::formula::{Expression, Field, Scope};
-use crate::job::{Job, Model};
 use crate::math::summary::{mean, quantile, sorted};
 use crate::wording::{count, list};
 use std::collections::BTreeSet;
@@ -14,24 +12,36 @@ pub const ADAM_COLUMNS: [&str; 3] = ["PARAMCD", "PARAM", "DTYPE"];
 
 /// A column of the section's own table.
 fn own_field<'a, 's>(scope: &'s Scope<'a>, name: &str) -> Option<Field<'a, 's>> {
-    scope.find(name).ok().flatten().filter(|field| std::ptr::eq(field.table, scope.tables[0].table))
+    scope
+        .find(name)
+        .ok()
+        .flatten()
+        .filter(|field| std::ptr::eq(field.table, scope.tables[0].table))
 }
 
 fn distinct(field: &Field<'_, '_>, rows: impl Iterator<Item = usize>) -> BTreeSet<String> {
-    let texts: BTreeSet<_> = rows.map(|row| field.text(row)).filter(|text| !text.is_empty()).collect();
+    let texts: BTreeSet<_> = rows
+        .map(|row| field.text(row))
+        .filter(|text| !text.is_empty())
+        .collect();
     texts.into_iter().map(String::from).collect()
 }
 
 /// Refuses rows of several PARAMCD values, and returns the PARAM of the one that is there.
 pub fn one_parameter(scope: &Scope<'_>, fix: &str) -> Result<Option<String>> {
-    let values =
-        |name: &str| own_field(scope, name).map(|field| distinct(&field.literal(), 0..field.len())).unwrap_or_default();
+    let values = |name: &str| {
+        own_field(scope, name)
+            .map(|field| distinct(&field.literal(), 0..field.len()))
+            .unwrap_or_default()
+    };
     let codes = values("PARAMCD");
-    let ignores_case = scope.tables[0].table.options.letter_case == Some(crate::data::LetterCase::Ignore);
-    if let Some(first) = codes
-        .first()
-        .filter(|first| codes.iter().any(|code| code != *first && !(ignores_case && code.eq_ignore_ascii_case(first))))
-    {
+    let ignores_case =
+        scope.tables[0].table.options.letter_case == Some(crate::data::LetterCase::Ignore);
+    if let Some(first) = codes.first().filter(|first| {
+        codes
+            .iter()
+            .any(|code| code != *first && !(ignores_case && code.eq_ignore_ascii_case(first)))
+    }) {
         let file = &scope.tables[0].table.name;
         return Err(input!(
             "the rows taken from {file} hold several PARAMCD values: {}. {fix}, as in where = \"PARAMCD == '{first}'\".",
@@ -56,22 +66,36 @@ impl CensoringName {
     /// None for other names, and for those that deny it, as `uncensored` and `NOT_CNSR` do.
     pub fn of(column: &str) -> Option<Self> {
         let name = fold_name(column);
-        let stems = [("cnsr", Self::Cnsr), ("censor", Self::Censor), ("cens", Self::Cens)];
-        let (before, kind) = stems.into_iter().find_map(|(stem, kind)| Some((name.split_once(stem)?.0, kind)))?;
-        let word_before = before.rsplit(|c: char| !c.is_alphabetic()).find(|word| !word.is_empty());
-        let is_denied = word_before.is_some_and(|word| ["un", "no", "not", "non", "isnot"].contains(&word));
+        let stems = [
+            ("cnsr", Self::Cnsr),
+            ("censor", Self::Censor),
+            ("cens", Self::Cens),
+        ];
+        let (before, kind) = stems
+            .into_iter()
+            .find_map(|(stem, kind)| Some((name.split_once(stem)?.0, kind)))?;
+        let word_before = before
+            .rsplit(|c: char| !c.is_alphabetic())
+            .find(|word| !word.is_empty());
+        let is_denied =
+            word_before.is_some_and(|word| ["un", "no", "not", "non", "isnot"].contains(&word));
         (!is_denied).then_some(kind)
     }
 }
 
 pub fn event_is_not_censoring(scope: &Scope<'_>, event: &Expression) -> Result<()> {
-    match scope.bare_field(event).map_err(|error| error.within("event"))? {
-        Some(field) if CensoringName::of(&field.column.name) == Some(CensoringName::Cnsr) => Err(input!(
-            "event: in {}, column {} is 1 for a censored time and 0 for an event, the reverse of what is needed. Write event = \"{column} == 0\"; for the macro, put 1 - {column} in a column of its own.",
-            field.table.name,
-            field.column.name,
-            column = Expression::column(&field.column.name)
-        )),
+    match scope
+        .bare_field(event)
+        .map_err(|error| error.within("event"))?
+    {
+        Some(field) if CensoringName::of(&field.column.name) == Some(CensoringName::Cnsr) => {
+            Err(input!(
+                "event: in {}, column {} is 1 for a censored time and 0 for an event, the reverse of what is needed. Write event = \"{column} == 0\"; for the macro, put 1 - {column} in a column of its own.",
+                field.table.name,
+                field.column.name,
+                column = Expression::column(&field.column.name)
+            ))
+        }
         _ => Ok(()),
     }
 }
@@ -84,19 +108,41 @@ pub fn event_may_be_censoring(
     times: &[f64],
     messages: &mut Messages,
 ) -> Result<()> {
-    let [column] = crate::collections::distinct(event.columns())[..] else { return Ok(()) };
-    let Some(name) = CensoringName::of(column) else { return Ok(()) };
+    let [column] = crate::collections::distinct(event.columns())[..] else {
+        return Ok(());
+    };
+    let Some(name) = CensoringName::of(column) else {
+        return Ok(());
+    };
     let flag = Expression::column(column);
     // Y and N, or numbers: CNSR may number the reasons for censoring.
-    let flags = scope.truths(&flag).or_else(|_| scope.field(column)?.numbers(|_| false))?;
-    let of_events = || flags.iter().zip(events).filter(|(_, event)| **event == 1.0).map(|(&flag, _)| flag);
-    if !of_events().any(|flag| flag > 0.0) || of_events().any(|flag| flag == 0.0) || !flags.contains(&0.0) {
+    let flags = scope
+        .truths(&flag)
+        .or_else(|_| scope.field(column)?.numbers(|_| false))?;
+    let of_events = || {
+        flags
+            .iter()
+            .zip(events)
+            .filter(|(_, event)| **event == 1.0)
+            .map(|(&flag, _)| flag)
+    };
+    if !of_events().any(|flag| flag > 0.0)
+        || of_events().any(|flag| flag == 0.0)
+        || !flags.contains(&0.0)
+    {
         return Ok(());
     }
     // Those who are followed longest are mostly censored.
-    let late = quantile(&sorted(times.iter().copied().filter(|time| !time.is_nan())), 0.9).unwrap_or(0.0);
+    let late = quantile(
+        &sorted(times.iter().copied().filter(|time| !time.is_nan())),
+        0.9,
+    )
+    .unwrap_or(0.0);
     let share_of_events = |from: f64| {
-        let known = times.iter().zip(events).filter(|(time, event)| **time >= from && !event.is_nan());
+        let known = times
+            .iter()
+            .zip(events)
+            .filter(|(time, event)| **time >= from && !event.is_nan());
         mean(&Vec::from_iter(known.map(|(_, &event)| event)))
     };
     let looks_censored = share_of_events(late) > share_of_events(0.0).max(0.8);
@@ -117,41 +163,19 @@ pub fn event_may_be_censoring(
 }
 
 pub fn imputed_rows(scope: &Scope<'_>, rows: &[usize], user: &str, messages: &mut Messages) {
-    let Some(field) = own_field(scope, "DTYPE") else { return };
-    let imputed = rows.iter().filter(|&&row| !field.text(row).is_empty()).count();
-    if imputed > 0 {
-        let (file, rows, kinds) =
-            (&field.table.name, count(imputed, "row"), list(distinct(&field, rows.iter().copied()), 5));
-        messages.warn(format!("{file}: {user} uses {rows} with a DTYPE ({kinds}), imputed or derived and not observed. To leave them out, add \"missing(DTYPE)\" to where."));
-    }
-}
-
-/// The messages that need the final subjects.
-pub fn review(study: &mut Study, job: &Job) {
-    let Study { cohorts, markers, messages, .. } = study;
-    for (index, cohort) in
-        cohorts.iter().enumerate().filter(|(_, cohort)| cohort.account.left_out.iter().any(|rows| !rows.by_design))
-    {
-        let users = if cohorts.len() == 1 {
-            String::new()
-        } else {
-            format!(" for {}", list(markers.iter().filter(|m| m.cohort == index).map(|m| &m.name), 3))
-        };
-        messages.note(format!("{}{users}: {}.", cohort.account.file, cohort.account.summary()));
-    }
-    for marker in markers.iter().filter(|marker| marker.account.left_out.iter().any(|rows| !rows.by_design)) {
-        messages.note(format!("{} for {}: {}.", marker.account.file, marker.name, marker.account.summary()));
-    }
-    let tally = |size: &dyn Fn(&Marker) -> usize| {
-        list(markers.iter().filter(|m| size(m) > 0).map(|m| format!("{} for {}", size(m), m.name)), 5)
+    let Some(field) = own_field(scope, "DTYPE") else {
+        return;
     };
-    let late = tally(&|marker| marker.after_event);
-    if !late.is_empty() {
-        messages.warn(format!("CAUTION: Longitudinal measures are observed after the survival time. They are kept ({late}). To leave them out, set after_event = \"drop\"."));
-    }
-    let unmeasured =
-        tally(&|marker| marker.series.subjects().filter(|rows| marker.series.time[rows.start] > 0.0).count());
-    if !unmeasured.is_empty() && job.grid.forms.iter().any(|form| form.model == Model::Tvc) {
-        messages.warn(format!("Some subjects have no measurement at time 0 ({unmeasured}). TVC applies their first value before their first visit, which uses the future."));
+    let imputed = rows
+        .iter()
+        .filter(|&&row| !field.text(row).is_empty())
+        .count();
+    if imputed > 0 {
+        let (file, rows, kinds) = (
+            &field.table.name,
+            count(imputed, "row"),
+            list(distinct(&field, rows.iter().copied()), 5),
+        );
+        messages.warn(format!("{file}: {user} uses {rows} with a DTYPE ({kinds}), imputed or derived and not observed. To leave them out, add \"missing(DTYPE)\" to where."));
     }
 }

@@ -8,7 +8,9 @@ const WILD_GAP: f64 = 3.0;
 const WILD_SDS: f64 = 8.0;
 
 /// The usual codes for a missing value, with either sign. One may stand in any number of rows.
-const CODES: [f64; 12] = [9.0, 99.0, 999.0, 9999.0, 99999.0, 999_999.0, 99.9, 99.99, 999.9, 777.0, 888.0, 8888.0];
+const CODES: [f64; 12] = [
+    9.0, 99.0, 999.0, 9999.0, 99999.0, 999_999.0, 99.9, 99.99, 999.9, 777.0, 888.0, 8888.0,
+];
 
 /// Says whose a row is.
 pub type Place<'a> = &'a dyn Fn(usize) -> String;
@@ -24,7 +26,9 @@ pub fn among(name: &str, values: &[f64], rows: &[usize], place: Place<'_>) -> Op
     let judged = Vec::from_iter(rows.iter().copied().filter(|&row| counts_once(values[row])));
     let mut wild = farthest(distances_from_median(values, &judged));
     codes.retain(|&code| wild.iter().any(|&row| values[row] == code));
-    let repeats = rows.iter().filter(|row| codes.contains(&values[**row]) && !wild.contains(row));
+    let repeats = rows
+        .iter()
+        .filter(|row| codes.contains(&values[**row]) && !wild.contains(row));
     wild.extend(Vec::from_iter(repeats));
     describe(name, values, &wild, place)
 }
@@ -36,15 +40,24 @@ pub fn within<'r>(
     subjects: impl Iterator<Item = &'r [usize]>,
     place: Place<'_>,
 ) -> Option<String> {
-    let distances = subjects.filter(|rows| rows.len() >= 3).flat_map(|rows| distances_from_median(values, rows));
+    let distances = subjects
+        .filter(|rows| rows.len() >= 3)
+        .flat_map(|rows| distances_from_median(values, rows));
     describe(name, values, &farthest(distances.collect()), place)
 }
 
 fn describe(name: &str, values: &[f64], wild: &[usize], place: Place<'_>) -> Option<String> {
     let (&row, others) = wild.split_first()?;
-    let others =
-        if others.is_empty() { String::new() } else { format!(" (and {} like it)", count(others.len(), "row")) };
-    Some(format!("{name} is {} for {}{others}", brief(values[row]), place(row)))
+    let others = if others.is_empty() {
+        String::new()
+    } else {
+        format!(" (and {} like it)", count(others.len(), "row"))
+    };
+    Some(format!(
+        "{name} is {} for {}{others}",
+        brief(values[row]),
+        place(row)
+    ))
 }
 
 /// Each with its row.
@@ -54,7 +67,9 @@ fn distances_from_median(values: &[f64], rows: &[usize]) -> Vec<(f64, usize)> {
     }
     let mut own = Vec::from_iter(rows.iter().map(|&row| values[row]));
     let median = *own.select_nth_unstable_by(rows.len() / 2, f64::total_cmp).1;
-    rows.iter().map(|&row| ((values[row] - median).abs(), row)).collect()
+    rows.iter()
+        .map(|&row| ((values[row] - median).abs(), row))
+        .collect()
 }
 
 /// The rows whose distances a wide gap parts from the rest, farthest first. There may be up to one
@@ -67,12 +82,14 @@ fn farthest(distances: Vec<(f64, usize)>) -> Vec<usize> {
     let mut sizes = Vec::from_iter(distances.iter().map(|(distance, _)| *distance));
     let (largest, next, others) = sizes.select_nth_unstable_by(most, |a, b| b.total_cmp(a));
     largest.sort_by(|a, b| b.total_cmp(a));
-    let (mut squares, mut next) = (others.iter().map(|size| size * size).sum::<f64>(), *next);
+    let mut squares = others.iter().map(|size| size * size).sum::<f64>();
+    let mut next = *next;
     for (beyond, &size) in largest.iter().enumerate().rev() {
         squares += next * next;
         let spread = (squares / (distances.len() - beyond - 1) as f64).sqrt();
         if next > 0.0 && size > WILD_GAP * next && size > WILD_SDS * spread {
-            let mut wild = Vec::from_iter(distances.iter().filter(|(distance, _)| *distance >= size));
+            let mut wild =
+                Vec::from_iter(distances.iter().filter(|(distance, _)| *distance >= size));
             wild.sort_by(|a, b| b.0.total_cmp(&a.0));
             return wild.into_iter().map(|(_, row)| *row).collect();
         }
@@ -86,8 +103,15 @@ mod tests {
     use super::*;
 
     fn wild(extra: &[f64]) -> Vec<usize> {
-        let values = Vec::from_iter((0..100).map(|i| f64::from(i % 11)).chain(extra.iter().copied()));
-        farthest(distances_from_median(&values, &Vec::from_iter(0..values.len())))
+        let values = Vec::from_iter(
+            (0..100)
+                .map(|i| f64::from(i % 11))
+                .chain(extra.iter().copied()),
+        );
+        farthest(distances_from_median(
+            &values,
+            &Vec::from_iter(0..values.len()),
+        ))
     }
 
     #[test]
@@ -103,10 +127,16 @@ mod tests {
     #[test]
     fn a_code_is_wild_in_any_number_of_rows() {
         let found = |many: f64| {
-            let values = Vec::from_iter((0..100).map(|i| if i % 3 == 2 { many } else { f64::from(i % 11) }));
-            among("x", &values, &Vec::from_iter(0..100), &|row| format!("row {row}"))
+            let values =
+                Vec::from_iter((0..100).map(|i| if i % 3 == 2 { many } else { f64::from(i % 11) }));
+            among("x", &values, &Vec::from_iter(0..100), &|row| {
+                format!("row {row}")
+            })
         };
-        assert_eq!(found(-99.0).unwrap(), "x is -99 for row 2 (and 32 rows like it)");
+        assert_eq!(
+            found(-99.0).unwrap(),
+            "x is -99 for row 2 (and 32 rows like it)"
+        );
         assert_eq!(found(100.0), None);
     }
 }

@@ -4,7 +4,10 @@ use crate::support::*;
 
 fn example() -> (Scratch, String) {
     let scratch = Scratch::with("adam");
-    let job = scratch.read("job.toml").replace("null_replicates = 199\nbootstrap = 200", "").replace("\"1..4\"", "1");
+    let job = scratch
+        .read("job.toml")
+        .replace("null_replicates = 199\nbootstrap = 200", "")
+        .replace("\"1..4\"", "1");
     (scratch, job)
 }
 
@@ -19,33 +22,73 @@ fn where_join_and_each_give_a_marker_for_each_parameter() {
         parameter(alt, "survival", "TRT01P[Active]")["se"].is_f64()
             && parameter(alt, "longitudinal", "SEX[M]")["se"].is_f64()
     );
-    assert!(scratch.read("out/report.rtf").contains("Planned Treatment: Active"));
+    assert!(
+        scratch
+            .read("out/report.rtf")
+            .contains("Planned Treatment: Active")
+    );
     assert!(scratch.read("out/report.rtf").contains("value of log(ALT)"));
-    let by_name = job.replace("each = \"PARAMCD\"", "name = 'ALT'\nwhere = \"PARAMCD eq 'ALT' and DTYPE = ''\"");
-    assert_eq!(fits(&scratch.results(&by_name))[0]["parameters"], alt["parameters"]);
+    let by_name = job.replace(
+        "each = \"PARAMCD\"",
+        "name = 'ALT'\nwhere = \"PARAMCD eq 'ALT' and DTYPE = ''\"",
+    );
+    assert_eq!(
+        fits(&scratch.results(&by_name))[0]["parameters"],
+        alt["parameters"]
+    );
 }
 
 #[test]
 fn traps_are_errors_or_warnings() {
     let (scratch, job) = example();
     let cases: [(&str, &str, i32, &[&str]); 7] = [
-        ("\"CNSR == 0\"", "'cnsr'", 2, &["column CNSR is 1 for a censored time", "CNSR == 0"]),
-        ("where = \"PARAMCD == 'OS'\"", "", 2, &["several PARAMCD values: OS and TTD"]),
+        (
+            "\"CNSR == 0\"",
+            "'cnsr'",
+            2,
+            &["column CNSR is 1 for a censored time", "CNSR == 0"],
+        ),
+        (
+            "where = \"PARAMCD == 'OS'\"",
+            "",
+            2,
+            &["several PARAMCD values: OS and TTD"],
+        ),
         (
             "each = \"PARAMCD\"",
             "name = 'lab'",
             2,
-            &["several PARAMCD values: ALT, AST and CREAT", "each = \"PARAMCD\""],
+            &[
+                "several PARAMCD values: ALT, AST and CREAT",
+                "each = \"PARAMCD\"",
+            ],
         ),
-        ("max(ADY, 0)", "ADY", 2, &["adlb.xpt, row 1, column ADY", "max(ADY, 0)"]),
-        ("\"missing(DTYPE)\"", "''", 0, &["WARNING: adlb.xpt: marker ALT uses 42 rows with a DTYPE (LOCF)"]),
+        (
+            "max(ADY, 0)",
+            "ADY",
+            2,
+            &["adlb.xpt, row 1, column ADY", "max(ADY, 0)"],
+        ),
+        (
+            "\"missing(DTYPE)\"",
+            "''",
+            0,
+            &["WARNING: adlb.xpt: marker ALT uses 42 rows with a DTYPE (LOCF)"],
+        ),
         (
             "AVAL / 30.4375",
             "AVAL",
             0,
-            &["WARNING: The visit times of ALT, AST and CREAT and the survival times may be in different units"],
+            &[
+                "WARNING: The visit times of ALT, AST and CREAT and the survival times may be in different units",
+            ],
         ),
-        ("max(ADY, 0) / 30.4375", "max(ADY, 0)", 0, &["different units"]),
+        (
+            "max(ADY, 0) / 30.4375",
+            "max(ADY, 0)",
+            0,
+            &["different units"],
+        ),
     ];
     for (from, to, status, parts) in cases {
         scratch.run(&job.replace(from, to)).says(status, parts);
@@ -57,9 +100,15 @@ fn init_knows_adam() {
     let (scratch, _) = example();
     let job = scratch.call(&["init", "adlb.xpt", "adtte.xpt"]).ok().out;
     assert!(
-        ["CNSR == 0", "PARAMCD == 'OS'", "missing(DTYPE)", "max(ADY, 0)", "each = \"PARAMCD\""]
-            .iter()
-            .all(|part| job.contains(part)),
+        [
+            "CNSR == 0",
+            "PARAMCD == 'OS'",
+            "missing(DTYPE)",
+            "max(ADY, 0)",
+            "each = \"PARAMCD\""
+        ]
+        .iter()
+        .all(|part| job.contains(part)),
         "{job}"
     );
     scratch.write("job.toml", job);
@@ -71,9 +120,16 @@ fn sodium_is_a_parameter_and_not_a_missing_value() {
     let (scratch, job) = example();
     scratch.write(
         "adlb.csv",
-        scratch.call(&["show", "adlb.xpt", "--csv"]).ok().out.replace("CREAT", "NA").replace("AST", "ALT"),
+        scratch
+            .call(&["show", "adlb.xpt", "--csv"])
+            .ok()
+            .out
+            .replace("CREAT", "NA")
+            .replace("AST", "ALT"),
     );
     let job = job.replace("adlb.xpt", "adlb.csv");
     assert_eq!(scratch.results(&job)["data"]["markers"][1]["name"], "NA");
-    scratch.run(&job.replace("each = \"PARAMCD\"", "name = 'lab'")).says(2, &["several PARAMCD values: ALT and NA"]);
+    scratch
+        .run(&job.replace("each = \"PARAMCD\"", "name = 'lab'"))
+        .says(2, &["several PARAMCD values: ALT and NA"]);
 }

@@ -5,13 +5,25 @@ use crate::support::*;
 #[test]
 fn bilirubin_beats_every_replicate() {
     let scratch = Scratch::pbc();
-    let job = [DATA, ALBUMIN, BILIRUBIN, ONE_FIT, "[ranking]\nnull_replicates = 39\nbootstrap = 20\n"].concat();
+    let job = [
+        DATA,
+        ALBUMIN,
+        BILIRUBIN,
+        ONE_FIT,
+        "[ranking]\nnull_replicates = 39\nbootstrap = 20\n",
+    ]
+    .concat();
     assert_eq!(scratch.report(&job).ok().err, "");
     let results = scratch.json("out/results.json");
     let first = &results["ranking"]["markers"][0];
     let value = |key: &str| first[key].as_f64().unwrap();
     assert_eq!(
-        (first["marker"].as_str().unwrap(), value("null_p"), value("null_p_holm"), value("null_failed")),
+        (
+            first["marker"].as_str().unwrap(),
+            value("null_p"),
+            value("null_p_holm"),
+            value("null_failed")
+        ),
         ("bilirubin", 0.025, 0.05, 0.0)
     );
     assert!(
@@ -19,16 +31,28 @@ fn bilirubin_beats_every_replicate() {
             && value("first_share") > 0.8
             && (value("delta_aic_lower")..value("delta_aic_upper")).contains(&value("delta_aic"))
     );
-    assert!(scratch.read("out/report.html").contains("It is better than an unrelated marker"));
+    assert!(
+        scratch
+            .read("out/report.html")
+            .contains("It is better than an unrelated marker")
+    );
 
     // A marker's replicates depend on the seed, and not on the other markers.
     let nulls = |job: &str| scratch.results(job)["ranking"]["markers"][0]["null_delta_aic"].take();
     assert_eq!(nulls(&job.replace(ALBUMIN, "")), first["null_delta_aic"]);
     assert_ne!(nulls(&format!("seed = 2\n{job}")), first["null_delta_aic"]);
-    scratch
-        .report(&job.replace("39", "38"))
-        .says(0, &["WARNING: With 2 markers and 38 null replicates", "At least 39"]);
-    assert!(scratch.read("out/report.html").contains("too few replicates to tell"));
+    scratch.report(&job.replace("39", "38")).says(
+        0,
+        &[
+            "WARNING: With 2 markers and 38 null replicates",
+            "At least 39",
+        ],
+    );
+    assert!(
+        scratch
+            .read("out/report.html")
+            .contains("too few replicates to tell")
+    );
 }
 
 #[test]
@@ -40,11 +64,26 @@ fn the_leak_of_tmaxi_is_flagged_and_then_calibrated_away() {
     scratch.call(&["simulate", "trial.toml", "--out", "."]).ok();
     let job = "[survival]\nfile = 'surv.csv'\nid = 'id'\ntime = 'time'\nevent = 'event'\n[[marker]]\nname = 'y'\nfile = 'long.csv'\ntime = 'time'\nresponse = 'y'\n\
         [grid]\nmodel = 'SPM1L'\npartition = 2\nnpieces = 9\ntmaxi = [0, 2]\nweight = 0.5\n";
-    assert!(scratch.report(job).ok().out.contains("from an adjusted fit that has not been calibrated"));
-    let ended = scratch.report(&format!("{job}[ranking]\nnull_replicates = 19\n")).ok();
+    assert!(
+        scratch
+            .report(job)
+            .ok()
+            .out
+            .contains("from an adjusted fit that has not been calibrated")
+    );
+    let ended = scratch
+        .report(&format!("{job}[ranking]\nnull_replicates = 19\n"))
+        .ok();
     let marker = &scratch.json("out/results.json")["ranking"]["markers"][0];
-    assert!(marker["delta_aic"].as_f64().unwrap() > 15.0 && marker["null_p"].as_f64().unwrap() > 0.05, "{marker}");
-    assert!(ended.out.contains("but is no better than an unrelated marker"));
+    assert!(
+        marker["delta_aic"].as_f64().unwrap() > 15.0 && marker["null_p"].as_f64().unwrap() > 0.05,
+        "{marker}"
+    );
+    assert!(
+        ended
+            .out
+            .contains("but is no better than an unrelated marker")
+    );
 }
 
 #[test]
@@ -54,9 +93,13 @@ fn failed_replicates_are_counted_and_shown() {
     scratch
         .report(&(one_fit().replace("trt + age", "I(id < 3)") + "[ranking]\nbootstrap = 20\n"))
         .says(0, &["of 20 bootstrap replicates of bilirubin failed"]);
-    let failed = scratch.json("out/results.json")["ranking"]["markers"][0]["bootstrap_failed"].as_u64().unwrap();
+    let failed = scratch.json("out/results.json")["ranking"]["markers"][0]["bootstrap_failed"]
+        .as_u64()
+        .unwrap();
     assert!(
         (1..20).contains(&failed)
-            && scratch.read("out/report.rtf").contains(&format!("{failed} of 20 bootstrap replicates"))
+            && scratch
+                .read("out/report.rtf")
+                .contains(&format!("{failed} of 20 bootstrap replicates"))
     );
 }

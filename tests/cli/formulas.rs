@@ -3,63 +3,113 @@
 use crate::support::*;
 
 fn weibull(marker: &str) -> String {
-    [DATA, BILIRUBIN, &model("m", "baseline = 'weibull'", &[marker])].concat()
+    [
+        DATA,
+        BILIRUBIN,
+        &model("m", "baseline = 'weibull'", &[marker]),
+    ]
+    .concat()
 }
 
 #[test]
 fn the_datas_own_time_column_runs_on_between_visits() {
     let scratch = Scratch::pbc();
-    scratch.add_column("long.csv", "visit_age", |row| (cell(row, "age") + cell(row, "day") / 365.25).to_string());
+    scratch.add_column("long.csv", "visit_age", |row| {
+        (cell(row, "age") + cell(row, "day") / 365.25).to_string()
+    });
     let loglik = |job: &str| statistic(&fits(&scratch.results(job))[0], "loglik");
     for (in_time, in_days) in [
-        ("fixed = 'time'\nrandom = 'time'", "fixed = 'day'\nrandom = 'DAY'"),
-        ("fixed = 'ns(time, 2)'\nlink = 'value + slope'", "fixed = 'ns(day, 2)'\nlink = 'value + slope'"),
-        ("fixed = 'time + I(time > 2)'", "fixed = 'I(day / 365.25) + I(day / 365.25 > 2)'"),
+        (
+            "fixed = 'time'\nrandom = 'time'",
+            "fixed = 'day'\nrandom = 'DAY'",
+        ),
+        (
+            "fixed = 'ns(time, 2)'\nlink = 'value + slope'",
+            "fixed = 'ns(day, 2)'\nlink = 'value + slope'",
+        ),
+        (
+            "fixed = 'time + I(time > 2)'",
+            "fixed = 'I(day / 365.25) + I(day / 365.25 > 2)'",
+        ),
     ] {
         assert_near(loglik(&weibull(in_days)), loglik(&weibull(in_time)), 0.005);
     }
-    let from_ages = weibull("fixed = 'visit_age + age'").replace("'day / 365.25'", "'visit_age - age'");
-    assert_near(loglik(&from_ages), loglik(&weibull("fixed = 'time + age'")), 0.005);
-    assert!(scratch.results(&weibull("fixed = 'day'"))["fits"][0]["parameters"][1]["term"] == "day");
+    let from_ages =
+        weibull("fixed = 'visit_age + age'").replace("'day / 365.25'", "'visit_age - age'");
+    assert_near(
+        loglik(&from_ages),
+        loglik(&weibull("fixed = 'time + age'")),
+        0.005,
+    );
+    assert!(
+        scratch.results(&weibull("fixed = 'day'"))["fits"][0]["parameters"][1]["term"] == "day"
+    );
 
     scratch
         .run(&weibull("fixed = 'day'").replace("'day / 365.25'", "'max(day, 0) / 365.25'"))
         .says(2, &["fixed: day is what", "with time"]);
-    scratch.run(&weibull("fixed = 'time + I(day > 365)'")).says(2, &["stand still between visits"]);
     scratch
-        .run(&weibull("fixed = 'visit_age'"))
-        .says(0, &["WARNING: Column visit_age keeps pace with the visit times"]);
+        .run(&weibull("fixed = 'time + I(day > 365)'"))
+        .says(2, &["stand still between visits"]);
+    scratch.run(&weibull("fixed = 'visit_age'")).says(
+        0,
+        &["WARNING: Column visit_age keeps pace with the visit times"],
+    );
 }
 
 #[test]
 fn an_outcome_cannot_explain_itself() {
     let scratch = Scratch::pbc();
     for (job, part) in [
-        (one_fit().replace("trt + age", "trt + log(FUTIME)"), "FUTIME is the only column in the survival time"),
-        (one_fit().replace("trt + age", "trt:status"), "status is the only column in the event"),
+        (
+            one_fit().replace("trt + age", "trt + log(FUTIME)"),
+            "FUTIME is the only column in the survival time",
+        ),
+        (
+            one_fit().replace("trt + age", "trt:status"),
+            "status is the only column in the event",
+        ),
         (
             one_fit().replace("'log(bili)'", "'log(bili)'\ncovariates = 'futime'"),
             "marker \"bilirubin\": covariates: futime",
         ),
         (weibull("link = 'value + value:futime'"), "link: futime"),
         (weibull("fixed = 'time * factor(status)'"), "fixed: status"),
-        (weibull("").replace("'weibull'", "'weibull'\nstrata = 'status'"), "strata: status"),
+        (
+            weibull("").replace("'weibull'", "'weibull'\nstrata = 'status'"),
+            "strata: status",
+        ),
     ] {
         scratch.run(&job).says(2, &[part]);
     }
-    scratch.add_column("surv.csv", "exit_age", |row| (cell(row, "age") + cell(row, "futime") / 365.25).to_string());
+    scratch.add_column("surv.csv", "exit_age", |row| {
+        (cell(row, "age") + cell(row, "futime") / 365.25).to_string()
+    });
     let by_age = one_fit().replace("futime / 365.25", "exit_age - age");
     assert_eq!(scratch.run(&by_age).ok().err, "");
     scratch.write("job.toml", by_age.replace("trt + age", "trt + futime"));
-    scratch.call(&["check", "job.toml"]).says(0, &["futime is all but the survival time"]);
-    scratch.write("job.toml", by_age.replace("trt + age", "age + log(exit_age)"));
-    scratch.call(&["check", "job.toml"]).says(0, &["which together give the survival time"]);
+    scratch
+        .call(&["check", "job.toml"])
+        .says(0, &["futime is all but the survival time"]);
+    scratch.write(
+        "job.toml",
+        by_age.replace("trt + age", "age + log(exit_age)"),
+    );
+    scratch
+        .call(&["check", "job.toml"])
+        .says(0, &["which together give the survival time"]);
 }
 
 #[test]
 fn a_comparison_keeps_to_its_own_term() {
     let scratch = Scratch::pbc();
-    scratch.run(&one_fit().replace("trt + age", "trt + age > 65")).says(2, &["covariates", "I(age > 65)"]);
+    scratch
+        .run(&one_fit().replace("trt + age", "trt + age > 65"))
+        .says(2, &["covariates", "I(age > 65)"]);
     let results = scratch.results(&one_fit().replace("trt + age", "trt + (age > 65)"));
-    assert!(["trt", "age > 65"].iter().all(|term| parameter(&fits(&results)[0], "survival", term)["se"].is_f64()));
+    assert!(
+        ["trt", "age > 65"]
+            .iter()
+            .all(|term| parameter(&fits(&results)[0], "survival", term)["se"].is_f64())
+    );
 }

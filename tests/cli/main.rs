@@ -12,6 +12,7 @@ mod invariance;
 mod jmfit;
 mod maxima;
 mod models;
+mod one_path;
 mod outputs;
 mod prediction;
 mod probit;

@@ -13,26 +13,48 @@ fn no_fit_ends_below_one_that_it_contains() {
         scratch.simulate(&sweep::trial(seed), seed);
         assert!(scratch.run(&sweep::job(seed)).status < 2);
         let pairs = sweep::pairs(&scratch.json("out/results.json"));
-        assert!(pairs.len() >= 15 && pairs.iter().all(|(.., is_below)| !is_below), "trial {seed}: {pairs:?}");
+        assert!(
+            pairs.len() >= 15 && pairs.iter().all(|(.., is_below)| !is_below),
+            "trial {seed}: {pairs:?}"
+        );
     }
 }
 
 #[test]
 fn cuts_do_not_hide_the_maximum_of_a_constant_baseline() {
     let scratch = Scratch::with("simulation");
-    scratch.simulate(&scratch.read("trial.toml").replace("subjects = 400", "subjects = 200"), 1201);
-    let data = sweep::DATA.replace("'x'", "'therapy + stage'").replace("response = 'y'", "response = 'y0'");
+    scratch.simulate(
+        &scratch
+            .read("trial.toml")
+            .replace("subjects = 400", "subjects = 200"),
+        1201,
+    );
+    let data = sweep::DATA
+        .replace("'x'", "'therapy + stage'")
+        .replace("response = 'y'", "response = 'y0'");
     let grid = "covariates = 'karnofsky'\n[grid]\nmodel = 'SPM1Q'\npartition = 'LBSQP'\nnpieces = [1, 2, 4]";
     let results = scratch.results(&(data + grid));
-    assert!(fits(&results).iter().map(|fit| statistic(fit, "loglik")).is_sorted());
+    assert!(
+        fits(&results)
+            .iter()
+            .map(|fit| statistic(fit, "loglik"))
+            .is_sorted()
+    );
     // At the lower maximum β is 0.008.
-    assert!(fits(&results).iter().all(|fit| number(&parameter(fit, "association", "beta")["estimate"]) > 0.2));
+    assert!(
+        fits(&results)
+            .iter()
+            .all(|fit| number(&parameter(fit, "association", "beta")["estimate"]) > 0.2)
+    );
 }
 
 /// `long.csv` and `surv.csv` in the macro's layout, and a call of `fit` on them.
 fn by_macro(scratch: &Scratch, flags: &str) -> serde_json::Value {
     scratch.write("y.csv", scratch.read("long.csv"));
-    scratch.edit("y.csv", |rows| rows.iter_mut().for_each(|row| *row = [0, 2, 1].map(|cell| row[cell].clone()).into()));
+    scratch.edit("y.csv", |rows| {
+        rows.iter_mut()
+            .for_each(|row| *row = [0, 2, 1].map(|cell| row[cell].clone()).into())
+    });
     let call = format!("fit --long y.csv --surv surv.csv --npieces 3 --partition 1 {flags}");
     scratch.call(&call.split(' ').collect::<Vec<_>>()).ok();
     scratch.json("results.json")["fits"][0].take()
@@ -42,7 +64,8 @@ fn by_macro(scratch: &Scratch, flags: &str) -> serde_json::Value {
 fn that_holds_where_the_smaller_model_is_not_asked_for() {
     let (scratch, seed) = (Scratch::pbc(), MISLEADING[0]);
     scratch.simulate(&sweep::trial(seed), seed);
-    let [linear, quadratic] = ["--model SPM1L", "--model SPM1Q"].map(|flags| by_macro(&scratch, flags));
+    let [linear, quadratic] =
+        ["--model SPM1L", "--model SPM1Q"].map(|flags| by_macro(&scratch, flags));
     assert!(statistic(&quadratic, "loglik") > statistic(&linear, "loglik"));
     assert!(number(&parameter(&quadratic, "association", "beta")["estimate"]) > 0.3);
 
@@ -50,7 +73,9 @@ fn that_holds_where_the_smaller_model_is_not_asked_for() {
     let model = "[[model]]\nname = 'm'\nbaseline = 'piecewise'\nnpieces = 3\nbootstrap = 8\n\
         marker = [{name = 'y', fixed = 'time + time^2', random = 'time + time^2'}]";
     let results = scratch.results(&[sweep::DATA, model].concat());
-    assert!(number(&parameter(&fits(&results)[0], "association", "value")["bootstrap"]["lower"]) > 0.0);
+    assert!(
+        number(&parameter(&fits(&results)[0], "association", "value")["bootstrap"]["lower"]) > 0.0
+    );
 }
 
 #[test]
@@ -60,12 +85,24 @@ fn standard_errors_are_those_of_a_far_finer_rule() {
         [survival]\nlog_lambda = 9\n[[marker]]\nname = 'y'\ntheta = [1, -0.02]\nsigma = 0.2\nomega = [[0.04, 0], [0, 0.002]]\nlink = 'SPM1'\nbeta = -12\n";
     for (trial, seed) in [(steep, 1), (steep, 2), (&sweep::trial(9), 9)] {
         scratch.simulate(trial, seed);
-        let [usual, fine] =
-            ["--model SPM1L", "--model SPM1L --options QPOINTS=56"].map(|flags| by_macro(&scratch, flags));
-        assert!(usual["status"] == "converged" && usual["warnings"].is_null(), "{usual}");
-        for (got, want) in usual["parameters"].as_array().unwrap().iter().zip(fine["parameters"].as_array().unwrap()) {
+        let [usual, fine] = ["--model SPM1L", "--model SPM1L --options QPOINTS=56"]
+            .map(|flags| by_macro(&scratch, flags));
+        assert!(
+            usual["status"] == "converged" && usual["warnings"].is_null(),
+            "{usual}"
+        );
+        for (got, want) in usual["parameters"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .zip(fine["parameters"].as_array().unwrap())
+        {
             for key in ["estimate", "se"] {
-                assert_near(number(&got[key]), number(&want[key]), 0.01 * number(&want["se"]));
+                assert_near(
+                    number(&got[key]),
+                    number(&want[key]),
+                    0.01 * number(&want["se"]),
+                );
             }
         }
     }

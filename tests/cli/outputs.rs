@@ -6,8 +6,14 @@ use crate::support::*;
 fn spm1l_agrees_with_jm() {
     // The values are from JM 1.5-2, piecewise-PH-aGH, with the same cuts, age centred, GHk = 21
     // and tol3 = 1e-14.
-    let results = Scratch::pbc()
-        .results(&[DATA, BILIRUBIN, "[grid]\nmodel = 'SPM1L'\npartition = 'ESQP'\nnpieces = 4\n"].concat());
+    let results = Scratch::pbc().results(
+        &[
+            DATA,
+            BILIRUBIN,
+            "[grid]\nmodel = 'SPM1L'\npartition = 'ESQP'\nnpieces = 4\n",
+        ]
+        .concat(),
+    );
     let fit = &fits(&results)[0];
     assert_near(statistic(fit, "loglik"), -1890.0897, 0.01);
     let beta = parameter(fit, "association", "beta");
@@ -17,9 +23,12 @@ fn spm1l_agrees_with_jm() {
 
 #[test]
 fn the_split_and_the_tests_add_up() {
-    let grid = "[grid]\nmodel = ['SPM2Q', 'TVC']\ntwo_stage = [false, true]\npartition = 1\nnpieces = 2\n";
+    let grid =
+        "[grid]\nmodel = ['SPM2Q', 'TVC']\ntwo_stage = [false, true]\npartition = 1\nnpieces = 2\n";
     let results = Scratch::pbc().results(&[DATA, BILIRUBIN, grid].concat());
-    let [joint, two_stage, tvc] = fits(&results) else { panic!() };
+    let [joint, two_stage, tvc] = fits(&results) else {
+        panic!()
+    };
     // 3 + 1 + 6 longitudinal parameters, and 2 + 2 + 3 or 1 for survival.
     for (fit, count) in [(joint, 17.0), (two_stage, 17.0), (tvc, 5.0)] {
         let s = |name: &str| fit["statistics"][name].as_f64().unwrap_or(0.0);
@@ -43,14 +52,21 @@ fn the_split_and_the_tests_add_up() {
     let age = |key: &str| parameter(joint, "survival", "age")[key].as_f64().unwrap();
     // qt(0.975, 309) is 1.967671.
     assert_near((age("upper") - age("estimate")) / age("se"), 1.967671, 1e-6);
-    assert_near(joint["covariance"][11][11].as_f64().unwrap(), age("se").powi(2), 1e-15);
+    assert_near(
+        joint["covariance"][11][11].as_f64().unwrap(),
+        age("se").powi(2),
+        1e-15,
+    );
     assert!(tvc["covariance"].is_null());
 }
 
 #[test]
 fn a_run_writes_every_file_and_sums_up() {
     let scratch = Scratch::pbc();
-    scratch.write("job.toml", ["name = '../a:b'\n", DATA, ALBUMIN, BILIRUBIN, ONE_FIT].concat());
+    scratch.write(
+        "job.toml",
+        ["name = '../a:b'\n", DATA, ALBUMIN, BILIRUBIN, ONE_FIT].concat(),
+    );
     let ended = scratch.call(&["run", "job.toml"]).ok();
     assert!(
         ended.out.starts_with("bilirubin explains survival best.")
@@ -58,10 +74,37 @@ fn a_run_writes_every_file_and_sums_up() {
             && ended.err.is_empty(),
         "{ended:?}"
     );
-    let lines = |name: &str| scratch.read(&format!("reports/_a_b/{name}")).lines().count();
-    assert_eq!([lines("fits.csv"), lines("ranking.csv"), lines("parameters.csv")], [3, 3, 1 + 2 * (12 + 5)]);
-    assert!(["report.html", "report.rtf", "run.log", "figures/ranking.svg"].iter().all(|name| lines(name) > 0));
-    assert!(scratch.call(&["run", "job.toml", "--formats", "none", "--quiet"]).ok().out.is_empty());
+    let lines = |name: &str| {
+        scratch
+            .read(&format!("reports/_a_b/{name}"))
+            .lines()
+            .count()
+    };
+    assert_eq!(
+        [
+            lines("fits.csv"),
+            lines("ranking.csv"),
+            lines("parameters.csv")
+        ],
+        [3, 3, 1 + 2 * (12 + 5)]
+    );
+    assert!(
+        [
+            "report.html",
+            "report.rtf",
+            "run.log",
+            "figures/ranking.svg"
+        ]
+        .iter()
+        .all(|name| lines(name) > 0)
+    );
+    assert!(
+        scratch
+            .call(&["run", "job.toml", "--formats", "none", "--quiet"])
+            .ok()
+            .out
+            .is_empty()
+    );
 }
 
 #[test]
@@ -89,15 +132,28 @@ fn every_row_is_accounted_for() {
         ],
     );
     let data = &scratch.json("out/results.json")["data"];
-    for account in [&data["cohorts"][0]["account"], &data["markers"][0]["account"], &data["markers"][1]["account"]] {
-        let left_out: u64 =
-            account["left_out"].as_array().unwrap().iter().map(|entry| entry["rows"].as_u64().unwrap()).sum();
-        assert_eq!(account["rows_used"].as_u64().unwrap() + left_out, account["rows_read"].as_u64().unwrap());
+    for account in [
+        &data["cohorts"][0]["account"],
+        &data["markers"][0]["account"],
+        &data["markers"][1]["account"],
+    ] {
+        let left_out: u64 = account["left_out"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|entry| entry["rows"].as_u64().unwrap())
+            .sum();
+        assert_eq!(
+            account["rows_used"].as_u64().unwrap() + left_out,
+            account["rows_read"].as_u64().unwrap()
+        );
     }
     let checked = scratch.call(&["check", "job.toml"]).ok().out;
     assert!(
-        checked.contains(&format!("Survival: {} subjects", data["cohorts"][0]["account"]["subjects_used"]))
-            && checked.contains("2 fits would be made"),
+        checked.contains(&format!(
+            "Survival: {} subjects",
+            data["cohorts"][0]["account"]["subjects_used"]
+        )) && checked.contains("2 fits would be made"),
         "{checked}"
     );
 }
@@ -105,14 +161,27 @@ fn every_row_is_accounted_for() {
 #[test]
 fn markers_on_their_own_subjects_are_not_ranked() {
     let scratch = Scratch::pbc();
-    let job = [DATA, BILIRUBIN, "[[marker]]\nname = 'chol'\nresponse = 'log(chol)'\n", ONE_FIT].concat();
+    let job = [
+        DATA,
+        BILIRUBIN,
+        "[[marker]]\nname = 'chol'\nresponse = 'log(chol)'\n",
+        ONE_FIT,
+    ]
+    .concat();
     let subjects = |results: &serde_json::Value| {
-        fits(results).iter().map(|fit| fit["subjects"].as_u64().unwrap()).collect::<Vec<_>>()
+        fits(results)
+            .iter()
+            .map(|fit| fit["subjects"].as_u64().unwrap())
+            .collect::<Vec<_>>()
     };
     assert_eq!(subjects(&scratch.results(&job)), [304, 304]);
     scratch.report(&format!("subjects = 'own'\n{job}")).ok();
     let own = scratch.json("out/results.json");
-    assert!(subjects(&own) == [312, 304] && own["ranking"].is_null() && own["chosen"].as_array().unwrap().len() == 2);
+    assert!(
+        subjects(&own) == [312, 304]
+            && own["ranking"].is_null()
+            && own["chosen"].as_array().unwrap().len() == 2
+    );
 }
 
 #[test]
@@ -121,8 +190,7 @@ fn adjusted_fits_and_carried_back_values_are_warned_of() {
     scratch.set("long.csv", 2, "day", "10");
     scratch.set("long.csv", 3, "day", "500");
     let grid = "[grid]\nmodel = ['SPM1L', 'TVC']\npartition = 1\nnpieces = 1\ntmaxi = 1\n";
-    let caution =
-        "CAUTION: Longitudinal measures are observed after the survival time. They are kept (1 for bilirubin)";
+    let caution = "CAUTION: Longitudinal measures are observed after the survival time. They are kept (1 for bilirubin)";
     scratch.run(&[DATA, BILIRUBIN, grid].concat()).says(
         0,
         &[
@@ -139,9 +207,14 @@ fn init_guesses_a_job_that_runs() {
     let scratch = Scratch::pbc();
     let job = scratch.call(&["init", "long.csv", "surv.csv"]).ok().out;
     assert!(
-        ["time = \"futime\"", "event = \"status == 2\"", "time = \"day\"", "response = \"alk.phos\""]
-            .iter()
-            .all(|line| job.contains(line)),
+        [
+            "time = \"futime\"",
+            "event = \"status == 2\"",
+            "time = \"day\"",
+            "response = \"alk.phos\""
+        ]
+        .iter()
+        .all(|line| job.contains(line)),
         "{job}"
     );
     scratch.write("job.toml", job);
@@ -164,7 +237,13 @@ fn schemas_and_completions_are_printed() {
             "renew it with: jointfit schema {name} > docs/{name}.schema.json"
         );
     }
-    assert!(scratch.call(&["completions", "bash"]).ok().out.contains("--npieces"));
+    assert!(
+        scratch
+            .call(&["completions", "bash"])
+            .ok()
+            .out
+            .contains("--npieces")
+    );
 }
 
 #[test]
@@ -173,7 +252,10 @@ fn the_library_runs_a_job() {
     scratch.write("job.toml", one_fit());
     let outcome = jointfit::run(scratch.path("job.toml"), scratch.path("out")).unwrap();
     assert_eq!((outcome.fits, outcome.failed), (1, 0));
-    assert!(matches!(jointfit::run(scratch.path("none.toml"), scratch.path("out")), Err(jointfit::Error::Input(_))));
+    assert!(matches!(
+        jointfit::run(scratch.path("none.toml"), scratch.path("out")),
+        Err(jointfit::Error::Input(_))
+    ));
 }
 
 #[test]
@@ -196,9 +278,18 @@ fn the_trajectory_supplies_the_main_effects_of_time() {
         };
         fits(&results).iter().map(longitudinal).collect::<Vec<_>>()
     };
-    assert_eq!(terms("time:sex"), ["Intercept time time:sex[m]", "Intercept time time^2 time:sex[m]"]);
+    assert_eq!(
+        terms("time:sex"),
+        [
+            "Intercept time time:sex[m]",
+            "Intercept time time^2 time:sex[m]"
+        ]
+    );
     assert_eq!(
         terms("time * sex + time^2"),
-        ["Intercept time sex[m] time^2 time:sex[m]", "Intercept time time^2 sex[m] time:sex[m]"]
+        [
+            "Intercept time sex[m] time^2 time:sex[m]",
+            "Intercept time time^2 sex[m] time:sex[m]"
+        ]
     );
 }

@@ -8,12 +8,20 @@ use std::process::Command;
 
 /// The first of these programs that starts.
 fn find(names: &[&str], test: &str) -> Option<String> {
-    let found = names.iter().find(|name| Command::new(name).arg("--version").output().is_ok());
+    let found = names
+        .iter()
+        .find(|name| Command::new(name).arg("--version").output().is_ok());
     if found.is_none() {
-        assert!(std::env::var_os("JOINTFIT_REQUIRE_TOOLS").is_none(), "{} is not installed", names[0]);
+        assert!(
+            std::env::var_os("JOINTFIT_REQUIRE_TOOLS").is_none(),
+            "{} is not installed",
+            names[0]
+        );
         // Written directly, since the test runner hides what a passing test prints.
         std::io::stderr()
-            .write_all(format!("SKIPPED: {test}, because {} is not installed.\n", names[0]).as_bytes())
+            .write_all(
+                format!("SKIPPED: {test}, because {} is not installed.\n", names[0]).as_bytes(),
+            )
             .unwrap();
     }
     found.map(|name| name.to_string())
@@ -43,7 +51,10 @@ frame.onload = async () => {
 
 #[test]
 fn the_html_works_in_chromium() {
-    let Some(browser) = find(&["chromium", "chromium-browser", "google-chrome"], "the HTML in a browser") else {
+    let Some(browser) = find(
+        &["chromium", "chromium-browser", "google-chrome"],
+        "the HTML in a browser",
+    ) else {
         return;
     };
     let scratch = Scratch::pbc();
@@ -72,30 +83,58 @@ fn the_html_works_in_chromium() {
         "--dump-dom",
     ]);
     // Chromium's sandbox refuses to run as root.
-    if Command::new("id").arg("-u").output().is_ok_and(|id| id.stdout == b"0\n") {
+    if Command::new("id")
+        .arg("-u")
+        .output()
+        .is_ok_and(|id| id.stdout == b"0\n")
+    {
         command.arg("--no-sandbox");
     }
     let output = command
-        .arg(format!("--user-data-dir={}", scratch.path("profile").display()))
+        .arg(format!(
+            "--user-data-dir={}",
+            scratch.path("profile").display()
+        ))
         .arg(scratch.path("out/driver.html"))
         .output()
         .unwrap();
-    let [dom, log] = [output.stdout, output.stderr].map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
+    let [dom, log] =
+        [output.stdout, output.stderr].map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
     assert!(!log.contains("CONSOLE"), "{log}");
-    let found: serde_json::Value =
-        serde_json::from_str(dom.split_once("id=\"found\">").unwrap().1.split_once("</pre>").unwrap().0).unwrap();
+    let found: serde_json::Value = serde_json::from_str(
+        dom.split_once("id=\"found\">")
+            .unwrap()
+            .1
+            .split_once("</pre>")
+            .unwrap()
+            .0,
+    )
+    .unwrap();
     let none = serde_json::json!([]);
-    assert_eq!([&found["requests"], &found["clipped"], &found["before"]], [&none; 3]);
+    assert_eq!(
+        [&found["requests"], &found["clipped"], &found["before"]],
+        [&none; 3]
+    );
     assert_eq!([&found["overflow"], &found["overflowWithCard"]], [0, 0]);
     let [up, down] = [0, 1].map(|click| {
-        found["orders"][click].as_array().unwrap().iter().map(|value| value.as_f64().unwrap()).collect::<Vec<_>>()
+        found["orders"][click]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|value| value.as_f64().unwrap())
+            .collect::<Vec<_>>()
     });
     assert!(up.len() == 96 && up.is_sorted() && up[0] < up[95] && down.iter().rev().eq(&up));
-    let [card] = &found["after"].as_array().unwrap()[..] else { panic!("{found}") };
+    let [card] = &found["after"].as_array().unwrap()[..] else {
+        panic!("{found}")
+    };
     assert!(
-        ["bilirubin-SPM1L-LBSQP-3", found["cell"].as_str().unwrap().trim_end_matches('*')]
-            .iter()
-            .all(|part| card.as_str().unwrap().contains(part)),
+        [
+            "bilirubin-SPM1L-LBSQP-3",
+            found["cell"].as_str().unwrap().trim_end_matches('*')
+        ]
+        .iter()
+        .all(|part| card.as_str().unwrap().contains(part)),
         "{card}"
     );
 }
@@ -103,18 +142,24 @@ fn the_html_works_in_chromium() {
 #[test]
 fn the_rtf_works_in_libreoffice() {
     let test = "the RTF in a word processor";
-    let Some((office, to_text)) =
-        find(&["soffice", "libreoffice"], test).and_then(|office| Some((office, find(&["pdftotext"], test)?)))
+    let Some((office, to_text)) = find(&["soffice", "libreoffice"], test)
+        .and_then(|office| Some((office, find(&["pdftotext"], test)?)))
     else {
         return;
     };
-    for (layout, expected_pages) in
-        [("paper = 'letter'", 18..=21), ("paper = 'a4'\norientation = 'landscape'", 24..=28)]
-    {
+    for (layout, expected_pages) in [
+        ("paper = 'letter'", 18..=21),
+        ("paper = 'a4'\norientation = 'landscape'", 24..=28),
+    ] {
         let scratch = Scratch::pbc();
         let keys = "study = 'PBC-01'\nsponsor = 'Zoë {&} Co'\nstatus = 'Final'\ndata_cut = 2026-06-30\nfirst_table = '14.2.1'\nfootnotes = ['Source: ADTTE']";
-        scratch.report(&format!("{}[report]\n{layout}\n{keys}\n", grid_job())).ok();
-        let profile = format!("-env:UserInstallation=file://{}", scratch.path("profile").display());
+        scratch
+            .report(&format!("{}[report]\n{layout}\n{keys}\n", grid_job()))
+            .ok();
+        let profile = format!(
+            "-env:UserInstallation=file://{}",
+            scratch.path("profile").display()
+        );
         assert!(
             Command::new(&office)
                 .current_dir(scratch.path("out"))
@@ -134,7 +179,11 @@ fn the_rtf_works_in_libreoffice() {
         )
         .unwrap();
         let pages: Vec<&str> = text.split_terminator('\u{c}').collect();
-        assert!(expected_pages.contains(&pages.len()), "{} pages", pages.len());
+        assert!(
+            expected_pages.contains(&pages.len()),
+            "{} pages",
+            pages.len()
+        );
         for (index, page) in pages.iter().enumerate() {
             let frame = [
                 "PBC-01",
@@ -146,20 +195,32 @@ fn the_rtf_works_in_libreoffice() {
             assert!(frame.iter().all(|part| page.contains(part)), "{page}");
             let body: Vec<&str> = page
                 .lines()
-                .filter(|line| !line.trim().is_empty() && !frame.iter().any(|part| line.contains(part)))
+                .filter(|line| {
+                    !line.trim().is_empty() && !frame.iter().any(|part| line.contains(part))
+                })
                 .collect();
             assert!(
-                body.last().is_some_and(|last| !last.trim().starts_with("Table 14.2.")),
+                body.last()
+                    .is_some_and(|last| !last.trim().starts_with("Table 14.2.")),
                 "a page is empty or ends in a title: {page}"
             );
         }
-        let listing: Vec<&&str> =
-            pages.iter().filter(|page| page.contains("-ESQP-") || page.contains("-LBSQP-")).collect();
+        let listing: Vec<&&str> = pages
+            .iter()
+            .filter(|page| page.contains("-ESQP-") || page.contains("-LBSQP-"))
+            .collect();
         assert!(
             listing.len() > 1
-                && listing.iter().all(|page| page.contains("Convergence of every fit") && page.contains("Iterations"))
+                && listing
+                    .iter()
+                    .all(|page| page.contains("Convergence of every fit")
+                        && page.contains("Iterations"))
         );
-        assert!(fits(&scratch.json("out/results.json")).iter().all(|fit| text.contains(fit["id"].as_str().unwrap())));
+        assert!(
+            fits(&scratch.json("out/results.json"))
+                .iter()
+                .all(|fit| text.contains(fit["id"].as_str().unwrap()))
+        );
         assert!(
             [
                 "bilirubin explains survival best.",

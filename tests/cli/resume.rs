@@ -40,7 +40,11 @@ fn runs_killed_at_50_random_moments_resume_to_the_same_bytes() {
             child.kill().unwrap();
             let has_ended = child.wait().unwrap().success();
             let seen = scratch.files("out");
-            assert!(seen == earlier || seen == wanted, "a mixed set: {:?}", seen.keys());
+            assert!(
+                seen == earlier || seen == wanted,
+                "a mixed set: {:?}",
+                seen.keys()
+            );
             scratch.call(&["verify", "out"]).ok();
             if has_ended {
                 break;
@@ -60,16 +64,25 @@ fn only_what_changed_is_done_again() {
     };
     let steps = [
         (job(BILIRUBIN, 20), [0, 3]),
-        (job(BILIRUBIN, 20) + "[report]\ntitle = 'Another title'", [3, 0]),
+        (
+            job(BILIRUBIN, 20) + "[report]\ntitle = 'Another title'",
+            [3, 0],
+        ),
         (job(&[ALBUMIN, BILIRUBIN].concat(), 20), [3, 3]),
         (job(&[ALBUMIN, BILIRUBIN].concat(), 30), [6, 2]),
-        (format!("seed = 7\n{}", job(&[ALBUMIN, BILIRUBIN].concat(), 30)), [2, 6]),
+        (
+            format!("seed = 7\n{}", job(&[ALBUMIN, BILIRUBIN].concat(), 30)),
+            [2, 6],
+        ),
     ];
     for (job, wanted) in &steps {
         scratch.run(job).ok();
         assert_eq!(counts(&scratch), *wanted, "{job}");
     }
-    for (file, column, value, wanted) in [("long.csv", "albumin", "2.61", [4, 4]), ("surv.csv", "age", "58", [0, 8])] {
+    for (file, column, value, wanted) in [
+        ("long.csv", "albumin", "2.61", [4, 4]),
+        ("surv.csv", "age", "58", [0, 8]),
+    ] {
         scratch.set(file, 2, column, value);
         scratch.run_into("out", &[]).ok();
         assert_eq!(counts(&scratch), wanted, "{column}");
@@ -81,12 +94,20 @@ fn only_what_changed_is_done_again() {
 #[test]
 fn a_damaged_cache_is_computed_again() {
     let scratch = Scratch::pbc();
-    scratch.run(&[DATA, BILIRUBIN, ALBUMIN, ONE_FIT].concat()).ok();
+    scratch
+        .run(&[DATA, BILIRUBIN, ALBUMIN, ONE_FIT].concat())
+        .ok();
     let (wanted, name) = (scratch.files("out"), format!("{CACHE}/finished.journal"));
     let intact = scratch.read(&name);
     scratch.write(&name, intact.replacen("\"loglik\":-1", "\"loglik\":-2", 1));
-    scratch.run_into("out", &[]).says(0, &["NOTE: The cache is damaged in 1 place"]);
-    assert!(counts(&scratch) == [1, 1] && scratch.files("out") == wanted && scratch.read(&name) == intact);
+    scratch
+        .run_into("out", &[])
+        .says(0, &["NOTE: The cache is damaged in 1 place"]);
+    assert!(
+        counts(&scratch) == [1, 1]
+            && scratch.files("out") == wanted
+            && scratch.read(&name) == intact
+    );
     for rubbish in [&b""[..], b"\xff\x00\n\n", &intact.as_bytes()[..100]] {
         scratch.write(&name, rubbish);
         scratch.write(&format!("{CACHE}/switch.json"), rubbish);
@@ -101,10 +122,15 @@ fn only_our_own_unchanged_files_are_ever_removed() {
     let scratch = Scratch::pbc();
     scratch.report(&(one_fit() + "[diagnostics]\n")).ok();
     scratch.run_into("out", &[]).ok();
-    assert!(scratch.path("out/report.html").exists(), "the results are the same, so the reports still hold");
+    assert!(
+        scratch.path("out/report.html").exists(),
+        "the results are the same, so the reports still hold"
+    );
     let mine = ["out/notes.txt", "out/figures/mine.svg", "out/report.rtf"];
     mine.iter().for_each(|name| scratch.write(name, "mine"));
-    scratch.run(&[DATA, ALBUMIN, ONE_FIT].concat()).says(0, &["report.rtf is from an earlier run"]);
+    scratch
+        .run(&[DATA, ALBUMIN, ONE_FIT].concat())
+        .says(0, &["report.rtf is from an earlier run"]);
     assert!(mine.iter().all(|name| scratch.read(name) == "mine"));
     assert!(
         ["report.html", "figures/ranking.svg", "diagnostics"]
@@ -119,9 +145,13 @@ fn a_failed_run_leaves_the_last_good_one() {
     let scratch = Scratch::pbc();
     scratch.run(&one_fit()).ok();
     let good = scratch.files("out");
-    scratch.run(&one_fit().replace("bili)", "nothing)")).says(2, &["nothing"]);
+    scratch
+        .run(&one_fit().replace("bili)", "nothing)"))
+        .says(2, &["nothing"]);
     std::fs::create_dir(scratch.path("out/report.rtf")).unwrap();
-    scratch.report(&[DATA, ALBUMIN, ONE_FIT].concat()).says(3, &["report.rtf cannot be written: it is a folder"]);
+    scratch
+        .report(&[DATA, ALBUMIN, ONE_FIT].concat())
+        .says(3, &["report.rtf cannot be written: it is a folder"]);
     assert!(scratch.files("out") == good);
     scratch.call(&["verify", "out"]).ok();
 }
@@ -137,11 +167,16 @@ fn a_disk_that_fills_at_any_point_loses_nothing() {
     for blocks in [0, 2, 20, 400] {
         let script = format!("ulimit -f {blocks}; exec \"$0\" run job.toml --out out");
         let mut shell = std::process::Command::new("sh");
-        let output =
-            shell.args(["-c", &script, env!("CARGO_BIN_EXE_jointfit")]).current_dir(scratch.path("")).output().unwrap();
+        let output = shell
+            .args(["-c", &script, env!("CARGO_BIN_EXE_jointfit")])
+            .current_dir(scratch.path(""))
+            .output()
+            .unwrap();
         let said = String::from_utf8_lossy(&output.stderr);
         assert!(
-            output.status.code() == Some(3) && said.contains("cannot be written") && said.contains("free space"),
+            output.status.code() == Some(3)
+                && said.contains("cannot be written")
+                && said.contains("free space"),
             "{said}"
         );
         assert!(scratch.files("out") == good && !scratch.path(&format!("{CACHE}/new")).exists());
@@ -158,8 +193,9 @@ fn a_read_only_folder_is_refused_before_any_fit() {
     let scratch = Scratch::pbc();
     scratch.run(&one_fit()).ok();
     let good = scratch.files("out");
-    let allow =
-        |name: &str, mode: u32| std::fs::set_permissions(scratch.path(name), PermissionsExt::from_mode(mode)).unwrap();
+    let allow = |name: &str, mode: u32| {
+        std::fs::set_permissions(scratch.path(name), PermissionsExt::from_mode(mode)).unwrap()
+    };
     let mut command = scratch.command();
     // Permissions do not bind root, so another user runs a copy of the program.
     if scratch.path("out").metadata().unwrap().uid() == 0 {
@@ -176,10 +212,17 @@ fn a_read_only_folder_is_refused_before_any_fit() {
         allow("", 0o755);
     }
     allow("out", 0o555);
-    let output = command.args(["run", "job.toml", "--out", "out"]).output().unwrap();
+    let output = command
+        .args(["run", "job.toml", "--out", "out"])
+        .output()
+        .unwrap();
     allow("out", 0o755);
     let said = String::from_utf8_lossy(&output.stderr);
-    assert!(output.status.code() == Some(3) && said.contains("out cannot be written: Permission denied"), "{said}");
+    assert!(
+        output.status.code() == Some(3)
+            && said.contains("out cannot be written: Permission denied"),
+        "{said}"
+    );
     assert!(scratch.files("out") == good);
 }
 
@@ -188,15 +231,27 @@ fn a_read_only_folder_is_refused_before_any_fit() {
 fn a_second_run_is_refused_and_a_signal_stops_the_first_cleanly() {
     for signal in ["-TERM", "-INT"] {
         let scratch = Scratch::pbc();
-        scratch.write("job.toml", one_fit() + "[ranking]\nnull_replicates = 99999\n");
+        scratch.write(
+            "job.toml",
+            one_fit() + "[ranking]\nnull_replicates = 99999\n",
+        );
         let child = start(&scratch);
         let is_journal = |entry: std::fs::DirEntry| {
-            entry.path().extension().is_some_and(|ending| ending == "journal") && entry.metadata().unwrap().len() > 0
+            entry
+                .path()
+                .extension()
+                .is_some_and(|ending| ending == "journal")
+                && entry.metadata().unwrap().len() > 0
         };
-        while !std::fs::read_dir(scratch.path(CACHE)).is_ok_and(|entries| entries.flatten().any(is_journal)) {
+        while !std::fs::read_dir(scratch.path(CACHE))
+            .is_ok_and(|entries| entries.flatten().any(is_journal))
+        {
             std::thread::sleep(Duration::from_millis(5));
         }
-        let refused = [scratch.run_into("out", &[]), scratch.run_into("out", &["--shard", "1/2"])];
+        let refused = [
+            scratch.run_into("out", &[]),
+            scratch.run_into("out", &["--shard", "1/2"]),
+        ];
         assert!(
             std::process::Command::new("sh")
                 .args(["-c", &format!("kill {signal} {}", child.id())])
@@ -205,7 +260,9 @@ fn a_second_run_is_refused_and_a_signal_stops_the_first_cleanly() {
                 .success()
         );
         let output = child.wait_with_output().unwrap();
-        refused.into_iter().for_each(|ended| drop(ended.says(3, &["out is in use by another jointfit"])));
+        for ended in refused {
+            drop(ended.says(3, &["out is in use by another jointfit"]));
+        }
         assert!(
             output.status.code() == Some(3)
                 && String::from_utf8_lossy(&output.stderr).contains("Finished work is kept")
@@ -223,7 +280,9 @@ fn a_run_never_writes_over_what_it_reads() {
     for name in ["tests.csv", "fits.csv"] {
         scratch.write(name, scratch.read("long.csv"));
         scratch.write("job.toml", job.replace("long.csv", name));
-        scratch.run_into(".", &[]).says(2, &[name, "is an input of the job"]);
+        scratch
+            .run_into(".", &[])
+            .says(2, &[name, "is an input of the job"]);
         assert_eq!(scratch.read(name), scratch.read("long.csv"));
     }
 }

@@ -8,17 +8,31 @@ fn seven_shards_in_any_order_give_the_bytes_of_one_run() {
     scratch.write("job.toml", every_stage());
     scratch.run_into("whole", &[]).ok();
     let shard = |out: &str, number: usize, more: &[&str]| {
-        scratch.run_into(out, &[&["--shard", &format!("{number}/7"), "--threads", "1"], more].concat()).ok();
+        scratch
+            .run_into(
+                out,
+                &[&["--shard", &format!("{number}/7"), "--threads", "1"], more].concat(),
+            )
+            .ok();
     };
-    [5, 2, 7, 1, 3, 6, 4].into_iter().for_each(|number| shard("in turn", number, &[]));
-    std::thread::scope(|scope| (1..=7).for_each(|number| drop(scope.spawn(move || shard("at once", number, &[])))));
-    [&["--fits-only"][..], &[]].iter().for_each(|more| (1..=7).for_each(|number| shard("two rounds", number, more)));
+    for number in [5, 2, 7, 1, 3, 6, 4] {
+        shard("in turn", number, &[]);
+    }
+    std::thread::scope(|scope| {
+        (1..=7).for_each(|number| drop(scope.spawn(move || shard("at once", number, &[]))))
+    });
+    for more in [&["--fits-only"][..], &[]].iter() {
+        (1..=7).for_each(|number| shard("two rounds", number, more));
+    }
     for out in ["in turn", "at once", "two rounds"] {
         assert!(scratch.files(out).is_empty());
         for _ in 0..2 {
             scratch.run_into(out, &["--merge"]).ok();
             let manifest = scratch.json(&format!("{out}/manifest.json"));
-            assert!(manifest["computed"] == 0 && manifest["shards"].as_array().unwrap().len() == 7, "{out}");
+            assert!(
+                manifest["computed"] == 0 && manifest["shards"].as_array().unwrap().len() == 7,
+                "{out}"
+            );
             assert!(scratch.files(out) == scratch.files("whole"), "{out}");
         }
     }
@@ -27,8 +41,8 @@ fn seven_shards_in_any_order_give_the_bytes_of_one_run() {
 #[test]
 fn a_merge_names_missing_shards_and_refuses_foreign_ones() {
     let scratch = Scratch::pbc();
-    let (shard, merge) =
-        (|name: &str| scratch.run_into("out", &["--shard", name]), || scratch.run_into("out", &["--merge"]));
+    let shard = |name: &str| scratch.run_into("out", &["--shard", name]);
+    let merge = || scratch.run_into("out", &["--merge"]);
     scratch.write("job.toml", one_fit());
     merge().says(2, &["holds no finished shard"]);
     shard("2/4").ok();
@@ -39,10 +53,17 @@ fn a_merge_names_missing_shards_and_refuses_foreign_ones() {
     shard("3/4").ok();
     merge().says(2, &["shard 4/4 is missing; shard 1/4 is of another job"]);
     scratch.set("long.csv", 2, "bili", "14.6");
-    ["1/4", "4/4"].into_iter().for_each(|name| drop(shard(name).ok()));
-    merge().says(2, &["shards 2/4 and 3/4 are of other data (long.csv differs)"]);
+    for name in ["1/4", "4/4"] {
+        drop(shard(name).ok());
+    }
+    merge().says(
+        2,
+        &["shards 2/4 and 3/4 are of other data (long.csv differs)"],
+    );
     assert!(scratch.files("out").is_empty());
-    ["2/4", "3/4"].into_iter().for_each(|name| drop(shard(name).ok()));
+    for name in ["2/4", "3/4"] {
+        drop(shard(name).ok());
+    }
     merge().ok();
     scratch.run_into("whole", &[]).ok();
     assert!(scratch.files("out") == scratch.files("whole"));
@@ -54,8 +75,20 @@ fn a_merge_names_missing_shards_and_refuses_foreign_ones() {
 #[test]
 fn a_failed_fit_is_the_merges_to_report() {
     let scratch = Scratch::pbc();
+    scratch.write(
+        "job.toml",
+        [
+            DATA,
+            BILIRUBIN,
+            "[[marker]]\nname = 'flat'\nresponse = '0 * bili'\n",
+            ONE_FIT,
+        ]
+        .concat(),
+    );
+    for name in ["1/2", "2/2"] {
+        drop(scratch.run_into("out", &["--shard", name]).ok());
+    }
     scratch
-        .write("job.toml", [DATA, BILIRUBIN, "[[marker]]\nname = 'flat'\nresponse = '0 * bili'\n", ONE_FIT].concat());
-    ["1/2", "2/2"].into_iter().for_each(|name| drop(scratch.run_into("out", &["--shard", name]).ok()));
-    scratch.run_into("out", &["--merge"]).says(1, &["flat-SPM1L-LBSQP-3 failed"]);
+        .run_into("out", &["--merge"])
+        .says(1, &["flat-SPM1L-LBSQP-3 failed"]);
 }

@@ -10,7 +10,12 @@ fn simulate(scratch: &Scratch, spec: &str) -> Ended {
 }
 
 fn column(scratch: &Scratch, name: &str, place: usize) -> Vec<f64> {
-    scratch.read(name).lines().skip(1).map(|line| line.split(',').nth(place).unwrap().parse().unwrap()).collect()
+    scratch
+        .read(name)
+        .lines()
+        .skip(1)
+        .map(|line| line.split(',').nth(place).unwrap().parse().unwrap())
+        .collect()
 }
 
 #[test]
@@ -39,9 +44,16 @@ fn a_trial_drawn_from_each_saved_model_gives_that_model_back() {
             continue;
         }
         ended.ok();
-        let again = scratch.results(&format!("{JOB}{}model = {}\n", marker.replace("RESPONSE", "y"), fit["model"]));
-        for (truth, got) in
-            fit["parameters"].as_array().unwrap().iter().zip(fits(&again)[0]["parameters"].as_array().unwrap())
+        let again = scratch.results(&format!(
+            "{JOB}{}model = {}\n",
+            marker.replace("RESPONSE", "y"),
+            fit["model"]
+        ));
+        for (truth, got) in fit["parameters"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .zip(fits(&again)[0]["parameters"].as_array().unwrap())
         {
             assert_eq!(truth["term"], got["term"]);
             assert_near(
@@ -63,17 +75,36 @@ fn two_correlated_markers_with_a_gompertz_baseline() {
     };
     let spec = "subjects = 20000\nomega = [[1, 1], [1, 1]]\nvisits.times = [0, 1, 2]\ncensoring.end = 3\n[survival]\nlog_lambda = -2\ntrend = 0.5\n";
     // The two effects are equal and their links cancel, so H(t) = e⁻²·(e^(t/2) − 1)·2.
-    simulate(&scratch, &[spec, &marker("a", 0.7), &marker("b", -0.7)].concat()).ok();
+    simulate(
+        &scratch,
+        &[spec, &marker("a", 0.7), &marker("b", -0.7)].concat(),
+    )
+    .ok();
     let times = column(&scratch, "new/surv.csv", 1);
     for time in [0.5_f64, 1.5, 2.9] {
         let expected = (-2.0 * (-2.0_f64).exp() * (0.5 * time).exp_m1()).exp();
-        assert_near(times.iter().filter(|&&t| t > time).count() as f64 / 20_000.0, expected, 0.012);
+        assert_near(
+            times.iter().filter(|&&t| t > time).count() as f64 / 20_000.0,
+            expected,
+            0.012,
+        );
     }
     let [visit, a, b] = [1, 2, 3].map(|place| column(&scratch, "new/long.csv", place));
-    assert_eq!(visit.len(), times.iter().map(|time| 1 + time.min(2.0) as usize).sum::<usize>());
+    assert_eq!(
+        visit.len(),
+        times
+            .iter()
+            .map(|time| 1 + time.min(2.0) as usize)
+            .sum::<usize>()
+    );
     assert!(a.iter().zip(&b).all(|(a, b)| (a - b).abs() < 1e-6));
     assert_near(
-        visit.iter().zip(&a).map(|(time, a)| (a - 5.0 - time).powi(2)).sum::<f64>() / a.len() as f64,
+        visit
+            .iter()
+            .zip(&a)
+            .map(|(time, a)| (a - 5.0 - time).powi(2))
+            .sum::<f64>()
+            / a.len() as f64,
         1.0,
         0.04,
     );
@@ -84,14 +115,20 @@ fn the_example_ranks_the_true_marker_first_and_repeats() {
     let scratch = Scratch::with("simulation");
     let draw = |seed: &[&str]| {
         (
-            scratch.call(&[&["simulate", "trial.toml", "--out", "data"], seed].concat()).ok(),
+            scratch
+                .call(&[&["simulate", "trial.toml", "--out", "data"], seed].concat())
+                .ok(),
             scratch.read("data/long.csv"),
         )
             .1
     };
     let (other, first) = (draw(&["--seed", "2"]), draw(&[]));
     assert!(first == draw(&[]) && first != other);
-    let results = scratch.results(&scratch.read("job.toml").replace("null_replicates = 199\nbootstrap = 200", ""));
+    let results = scratch.results(
+        &scratch
+            .read("job.toml")
+            .replace("null_replicates = 199\nbootstrap = 200", ""),
+    );
     assert_eq!(ranked_names(&results), ["y0", "y1", "y2", "y3"]);
 }
 
@@ -102,11 +139,23 @@ fn an_impossible_trial_is_refused() {
     let cases = [
         ("[-0.04, 0.06]]", "[-0.04, 0.001]]", "positive semidefinite"),
         ("[0.26, 1.17]", "0.26", "a beta for each element"),
-        ("bernoulli = 0.49", "bernoulli = 49", "\"therapy\" needs exactly one of"),
-        ("therapy = -0.36", "therapi = -0.36", "Did you mean therapy?"),
+        (
+            "bernoulli = 0.49",
+            "bernoulli = 49",
+            "\"therapy\" needs exactly one of",
+        ),
+        (
+            "therapy = -0.36",
+            "therapi = -0.36",
+            "Did you mean therapy?",
+        ),
         ("shares = \"y0\"", "shares = 'y9'", "not an earlier marker"),
         ("subjects = 400", "subjects = 4000000000", "limit"),
-        ("mean = 50\n\n[survival]", "[survival]\ntrend = -5", "never censored"),
+        (
+            "mean = 50\n\n[survival]",
+            "[survival]\ntrend = -5",
+            "never censored",
+        ),
         ("name = \"y3\"", "name = 'time'", "two columns"),
     ];
     for (from, to, part) in cases {

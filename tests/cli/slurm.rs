@@ -8,11 +8,13 @@ const FOLDER: &str = "it's \"cut\" 2 $HOME %j `id`";
 fn awkward(job: &str) -> (Scratch, String, String) {
     let scratch = Scratch::pbc();
     scratch.write("job.toml", job);
-    ["job.toml", "long.csv", "surv.csv"]
-        .iter()
-        .for_each(|name| scratch.write(&format!("{FOLDER}/{name}"), scratch.read(name)));
+    for name in ["job.toml", "long.csv", "surv.csv"].iter() {
+        scratch.write(&format!("{FOLDER}/{name}"), scratch.read(name));
+    }
     let job = format!("{FOLDER}/job.toml");
-    scratch.call(&["run", &job, "--out", "whole", "--formats", "none"]).ok();
+    scratch
+        .call(&["run", &job, "--out", "whole", "--formats", "none"])
+        .ok();
     (scratch, job, format!("{FOLDER}/the 'out'"))
 }
 
@@ -21,7 +23,21 @@ fn a_dry_run_prints_the_steps_for_the_missing_shards_and_writes_nothing() {
     let scratch = Scratch::pbc();
     scratch.write("job.toml", one_fit());
     let submit = |more: &[&str]| {
-        scratch.call(&[&["submit", "job.toml", "--shards", "4", "--out", "out", "--dry-run"], more].concat())
+        scratch.call(
+            &[
+                &[
+                    "submit",
+                    "job.toml",
+                    "--shards",
+                    "4",
+                    "--out",
+                    "out",
+                    "--dry-run",
+                ],
+                more,
+            ]
+            .concat(),
+        )
     };
     let script = submit(&["--", "--time=5"]).ok().out;
     assert!(
@@ -41,8 +57,23 @@ fn a_dry_run_prints_the_steps_for_the_missing_shards_and_writes_nothing() {
 #[ignore = "needs Slurm"]
 fn an_array_gives_the_bytes_of_one_run_under_any_path() {
     let (scratch, job, out) = awkward(&every_stage());
-    let ended = scratch.call(&["submit", &job, "--shards", "3", "--out", &out, "--formats", "none", "--wait"]).ok();
-    assert!(ended.out.contains("bilirubin explains survival best"), "{ended:?}");
+    let ended = scratch
+        .call(&[
+            "submit",
+            &job,
+            "--shards",
+            "3",
+            "--out",
+            &out,
+            "--formats",
+            "none",
+            "--wait",
+        ])
+        .ok();
+    assert!(
+        ended.out.contains("bilirubin explains survival best"),
+        "{ended:?}"
+    );
     assert!(scratch.files(&out) == scratch.files("whole"));
     scratch
         .call(&["submit", &job, "--shards", "3", "--", "--partition=none"])
@@ -54,10 +85,27 @@ fn an_array_gives_the_bytes_of_one_run_under_any_path() {
 fn the_dry_runs_script_does_what_submit_does() {
     let (scratch, job, out) = awkward(&one_fit());
     let script = scratch
-        .call(&["submit", &job, "--shards", "2", "--out", &out, "--formats", "none", "--wait", "--dry-run"])
+        .call(&[
+            "submit",
+            &job,
+            "--shards",
+            "2",
+            "--out",
+            &out,
+            "--formats",
+            "none",
+            "--wait",
+            "--dry-run",
+        ])
         .ok()
         .out;
-    assert!(std::process::Command::new("sh").args(["-c", &script]).status().unwrap().success());
+    assert!(
+        std::process::Command::new("sh")
+            .args(["-c", &script])
+            .status()
+            .unwrap()
+            .success()
+    );
     assert!(scratch.files(&out) == scratch.files("whole"));
 }
 
@@ -65,7 +113,19 @@ fn the_dry_runs_script_does_what_submit_does() {
 #[ignore = "needs Slurm"]
 fn a_task_that_fails_is_named_and_alone_submitted_again() {
     let (scratch, job, out) = awkward(&[DATA, BILIRUBIN, ALBUMIN, ONE_FIT].concat());
-    let submit = || scratch.call(&["submit", &job, "--shards", "3", "--out", &out, "--formats", "none", "--wait"]);
+    let submit = || {
+        scratch.call(&[
+            "submit",
+            &job,
+            "--shards",
+            "3",
+            "--out",
+            &out,
+            "--formats",
+            "none",
+            "--wait",
+        ])
+    };
     // The second task finds its shard locked, and fails.
     let name = format!("{out}/.jointfit-cache/shards/2-of-3.lock");
     scratch.write(&name, "");
@@ -84,7 +144,10 @@ fn with_stand_in(scratch: &Scratch, flags: &str) -> (std::process::Output, Strin
     use std::os::unix::fs::PermissionsExt;
     let sbatch = "#!/bin/sh\necho \"sbatch $*\" >> calls\ncat >> calls\nid=$(grep -c ^sbatch calls)\n\
         case \"$*\" in *--quiet*|*-Q*) ;; *--clusters*) echo \"$id;north\" ;; *) echo \"$id\" ;; esac\n";
-    for (name, script) in [("bin/sbatch", sbatch), ("bin/scontrol", "#!/bin/sh\necho 'MaxArraySize = 1001'\n")] {
+    for (name, script) in [
+        ("bin/sbatch", sbatch),
+        ("bin/scontrol", "#!/bin/sh\necho 'MaxArraySize = 1001'\n"),
+    ] {
         scratch.write(name, script);
         std::fs::set_permissions(scratch.path(name), PermissionsExt::from_mode(0o755)).unwrap();
     }
@@ -100,8 +163,14 @@ fn with_stand_in(scratch: &Scratch, flags: &str) -> (std::process::Output, Strin
         .unwrap();
     if flags.contains("--dry-run") {
         let mut shell = std::process::Command::new("sh");
-        shell.current_dir(scratch.path("")).env("PATH", &path).arg("-c");
-        output = shell.arg(String::from_utf8(output.stdout).unwrap()).output().unwrap();
+        shell
+            .current_dir(scratch.path(""))
+            .env("PATH", &path)
+            .arg("-c");
+        output = shell
+            .arg(String::from_utf8(output.stdout).unwrap())
+            .output()
+            .unwrap();
     }
     (output, scratch.read("calls"))
 }
@@ -113,7 +182,8 @@ fn a_merge_that_never_ran_is_no_success() {
     for flags in ["--shards 2 --wait", "--shards 2 --wait --dry-run"] {
         let (output, _) = with_stand_in(&scratch, flags);
         assert!(
-            output.status.code() == Some(3) && String::from_utf8_lossy(&output.stderr).contains("wrote no results")
+            output.status.code() == Some(3)
+                && String::from_utf8_lossy(&output.stderr).contains("wrote no results")
         );
         // The results of an earlier run are not taken for this one's.
         scratch.run_into("out", &[]).ok();
@@ -125,18 +195,28 @@ fn a_merge_that_never_ran_is_no_success() {
 fn large_arrays_are_split_and_every_step_keeps_to_one_cluster() {
     let scratch = Scratch::pbc();
     for dry_run in ["", "--dry-run "] {
-        let (output, calls) =
-            with_stand_in(&scratch, &format!("--shards 2001 {dry_run}-- --quiet -Q --clusters=north,south"));
+        let (output, calls) = with_stand_in(
+            &scratch,
+            &format!("--shards 2001 {dry_run}-- --quiet -Q --clusters=north,south"),
+        );
         assert!(output.status.success(), "{output:?}");
         let steps = Vec::from_iter(calls.split("sbatch ").skip(1));
         assert_eq!(steps.len(), 4);
-        assert!(steps[0].contains("--array=1-1000\n") && steps[0].contains("\"$SLURM_ARRAY_TASK_ID/2001\""), "{calls}");
         assert!(
-            steps[2].contains("--array=1 ") && steps[2].contains("\"$((SLURM_ARRAY_TASK_ID + 2000))/2001\""),
+            steps[0].contains("--array=1-1000\n")
+                && steps[0].contains("\"$SLURM_ARRAY_TASK_ID/2001\""),
+            "{calls}"
+        );
+        assert!(
+            steps[2].contains("--array=1 ")
+                && steps[2].contains("\"$((SLURM_ARRAY_TASK_ID + 2000))/2001\""),
             "{calls}"
         );
         assert!(steps[..3].iter().all(|step| !step.contains("--dependency")));
-        assert!(steps[3].contains("--dependency=afterany:1:2:3 --clusters=north\n"), "{calls}");
+        assert!(
+            steps[3].contains("--dependency=afterany:1:2:3 --clusters=north\n"),
+            "{calls}"
+        );
     }
 }
 
@@ -155,12 +235,17 @@ fn a_merge_that_is_cancelled_in_the_queue_is_an_error() {
             .stdout
     };
     std::thread::scope(|scope| {
-        let submit =
-            scope.spawn(|| scratch.call(&["submit", "job.toml", "--shards", "2", "--wait", "--", "--hold", "--quiet"]));
+        let submit = scope.spawn(|| {
+            scratch.call(&[
+                "submit", "job.toml", "--shards", "2", "--wait", "--", "--hold", "--quiet",
+            ])
+        });
         while slurm("squeue", "merge").is_empty() && !submit.is_finished() {
             std::thread::sleep(std::time::Duration::from_millis(200));
         }
-        ["merge", "shards"].iter().for_each(|name| drop(slurm("scancel", name)));
+        for name in ["merge", "shards"].iter() {
+            drop(slurm("scancel", name));
+        }
         submit.join().unwrap().says(3, &["wrote no results"]);
     });
 }

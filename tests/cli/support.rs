@@ -11,7 +11,10 @@ pub const ALBUMIN: &str = "[[marker]]\nname = 'albumin'\nresponse = 'albumin'\n"
 pub const ONE_FIT: &str = "[grid]\nmodel = 'SPM1L'\npartition = 'LBSQP'\nnpieces = 3\n";
 
 pub fn project(path: &str) -> String {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join(path).display().to_string()
+    Path::new(env!("CARGO_MANIFEST_DIR"))
+        .join(path)
+        .display()
+        .to_string()
 }
 
 pub fn one_fit() -> String {
@@ -24,17 +27,27 @@ pub fn model(name: &str, keys: &str, markers: &[&str]) -> String {
         .iter()
         .zip(["bilirubin", "albumin"])
         .map(|(keys, name)| format!("[[model.marker]]\nname = '{name}'\n{keys}\n"));
-    format!("[[model]]\nname = '{name}'\n{keys}\n{}", markers.collect::<String>())
+    format!(
+        "[[model]]\nname = '{name}'\n{keys}\n{}",
+        markers.collect::<String>()
+    )
 }
 
 /// A job with every kind of work: a grid, a model, their replicates and their diagnostics.
 pub fn every_stage() -> String {
     let grid = "[grid]\nmodel = ['SPM1L', 'SPM2L', 'TVC']\npartition = [1, 2]\nnpieces = [2, 3]\n";
     let replicates = "[ranking]\nnull_replicates = 25\nbootstrap = 12\n";
-    let diagnostics =
-        "[diagnostics]\nimputations = 2\nvisits = [0, 3, 6, 9]\naccuracy = [{ landmark = 2, horizon = 5 }]\n";
-    [DATA, BILIRUBIN, ALBUMIN, grid, replicates, &model("m", "baseline = 'weibull'\nbootstrap = 8", &[""]), diagnostics]
-        .concat()
+    let diagnostics = "[diagnostics]\nimputations = 2\nvisits = [0, 3, 6, 9]\naccuracy = [{ landmark = 2, horizon = 5 }]\n";
+    [
+        DATA,
+        BILIRUBIN,
+        ALBUMIN,
+        grid,
+        replicates,
+        &model("m", "baseline = 'weibull'\nbootstrap = 8", &[""]),
+        diagnostics,
+    ]
+    .concat()
 }
 
 pub type Row = std::collections::HashMap<String, String>;
@@ -44,7 +57,13 @@ pub fn rows(text: &str) -> Vec<Row> {
     let header: Vec<&str> = text.lines().next().unwrap().split(',').collect();
     text.lines()
         .skip(1)
-        .map(|line| header.iter().zip(line.split(',')).map(|(&name, cell)| (name.into(), cell.into())).collect())
+        .map(|line| {
+            header
+                .iter()
+                .zip(line.split(','))
+                .map(|(&name, cell)| (name.into(), cell.into()))
+                .collect()
+        })
         .collect()
 }
 
@@ -129,12 +148,22 @@ impl Scratch {
         let (root, mut files) = (self.path(folder), std::collections::BTreeMap::new());
         let mut paths = vec![root.clone()];
         while let Some(path) = paths.pop() {
-            if ["run.log", "manifest.json", ".jointfit-cache"].iter().any(|name| path.ends_with(name)) {
+            if ["run.log", "manifest.json", ".jointfit-cache"]
+                .iter()
+                .any(|name| path.ends_with(name))
+            {
                 continue;
             } else if path.is_dir() {
-                paths.extend(std::fs::read_dir(path).unwrap().map(|entry| entry.unwrap().path()));
+                paths.extend(
+                    std::fs::read_dir(path)
+                        .unwrap()
+                        .map(|entry| entry.unwrap().path()),
+                );
             } else if path.exists() {
-                files.insert(path.strip_prefix(&root).unwrap().to_owned(), std::fs::read(path).unwrap());
+                files.insert(
+                    path.strip_prefix(&root).unwrap().to_owned(),
+                    std::fs::read(path).unwrap(),
+                );
             }
         }
         files
@@ -142,14 +171,29 @@ impl Scratch {
 
     /// `job.toml` into a folder, without reports.
     pub fn run_into(&self, out: &str, more: &[&str]) -> Ended {
-        self.call(&[&["run", "job.toml", "--out", out, "--formats", "none"], more].concat())
+        self.call(
+            &[
+                &["run", "job.toml", "--out", out, "--formats", "none"],
+                more,
+            ]
+            .concat(),
+        )
     }
 
     /// Rewrites a plain CSV file. `change` gets its rows, the header first.
     pub fn edit(&self, name: &str, change: impl FnOnce(&mut Vec<Vec<String>>)) {
-        let mut rows = self.read(name).lines().map(|line| line.split(',').map(str::to_owned).collect()).collect();
+        let mut rows = self
+            .read(name)
+            .lines()
+            .map(|line| line.split(',').map(str::to_owned).collect())
+            .collect();
         change(&mut rows);
-        self.write(name, rows.iter().map(|row| row.join(",") + "\n").collect::<String>());
+        self.write(
+            name,
+            rows.iter()
+                .map(|row| row.join(",") + "\n")
+                .collect::<String>(),
+        );
     }
 
     /// Sets the cell in a row, counted from 1 with the header.
@@ -162,14 +206,28 @@ impl Scratch {
 
     /// Adds a column, whose cell `value` makes from the row's other cells by name.
     pub fn add_column(&self, name: &str, column: &str, value: impl Fn(&Row) -> String) {
-        let cells = Vec::from_iter(std::iter::once(column.to_owned()).chain(rows(&self.read(name)).iter().map(value)));
-        self.edit(name, |rows| rows.iter_mut().zip(cells).for_each(|(row, cell)| row.push(cell)));
+        let cells = Vec::from_iter(
+            std::iter::once(column.to_owned()).chain(rows(&self.read(name)).iter().map(value)),
+        );
+        self.edit(name, |rows| {
+            rows.iter_mut()
+                .zip(cells)
+                .for_each(|(row, cell)| row.push(cell))
+        });
     }
 
     /// Replaces `long.csv` and `surv.csv` by a simulated trial.
     pub fn simulate(&self, spec: &str, seed: usize) {
         self.write("trial.toml", spec);
-        self.call(&["simulate", "trial.toml", "--out", ".", "--seed", &seed.to_string()]).ok();
+        self.call(&[
+            "simulate",
+            "trial.toml",
+            "--out",
+            ".",
+            "--seed",
+            &seed.to_string(),
+        ])
+        .ok();
     }
 
     pub fn command(&self) -> Command {
@@ -181,13 +239,20 @@ impl Scratch {
     /// Every run also checks that each message has its prefix and that nothing went wrong inside.
     pub fn call(&self, arguments: &[&str]) -> Ended {
         let output = self.command().args(arguments).output().unwrap();
-        let [out, err] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+        let [out, err] =
+            [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
         assert!(
-            err.lines().all(|line| ["ERROR: ", "WARNING: ", "NOTE: "].iter().any(|prefix| line.starts_with(prefix))),
+            err.lines().all(|line| ["ERROR: ", "WARNING: ", "NOTE: "]
+                .iter()
+                .any(|prefix| line.starts_with(prefix))),
             "{err}"
         );
         assert!(!err.contains("fault of its own"), "{err}");
-        Ended { status: output.status.code().unwrap(), out, err }
+        Ended {
+            status: output.status.code().unwrap(),
+            out,
+            err,
+        }
     }
 
     /// Into `out`, without reports.
@@ -214,7 +279,12 @@ pub fn fits(results: &Value) -> &[Value] {
 }
 
 pub fn ranked_names(results: &Value) -> Vec<&str> {
-    results["ranking"]["markers"].as_array().unwrap().iter().map(|marker| marker["marker"].as_str().unwrap()).collect()
+    results["ranking"]["markers"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(|marker| marker["marker"].as_str().unwrap())
+        .collect()
 }
 
 pub fn statistic(fit: &Value, name: &str) -> f64 {
@@ -222,10 +292,18 @@ pub fn statistic(fit: &Value, name: &str) -> f64 {
 }
 
 pub fn parameter<'a>(fit: &'a Value, part: &str, term: &str) -> &'a Value {
-    fit["parameters"].as_array().unwrap().iter().find(|p| p["part"] == part && p["term"] == term).unwrap()
+    fit["parameters"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .find(|p| p["part"] == part && p["term"] == term)
+        .unwrap()
 }
 
 #[track_caller]
 pub fn assert_near(got: f64, want: f64, tolerance: f64) {
-    assert!((got - want).abs() <= tolerance, "{got} is not within {tolerance} of {want}");
+    assert!(
+        (got - want).abs() <= tolerance,
+        "{got} is not within {tolerance} of {want}"
+    );
 }

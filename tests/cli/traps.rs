@@ -6,9 +6,19 @@ use crate::support::*;
 #[track_caller]
 fn warns(scratch: &Scratch, job: &str, part: &str) {
     let ended = scratch.report(job).ok();
-    assert!(ended.err.lines().any(|line| line.starts_with("WARNING: ") && line.contains(part)), "{}", ended.err);
+    assert!(
+        ended
+            .err
+            .lines()
+            .any(|line| line.starts_with("WARNING: ") && line.contains(part)),
+        "{}",
+        ended.err
+    );
     for file in ["results.json", "report.html", "report.rtf"] {
-        assert!(scratch.read(&format!("out/{file}")).contains(part), "{file} lacks {part}");
+        assert!(
+            scratch.read(&format!("out/{file}")).contains(part),
+            "{file} lacks {part}"
+        );
     }
 }
 
@@ -16,49 +26,123 @@ fn warns(scratch: &Scratch, job: &str, part: &str) {
 fn a_censoring_flag_is_no_event() {
     let scratch = Scratch::pbc();
     for column in ["cnsr", "Os_Cnsr", "censored", "cens"] {
-        scratch.add_column("surv.csv", column, |row| u8::from(row["status"] != "2").to_string());
+        scratch.add_column("surv.csv", column, |row| {
+            u8::from(row["status"] != "2").to_string()
+        });
     }
     for column in ["cens.ind", "NOT_CNSR"] {
-        scratch.add_column("surv.csv", column, |row| u8::from(row["status"] == "2").to_string());
+        scratch.add_column("surv.csv", column, |row| {
+            u8::from(row["status"] == "2").to_string()
+        });
     }
-    scratch.add_column("surv.csv", "CNSRFL", |row| if row["status"] == "2" { "N" } else { "Y" }.into());
+    scratch.add_column("surv.csv", "CNSRFL", |row| {
+        if row["status"] == "2" { "N" } else { "Y" }.into()
+    });
     let job = |event: &str| one_fit().replace("status == 2", event);
     for event in ["cnsr", "CNSR", "os_cnsr"] {
-        scratch.run(&job(event)).says(2, &["is 1 for a censored time", " == 0"]);
+        scratch
+            .run(&job(event))
+            .says(2, &["is 1 for a censored time", " == 0"]);
     }
-    warns(&scratch, &job("cnsr == 1"), "Unless censoring is the outcome");
-    scratch.run(&job("CNSRFL == \"Y\"")).says(0, &["Unless censoring is the outcome"]);
+    warns(
+        &scratch,
+        &job("cnsr == 1"),
+        "Unless censoring is the outcome",
+    );
+    scratch
+        .run(&job("CNSRFL == \"Y\""))
+        .says(0, &["Unless censoring is the outcome"]);
     for event in ["censored", "cens", "cens == 1"] {
-        scratch.run(&job(event)).says(0, &["seems to mark the censored times"]);
+        scratch
+            .run(&job(event))
+            .says(0, &["seems to mark the censored times"]);
     }
-    for event in ["cnsr == 0", "not censored", "cens.ind", "NOT_CNSR", "CNSRFL == \"N\""] {
-        assert!(!scratch.run(&job(event)).ok().err.contains("WARNING"), "{event}");
+    for event in [
+        "cnsr == 0",
+        "not censored",
+        "cens.ind",
+        "NOT_CNSR",
+        "CNSRFL == \"N\"",
+    ] {
+        assert!(
+            !scratch.run(&job(event)).ok().err.contains("WARNING"),
+            "{event}"
+        );
     }
 }
 
 #[test]
 fn dropping_late_visits_does_not_hide_two_units() {
-    let job = one_fit().replace("time = 'day / 365.25'", "time = 'day / 30'\nafter_event = 'drop'");
-    warns(&Scratch::pbc(), &job.replace("SPM1L", "TVC"), "may be in different units");
+    let job = one_fit().replace(
+        "time = 'day / 365.25'",
+        "time = 'day / 30'\nafter_event = 'drop'",
+    );
+    warns(
+        &Scratch::pbc(),
+        &job.replace("SPM1L", "TVC"),
+        "may be in different units",
+    );
 }
 
 #[test]
 fn every_formula_has_its_covariates_reviewed() {
     let scratch = Scratch::pbc();
-    let of_first =
-        |last: f64, row: &Row, other: &str| if cell(row, "id") <= last { &row["age"] } else { other }.to_owned();
+    let of_first = |last: f64, row: &Row, other: &str| {
+        if cell(row, "id") <= last {
+            &row["age"]
+        } else {
+            other
+        }
+        .to_owned()
+    };
     scratch.add_column("surv.csv", "coded", |row| of_first(280.0, row, "999"));
     scratch.add_column("surv.csv", "rare", |row| of_first(90.0, row, ""));
-    scratch.add_column("surv.csv", "stay", |row| cell(row, "futime").ln().to_string());
-    for (column, part) in
-        [("coded", "coded is 999 for"), ("rare", "because rare is missing"), ("stay", "all but the survival time")]
-    {
+    scratch.add_column("surv.csv", "stay", |row| {
+        cell(row, "futime").ln().to_string()
+    });
+    for (column, part) in [
+        ("coded", "coded is 999 for"),
+        ("rare", "because rare is missing"),
+        ("stay", "all but the survival time"),
+    ] {
         let jobs = [
-            [DATA, BILIRUBIN, &model("m", &format!("baseline = 'weibull'\ncovariates = '{column}'"), &[""])].concat(),
-            [DATA, BILIRUBIN, &model("m", "baseline = 'weibull'", &[&format!("fixed = 'time + {column}'")])].concat(),
-            [DATA, BILIRUBIN, &model("m", "baseline = 'weibull'", &[&format!("link = 'value + value:{column}'")])]
-                .concat(),
-            [DATA, BILIRUBIN, &format!("covariates = '{column}'\n"), ONE_FIT].concat(),
+            [
+                DATA,
+                BILIRUBIN,
+                &model(
+                    "m",
+                    &format!("baseline = 'weibull'\ncovariates = '{column}'"),
+                    &[""],
+                ),
+            ]
+            .concat(),
+            [
+                DATA,
+                BILIRUBIN,
+                &model(
+                    "m",
+                    "baseline = 'weibull'",
+                    &[&format!("fixed = 'time + {column}'")],
+                ),
+            ]
+            .concat(),
+            [
+                DATA,
+                BILIRUBIN,
+                &model(
+                    "m",
+                    "baseline = 'weibull'",
+                    &[&format!("link = 'value + value:{column}'")],
+                ),
+            ]
+            .concat(),
+            [
+                DATA,
+                BILIRUBIN,
+                &format!("covariates = '{column}'\n"),
+                ONE_FIT,
+            ]
+            .concat(),
         ];
         for job in jobs {
             scratch.write("job.toml", &job);
@@ -71,13 +155,37 @@ fn every_formula_has_its_covariates_reviewed() {
 #[test]
 fn a_function_of_time_in_a_column_is_noticed() {
     let scratch = Scratch::pbc();
-    scratch.add_column("long.csv", "bent", |row| cell(row, "day").ln_1p().to_string());
-    scratch
-        .add_column("long.csv", "by_age", |row| (cell(row, "day") * cell(row, "age") * cell(row, "trt")).to_string());
-    for (column, is_clock) in [("bent", true), ("by_age", true), ("albumin", false), ("edema", false)] {
+    scratch.add_column("long.csv", "bent", |row| {
+        cell(row, "day").ln_1p().to_string()
+    });
+    scratch.add_column("long.csv", "by_age", |row| {
+        (cell(row, "day") * cell(row, "age") * cell(row, "trt")).to_string()
+    });
+    for (column, is_clock) in [
+        ("bent", true),
+        ("by_age", true),
+        ("albumin", false),
+        ("edema", false),
+    ] {
         let fixed = format!("fixed = 'time + {column}'");
-        scratch.write("job.toml", [DATA, BILIRUBIN, &model("m", "baseline = 'weibull'", &[&fixed])].concat());
-        assert_eq!(scratch.call(&["check", "job.toml"]).ok().err.contains("keeps pace"), is_clock, "{column}");
+        scratch.write(
+            "job.toml",
+            [
+                DATA,
+                BILIRUBIN,
+                &model("m", "baseline = 'weibull'", &[&fixed]),
+            ]
+            .concat(),
+        );
+        assert_eq!(
+            scratch
+                .call(&["check", "job.toml"])
+                .ok()
+                .err
+                .contains("keeps pace"),
+            is_clock,
+            "{column}"
+        );
     }
 }
 
@@ -86,15 +194,20 @@ fn dates_as_yyyymmdd_give_the_fit_of_the_days() {
     let scratch = Scratch::pbc();
     let clean = scratch.results(&one_fit())["fits"].take();
     let date = |days: &str| {
-        let day = chrono::NaiveDate::from_ymd_opt(1974, 3, 9).unwrap() + chrono::Days::new(days.parse().unwrap());
+        let day = chrono::NaiveDate::from_ymd_opt(1974, 3, 9).unwrap()
+            + chrono::Days::new(days.parse().unwrap());
         day.to_string().replace('-', "")
     };
     scratch.add_column("surv.csv", "start", |_| date("0"));
     scratch.add_column("surv.csv", "end", |row| date(&row["futime"]));
     scratch.add_column("long.csv", "seen", |row| date(&row["day"]));
-    let job = one_fit().replace("futime", "(end - start)").replace("day /", "(seen - 19740309) /");
+    let job = one_fit()
+        .replace("futime", "(end - start)")
+        .replace("day /", "(seen - 19740309) /");
     assert!(scratch.results(&job)["fits"] == clean);
-    scratch.run(&one_fit().replace("futime / 365.25", "end")).says(2, &["dates written as YYYYMMDD"]);
+    scratch
+        .run(&one_fit().replace("futime / 365.25", "end"))
+        .says(2, &["dates written as YYYYMMDD"]);
 }
 
 #[test]
@@ -104,18 +217,39 @@ fn levels_that_differ_only_in_spaces_are_one_or_an_error() {
     let with_arms = |spellings: &[&str]| {
         scratch.write("surv.csv", &surv);
         let drug = |row: &Row| spellings[cell(row, "id") as usize % spellings.len()];
-        scratch.add_column("surv.csv", "arm", |row| if row["trt"] == "1" { drug(row) } else { "Control" }.into());
+        scratch.add_column("surv.csv", "arm", |row| {
+            if row["trt"] == "1" {
+                drug(row)
+            } else {
+                "Control"
+            }
+            .into()
+        });
     };
     let job = one_fit().replace("trt + age", "arm");
     let of_drug = one_fit().replace("'trt + age'", "'age'\nwhere = 'arm == \"Drug 10 mg\"'");
     with_arms(&["Drug 10 mg"]);
     let clean = [&job, &of_drug].map(|job| scratch.results(job)["fits"].take());
-    with_arms(&["Drug 10 mg", "Drug\u{a0}10 mg", "Drug  10 mg", "Drug 10 mg\u{200b}", "Drug\u{b}10 mg"]);
+    with_arms(&[
+        "Drug 10 mg",
+        "Drug\u{a0}10 mg",
+        "Drug  10 mg",
+        "Drug 10 mg\u{200b}",
+        "Drug\u{b}10 mg",
+    ]);
     assert!([&job, &of_drug].map(|job| scratch.results(job)["fits"].take()) == clean);
-    with_arms(&["Drug 10 mg", "\u{202a}Drug 10 mg\u{202c}", "Drug\u{200d} 10 mg", "Drug \u{ff11}0 mg"]);
+    with_arms(&[
+        "Drug 10 mg",
+        "\u{202a}Drug 10 mg\u{202c}",
+        "Drug\u{200d} 10 mg",
+        "Drug \u{ff11}0 mg",
+    ]);
     assert!([&job, &of_drug].map(|job| scratch.results(job)["fits"].take()) == clean);
     with_arms(&["Drug 10 mg", "Drug 10mg"]);
-    scratch.run(&job).says(2, &["surv.csv, row", "column arm", "differs only in spaces"]);
+    scratch.run(&job).says(
+        2,
+        &["surv.csv, row", "column arm", "differs only in spaces"],
+    );
     scratch.run(&of_drug).says(2, &["differ only in spaces"]);
 }
 
@@ -124,7 +258,11 @@ fn repeated_rows_are_counted() {
     let scratch = Scratch::pbc();
     // As ADaM repeats a subject's last visit under the name End of Treatment.
     scratch.edit("long.csv", |rows| {
-        let last_visits = Vec::from_iter(rows[1..].chunk_by(|a, b| a[0] == b[0]).map(|own| own[own.len() - 1].clone()));
+        let last_visits = Vec::from_iter(
+            rows[1..]
+                .chunk_by(|a, b| a[0] == b[0])
+                .map(|own| own[own.len() - 1].clone()),
+        );
         rows.extend(last_visits);
     });
     warns(&scratch, &one_fit(), "312 rows of bilirubin");
@@ -134,9 +272,21 @@ fn repeated_rows_are_counted() {
 fn a_wild_value_is_named() {
     for (file, row, column, value, part) in [
         ("long.csv", 3, "albumin", "99", "albumin is 99 for subject"),
-        ("long.csv", 3, "albumin", "-9999", "albumin is -9999 for subject"),
+        (
+            "long.csv",
+            3,
+            "albumin",
+            "-9999",
+            "albumin is -9999 for subject",
+        ),
         ("surv.csv", 2, "age", "999", "age is 999 for subject"),
-        ("surv.csv", 3, "futime", "99999", "the survival time is 273.78"),
+        (
+            "surv.csv",
+            3,
+            "futime",
+            "99999",
+            "the survival time is 273.78",
+        ),
     ] {
         let scratch = Scratch::pbc();
         scratch.set(file, row, column, value);
@@ -148,48 +298,107 @@ fn a_wild_value_is_named() {
 fn a_binary_marker_is_not_normal() {
     let (scratch, job) = (Scratch::pbc(), one_fit().replace("log(bili)", "hepato"));
     warns(&scratch, &job, "bilirubin has only the two values 0 and 1");
-    assert!(!scratch.run(&job.replace("SPM1L", "TVC")).ok().err.contains("two values"));
+    assert!(
+        !scratch
+            .run(&job.replace("SPM1L", "TVC"))
+            .ok()
+            .err
+            .contains("two values")
+    );
 }
 
 #[test]
 fn late_entry_is_noticed() {
     let scratch = Scratch::pbc();
     // On the scale of age, and with half of the subjects entering four years after diagnosis.
-    scratch.add_column("long.csv", "entry", |row| (4.0 * (cell(row, "id") % 2.0)).to_string());
-    scratch.add_column("surv.csv", "entry", |row| (4.0 * (cell(row, "id") % 2.0)).to_string());
+    scratch.add_column("long.csv", "entry", |row| {
+        (4.0 * (cell(row, "id") % 2.0)).to_string()
+    });
+    scratch.add_column("surv.csv", "entry", |row| {
+        (4.0 * (cell(row, "id") % 2.0)).to_string()
+    });
     for origin in ["age", "entry"] {
-        let job = one_fit().replace("/ 365.25", &format!("/ 365.25 + {origin}")).replace("trt + age", "trt");
-        warns(&scratch, &job.replace("SPM1L", "TVC"), "seem to have entered late");
+        let job = one_fit()
+            .replace("/ 365.25", &format!("/ 365.25 + {origin}"))
+            .replace("trt + age", "trt");
+        warns(
+            &scratch,
+            &job.replace("SPM1L", "TVC"),
+            "seem to have entered late",
+        );
     }
     for file in ["long.csv", "surv.csv"] {
-        scratch.add_column(file, "few", |row| if cell(row, "id") % 4.0 == 0.0 { "3" } else { "0" }.into());
+        scratch.add_column(file, "few", |row| {
+            if cell(row, "id") % 4.0 == 0.0 {
+                "3"
+            } else {
+                "0"
+            }
+            .into()
+        });
     }
-    scratch.run(&one_fit().replace("/ 365.25", "/ 365.25 + few")).says(0, &["seem to have entered late"]);
-    let without_baseline = one_fit().replace("time = 'day / 365.25'", "time = 'day / 365.25'\nwhere = 'day > 0'");
-    assert!(!scratch.run(&without_baseline).ok().err.contains("entered late"));
+    scratch
+        .run(&one_fit().replace("/ 365.25", "/ 365.25 + few"))
+        .says(0, &["seem to have entered late"]);
+    let without_baseline = one_fit().replace(
+        "time = 'day / 365.25'",
+        "time = 'day / 365.25'\nwhere = 'day > 0'",
+    );
+    assert!(
+        !scratch
+            .run(&without_baseline)
+            .ok()
+            .err
+            .contains("entered late")
+    );
 }
 
 #[test]
 fn a_marker_or_a_covariate_that_costs_most_subjects_is_named() {
     let scratch = Scratch::pbc();
     let job = [DATA, BILIRUBIN, ALBUMIN, "where = 'id <= 90'\n", ONE_FIT].concat();
-    warns(&scratch, &job, "Only 90 subjects have every marker of the job");
-    scratch.run(&job).says(0, &["The fewest have albumin (90)"]);
-    assert!(!scratch.run(&format!("subjects = 'own'\n{job}")).ok().err.contains("WARNING"));
-    scratch.add_column(
-        "surv.csv",
-        "rare",
-        |row| if cell(row, "id") <= 90.0 { row["age"].clone() } else { String::new() },
+    warns(
+        &scratch,
+        &job,
+        "Only 90 subjects have every marker of the job",
     );
-    warns(&scratch, &one_fit().replace("trt + age", "rare"), "because rare is missing for 222");
+    scratch.run(&job).says(0, &["The fewest have albumin (90)"]);
+    assert!(
+        !scratch
+            .run(&format!("subjects = 'own'\n{job}"))
+            .ok()
+            .err
+            .contains("WARNING")
+    );
+    scratch.add_column("surv.csv", "rare", |row| {
+        if cell(row, "id") <= 90.0 {
+            row["age"].clone()
+        } else {
+            String::new()
+        }
+    });
+    warns(
+        &scratch,
+        &one_fit().replace("trt + age", "rare"),
+        "because rare is missing for 222",
+    );
 }
 
 #[test]
 fn the_macros_report_has_the_warnings_too() {
     let scratch = Scratch::with("jmfit");
     scratch.edit("pain.csv", |rows| rows.push(rows[1].clone()));
-    scratch.call(&["macro", "%JMFit(LONG=pain, SURV=os, MODEL=SPM1L, NPIECES=1, PARTITION=1, OUTPUT=r)"]).ok();
-    assert!(["r.rtf", "results.json"].iter().all(|file| scratch.read(file).contains("Some rows repeat")));
+    scratch
+        .call(&[
+            "macro",
+            "%JMFit(LONG=pain, SURV=os, MODEL=SPM1L, NPIECES=1, PARTITION=1, OUTPUT=r)",
+        ])
+        .ok();
+    assert!(
+        ["r.rtf", "results.json"]
+            .iter()
+            .all(|file| scratch.read(file).contains("Some rows repeat"))
+    );
 }
 
 #[test]
@@ -199,11 +408,19 @@ fn a_control_character_breaks_no_output() {
         ["Pla\u{1}cebo", "Drug\u{b}10\u{ffff}mg"][usize::from(row["trt"] == "1")].into()
     });
     let rest = "[diagnostics]\nvisits = [0, 2]\nimputations = 2\n[report]\ntitle = \"A\\u0007B\"\nlabels = {time = \"Ye\\u001bars\"}\n";
-    scratch.report(&(one_fit().replace("trt + age", "arm") + rest)).ok();
+    scratch
+        .report(&(one_fit().replace("trt + age", "arm") + rest))
+        .ok();
     for (path, bytes) in scratch.files("out") {
-        if ["svg", "html", "rtf"].iter().any(|ending| path.extension().unwrap() == *ending) {
+        if ["svg", "html", "rtf"]
+            .iter()
+            .any(|ending| path.extension().unwrap() == *ending)
+        {
             let text = String::from_utf8(bytes).unwrap();
-            assert!(!text.contains(|c: char| (c.is_control() && c != '\n') || c == '\u{ffff}'), "{path:?}");
+            assert!(
+                !text.contains(|c: char| (c.is_control() && c != '\n') || c == '\u{ffff}'),
+                "{path:?}"
+            );
         }
     }
 }
@@ -213,9 +430,20 @@ fn a_report_that_fails_loses_no_fit() {
     let scratch = Scratch::pbc();
     let clean = scratch.results(&one_fit())["fits"].take();
     // It passes the trial on a sample document, which has another title.
-    scratch.write("own/report.html", "{% if title == 'Mine' %}{{ no_such_field.at_all }}{% endif %}");
-    scratch.write("job.toml", one_fit() + "[report]\ntitle = 'Mine'\ntemplates = 'own'\n");
-    scratch.call(&["run", "job.toml", "--out", "new"]).says(3, &["a report could not be made", "The fits are saved"]);
-    assert!(scratch.json("new/results.json")["fits"] == clean && scratch.path("new/parameters.csv").exists());
+    scratch.write(
+        "own/report.html",
+        "{% if title == 'Mine' %}{{ no_such_field.at_all }}{% endif %}",
+    );
+    scratch.write(
+        "job.toml",
+        one_fit() + "[report]\ntitle = 'Mine'\ntemplates = 'own'\n",
+    );
+    scratch
+        .call(&["run", "job.toml", "--out", "new"])
+        .says(3, &["a report could not be made", "The fits are saved"]);
+    assert!(
+        scratch.json("new/results.json")["fits"] == clean
+            && scratch.path("new/parameters.csv").exists()
+    );
     scratch.call(&["verify", "new"]).ok();
 }

@@ -25,7 +25,10 @@ const MODELS: [(&str, &str); 8] = [
     ("slope", "link = 'slope'"),
     ("both", "link = 'value + slope'"),
     ("bent", "fixed = 'time + time^2'"),
-    ("quadratic", "fixed = 'time + time^2', random = 'time + time^2'"),
+    (
+        "quadratic",
+        "fixed = 'time + time^2', random = 'time + time^2'",
+    ),
     ("spline", "fixed = 'ns(time, 2)', random = 'ns(time, 2)'"),
 ];
 
@@ -46,7 +49,8 @@ const NESTING: [(&str, &[&str]); 10] = [
 /// The simulation file. Follow-up lasts 3 to 6 units of time.
 pub fn trial(seed: usize) -> String {
     let (visits, subjects) = (DESIGNS[seed % 3].1, [60, 100, 150, 300][seed / 3 % 4]);
-    let (slope_variance, beta) = ([0.1, 0.01][seed / 12 % 2], [0.7, 0.3, -0.5, 0.0][seed / 24 % 4]);
+    let slope_variance = [0.1, 0.01][seed / 12 % 2];
+    let beta = [0.7, 0.3, -0.5, 0.0][seed / 24 % 4];
     format!(
         "subjects = {subjects}\ncovariate = [{{name = 'x', bernoulli = 0.5}}]\ncensoring.uniform = [3, 6]\nvisits.{visits}\n\
          [survival]\nlog_lambda = -2.3\ncoefficients = {{x = -0.4}}\n\
@@ -59,10 +63,14 @@ pub const DATA: &str = "[survival]\nfile = 'surv.csv'\nid = 'id'\ntime = 'time'\
     [[marker]]\nname = 'y'\nfile = 'long.csv'\ntime = 'time'\nresponse = 'y'\n";
 
 pub fn job(seed: usize) -> String {
-    let mut job =
-        format!("{DATA}[grid]\nmodel = ['SPM1L', 'SPM1Q', 'SPM2L', 'SPM2Q']\npartition = 'ESQP'\nnpieces = [1, 3]\n");
+    let mut job = format!(
+        "{DATA}[grid]\nmodel = ['SPM1L', 'SPM1Q', 'SPM2L', 'SPM2Q']\npartition = 'ESQP'\nnpieces = [1, 3]\n"
+    );
     for (name, keys) in MODELS {
-        job += &format!("[[model]]\nname = '{name}'\n{}\nmarker = [{{name = 'y', {keys}}}]\n", BASELINES[seed % 5]);
+        job += &format!(
+            "[[model]]\nname = '{name}'\n{}\nmarker = [{{name = 'y', {keys}}}]\n",
+            BASELINES[seed % 5]
+        );
     }
     job
 }
@@ -71,14 +79,26 @@ pub fn job(seed: usize) -> String {
 /// than 0.01 beyond their integration errors.
 pub fn pairs(results: &Value) -> Vec<(&'static str, &'static str, bool)> {
     let fitted = |id: &str| {
-        let fit = results["fits"].as_array()?.iter().find(|fit| fit["id"] == id)?;
-        Some((fit["statistics"]["loglik"].as_f64()?, fit["integration_error"].as_f64()?))
+        let fit = results["fits"]
+            .as_array()?
+            .iter()
+            .find(|fit| fit["id"] == id)?;
+        Some((
+            fit["statistics"]["loglik"].as_f64()?,
+            fit["integration_error"].as_f64()?,
+        ))
     };
     let mut pairs = Vec::new();
     for (larger, contained) in NESTING {
         for &smaller in contained {
-            if let Some(((own, own_error), (other, other_error))) = fitted(larger).zip(fitted(smaller)) {
-                pairs.push((larger, smaller, own < other - 0.01 - own_error - other_error));
+            if let Some(((own, own_error), (other, other_error))) =
+                fitted(larger).zip(fitted(smaller))
+            {
+                pairs.push((
+                    larger,
+                    smaller,
+                    own < other - 0.01 - own_error - other_error,
+                ));
             }
         }
     }

@@ -1,53 +1,74 @@
 //! How well a fit tells, at a landmark, who will have the event by a horizon.
 
-use crate::analysis::known::{Evidence, Known, Predictors};
-use crate::analysis::predict::{beyond_follow_up, plug_in, reach, splits_interval};
 use crate::error::Messages;
+use crate::fitted::predict::{beyond_follow_up, plug_in, splits_interval};
+use crate::fitted::{FittedModel, Predictors, SufficientStatistics};
 use crate::job::Window;
+use crate::math::summary::finite;
 use crate::results::Accuracy;
 use crate::study::Sample;
 use rayon::prelude::*;
 
 pub fn measure(
-    known: &Known,
+    known: &FittedModel,
     everyone: &Sample,
     Window { landmark, horizon }: Window,
     messages: &mut Messages,
 ) -> Option<Accuracy> {
     let is_split = splits_interval(known, landmark) || splits_interval(known, horizon);
-    if let Some(obstacle) = known
-        .is_generative()
-        .err()
-        .or(is_split.then_some("a probit model's landmark and horizon must be ends of its intervals"))
+    if let Some(obstacle) =
+        known.model.definition.obstacle().or(is_split
+            .then_some("a probit model's landmark and horizon must be ends of its intervals"))
     {
-        messages.note(format!("There is no AUC and no Brier score, because {obstacle}."));
+        messages.note(format!(
+            "There is no AUC and no Brier score, because {obstacle}."
+        ));
         return None;
     }
-    beyond_follow_up(known, &[horizon]).into_iter().for_each(|text| messages.warn(text));
-    let alive = Vec::from_iter((0..everyone.subjects()).filter(|&subject| everyone.cohort.time[subject] > landmark));
+    if let Some(text) = beyond_follow_up(known, &[horizon]) {
+        messages.warn(text);
+    }
+    let alive = Vec::from_iter(
+        (0..everyone.subjects())
+            .filter(|&subject| everyone.cohort.outcomes[subject].exit > landmark),
+    );
     let sample = everyone.known_by(&alive, landmark);
     let (predictors, cohort) = (Predictors::new(known, &sample, horizon), &sample.cohort);
     let chances = |subject: usize| {
-        let (evidence, exit) = (Evidence::new(known, &sample, subject, landmark), cohort.time[subject]);
-        let survival = |from: f64| plug_in(&predictors, subject, &evidence, &[from, horizon])[1];
+        let statistics = SufficientStatistics::new(known, &sample, subject, landmark);
+        let exit = cohort.outcomes[subject].exit;
+        let survival = |from: f64| plug_in(&predictors, subject, &statistics, &[from, horizon])[1];
         // A subject who is censored in a probit interval has survived it.
-        let seen =
-            if splits_interval(known, exit) { known.baseline.knots[known.baseline.interval_at(exit)] } else { exit };
+        let seen = if splits_interval(known, exit) {
+            known.model.baseline.knots[known.model.baseline.interval_at(exit)]
+        } else {
+            exit
+        };
         (
             survival(landmark),
             if exit > horizon {
                 1.0
-            } else if cohort.event[subject] {
+            } else if cohort.outcomes[subject].is_event {
                 0.0
             } else {
                 survival(seen)
             },
         )
     };
-    let pairs: Vec<(f64, f64)> =
-        (0..if horizon <= reach(known) { alive.len() } else { 0 }).into_par_iter().map(chances).collect();
-    let events = cohort.time.iter().zip(&cohort.event).filter(|&(&time, &event)| event && time <= horizon).count();
-    let finite = |value: f64| value.is_finite().then_some(value);
+    let pairs: Vec<(f64, f64)> = (0..if horizon <= known.model.baseline.last_time() {
+        alive.len()
+    } else {
+        0
+    })
+        .into_par_iter()
+        .map(chances)
+        .collect();
+    let events = cohort
+        .outcomes
+        .iter()
+        .filter(|outcome| outcome.is_event && outcome.exit <= horizon)
+        .count();
+
     Some(Accuracy {
         landmark,
         horizon,
@@ -60,7 +81,11 @@ pub fn measure(
 
 /// Each pair holds the predicted survival p, and the chance q that the subject did survive.
 fn brier(pairs: &[(f64, f64)]) -> f64 {
-    pairs.iter().map(|(p, q)| q * (1.0 - p).powi(2) + (1.0 - q) * p * p).sum::<f64>() / pairs.len() as f64
+    pairs
+        .iter()
+        .map(|(p, q)| q * (1.0 - p).powi(2) + (1.0 - q) * p * p)
+        .sum::<f64>()
+        / pairs.len() as f64
 }
 
 /// Over all pairs of two subjects i and j, with the weight (1 − qᵢ)qⱼ, the share with pᵢ < pⱼ.

@@ -3,17 +3,24 @@
 //! A gap u has the hazard ω φ ψ u^(ψ−1) exp(x′β), and ω has mean 1 and variance v. The gap from
 //! the last visit to the subject's exit is censored; leaving it out would favour short gaps.
 
-use crate::analysis::square_root;
-use crate::math::summary::{first_dependent, mean};
+use crate::math::summary::{first_dependent, mean, square_root};
+use crate::model::Outcome;
 use crate::optimize::{Expansion, Limits, Objective, Stop, newton};
 use crate::results::{VisitEstimate, VisitModel};
 use crate::study::{GapDesign, Series};
 use nalgebra::{DMatrix, DVector};
 use rand::{Rng, RngExt};
 use rand_distr::{Exp1, Gamma, StandardNormal};
+use std::ops::Range;
 
-const LIMITS: Limits =
-    Limits { iterations: 200, decrement: 1e-12, step: 1e-4, noise: 0.0, radius: 10.0, is_approximate: false };
+const LIMITS: Limits = Limits {
+    iterations: 200,
+    decrement: 1e-12,
+    step: 1e-4,
+    noise: 0.0,
+    radius: 10.0,
+    is_approximate: false,
+};
 
 struct Gap {
     /// 1 and the covariates.
@@ -29,7 +36,7 @@ struct Likelihood(Vec<Vec<Gap>>);
 pub struct GapModel<'a> {
     series: &'a Series,
     design: &'a GapDesign,
-    exits: &'a [f64],
+    outcomes: &'a [Outcome],
     likelihood: Likelihood,
     log_unit: f64,
     estimates: DVector<f64>,
@@ -59,7 +66,12 @@ impl Pace {
 
     /// A subject's visits d, and their expected number A without the frailty.
     fn totals(&self, gaps: &[Gap]) -> (f64, f64) {
-        gaps.iter().fold((0.0, 0.0), |(d, a), gap| (d + f64::from(gap.ends_in_visit), a + self.log_hazard(gap).exp()))
+        gaps.iter().fold((0.0, 0.0), |(d, a), gap| {
+            (
+                d + f64::from(gap.ends_in_visit),
+                a + self.log_hazard(gap).exp(),
+            )
+        })
     }
 }
 
@@ -70,8 +82,12 @@ impl Objective for Likelihood {
     fn expand(&self, point: &[f64]) -> Expansion {
         let width = self.0.iter().flatten().next().map_or(0, |gap| gap.x.len());
         let (pace, size) = (Pace::new(point, width), point.len());
-        let (mut value, mut gradient, mut information) = (0.0, DVector::zeros(size), DMatrix::zeros(size, size));
-        let (v, mut slope, mut total_slope) = (pace.variance, DVector::zeros(size), DVector::zeros(size));
+        let mut value = 0.0;
+        let mut gradient = DVector::zeros(size);
+        let mut information = DMatrix::zeros(size, size);
+        let v = pace.variance;
+        let mut derivative = DVector::zeros(size);
+        let mut total_slope = DVector::zeros(size);
         for gaps in &self.0 {
             let (d, a) = pace.totals(gaps);
             let (growth, log_growth) = (1.0 + v * a, if v > 0.0 { (v * a).ln_1p() / v } else { a });
@@ -79,22 +95,22 @@ impl Objective for Likelihood {
             total_slope.fill(0.0);
             for gap in gaps {
                 let (log, visit) = (pace.log_hazard(gap), f64::from(gap.ends_in_visit));
-                slope.rows_mut(0, width).copy_from(&gap.x);
-                slope[width] = pace.shape * gap.log_length;
+                derivative.rows_mut(0, width).copy_from(&gap.x);
+                derivative[width] = pace.shape * gap.log_length;
                 value += visit * (log + point[width] - gap.log_length);
-                gradient.axpy(visit - frailty * log.exp(), &slope, 1.0);
+                gradient.axpy(visit - frailty * log.exp(), &derivative, 1.0);
                 gradient[width] += visit;
-                information.ger(frailty * log.exp(), &slope, &slope, 1.0);
-                information[(width, width)] -= (visit - frailty * log.exp()) * slope[width];
-                total_slope.axpy(log.exp(), &slope, 1.0);
+                information.ger(frailty * log.exp(), &derivative, &derivative, 1.0);
+                information[(width, width)] -= (visit - frailty * log.exp()) * derivative[width];
+                total_slope.axpy(log.exp(), &derivative, 1.0);
             }
             value -= (1.0 + d * v) * log_growth;
             if size > width + 1 {
                 let (last, excess) = (width + 1, v * (d - a) / growth.powi(2));
                 information.ger(-v * frailty / growth, &total_slope, &total_slope, 1.0);
-                for (place, slope) in total_slope.iter().enumerate() {
-                    information[(place, last)] += excess * slope;
-                    information[(last, place)] += excess * slope;
+                for (place, derivative) in total_slope.iter().enumerate() {
+                    information[(place, last)] += excess * derivative;
+                    information[(last, place)] += excess * derivative;
                 }
                 gradient[last] += log_growth - frailty * a;
                 information[(last, last)] += log_growth - a / growth + a * excess;
@@ -105,20 +121,35 @@ impl Objective for Likelihood {
                 }
             }
         }
-        Expansion { value, gradient, information }
+        Expansion {
+            value,
+            gradient,
+            information,
+        }
     }
 }
 
 fn covariates(design: &GapDesign, time: f64, inputs: &[f64]) -> DVector<f64> {
-    DVector::from_iterator(design.recipe.width() + 1, [1.0].into_iter().chain(design.recipe.row(time, inputs)))
+    DVector::from_iterator(
+        design.recipe.width() + 1,
+        [1.0].into_iter().chain(design.recipe.row(time, inputs)),
+    )
 }
 
 impl<'a> GapModel<'a> {
-    pub fn fit(series: &'a Series, design: &'a GapDesign, exits: &'a [f64]) -> Result<Self, String> {
-        let gaps = |(rows, &exit): (std::ops::Range<usize>, &f64)| {
+    pub fn fit(
+        series: &'a Series,
+        design: &'a GapDesign,
+        outcomes: &'a [Outcome],
+    ) -> Result<Self, String> {
+        let gaps = |(rows, &Outcome { exit, .. }): (Range<usize>, &Outcome)| {
             let gap = |row: usize| {
                 let (ends_in_visit, time) = (row + 1 < rows.end, series.time[row]);
-                let length = if ends_in_visit { series.time[row + 1] } else { exit } - time;
+                let length = if ends_in_visit {
+                    series.time[row + 1]
+                } else {
+                    exit
+                } - time;
                 (length > 0.0).then(|| Gap {
                     x: covariates(design, time, design.inputs.row(row)),
                     log_length: length.ln(),
@@ -127,33 +158,73 @@ impl<'a> GapModel<'a> {
             };
             Vec::from_iter(rows.clone().filter_map(gap))
         };
-        let mut likelihood = Likelihood(series.subjects().zip(exits).map(gaps).collect());
-        let (whole, width) =
-            (Vec::from_iter(likelihood.0.iter().flatten().filter(|gap| gap.ends_in_visit)), design.recipe.width() + 1);
+        let mut likelihood = Likelihood(series.subjects().zip(outcomes).map(gaps).collect());
+        let whole = Vec::from_iter(
+            likelihood
+                .0
+                .iter()
+                .flatten()
+                .filter(|gap| gap.ends_in_visit),
+        );
+        let width = design.recipe.width() + 1;
         let log_unit = mean(&Vec::from_iter(whole.iter().map(|gap| gap.log_length)));
-        if whole.iter().all(|gap| (gap.log_length - log_unit).abs() < 1e-6) {
-            return Err("the gaps between visits do not vary, so give the planned times in visits".into());
+        if whole
+            .iter()
+            .all(|gap| (gap.log_length - log_unit).abs() < 1e-6)
+        {
+            return Err(
+                "the gaps between visits do not vary, so give the planned times in visits".into(),
+            );
         }
         if let Some((column, _)) = first_dependent(
-            &whole.iter().fold(DMatrix::zeros(width, width), |gram, gap| gram + &gap.x * gap.x.transpose()),
+            &whole
+                .iter()
+                .fold(DMatrix::zeros(width, width), |gram, gap| {
+                    gram + &gap.x * gap.x.transpose()
+                }),
         ) {
             return Err(format!(
                 "{} of visit_covariates is constant or follows from the others",
                 design.recipe.columns()[column - 1].name
             ));
         }
-        likelihood.0.iter_mut().flatten().for_each(|gap| gap.log_length -= log_unit);
-        let mut summit = newton(&likelihood, &vec![0.0; width + 1], LIMITS);
-        // The slope in v at 0 tells whether subjects differ more than chance allows.
-        let plain = Pace::new(&summit.point, width);
-        if likelihood.0.iter().map(|gaps| plain.totals(gaps)).map(|(d, a)| (d - a).powi(2) - d).sum::<f64>() > 0.0 {
-            summit = newton(&likelihood, &[&summit.point[..], &[-2.0]].concat(), LIMITS);
+        for gap in likelihood.0.iter_mut().flatten() {
+            gap.log_length -= log_unit;
         }
-        let covariance =
-            summit.top.information.cholesky().filter(|_| summit.stop == Stop::Converged).map(|factor| factor.inverse());
-        let (spread, covariance) =
-            covariance.as_ref().and_then(square_root).zip(covariance).ok_or("its likelihood has no maximum")?;
-        Ok(Self { series, design, exits, likelihood, log_unit, estimates: summit.point.into(), covariance, spread })
+        let mut optimum = newton(&likelihood, &vec![0.0; width + 1], LIMITS);
+        // The slope in v at 0 tells whether subjects differ more than chance allows.
+        let plain = Pace::new(&optimum.point, width);
+        if likelihood
+            .0
+            .iter()
+            .map(|gaps| plain.totals(gaps))
+            .map(|(d, a)| (d - a).powi(2) - d)
+            .sum::<f64>()
+            > 0.0
+        {
+            optimum = newton(&likelihood, &[&optimum.point[..], &[-2.0]].concat(), LIMITS);
+        }
+        let covariance = optimum
+            .top
+            .information
+            .cholesky()
+            .filter(|_| optimum.stop == Stop::Converged)
+            .map(|factor| factor.inverse());
+        let (spread, covariance) = covariance
+            .as_ref()
+            .and_then(square_root)
+            .zip(covariance)
+            .ok_or("its likelihood has no maximum")?;
+        Ok(Self {
+            series,
+            design,
+            outcomes,
+            likelihood,
+            log_unit,
+            estimates: optimum.point.into(),
+            covariance,
+            spread,
+        })
     }
 
     fn width(&self) -> usize {
@@ -162,49 +233,95 @@ impl<'a> GapModel<'a> {
 
     /// v is drawn on its own scale, since near 0 its logarithm is all but unknown.
     pub fn draw(&self, rng: &mut impl Rng) -> Pace {
-        let step = &self.spread * DVector::from_fn(self.spread.ncols(), |_, _| rng.sample(StandardNormal));
-        let variance =
-            self.estimates.get(self.width() + 1).map_or(0.0, |log| log.exp() * (1.0 + step[self.width() + 1]).max(0.0));
-        Pace { variance, ..Pace::new((&self.estimates + step).as_slice(), self.width()) }
+        let step =
+            &self.spread * DVector::from_fn(self.spread.ncols(), |_, _| rng.sample(StandardNormal));
+        let variance = self.estimates.get(self.width() + 1).map_or(0.0, |log| {
+            log.exp() * (1.0 + step[self.width() + 1]).max(0.0)
+        });
+        Pace {
+            variance,
+            ..Pace::new((&self.estimates + step).as_slice(), self.width())
+        }
     }
 
     pub fn summary(&self, marker: &str) -> VisitModel {
         let (width, covariance) = (self.width(), &self.covariance);
-        let (pace, se) =
-            (Pace::new(self.estimates.as_slice(), width), |place: usize| covariance[(place, place)].sqrt());
+        let pace = Pace::new(self.estimates.as_slice(), width);
+        let se = |place: usize| covariance[(place, place)].sqrt();
         // In the user's unit of time, log φ is less by ψ log(unit).
         let shift = pace.shape * self.log_unit;
-        let scale_se = (covariance[(0, 0)] - 2.0 * shift * covariance[(0, width)] + (shift * se(width)).powi(2)).sqrt();
+        let scale_se = (covariance[(0, 0)] - 2.0 * shift * covariance[(0, width)]
+            + (shift * se(width)).powi(2))
+        .sqrt();
         let columns = self
             .design
             .recipe
             .columns()
             .iter()
             .zip(1..)
-            .map(|(column, place)| (column.name.as_str(), pace.coefficients[place], Some(se(place))));
+            .map(|(column, place)| {
+                (
+                    column.name.as_str(),
+                    pace.coefficients[place],
+                    Some(se(place)),
+                )
+            });
         let rest = [
             ("shape", pace.shape, Some(pace.shape * se(width))),
-            ("frailty_variance", pace.variance, (pace.variance > 0.0).then(|| pace.variance * se(width + 1))),
+            (
+                "frailty_variance",
+                pace.variance,
+                (pace.variance > 0.0).then(|| pace.variance * se(width + 1)),
+            ),
         ];
-        let estimates =
-            [("log_scale", pace.coefficients[0] - shift, Some(scale_se))].into_iter().chain(columns).chain(rest);
-        let count = |ending: bool| self.likelihood.0.iter().flatten().filter(|gap| gap.ends_in_visit == ending).count();
-        let estimates =
-            estimates.map(|(term, estimate, se)| VisitEstimate { term: term.to_owned(), estimate, se }).collect();
-        VisitModel { marker: marker.to_owned(), gaps: count(true), censored: count(false), estimates }
+        let estimates = [("log_scale", pace.coefficients[0] - shift, Some(scale_se))]
+            .into_iter()
+            .chain(columns)
+            .chain(rest);
+        let count = |ending: bool| {
+            self.likelihood
+                .0
+                .iter()
+                .flatten()
+                .filter(|gap| gap.ends_in_visit == ending)
+                .count()
+        };
+        let estimates = estimates
+            .map(|(term, estimate, se)| VisitEstimate {
+                term: term.to_owned(),
+                estimate,
+                se,
+            })
+            .collect();
+        VisitModel {
+            marker: marker.to_owned(),
+            gaps: count(true),
+            censored: count(false),
+            estimates,
+        }
     }
 
     /// With a frailty drawn from its posterior, which is a gamma law too.
     pub fn visitor(&'a self, subject: usize, pace: &'a Pace, rng: &mut impl Rng) -> Visitor<'a> {
-        let ((d, a), v, last) =
-            (pace.totals(&self.likelihood.0[subject]), pace.variance, self.series.rows(subject).end - 1);
+        let (d, a) = pace.totals(&self.likelihood.0[subject]);
+        let v = pace.variance;
+        let last = self.series.rows(subject).end - 1;
         let frailty = if v > 1e-9 {
-            Gamma::new(v.recip() + d, (v.recip() + a).recip()).map_or(1.0, |gamma| rng.sample(gamma))
+            Gamma::new(v.recip() + d, (v.recip() + a).recip())
+                .map_or(1.0, |gamma| rng.sample(gamma))
         } else {
             1.0
         };
-        let (time, inputs) = (self.series.time[last], self.design.inputs.row(last).to_vec());
-        Visitor { model: self, pace, frailty, time, waited: (self.exits[subject] - time).max(0.0), inputs }
+        let time = self.series.time[last];
+        let inputs = self.design.inputs.row(last).to_vec();
+        Visitor {
+            model: self,
+            pace,
+            frailty,
+            time,
+            waited: (self.outcomes[subject].exit - time).max(0.0),
+            inputs,
+        }
     }
 }
 
@@ -222,14 +339,21 @@ pub struct Visitor<'a> {
 impl Visitor<'_> {
     pub fn next(&mut self, rng: &mut impl Rng) -> Option<f64> {
         let (pace, unit) = (self.pace, self.model.log_unit.exp());
-        let rate = self.frailty * pace.coefficients.dot(&covariates(self.model.design, self.time, &self.inputs)).exp();
+        let rate = self.frailty
+            * pace
+                .coefficients
+                .dot(&covariates(self.model.design, self.time, &self.inputs))
+                .exp();
         let passed = (std::mem::take(&mut self.waited) / unit).powf(pace.shape);
         self.time += unit * (passed + rng.sample::<f64, _>(Exp1) / rate).powf(pace.shape.recip());
         self.time.is_finite().then_some(self.time)
     }
 
     pub fn measure(&mut self, value: f64) {
-        self.model.design.previous.inspect(|&place| self.inputs[place] = value);
+        self.model
+            .design
+            .previous
+            .inspect(|&place| self.inputs[place] = value);
     }
 }
 
@@ -244,7 +368,11 @@ mod tests {
             ends_in_visit,
         };
         Likelihood(vec![
-            vec![gap(0.5, 1.0, true), gap(-1.0, 2.0, true), gap(0.2, 3.0, false)],
+            vec![
+                gap(0.5, 1.0, true),
+                gap(-1.0, 2.0, true),
+                gap(0.2, 3.0, false),
+            ],
             vec![gap(2.0, 0.5, false)],
         ])
     }
@@ -252,7 +380,10 @@ mod tests {
     #[test]
     fn the_likelihood_by_hand() {
         // With φ = ψ = v = 1 and β = 0, ω is exponential: E ω² exp(−6ω) = 2/7³ and E exp(−ω/2) = 2/3.
-        assert!((likelihood().expand(&[0.0; 4]).value - (2.0_f64 / 343.0 * 2.0 / 3.0).ln()).abs() < 1e-14);
+        assert!(
+            (likelihood().expand(&[0.0; 4]).value - (2.0_f64 / 343.0 * 2.0 / 3.0).ln()).abs()
+                < 1e-14
+        );
     }
 
     #[test]
@@ -266,7 +397,11 @@ mod tests {
                     likelihood().expand(&moved)
                 });
                 assert!(((high.value - low.value) / 2e-5 - exact.gradient[place]).abs() < 1e-7);
-                assert!(((low.gradient - high.gradient) / 2e-5 - exact.information.column(place)).amax() < 1e-7);
+                assert!(
+                    ((low.gradient - high.gradient) / 2e-5 - exact.information.column(place))
+                        .amax()
+                        < 1e-7
+                );
             }
         }
     }

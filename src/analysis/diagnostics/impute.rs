@@ -2,10 +2,10 @@
 
 use super::gaps::{GapModel, Pace};
 use super::residuals::{Columns, Subject};
-use crate::analysis::known::{Conditional, Evidence, Predictors, Sampler, Theta};
-use crate::analysis::replicate::stream;
-use crate::job::{Diagnostics, Law, Schedule};
+use crate::fitted::{Conditional, ParameterValues, Predictors, Sampler, SufficientStatistics};
+use crate::job::{Diagnostics, Schedule};
 use crate::limits;
+use crate::math::random::stream;
 use crate::results::VisitModel;
 use rand::RngExt;
 use rand_distr::StandardNormal;
@@ -16,7 +16,7 @@ const POINTS: usize = 2;
 pub struct Imputer<'a> {
     pub predictors: &'a Predictors<'a>,
     /// One for each imputation.
-    pub thetas: Vec<Theta>,
+    pub thetas: Vec<ParameterValues>,
     /// Empty where visits are random.
     pub planned: &'a [f64],
     /// Where they are, each modelled marker's model, with a draw of it for each imputation.
@@ -26,12 +26,27 @@ pub struct Imputer<'a> {
 
 impl<'a> Imputer<'a> {
     /// Nothing if no imputations were asked for. The error is a clause that follows "because".
-    pub fn new(predictors: &'a Predictors<'a>, options: &'a Diagnostics, seed: u64) -> Result<Option<Self>, String> {
+    pub fn new(
+        predictors: &'a Predictors<'a>,
+        options: &'a Diagnostics,
+        seed: u64,
+    ) -> Result<Option<Self>, String> {
         let (known, sample, count) = (predictors.known, predictors.sample, options.imputations);
-        let Some(schedule) = options.schedule.as_ref().filter(|_| count > 0) else { return Ok(None) };
-        let planned = if let Schedule::Fixed(times) = schedule { &times[..] } else { &[] };
-        let (forms, end) = (&known.definition.markers, known.baseline.horizon);
-        let trials = if planned.is_empty() { &[0.377 * end, 0.713 * end][..] } else { planned };
+        let Some(schedule) = options.schedule.as_ref().filter(|_| count > 0) else {
+            return Ok(None);
+        };
+        let planned = if let Schedule::Fixed(times) = schedule {
+            &times[..]
+        } else {
+            &[]
+        };
+        let forms = &known.model.definition.markers;
+        let end = known.model.baseline.horizon;
+        let trials = if planned.is_empty() {
+            &[0.377 * end, 0.713 * end][..]
+        } else {
+            planned
+        };
         let has_value = |marker: usize| {
             trials
                 .iter()
@@ -39,12 +54,25 @@ impl<'a> Imputer<'a> {
                 .all(|(x, z)| x.iter().chain(&z).all(|value| value.is_finite()))
         };
         let obstacles = [
-            (known.baseline.law == Law::Cox, "the method needs a full likelihood, which a Cox baseline does not give"),
-            (!forms.iter().any(|form| form.is_modelled()), "no marker has a model"),
-            (!known.can_draw(), "the estimates have no covariance matrix to draw from"),
-            (!(0..forms.len()).all(has_value), "a formula has no value at some visit times"),
             (
-                forms.iter().any(|form| form.process) && planned.last() > known.baseline.knots.last(),
+                known.model.baseline.is_profiled(),
+                "the method needs a full likelihood, which a Cox baseline does not give",
+            ),
+            (
+                !forms.iter().any(|form| form.is_modelled()),
+                "no marker has a model",
+            ),
+            (
+                !known.can_draw(),
+                "the estimates have no covariance matrix to draw from",
+            ),
+            (
+                !(0..forms.len()).all(has_value),
+                "a formula has no value at some visit times",
+            ),
+            (
+                forms.iter().any(|form| form.process)
+                    && planned.last() > known.model.baseline.knots.last(),
                 "a visit lies beyond the last interval of the process",
             ),
         ];
@@ -53,67 +81,97 @@ impl<'a> Imputer<'a> {
         }
         let mut rng = stream(seed, "imputation", 0);
         let thetas = (0..count).map(|_| known.draw(&mut rng)).collect();
+
         let mut gaps = Vec::new();
         for (form, visits) in forms.iter().zip(&sample.markers) {
             let model = visits
                 .gaps
                 .as_ref()
                 .filter(|_| form.is_modelled())
-                .map(|design| GapModel::fit(&visits.series, design, &sample.cohort.time));
-            let model = model
-                .transpose()
-                .map_err(|cause| format!("the visit model of {} cannot be fitted: {cause}", form.name))?;
+                .map(|design| GapModel::fit(&visits.series, design, &sample.cohort.outcomes));
+            let model = model.transpose().map_err(|cause| {
+                format!("the visit model of {} cannot be fitted: {cause}", form.name)
+            })?;
             gaps.push(model.map(|model| {
                 let paces = (0..count).map(|_| model.draw(&mut rng)).collect();
                 (model, paces)
             }));
         }
-        Ok(Some(Self { predictors, thetas, planned, gaps, seed }))
+        Ok(Some(Self {
+            predictors,
+            thetas,
+            planned,
+            gaps,
+            seed,
+        }))
     }
 
     pub fn visit_models(&self) -> Vec<VisitModel> {
-        let forms = &self.predictors.known.definition.markers;
-        forms.iter().zip(&self.gaps).filter_map(|(form, model)| Some(model.as_ref()?.0.summary(&form.name))).collect()
+        let forms = &self.predictors.known.model.definition.markers;
+        forms
+            .iter()
+            .zip(&self.gaps)
+            .filter_map(|(form, model)| Some(model.as_ref()?.0.summary(&form.name)))
+            .collect()
     }
 
     /// A marker's columns at a time, with the covariates of the subject's last visit by then.
     pub fn columns(&self, subject: usize, marker: usize, time: f64) -> Columns {
         let sample = self.predictors.sample;
-        self.predictors.known.columns(sample, marker, sample.markers[marker].series.row_at(subject, time), time)
+        self.predictors.known.columns(
+            sample,
+            marker,
+            sample.markers[marker].series.row_at(subject, time),
+            time,
+        )
     }
 
     /// Adds the imputed rows. Their residuals use the same estimates as the observed ones.
     pub fn complete(&self, own: &mut Subject) {
         let (known, sample, subject) = (self.predictors.known, self.predictors.sample, own.place);
-        let (exit, end) = (sample.cohort.time[subject], known.baseline.horizon);
+        let exit = sample.cohort.outcomes[subject].exit;
+        let end = known.model.baseline.horizon;
         let modelled = Vec::from_iter(
-            known.places.markers.iter().enumerate().filter_map(|(marker, places)| Some((marker, places.sigma?))),
+            known
+                .layout
+                .markers
+                .iter()
+                .enumerate()
+                .filter_map(|(marker, places)| Some((marker, places.sigma?))),
         );
         let missed = |&(marker, _): &(usize, usize)| {
             let series = &sample.markers[marker].series;
-            let times =
-                self.planned.iter().filter(|&&time| time >= exit && time > series.time[series.rows(subject).end - 1]);
+            let times = self
+                .planned
+                .iter()
+                .filter(|&&time| time >= exit && time > series.time[series.rows(subject).end - 1]);
             Vec::from_iter(times.map(|&time| (time, self.columns(subject, marker, time))))
         };
         let missed = Vec::from_iter(modelled.iter().map(missed));
-        if if self.planned.is_empty() { exit >= end } else { missed.iter().all(Vec::is_empty) } {
+        if if self.planned.is_empty() {
+            exit >= end
+        } else {
+            missed.iter().all(Vec::is_empty)
+        } {
             return;
         }
-        let (mut line, evidence) =
-            (self.predictors.outcome(subject, POINTS), Evidence::new(known, sample, subject, f64::INFINITY));
+        let mut line = self.predictors.outcome(subject, POINTS);
+        let statistics = SufficientStatistics::new(known, sample, subject, f64::INFINITY);
         line.set(&known.estimates);
-        let mut law = Conditional::new(known, &evidence, &known.estimates);
-        let (mut sampler, mut whiteners) = (Sampler::new(law.mode(&line)), own.whiteners.clone());
-        let mut rng = stream(self.seed, &format!("imputation {}", sample.ids[subject]), 0);
+        let mut posterior = Conditional::new(known, &statistics, &known.estimates);
+        let mut sampler = Sampler::new(posterior.mode(&line));
+        let mut whiteners = own.whiteners.clone();
+        let mut rng = stream(self.seed, &format!("imputation {}", sample.id(subject)), 0);
         for (imputation, theta) in self.thetas.iter().enumerate() {
             line.set(theta);
-            law.set(known, &evidence, theta);
-            let effects = sampler.draw(&mut law, &line, &mut rng);
+            posterior.set(known, &statistics, theta);
+            let effects = sampler.draw(&mut posterior, &line, &mut rng);
             for (&(marker, sigma), missed) in modelled.iter().zip(&missed) {
                 let whitener = &mut whiteners[marker];
                 whitener.reset(&own.whiteners[marker]);
                 let mut measure = |time: f64, columns: &Columns, noise: f64| {
-                    let value = known.fitted(marker, columns, theta, effects) + theta.values[sigma] * noise;
+                    let value =
+                        known.fitted(marker, columns, theta, effects) + theta.values[sigma] * noise;
                     own.imputed.push(whitener.row(
                         known,
                         (marker, imputation + 1),
@@ -126,15 +184,23 @@ impl<'a> Imputer<'a> {
                 for (time, columns) in missed {
                     measure(*time, columns, rng.sample(StandardNormal));
                 }
-                let Some((model, paces)) = &self.gaps[marker] else { continue };
+                let Some((model, paces)) = &self.gaps[marker] else {
+                    continue;
+                };
                 let mut visitor = model.visitor(subject, &paces[imputation], &mut rng);
                 for visit in 0.. {
-                    let Some(time) = visitor.next(&mut rng).filter(|&time| time <= end) else { break };
+                    let Some(time) = visitor.next(&mut rng).filter(|&time| time <= end) else {
+                        break;
+                    };
                     own.is_cut_short |= visit == limits::VISITS;
                     if visit == limits::VISITS {
                         break;
                     }
-                    visitor.measure(measure(time, &self.columns(subject, marker, time), rng.sample(StandardNormal)));
+                    visitor.measure(measure(
+                        time,
+                        &self.columns(subject, marker, time),
+                        rng.sample(StandardNormal),
+                    ));
                 }
             }
         }

@@ -3,10 +3,10 @@
 
 use super::impute::Imputer;
 use super::residuals::Subject;
-use crate::analysis::describe::rounded;
-use crate::analysis::replicate::stream;
+use crate::math::random::stream;
 use crate::math::summary::{mean, quantile, sorted};
 use crate::results::MeanCheck;
+use crate::results::describe::six_digits;
 use nalgebra::DVector;
 use rand::RngExt;
 use rand_distr::StandardNormal;
@@ -35,15 +35,33 @@ pub struct Sums<'a> {
 impl<'a> Sums<'a> {
     /// Without an imputer it stays empty.
     pub fn new(imputer: Option<&'a Imputer<'a>>) -> Self {
-        let Some(Imputer { predictors, planned, thetas, .. }) = imputer else {
-            return Self { imputer, edges: Vec::new(), arms: 0, layers: 1, cells: Vec::new() };
+        let Some(Imputer {
+            predictors,
+            planned,
+            thetas,
+            ..
+        }) = imputer
+        else {
+            return Self {
+                imputer,
+                edges: Vec::new(),
+                arms: 0,
+                layers: 1,
+                cells: Vec::new(),
+            };
         };
-        let (sample, end) = (predictors.sample, predictors.known.baseline.horizon);
+        let (sample, end) = (predictors.sample, predictors.known.model.baseline.horizon);
         let edges: Vec<f64> = match planned {
-            [] => (1..STEPS).map(|step| end * step as f64 / STEPS as f64).collect(),
-            _ => planned.windows(2).map(|pair| 0.5 * (pair[0] + pair[1])).collect(),
+            [] => (1..STEPS)
+                .map(|step| end * step as f64 / STEPS as f64)
+                .collect(),
+            _ => planned
+                .windows(2)
+                .map(|pair| 0.5 * (pair[0] + pair[1]))
+                .collect(),
         };
-        let (arms, layers) = (sample.cohort.arm.as_ref().map_or(1, |arm| arm.levels.len()), thetas.len() + 1);
+        let arms = sample.cohort.arm.as_ref().map_or(1, |arm| arm.levels.len());
+        let layers = thetas.len() + 1;
         Self {
             imputer,
             cells: vec![Cell::default(); sample.markers.len() * arms * (edges.len() + 1) * layers],
@@ -56,31 +74,57 @@ impl<'a> Sums<'a> {
     pub fn add(&mut self, own: &Subject) {
         let Some(imputer) = self.imputer else { return };
         let (known, sample) = (imputer.predictors.known, imputer.predictors.sample);
-        let arm = sample.cohort.arm.as_ref().map_or(0, |arm| arm.codes[own.place]);
-        let mut rng = stream(imputer.seed, &format!("simulated {}", sample.ids[own.place]), 0);
-        let (q, mut effects) = (known.places.effects(), Vec::with_capacity(known.places.effects() * self.layers));
+        let arm = sample
+            .cohort
+            .arm
+            .as_ref()
+            .map_or(0, |arm| arm.codes[own.place]);
+        let mut rng = stream(
+            imputer.seed,
+            &format!("simulated {}", sample.id(own.place)),
+            0,
+        );
+        let q = known.layout.effects();
+        let mut effects = Vec::with_capacity(known.layout.effects() * self.layers);
         let (mut normal, mut drawn) = (DVector::zeros(q), DVector::zeros(q));
         for theta in &imputer.thetas {
-            normal.iter_mut().for_each(|value| *value = rng.sample(StandardNormal));
+            for value in normal.iter_mut() {
+                *value = rng.sample(StandardNormal);
+            }
             theta.root.mul_to(&normal, &mut drawn);
             effects.extend_from_slice(drawn.as_slice());
         }
         // Planned visits come again in every imputation, so their columns are kept.
-        let mut kept = vec![(f64::NAN, Default::default()); sample.markers.len() * (self.edges.len() + 1)];
+        let mut kept =
+            vec![(f64::NAN, Default::default()); sample.markers.len() * (self.edges.len() + 1)];
         for row in own.observed.iter().chain(&own.imputed) {
             let step = self.edges.partition_point(|&edge| edge < row.time);
             let (time, columns) = &mut kept[row.marker * (self.edges.len() + 1) + step];
             if *time != row.time {
                 (*time, *columns) = (row.time, imputer.columns(own.place, row.marker, row.time));
             }
-            let first = ((row.marker * self.arms + arm) * (self.edges.len() + 1) + step) * self.layers;
-            for layer in if row.imputation == 0 { 0..self.layers } else { row.imputation..row.imputation + 1 } {
+            let first =
+                ((row.marker * self.arms + arm) * (self.edges.len() + 1) + step) * self.layers;
+            for layer in if row.imputation == 0 {
+                0..self.layers
+            } else {
+                row.imputation..row.imputation + 1
+            } {
                 let cell = &mut self.cells[first + layer];
-                (cell.rows, cell.time, cell.value) = (cell.rows + 1.0, cell.time + row.time, cell.value + row.value);
-                if let Some((imputation, sigma)) = layer.checked_sub(1).zip(known.places.markers[row.marker].sigma) {
-                    let (theta, noise) = (&imputer.thetas[imputation], rng.sample::<f64, _>(StandardNormal));
-                    cell.simulated += known.fitted(row.marker, columns, theta, &effects[imputation * q..][..q])
-                        + theta.values[sigma] * noise;
+                (cell.rows, cell.time, cell.value) = (
+                    cell.rows + 1.0,
+                    cell.time + row.time,
+                    cell.value + row.value,
+                );
+                if let Some((imputation, sigma)) = layer
+                    .checked_sub(1)
+                    .zip(known.layout.markers[row.marker].sigma)
+                {
+                    let theta = &imputer.thetas[imputation];
+                    let noise = rng.sample::<f64, _>(StandardNormal);
+                    cell.simulated +=
+                        known.fitted(row.marker, columns, theta, &effects[imputation * q..][..q])
+                            + theta.values[sigma] * noise;
                 }
             }
         }
@@ -102,24 +146,38 @@ impl<'a> Sums<'a> {
     pub fn checks(&self, marker: usize) -> Vec<Vec<MeanCheck>> {
         let check = |cells: &[Cell]| {
             let means = |read: fn(&Cell) -> f64| {
-                Vec::from_iter(cells[1..].iter().filter(|cell| cell.rows > 0.0).map(|cell| read(cell) / cell.rows))
+                Vec::from_iter(
+                    cells[1..]
+                        .iter()
+                        .filter(|cell| cell.rows > 0.0)
+                        .map(|cell| read(cell) / cell.rows),
+                )
             };
-            let (simulated, short) = (sorted(means(|cell| cell.simulated)), |value: f64| rounded((0.0, value)).1);
+            let simulated = sorted(means(|cell| cell.simulated));
+            let short = |value: f64| six_digits(value);
             let band = [
                 mean(&means(|cell| cell.time)),
                 mean(&simulated),
                 quantile(&simulated, 0.025)?,
                 quantile(&simulated, 0.975)?,
             ];
-            let (observed, completed) =
-                (Some(cells[0].value / cells[0].rows).filter(|mean| mean.is_finite()), mean(&means(|cell| cell.value)));
-            band.iter().chain([&completed]).all(|value| value.is_finite()).then(|| MeanCheck {
-                observed: observed.map(short),
-                completed: short(completed),
-                simulated: band.map(short),
-            })
+            let observed = Some(cells[0].value / cells[0].rows).filter(|mean| mean.is_finite());
+            let completed = mean(&means(|cell| cell.value));
+            band.iter()
+                .chain([&completed])
+                .all(|value| value.is_finite())
+                .then(|| MeanCheck {
+                    observed: observed.map(short),
+                    completed: short(completed),
+                    simulated: band.map(short),
+                })
         };
-        let arms = self.cells.chunks((self.edges.len() + 1) * self.layers).skip(marker * self.arms).take(self.arms);
-        arms.map(|cells| cells.chunks(self.layers).filter_map(check).collect()).collect()
+        let arms = self
+            .cells
+            .chunks((self.edges.len() + 1) * self.layers)
+            .skip(marker * self.arms)
+            .take(self.arms);
+        arms.map(|cells| cells.chunks(self.layers).filter_map(check).collect())
+            .collect()
     }
 }

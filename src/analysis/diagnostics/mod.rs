@@ -9,10 +9,10 @@ mod means;
 mod plots;
 mod residuals;
 
-use super::known::{Predictors, Saved};
 use crate::error::Messages;
+use crate::fitted::{FittedModel, Predictors};
 use crate::job::Diagnostics;
-use crate::results::{Checks, Data};
+use crate::results::{Checks, SavedModel};
 use crate::study::Sample;
 use impute::Imputer;
 use rayon::prelude::*;
@@ -22,30 +22,45 @@ const CHUNK: usize = 32;
 
 /// A fit with its data.
 pub struct Case<'a> {
-    pub fit: Saved<'a>,
+    pub saved: SavedModel<'a>,
     pub sample: &'a Sample,
     pub has_plots: bool,
 }
 
 /// Also returns each file of the fit's folder, by name.
-pub fn diagnose(case: &Case<'_>, data: &Data, options: &Diagnostics, seed: u64) -> (Checks, Vec<(String, String)>) {
-    let (sample, mut messages, fit) = (case.sample, Messages::default(), case.fit.id().to_owned());
-    let known = match case.fit.known(data) {
+pub fn diagnose(
+    case: &Case<'_>,
+    options: &Diagnostics,
+    seed: u64,
+) -> (Checks, Vec<(String, String)>) {
+    let (sample, mut messages, fit) = (case.sample, Messages::default(), case.saved.fit.id.clone());
+    let known = match FittedModel::of_joint(&case.saved) {
         Ok(known) => known,
         Err(obstacle) => {
             messages.note(format!("There are no diagnostics, because {obstacle}."));
-            return (Checks { fit, messages: messages.0, ..Checks::default() }, Vec::new());
+            return (
+                Checks {
+                    fit,
+                    messages: messages.0,
+                    ..Checks::default()
+                },
+                Vec::new(),
+            );
         }
     };
-    let predictors = Predictors::new(&known, sample, known.baseline.horizon);
+    let predictors = Predictors::new(&known, sample, known.model.baseline.horizon);
     let imputer = Imputer::new(&predictors, options, seed).unwrap_or_else(|obstacle| {
-        messages.note(format!("There are no imputed residuals and no posterior predictive check, because {obstacle}."));
+        messages.note(format!(
+            "There are no imputed residuals and no posterior predictive check, because {obstacle}."
+        ));
         None
     });
-    if let Some(&last) =
-        imputer.as_ref().and_then(|imputer| imputer.planned.last()).filter(|&&last| last > known.baseline.horizon)
+    if let Some(&last) = imputer
+        .as_ref()
+        .and_then(|imputer| imputer.planned.last())
+        .filter(|&&last| last > known.model.baseline.horizon)
     {
-        let [last, horizon] = [last, known.baseline.horizon].map(crate::data::shortest);
+        let [last, horizon] = [last, known.model.baseline.horizon].map(crate::data::shortest);
         messages.warn(format!("The planned visit at {last} is after the largest survival time, {horizon}, so its imputed values are extrapolated. Check that visits is in the job's unit of time."));
     }
     let empty = || means::Sums::new(imputer.as_ref().filter(|_| case.has_plots));
@@ -62,8 +77,8 @@ pub fn diagnose(case: &Case<'_>, data: &Data, options: &Diagnostics, seed: u64) 
         (Vec::from_iter(subjects.iter().map(subject)), sums)
     };
     let (subjects, sums): (Vec<_>, Vec<_>) = sample.by_id().par_chunks(CHUNK).map(piece).unzip();
-    let (subjects, sums) =
-        (Vec::from_iter(subjects.into_iter().flatten()), sums.into_iter().fold(empty(), means::Sums::merge));
+    let subjects = Vec::from_iter(subjects.into_iter().flatten());
+    let sums = sums.into_iter().fold(empty(), means::Sums::merge);
     if subjects.iter().any(|subject| subject.is_cut_short) {
         messages.warn(format!("The visit model gives some subjects more than {} further visits, and those past that number are not imputed. Check its estimates, or give planned visits.", crate::limits::VISITS));
     }
@@ -76,8 +91,12 @@ pub fn diagnose(case: &Case<'_>, data: &Data, options: &Diagnostics, seed: u64) 
             .iter()
             .filter_map(|&window| accuracy::measure(&known, sample, window, &mut messages))
             .collect(),
-        visit_models: imputer.as_ref().map_or_else(Vec::new, Imputer::visit_models),
-        plots: case.has_plots.then(|| plots::plots(&predictors, &subjects, imputations, &sums)),
+        visit_models: imputer
+            .as_ref()
+            .map_or_else(Vec::new, Imputer::visit_models),
+        plots: case
+            .has_plots
+            .then(|| plots::plots(&predictors, &subjects, imputations, &sums)),
         messages: messages.0,
     };
     let files = files::tables(&predictors, &subjects, &checks);

@@ -1,7 +1,10 @@
 //! One subject's random effects and residuals.
+//!
+//! With b̂ the posterior mean, the marginal residual is y − x′β, the subject residual y − x′β − z′b̂, the
+//! Cox-Snell residual H(T | b̂), and the martingale residual δ − H(T | b̂).
 
-use crate::analysis::known::{Conditional, Evidence, Known, Predictors};
-use crate::job::Law;
+use crate::fitted::{Conditional, FittedModel, Predictors, SufficientStatistics};
+use crate::model::Law;
 use nalgebra::{DMatrix, DVector};
 
 /// Nodes on each smooth stretch of time.
@@ -54,24 +57,53 @@ pub struct Whitener {
 
 impl Whitener {
     fn new(covariance: DMatrix<f64>, sigma: f64) -> Self {
-        Self { mean: DVector::zeros(covariance.nrows()), gain: DVector::zeros(covariance.nrows()), covariance, sigma }
+        Self {
+            mean: DVector::zeros(covariance.nrows()),
+            gain: DVector::zeros(covariance.nrows()),
+            covariance,
+            sigma,
+        }
     }
 
     /// Goes back to the other's state.
     pub fn reset(&mut self, other: &Self) {
-        self.mean.as_mut_slice().copy_from_slice(other.mean.as_slice());
-        self.covariance.as_mut_slice().copy_from_slice(other.covariance.as_slice());
+        self.mean
+            .as_mut_slice()
+            .copy_from_slice(other.mean.as_slice());
+        self.covariance
+            .as_mut_slice()
+            .copy_from_slice(other.covariance.as_slice());
     }
 
     fn next(&mut self, z: &[f64], residual: f64) -> f64 {
-        let (q, dot) = (z.len().max(1), |values: &[f64]| values.iter().zip(z).map(|(value, z)| value * z).sum::<f64>());
-        self.gain.iter_mut().zip(self.covariance.as_slice().chunks(q)).for_each(|(gain, column)| *gain = dot(column));
-        let (error, variance) = (residual - dot(self.mean.as_slice()), dot(self.gain.as_slice()) + self.sigma.powi(2));
+        let q = z.len().max(1);
+        let dot = |values: &[f64]| {
+            values
+                .iter()
+                .zip(z)
+                .map(|(value, z)| value * z)
+                .sum::<f64>()
+        };
+        for (gain, column) in self
+            .gain
+            .iter_mut()
+            .zip(self.covariance.as_slice().chunks(q))
+        {
+            *gain = dot(column);
+        }
+        let error = residual - dot(self.mean.as_slice());
+        let variance = dot(self.gain.as_slice()) + self.sigma.powi(2);
         let gains = self.gain.as_slice();
-        for ((mean, column), gain) in self.mean.iter_mut().zip(self.covariance.as_mut_slice().chunks_mut(q)).zip(gains)
+        for ((mean, column), gain) in self
+            .mean
+            .iter_mut()
+            .zip(self.covariance.as_mut_slice().chunks_mut(q))
+            .zip(gains)
         {
             *mean += gain / variance * error;
-            column.iter_mut().zip(gains).for_each(|(element, other)| *element -= gain / variance * other);
+            for (element, other) in column.iter_mut().zip(gains) {
+                *element -= gain / variance * other;
+            }
         }
         error / variance.sqrt()
     }
@@ -79,40 +111,77 @@ impl Whitener {
     /// The row of the marker's next visit. `effects` is the posterior mean.
     pub fn row(
         &mut self,
-        known: &Known,
+        known: &FittedModel,
         (marker, imputation): (usize, usize),
         (time, value): (f64, f64),
         columns: &Columns,
         effects: &[f64],
     ) -> Row {
-        let fitted = [&[], effects].map(|effects| known.fitted(marker, columns, &known.estimates, effects));
-        let standardised = [self.next(&columns.1, value - fitted[0]), (value - fitted[1]) / self.sigma];
-        Row { marker, imputation, time, value, fitted, standardised }
+        let fitted =
+            [&[], effects].map(|effects| known.fitted(marker, columns, &known.estimates, effects));
+        let standardised = [
+            self.next(&columns.1, value - fitted[0]),
+            (value - fitted[1]) / self.sigma,
+        ];
+        Row {
+            marker,
+            imputation,
+            time,
+            value,
+            fitted,
+            standardised,
+        }
     }
 }
 
 impl Subject {
     pub fn new(predictors: &Predictors<'_>, place: usize) -> Self {
-        let (known, sample, theta) = (predictors.known, predictors.sample, &predictors.known.estimates);
+        let known = predictors.known;
+        let sample = predictors.sample;
+        let theta = &predictors.known.estimates;
         let mut line = predictors.outcome(place, POINTS);
         line.set(theta);
-        let mut law = Conditional::new(known, &Evidence::new(known, sample, place, f64::INFINITY), theta);
-        let mode = law.mode(&line);
-        let (mean, spread) = law.moments(&line, &mode, place);
-        let total = line.cumulative_hazards(mean.as_slice()).next().unwrap_or(0.0);
-        let (hazard, exponential) = match known.baseline.law {
+        let mut posterior = Conditional::new(
+            known,
+            &SufficientStatistics::new(known, sample, place, f64::INFINITY),
+            theta,
+        );
+        let mode = posterior.mode(&line);
+        let (mean, spread) = posterior.moments(&line, &mode, place);
+        let total = line
+            .cumulative_hazards(mean.as_slice())
+            .next()
+            .unwrap_or(0.0);
+        let (hazard, exponential) = match known.model.baseline.law() {
             Law::Probit => {
-                let chances = Vec::from_iter(line.chances(mean.as_slice()));
+                let event_probabilities = Vec::from_iter(line.event_probabilities(mean.as_slice()));
                 let share = |(interval, chance): (usize, &f64)| {
-                    if sample.cohort.event[place] && interval + 1 == chances.len() { 0.5 * chance } else { *chance }
+                    if sample.cohort.outcomes[place].is_event
+                        && interval + 1 == event_probabilities.len()
+                    {
+                        0.5 * chance
+                    } else {
+                        *chance
+                    }
                 };
-                (chances.iter().sum(), chances.iter().enumerate().map(share).map(|chance| -(-chance).ln_1p()).sum())
+                (
+                    event_probabilities.iter().sum(),
+                    event_probabilities
+                        .iter()
+                        .enumerate()
+                        .map(share)
+                        .map(|chance| -(-chance).ln_1p())
+                        .sum(),
+                )
             }
             _ => (total, total),
         };
         let (mut observed, mut whiteners) = (Vec::new(), Vec::new());
-        for (marker, (places, visits)) in known.places.markers.iter().zip(&sample.markers).enumerate() {
-            let (root, series) = (theta.root.rows_range(places.effects.clone()), &visits.series);
+        for (marker, (places, visits)) in
+            known.layout.markers.iter().zip(&sample.markers).enumerate()
+        {
+            let root = theta.root.rows_range(places.effects.clone());
+            let series = &visits.series;
             let whitener = whiteners.push_mut(Whitener::new(
                 root * root.transpose(),
                 places.sigma.map_or(1.0, |place| theta.values[place]),
@@ -128,7 +197,7 @@ impl Subject {
                 ));
             }
         }
-        let mode = law.place(&mode.centre).to_vec();
+        let mode = posterior.place(&mode.centre).to_vec();
         Self {
             place,
             mean,
@@ -145,12 +214,26 @@ impl Subject {
 }
 
 /// Each element of b, as its marker and its term.
-pub fn effect_names(known: &Known) -> Vec<(&str, String)> {
+pub fn effect_names(known: &FittedModel) -> Vec<(&str, String)> {
     let mut names = Vec::new();
-    for (form, places) in known.definition.markers.iter().zip(&known.places.markers) {
-        let terms =
-            form.random.columns().iter().map(|column| column.name.clone()).chain((1..).map(|k| format!("process_{k}")));
-        names.extend(terms.take(places.effects.len()).map(|term| (form.name.as_str(), term)));
+    for (form, places) in known
+        .model
+        .definition
+        .markers
+        .iter()
+        .zip(&known.layout.markers)
+    {
+        let terms = form
+            .random
+            .columns()
+            .iter()
+            .map(|column| column.name.clone())
+            .chain((1..).map(|k| format!("process_{k}")));
+        names.extend(
+            terms
+                .take(places.effects.len())
+                .map(|term| (form.name.as_str(), term)),
+        );
     }
     names
 }
@@ -164,6 +247,8 @@ mod tests {
         // A random intercept of variance 3 and σ = 1 give V = [4 3; 3 4], so L = [2 0; 3/2 √7/2].
         let mut whitener = Whitener::new(nalgebra::dmatrix![3.0], 1.0);
         assert_eq!(whitener.next(&[1.0], 4.0), 2.0);
-        assert!((whitener.next(&[1.0], 5.0) - (5.0 - 1.5 * 2.0) / (0.5 * 7_f64.sqrt())).abs() < 1e-14);
+        assert!(
+            (whitener.next(&[1.0], 5.0) - (5.0 - 1.5 * 2.0) / (0.5 * 7_f64.sqrt())).abs() < 1e-14
+        );
     }
 }

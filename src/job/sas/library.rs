@@ -25,11 +25,16 @@ pub fn canonical(name: &str) -> String {
 impl Libraries {
     /// `libref [engine] "path" …`, as it follows `libname`.
     pub fn assign(&mut self, statement: &str) {
-        let libref =
-            statement.split(|c: char| !(c.is_alphanumeric() || c == '_')).next().unwrap_or_default().to_lowercase();
-        let path = statement
-            .find(['"', '\''])
-            .and_then(|start| statement[start + 1..].split(&statement[start..=start]).next());
+        let libref = statement
+            .split(|c: char| !(c.is_alphanumeric() || c == '_'))
+            .next()
+            .unwrap_or_default()
+            .to_lowercase();
+        let path = statement.find(['"', '\'']).and_then(|start| {
+            statement[start + 1..]
+                .split(&statement[start..=start])
+                .next()
+        });
         match path {
             Some(path) => self.assigned.insert(libref, path.to_owned()),
             None => self.assigned.remove(&libref),
@@ -38,19 +43,29 @@ impl Libraries {
 
     pub fn find(&self, set: &str, follows_call: bool, messages: &mut Messages) -> Result<DataFile> {
         let file = |path: PathBuf, sheet: Option<&str>| DataFile {
-            name: path.file_name().unwrap_or_default().to_string_lossy().into_owned(),
+            name: path
+                .file_name()
+                .unwrap_or_default()
+                .to_string_lossy()
+                .into_owned(),
             options: ReadOptions {
-                sheet: sheet.map(|name| Sheet::Name(name.into())).or(self.options.sheet.clone()),
+                sheet: sheet
+                    .map(|name| Sheet::Name(name.into()))
+                    .or(self.options.sheet.clone()),
                 ..self.options.clone()
             },
             path,
         };
         let name = canonical(set);
-        let (libref, member) =
-            name.split_once('.').map_or((None, &name[..]), |(libref, member)| (Some(libref), member));
+        let (libref, member) = name
+            .split_once('.')
+            .map_or((None, &name[..]), |(libref, member)| (Some(libref), member));
         let assigned = libref.and_then(|libref| self.assigned.get(libref));
         if name == "_initial" && (follows_call || self.output.join("_initial.csv").is_file()) {
-            return Ok(DataFile { options: ReadOptions::default(), ..file(self.output.join("_initial.csv"), None) });
+            return Ok(DataFile {
+                options: ReadOptions::default(),
+                ..file(self.output.join("_initial.csv"), None)
+            });
         }
         if assigned.is_none() && self.home.join(set).is_file() {
             return Ok(file(self.home.join(set), None));
@@ -61,7 +76,10 @@ impl Libraries {
                 quoted(set)
             ));
         }
-        let folder = match (libref, assigned.map(|path| self.home.join(path.replace('\\', "/")))) {
+        let folder = match (
+            libref,
+            assigned.map(|path| self.home.join(path.replace('\\', "/"))),
+        ) {
             (_, Some(path)) if path.is_file() => return Ok(file(path, Some(member))),
             (_, Some(path)) if path.is_dir() => path,
             (Some(libref), _) => {
@@ -74,7 +92,12 @@ impl Libraries {
             (None, _) => self.home.clone(),
         };
         let found = members(&folder, member);
-        let shown = if folder.as_os_str().is_empty() { Path::new(".") } else { &folder }.display();
+        let shown = if folder.as_os_str().is_empty() {
+            Path::new(".")
+        } else {
+            &folder
+        }
+        .display();
         let chosen = found.first().ok_or_else(|| {
             input!(
                 "there is no data set {member} in {shown}. Save it there as {}, or give its folder with --lib.",
@@ -82,8 +105,13 @@ impl Libraries {
             )
         })?;
         if found.len() > 1 {
-            let names = found.iter().map(|path| path.file_name().unwrap_or_default().to_string_lossy());
-            messages.warn(format!("Data set {member} exists as {}. The first was read.", list(names, 9)));
+            let names = found
+                .iter()
+                .map(|path| path.file_name().unwrap_or_default().to_string_lossy());
+            messages.warn(format!(
+                "Data set {member} exists as {}. The first was read.",
+                list(names, 9)
+            ));
         }
         Ok(file(chosen.clone(), None))
     }
@@ -91,11 +119,26 @@ impl Libraries {
 
 /// The files with this name in any letter case, in the order of [`EXTENSIONS`].
 fn members(folder: &Path, member: &str) -> Vec<PathBuf> {
-    let lower = |part: Option<&std::ffi::OsStr>| part.unwrap_or_default().to_string_lossy().to_lowercase();
-    let names =
-        std::fs::read_dir(folder.join(".")).into_iter().flatten().flatten().map(|entry| folder.join(entry.file_name()));
+    let lower =
+        |part: Option<&std::ffi::OsStr>| part.unwrap_or_default().to_string_lossy().to_lowercase();
+    let names = std::fs::read_dir(folder.join("."))
+        .into_iter()
+        .flatten()
+        .flatten()
+        .map(|entry| folder.join(entry.file_name()));
     let ranked = names
         .filter(|path| lower(path.file_stem()) == member)
-        .filter_map(|path| Some((EXTENSIONS.iter().position(|known| *known == lower(path.extension()))?, path)));
-    ranked.collect::<std::collections::BTreeSet<_>>().into_iter().map(|(_, path)| path).collect()
+        .filter_map(|path| {
+            Some((
+                EXTENSIONS
+                    .iter()
+                    .position(|known| *known == lower(path.extension()))?,
+                path,
+            ))
+        });
+    ranked
+        .collect::<std::collections::BTreeSet<_>>()
+        .into_iter()
+        .map(|(_, path)| path)
+        .collect()
 }

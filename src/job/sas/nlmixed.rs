@@ -1,17 +1,25 @@
 //! The macro's OPTIONS, which are those of PROC NLMIXED.
 
 use crate::error::{Messages, Result, input};
-use crate::job::{Fitting, Technique};
+use crate::job::Technique;
+use crate::job::fitting::Fitting;
 use crate::wording::{list, quoted};
 
 pub fn options(text: &str, messages: &mut Messages) -> Result<Fitting> {
-    let text =
-        super::statements::quoted_by_macro(text.trim()).transpose()?.map_or(text.to_owned(), |(content, _)| content);
+    let text = super::statements::quoted_by_macro(text.trim())
+        .transpose()?
+        .map_or(text.to_owned(), |(content, _)| content);
     let spaced = text.to_uppercase().replace('=', " = ");
-    let mut words = spaced.split(|c: char| c.is_whitespace() || c == ',').filter(|word| !word.is_empty()).peekable();
+    let mut words = spaced
+        .split(|c: char| c.is_whitespace() || c == ',')
+        .filter(|word| !word.is_empty())
+        .peekable();
     let (mut fitting, mut ignored) = (Fitting::default(), Vec::new());
     while let Some(name) = words.next() {
-        let value = words.next_if_eq(&"=").and_then(|_| words.next()).unwrap_or_default();
+        let value = words
+            .next_if_eq(&"=")
+            .and_then(|_| words.next())
+            .unwrap_or_default();
         let number = |is_valid: fn(f64) -> bool, expected: &str| {
             // GCONV=r[n] asks for n successive iterations, which a Newton finish makes needless.
             let parsed = value
@@ -22,21 +30,33 @@ pub fn options(text: &str, messages: &mut Messages) -> Result<Fitting> {
             parsed.ok_or_else(|| input!("OPTIONS: {name} is {}. Use {expected}.", quoted(value)))
         };
         // As in SAS, a bound of 0 switches its test off.
-        let bound = || number(|r| r >= 0.0, "a number that is not negative").map(|r| Some(r).filter(|&r| r > 0.0));
+        let bound = || {
+            number(|r| r >= 0.0, "a number that is not negative")
+                .map(|r| Some(r).filter(|&r| r > 0.0))
+        };
         match name {
             "QPOINTS" => {
-                fitting.optimizer.least_points =
-                    number(|n| n.fract() == 0.0 && (1.0..=78.0).contains(&n), "a whole number from 1 to 78")? as usize;
+                fitting.optimizer.least_points = number(
+                    |n| n.fract() == 0.0 && (1.0..=78.0).contains(&n),
+                    "a whole number from 1 to 78",
+                )? as usize;
                 messages.note(format!("QPOINTS={value} is taken as the fewest nodes on each axis. More are used where the log-likelihood needs them."));
             }
             "TECH" | "TECHNIQUE" => fitting.optimizer.technique = technique(value, messages)?,
             "MAXITER" | "MAXIT" => {
-                fitting.optimizer.iterations =
-                    number(|n| n.fract() == 0.0 && (0.0..=1e6).contains(&n), "a whole number up to 1000000")? as u64
+                fitting.optimizer.iterations = number(
+                    |n| n.fract() == 0.0 && (0.0..=1e6).contains(&n),
+                    "a whole number up to 1000000",
+                )? as u64
             }
             "GCONV" | "GTOL" => fitting.relative_gradient = bound()?,
             "ABSGCONV" | "ABSGTOL" => fitting.absolute_gradient = bound()?,
-            "ALPHA" => fitting.alpha = number(|alpha| (1e-8..1.0).contains(&alpha), "a number between 0 and 1")?,
+            "ALPHA" => {
+                fitting.alpha = number(
+                    |alpha| (1e-8..1.0).contains(&alpha),
+                    "a number between 0 and 1",
+                )?
+            }
             "DF" => fitting.df = Some(number(|df| (1.0..=1e15).contains(&df), "a number from 1")?),
             _ => ignored.push(name),
         }
@@ -65,7 +85,9 @@ fn technique(name: &str, messages: &mut Messages) -> Result<Technique> {
         }
     };
     if let Some(nearest) = nearest {
-        messages.note(format!("jointfit has no TECH={name}, and uses the nearest, {nearest}."));
+        messages.note(format!(
+            "jointfit has no TECH={name}, and uses the nearest, {nearest}."
+        ));
     }
     Ok(technique)
 }

@@ -13,21 +13,31 @@ pub struct Statements<'a> {
     line: usize,
 }
 
-const QUOTING: [&str; 6] = ["%str(", "%nrstr(", "%quote(", "%nrquote(", "%bquote(", "%nrbquote("];
+const QUOTING: [&str; 6] = [
+    "%str(",
+    "%nrstr(",
+    "%quote(",
+    "%nrquote(",
+    "%bquote(",
+    "%nrbquote(",
+];
 
 /// The macro language's own statements. Any other word after % calls a macro.
 const STATEMENTS: [&str; 15] = [
-    "%let", "%put", "%if", "%else", "%do", "%end", "%macro", "%mend", "%include", "%inc", "%global", "%local",
-    "%symdel", "%sysexec", "%abort",
+    "%let", "%put", "%if", "%else", "%do", "%end", "%macro", "%mend", "%include", "%inc",
+    "%global", "%local", "%symdel", "%sysexec", "%abort",
 ];
 
 /// The word that the text starts with, in lower case, if it starts with %.
 fn macro_word(text: &str) -> String {
-    text.strip_prefix('%').map_or(String::new(), |rest| format!("%{}", name_in(rest).to_lowercase()))
+    text.strip_prefix('%').map_or(String::new(), |rest| {
+        format!("%{}", name_in(rest).to_lowercase())
+    })
 }
 
 fn starts_with(text: &str, prefix: &str) -> bool {
-    text.get(..prefix.len()).is_some_and(|start| start.eq_ignore_ascii_case(prefix))
+    text.get(..prefix.len())
+        .is_some_and(|start| start.eq_ignore_ascii_case(prefix))
 }
 
 /// If the text starts with `%str(…)` or its like: the content without its escapes, and the length.
@@ -54,17 +64,23 @@ pub fn quoted_by_macro(text: &str) -> Option<Result<(String, usize)>> {
 /// The length of what must be kept whole at the start of the text: a string, or a `%str(…)`.
 pub fn opaque_length(text: &str) -> Result<Option<usize>> {
     match text.chars().next() {
-        Some(quote @ ('\'' | '"')) => {
-            text[1..].find(quote).map(|end| Some(end + 2)).ok_or_else(|| input!("a {quote} is never closed. Close it."))
-        }
-        Some('%') => quoted_by_macro(text).transpose().map(|quoted| quoted.map(|(_, length)| length)),
+        Some(quote @ ('\'' | '"')) => text[1..]
+            .find(quote)
+            .map(|end| Some(end + 2))
+            .ok_or_else(|| input!("a {quote} is never closed. Close it.")),
+        Some('%') => quoted_by_macro(text)
+            .transpose()
+            .map(|quoted| quoted.map(|(_, length)| length)),
         _ => Ok(None),
     }
 }
 
 impl<'a> Statements<'a> {
     pub fn new(program: &'a str) -> Self {
-        Self { rest: program, line: 1 }
+        Self {
+            rest: program,
+            line: 1,
+        }
     }
 
     fn advance(&mut self, length: usize) -> &'a str {
@@ -75,13 +91,23 @@ impl<'a> Statements<'a> {
     }
 
     fn skip_past(&mut self, from: usize, end: &str) {
-        self.advance(self.rest[from..].find(end).map_or(self.rest.len(), |place| from + place + end.len()));
+        self.advance(
+            self.rest[from..]
+                .find(end)
+                .map_or(self.rest.len(), |place| from + place + end.len()),
+        );
     }
 
     fn skip_comment(&mut self) -> Result<()> {
         let is_closed = self.rest[2..].contains("*/");
         self.skip_past(2, "*/");
-        if is_closed { Ok(()) } else { Err(input!("a comment is opened with /* and never closed. Close it.")) }
+        if is_closed {
+            Ok(())
+        } else {
+            Err(input!(
+                "a comment is opened with /* and never closed. Close it."
+            ))
+        }
     }
 
     /// Up to a semicolon. A macro call ends at its name or its closing bracket.
@@ -126,7 +152,11 @@ impl<'a> Statements<'a> {
                 return Ok(text);
             }
         }
-        if is_call { Err(input!("the call's bracket is never closed. Close it.")) } else { Ok(text) }
+        if is_call {
+            Err(input!("the call's bracket is never closed. Close it."))
+        } else {
+            Ok(text)
+        }
     }
 }
 
@@ -135,7 +165,13 @@ impl Iterator for Statements<'_> {
 
     fn next(&mut self) -> Option<Self::Item> {
         loop {
-            self.advance(self.rest.len() - self.rest.trim_start_matches(|c: char| c.is_whitespace() || c == ';').len());
+            self.advance(
+                self.rest.len()
+                    - self
+                        .rest
+                        .trim_start_matches(|c: char| c.is_whitespace() || c == ';')
+                        .len(),
+            );
             match self.rest.as_bytes() {
                 [] => return None,
                 [b'/', b'*', ..] => {
@@ -149,9 +185,16 @@ impl Iterator for Statements<'_> {
             }
         }
         let line = self.line;
-        let text = self.read().inspect_err(|_| self.rest = "").map_err(|error| error.within(format!("line {line}")));
+        let text = self
+            .read()
+            .inspect_err(|_| self.rest = "")
+            .map_err(|error| error.within(format!("line {line}")));
         // Data lines are not SAS, and may hold a lone quote.
-        match text.as_ref().map(|text| text.trim().to_lowercase()).as_deref() {
+        match text
+            .as_ref()
+            .map(|text| text.trim().to_lowercase())
+            .as_deref()
+        {
             Ok("datalines" | "cards" | "lines") => self.skip_past(0, ";"),
             Ok("datalines4" | "cards4" | "lines4") => self.skip_past(0, ";;;;"),
             Ok("endsas") => self.rest = "",
@@ -167,12 +210,16 @@ pub struct Variables(HashMap<String, String>);
 impl Variables {
     /// `name = value`, as it follows `%let`. A value that cannot be resolved matters only if it is used.
     pub fn assign(&mut self, assignment: &str) -> Result<()> {
-        let (name, value) =
-            assignment.split_once('=').ok_or_else(|| input!("%let needs the form name = value. Correct it."))?;
+        let (name, value) = assignment
+            .split_once('=')
+            .ok_or_else(|| input!("%let needs the form name = value. Correct it."))?;
         let value = self.substitute(value.trim())?;
-        self.0.insert(self.substitute(name.trim())?.to_lowercase(), value);
+        self.0
+            .insert(self.substitute(name.trim())?.to_lowercase(), value);
         if self.0.len() > 10_000 {
-            Err(input!("the program passes the limit of 10000 macro variables. Shorten it."))
+            Err(input!(
+                "the program passes the limit of 10000 macro variables. Shorten it."
+            ))
         } else {
             Ok(())
         }
@@ -180,7 +227,8 @@ impl Variables {
 
     /// For a variable that a skipped statement sets, so that its old value is not used.
     pub fn forget(&mut self, name: &str) {
-        self.0.remove(name_in(name.trim_start_matches([' ', '(', '\'', '"', ':'])));
+        self.0
+            .remove(name_in(name.trim_start_matches([' ', '(', '\'', '"', ':'])));
     }
 
     /// The text with its macro variables resolved. One that has no value is an error.
@@ -209,13 +257,20 @@ impl Variables {
             while let Some(c) = rest.chars().next() {
                 is_in_double_quotes ^= c == '"';
                 let name = rest.strip_prefix('&').map_or("", name_in);
-                let (replacement, length) = match self.0.get(&name.to_lowercase()).filter(|_| !name.is_empty()) {
+                let (replacement, length) = match self
+                    .0
+                    .get(&name.to_lowercase())
+                    .filter(|_| !name.is_empty())
+                {
                     _ if rest.starts_with("&&") => ("&", 2),
-                    Some(value) => {
-                        (value.as_str(), 1 + name.len() + usize::from(rest[1 + name.len()..].starts_with('.')))
-                    }
+                    Some(value) => (
+                        value.as_str(),
+                        1 + name.len() + usize::from(rest[1 + name.len()..].starts_with('.')),
+                    ),
                     None => {
-                        let length = unresolved_length(rest).filter(|_| !is_in_double_quotes).unwrap_or(c.len_utf8());
+                        let length = unresolved_length(rest)
+                            .filter(|_| !is_in_double_quotes)
+                            .unwrap_or(c.len_utf8());
                         (&rest[..length], length)
                     }
                 };
@@ -237,11 +292,19 @@ impl Variables {
 }
 
 fn name_in(text: &str) -> &str {
-    let end = text.find(|c: char| !(c.is_ascii_alphanumeric() || c == '_')).unwrap_or(text.len());
-    if text.starts_with(|c: char| c.is_ascii_digit()) { "" } else { &text[..end] }
+    let end = text
+        .find(|c: char| !(c.is_ascii_alphanumeric() || c == '_'))
+        .unwrap_or(text.len());
+    if text.starts_with(|c: char| c.is_ascii_digit()) {
+        ""
+    } else {
+        &text[..end]
+    }
 }
 
 /// Macro variables are not resolved in single quotes or in `%nrstr`.
 fn unresolved_length(text: &str) -> Option<usize> {
-    (text.starts_with('\'') || starts_with(text, "%nr")).then(|| opaque_length(text).ok().flatten()).flatten()
+    (text.starts_with('\'') || starts_with(text, "%nr"))
+        .then(|| opaque_length(text).ok().flatten())
+        .flatten()
 }

@@ -48,27 +48,42 @@ pub struct Canvas<'a>(pub DrawingArea<SVGBackend<'a>, Shift>);
 
 fn font() -> FontDesc<'static> {
     static REGISTERED: std::sync::Once = std::sync::Once::new();
-    REGISTERED.call_once(|| drop(plotters::style::register_font(FAMILY, FontStyle::Normal, dejavu::sans::regular())));
+    REGISTERED.call_once(|| {
+        drop(plotters::style::register_font(
+            FAMILY,
+            FontStyle::Normal,
+            dejavu::sans::regular(),
+        ))
+    });
     // The SVG backend divides this by 1.24, which gives 24 units, or 8.6 points.
     (FAMILY, 29.76).into_font()
 }
 
 pub fn text_width(text: &str) -> i32 {
-    font().box_size(text).map_or(0, |(width, _)| (f64::from(width) * 0.97) as i32)
+    font()
+        .box_size(text)
+        .map_or(0, |(width, _)| (f64::from(width) * 0.97) as i32)
 }
 
 /// At most three lines of this width, broken between words where possible.
 pub fn wrap(text: &str, width: i32) -> Vec<String> {
     let mut lines = vec![String::new()];
     for word in printable(text).split_whitespace() {
-        let joined = lines.last().filter(|line| !line.is_empty()).map(|line| format!("{line} {word}"));
+        let joined = lines
+            .last()
+            .filter(|line| !line.is_empty())
+            .map(|line| format!("{line} {word}"));
         match joined {
             Some(joined) if text_width(&joined) <= width => {
                 lines.pop();
                 lines.push(joined);
             }
             started => {
-                let mut line = if started.is_some() { String::new() } else { lines.pop().unwrap_or_default() };
+                let mut line = if started.is_some() {
+                    String::new()
+                } else {
+                    lines.pop().unwrap_or_default()
+                };
                 for c in word.chars().take(300) {
                     if text_width(&format!("{line}{c}")) > width {
                         lines.push(std::mem::take(&mut line));
@@ -80,7 +95,11 @@ pub fn wrap(text: &str, width: i32) -> Vec<String> {
         }
         if lines.len() > 3 {
             lines.truncate(3);
-            lines[2] = lines[2].chars().take(lines[2].chars().count().saturating_sub(2)).chain(['…']).collect();
+            lines[2] = lines[2]
+                .chars()
+                .take(lines[2].chars().count().saturating_sub(2))
+                .chain(['…'])
+                .collect();
             break;
         }
     }
@@ -89,7 +108,10 @@ pub fn wrap(text: &str, width: i32) -> Vec<String> {
 
 /// The height of a legend with these entries.
 pub fn legend_height(entries: &[(String, ShapeStyle)]) -> i32 {
-    legend_places(entries).last().map_or(0, |(_, y, lines)| y + LINE * lines.len() as i32) + 14
+    legend_places(entries)
+        .last()
+        .map_or(0, |(_, y, lines)| y + LINE * lines.len() as i32)
+        + 14
 }
 
 fn legend_places(entries: &[(String, ShapeStyle)]) -> Vec<(i32, i32, Vec<String>)> {
@@ -107,7 +129,11 @@ fn legend_places(entries: &[(String, ShapeStyle)]) -> Vec<(i32, i32, Vec<String>
 }
 
 impl<'a> Canvas<'a> {
-    pub fn draw(height: i32, description: String, paint: impl FnOnce(&Canvas<'_>) -> Drawn) -> Result<Drawing> {
+    pub fn draw(
+        height: i32,
+        description: String,
+        paint: impl FnOnce(&Canvas<'_>) -> Drawn,
+    ) -> Result<Drawing> {
         let (mut svg, size) = (String::new(), (WIDTH as u32, height as u32));
         let canvas = Canvas(SVGBackend::with_string(&mut svg, size).into_drawing_area());
         paint(&canvas)
@@ -128,7 +154,10 @@ impl<'a> Canvas<'a> {
     pub fn lines(&self, lines: &[String], (x, y): (i32, i32), anchor: HPos) -> Drawn {
         let style = font().color(&INK).pos(Pos::new(anchor, VPos::Center));
         let top = y - LINE * (lines.len() as i32 - 1) / 2;
-        lines.iter().zip(0..).try_for_each(|(line, index)| self.0.draw_text(line, &style, (x, top + LINE * index)))
+        lines
+            .iter()
+            .zip(0..)
+            .try_for_each(|(line, index)| self.0.draw_text(line, &style, (x, top + LINE * index)))
     }
 
     pub fn text(&self, text: impl Into<String>, at: (i32, i32), anchor: HPos) -> Drawn {
@@ -137,23 +166,45 @@ impl<'a> Canvas<'a> {
 
     pub fn legend(&self, entries: &[(String, ShapeStyle)], left: i32) -> Drawn {
         for ((x, y, lines), (_, style)) in legend_places(entries).into_iter().zip(entries) {
-            self.0.draw(&PathElement::new([(left + x, y + LINE / 2), (left + x + 66, y + LINE / 2)], *style))?;
-            self.lines(&lines, (left + x + 78, y + LINE * lines.len() as i32 / 2), HPos::Left)?;
+            self.0.draw(&PathElement::new(
+                [(left + x, y + LINE / 2), (left + x + 66, y + LINE / 2)],
+                *style,
+            ))?;
+            self.lines(
+                &lines,
+                (left + x + 78, y + LINE * lines.len() as i32 / 2),
+                HPos::Left,
+            )?;
         }
         Ok(())
     }
 
     /// The room that a vertical axis needs on its left.
     pub fn room_for(axis: &Axis, height: i32) -> i32 {
-        axis.ticks.iter().map(|(_, label)| text_width(label)).max().unwrap_or(0)
+        axis.ticks
+            .iter()
+            .map(|(_, label)| text_width(label))
+            .max()
+            .unwrap_or(0)
             + 46
             + LINE * wrap(&axis.title, height).len() as i32
     }
 
     /// Draws the axes around this rectangle, and returns it in their coordinates.
-    pub fn plot(&self, across: Range<i32>, down: Range<i32>, x: &Axis, y: &Axis) -> Drawn<Plot<'a>> {
+    pub fn plot(
+        &self,
+        across: Range<i32>,
+        down: Range<i32>,
+        x: &Axis,
+        y: &Axis,
+    ) -> Drawn<Plot<'a>> {
         let (left, height) = (across.start.min(240), self.0.dim_in_pixel().1 as i32);
-        let area = self.0.margin(down.start, height - down.end - 50, across.start - left, WIDTH - across.end);
+        let area = self.0.margin(
+            down.start,
+            height - down.end - 50,
+            across.start - left,
+            WIDTH - across.end,
+        );
         let mut chart = ChartBuilder::on(&area)
             .x_label_area_size(50)
             .y_label_area_size(left)
@@ -168,11 +219,23 @@ impl<'a> Canvas<'a> {
         }
         mesh.draw()?;
         let centre = |range: &Range<i32>| (range.start + range.end) / 2;
-        self.lines(&wrap(&x.title, across.len() as i32)[..1], (centre(&across), down.end + 66), HPos::Center)?;
-        let upright = font().transform(FontTransform::Rotate270).color(&INK).pos(Pos::new(HPos::Center, VPos::Center));
+        self.lines(
+            &wrap(&x.title, across.len() as i32)[..1],
+            (centre(&across), down.end + 66),
+            HPos::Center,
+        )?;
+        let upright = font()
+            .transform(FontTransform::Rotate270)
+            .color(&INK)
+            .pos(Pos::new(HPos::Center, VPos::Center));
         let edge = across.start - Self::room_for(y, down.len() as i32);
-        for (line, index) in wrap(&y.title, down.len() as i32).iter().zip(0..).filter(|(line, _)| !line.is_empty()) {
-            self.0.draw_text(line, &upright, (edge + 20 + LINE * index, centre(&down)))?;
+        for (line, index) in wrap(&y.title, down.len() as i32)
+            .iter()
+            .zip(0..)
+            .filter(|(line, _)| !line.is_empty())
+        {
+            self.0
+                .draw_text(line, &upright, (edge + 20 + LINE * index, centre(&down)))?;
         }
         Ok(chart.plotting_area().clone())
     }
@@ -180,7 +243,11 @@ impl<'a> Canvas<'a> {
 
 /// Makes plotters' SVG scale with its page, describe itself, and say each default once.
 fn finish(svg: &str, description: &str, height: i32) -> String {
-    let escaped = description.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;");
+    let escaped = description
+        .replace('&', "&amp;")
+        .replace('<', "&lt;")
+        .replace('>', "&gt;")
+        .replace('"', "&quot;");
     // Text is escaped, so only attributes can match these.
     let mut body = svg
         .split_once('>')
@@ -189,7 +256,8 @@ fn finish(svg: &str, description: &str, height: i32) -> String {
         .replace(" opacity=\"1\"", "");
     for (RGBColor(red, green, blue), dashes) in &SERIES[1..] {
         for width in [SERIES_WIDTH, THIN_WIDTH] {
-            let line = format!("stroke=\"#{red:02X}{green:02X}{blue:02X}\" stroke-width=\"{width}\"");
+            let line =
+                format!("stroke=\"#{red:02X}{green:02X}{blue:02X}\" stroke-width=\"{width}\"");
             body = body.replace(&line, &format!("{line} stroke-dasharray=\"{dashes}\""));
         }
     }

@@ -1,9 +1,10 @@
-//! Figures of curves: survival, trajectories, the baseline hazard, and a criterion against J.
+//! Figures of curves: survival, trajectories, and a criterion against J.
 
 use super::Drawing;
 use super::axis::Axis;
 use super::canvas::{
-    BELOW, Canvas, GREY, LINE, THIN_WIDTH, WIDTH, colour, legend_height, series_line, text_width, wrap,
+    BELOW, Canvas, GREY, LINE, THIN_WIDTH, WIDTH, colour, legend_height, series_line, text_width,
+    wrap,
 };
 use crate::error::Result;
 use crate::math::summary::round_ticks;
@@ -15,56 +16,108 @@ use plotters::style::text_anchor::HPos;
 const RIGHT: i32 = WIDTH - 34;
 
 fn time_axis(cohort: &CohortSummary, title: &str) -> Axis {
-    Axis::with_ticks(-0.025 * cohort.horizon, 1.01 * cohort.horizon, &cohort.risk_times, title)
+    Axis::with_ticks(
+        -0.025 * cohort.horizon,
+        1.01 * cohort.horizon,
+        &cohort.risk_times,
+        title,
+    )
 }
 
 pub fn staircase(steps: &[Point]) -> Vec<Point> {
-    steps.iter().take(1).copied().chain(steps.windows(2).flat_map(|pair| [(pair[1].0, pair[0].1), pair[1]])).collect()
+    steps
+        .iter()
+        .take(1)
+        .copied()
+        .chain(
+            steps
+                .windows(2)
+                .flat_map(|pair| [(pair[1].0, pair[0].1), pair[1]]),
+        )
+        .collect()
 }
 
 /// Kaplan-Meier curves with the numbers at risk, and a model's curves over them if any are given.
-pub fn survival(cohort: &CohortSummary, names: &[String], fitted: &[Vec<Point>], time: &str) -> Result<Drawing> {
-    let mut legend: Vec<(String, ShapeStyle)> =
-        names.iter().enumerate().map(|(arm, name)| (name.clone(), series_line(arm))).collect();
+pub fn survival(
+    cohort: &CohortSummary,
+    names: &[String],
+    fitted: &[Vec<Point>],
+    time: &str,
+) -> Result<Drawing> {
+    let mut legend: Vec<(String, ShapeStyle)> = names
+        .iter()
+        .enumerate()
+        .map(|(arm, name)| (name.clone(), series_line(arm)))
+        .collect();
     if !fitted.is_empty() {
         legend.push(("Kaplan-Meier (thin steps)".into(), GREY.stroke_width(2)));
     }
-    let (x, y) =
-        (time_axis(cohort, time), Axis::with_ticks(0.0, 1.02, &round_ticks(0.0, 1.0, 5), "Probability of no event"));
-    let risk_labels: Vec<Vec<String>> =
-        names.iter().filter(|_| fitted.is_empty()).map(|name| wrap(name, 330)).collect();
-    let left = risk_labels.iter().flatten().map(|line| text_width(line) + 40).fold(Canvas::room_for(&y, 440), i32::max);
+    let x = time_axis(cohort, time);
+    let y = Axis::with_ticks(
+        0.0,
+        1.02,
+        &round_ticks(0.0, 1.0, 5),
+        "Probability of no event",
+    );
+    let risk_labels: Vec<Vec<String>> = names
+        .iter()
+        .filter(|_| fitted.is_empty())
+        .map(|name| wrap(name, 330))
+        .collect();
+    let left = risk_labels
+        .iter()
+        .flatten()
+        .map(|line| text_width(line) + 40)
+        .fold(Canvas::room_for(&y, 440), i32::max);
     let top = legend_height(&legend);
     let bottom = top + if fitted.is_empty() { 460 } else { 400 };
-    let risk_height = risk_labels.iter().map(|lines| LINE * lines.len() as i32 + 6).sum::<i32>()
-        + if fitted.is_empty() { LINE + 12 } else { 0 };
-    let ends = cohort
-        .arms
+    let risk_height = risk_labels
         .iter()
-        .zip(names)
-        .map(|(arm, name)| format!("{name} ends at {}", fixed(arm.steps.last().map_or(1.0, |step| step.1), 2)));
+        .map(|lines| LINE * lines.len() as i32 + 6)
+        .sum::<i32>()
+        + if fitted.is_empty() { LINE + 12 } else { 0 };
+    let ends = cohort.arms.iter().zip(names).map(|(arm, name)| {
+        format!(
+            "{name} ends at {}",
+            fixed(arm.steps.last().map_or(1.0, |step| step.1), 2)
+        )
+    });
     let description = format!(
         "Kaplan-Meier curves{}: {}.",
-        if fitted.is_empty() { "" } else { " under the fitted curves" },
+        if fitted.is_empty() {
+            ""
+        } else {
+            " under the fitted curves"
+        },
         crate::wording::list(ends, 6)
     );
     Canvas::draw(bottom + BELOW + risk_height, description, |canvas| {
         canvas.legend(&legend, left.min(150))?;
         let plot = canvas.plot(left..RIGHT, top..bottom, &x, &y)?;
         for (index, arm) in cohort.arms.iter().enumerate() {
-            let style = if fitted.is_empty() { series_line(index) } else { colour(index).stroke_width(THIN_WIDTH) };
+            let style = if fitted.is_empty() {
+                series_line(index)
+            } else {
+                colour(index).stroke_width(THIN_WIDTH)
+            };
             plot.draw(&PathElement::new(staircase(&arm.steps), style))?;
-            let mut marks: Vec<(i32, i32)> =
-                arm.censored.iter().filter(|_| fitted.is_empty()).map(|point| plot.map_coordinate(point)).collect();
+            let mut marks: Vec<(i32, i32)> = arm
+                .censored
+                .iter()
+                .filter(|_| fitted.is_empty())
+                .map(|point| plot.map_coordinate(point))
+                .collect();
             marks.dedup_by_key(|(x, _)| *x / 6);
             marks.iter().try_for_each(|&(x, y)| {
-                canvas.0.draw(&PathElement::new([(x, y - 8), (x, y + 8)], colour(index).stroke_width(3)))
+                canvas.0.draw(&PathElement::new(
+                    [(x, y - 8), (x, y + 8)],
+                    colour(index).stroke_width(3),
+                ))
             })?;
         }
-        fitted
-            .iter()
-            .enumerate()
-            .try_for_each(|(arm, curve)| plot.draw(&PathElement::new(curve.clone(), series_line(arm))))?;
+        fitted.iter().enumerate().try_for_each(|(arm, curve)| {
+            plot.draw(&PathElement::new(curve.clone(), series_line(arm)))
+        })?;
 
         let mut row = bottom + BELOW + LINE;
         for (index, (arm, lines)) in cohort.arms.iter().zip(&risk_labels).enumerate() {
@@ -74,7 +127,11 @@ pub fn survival(cohort: &CohortSummary, names: &[String], fitted: &[Vec<Point>],
             let middle = row + 6 + LINE * lines.len() as i32 / 2;
             canvas.lines(lines, (4, middle), HPos::Left)?;
             for (&time, count) in cohort.risk_times.iter().zip(&arm.at_risk) {
-                canvas.text(count.to_string(), (plot.map_coordinate(&(time, 0.0)).0, middle), HPos::Center)?;
+                canvas.text(
+                    count.to_string(),
+                    (plot.map_coordinate(&(time, 0.0)).0, middle),
+                    HPos::Center,
+                )?;
             }
             row += LINE * lines.len() as i32 + 6;
         }
@@ -83,18 +140,38 @@ pub fn survival(cohort: &CohortSummary, names: &[String], fitted: &[Vec<Point>],
 }
 
 /// A panel for the censored subjects and one for those with an event.
-pub fn trajectories(marker: &MarkerSummary, name: &str, response: &str, time: &str) -> Result<Drawing> {
-    let groups = [("Censored", &marker.censored), ("With an event", &marker.with_event)];
-    let points = || groups.iter().flat_map(|(_, group)| group.sample.iter().flatten().chain(&group.smooth));
+pub fn trajectories(
+    marker: &MarkerSummary,
+    name: &str,
+    response: &str,
+    time: &str,
+) -> Result<Drawing> {
+    let groups = [
+        ("Censored", &marker.censored),
+        ("With an event", &marker.with_event),
+    ];
+    let points = || {
+        groups
+            .iter()
+            .flat_map(|(_, group)| group.sample.iter().flatten().chain(&group.smooth))
+    };
     let x = Axis::around(points().map(|point| point.0).chain([0.0]), 6, time);
     let y = Axis::around(points().map(|point| point.1), 7, response);
     let course = |(label, group): &(&str, &crate::results::Trajectories)| {
         let (first, last) = group.smooth.first().zip(group.smooth.last())?;
-        Some(format!("{label}: the smoothed mean goes from {} to {}.", significant(first.1, 3), significant(last.1, 3)))
+        Some(format!(
+            "{label}: the smoothed mean goes from {} to {}.",
+            significant(first.1, 3),
+            significant(last.1, 3)
+        ))
     };
     let description = format!(
         "Trajectories of {name} by outcome. {}",
-        groups.iter().filter_map(course).collect::<Vec<_>>().join(" ")
+        groups
+            .iter()
+            .filter_map(course)
+            .collect::<Vec<_>>()
+            .join(" ")
     );
     let (top, bottom, left) = (44, 404, Canvas::room_for(&y, 360));
     let width = (RIGHT - left - 40) / 2;
@@ -106,51 +183,59 @@ pub fn trajectories(marker: &MarkerSummary, name: &str, response: &str, time: &s
                 title: String::new(),
                 ..y.clone()
             };
-            let plot = canvas.plot(start..start + width, top..bottom, &x, if index == 0 { &y } else { &unlabelled })?;
-            canvas.text(format!("{label} (n = {})", group.subjects), (start + width / 2, 18), HPos::Center)?;
+            let plot = canvas.plot(
+                start..start + width,
+                top..bottom,
+                &x,
+                if index == 0 { &y } else { &unlabelled },
+            )?;
+            canvas.text(
+                format!("{label} (n = {})", group.subjects),
+                (start + width / 2, 18),
+                HPos::Center,
+            )?;
             for line in &group.sample {
                 match line[..] {
                     [point] => plot.draw(&Circle::new(point, 3, GREY.mix(0.6).filled()))?,
-                    _ => plot.draw(&PathElement::new(line.clone(), GREY.mix(0.5).stroke_width(2)))?,
+                    _ => plot.draw(&PathElement::new(
+                        line.clone(),
+                        GREY.mix(0.5).stroke_width(2),
+                    ))?,
                 }
             }
-            plot.draw(&PathElement::new(group.smooth.clone(), colour(index).stroke_width(7)))?;
+            plot.draw(&PathElement::new(
+                group.smooth.clone(),
+                colour(index).stroke_width(7),
+            ))?;
         }
         Ok(())
     })
 }
 
-/// `rates` holds each piece's log λ with its lower and upper limit.
-pub fn baseline_hazard(cohort: &CohortSummary, cuts: &[f64], rates: &[[f64; 3]], time: &str) -> Result<Drawing> {
-    let edges: Vec<f64> = std::iter::once(0.0).chain(cuts.iter().copied()).chain([cohort.horizon]).collect();
-    let (x, y) = (time_axis(cohort, time), Axis::logarithmic(rates.iter().flatten().copied(), 5, "Baseline hazard"));
-    let description = format!(
-        "The baseline hazard in each interval: {}.",
-        crate::wording::list(rates.iter().map(|rate| significant(rate[0].exp(), 3)), 12)
-    );
-    Canvas::draw(330 + BELOW, description, |canvas| {
-        let plot = canvas.plot(Canvas::room_for(&y, 316)..RIGHT, 14..330, &x, &y)?;
-        let pieces = || edges.windows(2).zip(rates);
-        pieces().try_for_each(|(edge, rate)| {
-            plot.draw(&Rectangle::new([(edge[0], rate[2]), (edge[1], rate[1])], colour(0).mix(0.18).filled()))
-        })?;
-        plot.draw(&PathElement::new(
-            pieces().flat_map(|(edge, rate)| [(edge[0], rate[0]), (edge[1], rate[0])]).collect::<Vec<_>>(),
-            series_line(0),
-        ))
-    })
-}
-
 /// A line for each partition, through its (J, AIC), with a ring around the chosen point.
-pub fn criterion_by_pieces(lines: &[(String, Vec<Point>)], chosen: Option<Point>) -> Result<Drawing> {
-    let legend: Vec<(String, ShapeStyle)> =
-        lines.iter().enumerate().map(|(index, (name, _))| (name.clone(), series_line(index))).collect();
+pub fn criterion_by_pieces(
+    lines: &[(String, Vec<Point>)],
+    chosen: Option<Point>,
+) -> Result<Drawing> {
+    let legend: Vec<(String, ShapeStyle)> = lines
+        .iter()
+        .enumerate()
+        .map(|(index, (name, _))| (name.clone(), series_line(index)))
+        .collect();
     let points = || lines.iter().flat_map(|(_, points)| points);
     let mut x = Axis::around(points().map(|point| point.0), 12, "Number of intervals, J");
-    x.ticks = x.ticks.iter().filter(|tick| tick.0.fract() == 0.0).map(|tick| (tick.0, fixed(tick.0, 0))).collect();
+    x.ticks = x
+        .ticks
+        .iter()
+        .filter(|tick| tick.0.fract() == 0.0)
+        .map(|tick| (tick.0, fixed(tick.0, 0)))
+        .collect();
     let y = Axis::around(points().map(|point| point.1), 7, "AIC (Surv|Long)");
     let least = |(name, points): &(String, Vec<Point>)| {
-        Some(format!("{name} at J = {}", points.iter().min_by(|a, b| a.1.total_cmp(&b.1))?.0))
+        Some(format!(
+            "{name} at J = {}",
+            points.iter().min_by(|a, b| a.1.total_cmp(&b.1))?.0
+        ))
     };
     let description = format!(
         "AIC of survival given the marker, against J. It is least for {}.",
@@ -162,8 +247,12 @@ pub fn criterion_by_pieces(lines: &[(String, Vec<Point>)], chosen: Option<Point>
         let plot = canvas.plot(left..RIGHT, top..top + 340, &x, &y)?;
         for (index, (_, points)) in lines.iter().enumerate() {
             plot.draw(&PathElement::new(points.clone(), series_line(index)))?;
-            points.iter().try_for_each(|&point| plot.draw(&Circle::new(point, 6, colour(index).filled())))?;
+            points
+                .iter()
+                .try_for_each(|&point| plot.draw(&Circle::new(point, 6, colour(index).filled())))?;
         }
-        chosen.map_or(Ok(()), |point| plot.draw(&Circle::new(point, 14, super::canvas::INK.stroke_width(3))))
+        chosen.map_or(Ok(()), |point| {
+            plot.draw(&Circle::new(point, 14, super::canvas::INK.stroke_width(3)))
+        })
     })
 }

@@ -2,7 +2,9 @@
 
 use super::Drawing;
 use super::axis::Axis;
-use super::canvas::{BELOW, Canvas, Drawn, GREY, INK, Plot, WIDTH, colour, legend_height, series_line};
+use super::canvas::{
+    BELOW, Canvas, Drawn, GREY, INK, Plot, WIDTH, colour, legend_height, series_line,
+};
 use crate::error::Result;
 use crate::results::{Band, Point};
 use plotters::prelude::*;
@@ -55,9 +57,10 @@ impl Layer {
             | Self::Specks(_, points)
             | Self::Guide(points)
             | Self::Frame(points) => points.clone(),
-            Self::Band(_, bands) | Self::Ranges(bands) => {
-                bands.iter().flat_map(|band| [(band[0], band[2]), (band[0], band[3])]).collect()
-            }
+            Self::Band(_, bands) | Self::Ranges(bands) => bands
+                .iter()
+                .flat_map(|band| [(band[0], band[2]), (band[0], band[3])])
+                .collect(),
         }
     }
 
@@ -66,27 +69,43 @@ impl Layer {
         let within = |(at, height): Point| (at, height.max(y.low).min(y.high));
         let path = |points: &[Point]| Vec::from_iter(points.iter().copied().map(within));
         match self {
-            Self::Line(series, points) => plot.draw(&PathElement::new(path(points), series_line(*series))),
-            Self::Frame(_) => Ok(()),
-            Self::Thin(series, points) => {
-                plot.draw(&PathElement::new(path(points), colour(*series).stroke_width(GUIDE_WIDTH)))
+            Self::Line(series, points) => {
+                plot.draw(&PathElement::new(path(points), series_line(*series)))
             }
-            Self::Guide(points) => plot.draw(&PathElement::new(path(points), INK.stroke_width(GUIDE_WIDTH))),
+            Self::Frame(_) => Ok(()),
+            Self::Thin(series, points) => plot.draw(&PathElement::new(
+                path(points),
+                colour(*series).stroke_width(GUIDE_WIDTH),
+            )),
+            Self::Guide(points) => plot.draw(&PathElement::new(
+                path(points),
+                INK.stroke_width(GUIDE_WIDTH),
+            )),
             Self::Band(series, bands) => {
                 let outline = bands
                     .iter()
                     .map(|band| (band[0], band[2]))
                     .chain(bands.iter().rev().map(|band| (band[0], band[3])));
-                plot.draw(&Polygon::new(Vec::from_iter(outline.map(within)), colour(*series).mix(0.18).filled()))
+                plot.draw(&Polygon::new(
+                    Vec::from_iter(outline.map(within)),
+                    colour(*series).mix(0.18).filled(),
+                ))
             }
-            Self::Dots(series, points) => {
-                points.iter().try_for_each(|&point| plot.draw(&Circle::new(within(point), 6, colour(*series).filled())))
-            }
-            Self::Specks(series, points) => points
-                .iter()
-                .try_for_each(|&point| plot.draw(&Circle::new(within(point), 3, colour(*series).mix(0.25).filled()))),
+            Self::Dots(series, points) => points.iter().try_for_each(|&point| {
+                plot.draw(&Circle::new(within(point), 6, colour(*series).filled()))
+            }),
+            Self::Specks(series, points) => points.iter().try_for_each(|&point| {
+                plot.draw(&Circle::new(
+                    within(point),
+                    3,
+                    colour(*series).mix(0.25).filled(),
+                ))
+            }),
             Self::Ranges(bands) => bands.iter().try_for_each(|&[at, estimate, lower, upper]| {
-                plot.draw(&PathElement::new([(at, lower), (at, upper)], GREY.mix(0.7).stroke_width(2)))?;
+                plot.draw(&PathElement::new(
+                    [(at, lower), (at, upper)],
+                    GREY.mix(0.7).stroke_width(2),
+                ))?;
                 plot.draw(&Circle::new((at, estimate), 3, colour(0).filled()))
             }),
         }
@@ -95,19 +114,26 @@ impl Layer {
 
 impl Panel {
     pub fn new(x_title: &str, y_title: &str, layers: Vec<Layer>) -> Self {
-        Self { title: String::new(), x_title: x_title.into(), y_title: y_title.into(), is_logarithmic: false, layers }
+        Self {
+            title: String::new(),
+            x_title: x_title.into(),
+            y_title: y_title.into(),
+            is_logarithmic: false,
+            layers,
+        }
     }
 
     pub fn titled(self, title: impl Into<String>) -> Self {
-        Self { title: title.into(), ..self }
+        Self {
+            title: title.into(),
+            ..self
+        }
     }
 
     fn axes(&self, ticks: usize) -> (Axis, Axis) {
         let points: Vec<Point> = self.layers.iter().flat_map(Layer::points).collect();
-        let (x, heights) = (
-            Axis::around(points.iter().map(|point| point.0), ticks, &self.x_title),
-            points.iter().map(|point| point.1),
-        );
+        let x = Axis::around(points.iter().map(|point| point.0), ticks, &self.x_title);
+        let heights = points.iter().map(|point| point.1);
         if !self.is_logarithmic {
             return (x, Axis::around(heights, 6, &self.y_title));
         }
@@ -119,37 +145,79 @@ impl Panel {
                 .flat_map(Layer::points)
                 .map(|point| point.1)
         };
-        let (low, high) =
-            (lines().fold(f64::INFINITY, f64::min) - 1.5, lines().fold(f64::NEG_INFINITY, f64::max) + 1.5);
-        (x, Axis::logarithmic(heights.map(|height| height.max(low).min(high)), 5, &self.y_title))
+        let low = lines().fold(f64::INFINITY, f64::min) - 1.5;
+        let high = lines().fold(f64::NEG_INFINITY, f64::max) + 1.5;
+        (
+            x,
+            Axis::logarithmic(
+                heights.map(|height| height.max(low).min(high)),
+                5,
+                &self.y_title,
+            ),
+        )
     }
 }
 
 /// Panels in rows of `columns`, under one legend.
-pub fn panels(panels: &[Panel], columns: usize, legend: &[(String, Key)], description: String) -> Result<Drawing> {
-    let style =
-        |key: Key| if let Key::Series(series) = key { series_line(series) } else { INK.stroke_width(GUIDE_WIDTH) };
-    let legend: Vec<(String, ShapeStyle)> = legend.iter().map(|(name, key)| (name.clone(), style(*key))).collect();
-    let (columns, heading) =
-        (columns.min(panels.len()).max(1), if panels.iter().any(|panel| !panel.title.is_empty()) { 40 } else { 8 });
-    let (width, height) = (WIDTH / columns as i32, if panels.len() > columns { 300 } else { 380 });
-    let (top, step) = (if legend.is_empty() { 6 } else { legend_height(&legend) }, heading + height + BELOW);
-    Canvas::draw(top + step * panels.len().div_ceil(columns) as i32, description, |canvas| {
-        canvas.legend(&legend, 110)?;
-        for (index, panel) in panels.iter().enumerate() {
-            let (x, y) = panel.axes(if columns == 1 { 8 } else { 5 });
-            let (left, upper) = (width * (index % columns) as i32, top + step * (index / columns) as i32 + heading);
-            let across = left + Canvas::room_for(&y, height).min(width / 2)..left + width - 30;
-            if !panel.title.is_empty() {
-                canvas.text(
-                    panel.title.chars().take(width as usize / 16).collect::<String>(),
-                    ((across.start + across.end) / 2, upper - 22),
-                    HPos::Center,
-                )?;
-            }
-            let plot = canvas.plot(across, upper..upper + height, &x, &y)?;
-            panel.layers.iter().try_for_each(|layer| layer.draw(&plot, &y))?;
+pub fn panels(
+    panels: &[Panel],
+    columns: usize,
+    legend: &[(String, Key)],
+    description: String,
+) -> Result<Drawing> {
+    let style = |key: Key| {
+        if let Key::Series(series) = key {
+            series_line(series)
+        } else {
+            INK.stroke_width(GUIDE_WIDTH)
         }
-        Ok(())
-    })
+    };
+    let legend: Vec<(String, ShapeStyle)> = legend
+        .iter()
+        .map(|(name, key)| (name.clone(), style(*key)))
+        .collect();
+    let columns = columns.min(panels.len()).max(1);
+    let heading = if panels.iter().any(|panel| !panel.title.is_empty()) {
+        40
+    } else {
+        8
+    };
+    let width = WIDTH / columns as i32;
+    let height = if panels.len() > columns { 300 } else { 380 };
+    let top = if legend.is_empty() {
+        6
+    } else {
+        legend_height(&legend)
+    };
+    let step = heading + height + BELOW;
+    Canvas::draw(
+        top + step * panels.len().div_ceil(columns) as i32,
+        description,
+        |canvas| {
+            canvas.legend(&legend, 110)?;
+            for (index, panel) in panels.iter().enumerate() {
+                let (x, y) = panel.axes(if columns == 1 { 8 } else { 5 });
+                let left = width * (index % columns) as i32;
+                let upper = top + step * (index / columns) as i32 + heading;
+                let across = left + Canvas::room_for(&y, height).min(width / 2)..left + width - 30;
+                if !panel.title.is_empty() {
+                    canvas.text(
+                        panel
+                            .title
+                            .chars()
+                            .take(width as usize / 16)
+                            .collect::<String>(),
+                        ((across.start + across.end) / 2, upper - 22),
+                        HPos::Center,
+                    )?;
+                }
+                let plot = canvas.plot(across, upper..upper + height, &x, &y)?;
+                panel
+                    .layers
+                    .iter()
+                    .try_for_each(|layer| layer.draw(&plot, &y))?;
+            }
+            Ok(())
+        },
+    )
 }

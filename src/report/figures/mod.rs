@@ -7,10 +7,9 @@ mod lines;
 mod raster;
 mod rows;
 
-pub use curves::{baseline_hazard, criterion_by_pieces, staircase, survival, trajectories};
+pub use curves::{criterion_by_pieces, staircase, survival, trajectories};
 pub use lines::{Key, Layer, Panel, panels};
-pub use rows::{ForestRow, forest, null_distributions, ranking};
-
+pub use rows::{ForestRow, NullRow, forest, null_distributions, ranking};
 use serde::Serialize;
 
 #[derive(Clone, Debug, Default, Serialize)]

@@ -1,40 +1,64 @@
 //! The first screen: which marker won, by how much, and what to be careful of.
 
+use super::certainty::verdict_sentence;
 use super::diagnostics::{IN_SAMPLE, score};
-use super::{DETAILED, Entry, LEAK, View};
+use super::view::{Entry, LEAK, NEGLIGIBLE, View, describe};
+use super::words;
 use crate::error::{Level, Result};
-use crate::parameter::Part;
+use crate::model::Part;
 use crate::report::document::{Align, Block, Cell, Figure, Section, Table, Text};
 use crate::report::figures;
-use crate::report::numbers::{brief_ratios, fixed, level, p_value, statistic};
-use crate::results::{Fit, RankedMarker, Verdict};
+use crate::report::numbers::{brief_ratios, fixed, statistic};
+use crate::results::{DETAILED, Fit, GridFit, RankedMarker, Verdict, Warning};
 use crate::wording::{count, list};
 
-/// AIC's own penalty for one parameter. A smaller difference says little.
-pub const NEGLIGIBLE: f64 = 2.0;
 const CHARTED: usize = 12;
 
 pub fn section(view: &View<'_>) -> Result<Section> {
-    let has_grid = !view.results.fits.grid.is_empty();
-    let (opening, detail) = if has_grid { (headline(view), None) } else { super::models::answer(view) };
-    let mut blocks = vec![Block::Headline { text: opening.into() }];
+    let has_grid = view.has_grid();
+    let (opening, detail) = if has_grid {
+        (headline(view), None)
+    } else {
+        super::models::answer(view)
+    };
+    let mut blocks = vec![Block::Headline {
+        text: opening.into(),
+    }];
     blocks.extend(detail.map(Block::paragraph));
-    let ranked = ranked(view);
-    if let Some(((fit, _), (_, first))) = view.entries[0].chosen.zip(ranked.first()) {
-        blocks.push(Block::paragraph(margin(fit, &ranked) + &certainty(first, ranked.len())));
-        blocks.push(Block::paragraph(model(view, &view.entries[0], fit)));
+    let ranked = view.ranked();
+    if let Some((fit, (_, first))) = view.entries[0].chosen.zip(ranked.first()) {
+        blocks.push(Block::paragraph(
+            margin(fit.fit, &ranked) + &certainty(first, ranked.len()),
+        ));
+        blocks.push(Block::paragraph(model(view, fit)?));
     }
     let items = cautions(view);
     if !items.is_empty() {
-        blocks.push(Block::List { title: "Cautions".into(), is_caution: true, items });
+        blocks.push(Block::List {
+            title: "Cautions".into(),
+            is_caution: true,
+            items,
+        });
     }
     if let Some((_, first)) = ranked.first() {
         let notes = [
-            (ranked.len() > CHARTED, format!("The best {CHARTED} of {} markers.", ranked.len())),
-            (first.bootstrap.is_some(), "Whiskers: the 95% bootstrap interval.".into()),
-            (first.calibration.is_some(), "Upright line: the ΔAIC that 5% of unrelated markers exceed.".into()),
+            (
+                ranked.len() > CHARTED,
+                format!("The best {CHARTED} of {} markers.", ranked.len()),
+            ),
+            (
+                first.bootstrap.is_some(),
+                "Whiskers: the 95% bootstrap interval.".into(),
+            ),
+            (
+                first.calibration.is_some(),
+                "Upright line: the ΔAIC that 5% of unrelated markers exceed.".into(),
+            ),
         ];
-        let notes = notes.into_iter().filter(|(applies, _)| *applies).map(|(_, text)| text.into());
+        let notes = notes
+            .into_iter()
+            .filter(|(applies, _)| *applies)
+            .map(|(_, text)| text.into());
         blocks.push(Figure::block(
             "ranking",
             "Gain in the fit of survival from each marker",
@@ -43,44 +67,50 @@ pub fn section(view: &View<'_>) -> Result<Section> {
         ));
     }
     blocks.extend(
-        if has_grid { table(view, usize::MAX) } else { Some(super::models::comparison(view)) }.map(Block::Table),
+        if has_grid {
+            table(view, usize::MAX)
+        } else {
+            Some(super::models::comparison(view))
+        }
+        .map(Block::Table),
     );
     Ok(Section::new("answer", 1, "Answer", blocks))
 }
 
-/// The ranked markers with their labels.
-pub fn ranked<'a>(view: &View<'a>) -> Vec<(String, &'a RankedMarker)> {
-    view.results
-        .ranking
-        .iter()
-        .flat_map(|ranking| &ranking.markers)
-        .map(|marker| (view.labels.marker(&marker.marker).to_owned(), marker))
-        .collect()
-}
-
 pub fn headline(view: &View<'_>) -> String {
-    let ranked = ranked(view);
-    let Some(((fit, _), (name, first))) = view.entries[0].chosen.zip(ranked.first()) else {
+    let ranked = view.ranked();
+    let Some((fit, (name, first))) = view.entries[0].chosen.zip(ranked.first()) else {
         return match view.entries[0].chosen {
-            Some(_) => "Each marker was fitted on its own subjects, so the markers are not ranked.".into(),
+            Some(_) => {
+                "Each marker was fitted on its own subjects, so the markers are not ranked.".into()
+            }
             None => "No candidate model could be fitted, so there is no ranking.".into(),
         };
     };
     let is_alone = ranked.len() == 1;
-    let verdict = first.calibration.as_ref().map(|calibration| calibration.verdict(ranked.len()));
+    let verdict = first
+        .calibration
+        .as_ref()
+        .map(|calibration| calibration.verdict(ranked.len()));
     let opening = if is_alone {
         format!("{name} has a ΔAIC of {}", fixed(first.delta_aic, 2))
     } else {
         format!("{name} ranks first")
     };
     match ranked.get(1) {
-        _ if verdict == Some(Verdict::NoBetter) => format!("{opening}, but is no better than an unrelated marker."),
+        _ if verdict == Some(Verdict::NoBetter) => {
+            format!("{opening}, but is no better than an unrelated marker.")
+        }
         _ if first.delta_aic < NEGLIGIBLE && is_alone => {
             format!("{name} adds little or nothing to the fit of survival.")
         }
-        _ if first.delta_aic < NEGLIGIBLE => "No marker clearly improves the fit of survival.".into(),
+        _ if first.delta_aic < NEGLIGIBLE => {
+            "No marker clearly improves the fit of survival.".into()
+        }
         _ if fit.form.is_adjusted() && verdict != Some(Verdict::Better) => {
-            format!("{opening}, but from an adjusted fit that has not been calibrated, so the gain may be an artefact.")
+            format!(
+                "{opening}, but from an adjusted fit that has not been calibrated, so the gain may be an artefact."
+            )
         }
         None => format!("{name} improves the fit of survival."),
         Some((other, second)) if first.delta_aic - second.delta_aic < NEGLIGIBLE => {
@@ -93,7 +123,10 @@ pub fn headline(view: &View<'_>) -> String {
 fn margin(fit: &Fit, ranked: &[(String, &RankedMarker)]) -> String {
     let (name, first) = &ranked[0];
     let lead = ranked.get(1).map_or(String::new(), |(other, second)| {
-        format!(", which is {} more than that of {other}", fixed(first.delta_aic - second.delta_aic, 2))
+        format!(
+            ", which is {} more than that of {other}",
+            fixed(first.delta_aic - second.delta_aic, 2)
+        )
     });
     format!(
         "In {} with {}, the ΔAIC of {name} is {}{lead}.",
@@ -104,85 +137,93 @@ fn margin(fit: &Fit, ranked: &[(String, &RankedMarker)]) -> String {
 }
 
 fn certainty(first: &RankedMarker, markers: usize) -> String {
-    let null =
-        first.calibration.as_ref().filter(|null| null.verdict(markers) != Verdict::TooFewReplicates).map(|null| {
-            format!(
-                " It is {} (Holm-adjusted p {}).",
-                null.verdict(markers).words(),
-                format!("= {}", p_value(null.null_p_holm)).replace("= <", "<")
-            )
-        });
-    let share = first.bootstrap.as_ref().and_then(|bootstrap| bootstrap.first_share).filter(|_| markers > 1);
+    let null = first
+        .calibration
+        .as_ref()
+        .map(|null| verdict_sentence(null, markers));
+    let share = first
+        .bootstrap
+        .as_ref()
+        .and_then(|bootstrap| bootstrap.first_share)
+        .filter(|_| markers > 1);
     null.unwrap_or_default()
         + &share.map_or(String::new(), |share| {
-            format!(" It ranks first in {}% of bootstrap samples.", fixed(100.0 * share, 1))
+            format!(
+                " It ranks first in {}% of bootstrap samples.",
+                fixed(100.0 * share, 1)
+            )
         })
 }
 
-/// What an association coefficient multiplies.
-pub fn feature(fit: &Fit, index: usize) -> &'static str {
-    match fit.form.model.degree() {
-        None => "last observed value",
-        Some(_) if fit.form.model.follows_trajectory() => "current value",
-        Some(1) => ["level at time 0", "slope"][index.min(1)],
-        Some(_) => ["level at time 0", "slope at time 0", "time² coefficient"][index.min(2)],
-    }
-}
-
-fn model(view: &View<'_>, entry: &Entry<'_>, fit: &Fit) -> String {
+fn model<'a>(view: &View<'a>, fit: GridFit<'a>) -> Result<String> {
     let shape = match fit.form.model.degree() {
         Some(1) => "a linear trajectory",
         Some(_) => "a quadratic trajectory",
         None => "the observed values",
     };
-    let ratios =
-        fit.part(Part::Association).enumerate().filter(|(_, beta)| beta.estimate.is_some()).map(|(index, beta)| {
+    let definition = view.saved(fit.fit)?.model.definition;
+    let (form, mut ratios) = (&definition.markers[0], Vec::new());
+    for (link, beta) in definition
+        .associations()
+        .iter()
+        .zip(fit.part(Part::Association))
+    {
+        if beta.estimate.is_some() {
             let [estimate, lower, upper] = brief_ratios([beta.estimate, beta.lower, beta.upper]);
-            format!(
-                "{estimate} ({} CI {lower} to {upper}) per unit of the {} of {}",
-                level(view.results.alpha),
-                feature(fit, index),
-                entry.response
-            )
-        });
-    let effect = Some(list(ratios, 3))
-        .filter(|ratios| !ratios.is_empty())
-        .map_or("Its hazard ratios cannot be estimated.".into(), |ratios| format!("The hazard ratio is {ratios}."));
-    format!(
-        "The model is {}, with {shape} and a baseline hazard of {} ({}). {effect}",
-        fit.form,
-        count(fit.cuts.len() + 1, "interval"),
-        fit.partition
-    )
+            let (feature, response) = (words::feature(view, form, link), view.response(&form.name));
+            ratios.push(format!(
+                "{estimate} ({} {lower} to {upper}) per unit of the {feature} of {response}",
+                view.limits()
+            ));
+        }
+    }
+    let effect = if ratios.is_empty() {
+        "Its hazard ratios cannot be estimated.".into()
+    } else {
+        format!("The hazard ratio is {}.", list(ratios, 3))
+    };
+    let strata = definition.strata().map_or(String::new(), |(column, _)| {
+        format!(" for each level of {}", view.labels.column(&column))
+    });
+    let intervals = count(fit.cuts.len() + 1, "interval");
+    Ok(format!(
+        "The model is {}, with {shape} and a baseline hazard of {intervals} ({}){strata}. {effect}",
+        fit.form, fit.partition
+    ))
 }
 
 /// What bears on the answer. The flags of fits that were not chosen stand with those fits.
 fn cautions(view: &View<'_>) -> Vec<String> {
     let results = view.results;
-    let mut flags: Vec<(&String, Vec<&str>)> = Vec::new();
-    for (entry, warning) in view
-        .entries
-        .iter()
-        .flat_map(|entry| entry.chosen.iter().flat_map(|(fit, _)| &fit.warnings).map(move |warning| (entry, warning)))
-    {
-        match flags.iter_mut().find(|(known, _)| *known == warning) {
-            Some((_, markers)) => markers.push(entry.label),
-            None => flags.push((warning, vec![entry.label])),
+    let mut flags: Vec<(&Warning, Vec<&str>)> = Vec::new();
+    for entry in &view.entries {
+        for warning in entry.chosen.iter().flat_map(|fit| &fit.warnings) {
+            match flags.iter_mut().find(|(known, _)| *known == warning) {
+                Some((_, markers)) => markers.push(entry.label),
+                None => flags.push((warning, vec![entry.label])),
+            }
         }
     }
-    let mut cautions: Vec<String> =
-        flags.iter().map(|(warning, markers)| format!("{}: {warning}", list(markers, 4))).collect();
-    for fit in &results.fits.models {
-        cautions.extend(fit.warnings.iter().map(|warning| format!("{}: {warning}", super::models::title(fit))));
+    let mut cautions = Vec::new();
+    for (warning, markers) in flags {
+        cautions.push(format!("{}: {}", list(markers, 4), warning.text()));
     }
-    let first = results.ranking.as_ref().and_then(|ranking| ranking.markers.first());
+    for fit in results.models() {
+        for warning in &fit.warnings {
+            cautions.push(format!("Model {}: {}", fit.id, warning.text()));
+        }
+    }
+    let first = results
+        .ranking
+        .as_ref()
+        .and_then(|ranking| ranking.markers.first());
     if first.is_some_and(|first| first.delta_aic >= NEGLIGIBLE && first.delta_bic < 0.0) {
         cautions.push(
             "The evidence is weak: ΔBIC is negative, so the stricter BIC prefers the model without the marker.".into(),
         );
     }
     let has_rival = |entry: &&Entry<'_>| {
-        entry.chosen.is_some_and(|(own, _)| {
+        entry.chosen.is_some_and(|own| {
             entry.fits.iter().any(|fit| {
                 fit.rival_gain.is_some()
                     && fit.id != own.id
@@ -190,40 +231,56 @@ fn cautions(view: &View<'_>) -> Vec<String> {
             })
         })
     };
-    let rivalled: Vec<&str> = view.entries.iter().filter(has_rival).map(|entry| entry.label).collect();
+    let rivalled: Vec<&str> = view
+        .entries
+        .iter()
+        .filter(has_rival)
+        .map(|entry| entry.label)
+        .collect();
     if !rivalled.is_empty() {
         cautions.push(format!(
             "{}: a fit that was not chosen has a second, higher maximum; see Convergence.",
             list(rivalled, 4)
         ));
     }
-    let mut reasons = results.failures().filter_map(|fit| fit.reason);
+    let mut reasons = results.failures().filter_map(|fit| fit.reason.as_ref());
     if let Some(first) = reasons.next() {
-        let others =
-            if reasons.any(|reason| reason != first) { " The other causes are listed under Convergence." } else { "" };
+        let others = if reasons.any(|reason| reason != first) {
+            " The other causes are listed under Convergence."
+        } else {
+            ""
+        };
         cautions.push(format!(
             "{} of {} failed. {first}{others}",
             results.failures().count(),
             count(results.fits.len(), "fit")
         ));
     }
-    let general = results.messages.iter().filter(|message| message.level == Level::Warning && !message.concerns_fits);
+    let general = results
+        .messages
+        .iter()
+        .filter(|message| message.level == Level::Warning && !message.concerns_fits);
     cautions.extend(general.map(|message| message.text.trim_start_matches("CAUTION: ").to_owned()));
-    for cohort in
-        results.data.cohorts.iter().filter(|cohort| {
-            results.data.cohorts.len() == 1 && cohort.account.subjects_used < cohort.account.subjects_read
-        })
+    if let [cohort] = &results.data.cohorts[..]
+        && cohort.account.subjects_used < cohort.account.subjects_read
     {
         let (read, used) = (cohort.account.subjects_read, cohort.account.subjects_used);
-        cautions.push(format!("The analysis leaves out {} of {read} subjects; see Data for the reasons.", read - used));
+        cautions.push(format!(
+            "The analysis leaves out {} of {read} subjects; see Data for the reasons.",
+            read - used
+        ));
     }
-    let is_picked = results.fits.grid.len() > view.entries.len()
-        && view.entries[0].chosen.is_some_and(|(fit, _)| !fit.form.is_adjusted());
+    let is_picked = view.entries[0].fits.len() > 1
+        && view.entries[0]
+            .chosen
+            .is_some_and(|fit| !fit.form.is_adjusted());
     if is_picked
-        && results
-            .ranking
-            .as_ref()
-            .is_some_and(|ranking| ranking.markers.iter().all(|marker| marker.calibration.is_none()))
+        && results.ranking.as_ref().is_some_and(|ranking| {
+            ranking
+                .markers
+                .iter()
+                .all(|marker| marker.calibration.is_none())
+        })
     {
         cautions.push("Picking the best of several models inflates ΔAIC, and it has not been calibrated against unrelated markers.".into());
     }
@@ -234,34 +291,53 @@ fn cautions(view: &View<'_>) -> Vec<String> {
 pub fn table(view: &View<'_>, most: usize) -> Option<Table> {
     use Align::{Decimal, Left};
     view.entries[0].chosen?;
-    let ranked = ranked(view);
-    let is_calibrated = ranked.iter().any(|(_, marker)| marker.calibration.is_some());
+    let ranked = view.ranked();
+    let is_calibrated = ranked
+        .iter()
+        .any(|(_, marker)| marker.calibration.is_some());
     let window = ranked.iter().find_map(|(_, marker)| marker.in_sample);
     let mut columns = match view.results.ranking {
         Some(_) => vec![("Rank", Decimal), ("Marker", Left), ("Model", Left)],
         None => vec![("Marker", Left), ("Subjects", Decimal), ("Model", Left)],
     };
     columns.extend(
-        [("AIC_{Surv|Long}", Decimal), ("ΔAIC", Decimal), ("ΔBIC", Decimal)]
-            .into_iter()
-            .chain([("In-sample AUC", Decimal), ("In-sample Brier", Decimal)].into_iter().filter(|_| window.is_some()))
-            .chain(is_calibrated.then_some(("Verdict", Left))),
+        [
+            ("AIC_{Surv|Long}", Decimal),
+            ("ΔAIC", Decimal),
+            ("ΔBIC", Decimal),
+        ]
+        .into_iter()
+        .chain(
+            [("In-sample AUC", Decimal), ("In-sample Brier", Decimal)]
+                .into_iter()
+                .filter(|_| window.is_some()),
+        )
+        .chain(is_calibrated.then_some(("Verdict", Left))),
     );
     let mut table = match &view.results.ranking {
-        Some(ranking) => Table::new("Ranking of the markers", &columns)
-            .subtitled(format!("At J = {} ({})", ranking.npieces, ranking.partition)),
+        Some(ranking) => Table::new("Ranking of the markers", &columns).subtitled(format!(
+            "At J = {} ({})",
+            ranking.npieces, ranking.partition
+        )),
         None => Table::new("The chosen fit of each marker", &columns),
     };
     table.sortable = true;
     table.footnote(Text::marked("ΔAIC = AIC_{Surv,0} − AIC_{Surv|Long}: how much the marker improves the fit of survival over the covariates alone. ΔBIC likewise."));
     if let Some([landmark, horizon]) =
-        window.map(|window| [window.landmark, window.horizon].map(super::model_words::brief))
+        window.map(|window| [window.landmark, window.horizon].map(words::brief))
     {
-        table.footnote(format!("{IN_SAMPLE} They judge survival to {horizon} as predicted at {landmark}."));
+        table.footnote(format!(
+            "{IN_SAMPLE} They judge survival to {horizon} as predicted at {landmark}."
+        ));
     }
     for (place, entry) in view.entries.iter().enumerate().take(most) {
-        let Some((fit, statistics)) = entry.chosen.and_then(|(fit, _)| Some((fit, fit.statistics?))) else {
-            let cause = entry.fits.iter().find_map(|fit| fit.reason.as_deref()).unwrap_or_default();
+        let Some((fit, statistics)) = entry.chosen.and_then(|fit| Some((fit, fit.statistics?)))
+        else {
+            let cause = entry
+                .fits
+                .iter()
+                .find_map(|fit| fit.reason.as_deref())
+                .unwrap_or_default();
             table.footnote(format!("{} has no chosen fit. {cause}", entry.label));
             continue;
         };
@@ -271,18 +347,31 @@ pub fn table(view: &View<'_>, most: usize) -> Option<Table> {
             view.anchor(&fit.id)
         });
         let mut cells = match ranked.get(place) {
-            Some((_, marker)) => vec![marker.rank.to_string().into(), name, fit.form.to_string().into()],
-            None => vec![name, fit.subjects.to_string().into(), super::describe(fit).into()],
+            Some((_, marker)) => vec![
+                marker.rank.to_string().into(),
+                name,
+                fit.form.to_string().into(),
+            ],
+            None => vec![name, fit.subjects.to_string().into(), describe(fit).into()],
         };
         cells.extend(
-            [statistics.aic_surv_long, statistics.delta_aic, statistics.delta_bic]
-                .map(|value| statistic(Some(value)).into()),
+            [
+                statistics.aic_surv_long,
+                statistics.delta_aic,
+                statistics.delta_bic,
+            ]
+            .map(|value| statistic(Some(value)).into()),
         );
         let scores = ranked
             .get(place)
             .and_then(|(_, marker)| marker.in_sample)
             .map_or([None; 2], |found| [found.auc, found.brier]);
-        cells.extend(scores.map(|value| score(value).into()).into_iter().filter(|_| window.is_some()));
+        cells.extend(
+            scores
+                .map(|value| score(value).into())
+                .into_iter()
+                .filter(|_| window.is_some()),
+        );
         cells.extend(
             ranked
                 .get(place)

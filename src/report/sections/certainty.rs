@@ -1,43 +1,69 @@
 //! Whether each ΔAIC is real, and how sure each rank is.
 
-use super::{DETAILED, View, answer};
+use super::view::View;
+use crate::collections::distinct;
 use crate::error::Result;
-use crate::report::document::{Align, Block, Cell, Figure, Section, Table};
+use crate::report::document::{Align, Block, Figure, Section, Table};
 use crate::report::figures;
+use crate::report::figures::NullRow;
 use crate::report::numbers::{fixed, interval, p_value, statistic};
-use crate::results::RankedMarker;
+use crate::results::{Calibration, DETAILED, Fit, RankedMarker, Verdict};
 use Align::{Centre, Decimal, Left};
 
 const PER_FIGURE: usize = 10;
 
 pub fn section(view: &View<'_>) -> Result<Option<Section>> {
-    let ranked = answer::ranked(view);
-    let mut blocks: Vec<Block> = calibration(&ranked).into_iter().collect();
-    for (index, markers) in ranked[..ranked.len().min(DETAILED)]
-        .chunks(PER_FIGURE)
-        .enumerate()
-        .filter(|(_, markers)| markers[0].1.calibration.is_some())
-    {
-        let note = "Dot: the marker's ΔAIC; an arrowhead lies beyond the axis. Bars: the unrelated markers. Upright line: their 95th percentile.";
-        blocks.push(Figure::block(
-            format!("null-{}", index + 1),
-            "Each marker's ΔAIC over its null distribution",
-            figures::null_distributions(markers)?,
-            [note.into()],
-        ));
-    }
+    let ranked = view.ranked();
+    let calibrated = |(label, marker): &(String, &'_ RankedMarker)| -> Option<NullRow> {
+        Some(NullRow {
+            label: label.clone(),
+            delta_aic: marker.delta_aic,
+            null: marker.calibration.clone()?,
+        })
+    };
+    let markers = Vec::from_iter(ranked.iter().filter_map(calibrated));
+    let mut blocks = calibration(&markers, "Marker", "null")?;
     blocks.extend(bootstrap(&ranked));
-    Ok((!blocks.is_empty()).then(|| Section::new("certainty", 1, "How sure the ranking is", blocks).on_new_page()))
+    blocks.extend(calibration(
+        &calibrated_models(view),
+        "Model",
+        "null-models",
+    )?);
+    let title = if ranked.is_empty() {
+        "How sure each ΔAIC is"
+    } else {
+        "How sure the ranking is"
+    };
+    Ok((!blocks.is_empty()).then(|| Section::new("certainty", 1, title, blocks).on_new_page()))
 }
 
-fn start(label: &str, marker: &RankedMarker) -> [Cell; 2] {
-    [label.into(), statistic(Some(marker.delta_aic)).into()]
+pub fn calibrated_models(view: &View<'_>) -> Vec<NullRow> {
+    let row = |fit: &Fit| {
+        Some(NullRow {
+            label: fit.id.clone(),
+            delta_aic: fit.statistics?.delta_aic,
+            null: fit.named()?.calibration.clone()?,
+        })
+    };
+    view.results.models().filter_map(row).collect()
 }
 
-fn calibration(ranked: &[(String, &RankedMarker)]) -> Option<Block> {
-    let replicates = ranked.first()?.1.calibration.as_ref()?.null_replicates;
+/// To follow a ΔAIC, which is one of so many that were calibrated. Empty without a verdict.
+pub fn verdict_sentence(null: &Calibration, tested: usize) -> String {
+    let p = format!("= {}", p_value(null.null_p_holm)).replace("= <", "<");
+    match null.verdict(tested) {
+        Verdict::TooFewReplicates => String::new(),
+        verdict => format!(" It is {} (Holm-adjusted p {p}).", verdict.words()),
+    }
+}
+
+/// `kind` heads the rows, and `name` starts the file names of the figures.
+fn calibration(rows: &[NullRow], kind: &str, name: &str) -> Result<Vec<Block>> {
+    if rows.is_empty() {
+        return Ok(Vec::new());
+    }
     let columns = [
-        ("Marker", Left),
+        (kind, Left),
         ("ΔAIC", Decimal),
         ("Null 95th percentile", Decimal),
         ("p", Decimal),
@@ -45,22 +71,53 @@ fn calibration(ranked: &[(String, &RankedMarker)]) -> Option<Block> {
         ("Failed replicates", Decimal),
         ("Verdict", Left),
     ];
+    let noun = kind.to_lowercase();
+    let replicates = distinct(rows.iter().map(|row| row.null.null_replicates));
+    let replicates = Vec::from_iter(replicates.iter().map(usize::to_string)).join(" or ");
     let mut table = Table::new("ΔAIC against markers unrelated to survival", &columns)
-        .subtitled(format!("{replicates} replicates for each marker"));
-    for (label, marker, null) in
-        ranked.iter().filter_map(|(label, marker)| Some((label, marker, marker.calibration.as_ref()?)))
+        .subtitled(format!("{replicates} replicates for each {noun}"));
+    for NullRow {
+        label,
+        delta_aic,
+        null,
+    } in rows
     {
-        let values = [
+        table.text_row([
+            label.clone(),
+            statistic(Some(*delta_aic)),
             statistic(null.null_q95),
             p_value(null.null_p),
             p_value(null.null_p_holm),
             null.null_failed.to_string(),
-            null.verdict(ranked.len()).words().into(),
-        ];
-        table.row(start(label, marker).into_iter().chain(values.map(Cell::from)));
+            null.verdict(rows.len()).words().into(),
+        ]);
     }
-    table.footnote("A replicate draws the marker afresh from its own mixed model, keeps the survival data, and repeats the choice of model. The verdict is from the Holm-adjusted p at the 5% level. Failed replicates are not counted in p.");
-    Some(Block::Table(Table { sortable: true, ..table }))
+    let repeated = if kind == "Model" {
+        "fits the model again"
+    } else {
+        "repeats the choice of model"
+    };
+    table.footnote(format!("A replicate draws the marker afresh from its own mixed model, keeps the survival data, and {repeated}. The verdict is from the Holm-adjusted p at the 5% level. Failed replicates are not counted in p."));
+    let mut blocks = vec![Block::Table(Table {
+        sortable: true,
+        ..table
+    })];
+    for (index, rows) in rows[..rows.len().min(DETAILED)]
+        .chunks(PER_FIGURE)
+        .enumerate()
+    {
+        let note = format!(
+            "Dot: the {noun}'s ΔAIC; an arrowhead lies beyond the axis. Bars: the unrelated markers. Upright line: their 95th percentile."
+        );
+        let title = format!("Each {noun}'s ΔAIC over its null distribution");
+        blocks.push(Figure::block(
+            format!("{name}-{}", index + 1),
+            title,
+            figures::null_distributions(rows)?,
+            [note.into()],
+        ));
+    }
+    Ok(blocks)
 }
 
 fn bootstrap(ranked: &[(String, &RankedMarker)]) -> Option<Block> {
@@ -74,17 +131,26 @@ fn bootstrap(ranked: &[(String, &RankedMarker)]) -> Option<Block> {
     ];
     let mut table = Table::new("ΔAIC over bootstrap samples of the subjects", &columns)
         .subtitled(format!("{replicates} replicates"));
-    for (label, marker, bootstrap) in
-        ranked.iter().filter_map(|(label, marker)| Some((label, marker, marker.bootstrap.as_ref()?)))
+    for (label, marker, bootstrap) in ranked
+        .iter()
+        .filter_map(|(label, marker)| Some((label, marker, marker.bootstrap.as_ref()?)))
     {
-        let limits = interval(statistic(bootstrap.delta_aic_lower), statistic(bootstrap.delta_aic_upper));
+        let limits = interval(
+            statistic(bootstrap.delta_aic_lower),
+            statistic(bootstrap.delta_aic_upper),
+        );
         let values = [
+            label.clone(),
+            statistic(Some(marker.delta_aic)),
             limits,
             fixed(100.0 * bootstrap.first_share.unwrap_or(f64::NAN), 1),
             bootstrap.bootstrap_failed.to_string(),
         ];
-        table.row(start(label, marker).into_iter().chain(values.map(Cell::from)));
+        table.text_row(values);
     }
     table.footnote("Percentile interval, with each marker's model and the cut points held fixed. A marker does not rank first in a replicate in which its fit failed.");
-    Some(Block::Table(Table { sortable: true, ..table }))
+    Some(Block::Table(Table {
+        sortable: true,
+        ..table
+    }))
 }

@@ -1,12 +1,12 @@
 //! The choice of model: the models side by side, and the JMFit paper's Tables 1 and 2.
 
-use super::{Entry, View};
+use super::view::{Entry, View};
 use crate::collections::distinct;
 use crate::error::Result;
 use crate::job::{Form, Partition};
 use crate::report::document::{Align, Block, Cell, Figure, Section, Table, Text};
 use crate::report::figures;
-use crate::results::{Fit, Statistics};
+use crate::results::{GridFit, Statistics};
 use Align::{Decimal, Left};
 
 pub fn sections(view: &View<'_>) -> Result<Vec<Section>> {
@@ -19,7 +19,11 @@ pub fn sections(view: &View<'_>) -> Result<Vec<Section>> {
         "Each marker's chosen fit has its smallest AIC_{Surv|Long}. "
     })
     .then("ΔAIC does not choose J, because the fit without the marker changes with J too.");
-    let has = |is_joint: bool| view.results.fits.grid.iter().any(|fit| fit.form.is_joint() == is_joint);
+    let has = |is_joint: bool| {
+        view.results
+            .grid()
+            .any(|fit| fit.form.is_joint() == is_joint)
+    };
     let introduction = introduction.then(if has(true) && has(false) {
         " Only the joint models are candidates. Two-stage and TVC fits take the marker as known without error, and are shown for comparison."
     } else {
@@ -30,15 +34,21 @@ pub fn sections(view: &View<'_>) -> Result<Vec<Section>> {
             "choice",
             1,
             "Choice of model",
-            vec![Block::paragraph(introduction), Block::Table(side_by_side(view))],
+            vec![
+                Block::paragraph(introduction),
+                Block::Table(side_by_side(view)),
+            ],
         )
         .on_new_page(),
     ];
     for entry in view.detailed() {
         let id = format!("choice-{}", entry.number);
-        if let Some(reason) =
-            entry.fits[0].reason.as_ref().filter(|_| entry.fits.iter().all(|fit| fit.reason == entry.fits[0].reason))
-        {
+        if let Some(reason) = entry.fits[0].reason.as_ref().filter(|_| {
+            entry
+                .fits
+                .iter()
+                .all(|fit| fit.reason == entry.fits[0].reason)
+        }) {
             sections.push(Section::new(
                 id,
                 2,
@@ -47,12 +57,17 @@ pub fn sections(view: &View<'_>) -> Result<Vec<Section>> {
             ));
             continue;
         }
-        let forms: Vec<&[&Fit]> = entry.fits.chunk_by(|a, b| a.form == b.form).collect();
+        let forms: Vec<&[GridFit<'_>]> = entry.fits.chunk_by(|a, b| a.form == b.form).collect();
         let mut blocks: Vec<Block> = by_pieces(entry, &forms)?.into_iter().collect();
-        blocks
-            .extend(forms.iter().filter(|fits| fits.len() > 1).map(|fits| Block::Table(partitions(view, entry, fits))));
+        blocks.extend(
+            forms
+                .iter()
+                .filter(|fits| fits.len() > 1)
+                .map(|fits| Block::Table(partitions(view, entry, fits))),
+        );
         let variants = at_choice(view, entry);
-        let models = variants.chunk_by(|a, b| (a.form.model, a.form.two_stage) == (b.form.model, b.form.two_stage));
+        let models = variants
+            .chunk_by(|a, b| (a.form.model, a.form.two_stage) == (b.form.model, b.form.two_stage));
         blocks.extend(
             models
                 .filter(|fits| fits.iter().any(|fit| fit.form.is_adjusted()))
@@ -64,19 +79,29 @@ pub fn sections(view: &View<'_>) -> Result<Vec<Section>> {
 }
 
 /// A marker's fits at the chosen partition and J, or at the first if none was chosen.
-fn at_choice<'a>(view: &View<'_>, entry: &Entry<'a>) -> Vec<&'a Fit> {
-    let own = entry.chosen.map_or(entry.fits[0], |(fit, _)| fit);
+fn at_choice<'a>(view: &View<'_>, entry: &Entry<'a>) -> Vec<GridFit<'a>> {
+    let own = entry.chosen.unwrap_or(entry.fits[0]);
     let choice = view
         .results
         .ranking
         .as_ref()
-        .map_or((own.partition, own.npieces), |ranking| (ranking.partition, ranking.npieces));
-    entry.fits.iter().copied().filter(|fit| (fit.partition, fit.npieces) == choice).collect()
+        .map_or((own.partition, own.npieces), |ranking| {
+            (ranking.partition, ranking.npieces)
+        });
+    entry
+        .fits
+        .iter()
+        .copied()
+        .filter(|fit| (fit.partition, fit.npieces) == choice)
+        .collect()
 }
 
-fn is_least(fit: &Fit, among: &[&Fit]) -> bool {
+fn is_least(fit: GridFit<'_>, among: &[GridFit<'_>]) -> bool {
     fit.statistics.is_some_and(|own| {
-        among.iter().filter_map(|other| other.statistics).all(|other| own.aic_surv_long <= other.aic_surv_long)
+        among
+            .iter()
+            .filter_map(|other| other.statistics)
+            .all(|other| own.aic_surv_long <= other.aic_surv_long)
     })
 }
 
@@ -90,37 +115,52 @@ fn side_by_side(view: &View<'_>) -> Table {
         ("ΔBIC", Decimal),
         ("Status", Left),
     ];
-    let place = view.results.ranking.as_ref().map_or("At each marker's chosen partition and J".into(), |ranking| {
-        format!("At J = {} ({})", ranking.npieces, ranking.partition)
-    });
+    let place = view.results.ranking.as_ref().map_or(
+        "At each marker's chosen partition and J".into(),
+        |ranking| format!("At J = {} ({})", ranking.npieces, ranking.partition),
+    );
     // A long label heads its rows instead of filling each of them, and the table then does not sort.
-    let has_headings = view.entries.iter().any(|entry| entry.label.chars().count() > 24);
+    let has_headings = view
+        .entries
+        .iter()
+        .any(|entry| entry.label.chars().count() > 24);
     let skipped = usize::from(has_headings);
     let mut table = Table::new("The models side by side", &columns[skipped..]).subtitled(place);
     table.footnote("* The marker's chosen fit.");
-    let statistics: [fn(&Statistics) -> f64; 4] =
-        [|s| s.aic_surv_long, |s| s.delta_aic, |s| s.bic_surv_long, |s| s.delta_bic];
+    let statistics: [fn(&Statistics) -> f64; 4] = [
+        |s| s.aic_surv_long,
+        |s| s.delta_aic,
+        |s| s.bic_surv_long,
+        |s| s.delta_bic,
+    ];
     for entry in &view.entries {
         if has_headings {
             table.heading(entry.label);
         }
         for fit in at_choice(view, entry) {
             let [aic, rest @ ..] = statistics.map(|read| view.statistic(fit, read, &mut table));
-            let is_chosen = entry.chosen.is_some_and(|(chosen, _)| chosen.id == fit.id);
+            let is_chosen = entry.chosen.is_some_and(|chosen| chosen.id == fit.id);
             table.row(
-                [entry.label.into(), fit.form.to_string().into(), aic.best_if(is_chosen)]
-                    .into_iter()
-                    .chain(rest)
-                    .chain([fit.status.name().into()])
-                    .skip(skipped),
+                [
+                    entry.label.into(),
+                    fit.form.to_string().into(),
+                    aic.best_if(is_chosen),
+                ]
+                .into_iter()
+                .chain(rest)
+                .chain([fit.status.name().into()])
+                .skip(skipped),
             );
         }
     }
-    Table { sortable: !has_headings, ..table }
+    Table {
+        sortable: !has_headings,
+        ..table
+    }
 }
 
 /// The paper's Table 1.
-fn partitions(view: &View<'_>, entry: &Entry<'_>, fits: &[&Fit]) -> Table {
+fn partitions(view: &View<'_>, entry: &Entry<'_>, fits: &[GridFit<'_>]) -> Table {
     let rules: Vec<Partition> = distinct(fits.iter().map(|fit| fit.partition));
     let columns: Vec<(&str, Align)> = std::iter::once("J")
         .chain(rules.iter().chain(&rules).map(|rule| rule.name()))
@@ -140,60 +180,101 @@ fn partitions(view: &View<'_>, entry: &Entry<'_>, fits: &[&Fit]) -> Table {
     for pieces in distinct(fits.iter().map(|fit| fit.npieces)) {
         let row = || fits.iter().filter(|fit| fit.npieces == pieces);
         let mut cells = vec![pieces.to_string().into()];
-        cells
-            .extend(row().map(|fit| view.statistic(fit, |s| s.aic_surv_long, &mut table).best_if(is_least(fit, fits))));
-        cells.extend(row().map(|fit| view.statistic(fit, |s| s.delta_aic, &mut table)));
+        cells.extend(row().map(|&fit| {
+            view.statistic(fit, |s| s.aic_surv_long, &mut table)
+                .best_if(is_least(fit, fits))
+        }));
+        cells.extend(row().map(|&fit| view.statistic(fit, |s| s.delta_aic, &mut table)));
         table.row(cells);
     }
     if fits.iter().any(|fit| fit.cuts.len() + 1 < fit.npieces) {
-        table.footnote("Tied or sparse event times leave some of these fits with fewer than J intervals.");
+        table.footnote(
+            "Tied or sparse event times leave some of these fits with fewer than J intervals.",
+        );
     }
     table
 }
 
 /// The paper's Table 2.
-fn adjustments(view: &View<'_>, entry: &Entry<'_>, fits: &[&Fit]) -> Table {
-    let tmaxis = distinct(fits.iter().map(|fit| fit.form.tmaxi).filter(|&tmaxi| tmaxi > 0));
-    let titles: Vec<String> = tmaxis.iter().map(|tmaxi| format!("TMAXI = {tmaxi}")).collect();
-    let columns: Vec<(&str, Align)> =
-        std::iter::once(("w", Left)).chain(titles.iter().map(|title| (title.as_str(), Decimal))).collect();
-    let model = Form { tmaxi: 0, ..fits[0].form };
-    let title = Text::marked("AIC_{Surv|Long} by weight and TMAXI: ").then(format!("{} under {model}", entry.label));
-    let mut table =
-        Table::new(title, &columns).subtitled(format!("At J = {} ({})", fits[0].npieces, fits[0].partition));
-    table.footnote(Text::marked("* The smallest AIC_{Surv|Long}. A weight of 1 is no adjustment."));
-    let mut add = |label: String, row: Vec<&Fit>| {
+fn adjustments(view: &View<'_>, entry: &Entry<'_>, fits: &[GridFit<'_>]) -> Table {
+    let tmaxis = distinct(
+        fits.iter()
+            .map(|fit| fit.form.tmaxi)
+            .filter(|&tmaxi| tmaxi > 0),
+    );
+    let titles: Vec<String> = tmaxis
+        .iter()
+        .map(|tmaxi| format!("TMAXI = {tmaxi}"))
+        .collect();
+    let columns: Vec<(&str, Align)> = std::iter::once(("w", Left))
+        .chain(titles.iter().map(|title| (title.as_str(), Decimal)))
+        .collect();
+    let model = Form {
+        tmaxi: 0,
+        ..fits[0].form
+    };
+    let title = Text::marked("AIC_{Surv|Long} by weight and TMAXI: ")
+        .then(format!("{} under {model}", entry.label));
+    let mut table = Table::new(title, &columns).subtitled(format!(
+        "At J = {} ({})",
+        fits[0].npieces, fits[0].partition
+    ));
+    table.footnote(Text::marked(
+        "* The smallest AIC_{Surv|Long}. A weight of 1 is no adjustment.",
+    ));
+    let mut add = |label: String, row: Vec<GridFit<'_>>| {
         let cells: Vec<Cell> = row
             .iter()
-            .map(|fit| view.statistic(fit, |s| s.aic_surv_long, &mut table).best_if(is_least(fit, fits)))
+            .map(|&fit| {
+                view.statistic(fit, |s| s.aic_surv_long, &mut table)
+                    .best_if(is_least(fit, fits))
+            })
             .collect();
         table.row(std::iter::once(label.into()).chain(cells));
     };
     let adjusted = || fits.iter().copied().filter(|fit| fit.form.is_adjusted());
     for weight in distinct(adjusted().map(|fit| fit.form.weight)) {
-        add(weight.to_string(), adjusted().filter(|fit| fit.form.weight == weight).collect());
+        add(
+            weight.to_string(),
+            adjusted().filter(|fit| fit.form.weight == weight).collect(),
+        );
     }
-    if let Some(plain) = fits.iter().find(|fit| !fit.form.is_adjusted()) {
+    if let Some(&plain) = fits.iter().find(|fit| !fit.form.is_adjusted()) {
         add("No adjustment".into(), vec![plain; tmaxis.len()]);
     }
     table
 }
 
-fn by_pieces(entry: &Entry<'_>, forms: &[&[&Fit]]) -> Result<Option<Block>> {
-    let Some((chosen, _)) = entry.chosen else { return Ok(None) };
-    let Some(fits) =
-        forms.iter().find(|fits| fits[0].form == chosen.form && fits.iter().any(|fit| fit.npieces != chosen.npieces))
-    else {
+fn by_pieces(entry: &Entry<'_>, forms: &[&[GridFit<'_>]]) -> Result<Option<Block>> {
+    let Some(chosen) = entry.chosen else {
         return Ok(None);
     };
-    let point = |fit: &Fit| Some((fit.npieces as f64, fit.statistics?.aic_surv_long));
-    let line = |fits: &[&Fit]| (fits[0].partition.to_string(), fits.iter().filter_map(|fit| point(fit)).collect());
-    let lines: Vec<_> = fits.chunk_by(|a, b| a.partition == b.partition).map(line).collect();
-    let title = Text::marked("AIC_{Surv|Long} against J: ").then(format!("{} under {}", entry.label, chosen.form));
-    let agreement = if lines.len() > 1 { " The partitions agree where J is a power of two." } else { "" };
+    let Some(fits) = forms.iter().find(|fits| {
+        fits[0].form == chosen.form && fits.iter().any(|fit| fit.npieces != chosen.npieces)
+    }) else {
+        return Ok(None);
+    };
+    let point = |fit: GridFit<'_>| Some((fit.npieces as f64, fit.statistics?.aic_surv_long));
+    let line = |fits: &[GridFit<'_>]| {
+        (
+            fits[0].partition.to_string(),
+            fits.iter().filter_map(|&fit| point(fit)).collect(),
+        )
+    };
+    let lines: Vec<_> = fits
+        .chunk_by(|a, b| a.partition == b.partition)
+        .map(line)
+        .collect();
+    let title = Text::marked("AIC_{Surv|Long} against J: ")
+        .then(format!("{} under {}", entry.label, chosen.form));
+    let agreement = if lines.len() > 1 {
+        " The partitions agree where J is a power of two."
+    } else {
+        ""
+    };
     let note = format!("Smaller is better. The ring marks the chosen fit.{agreement}");
     Ok(Some(Figure::block(
-        entry.figure("aic-by-j"),
+        format!("aic-by-j-{}", entry.suffix()),
         title,
         figures::criterion_by_pieces(&lines, point(chosen))?,
         [note.into()],

@@ -1,12 +1,12 @@
 //! What changed between two runs, in a page or two.
 
-use super::model_words::capital;
-use crate::parameter::{Name, Part};
+use super::words::capital;
+use crate::model::Part;
 use crate::report::document::{Align, Block, Cell, Document, Section, Table};
 use crate::report::layout;
 use crate::report::numbers::{estimate, fixed, p_value, statistic};
-use crate::results::comparison::{Compared, Comparison, Pair, pairs};
-use crate::results::{Parameter, Results};
+use crate::results::comparison::{Comparison, Pair, pairs};
+use crate::results::{Fit, Parameter, Results};
 use crate::wording::{count, list};
 use Align::{Centre, Decimal, Left};
 
@@ -16,64 +16,136 @@ const LISTED: usize = 20;
 /// "old → new", or the one value where it stays.
 fn change<T: Copy>(pair: Pair<T>, print: impl Fn(T) -> String) -> Cell {
     let [old, new] = [pair.old, pair.new].map(|value| value.map_or("none".into(), &print));
-    if old == new { new } else { format!("{old} → {new}") }.into()
+    if old == new {
+        new
+    } else {
+        format!("{old} → {new}")
+    }
+    .into()
 }
 
 /// `names` are the two folders.
 pub fn comparison_report(comparison: &Comparison<'_>, names: [&str; 2]) -> Document {
-    let mut blocks = vec![Block::Headline { text: headline(comparison).into() }];
-    blocks.push(Block::List { title: String::new(), is_caution: false, items: findings(comparison, names) });
-    let tables = [sizes(comparison), ranking(comparison), estimates(comparison)];
-    blocks.extend(tables.into_iter().filter(|table| !table.rows.is_empty() && !comparison.is_same()).map(Block::Table));
-    let (new, sections) = (comparison.new, vec![Section::new("changes", 1, "Changes", blocks)]);
-    layout::document(format!("Comparison of two runs: {}", new.name), &new.report, env!("CARGO_PKG_VERSION"), sections)
+    let mut blocks = vec![Block::Headline {
+        text: headline(comparison).into(),
+    }];
+    blocks.push(Block::List {
+        title: String::new(),
+        is_caution: false,
+        items: findings(comparison, names),
+    });
+    let tables = [
+        sizes(comparison),
+        ranking(comparison),
+        estimates(comparison),
+    ];
+    blocks.extend(
+        tables
+            .into_iter()
+            .filter(|table| !table.rows.is_empty() && !comparison.is_same())
+            .map(Block::Table),
+    );
+    let (new, sections) = (
+        comparison.new,
+        vec![Section::new("changes", 1, "Changes", blocks)],
+    );
+    layout::document(
+        format!("Comparison of two runs: {}", new.name),
+        &new.report,
+        env!("CARGO_PKG_VERSION"),
+        sections,
+    )
 }
 
 fn headline(comparison: &Comparison<'_>) -> String {
-    let best = |results: &Results| results.ranking.as_ref()?.markers.first().map(|marker| marker.marker.clone());
+    let best = |results: &Results| {
+        results
+            .ranking
+            .as_ref()?
+            .markers
+            .first()
+            .map(|marker| marker.marker.clone())
+    };
     match (best(comparison.old), best(comparison.new)) {
         _ if comparison.is_same() => "The results are the same.".into(),
         (Some(old), Some(new)) if old != new => {
             format!("The results differ: {new} now ranks first, in place of {old}.")
         }
         (Some(_), Some(new)) if comparison.order_differs() => {
-            format!("The results differ: {new} still ranks first, but the order below it has changed.")
+            format!(
+                "The results differ: {new} still ranks first, but the order below it has changed."
+            )
         }
-        (Some(_), Some(_)) => "The results differ, but the order of the markers is the same.".into(),
+        (Some(_), Some(_)) => {
+            "The results differ, but the order of the markers is the same.".into()
+        }
         _ => "The results differ.".into(),
     }
 }
 
 fn findings(comparison: &Comparison<'_>, names: [&str; 2]) -> Vec<String> {
-    let Comparison { old, new, fits, tolerance, .. } = comparison;
+    let Comparison {
+        old,
+        new,
+        fits,
+        tolerance,
+        ..
+    } = comparison;
     let describe = |name: &str, results: &Results| {
         format!(
             "{name}{}, by jointfit {}",
-            results.report.data_cut.as_ref().map_or(String::new(), |cut| format!(" (data cut {cut})")),
+            results
+                .report
+                .data_cut
+                .as_ref()
+                .map_or(String::new(), |cut| format!(" (data cut {cut})")),
             results.version
         )
     };
-    let mut items = vec![format!("Old: {}.", describe(names[0], old)), format!("New: {}.", describe(names[1], new))];
-    items.extend((old.provenance.job != new.provenance.job).then(|| "The job's text differs.".into()));
-    let files = Vec::from_iter(
-        new.provenance.inputs.iter().filter(|input| !old.provenance.inputs.contains(input)).map(|input| &input.file),
+    let mut items = vec![
+        format!("Old: {}.", describe(names[0], old)),
+        format!("New: {}.", describe(names[1], new)),
+    ];
+    items.extend(
+        (old.provenance.job != new.provenance.job).then(|| "The job's text differs.".into()),
     );
-    items.extend((!files.is_empty()).then(|| format!("Input files that differ: {}.", list(files, 6))));
-    let mut those = |words: &str, test: &dyn Fn(Pair<Compared<'_>>) -> bool| {
-        let ids = Vec::from_iter(fits.iter().filter(|(_, pair)| test(*pair)).map(|(id, _)| id));
-        items.extend(
-            (!ids.is_empty()).then(|| format!("{}: {} ({}).", capital(words), count(ids.len(), "fit"), list(&ids, 3))),
+    let files = Vec::from_iter(
+        new.provenance
+            .inputs
+            .iter()
+            .filter(|input| !old.provenance.inputs.contains(input))
+            .map(|input| &input.file),
+    );
+    items.extend(
+        (!files.is_empty()).then(|| format!("Input files that differ: {}.", list(files, 6))),
+    );
+    let mut those = |words: &str, test: &dyn Fn(Pair<&Fit>) -> bool| {
+        let ids = Vec::from_iter(
+            fits.iter()
+                .filter(|(_, pair)| test(*pair))
+                .map(|(id, _)| id),
         );
+        items.extend((!ids.is_empty()).then(|| {
+            format!(
+                "{}: {} ({}).",
+                capital(words),
+                count(ids.len(), "fit"),
+                list(&ids, 3)
+            )
+        }));
     };
     those("only in the new run", &|pair| pair.old.is_none());
     those("only in the old run", &|pair| pair.new.is_none());
-    those("with another status", &|pair| pair.both().is_some_and(|(old, new)| old.ending.status != new.ending.status));
-    those("with other counts, statistics or estimates", &|pair| pair.both().is_some() && comparison.fit_differs(pair));
-    items.extend(
-        comparison
-            .assessment_differs()
-            .then(|| "The chosen fits, their calibration, their bootstrap or their accuracy differ.".into()),
-    );
+    those("with another status", &|pair| {
+        pair.both()
+            .is_some_and(|(old, new)| old.status != new.status)
+    });
+    those("with other counts, statistics or estimates", &|pair| {
+        pair.both().is_some() && comparison.fit_differs(pair)
+    });
+    items.extend(comparison.assessment_differs().then(|| {
+        "The chosen fits, their calibration, their bootstrap or their accuracy differ.".into()
+    }));
     items.extend((*tolerance > 0.0).then(|| {
         format!(
             "Numbers within {} of each other, relatively if above 1, count as the same.",
@@ -91,31 +163,56 @@ fn shortened(mut table: Table, total: usize, noun: &str) -> Table {
 }
 
 fn sizes(comparison: &Comparison<'_>) -> Table {
-    let mut table =
-        Table::new("Data", &[("Marker", Left), ("Subjects", Centre), ("Events", Centre), ("Measurements", Centre)]);
+    let mut table = Table::new(
+        "Data",
+        &[
+            ("Marker", Left),
+            ("Subjects", Centre),
+            ("Events", Centre),
+            ("Measurements", Centre),
+        ],
+    );
     for (name, pair) in comparison.sizes.iter().take(LISTED) {
         table.row(
-            [name.as_str().into()].into_iter().chain([0, 1, 2].map(|k| change(*pair, |sizes| sizes[k].to_string()))),
+            [name.as_str().into()]
+                .into_iter()
+                .chain([0, 1, 2].map(|k| change(*pair, |sizes| sizes[k].to_string()))),
         );
     }
     shortened(table, comparison.sizes.len(), "marker")
 }
 
 fn ranking(comparison: &Comparison<'_>) -> Table {
-    let is_calibrated = comparison
-        .ranking
-        .iter()
-        .any(|(_, pair)| pair.new.or(pair.old).is_some_and(|marker| marker.calibration.is_some()));
-    let columns = [("Marker", Left), ("Rank", Centre), ("Chosen fit", Left), ("ΔAIC", Centre), ("Adjusted p", Centre)];
+    let is_calibrated = comparison.ranking.iter().any(|(_, pair)| {
+        pair.new
+            .or(pair.old)
+            .is_some_and(|marker| marker.calibration.is_some())
+    });
+    let columns = [
+        ("Marker", Left),
+        ("Rank", Centre),
+        ("Chosen fit", Left),
+        ("ΔAIC", Centre),
+        ("Adjusted p", Centre),
+    ];
     let width = columns.len() - usize::from(!is_calibrated);
     let mut table = Table::new("Ranking", &columns[..width]);
     for (name, pair) in comparison.ranking.iter().take(LISTED) {
         let cells = [
             name.as_str().into(),
             change(*pair, |marker| marker.rank.to_string()),
-            change(*pair, |marker| marker.fit.get(name.len() + 1..).unwrap_or(&marker.fit).to_owned()),
+            change(*pair, |marker| {
+                marker
+                    .fit
+                    .get(name.len() + 1..)
+                    .unwrap_or(&marker.fit)
+                    .to_owned()
+            }),
             change(*pair, |marker| statistic(Some(marker.delta_aic))),
-            change(pair.map(|marker| marker.calibration.as_ref()?.null_p_holm), |p| p_value(Some(p))),
+            change(
+                pair.map(|marker| marker.calibration.as_ref()?.null_p_holm),
+                |p| p_value(Some(p)),
+            ),
         ];
         table.row(cells.into_iter().take(width));
     }
@@ -123,35 +220,57 @@ fn ranking(comparison: &Comparison<'_>) -> Table {
 }
 
 fn estimates<'a>(comparison: &Comparison<'a>) -> Table {
-    let columns =
-        [("Parameter", Left), ("Old", Decimal), ("New", Decimal), ("New SE", Decimal), ("Change in SEs", Decimal)];
+    let columns = [
+        ("Parameter", Left),
+        ("Old", Decimal),
+        ("New", Decimal),
+        ("New SE", Decimal),
+        ("Change in SEs", Decimal),
+    ];
     let mut table = Table::new("Estimates of the survival model", &columns);
     let ids = comparison
         .new
         .chosen
         .iter()
         .map(|chosen| &chosen.fit)
-        .chain(comparison.new.fits.models.iter().map(|fit| &fit.id));
-    let shown =
-        Vec::from_iter(ids.clone().take(LISTED).filter_map(|id| comparison.fits.iter().find(|(known, _)| known == id)));
-    for (id, (old, new)) in shown.into_iter().filter_map(|(id, pair)| Some((id, pair.both()?))) {
-        let named = |fit: Compared<'a>| {
-            let label = |name: &Name| {
-                name.marker.as_ref().map_or(name.term.clone(), |marker| format!("{} of {marker}", name.term))
-            };
+        .chain(comparison.new.models().map(|fit| &fit.id));
+    let shown = Vec::from_iter(
+        ids.clone()
+            .take(LISTED)
+            .filter_map(|id| comparison.fits.iter().find(|(known, _)| known == id)),
+    );
+    for (id, (old, new)) in shown
+        .into_iter()
+        .filter_map(|(id, pair)| Some((id, pair.both()?)))
+    {
+        let named = |fit: &'a Fit| {
             fit.parameters
                 .iter()
-                .filter(|p| matches!(p.name.part, Part::Survival | Part::Association))
-                .map(move |p| (label(&p.name), p))
+                .filter(|p| matches!(p.name.part(), Part::Survival | Part::Association))
+                .map(move |p| (p.name.with_marker(), p))
         };
         table.heading(id.as_str());
         for (name, pair) in pairs(named(old), named(new)) {
-            let (values, se) = (pair.map(|p: &Parameter| p.estimate), pair.new.and_then(|p| p.se));
-            let shift = values.both().zip(se).map_or(f64::NAN, |((old, new), se)| (new - old) / se);
-            table
-                .row([name, estimate(values.old), estimate(values.new), estimate(se), fixed(shift, 2)].map(Cell::from));
+            let values = pair.map(|p: &Parameter| p.estimate);
+            let se = pair.new.and_then(|p| p.se);
+            let shift = values
+                .both()
+                .zip(se)
+                .map_or(f64::NAN, |((old, new), se)| (new - old) / se);
+            table.row(
+                [
+                    name,
+                    estimate(values.old),
+                    estimate(values.new),
+                    estimate(se),
+                    fixed(shift, 2),
+                ]
+                .map(Cell::from),
+            );
         }
     }
-    table.footnote("Each fit that the new run chose, and each model, against the same fit in the old run.");
+    table.footnote(
+        "Each fit that the new run chose, and each model, against the same fit in the old run.",
+    );
     shortened(table, ids.count(), "fit")
 }

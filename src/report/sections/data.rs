@@ -1,11 +1,11 @@
 //! Who was analysed, who was left out, and what the data look like.
 
-use super::{DETAILED, View};
+use super::view::View;
 use crate::error::{Level, Result};
 use crate::report::document::{Align, Block, Cell, Figure, Section, Table, Text};
 use crate::report::figures;
 use crate::report::numbers::{estimate, fixed};
-use crate::results::CohortSummary;
+use crate::results::{CohortSummary, DETAILED};
 use crate::study::Account;
 use crate::wording::list;
 use Align::{Centre, Decimal, Left};
@@ -13,19 +13,39 @@ use Align::{Centre, Decimal, Left};
 pub fn sections(view: &View<'_>) -> Result<Vec<Section>> {
     let data = &view.results.data;
     let users = |cohort: usize| {
-        list(view.entries.iter().filter(|entry| entry.summary.cohort == cohort).map(|entry| entry.label), 3)
+        list(
+            view.entries
+                .iter()
+                .filter(|entry| entry.summary.cohort == cohort)
+                .map(|entry| entry.label),
+            3,
+        )
     };
     let qualified = |title: &str, cohort: usize| {
-        if data.cohorts.len() == 1 { title.to_owned() } else { format!("{title}, subjects of {}", users(cohort)) }
+        if data.cohorts.len() == 1 {
+            title.to_owned()
+        } else {
+            format!("{title}, subjects of {}", users(cohort))
+        }
     };
-    let survival =
-        data.cohorts.iter().enumerate().map(|(index, cohort)| (qualified("Survival", index), &cohort.account));
-    let accounts: Vec<(String, &Account)> =
-        survival.chain(view.entries.iter().map(|entry| (entry.label.to_owned(), &entry.summary.account))).collect();
+    let survival = data
+        .cohorts
+        .iter()
+        .enumerate()
+        .map(|(index, cohort)| (qualified("Survival", index), &cohort.account));
+    let accounts: Vec<(String, &Account)> = survival
+        .chain(
+            view.entries
+                .iter()
+                .map(|entry| (entry.label.to_owned(), &entry.summary.account)),
+        )
+        .collect();
     let mut blocks = vec![Block::Table(accounting(&accounts))];
     blocks.extend(left_out(&accounts).map(Block::Table));
     let notes = view.results.messages.iter().filter(|message| {
-        message.level == Level::Note && !message.concerns_fits && !message.text.contains(" used; left out: ")
+        message.level == Level::Note
+            && !message.concerns_fits
+            && !message.text.contains(" used; left out: ")
     });
     let items: Vec<String> = notes.map(|message| message.text.clone()).collect();
     blocks.extend((!items.is_empty()).then(|| Block::List {
@@ -35,7 +55,11 @@ pub fn sections(view: &View<'_>) -> Result<Vec<Section>> {
     }));
     blocks.push(Block::Table(visits(view)));
     for (index, cohort) in data.cohorts.iter().enumerate().take(DETAILED) {
-        blocks.push(Block::Table(events(view, cohort, qualified("Events", index))));
+        blocks.push(Block::Table(events(
+            view,
+            cohort,
+            qualified("Events", index),
+        )));
         let drawing = figures::survival(cohort, &arm_names(view, cohort), &[], view.labels.time())?;
         blocks.push(Figure::block(
             format!("kaplan-meier-{}", index + 1),
@@ -50,9 +74,14 @@ pub fn sections(view: &View<'_>) -> Result<Vec<Section>> {
             "Grey: {shown} of the {} subjects. Thick line: a local linear smoother of all measurements, which reflects dropout as well as change.",
             entry.summary.account.subjects_used
         );
-        let drawing = figures::trajectories(entry.summary, entry.label, &entry.response, view.labels.time())?;
+        let drawing = figures::trajectories(
+            entry.summary,
+            entry.label,
+            &entry.response,
+            view.labels.time(),
+        )?;
         blocks.push(Figure::block(
-            entry.figure("trajectories"),
+            format!("trajectories-{}", entry.suffix()),
             format!("Trajectories of {}, by outcome", entry.label),
             drawing,
             [note.into()],
@@ -65,7 +94,11 @@ pub fn sections(view: &View<'_>) -> Result<Vec<Section>> {
 }
 
 pub fn arm_names(view: &View<'_>, cohort: &CohortSummary) -> Vec<String> {
-    cohort.arms.iter().map(|arm| view.labels.arm(cohort.arm.as_deref(), &arm.level)).collect()
+    cohort
+        .arms
+        .iter()
+        .map(|arm| view.labels.arm(cohort.arm.as_deref(), &arm.level))
+        .collect()
 }
 
 /// A file's name without its folder.
@@ -107,16 +140,26 @@ fn accounting(accounts: &[(String, &Account)]) -> Table {
 }
 
 fn left_out(accounts: &[(String, &Account)]) -> Option<Table> {
-    let mut table = Table::new("Rows left out, by reason", &[("Data", Left), ("Reason", Left), ("Rows", Decimal)]);
+    let mut table = Table::new(
+        "Rows left out, by reason",
+        &[("Data", Left), ("Reason", Left), ("Rows", Decimal)],
+    );
     for (name, account) in accounts {
         for entry in &account.left_out {
-            table.row([name.as_str().into(), entry.reason.as_str().into(), entry.rows.to_string().into()]);
+            table.row([
+                name.as_str().into(),
+                entry.reason.as_str().into(),
+                entry.rows.to_string().into(),
+            ]);
         }
     }
     table.footnote(
         "Each row is counted once, under the first reason that applies. A row of the survival table is a subject.",
     );
-    (!table.rows.is_empty()).then_some(Table { sortable: true, ..table })
+    (!table.rows.is_empty()).then_some(Table {
+        sortable: true,
+        ..table
+    })
 }
 
 fn visits(view: &View<'_>) -> Table {
@@ -131,21 +174,28 @@ fn visits(view: &View<'_>) -> Table {
     let mut table = Table::new("Measurements used", &columns);
     for entry in &view.entries {
         let (summary, (least, median, most)) = (entry.summary, entry.summary.visits);
-        let described = view.results.data.labels.get(&summary.name).filter(|label| *label != entry.label);
-        let name = described.map_or(entry.label.to_owned(), |label| format!("{}: {label}", entry.label));
-        table.row(
-            [
-                name,
-                summary.response.clone(),
-                summary.account.rows_used.to_string(),
-                fixed(median, 1),
-                format!("{least} to {most}"),
-                summary.after_event.to_string(),
-            ]
-            .map(Cell::from),
-        );
+        let described = view
+            .results
+            .data
+            .labels
+            .get(&summary.name)
+            .filter(|label| *label != entry.label);
+        let name = described.map_or(entry.label.to_owned(), |label| {
+            format!("{}: {label}", entry.label)
+        });
+        table.text_row([
+            name,
+            summary.response.clone(),
+            summary.account.rows_used.to_string(),
+            fixed(median, 1),
+            format!("{least} to {most}"),
+            summary.after_event.to_string(),
+        ]);
     }
-    Table { sortable: true, ..table }
+    Table {
+        sortable: true,
+        ..table
+    }
 }
 
 fn events(view: &View<'_>, cohort: &CohortSummary, title: String) -> Table {
@@ -166,17 +216,44 @@ fn events(view: &View<'_>, cohort: &CohortSummary, title: String) -> Table {
         table.header[0][4].text = format!("Median survival ({})", view.labels.time()).into();
     }
     for (arm, name) in cohort.arms.iter().zip(arm_names(view, cohort)) {
-        let counts = [arm.subjects, arm.events, arm.subjects.saturating_sub(arm.events)].map(|count| count.to_string());
-        table.row([name].into_iter().chain(counts).chain([estimate(arm.median_survival)]).map(Cell::from));
+        let counts = [
+            arm.subjects,
+            arm.events,
+            arm.subjects.saturating_sub(arm.events),
+        ]
+        .map(|count| count.to_string());
+        table.row(
+            [name]
+                .into_iter()
+                .chain(counts)
+                .chain([estimate(arm.median_survival)])
+                .map(Cell::from),
+        );
     }
     if cohort.arms.len() > 1 {
         let subjects: usize = cohort.arms.iter().map(|arm| arm.subjects).sum();
-        let counts = [subjects, cohort.events, subjects.saturating_sub(cohort.events)].map(|count| count.to_string());
-        table.row(["Total".into()].into_iter().chain(counts).chain([String::new()]).map(Cell::from));
+        let counts = [
+            subjects,
+            cohort.events,
+            subjects.saturating_sub(cohort.events),
+        ]
+        .map(|count| count.to_string());
+        table.row(
+            ["Total".into()]
+                .into_iter()
+                .chain(counts)
+                .chain([String::new()])
+                .map(Cell::from),
+        );
     }
     if cohort.arms.iter().any(|arm| arm.median_survival.is_none()) {
-        table.footnote("A median cannot be estimated where the survival curve never falls below one half.");
+        table.footnote(
+            "A median cannot be estimated where the survival curve never falls below one half.",
+        );
     }
-    table.footnote(format!("Time is {}. The event is {}.", view.results.data.time, view.results.data.event));
+    table.footnote(format!(
+        "Time is {}. The event is {}.",
+        view.results.data.time, view.results.data.event
+    ));
     table
 }

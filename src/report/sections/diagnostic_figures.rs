@@ -1,13 +1,22 @@
 //! The figures of one fit's diagnostics.
 
-use super::{View, data};
+use super::data;
+use super::view::View;
 use crate::error::Result;
-use crate::job::Law;
+use crate::model::Law;
 use crate::report::document::{Block, Figure};
-use crate::report::figures::{self, Key, Layer, Panel, staircase};
-use crate::results::{Caterpillar, Checks, CohortSummary, MarkerPlots, MeanCheck, Plots, Point, Scatter};
+use crate::report::figures::{
+    Key, Layer, Panel, staircase, {self},
+};
+use crate::results::{
+    Caterpillar, Checks, CohortSummary, MarkerPlots, MeanCheck, Plots, Point, SavedModel, Scatter,
+};
 
-const KINDS: [&str; 3] = ["Marginal residual", "Standardised marginal", "Standardised subject"];
+const KINDS: [&str; 3] = [
+    "Marginal residual",
+    "Standardised marginal",
+    "Standardised subject",
+];
 /// Panels in one figure of random effects.
 const EFFECTS: usize = 6;
 
@@ -23,23 +32,24 @@ struct Sheet<'a> {
 
 /// `number` is the fit's place among the diagnostics, which names its figures.
 pub fn blocks(view: &View<'_>, checks: &Checks, number: usize) -> Result<Vec<Block>> {
-    let of_model = view
-        .results
-        .fits
-        .models
-        .iter()
-        .find(|fit| fit.id == checks.fit)
-        .map(|fit| (&fit.cohort, fit.baseline.law, &fit.curves.survival));
-    let of_grid = view.entries.iter().find_map(|entry| {
-        entry
-            .chosen
-            .filter(|(fit, _)| fit.id == checks.fit)
-            .map(|(_, chosen)| (entry.cohort, Law::Piecewise, &chosen.survival))
-    });
-    let Some((plots, (cohort, law, survival))) = checks.plots.as_ref().zip(of_model.or(of_grid)) else {
+    let Some(plots) = &checks.plots else {
         return Ok(Vec::new());
     };
-    let mut sheet = Sheet { view, checks, cohort, law, number, blocks: Vec::new() };
+    let SavedModel {
+        fit, model, cohort, ..
+    } = view.results.find(&checks.fit)?;
+    let survival = fit
+        .curves
+        .as_ref()
+        .map_or(&[][..], |curves| &curves.survival);
+    let mut sheet = Sheet {
+        view,
+        checks,
+        cohort,
+        law: model.baseline.law(),
+        number,
+        blocks: Vec::new(),
+    };
     for (index, marker) in plots.markers.iter().enumerate() {
         sheet.residuals(marker, index + 1)?;
         sheet.quantiles(marker, index + 1)?;
@@ -57,14 +67,22 @@ pub fn blocks(view: &View<'_>, checks: &Checks, number: usize) -> Result<Vec<Blo
 
 /// A line through these heights, across the points.
 fn across<'p>(points: impl Iterator<Item = &'p Point>, height: impl Fn(f64) -> f64) -> Layer {
-    let (low, high) =
-        points.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), point| (low.min(point.0), high.max(point.0)));
-    let line = (0..=40).map(|step| low + (high - low) * f64::from(step) / 40.0).map(|x| (x, height(x)));
+    let (low, high) = points.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), point| {
+        (low.min(point.0), high.max(point.0))
+    });
+    let line = (0..=40)
+        .map(|step| low + (high - low) * f64::from(step) / 40.0)
+        .map(|x| (x, height(x)));
     Layer::Guide(line.filter(|_| low <= high).collect())
 }
 
 fn scatter(scatter: &Scatter, x_title: &str, y_title: &str) -> Panel {
-    let Scatter { observed, imputed, smooth, smooth_completed } = scatter.clone();
+    let Scatter {
+        observed,
+        imputed,
+        smooth,
+        smooth_completed,
+    } = scatter.clone();
     let zero = across(observed.iter().chain(&imputed), |_| 0.0);
     let layers = vec![
         Layer::Specks(1, imputed),
@@ -86,7 +104,12 @@ impl Sheet<'_> {
     ) -> Result<()> {
         let drawing = figures::panels(panels, 2, legend, format!("{title}. {note}"))?;
         let title = format!("{title}: {}", self.checks.fit);
-        self.blocks.push(Figure::block(format!("diagnostics-{}-{kind}", self.number), title, drawing, [note.into()]));
+        self.blocks.push(Figure::block(
+            format!("diagnostics-{}-{kind}", self.number),
+            title,
+            drawing,
+            [note.into()],
+        ));
         Ok(())
     }
 
@@ -100,13 +123,18 @@ impl Sheet<'_> {
 
     fn residuals(&mut self, marker: &MarkerPlots, number: usize) -> Result<()> {
         let pair = |kind: usize| {
-            let fitted = if kind == 2 { "Fitted value of the subject" } else { "Marginal fitted value" };
+            let fitted = if kind == 2 {
+                "Fitted value of the subject"
+            } else {
+                "Marginal fitted value"
+            };
             [
                 scatter(&marker.by_fitted[kind], fitted, KINDS[kind]),
                 scatter(&marker.by_time[kind], self.view.labels.time(), KINDS[kind]),
             ]
         };
-        let (mut legend, count) = (vec![("Observed".to_owned(), Key::Series(0))], self.checks.imputations);
+        let mut legend = vec![("Observed".to_owned(), Key::Series(0))];
+        let count = self.checks.imputations;
         legend.extend((count > 0).then(|| ("Observed and imputed".to_owned(), Key::Series(1))));
         let note = match count {
             0 => {
@@ -117,7 +145,12 @@ impl Sheet<'_> {
             ),
         };
         let title = format!("Residuals of {}", self.view.labels.marker(&marker.marker));
-        self.add((format!("residuals-{number}"), title), [0, 1, 2].map(pair).as_flattened(), &legend, &note)
+        self.add(
+            (format!("residuals-{number}"), title),
+            [0, 1, 2].map(pair).as_flattened(),
+            &legend,
+            &note,
+        )
     }
 
     fn quantiles(&mut self, marker: &MarkerPlots, number: usize) -> Result<()> {
@@ -129,21 +162,37 @@ impl Sheet<'_> {
                 vec![across(points.iter(), |x| x), Layer::Dots(0, points.clone())],
             )
         };
-        let title = format!("Normal quantiles of the residuals of {}", self.view.labels.marker(&marker.marker));
+        let title = format!(
+            "Normal quantiles of the residuals of {}",
+            self.view.labels.marker(&marker.marker)
+        );
         let note = "Observed measurements only. Subject residuals vary less than the line, because the random effects are fitted to them; judge their straightness.";
-        self.add((format!("quantiles-{number}"), title), &[0, 1].map(panel), &[], note)
+        self.add(
+            (format!("quantiles-{number}"), title),
+            &[0, 1].map(panel),
+            &[],
+            note,
+        )
     }
 
     fn means(&mut self, marker: &MarkerPlots, number: usize) -> Result<()> {
         let name = self.view.labels.marker(&marker.marker);
         let heights = |check: &MeanCheck| {
-            [check.simulated[2], check.simulated[3], check.observed.unwrap_or(check.completed)]
-                .map(|height| (check.simulated[0], height))
+            [
+                check.simulated[2],
+                check.simulated[3],
+                check.observed.unwrap_or(check.completed),
+            ]
+            .map(|height| (check.simulated[0], height))
         };
         let frame = Layer::Frame(marker.means.iter().flatten().flat_map(heights).collect());
         let panel = |(checks, (arm, _)): (&Vec<MeanCheck>, (String, Key))| {
             let line = |read: fn(&MeanCheck) -> Option<f64>| {
-                Vec::from_iter(checks.iter().filter_map(|check| Some((check.simulated[0], read(check)?))))
+                Vec::from_iter(
+                    checks
+                        .iter()
+                        .filter_map(|check| Some((check.simulated[0], read(check)?))),
+                )
             };
             let layers = vec![
                 frame.clone(),
@@ -167,7 +216,10 @@ impl Sheet<'_> {
             return Ok(());
         }
         self.add(
-            (format!("predictive-check-{number}"), format!("Posterior predictive check of {name}")),
+            (
+                format!("predictive-check-{number}"),
+                format!("Posterior predictive check of {name}"),
+            ),
             &panels,
             &Vec::from_iter(legend),
             &note,
@@ -178,7 +230,10 @@ impl Sheet<'_> {
         let panel = |title: &str, scale: fn(f64) -> f64, expected: fn(f64) -> f64| {
             let scaled = |steps: &Vec<Point>| {
                 Vec::from_iter(
-                    staircase(steps).into_iter().map(|(x, y)| (scale(x), y)).filter(|point| point.0.is_finite()),
+                    staircase(steps)
+                        .into_iter()
+                        .map(|(x, y)| (scale(x), y))
+                        .filter(|point| point.0.is_finite()),
                 )
             };
             let curves = Vec::from_iter(plots.cox_snell.iter().map(scaled));
@@ -186,11 +241,19 @@ impl Sheet<'_> {
             Panel::new(
                 title,
                 "Kaplan-Meier estimate",
-                curves.into_iter().enumerate().map(|(arm, curve)| Layer::Line(arm, curve)).chain([guide]).collect(),
+                curves
+                    .into_iter()
+                    .enumerate()
+                    .map(|(arm, curve)| Layer::Line(arm, curve))
+                    .chain([guide])
+                    .collect(),
             )
         };
         let mut panels = vec![panel("Cox-Snell residual", |x| x, |x| (-x).exp())];
-        panels.extend((self.law == Law::WeibullAft).then(|| panel("AFT residual", f64::ln, |x| (-x.exp()).exp())));
+        panels.extend(
+            (self.law == Law::AcceleratedTime)
+                .then(|| panel("AFT residual", f64::ln, |x| (-x.exp()).exp())),
+        );
         let legend = [self.arms(), vec![("Expected".to_owned(), Key::Guide)]].concat();
         let halfway = if self.law == Law::Probit {
             " An event is put halfway through its interval's chance, so with few intervals the agreement is rough."
@@ -201,7 +264,10 @@ impl Sheet<'_> {
             "The curves follow the thin line if the survival model holds. The far right rests on few subjects.{halfway}"
         );
         self.add(
-            ("cox-snell".into(), "Kaplan-Meier estimates of the survival residuals".into()),
+            (
+                "cox-snell".into(),
+                "Kaplan-Meier estimates of the survival residuals".into(),
+            ),
             &panels,
             &legend,
             &note,
@@ -216,7 +282,10 @@ impl Sheet<'_> {
             };
             let note = "Curve: loess. It stays near 0 if the marker enters the survival model in the right form. The points may be a sample.";
             self.add(
-                (format!("martingale-{}", index + 1), "Martingale residuals".into()),
+                (
+                    format!("martingale-{}", index + 1),
+                    "Martingale residuals".into(),
+                ),
                 &Vec::from_iter(markers.iter().map(panel)),
                 &[],
                 note,
@@ -229,30 +298,62 @@ impl Sheet<'_> {
         let panel = |title: &str, scale: fn(f64) -> f64| {
             let scaled = |points: &[Point]| {
                 Vec::from_iter(
-                    points.iter().map(|&(time, chance)| (time, scale(chance))).filter(|point| point.1.is_finite()),
+                    points
+                        .iter()
+                        .map(|&(time, chance)| (time, scale(chance)))
+                        .filter(|point| point.1.is_finite()),
                 )
             };
-            let observed =
-                self.cohort.arms.iter().enumerate().map(|(arm, own)| Layer::Thin(arm, scaled(&staircase(&own.steps))));
+            let observed = self
+                .cohort
+                .arms
+                .iter()
+                .enumerate()
+                .map(|(arm, own)| Layer::Thin(arm, scaled(&staircase(&own.steps))));
             Panel::new(
                 self.view.labels.time(),
                 title,
-                observed.chain(fitted.iter().enumerate().map(|(arm, curve)| Layer::Line(arm, scaled(curve)))).collect(),
+                observed
+                    .chain(
+                        fitted
+                            .iter()
+                            .enumerate()
+                            .map(|(arm, curve)| Layer::Line(arm, scaled(curve))),
+                    )
+                    .collect(),
             )
         };
         if fitted.is_empty() {
             self.blocks.push(Block::paragraph("There is no marginal survival curve, because this hazard needs more than the covariates and the random effects."));
             return Ok(());
         }
-        let panels = [panel("Survival", |chance| chance), panel("Cumulative hazard", |chance| -chance.ln())];
+        let panels = [
+            panel("Survival", |chance| chance),
+            panel("Cumulative hazard", |chance| -chance.ln()),
+        ];
         let note = "Thick curves: the model, averaged over the random effects and each group's covariates. Thin steps: Kaplan-Meier.";
-        self.add(("marginal".into(), "Marginal survival and cumulative hazard".into()), &panels, &self.arms(), note)
+        self.add(
+            (
+                "marginal".into(),
+                "Marginal survival and cumulative hazard".into(),
+            ),
+            &panels,
+            &self.arms(),
+            note,
+        )
     }
 
     fn caterpillars(&mut self, effects: &[Caterpillar], number: usize) -> Result<()> {
         let panel = |effect: &Caterpillar| {
-            let layers = vec![Layer::Ranges(effect.subjects.clone()), Layer::Guide(vec![(0.0, 0.0), (100.0, 0.0)])];
-            let title = format!("{}: {}", self.view.labels.marker(&effect.marker), self.view.labels.term(&effect.term));
+            let layers = vec![
+                Layer::Ranges(effect.subjects.clone()),
+                Layer::Guide(vec![(0.0, 0.0), (100.0, 0.0)]),
+            ];
+            let title = format!(
+                "{}: {}",
+                self.view.labels.marker(&effect.marker),
+                self.view.labels.term(&effect.term)
+            );
             Panel::new("Percentile of the subject", "Random effect", layers).titled(title)
         };
         let note = "Posterior means, with 1.96 posterior standard deviations on each side, for subjects evenly spaced in rank.";

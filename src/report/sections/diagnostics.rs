@@ -1,10 +1,11 @@
 //! Whether each model fits, and how well it predicts.
 
-use super::{View, diagnostic_figures, model_words};
+use super::view::View;
+use super::{diagnostic_figures, words};
 use crate::error::Result;
-use crate::report::document::{Align, Block, Cell, Section, Table};
+use crate::report::document::{Align, Block, Section, Table};
 use crate::report::numbers::{NE, estimate, fixed};
-use crate::results::Checks;
+use crate::results::{Checks, DETAILED};
 use crate::wording::count;
 use Align::{Decimal, Left};
 
@@ -27,7 +28,7 @@ pub fn sections(view: &View<'_>) -> Result<Vec<Section>> {
         all.iter()
             .enumerate()
             .filter(|(_, checks)| checks.plots.is_some() || !checks.messages.is_empty())
-            .take(super::DETAILED),
+            .take(DETAILED),
     );
     if drawn.len() < all.len() {
         blocks.push(Block::paragraph(format!(
@@ -49,7 +50,12 @@ pub fn sections(view: &View<'_>) -> Result<Vec<Section>> {
         let new_page = sections.len() > 1 && checks.plots.is_some();
         sections.push(Section {
             new_page,
-            ..Section::new(format!("diagnostics-{}", index + 1), 2, format!("Diagnostics of {}", checks.fit), blocks)
+            ..Section::new(
+                format!("diagnostics-{}", index + 1),
+                2,
+                format!("Diagnostics of {}", checks.fit),
+                blocks,
+            )
         });
     }
     Ok(sections)
@@ -66,29 +72,34 @@ fn accuracy(all: &[Checks]) -> Option<Table> {
         ("Brier score", Decimal),
     ];
     let mut table = Table::new("In-sample accuracy of the predictions", &columns);
-    for (checks, row) in all.iter().flat_map(|checks| checks.accuracy.iter().map(move |row| (checks, row))) {
-        let [landmark, horizon] = [row.landmark, row.horizon].map(model_words::brief);
-        table.row(
-            [
-                checks.fit.clone(),
-                landmark,
-                horizon,
-                row.at_risk.to_string(),
-                row.events.to_string(),
-                score(row.auc),
-                score(row.brier),
-            ]
-            .map(Cell::from),
-        );
+    for (checks, row) in all
+        .iter()
+        .flat_map(|checks| checks.accuracy.iter().map(move |row| (checks, row)))
+    {
+        let [landmark, horizon] = [row.landmark, row.horizon].map(words::brief);
+        table.text_row([
+            checks.fit.clone(),
+            landmark,
+            horizon,
+            row.at_risk.to_string(),
+            row.events.to_string(),
+            score(row.auc),
+            score(row.brier),
+        ]);
     }
     table.footnote("Survival to the horizon is predicted for the subjects alive after the landmark, from their measurements up to it. One who is censored in between counts by the model's chance of having survived.");
     table.footnote(IN_SAMPLE);
-    (!table.rows.is_empty()).then_some(Table { sortable: true, ..table })
+    (!table.rows.is_empty()).then_some(Table {
+        sortable: true,
+        ..table
+    })
 }
 
 fn visit_models(view: &View<'_>, checks: &Checks) -> Option<Table> {
-    let mut table =
-        Table::new("Model of the gaps between visits", &[("Parameter", Left), ("Estimate", Decimal), ("SE", Decimal)]);
+    let mut table = Table::new(
+        "Model of the gaps between visits",
+        &[("Parameter", Left), ("Estimate", Decimal), ("SE", Decimal)],
+    );
     for model in &checks.visit_models {
         table.heading(format!(
             "{}: {} ending in a visit, {} censored",
@@ -103,7 +114,7 @@ fn visit_models(view: &View<'_>, checks: &Checks) -> Option<Table> {
                 "frailty_variance" => "Variance of the frailty".into(),
                 term => view.labels.term(term),
             };
-            table.row([name, estimate(Some(row.estimate)), estimate(row.se)].map(Cell::from));
+            table.text_row([name, estimate(Some(row.estimate)), estimate(row.se)]);
         }
     }
     table.footnote("A gap u has the hazard ω φ ψ u^(ψ − 1) exp(x′β), where ω is the subject's gamma frailty, with mean 1. A positive coefficient means earlier visits. Covariates are those of the visit before the gap.");

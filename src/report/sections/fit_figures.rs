@@ -1,98 +1,208 @@
-//! The figures of a chosen fit.
+//! The figures of one fit.
 
-use super::{Entry, View, answer, data, fit_tables};
+use super::data::arm_names;
+use super::fit_notes::{effect_notes, effects};
+use super::view::View;
+use super::words;
+use crate::collections::those;
 use crate::error::Result;
-use crate::parameter::Part;
+use crate::job::BaselineKind;
+use crate::model::{Baseline, Law, Model};
 use crate::report::document::{Block, Figure, Text};
-use crate::report::figures::{self, ForestRow};
-use crate::report::numbers::level;
-use crate::results::{Fit, Parameter, Point};
+use crate::report::figures;
+use crate::report::figures::{Drawing, ForestRow, Key, Layer, Panel};
+use crate::report::numbers::{level, significant};
+use crate::results::{Band, SavedModel, Warning};
+use crate::wording::list;
 
 /// More rows would not fit on a page.
-pub const FOREST_ROWS: usize = 16;
+const FOREST_ROWS: usize = 16;
+/// Strata that a figure can tell apart.
+const MOST_STRATA: usize = 6;
 
-pub fn blocks(view: &View<'_>, entry: &Entry<'_>, fit: &Fit, curves: &[Vec<Point>]) -> Result<Vec<Block>> {
-    let (level, time) = (level(view.results.alpha), view.labels.time());
-    let title = |what: &str| format!("{what}: {} under {}", entry.label, fit.form);
+/// `owner` ends each title, and `suffix` each file name.
+pub fn blocks(
+    view: &View<'_>,
+    saved: &SavedModel<'_>,
+    owner: &str,
+    suffix: &str,
+) -> Result<Vec<Block>> {
+    let SavedModel {
+        fit, model, cohort, ..
+    } = saved;
+    let (law, level) = (model.baseline.law(), level(view.results.alpha));
+    let jmfit_link = model.definition.jmfit_link();
+    let curves = fit.curves.clone().unwrap_or_default();
     let mut blocks = Vec::new();
-
-    let row =
-        |label: String, p: &Parameter| Some(ForestRow { label, estimate: p.estimate?, limits: p.lower.zip(p.upper)? });
-    let links = fit
-        .part(Part::Association)
-        .enumerate()
-        .map(|(index, p)| row(format!("The {} of {}", answer::feature(fit, index), entry.label), p));
-    let rows: Vec<ForestRow> =
-        links.chain(fit.part(Part::Survival).map(|p| row(view.labels.term(&p.name.term), p))).flatten().collect();
-    for (index, rows) in rows.chunks(FOREST_ROWS).enumerate() {
-        let units = fit_tables::units(entry, fit).map(|(_, unit)| format!("The marker's ratio {unit}"));
-        let notes = units.chain(fit_tables::references(view, entry.cohort, &entry.cohort.design));
-        let name =
-            entry.figure(&if index == 0 { "hazard-ratios".into() } else { format!("hazard-ratios{}", index + 1) });
+    let mut add = |name: &str, title: &str, drawing: Drawing, notes: Vec<String>| {
         blocks.push(Figure::block(
-            name,
-            title("Hazard ratios"),
-            figures::forest(rows, "Hazard ratio", &level)?,
-            notes.map(Text::from),
+            format!("{name}-{suffix}"),
+            format!("{title}: {owner}"),
+            drawing,
+            notes.into_iter().map(Text::from),
         ));
-    }
+    };
 
-    if let Some(rates) = typical_rates(entry, fit) {
-        let marker = match fit.form.model.degree() {
-            None => "held at its mean",
-            Some(_) if fit.form.model.follows_trajectory() => "held at its mean at time 0",
-            Some(_) => "on its mean trajectory",
+    let ratio = words::ratio_name(law);
+    for (index, rows) in forest_rows(view, saved).chunks(FOREST_ROWS).enumerate() {
+        let name = match (jmfit_link, index + 1) {
+            (None, number) => format!("ratios{number}"),
+            (_, 1) => "hazard-ratios".into(),
+            (_, number) => format!("hazard-ratios{number}"),
         };
-        let note = format!(
-            "For a subject with mean covariates and the marker {marker}, with {level} limits, on a log scale. The λ of the tables are for a subject in whom every other term of the hazard is 0."
+        add(
+            &name,
+            &format!("{ratio}s"),
+            figures::forest(rows, ratio, &level)?,
+            effect_notes(view, saved),
         );
-        blocks.push(Figure::block(
-            entry.figure("baseline-hazard"),
-            title("Baseline hazard"),
-            figures::baseline_hazard(entry.cohort, &fit.cuts, &rates, time)?,
-            [note.into()],
-        ));
     }
 
-    blocks.push(if curves.is_empty() {
-        let reason = match fit.form.model.degree() {
-            None => "TVC has no model for the marker",
-            Some(_) if fit.form.is_adjusted() => "with TMAXI the hazard needs the subject's own outcome",
-            Some(_) => "some parameters cannot be estimated",
+    if curves.reference.iter().any(|bands| !bands.is_empty()) {
+        let (is_cox, strata) = (model.baseline.is_profiled(), curves.reference.len());
+        let what = if is_cox {
+            "Cumulative baseline hazard"
+        } else {
+            "Baseline hazard"
         };
-        Block::paragraph(format!("There is no fitted survival curve, because {reason}."))
+        let note = those([
+            (
+                true,
+                format!(
+                    "For a subject with mean covariates and every link held at its mean at time 0, with {level} limits, on a log scale."
+                ),
+            ),
+            (
+                jmfit_link.is_some(),
+                "The λ of the tables are for a subject in whom every other term of the hazard is 0.".into(),
+            ),
+            (strata > MOST_STRATA, format!("The first {MOST_STRATA} of {strata} strata are shown.")),
+            (
+                strata > 1 && is_cox,
+                "Cox baselines have no parameters in common, so there is no test that the strata's are equal.".into(),
+            ),
+        ]);
+        add(
+            "baseline-hazard",
+            what,
+            baseline(view, model, &curves.reference, what)?,
+            vec![note.join(" ")],
+        );
+    }
+
+    if curves.survival.is_empty() {
+        let unknown = if fit.warnings.contains(&Warning::CurveNotFinite) {
+            "it could not be computed"
+        } else {
+            "some parameters cannot be estimated"
+        };
+        let reason = model.definition.obstacle().unwrap_or(unknown);
+        blocks.push(Block::paragraph(format!(
+            "There is no fitted survival curve, because {reason}."
+        )));
+        return Ok(blocks);
+    }
+    let note = those([
+        (
+            true,
+            "Thick curves: the model's survival, averaged over the random effects and the covariates of the group's subjects.",
+        ),
+        (
+            law == Law::Probit,
+            "Both are known only at the ends of the intervals.",
+        ),
+        (
+            jmfit_link.is_some(),
+            "The marker's covariates are not in the hazard, so the curves show no effect that acts through the marker.",
+        ),
+    ]);
+    let what = if law == Law::Probit {
+        "Fitted and observed survival by interval"
     } else {
-        let note = "Thick curves: the model's survival, averaged over the random effects and the covariates of the group's subjects. The marker's covariates are not in the hazard, so the curves show no effect that acts through the marker.";
-        let drawing = figures::survival(entry.cohort, &data::arm_names(view, entry.cohort), curves, time)?;
-        Figure::block(entry.figure("fitted-survival"), title("Fitted survival over Kaplan-Meier"), drawing, [note.into()])
-    });
+        "Fitted survival over Kaplan-Meier"
+    };
+    let drawing = figures::survival(
+        cohort,
+        &arm_names(view, cohort),
+        &curves.survival,
+        view.labels.time(),
+    )?;
+    add("fitted-survival", what, drawing, vec![note.join(" ")]);
     Ok(blocks)
 }
 
-/// Each piece's log hazard for a typical subject, with its limits. At covariates of 0, which may
-/// be far from any subject, the limits would hide the hazard's shape.
-fn typical_rates(entry: &Entry<'_>, fit: &Fit) -> Option<Vec<[f64; 3]>> {
-    let places = |part: Part| (0..fit.parameters.len()).filter(move |&place| fit.parameters[place].name.part == part);
-    let values = |part: Part| fit.part(part).map(|p| p.estimate).collect::<Option<Vec<f64>>>();
-    // The hazard holds the trajectory without the marker's covariates, so its mean is θ and not the data's mean.
-    let marker = if fit.form.model.degree().is_none() { vec![entry.summary.mean] } else { values(Part::Longitudinal)? };
-    // In β′θ both factors are estimates. Stage II takes θ as known.
-    let through_theta: Vec<(usize, f64)> =
-        places(Part::Longitudinal).zip(values(Part::Association)?).filter(|_| fit.form.is_joint()).collect();
-    let held = places(Part::Survival)
-        .zip(entry.cohort.covariate_means.iter().copied())
-        .chain(places(Part::Association).zip(marker));
-    let (held, covariance): (Vec<(usize, f64)>, _) = (held.collect(), fit.covariance.as_ref()?);
-    let rate = |piece: usize| {
-        let weights = || held.iter().copied().chain([(piece, 1.0)]);
-        let estimate: f64 =
-            weights().map(|(place, weight)| Some(weight * fit.parameters[place].estimate?)).sum::<Option<_>>()?;
-        let slopes = || weights().chain(through_theta.iter().copied());
-        let terms =
-            slopes().flat_map(|(i, a)| slopes().map(move |(j, b)| Some(a * b * (*covariance.get(i)?.get(j)?)?)));
-        let own = &fit.parameters[piece];
-        let reach = terms.sum::<Option<f64>>()?.max(0.0).sqrt() * (own.upper? - own.estimate?) / own.se?;
-        Some([estimate, estimate - reach, estimate + reach])
+/// The links, and then the covariates. Probit coefficients have no ratios.
+fn forest_rows(view: &View<'_>, saved: &SavedModel<'_>) -> Vec<ForestRow> {
+    let definition = &saved.model.definition;
+    let links = definition.associations();
+    let mut rows = Vec::new();
+    for p in effects(saved.fit)
+        .into_iter()
+        .filter(|_| saved.model.baseline.law() != Law::Probit)
+    {
+        let label = match links.iter().find(|link| link.name == p.name) {
+            Some(link) => words::link(view, definition, link),
+            None => view.labels.parameter(&p.name).plain(),
+        };
+        if let Some((estimate, limits)) = p.estimate.zip(p.lower.zip(p.upper)) {
+            rows.push(ForestRow {
+                label,
+                estimate,
+                limits,
+            });
+        }
+    }
+    rows
+}
+
+/// A piece's rate holds up to its time, and a cumulative hazard from its time on.
+fn steps(baseline: &Baseline, bands: &[Band]) -> Vec<Band> {
+    let mut steps = Vec::new();
+    for (place, &band) in bands.iter().enumerate() {
+        let at = |time: f64| [time, band[1], band[2], band[3]];
+        match baseline.kind {
+            BaselineKind::Piecewise => {
+                steps.extend([at(if place == 0 { 0.0 } else { bands[place - 1][0] }), band])
+            }
+            BaselineKind::Cox => steps.extend([band, at(bands.get(place + 1).unwrap_or(&band)[0])]),
+            _ => steps.push(band),
+        }
+    }
+    steps
+}
+
+fn baseline(view: &View<'_>, model: &Model, strata: &[Vec<Band>], what: &str) -> Result<Drawing> {
+    let (mut layers, mut lines, mut courses) = (Vec::new(), Vec::new(), Vec::new());
+    for (stratum, bands) in strata.iter().take(MOST_STRATA).enumerate() {
+        let bands = steps(&model.baseline, bands);
+        if let Some((first, last)) = bands.first().zip(bands.last()) {
+            courses.push(format!(
+                "from {} to {}",
+                significant(first[1].exp(), 3),
+                significant(last[1].exp(), 3)
+            ));
+        }
+        lines.push(Layer::Line(
+            stratum,
+            bands.iter().map(|band| (band[0], band[1])).collect(),
+        ));
+        layers.push(Layer::Band(stratum, bands));
+    }
+    layers.extend(lines);
+    let mut legend = Vec::new();
+    for (stratum, name) in model
+        .definition
+        .stratum_names()
+        .iter()
+        .take(MOST_STRATA)
+        .enumerate()
+    {
+        legend.push((view.labels.term(name), Key::Series(stratum)));
+    }
+    let description = format!("{what} over time. It goes {}.", list(courses, MOST_STRATA));
+    let panel = Panel {
+        is_logarithmic: true,
+        ..Panel::new(view.labels.time(), what, layers)
     };
-    places(Part::Baseline).map(rate).collect()
+    figures::panels(&[panel], 1, &legend, description)
 }

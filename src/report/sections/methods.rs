@@ -1,31 +1,47 @@
 //! The methods, in the words of a study report. It mentions only what the job did.
 
-use super::View;
-use crate::job::{Law, Model, Partition, Subjects};
-use crate::parameter::Part;
+use super::view::View;
+use crate::collections::those;
+use crate::formula::Recipe;
+use crate::job::{JmfitModel, Partition, Subjects};
+use crate::model::{Law, Part};
 use crate::report::document::{Block, Section, Text};
 use crate::report::numbers::level;
-use crate::results::{Fit, ModelFit};
+use crate::results::{Fit, GridFit, Hypothesis, NamedModel};
 use crate::wording::list;
 use std::collections::BTreeSet;
 
 pub fn section(view: &View<'_>) -> Section {
-    let of_grid = if view.results.fits.grid.is_empty() { Vec::new() } else { models(view) };
-    let paragraphs = [of_grid, general_models(view), estimation(view), comparison(view), diagnostics(view)];
+    let of_grid = if view.has_grid() {
+        models(view)
+    } else {
+        Vec::new()
+    };
+    let paragraphs = [
+        of_grid,
+        general_models(view),
+        estimation(view),
+        comparison(view),
+        diagnostics(view),
+    ];
     let mut blocks: Vec<Block> = paragraphs
         .into_iter()
         .filter(|sentences| !sentences.is_empty())
         .map(|sentences| Block::paragraph(sentences.into_iter().fold(Text::default(), Text::then)))
         .collect();
     blocks.push(Block::paragraph("Reference: Zhang D, Chen MH, Ibrahim JG, Boye ME, Shen W (2016). JMFit: A SAS Macro for Joint Models of Longitudinal and Survival Data. Journal of Statistical Software, 71(3). doi:10.18637/jss.v071.i03."));
-    let any = |test: fn(&ModelFit) -> bool| view.results.fits.models.iter().any(test);
+    let any =
+        |test: fn(&NamedModel) -> bool| view.results.fits.iter().filter_map(Fit::named).any(test);
     let references = [
         (
-            view.results.diagnostics.iter().any(|checks| checks.imputations > 0),
+            view.results
+                .diagnostics
+                .iter()
+                .any(|checks| checks.imputations > 0),
             "Reference: Rizopoulos D, Verbeke G, Molenberghs G (2010). Multiple-imputation-based residuals and diagnostic plots for joint models of longitudinal and survival outcomes. Biometrics, 66(1).",
         ),
         (
-            any(|fit| fit.baseline.law != Law::Probit),
+            any(|fit| fit.baseline.law() != Law::Probit),
             "Reference: Rizopoulos D (2010). JM: An R Package for the Joint Modelling of Longitudinal and Time-to-Event Data. Journal of Statistical Software, 35(9).",
         ),
         (
@@ -33,29 +49,30 @@ pub fn section(view: &View<'_>) -> Section {
             "Reference: Hickey GL, Philipson P, Jorgensen A, Kolamunnage-Dona R (2018). joineRML: a joint model and software package for time-to-event and multivariate longitudinal outcomes. BMC Medical Research Methodology, 18.",
         ),
         (
-            any(|fit| fit.baseline.law == Law::Probit),
+            any(|fit| fit.baseline.law() == Law::Probit),
             "Reference: Barrett J, Diggle P, Henderson R, Taylor-Robinson D (2015). Joint modelling of repeated measurements and time-to-event outcomes: flexible model specification and exact likelihood inference. Journal of the Royal Statistical Society B, 77(1).",
         ),
     ];
-    blocks.extend(references.into_iter().filter(|(applies, _)| *applies).map(|(_, text)| Block::paragraph(text)));
+    blocks.extend(those(references).into_iter().map(Block::paragraph));
     Section::new("methods", 1, "Methods and provenance", blocks).on_new_page()
 }
 
-fn those<const N: usize>(sentences: [(bool, Text); N]) -> Vec<Text> {
-    sentences.into_iter().filter(|(applies, _)| *applies).map(|(_, text)| text).collect()
-}
-
 fn models(view: &View<'_>) -> Vec<Text> {
-    let fits = &view.results.fits.grid;
-    let any = |test: &dyn Fn(&Fit) -> bool| fits.iter().any(test);
+    let fits = Vec::from_iter(view.results.grid());
+    let any = |test: &dyn Fn(&GridFit<'_>) -> bool| fits.iter().any(test);
     let terms = |part: Part| {
         let mut seen = BTreeSet::new();
-        let parameters = view.entries.iter().filter_map(|entry| entry.chosen).flat_map(|(fit, _)| fit.part(part));
+        let parameters = view
+            .entries
+            .iter()
+            .filter_map(|entry| entry.chosen)
+            .flat_map(|fit| fit.fit.part(part));
         let terms = parameters
-            .map(|p| p.name.term.as_str())
-            .filter(|term| !["Intercept", "time", "time^2"].contains(term))
-            .map(|term| view.labels.effect(term));
-        Some(list(terms.filter(|effect| seen.insert(effect.clone())), 30)).filter(|terms| !terms.is_empty())
+            .map(|p| p.name.term.to_string())
+            .filter(|term| !["Intercept", "time", "time^2"].contains(&term.as_str()))
+            .map(|term| view.labels.effect(&term));
+        Some(list(terms.filter(|effect| seen.insert(effect.clone())), 30))
+            .filter(|terms| !terms.is_empty())
     };
     let shapes: BTreeSet<&str> = fits
         .iter()
@@ -63,10 +80,23 @@ fn models(view: &View<'_>) -> Vec<Text> {
         .map(|degree| if degree == 1 { "linear" } else { "quadratic" })
         .collect();
     let shapes = Vec::from_iter(shapes).join(" or ");
-    let fixed = terms(Part::Longitudinal).map_or(String::new(), |terms| format!(", fixed effects for {terms},"));
-    let adjusted = terms(Part::Survival).map_or(String::new(), |terms| format!(", adjusted for {terms}"));
+    let fixed = terms(Part::Longitudinal).map_or(String::new(), |terms| {
+        format!(", fixed effects for {terms},")
+    });
+    let adjusted =
+        terms(Part::Survival).map_or(String::new(), |terms| format!(", adjusted for {terms}"));
+    let strata = view.results.data.cohorts[0]
+        .strata
+        .iter()
+        .flat_map(Recipe::sources);
+    let strata = list(strata.map(|column| view.labels.column(column)), 4);
     let rules: BTreeSet<_> = fits.iter().map(|fit| fit.partition).collect();
-    let pieces: Vec<usize> = fits.iter().map(|fit| fit.npieces).collect::<BTreeSet<_>>().into_iter().collect();
+    let pieces: Vec<usize> = fits
+        .iter()
+        .map(|fit| fit.npieces)
+        .collect::<BTreeSet<_>>()
+        .into_iter()
+        .collect();
     let pieces = match pieces[..] {
         [first, _, .., last] if last - first + 1 == pieces.len() => format!("{first} to {last}"),
         _ => list(&pieces, 20),
@@ -80,27 +110,33 @@ fn models(view: &View<'_>) -> Vec<Text> {
             Partition::Mbsqp => "middle bisectional (MBSQP)",
             Partition::Rbsqp => "right bisectional (RBSQP)",
         });
-        format!(" on J = {pieces} intervals, cut at {} quantiles of the event times", list(described, 4))
+        format!(
+            " on J = {pieces} intervals, cut at {} quantiles of the event times",
+            list(described, 4)
+        )
     };
     those([
         (!shapes.is_empty(), format!("Each marker followed a linear mixed model with a {shapes} trajectory in time{fixed} and normal errors. The trajectory's coefficients were normal random effects with an unstructured covariance matrix Ω, and the errors had the standard deviation σ. ").into()),
         (true, format!("The time to the event followed a proportional hazards model{adjusted}. Its baseline hazard λ was constant{intervals}, and β is the association with the marker. ").into()),
-        (any(&|fit| fit.form.model.follows_trajectory()), "In SPM1 the log hazard was linear in the current value of the subject's trajectory. ".into()),
-        (any(&|fit| matches!(fit.form.model, Model::Spm2l | Model::Spm2q)), "In SPM2 the log hazard was linear in the trajectory's coefficients. ".into()),
+        (!strata.is_empty(), format!("Each stratum of {strata} had its own baseline hazard. ").into()),
+(any(&|fit| fit.form.model.follows_trajectory()), "In SPM1 the log hazard was linear in the current value of the subject's trajectory. ".into()),
+        (any(&|fit| matches!(fit.form.model, JmfitModel::Spm2l | JmfitModel::Spm2q)), "In SPM2 the log hazard was linear in the trajectory's coefficients. ".into()),
         (!shapes.is_empty(), "The suffixes L and Q denote linear and quadratic trajectories. ".into()),
-        (any(&|fit| fit.form.model == Model::Tvc), "In TVC the log hazard was linear in the last observed value. ".into()),
+        (any(&|fit| fit.form.model == JmfitModel::Tvc), "In TVC the log hazard was linear in the last observed value. ".into()),
         (any(&|fit| fit.form.is_adjusted()), "With TMAXI the trajectory was held level (1), or taken linearly to 0 at the longest follow-up (2), from a point a share WEIGHT of the way from the subject's last visit to their survival time. ".into()),
     ])
 }
 
 fn general_models(view: &View<'_>) -> Vec<Text> {
-    let any = |test: fn(&ModelFit) -> bool| view.results.fits.models.iter().any(test);
+    let any =
+        |test: fn(&NamedModel) -> bool| view.results.fits.iter().filter_map(Fit::named).any(test);
     those([
         (any(|_| true), "Each named model is described in its own section. Its markers followed linear mixed models with normal errors, and its random effects were jointly normal with an unstructured covariance matrix Ω. ".into()),
-        (any(|fit| fit.baseline.law != Law::Probit), "The markers entered a model of the hazard through the stated links (Rizopoulos, 2010; Hickey et al., 2018). ".into()),
-        (any(|fit| fit.baseline.law == Law::Cox), "An unspecified baseline had a jump at each distinct event time, and those were profiled out of the likelihood and of the observed information. ".into()),
-        (any(|fit| fit.baseline.law == Law::Probit), "In a probit model, survival was known by interval, time in the survival model was the interval's midpoint, and a censored subject survived the interval that held its time (Barrett et al., 2015). ".into()),
-        (any(|fit| !fit.tests.is_empty()), "Terms with several columns had Wald tests, and nested models had likelihood ratio tests. ".into()),
+        (any(|fit| fit.baseline.law() != Law::Probit), "The markers entered a model of the hazard through the stated links (Rizopoulos, 2010; Hickey et al., 2018). ".into()),
+        (any(|fit| fit.baseline.is_profiled()), "An unspecified baseline had a jump at each distinct event time, and those were profiled out of the likelihood and of the observed information. ".into()),
+        (any(|fit| fit.baseline.law() == Law::Probit), "In a probit model, survival was known by interval, time in the survival model was the interval's midpoint, and a censored subject survived the interval that held its time (Barrett et al., 2015). ".into()),
+        (view.results.models().flat_map(|fit| &fit.tests).any(|test| matches!(test.hypothesis, Hypothesis::LikelihoodRatio { .. })), "Nested models had likelihood ratio tests. ".into()),
+(any(|fit| fit.calibration.is_some()), format!("A model's ΔAIC was compared with those of markers simulated from its own mixed model, independently of survival, with Holm's adjustment across models and the random seed {}. ", view.results.seed).into()),
         (any(|fit| fit.bootstrap_replicates > 0), format!("The bootstrap resampled subjects, with the random seed {}.", view.results.seed).into()),
     ])
 }
@@ -109,10 +145,11 @@ fn estimation(view: &View<'_>) -> Vec<Text> {
     let results = view.results;
     those([
         (true, "Parameters were estimated by maximum likelihood. ".into()),
-        (results.fits.grid.iter().any(|fit| fit.form.is_joint()), "In the joint models the random effects were integrated out by adaptive Gauss-Hermite quadrature. ".into()),
-        (results.fits.grid.iter().any(|fit| fit.form.two_stage), "Two-stage fits put the mixed model's predicted random effects into the hazard as if known. ".into()),
+        (results.grid().any(|fit| fit.form.is_joint()), "In the joint models the random effects were integrated out by adaptive Gauss-Hermite quadrature. ".into()),
+        (results.grid().any(|fit| fit.form.two_stage), "Two-stage fits put the mixed model's predicted random effects into the hazard as if known. ".into()),
         (true, format!("Standard errors came from the observed information, and {} limits from the t distribution. Rows with a missing value that a model needed were left out. ", level(results.alpha)).into()),
-        (view.entries.len() > 1 && results.subjects == Subjects::Common, "All markers were analysed in the subjects who had at least one measurement of each. ".into()),
+        (results.fits.iter().any(|fit| !fit.tests.is_empty()), "Terms with several coefficients had Wald tests. ".into()),
+(view.entries.len() > 1 && results.subjects == Subjects::Common, "All markers were analysed in the subjects who had at least one measurement of each. ".into()),
         (true, format!("The software was jointfit {}.", results.version).into()),
     ])
 }
@@ -120,10 +157,13 @@ fn estimation(view: &View<'_>) -> Vec<Text> {
 fn comparison(view: &View<'_>) -> Vec<Text> {
     let ranking = view.results.ranking.as_ref();
     let first = ranking.and_then(|ranking| ranking.markers.first());
-    let replicates = first.and_then(|marker| marker.calibration.as_ref()).map_or(0, |null| null.null_replicates);
-    let resamples =
-        first.and_then(|marker| marker.bootstrap.as_ref()).map_or(0, |bootstrap| bootstrap.bootstrap_replicates);
-    let has_choice = view.results.fits.grid.len() > view.entries.len();
+    let replicates = first
+        .and_then(|marker| marker.calibration.as_ref())
+        .map_or(0, |null| null.null_replicates);
+    let resamples = first
+        .and_then(|marker| marker.bootstrap.as_ref())
+        .map_or(0, |bootstrap| bootstrap.bootstrap_replicates);
+    let has_choice = view.entries[0].fits.len() > 1;
     those([
         (true, Text::marked("The fit of survival given the marker was measured by its own part of AIC, AIC_{Surv|Long}, and of BIC (Zhang et al., 2016). ΔAIC is the AIC of the survival data alone, AIC_{Surv,0}, less AIC_{Surv|Long}. ")),
         (has_choice, Text::marked("The partition, J and each marker's model were chosen by AIC_{Surv|Long}; limits and p-values do not allow for that choice. ")),
@@ -136,7 +176,11 @@ fn comparison(view: &View<'_>) -> Vec<Text> {
 
 fn diagnostics(view: &View<'_>) -> Vec<Text> {
     let all = &view.results.diagnostics;
-    let imputations = all.iter().map(|checks| checks.imputations).max().unwrap_or(0);
+    let imputations = all
+        .iter()
+        .map(|checks| checks.imputations)
+        .max()
+        .unwrap_or(0);
     those([
         (!all.is_empty(), "Residuals used the posterior mean of each subject's random effects. ".into()),
         (imputations > 0, format!("The measurements that would have followed each subject's exit were imputed {imputations} times from the fitted model (Rizopoulos et al., 2010), with the seed {}. ", view.results.seed).into()),

@@ -1,9 +1,10 @@
 //! What an auditor asks for: the inputs, the job, and how every fit ended.
 
-use super::{View, describe};
+use super::view::{View, describe};
+use crate::model::Part;
 use crate::report::document::{Align, Block, Card, Cell, Section, Table, Text};
 use crate::report::numbers::{NE, estimate, fixed, p_value, significant, statistic};
-use crate::results::{Ending, Fit, Status};
+use crate::results::{Fit, GridFit, Parameter, Status, Warning};
 use crate::wording::{count, list};
 use Align::{Decimal, Left};
 
@@ -14,13 +15,26 @@ const CARD_ROWS: usize = 45_000;
 
 pub fn sections(view: &View<'_>) -> Vec<Section> {
     let provenance = &view.results.provenance;
-    let digests =
-        provenance.inputs.iter().flat_map(|input| [input.file.clone(), format!("  {}", input.sha256)]).collect();
+    let digests = provenance
+        .inputs
+        .iter()
+        .flat_map(|input| [input.file.clone(), format!("  {}", input.sha256)])
+        .collect();
     let inputs = vec![
-        Block::paragraph(format!("jointfit {} read these files, each with its SHA-256:", view.results.version)),
+        Block::paragraph(format!(
+            "jointfit {} read these files, each with its SHA-256:",
+            view.results.version
+        )),
         Block::Code { lines: digests },
         Block::paragraph("The job was:"),
-        Block::Code { lines: provenance.job.trim_end().lines().map(str::to_owned).collect() },
+        Block::Code {
+            lines: provenance
+                .job
+                .trim_end()
+                .lines()
+                .map(str::to_owned)
+                .collect(),
+        },
     ];
     vec![
         Section::new("inputs", 2, "Inputs and job", inputs),
@@ -32,16 +46,24 @@ pub fn sections(view: &View<'_>) -> Vec<Section> {
     ]
 }
 
-fn listed<'a>(view: &View<'a>) -> impl Iterator<Item = Ending<'a>> {
+fn listed<'a>(view: &View<'a>) -> impl Iterator<Item = &'a Fit> {
     let fits = &view.results.fits;
-    fits.endings().filter(move |fit| fits.len() <= LISTED || fit.status != Status::Converged).take(LISTED)
+    fits.iter()
+        .filter(move |fit| fits.len() <= LISTED || fit.status != Status::Converged)
+        .take(LISTED)
 }
 
 fn convergence(view: &View<'_>) -> Vec<Block> {
     let fits = &view.results.fits;
-    let tally = |status: Status| fits.endings().filter(|fit| fit.status == status).count();
-    let (converged, boundary, failed) = (tally(Status::Converged), tally(Status::Boundary), tally(Status::Failed));
-    let rest = if fits.len() > LISTED { " Those that converged are listed in fits.csv only." } else { "" };
+    let tally = |status: Status| fits.iter().filter(|fit| fit.status == status).count();
+    let converged = tally(Status::Converged);
+    let boundary = tally(Status::Boundary);
+    let failed = tally(Status::Failed);
+    let rest = if fits.len() > LISTED {
+        " Those that converged are listed in fits.csv only."
+    } else {
+        ""
+    };
     let summary = format!(
         "Of {}, {converged} converged, {boundary} ended on the boundary and {failed} failed.{rest}",
         count(fits.len(), "fit")
@@ -60,8 +82,9 @@ fn convergence(view: &View<'_>) -> Vec<Block> {
     for fit in listed(view) {
         let numbers: Vec<String> = fit
             .reason
+            .as_deref()
             .into_iter()
-            .chain(fit.warnings.iter().map(String::as_str))
+            .chain(fit.warnings.iter().map(Warning::text))
             .map(|note| table.keyed_footnote(note))
             .collect();
         let iterations = fit.iterations.map_or(NE.into(), |count| count.to_string());
@@ -72,23 +95,41 @@ fn convergence(view: &View<'_>) -> Vec<Block> {
             fixed(fit.integration_error.unwrap_or(f64::NAN), 4),
             numbers.join(" "),
         ];
-        table.row(std::iter::once(Cell::from(fit.id).linked(view.anchor(fit.id))).chain(values.map(Cell::from)));
+        table.labelled_row(
+            Cell::from(fit.id.as_str()).linked(view.anchor(&fit.id)),
+            values,
+        );
     }
     if !table.keyed.is_empty() {
         table = table.subtitled("The numbered notes follow the last row");
     }
-    vec![Block::paragraph(summary), Block::Table(Table { sortable: true, ..table })]
+    vec![
+        Block::paragraph(summary),
+        Block::Table(Table {
+            sortable: true,
+            ..table
+        }),
+    ]
 }
 
 pub fn cards(view: &View<'_>) -> Vec<Card> {
-    let has_room = view.results.fits.grid.iter().map(|fit| fit.parameters.len()).sum::<usize>() <= CARD_ROWS;
-    let card = |fit: &Fit| {
+    let has_room = view
+        .results
+        .grid()
+        .map(|fit| fit.parameters.len())
+        .sum::<usize>()
+        <= CARD_ROWS;
+    let card = |fit: GridFit<'_>| {
         let cuts = if fit.cuts.is_empty() {
             String::new()
         } else {
-            format!(" Cuts at {}.", list(fit.cuts.iter().map(|&cut| significant(cut, 4)), 12))
+            format!(
+                " Cuts at {}.",
+                list(fit.cuts.iter().map(|&cut| significant(cut, 4)), 12)
+            )
         };
-        let mut lines: Vec<Text> = vec![format!("{}, {}.{cuts}", describe(fit), fit.status.name()).into()];
+        let mut lines: Vec<Text> =
+            vec![format!("{}, {}.{cuts}", describe(fit), fit.status.name()).into()];
         lines.extend(fit.statistics.map(|s| {
             let [loglik, aic, delta_aic, delta_bic] =
                 [s.loglik, s.aic_surv_long, s.delta_aic, s.delta_bic].map(|value| fixed(value, 2));
@@ -96,23 +137,39 @@ pub fn cards(view: &View<'_>) -> Vec<Card> {
                 "Log likelihood {loglik}; AIC_{{Surv|Long}} {aic}; ΔAIC {delta_aic}; ΔBIC {delta_bic}."
             ))
         }));
-        lines.extend(fit.reason.iter().chain(&fit.warnings).map(|note| note.as_str().into()));
-        lines.extend(fit.rival_gain.map(|gain| format!("The second maximum is higher by {}.", fixed(gain, 2)).into()));
+        lines.extend(fit.reason.clone().map(Text::from));
+        lines.extend(fit.warnings.iter().map(|warning| warning.text().into()));
+        lines.extend(
+            fit.rival_gain
+                .map(|gain| format!("The second maximum is higher by {}.", fixed(gain, 2)).into()),
+        );
         lines.extend((!has_room).then(|| "Its estimates are in parameters.csv.".into()));
-        let row = |p: &crate::results::Parameter| {
-            (view.labels.parameter(&p.name).then(suffix(p)), [estimate(p.estimate), estimate(p.se), p_value(p.p)])
+        let row = |p: &Parameter| {
+            (
+                view.labels.parameter(&p.name).then(suffix(p)),
+                [estimate(p.estimate), estimate(p.se), p_value(p.p)],
+            )
         };
         Card {
             id: view.anchor(&fit.id),
             title: fit.id.clone(),
             lines,
-            rows: fit.parameters.iter().filter(|_| has_room).map(row).collect(),
+            rows: fit
+                .parameters
+                .iter()
+                .filter(|_| has_room)
+                .map(row)
+                .collect(),
         }
     };
-    view.results.fits.grid.iter().take(5 * LISTED).map(card).collect()
+    view.results.grid().take(5 * LISTED).map(card).collect()
 }
 
 /// Tells a survival covariate from a longitudinal one of the same name.
-fn suffix(parameter: &crate::results::Parameter) -> &'static str {
-    if parameter.name.part == crate::parameter::Part::Survival { " (hazard)" } else { "" }
+fn suffix(parameter: &Parameter) -> &'static str {
+    if parameter.name.part() == Part::Survival {
+        " (hazard)"
+    } else {
+        ""
+    }
 }

@@ -1,0 +1,259 @@
+//! From a model's links to loads on the fewest functions of time.
+//!
+//! The user's β and b are linear in the engine's, and `elements.rs` writes each feature as a sum of
+//! the path's elements. So each ingredient × feature of a link becomes a few loads.
+
+use super::elements::ElementBasis;
+use super::links::{Link, Load, NOTHING};
+use super::polynomial::{coefficient_links, trajectory_links};
+use super::{Feature, Ingredient, Links, Source, ingredients};
+use crate::collections::place_in;
+use crate::engine::mixed::{Affine, Mixed};
+use crate::job::LinkKind;
+use crate::math::summary::Scale;
+use crate::model::{Association, Model, Name, Term};
+use crate::study::Sample;
+
+/// A link as a sum of weight × source × factor × feature, in the user's units.
+struct Draft<'a> {
+    link: Link,
+    terms: Vec<(Feature<'a>, Load)>,
+}
+
+/// Columns with a value for each subject.
+#[derive(Default)]
+struct Factors(Vec<Vec<f64>>);
+
+impl Factors {
+    fn product(&mut self, a: Option<&[f64]>, b: Option<Vec<f64>>) -> Option<usize> {
+        let column = match (a, b) {
+            (Some(a), Some(b)) => a.iter().zip(b).map(|(a, b)| a * b).collect(),
+            (a, b) => b.or(a.map(<[f64]>::to_vec))?,
+        };
+        Some(place_in(&mut self.0, column))
+    }
+}
+
+impl<'a> Links<'a> {
+    /// The survival formula's terms in time, and then the markers' links. `mixed` holds the markers that are modelled.
+    pub fn new(model: &'a Model, sample: &'a Sample, mixed: Option<&Mixed>) -> Self {
+        match (model.definition.jmfit_link(), mixed) {
+            (Some(LinkKind::Trajectory), Some(mixed)) => trajectory_links(model, sample, mixed),
+            (Some(LinkKind::Coefficients), Some(mixed)) => coefficient_links(mixed),
+            _ => Self::of_features(model, sample, mixed, &model.definition.associations()),
+        }
+    }
+
+    /// For the survival data alone.
+    pub fn without_markers(model: &'a Model, sample: &'a Sample) -> Self {
+        Self::of_features(model, sample, None, &[])
+    }
+
+    fn of_features(
+        model: &'a Model,
+        sample: &'a Sample,
+        mixed: Option<&Mixed>,
+        associations: &[Association],
+    ) -> Self {
+        let Model {
+            definition,
+            baseline,
+            ..
+        } = model;
+        let mut factors = Factors::default();
+        let mut drafts = Vec::new();
+        for (place, column) in definition.covariates.columns().iter().enumerate() {
+            if definition.covariates.has_time(column) {
+                drafts.push(covariate(model, sample, place, &mut factors));
+            }
+        }
+        let are_effects = drafts.is_empty()
+            && mixed.is_some_and(|mixed| {
+                mixed.random == associations.len() && mixed.processes.is_empty()
+            })
+            && associations.iter().all(|link| {
+                link.kind == LinkKind::Effects && sample.link_factors(definition, link).is_none()
+            });
+        let mut job_terms = Vec::new();
+        for association in associations {
+            let by = &definition.markers[association.marker].links[association.link].by;
+            let job_term = (
+                association.marker,
+                association.link,
+                by.term(&by.columns()[association.by]),
+            );
+            let draft = drafts.push_mut(link(model, sample, association, mixed, &mut factors));
+            draft.link.term = place_in(&mut job_terms, job_term);
+        }
+
+        let terms = || drafts.iter().flat_map(|draft| &draft.terms);
+        let mut basis = ElementBasis::new(
+            terms().map(|(feature, _)| feature),
+            baseline,
+            sample.subjects(),
+        );
+        // The elements that carry a random effect come first.
+        for (feature, load) in terms() {
+            if matches!(load.source, Source::Random(_)) {
+                basis.express(feature);
+            }
+        }
+        let latent = basis.len();
+        let finish = |Draft { mut link, terms }: Draft<'a>| {
+            for (feature, load) in terms {
+                for (element, weight) in basis.express(&feature) {
+                    link.add(Load {
+                        element,
+                        weight: load.weight * weight / link.unit,
+                        ..load
+                    });
+                }
+            }
+            link
+        };
+        let terms = drafts.into_iter().map(finish).collect();
+        Self {
+            path: Box::new(basis.finish()),
+            latent,
+            terms,
+            factors: factors.0,
+            are_effects: are_effects && latent > 0,
+        }
+    }
+}
+
+/// A term of a probit formula that holds `time`.
+fn covariate<'a>(
+    model: &'a Model,
+    sample: &'a Sample,
+    column: usize,
+    factors: &mut Factors,
+) -> Draft<'a> {
+    let Model {
+        definition,
+        baseline,
+        ..
+    } = model;
+    let feature = Feature::covariate(definition, sample, column, baseline.horizon);
+    let at_exit = |subject: usize| {
+        feature.at(
+            subject,
+            baseline.midpoint(baseline.interval_at(sample.cohort.outcomes[subject].exit)),
+        )
+    };
+    let unit = Scale::uncentred(&Vec::from_iter((0..sample.subjects()).map(at_exit))).spread;
+    let (constants, feature) = feature.factored(sample.subjects());
+    let load = Load {
+        element: 0,
+        source: Source::One,
+        weight: 1.0,
+        factor: factors.product(None, constants),
+    };
+    let name = Name::shared(Term::Survival(
+        definition.covariates.columns()[column].name.clone(),
+    ));
+    Draft {
+        link: Link {
+            name,
+            term: 0,
+            unit,
+            loads: Vec::new(),
+            absorbed: NOTHING,
+        },
+        terms: vec![(feature, load)],
+    }
+}
+
+fn link<'a>(
+    model: &'a Model,
+    sample: &'a Sample,
+    association: &Association,
+    mixed: Option<&Mixed>,
+    factors: &mut Factors,
+) -> Draft<'a> {
+    let Model {
+        definition,
+        baseline,
+        ..
+    } = model;
+    let form = &definition.markers[association.marker];
+    let visits = &sample.markers[association.marker];
+    let by = sample.link_factors(definition, association);
+    let block = mixed.and_then(|mixed| {
+        Some((
+            mixed,
+            mixed
+                .blocks
+                .iter()
+                .find(|block| block.marker == form.name)?,
+        ))
+    });
+    let response = Scale::centred(&visits.series.value);
+
+    let mut terms = Vec::new();
+    for (ingredient, feature) in ingredients(association, model, sample, baseline.horizon) {
+        let (constants, feature) = feature.factored(sample.subjects());
+        let factor = factors.product(by.as_deref(), constants);
+        let sources = match (ingredient, block) {
+            (Ingredient::Fixed(j), Some((_, block))) => {
+                let Affine { constant, weights } = block.coefficient(j);
+                let weights = weights
+                    .into_iter()
+                    .map(|(j, weight)| (Source::Fixed(j), weight));
+                weights
+                    .chain((j == 0).then_some((Source::One, constant)))
+                    .collect()
+            }
+            (Ingredient::Random(j), Some((mixed, block))) => {
+                vec![(
+                    Source::Random(block.random.start + j),
+                    mixed.random_units[block.random.start + j],
+                )]
+            }
+            _ => vec![(Source::One, 1.0)],
+        };
+        terms.extend(sources.into_iter().map(|(source, weight)| {
+            (
+                feature.clone(),
+                Load {
+                    element: 0,
+                    source,
+                    weight,
+                    factor,
+                },
+            )
+        }));
+    }
+    let mut absorbed = NOTHING;
+    if (association.kind == LinkKind::Value || association.kind.is_observed()) && by.is_none() {
+        absorbed.constant = response.centre;
+        terms.push((
+            Feature::One,
+            Load {
+                element: 0,
+                source: Source::One,
+                weight: -response.centre,
+                factor: None,
+            },
+        ));
+    }
+    let size = match (association.kind, block) {
+        (LinkKind::Effects, Some((mixed, block))) => {
+            mixed.random_units[block.random.start + association.effect]
+        }
+        (LinkKind::Slope, _) => response.spread / baseline.horizon,
+        (LinkKind::Area, _) => response.spread * baseline.horizon,
+        _ => response.spread,
+    };
+    let unit = size * by.as_deref().map_or(1.0, |by| Scale::uncentred(by).spread);
+    Draft {
+        link: Link {
+            name: association.name.clone(),
+            term: 0,
+            unit,
+            loads: Vec::new(),
+            absorbed,
+        },
+        terms,
+    }
+}

@@ -1,0 +1,66 @@
+//! The links of SPM1 and SPM2, whose path is known in advance: the powers of t/τ, or a constant.
+//!
+//! They are the same functions as those in `features.rs`, at a fraction of the cost. The marker's
+//! first fixed columns are its random ones, g(t), so its coefficients are θᵢ = θ + bᵢ.
+
+use super::links::{Link, Links, Load, NOTHING, Source};
+use super::paths::{Constant, Polynomial};
+use crate::engine::mixed::Mixed;
+use crate::model::{Model, Name, Term};
+use crate::study::Sample;
+
+/// SPM1: β·θᵢ′g(t). The longitudinal covariates stay out.
+pub fn trajectory_links(model: &Model, sample: &Sample, mixed: &Mixed) -> Links<'static> {
+    let block = &mixed.blocks[0];
+    let horizon = model.baseline.horizon;
+    let adjustment = model.definition.markers[0].adjustment;
+    let name = Name::of_marker(&block.marker, Term::Beta(None));
+    let mut link = Link {
+        name,
+        term: 0,
+        unit: block.response.spread,
+        loads: Vec::new(),
+        absorbed: NOTHING,
+    };
+    for power in 0..mixed.random {
+        let scale = horizon.powi(power as i32) / link.unit;
+        let mut load =
+            |source, weight: f64| link.loads.push(Load::plain(power, source, weight * scale));
+        load(Source::Random(power), mixed.random_units[power]);
+        let mean = block.coefficient(power);
+        if power == 0 && !adjustment.is_some_and(|adjustment| adjustment.fades) {
+            link.absorbed = mean;
+        } else {
+            load(Source::One, mean.constant);
+            for (j, weight) in mean.weights {
+                load(Source::Fixed(j), weight);
+            }
+        }
+    }
+    Links {
+        path: Box::new(Polynomial::new(mixed.random, adjustment, sample, horizon)),
+        latent: mixed.random,
+        terms: vec![link],
+        factors: Vec::new(),
+        are_effects: false,
+    }
+}
+
+/// SPM2: β′θᵢ.
+pub fn coefficient_links(mixed: &Mixed) -> Links<'static> {
+    let block = &mixed.blocks[0];
+    let link = |j: usize| Link {
+        name: Name::of_marker(&block.marker, Term::Beta(Some(j + 1))),
+        term: 0,
+        unit: mixed.random_units[j],
+        loads: vec![Load::plain(0, Source::Random(j), 1.0)],
+        absorbed: block.coefficient(j),
+    };
+    Links {
+        path: Box::new(Constant(1)),
+        latent: 1,
+        terms: (0..mixed.random).map(link).collect(),
+        factors: Vec::new(),
+        are_effects: true,
+    }
+}

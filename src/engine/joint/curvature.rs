@@ -1,0 +1,249 @@
+//! The chain rule from a batch's integral to the Hessian in the model's parameters.
+//!
+//! Let ψ be the integral's own arguments: the baseline's levels and curves, the known coefficients, μ
+//! and Σ. With J = ∂ψ/∂θ, and H the Hessian of F in ψ,
+//!
+//!   ∇²F = J′HJ + Σₖ (∂F/∂ψₖ)·∇²ψₖ.
+//!
+//! `jacobian` is J and `add_first_order_terms` is J′HJ. In the notation of `coupling.rs`, the second sum
+//! has f′Bₗ for αₗ against β, 2·tr(Aₗ′QAₖS) for αₗ against αₖ, and f′Aₗ·dm + 2·tr(Aₗ′QA·dS) for αₗ against
+//! the mixed model's parameters. That is `add_link_curvature`. `mixed` adds the curvature of m and S.
+
+use super::coupling::{Coupling, Gradients};
+use crate::engine::hazard::{Load, Source, TimeGrid};
+use crate::engine::integrate::Integral;
+use crate::engine::mixed::{Posterior, Tangents};
+use crate::math::{Lanes, Matrix, Tally, Workspace, sum, triangle, triangle_pairs};
+
+impl<'w> Coupling<'w> {
+    /// Adds the integral's Hessian, but for what the mixed model adds for the adjoint. Returns that of
+    /// each of the baseline's scores against every parameter that is not the baseline's.
+    pub fn add_hessian(
+        &self,
+        integral: &Integral<'w>,
+        grid: &TimeGrid,
+        gradients: &Gradients<'_>,
+        tangents: Option<&Tangents<'w>>,
+        tally: &mut Tally,
+        w: &'w Workspace,
+    ) -> Matrix<'w> {
+        w.run(
+            #[inline(always)]
+            || {
+                if let Some((posterior, tangents)) = self.posterior.zip(tangents) {
+                    self.add_link_curvature(posterior, tangents, gradients, tally, w);
+                }
+                self.add_first_order_terms(
+                    &integral.hessian,
+                    grid,
+                    &self.jacobian(&integral.whitener, tangents, w),
+                    tally,
+                    w,
+                )
+            },
+        )
+    }
+
+    #[inline(always)]
+    fn weight(&self, load: &Load) -> Lanes {
+        self.hazard.links.weight(load, self.batch)
+    }
+
+    /// The derivative of the known coefficients and of the whitened law of u, with a column for
+    /// each parameter of the mixed model and then each link.
+    #[inline(always)]
+    fn jacobian(
+        &self,
+        whitener: &Matrix<'_>,
+        tangents: Option<&Tangents<'_>>,
+        w: &'w Workspace,
+    ) -> Matrix<'w> {
+        let (d, mixed) = (self.hazard.links.latent, self.layout.mixed.len());
+        let (known, alpha) = (self.mean.len() - d, self.parameters(&self.layout.links));
+        let mut jacobian = w.zeros(known + d + triangle(d), mixed + alpha.len());
+        let mut add_to_mean = |element: usize, column: usize, change: Lanes| {
+            if element < d {
+                for i in 0..d {
+                    jacobian[(known + i, column)] += whitener[(i, element)] * change;
+                }
+            } else {
+                jacobian[(element - d, column)] += change;
+            }
+        };
+        for (l, link) in self.hazard.links.terms.iter().enumerate() {
+            for element in 0..self.mean.len() {
+                add_to_mean(element, mixed + l, self.by_link[(element, l)]);
+            }
+            for load in &link.loads {
+                if let Source::Fixed(j) = load.source {
+                    add_to_mean(load.element, j, self.weight(load) * alpha[l]);
+                }
+            }
+        }
+        let Some((posterior, tangents)) = self.posterior.zip(tangents) else {
+            return jacobian;
+        };
+
+        let (q, loading) = (posterior.mean.len(), whitener.times(&self.loading, w));
+        let halved = |i: usize, j: usize| if i == j { 0.5 } else { 1.0 };
+        let mut pairs = w.zeros(triangle(d), q * q);
+        for (row, (i, j)) in triangle_pairs(d).enumerate() {
+            for r in 0..q {
+                for c in 0..q {
+                    pairs[(row, r * q + c)] = loading[(i, r)] * loading[(j, c)] * halved(i, j);
+                }
+            }
+        }
+        let of_mean = loading.times(&tangents.mean, w);
+        let of_covariance = pairs.times(&tangents.covariance, w);
+        for i in 0..d {
+            for (total, &part) in jacobian.row_mut(known + i).iter_mut().zip(of_mean.row(i)) {
+                *total += part;
+            }
+        }
+        let spread = loading.times(&posterior.covariance, w);
+        for (row, (i, j)) in triangle_pairs(d).enumerate() {
+            let target = jacobian.row_mut(known + d + row);
+            target[mixed - of_covariance.columns..mixed].copy_from_slice(of_covariance.row(row));
+            for (l, link) in self.hazard.links.terms.iter().enumerate() {
+                for load in &link.loads {
+                    if let Source::Random(r) = load.source {
+                        let change = whitener[(i, load.element)] * spread[(j, r)]
+                            + whitener[(j, load.element)] * spread[(i, r)];
+                        target[mixed + l] += change * self.weight(load) * halved(i, j);
+                    }
+                }
+            }
+        }
+        jacobian
+    }
+
+    /// J′HJ. The baseline's scores are parameters themselves, and γ′z shifts every level.
+    #[inline(always)]
+    fn add_first_order_terms(
+        &self,
+        hessian: &Matrix<'_>,
+        grid: &TimeGrid,
+        jacobian: &Matrix<'_>,
+        tally: &mut Tally,
+        w: &'w Workspace,
+    ) -> Matrix<'w> {
+        let (layout, rest, mixed) = (&self.layout, jacobian.rows, self.layout.mixed.len());
+        let (pieces, own) = (grid.pieces.len(), self.baseline_scores(grid));
+        let place = |column: usize| {
+            if column < mixed {
+                column
+            } else {
+                layout.links.start + column - mixed
+            }
+        };
+        let covariates = || {
+            layout
+                .covariates
+                .clone()
+                .zip(self.hazard.data.covariates(self.batch))
+        };
+
+        let bent = w
+            .matrix(hessian.rows, rest, |i, j| hessian[(i, own + j)])
+            .times(jacobian, w);
+        for column in 0..jacobian.columns {
+            for other in 0..=column {
+                *tally.at(place(column), place(other)) +=
+                    sum(rest, |k| jacobian[(k, column)] * bent[(own + k, other)]);
+            }
+            let shift = sum(pieces, |piece| bent[(piece, column)]);
+            covariates().for_each(|(j, &z)| *tally.at(j, place(column)) += z * shift);
+        }
+        let shifts = w.vector(own, |score| sum(pieces, |piece| hessian[(score, piece)]));
+        let curvature = sum(pieces, |piece| shifts[piece]);
+        for (j, &z) in covariates() {
+            for (other, &y) in covariates().take_while(|(other, _)| *other <= j) {
+                *tally.at(j, other) += z * y * curvature;
+            }
+        }
+
+        let mut cross = w.zeros(own, layout.links.end - layout.baseline.len());
+        for (score, &shift) in shifts.iter().enumerate().take(own) {
+            let row = cross.row_mut(score);
+            let (of_mixed, of_links) = bent.row(score).split_at(mixed);
+            row[..mixed].copy_from_slice(of_mixed);
+            covariates().for_each(|(j, &z)| row[j] = z * shift);
+            row[layout.baseline.start..].copy_from_slice(of_links);
+        }
+        let direct = self.direct(grid);
+        for (index, one) in direct.iter().enumerate() {
+            for (other, &value) in (0..layout.baseline.start)
+                .chain(layout.links.clone())
+                .zip(cross.row(one.score))
+            {
+                *tally.at(one.place, other) += value * one.members;
+            }
+            for other in direct[..=index]
+                .iter()
+                .filter(|other| other.stratum == one.stratum)
+            {
+                *tally.at(one.place, other.place) +=
+                    hessian[(one.score, other.score)] * one.members;
+            }
+        }
+        cross
+    }
+
+    /// The terms that come from α multiplying β, m and S.
+    #[inline(always)]
+    fn add_link_curvature(
+        &self,
+        posterior: &Posterior<'_>,
+        tangents: &Tangents<'_>,
+        Gradients {
+            mean: in_mean,
+            covariance: in_covariance,
+            pulled,
+        }: &Gradients<'_>,
+        tally: &mut Tally,
+        w: &Workspace,
+    ) {
+        let (q, terms) = (posterior.mean.len(), &self.hazard.links.terms);
+        let first_variance = self.layout.mixed.len() - tangents.covariance.columns;
+        for (l, (place, link)) in self.layout.links.clone().zip(terms).enumerate() {
+            let of_mean = w.vector(q, |_| Lanes::ZERO);
+            let of_covariance = w.vector(q * q, |_| Lanes::ZERO);
+            for load in &link.loads {
+                let derivative = in_mean[load.element] * self.weight(load);
+                match load.source {
+                    Source::One => {}
+                    Source::Fixed(j) => *tally.at(place, j) += derivative,
+                    Source::Random(r) => {
+                        of_mean[r] += derivative;
+                        for c in 0..q {
+                            of_covariance[r * q + c] +=
+                                pulled[(load.element, c)] * self.weight(load) * 2.0;
+                        }
+                        for (other_place, other) in self.layout.links.clone().zip(&terms[..=l]) {
+                            for second in &other.loads {
+                                if let Source::Random(c) = second.source {
+                                    let product = in_covariance[(load.element, second.element)]
+                                        * posterior.covariance[(r, c)];
+                                    *tally.at(place, other_place) +=
+                                        product * self.weight(load) * self.weight(second) * 2.0;
+                                }
+                            }
+                        }
+                    }
+                }
+            }
+            for (j, &term) in tangents.mean.apply_transpose(of_mean, w).iter().enumerate() {
+                *tally.at(place, j) += term;
+            }
+            for (j, &term) in tangents
+                .covariance
+                .apply_transpose(of_covariance, w)
+                .iter()
+                .enumerate()
+            {
+                *tally.at(place, first_variance + j) += term;
+            }
+        }
+    }
+}

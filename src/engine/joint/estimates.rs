@@ -1,0 +1,280 @@
+//! Between the engine's scale and the user's units.
+//!
+//! The engine centres each column and divides it by its spread s, and counts time in units of τ. So a
+//! user's coefficient is the engine's over s, and each baseline level loses what the centres added:
+//!
+//!   log λⱼ = levelⱼ − Σ coefficient × centre − log τ.
+//!
+//! With J the Jacobian of that map, the estimates have the covariance J·I⁻¹·J′.
+
+use super::JointModel;
+use super::likelihood::Evaluation;
+use super::parameterisation::Point;
+use crate::engine::mixed::Parameters;
+use crate::math::triangle_pairs;
+use crate::model::{Name, Term, UserScale};
+use nalgebra::{DMatrix, DVector};
+
+/// In the user's units.
+#[derive(Clone, Debug)]
+pub struct Estimates {
+    pub names: Vec<Name>,
+    pub values: DVector<f64>,
+    /// From the observed information, by the delta method.
+    pub covariance: DMatrix<f64>,
+    /// Of the negative log-likelihood.
+    pub gradient: DVector<f64>,
+    /// A Cox baseline.
+    pub jumps: Option<FittedJumps>,
+}
+
+/// The log of each jump for a subject whose covariates and links are 0, and its derivative in the
+/// parameters, a column for each jump.
+#[derive(Clone, Debug)]
+pub struct FittedJumps {
+    pub logs: DVector<f64>,
+    pub jacobian: DMatrix<f64>,
+}
+
+impl JointModel<'_> {
+    pub fn names(&self) -> Vec<Name> {
+        let mut names = Vec::new();
+        if let Some(mixed) = self.mixed {
+            for block in &mixed.blocks {
+                for column in &block.terms {
+                    names.push(Name::of_marker(
+                        &block.marker,
+                        Term::Longitudinal(column.clone()),
+                    ));
+                }
+            }
+            for block in &mixed.blocks {
+                names.push(Name::of_marker(&block.marker, Term::Sigma));
+            }
+            for (i, j) in triangle_pairs(mixed.free.len()) {
+                names.push(Name::shared(Term::Omega(i, j)));
+            }
+            for process in &mixed.processes {
+                let marker = &mixed.blocks[process.block].marker;
+                names.push(Name::of_marker(marker, Term::ProcessSd));
+                names.push(Name::of_marker(marker, Term::ProcessRho));
+            }
+        }
+        if let Some(hazard) = self.hazard {
+            for column in &hazard.data.terms {
+                names.push(Name::shared(Term::Survival(column.clone())));
+            }
+            names.extend(hazard.baseline.names(&hazard.data.stratum_names));
+            names.extend(hazard.links.terms.iter().map(|link| link.name.clone()));
+        }
+        names
+    }
+
+    /// The user's parameters, and their derivative in the natural ones.
+    pub fn to_user(self, point: &Point) -> (DVector<f64>, DMatrix<f64>) {
+        let layout = self.layout();
+        let size = layout.links.end;
+        let (mut values, mut jacobian) = (DVector::zeros(size), DMatrix::zeros(size, size));
+        let beta = point
+            .mixed
+            .as_ref()
+            .map_or(&[][..], |at| at.beta.as_slice());
+        if let Some((mixed, at)) = self.mixed.zip(point.mixed.as_ref()) {
+            for (marker, block) in mixed.blocks.iter().enumerate() {
+                for (column, place) in block.fixed.clone().enumerate() {
+                    let coefficient = block.coefficient(column);
+                    values[place] = coefficient.at(beta);
+                    for &(j, weight) in coefficient.weights.iter() {
+                        jacobian[(place, j)] = weight;
+                    }
+                }
+                let place = mixed.fixed + marker;
+                values[place] = block.response.spread / at.precision[marker].sqrt();
+                jacobian[(place, place)] = values[place];
+            }
+            let omega = at.covariance();
+            for (place, (i, j)) in mixed.covariance_places() {
+                jacobian[(place, place)] = mixed.random_units[i] * mixed.random_units[j];
+                values[place] = omega[(i, j)] * jacobian[(place, place)];
+            }
+            for ((place, process), &[sd, kappa]) in (mixed.process_start()..)
+                .step_by(2)
+                .zip(&mixed.processes)
+                .zip(&at.processes)
+            {
+                let unit = mixed.random_units[process.first];
+                (values[place], jacobian[(place, place)]) = (sd.abs() * unit, unit.copysign(sd));
+                (values[place + 1], jacobian[(place + 1, place + 1)]) = process.correlation(kappa);
+            }
+        }
+        if let Some(hazard) = self.hazard {
+            let baseline = hazard.baseline;
+            let (shift, shift_gradient) = self.absorbed(point);
+            for (place, unit, _) in self.coefficients(beta) {
+                jacobian[(place, place)] = baseline.law().sign() / unit;
+                values[place] = point.hazard[place - layout.mixed.end] * jacobian[(place, place)];
+            }
+            for start in layout.baseline.clone().step_by(baseline.size().max(1)) {
+                let size = baseline.size();
+                let mut own = UserScale {
+                    values: DVector::from_column_slice(
+                        &point.hazard[start - layout.mixed.end..][..size],
+                    ),
+                    jacobian: DMatrix::identity(size, size),
+                };
+                own.values
+                    .rows_mut(0, baseline.pieces())
+                    .add_scalar_mut(-shift);
+                baseline.with_shape(|shape| shape.to_user(&mut own));
+                let through_shift = own.jacobian.columns(0, baseline.pieces()).column_sum()
+                    * -shift_gradient.transpose();
+                values.rows_mut(start, size).copy_from(&own.values);
+                jacobian.rows_mut(start, size).copy_from(&through_shift);
+                jacobian
+                    .view_mut((start, start), own.jacobian.shape())
+                    .copy_from(&own.jacobian);
+            }
+        }
+        (values, jacobian)
+    }
+
+    /// The place of each covariate and link, its unit, and the constant that was taken out of it.
+    fn coefficients(&self, beta: &[f64]) -> Vec<(usize, f64, f64)> {
+        let (layout, Some(hazard)) = (self.layout(), self.hazard) else {
+            return Vec::new();
+        };
+        let covariates = hazard
+            .data
+            .scales
+            .iter()
+            .map(|scale| (scale.spread, scale.centre));
+        let links = hazard
+            .links
+            .terms
+            .iter()
+            .map(|link| (link.unit, link.absorbed.at(beta)));
+        let places = layout.covariates.chain(layout.links);
+        places
+            .zip(covariates.chain(links))
+            .map(|(place, (unit, constant))| (place, unit, constant))
+            .collect()
+    }
+
+    /// What the engine's levels have absorbed, and its derivative.
+    fn absorbed(&self, point: &Point) -> (f64, DVector<f64>) {
+        let layout = self.layout();
+        let beta = point
+            .mixed
+            .as_ref()
+            .map_or(&[][..], |at| at.beta.as_slice());
+        let engine = |place: usize| point.hazard[place - layout.mixed.end];
+        let (mut shift, mut jacobian) = (0.0, DVector::<f64>::zeros(layout.links.end));
+        for (place, unit, constant) in self.coefficients(beta) {
+            jacobian[place] = constant / unit;
+            shift += engine(place) * jacobian[place];
+        }
+        for (place, link) in layout
+            .links
+            .clone()
+            .zip(self.hazard.iter().flat_map(|hazard| &hazard.links.terms))
+        {
+            for &(j, weight) in link.absorbed.weights.iter() {
+                jacobian[j] += engine(place) / link.unit * weight;
+            }
+        }
+        (shift, jacobian)
+    }
+
+    /// The point that the user's parameters stand for, unless a σ is not positive or Ω is not
+    /// positive semidefinite. It serves the piecewise baseline alone.
+    pub fn point_from_user(self, values: &[f64]) -> Option<Point> {
+        let layout = self.layout();
+        let mut point = Point {
+            mixed: None,
+            hazard: values[layout.mixed.end..].to_vec(),
+        };
+        if let Some(mixed) = self.mixed {
+            let mut beta = DVector::zeros(mixed.fixed);
+            for block in &mixed.blocks {
+                // The intercept comes last, since it depends on the others.
+                for (column, place) in block.fixed.clone().enumerate().rev() {
+                    let coefficient = block.coefficient(column);
+                    beta[place] = (values[place] - coefficient.at(beta.as_slice()))
+                        / coefficient.weights[0].1;
+                }
+            }
+            let sigmas = mixed.blocks.iter().zip(&values[mixed.fixed..]);
+            let precision = sigmas
+                .map(|(block, &sigma)| {
+                    (sigma > 0.0).then(|| (block.response.spread / sigma).powi(2))
+                })
+                .collect::<Option<_>>()?;
+            let mut omega = DMatrix::identity(mixed.random, mixed.random) * 1e-12;
+            for ((i, j), value) in
+                triangle_pairs(mixed.random).zip(&values[mixed.covariance_start()..])
+            {
+                omega[(i, j)] += value / (mixed.random_units[i] * mixed.random_units[j]);
+            }
+            point.mixed = Some(Parameters {
+                beta,
+                precision,
+                factor: omega.cholesky()?.unpack(),
+                processes: Vec::new(),
+            });
+        }
+        if let Some(hazard) = self.hazard {
+            let units = hazard
+                .data
+                .scales
+                .iter()
+                .map(|scale| scale.spread)
+                .chain(hazard.links.terms.iter().map(|link| link.unit));
+            for (place, unit) in layout.covariates.chain(layout.links).zip(units) {
+                point.hazard[place - layout.mixed.end] *= unit;
+            }
+            let (shifted, _) = self.to_user(&point);
+            for place in layout.baseline {
+                point.hazard[place - layout.mixed.end] += values[place] - shifted[place];
+            }
+        }
+        Some(point)
+    }
+
+    /// `covariance` is the inverse information in the optimiser's coordinates.
+    pub(super) fn estimates(
+        &self,
+        point: &Point,
+        top: &Evaluation,
+        covariance: &DMatrix<f64>,
+    ) -> Estimates {
+        let (values, jacobian) = self.to_user(point);
+        let chain = &jacobian * &top.jacobian;
+        // It takes a derivative in the natural parameters to one in the user's.
+        // A Cox model without covariates has no parameters, and nalgebra cannot solve with an empty matrix.
+        let back = (!values.is_empty()).then(|| jacobian.transpose().lu());
+        let gradient = back
+            .as_ref()
+            .and_then(|back| back.solve(&-&top.natural_gradient))
+            .unwrap_or_else(|| values.map(|_| f64::NAN));
+        let jumps = top.jumps.as_ref().and_then(|(logs, jacobian)| {
+            let (shift, shift_gradient) = self.absorbed(point);
+            let jacobian =
+                jacobian.map_with_location(|row, _, weight| weight - shift_gradient[row]);
+            Some(FittedJumps {
+                logs: logs.add_scalar(-shift),
+                jacobian: if jacobian.is_empty() {
+                    jacobian
+                } else {
+                    back.as_ref()?.solve(&jacobian)?
+                },
+            })
+        });
+        Estimates {
+            names: self.names(),
+            covariance: &chain * covariance * chain.transpose(),
+            values,
+            gradient,
+            jumps,
+        }
+    }
+}

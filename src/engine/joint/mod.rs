@@ -1,0 +1,87 @@
+//! The one likelihood, Lᵢ = f(yᵢ) · E[f(Tᵢ, δᵢ | b) | yᵢ], and its maximum.
+//!
+//! A model is a mixed part, a hazard part, or both. The mixed part alone is stage I. The hazard
+//! alone is the survival-only fit, TVC and stage II.
+
+mod accuracy;
+mod coupling;
+mod curvature;
+mod estimates;
+mod execution;
+mod likelihood;
+mod maximize;
+mod parameterisation;
+mod profile;
+mod refine;
+mod rule;
+#[cfg(test)]
+mod tests;
+#[cfg(test)]
+mod tests_of_parts;
+
+use crate::engine::hazard::Hazard;
+use crate::engine::mixed::Mixed;
+use crate::math::LANES;
+pub use estimates::{Estimates, FittedJumps};
+pub use execution::{Engine, side_by_side};
+pub use maximize::{Failure, Maximum, approach, leads_to, maximize};
+pub use parameterisation::Point;
+#[cfg(feature = "internals")]
+pub use refine::probe;
+pub use rule::Method;
+use std::ops::Range;
+
+#[derive(Clone, Copy)]
+pub struct JointModel<'a> {
+    pub mixed: Option<&'a Mixed>,
+    pub hazard: Option<Hazard<'a>>,
+}
+
+/// Where each kind of parameter sits in the engine's vector.
+#[derive(Clone, Debug)]
+pub struct Layout {
+    pub mixed: Range<usize>,
+    pub covariates: Range<usize>,
+    pub baseline: Range<usize>,
+    pub links: Range<usize>,
+}
+
+impl JointModel<'_> {
+    pub fn subjects(&self) -> usize {
+        self.mixed
+            .map(|mixed| mixed.subjects)
+            .or(self.hazard.map(|hazard| hazard.data.subjects()))
+            .unwrap_or(0)
+    }
+
+    fn batches(&self) -> usize {
+        self.subjects().div_ceil(LANES)
+    }
+
+    /// The dimension of the integral.
+    pub fn latent(&self) -> usize {
+        self.hazard.map_or(0, |hazard| hazard.links.latent)
+    }
+
+    fn has_process(&self) -> bool {
+        self.mixed.is_some_and(|mixed| !mixed.processes.is_empty())
+    }
+
+    pub fn layout(&self) -> Layout {
+        let first = self.mixed.map_or(0, Mixed::parameter_count);
+        let (covariates, pieces, all) = self.hazard.map_or((0, 0, 0), |hazard| {
+            (
+                hazard.data.terms.len(),
+                hazard.baseline_count(),
+                hazard.parameter_count(),
+            )
+        });
+        let (second, third) = (first + covariates, first + covariates + pieces);
+        Layout {
+            mixed: 0..first,
+            covariates: first..second,
+            baseline: second..third,
+            links: third..first + all,
+        }
+    }
+}

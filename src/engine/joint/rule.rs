@@ -1,0 +1,219 @@
+//! Which integral a model needs, and how many nodes it gets.
+
+use super::JointModel;
+use crate::engine::integrate::{
+    AcceleratedTime, Centred, Integral, LADDER, MAX_DIMENSION, Normal, Orthant, Predictor,
+    ProportionalHazards, Scatter, SequentialProbit,
+};
+use crate::job::Integration;
+use crate::math::{Lanes, Workspace, sobol};
+use crate::model::Law;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use smallvec::SmallVec;
+
+/// No batch's rule grows past this many nodes.
+const MAX_NODES: usize = 40_000;
+
+/// Sobol points on the lowest rung. Each rung doubles them.
+const FEWEST_POINTS: usize = 16;
+
+/// The rule that gives a Laplace fit its information, and the one that its error is measured against.
+const LAPLACE_RULES: [(usize, usize); 2] = [(7, 8), (20, 256)];
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum Method {
+    #[default]
+    GaussHermite,
+    QuasiMonteCarlo,
+    Laplace,
+    /// A normal orthant probability, by GHK.
+    Orthant,
+}
+
+impl JointModel<'_> {
+    pub fn method(&self, integration: Integration) -> Method {
+        let d = self.latent();
+        let law = self.hazard.map(|hazard| hazard.baseline.law());
+        match law {
+            Some(Law::Probit) if d > MAX_DIMENSION || self.has_process() => Method::Orthant,
+            _ if d > 0 && integration == Integration::Laplace => Method::Laplace,
+            _ if d > MAX_DIMENSION => Method::QuasiMonteCarlo,
+            _ => Method::GaussHermite,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Resolution {
+    method: Method,
+    /// The rung on each axis. All the Sobol points make one axis, the last.
+    pub rungs: [usize; MAX_DIMENSION],
+    pub axes: usize,
+    pub time: u8,
+}
+
+impl Resolution {
+    pub fn coarse(method: Method, dimension: usize, least_points: usize) -> Self {
+        let mut rungs = [LADDER
+            .partition_point(|&points| points < least_points)
+            .min(LADDER.len() - 2); MAX_DIMENSION];
+        rungs[0] = rungs[0].max(1);
+        match method {
+            Method::GaussHermite => Self {
+                method,
+                rungs,
+                axes: dimension,
+                time: 0,
+            },
+            Method::QuasiMonteCarlo => Self {
+                method,
+                rungs: [rungs[0], 0, 0, 0],
+                axes: 2,
+                time: 0,
+            },
+            Method::Orthant => Self {
+                method,
+                rungs: [0; MAX_DIMENSION],
+                axes: 1,
+                time: 0,
+            },
+            Method::Laplace => Self {
+                method,
+                rungs: [0; MAX_DIMENSION],
+                axes: 0,
+                time: 0,
+            },
+        }
+    }
+
+    /// The next rung in time and on every axis at once.
+    pub fn finer(self) -> Self {
+        Self {
+            rungs: self.rungs.map(|rung| rung + 1),
+            time: self.time + 1,
+            ..self
+        }
+    }
+
+    pub fn has_room(&self) -> bool {
+        (0..self.axes).all(|axis| self.can_raise(axis))
+    }
+
+    pub fn is_random(&self, axis: usize) -> bool {
+        self.method != Method::GaussHermite && axis + 1 == self.axes
+    }
+
+    pub fn points(&self) -> SmallVec<[usize; MAX_DIMENSION]> {
+        let points = |(axis, &rung): (usize, &usize)| {
+            if self.is_random(axis) {
+                FEWEST_POINTS << rung
+            } else {
+                LADDER[rung]
+            }
+        };
+        self.rungs[..self.axes]
+            .iter()
+            .enumerate()
+            .map(points)
+            .collect()
+    }
+
+    /// The last rung is kept for checking the one before it.
+    pub fn can_raise(&self, axis: usize) -> bool {
+        let points = self.points();
+        let has_room = if self.is_random(axis) {
+            4 * points[axis] <= sobol::MAX_POINTS
+        } else {
+            self.rungs[axis] + 2 < LADDER.len()
+        };
+        has_room && points.iter().product::<usize>() < MAX_NODES
+    }
+
+    fn scatter(&self, batch: usize) -> Scatter {
+        let (along, across) = match self.points()[..] {
+            [along, across] => (along, across),
+            _ => LAPLACE_RULES[self.rungs[0].min(1)],
+        };
+        Scatter {
+            along,
+            across,
+            batch,
+        }
+    }
+}
+
+/// A batch's integral at one point, ready for any resolution.
+#[expect(
+    clippy::large_enum_variant,
+    reason = "one is made for each batch, on the stack, where a box would allocate"
+)]
+pub enum Prepared<'w> {
+    Proportional(Centred<'w, ProportionalHazards<'w>>),
+    Accelerated(Centred<'w, AcceleratedTime<'w>>),
+    Probit(Centred<'w, SequentialProbit<'w>>),
+    /// With its batch.
+    Scattered(Centred<'w, ProportionalHazards<'w>>, usize),
+    Orthant(Orthant<'w>),
+}
+
+impl<'w> Prepared<'w> {
+    /// `log_shape` serves the accelerated model alone.
+    pub fn new(
+        (law, method): (Law, Method),
+        predictor: Predictor<'w>,
+        log_shape: Lanes,
+        normal: &Normal<'_>,
+        batch: usize,
+        w: &'w Workspace,
+    ) -> Self {
+        let proportional = |is_strict: bool| {
+            Centred::new(ProportionalHazards::new(predictor, w), normal, is_strict, w)
+        };
+        match (law, method) {
+            (_, Method::Orthant) => Self::Orthant(Orthant::new(predictor, normal, batch, w)),
+            (Law::Probit, _) => Self::Probit(Centred::new(
+                SequentialProbit::new(predictor, w),
+                normal,
+                false,
+                w,
+            )),
+            (Law::AcceleratedTime, _) => Self::Accelerated(Centred::new(
+                AcceleratedTime::new(predictor, log_shape, w),
+                normal,
+                false,
+                w,
+            )),
+            (_, Method::GaussHermite) => Self::Proportional(proportional(false)),
+            _ => Self::Scattered(proportional(true), batch),
+        }
+    }
+
+    pub fn value(&mut self, resolution: &Resolution) -> Lanes {
+        let points = resolution.points();
+        match self {
+            Self::Proportional(centred) => centred.value(&points),
+            Self::Accelerated(centred) => centred.value(&points),
+            Self::Probit(centred) => centred.value(&points),
+            Self::Scattered(centred, _) if points.is_empty() && resolution.rungs[0] == 0 => {
+                centred.laplace_value()
+            }
+            Self::Scattered(centred, batch) => centred.scattered_value(resolution.scatter(*batch)),
+            Self::Orthant(orthant) => orthant.value(points[0]),
+        }
+    }
+
+    pub fn expand(self, resolution: &Resolution) -> Integral<'w> {
+        let points = resolution.points();
+        match self {
+            Self::Proportional(centred) => centred.expand(&points),
+            Self::Accelerated(centred) => centred.expand(&points),
+            Self::Probit(centred) => centred.expand(&points),
+            Self::Scattered(centred, batch) => {
+                centred.scattered_expansion(resolution.scatter(batch), points.is_empty())
+            }
+            Self::Orthant(orthant) => orthant.expand(points[0]),
+        }
+    }
+}

@@ -1,0 +1,45 @@
+//! Columns of a design that add nothing to those before them.
+
+use crate::math::summary::{Scale, first_dependent, is_constant};
+use crate::results::Reason;
+use crate::wording::list;
+use nalgebra::DMatrix;
+
+/// An error, if there is a reason for one.
+pub fn refuse(reason: Option<Reason>) -> Result<(), Reason> {
+    reason.map_or(Ok(()), Err)
+}
+
+pub fn constant_column(names: &[String], columns: &[Vec<f64>], part: &str) -> Option<Reason> {
+    let (name, _) = names
+        .iter()
+        .zip(columns)
+        .find(|(_, column)| is_constant(column))?;
+    Some(format!(
+        "The {part} term {name} has the same value for everyone, so it cannot be told from the intercept. Remove it."
+    ))
+}
+
+/// From the cross-products of centred columns.
+pub fn collinear(names: &[String], cross_products: &DMatrix<f64>, part: &str) -> Option<Reason> {
+    let (column, partners) = first_dependent(cross_products)?;
+    let partners = list(partners.iter().map(|&partner| &names[partner]), 6);
+    Some(format!(
+        "The {part} term {} is collinear with {partners}. Remove one of them.",
+        names[column]
+    ))
+}
+
+pub fn scaled(columns: &[Vec<f64>], scale: fn(&[f64]) -> Scale) -> DMatrix<f64> {
+    let scales: Vec<Scale> = columns.iter().map(|column| scale(column)).collect();
+    DMatrix::from_fn(
+        columns.first().map_or(0, Vec::len),
+        columns.len(),
+        |i, j| scales[j].apply(columns[j][i]),
+    )
+}
+
+pub fn products(columns: &[Vec<f64>], scale: fn(&[f64]) -> Scale) -> DMatrix<f64> {
+    let matrix = scaled(columns, scale);
+    matrix.tr_mul(&matrix)
+}

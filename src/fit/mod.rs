@@ -1,0 +1,21 @@
+//! From a model and a sample to a saved fit. [`Problem`] is the way in.
+
+mod designs;
+pub mod identify;
+mod nested;
+mod problem;
+mod record;
+mod solution;
+mod stage_one;
+mod starts;
+mod statistics;
+mod survival_fit;
+mod wald;
+pub use designs::Designs;
+pub use problem::Problem;
+pub use record::Record;
+pub use stage_one::StageOne;
+pub use survival_fit::SurvivalFit;
+#[cfg(test)]
+pub use survival_fit::maximize_alone;
+pub use wald::chi_squared;

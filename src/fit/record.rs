@@ -1,0 +1,277 @@
+//! From a maximum to what is saved of it.
+
+use super::problem::{Problem, Solved};
+use super::solution::Solution;
+use super::statistics::{Half, parameters, statistics};
+use super::wald;
+use crate::collections::those;
+use crate::engine::hazard::{Jumps, SurvivalData};
+use crate::engine::joint::{Estimates, FittedJumps, Maximum, Method};
+use crate::engine::mixed::Parameters;
+use crate::math::summary::finite;
+use crate::math::{triangle, triangle_pairs};
+use crate::model::{Definition, Model, Name, Part, Term, event_count};
+use crate::results::{Fit, Jump, Origin, Statistics, Status, Warning};
+use nalgebra::DMatrix;
+use serde::{Deserialize, Serialize};
+
+/// A finished fit. Only some keep their covariance matrix, so it stands apart.
+#[derive(Serialize, Deserialize)]
+pub struct Record {
+    pub fit: Fit,
+    pub covariance: PackedCovariance,
+    /// The starting values, in the user's units.
+    #[serde(skip)]
+    pub initial: Vec<(Name, f64)>,
+}
+
+/// The lower triangle by rows, as the bits of each number, since JSON has no NaN.
+#[derive(Default, Serialize, Deserialize)]
+pub struct PackedCovariance(Vec<u64>);
+
+impl PackedCovariance {
+    pub fn unpack(&self, size: usize) -> Vec<Vec<Option<f64>>> {
+        let element =
+            |i: usize, j: usize| finite(f64::from_bits(self.0[triangle(i.max(j)) + i.min(j)]));
+        (0..size)
+            .map(|i| (0..size).map(|j| element(i, j)).collect())
+            .collect()
+    }
+}
+
+impl Problem<'_> {
+    /// Fits the model. The id is left to the caller.
+    pub fn record(&self, origin: Origin) -> Record {
+        let (definition, sample) = (&self.model.definition, self.sample);
+        let mut survival_alone = Vec::new();
+        if let Ok(alone) = &self.survival.maximum {
+            let all = parameters(&alone.estimates, sample.subjects(), self.fitting);
+            survival_alone.extend(
+                saved_order(&alone.estimates.names, definition)
+                    .into_iter()
+                    .map(|place| all[place].clone()),
+            );
+        }
+        let fit = Fit {
+            id: String::new(),
+            markers: definition
+                .markers
+                .iter()
+                .map(|form| form.name.clone())
+                .collect(),
+            origin,
+            cuts: self.model.baseline.knots.clone(),
+            status: Status::Failed,
+            reason: None,
+            warnings: Vec::new(),
+            subjects: sample.subjects(),
+            events: event_count(&sample.cohort.outcomes),
+            measurements: sample
+                .markers
+                .iter()
+                .map(|visits| visits.series.time.len())
+                .sum(),
+            statistics: None,
+            integration_error: None,
+            iterations: None,
+            rival_gain: None,
+            integration: Method::default(),
+            dimensions: 0,
+            parameters: Vec::new(),
+            survival_alone,
+            covariance: None,
+            tests: Vec::new(),
+            jumps: Vec::new(),
+            curves: None,
+        };
+        let mut record = Record {
+            fit,
+            covariance: PackedCovariance::default(),
+            initial: Vec::new(),
+        };
+        match self.solve() {
+            Ok(solved) => self.fill(&mut record, &solved),
+            Err(reason) => record.fit.reason = Some(reason),
+        }
+        record
+    }
+
+    fn fill(&self, record: &mut Record, solved: &Solved<'_>) {
+        let (fit, main) = (&mut record.fit, &solved.main.maximum);
+        fit.status = if solved.is_singular() {
+            Status::Boundary
+        } else {
+            Status::Converged
+        };
+        fit.warnings = solved.warnings(self.model);
+        fit.statistics = Some(solved.statistics(fit.subjects));
+        fit.integration = solved.method;
+        fit.dimensions = solved.dimensions;
+        fit.integration_error = Some(main.integration_error);
+        fit.iterations = Some(main.iterations);
+        fit.rival_gain = Some(solved.main.rival_gain).filter(|&gain| gain > 0.0);
+        if let Some(jumps) = &main.estimates.jumps {
+            fit.jumps = saved_jumps(jumps, &main.estimates.names, &self.survival.data);
+        }
+
+        // The two stages are taken as independent, as stage II's standard errors are.
+        let first = solved
+            .first_stage
+            .map(|stage| (&stage.solution, &stage.empirical_errors));
+        let mut covariance = DMatrix::zeros(0, 0);
+        for (solution, empirical_errors) in first
+            .into_iter()
+            .chain([(&solved.main, &solved.empirical_errors)])
+        {
+            let estimates = &solution.maximum.estimates;
+            let mut own = parameters(estimates, fit.subjects, self.fitting);
+            if !solved.is_singular() {
+                for (parameter, &se) in own.iter_mut().zip(empirical_errors.iter().flatten()) {
+                    parameter.se_empirical = finite(se);
+                }
+            }
+            let order = saved_order(&estimates.names, &self.model.definition);
+            let start = fit.parameters.len();
+            fit.parameters
+                .extend(order.iter().map(|&place| own[place].clone()));
+            covariance.resize_mut(fit.parameters.len(), fit.parameters.len(), 0.0);
+            let block = estimates
+                .covariance
+                .select_rows(&order)
+                .select_columns(&order);
+            covariance
+                .view_range_mut(start.., start..)
+                .copy_from(&block);
+            record.initial.extend_from_slice(&solution.initial);
+        }
+        for (place, p) in fit.parameters.iter_mut().enumerate() {
+            // With a singular Ω, only combinations of these are determined.
+            if solved.is_singular()
+                && solved.are_effects
+                && matches!(p.name.part(), Part::Association | Part::Baseline)
+            {
+                [p.estimate, p.se, p.statistic, p.p, p.lower, p.upper] = [None; 6];
+            }
+            if p.estimate.is_none() {
+                covariance.row_mut(place).fill(f64::NAN);
+                covariance.column_mut(place).fill(f64::NAN);
+            }
+        }
+        fit.tests = wald::tests(self.model, &fit.parameters, &covariance);
+        record.covariance.0 = triangle_pairs(covariance.nrows())
+            .map(|pair| covariance[pair].to_bits())
+            .collect();
+    }
+}
+
+impl Solved<'_> {
+    /// The maximum that holds the mixed model.
+    fn longitudinal(&self) -> &Solution {
+        self.first_stage.map_or(&self.main, |stage| &stage.solution)
+    }
+
+    fn is_singular(&self) -> bool {
+        self.longitudinal()
+            .maximum
+            .point
+            .mixed
+            .as_ref()
+            .is_some_and(Parameters::is_singular)
+    }
+
+    pub fn statistics(&self, subjects: usize) -> Statistics {
+        statistics(
+            Half::longitudinal(&self.longitudinal().maximum),
+            Half::survival(&self.main.maximum),
+            Half::survival(self.alone),
+            subjects,
+        )
+    }
+
+    /// Those of the last stage, in the order in which they are saved.
+    pub fn estimates(&self, definition: &Definition) -> Vec<Option<f64>> {
+        let Estimates { names, values, .. } = &self.main.maximum.estimates;
+        saved_order(names, definition)
+            .into_iter()
+            .map(|place| finite(values[place]))
+            .collect()
+    }
+
+    fn warnings(&self, model: &Model) -> Vec<Warning> {
+        let main = &self.main.maximum;
+        let is_adjusted = model
+            .definition
+            .markers
+            .iter()
+            .any(|form| form.adjustment.is_some());
+        let is_laplace = self.method == Method::Laplace;
+        let meets_options = self.main.meets_options && self.longitudinal().meets_options;
+        those([
+            (is_adjusted, Warning::Leak),
+            (self.is_singular() && !self.are_effects, Warning::Singular),
+            (
+                self.is_singular() && self.are_effects,
+                Warning::SingularEffects,
+            ),
+            (self.are_effects && acts_as_frailty(main), Warning::Frailty),
+            (self.main.rival_gain > 0.0, Warning::SecondMaximum),
+            (!main.is_accurate && !is_laplace, Warning::Quadrature),
+            (!main.is_settled, Warning::Unsettled),
+            (!main.is_accurate && is_laplace, Warning::Laplace),
+            (!meets_options, Warning::Gradient),
+        ])
+    }
+}
+
+/// Whether β′θ varies by more than 1 on the log hazard scale given the measurements, and these
+/// explain less than half of its variance.
+fn acts_as_frailty(maximum: &Maximum) -> bool {
+    maximum.point.mixed.as_ref().is_some_and(|mixed| {
+        let alpha = &maximum.point.hazard[maximum.point.hazard.len() - mixed.factor.nrows()..];
+        let variance = mixed
+            .factor
+            .tr_mul(&nalgebra::DVector::from_column_slice(alpha))
+            .norm_squared();
+        maximum.unexplained > 1.0 && maximum.unexplained > 0.5 * variance
+    })
+}
+
+/// The engine keeps a probit formula's terms in time among the links. This is the order of
+/// `ParameterLayout`: by part, and covariates as the formula has them.
+fn saved_order(names: &[Name], definition: &Definition) -> Vec<usize> {
+    let column = |name: &Name| match &name.term {
+        Term::Survival(term) => definition
+            .covariates
+            .columns()
+            .iter()
+            .position(|column| column.name == *term),
+        _ => None,
+    };
+    let mut order = Vec::from_iter(0..names.len());
+    order.sort_by_key(|&place| (names[place].part() as u8, column(&names[place])));
+    order
+}
+
+fn saved_jumps(fitted: &FittedJumps, names: &[Name], data: &SurvivalData) -> Vec<Jump> {
+    let Jumps {
+        times,
+        events,
+        strata,
+        ..
+    } = Jumps::new(data);
+    let rows =
+        Vec::from_iter((0..names.len()).filter(|&row| names[row].part() != Part::Covariance));
+    let mut jumps = Vec::new();
+    for (stratum, places) in strata.into_iter().enumerate() {
+        for k in places {
+            jumps.push(Jump {
+                stratum,
+                time: times[k],
+                events: events[k] as usize,
+                log_hazard: fitted.logs[k],
+                gradient: rows.iter().map(|&row| fitted.jacobian[(row, k)]).collect(),
+            });
+        }
+    }
+    jumps
+}

@@ -1,0 +1,54 @@
+//! The survival data alone. It gives AIC_Surv,0 and starts every fit with the same baseline.
+
+use super::identify::survival;
+use crate::engine::hazard::{Hazard, Links, SurvivalData};
+use crate::engine::joint::{Engine, Failure, JointModel, Maximum, Point, maximize};
+use crate::job::Optimizer;
+use crate::model::Model;
+use crate::results::Reason;
+use crate::study::Sample;
+use std::sync::Arc;
+
+pub struct SurvivalFit {
+    pub data: Arc<SurvivalData>,
+    pub maximum: Result<Maximum, Reason>,
+}
+
+impl SurvivalFit {
+    /// `data` must be that of the sample.
+    pub fn new(model: &Model, sample: &Sample, data: Arc<SurvivalData>, engine: Engine) -> Self {
+        let maximum = survival::check(model, &sample.cohort).and_then(|()| {
+            let links = &Links::without_markers(model, sample);
+            maximize_alone(
+                Hazard {
+                    data: &data,
+                    baseline: &model.baseline,
+                    links,
+                },
+                engine,
+            )
+            .map_err(|failure| {
+                survival::after_failure(&model.baseline, &sample.cohort, &failure).unwrap_or_else(
+                    || format!("The survival data alone cannot be fitted: {failure}."),
+                )
+            })
+        });
+        Self { data, maximum }
+    }
+}
+
+pub fn maximize_alone(hazard: Hazard<'_>, engine: Engine) -> Result<Maximum, Failure> {
+    let start = Point {
+        mixed: None,
+        hazard: hazard.rough_parameters(),
+    };
+    maximize(
+        JointModel {
+            mixed: None,
+            hazard: Some(hazard),
+        },
+        &start,
+        &Optimizer::default(),
+        engine,
+    )
+}

@@ -1,0 +1,133 @@
+//! Wald tests of the terms that have several columns, of a marker's links, and of the strata.
+//!
+//! For the contrasts C, (Cθ)′(CVC′)⁻¹(Cθ) is χ² on as many degrees of freedom as C has rows.
+
+use crate::job::LinkKind;
+use crate::math::summary::finite;
+use crate::model::{Model, Name, ParameterLayout, Term};
+use crate::results::{Hypothesis, Parameter, Test};
+use nalgebra::{DMatrix, DVector};
+use statrs::distribution::{ChiSquared, ContinuousCDF};
+
+pub fn chi_squared(hypothesis: Hypothesis, statistic: f64, df: usize) -> Option<Test> {
+    let p = ChiSquared::new(df as f64)
+        .ok()
+        .filter(|_| statistic.is_finite())?
+        .sf(statistic);
+    Some(Test {
+        hypothesis,
+        statistic,
+        df,
+        p,
+    })
+}
+
+/// A parameter, less another if one is given.
+type Contrast = (usize, Option<usize>);
+
+/// Nothing if a parameter that it needs is NaN.
+fn statistic(estimates: &[f64], covariance: &DMatrix<f64>, contrasts: &[Contrast]) -> Option<f64> {
+    let apply =
+        |(plus, minus): Contrast, read: &dyn Fn(usize) -> f64| read(plus) - minus.map_or(0.0, read);
+    let size = contrasts.len();
+    let values = DVector::from_fn(size, |row, _| apply(contrasts[row], &|i| estimates[i]));
+    let variance = DMatrix::from_fn(size, size, |a, b| {
+        apply(contrasts[a], &|i| {
+            apply(contrasts[b], &|j| covariance[(i, j)])
+        })
+    });
+    finite(values.dot(&variance.cholesky()?.solve(&values)))
+}
+
+/// Each hypothesis with the contrasts that it sets to 0.
+fn hypotheses(model: &Model) -> Vec<(Hypothesis, Vec<Contrast>)> {
+    let definition = &model.definition;
+    let layout = ParameterLayout::new(definition, &model.baseline);
+    let mut groups: Vec<(Hypothesis, Vec<Contrast>)> = Vec::new();
+    let mut add = |hypothesis: Hypothesis, place: usize| match groups
+        .iter_mut()
+        .find(|(known, _)| *known == hypothesis)
+    {
+        Some((_, contrasts)) => contrasts.push((place, None)),
+        None => groups.push((hypothesis, vec![(place, None)])),
+    };
+    for (form, marker) in definition.markers.iter().zip(&layout.markers) {
+        for (column, place) in form.fixed.columns().iter().zip(marker.fixed.clone()) {
+            let term = Term::Longitudinal(form.fixed.term(column));
+            add(Hypothesis::Term(Name::of_marker(&form.name, term)), place);
+        }
+    }
+    for (column, place) in definition
+        .covariates
+        .columns()
+        .iter()
+        .zip(layout.covariates)
+    {
+        let term = Term::Survival(definition.covariates.term(column));
+        add(Hypothesis::Term(Name::shared(term)), place);
+    }
+    let links = Vec::from_iter(definition.associations().into_iter().zip(layout.links));
+    for (link, place) in links
+        .iter()
+        .filter(|(link, _)| link.kind != LinkKind::Coefficients)
+    {
+        let form = &definition.markers[link.marker];
+        let term = Term::Link(form.links[link.link].term(link.by));
+        add(Hypothesis::Term(Name::of_marker(&form.name, term)), *place);
+    }
+    for (link, place) in &links {
+        add(
+            Hypothesis::Links {
+                marker: definition.markers[link.marker].name.clone(),
+            },
+            *place,
+        );
+    }
+
+    let mut distinct: Vec<(Hypothesis, Vec<Contrast>)> = Vec::new();
+    for (hypothesis, contrasts) in groups {
+        if contrasts.len() > 1 && distinct.iter().all(|(_, other)| *other != contrasts) {
+            distinct.push((hypothesis, contrasts));
+        }
+    }
+    let (baselines, size) = (layout.baseline, model.baseline.size());
+    if baselines.len() > size {
+        let first = baselines.clone().take(size).map(Some).cycle();
+        distinct.push((
+            Hypothesis::Strata,
+            baselines.skip(size).zip(first).collect(),
+        ));
+    }
+    distinct
+}
+
+pub fn tests(model: &Model, parameters: &[Parameter], covariance: &DMatrix<f64>) -> Vec<Test> {
+    let estimates = Vec::from_iter(parameters.iter().map(|p| p.estimate.unwrap_or(f64::NAN)));
+    let test = |(hypothesis, contrasts): (Hypothesis, Vec<Contrast>)| {
+        chi_squared(
+            hypothesis,
+            statistic(&estimates, covariance, &contrasts)?,
+            contrasts.len(),
+        )
+    };
+    hypotheses(model).into_iter().filter_map(test).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn wald_statistics_by_hand() {
+        let covariance = DMatrix::from_vec(2, 2, vec![2.0, 1.0, 1.0, 2.0]);
+        let of = |contrasts: &[Contrast]| statistic(&[3.0, 0.0], &covariance, contrasts).unwrap();
+        // V⁻¹ has 2/3 on its diagonal, and the difference has the variance 2 + 2 − 2.
+        assert!(
+            (of(&[(0, None), (1, None)]) - 6.0).abs() < 1e-12
+                && (of(&[(1, Some(0))]) - 4.5).abs() < 1e-12
+        );
+        assert!(
+            (chi_squared(Hypothesis::Strata, 6.0, 2).unwrap().p - (-3.0_f64).exp()).abs() < 1e-12
+        );
+    }
+}

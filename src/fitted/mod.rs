@@ -1,0 +1,19 @@
+//! A model with known parameters, in the user's units, applied to one subject at a time.
+//!
+//! It serves curves, simulation, residuals and prediction. It shares no integral with the engine,
+//! so it is also a second route to the likelihood, and `tests.rs` sets the two against each other.
+
+mod curves;
+mod jump_blocks;
+mod model;
+mod posterior;
+pub mod predict;
+mod probabilities;
+pub mod simulate;
+#[cfg(test)]
+mod tests;
+mod timeline;
+pub use curves::curves;
+pub use model::{FittedModel, ParameterValues};
+pub use posterior::{Conditional, Sampler, SufficientStatistics};
+pub use timeline::Predictors;

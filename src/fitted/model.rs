@@ -1,0 +1,269 @@
+//! A model with its estimates, and draws of its parameters from their sampling law.
+
+use super::jump_blocks::{BlockWeights, JumpBlocks};
+use crate::math::summary::square_root;
+use crate::math::triangle_pairs;
+use crate::model::{Model, Obstacle, ParameterLayout};
+use crate::results::{Jump, SavedModel, Status};
+use nalgebra::{DMatrix, DVector};
+use rand::{Rng, RngExt};
+use rand_distr::{Gamma, StandardNormal};
+
+pub struct FittedModel {
+    pub model: Model,
+    pub layout: ParameterLayout,
+    pub jumps: Vec<Jump>,
+    pub(super) blocks: JumpBlocks,
+    pub estimates: ParameterValues,
+
+    /// A square root of the estimates' covariance matrix, where one was saved.
+    covariance_root: Option<DMatrix<f64>>,
+    /// A singular Ω is held at its estimate in a draw.
+    is_singular: bool,
+}
+
+/// One value of every parameter.
+#[derive(Clone)]
+pub struct ParameterValues {
+    /// In the order of the saved parameters.
+    pub values: Vec<f64>,
+    /// The lower Cholesky factor of the covariance matrix of all random effects.
+    pub root: DMatrix<f64>,
+    pub log_jumps: Vec<f64>,
+    /// What those jumps give the nodes of each block.
+    pub(super) block_weights: Vec<BlockWeights>,
+}
+
+/// It takes a singular matrix too.
+fn lower_root(covariance: &DMatrix<f64>) -> Option<DMatrix<f64>> {
+    let mut lifted = covariance.clone();
+    lifted.set_diagonal(
+        &covariance
+            .diagonal()
+            .map(|variance| variance * (1.0 + 1e-10) + 1e-100),
+    );
+    Some(lifted.cholesky()?.unpack())
+}
+
+impl FittedModel {
+    pub fn new(model: Model, values: Vec<f64>, jumps: Vec<Jump>) -> Result<Self, Obstacle> {
+        let Model {
+            definition,
+            baseline,
+            ..
+        } = &model;
+        let layout = ParameterLayout::new(definition, baseline);
+        let strata = definition.strata().map_or(1, |(_, levels)| levels.len());
+        let gradient_length = layout.links.end - (layout.covariates.start - layout.variances);
+        let is_sound = values.len() == layout.links.end
+            && baseline.is_sound()
+            && definition.is_sound(baseline.law())
+            && jumps.is_sorted_by(|a, b| (a.stratum, a.time) < (b.stratum, b.time))
+            && jumps.iter().all(|jump| {
+                jump.stratum < strata && jump.events > 0 && jump.gradient.len() == gradient_length
+            });
+        if !is_sound {
+            return Err("it has no complete set of estimates");
+        }
+        if layout
+            .markers
+            .iter()
+            .filter_map(|marker| marker.sigma)
+            .any(|place| values[place] <= 0.0)
+        {
+            return Err("a sigma is not positive");
+        }
+        let root = lower_root(&layout.covariance(&values, baseline))
+            .ok_or("its covariance matrix is not positive semidefinite")?;
+        let blocks = JumpBlocks::new(&jumps, baseline.horizon);
+        let log_jumps = Vec::from_iter(jumps.iter().map(|jump| jump.log_hazard));
+        let estimates = ParameterValues {
+            values,
+            root,
+            block_weights: blocks.weights(&log_jumps),
+            log_jumps,
+        };
+        Ok(Self {
+            model,
+            layout,
+            jumps,
+            blocks,
+            estimates,
+            covariance_root: None,
+            is_singular: false,
+        })
+    }
+
+    pub fn of_saved(saved: &SavedModel<'_>) -> Result<Self, Obstacle> {
+        let fit = saved.fit;
+        if fit.status == Status::Failed {
+            return Err("it failed");
+        }
+        if !saved.has_designs {
+            return Err("its results hold no designs, which running the job again will add");
+        }
+        let values: Option<Vec<f64>> = fit.parameters.iter().map(|p| p.estimate).collect();
+        let values = values.ok_or("some of its parameters cannot be estimated")?;
+        let size = values.len();
+        let mut known = Self::new(saved.model.clone(), values, fit.jumps.clone())?;
+        let elements: Option<Vec<f64>> =
+            fit.covariance.iter().flatten().flatten().copied().collect();
+        if let Some(elements) = elements.filter(|elements| elements.len() == size * size) {
+            known.covariance_root = square_root(&DMatrix::from_vec(size, size, elements));
+        }
+        known.is_singular = fit.status == Status::Boundary;
+        Ok(known)
+    }
+
+    /// Likewise, for work that needs the law of the random effects given the outcome.
+    pub fn of_joint(saved: &SavedModel<'_>) -> Result<Self, Obstacle> {
+        if saved.model.is_two_stage {
+            return Err("a two-stage fit is not a joint model");
+        }
+        Self::of_saved(saved)
+    }
+
+    /// Itself, if its hazard follows from the covariates and the random effects alone.
+    pub fn generative(self) -> Result<Self, Obstacle> {
+        self.model.definition.obstacle().map_or(Ok(self), Err)
+    }
+
+    pub fn can_draw(&self) -> bool {
+        self.covariance_root.is_some()
+    }
+
+    /// The estimates moved by `step`, on scales on which every point is a valid model. `own_error`
+    /// gives what is added to the log of each jump besides.
+    fn moved(
+        &self,
+        step: &DVector<f64>,
+        mut own_error: impl FnMut(&Jump) -> f64,
+    ) -> ParameterValues {
+        let (layout, from) = (&self.layout, &self.estimates);
+        let mut values: Vec<f64> = from
+            .values
+            .iter()
+            .zip(step)
+            .map(|(value, step)| value + step)
+            .collect();
+        let on_log_scale = |place: usize| {
+            from.values[place] * (step[place] / from.values[place]).clamp(-5.0, 5.0).exp()
+        };
+        for marker in &layout.markers {
+            for place in marker.sigma.into_iter().chain(marker.process) {
+                values[place] = on_log_scale(place);
+            }
+            if let Some(place) = marker.process.map(|place| place + 1) {
+                let rho = from.values[place];
+                values[place] =
+                    (1.0 + (1.0 - rho) / rho * (-step[place] / (rho * (1.0 - rho))).exp()).recip();
+            }
+        }
+        let size = layout.free.len();
+        let factor = DMatrix::from_fn(size, size, |i, j| {
+            from.root[(layout.free[i], layout.free[j])]
+        });
+        let change = DMatrix::from_fn(size, size, |i, j| {
+            if self.is_singular {
+                0.0
+            } else {
+                step[layout.omega(i, j)]
+            }
+        });
+        let whitened = factor.solve_lower_triangular_unchecked(
+            &factor.solve_lower_triangular_unchecked(&change).transpose(),
+        );
+        let turn = whitened.lower_triangle().map_with_location(|i, j, x| {
+            if i == j {
+                (0.5 * x).clamp(-5.0, 5.0).exp()
+            } else {
+                x
+            }
+        });
+        let omega = &factor * &turn * (&factor * &turn).transpose();
+        triangle_pairs(size).for_each(|(i, j)| values[layout.omega(i, j)] = omega[(i, j)]);
+        let root = lower_root(&layout.covariance(&values, &self.model.baseline))
+            .unwrap_or_else(|| from.root.clone());
+
+        let others = || {
+            step.iter()
+                .take(layout.variances)
+                .chain(step.iter().skip(layout.covariates.start))
+        };
+        let moved = |jump: &Jump| {
+            jump.log_hazard
+                + jump
+                    .gradient
+                    .iter()
+                    .zip(others())
+                    .map(|(derivative, step)| derivative * step)
+                    .sum::<f64>()
+                + own_error(jump)
+        };
+        let log_jumps = Vec::from_iter(self.jumps.iter().map(moved));
+        ParameterValues {
+            values,
+            root,
+            block_weights: self.blocks.weights(&log_jumps),
+            log_jumps,
+        }
+    }
+
+    /// From the normal law that the observed information gives. Each of a Cox baseline's jumps
+    /// follows the other parameters, and has the gamma error of its own number of events.
+    pub fn draw(&self, rng: &mut impl Rng) -> ParameterValues {
+        let Some(covariance_root) = &self.covariance_root else {
+            return self.estimates.clone();
+        };
+        let step = covariance_root
+            * DVector::from_fn(covariance_root.ncols(), |_, _| rng.sample(StandardNormal));
+        self.moved(&step, |jump| {
+            let events = jump.events as f64;
+            Gamma::new(events, events.recip())
+                .map_or(1.0, |gamma| rng.sample(gamma))
+                .ln()
+        })
+    }
+
+    /// Some functions of the parameters, each with its variance by the delta method, or else NaN.
+    pub fn with_variances(
+        &self,
+        functions: impl Fn(&ParameterValues) -> Vec<f64>,
+    ) -> Vec<(f64, f64)> {
+        const STEP: f64 = 1e-4;
+        let values = functions(&self.estimates);
+        let is_known = self.can_draw() || self.estimates.values.is_empty();
+        let mut variances = vec![if is_known { 0.0 } else { f64::NAN }; values.len()];
+        for direction in self.covariance_root.iter().flat_map(DMatrix::column_iter) {
+            let moved = functions(&self.moved(&(direction * STEP), |_| 0.0));
+            for (k, variance) in variances.iter_mut().enumerate() {
+                *variance += ((moved[k] - values[k]) / STEP).powi(2);
+            }
+        }
+        values.into_iter().zip(variances).collect()
+    }
+
+    /// Weibull's ρ in a stratum, or 1 for another baseline.
+    pub fn weibull_shape(&self, theta: &ParameterValues, stratum: usize) -> f64 {
+        match self.model.baseline.fixed_shape {
+            Some(shape) => shape,
+            None if self.model.baseline.kind.is_weibull() => {
+                self.baseline_parameters(theta, stratum)[1].exp()
+            }
+            None => 1.0,
+        }
+    }
+
+    fn baseline_parameters<'t>(&self, theta: &'t ParameterValues, stratum: usize) -> &'t [f64] {
+        let size = self.model.baseline.size();
+        &theta.values[self.layout.baseline.start + stratum * size..][..size]
+    }
+
+    /// What multiplies the baseline's basis in a stratum.
+    pub fn baseline_coefficients(&self, theta: &ParameterValues, stratum: usize) -> Vec<f64> {
+        let parameters = self.baseline_parameters(theta, stratum);
+        self.model
+            .baseline
+            .with_shape(|shape| shape.coefficients(parameters))
+    }
+}

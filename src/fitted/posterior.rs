@@ -1,0 +1,381 @@
+//! The law of one subject's random effects, given the measurements and then the outcome too.
+//!
+//! Given the measurements it is normal, b = m + Re with e standard. The outcome tilts that, so
+//! modes, moments and draws are all found in e, where a singular Ω does no harm.
+
+use super::model::{FittedModel, ParameterValues};
+use super::timeline::Timeline;
+use crate::math::quadrature::hermite;
+use crate::math::{LANES, sobol};
+use crate::model::MarkerLayout;
+use crate::study::Sample;
+use nalgebra::{Cholesky, DMatrix, DVector};
+use rand::{Rng, RngExt};
+use rand_distr::{Exp1, StandardNormal};
+
+/// Nodes on the two axes along which the outcome says most, and Sobol points across any others.
+const POINTS: [usize; 3] = [15, 7, 32];
+
+/// Z′[Z X y] of each marker, from the visits up to some time.
+pub struct SufficientStatistics(Vec<DMatrix<f64>>);
+
+impl FittedModel {
+    /// A marker's columns of X and of Z at a time, with the covariates of one of its rows.
+    pub fn columns(
+        &self,
+        sample: &Sample,
+        marker: usize,
+        row: usize,
+        time: f64,
+    ) -> (Vec<f64>, Vec<f64>) {
+        let form = &self.model.definition.markers[marker];
+        let visits = &sample.markers[marker];
+        let intervals = 0..if form.process {
+            self.model.baseline.knots.len()
+        } else {
+            0
+        };
+        let process =
+            intervals.map(|interval| f64::from(self.model.baseline.interval_at(time) == interval));
+        let random = form.random.row(time, visits.random.row(row)).chain(process);
+        (
+            form.fixed.row(time, visits.fixed.row(row)).collect(),
+            random.collect(),
+        )
+    }
+
+    /// x′β + z′b from those columns. Without random effects it is x′β.
+    pub fn fitted(
+        &self,
+        marker: usize,
+        (x, z): &(Vec<f64>, Vec<f64>),
+        theta: &ParameterValues,
+        effects: &[f64],
+    ) -> f64 {
+        let places = &self.layout.markers[marker];
+        let random = z
+            .iter()
+            .zip(effects.get(places.effects.clone()).unwrap_or_default());
+        x.iter()
+            .zip(&theta.values[places.fixed.clone()])
+            .chain(random)
+            .map(|(column, coefficient)| column * coefficient)
+            .sum()
+    }
+}
+
+impl SufficientStatistics {
+    pub fn new(known: &FittedModel, sample: &Sample, subject: usize, until: f64) -> Self {
+        let of_marker = |(marker, places): (usize, &MarkerLayout)| {
+            let (series, q) = (&sample.markers[marker].series, places.effects.len());
+            let mut products = DMatrix::zeros(q, q + places.fixed.len() + 1);
+            for row in series
+                .rows(subject)
+                .filter(|&row| series.time[row] <= until && q > 0)
+            {
+                let (x, z) = known.columns(sample, marker, row, series.time[row]);
+                for (mut column, factor) in products
+                    .column_iter_mut()
+                    .zip(z.iter().chain(&x).chain([&series.value[row]]))
+                {
+                    for (total, z) in column.iter_mut().zip(&z) {
+                        *total += factor * z;
+                    }
+                }
+            }
+            products
+        };
+        Self(
+            known
+                .layout
+                .markers
+                .iter()
+                .enumerate()
+                .map(of_marker)
+                .collect(),
+        )
+    }
+}
+
+/// m and R at the last parameters that were set. It keeps its memory from one to the next.
+pub struct Conditional {
+    mean: DVector<f64>,
+    root: DMatrix<f64>,
+    gram: DMatrix<f64>,
+    residual: DVector<f64>,
+    /// b at the last point that was placed.
+    effects: DVector<f64>,
+}
+
+/// The posterior's mode in e, with the principal axes there and its standard deviation along each.
+pub struct Mode {
+    pub centre: DVector<f64>,
+    axes: DMatrix<f64>,
+    widths: DVector<f64>,
+}
+
+impl Conditional {
+    pub fn new(
+        known: &FittedModel,
+        statistics: &SufficientStatistics,
+        theta: &ParameterValues,
+    ) -> Self {
+        let q = known.layout.effects();
+        let (vector, matrix) = (|| DVector::zeros(q), || DMatrix::zeros(q, q));
+        let mut posterior = Self {
+            mean: vector(),
+            root: matrix(),
+            gram: matrix(),
+            residual: vector(),
+            effects: vector(),
+        };
+        posterior.set(known, statistics, theta);
+        posterior
+    }
+
+    /// With I + L′GL = CC′, R = LC⁻ᵀ and m = RR′h.
+    pub fn set(
+        &mut self,
+        known: &FittedModel,
+        statistics: &SufficientStatistics,
+        theta: &ParameterValues,
+    ) {
+        self.gram.fill(0.0);
+        for (places, products) in known.layout.markers.iter().zip(&statistics.0) {
+            let (first, q) = (places.effects.start, places.effects.len());
+            let precision = places
+                .sigma
+                .map_or(0.0, |place| theta.values[place].powi(-2));
+            for i in 0..q {
+                let fitted: f64 = places
+                    .fixed
+                    .clone()
+                    .enumerate()
+                    .map(|(j, place)| products[(i, q + j)] * theta.values[place])
+                    .sum();
+                self.residual[first + i] =
+                    precision * (products[(i, products.ncols() - 1)] - fitted);
+                for j in 0..q {
+                    self.gram[(first + i, first + j)] = precision * products[(i, j)];
+                }
+            }
+        }
+        self.gram.mul_to(&theta.root, &mut self.root);
+        theta.root.tr_mul_to(&self.root, &mut self.gram);
+        (0..self.mean.len()).for_each(|i| self.gram[(i, i)] += 1.0);
+        self.gram =
+            Cholesky::new_unchecked(std::mem::replace(&mut self.gram, DMatrix::zeros(0, 0)))
+                .unpack_dirty();
+        for j in 0..self.mean.len() {
+            for i in 0..self.mean.len() {
+                let earlier: f64 = (0..j).map(|k| self.root[(i, k)] * self.gram[(j, k)]).sum();
+                self.root[(i, j)] = (theta.root[(i, j)] - earlier) / self.gram[(j, j)];
+            }
+        }
+        self.root.tr_mul_to(&self.residual, &mut self.effects);
+        self.root.mul_to(&self.effects, &mut self.mean);
+    }
+
+    /// b at a point.
+    pub fn place(&mut self, e: &DVector<f64>) -> &[f64] {
+        self.effects.copy_from(&self.mean);
+        self.effects.gemv(1.0, &self.root, e, 1.0);
+        self.effects.as_slice()
+    }
+
+    fn log_posterior(&mut self, line: &Timeline<'_>, e: &DVector<f64>) -> f64 {
+        line.log_likelihood(self.place(e), |_, _, _| {}) - 0.5 * e.norm_squared()
+    }
+
+    /// By Newton's method with halved steps.
+    pub fn mode(&mut self, line: &Timeline<'_>) -> Mode {
+        let q = self.mean.len();
+        let (mut centre, mut precision) = (DVector::zeros(q), DMatrix::identity(q, q));
+        for _ in 0..if q == 0 { 0 } else { 100 } {
+            let (mut score, mut curvature) = (DVector::zeros(q), DMatrix::zeros(q, q));
+            let height = line.log_likelihood(self.place(&centre), |node, first, second| {
+                let loading = nalgebra::DVectorView::from_slice(line.loading(node), q);
+                score.axpy(first, &loading, 1.0);
+                curvature.ger(second, &loading, &loading, 1.0);
+            }) - 0.5 * centre.norm_squared();
+            precision = self.root.tr_mul(&(curvature * &self.root)) + DMatrix::identity(q, q);
+            let gradient = self.root.tr_mul(&score) - &centre;
+            let Some(mut step) = precision
+                .clone()
+                .cholesky()
+                .map(|factor| factor.solve(&gradient))
+            else {
+                break;
+            };
+            let decrement = step.dot(&gradient);
+            while decrement > 1e-6
+                && step.amax() > 1e-9
+                && self.log_posterior(line, &(&centre + &step)) < height
+            {
+                step *= 0.5;
+            }
+            centre += step;
+            if decrement < 1e-12 || decrement.is_nan() {
+                break;
+            }
+        }
+        let eigen = (q > 0)
+            .then(|| precision.try_symmetric_eigen(f64::EPSILON, 1000))
+            .flatten();
+        let (vectors, values) = eigen.map_or(
+            (DMatrix::identity(q, q), DVector::repeat(q, 1.0)),
+            |eigen| (eigen.eigenvectors, eigen.eigenvalues),
+        );
+        let mut order: Vec<usize> = (0..q).collect();
+        order.sort_by(|&a, &b| values[b].total_cmp(&values[a]));
+        Mode {
+            centre,
+            axes: vectors.select_columns(&order),
+            widths: values
+                .select_rows(&order)
+                .map(|value| value.max(1.0).sqrt().recip()),
+        }
+    }
+
+    /// The posterior's mean and standard deviations. Axes that the outcome does not bend stay normal.
+    pub fn moments(
+        &mut self,
+        line: &Timeline<'_>,
+        mode: &Mode,
+        subject: usize,
+    ) -> (DVector<f64>, DVector<f64>) {
+        let q = self.mean.len();
+        let bent = mode
+            .widths
+            .iter()
+            .filter(|&&width| width < 1.0 - 1e-12)
+            .count();
+        let counts: [usize; 3] =
+            std::array::from_fn(|axis| if axis < bent { POINTS[axis] } else { 1 });
+        let mut x = DVector::zeros(q);
+        let mut e = DVector::zeros(q);
+        let height = self.log_posterior(line, &mode.centre);
+        let frame = &mode.axes * DMatrix::from_diagonal(&mode.widths);
+        let (mut total, mut first, mut second) = (0.0, DVector::zeros(q), DMatrix::zeros(q, q));
+        for node in 0..counts.iter().product() {
+            let places = [
+                node % counts[0],
+                node / counts[0] % counts[1],
+                node / (counts[0] * counts[1]),
+            ];
+            for (axis, x) in x.iter_mut().enumerate().take(bent) {
+                let scattered =
+                    || sobol::normal(subject / LANES, axis - 2)[places[2] / 2].0[subject % LANES];
+                *x = if axis < 2 {
+                    hermite(counts[axis]).nodes[places[axis]]
+                } else {
+                    scattered() * [1.0, -1.0][places[2] % 2]
+                };
+            }
+            e.copy_from(&mode.centre);
+            e.gemv(1.0, &frame, &x, 1.0);
+            let rule: f64 = (0..2)
+                .map(|axis| hermite(counts[axis]).weights[places[axis]])
+                .product();
+            let weight =
+                rule * (self.log_posterior(line, &e) - height + 0.5 * x.norm_squared()).exp();
+            total += weight;
+            first.axpy(weight, &x, 1.0);
+            second.ger(weight, &x, &x, 1.0);
+        }
+        let mean = first / total;
+        let mut covariance = second / total - &mean * mean.transpose();
+        (bent..q).for_each(|axis| covariance[(axis, axis)] = 1.0);
+        let chain = &self.root * &frame;
+        let spreads = (&chain * covariance)
+            .component_mul(&chain)
+            .column_sum()
+            .map(|variance| variance.max(0.0).sqrt());
+        (
+            DVector::from_column_slice(self.place(&(&mode.centre + frame * mean))),
+            spreads,
+        )
+    }
+}
+
+/// Metropolis-Hastings with independent proposals, as in Rizopoulos (2010), section 2.4. The chain
+/// runs in e, which follows each draw of the parameters, so the proposals fit them all.
+pub struct Sampler {
+    mode: Mode,
+    state: DVector<f64>,
+    /// The log density of the proposals at the state.
+    density: f64,
+    proposal: DVector<f64>,
+    scratch: DVector<f64>,
+}
+
+/// Proposals for each draw.
+const STEPS: usize = 2;
+/// The share of proposals that come from the law given the measurements alone. Its tails cover the
+/// posterior's, which a normal law at the mode may not.
+const WIDE: f64 = 0.2;
+
+impl Sampler {
+    pub fn new(mode: Mode) -> Self {
+        let state = mode.centre.clone();
+        let mut sampler = Self {
+            density: 0.0,
+            proposal: state.clone(),
+            scratch: state.clone(),
+            state,
+            mode,
+        };
+        sampler.density = sampler.proposal_density();
+        sampler
+    }
+
+    fn proposal_density(&mut self) -> f64 {
+        let Mode {
+            centre,
+            axes,
+            widths,
+        } = &self.mode;
+        let along = |(axis, width): (nalgebra::DVectorView<'_, f64>, &f64)| {
+            (axis.dot(&self.proposal) - axis.dot(centre)) / width
+        };
+        let distance: f64 = axes
+            .column_iter()
+            .zip(widths)
+            .map(along)
+            .map(|x| x * x)
+            .sum();
+        ((1.0 - WIDE) * (-0.5 * distance).exp() / widths.product()
+            + WIDE * (-0.5 * self.proposal.norm_squared()).exp())
+        .ln()
+    }
+
+    /// The timeline and the law must be set to the same parameters.
+    pub fn draw<'l>(
+        &mut self,
+        posterior: &'l mut Conditional,
+        line: &Timeline<'_>,
+        rng: &mut impl Rng,
+    ) -> &'l [f64] {
+        let mut weight = posterior.log_posterior(line, &self.state) - self.density;
+        for _ in 0..STEPS {
+            for e in self.proposal.iter_mut() {
+                *e = rng.sample(StandardNormal);
+            }
+            if rng.random::<f64>() >= WIDE {
+                self.scratch
+                    .zip_zip_apply(&self.proposal, &self.mode.widths, |x, e, width| {
+                        *x = e * width
+                    });
+                self.proposal.copy_from(&self.mode.centre);
+                self.proposal.gemv(1.0, &self.mode.axes, &self.scratch, 1.0);
+            }
+            let density = self.proposal_density();
+            let next = posterior.log_posterior(line, &self.proposal) - density;
+            if next > weight - rng.sample::<f64, _>(Exp1) {
+                std::mem::swap(&mut self.state, &mut self.proposal);
+                (weight, self.density) = (next, density);
+            }
+        }
+        posterior.place(&self.state)
+    }
+}

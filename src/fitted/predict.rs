@@ -1,0 +1,342 @@
+//! Dynamic prediction. Source: Rizopoulos (2010), JM, section 2.4.
+
+use super::model::{FittedModel, ParameterValues};
+use super::posterior::{Conditional, Sampler, SufficientStatistics};
+use super::timeline::{Predictors, Timeline};
+use crate::collections::distinct;
+use crate::data::shortest;
+use crate::error::{Messages, Result, input};
+use crate::job::{
+    Job, Naming, {self},
+};
+use crate::math::random::stream;
+use crate::math::summary::{mean, quantile, sorted, spaced};
+use crate::model::Law;
+use crate::results::{Forecast, Newcomer, Predicted, Predictions, Results};
+use crate::study::{NewFiles, Newcomers, Sample};
+use crate::wording::{list, quoted};
+use rayon::prelude::*;
+
+/// Nodes on each smooth stretch of time.
+const POINTS: usize = 4;
+/// The visits at which a report shows a subject's curves, and the steps of each curve.
+const UPDATES: usize = 3;
+const STEPS: usize = 24;
+/// Subjects that a report draws.
+pub const DRAWN: usize = 50;
+
+pub struct Request {
+    pub fit: String,
+    pub files: NewFiles,
+    pub landmark: Option<f64>,
+    pub times: Vec<f64>,
+    pub draws: usize,
+    pub seed: Option<u64>,
+    pub is_reported: bool,
+}
+
+pub fn predict(
+    results: &Results,
+    request: &Request,
+    messages: &mut Messages,
+) -> Result<Predictions> {
+    let known =
+        FittedModel::of_joint(&results.find(&request.fit)?).and_then(FittedModel::generative);
+    let known = known.map_err(|obstacle| {
+        input!(
+            "fit {} cannot predict, because {obstacle}. Choose another fit.",
+            quoted(&request.fit)
+        )
+    })?;
+    let job = Job::saved(&results.provenance.job)?;
+    let markers = Vec::from_iter(
+        known
+            .model
+            .definition
+            .markers
+            .iter()
+            .map(|form| form.name.clone()),
+    );
+    let origins: Vec<&job::Marker> = markers
+        .iter()
+        .map(|name| origin(&job, results, name))
+        .collect::<Result<_>>()?;
+    let Newcomers { sample, landmarks } = Newcomers::read(
+        &job,
+        (&known.model.definition, &origins),
+        &request.files,
+        request.landmark,
+        messages,
+    )?;
+    let times = distinct(request.times.iter().copied());
+    let seed = request.seed.unwrap_or(results.seed);
+    review(&known, &times, &landmarks, messages);
+    if request.draws > 0 && !known.can_draw() {
+        messages.warn("This fit has no covariance matrix of its estimates, so only plug_in is given. Each marker's chosen fit and each [[model]] has one.");
+    }
+    let draws = if known.can_draw() { request.draws } else { 0 };
+    let mut rng = stream(seed, "prediction", 0);
+    let forecaster = Forecaster {
+        known: &known,
+        thetas: (0..draws).map(|_| known.draw(&mut rng)).collect(),
+        seed,
+        alpha: results.alpha,
+    };
+    if request.is_reported && sample.subjects() > DRAWN {
+        messages.note(format!(
+            "The report draws the first {DRAWN} subjects. Its table and the CSV hold them all."
+        ));
+    }
+    let newcomer = |(subject, &landmark): (usize, &f64)| {
+        let points = |series: &crate::study::Series| {
+            Vec::from_iter(
+                series
+                    .rows(subject)
+                    .map(|row| (series.time[row], series.value[row]))
+                    .filter(|point| point.0 <= landmark),
+            )
+        };
+        let measurements =
+            Vec::from_iter(sample.markers.iter().map(|visits| points(&visits.series)));
+        let earlier = distinct(
+            measurements
+                .iter()
+                .flatten()
+                .map(|point| point.0)
+                .filter(|&time| time < landmark),
+        );
+        let visits = earlier
+            .first()
+            .copied()
+            .into_iter()
+            .chain(spaced(earlier.get(1..).unwrap_or_default(), UPDATES - 2))
+            .chain([landmark]);
+        let end = times
+            .iter()
+            .fold(known.model.baseline.horizon, |end, &time| end.max(time))
+            .min(known.model.baseline.last_time());
+        let update = |visit: f64| {
+            let steps = (0..=STEPS).map(|step| end * step as f64 / STEPS as f64);
+            let kinks = known
+                .model
+                .baseline
+                .knots
+                .iter()
+                .copied()
+                .filter(|&knot| knot <= end)
+                .take(STEPS);
+            forecaster.forecast(
+                &sample,
+                subject,
+                visit,
+                &distinct(steps.chain(kinks).chain([visit])),
+            )
+        };
+        Newcomer {
+            id: sample.id(subject).to_owned(),
+            forecast: forecaster.forecast(&sample, subject, landmark, &times),
+            updates: visits
+                .filter(|_| request.is_reported && subject < DRAWN)
+                .map(update)
+                .collect(),
+            measurements,
+        }
+    };
+    Ok(Predictions {
+        fit: request.fit.clone(),
+        markers,
+        draws,
+        subjects: landmarks.par_iter().enumerate().map(newcomer).collect(),
+    })
+}
+
+/// The `[[marker]]` that gave a marker.
+fn origin<'j>(job: &'j Job, results: &Results, name: &str) -> Result<&'j job::Marker> {
+    let summary = results
+        .data
+        .markers
+        .iter()
+        .find(|marker| marker.name == name);
+    let named = job
+        .markers
+        .iter()
+        .find(|section| matches!(&section.naming, Naming::Name(own) if own == name));
+    let mut alike = job.markers.iter().filter(|section| {
+        matches!(section.naming, Naming::Each(_))
+            && summary.is_some_and(|marker| {
+                marker.account.file == section.source.file.name
+                    && marker.response == section.response.to_string()
+            })
+    });
+    named.or(alike.next().filter(|_| alike.next().is_none())).ok_or_else(|| {
+        input!("several [[marker]] sections of the saved job could have given {}. Run it again with a name for that marker.", quoted(name))
+    })
+}
+
+/// What a user should know about predicting to these times.
+pub fn beyond_follow_up(known: &FittedModel, times: &[f64]) -> Option<String> {
+    let end = if known.model.baseline.last_time().is_finite() {
+        known.model.baseline.last_time()
+    } else {
+        known.model.baseline.horizon
+    };
+    let late = Vec::from_iter(
+        times
+            .iter()
+            .filter(|&&time| time > end)
+            .map(|&time| shortest(time)),
+    );
+    let result = if known.model.baseline.last_time().is_finite() {
+        "this baseline says nothing, so no value is given"
+    } else {
+        "the model is extrapolated"
+    };
+    (!late.is_empty()).then(|| {
+        format!(
+            "The horizon {} is beyond the follow-up, which ends at {end:.4}. There {result}.",
+            list(late, 6)
+        )
+    })
+}
+
+/// Whether a probit model is asked about a time inside one of its intervals.
+pub fn splits_interval(known: &FittedModel, time: f64) -> bool {
+    known.model.baseline.law() == Law::Probit
+        && time > 0.0
+        && time <= known.model.baseline.last_time()
+        && !known.model.baseline.knots.contains(&time)
+}
+
+fn review(known: &FittedModel, times: &[f64], landmarks: &[f64], messages: &mut Messages) {
+    if let Some(text) = beyond_follow_up(known, times) {
+        messages.warn(text);
+    }
+    if times
+        .first()
+        .is_some_and(|first| landmarks.iter().any(|landmark| first < landmark))
+    {
+        messages.note("Survival to a time before a subject's landmark is 1, since survival to the landmark is given.");
+    }
+    if times
+        .iter()
+        .chain(landmarks)
+        .any(|&time| splits_interval(known, time))
+    {
+        messages.note(
+            "A probit model knows a time only by its interval, so a time or a landmark inside one counts as its start.",
+        );
+    }
+}
+
+/// Survival from the first mark to each, at the estimates and the mode of the random effects.
+pub fn plug_in(
+    predictors: &Predictors<'_>,
+    subject: usize,
+    statistics: &SufficientStatistics,
+    marks: &[f64],
+) -> Vec<f64> {
+    let known = predictors.known;
+    let mut line = predictors.timeline(subject, marks, POINTS);
+    line.set(&known.estimates);
+    let mut posterior = Conditional::new(known, statistics, &known.estimates);
+    let mode = posterior.mode(&line);
+    line.survival(posterior.place(&mode.centre)).collect()
+}
+
+struct Forecaster<'a> {
+    known: &'a FittedModel,
+    thetas: Vec<ParameterValues>,
+    seed: u64,
+    alpha: f64,
+}
+
+impl Forecaster<'_> {
+    /// The times must increase. A subject's draws do not depend on who else is predicted.
+    fn forecast(
+        &self,
+        everyone: &Sample,
+        subject: usize,
+        landmark: f64,
+        times: &[f64],
+    ) -> Forecast {
+        let (known, sample) = (self.known, everyone.known_by(&[subject], landmark));
+        let marks = Vec::from_iter(
+            [landmark]
+                .iter()
+                .chain(times)
+                .map(|time| time.max(landmark)),
+        );
+        let predictors = Predictors::new(known, &sample, marks[times.len()]);
+        let mut line = predictors.timeline(0, &marks, POINTS);
+        let statistics = SufficientStatistics::new(known, &sample, 0, landmark);
+        let columns = |marker: usize| {
+            let (sample, series) = (&sample, &sample.markers[marker].series);
+            times.iter().map(move |&time| {
+                (
+                    marker,
+                    known.columns(sample, marker, series.row_at(0, time), time),
+                )
+            })
+        };
+        let columns = Vec::from_iter((0..sample.markers.len()).flat_map(columns));
+        let mut drawn =
+            vec![Vec::with_capacity(self.thetas.len() + 1); times.len() + columns.len()];
+        let mut record = |line: &Timeline<'_>, theta: &ParameterValues, effects: &[f64]| {
+            let paths = columns
+                .iter()
+                .map(|(marker, columns)| known.fitted(*marker, columns, theta, effects));
+            for (values, value) in drawn
+                .iter_mut()
+                .zip(line.survival(effects).skip(1).chain(paths))
+            {
+                values.push(value);
+            }
+        };
+        line.set(&known.estimates);
+        let mut posterior = Conditional::new(known, &statistics, &known.estimates);
+        let mode = posterior.mode(&line);
+        record(&line, &known.estimates, posterior.place(&mode.centre));
+        let mut sampler = Sampler::new(mode);
+        let mut rng = stream(self.seed, &format!("prediction {}", sample.id(0)), 0);
+        for theta in &self.thetas {
+            line.set(theta);
+            posterior.set(known, &statistics, theta);
+            record(&line, theta, sampler.draw(&mut posterior, &line, &mut rng));
+        }
+        let summary = |(values, &time): (&Vec<f64>, &f64)| {
+            let is_known = time <= known.model.baseline.last_time();
+            let draws = sorted(values[1..].iter().copied());
+            let [median, lower, upper] = [0.5, 0.5 * self.alpha, 1.0 - 0.5 * self.alpha]
+                .map(|share| quantile(&draws, share).unwrap_or(f64::NAN));
+            let mean = if draws.is_empty() {
+                f64::NAN
+            } else {
+                mean(&draws)
+            };
+            let [plug_in, mean, median, lower, upper] = [values[0], mean, median, lower, upper]
+                .map(|value| {
+                    if is_known && value.is_finite() {
+                        value
+                    } else {
+                        f64::NAN
+                    }
+                });
+            Predicted {
+                time,
+                plug_in,
+                mean,
+                median,
+                lower,
+                upper,
+            }
+        };
+        let mut curves = drawn
+            .chunks(times.len())
+            .map(|curve| curve.iter().zip(times).map(summary).collect());
+        Forecast {
+            landmark,
+            survival: curves.next().unwrap_or_default(),
+            paths: curves.collect(),
+        }
+    }
+}

@@ -1,0 +1,119 @@
+//! When subjects are seen, and when they are censored.
+
+use crate::error::{Result, input};
+use crate::job::AfterEvent;
+use crate::job::simulation::{Censoring, Simulation, Visits};
+use crate::math::summary::sorted;
+use rand::{Rng, RngExt};
+use rand_distr::Exp1;
+
+pub fn check(file: &Simulation) -> Result<()> {
+    let (visits, censoring) = (&file.visits, &file.censoring);
+    let is_positive = |value: &f64| *value > 0.0 && all_finite([value]);
+    let is_schedule = |times: &Vec<f64>| {
+        times.first().is_some_and(|&first| first >= 0.0)
+            && times.is_sorted_by(|a, b| a < b)
+            && all_finite(times)
+    };
+    let faults = [
+        (
+            [
+                visits.times.is_some(),
+                visits.rate.is_some(),
+                visits.count.is_some(),
+            ]
+            .iter()
+            .filter(|&&given| given)
+            .count()
+                != 1,
+            "[visits] needs either times or rate, or else count. Give one.",
+        ),
+        (
+            visits
+                .count
+                .is_some_and(|(least, most)| least == 0 || least > most),
+            "[visits] count needs two numbers of 1 or more, the smaller first. Correct them.",
+        ),
+        (
+            !visits.times.iter().all(is_schedule),
+            "[visits] times must increase from 0 or more. Correct the list.",
+        ),
+        (
+            !visits.rate.iter().all(is_positive)
+                || !(visits.jitter == 0.0 || is_positive(&visits.jitter)),
+            "[visits] rate and jitter must be positive. Correct them.",
+        ),
+        (
+            visits.times.is_none()
+                && (visits.jitter != 0.0 || visits.after_event == Some(AfterEvent::Keep)),
+            "[visits] jitter and after_event apply to times, not to rate or count. Remove them.",
+        ),
+        (
+            !censoring.mean.iter().chain(&censoring.end).all(is_positive),
+            "[censoring] mean and end must be positive. Correct them.",
+        ),
+        (
+            censoring
+                .uniform
+                .is_some_and(|(low, high)| !(0.0 <= low && low <= high && is_positive(&high))),
+            "[censoring] uniform needs two times, the earlier first. Correct them.",
+        ),
+    ];
+    faults
+        .into_iter()
+        .find(|(is_wrong, _)| *is_wrong)
+        .map_or(Ok(()), |(_, text)| Err(input!("{text}")))
+}
+
+/// Infinite where nothing censors.
+pub fn censoring_time(censoring: &Censoring, rng: &mut impl Rng) -> f64 {
+    let (exponential, uniform): (f64, f64) = (rng.sample(Exp1), rng.random());
+    let times = [
+        censoring.mean.map(|mean| mean * exponential),
+        censoring
+            .uniform
+            .map(|(low, high)| low + (high - low) * uniform),
+        censoring.end,
+    ];
+    times.into_iter().flatten().fold(f64::INFINITY, f64::min)
+}
+
+/// In increasing order. Random ones stop as soon as they are more than `room`.
+pub fn visit_times(visits: &Visits, end: f64, room: usize, rng: &mut impl Rng) -> Vec<f64> {
+    match (&visits.times, visits.rate, visits.count) {
+        (.., Some((least, most))) => {
+            let count = (rng.random_range(least as u64..=most as u64) as usize).min(room + 1);
+            sorted((0..count).map(|_| end * rng.random::<f64>()))
+        }
+        (_, Some(rate), _) => std::iter::successors(Some(0.0), |time| {
+            Some(time + rng.sample::<f64, _>(Exp1) / rate)
+        })
+        .take_while(|&time| time <= end)
+        .take(room + 1)
+        .collect(),
+        (schedule, ..) => {
+            let moved = |&time: &f64| {
+                if time == 0.0 {
+                    0.0
+                } else {
+                    (time + visits.jitter * (2.0 * rng.random::<f64>() - 1.0)).abs()
+                }
+            };
+            sorted(
+                schedule
+                    .iter()
+                    .flatten()
+                    .map(moved)
+                    .filter(|&time| time <= end || visits.after_event == Some(AfterEvent::Keep)),
+            )
+        }
+    }
+}
+
+pub const MAX_ROWS: usize = 20_000_000;
+
+pub fn all_finite<'a>(values: impl IntoIterator<Item = &'a f64>) -> bool {
+    values
+        .into_iter()
+        .all(|value| value.abs() <= crate::limits::MAGNITUDE)
+}

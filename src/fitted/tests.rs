@@ -1,0 +1,143 @@
+//! The model in the user's units against the engine, which shares no integral with it.
+
+use super::model::{FittedModel, ParameterValues};
+use super::posterior::*;
+use super::timeline::{Predictors, Timeline};
+use crate::math::random::stream;
+use crate::results::{Fit, SavedModel, describe};
+use crate::study::Sample;
+use crate::testing::pbc_model;
+use nalgebra::DVector;
+
+fn fitted(survival: &str, markers: &[&str]) -> (Fit, FittedModel, Sample) {
+    let (job, study) = pbc_model(80, survival, markers);
+    let fit = crate::run::in_memory(&job).unwrap().fits.remove(0);
+    let known =
+        FittedModel::of_saved(&SavedModel::new(&fit, &describe::data(&job, &study)).unwrap())
+            .unwrap();
+    (fit, known, study.models[0].sample.clone())
+}
+
+/// E[f(T, δ | b) | y], and the posterior mean of the last random effect, on a plain grid.
+fn brute_force(posterior: &mut Conditional, line: &Timeline<'_>) -> (f64, f64) {
+    let (mut total, mut moment) = (0.0, 0.0);
+    for node in 0..41 * 41 {
+        let e = DVector::from_vec(vec![
+            f64::from(node / 41) * 0.3 - 6.0,
+            f64::from(node % 41) * 0.3 - 6.0,
+        ]);
+        let effects = posterior.place(&e);
+        let weight = (line.log_likelihood(effects, |_, _, _| {}) - 0.5 * e.norm_squared()).exp()
+            * 0.09
+            / std::f64::consts::TAU;
+        (total, moment) = (total + weight, moment + weight * effects[1]);
+    }
+    (total, moment / total)
+}
+
+#[test]
+fn the_saved_estimates_give_the_fits_likelihood_by_brute_force() {
+    let cases: [(&str, &[&str]); 7] = [
+        (
+            "baseline = 'piecewise'\nknots = [4]\nstrata = 'trt'\ncovariates = 'age'",
+            &["link = 'area + slope'"],
+        ),
+        (
+            "baseline = 'weibull'\nstrata = 'trt'\ncovariates = 'age'",
+            &["fixed = 'ns(time, 2) + edema'\nlag = 0.5"],
+        ),
+        (
+            "baseline = 'weibull-aft'\nshape = 1.3",
+            &["link = 'value + value:age'"],
+        ),
+        (
+            "baseline = 'spline'\nknots = [5]",
+            &["random = '1'", "random = '1'\nlink = 'deviation'"],
+        ),
+        (
+            "baseline = 'cox'\nstrata = 'trt'\ncovariates = 'age'",
+            &["fixed = 'time + edema'", "link = 'observed'"],
+        ),
+        (
+            "baseline = 'cox'",
+            &["fixed = 'time + max(time - 3, 0)'\nlag = 1"],
+        ),
+        (
+            "baseline = 'probit'\nknots = [2, 5, 9, 15]\ncovariates = 'factor(time) + age'",
+            &["link = 'value'"],
+        ),
+    ];
+    for (survival, markers) in cases {
+        let (fit, known, sample) = fitted(survival, markers);
+
+        assert!(
+            known
+                .layout
+                .names
+                .iter()
+                .eq(fit.parameters.iter().map(|parameter| &parameter.name)),
+            "{survival}"
+        );
+        let predictors = Predictors::new(&known, &sample, known.model.baseline.horizon);
+        let mut got = 0.0;
+        for subject in 0..sample.subjects() {
+            let mut line = predictors.outcome(subject, 5);
+            line.set(&known.estimates);
+            let mut posterior = Conditional::new(
+                &known,
+                &SufficientStatistics::new(&known, &sample, subject, f64::INFINITY),
+                &known.estimates,
+            );
+            let (likelihood, mean) = brute_force(&mut posterior, &line);
+            let mode = posterior.mode(&line);
+            let (means, spreads) = posterior.moments(&line, &mode, subject);
+            assert!(
+                (means[1] - mean).abs() < 2e-3 * spreads[1],
+                "{survival}: {} and {mean}",
+                means[1]
+            );
+            got += likelihood.ln();
+        }
+        let count = known.layout.links.end - known.layout.covariates.start;
+        let want = count as f64 - 0.5 * fit.statistics.unwrap().aic_surv_long;
+        assert!((got - want).abs() < 0.005, "{survival}: {got} and {want}");
+    }
+}
+
+#[test]
+fn draws_have_the_posteriors_moments_and_the_estimates_errors() {
+    let (fit, known, sample) = fitted("baseline = 'weibull'", &[""]);
+    let mut rng = stream(1, "test", 0);
+    let predictors = Predictors::new(&known, &sample, known.model.baseline.horizon);
+    let mut line = predictors.outcome(40, 3);
+    line.set(&known.estimates);
+    // With one visit, the outcome moves the slope a long way.
+    let mut posterior = Conditional::new(
+        &known,
+        &SufficientStatistics::new(&known, &sample, 40, 0.0),
+        &known.estimates,
+    );
+    let mode = posterior.mode(&line);
+    let (means, spreads) = posterior.moments(&line, &mode, 40);
+    let mut sampler = Sampler::new(mode);
+    let slopes: Vec<f64> = (0..20_000)
+        .map(|_| sampler.draw(&mut posterior, &line, &mut rng)[1])
+        .collect();
+    let drawn = crate::math::summary::Scale::centred(&slopes);
+    assert!(
+        (drawn.centre - means[1]).abs() < 0.03 * spreads[1]
+            && (drawn.spread / spreads[1] - 1.0).abs() < 0.03
+    );
+
+    let thetas: Vec<ParameterValues> = (0..4000).map(|_| known.draw(&mut rng)).collect();
+    for (place, parameter) in fit.parameters.iter().enumerate() {
+        let drawn = crate::math::summary::Scale::centred(&Vec::from_iter(
+            thetas.iter().map(|theta| theta.values[place]),
+        ));
+        assert!(
+            (drawn.spread / parameter.se.unwrap() - 1.0).abs() < 0.1,
+            "{}",
+            parameter.name
+        );
+    }
+}

@@ -1,0 +1,486 @@
+//! One subject's chance of surviving, given the parameters and the random effects.
+//!
+//! The linear predictor η = offset + loading′b is taken at nodes in time: Gauss-Legendre nodes, a Cox
+//! baseline's jumps, or a probit model's intervals. Each node adds w·exp(η) to the cumulative hazard
+//! or to an accelerated model's clock, or −log Φ(η) in a probit model.
+
+use super::jump_blocks::JumpTerm;
+use super::model::{FittedModel, ParameterValues};
+use crate::collections::distinct;
+use crate::engine::hazard::{Feature, Ingredient, ingredients, stretches};
+use crate::math::normal::log_probability;
+use crate::math::quadrature::legendre;
+use crate::model::{Adjustment, Basis, Law};
+use crate::study::Sample;
+
+/// Adds coefficient × ingredient × factor × feature to the linear predictor.
+struct Summand<'a> {
+    /// Places among the parameters, or in b.
+    coefficient: usize,
+    ingredient: Ingredient,
+    feature: Feature<'a>,
+    /// Each subject's covariate that multiplies the link, or nothing.
+    factors: std::sync::Arc<[f64]>,
+}
+
+impl Summand<'_> {
+    /// The value of its ingredient. Without random effects they are 0.
+    fn source(&self, theta: &ParameterValues, effects: &[f64]) -> f64 {
+        match self.ingredient {
+            Ingredient::One => 1.0,
+            Ingredient::Fixed(place) => theta.values[place],
+            Ingredient::Random(place) => effects.get(place).copied().unwrap_or(0.0),
+        }
+    }
+}
+
+/// A model's covariates and links on a sample, up to some time.
+pub struct Predictors<'a> {
+    pub known: &'a FittedModel,
+    pub sample: &'a Sample,
+    terms: Vec<Summand<'a>>,
+}
+
+#[derive(Clone, Copy)]
+struct Node {
+    weight: f64,
+    basis: Basis,
+    /// For a Cox baseline.
+    jumps: Option<JumpTerm>,
+}
+
+/// The nodes in time of one subject, with their linear predictor at the last parameters that were set.
+pub struct Timeline<'a> {
+    predictors: &'a Predictors<'a>,
+    stratum: usize,
+    nodes: Vec<Node>,
+    /// How many nodes come up to each mark.
+    marks: Vec<usize>,
+    /// The node of an event at the first mark.
+    event: Option<usize>,
+    /// Each term at each node.
+    values: Vec<f64>,
+    /// The predictor is offset + loading′b, on the scale of the log hazard or of the probit.
+    offsets: Vec<f64>,
+    loadings: Vec<f64>,
+    effects: usize,
+    shape: f64,
+}
+
+impl<'a> Predictors<'a> {
+    pub fn new(known: &'a FittedModel, sample: &'a Sample, end: f64) -> Self {
+        let (definition, places) = (&known.model.definition, &known.layout);
+        let covariate = |(column, coefficient): (usize, usize)| {
+            let feature = Feature::covariate(definition, sample, column, end);
+            Summand {
+                coefficient,
+                ingredient: Ingredient::One,
+                feature,
+                factors: Default::default(),
+            }
+        };
+        let mut terms: Vec<Summand<'a>> = places
+            .covariates
+            .clone()
+            .enumerate()
+            .map(covariate)
+            .collect();
+        for (link, coefficient) in definition.associations().iter().zip(places.links.clone()) {
+            let marker = &places.markers[link.marker];
+            let factors = sample.link_factors(definition, link).unwrap_or_default();
+            let factors: std::sync::Arc<[f64]> = factors.into();
+            for (ingredient, feature) in ingredients(link, &known.model, sample, end) {
+                let ingredient = match ingredient {
+                    Ingredient::One => Ingredient::One,
+                    Ingredient::Fixed(j) => Ingredient::Fixed(marker.fixed.start + j),
+                    Ingredient::Random(j) => Ingredient::Random(marker.effects.start + j),
+                };
+                terms.push(Summand {
+                    coefficient,
+                    ingredient,
+                    feature,
+                    factors: factors.clone(),
+                });
+            }
+        }
+        Self {
+            known,
+            sample,
+            terms,
+        }
+    }
+
+    /// TMAXI's adjustment, and the subject's t*.
+    fn turn(&self, subject: usize) -> Option<(Adjustment, f64)> {
+        let adjustment = self.known.model.definition.markers.first()?.adjustment?;
+        let last_visit = self.sample.markers[0].series.last_visit(subject);
+        Some((
+            adjustment,
+            adjustment.turning_time(self.sample.cohort.outcomes[subject].exit, last_visit),
+        ))
+    }
+
+    /// Whether subjects differ in their covariates' constant term alone, and not in the course of the predictor.
+    pub fn is_common_in_time(&self) -> bool {
+        let is_common = |term: &Summand<'_>| match &term.feature {
+            _ if self.known.layout.links.contains(&term.coefficient) => {
+                term.feature.is_common() && term.factors.is_empty()
+            }
+            feature => feature.is_flat(),
+        };
+        self.terms.iter().all(is_common)
+    }
+
+    /// Each term's feature and factor for a subject at a time.
+    pub fn features(&self, subject: usize, time: f64) -> impl Iterator<Item = f64> {
+        let (held, fading) = match self.turn(subject) {
+            Some((adjustment, turn)) => (
+                turn.min(time),
+                adjustment.fading(time, turn, self.known.model.baseline.horizon),
+            ),
+            None => (time, 1.0),
+        };
+        self.terms.iter().map(move |term| {
+            let scale = if self.known.layout.links.contains(&term.coefficient) {
+                fading
+            } else {
+                1.0
+            };
+            scale * term.feature.at(subject, held) * term.factors.get(subject).unwrap_or(&1.0)
+        })
+    }
+
+    /// Each feature's values over the subjects.
+    pub fn columns_at(&self, time: f64) -> Vec<Vec<f64>> {
+        let mut columns = vec![Vec::new(); self.terms.len()];
+        for subject in 0..self.sample.subjects() {
+            for (column, value) in columns.iter_mut().zip(self.features(subject, time)) {
+                column.push(value);
+            }
+        }
+        columns
+    }
+
+    /// From such features, η without the baseline at b = 0.
+    pub fn linear_predictor(
+        &self,
+        features: impl Iterator<Item = f64>,
+        theta: &ParameterValues,
+    ) -> f64 {
+        let terms = self.terms.iter().zip(features);
+        terms
+            .map(|(term, feature)| {
+                theta.values[term.coefficient] * term.source(theta, &[]) * feature
+            })
+            .sum()
+    }
+
+    /// From such features, what the coefficient in a place multiplies.
+    pub fn variable(&self, place: usize, features: &[f64], effects: &[f64]) -> f64 {
+        let terms = self
+            .terms
+            .iter()
+            .zip(features)
+            .filter(|(term, _)| term.coefficient == place);
+        terms
+            .map(|(term, feature)| term.source(&self.known.estimates, effects) * feature)
+            .sum()
+    }
+
+    /// From `start` to each of the marks, which must not decrease. Jumps and probit intervals count
+    /// once their time is reached, but the interval that holds the first mark is reached if `is_exit`.
+    /// `points` nodes serve each smooth stretch.
+    fn lay(
+        &'a self,
+        subject: usize,
+        start: f64,
+        marks: &[f64],
+        is_exit: bool,
+        points: usize,
+    ) -> Timeline<'a> {
+        let known = self.known;
+        let baseline = &self.known.model.baseline;
+        let stratum = self.sample.cohort.stratum(subject);
+        let mut line = Timeline {
+            predictors: self,
+            stratum,
+            nodes: Vec::new(),
+            marks: Vec::new(),
+            event: None,
+            values: Vec::new(),
+            offsets: Vec::new(),
+            loadings: Vec::new(),
+            effects: known.layout.effects(),
+            shape: 1.0,
+        };
+        let mut breaks = Vec::from_iter(
+            self.terms
+                .iter()
+                .flat_map(|term| term.feature.breaks(subject)),
+        );
+        breaks.extend(baseline.knots.iter().chain([&baseline.horizon]));
+        breaks.extend(self.turn(subject).map(|(_, turn)| turn));
+        let breaks = distinct(breaks);
+        let jumps_by = |time: f64| {
+            known
+                .jumps
+                .partition_point(|jump| (jump.stratum, jump.time) <= (stratum, time))
+        };
+        let intervals_by = |time: f64| baseline.knots.partition_point(|&end| end <= time);
+        let mut from = start;
+        // The first jump, or probit interval, that has no node yet. A jump at 0 is not yet past at 0.
+        let mut next = if baseline.is_profiled() {
+            jumps_by(if start > 0.0 { start } else { -1.0 })
+        } else {
+            intervals_by(start)
+        };
+        for (index, &to) in marks.iter().enumerate() {
+            if baseline.is_continuous() {
+                for stretch in stretches((from, to), &breaks) {
+                    line.push_stretch(subject, stretch, points);
+                }
+            } else if baseline.is_profiled() {
+                // A jump on a break or at the mark, where an event may be, stands for itself.
+                for &edge in breaks
+                    .iter()
+                    .filter(|&&edge| edge >= from && edge < to)
+                    .chain([&to])
+                {
+                    let before = jumps_by(edge.next_down()).max(next);
+                    let past = jumps_by(edge).max(next);
+                    let mut push = |time, term| line.push(subject, time, 1.0, Some(term));
+                    known.blocks.cover(&known.jumps, next..before, &mut push);
+                    known.blocks.cover(&known.jumps, before..past, &mut push);
+                    next = past;
+                }
+            } else {
+                let reached = if is_exit && index == 0 {
+                    baseline.knots.len().min(baseline.interval_at(to) + 1)
+                } else {
+                    intervals_by(to)
+                };
+                for interval in next..reached {
+                    line.push(subject, baseline.midpoint(interval), 1.0, None);
+                }
+                next = next.max(reached);
+            }
+            line.marks.push(line.nodes.len());
+            from = to;
+        }
+        line
+    }
+
+    /// For survival from time 0 to each of the marks.
+    pub fn timeline(&'a self, subject: usize, marks: &[f64], points: usize) -> Timeline<'a> {
+        self.lay(subject, 0.0, marks, false, points)
+    }
+
+    /// Likewise from a later start, for a law that needs no memory of the time before it.
+    pub fn timeline_from(
+        &'a self,
+        subject: usize,
+        start: f64,
+        marks: &[f64],
+        points: usize,
+    ) -> Timeline<'a> {
+        self.lay(subject, start, marks, false, points)
+    }
+
+    /// For the subject's own time and event.
+    pub fn outcome(&'a self, subject: usize, points: usize) -> Timeline<'a> {
+        let time = self.sample.cohort.outcomes[subject].exit;
+        let baseline = &self.known.model.baseline;
+        let mut line = self.lay(subject, 0.0, &[time], true, points);
+        if self.sample.cohort.outcomes[subject].is_event {
+            if baseline.is_continuous() {
+                line.push(subject, time, 0.0, None);
+            }
+            line.event = line.nodes.len().checked_sub(1);
+        }
+        line
+    }
+}
+
+impl Timeline<'_> {
+    fn push(&mut self, subject: usize, time: f64, weight: f64, jumps: Option<JumpTerm>) {
+        let baseline = &self.predictors.known.model.baseline;
+        let basis = baseline.with_shape(|shape| shape.basis(time));
+        self.nodes.push(Node {
+            weight,
+            basis,
+            jumps,
+        });
+        self.values.extend(self.predictors.features(subject, time));
+    }
+
+    /// A long stretch gets more nodes, and one near a Weibull hazard's cusp is taken in t = xᵏ.
+    fn push_stretch(&mut self, subject: usize, (from, to): (f64, f64), points: usize) {
+        let known = self.predictors.known;
+        let has_cusp = known.model.baseline.has_cusp() && from < 0.5 * to;
+        let power = if has_cusp {
+            (3.0 / known.weibull_shape(&known.estimates, self.stratum)).max(1.0)
+        } else {
+            1.0
+        };
+        let share = ((to - from) / known.model.baseline.horizon).min(4.0);
+        let rule = legendre(
+            points + (share * 2.0 * points as f64) as usize + if has_cusp { 4 } else { 0 },
+        );
+        let (low, high) = (from.powf(power.recip()), to.powf(power.recip()));
+        for (position, weight) in rule.nodes.iter().zip(&rule.weights) {
+            let x = low + position * (high - low);
+            let stretching = if has_cusp { x.powf(power - 1.0) } else { 1.0 };
+            self.push(
+                subject,
+                x * stretching,
+                weight * (high - low) * power * stretching,
+                None,
+            );
+        }
+    }
+
+    pub fn set(&mut self, theta: &ParameterValues) {
+        let (known, terms, values) = (self.predictors.known, &self.predictors.terms, &theta.values);
+        let coefficients = known.baseline_coefficients(theta, self.stratum);
+        let sign = self.law().sign();
+        self.shape = known.weibull_shape(theta, self.stratum);
+        self.offsets.clear();
+        for node in &mut self.nodes {
+            self.offsets.push(match node.jumps {
+                Some(JumpTerm::Jump(jump)) => theta.log_jumps[jump],
+                Some(JumpTerm::Node { block, node: place }) => {
+                    node.weight = theta.block_weights[block].relative[place];
+                    theta.block_weights[block].log_scale
+                }
+                None => sign * node.basis.apply(&coefficients),
+            });
+        }
+        self.loadings.clear();
+        self.loadings.resize(self.nodes.len() * self.effects, 0.0);
+        for (k, term) in terms.iter().enumerate() {
+            let mut factor = sign * values[term.coefficient];
+            if let Ingredient::Fixed(place) = term.ingredient {
+                factor *= values[place];
+            }
+            let (totals, first, step) = match term.ingredient {
+                Ingredient::Random(place) => (&mut self.loadings, place, self.effects),
+                _ => (&mut self.offsets, 0, 1),
+            };
+            let totals = totals.iter_mut().skip(first).step_by(step);
+            for (total, features) in totals.zip(self.values.chunks_exact(terms.len())) {
+                *total += factor * features[k];
+            }
+        }
+    }
+
+    pub fn loading(&self, node: usize) -> &[f64] {
+        &self.loadings[node * self.effects..][..self.effects]
+    }
+
+    fn predictor(&self, node: usize, effects: &[f64]) -> f64 {
+        self.offsets[node]
+            + self
+                .loading(node)
+                .iter()
+                .zip(effects)
+                .map(|(loading, effect)| loading * effect)
+                .sum::<f64>()
+    }
+
+    fn law(&self) -> Law {
+        self.predictors.known.model.baseline.law()
+    }
+
+    /// What a node adds to the cumulative hazard, or to an accelerated model's clock.
+    fn increment(&self, node: usize, effects: &[f64]) -> f64 {
+        match self.law() {
+            Law::Probit => -log_probability(self.predictor(node, effects)).0,
+            _ => self.nodes[node].weight * self.predictor(node, effects).min(300.0).exp(),
+        }
+    }
+
+    /// The sum of the increments up to each mark.
+    pub fn clocks(&self, effects: &[f64]) -> impl Iterator<Item = f64> {
+        self.marks
+            .iter()
+            .scan((0, 0.0), move |(next, total), &mark| {
+                *total += (std::mem::replace(next, mark)..mark)
+                    .map(|node| self.increment(node, effects))
+                    .sum::<f64>();
+                Some(*total)
+            })
+    }
+
+    /// The clock at which the cumulative hazard has this value.
+    pub fn clock_for(&self, cumulative_hazard: f64) -> f64 {
+        if self.law() == Law::AcceleratedTime {
+            cumulative_hazard.powf(self.shape.recip())
+        } else {
+            cumulative_hazard
+        }
+    }
+
+    /// −log of the chance of surviving to each mark.
+    pub fn cumulative_hazards(&self, effects: &[f64]) -> impl Iterator<Item = f64> {
+        self.clocks(effects).map(|clock| {
+            if self.law() == Law::AcceleratedTime {
+                clock.powf(self.shape)
+            } else {
+                clock
+            }
+        })
+    }
+
+    /// The chance of surviving to each mark, given survival to the first.
+    pub fn survival(&self, effects: &[f64]) -> impl Iterator<Item = f64> {
+        self.cumulative_hazards(effects)
+            .scan(None, |first, hazard| {
+                Some((*first.get_or_insert(hazard) - hazard).exp())
+            })
+    }
+
+    /// In a probit model, the chance of an event in each interval.
+    pub fn event_probabilities(&self, effects: &[f64]) -> impl Iterator<Item = f64> {
+        (0..self.nodes.len()).map(move |node| -(-self.increment(node, effects)).exp_m1())
+    }
+
+    /// The log-likelihood of what is known up to the first mark. `visit` gets each node with the
+    /// derivative in its predictor, and a curvature that is exact but for the accelerated model's.
+    pub fn log_likelihood(&self, effects: &[f64], mut visit: impl FnMut(usize, f64, f64)) -> f64 {
+        let nodes = 0..self.marks[0];
+        if self.law() == Law::Probit {
+            let term = |node: usize| {
+                let sign = if Some(node) == self.event { -1.0 } else { 1.0 };
+                let x = sign * self.predictor(node, effects);
+                let (log, ratio) = log_probability(x);
+                visit(node, sign * ratio, ratio * (ratio + x));
+                log
+            };
+            return nodes.map(term).sum();
+        }
+        if let Some(node) = self.event {
+            visit(node, 1.0, 0.0);
+        }
+        let at_event = self.event.map_or(0.0, |node| self.predictor(node, effects));
+        if self.law() != Law::AcceleratedTime {
+            let term = |node: usize| {
+                let term = self.increment(node, effects);
+                visit(node, -term, term);
+                term
+            };
+            return at_event - nodes.map(term).sum::<f64>();
+        }
+        let clock = self.clocks(effects).next().unwrap_or(0.0).max(1e-300);
+        let hazard = clock.powf(self.shape);
+        let lean = self.event.map_or(0.0, |_| self.shape - 1.0);
+        for node in nodes {
+            let share = self.increment(node, effects) / clock;
+            visit(
+                node,
+                share * (lean - self.shape * hazard),
+                share * self.shape * self.shape.max(1.0) * hazard,
+            );
+        }
+        at_event + self.event.map_or(0.0, |_| self.shape.ln()) + lean * clock.ln() - hazard
+    }
+}

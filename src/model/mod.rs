@@ -1,0 +1,52 @@
+//! What a model is, apart from any data: its markers, links, baseline, law and parameters.
+
+mod baseline;
+mod definition;
+mod jmfit;
+mod law;
+mod layout;
+mod outcome;
+mod parameter;
+pub mod partition;
+
+use crate::job::Integration;
+pub use baseline::{Baseline, Basis, UserScale};
+pub use definition::{Adjustment, Association, Definition, LinkForm, MarkerForm, Obstacle};
+pub use law::Law;
+pub use layout::{MarkerLayout, ParameterLayout};
+pub use outcome::{Outcome, event_count, last_exit};
+pub use parameter::{BaselineTerm, Name, Part, Term};
+use std::sync::Arc;
+
+/// All that decides a fit, besides the data.
+#[derive(Clone, Debug)]
+pub struct Model {
+    pub definition: Arc<Definition>,
+    pub baseline: Arc<Baseline>,
+    /// Whether the predicted random effects go into the hazard as if known, in place of the joint fit.
+    pub is_two_stage: bool,
+    pub integration: Integration,
+}
+
+impl Model {
+    pub fn new(definition: Definition, baseline: Baseline) -> Self {
+        Self {
+            definition: definition.into(),
+            baseline: baseline.into(),
+            is_two_stage: false,
+            integration: Integration::Adaptive,
+        }
+    }
+
+    /// The same with another marker in place of its own.
+    pub fn with_marker(&self, marker: MarkerForm) -> Self {
+        let definition = Definition {
+            markers: vec![marker],
+            ..Definition::clone(&self.definition)
+        };
+        Self {
+            definition: definition.into(),
+            ..self.clone()
+        }
+    }
+}

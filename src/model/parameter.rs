@@ -1,0 +1,213 @@
+//! What each parameter is, and the name under which it is saved.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use std::fmt;
+
+/// The part of a joint model that a parameter belongs to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, schemars::JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Part {
+    Longitudinal,
+    Covariance,
+    Survival,
+    Baseline,
+    Association,
+}
+
+impl Part {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Longitudinal => "longitudinal",
+            Self::Covariance => "covariance",
+            Self::Survival => "survival",
+            Self::Baseline => "baseline",
+            Self::Association => "association",
+        }
+    }
+}
+
+/// What a parameter is. Its text in the saved files is that of `Display`.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Term {
+    /// The coefficient of a column of a marker's fixed design.
+    Longitudinal(String),
+    Sigma,
+    /// Ω's element in this row and column, counted from 0.
+    Omega(usize, usize),
+    ProcessSd,
+    ProcessRho,
+    /// The coefficient of a column of the survival formula.
+    Survival(String),
+    /// With the name of its stratum, if there are strata.
+    Baseline(BaselineTerm, Option<String>),
+    /// JMFit's association: β, or SPM2's βⱼ counted from 1.
+    Beta(Option<usize>),
+    /// Any other association, such as `value:trt`.
+    Link(String),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum BaselineTerm {
+    /// log λⱼ, counted from 1.
+    LogRate(usize),
+    /// κⱼ, counted from 1.
+    Spline(usize),
+    Intercept,
+    LogShape,
+}
+
+impl fmt::Display for Term {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Longitudinal(text) | Self::Survival(text) | Self::Link(text) => f.write_str(text),
+            Self::Sigma => f.write_str("sigma"),
+            Self::Omega(row, column) => write!(f, "omega_{row}_{column}"),
+            Self::ProcessSd => f.write_str("process_sd"),
+            Self::ProcessRho => f.write_str("process_rho"),
+            Self::Beta(None) => f.write_str("beta"),
+            Self::Beta(Some(j)) => write!(f, "beta_{j}"),
+            Self::Baseline(term, stratum) => {
+                match term {
+                    BaselineTerm::LogRate(j) => write!(f, "log_lambda_{j}")?,
+                    BaselineTerm::Spline(j) => write!(f, "spline_{j}")?,
+                    BaselineTerm::Intercept => f.write_str("Intercept")?,
+                    BaselineTerm::LogShape => f.write_str("log_shape")?,
+                }
+                stratum.iter().try_for_each(|name| write!(f, ":{name}"))
+            }
+        }
+    }
+}
+
+impl Term {
+    /// The inverse of `Display`, for a saved file.
+    fn parse(part: Part, text: String) -> Option<Self> {
+        let (stem, stratum) = text.split_once(':').unzip();
+        let words = Vec::from_iter(stem.unwrap_or(&text).split('_'));
+        let of_baseline = |term| Self::Baseline(term, stratum.map(str::to_owned));
+        Some(match (part, &words[..]) {
+            (Part::Longitudinal, _) => Self::Longitudinal(text),
+            (Part::Survival, _) => Self::Survival(text),
+            (Part::Covariance, ["sigma"]) => Self::Sigma,
+            (Part::Covariance, ["omega", i, j]) => Self::Omega(i.parse().ok()?, j.parse().ok()?),
+            (Part::Covariance, ["process", "sd"]) => Self::ProcessSd,
+            (Part::Covariance, ["process", "rho"]) => Self::ProcessRho,
+            (Part::Baseline, ["log", "lambda", j]) => {
+                of_baseline(BaselineTerm::LogRate(j.parse().ok()?))
+            }
+            (Part::Baseline, ["spline", j]) => of_baseline(BaselineTerm::Spline(j.parse().ok()?)),
+            (Part::Baseline, ["Intercept"]) => of_baseline(BaselineTerm::Intercept),
+            (Part::Baseline, ["log", "shape"]) => of_baseline(BaselineTerm::LogShape),
+            (Part::Association, ["beta"]) => Self::Beta(None),
+            (Part::Association, ["beta", j]) => Self::Beta(Some(j.parse().ok()?)),
+            (Part::Association, _) => Self::Link(text),
+            _ => return None,
+        })
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(try_from = "SavedName", into = "SavedName")]
+pub struct Name {
+    pub marker: Option<String>,
+    pub term: Term,
+}
+
+#[derive(Serialize, Deserialize, JsonSchema)]
+struct SavedName {
+    part: Part,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    marker: Option<String>,
+    term: String,
+}
+
+impl From<Name> for SavedName {
+    fn from(name: Name) -> Self {
+        Self {
+            part: name.part(),
+            term: name.term.to_string(),
+            marker: name.marker,
+        }
+    }
+}
+
+impl TryFrom<SavedName> for Name {
+    type Error = &'static str;
+
+    fn try_from(saved: SavedName) -> Result<Self, Self::Error> {
+        let term = Term::parse(saved.part, saved.term).ok_or("a parameter has an unknown term")?;
+        Ok(Self {
+            marker: saved.marker,
+            term,
+        })
+    }
+}
+
+impl Name {
+    /// A parameter that belongs to no one marker.
+    pub fn shared(term: Term) -> Self {
+        Self { marker: None, term }
+    }
+
+    pub fn of_marker(marker: &str, term: Term) -> Self {
+        Self {
+            marker: Some(marker.to_owned()),
+            term,
+        }
+    }
+
+    pub fn part(&self) -> Part {
+        match self.term {
+            Term::Longitudinal(_) => Part::Longitudinal,
+            Term::Sigma | Term::Omega(..) | Term::ProcessSd | Term::ProcessRho => Part::Covariance,
+            Term::Survival(_) => Part::Survival,
+            Term::Baseline(..) => Part::Baseline,
+            Term::Beta(_) | Term::Link(_) => Part::Association,
+        }
+    }
+
+    /// One word that tells the parameters of a fit apart: `sigma`, `longitudinal.age`, `survival.age`.
+    pub fn key(&self) -> String {
+        match self.part() {
+            Part::Longitudinal | Part::Survival => format!("{}.{}", self.part().name(), self.term),
+            _ => self.term.to_string(),
+        }
+    }
+
+    /// "value of bilirubin", or the term alone where it has no marker.
+    pub fn with_marker(&self) -> String {
+        match &self.marker {
+            Some(marker) => format!("{} of {marker}", self.term),
+            None => self.term.to_string(),
+        }
+    }
+}
+
+impl fmt::Display for Name {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} ({})", self.term, self.part().name())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_term_is_read_back_from_its_text() {
+        let stratum = Some("site[a:b_1]".to_owned());
+        let terms = [
+            Term::Survival("beta_1".into()),
+            Term::Omega(12, 3),
+            Term::ProcessRho,
+            Term::Baseline(BaselineTerm::LogRate(2), stratum),
+            Term::Baseline(BaselineTerm::LogShape, None),
+            Term::Beta(Some(2)),
+            Term::Link("effect_0:arm[B]".into()),
+        ];
+        for name in terms.map(Name::shared) {
+            assert_eq!(Name::try_from(SavedName::from(name.clone())), Ok(name));
+        }
+    }
+}

@@ -1,0 +1,203 @@
+//! The fits that a job asks for, and the distinct models behind them.
+
+use crate::collections::place_in;
+use crate::job::{Grid, Integration, Job, ModelSpec, Partition};
+use crate::model::{Baseline, Definition, MarkerForm, Model, last_exit};
+use crate::results::{Fit, GridCell, NamedModel, Origin, describe};
+use crate::study::{ModelData, Sample, Study};
+use std::collections::HashMap;
+use std::sync::Arc;
+
+/// One model on one sample. It serves every cell of the grid with the same cut points.
+pub struct Task<'a> {
+    pub model: Model,
+    pub sample: &'a Sample,
+    /// The place of its first entry.
+    pub entry: usize,
+    /// Tasks with the same number share their sample, and likewise the others.
+    pub sample_number: usize,
+    pub cohort_number: usize,
+    pub baseline_number: usize,
+    /// With its sample, this tells one stage I from another.
+    pub degree: Option<usize>,
+    /// Tasks of one class cost about the same.
+    pub class: usize,
+}
+
+/// One fit that the job asks for.
+pub struct Entry {
+    pub id: String,
+    pub origin: Origin,
+    pub task: usize,
+}
+
+#[derive(Default)]
+pub struct Plan<'a> {
+    pub tasks: Vec<Task<'a>>,
+    /// Those of the grid, by marker, form, partition and J. Each `[[model]]` follows.
+    pub entries: Vec<Entry>,
+    /// The number of entries of the grid.
+    pub cells: usize,
+}
+
+impl<'a> Plan<'a> {
+    pub fn new(job: &Job, study: &'a Study) -> Self {
+        let mut plan = Self::default();
+        let baselines = plan.add_grid(&job.grid, study);
+        plan.cells = plan.entries.len();
+        for (index, (spec, data)) in job.models.iter().zip(&study.models).enumerate() {
+            plan.tasks.push(Task {
+                model: data.model.clone(),
+                sample: &data.sample,
+                entry: plan.entries.len(),
+                sample_number: study.markers.len() + index,
+                cohort_number: study.cohorts.len() + index,
+                baseline_number: baselines + index,
+                degree: None,
+                class: job.grid.forms.len(),
+            });
+            plan.entries.push(Entry {
+                id: spec.name.clone(),
+                origin: Origin::Named(Box::new(named_model(spec, data))),
+                task: plan.tasks.len() - 1,
+            });
+        }
+        plan
+    }
+
+    /// Returns the number of distinct baselines.
+    fn add_grid(&mut self, grid: &Grid, study: &'a Study) -> usize {
+        let mut requests = Vec::new();
+        for &partition in &grid.partitions {
+            requests.extend(grid.pieces.iter().map(|&npieces| (partition, npieces)));
+        }
+        let mut baselines: Vec<Arc<Baseline>> = Vec::new();
+        let mut baselines_of_cohort = Vec::new();
+        for (_, cohort) in &study.cohorts {
+            let mut distinct = Vec::new();
+            let number = |&(rule, pieces): &(Partition, usize)| {
+                baselines.len() + place_in(&mut distinct, cohort.cuts(rule, pieces))
+            };
+            baselines_of_cohort.push(Vec::from_iter(requests.iter().map(number)));
+            let horizon = last_exit(&cohort.outcomes);
+            baselines.extend(
+                distinct
+                    .into_iter()
+                    .map(|cuts| Baseline::piecewise(cuts, horizon).into()),
+            );
+        }
+        for (sample_number, marker) in study.markers.iter().enumerate() {
+            for (class, &form) in grid.forms.iter().enumerate() {
+                let definition = Arc::new(Definition {
+                    markers: vec![MarkerForm::jmfit(&marker.name, form, &marker.covariates)],
+                    ..study.cohorts[marker.cohort].0.clone()
+                });
+                let mut task_of_baseline = HashMap::new();
+                for (&(partition, npieces), &baseline_number) in
+                    requests.iter().zip(&baselines_of_cohort[marker.cohort])
+                {
+                    let task = *task_of_baseline
+                        .entry(baseline_number)
+                        .or_insert(self.tasks.len());
+                    if task == self.tasks.len() {
+                        let model = Model {
+                            definition: definition.clone(),
+                            baseline: baselines[baseline_number].clone(),
+                            is_two_stage: form.two_stage,
+                            integration: Integration::Adaptive,
+                        };
+                        self.tasks.push(Task {
+                            model,
+                            sample: &marker.sample,
+                            entry: self.entries.len(),
+                            sample_number,
+                            cohort_number: marker.cohort,
+                            baseline_number,
+                            degree: form.model.degree(),
+                            class,
+                        });
+                    }
+                    let cell = GridCell {
+                        form,
+                        partition,
+                        npieces,
+                    };
+                    self.entries.push(Entry {
+                        id: fit_id(&marker.name, cell),
+                        origin: Origin::Grid(cell),
+                        task,
+                    });
+                }
+            }
+        }
+        baselines.len()
+    }
+
+    /// The task behind the fit in a place.
+    pub fn task(&self, place: usize) -> &Task<'a> {
+        &self.tasks[self.entries[place].task]
+    }
+
+    /// Each entry's fit, from each task's.
+    pub fn lay_out(&self, fits: Vec<Fit>) -> Vec<Fit> {
+        let mut fresh = fits.into_iter();
+        let mut laid: Vec<Fit> = Vec::with_capacity(self.entries.len());
+        for (place, Entry { id, origin, task }) in self.entries.iter().enumerate() {
+            let first = self.tasks[*task].entry;
+            let fit = if first == place {
+                fresh.next()
+            } else {
+                laid.get(first).cloned()
+            };
+            laid.extend(fit.map(|fit| Fit {
+                id: id.clone(),
+                origin: origin.clone(),
+                ..fit
+            }));
+        }
+        laid
+    }
+}
+
+fn named_model(
+    spec: &ModelSpec,
+    ModelData {
+        model,
+        sample,
+        accounts,
+    }: &ModelData,
+) -> NamedModel {
+    NamedModel {
+        model: spec.name.clone(),
+        baseline: Baseline::clone(&model.baseline),
+        definition: Definition::clone(&model.definition),
+        outcomes_sha256: sample.digest(&[]),
+        data_sha256: sample.digest(&model.definition.markers),
+        cohort: describe::model_cohort(&model.baseline, &sample.cohort),
+        accounts: accounts.clone(),
+        bootstrap_replicates: 0,
+        bootstrap_failed: 0,
+        calibration: None,
+    }
+}
+
+/// `bilirubin-SPM1L-LBSQP-5`, with `-TS` and `-T2-W0.5` after the model where they apply.
+fn fit_id(
+    marker: &str,
+    GridCell {
+        form,
+        partition,
+        npieces,
+    }: GridCell,
+) -> String {
+    let stage = if form.two_stage { "-TS" } else { "" };
+    let adjustment = if form.is_adjusted() {
+        format!("-T{}-W{}", form.tmaxi, form.weight)
+    } else {
+        String::new()
+    };
+    format!(
+        "{marker}-{}{stage}{adjustment}-{partition}-{npieces}",
+        form.model
+    )
+}

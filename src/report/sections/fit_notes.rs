@@ -1,0 +1,127 @@
+//! The footnotes that say what a fit's effects are per, and against.
+
+use super::view::View;
+use super::words;
+use crate::formula::{Recipe, term_pieces};
+use crate::job::LinkKind;
+use crate::model::{Law, Part};
+use crate::report::numbers::{ratio, significant};
+use crate::results::{CohortSummary, Fit, Parameter, SavedModel};
+use crate::wording::list;
+
+pub const COX_AIC: &str = "A Cox baseline's likelihood holds a jump at each event time, and its AIC and BIC do not count those. They cannot be compared with those of another baseline.";
+
+pub const STAGE_TWO: &str = "Stage II's standard errors ignore the uncertainty of stage I.";
+
+/// The links, and then the covariates.
+pub fn effects(fit: &Fit) -> Vec<&Parameter> {
+    fit.part(Part::Association)
+        .chain(fit.part(Part::Survival))
+        .collect()
+}
+
+pub fn effect_notes(view: &View<'_>, saved: &SavedModel<'_>) -> Vec<String> {
+    let (definition, law) = (&saved.model.definition, saved.model.baseline.law());
+    let mut notes = Vec::new();
+    let mut scales = Vec::new();
+    for form in &definition.markers {
+        let (label, response) = (view.labels.marker(&form.name), view.response(&form.name));
+        if label != response {
+            scales.push(format!("{label} is {response}"));
+        }
+    }
+    if !scales.is_empty() && definition.jmfit_link().is_none() {
+        notes.push(format!(
+            "A marker's effect is per unit of its response: {}.",
+            list(scales, 20)
+        ));
+    }
+    for (link, beta) in definition
+        .associations()
+        .iter()
+        .zip(saved.fit.part(Part::Association))
+    {
+        let form = &definition.markers[link.marker];
+        // A unit may be far beyond the data, so the ratio per SD follows.
+        let per_sd = saved
+            .between_subject_sd(link)
+            .zip(beta.estimate)
+            .map(|(sd, beta)| {
+                let when = if link.kind == LinkKind::Trajectory {
+                    " at time 0"
+                } else {
+                    ""
+                };
+                format!(
+                    " Per SD between subjects{when}, which is {}, it is {}.",
+                    significant(sd, 3),
+                    ratio(Some(beta * sd))
+                )
+            });
+        if form.jmfit_link().is_some() {
+            let (feature, response) = (words::feature(view, form, link), view.response(&form.name));
+            notes.push(format!(
+                "The marker's ratio is per unit of the {feature} of {response}.{}",
+                per_sd.unwrap_or_default()
+            ));
+        }
+    }
+    if has_part_of_interaction(&effects(saved.fit)) {
+        let combination = if law == Law::Probit {
+            "coefficient adds to"
+        } else {
+            "ratio multiplies"
+        };
+        notes.push(format!("An interaction's {combination} those of its parts, which hold where the other part is 0 or at its reference."));
+    }
+    if law == Law::AcceleratedTime {
+        notes.push("A time ratio above 1 means longer life.".to_owned());
+    }
+    let of_links = definition
+        .markers
+        .iter()
+        .flat_map(|form| &form.links)
+        .map(|link| &link.by);
+    notes.extend(references(
+        view,
+        saved.cohort,
+        of_links.chain([&definition.covariates]),
+    ));
+    notes
+}
+
+/// Whether some term is a part of another, as `trt` is of `age:trt`. Without it, `age:trt` is each arm's own slope.
+pub fn has_part_of_interaction(parameters: &[&Parameter]) -> bool {
+    let pieces = |p: &Parameter| {
+        Vec::from_iter(term_pieces(&p.name.term.to_string()).map(|piece| piece.name.to_owned()))
+    };
+    let is_part = |part: &Parameter, whole: &Parameter| {
+        let (parts, wholes) = (pieces(part), pieces(whole));
+        (part.name.part(), &part.name.marker) == (whole.name.part(), &whole.name.marker)
+            && parts.len() < wholes.len()
+            && parts.iter().all(|piece| wholes.contains(piece))
+    };
+    parameters
+        .iter()
+        .any(|part| parameters.iter().any(|whole| is_part(part, whole)))
+}
+
+/// The factors' levels come from the recipes that made the fit's columns, and the indicators' from the cohort.
+pub fn references<'r>(
+    view: &View<'_>,
+    cohort: &'r CohortSummary,
+    recipes: impl IntoIterator<Item = &'r Recipe>,
+) -> Option<String> {
+    let mut references = cohort.references.clone();
+    for (column, level) in recipes.into_iter().flat_map(Recipe::references) {
+        references.insert(column, level.to_owned());
+    }
+    let levels = references.iter().map(|(column, level)| {
+        format!(
+            "{} for {}",
+            view.labels.level(column, level),
+            view.labels.column(column)
+        )
+    });
+    (!references.is_empty()).then(|| format!("The reference is {}.", list(levels, 10)))
+}

@@ -1,0 +1,269 @@
+//! A model in words: its parameters, its baseline and its links.
+
+use super::view::View;
+use crate::engine::joint::Method;
+use crate::formula::{Product, Recipe};
+use crate::job::{BaselineKind, LinkKind};
+use crate::model::{Association, Definition, Law, MarkerForm, Model, Name, Term};
+use crate::report::document::Text;
+use crate::report::numbers::significant;
+use crate::results::SavedModel;
+use crate::wording::{count, list};
+
+pub fn capital(text: &str) -> String {
+    let mut chars = text.chars();
+    chars.next().map_or(String::new(), |first| {
+        first.to_uppercase().chain(chars).collect()
+    })
+}
+
+fn times(times: &[f64]) -> String {
+    list(times.iter().map(|&time| brief(time)), 30)
+}
+
+/// Four digits, without the zeros that end them.
+pub fn brief(value: f64) -> String {
+    let text = significant(value, 4);
+    if text.contains('.') && !text.contains('E') {
+        text.trim_end_matches('0').trim_end_matches('.').to_owned()
+    } else {
+        text
+    }
+}
+
+/// "spline" or "Cox by sex", for a table.
+pub fn baseline(view: &View<'_>, model: &Model) -> String {
+    let mut name = match model.baseline.kind {
+        BaselineKind::Weibull => "Weibull",
+        BaselineKind::WeibullAft => "Weibull AFT",
+        BaselineKind::Cox => "Cox",
+        other => other.name(),
+    }
+    .to_owned();
+    if let Some(shape) = model.baseline.fixed_shape {
+        name += &format!(", shape {}", brief(shape));
+    }
+    if let Some((column, _)) = model.definition.strata() {
+        name += &format!(", by {}", view.labels.column(&column));
+    }
+    name
+}
+
+/// What an association coefficient multiplies.
+pub fn feature(view: &View<'_>, form: &MarkerForm, link: &Association) -> String {
+    match link.kind {
+        LinkKind::Value if form.lag > 0.0 => format!("value at a lag of {}", brief(form.lag)),
+        LinkKind::Value | LinkKind::Trajectory => "current value".into(),
+        LinkKind::Slope => "slope".into(),
+        LinkKind::Area => "area under the trajectory".into(),
+        LinkKind::Deviation => "deviation from the mean".into(),
+        LinkKind::Effects => random_effect(view, form, link.effect),
+        LinkKind::Coefficients => match (link.effect, form.random.width()) {
+            (0, _) => "level at time 0",
+            (1, 2) => "slope",
+            (1, _) => "slope at time 0",
+            _ => "time² coefficient",
+        }
+        .into(),
+        LinkKind::Observed | LinkKind::LastValue => "last observed value".into(),
+        LinkKind::Process => "process".into(),
+        LinkKind::ProcessLag => "process one interval earlier".into(),
+    }
+}
+
+pub fn random_effect(view: &View<'_>, form: &MarkerForm, effect: usize) -> String {
+    match form
+        .random
+        .columns()
+        .get(effect)
+        .map_or("", |column| &column.name)
+    {
+        "Intercept" => "random intercept".into(),
+        "time" => "random slope".into(),
+        term => format!("random effect of {}", view.labels.term(term)),
+    }
+}
+
+/// "bilirubin: current value × trt".
+pub fn link(view: &View<'_>, definition: &Definition, link: &Association) -> String {
+    let form = &definition.markers[link.marker];
+    let by = &form.links[link.link].by.columns()[link.by];
+    let times = if by.parts.is_empty() {
+        String::new()
+    } else {
+        format!(" × {}", view.labels.term(&by.name))
+    };
+    format!(
+        "{}: {}{times}",
+        view.labels.marker(&form.name),
+        feature(view, form, link)
+    )
+}
+
+/// "bilirubin (value + slope)", for a table.
+pub fn links(view: &View<'_>, definition: &Definition) -> String {
+    let mut markers = Vec::new();
+    for form in &definition.markers {
+        let mut terms = Vec::new();
+        for link in &form.links {
+            terms.extend((0..link.by.width()).map(|column| link.term(column)));
+        }
+        terms.dedup();
+        let terms = if terms.is_empty() {
+            "none".into()
+        } else {
+            terms.join(" + ")
+        };
+        let lag = if form.lag > 0.0 {
+            format!(", lag {}", brief(form.lag))
+        } else {
+            String::new()
+        };
+        markers.push(format!("{} ({terms}{lag})", view.labels.marker(&form.name)));
+    }
+    markers.join(", ")
+}
+
+/// A link's coefficient in words, and any other parameter by its label or its symbol.
+pub fn parameter(view: &View<'_>, saved: &SavedModel<'_>, name: &Name) -> Text {
+    let definition = &saved.model.definition;
+    match (&name.term, &name.marker) {
+        (Term::Link(term), _) => match definition
+            .associations()
+            .iter()
+            .find(|link| link.name == *name)
+        {
+            Some(found) => link(view, definition, found).into(),
+            None => term.as_str().into(),
+        },
+        (Term::Sigma | Term::ProcessSd | Term::ProcessRho, Some(marker))
+            if definition.markers.len() > 1 =>
+        {
+            view.labels
+                .parameter(name)
+                .then(format!(", {}", view.labels.marker(marker)))
+        }
+        _ => view.labels.parameter(name),
+    }
+}
+
+/// A recipe's terms without their levels, or nothing.
+fn terms(view: &View<'_>, recipe: &Recipe) -> Option<String> {
+    let label = |column: &Product| match recipe.term(column).as_str() {
+        "" => "the intercept".into(),
+        "time:time" => view.labels.term(&column.name),
+        term => view.labels.term(term),
+    };
+    let mut terms = Vec::from_iter(recipe.columns().iter().map(label));
+    terms.dedup();
+    (!terms.is_empty()).then(|| list(terms, 30))
+}
+
+/// A paragraph that says what was fitted.
+pub fn description(view: &View<'_>, saved: &SavedModel<'_>) -> String {
+    let SavedModel { fit, model, .. } = saved;
+    let (definition, knots) = (&model.definition, &model.baseline.knots);
+    let of_marker = |form: &MarkerForm| {
+        let response = view.response(&form.name);
+        let random = terms(view, &form.random).map_or("no random effects".into(), |terms| {
+            format!("random effects for {terms}")
+        });
+        let process = if form.process {
+            ", plus a stationary Gaussian process with one value for each interval"
+        } else {
+            ""
+        };
+        let name = Some(view.labels.marker(&form.name))
+            .filter(|name| *name != response)
+            .map_or(response.to_owned(), |name| {
+                format!("{name}, as {response},")
+            });
+        terms(view, &form.fixed).map(|fixed| {
+            format!("The marker {name} has fixed effects for {fixed}, and {random}{process}. ")
+        })
+    };
+    let shape = model
+        .baseline
+        .fixed_shape
+        .map_or(String::new(), |shape| format!(" of shape {}", brief(shape)));
+    let law = match model.baseline.kind {
+        BaselineKind::Piecewise if knots.is_empty() => {
+            "Hazards are proportional, with a constant baseline".to_owned()
+        }
+        BaselineKind::Piecewise => {
+            format!(
+                "Hazards are proportional, with a baseline that is constant between cuts at {}",
+                times(knots)
+            )
+        }
+        BaselineKind::Weibull => {
+            format!("Hazards are proportional, with a Weibull baseline{shape}")
+        }
+        BaselineKind::WeibullAft => format!(
+            "Survival follows an accelerated failure time model with a Weibull law{shape}, so a positive coefficient means longer life"
+        ),
+        BaselineKind::Spline if knots.is_empty() => {
+            "Hazards are proportional, and the log baseline is a cubic in time".to_owned()
+        }
+        BaselineKind::Spline => {
+            format!(
+                "Hazards are proportional, and the log baseline is a cubic B-spline with knots at {}",
+                times(knots)
+            )
+        }
+        BaselineKind::Cox => {
+            "Hazards are proportional, with an unspecified baseline and Breslow's handling of ties"
+                .to_owned()
+        }
+        BaselineKind::Probit => format!(
+            "The chance of surviving each of the intervals that end at {} follows a probit model, so a positive coefficient protects",
+            times(knots)
+        ),
+    };
+    let strata = definition.strata().map_or(String::new(), |(column, _)| {
+        format!(
+            " Each level of {} has its own baseline.",
+            view.labels.column(&column)
+        )
+    });
+    let adjusted = terms(view, &definition.covariates).map_or(String::new(), |terms| {
+        format!(" The survival covariates are {terms}.")
+    });
+    let integral = match (fit.integration, count(fit.dimensions, "dimension")) {
+        _ if fit.dimensions == 0 => String::new(),
+        (Method::GaussHermite, dimensions) => {
+            format!(" The integral has {dimensions}, and is taken by adaptive Gauss-Hermite quadrature.")
+        }
+        (Method::QuasiMonteCarlo, dimensions) => {
+            format!(" The integral has {dimensions}, and is taken by adaptive quasi-Monte Carlo.")
+        }
+        (Method::Laplace, dimensions) => {
+            format!(" The integral has {dimensions}, and is taken by the Laplace approximation.")
+        }
+        (Method::Orthant, _) => {
+            " The integral is a normal orthant probability, taken by the GHK method on fixed points.".to_owned()
+        }
+    };
+    let markers: String = definition
+        .markers
+        .iter()
+        .filter(|_| saved.has_designs)
+        .filter_map(of_marker)
+        .collect();
+    let sizes = format!(
+        "{}, {} and {}",
+        count(fit.subjects, "subject"),
+        count(fit.events, "event"),
+        count(fit.measurements, "measurement")
+    );
+    format!("It is fitted to {sizes}. {markers}{law}.{strata}{adjusted}{integral}")
+}
+
+/// What the exponential of a coefficient is, or for probit the coefficient itself.
+pub fn ratio_name(law: Law) -> &'static str {
+    match law {
+        Law::AcceleratedTime => "Time ratio",
+        Law::Probit => "Probit coefficient",
+        _ => "Hazard ratio",
+    }
+}

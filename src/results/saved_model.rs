@@ -1,0 +1,84 @@
+//! The model behind a saved fit, whatever asked for it.
+
+use super::data::{CohortSummary, Data};
+use super::fit::Fit;
+use super::origin::Origin;
+use crate::error::{Error, Result, input};
+use crate::job::LinkKind;
+use crate::model::{Association, Baseline, Definition, MarkerForm, Model, Term};
+use crate::study::Account;
+
+pub struct SavedModel<'a> {
+    pub fit: &'a Fit,
+    pub model: Model,
+    pub cohort: &'a CohortSummary,
+    /// Of each marker's rows.
+    pub accounts: &'a [Account],
+    /// The earliest files of format 1 hold no designs. The model then lacks its covariates.
+    pub has_designs: bool,
+}
+
+impl<'a> SavedModel<'a> {
+    pub fn new(fit: &'a Fit, data: &'a Data) -> Result<Self> {
+        let form = match &fit.origin {
+            Origin::Grid(cell) => cell.form,
+            Origin::Named(named) => {
+                return Ok(Self {
+                    fit,
+                    model: Model::new(named.definition.clone(), named.baseline.clone()),
+                    cohort: &named.cohort,
+                    accounts: &named.accounts,
+                    has_designs: true,
+                });
+            }
+        };
+        let marker = data
+            .markers
+            .iter()
+            .find(|marker| fit.markers == [marker.name.as_str()])
+            .ok_or_else(mismatch)?;
+        let cohort = data.cohorts.get(marker.cohort).ok_or_else(mismatch)?;
+        let definition = Definition {
+            covariates: cohort.design.clone().unwrap_or_default(),
+            strata: cohort.strata.clone(),
+            markers: vec![MarkerForm::jmfit(
+                &marker.name,
+                form,
+                &marker.design.clone().unwrap_or_default(),
+            )],
+        };
+        let model = Model::new(
+            definition,
+            Baseline::piecewise(fit.cuts.clone(), cohort.horizon),
+        );
+        Ok(Self {
+            fit,
+            model: Model {
+                is_two_stage: form.two_stage,
+                ..model
+            },
+            cohort,
+            accounts: std::slice::from_ref(&marker.account),
+            has_designs: cohort.design.is_some() && marker.design.is_some(),
+        })
+    }
+
+    /// The standard deviation between subjects of the random effect that SPM2's link takes, or SPM1's at time 0.
+    pub fn between_subject_sd(&self, link: &Association) -> Option<f64> {
+        let is_one_effect = matches!(link.kind, LinkKind::Trajectory | LinkKind::Coefficients);
+        let omega = Term::Omega(link.effect, link.effect);
+        let variance = self
+            .fit
+            .parameters
+            .iter()
+            .find(|p| p.name.term == omega)?
+            .estimate?;
+        (is_one_effect && variance > 0.0).then(|| variance.sqrt())
+    }
+}
+
+pub fn mismatch() -> Error {
+    input!(
+        "results.json is damaged: its markers, cohorts and fits do not match. Run the job again."
+    )
+}

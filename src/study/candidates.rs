@@ -1,0 +1,435 @@
+//! Each marker's usable measurements.
+
+use super::cohort::Cohort;
+use super::sample::Visits;
+use super::series::Series;
+use super::survival::Roster;
+use super::{Account, GapDesign, Tables, outcome_columns, rows, traps};
+use crate::error::{Messages, Result, input};
+use crate::formula::{NO_ROW, Rows, Scope, Variables};
+use crate::job::{
+    AfterEvent, Job, Naming, {self},
+};
+use crate::model::MarkerForm;
+use crate::wording::{count, list, quoted};
+use rayon::prelude::*;
+use std::sync::Arc;
+
+/// A marker's rows, before it is known which subjects have the other markers.
+pub struct Candidates<'a> {
+    pub name: String,
+    pub label: Option<String>,
+    pub section: usize,
+    /// By row of the roster: whether the subject has a usable measurement.
+    pub has_subject: Vec<bool>,
+    /// Likewise, whether the subject has rows in the file, but none that `where` selects.
+    pub is_unselected: Arc<[bool]>,
+    /// The usable rows of the scope and of the vectors below, in the study's order.
+    pub order: Vec<usize>,
+    pub scope: Scope<'a>,
+    pub subject: Vec<u32>,
+    pub time: Vec<f64>,
+    pub value: Vec<f64>,
+    pub variables: Variables<'a>,
+    /// Each subject's last visit and survival time, before `after_event` drops any.
+    pub last_visits: Vec<(f64, f64)>,
+    pub account: Account,
+}
+
+pub fn gather<'a>(
+    job: &'a Job,
+    tables: &'a Tables,
+    roster: &Roster<'a>,
+    messages: &mut Messages,
+) -> Result<Vec<Candidates<'a>>> {
+    let groups: Vec<Result<_>> = job
+        .markers
+        .par_iter()
+        .enumerate()
+        .map(|(index, section)| split(index, section, tables, roster))
+        .collect();
+    let groups: Vec<Group<'a>> = groups
+        .into_iter()
+        .collect::<Result<Vec<_>>>()?
+        .into_iter()
+        .flatten()
+        .collect();
+    job.grid.check_size(groups.len())?;
+    let mut names = std::collections::BTreeSet::new();
+    if let Some(group) = groups
+        .iter()
+        .find(|group| !names.insert(group.name.as_str()))
+    {
+        return Err(input!(
+            "two markers are named {}. Give each its own name.",
+            quoted(&group.name)
+        ));
+    }
+    let prepare = |group: Group<'a>| {
+        let mut messages = Messages::default();
+        let place = format!("marker {}", quoted(&group.name));
+        group
+            .prepare(job, tables, roster, &mut messages)
+            .map(|marker| (marker, messages))
+            .map_err(|error| error.within(place))
+    };
+    let prepared: Vec<Result<_>> = groups.into_par_iter().map(prepare).collect();
+    let prepared = prepared.into_iter().collect::<Result<Vec<_>>>()?;
+    prepared.iter().for_each(|(_, own)| messages.extend(own));
+    Ok(prepared.into_iter().map(|(marker, _)| marker).collect())
+}
+
+/// The rows of one marker.
+struct Group<'a> {
+    name: String,
+    section: usize,
+    scope: Scope<'a>,
+    account: Account,
+    is_unselected: Arc<[bool]>,
+}
+
+/// By row of the roster: whether some marker's `where` leaves the subject without a row.
+pub fn unselected_by_any(markers: &[Candidates<'_>]) -> Vec<bool> {
+    let subjects = markers
+        .first()
+        .map_or(0, |marker| marker.is_unselected.len());
+    (0..subjects)
+        .map(|subject| markers.iter().any(|marker| marker.is_unselected[subject]))
+        .collect()
+}
+
+fn unselected(
+    selected: &Scope<'_>,
+    source: &job::Source,
+    roster: &Roster<'_>,
+) -> Result<Arc<[bool]>> {
+    let mut is_unselected = vec![false; roster.len()];
+    if source.filter.is_some() {
+        for (scope, mark) in [
+            (&Scope::whole(selected.tables[0].table), true),
+            (selected, false),
+        ] {
+            let matches = roster.index.find(
+                &scope.field(&source.id)?,
+                source.ids,
+                &mut Messages::default(),
+            );
+            for subject in matches
+                .rows
+                .into_iter()
+                .filter(|&subject| subject != NO_ROW)
+            {
+                is_unselected[subject as usize] = mark;
+            }
+        }
+    }
+    Ok(is_unselected.into())
+}
+
+fn split<'a>(
+    index: usize,
+    section: &job::Marker,
+    tables: &'a Tables,
+    roster: &Roster<'_>,
+) -> Result<Vec<Group<'a>>> {
+    let place = match &section.naming {
+        Naming::Name(name) => format!("marker {}", quoted(name)),
+        Naming::Each(_) => format!("[[marker]] {}", index + 1),
+    };
+    let groups = || {
+        let (scope, mut account) = rows::select(&section.source, tables)?;
+        let is_unselected = unselected(&scope, &section.source, roster)?;
+        let column = match &section.naming {
+            Naming::Name(name) => {
+                return Ok(vec![Group {
+                    name: name.clone(),
+                    section: index,
+                    scope,
+                    account,
+                    is_unselected,
+                }]);
+            }
+            Naming::Each(column) => column,
+        };
+        let (names, codes) = scope.field(column)?.literal().levels()?;
+        if names.is_empty() {
+            return Err(input!(
+                "each: column {column} of {} is empty. Name the column that tells the markers apart.",
+                account.file
+            ));
+        }
+        let mut rows = vec![Vec::new(); names.len()];
+        for (row, code) in codes
+            .iter()
+            .enumerate()
+            .filter_map(|(row, code)| Some((row, (*code)?)))
+        {
+            rows[code as usize].push(row);
+        }
+        account.leave_out(
+            codes.iter().filter(|code| code.is_none()).count(),
+            format!("{column} is missing"),
+            false,
+        );
+        let group = |(name, rows): (String, Vec<usize>)| {
+            let mut account = account.clone();
+            account.leave_out(
+                account.rows_used - rows.len(),
+                format!("another {column}"),
+                true,
+            );
+            Group {
+                name,
+                section: index,
+                scope: scope.select(&rows),
+                account,
+                is_unselected: is_unselected.clone(),
+            }
+        };
+        Ok(names.into_iter().zip(rows).map(group).collect())
+    };
+    groups().map_err(|error: crate::error::Error| error.within(place))
+}
+
+impl<'a> Group<'a> {
+    fn prepare(
+        self,
+        job: &'a Job,
+        tables: &'a Tables,
+        roster: &Roster<'a>,
+        messages: &mut Messages,
+    ) -> Result<Candidates<'a>> {
+        let Self {
+            name,
+            scope,
+            mut account,
+            is_unselected,
+            ..
+        } = self;
+        let section = &job.markers[self.section];
+        let label = traps::one_parameter(
+            &scope,
+            "Set each = \"PARAMCD\" for one marker per value, or pick one with where",
+        )?;
+        let (mut scope, subject) =
+            match_subjects(&scope, job, section, roster, &mut account, messages)?;
+        rows::join(&mut scope, &section.source, tables, messages)?;
+        let (value, time) = rayon::join(
+            || scope.numbers(&section.response),
+            || scope.numbers(&section.time),
+        );
+        let value = value.map_err(|error| error.within("response"))?;
+        let time = rows::times(time, &scope, &section.time, |row| !value[row].is_nan())?;
+
+        // A formula looks in the marker's file first and the survival table second.
+        let of_subjects = |source: &Rows<'a>| Rows {
+            table: source.table,
+            rows: subject
+                .iter()
+                .map(|&subject| source.rows[subject as usize])
+                .collect(),
+        };
+        scope
+            .tables
+            .extend(roster.scope.tables.iter().map(of_subjects));
+        let timed = Scope {
+            time: Some(&time),
+            ..scope.clone()
+        };
+        let variables =
+            outcome_columns::check(&section.covariates, &timed, &job.survival, messages)
+                .and_then(|()| Variables::new(&section.covariates, &timed, messages))
+                .map_err(|error| error.within("covariates"))?;
+        let mut usable: Vec<usize> = (0..subject.len()).collect();
+        rows::retain_complete(
+            &mut usable,
+            &mut account,
+            &[(&section.response, &value), (&section.time, &time)],
+            &variables,
+        );
+        let mut last = vec![f64::NAN; roster.len()];
+        for &row in &usable {
+            last[subject[row] as usize] = time[row].max(last[subject[row] as usize]);
+        }
+        let last_visits = last
+            .into_iter()
+            .zip(roster.time.iter().copied())
+            .filter(|(last, _)| !last.is_nan());
+        if section.after_event == AfterEvent::Drop {
+            usable.retain(|&row| time[row] <= roster.time[subject[row] as usize]);
+            account.leave_out(
+                account.rows_used - usable.len(),
+                "after the survival time",
+                true,
+            );
+        }
+        if usable.is_empty() {
+            return Err(input!(
+                "{} has no usable measurement ({}). Correct the marker's keys, or leave it out.",
+                account.file,
+                account.summary()
+            ));
+        }
+        traps::imputed_rows(&timed, &usable, &format!("marker {name}"), messages);
+
+        let mut has_subject = vec![false; roster.len()];
+        for &row in usable.iter() {
+            has_subject[subject[row] as usize] = true;
+        }
+        let mut order = by_subject(&usable, &subject, roster);
+        for visits in order.chunk_by_mut(|&a, &b| subject[a] == subject[b]) {
+            visits.sort_unstable_by(|&a, &b| {
+                time[a]
+                    .total_cmp(&time[b])
+                    .then_with(|| value[a].total_cmp(&value[b]))
+                    .then_with(|| variables.order(a, b))
+            });
+        }
+        Ok(Candidates {
+            name,
+            label,
+            section: self.section,
+            has_subject,
+            is_unselected,
+            order,
+            scope,
+            subject,
+            time,
+            value,
+            variables,
+            last_visits: last_visits.collect(),
+            account,
+        })
+    }
+}
+
+/// The rows whose subject has a complete survival row, and that subject for each.
+fn match_subjects<'a>(
+    scope: &Scope<'a>,
+    job: &Job,
+    section: &job::Marker,
+    roster: &Roster<'_>,
+    account: &mut Account,
+    messages: &mut Messages,
+) -> Result<(Scope<'a>, Vec<u32>)> {
+    let id = scope.field(&section.source.id)?;
+    let matches = roster.index.find(&id, section.source.ids, messages);
+    let mut is_seen = vec![false; roster.len()];
+    for &subject in matches.rows.iter().filter(|&&subject| subject != NO_ROW) {
+        is_seen[subject as usize] = true;
+    }
+    account.subjects_read = matches.strangers.len() + is_seen.iter().filter(|&&seen| seen).count();
+    let mut kept: Vec<usize> = (0..scope.len()).collect();
+    kept.retain(|&row| matches.rows[row] != NO_ROW || !roster.is_unselected(&id.text(row), job));
+    account.leave_out(
+        scope.len() - kept.len(),
+        "subject not selected by the survival table's where",
+        true,
+    );
+    account.retain(&mut kept, "subject not in the survival table", |row| {
+        matches.rows[row] != NO_ROW
+    });
+    let strangers = Vec::from_iter(
+        matches
+            .strangers
+            .iter()
+            .filter(|id| !roster.is_unselected(id, job)),
+    );
+    if kept.is_empty() && strangers.len() < matches.strangers.len() {
+        return Err(input!(
+            "the where of [survival] selects none of the subjects taken from {}. Correct it, or the marker's where.",
+            account.file
+        ));
+    }
+    if kept.is_empty() {
+        return Err(
+            match unselected(scope, &section.source, roster)?.contains(&true) {
+                true => input!(
+                    "where selects no subject of {} who is in the survival table. Correct it.",
+                    account.file
+                ),
+                false => roster.index.no_match(&account.file, &matches.strangers),
+            },
+        );
+    }
+    if !strangers.is_empty() {
+        let subjects = count(strangers.len(), "subject");
+        let examples = list(strangers.iter().map(|id| quoted(id)), 3);
+        messages.warn(format!(
+            "The survival table lacks {subjects} of {} ({examples}), whose measurements are left out.",
+            account.file
+        ));
+    }
+    account.retain(&mut kept, "subject's survival row is incomplete", |row| {
+        roster.is_complete[matches.rows[row] as usize]
+    });
+    Ok((
+        scope.select(&kept),
+        kept.iter().map(|&row| matches.rows[row]).collect(),
+    ))
+}
+
+/// A counting sort into the roster's order.
+fn by_subject(rows: &[usize], subject: &[u32], roster: &Roster<'_>) -> Vec<usize> {
+    let mut next = vec![0; roster.len()];
+    for &row in rows.iter() {
+        next[subject[row] as usize] += 1;
+    }
+    roster.order.iter().fold(0, |start, &subject| {
+        start + std::mem::replace(&mut next[subject], start)
+    });
+    let mut sorted = vec![0; rows.len()];
+    for &row in rows {
+        let place = &mut next[subject[row] as usize];
+        sorted[*place] = row;
+        *place += 1;
+    }
+    sorted
+}
+
+impl Candidates<'_> {
+    /// Each subject's usable rows, in order of time.
+    pub fn visits(&self) -> impl Iterator<Item = &[usize]> {
+        self.order
+            .chunk_by(|&a, &b| self.subject[a] == self.subject[b])
+    }
+
+    /// These rows, which are in the study's order and belong to the cohort's subjects.
+    pub fn read_visits(
+        &self,
+        form: &MarkerForm,
+        rows: &[usize],
+        cohort: &Cohort,
+        roster: &Roster<'_>,
+        job: &Job,
+    ) -> Result<Visits> {
+        let mut starts = vec![0];
+        let mut subjects = Vec::new();
+        for own in rows.chunk_by(|&a, &b| self.subject[a] == self.subject[b]) {
+            starts.push(starts[subjects.len()] + own.len());
+            subjects.push(self.subject[own[0]] as usize);
+        }
+        let pick = |values: &[f64]| rows.iter().map(|&row| values[row]).collect();
+        let series = Series {
+            starts,
+            time: pick(&self.time),
+            value: pick(&self.value),
+        };
+        let scope = self.scope.select(rows);
+        let visits = Visits::read(
+            form,
+            series,
+            &scope,
+            cohort,
+            &roster.scope.select(&subjects),
+        )?;
+        let timed = Scope {
+            time: Some(&visits.series.time),
+            ..scope
+        };
+        let who = |row: usize| format!("subject {}", roster.id(self.subject[rows[row]] as usize));
+        let gaps = GapDesign::read(job, &job.markers[self.section].response, &timed, &who)
+            .map_err(|error| error.within("[diagnostics] visit_covariates"))?;
+        Ok(Visits { gaps, ..visits })
+    }
+}

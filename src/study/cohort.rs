@@ -1,0 +1,135 @@
+//! The subjects of a sample: their outcomes, and all that the survival model reads of them.
+
+use super::account::Account;
+use crate::data::Texts;
+use crate::error::Result;
+use crate::formula::{Design, Factor, Inputs, Recipe, Scope};
+use crate::job::Partition;
+use crate::math::summary::mean;
+use crate::model::{Definition, Outcome, partition};
+
+/// Markers that are fitted on the same subjects share one.
+#[derive(Clone, Debug, Default)]
+pub struct Cohort {
+    pub ids: Texts,
+    pub outcomes: Vec<Outcome>,
+    /// Each subject's stratum, or nothing.
+    pub strata: Vec<usize>,
+    /// What the survival formula reads.
+    pub inputs: Inputs,
+    /// Those of its columns that do not depend on time.
+    pub design: Design,
+    /// The others at time 1, and the place of each among all the columns.
+    pub timed_design: Design,
+    pub timed_places: Vec<usize>,
+    /// The main effects that are factors or take two values.
+    pub categories: Vec<Factor>,
+    /// What splits the survival curves.
+    pub arm: Option<Factor>,
+    pub account: Account,
+}
+
+impl Cohort {
+    /// From a scope with a row for each subject. The outcomes are left to the caller.
+    pub fn read(definition: &Definition, ids: Texts, scope: &Scope<'_>) -> Result<Self> {
+        let mut cohort = Self {
+            outcomes: vec![Outcome::default(); scope.len()],
+            ids,
+            ..Self::default()
+        };
+        let recipe = &definition.covariates;
+        cohort.inputs = cohort.read_inputs(recipe, scope)?;
+        let all = recipe.design(&vec![1.0; scope.len()], &cohort.inputs);
+        for (place, (column, values)) in recipe.columns().iter().zip(all.columns).enumerate() {
+            if recipe.has_time(column) {
+                cohort.timed_design.push(&column.name, values);
+                cohort.timed_places.push(place);
+            } else {
+                cohort.design.push(&column.name, values);
+            }
+        }
+        if let Some(strata) = &definition.strata {
+            let codes = cohort.read_inputs(strata, scope)?;
+            cohort.strata = codes.values().iter().map(|&code| code as usize).collect();
+        }
+        Ok(cohort)
+    }
+
+    pub(super) fn read_inputs(&self, recipe: &Recipe, scope: &Scope<'_>) -> Result<Inputs> {
+        recipe.inputs(scope, &|subject| {
+            format!("subject {}", self.ids.get(subject))
+        })
+    }
+
+    pub fn stratum(&self, subject: usize) -> usize {
+        self.strata.get(subject).copied().unwrap_or(0)
+    }
+
+    /// These subjects, in increasing order. They may repeat.
+    pub fn select(&self, subjects: &[usize]) -> Self {
+        let pick = |codes: &[usize]| {
+            subjects
+                .iter()
+                .filter_map(|&i| codes.get(i).copied())
+                .collect()
+        };
+        let category = |factor: &Factor| Factor {
+            name: factor.name.clone(),
+            levels: factor.levels.clone(),
+            codes: pick(&factor.codes),
+        };
+        Self {
+            ids: subjects.iter().map(|&i| self.ids.get(i)).collect(),
+            outcomes: subjects.iter().map(|&i| self.outcomes[i]).collect(),
+            strata: pick(&self.strata),
+            inputs: self.inputs.select(subjects),
+            design: self.design.select(subjects),
+            timed_design: self.timed_design.select(subjects),
+            timed_places: self.timed_places.clone(),
+            categories: self.categories.iter().map(category).collect(),
+            ..Self::default()
+        }
+    }
+
+    /// The mean of each column of the survival formula, at time 1.
+    pub fn covariate_means(&self) -> Vec<f64> {
+        let mut means = Vec::from_iter(self.design.columns.iter().map(|column| mean(column)));
+        for (&place, column) in self.timed_places.iter().zip(&self.timed_design.columns) {
+            means.insert(place, mean(column));
+        }
+        means
+    }
+
+    /// Each arm's name and its subjects, in order of survival time.
+    pub fn arms(&self) -> Vec<(String, Vec<usize>)> {
+        let Some(arm) = &self.arm else {
+            return vec![("All subjects".into(), (0..self.outcomes.len()).collect())];
+        };
+        let mut arms = Vec::from_iter(arm.levels.iter().map(|level| (level.clone(), Vec::new())));
+        for (subject, &code) in arm.codes.iter().enumerate() {
+            arms[code].1.push(subject);
+        }
+        arms
+    }
+
+    /// Those of these cuts that leave an event in each piece of each stratum.
+    pub fn informative_cuts(&self, cuts: Vec<f64>) -> Vec<f64> {
+        let mut strata = vec![Vec::new(); 1 + self.strata.iter().max().unwrap_or(&0)];
+        for (subject, outcome) in self.outcomes.iter().enumerate() {
+            strata[self.stratum(subject)].extend(outcome.event_time());
+        }
+        // A stratum without events fails with its own reason.
+        strata.retain(|times| !times.is_empty());
+        partition::informative_in_strata(cuts, &strata)
+    }
+
+    /// The cuts that a rule gives for J = `pieces`, from the event times of all strata.
+    pub fn cuts(&self, rule: Partition, pieces: usize) -> Vec<f64> {
+        let event_times = Vec::from_iter(
+            self.outcomes
+                .iter()
+                .filter_map(|outcome| outcome.event_time()),
+        );
+        self.informative_cuts(partition::cuts(rule, pieces, &event_times))
+    }
+}

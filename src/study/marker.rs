@@ -1,0 +1,69 @@
+//! A `[[marker]]` on the subjects of its cohort, ready for any model of the grid.
+
+use super::account::Account;
+use super::candidates::Candidates;
+use super::cohort::Cohort;
+use super::running_time;
+use super::sample::Sample;
+use super::survival::Roster;
+use crate::error::Result;
+use crate::formula::Recipe;
+use crate::job::{Form, JmfitModel, Job};
+use crate::model::MarkerForm;
+use std::sync::Arc;
+
+impl Candidates<'_> {
+    /// The marker on the subjects that `members` marks, who make up the cohort in this place.
+    pub fn into_marker(
+        mut self,
+        members: &[bool],
+        place: usize,
+        cohort: &Arc<Cohort>,
+        roster: &Roster<'_>,
+        job: &Job,
+    ) -> Result<Marker> {
+        self.account
+            .retain(&mut self.order, "subject lacks another marker", |row| {
+                members[self.subject[row] as usize]
+            });
+        self.account.subjects_used = cohort.outcomes.len();
+        let recipe = self
+            .variables
+            .settle(&self.order, &job.references, "covariates")?;
+        let covariates = running_time::substitute(&recipe, &self, &job.markers[self.section].time)?;
+        // JMFit's models differ only in powers of time, so what one of them reads serves them all.
+        let form = MarkerForm::jmfit(
+            &self.name,
+            Form::new(JmfitModel::Spm1l, false, 0, 0.0),
+            &covariates,
+        );
+        let visits = self.read_visits(&form, &self.order, cohort, roster, job)?;
+        let is_late = |&&row: &&usize| self.time[row] > roster.time[self.subject[row] as usize];
+        Ok(Marker {
+            after_event: self.order.iter().filter(is_late).count(),
+            sample: Sample {
+                cohort: cohort.clone(),
+                markers: vec![visits],
+            },
+            name: self.name,
+            section: self.section,
+            cohort: place,
+            covariates,
+            account: self.account,
+        })
+    }
+}
+
+/// A `[[marker]]` on its subjects.
+#[derive(Clone, Debug)]
+pub struct Marker {
+    pub name: String,
+    /// The places of its section and of its cohort.
+    pub section: usize,
+    pub cohort: usize,
+    pub covariates: Recipe,
+    pub sample: Sample,
+    pub account: Account,
+    /// Measurements in use that follow the survival time.
+    pub after_event: usize,
+}
