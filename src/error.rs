@@ -69,16 +69,10 @@ impl Message {
 
 impl std::fmt::Display for Message {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(
-            f,
-            "{}: {}",
-            if self.level == Level::Warning {
-                "WARNING"
-            } else {
-                "NOTE"
-            },
-            self.text
-        )
+        match self.level {
+            Level::Warning => write!(f, "WARNING: {}", self.text),
+            Level::Note => write!(f, "NOTE: {}", self.text),
+        }
     }
 }
 
@@ -105,5 +99,16 @@ impl Messages {
         for message in others.0.iter() {
             self.add(message.clone());
         }
+    }
+}
+
+pub trait Within {
+    /// Puts a place in front of the message, if this is an error.
+    fn within(self, place: impl std::fmt::Display) -> Self;
+}
+
+impl<T> Within for Result<T> {
+    fn within(self, place: impl std::fmt::Display) -> Self {
+        self.map_err(|error| error.within(place))
     }
 }

@@ -82,3 +82,9 @@ pub fn survival_only(
         },
     )
 }
+
+#[track_caller]
+pub fn assert_refused<T>(result: Result<T, impl ToString>, words: &str) {
+    let text = result.err().expect("it was accepted").to_string();
+    assert!(text.contains(words), "{text}");
+}

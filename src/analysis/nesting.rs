@@ -5,9 +5,9 @@ use crate::fit::chi_squared;
 use crate::formula::{Inputs, Recipe};
 use crate::job::{BaselineKind, Job, LinkKind, ModelSpec};
 use crate::math::span::Span;
-use crate::model::{Baseline, Model};
+use crate::model::{Baseline, LinkForm, MarkerForm, Model};
 use crate::results::{Fit, Hypothesis};
-use crate::study::{ModelData, Sample, Study};
+use crate::study::{ModelData, Sample, Study, Visits};
 use crate::wording::quoted;
 use nalgebra::DVector;
 
@@ -98,32 +98,36 @@ impl Candidate<'_> {
         is_once(|pair| pair.0) && (!self.model.baseline.is_profiled() || is_once(|pair| pair.1))
     }
 
+    fn markers(&self) -> impl Iterator<Item = (&MarkerForm, &Visits)> {
+        let forms = &self.model.definition.markers;
+        forms.iter().zip(&self.sample.markers)
+    }
+
     /// Why the other is not a special case of it with the same random effects, if it is not.
     fn lacks(&self, other: &Self) -> Option<String> {
         if self.digest != other.digest {
             let [own, others] = [self, other].map(|model| {
-                let (sample, forms) = (&model.sample, &model.model.definition.markers);
-                let modelled = || {
-                    forms
-                        .iter()
-                        .zip(&sample.markers)
-                        .filter(|(form, _)| form.is_modelled())
-                };
-                let rows: usize = modelled().map(|(_, visits)| visits.series.time.len()).sum();
-                format!(
-                    "{} subjects and {rows} measurements of {}",
-                    sample.subjects(),
-                    crate::wording::count(modelled().count(), "marker")
-                )
+                let (mut markers, mut rows) = (0, 0);
+                for (form, visits) in model.markers() {
+                    if form.is_modelled() {
+                        markers += 1;
+                        rows += visits.series.time.len();
+                    }
+                }
+                let (subjects, markers) = (
+                    model.sample.subjects(),
+                    crate::wording::count(markers, "marker"),
+                );
+                format!("{subjects} subjects and {rows} measurements of {markers}")
             });
             return Some(format!(
                 "they are fitted to different data ({own}, against {others}). Give both the same rows and markers; link = \"none\" keeps a marker out of the hazard"
             ));
         }
         let lacking = |what: &str| {
+            let other = quoted(&other.spec.name);
             Some(format!(
-                "{} is not a special case of it, because of {what}",
-                quoted(&other.spec.name)
+                "{other} is not a special case of it, because of {what}"
             ))
         };
         if !has_baseline_of(&self.model.baseline, &other.model.baseline)
@@ -135,20 +139,9 @@ impl Candidate<'_> {
             return Some("they differ in integration. Use the same for both".into());
         }
         let no_times = vec![0.0; self.sample.subjects()];
-        for (form, visits) in other
-            .model
-            .definition
-            .markers
-            .iter()
-            .zip(&other.sample.markers)
-        {
-            let mut markers = self
-                .model
-                .definition
-                .markers
-                .iter()
-                .zip(&self.sample.markers);
-            let Some((own, own_visits)) = markers.find(|(own, _)| own.name == form.name) else {
+        for (form, visits) in other.markers() {
+            let Some((own, own_visits)) = self.markers().find(|(own, _)| own.name == form.name)
+            else {
                 return lacking(&form.name);
             };
             let times = &visits.series.time;
@@ -166,27 +159,18 @@ impl Candidate<'_> {
                         form.name
                     ));
                 }
-                if !spans(
-                    (&own.fixed, &own_visits.fixed),
-                    (&form.fixed, &visits.fixed),
-                    times,
-                    false,
-                ) {
+                let own_fixed = (&own.fixed, &own_visits.fixed);
+                if !spans(own_fixed, (&form.fixed, &visits.fixed), times, false) {
                     return lacking(&format!("the fixed effects of {}", form.name));
                 }
             }
             for (link, inputs) in form.links.iter().zip(&visits.links) {
-                let mut same = own
-                    .links
-                    .iter()
-                    .zip(&own_visits.links)
-                    .filter(|(own, _)| own.kind == link.kind);
+                let includes = |(own, own_inputs): (&LinkForm, _)| {
+                    own.kind == link.kind
+                        && spans((&own.by, own_inputs), (&link.by, inputs), &no_times, false)
+                };
                 let has_lag = link.kind != LinkKind::Value || own.lag == form.lag;
-                if !has_lag
-                    || !same.any(|(own, own_inputs)| {
-                        spans((&own.by, own_inputs), (&link.by, inputs), &no_times, false)
-                    })
-                {
+                if !has_lag || !own.links.iter().zip(&own_visits.links).any(includes) {
                     return lacking(&format!("the link {} of {}", link.kind.name(), form.name));
                 }
             }

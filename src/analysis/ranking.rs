@@ -28,13 +28,10 @@ pub fn rank(fits: &[Fit], forms: &[Form]) -> Option<Ranking> {
         };
         // WEIGHT = 1 repeats the unadjusted fit but for rounding, and must not displace it.
         let handicap = if cell.form.weight == 1.0 { 0.02 } else { 0.0 };
-        let markers = best
-            .entry((cell.cuts.len(), cell.npieces, cell.partition))
-            .or_default();
-        match markers
-            .last_mut()
-            .filter(|(last, _)| last.markers == cell.markers)
-        {
+        let partition = (cell.cuts.len(), cell.npieces, cell.partition);
+        let markers = best.entry(partition).or_default();
+        let last = markers.last_mut();
+        match last.filter(|(last, _)| last.markers == cell.markers) {
             Some(last) if statistics.aic_surv_long < last.1.aic_surv_long - handicap => {
                 *last = (cell.fit, statistics)
             }
@@ -44,22 +41,16 @@ pub fn rank(fits: &[Fit], forms: &[Form]) -> Option<Ranking> {
     }
 
     let total = |markers: &[(&Fit, Statistics)]| {
-        markers
-            .iter()
-            .map(|(_, statistics)| statistics.aic_surv_long)
-            .sum::<f64>()
+        let criteria = markers.iter().map(|(_, own)| own.aic_surv_long);
+        criteria.sum::<f64>()
     };
     let ((_, npieces, partition), mut chosen) = best
         .into_iter()
         .min_by(|(_, a), (_, b)| b.len().cmp(&a.len()).then(total(a).total_cmp(&total(b))))?;
     let ranked: std::collections::BTreeSet<&String> =
         chosen.iter().map(|(fit, _)| &fit.markers[0]).collect();
-    let mut unranked: Vec<String> = fits
-        .iter()
-        .map(|fit| &fit.markers[0])
-        .filter(|marker| !ranked.contains(marker))
-        .cloned()
-        .collect();
+    let mut unranked = Vec::from_iter(fits.iter().map(|fit| fit.markers[0].clone()));
+    unranked.retain(|marker| !ranked.contains(marker));
     unranked.dedup();
     chosen.sort_by(|a, b| b.1.delta_aic.total_cmp(&a.1.delta_aic));
     let marker = |(fit, statistics): &(&Fit, Statistics)| RankedMarker {

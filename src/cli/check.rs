@@ -2,12 +2,11 @@
 
 use super::console::{Console, print};
 use crate::error::{Level, Message, Result};
-use crate::formula::Recipe;
 use crate::job::Job;
 use crate::model::{Definition, event_count, last_exit};
 use crate::plan::Plan;
 use crate::run::{Observer, prepare};
-use crate::study::Tables;
+use crate::study::{Account, Tables};
 use crate::wording::{count, list};
 use std::path::Path;
 
@@ -17,35 +16,26 @@ pub fn check(path: &Path) -> Result<bool> {
     let study = prepare(&job, Tables::default(), &console)?;
     let plan = Plan::new(&job, &study);
     let causes = plan.foreseen_failures();
-    for cause in causes.iter() {
-        console.message(&Message::new(
-            Level::Warning,
-            format!("Some fits will fail: {cause}"),
-        ));
+    for cause in &causes {
+        let text = format!("Some fits will fail: {cause}");
+        console.message(&Message::new(Level::Warning, text));
     }
 
-    let terms = |names: &[String]| {
-        if names.is_empty() {
-            "none".into()
-        } else {
-            list(names, 50)
-        }
+    let terms = |names: &[String]| match names {
+        [] => "none".into(),
+        _ => list(names, 50),
     };
+    let rows = |account: &Account| format!("  {}: {}", account.file, account.summary());
+    let covariates = |names: &[String]| format!("  covariates: {}", terms(names));
     let mut lines = vec![format!("Job {}", job.name)];
     for (index, (survival, cohort)) in study.cohorts.iter().enumerate() {
-        let (account, events) = (&cohort.account, event_count(&cohort.outcomes));
         lines.push(format!(
             "\nSurvival: {}, {}, followed up to {:.4}",
-            count(account.subjects_used, "subject"),
-            count(events, "event"),
+            count(cohort.account.subjects_used, "subject"),
+            count(event_count(&cohort.outcomes), "event"),
             last_exit(&cohort.outcomes)
         ));
-        lines.push(format!(
-            "  {}: {}\n  covariates: {}",
-            account.file,
-            account.summary(),
-            terms(&cohort.design.names)
-        ));
+        lines.extend([rows(&cohort.account), covariates(&cohort.design.names)]);
         lines.extend(strata(survival));
         for marker in study.markers.iter().filter(|marker| marker.cohort == index) {
             let (account, response) = (&marker.account, &job.markers[marker.section].response);
@@ -53,22 +43,14 @@ pub fn check(path: &Path) -> Result<bool> {
                 "\nMarker {} = {response}: {} of {} subjects used",
                 marker.name, account.subjects_used, account.subjects_read
             ));
-            lines.push(format!(
-                "  {}: {}\n  covariates: {}",
-                account.file,
-                account.summary(),
-                terms(&marker.covariates.names())
-            ));
+            lines.extend([rows(account), covariates(&marker.covariates.names())]);
         }
     }
     let grid = &job.grid;
     if plan.cells > 0 {
-        lines.push(format!(
-            "\nModels: {}\nPartitions: {}\nJ: {}",
-            list(&grid.forms, 50),
-            list(&grid.partitions, 4),
-            list(&grid.pieces, 50)
-        ));
+        lines.push(format!("\nModels: {}", list(&grid.forms, 50)));
+        lines.push(format!("Partitions: {}", list(&grid.partitions, 4)));
+        lines.push(format!("J: {}", list(&grid.pieces, 50)));
         lines.push(format!(
             "{} would be made, {} of them distinct.",
             count(plan.cells, "fit"),
@@ -76,50 +58,24 @@ pub fn check(path: &Path) -> Result<bool> {
         ));
     }
     for (spec, data) in job.models.iter().zip(&study.models) {
-        let names = |recipe: &Recipe| terms(&recipe.names());
+        let (definition, baseline) = (&data.model.definition, spec.baseline.name());
         let subjects = count(data.sample.subjects(), "subject");
-        let knots = &data.model.baseline.knots;
-        let knots = if knots.is_empty() {
-            String::new()
-        } else {
-            format!(", knots {}", list(knots, 50))
-        };
-        lines.push(format!(
-            "\nModel {}: {subjects}, baseline {}{knots}",
-            spec.name,
-            spec.baseline.name()
-        ));
-        lines.push(format!(
-            "  covariates: {}",
-            names(&data.model.definition.covariates)
-        ));
-        lines.extend(strata(&data.model.definition));
-        for form in data
-            .model
-            .definition
-            .markers
-            .iter()
-            .filter(|form| form.is_modelled())
-        {
-            lines.push(format!(
-                "  {}: fixed {}; random {}",
-                form.name,
-                names(&form.fixed),
-                names(&form.random)
-            ));
+        let mut heading = format!("\nModel {}: {subjects}, baseline {baseline}", spec.name);
+        if !data.model.baseline.knots.is_empty() {
+            heading += &format!(", knots {}", list(&data.model.baseline.knots, 50));
         }
-        let links = data
-            .model
-            .definition
-            .associations()
-            .into_iter()
-            .map(|link| link.name.with_marker());
-        lines.push(format!("  links: {}", terms(&links.collect::<Vec<_>>())));
+        lines.extend([heading, covariates(&definition.covariates.names())]);
+        lines.extend(strata(definition));
+        for form in definition.markers.iter().filter(|form| form.is_modelled()) {
+            let (fixed, random) = (terms(&form.fixed.names()), terms(&form.random.names()));
+            lines.push(format!("  {}: fixed {fixed}; random {random}", form.name));
+        }
+        let links = definition.associations();
+        let links = Vec::from_iter(links.iter().map(|link| link.name.with_marker()));
+        lines.push(format!("  links: {}", terms(&links)));
         if spec.null_replicates > 0 {
-            lines.push(format!(
-                "  {}",
-                count(spec.null_replicates, "null replicate")
-            ));
+            let replicates = count(spec.null_replicates, "null replicate");
+            lines.push(format!("  {replicates}"));
         }
     }
     if plan.cells > 0 && job.ranking.null_replicates + job.ranking.bootstrap > 0 {

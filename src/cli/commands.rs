@@ -4,7 +4,7 @@ use super::arguments::{Arguments, Command, Fit, Predict, Schema};
 use super::console::{Console, print, write_out, written};
 use super::{audit, check, init, job, show};
 use crate::data::{ReadOptions, read_text_file};
-use crate::error::{Level, Message, Messages, Result, input};
+use crate::error::{Level, Message, Messages, Result, Within, input};
 use crate::examples;
 use crate::fitted::predict::Request;
 use crate::job::simulation::Simulation;
@@ -241,7 +241,7 @@ fn simulate(spec: &Path, out: &Path, seed: Option<u64>) -> Result<()> {
         spec.parent().unwrap_or(Path::new("")),
         seed.or(file.seed).unwrap_or(1),
     );
-    let trial = trial.map_err(|error| error.within(spec.display()))?;
+    let trial = trial.within(spec.display())?;
     let folder = Folder::create(out)?;
     let long = folder.write("long.csv", |out| trial.write_long(out))?;
     let survival = folder.write("surv.csv", |out| trial.write_survival(out))?;

@@ -96,12 +96,8 @@ fn fields<'a, 's>(scope: &'s Scope<'a>, table: &Table) -> Vec<Field<'a, 's>> {
 
 pub fn guess(long_path: &Path, surv_path: &Path) -> Result<String> {
     let read = |path: &Path| {
-        data::read(
-            path,
-            &path.display().to_string(),
-            &ReadOptions::default(),
-            &Wanted::All,
-        )
+        let name = path.display().to_string();
+        data::read(path, &name, &ReadOptions::default(), &Wanted::All)
     };
     let (long_table, surv_table) = (read(long_path)?, read(surv_path)?);
     let (long, surv) = (Scope::whole(&long_table), Scope::whole(&surv_table));
@@ -129,23 +125,15 @@ pub fn guess(long_path: &Path, surv_path: &Path) -> Result<String> {
         )
     })?;
 
-    let mut job = vec![
-        "# A first job, guessed from the two files. Read every line, then run jointfit check."
-            .to_owned(),
-    ];
-    job.push(
-        "# Paths are relative to this file, so save it in the folder where you ran jointfit init.\n\n[survival]".into(),
-    );
-    job.push(format!(
-        "file = {}\nid = {}",
-        toml_string(&surv_table.name),
-        toml_string(&id.column.name)
-    ));
-    let others: Vec<_> = surv_fields
-        .iter()
-        .copied()
-        .filter(|field| !std::ptr::eq(field.column, id.column))
-        .collect();
+    let mut job =
+        vec![
+"# A first job, guessed from the two files. Read every line, then run jointfit check.".into(),
+"# Paths are relative to this file, so save it in the folder where you ran jointfit init.".into(),
+format!("\n[survival]\nfile = {}", toml_string(&surv_table.name)),
+format!("id = {}", toml_string(&id.column.name)),
+];
+    let mut others = surv_fields.clone();
+    others.retain(|field| !std::ptr::eq(field.column, id.column));
     let is_adam = surv.field("CNSR").is_ok() && surv.field("AVAL").is_ok();
     let has_adam_markers = ["PARAMCD", "AVAL", "ADY"]
         .iter()
@@ -171,18 +159,11 @@ pub fn guess(long_path: &Path, surv_path: &Path) -> Result<String> {
 
 fn survival(scope: &Scope<'_>, fields: &[Field<'_, '_>], in_months: bool) -> Result<Vec<String>> {
     let (mut lines, mut endpoint) = (Vec::new(), Vec::from_iter(0..scope.len()));
-    if let Some(codes) = scope
-        .field("PARAMCD")
-        .ok()
-        .map(|field| distinct(&field))
-        .filter(|codes| !codes.is_empty())
+    if let Ok(field) = scope.field("PARAMCD")
+        && let codes = distinct(&field)
+        && let Some(first) = codes.first()
     {
-        let field = scope.field("PARAMCD")?;
-        let code = codes
-            .get("OS")
-            .or(codes.first())
-            .cloned()
-            .unwrap_or_default();
+        let code = codes.get("OS").unwrap_or(first).clone();
         endpoint.retain(|&row| field.text(row) == code);
         let filter = format!("PARAMCD == {}", Expression::Text(code));
         lines.push(format!(
@@ -244,81 +225,45 @@ fn survival(scope: &Scope<'_>, fields: &[Field<'_, '_>], in_months: bool) -> Res
             list(values.iter().map(|value| toml_string(value)), 4)
         ));
     }
-    lines.push(
-        match named(
-            fields
-                .iter()
-                .copied()
-                .filter(|field| (2..=6).contains(&distinct(field).len())),
-            &ARMS,
-        ) {
-            Some(arm) => format!(
-                "covariates = {}   # add others with +",
-                toml_string(&name(&arm))
-            ),
-            None if scope.field("USUBJID").is_ok() => {
-                "# join = \"adsl.xpt\"\n# covariates = \"TRT01P + AGE\"".into()
-            }
-            None => "# covariates = \"arm + age\"".into(),
-        },
-    );
+    let could_be_arm = |field: &Field<'_, '_>| (2..=6).contains(&distinct(field).len());
+    let arm = named(fields.iter().copied().filter(could_be_arm), &ARMS);
+    lines.push(match arm.map(|arm| toml_string(&name(&arm))) {
+        Some(arm) => format!("covariates = {arm}   # add others with +"),
+        None if scope.field("USUBJID").is_ok() => {
+            "# join = \"adsl.xpt\"\n# covariates = \"TRT01P + AGE\"".into()
+        }
+        None => "# covariates = \"arm + age\"".into(),
+    });
     Ok(lines)
 }
 
 /// The line for the endpoint's AVAL, whose unit is in AVALU or else in PARAM.
 fn adam_time(endpoint: &Scope<'_>, in_months: bool) -> Result<String> {
-    const UNITS: [(&str, &[&str], &str); 5] = [
-        (
-            "hours",
-            &["hour", "hours", "h", "hr", "hrs"],
-            "AVAL / 24 / 30.4375",
-        ),
-        ("days", &["day", "days", "d"], "AVAL / 30.4375"),
-        (
-            "weeks",
-            &["week", "weeks", "wk", "wks"],
-            "AVAL * 7 / 30.4375",
-        ),
-        (
-            "months",
-            &["month", "months", "mo", "mos", "mth", "mths"],
-            "AVAL",
-        ),
-        ("years", &["year", "years", "yr", "yrs", "y"], "AVAL * 12"),
+    // Each unit, its spellings, and AVAL in months.
+    const UNITS: [(&str, &str, &str); 5] = [
+        ("hours", "hour hours h hr hrs", "AVAL / 24 / 30.4375"),
+        ("days", "day days d", "AVAL / 30.4375"),
+        ("weeks", "week weeks wk wks", "AVAL * 7 / 30.4375"),
+        ("months", "month months mo mos mth mths", "AVAL"),
+        ("years", "year years yr yrs y", "AVAL * 12"),
     ];
-    let texts = |column: &str| {
-        endpoint
-            .field(column)
-            .map(|field| distinct(&field))
-            .unwrap_or_default()
+    let texts = |column: &str| match endpoint.field(column) {
+        Ok(field) => distinct(&field),
+        Err(_) => BTreeSet::new(),
     };
-    let stated = BTreeSet::from_iter(
-        texts("AVALU")
-            .iter()
-            .map(|unit| fold_name(unit).replace("(s)", "")),
-    );
+    let spelling = |text: &String| fold_name(text).replace("(s)", "");
+    let stated = BTreeSet::from_iter(texts("AVALU").iter().map(spelling));
+    let unit_of = |text: &str| {
+        let mut units = UNITS.iter();
+        units.find(|(_, spellings, _)| spellings.split(' ').any(|word| word == text))
+    };
     // As in "Survival (months)", "Survival [months]" and "Survival in months".
     let in_label = |label: &String| {
-        let label = fold_name(label)
-            .replace("(s)", "")
-            .replace(['(', '[', ','], " in ");
-        let words = Vec::from_iter(
-            label
-                .split(|c: char| !c.is_alphanumeric())
-                .filter(|word| !word.is_empty()),
-        );
-        Vec::from_iter(
-            words
-                .windows(2)
-                .rev()
-                .filter(|pair| pair[0] == "in")
-                .map(|pair| pair[1].to_owned()),
-        )
-    };
-    let unit_of = |text: &String| {
-        UNITS
-            .iter()
-            .find(|(_, spellings, _)| spellings.contains(&text.as_str()))
+        let label = spelling(label).replace(['(', '[', ','], " in ");
+        let mut words = Vec::from_iter(label.split(|c: char| !c.is_alphanumeric()));
+        words.retain(|word| !word.is_empty());
+        let mut phrases = words.windows(2).rev().filter(|pair| pair[0] == "in");
+        phrases.find_map(|pair| unit_of(pair[1]))
     };
     let unit = match stated.first() {
         Some(first)
@@ -334,12 +279,7 @@ fn adam_time(endpoint: &Scope<'_>, in_months: bool) -> Result<String> {
                 list(texts("AVALU").iter().map(|unit| toml_string(unit)), 4)
             ));
         }
-        None => texts("PARAM")
-            .first()
-            .map(in_label)
-            .unwrap_or_default()
-            .iter()
-            .find_map(unit_of),
+        None => texts("PARAM").first().and_then(in_label),
     };
     Ok(match (unit, in_months) {
         (Some((unit, _, months)), true) => {
@@ -365,34 +305,20 @@ fn adam_markers(
             .or_default()
             .push(row);
     }
-    let is_measured = |rows: &[usize]| {
-        varies(&values, subject, rows.iter().copied())
-            && rows
-                .iter()
-                .map(|&row| values[row].to_bits())
-                .collect::<BTreeSet<_>>()
-                .len()
-                > 6
-    };
-    let codes: Vec<&String> = rows
-        .iter()
-        .filter(|(code, rows)| !code.is_empty() && is_measured(rows))
-        .map(|(code, _)| code)
-        .collect();
+    let mut codes = Vec::new();
+    for (code, rows) in rows {
+        let levels = BTreeSet::from_iter(rows.iter().map(|&row| values[row].to_bits()));
+        if !code.is_empty() && levels.len() > 6 && varies(&values, subject, rows.into_iter()) {
+            codes.push(Expression::Text(code).to_string());
+        }
+    }
     if codes.is_empty() {
         return Err(input!(
             "no PARAMCD of {} looks like a repeated measurement. Give a table such as ADLB first.",
             code.table.name
         ));
     }
-    let mut filter = format!(
-        "PARAMCD in ({})",
-        codes
-            .iter()
-            .map(|code| Expression::Text((*code).clone()).to_string())
-            .collect::<Vec<_>>()
-            .join(", ")
-    );
+    let mut filter = format!("PARAMCD in ({})", codes.join(", "));
     if scope.field("DTYPE").is_ok() {
         filter.push_str(" and missing(DTYPE)");
     }

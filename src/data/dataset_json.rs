@@ -40,31 +40,21 @@ pub fn read(request: &Request<'_>) -> Result<Table> {
     let first = values.next().ok_or_else(not_dataset)?.map_err(damaged)?;
     let dataset: Dataset<'_> =
         serde_json::from_str(first.get()).map_err(|cause| input!("{} ({cause})", not_dataset()))?;
-    let (variables, records) = dataset
-        .columns
-        .zip(dataset.records)
-        .ok_or_else(not_dataset)?;
-
-    let empty = |variable: &Variable| {
-        let is_number = ["integer", "decimal", "float", "double", "boolean"]
-            .contains(&variable.data_type.as_str());
-        Column::new(
-            &variable.name,
-            variable.label.as_deref(),
-            Cells::empty(
-                is_number.then_some(Kind::Number),
-                request.wanted.has(&variable.name),
-            ),
-        )
+    let (Some(variables), Some(records)) = (dataset.columns, dataset.records) else {
+        return Err(not_dataset());
     };
-    let mut columns: Vec<Column> = variables.iter().map(empty).collect();
-    check_size(
-        records,
-        variables
-            .iter()
-            .filter(|variable| request.wanted.has(&variable.name))
-            .count(),
-    )?;
+
+    let (mut columns, mut wanted) = (Vec::new(), 0);
+    for variable in &variables {
+        let numeric = ["integer", "decimal", "float", "double", "boolean"];
+        let is_number = numeric.contains(&variable.data_type.as_str());
+        let is_wanted = request.wanted.has(&variable.name);
+        let cells = Cells::empty(is_number.then_some(Kind::Number), is_wanted);
+        let label = variable.label.as_deref();
+        columns.push(Column::new(&variable.name, label, cells));
+        wanted += usize::from(is_wanted);
+    }
+    check_size(records, wanted)?;
     let mut digits = vec![Texts::default(); columns.len()];
     let mut rows = 0;
     for row in dataset.rows.into_iter().map(Ok).chain(values) {
@@ -86,14 +76,12 @@ pub fn read(request: &Request<'_>) -> Result<Table> {
                     "the value does not fit the column's dataType, as {} does not. Correct the value or the type.",
                     quoted(cell.get().trim_matches('"'))
                 );
-                column
-                    .unreadable
-                    .get_or_insert(Unreadable {
-                        rows: Vec::new(),
-                        fault,
-                    })
-                    .rows
-                    .push(rows as u32 - 1);
+                let first = Unreadable {
+                    rows: Vec::new(),
+                    fault,
+                };
+                let unreadable = column.unreadable.get_or_insert(first);
+                unreadable.rows.push(rows as u32 - 1);
             }
             if matches!(column.cells, Cells::Numbers(..)) {
                 digits.push(if cell.get() == "null" {

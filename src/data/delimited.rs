@@ -29,11 +29,8 @@ struct Part {
 
 pub fn read(request: &Request<'_>) -> Result<Table> {
     let mut messages = Messages::default();
-    let text = text::decode(
-        request.bytes,
-        request.options.encoding.as_deref(),
-        &mut messages,
-    )?;
+    let encoding = request.options.encoding.as_deref();
+    let text = text::decode(request.bytes, encoding, &mut messages)?;
     let delimiter = match request.options.delimiter {
         Some(chosen) if chosen.is_ascii() && !"\"\r\n".contains(chosen) => chosen as u8,
         Some(chosen) => {
@@ -48,13 +45,9 @@ pub fn read(request: &Request<'_>) -> Result<Table> {
     let header = header::find(&sample, request.options.header_row, &mut messages)?;
     lines.nth(header);
     let names = &sample[header].1;
-    let width = names
-        .iter()
-        .rposition(|name| !name.is_empty())
-        .map_or(0, |last| last + 1);
-    let wanted = (0..width)
-        .filter(|&index| request.wanted.has(&names[index]))
-        .collect();
+    let last_named = names.iter().rposition(|name| !name.is_empty());
+    let width = last_named.map_or(0, |last| last + 1);
+    let wanted = Vec::from_iter((0..width).filter(|&index| request.wanted.has(&names[index])));
     let layout = Layout {
         delimiter,
         width,
@@ -62,38 +55,23 @@ pub fn read(request: &Request<'_>) -> Result<Table> {
         wanted,
     };
     let chunks = lines.into_chunks(CHUNK);
-    check_size(
-        chunks.last().map_or(0, |chunk| chunk.line),
-        layout.wanted.len(),
-    )?;
+    let last_line = chunks.last().map_or(0, |chunk| chunk.line);
+    check_size(last_line, layout.wanted.len())?;
 
-    let parts: Vec<Result<Part>> = chunks
-        .into_par_iter()
-        .map(|chunk| layout.read(chunk))
-        .collect();
-    let parts = parts.into_iter().collect::<Result<Vec<Part>>>()?;
-    let mut columns: Vec<Column> = names[..width]
-        .iter()
-        .map(|name| Column::new(name, None, Cells::Unread))
-        .collect();
-    let joined: Vec<Texts> = (0..layout.wanted.len())
-        .into_par_iter()
-        .map(|k| Texts::join(parts.iter().map(|part| &part.columns[k])))
-        .collect();
+    let parts = chunks.into_par_iter().map(|chunk| layout.read(chunk));
+    let parts: Vec<Part> = Result::from_iter(parts.collect::<Vec<_>>())?;
+    let unread = |name: &String| Column::new(name, None, Cells::Unread);
+    let mut columns = Vec::from_iter(names[..width].iter().map(unread));
+    let join = |k: usize| Texts::join(parts.iter().map(|part| &part.columns[k]));
+    let joined: Vec<Texts> = (0..layout.wanted.len()).into_par_iter().map(join).collect();
     for (&index, texts) in layout.wanted.iter().zip(joined) {
         columns[index].cells = Cells::Untyped(texts);
     }
-    let lines: Vec<u32> = parts
-        .iter()
-        .flat_map(|part| part.lines.iter().copied())
-        .collect();
-    let has_decimal_commas = parts.iter().any(|part| part.has_decimal_commas);
-    Ok(Table {
-        has_decimal_commas,
-        messages,
-        ..Table::new("delimited text", lines.len(), columns)
-    }
-    .with_lines(lines))
+    let lines = Vec::from_iter(parts.iter().flat_map(|part| &part.lines).copied());
+    let mut table = Table::new("delimited text", lines.len(), columns).with_lines(lines);
+    table.has_decimal_commas = parts.iter().any(|part| part.has_decimal_commas);
+    table.messages = messages;
+    Ok(table)
 }
 
 /// The one that gives the most of the first rows the same number of fields. A comma loses a
@@ -197,31 +175,24 @@ fn split_fields(
     let schema: Schema = (0..=width)
         .map(|place| Field::new(place.to_string().into(), DataType::String))
         .collect();
+    let places = wanted.iter().map(|index| index + 1).collect();
     let frame = CsvReadOptions::default()
         .with_has_header(false)
         .with_n_threads(Some(1))
         .with_schema(Some(Arc::new(schema)))
-        .with_projection(Some(Arc::new(
-            wanted.iter().map(|index| index + 1).collect(),
-        )))
+        .with_projection(Some(Arc::new(places)))
         .with_parse_options(options)
         .into_reader_with_file_handle(std::io::Cursor::new(body))
         .finish()
         .map_err(damaged)?;
     if frame.height() != lines.len() {
-        return Err(damaged(format!(
-            "{} of {} rows could be read",
-            frame.height(),
-            lines.len()
-        )));
+        let (read, rows) = (frame.height(), lines.len());
+        return Err(damaged(format!("{read} of {rows} rows could be read")));
     }
     let mut columns = Vec::new();
     for column in frame.columns() {
-        let cells = column
-            .str()
-            .map_err(damaged)?
-            .iter()
-            .map(|cell| text::trim(cell.unwrap_or_default()));
+        let cells = column.str().map_err(damaged)?.iter();
+        let cells = cells.map(|cell| text::trim(cell.unwrap_or_default()));
         columns.push(if has_loose_quotes {
             cells.map(|cell| cell.replace(LOOSE_QUOTE, "\"")).collect()
         } else {
@@ -244,6 +215,7 @@ fn has_comma_between_digits(bytes: &[u8]) -> bool {
 #[cfg(test)]
 mod tests {
     use crate::data::{Cells, CsvWriter, ReadOptions, Wanted, from_bytes};
+    use crate::testing::assert_refused;
     use proptest::prelude::*;
 
     fn cells(bytes: &[u8]) -> Result<Vec<Vec<String>>, String> {
@@ -296,22 +268,10 @@ mod tests {
 
     #[test]
     fn a_short_long_or_unclosed_row_is_an_error_that_names_it() {
-        assert!(
-            cells(b"a,b,c\n1,2,3\n\n4,5")
-                .unwrap_err()
-                .contains("row 4 has 2 fields")
-        );
-        assert!(cells(b" \" \"").unwrap_err().contains("has no rows"));
-        assert!(
-            cells(b"a,b\n1,2\n3,4\n4,5,6\n")
-                .unwrap_err()
-                .contains("row 4 has 3 fields")
-        );
-        assert!(
-            cells(b"a,b\n1,\"2\n3,4\n")
-                .unwrap_err()
-                .contains("row 2: a quote is opened")
-        );
+        assert_refused(cells(b"a,b,c\n1,2,3\n\n4,5"), "row 4 has 2 fields");
+        assert_refused(cells(b" \" \""), "has no rows");
+        assert_refused(cells(b"a,b\n1,2\n3,4\n4,5,6\n"), "row 4 has 3 fields");
+        assert_refused(cells(b"a,b\n1,\"2\n3,4\n"), "row 2: a quote is opened");
     }
 
     #[test]

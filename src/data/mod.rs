@@ -20,7 +20,7 @@ mod text;
 mod xlsx;
 mod xport;
 
-use crate::error::{Result, input};
+use crate::error::{Result, Within, input};
 use crate::limits;
 pub use csv_writer::{CsvWriter, brief, csv_text, shortest};
 pub use dates::{compact as compact_date, iso as iso_date, parse_unambiguous as parse_date};
@@ -51,7 +51,7 @@ pub fn read(path: &Path, name: &str, options: &ReadOptions, wanted: &Wanted) -> 
         || from_bytes(&bytes, &extension, options, wanted),
         || sha256(&bytes),
     );
-    let mut table = table.map_err(|error| error.within(name))?;
+    let mut table = table.within(name)?;
     for message in &mut table.messages.0 {
         message.text = format!("{name}: {}", message.text);
     }

@@ -46,27 +46,16 @@ pub fn read(request: &Request<'_>) -> Result<Table> {
         .flatten()
         .unwrap_or_default();
     let rows = plain.num_rows;
-    check_size(
-        rows,
-        schema
-            .iter_names()
-            .filter(|name| request.wanted.has(name))
-            .count(),
-    )?;
+    let wanted = schema.iter_names().filter(|name| request.wanted.has(name));
+    check_size(rows, wanted.count())?;
     check_sizes(&plain)?;
 
     let mut columns = Vec::new();
     for field in schema.iter_values() {
         let annotation = annotations.get(&field.name).unwrap_or(field);
-        let label = annotation
-            .metadata
-            .as_ref()
-            .and_then(|metadata| metadata.get("label"));
-        let column = columns.push_mut(Column::new(
-            &field.name,
-            label.map(|label| label.as_str()),
-            Cells::Unread,
-        ));
+        let metadata = annotation.metadata.as_ref();
+        let label = metadata.and_then(|metadata| Some(metadata.get("label")?.as_str()));
+        let column = columns.push_mut(Column::new(&field.name, label, Cells::Unread));
         if !request.wanted.has(&field.name) {
             continue;
         }
@@ -83,33 +72,25 @@ pub fn read(request: &Request<'_>) -> Result<Table> {
                 | ArrowDataType::UInt128
         );
         let reader = reader(if needs_annotation { &annotated } else { &plain });
-        let frame = match reader
-            .with_columns(Some(vec![field.name.to_string()]))
-            .finish()
-        {
+        let reader = reader.with_columns(Some(vec![field.name.to_string()]));
+        let frame = match reader.finish() {
             Err(cause) if cause.to_string().contains("Not yet supported") => {
                 refuse(column, rows, "column in this encoding");
                 continue;
             }
             read => read.map_err(damaged)?,
         };
-        let series = frame
-            .column(&field.name)
-            .map_err(damaged)?
-            .as_materialized_series();
+        let series = frame.column(&field.name).map_err(damaged)?;
+        let series = series.as_materialized_series();
         if series.len() != rows {
             return Err(damaged(format!("column {} is incomplete", field.name)));
         }
-        match series.binary() {
-            Ok(values) => read_bytes(
-                column,
-                values.iter(),
-                matches!(field.dtype, ArrowDataType::FixedSizeBinary(16)),
-            ),
-            Err(_) => {
-                (column.cells, column.unreadable) =
-                    (cells(series).map_err(damaged)?, beyond_range(series))
-            }
+        if let Ok(values) = series.binary() {
+            let is_uuid = matches!(field.dtype, ArrowDataType::FixedSizeBinary(16));
+            read_bytes(column, values.iter(), is_uuid);
+        } else {
+            column.cells = cells(series).map_err(damaged)?;
+            column.unreadable = beyond_range(series);
         }
     }
     Ok(Table::new("Parquet", rows, columns))
@@ -231,36 +212,31 @@ fn read_bytes<'a>(
 fn cells(series: &Series) -> PolarsResult<Cells> {
     let numbers = |series: &Series, kind: Kind, per_unit: f64, origin: f64| {
         let values = series.cast(&DataType::Float64)?;
-        Ok(Cells::Numbers(
-            values
-                .f64()?
-                .iter()
-                .map(|value| {
-                    value
-                        .filter(|v| !v.is_nan())
-                        .map_or(f64::NAN, |v| v / per_unit + origin)
-                })
-                .collect(),
-            kind,
-        ))
+        let number = |value: Option<f64>| match value {
+            Some(value) if !value.is_nan() => value / per_unit + origin,
+            _ => f64::NAN,
+        };
+        let values = values.f64()?.iter().map(number).collect();
+        Ok(Cells::Numbers(values, kind))
     };
     let texts = || {
-        Ok(Cells::Text(
-            series
-                .cast(&DataType::String)?
-                .str()?
-                .iter()
-                .map(|text| text.unwrap_or_default().trim_end())
-                .collect(),
-        ))
+        let texts = series.cast(&DataType::String)?;
+        let texts = texts.str()?.iter().map(Option::unwrap_or_default);
+        Ok(Cells::Text(texts.map(str::trim_end).collect()))
     };
     let per_second = |unit: &TimeUnit| match unit {
         TimeUnit::Nanoseconds => 1e9,
         TimeUnit::Microseconds => 1e6,
         TimeUnit::Milliseconds => 1e3,
     };
-    let stored = series.to_physical_repr();
-    match series.dtype() {
+    let has_long_numbers = || -> PolarsResult<bool> {
+        let values = series.cast(&DataType::Float64)?;
+        Ok(values.f64()?.iter().flatten().any(numbers::is_too_long))
+    };
+    let (stored, kind) = (series.to_physical_repr(), series.dtype());
+    let is_whole = kind.is_integer() || matches!(kind, DataType::Decimal(_, 0));
+    let is_number = kind.is_primitive_numeric() || kind.is_decimal() || kind.is_bool();
+    match kind {
         DataType::Date => numbers(&stored, Kind::Date, 1.0, UNIX_EPOCH),
         DataType::Datetime(unit, _) => numbers(
             &stored,
@@ -273,23 +249,8 @@ fn cells(series: &Series) -> PolarsResult<Cells> {
         DataType::Duration(unit) => {
             numbers(&stored, Kind::Number, per_second(unit) * 86_400.0, 0.0)
         }
-        kind if (kind.is_integer() || matches!(kind, DataType::Decimal(_, 0)))
-            && series
-                .cast(&DataType::Float64)?
-                .f64()?
-                .iter()
-                .flatten()
-                .any(numbers::is_too_long) =>
-        {
-            texts()
-        }
-        kind if kind.is_primitive_numeric()
-            || kind.is_decimal()
-            || kind.is_bool()
-            || kind.is_null() =>
-        {
-            numbers(series, Kind::Number, 1.0, 0.0)
-        }
+        _ if is_whole && has_long_numbers()? => texts(),
+        _ if is_number || kind.is_null() => numbers(series, Kind::Number, 1.0, 0.0),
         _ => texts(),
     }
 }

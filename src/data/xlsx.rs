@@ -30,12 +30,12 @@ pub fn read(request: &Request<'_>) -> Result<Table> {
     check_archive(request.bytes)?;
     let mut messages = Messages::default();
     let mut book = Xlsx::new(Cursor::new(request.bytes)).map_err(damaged)?;
-    let mut names: Vec<String> = book
-        .sheets_metadata()
-        .iter()
-        .filter(|sheet| sheet.typ == SheetType::WorkSheet)
-        .map(|sheet| sheet.name.clone())
-        .collect();
+    let mut names = Vec::new();
+    for sheet in book.sheets_metadata() {
+        if sheet.typ == SheetType::WorkSheet {
+            names.push(sheet.name.clone());
+        }
+    }
     if request.options.sheet.is_none() && names.len() > 1 {
         // A sheet of notes has no row with two cells.
         let mut tables = names.clone();
@@ -51,22 +51,13 @@ pub fn read(request: &Request<'_>) -> Result<Table> {
             names = tables;
         }
     }
-    let grid = read_grid(
-        &mut book,
-        &names[request.options.choose_sheet(&names)?],
-        usize::MAX,
-    )?;
+    let sheet = &names[request.options.choose_sheet(&names)?];
+    let grid = read_grid(&mut book, sheet, usize::MAX)?;
 
     let dense = |(&row, cells): (&u32, &Vec<(usize, Value)>)| {
-        let mut texts = vec![
-            String::new();
-            cells
-                .iter()
-                .map(|(column, _)| column + 1)
-                .max()
-                .unwrap_or(0)
-        ];
-        for (column, value) in cells.iter() {
+        let width = cells.iter().map(|(column, _)| column + 1).max();
+        let mut texts = vec![String::new(); width.unwrap_or(0)];
+        for (column, value) in cells {
             texts[*column] = value.text();
         }
         (row as usize + 1, texts)
@@ -74,32 +65,21 @@ pub fn read(request: &Request<'_>) -> Result<Table> {
     let sample: Vec<header::Row> = grid.iter().take(header::SAMPLE).map(dense).collect();
     let header = header::find(&sample, request.options.header_row, &mut messages)?;
     let (names, rows) = (&sample[header].1, grid.len() - header - 1);
-    check_size(
-        rows,
-        names.iter().filter(|name| request.wanted.has(name)).count(),
-    )?;
+    let wanted = names.iter().filter(|name| request.wanted.has(name));
+    check_size(rows, wanted.count())?;
     let column = |(index, name): (usize, &String)| {
-        let values = grid.values().skip(header + 1).map(|cells| {
-            cells
-                .binary_search_by_key(&index, |cell| cell.0)
-                .ok()
-                .map(|found| &cells[found].1)
-        });
-        Column::new(
-            name,
-            None,
-            if request.wanted.has(name) {
-                cells(&values.collect::<Vec<_>>(), request)
-            } else {
-                Cells::Unread
-            },
-        )
+        if !request.wanted.has(name) {
+            return Column::new(name, None, Cells::Unread);
+        }
+        let mut values = Vec::new();
+        for row in grid.values().skip(header + 1) {
+            let found = row.binary_search_by_key(&index, |cell| cell.0);
+            values.push(found.ok().map(|found| &row[found].1));
+        }
+        Column::new(name, None, cells(&values, request))
     };
-    let margin = grid
-        .values()
-        .filter_map(|cells| Some(cells.first()?.0))
-        .min()
-        .unwrap_or(0);
+    let first_columns = grid.values().filter_map(|cells| Some(cells.first()?.0));
+    let margin = first_columns.min().unwrap_or(0);
     let is_comma_decimal = |(_, value): &(usize, Value)| matches!(value, Value::Text(text) if matches!(numbers::parse(text), Some([None, Some(_)])));
     let has_decimal_commas = grid.values().flatten().any(is_comma_decimal);
     let columns = names.iter().enumerate().skip(margin).map(column).collect();
@@ -108,12 +88,8 @@ pub fn read(request: &Request<'_>) -> Result<Table> {
         has_decimal_commas,
         ..Table::new("Excel workbook", rows, columns)
     };
-    Ok(table.with_lines(
-        grid.keys()
-            .skip(header + 1)
-            .map(|row| row.saturating_add(1))
-            .collect(),
-    ))
+    let body = grid.keys().skip(header + 1);
+    Ok(table.with_lines(body.map(|row| row.saturating_add(1)).collect()))
 }
 
 /// Inflates every part once, which checks its checksum and its true size.

@@ -140,15 +140,10 @@ impl FittedModel {
         mut own_error: impl FnMut(&Jump) -> f64,
     ) -> ParameterValues {
         let (layout, from) = (&self.layout, &self.estimates);
-        let mut values: Vec<f64> = from
-            .values
-            .iter()
-            .zip(step)
-            .map(|(value, step)| value + step)
-            .collect();
-        let on_log_scale = |place: usize| {
-            from.values[place] * (step[place] / from.values[place]).clamp(-5.0, 5.0).exp()
-        };
+        let mut values = Vec::from_iter(from.values.iter().zip(step).map(|(x, step)| x + step));
+        let bounded_exp = |x: f64| x.clamp(-5.0, 5.0).exp();
+        let on_log_scale =
+            |place: usize| from.values[place] * bounded_exp(step[place] / from.values[place]);
         for marker in &layout.markers {
             for place in marker.sigma.into_iter().chain(marker.process) {
                 values[place] = on_log_scale(place);
@@ -170,35 +165,23 @@ impl FittedModel {
                 step[layout.omega(i, j)]
             }
         });
-        let whitened = factor.solve_lower_triangular_unchecked(
-            &factor.solve_lower_triangular_unchecked(&change).transpose(),
-        );
-        let turn = whitened.lower_triangle().map_with_location(|i, j, x| {
-            if i == j {
-                (0.5 * x).clamp(-5.0, 5.0).exp()
-            } else {
-                x
-            }
-        });
+        // With Ω = LL′, the new factor is LT, where T is the lower half of L⁻¹ ΔΩ L⁻ᵀ with a positive diagonal.
+        let half_whitened = factor.solve_lower_triangular_unchecked(&change);
+        let whitened = factor.solve_lower_triangular_unchecked(&half_whitened.transpose());
+        let mut turn = whitened.lower_triangle();
+        turn.set_diagonal(&whitened.map_diagonal(|x| bounded_exp(0.5 * x)));
         let omega = &factor * &turn * (&factor * &turn).transpose();
-        triangle_pairs(size).for_each(|(i, j)| values[layout.omega(i, j)] = omega[(i, j)]);
+        for (i, j) in triangle_pairs(size) {
+            values[layout.omega(i, j)] = omega[(i, j)];
+        }
         let root = lower_root(&layout.covariance(&values, &self.model.baseline))
             .unwrap_or_else(|| from.root.clone());
 
-        let others = || {
-            step.iter()
-                .take(layout.variances)
-                .chain(step.iter().skip(layout.covariates.start))
-        };
+        let step = step.as_slice();
+        let others = [&step[..layout.variances], &step[layout.covariates.start..]].concat();
         let moved = |jump: &Jump| {
-            jump.log_hazard
-                + jump
-                    .gradient
-                    .iter()
-                    .zip(others())
-                    .map(|(derivative, step)| derivative * step)
-                    .sum::<f64>()
-                + own_error(jump)
+            let changes = jump.gradient.iter().zip(&others).map(|(d, step)| d * step);
+            jump.log_hazard + changes.sum::<f64>() + own_error(jump)
         };
         let log_jumps = Vec::from_iter(self.jumps.iter().map(moved));
         ParameterValues {

@@ -13,7 +13,7 @@ use crate::math::random::stream;
 use crate::math::summary::{mean, quantile, sorted, spaced};
 use crate::model::Law;
 use crate::results::{Forecast, Newcomer, Predicted, Predictions, Results};
-use crate::study::{NewFiles, Newcomers, Sample};
+use crate::study::{NewFiles, Newcomers, Sample, Visits};
 use crate::wording::{list, quoted};
 use rayon::prelude::*;
 
@@ -49,18 +49,11 @@ pub fn predict(
         )
     })?;
     let job = Job::saved(&results.provenance.job)?;
-    let markers = Vec::from_iter(
-        known
-            .model
-            .definition
-            .markers
-            .iter()
-            .map(|form| form.name.clone()),
-    );
-    let origins: Vec<&job::Marker> = markers
-        .iter()
-        .map(|name| origin(&job, results, name))
-        .collect::<Result<_>>()?;
+    let (mut markers, mut origins) = (Vec::new(), Vec::new());
+    for form in &known.model.definition.markers {
+        markers.push(form.name.clone());
+        origins.push(origin(&job, results, &form.name)?);
+    }
     let Newcomers { sample, landmarks } = Newcomers::read(
         &job,
         (&known.model.definition, &origins),
@@ -87,58 +80,30 @@ pub fn predict(
             "The report draws the first {DRAWN} subjects. Its table and the CSV hold them all."
         ));
     }
+    let baseline = &known.model.baseline;
+    let end = times.iter().copied().fold(baseline.horizon, f64::max);
+    let end = end.min(baseline.last_time());
+    let mut curve_times = Vec::from_iter((0..=STEPS).map(|k| end * k as f64 / STEPS as f64));
+    let kinks = baseline.knots.iter().filter(|&&knot| knot <= end);
+    curve_times.extend(kinks.take(STEPS));
     let newcomer = |(subject, &landmark): (usize, &f64)| {
-        let points = |series: &crate::study::Series| {
-            Vec::from_iter(
-                series
-                    .rows(subject)
-                    .map(|row| (series.time[row], series.value[row]))
-                    .filter(|point| point.0 <= landmark),
-            )
-        };
-        let measurements =
-            Vec::from_iter(sample.markers.iter().map(|visits| points(&visits.series)));
-        let earlier = distinct(
-            measurements
-                .iter()
-                .flatten()
-                .map(|point| point.0)
-                .filter(|&time| time < landmark),
-        );
-        let visits = earlier
-            .first()
-            .copied()
-            .into_iter()
-            .chain(spaced(earlier.get(1..).unwrap_or_default(), UPDATES - 2))
-            .chain([landmark]);
-        let end = times
-            .iter()
-            .fold(known.model.baseline.horizon, |end, &time| end.max(time))
-            .min(known.model.baseline.last_time());
-        let update = |visit: f64| {
-            let steps = (0..=STEPS).map(|step| end * step as f64 / STEPS as f64);
-            let kinks = known
-                .model
-                .baseline
-                .knots
-                .iter()
-                .copied()
-                .filter(|&knot| knot <= end)
-                .take(STEPS);
-            forecaster.forecast(
-                &sample,
-                subject,
-                visit,
-                &distinct(steps.chain(kinks).chain([visit])),
-            )
-        };
+        let mut measurements = Vec::new();
+        for Visits { series, .. } in &sample.markers {
+            let point = |row: usize| (series.time[row], series.value[row]);
+            let points = series.rows(subject).map(point);
+            measurements.push(Vec::from_iter(points.filter(|point| point.0 <= landmark)));
+        }
+        let mut updates = Vec::new();
+        if request.is_reported && subject < DRAWN {
+            for visit in drawn_landmarks(&measurements, landmark) {
+                let times = distinct(curve_times.iter().copied().chain([visit]));
+                updates.push(forecaster.forecast(&sample, subject, visit, &times));
+            }
+        }
         Newcomer {
             id: sample.id(subject).to_owned(),
             forecast: forecaster.forecast(&sample, subject, landmark, &times),
-            updates: visits
-                .filter(|_| request.is_reported && subject < DRAWN)
-                .map(update)
-                .collect(),
+            updates,
             measurements,
         }
     };
@@ -207,6 +172,14 @@ pub fn splits_interval(known: &FittedModel, time: f64) -> bool {
         && !known.model.baseline.knots.contains(&time)
 }
 
+/// The first visit, some between, and the landmark itself.
+fn drawn_landmarks(measurements: &[Vec<(f64, f64)>], landmark: f64) -> Vec<f64> {
+    let mut earlier = distinct(measurements.iter().flatten().map(|point| point.0));
+    earlier.retain(|&time| time < landmark);
+    let (first, between) = earlier.split_at(earlier.len().min(1));
+    [first, &spaced(between, UPDATES - 2), &[landmark]].concat()
+}
+
 fn review(known: &FittedModel, times: &[f64], landmarks: &[f64], messages: &mut Messages) {
     if let Some(text) = beyond_follow_up(known, times) {
         messages.warn(text);
@@ -269,16 +242,13 @@ impl Forecaster<'_> {
         let predictors = Predictors::new(known, &sample, marks[times.len()]);
         let mut line = predictors.timeline(0, &marks, POINTS);
         let statistics = SufficientStatistics::new(known, &sample, 0, landmark);
-        let columns = |marker: usize| {
-            let (sample, series) = (&sample, &sample.markers[marker].series);
-            times.iter().map(move |&time| {
-                (
-                    marker,
-                    known.columns(sample, marker, series.row_at(0, time), time),
-                )
-            })
-        };
-        let columns = Vec::from_iter((0..sample.markers.len()).flat_map(columns));
+        let mut columns = Vec::new();
+        for (marker, visits) in sample.markers.iter().enumerate() {
+            for &time in times {
+                let row = visits.series.row_at(0, time);
+                columns.push((marker, known.columns(&sample, marker, row, time)));
+            }
+        }
         let mut drawn =
             vec![Vec::with_capacity(self.thetas.len() + 1); times.len() + columns.len()];
         let mut record = |line: &Timeline<'_>, theta: &ParameterValues, effects: &[f64]| {
@@ -308,19 +278,17 @@ impl Forecaster<'_> {
             let draws = sorted(values[1..].iter().copied());
             let [median, lower, upper] = [0.5, 0.5 * self.alpha, 1.0 - 0.5 * self.alpha]
                 .map(|share| quantile(&draws, share).unwrap_or(f64::NAN));
+            let shown = |value: f64| match is_known && value.is_finite() {
+                true => value,
+                false => f64::NAN,
+            };
             let mean = if draws.is_empty() {
                 f64::NAN
             } else {
                 mean(&draws)
             };
-            let [plug_in, mean, median, lower, upper] = [values[0], mean, median, lower, upper]
-                .map(|value| {
-                    if is_known && value.is_finite() {
-                        value
-                    } else {
-                        f64::NAN
-                    }
-                });
+            let [plug_in, mean, median, lower, upper] =
+                [values[0], mean, median, lower, upper].map(shown);
             Predicted {
                 time,
                 plug_in,

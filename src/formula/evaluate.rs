@@ -396,7 +396,7 @@ fn mixes_dates(whole: &Expression) -> Error {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::testing::table;
+    use crate::testing::{assert_refused, table};
 
     const DATA: &str = "x,lab,arm,flag,start,stop\n4,1,A,Y,2014-01-02,05JAN2014\n,<5,,N,2014-01-02,\n0,3,b,,2014-02-28,01MAR2014\n";
 
@@ -436,17 +436,13 @@ mod tests {
         assert_eq!(evaluate("e - s + 1").unwrap()[..2], [273.0, 2.0]);
         assert_eq!(evaluate("min(e, 20200301) - s").unwrap()[..2], [48.0, 1.0]);
         assert_eq!(evaluate("s >= 20200101").unwrap(), [1.0, 0.0, 1.0]);
-        assert!(
-            evaluate("bad - s")
-                .unwrap_err()
-                .to_string()
-                .contains("row 2, column bad: 20200230 is not a date")
+        assert_refused(
+            evaluate("bad - s"),
+            "row 2, column bad: 20200230 is not a date",
         );
-        assert!(
-            evaluate("e / 365 - s / 365")
-                .unwrap_err()
-                .to_string()
-                .contains("e holds dates written as YYYYMMDD")
+        assert_refused(
+            evaluate("e / 365 - s / 365"),
+            "e holds dates written as YYYYMMDD",
         );
     }
 

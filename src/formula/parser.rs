@@ -2,7 +2,7 @@
 
 use super::expression::{COMPARISON, Expression, Function, NEGATION, NOT, Operator};
 use super::tokens::{Token, tokenize};
-use crate::error::{Error, Result, input};
+use crate::error::{Error, Result, Within, input};
 use crate::limits;
 use crate::wording::{quoted, suggestion};
 
@@ -25,7 +25,7 @@ impl Expression {
                 Ok(expression)
             }
         };
-        parse().map_err(|error| error.within(format!("cannot read {}", quoted(source))))
+        parse().within(format!("cannot read {}", quoted(source)))
     }
 }
 

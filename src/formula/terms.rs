@@ -3,7 +3,7 @@
 use super::expression::{Expression, Operator};
 use super::tokens::{Token, tokenize};
 use crate::collections::place_in;
-use crate::error::{Result, input};
+use crate::error::{Result, Within, input};
 use crate::limits;
 use crate::wording::quoted;
 
@@ -34,7 +34,7 @@ impl Formula {
             let expression = Expression::parse(source)?;
             let terms = check_grouping(source)
                 .and_then(|()| formula.expand(&expression))
-                .map_err(|error| error.within(format!("cannot read {}", quoted(source))))?;
+                .within(format!("cannot read {}", quoted(source)))?;
             formula.terms = terms.into_iter().filter(|term| !term.is_empty()).collect();
             formula.terms.sort_by_key(Vec::len);
         }

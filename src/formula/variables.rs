@@ -7,7 +7,7 @@ use super::scope::Scope;
 use super::spline::NaturalSpline;
 use super::terms::{Formula, Intercept};
 use super::variable::{Factor, References, Variable, atom_name};
-use crate::error::{Messages, Result, input};
+use crate::error::{Messages, Result, Within, input};
 use crate::limits;
 
 /// A formula's atoms on every candidate row. Levels and knots wait until the rows are chosen.
@@ -96,9 +96,7 @@ impl<'a> Variables<'a> {
 
     /// The recipe with its levels and knots from these rows. An error names the job's `key`.
     pub fn settle(&self, rows: &[usize], references: &References, key: &str) -> Result<Recipe> {
-        let (recipe, _) = self
-            .build(rows, references)
-            .map_err(|error| error.within(key))?;
+        let (recipe, _) = self.build(rows, references).within(key)?;
         Ok(recipe)
     }
 
@@ -238,7 +236,7 @@ impl Variable {
 mod tests {
     use super::super::design::Design;
     use super::*;
-    use crate::testing::table;
+    use crate::testing::{assert_refused, table};
 
     fn design(source: &str, references: &[(&str, &str)]) -> Result<Design> {
         let table = table("t,arm,dose,sex,age\n1,b,10,Male,50\n2,A,2,male,x\n3,c,10,female,61\n");
@@ -294,35 +292,13 @@ mod tests {
 
     #[test]
     fn doubtful_columns_are_errors() {
-        assert!(
-            design("sex", &[])
-                .unwrap_err()
-                .to_string()
-                .contains("differs only in letter case")
+        assert_refused(design("sex", &[]), "differs only in letter case");
+        assert_refused(
+            design("age", &[]),
+            "row 3, column age: \"x\" is not a number",
         );
-        assert!(
-            design("age", &[])
-                .unwrap_err()
-                .to_string()
-                .contains("row 3, column age: \"x\" is not a number")
-        );
-        assert!(
-            design("arm", &[("arm", "d")])
-                .unwrap_err()
-                .to_string()
-                .contains("not a level")
-        );
-        assert!(
-            design("dose * 2", &[])
-                .unwrap_err()
-                .to_string()
-                .contains("I(dose * 2)")
-        );
-        assert!(
-            Formula::parse("a*b*c*d*e*f*g*h*i*j")
-                .unwrap_err()
-                .to_string()
-                .contains("limit")
-        );
+        assert_refused(design("arm", &[("arm", "d")]), "not a level");
+        assert_refused(design("dose * 2", &[]), "I(dose * 2)");
+        assert_refused(Formula::parse("a*b*c*d*e*f*g*h*i*j"), "limit");
     }
 }

@@ -1,7 +1,7 @@
 //! `[diagnostics]`: residuals and accuracy, for each marker's chosen fit and each `[[model]]`.
 
 use crate::collections::distinct;
-use crate::error::{Result, input};
+use crate::error::{Result, Within, input};
 use crate::formula::Formula;
 use crate::limits;
 use schemars::JsonSchema;
@@ -79,8 +79,7 @@ impl DiagnosticsSection {
         let is_time = |time: &f64| (0.0..=limits::MAGNITUDE).contains(time);
         let schedule = match (self.visits, &self.visit_covariates) {
             (Some(VisitsKey::Word(Random::Random)), text) => Some(Schedule::Random(
-                Formula::parse(text.as_deref().unwrap_or_default())
-                    .map_err(|error| error.within("visit_covariates"))?,
+                Formula::parse(text.as_deref().unwrap_or_default()).within("visit_covariates")?,
             )),
             (_, Some(_)) => {
                 return Err(input!(

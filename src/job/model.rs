@@ -1,7 +1,7 @@
 //! `[[model]]`: a model beyond the JMFit five.
 
 use super::choices::{Integration, Partition};
-use crate::error::{Result, input};
+use crate::error::{Result, Within, input};
 use crate::formula::{Expression, Formula, Intercept};
 use crate::limits;
 use crate::wording::{list, quoted, suggestion};
@@ -23,14 +23,14 @@ pub enum BaselineKind {
 
 impl BaselineKind {
     pub fn name(self) -> &'static str {
-        [
-            "piecewise",
-            "weibull",
-            "weibull-aft",
-            "spline",
-            "cox",
-            "probit",
-        ][self as usize]
+        match self {
+            Self::Piecewise => "piecewise",
+            Self::Weibull => "weibull",
+            Self::WeibullAft => "weibull-aft",
+            Self::Spline => "spline",
+            Self::Cox => "cox",
+            Self::Probit => "probit",
+        }
     }
 
     pub fn is_weibull(self) -> bool {
@@ -216,9 +216,7 @@ pub fn parse_strata(text: &str) -> Result<Option<Formula>> {
         return Ok(None);
     }
     let factor = |inner: Expression| Formula::parse(&format!("factor({})", inner.without_factor()));
-    let strata = Expression::parse(text)
-        .and_then(factor)
-        .map_err(|error| error.within("strata"))?;
+    let strata = Expression::parse(text).and_then(factor).within("strata")?;
     if has_time(&strata) {
         return Err(input!(
             "strata cannot depend on time. Name a baseline column."
@@ -231,7 +229,7 @@ impl ModelSection {
     pub fn resolve(&self, defaults: &ModelDefaults) -> Result<ModelSpec> {
         let baseline = self.baseline;
         let covariates = match &self.covariates {
-            Some(text) => Formula::parse(text).map_err(|error| error.within("covariates"))?,
+            Some(text) => Formula::parse(text).within("covariates")?,
             None => defaults.covariates.clone(),
         };
         let strata = match &self.strata {
@@ -298,7 +296,7 @@ impl ModelSection {
         let marker = |section: &ModelMarkerSection| {
             section
                 .resolve(baseline)
-                .map_err(|error| error.within(format!("marker {}", quoted(&section.name))))
+                .within(format!("marker {}", quoted(&section.name)))
         };
         Ok(ModelSpec {
             name: self.name.clone(),
@@ -364,16 +362,13 @@ impl ModelSection {
 
 impl ModelMarkerSection {
     fn resolve(&self, baseline: BaselineKind) -> Result<MarkerSpec> {
-        let formula = |text: &str, key: &str| {
-            Formula::parse_with_intercept(text).map_err(|error| error.within(key))
-        };
+        let formula = |text: &str, key: &str| Formula::parse_with_intercept(text).within(key);
         let fixed = self
             .fixed
             .as_deref()
             .map(|text| formula(text, "fixed"))
             .transpose()?;
-        let links =
-            links(self.link.as_deref().unwrap_or("value")).map_err(|error| error.within("link"))?;
+        let links = links(self.link.as_deref().unwrap_or("value")).within("link")?;
         let has = |kinds: &[LinkKind]| links.iter().any(|(kind, _)| kinds.contains(kind));
         let (lag, has_process) = (self.lag.unwrap_or(0.0), self.process.is_some());
         let is_observed =

@@ -3,11 +3,10 @@
 use super::diagnostics::DiagnosticsSection;
 use super::file::{JobFile, Level, LongitudinalSection, MarkerSection, SurvivalSection, TableKeys};
 use super::fitting::Fitting;
-use super::grid::GridSection;
 use super::model::{ModelDefaults, ModelSection, ModelSpec, parse_strata};
 use super::{DataFile, Job, Marker, Naming, Source, Survival, toml_text};
 use crate::data::{ReadOptions, fold_name, read_text_file, shortest};
-use crate::error::{Messages, Result, input};
+use crate::error::{Messages, Result, Within, input};
 use crate::formula::{Expression, Formula};
 use crate::limits;
 use crate::wording::{quoted, suggestion};
@@ -23,8 +22,7 @@ impl Job {
     pub fn parse(text: &str, path: &Path) -> Result<Self> {
         let shown = path.display().to_string();
         let file: JobFile = toml_text::parse(text, &shown)?;
-        file.resolve(text, path)
-            .map_err(|error| error.within(shown))
+        file.resolve(text, path).within(shown)
     }
 
     /// The job that a run saved. Its files need not exist.
@@ -44,10 +42,7 @@ impl JobFile {
     fn resolve(self, text: &str, path: &Path) -> Result<Job> {
         let folder = path.parent().unwrap_or(Path::new(""));
         let mut messages = Messages::default();
-        let survival = self
-            .survival
-            .resolve(folder)
-            .map_err(|error| error.within("[survival]"))?;
+        let survival = self.survival.resolve(folder).within("[survival]")?;
         if self.grid.is_some() && survival.covariates.atoms.iter().any(Expression::names_time) {
             return Err(input!(
                 "[survival]: covariates: time in a formula is running time, which the baseline hazard already follows, and never the survival time. Remove it."
@@ -61,24 +56,17 @@ impl JobFile {
             ));
         }
         let mut markers = Vec::new();
+        let shared = self.longitudinal.as_ref();
         for (index, section) in self.marker.iter().enumerate() {
-            let place = section.name.as_deref().map_or_else(
-                || format!("[[marker]] {}", index + 1),
-                |name| format!("[[marker]] {}", quoted(name)),
-            );
-            if section.filter.is_some()
-                && self
-                    .longitudinal
-                    .as_ref()
-                    .is_some_and(|defaults| defaults.filter.is_some())
-            {
+            let place = match &section.name {
+                Some(name) => format!("[[marker]] {}", quoted(name)),
+                None => format!("[[marker]] {}", index + 1),
+            };
+            if section.filter.is_some() && shared.is_some_and(|shared| shared.filter.is_some()) {
                 messages.note("A marker's own where replaces that of [longitudinal]. To apply both, join them with \"and\" in the marker's.");
             }
-            markers.push(
-                section
-                    .resolve(self.longitudinal.as_ref(), &survival.source, folder)
-                    .map_err(|error| error.within(place))?,
-            );
+            let marker = section.resolve(shared, &survival.source, folder);
+            markers.push(marker.within(place)?);
         }
         let has_one_marker = |model: &ModelSection| model.marker.len() == 1;
         let is_calibration_idle =
@@ -90,13 +78,10 @@ impl JobFile {
                 "the section [grid] is missing. Add it. A job of [[model]]s needs none, but its [ranking] can only give null_replicates to the models of one marker."
             ));
         }
-        let grid = self
-            .grid
-            .map(GridSection::resolve)
-            .transpose()
-            .map_err(|error| error.within("[grid]"))?
-            .unwrap_or_default();
-
+        let grid = match self.grid {
+            Some(section) => section.resolve().within("[grid]")?,
+            None => super::Grid::default(),
+        };
         grid.check_size(markers.len())?;
         if self.ranking.null_replicates.max(self.ranking.bootstrap) > limits::REPLICATES {
             return Err(input!(
@@ -127,22 +112,15 @@ impl JobFile {
             Level::Text(text) => (column, text),
             Level::Number(number) => (column, shortest(number)),
         };
-        let folder_name = || {
-            Some(
-                std::fs::canonicalize(path)
-                    .ok()?
-                    .parent()?
-                    .file_name()?
-                    .to_string_lossy()
-                    .into_owned(),
-            )
+        let name = self.name.filter(|name| !name.trim().is_empty());
+        let diagnostics = self.diagnostics.map(DiagnosticsSection::resolve);
+        let diagnostics = diagnostics.transpose().within("[diagnostics]")?;
+        let templates = match &self.report.templates {
+            Some(name) => read_templates(&folder.join(name))?,
+            None => BTreeMap::new(),
         };
         Ok(Job {
-            name: self
-                .name
-                .filter(|name| !name.trim().is_empty())
-                .or_else(folder_name)
-                .unwrap_or_else(|| "job".into()),
+            name: name.or_else(|| folder_name(path)).unwrap_or("job".into()),
             text: text.to_owned(),
             seed: self.seed.unwrap_or(1),
             subjects: self.subjects.unwrap_or_default(),
@@ -152,18 +130,8 @@ impl JobFile {
             grid,
             models,
             ranking: self.ranking,
-            diagnostics: self
-                .diagnostics
-                .map(DiagnosticsSection::resolve)
-                .transpose()
-                .map_err(|error| error.within("[diagnostics]"))?,
-            templates: self
-                .report
-                .templates
-                .as_ref()
-                .map(|name| read_templates(&folder.join(name)))
-                .transpose()?
-                .unwrap_or_default(),
+            diagnostics,
+            templates,
             report: self.report,
             fitting: Fitting::default(),
             messages,
@@ -179,27 +147,30 @@ fn resolve_models(sections: &[ModelSection], defaults: &ModelDefaults) -> Result
         ));
     }
     let names = || sections.iter().map(|section| section.name.as_str());
-    let resolve = |section: &ModelSection| match &section.against {
+    let mut models = Vec::new();
+    for section in sections {
+        let place = format!("[[model]] {}", quoted(&section.name));
         // A name becomes a folder, on systems that ignore case too.
-        _ if names()
-            .filter(|name| fold_name(name) == fold_name(&section.name))
-            .count()
-            > 1 =>
-        {
-            Err(input!("another model has this name. Give each its own."))
+        let namesakes = names().filter(|name| fold_name(name) == fold_name(&section.name));
+        if namesakes.count() > 1 {
+            return Err(input!("another model has this name. Give each its own.").within(place));
         }
-        Some(other) if !names().any(|name| name == other) => Err(input!(
-            "against: there is no model {}.{} Name another [[model]].",
-            quoted(other),
-            suggestion(other, names())
-        )),
-        _ => section.resolve(defaults),
-    };
-    let place = |section: &ModelSection| format!("[[model]] {}", quoted(&section.name));
-    sections
-        .iter()
-        .map(|section| resolve(section).map_err(|error| error.within(place(section))))
-        .collect()
+        if let Some(other) = &section.against
+            && !names().any(|name| name == other)
+        {
+            let (other, hint) = (quoted(other), suggestion(other, names()));
+            return Err(input!(
+                "{place}: against: there is no model {other}.{hint} Name another [[model]]."
+            ));
+        }
+        models.push(section.resolve(defaults).within(place)?);
+    }
+    Ok(models)
+}
+
+fn folder_name(job: &Path) -> Option<String> {
+    let job = std::fs::canonicalize(job).ok()?;
+    Some(job.parent()?.file_name()?.to_string_lossy().into_owned())
 }
 
 impl super::Grid {
@@ -223,7 +194,7 @@ fn required<'a>(value: Option<&'a String>, key: &str) -> Result<&'a str> {
 }
 
 fn expression(value: Option<&String>, key: &str) -> Result<Expression> {
-    Expression::parse(required(value, key)?).map_err(|error| error.within(key))
+    Expression::parse(required(value, key)?).within(key)
 }
 
 impl TableKeys {
@@ -247,33 +218,22 @@ impl TableKeys {
             header_row: self.header_row,
             ..shared.clone()
         };
+        let joined = ReadOptions {
+            sheet: self.join_sheet.clone(),
+            ..shared
+        };
+        let filter = self.filter.as_ref().filter(|text| !text.trim().is_empty());
         Ok(Source {
             file: file(required(self.file.as_ref(), "file")?, own),
-            id: required(self.id.as_ref(), "id")?
-                .trim_matches('`')
-                .to_owned(),
+            id: required(self.id.as_ref(), "id")?.trim_matches('`').into(),
             ids: self.ids.unwrap_or_default(),
-            filter: self
-                .filter
-                .as_ref()
-                .filter(|text| !text.trim().is_empty())
-                .map(|text| expression(Some(text), "where"))
-                .transpose()?,
-            join: self.join.as_ref().map(|name| {
-                file(
-                    name,
-                    ReadOptions {
-                        sheet: self.join_sheet.clone(),
-                        ..shared
-                    },
-                )
-            }),
+            filter: filter.map(|_| expression(filter, "where")).transpose()?,
+            join: self.join.as_ref().map(|name| file(name, joined)),
         })
     }
 
     fn formula(&self) -> Result<Formula> {
-        Formula::parse(self.covariates.as_deref().unwrap_or_default())
-            .map_err(|error| error.within("covariates"))
+        Formula::parse(self.covariates.as_deref().unwrap_or_default()).within("covariates")
     }
 }
 
@@ -304,12 +264,12 @@ impl MarkerSection {
             ids: Some(survival.ids),
             ..TableKeys::default()
         };
-        let keys = self
-            .table_keys()
-            .or(&defaults
-                .map(LongitudinalSection::table_keys)
-                .unwrap_or_default())
-            .or(&inherited);
+        let shared = defaults.map(LongitudinalSection::table_keys);
+        let keys = self.table_keys().or(&shared.unwrap_or_default());
+        let keys = keys.or(&inherited);
+        let response = self.response.as_ref();
+        let response = response.or_else(|| defaults?.response.as_ref());
+        let after_event = self.after_event.or_else(|| defaults?.after_event);
         let naming = match (&self.name, &self.each) {
             (Some(_), Some(_)) => return Err(input!("it has both name and each. Keep one.")),
             (None, Some(column)) => Naming::Each(column.trim_matches('`').to_owned()),
@@ -319,17 +279,9 @@ impl MarkerSection {
             naming,
             source: keys.source(folder)?,
             time: expression(keys.time.as_ref(), "time")?,
-            response: expression(
-                self.response
-                    .as_ref()
-                    .or(defaults.and_then(|defaults| defaults.response.as_ref())),
-                "response",
-            )?,
+            response: expression(response, "response")?,
             covariates: keys.formula()?.beside_trajectory(),
-            after_event: self
-                .after_event
-                .or(defaults.and_then(|defaults| defaults.after_event))
-                .unwrap_or_default(),
+            after_event: after_event.unwrap_or_default(),
         })
     }
 }
@@ -382,20 +334,15 @@ mod tests {
             error.starts_with("job.toml, line 15") && error.contains("Did you mean npieces?"),
             "{error}"
         );
-        assert!(
-            parse("model = 'TVC'\npartition = 5\nnpieces = 2")
-                .unwrap_err()
-                .contains("1 to 4")
-        );
-        assert!(
-            parse("model = []\npartition = 1\nnpieces = 2")
-                .unwrap_err()
-                .contains("empty")
-        );
-        assert!(
-            parse("model = 'TVC'\npartition = 1\nnpieces = '1..99999999999'")
-                .unwrap_err()
-                .contains("limit")
-        );
+        for (grid, words) in [
+            ("model = 'TVC'\npartition = 5\nnpieces = 2", "1 to 4"),
+            ("model = []\npartition = 1\nnpieces = 2", "empty"),
+            (
+                "model = 'TVC'\npartition = 1\nnpieces = '1..99999999999'",
+                "limit",
+            ),
+        ] {
+            assert!(parse(grid).unwrap_err().contains(words), "{grid}");
+        }
     }
 }

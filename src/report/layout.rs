@@ -1,6 +1,6 @@
 //! What depends on the whole document or on the page: numbers, standing notes, widths and breaks.
 
-use super::document::{Align, Block, Caption, Cell, Document, Page, Section, Table, Text};
+use super::document::{Align, Block, Caption, Cell, Document, Page, Section, Span, Table, Text};
 use crate::job::{Orientation, Paper, ReportOptions};
 
 const INCH: u32 = 1440;
@@ -128,49 +128,30 @@ fn set_widths(table: &mut Table, available: f64) {
     let (mut least, mut natural) = (vec![0.0_f64; count], vec![0.0_f64; count]);
     let (mut halves, mut decimals) = (vec![(0.0_f64, 0.0_f64); count], vec![0; count]);
     let single = |cell: &&Cell| cell.first == cell.last;
-    let body = table
-        .rows
-        .iter()
-        .flat_map(|row| &row.cells)
-        .filter(single)
-        .map(|cell| (cell, table.columns[cell.first].align));
-    for (cell, align) in body.chain(
-        table
-            .header
-            .iter()
-            .flatten()
-            .filter(single)
-            .map(|cell| (cell, Align::Left)),
-    ) {
+    let body = table.rows.iter().flat_map(|row| &row.cells).filter(single);
+    let body = body.map(|cell| (cell, table.columns[cell.first].align));
+    let header = table.header.iter().flatten().filter(single);
+    let span_width = |span: &Span| width_of(&span.text) * if span.sub { 0.7 } else { 1.0 };
+    for (cell, align) in body.chain(header.map(|cell| (cell, Align::Left))) {
         let (column, text) = (cell.first, cell.text.plain());
-        let whole = cell
-            .text
-            .0
-            .iter()
-            .map(|span| width_of(&span.text) * if span.sub { 0.7 } else { 1.0 })
-            .sum::<f64>();
+        let whole: f64 = cell.text.0.iter().map(span_width).sum();
         let unbroken = match align {
-            Align::Left => text
-                .split(' ')
-                .map(width_of)
-                .fold(0.0, f64::max)
-                .min(whole)
-                .min(0.2 * available),
+            Align::Left => {
+                let longest_word = text.split(' ').map(width_of).fold(0.0, f64::max);
+                longest_word.min(whole).min(0.2 * available)
+            }
             Align::Centre => whole,
             Align::Decimal => {
                 let (before, after) = at_point(&text);
-                halves[column] = (
-                    halves[column].0.max(width_of(before)),
-                    halves[column].1.max(width_of(after)),
-                );
+                let (left, right) = halves[column];
+                halves[column] = (left.max(width_of(before)), right.max(width_of(after)));
                 decimals[column] = decimals[column].max(after.len());
                 halves[column].0 + halves[column].1
             }
         };
         least[column] = least[column].max(unbroken + 2.0 * GAP + 20.0);
-        natural[column] = natural[column]
-            .max(whole.min(0.6 * available) + 2.0 * GAP + 20.0)
-            .max(least[column]);
+        let unwrapped = whole.min(0.6 * available) + 2.0 * GAP + 20.0;
+        natural[column] = natural[column].max(unwrapped).max(least[column]);
     }
     let (least_total, natural_total) = (least.iter().sum::<f64>(), natural.iter().sum::<f64>());
     let width = |column: usize| match (least[column], natural[column]) {
@@ -188,12 +169,8 @@ fn set_widths(table: &mut Table, available: f64) {
         column.right = edge.round() as u32;
         column.point = (0.5 * (width(index) + halves[index].0 - halves[index].1) - GAP) as u32;
     }
-    for cell in table
-        .rows
-        .iter_mut()
-        .flat_map(|row| &mut row.cells)
-        .filter(|cell| cell.first == cell.last)
-    {
+    let cells = table.rows.iter_mut().flat_map(|row| &mut row.cells);
+    for cell in cells.filter(|cell| cell.first == cell.last) {
         cell.pad = decimals[cell.first].saturating_sub(at_point(&cell.text.plain()).1.len());
     }
 }

@@ -9,7 +9,7 @@ mod plain;
 mod sections;
 mod templates;
 
-pub use document::Document;
+pub use document::{Document, Figure};
 pub use plain::{plain_table, plain_text};
 pub use sections::{
     comparison_report, full_report, macro_report, prediction_report, qualification_report,

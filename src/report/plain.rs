@@ -36,23 +36,16 @@ pub fn plain_table<const N: usize>(
 
 fn lines(table: &Table) -> String {
     let text = |cell: &Cell| cell.text.plain() + &" ".repeat(cell.pad);
-    let rows = || {
-        table
-            .header
-            .iter()
-            .chain(table.rows.iter().map(|row| &row.cells))
-    };
+    let mut rows = Vec::from_iter(&table.header);
+    rows.extend(table.rows.iter().map(|row| &row.cells));
+    let cells = rows.iter().copied().flatten();
     let mut widths = vec![0; table.columns.len()];
-    for cell in rows().flatten().filter(|cell| cell.first == cell.last) {
+    for cell in cells.filter(|cell| cell.first == cell.last) {
         widths[cell.first] = widths[cell.first].max(text(cell).chars().count());
     }
+    let with_gaps = |widths: &[usize]| widths.iter().map(|width| width + 2).sum::<usize>() - 2;
     let padded = |cell: &Cell| {
-        let text = text(cell);
-        let width = widths[cell.first..=cell.last]
-            .iter()
-            .map(|width| width + 2)
-            .sum::<usize>()
-            - 2;
+        let (text, width) = (text(cell), with_gaps(&widths[cell.first..=cell.last]));
         let padding = " ".repeat(width.saturating_sub(text.chars().count()));
         if table.columns[cell.first].align == Align::Left {
             text + &padding
@@ -60,22 +53,12 @@ fn lines(table: &Table) -> String {
             padding + &text
         }
     };
-    let mut lines: Vec<String> = rows()
-        .map(|cells| {
-            cells
-                .iter()
-                .map(padded)
-                .collect::<Vec<_>>()
-                .join("  ")
-                .trim_end()
-                .to_owned()
-        })
-        .collect();
-    lines.insert(
-        table.header.len(),
-        "-".repeat(widths.iter().map(|width| width + 2).sum::<usize>() - 2),
-    );
-    lines.insert(0, table.caption.title.plain());
+    let mut lines = vec![table.caption.title.plain()];
+    for cells in rows {
+        let line = Vec::from_iter(cells.iter().map(padded)).join("  ");
+        lines.push(line.trim_end().to_owned());
+    }
+    lines.insert(1 + table.header.len(), "-".repeat(with_gaps(&widths)));
     lines.extend(table.caption.footnotes.iter().map(|note| note.plain()));
     lines.join("\n") + "\n"
 }

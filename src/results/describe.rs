@@ -187,11 +187,10 @@ fn marker(marker: &Marker, job: &Job) -> MarkerSummary {
 /// the data. It stops where the last 2% of the points begin.
 fn smooth(points: impl Iterator<Item = Point> + Clone) -> Vec<Point> {
     const BINS: usize = 60;
-    let (first, last) = points
-        .clone()
-        .fold((f64::INFINITY, 0.0_f64), |(first, last), (time, _)| {
-            (first.min(time), last.max(time))
-        });
+    let (mut first, mut last) = (f64::INFINITY, 0.0_f64);
+    for (time, _) in points.clone() {
+        (first, last) = (first.min(time), last.max(time));
+    }
     if first >= last {
         return Vec::new();
     }
@@ -201,20 +200,15 @@ fn smooth(points: impl Iterator<Item = Point> + Clone) -> Vec<Point> {
         let bin = &mut bins[((time - first) * per_time + 0.5) as usize];
         *bin = [bin[0] + 1.0, bin[1] + time, bin[2] + value];
     }
-    let bins: Vec<[f64; 3]> = bins
-        .iter()
-        .filter(|bin| bin[0] > 0.0)
-        .map(|bin| [bin[0], bin[1] / bin[0], bin[2] / bin[0]])
-        .collect();
+    let filled = bins.into_iter().filter(|bin| bin[0] > 0.0);
+    let bins = Vec::from_iter(filled.map(|[n, times, values]| [n, times / n, values / n]));
     let count = |bins: &[[f64; 3]]| bins.iter().map(|bin| bin[0]).sum::<f64>();
     let end = (0..bins.len())
         .find(|&bin| count(&bins[..=bin]) >= 0.98 * count(&bins))
         .map_or(last, |bin| bins[bin][1]);
-    let widest_gap = bins
-        .windows(2)
-        .filter(|pair| pair[1][1] <= end)
-        .map(|pair| pair[1][1] - pair[0][1])
-        .fold(0.0, f64::max);
+    let pairs = bins.windows(2).filter(|pair| pair[1][1] <= end);
+    let gaps = pairs.map(|pair| pair[1][1] - pair[0][1]);
+    let widest_gap = gaps.fold(0.0, f64::max);
     let bandwidth = (0.15 * (end - first)).max(0.5 * widest_gap);
     let estimate = |step: usize| {
         let time = first + (end - first) * step as f64 / 24.0;
@@ -226,11 +220,8 @@ fn smooth(points: impl Iterator<Item = Point> + Clone) -> Vec<Point> {
         });
         (time, (xx * y - x * xy) / (w * xx - x * x))
     };
-    (0..=24)
-        .map(estimate)
-        .filter(|point| point.1.is_finite())
-        .map(rounded)
-        .collect()
+    let curve = (0..=24).map(estimate).filter(|point| point.1.is_finite());
+    curve.map(rounded).collect()
 }
 
 #[cfg(test)]

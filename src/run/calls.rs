@@ -6,7 +6,7 @@ use super::{Work, prepare};
 use crate::data::{
     CsvWriter, Wanted, {self},
 };
-use crate::error::{Level, Message, Result, input};
+use crate::error::{Level, Message, Result, Within, input};
 use crate::formula::Scope;
 use crate::job::{Call, DataFile, Job};
 use crate::math::summary::square_root;
@@ -167,7 +167,7 @@ fn report_path(call: &Call, job: &Job, out: &Path, observer: &dyn Observer) -> P
 
 /// Starting values by name. Parameters that the file lacks keep their usual start.
 fn read_initial(file: &DataFile, job: &Job, study: &Study) -> Result<Vec<(String, f64)>> {
-    let table = read(file).map_err(|error| error.within("INITIAL"))?;
+    let table = read(file).within("INITIAL")?;
     let scope = Scope::whole(&table);
     let (names, estimates) = (scope.field("Parameter")?, scope.field("Estimate")?);
     let values = estimates.numbers(|_| true)?;

@@ -4,15 +4,15 @@ use super::keys::with_sample;
 use super::shards::Piece;
 use super::work::Stage;
 use crate::analysis::{Drawn, Replicate, Resampling, Scheme, ranking};
-use crate::collections::{distinct, those};
+use crate::collections::distinct;
 use crate::engine::joint::{Engine, side_by_side};
 use crate::formula::Recipe;
 use crate::job::{Form, JmfitModel, Job};
-use crate::model::{MarkerForm, Model};
+use crate::model::MarkerForm;
 use crate::plan::Plan;
 use crate::results::{Fit, Reason};
 use crate::store::Keyer;
-use crate::study::{Marker, Study};
+use crate::study::Study;
 use rayon::prelude::*;
 use std::collections::HashMap;
 use std::ops::Range;
@@ -45,44 +45,30 @@ impl<'a> Replicates<'a> {
             replicates,
         };
         let mut resamplings = Vec::new();
-        let highest = job
-            .grid
-            .forms
-            .iter()
-            .filter_map(|form| form.model.degree())
-            .max();
+        let forms = &job.grid.forms;
+        let has_quadratic = forms.iter().any(|form| form.model.degree() == Some(2));
         for &place in ranked {
             let task = plan.task(place);
-            let Marker {
-                name, covariates, ..
-            } = &study.markers[task.sample_number];
+            let marker = &study.markers[task.sample_number];
             if job.ranking.null_replicates > 0 {
                 let mut null = resampling(Scheme::Null, place, job.ranking.null_replicates);
-                let candidate = |form: Form| Model {
-                    is_two_stage: form.two_stage,
-                    ..task
-                        .model
-                        .with_marker(MarkerForm::jmfit(name, form, covariates))
+                let candidate = |form: Form| {
+                    let marker = MarkerForm::jmfit(&marker.name, form, &marker.covariates);
+                    let mut model = task.model.with_marker(marker);
+                    model.is_two_stage = form.two_stage;
+                    model
                 };
-                null.candidates = ranking::candidates(&job.grid.forms)
-                    .into_iter()
-                    .map(candidate)
-                    .collect();
+                null.candidates =
+                    Vec::from_iter(ranking::candidates(forms).into_iter().map(candidate));
                 let generator = |model| candidate(Form::new(model, false, 0, 0.0));
-                null.generators = those([
-                    (highest == Some(2), JmfitModel::Spm1q),
-                    (true, JmfitModel::Spm1l),
-                ])
-                .into_iter()
-                .map(generator)
-                .collect();
+                if has_quadratic {
+                    null.generators.push(generator(JmfitModel::Spm1q));
+                }
+                null.generators.push(generator(JmfitModel::Spm1l));
                 resamplings.push(null);
             }
-            resamplings.push(resampling(
-                Scheme::BootstrapGain,
-                place,
-                job.ranking.bootstrap,
-            ));
+            let bootstrap = resampling(Scheme::BootstrapGain, place, job.ranking.bootstrap);
+            resamplings.push(bootstrap);
         }
         for (place, spec) in (plan.cells..fits.len()).zip(&job.models) {
             if fits[place].statistics.is_none() {
@@ -99,21 +85,15 @@ impl<'a> Replicates<'a> {
                     &Recipe::default(),
                 )),
             });
-            resamplings.push(null);
-            resamplings.push(resampling(
-                Scheme::BootstrapEstimates,
-                place,
-                spec.bootstrap,
-            ));
+            let bootstrap = resampling(Scheme::BootstrapEstimates, place, spec.bootstrap);
+            resamplings.extend([null, bootstrap]);
         }
         resamplings.retain(|resampling| resampling.replicates > 0);
 
         let mut batches = Vec::new();
         for (index, resampling) in resamplings.iter().enumerate() {
-            let size = resampling.candidates[0]
-                .definition
-                .jmfit_link()
-                .map_or(1, |_| BATCH);
+            let definition = &resampling.candidates[0].definition;
+            let size = definition.jmfit_link().map_or(1, |_| BATCH);
             for first in (0..resampling.replicates).step_by(size) {
                 batches.push((index, first..resampling.replicates.min(first + size)));
             }

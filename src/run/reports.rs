@@ -1,7 +1,7 @@
 //! The reports and figures of an output folder.
 
 use crate::error::{Error, Result};
-use crate::report::{Document, Templates, full_report};
+use crate::report::{Document, Figure, Templates, full_report};
 use crate::results::Results;
 use crate::store::{Folder, file_name};
 use rayon::prelude::*;
@@ -119,41 +119,32 @@ fn render(results: &Results, sink: Sink<'_>, formats: Formats) -> Result<Vec<Pat
         cards: Vec::new(),
         ..document.clone()
     };
-    let html = || {
-        formats
-            .html
-            .then(|| write("report.html", templates.html(&document)?))
-            .transpose()
+    let html = || match formats.html {
+        true => write("report.html", templates.html(&document)?).map(Some),
+        false => Ok(None),
+    };
+    let save = |figure: &mut Figure| -> Result<()> {
+        let stem = format!("figures/{}", figure.name);
+        write(&format!("{stem}.svg"), figure.drawing.svg.clone())?;
+        if formats.rtf {
+            let png = figure.drawing.rasterise(figure.goal_width)?;
+            sink(&format!("{stem}.png"), &png)?;
+        }
+        Ok(())
     };
     let rtf = || {
-        printed
-            .figures_mut()
-            .collect::<Vec<_>>()
-            .into_par_iter()
-            .try_for_each(|figure| {
-                write(
-                    &format!("figures/{}.svg", figure.name),
-                    figure.drawing.svg.clone(),
-                )?;
-                if formats.rtf {
-                    let png = figure.drawing.rasterise(figure.goal_width)?;
-                    sink(&format!("figures/{}.png", figure.name), &png)?;
-                }
-                Result::<()>::Ok(())
-            })?;
-        if formats.rtf && results.report.split {
-            printed.split().try_for_each(|(name, part)| {
-                write(
-                    &format!("split/{}.rtf", file_name(&name)),
-                    templates.rtf(&part)?,
-                )
-                .map(drop)
-            })?;
+        let figures = Vec::from_iter(printed.figures_mut());
+        figures.into_par_iter().try_for_each(save)?;
+        if !formats.rtf {
+            return Ok(None);
         }
-        formats
-            .rtf
-            .then(|| write("report.rtf", templates.rtf(&printed)?))
-            .transpose()
+        if results.report.split {
+            for (name, part) in printed.split() {
+                let name = format!("split/{}.rtf", file_name(&name));
+                write(&name, templates.rtf(&part)?)?;
+            }
+        }
+        write("report.rtf", templates.rtf(&printed)?).map(Some)
     };
     let (html, rtf) = rayon::join(html, rtf);
     Ok(html?.into_iter().chain(rtf?).collect())

@@ -161,11 +161,8 @@ impl Identity {
         let (receipts, folder) = (receipts(out), out.display());
         let sets = receipts.chunk_by(|a, b| a.record.of == b.record.of);
         let own = |set: &[Receipt]| {
-            Vec::from_iter(
-                set.iter()
-                    .filter(|receipt| receipt.identity == *self)
-                    .map(|receipt| receipt.record.clone()),
-            )
+            let own = set.iter().filter(|receipt| receipt.identity == *self);
+            Vec::from_iter(own.map(|receipt| receipt.record.clone()))
         };
         let Some(set) = sets.max_by_key(|set| (own(set).len() == set[0].record.of, own(set).len()))
         else {
@@ -182,37 +179,25 @@ impl Identity {
             return Ok(own(set));
         }
         let name = |numbers: Vec<usize>| {
-            let (noun, verb) = if numbers.len() == 1 {
-                ("shard", "is")
-            } else {
-                ("shards", "are")
-            };
-            format!(
-                "{noun} {} {verb}",
-                list(
-                    Vec::from_iter(numbers.iter().map(|number| format!("{number}/{of}"))),
-                    100
-                )
-            )
+            let shards = list(numbers.iter().map(|number| format!("{number}/{of}")), 100);
+            match numbers.len() {
+                1 => format!("shard {shards} is"),
+                _ => format!("shards {shards} are"),
+            }
         };
-        let absent = Vec::from_iter((1..=of).filter(|&number| {
-            set.binary_search_by_key(&number, |receipt| receipt.record.shard)
-                .is_err()
-        }));
+        let shard = |receipt: &Receipt| receipt.record.shard;
+        let mut absent = Vec::from_iter(1..=of);
+        absent.retain(|number| set.binary_search_by_key(number, shard).is_err());
         let mut faults =
             Vec::from_iter((!absent.is_empty()).then(|| format!("{} missing", name(absent))));
         let mut foreign = std::collections::BTreeMap::<String, Vec<usize>>::new();
         for receipt in set.iter().filter(|receipt| receipt.identity != *self) {
-            foreign
-                .entry(self.difference(&receipt.identity))
-                .or_default()
-                .push(receipt.record.shard);
+            let difference = self.difference(&receipt.identity);
+            foreign.entry(difference).or_default().push(shard(receipt));
         }
-        faults.extend(
-            foreign
-                .into_iter()
-                .map(|(difference, numbers)| format!("{} of {difference}", name(numbers))),
-        );
+        for (difference, numbers) in foreign {
+            faults.push(format!("{} of {difference}", name(numbers)));
+        }
         Err(input!(
             "{folder} cannot be merged: {}. Run each of these with --shard, then merge again.",
             faults.join("; ")

@@ -5,7 +5,7 @@ use super::sample::Visits;
 use super::series::Series;
 use super::survival::Roster;
 use super::{Account, GapDesign, Tables, outcome_columns, rows, traps};
-use crate::error::{Messages, Result, input};
+use crate::error::{Messages, Result, Within, input};
 use crate::formula::{NO_ROW, Rows, Scope, Variables};
 use crate::job::{
     AfterEvent, Job, Naming, {self},
@@ -42,41 +42,34 @@ pub fn gather<'a>(
     roster: &Roster<'a>,
     messages: &mut Messages,
 ) -> Result<Vec<Candidates<'a>>> {
-    let groups: Vec<Result<_>> = job
-        .markers
-        .par_iter()
-        .enumerate()
-        .map(|(index, section)| split(index, section, tables, roster))
-        .collect();
-    let groups: Vec<Group<'a>> = groups
-        .into_iter()
-        .collect::<Result<Vec<_>>>()?
-        .into_iter()
-        .flatten()
-        .collect();
+    let sections = job.markers.par_iter().enumerate();
+    let sections = sections.map(|(index, section)| split(index, section, tables, roster));
+    let mut groups = Vec::new();
+    for section in sections.collect::<Vec<_>>() {
+        groups.extend(section?);
+    }
     job.grid.check_size(groups.len())?;
     let mut names = std::collections::BTreeSet::new();
-    if let Some(group) = groups
-        .iter()
-        .find(|group| !names.insert(group.name.as_str()))
-    {
-        return Err(input!(
-            "two markers are named {}. Give each its own name.",
-            quoted(&group.name)
-        ));
+    for Group { name, .. } in &groups {
+        if !names.insert(name) {
+            let name = quoted(name);
+            return Err(input!(
+                "two markers are named {name}. Give each its own name."
+            ));
+        }
     }
     let prepare = |group: Group<'a>| {
-        let mut messages = Messages::default();
+        let mut own = Messages::default();
         let place = format!("marker {}", quoted(&group.name));
-        group
-            .prepare(job, tables, roster, &mut messages)
-            .map(|marker| (marker, messages))
-            .map_err(|error| error.within(place))
+        let marker = group.prepare(job, tables, roster, &mut own).within(place)?;
+        Ok((marker, own))
     };
     let prepared: Vec<Result<_>> = groups.into_par_iter().map(prepare).collect();
-    let prepared = prepared.into_iter().collect::<Result<Vec<_>>>()?;
-    prepared.iter().for_each(|(_, own)| messages.extend(own));
-    Ok(prepared.into_iter().map(|(marker, _)| marker).collect())
+    let (markers, notes): (Vec<_>, Vec<Messages>) = Result::from_iter(prepared)?;
+    for own in &notes {
+        messages.extend(own);
+    }
+    Ok(markers)
 }
 
 /// The rows of one marker.
@@ -199,13 +192,7 @@ impl<'a> Group<'a> {
         roster: &Roster<'a>,
         messages: &mut Messages,
     ) -> Result<Candidates<'a>> {
-        let Self {
-            name,
-            scope,
-            mut account,
-            is_unselected,
-            ..
-        } = self;
+        let (name, scope, mut account) = (self.name, self.scope, self.account);
         let section = &job.markers[self.section];
         let label = traps::one_parameter(
             &scope,
@@ -218,50 +205,32 @@ impl<'a> Group<'a> {
             || scope.numbers(&section.response),
             || scope.numbers(&section.time),
         );
-        let value = value.map_err(|error| error.within("response"))?;
+        let value = value.within("response")?;
         let time = rows::times(time, &scope, &section.time, |row| !value[row].is_nan())?;
 
         // A formula looks in the marker's file first and the survival table second.
-        let of_subjects = |source: &Rows<'a>| Rows {
-            table: source.table,
-            rows: subject
-                .iter()
-                .map(|&subject| source.rows[subject as usize])
-                .collect(),
-        };
-        scope
-            .tables
-            .extend(roster.scope.tables.iter().map(of_subjects));
-        let timed = Scope {
-            time: Some(&time),
-            ..scope.clone()
-        };
-        let variables =
-            outcome_columns::check(&section.covariates, &timed, &job.survival, messages)
-                .and_then(|()| Variables::new(&section.covariates, &timed, messages))
-                .map_err(|error| error.within("covariates"))?;
+        for Rows { table, rows } in &roster.scope.tables {
+            let rows = subject.iter().map(|&own| rows[own as usize]).collect();
+            scope.tables.push(Rows { table, rows });
+        }
+        let mut timed = scope.clone();
+        timed.time = Some(&time);
+        let formula = &section.covariates;
+        outcome_columns::check(formula, &timed, &job.survival, messages).within("covariates")?;
+        let variables = Variables::new(formula, &timed, messages).within("covariates")?;
         let mut usable: Vec<usize> = (0..subject.len()).collect();
-        rows::retain_complete(
-            &mut usable,
-            &mut account,
-            &[(&section.response, &value), (&section.time, &time)],
-            &variables,
-        );
+        let measured = [(&section.response, &value[..]), (&section.time, &time[..])];
+        rows::retain_complete(&mut usable, &mut account, &measured, &variables);
         let mut last = vec![f64::NAN; roster.len()];
         for &row in &usable {
             last[subject[row] as usize] = time[row].max(last[subject[row] as usize]);
         }
-        let last_visits = last
-            .into_iter()
-            .zip(roster.time.iter().copied())
-            .filter(|(last, _)| !last.is_nan());
+        let last_visits = last.into_iter().zip(roster.time.iter().copied());
+        let last_visits = last_visits.filter(|(last, _)| !last.is_nan());
         if section.after_event == AfterEvent::Drop {
             usable.retain(|&row| time[row] <= roster.time[subject[row] as usize]);
-            account.leave_out(
-                account.rows_used - usable.len(),
-                "after the survival time",
-                true,
-            );
+            let late = account.rows_used - usable.len();
+            account.leave_out(late, "after the survival time", true);
         }
         if usable.is_empty() {
             return Err(input!(
@@ -290,7 +259,7 @@ impl<'a> Group<'a> {
             label,
             section: self.section,
             has_subject,
-            is_unselected,
+            is_unselected: self.is_unselected,
             order,
             scope,
             subject,
@@ -429,7 +398,7 @@ impl Candidates<'_> {
         };
         let who = |row: usize| format!("subject {}", roster.id(self.subject[rows[row]] as usize));
         let gaps = GapDesign::read(job, &job.markers[self.section].response, &timed, &who)
-            .map_err(|error| error.within("[diagnostics] visit_covariates"))?;
+            .within("[diagnostics] visit_covariates")?;
         Ok(Visits { gaps, ..visits })
     }
 }

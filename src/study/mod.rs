@@ -24,7 +24,7 @@ mod traps;
 mod wild;
 
 use crate::collections::place_in;
-use crate::error::{Messages, Result, input};
+use crate::error::{Messages, Result, Within, input};
 use crate::job::{JmfitModel, Job, ModelSpec, Subjects};
 use crate::model::Definition;
 use crate::wording::{list, quoted};
@@ -62,8 +62,7 @@ impl Study {
         for table in tables.iter() {
             messages.extend(&table.messages);
         }
-        let roster =
-            Roster::new(job, &tables, &mut messages).map_err(|error| error.within("[survival]"))?;
+        let roster = Roster::new(job, &tables, &mut messages).within("[survival]")?;
         let candidates = candidates::gather(job, &tables, &roster, &mut messages)?;
 
         let mut labels = tables.labels(job);
@@ -93,7 +92,7 @@ impl Study {
         let load = |spec: &ModelSpec| {
             loader
                 .load(spec)
-                .map_err(|error| error.within(format!("[[model]] {}", quoted(&spec.name))))
+                .within(format!("[[model]] {}", quoted(&spec.name)))
         };
         let models = job.models.iter().map(load).collect::<Result<_>>()?;
         check_references(job, &factors)?;
@@ -112,7 +111,7 @@ impl Study {
                 };
                 let (definition, subjects) = roster
                     .grid_cohort(members, unselected, job)
-                    .map_err(|error| error.within("[survival]"))?;
+                    .within("[survival]")?;
                 cohorts.push((definition, Arc::new(subjects)));
             }
             let place = format!("marker {}", quoted(&candidate.name));
@@ -124,7 +123,7 @@ impl Study {
                     &roster,
                     job,
                 )
-                .map_err(|error| error.within(place))?;
+                .within(place)?;
             markers.push(marker);
         }
         let mut study = Self {

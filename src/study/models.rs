@@ -7,7 +7,7 @@ use super::sample::Sample;
 use super::survival::{Roster, UNSELECTED};
 use super::{Account, outcome_columns, rows, running_time, suspects};
 use crate::data::shortest;
-use crate::error::{Messages, Result, input};
+use crate::error::{Messages, Result, Within, input};
 use crate::formula::{Expression, Formula, Recipe, Scope, Variables};
 use crate::job::{Job, Knots, LinkKind, MarkerSpec, ModelSpec};
 use crate::model::{Baseline, Definition, Law, LinkForm, MarkerForm, Model};
@@ -48,30 +48,21 @@ struct Prepared<'a> {
 
 impl<'a> Loader<'a> {
     pub fn load(&mut self, spec: &ModelSpec) -> Result<ModelData> {
-        let sources: Vec<&Candidates<'_>> = spec
-            .markers
-            .iter()
-            .map(|marker| self.source(&marker.name))
-            .collect::<Result<_>>()?;
-        let fixed_formula = |(marker, source): (&MarkerSpec, &&Candidates<'_>)| match &marker.fixed
-        {
-            Some(fixed) => fixed.clone(),
-            None if marker.is_modelled => self.job.markers[source.section].covariates.after_time(),
-            None => Formula::default(),
-        };
-        let fixed: Vec<Formula> = spec
-            .markers
-            .iter()
-            .zip(&sources)
-            .map(fixed_formula)
-            .collect();
+        let (mut sources, mut fixed) = (Vec::new(), Vec::new());
+        for marker in &spec.markers {
+            let source = self.source(&marker.name)?;
+            let section = &self.job.markers[source.section];
+            fixed.push(match &marker.fixed {
+                Some(fixed) => fixed.clone(),
+                None if marker.is_modelled => section.covariates.after_time(),
+                None => Formula::default(),
+            });
+            sources.push(source);
+        }
         let (roster, mut markers) = (self.roster, Vec::new());
         for ((marker, source), fixed) in spec.markers.iter().zip(sources).zip(&fixed) {
             let prepared = self.prepare(marker, source, fixed);
-            markers.push(
-                prepared
-                    .map_err(|error| error.within(format!("marker {}", quoted(&marker.name))))?,
-            );
+            markers.push(prepared.within(format!("marker {}", quoted(&marker.name)))?);
         }
         let some_time = vec![1.0; roster.len()];
         let timed = Scope {
@@ -79,11 +70,10 @@ impl<'a> Loader<'a> {
             ..roster.scope.clone()
         };
         let covariates = self.variables(&spec.covariates, &timed, "covariates")?;
-        let strata = spec
-            .strata
-            .as_ref()
-            .map(|strata| self.variables(strata, &timed, "strata"))
-            .transpose()?;
+        let strata = match &spec.strata {
+            Some(strata) => Some(self.variables(strata, &timed, "strata")?),
+            None => None,
+        };
 
         let (mut subjects, mut account) = (roster.order.clone(), roster.account.clone());
         let links = markers.iter().flat_map(|marker| &marker.links);
@@ -105,17 +95,13 @@ impl<'a> Loader<'a> {
             for &row in marker.rows.iter() {
                 is_measured[marker.source.subject[row] as usize] = true;
             }
-            account.retain(
-                &mut subjects,
-                format!("no usable measurement of {}", marker.spec.name),
-                |row| is_measured[row],
-            );
+            let reason = format!("no usable measurement of {}", marker.spec.name);
+            account.retain(&mut subjects, reason, |row| is_measured[row]);
         }
-        account.retain(
-            &mut subjects,
-            "no usable measurement of some marker",
-            |row| self.common.is_none_or(|common| common[row]),
-        );
+        if let Some(common) = self.common {
+            let reason = "no usable measurement of some marker";
+            account.retain(&mut subjects, reason, |row| common[row]);
+        }
         if subjects.is_empty() {
             return Err(input!(
                 "no subject is left ({}). Fill in the values, or use other columns.",
@@ -163,7 +149,7 @@ impl<'a> Loader<'a> {
             let place = format!("marker {}", quoted(&marker.spec.name));
             let form = self
                 .finish(&mut marker, &subjects, &baseline)
-                .map_err(|error| error.within(place))?;
+                .within(place)?;
             sample.markers.push(marker.source.read_visits(
                 &form,
                 &marker.rows,
@@ -209,7 +195,7 @@ impl<'a> Loader<'a> {
     ) -> Result<Variables<'f>> {
         let variables = outcome_columns::check(formula, scope, &self.job.survival, self.messages)
             .and_then(|()| Variables::new(formula, scope, self.messages))
-            .map_err(|error| error.within(key))?;
+            .within(key)?;
         self.factors.extend(variables.factor_names());
         Ok(variables)
     }
@@ -313,7 +299,7 @@ impl<'a> Loader<'a> {
             )?;
             if spec.links.iter().any(|(kind, _)| followers.contains(kind)) {
                 running_time::check_carried_forward(&recipe, source, time, self.messages)
-                    .map_err(|error| error.within(key))?;
+                    .within(key)?;
             }
             Result::<Recipe>::Ok(recipe)
         };
@@ -355,57 +341,27 @@ impl<'a> Loader<'a> {
     }
 
     fn review(&mut self, spec: &ModelSpec, data: &ModelData) {
-        let usual = self
-            .roster
-            .order
-            .iter()
-            .filter(|&&row| self.common.is_none_or(|common| common[row]))
-            .count();
-        if data.sample.subjects() < usual {
+        let model = &spec.name;
+        let is_common = |&&row: &&usize| self.common.is_none_or(|common| common[row]);
+        if data.sample.subjects() < self.roster.order.iter().filter(is_common).count() {
             let account = &data.sample.cohort.account;
-            self.messages.note(format!(
-                "{} for model {}: {}.",
-                account.file,
-                spec.name,
-                account.summary()
-            ));
+            let text = format!("{} for model {model}: {}.", account.file, account.summary());
+            self.messages.note(text);
         }
-        for ((form, visits), account) in data
-            .model
-            .definition
-            .markers
-            .iter()
-            .zip(&data.sample.markers)
-            .zip(&data.accounts)
-        {
-            let reasons = self
-                .source(&form.name)
-                .map_or(0, |source| source.account.left_out.len());
-            if account.left_out[reasons..]
-                .iter()
-                .any(|rows| rows.reason.ends_with("is missing"))
-            {
-                self.messages.note(format!(
-                    "{} for {} in model {}: {}.",
-                    account.file,
-                    form.name,
-                    spec.name,
-                    account.summary()
-                ));
+        for (place, form) in data.model.definition.markers.iter().enumerate() {
+            let (marker, account) = (&form.name, &data.accounts[place]);
+            let source = self.source(marker);
+            let known_reasons = source.map_or(0, |source| source.account.left_out.len());
+            let mut own_reasons = account.left_out[known_reasons..].iter();
+            if own_reasons.any(|rows| rows.reason.ends_with("is missing")) {
+                let (file, summary) = (&account.file, account.summary());
+                self.messages
+                    .note(format!("{file} for {marker} in model {model}: {summary}."));
             }
-            let late = visits.series.late_starters();
-            if late > 0
-                && form
-                    .links
-                    .iter()
-                    .any(|link| link.kind == LinkKind::Observed)
-            {
-                self.messages.warn(format!(
-                    "In model {}, the first value of {} is applied before the first visit of {}, which uses the future.",
-                    spec.name,
-                    form.name,
-                    count(late, "subject")
-                ));
+            let late = data.sample.markers[place].series.late_starters();
+            let is_observed = |link: &LinkForm| link.kind == LinkKind::Observed;
+            if late > 0 && form.links.iter().any(is_observed) {
+                self.messages.warn(format!("In model {model}, the first value of {marker} is applied before the first visit of {}, which uses the future.", count(late, "subject")));
             }
         }
     }

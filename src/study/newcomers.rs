@@ -6,7 +6,7 @@ use super::{Account, Sample, Tables, rows, traps};
 use crate::data::{
     ReadOptions, Wanted, fold_name, shortest, {self},
 };
-use crate::error::{Messages, Result, input};
+use crate::error::{Messages, Result, Within, input};
 use crate::formula::{Expression, NO_ROW, Rows, Scope};
 use crate::job::{
     DataFile, Job, Naming, Source, {self},
@@ -121,34 +121,27 @@ impl Newcomers {
             messages,
         };
         let survival = reader.source(&files.surv, &job.survival.source, false)?;
+        let is_shared = names.len() > files.long.len();
         let mut sections = Vec::new();
-        for (&section, path) in origins.iter().zip(files.long.iter().cycle()) {
-            let is_shared = names.len() > files.long.len();
-            sections.push((
-                job::Marker {
-                    source: reader.source(path, &section.source, is_shared)?,
-                    ..section.clone()
-                },
-                is_shared,
-            ));
+        for (&origin, path) in origins.iter().zip(files.long.iter().cycle()) {
+            let section = sections.push_mut(origin.clone());
+            section.source = reader.source(path, &origin.source, is_shared)?;
         }
-        let Reader {
-            tables, messages, ..
-        } = reader;
+        let (tables, messages) = (reader.tables, reader.messages);
 
         let (mut scope, account) = rows::select(&survival, &tables)?;
         let index = Index::new(&scope.field(&survival.id)?, survival.ids)?;
         rows::join(&mut scope, &survival, &tables, messages)?;
         note_losses(&account, "", messages);
         let mut markers = Vec::new();
-        for (name, (section, is_shared)) in names.iter().zip(&sections) {
+        for (name, section) in names.iter().zip(&sections) {
             let marker = Measured::read(
-                (name, section, *is_shared),
+                (name, section, is_shared),
                 &tables,
                 (&scope, &index),
                 messages,
             );
-            markers.push(marker.map_err(|error| error.within(format!("marker {}", quoted(name))))?);
+            markers.push(marker.within(format!("marker {}", quoted(name)))?);
         }
 
         let times = |subject: usize| {
@@ -170,18 +163,14 @@ impl Newcomers {
             |subject: usize| landmark.unwrap_or_else(|| times(subject).fold(0.0, f64::max));
         let ended = event_times(job, &scope, messages)?;
         let mut subjects = Vec::from_iter(0..scope.len());
+        let mention = |subjects: &[usize]| {
+            let ids = subjects.iter().map(|&subject| quoted(&index.ids[subject]));
+            format!("{} ({})", count(subjects.len(), "subject"), list(ids, 10))
+        };
         let mut leave_out = |reason: &str, is_out: &dyn Fn(usize) -> bool| {
-            let out = Vec::from_iter(
-                subjects
-                    .extract_if(.., |subject| is_out(*subject))
-                    .map(|subject| quoted(&index.ids[subject])),
-            );
+            let out = Vec::from_iter(subjects.extract_if(.., |subject| is_out(*subject)));
             if !out.is_empty() {
-                messages.note(format!(
-                    "Left out, {reason}: {} ({}).",
-                    count(out.len(), "subject"),
-                    list(&out, 10)
-                ));
+                messages.note(format!("Left out, {reason}: {}.", mention(&out)));
             }
         };
         leave_out("with no usable measurement", &|subject| {
@@ -191,39 +180,24 @@ impl Newcomers {
             ended[subject] <= landmark_of(subject)
         });
         for (name, marker) in names.iter().zip(&markers) {
-            let is_unseen = |&&subject: &&usize| {
-                marker.visits[subject]
-                    .first()
-                    .is_none_or(|&row| marker.time[row] > landmark_of(subject))
-            };
-            let unseen = Vec::from_iter(
-                subjects
-                    .iter()
-                    .filter(is_unseen)
-                    .map(|&subject| quoted(&index.ids[subject])),
-            );
+            let mut unseen = subjects.clone();
+            unseen.retain(|&subject| {
+                let first = marker.visits[subject].first();
+                first.is_none_or(|&row| marker.time[row] > landmark_of(subject))
+            });
             if !unseen.is_empty() {
-                messages.note(format!(
-                    "{name} was not measured by the landmark in {} ({}), whose predictions rest on the other data.",
-                    count(unseen.len(), "subject"),
-                    list(&unseen, 10)
-                ));
+                messages.note(format!("{name} was not measured by the landmark in {}, whose predictions rest on the other data.", mention(&unseen)));
             }
         }
-        let later: usize = subjects
-            .iter()
-            .map(|&subject| {
-                times(subject)
-                    .filter(|&time| time > landmark_of(subject))
-                    .count()
-            })
-            .sum();
-        if let Some(landmark) = landmark.filter(|_| later > 0) {
-            messages.note(format!(
-                "Not used, being after the landmark {}: {}.",
-                shortest(landmark),
-                count(later, "measurement")
-            ));
+        if let Some(landmark) = landmark {
+            let measured = subjects.iter().flat_map(|&subject| times(subject));
+            let later = measured.filter(|&time| time > landmark).count();
+            if later > 0 {
+                let (landmark, later) = (shortest(landmark), count(later, "measurement"));
+                messages.note(format!(
+                    "Not used, being after the landmark {landmark}: {later}."
+                ));
+            }
         }
         let visits = Vec::from_iter(
             markers
@@ -259,7 +233,7 @@ fn event_times(job: &Job, scope: &Scope<'_>, messages: &mut Messages) -> Result<
         return Ok(vec![f64::INFINITY; scope.len()]);
     }
     let times = rows::times(scope.numbers(time), scope, time, |_| true)?;
-    let events = scope.truths(event).map_err(|error| error.within("event"))?;
+    let events = scope.truths(event).within("event")?;
     // An event of unknown time may have come at any time.
     Ok(times
         .into_iter()
@@ -309,9 +283,7 @@ impl<'a> Measured<'a> {
         let owners = Vec::from_iter(kept.iter().map(|&row| matches.rows[row] as usize));
         traps::one_parameter(&scope, "Keep the rows of this marker only")?;
         rows::join(&mut scope, &section.source, tables, messages)?;
-        let value = scope
-            .numbers(&section.response)
-            .map_err(|error| error.within("response"))?;
+        let value = scope.numbers(&section.response).within("response")?;
         let time = rows::times(scope.numbers(&section.time), &scope, &section.time, |row| {
             !value[row].is_nan()
         })?;

@@ -3,7 +3,7 @@
 use super::ids::Index;
 use super::{Account, Tables};
 use crate::data::shortest;
-use crate::error::{Messages, Result, input};
+use crate::error::{Messages, Result, Within, input};
 use crate::formula::{Expression, NO_ROW, Rows, Scope, Variables, are_compact_dates};
 use crate::job::Source;
 use crate::wording::{count, list, quoted};
@@ -25,9 +25,7 @@ pub fn select<'a>(source: &Source, tables: &'a Tables) -> Result<(Scope<'a>, Acc
         ));
     }
     if let Some(filter) = &source.filter {
-        let passes = scope
-            .truths(filter)
-            .map_err(|error| error.within("where"))?;
+        let passes = scope.truths(filter).within("where")?;
         rows.retain(|&row| passes[row] != 0.0);
         account.leave_out(table.rows - rows.len(), "not selected by where", true);
         account.retain(&mut rows, "where meets a missing value", |row| {
@@ -83,8 +81,7 @@ pub fn join<'a>(
         return Ok(());
     };
     let table = tables.get(file)?;
-    let index = Index::new(&Scope::whole(table).field(&source.id)?, source.ids)
-        .map_err(|error| error.within("join"))?;
+    let index = Index::new(&Scope::whole(table).field(&source.id)?, source.ids).within("join")?;
     let matches = index.find(&scope.field(&source.id)?, source.ids, messages);
     if matches.rows.iter().all(|&row| row == NO_ROW) && !matches.strangers.is_empty() {
         return Err(index
@@ -113,7 +110,7 @@ pub fn times(
     time: &Expression,
     matters: impl Fn(usize) -> bool,
 ) -> Result<Vec<f64>> {
-    let mut times = evaluated.map_err(|error| error.within("time"))?;
+    let mut times = evaluated.within("time")?;
     if are_compact_dates(&times) {
         return Err(input!(
             "time: {time} in {} holds dates written as YYYYMMDD. Subtract the start date from it, which gives days.",

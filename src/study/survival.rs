@@ -5,7 +5,7 @@ use super::ids::{
     Index, {self},
 };
 use super::{Account, Tables, outcome_columns, rows, traps};
-use crate::error::{Messages, Result, input};
+use crate::error::{Messages, Result, Within, input};
 use crate::formula::{Expression, Scope, Variable, Variables};
 use crate::job::{Job, Subjects};
 use crate::model::{Definition, Outcome, event_count, last_exit};
@@ -48,48 +48,30 @@ impl<'a> Roster<'a> {
         let time = rows::times(scope.numbers(&section.time), &scope, &section.time, |_| {
             true
         })?;
-        let event = scope
-            .truths(&section.event)
-            .map_err(|error| error.within("event"))?;
+        let event = scope.truths(&section.event).within("event")?;
         traps::event_may_be_censoring(&scope, &section.event, &event, &time, messages)?;
         outcome_columns::check(&section.covariates, &scope, section, messages)
-            .map_err(|error| error.within("covariates"))?;
+            .within("covariates")?;
         // A formula with time serves only probit models, which settle it for themselves.
-        let variables = Variables::new(
-            &section.covariates,
-            &Scope {
-                time: Some(&vec![1.0; time.len()]),
-                ..scope.clone()
-            },
-            messages,
-        )
-        .map_err(|error| error.within("covariates"))?;
+        let some_time = vec![1.0; time.len()];
+        let mut timed = scope.clone();
+        timed.time = Some(&some_time);
+        let variables =
+            Variables::new(&section.covariates, &timed, messages).within("covariates")?;
         let read_strata = |formula| {
             outcome_columns::check(formula, &scope, section, messages)?;
             Variables::new(formula, &scope, messages)
         };
-        let strata = section
-            .strata
-            .as_ref()
-            .map(read_strata)
-            .transpose()
-            .map_err(|error| error.within("strata"))?;
-        let arm = job
-            .report
-            .arm
-            .as_deref()
-            .map(Expression::column)
-            .map(|arm| Variable::new(&arm, &scope, messages).map(|values| (arm, values)));
-        let arm = arm
-            .transpose()
-            .map_err(|error| error.within("the arm of [report]"))?;
+        let strata = section.strata.as_ref().map(read_strata);
+        let strata = strata.transpose().within("strata")?;
+        let mut arm = None;
+        if let Some(column) = job.report.arm.as_deref().map(Expression::column) {
+            let values = Variable::new(&column, &scope, messages).within("the arm of [report]")?;
+            arm = Some((column, values));
+        }
         let mut order: Vec<usize> = (0..scope.len()).collect();
-        rows::retain_complete(
-            &mut order,
-            &mut account,
-            &[(&section.time, &time), (&section.event, &event)],
-            &variables,
-        );
+        let outcome = [(&section.time, &time[..]), (&section.event, &event[..])];
+        rows::retain_complete(&mut order, &mut account, &outcome, &variables);
         if let Some(strata) = &strata {
             rows::retain_complete(&mut order, &mut account, &[], strata);
         }
@@ -107,7 +89,9 @@ impl<'a> Roster<'a> {
                 .then_with(|| ids::order(index.key(a), index.key(b)))
         });
         let mut is_complete = vec![false; scope.len()];
-        order.iter().for_each(|&row| is_complete[row] = true);
+        for &row in &order {
+            is_complete[row] = true;
+        }
         let mut unselected = HashSet::new();
         if section.source.filter.is_some() {
             let whole = Scope::whole(scope.tables[0].table);

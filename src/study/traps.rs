@@ -1,7 +1,7 @@
 //! Mistakes that would give a plausible wrong answer, most of them from ADaM's conventions.
 
 use crate::data::fold_name;
-use crate::error::{Messages, Result, input};
+use crate::error::{Messages, Result, Within, input};
 use crate::formula::{Expression, Field, Scope};
 use crate::math::summary::{mean, quantile, sorted};
 use crate::wording::{count, list};
@@ -84,10 +84,7 @@ impl CensoringName {
 }
 
 pub fn event_is_not_censoring(scope: &Scope<'_>, event: &Expression) -> Result<()> {
-    match scope
-        .bare_field(event)
-        .map_err(|error| error.within("event"))?
-    {
+    match scope.bare_field(event).within("event")? {
         Some(field) if CensoringName::of(&field.column.name) == Some(CensoringName::Cnsr) => {
             Err(input!(
                 "event: in {}, column {} is 1 for a censored time and 0 for an event, the reverse of what is needed. Write event = \"{column} == 0\"; for the macro, put 1 - {column} in a column of its own.",

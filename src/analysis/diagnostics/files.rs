@@ -1,7 +1,8 @@
 //! The CSV files of a fit's diagnostics.
 
 use super::residuals::{Row, Subject, effect_names};
-use crate::data::{CsvWriter, csv_text};
+use crate::collections::those;
+use crate::data::csv_text;
 use crate::fitted::Predictors;
 use crate::model::Law;
 use crate::results::Checks;
@@ -17,24 +18,17 @@ const OF_A_ROW: [&str; 8] = [
     "std_subject",
 ];
 
-fn numbers(
-    &Row {
-        time,
-        value,
-        fitted,
-        standardised,
-        ..
-    }: &Row,
-) -> [f64; 8] {
+fn numbers(row: &Row) -> [f64; 8] {
+    let [marginal, subject] = row.fitted;
     [
-        time,
-        value,
-        fitted[0],
-        fitted[1],
-        value - fitted[0],
-        value - fitted[1],
-        standardised[0],
-        standardised[1],
+        row.time,
+        row.value,
+        marginal,
+        subject,
+        row.value - marginal,
+        row.value - subject,
+        row.standardised[0],
+        row.standardised[1],
     ]
 }
 
@@ -43,98 +37,71 @@ pub fn tables(
     subjects: &[Subject],
     checks: &Checks,
 ) -> Vec<(String, String)> {
-    let known = predictors.known;
-    let sample = predictors.sample;
+    let (model, sample) = (&predictors.known.model, predictors.sample);
     let names = effect_names(predictors.known);
-    let id = |own: &Subject| sample.id(own.place);
-    let marker = |row: &Row| &known.model.definition.markers[row.marker].name;
+    let marker = |row: &Row| &model.definition.markers[row.marker].name;
     let effects = csv_text(&["id", "marker", "term", "mean", "mode", "se"], |csv| {
-        for (own, (k, (marker, term))) in subjects
-            .iter()
-            .flat_map(|own| names.iter().enumerate().map(move |name| (own, name)))
-        {
-            let values = [own.mean[k], own.mode[k], own.spread[k]].map(Some);
-            values
-                .into_iter()
-                .fold(csv.text(id(own)).text(marker).text(term), CsvWriter::number)
-                .end_row()?;
+        for own in subjects {
+            for (k, (marker, term)) in names.iter().enumerate() {
+                csv.texts([sample.id(own.place), marker, term]);
+                csv.numbers([own.mean[k], own.mode[k], own.spread[k]].map(Some));
+                csv.end_row()?;
+            }
         }
         Ok(())
     });
     let observed = csv_text(&[&["id", "marker"][..], &OF_A_ROW].concat(), |csv| {
-        let mut rows = subjects
-            .iter()
-            .flat_map(|own| own.observed.iter().map(move |row| (own, row)));
-        rows.try_for_each(|(own, row)| {
-            numbers(row)
-                .map(Some)
-                .into_iter()
-                .fold(csv.text(id(own)).text(marker(row)), CsvWriter::number)
-                .end_row()
-        })
+        for own in subjects {
+            for row in &own.observed {
+                csv.text(sample.id(own.place)).text(marker(row));
+                csv.numbers(numbers(row).map(Some)).end_row()?;
+            }
+        }
+        Ok(())
     });
-    let imputed = csv_text(
-        &[&["id", "marker", "imputation"][..], &OF_A_ROW].concat(),
-        |csv| {
-            let mut rows = subjects
-                .iter()
-                .flat_map(|own| own.imputed.iter().map(move |row| (own, row)));
-            rows.try_for_each(|(own, row)| {
-                numbers(row)
-                    .into_iter()
-                    .fold(
-                        csv.text(id(own))
-                            .text(marker(row))
-                            .brief(row.imputation as f64),
-                        CsvWriter::brief,
-                    )
-                    .end_row()
-            })
-        },
-    );
-    let survival = csv_text(
-        &["id", "time", "event", "cox_snell", "martingale", "aft"],
-        |csv| {
-            subjects.iter().try_for_each(|own| {
-                let time = sample.cohort.outcomes[own.place].exit;
-                let event = f64::from(sample.cohort.outcomes[own.place].is_event);
-                let aft = (own.hazard > 0.0 && known.model.baseline.law() != Law::Probit)
-                    .then(|| own.hazard.ln());
-                [time, event, own.hazard, event - own.hazard]
-                    .map(Some)
-                    .into_iter()
-                    .fold(csv.text(id(own)), CsvWriter::number)
-                    .number(aft)
-                    .end_row()
-            })
-        },
-    );
-    let accuracy = csv_text(
-        &["landmark", "horizon", "at_risk", "auc", "brier", "events"],
-        |csv| {
-            checks.accuracy.iter().try_for_each(|row| {
-                csv.number(Some(row.landmark))
-                    .number(Some(row.horizon))
-                    .count(row.at_risk)
-                    .number(row.auc)
-                    .number(row.brier)
-                    .count(row.events)
-                    .end_row()
-            })
-        },
-    );
+    let header = [&["id", "marker", "imputation"][..], &OF_A_ROW].concat();
+    let imputed = csv_text(&header, |csv| {
+        for own in subjects {
+            for row in &own.imputed {
+                csv.text(sample.id(own.place)).text(marker(row));
+                csv.count(row.imputation);
+                for value in numbers(row) {
+                    csv.brief(value);
+                }
+                csv.end_row()?;
+            }
+        }
+        Ok(())
+    });
+    let header = ["id", "time", "event", "cox_snell", "martingale", "aft"];
+    let survival = csv_text(&header, |csv| {
+        for own in subjects {
+            let outcome = sample.cohort.outcomes[own.place];
+            let event = f64::from(outcome.is_event);
+            let has_aft = own.hazard > 0.0 && model.baseline.law() != Law::Probit;
+            csv.text(sample.id(own.place));
+            csv.numbers([outcome.exit, event, own.hazard, event - own.hazard].map(Some));
+            csv.number(has_aft.then(|| own.hazard.ln())).end_row()?;
+        }
+        Ok(())
+    });
+    let header = ["landmark", "horizon", "at_risk", "auc", "brier", "events"];
+    let accuracy = csv_text(&header, |csv| {
+        for row in &checks.accuracy {
+            csv.numbers([row.landmark, row.horizon].map(Some));
+            csv.count(row.at_risk).numbers([row.auc, row.brier]);
+            csv.count(row.events).end_row()?;
+        }
+        Ok(())
+    });
     let visits = csv_text(&["marker", "term", "estimate", "se"], |csv| {
-        let mut rows = checks
-            .visit_models
-            .iter()
-            .flat_map(|model| model.estimates.iter().map(move |row| (model, row)));
-        rows.try_for_each(|(model, row)| {
-            csv.text(&model.marker)
-                .text(&row.term)
-                .number(Some(row.estimate))
-                .number(row.se)
-                .end_row()
-        })
+        for model in &checks.visit_models {
+            for row in &model.estimates {
+                csv.text(&model.marker).text(&row.term);
+                csv.numbers([Some(row.estimate), row.se]).end_row()?;
+            }
+        }
+        Ok(())
     });
     let files = [
         (true, "effects.csv", effects),
@@ -144,9 +111,5 @@ pub fn tables(
         (!checks.accuracy.is_empty(), "accuracy.csv", accuracy),
         (!checks.visit_models.is_empty(), "visit_model.csv", visits),
     ];
-    files
-        .into_iter()
-        .filter(|(applies, ..)| *applies)
-        .map(|(_, name, text)| (name.to_owned(), text))
-        .collect()
+    those(files.map(|(applies, name, text)| (applies, (name.to_owned(), text))))
 }

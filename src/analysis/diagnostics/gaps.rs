@@ -11,7 +11,6 @@ use crate::study::{GapDesign, Series};
 use nalgebra::{DMatrix, DVector};
 use rand::{Rng, RngExt};
 use rand_distr::{Exp1, Gamma, StandardNormal};
-use std::ops::Range;
 
 const LIMITS: Limits = Limits {
     iterations: 200,
@@ -142,30 +141,24 @@ impl<'a> GapModel<'a> {
         design: &'a GapDesign,
         outcomes: &'a [Outcome],
     ) -> Result<Self, String> {
-        let gaps = |(rows, &Outcome { exit, .. }): (Range<usize>, &Outcome)| {
-            let gap = |row: usize| {
-                let (ends_in_visit, time) = (row + 1 < rows.end, series.time[row]);
-                let length = if ends_in_visit {
-                    series.time[row + 1]
-                } else {
-                    exit
-                } - time;
-                (length > 0.0).then(|| Gap {
-                    x: covariates(design, time, design.inputs.row(row)),
-                    log_length: length.ln(),
-                    ends_in_visit,
-                })
-            };
-            Vec::from_iter(rows.clone().filter_map(gap))
-        };
-        let mut likelihood = Likelihood(series.subjects().zip(outcomes).map(gaps).collect());
-        let whole = Vec::from_iter(
-            likelihood
-                .0
-                .iter()
-                .flatten()
-                .filter(|gap| gap.ends_in_visit),
-        );
+        let mut likelihood = Likelihood(Vec::new());
+        for (rows, outcome) in series.subjects().zip(outcomes) {
+            let gaps = likelihood.0.push_mut(Vec::new());
+            for row in rows.clone() {
+                let start = series.time[row];
+                let next_visit = series.time[..rows.end].get(row + 1);
+                let length = next_visit.unwrap_or(&outcome.exit) - start;
+                if length > 0.0 {
+                    gaps.push(Gap {
+                        x: covariates(design, start, design.inputs.row(row)),
+                        log_length: length.ln(),
+                        ends_in_visit: next_visit.is_some(),
+                    });
+                }
+            }
+        }
+        let mut whole = Vec::from_iter(likelihood.0.iter().flatten());
+        whole.retain(|gap| gap.ends_in_visit);
         let width = design.recipe.width() + 1;
         let log_unit = mean(&Vec::from_iter(whole.iter().map(|gap| gap.log_length)));
         if whole
@@ -176,13 +169,11 @@ impl<'a> GapModel<'a> {
                 "the gaps between visits do not vary, so give the planned times in visits".into(),
             );
         }
-        if let Some((column, _)) = first_dependent(
-            &whole
-                .iter()
-                .fold(DMatrix::zeros(width, width), |gram, gap| {
-                    gram + &gap.x * gap.x.transpose()
-                }),
-        ) {
+        let mut gram = DMatrix::zeros(width, width);
+        for gap in whole {
+            gram += &gap.x * gap.x.transpose();
+        }
+        if let Some((column, _)) = first_dependent(&gram) {
             return Err(format!(
                 "{} of visit_covariates is constant or follows from the others",
                 design.recipe.columns()[column - 1].name
@@ -194,27 +185,15 @@ impl<'a> GapModel<'a> {
         let mut optimum = newton(&likelihood, &vec![0.0; width + 1], LIMITS);
         // The slope in v at 0 tells whether subjects differ more than chance allows.
         let plain = Pace::new(&optimum.point, width);
-        if likelihood
-            .0
-            .iter()
-            .map(|gaps| plain.totals(gaps))
-            .map(|(d, a)| (d - a).powi(2) - d)
-            .sum::<f64>()
-            > 0.0
-        {
+        let totals = likelihood.0.iter().map(|gaps| plain.totals(gaps));
+        if totals.map(|(d, a)| (d - a).powi(2) - d).sum::<f64>() > 0.0 {
             optimum = newton(&likelihood, &[&optimum.point[..], &[-2.0]].concat(), LIMITS);
         }
-        let covariance = optimum
-            .top
-            .information
-            .cholesky()
-            .filter(|_| optimum.stop == Stop::Converged)
-            .map(|factor| factor.inverse());
-        let (spread, covariance) = covariance
-            .as_ref()
-            .and_then(square_root)
-            .zip(covariance)
-            .ok_or("its likelihood has no maximum")?;
+        let no_maximum = "its likelihood has no maximum";
+        let factor = optimum.top.information.cholesky();
+        let factor = factor.filter(|_| optimum.stop == Stop::Converged);
+        let covariance = factor.ok_or(no_maximum)?.inverse();
+        let spread = square_root(&covariance).ok_or(no_maximum)?;
         Ok(Self {
             series,
             design,
@@ -253,46 +232,22 @@ impl<'a> GapModel<'a> {
         let scale_se = (covariance[(0, 0)] - 2.0 * shift * covariance[(0, width)]
             + (shift * se(width)).powi(2))
         .sqrt();
-        let columns = self
-            .design
-            .recipe
-            .columns()
-            .iter()
-            .zip(1..)
-            .map(|(column, place)| {
-                (
-                    column.name.as_str(),
-                    pace.coefficients[place],
-                    Some(se(place)),
-                )
-            });
-        let rest = [
-            ("shape", pace.shape, Some(pace.shape * se(width))),
-            (
-                "frailty_variance",
-                pace.variance,
-                (pace.variance > 0.0).then(|| pace.variance * se(width + 1)),
-            ),
-        ];
-        let estimates = [("log_scale", pace.coefficients[0] - shift, Some(scale_se))]
-            .into_iter()
-            .chain(columns)
-            .chain(rest);
-        let count = |ending: bool| {
-            self.likelihood
-                .0
-                .iter()
-                .flatten()
-                .filter(|gap| gap.ends_in_visit == ending)
-                .count()
+        let mut estimates = Vec::new();
+        let mut add = |term: &str, estimate: f64, se: Option<f64>| {
+            let term = term.to_owned();
+            estimates.push(VisitEstimate { term, estimate, se });
         };
-        let estimates = estimates
-            .map(|(term, estimate, se)| VisitEstimate {
-                term: term.to_owned(),
-                estimate,
-                se,
-            })
-            .collect();
+        add("log_scale", pace.coefficients[0] - shift, Some(scale_se));
+        for (column, place) in self.design.recipe.columns().iter().zip(1..) {
+            add(&column.name, pace.coefficients[place], Some(se(place)));
+        }
+        add("shape", pace.shape, Some(pace.shape * se(width)));
+        let variance_se = (pace.variance > 0.0).then(|| pace.variance * se(width + 1));
+        add("frailty_variance", pace.variance, variance_se);
+        let count = |ending: bool| {
+            let gaps = self.likelihood.0.iter().flatten();
+            gaps.filter(|gap| gap.ends_in_visit == ending).count()
+        };
         VisitModel {
             marker: marker.to_owned(),
             gaps: count(true),

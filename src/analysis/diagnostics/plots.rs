@@ -8,6 +8,7 @@ use crate::math::{Lanes, loess, normal};
 use crate::model::Outcome;
 use crate::results::describe::{kaplan_meier, rounded, six_digits};
 use crate::results::{Caterpillar, MarkerPlots, Plots, Point, Scatter};
+use crate::study::Cohort;
 
 /// Points of each kind in a panel, and subjects in a caterpillar.
 const POINTS: usize = 250;
@@ -22,114 +23,85 @@ pub fn plots(
     sums: &Sums<'_>,
 ) -> Plots {
     let (known, sample) = (predictors.known, predictors.sample);
-    let martingale =
-        |own: &Subject| f64::from(sample.cohort.outcomes[own.place].is_event) - own.hazard;
-    let of_marker = |marker: usize| {
-        let rows = |of: fn(&Subject) -> &Vec<Row>| {
-            Vec::from_iter(
-                subjects
-                    .iter()
-                    .flat_map(of)
-                    .filter(|row| row.marker == marker),
-            )
-        };
-        let observed = rows(|own| &own.observed);
-        let imputed = rows(|own| &own.imputed);
-        let residual = |row: &Row, kind: usize| {
-            [
-                row.value - row.fitted[0],
-                row.standardised[0],
-                row.standardised[1],
-            ][kind]
-        };
-        let against = |x: fn(&Row, usize) -> f64| {
-            std::array::from_fn(|kind| {
-                let points = |rows: &[&Row]| {
-                    finite(rows.iter().map(|row| (x(row, kind), residual(row, kind))))
-                };
-                scatter(&points(&observed), &points(&imputed), imputations)
-            })
-        };
-        let at_exit = |own: &Subject| {
-            let time = sample.cohort.outcomes[own.place].exit;
-            let series = &sample.markers[marker].series;
-            let columns = known.columns(sample, marker, series.row_at(own.place, time), time);
-            (
-                known.fitted(marker, &columns, &known.estimates, own.mean.as_slice()),
-                martingale(own),
-            )
-        };
-        MarkerPlots {
-            marker: known.model.definition.markers[marker].name.clone(),
-            by_fitted: against(|row, kind| row.fitted[kind / 2]),
-            by_time: against(|row, _| row.time),
-            quantiles: [0, 1]
-                .map(|kind| quantiles(&sorted(observed.iter().map(|row| row.standardised[kind])))),
-            martingale: scatter(&finite(subjects.iter().map(at_exit)), &[], 0),
-            means: sums.checks(marker),
+    let mut markers = Vec::new();
+    for (marker, form) in known.model.definition.markers.iter().enumerate() {
+        if !form.is_modelled() {
+            continue;
         }
-    };
-    let caterpillar = |(k, (marker, term)): (usize, (&str, String))| {
-        let mut effects = finite(
-            subjects
-                .iter()
-                .map(|own| (own.mean[k], 1.959964 * own.spread[k])),
-        );
-        effects.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let band = |rank: usize| {
-            let (mean, reach) = effects[rank];
-            [
-                100.0 * (rank as f64 + 0.5) / effects.len() as f64,
-                mean,
-                mean - reach,
-                mean + reach,
-            ]
-            .map(six_digits)
+        let (mut observed, mut imputed, mut martingale) = (Vec::new(), Vec::new(), Vec::new());
+        let series = &sample.markers[marker].series;
+        for own in subjects {
+            observed.extend(own.observed.iter().filter(|row| row.marker == marker));
+            imputed.extend(own.imputed.iter().filter(|row| row.marker == marker));
+            let Outcome { exit, is_event } = sample.cohort.outcomes[own.place];
+            let columns = known.columns(sample, marker, series.row_at(own.place, exit), exit);
+            let at_exit = known.fitted(marker, &columns, &known.estimates, own.mean.as_slice());
+            martingale.push((at_exit, f64::from(is_event) - own.hazard));
+        }
+        let panel = |point: &dyn Fn(&Row) -> Point| {
+            let points = |rows: &[&Row]| finite(rows.iter().copied().map(point));
+            scatter(&points(&observed), &points(&imputed), imputations)
         };
-        Caterpillar {
+        let standardised = |kind: usize| sorted(observed.iter().map(|row| row.standardised[kind]));
+        markers.push(MarkerPlots {
+            marker: form.name.clone(),
+            by_fitted: [0, 1, 2].map(|k| panel(&|row| (row.fitted[k / 2], residuals(row)[k]))),
+            by_time: [0, 1, 2].map(|k| panel(&|row| (row.time, residuals(row)[k]))),
+            quantiles: [0, 1].map(|kind| quantiles(&standardised(kind))),
+            martingale: scatter(&finite(martingale.into_iter()), &[], 0),
+            means: sums.checks(marker),
+        });
+    }
+    let mut effects = Vec::new();
+    for (k, (marker, term)) in effect_names(known).into_iter().enumerate() {
+        effects.push(Caterpillar {
             marker: marker.to_owned(),
             term,
-            subjects: with_ends(effects.len(), SUBJECTS, 1)
-                .into_iter()
-                .map(band)
-                .collect(),
-        }
-    };
-    let mut exponentials = vec![0.0; sample.subjects()];
-    for own in subjects.iter() {
-        exponentials[own.place] = own.exponential;
+            subjects: caterpillar(subjects, k),
+        });
     }
-    let cox_snell = |(level, members): (String, Vec<usize>)| {
-        let mut outcomes = Vec::from_iter(
-            members
-                .iter()
-                .map(|&i| Outcome {
-                    exit: exponentials[i],
-                    ..sample.cohort.outcomes[i]
-                })
-                .filter(|outcome| outcome.exit.is_finite()),
-        );
-        outcomes.sort_by(|a, b| a.exit.total_cmp(&b.exit));
-        kaplan_meier(
-            level,
-            &outcomes,
-            &[],
-            outcomes.last().map_or(1.0, |last| last.exit),
-        )
-        .steps
-    };
     Plots {
-        markers: (0..sample.markers.len())
-            .filter(|&marker| known.model.definition.markers[marker].is_modelled())
-            .map(of_marker)
-            .collect(),
-        effects: effect_names(known)
-            .into_iter()
-            .enumerate()
-            .map(caterpillar)
-            .collect(),
-        cox_snell: sample.cohort.arms().into_iter().map(cox_snell).collect(),
+        markers,
+        effects,
+        cox_snell: cox_snell(&sample.cohort, subjects),
     }
+}
+
+/// The marginal residual, then the standardised marginal and subject-specific ones.
+fn residuals(row: &Row) -> [f64; 3] {
+    let [marginal, subject] = row.standardised;
+    [row.value - row.fitted[0], marginal, subject]
+}
+
+/// Effect `k` of some subjects in order: the percentile, the posterior mean and its 95% limits.
+fn caterpillar(subjects: &[Subject], k: usize) -> Vec<[f64; 4]> {
+    let estimate = |own: &Subject| (own.mean[k], 1.959964 * own.spread[k]);
+    let mut effects = finite(subjects.iter().map(estimate));
+    effects.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let mut bands = Vec::new();
+    for rank in with_ends(effects.len(), SUBJECTS, 1) {
+        let (mean, margin) = effects[rank];
+        let percentile = 100.0 * (rank as f64 + 0.5) / effects.len() as f64;
+        bands.push([percentile, mean, mean - margin, mean + margin].map(six_digits));
+    }
+    bands
+}
+
+/// Each arm's Kaplan-Meier curve of the Cox-Snell residuals.
+fn cox_snell(cohort: &Cohort, subjects: &[Subject]) -> Vec<Vec<Point>> {
+    let mut residuals = cohort.outcomes.clone();
+    for own in subjects {
+        residuals[own.place].exit = own.exponential;
+    }
+    let mut curves = Vec::new();
+    for (level, members) in cohort.arms() {
+        let mut outcomes = Vec::from_iter(members.iter().map(|&i| residuals[i]));
+        outcomes.retain(|outcome| outcome.exit.is_finite());
+        outcomes.sort_by(|a, b| a.exit.total_cmp(&b.exit));
+        let horizon = outcomes.last().map_or(1.0, |last| last.exit);
+        curves.push(kaplan_meier(level, &outcomes, &[], horizon).steps);
+    }
+    curves
 }
 
 fn finite(points: impl Iterator<Item = Point>) -> Vec<Point> {
@@ -140,15 +112,9 @@ fn finite(points: impl Iterator<Item = Point>) -> Vec<Point> {
 
 /// Evenly spaced ranks, and so many at each end.
 fn with_ends(count: usize, most: usize, ends: usize) -> Vec<usize> {
-    let ranks = Vec::from_iter(0..count);
-    crate::collections::distinct(
-        spaced(&ranks, most).into_iter().chain(
-            ranks
-                .iter()
-                .copied()
-                .filter(|&rank| rank < ends || rank + ends >= count),
-        ),
-    )
+    let mut ranks = spaced(&Vec::from_iter(0..count), most);
+    ranks.extend((0..count).filter(|&rank| rank < ends || rank + ends >= count));
+    crate::collections::distinct(ranks)
 }
 
 fn scatter(observed: &[Point], imputed: &[Point], imputations: usize) -> Scatter {
@@ -181,14 +147,11 @@ fn scatter(observed: &[Point], imputed: &[Point], imputations: usize) -> Scatter
 }
 
 fn quantiles(sorted: &[f64]) -> Vec<Point> {
-    let expected = |rank: usize| {
-        normal::quantile(Lanes::splat((rank as f64 + 0.5) / sorted.len() as f64))
-            .0
-            .0[0]
+    let point = |rank: usize| {
+        let share = (rank as f64 + 0.5) / sorted.len() as f64;
+        let (expected, _) = normal::quantile(Lanes::splat(share));
+        rounded((expected.0[0], sorted[rank]))
     };
-    finite(
-        with_ends(sorted.len(), 100, EXTREMES)
-            .into_iter()
-            .map(|rank| rounded((expected(rank), sorted[rank]))),
-    )
+    let ranks = with_ends(sorted.len(), 100, EXTREMES);
+    finite(ranks.into_iter().map(point))
 }

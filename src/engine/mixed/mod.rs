@@ -150,20 +150,19 @@ impl Mixed {
 
     fn reduce(&mut self, data: &Measurements<'_>) {
         let (p, q) = (data.fixed.width(), data.random.len());
-        let (first_fixed, first_random) = self
-            .blocks
-            .last()
-            .map_or((0, 0), |last| (last.fixed.end, last.random.end));
+        let (first_fixed, first_random) = match self.blocks.last() {
+            Some(last) => (last.fixed.end, last.random.end),
+            None => (0, 0),
+        };
         let response = Scale::centred(data.response);
-        let mut columns = vec![Scale {
+        let unscaled = Scale {
             centre: 0.0,
             spread: 1.0,
-        }];
-        columns.extend(
-            data.fixed.columns[1..]
-                .iter()
-                .map(|column| Scale::centred(column)),
-        );
+        };
+        let mut columns = vec![unscaled];
+        for column in &data.fixed.columns[1..] {
+            columns.push(Scale::centred(column));
+        }
         let free = q - data.process.len();
         self.free.extend(first_random..first_random + free);
         if free < q {
@@ -173,55 +172,40 @@ impl Mixed {
                 midpoints: data.process.to_vec(),
             });
         }
-        let scale = |j: usize| {
-            if j < free {
-                Scale::uncentred(&data.random[j])
-            } else {
-                columns[0]
-            }
-        };
-        let mut sources: Vec<(&[f64], Scale)> =
-            (0..q).map(|j| (&data.random[j][..], scale(j))).collect();
-        self.random_units.extend(
-            sources
-                .iter()
-                .map(|(_, scale)| response.spread / scale.spread),
-        );
-        sources.extend(
-            data.fixed
-                .columns
-                .iter()
-                .map(Vec::as_slice)
-                .zip(columns.iter().copied()),
-        );
-        sources.push((data.response, response));
-        let scaled: Vec<Vec<f64>> = sources
-            .iter()
-            .map(|(values, scale)| values.iter().map(|&v| scale.apply(v)).collect())
-            .collect();
+        // The columns of Z, then those of X, then y.
+        let apply =
+            |scale: Scale, values: &[f64]| Vec::from_iter(values.iter().map(|&v| scale.apply(v)));
+        let mut scaled = Vec::new();
+        for (j, values) in data.random.iter().enumerate() {
+            let scale = match j < free {
+                true => Scale::uncentred(values),
+                false => unscaled,
+            };
+            self.random_units.push(response.spread / scale.spread);
+            scaled.push(apply(scale, values));
+        }
+        for (values, &scale) in data.fixed.columns.iter().zip(&columns) {
+            scaled.push(apply(scale, values));
+        }
+        scaled.push(apply(response, data.response));
 
         let width = self.random + self.fixed + 1;
-        let places: Vec<usize> = (first_random..first_random + q)
-            .chain((0..p).map(|j| self.random + first_fixed + j))
-            .chain([width - 1])
-            .collect();
-        for (subject, rows) in data.starts.windows(2).enumerate() {
+        let mut places = Vec::from_iter(first_random..first_random + q);
+        places.extend((0..p).map(|j| self.random + first_fixed + j));
+        places.push(width - 1);
+        for (subject, ends) in data.starts.windows(2).enumerate() {
+            let (batch, lane, rows) = (subject / LANES, subject % LANES, ends[0]..ends[1]);
             for (i, z) in scaled[..q].iter().enumerate() {
-                let row = &mut self.products
-                    [((subject / LANES) * self.random + first_random + i) * width..];
+                let row = &mut self.products[(batch * self.random + first_random + i) * width..];
                 for (other, &place) in scaled.iter().zip(&places) {
-                    row[place].0[subject % LANES] =
-                        dot(&z[rows[0]..rows[1]], &other[rows[0]..rows[1]]);
+                    row[place].0[lane] = dot(&z[rows.clone()], &other[rows.clone()]);
                 }
             }
         }
-        let mut products = DMatrix::from_fn(p + 1, p + 1, |i, j| {
-            if i >= j {
-                dot(&scaled[q + i], &scaled[q + j])
-            } else {
-                0.0
-            }
-        });
+        let mut products = DMatrix::zeros(p + 1, p + 1);
+        for (i, j) in triangle_pairs(p + 1) {
+            products[(i, j)] = dot(&scaled[q + i], &scaled[q + j]);
+        }
         products.fill_upper_triangle_with_lower_triangle();
         self.blocks.push(Block {
             marker: data.marker.to_owned(),

@@ -15,54 +15,28 @@ pub fn check(file: &Simulation) -> Result<()> {
             && times.is_sorted_by(|a, b| a < b)
             && all_finite(times)
     };
-    let faults = [
-        (
-            [
-                visits.times.is_some(),
-                visits.rate.is_some(),
-                visits.count.is_some(),
-            ]
-            .iter()
-            .filter(|&&given| given)
-            .count()
-                != 1,
-            "[visits] needs either times or rate, or else count. Give one.",
-        ),
-        (
-            visits
-                .count
-                .is_some_and(|(least, most)| least == 0 || least > most),
-            "[visits] count needs two numbers of 1 or more, the smaller first. Correct them.",
-        ),
-        (
-            !visits.times.iter().all(is_schedule),
-            "[visits] times must increase from 0 or more. Correct the list.",
-        ),
-        (
-            !visits.rate.iter().all(is_positive)
-                || !(visits.jitter == 0.0 || is_positive(&visits.jitter)),
-            "[visits] rate and jitter must be positive. Correct them.",
-        ),
-        (
-            visits.times.is_none()
-                && (visits.jitter != 0.0 || visits.after_event == Some(AfterEvent::Keep)),
-            "[visits] jitter and after_event apply to times, not to rate or count. Remove them.",
-        ),
-        (
-            !censoring.mean.iter().chain(&censoring.end).all(is_positive),
-            "[censoring] mean and end must be positive. Correct them.",
-        ),
-        (
-            censoring
-                .uniform
-                .is_some_and(|(low, high)| !(0.0 <= low && low <= high && is_positive(&high))),
-            "[censoring] uniform needs two times, the earlier first. Correct them.",
-        ),
-    ];
-    faults
-        .into_iter()
-        .find(|(is_wrong, _)| *is_wrong)
-        .map_or(Ok(()), |(_, text)| Err(input!("{text}")))
+    let (times, rate, count) = (&visits.times, visits.rate, visits.count);
+    let kinds = u8::from(times.is_some()) + u8::from(rate.is_some()) + u8::from(count.is_some());
+    let has_jitter = visits.jitter != 0.0;
+    let is_range = |&(low, high): &(f64, f64)| 0.0 <= low && low <= high && is_positive(&high);
+    let fault = if kinds != 1 {
+        "[visits] needs either times or rate, or else count. Give one."
+    } else if count.is_some_and(|(least, most)| least == 0 || least > most) {
+        "[visits] count needs two numbers of 1 or more, the smaller first. Correct them."
+    } else if !times.iter().all(is_schedule) {
+        "[visits] times must increase from 0 or more. Correct the list."
+    } else if !rate.iter().all(is_positive) || (has_jitter && !is_positive(&visits.jitter)) {
+        "[visits] rate and jitter must be positive. Correct them."
+    } else if times.is_none() && (has_jitter || visits.after_event == Some(AfterEvent::Keep)) {
+        "[visits] jitter and after_event apply to times, not to rate or count. Remove them."
+    } else if !censoring.mean.iter().chain(&censoring.end).all(is_positive) {
+        "[censoring] mean and end must be positive. Correct them."
+    } else if !censoring.uniform.iter().all(is_range) {
+        "[censoring] uniform needs two times, the earlier first. Correct them."
+    } else {
+        return Ok(());
+    };
+    Err(input!("{fault}"))
 }
 
 /// Infinite where nothing censors.

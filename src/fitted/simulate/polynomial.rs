@@ -7,7 +7,7 @@ use super::covariates::Covariates;
 use super::design::all_finite;
 use super::terms;
 use super::trial::Source;
-use crate::error::{Error, Result, input};
+use crate::error::{Error, Result, Within, input};
 use crate::fitted::model::FittedModel;
 use crate::formula::Recipe;
 use crate::job::LinkKind;
@@ -64,7 +64,7 @@ pub fn source(
     let (mut markers, mut fixed, mut betas) = (Vec::new(), Vec::new(), Vec::new());
     for marker in &file.marker {
         let recipe = terms::recipe(marker.coefficients.keys(), &scope)
-            .map_err(|error| error.within(format!("marker {}", marker.name)))?;
+            .within(format!("marker {}", marker.name))?;
         // A term such as time stays beside the same power of the trajectory, since no link sees it.
         let mut form = MarkerForm::polynomial(
             &marker.name,
@@ -84,8 +84,8 @@ pub fn source(
         markers.push(form);
     }
     let trend = "time".to_owned();
-    let hazard_terms = terms::recipe(survival.coefficients.keys().chain([&trend]), &scope)
-        .map_err(|error| error.within("[survival]"))?;
+    let hazard_terms =
+        terms::recipe(survival.coefficients.keys().chain([&trend]), &scope).within("[survival]")?;
     let definition = Definition {
         covariates: hazard_terms,
         strata: None,

@@ -3,11 +3,11 @@
 use super::covariates::Covariates;
 use super::design::all_finite;
 use super::trial::Source;
-use crate::error::{Error, Messages, Result, input};
+use crate::error::{Messages, Result, Within, input};
 use crate::fitted::model::FittedModel;
-use crate::formula::{Formula, Scope, Variables};
+use crate::formula::{Formula, Recipe, Variables};
 use crate::job::simulation::Simulation;
-use crate::job::{BaselineKind, Knots, MarkerSpec, ModelDefaults, ModelSection};
+use crate::job::{BaselineKind, Knots, ModelDefaults, ModelSection};
 use crate::model::{Baseline, Definition, LinkForm, MarkerForm, Model, Name, ParameterLayout};
 use crate::wording::{list, quoted, suggestion};
 use std::path::Path;
@@ -18,22 +18,23 @@ pub fn source(
     folder: &Path,
     seed: u64,
 ) -> Result<Source> {
-    let within = |error: Error| error.within("[model]");
-    let spec = section.resolve(&ModelDefaults::default()).map_err(within)?;
+    let spec = section.resolve(&ModelDefaults::default());
+    let spec = spec.within("[model]")?;
     let (Knots::Given(knots), false) = (&spec.knots, spec.baseline == BaselineKind::Cox) else {
         return Err(input!(
             "[model]: a Cox baseline and a partition come from data. State knots or another baseline, or simulate from a saved fit."
         ));
     };
-    let horizon = knots
-        .last()
-        .copied()
-        .filter(|_| spec.baseline == BaselineKind::Probit)
-        .or(file.censoring.end);
-    let horizon = horizon
-        .filter(|end| spec.baseline == BaselineKind::Probit || knots.iter().all(|knot| knot < end));
-    let horizon =
-        horizon.ok_or_else(|| input!("[censoring] needs an end after the last knot. Give it."))?;
+    let is_probit = spec.baseline == BaselineKind::Probit;
+    let horizon = match (knots.last(), file.censoring.end) {
+        (Some(&last), _) if is_probit => last,
+        (_, Some(end)) if knots.iter().all(|&knot| knot < end) => end,
+        _ => {
+            return Err(input!(
+                "[censoring] needs an end after the last knot. Give it."
+            ));
+        }
+    };
     let baseline = Baseline {
         kind: spec.baseline,
         knots: knots.clone(),
@@ -49,74 +50,47 @@ pub fn source(
     let covariates = Covariates::draw(file, wanted, &names, folder, seed)?;
 
     // Levels and knots are settled on every subject, at times spread evenly over follow-up.
-    let rows: Vec<usize> = (0..file.subjects.max(4 * crate::limits::PIECES)).collect();
-    let evenly: Vec<f64> = rows
-        .iter()
-        .map(|&row| horizon * row as f64 / (rows.len() - 1) as f64)
-        .collect();
-    let by_interval = |&time: &f64| {
-        if spec.baseline == BaselineKind::Probit {
-            baseline.midpoint(baseline.interval_at(time.min(horizon)))
-        } else {
-            time
+    let rows = Vec::from_iter(0..file.subjects.max(4 * crate::limits::PIECES));
+    let last_row = (rows.len() - 1) as f64;
+    let evenly = Vec::from_iter(rows.iter().map(|&row| horizon * row as f64 / last_row));
+    let mut hazard_times = evenly.clone();
+    if is_probit {
+        for time in &mut hazard_times {
+            *time = baseline.midpoint(baseline.interval_at(time.min(horizon)));
         }
-    };
-    let midpoints = Vec::from_iter(evenly.iter().map(by_interval));
+    }
     let scope = covariates.scope(&Vec::from_iter(rows.iter().map(|row| row % file.subjects)));
-    let settle = |formula: &Formula, times: &[f64]| {
-        let variables = Variables::new(
-            formula,
-            &Scope {
-                time: Some(times),
-                ..scope.clone()
-            },
-            &mut Messages::default(),
-        )?;
-        Ok(variables.build(&rows, &Default::default())?.0)
+    let settle = |formula: &Formula, times: &[f64]| -> Result<Recipe> {
+        let mut scope = scope.clone();
+        scope.time = Some(times);
+        let variables = Variables::new(formula, &scope, &mut Messages::default());
+        let built = variables.and_then(|variables| variables.build(&rows, &Default::default()));
+        Ok(built.within("[model]")?.0)
     };
-    let form = |marker: &MarkerSpec| {
-        let link = |(kind, by): &(_, Formula)| {
-            Ok(LinkForm {
-                kind: *kind,
-                by: settle(by, &evenly)?,
-            })
-        };
-        Ok(MarkerForm {
+    let strata = spec.strata.as_ref();
+    let mut definition = Definition {
+        covariates: settle(&spec.covariates, &hazard_times)?,
+        strata: strata.map(|strata| settle(strata, &evenly)).transpose()?,
+        markers: Vec::new(),
+    };
+    let line = Formula::default().after_time();
+    for marker in &spec.markers {
+        let form = definition.markers.push_mut(MarkerForm {
             name: marker.name.clone(),
-            fixed: settle(
-                marker
-                    .fixed
-                    .as_ref()
-                    .unwrap_or(&Formula::default().after_time()),
-                &evenly,
-            )?,
+            fixed: settle(marker.fixed.as_ref().unwrap_or(&line), &evenly)?,
             random: settle(&marker.random, &evenly)?,
-            links: marker.links.iter().map(link).collect::<Result<_>>()?,
+            links: Vec::new(),
             lag: marker.lag,
             process: marker.has_process,
             adjustment: None,
-        })
-    };
-    let definition = Definition {
-        covariates: settle(&spec.covariates, &midpoints).map_err(within)?,
-        strata: spec
-            .strata
-            .as_ref()
-            .map(|strata| settle(strata, &evenly))
-            .transpose()
-            .map_err(within)?,
-        markers: spec
-            .markers
-            .iter()
-            .map(form)
-            .collect::<Result<_>>()
-            .map_err(within)?,
-    };
-    let values = truth(
-        file,
-        &ParameterLayout::new(&definition, &baseline).names,
-        spec.markers.len() > 1,
-    )?;
+        });
+        for (kind, by) in &marker.links {
+            let by = settle(by, &evenly)?;
+            form.links.push(LinkForm { kind: *kind, by });
+        }
+    }
+    let layout = ParameterLayout::new(&definition, &baseline);
+    let values = truth(file, &layout.names, spec.markers.len() > 1)?;
     let known = FittedModel::new(Model::new(definition, baseline), values, Vec::new())
         .and_then(FittedModel::generative);
     let known = known.map_err(|reason| {

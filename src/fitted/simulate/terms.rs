@@ -2,7 +2,7 @@
 
 use super::covariates::Covariates;
 use crate::collections::place_in;
-use crate::error::{Result, input};
+use crate::error::{Result, Within, input};
 use crate::formula::{
     Atom, Expression, Operator, Piece, Product, Recipe, Scope, Written, term_pieces,
 };
@@ -33,8 +33,7 @@ pub fn recipe<'t>(
     for term in terms {
         let mut parts = Vec::new();
         for piece in term_pieces(term) {
-            let expression = expression(piece, scope)
-                .map_err(|error| error.within(format!("term {}", quoted(term))))?;
+            let expression = expression(piece, scope).within(format!("term {}", quoted(term)))?;
             parts.push((place_in(&mut written.atoms, Atom::new(&expression)), 0));
         }
         written.columns.push(Product {

@@ -2,7 +2,7 @@
 
 use super::Libraries;
 use super::statements::{opaque_length, quoted_by_macro};
-use crate::error::{Messages, Result, input};
+use crate::error::{Messages, Result, Within, input};
 use crate::job::Call;
 use crate::wording::{list, quoted, suggestion};
 use std::collections::BTreeMap;
@@ -131,11 +131,8 @@ impl Arguments {
             other => return Err(input!("TS is {other}. Use 0 or 1.")),
         };
         let mut find = |name: &str| {
-            self.required(name).and_then(|set| {
-                libraries
-                    .find(set, follows_call, messages)
-                    .map_err(|error| error.within(name))
-            })
+            self.required(name)
+                .and_then(|set| libraries.find(set, follows_call, messages).within(name))
         };
         Ok(Call {
             model: model.map_err(|cause| input!("MODEL: {cause}."))?,

@@ -42,19 +42,19 @@ impl Libraries {
     }
 
     pub fn find(&self, set: &str, follows_call: bool, messages: &mut Messages) -> Result<DataFile> {
-        let file = |path: PathBuf, sheet: Option<&str>| DataFile {
-            name: path
-                .file_name()
-                .unwrap_or_default()
-                .to_string_lossy()
-                .into_owned(),
-            options: ReadOptions {
-                sheet: sheet
-                    .map(|name| Sheet::Name(name.into()))
-                    .or(self.options.sheet.clone()),
-                ..self.options.clone()
-            },
-            path,
+        let file_name = |path: &Path| {
+            let name = path.file_name().unwrap_or_default();
+            name.to_string_lossy().into_owned()
+        };
+        let file = |path: PathBuf, sheet: Option<&str>| {
+            let mut options = self.options.clone();
+            options.sheet = sheet.map(|name| Sheet::Name(name.into())).or(options.sheet);
+            let name = file_name(&path);
+            DataFile {
+                name,
+                options,
+                path,
+            }
         };
         let name = canonical(set);
         let (libref, member) = name
@@ -76,10 +76,8 @@ impl Libraries {
                 quoted(set)
             ));
         }
-        let folder = match (
-            libref,
-            assigned.map(|path| self.home.join(path.replace('\\', "/"))),
-        ) {
+        let library = assigned.map(|path| self.home.join(path.replace('\\', "/")));
+        let folder = match (libref, library) {
             (_, Some(path)) if path.is_file() => return Ok(file(path, Some(member))),
             (_, Some(path)) if path.is_dir() => path,
             (Some(libref), _) => {
@@ -105,12 +103,9 @@ impl Libraries {
             )
         })?;
         if found.len() > 1 {
-            let names = found
-                .iter()
-                .map(|path| path.file_name().unwrap_or_default().to_string_lossy());
+            let names = list(found.iter().map(|path| file_name(path)), 9);
             messages.warn(format!(
-                "Data set {member} exists as {}. The first was read.",
-                list(names, 9)
+                "Data set {member} exists as {names}. The first was read."
             ));
         }
         Ok(file(chosen.clone(), None))

@@ -6,7 +6,7 @@ mod nlmixed;
 mod statements;
 
 use super::Call;
-use crate::error::{Messages, Result, input};
+use crate::error::{Messages, Result, Within, input};
 use crate::wording::list;
 pub use library::Libraries;
 pub use nlmixed::options;
@@ -31,7 +31,7 @@ pub fn read_calls(
     let (mut variables, mut open_blocks) = (Variables::default(), 0_usize);
     let (mut is_in_step, mut is_in_macro) = (false, false);
     for statement in Statements::new(program) {
-        let Statement { line, text } = statement.map_err(|error| error.within(name))?;
+        let Statement { line, text } = statement.within(name)?;
         let at_line = |error: crate::error::Error| error.within(format!("{name}, line {line}"));
         let keyword = text
             .split(|c: char| !(c.is_alphanumeric() || c == '%' || c == '_'))

@@ -16,17 +16,12 @@ pub fn options(text: &str, messages: &mut Messages) -> Result<Fitting> {
         .peekable();
     let (mut fitting, mut ignored) = (Fitting::default(), Vec::new());
     while let Some(name) = words.next() {
-        let value = words
-            .next_if_eq(&"=")
-            .and_then(|_| words.next())
-            .unwrap_or_default();
+        let equals = words.next_if_eq(&"=");
+        let value = equals.and_then(|_| words.next()).unwrap_or_default();
         let number = |is_valid: fn(f64) -> bool, expected: &str| {
             // GCONV=r[n] asks for n successive iterations, which a Newton finish makes needless.
-            let parsed = value
-                .split('[')
-                .next()
-                .and_then(|value| value.parse().ok())
-                .filter(|&number: &f64| number.is_finite() && is_valid(number));
+            let parsed = value.split('[').next().and_then(|text| text.parse().ok());
+            let parsed = parsed.filter(|&number: &f64| number.is_finite() && is_valid(number));
             parsed.ok_or_else(|| input!("OPTIONS: {name} is {}. Use {expected}.", quoted(value)))
         };
         // As in SAS, a bound of 0 switches its test off.
@@ -36,26 +31,22 @@ pub fn options(text: &str, messages: &mut Messages) -> Result<Fitting> {
         };
         match name {
             "QPOINTS" => {
-                fitting.optimizer.least_points = number(
-                    |n| n.fract() == 0.0 && (1.0..=78.0).contains(&n),
-                    "a whole number from 1 to 78",
-                )? as usize;
+                let is_valid = |n: f64| n.fract() == 0.0 && (1.0..=78.0).contains(&n);
+                let points = number(is_valid, "a whole number from 1 to 78")?;
+                fitting.optimizer.least_points = points as usize;
                 messages.note(format!("QPOINTS={value} is taken as the fewest nodes on each axis. More are used where the log-likelihood needs them."));
             }
             "TECH" | "TECHNIQUE" => fitting.optimizer.technique = technique(value, messages)?,
             "MAXITER" | "MAXIT" => {
-                fitting.optimizer.iterations = number(
-                    |n| n.fract() == 0.0 && (0.0..=1e6).contains(&n),
-                    "a whole number up to 1000000",
-                )? as u64
+                let is_valid = |n: f64| n.fract() == 0.0 && (0.0..=1e6).contains(&n);
+                let iterations = number(is_valid, "a whole number up to 1000000")?;
+                fitting.optimizer.iterations = iterations as u64;
             }
             "GCONV" | "GTOL" => fitting.relative_gradient = bound()?,
             "ABSGCONV" | "ABSGTOL" => fitting.absolute_gradient = bound()?,
             "ALPHA" => {
-                fitting.alpha = number(
-                    |alpha| (1e-8..1.0).contains(&alpha),
-                    "a number between 0 and 1",
-                )?
+                let is_valid = |alpha: f64| (1e-8..1.0).contains(&alpha);
+                fitting.alpha = number(is_valid, "a number between 0 and 1")?;
             }
             "DF" => fitting.df = Some(number(|df| (1.0..=1e15).contains(&df), "a number from 1")?),
             _ => ignored.push(name),

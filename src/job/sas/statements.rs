@@ -1,6 +1,6 @@
 //! A SAS program's statements without their comments, and its macro variables.
 
-use crate::error::{Result, input};
+use crate::error::{Result, Within, input};
 use std::collections::HashMap;
 
 pub struct Statement {
@@ -188,7 +188,7 @@ impl Iterator for Statements<'_> {
         let text = self
             .read()
             .inspect_err(|_| self.rest = "")
-            .map_err(|error| error.within(format!("line {line}")));
+            .within(format!("line {line}"));
         // Data lines are not SAS, and may hold a lone quote.
         match text
             .as_ref()

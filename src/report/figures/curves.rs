@@ -53,71 +53,52 @@ pub fn survival(
         legend.push(("Kaplan-Meier (thin steps)".into(), GREY.stroke_width(2)));
     }
     let x = time_axis(cohort, time);
-    let y = Axis::with_ticks(
-        0.0,
-        1.02,
-        &round_ticks(0.0, 1.0, 5),
-        "Probability of no event",
-    );
-    let risk_labels: Vec<Vec<String>> = names
-        .iter()
-        .filter(|_| fitted.is_empty())
-        .map(|name| wrap(name, 330))
-        .collect();
-    let left = risk_labels
-        .iter()
-        .flatten()
-        .map(|line| text_width(line) + 40)
-        .fold(Canvas::room_for(&y, 440), i32::max);
+    let ticks = round_ticks(0.0, 1.0, 5);
+    let y = Axis::with_ticks(0.0, 1.02, &ticks, "Probability of no event");
     let top = legend_height(&legend);
-    let bottom = top + if fitted.is_empty() { 460 } else { 400 };
-    let risk_height = risk_labels
-        .iter()
-        .map(|lines| LINE * lines.len() as i32 + 6)
-        .sum::<i32>()
-        + if fitted.is_empty() { LINE + 12 } else { 0 };
+    let (mut left, mut bottom) = (Canvas::room_for(&y, 440), top + 400);
+    let (mut risk_labels, mut risk_height) = (Vec::new(), 0);
+    if fitted.is_empty() {
+        (bottom, risk_height) = (top + 460, LINE + 12);
+        for name in names {
+            let lines = wrap(name, 330);
+            for line in &lines {
+                left = left.max(text_width(line) + 40);
+            }
+            risk_height += LINE * lines.len() as i32 + 6;
+            risk_labels.push(lines);
+        }
+    }
     let ends = cohort.arms.iter().zip(names).map(|(arm, name)| {
-        format!(
-            "{name} ends at {}",
-            fixed(arm.steps.last().map_or(1.0, |step| step.1), 2)
-        )
+        let last = arm.steps.last().map_or(1.0, |step| step.1);
+        format!("{name} ends at {}", fixed(last, 2))
     });
-    let description = format!(
-        "Kaplan-Meier curves{}: {}.",
-        if fitted.is_empty() {
-            ""
-        } else {
-            " under the fitted curves"
-        },
-        crate::wording::list(ends, 6)
-    );
+    let ends = crate::wording::list(ends, 6);
+    let description = match fitted {
+        [] => format!("Kaplan-Meier curves: {ends}."),
+        _ => format!("Kaplan-Meier curves under the fitted curves: {ends}."),
+    };
     Canvas::draw(bottom + BELOW + risk_height, description, |canvas| {
         canvas.legend(&legend, left.min(150))?;
         let plot = canvas.plot(left..RIGHT, top..bottom, &x, &y)?;
         for (index, arm) in cohort.arms.iter().enumerate() {
-            let style = if fitted.is_empty() {
-                series_line(index)
-            } else {
-                colour(index).stroke_width(THIN_WIDTH)
-            };
-            plot.draw(&PathElement::new(staircase(&arm.steps), style))?;
-            let mut marks: Vec<(i32, i32)> = arm
-                .censored
-                .iter()
-                .filter(|_| fitted.is_empty())
-                .map(|point| plot.map_coordinate(point))
-                .collect();
+            if !fitted.is_empty() {
+                let thin = colour(index).stroke_width(THIN_WIDTH);
+                plot.draw(&PathElement::new(staircase(&arm.steps), thin))?;
+                continue;
+            }
+            plot.draw(&PathElement::new(staircase(&arm.steps), series_line(index)))?;
+            let mut marks = Vec::from_iter(arm.censored.iter().map(|at| plot.map_coordinate(at)));
             marks.dedup_by_key(|(x, _)| *x / 6);
-            marks.iter().try_for_each(|&(x, y)| {
-                canvas.0.draw(&PathElement::new(
-                    [(x, y - 8), (x, y + 8)],
-                    colour(index).stroke_width(3),
-                ))
-            })?;
+            for (x, y) in marks {
+                let mark =
+                    PathElement::new([(x, y - 8), (x, y + 8)], colour(index).stroke_width(3));
+                canvas.0.draw(&mark)?;
+            }
         }
-        fitted.iter().enumerate().try_for_each(|(arm, curve)| {
-            plot.draw(&PathElement::new(curve.clone(), series_line(arm)))
-        })?;
+        for (arm, curve) in fitted.iter().enumerate() {
+            plot.draw(&PathElement::new(curve.clone(), series_line(arm)))?;
+        }
 
         let mut row = bottom + BELOW + LINE;
         for (index, (arm, lines)) in cohort.arms.iter().zip(&risk_labels).enumerate() {
@@ -127,11 +108,8 @@ pub fn survival(
             let middle = row + 6 + LINE * lines.len() as i32 / 2;
             canvas.lines(lines, (4, middle), HPos::Left)?;
             for (&time, count) in cohort.risk_times.iter().zip(&arm.at_risk) {
-                canvas.text(
-                    count.to_string(),
-                    (plot.map_coordinate(&(time, 0.0)).0, middle),
-                    HPos::Center,
-                )?;
+                let (x, _) = plot.map_coordinate(&(time, 0.0));
+                canvas.text(count.to_string(), (x, middle), HPos::Center)?;
             }
             row += LINE * lines.len() as i32 + 6;
         }

@@ -21,39 +21,24 @@ struct Rows {
 impl Rows {
     /// `mark` draws a row's mark at the given height.
     fn draw(self, mark: impl Fn(&Plot<'_>, usize, f64) -> Drawn) -> Result<Drawing> {
-        let labels: Vec<Vec<String>> = self
-            .texts
-            .iter()
-            .map(|(label, _)| wrap(label, 420))
-            .collect();
-        let left = labels
-            .iter()
-            .flatten()
-            .map(|line| text_width(line))
-            .max()
-            .unwrap_or(0)
-            + 28;
-        let right = WIDTH
-            - self
-                .texts
-                .iter()
-                .map(|(_, value)| text_width(value))
-                .max()
-                .unwrap_or(0)
-                .min(520)
-            - 40;
-        let height = labels
-            .iter()
-            .map(|lines| LINE * lines.len() as i32 + 12)
-            .fold(self.least_height, i32::max);
+        let (mut labels, mut widest_label, mut widest_value) = (Vec::new(), 0, 0);
+        let mut height = self.least_height;
+        for (label, value) in &self.texts {
+            let lines = wrap(label, 420);
+            for line in &lines {
+                widest_label = widest_label.max(text_width(line));
+            }
+            widest_value = widest_value.max(text_width(value));
+            height = height.max(LINE * lines.len() as i32 + 12);
+            labels.push(lines);
+        }
+        let (left, right) = (widest_label + 28, WIDTH - widest_value.min(520) - 40);
         let bottom = 6 + height * labels.len() as i32;
         Canvas::draw(bottom + BELOW, self.description, |canvas| {
             let rows = Axis::rows(labels.len());
             let plot = canvas.plot(left..right, 6..bottom, &self.axis, &rows)?;
-            plot.draw(&PathElement::new(
-                [(0.0, rows.low), (0.0, rows.high)],
-                INK.stroke_width(2),
-            ))?;
+            let zero = [(0.0, rows.low), (0.0, rows.high)];
+            plot.draw(&PathElement::new(zero, INK.stroke_width(2)))?;
             for (row, (lines, (_, value))) in labels.iter().zip(&self.texts).enumerate() {
                 let middle = 6 + height * row as i32 + height / 2;
                 canvas.lines(lines, (left - 20, middle), HPos::Right)?;
@@ -158,39 +143,22 @@ pub struct NullRow {
 pub fn null_distributions(markers: &[NullRow]) -> Result<Drawing> {
     const BINS: f64 = 70.0;
     let replicates = |row: usize| &markers[row].null.null_delta_aic;
-    let nulls = || {
-        (0..markers.len())
-            .flat_map(replicates)
-            .copied()
-            .chain([0.0])
-    };
+    let mut values = Vec::from_iter((0..markers.len()).flat_map(replicates).copied());
+    values.push(0.0);
     // A marker far beyond every replicate would squeeze the histograms into one bar.
-    let span = Axis::around(nulls(), 7, "");
+    let span = Axis::around(values.iter().copied(), 7, "");
     let edge = span.high + 1.5 * (span.high - span.low);
-    let axis = Axis::around(
-        nulls().chain(markers.iter().map(|marker| marker.delta_aic.min(edge))),
-        8,
-        "ΔAIC",
-    );
+    values.extend(markers.iter().map(|marker| marker.delta_aic.min(edge)));
+    let axis = Axis::around(values, 8, "ΔAIC");
     let (start, width) = (axis.low, (axis.high - axis.low) / BINS);
-    let texts: Vec<(String, String)> = markers
-        .iter()
-        .map(|marker| (marker.label.clone(), fixed(marker.delta_aic, 2)))
-        .collect();
-    let beaten = |(row, marker @ NullRow { label, .. }): (usize, &NullRow)| {
-        format!(
-            "{label} beats {} of {}",
-            replicates(row)
-                .iter()
-                .filter(|&&null| null < marker.delta_aic)
-                .count(),
-            replicates(row).len()
-        )
-    };
-    let description = format!(
-        "ΔAIC against unrelated markers: {}.",
-        list(markers.iter().enumerate().map(beaten), 20)
-    );
+    let (mut texts, mut records) = (Vec::new(), Vec::new());
+    for marker in markers {
+        let (label, nulls) = (&marker.label, &marker.null.null_delta_aic);
+        let beaten = nulls.iter().filter(|&&x| x < marker.delta_aic).count();
+        texts.push((label.clone(), fixed(marker.delta_aic, 2)));
+        records.push(format!("{label} beats {beaten} of {}", nulls.len()));
+    }
+    let description = format!("ΔAIC against unrelated markers: {}.", list(records, 20));
     Rows {
         texts,
         axis,
@@ -204,20 +172,14 @@ pub fn null_distributions(markers: &[NullRow]) -> Result<Drawing> {
         let tallest = bars().map(<[f64]>::len).max().unwrap_or(1) as f64;
         for bar in bars() {
             let left = start + bin(bar[0]) * width;
-            plot.draw(&Rectangle::new(
-                [
-                    (left, floor + 0.03 + 0.72 * bar.len() as f64 / tallest),
-                    (left + width, floor),
-                ],
-                GREY.mix(0.7).filled(),
-            ))?;
+            let top = floor + 0.03 + 0.72 * bar.len() as f64 / tallest;
+            let corners = [(left, top), (left + width, floor)];
+            plot.draw(&Rectangle::new(corners, GREY.mix(0.7).filled()))?;
         }
-        marker.null.null_q95.map_or(Ok(()), |x| {
-            plot.draw(&PathElement::new(
-                [(x, floor), (x, floor + 0.75)],
-                colour(1).stroke_width(6),
-            ))
-        })?;
+        if let Some(x) = marker.null.null_q95 {
+            let ends = [(x, floor), (x, floor + 0.75)];
+            plot.draw(&PathElement::new(ends, colour(1).stroke_width(6)))?;
+        }
         dot(plot, (marker.delta_aic, y), (f64::MIN, edge), 12)
     })
 }

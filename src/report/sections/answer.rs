@@ -2,7 +2,7 @@
 
 use super::certainty::verdict_sentence;
 use super::diagnostics::{IN_SAMPLE, score};
-use super::view::{Entry, LEAK, NEGLIGIBLE, View, describe};
+use super::view::{LEAK, NEGLIGIBLE, View, describe};
 use super::words;
 use crate::error::{Level, Result};
 use crate::model::Part;
@@ -222,21 +222,15 @@ fn cautions(view: &View<'_>) -> Vec<String> {
             "The evidence is weak: ΔBIC is negative, so the stricter BIC prefers the model without the marker.".into(),
         );
     }
-    let has_rival = |entry: &&Entry<'_>| {
-        entry.chosen.is_some_and(|own| {
-            entry.fits.iter().any(|fit| {
-                fit.rival_gain.is_some()
-                    && fit.id != own.id
-                    && (fit.partition, fit.npieces) == (own.partition, own.npieces)
-            })
-        })
-    };
-    let rivalled: Vec<&str> = view
-        .entries
-        .iter()
-        .filter(has_rival)
-        .map(|entry| entry.label)
-        .collect();
+    let mut rivalled = Vec::new();
+    for entry in &view.entries {
+        let Some(own) = entry.chosen else { continue };
+        let cuts = (own.partition, own.npieces);
+        let mut others = entry.fits.iter().filter(|fit| fit.id != own.id);
+        if others.any(|fit| fit.rival_gain.is_some() && (fit.partition, fit.npieces) == cuts) {
+            rivalled.push(entry.label);
+        }
+    }
     if !rivalled.is_empty() {
         cautions.push(format!(
             "{}: a fit that was not chosen has a second, higher maximum; see Convergence.",
@@ -256,11 +250,11 @@ fn cautions(view: &View<'_>) -> Vec<String> {
             count(results.fits.len(), "fit")
         ));
     }
-    let general = results
-        .messages
-        .iter()
-        .filter(|message| message.level == Level::Warning && !message.concerns_fits);
-    cautions.extend(general.map(|message| message.text.trim_start_matches("CAUTION: ").to_owned()));
+    for message in &results.messages {
+        if message.level == Level::Warning && !message.concerns_fits {
+            cautions.push(message.text.trim_start_matches("CAUTION: ").to_owned());
+        }
+    }
     if let [cohort] = &results.data.cohorts[..]
         && cohort.account.subjects_used < cohort.account.subjects_read
     {
@@ -270,17 +264,14 @@ fn cautions(view: &View<'_>) -> Vec<String> {
             read - used
         ));
     }
-    let is_picked = view.entries[0].fits.len() > 1
-        && view.entries[0]
-            .chosen
-            .is_some_and(|fit| !fit.form.is_adjusted());
-    if is_picked
-        && results.ranking.as_ref().is_some_and(|ranking| {
-            ranking
-                .markers
-                .iter()
-                .all(|marker| marker.calibration.is_none())
-        })
+    let entry = &view.entries[0];
+    let is_picked = entry.fits.len() > 1 && entry.chosen.is_some_and(|fit| !fit.form.is_adjusted());
+    if let Some(ranking) = &results.ranking
+        && is_picked
+        && ranking
+            .markers
+            .iter()
+            .all(|marker| marker.calibration.is_none())
     {
         cautions.push("Picking the best of several models inflates ΔAIC, and it has not been calibrated against unrelated markers.".into());
     }
@@ -300,20 +291,13 @@ pub fn table(view: &View<'_>, most: usize) -> Option<Table> {
         Some(_) => vec![("Rank", Decimal), ("Marker", Left), ("Model", Left)],
         None => vec![("Marker", Left), ("Subjects", Decimal), ("Model", Left)],
     };
-    columns.extend(
-        [
-            ("AIC_{Surv|Long}", Decimal),
-            ("ΔAIC", Decimal),
-            ("ΔBIC", Decimal),
-        ]
-        .into_iter()
-        .chain(
-            [("In-sample AUC", Decimal), ("In-sample Brier", Decimal)]
-                .into_iter()
-                .filter(|_| window.is_some()),
-        )
-        .chain(is_calibrated.then_some(("Verdict", Left))),
-    );
+    columns.extend(["AIC_{Surv|Long}", "ΔAIC", "ΔBIC"].map(|title| (title, Decimal)));
+    if window.is_some() {
+        columns.extend([("In-sample AUC", Decimal), ("In-sample Brier", Decimal)]);
+    }
+    if is_calibrated {
+        columns.push(("Verdict", Left));
+    }
     let mut table = match &view.results.ranking {
         Some(ranking) => Table::new("Ranking of the markers", &columns).subtitled(format!(
             "At J = {} ({})",
@@ -346,38 +330,26 @@ pub fn table(view: &View<'_>, most: usize) -> Option<Table> {
         } else {
             view.anchor(&fit.id)
         });
-        let mut cells = match ranked.get(place) {
-            Some((_, marker)) => vec![
+        let marker = ranked.get(place).map(|(_, marker)| marker);
+        let mut cells = match marker {
+            Some(marker) => vec![
                 marker.rank.to_string().into(),
                 name,
                 fit.form.to_string().into(),
             ],
             None => vec![name, fit.subjects.to_string().into(), describe(fit).into()],
         };
-        cells.extend(
-            [
-                statistics.aic_surv_long,
-                statistics.delta_aic,
-                statistics.delta_bic,
-            ]
-            .map(|value| statistic(Some(value)).into()),
-        );
-        let scores = ranked
-            .get(place)
-            .and_then(|(_, marker)| marker.in_sample)
-            .map_or([None; 2], |found| [found.auc, found.brier]);
-        cells.extend(
-            scores
-                .map(|value| score(value).into())
-                .into_iter()
-                .filter(|_| window.is_some()),
-        );
-        cells.extend(
-            ranked
-                .get(place)
-                .and_then(|(_, marker)| marker.calibration.as_ref())
-                .map(|null| null.verdict(ranked.len()).words().into()),
-        );
+        let changes = [statistics.delta_aic, statistics.delta_bic];
+        cells.push(statistic(Some(statistics.aic_surv_long)).into());
+        cells.extend(changes.map(|change| statistic(Some(change)).into()));
+        if window.is_some() {
+            let found = marker.and_then(|marker| marker.in_sample);
+            cells.push(score(found.and_then(|found| found.auc)).into());
+            cells.push(score(found.and_then(|found| found.brier)).into());
+        }
+        if let Some(null) = marker.and_then(|marker| marker.calibration.as_ref()) {
+            cells.push(null.verdict(ranked.len()).words().into());
+        }
         table.row(cells);
         if fit.form.is_adjusted() {
             table.footnote(LEAK);

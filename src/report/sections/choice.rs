@@ -20,59 +20,38 @@ pub fn sections(view: &View<'_>) -> Result<Vec<Section>> {
     })
     .then("ΔAIC does not choose J, because the fit without the marker changes with J too.");
     let has = |is_joint: bool| {
-        view.results
-            .grid()
-            .any(|fit| fit.form.is_joint() == is_joint)
+        let mut fits = view.results.grid();
+        fits.any(|fit| fit.form.is_joint() == is_joint)
     };
     let introduction = introduction.then(if has(true) && has(false) {
         " Only the joint models are candidates. Two-stage and TVC fits take the marker as known without error, and are shown for comparison."
     } else {
         ""
     });
-    let mut sections = vec![
-        Section::new(
-            "choice",
-            1,
-            "Choice of model",
-            vec![
-                Block::paragraph(introduction),
-                Block::Table(side_by_side(view)),
-            ],
-        )
-        .on_new_page(),
-    ];
+    let table = Block::Table(side_by_side(view));
+    let blocks = vec![Block::paragraph(introduction), table];
+    let mut sections = vec![Section::new("choice", 1, "Choice of model", blocks).on_new_page()];
     for entry in view.detailed() {
         let id = format!("choice-{}", entry.number);
-        if let Some(reason) = entry.fits[0].reason.as_ref().filter(|_| {
-            entry
-                .fits
-                .iter()
-                .all(|fit| fit.reason == entry.fits[0].reason)
-        }) {
-            sections.push(Section::new(
-                id,
-                2,
-                entry.label,
-                vec![Block::paragraph(format!("Every fit failed. {reason}"))],
-            ));
+        let first = &entry.fits[0];
+        if let Some(reason) = &first.reason
+            && entry.fits.iter().all(|fit| fit.reason == first.reason)
+        {
+            let paragraph = Block::paragraph(format!("Every fit failed. {reason}"));
+            sections.push(Section::new(id, 2, entry.label, vec![paragraph]));
             continue;
         }
         let forms: Vec<&[GridFit<'_>]> = entry.fits.chunk_by(|a, b| a.form == b.form).collect();
         let mut blocks: Vec<Block> = by_pieces(entry, &forms)?.into_iter().collect();
-        blocks.extend(
-            forms
-                .iter()
-                .filter(|fits| fits.len() > 1)
-                .map(|fits| Block::Table(partitions(view, entry, fits))),
-        );
-        let variants = at_choice(view, entry);
-        let models = variants
-            .chunk_by(|a, b| (a.form.model, a.form.two_stage) == (b.form.model, b.form.two_stage));
-        blocks.extend(
-            models
-                .filter(|fits| fits.iter().any(|fit| fit.form.is_adjusted()))
-                .map(|fits| Block::Table(adjustments(view, entry, fits))),
-        );
+        for fits in forms.iter().filter(|fits| fits.len() > 1) {
+            blocks.push(Block::Table(partitions(view, entry, fits)));
+        }
+        let model = |fit: &GridFit<'_>| (fit.form.model, fit.form.two_stage);
+        for fits in at_choice(view, entry).chunk_by(|a, b| model(a) == model(b)) {
+            if fits.iter().any(|fit| fit.form.is_adjusted()) {
+                blocks.push(Block::Table(adjustments(view, entry, fits)));
+            }
+        }
         sections.extend((!blocks.is_empty()).then(|| Section::new(id, 2, entry.label, blocks)));
     }
     Ok(sections)
@@ -197,18 +176,11 @@ fn partitions(view: &View<'_>, entry: &Entry<'_>, fits: &[GridFit<'_>]) -> Table
 
 /// The paper's Table 2.
 fn adjustments(view: &View<'_>, entry: &Entry<'_>, fits: &[GridFit<'_>]) -> Table {
-    let tmaxis = distinct(
-        fits.iter()
-            .map(|fit| fit.form.tmaxi)
-            .filter(|&tmaxi| tmaxi > 0),
-    );
-    let titles: Vec<String> = tmaxis
-        .iter()
-        .map(|tmaxi| format!("TMAXI = {tmaxi}"))
-        .collect();
-    let columns: Vec<(&str, Align)> = std::iter::once(("w", Left))
-        .chain(titles.iter().map(|title| (title.as_str(), Decimal)))
-        .collect();
+    let mut tmaxis = distinct(fits.iter().map(|fit| fit.form.tmaxi));
+    tmaxis.retain(|&tmaxi| tmaxi > 0);
+    let titles = Vec::from_iter(tmaxis.iter().map(|tmaxi| format!("TMAXI = {tmaxi}")));
+    let mut columns = vec![("w", Left)];
+    columns.extend(titles.iter().map(|title| (title.as_str(), Decimal)));
     let model = Form {
         tmaxi: 0,
         ..fits[0].form
@@ -223,21 +195,17 @@ fn adjustments(view: &View<'_>, entry: &Entry<'_>, fits: &[GridFit<'_>]) -> Tabl
         "* The smallest AIC_{Surv|Long}. A weight of 1 is no adjustment.",
     ));
     let mut add = |label: String, row: Vec<GridFit<'_>>| {
-        let cells: Vec<Cell> = row
-            .iter()
-            .map(|&fit| {
-                view.statistic(fit, |s| s.aic_surv_long, &mut table)
-                    .best_if(is_least(fit, fits))
-            })
-            .collect();
-        table.row(std::iter::once(label.into()).chain(cells));
+        let mut cells = vec![Cell::from(label)];
+        for fit in row {
+            let cell = view.statistic(fit, |s| s.aic_surv_long, &mut table);
+            cells.push(cell.best_if(is_least(fit, fits)));
+        }
+        table.row(cells);
     };
     let adjusted = || fits.iter().copied().filter(|fit| fit.form.is_adjusted());
     for weight in distinct(adjusted().map(|fit| fit.form.weight)) {
-        add(
-            weight.to_string(),
-            adjusted().filter(|fit| fit.form.weight == weight).collect(),
-        );
+        let row = adjusted().filter(|fit| fit.form.weight == weight);
+        add(weight.to_string(), row.collect());
     }
     if let Some(&plain) = fits.iter().find(|fit| !fit.form.is_adjusted()) {
         add("No adjustment".into(), vec![plain; tmaxis.len()]);

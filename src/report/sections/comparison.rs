@@ -1,6 +1,5 @@
 //! What changed between two runs, in a page or two.
 
-use super::words::capital;
 use crate::model::Part;
 use crate::report::document::{Align, Block, Cell, Document, Section, Table};
 use crate::report::layout;
@@ -84,74 +83,50 @@ fn headline(comparison: &Comparison<'_>) -> String {
 }
 
 fn findings(comparison: &Comparison<'_>, names: [&str; 2]) -> Vec<String> {
-    let Comparison {
-        old,
-        new,
-        fits,
-        tolerance,
-        ..
-    } = comparison;
-    let describe = |name: &str, results: &Results| {
-        format!(
-            "{name}{}, by jointfit {}",
-            results
-                .report
-                .data_cut
-                .as_ref()
-                .map_or(String::new(), |cut| format!(" (data cut {cut})")),
-            results.version
-        )
+    let (old, new) = (comparison.old, comparison.new);
+    let mut items = Vec::new();
+    for (age, name, results) in [("Old", names[0], old), ("New", names[1], new)] {
+        let cut = results.report.data_cut.as_ref();
+        let cut = cut.map_or(String::new(), |cut| format!(" (data cut {cut})"));
+        let version = &results.version;
+        items.push(format!("{age}: {name}{cut}, by jointfit {version}."));
+    }
+    if old.provenance.job != new.provenance.job {
+        items.push("The job's text differs.".into());
+    }
+    let mut changed = Vec::from_iter(&new.provenance.inputs);
+    changed.retain(|input| !old.provenance.inputs.contains(input));
+    if !changed.is_empty() {
+        let files = list(changed.iter().map(|input| &input.file), 6);
+        items.push(format!("Input files that differ: {files}."));
+    }
+    let mut mention = |words: &str, test: &dyn Fn(Pair<&Fit>) -> bool| {
+        let fits = comparison.fits.iter().filter(|(_, pair)| test(*pair));
+        let ids = Vec::from_iter(fits.map(|(id, _)| id));
+        if !ids.is_empty() {
+            let number = count(ids.len(), "fit");
+            items.push(format!("{words}: {number} ({}).", list(&ids, 3)));
+        }
     };
-    let mut items = vec![
-        format!("Old: {}.", describe(names[0], old)),
-        format!("New: {}.", describe(names[1], new)),
-    ];
-    items.extend(
-        (old.provenance.job != new.provenance.job).then(|| "The job's text differs.".into()),
-    );
-    let files = Vec::from_iter(
-        new.provenance
-            .inputs
-            .iter()
-            .filter(|input| !old.provenance.inputs.contains(input))
-            .map(|input| &input.file),
-    );
-    items.extend(
-        (!files.is_empty()).then(|| format!("Input files that differ: {}.", list(files, 6))),
-    );
-    let mut those = |words: &str, test: &dyn Fn(Pair<&Fit>) -> bool| {
-        let ids = Vec::from_iter(
-            fits.iter()
-                .filter(|(_, pair)| test(*pair))
-                .map(|(id, _)| id),
-        );
-        items.extend((!ids.is_empty()).then(|| {
-            format!(
-                "{}: {} ({}).",
-                capital(words),
-                count(ids.len(), "fit"),
-                list(&ids, 3)
-            )
-        }));
-    };
-    those("only in the new run", &|pair| pair.old.is_none());
-    those("only in the old run", &|pair| pair.new.is_none());
-    those("with another status", &|pair| {
+    mention("Only in the new run", &|pair| pair.old.is_none());
+    mention("Only in the old run", &|pair| pair.new.is_none());
+    mention("With another status", &|pair| {
         pair.both()
             .is_some_and(|(old, new)| old.status != new.status)
     });
-    those("with other counts, statistics or estimates", &|pair| {
+    mention("With other counts, statistics or estimates", &|pair| {
         pair.both().is_some() && comparison.fit_differs(pair)
     });
-    items.extend(comparison.assessment_differs().then(|| {
-        "The chosen fits, their calibration, their bootstrap or their accuracy differ.".into()
-    }));
-    items.extend((*tolerance > 0.0).then(|| {
-        format!(
+    if comparison.assessment_differs() {
+        let text = "The chosen fits, their calibration, their bootstrap or their accuracy differ.";
+        items.push(text.into());
+    }
+    if comparison.tolerance > 0.0 {
+        items.push(format!(
             "Numbers within {} of each other, relatively if above 1, count as the same.",
-            crate::data::shortest(*tolerance)
-        )
-    }));
+            crate::data::shortest(comparison.tolerance)
+        ));
+    }
     items
 }
 
@@ -228,49 +203,30 @@ fn estimates<'a>(comparison: &Comparison<'a>) -> Table {
         ("Change in SEs", Decimal),
     ];
     let mut table = Table::new("Estimates of the survival model", &columns);
-    let ids = comparison
-        .new
-        .chosen
-        .iter()
-        .map(|chosen| &chosen.fit)
-        .chain(comparison.new.models().map(|fit| &fit.id));
-    let shown = Vec::from_iter(
-        ids.clone()
-            .take(LISTED)
-            .filter_map(|id| comparison.fits.iter().find(|(known, _)| known == id)),
-    );
-    for (id, (old, new)) in shown
-        .into_iter()
-        .filter_map(|(id, pair)| Some((id, pair.both()?)))
-    {
-        let named = |fit: &'a Fit| {
-            fit.parameters
-                .iter()
-                .filter(|p| matches!(p.name.part(), Part::Survival | Part::Association))
-                .map(move |p| (p.name.with_marker(), p))
+    let mut ids = Vec::from_iter(comparison.new.chosen.iter().map(|chosen| &chosen.fit));
+    ids.extend(comparison.new.models().map(|fit| &fit.id));
+    let is_shown = |p: &&Parameter| matches!(p.name.part(), Part::Survival | Part::Association);
+    let named = |fit: &'a Fit| {
+        let shown = fit.parameters.iter().filter(is_shown);
+        shown.map(|p| (p.name.with_marker(), p))
+    };
+    for &id in ids.iter().take(LISTED) {
+        let found = comparison.fits.iter().find(|(known, _)| known == id);
+        let Some((old, new)) = found.and_then(|(_, pair)| pair.both()) else {
+            continue;
         };
         table.heading(id.as_str());
         for (name, pair) in pairs(named(old), named(new)) {
             let values = pair.map(|p: &Parameter| p.estimate);
             let se = pair.new.and_then(|p| p.se);
-            let shift = values
-                .both()
-                .zip(se)
-                .map_or(f64::NAN, |((old, new), se)| (new - old) / se);
-            table.row(
-                [
-                    name,
-                    estimate(values.old),
-                    estimate(values.new),
-                    estimate(se),
-                    fixed(shift, 2),
-                ]
-                .map(Cell::from),
-            );
+            let change = values.both().map_or(f64::NAN, |(old, new)| new - old);
+            let shift = fixed(change / se.unwrap_or(f64::NAN), 2);
+            let [old, new, se] = [values.old, values.new, se].map(estimate);
+            table.text_row([name, old, new, se, shift]);
         }
     }
     table.footnote(
         "Each fit that the new run chose, and each model, against the same fit in the old run.",
     );
-    shortened(table, ids.count(), "fit")
+    shortened(table, ids.len(), "fit")
 }

@@ -12,34 +12,22 @@ use Align::{Centre, Decimal, Left};
 
 pub fn sections(view: &View<'_>) -> Result<Vec<Section>> {
     let data = &view.results.data;
-    let users = |cohort: usize| {
-        list(
-            view.entries
-                .iter()
-                .filter(|entry| entry.summary.cohort == cohort)
-                .map(|entry| entry.label),
-            3,
-        )
-    };
     let qualified = |title: &str, cohort: usize| {
         if data.cohorts.len() == 1 {
-            title.to_owned()
-        } else {
-            format!("{title}, subjects of {}", users(cohort))
+            return title.to_owned();
         }
+        let entries = view.entries.iter();
+        let users = entries.filter(|entry| entry.summary.cohort == cohort);
+        let users = list(users.map(|entry| entry.label), 3);
+        format!("{title}, subjects of {users}")
     };
-    let survival = data
-        .cohorts
-        .iter()
-        .enumerate()
-        .map(|(index, cohort)| (qualified("Survival", index), &cohort.account));
-    let accounts: Vec<(String, &Account)> = survival
-        .chain(
-            view.entries
-                .iter()
-                .map(|entry| (entry.label.to_owned(), &entry.summary.account)),
-        )
-        .collect();
+    let mut accounts = Vec::new();
+    for (index, cohort) in data.cohorts.iter().enumerate() {
+        accounts.push((qualified("Survival", index), &cohort.account));
+    }
+    for entry in &view.entries {
+        accounts.push((entry.label.to_owned(), &entry.summary.account));
+    }
     let mut blocks = vec![Block::Table(accounting(&accounts))];
     blocks.extend(left_out(&accounts).map(Block::Table));
     let notes = view.results.messages.iter().filter(|message| {
@@ -55,11 +43,8 @@ pub fn sections(view: &View<'_>) -> Result<Vec<Section>> {
     }));
     blocks.push(Block::Table(visits(view)));
     for (index, cohort) in data.cohorts.iter().enumerate().take(DETAILED) {
-        blocks.push(Block::Table(events(
-            view,
-            cohort,
-            qualified("Events", index),
-        )));
+        let title = qualified("Events", index);
+        blocks.push(Block::Table(events(view, cohort, title)));
         let drawing = figures::survival(cohort, &arm_names(view, cohort), &[], view.labels.time())?;
         blocks.push(Figure::block(
             format!("kaplan-meier-{}", index + 1),
@@ -74,12 +59,8 @@ pub fn sections(view: &View<'_>) -> Result<Vec<Section>> {
             "Grey: {shown} of the {} subjects. Thick line: a local linear smoother of all measurements, which reflects dropout as well as change.",
             entry.summary.account.subjects_used
         );
-        let drawing = figures::trajectories(
-            entry.summary,
-            entry.label,
-            &entry.response,
-            view.labels.time(),
-        )?;
+        let time = view.labels.time();
+        let drawing = figures::trajectories(entry.summary, entry.label, &entry.response, time)?;
         blocks.push(Figure::block(
             format!("trajectories-{}", entry.suffix()),
             format!("Trajectories of {}, by outcome", entry.label),
@@ -199,52 +180,28 @@ fn visits(view: &View<'_>) -> Table {
 }
 
 fn events(view: &View<'_>, cohort: &CohortSummary, title: String) -> Table {
-    let mut table = Table::new(
-        title,
-        &[
-            ("Group", Left),
-            ("Subjects", Decimal),
-            ("Events", Decimal),
-            ("Censored", Decimal),
-            ("Median survival", Decimal),
-        ],
-    );
+    let mut columns = vec![("Group", Left)];
+    let titles = ["Subjects", "Events", "Censored", "Median survival"];
+    columns.extend(titles.map(|title| (title, Decimal)));
+    let mut table = Table::new(title, &columns);
     if let Some(arm) = &cohort.arm {
         table.header[0][0].text = Text::from(view.labels.column(arm));
     }
     if view.labels.time() != "Time" {
         table.header[0][4].text = format!("Median survival ({})", view.labels.time()).into();
     }
+    let mut add = |name: String, subjects: usize, events: usize, median: String| {
+        let counts = [subjects, events, subjects.saturating_sub(events)];
+        let [subjects, events, censored] = counts.map(|count| count.to_string());
+        table.text_row([name, subjects, events, censored, median]);
+    };
     for (arm, name) in cohort.arms.iter().zip(arm_names(view, cohort)) {
-        let counts = [
-            arm.subjects,
-            arm.events,
-            arm.subjects.saturating_sub(arm.events),
-        ]
-        .map(|count| count.to_string());
-        table.row(
-            [name]
-                .into_iter()
-                .chain(counts)
-                .chain([estimate(arm.median_survival)])
-                .map(Cell::from),
-        );
+        let median = estimate(arm.median_survival);
+        add(name, arm.subjects, arm.events, median);
     }
     if cohort.arms.len() > 1 {
-        let subjects: usize = cohort.arms.iter().map(|arm| arm.subjects).sum();
-        let counts = [
-            subjects,
-            cohort.events,
-            subjects.saturating_sub(cohort.events),
-        ]
-        .map(|count| count.to_string());
-        table.row(
-            ["Total".into()]
-                .into_iter()
-                .chain(counts)
-                .chain([String::new()])
-                .map(Cell::from),
-        );
+        let subjects = cohort.arms.iter().map(|arm| arm.subjects).sum();
+        add("Total".into(), subjects, cohort.events, String::new());
     }
     if cohort.arms.iter().any(|arm| arm.median_survival.is_none()) {
         table.footnote(

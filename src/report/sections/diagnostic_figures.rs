@@ -228,26 +228,15 @@ impl Sheet<'_> {
 
     fn survival_residuals(&mut self, plots: &Plots) -> Result<()> {
         let panel = |title: &str, scale: fn(f64) -> f64, expected: fn(f64) -> f64| {
-            let scaled = |steps: &Vec<Point>| {
-                Vec::from_iter(
-                    staircase(steps)
-                        .into_iter()
-                        .map(|(x, y)| (scale(x), y))
-                        .filter(|point| point.0.is_finite()),
-                )
-            };
-            let curves = Vec::from_iter(plots.cox_snell.iter().map(scaled));
-            let guide = across(curves.iter().flatten(), expected);
-            Panel::new(
-                title,
-                "Kaplan-Meier estimate",
-                curves
-                    .into_iter()
-                    .enumerate()
-                    .map(|(arm, curve)| Layer::Line(arm, curve))
-                    .chain([guide])
-                    .collect(),
-            )
+            let (mut layers, mut points) = (Vec::new(), Vec::new());
+            for (arm, steps) in plots.cox_snell.iter().enumerate() {
+                let scaled = staircase(steps).into_iter().map(|(x, y)| (scale(x), y));
+                let curve = Vec::from_iter(scaled.filter(|point| point.0.is_finite()));
+                points.extend_from_slice(&curve);
+                layers.push(Layer::Line(arm, curve));
+            }
+            layers.push(across(points.iter(), expected));
+            Panel::new(title, "Kaplan-Meier estimate", layers)
         };
         let mut panels = vec![panel("Cox-Snell residual", |x| x, |x| (-x).exp())];
         panels.extend(
@@ -263,33 +252,17 @@ impl Sheet<'_> {
         let note = format!(
             "The curves follow the thin line if the survival model holds. The far right rests on few subjects.{halfway}"
         );
-        self.add(
-            (
-                "cox-snell".into(),
-                "Kaplan-Meier estimates of the survival residuals".into(),
-            ),
-            &panels,
-            &legend,
-            &note,
-        )?;
-        for (index, markers) in plots.markers.chunks(EFFECTS).enumerate() {
-            let panel = |marker: &MarkerPlots| {
-                scatter(
-                    &marker.martingale,
-                    &format!("Fitted {} at exit", self.view.labels.marker(&marker.marker)),
-                    "Martingale residual",
-                )
-            };
+        let title = "Kaplan-Meier estimates of the survival residuals";
+        self.add(("cox-snell".into(), title.into()), &panels, &legend, &note)?;
+        for (number, markers) in (1..).zip(plots.markers.chunks(EFFECTS)) {
+            let mut panels = Vec::new();
+            for marker in markers {
+                let x = format!("Fitted {} at exit", self.view.labels.marker(&marker.marker));
+                panels.push(scatter(&marker.martingale, &x, "Martingale residual"));
+            }
             let note = "Curve: loess. It stays near 0 if the marker enters the survival model in the right form. The points may be a sample.";
-            self.add(
-                (
-                    format!("martingale-{}", index + 1),
-                    "Martingale residuals".into(),
-                ),
-                &Vec::from_iter(markers.iter().map(panel)),
-                &[],
-                note,
-            )?;
+            let (name, title) = (format!("martingale-{number}"), "Martingale residuals");
+            self.add((name, title.into()), &panels, &[], note)?;
         }
         Ok(())
     }
@@ -297,31 +270,17 @@ impl Sheet<'_> {
     fn marginal(&mut self, fitted: &[Vec<Point>]) -> Result<()> {
         let panel = |title: &str, scale: fn(f64) -> f64| {
             let scaled = |points: &[Point]| {
-                Vec::from_iter(
-                    points
-                        .iter()
-                        .map(|&(time, chance)| (time, scale(chance)))
-                        .filter(|point| point.1.is_finite()),
-                )
+                let points = points.iter().map(|&(time, chance)| (time, scale(chance)));
+                points.filter(|point| point.1.is_finite()).collect()
             };
-            let observed = self
-                .cohort
-                .arms
-                .iter()
-                .enumerate()
-                .map(|(arm, own)| Layer::Thin(arm, scaled(&staircase(&own.steps))));
-            Panel::new(
-                self.view.labels.time(),
-                title,
-                observed
-                    .chain(
-                        fitted
-                            .iter()
-                            .enumerate()
-                            .map(|(arm, curve)| Layer::Line(arm, scaled(curve))),
-                    )
-                    .collect(),
-            )
+            let mut layers = Vec::new();
+            for (arm, own) in self.cohort.arms.iter().enumerate() {
+                layers.push(Layer::Thin(arm, scaled(&staircase(&own.steps))));
+            }
+            for (arm, curve) in fitted.iter().enumerate() {
+                layers.push(Layer::Line(arm, scaled(curve)));
+            }
+            Panel::new(self.view.labels.time(), title, layers)
         };
         if fitted.is_empty() {
             self.blocks.push(Block::paragraph("There is no marginal survival curve, because this hazard needs more than the covariates and the random effects."));
@@ -332,15 +291,8 @@ impl Sheet<'_> {
             panel("Cumulative hazard", |chance| -chance.ln()),
         ];
         let note = "Thick curves: the model, averaged over the random effects and each group's covariates. Thin steps: Kaplan-Meier.";
-        self.add(
-            (
-                "marginal".into(),
-                "Marginal survival and cumulative hazard".into(),
-            ),
-            &panels,
-            &self.arms(),
-            note,
-        )
+        let (title, arms) = ("Marginal survival and cumulative hazard", self.arms());
+        self.add(("marginal".into(), title.into()), &panels, &arms, note)
     }
 
     fn caterpillars(&mut self, effects: &[Caterpillar], number: usize) -> Result<()> {

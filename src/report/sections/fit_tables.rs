@@ -296,11 +296,8 @@ fn event_probabilities(view: &View<'_>, saved: &SavedModel<'_>) -> Table {
         ("Change in the chance", Decimal),
     ];
     let mut table = Table::new("Chance of an event in one interval", &columns);
-    let rows = saved
-        .fit
-        .curves
-        .as_ref()
-        .map_or(&[][..], |curves| &curves.probabilities);
+    let curves = saved.fit.curves.as_ref();
+    let rows = curves.map_or(&[][..], |curves| &curves.probabilities);
     let ends = [&[0.0], &saved.model.baseline.knots[..]].concat();
     let end = |interval: usize| {
         ends.get(interval)
@@ -315,10 +312,8 @@ fn event_probabilities(view: &View<'_>, saved: &SavedModel<'_>) -> Table {
         } else if row.parameter.is_some() != rows[index - 1].parameter.is_some() {
             table.heading(format!("With one variable changed, from {}", span(1)));
         }
-        let name = match row
-            .parameter
-            .and_then(|place| saved.fit.parameters.get(place))
-        {
+        let parameters = &saved.fit.parameters;
+        let name = match row.parameter.and_then(|place| parameters.get(place)) {
             Some(p) if row.interval > 1 => words::parameter(view, saved, &p.name)
                 .then(format!(", from {}", span(row.interval))),
             Some(p) => words::parameter(view, saved, &p.name),
@@ -326,26 +321,15 @@ fn event_probabilities(view: &View<'_>, saved: &SavedModel<'_>) -> Table {
                 words::capital(&format!("{} {}", view.labels.time(), span(row.interval))).into()
             }
         };
-        let usual = rows
-            .iter()
-            .find(|usual| usual.interval == row.interval)
-            .filter(|_| row.parameter.is_some());
-        let [from, to] = row
-            .change
-            .map_or_else(Default::default, |(from, to)| [from, to].map(words::brief));
-        let change = usual.map_or(String::new(), |usual| {
-            chance(row.probability - usual.probability)
-        });
-        table.labelled_row(
-            name,
-            [
-                from,
-                to,
-                chance(row.probability),
-                interval(chance(row.lower), chance(row.upper)),
-                change,
-            ],
-        );
+        let usual = rows.iter().find(|usual| usual.interval == row.interval);
+        let change = match usual.filter(|_| row.parameter.is_some()) {
+            Some(usual) => chance(row.probability - usual.probability),
+            None => String::new(),
+        };
+        let values = row.change.map(|(from, to)| [from, to].map(words::brief));
+        let [from, to] = values.unwrap_or_default();
+        let limits = interval(chance(row.lower), chance(row.upper));
+        table.labelled_row(name, [from, to, chance(row.probability), limits, change]);
     }
     let stratum = match saved.model.definition.stratum_names().first() {
         Some(name) => format!(", in the stratum {}", view.labels.term(name)),

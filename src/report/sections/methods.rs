@@ -1,7 +1,7 @@
 //! The methods, in the words of a study report. It mentions only what the job did.
 
 use super::view::View;
-use crate::collections::those;
+use crate::collections::{distinct, place_in, those};
 use crate::formula::Recipe;
 use crate::job::{JmfitModel, Partition, Subjects};
 use crate::model::{Law, Part};
@@ -12,23 +12,11 @@ use crate::wording::list;
 use std::collections::BTreeSet;
 
 pub fn section(view: &View<'_>) -> Section {
-    let of_grid = if view.has_grid() {
-        models(view)
-    } else {
-        Vec::new()
-    };
-    let paragraphs = [
-        of_grid,
-        general_models(view),
-        estimation(view),
-        comparison(view),
-        diagnostics(view),
-    ];
-    let mut blocks: Vec<Block> = paragraphs
-        .into_iter()
-        .filter(|sentences| !sentences.is_empty())
-        .map(|sentences| Block::paragraph(sentences.into_iter().fold(Text::default(), Text::then)))
-        .collect();
+    let mut paragraphs = Vec::from_iter(view.has_grid().then(|| models(view)));
+    paragraphs.extend([general_models, estimation, comparison, diagnostics].map(|of| of(view)));
+    paragraphs.retain(|sentences| !sentences.is_empty());
+    let joined = |sentences: Vec<Text>| sentences.into_iter().fold(Text::default(), Text::then);
+    let mut blocks = Vec::from_iter(paragraphs.into_iter().map(joined).map(Block::paragraph));
     blocks.push(Block::paragraph("Reference: Zhang D, Chen MH, Ibrahim JG, Boye ME, Shen W (2016). JMFit: A SAS Macro for Joint Models of Longitudinal and Survival Data. Journal of Statistical Software, 71(3). doi:10.18637/jss.v071.i03."));
     let any =
         |test: fn(&NamedModel) -> bool| view.results.fits.iter().filter_map(Fit::named).any(test);
@@ -61,42 +49,31 @@ fn models(view: &View<'_>) -> Vec<Text> {
     let fits = Vec::from_iter(view.results.grid());
     let any = |test: &dyn Fn(&GridFit<'_>) -> bool| fits.iter().any(test);
     let terms = |part: Part| {
-        let mut seen = BTreeSet::new();
-        let parameters = view
-            .entries
-            .iter()
-            .filter_map(|entry| entry.chosen)
-            .flat_map(|fit| fit.fit.part(part));
-        let terms = parameters
-            .map(|p| p.name.term.to_string())
-            .filter(|term| !["Intercept", "time", "time^2"].contains(&term.as_str()))
-            .map(|term| view.labels.effect(&term));
-        Some(list(terms.filter(|effect| seen.insert(effect.clone())), 30))
-            .filter(|terms| !terms.is_empty())
+        let mut effects = Vec::new();
+        for chosen in view.entries.iter().filter_map(|entry| entry.chosen) {
+            for term in chosen.fit.part(part).map(|p| p.name.term.to_string()) {
+                if !["Intercept", "time", "time^2"].contains(&term.as_str()) {
+                    place_in(&mut effects, view.labels.effect(&term));
+                }
+            }
+        }
+        (!effects.is_empty()).then(|| list(effects, 30))
     };
-    let shapes: BTreeSet<&str> = fits
-        .iter()
-        .filter_map(|fit| fit.form.model.degree())
-        .map(|degree| if degree == 1 { "linear" } else { "quadratic" })
-        .collect();
-    let shapes = Vec::from_iter(shapes).join(" or ");
-    let fixed = terms(Part::Longitudinal).map_or(String::new(), |terms| {
-        format!(", fixed effects for {terms},")
-    });
-    let adjusted =
-        terms(Part::Survival).map_or(String::new(), |terms| format!(", adjusted for {terms}"));
-    let strata = view.results.data.cohorts[0]
-        .strata
-        .iter()
-        .flat_map(Recipe::sources);
+    let degrees = distinct(fits.iter().filter_map(|fit| fit.form.model.degree()));
+    let shapes = match degrees[..] {
+        [] => "",
+        [1] => "linear",
+        [_] => "quadratic",
+        _ => "linear or quadratic",
+    };
+    let fixed = terms(Part::Longitudinal).map(|terms| format!(", fixed effects for {terms},"));
+    let adjusted = terms(Part::Survival).map(|terms| format!(", adjusted for {terms}"));
+    let (fixed, adjusted) = (fixed.unwrap_or_default(), adjusted.unwrap_or_default());
+    let cohort = &view.results.data.cohorts[0];
+    let strata = cohort.strata.iter().flat_map(Recipe::sources);
     let strata = list(strata.map(|column| view.labels.column(column)), 4);
     let rules: BTreeSet<_> = fits.iter().map(|fit| fit.partition).collect();
-    let pieces: Vec<usize> = fits
-        .iter()
-        .map(|fit| fit.npieces)
-        .collect::<BTreeSet<_>>()
-        .into_iter()
-        .collect();
+    let pieces = distinct(fits.iter().map(|fit| fit.npieces));
     let pieces = match pieces[..] {
         [first, _, .., last] if last - first + 1 == pieces.len() => format!("{first} to {last}"),
         _ => list(&pieces, 20),

@@ -29,22 +29,13 @@ pub fn prediction_report(
     ];
     let mut table = Table::new("Chance of surviving to each time", &columns)
         .subtitled(predictions.fit.as_str());
-    for (Newcomer { id, forecast, .. }, s) in predictions
-        .subjects
-        .iter()
-        .flat_map(|subject| subject.forecast.survival.iter().map(move |s| (subject, s)))
-    {
-        let [plug_in, mean, median, lower, upper] =
-            [s.plug_in, s.mean, s.median, s.lower, s.upper].map(|chance| fixed(chance, 3));
-        table.text_row([
-            id.clone(),
-            brief(forecast.landmark),
-            brief(s.time),
-            plug_in,
-            mean,
-            median,
-            interval(lower, upper),
-        ]);
+    for Newcomer { id, forecast, .. } in &predictions.subjects {
+        for s in &forecast.survival {
+            let mut cells = vec![id.clone(), brief(forecast.landmark), brief(s.time)];
+            cells.extend([s.plug_in, s.mean, s.median].map(|chance| fixed(chance, 3)));
+            cells.push(interval(fixed(s.lower, 3), fixed(s.upper, 3)));
+            table.text_row(cells);
+        }
     }
     table.footnote(format!("Given survival to the landmark and the measurements up to it. The plug-in value uses the estimates and the most likely random effects. The others come from {} draws of both.", predictions.draws));
     let items = Vec::from_iter(messages.iter().map(|message| message.text.clone()));
@@ -53,60 +44,33 @@ pub fn prediction_report(
         is_caution: true,
         items,
     });
-    let mut sections = vec![Section::new(
-        "predictions",
-        1,
-        "Predictions",
-        notes.into_iter().chain([Block::Table(table)]).collect(),
-    )];
-    for (index, subject) in predictions
-        .subjects
-        .iter()
-        .enumerate()
-        .filter(|(_, subject)| !subject.updates.is_empty())
-    {
-        let rows = Vec::from_iter(
-            subject
-                .updates
-                .iter()
-                .map(|update| panels(&view, predictions, subject, update)),
+    let blocks = notes.into_iter().chain([Block::Table(table)]).collect();
+    let mut sections = vec![Section::new("predictions", 1, "Predictions", blocks)];
+    for (place, subject) in (1..).zip(&predictions.subjects) {
+        if subject.updates.is_empty() {
+            continue;
+        }
+        let mut groups: Vec<Vec<Panel>> = Vec::new();
+        for update in &subject.updates {
+            let row = panels(&view, predictions, subject, update);
+            match groups.first_mut() {
+                // With one marker, each landmark is a row of one figure.
+                Some(group) if predictions.markers.len() == 1 => group.extend(row),
+                _ => groups.push(row),
+            }
+        }
+        let heading = format!("Subject {}", subject.id);
+        let title = format!("{heading}: marker and survival, as known at each landmark");
+        let note = format!(
+            "Dots: the measurements up to the landmark, which is the upright line. Curves: the expected marker, without measurement error, and the chance of survival, with {level} limits."
         );
-        // With one marker, each landmark is a row of one figure.
-        let groups = if predictions.markers.len() == 1 {
-            vec![rows.into_iter().flatten().collect()]
-        } else {
-            rows
-        };
-        let figure = |(number, panels): (usize, &Vec<Panel>)| {
-            let title = format!(
-                "Subject {}: marker and survival, as known at each landmark",
-                subject.id
-            );
-            let note = format!(
-                "Dots: the measurements up to the landmark, which is the upright line. Curves: the expected marker, without measurement error, and the chance of survival, with {level} limits."
-            );
+        let mut blocks = Vec::new();
+        for (number, panels) in (1..).zip(&groups) {
             let drawing = figures::panels(panels, 2, &[], format!("{title}. {note}"))?;
-            Ok(Figure::block(
-                format!("subject-{}-{}", index + 1, number + 1),
-                title,
-                drawing,
-                [note.into()],
-            ))
-        };
-        let blocks = groups
-            .iter()
-            .enumerate()
-            .map(figure)
-            .collect::<Result<_>>()?;
-        sections.push(
-            Section::new(
-                format!("subject-{}", index + 1),
-                2,
-                format!("Subject {}", subject.id),
-                blocks,
-            )
-            .on_new_page(),
-        );
+            let name = format!("subject-{place}-{number}");
+            blocks.push(Figure::block(name, &*title, drawing, [(&*note).into()]));
+        }
+        sections.push(Section::new(format!("subject-{place}"), 2, heading, blocks).on_new_page());
     }
     Ok(Document {
         title: format!("Predictions from {}", predictions.fit),
@@ -131,67 +95,41 @@ fn panels(
 ) -> Vec<Panel> {
     let landmark = update.landmark;
     let end = update.survival.last().map_or(0.0, |last| last.time);
-    let panel = |title: &str, values: &[Predicted], (low, high): (f64, f64), series: usize| {
-        let values = || values.iter().filter(|value| centre(value).is_finite());
+    let panel = |title: &str, values: &[Predicted], (low, high): (f64, f64)| {
+        let (mut band, mut line) = (Vec::new(), Vec::new());
+        for value in values.iter().filter(|value| centre(value).is_finite()) {
+            line.push((value.time, centre(value)));
+            if value.lower.is_finite() {
+                band.push([value.time, value.mean, value.lower, value.upper]);
+            }
+        }
         let layers = vec![
             Layer::Frame(vec![(0.0, low), (end, high)]),
-            Layer::Band(
-                series,
-                values()
-                    .filter(|value| value.lower.is_finite())
-                    .map(|value| [value.time, value.mean, value.lower, value.upper])
-                    .collect(),
-            ),
-            Layer::Line(
-                series,
-                values().map(|value| (value.time, centre(value))).collect(),
-            ),
+            Layer::Band(0, band),
+            Layer::Line(0, line),
             Layer::Guide(vec![(landmark, low), (landmark, high)]),
         ];
         Panel::new(view.labels.time(), title, layers).titled(format!("At {}", brief(landmark)))
     };
-    let of_marker = |(marker, name): (usize, &String)| {
-        let measured = &subject.measurements[marker];
-        let paths = subject
-            .updates
-            .iter()
-            .flat_map(|update| &update.paths[marker]);
-        let heights = paths
-            .flat_map(|value| [value.lower, value.upper, value.plug_in])
-            .chain(measured.iter().map(|point| point.1));
-        let range = heights.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), height| {
-            (low.min(height), high.max(height))
-        });
-        let summary = view
-            .results
-            .data
-            .markers
-            .iter()
-            .find(|summary| summary.name == *name);
-        let mut panel = panel(
-            &summary.map_or(name.clone(), |summary| view.labels.response(summary)),
-            &update.paths[marker],
-            range,
-            0,
-        );
-        panel.layers.push(Layer::Dots(
-            4,
-            measured
-                .iter()
-                .copied()
-                .filter(|point| point.0 <= landmark)
-                .collect(),
-        ));
-        panel
-    };
+    let mut panels = Vec::new();
+    for (marker, name) in predictions.markers.iter().enumerate() {
+        let mut measured = subject.measurements[marker].clone();
+        let mut heights = Vec::from_iter(measured.iter().map(|point| point.1));
+        for value in subject.updates.iter().flat_map(|any| &any.paths[marker]) {
+            heights.extend([value.lower, value.upper, value.plug_in]);
+        }
+        let low = heights.iter().copied().fold(f64::INFINITY, f64::min);
+        let high = heights.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+        let summaries = &view.results.data.markers;
+        let summary = summaries.iter().find(|summary| summary.name == *name);
+        let title = summary.map_or(name.clone(), |summary| view.labels.response(summary));
+        let panel = panels.push_mut(panel(&title, &update.paths[marker], (low, high)));
+        measured.retain(|point| point.0 <= landmark);
+        panel.layers.push(Layer::Dots(4, measured));
+    }
     let ahead = &update.survival[update
         .survival
         .partition_point(|value| value.time < landmark)..];
-    predictions
-        .markers
-        .iter()
-        .enumerate()
-        .map(of_marker)
-        .chain([panel("Survival", ahead, (0.0, 1.0), 0)])
-        .collect()
+    panels.push(panel("Survival", ahead, (0.0, 1.0)));
+    panels
 }

@@ -39,21 +39,17 @@ impl<'a> View<'a> {
         let labels = Labels(results);
         let mut by_marker: HashMap<&String, Vec<GridFit<'a>>> = HashMap::new();
         for fit in results.grid() {
-            by_marker
-                .entry(fit.markers.first().ok_or_else(mismatch)?)
-                .or_default()
-                .push(fit);
+            let marker = fit.markers.first().ok_or_else(mismatch)?;
+            by_marker.entry(marker).or_default().push(fit);
         }
         let has_grid = !by_marker.is_empty();
-        let ranks = HashMap::<_, usize>::from_iter(
-            results.chosen.iter().map(|chosen| &chosen.marker).zip(0..),
-        );
+        let ranked = results.chosen.iter().map(|chosen| &chosen.marker);
+        let ranks: HashMap<_, usize> = ranked.zip(0..).collect();
         let mut entries = Vec::new();
         for (index, summary) in results.data.markers.iter().enumerate() {
             let fits = by_marker.remove(&summary.name).unwrap_or_default();
-            let chosen = ranks
-                .get(&summary.name)
-                .map(|&rank| &results.chosen[rank].fit);
+            let rank = ranks.get(&summary.name);
+            let chosen = rank.map(|&rank| &results.chosen[rank].fit);
             entries.push(Entry {
                 summary,
                 label: labels.marker(&summary.name),
@@ -69,26 +65,17 @@ impl<'a> View<'a> {
         if entries.is_empty() || results.fits.is_empty() || !entries.iter().all(is_whole) {
             return Err(mismatch());
         }
-        entries.sort_by_key(|entry| {
-            ranks
-                .get(&entry.summary.name)
-                .copied()
-                .unwrap_or(usize::MAX)
-        });
+        entries.sort_by_key(|entry| ranks.get(&entry.summary.name).unwrap_or(&usize::MAX));
         let models = results
             .models()
             .map(|fit| SavedModel::new(fit, &results.data));
+        let ids = results.fits.iter().map(|fit| fit.id.as_str());
         Ok(Self {
             results,
             labels,
             entries,
             models: models.collect::<Result<_>>()?,
-            places: results
-                .fits
-                .iter()
-                .map(|fit| fit.id.as_str())
-                .zip(1..)
-                .collect(),
+            places: ids.zip(1..).collect(),
         })
     }
 
