@@ -135,8 +135,7 @@ fn survival(predictors: &Predictors<'_>) -> Vec<Vec<Point>> {
             let mut line = predictors.timeline(group.subject, times, 2);
             line.set(theta);
             for point in place * draws..(place + 1) * draws {
-                let normal =
-                    |axis: usize, _| sobol::normal(0, axis)[point % sobol::MAX_POINTS].0[LANES - 1];
+                let normal = |axis: usize, _| sobol::single_normal(point, axis);
                 let effects = &theta.root * DVector::from_fn(theta.root.ncols(), normal);
                 group.add_survival(
                     &Vec::from_iter(line.cumulative_hazards(effects.as_slice())),

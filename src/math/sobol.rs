@@ -10,21 +10,26 @@ const SCRAMBLES: usize = 8;
 
 type Cache = [[OnceLock<Vec<Lanes>>; DIMENSIONS]; SCRAMBLES];
 
+fn sample(point: usize, dimension: usize, seed: usize) -> f64 {
+    let drawn = sobol_burley::sample(point as u32, dimension as u32, seed as u32);
+    // Half a step of f32's grid keeps a point off 0.
+    f64::from(drawn) + 0.5_f64.powi(24)
+}
+
+/// One value of `normal(0, dimension)`, from its last lane, without the cost of the whole table.
+pub fn single_normal(point: usize, dimension: usize) -> f64 {
+    let share = sample(point % MAX_POINTS, dimension % DIMENSIONS, LANES - 1);
+    let (value, _) = normal::quantile(Lanes::splat(share));
+    value.0[0]
+}
+
 /// One coordinate of every point, in (0, 1).
 pub fn uniform(batch: usize, dimension: usize) -> &'static [Lanes] {
     static CACHE: Cache = [const { [const { OnceLock::new() }; DIMENSIONS] }; SCRAMBLES];
     let (scramble, dimension) = (batch % SCRAMBLES, dimension % DIMENSIONS);
-    let sample = |point: usize, lane: usize| {
-        // Half a step of f32's grid keeps a point off 0.
-        f64::from(sobol_burley::sample(
-            point as u32,
-            dimension as u32,
-            (scramble * LANES + lane) as u32,
-        )) + 0.5_f64.powi(24)
-    };
     CACHE[scramble][dimension].get_or_init(|| {
         (0..MAX_POINTS)
-            .map(|point| Lanes::from_fn(|lane| sample(point, lane)))
+            .map(|point| Lanes::from_fn(|lane| sample(point, dimension, scramble * LANES + lane)))
             .collect()
     })
 }
