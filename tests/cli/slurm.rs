@@ -18,6 +18,11 @@ fn awkward(job: &str) -> (Scratch, String, String) {
     (scratch, job, format!("{FOLDER}/the 'out'"))
 }
 
+fn in_three_shards<'a>(job: &'a str, out: &'a str) -> Vec<&'a str> {
+    let options = ["--shards", "3", "--formats", "none", "--wait"];
+    [&["submit", job, "--out", out][..], &options].concat()
+}
+
 #[test]
 fn a_dry_run_prints_the_steps_for_the_missing_shards_and_writes_nothing() {
     let scratch = Scratch::pbc();
@@ -57,19 +62,7 @@ fn a_dry_run_prints_the_steps_for_the_missing_shards_and_writes_nothing() {
 #[ignore = "needs Slurm"]
 fn an_array_gives_the_bytes_of_one_run_under_any_path() {
     let (scratch, job, out) = awkward(&every_stage());
-    let ended = scratch
-        .call(&[
-            "submit",
-            &job,
-            "--shards",
-            "3",
-            "--out",
-            &out,
-            "--formats",
-            "none",
-            "--wait",
-        ])
-        .ok();
+    let ended = scratch.call(&in_three_shards(&job, &out)).ok();
     assert!(
         ended.out.contains("bilirubin explains survival best"),
         "{ended:?}"
@@ -113,19 +106,7 @@ fn the_dry_runs_script_does_what_submit_does() {
 #[ignore = "needs Slurm"]
 fn a_task_that_fails_is_named_and_alone_submitted_again() {
     let (scratch, job, out) = awkward(&[DATA, BILIRUBIN, ALBUMIN, ONE_FIT].concat());
-    let submit = || {
-        scratch.call(&[
-            "submit",
-            &job,
-            "--shards",
-            "3",
-            "--out",
-            &out,
-            "--formats",
-            "none",
-            "--wait",
-        ])
-    };
+    let submit = || scratch.call(&in_three_shards(&job, &out));
     // The second task finds its shard locked, and fails.
     let name = format!("{out}/.jointfit-cache/shards/2-of-3.lock");
     scratch.write(&name, "");
