@@ -5,7 +5,7 @@
 
 use super::model::{FittedModel, ParameterValues};
 use super::probabilities::event_probabilities;
-use super::timeline::Predictors;
+use super::timeline::{Predictors, Timeline};
 use crate::collections::distinct;
 use crate::job::BaselineKind;
 use crate::math::summary::{mean, spaced};
@@ -14,7 +14,6 @@ use crate::model::Law;
 use crate::results::describe::{rounded, six_digits};
 use crate::results::{Band, Curves, Point, SavedModel};
 use crate::study::Sample;
-use nalgebra::DVector;
 
 const TIMES: usize = 30;
 /// The subjects of an arm that get a timeline, and the draws of b that they share out.
@@ -125,28 +124,20 @@ fn survival(predictors: &Predictors<'_>) -> Vec<Vec<Point>> {
             .len()
             .min(1 + times.partition_point(|&time| time < last))];
         let groups = groups(predictors, &members, 0.5 * last);
-        let draws = if theta.root.is_empty() {
-            1
-        } else {
-            (DRAWS / groups.len()).next_power_of_two().min(COMMON_DRAWS)
-        };
+        let draws = (DRAWS / groups.len()).next_power_of_two();
+        let batches = draws.min(COMMON_DRAWS).div_ceil(LANES);
         let mut totals = vec![Lanes::ZERO; times.len()];
         for (place, group) in groups.iter().enumerate() {
             let mut line = predictors.timeline(group.subject, times, 2);
             line.set(theta);
-            for point in place * draws..(place + 1) * draws {
-                let normal = |axis: usize, _| sobol::single_normal(point, axis);
-                let effects = &theta.root * DVector::from_fn(theta.root.ncols(), normal);
-                group.add_survival(
-                    &Vec::from_iter(line.cumulative_hazards(effects.as_slice())),
-                    &mut totals,
-                );
+            for batch in place * batches..(place + 1) * batches {
+                group.add_survival(&line, theta, batch, &mut totals);
             }
         }
         let points = times.iter().zip(totals);
         curves.push(
             points
-                .map(|(&time, total)| rounded((time, total.total() / draws as f64)))
+                .map(|(&time, total)| rounded((time, total.total() / (batches * LANES) as f64)))
                 .collect(),
         );
     }
@@ -154,17 +145,28 @@ fn survival(predictors: &Predictors<'_>) -> Vec<Vec<Point>> {
 }
 
 impl Group {
-    /// Adds Σ share·exp(−factor·H) at each time.
-    fn add_survival(&self, hazards: &[f64], totals: &mut [Lanes]) {
+    /// Adds Σ share·exp(−factor·H) at each time, for one batch of Sobol points.
+    fn add_survival(
+        &self,
+        line: &Timeline<'_>,
+        theta: &ParameterValues,
+        batch: usize,
+        totals: &mut [Lanes],
+    ) {
         Workspace::with(Simd::detect(), |w| {
+            let normals = w.vector(theta.root.ncols(), |axis| {
+                sobol::successive_normals(batch, axis)
+            });
+            let effects = w.vector(normals.len(), |_| Lanes::ZERO);
+            let hazards = w.vector(totals.len(), |_| Lanes::ZERO);
             w.run(
                 #[inline(always)]
                 || {
-                    for batch in 0..self.factors.len().div_ceil(LANES) {
-                        let factors = Lanes::gather(&self.factors, batch);
-                        let shares = Lanes::gather(&self.shares, batch);
-                        for (total, hazard) in totals.iter_mut().zip(hazards) {
-                            *total += (factors * -hazard.clamp(0.0, 1e100)).exp() * shares;
+                    theta.place_effects(normals, effects);
+                    line.cumulative_hazards_in_lanes(effects, hazards);
+                    for (&factor, &share) in self.factors.iter().zip(&self.shares) {
+                        for (total, &hazard) in totals.iter_mut().zip(&*hazards) {
+                            *total += (hazard * -factor).exp() * share;
                         }
                     }
                 },

@@ -2,7 +2,7 @@
 
 use super::jump_blocks::{BlockWeights, JumpBlocks};
 use crate::math::summary::square_root;
-use crate::math::triangle_pairs;
+use crate::math::{Lanes, triangle_pairs};
 use crate::model::{Model, Obstacle, ParameterLayout};
 use crate::results::{Jump, SavedModel, Status};
 use nalgebra::{DMatrix, DVector};
@@ -32,6 +32,19 @@ pub struct ParameterValues {
     pub log_jumps: Vec<f64>,
     /// What those jumps give the nodes of each block.
     pub(super) block_weights: Vec<BlockWeights>,
+}
+
+impl ParameterValues {
+    /// b = Lz, for eight standard normal vectors z.
+    #[inline(always)]
+    pub fn place_effects(&self, normals: &[Lanes], effects: &mut [Lanes]) {
+        for (i, effect) in effects.iter_mut().enumerate() {
+            *effect = Lanes::ZERO;
+            for (j, &normal) in normals[..=i].iter().enumerate() {
+                *effect += normal * self.root[(i, j)];
+            }
+        }
+    }
 }
 
 /// It takes a singular matrix too.

@@ -8,7 +8,8 @@ use super::jump_blocks::JumpTerm;
 use super::model::{FittedModel, ParameterValues};
 use crate::collections::distinct;
 use crate::engine::hazard::{Feature, Ingredient, ingredients, stretches};
-use crate::math::normal::log_probability;
+use crate::math::Lanes;
+use crate::math::normal::{log_probability, probability};
 use crate::math::quadrature::legendre;
 use crate::model::{Adjustment, Basis, Law};
 use crate::study::Sample;
@@ -429,6 +430,30 @@ impl Timeline<'_> {
                 clock
             }
         })
+    }
+
+    /// Likewise for eight values of b at once, each element of `effects` holding one element of b.
+    #[inline(always)]
+    pub fn cumulative_hazards_in_lanes(&self, effects: &[Lanes], hazards: &mut [Lanes]) {
+        let (law, mut clock, mut next) = (self.law(), Lanes::ZERO, 0);
+        for (hazard, &mark) in hazards.iter_mut().zip(&self.marks) {
+            for node in next..mark {
+                let mut predictor = Lanes::splat(self.offsets[node]);
+                for (&effect, &loading) in effects.iter().zip(self.loading(node)) {
+                    predictor += effect * loading;
+                }
+                clock += match law {
+                    Law::Probit => -probability(predictor).value.ln(),
+                    _ => predictor.exp() * self.nodes[node].weight,
+                };
+            }
+            next = mark;
+            *hazard = match law {
+                Law::AcceleratedTime => (clock.ln() * self.shape).exp(),
+                // A block of a Cox baseline's jumps has some negative weights.
+                _ => clock.max(Lanes::ZERO),
+            };
+        }
     }
 
     /// The chance of surviving to each mark, given survival to the first.

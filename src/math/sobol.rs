@@ -16,11 +16,15 @@ fn sample(point: usize, dimension: usize, seed: usize) -> f64 {
     f64::from(drawn) + 0.5_f64.powi(24)
 }
 
-/// One value of `normal(0, dimension)`, from its last lane, without the cost of the whole table.
-pub fn single_normal(point: usize, dimension: usize) -> f64 {
-    let share = sample(point % MAX_POINTS, dimension % DIMENSIONS, LANES - 1);
-    let (value, _) = normal::quantile(Lanes::splat(share));
-    value.0[0]
+/// One coordinate of eight successive points as standard normal values. All batches make one
+/// sequence, which starts again with a new scramble where the generator ends.
+pub fn successive_normals(batch: usize, dimension: usize) -> Lanes {
+    const LENGTH: usize = 1 << 16;
+    let share = |lane: usize| {
+        let point = batch * LANES + lane;
+        sample(point % LENGTH, dimension % DIMENSIONS, point / LENGTH)
+    };
+    normal::quantile(Lanes::from_fn(share)).0
 }
 
 /// One coordinate of every point, in (0, 1).
