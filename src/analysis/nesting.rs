@@ -138,7 +138,7 @@ impl Candidate<'_> {
         if self.spec.integration != other.spec.integration {
             return Some("they differ in integration. Use the same for both".into());
         }
-        let no_times = vec![0.0; self.sample.subjects()];
+        let exits = Vec::from_iter(self.sample.cohort.outcomes.iter().map(|own| own.exit));
         for (form, visits) in other.markers() {
             let Some((own, own_visits)) = self.markers().find(|(own, _)| own.name == form.name)
             else {
@@ -167,7 +167,7 @@ impl Candidate<'_> {
             for (link, inputs) in form.links.iter().zip(&visits.links) {
                 let includes = |(own, own_inputs): (&LinkForm, _)| {
                     own.kind == link.kind
-                        && spans((&own.by, own_inputs), (&link.by, inputs), &no_times, false)
+                        && spans((&own.by, own_inputs), (&link.by, inputs), &exits, false)
                 };
                 let has_lag = link.kind != LinkKind::Value || own.lag == form.lag;
                 if !has_lag || !own.links.iter().zip(&own_visits.links).any(includes) {

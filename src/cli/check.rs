@@ -35,7 +35,10 @@ pub fn check(path: &Path) -> Result<bool> {
             count(event_count(&cohort.outcomes), "event"),
             last_exit(&cohort.outcomes)
         ));
-        lines.extend([rows(&cohort.account), covariates(&cohort.design.names)]);
+        lines.extend([
+            rows(&cohort.account),
+            covariates(&survival.covariates.names()),
+        ]);
         lines.extend(strata(survival));
         for marker in study.markers.iter().filter(|marker| marker.cohort == index) {
             let (account, response) = (&marker.account, &job.markers[marker.section].response);

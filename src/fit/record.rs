@@ -111,7 +111,10 @@ impl Problem<'_> {
         fit.iterations = Some(main.iterations);
         fit.rival_gain = Some(solved.main.rival_gain).filter(|&gain| gain > 0.0);
         if let Some(jumps) = &main.estimates.jumps {
-            fit.jumps = saved_jumps(jumps, &main.estimates.names, &self.survival.data);
+            let names = &main.estimates.names;
+            let mut rows = saved_order(names, &self.model.definition);
+            rows.retain(|&row| names[row].part() != Part::Covariance);
+            fit.jumps = saved_jumps(jumps, &rows, &self.survival.data);
         }
 
         // The two stages are taken as independent, as stage II's standard errors are.
@@ -236,7 +239,7 @@ fn acts_as_frailty(maximum: &Maximum) -> bool {
     })
 }
 
-/// The engine keeps a probit formula's terms in time among the links. This is the order of
+/// The engine keeps the survival formula's terms in time among the links. This is the order of
 /// `ParameterLayout`: by part, and covariates as the formula has them.
 fn saved_order(names: &[Name], definition: &Definition) -> Vec<usize> {
     let column = |name: &Name| match &name.term {
@@ -252,15 +255,14 @@ fn saved_order(names: &[Name], definition: &Definition) -> Vec<usize> {
     order
 }
 
-fn saved_jumps(fitted: &FittedJumps, names: &[Name], data: &SurvivalData) -> Vec<Jump> {
+/// `rows` are the parameters in which each jump's derivative is saved.
+fn saved_jumps(fitted: &FittedJumps, rows: &[usize], data: &SurvivalData) -> Vec<Jump> {
     let Jumps {
         times,
         events,
         strata,
         ..
     } = Jumps::new(data);
-    let rows =
-        Vec::from_iter((0..names.len()).filter(|&row| names[row].part() != Part::Covariance));
     let mut jumps = Vec::new();
     for (stratum, places) in strata.into_iter().enumerate() {
         for k in places {

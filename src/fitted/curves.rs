@@ -4,8 +4,9 @@
 //! tabulated, so a sample of the subjects and Sobol points for b will do.
 
 use super::model::{FittedModel, ParameterValues};
+use super::predictors::Predictors;
 use super::probabilities::event_probabilities;
-use super::timeline::{Predictors, Timeline};
+use super::timeline::Timeline;
 use crate::collections::distinct;
 use crate::job::BaselineKind;
 use crate::math::summary::{mean, spaced};
@@ -67,10 +68,7 @@ struct Group {
 fn groups(predictors: &Predictors<'_>, members: &[usize], time: f64) -> Vec<Group> {
     let (known, cohort) = (predictors.known, &predictors.sample.cohort);
     let baseline = &known.model.baseline;
-    let time = match baseline.law() {
-        Law::Probit => baseline.midpoint(baseline.interval_at(time)),
-        _ => time,
-    };
+    let time = baseline.predictor_time(time);
     let risk = |subject: usize| {
         predictors.linear_predictor(predictors.features(subject, time), &known.estimates)
     };

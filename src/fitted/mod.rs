@@ -8,6 +8,7 @@ mod jump_blocks;
 mod model;
 mod posterior;
 pub mod predict;
+mod predictors;
 mod probabilities;
 pub mod simulate;
 #[cfg(test)]
@@ -16,4 +17,4 @@ mod timeline;
 pub use curves::curves;
 pub use model::{FittedModel, ParameterValues};
 pub use posterior::{Conditional, Sampler, SufficientStatistics};
-pub use timeline::Predictors;
+pub use predictors::Predictors;

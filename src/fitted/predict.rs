@@ -2,7 +2,8 @@
 
 use super::model::{FittedModel, ParameterValues};
 use super::posterior::{Conditional, Sampler, SufficientStatistics};
-use super::timeline::{Predictors, Timeline};
+use super::predictors::Predictors;
+use super::timeline::Timeline;
 use crate::collections::distinct;
 use crate::data::shortest;
 use crate::error::{Messages, Result, input};

@@ -4,7 +4,7 @@
 //! covariates at their means.
 
 use super::model::{FittedModel, ParameterValues};
-use super::timeline::Predictors;
+use super::predictors::Predictors;
 use crate::collections::distinct;
 use crate::math::normal::log_probability;
 use crate::math::summary::{Scale, is_constant, mean};

@@ -2,7 +2,8 @@
 
 use super::model::{FittedModel, ParameterValues};
 use super::posterior::*;
-use super::timeline::{Predictors, Timeline};
+use super::predictors::Predictors;
+use super::timeline::Timeline;
 use crate::math::random::stream;
 use crate::results::{Fit, SavedModel, describe};
 use crate::study::Sample;
@@ -37,7 +38,15 @@ fn brute_force(posterior: &mut Conditional, line: &Timeline<'_>) -> (f64, f64) {
 
 #[test]
 fn the_saved_estimates_give_the_fits_likelihood_by_brute_force() {
-    let cases: [(&str, &[&str]); 7] = [
+    let cases: [(&str, &[&str]); 9] = [
+        (
+            "baseline = 'cox'\ncovariates = 'trt * time + age'",
+            &["link = 'value + value:time'"],
+        ),
+        (
+            "baseline = 'weibull'\ncovariates = 'trt + trt:I(time > 3) + age:ns(time, 2)'",
+            &["link = 'value + value:trt:log(1 + time)'"],
+        ),
         (
             "baseline = 'piecewise'\nknots = [4]\nstrata = 'trt'\ncovariates = 'age'",
             &["link = 'area + slope'"],

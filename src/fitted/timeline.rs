@@ -5,42 +5,14 @@
 //! or to an accelerated model's clock, or −log Φ(η) in a probit model.
 
 use super::jump_blocks::JumpTerm;
-use super::model::{FittedModel, ParameterValues};
+use super::model::ParameterValues;
+use super::predictors::Predictors;
 use crate::collections::distinct;
-use crate::engine::hazard::{Feature, Ingredient, ingredients, stretches};
+use crate::engine::hazard::{Ingredient, stretches};
 use crate::math::Lanes;
 use crate::math::normal::{log_probability, probability};
 use crate::math::quadrature::legendre;
-use crate::model::{Adjustment, Basis, Law};
-use crate::study::Sample;
-
-/// Adds coefficient × ingredient × factor × feature to the linear predictor.
-struct Summand<'a> {
-    /// Places among the parameters, or in b.
-    coefficient: usize,
-    ingredient: Ingredient,
-    feature: Feature<'a>,
-    /// Each subject's covariate that multiplies the link, or nothing.
-    factors: std::sync::Arc<[f64]>,
-}
-
-impl Summand<'_> {
-    /// The value of its ingredient. Without random effects they are 0.
-    fn source(&self, theta: &ParameterValues, effects: &[f64]) -> f64 {
-        match self.ingredient {
-            Ingredient::One => 1.0,
-            Ingredient::Fixed(place) => theta.values[place],
-            Ingredient::Random(place) => effects.get(place).copied().unwrap_or(0.0),
-        }
-    }
-}
-
-/// A model's covariates and links on a sample, up to some time.
-pub struct Predictors<'a> {
-    pub known: &'a FittedModel,
-    pub sample: &'a Sample,
-    terms: Vec<Summand<'a>>,
-}
+use crate::model::{Basis, Law};
 
 #[derive(Clone, Copy)]
 struct Node {
@@ -69,125 +41,6 @@ pub struct Timeline<'a> {
 }
 
 impl<'a> Predictors<'a> {
-    pub fn new(known: &'a FittedModel, sample: &'a Sample, end: f64) -> Self {
-        let (definition, places) = (&known.model.definition, &known.layout);
-        let covariate = |(column, coefficient): (usize, usize)| {
-            let feature = Feature::covariate(definition, sample, column, end);
-            Summand {
-                coefficient,
-                ingredient: Ingredient::One,
-                feature,
-                factors: Default::default(),
-            }
-        };
-        let mut terms: Vec<Summand<'a>> = places
-            .covariates
-            .clone()
-            .enumerate()
-            .map(covariate)
-            .collect();
-        for (link, coefficient) in definition.associations().iter().zip(places.links.clone()) {
-            let marker = &places.markers[link.marker];
-            let factors = sample.link_factors(definition, link).unwrap_or_default();
-            let factors: std::sync::Arc<[f64]> = factors.into();
-            for (ingredient, feature) in ingredients(link, &known.model, sample, end) {
-                let ingredient = match ingredient {
-                    Ingredient::One => Ingredient::One,
-                    Ingredient::Fixed(j) => Ingredient::Fixed(marker.fixed.start + j),
-                    Ingredient::Random(j) => Ingredient::Random(marker.effects.start + j),
-                };
-                terms.push(Summand {
-                    coefficient,
-                    ingredient,
-                    feature,
-                    factors: factors.clone(),
-                });
-            }
-        }
-        Self {
-            known,
-            sample,
-            terms,
-        }
-    }
-
-    /// TMAXI's adjustment, and the subject's t*.
-    fn turn(&self, subject: usize) -> Option<(Adjustment, f64)> {
-        let adjustment = self.known.model.definition.markers.first()?.adjustment?;
-        let last_visit = self.sample.markers[0].series.last_visit(subject);
-        Some((
-            adjustment,
-            adjustment.turning_time(self.sample.cohort.outcomes[subject].exit, last_visit),
-        ))
-    }
-
-    /// Whether subjects differ in their covariates' constant term alone, and not in the course of the predictor.
-    pub fn is_common_in_time(&self) -> bool {
-        let is_common = |term: &Summand<'_>| match &term.feature {
-            _ if self.known.layout.links.contains(&term.coefficient) => {
-                term.feature.is_common() && term.factors.is_empty()
-            }
-            feature => feature.is_flat(),
-        };
-        self.terms.iter().all(is_common)
-    }
-
-    /// Each term's feature and factor for a subject at a time.
-    pub fn features(&self, subject: usize, time: f64) -> impl Iterator<Item = f64> {
-        let (held, fading) = match self.turn(subject) {
-            Some((adjustment, turn)) => (
-                turn.min(time),
-                adjustment.fading(time, turn, self.known.model.baseline.horizon),
-            ),
-            None => (time, 1.0),
-        };
-        self.terms.iter().map(move |term| {
-            let scale = if self.known.layout.links.contains(&term.coefficient) {
-                fading
-            } else {
-                1.0
-            };
-            scale * term.feature.at(subject, held) * term.factors.get(subject).unwrap_or(&1.0)
-        })
-    }
-
-    /// Each feature's values over the subjects.
-    pub fn columns_at(&self, time: f64) -> Vec<Vec<f64>> {
-        let mut columns = vec![Vec::new(); self.terms.len()];
-        for subject in 0..self.sample.subjects() {
-            for (column, value) in columns.iter_mut().zip(self.features(subject, time)) {
-                column.push(value);
-            }
-        }
-        columns
-    }
-
-    /// From such features, η without the baseline at b = 0.
-    pub fn linear_predictor(
-        &self,
-        features: impl Iterator<Item = f64>,
-        theta: &ParameterValues,
-    ) -> f64 {
-        let terms = self.terms.iter().zip(features);
-        terms
-            .map(|(term, feature)| {
-                theta.values[term.coefficient] * term.source(theta, &[]) * feature
-            })
-            .sum()
-    }
-
-    /// From such features, what the coefficient in a place multiplies.
-    pub fn variable(&self, place: usize, features: &[f64], effects: &[f64]) -> f64 {
-        let terms = self
-            .terms
-            .iter()
-            .zip(features)
-            .filter(|(term, _)| term.coefficient == place);
-        terms
-            .map(|(term, feature)| term.source(&self.known.estimates, effects) * feature)
-            .sum()
-    }
-
     /// From `start` to each of the marks, which must not decrease. Jumps and probit intervals count
     /// once their time is reached, but the interval that holds the first mark is reached if `is_exit`.
     /// `points` nodes serve each smooth stretch.

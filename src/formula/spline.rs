@@ -13,9 +13,9 @@ pub struct NaturalSpline {
 }
 
 impl NaturalSpline {
-    /// With knots at the extremes and at equally spaced quantiles, if those are distinct.
+    /// With knots at the extremes and at equally spaced quantiles, if those are distinct. NaN is passed over.
     pub fn at_quantiles(values: impl IntoIterator<Item = f64>, df: usize) -> Option<Self> {
-        let values = sorted(values);
+        let values = sorted(values.into_iter().filter(|value| !value.is_nan()));
         Self::new(
             (0..=df)
                 .map(|k| quantile(&values, k as f64 / df as f64))

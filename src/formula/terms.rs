@@ -25,6 +25,8 @@ pub struct Formula {
     pub terms: Vec<Vec<usize>>,
     /// Whether the model has `time` and its square apart from the formula.
     has_trajectory: bool,
+    /// Whether a baseline hazard stands for every function of time alone.
+    has_baseline: bool,
 }
 
 impl Formula {
@@ -75,7 +77,7 @@ impl Formula {
             intercept: Intercept::Column,
             terms: terms.collect(),
             atoms,
-            has_trajectory: false,
+            ..Self::default()
         }
     }
 
@@ -109,6 +111,65 @@ impl Formula {
         }
     }
 
+    /// For the covariates of a proportional-hazards model. Its baseline stands for time's own
+    /// term, so `arm * time` gives `arm + arm:time`.
+    pub fn beside_baseline(mut self) -> Result<Self> {
+        self.check_running_time()?;
+        let (of_time, others): (Vec<_>, Vec<_>) = std::mem::take(&mut self.terms)
+            .into_iter()
+            .partition(|term| self.is_time_alone(term));
+        let is_margin = |term: &Vec<usize>| {
+            let holds = |other: &Vec<usize>| term.iter().all(|atom| other.contains(atom));
+            others.iter().any(holds)
+        };
+        if !of_time.iter().all(is_margin) {
+            return Err(input!(
+                "time in a formula is running time, which the baseline hazard already follows, and never the survival time. Remove it, or write trt:time for an effect that changes with time."
+            ));
+        }
+        Ok(Self {
+            terms: others,
+            has_baseline: true,
+            ..self
+        })
+    }
+
+    /// A hazard is needed between the levels of a factor too.
+    pub fn check_running_time(&self) -> Result<()> {
+        let is_factor_of_time =
+            |atom: &&Expression| atom.names_time() && atom.without_factor() != *atom;
+        match self.atoms.iter().find(is_factor_of_time) {
+            Some(atom) => Err(input!(
+                "{atom} has no value between its levels, where the hazard needs one. For an effect that changes in a step, write a term such as trt:I(time > 6)."
+            )),
+            None => Ok(()),
+        }
+    }
+
+    pub fn has_time(&self) -> bool {
+        self.atoms.iter().any(Expression::names_time)
+    }
+
+    fn is_time_alone(&self, term: &[usize]) -> bool {
+        let mut columns = term.iter().flat_map(|&atom| self.atoms[atom].columns());
+        columns.all(|column| column == "time")
+    }
+
+    /// The terms that do not change with time.
+    pub fn without_time(&self) -> Self {
+        let mut steady = Self::default();
+        steady
+            .atoms
+            .extend(self.atoms.iter().filter(|atom| !atom.names_time()).cloned());
+        let place = |&atom: &usize| steady.atoms.iter().position(|own| *own == self.atoms[atom]);
+        let terms = self
+            .terms
+            .iter()
+            .filter_map(|term| term.iter().map(place).collect());
+        steady.terms = terms.collect();
+        steady
+    }
+
     pub fn columns(&self) -> impl Iterator<Item = &str> {
         self.atoms.iter().flat_map(Expression::columns)
     }
@@ -124,6 +185,7 @@ impl Formula {
         let is_trajectory = matches!(margin[..], [atom] if ["time", "time^2"].contains(&self.atoms[atom].to_string().as_str()));
         margin.is_empty()
             || (self.has_trajectory && is_trajectory)
+            || (self.has_baseline && self.is_time_alone(&margin))
             || self.terms.iter().any(|other| same_atoms(other, &margin))
     }
 

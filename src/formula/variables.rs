@@ -82,7 +82,7 @@ impl<'a> Variables<'a> {
             .formula
             .terms
             .iter()
-            .filter(|term| term.len() == 1)
+            .filter(|term| term.len() == 1 && !self.formula.atoms[term[0]].names_time())
             .map(|term| (&self.formula.atoms[term[0]], &self.values[term[0]]));
         let is_category = |variable: &Variable| match variable {
             Variable::Numbers(values) => has_few_values(values),

@@ -33,6 +33,10 @@ impl BaselineKind {
         }
     }
 
+    pub fn is_proportional(self) -> bool {
+        !matches!(self, Self::WeibullAft | Self::Probit)
+    }
+
     pub fn is_weibull(self) -> bool {
         matches!(self, Self::Weibull | Self::WeibullAft)
     }
@@ -114,7 +118,7 @@ pub struct ModelSection {
     pub npieces: Option<usize>,
     /// Fixes the Weibull shape.
     pub shape: Option<f64>,
-    /// A formula. Default: that of [survival]. For probit it may hold time or factor(time).
+    /// A formula. Default: that of [survival]. It may hold time, as in trt:time.
     pub covariates: Option<String>,
     /// A column or an expression, each of whose values gets its own baseline. Default: that of [survival].
     pub strata: Option<String>,
@@ -139,7 +143,7 @@ pub struct ModelMarkerSection {
     /// A formula: "time" for an intercept and slope (the default), "1" for the intercept, "0" for none.
     pub random: Option<String>,
     /// A sum of value (the default), slope, area, deviation, effects, observed, process and
-    /// process_lag, each alone or times covariates, as in value:trt. Or "none".
+    /// process_lag, each alone or times covariates or time, as in value:trt. Or "none".
     pub link: Option<String>,
     /// The value link looks this far back. Default 0.
     pub lag: Option<f64>,
@@ -198,10 +202,6 @@ impl ModelSpec {
     }
 }
 
-fn has_time(formula: &Formula) -> bool {
-    formula.atoms.iter().any(Expression::names_time)
-}
-
 /// What a `[[model]]` takes from the rest of the job, unless it has its own.
 #[derive(Default)]
 pub struct ModelDefaults {
@@ -217,7 +217,7 @@ pub fn parse_strata(text: &str) -> Result<Option<Formula>> {
     }
     let factor = |inner: Expression| Formula::parse(&format!("factor({})", inner.without_factor()));
     let strata = Expression::parse(text).and_then(factor).within("strata")?;
-    if has_time(&strata) {
+    if strata.has_time() {
         return Err(input!(
             "strata cannot depend on time. Name a baseline column."
         ));
@@ -228,10 +228,13 @@ pub fn parse_strata(text: &str) -> Result<Option<Formula>> {
 impl ModelSection {
     pub fn resolve(&self, defaults: &ModelDefaults) -> Result<ModelSpec> {
         let baseline = self.baseline;
-        let covariates = match &self.covariates {
+        let mut covariates = match &self.covariates {
             Some(text) => Formula::parse(text).within("covariates")?,
             None => defaults.covariates.clone(),
         };
+        if baseline.is_proportional() {
+            covariates = covariates.beside_baseline().within("covariates")?;
+        }
         let strata = match &self.strata {
             Some(text) => parse_strata(text)?,
             None => defaults.strata.clone(),
@@ -260,8 +263,8 @@ impl ModelSection {
                 "it lists a marker twice. Join the links with +.",
             ),
             (
-                baseline != BaselineKind::Probit && has_time(&covariates),
-                "covariates: time in a formula is running time, which the baseline hazard already follows, and never the survival time. Remove it, or use baseline = \"probit\".",
+                baseline == BaselineKind::WeibullAft && covariates.has_time(),
+                "covariates: time in a formula is running time, and never the survival time. Remove it, or use proportional hazards for an effect that changes with time.",
             ),
             (
                 null_replicates > 0 && !has_one_marker,
@@ -281,8 +284,7 @@ impl ModelSection {
                 "shape must be from 0.05 to 100. Correct it.",
             ),
             (
-                integration == Integration::Laplace
-                    && matches!(baseline, BaselineKind::WeibullAft | BaselineKind::Probit),
+                integration == Integration::Laplace && !baseline.is_proportional(),
                 "integration = \"laplace\" needs proportional hazards. Remove it, or use another baseline.",
             ),
             (
@@ -393,6 +395,10 @@ impl ModelMarkerSection {
                 "lag must be a time of 0 or more. Correct it.",
             ),
             (
+                !baseline.is_proportional() && links.iter().any(|(_, by)| by.has_time()),
+                "link: only with proportional hazards can a link be multiplied by time. Remove time, or change the baseline.",
+            ),
+            (
                 lag > 0.0 && !has(&[LinkKind::Value]),
                 "lag applies to the value link alone. Add value to link, or remove lag.",
             ),
@@ -452,11 +458,7 @@ fn links(text: &str) -> Result<Vec<(LinkKind, Formula)>> {
             list(offered, 8)
         ));
     }
-    if has_time(&formula) {
-        return Err(input!(
-            "a link can be multiplied by baseline covariates, but not by time. Remove it."
-        ));
-    }
+    formula.check_running_time()?;
     Ok((0..formula.atoms.len())
         .filter_map(|atom| Some((kind(atom)?, formula.cofactor(atom))))
         .collect())

@@ -43,11 +43,6 @@ impl JobFile {
         let folder = path.parent().unwrap_or(Path::new(""));
         let mut messages = Messages::default();
         let survival = self.survival.resolve(folder).within("[survival]")?;
-        if self.grid.is_some() && survival.covariates.atoms.iter().any(Expression::names_time) {
-            return Err(input!(
-                "[survival]: covariates: time in a formula is running time, which the baseline hazard already follows, and never the survival time. Remove it."
-            ));
-        }
         if !(1..=limits::MARKERS).contains(&self.marker.len()) {
             return Err(input!(
                 "it has {} [[marker]] sections. Give from 1 to the limit of {}.",
@@ -83,6 +78,11 @@ impl JobFile {
             None => super::Grid::default(),
         };
         grid.check_size(markers.len())?;
+        if survival.covariates.has_time() && grid.forms.iter().any(|form| form.is_adjusted()) {
+            return Err(input!(
+                "[grid]: tmaxi cannot be combined with a survival covariate that changes with time. Remove one of the two."
+            ));
+        }
         if self.ranking.null_replicates.max(self.ranking.bootstrap) > limits::REPLICATES {
             return Err(input!(
                 "[ranking] asks for more than the limit of {} replicates. Ask for fewer.",

@@ -1,7 +1,7 @@
 //! What a model reads from the data, in a form that is saved and can be applied to new subjects.
 //!
 //! Marker k follows y = m(t) + ε with m(t) = x(t)′β + z(t)′b, from its `fixed` and `random` columns.
-//! The linear predictor is η(t) = baseline(t) + γ′w + Σ α·link(t), with w from `covariates`.
+//! The linear predictor is η(t) = baseline(t) + γ′w(t) + Σ α·link(t), with w from `covariates`.
 
 use super::law::Law;
 use super::parameter::Term;
@@ -38,7 +38,7 @@ pub struct MarkerForm {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct LinkForm {
     pub kind: LinkKind,
-    /// The covariates that multiply it. The intercept stands for the link alone.
+    /// The covariates and functions of time that multiply it. The intercept stands for the link alone.
     pub by: Recipe,
 }
 
@@ -51,6 +51,8 @@ pub struct Association {
     /// Its place among the marker's links, and the column of that link's `by`.
     pub link: usize,
     pub by: usize,
+    /// Whether that column is the intercept, so that nothing multiplies the link.
+    pub is_plain: bool,
     /// The random effect, for a link with a coefficient for each.
     pub effect: usize,
 }
@@ -132,6 +134,18 @@ impl Definition {
         form.jmfit_link()
     }
 
+    /// Whether a survival covariate, or what multiplies a link, is a function of time.
+    pub fn changes_with_time(&self) -> bool {
+        let links = self.markers.iter().flat_map(|form| &form.links);
+        let mut recipes = links.map(|link| &link.by).chain([&self.covariates]);
+        recipes.any(|recipe| {
+            recipe
+                .columns()
+                .iter()
+                .any(|column| recipe.has_time(column))
+        })
+    }
+
     /// The strata's column and levels.
     pub fn strata(&self) -> Option<(String, &[String])> {
         let atom = self.strata.as_ref()?.atoms().first()?;
@@ -172,19 +186,15 @@ impl Definition {
                     } else {
                         1
                     } {
-                        let link_term = |stem: String| {
-                            Term::Link(if column.parts.is_empty() {
-                                stem
-                            } else {
-                                format!("{stem}:{}", column.name)
-                            })
-                        };
-                        let term = match kind {
+                        let mut term = match kind {
                             LinkKind::Trajectory | LinkKind::LastValue => Term::Beta(None),
                             LinkKind::Coefficients => Term::Beta(Some(effect + 1)),
-                            LinkKind::Effects => link_term(format!("effect_{effect}")),
-                            _ => link_term(kind.name().to_owned()),
+                            LinkKind::Effects => Term::Link(format!("effect_{effect}")),
+                            _ => Term::Link(kind.name().to_owned()),
                         };
+                        if !column.parts.is_empty() {
+                            term = Term::Link(format!("{term}:{}", column.name));
+                        }
                         let name = Name::of_marker(&form.name, term);
                         all.push(Association {
                             name,
@@ -192,6 +202,7 @@ impl Definition {
                             marker,
                             link,
                             by,
+                            is_plain: column.parts.is_empty(),
                             effect,
                         });
                     }

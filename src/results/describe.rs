@@ -68,7 +68,7 @@ fn cohort(cohort: &Cohort, outcomes: &[Outcome]) -> CohortSummary {
         horizon,
         arm: cohort.arm.as_ref().map(|arm| arm.name.clone()),
         arms: cohort.arms().into_iter().map(arm).collect(),
-        covariate_means: cohort.covariate_means(),
+        covariate_means: cohort.covariate_means.clone(),
         references: cohort
             .categories
             .iter()

@@ -19,9 +19,8 @@ pub struct Cohort {
     pub inputs: Inputs,
     /// Those of its columns that do not depend on time.
     pub design: Design,
-    /// The others at time 1, and the place of each among all the columns.
-    pub timed_design: Design,
-    pub timed_places: Vec<usize>,
+    /// Of every column, at time 1.
+    pub covariate_means: Vec<f64>,
     /// The main effects that are factors or take two values.
     pub categories: Vec<Factor>,
     /// What splits the survival curves.
@@ -40,11 +39,9 @@ impl Cohort {
         let recipe = &definition.covariates;
         cohort.inputs = cohort.read_inputs(recipe, scope)?;
         let all = recipe.design(&vec![1.0; scope.len()], &cohort.inputs);
-        for (place, (column, values)) in recipe.columns().iter().zip(all.columns).enumerate() {
-            if recipe.has_time(column) {
-                cohort.timed_design.push(&column.name, values);
-                cohort.timed_places.push(place);
-            } else {
+        for (column, values) in recipe.columns().iter().zip(all.columns) {
+            cohort.covariate_means.push(mean(&values));
+            if !recipe.has_time(column) {
                 cohort.design.push(&column.name, values);
             }
         }
@@ -84,20 +81,10 @@ impl Cohort {
             strata: pick(&self.strata),
             inputs: self.inputs.select(subjects),
             design: self.design.select(subjects),
-            timed_design: self.timed_design.select(subjects),
-            timed_places: self.timed_places.clone(),
+
             categories: self.categories.iter().map(category).collect(),
             ..Self::default()
         }
-    }
-
-    /// The mean of each column of the survival formula, at time 1.
-    pub fn covariate_means(&self) -> Vec<f64> {
-        let mut means = Vec::from_iter(self.design.columns.iter().map(|column| mean(column)));
-        for (&place, column) in self.timed_places.iter().zip(&self.timed_design.columns) {
-            means.insert(place, mean(column));
-        }
-        means
     }
 
     /// Each arm's name and its subjects, in order of survival time.

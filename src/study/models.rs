@@ -212,7 +212,11 @@ impl<'a> Loader<'a> {
         };
         let fixed = self.variables(fixed, &timed, "fixed")?;
         let random = self.variables(&spec.random, &timed, "random")?;
-        let subjects = &self.roster.scope;
+        let some_time = vec![1.0; self.roster.len()];
+        let subjects = &Scope {
+            time: Some(&some_time),
+            ..self.roster.scope.clone()
+        };
         let links = spec
             .links
             .iter()
@@ -251,6 +255,11 @@ impl<'a> Loader<'a> {
         baseline: &Baseline,
         subjects: &[usize],
     ) -> Result<Recipe> {
+        if baseline.law() != Law::Probit {
+            return self
+                .roster
+                .settle(&spec.covariates, subjects, self.job, "covariates");
+        }
         let (places, times) = baseline.covariate_times(&self.roster.outcomes(subjects));
         let rows = Vec::from_iter(places.into_iter().map(|place| subjects[place]));
         let scope = Scope {
@@ -279,7 +288,7 @@ impl<'a> Loader<'a> {
             account,
             fixed,
             random,
-            links,
+            ..
         } = marker;
         let mut is_member = vec![false; self.roster.len()];
         for &subject in subjects.iter() {
@@ -318,22 +327,17 @@ impl<'a> Loader<'a> {
                 LinkKind::Deviation,
             ],
         )?;
-        let link = |((kind, _), by): (&(LinkKind, Formula), &Variables<'_>)| {
+        let link = |(kind, by): &(LinkKind, Formula)| {
             Ok(LinkForm {
                 kind: *kind,
-                by: by.settle(subjects, &self.job.references, "link")?,
+                by: self.roster.settle(by, subjects, self.job, "link")?,
             })
         };
         Ok(MarkerForm {
             name: spec.name.clone(),
             fixed,
             random,
-            links: spec
-                .links
-                .iter()
-                .zip(&*links)
-                .map(link)
-                .collect::<Result<_>>()?,
+            links: spec.links.iter().map(link).collect::<Result<_>>()?,
             lag: spec.lag,
             process: spec.has_process,
             adjustment: None,

@@ -6,7 +6,7 @@ use super::series::Series;
 use crate::data::Texts;
 use crate::error::Result;
 use crate::formula::{Inputs, Scope};
-use crate::model::{Association, Definition, MarkerForm};
+use crate::model::{Definition, MarkerForm};
 use crate::wording::hexadecimal;
 use sha2::Digest;
 use std::sync::Arc;
@@ -117,15 +117,6 @@ impl Sample {
             hasher.update(Vec::from_iter(starts.chain(numbers)).as_flattened());
         }
         hexadecimal(&hasher.finalize())
-    }
-
-    /// Each subject's value of the covariate that multiplies a link, if one does.
-    pub fn link_factors(&self, definition: &Definition, link: &Association) -> Option<Vec<f64>> {
-        let recipe = &definition.markers[link.marker].links[link.link].by;
-        let inputs = &self.markers[link.marker].links[link.link];
-        let parts = &recipe.columns()[link.by].parts;
-        let factor = |subject| recipe.at(parts, 0.0, inputs.row(subject)).value;
-        (!parts.is_empty()).then(|| (0..self.subjects()).map(factor).collect())
     }
 
     /// These subjects, in increasing order. They may repeat.

@@ -6,7 +6,7 @@ use super::ids::{
 };
 use super::{Account, Tables, outcome_columns, rows, traps};
 use crate::error::{Messages, Result, Within, input};
-use crate::formula::{Expression, Scope, Variable, Variables};
+use crate::formula::{Expression, Formula, Recipe, Scope, Variable, Variables};
 use crate::job::{Job, Subjects};
 use crate::model::{Definition, Outcome, event_count, last_exit};
 use rayon::prelude::*;
@@ -52,7 +52,7 @@ impl<'a> Roster<'a> {
         traps::event_may_be_censoring(&scope, &section.event, &event, &time, messages)?;
         outcome_columns::check(&section.covariates, &scope, section, messages)
             .within("covariates")?;
-        // A formula with time serves only probit models, which settle it for themselves.
+        // Any time will show which values are missing. Each fit settles the terms in time for itself.
         let some_time = vec![1.0; time.len()];
         let mut timed = scope.clone();
         timed.time = Some(&some_time);
@@ -160,10 +160,18 @@ impl<'a> Roster<'a> {
             },
             |row| members[row],
         );
+        // Without a grid, the formula is only the models' default, and may be a probit model's.
+        let covariates = match job.grid.forms[..] {
+            [] => job.survival.covariates.without_time(),
+            _ => job
+                .survival
+                .covariates
+                .clone()
+                .beside_baseline()
+                .within("covariates")?,
+        };
         let definition = Definition {
-            covariates: self
-                .variables
-                .settle(&rows, &job.references, "covariates")?,
+            covariates: self.settle(&covariates, &rows, job, "covariates")?,
             strata: self
                 .strata
                 .as_ref()
@@ -180,6 +188,27 @@ impl<'a> Roster<'a> {
                 ..cohort
             },
         ))
+    }
+
+    /// A formula of baseline columns and running time, on these subjects. A spline in time gets its
+    /// knots from their event times.
+    pub fn settle(
+        &self,
+        formula: &Formula,
+        rows: &[usize],
+        job: &Job,
+        key: &str,
+    ) -> Result<Recipe> {
+        let mut times = vec![f64::NAN; self.len()];
+        for &row in rows.iter().filter(|&&row| self.event[row] == 1.0) {
+            times[row] = self.time[row];
+        }
+        let scope = Scope {
+            time: Some(&times),
+            ..self.scope.clone()
+        };
+        let variables = Variables::new(formula, &scope, &mut Messages::default()).within(key)?;
+        variables.settle(rows, &job.references, key)
     }
 
     pub fn id(&self, row: usize) -> String {

@@ -49,6 +49,7 @@ pub enum Feature<'a> {
     Observed(Arc<LastValue>),
     /// 1 in this probit interval.
     Interval(&'a Baseline, usize),
+    Product(Box<[Self; 2]>),
 }
 
 impl<'a> Column<'a> {
@@ -167,9 +168,30 @@ impl<'a> Feature<'a> {
         )
     }
 
+    /// What multiplies a link, such as `trt` in `value:trt`, or `time` in `value:time`.
+    pub fn multiplier(
+        association: &Association,
+        definition: &'a Definition,
+        sample: &'a Sample,
+        end: f64,
+    ) -> Self {
+        let by = &definition.markers[association.marker].links[association.link].by;
+        let inputs = &sample.markers[association.marker].links[association.link];
+        let parts = by.columns()[association.by].parts.clone();
+        Self::column((by, inputs, None), parts, Operation::Lagged(0.0), end)
+    }
+
+    pub fn times(self, other: Self) -> Self {
+        match (self, other) {
+            (Self::One, feature) | (feature, Self::One) => feature,
+            (a, b) => Self::Product(Box::new([a, b])),
+        }
+    }
+
     pub fn at(&self, subject: usize, time: f64) -> f64 {
         match self {
             Self::One => 1.0,
+            Self::Product(pair) => pair[0].at(subject, time) * pair[1].at(subject, time),
             Self::Column(column) => column.at(subject, time),
             Self::Observed(steps) => steps.at(subject, time),
             Self::Interval(baseline, interval) => {
@@ -191,6 +213,7 @@ impl<'a> Feature<'a> {
                 (_, plain) => plain,
             },
             Self::Observed(steps) => steps.breaks(subject).to_vec(),
+            Self::Product(pair) => distinct(pair.iter().flat_map(|own| own.breaks(subject))),
             Self::One | Self::Interval(..) => Vec::new(),
         }
     }
@@ -202,20 +225,21 @@ impl<'a> Feature<'a> {
                 .parts
                 .iter()
                 .all(|&part| column.reads(part).is_empty()),
+            Self::Product(pair) => pair.iter().all(Self::is_common),
             other => !matches!(other, Self::Observed(_)),
         }
     }
 
     /// Whether it is constant between its breaks.
     pub fn is_flat(&self) -> bool {
-        let Self::Column(column) = self else {
-            return true;
-        };
-        column.operation != Operation::Area
-            && !column
-                .parts
-                .iter()
-                .any(|&part| column.recipe.curve(part).has_time())
+        match self {
+            Self::Column(column) => {
+                let has_time = |&part: &AtomColumn| column.recipe.curve(part).has_time();
+                column.operation != Operation::Area && !column.parts.iter().any(has_time)
+            }
+            Self::Product(pair) => pair.iter().all(Self::is_flat),
+            Self::One | Self::Observed(_) | Self::Interval(..) => true,
+        }
     }
 
     /// It as each subject's constant, if it has any, times a simpler feature.
@@ -271,6 +295,7 @@ impl<'a> Feature<'a> {
                     && (a.operation, atoms(a)) == (b.operation, atoms(b))
             }
             (Self::Observed(a), Self::Observed(b)) => Arc::ptr_eq(a, b),
+            (Self::Product(a), Self::Product(b)) => a[0].is_same(&b[0]) && a[1].is_same(&b[1]),
             _ => false,
         }
     }
@@ -285,7 +310,7 @@ pub enum Ingredient {
     Random(usize),
 }
 
-/// A link before its covariate multiplies it: the sum of ingredient × feature. It holds up to `end`.
+/// A link before anything multiplies it: the sum of ingredient × feature. It holds up to `end`.
 pub fn ingredients<'a>(
     association: &Association,
     model: &'a Model,

@@ -11,7 +11,7 @@ use crate::collections::place_in;
 use crate::engine::mixed::{Affine, Mixed};
 use crate::job::LinkKind;
 use crate::math::summary::Scale;
-use crate::model::{Association, Model, Name, Term};
+use crate::model::{Association, Baseline, Model, Name, Term};
 use crate::study::Sample;
 
 /// A link as a sum of weight × source × factor × feature, in the user's units.
@@ -37,10 +37,14 @@ impl Factors {
 impl<'a> Links<'a> {
     /// The survival formula's terms in time, and then the markers' links. `mixed` holds the markers that are modelled.
     pub fn new(model: &'a Model, sample: &'a Sample, mixed: Option<&Mixed>) -> Self {
-        match (model.definition.jmfit_link(), mixed) {
+        let definition = &model.definition;
+        let written_out = definition
+            .jmfit_link()
+            .filter(|_| !definition.changes_with_time());
+        match (written_out, mixed) {
             (Some(LinkKind::Trajectory), Some(mixed)) => trajectory_links(model, sample, mixed),
             (Some(LinkKind::Coefficients), Some(mixed)) => coefficient_links(mixed),
-            _ => Self::of_features(model, sample, mixed, &model.definition.associations()),
+            _ => Self::of_features(model, sample, mixed, &definition.associations()),
         }
     }
 
@@ -71,9 +75,9 @@ impl<'a> Links<'a> {
             && mixed.is_some_and(|mixed| {
                 mixed.random == associations.len() && mixed.processes.is_empty()
             })
-            && associations.iter().all(|link| {
-                link.kind == LinkKind::Effects && sample.link_factors(definition, link).is_none()
-            });
+            && associations
+                .iter()
+                .all(|link| link.kind == LinkKind::Effects && link.is_plain);
         let mut job_terms = Vec::new();
         for association in associations {
             let by = &definition.markers[association.marker].links[association.link].by;
@@ -122,7 +126,15 @@ impl<'a> Links<'a> {
     }
 }
 
-/// A term of a probit formula that holds `time`.
+/// A feature's root mean square at the subjects' exits.
+fn size_at_exits(feature: &Feature<'_>, baseline: &Baseline, sample: &Sample) -> f64 {
+    let outcomes = sample.cohort.outcomes.iter().enumerate();
+    let values =
+        outcomes.map(|(subject, own)| feature.at(subject, baseline.predictor_time(own.exit)));
+    Scale::uncentred(&Vec::from_iter(values)).spread
+}
+
+/// A term of the survival formula that holds `time`.
 fn covariate<'a>(
     model: &'a Model,
     sample: &'a Sample,
@@ -135,13 +147,7 @@ fn covariate<'a>(
         ..
     } = model;
     let feature = Feature::covariate(definition, sample, column, baseline.horizon);
-    let at_exit = |subject: usize| {
-        feature.at(
-            subject,
-            baseline.midpoint(baseline.interval_at(sample.cohort.outcomes[subject].exit)),
-        )
-    };
-    let unit = Scale::uncentred(&Vec::from_iter((0..sample.subjects()).map(at_exit))).spread;
+    let unit = size_at_exits(&feature, baseline, sample);
     let (constants, feature) = feature.factored(sample.subjects());
     let load = Load {
         element: 0,
@@ -178,7 +184,9 @@ fn link<'a>(
     } = model;
     let form = &definition.markers[association.marker];
     let visits = &sample.markers[association.marker];
-    let by = sample.link_factors(definition, association);
+    let multiplier = Feature::multiplier(association, definition, sample, baseline.horizon);
+    let multiplier_size = size_at_exits(&multiplier, baseline, sample);
+    let (by, by_time) = multiplier.factored(sample.subjects());
     let block = mixed.and_then(|mixed| {
         Some((
             mixed,
@@ -193,6 +201,7 @@ fn link<'a>(
     let mut terms = Vec::new();
     for (ingredient, feature) in ingredients(association, model, sample, baseline.horizon) {
         let (constants, feature) = feature.factored(sample.subjects());
+        let feature = feature.times(by_time.clone());
         let factor = factors.product(by.as_deref(), constants);
         let sources = match (ingredient, block) {
             (Ingredient::Fixed(j), Some((_, block))) => {
@@ -225,7 +234,8 @@ fn link<'a>(
         }));
     }
     let mut absorbed = NOTHING;
-    if (association.kind == LinkKind::Value || association.kind.is_observed()) && by.is_none() {
+    let is_value = matches!(association.kind, LinkKind::Value | LinkKind::Trajectory);
+    if (is_value || association.kind.is_observed()) && association.is_plain {
         absorbed.constant = response.centre;
         terms.push((
             Feature::One,
@@ -238,14 +248,14 @@ fn link<'a>(
         ));
     }
     let size = match (association.kind, block) {
-        (LinkKind::Effects, Some((mixed, block))) => {
+        (LinkKind::Effects | LinkKind::Coefficients, Some((mixed, block))) => {
             mixed.random_units[block.random.start + association.effect]
         }
         (LinkKind::Slope, _) => response.spread / baseline.horizon,
         (LinkKind::Area, _) => response.spread * baseline.horizon,
         _ => response.spread,
     };
-    let unit = size * by.as_deref().map_or(1.0, |by| Scale::uncentred(by).spread);
+    let unit = size * multiplier_size;
     Draft {
         link: Link {
             name: association.name.clone(),

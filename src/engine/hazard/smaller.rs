@@ -16,7 +16,7 @@ fn is_random(load: &Load) -> bool {
 }
 
 impl Links<'_> {
-    /// The terms that link a marker, as against a probit formula's terms in time.
+    /// The terms that link a marker, as against the survival formula's terms in time.
     pub fn marker_terms(&self) -> Vec<usize> {
         distinct(
             self.terms

@@ -56,6 +56,22 @@ fn derivatives_hold_for_every_baseline() {
 }
 
 #[test]
+fn derivatives_hold_for_effects_that_change_with_time() {
+    for baseline in [
+        "'piecewise'\nknots = [4]",
+        "'weibull'",
+        "'spline'\nknots = [5]",
+        "'cox'",
+    ] {
+        let survival =
+            format!("baseline = {baseline}\ncovariates = 'trt:I(time > 3) + age * ns(time, 2)'");
+        with_model(&survival, &["link = 'value + value:time'"], |model| {
+            assert_derivatives(model, &some_point(&model));
+        });
+    }
+}
+
+#[test]
 fn derivatives_hold_for_every_link() {
     let links: [&[&str]; 5] = [
         &["fixed = 'ns(time, 2) + edema'\nlink = 'value + slope'\nlag = 1"],

@@ -1,5 +1,7 @@
 //! Columns of a design that add nothing to those before them.
 
+use crate::data::shortest;
+use crate::formula::{Inputs, Recipe};
 use crate::math::summary::{Scale, first_dependent, is_constant};
 use crate::results::Reason;
 use crate::wording::list;
@@ -42,4 +44,25 @@ pub fn scaled(columns: &[Vec<f64>], scale: fn(&[f64]) -> Scale) -> DMatrix<f64> 
 pub fn products(columns: &[Vec<f64>], scale: fn(&[f64]) -> Scale) -> DMatrix<f64> {
     let matrix = scaled(columns, scale);
     matrix.tr_mul(&matrix)
+}
+
+/// A hazard is needed at every time from 0 on.
+pub fn undefined_in_time(recipe: &Recipe, inputs: &Inputs, horizon: f64) -> Option<Reason> {
+    const STEPS: u32 = 97;
+    for column in recipe
+        .columns()
+        .iter()
+        .filter(|column| recipe.has_time(column))
+    {
+        let mut times = (0..=STEPS).map(|step| horizon * f64::from(step) / f64::from(STEPS));
+        let value = |time: f64| recipe.at(&column.parts, time, inputs.row(0)).value;
+        if let Some(time) = times.find(|&time| !value(time).is_finite()) {
+            return Some(format!(
+                "The survival model's term {} has no value at time {}. Use a function that is defined throughout, such as log(1 + time) in place of log(time).",
+                column.name,
+                shortest(time)
+            ));
+        }
+    }
+    None
 }

@@ -1,7 +1,7 @@
 //! Whether the formulas can give a model's links, and whether those say anything that the baseline
 //! and the covariates do not.
 
-use super::columns::{refuse, scaled};
+use super::columns::{refuse, scaled, undefined_in_time};
 use super::separation::separation;
 use crate::data::shortest;
 use crate::engine::hazard::{Links, ingredients};
@@ -23,11 +23,7 @@ use std::collections::BTreeMap;
 const TIMES: usize = 24;
 
 pub fn check(model: &Model, sample: &Sample, mixed: Option<&Mixed>) -> Result<(), Reason> {
-    for link in model.definition.associations() {
-        if link.by == 0 && !link.kind.is_observed() {
-            is_defined(&link, model, sample)?;
-        }
-    }
+    are_defined(model, sample)?;
     if model.baseline.law() == Law::ProportionalHazards {
         refuse(separation(model, sample))?;
     }
@@ -53,8 +49,26 @@ pub fn check(model: &Model, sample: &Sample, mixed: Option<&Mixed>) -> Result<()
 /// The likely reason, once the survival half has failed in `what`.
 pub fn after_failure(model: &Model, sample: &Sample, what: &str, failure: &Failure) -> Reason {
     super::survival::after_failure(&model.baseline, &sample.cohort, failure)
+        .or_else(|| are_defined(model, sample).err())
         .or_else(|| separation(model, sample))
         .unwrap_or_else(|| format!("{what}: {failure}."))
+}
+
+fn are_defined(model: &Model, sample: &Sample) -> Result<(), Reason> {
+    for link in model
+        .definition
+        .associations()
+        .iter()
+        .filter(|link| link.by == 0)
+    {
+        let by = &model.definition.markers[link.marker].links[link.link].by;
+        let inputs = &sample.markers[link.marker].links[link.link];
+        refuse(undefined_in_time(by, inputs, model.baseline.horizon))?;
+        if !link.kind.is_observed() {
+            is_defined(link, model, sample)?;
+        }
+    }
+    Ok(())
 }
 
 fn is_defined(link: &Association, model: &Model, sample: &Sample) -> Result<(), Reason> {

@@ -8,7 +8,7 @@ use crate::study::{Cohort, Sample, Series};
 /// By the values of TVC, or of a link `observed`. With proportional hazards it is certain.
 pub fn separation(model: &Model, sample: &Sample) -> Option<Reason> {
     for link in model.definition.associations() {
-        if !link.kind.is_observed() || sample.link_factors(&model.definition, &link).is_some() {
+        if !link.kind.is_observed() || !link.is_plain {
             continue;
         }
         let (_, feature) = &ingredients(&link, model, sample, model.baseline.horizon)[0];

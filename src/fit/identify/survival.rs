@@ -1,6 +1,6 @@
 //! Whether the outcomes can support a model's covariates and baseline.
 
-use super::columns::{collinear, constant_column, products, refuse};
+use super::columns::{collinear, constant_column, products, refuse, undefined_in_time};
 use crate::data::{brief, shortest};
 use crate::engine::joint::Failure;
 use crate::formula::Factor;
@@ -17,6 +17,10 @@ pub fn check(model: &Model, cohort: &Cohort) -> Result<(), Reason> {
     size(model)?;
     covariates(cohort)?;
     let baseline = &model.baseline;
+    if baseline.law() != Law::Probit {
+        let recipe = &model.definition.covariates;
+        refuse(undefined_in_time(recipe, &cohort.inputs, baseline.horizon))?;
+    }
     if let Some(&knot) = baseline
         .knots
         .iter()

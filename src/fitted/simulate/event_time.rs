@@ -2,7 +2,7 @@
 //!
 //! With E a unit exponential value, H(T) = E gives T the model's law.
 
-use crate::fitted::timeline::Predictors;
+use crate::fitted::predictors::Predictors;
 use crate::limits;
 use crate::model::Outcome;
 use crate::optimize::root;

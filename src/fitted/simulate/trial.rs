@@ -6,7 +6,7 @@ use super::event_time::outcome;
 use crate::data::CsvWriter;
 use crate::error::{Error, Result, input};
 use crate::fitted::model::FittedModel;
-use crate::fitted::timeline::Predictors;
+use crate::fitted::predictors::Predictors;
 use crate::job::BaselineKind;
 use crate::job::simulation::Simulation;
 use crate::limits;

@@ -132,6 +132,14 @@ impl Baseline {
         0.5 * (start + stop)
     }
 
+    /// The time at which the predictor is taken for `time`: itself, or the midpoint of its probit interval.
+    pub fn predictor_time(&self, time: f64) -> f64 {
+        match self.law() {
+            Law::Probit => self.midpoint(self.interval_at(time)),
+            _ => time,
+        }
+    }
+
     /// The midpoint of each probit interval up to the one that holds a time.
     pub fn midpoints_until(&self, time: f64) -> Vec<f64> {
         (0..=self.interval_at(time))
@@ -140,13 +148,13 @@ impl Baseline {
     }
 
     /// The rows on which the survival formula is taken, as their subjects and times. A probit model has one for
-    /// each interval at risk, and any other one for each subject.
+    /// each interval at risk, and any other one at each subject's exit.
     pub fn covariate_times(&self, outcomes: &[Outcome]) -> (Vec<usize>, Vec<f64>) {
         let (mut subjects, mut times) = (Vec::new(), Vec::new());
         for (subject, outcome) in outcomes.iter().enumerate() {
             match self.law() {
                 Law::Probit => times.extend(self.midpoints_until(outcome.exit)),
-                _ => times.push(0.0),
+                _ => times.push(outcome.exit),
             }
             subjects.resize(times.len(), subject);
         }

@@ -1,0 +1,150 @@
+//! A model's covariates and links on a sample, in the user's units.
+//!
+//! Beside the baseline, η(t) = Σ coefficient × ingredient × feature(t), where an ingredient is 1, a βⱼ or a bⱼ.
+
+use super::model::{FittedModel, ParameterValues};
+use crate::engine::hazard::{Feature, Ingredient, ingredients};
+use crate::model::Adjustment;
+use crate::study::Sample;
+
+/// Adds coefficient × ingredient × feature to the linear predictor.
+pub(super) struct Summand<'a> {
+    /// Places among the parameters, or in b.
+    pub coefficient: usize,
+    pub ingredient: Ingredient,
+    pub feature: Feature<'a>,
+}
+
+impl Summand<'_> {
+    /// The value of its ingredient. Without random effects they are 0.
+    fn source(&self, theta: &ParameterValues, effects: &[f64]) -> f64 {
+        match self.ingredient {
+            Ingredient::One => 1.0,
+            Ingredient::Fixed(place) => theta.values[place],
+            Ingredient::Random(place) => effects.get(place).copied().unwrap_or(0.0),
+        }
+    }
+}
+
+/// A model's covariates and links on a sample, up to some time.
+pub struct Predictors<'a> {
+    pub known: &'a FittedModel,
+    pub sample: &'a Sample,
+    pub(super) terms: Vec<Summand<'a>>,
+}
+
+impl<'a> Predictors<'a> {
+    pub fn new(known: &'a FittedModel, sample: &'a Sample, end: f64) -> Self {
+        let (definition, places) = (&known.model.definition, &known.layout);
+        let covariate = |(column, coefficient): (usize, usize)| {
+            let feature = Feature::covariate(definition, sample, column, end);
+            Summand {
+                coefficient,
+                ingredient: Ingredient::One,
+                feature,
+            }
+        };
+        let mut terms: Vec<Summand<'a>> = places
+            .covariates
+            .clone()
+            .enumerate()
+            .map(covariate)
+            .collect();
+        for (link, coefficient) in definition.associations().iter().zip(places.links.clone()) {
+            let marker = &places.markers[link.marker];
+            let multiplier = Feature::multiplier(link, definition, sample, end);
+            for (ingredient, feature) in ingredients(link, &known.model, sample, end) {
+                let ingredient = match ingredient {
+                    Ingredient::One => Ingredient::One,
+                    Ingredient::Fixed(j) => Ingredient::Fixed(marker.fixed.start + j),
+                    Ingredient::Random(j) => Ingredient::Random(marker.effects.start + j),
+                };
+                terms.push(Summand {
+                    coefficient,
+                    ingredient,
+                    feature: feature.times(multiplier.clone()),
+                });
+            }
+        }
+        Self {
+            known,
+            sample,
+            terms,
+        }
+    }
+
+    /// TMAXI's adjustment, and the subject's t*.
+    pub(super) fn turn(&self, subject: usize) -> Option<(Adjustment, f64)> {
+        let adjustment = self.known.model.definition.markers.first()?.adjustment?;
+        let last_visit = self.sample.markers[0].series.last_visit(subject);
+        Some((
+            adjustment,
+            adjustment.turning_time(self.sample.cohort.outcomes[subject].exit, last_visit),
+        ))
+    }
+
+    /// Whether subjects differ in their covariates' constant term alone, and not in the course of the predictor.
+    pub fn is_common_in_time(&self) -> bool {
+        let is_common = |term: &Summand<'_>| match &term.feature {
+            _ if self.known.layout.links.contains(&term.coefficient) => term.feature.is_common(),
+            feature => feature.is_flat(),
+        };
+        self.terms.iter().all(is_common)
+    }
+
+    /// Each term's feature for a subject at a time.
+    pub fn features(&self, subject: usize, time: f64) -> impl Iterator<Item = f64> {
+        let (held, fading) = match self.turn(subject) {
+            Some((adjustment, turn)) => (
+                turn.min(time),
+                adjustment.fading(time, turn, self.known.model.baseline.horizon),
+            ),
+            None => (time, 1.0),
+        };
+        self.terms.iter().map(move |term| {
+            let scale = if self.known.layout.links.contains(&term.coefficient) {
+                fading
+            } else {
+                1.0
+            };
+            scale * term.feature.at(subject, held)
+        })
+    }
+
+    /// Each feature's values over the subjects.
+    pub fn columns_at(&self, time: f64) -> Vec<Vec<f64>> {
+        let mut columns = vec![Vec::new(); self.terms.len()];
+        for subject in 0..self.sample.subjects() {
+            for (column, value) in columns.iter_mut().zip(self.features(subject, time)) {
+                column.push(value);
+            }
+        }
+        columns
+    }
+
+    /// From such features, η without the baseline at b = 0.
+    pub fn linear_predictor(
+        &self,
+        features: impl Iterator<Item = f64>,
+        theta: &ParameterValues,
+    ) -> f64 {
+        let terms = self.terms.iter().zip(features);
+        terms
+            .map(|(term, feature)| {
+                theta.values[term.coefficient] * term.source(theta, &[]) * feature
+            })
+            .sum()
+    }
+
+    /// From such features, what the coefficient in a place multiplies.
+    pub fn variable(&self, place: usize, features: &[f64], effects: &[f64]) -> f64 {
+        let terms = self
+            .terms
+            .iter()
+            .zip(features)
+            .filter(|(term, _)| term.coefficient == place);
+        terms
+            .map(|(term, feature)| term.source(&self.known.estimates, effects) * feature)
+            .sum()
+    }
+}
