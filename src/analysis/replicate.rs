@@ -1,7 +1,6 @@
 //! The one resampler: it draws a new sample, fits some models to it, and keeps the best.
 
 use super::unrelated::Unrelated;
-use crate::engine::hazard::SurvivalData;
 use crate::engine::joint::Engine;
 use crate::error::Messages;
 use crate::fit::{Problem, StageOne, SurvivalFit};
@@ -58,7 +57,7 @@ impl<'a> Resampling<'a> {
         }
         (self.scheme == Scheme::Null).then(|| NullModel {
             marker,
-            survival: survival_fit(&self.candidates[0], self.sample, engine),
+            survival: SurvivalFit::of_model(&self.candidates[0], self.sample, engine),
         })
     }
 
@@ -85,7 +84,7 @@ impl<'a> Resampling<'a> {
             let cuts = sample.cohort.informative_cuts(model.baseline.knots.clone());
             model.baseline = Baseline::piecewise(cuts, last_exit(&sample.cohort.outcomes)).into();
         }
-        let survival = survival_fit(&model, &sample, engine);
+        let survival = SurvivalFit::of_model(&model, &sample, engine);
         self.best(&[model], &sample, &survival, engine)
     }
 
@@ -165,12 +164,3 @@ impl<'a> Resampling<'a> {
 
 /// A fit's resampling, and what became of each replicate.
 pub type Drawn<'a> = (&'a Resampling<'a>, Vec<Result<Replicate, Reason>>);
-
-fn survival_fit(model: &Model, sample: &Sample, engine: Engine) -> SurvivalFit {
-    SurvivalFit::new(
-        model,
-        sample,
-        SurvivalData::new(model, &sample.cohort).into(),
-        engine,
-    )
-}

@@ -18,4 +18,4 @@ pub use stage_one::StageOne;
 pub use survival_fit::SurvivalFit;
 #[cfg(test)]
 pub use survival_fit::maximize_alone;
-pub use wald::chi_squared;
+pub use wald::{chi_squared, test_of_zeros};

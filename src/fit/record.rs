@@ -29,6 +29,15 @@ pub struct Record {
 #[derive(Default, Serialize, Deserialize)]
 pub struct PackedCovariance(Vec<u64>);
 
+impl Record {
+    pub fn with_covariance(self) -> Fit {
+        Fit {
+            covariance: Some(self.covariance.unpack(self.fit.parameters.len())),
+            ..self.fit
+        }
+    }
+}
+
 impl PackedCovariance {
     pub fn unpack(&self, size: usize) -> Vec<Vec<Option<f64>>> {
         let element =

@@ -15,6 +15,12 @@ pub struct SurvivalFit {
 }
 
 impl SurvivalFit {
+    /// For a model that shares it with no other.
+    pub fn of_model(model: &Model, sample: &Sample, engine: Engine) -> Self {
+        let data = SurvivalData::new(model, &sample.cohort);
+        Self::new(model, sample, data.into(), engine)
+    }
+
     /// `data` must be that of the sample.
     pub fn new(model: &Model, sample: &Sample, data: Arc<SurvivalData>, engine: Engine) -> Self {
         let maximum = survival::check(model, &sample.cohort).and_then(|()| {

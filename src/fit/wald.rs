@@ -101,6 +101,21 @@ fn hypotheses(model: &Model) -> Vec<(Hypothesis, Vec<Contrast>)> {
     distinct
 }
 
+/// That the parameters in these places are all 0.
+pub fn test_of_zeros(
+    hypothesis: Hypothesis,
+    estimates: &[f64],
+    covariance: &DMatrix<f64>,
+    places: &[usize],
+) -> Option<Test> {
+    let contrasts = Vec::from_iter(places.iter().map(|&place| (place, None)));
+    chi_squared(
+        hypothesis,
+        statistic(estimates, covariance, &contrasts)?,
+        places.len(),
+    )
+}
+
 pub fn tests(model: &Model, parameters: &[Parameter], covariance: &DMatrix<f64>) -> Vec<Test> {
     let estimates = Vec::from_iter(parameters.iter().map(|p| p.estimate.unwrap_or(f64::NAN)));
     let test = |(hypothesis, contrasts): (Hypothesis, Vec<Contrast>)| {

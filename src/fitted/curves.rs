@@ -10,7 +10,7 @@ use super::timeline::Timeline;
 use crate::collections::distinct;
 use crate::job::BaselineKind;
 use crate::math::summary::{mean, spaced};
-use crate::math::{LANES, Lanes, Simd, Workspace, sobol, student};
+use crate::math::{LANES, Lanes, Simd, Workspace, sobol};
 use crate::model::Law;
 use crate::results::describe::{rounded, six_digits};
 use crate::results::{Band, Curves, Point, SavedModel};
@@ -41,12 +41,7 @@ pub fn curves(
     if known.model.definition.obstacle().is_none() {
         curves.survival = survival(&predictors);
     }
-    let df = saved
-        .fit
-        .parameters
-        .last()
-        .map_or(saved.fit.subjects as f64, |p| p.df);
-    let critical_value = student::upper_quantile(0.5 * alpha, df).unwrap_or(f64::NAN);
+    let critical_value = saved.fit.critical_value(alpha);
     match known.model.baseline.law() {
         _ if !is_detailed => {}
         Law::Probit => curves.probabilities = event_probabilities(&predictors, critical_value),

@@ -7,6 +7,7 @@ mod design;
 mod evaluate;
 mod expression;
 mod parser;
+mod products;
 mod recipe;
 mod scope;
 mod spline;

@@ -251,9 +251,14 @@ impl LinkForm {
 
     /// The job's term that a column of `by` belongs to, such as `value` or `value:trt`.
     pub fn term(&self, column: usize) -> String {
-        match self.by.term(&self.by.columns()[column]) {
-            by if by.is_empty() => self.kind.name().to_owned(),
-            by => format!("{}:{by}", self.kind.name()),
+        self.term_times(&self.by.term(&self.by.columns()[column]))
+    }
+
+    /// Likewise from a term of `by`.
+    pub fn term_times(&self, by: &str) -> String {
+        match by {
+            "" => self.kind.name().to_owned(),
+            _ => format!("{}:{by}", self.kind.name()),
         }
     }
 }

@@ -2,7 +2,9 @@
 
 use super::Point;
 use super::data::Band;
+use super::fit::Test;
 use crate::error::Message;
+use crate::model::Name;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -16,6 +18,9 @@ pub struct Checks {
     pub accuracy: Vec<Accuracy>,
     /// For each marker, where visits are random.
     pub visit_models: Vec<VisitModel>,
+    /// For each covariate and link that the fit holds constant.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub proportional_hazards: Vec<Test>,
     /// For each `[[model]]` and the best markers.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub plots: Option<Plots>,
@@ -57,6 +62,18 @@ pub struct Plots {
     pub effects: Vec<Caterpillar>,
     /// For each arm, the Kaplan-Meier estimate of the Cox-Snell residuals.
     pub cox_snell: Vec<Vec<Point>>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub over_time: Vec<EffectOverTime>,
+}
+
+/// The log hazard ratio of one covariate or link, where it may change with time.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct EffectOverTime {
+    #[serde(flatten)]
+    pub name: Name,
+    /// The fit's own estimate, if it holds the effect constant.
+    pub constant: Option<f64>,
+    pub bands: Vec<Band>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]

@@ -5,6 +5,7 @@ use super::origin::{GridCell, NamedModel, Origin};
 use super::warning::Warning;
 use crate::engine::joint::Method;
 use crate::job::{Form, Partition};
+use crate::math::student;
 use crate::model::{Name, Part};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -78,6 +79,18 @@ impl Fit {
         self.parameters
             .iter()
             .filter(move |parameter| parameter.name.part() == part)
+    }
+
+    /// The t of its limits.
+    pub fn critical_value(&self, alpha: f64) -> f64 {
+        student::upper_quantile(0.5 * alpha, self.df()).unwrap_or(f64::NAN)
+    }
+
+    /// The degrees of freedom of its tests.
+    pub fn df(&self) -> f64 {
+        self.parameters
+            .last()
+            .map_or(self.subjects as f64, |p| p.df)
     }
 
     pub fn in_grid(&self) -> Option<GridFit<'_>> {
@@ -210,6 +223,8 @@ pub enum Hypothesis {
     Links { marker: String },
     /// Wald's, that the strata have one baseline.
     Strata,
+    /// Wald's, that a term's product with time is 0. It stands among the diagnostics.
+    ProportionalHazards(crate::model::Name),
     /// That a nested model is enough.
     LikelihoodRatio { against: String },
 }

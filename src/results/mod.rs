@@ -23,8 +23,8 @@ use crate::job::{ReportOptions, Subjects};
 use crate::study::Input;
 use crate::wording::{quoted, suggestion};
 pub use checks::{
-    Accuracy, Caterpillar, Checks, MarkerPlots, MeanCheck, Plots, Scatter, VisitEstimate,
-    VisitModel,
+    Accuracy, Caterpillar, Checks, EffectOverTime, MarkerPlots, MeanCheck, Plots, Scatter,
+    VisitEstimate, VisitModel,
 };
 pub use curves::{Curves, DETAILED, EventProbability};
 pub use data::{Arm, CohortSummary, Data, MarkerSummary, Point, Trajectories};

@@ -1,5 +1,6 @@
 //! The CSV tables.
 
+use super::fit::Test;
 use super::origin::{GridCell, Origin};
 use super::warning::Warning;
 use super::{Hypothesis, Results, Statistics};
@@ -98,16 +99,29 @@ fn write_name<W: Write>(csv: &mut CsvWriter<W>, name: &Name) {
 
 /// A row for each Wald and likelihood ratio test.
 pub fn tests(results: &Results, out: &mut dyn Write) -> io::Result<()> {
+    let fits = results.fits.iter();
+    tests_of(fits.map(|fit| (&fit.id[..], &fit.tests[..])), out)
+}
+
+/// From the ids of some fits, each with its tests.
+pub fn tests_of<'a>(
+    fits: impl IntoIterator<Item = (&'a str, &'a [Test])>,
+    out: &mut dyn Write,
+) -> io::Result<()> {
     let mut csv = CsvWriter::new(
         out,
         "fit test part marker term against statistic df p".split(' '),
     )?;
-    for fit in &results.fits {
-        for test in &fit.tests {
-            csv.text(&fit.id);
+    for (id, tests) in fits {
+        for test in tests {
+            csv.text(id);
             match &test.hypothesis {
                 Hypothesis::Term(name) => {
                     write_name(csv.text("term"), name);
+                    csv.text("")
+                }
+                Hypothesis::ProportionalHazards(name) => {
+                    write_name(csv.text("proportional-hazards"), name);
                     csv.text("")
                 }
                 Hypothesis::Links { marker } => csv.texts(["links", "", marker, "", ""]),

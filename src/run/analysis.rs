@@ -112,6 +112,7 @@ impl<'a> Ranked<'a> {
         Ok(Some(Diagnoses {
             options,
             seed: self.job.seed,
+            alpha: self.job.fitting.alpha,
             cases,
         }))
     }

@@ -80,6 +80,7 @@ impl Stage for Fits<'_> {
 pub struct Diagnoses<'a> {
     pub options: &'a Diagnostics,
     pub seed: u64,
+    pub alpha: f64,
     pub cases: Vec<Case<'a>>,
 }
 
@@ -104,7 +105,14 @@ impl Stage for Diagnoses<'_> {
             let gaps = Vec::from_iter(sample.markers.iter().map(|visits| &visits.gaps));
             let keyer = with_sample(Keyer::new("diagnostics"), sample)
                 .with(&(&sample.cohort.ids, &sample.cohort.arm, gaps))
-                .with(&(self.options, self.seed, has_plots, saved.fit, &saved.model));
+                .with(&(
+                    self.options,
+                    self.seed,
+                    self.alpha,
+                    has_plots,
+                    saved.fit,
+                    &saved.model,
+                ));
             Piece {
                 key: keyer.key(),
                 owner,
@@ -115,6 +123,14 @@ impl Stage for Diagnoses<'_> {
     }
 
     fn worker(&self, _wanted: &[usize]) -> impl Fn(usize, Engine) -> Self::Done + Sync {
-        |piece, _| diagnose(&self.cases[piece], self.options, self.seed)
+        |piece, engine| {
+            diagnose(
+                &self.cases[piece],
+                self.options,
+                self.seed,
+                self.alpha,
+                engine,
+            )
+        }
     }
 }

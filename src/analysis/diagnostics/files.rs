@@ -6,6 +6,7 @@ use crate::data::csv_text;
 use crate::fitted::Predictors;
 use crate::model::Law;
 use crate::results::Checks;
+use crate::results::tables::tests_of;
 
 const OF_A_ROW: [&str; 8] = [
     "time",
@@ -103,7 +104,19 @@ pub fn tables(
         }
         Ok(())
     });
+    let mut tests = Vec::new();
+    // Memory takes every write, and every cell is text.
+    let _ = tests_of(
+        [(&checks.fit[..], &checks.proportional_hazards[..])],
+        &mut tests,
+    );
+    let tests = String::from_utf8(tests).unwrap_or_default();
     let files = [
+        (
+            !checks.proportional_hazards.is_empty(),
+            "proportional_hazards.csv",
+            tests,
+        ),
         (true, "effects.csv", effects),
         (true, "residuals_long.csv", observed),
         (true, "residuals_surv.csv", survival),

@@ -7,12 +7,14 @@ mod gaps;
 mod impute;
 mod means;
 mod plots;
+mod proportional;
 mod residuals;
 
+use crate::engine::joint::Engine;
 use crate::error::Messages;
 use crate::fitted::{FittedModel, Predictors};
 use crate::job::Diagnostics;
-use crate::results::{Checks, SavedModel};
+use crate::results::{Checks, Plots, SavedModel};
 use crate::study::Sample;
 use impute::Imputer;
 use rayon::prelude::*;
@@ -32,6 +34,8 @@ pub fn diagnose(
     case: &Case<'_>,
     options: &Diagnostics,
     seed: u64,
+    alpha: f64,
+    engine: Engine,
 ) -> (Checks, Vec<(String, String)>) {
     let (sample, mut messages, fit) = (case.sample, Messages::default(), case.saved.fit.id.clone());
     let known = match FittedModel::of_joint(&case.saved) {
@@ -83,9 +87,11 @@ pub fn diagnose(
         messages.warn(format!("The visit model gives some subjects more than {} further visits, and those past that number are not imputed. Check its estimates, or give planned visits.", crate::limits::VISITS));
     }
     let imputations = imputer.as_ref().map_or(0, |_| options.imputations);
+    let proportionality = proportional::check(&case.saved, sample, alpha, engine, &mut messages);
     let checks = Checks {
         fit,
         imputations,
+        proportional_hazards: proportionality.tests,
         accuracy: options
             .windows
             .iter()
@@ -94,9 +100,10 @@ pub fn diagnose(
         visit_models: imputer
             .as_ref()
             .map_or_else(Vec::new, Imputer::visit_models),
-        plots: case
-            .has_plots
-            .then(|| plots::plots(&predictors, &subjects, imputations, &sums)),
+        plots: case.has_plots.then(|| Plots {
+            over_time: proportionality.effects,
+            ..plots::plots(&predictors, &subjects, imputations, &sums)
+        }),
         messages: messages.0,
     };
     let files = files::tables(&predictors, &subjects, &checks);

@@ -61,6 +61,7 @@ pub fn plots(
         });
     }
     Plots {
+        over_time: Vec::new(),
         markers,
         effects,
         cox_snell: cox_snell(&sample.cohort, subjects),

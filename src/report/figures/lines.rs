@@ -49,6 +49,14 @@ pub enum Key {
 const GUIDE_WIDTH: u32 = 2;
 
 impl Layer {
+    /// The line through the estimates of some bands.
+    pub fn through(series: usize, bands: &[Band]) -> Self {
+        Self::Line(
+            series,
+            bands.iter().map(|band| (band[0], band[1])).collect(),
+        )
+    }
+
     fn points(&self) -> Vec<Point> {
         match self {
             Self::Line(_, points)

@@ -1,7 +1,7 @@
 //! Whether each model fits, and how well it predicts.
 
 use super::view::View;
-use super::{diagnostic_figures, words};
+use super::{diagnostic_figures, proportional, words};
 use crate::error::Result;
 use crate::report::document::{Align, Block, Section, Table};
 use crate::report::numbers::{NE, estimate, fixed};
@@ -46,6 +46,7 @@ pub fn sections(view: &View<'_>) -> Result<Vec<Section>> {
             items,
         }));
         blocks.extend(visit_models(view, checks).map(Block::Table));
+        blocks.extend(proportional::blocks(view, checks, index + 1)?);
         blocks.extend(diagnostic_figures::blocks(view, checks, index + 1)?);
         let new_page = sections.len() > 1 && checks.plots.is_some();
         sections.push(Section {

@@ -182,10 +182,7 @@ fn baseline(view: &View<'_>, model: &Model, strata: &[Vec<Band>], what: &str) ->
                 significant(last[1].exp(), 3)
             ));
         }
-        lines.push(Layer::Line(
-            stratum,
-            bands.iter().map(|band| (band[0], band[1])).collect(),
-        ));
+        lines.push(Layer::through(stratum, &bands));
         layers.push(Layer::Band(stratum, bands));
     }
     layers.extend(lines);

@@ -427,7 +427,7 @@ pub fn wald_tests(view: &View<'_>, saved: &SavedModel<'_>) -> Option<Table> {
                 format!("Every link of {} is 0", view.labels.marker(marker))
             }
             Hypothesis::Strata => "The strata have the same baseline".to_owned(),
-            Hypothesis::LikelihoodRatio { .. } => continue,
+            Hypothesis::LikelihoodRatio { .. } | Hypothesis::ProportionalHazards(_) => continue,
         };
         table.text_row([
             hypothesis,

@@ -15,6 +15,7 @@ mod methods;
 
 mod models;
 mod predictions;
+mod proportional;
 mod provenance;
 mod qualification;
 mod view;
