@@ -3,6 +3,7 @@
 //! An arm's curve is the mean over its subjects of E S(t | b), with b ~ N(0, Ω). It is drawn and not
 //! tabulated, so a sample of the subjects and Sobol points for b will do.
 
+use super::link_spread::link_spread;
 use super::model::{FittedModel, ParameterValues};
 use super::predictors::Predictors;
 use super::probabilities::event_probabilities;
@@ -46,6 +47,9 @@ pub fn curves(
         _ if !is_detailed => {}
         Law::Probit => curves.probabilities = event_probabilities(&predictors, critical_value),
         _ => curves.reference = baseline_bands(&predictors, critical_value),
+    }
+    if is_detailed {
+        curves.link_spread = link_spread(&known, sample);
     }
     let is_whole = curves.keep_finite();
     (curves, is_whole)

@@ -5,6 +5,7 @@
 
 mod curves;
 mod jump_blocks;
+mod link_spread;
 mod model;
 mod posterior;
 pub mod predict;

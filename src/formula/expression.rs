@@ -187,6 +187,16 @@ impl Expression {
             || self.parts().into_iter().any(Self::has_comparison)
     }
 
+    /// If it is a logarithm, how much it rises when its argument doubles.
+    pub fn rise_per_doubling(&self) -> Option<f64> {
+        match self {
+            Self::Call(Function::Log, _) => Some(std::f64::consts::LN_2),
+            Self::Call(Function::Log10, _) => Some(std::f64::consts::LOG10_2),
+            Self::Call(Function::Log2, _) => Some(1.0),
+            _ => None,
+        }
+    }
+
     fn write(&self, f: &mut fmt::Formatter<'_>, context: u8) -> fmt::Result {
         let binding = match self {
             Self::Binary(operator, ..) => operator.binding(),

@@ -245,6 +245,11 @@ impl Recipe {
         self.inputs.iter().flat_map(Expression::columns)
     }
 
+    pub fn reads(&self, column: &str) -> bool {
+        self.sources()
+            .any(|own| fold_name(own) == fold_name(column))
+    }
+
     pub fn input_place(&self, expression: &Expression) -> Option<usize> {
         self.inputs.iter().position(|input| input == expression)
     }

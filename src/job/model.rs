@@ -90,6 +90,11 @@ impl LinkKind {
         }
     }
 
+    /// Whether what the marker's covariates add to it reaches the hazard.
+    pub fn follows_covariates(self) -> bool {
+        matches!(self, Self::Value | Self::Slope | Self::Area) || self.is_observed()
+    }
+
     /// Whether it takes the measurements themselves, and needs no model of them.
     pub fn is_observed(self) -> bool {
         matches!(self, Self::Observed | Self::LastValue)

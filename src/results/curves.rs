@@ -16,6 +16,17 @@ pub struct Curves {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     #[serde(rename = "chances")]
     pub probabilities: Vec<EventProbability>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub link_spread: Option<LinkSpread>,
+}
+
+/// The standard deviation between subjects of what each association coefficient links.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct LinkSpread {
+    /// The median event time, at which they are taken.
+    pub time: f64,
+    /// In the order of the coefficients. Null where the subjects do not differ.
+    pub sds: Vec<Option<f64>>,
 }
 
 /// The chance of an event in one interval, with one thing changed from the average subject's.
@@ -68,6 +79,7 @@ mod tests {
     #[test]
     fn a_number_that_is_not_finite_is_told_and_costs_no_other_curve() {
         let mut curves = Curves {
+            link_spread: None,
             survival: vec![vec![(0.0, 1.0)]],
             reference: vec![vec![[1.0; 4], [2.0, 0.0, f64::NAN, 0.0]]],
             probabilities: Vec::new(),

@@ -26,7 +26,7 @@ pub use checks::{
     Accuracy, Caterpillar, Checks, EffectOverTime, MarkerPlots, MeanCheck, Plots, Scatter,
     VisitEstimate, VisitModel,
 };
-pub use curves::{Curves, DETAILED, EventProbability};
+pub use curves::{Curves, DETAILED, EventProbability, LinkSpread};
 pub use data::{Arm, CohortSummary, Data, MarkerSummary, Point, Trajectories};
 pub use fit::{
     Fit, GridFit, Hypothesis, Jump, Parameter, Reason, Resampled, Statistics, Status, Test,

@@ -4,8 +4,7 @@ use super::data::{CohortSummary, Data};
 use super::fit::Fit;
 use super::origin::Origin;
 use crate::error::{Error, Result, input};
-use crate::job::LinkKind;
-use crate::model::{Association, Baseline, Definition, MarkerForm, Model, Term};
+use crate::model::{Baseline, Definition, MarkerForm, Model};
 use crate::study::Account;
 
 pub struct SavedModel<'a> {
@@ -61,19 +60,6 @@ impl<'a> SavedModel<'a> {
             accounts: std::slice::from_ref(&marker.account),
             has_designs: cohort.design.is_some() && marker.design.is_some(),
         })
-    }
-
-    /// The standard deviation between subjects of the random effect that SPM2's link takes, or SPM1's at time 0.
-    pub fn between_subject_sd(&self, link: &Association) -> Option<f64> {
-        let is_one_effect = matches!(link.kind, LinkKind::Trajectory | LinkKind::Coefficients);
-        let omega = Term::Omega(link.effect, link.effect);
-        let variance = self
-            .fit
-            .parameters
-            .iter()
-            .find(|p| p.name.term == omega)?
-            .estimate?;
-        (is_one_effect && variance > 0.0).then(|| variance.sqrt())
     }
 }
 

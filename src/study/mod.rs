@@ -165,6 +165,19 @@ impl Study {
                 ));
             }
         }
+        let has_trajectory = job
+            .grid
+            .forms
+            .iter()
+            .any(|form| form.model.degree().is_some());
+        let arm = |marker: &Marker| Some(marker.sample.cohort.arm.as_ref()?.name.clone());
+        let is_adjusted =
+            |marker: &&Marker| arm(marker).is_some_and(|arm| marker.covariates.reads(&arm));
+        let adjusted = Vec::from_iter(markers.iter().filter(is_adjusted));
+        if has_trajectory && let Some(arm) = adjusted.first().and_then(|first| arm(first)) {
+            let names = list(adjusted.iter().map(|marker| &marker.name), 4);
+            messages.note(format!("CAUTION: The grid adjusts {names} for {arm}. SPM1 and SPM2 keep a marker's covariates out of the hazard, so the part of a marker that {arm} moves is hidden, which can lower its ΔAIC."));
+        }
         let (mut late, mut unmeasured) = (Vec::new(), Vec::new());
         for Marker {
             name,

@@ -205,6 +205,17 @@ pub struct ForestRow {
     pub limits: (f64, f64),
 }
 
+impl ForestRow {
+    /// From an estimate and its limits, if it has them all.
+    pub fn new(label: String, [estimate, lower, upper]: [Option<f64>; 3]) -> Option<Self> {
+        Some(Self {
+            label,
+            estimate: estimate?,
+            limits: (lower?, upper?),
+        })
+    }
+}
+
 /// `ratio` says what kind they are, such as "Hazard ratio".
 pub fn forest(rows: &[ForestRow], ratio: &str, level: &str) -> Result<Drawing> {
     let reach = 1000_f64.ln();

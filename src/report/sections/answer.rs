@@ -3,12 +3,11 @@
 use super::certainty::verdict_sentence;
 use super::diagnostics::{IN_SAMPLE, score};
 use super::view::{LEAK, NEGLIGIBLE, View, describe};
-use super::words;
+use super::{link_ratios, words};
 use crate::error::{Level, Result};
-use crate::model::Part;
 use crate::report::document::{Align, Block, Cell, Figure, Section, Table, Text};
 use crate::report::figures;
-use crate::report::numbers::{brief_ratios, fixed, statistic};
+use crate::report::numbers::{fixed, statistic};
 use crate::results::{DETAILED, Fit, GridFit, RankedMarker, Verdict, Warning};
 use crate::wording::{count, list};
 
@@ -161,27 +160,10 @@ fn model<'a>(view: &View<'a>, fit: GridFit<'a>) -> Result<String> {
         Some(_) => "a quadratic trajectory",
         None => "the observed values",
     };
-    let definition = view.saved(fit.fit)?.model.definition;
-    let (form, mut ratios) = (&definition.markers[0], Vec::new());
-    for (link, beta) in definition
-        .associations()
-        .iter()
-        .zip(fit.part(Part::Association))
-    {
-        if beta.estimate.is_some() {
-            let [estimate, lower, upper] = brief_ratios([beta.estimate, beta.lower, beta.upper]);
-            let (feature, response) = (words::feature(view, form, link), view.response(&form.name));
-            ratios.push(format!(
-                "{estimate} ({} {lower} to {upper}) per unit of the {feature} of {response}",
-                view.limits()
-            ));
-        }
-    }
-    let effect = if ratios.is_empty() {
-        "Its hazard ratios cannot be estimated.".into()
-    } else {
-        format!("The hazard ratio is {}.", list(ratios, 3))
-    };
+    let saved = view.saved(fit.fit)?;
+    let definition = &saved.model.definition;
+    let effect = link_ratios::sentences(view, &saved)
+        .unwrap_or_else(|| "Its hazard ratios cannot be estimated.".into());
     let strata = definition.strata().map_or(String::new(), |(column, _)| {
         format!(" for each level of {}", view.labels.column(&column))
     });
@@ -251,7 +233,8 @@ fn cautions(view: &View<'_>) -> Vec<String> {
         ));
     }
     for message in &results.messages {
-        if message.level == Level::Warning && !message.concerns_fits {
+        let is_warning = message.level == Level::Warning && !message.concerns_fits;
+        if is_warning || message.text.starts_with("CAUTION: ") {
             cautions.push(message.text.trim_start_matches("CAUTION: ").to_owned());
         }
     }

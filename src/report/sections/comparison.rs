@@ -228,5 +228,6 @@ fn estimates<'a>(comparison: &Comparison<'a>) -> Table {
     table.footnote(
         "Each fit that the new run chose, and each model, against the same fit in the old run.",
     );
+    table.footnote("A covariate's coefficient, the arm's too, leaves out what acts through the linked markers. It is not the whole effect.");
     shortened(table, ids.len(), "fit")
 }

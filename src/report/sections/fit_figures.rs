@@ -1,13 +1,13 @@
 //! The figures of one fit.
 
 use super::data::arm_names;
-use super::fit_notes::{effect_notes, effects};
+use super::fit_notes::effect_notes;
 use super::view::View;
-use super::words;
+use super::{link_ratios, words};
 use crate::collections::those;
 use crate::error::Result;
 use crate::job::BaselineKind;
-use crate::model::{Baseline, Law, Model};
+use crate::model::{Baseline, Law, Model, Part};
 use crate::report::document::{Block, Figure, Text};
 use crate::report::figures;
 use crate::report::figures::{Drawing, ForestRow, Key, Layer, Panel};
@@ -54,7 +54,11 @@ pub fn blocks(
             &name,
             &format!("{ratio}s"),
             figures::forest(rows, ratio, &level)?,
-            effect_notes(view, saved),
+            [
+                link_ratios::forest_notes(view, saved),
+                effect_notes(view, saved),
+            ]
+            .concat(),
         );
     }
 
@@ -133,24 +137,13 @@ pub fn blocks(
 
 /// The links, and then the covariates. Probit coefficients have no ratios.
 fn forest_rows(view: &View<'_>, saved: &SavedModel<'_>) -> Vec<ForestRow> {
-    let definition = &saved.model.definition;
-    let links = definition.associations();
-    let mut rows = Vec::new();
-    for p in effects(saved.fit)
-        .into_iter()
-        .filter(|_| saved.model.baseline.law() != Law::Probit)
-    {
-        let label = match links.iter().find(|link| link.name == p.name) {
-            Some(link) => words::link(view, definition, link),
-            None => view.labels.parameter(&p.name).plain(),
-        };
-        if let Some((estimate, limits)) = p.estimate.zip(p.lower.zip(p.upper)) {
-            rows.push(ForestRow {
-                label,
-                estimate,
-                limits,
-            });
-        }
+    if saved.model.baseline.law() == Law::Probit {
+        return Vec::new();
+    }
+    let mut rows = link_ratios::forest_rows(view, saved);
+    for p in saved.fit.part(Part::Survival) {
+        let label = view.labels.parameter(&p.name).plain();
+        rows.extend(ForestRow::new(label, [p.estimate, p.lower, p.upper]));
     }
     rows
 }

@@ -1,11 +1,9 @@
 //! The footnotes that say what a fit's effects are per, and against.
 
+use super::arm_notes;
 use super::view::View;
-use super::words;
 use crate::formula::{Recipe, term_pieces};
-use crate::job::LinkKind;
 use crate::model::{Law, Part};
-use crate::report::numbers::{ratio, significant};
 use crate::results::{CohortSummary, Fit, Parameter, SavedModel};
 use crate::wording::list;
 
@@ -22,50 +20,7 @@ pub fn effects(fit: &Fit) -> Vec<&Parameter> {
 
 pub fn effect_notes(view: &View<'_>, saved: &SavedModel<'_>) -> Vec<String> {
     let (definition, law) = (&saved.model.definition, saved.model.baseline.law());
-    let mut notes = Vec::new();
-    let mut scales = Vec::new();
-    for form in &definition.markers {
-        let (label, response) = (view.labels.marker(&form.name), view.response(&form.name));
-        if label != response {
-            scales.push(format!("{label} is {response}"));
-        }
-    }
-    if !scales.is_empty() && definition.jmfit_link().is_none() {
-        notes.push(format!(
-            "A marker's effect is per unit of its response: {}.",
-            list(scales, 20)
-        ));
-    }
-    for (link, beta) in definition
-        .associations()
-        .iter()
-        .zip(saved.fit.part(Part::Association))
-    {
-        let form = &definition.markers[link.marker];
-        // A unit may be far beyond the data, so the ratio per SD follows.
-        let per_sd = saved
-            .between_subject_sd(link)
-            .zip(beta.estimate)
-            .map(|(sd, beta)| {
-                let when = if link.kind == LinkKind::Trajectory {
-                    " at time 0"
-                } else {
-                    ""
-                };
-                format!(
-                    " Per SD between subjects{when}, which is {}, it is {}.",
-                    significant(sd, 3),
-                    ratio(Some(beta * sd))
-                )
-            });
-        if form.jmfit_link().is_some() {
-            let (feature, response) = (words::feature(view, form, link), view.response(&form.name));
-            notes.push(format!(
-                "The marker's ratio is per unit of the {feature} of {response}.{}",
-                per_sd.unwrap_or_default()
-            ));
-        }
-    }
+    let mut notes = Vec::from_iter(arm_notes::in_joint_model(view, saved));
     if has_part_of_interaction(&effects(saved.fit)) {
         let combination = if law == Law::Probit {
             "coefficient adds to"

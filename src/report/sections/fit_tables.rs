@@ -6,12 +6,12 @@ use super::fit_notes::{
     COX_AIC, STAGE_TWO, effect_notes, effects, has_part_of_interaction, references,
 };
 use super::view::{LEAK, View};
-use super::words;
+use super::{arm_notes, link_ratios, words};
 use crate::collections::those;
 use crate::model::{BaselineTerm, Law, Name, Part, Term};
 use crate::report::document::{Align, Cell, Table, Text};
 use crate::report::numbers::{estimate, fixed, interval, p_value, ratio, significant, statistic};
-use crate::results::{Hypothesis, Parameter, SavedModel, Statistics, Warning};
+use crate::results::{Hypothesis, Parameter, SavedModel, Statistics, Test, Warning};
 use crate::wording::list;
 use Align::{Centre, Decimal, Left};
 
@@ -25,12 +25,9 @@ pub fn jmfit_tables(view: &View<'_>, saved: &SavedModel<'_>) -> Vec<Table> {
     );
     if !saved.fit.survival_alone.is_empty() {
         let group = (String::new(), saved.fit.survival_alone.iter().collect());
-        tables.push(estimates(
-            view,
-            saved,
-            "Survival Parameter Estimates (Survival Alone)",
-            &[group],
-        ));
+        let title = "Survival Parameter Estimates (Survival Alone)";
+        let table = tables.push_mut(estimates(view, saved, title, &[group]));
+        table.footnotes(arm_notes::in_survival_alone(view, saved));
     }
     if saved.fit.statistics.is_some() {
         tables.extend(parameter_tables(view, saved));
@@ -174,6 +171,9 @@ fn parameter_tables(view: &View<'_>, saved: &SavedModel<'_>) -> Vec<Table> {
         .recipes()
         .filter(|&recipe| Some(recipe) != definition.strata.as_ref());
     tables[0].footnotes(references(view, saved.cohort, recipes));
+    if let Some(survival) = tables.last_mut() {
+        survival.footnotes(arm_notes::in_joint_model(view, saved));
+    }
     for table in &mut tables {
         table.footnotes(
             fit.warnings
@@ -272,6 +272,7 @@ fn ratios(view: &View<'_>, saved: &SavedModel<'_>) -> Table {
             table.labelled_row(words::parameter(view, saved, &p.name), values(p));
         }
     }
+    table.footnotes(link_ratios::table_notes(view, saved));
     table.footnotes(effect_notes(view, saved));
     let cuts = list(fit.cuts.iter().map(|&cut| significant(cut, 4)), 30);
     table.footnotes(those([
@@ -337,6 +338,7 @@ fn event_probabilities(view: &View<'_>, saved: &SavedModel<'_>) -> Table {
     };
     table.footnote(format!("The chance is for a subject alive at the start of the interval. The usual subject has random effects of 0, indicators of 0 and other covariates at their means{stratum}."));
     table.footnote("A number is raised, and a marker's link is lowered, by one standard deviation between subjects. Every other term, interactions included, is held. Probit coefficients have no hazard ratios.");
+    table.footnotes(link_ratios::table_notes(view, saved));
     table.footnotes(effect_notes(view, saved));
     table
 }
@@ -386,6 +388,7 @@ pub fn errors(view: &View<'_>, saved: &SavedModel<'_>) -> Option<Table> {
         ""
     };
     table.footnote(format!("Tests and limits elsewhere use the observed information. Empirical errors come from the spread of the subjects' scores{held}."));
+    table.footnotes(arm_notes::in_joint_model(view, saved));
     if let Some(named) = resampled {
         let (all, failed) = (named.bootstrap_replicates, named.bootstrap_failed);
         table.footnote(format!("The bootstrap drew {all} samples of the subjects, of which {failed} could not be fitted. Its limits are percentiles."));
@@ -435,6 +438,10 @@ pub fn wald_tests(view: &View<'_>, saved: &SavedModel<'_>) -> Option<Table> {
             test.df.to_string(),
             p_value(Some(test.p)),
         ]);
+    }
+    let is_of_survival = |test: &Test| matches!(&test.hypothesis, Hypothesis::Term(name) if name.part() == Part::Survival);
+    if saved.fit.tests.iter().any(is_of_survival) {
+        table.footnotes(arm_notes::in_joint_model(view, saved));
     }
     if has_part_of_interaction(&Vec::from_iter(
         saved.fit.part(Part::Longitudinal).chain(effects(saved.fit)),

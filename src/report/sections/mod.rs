@@ -1,6 +1,7 @@
 //! What the reports say, in the order in which a reader needs it.
 
 mod answer;
+mod arm_notes;
 mod certainty;
 mod choice;
 mod comparison;
@@ -11,6 +12,7 @@ mod fit_figures;
 mod fit_notes;
 mod fit_section;
 mod fit_tables;
+mod link_ratios;
 mod methods;
 
 mod models;

@@ -4,14 +4,14 @@ use super::certainty::{calibrated_models, verdict_sentence};
 use super::fit_notes::COX_AIC;
 use super::fit_section::Names;
 use super::view::{NEGLIGIBLE, View};
-use super::{fit_section, words};
+use super::{fit_section, link_ratios, words};
 use crate::collections::place_in;
 use crate::error::Result;
-use crate::model::{Law, Part};
+use crate::model::Law;
 use crate::report::document::{Align, Block, Cell, Section, Table, Text};
-use crate::report::numbers::{brief_ratios, estimate, fixed, p_value, statistic};
+use crate::report::numbers::{fixed, p_value, statistic};
 use crate::results::{Fit, Hypothesis, SavedModel, Statistics};
-use crate::wording::{count, list};
+use crate::wording::count;
 use Align::{Decimal, Left};
 
 pub fn sections(view: &View<'_>) -> Result<Vec<Section>> {
@@ -172,7 +172,7 @@ pub fn answer(view: &View<'_>) -> (String, Option<String>) {
         .map(|(_, members)| ranked(members))
         .max_by_key(Vec::len)
         .unwrap_or_default();
-    let Some(&(SavedModel { fit, model, .. }, best)) = set.first() else {
+    let Some(&(saved @ SavedModel { fit, .. }, best)) = set.first() else {
         return ("No model could be fitted.".into(), None);
     };
     let (gain, name) = (fixed(best.delta_aic, 2), format!("“{}”", fit.id));
@@ -217,31 +217,8 @@ pub fn answer(view: &View<'_>) -> (String, Option<String>) {
     if let Some(null) = fit.named().and_then(|named| named.calibration.as_ref()) {
         detail += &verdict_sentence(null, calibrated_models(view).len());
     }
-    let (law, mut effects) = (model.baseline.law(), Vec::new());
-    for (link, p) in model
-        .definition
-        .associations()
-        .iter()
-        .zip(fit.part(Part::Association))
-    {
-        let values = [p.estimate, p.lower, p.upper];
-        let [value, lower, upper] = if law == Law::Probit {
-            values.map(estimate)
-        } else {
-            brief_ratios(values)
-        };
-        effects.push(format!(
-            "{value} ({} {lower} to {upper}) for {}",
-            view.limits(),
-            words::link(view, &model.definition, link)
-        ));
-    }
-    if !effects.is_empty() {
-        detail += &format!(
-            " Per unit, the {} is {}.",
-            words::ratio_name(law).to_lowercase(),
-            list(effects, 6)
-        );
+    if let Some(effects) = link_ratios::sentences(view, saved) {
+        detail += &format!(" {effects}");
     }
     (headline, Some(detail))
 }

@@ -1,5 +1,6 @@
 //! What an auditor asks for: the inputs, the job, and how every fit ended.
 
+use super::arm_notes;
 use super::view::{View, describe};
 use crate::model::Part;
 use crate::report::document::{Align, Block, Card, Cell, Section, Table, Text};
@@ -143,6 +144,12 @@ pub fn cards(view: &View<'_>) -> Vec<Card> {
             fit.rival_gain
                 .map(|gain| format!("The second maximum is higher by {}.", fixed(gain, 2)).into()),
         );
+        if has_room
+            && let Ok(saved) = view.saved(fit.fit)
+            && fit.statistics.is_some()
+        {
+            lines.extend(arm_notes::in_joint_model(view, &saved).map(Text::from));
+        }
         lines.extend((!has_room).then(|| "Its estimates are in parameters.csv.".into()));
         let row = |p: &Parameter| {
             (

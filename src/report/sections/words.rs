@@ -84,15 +84,27 @@ pub fn random_effect(view: &View<'_>, form: &MarkerForm, effect: usize) -> Strin
     }
 }
 
+/// " × trt", or nothing.
+pub fn multiplier(view: &View<'_>, form: &MarkerForm, link: &Association) -> String {
+    if link.is_plain {
+        return String::new();
+    }
+    let by = &form.links[link.link].by.columns()[link.by];
+    format!(" × {}", view.labels.term(&by.name))
+}
+
+/// "18", or "18 (Months)" where time has a label.
+pub fn time(view: &View<'_>, time: f64) -> String {
+    match view.labels.time() {
+        "Time" => brief(time),
+        unit => format!("{} ({unit})", brief(time)),
+    }
+}
+
 /// "bilirubin: current value × trt".
 pub fn link(view: &View<'_>, definition: &Definition, link: &Association) -> String {
     let form = &definition.markers[link.marker];
-    let by = &form.links[link.link].by.columns()[link.by];
-    let times = if by.parts.is_empty() {
-        String::new()
-    } else {
-        format!(" × {}", view.labels.term(&by.name))
-    };
+    let times = multiplier(view, form, link);
     format!(
         "{}: {}{times}",
         view.labels.marker(&form.name),

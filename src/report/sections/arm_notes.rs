@@ -1,0 +1,48 @@
+//! Which effect of the arm a coefficient is. Readers take it for the whole effect, and in a joint
+//! model it is not.
+
+use super::view::View;
+use crate::model::MarkerForm;
+use crate::results::SavedModel;
+use crate::wording::list;
+
+/// The column that splits the arms, if the survival formula has it.
+fn arm<'a>(view: &View<'a>, saved: &SavedModel<'a>) -> Option<&'a str> {
+    let arm = saved.cohort.arm.as_deref()?;
+    saved.model.definition.covariates.reads(arm).then_some(arm)
+}
+
+pub fn in_survival_alone(view: &View<'_>, saved: &SavedModel<'_>) -> Option<String> {
+    let label = view.labels.column(arm(view, saved)?);
+    Some(format!(
+        "No marker is in this model, so the effect of {label} is its whole effect: the direct one together with any that acts through a marker."
+    ))
+}
+
+pub fn in_joint_model(view: &View<'_>, saved: &SavedModel<'_>) -> Option<String> {
+    let arm = arm(view, saved)?;
+    let label = view.labels.column(arm);
+    let mut linked = Vec::from_iter(&saved.model.definition.markers);
+    linked.retain(|form| !form.links.is_empty());
+    let names =
+        |forms: &[&MarkerForm]| list(forms.iter().map(|form| view.labels.marker(&form.name)), 6);
+    let mut adjusted = linked.clone();
+    adjusted.retain(|form| {
+        form.fixed.reads(arm) && !form.links.iter().any(|link| link.kind.follows_covariates())
+    });
+    Some(if linked.is_empty() {
+        format!(
+            "No marker is linked to survival, so the effect of {label} on survival is its whole effect."
+        )
+    } else if adjusted.is_empty() {
+        format!(
+            "The effect of {label} on survival is here its direct effect, between subjects with the same {}. It is not its whole effect, since it leaves out what acts through the marker.",
+            names(&linked)
+        )
+    } else {
+        format!(
+            "The effect of {label} on survival is not its direct effect here. It also holds what acts through the terms for {label} in the model of {}, which stay out of the hazard. It lacks what those terms miss, so it need not be the whole effect either.",
+            names(&adjusted)
+        )
+    })
+}

@@ -1,0 +1,205 @@
+//! Each link's effect in units that can be read: per standard deviation between subjects, and per
+//! doubling where the response is a logarithm. A ratio per unit of a slope can be 10³⁷.
+
+use super::view::View;
+use super::words;
+use crate::collections::place_in;
+use crate::formula::Expression;
+use crate::job::LinkKind;
+use crate::model::{Association, Law, Part};
+use crate::report::figures::ForestRow;
+use crate::report::numbers::{brief_ratios, estimate, ratio, significant};
+use crate::results::{LinkSpread, Parameter, SavedModel};
+use crate::wording::list;
+
+/// The links that the first screen names.
+const IN_SENTENCES: usize = 6;
+
+/// One association coefficient, with what it is multiplied by to be read.
+struct Scaled<'a> {
+    link: Association,
+    parameter: &'a Parameter,
+    sd: Option<f64>,
+    /// The rise of the response when the quantity under its logarithm doubles.
+    doubling: Option<f64>,
+}
+
+impl Scaled<'_> {
+    /// Each unit's name and size.
+    fn units(&self) -> Vec<(&'static str, f64)> {
+        let first = self.sd.map_or(("unit", 1.0), |sd| ("SD", sd));
+        let doubling = self.doubling.map(|rise| ("doubling", rise));
+        [first].into_iter().chain(doubling).collect()
+    }
+
+    /// The estimate and its limits, per so many units.
+    fn per(&self, size: f64) -> [Option<f64>; 3] {
+        let p = self.parameter;
+        [p.estimate, p.lower, p.upper].map(|value| Some(value? * size))
+    }
+}
+
+fn spread<'a>(saved: &SavedModel<'a>) -> Option<&'a LinkSpread> {
+    saved.fit.curves.as_ref()?.link_spread.as_ref()
+}
+
+/// Those that have an estimate.
+fn scaled<'a>(view: &View<'_>, saved: &SavedModel<'a>) -> Vec<Scaled<'a>> {
+    let definition = &saved.model.definition;
+    let coefficients = definition
+        .associations()
+        .into_iter()
+        .zip(saved.fit.part(Part::Association));
+    let mut all = Vec::new();
+    for (place, (link, parameter)) in coefficients.enumerate() {
+        let form = &definition.markers[link.marker];
+        let is_level = match link.kind {
+            LinkKind::Slope | LinkKind::Area => false,
+            LinkKind::Effects | LinkKind::Coefficients => {
+                form.random.columns()[link.effect].parts.is_empty()
+            }
+            _ => true,
+        };
+        let summary = view
+            .results
+            .data
+            .markers
+            .iter()
+            .find(|own| own.name == form.name);
+        let response = summary.and_then(|summary| Expression::parse(&summary.response).ok());
+        all.push(Scaled {
+            parameter,
+            sd: spread(saved).and_then(|spread| *spread.sds.get(place)?),
+            doubling: response
+                .and_then(|own| own.rise_per_doubling())
+                .filter(|_| is_level),
+            link,
+        });
+    }
+    all.retain(|own| own.parameter.estimate.is_some());
+    all
+}
+
+/// "the current value of log(bili) × trt".
+fn subject(view: &View<'_>, saved: &SavedModel<'_>, link: &Association) -> String {
+    let form = &saved.model.definition.markers[link.marker];
+    let (feature, response) = (words::feature(view, form, link), view.response(&form.name));
+    format!(
+        "the {feature} of {response}{}",
+        words::multiplier(view, form, link)
+    )
+}
+
+/// For the first screen. Nothing if no link has an estimate.
+pub fn sentences(view: &View<'_>, saved: &SavedModel<'_>) -> Option<String> {
+    let (all, law) = (scaled(view, saved), saved.model.baseline.law());
+    let (name, limits) = (words::ratio_name(law).to_lowercase(), view.limits());
+    let mut sentences = Vec::new();
+    for own in all.iter().take(IN_SENTENCES) {
+        let phrase = |(unit, size): (&str, f64)| {
+            let [value, lower, upper] = match law {
+                Law::Probit => own.per(size).map(estimate),
+                _ => brief_ratios(own.per(size)),
+            };
+            format!("{value} ({limits} {lower} to {upper}) per {unit}")
+        };
+        let values = list(own.units().into_iter().map(phrase), 2);
+        sentences.push(format!(
+            "For {}, the {name} is {values}.",
+            subject(view, saved, &own.link)
+        ));
+    }
+    if all.len() > IN_SENTENCES {
+        sentences.push("The other links are in the model's own section.".into());
+    }
+    if let Some(spread) = spread(saved).filter(|_| all.iter().any(|own| own.sd.is_some())) {
+        sentences.push(format!(
+            "An SD is that between subjects {}.",
+            when(view, spread)
+        ));
+    }
+    (!all.is_empty()).then(|| sentences.join(" "))
+}
+
+fn when(view: &View<'_>, spread: &LinkSpread) -> String {
+    format!(
+        "at the median event time, {}",
+        words::time(view, spread.time)
+    )
+}
+
+pub fn forest_rows(view: &View<'_>, saved: &SavedModel<'_>) -> Vec<ForestRow> {
+    let mut rows = Vec::new();
+    for own in scaled(view, saved) {
+        let name = words::link(view, &saved.model.definition, &own.link);
+        for (unit, size) in own.units() {
+            rows.extend(ForestRow::new(format!("{name}, per {unit}"), own.per(size)));
+        }
+    }
+    rows
+}
+
+/// What the units of those rows are.
+pub fn forest_notes(view: &View<'_>, saved: &SavedModel<'_>) -> Vec<String> {
+    let (all, mut notes, mut sds) = (scaled(view, saved), Vec::new(), Vec::new());
+    for own in &all {
+        let form = &saved.model.definition.markers[own.link.marker];
+        let (feature, response) = (
+            words::feature(view, form, &own.link),
+            view.response(&form.name),
+        );
+        if let Some(sd) = own.sd {
+            place_in(
+                &mut sds,
+                format!("{} for the {feature} of {response}", significant(sd, 3)),
+            );
+        }
+    }
+    if let Some(spread) = spread(saved).filter(|_| !sds.is_empty()) {
+        notes.push(format!(
+            "An SD is that between subjects {}: {}. The limits take it as known.",
+            when(view, spread),
+            list(sds, 20)
+        ));
+    }
+    if all.iter().any(|own| own.doubling.is_some()) {
+        notes.push("A doubling is that of the quantity whose logarithm is modelled.".into());
+    }
+    notes
+}
+
+/// For a table of ratios per unit.
+pub fn table_notes(view: &View<'_>, saved: &SavedModel<'_>) -> Vec<String> {
+    let definition = &saved.model.definition;
+    let mut notes = Vec::new();
+    if definition.jmfit_link().is_none() {
+        let mut scales = Vec::new();
+        for form in &definition.markers {
+            let (label, response) = (view.labels.marker(&form.name), view.response(&form.name));
+            if label != response {
+                scales.push(format!("{label} is {response}"));
+            }
+        }
+        if !scales.is_empty() {
+            notes.push(format!(
+                "A marker's effect is per unit of its response: {}.",
+                list(scales, 20)
+            ));
+        }
+        return notes;
+    }
+    for own in scaled(view, saved) {
+        let mut note = format!(
+            "The marker's ratio is per unit of {}.",
+            subject(view, saved, &own.link)
+        );
+        if let Some(sd) = own.sd {
+            let (size, per_sd) = (significant(sd, 3), ratio(own.per(sd)[0]));
+            note += &format!(
+                " Per SD between subjects, which is {size} at the median event time, it is {per_sd}."
+            );
+        }
+        notes.push(note);
+    }
+    notes
+}
