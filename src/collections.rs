@@ -25,3 +25,17 @@ pub fn those<T>(items: impl IntoIterator<Item = (bool, T)>) -> Vec<T> {
         .filter_map(|(applies, item)| applies.then_some(item))
         .collect()
 }
+
+/// The value in each group, if every group from 0 on has just one.
+pub fn by_group<T: PartialEq + Copy>(
+    values: impl IntoIterator<Item = T>,
+    groups: &[usize],
+) -> Option<Vec<T>> {
+    let mut found = vec![None; groups.iter().max()? + 1];
+    for (value, &group) in values.into_iter().zip(groups) {
+        if *found[group].get_or_insert(value) != value {
+            return None;
+        }
+    }
+    found.into_iter().collect()
+}

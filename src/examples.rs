@@ -29,7 +29,7 @@ pub const PBC: Example = example!(
     ["run job.toml", "run models.toml"]
 );
 
-pub const ALL: [Example; 5] = [
+pub const ALL: [Example; 6] = [
     PBC,
     example!(
         "adam",
@@ -40,6 +40,11 @@ pub const ALL: [Example; 5] = [
         "jmfit",
         ["analysis.sas", "os.csv", "pain.csv"],
         ["macro analysis.sas"]
+    ),
+    example!(
+        "oncology",
+        ["job.toml", "long.csv", "surv.csv", "SOURCE.md"],
+        ["run job.toml"]
     ),
     example!(
         "probit",

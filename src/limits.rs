@@ -30,6 +30,7 @@ pub const IMPUTATIONS: usize = 1_000;
 pub const VISITS: usize = 500;
 /// Pairs of a landmark and a horizon.
 pub const WINDOWS: usize = 100;
+pub const ARMS: usize = 20;
 pub const SHARDS: usize = 10_000;
 /// The size of a number in the data. Its fourth power must not overflow.
 pub const MAGNITUDE: f64 = 1e30;

@@ -27,6 +27,40 @@ fn tenfold(work: &str, [small, large]: [f64; 2]) {
     );
 }
 
+pub fn treatment(folder: &Path) {
+    let folders = [1_000, 10_000].map(|subjects| {
+let spec = format!(
+"subjects = {subjects}\ncovariate = [{{name = 'arm', bernoulli = 0.5}}, {{name = 'z', normal = [0, 1]}}]\nvisits.times = [0, 0.5, 1, 2, 3, 4, 5]\ncensoring.uniform = [3, 6]\n\
+survival = {{log_lambda = -2.3, coefficients = {{arm = -0.3, z = 0.4}}}}\n[[marker]]\nname = 'y'\ntheta = [0, 0.2]\nsigma = 0.5\nomega = [[1, 0.05], [0.05, 0.1]]\nlink = 'SPM1'\nbeta = 0.5\n"
+);
+simulate(folder, &format!("treatment{subjects}"), &spec)
+});
+    for (name, keys) in [("piecewise", "'piecewise'\nnpieces = 5"), ("Cox", "'cox'")] {
+        let model = format!(
+            "[[model]]\nname = 'm'\nbaseline = {keys}\nmarker = [{{name = 'y', fixed = 'time + z + time:arm'}}]\n"
+        );
+        let plain = simulated_job("arm + z", &model);
+        let treated = format!("{plain}[treatment]\narm = 'arm'\ntimes = [1, 2, 3, 4, 5]");
+        for folder in &folders {
+            write(folder, "plain.toml", &plain);
+            write(folder, "treated.toml", &treated);
+        }
+        let [small, small_treated, large, large_treated] = in_turns(5, |turn| {
+            seconds(&mut run(
+                &folders[turn / 2],
+                ["plain", "treated"][turn % 2],
+                2,
+            ))
+        });
+        tenfold(
+            &format!(
+                "What `[treatment]` adds at five times, {name} baseline, 1,000 and 10,000 subjects"
+            ),
+            [small_treated - small, large_treated - large],
+        );
+    }
+}
+
 pub fn cox(folder: &Path) {
     let folders = [1_000, 10_000].map(|subjects| trial(folder, subjects));
     let diagnostics = "[diagnostics]\naccuracy = [{landmark = 1, horizon = 3}]";

@@ -17,7 +17,7 @@ use timing::{BILIRUBIN, ONE_FIT, pbc_job, repeat_pbc};
 
 type Part = (&'static str, fn(&Path));
 
-const PARTS: [Part; 18] = [
+const PARTS: [Part; 19] = [
     ("single", grid::single_fits),
     ("example", grid::example),
     ("subjects", grid::many_subjects),
@@ -30,6 +30,7 @@ const PARTS: [Part; 18] = [
     ("large-models", models::large),
     ("probit", models::probit),
     ("cox", growth::cox),
+    ("treatment", growth::treatment),
     ("knots", growth::knots),
     ("renal", growth::renal),
     ("repeat", runs::repeat),

@@ -7,6 +7,7 @@ mod common;
 mod probit;
 #[path = "../../tests/sweep/mod.rs"]
 mod sweep;
+mod treatment;
 
 use common::{finish, jointfit, results, run, simulated_job, write};
 use rayon::prelude::*;
@@ -271,6 +272,7 @@ fn main() -> ExitCode {
         ("joint", estimates_of_the_joint_models),
         ("probit", probit::studies),
         ("nested", nested_models),
+        ("treatment", treatment::study),
     ];
     let holds = studies
         .iter()

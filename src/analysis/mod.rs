@@ -1,4 +1,4 @@
-//! What is done with the fits: their ranking, their tests against each other, replicates and diagnostics.
+//! What is done with the fits: their ranking, their tests against each other, replicates, diagnostics and treatment effects.
 
 pub mod bootstrap;
 pub mod calibration;
@@ -6,5 +6,6 @@ pub mod diagnostics;
 pub mod nesting;
 pub mod ranking;
 mod replicate;
+pub mod treatment;
 mod unrelated;
 pub use replicate::{Drawn, Replicate, Resampling, Scheme};

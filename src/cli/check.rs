@@ -94,6 +94,17 @@ pub fn check(path: &Path) -> Result<bool> {
             "Each chosen fit and each model would get residuals, {imputations} and the accuracy in {windows}."
         ));
     }
+    if let Some(treatment) = &job.treatment {
+        let (arm, times) = (&treatment.arm, list(study.treatment_times(&job), 20));
+        let added = if plan.cells > 0 {
+            ", and each marker a model in which the arm acts through it"
+        } else {
+            ""
+        };
+        lines.push(format!(
+            "Each chosen fit and each model would get the effects of {arm} at {times}{added}."
+        ));
+    }
     print(&(lines.join("\n") + "\n")).map(|()| causes.is_empty())
 }
 

@@ -10,7 +10,7 @@ use crate::engine::joint::{Estimates, FittedJumps, Maximum, Method};
 use crate::engine::mixed::Parameters;
 use crate::math::summary::finite;
 use crate::math::{triangle, triangle_pairs};
-use crate::model::{Definition, Model, Name, Part, Term, event_count};
+use crate::model::{Definition, Model, Name, Part, event_count};
 use crate::results::{Fit, Jump, Origin, Statistics, Status, Warning};
 use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
@@ -56,7 +56,8 @@ impl Problem<'_> {
         if let Ok(alone) = &self.survival.maximum {
             let all = parameters(&alone.estimates, sample.subjects(), self.fitting);
             survival_alone.extend(
-                saved_order(&alone.estimates.names, definition)
+                definition
+                    .saved_order(&alone.estimates.names)
                     .into_iter()
                     .map(|place| all[place].clone()),
             );
@@ -121,7 +122,7 @@ impl Problem<'_> {
         fit.rival_gain = Some(solved.main.rival_gain).filter(|&gain| gain > 0.0);
         if let Some(jumps) = &main.estimates.jumps {
             let names = &main.estimates.names;
-            let mut rows = saved_order(names, &self.model.definition);
+            let mut rows = self.model.definition.saved_order(names);
             rows.retain(|&row| names[row].part() != Part::Covariance);
             fit.jumps = saved_jumps(jumps, &rows, &self.survival.data);
         }
@@ -142,7 +143,7 @@ impl Problem<'_> {
                     parameter.se_empirical = finite(se);
                 }
             }
-            let order = saved_order(&estimates.names, &self.model.definition);
+            let order = self.model.definition.saved_order(&estimates.names);
             let start = fit.parameters.len();
             fit.parameters
                 .extend(order.iter().map(|&place| own[place].clone()));
@@ -203,7 +204,8 @@ impl Solved<'_> {
     /// Those of the last stage, in the order in which they are saved.
     pub fn estimates(&self, definition: &Definition) -> Vec<Option<f64>> {
         let Estimates { names, values, .. } = &self.main.maximum.estimates;
-        saved_order(names, definition)
+        definition
+            .saved_order(names)
             .into_iter()
             .map(|place| finite(values[place]))
             .collect()
@@ -246,22 +248,6 @@ fn acts_as_frailty(maximum: &Maximum) -> bool {
             .norm_squared();
         maximum.unexplained > 1.0 && maximum.unexplained > 0.5 * variance
     })
-}
-
-/// The engine keeps the survival formula's terms in time among the links. This is the order of
-/// `ParameterLayout`: by part, and covariates as the formula has them.
-fn saved_order(names: &[Name], definition: &Definition) -> Vec<usize> {
-    let column = |name: &Name| match &name.term {
-        Term::Survival(term) => definition
-            .covariates
-            .columns()
-            .iter()
-            .position(|column| column.name == *term),
-        _ => None,
-    };
-    let mut order = Vec::from_iter(0..names.len());
-    order.sort_by_key(|&place| (names[place].part() as u8, column(&names[place])));
-    order
 }
 
 /// `rows` are the parameters in which each jump's derivative is saved.

@@ -4,9 +4,10 @@ use super::identify::survival;
 use crate::engine::hazard::{Hazard, Links, SurvivalData};
 use crate::engine::joint::{Engine, Failure, JointModel, Maximum, Point, maximize};
 use crate::job::Optimizer;
-use crate::model::Model;
+use crate::model::{Definition, Model};
 use crate::results::Reason;
 use crate::study::Sample;
+use nalgebra::DMatrix;
 use std::sync::Arc;
 
 pub struct SurvivalFit {
@@ -19,6 +20,20 @@ impl SurvivalFit {
     pub fn of_model(model: &Model, sample: &Sample, engine: Engine) -> Self {
         let data = SurvivalData::new(model, &sample.cohort);
         Self::new(model, sample, data.into(), engine)
+    }
+
+    /// Its estimates and their covariance matrix, in the order in which a fit saves them.
+    pub fn estimates(&self, definition: &Definition) -> Option<(Vec<f64>, DMatrix<f64>)> {
+        let estimates = &self.maximum.as_ref().ok()?.estimates;
+        let order = definition.saved_order(&estimates.names);
+        let values = order.iter().map(|&place| estimates.values[place]).collect();
+        Some((
+            values,
+            estimates
+                .covariance
+                .select_rows(&order)
+                .select_columns(&order),
+        ))
     }
 
     /// `data` must be that of the sample.

@@ -4,18 +4,24 @@
 //! so it is also a second route to the likelihood, and `tests.rs` sets the two against each other.
 
 mod curves;
+mod delta;
 mod jump_blocks;
 mod link_spread;
+mod marks;
 mod model;
 mod posterior;
 pub mod predict;
 mod predictors;
 mod probabilities;
 pub mod simulate;
+mod standardise;
 #[cfg(test)]
 mod tests;
 mod timeline;
 pub use curves::curves;
+pub use delta::Directions;
+pub use marks::Marks;
 pub use model::{FittedModel, ParameterValues};
-pub use posterior::{Conditional, Sampler, SufficientStatistics};
+pub use posterior::{Conditional, Peak, Sampler, SufficientStatistics};
 pub use predictors::Predictors;
+pub use standardise::{Standardised, Standardiser};

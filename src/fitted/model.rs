@@ -9,6 +9,9 @@ use nalgebra::{DMatrix, DVector};
 use rand::{Rng, RngExt};
 use rand_distr::{Gamma, StandardNormal};
 
+/// The delta method's differences are taken over this share of a standard error.
+pub const STEP: f64 = 1e-4;
+
 pub struct FittedModel {
     pub model: Model,
     pub layout: ParameterLayout,
@@ -122,13 +125,26 @@ impl FittedModel {
         let elements: Option<Vec<f64>> =
             fit.covariance.iter().flatten().flatten().copied().collect();
         if let Some(elements) = elements.filter(|elements| elements.len() == size * size) {
-            known.covariance_root = square_root(&DMatrix::from_vec(size, size, elements));
+            known.set_covariance(&DMatrix::from_vec(size, size, elements));
         }
         known.is_singular = fit.status == Status::Boundary;
         Ok(known)
     }
 
-    /// Likewise, for work that needs the law of the random effects given the outcome.
+    /// The same model with other jumps in its Cox baseline.
+    pub fn with_jumps(&self, jumps: Vec<Jump>) -> Result<Self, Obstacle> {
+        Ok(Self {
+            covariance_root: self.covariance_root.clone(),
+            is_singular: self.is_singular,
+            ..Self::new(self.model.clone(), self.estimates.values.clone(), jumps)?
+        })
+    }
+
+    pub fn set_covariance(&mut self, covariance: &DMatrix<f64>) {
+        self.covariance_root = square_root(covariance);
+    }
+
+    /// As `of_saved`, for work that needs the law of the random effects given the outcome.
     pub fn of_joint(saved: &SavedModel<'_>) -> Result<Self, Obstacle> {
         if saved.model.is_two_stage {
             return Err("a two-stage fit is not a joint model");
@@ -221,17 +237,35 @@ impl FittedModel {
         })
     }
 
+    /// The estimates moved by [`STEP`] along each of some independent directions of one standard error.
+    pub(super) fn steps(&self) -> impl Iterator<Item = ParameterValues> {
+        let directions = self.covariance_root.iter().flat_map(DMatrix::column_iter);
+        directions.map(|direction| self.moved(&(direction * STEP), |_| 0.0))
+    }
+
+    /// The estimates, with something added to the log of each jump.
+    pub(super) fn with_jumps_moved(
+        &self,
+        changes: impl IntoIterator<Item = (usize, f64)>,
+    ) -> ParameterValues {
+        let mut theta = self.estimates.clone();
+        for (jump, change) in changes {
+            theta.log_jumps[jump] += change;
+        }
+        theta.block_weights = self.blocks.weights(&theta.log_jumps);
+        theta
+    }
+
     /// Some functions of the parameters, each with its variance by the delta method, or else NaN.
     pub fn with_variances(
         &self,
         functions: impl Fn(&ParameterValues) -> Vec<f64>,
     ) -> Vec<(f64, f64)> {
-        const STEP: f64 = 1e-4;
         let values = functions(&self.estimates);
         let is_known = self.can_draw() || self.estimates.values.is_empty();
         let mut variances = vec![if is_known { 0.0 } else { f64::NAN }; values.len()];
-        for direction in self.covariance_root.iter().flat_map(DMatrix::column_iter) {
-            let moved = functions(&self.moved(&(direction * STEP), |_| 0.0));
+        for theta in self.steps() {
+            let moved = functions(&theta);
             for (k, variance) in variances.iter_mut().enumerate() {
                 *variance += ((moved[k] - values[k]) / STEP).powi(2);
             }

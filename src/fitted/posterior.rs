@@ -4,6 +4,7 @@
 //! modes, moments and draws are all found in e, where a singular Ω does no harm.
 
 use super::model::{FittedModel, ParameterValues};
+use super::predictors::Predictors;
 use super::timeline::Timeline;
 use crate::math::quadrature::hermite;
 use crate::math::{LANES, sobol};
@@ -295,6 +296,28 @@ impl Conditional {
             DVector::from_column_slice(self.place(&(&mode.centre + frame * mean))),
             spreads,
         )
+    }
+}
+
+/// The normal law that matches a subject's posterior at its mode, given the measurements and the outcome.
+pub struct Peak {
+    pub effects: DVector<f64>,
+    /// A square root of its covariance matrix.
+    pub root: DMatrix<f64>,
+}
+
+impl Peak {
+    /// `line` is the subject's outcome, set to the estimates.
+    pub fn new(predictors: &Predictors<'_>, subject: usize, line: &Timeline<'_>) -> Self {
+        let known = predictors.known;
+        let statistics =
+            SufficientStatistics::new(known, predictors.sample, subject, f64::INFINITY);
+        let mut posterior = Conditional::new(known, &statistics, &known.estimates);
+        let mode = posterior.mode(line);
+        Self {
+            effects: DVector::from_column_slice(posterior.place(&mode.centre)),
+            root: &posterior.root * mode.axes * DMatrix::from_diagonal(&mode.widths),
+        }
     }
 }
 

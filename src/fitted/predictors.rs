@@ -3,6 +3,7 @@
 //! Beside the baseline, η(t) = Σ coefficient × ingredient × feature(t), where an ingredient is 1, a βⱼ or a bⱼ.
 
 use super::model::{FittedModel, ParameterValues};
+use crate::collections::distinct;
 use crate::engine::hazard::{Feature, Ingredient, ingredients};
 use crate::model::Adjustment;
 use crate::study::Sample;
@@ -81,6 +82,15 @@ impl<'a> Predictors<'a> {
             adjustment,
             adjustment.turning_time(self.sample.cohort.outcomes[subject].exit, last_visit),
         ))
+    }
+
+    /// The times in the follow-up at which the predictor jumps or has a kink for every subject alike.
+    pub fn common_breaks(&self) -> Vec<f64> {
+        let horizon = self.known.model.baseline.horizon;
+        let of_term = |term: &Summand<'_>| term.feature.common_breaks();
+        let mut breaks = distinct(self.terms.iter().flat_map(of_term));
+        breaks.retain(|&time| time > 0.0 && time < horizon);
+        breaks
     }
 
     /// Whether subjects differ in their covariates' constant term alone, and not in the course of the predictor.

@@ -13,6 +13,7 @@ use crate::math::Lanes;
 use crate::math::normal::{log_probability, probability};
 use crate::math::quadrature::legendre;
 use crate::model::{Basis, Law};
+use nalgebra::{DVector, DVectorView};
 
 #[derive(Clone, Copy)]
 struct Node {
@@ -138,6 +139,23 @@ impl<'a> Predictors<'a> {
         points: usize,
     ) -> Timeline<'a> {
         self.lay(subject, start, marks, false, points)
+    }
+
+    /// For survival to each of the marks, and for the hazard there too.
+    pub fn timeline_with_hazards(
+        &'a self,
+        subject: usize,
+        marks: &[f64],
+        points: usize,
+    ) -> Timeline<'a> {
+        let mut line = self.timeline(subject, marks, points);
+        if line.law() != Law::Probit {
+            // These come after the last mark, so no sum holds them.
+            for &time in marks {
+                line.push(subject, time, 0.0, None);
+            }
+        }
+        line
     }
 
     /// For the subject's own time and event.
@@ -317,6 +335,19 @@ impl Timeline<'_> {
             })
     }
 
+    /// At each mark and b = 0, for a timeline with hazards. A Cox baseline is left out, and a probit model has none.
+    pub fn log_hazards(&self) -> Vec<f64> {
+        let first = self.marks.last().copied().unwrap_or(0);
+        let mut logs = self.offsets[first..].to_vec();
+        if self.law() == Law::AcceleratedTime {
+            // H = clock^ρ, so h = ρ·clock^(ρ − 1) times the clock's rate.
+            for (log, clock) in logs.iter_mut().zip(self.clocks(&[])) {
+                *log += self.shape.ln() + (self.shape - 1.0) * clock.ln();
+            }
+        }
+        logs
+    }
+
     /// In a probit model, the chance of an event in each interval.
     pub fn event_probabilities(&self, effects: &[f64]) -> impl Iterator<Item = f64> {
         (0..self.nodes.len()).map(move |node| -(-self.increment(node, effects)).exp_m1())
@@ -360,5 +391,15 @@ impl Timeline<'_> {
             );
         }
         at_event + self.event.map_or(0.0, |_| self.shape.ln()) + lean * clock.ln() - hazard
+    }
+
+    /// The derivative in b of that log-likelihood.
+    pub fn score(&self, effects: &[f64]) -> DVector<f64> {
+        let mut score = DVector::zeros(effects.len());
+        self.log_likelihood(effects, |node, first, _| {
+            let loading = DVectorView::from_slice(self.loading(node), effects.len());
+            score.axpy(first, &loading, 1.0);
+        });
+        score
     }
 }

@@ -104,6 +104,11 @@ impl Expression {
         Self::Column(name.to_owned())
     }
 
+    /// A column as a factor, even if it holds numbers.
+    pub fn factor(name: &str) -> Self {
+        Self::Call(Function::Factor, vec![Self::column(name)])
+    }
+
     /// x for `factor(x)`, else itself.
     pub fn without_factor(&self) -> &Self {
         if let Self::Call(Function::Factor, arguments) = self {

@@ -1,8 +1,12 @@
 //! Further columns for a settled recipe: products with time, and with the arm.
 
 use super::expression::Expression;
-use super::recipe::{Atom, AtomColumn, Product, Recipe, Written};
+use super::inputs::Inputs;
+use super::recipe::{Atom, AtomColumn, Product, Recipe, Written, power_name};
+use super::variable::Factor;
 use crate::collections::place_in;
+use crate::math::span::Span;
+use nalgebra::DVector;
 
 impl Recipe {
     /// A column's parts that do not change with time, and those that do.
@@ -22,6 +26,55 @@ impl Recipe {
             };
             let parts = [&column.parts[..], &[(time, 0)]].concat();
             written.columns.push(Product { name, parts });
+        }
+        self.extended(written)
+    }
+
+    /// With time itself as a last column.
+    pub fn with_time(&self) -> Self {
+        let mut written = Written::from(self.clone());
+        let time = place_in(&mut written.atoms, Atom::new(&Expression::column("time")));
+        written.columns.push(Product {
+            name: "time".into(),
+            parts: vec![(time, 0)],
+        });
+        self.extended(written)
+    }
+
+    /// With each power of time from 1 to `degree`, times each level of a factor but the reference.
+    /// Unless it reads that factor already, the factor is a new, last input.
+    pub fn with_powers_by(&self, factor: &Factor, degree: usize) -> Self {
+        let mut written = Written::from(self.clone());
+        let time = place_in(&mut written.atoms, Atom::new(&Expression::column("time")));
+        let input = Expression::factor(&factor.name);
+        let known = self.atoms().iter().find(|atom| atom.as_input() == input);
+        let atom = known.cloned().unwrap_or_else(|| Atom {
+            levels: factor.levels.clone(),
+            ..Atom::new(&input)
+        });
+        let place = place_in(&mut written.atoms, atom.clone());
+        for power in 1..=degree {
+            for (level, label) in atom.levels.iter().enumerate().skip(1) {
+                written.columns.push(Product {
+                    name: format!("{}:{}[{label}]", power_name(power), atom.name()),
+                    parts: [vec![(time, 0); power], vec![(place, level)]].concat(),
+                });
+            }
+        }
+        self.extended(written)
+    }
+
+    /// Without those columns, from `first` on, that the earlier ones span on these rows.
+    pub fn without_redundant(&self, first: usize, times: &[f64], inputs: &Inputs) -> Self {
+        let values = self.design(times, inputs).columns;
+        let mut values = values.into_iter().map(DVector::from_vec);
+        let mut span = Span::from_iter(values.by_ref().take(first));
+        let mut written = Written::from(self.clone());
+        written.columns.truncate(first);
+        for (column, values) in self.columns()[first..].iter().zip(values) {
+            if span.add(values) {
+                written.columns.push(column.clone());
+            }
         }
         self.extended(written)
     }

@@ -4,6 +4,7 @@
 use super::curve::{Curve, Sloped};
 use super::design::Design;
 use super::expression::{Expression, Function};
+use super::inputs::Inputs;
 use super::scope::Scope;
 use super::spline::NaturalSpline;
 use super::variable::{Variable, atom_name};
@@ -53,36 +54,6 @@ pub struct Recipe {
     curves: Vec<(Curve, Option<NaturalSpline>)>,
     /// What a row must supply. A factor supplies the place of its level.
     inputs: Vec<Expression>,
-}
-
-/// A recipe's inputs, row by row.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Inputs {
-    width: usize,
-    values: Vec<f64>,
-}
-
-impl Inputs {
-    /// Row by row.
-    pub fn values(&self) -> &[f64] {
-        &self.values
-    }
-
-    pub fn row(&self, row: usize) -> &[f64] {
-        &self.values[row * self.width..][..self.width]
-    }
-
-    /// These rows, which may repeat.
-    pub fn select(&self, rows: &[usize]) -> Self {
-        Self {
-            width: self.width,
-            values: rows
-                .iter()
-                .flat_map(|&row| self.row(row))
-                .copied()
-                .collect(),
-        }
-    }
 }
 
 impl TryFrom<Written> for Recipe {
@@ -148,14 +119,14 @@ impl Atom {
         }
     }
 
-    fn name(&self) -> String {
+    pub(super) fn name(&self) -> String {
         self.typed
             .clone()
             .unwrap_or_else(|| atom_name(&self.expression))
     }
 
     /// A column of text is a factor without saying so, and must stay one in other data.
-    fn as_input(&self) -> Expression {
+    pub(super) fn as_input(&self) -> Expression {
         match &self.expression {
             Expression::Column(_) if !self.levels.is_empty() => {
                 Expression::Call(Function::Factor, vec![self.expression.clone()])
@@ -250,18 +221,22 @@ impl Recipe {
             .any(|own| fold_name(own) == fold_name(column))
     }
 
+    /// What each row supplies.
+    pub fn input_expressions(&self) -> &[Expression] {
+        &self.inputs
+    }
+
     pub fn input_place(&self, expression: &Expression) -> Option<usize> {
         self.inputs.iter().position(|input| input == expression)
     }
 
-    /// The term that a column belongs to, such as `time:drug`. The intercept's is empty.
+    /// The term that a column belongs to, such as `time:drug` or `time^2`. The intercept's is empty.
     pub fn term(&self, column: &Product) -> String {
-        column
-            .parts
-            .iter()
-            .map(|&(atom, _)| self.atoms()[atom].name())
-            .collect::<Vec<_>>()
-            .join(":")
+        let power = |alike: &[AtomColumn]| match (self.atoms()[alike[0].0].name(), alike.len()) {
+            (name, 1) => name,
+            (name, power) => format!("{name}^{power}"),
+        };
+        Vec::from_iter(column.parts.chunk_by(|a, b| a == b).map(power)).join(":")
     }
 
     pub fn has_time(&self, column: &Product) -> bool {
@@ -426,7 +401,7 @@ impl Recipe {
     }
 }
 
-fn power_name(power: usize) -> String {
+pub(super) fn power_name(power: usize) -> String {
     match power {
         0 => "Intercept".into(),
         1 => "time".into(),

@@ -99,6 +99,7 @@ impl Call {
             models: Vec::new(),
             ranking: Default::default(),
             diagnostics: None,
+            treatment: None,
             report: ReportOptions {
                 labels: [("time".to_owned(), visit.to_owned())].into(),
                 ..ReportOptions::default()

@@ -4,7 +4,7 @@ use super::choices::{AfterEvent, IdMatching, Subjects};
 use super::diagnostics::DiagnosticsSection;
 use super::grid::GridSection;
 use super::model::ModelSection;
-use super::{Ranking, ReportOptions};
+use super::{Ranking, ReportOptions, Treatment};
 use crate::data::{DateOrder, Decimal, LetterCase, Sheet};
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -28,6 +28,7 @@ pub struct JobFile {
     #[serde(default)]
     pub ranking: Ranking,
     pub diagnostics: Option<DiagnosticsSection>,
+    pub treatment: Option<Treatment>,
     #[serde(default)]
     pub report: ReportOptions,
 }

@@ -12,6 +12,7 @@ mod resolve;
 pub mod sas;
 pub mod simulation;
 mod toml_text;
+mod treatment;
 
 use crate::data::ReadOptions;
 use crate::formula::{Expression, Formula, References};
@@ -29,6 +30,7 @@ pub use model::{
 pub use report::{Orientation, Paper, ReportOptions};
 use std::collections::BTreeMap;
 use std::path::PathBuf;
+pub use treatment::Treatment;
 
 #[derive(Clone, Debug)]
 pub struct Job {
@@ -44,6 +46,7 @@ pub struct Job {
     pub models: Vec<ModelSpec>,
     pub ranking: Ranking,
     pub diagnostics: Option<Diagnostics>,
+    pub treatment: Option<Treatment>,
     pub report: ReportOptions,
     /// The user's own templates, by file name.
     pub templates: BTreeMap<String, String>,

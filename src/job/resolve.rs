@@ -4,7 +4,7 @@ use super::diagnostics::DiagnosticsSection;
 use super::file::{JobFile, Level, LongitudinalSection, MarkerSection, SurvivalSection, TableKeys};
 use super::fitting::Fitting;
 use super::model::{ModelDefaults, ModelSection, ModelSpec, parse_strata};
-use super::{DataFile, Job, Marker, Naming, Source, Survival, toml_text};
+use super::{DataFile, Job, Marker, Naming, Source, Survival, Treatment, toml_text};
 use crate::data::{ReadOptions, fold_name, read_text_file, shortest};
 use crate::error::{Messages, Result, Within, input};
 use crate::formula::{Expression, Formula};
@@ -115,6 +115,8 @@ impl JobFile {
         let name = self.name.filter(|name| !name.trim().is_empty());
         let diagnostics = self.diagnostics.map(DiagnosticsSection::resolve);
         let diagnostics = diagnostics.transpose().within("[diagnostics]")?;
+        let treatment = self.treatment.map(Treatment::resolve);
+        let treatment = treatment.transpose().within("[treatment]")?;
         let templates = match &self.report.templates {
             Some(name) => read_templates(&folder.join(name))?,
             None => BTreeMap::new(),
@@ -131,6 +133,7 @@ impl JobFile {
             models,
             ranking: self.ranking,
             diagnostics,
+            treatment,
             templates,
             report: self.report,
             fitting: Fitting::default(),

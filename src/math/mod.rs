@@ -2,6 +2,7 @@
 
 pub mod chebyshev;
 mod lanes;
+pub mod linearised;
 mod loess;
 mod matrix;
 pub mod normal;

@@ -28,6 +28,14 @@ impl Span {
         vector
     }
 
+    /// Returns whether the space grew.
+    pub fn add(&mut self, vector: DVector<f64>) -> bool {
+        let rank = self.rank();
+        self.orthonormal
+            .extend(self.remainder(vector).try_normalize(0.0));
+        self.rank() > rank
+    }
+
     pub fn contains(&self, vector: DVector<f64>) -> bool {
         self.remainder(vector).norm() == 0.0
     }
@@ -37,8 +45,7 @@ impl FromIterator<DVector<f64>> for Span {
     fn from_iter<I: IntoIterator<Item = DVector<f64>>>(vectors: I) -> Self {
         let mut span = Self::default();
         for vector in vectors {
-            span.orthonormal
-                .extend(span.remainder(vector).try_normalize(0.0));
+            span.add(vector);
         }
         span
     }

@@ -174,6 +174,22 @@ impl Definition {
         })
     }
 
+    /// The places of the engine's parameters in the order of `ParameterLayout`: by part, and covariates as
+    /// the formula has them. The engine keeps the survival formula's terms in time among the links.
+    pub fn saved_order(&self, names: &[Name]) -> Vec<usize> {
+        let column = |name: &Name| match &name.term {
+            Term::Survival(term) => self
+                .covariates
+                .columns()
+                .iter()
+                .position(|column| column.name == *term),
+            _ => None,
+        };
+        let mut order = Vec::from_iter(0..names.len());
+        order.sort_by_key(|&place| (names[place].part() as u8, column(&names[place])));
+        order
+    }
+
     /// In the order in which they are reported.
     pub fn associations(&self) -> Vec<Association> {
         let mut all = Vec::new();

@@ -1,7 +1,8 @@
 //! The fits that a job asks for, and the distinct models behind them.
 
+use super::treatment::added_name;
 use crate::collections::place_in;
-use crate::job::{Grid, Integration, Job, ModelSpec, Partition};
+use crate::job::{Grid, Integration, Job, Partition};
 use crate::model::{Baseline, Definition, MarkerForm, Model, last_exit};
 use crate::results::{Fit, GridCell, NamedModel, Origin, describe};
 use crate::study::{ModelData, Sample, Study};
@@ -45,24 +46,49 @@ impl<'a> Plan<'a> {
         let mut plan = Self::default();
         let baselines = plan.add_grid(&job.grid, study);
         plan.cells = plan.entries.len();
+        // A model shares nothing, so its number follows all those of the grid.
+        let first = baselines.max(study.markers.len());
         for (index, (spec, data)) in job.models.iter().zip(&study.models).enumerate() {
-            plan.tasks.push(Task {
-                model: data.model.clone(),
-                sample: &data.sample,
-                entry: plan.entries.len(),
-                sample_number: study.markers.len() + index,
-                cohort_number: study.cohorts.len() + index,
-                baseline_number: baselines + index,
-                degree: None,
-                class: job.grid.forms.len(),
-            });
-            plan.entries.push(Entry {
-                id: spec.name.clone(),
-                origin: Origin::Named(Box::new(named_model(spec, data))),
-                task: plan.tasks.len() - 1,
-            });
+            plan.add_model(
+                data,
+                named_model(&spec.name, data),
+                first + index,
+                job.grid.forms.len(),
+            );
         }
         plan
+    }
+
+    /// The models that `[treatment]` adds once the markers are ranked.
+    pub fn of_added(models: &'a [ModelData]) -> Self {
+        let mut plan = Self::default();
+        for (number, data) in models.iter().enumerate() {
+            let name = added_name(&data.model.definition.markers[0].name);
+            let named = NamedModel {
+                is_added: true,
+                ..named_model(&name, data)
+            };
+            plan.add_model(data, named, number, 0);
+        }
+        plan
+    }
+
+    fn add_model(&mut self, data: &'a ModelData, named: NamedModel, number: usize, class: usize) {
+        self.tasks.push(Task {
+            model: data.model.clone(),
+            sample: &data.sample,
+            entry: self.entries.len(),
+            sample_number: number,
+            cohort_number: number,
+            baseline_number: number,
+            degree: None,
+            class,
+        });
+        self.entries.push(Entry {
+            id: named.model.clone(),
+            origin: Origin::Named(Box::new(named)),
+            task: self.tasks.len() - 1,
+        });
     }
 
     /// Returns the number of distinct baselines.
@@ -160,7 +186,7 @@ impl<'a> Plan<'a> {
 }
 
 fn named_model(
-    spec: &ModelSpec,
+    name: &str,
     ModelData {
         model,
         sample,
@@ -168,7 +194,7 @@ fn named_model(
     }: &ModelData,
 ) -> NamedModel {
     NamedModel {
-        model: spec.name.clone(),
+        model: name.to_owned(),
         baseline: Baseline::clone(&model.baseline),
         definition: Definition::clone(&model.definition),
         outcomes_sha256: sample.digest(&[]),
@@ -178,6 +204,7 @@ fn named_model(
         bootstrap_replicates: 0,
         bootstrap_failed: 0,
         calibration: None,
+        is_added: false,
     }
 }
 

@@ -2,6 +2,8 @@
 
 mod expand;
 mod review;
+mod treatment;
 mod worker;
 pub use expand::{Plan, Task};
+pub use treatment::added_model;
 pub use worker::{Worker, first_fitting};

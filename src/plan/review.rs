@@ -1,21 +1,23 @@
 //! What can be found wrong with a plan without fitting it.
 
 use super::expand::{Plan, Task};
+use super::treatment::added_name;
 use super::worker::once_for_each;
 use crate::engine::mixed::Mixed;
 use crate::error::{Result, input};
 use crate::fit::Designs;
 use crate::fit::identify::separation::separation;
 use crate::fit::identify::{links, markers, survival};
+use crate::job::Job;
 use crate::model::Model;
 use crate::results::Reason;
-use crate::study::Sample;
+use crate::study::{Sample, Study};
 use crate::wording::quoted;
 use std::collections::HashSet;
 
 impl Plan<'_> {
     /// Refuses a `[[model]]` that the data cannot identify, or whose name is the id of another fit.
-    pub fn check_models(&self) -> Result<()> {
+    pub fn check_models(&self, job: &Job, study: &Study) -> Result<()> {
         let (cells, models) = self.entries.split_at(self.cells);
         let names = HashSet::<&String>::from_iter(models.iter().map(|entry| &entry.id));
         if let Some(cell) = cells.iter().find(|cell| names.contains(&cell.id)) {
@@ -23,6 +25,15 @@ impl Plan<'_> {
                 "[[model]] {}: a fit of the grid has that id. Give the model another name.",
                 quoted(&cell.id)
             ));
+        }
+        if job.treatment.is_some() && !cells.is_empty() {
+            let mut added = study.markers.iter().map(|marker| added_name(&marker.name));
+            if let Some(name) = added.find(|name| names.contains(name)) {
+                return Err(input!(
+                    "[[model]] {}: [treatment] adds a model of that name. Give this one another.",
+                    quoted(&name)
+                ));
+            }
         }
         for entry in models {
             let Task { model, sample, .. } = &self.tasks[entry.task];

@@ -66,6 +66,16 @@ pub fn brief_ratios(logs: [Option<f64>; 3]) -> [String; 3] {
     logs.map(|log| exponential(log, |ratio| significant(ratio, 3 + usize::from(is_narrow))))
 }
 
+/// An estimate and its limits, all to the decimal that gives the limits' margin two digits.
+pub fn to_the_margin(values: [Option<f64>; 3]) -> [String; 3] {
+    let [estimate, lower, upper] = values.map(|value| value.unwrap_or(f64::NAN));
+    let decimals = (1.0 - (0.5 * (upper - lower)).log10()).ceil();
+    [estimate, lower, upper].map(|value| match (-3.0..=8.0).contains(&decimals) {
+        true => fixed(value, decimals.max(0.0) as usize),
+        false => significant(value, 4),
+    })
+}
+
 /// A log-likelihood, a criterion or a t.
 pub fn statistic(value: Option<f64>) -> String {
     fixed(value.unwrap_or(f64::NAN), 2)

@@ -47,6 +47,9 @@ pub struct EventProbability {
 /// Chosen fits past this rank have rows in the summary tables, but no tables and figures of their own.
 pub const DETAILED: usize = 50;
 
+/// Likewise for the figures of diagnostics and of treatment effects.
+pub const PLOTTED: usize = 10;
+
 impl Curves {
     /// Leaves out what is not finite, and returns whether all was. Survival curves go together, since each belongs to an arm.
     pub fn keep_finite(&mut self) -> bool {

@@ -110,6 +110,11 @@ impl Fit {
         })
     }
 
+    /// Whether `[treatment]` added it for a marker of the grid.
+    pub fn is_added(&self) -> bool {
+        self.named().is_some_and(|named| named.is_added)
+    }
+
     pub fn named(&self) -> Option<&NamedModel> {
         let Origin::Named(named) = &self.origin else {
             return None;

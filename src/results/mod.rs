@@ -16,6 +16,7 @@ mod qualification;
 mod ranking;
 mod saved_model;
 pub mod tables;
+mod treatment;
 mod warning;
 
 use crate::error::{Message, Result, input};
@@ -26,7 +27,7 @@ pub use checks::{
     Accuracy, Caterpillar, Checks, EffectOverTime, MarkerPlots, MeanCheck, Plots, Scatter,
     VisitEstimate, VisitModel,
 };
-pub use curves::{Curves, DETAILED, EventProbability, LinkSpread};
+pub use curves::{Curves, DETAILED, EventProbability, LinkSpread, PLOTTED};
 pub use data::{Arm, CohortSummary, Data, MarkerSummary, Point, Trajectories};
 pub use fit::{
     Fit, GridFit, Hypothesis, Jump, Parameter, Reason, Resampled, Statistics, Status, Test,
@@ -39,6 +40,10 @@ pub use saved_model::{SavedModel, mismatch};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
+pub use treatment::{
+    ArmEffects, ArmPlots, ContrastCurves, Effect, Inference, MarkerCurves, ObservedVisit, Quantity,
+    TreatmentResults,
+};
 pub use warning::Warning;
 
 pub const FORMAT: u32 = 1;
@@ -59,11 +64,13 @@ pub struct Results {
     pub ranking: Option<Ranking>,
     /// Each marker's chosen fit, best marker first.
     pub chosen: Vec<Chosen>,
-    /// Those of the grid, and then each `[[model]]`.
+    /// Those of the grid, each `[[model]]`, and then those that `[treatment]` adds.
     pub fits: Vec<Fit>,
     /// For each chosen fit and then each `[[model]]`, where the job asks for them.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub diagnostics: Vec<Checks>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub treatment: Option<TreatmentResults>,
     pub data: Data,
     pub report: ReportOptions,
     /// The job's own templates, by file name.
@@ -88,7 +95,7 @@ impl Results {
         self.fits.iter().filter_map(Fit::in_grid)
     }
 
-    /// The fits of the `[[model]]`s.
+    /// The fits of the `[[model]]`s, and those that `[treatment]` adds.
     pub fn models(&self) -> impl Iterator<Item = &Fit> + Clone {
         self.fits.iter().filter(|fit| fit.named().is_some())
     }

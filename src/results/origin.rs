@@ -42,4 +42,7 @@ pub struct NamedModel {
     pub bootstrap_failed: usize,
     #[serde(flatten)]
     pub calibration: Option<Calibration>,
+    /// Whether `[treatment]` added it for a marker of the grid.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_added: bool,
 }

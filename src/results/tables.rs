@@ -2,6 +2,7 @@
 
 use super::fit::Test;
 use super::origin::{GridCell, Origin};
+use super::treatment::Inference;
 use super::warning::Warning;
 use super::{Hypothesis, Results, Statistics};
 use crate::data::{CsvWriter, shortest};
@@ -171,6 +172,32 @@ pub fn ranking(results: &Results, out: &mut dyn Write) -> io::Result<()> {
             );
         }
         csv.end_row()?;
+    }
+    csv.finish()
+}
+
+/// A row for each quantity of `[treatment]`.
+pub fn treatment(results: &Results, out: &mut dyn Write) -> io::Result<()> {
+    let header = "fit quantity marker cause arm time estimate se lower upper p";
+    let mut csv = CsvWriter::new(out, header.split(' '))?;
+    for own in results
+        .treatment
+        .iter()
+        .flat_map(|treatment| &treatment.fits)
+    {
+        for row in &own.effects {
+            let marker = row.marker.as_deref().unwrap_or_default();
+            csv.texts([&own.fit, row.quantity.name(), marker, "", &row.arm]);
+            let Inference {
+                estimate,
+                se,
+                lower,
+                upper,
+                p,
+            } = row.inference;
+            csv.numbers([Some(row.time), estimate, se, lower, upper, p])
+                .end_row()?;
+        }
     }
     csv.finish()
 }

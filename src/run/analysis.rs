@@ -5,6 +5,7 @@ use super::replicates::Replicates;
 use super::review;
 use super::shards::Shard;
 use super::stages::{Diagnoses, Fits};
+use super::treatment::Treatments;
 use super::work::Work;
 use crate::analysis::diagnostics::Case;
 use crate::analysis::{Drawn, Scheme, bootstrap, calibration, nesting, ranking};
@@ -15,17 +16,14 @@ use crate::job::{Job, Subjects, Window};
 use crate::model::Name;
 use crate::plan::Plan;
 use crate::results::{
-    Accuracy, Checks, Chosen, DETAILED, Data, FORMAT, Fit, Origin, Provenance, Ranking, Results,
-    SavedModel, Warning, describe,
+    Accuracy, Checks, Chosen, DETAILED, Data, FORMAT, Fit, Origin, PLOTTED, Provenance, Ranking,
+    Results, SavedModel, Warning, describe,
 };
 use crate::store::file_name;
 use crate::study::Study;
 use crate::wording::list;
 use rayon::prelude::*;
 use std::collections::{HashMap, HashSet};
-
-/// The chosen fits, from the best down, whose diagnostics are drawn.
-const PLOTTED: usize = 10;
 
 pub struct Analysis {
     pub results: Results,
@@ -115,6 +113,17 @@ impl<'a> Ranked<'a> {
             alpha: self.job.fitting.alpha,
             cases,
         }))
+    }
+
+    fn treatments<'t>(&'t self, data: &'t Data) -> Treatments<'t> {
+        Treatments {
+            job: self.job,
+            study: self.study,
+            plan: self.plan,
+            data,
+            fits: &self.fits,
+            followed: self.followed(),
+        }
     }
 
     /// Gives the fits their curves, and returns what is saved of each choice.
@@ -218,6 +227,7 @@ pub fn has_later_work(job: &Job) -> bool {
         .iter()
         .map(|model| model.bootstrap + model.null_replicates);
     job.diagnostics.is_some()
+        || job.treatment.is_some()
         || job.ranking.null_replicates + job.ranking.bootstrap + of_models.sum::<usize>() > 0
 }
 
@@ -236,10 +246,14 @@ pub fn contribute(
     }
     let ranked = Ranked::new(job, study, plan, work.all(&Fits { job, plan })?);
     work.share(&ranked.replicates(), shard)?;
-    match ranked.diagnoses(&describe::data(job, study))? {
-        Some(stage) => work.share(&stage, shard),
-        None => Ok(()),
+    let data = describe::data(job, study);
+    if let Some(stage) = ranked.diagnoses(&data)? {
+        work.share(&stage, shard)?;
     }
+    if job.treatment.is_some() {
+        ranked.treatments(&data).contribute(work, shard)?;
+    }
+    Ok(())
 }
 
 /// Does, or takes from the cache, all of every stage.
@@ -265,15 +279,27 @@ pub fn analyse(
         None => Vec::new(),
     };
     let (diagnostics, files): (Vec<Checks>, Vec<_>) = checked.into_iter().unzip();
+    let (mut treatment, mut added) = (None, Vec::new());
+    if let Some(section) = &job.treatment {
+        let (results, fits) = ranked.treatments(&data).analyse(&section.arm, work)?;
+        (treatment, added) = (Some(results), fits);
+    }
     let chosen = ranked.add_curves(&data)?;
 
     let mut messages = study.messages.clone();
     let before = messages.0.len();
     review::fits(&ranked.fits, &mut messages);
-    review::checks(&diagnostics, &mut messages);
+    review::fits(&added, &mut messages);
+    let of_checks = diagnostics.iter().map(|own| (&own.fit, &own.messages));
+    review::later_work(of_checks, &mut messages);
     for message in &mut messages.0[before..] {
         message.concerns_fits = true;
     }
+    if !added.is_empty() {
+        messages.note("The chosen fits give the arm no path through the marker, so their rows in treatment.csv lack the indirect effect. The fits whose ids end in -treatment have it.");
+    }
+    let effects = treatment.iter().flat_map(|treatment| &treatment.fits);
+    review::later_work(effects.map(|own| (&own.fit, &own.messages)), &mut messages);
     if let Some(ranking) = &mut ranked.ranking {
         if !ranking.unranked.is_empty() {
             messages.warn(format!(
@@ -301,6 +327,7 @@ pub fn analyse(
         observer.message(message);
     }
 
+    ranked.fits.extend(added);
     let files = paths(
         diagnostics
             .iter()
@@ -319,6 +346,7 @@ pub fn analyse(
         chosen,
         fits: ranked.fits,
         diagnostics,
+        treatment,
         data,
         report: job.report.clone(),
         templates: job.templates.clone(),

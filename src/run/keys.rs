@@ -15,6 +15,7 @@ pub fn with_cohort(keyer: Keyer, cohort: &Cohort) -> Keyer {
         covariate_means: _,
         ids: _,
         arm: _,
+        treatment: _,
         account: _,
     } = cohort;
     let outcomes = Vec::from_iter(

@@ -10,6 +10,7 @@ mod reports;
 mod review;
 mod shards;
 mod stages;
+mod treatment;
 mod work;
 
 use crate::analysis::nesting;
@@ -159,7 +160,7 @@ pub fn prepare(job: &Job, tables: Tables, observer: &dyn Observer) -> Result<Stu
     }
     let study = Study::load(job, tables)?;
     if !job.models.is_empty() {
-        Plan::new(job, &study).check_models()?;
+        Plan::new(job, &study).check_models(job, &study)?;
         nesting::check(job, &study)?;
     }
     for message in study.messages.0.iter() {

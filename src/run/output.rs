@@ -129,7 +129,9 @@ fn is_same_file(a: &Path, b: &Path) -> bool {
 
 /// Refuses a run that would write over a file that it reads.
 pub fn protect_inputs(Order { job, file, out, .. }: Order<'_>, identity: &Identity) -> Result<()> {
-    let data = DATA_FILES.into_iter().map(|(name, _)| name);
+    let data = data_files(job.treatment.is_some())
+        .into_iter()
+        .map(|(name, _)| name);
     let outputs = data
         .chain(REPORTS)
         .chain([LOG, manifest::NAME])
@@ -165,7 +167,7 @@ pub fn publish(
     mut log: Log<'_>,
 ) -> Result<Vec<PathBuf>> {
     let (edition, results) = (Edition::new(home), &analysis.results);
-    DATA_FILES
+    data_files(results.treatment.is_some())
         .into_par_iter()
         .try_for_each(|(name, writer)| edition.write(name, |out| writer(results, out)).map(drop))?;
     let write = |name: &str, bytes: &[u8]| edition.write(name, |out| out.write_all(bytes));
@@ -211,13 +213,19 @@ pub fn publish(
 
 type Writer = fn(&Results, &mut dyn Write) -> io::Result<()>;
 
-const DATA_FILES: [(&str, Writer); 5] = [
-    ("results.json", Results::write_json),
-    ("fits.csv", tables::fits),
-    ("parameters.csv", tables::parameters),
-    ("ranking.csv", tables::ranking),
-    ("tests.csv", tables::tests),
-];
+fn data_files(has_treatment: bool) -> Vec<(&'static str, Writer)> {
+    let mut files: Vec<(&str, Writer)> = vec![
+        ("results.json", Results::write_json),
+        ("fits.csv", tables::fits),
+        ("parameters.csv", tables::parameters),
+        ("ranking.csv", tables::ranking),
+        ("tests.csv", tables::tests),
+    ];
+    if has_treatment {
+        files.push(("treatment.csv", tables::treatment));
+    }
+    files
+}
 
 /// The files of the run before that this one does not replace. They stay if the results are the same.
 /// Otherwise they must go, but only those that are provably as jointfit wrote them.

@@ -1,7 +1,7 @@
-//! Sums up, as a run's messages, what its fits and their diagnostics record.
+//! Sums up, as a run's messages, what its fits and the later stages record.
 
 use crate::error::{Level, Message, Messages};
-use crate::results::{Checks, Fit};
+use crate::results::Fit;
 use crate::wording::{count, list};
 use std::collections::HashMap;
 
@@ -54,14 +54,15 @@ pub fn fits(fits: &[Fit], messages: &mut Messages) {
     }
 }
 
-pub fn checks(checks: &[Checks], messages: &mut Messages) {
+/// From the id of each fit, with what a later stage said of it.
+pub fn later_work<'a>(
+    fits: impl Iterator<Item = (&'a String, &'a Vec<Message>)> + Clone,
+    messages: &mut Messages,
+) {
     for level in [Level::Warning, Level::Note] {
-        let said = checks.iter().flat_map(|checks| {
-            let own = checks
-                .messages
-                .iter()
-                .filter(move |message| message.level == level);
-            own.map(|message| (("", message.text.as_str()), checks.fit.as_str()))
+        let said = fits.clone().flat_map(|(id, own)| {
+            let own = own.iter().filter(move |message| message.level == level);
+            own.map(|message| (("", message.text.as_str()), id.as_str()))
         });
         gather(level, said, messages);
     }

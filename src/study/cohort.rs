@@ -25,6 +25,8 @@ pub struct Cohort {
     pub categories: Vec<Factor>,
     /// What splits the survival curves.
     pub arm: Option<Factor>,
+    /// The arm of `[treatment]`.
+    pub treatment: Option<Factor>,
     pub account: Account,
 }
 

@@ -6,7 +6,7 @@ use super::cohort::Cohort;
 use super::running_time;
 use super::sample::Sample;
 use super::survival::Roster;
-use crate::error::Result;
+use crate::error::{Messages, Result, Within};
 use crate::formula::Recipe;
 use crate::job::{Form, JmfitModel, Job};
 use crate::model::MarkerForm;
@@ -21,6 +21,7 @@ impl Candidates<'_> {
         cohort: &Arc<Cohort>,
         roster: &Roster<'_>,
         job: &Job,
+        messages: &mut Messages,
     ) -> Result<Marker> {
         self.account
             .retain(&mut self.order, "subject lacks another marker", |row| {
@@ -30,7 +31,13 @@ impl Candidates<'_> {
         let recipe = self
             .variables
             .settle(&self.order, &job.references, "covariates")?;
-        let covariates = running_time::substitute(&recipe, &self, &job.markers[self.section].time)?;
+        let time = &job.markers[self.section].time;
+        let covariates = running_time::substitute(&recipe, &self, time)?;
+        // The model that [treatment] adds follows these covariates between visits.
+        if job.treatment.is_some() && !job.grid.forms.is_empty() {
+            running_time::check_carried_forward(&covariates, &self, time, messages)
+                .within("covariates")?;
+        }
         // JMFit's models differ only in powers of time, so what one of them reads serves them all.
         let form = MarkerForm::jmfit(
             &self.name,

@@ -5,6 +5,7 @@
 //! similar follow-up.
 
 mod account;
+mod arms;
 mod candidates;
 mod cohort;
 mod gaps;
@@ -24,9 +25,11 @@ mod traps;
 mod wild;
 
 use crate::collections::place_in;
+use crate::data::{brief, shortest};
 use crate::error::{Messages, Result, Within, input};
 use crate::job::{JmfitModel, Job, ModelSpec, Subjects};
-use crate::model::Definition;
+use crate::math::summary::round_ticks;
+use crate::model::{Definition, last_exit};
 use crate::wording::{list, quoted};
 pub use account::Account;
 use candidates::Candidates;
@@ -62,7 +65,10 @@ impl Study {
         for table in tables.iter() {
             messages.extend(&table.messages);
         }
-        let roster = Roster::new(job, &tables, &mut messages).within("[survival]")?;
+        let mut roster = Roster::new(job, &tables, &mut messages).within("[survival]")?;
+        roster
+            .read_treatment(job, &mut messages)
+            .within("[treatment]: arm")?;
         let candidates = candidates::gather(job, &tables, &roster, &mut messages)?;
 
         let mut labels = tables.labels(job);
@@ -122,6 +128,7 @@ impl Study {
                     &cohorts[cohort].1,
                     &roster,
                     job,
+                    &mut messages,
                 )
                 .within(place)?;
             markers.push(marker);
@@ -135,7 +142,45 @@ impl Study {
             messages,
         };
         study.review(job);
+        study.review_treatment_times(job);
         Ok(study)
+    }
+
+    /// The shortest follow-up of any fit.
+    fn follow_up(&self, job: &Job) -> f64 {
+        let of_grid = self
+            .cohorts
+            .iter()
+            .map(|(_, cohort)| cohort)
+            .filter(|_| !job.grid.forms.is_empty());
+        let cohorts = of_grid.chain(self.models.iter().map(|data| &data.sample.cohort));
+        cohorts
+            .map(|cohort| last_exit(&cohort.outcomes))
+            .fold(f64::INFINITY, f64::min)
+    }
+
+    /// Those of `[treatment]`, or else some round ones within the follow-up.
+    pub fn treatment_times(&self, job: &Job) -> Vec<f64> {
+        match &job.treatment {
+            Some(treatment) if !treatment.times.is_empty() => treatment.times.clone(),
+            _ => round_ticks(0.0, self.follow_up(job), 4)
+                .into_iter()
+                .skip(1)
+                .collect(),
+        }
+    }
+
+    fn review_treatment_times(&mut self, job: &Job) {
+        let end = self.follow_up(job);
+        let times = job.treatment.iter().flat_map(|treatment| &treatment.times);
+        let late = Vec::from_iter(
+            times
+                .filter(|&&time| time > end)
+                .map(|&time| shortest(time)),
+        );
+        if !late.is_empty() {
+            self.messages.warn(format!("The treatment effects at {} are beyond the follow-up, which ends at {}. They are extrapolated, or else not estimable. Check that the times are in the job's unit of time.", list(late, 5), brief(end)));
+        }
     }
 
     /// The messages that need the final subjects.

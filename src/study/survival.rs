@@ -4,10 +4,10 @@ use super::cohort::Cohort;
 use super::ids::{
     Index, {self},
 };
-use super::{Account, Tables, outcome_columns, rows, traps};
+use super::{Account, Tables, arms, outcome_columns, rows, traps};
 use crate::error::{Messages, Result, Within, input};
 use crate::formula::{Expression, Formula, Recipe, Scope, Variable, Variables};
-use crate::job::{Job, Subjects};
+use crate::job::{Job, Subjects, Treatment};
 use crate::model::{Definition, Outcome, event_count, last_exit};
 use rayon::prelude::*;
 use std::collections::HashSet;
@@ -26,7 +26,9 @@ pub struct Roster<'a> {
     event: Vec<f64>,
     pub variables: Variables<'a>,
     strata: Option<Variables<'a>>,
+    /// Those of `[report]` and of `[treatment]`.
     arm: Option<(Expression, Variable)>,
+    treatment: Option<(Expression, Variable)>,
     /// The rows that are complete, in the study's order.
     pub order: Vec<usize>,
     pub is_complete: Vec<bool>,
@@ -112,11 +114,20 @@ impl<'a> Roster<'a> {
             variables,
             strata,
             arm,
+            treatment: None,
             order,
             is_complete,
             unselected,
             account,
         })
+    }
+
+    pub fn read_treatment(&mut self, job: &Job, messages: &mut Messages) -> Result<()> {
+        if let Some(Treatment { arm, .. }) = &job.treatment {
+            let values = arms::read(arm, job, &self.scope, &self.order, messages)?;
+            self.treatment = Some((Expression::factor(arm), values));
+        }
+        Ok(())
     }
 
     pub fn len(&self) -> usize {
@@ -134,6 +145,7 @@ impl<'a> Roster<'a> {
         self.variables.factor_names().chain(strata).chain(
             self.arm
                 .iter()
+                .chain(&self.treatment)
                 .flat_map(|(arm, _)| arm.columns())
                 .map(str::to_owned),
         )
@@ -254,9 +266,13 @@ impl<'a> Roster<'a> {
                 account.file
             ));
         }
-        let arm = match &self.arm {
-            Some((arm, values)) => Some(values.factor(arm, rows, &job.references)?),
-            None => self
+        let factor =
+            |(arm, values): &(Expression, Variable)| values.factor(arm, rows, &job.references);
+        let treatment = self.treatment.as_ref().map(factor).transpose()?;
+        let arm = match (&self.arm, &treatment) {
+            (Some(arm), _) => Some(factor(arm)?),
+            (_, Some(arm)) if arm.levels.len() <= MOST_ARMS => Some(arm.clone()),
+            _ => self
                 .variables
                 .categories(rows, MOST_ARMS, &job.references)?
                 .into_iter()
@@ -274,6 +290,7 @@ impl<'a> Roster<'a> {
         Ok(Cohort {
             outcomes,
             arm,
+            treatment,
             account,
             ..cohort
         })

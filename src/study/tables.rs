@@ -32,6 +32,7 @@ fn named_columns(job: &Job) -> BTreeSet<&str> {
         .columns()
         .chain(job.report.arm.as_deref())
         .collect();
+    names.extend(job.treatment.iter().map(|treatment| treatment.arm.as_str()));
     names.extend(survival.strata.iter().flat_map(Formula::columns));
     let mut expressions = vec![&survival.time, &survival.event];
     for marker in &job.markers {
@@ -127,6 +128,7 @@ impl Tables {
             .chain(job.models.iter().flat_map(ModelSpec::formulas))
             .flat_map(|formula| formula.columns())
             .chain(job.report.arm.as_deref())
+            .chain(job.treatment.iter().map(|treatment| treatment.arm.as_str()))
             .filter(|name| *name != "time")
             .collect();
         let label = |name: &str| {

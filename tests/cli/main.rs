@@ -26,5 +26,7 @@ mod slurm;
 mod support;
 #[path = "../sweep/mod.rs"]
 mod sweep;
+mod time_effects;
 mod traps;
+mod treatment;
 mod words;

@@ -149,7 +149,7 @@ fn the_rtf_works_in_libreoffice() {
     };
     for (layout, expected_pages) in [
         ("paper = 'letter'", 18..=21),
-        ("paper = 'a4'\norientation = 'landscape'", 24..=28),
+        ("paper = 'a4'\norientation = 'landscape'", 25..=29),
     ] {
         let scratch = Scratch::pbc();
         let keys = "study = 'PBC-01'\nsponsor = 'Zoë {&} Co'\nstatus = 'Final'\ndata_cut = 2026-06-30\nfirst_table = '14.2.1'\nfootnotes = ['Source: ADTTE']";

@@ -345,9 +345,9 @@ fn each_hazard_ratio_says_what_it_compares() {
             .as_f64()
             .unwrap()
     };
-    let (sd, beta) = (nth("covariance", 1).sqrt(), nth("association", 0));
+    let (sd, beta) = (sd_of_line(&fits(&results)[0]), nth("association", 0));
     let (shown_sd, rest) = html
-        .split_once("at time 0, which is ")
+        .split_once("which at the median event time is ")
         .unwrap()
         .1
         .split_once(", it is ")

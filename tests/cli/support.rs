@@ -33,7 +33,7 @@ pub fn model(name: &str, keys: &str, markers: &[&str]) -> String {
     )
 }
 
-/// A job with every kind of work: a grid, a model, their replicates and their diagnostics.
+/// A job with every kind of work: a grid, a model, their replicates, treatment effects and diagnostics.
 pub fn every_stage() -> String {
     let grid = "[grid]\nmodel = ['SPM1L', 'SPM2L', 'TVC']\npartition = [1, 2]\nnpieces = [2, 3]\n";
     let replicates = "[ranking]\nnull_replicates = 25\nbootstrap = 12\n";
@@ -45,6 +45,7 @@ pub fn every_stage() -> String {
         grid,
         replicates,
         &model("m", "baseline = 'weibull'\nbootstrap = 8", &[""]),
+        "[treatment]\narm = 'trt'\ntimes = [5]\n",
         diagnostics,
     ]
     .concat()
@@ -306,4 +307,11 @@ pub fn assert_near(got: f64, want: f64, tolerance: f64) {
         (got - want).abs() <= tolerance,
         "{got} is not within {tolerance} of {want}"
     );
+}
+
+/// That of b₀ + b₁t at the fit's median event time, √(Ω₀₀ + 2tΩ₁₀ + t²Ω₁₁).
+pub fn sd_of_line(fit: &Value) -> f64 {
+    let omega = |term: &str| number(&parameter(fit, "covariance", term)["estimate"]);
+    let time = number(&fit["link_spread"]["time"]);
+    (omega("omega_0_0") + 2.0 * time * omega("omega_1_0") + time * time * omega("omega_1_1")).sqrt()
 }

@@ -118,7 +118,7 @@ fn each_law_says_which_way_its_coefficients_point() {
         (BASELINES[3], "the probit coefficient is ", false),
     ] {
         let (fit, text) = reported(&[DATA, BILIRUBIN, &model("m", baseline, &[""])].concat());
-        let link = estimate(&fit, "association", "value");
+        let link = estimate(&fit, "association", "value") * sd_of_line(&fit);
         let is_probit = baseline.contains("probit");
         assert_near(
             after(&text, words) / if is_probit { link } else { link.exp() },
@@ -151,11 +151,15 @@ fn each_law_says_which_way_its_coefficients_point() {
 fn ratios_are_per_the_stated_unit() {
     let (fit, text) = reported(&one_fit());
     let beta = estimate(&fit, "association", "beta");
-    let sd = estimate(&fit, "covariance", "omega_0_0").sqrt();
-    assert_near(after(&text, "The hazard ratio is "), beta.exp(), 0.006);
+    let sd = sd_of_line(&fit);
+    assert_near(
+        after(&text, "the hazard ratio is "),
+        (beta * sd).exp(),
+        0.006,
+    );
     assert!(text.contains("per unit of the current value of log(bili)"));
     assert_near(
-        after(&text, "Per SD between subjects at time 0, which is "),
+        after(&text, "which at the median event time is "),
         sd,
         0.006,
     );
@@ -176,7 +180,7 @@ fn ratios_are_per_the_stated_unit() {
             .split_once(&format!("is per unit of the {feature} of log(bili)."))
             .unwrap()
             .1;
-        assert_near(after(note, "which is ") / sd, 1.0, 0.006);
+        assert_near(after(note, "time is ") / sd, 1.0, 0.006);
         assert_near(after(note, "it is ") / (beta * sd).exp(), 1.0, 0.001);
     }
 }

@@ -3,6 +3,9 @@
 //! One term at a time, a covariate or a link x gets the further coefficient of x·t, and the joint
 //! model is fitted again. The test is Wald's, that the new coefficients are 0. The effect at time t
 //! is θₓ + θₓₜ·t, or in general the sum of every coefficient of x times its function of time.
+//!
+//! Where the baseline cannot follow a trend in time, t itself is added too. Otherwise x·t would stand
+//! in for that trend, and the test would depend on where x has its 0.
 
 use crate::collections::place_in;
 use crate::engine::joint::Engine;
@@ -53,6 +56,9 @@ impl Source {
         match self {
             Self::Covariates => definition.covariates = recipe,
             Self::Link { marker, link } => definition.markers[marker].links[link].by = recipe,
+        }
+        if !model.baseline.has_any_trend() {
+            definition.covariates = definition.covariates.with_time();
         }
         Model {
             definition: definition.into(),

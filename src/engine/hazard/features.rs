@@ -218,6 +218,20 @@ impl<'a> Feature<'a> {
         }
     }
 
+    /// Those of them that come from time alone.
+    pub fn common_breaks(&self) -> Vec<f64> {
+        match self {
+            Self::Column(column) => match column.operation {
+                Operation::Lagged(lag) => {
+                    column.common_breaks.iter().map(|time| time + lag).collect()
+                }
+                _ => column.common_breaks.clone(),
+            },
+            Self::Product(pair) => pair.iter().flat_map(Self::common_breaks).collect(),
+            Self::One | Self::Observed(_) | Self::Interval(..) => Vec::new(),
+        }
+    }
+
     /// Whether it is the same for every subject.
     pub fn is_common(&self) -> bool {
         match self {

@@ -80,6 +80,11 @@ impl Baseline {
         !self.is_profiled() && self.law() != Law::Probit
     }
 
+    /// Whether it can take up any multiple of t that is added to the log hazard.
+    pub fn has_any_trend(&self) -> bool {
+        matches!(self.kind, BaselineKind::Spline | BaselineKind::Cox)
+    }
+
     /// Whether the hazard has a power of t near 0, which a Gauss rule cannot follow.
     pub fn has_cusp(&self) -> bool {
         self.kind == BaselineKind::Weibull

@@ -2,10 +2,8 @@
 
 use super::Drawing;
 use super::axis::Axis;
-use super::canvas::{
-    BELOW, Canvas, GREY, LINE, THIN_WIDTH, WIDTH, colour, legend_height, series_line, text_width,
-    wrap,
-};
+use super::canvas::{BELOW, Canvas, GREY, THIN_WIDTH, WIDTH, colour, legend_height, series_line};
+use super::counts::Counts;
 use crate::error::Result;
 use crate::math::summary::round_ticks;
 use crate::report::numbers::{fixed, significant};
@@ -56,19 +54,20 @@ pub fn survival(
     let ticks = round_ticks(0.0, 1.0, 5);
     let y = Axis::with_ticks(0.0, 1.02, &ticks, "Probability of no event");
     let top = legend_height(&legend);
-    let (mut left, mut bottom) = (Canvas::room_for(&y, 440), top + 400);
-    let (mut risk_labels, mut risk_height) = (Vec::new(), 0);
-    if fitted.is_empty() {
-        (bottom, risk_height) = (top + 460, LINE + 12);
-        for name in names {
-            let lines = wrap(name, 330);
-            for line in &lines {
-                left = left.max(text_width(line) + 40);
-            }
-            risk_height += LINE * lines.len() as i32 + 6;
-            risk_labels.push(lines);
-        }
-    }
+    let (counts, bottom) = if fitted.is_empty() {
+        let at_risk = cohort.arms.iter().map(|arm| arm.at_risk.clone());
+        (
+            Counts::new(
+                "Number at risk",
+                &cohort.risk_times,
+                names.iter().zip(at_risk),
+            ),
+            top + 460,
+        )
+    } else {
+        (Counts::default(), top + 400)
+    };
+    let left = Canvas::room_for(&y, 440).max(counts.left());
     let ends = cohort.arms.iter().zip(names).map(|(arm, name)| {
         let last = arm.steps.last().map_or(1.0, |step| step.1);
         format!("{name} ends at {}", fixed(last, 2))
@@ -78,7 +77,7 @@ pub fn survival(
         [] => format!("Kaplan-Meier curves: {ends}."),
         _ => format!("Kaplan-Meier curves under the fitted curves: {ends}."),
     };
-    Canvas::draw(bottom + BELOW + risk_height, description, |canvas| {
+    Canvas::draw(bottom + BELOW + counts.height(), description, |canvas| {
         canvas.legend(&legend, left.min(150))?;
         let plot = canvas.plot(left..RIGHT, top..bottom, &x, &y)?;
         for (index, arm) in cohort.arms.iter().enumerate() {
@@ -100,20 +99,7 @@ pub fn survival(
             plot.draw(&PathElement::new(curve.clone(), series_line(arm)))?;
         }
 
-        let mut row = bottom + BELOW + LINE;
-        for (index, (arm, lines)) in cohort.arms.iter().zip(&risk_labels).enumerate() {
-            if index == 0 {
-                canvas.text("Number at risk", (4, row - LINE / 2 - 2), HPos::Left)?;
-            }
-            let middle = row + 6 + LINE * lines.len() as i32 / 2;
-            canvas.lines(lines, (4, middle), HPos::Left)?;
-            for (&time, count) in cohort.risk_times.iter().zip(&arm.at_risk) {
-                let (x, _) = plot.map_coordinate(&(time, 0.0));
-                canvas.text(count.to_string(), (x, middle), HPos::Center)?;
-            }
-            row += LINE * lines.len() as i32 + 6;
-        }
-        Ok(())
+        counts.draw(canvas, &plot, bottom + BELOW)
     })
 }
 

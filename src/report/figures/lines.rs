@@ -5,6 +5,7 @@ use super::axis::Axis;
 use super::canvas::{
     BELOW, Canvas, Drawn, GREY, INK, Plot, WIDTH, colour, legend_height, series_line,
 };
+use super::counts::Counts;
 use crate::error::Result;
 use crate::results::{Band, Point};
 use plotters::prelude::*;
@@ -37,6 +38,8 @@ pub struct Panel {
     /// Whether the heights are natural logarithms, to be labelled with the values themselves.
     pub is_logarithmic: bool,
     pub layers: Vec<Layer>,
+    /// For a panel that stands alone.
+    pub counts: Counts,
 }
 
 /// What a legend entry stands for.
@@ -128,6 +131,7 @@ impl Panel {
             y_title: y_title.into(),
             is_logarithmic: false,
             layers,
+            counts: Counts::default(),
         }
     }
 
@@ -197,7 +201,8 @@ pub fn panels(
     } else {
         legend_height(&legend)
     };
-    let step = heading + height + BELOW;
+    let counts = panels.iter().map(|panel| panel.counts.height()).max();
+    let step = heading + height + BELOW + counts.unwrap_or(0);
     Canvas::draw(
         top + step * panels.len().div_ceil(columns) as i32,
         description,
@@ -207,7 +212,8 @@ pub fn panels(
                 let (x, y) = panel.axes(if columns == 1 { 8 } else { 5 });
                 let left = width * (index % columns) as i32;
                 let upper = top + step * (index / columns) as i32 + heading;
-                let across = left + Canvas::room_for(&y, height).min(width / 2)..left + width - 30;
+                let room = Canvas::room_for(&y, height).max(panel.counts.left());
+                let across = left + room.min(width / 2)..left + width - 30;
                 if !panel.title.is_empty() {
                     canvas.text(
                         panel
@@ -224,6 +230,7 @@ pub fn panels(
                     .layers
                     .iter()
                     .try_for_each(|layer| layer.draw(&plot, &y))?;
+                panel.counts.draw(canvas, &plot, upper + height + BELOW)?;
             }
             Ok(())
         },

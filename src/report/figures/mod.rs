@@ -2,11 +2,13 @@
 
 mod axis;
 mod canvas;
+mod counts;
 mod curves;
 mod lines;
 mod raster;
 mod rows;
 
+pub use counts::Counts;
 pub use curves::{criterion_by_pieces, staircase, survival, trajectories};
 pub use lines::{Key, Layer, Panel, panels};
 pub use rows::{ForestRow, NullRow, forest, null_distributions, ranking};

@@ -31,6 +31,7 @@ pub fn section(view: &View<'_>) -> Result<Section> {
         ));
         blocks.push(Block::paragraph(model(view, fit)?));
     }
+    blocks.extend(super::treatment::answer(view).map(Block::paragraph));
     let items = cautions(view);
     if !items.is_empty() {
         blocks.push(Block::List {

@@ -8,7 +8,12 @@ use crate::wording::list;
 
 /// The column that splits the arms, if the survival formula has it.
 fn arm<'a>(view: &View<'a>, saved: &SavedModel<'a>) -> Option<&'a str> {
-    let arm = saved.cohort.arm.as_deref()?;
+    let of_treatment = view
+        .results
+        .treatment
+        .as_ref()
+        .map(|treatment| &treatment.arm);
+    let arm = of_treatment.or(saved.cohort.arm.as_ref())?.as_str();
     saved.model.definition.covariates.reads(arm).then_some(arm)
 }
 

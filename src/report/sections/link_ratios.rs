@@ -196,7 +196,7 @@ pub fn table_notes(view: &View<'_>, saved: &SavedModel<'_>) -> Vec<String> {
         if let Some(sd) = own.sd {
             let (size, per_sd) = (significant(sd, 3), ratio(own.per(sd)[0]));
             note += &format!(
-                " Per SD between subjects, which is {size} at the median event time, it is {per_sd}."
+                " Per SD between subjects, which at the median event time is {size}, it is {per_sd}."
             );
         }
         notes.push(note);

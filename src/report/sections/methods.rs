@@ -13,7 +13,16 @@ use std::collections::BTreeSet;
 
 pub fn section(view: &View<'_>) -> Section {
     let mut paragraphs = Vec::from_iter(view.has_grid().then(|| models(view)));
-    paragraphs.extend([general_models, estimation, comparison, diagnostics].map(|of| of(view)));
+    paragraphs.extend(
+        [
+            general_models,
+            estimation,
+            comparison,
+            treatment,
+            diagnostics,
+        ]
+        .map(|of| of(view)),
+    );
     paragraphs.retain(|sentences| !sentences.is_empty());
     let joined = |sentences: Vec<Text>| sentences.into_iter().fold(Text::default(), Text::then);
     let mut blocks = Vec::from_iter(paragraphs.into_iter().map(joined).map(Block::paragraph));
@@ -149,6 +158,24 @@ fn comparison(view: &View<'_>) -> Vec<Text> {
         (resamples > 0, format!("Its 95% percentile interval came from {resamples} bootstrap samples of the subjects. ").into()),
         (replicates + resamples > 0, format!("The random seed was {}.", view.results.seed).into()),
     ])
+}
+
+fn treatment(view: &View<'_>) -> Vec<Text> {
+    let Some(treatment) = &view.results.treatment else {
+        return Vec::new();
+    };
+    let arm = view.labels.column(&treatment.arm);
+    let has_cox = view
+        .models
+        .iter()
+        .any(|saved| saved.model.baseline.is_profiled());
+    those([
+(true, format!("The effects of {arm} were averaged over all analysed subjects, with the arm set and their other covariates kept, and survival also over the random effects. The direct effect changed the arm in the survival model alone, and the indirect effect then changed it in the markers' models. ").into()),
+(view.added().next().is_some(), "For each marker of the grid they came from a model with its chosen trajectory and cuts, each power of time by arm among the fixed effects, and the marker's current value in the hazard. ".into()),
+(true, "Their standard errors came from the delta method, with the covariates fixed. ".into()),
+(has_cox, "They allowed for the jumps of an unspecified baseline. ".into()),
+(true, "The limits of survival were symmetric on the log cumulative hazard scale, and those of a share were Fieller's.".into()),
+])
 }
 
 fn diagnostics(view: &View<'_>) -> Vec<Text> {

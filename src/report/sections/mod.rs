@@ -20,6 +20,7 @@ mod predictions;
 mod proportional;
 mod provenance;
 mod qualification;
+mod treatment;
 mod view;
 mod words;
 
@@ -37,6 +38,7 @@ pub fn full_report(results: &Results) -> Result<Document> {
     let view = View::new(results)?;
     let mut sections = vec![answer::section(&view)?];
     sections.extend(certainty::section(&view)?);
+    sections.extend(treatment::sections(&view)?);
     sections.extend(data::sections(&view)?);
     sections.extend(choice::sections(&view)?);
     let mut chosen = Vec::new();
@@ -132,7 +134,10 @@ pub fn ranking_summary(results: &Results) -> Result<Document> {
     } else {
         models::answer(&view).0
     };
-    let blocks = std::iter::once(Block::paragraph(headline))
+    let blocks = [headline]
+        .into_iter()
+        .chain(treatment::answer(&view))
+        .map(Block::paragraph)
         .chain(tables.into_iter().map(Block::Table))
         .collect();
     Ok(layout::document(

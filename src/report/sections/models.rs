@@ -15,18 +15,21 @@ use crate::wording::count;
 use Align::{Decimal, Left};
 
 pub fn sections(view: &View<'_>) -> Result<Vec<Section>> {
-    if view.models.is_empty() {
+    let added = view
+        .added()
+        .map(|fit| view.saved(fit))
+        .collect::<Result<Vec<_>>>()?;
+    if view.models.is_empty() && added.is_empty() {
         return Ok(Vec::new());
     }
     // Without a grid, the comparison is the answer and stands first.
-    let tables = view
-        .has_grid()
+    let tables = (view.has_grid() && !view.models.is_empty())
         .then(|| comparison(view))
         .into_iter()
         .chain(likelihood_ratios(view));
     let mut sections =
         vec![Section::new("models", 1, "Models", tables.map(Block::Table).collect()).on_new_page()];
-    for (index, saved) in view.models.iter().enumerate() {
+    for (index, saved) in view.models.iter().chain(&added).enumerate() {
         let id = &saved.fit.id;
         let names = Names {
             subtitle: format!("Model {id}"),

@@ -85,8 +85,11 @@ fn tests(view: &View<'_>, saved: &SavedModel<'_>, checks: &Checks) -> Option<Tab
             ]);
         }
     }
-    table.footnote("Each row is a Wald test of that term's product with time, added alone to the model. A small p says that the effect changes with time. The p-values are not adjusted for the number of tests.");
+    table.footnote("Each row is a Wald test of that term's product with time, in a model that adds no other product. A small p says that the effect changes with time. The p-values are not adjusted for the number of tests.");
 
+    if !saved.model.baseline.has_any_trend() {
+        table.footnote("Time itself is added with each product, so that a trend in the baseline is not taken for a changing effect.");
+    }
     table.unless_empty()
 }
 

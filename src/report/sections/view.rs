@@ -6,7 +6,8 @@ use crate::report::labels::Labels;
 use crate::report::layout;
 use crate::report::numbers::{level, statistic};
 use crate::results::{
-    DETAILED, Fit, GridFit, MarkerSummary, RankedMarker, Results, SavedModel, Statistics, mismatch,
+    DETAILED, Fit, GridFit, MarkerSummary, PLOTTED, RankedMarker, Results, SavedModel, Statistics,
+    mismatch,
 };
 use std::collections::HashMap;
 
@@ -68,6 +69,7 @@ impl<'a> View<'a> {
         entries.sort_by_key(|entry| ranks.get(&entry.summary.name).unwrap_or(&usize::MAX));
         let models = results
             .models()
+            .filter(|fit| !fit.is_added())
             .map(|fit| SavedModel::new(fit, &results.data));
         let ids = results.fits.iter().map(|fit| fit.id.as_str());
         Ok(Self {
@@ -85,6 +87,14 @@ impl<'a> View<'a> {
 
     pub fn saved(&self, fit: &'a Fit) -> Result<SavedModel<'a>> {
         SavedModel::new(fit, &self.results.data)
+    }
+
+    /// The models that `[treatment]` added, as far as they have sections of their own.
+    pub fn added(&self) -> impl Iterator<Item = &'a Fit> {
+        self.results
+            .models()
+            .filter(|fit| fit.is_added())
+            .take(PLOTTED)
     }
 
     /// What a marker's values are, such as `log(bili)`.

@@ -163,7 +163,7 @@ pub fn parameter(view: &View<'_>, saved: &SavedModel<'_>, name: &Name) -> Text {
 fn terms(view: &View<'_>, recipe: &Recipe) -> Option<String> {
     let label = |column: &Product| match recipe.term(column).as_str() {
         "" => "the intercept".into(),
-        "time:time" => view.labels.term(&column.name),
+
         term => view.labels.term(term),
     };
     let mut terms = Vec::from_iter(recipe.columns().iter().map(label));

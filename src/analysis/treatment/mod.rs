@@ -1,0 +1,192 @@
+//! `[treatment]` for one fit: what the arm does to the markers, to survival, and through the markers.
+
+mod misfit;
+mod plots;
+mod quantities;
+
+use super::diagnostics::Case;
+use crate::data::shortest;
+use crate::engine::joint::Engine;
+use crate::error::Messages;
+use crate::fit::SurvivalFit;
+use crate::fitted::{FittedModel, Predictors};
+use crate::formula::Factor;
+use crate::model::{Definition, Law, Model};
+use crate::results::{ArmEffects, Effect, Quantity};
+use crate::wording::list;
+use Quantity::*;
+use quantities::{Cell, Quantities};
+
+const OF_MARKERS: [Quantity; 2] = [MarkerMean, MarkerDifference];
+const OF_SURVIVAL: [Quantity; 10] = [
+    Survival,
+    SurvivalDifference,
+    Rmst,
+    RmstDifference,
+    RmstDirect,
+    RmstIndirect,
+    LogHrDirect,
+    LogHrIndirect,
+    LogHrTotal,
+    ShareMediated,
+];
+
+/// What a job asks of every fit.
+#[derive(Debug)]
+pub struct Request {
+    pub times: Vec<f64>,
+    pub alpha: f64,
+}
+
+impl Request {
+    pub fn effects(&self, case: &Case<'_>, engine: Engine) -> ArmEffects {
+        let mut messages = Messages::default();
+        let found = self
+            .estimate(case, engine, &mut messages)
+            .unwrap_or_else(|reason| {
+                messages.note(format!("There are no treatment effects, because {reason}."));
+                ArmEffects::default()
+            });
+        ArmEffects {
+            fit: case.saved.fit.id.clone(),
+            messages: messages.0,
+            ..found
+        }
+    }
+
+    /// The error is a clause that follows "because".
+    fn estimate(
+        &self,
+        case: &Case<'_>,
+        engine: Engine,
+        messages: &mut Messages,
+    ) -> Result<ArmEffects, String> {
+        let (fit, sample) = (case.saved.fit, case.sample);
+        let known = FittedModel::of_joint(&case.saved)?.generative()?;
+        let definition = &known.model.definition;
+        let arm = sample
+            .cohort
+            .treatment
+            .as_ref()
+            .filter(|arm| arm.levels.len() > 1);
+        let arm = arm.ok_or("its subjects are all in one arm")?;
+        if let Some(term) = sample.beyond_the_arm(definition, arm) {
+            let name = &arm.name;
+            messages.warn(format!("The arm cannot be set in {term}, which differs between subjects of one arm. Write a product with {name} as an interaction, such as {name}:age, and give {name} the same values in every file."));
+            return Err("the arm cannot be set in its formulas".into());
+        }
+        if !definition.recipes().any(|recipe| recipe.reads(&arm.name)) {
+            return Err(format!("{} is in none of its formulas", arm.name));
+        }
+
+        let quantities = Quantities::new(&known, sample, arm, &self.times, fit.df(), self.alpha)?;
+        let mut effects = Vec::new();
+        for &time in &self.times {
+            for marker in 0..definition.markers.len() {
+                effects.extend(rows(&quantities, &OF_MARKERS, Some(marker), arm, time));
+            }
+            effects.extend(rows(&quantities, &OF_SURVIVAL, None, arm, time));
+        }
+        self.explain_gaps(&quantities, messages);
+        // The grid's models are not meant to follow the arm, and each has its own model that is.
+        if fit.named().is_some() {
+            let predictors = Predictors::new(&known, sample, known.model.baseline.horizon);
+            for marker in misfit::markers_that_differ(&predictors, arm) {
+                messages.warn(format!("The arms differ in {marker} in a way that the model's fixed effects do not allow, so its means and the indirect and whole effects lack that difference. Fit a model whose fixed effects follow it, such as {} * time.", arm.name));
+            }
+        }
+        let (has_direct, has_indirect) = quantities.paths();
+        Ok(ArmEffects {
+            arms: arm.levels.clone(),
+            has_direct,
+            has_indirect,
+            effects,
+            survival_alone: self.survival_alone(case, arm, engine).unwrap_or_default(),
+            plots: case
+                .has_plots
+                .then(|| plots::plots(&quantities, sample, arm)),
+            ..ArmEffects::default()
+        })
+    }
+
+    fn explain_gaps(&self, quantities: &Quantities<'_>, messages: &mut Messages) {
+        let baseline = &quantities.known.model.baseline;
+        if baseline.law() == Law::Probit {
+            messages.note("A probit model knows survival only at the ends of its intervals, so it has no hazard ratio, restricted mean or share.");
+            let between = self
+                .times
+                .iter()
+                .filter(|time| !baseline.knots.contains(time));
+            let between = Vec::from_iter(between.map(|&time| shortest(time)));
+            if !between.is_empty() {
+                messages.warn(format!("Survival by arm is not estimable at {}, where no interval ends. Choose times among the knots.", list(between, 5)));
+            }
+        }
+        if quantities.has_own_cox_baselines {
+            messages.note(
+                "Each arm has its own Cox baseline, so there is no direct or whole hazard ratio.",
+            );
+        }
+    }
+
+    /// The log hazard ratios of the same model without its markers, if the arm has an effect in it.
+    fn survival_alone(&self, case: &Case<'_>, arm: &Factor, engine: Engine) -> Option<Vec<Effect>> {
+        let (model, sample) = (&case.saved.model, case.sample);
+        let definition = Definition {
+            markers: Vec::new(),
+            ..Definition::clone(&model.definition)
+        };
+        if !definition.recipes().any(|recipe| recipe.reads(&arm.name))
+            || model.baseline.law() == Law::Probit
+        {
+            return None;
+        }
+        let (values, covariance) =
+            SurvivalFit::of_model(model, sample, engine).estimates(&definition)?;
+        let model = Model {
+            definition: definition.into(),
+            ..model.clone()
+        };
+        let mut alone = FittedModel::new(model, values, Vec::new())
+            .ok()
+            .filter(|_| !covariance.is_empty())?;
+        alone.set_covariance(&covariance);
+        let df = case.saved.fit.survival_alone.first()?.df;
+        let quantities = Quantities::new(&alone, sample, arm, &self.times, df, self.alpha).ok()?;
+        let at = |&time: &f64| rows(&quantities, &[LogHrTotal], None, arm, time);
+        Some(self.times.iter().flat_map(at).collect())
+    }
+}
+
+/// Each of some quantities in each arm that has it.
+fn rows(
+    quantities: &Quantities<'_>,
+    wanted: &[Quantity],
+    marker: Option<usize>,
+    arm: &Factor,
+    time: f64,
+) -> Vec<Effect> {
+    let forms = &quantities.known.model.definition.markers;
+    let mut rows = Vec::new();
+    for &quantity in wanted
+        .iter()
+        .filter(|&&quantity| quantities.has_meaning(quantity))
+    {
+        for level in usize::from(quantity.is_contrast())..arm.levels.len() {
+            let cell = Cell {
+                quantity,
+                marker: marker.unwrap_or(0),
+                arm: level,
+                mark: quantities.marks.place(time),
+            };
+            rows.push(Effect {
+                quantity,
+                marker: marker.map(|marker| forms[marker].name.clone()),
+                arm: arm.levels[level].clone(),
+                time,
+                inference: quantities.inference(cell),
+            });
+        }
+    }
+    rows
+}

@@ -1,0 +1,139 @@
+//! What the figures of treatment effects show.
+
+use super::quantities::{Cell, Quantities};
+use crate::formula::Factor;
+use crate::math::summary::{mean, quantile, sorted};
+use crate::results::describe::{model_cohort, rounded, six_digits};
+use crate::results::{
+    ArmPlots, Band, ContrastCurves, MarkerCurves, ObservedVisit, Point, Quantity,
+};
+use crate::study::{Cohort, Sample, Series};
+
+/// The most times at which the observed means are shown.
+const VISITS: f64 = 9.0;
+
+pub fn plots(quantities: &Quantities<'_>, sample: &Sample, arm: &Factor) -> ArmPlots {
+    let model = &quantities.known.model;
+    let follow_up = model.baseline.horizon;
+    // A point without limits keeps its estimate.
+    let curve = |quantity: Quantity, marker: usize, arm: usize, end: f64| {
+        let mut bands: Vec<Band> = Vec::new();
+        for (mark, &time) in quantities.marks.times.iter().enumerate() {
+            let found = quantities.inference(Cell {
+                quantity,
+                marker,
+                arm,
+                mark,
+            });
+            if let Some(estimate) = found.estimate {
+                let [lower, upper] =
+                    [found.lower, found.upper].map(|limit| limit.unwrap_or(estimate));
+                bands.push([time, estimate, lower, upper].map(six_digits));
+                if time >= end {
+                    break;
+                }
+            }
+        }
+        bands
+    };
+    let arms = 0..arm.levels.len();
+    let survival = |arm: usize| {
+        let bands = curve(Quantity::Survival, 0, arm, follow_up);
+        bands.iter().map(|band| (band[0], band[1])).collect()
+    };
+    let contrast = |arm: usize| ContrastCurves {
+        survival_difference: curve(Quantity::SurvivalDifference, 0, arm, follow_up),
+        log_hr_direct: curve(Quantity::LogHrDirect, 0, arm, follow_up),
+        log_hr_indirect: curve(Quantity::LogHrIndirect, 0, arm, follow_up),
+        log_hr_total: curve(Quantity::LogHrTotal, 0, arm, follow_up),
+    };
+    let mut markers = Vec::new();
+    for (marker, form) in model.definition.markers.iter().enumerate() {
+        let observed = observed_visits(&sample.markers[marker].series, arm);
+        let last_visit = observed.last().map_or(follow_up, |visit| visit.time);
+        markers.push(MarkerCurves {
+            marker: form.name.clone(),
+            means: arms
+                .clone()
+                .map(|arm| curve(Quantity::MarkerMean, marker, arm, last_visit))
+                .collect(),
+            differences: arms
+                .clone()
+                .skip(1)
+                .map(|arm| curve(Quantity::MarkerDifference, marker, arm, follow_up))
+                .collect(),
+            observed,
+        });
+    }
+    let by_arm = Cohort {
+        arm: Some(arm.clone()),
+        ..Cohort::clone(&sample.cohort)
+    };
+    ArmPlots {
+        cohort: model_cohort(&model.baseline, &by_arm),
+        survival: arms.clone().map(survival).collect(),
+        contrasts: arms.skip(1).map(contrast).collect(),
+        markers,
+    }
+}
+
+/// At multiples of the usual gap between visits. Each subject gives the nearest measurement, if it has one
+/// that is nearer to this time than to the next.
+fn observed_visits(series: &Series, arm: &Factor) -> Vec<ObservedVisit> {
+    let last = series.time.iter().copied().fold(0.0, f64::max);
+    let gaps = series
+        .subjects()
+        .flat_map(|rows| series.time[rows].windows(2).map(|pair| pair[1] - pair[0]));
+    let usual_gap = quantile(&sorted(gaps.filter(|&gap| gap > 0.0)), 0.5).unwrap_or(last / VISITS);
+    let step = usual_gap * (last / usual_gap / VISITS - 0.1).ceil().max(1.0);
+    let window = |time: f64| (time / step).round() as usize;
+
+    let mut windows = vec![vec![Vec::<Point>::new(); arm.levels.len()]; window(last) + 1];
+    for (rows, &code) in series.subjects().zip(&arm.codes) {
+        let points = Vec::from_iter(rows.map(|row| (series.time[row], series.value[row])));
+        for near in points.chunk_by(|a, b| window(a.0) == window(b.0)) {
+            let place = window(near[0].0);
+            let distance = |point: &&Point| (point.0 - place as f64 * step).abs();
+            windows[place][code].extend(
+                near.iter()
+                    .min_by(|a, b| distance(a).total_cmp(&distance(b))),
+            );
+        }
+    }
+    let centre = |points: &Vec<Point>| {
+        let (times, values): (Vec<f64>, Vec<f64>) = points.iter().copied().unzip();
+        (!points.is_empty()).then(|| rounded((mean(&times), mean(&values))))
+    };
+    let visit = |by_arm: &Vec<Vec<Point>>| {
+        Some(ObservedVisit {
+            time: centre(&by_arm.concat())?.0,
+            subjects: by_arm.iter().map(Vec::len).collect(),
+            means: by_arm.iter().map(centre).collect(),
+        })
+    };
+    windows.iter().filter_map(visit).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_subject_counts_once_at_a_visit() {
+        // The usual gap is 3. The first subject has two measurements near 3, and the third leaves.
+        let series = Series {
+            starts: vec![0, 3, 5, 6],
+            time: vec![0.0, 3.0, 3.5, 0.0, 3.0, 0.0],
+            value: vec![1.0, 2.0, 9.0, 3.0, 6.0, 5.0],
+        };
+        let arm = Factor {
+            name: "arm".into(),
+            levels: vec!["A".into(), "B".into()],
+            codes: vec![0, 0, 1],
+        };
+        let visits = observed_visits(&series, &arm);
+        assert_eq!(visits[0].means, [Some((0.0, 2.0)), Some((0.0, 5.0))]);
+        assert_eq!(visits[1].means, [Some((3.0, 4.0)), None]);
+        assert_eq!(visits[1].subjects, [2, 0]);
+    }
+}

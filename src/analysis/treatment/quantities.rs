@@ -1,0 +1,260 @@
+//! The definition of each quantity, and its limits.
+//!
+//! S(t; a, a′) is the subjects' mean survival with arm a in the hazard's covariates and the links'
+//! interactions, and arm a′ in the markers' formulas. Arm 0 is the reference. For the restricted mean
+//! and for the log hazard alike:
+//!
+//! | effect | contrast |
+//! |---|---|
+//! | direct | (a, 0) less (0, 0) |
+//! | indirect | (a, a) less (a, 0) |
+//! | whole | (a, a) less (0, 0) |
+
+use crate::fitted::{Directions, FittedModel, Marks, Predictors, Standardised, Standardiser};
+use crate::formula::Factor;
+use crate::math::linearised::Linearised;
+use crate::math::student;
+use crate::math::summary::finite;
+use crate::model::{Law, Obstacle};
+use crate::results::{Inference, Quantity};
+use crate::study::Sample;
+use Quantity::*;
+
+/// What follows if every subject is in one arm.
+struct InArm {
+    /// (a, a) and (a, 0).
+    everywhere: Standardised,
+    in_hazard_only: Standardised,
+    /// x(t)′β of each marker, at each mark.
+    marker_means: Vec<Vec<Linearised>>,
+}
+
+/// One quantity of an arm, at a mark.
+#[derive(Clone, Copy)]
+pub struct Cell {
+    pub quantity: Quantity,
+    /// It matters only for a marker's mean or difference.
+    pub marker: usize,
+    pub arm: usize,
+    pub mark: usize,
+}
+
+/// All quantities of one fit.
+pub struct Quantities<'a> {
+    pub known: &'a FittedModel,
+    pub marks: Marks,
+    arms: Vec<InArm>,
+    has_errors: bool,
+    /// Cox baselines of two arms have no ratio.
+    pub has_own_cox_baselines: bool,
+    df: f64,
+    critical_value: f64,
+}
+
+impl<'a> Quantities<'a> {
+    pub fn new(
+        fitted: &'a FittedModel,
+        sample: &Sample,
+        arm: &Factor,
+        times: &[f64],
+        df: f64,
+        alpha: f64,
+    ) -> Result<Self, Obstacle> {
+        let baseline = &fitted.model.baseline;
+        let breaks = Predictors::new(fitted, sample, baseline.horizon).common_breaks();
+        let marks = Marks::new(baseline, &fitted.jumps, times, &breaks);
+        let known = &fitted.with_jumps(marks.jumps.clone())?;
+        let end = marks.times[marks.times.len() - 1];
+        let directions = Directions::new(&Predictors::new(known, sample, end), times);
+        let reference = sample.with_arms(arm, 0, 0);
+        let standardiser = Standardiser::new(
+            &Predictors::new(known, &reference, end),
+            &marks,
+            &directions,
+        );
+        let average = |sample: &Sample| standardiser.average(&Predictors::new(known, sample, end));
+
+        let mut arms = Vec::new();
+        for level in 0..arm.levels.len() {
+            let treated = sample.with_arms(arm, level, level);
+            let everywhere = average(&treated);
+            let in_hazard_only = match level {
+                0 => everywhere.clone(),
+                _ => average(&sample.with_arms(arm, level, 0)),
+            };
+            let mut marker_means = Vec::new();
+            for marker in 0..known.layout.markers.len() {
+                let mean = |&time: &f64| marker_mean(known, &treated, marker, time, &directions);
+                marker_means.push(marks.times.iter().map(mean).collect());
+            }
+            arms.push(InArm {
+                everywhere,
+                in_hazard_only,
+                marker_means,
+            });
+        }
+        let strata = sample.strata_by_arm(arm).unwrap_or_default();
+        Ok(Self {
+            known: fitted,
+            arms,
+            has_errors: directions.are_complete,
+            has_own_cox_baselines: baseline.is_profiled()
+                && strata.iter().any(|own| *own != strata[0]),
+            df,
+            critical_value: student::upper_quantile(0.5 * alpha, df).unwrap_or(f64::NAN),
+            marks,
+        })
+    }
+
+    fn value(&self, cell: Cell) -> Linearised {
+        let Cell { marker, mark, .. } = cell;
+        let (own, reference) = (&self.arms[cell.arm], &self.arms[0]);
+        let (treated, mixed, control) =
+            (&own.everywhere, &own.in_hazard_only, &reference.everywhere);
+        let gain = |a: &Standardised, b: &Standardised| {
+            &a.restricted_mean[mark] - &b.restricted_mean[mark]
+        };
+        match cell.quantity {
+            MarkerMean => own.marker_means[marker][mark].clone(),
+            MarkerDifference => {
+                &own.marker_means[marker][mark] - &reference.marker_means[marker][mark]
+            }
+            Survival => treated.survival[mark].clone(),
+            SurvivalDifference => &treated.survival[mark] - &control.survival[mark],
+            Rmst => treated.restricted_mean[mark].clone(),
+            RmstDifference => gain(treated, control),
+            RmstDirect => gain(mixed, control),
+            RmstIndirect => gain(treated, mixed),
+            LogHrTotal => &treated.log_hazard[mark] - &control.log_hazard[mark],
+            LogHrDirect => &mixed.log_hazard[mark] - &control.log_hazard[mark],
+            LogHrIndirect => &treated.log_hazard[mark] - &mixed.log_hazard[mark],
+            ShareMediated => gain(treated, mixed).over(&gain(treated, control)),
+        }
+    }
+
+    /// Whether the model lets any arm act directly, and whether through a marker.
+    pub fn paths(&self) -> (bool, bool) {
+        let differ = |a: &Standardised, b: &Standardised| {
+            a.survival
+                .iter()
+                .zip(&b.survival)
+                .any(|(a, b)| !(a - b).is_zero())
+        };
+        let control = &self.arms[0].everywhere;
+        (
+            self.arms
+                .iter()
+                .any(|own| differ(&own.in_hazard_only, control)),
+            self.arms
+                .iter()
+                .any(|own| differ(&own.everywhere, &own.in_hazard_only)),
+        )
+    }
+
+    /// A probit model knows survival only at the ends of its intervals, so it has no hazard and no restricted mean.
+    pub fn has_meaning(&self, quantity: Quantity) -> bool {
+        self.known.model.baseline.law() != Law::Probit
+            || matches!(
+                quantity,
+                MarkerMean | MarkerDifference | Survival | SurvivalDifference
+            )
+    }
+
+    fn is_estimable(&self, cell: Cell) -> bool {
+        let (baseline, time) = (&self.known.model.baseline, self.marks.times[cell.mark]);
+        match cell.quantity {
+            MarkerMean | MarkerDifference => true,
+            _ if time > baseline.last_time() || !self.has_meaning(cell.quantity) => false,
+            _ if baseline.law() == Law::Probit => time == 0.0 || baseline.knots.contains(&time),
+            LogHrDirect | LogHrTotal => !self.has_own_cox_baselines,
+            _ => true,
+        }
+    }
+
+    pub fn inference(&self, cell: Cell) -> Inference {
+        let value = self.value(cell);
+        let Some(estimate) = finite(value.value).filter(|_| self.is_estimable(cell)) else {
+            return Inference::default();
+        };
+        let se = finite(value.variance().sqrt()).filter(|_| self.has_errors);
+        let margin = se.map(|se| self.critical_value * se);
+        let limits = match cell.quantity {
+            ShareMediated => {
+                let part = self.value(Cell {
+                    quantity: RmstIndirect,
+                    ..cell
+                });
+                let whole = self.value(Cell {
+                    quantity: RmstDifference,
+                    ..cell
+                });
+                match part
+                    .fieller_limits(&whole, self.critical_value)
+                    .filter(|_| self.has_errors)
+                {
+                    None => return Inference::default(),
+                    bounded => bounded,
+                }
+            }
+            Survival => margin.map(|margin| survival_limits(estimate, margin)),
+            _ => margin.map(|margin| (estimate - margin, estimate + margin)),
+        };
+        let is_tested = cell.quantity.is_contrast() && cell.quantity != ShareMediated;
+        let statistic = se
+            .and_then(|se| finite(estimate / se))
+            .filter(|_| is_tested);
+        Inference {
+            estimate: Some(estimate),
+            se,
+            lower: limits.and_then(|limits| finite(limits.0)),
+            upper: limits.and_then(|limits| finite(limits.1)),
+            p: statistic.and_then(|t| student::two_sided_p(t, self.df)),
+        }
+    }
+}
+
+/// Symmetric in log(−log S), so that they stay between 0 and 1.
+fn survival_limits(survival: f64, margin: f64) -> (f64, f64) {
+    if survival <= 0.0 || survival >= 1.0 {
+        return (survival, survival);
+    }
+    let power = (margin / (survival * -survival.ln())).exp();
+    (survival.powf(power), survival.powf(power.recip()))
+}
+
+/// The subjects' mean x(t)′β, with each covariate carried forward from the last visit.
+fn marker_mean(
+    known: &FittedModel,
+    sample: &Sample,
+    marker: usize,
+    time: f64,
+    directions: &Directions,
+) -> Linearised {
+    let (fixed, visits) = (
+        &known.model.definition.markers[marker].fixed,
+        &sample.markers[marker],
+    );
+    let mut totals = vec![0.0; fixed.width()];
+    for subject in 0..sample.subjects() {
+        let inputs = visits.fixed.row(visits.series.row_at(subject, time));
+        for (total, value) in totals.iter_mut().zip(fixed.row(time, inputs)) {
+            *total += value;
+        }
+    }
+    let means = totals.iter().map(|total| total / sample.subjects() as f64);
+    let columns = (means.collect(), Vec::new());
+    directions.linearise(known, |theta| known.fitted(marker, &columns, theta, &[]))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// With S = 1/e and a margin of S·log 2, −log S is doubled and halved.
+    #[test]
+    fn survival_limits_are_symmetric_in_the_log_cumulative_hazard() {
+        let survival = (-1.0_f64).exp();
+        let (lower, upper) = survival_limits(survival, survival * 2_f64.ln());
+        assert!((lower.ln() + 2.0).abs() < 1e-12 && (upper.ln() + 0.5).abs() < 1e-12);
+    }
+}

@@ -1,0 +1,107 @@
+//! A fit's treatment effects, with the words for them.
+
+use crate::error::Result;
+use crate::report::document::Cell;
+use crate::report::sections::view::View;
+use crate::results::{ArmEffects, SavedModel, TreatmentResults};
+use crate::wording::list;
+use std::collections::HashMap;
+
+pub struct Entry<'a> {
+    pub effects: &'a ArmEffects,
+    pub saved: SavedModel<'a>,
+    /// "Tumour size" for a marker's added model, or "Model m (Tumour size)".
+    pub label: String,
+    /// The markers that are linked to survival.
+    pub markers: String,
+    /// From 1. It names the entry's section and figures.
+    pub number: usize,
+}
+
+/// The added models, best marker first, and then each `[[model]]`. The chosen fits have no path
+/// through the marker, so the report leaves them out.
+pub fn entries<'a>(view: &View<'a>, treatment: &'a TreatmentResults) -> Result<Vec<Entry<'a>>> {
+    let named = HashMap::<_, _>::from_iter(view.results.models().map(|fit| (&fit.id, fit)));
+    let mut found = Vec::from_iter(
+        treatment
+            .fits
+            .iter()
+            .filter_map(|own| Some((own, *named.get(&own.fit)?))),
+    );
+    found.retain(|(effects, _)| effects.arms.len() > 1);
+    found.sort_by_key(|(_, fit)| !fit.is_added());
+    let mut entries = Vec::new();
+    for (effects, fit) in found {
+        let saved = view.saved(fit)?;
+        let linked = saved
+            .model
+            .definition
+            .markers
+            .iter()
+            .filter(|form| !form.links.is_empty());
+        let markers = list(linked.map(|form| view.labels.marker(&form.name)), 4);
+        let label = match &markers[..] {
+            _ if fit.is_added() => markers.clone(),
+            "" => format!("Model {}", fit.id),
+            _ => format!("Model {} ({markers})", fit.id),
+        };
+        entries.push(Entry {
+            effects,
+            saved,
+            label,
+            markers,
+            number: entries.len() + 1,
+        });
+    }
+    Ok(entries)
+}
+
+impl Entry<'_> {
+    pub fn anchor(&self) -> String {
+        format!("treatment-{}", self.number)
+    }
+
+    /// Its label, leading to its section if it has one.
+    pub fn cell(&self) -> Cell {
+        let cell = Cell::from(self.label.as_str());
+        match self.effects.plots {
+            Some(_) => cell.linked(self.anchor()),
+            None => cell,
+        }
+    }
+
+    /// Each arm but the reference, with the reference.
+    pub fn contrasts(&self) -> impl Iterator<Item = Contrast<'_>> {
+        let arms = &self.effects.arms;
+        arms[1..].iter().map(|arm| Contrast {
+            arm,
+            reference: &arms[0],
+        })
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub struct Contrast<'a> {
+    pub arm: &'a str,
+    pub reference: &'a str,
+}
+
+impl Contrast<'_> {
+    /// "Drug against Control".
+    pub fn label(self, view: &View<'_>) -> String {
+        format!(
+            "{} against {}",
+            arm_label(view, self.arm),
+            arm_label(view, self.reference)
+        )
+    }
+}
+
+pub fn arm_label(view: &View<'_>, level: &str) -> String {
+    let column = view
+        .results
+        .treatment
+        .as_ref()
+        .map(|treatment| treatment.arm.as_str());
+    view.labels.arm(column, level)
+}

@@ -1,0 +1,248 @@
+//! The figures of one fit's treatment effects.
+
+use super::entry::{Entry, arm_label};
+use crate::error::Result;
+use crate::model::Law;
+use crate::report::document::{Block, Figure};
+use crate::report::figures::{
+    Counts, Drawing, Key, Layer, Panel, {self},
+};
+use crate::report::numbers::{level, significant};
+use crate::report::sections::view::View;
+use crate::results::{ArmPlots, Band, ContrastCurves, MarkerCurves};
+use crate::wording::list;
+
+/// Panels in one figure.
+const PANELS: usize = 6;
+
+struct Sheet<'a> {
+    view: &'a View<'a>,
+    entry: &'a Entry<'a>,
+    plots: &'a ArmPlots,
+    /// The arms' labels.
+    arms: Vec<String>,
+    /// "pointwise 95% limits".
+    limits: String,
+    blocks: Vec<Block>,
+}
+
+pub fn blocks(view: &View<'_>, entry: &Entry<'_>, plots: &ArmPlots) -> Result<Vec<Block>> {
+    let mut sheet = Sheet {
+        view,
+        entry,
+        plots,
+        arms: entry
+            .effects
+            .arms
+            .iter()
+            .map(|arm| arm_label(view, arm))
+            .collect(),
+        limits: format!("pointwise {} limits", level(view.results.alpha)),
+        blocks: Vec::new(),
+    };
+    for (index, marker) in plots.markers.iter().enumerate() {
+        sheet.means(marker, index + 1)?;
+    }
+    sheet.differences()?;
+    sheet.survival()?;
+    if entry.saved.model.baseline.law() != Law::Probit {
+        sheet.hazard_ratios()?;
+    }
+    Ok(sheet.blocks)
+}
+
+/// Each curve's band and line, in the series from `first` on.
+fn banded<'b>(curves: impl IntoIterator<Item = &'b Vec<Band>>, first: usize) -> Vec<Layer> {
+    let (mut layers, mut lines) = (Vec::new(), Vec::new());
+    for (series, bands) in (first..).zip(curves) {
+        layers.push(Layer::Band(series, bands.clone()));
+        lines.push(Layer::through(series, bands));
+    }
+    layers.extend(lines);
+    layers
+}
+
+fn legend(names: &[String], first: usize) -> Vec<(String, Key)> {
+    let keys = (first..).map(Key::Series);
+    names.iter().cloned().zip(keys).collect()
+}
+
+/// "Drug ends at 3.77", for a reader who cannot see the figure.
+fn ends<'b>(
+    names: &[String],
+    curves: impl IntoIterator<Item = &'b Vec<Band>>,
+    scale: fn(f64) -> f64,
+) -> String {
+    let end = |(name, bands): (&String, &Vec<Band>)| {
+        Some(format!(
+            "{name} ends at {}",
+            significant(scale(bands.last()?[1]), 3)
+        ))
+    };
+    list(names.iter().zip(curves).filter_map(end), PANELS)
+}
+
+impl Sheet<'_> {
+    fn add(&mut self, name: &str, title: &str, drawing: Drawing, note: String) {
+        self.blocks.push(Figure::block(
+            format!("treatment-{name}-{}", self.entry.number),
+            format!("{title}: {}", self.entry.label),
+            drawing,
+            [note.into()],
+        ));
+    }
+
+    fn no_effect(&self) -> Layer {
+        Layer::Guide(vec![(0.0, 0.0), (self.plots.cohort.horizon, 0.0)])
+    }
+
+    fn means(&mut self, marker: &MarkerCurves, number: usize) -> Result<()> {
+        let response = self.view.response(&marker.marker);
+        let mut layers = banded(&marker.means, 0);
+        let mut rows = Vec::new();
+        for (arm, name) in self.arms.iter().enumerate() {
+            let means = marker
+                .observed
+                .iter()
+                .filter_map(|visit| *visit.means.get(arm)?);
+            let means = Vec::from_iter(means);
+            layers.extend([Layer::Thin(arm, means.clone()), Layer::Dots(arm, means)]);
+            let subjects = marker
+                .observed
+                .iter()
+                .filter_map(|visit| visit.subjects.get(arm).copied());
+            rows.push((name, subjects.collect()));
+        }
+        let times = Vec::from_iter(marker.observed.iter().map(|visit| visit.time));
+        let panel = Panel {
+            counts: Counts::new("Subjects measured", &times, rows),
+            ..Panel::new(self.view.labels.time(), response, layers)
+        };
+        let description = format!(
+            "The fitted and the observed mean of {response} by arm. {}.",
+            ends(&self.arms, &marker.means, |mean| mean)
+        );
+        let drawing = figures::panels(&[panel], 1, &legend(&self.arms, 0), description)?;
+        let note = format!(
+            "Thick lines: the fitted mean had no one left, with {}. Joined dots: the observed mean of the subjects still measured. Where those with the worst values leave first, the dots drift from the fitted lines even if the model is right.",
+            self.limits
+        );
+        self.add(
+            &format!("means{number}"),
+            &format!("Mean of {response} by arm"),
+            drawing,
+            note,
+        );
+        Ok(())
+    }
+
+    fn differences(&mut self) -> Result<()> {
+        let panel = |title: &str, curves: Vec<&Vec<Band>>| {
+            let mut layers = vec![self.no_effect()];
+            layers.extend(banded(curves, 1));
+            Panel::new(self.view.labels.time(), "Difference", layers).titled(title)
+        };
+        let mut panels = Vec::new();
+        for marker in &self.plots.markers {
+            panels.push(panel(
+                self.view.response(&marker.marker),
+                marker.differences.iter().collect(),
+            ));
+        }
+        let survival = Vec::from_iter(
+            self.plots
+                .contrasts
+                .iter()
+                .map(|own| &own.survival_difference),
+        );
+        let names = Vec::from_iter(
+            self.arms[1..]
+                .iter()
+                .map(|arm| format!("{arm} less {}", self.arms[0])),
+        );
+        let description = format!(
+            "The differences between the arms over time. In survival, {}.",
+            ends(&names, survival.clone(), |share| share)
+        );
+        panels.push(panel("Probability of no event", survival));
+        for (index, panels) in panels.chunks(PANELS).enumerate() {
+            let drawing = figures::panels(panels, 2, &legend(&names, 1), description.clone())?;
+            let note = format!(
+                "With {}. A marker's difference is what it would be had no one left.",
+                self.limits
+            );
+            self.add(
+                &format!("differences{}", index + 1),
+                "Difference between the arms over time",
+                drawing,
+                note,
+            );
+        }
+        Ok(())
+    }
+
+    fn survival(&mut self) -> Result<()> {
+        let ArmPlots {
+            cohort, survival, ..
+        } = self.plots;
+        let drawing = figures::survival(cohort, &self.arms, survival, self.view.labels.time())?;
+        let note = "Thick curves: the model's survival had all subjects been in that arm, with their other covariates kept. Kaplan-Meier uses each arm's own subjects, so chance imbalance also parts the two.";
+        self.add(
+            "survival",
+            "Standardised survival over Kaplan-Meier",
+            drawing,
+            note.into(),
+        );
+        Ok(())
+    }
+
+    fn hazard_ratios(&mut self) -> Result<()> {
+        let names = ["Whole", "Direct", "Indirect"].map(String::from);
+        let mut panels = Vec::new();
+        let mut courses = Vec::new();
+        for (contrast, own) in self.entry.contrasts().zip(&self.plots.contrasts) {
+            let ContrastCurves {
+                log_hr_total,
+                log_hr_direct,
+                log_hr_indirect,
+                ..
+            } = own;
+            let curves = [log_hr_total, log_hr_direct, log_hr_indirect];
+            let mut layers = vec![self.no_effect(), Layer::Band(0, log_hr_total.clone())];
+            layers.extend(
+                (0..)
+                    .zip(curves)
+                    .map(|(series, bands)| Layer::through(series, bands)),
+            );
+            let panel = Panel::new(self.view.labels.time(), "Hazard ratio", layers);
+            panels.push(Panel {
+                is_logarithmic: true,
+                ..panel.titled(contrast.label(self.view))
+            });
+            courses.push(format!(
+                "{}: {}.",
+                contrast.label(self.view),
+                ends(&names, curves, f64::exp)
+            ));
+        }
+        for (index, (panels, courses)) in panels
+            .chunks(PANELS)
+            .zip(courses.chunks(PANELS))
+            .enumerate()
+        {
+            let description = format!("Hazard ratios over time. {}", courses.join(" "));
+            let drawing = figures::panels(panels, 2, &legend(&names, 0), description)?;
+            let note = format!(
+                "For subjects whose marker follows the mean course of their arm, on a log scale. The band holds the {} of the whole effect. The curves' shape comes from the model's formulas.",
+                self.limits
+            );
+            self.add(
+                &format!("ratios{}", index + 1),
+                "Hazard ratio of treatment over time",
+                drawing,
+                note,
+            );
+        }
+        Ok(())
+    }
+}

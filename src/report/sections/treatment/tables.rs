@@ -1,0 +1,245 @@
+//! The tables of treatment effects.
+
+use super::entry::{Contrast, Entry, arm_label};
+use crate::collections::place_in;
+use crate::report::document::{Align, Cell, Table};
+use crate::report::numbers::{NE, brief_ratios, fixed, interval, p_value, to_the_margin};
+use crate::report::sections::view::View;
+use crate::report::sections::words;
+use crate::results::{Inference, Quantity};
+use Align::{Centre, Decimal, Left};
+use Quantity::*;
+
+const NO_PATH: &str = "The model has no such path, so this is assumed and not estimated.";
+const RMST: &str = "The restricted mean survival time (RMST) is the mean time without an event, up to the stated time.";
+
+/// "0.857 (0.674, 1.09)", from an estimate and its limits as text.
+fn with_limits([value, lower, upper]: [String; 3]) -> String {
+    match &value[..] {
+        NE => value,
+        _ => format!("{value} {}", interval(lower, upper)),
+    }
+}
+
+fn ratio(found: Inference) -> String {
+    with_limits(brief_ratios(found.with_limits()))
+}
+
+fn amount(found: Inference) -> String {
+    with_limits(to_the_margin(found.with_limits()))
+}
+
+fn percent(found: Inference, decimals: usize) -> String {
+    let shares = found.with_limits().map(|share| share.unwrap_or(f64::NAN));
+    with_limits(shares.map(|share| fixed(100.0 * share, decimals)))
+}
+
+/// Every contrast that some entry has.
+fn contrasts<'a>(entries: &'a [Entry<'_>]) -> Vec<Contrast<'a>> {
+    let mut all = Vec::new();
+    for contrast in entries.iter().flat_map(Entry::contrasts) {
+        place_in(&mut all, contrast);
+    }
+    all
+}
+
+/// The entries that have a quantity for a contrast at a time, each with it.
+fn having<'a>(
+    entries: &'a [Entry<'a>],
+    quantity: Quantity,
+    contrast: Contrast<'_>,
+    time: f64,
+) -> Vec<(&'a Entry<'a>, Inference)> {
+    let own = entries
+        .iter()
+        .filter(|entry| entry.effects.arms[0] == contrast.reference);
+    own.filter_map(|entry| Some((entry, entry.effects.find(quantity, contrast.arm, time)?)))
+        .collect()
+}
+
+/// The direct and the indirect effect, or `nothing` for one that the model lacks.
+fn split(table: &mut Table, entry: &Entry<'_>, texts: [String; 2], nothing: &str) -> [String; 2] {
+    let [direct, indirect] = texts;
+    let mut unless_assumed = |has_path: bool, text: String| match has_path {
+        true => text,
+        false => format!("{nothing} {}", table.keyed_footnote(NO_PATH)),
+    };
+    [
+        unless_assumed(entry.effects.has_direct, direct),
+        unless_assumed(entry.effects.has_indirect, indirect),
+    ]
+}
+
+pub fn hazard_ratios(view: &View<'_>, entries: &[Entry<'_>], times: &[f64]) -> Option<Table> {
+    let columns = [
+        ("Marker or model", Left),
+        ("Survival alone", Centre),
+        ("Direct", Centre),
+        ("Indirect", Centre),
+        ("Whole", Centre),
+    ];
+    let mut table = Table::new(
+        "Hazard ratios of treatment: direct, indirect and whole",
+        &columns,
+    )
+    .subtitled(format!("Hazard ratio ({})", view.limits()));
+    table.footnote("Below 1, the arm named first has the lower risk. The whole ratio is the direct one times the indirect one.");
+    table.footnote("Survival alone is the same model without its markers. It also estimates the whole effect, but as a rule with one ratio for all times, and among those who survive. The other three are at the stated time, for subjects whose marker follows the mean course of their arm.");
+    for contrast in contrasts(entries) {
+        for &time in times {
+            let rows = having(entries, LogHrTotal, contrast, time);
+            if !rows.is_empty() {
+                table.heading(format!(
+                    "{}, at time {}",
+                    contrast.label(view),
+                    words::time(view, time)
+                ));
+            }
+            for (entry, whole) in rows {
+                let parts = [LogHrDirect, LogHrIndirect].map(|part| {
+                    ratio(
+                        entry
+                            .effects
+                            .find(part, contrast.arm, time)
+                            .unwrap_or_default(),
+                    )
+                });
+                let [direct, indirect] = split(&mut table, entry, parts, "1");
+                let alone = ratio(entry.effects.alone(contrast.arm, time).unwrap_or_default());
+                table.labelled_row(entry.cell(), [alone, direct, indirect, ratio(whole)]);
+            }
+        }
+    }
+    table.unless_empty()
+}
+
+pub fn shares(view: &View<'_>, entries: &[Entry<'_>], times: &[f64]) -> Option<Table> {
+    let columns = [
+        ("Marker or model", Left),
+        ("Whole gain in RMST", Centre),
+        ("Direct", Centre),
+        ("Indirect", Centre),
+        ("Share, %", Centre),
+    ];
+    let mut table = Table::new(
+        "Share of the treatment effect that each marker carries",
+        &columns,
+    )
+    .subtitled(format!("Estimate ({})", view.limits()));
+    table.footnote(format!("{RMST} The gain is that of the arm named first, and the share is its indirect part over the whole. The largest share comes first."));
+    table.footnote("The share has Fieller's limits, and is not estimable where the whole gain may be 0. It lies outside 0 to 100 where the two parts pull in opposite ways. The shares of different models do not add up.");
+    for contrast in contrasts(entries) {
+        for &time in times {
+            let mut rows = having(entries, ShareMediated, contrast, time);
+            let size = |share: &Inference| share.estimate.unwrap_or(f64::NEG_INFINITY);
+            rows.sort_by(|a, b| size(&b.1).total_cmp(&size(&a.1)));
+            if !rows.is_empty() {
+                table.heading(format!(
+                    "{}, up to time {}",
+                    contrast.label(view),
+                    words::time(view, time)
+                ));
+            }
+            for (entry, share) in rows {
+                let gain = |quantity| {
+                    amount(
+                        entry
+                            .effects
+                            .find(quantity, contrast.arm, time)
+                            .unwrap_or_default(),
+                    )
+                };
+                let [direct, indirect] =
+                    split(&mut table, entry, [RmstDirect, RmstIndirect].map(gain), "0");
+                let share = match (entry.effects.has_direct, entry.effects.has_indirect) {
+                    (true, true) => percent(share, 0),
+                    (_, false) => format!("0 {}", table.keyed_footnote(NO_PATH)),
+                    (false, true) => format!("100 {}", table.keyed_footnote(NO_PATH)),
+                };
+                table.labelled_row(
+                    entry.cell(),
+                    [gain(RmstDifference), direct, indirect, share],
+                );
+            }
+        }
+    }
+    table.unless_empty()
+}
+
+/// A quantity in each arm, under one heading.
+struct Group<'a> {
+    heading: String,
+    level: Quantity,
+    difference: Quantity,
+    marker: Option<&'a str>,
+    print: fn(Inference) -> String,
+}
+
+pub fn by_arm(view: &View<'_>, entry: &Entry<'_>, times: &[f64]) -> Table {
+    let (effects, limits) = (entry.effects, view.limits());
+    let columns = [
+        ("Arm", Left),
+        ("Time", Decimal),
+        (&format!("Estimate ({limits})"), Centre),
+        (&format!("Difference ({limits})"), Centre),
+        ("P-Value", Decimal),
+    ];
+    let mut table =
+        Table::new("Survival and marker means by arm", &columns).subtitled(entry.label.as_str());
+    // A label is the user's own text, in which nothing marks a subscript.
+    table.header[0][1].text = view.labels.time().into();
+    let mut groups = vec![
+        Group {
+            heading: "Without an event, %".into(),
+            level: Survival,
+            difference: SurvivalDifference,
+            marker: None,
+            print: |found| percent(found, 1),
+        },
+        Group {
+            heading: "Restricted mean survival time".into(),
+            level: Rmst,
+            difference: RmstDifference,
+            marker: None,
+            print: amount,
+        },
+    ];
+    for marker in &entry.saved.fit.markers {
+        groups.push(Group {
+            heading: format!("Mean of {}, had no one left", view.response(marker)),
+            level: MarkerMean,
+            difference: MarkerDifference,
+            marker: Some(marker),
+            print: amount,
+        });
+    }
+    groups.retain(|group| {
+        effects
+            .effects
+            .iter()
+            .any(|row| row.quantity == group.level)
+    });
+    for group in &groups {
+        table.heading(group.heading.as_str());
+        for &time in times {
+            for arm in &effects.arms {
+                let find =
+                    |quantity: Quantity| effects.of_marker(quantity, group.marker, arm, time);
+                let difference = find(group.difference);
+                let cells = [
+                    words::brief(time),
+                    (group.print)(find(group.level).unwrap_or_default()),
+                    difference.map(group.print).unwrap_or_default(),
+                    difference.map_or(String::new(), |found| p_value(found.p)),
+                ];
+                table.labelled_row(Cell::from(arm_label(view, arm)), cells);
+            }
+        }
+    }
+    table.footnote(format!("Each estimate is the model's average over all {} subjects, as if all were in that arm. Differences are from {}.", entry.saved.fit.subjects, arm_label(view, &effects.arms[0])));
+    if groups.iter().any(|group| group.level == Rmst) {
+        table.footnote(RMST);
+    }
+    table.footnote("A marker's mean is what it would be had no one had an event or left the trial. It is not the mean among those who remain.");
+    table
+}

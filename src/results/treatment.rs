@@ -1,0 +1,169 @@
+//! What `[treatment]` saves.
+
+use super::data::{Band, CohortSummary, Point};
+use crate::error::Message;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[schemars(rename = "Treatment")]
+pub struct TreatmentResults {
+    /// The column that holds the arms.
+    pub arm: String,
+    pub times: Vec<f64>,
+    /// For each chosen fit, each `[[model]]`, and each model that the section adds.
+    pub fits: Vec<ArmEffects>,
+}
+
+/// The effects of the arm in one fit.
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+pub struct ArmEffects {
+    pub fit: String,
+    /// Why the fit or a quantity is left out, and any caution.
+    pub messages: Vec<Message>,
+    /// The reference comes first.
+    pub arms: Vec<String>,
+    /// Whether the model lets the arm act in that way. If not, that effect is 0 by assumption.
+    pub has_direct: bool,
+    pub has_indirect: bool,
+    /// The rows of `treatment.csv`.
+    pub effects: Vec<Effect>,
+    /// `log_hr_total` in the same model without its markers.
+    pub survival_alone: Vec<Effect>,
+    /// For each `[[model]]`, and the added models of the best markers.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub plots: Option<ArmPlots>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Quantity {
+    MarkerMean,
+    MarkerDifference,
+    Survival,
+    SurvivalDifference,
+    Rmst,
+    RmstDifference,
+    RmstDirect,
+    RmstIndirect,
+    LogHrDirect,
+    LogHrIndirect,
+    LogHrTotal,
+    ShareMediated,
+}
+
+impl Quantity {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::MarkerMean => "marker_mean",
+            Self::MarkerDifference => "marker_difference",
+            Self::Survival => "survival",
+            Self::SurvivalDifference => "survival_difference",
+            Self::Rmst => "rmst",
+            Self::RmstDifference => "rmst_difference",
+            Self::RmstDirect => "rmst_direct",
+            Self::RmstIndirect => "rmst_indirect",
+            Self::LogHrDirect => "log_hr_direct",
+            Self::LogHrIndirect => "log_hr_indirect",
+            Self::LogHrTotal => "log_hr_total",
+            Self::ShareMediated => "share_mediated",
+        }
+    }
+
+    /// Whether it sets an arm against the reference.
+    pub fn is_contrast(self) -> bool {
+        !matches!(self, Self::MarkerMean | Self::Survival | Self::Rmst)
+    }
+}
+
+/// One quantity of one arm at one time.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Effect {
+    pub quantity: Quantity,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub marker: Option<String>,
+    pub arm: String,
+    pub time: f64,
+    #[serde(flatten)]
+    pub inference: Inference,
+}
+
+/// What cannot be estimated is null. Only a contrast has a p.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize, JsonSchema)]
+pub struct Inference {
+    pub estimate: Option<f64>,
+    pub se: Option<f64>,
+    pub lower: Option<f64>,
+    pub upper: Option<f64>,
+    pub p: Option<f64>,
+}
+
+impl Inference {
+    pub fn with_limits(self) -> [Option<f64>; 3] {
+        [self.estimate, self.lower, self.upper]
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct ArmPlots {
+    /// With the Kaplan-Meier curves of these arms.
+    pub cohort: CohortSummary,
+    /// For each arm.
+    pub survival: Vec<Vec<Point>>,
+    /// For each arm but the reference.
+    pub contrasts: Vec<ContrastCurves>,
+    pub markers: Vec<MarkerCurves>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct ContrastCurves {
+    pub survival_difference: Vec<Band>,
+    pub log_hr_direct: Vec<Band>,
+    pub log_hr_indirect: Vec<Band>,
+    pub log_hr_total: Vec<Band>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct MarkerCurves {
+    pub marker: String,
+    /// For each arm, and for each but the reference.
+    pub means: Vec<Vec<Band>>,
+    pub differences: Vec<Vec<Band>>,
+    pub observed: Vec<ObservedVisit>,
+}
+
+/// The measurements about one time, with at most one of each subject.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct ObservedVisit {
+    pub time: f64,
+    /// For each arm, their number, and their mean time and value.
+    pub subjects: Vec<usize>,
+    pub means: Vec<Option<Point>>,
+}
+
+impl ArmEffects {
+    /// A quantity that belongs to no marker.
+    pub fn find(&self, quantity: Quantity, arm: &str, time: f64) -> Option<Inference> {
+        self.of_marker(quantity, None, arm, time)
+    }
+
+    pub fn alone(&self, arm: &str, time: f64) -> Option<Inference> {
+        let mut rows = self.survival_alone.iter();
+        rows.find(|row| row.arm == arm && row.time == time)
+            .map(|row| row.inference)
+    }
+
+    pub fn of_marker(
+        &self,
+        quantity: Quantity,
+        marker: Option<&str>,
+        arm: &str,
+        time: f64,
+    ) -> Option<Inference> {
+        let is_wanted = |row: &&Effect| {
+            (row.quantity, row.marker.as_deref(), &row.arm[..], row.time)
+                == (quantity, marker, arm, time)
+        };
+        self.effects.iter().find(is_wanted).map(|row| row.inference)
+    }
+}
