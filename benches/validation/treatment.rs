@@ -63,8 +63,8 @@ impl Drug {
     fn spec(self) -> String {
         let (Self { direct, on_slope }, [level, slope]) = (self, SPREAD.map(|sd| sd * sd));
         format!(
-            "subjects = 400\ncovariate = [{{name = 'arm', levels = {{A = 1, B = 1}}}}, {{name = 'z', normal = [0, 1]}}]\n\
-visits.times = [0, 0.5, 1, 2, 3, 4, 5]\ncensoring.uniform = [3, 6]\n\
+            "subjects = 300\ncovariate = [{{name = 'arm', levels = {{A = 1, B = 1}}}}, {{name = 'z', normal = [0, 1]}}]\n\
+visits.times = [0, 0.5, 1, 2, 3, 4, 5]\ncensoring = {{uniform = [3, 6], end = 6}}\n\
 [model]\nname = 'truth'\nbaseline = 'piecewise'\nknots = []\ncovariates = 'arm + z'\nmarker = [{{name = 'y', fixed = 'time + time:arm'}}]\n\
 [truth]\n'longitudinal.Intercept' = 0\n'longitudinal.time' = {SLOPE}\n'longitudinal.time:arm[B]' = {on_slope}\n\
 sigma = 0.5\nomega_0_0 = {level}\nomega_1_0 = 0\nomega_1_1 = {slope}\n\

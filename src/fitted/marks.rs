@@ -19,6 +19,8 @@ const AMONG_JUMPS: usize = 64;
 pub struct Marks {
     /// From 0, in increasing order.
     pub times: Vec<f64>,
+    /// Those of them at which the job asks for the quantities.
+    pub wanted: Vec<f64>,
     /// A Cox baseline's, merged.
     pub jumps: Vec<Jump>,
     /// For each stratum and step, the weights of S at the step's start and at its end.
@@ -53,21 +55,41 @@ impl Marks {
             times.extend((1..2 * pairs).map(|k| (from + k as f64 * step).min(to)));
             times.push(to);
         }
-        match jumps {
-            [] => Self {
-                times,
-                jumps: Vec::new(),
-                weights: vec![weights],
-            },
-            _ => Self::of_staircase(&times, jumps, breaks),
+        let marks = Self {
+            times,
+            wanted: wanted.to_vec(),
+            jumps: Vec::new(),
+            weights: vec![weights],
+        };
+        if jumps.is_empty() {
+            marks
+        } else {
+            marks.with_staircase(jumps, breaks)
         }
     }
 
-    fn of_staircase(times: &[f64], jumps: &[Jump], breaks: &[f64]) -> Self {
+    /// The wanted times alone, which serves for hazards but not for areas.
+    pub fn only(wanted: &[f64]) -> Self {
+        Self {
+            times: [&[0.0], wanted].concat(),
+            wanted: wanted.to_vec(),
+            jumps: Vec::new(),
+            weights: vec![vec![(f64::NAN, f64::NAN); wanted.len()]],
+        }
+    }
+
+    fn with_staircase(self, jumps: &[Jump], breaks: &[f64]) -> Self {
         let jump_times = distinct(jumps.iter().map(|jump| jump.time));
         // A jump on a break may lie on either side of it, so it gets a step of its own.
         let before_breaks = Vec::from_iter(breaks.iter().map(|time| time.next_down()));
-        let times = distinct([times, &spaced(&jump_times, AMONG_JUMPS), &before_breaks].concat());
+        let times = distinct(
+            [
+                &self.times[..],
+                &spaced(&jump_times, AMONG_JUMPS),
+                &before_breaks,
+            ]
+            .concat(),
+        );
         let step_end = |jump: &Jump| times.partition_point(|&mark| mark < jump.time);
         let alike = jumps.chunk_by(|a, b| (a.stratum, step_end(a)) == (b.stratum, step_end(b)));
         let jumps = Vec::from_iter(alike.map(merged));
@@ -83,6 +105,7 @@ impl Marks {
             times,
             jumps,
             weights,
+            ..self
         }
     }
 

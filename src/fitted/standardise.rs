@@ -16,7 +16,7 @@ use rayon::prelude::*;
 
 /// The fewest points in all, for the estimates and for their derivatives.
 const POINTS: usize = 1 << 15;
-const POINTS_FOR_ERRORS: usize = 1 << 13;
+const POINTS_FOR_ERRORS: usize = 1 << 12;
 /// Subjects in one piece of parallel work. Sums are taken in these pieces, whatever the threads.
 const CHUNK: usize = 32;
 

@@ -9,7 +9,7 @@ use crate::data::shortest;
 use crate::engine::joint::Engine;
 use crate::error::Messages;
 use crate::fit::SurvivalFit;
-use crate::fitted::{FittedModel, Predictors};
+use crate::fitted::{FittedModel, Marks, Predictors};
 use crate::formula::Factor;
 use crate::model::{Definition, Law, Model};
 use crate::results::{ArmEffects, Effect, Quantity};
@@ -79,7 +79,14 @@ impl Request {
             return Err(format!("{} is in none of its formulas", arm.name));
         }
 
-        let quantities = Quantities::new(&known, sample, arm, &self.times, fit.df(), self.alpha)?;
+        let predictors = Predictors::new(&known, sample, known.model.baseline.horizon);
+        let marks = Marks::new(
+            &known.model.baseline,
+            &known.jumps,
+            &self.times,
+            &predictors.common_breaks(),
+        );
+        let quantities = Quantities::new(&known, sample, arm, marks, fit.df(), self.alpha)?;
         let mut effects = Vec::new();
         for &time in &self.times {
             for marker in 0..definition.markers.len() {
@@ -90,7 +97,6 @@ impl Request {
         self.explain_gaps(&quantities, messages);
         // The grid's models are not meant to follow the arm, and each has its own model that is.
         if fit.named().is_some() {
-            let predictors = Predictors::new(&known, sample, known.model.baseline.horizon);
             for marker in misfit::markers_that_differ(&predictors, arm) {
                 messages.warn(format!("The arms differ in {marker} in a way that the model's fixed effects do not allow, so its means and the indirect and whole effects lack that difference. Fit a model whose fixed effects follow it, such as {} * time.", arm.name));
             }
@@ -152,7 +158,15 @@ impl Request {
             .filter(|_| !covariance.is_empty())?;
         alone.set_covariance(&covariance);
         let df = case.saved.fit.survival_alone.first()?.df;
-        let quantities = Quantities::new(&alone, sample, arm, &self.times, df, self.alpha).ok()?;
+        let quantities = Quantities::new(
+            &alone,
+            sample,
+            arm,
+            Marks::only(&self.times),
+            df,
+            self.alpha,
+        )
+        .ok()?;
         let at = |&time: &f64| rows(&quantities, &[LogHrTotal], None, arm, time);
         Some(self.times.iter().flat_map(at).collect())
     }

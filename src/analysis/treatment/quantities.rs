@@ -56,16 +56,14 @@ impl<'a> Quantities<'a> {
         fitted: &'a FittedModel,
         sample: &Sample,
         arm: &Factor,
-        times: &[f64],
+        marks: Marks,
         df: f64,
         alpha: f64,
     ) -> Result<Self, Obstacle> {
         let baseline = &fitted.model.baseline;
-        let breaks = Predictors::new(fitted, sample, baseline.horizon).common_breaks();
-        let marks = Marks::new(baseline, &fitted.jumps, times, &breaks);
         let known = &fitted.with_jumps(marks.jumps.clone())?;
         let end = marks.times[marks.times.len() - 1];
-        let directions = Directions::new(&Predictors::new(known, sample, end), times);
+        let directions = Directions::new(&Predictors::new(known, sample, end), &marks.wanted);
         let reference = sample.with_arms(arm, 0, 0);
         let standardiser = Standardiser::new(
             &Predictors::new(known, &reference, end),
