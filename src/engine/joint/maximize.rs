@@ -182,11 +182,17 @@ pub fn maximize(
             .quadrature
             .iter()
             .all(|quadrature| quadrature.grid.is_exact);
+    // The rule for a Cox baseline's jumps moves with the parameters, as that for the random effects does.
+    let has_moving_rule = integrates || (likelihood.profile.is_some() && !is_exact);
     let fine = Limits {
         iterations: STEPS_PER_ROUND,
         decrement: options.decrement,
         step: (10.0 * options.decrement.sqrt()).clamp(1e-3, 0.05),
-        noise: if integrates { 0.2 * tolerance } else { 0.0 },
+        noise: if has_moving_rule {
+            0.2 * tolerance
+        } else {
+            0.0
+        },
         radius: subjects.sqrt(),
         is_approximate: likelihood.method == Method::Laplace,
     };
