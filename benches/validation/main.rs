@@ -272,7 +272,8 @@ fn main() -> ExitCode {
         ("joint", estimates_of_the_joint_models),
         ("probit", probit::studies),
         ("nested", nested_models),
-        ("treatment", treatment::study),
+        ("treatment", treatment::coverage),
+        ("proportional", treatment::proportional_hazards),
     ];
     let holds = studies
         .iter()

@@ -119,13 +119,35 @@ sigma = 0.5\nomega_0_0 = {level}\nomega_1_0 = 0\nomega_1_1 = {slope}\n\
     }
 }
 
-fn job() -> String {
+/// For each drug, the results of its trials with one more section in the job.
+fn trials(section: &str) -> Vec<Vec<Value>> {
     let rest = format!(
         "[grid]\nmodel = 'SPM1L'\npartition = 'ESQP'\nnpieces = 3\n\
-[[model]]\nname = 'cox'\nbaseline = 'cox'\nmarker = [{{name = 'y', fixed = 'time + time:arm'}}]\n\
-[treatment]\narm = 'arm'\ntimes = [{TIME}]\n[diagnostics]"
+[[model]]\nname = 'cox'\nbaseline = 'cox'\nmarker = [{{name = 'y', fixed = 'time + time:arm'}}]\n{section}"
     );
-    simulated_job("1", &rest).replacen("covariates = '1'", "covariates = 'arm + z'", 1)
+    let job = [simulated_job("1", &rest).replacen("covariates = '1'", "covariates = 'arm + z'", 1)];
+    let mut all = Vec::new();
+    for (number, (_, drug)) in DRUGS.iter().enumerate() {
+        let seeds = (number * TRIALS + 1..=(number + 1) * TRIALS).into_par_iter();
+        all.push(
+            seeds
+                .map(|seed| trial(&drug.spec(), seed, &job).remove(0))
+                .collect(),
+        );
+    }
+    all
+}
+
+/// Prints and returns what Monte Carlo error allows, at the 5% level over a table of so many columns.
+fn margin(columns: usize) -> f64 {
+    let figures = DRUGS.len() * FITS.len() * columns;
+    let bound = Normal::standard().inverse_cdf(1.0 - 0.025 / figures as f64);
+    let margin = bound * (0.05 * 0.95 / TRIALS as f64).sqrt();
+    println!(
+        "\nOver {figures} figures, Monte Carlo error allows ± {:.1} points.",
+        100.0 * margin
+    );
+    margin
 }
 
 fn find<'a>(list: &'a Value, key: &str, value: &str) -> &'a Value {
@@ -142,24 +164,9 @@ fn row(label: String, shares: Vec<f64>, nominal: f64, margin: f64) -> bool {
     shares.iter().all(|share| (share - nominal).abs() <= margin)
 }
 
-pub fn study() -> bool {
-    let figures = DRUGS.len() * FITS.len() * (QUANTITIES.len() + TERMS.len());
-    let bound = Normal::standard().inverse_cdf(1.0 - 0.025 / figures as f64);
-    let margin = bound * (0.05 * 0.95 / TRIALS as f64).sqrt();
-    println!(
-        "\nOver {figures} figures, Monte Carlo error allows ± {:.1} points.",
-        100.0 * margin
-    );
-    let mut all = Vec::new();
-    for (number, (_, drug)) in DRUGS.iter().enumerate() {
-        let seeds = (number * TRIALS + 1..=(number + 1) * TRIALS).into_par_iter();
-        all.push(
-            seeds
-                .map(|seed| trial(&drug.spec(), seed, &[job()]).remove(0))
-                .collect::<Vec<Value>>(),
-        );
-    }
-
+pub fn coverage() -> bool {
+    let all = trials(&format!("[treatment]\narm = 'arm'\ntimes = [{TIME}]"));
+    let margin = margin(QUANTITIES.len());
     let mut holds = true;
     println!(
         "\n| the drug acts | baseline | {} |\n{}|",
@@ -183,6 +190,18 @@ pub fn study() -> bool {
             holds &= row(format!("{name} | {baseline}"), shares, 0.95, margin);
         }
     }
+    let warned = |results: &&Value| results["messages"].to_string().contains("The arms differ");
+    println!(
+        "\n{} trials were warned that the arms differ beyond the model.",
+        all.iter().flatten().filter(warned).count()
+    );
+    holds
+}
+
+pub fn proportional_hazards() -> bool {
+    let all = trials("[diagnostics]");
+    let margin = margin(TERMS.len());
+    let mut holds = true;
     println!(
         "\n| the drug acts | baseline | {} |\n{}|",
         TERMS.join(" | "),
@@ -190,15 +209,16 @@ pub fn study() -> bool {
     );
     for ((name, _), trials) in DRUGS.iter().zip(&all) {
         for (place, (_, baseline)) in FITS.iter().enumerate() {
-            let rejected =
-                |term: usize| {
-                    let p = |results: &Value| {
-                        results["diagnostics"][place]["proportional_hazards"][term]["p"].as_f64()
-                    };
-                    mean(trials.iter().map(|results| {
-                        f64::from(p(results).expect("every term has a test") <= 0.05)
-                    }))
+            let rejected = |term: usize| {
+                let is_rejected = |results: &Value| {
+                    let tests = results["diagnostics"][place]["proportional_hazards"].as_array();
+                    // A trial that lacks a test makes the figure NaN, which is outside any bound.
+                    let tests = tests.filter(|tests| tests.len() == TERMS.len());
+                    let p = tests.and_then(|tests| tests[term]["p"].as_f64());
+                    p.map_or(f64::NAN, |p| f64::from(p <= 0.05))
                 };
+                mean(trials.iter().map(is_rejected))
+            };
             holds &= row(
                 format!("{name} | {baseline}"),
                 (0..TERMS.len()).map(rejected).collect(),
@@ -207,10 +227,5 @@ pub fn study() -> bool {
             );
         }
     }
-    let warned = |results: &&Value| results["messages"].to_string().contains("The arms differ");
-    println!(
-        "\n{} trials were warned that the arms differ beyond the model.",
-        all.iter().flatten().filter(warned).count()
-    );
     holds
 }

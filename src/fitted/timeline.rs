@@ -342,6 +342,8 @@ impl Timeline<'_> {
         if self.law() == Law::AcceleratedTime {
             // H = clock^ρ, so h = ρ·clock^(ρ − 1) times the clock's rate.
             for (log, clock) in logs.iter_mut().zip(self.clocks(&[])) {
+                // Near the bound on the increments, the clock is no longer right.
+                let clock = if clock < 1e120 { clock } else { f64::NAN };
                 *log += self.shape.ln() + (self.shape - 1.0) * clock.ln();
             }
         }

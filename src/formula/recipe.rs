@@ -119,7 +119,7 @@ impl Atom {
         }
     }
 
-    pub(super) fn name(&self) -> String {
+    pub fn name(&self) -> String {
         self.typed
             .clone()
             .unwrap_or_else(|| atom_name(&self.expression))

@@ -13,7 +13,7 @@ use serde::Deserialize;
 pub struct Treatment {
     /// A column of the survival table. Each of its levels is set against the reference.
     pub arm: String,
-    /// The times at which the effects are given. Default: up to four round times within the follow-up.
+    /// The times at which the effects are given. Default: up to four round times, at which a tenth of the subjects are still at risk.
     #[serde(default)]
     pub times: Vec<f64>,
 }

@@ -29,6 +29,13 @@ pub fn event_count(outcomes: &[Outcome]) -> usize {
     outcomes.iter().filter(|outcome| outcome.is_event).count()
 }
 
+pub fn at_risk(outcomes: &[Outcome], time: f64) -> usize {
+    outcomes
+        .iter()
+        .filter(|outcome| outcome.is_at_risk(time))
+        .count()
+}
+
 /// τ, the largest survival time.
 pub fn last_exit(outcomes: &[Outcome]) -> f64 {
     outcomes

@@ -1,7 +1,7 @@
 //! What changed between two runs.
 
 use super::tables::STATISTICS;
-use super::{Fit, RankedMarker, Results};
+use super::{Effect, Fit, RankedMarker, Results};
 use std::collections::HashMap;
 
 /// One thing, in the old run and the new. Either may lack it.
@@ -93,6 +93,8 @@ pub struct Comparison<'a> {
     pub sizes: Vec<(String, Pair<[usize; 3]>)>,
     pub ranking: Vec<(String, Pair<&'a RankedMarker>)>,
     pub fits: Vec<(String, Pair<&'a Fit>)>,
+    /// The rows of `treatment.csv`.
+    pub effects: Vec<(String, Pair<&'a Effect>)>,
 }
 
 impl<'a> Comparison<'a> {
@@ -122,10 +124,37 @@ impl<'a> Comparison<'a> {
                 .map(|marker| (marker.marker.clone(), marker))
         };
         let fits = |results: &'a Results| results.fits.iter().map(|fit| (fit.id.clone(), fit));
+        let effects = |results: &'a Results| {
+            let mut rows = Vec::new();
+            for own in results
+                .treatment
+                .iter()
+                .flat_map(|treatment| &treatment.fits)
+            {
+                for row in &own.effects {
+                    let marker = row
+                        .marker
+                        .as_ref()
+                        .map_or(String::new(), |marker| format!(" of {marker}"));
+                    let Effect {
+                        quantity,
+                        arm,
+                        time,
+                        ..
+                    } = row;
+                    rows.push((
+                        format!("{}: {}{marker}, {arm}, at {time}", own.fit, quantity.name()),
+                        row,
+                    ));
+                }
+            }
+            rows
+        };
         Self {
             old,
             new,
             tolerance,
+            effects: pairs(effects(old), effects(new)),
             sizes: pairs(sizes(old), sizes(new)),
             ranking: pairs(ranked(old), ranked(new)),
             fits: pairs(fits(old), fits(new)),
@@ -197,8 +226,32 @@ impl<'a> Comparison<'a> {
         })
     }
 
+    pub fn effect_differs(&self, pair: Pair<&Effect>) -> bool {
+        let numbers = |row: &Effect| vec![row.inference.estimate, row.inference.se];
+        pair.both()
+            .is_none_or(|(old, new)| self.any_differs(numbers(old), numbers(new)))
+    }
+
+    /// An earlier file of format 1 has no such tests, which is no difference.
+    pub fn proportionality_differs(&self) -> bool {
+        let statistics = |results: &Results| {
+            let tests = results
+                .diagnostics
+                .iter()
+                .flat_map(|checks| &checks.proportional_hazards);
+            Vec::from_iter(tests.map(|test| Some(test.statistic)))
+        };
+        let (old, new) = (statistics(self.old), statistics(self.new));
+        !old.is_empty() && !new.is_empty() && self.any_differs(old, new)
+    }
+
     pub fn is_same(&self) -> bool {
-        !(self.sizes_differ()
+        !(self
+            .effects
+            .iter()
+            .any(|(_, pair)| self.effect_differs(*pair))
+            || self.proportionality_differs()
+            || self.sizes_differ()
             || self.order_differs()
             || self.assessment_differs()
             || self.fits.iter().any(|(_, pair)| self.fit_differs(*pair)))

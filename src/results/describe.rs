@@ -130,9 +130,7 @@ pub fn kaplan_meier(level: String, outcomes: &[Outcome], risk_times: &[f64], hor
         censored: thin(censored),
         at_risk: risk_times
             .iter()
-            .map(|&time| {
-                outcomes.len() - outcomes.partition_point(|outcome| !outcome.is_at_risk(time))
-            })
+            .map(|&time| crate::model::at_risk(outcomes, time))
             .collect(),
     }
 }

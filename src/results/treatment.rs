@@ -23,6 +23,8 @@ pub struct ArmEffects {
     pub messages: Vec<Message>,
     /// The reference comes first.
     pub arms: Vec<String>,
+    /// Subjects, at each of the times.
+    pub at_risk: Vec<usize>,
     /// Whether the model lets the arm act in that way. If not, that effect is 0 by assumption.
     pub has_direct: bool,
     pub has_indirect: bool,
@@ -99,6 +101,11 @@ pub struct Inference {
 }
 
 impl Inference {
+    /// Whether the model's formulas fix it, as they fix an effect without a path at 0.
+    pub fn is_assumed(self) -> bool {
+        self.se == Some(0.0)
+    }
+
     pub fn with_limits(self) -> [Option<f64>; 3] {
         [self.estimate, self.lower, self.upper]
     }

@@ -295,7 +295,10 @@ pub fn analyse(
     for message in &mut messages.0[before..] {
         message.concerns_fits = true;
     }
-    if !added.is_empty() {
+    let mut of_chosen = treatment
+        .iter()
+        .flat_map(|own| own.fits.iter().take(chosen.len()));
+    if of_chosen.any(|own| !own.effects.is_empty()) {
         messages.note("The chosen fits give the arm no path through the marker, so their rows in treatment.csv lack the indirect effect. The fits whose ids end in -treatment have it.");
     }
     let effects = treatment.iter().flat_map(|treatment| &treatment.fits);

@@ -6,7 +6,7 @@
 use super::cohort::Cohort;
 use super::outcome_columns;
 use super::sample::Sample;
-use crate::collections::by_group;
+use crate::collections::{by_group, distinct};
 use crate::data::fold_name;
 use crate::error::{Error, Messages, Result, input};
 use crate::formula::{Expression, Factor, Formula, Inputs, Recipe, Scope, Variable};
@@ -14,6 +14,12 @@ use crate::job::{Job, ModelSpec};
 use crate::limits;
 use crate::model::Definition;
 use crate::wording::quoted;
+
+/// An arm has few values if it has no more than this, and so many subjects for each.
+const FEW_VALUES: usize = 200;
+const SUBJECTS_PER_VALUE: usize = 5;
+/// What is less likely than this is no accident of randomisation.
+const CHANCE: f64 = 1e-6;
 
 /// Each subject's arm, by row of the survival table. `rows` are the subjects that can take part.
 pub fn read(
@@ -74,6 +80,35 @@ pub fn read(
     Ok(values)
 }
 
+/// One input of a formula.
+struct Reading<'a> {
+    expression: &'a Expression,
+    /// Its value in each arm, if the arm decides it.
+    by_arm: Option<Vec<f64>>,
+    /// At each subject's last visit, if it may change.
+    by_subject: Vec<f64>,
+}
+
+/// Whether, beyond chance, one arm has a single value and another has others too, or one arm has a few
+/// values and another none of them.
+fn tells_arms_apart(values: &[f64], arm: &Factor) -> bool {
+    let mut by_arm = vec![Vec::new(); arm.levels.len()];
+    for (&value, &code) in values.iter().zip(&arm.codes) {
+        by_arm[code].push(value);
+    }
+    by_arm.iter().any(|own| {
+        let seen = distinct(own);
+        let is_apart = |other: &Vec<f64>| {
+            let shared = other.iter().filter(|value| seen.contains(value)).count();
+            // The chance that all of this arm would have those values, were the two arms alike.
+            let pooled_share = (own.len() + shared) as f64 / (own.len() + other.len()) as f64;
+            (seen.len() == 1 || shared == 0) && pooled_share.powf(own.len() as f64) < CHANCE
+        };
+        seen.len() <= FEW_VALUES.min(own.len().div_ceil(SUBJECTS_PER_VALUE))
+            && by_arm.iter().any(is_apart)
+    })
+}
+
 impl Sample {
     /// The arm of each of a marker's measurements.
     pub fn arms_by_visit(&self, marker: usize, arm: &Factor) -> Vec<usize> {
@@ -117,37 +152,92 @@ impl Sample {
         by_group(self.cohort.strata.iter().copied(), &arm.codes)
     }
 
-    /// Something in a model that names the arm but cannot be set with it, as `I(trt * age)` cannot.
-    pub fn beyond_the_arm(&self, definition: &Definition, arm: &Factor) -> Option<String> {
-        let names_arm = |expression: &Expression| {
-            let columns = expression.columns();
-            columns
-                .iter()
-                .any(|column| fold_name(column) == fold_name(&arm.name))
+    /// Each thing that a model reads from the data.
+    fn readings<'d>(&self, definition: &'d Definition, arm: &Factor) -> Vec<Reading<'d>> {
+        let mut all = Vec::new();
+        // `rows` are those that stand for the subjects.
+        let mut add = |recipe: &'d Recipe, inputs: &Inputs, codes: &[usize], rows: &[usize]| {
+            for (input, expression) in recipe.input_expressions().iter().enumerate() {
+                all.push(Reading {
+                    expression,
+                    by_arm: inputs.by_group(input, codes),
+                    by_subject: rows.iter().map(|&row| inputs.row(row)[input]).collect(),
+                });
+            }
         };
-        let undecided = |recipe: &Recipe, inputs: &Inputs, codes: &[usize]| {
-            let mut expressions = recipe.input_expressions().iter().enumerate();
-            let (_, found) = expressions
-                .find(|&(input, own)| names_arm(own) && inputs.by_group(input, codes).is_none())?;
-            Some(found.without_factor().to_string())
-        };
-        let mut found = undecided(&definition.covariates, &self.cohort.inputs, &arm.codes);
-        if definition
-            .strata
-            .as_ref()
-            .is_some_and(|strata| strata.reads(&arm.name))
-            && self.strata_by_arm(arm).is_none()
-        {
-            found = definition.strata().map(|(column, _)| column);
+        let subjects = Vec::from_iter(0..self.subjects());
+        add(
+            &definition.covariates,
+            &self.cohort.inputs,
+            &arm.codes,
+            &subjects,
+        );
+        if let Some(strata) = &definition.strata {
+            let codes = Vec::from_iter(self.cohort.strata.iter().map(|&code| code as f64));
+            add(
+                strata,
+                &Inputs::default().with_input(&codes),
+                &arm.codes,
+                &subjects,
+            );
         }
         for (marker, (form, visits)) in definition.markers.iter().zip(&self.markers).enumerate() {
             let codes = self.arms_by_visit(marker, arm);
-            found = found.or(undecided(&form.fixed, &visits.fixed, &codes));
-            found = found.or(undecided(&form.random, &visits.random, &codes));
+            let last_visits = Vec::from_iter(visits.series.subjects().map(|rows| rows.end - 1));
+            add(&form.fixed, &visits.fixed, &codes, &last_visits);
+            add(&form.random, &visits.random, &codes, &last_visits);
             for (link, inputs) in form.links.iter().zip(&visits.links) {
-                found = found.or(undecided(&link.by, inputs, &arm.codes));
+                add(&link.by, inputs, &arm.codes, &subjects);
             }
         }
-        found
+        all
+    }
+
+    /// Whether setting the arm changes anything that a model reads.
+    pub fn has_arm(&self, definition: &Definition, arm: &Factor) -> bool {
+        let mut decided = self
+            .readings(definition, arm)
+            .into_iter()
+            .filter_map(|own| own.by_arm);
+        decided.any(|values| values.iter().any(|value| *value != values[0]))
+    }
+
+    /// Something in a model that goes with the arm, and yet cannot be set with it: `I(trt * age)`, or a
+    /// dose that is 0 in one arm and varies in another.
+    pub fn beyond_the_arm(&self, definition: &Definition, arm: &Factor) -> Option<String> {
+        let goes_with_arm = |own: &Reading<'_>| {
+            let mut columns = own.expression.columns().into_iter();
+            columns.any(|column| fold_name(column) == fold_name(&arm.name))
+                || tells_arms_apart(&own.by_subject, arm)
+        };
+        let mut readings = self.readings(definition, arm).into_iter();
+        let found = readings.find(|own| own.by_arm.is_none() && goes_with_arm(own))?;
+        Some(found.expression.without_factor().to_string())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_what_no_randomisation_would_give_tells_the_arms_apart() {
+        let arm = Factor {
+            name: "arm".into(),
+            levels: vec!["A".into(), "B".into()],
+            codes: (0..200).map(|i| i / 100).collect(),
+        };
+        let apart = |value: fn(usize) -> usize| {
+            let values = Vec::from_iter((0..200).map(|subject| value(subject) as f64));
+            tells_arms_apart(&values, &arm)
+        };
+        let (dose, arm_by_sex, arm_times_sex) = (
+            |i| i / 100 * (1 + i % 2),
+            |i| i / 100 * 2 + i % 2,
+            |i| i / 100 * (i % 2),
+        );
+        assert!(apart(dose) && apart(arm_by_sex) && apart(arm_times_sex));
+        let (sex, weight, rare_illness) = (|i| i % 2, |i| i, |i| usize::from(i >= 195));
+        assert!(!apart(sex) && !apart(weight) && !apart(rare_illness));
     }
 }

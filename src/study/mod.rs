@@ -28,8 +28,8 @@ use crate::collections::place_in;
 use crate::data::{brief, shortest};
 use crate::error::{Messages, Result, Within, input};
 use crate::job::{JmfitModel, Job, ModelSpec, Subjects};
-use crate::math::summary::round_ticks;
-use crate::model::{Definition, last_exit};
+use crate::math::summary::{quantile, round_ticks};
+use crate::model::Definition;
 use crate::wording::{list, quoted};
 pub use account::Account;
 use candidates::Candidates;
@@ -146,24 +146,26 @@ impl Study {
         Ok(study)
     }
 
-    /// The shortest follow-up of any fit.
-    fn follow_up(&self, job: &Job) -> f64 {
+    /// The time that this share of the subjects do not pass, in the fit where it is shortest.
+    fn follow_up(&self, job: &Job, share: f64) -> f64 {
         let of_grid = self
             .cohorts
             .iter()
             .map(|(_, cohort)| cohort)
             .filter(|_| !job.grid.forms.is_empty());
         let cohorts = of_grid.chain(self.models.iter().map(|data| &data.sample.cohort));
-        cohorts
-            .map(|cohort| last_exit(&cohort.outcomes))
+        let exits =
+            cohorts.map(|cohort| Vec::from_iter(cohort.outcomes.iter().map(|own| own.exit)));
+        exits
+            .filter_map(|exits| quantile(&exits, share))
             .fold(f64::INFINITY, f64::min)
     }
 
-    /// Those of `[treatment]`, or else some round ones within the follow-up.
+    /// Those of `[treatment]`, or else some round ones at which a tenth of the subjects are still at risk.
     pub fn treatment_times(&self, job: &Job) -> Vec<f64> {
         match &job.treatment {
             Some(treatment) if !treatment.times.is_empty() => treatment.times.clone(),
-            _ => round_ticks(0.0, self.follow_up(job), 4)
+            _ => round_ticks(0.0, self.follow_up(job, 0.9), 4)
                 .into_iter()
                 .skip(1)
                 .collect(),
@@ -171,7 +173,7 @@ impl Study {
     }
 
     fn review_treatment_times(&mut self, job: &Job) {
-        let end = self.follow_up(job);
+        let end = self.follow_up(job, 1.0);
         let times = job.treatment.iter().flat_map(|treatment| &treatment.times);
         let late = Vec::from_iter(
             times

@@ -206,3 +206,23 @@ fn the_test_does_not_depend_on_where_a_covariate_or_a_marker_has_its_zero() {
         assert_near(plain.1.sqrt(), shifted.1.sqrt(), 0.02);
     }
 }
+
+/// In about one trial of twenty, the error of the sums over the jumps outweighs the last Newton step.
+#[test]
+fn a_cox_model_with_a_term_in_time_reaches_its_maximum_in_every_trial() {
+    let trial = "subjects = 300\ncovariate = [{name = 'arm', levels = {A = 1, B = 1}}, {name = 'z', normal = [0, 1]}]\n\
+visits.times = [0, 0.5, 1, 2, 3, 4, 5]\ncensoring = {uniform = [3, 6], end = 6}\n\
+[model]\nname = 'truth'\nbaseline = 'piecewise'\nknots = []\ncovariates = 'arm + z'\nmarker = [{name = 'y', fixed = 'time + time:arm'}]\n\
+[truth]\n'longitudinal.Intercept' = 0\n'longitudinal.time' = 0.3\n'longitudinal.time:arm[B]' = -0.25\n\
+sigma = 0.5\nomega_0_0 = 1\nomega_1_0 = 0\nomega_1_1 = 0.16\n\
+'survival.arm[B]' = 0\n'survival.z' = 0.4\nlog_lambda_1 = -2.2\nvalue = 0.6\n";
+    let job = "[survival]\nfile = 'surv.csv'\nid = 'id'\ntime = 'time'\nevent = 'event'\ncovariates = 'arm + z'\n\
+[[marker]]\nname = 'y'\nfile = 'long.csv'\ntime = 'time'\nresponse = 'y'\n\
+[[model]]\nname = 'm'\nbaseline = 'cox'\nmarker = [{name = 'y'}]\n[diagnostics]";
+    let scratch = Scratch::pbc();
+    for seed in [12, 37] {
+        scratch.simulate(trial, seed);
+        scratch.run(job).ok();
+        assert_eq!(proportionality(&scratch, "m").len(), 3, "{seed}");
+    }
+}

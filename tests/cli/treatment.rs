@@ -499,3 +499,92 @@ fn the_first_screen_gives_each_link_per_sd_and_per_doubling() {
     }
     assert!(html.contains("slope, per SD") && !html.contains("slope, per doubling"));
 }
+
+#[test]
+fn what_carries_the_arm_under_another_name_is_not_left_unset_in_silence() {
+    let scratch = Scratch::with("oncology");
+    let dose = |row: &Row| {
+        if row["arm"] == "Drug" {
+            10.0 + 10.0 * (cell(row, "id") % 3.0)
+        } else {
+            0.0
+        }
+    };
+    scratch.add_column("surv.csv", "dose", |row| dose(row).to_string());
+    scratch.add_column("surv.csv", "group", |row| {
+        format!("{}{}", row["arm"], row["ecog"])
+    });
+    let models = [
+        tumour_model("dose", "baseline = 'weibull'\ncovariates = 'dose'", BY_ARM),
+        tumour_model(
+            "strata",
+            "baseline = 'weibull'\ncovariates = '1'\nstrata = 'group'",
+            BY_ARM,
+        ),
+    ];
+    scratch
+        .run(&[TRIAL, &models.concat(), TREATMENT].concat())
+        .says(0, &["cannot be set in dose", "cannot be set in group"]);
+    assert!(rows(&scratch.read("out/treatment.csv")).is_empty());
+}
+
+#[test]
+fn the_first_screen_takes_a_sound_model_at_a_time_that_the_data_reach() {
+    let scratch = Scratch::with("oncology");
+    let first_screen = |models: &[String]| {
+        let job = [TRIAL, &models.concat(), &TREATMENT.replace("18", "18, 27")].concat();
+        scratch.run(&job).ok().out
+    };
+    let blind = tumour_model("blind", "baseline = 'weibull'", "");
+    let sound = tumour_model("sound", "baseline = 'weibull'", BY_ARM);
+    let at_risk = rows(&scratch.read("surv.csv"))
+        .iter()
+        .filter(|row| cell(row, "months") >= 18.0)
+        .count();
+    let opening = format!(
+        "from model “sound”, at time 18, when {at_risk} of 400 subjects are still at risk. Drug"
+    );
+    assert!(first_screen(&[blind.clone(), sound]).contains(&opening));
+    let alone = first_screen(&[blind]);
+    assert!(alone.contains("That model has a caution") && alone.contains("lets none of it pass"));
+    let pathless = tumour_model(
+        "m",
+        "baseline = 'weibull'\ncovariates = 'ecog'",
+        &format!("{BY_ARM}\nlink = 'deviation'"),
+    );
+    assert!(first_screen(&[pathless]).contains("allow no effect on survival"));
+}
+
+#[test]
+fn a_coefficient_in_an_interaction_is_said_to_hold_at_one_point() {
+    let scratch = Scratch::with("oncology");
+    let own = tumour_model("m", "baseline = 'weibull'", "link = 'value + value:arm'");
+    scratch.report(&[TRIAL, &own].concat()).ok();
+    let html = scratch.read("out/report.html");
+    for words in [
+        "Since it interacts with log(tumour), its own row",
+        "where arm is 0 or at its reference",
+        "own ratio is multiplied by",
+    ] {
+        assert!(html.contains(words), "{words}");
+    }
+}
+
+#[test]
+fn compare_sees_other_treatment_effects_from_the_same_fits() {
+    let scratch = Scratch::with("oncology");
+    for (out, treatment) in [("old", TREATMENT), ("new", &TREATMENT.replace("18", "12"))] {
+        scratch.write("job.toml", [TRIAL, GRID, treatment].concat());
+        scratch.run_into(out, &[]).ok();
+    }
+    scratch.call(&["compare", "old", "old"]).ok();
+    let ended = scratch.call(&["compare", "old", "new", "--tolerance", "0.001"]);
+    assert_eq!(ended.status, 1);
+    assert!(
+        ended
+            .out
+            .contains("Treatment effects that differ, or are in one run only: 60 of 90."),
+        "{}",
+        ended.out
+    );
+}

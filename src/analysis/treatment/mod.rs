@@ -11,7 +11,7 @@ use crate::error::Messages;
 use crate::fit::SurvivalFit;
 use crate::fitted::{FittedModel, Marks, Predictors};
 use crate::formula::Factor;
-use crate::model::{Definition, Law, Model};
+use crate::model::{Definition, Law, Model, at_risk};
 use crate::results::{ArmEffects, Effect, Quantity};
 use crate::wording::list;
 use Quantity::*;
@@ -71,11 +71,10 @@ impl Request {
             .filter(|arm| arm.levels.len() > 1);
         let arm = arm.ok_or("its subjects are all in one arm")?;
         if let Some(term) = sample.beyond_the_arm(definition, arm) {
-            let name = &arm.name;
-            messages.warn(format!("The arm cannot be set in {term}, which differs between subjects of one arm. Write a product with {name} as an interaction, such as {name}:age, and give {name} the same values in every file."));
+            messages.warn(format!("The arm cannot be set in {term}, which goes with {} but is not decided by it. Write a product with the arm as an interaction, such as trt:age, or make each dose an arm.", arm.name));
             return Err("the arm cannot be set in its formulas".into());
         }
-        if !definition.recipes().any(|recipe| recipe.reads(&arm.name)) {
+        if !sample.has_arm(definition, arm) {
             return Err(format!("{} is in none of its formulas", arm.name));
         }
 
@@ -104,6 +103,11 @@ impl Request {
         let (has_direct, has_indirect) = quantities.paths();
         Ok(ArmEffects {
             arms: arm.levels.clone(),
+            at_risk: self
+                .times
+                .iter()
+                .map(|&time| at_risk(&sample.cohort.outcomes, time))
+                .collect(),
             has_direct,
             has_indirect,
             effects,
@@ -142,9 +146,7 @@ impl Request {
             markers: Vec::new(),
             ..Definition::clone(&model.definition)
         };
-        if !definition.recipes().any(|recipe| recipe.reads(&arm.name))
-            || model.baseline.law() == Law::Probit
-        {
+        if !sample.has_arm(&definition, arm) || model.baseline.law() == Law::Probit {
             return None;
         }
         let (values, covariance) =

@@ -2,6 +2,9 @@
 //! model it is not.
 
 use super::view::View;
+use crate::collections::place_in;
+use crate::data::fold_name;
+use crate::formula::AtomColumn;
 use crate::model::MarkerForm;
 use crate::results::SavedModel;
 use crate::wording::list;
@@ -18,9 +21,10 @@ fn arm<'a>(view: &View<'a>, saved: &SavedModel<'a>) -> Option<&'a str> {
 }
 
 pub fn in_survival_alone(view: &View<'_>, saved: &SavedModel<'_>) -> Option<String> {
-    let label = view.labels.column(arm(view, saved)?);
+    let arm = arm(view, saved)?;
+    let (label, proviso) = (view.labels.column(arm), proviso(view, saved, arm, false));
     Some(format!(
-        "No marker is in this model, so the effect of {label} is its whole effect: the direct one together with any that acts through a marker."
+        "No marker is in this model, so the effect of {label} is its whole effect: the direct one together with any that acts through a marker.{proviso}"
     ))
 }
 
@@ -35,7 +39,7 @@ pub fn in_joint_model(view: &View<'_>, saved: &SavedModel<'_>) -> Option<String>
     adjusted.retain(|form| {
         form.fixed.reads(arm) && !form.links.iter().any(|link| link.kind.follows_covariates())
     });
-    Some(if linked.is_empty() {
+    let effect = if linked.is_empty() {
         format!(
             "No marker is linked to survival, so the effect of {label} on survival is its whole effect."
         )
@@ -49,5 +53,42 @@ pub fn in_joint_model(view: &View<'_>, saved: &SavedModel<'_>) -> Option<String>
             "The effect of {label} on survival is not its direct effect here. It also holds what acts through the terms for {label} in the model of {}, which stay out of the hazard. It lacks what those terms miss, so it need not be the whole effect either.",
             names(&adjusted)
         )
-    })
+    };
+    Some(effect + &proviso(view, saved, arm, true))
+}
+
+/// Where the arm is in an interaction, its own coefficient is that effect at just one point.
+fn proviso(view: &View<'_>, saved: &SavedModel<'_>, arm: &str, has_links: bool) -> String {
+    let definition = &saved.model.definition;
+    let (covariates, mut partners) = (&definition.covariates, Vec::new());
+    let is_arm = |&(atom, _): &AtomColumn| {
+        let columns = covariates.atoms()[atom].expression.columns();
+        columns
+            .iter()
+            .any(|column| fold_name(column) == fold_name(arm))
+    };
+    for column in covariates
+        .columns()
+        .iter()
+        .filter(|column| column.parts.iter().any(is_arm))
+    {
+        for &(atom, _) in column.parts.iter().filter(|part| !is_arm(part)) {
+            place_in(
+                &mut partners,
+                view.labels.term(&covariates.atoms()[atom].name()),
+            );
+        }
+    }
+    for form in definition.markers.iter().filter(|_| has_links) {
+        if form.links.iter().any(|link| link.by.reads(arm)) {
+            place_in(&mut partners, view.response(&form.name).to_owned());
+        }
+    }
+    if partners.is_empty() {
+        return String::new();
+    }
+    format!(
+        " Since it interacts with {}, its own row holds only where that is 0 or at its reference, which may lie far from the data.",
+        list(partners, 6)
+    )
 }

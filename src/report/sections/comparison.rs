@@ -5,7 +5,7 @@ use crate::report::document::{Align, Block, Cell, Document, Section, Table};
 use crate::report::layout;
 use crate::report::numbers::{estimate, fixed, p_value, statistic};
 use crate::results::comparison::{Comparison, Pair, pairs};
-use crate::results::{Fit, Parameter, Results};
+use crate::results::{Effect, Fit, Parameter, Quantity, Results};
 use crate::wording::{count, list};
 use Align::{Centre, Decimal, Left};
 
@@ -37,6 +37,7 @@ pub fn comparison_report(comparison: &Comparison<'_>, names: [&str; 2]) -> Docum
         sizes(comparison),
         ranking(comparison),
         estimates(comparison),
+        effects(comparison),
     ];
     blocks.extend(
         tables
@@ -120,6 +121,19 @@ fn findings(comparison: &Comparison<'_>, names: [&str; 2]) -> Vec<String> {
     if comparison.assessment_differs() {
         let text = "The chosen fits, their calibration, their bootstrap or their accuracy differ.";
         items.push(text.into());
+    }
+    if comparison.proportionality_differs() {
+        items.push("The tests of proportional hazards differ.".into());
+    }
+    let effects = comparison
+        .effects
+        .iter()
+        .filter(|(_, pair)| comparison.effect_differs(*pair));
+    if let changed @ 1.. = effects.count() {
+        items.push(format!(
+            "Treatment effects that differ, or are in one run only: {changed} of {}.",
+            comparison.effects.len()
+        ));
     }
     if comparison.tolerance > 0.0 {
         items.push(format!(
@@ -230,4 +244,38 @@ fn estimates<'a>(comparison: &Comparison<'a>) -> Table {
     );
     table.footnote("A covariate's coefficient, the arm's too, leaves out what acts through the linked markers. It is not the whole effect.");
     shortened(table, ids.len(), "fit")
+}
+
+/// The whole effects of the models. The chosen fits have no path through the marker.
+fn effects(comparison: &Comparison<'_>) -> Table {
+    let columns = [
+        ("Effect", Left),
+        ("Old", Decimal),
+        ("New", Decimal),
+        ("New SE", Decimal),
+    ];
+    let mut table = Table::new("Whole effects of treatment", &columns);
+    let prefixes = Vec::from_iter(
+        comparison
+            .new
+            .models()
+            .take(LISTED)
+            .map(|fit| format!("{}: ", fit.id)),
+    );
+    let is_whole = |row: &Effect| {
+        matches!(
+            row.quantity,
+            Quantity::LogHrTotal | Quantity::RmstDifference
+        )
+    };
+    let mut rows = Vec::from_iter(&comparison.effects);
+    rows.retain(|(name, pair)| {
+        pair.new.is_some_and(is_whole) && prefixes.iter().any(|prefix| name.starts_with(prefix))
+    });
+    for (name, pair) in rows.iter().take(LISTED) {
+        let values = pair.map(|row| row.inference.estimate);
+        let se = pair.new.and_then(|row| row.inference.se);
+        table.labelled_row(name.as_str(), [values.old, values.new, se].map(estimate));
+    }
+    shortened(table, rows.len(), "effect")
 }

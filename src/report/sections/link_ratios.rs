@@ -104,10 +104,26 @@ pub fn sentences(view: &View<'_>, saved: &SavedModel<'_>) -> Option<String> {
             format!("{value} ({limits} {lower} to {upper}) per {unit}")
         };
         let values = list(own.units().into_iter().map(phrase), 2);
-        sentences.push(format!(
-            "For {}, the {name} is {values}.",
-            subject(view, saved, &own.link)
-        ));
+        let form = &saved.model.definition.markers[own.link.marker];
+        let by = &form.links[own.link.link].by;
+        let has_plain_part = by.columns().iter().any(|column| column.parts.is_empty());
+        let partners = list(
+            by.atoms().iter().map(|atom| view.labels.term(&atom.name())),
+            4,
+        );
+        let whole = subject(view, saved, &own.link);
+        sentences.push(match (own.link.is_plain, has_plain_part, law) {
+            (true, ..) if by.width() > 1 => format!(
+                "For {whole}, where {partners} is 0 or at its reference, the {name} is {values}."
+            ),
+            (false, true, Law::Probit) => {
+                format!("For {whole}, the link's own coefficient changes by {values}.")
+            }
+            (false, true, _) => {
+                format!("For {whole}, the link's own ratio is multiplied by {values}.")
+            }
+            _ => format!("For {whole}, the {name} is {values}."),
+        });
     }
     if all.len() > IN_SENTENCES {
         sentences.push("The other links are in the model's own section.".into());

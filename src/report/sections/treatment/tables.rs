@@ -10,7 +10,7 @@ use crate::results::{Inference, Quantity};
 use Align::{Centre, Decimal, Left};
 use Quantity::*;
 
-const NO_PATH: &str = "The model has no such path, so this is assumed and not estimated.";
+const NO_PATH: &str = "The model has no such path for this arm by this time, so the value is assumed and not estimated.";
 const RMST: &str = "The restricted mean survival time (RMST) is the mean time without an event, up to the stated time.";
 
 /// "0.857 (0.674, 1.09)", from an estimate and its limits as text.
@@ -57,17 +57,17 @@ fn having<'a>(
         .collect()
 }
 
-/// The direct and the indirect effect, or `nothing` for one that the model lacks.
-fn split(table: &mut Table, entry: &Entry<'_>, texts: [String; 2], nothing: &str) -> [String; 2] {
-    let [direct, indirect] = texts;
-    let mut unless_assumed = |has_path: bool, text: String| match has_path {
-        true => text,
-        false => format!("{nothing} {}", table.keyed_footnote(NO_PATH)),
-    };
-    [
-        unless_assumed(entry.effects.has_direct, direct),
-        unless_assumed(entry.effects.has_indirect, indirect),
-    ]
+/// As `print` gives it, unless the model's formulas fix it at what `nothing` says.
+fn unless_assumed(
+    table: &mut Table,
+    found: Option<Inference>,
+    print: fn(Inference) -> String,
+    nothing: &str,
+) -> String {
+    match found.unwrap_or_default() {
+        found if found.is_assumed() => format!("{nothing} {}", table.keyed_footnote(NO_PATH)),
+        found => print(found),
+    }
 }
 
 pub fn hazard_ratios(view: &View<'_>, entries: &[Entry<'_>], times: &[f64]) -> Option<Table> {
@@ -96,17 +96,15 @@ pub fn hazard_ratios(view: &View<'_>, entries: &[Entry<'_>], times: &[f64]) -> O
                 ));
             }
             for (entry, whole) in rows {
-                let parts = [LogHrDirect, LogHrIndirect].map(|part| {
-                    ratio(
-                        entry
-                            .effects
-                            .find(part, contrast.arm, time)
-                            .unwrap_or_default(),
-                    )
-                });
-                let [direct, indirect] = split(&mut table, entry, parts, "1");
-                let alone = ratio(entry.effects.alone(contrast.arm, time).unwrap_or_default());
-                table.labelled_row(entry.cell(), [alone, direct, indirect, ratio(whole)]);
+                let find = |quantity: Quantity| entry.effects.find(quantity, contrast.arm, time);
+                let found = [
+                    entry.effects.alone(contrast.arm, time),
+                    find(LogHrDirect),
+                    find(LogHrIndirect),
+                    Some(whole),
+                ];
+                let cells = found.map(|found| unless_assumed(&mut table, found, ratio, "1"));
+                table.labelled_row(entry.cell(), cells);
             }
         }
     }
@@ -128,6 +126,14 @@ pub fn shares(view: &View<'_>, entries: &[Entry<'_>], times: &[f64]) -> Option<T
     .subtitled(format!("Estimate ({})", view.limits()));
     table.footnote(format!("{RMST} The gain is that of the arm named first, and the share is its indirect part over the whole. The largest share comes first."));
     table.footnote("The share has Fieller's limits, and is not estimable where the whole gain may be 0. It lies outside 0 to 100 where the two parts pull in opposite ways. The shares of different models do not add up.");
+    if entries
+        .iter()
+        .any(|entry| entry.saved.fit.subjects != entries[0].saved.fit.subjects)
+    {
+        table.footnote(
+            "The models rest on different subjects, so their shares are not strictly comparable.",
+        );
+    }
     for contrast in contrasts(entries) {
         for &time in times {
             let mut rows = having(entries, ShareMediated, contrast, time);
@@ -141,25 +147,17 @@ pub fn shares(view: &View<'_>, entries: &[Entry<'_>], times: &[f64]) -> Option<T
                 ));
             }
             for (entry, share) in rows {
-                let gain = |quantity| {
-                    amount(
-                        entry
-                            .effects
-                            .find(quantity, contrast.arm, time)
-                            .unwrap_or_default(),
-                    )
+                let gains = [RmstDifference, RmstDirect, RmstIndirect]
+                    .map(|quantity| entry.effects.find(quantity, contrast.arm, time));
+                let [whole, direct, indirect] =
+                    gains.map(|gain| unless_assumed(&mut table, gain, amount, "0"));
+                let share = match gains.map(|gain| gain.is_some_and(Inference::is_assumed)) {
+                    [true, ..] => NE.into(),
+                    [_, _, true] => format!("0 {}", table.keyed_footnote(NO_PATH)),
+                    [_, true, _] => format!("100 {}", table.keyed_footnote(NO_PATH)),
+                    _ => percent(share, 0),
                 };
-                let [direct, indirect] =
-                    split(&mut table, entry, [RmstDirect, RmstIndirect].map(gain), "0");
-                let share = match (entry.effects.has_direct, entry.effects.has_indirect) {
-                    (true, true) => percent(share, 0),
-                    (_, false) => format!("0 {}", table.keyed_footnote(NO_PATH)),
-                    (false, true) => format!("100 {}", table.keyed_footnote(NO_PATH)),
-                };
-                table.labelled_row(
-                    entry.cell(),
-                    [gain(RmstDifference), direct, indirect, share],
-                );
+                table.labelled_row(entry.cell(), [whole, direct, indirect, share]);
             }
         }
     }
@@ -229,8 +227,12 @@ pub fn by_arm(view: &View<'_>, entry: &Entry<'_>, times: &[f64]) -> Table {
                 let cells = [
                     words::brief(time),
                     (group.print)(find(group.level).unwrap_or_default()),
-                    difference.map(group.print).unwrap_or_default(),
-                    difference.map_or(String::new(), |found| p_value(found.p)),
+                    difference.map_or(String::new(), |found| {
+                        unless_assumed(&mut table, Some(found), group.print, "0")
+                    }),
+                    difference
+                        .filter(|found| !found.is_assumed())
+                        .map_or(String::new(), |found| p_value(found.p)),
                 ];
                 table.labelled_row(Cell::from(arm_label(view, arm)), cells);
             }
