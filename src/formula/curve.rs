@@ -46,6 +46,8 @@ pub enum Curve {
     Binary(Operator, Box<Self>, Box<Self>),
     /// The greater of two, or the lesser.
     Extreme(bool, Box<Self>, Box<Self>),
+    /// A test, and what follows where it holds and where not.
+    IfElse(Box<[Self; 3]>),
 }
 
 /// Steps in which follow-up is searched for kinks.
@@ -102,6 +104,10 @@ impl Curve {
                         Box::new(Self::new(next, inputs)),
                     )
                 }),
+            Expression::Call(Function::IfElse, arguments) => Self::IfElse(Box::new(
+                [0, 1, 2].map(|place| Self::new(&arguments[place], inputs)),
+            )),
+            // No input may be missing, so `coalesce` is its first argument.
             Expression::Call(function, arguments) => {
                 Self::Call(*function, Box::new(Self::new(&arguments[0], inputs)))
             }
@@ -121,6 +127,10 @@ impl Curve {
             Self::Binary(operator, a, b) => {
                 combine(*operator, a.at(time, inputs), b.at(time, inputs))
             }
+            Self::IfElse(parts) => {
+                let holds = parts[0].at(time, inputs).value != 0.0;
+                parts[if holds { 1 } else { 2 }].at(time, inputs)
+            }
             Self::Extreme(is_max, a, b) => {
                 let (a, b) = (a.at(time, inputs), b.at(time, inputs));
                 if ((a.value, a.slope) < (b.value, b.slope)) == *is_max {
@@ -134,9 +144,10 @@ impl Curve {
 
     fn parts(&self) -> impl Iterator<Item = &Self> {
         match self {
-            Self::Call(_, inner) => [Some(&**inner), None],
-            Self::Binary(_, a, b) | Self::Extreme(_, a, b) => [Some(&**a), Some(&**b)],
-            _ => [None, None],
+            Self::Call(_, inner) => [Some(&**inner), None, None],
+            Self::Binary(_, a, b) | Self::Extreme(_, a, b) => [Some(&**a), Some(&**b), None],
+            Self::IfElse(parts) => parts.each_ref().map(Some),
+            _ => [None; 3],
         }
         .into_iter()
         .flatten()

@@ -61,7 +61,7 @@ impl Scope<'_> {
         Ok(numbers.values)
     }
 
-    fn logical(&self, expression: &Expression, active: Active<'_>) -> Result<Vec<f64>> {
+    pub(super) fn logical(&self, expression: &Expression, active: Active<'_>) -> Result<Vec<f64>> {
         let field = self.bare_field(expression)?.filter(Field::is_text);
         let word = |row: usize| {
             let text = field?.text(row);
@@ -177,6 +177,7 @@ impl Scope<'_> {
             Function::Sqrt => self.apply(whole, first, active, f64::sqrt),
             Function::Abs => self.apply(whole, first, active, f64::abs),
             Function::Identity => self.evaluate(first, active),
+            Function::IfElse | Function::Coalesce => self.choose_numbers(whole, active),
             Function::Min | Function::Max => {
                 let mut best = self.evaluate(first, active)?;
                 for argument in &arguments[1..] {
@@ -387,7 +388,7 @@ fn is_usable(value: f64) -> bool {
     value.abs() <= limits::MAGNITUDE
 }
 
-fn mixes_dates(whole: &Expression) -> Error {
+pub(super) fn mixes_dates(whole: &Expression) -> Error {
     input!(
         "{whole} does arithmetic that dates do not allow. Subtract one date from another first, which gives days."
     )

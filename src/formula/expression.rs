@@ -75,6 +75,10 @@ pub enum Function {
     Min,
     Max,
     Missing,
+    /// `ifelse(test, a, b)`.
+    IfElse,
+    /// The first of its arguments that is not missing.
+    Coalesce,
     /// `I(a * b)`: arithmetic inside a formula.
     Identity,
     Factor,
@@ -83,7 +87,7 @@ pub enum Function {
 
 impl Function {
     /// Each with its name and its least and greatest number of arguments.
-    pub const ALL: [(Self, &str, usize, usize); 12] = [
+    pub const ALL: [(Self, &str, usize, usize); 14] = [
         (Self::Log, "log", 1, 1),
         (Self::Log10, "log10", 1, 1),
         (Self::Log2, "log2", 1, 1),
@@ -93,6 +97,8 @@ impl Function {
         (Self::Min, "min", 2, usize::MAX),
         (Self::Max, "max", 2, usize::MAX),
         (Self::Missing, "missing", 1, 1),
+        (Self::IfElse, "ifelse", 3, 3),
+        (Self::Coalesce, "coalesce", 2, usize::MAX),
         (Self::Identity, "I", 1, 1),
         (Self::Factor, "factor", 1, 1),
         (Self::Spline, "ns", 2, 2),

@@ -1,6 +1,7 @@
 //! Expressions, and formulas that become design matrices.
 
 mod bend;
+mod choice;
 mod compare;
 mod curve;
 mod design;

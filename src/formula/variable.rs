@@ -42,6 +42,10 @@ impl Variable {
             Expression::Call(Function::Factor, arguments) => (&arguments[0], true),
             _ => (atom, false),
         };
+        if scope.chooses_words(inner)? {
+            let (levels, codes) = scope.chosen_levels(inner)?;
+            return Ok(Self::Levels(levels, codes));
+        }
         let field = scope.bare_field(inner)?;
         if let Some(error) = field
             .filter(|field| !is_factor && field.is_text())

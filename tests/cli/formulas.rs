@@ -113,3 +113,42 @@ fn a_comparison_keeps_to_its_own_term() {
             .all(|term| parameter(&fits(&results)[0], "survival", term)["se"].is_f64())
     );
 }
+
+#[test]
+fn ifelse_gives_the_fit_of_the_same_term_written_another_way() {
+    let keys = |covariate: &str| format!("baseline = 'weibull'\ncovariates = \"{covariate}\"");
+    let models = [
+        model(
+            "plain",
+            &keys("I(age > 50)"),
+            &["fixed = 'time + max(time - 2, 0)'"],
+        ),
+        model(
+            "chosen",
+            &keys("ifelse(age > 50, 'older', 'below')"),
+            &["fixed = 'time + ifelse(time > 2, time - 2, 0)'"],
+        ),
+    ];
+    let scratch = Scratch::pbc();
+    scratch
+        .report(&[DATA, BILIRUBIN, &models.concat()].concat())
+        .ok();
+    let results = scratch.json("out/results.json");
+    let [plain, chosen] = [0, 1].map(|place| &fits(&results)[place]);
+    assert_near(
+        statistic(plain, "loglik"),
+        statistic(chosen, "loglik"),
+        1e-6,
+    );
+    assert_near(
+        number(&parameter(plain, "survival", "I(age > 50)")["estimate"]),
+        number(
+            &parameter(
+                chosen,
+                "survival",
+                "ifelse(age > 50, 'older', 'below')[older]",
+            )["estimate"],
+        ),
+        1e-6,
+    );
+}
