@@ -71,7 +71,7 @@ sections! {
         file: String,
         /// The column that names the subject.
         id: String,
-        /// An expression that picks the rows. It is applied before join.
+        /// An expression that picks the rows. It may use the columns of join.
         #[serde(rename = "where")]
         filter: String,
         /// A file with one row per subject, which adds the columns that the table lacks.

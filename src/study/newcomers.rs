@@ -7,7 +7,7 @@ use crate::data::{
     ReadOptions, Wanted, fold_name, shortest, {self},
 };
 use crate::error::{Messages, Result, Within, input};
-use crate::formula::{Expression, NO_ROW, Rows, Scope};
+use crate::formula::{NO_ROW, Rows, Scope};
 use crate::job::{
     DataFile, Job, Naming, Source, {self},
 };
@@ -77,10 +77,15 @@ impl Reader<'_> {
             join,
             ..like.clone()
         };
-        let scope = Scope::whole(self.tables.get(&source.file)?);
+        let mut scope = Scope::whole(self.tables.get(&source.file)?);
+        if let Some(join) = &source.join {
+            scope
+                .tables
+                .extend(Scope::whole(self.tables.get(join)?).tables);
+        }
         if let Some(filter) = source
             .filter
-            .take_if(|filter| !is_shared && !has_columns(&scope, filter))
+            .take_if(|filter| !is_shared && !rows::has_columns(&scope, filter))
         {
             self.messages.note(format!(
                 "{} lacks a column of where = \"{filter}\", so every row is used.",
@@ -89,13 +94,6 @@ impl Reader<'_> {
         }
         Ok(source)
     }
-}
-
-fn has_columns(scope: &Scope<'_>, expression: &Expression) -> bool {
-    expression
-        .columns()
-        .iter()
-        .all(|name| !matches!(scope.find(name), Ok(None)))
 }
 
 impl Newcomers {
@@ -225,7 +223,7 @@ fn note_losses(account: &Account, marker: &str, messages: &mut Messages) {
 /// Infinite for a subject who is not known to have had the event.
 fn event_times(job: &Job, scope: &Scope<'_>, messages: &mut Messages) -> Result<Vec<f64>> {
     let job::Survival { time, event, .. } = &job.survival;
-    if !has_columns(scope, time) || !has_columns(scope, event) {
+    if !rows::has_columns(scope, time) || !rows::has_columns(scope, event) {
         messages.note(format!(
             "{} has no outcomes, so every subject is taken to be alive at the landmark.",
             scope.tables[0].table.name

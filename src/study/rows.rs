@@ -11,10 +11,15 @@ use crate::wording::{count, list, quoted};
 /// The rows that pass `where` and have an id.
 pub fn select<'a>(source: &Source, tables: &'a Tables) -> Result<(Scope<'a>, Account)> {
     let table = tables.get(&source.file)?;
-    let scope = Scope {
+    let mut scope = Scope {
         blank_is_value: true,
         ..Scope::whole(table)
     };
+    let is_own = |filter: &Expression| has_columns(&scope, filter);
+    if table.rows > 0 && source.filter.as_ref().is_some_and(|filter| !is_own(filter)) {
+        // The join that follows the selection warns of the subjects that it lacks.
+        join(&mut scope, source, tables, &mut Messages::default())?;
+    }
     let id = scope.field(&source.id)?;
     let mut account = Account::new(&table.name, table.rows);
     let mut rows: Vec<usize> = (0..table.rows).collect();
@@ -26,8 +31,18 @@ pub fn select<'a>(source: &Source, tables: &'a Tables) -> Result<(Scope<'a>, Acc
     }
     if let Some(filter) = &source.filter {
         let passes = scope.truths(filter).within("where")?;
+        if let Some(joined) = scope.tables.get(1) {
+            let reason = format!("subject not in {}, which where reads", joined.table.name);
+            account.retain(&mut rows, reason, |row| {
+                joined.rows[row] != NO_ROW || passes[row] == 1.0
+            });
+        }
         rows.retain(|&row| passes[row] != 0.0);
-        account.leave_out(table.rows - rows.len(), "not selected by where", true);
+        account.leave_out(
+            account.rows_used - rows.len(),
+            "not selected by where",
+            true,
+        );
         account.retain(&mut rows, "where meets a missing value", |row| {
             passes[row] == 1.0
         });
@@ -49,7 +64,14 @@ pub fn select<'a>(source: &Source, tables: &'a Tables) -> Result<(Scope<'a>, Acc
             table.name
         ));
     }
-    Ok((scope.select(&rows), account))
+    Ok((Scope::whole(table).select(&rows), account))
+}
+
+pub fn has_columns(scope: &Scope<'_>, expression: &Expression) -> bool {
+    expression
+        .columns()
+        .iter()
+        .all(|name| !matches!(scope.find(name), Ok(None)))
 }
 
 /// " Column x holds a, b and c.", for the first column of an expression.

@@ -133,3 +133,56 @@ fn sodium_is_a_parameter_and_not_a_missing_value() {
         .run(&job.replace("each = \"PARAMCD\"", "name = 'lab'"))
         .says(2, &["several PARAMCD values: ALT and NA"]);
 }
+
+#[test]
+fn where_may_use_a_population_flag_of_the_joined_file() {
+    let scratch = Scratch::pbc();
+    let flags = |skipped: usize| {
+        let flag = |id: usize| format!("{id},{}\n", if id <= 200 { "Y" } else { "N" });
+        "id,ITTFL\n".to_owned()
+            + &String::from_iter((1..=312).filter(|&id| id != skipped).map(flag))
+    };
+    let job = |keys: &str| one_fit().replace("id = 'id'", &format!("id = 'id'\n{keys}"));
+    let by_flag = job("join = 'adsl.csv'\nwhere = \"age > 30 and ITTFL == 'Y'\"");
+    scratch.write("adsl.csv", flags(0));
+    let by_id = scratch.results(&job("where = 'age > 30 and id <= 200'"));
+    let results = scratch.results(&by_flag);
+    assert_eq!(
+        (&results["fits"], &results["messages"]),
+        (&by_id["fits"], &by_id["messages"])
+    );
+    let files = [
+        "--long",
+        "long.csv",
+        "--surv",
+        "surv.csv",
+        "--join",
+        "adsl.csv",
+        "--times",
+        "15",
+        "--landmark",
+        "0",
+        "--draws",
+        "0",
+    ];
+    let predicted = scratch.call(
+        &[
+            &["predict", "out", "--fit", "bilirubin-SPM1L-LBSQP-3"],
+            &files[..],
+        ]
+        .concat(),
+    );
+    assert_eq!(
+        rows(&predicted.ok().out).len(),
+        fits(&results)[0]["subjects"]
+    );
+
+    // A subject that the joined file lacks is not taken for one outside the population.
+    scratch.write("adsl.csv", flags(7));
+    scratch
+        .run(&by_flag)
+        .says(0, &["1 (subject not in adsl.csv, which where reads)"]);
+    scratch
+        .run(&by_flag.replace("ITTFL", "ITFL"))
+        .says(2, &["where", "ITTFL"]);
+}
