@@ -204,6 +204,12 @@ impl<'a> Field<'a, '_> {
         }
     }
 
+    /// Whether two rows hold the same text, or the same number.
+    pub fn agree(&self, a: usize, b: usize) -> bool {
+        let (a, b) = (self.text(a), self.text(b));
+        a == b || a.parse::<f64>().is_ok_and(|number| b.parse() == Ok(number))
+    }
+
     /// The cells as numbers, NaN where missing, and datetimes in days. Text that is no number is an
     /// error on the rows that `matters` picks.
     pub fn numbers(&self, matters: impl Fn(usize) -> bool) -> Result<Vec<f64>> {

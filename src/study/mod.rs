@@ -10,6 +10,7 @@ mod candidates;
 mod cohort;
 mod gaps;
 mod ids;
+mod lent;
 mod marker;
 mod models;
 mod newcomers;

@@ -3,6 +3,7 @@
 
 use super::candidates::Candidates;
 use super::cohort::Cohort;
+use super::lent::{Lender, with_lent};
 use super::sample::Sample;
 use super::survival::{Roster, UNSELECTED};
 use super::{Account, outcome_columns, rows, running_time, suspects};
@@ -46,6 +47,21 @@ struct Prepared<'a> {
     account: Account,
 }
 
+impl<'a> Prepared<'a> {
+    fn lender(&self, roster: &Roster<'_>) -> Lender<'a, 'a> {
+        let source = self.source;
+        let mut visits = vec![&[][..]; roster.len()];
+        for rows in source.visits() {
+            visits[source.subject[rows[0]] as usize] = rows;
+        }
+        Lender {
+            name: &source.name,
+            scope: &source.scope,
+            visits,
+        }
+    }
+}
+
 impl<'a> Loader<'a> {
     pub fn load(&mut self, spec: &ModelSpec) -> Result<ModelData> {
         let (mut sources, mut fixed) = (Vec::new(), Vec::new());
@@ -69,7 +85,18 @@ impl<'a> Loader<'a> {
             time: Some(&some_time),
             ..roster.scope.clone()
         };
-        let covariates = self.variables(&spec.covariates, &timed, "covariates")?;
+        let lenders = Vec::from_iter(markers.iter().map(|marker| marker.lender(roster)));
+        let scope =
+            &with_lent(&roster.scope, spec.covariates.columns(), &lenders).within("covariates")?;
+        outcome_columns::check(&spec.covariates, &timed, &self.job.survival, self.messages)
+            .within("covariates")?;
+        let timed_with_lent = Scope {
+            time: Some(&some_time),
+            ..scope.clone()
+        };
+        let covariates = Variables::new(&spec.covariates, &timed_with_lent, self.messages)
+            .within("covariates")?;
+        self.factors.extend(covariates.factor_names());
         let strata = match &spec.strata {
             Some(strata) => Some(self.variables(strata, &timed, "strata")?),
             None => None,
@@ -126,7 +153,7 @@ impl<'a> Loader<'a> {
         )?;
         let references = &self.job.references;
         let mut definition = Definition {
-            covariates: self.settle_covariates(spec, &baseline, &subjects)?,
+            covariates: self.settle_covariates(spec, scope, &baseline, &subjects)?,
             strata: strata
                 .map(|strata| strata.settle(&subjects, references, "strata"))
                 .transpose()?,
@@ -135,7 +162,7 @@ impl<'a> Loader<'a> {
         let categories = covariates.categories(&subjects, 2, references)?;
         let cohort = Cohort {
             categories,
-            ..roster.cohort(&definition, &subjects, account, self.job)?
+            ..roster.cohort(&definition, scope, &subjects, account, self.job)?
         };
         if let Knots::Quantiles(rule, pieces) = spec.knots {
             baseline.knots = cohort.cuts(rule, pieces);
@@ -252,21 +279,23 @@ impl<'a> Loader<'a> {
     fn settle_covariates(
         &mut self,
         spec: &ModelSpec,
+        scope: &Scope<'_>,
         baseline: &Baseline,
         subjects: &[usize],
     ) -> Result<Recipe> {
         if baseline.law() != Law::Probit {
             return self
                 .roster
-                .settle(&spec.covariates, subjects, self.job, "covariates");
+                .settle(&spec.covariates, scope, subjects, self.job, "covariates");
         }
         let (places, times) = baseline.covariate_times(&self.roster.outcomes(subjects));
         let rows = Vec::from_iter(places.into_iter().map(|place| subjects[place]));
         let scope = Scope {
             time: Some(&times),
-            ..self.roster.scope.select(&rows)
+            ..scope.select(&rows)
         };
-        let variables = self.variables(&spec.covariates, &scope, "covariates")?;
+        let variables =
+            Variables::new(&spec.covariates, &scope, self.messages).within("covariates")?;
         variables.settle(
             &Vec::from_iter(0..rows.len()),
             &self.job.references,
@@ -330,7 +359,9 @@ impl<'a> Loader<'a> {
         let link = |(kind, by): &(LinkKind, Formula)| {
             Ok(LinkForm {
                 kind: *kind,
-                by: self.roster.settle(by, subjects, self.job, "link")?,
+                by: self
+                    .roster
+                    .settle(by, &self.roster.scope, subjects, self.job, "link")?,
             })
         };
         Ok(MarkerForm {

@@ -1,6 +1,7 @@
 //! New subjects, read as a saved job read its own. Their outcomes need not be known.
 
 use super::ids::Index;
+use super::lent::{Lender, with_lent};
 use super::series::Series;
 use super::{Account, Sample, Tables, rows, traps};
 use crate::data::{
@@ -206,7 +207,13 @@ impl Newcomers {
             .iter()
             .map(|&subject| &index.ids[subject])
             .collect();
-        let sample = Sample::read(definition, ids, &scope.select(&subjects), visits)?;
+        let lenders = Vec::from_iter(names.iter().zip(&markers).map(|(name, marker)| Lender {
+            name,
+            scope: &marker.scope,
+            visits: marker.visits.iter().map(Vec::as_slice).collect(),
+        }));
+        let with_columns = with_lent(&scope, definition.covariates.sources(), &lenders)?;
+        let sample = Sample::read(definition, ids, &with_columns.select(&subjects), visits)?;
         Ok(Self {
             sample,
             landmarks: subjects.into_iter().map(landmark_of).collect(),

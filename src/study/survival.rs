@@ -183,7 +183,7 @@ impl<'a> Roster<'a> {
                 .within("covariates")?,
         };
         let definition = Definition {
-            covariates: self.settle(&covariates, &rows, job, "covariates")?,
+            covariates: self.settle(&covariates, &self.scope, &rows, job, "covariates")?,
             strata: self
                 .strata
                 .as_ref()
@@ -192,7 +192,7 @@ impl<'a> Roster<'a> {
             markers: Vec::new(),
         };
         let categories = self.variables.categories(&rows, 2, &job.references)?;
-        let cohort = self.cohort(&definition, &rows, account, job)?;
+        let cohort = self.cohort(&definition, &self.scope, &rows, account, job)?;
         Ok((
             definition,
             Cohort {
@@ -207,6 +207,7 @@ impl<'a> Roster<'a> {
     pub fn settle(
         &self,
         formula: &Formula,
+        scope: &Scope<'_>,
         rows: &[usize],
         job: &Job,
         key: &str,
@@ -217,7 +218,7 @@ impl<'a> Roster<'a> {
         }
         let scope = Scope {
             time: Some(&times),
-            ..self.scope.clone()
+            ..scope.clone()
         };
         let variables = Variables::new(formula, &scope, &mut Messages::default()).within(key)?;
         variables.settle(rows, &job.references, key)
@@ -235,10 +236,11 @@ impl<'a> Roster<'a> {
         rows.iter().map(outcome).collect()
     }
 
-    /// These subjects, without their categories.
+    /// These subjects, without their categories. `scope` is the roster's, with any columns that markers lend.
     pub fn cohort(
         &self,
         definition: &Definition,
+        scope: &Scope<'_>,
         rows: &[usize],
         mut account: Account,
         job: &Job,
@@ -286,7 +288,7 @@ impl<'a> Roster<'a> {
             ));
         }
         let ids = rows.iter().map(|&row| &self.index.ids[row]).collect();
-        let cohort = Cohort::read(definition, ids, &self.scope.select(rows))?;
+        let cohort = Cohort::read(definition, ids, &scope.select(rows))?;
         Ok(Cohort {
             outcomes,
             arm,

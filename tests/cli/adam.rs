@@ -186,3 +186,76 @@ fn where_may_use_a_population_flag_of_the_joined_file() {
         .run(&by_flag.replace("ITTFL", "ITFL"))
         .says(2, &["where", "ITTFL"]);
 }
+
+#[test]
+fn a_model_may_take_a_subjects_baseline_value_from_its_markers_file() {
+    let scratch = Scratch::pbc();
+    let visits = rows(&scratch.read("long.csv"));
+    let first =
+        |row: &Row| visits.iter().find(|own| own["id"] == row["id"]).unwrap()["albumin"].clone();
+    scratch.add_column("surv.csv", "start", first);
+    // As in ADaM, some rows lack it.
+    scratch.add_column("long.csv", "BASE", |row| {
+        if cell(row, "day") > 3000.0 {
+            String::new()
+        } else {
+            first(row)
+        }
+    });
+    let own = |name: &str, column: &str, markers: &[&str]| {
+        model(
+            name,
+            &format!("baseline = 'cox'\ncovariates = 'trt + log({column})'"),
+            markers,
+        )
+    };
+    let job = [
+        DATA,
+        BILIRUBIN,
+        ALBUMIN,
+        &own("lent", "BASE", &[""]),
+        &own("plain", "start", &[""]),
+    ]
+    .concat();
+    let results = scratch.results(&job);
+    assert_eq!(
+        fits(&results)[0]["statistics"],
+        fits(&results)[1]["statistics"]
+    );
+    let predict = |fit: &str| {
+        let files = [
+            "--long",
+            "long.csv",
+            "--surv",
+            "surv.csv",
+            "--landmark",
+            "2",
+            "--times",
+            "5",
+            "--draws",
+            "0",
+        ];
+        let predicted = rows(
+            &scratch
+                .call(&[&["predict", "out", "--fit", fit], &files[..]].concat())
+                .ok()
+                .out,
+        );
+        Vec::from_iter(predicted.iter().map(|row| cell(row, "plug_in")))
+    };
+    assert_eq!(predict("lent"), predict("plain"));
+
+    let both = [DATA, BILIRUBIN, ALBUMIN, &own("m", "BASE", &["", ""])].concat();
+    scratch.run(&both).says(
+        2,
+        &["BASE is not in the survival table, and could be that of bilirubin and albumin"],
+    );
+    scratch.set("long.csv", 3, "BASE", "9");
+    scratch.run(&job).says(
+        2,
+        &[
+            "long.csv, row 3, column BASE",
+            "constant within each subject",
+        ],
+    );
+}
