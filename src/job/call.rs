@@ -90,6 +90,7 @@ impl Call {
                 response: column(response),
                 covariates: fixed,
                 after_event: AfterEvent::Keep,
+                before_start: Default::default(),
             }],
             grid: Grid {
                 forms: vec![form],

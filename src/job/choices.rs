@@ -160,6 +160,16 @@ pub enum AfterEvent {
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
+pub enum BeforeStart {
+    /// A negative visit time is an error.
+    #[default]
+    Refuse,
+    /// Such a visit informs the mixed model.
+    Keep,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
 pub enum IdMatching {
     /// 7, 7.0 and 007 are one subject.
     #[default]

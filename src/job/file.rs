@@ -1,6 +1,6 @@
 //! The job file's keys, as written. Their doc comments are the descriptions in the JSON Schema.
 
-use super::choices::{AfterEvent, IdMatching, Subjects};
+use super::choices::{AfterEvent, BeforeStart, IdMatching, Subjects};
 use super::diagnostics::DiagnosticsSection;
 use super::grid::GridSection;
 use super::model::ModelSection;
@@ -115,6 +115,8 @@ sections! {
         pub response: Option<String>,
         /// What to do with measurements after the survival time. Default "keep".
         pub after_event: Option<AfterEvent>,
+        /// What to do with measurements before time 0. Default "refuse".
+        pub before_start: Option<BeforeStart>,
     }
 
     /// A marker. Its keys override those of longitudinal.
@@ -125,6 +127,7 @@ sections! {
         /// An expression.
         pub response: Option<String>,
         pub after_event: Option<AfterEvent>,
+        pub before_start: Option<BeforeStart>,
     }
 }
 

@@ -18,7 +18,7 @@ use crate::data::ReadOptions;
 use crate::formula::{Expression, Formula, References};
 pub use call::Call;
 pub use choices::{
-    AfterEvent, IdMatching, Integration, JmfitModel, Partition, Subjects, Technique,
+    AfterEvent, BeforeStart, IdMatching, Integration, JmfitModel, Partition, Subjects, Technique,
 };
 pub use diagnostics::{Diagnostics, Schedule, Window};
 pub use file::JobFile;
@@ -97,6 +97,7 @@ pub struct Marker {
     pub response: Expression,
     pub covariates: Formula,
     pub after_event: AfterEvent,
+    pub before_start: BeforeStart,
 }
 
 /// How sure the ranking is.

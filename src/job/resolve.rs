@@ -273,6 +273,7 @@ impl MarkerSection {
         let response = self.response.as_ref();
         let response = response.or_else(|| defaults?.response.as_ref());
         let after_event = self.after_event.or_else(|| defaults?.after_event);
+        let before_start = self.before_start.or_else(|| defaults?.before_start);
         let naming = match (&self.name, &self.each) {
             (Some(_), Some(_)) => return Err(input!("it has both name and each. Keep one.")),
             (None, Some(column)) => Naming::Each(column.trim_matches('`').to_owned()),
@@ -285,6 +286,7 @@ impl MarkerSection {
             response: expression(response, "response")?,
             covariates: keys.formula()?.beside_trajectory(),
             after_event: after_event.unwrap_or_default(),
+            before_start: before_start.unwrap_or_default(),
         })
     }
 }

@@ -241,9 +241,9 @@ pub struct Adjustment {
 }
 
 impl Adjustment {
-    /// t*. Counting back from T makes it exactly T when w = 1.
+    /// t*. Counting back from T makes it exactly T when w = 1. A last visit before time 0 counts as at 0.
     pub fn turning_time(self, exit: f64, last_visit: f64) -> f64 {
-        exit - (1.0 - self.weight) * (exit - last_visit).max(0.0)
+        exit - (1.0 - self.weight) * (exit - last_visit.max(0.0)).max(0.0)
     }
 
     /// What multiplies the trajectory at a time.

@@ -185,7 +185,7 @@ fn marker(marker: &Marker, job: &Job) -> MarkerSummary {
 /// the data. It stops where the last 2% of the points begin.
 fn smooth(points: impl Iterator<Item = Point> + Clone) -> Vec<Point> {
     const BINS: usize = 60;
-    let (mut first, mut last) = (f64::INFINITY, 0.0_f64);
+    let (mut first, mut last) = (f64::INFINITY, f64::NEG_INFINITY);
     for (time, _) in points.clone() {
         (first, last) = (first.min(time), last.max(time));
     }

@@ -206,7 +206,7 @@ impl<'a> Group<'a> {
             || scope.numbers(&section.time),
         );
         let value = value.within("response")?;
-        let time = rows::times(time, &scope, &section.time, |row| !value[row].is_nan())?;
+        let time = rows::visit_times(time, &scope, section, &value)?;
 
         // A formula looks in the marker's file first and the survival table second.
         for Rows { table, rows } in &roster.scope.tables {

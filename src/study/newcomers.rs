@@ -237,7 +237,7 @@ fn event_times(job: &Job, scope: &Scope<'_>, messages: &mut Messages) -> Result<
         ));
         return Ok(vec![f64::INFINITY; scope.len()]);
     }
-    let times = rows::times(scope.numbers(time), scope, time, |_| true)?;
+    let times = rows::survival_times(scope, time)?;
     let events = scope.truths(event).within("event")?;
     // An event of unknown time may have come at any time.
     Ok(times
@@ -289,9 +289,7 @@ impl<'a> Measured<'a> {
         traps::one_parameter(&scope, "Keep the rows of this marker only")?;
         rows::join(&mut scope, &section.source, tables, messages)?;
         let value = scope.numbers(&section.response).within("response")?;
-        let time = rows::times(scope.numbers(&section.time), &scope, &section.time, |row| {
-            !value[row].is_nan()
-        })?;
+        let time = rows::visit_times(scope.numbers(&section.time), &scope, section, &value)?;
         let mut usable = Vec::from_iter(0..scope.len());
         account.retain(&mut usable, "the value or its time is missing", |row| {
             !(value[row] + time[row]).is_nan()

@@ -5,7 +5,7 @@ use super::{Account, Tables};
 use crate::data::shortest;
 use crate::error::{Messages, Result, Within, input};
 use crate::formula::{Expression, NO_ROW, Rows, Scope, Variables, are_compact_dates};
-use crate::job::Source;
+use crate::job::{BeforeStart, Marker, Source};
 use crate::wording::{count, list, quoted};
 
 /// The rows that pass `where` and have an id.
@@ -125,12 +125,35 @@ pub fn join<'a>(
     Ok(())
 }
 
+/// A marker's visit times. Only a row with a value must have a sound one.
+pub fn visit_times(
+    evaluated: Result<Vec<f64>>,
+    scope: &Scope<'_>,
+    section: &Marker,
+    values: &[f64],
+) -> Result<Vec<f64>> {
+    let may_precede = section.before_start == BeforeStart::Keep;
+    let matters = |row: usize| !may_precede && !values[row].is_nan();
+    times(
+        evaluated,
+        scope,
+        &section.time,
+        matters,
+        " For visits before the start, before_start = \"keep\" lets them inform the marker's model.",
+    )
+}
+
+pub fn survival_times(scope: &Scope<'_>, time: &Expression) -> Result<Vec<f64>> {
+    times(scope.numbers(time), scope, time, |_| true, "")
+}
+
 /// Checks evaluated times, which are NaN where missing. A negative one is an error on the rows that `matters` picks.
-pub fn times(
+fn times(
     evaluated: Result<Vec<f64>>,
     scope: &Scope<'_>,
     time: &Expression,
     matters: impl Fn(usize) -> bool,
+    other_fix: &str,
 ) -> Result<Vec<f64>> {
     let mut times = evaluated.within("time")?;
     if are_compact_dates(&times) {
@@ -155,7 +178,7 @@ pub fn times(
         None => "Correct it, or leave such rows out with where.".into(),
     };
     Err(input!(
-        "time: {}: {time} is {}, but a time cannot be negative. {fix}",
+        "time: {}: {time} is {}, but a time cannot be negative. {fix}{other_fix}",
         scope.place(row, &columns),
         shortest(times[row])
     ))

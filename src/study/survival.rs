@@ -47,9 +47,7 @@ impl<'a> Roster<'a> {
         rows::join(&mut scope, &section.source, tables, messages)?;
         traps::event_is_not_censoring(&scope, &section.event)?;
 
-        let time = rows::times(scope.numbers(&section.time), &scope, &section.time, |_| {
-            true
-        })?;
+        let time = rows::survival_times(&scope, &section.time)?;
         let event = scope.truths(&section.event).within("event")?;
         traps::event_may_be_censoring(&scope, &section.event, &event, &time, messages)?;
         outcome_columns::check(&section.covariates, &scope, section, messages)

@@ -259,3 +259,60 @@ fn a_model_may_take_a_subjects_baseline_value_from_its_markers_file() {
         ],
     );
 }
+
+/// Moving every visit by a constant turns b₀ + b₁t into another line, and `effects` links both coefficients.
+#[test]
+fn visits_before_the_start_inform_the_mixed_model_where_the_job_keeps_them() {
+    let scratch = Scratch::pbc();
+    let early = DATA.replace("'day / 365.25'", "'day / 365.25 - 0.6'");
+    let effects = model("m", "baseline = 'weibull'", &["link = 'effects'"]);
+    scratch
+        .run(&[&early, BILIRUBIN, &effects].concat())
+        .says(2, &["cannot be negative", "before_start = \"keep\""]);
+    let kept = early + "before_start = 'keep'\n";
+    let [plain, moved] = [DATA, &kept]
+        .map(|data| scratch.results(&[data, BILIRUBIN, &effects].concat())["fits"][0].take());
+    assert_eq!(plain["measurements"], moved["measurements"]);
+    assert_near(
+        statistic(&plain, "loglik"),
+        statistic(&moved, "loglik"),
+        2e-3,
+    );
+
+    let grid = "[grid]\nmodel = ['SPM1L', 'TVC']\npartition = 1\nnpieces = 2\ntmaxi = [0, 2]\n";
+    let probit = model("p", "baseline = 'probit'\nknots = [4, 8, 15]", &[""]);
+    let carried = model(
+        "c",
+        "baseline = 'cox'",
+        &["fixed = 'time + edema'\nlink = 'value + area'"],
+    );
+    let later = "[treatment]\narm = 'trt'\ntimes = [4]\n[diagnostics]\nvisits = 'random'\nimputations = 2\n";
+    scratch
+        .report(&[&kept, BILIRUBIN, grid, &effects, &probit, &carried, later].concat())
+        .ok();
+    let files = [
+        "--long", "long.csv", "--surv", "surv.csv", "--times", "15", "--draws", "5", "--report",
+        "--out", "new",
+    ];
+    scratch
+        .call(&[&["predict", "out", "--fit", "m"], &files[..]].concat())
+        .ok();
+}
+
+/// The hazard starts at 0 with the last value before then, and earlier ones do not reach it.
+#[test]
+fn tvc_starts_from_the_last_value_before_time_0() {
+    let scratch = Scratch::pbc();
+    let job = |time: &str, keys: &str| {
+        let data = DATA.replace("'day / 365.25'", &format!("'{time}'\n{keys}"));
+        [&data, BILIRUBIN, &ONE_FIT.replace("SPM1L", "TVC")].concat()
+    };
+    let kept = scratch.results(&job("day / 365.25 - 0.6", "before_start = 'keep'"));
+    // Squeezed to just after 0, the early visits keep their order and take no time.
+    let squeezed = scratch.results(&job("max(day / 365.25 - 0.6, day / 1e12)", ""));
+    assert_near(
+        statistic(&fits(&kept)[0], "loglik"),
+        statistic(&fits(&squeezed)[0], "loglik"),
+        1e-5,
+    );
+}

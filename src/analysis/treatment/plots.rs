@@ -78,7 +78,7 @@ pub fn plots(quantities: &Quantities<'_>, sample: &Sample, arm: &Factor) -> ArmP
 }
 
 /// At multiples of the usual gap between visits. Each subject gives the nearest measurement, if it has one
-/// that is nearer to this time than to the next.
+/// that is nearer to this time than to the next. Those before time 0 count towards it.
 fn observed_visits(series: &Series, arm: &Factor) -> Vec<ObservedVisit> {
     let last = series.time.iter().copied().fold(0.0, f64::max);
     let gaps = series
