@@ -13,8 +13,7 @@ use crate::job::BaselineKind;
 use crate::math::summary::{mean, spaced};
 use crate::math::{LANES, Lanes, Simd, Workspace, sobol};
 use crate::model::Law;
-use crate::results::describe::{rounded, six_digits};
-use crate::results::{Band, Curves, Point, SavedModel};
+use crate::results::{Band, Curves, Point, SavedModel, rounded, six_digits};
 use crate::study::Sample;
 
 const TIMES: usize = 30;

@@ -169,6 +169,15 @@ pub fn round_to(x: f64, digits: i32) -> f64 {
     (x * scale).round() / scale
 }
 
+/// For S ± margin by the delta method: limits that are symmetric in log(−log S), so that they stay between 0 and 1.
+pub fn survival_limits(survival: f64, margin: f64) -> (f64, f64) {
+    if survival <= 0.0 || survival >= 1.0 {
+        return (survival, survival);
+    }
+    let power = (margin / (survival * -survival.ln())).exp();
+    (survival.powf(power), survival.powf(power.recip()))
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -194,5 +203,13 @@ mod tests {
         );
         let x = x.columns(0, 3);
         assert_eq!(first_dependent(&(x.transpose() * x)), None);
+    }
+
+    /// With S = 1/e and a margin of S·log 2, −log S is doubled and halved.
+    #[test]
+    fn survival_limits_are_symmetric_in_the_log_cumulative_hazard() {
+        let survival = (-1.0_f64).exp();
+        let (lower, upper) = survival_limits(survival, survival * 2_f64.ln());
+        assert!((lower.ln() + 2.0).abs() < 1e-12 && (upper.ln() + 0.5).abs() < 1e-12);
     }
 }

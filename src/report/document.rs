@@ -347,7 +347,8 @@ impl Table {
             .iter()
             .flat_map(|row| &row.cells)
             .filter(|cell| self.columns[cell.first].align != Align::Left);
-        cells.any(|cell| cell.text.0.first().is_some_and(|span| span.text == NE))
+        let has_word = |span: &Span| span.text.split([' ', '(', ',', ')']).any(|word| word == NE);
+        cells.any(|cell| cell.text.0.first().is_some_and(has_word))
     }
 }
 

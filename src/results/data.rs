@@ -1,6 +1,7 @@
 //! What the reports say and draw about the data. It names no subject.
 
 use crate::formula::Recipe;
+use crate::math::summary::round_to;
 use crate::study::Account;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -41,6 +42,27 @@ pub struct CohortSummary {
     /// The factor of the grid's strata.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub strata: Option<Recipe>,
+    /// In `data`, for the first 50 cohorts.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub comparison: Option<ArmComparison>,
+}
+
+/// The log-rank test of the arms, within any strata of `[survival]`.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct ArmComparison {
+    pub statistic: f64,
+    pub df: usize,
+    pub p: f64,
+    /// Of each arm but the first, from a Cox model of the arm alone. Empty if they cannot be estimated.
+    pub hazard_ratios: Vec<HazardRatio>,
+}
+
+/// Its logarithm, with 95% limits.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct HazardRatio {
+    pub log: f64,
+    pub log_lower: f64,
+    pub log_upper: f64,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
@@ -53,6 +75,20 @@ pub struct Arm {
     pub steps: Vec<Point>,
     pub censored: Vec<Point>,
     pub at_risk: Vec<usize>,
+    /// In `data`, for the first 50 cohorts.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub limits: Option<ArmLimits>,
+}
+
+/// 95% limits. One that the curve does not reach is null.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct ArmLimits {
+    pub median_lower: Option<f64>,
+    pub median_upper: Option<f64>,
+    /// By Kaplan and Meier's estimate with events and censored times exchanged.
+    pub median_follow_up: Option<f64>,
+    /// The estimate with its limits, from each time on.
+    pub bands: Vec<Band>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
@@ -86,3 +122,12 @@ pub struct Trajectories {
 
 /// A time, an estimate, and its lower and upper limit.
 pub type Band = [f64; 4];
+
+/// It keeps the saved curves short.
+pub fn six_digits(x: f64) -> f64 {
+    round_to(x, 6)
+}
+
+pub fn rounded((time, value): Point) -> Point {
+    (six_digits(time), six_digits(value))
+}

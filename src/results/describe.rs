@@ -1,28 +1,40 @@
-//! Kaplan-Meier curves and trajectories, at the size that a figure needs.
+//! The events and the trajectories, at the size that a figure needs.
 
+use super::curves::DETAILED;
+use super::data::rounded;
+use super::log_rank::compare_arms;
+use super::product_limit::{kaplan_meier, limits};
 use crate::job::Job;
-use crate::math::summary::{mean, quantile, round_ticks, round_to, sorted};
+use crate::math::summary::{mean, quantile, round_ticks, sorted};
 use crate::model::{Baseline, Definition, Law, Outcome, event_count, last_exit};
-use crate::results::{Arm, CohortSummary, Data, MarkerSummary, Point, Trajectories};
+use crate::results::{CohortSummary, Data, MarkerSummary, Point, Trajectories};
 use crate::study::{Cohort, Marker, Study};
 use rayon::prelude::*;
 use std::sync::Arc;
 
-/// Curves keep one point in each of so many steps of the time axis.
-const RESOLUTION: f64 = 500.0;
 const SAMPLED_SUBJECTS: usize = 40;
 const SAMPLED_VISITS: usize = 25;
 
 pub fn data(job: &Job, study: &Study) -> Data {
-    let summary = |(survival, subjects): &(Definition, Arc<Cohort>)| CohortSummary {
-        design: Some(survival.covariates.clone()),
-        strata: survival.strata.clone(),
-        ..cohort(subjects, &subjects.outcomes)
+    let summary = |(place, (survival, subjects)): (usize, &(Definition, Arc<Cohort>))| {
+        let mut summary = CohortSummary {
+            design: Some(survival.covariates.clone()),
+            strata: survival.strata.clone(),
+            ..cohort(subjects, &subjects.outcomes)
+        };
+        if place < DETAILED {
+            summary.comparison = compare_arms(subjects);
+            for (arm, (_, members)) in summary.arms.iter_mut().zip(subjects.arms()) {
+                let outcomes = Vec::from_iter(members.iter().map(|&i| subjects.outcomes[i]));
+                arm.limits = Some(limits(&outcomes, summary.horizon));
+            }
+        }
+        summary
     };
     Data {
         time: job.survival.time.to_string(),
         event: job.survival.event.to_string(),
-        cohorts: study.cohorts.iter().map(summary).collect(),
+        cohorts: study.cohorts.iter().enumerate().map(summary).collect(),
         markers: study
             .markers
             .par_iter()
@@ -30,15 +42,6 @@ pub fn data(job: &Job, study: &Study) -> Data {
             .collect(),
         labels: study.labels.clone(),
     }
-}
-
-/// It keeps the saved curves short.
-pub fn six_digits(x: f64) -> f64 {
-    round_to(x, 6)
-}
-
-pub fn rounded((time, value): Point) -> Point {
-    (six_digits(time), six_digits(value))
 }
 
 fn cohort(cohort: &Cohort, outcomes: &[Outcome]) -> CohortSummary {
@@ -78,6 +81,7 @@ fn cohort(cohort: &Cohort, outcomes: &[Outcome]) -> CohortSummary {
         risk_times,
         design: None,
         strata: None,
+        comparison: None,
     }
 }
 
@@ -90,49 +94,6 @@ pub fn model_cohort(baseline: &Baseline, subjects: &Cohort) -> CohortSummary {
         }
     }
     cohort(subjects, &outcomes)
-}
-
-/// From times in increasing order. A subject censored at an event time is at risk then.
-pub fn kaplan_meier(level: String, outcomes: &[Outcome], risk_times: &[f64], horizon: f64) -> Arm {
-    let (mut steps, mut censored) = (vec![(0.0, 1.0)], Vec::new());
-    let (mut at_risk, mut survival, mut median) = (outcomes.len(), 1.0_f64, None);
-    let mut reached_half = None;
-    for tied in outcomes.chunk_by(|a, b| a.exit == b.exit) {
-        let (time, events) = (tied[0].exit, event_count(tied));
-        survival *= 1.0 - events as f64 / at_risk as f64;
-        at_risk -= tied.len();
-        if events > 0 || at_risk == 0 {
-            steps.push((time, survival));
-        }
-        if events < tied.len() {
-            censored.push((time, survival));
-        }
-        // Where the curve rests on exactly one half, the median is the middle of that stretch, as in SAS.
-        if events > 0 && survival < 0.5 + 1e-12 && median.is_none() {
-            let start = *reached_half.get_or_insert(time);
-            median = (survival < 0.5 - 1e-12).then_some(0.5 * (start + time));
-        }
-    }
-    let thin = |points: Vec<Point>| {
-        let step = |point: &Point| (point.0 / horizon * RESOLUTION).ceil();
-        points
-            .chunk_by(|a, b| step(a) == step(b))
-            .filter_map(|run| run.last().copied())
-            .map(rounded)
-            .collect()
-    };
-    Arm {
-        level,
-        subjects: outcomes.len(),
-        events: event_count(outcomes),
-        median_survival: median,
-        steps: thin(steps),
-        censored: thin(censored),
-        at_risk: risk_times
-            .iter()
-            .map(|&time| crate::model::at_risk(outcomes, time))
-            .collect(),
-    }
 }
 
 fn marker(marker: &Marker, job: &Job) -> MarkerSummary {
@@ -225,40 +186,6 @@ fn smooth(points: impl Iterator<Item = Point> + Clone) -> Vec<Point> {
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn kaplan_meier_by_hand() {
-        let outcome = |(exit, is_event)| Outcome { exit, is_event };
-        // 4/5 at time 1; the subject censored at 2 is at risk then, so × 3/4; then × 1/2 at time 3.
-        let outcomes = [
-            (1.0, true),
-            (2.0, false),
-            (2.0, true),
-            (3.0, true),
-            (4.0, false),
-        ]
-        .map(outcome);
-        let arm = kaplan_meier(String::new(), &outcomes, &[0.0, 2.0, 4.0], 4.0);
-        assert_eq!(
-            arm.steps,
-            [(0.0, 1.0), (1.0, 0.8), (2.0, 0.6), (3.0, 0.3), (4.0, 0.3)]
-        );
-        assert_eq!(arm.censored, [(2.0, 0.6), (4.0, 0.3)]);
-        assert_eq!(
-            (arm.at_risk, arm.median_survival),
-            (vec![5, 4, 1], Some(3.0))
-        );
-        assert_eq!(
-            kaplan_meier(
-                String::new(),
-                &[(1.0, true), (4.0, true)].map(outcome),
-                &[],
-                4.0
-            )
-            .median_survival,
-            Some(2.5)
-        );
-    }
 
     #[test]
     fn the_smoother_keeps_a_straight_line() {

@@ -10,8 +10,10 @@ pub mod describe;
 mod fit;
 mod forecast;
 mod json;
+mod log_rank;
 mod migration;
 mod origin;
+mod product_limit;
 mod qualification;
 mod ranking;
 mod saved_model;
@@ -28,7 +30,7 @@ pub use checks::{
     VisitEstimate, VisitModel,
 };
 pub use curves::{Curves, DETAILED, EventProbability, LinkSpread, PLOTTED};
-pub use data::{Arm, CohortSummary, Data, MarkerSummary, Point, Trajectories};
+pub use data::{ArmComparison, CohortSummary, Data, MarkerSummary, Point, Trajectories};
 pub use fit::{
     Fit, GridFit, Hypothesis, Jump, Parameter, Reason, Resampled, Statistics, Status, Test,
 };
@@ -112,4 +114,5 @@ impl Results {
     }
 }
 
-pub use data::Band;
+pub use data::{Band, rounded, six_digits};
+pub use product_limit::kaplan_meier;

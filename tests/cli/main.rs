@@ -6,6 +6,7 @@ mod bad_input;
 mod causes;
 mod certainty;
 mod diagnostics;
+mod events;
 mod formats;
 mod formulas;
 mod invariance;

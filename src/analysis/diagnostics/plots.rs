@@ -6,8 +6,9 @@ use crate::fitted::Predictors;
 use crate::math::summary::{sorted, spaced};
 use crate::math::{Lanes, loess, normal};
 use crate::model::Outcome;
-use crate::results::describe::{kaplan_meier, rounded, six_digits};
-use crate::results::{Caterpillar, MarkerPlots, Plots, Point, Scatter};
+use crate::results::{
+    Caterpillar, MarkerPlots, Plots, Point, Scatter, kaplan_meier, rounded, six_digits,
+};
 use crate::study::Cohort;
 
 /// Points of each kind in a panel, and subjects in a caterpillar.

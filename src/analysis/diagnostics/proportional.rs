@@ -14,8 +14,7 @@ use crate::fit::{Problem, StageOne, SurvivalFit, test_of_zeros};
 use crate::formula::{AtomColumn, Product, Recipe};
 use crate::job::Fitting;
 use crate::model::{Definition, Law, Model, Name, ParameterLayout, Term};
-use crate::results::describe::six_digits;
-use crate::results::{EffectOverTime, Fit, Hypothesis, Reason, SavedModel, Test};
+use crate::results::{EffectOverTime, Fit, Hypothesis, Reason, SavedModel, Test, six_digits};
 use crate::study::Sample;
 use nalgebra::DMatrix;
 

@@ -3,9 +3,10 @@
 use super::quantities::{Cell, Quantities};
 use crate::formula::Factor;
 use crate::math::summary::{mean, quantile, sorted};
-use crate::results::describe::{model_cohort, rounded, six_digits};
+use crate::results::describe::model_cohort;
 use crate::results::{
-    ArmPlots, Band, ContrastCurves, MarkerCurves, ObservedVisit, Point, Quantity,
+    ArmPlots, Band, ContrastCurves, MarkerCurves, ObservedVisit, Point, Quantity, rounded,
+    six_digits,
 };
 use crate::study::{Cohort, Sample, Series};
 

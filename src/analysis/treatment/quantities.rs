@@ -14,7 +14,7 @@ use crate::fitted::{Directions, FittedModel, Marks, Predictors, Standardised, St
 use crate::formula::Factor;
 use crate::math::linearised::Linearised;
 use crate::math::student;
-use crate::math::summary::finite;
+use crate::math::summary::{finite, survival_limits};
 use crate::model::{Law, Obstacle};
 use crate::results::{Inference, Quantity};
 use crate::study::Sample;
@@ -211,15 +211,6 @@ impl<'a> Quantities<'a> {
     }
 }
 
-/// Symmetric in log(−log S), so that they stay between 0 and 1.
-fn survival_limits(survival: f64, margin: f64) -> (f64, f64) {
-    if survival <= 0.0 || survival >= 1.0 {
-        return (survival, survival);
-    }
-    let power = (margin / (survival * -survival.ln())).exp();
-    (survival.powf(power), survival.powf(power.recip()))
-}
-
 /// The subjects' mean x(t)′β, with each covariate carried forward from the last visit.
 fn marker_mean(
     known: &FittedModel,
@@ -242,17 +233,4 @@ fn marker_mean(
     let means = totals.iter().map(|total| total / sample.subjects() as f64);
     let columns = (means.collect(), Vec::new());
     directions.linearise(known, |theta| known.fitted(marker, &columns, theta, &[]))
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    /// With S = 1/e and a margin of S·log 2, −log S is doubled and halved.
-    #[test]
-    fn survival_limits_are_symmetric_in_the_log_cumulative_hazard() {
-        let survival = (-1.0_f64).exp();
-        let (lower, upper) = survival_limits(survival, survival * 2_f64.ln());
-        assert!((lower.ln() + 2.0).abs() < 1e-12 && (upper.ln() + 0.5).abs() < 1e-12);
-    }
 }

@@ -80,6 +80,16 @@ pub fn survival(
     Canvas::draw(bottom + BELOW + counts.height(), description, |canvas| {
         canvas.legend(&legend, left.min(150))?;
         let plot = canvas.plot(left..RIGHT, top..bottom, &x, &y)?;
+        for (index, arm) in cohort.arms.iter().enumerate().filter(|_| fitted.is_empty()) {
+            let bands = arm.limits.as_ref().map_or(&[][..], |limits| &limits.bands);
+            let edge = |side: usize| {
+                staircase(&Vec::from_iter(
+                    bands.iter().map(|band| (band[0], band[side])),
+                ))
+            };
+            let outline = Vec::from_iter(edge(2).into_iter().chain(edge(3).into_iter().rev()));
+            plot.draw(&Polygon::new(outline, colour(index).mix(0.14).filled()))?;
+        }
         for (index, arm) in cohort.arms.iter().enumerate() {
             if !fitted.is_empty() {
                 let thin = colour(index).stroke_width(THIN_WIDTH);

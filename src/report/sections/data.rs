@@ -1,10 +1,11 @@
 //! Who was analysed, who was left out, and what the data look like.
 
+use super::events;
 use super::view::View;
 use crate::error::{Level, Result};
-use crate::report::document::{Align, Block, Cell, Figure, Section, Table, Text};
+use crate::report::document::{Align, Block, Cell, Figure, Section, Table};
 use crate::report::figures;
-use crate::report::numbers::{estimate, fixed};
+use crate::report::numbers::fixed;
 use crate::results::{CohortSummary, DETAILED};
 use crate::study::Account;
 use crate::wording::list;
@@ -43,14 +44,14 @@ pub fn sections(view: &View<'_>) -> Result<Vec<Section>> {
     }));
     blocks.push(Block::Table(visits(view)));
     for (index, cohort) in data.cohorts.iter().enumerate().take(DETAILED) {
-        let title = qualified("Events", index);
-        blocks.push(Block::Table(events(view, cohort, title)));
-        let drawing = figures::survival(cohort, &arm_names(view, cohort), &[], view.labels.time())?;
+        let (title, names) = (qualified("Events", index), arm_names(view, cohort));
+        blocks.push(Block::Table(events::table(view, cohort, &names, title)));
+        let drawing = figures::survival(cohort, &names, &[], view.labels.time())?;
         blocks.push(Figure::block(
             format!("kaplan-meier-{}", index + 1),
             qualified("Kaplan-Meier estimates", index),
             drawing,
-            ["Ticks mark censored times.".into()],
+            [events::figure_note(cohort).into()],
         ));
     }
     for entry in view.detailed() {
@@ -177,40 +178,4 @@ fn visits(view: &View<'_>) -> Table {
         sortable: true,
         ..table
     }
-}
-
-fn events(view: &View<'_>, cohort: &CohortSummary, title: String) -> Table {
-    let mut columns = vec![("Group", Left)];
-    let titles = ["Subjects", "Events", "Censored", "Median survival"];
-    columns.extend(titles.map(|title| (title, Decimal)));
-    let mut table = Table::new(title, &columns);
-    if let Some(arm) = &cohort.arm {
-        table.header[0][0].text = Text::from(view.labels.column(arm));
-    }
-    if view.labels.time() != "Time" {
-        table.header[0][4].text = format!("Median survival ({})", view.labels.time()).into();
-    }
-    let mut add = |name: String, subjects: usize, events: usize, median: String| {
-        let counts = [subjects, events, subjects.saturating_sub(events)];
-        let [subjects, events, censored] = counts.map(|count| count.to_string());
-        table.text_row([name, subjects, events, censored, median]);
-    };
-    for (arm, name) in cohort.arms.iter().zip(arm_names(view, cohort)) {
-        let median = estimate(arm.median_survival);
-        add(name, arm.subjects, arm.events, median);
-    }
-    if cohort.arms.len() > 1 {
-        let subjects = cohort.arms.iter().map(|arm| arm.subjects).sum();
-        add("Total".into(), subjects, cohort.events, String::new());
-    }
-    if cohort.arms.iter().any(|arm| arm.median_survival.is_none()) {
-        table.footnote(
-            "A median cannot be estimated where the survival curve never falls below one half.",
-        );
-    }
-    table.footnote(format!(
-        "Time is {}. The event is {}.",
-        view.results.data.time, view.results.data.event
-    ));
-    table
 }

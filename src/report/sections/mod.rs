@@ -8,6 +8,7 @@ mod comparison;
 mod data;
 mod diagnostic_figures;
 mod diagnostics;
+mod events;
 mod fit_figures;
 mod fit_notes;
 mod fit_section;

@@ -1,0 +1,185 @@
+//! Kaplan and Meier's estimate, with its limits and its median.
+//!
+//! S(t) = Π (1 − d/n) over the event times up to t, and Greenwood's Var(log S) = Σ d / (n(n − d)). As in
+//! SAS's LIFETEST, the limits are symmetric in log(−log S). Those of the median are the times at which
+//! they pass one half. Source: Brookmeyer and Crowley (1982).
+
+use super::data::{Arm, ArmLimits, Point, rounded, six_digits};
+use crate::math::summary::survival_limits;
+use crate::model::{Outcome, at_risk, event_count};
+
+/// Curves keep one point in each of so many steps of the time axis.
+const RESOLUTION: f64 = 500.0;
+/// The normal quantile of 95% limits.
+pub(super) const CRITICAL_VALUE: f64 = 1.959_963_984_540_054;
+
+/// The estimate after one of the distinct times.
+struct Step {
+    time: f64,
+    survival: f64,
+    log_variance: f64,
+    has_events: bool,
+    has_censored: bool,
+}
+
+/// From times in increasing order. A subject censored at an event time is at risk then.
+fn product_limit(outcomes: &[Outcome]) -> Vec<Step> {
+    let (mut at_risk, mut survival, mut log_variance) = (outcomes.len() as f64, 1.0, 0.0);
+    let mut steps = Vec::new();
+    for tied in outcomes.chunk_by(|a, b| a.exit == b.exit) {
+        let events = event_count(tied) as f64;
+        survival *= 1.0 - events / at_risk;
+        log_variance += events / (at_risk * (at_risk - events));
+        at_risk -= tied.len() as f64;
+        steps.push(Step {
+            time: tied[0].exit,
+            survival,
+            log_variance,
+            has_events: events > 0.0,
+            has_censored: events < tied.len() as f64,
+        });
+    }
+    steps
+}
+
+/// When a staircase falls below one half. Where it rests on exactly one half, that is the middle of
+/// that stretch, as in SAS.
+fn median(points: impl Iterator<Item = Point>) -> Option<f64> {
+    let mut reached_half = None;
+    for (time, height) in points.filter(|point| point.1 < 0.5 + 1e-12) {
+        let start = *reached_half.get_or_insert(time);
+        if height < 0.5 - 1e-12 {
+            return Some(0.5 * (start + time));
+        }
+    }
+    None
+}
+
+/// The last of the items in each step of a figure's time axis.
+fn thinned<T: Copy>(
+    items: &[T],
+    time: impl Fn(&T) -> f64,
+    horizon: f64,
+) -> impl Iterator<Item = T> {
+    let place = move |item: &T| (time(item) / horizon * RESOLUTION).ceil();
+    items
+        .chunk_by(move |a, b| place(a) == place(b))
+        .map(|run| run[run.len() - 1])
+}
+
+pub fn kaplan_meier(level: String, outcomes: &[Outcome], risk_times: &[f64], horizon: f64) -> Arm {
+    let all = product_limit(outcomes);
+    let (mut steps, mut censored) = (vec![(0.0, 1.0)], Vec::new());
+    for (place, step) in all.iter().enumerate() {
+        if step.has_events || place + 1 == all.len() {
+            steps.push((step.time, step.survival));
+        }
+        if step.has_censored {
+            censored.push((step.time, step.survival));
+        }
+    }
+    let thin = |points: &[Point]| {
+        thinned(points, |point| point.0, horizon)
+            .map(rounded)
+            .collect()
+    };
+    Arm {
+        level,
+        subjects: outcomes.len(),
+        events: event_count(outcomes),
+        median_survival: median(steps.iter().copied()),
+        steps: thin(&steps),
+        censored: thin(&censored),
+        at_risk: risk_times
+            .iter()
+            .map(|&time| at_risk(outcomes, time))
+            .collect(),
+        limits: None,
+    }
+}
+
+pub(super) fn limits(outcomes: &[Outcome], horizon: f64) -> ArmLimits {
+    let (all, mut bands) = (product_limit(outcomes), Vec::new());
+    for (place, step) in all.iter().enumerate() {
+        // A curve that has reached 0 has no limits.
+        if (step.has_events || place + 1 == all.len()) && step.survival > 0.0 {
+            let margin = CRITICAL_VALUE * step.survival * step.log_variance.sqrt();
+            let (lower, upper) = survival_limits(step.survival, margin);
+            bands.push([step.time, step.survival, lower, upper]);
+        }
+    }
+    // The follow-up is the time to censoring, of which an event hides the rest.
+    let reversed = outcomes.iter().map(|own| Outcome {
+        is_event: !own.is_event,
+        ..*own
+    });
+    let followed = product_limit(&Vec::from_iter(reversed));
+    ArmLimits {
+        median_lower: median(bands.iter().map(|band| (band[0], band[2]))),
+        median_upper: median(bands.iter().map(|band| (band[0], band[3]))),
+        median_follow_up: median(followed.iter().map(|step| (step.time, step.survival))),
+        bands: thinned(&bands, |band| band[0], horizon)
+            .map(|band| band.map(six_digits))
+            .collect(),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn kaplan_meier_by_hand() {
+        let outcome = |(exit, is_event)| Outcome { exit, is_event };
+        // 4/5 at time 1; the subject censored at 2 is at risk then, so × 3/4; then × 1/2 at time 3.
+        let outcomes = [
+            (1.0, true),
+            (2.0, false),
+            (2.0, true),
+            (3.0, true),
+            (4.0, false),
+        ]
+        .map(outcome);
+        let arm = kaplan_meier(String::new(), &outcomes, &[0.0, 2.0, 4.0], 4.0);
+        assert_eq!(
+            arm.steps,
+            [(0.0, 1.0), (1.0, 0.8), (2.0, 0.6), (3.0, 0.3), (4.0, 0.3)]
+        );
+        assert_eq!(arm.censored, [(2.0, 0.6), (4.0, 0.3)]);
+        assert_eq!(
+            (arm.at_risk, arm.median_survival),
+            (vec![5, 4, 1], Some(3.0))
+        );
+        assert_eq!(
+            kaplan_meier(
+                String::new(),
+                &[(1.0, true), (4.0, true)].map(outcome),
+                &[],
+                4.0
+            )
+            .median_survival,
+            Some(2.5)
+        );
+    }
+
+    /// After one event among four, S = ¾ and Var(log S) = 1/12. Censoring falls to ⅔ at 2 and to ⅓ at 3.
+    #[test]
+    fn limits_by_hand() {
+        let outcomes = [(1.0, true), (2.0, false), (3.0, false), (4.0, true)];
+        let found = limits(
+            &outcomes.map(|(exit, is_event)| Outcome { exit, is_event }),
+            4.0,
+        );
+        let power = (1.959964 / 12_f64.sqrt() / (4.0_f64 / 3.0).ln()).exp();
+        assert!((found.bands[0][2] - 0.75_f64.powf(power)).abs() < 1e-6);
+        assert!((found.bands[0][3] - 0.75_f64.powf(power.recip())).abs() < 1e-6);
+        assert_eq!(
+            [
+                found.median_lower,
+                found.median_upper,
+                found.median_follow_up
+            ],
+            [Some(1.0), None, Some(3.0)]
+        );
+    }
+}
