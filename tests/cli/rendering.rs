@@ -148,7 +148,7 @@ fn the_rtf_works_in_libreoffice() {
         return;
     };
     for (layout, expected_pages) in [
-        ("paper = 'letter'", 18..=21),
+        ("paper = 'letter'", 19..=22),
         ("paper = 'a4'\norientation = 'landscape'", 25..=29),
     ] {
         let scratch = Scratch::pbc();

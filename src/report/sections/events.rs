@@ -2,9 +2,10 @@
 
 use super::view::View;
 use crate::formula::Recipe;
+use crate::model::Law;
 use crate::report::document::{Align, Cell, Table};
 use crate::report::numbers::{NE, brief_ratios, fixed, interval, p_value, statistic};
-use crate::results::{ArmComparison, CohortSummary};
+use crate::results::{ArmComparison, CohortSummary, SavedModel};
 use crate::wording::{count, list};
 use Align::{Centre, Decimal, Left};
 
@@ -25,12 +26,11 @@ pub fn table(view: &View<'_>, cohort: &CohortSummary, names: &[String], title: S
     } else {
         columns.push(("Median survival", Decimal));
     }
-    columns.extend(
-        cohort
-            .comparison
-            .as_ref()
-            .map(|_| ("Hazard ratio (95%\u{a0}CI)", Centre)),
-    );
+    // A job of probit models knows its times only by interval.
+    let is_probit = |saved: &SavedModel<'_>| saved.model.baseline.law() == Law::Probit;
+    let has_hazards = view.has_grid() || !view.models.iter().all(is_probit);
+    let ratios = cohort.comparison.as_ref().filter(|_| has_hazards);
+    columns.extend(ratios.map(|_| ("Hazard ratio (95%\u{a0}CI)", Centre)));
     let mut table = Table::new(title, &columns);
     if let Some(arm) = &cohort.arm {
         table.header[0][0].text = view.labels.column(arm).into();
@@ -56,12 +56,7 @@ pub fn table(view: &View<'_>, cohort: &CohortSummary, names: &[String], title: S
             ]),
             None => cells.push(median),
         }
-        cells.extend(
-            cohort
-                .comparison
-                .as_ref()
-                .map(|own| hazard_ratio(own, place)),
-        );
+        cells.extend(ratios.map(|own| hazard_ratio(own, place)));
         table.labelled_row(name.as_str(), cells);
     }
     if cohort.arms.len() > 1 {
@@ -89,11 +84,15 @@ pub fn table(view: &View<'_>, cohort: &CohortSummary, names: &[String], title: S
                 .flat_map(Recipe::sources)
                 .map(|column| view.labels.column(column)),
         );
-        let stratified = match strata[..] {
-            [] => String::new(),
-            _ => format!(" It and the test are stratified by {}.", list(strata, 4)),
-        };
-        table.footnote(format!("The hazard ratio is the whole effect, from a Cox model with no other covariate and Breslow's ties.{stratified}"));
+        if has_hazards {
+            table.footnote("The hazard ratio is the whole effect, from a Cox model with no other covariate and Breslow's ties.");
+        }
+        if !strata.is_empty() {
+            table.footnote(format!(
+                "The comparison of the groups is stratified by {}.",
+                list(strata, 4)
+            ));
+        }
     }
     if has_limits {
         table.footnote("Medians are Kaplan-Meier estimates, with Brookmeyer and Crowley's limits. That of the follow-up exchanges events and censored times.");
