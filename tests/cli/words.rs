@@ -180,7 +180,7 @@ fn ratios_are_per_the_stated_unit() {
             .split_once(&format!("is per unit of the {feature} of log(bili)."))
             .unwrap()
             .1;
-        assert_near(after(note, "time is ") / sd, 1.0, 0.006);
+        assert_near(after(note, "which is ") / sd, 1.0, 0.006);
         assert_near(after(note, "it is ") / (beta * sd).exp(), 1.0, 0.001);
     }
 }

@@ -25,6 +25,10 @@ struct Scaled<'a> {
 }
 
 impl Scaled<'_> {
+    fn changes_with_time(&self) -> bool {
+        !matches!(self.link.kind, LinkKind::Effects | LinkKind::Coefficients)
+    }
+
     /// Each unit's name and size.
     fn units(&self) -> Vec<(&'static str, f64)> {
         let first = self.sd.map_or(("unit", 1.0), |sd| ("SD", sd));
@@ -130,18 +134,22 @@ pub fn sentences(view: &View<'_>, saved: &SavedModel<'_>) -> Option<String> {
     }
     if let Some(spread) = spread(saved).filter(|_| all.iter().any(|own| own.sd.is_some())) {
         sentences.push(format!(
-            "An SD is that between subjects {}.",
-            when(view, spread)
+            "An SD is that between subjects{}.",
+            when(view, spread, &all)
         ));
     }
     (!all.is_empty()).then(|| sentences.join(" "))
 }
 
-fn when(view: &View<'_>, spread: &LinkSpread) -> String {
-    format!(
-        "at the median event time, {}",
-        words::time(view, spread.time)
-    )
+/// The time at which the SDs are taken, unless it makes no difference to any.
+fn when(view: &View<'_>, spread: &LinkSpread, links: &[Scaled<'_>]) -> String {
+    match links.iter().any(Scaled::changes_with_time) {
+        true => format!(
+            " at the median event time, {}",
+            words::time(view, spread.time)
+        ),
+        false => String::new(),
+    }
 }
 
 pub fn forest_rows(view: &View<'_>, saved: &SavedModel<'_>) -> Vec<ForestRow> {
@@ -173,8 +181,8 @@ pub fn forest_notes(view: &View<'_>, saved: &SavedModel<'_>) -> Vec<String> {
     }
     if let Some(spread) = spread(saved).filter(|_| !sds.is_empty()) {
         notes.push(format!(
-            "An SD is that between subjects {}: {}. The limits take it as known.",
-            when(view, spread),
+            "An SD is that between subjects{}: {}. The limits take it as known.",
+            when(view, spread, &all),
             list(sds, 20)
         ));
     }
@@ -210,10 +218,13 @@ pub fn table_notes(view: &View<'_>, saved: &SavedModel<'_>) -> Vec<String> {
             subject(view, saved, &own.link)
         );
         if let Some(sd) = own.sd {
+            let when = if own.changes_with_time() {
+                " at the median event time"
+            } else {
+                ""
+            };
             let (size, per_sd) = (significant(sd, 3), ratio(own.per(sd)[0]));
-            note += &format!(
-                " Per SD between subjects, which at the median event time is {size}, it is {per_sd}."
-            );
+            note += &format!(" Per SD between subjects, which{when} is {size}, it is {per_sd}.");
         }
         notes.push(note);
     }
