@@ -93,7 +93,8 @@ impl<'a> Problem<'a> {
             mixed: joint_stage.map(|stage| &stage.mixed),
             hazard: Some(hazard),
         };
-        main.maximum.complete_halves(fitted, engine);
+        main.maximum
+            .complete_halves(fitted, &fitting.optimizer, engine);
         let needs_designs = joint_stage.is_some() && !fitting.is_replicate();
         let designs = if needs_designs {
             Designs::of_markers(model, sample)

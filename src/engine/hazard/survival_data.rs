@@ -8,6 +8,7 @@ use crate::study::Cohort;
 use std::ops::Range;
 use std::sync::OnceLock;
 
+#[derive(Clone)]
 pub struct SurvivalData {
     pub outcomes: Vec<Outcome>,
     pub form: OutcomeForm,
@@ -49,6 +50,18 @@ impl SurvivalData {
             stratum_names: model.definition.stratum_names(),
             weibull_shapes: vec![OnceLock::new(); model.definition.outcome.cause_count()],
             form: model.definition.outcome.clone(),
+        }
+    }
+
+    /// The same subjects, each censored at its entry.
+    pub fn until_entry(&self) -> Self {
+        let censored = |outcome: &Outcome| Outcome {
+            entry: outcome.entry,
+            ..Outcome::new(outcome.entry, false)
+        };
+        Self {
+            outcomes: self.outcomes.iter().map(censored).collect(),
+            ..self.clone()
         }
     }
 

@@ -7,7 +7,7 @@ use super::accuracy::{Accuracy, Refinement, determined_inverse, gap_tolerance, s
 use super::execution::Engine;
 use super::likelihood::{Evaluation, Likelihood};
 use super::parameterisation::Point;
-use super::{Estimates, GivenMeasurements, JointModel, Method};
+use super::{Estimates, JointModel, Method};
 use crate::engine::mixed::Measurements;
 use crate::job::{Optimizer, Technique};
 use crate::math::{LANES, Lanes};
@@ -150,27 +150,6 @@ pub fn leads_to(
 }
 
 impl Maximum {
-    /// Where measurements have no closed form, what they say alone takes a second integral, without the outcome.
-    pub fn complete_halves(&mut self, model: JointModel<'_>, engine: Engine) {
-        let Some((mixed, at)) = model
-            .mixed
-            .zip(self.point.mixed.as_ref())
-            .filter(|_| !model.rows().is_empty())
-        else {
-            return;
-        };
-        let given = GivenMeasurements::new(mixed, at, engine);
-        self.longitudinal += given.log_integral;
-        if model.holds_frailties() {
-            let links = &self.point.hazard[model.layout().links.start - model.layout().mixed.end..];
-            let alpha = DMatrix::from_column_slice(mixed.random, links.len() / mixed.random, links);
-            let variances = given
-                .covariances()
-                .map(|(_, own)| alpha.dot(&(own * &alpha)));
-            self.unexplained = crate::math::summary::mean(&Vec::from_iter(variances));
-        }
-    }
-
     /// Standard errors from the spread of the subjects' scores sᵢ, if those were kept and are enough.
     /// The information is Σ sᵢsᵢ′ − (Σ sᵢ)(Σ sᵢ)′/n. Source: Hickey et al. (2018), equation (9).
     pub fn take_empirical_errors(

@@ -12,6 +12,7 @@ mod curvature;
 mod estimates;
 mod execution;
 mod given;
+mod halves;
 mod likelihood;
 mod maximize;
 mod parameterisation;
