@@ -153,8 +153,10 @@ pub enum Subjects {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum AfterEvent {
-    #[default]
+    /// Measurements after the survival time inform the mixed model, as in JMFit.
     Keep,
+    /// They are left out and counted, since the event may have moved the marker.
+    #[default]
     Drop,
 }
 

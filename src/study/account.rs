@@ -23,6 +23,9 @@ pub struct LeftOut {
     pub by_design: bool,
 }
 
+/// Why a measurement is left out unless `after_event` keeps it.
+const AFTER_EVENT: &str = "after the survival time";
+
 impl Account {
     pub(super) fn new(file: &str, rows: usize) -> Self {
         Self {
@@ -42,6 +45,16 @@ impl Account {
                 by_design,
             });
         }
+    }
+
+    pub(super) fn leave_out_after_event(&mut self, rows: usize) {
+        self.leave_out(rows, AFTER_EVENT, true);
+    }
+
+    /// The measurements that were left out because they follow the survival time.
+    pub fn rows_after_event(&self) -> usize {
+        let late = self.left_out.iter().find(|rows| rows.reason == AFTER_EVENT);
+        late.map_or(0, |late| late.rows)
     }
 
     /// Keeps the rows that pass, and counts the rest.

@@ -234,7 +234,7 @@ impl<'a> Group<'a> {
         if section.after_event == AfterEvent::Drop {
             usable.retain(|&row| time[row] <= roster.outcome.time[subject[row] as usize]);
             let late = account.rows_used - usable.len();
-            account.leave_out(late, "after the survival time", true);
+            account.leave_out_after_event(late);
         }
         if usable.is_empty() && job.coding.is_subgroup {
             return Err(input!("none of its subjects has a usable measurement."));

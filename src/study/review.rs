@@ -89,7 +89,7 @@ impl Study {
             );
             messages.note(format!("CAUTION: The models of {names} are adjusted for {arm}. SPM1 and SPM2 keep a marker's covariates out of the hazard, so the part of a marker that {arm} moves is hidden, which can lower its ΔAIC."));
         }
-        let (mut late, mut unmeasured) = (Vec::new(), Vec::new());
+        let (mut late, mut dropped, mut unmeasured) = (Vec::new(), Vec::new(), Vec::new());
         for Marker {
             name,
             account,
@@ -108,6 +108,13 @@ impl Study {
             if *after_event > 0 {
                 late.push(format!("{after_event} for {}", label(name)));
             }
+            if account.rows_after_event() > 0 {
+                dropped.push(format!(
+                    "{} for {}",
+                    account.rows_after_event(),
+                    label(name)
+                ));
+            }
             let late_starters = sample.markers[0]
                 .series
                 .late_starters(&sample.cohort.outcomes);
@@ -115,8 +122,14 @@ impl Study {
                 unmeasured.push(format!("{late_starters} for {}", label(name)));
             }
         }
+        if !dropped.is_empty() {
+            messages.note(format!(
+                "Measurements after the survival time are left out ({}).",
+                list(dropped, 5)
+            ));
+        }
         if !late.is_empty() {
-            messages.advise(format!("CAUTION: Longitudinal measures are observed after the survival time. They are kept ({}).", list(late, 5)), "To leave them out, set after_event = \"drop\".");
+            messages.advise(format!("CAUTION: Longitudinal measures are observed after the survival time. They are kept ({}).", list(late, 5)), "A job file leaves them out, unless it sets after_event = \"keep\".");
         }
         if !unmeasured.is_empty()
             && job

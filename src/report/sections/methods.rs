@@ -177,7 +177,7 @@ fn estimation(view: &View<'_>) -> Vec<Text> {
         (results.grid().any(|fit| fit.form.is_joint()), "In the joint models the random effects were integrated out by adaptive Gauss-Hermite quadrature. ".into()),
         (results.grid().any(|fit| fit.form.two_stage), "Two-stage fits put the mixed model's predicted random effects into the hazard as if known. ".into()),
         (true, format!("Standard errors came from the observed information, and {} limits from the t distribution. Rows with a missing value that a model needed were left out. ", level(results.alpha)).into()),
-        (results.data.markers.iter().flat_map(|marker| &marker.account.left_out).any(|rows| rows.reason == "after the survival time"), "So were measurements after a subject's event or censoring. ".into()),
+        (results.data.markers.iter().any(|marker| marker.account.rows_after_event() > 0), "So were measurements after a subject's event or censoring. ".into()),
 (true, "A marker's effect was scaled to the model's standard deviation between subjects. ".into()),
 (results.fits.iter().any(|fit| !fit.tests.is_empty()), "Terms with several coefficients had Wald tests. ".into()),
 (view.entries.len() > 1 && results.subjects == Subjects::Common && results.models().all(|fit| fit.subjects <= results.data.cohorts[0].account.subjects_used), "All markers were analysed in the subjects who had at least one measurement of each. ".into()),
