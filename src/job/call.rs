@@ -45,6 +45,12 @@ impl Call {
                 self.weight
             ));
         }
+        if self.model.degree() == Some(0) {
+            return Err(input!(
+                "{} is not a model of JMFit. Use SPM1L, SPM1Q, SPM2L, SPM2Q or TVC, or fit it in the [grid] of a job file.",
+                self.model
+            ));
+        }
         let mut messages = self.messages.clone();
         let form = Form::new(self.model, self.two_stage, self.tmaxi, self.weight);
         for (name, _) in [

@@ -5,33 +5,38 @@ use serde::{Deserialize, Serialize};
 use std::fmt;
 use std::str::FromStr;
 
-/// The five models of JMFit.
+/// The five models of JMFit, and the two whose straight mean has a random intercept alone.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, JsonSchema)]
 #[schemars(rename_all = "UPPERCASE")]
 pub enum JmfitModel {
+    Spm1i,
     Spm1l,
     Spm1q,
+    Spm2i,
     Spm2l,
     Spm2q,
     Tvc,
 }
 
 impl JmfitModel {
-    pub const ALL: [Self; 5] = [
+    pub const ALL: [Self; 7] = [
+        Self::Spm1i,
         Self::Spm1l,
         Self::Spm1q,
+        Self::Spm2i,
         Self::Spm2l,
         Self::Spm2q,
         Self::Tvc,
     ];
 
     pub fn name(self) -> &'static str {
-        ["SPM1L", "SPM1Q", "SPM2L", "SPM2Q", "TVC"][self as usize]
+        ["SPM1I", "SPM1L", "SPM1Q", "SPM2I", "SPM2L", "SPM2Q", "TVC"][self as usize]
     }
 
-    /// The degree of the trajectory. TVC has none.
+    /// The degree of the random effects' polynomial. TVC has none.
     pub fn degree(self) -> Option<usize> {
         match self {
+            Self::Spm1i | Self::Spm2i => Some(0),
             Self::Spm1l | Self::Spm2l => Some(1),
             Self::Spm1q | Self::Spm2q => Some(2),
             Self::Tvc => None,
@@ -40,7 +45,7 @@ impl JmfitModel {
 
     /// Whether the hazard follows the trajectory, as in SPM1.
     pub fn follows_trajectory(self) -> bool {
-        matches!(self, Self::Spm1l | Self::Spm1q)
+        matches!(self, Self::Spm1i | Self::Spm1l | Self::Spm1q)
     }
 }
 
@@ -53,7 +58,7 @@ impl FromStr for JmfitModel {
             .find(|model| model.name().eq_ignore_ascii_case(text.trim()));
         found.ok_or_else(|| {
             format!(
-                "{} is not a model. Use SPM1L, SPM1Q, SPM2L, SPM2Q or TVC",
+                "{} is not a model. Use SPM1L, SPM1Q, SPM2L, SPM2Q or TVC, or in a grid SPM1I or SPM2I",
                 crate::wording::quoted(text)
             )
         })

@@ -68,7 +68,7 @@ pub struct Association {
 }
 
 impl MarkerForm {
-    /// The degree of its trajectory, if it is linked as in SPM1 or SPM2.
+    /// The degree of its random effects, if it is linked as in SPM1 or SPM2.
     pub fn jmfit_degree(&self) -> Option<usize> {
         let is_polynomial = matches!(
             self.jmfit_link()?,
@@ -123,7 +123,7 @@ impl Definition {
             LinkKind::Observed | LinkKind::LastValue => true,
             LinkKind::Process | LinkKind::ProcessLag => form.process,
             LinkKind::Trajectory | LinkKind::Coefficients => {
-                form.fixed.width() >= form.random.width()
+                form.fixed.width() >= form.trajectory_width()
             }
             _ => form.is_modelled(),
         };

@@ -14,6 +14,7 @@ mod response;
 use crate::job::Integration;
 pub use baseline::{Baseline, Basis, UserScale};
 pub use definition::{Adjustment, Association, Definition, LinkForm, MarkerForm, Obstacle};
+pub use jmfit::mean_degree;
 pub use law::Law;
 pub use layout::{MarkerLayout, ParameterLayout};
 pub use measurement_law::MeasurementLaw;

@@ -7,7 +7,7 @@
 
 use crate::formula::Factor;
 use crate::job::LinkKind;
-use crate::model::{LinkForm, MarkerForm, Model};
+use crate::model::{LinkForm, MarkerForm, Model, mean_degree};
 use crate::study::{Marker, ModelData};
 
 pub fn added_name(marker: &str) -> String {
@@ -26,7 +26,7 @@ pub fn added_model(marker: &Marker, chosen: &Model, arm: &Factor) -> ModelData {
     form.links = vec![LinkForm::plain(LinkKind::Value)];
 
     let mut sample = marker.sample.clone();
-    let by_arm = form.fixed.with_powers_by(arm, degree);
+    let by_arm = form.fixed.with_powers_by(arm, mean_degree(degree));
     let codes = Vec::from_iter(
         sample
             .arms_by_visit(0, arm)

@@ -373,7 +373,7 @@ pub fn ingredients<'a>(
         LinkKind::Area => both(Operation::Area),
         LinkKind::Deviation => random(now).collect(),
         LinkKind::Trajectory => fixed(now)
-            .take(form.random.width())
+            .take(form.trajectory_width())
             .chain(random(now))
             .collect(),
         LinkKind::Effects => vec![(Ingredient::Random(effect), Feature::One)],

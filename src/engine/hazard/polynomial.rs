@@ -1,7 +1,7 @@
 //! The links of SPM1 and SPM2, whose path is known in advance: the powers of t/τ, or a constant.
 //!
 //! They are the same functions as those in `features.rs`, at a fraction of the cost. The marker's
-//! first fixed columns are its random ones, g(t), so its coefficients are θᵢ = θ + bᵢ.
+//! first fixed columns are g(t), and its coefficients are θᵢ = θ + bᵢ. SPM1I's slope has no bᵢ.
 
 use super::links::{Link, Links, Load, NOTHING, Source};
 use super::paths::{Constant, Polynomial};
@@ -13,7 +13,8 @@ use crate::study::Sample;
 pub fn trajectory_links(model: &Model, sample: &Sample, mixed: &Mixed) -> Links<'static> {
     let block = &mixed.blocks[0];
     let horizon = model.baseline.horizon;
-    let adjustment = model.definition.markers[0].adjustment;
+    let form = &model.definition.markers[0];
+    let (adjustment, width) = (form.adjustment, form.trajectory_width());
     let name = Name::of_marker(&block.marker, Term::Beta(None));
     let mut link = Link {
         name,
@@ -23,11 +24,13 @@ pub fn trajectory_links(model: &Model, sample: &Sample, mixed: &Mixed) -> Links<
         loads: Vec::new(),
         absorbed: NOTHING,
     };
-    for power in 0..mixed.random {
+    for power in 0..width {
         let scale = horizon.powi(power as i32) / link.unit;
         let mut load =
             |source, weight: f64| link.loads.push(Load::plain(power, source, weight * scale));
-        load(Source::Random(power), mixed.random_units[power]);
+        if power < mixed.random {
+            load(Source::Random(power), mixed.random_units[power]);
+        }
         let mean = block.coefficient(power);
         if power == 0 && !adjustment.is_some_and(|adjustment| adjustment.fades) {
             link.absorbed = mean;
@@ -38,7 +41,7 @@ pub fn trajectory_links(model: &Model, sample: &Sample, mixed: &Mixed) -> Links<
             }
         }
     }
-    let path = Polynomial::new(mixed.random, adjustment, sample, horizon);
+    let path = Polynomial::new(width, adjustment, sample, horizon);
     Links::from_parts(path, mixed.random, vec![link], Vec::new())
 }
 

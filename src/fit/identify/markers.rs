@@ -8,7 +8,7 @@ use crate::fit::designs::{Designs, measurements};
 use crate::math::span::Span;
 use crate::math::summary::{Scale, first_dependent, is_constant};
 use crate::math::{triangle, triangle_pairs};
-use crate::model::{Baseline, Bound, MarkerForm, Model, Term};
+use crate::model::{Baseline, Bound, MarkerForm, Model, Term, mean_degree};
 use crate::results::Reason;
 use crate::study::{Sample, Series};
 use crate::wording::{count, list};
@@ -175,20 +175,23 @@ fn too_few_visits(Designs { form, series, .. }: &Designs<'_>, spare: usize) -> O
         }
     }
     let most = most_visits(series);
-    let finding = if times.len() <= degree || (times.len() == degree + 1 && most <= degree + 1) {
+    let finding = if times.len() <= mean_degree(degree)
+        || (times.len() == degree + 1 && most <= degree + 1)
+    {
         format!("it is measured at only {}", count(times.len(), "time"))
-    } else if most <= degree + spare {
+    } else if most <= mean_degree(degree + spare) {
         format!("no subject has more than {}", count(most, "measurement"))
     } else {
         return None;
     };
-    let (shape, instead) = if degree == 1 {
-        ("linear", "TVC")
-    } else {
-        ("quadratic", "a linear model")
+    let (shape, instead) = match degree {
+        0 => ("random intercept", "TVC"),
+        1 if most > 1 => ("linear trajectory", "SPM1I, SPM2I or TVC"),
+        1 => ("linear trajectory", "TVC"),
+        _ => ("quadratic trajectory", "a linear model"),
     };
     Some(format!(
-        "Marker {} has too few visits for a {shape} trajectory: {finding}. Use {instead} instead.",
+        "Marker {} has too few visits for a {shape}: {finding}. Use {instead} instead.",
         form.name
     ))
 }

@@ -109,8 +109,9 @@ pub fn restore_designs(
         seed,
     )?;
     let scope = covariates.scope(&Vec::from_iter(0..file.subjects));
-    if let Some(degree) = form.jmfit_degree() {
-        form.fixed = Recipe::after_polynomial(degree, &recipe(&fixed, &scope)?);
+    if form.jmfit_degree().is_some() {
+        form.fixed =
+            Recipe::after_polynomial(form.trajectory_width() - 1, &recipe(&fixed, &scope)?);
     }
     definition.covariates = recipe(&survival, &scope)?;
     saved.model.definition = definition.into();

@@ -143,6 +143,7 @@ fn certainty(view: &View<'_>, first: &RankedMarker, markers: usize) -> String {
 
 fn model<'a>(view: &View<'a>, fit: GridFit<'a>) -> Result<String> {
     let shape = match fit.form.model.degree() {
+        Some(0) => "a linear trajectory that has one slope for all subjects",
         Some(1) => "a linear trajectory",
         Some(_) => "a quadratic trajectory",
         None => "the observed values",

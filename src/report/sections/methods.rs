@@ -88,7 +88,7 @@ fn models(view: &View<'_>) -> Vec<Text> {
     let degrees = distinct(fits.iter().filter_map(|fit| fit.form.model.degree()));
     let shapes = match degrees[..] {
         [] => "",
-        [1] => "linear",
+        [.., 0 | 1] => "linear",
         [_] => "quadratic",
         _ => "linear or quadratic",
     };
@@ -124,7 +124,8 @@ fn models(view: &View<'_>) -> Vec<Text> {
         (true, format!("The time to the event followed a proportional hazards model{adjusted}. Its baseline hazard λ was constant{intervals}, and β is the association with the marker. ").into()),
         (!strata.is_empty(), format!("Each stratum of {strata} had its own baseline hazard. ").into()),
 (any(&|fit| fit.form.model.follows_trajectory()), "In SPM1 the log hazard was linear in the current value of the subject's trajectory. ".into()),
-        (any(&|fit| matches!(fit.form.model, JmfitModel::Spm2l | JmfitModel::Spm2q)), "In SPM2 the log hazard was linear in the trajectory's coefficients. ".into()),
+        (any(&|fit| matches!(fit.form.model, JmfitModel::Spm2i | JmfitModel::Spm2l | JmfitModel::Spm2q)), "In SPM2 the log hazard was linear in the trajectory's coefficients. ".into()),
+        (degrees.contains(&0), "The suffix I denotes a linear trajectory whose intercept alone was random. ".into()),
         (degrees.contains(&1), "The suffix L denotes a linear trajectory. ".into()),
 (degrees.contains(&2), "The suffix Q denotes a quadratic trajectory. ".into()),
         (any(&|fit| fit.form.model == JmfitModel::Tvc), "In TVC the log hazard was linear in the last observed value. ".into()),
