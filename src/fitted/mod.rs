@@ -24,6 +24,7 @@ mod tests;
 mod timeline;
 pub use curves::curves;
 pub use delta::Directions;
+pub use marginal::by_arm as curves_by_arm;
 pub use marks::Marks;
 pub use model::{FittedModel, NOT_JOINT, ParameterValues};
 pub use posterior::{Conditional, Peak, Sampler, SufficientStatistics};

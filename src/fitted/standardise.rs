@@ -31,6 +31,32 @@ pub struct Standardised {
     pub incidences: Vec<Vec<Linearised>>,
 }
 
+impl Standardised {
+    /// The population's cumulative hazard up to a mark: −log S, or a cause's part of that, ∫ dF / S.
+    /// In each step the causes share the fall of log S as they share the events.
+    pub fn cumulative_hazard(&self, cause: Option<usize>, mark: usize) -> Linearised {
+        let fall = |from: &Linearised, to: &Linearised| &from.ln() - &to.ln();
+        let survival = &self.survival;
+        let Some(cause) = cause else {
+            let certain = Linearised::constant(1.0, survival[0].moves.len());
+            return fall(&certain, &survival[mark]);
+        };
+        let mut total = Linearised::constant(0.0, survival[0].moves.len());
+        let mut before = (
+            &Linearised::constant(1.0, total.moves.len()),
+            &total.clone(),
+        );
+        for after in survival.iter().zip(&self.incidences[cause]).take(mark + 1) {
+            let (events, of_cause) = (before.0 - after.0, after.1 - before.1);
+            if events.value > 0.0 {
+                total = &total + &(&of_cause.over(&events) * &fall(before.0, after.0));
+            }
+            before = after;
+        }
+        total
+    }
+}
+
 pub struct Standardiser<'a> {
     pub marks: &'a Marks,
     pub directions: &'a Directions,
@@ -129,5 +155,24 @@ impl<'a> Standardiser<'a> {
                 sums.column_mut(1 + index).axpy(STEP.recip(), &change, 1.0);
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// With the constant hazards 0.3 and 0.1, S = exp(−0.4t) and the first cause has ¾ of the events.
+    #[test]
+    fn constant_hazards_are_found_again() {
+        let curve = |at: fn(f64) -> f64| [0.0, 1.0, 5.0].map(|t| Linearised::constant(at(t), 0));
+        let population = Standardised {
+            survival: curve(|t| (-0.4 * t).exp()).into(),
+            incidences: vec![curve(|t| 0.75 * (1.0 - (-0.4 * t).exp())).into()],
+            restricted_mean: Vec::new(),
+            log_hazards: Vec::new(),
+        };
+        assert!((population.cumulative_hazard(None, 2).value - 2.0).abs() < 1e-12);
+        assert!((population.cumulative_hazard(Some(0), 2).value - 1.5).abs() < 1e-12);
     }
 }

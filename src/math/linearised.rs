@@ -4,7 +4,7 @@
 //! standard error. Its variance is the sum of the squares of those moves.
 
 use nalgebra::DVector;
-use std::ops::Sub;
+use std::ops::{Add, Mul, Sub};
 
 #[derive(Clone, Debug)]
 pub struct Linearised {
@@ -13,6 +13,14 @@ pub struct Linearised {
 }
 
 impl Linearised {
+    /// A number that moves along none of so many directions.
+    pub fn constant(value: f64, directions: usize) -> Self {
+        Self {
+            value,
+            moves: DVector::zeros(directions),
+        }
+    }
+
     pub fn variance(&self) -> f64 {
         self.covariance(self)
     }
@@ -39,11 +47,40 @@ impl Linearised {
         (square > 0.0).then(|| ((cross - root) / square, (cross + root) / square))
     }
 
+    pub fn ln(&self) -> Self {
+        Self {
+            value: self.value.ln(),
+            moves: &self.moves / self.value,
+        }
+    }
+
     pub fn over(&self, denominator: &Self) -> Self {
         let value = self.value / denominator.value;
         Self {
             value,
             moves: (&self.moves - &denominator.moves * value) / denominator.value,
+        }
+    }
+}
+
+impl Add for &Linearised {
+    type Output = Linearised;
+
+    fn add(self, other: Self) -> Linearised {
+        Linearised {
+            value: self.value + other.value,
+            moves: &self.moves + &other.moves,
+        }
+    }
+}
+
+impl Mul for &Linearised {
+    type Output = Linearised;
+
+    fn mul(self, other: Self) -> Linearised {
+        Linearised {
+            value: self.value * other.value,
+            moves: &self.moves * other.value + &other.moves * self.value,
         }
     }
 }

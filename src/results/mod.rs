@@ -149,4 +149,4 @@ impl Results {
 }
 
 pub use data::{Band, rounded, six_digits};
-pub use product_limit::kaplan_meier;
+pub use product_limit::{kaplan_meier, product_limit};

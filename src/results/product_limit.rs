@@ -15,17 +15,18 @@ const RESOLUTION: f64 = 500.0;
 pub(super) const CRITICAL_VALUE: f64 = 1.959_963_984_540_054;
 
 /// The estimate after one of the distinct times.
-pub(super) struct Step<'a> {
+pub struct Step<'a> {
     pub time: f64,
     /// The subjects who leave then.
     pub leaving: &'a [Outcome],
     pub at_risk: f64,
     pub survival: f64,
-    log_variance: f64,
+    /// Greenwood's Var(log S).
+    pub log_variance: f64,
 }
 
 /// From times in increasing order. A subject censored at an event time is at risk then.
-pub(super) fn product_limit(outcomes: &[Outcome]) -> Vec<Step<'_>> {
+pub fn product_limit(outcomes: &[Outcome]) -> Vec<Step<'_>> {
     let mut by_entry = outcomes.to_vec();
     by_entry.sort_by(|a, b| a.entry.total_cmp(&b.entry));
     let (mut gone, mut survival, mut log_variance) = (0, 1.0, 0.0);

@@ -30,8 +30,11 @@ pub struct ArmEffects {
     pub has_indirect: bool,
     /// The rows of `treatment.csv`.
     pub effects: Vec<Effect>,
-    /// `log_hr_total` in the same model without its markers.
+    /// `log_hr_total` in the same model without its markers, and `log_hr_average` too where that changes with time.
     pub survival_alone: Vec<Effect>,
+    /// Why these effects are no headline, as a clause that follows "because".
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub misfit: Option<String>,
     /// For each `[[model]]`, and the added models of the best markers.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub plots: Option<ArmPlots>,
@@ -53,6 +56,9 @@ pub enum Quantity {
     LogHrDirect,
     LogHrIndirect,
     LogHrTotal,
+    LogHrAverage,
+    LogHrAverageDirect,
+    LogHrAverageIndirect,
     ShareMediated,
 }
 
@@ -72,6 +78,9 @@ impl Quantity {
             Self::LogHrDirect => "log_hr_direct",
             Self::LogHrIndirect => "log_hr_indirect",
             Self::LogHrTotal => "log_hr_total",
+            Self::LogHrAverage => "log_hr_average",
+            Self::LogHrAverageDirect => "log_hr_average_direct",
+            Self::LogHrAverageIndirect => "log_hr_average_indirect",
             Self::ShareMediated => "share_mediated",
         }
     }
@@ -161,7 +170,17 @@ pub struct ObservedVisit {
     pub means: Vec<Option<Point>>,
 }
 
+/// The first screen takes the last time at which this share of the subjects is at risk.
+const AT_RISK: f64 = 0.1;
+
 impl ArmEffects {
+    /// Those of the times that the first screen may take, the latest first. The earliest is always among them.
+    pub fn headline_times(&self, times: &[f64], subjects: usize) -> Vec<f64> {
+        let is_followed = |at_risk: &usize| *at_risk as f64 >= AT_RISK * subjects as f64;
+        let last = self.at_risk.iter().rposition(is_followed).unwrap_or(0);
+        times.iter().take(last + 1).rev().copied().collect()
+    }
+
     /// `owner` is the marker or the cause that the quantity belongs to, if any.
     pub fn find(
         &self,
@@ -173,11 +192,18 @@ impl ArmEffects {
         find(&self.effects, (quantity, owner, arm, time))
     }
 
+    /// The log hazard ratio of the survival data alone, at an instant.
     pub fn alone(&self, cause: Option<&str>, arm: &str, time: f64) -> Option<Inference> {
         find(
             &self.survival_alone,
             (Quantity::LogHrTotal, cause, arm, time),
         )
+    }
+
+    /// The log hazard ratio of the survival data alone, averaged up to a time where it changes with time.
+    pub fn average_alone(&self, cause: Option<&str>, arm: &str, time: f64) -> Option<Inference> {
+        let wanted = (Quantity::LogHrAverage, cause, arm, time);
+        find(&self.survival_alone, wanted).or(self.alone(cause, arm, time))
     }
 }
 

@@ -1,5 +1,6 @@
 //! `[treatment]` for one fit: what the arm does to the markers, to survival, and through the markers.
 
+mod credibility;
 mod misfit;
 mod plots;
 mod quantities;
@@ -13,6 +14,7 @@ use crate::fitted::{FittedModel, Marks, Predictors};
 use crate::formula::Factor;
 use crate::model::{Definition, Law, Model, at_risk};
 use crate::results::{ArmEffects, Effect, Quantity};
+use crate::study::Sample;
 use crate::wording::list;
 use Quantity::*;
 use quantities::{Cell, Quantities};
@@ -33,6 +35,7 @@ const OF_CAUSES: [Quantity; 5] = [
     LogHrIndirect,
     LogHrTotal,
 ];
+const AVERAGES: [Quantity; 3] = [LogHrAverage, LogHrAverageDirect, LogHrAverageIndirect];
 
 /// What a job asks of every fit.
 #[derive(Debug)]
@@ -81,13 +84,7 @@ impl Request {
             return Err(format!("{} is in none of its formulas", arm.name));
         }
 
-        let predictors = Predictors::new(&known, sample, known.model.baseline.horizon);
-        let marks = Marks::new(
-            &known.model.baseline,
-            &known.jumps,
-            &self.times,
-            &predictors.common_breaks(),
-        );
+        let marks = self.marks(&known, sample);
         let quantities = Quantities::new(&known, sample, arm, marks, fit.df(), self.alpha)?;
         let mut effects = Vec::new();
         for &time in &self.times {
@@ -98,18 +95,22 @@ impl Request {
             for cause in 0..definition.outcome.cause_count() {
                 effects.extend(rows(&quantities, &OF_CAUSES, cause, arm, time));
             }
+            for cause in 0..=definition.outcome.causes.len() {
+                effects.extend(rows(&quantities, &AVERAGES, cause, arm, time));
+            }
             effects.extend(rows(&quantities, &[ShareMediated], 0, arm, time));
         }
         self.explain_gaps(&quantities, messages);
         // The grid's models are not meant to follow the arm, and each has its own model that is.
         // Under truncation, survival to entry itself sets the arms' random effects apart.
         if fit.named().is_some() && !definition.outcome.is_truncated() {
+            let predictors = Predictors::new(&known, sample, known.model.baseline.horizon);
             for marker in misfit::markers_that_differ(&predictors, arm) {
                 messages.advise(format!("The arms differ in {marker} in a way that the model's fixed effects do not allow, so its means and the indirect and whole effects lack that difference."), format!("Fit a model whose fixed effects follow it, such as {} * time.", arm.name));
             }
         }
         let (has_direct, has_indirect) = quantities.paths();
-        Ok(ArmEffects {
+        let mut found = ArmEffects {
             arms: arm.levels.clone(),
             at_risk: self
                 .times
@@ -124,13 +125,25 @@ impl Request {
                 .has_plots
                 .then(|| plots::plots(&quantities, sample, arm)),
             ..ArmEffects::default()
-        })
+        };
+        if fit.named().is_some()
+            && let Some(&end) = found.headline_times(&self.times, fit.subjects).first()
+        {
+            found.misfit = credibility::misfit(&quantities, sample, arm, end);
+        }
+        Ok(found)
+    }
+
+    fn marks(&self, fitted: &FittedModel, sample: &Sample) -> Marks {
+        let baseline = &fitted.model.baseline;
+        let breaks = Predictors::new(fitted, sample, baseline.horizon).common_breaks();
+        Marks::new(baseline, &fitted.jumps, &self.times, &breaks)
     }
 
     fn explain_gaps(&self, quantities: &Quantities<'_>, messages: &mut Messages) {
         let baseline = &quantities.known.model.baseline;
         if baseline.law() == Law::Probit {
-            messages.note("A probit model knows survival only at the ends of its intervals, so it has no hazard ratio, restricted mean or share.");
+            messages.note("A probit model knows survival only at the ends of its intervals, so it has no hazard ratio at an instant, restricted mean or share.");
             let between = self
                 .times
                 .iter()
@@ -147,11 +160,11 @@ impl Request {
             }
         }
         if quantities.known.outcome_form().is_conditional() {
-            messages.note("The conditional model of entry describes no population that is followed from time 0, so it has hazard ratios but no survival, restricted mean or share by arm.");
+            messages.note("The conditional model of entry describes no population that is followed from time 0, so it has hazard ratios at an instant but no average ratio, survival, restricted mean or share by arm.");
         }
         if quantities.has_own_cox_baselines {
             messages.note(
-                "Each arm has its own Cox baseline, so there is no direct or whole hazard ratio.",
+                "Each arm has its own Cox baseline, so there is no direct or whole hazard ratio at an instant.",
             );
         }
     }
@@ -166,30 +179,33 @@ impl Request {
         if !sample.has_arm(&definition, arm) || model.baseline.law() == Law::Probit {
             return None;
         }
-        let (values, covariance) =
-            SurvivalFit::of_model(model, sample, engine).estimates(&definition)?;
+        let fit = SurvivalFit::of_model(model, sample, engine);
+        let (values, covariance) = fit.estimates(&definition)?;
+        // One coefficient is the ratio at every time. Anything more needs the curves, for their average ratio.
+        let by_arm = sample.strata_by_arm(arm).unwrap_or_default();
+        let varies = definition.changes_with_time() || by_arm.iter().any(|own| *own != by_arm[0]);
+        let jumps = match varies {
+            true => fit.jumps(fit.maximum.as_ref().ok()?, &definition),
+            false => Vec::new(),
+        };
         let model = Model {
             definition: definition.into(),
             ..model.clone()
         };
-        let mut alone = FittedModel::new(model, values, Vec::new())
+        let mut alone = FittedModel::new(model, values, jumps)
             .ok()
             .filter(|_| !covariance.is_empty())?;
         alone.set_covariance(&covariance);
+        let (marks, wanted) = match varies {
+            true => (self.marks(&alone, sample), &[LogHrTotal, LogHrAverage][..]),
+            false => (Marks::only(&self.times), &[LogHrTotal][..]),
+        };
         let df = case.saved.fit.survival_alone.first()?.df;
-        let quantities = Quantities::new(
-            &alone,
-            sample,
-            arm,
-            Marks::only(&self.times),
-            df,
-            self.alpha,
-        )
-        .ok()?;
+        let quantities = Quantities::new(&alone, sample, arm, marks, df, self.alpha).ok()?;
         let mut effects = Vec::new();
         for &time in &self.times {
             for cause in 0..alone.layout.hazards.len() {
-                effects.extend(rows(&quantities, &[LogHrTotal], cause, arm, time));
+                effects.extend(rows(&quantities, wanted, cause, arm, time));
             }
         }
         Some(effects)
@@ -226,7 +242,7 @@ fn rows(
                     .known
                     .outcome_form()
                     .cause_name(owner)
-                    .filter(|_| OF_CAUSES.contains(&quantity)),
+                    .filter(|_| OF_CAUSES.contains(&quantity) || AVERAGES.contains(&quantity)),
                 arm: arm.levels[level].clone(),
                 time,
                 inference: quantities.inference(cell),

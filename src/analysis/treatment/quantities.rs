@@ -1,8 +1,8 @@
 //! The definition of each quantity, and its limits.
 //!
 //! S(t; a, a′) is the subjects' mean survival with arm a in the hazard's covariates and the links'
-//! interactions, and arm a′ in the markers' formulas. Arm 0 is the reference. For the restricted mean
-//! and for the log hazard alike:
+//! interactions, and arm a′ in the markers' formulas. Arm 0 is the reference. For the restricted mean,
+//! the log hazard at an instant, and log(−log S), whose contrast is the log of the average hazard ratio:
 //!
 //! | effect | contrast |
 //! |---|---|
@@ -42,6 +42,7 @@ struct InArm {
 pub struct Cell {
     pub quantity: Quantity,
     /// The marker of a mean or its difference, or the cause of an incidence or a hazard ratio.
+    /// For an average hazard ratio, the place after the last competing cause stands for any event.
     pub owner: usize,
     pub arm: usize,
     pub mark: usize,
@@ -182,6 +183,10 @@ impl<'a> Quantities<'a> {
         let gain = |a: &Standardised, b: &Standardised| {
             &a.restricted_mean[mark] - &b.restricted_mean[mark]
         };
+        let log_ratio = |a: &Standardised, b: &Standardised| {
+            let cause = (owner < a.incidences.len()).then_some(owner);
+            &a.cumulative_hazard(cause, mark).ln() - &b.cumulative_hazard(cause, mark).ln()
+        };
         match cell.quantity {
             MarkerMean => own.marker_means[owner][mark].clone(),
             MarkerDifference => {
@@ -200,6 +205,9 @@ impl<'a> Quantities<'a> {
             LogHrTotal => &treated.log_hazards[owner][mark] - &control.log_hazards[owner][mark],
             LogHrDirect => &mixed.log_hazards[owner][mark] - &control.log_hazards[owner][mark],
             LogHrIndirect => &treated.log_hazards[owner][mark] - &mixed.log_hazards[owner][mark],
+            LogHrAverage => log_ratio(treated, control),
+            LogHrAverageDirect => log_ratio(mixed, control),
+            LogHrAverageIndirect => log_ratio(treated, mixed),
             ShareMediated => gain(treated, mixed).over(&gain(treated, control)),
         }
     }
@@ -235,6 +243,7 @@ impl<'a> Quantities<'a> {
             LogHrDirect | LogHrIndirect | LogHrTotal => !is_probit,
             _ if form.is_conditional() => false,
             Survival | SurvivalDifference => true,
+            LogHrAverage | LogHrAverageDirect | LogHrAverageIndirect => true,
             Incidence | IncidenceDifference => form.has_competing_risks(),
             Rmst | RmstDifference | RmstDirect | RmstIndirect | ShareMediated => !is_probit,
         }
