@@ -58,6 +58,9 @@ pub struct Message {
     /// Whether it only sums up what the fits themselves record.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub concerns_fits: bool,
+    /// Whether it bears on one part of the results only. Among a report's cautions it then comes last.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_minor: bool,
 }
 
 impl Message {
@@ -67,6 +70,14 @@ impl Message {
             text: text.into(),
             advice: String::new(),
             concerns_fits: false,
+            is_minor: false,
+        }
+    }
+
+    pub fn minor(self) -> Self {
+        Self {
+            is_minor: true,
+            ..self
         }
     }
 

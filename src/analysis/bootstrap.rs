@@ -2,18 +2,15 @@
 
 use super::replicate::{Drawn, Replicate};
 use crate::error::Messages;
-use crate::math::summary::{finite, mean, quantile, sorted};
-use crate::results::{Bootstrap, Fit, Origin, Reason, Resampled};
+use crate::math::summary::{finite, holm, mean, quantile, sorted};
+use crate::results::{Bootstrap, Fit, Origin, Resampled, Strength};
 
 /// From the replicates of each ranked marker.
 pub fn summarise_gains(all: &[Drawn<'_>], messages: &mut Messages) -> Vec<Bootstrap> {
-    let gain = |replicate: &Result<Replicate, Reason>| Some(replicate.as_ref().ok()?.delta_aic);
-    let by_marker = Vec::from_iter(
-        all.iter()
-            .map(|(_, drawn)| drawn.iter().map(gain).collect()),
-    );
+    let rounds = all.first().map_or(0, |(_, drawn)| drawn.len());
+    let rounds = Vec::from_iter((0..rounds).map(|number| merits(all, number)));
     let mut summaries = Vec::new();
-    for ((resampling, drawn), share) in all.iter().zip(first_shares(&by_marker)) {
+    for ((resampling, drawn), share) in all.iter().zip(first_shares(&rounds, all.len())) {
         let gains = resampling.gains(drawn, messages);
         summaries.push(Bootstrap {
             bootstrap_replicates: drawn.len(),
@@ -61,27 +58,41 @@ fn summarise_estimate(replicates: &[&Replicate], place: usize, alpha: f64) -> Op
     })
 }
 
-/// How often each marker comes first, among the replicates in which any was fitted. Ties are shared.
-fn first_shares(drawn: &[Vec<Option<f64>>]) -> Vec<f64> {
-    let (mut wins, mut rounds) = (vec![0.0; drawn.len()], 0.0);
-    for number in 0..drawn.first().map_or(0, Vec::len) {
-        let Some(best) = drawn
-            .iter()
-            .flat_map(|marker| &marker[number])
-            .copied()
-            .reduce(f64::max)
-        else {
+/// What orders the markers: whether the evidence is clear, and then the net ΔAIC.
+type Merit = (bool, f64);
+
+/// Each marker's, in one resample in which it was fitted. Its course and its chance are held.
+fn merits(all: &[Drawn<'_>], number: usize) -> Vec<Option<Merit>> {
+    let replicates = Vec::from_iter(all.iter().map(|(_, drawn)| drawn[number].as_ref().ok()));
+    let p_values = replicates
+        .iter()
+        .map(|own| own.and_then(|own| own.prospective_p));
+    let p_holm = holm(&Vec::from_iter(p_values.map(|p| p.unwrap_or(1.0))));
+    let merit = |marker: usize| {
+        let net = replicates[marker]?.delta_aic - all[marker].0.handicap;
+        Some((
+            Strength::new(p_holm[marker], Some(net)) == Strength::Clear,
+            net,
+        ))
+    };
+    (0..all.len()).map(merit).collect()
+}
+
+/// How often each marker comes first, among the resamples in which any was fitted. Ties are shared.
+fn first_shares(rounds: &[Vec<Option<Merit>>], markers: usize) -> Vec<f64> {
+    let (mut wins, mut contested) = (vec![0.0; markers], 0.0);
+    for merits in rounds {
+        let fitted = merits.iter().flatten();
+        let Some(&best) = fitted.reduce(|best, next| if next > best { next } else { best }) else {
             continue;
         };
-        let winners: Vec<usize> = (0..drawn.len())
-            .filter(|&marker| drawn[marker][number] == Some(best))
-            .collect();
-        for &marker in winners.iter() {
+        let winners = Vec::from_iter((0..markers).filter(|&marker| merits[marker] == Some(best)));
+        for &marker in &winners {
             wins[marker] += 1.0 / winners.len() as f64;
         }
-        rounds += 1.0;
+        contested += 1.0;
     }
-    wins.iter().map(|wins| wins / rounds).collect()
+    wins.iter().map(|wins| wins / contested).collect()
 }
 
 #[cfg(test)]
@@ -90,10 +101,13 @@ mod tests {
 
     #[test]
     fn shares_by_hand() {
-        let drawn = [
-            vec![Some(3.0), Some(2.0), None, None, Some(0.0)],
-            vec![Some(1.0), Some(2.0), None, Some(-5.0), Some(-1.0)],
+        let rounds = [
+            vec![Some((true, 3.0)), Some((false, 9.0))],
+            vec![Some((true, 2.0)), Some((true, 2.0))],
+            vec![None, None],
+            vec![None, Some((false, -5.0))],
+            vec![Some((false, 0.0)), Some((false, -1.0))],
         ];
-        assert_eq!(first_shares(&drawn), [0.625, 0.375]);
+        assert_eq!(first_shares(&rounds, 2), [0.625, 0.375]);
     }
 }

@@ -2,7 +2,7 @@
 
 use super::replicate::Drawn;
 use crate::error::Messages;
-use crate::math::summary::quantile;
+use crate::math::summary::{holm, quantile};
 use crate::results::Calibration;
 use crate::wording::count;
 
@@ -32,7 +32,7 @@ pub fn summarise(all: &[Drawn<'_>], noun: &str, messages: &mut Messages) -> Vec<
         .min();
     if let Some(fewest) = fewest.filter(|&fewest| fewest < needed) {
         let tested = count(all.len(), noun);
-        messages.warn(format!("With {tested} and {fewest} null replicates, no adjusted p can reach 5%, so it gives no verdict. At least {needed} replicates are needed."));
+        messages.warn(format!("With {tested} and {fewest} null replicates, no adjusted p can reach 5%, so the calibration cannot confirm any. At least {needed} replicates are needed."));
     }
     calibrations
 }
@@ -40,18 +40,6 @@ pub fn summarise(all: &[Drawn<'_>], noun: &str, messages: &mut Messages) -> Vec<
 /// (1 + replicates at least as large) / (1 + replicates).
 fn p_value(observed: f64, nulls: &[f64]) -> f64 {
     (1 + nulls.iter().filter(|&&null| null >= observed).count()) as f64 / (1 + nulls.len()) as f64
-}
-
-/// The k-th smallest of m is multiplied by m − k + 1, and none may fall below an earlier one.
-fn holm(p_values: &[f64]) -> Vec<f64> {
-    let mut order: Vec<usize> = (0..p_values.len()).collect();
-    order.sort_by(|&a, &b| p_values[a].total_cmp(&p_values[b]));
-    let (mut adjusted, mut highest) = (vec![0.0; p_values.len()], 0.0_f64);
-    for (before, index) in order.into_iter().enumerate() {
-        highest = highest.max(p_values[index] * (p_values.len() - before) as f64);
-        adjusted[index] = highest.min(1.0);
-    }
-    adjusted
 }
 
 #[cfg(test)]

@@ -1,14 +1,14 @@
-//! What is done with the fits: their ranking, their tests against each other, replicates, diagnostics, treatment effects and validation.
+//! What is done with the fits: their ranking and its evidence, their tests against each other, replicates, diagnostics, treatment effects and validation.
 
 pub mod bootstrap;
 pub mod calibration;
+pub mod chance;
 pub mod diagnostics;
+pub mod evidence;
 pub mod interaction;
-mod matched;
 pub mod nesting;
 pub mod ranking;
 mod replicate;
 pub mod treatment;
-mod unrelated;
 pub mod validation;
 pub use replicate::{Drawn, Replicate, Resampling, Scheme};

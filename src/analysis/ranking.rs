@@ -1,80 +1,224 @@
-//! The choice of one partition for all markers, each marker's fit there, and their order.
+//! The choice of one partition for all markers, each marker's fit there, its verdict, and their order.
 
-use crate::job::Form;
-use crate::results::{Fit, RankedMarker, Ranking, Statistics};
+use crate::job::{Form, Partition};
+use crate::results::{
+    Bootstrap, Calibration, Evidence, Fit, GridFit, ProspectiveTest, RankedMarker, Strength,
+    Warning,
+};
 use std::collections::BTreeMap;
 
-/// The joint models, or every model if the grid has no joint one.
-pub fn candidates(forms: &[Form]) -> Vec<Form> {
-    let has_joint = forms.iter().any(|form| form.is_joint());
-    forms
-        .iter()
-        .copied()
-        .filter(|form| form.is_joint() || !has_joint)
-        .collect()
+/// In a screen, the markers that fail the prospective test get replicates only if their ΔAIC is among so many of the largest.
+const ALWAYS_REPLICATED: usize = 20;
+
+/// A marker on its way to a rank.
+#[derive(Default)]
+pub struct Standing {
+    /// Its place in the study.
+    pub marker: usize,
+    /// The places of the fits that can be chosen, and of the one that is.
+    pub candidates: Vec<usize>,
+    pub chosen: Option<usize>,
+    /// The largest plain ΔAIC at the chosen cuts. JMFit knows no frailty, so such a fit counts here.
+    jmfit_delta_aic: Option<f64>,
+    pub evidence: Evidence,
+    pub calibration: Option<Calibration>,
+    pub bootstrap: Option<Bootstrap>,
 }
 
-/// Ranks the markers of these fits, which must share their subjects.
-///
-/// The partition has the least sum of the markers' smallest AIC_Surv|Long, among those at which
-/// the most markers could be fitted. ΔAIC must not choose it: AIC_Surv,0 changes with J too.
-pub fn rank(fits: &[Fit], forms: &[Form]) -> Option<Ranking> {
-    let candidates = candidates(forms);
-    // For each partition, each marker's best fit. The keys sort as ties are to be settled.
-    let mut best: BTreeMap<_, Vec<(&Fit, Statistics)>> = BTreeMap::new();
-    for cell in fits.iter().filter_map(Fit::in_grid) {
-        let Some(statistics) = cell.statistics.filter(|_| candidates.contains(&cell.form)) else {
-            continue;
-        };
-        // WEIGHT = 1 repeats the unadjusted fit but for rounding, and must not displace it.
-        let handicap = if cell.form.weight == 1.0 { 0.02 } else { 0.0 };
-        let partition = (cell.cuts.len(), cell.npieces, cell.partition);
-        let markers = best.entry(partition).or_default();
-        let last = markers.last_mut();
-        match last.filter(|(last, _)| last.markers == cell.markers) {
-            Some(last) if statistics.aic_surv_long < last.1.aic_surv_long - handicap => {
-                *last = (cell.fit, statistics)
-            }
-            Some(_) => {}
-            None => markers.push((cell.fit, statistics)),
-        }
+/// The fits of a grid, marker after marker.
+pub struct Contest<'a> {
+    pub fits: &'a [Fit],
+    pub forms: &'a [Form],
+    pub fits_per_marker: usize,
+    /// In a call of the macro the one fit is chosen, whatever it is.
+    pub takes_frailties: bool,
+}
+
+impl<'a> Contest<'a> {
+    /// A marker's fits that did not fail, each with its place. They are the joint ones, unless the grid has none.
+    fn entrants(&self, marker: usize) -> impl Iterator<Item = (usize, GridFit<'a>)> {
+        let has_joint = self.forms.iter().any(|form| form.is_joint());
+        let places = marker * self.fits_per_marker..(marker + 1) * self.fits_per_marker;
+        let cells = places.filter_map(|place| Some((place, self.fits[place].in_grid()?)));
+        cells
+            .filter(move |(_, cell)| cell.statistics.is_some() && cell.form.is_joint() == has_joint)
     }
 
-    let total = |markers: &[(&Fit, Statistics)]| {
-        let criteria = markers.iter().map(|(_, own)| own.aic_surv_long);
-        criteria.sum::<f64>()
-    };
-    let ((_, npieces, partition), mut chosen) = best
-        .into_iter()
-        .min_by(|(_, a), (_, b)| b.len().cmp(&a.len()).then(total(a).total_cmp(&total(b))))?;
-    let ranked: std::collections::BTreeSet<&String> =
-        chosen.iter().map(|(fit, _)| &fit.markers[0]).collect();
-    let mut unranked = Vec::from_iter(fits.iter().map(|fit| fit.markers[0].clone()));
-    unranked.retain(|marker| !ranked.contains(marker));
-    unranked.dedup();
-    chosen.sort_by(|a, b| b.1.delta_aic.total_cmp(&a.1.delta_aic));
-    let marker = |(fit, statistics): &(&Fit, Statistics)| RankedMarker {
-        marker: fit.markers[0].clone(),
-        rank: 1 + chosen.partition_point(|(_, other)| other.delta_aic > statistics.delta_aic),
-        fit: fit.id.clone(),
-        delta_aic: statistics.delta_aic,
-        delta_bic: statistics.delta_bic,
-        calibration: None,
-        bootstrap: None,
-        in_sample: None,
-    };
-    Some(Ranking {
-        partition,
-        npieces,
-        markers: chosen.iter().map(marker).collect(),
-        unranked,
+    /// A frailty's gain comes from the shape of the baseline, and not from the marker.
+    fn is_candidate(&self, fit: &Fit) -> bool {
+        self.takes_frailties || !fit.warnings.contains(&Warning::Frailty)
+    }
+
+    /// The partition and J for these markers, which must share their subjects.
+    ///
+    /// They have the least sum of the markers' smallest AIC_Surv|Long, among those at which the most markers
+    /// could be fitted. ΔAIC must not choose them: AIC_Surv,0 changes with J too.
+    pub fn cuts(&self, markers: std::ops::Range<usize>) -> Option<(Partition, usize)> {
+        // For each partition, each marker's criterion. The keys sort as ties are to be settled.
+        let mut criteria: BTreeMap<_, BTreeMap<usize, (bool, f64)>> = BTreeMap::new();
+        for marker in markers {
+            for (_, cell) in self.entrants(marker) {
+                let statistics = cell.statistics?;
+                // A marker whose fits are all frailties counts as if it gained nothing.
+                let criterion = match self.is_candidate(cell.fit) {
+                    true => (false, statistics.aic_surv_long),
+                    false => (true, statistics.aic_surv0),
+                };
+                let of_markers = criteria.entry((cell.cuts.len(), cell.npieces, cell.partition));
+                let least = of_markers.or_default().entry(marker).or_insert(criterion);
+                if criterion < *least {
+                    *least = criterion;
+                }
+            }
+        }
+        let total =
+            |markers: &BTreeMap<_, (bool, f64)>| markers.values().map(|own| own.1).sum::<f64>();
+        let ((_, npieces, partition), _) = criteria
+            .into_iter()
+            .min_by(|(_, a), (_, b)| b.len().cmp(&a.len()).then(total(a).total_cmp(&total(b))))?;
+        Some((partition, npieces))
+    }
+
+    /// A marker with its candidates at these cuts. `evidence` holds its prospective test.
+    pub fn standing(
+        &self,
+        marker: usize,
+        cuts: Option<(Partition, usize)>,
+        mut evidence: Evidence,
+    ) -> Standing {
+        let mut entrants = Vec::from_iter(self.entrants(marker));
+        entrants.retain(|(_, cell)| Some((cell.partition, cell.npieces)) == cuts);
+        let places = Vec::from_iter(entrants.iter().map(|(place, _)| *place));
+        let largest = best(self.fits, &places, |_| 0.0).map(|place| &self.fits[place]);
+        evidence.jmfit_fit = largest.map(|fit| fit.id.clone());
+        let mut candidates = places;
+        candidates.retain(|&place| self.is_candidate(&self.fits[place]));
+        if candidates.is_empty() && evidence.reason.is_none() {
+            let reason = match largest {
+                Some(_) => "Its only fits turn a random effect into a frailty, so none is chosen.",
+                None => "None of its candidate models could be fitted.",
+            };
+            evidence.reason = Some(reason.into());
+        }
+        Standing {
+            marker,
+            candidates,
+            jmfit_delta_aic: largest.map(delta_aic),
+            evidence,
+            ..Standing::default()
+        }
+    }
+}
+
+pub fn delta_aic(fit: &Fit) -> f64 {
+    fit.statistics
+        .map_or(f64::NEG_INFINITY, |own| own.delta_aic)
+}
+
+/// The place of the fit with the largest ΔAIC less its handicap. The first wins a tie.
+fn best(fits: &[Fit], places: &[usize], handicap: impl Fn(&Fit) -> f64) -> Option<usize> {
+    let net = |place: usize| delta_aic(&fits[place]) - handicap(&fits[place]);
+    places.iter().copied().reduce(|best, next| {
+        // WEIGHT = 1 repeats the unadjusted fit but for rounding, and must not displace it.
+        let is_repeat = fits[next]
+            .in_grid()
+            .is_some_and(|cell| cell.form.weight == 1.0);
+        let margin = if is_repeat { 0.02 } else { 0.0 };
+        if net(next) > net(best) + margin {
+            next
+        } else {
+            best
+        }
     })
+}
+
+/// 1 for the largest. Equal keys share a rank.
+fn ranks<K: PartialOrd + Copy>(keys: &[K]) -> Vec<usize> {
+    let mut descending = keys.to_vec();
+    descending.sort_by(|a, b| b.partial_cmp(a).unwrap_or(std::cmp::Ordering::Equal));
+    let rank = |key: &K| 1 + descending.partition_point(|other| other > key);
+    keys.iter().map(rank).collect()
+}
+
+/// Whether each marker's chance is needed. A calibration needs that of every marker.
+pub fn need_chance(standings: &[Standing], fits: &[Fit], is_calibrated: bool) -> Vec<bool> {
+    let gain = |standing: &Standing| {
+        best(fits, &standing.candidates, |_| 0.0).map(|place| delta_aic(&fits[place]))
+    };
+    let ranks = ranks(&Vec::from_iter(standings.iter().map(gain)));
+    let needs = |(standing, rank): (&Standing, usize)| {
+        standing.evidence.reason.is_none()
+            && (is_calibrated || rank <= ALWAYS_REPLICATED || standing.evidence.passes_test())
+    };
+    standings.iter().zip(ranks).map(needs).collect()
+}
+
+impl Standing {
+    /// Takes the candidate with the largest net ΔAIC.
+    pub fn choose(&mut self, fits: &[Fit]) {
+        let evidence = &mut self.evidence;
+        self.chosen = best(fits, &self.candidates, |fit| evidence.handicap(&fit.id));
+        let Some(fit) = self.chosen.map(|place| &fits[place]) else {
+            return;
+        };
+        if let Some(chance) = evidence.chances.iter().find(|chance| chance.fit == fit.id) {
+            evidence.chance_delta_aic = chance.delta_aic;
+            evidence.net_delta_aic = Some(delta_aic(fit) - chance.handicap());
+        }
+        let strength = |test: ProspectiveTest| Strength::new(test.p_holm, evidence.net_delta_aic);
+        evidence.evidence = evidence.prospective.map(strength);
+    }
+
+    /// The calibration is one of so many. It can only take clear evidence away.
+    pub fn calibrate(&mut self, calibration: Calibration, markers: usize) {
+        if self.evidence.is_clear() && !calibration.agrees(markers) {
+            self.evidence.evidence = Some(Strength::None);
+        }
+        self.calibration = Some(calibration);
+    }
+
+    /// Clear evidence comes first, and then the net ΔAIC. Markers without one follow, by their plain ΔAIC.
+    fn merit(&self, fits: &[Fit]) -> (bool, Option<f64>, Option<f64>) {
+        let plain = self.chosen.map(|place| delta_aic(&fits[place]));
+        (self.evidence.is_clear(), self.evidence.net_delta_aic, plain)
+    }
+}
+
+/// Puts the best first, and gives each its rank by JMFit's rule. Returns the rows of those with a chosen fit.
+pub fn rank(standings: &mut Vec<Standing>, fits: &[Fit]) -> Vec<RankedMarker> {
+    let plain = ranks(&Vec::from_iter(
+        standings.iter().map(|own| own.jmfit_delta_aic),
+    ));
+    let fair = ranks(&Vec::from_iter(standings.iter().map(|own| own.merit(fits))));
+    for (standing, rank) in standings.iter_mut().zip(plain) {
+        standing.evidence.jmfit_rank = standing.jmfit_delta_aic.map(|_| rank);
+    }
+    let mut ranked = Vec::from_iter(fair.into_iter().zip(standings.drain(..)));
+    ranked.sort_by_key(|(rank, standing)| (*rank, standing.marker));
+    let row = |(rank, standing): &(usize, Standing)| {
+        let fit = &fits[standing.chosen?];
+        Some(RankedMarker {
+            marker: standing.evidence.marker.clone(),
+            rank: *rank,
+            fit: fit.id.clone(),
+            delta_aic: fit.statistics?.delta_aic,
+            delta_bic: fit.statistics?.delta_bic,
+            calibration: standing.calibration.clone(),
+            bootstrap: standing.bootstrap.clone(),
+            in_sample: None,
+        })
+    };
+    let rows = ranked.iter().filter_map(row).collect();
+    standings.extend(ranked.into_iter().map(|(_, standing)| standing));
+    rows
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::job::{JmfitModel, Partition};
+    use crate::job::JmfitModel::{self, *};
+    use crate::results::Chance;
+    use Partition::*;
 
     /// A fit with this AIC_Surv|Long, or a failed one. AIC_Surv,0 is 200 for J = 1 and 120 for J = 2.
     fn fit(
@@ -86,7 +230,7 @@ mod tests {
     ) -> Fit {
         let statistics = aic.map(|aic| {
             let delta = [200.0, 120.0][npieces - 1] - aic;
-            serde_json::json!({"loglik": 0, "aic": 0, "aic_surv_long": aic, "aic_surv0": 0, "delta_aic": delta, "bic": 0, "bic_surv_long": 0, "bic_surv0": 0, "delta_bic": 0})
+            serde_json::json!({"loglik": 0, "aic": 0, "aic_surv_long": aic, "aic_surv0": aic + delta, "delta_aic": delta, "bic": 0, "bic_surv_long": 0, "bic_surv0": 0, "delta_bic": 0})
         });
         serde_json::from_value(serde_json::json!({
             "id": format!("{marker}-{model}"), "markers": [marker], "model": model, "two_stage": false, "tmaxi": 0, "weight": 0,
@@ -96,14 +240,23 @@ mod tests {
         .unwrap()
     }
 
+    fn contest<'a>(fits: &'a [Fit], forms: &'a [Form], markers: usize) -> Contest<'a> {
+        Contest {
+            fits,
+            forms,
+            fits_per_marker: fits.len() / markers,
+            takes_frailties: false,
+        }
+    }
+
+    fn forms() -> [Form; 3] {
+        [Spm1l, Spm2l, Tvc].map(|model| Form::new(model, false, 0, 0.0))
+    }
+
     #[test]
     fn the_least_sum_chooses_the_partition_and_ties_go_to_the_first_rule() {
-        use JmfitModel::*;
-        use Partition::*;
         let fits = [
             fit("a", Spm1l, Esqp, 1, Some(100.0)),
-            fit("a", Spm1l, Rbsqp, 2, Some(110.0)),
-            fit("a", Spm1l, Lbsqp, 2, Some(110.0)),
             fit("a", Spm2l, Rbsqp, 2, Some(105.0)),
             fit("a", Spm2l, Lbsqp, 2, Some(105.0)),
             fit("a", Spm1l, Mbsqp, 2, Some(1.0)),
@@ -112,22 +265,74 @@ mod tests {
             fit("b", Spm1l, Rbsqp, 2, Some(101.0)),
             fit("b", Spm1l, Lbsqp, 2, Some(101.0)),
             fit("b", Spm1l, Mbsqp, 2, None),
-            fit("c", Spm1l, Lbsqp, 2, None),
+            fit("b", Tvc, Esqp, 1, None),
         ];
-        let ranking = rank(
-            &fits,
-            &[Spm1l, Spm2l, Tvc].map(|model| Form::new(model, false, 0, 0.0)),
-        )
-        .unwrap();
+        assert_eq!(contest(&fits, &forms(), 2).cuts(0..2), Some((Lbsqp, 2)));
+    }
+
+    #[test]
+    fn clear_evidence_comes_first_and_then_the_net_gain() {
+        // Each marker's adjusted p, and the ΔAIC and the chance of its two fits.
+        let markers = [
+            ("curved", 0.9, [(5.0, 4.0), (40.0, 37.0)]),
+            ("leaking", 0.5, [(30.0, -1.0), (20.0, -2.0)]),
+            ("real", 0.01, [(12.0, -1.0), (15.0, 6.0)]),
+            ("slight", 0.01, [(1.5, -1.0), (0.0, -2.0)]),
+            ("frailty", 0.01, [(50.0, 0.0), (60.0, 0.0)]),
+        ];
+        let (mut fits, mut evidence) = (Vec::new(), Vec::new());
+        for (marker, p, gains) in markers {
+            let mut chances = Vec::new();
+            for (model, (gain, chance)) in [Spm1l, Spm2l].into_iter().zip(gains) {
+                let mut fit = fit(marker, model, Esqp, 1, Some(200.0 - gain));
+                fit.warnings
+                    .extend((marker == "frailty").then_some(Warning::Frailty));
+                chances.push(Chance {
+                    fit: fit.id.clone(),
+                    replicates: 20,
+                    failed: 0,
+                    delta_aic: Some(chance),
+                });
+                fits.push(fit);
+            }
+            let test = ProspectiveTest {
+                course_degree: 1,
+                statistic: 0.0,
+                df: 2,
+                p,
+                p_holm: p,
+            };
+            evidence.push(Evidence {
+                prospective: Some(test),
+                chances,
+                ..Evidence::default()
+            });
+        }
+        let forms = forms();
+        let contest = contest(&fits, &forms, markers.len());
+        let mut standings = Vec::new();
+        for (marker, evidence) in evidence.into_iter().enumerate() {
+            standings.push(contest.standing(marker, Some((Esqp, 1)), evidence));
+            standings[marker].choose(&fits);
+        }
+        let rows = rank(&mut standings, &fits);
+        let chosen = rows.iter().map(|row| (row.rank, row.fit.as_str()));
+        assert!(chosen.eq([
+            (1, "real-SPM1L"),
+            (2, "leaking-SPM1L"),
+            (3, "curved-SPM2L"),
+            (4, "slight-SPM1L")
+        ]));
+        let found = standings.iter().map(|own| &own.evidence);
         assert_eq!(
-            (ranking.partition, ranking.npieces, ranking.unranked),
-            (Lbsqp, 2, vec!["c".to_owned()])
+            Vec::from_iter(found.map(|own| (own.evidence, own.net_delta_aic, own.jmfit_rank))),
+            [
+                (Some(Strength::Clear), Some(12.0), Some(4)),
+                (Some(Strength::None), Some(30.0), Some(3)),
+                (Some(Strength::None), Some(3.0), Some(2)),
+                (Some(Strength::None), Some(1.5), Some(5)),
+                (None, None, Some(1))
+            ]
         );
-        let order: Vec<_> = ranking
-            .markers
-            .iter()
-            .map(|m| (m.rank, m.fit.as_str(), m.delta_aic))
-            .collect();
-        assert_eq!(order, [(1, "b-SPM1L", 19.0), (2, "a-SPM2L", 15.0)]);
     }
 }

@@ -13,7 +13,7 @@ mod survival_fit;
 mod wald;
 pub use designs::Designs;
 pub use problem::Problem;
-pub use record::Record;
+pub use record::{PackedCovariance, Record};
 pub use stage_one::StageOne;
 pub use survival_fit::SurvivalFit;
 #[cfg(test)]

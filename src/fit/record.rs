@@ -218,6 +218,11 @@ impl Solved<'_> {
             .collect()
     }
 
+    pub fn is_frailty(&self, model: &Model) -> bool {
+        let causes = model.definition.outcome.cause_count();
+        self.are_effects && acts_as_frailty(&self.main.maximum, causes)
+    }
+
     fn warnings(&self, model: &Model) -> Vec<Warning> {
         let main = &self.main.maximum;
         let is_adjusted = model
@@ -234,10 +239,7 @@ impl Solved<'_> {
                 self.is_singular() && self.are_effects,
                 Warning::SingularEffects,
             ),
-            (
-                self.are_effects && acts_as_frailty(main, model.definition.outcome.cause_count()),
-                Warning::Frailty,
-            ),
+            (self.is_frailty(model), Warning::Frailty),
             (self.main.rival_gain > 0.0, Warning::SecondMaximum),
             (!main.is_accurate && !is_laplace, Warning::Quadrature),
             (!main.is_settled, Warning::Unsettled),

@@ -147,7 +147,7 @@ fn every_family_has_the_likelihood_of_its_formula() {
     }
 }
 
-/// E S(entry | b) over b ~ N(0, Ω), which is the posterior before any visit.
+/// E[S(entry | b) | y], given all of the subject's measurements.
 fn survival_to_entry(
     known: &FittedModel,
     predictors: &Predictors<'_>,
@@ -157,9 +157,9 @@ fn survival_to_entry(
     let entry = sample.cohort.outcomes[subject].entry;
     let mut line = predictors.timeline(subject, 0.0, &[entry], 5);
     line.set(&known.estimates);
-    let no_visits = SufficientStatistics::new(known, sample, subject, -1.0);
+    let visits = SufficientStatistics::new(known, sample, subject, f64::INFINITY);
     brute_force(
-        &mut Conditional::new(known, &no_visits, &known.estimates),
+        &mut Conditional::new(known, &visits, &known.estimates),
         &line,
     )
     .0

@@ -16,6 +16,11 @@ impl Design {
         self.columns.push(column);
     }
 
+    /// It must have a column.
+    pub fn matrix(&self) -> nalgebra::DMatrix<f64> {
+        nalgebra::DMatrix::from_vec(self.columns[0].len(), self.width(), self.columns.concat())
+    }
+
     /// These rows, which may repeat.
     pub fn select(&self, rows: &[usize]) -> Self {
         Self {

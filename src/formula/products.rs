@@ -1,6 +1,6 @@
-//! Further columns for a settled recipe: products with time, and with the arm.
+//! Further columns for a settled recipe: products with time and with the arm, and a spline in time.
 
-use super::expression::Expression;
+use super::expression::{Expression, Function};
 use super::inputs::Inputs;
 use super::recipe::{Atom, AtomColumn, Product, Recipe, Written, power_name};
 use super::variable::Factor;
@@ -39,6 +39,34 @@ impl Recipe {
             parts: vec![(time, 0)],
         });
         self.extended(written)
+    }
+
+    /// The intercept and a natural spline in time on these knots, in place of the columns that depend on
+    /// time alone. With fewer than two knots there is no spline. It reads the same inputs.
+    pub fn after_spline(&self, knots: Vec<f64>) -> Self {
+        let mut written = Written::from(self.clone());
+        let reads_data = |&(atom, _): &AtomColumn| {
+            let columns = self.atoms()[atom].expression.columns();
+            columns.iter().any(|&column| column != "time")
+        };
+        written
+            .columns
+            .retain(|column| column.parts.iter().any(reads_data));
+        let (place, pieces) = (written.atoms.len(), knots.len().saturating_sub(1));
+        if pieces > 0 {
+            let arguments = vec![
+                Expression::column("time"),
+                Expression::Number(pieces as f64),
+            ];
+            let spline = Atom::new(&Expression::Call(Function::Spline, arguments));
+            written.atoms.push(Atom { knots, ..spline });
+        }
+        let basis = |k: usize| Product {
+            name: format!("spline_{k}"),
+            parts: vec![(place, k)],
+        };
+        written.columns.splice(0..0, (1..=pieces).map(basis));
+        self.extended(written).with_polynomial(0)
     }
 
     /// With each power of time from 1 to `degree`, times each level of a factor but the reference.
@@ -80,7 +108,7 @@ impl Recipe {
     }
 
     fn extended(&self, written: Written) -> Self {
-        // Only a spline's knots or a stray part can be refused, and neither was added.
+        // Only knots that do not increase or a stray part can be refused, and neither was added.
         Self::try_from(written).unwrap_or_else(|_| self.clone())
     }
 }

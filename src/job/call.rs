@@ -84,6 +84,7 @@ impl Call {
         Ok(Job {
             name: response.to_owned(),
             text: self.to_string(),
+            is_call: true,
             seed: 1,
             subjects: Subjects::Common,
             survival: Survival {

@@ -64,6 +64,14 @@ impl Fitting {
         }
     }
 
+    /// For a fit of which only ΔAIC to about 0.1 is needed, or estimates to a hundredth of a standard error.
+    pub fn rough() -> Self {
+        let mut fitting = Self::for_replicates();
+        fitting.optimizer.decrement = 1e-4;
+        fitting.optimizer.looseness = 10.0;
+        fitting
+    }
+
     /// With the subjects' scores kept, unless it is for a replicate.
     pub fn with_scores(&self) -> Self {
         let mut fitting = self.clone();

@@ -52,6 +52,8 @@ pub struct Job {
     pub analysis: Option<String>,
     /// Each `[[analysis]]`, as the job that it would be alone.
     pub analyses: Vec<Job>,
+    /// Whether it is a call of `fit` or `macro`, which gives what JMFit gives and no verdict.
+    pub is_call: bool,
     pub seed: u64,
     pub subjects: Subjects,
     pub survival: Survival,

@@ -178,6 +178,7 @@ impl JobFile {
         Ok(Job {
             name: name.or_else(|| folder_name(path)).unwrap_or("job".into()),
             text: text.to_owned(),
+            is_call: false,
             seed: self.seed.unwrap_or(1),
             subjects: self.subjects.unwrap_or(usual_subjects),
             analysis,

@@ -126,6 +126,18 @@ pub fn is_monotone(mut pairs: Vec<(f64, f64)>, fewest_steps: usize) -> bool {
     rises.min(falls) == 0 && rises.max(falls) >= fewest_steps
 }
 
+/// Holm's adjustment. The k-th smallest of m is multiplied by m − k + 1, and none may fall below an earlier one.
+pub fn holm(p_values: &[f64]) -> Vec<f64> {
+    let mut order: Vec<usize> = (0..p_values.len()).collect();
+    order.sort_by(|&a, &b| p_values[a].total_cmp(&p_values[b]));
+    let (mut adjusted, mut highest) = (vec![0.0; p_values.len()], 0.0_f64);
+    for (before, index) in order.into_iter().enumerate() {
+        highest = highest.max(p_values[index] * (p_values.len() - before) as f64);
+        adjusted[index] = highest.min(1.0);
+    }
+    adjusted
+}
+
 pub fn finite(value: f64) -> Option<f64> {
     value.is_finite().then_some(value)
 }

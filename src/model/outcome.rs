@@ -83,6 +83,11 @@ impl Outcome {
         self.is_event.then_some(self.exit)
     }
 
+    /// The last time at which the subject is known to have been free of any event.
+    pub fn event_free_until(self) -> f64 {
+        self.lower.unwrap_or(self.exit)
+    }
+
     /// Whether it has a density.
     pub fn is_exact_event(self) -> bool {
         self.is_event && self.lower.is_none()

@@ -245,6 +245,7 @@ fn named_model(
         bootstrap_replicates: 0,
         bootstrap_failed: 0,
         calibration: None,
+        evidence: Vec::new(),
         is_added: false,
     }
 }

@@ -1,7 +1,7 @@
 //! What changed between two runs.
 
 use super::tables::STATISTICS;
-use super::{Effect, Fit, LevelFit, RankedMarker, Results, Scores, WindowScores};
+use super::{Effect, Fit, LevelFit, RankedMarker, Results, Scores, Strength, WindowScores};
 use std::collections::HashMap;
 
 /// One thing, in the old run and the new. Either may lack it.
@@ -232,7 +232,22 @@ impl<'a> Comparison<'a> {
             .any(|pair| pair.old != pair.new)
     }
 
-    /// The chosen fits, their calibration and bootstrap, or the accuracy of any fit.
+    /// The markers whose verdict has changed. An earlier file of format 1 has none, which is no difference.
+    pub fn changed_verdicts(&self) -> Vec<(String, Pair<Strength>)> {
+        let verdicts = |results: &'a Results| {
+            let evidence = results.evidence.iter();
+            evidence.map(|own| (own.marker.clone(), own.evidence))
+        };
+        let mut changed = Vec::new();
+        for (marker, pair) in pairs(verdicts(self.old), verdicts(self.new)) {
+            if pair.both().is_some_and(|(old, new)| old != new) {
+                changed.push((marker, pair.map(|verdict| verdict)));
+            }
+        }
+        changed
+    }
+
+    /// The chosen fits, their evidence, calibration and bootstrap, or the accuracy of any fit.
     pub fn assessment_differs(&self) -> bool {
         let numbers = |results: &Results| {
             let of_marker = |marker: &RankedMarker| {
@@ -261,7 +276,16 @@ impl<'a> Comparison<'a> {
             Vec::from_iter(ranked.flat_map(of_marker).chain(of_models).chain(accuracy))
         };
         let chosen = |results: &'a Results| results.chosen.iter().map(|chosen| &chosen.fit);
+        let evidence = |results: &Results| {
+            let all = results.evidence.iter();
+            Vec::from_iter(
+                all.flat_map(|own| [own.prospective.map(|test| test.p), own.net_delta_aic]),
+            )
+        };
+        let have_evidence = !self.old.evidence.is_empty() && !self.new.evidence.is_empty();
         chosen(self.old).ne(chosen(self.new))
+            || !self.changed_verdicts().is_empty()
+            || (have_evidence && self.any_differs(evidence(self.old), evidence(self.new)))
             || self.any_differs(numbers(self.old), numbers(self.new))
     }
 

@@ -269,6 +269,8 @@ pub enum Hypothesis {
     Strata,
     /// Wald's, that a term's product with time is 0. It stands among the diagnostics.
     ProportionalHazards(crate::model::Name),
+    /// That a marker's earlier values say nothing of later events. It stands among a model's evidence.
+    Prospective { marker: String },
     /// That a nested model is enough.
     LikelihoodRatio { against: String },
 }
@@ -280,7 +282,7 @@ impl Hypothesis {
             Self::Term(name) | Self::ProportionalHazards(name) => name.cause.as_deref(),
             Self::Links { cause, .. } => cause.as_deref(),
             Self::Cause { cause } => Some(cause),
-            Self::Strata | Self::LikelihoodRatio { .. } => None,
+            Self::Strata | Self::Prospective { .. } | Self::LikelihoodRatio { .. } => None,
         }
     }
 }

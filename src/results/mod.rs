@@ -10,6 +10,7 @@ pub mod comparison;
 mod curves;
 mod data;
 pub mod describe;
+mod evidence;
 mod fit;
 mod forecast;
 mod json;
@@ -40,6 +41,7 @@ pub use checks::{
 };
 pub use curves::{Curves, DETAILED, EventProbability, LinkSpread, PLOTTED};
 pub use data::{Arm, ArmComparison, CohortSummary, Data, MarkerSummary, Point, Trajectories};
+pub use evidence::{Chance, Evidence, NEGLIGIBLE, ProspectiveTest, Strength};
 pub use fit::{
     Fit, FitCause, GridFit, Hypothesis, Jump, Parameter, Reason, Resampled, Statistics, Status,
     Test,
@@ -81,6 +83,9 @@ pub struct Results {
     /// Absent where markers keep their own subjects, or no candidate could be fitted.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub ranking: Option<Ranking>,
+    /// For each marker of the grid, in the job's order. A call of `fit` or `macro` has none, nor has an earlier file.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub evidence: Vec<Evidence>,
     /// Each marker's chosen fit, best marker first.
     pub chosen: Vec<Chosen>,
     /// Those of the grid, each `[[model]]`, and then those that `[treatment]` adds.

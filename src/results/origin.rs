@@ -3,6 +3,7 @@
 //! The fits of a grid share the description of their model and data, which stands once in `data`.
 
 use super::data::CohortSummary;
+use super::evidence::Evidence;
 use super::ranking::Calibration;
 use crate::job::{Form, Partition};
 use crate::model::{Baseline, Definition};
@@ -42,6 +43,9 @@ pub struct NamedModel {
     pub bootstrap_failed: usize,
     #[serde(flatten)]
     pub calibration: Option<Calibration>,
+    /// The prospective test of each of its markers.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub evidence: Vec<Evidence>,
     /// Whether `[treatment]` added it for a marker of the grid.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_added: bool,

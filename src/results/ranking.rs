@@ -10,7 +10,7 @@ pub struct Ranking {
     pub partition: Partition,
     pub npieces: usize,
     pub markers: Vec<RankedMarker>,
-    /// Markers with no candidate fit at that partition and J.
+    /// Markers with no candidate fit at that partition and J, as when every fit failed or is a frailty.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub unranked: Vec<String>,
 }
@@ -68,7 +68,18 @@ impl Calibration {
         (20 * markers).saturating_sub(1)
     }
 
-    /// At the 5% level, among so many ranked markers.
+    /// Whether it lets a marker's evidence be clear. With too few replicates for a verdict, it objects
+    /// only where even the unadjusted p is above 5% and some replicate did as well as the marker.
+    pub fn agrees(&self, markers: usize) -> bool {
+        let least_p = 1.0 / (1 + self.null_delta_aic.len()) as f64;
+        match self.verdict(markers) {
+            Verdict::Better => true,
+            Verdict::NoBetter => false,
+            Verdict::TooFewReplicates => self.null_p.is_none_or(|p| p <= least_p.max(0.05)),
+        }
+    }
+
+    /// At the 5% level, among so many calibrated markers.
     pub fn verdict(&self, markers: usize) -> Verdict {
         match self.null_p_holm {
             Some(p) if self.null_delta_aic.len() >= Self::replicates_needed(markers) => {

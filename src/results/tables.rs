@@ -4,7 +4,10 @@ use super::fit::Test;
 use super::origin::{GridCell, Origin};
 use super::treatment::Inference;
 use super::warning::Warning;
-use super::{CallResult, Fit, Hypothesis, Results, Statistics, on_the_same_subjects, write_scores};
+use super::{
+    CallResult, Evidence, Fit, Hypothesis, Results, Statistics, Strength, on_the_same_subjects,
+    write_scores,
+};
 use crate::collections::those;
 use crate::data::{CsvWriter, shortest};
 use crate::model::{Name, Part};
@@ -124,10 +127,28 @@ fn write_name<W: Write>(csv: &mut CsvWriter<W>, name: &Name) {
     csv.text(&name.term.to_string());
 }
 
-/// A row for each Wald and likelihood ratio test.
+/// A row for each Wald and likelihood ratio test, and for the prospective test of each marker of a `[[model]]`.
 pub fn tests(results: &Results, out: &mut dyn Write) -> io::Result<()> {
-    let fits = results.fits.iter();
-    tests_of(fits.map(|fit| (&fit.id[..], &fit.tests[..])), out)
+    let prospective = |evidence: &Evidence| {
+        let test = evidence.prospective?;
+        Some(Test {
+            hypothesis: Hypothesis::Prospective {
+                marker: evidence.marker.clone(),
+            },
+            statistic: test.statistic,
+            df: test.df,
+            p: test.p,
+        })
+    };
+    let of_models = Vec::from_iter(results.fits.iter().filter_map(|fit| {
+        let tests = fit.named()?.evidence.iter().filter_map(prospective);
+        Some((&fit.id[..], Vec::from_iter(tests)))
+    }));
+    let of_fits = results.fits.iter().map(|fit| (&fit.id[..], &fit.tests[..]));
+    tests_of(
+        of_fits.chain(of_models.iter().map(|(id, tests)| (*id, &tests[..]))),
+        out,
+    )
 }
 
 /// From the ids of some fits, each with its tests.
@@ -152,6 +173,9 @@ pub fn tests_of<'a>(
                     csv.text("")
                 }
                 Hypothesis::Links { marker, .. } => csv.texts(["links", "", marker, "", ""]),
+                Hypothesis::Prospective { marker } => {
+                    csv.texts(["prospective", "", marker, "", ""])
+                }
                 Hypothesis::Cause { .. } => csv.texts(["cause", "", "", "", ""]),
                 Hypothesis::Strata => csv.texts(["strata", "", "", "", ""]),
                 Hypothesis::LikelihoodRatio { against } => {
@@ -167,29 +191,43 @@ pub fn tests_of<'a>(
     csv.finish()
 }
 
-/// A row for each ranked marker.
+/// A row for each marker of a ranking. Those without a chosen fit come last, and have no rank.
 pub fn ranking(results: &Results, out: &mut dyn Write) -> io::Result<()> {
-    let header = "rank marker fit partition npieces delta_aic delta_bic null_p null_p_holm null_q95 first_share delta_aic_lower delta_aic_upper null_failed bootstrap_failed";
-    let mut rows = results.ranking.iter().flat_map(|ranking| &ranking.markers);
-    let has_accuracy = rows.any(|row| row.in_sample.is_some());
     let is_validated = results.cross_validation.is_some();
-    let further = those([
-        (has_accuracy, "auc_in_sample brier_in_sample"),
+    let names = those([
+        (
+            true,
+            "rank marker fit partition npieces delta_aic delta_bic",
+        ),
+        (
+            true,
+            "null_p null_p_holm null_q95 first_share delta_aic_lower delta_aic_upper",
+        ),
+        (true, "null_failed bootstrap_failed"),
         (
             is_validated,
             "gain_out_of_sample auc_out_of_sample brier_out_of_sample",
         ),
+        (
+            true,
+            "prospective_p prospective_p_holm chance_delta_aic net_delta_aic",
+        ),
+        (true, "evidence jmfit_rank reason"),
     ]);
-    let names = [header].into_iter().chain(further);
-    let mut csv = CsvWriter::new(out, names.flat_map(|names| names.split(' ')))?;
+    let mut csv = CsvWriter::new(out, names.iter().flat_map(|names| names.split(' ')))?;
     let Some(ranking) = &results.ranking else {
         return csv.finish();
     };
-    for row in &ranking.markers {
-        csv.count(row.rank).text(&row.marker).text(&row.fit);
+    let evidence =
+        HashMap::<_, _>::from_iter(results.evidence.iter().map(|own| (&own.marker, own)));
+    let ranked = ranking.markers.iter().map(|row| (&row.marker, Some(row)));
+    for (marker, row) in ranked.chain(ranking.unranked.iter().map(|marker| (marker, None))) {
+        csv.number(row.map(|row| row.rank as f64)).text(marker);
+        csv.text(row.map_or("", |row| &row.fit));
         csv.text(ranking.partition.name()).count(ranking.npieces);
-        csv.numbers([Some(row.delta_aic), Some(row.delta_bic)]);
-        let (null, resampled) = (row.calibration.as_ref(), row.bootstrap.as_ref());
+        csv.numbers([row.map(|row| row.delta_aic), row.map(|row| row.delta_bic)]);
+        let null = row.and_then(|row| row.calibration.as_ref());
+        let resampled = row.and_then(|row| row.bootstrap.as_ref());
         csv.numbers(null.map_or([None; 3], |null| {
             [null.null_p, null.null_p_holm, null.null_q95]
         }));
@@ -198,19 +236,26 @@ pub fn ranking(results: &Results, out: &mut dyn Write) -> io::Result<()> {
         }));
         csv.number(null.map(|null| null.null_failed as f64));
         csv.number(resampled.map(|b| b.bootstrap_failed as f64));
-        if has_accuracy {
-            csv.numbers(
-                row.in_sample
-                    .map_or([None; 2], |found| [found.auc, found.brier]),
-            );
-        }
         if is_validated {
-            let found = results.first_scores(&row.fit);
+            let found = row.and_then(|row| results.first_scores(&row.fit));
             csv.numbers(found.map_or([None; 3], |found| found.summary().estimates()));
         }
+        write_evidence(
+            &mut csv,
+            evidence.get(marker).unwrap_or(&&Evidence::default()),
+        );
         csv.end_row()?;
     }
     csv.finish()
+}
+
+fn write_evidence<W: Write>(csv: &mut CsvWriter<W>, evidence: &Evidence) {
+    let test = evidence.prospective;
+    csv.numbers([test.map(|test| test.p), test.map(|test| test.p_holm)]);
+    csv.numbers([evidence.chance_delta_aic, evidence.net_delta_aic]);
+    csv.text(evidence.evidence.map_or("", Strength::name));
+    csv.number(evidence.jmfit_rank.map(|rank| rank as f64));
+    csv.text(evidence.reason.as_deref().unwrap_or_default());
 }
 
 pub fn cross_validation(results: &Results, out: &mut dyn Write) -> io::Result<()> {

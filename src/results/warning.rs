@@ -20,10 +20,10 @@ pub enum Warning {
     Other(String),
 }
 
-const TEXTS: [(Warning, &str); 11] = [
+const TEXTS: [(Warning, &str); 12] = [
     (
         Warning::Leak,
-        "TMAXI makes the hazard depend on the subject's own outcome, which inflates ΔAIC even for a marker unrelated to survival. Judge it only against null_replicates in [ranking].",
+        "TMAXI makes the hazard depend on the subject's own outcome, which inflates ΔAIC even for a marker unrelated to survival. Judge it by the net ΔAIC and the verdict, which a job with a grid gives.",
     ),
     (
         Warning::Singular,
@@ -61,7 +61,11 @@ const TEXTS: [(Warning, &str); 11] = [
         Warning::CurveNotFinite,
         "A fitted curve or its limits could not be computed, so a figure or a table of this fit is incomplete. Check its estimates for extreme values.",
     ),
-    // Its other wording in format 1.
+    // Their other wordings in format 1.
+    (
+        Warning::Leak,
+        "TMAXI makes the hazard depend on the subject's own outcome, which inflates ΔAIC even for a marker unrelated to survival. Judge it only against null_replicates in [ranking].",
+    ),
     (
         Warning::SingularEffects,
         "The random effects' covariance matrix Ω is singular, so SPM2's coefficients and the baseline cannot be estimated one by one. The fit statistics hold.",

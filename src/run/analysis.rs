@@ -1,8 +1,9 @@
 //! The order of a run's stages, from the study to its results.
 
+use super::evidence::Tests;
 use super::folds::Folds;
 use super::order::Observer;
-use super::replicates::Replicates;
+use super::ranked::Ranked;
 use super::review;
 use super::shards::Shard;
 use super::stages::{Diagnoses, Fits};
@@ -10,21 +11,19 @@ use super::subgroups::Subgroups;
 use super::treatment::Treatments;
 use super::work::Work;
 use crate::analysis::diagnostics::Case;
-use crate::analysis::{Drawn, Scheme, bootstrap, calibration, nesting, ranking};
 use crate::error::{Level, Message, Messages, Result};
-use crate::fit::Record;
 use crate::fitted::curves;
-use crate::job::{Job, Subjects, Window};
+use crate::job::{Job, Window};
 use crate::model::Name;
 use crate::plan::Plan;
 use crate::results::{
-    Accuracy, Checks, Chosen, DETAILED, Data, FORMAT, Fit, Origin, PLOTTED, Provenance, Ranking,
-    Results, SavedModel, Warning, describe,
+    Accuracy, Checks, Chosen, DETAILED, Data, FORMAT, PLOTTED, Provenance, Results, SavedModel,
+    Warning, describe,
 };
 use crate::study::Study;
-use crate::wording::{as_seen, file_name, list};
+use crate::wording::{as_seen, file_name};
 use rayon::prelude::*;
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 
 pub struct Analysis {
     pub results: Results,
@@ -34,68 +33,8 @@ pub struct Analysis {
     pub files: Vec<(String, String)>,
 }
 
-/// The fits, and the choice among those of the grid.
-struct Ranked<'a> {
-    job: &'a Job,
-    study: &'a Study,
-    plan: &'a Plan<'a>,
-    fits: Vec<Fit>,
-    ranking: Option<Ranking>,
-    /// The places of the chosen fits, best first.
-    chosen: Vec<usize>,
-}
-
-impl<'a> Ranked<'a> {
-    fn new(job: &'a Job, study: &'a Study, plan: &'a Plan<'a>, records: Vec<Record>) -> Self {
-        let (fits, covariances): (_, Vec<_>) = records
-            .into_iter()
-            .map(|record| (record.fit, record.covariance))
-            .unzip();
-        let fits = plan.lay_out(fits);
-        let is_common = job.subjects == Subjects::Common;
-        let group = if is_common {
-            plan.cells
-        } else {
-            job.grid.fits_per_marker()
-        };
-        let groups = fits[..plan.cells].chunks(group.max(1));
-        let mut rankings =
-            Vec::from_iter(groups.filter_map(|fits| ranking::rank(fits, &job.grid.forms)));
-        let places = HashMap::<_, _>::from_iter(fits.iter().map(|fit| &fit.id).zip(0..));
-        let markers = rankings.iter().flat_map(|ranking| &ranking.markers);
-        let chosen = markers.map(|marker| places[&marker.fit]).collect();
-        let mut ranked = Self {
-            job,
-            study,
-            plan,
-            fits,
-            ranking: rankings.pop().filter(|_| is_common),
-            chosen,
-        };
-        for place in ranked.followed() {
-            let fit = &mut ranked.fits[place];
-            fit.covariance =
-                Some(covariances[plan.entries[place].task].unpack(fit.parameters.len()));
-        }
-        ranked
-    }
-
-    /// The places of the fits that get further work: the chosen ones, and each model that was fitted.
-    fn followed(&self) -> Vec<usize> {
-        let models = (self.plan.cells..self.fits.len())
-            .filter(|&place| self.fits[place].statistics.is_some());
-        self.chosen.iter().copied().chain(models).collect()
-    }
-
-    fn replicates(&self) -> Replicates<'_> {
-        let ranked = if self.ranking.is_some() {
-            &self.chosen[..]
-        } else {
-            &[]
-        };
-        Replicates::new(self.job, self.study, self.plan, &self.fits, ranked)
-    }
-
+/// The stages that follow the choice.
+impl Ranked<'_> {
     fn diagnoses<'d>(&'d self, data: &'d Data) -> Result<Option<Diagnoses<'d>>> {
         let Some(options) = &self.job.diagnostics else {
             return Ok(None);
@@ -172,7 +111,7 @@ impl<'a> Ranked<'a> {
             if !is_whole {
                 fit.warnings.push(Warning::CurveNotFinite);
             }
-            if order < self.chosen.len() {
+            if places[order] < cells {
                 chosen.push(Chosen {
                     marker: fit.markers[0].clone(),
                     fit: fit.id.clone(),
@@ -187,63 +126,14 @@ impl<'a> Ranked<'a> {
         }
         Ok(chosen)
     }
-
-    /// Calibrates and bootstraps the ranking and the models, where the job asks for it.
-    fn assess(&mut self, work: &mut Work<'_>, messages: &mut Messages) -> Result<()> {
-        let stage = self.replicates();
-        let mut all = stage.join(work.all(&stage)?);
-        let mut take = |scheme: Scheme, is_named: bool| {
-            let is_wanted = |(own, _): &mut Drawn<'_>| {
-                own.scheme == scheme && own.fit.named().is_some() == is_named
-            };
-            Vec::from_iter(all.extract_if(.., is_wanted))
-        };
-        let of_markers = calibration::summarise(&take(Scheme::Null, false), "marker", messages);
-        let gains = bootstrap::summarise_gains(&take(Scheme::BootstrapGain, false), messages);
-
-        let mut models = self.fits[self.plan.cells..].to_vec();
-        let place_of = |id: &str| {
-            self.job
-                .models
-                .iter()
-                .position(|spec| spec.name == id)
-                .unwrap_or(0)
-        };
-        let nulls = take(Scheme::Null, true);
-        for ((own, _), calibration) in nulls
-            .iter()
-            .zip(calibration::summarise(&nulls, "model", messages))
-        {
-            if let Origin::Named(named) = &mut models[place_of(&own.fit.id)].origin {
-                named.calibration = Some(calibration);
-            }
-        }
-        for drawn in take(Scheme::BootstrapEstimates, true) {
-            bootstrap::add_to_estimates(
-                &mut models[place_of(&drawn.0.fit.id)],
-                &drawn,
-                self.job.fitting.alpha,
-                messages,
-            );
-        }
-        nesting::likelihood_ratios(self.job, self.study, &mut models, messages);
-        self.fits.splice(self.plan.cells.., models);
-
-        let Some(ranking) = &mut self.ranking else {
-            return Ok(());
-        };
-        for (marker, calibration) in ranking.markers.iter_mut().zip(of_markers) {
-            marker.calibration = Some(calibration);
-        }
-        for (marker, bootstrap) in ranking.markers.iter_mut().zip(gains) {
-            marker.bootstrap = Some(bootstrap);
-        }
-        Ok(())
-    }
 }
 
-/// Whether any work needs the fits.
+/// Whether any work needs the fits. A grid's chance does.
 pub fn has_later_work(job: &Job) -> bool {
+    !job.grid.forms.is_empty() || has_work_after_choice(job)
+}
+
+fn has_work_after_choice(job: &Job) -> bool {
     let of_models = job
         .models
         .iter()
@@ -255,13 +145,14 @@ pub fn has_later_work(job: &Job) -> bool {
         || job.ranking.null_replicates + job.ranking.bootstrap + of_models.sum::<usize>() > 0
 }
 
-/// Leaves one shard's part of the fits in the cache.
+/// Leaves one shard's part of the fits and of the prospective tests in the cache.
 pub fn contribute_fits(job: &Job, study: &Study, work: &mut Work<'_>, shard: Shard) -> Result<()> {
     let plan = &Plan::new(job, study);
-    work.share(&Fits { job, plan }, shard)
+    work.share(&Fits { job, plan }, shard)?;
+    work.share(&Tests::new(job, study, plan), shard)
 }
 
-/// Likewise for each stage that needs all the fits.
+/// Leaves one shard's part of each stage that needs all the fits in the cache.
 pub fn contribute_later_work(
     job: &Job,
     study: &Study,
@@ -269,8 +160,18 @@ pub fn contribute_later_work(
     shard: Shard,
 ) -> Result<()> {
     let plan = &Plan::new(job, study);
-    let ranked = Ranked::new(job, study, plan, work.all(&Fits { job, plan })?);
-    work.share(&ranked.replicates(), shard)?;
+    let fits = Fits { job, plan };
+    // Chance alone is not worth making other shards' fits for. The shard that ends last finds them all.
+    let has_first_round =
+        |work: &mut Work<'_>| work.has_all(&fits) && work.has_all(&Tests::new(job, study, plan));
+    if !has_work_after_choice(job) && !has_first_round(work) {
+        return Ok(());
+    }
+    let mut ranked = Ranked::new(job, study, plan, work.all(&fits)?, work)?;
+    ranked.share_chances(work, shard)?;
+    ranked.choose(work)?;
+    work.share(&ranked.replicates_of_markers(), shard)?;
+    work.share(&ranked.replicates_of_models(), shard)?;
     let data = describe::data(job, study);
     if let Some(stage) = ranked.diagnoses(&data)? {
         work.share(&stage, shard)?;
@@ -304,7 +205,11 @@ pub fn analyse(
         .iter()
         .flat_map(|record| record.initial.clone())
         .collect();
-    let mut ranked = Ranked::new(job, study, plan, records);
+    let mut ranked = Ranked::new(job, study, plan, records, work)?;
+    ranked.choose(work)?;
+    // A calibration can change the order, which the later stages follow.
+    let mut of_replicates = Messages::default();
+    ranked.assess_markers(work, &mut of_replicates)?;
     let checked = match ranked.diagnoses(&data)? {
         Some(stage) => work.all(&stage)?,
         None => Vec::new(),
@@ -352,12 +257,6 @@ pub fn analyse(
     let effects = treatment.iter().flat_map(|treatment| &treatment.fits);
     review::later_work(effects.map(|own| (&own.fit, &own.messages)), &mut messages);
     if let Some(ranking) = &mut ranked.ranking {
-        if !ranking.unranked.is_empty() {
-            messages.warn(format!(
-                "The ranking leaves out {}, for which no candidate could be fitted at the chosen partition.",
-                list(&ranking.unranked, 10)
-            ));
-        }
         let first_window = job
             .diagnostics
             .as_ref()
@@ -373,7 +272,11 @@ pub fn analyse(
             marker.in_sample = checks.accuracy.first().copied().filter(is_first);
         }
     }
-    ranked.assess(work, &mut messages)?;
+    ranked.review(&mut messages);
+    ranked.assess_models(work, &mut of_replicates)?;
+    for message in of_replicates.0 {
+        messages.add(message.minor());
+    }
     for message in &messages.0[before..] {
         observer.message(message);
     }
@@ -394,6 +297,7 @@ pub fn analyse(
         subjects: job.subjects,
         alpha: job.fitting.alpha,
         messages: messages.0,
+        evidence: ranked.evidence(),
         ranking: ranked.ranking,
         chosen,
         fits: ranked.fits,

@@ -2,10 +2,12 @@
 
 mod analysis;
 mod calls;
+mod evidence;
 mod folds;
 mod keys;
 mod order;
 mod output;
+mod ranked;
 mod renewal;
 mod replicates;
 mod reports;

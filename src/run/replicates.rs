@@ -1,18 +1,18 @@
 //! Null and bootstrap replicates as pieces of work.
 
+use super::evidence::Courses;
 use super::keys::with_sample;
 use super::shards::Piece;
-use super::work::Stage;
-use crate::analysis::{Drawn, Replicate, Resampling, Scheme, ranking};
+use super::work::{Stage, Work};
+use crate::analysis::ranking::Standing;
+use crate::analysis::{Drawn, Replicate, Resampling, Scheme};
 use crate::collections::distinct;
 use crate::engine::joint::{Engine, side_by_side};
-use crate::formula::Recipe;
-use crate::job::{Form, JmfitModel, Job};
-use crate::model::MarkerForm;
+use crate::error::Result;
+use crate::job::Job;
 use crate::plan::Plan;
 use crate::results::{Fit, Reason};
 use crate::store::Keyer;
-use crate::study::Study;
 use rayon::prelude::*;
 use std::collections::HashMap;
 use std::ops::Range;
@@ -27,72 +27,89 @@ pub struct Replicates<'a> {
     seed: u64,
 }
 
+/// Of the fit in a place alone.
+fn resampling<'a>(
+    plan: &'a Plan<'a>,
+    fits: &'a [Fit],
+    place: usize,
+    scheme: Scheme,
+    replicates: usize,
+) -> Resampling<'a> {
+    Resampling {
+        scheme,
+        fit: &fits[place],
+        sample: plan.task(place).sample,
+        candidates: vec![(plan.task(place).model.clone(), 0.0)],
+        handicap: 0.0,
+        course: None,
+        replicates,
+    }
+}
+
 impl<'a> Replicates<'a> {
-    /// Those that the job asks for, of the ranked fits in these places and of the models.
-    pub fn new(
+    /// Those that `[ranking]` asks for.
+    pub fn of_markers(
         job: &Job,
-        study: &Study,
         plan: &'a Plan<'a>,
         fits: &'a [Fit],
-        ranked: &[usize],
+        ranked: &[Standing],
+        courses: &'a Courses,
     ) -> Self {
-        let resampling = |scheme, place: usize, replicates| Resampling {
-            scheme,
-            fit: &fits[place],
-            sample: plan.task(place).sample,
-            candidates: vec![plan.task(place).model.clone()],
-            generators: Vec::new(),
-            replicates,
-        };
         let mut resamplings = Vec::new();
-        let forms = &job.grid.forms;
-        let has_quadratic = forms.iter().any(|form| form.model.degree() == Some(2));
-        for &place in ranked {
-            let task = plan.task(place);
-            let marker = &study.markers[task.sample_number];
-            if job.ranking.null_replicates > 0 {
-                let mut null = resampling(Scheme::Null, place, job.ranking.null_replicates);
-                let candidate = |form: Form| {
-                    let mut model = task.model.with_marker(marker.form(form));
-                    model.is_two_stage = form.two_stage;
-                    model
-                };
-                null.candidates =
-                    Vec::from_iter(ranking::candidates(forms).into_iter().map(candidate));
-                let generator = |model| candidate(Form::new(model, false, 0, 0.0));
-                if has_quadratic {
-                    null.generators.push(generator(JmfitModel::Spm1q));
-                }
-                null.generators.push(generator(JmfitModel::Spm1l));
-                resamplings.push(null);
-            }
-            let bootstrap = resampling(Scheme::BootstrapGain, place, job.ranking.bootstrap);
-            resamplings.push(bootstrap);
-        }
-        for (place, spec) in (plan.cells..fits.len()).zip(&job.models) {
-            if fits[place].statistics.is_none() {
+        for standing in ranked {
+            let Some(place) = standing.chosen else {
                 continue;
-            }
-            let model = &plan.task(place).model;
-            let mut null = resampling(Scheme::Null, place, spec.null_replicates);
-            // Observed values are drawn from a straight line, as for TVC.
-            null.generators.push(match &model.definition.markers[0] {
-                form if form.is_modelled() => model.clone(),
-                form => model.with_marker(MarkerForm::polynomial(
-                    &form.name,
-                    &form.response,
-                    Some(1),
-                    &Recipe::default(),
-                )),
+            };
+            let course = courses
+                .of_grid
+                .get(standing.marker)
+                .and_then(Option::as_ref);
+            let handicap = |place: usize| standing.evidence.handicap(&fits[place].id);
+            let of_chosen = |scheme, replicates| Resampling {
+                handicap: handicap(place),
+                course,
+                ..resampling(plan, fits, place, scheme, replicates)
+            };
+            let candidate = |&place: &usize| (plan.task(place).model.clone(), handicap(place));
+            resamplings.push(Resampling {
+                candidates: standing.candidates.iter().map(candidate).collect(),
+                ..of_chosen(Scheme::Null, job.ranking.null_replicates)
             });
-            let bootstrap = resampling(Scheme::BootstrapEstimates, place, spec.bootstrap);
-            resamplings.extend([null, bootstrap]);
+            resamplings.push(of_chosen(Scheme::BootstrapGain, job.ranking.bootstrap));
         }
-        resamplings.retain(|resampling| resampling.replicates > 0);
+        Self::new(resamplings, job.seed)
+    }
+
+    /// Those that each `[[model]]` asks for.
+    pub fn of_models(job: &Job, plan: &'a Plan<'a>, fits: &'a [Fit], courses: &'a Courses) -> Self {
+        let mut resamplings = Vec::new();
+        for ((place, spec), course) in (plan.cells..).zip(&job.models).zip(&courses.of_models) {
+            if fits[place].statistics.is_some() {
+                resamplings.push(Resampling {
+                    course: course.as_ref(),
+                    ..resampling(plan, fits, place, Scheme::Null, spec.null_replicates)
+                });
+                resamplings.push(resampling(
+                    plan,
+                    fits,
+                    place,
+                    Scheme::BootstrapEstimates,
+                    spec.bootstrap,
+                ));
+            }
+        }
+        Self::new(resamplings, job.seed)
+    }
+
+    fn new(mut resamplings: Vec<Resampling<'a>>, seed: u64) -> Self {
+        // Without its course, a marker has nothing to be drawn from.
+        resamplings.retain(|own| {
+            own.replicates > 0 && (own.scheme != Scheme::Null || own.course.is_some())
+        });
 
         let mut batches = Vec::new();
         for (index, resampling) in resamplings.iter().enumerate() {
-            let definition = &resampling.candidates[0].definition;
+            let definition = &resampling.candidates[0].0.definition;
             let size = definition.jmfit_link().map_or(1, |_| BATCH);
             for first in (0..resampling.replicates).step_by(size) {
                 batches.push((index, first..resampling.replicates.min(first + size)));
@@ -101,12 +118,13 @@ impl<'a> Replicates<'a> {
         Self {
             resamplings,
             batches,
-            seed: job.seed,
+            seed,
         }
     }
 
-    /// Joins the batches of each resampling.
-    pub fn join(&self, done: Vec<Vec<Result<Replicate, Reason>>>) -> Vec<Drawn<'_>> {
+    /// Each resampling with its replicates: those of the null, and those of the bootstrap.
+    pub fn draw(&self, work: &mut Work<'_>) -> Result<(Vec<Drawn<'_>>, Vec<Drawn<'_>>)> {
+        let done = work.all(self)?;
         let mut all = Vec::from_iter(
             self.resamplings
                 .iter()
@@ -115,7 +133,9 @@ impl<'a> Replicates<'a> {
         for ((index, _), batch) in self.batches.iter().zip(done) {
             all[*index].1.extend(batch);
         }
-        all
+        Ok(all
+            .into_iter()
+            .partition(|(resampling, _)| resampling.scheme == Scheme::Null))
     }
 }
 
@@ -133,12 +153,13 @@ impl Stage for Replicates<'_> {
                          scheme,
                          sample,
                          candidates,
-                         generators,
+                         handicap,
+                         course,
                          fit: _,
                          replicates: _,
                      }: &Resampling<'_>| {
             with_sample(Keyer::new("replicate"), sample)
-                .with(&(self.seed, scheme, candidates, generators))
+                .with(&(self.seed, scheme, candidates, handicap, course))
         };
         let keyers: Vec<Keyer> = self.resamplings.par_iter().map(keyer).collect();
         let piece = |(index, numbers): &(usize, Range<usize>)| Piece {

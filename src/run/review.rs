@@ -24,7 +24,7 @@ fn gather<'a>(said: impl Iterator<Item = (&'a str, Message, &'a str)>, messages:
         } else {
             format!("{}{verb} ({})", count(ids.len(), "fit"), list(&ids, 2))
         };
-        messages.add(message.within(subject));
+        messages.add(message.within(subject).minor());
     }
 }
 

@@ -99,6 +99,12 @@ impl<'a> Work<'a> {
         self.compute(stage, &missing, &keys, drop).map(drop)
     }
 
+    /// Whether the cache holds every piece.
+    pub fn has_all<S: Stage>(&mut self, stage: &S) -> bool {
+        let keys = Vec::from_iter(stage.pieces().into_iter().map(|piece| piece.key));
+        self.lacking(0..keys.len(), &keys).is_empty()
+    }
+
     fn lacking(&mut self, pieces: impl IntoIterator<Item = usize>, keys: &[Key]) -> Vec<usize> {
         self.refresh();
         let is_kept = |piece: usize| {

@@ -2,6 +2,7 @@
 
 use super::{Account, Marker, Study, exclusions};
 use crate::data::{brief, shortest};
+use crate::error::{Level, Message};
 use crate::job::{JmfitModel, Job};
 use crate::wording::list;
 
@@ -87,7 +88,10 @@ impl Study {
                 list(adjusted.iter().map(|marker| label(&marker.name)), 4),
                 label(&arm),
             );
-            messages.note(format!("CAUTION: The models of {names} are adjusted for {arm}. SPM1 and SPM2 keep a marker's covariates out of the hazard, so the part of a marker that {arm} moves is hidden, which can lower its ΔAIC."));
+            let text = format!(
+                "CAUTION: The models of {names} are adjusted for {arm}. SPM1 and SPM2 keep a marker's covariates out of the hazard, so the part of a marker that {arm} moves is hidden, which can lower its ΔAIC."
+            );
+            messages.add(Message::new(Level::Note, text).minor());
         }
         let (mut late, mut dropped, mut unmeasured) = (Vec::new(), Vec::new(), Vec::new());
         for Marker {
@@ -144,7 +148,11 @@ impl Study {
                 .entry
                 .as_ref()
                 .map_or("time 0", |_| "their entry");
-            messages.warn(format!("Some subjects have no measurement at {start} ({}). TVC applies their first value before their first visit, which uses the future.", list(unmeasured, 5)));
+            let text = format!(
+                "Some subjects have no measurement at {start} ({}). TVC applies their first value before their first visit, which uses the future.",
+                list(unmeasured, 5)
+            );
+            messages.add(Message::new(Level::Warning, text).minor());
         }
     }
 }

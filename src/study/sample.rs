@@ -6,9 +6,10 @@ use super::series::Series;
 use crate::data::Texts;
 use crate::error::Result;
 use crate::formula::{Inputs, Scope};
-use crate::model::{Definition, MarkerForm, Model};
+use crate::model::{Definition, MarkerForm, Model, Outcome};
 use crate::wording::hexadecimal;
 use sha2::Digest;
+use std::ops::Range;
 use std::sync::Arc;
 
 #[derive(Clone, Debug)]
@@ -54,6 +55,18 @@ impl Visits {
             gaps: None,
             series,
         })
+    }
+
+    /// With one subject for each range of rows, and without what the links read.
+    fn of_rows(&self, ranges: impl Iterator<Item = Range<usize>> + Clone) -> Self {
+        let rows = Vec::from_iter(ranges.clone().flatten());
+        Self {
+            series: self.series.of_rows(ranges),
+            fixed: self.fixed.select(&rows),
+            random: self.random.select(&rows),
+            links: Vec::new(),
+            gaps: None,
+        }
     }
 }
 
@@ -138,29 +151,46 @@ impl Sample {
 
     /// Likewise, with the visits up to a time. A first visit that is later stays, for its covariates.
     pub fn known_by(&self, subjects: &[usize], time: f64) -> Self {
-        let mut markers = Vec::new();
-        for visits in &self.markers {
+        let of_marker = |visits: &Visits| {
             let series = &visits.series;
-            let ranges = subjects
-                .iter()
-                .map(|&i| series.starts[i]..series.row_at(i, time) + 1);
-            let rows = Vec::from_iter(ranges.clone().flatten());
-            markers.push(Visits {
-                series: series.of_rows(ranges),
-                fixed: visits.fixed.select(&rows),
-                random: visits.random.select(&rows),
+            let rows = |&i: &usize| series.starts[i]..series.row_at(i, time) + 1;
+            Visits {
                 links: visits
                     .links
                     .iter()
                     .map(|inputs| inputs.select(subjects))
                     .collect(),
-                gaps: None,
-            });
-        }
+                ..visits.of_rows(subjects.iter().map(rows))
+            }
+        };
+        let markers = self.markers.iter().map(of_marker).collect();
         Self {
             cohort: Arc::new(self.cohort.select(subjects)),
             markers,
         }
+    }
+
+    /// Whether a measurement of a marker follows the time up to which its subject is known to be free of the event.
+    pub fn has_visits_after_events(&self, marker: usize) -> bool {
+        let series = &self.markers[marker].series;
+        let mut outcomes = self.cohort.outcomes.iter().enumerate();
+        outcomes.any(|(subject, outcome)| series.last_visit(subject) > outcome.event_free_until())
+    }
+
+    /// A marker without such measurements. A subject who has no other keeps a row without a value.
+    pub fn visits_before_events(&self, marker: usize) -> Visits {
+        let (all, outcomes) = (&self.markers[marker], &self.cohort.outcomes);
+        let rows = |(subject, outcome): (usize, &Outcome)| {
+            all.series.starts[subject]..all.series.row_at(subject, outcome.event_free_until()) + 1
+        };
+        let mut visits = all.of_rows(outcomes.iter().enumerate().map(rows));
+        let series = &mut visits.series;
+        for (outcome, &first) in outcomes.iter().zip(&series.starts) {
+            if series.time[first] > outcome.event_free_until() {
+                series.value[first] = f64::NAN;
+            }
+        }
+        visits
     }
 }
 
@@ -169,7 +199,6 @@ mod tests {
     use super::*;
     use crate::formula::{Formula, Variables};
     use crate::job::Partition;
-    use crate::model::Outcome;
     use crate::testing::table;
 
     /// Subject b has x = 1 and visits at 0 and 2. Subject a has x = 0 and visits at 1 and 3.
@@ -234,6 +263,20 @@ mod tests {
         };
         assert_eq!(times(2.0), [0.0, 2.0, 1.0]);
         assert_eq!(times(0.5), [0.0, 1.0]);
+    }
+
+    #[test]
+    fn visits_that_may_follow_an_event_are_set_aside() {
+        // Subject b leaves at its second visit. Subject a has its event in (0.5, 4].
+        let mut sample = sample();
+        let by_interval = Outcome {
+            lower: Some(0.5),
+            ..Outcome::new(4.0, true)
+        };
+        Arc::make_mut(&mut sample.cohort).outcomes = vec![Outcome::new(2.0, true), by_interval];
+        let series = sample.visits_before_events(0).series;
+        assert!(sample.has_visits_after_events(0));
+        assert_eq!((series.measured(0), series.measured(1)), (0..2, 2..2));
     }
 
     #[test]

@@ -155,42 +155,56 @@ fn threshold(marker: &RankedMarker) -> Option<f64> {
         .and_then(|calibration| calibration.null_q95)
 }
 
-/// ΔAIC as bars, with the bootstrap interval and the null's 95th percentile where they exist.
-pub fn ranking(markers: &[(String, &RankedMarker)]) -> Result<Drawing> {
-    let values = markers
-        .iter()
-        .flat_map(|(_, m)| {
-            [
-                Some(m.delta_aic),
-                threshold(m),
-                limits(m).map(|l| l.0),
-                limits(m).map(|l| l.1),
-            ]
-        })
-        .flatten();
-    let texts = Vec::from_iter(
-        markers
-            .iter()
-            .map(|(label, marker)| RowText::new(label, fixed(marker.delta_aic, 2))),
-    );
-    let description = format!("ΔAIC of each marker: {}.", spoken(&texts));
+/// A ranked marker, with its verdict if it has one.
+pub struct RankingRow {
+    pub label: String,
+    pub ranked: RankedMarker,
+    /// The part of ΔAIC that is chance, from 0 up.
+    pub chance: f64,
+    pub is_clear: bool,
+    pub verdict: Option<String>,
+}
+
+/// ΔAIC as bars whose end is open where it is chance, with the bootstrap interval and the null's 95th percentile.
+pub fn ranking(markers: &[RankingRow]) -> Result<Drawing> {
+    let values = markers.iter().flat_map(|RankingRow { ranked, .. }| {
+        let (lower, upper) = limits(ranked).unzip();
+        [Some(ranked.delta_aic), threshold(ranked), lower, upper]
+    });
+    let text = |row: &RankingRow| {
+        let mut text = RowText::new(&row.label, fixed(row.ranked.delta_aic, 2));
+        text.values.extend(row.verdict.clone());
+        text
+    };
+    let texts = Vec::from_iter(markers.iter().map(text));
+    let has_verdicts = markers.iter().any(|row| row.verdict.is_some());
+    let (header, what) = match has_verdicts {
+        true => (vec!["ΔAIC".into(), "Evidence".into()], "ΔAIC and evidence"),
+        false => (Vec::new(), "ΔAIC"),
+    };
+    let description = format!("{what} of each marker: {}.", spoken(&texts));
     let rows = Rows {
         texts,
-        header: Vec::new(),
-        axis: Axis::around(values.chain([0.0]), 7, "ΔAIC (larger is better)"),
+        header,
+        axis: Axis::around(values.flatten().chain([0.0]), 7, "ΔAIC (larger is better)"),
         least_height: if markers.len() > 6 { 44 } else { 64 },
         description,
     };
     rows.draw(|plot, row, y| {
-        let marker = markers[row].1;
-        let shade = colour(0).mix(if marker.rank == 1 { 0.9 } else { 0.4 });
-        plot.draw(&Rectangle::new(
-            [
-                (marker.delta_aic.min(0.0), y + 0.3),
-                (marker.delta_aic.max(0.0), y - 0.3),
-            ],
-            shade.filled(),
-        ))?;
+        let RankingRow {
+            ranked: marker,
+            chance,
+            is_clear,
+            ..
+        } = &markers[row];
+        let bar = |from: f64, to: f64| [(from.min(to), y + 0.3), (from.max(to), y - 0.3)];
+        let gain = marker.delta_aic;
+        let net = (gain - chance).max(gain.min(0.0));
+        let shade = colour(0).mix(if *is_clear { 0.9 } else { 0.35 });
+        plot.draw(&Rectangle::new(bar(0.0, net), shade.filled()))?;
+        if net < gain {
+            plot.draw(&Rectangle::new(bar(net, gain), GREY.stroke_width(3)))?;
+        }
         limits(marker).map_or(Ok(()), |limits| {
             whiskers(plot, limits, y, INK.stroke_width(3))
         })?;

@@ -59,6 +59,7 @@ macro_rules! catalogue {
 
 catalogue! {
     Answer                 "answer"                   Text   Run      Nothing;
+    Cautions               "cautions"                 Text   Run      Nothing;
     Analyses               "analyses"                 Table  Run      Analyses;
     Ranking                "ranking"                  Table  Run      Grid;
     RankingChart           "ranking-chart"            Figure Run      Grid;
@@ -72,6 +73,7 @@ catalogue! {
     Measurements           "measurements"             Table  Run      Nothing;
     HazardRatios           "hazard-ratios"            Table  Run      Nothing;
     Forest                 "forest"                   Figure Run      Nothing;
+    ProspectiveTests       "prospective-tests"        Table  Run      Nothing;
     Calibration            "calibration"              Table  Run      NullReplicates;
     NullDistributions      "null-distributions"       Figure Run      NullReplicates;
     Bootstrap              "bootstrap"                Table  Run      Bootstrap;
@@ -84,6 +86,7 @@ catalogue! {
     ScoresOverLandmarks    "scores-over-landmarks"    Figure Run      CrossValidation;
     Treatment              "treatment"                Text   Run      Treatment;
     TreatmentRatios        "treatment-ratios"         Table  Run      Treatment;
+    TreatmentInstantRatios "treatment-instant-ratios" Table  Run      Treatment;
     TreatmentShares        "treatment-shares"         Table  Run      Treatment;
     Subgroups              "subgroups"                Table  Run      Subgroups;
     Methods                "methods"                  Text   Run      Nothing;

@@ -264,9 +264,7 @@ fn gain_of_marker(view: &View<'_>, name: &str) -> Cell {
     };
     let gain = statistic(entry.chosen.and_then(|fit| Some(fit.statistics?.delta_aic)));
     match entry.ranked {
-        Some(marker) => {
-            Cell::from(format!("{gain} ({})", marker.rank)).best_if(evidence::is_clear(view, entry))
-        }
+        Some(marker) => Cell::from(format!("{gain} ({})", marker.rank)).best_if(entry.is_clear()),
         None => gain.into(),
     }
 }

@@ -1,55 +1,62 @@
-//! The first screen: which marker won, by how much, and what to be careful of.
+//! The first screen: the verdict, one hazard ratio for treatment, the gravest cautions, and one figure.
 
 use super::analyses::{self, Analysis};
-use super::evidence::{self, verdict_sentence};
-use super::view::{NEGLIGIBLE, View};
+use super::evidence::{self, test_p, why_not_clear};
+use super::view::{Entry, View};
 use super::{cautions, link_ratios, models, ranking, treatment, validation};
 use crate::error::Result;
 use crate::report::document::{Block, Section};
 use crate::report::numbers::fixed;
 use crate::report::outputs::Kind;
-use crate::results::{Fit, GridFit, RankedMarker, Verdict};
+use crate::results::{NEGLIGIBLE, Strength};
 use crate::wording::{count, list};
+
+/// The markers that one sentence names.
+const NAMED: usize = 4;
 
 pub fn section(view: &View<'_>, analyses: &[Analysis<'_>]) -> Result<Section> {
     let mut blocks = vec![Block::Headline {
         text: headline(view).into(),
     }];
-    blocks.extend(analyses::tables(view, analyses));
-    let (leader, ranked) = (&view.entries[0], view.ranked());
-    if let Some(fit) = leader.chosen.filter(|_| !ranked.is_empty()) {
-        blocks.push(Block::paragraph(
-            margin(fit.fit, &ranked) + &certainty(view, ranked[0].1, ranked.len()),
-        ));
-        let is_picked = ranked.len() > 1 && !evidence::is_clear(view, leader);
-        let proviso = if is_picked {
-            " The limits do not allow for this marker having been picked from several."
-        } else {
-            ""
-        };
-        blocks.push(Block::paragraph(model(view, fit)? + proviso));
-    } else if !view.has_grid() {
-        blocks.extend(models::detail(view).map(Block::paragraph));
-    }
-    blocks.extend(validation::answer(view).map(Block::paragraph));
-    blocks.extend(treatment::answer(view).map(Block::paragraph));
+    let verdict = match view.has_grid() {
+        true => verdict(view)?,
+        false => models::detail(view),
+    };
+    let paragraphs = [
+        verdict,
+        evidence::other_order(view),
+        validation::answer(view),
+        treatment::answer(view),
+    ];
+    blocks.extend(paragraphs.into_iter().flatten().map(Block::paragraph));
     blocks.extend(Block::list(
         "The other analyses",
         false,
         analyses::headlines(analyses),
     ));
-    blocks.extend(Block::list(
-        "Cautions",
-        true,
-        cautions::with_analyses(view, analyses),
-    ));
+    blocks.extend(cautions::gravest(view, analyses));
     if view.has_grid() {
-        blocks.extend(ranking::table(view, usize::MAX).map(|table| Kind::Ranking.output(table)));
         blocks.extend(ranking::chart(view)?);
+        blocks.extend(ranking::table(view, usize::MAX).map(|table| Kind::Ranking.output(table)));
     } else {
         blocks.push(Kind::Models.output(models::comparison(view)));
     }
+    blocks.extend(analyses::tables(view, analyses));
     Ok(Kind::Answer.text(Section::new("answer", 1, "Summary", blocks)))
+}
+
+/// The labels of the markers with this verdict.
+fn with_verdict<'a>(view: &View<'a>, strength: Strength) -> Vec<&'a str> {
+    let has_it = |entry: &&Entry<'_>| {
+        entry
+            .evidence
+            .is_some_and(|own| own.evidence == Some(strength))
+    };
+    view.entries
+        .iter()
+        .filter(has_it)
+        .map(|entry| entry.label)
+        .collect()
 }
 
 pub fn headline(view: &View<'_>) -> String {
@@ -57,119 +64,129 @@ pub fn headline(view: &View<'_>) -> String {
         return models::headline(view);
     }
     let (leader, endpoint) = (&view.entries[0], view.labels.endpoint());
-    let (Some(fit), Some(first)) = (leader.chosen, leader.ranked) else {
-        return match leader.chosen {
-            Some(_) => {
-                "Each marker was fitted on its own subjects, so the markers are not ranked.".into()
-            }
-            None => "No candidate model could be fitted, so there is no ranking.".into(),
-        };
-    };
-    let name = leader.label;
-    let second = view
-        .entries
-        .get(1)
-        .and_then(|entry| Some((entry.label, entry.ranked?)));
-    if !evidence::is_clear(view, leader) {
-        let clear = view
-            .entries
-            .iter()
-            .filter(|entry| evidence::is_clear(view, entry));
-        let clear = list(clear.map(|entry| entry.label), 3);
-        let is_judged = matches!(
-            evidence::verdict(view, leader),
-            Some(Verdict::Better | Verdict::NoBetter)
+    let (name, is_alone) = (leader.label, view.entries.len() == 1);
+    if leader.chosen.is_none() {
+        return "No candidate model could be fitted, so there is no ranking.".into();
+    }
+    if leader.ranked.is_none() {
+        return "Each marker was fitted on its own subjects, so the markers are not ranked.".into();
+    }
+    if leader.evidence.is_none() {
+        return format!(
+            "{name} has the largest gain in the fit of {endpoint}, but this run has no verdict on it."
         );
-        return match second {
-            _ if fit.form.is_adjusted() && !is_judged && first.delta_aic >= NEGLIGIBLE => format!(
-                "{name} seems to explain {endpoint}, but in an adjusted fit that has not been calibrated, so the gain may be an artefact."
+    }
+    if !leader.is_clear() {
+        let subject = if is_alone { name } else { "any marker" };
+        return match with_verdict(view, Strength::None).len() {
+            0 => format!("There is no verdict on whether {subject} explains {endpoint}."),
+            tested if tested < view.entries.len() => format!(
+                "There is no clear evidence that any marker that could be judged explains {endpoint}."
             ),
-            None => format!("There is no clear evidence that {name} explains {endpoint}."),
-            Some(_) if clear.is_empty() => {
-                format!("There is no clear evidence that any marker explains {endpoint}.")
-            }
-            Some(_) => format!(
-                "{name} ranks first for {endpoint}, but the evidence is clear only for {clear}."
-            ),
+            _ => format!("There is no clear evidence that {subject} explains {endpoint}."),
         };
     }
-    match second {
+    match view.entries.get(1).filter(|second| second.ranked.is_some()) {
         None => format!("{name} improves the fit of {endpoint}."),
-        Some((other, next)) if first.delta_aic - next.delta_aic < NEGLIGIBLE => {
-            format!("{name} and {other} explain {endpoint} about equally well.")
+        Some(second) if second.is_clear() && lead(leader, second) < Some(NEGLIGIBLE) => {
+            format!(
+                "{name} and {} explain {endpoint} about equally well.",
+                second.label
+            )
         }
         Some(_) => format!("{name} explains {endpoint} best."),
     }
 }
 
-fn margin(fit: &Fit, ranked: &[(String, &RankedMarker)]) -> String {
-    let (name, first) = &ranked[0];
-    let lead = ranked.get(1).map_or(String::new(), |(other, second)| {
-        format!(
-            ", which is {} more than that of {other}",
-            fixed(first.delta_aic - second.delta_aic, 2)
-        )
-    });
-    format!(
-        "In {} with {}, the ΔAIC of {name} is {}{lead}.",
-        count(fit.subjects, "subject"),
-        count(fit.events, "event"),
-        fixed(first.delta_aic, 2)
-    )
+fn lead(first: &Entry<'_>, second: &Entry<'_>) -> Option<f64> {
+    Some(first.net_delta_aic()? - second.net_delta_aic()?)
 }
 
-fn certainty(view: &View<'_>, first: &RankedMarker, markers: usize) -> String {
+/// What supports the headline of a grid.
+fn verdict(view: &View<'_>) -> Result<Option<String>> {
     let leader = &view.entries[0];
-    let mut null = first
-        .calibration
-        .as_ref()
-        .map(|null| verdict_sentence(leader.label, null, first.delta_aic, markers))
-        .unwrap_or_default();
-    if null.is_empty() && !evidence::is_clear(view, leader) {
-        null = " A gain of that size could be chance.".into();
+    let Some(fit) = leader.chosen else {
+        return Ok(None);
+    };
+    let (clear, unclear) = (
+        with_verdict(view, Strength::Clear),
+        with_verdict(view, Strength::None),
+    );
+    let mut sentences = Vec::new();
+    if leader.ranked.is_some() {
+        let sizes = [count(fit.subjects, "subject"), count(fit.events, "event")];
+        sentences.push(format!("The analysis has {}.", list(sizes, 2)));
     }
-    let share = first
-        .bootstrap
-        .as_ref()
-        .and_then(|bootstrap| bootstrap.first_share)
-        .filter(|_| markers > 1);
-    null + &share.map_or(String::new(), |share| {
-        format!(
+    if let Some(first) = view.entries.iter().find(|entry| entry.is_clear()) {
+        let p = first.evidence.map_or(String::new(), test_p);
+        let (whose, of) = match clear.len() {
+            1 => ("its", String::new()),
+            _ => ("their", format!(" for {}", first.label)),
+        };
+        sentences.push(format!(
+            "The evidence is clear for {}: {whose} earlier values predict later events ({p}{of}).",
+            list(&clear, NAMED)
+        ));
+        if let Some(fit) = first.chosen {
+            sentences.extend(link_ratios::direction(view, &view.saved(fit.fit)?));
+        }
+        if !unclear.is_empty() {
+            sentences.push(format!(
+                "There is no clear evidence for {}.",
+                list(&unclear, NAMED)
+            ));
+        }
+    } else if leader.ranked.is_none() {
+        sentences.extend(
+            (!unclear.is_empty()).then(|| "The evidence is clear for none of them.".into()),
+        );
+    } else if let Some(because) = why_not_clear(leader) {
+        sentences.push(match view.entries.len() {
+            1 => format!("As for {}, {because}.", leader.label),
+            _ => format!("{} ranks first, but {because}.", leader.label),
+        });
+    }
+    sentences.extend(gain(view, leader));
+    if leader.evidence.is_none() {
+        sentences.push(
+            "The run was made without the prospective test, which tells a real gain from chance."
+                .into(),
+        );
+    }
+    Ok((!sentences.is_empty()).then(|| sentences.join(" ")))
+}
+
+/// The leader's ΔAIC, the part of it that is chance, and how sure its lead is.
+fn gain(view: &View<'_>, leader: &Entry<'_>) -> Option<String> {
+    let ranked = leader.ranked?;
+    let mut text = format!(
+        "The gain in fit (ΔAIC) from {} is {}",
+        leader.label,
+        fixed(ranked.delta_aic, 2)
+    );
+    let chance = leader.evidence.map_or(0.0, |own| own.handicap(&ranked.fit));
+    if chance > 0.0 {
+        text += &format!(
+            ", where an unrelated marker would gain {} by chance",
+            fixed(chance, 2)
+        );
+    }
+    text += ".";
+    let Some(second) = view.entries.get(1).filter(|_| leader.is_clear()) else {
+        return Some(text);
+    };
+    if let Some(lead) = lead(leader, second).filter(|_| second.is_clear()) {
+        text += &format!(
+            " Net of chance, it leads {} by {}.",
+            second.label,
+            fixed(lead, 2)
+        );
+    }
+    if let Some(share) = ranked.bootstrap.as_ref().and_then(|own| own.first_share) {
+        text += &format!(
             " It ranks first in {}% of bootstrap samples.",
             fixed(100.0 * share, 1)
-        )
-    })
-}
-
-fn model<'a>(view: &View<'a>, fit: GridFit<'a>) -> Result<String> {
-    let shape = match fit.form.model.degree() {
-        Some(0) => "a linear trajectory that has one slope for all subjects",
-        Some(1) => "a linear trajectory",
-        Some(_) => "a quadratic trajectory",
-        None => "the observed values",
-    };
-    let saved = view.saved(fit.fit)?;
-    let definition = &saved.model.definition;
-    let effect = link_ratios::sentences(view, &saved)
-        .unwrap_or_else(|| "Its hazard ratios cannot be estimated.".into());
-    let strata = definition.strata().map_or(String::new(), |(column, _)| {
-        format!(" for each level of {}", view.labels.column(&column))
-    });
-    let pieces = Vec::from_iter(fit.cuts_by_cause().iter().map(|cuts| cuts.len() + 1));
-    let most = pieces.iter().copied().max().unwrap_or(1);
-    let bound = if pieces.iter().all(|&own| own == most) {
-        ""
-    } else {
-        "up to "
-    };
-    let for_each = if pieces.len() > 1 {
-        " for each cause"
-    } else {
-        ""
-    };
-    let intervals = format!("{bound}{}{for_each}", count(most, "interval"));
-    Ok(format!(
-        "The model is {}, with {shape} and a baseline hazard of {intervals} ({}){strata}. {effect}",
-        fit.form, fit.partition
-    ))
+        );
+    }
+    Some(text)
 }

@@ -1,6 +1,6 @@
 //! Whether each ΔAIC is real, and how sure each rank is.
 
-use super::evidence::{is_at_floor, null_p};
+use super::evidence::{self, in_words, is_at_floor, null_p};
 use super::view::View;
 use crate::collections::distinct;
 use crate::error::Result;
@@ -8,7 +8,9 @@ use crate::report::document::{Align, Block, Figure, Section, Table};
 use crate::report::figures::{self, NullRow};
 use crate::report::numbers::{fixed, interval, statistic};
 use crate::report::outputs::Kind;
-use crate::results::{DETAILED, Fit, RankedMarker};
+use crate::results::{
+    Calibration, DETAILED, Evidence, Fit, NamedModel, RankedMarker, Strength, Verdict,
+};
 use crate::wording::capital;
 use Align::{Centre, Decimal, Left};
 
@@ -24,15 +26,26 @@ pub fn section(view: &View<'_>) -> Result<Section> {
         })
     };
     let markers = Vec::from_iter(ranked.iter().filter_map(calibrated));
-    let mut blocks = calibration(
+    // The ranking's own verdict takes the calibration in, so that the report holds only one.
+    let verdicts = view
+        .entries
+        .iter()
+        .filter(|entry| entry.ranked.is_some_and(|own| own.calibration.is_some()));
+    let verdicts =
+        Vec::from_iter(verdicts.filter_map(|entry| Some(in_words(entry.evidence?.evidence))));
+    let mut blocks =
+        Vec::from_iter(evidence::table(view).map(|table| Kind::ProspectiveTests.output(table)));
+    blocks.extend(calibration(
         &markers,
+        &verdicts,
         "Marker",
         "null",
         [Kind::Calibration, Kind::NullDistributions],
-    )?;
+    )?);
     blocks.extend(bootstrap(&ranked));
     blocks.extend(calibration(
         &calibrated_models(view),
+        &model_verdicts(view),
         "Model",
         "null-models",
         [Kind::ModelCalibration, Kind::ModelNullDistributions],
@@ -56,9 +69,28 @@ pub fn calibrated_models(view: &View<'_>) -> Vec<NullRow> {
     view.results.models().filter_map(row).collect()
 }
 
-/// `what` heads the rows, `name` starts the file names of the figures, and the kinds are of the table and the figures.
+/// Of each calibrated model. Its marker's prospective test must agree before it is better than an unrelated one.
+fn model_verdicts(view: &View<'_>) -> Vec<&'static str> {
+    let named = view
+        .results
+        .models()
+        .filter(|fit| fit.statistics.is_some())
+        .filter_map(Fit::named);
+    let calibrated = Vec::from_iter(named.filter_map(|own| Some((own, own.calibration.as_ref()?))));
+    let verdict = |(named, null): &(&NamedModel, &Calibration)| match (
+        null.verdict(calibrated.len()),
+        named.evidence.iter().all(Evidence::passes_test),
+    ) {
+        (Verdict::Better, false) => in_words(Some(Strength::None)),
+        (verdict, _) => verdict.words(),
+    };
+    calibrated.iter().map(verdict).collect()
+}
+
+/// A row without one of the `verdicts` gets the calibration's own. `what` heads the rows, `name` starts the file names of the figures, and the kinds are of the table and the figures.
 fn calibration(
     rows: &[NullRow],
+    verdicts: &[&str],
     what: &str,
     name: &str,
     [of_table, of_figure]: [Kind; 2],
@@ -83,11 +115,14 @@ fn calibration(
         &columns,
     )
     .subtitled(format!("{replicates} replicates for each {noun}"));
-    for NullRow {
-        label,
-        delta_aic,
-        null,
-    } in rows
+    for (
+        place,
+        NullRow {
+            label,
+            delta_aic,
+            null,
+        },
+    ) in rows.iter().enumerate()
     {
         table.text_row([
             label.clone(),
@@ -96,7 +131,11 @@ fn calibration(
             null_p(null.null_p, null, *delta_aic),
             null_p(null.null_p_holm, null, *delta_aic),
             null.null_failed.to_string(),
-            capital(null.verdict(rows.len()).words()),
+            capital(
+                verdicts
+                    .get(place)
+                    .unwrap_or(&null.verdict(rows.len()).words()),
+            ),
         ]);
     }
     let repeated = if what == "Model" {
@@ -104,7 +143,11 @@ fn calibration(
     } else {
         "repeats the choice of model"
     };
-    table.footnote(format!("A replicate draws the marker afresh from its own mixed model, keeps the survival data, and {repeated}. The verdict is from the Holm-adjusted p at the 5% level. Failed replicates are not counted in p."));
+    let rule = match verdicts.is_empty() {
+        false => "needs both this Holm-adjusted p and the prospective test's to be at most 0.05",
+        true => "is from the Holm-adjusted p at the 5% level",
+    };
+    table.footnote(format!("A replicate draws the marker afresh from its own course, keeps the survival data, and {repeated}. The verdict {rule}. Failed replicates are not counted in p."));
     if rows.iter().any(|row| is_at_floor(&row.null, row.delta_aic)) {
         table.footnote(format!("≤: no replicate reached the {noun}'s ΔAIC, so this is the least p that so many replicates can give."));
     }
@@ -158,7 +201,7 @@ fn bootstrap(ranked: &[(String, &RankedMarker)]) -> Option<Block> {
         ];
         table.text_row(values);
     }
-    table.footnote("Percentile interval, with each marker's model and the cut points held fixed. A marker does not rank first in a replicate in which its fit failed.");
+    table.footnote("Percentile interval, with each marker's model and the cut points held fixed. Each sample is ranked as the trial is, by the prospective test and the net ΔAIC. A marker does not rank first in a replicate in which its fit failed.");
     Some(Kind::Bootstrap.output(Table {
         sortable: true,
         ..table

@@ -7,8 +7,9 @@ use crate::error::Result;
 use crate::job::{Form, Partition};
 use crate::report::document::{Align, Block, Cell, Figure, Section, Table, Text};
 use crate::report::figures;
+use crate::report::numbers::statistic;
 use crate::report::outputs::Kind;
-use crate::results::{GridFit, Statistics, Status};
+use crate::results::{GridFit, Statistics, Status, Warning};
 use Align::{Decimal, Left};
 
 /// What opens the appendix, and a section for each marker.
@@ -16,12 +17,21 @@ pub fn appendix(view: &View<'_>) -> Result<(Vec<Block>, Vec<Section>)> {
     if view.entries.iter().all(|entry| entry.fits.len() <= 1) {
         return Ok(Default::default());
     }
-    let introduction = Text::marked(if view.results.ranking.is_some() {
-        "One partition and J serve all markers: the one with the least sum of the markers' smallest AIC_{Surv|Long}. There, each marker's chosen fit has its smallest AIC_{Surv|Long}. "
-    } else {
-        "Each marker's chosen fit has its smallest AIC_{Surv|Long}. "
-    })
-    .then("ΔAIC does not choose J, because the fit without the marker changes with J too.");
+    let cuts = match view.results.ranking {
+        Some(_) => {
+            "One partition and J serve all markers: the one with the least sum of the markers' smallest AIC_{Surv|Long}. "
+        }
+        None => "Each marker's partition and J give its smallest AIC_{Surv|Long}. ",
+    };
+    let fit = match view.results.evidence.is_empty() {
+        true => "There, each marker's chosen fit has its largest ΔAIC. ",
+        false => {
+            "There, each marker's chosen fit has its largest ΔAIC net of chance. A fit in which a random effect acts as a frailty is not chosen. "
+        }
+    };
+    let introduction = Text::marked(cuts)
+        .then(fit)
+        .then("ΔAIC does not choose J, because the fit without the marker changes with J too.");
     let has = |is_joint: bool| {
         let mut fits = view.results.grid();
         fits.any(|fit| fit.form.is_joint() == is_joint)
@@ -95,6 +105,7 @@ fn side_by_side(view: &View<'_>) -> Table {
         ("Model", Left),
         ("AIC_{Surv|Long}", Decimal),
         ("ΔAIC", Decimal),
+        ("Chance ΔAIC", Decimal),
         ("BIC_{Surv|Long}", Decimal),
         ("ΔBIC", Decimal),
         ("Status", Left),
@@ -122,7 +133,14 @@ fn side_by_side(view: &View<'_>) -> Table {
             table.heading(entry.label);
         }
         for fit in at_choice(view, entry) {
-            let [aic, rest @ ..] = statistics.map(|read| view.statistic(fit, read, &mut table));
+            let [aic, gain, rest @ ..] =
+                statistics.map(|read| view.statistic(fit, read, &mut table));
+            let mut chances = entry.evidence.iter().flat_map(|evidence| &evidence.chances);
+            let chance = chances.find(|chance| chance.fit == fit.id);
+            let status = match fit.warnings.contains(&Warning::Frailty) {
+                true => "frailty",
+                false => fit.status.name(),
+            };
             table.footnotes((fit.status == Status::Boundary).then_some("Boundary: the covariance matrix of the random effects is singular. The fit statistics hold."));
             let is_chosen = entry.chosen.is_some_and(|chosen| chosen.id == fit.id);
             table.row(
@@ -130,10 +148,14 @@ fn side_by_side(view: &View<'_>) -> Table {
                     entry.label.into(),
                     fit.form.to_string().into(),
                     aic.best_if(is_chosen),
+                    gain,
+                    chance
+                        .map_or(String::new(), |chance| statistic(chance.delta_aic))
+                        .into(),
                 ]
                 .into_iter()
                 .chain(rest)
-                .chain([fit.status.name().into()])
+                .chain([status.into()])
                 .skip(skipped),
             );
         }

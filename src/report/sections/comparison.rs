@@ -178,8 +178,14 @@ fn findings(comparison: &Comparison<'_>) -> Vec<String> {
     mention("With other counts, statistics or estimates", &|pair| {
         pair.both().is_some() && comparison.fit_differs(pair)
     });
+    for (marker, verdict) in comparison.changed_verdicts().iter().take(LISTED) {
+        let [old, new] = [verdict.old, verdict.new].map(super::evidence::in_words);
+        items.push(format!(
+            "The verdict on {marker} has changed from “{old}” to “{new}”."
+        ));
+    }
     if comparison.assessment_differs() {
-        let text = "The chosen fits, their calibration, their bootstrap or their accuracy differ.";
+        let text = "The chosen fits, their evidence, their calibration, their bootstrap or their accuracy differ.";
         items.push(text.into());
     }
     let rescored = comparison

@@ -1,7 +1,7 @@
 //! The effects of the markers and of the covariates, as a study report has them: a ratio with its limits and p.
 
 use super::fit_notes::{STAGE_TWO, effect_notes};
-use super::link_ratios::{DOUBLING, Scaled, forest_notes, per, printed, scaled};
+use super::link_ratios::{DOUBLING, Scaled, forest_notes, per, printed, scaled, sentences};
 use super::ranking::CHARTED;
 use super::view::{LEAK, View};
 use super::{fit_section, words};
@@ -14,8 +14,8 @@ use crate::report::document::{Align, Block, Cell, Figure, Section, Table, Text};
 use crate::report::figures::{self, FOREST_ROWS, ForestRow};
 use crate::report::numbers::{NE, brief_p, level, significant, with_limits};
 use crate::report::outputs::Kind;
-use crate::results::{SavedModel, Warning};
-use crate::wording::capital;
+use crate::results::{GridFit, SavedModel, Warning};
+use crate::wording::{capital, count};
 use Align::{Centre, Decimal, Left};
 use std::mem::take;
 
@@ -32,13 +32,50 @@ pub fn section(view: &View<'_>) -> Result<Section> {
         .followed()
         .map(|fit| view.saved(fit))
         .collect::<Result<Vec<_>>>()?;
-    let mut blocks =
-        Vec::from_iter(of_markers(view, &fits).map(|table| Kind::HazardRatios.output(table)));
+    let mut blocks = Vec::new();
+    if let Some(fit) = view.entries[0].chosen {
+        blocks.push(Block::paragraph(in_words(view, fit)?));
+    }
+    blocks.extend(of_markers(view, &fits).map(|table| Kind::HazardRatios.output(table)));
     blocks.extend(forests(view, &fits)?);
     if let Some(fit) = view.leader() {
         blocks.extend(of_fit(view, &view.saved(fit)?));
     }
     Ok(Section::new("effects", 1, "Effects of the markers", blocks))
+}
+
+/// The leading marker's chosen model, and its hazard ratios.
+fn in_words<'a>(view: &View<'a>, fit: GridFit<'a>) -> Result<String> {
+    let shape = match fit.form.model.degree() {
+        Some(0) => "a linear trajectory that has one slope for all subjects",
+        Some(1) => "a linear trajectory",
+        Some(_) => "a quadratic trajectory",
+        None => "the observed values",
+    };
+    let saved = view.saved(fit.fit)?;
+    let definition = &saved.model.definition;
+    let effect =
+        sentences(view, &saved).unwrap_or_else(|| "Its hazard ratios cannot be estimated.".into());
+    let strata = definition.strata().map_or(String::new(), |(column, _)| {
+        format!(" for each level of {}", view.labels.column(&column))
+    });
+    let pieces = Vec::from_iter(fit.cuts_by_cause().iter().map(|cuts| cuts.len() + 1));
+    let most = pieces.iter().copied().max().unwrap_or(1);
+    let bound = if pieces.iter().all(|&own| own == most) {
+        ""
+    } else {
+        "up to "
+    };
+    let for_each = if pieces.len() > 1 {
+        " for each cause"
+    } else {
+        ""
+    };
+    let intervals = format!("{bound}{}{for_each}", count(most, "interval"));
+    Ok(format!(
+        "For {} the model is {}, with {shape} and a baseline hazard of {intervals} ({}){strata}. {effect}",
+        view.entries[0].label, fit.form, fit.partition
+    ))
 }
 
 /// The fits by the name of their ratios, such as "Hazard ratio".

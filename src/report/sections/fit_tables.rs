@@ -449,7 +449,9 @@ pub fn wald_tests(view: &View<'_>, saved: &SavedModel<'_>) -> Option<Table> {
                 format!("Every link of {} is 0", view.labels.marker(marker))
             }
             Hypothesis::Strata => "The strata have the same baseline".to_owned(),
-            Hypothesis::LikelihoodRatio { .. } | Hypothesis::ProportionalHazards(_) => continue,
+            Hypothesis::LikelihoodRatio { .. }
+            | Hypothesis::Prospective { .. }
+            | Hypothesis::ProportionalHazards(_) => continue,
         };
         table.text_row([
             hypothesis + &view.labels.for_cause(test.hypothesis.cause()),

@@ -13,7 +13,7 @@ use crate::report::numbers::{brief_ratios, ratio, significant};
 use crate::results::{LinkSpread, Parameter, SavedModel};
 use crate::wording::{capital, list};
 
-/// The links that the first screen names.
+/// The links that a paragraph names.
 const IN_SENTENCES: usize = 6;
 /// A doubling of more SDs than this lies outside the data, and is not shown.
 const FARTHEST: f64 = 4.0;
@@ -130,7 +130,43 @@ fn subject(view: &View<'_>, saved: &SavedModel<'_>, link: &Association) -> Strin
     )
 }
 
-/// For the first screen. Nothing if no link has an estimate.
+/// Which way the risk of the first cause goes with a marker of the grid, by the links whose limits tell.
+pub fn direction(view: &View<'_>, saved: &SavedModel<'_>) -> Option<String> {
+    let mut links = scaled(view, saved);
+    links.retain(|own| own.link.cause == 0);
+    // The marker's label will do where its response plainly rises with what was measured.
+    let marker = &saved.model.definition.markers[0];
+    let response = Expression::parse(&view.entry(&marker.name)?.summary.response).ok()?;
+    let is_plain =
+        matches!(response, Expression::Column(_)) || response.rise_per_doubling() > Some(0.0);
+    let name = match is_plain && marker.response.family.is_continuous() {
+        true => view.labels.marker(&marker.name).to_owned(),
+        false => view.linked(&marker.name, !marker.is_modelled()),
+    };
+    let clause = |(verb, sign): (&str, f64)| {
+        let has_sign =
+            |own: &&Scaled<'_>| own.per(sign)[1..].iter().all(|limit| *limit > Some(0.0));
+        let features = links
+            .iter()
+            .filter(has_sign)
+            .map(|own| words::feature(view, marker, &own.link));
+        let features = list(features, 3);
+        (!features.is_empty()).then(|| format!("{verb} with the {features} of {name}"))
+    };
+    let clauses = list(
+        [("rises", 1.0), ("falls", -1.0)]
+            .into_iter()
+            .filter_map(clause),
+        2,
+    );
+    let cause = links.first()?.link.name.cause.as_deref();
+    let of_cause = cause.map_or(String::new(), |cause| {
+        format!(" of {}", view.labels.cause(cause))
+    });
+    (!clauses.is_empty()).then(|| format!("The risk{of_cause} {clauses}."))
+}
+
+/// Each link's ratio. Nothing if no link has an estimate.
 pub fn sentences(view: &View<'_>, saved: &SavedModel<'_>) -> Option<String> {
     let (all, law) = (scaled(view, saved), saved.model.baseline.law());
     let (name, limits) = (words::ratio_name(law).to_lowercase(), view.limits());

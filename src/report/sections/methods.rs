@@ -13,7 +13,7 @@ use crate::report::document::{Block, Section, Text};
 use crate::report::labels::Labels;
 use crate::report::numbers::level;
 use crate::report::outputs::Kind;
-use crate::results::{Calibration, Fit, GridFit, Hypothesis, NamedModel};
+use crate::results::{Fit, GridFit, Hypothesis, NamedModel, Quantity};
 use crate::wording::{count, list};
 use std::collections::BTreeSet;
 
@@ -154,7 +154,7 @@ fn general_models(view: &View<'_>) -> Vec<Text> {
 (any(|fit| fit.baseline.is_profiled()), "An unspecified baseline had a jump at each distinct event time, and those were profiled out of the likelihood and of the observed information. ".into()),
         (any(|fit| fit.baseline.law() == Law::Probit), "In a probit model, survival was known by interval, time in the survival model was the interval's midpoint, and a censored subject survived the interval that held its time (Barrett et al., 2015). ".into()),
         (view.results.models().flat_map(|fit| &fit.tests).any(|test| matches!(test.hypothesis, Hypothesis::LikelihoodRatio { .. })), "Nested models had likelihood ratio tests. ".into()),
-(any(|fit| fit.calibration.is_some()), format!("A model's ΔAIC was compared with those of markers simulated from its own mixed model, independently of survival, with Holm's adjustment across models and the random seed {}. ", view.results.seed).into()),
+(any(|fit| fit.calibration.is_some()), format!("A model's ΔAIC was compared with those of markers simulated from its marker's own course, independently of survival, with Holm's adjustment across models and the random seed {}. ", view.results.seed).into()),
         (any(|fit| fit.bootstrap_replicates > 0), format!("The bootstrap resampled subjects, with the random seed {}.", view.results.seed).into()),
     ])
 }
@@ -196,15 +196,21 @@ fn comparison(view: &View<'_>) -> Vec<Text> {
         .and_then(|marker| marker.bootstrap.as_ref())
         .map_or(0, |bootstrap| bootstrap.bootstrap_replicates);
     let has_choice = view.entries[0].fits.len() > 1;
+    let is_ranked = ranking.is_some() && view.entries.len() > 1;
+    let has_verdicts = !view.results.evidence.is_empty();
+    let mut models = view.results.fits.iter().filter_map(Fit::named);
+    let has_tests = has_verdicts || models.any(|named| !named.evidence.is_empty());
     those([
         (true, Text::marked("The fit of survival given the marker was measured by its own part of AIC, AIC_{Surv|Long}, and of BIC (Zhang et al., 2016). ΔAIC is the AIC of the survival data alone, AIC_{Surv,0}, less AIC_{Surv|Long}. ")),
-        (has_choice, Text::marked("The partition, J and each marker's model were chosen by AIC_{Surv|Long}; limits and p-values do not allow for that choice. ")),
-        (ranking.is_some() && view.entries.len() > 1, "Markers were ranked by ΔAIC. ".into()),
-        (replicates > 0, format!("Each ΔAIC was compared with those of {replicates} markers simulated from the marker's own mixed model, independently of survival, with the model chosen again each time and Holm's adjustment across markers. ").into()),
-        (resamples > 0, format!("Its 95% percentile interval came from {resamples} bootstrap samples of the subjects. ").into()),
-        (first.is_some() && replicates < Calibration::replicates_needed(view.entries.len()), "The evidence for a marker was called clear if its ΔAIC was at least 2, its ΔBIC was positive, and its likelihood ratio was significant at 5% after Bonferroni's correction for the markers and their candidate models. ".into()),
-(first.is_some() && replicates >= Calibration::replicates_needed(view.entries.len()), "The evidence for a marker was called clear if its ΔAIC was at least 2 and its adjusted p at most 0.05. ".into()),
-(replicates + resamples > 0, format!("The random seed was {}.", view.results.seed).into()),
+        (has_choice, Text::marked("The partition and J were chosen by AIC_{Surv|Long}, and each marker's model among those at that partition; limits and p-values do not allow for that choice. ")),
+        (has_tests, "Each marker's own course was a mixed model of its measurements up to the survival time, with a natural spline in time and the random polynomial of least AIC. At each event time, the earlier visits alone gave each subject's deviation from that course in level and in slope. The prospective test was Cox's score test of these two, winsorised in each risk set and given the covariates and strata, with Holm's adjustment across markers. ".into()),
+        (has_verdicts, "A model's chance was its mean ΔAIC for up to 20 markers simulated from that course, independently of survival. Its net ΔAIC was its ΔAIC less any positive chance, and the model with the largest was chosen. ".into()),
+        (replicates > 0, format!("Each ΔAIC was compared with those of {replicates} markers simulated independently of survival, with the model chosen again each time and Holm's adjustment across markers. ").into()),
+        (resamples > 0, format!("The 95% percentile interval of ΔAIC came from {resamples} bootstrap samples of the subjects. ").into()),
+        (has_verdicts, format!("The evidence for a marker was called clear if its adjusted prospective p was at most 0.05 and its net ΔAIC at least 2{}. ", if replicates > 0 { ", unless that comparison disagreed" } else { "" }).into()),
+        (is_ranked && has_verdicts, "Markers with clear evidence were ranked first, and then by net ΔAIC. ".into()),
+        (is_ranked && !has_verdicts, "Markers were ranked by ΔAIC. ".into()),
+(has_verdicts || replicates + resamples > 0, format!("The random seed was {}.", view.results.seed).into()),
     ])
 }
 
@@ -270,7 +276,8 @@ fn treatment(view: &View<'_>) -> Vec<Text> {
     those([
 (true, format!("The effects of {arm} were averaged over all analysed subjects, with the arm set and their other covariates kept, and survival also over the random effects. The direct effect changed the arm in the survival model alone, and the indirect effect then changed it in the markers' models. ").into()),
 (view.added().next().is_some(), "For each marker of the grid they came from a model with its chosen trajectory and cuts, each power of time by arm among the fixed effects, and the marker's current value in the hazard. ".into()),
-(true, "Their standard errors came from the delta method, with the covariates fixed. ".into()),
+(treatment.fits.iter().flat_map(|fit| &fit.effects).any(|row| row.quantity == Quantity::LogHrAverage), "The average hazard ratio up to a time was the ratio of the cumulative hazards that those curves imply. ".into()),
+(true, "The effects' standard errors came from the delta method, with the covariates fixed. ".into()),
 (has_cox, "They allowed for the jumps of an unspecified baseline. ".into()),
 (true, "The limits of survival were symmetric on the log cumulative hazard scale, and those of a share were Fieller's.".into()),
 ])

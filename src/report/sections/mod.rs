@@ -89,6 +89,7 @@ pub fn ranking_summary(results: &Results) -> Result<Document> {
 
     let blocks = [answer::headline(&view)]
         .into_iter()
+        .chain(evidence::other_order(&view))
         .chain(analyses::headlines(&analyses::all(results)?))
         .chain(validation::answer(&view))
         .chain(treatment::answer(&view))

@@ -1,16 +1,16 @@
 //! The `[[model]]`s side by side.
 
 use super::certainty::calibrated_models;
-use super::evidence::verdict_sentence;
+use super::evidence::{self, verdict_sentence};
 use super::fit_notes::COX_AIC;
-use super::view::{NEGLIGIBLE, View, cause};
+use super::view::{View, cause};
 use super::{link_ratios, words};
 use crate::collections::place_in;
 use crate::model::Law;
 use crate::report::document::{Align, Cell, Section, Table, Text};
 use crate::report::numbers::{brief_p, fixed, statistic};
 use crate::report::outputs::Kind;
-use crate::results::{Fit, Hypothesis, SavedModel, Statistics};
+use crate::results::{Evidence, Fit, Hypothesis, NEGLIGIBLE, SavedModel, Statistics};
 use crate::wording::count;
 use Align::{Decimal, Left};
 
@@ -223,7 +223,12 @@ pub fn detail(view: &View<'_>) -> Option<String> {
     );
     let mut detail =
         format!("In {sizes}, model {name} has a ΔAIC of {gain} over the covariates alone.");
-    if let Some(null) = fit.named().and_then(|named| named.calibration.as_ref()) {
+    let named = fit.named()?;
+    detail += &evidence::of_model(view, &named.evidence);
+    // Against a failed test, a calibration proves nothing.
+    if let Some(null) = named.calibration.as_ref()
+        && named.evidence.iter().all(Evidence::passes_test)
+    {
         detail += &verdict_sentence("It", null, best.delta_aic, calibrated_models(view).len());
     }
     if let Some(effects) = link_ratios::sentences(view, saved) {

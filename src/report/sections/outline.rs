@@ -3,8 +3,8 @@
 use super::analyses::{self, Analysis};
 use super::view::View;
 use super::{
-    answer, certainty, choice, data, diagnostics, effects, events, fit_section, methods, models,
-    provenance, subgroups, treatment, validation,
+    answer, cautions, certainty, choice, data, diagnostics, effects, events, fit_section, methods,
+    models, provenance, subgroups, treatment, validation,
 };
 use crate::error::Result;
 use crate::report::document::{Block, Document, Section};
@@ -23,11 +23,13 @@ pub fn full_report(results: &Results) -> Result<Document> {
                 plan.iter()
                     .any(|output| output.id.starts_with(&format!("{name}/")))
             };
-            arrange(
-                &everything(&view, &analyses, is_wanted)?,
-                plan,
-                &mut warnings,
-            )?
+            let all = everything(&view, &analyses, is_wanted)?;
+            let mut sections = arrange(&all, plan, &mut warnings)?;
+            // No caution is lost to a plan that has the answer.
+            let (cautions, has_more) = cautions::section(&view, &analyses);
+            let has = |id: &str| plan.iter().any(|output| output.id == id);
+            sections.extend((has_more && has("answer") && !has("cautions")).then_some(cautions));
+            sections
         }
     };
     let title = format!("Joint models of markers and survival: {}", results.name);
@@ -81,7 +83,14 @@ fn by_default(view: &View<'_>, analyses: &[Analysis<'_>]) -> Result<Vec<Section>
     for analysis in analyses {
         of_analyses.push(analysis.in_brief(|own| body(own, &[]))?);
     }
-    let mut appendices = appendix("analyses", "The other analyses", Vec::new(), of_analyses);
+    let (cautions, has_more) = cautions::section(view, analyses);
+    let mut appendices = Vec::from_iter(has_more.then(|| cautions.on_new_page()));
+    appendices.extend(appendix(
+        "analyses",
+        "The other analyses",
+        Vec::new(),
+        of_analyses,
+    ));
     appendices.extend(details(view)?);
     let headings = appendices.iter_mut().filter(|section| section.level == 1);
     for (letter, section) in ('A'..).zip(headings) {
@@ -99,10 +108,14 @@ fn everything(
     analyses: &[Analysis<'_>],
     is_wanted: impl Fn(&str) -> bool,
 ) -> Result<Vec<Section>> {
-    let mut sections = [body(view, analyses)?, details(view)?].concat();
+    let all_of = |view: &View<'_>, analyses: &[Analysis<'_>]| -> Result<Vec<Section>> {
+        let cautions = vec![cautions::section(view, analyses).0];
+        Ok([body(view, analyses)?, cautions, details(view)?].concat())
+    };
+    let mut sections = all_of(view, analyses)?;
     for analysis in analyses.iter().filter(|analysis| is_wanted(analysis.name)) {
         if let Some(own) = &analysis.view {
-            sections.extend(analysis.claim([body(own, &[])?, details(own)?].concat()));
+            sections.extend(analysis.claim(all_of(own, &[])?));
         }
     }
     Ok(sections)
@@ -136,6 +149,7 @@ fn details(view: &View<'_>) -> Result<Vec<Section>> {
         .chain(view.added());
     let (choice, of_markers) = choice::appendix(view)?;
     let (accuracy, of_fits) = diagnostics::appendix(view)?;
+    let (instant_ratios, of_treatment) = treatment::appendix(view)?;
     let appendices = [
         appendix("data", "Data", data::appendix(view)?, Vec::new()),
         appendix("choice", "Choice of model", choice, of_markers),
@@ -154,8 +168,8 @@ fn details(view: &View<'_>) -> Result<Vec<Section>> {
         appendix(
             "each-treatment",
             "Treatment effects by marker",
-            Vec::new(),
-            treatment::appendix(view)?,
+            instant_ratios,
+            of_treatment,
         ),
         appendix(
             "each-subgroup",

@@ -1,15 +1,16 @@
 //! The ranking of the markers, as a table and as a chart.
 
-use super::diagnostics::{IN_SAMPLE, score};
-use super::view::{LEAK, View, cause, describe};
+use super::diagnostics::score;
+use super::evidence::{NET, PROSPECTIVE};
+use super::view::{Entry, LEAK, View, cause, describe};
 use super::{fit_section, validation, words};
 use crate::collections::those;
 use crate::error::Result;
 use crate::report::document::{Align, Block, Cell, Figure, Table, Text};
-use crate::report::figures;
-use crate::report::numbers::statistic;
+use crate::report::figures::{self, RankingRow};
+use crate::report::numbers::{brief_p, statistic};
 use crate::report::outputs::Kind;
-use crate::results::DETAILED;
+use crate::results::{DETAILED, Evidence, Strength};
 use crate::wording::capital;
 
 pub const CHARTED: usize = 12;
@@ -18,31 +19,26 @@ pub const CHARTED: usize = 12;
 pub fn table(view: &View<'_>, most: usize) -> Option<Table> {
     use Align::{Decimal, Left};
     view.entries[0].chosen?;
-    let ranked = view.ranked();
-    let is_calibrated = ranked
-        .iter()
-        .any(|(_, marker)| marker.calibration.is_some());
-    // The out-of-sample scores take the place of the others.
+    let has_evidence = !view.results.evidence.is_empty();
     let validated = view
         .results
         .validated()
         .first()
         .and_then(|own| own.windows.first());
-    let window = ranked.iter().find_map(|(_, marker)| marker.in_sample);
-    let window = window.filter(|_| validated.is_none());
     let mut columns = match view.results.ranking {
         Some(_) => vec![("Rank", Decimal), ("Marker", Left), ("Model", Left)],
         None => vec![("Marker", Left), ("Subjects", Decimal), ("Model", Left)],
     };
-    columns.extend(["ΔAIC", "ΔBIC", "AIC_{Surv|Long}"].map(|title| (title, Decimal)));
-    if window.is_some() {
-        columns.extend([("In-sample AUC", Decimal), ("In-sample Brier", Decimal)]);
-    }
+    columns.extend([("ΔAIC", Decimal), ("ΔBIC", Decimal)]);
     if validated.is_some() {
         columns.extend(["CV gain", "CV AUC", "CV Brier"].map(|title| (title, Decimal)));
     }
-    if is_calibrated {
-        columns.push(("Verdict", Left));
+    if has_evidence {
+        columns.extend([
+            ("Net ΔAIC", Decimal),
+            ("Holm p", Decimal),
+            ("Evidence", Left),
+        ]);
     }
     let mut table = match &view.results.ranking {
         Some(ranking) => Table::new("Ranking of the markers", &columns)
@@ -57,25 +53,19 @@ pub fn table(view: &View<'_>, most: usize) -> Option<Table> {
             validation::window(view, row)
         ));
     }
-    if let Some([landmark, horizon]) =
-        window.map(|window| [window.landmark, window.horizon].map(|time| words::moment(view, time)))
-    {
-        let judged = match view.outcome().causes.first() {
-            Some(cause) => format!("the incidence of {} by", view.labels.cause(cause)),
-            None => "survival to".into(),
-        };
-        table.footnote(format!(
-            "{IN_SAMPLE} They judge {judged} {horizon} as predicted at {landmark}."
-        ));
-    }
+    table.footnotes(has_evidence.then(|| format!("{NET} {PROSPECTIVE}")));
     for (place, entry) in view.entries.iter().enumerate().take(most) {
         let Some((fit, statistics)) = entry.chosen.and_then(|fit| Some((fit, fit.statistics?)))
         else {
-            let cause = entry
+            let failure = entry
                 .fits
                 .iter()
-                .find_map(|fit| fit.reason.as_deref())
-                .map_or("", cause);
+                .find_map(|fit| fit.reason.as_deref().map(cause));
+            let is_frailty = entry.evidence.is_some_and(|own| own.jmfit_fit.is_some());
+            let cause = failure
+                .filter(|_| !is_frailty)
+                .or(entry.reason())
+                .unwrap_or_default();
             table.footnote(format!("{} has no chosen fit. {cause}", entry.label));
             continue;
         };
@@ -84,8 +74,7 @@ pub fn table(view: &View<'_>, most: usize) -> Option<Table> {
         } else {
             view.anchor(&fit.id)
         });
-        let marker = ranked.get(place).map(|(_, marker)| marker);
-        let mut cells = match marker {
+        let mut cells = match entry.ranked {
             Some(marker) => vec![
                 marker.rank.to_string().into(),
                 name,
@@ -93,24 +82,16 @@ pub fn table(view: &View<'_>, most: usize) -> Option<Table> {
             ],
             None => vec![name, fit.subjects.to_string().into(), describe(fit).into()],
         };
-        let criteria = [
-            statistics.delta_aic,
-            statistics.delta_bic,
-            statistics.aic_surv_long,
-        ];
-        cells.extend(criteria.map(|value| statistic(Some(value)).into()));
-        if window.is_some() {
-            let found = marker.and_then(|marker| marker.in_sample);
-            cells.push(score(found.and_then(|found| found.auc)).into());
-            cells.push(score(found.and_then(|found| found.brier)).into());
-        }
+        cells.extend(
+            [statistics.delta_aic, statistics.delta_bic].map(|gain| statistic(Some(gain)).into()),
+        );
         if validated.is_some() {
             let found = view.results.first_scores(&fit.id);
             let scores = found.map_or([None; 3], |row| row.summary().estimates());
             cells.extend(scores.map(|value| score(value).into()));
         }
-        if let Some(null) = marker.and_then(|marker| marker.calibration.as_ref()) {
-            cells.push(capital(null.verdict(ranked.len()).words()).into());
+        if let Some(evidence) = entry.evidence {
+            cells.extend(evidence_cells(entry, evidence, &mut table).map(Cell::from));
         }
         table.row(cells);
         if fit.form.is_adjusted() {
@@ -120,26 +101,73 @@ pub fn table(view: &View<'_>, most: usize) -> Option<Table> {
     Some(table)
 }
 
-pub fn chart(view: &View<'_>) -> Result<Option<Block>> {
-    let ranked = view.ranked();
-    let Some((_, first)) = ranked.first() else {
-        return Ok(None);
+fn evidence_cells(entry: &Entry<'_>, evidence: &Evidence, table: &mut Table) -> [String; 3] {
+    let verdict = match evidence.evidence {
+        Some(strength) => capital(strength.name()),
+        None => format!(
+            "No verdict {}",
+            table.keyed_footnote(entry.reason().unwrap_or_default())
+        ),
     };
+    if evidence.evidence.is_some() && evidence.net_delta_aic.is_none() {
+        table.footnote(
+            "A marker that fails the test has a net ΔAIC only if its ΔAIC is among the 20 largest.",
+        );
+    }
+    [
+        evidence
+            .net_delta_aic
+            .map_or(String::new(), |net| statistic(Some(net))),
+        evidence
+            .prospective
+            .map_or(String::new(), |test| brief_p(Some(test.p_holm))),
+        verdict,
+    ]
+}
+
+pub fn chart(view: &View<'_>) -> Result<Option<Block>> {
+    let row = |entry: &Entry<'_>| {
+        let ranked = entry.ranked?;
+        Some(RankingRow {
+            label: entry.label.to_owned(),
+            ranked: ranked.clone(),
+            chance: entry.evidence.map_or(0.0, |own| own.handicap(&ranked.fit)),
+            is_clear: entry.is_clear(),
+            verdict: entry
+                .evidence
+                .map(|own| capital(own.evidence.map_or("no verdict", Strength::name))),
+        })
+    };
+    let rows = Vec::from_iter(view.entries.iter().filter_map(row).take(CHARTED));
+    let ranked = view
+        .entries
+        .iter()
+        .filter(|entry| entry.ranked.is_some())
+        .count();
+    if rows.is_empty() {
+        return Ok(None);
+    }
+    let any = |has: fn(&RankingRow) -> bool| rows.iter().any(has);
     let notes = those([
         (
-            ranked.len() > CHARTED,
-            format!("The best {CHARTED} of {} markers.", ranked.len()),
+            ranked > CHARTED,
+            format!("The best {CHARTED} of {ranked} markers."),
+        ),
+        (any(|row| row.is_clear), "Dark bar: clear evidence.".into()),
+        (
+            any(|row| row.chance > 0.0 && row.ranked.delta_aic > 0.0),
+            "Open part of a bar: chance, which an unrelated marker would gain too.".into(),
         ),
         (
-            first.bootstrap.is_some(),
+            any(|row| row.ranked.bootstrap.is_some()),
             "Whiskers: the 95% bootstrap interval.".into(),
         ),
         (
-            first.calibration.is_some(),
+            any(|row| row.ranked.calibration.is_some()),
             "Upright line: the ΔAIC that 5% of unrelated markers exceed.".into(),
         ),
     ]);
-    let drawing = figures::ranking(&ranked[..ranked.len().min(CHARTED)])?;
+    let drawing = figures::ranking(&rows)?;
     let notes = (!notes.is_empty()).then(|| notes.join(" ").into());
     Ok(Some(Kind::RankingChart.output(Figure::block(
         "ranking",

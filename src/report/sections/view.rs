@@ -11,8 +11,8 @@ use crate::report::layout;
 use crate::report::numbers::{level, statistic};
 use crate::report::outputs::Owner;
 use crate::results::{
-    DETAILED, Fit, GridFit, MarkerSummary, PLOTTED, RankedMarker, Results, SavedModel, Statistics,
-    Warning, mismatch,
+    DETAILED, Evidence, Fit, GridFit, MarkerSummary, PLOTTED, RankedMarker, Results, SavedModel,
+    Statistics, Warning, mismatch,
 };
 use crate::study::Ticks;
 use crate::wording::capital;
@@ -30,6 +30,8 @@ pub struct Entry<'a> {
     pub fits: Vec<GridFit<'a>>,
     pub chosen: Option<GridFit<'a>>,
     pub ranked: Option<&'a RankedMarker>,
+    /// A call of the macro has none, nor has an earlier file.
+    pub evidence: Option<&'a Evidence>,
 }
 
 /// The results, indexed.
@@ -70,6 +72,7 @@ impl<'a> View<'a> {
                     .iter()
                     .flat_map(|ranking| &ranking.markers)
                     .find(|own| own.marker == summary.name),
+                evidence: results.evidence.get(index),
                 fits,
             });
         }
@@ -334,9 +337,22 @@ impl<'a> View<'a> {
     }
 }
 
-pub const LEAK: &str = "With TMAXI the hazard depends on the subject's own outcome, which inflates ΔAIC. Only a calibration against unrelated markers can judge it.";
+pub const LEAK: &str = "With TMAXI the hazard depends on the subject's own outcome, which inflates ΔAIC and biases the hazard ratio. Unrelated markers gain as well, so judge the fit against them.";
 
 impl Entry<'_> {
+    pub fn is_clear(&self) -> bool {
+        self.evidence.is_some_and(Evidence::is_clear)
+    }
+
+    pub fn net_delta_aic(&self) -> Option<f64> {
+        self.evidence?.net_delta_aic
+    }
+
+    /// Why it has no verdict, without any advice.
+    pub fn reason(&self) -> Option<&str> {
+        self.evidence?.reason.as_deref().map(cause)
+    }
+
     pub fn owner(&self) -> Owner {
         Owner {
             id: Owner::marker_id(&self.summary.name),
@@ -365,9 +381,6 @@ pub fn describe(fit: GridFit<'_>) -> String {
     format!("{} with J = {} ({})", fit.form, fit.npieces, fit.partition)
 }
 
-/// AIC's own penalty for one parameter. A smaller difference says little.
-pub const NEGLIGIBLE: f64 = 2.0;
-
 /// A fit's warning, without what it says to whoever runs the job.
 pub fn finding(warning: &Warning) -> &str {
     match warning {
@@ -388,6 +401,7 @@ pub fn cause(reason: &str) -> &str {
         ". Merge ",
         ". Give ",
         ". Check ",
+        ". Leave ",
     ];
     advice
         .iter()

@@ -1,151 +1,175 @@
-//! The treatment effect on the first screen.
+//! The treatment effect on the first screen: one hazard ratio for each arm, with its check.
 
 use super::entry::{Contrast, Entry, entries};
-use crate::error::Level;
-use crate::report::numbers::{brief_ratios, fixed};
+use crate::report::numbers::brief_ratios;
 use crate::report::sections::view::View;
 use crate::report::sections::words;
 use crate::results::{Inference, Quantity};
 
 /// The arms that it names.
 const ARMS: usize = 3;
-/// It takes the last time at which this share of the subjects is at risk, or else the first.
-const AT_RISK: f64 = 0.1;
 
 pub fn answer(view: &View<'_>) -> Option<String> {
     let treatment = view.results.treatment.as_ref()?;
-    let entries = entries(view, treatment).ok()?;
-    let entry = leading(&entries)?;
-    let fit = entry.saved.fit;
-
-    let mut told = Vec::new();
-    for (&time, &at_risk) in treatment.times.iter().zip(&entry.effects.at_risk) {
-        let contrasts = entry
-            .contrasts_by_cause()
-            .take(ARMS * entry.saved.fit.causes.len().max(1));
-        let sentences =
-            Vec::from_iter(contrasts.filter_map(|own| sentence(view, entry, own, time)));
-        if !sentences.is_empty()
-            && (told.is_empty() || at_risk as f64 >= AT_RISK * fit.subjects as f64)
-        {
-            told.push((time, at_risk, sentences.join(" ")));
-        }
-    }
-    let (time, at_risk, sentences) = told.pop()?;
-    let source = match fit.is_added() {
-        true => format!(
-            "a separate model, in which the course of {} differs by arm",
-            entry.markers
-        ),
-        false => format!("model “{}”", fit.id),
+    let mut entries = entries(view, treatment).ok()?;
+    // Of the grid, only the best marker's model may serve. It is the first entry.
+    entries.retain(|entry| entry.number == 1 || !entry.saved.fit.is_added());
+    entries.sort_by(|a, b| {
+        merit(b)
+            .partial_cmp(&merit(a))
+            .unwrap_or(std::cmp::Ordering::Equal)
+    });
+    let times = |entry: &Entry<'_>| {
+        let subjects = entry.saved.fit.subjects;
+        entry.effects.headline_times(&treatment.times, subjects)
     };
-    let doubt = if is_doubted(entry) {
-        " That model has a caution."
-    } else {
-        ""
+    let from_joint_model = |entry: &Entry<'_>| {
+        let mut times = times(entry).into_iter();
+        times.find_map(|time| of_joint_model(view, entry, time))
     };
-    Some(format!(
-        "Treatment effects come from {source}. They are at {}, when {at_risk} of {} subjects are still at risk.{doubt} {sentences}",
-        words::moment(view, time),
-        fit.subjects
-    ))
-}
-
-fn is_doubted(entry: &Entry<'_>) -> bool {
-    let mut messages = entry.effects.messages.iter();
-    messages.any(|message| message.level == Level::Warning)
-}
-
-/// One without a warning if there is any, and then one with both paths. Among those it is the best
-/// marker's added model, or else the model with the largest ΔAIC.
-fn leading<'a>(entries: &'a [Entry<'a>]) -> Option<&'a Entry<'a>> {
-    let merit = |entry: &Entry<'_>| {
-        let (fit, effects) = (entry.saved.fit, entry.effects);
-        let gain = match fit.is_added() {
-            true => f64::INFINITY,
-            false => fit.statistics.map_or(f64::MIN, |own| own.delta_aic),
-        };
-        (
-            !is_doubted(entry),
-            effects.has_direct,
-            effects.has_indirect,
-            gain,
-        )
-    };
-    entries.iter().reduce(|best, next| {
-        if merit(next) > merit(best) {
-            next
-        } else {
-            best
-        }
+    let mut trusted = entries.iter().filter(|entry| entry.doubt().is_none());
+    trusted.find_map(from_joint_model).or_else(|| {
+        let entry = entries.first()?;
+        of_survival_alone(view, entry, *times(entry).first()?)
     })
 }
 
-fn sentence(
+/// A model with both paths comes first. Among those it is the best marker's, or else the one with the largest ΔAIC.
+fn merit(entry: &Entry<'_>) -> (bool, bool, f64) {
+    let (fit, effects) = (entry.saved.fit, entry.effects);
+    let gain = match fit.is_added() {
+        true => f64::INFINITY,
+        false => fit.statistics.map_or(f64::MIN, |own| own.delta_aic),
+    };
+    (effects.has_direct, effects.has_indirect, gain)
+}
+
+/// Under competing risks, those of the first cause.
+fn contrasts<'a>(entry: &'a Entry<'_>) -> impl Iterator<Item = Contrast<'a>> {
+    let arms = ARMS.min(entry.effects.arms.len() - 1);
+    entry.contrasts_by_cause().take(arms)
+}
+
+fn is_estimated(ratio: &Inference) -> bool {
+    ratio.estimate.is_some() && !ratio.is_assumed()
+}
+
+fn ratio(view: &View<'_>, found: Inference) -> String {
+    let [value, lower, upper] = brief_ratios(found.with_limits());
+    format!("{value} ({} {lower} to {upper})", view.limits())
+}
+
+/// The survival data's own ratio, or else that of Cox's model of the arm alone.
+fn check(
     view: &View<'_>,
     entry: &Entry<'_>,
     contrast: Contrast<'_>,
     time: f64,
-) -> Option<String> {
-    let is_known = |found: &Inference| found.estimate.is_some();
-    let find = |quantity: Quantity| {
-        entry
-            .effects
-            .find(quantity, contrast.cause, contrast.arm, time)
-            .filter(is_known)
-    };
-    let phrase = |[value, lower, upper]: [String; 3]| {
-        format!("{value} ({} {lower} to {upper})", view.limits())
-    };
-    let ratio = |found: Inference| phrase(brief_ratios(found.with_limits()));
-    let (label, markers) = (contrast.label(view), &entry.markers);
-
-    let whole = find(Quantity::LogHrTotal);
-    // The conditional model of entry has hazard ratios alone.
-    let difference = find(Quantity::SurvivalDifference)
-        .or(find(Quantity::IncidenceDifference))
-        .or(whole.filter(|_| entry.saved.cohort.outcome.is_conditional()))?;
-    if difference.is_assumed() {
-        return Some(format!(
-            "{label}: the model's formulas allow no effect on survival."
-        ));
-    }
-    let Some(whole) = whole else {
-        let what = if contrast.cause.is_some() {
-            "the cumulative incidence"
-        } else {
-            "survival"
-        };
-        let points = difference
-            .with_limits()
-            .map(|share| fixed(100.0 * share.unwrap_or(f64::NAN), 1));
-        return Some(format!(
-            "{label}: {what} differs by {} percentage points.",
-            phrase(points)
-        ));
-    };
-    let split = match [find(Quantity::LogHrDirect)?, find(Quantity::LogHrIndirect)?] {
-        [_, indirect] if indirect.is_assumed() => {
-            "The model lets none of it pass through a marker.".to_owned()
-        }
-        [direct, _] if direct.is_assumed() => {
-            format!("The model makes all of it pass through {markers}.")
-        }
-        [direct, indirect] => format!(
-            "It is the product of a direct {} and an indirect {} through {markers}.",
-            ratio(direct),
-            ratio(indirect)
-        ),
-    };
+) -> Option<Inference> {
     let alone = entry
         .effects
-        .alone(contrast.cause, contrast.arm, time)
-        .filter(|alone| is_known(alone) && !alone.is_assumed());
-    let alone = alone.map_or(String::new(), |alone| {
-        format!(" The survival data alone give {}.", ratio(alone))
+        .average_alone(contrast.cause, contrast.arm, time);
+    alone.filter(is_estimated).or_else(|| {
+        let [cohort] = &view.results.data.cohorts[..] else {
+            return None;
+        };
+        let comparison = cohort
+            .cause_comparisons
+            .first()
+            .unwrap_or(&cohort.comparison);
+        let levels = cohort.arms.iter().map(|arm| &arm.level);
+        // Its limits are always 95%.
+        let is_alike = cohort.arm.as_ref() == Some(&view.results.treatment.as_ref()?.arm)
+            && levels.eq(&entry.effects.arms)
+            && view.results.alpha == 0.05;
+        let place = entry.effects.arms[1..]
+            .iter()
+            .position(|arm| arm == contrast.arm)?;
+        let cox = comparison
+            .as_ref()
+            .filter(|_| is_alike)?
+            .hazard_ratios
+            .get(place)?;
+        Some(Inference {
+            estimate: Some(cox.log),
+            lower: Some(cox.log_lower),
+            upper: Some(cox.log_upper),
+            ..Inference::default()
+        })
+    })
+}
+
+/// Whether the two differ by more than a quarter of the check's interval, which is about one standard error.
+fn are_apart(average: Inference, check: Inference) -> bool {
+    let gap = average
+        .estimate
+        .zip(check.estimate)
+        .map(|(a, b)| (a - b).abs());
+    let width = check
+        .upper
+        .zip(check.lower)
+        .map(|(upper, lower)| upper - lower);
+    gap.zip(width)
+        .is_some_and(|(gap, width)| gap > 0.25 * width)
+}
+
+fn of_joint_model(view: &View<'_>, entry: &Entry<'_>, time: f64) -> Option<String> {
+    let (mut sentences, mut differs) = (Vec::new(), false);
+    let moment = words::moment(view, time);
+    for contrast in contrasts(entry) {
+        let found = entry
+            .effects
+            .find(Quantity::LogHrAverage, contrast.cause, contrast.arm, time);
+        let average = found.filter(is_estimated)?;
+        sentences.push(format!(
+            "{}: the average hazard ratio up to {moment} is {}.",
+            contrast.label(view),
+            ratio(view, average)
+        ));
+        if let Some(check) = check(view, entry, contrast, time) {
+            sentences.push(format!(
+                "As a check, the survival data alone give {}.",
+                ratio(view, check)
+            ));
+            differs |= are_apart(average, check);
+        }
+    }
+    sentences.push(format!("The average comes from {}.", source(entry)));
+    if differs {
+        sentences.push(
+            "It differs from the check because it lets the effect change over time, ends at that \
+             time, and compares whole arms, not subjects with like covariates."
+                .into(),
+        );
+    }
+    Some(sentences.join(" "))
+}
+
+/// Where no joint model can give the headline.
+fn of_survival_alone(view: &View<'_>, entry: &Entry<'_>, time: f64) -> Option<String> {
+    let sentence = |contrast: Contrast<'_>| {
+        let ratio = ratio(view, check(view, entry, contrast, time)?);
+        let label = contrast.label(view);
+        Some(format!(
+            "{label}: the survival data alone give a hazard ratio of {ratio}."
+        ))
+    };
+    let mut sentences = Vec::from_iter(contrasts(entry).filter_map(sentence));
+    let has_path = entry.effects.has_direct || entry.effects.has_indirect;
+    let pathless = (!has_path).then_some("its formulas allow no effect on survival");
+    sentences.push(match pathless.or(entry.doubt()) {
+        Some(doubt) => format!(
+            "The ratio from {} is not given here, because {doubt}.",
+            source(entry)
+        ),
+        None => format!("There is no average hazard ratio from {}.", source(entry)),
     });
-    Some(format!(
-        "{label}: the hazard ratio of the whole effect is {}. {split}{alone}",
-        ratio(whole)
-    ))
+    Some(sentences.join(" "))
+}
+
+fn source(entry: &Entry<'_>) -> String {
+    match entry.saved.fit.is_added() {
+        true => format!("the joint model with {}", entry.markers),
+        false => format!("model “{}”", entry.saved.fit.id),
+    }
 }

@@ -1,7 +1,7 @@
 //! A fit's treatment effects, with the words for them.
 
-use crate::error::Result;
-use crate::report::document::Cell;
+use crate::error::{Level, Result};
+use crate::report::document::{Cell, Table};
 use crate::report::outputs::Owner;
 use crate::report::sections::view::View;
 use crate::results::{ArmEffects, SavedModel, TreatmentResults};
@@ -76,9 +76,22 @@ impl Entry<'_> {
         format!("treatment-{}", self.number)
     }
 
-    /// Its label, leading to its section if it has one.
-    pub fn cell(&self) -> Cell {
-        let cell = Cell::from(self.label.as_str());
+    /// Why its effects are no headline, as a clause that follows "because".
+    pub fn doubt(&self) -> Option<&str> {
+        let mut messages = self.effects.messages.iter();
+        let has_warning = messages.any(|message| message.level == Level::Warning);
+        let misfit = self.effects.misfit.as_deref();
+        misfit.or(has_warning.then_some("its formulas miss a difference between the arms"))
+    }
+
+    /// Its label, leading to its section if it has one. Any doubt goes under the table.
+    pub fn cell(&self, table: &mut Table) -> Cell {
+        let mut label = self.label.clone();
+        if let Some(doubt) = self.doubt() {
+            let note = format!("This model's effects are not to be relied on, because {doubt}.");
+            label += &format!(" {}", table.keyed_footnote(&note));
+        }
+        let cell = Cell::from(label);
         match self.effects.plots {
             Some(_) => cell.linked(self.anchor()),
             None => cell,

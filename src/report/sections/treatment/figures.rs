@@ -287,7 +287,7 @@ impl Sheet<'_> {
             );
             self.add(
                 (Kind::TreatmentOverTime, &format!("ratios{}", index + 1)),
-                "Hazard ratio of treatment over time",
+                "Hazard ratio of treatment at each instant",
                 drawing,
                 note,
             );

@@ -14,6 +14,7 @@ use crate::results::TreatmentResults;
 use crate::wording::list;
 pub use answer::answer;
 use entry::entries;
+use tables::Ratios;
 
 const EFFECTS: &str = "A treatment can act on survival in two ways. Its indirect effect passes through the marker: it moves the marker, and the marker moves the risk. Its direct effect is all the rest. Together they are the whole effect. A joint model's coefficient for the arm leaves the indirect effect out.";
 const ASSUMPTIONS: &str = "The split assumes that nothing unmeasured causes both the marker and the outcome, and that the model is right. Randomisation guarantees neither. A large share does not make a marker a surrogate endpoint: one trial cannot validate a surrogate.";
@@ -28,10 +29,10 @@ pub fn section(view: &View<'_>) -> Result<Section> {
         blocks.push(Block::paragraph("The chosen fits give the arm no path through the marker. So each marker has a model of its own here, with its chosen trajectory and cuts, in which the arms' mean courses part over time and the hazard follows the marker's current value."));
     }
     blocks.extend(Block::list("Notes", false, notes(view, treatment)));
-    blocks.extend(
-        tables::hazard_ratios(view, &entries, &treatment.times)
-            .map(|table| Kind::TreatmentRatios.output(table)),
-    );
+    // The conditional model of entry has no population to average over.
+    let ratios = |ratios| tables::hazard_ratios(view, &entries, &treatment.times, ratios);
+    let ratios = ratios(Ratios::Average).or_else(|| ratios(Ratios::Instant));
+    blocks.extend(ratios.map(|table| Kind::TreatmentRatios.output(table)));
     blocks.extend(
         tables::shares(view, &entries, &treatment.times)
             .map(|table| Kind::TreatmentShares.output(table)),
@@ -39,13 +40,16 @@ pub fn section(view: &View<'_>) -> Result<Section> {
     Ok(Kind::Treatment.text(Section::new("treatment", 1, "Treatment effects", blocks)))
 }
 
-/// A section for each entry that has figures.
-pub fn appendix(view: &View<'_>) -> Result<Vec<Section>> {
+/// The ratios at an instant, and a section for each entry that has figures.
+pub fn appendix(view: &View<'_>) -> Result<(Vec<Block>, Vec<Section>)> {
     let Some(treatment) = &view.results.treatment else {
-        return Ok(Vec::new());
+        return Ok(Default::default());
     };
+    let entries = entries(view, treatment)?;
+    let instants = tables::hazard_ratios(view, &entries, &treatment.times, Ratios::Instant);
+    let opening = Vec::from_iter(instants.map(|table| Kind::TreatmentInstantRatios.output(table)));
     let mut sections = Vec::new();
-    for entry in &entries(view, treatment)? {
+    for entry in &entries {
         let Some(plots) = &entry.effects.plots else {
             continue;
         };
@@ -61,7 +65,7 @@ pub fn appendix(view: &View<'_>) -> Result<Vec<Section>> {
             blocks,
         ));
     }
-    Ok(sections)
+    Ok((opening, sections))
 }
 
 /// Each note once, with the fits that it concerns. The warnings are among the cautions.

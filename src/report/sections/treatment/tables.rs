@@ -6,7 +6,7 @@ use crate::report::document::{Align, Cell, Table};
 use crate::report::numbers::{NE, brief_p, brief_ratios, fixed, to_the_margin, with_limits};
 use crate::report::sections::view::View;
 use crate::report::sections::words;
-use crate::results::{Inference, Quantity};
+use crate::results::{ArmEffects, Inference, Quantity};
 use Align::{Centre, Decimal, Left};
 use Quantity::*;
 
@@ -69,7 +69,33 @@ fn unless_assumed(
     }
 }
 
-pub fn hazard_ratios(view: &View<'_>, entries: &[Entry<'_>], times: &[f64]) -> Option<Table> {
+/// The hazard ratios of the population up to a time, or those of one subject at that time.
+#[derive(Clone, Copy)]
+pub enum Ratios {
+    Average,
+    Instant,
+}
+
+pub fn hazard_ratios(
+    view: &View<'_>,
+    entries: &[Entry<'_>],
+    times: &[f64],
+    ratios: Ratios,
+) -> Option<Table> {
+    let (title, preposition, [direct, indirect, total], meaning) = match ratios {
+        Ratios::Average => (
+            "Average hazard ratios of treatment: direct, indirect and whole",
+            "up to",
+            [LogHrAverageDirect, LogHrAverageIndirect, LogHrAverage],
+            "The other three compare the model's cumulative hazards up to the stated time, in all subjects taken together.",
+        ),
+        Ratios::Instant => (
+            "Hazard ratios of treatment at one instant, for a subject on the mean course",
+            "at",
+            [LogHrDirect, LogHrIndirect, LogHrTotal],
+            "The other three hold at the stated instant only, for a subject whose marker follows the mean course of the arm, even where few such subjects remain. They are not the trial's hazard ratio.",
+        ),
+    };
     let columns = [
         ("Marker or model", Left),
         ("Survival alone", Centre),
@@ -77,22 +103,19 @@ pub fn hazard_ratios(view: &View<'_>, entries: &[Entry<'_>], times: &[f64]) -> O
         ("Indirect", Centre),
         ("Whole", Centre),
     ];
-    let mut table = Table::new(
-        "Hazard ratios of treatment: direct, indirect and whole",
-        &columns,
-    )
-    .subtitled(format!("Hazard ratio ({})", view.limits()));
+    let mut table =
+        Table::new(title, &columns).subtitled(format!("Hazard ratio ({})", view.limits()));
     table.footnote("Below 1, the arm named first has the lower risk. The whole ratio is the direct one times the indirect one.");
-    table.footnote("Survival alone is the same model, with its covariates but without its markers. It also estimates the whole effect, but as a rule with one ratio for all times, and among those who survive. The other three are at the stated time, for subjects whose marker follows the mean course of their arm.");
+    table.footnote(format!("Survival alone is the same model, with its covariates but without its markers. It also estimates the whole effect, but as a rule with one ratio for all times. {meaning}"));
     if entries.iter().any(|entry| entry.saved.fit.is_added()) {
         table.footnote("Each marker has a separate model here, in which its course differs by arm. So the direct ratio can differ from the arm's ratio in the marker's chosen fit.");
     }
     for contrast in each_once(entries.iter().flat_map(Entry::contrasts_by_cause)) {
         for &time in times {
-            let rows = having(entries, LogHrTotal, contrast, time);
+            let rows = having(entries, total, contrast, time);
             if !rows.is_empty() {
                 table.heading(format!(
-                    "{}, at {}",
+                    "{}, {preposition} {}",
                     contrast.label(view),
                     words::moment(view, time)
                 ));
@@ -103,14 +126,19 @@ pub fn hazard_ratios(view: &View<'_>, entries: &[Entry<'_>], times: &[f64]) -> O
                         .effects
                         .find(quantity, contrast.cause, contrast.arm, time)
                 };
+                let alone = match ratios {
+                    Ratios::Average => ArmEffects::average_alone,
+                    Ratios::Instant => ArmEffects::alone,
+                };
                 let found = [
-                    entry.effects.alone(contrast.cause, contrast.arm, time),
-                    find(LogHrDirect),
-                    find(LogHrIndirect),
+                    alone(entry.effects, contrast.cause, contrast.arm, time),
+                    find(direct),
+                    find(indirect),
                     Some(whole),
                 ];
                 let cells = found.map(|found| unless_assumed(&mut table, found, ratio, "1"));
-                table.labelled_row(entry.cell(), cells);
+                let label = entry.cell(&mut table);
+                table.labelled_row(label, cells);
             }
         }
     }
@@ -167,7 +195,8 @@ pub fn shares(view: &View<'_>, entries: &[Entry<'_>], times: &[f64]) -> Option<T
                     [_, true, _] => format!("100 {}", table.keyed_footnote(NO_PATH)),
                     _ => percent(share, 0),
                 };
-                table.labelled_row(entry.cell(), [whole, direct, indirect, share]);
+                let label = entry.cell(&mut table);
+                table.labelled_row(label, [whole, direct, indirect, share]);
             }
         }
     }
