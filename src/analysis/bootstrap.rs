@@ -58,24 +58,25 @@ fn summarise_estimate(replicates: &[&Replicate], place: usize, alpha: f64) -> Op
     })
 }
 
-/// What orders the markers: whether the evidence is clear, and then the net ΔAIC.
-type Merit = (bool, f64);
+/// What orders the markers, as in the trial: whether the evidence is clear, any net ΔAIC, and the plain one.
+type Merit = (bool, Option<f64>, f64);
 
 /// Each marker's, in one resample in which it was fitted. Its course and its chance are held.
 fn merits(all: &[Drawn<'_>], number: usize) -> Vec<Option<Merit>> {
     let replicates = Vec::from_iter(all.iter().map(|(_, drawn)| drawn[number].as_ref().ok()));
     let p_values = replicates
         .iter()
-        .map(|own| own.and_then(|own| own.prospective_p));
-    let p_holm = holm(&Vec::from_iter(p_values.map(|p| p.unwrap_or(1.0))));
-    let merit = |marker: usize| {
-        let net = replicates[marker]?.delta_aic - all[marker].0.handicap;
-        Some((
-            Strength::new(p_holm[marker], Some(net)) == Strength::Clear,
-            net,
-        ))
+        .flatten()
+        .filter_map(|own| own.prospective_p);
+    let mut adjusted = holm(&Vec::from_iter(p_values)).into_iter();
+    let merit = |((resampling, _), replicate): (&Drawn<'_>, Option<&Replicate>)| {
+        let replicate = replicate?;
+        let p_holm = replicate.prospective_p.and_then(|_| adjusted.next());
+        let net = p_holm.map(|_| replicate.delta_aic - resampling.handicap);
+        let strength = p_holm.map(|p_holm| Strength::new(p_holm, net));
+        Some((strength == Some(Strength::Clear), net, replicate.delta_aic))
     };
-    (0..all.len()).map(merit).collect()
+    all.iter().zip(replicates).map(merit).collect()
 }
 
 /// How often each marker comes first, among the resamples in which any was fitted. Ties are shared.
@@ -101,12 +102,13 @@ mod tests {
 
     #[test]
     fn shares_by_hand() {
+        let merit = |is_clear: bool, net: f64| Some((is_clear, Some(net), net));
         let rounds = [
-            vec![Some((true, 3.0)), Some((false, 9.0))],
-            vec![Some((true, 2.0)), Some((true, 2.0))],
+            vec![merit(true, 3.0), merit(false, 9.0)],
+            vec![merit(true, 2.0), merit(true, 2.0)],
             vec![None, None],
-            vec![None, Some((false, -5.0))],
-            vec![Some((false, 0.0)), Some((false, -1.0))],
+            vec![None, merit(false, -5.0)],
+            vec![merit(false, 0.0), Some((false, None, 50.0))],
         ];
         assert_eq!(first_shares(&rounds, 2), [0.625, 0.375]);
     }

@@ -140,30 +140,42 @@ fn ranks<K: PartialOrd + Copy>(keys: &[K]) -> Vec<usize> {
     keys.iter().map(rank).collect()
 }
 
-/// Whether each marker's chance is needed. A calibration needs that of every marker.
-pub fn need_chance(standings: &[Standing], fits: &[Fit], is_calibrated: bool) -> Vec<bool> {
+/// Whether each marker's chance is needed. A calibration or a bootstrap needs that of every marker.
+pub fn need_chance(standings: &[Standing], fits: &[Fit], is_resampled: bool) -> Vec<bool> {
     let gain = |standing: &Standing| {
         best(fits, &standing.candidates, |_| 0.0).map(|place| delta_aic(&fits[place]))
     };
     let ranks = ranks(&Vec::from_iter(standings.iter().map(gain)));
     let needs = |(standing, rank): (&Standing, usize)| {
         standing.evidence.reason.is_none()
-            && (is_calibrated || rank <= ALWAYS_REPLICATED || standing.evidence.passes_test())
+            && (is_resampled || rank <= ALWAYS_REPLICATED || standing.evidence.passes_test())
     };
     standings.iter().zip(ranks).map(needs).collect()
 }
 
 impl Standing {
-    /// Takes the candidate with the largest net ΔAIC.
+    /// Takes the candidate with the largest net ΔAIC. One whose chance is unknown serves only if no other's is known.
     pub fn choose(&mut self, fits: &[Fit]) {
         let evidence = &mut self.evidence;
-        self.chosen = best(fits, &self.candidates, |fit| evidence.handicap(&fit.id));
-        let Some(fit) = self.chosen.map(|place| &fits[place]) else {
-            return;
+        let chance = |place: usize| {
+            let mut chances = evidence.chances.iter();
+            chances
+                .find(|chance| chance.fit == fits[place].id)?
+                .delta_aic
         };
-        if let Some(chance) = evidence.chances.iter().find(|chance| chance.fit == fit.id) {
-            evidence.chance_delta_aic = chance.delta_aic;
-            evidence.net_delta_aic = Some(delta_aic(fit) - chance.handicap());
+        if self.candidates.iter().any(|&place| chance(place).is_some()) {
+            self.candidates.retain(|&place| chance(place).is_some());
+        }
+        self.chosen = best(fits, &self.candidates, |fit| evidence.handicap(&fit.id));
+        let Some(place) = self.chosen else { return };
+        evidence.chance_delta_aic = chance(place);
+        if evidence.chance_delta_aic.is_some() {
+            let fit = &fits[place];
+            evidence.net_delta_aic = Some(delta_aic(fit) - evidence.handicap(&fit.id));
+        } else if !evidence.chances.is_empty() {
+            let reason = "None of its replicates could be fitted, so its chance is unknown.";
+            evidence.reason = Some(reason.into());
+            return;
         }
         let strength = |test: ProspectiveTest| Strength::new(test.p_holm, evidence.net_delta_aic);
         evidence.evidence = evidence.prospective.map(strength);

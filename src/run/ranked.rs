@@ -94,8 +94,8 @@ impl<'a> Ranked<'a> {
 
     /// The stage, with the place among the standings of each of its markers.
     fn chances(&self) -> (Chances<'_>, Vec<usize>) {
-        let is_calibrated = self.job.ranking.null_replicates > 0;
-        let needs = ranking::need_chance(&self.standings, &self.fits, is_calibrated);
+        let is_resampled = self.job.ranking.null_replicates + self.job.ranking.bootstrap > 0;
+        let needs = ranking::need_chance(&self.standings, &self.fits, is_resampled);
         let of_marker = |number: usize| {
             let places = &self.standings[number].candidates;
             let course = self.courses.of_grid.get(number)?.as_ref()?;
@@ -240,7 +240,7 @@ impl<'a> Ranked<'a> {
         };
         if let Some(ranking) = self.ranking.as_ref().filter(|own| !own.unranked.is_empty()) {
             warn(format!(
-                "The ranking leaves out {}, for which no candidate could be fitted at the chosen partition.",
+                "The ranking leaves out {}, for which every candidate at the chosen partition failed or acts as a frailty.",
                 list(&ranking.unranked, 10)
             ));
         }

@@ -8,6 +8,9 @@ use crate::model::{Outcome, event_count};
 use crate::results::product_limit;
 
 const MOST_SETS: usize = 200;
+/// A stratum so large that its sets would hold more subjects than this in all gets fewer, but at least so many.
+const MOST_ROWS: usize = 2_000_000;
+const FEWEST_SETS: usize = 50;
 
 /// One event time, or a few neighbouring ones.
 #[derive(Default)]
@@ -54,7 +57,8 @@ impl RiskSets {
 
         // hazard[k] is H after k event times.
         let (mut hazard, mut periods) = (vec![0.0], Vec::new());
-        for neighbours in steps.chunks(steps.len().div_ceil(MOST_SETS).max(1)) {
+        let sets = (MOST_ROWS / subjects.len().max(1)).clamp(FEWEST_SETS, MOST_SETS);
+        for neighbours in steps.chunks(steps.len().div_ceil(sets).max(1)) {
             let before = hazard[hazard.len() - 1];
             let (mut after, mut events, mut corrected) = (before, 0.0, 0.0);
             for step in neighbours {

@@ -25,6 +25,12 @@ pub fn constant_column(names: &[String], columns: &[Vec<f64>], part: &str) -> Op
 /// From the cross-products of centred columns.
 pub fn collinear(names: &[String], cross_products: &DMatrix<f64>, part: &str) -> Option<Reason> {
     let (column, partners) = first_dependent(cross_products)?;
+    if partners.is_empty() {
+        let name = &names[column];
+        return Some(format!(
+            "The {part} term {name} is 0 throughout. Remove it."
+        ));
+    }
     let partners = list(partners.iter().map(|&partner| &names[partner]), 6);
     Some(format!(
         "The {part} term {} is collinear with {partners}. Remove one of them.",

@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::report::document::{Block, Section};
 use crate::report::numbers::fixed;
 use crate::report::outputs::Kind;
-use crate::results::{NEGLIGIBLE, Strength};
+use crate::results::{Evidence, NEGLIGIBLE, Strength};
 use crate::wording::{count, list};
 
 /// The markers that one sentence names.
@@ -66,7 +66,12 @@ pub fn headline(view: &View<'_>) -> String {
     let (leader, endpoint) = (&view.entries[0], view.labels.endpoint());
     let (name, is_alone) = (leader.label, view.entries.len() == 1);
     if leader.chosen.is_none() {
-        return "No candidate model could be fitted, so there is no ranking.".into();
+        let is_fitted = |own: &Evidence| own.jmfit_fit.is_some();
+        return match view.results.evidence.iter().any(is_fitted) {
+            true => "No fit can be chosen, since each one's gain may come from the baseline hazard and not from its marker.",
+            false => "No candidate model could be fitted, so there is no ranking.",
+        }
+        .into();
     }
     if leader.ranked.is_none() {
         return "Each marker was fitted on its own subjects, so the markers are not ranked.".into();

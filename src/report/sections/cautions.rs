@@ -25,7 +25,6 @@ enum Gravity {
     Detail,
 }
 
-#[derive(Clone)]
 struct Caution {
     gravity: Gravity,
     /// What makes two cautions the same one, whatever their counts and their markers.

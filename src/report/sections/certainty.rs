@@ -8,9 +8,7 @@ use crate::report::document::{Align, Block, Figure, Section, Table};
 use crate::report::figures::{self, NullRow};
 use crate::report::numbers::{fixed, interval, statistic};
 use crate::report::outputs::Kind;
-use crate::results::{
-    Calibration, DETAILED, Evidence, Fit, NamedModel, RankedMarker, Strength, Verdict,
-};
+use crate::results::{Calibration, DETAILED, Fit, NamedModel, RankedMarker, Strength, Verdict};
 use crate::wording::capital;
 use Align::{Centre, Decimal, Left};
 
@@ -77,17 +75,18 @@ fn model_verdicts(view: &View<'_>) -> Vec<&'static str> {
         .filter(|fit| fit.statistics.is_some())
         .filter_map(Fit::named);
     let calibrated = Vec::from_iter(named.filter_map(|own| Some((own, own.calibration.as_ref()?))));
-    let verdict = |(named, null): &(&NamedModel, &Calibration)| match (
-        null.verdict(calibrated.len()),
-        named.evidence.iter().all(Evidence::passes_test),
-    ) {
-        (Verdict::Better, false) => in_words(Some(Strength::None)),
-        (verdict, _) => verdict.words(),
+    let verdict = |(named, null): &(&NamedModel, &Calibration)| {
+        let passes_test = named.evidence.first()?.passes_test();
+        Some(match null.verdict(calibrated.len()) {
+            Verdict::Better if !passes_test => in_words(Some(Strength::None)),
+            verdict => verdict.words(),
+        })
     };
-    calibrated.iter().map(verdict).collect()
+    calibrated.iter().filter_map(verdict).collect()
 }
 
-/// A row without one of the `verdicts` gets the calibration's own. `what` heads the rows, `name` starts the file names of the figures, and the kinds are of the table and the figures.
+/// An earlier file has no `verdicts`, and gets the calibration's own.
+/// `what` heads the rows, `name` starts the file names of the figures, and the kinds are of the table and the figures.
 fn calibration(
     rows: &[NullRow],
     verdicts: &[&str],
@@ -144,10 +143,12 @@ fn calibration(
         "repeats the choice of model"
     };
     let rule = match verdicts.is_empty() {
-        false => "needs both this Holm-adjusted p and the prospective test's to be at most 0.05",
-        true => "is from the Holm-adjusted p at the 5% level",
+        true => "The verdict is from the Holm-adjusted p at the 5% level.",
+        false => {
+            "The verdict also rests on the prospective test. This comparison counts against it where Holm's p is above 0.05, unless the replicates are too few to tell."
+        }
     };
-    table.footnote(format!("A replicate draws the marker afresh from its own course, keeps the survival data, and {repeated}. The verdict {rule}. Failed replicates are not counted in p."));
+    table.footnote(format!("A replicate draws the marker afresh from its own mixed model, keeps the survival data, and {repeated}. {rule} Failed replicates are not counted in p."));
     if rows.iter().any(|row| is_at_floor(&row.null, row.delta_aic)) {
         table.footnote(format!("≤: no replicate reached the {noun}'s ΔAIC, so this is the least p that so many replicates can give."));
     }
@@ -201,7 +202,7 @@ fn bootstrap(ranked: &[(String, &RankedMarker)]) -> Option<Block> {
         ];
         table.text_row(values);
     }
-    table.footnote("Percentile interval, with each marker's model and the cut points held fixed. Each sample is ranked as the trial is, by the prospective test and the net ΔAIC. A marker does not rank first in a replicate in which its fit failed.");
+    table.footnote("Percentile interval, with each marker's model and the cut points held fixed. Each sample is ranked by the same rule as the trial. A marker does not rank first in a replicate in which its fit failed.");
     Some(Kind::Bootstrap.output(Table {
         sortable: true,
         ..table

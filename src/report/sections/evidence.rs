@@ -19,7 +19,7 @@ pub fn in_words(strength: Option<Strength>) -> &'static str {
     }
 }
 
-/// "Holm-adjusted p = 0.031", or the plain p where there is nothing to adjust for.
+/// "adjusted p = 0.031", or the plain p where there is nothing to adjust for.
 pub fn test_p(evidence: &Evidence) -> String {
     let Some(test) = evidence.prospective else {
         return String::new();
@@ -38,7 +38,7 @@ pub fn why_not_clear(entry: &Entry<'_>) -> Option<String> {
     let p = test_p(evidence);
     Some(match evidence.evidence {
         None if entry.chosen.is_none() => "none of its fits can be chosen".into(),
-        None => "it could not be tested".into(),
+        None => "it could not be judged".into(),
         _ if !evidence.passes_test() => {
             format!("its earlier values do not clearly predict later events ({p})")
         }
@@ -53,6 +53,7 @@ pub fn why_not_clear(entry: &Entry<'_>) -> Option<String> {
 
 /// Where the order is not JMFit's: the best placed marker that has fallen, and why.
 pub fn other_order(view: &View<'_>) -> Option<String> {
+    view.entries[0].ranked?;
     let fallen = view.entries.iter().filter_map(|entry| {
         let plain = entry.evidence?.jmfit_rank?;
         let rank = entry.ranked.map_or(usize::MAX, |ranked| ranked.rank);
@@ -78,7 +79,7 @@ pub fn other_order(view: &View<'_>) -> Option<String> {
         fixed(chance, 2)
     );
     let because = if largest.warnings.contains(&Warning::Frailty) {
-        "that gain comes from how the risk changes over time, and not from the marker".into()
+        "that gain may come from how the risk changes over time, and not from the marker".into()
     } else if is_passed_for_evidence || evidence.evidence.is_none() {
         let also = if chance >= NEGLIGIBLE {
             format!(", and {by_chance}")
@@ -174,9 +175,7 @@ pub fn table(view: &View<'_>) -> Option<Table> {
         let further = vec![
             chance.map_or(String::new(), |chance| statistic(chance.delta_aic)),
             chance
-                .map_or(0, |chance| {
-                    chance.replicates - chance.failed.min(chance.replicates)
-                })
+                .map_or(0, |chance| chance.replicates.saturating_sub(chance.failed))
                 .to_string(),
             capital(evidence.evidence.map_or("no verdict", Strength::name)),
         ];

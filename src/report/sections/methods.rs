@@ -154,7 +154,7 @@ fn general_models(view: &View<'_>) -> Vec<Text> {
 (any(|fit| fit.baseline.is_profiled()), "An unspecified baseline had a jump at each distinct event time, and those were profiled out of the likelihood and of the observed information. ".into()),
         (any(|fit| fit.baseline.law() == Law::Probit), "In a probit model, survival was known by interval, time in the survival model was the interval's midpoint, and a censored subject survived the interval that held its time (Barrett et al., 2015). ".into()),
         (view.results.models().flat_map(|fit| &fit.tests).any(|test| matches!(test.hypothesis, Hypothesis::LikelihoodRatio { .. })), "Nested models had likelihood ratio tests. ".into()),
-(any(|fit| fit.calibration.is_some()), format!("A model's ΔAIC was compared with those of markers simulated from its marker's own course, independently of survival, with Holm's adjustment across models and the random seed {}. ", view.results.seed).into()),
+(any(|fit| fit.calibration.is_some()), format!("A model's ΔAIC was compared with those of markers simulated from the marker's own mixed model, independently of survival, with Holm's adjustment across models and the random seed {}. ", view.results.seed).into()),
         (any(|fit| fit.bootstrap_replicates > 0), format!("The bootstrap resampled subjects, with the random seed {}.", view.results.seed).into()),
     ])
 }

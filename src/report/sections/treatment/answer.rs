@@ -12,8 +12,8 @@ const ARMS: usize = 3;
 pub fn answer(view: &View<'_>) -> Option<String> {
     let treatment = view.results.treatment.as_ref()?;
     let mut entries = entries(view, treatment).ok()?;
-    // Of the grid, only the best marker's model may serve. It is the first entry.
-    entries.retain(|entry| entry.number == 1 || !entry.saved.fit.is_added());
+    let best = best_added(view, &entries);
+    entries.retain(|entry| Some(entry.number) == best || !entry.saved.fit.is_added());
     entries.sort_by(|a, b| {
         merit(b)
             .partial_cmp(&merit(a))
@@ -27,11 +27,44 @@ pub fn answer(view: &View<'_>) -> Option<String> {
         let mut times = times(entry).into_iter();
         times.find_map(|time| of_joint_model(view, entry, time))
     };
-    let mut trusted = entries.iter().filter(|entry| entry.doubt().is_none());
-    trusted.find_map(from_joint_model).or_else(|| {
+    let mut trusted = entries.iter().filter(|entry| objection(entry).is_none());
+    let text = trusted.find_map(from_joint_model).or_else(|| {
         let entry = entries.first()?;
         of_survival_alone(view, entry, *times(entry).first()?)
+    })?;
+    Some(match entries[0].effects.arms.len() > 1 + ARMS {
+        true => text + " The tables of treatment effects have the other arms.",
+        false => text,
     })
+}
+
+/// Of the models that are added for the grid, only the best marker's may serve. Where the markers are
+/// not ranked, that is the one with the smallest prospective p.
+fn best_added(view: &View<'_>, entries: &[Entry<'_>]) -> Option<usize> {
+    let p = |entry: &Entry<'_>| {
+        let marker = view.entry(entry.saved.fit.markers.first()?)?;
+        Some(marker.evidence?.prospective?.p)
+    };
+    let mut added = entries.iter().filter(|entry| entry.saved.fit.is_added());
+    let best = match view.results.ranking {
+        Some(_) => added.next(),
+        None => added.min_by(|a, b| p(a).unwrap_or(1.0).total_cmp(&p(b).unwrap_or(1.0))),
+    };
+    best.map(|entry| entry.number)
+}
+
+/// Why a model cannot give the headline, as a clause that follows "because". With one path assumed
+/// away, its ratio is not the whole effect.
+fn objection<'a>(entry: &'a Entry<'_>) -> Option<&'a str> {
+    if entry.saved.cohort.outcome.is_conditional() {
+        return Some("its model of entry describes no population to average over");
+    }
+    match (entry.effects.has_direct, entry.effects.has_indirect) {
+        (false, false) => Some("its formulas allow no effect on survival"),
+        (true, false) => Some("its formulas let no part of the effect pass through a marker"),
+        (false, true) => Some("its formulas make all of the effect pass through a marker"),
+        (true, true) => entry.doubt(),
+    }
 }
 
 /// A model with both paths comes first. Among those it is the best marker's, or else the one with the largest ΔAIC.
@@ -99,17 +132,15 @@ fn check(
     })
 }
 
-/// Whether the two differ by more than a quarter of the check's interval, which is about one standard error.
+/// Whether the two differ by more than a quarter of the narrower interval, which is about one standard error.
 fn are_apart(average: Inference, check: Inference) -> bool {
+    let width = |ratio: Inference| Some(ratio.upper? - ratio.lower?);
     let gap = average
         .estimate
         .zip(check.estimate)
         .map(|(a, b)| (a - b).abs());
-    let width = check
-        .upper
-        .zip(check.lower)
-        .map(|(upper, lower)| upper - lower);
-    gap.zip(width)
+    let narrower = width(average).zip(width(check)).map(|(a, b)| a.min(b));
+    gap.zip(narrower)
         .is_some_and(|(gap, width)| gap > 0.25 * width)
 }
 
@@ -136,11 +167,11 @@ fn of_joint_model(view: &View<'_>, entry: &Entry<'_>, time: f64) -> Option<Strin
     }
     sentences.push(format!("The average comes from {}.", source(entry)));
     if differs {
-        sentences.push(
-            "It differs from the check because it lets the effect change over time, ends at that \
-             time, and compares whole arms, not subjects with like covariates."
-                .into(),
-        );
+        sentences.push(format!(
+            "It is not the same quantity as the check: it draws on the course of {}, ends at that \
+             time, and compares whole arms rather than subjects with like covariates.",
+            entry.markers
+        ));
     }
     Some(sentences.join(" "))
 }
@@ -155,9 +186,7 @@ fn of_survival_alone(view: &View<'_>, entry: &Entry<'_>, time: f64) -> Option<St
         ))
     };
     let mut sentences = Vec::from_iter(contrasts(entry).filter_map(sentence));
-    let has_path = entry.effects.has_direct || entry.effects.has_indirect;
-    let pathless = (!has_path).then_some("its formulas allow no effect on survival");
-    sentences.push(match pathless.or(entry.doubt()) {
+    sentences.push(match objection(entry) {
         Some(doubt) => format!(
             "The ratio from {} is not given here, because {doubt}.",
             source(entry)
