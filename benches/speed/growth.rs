@@ -194,3 +194,22 @@ pub fn renal(folder: &Path) {
     converged(folder, "aft");
     row(work, format!("{time:.1} s"));
 }
+
+/// The marker's own course and its test are most of such a run.
+pub fn prospective(folder: &Path) {
+    let folders = [10_000, 100_000].map(|subjects| trial(folder, subjects));
+    let model = "[[model]]\nname = 'm'\nbaseline = 'piecewise'\nnpieces = 1\nmarker = [{name = 'y', link = 'observed'}]";
+    let [small, large] = in_turns(5, |turn| {
+        write(&folders[turn], "tested.toml", &simulated_job("x", model));
+        seconds(&mut run(&folders[turn], "tested", 2))
+    });
+    let work = "The course and the prospective test, with a fit of the observed values";
+    tenfold(
+        &format!("{work}, 10,000 and 100,000 subjects"),
+        [small, large],
+    );
+    row(
+        "The same, 100,000 subjects",
+        with_memory(&mut run(&folders[1], "tested", 2)).1,
+    );
+}

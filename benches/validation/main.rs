@@ -5,6 +5,7 @@
 #[path = "../common/mod.rs"]
 mod common;
 mod cross_validation;
+mod fairness;
 mod families;
 mod outcomes;
 mod probit;
@@ -261,6 +262,8 @@ fn nested_models() -> bool {
 fn main() -> ExitCode {
     let studies = [
         ("calibration", level_of_the_calibration as fn() -> bool),
+        ("prospective", fairness::level),
+        ("order", fairness::order),
         ("joint", estimates_of_the_joint_models),
         ("probit", probit::studies),
         ("outcomes", outcomes::studies),

@@ -12,7 +12,7 @@ fn example() -> (Scratch, String) {
         scratch,
         [survival, markers]
             .concat()
-            .replace("after_event = \"drop\"", "")
+            .replace("[longitudinal]", "[longitudinal]\nafter_event = 'keep'")
             .replace("\"1..4\"", "1"),
     )
 }

@@ -80,10 +80,10 @@ fn an_analysis_is_the_same_job_run_alone() {
     assert!(predict(folder) == predict("alone") && predict(folder) != predict("out"));
     let text = text_of(&scratch.read("out/report.html"));
     let first_table = text
-        .rsplit_once("Table 1. Gain in the fit of survival, by marker and analysis")
+        .rsplit_once("Table 2. Gain in the fit of survival, by marker and analysis")
         .unwrap()
         .1
-        .split_once("Table 2.")
+        .split_once("Table 3.")
         .unwrap()
         .0;
     for words in ["The any event endpoint", "Stratified bynothingsex"] {

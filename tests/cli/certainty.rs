@@ -31,10 +31,9 @@ fn bilirubin_beats_every_replicate() {
             && value("first_share") > 0.8
             && (value("delta_aic_lower")..value("delta_aic_upper")).contains(&value("delta_aic"))
     );
-    assert!(
-        scratch
-            .read("out/report.html")
-            .contains("is better than an unrelated marker")
+    assert_eq!(
+        rows(&scratch.read("out/ranking.csv"))[0]["evidence"],
+        "clear"
     );
 
     // A marker's replicates depend on the seed, and not on the other markers.
@@ -48,28 +47,28 @@ fn bilirubin_beats_every_replicate() {
             "At least 39",
         ],
     );
-    assert!(
-        scratch
-            .read("out/report.html")
-            .contains("Too few replicates to tell")
+    // So few replicates do not take the evidence away.
+    assert_eq!(
+        rows(&scratch.read("out/ranking.csv"))[0]["evidence"],
+        "clear"
     );
 }
 
 #[test]
-fn the_leak_of_tmaxi_is_flagged_and_then_calibrated_away() {
+fn the_leak_of_tmaxi_is_taken_for_chance_and_calibrated_away() {
     let scratch = Scratch::pbc();
     let trial = "subjects = 1000\nvisits.times = [0, 0.25, 0.5, 0.75, 1, 1.25, 1.5]\ncensoring.uniform = [8, 12]\n[survival]\ncuts = [1.5]\nlog_lambda = [-4.5, -3]\n\
         [[marker]]\nname = 'y'\ntheta = [0.1, -0.4]\nsigma = 0.6\nomega = [[0.53, -0.06], [-0.06, 0.17]]\n";
     scratch.write("trial.toml", trial);
     scratch.call(&["simulate", "trial.toml", "--out", "."]).ok();
     let job = "[survival]\nfile = 'surv.csv'\nid = 'id'\ntime = 'time'\nevent = 'event'\n[[marker]]\nname = 'y'\nfile = 'long.csv'\ntime = 'time'\nresponse = 'y'\n\
-        [grid]\nmodel = 'SPM1L'\npartition = 2\nnpieces = 9\ntmaxi = [0, 2]\nweight = 0.5\n";
+        [grid]\nmodel = 'SPM1L'\npartition = 2\nnpieces = 9\ntmaxi = 2\nweight = 0.5\n";
+    let said = scratch.report(job).ok().out;
+    assert!(said.contains("There is no clear evidence that y explains"));
+    let row = &rows(&scratch.read("out/ranking.csv"))[0];
     assert!(
-        scratch
-            .report(job)
-            .ok()
-            .out
-            .contains("in an adjusted fit that has not been calibrated")
+        cell(row, "chance_delta_aic") > 0.6 * cell(row, "delta_aic"),
+        "{row:?}"
     );
     let ended = scratch
         .report(&format!("{job}[ranking]\nnull_replicates = 19\n"))

@@ -184,7 +184,7 @@ fn what_does_not_apply_says_why() {
 }
 
 #[test]
-fn the_ranking_shows_the_accuracy_as_in_sample() {
+fn the_accuracy_in_sample_stays_out_of_the_ranking() {
     let scratch = Scratch::pbc();
     scratch
         .report(
@@ -201,10 +201,12 @@ fn the_ranking_shows_the_accuracy_as_in_sample() {
     let best = &scratch.json("out/results.json")["ranking"]["markers"][0]["in_sample"];
     let saved = rows(&scratch.read("out/diagnostics/bilirubin-SPM1L-LBSQP-3/accuracy.csv"));
     assert!(number(&best["auc"]) == cell(&saved[0], "auc") && number(&best["auc"]) > 0.85);
+    let html = scratch.read("out/report.html");
+    let (first_screen, rest) = html.split_once("</section>").unwrap();
     assert!(
-        scratch.read("out/report.html").contains("in-sample")
-            && scratch.read("out/ranking.csv").contains("auc")
+        !first_screen.split_once("<main>").unwrap().1.contains("AUC") && rest.contains("in-sample")
     );
+    assert!(!scratch.read("out/ranking.csv").contains("auc"));
 }
 
 #[test]

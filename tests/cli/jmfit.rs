@@ -61,7 +61,7 @@ fn the_five_tables_and_the_caution_go_under_the_default_name() {
     let by_position = last_fit(&scratch);
     let covariates = "covariates = 'therapy + race + gender + age + karnofsky + stage + bf'";
     let job = format!(
-        "[survival]\nfile = 'os.csv'\nid = 'id'\ntime = 'months'\nevent = 'died'\n{covariates}\n[[marker]]\nname = 'pain'\nfile = 'pain.csv'\ntime = 'month'\nresponse = 'pain'\n{covariates}\n{ONE_FIT}"
+        "[survival]\nfile = 'os.csv'\nid = 'id'\ntime = 'months'\nevent = 'died'\n{covariates}\n[[marker]]\nname = 'pain'\nfile = 'pain.csv'\ntime = 'month'\nresponse = 'pain'\nafter_event = 'keep'\n{covariates}\n{ONE_FIT}"
     );
     assert_eq!(scratch.results(&job)["fits"][0], by_position);
 

@@ -9,6 +9,7 @@ mod certainty;
 mod cross_validation;
 mod diagnostics;
 mod events;
+mod fairness;
 mod families;
 mod formats;
 mod formulas;

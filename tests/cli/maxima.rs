@@ -32,7 +32,7 @@ fn cuts_do_not_hide_the_maximum_of_a_constant_baseline() {
     let data = sweep::DATA
         .replace("'x'", "'therapy + stage'")
         .replace("response = 'y'", "response = 'y0'");
-    let grid = "covariates = 'karnofsky'\n[grid]\nmodel = 'SPM1Q'\npartition = 'LBSQP'\nnpieces = [1, 2, 4]";
+    let grid = "covariates = 'karnofsky'\nafter_event = 'keep'\n[grid]\nmodel = 'SPM1Q'\npartition = 'LBSQP'\nnpieces = [1, 2, 4]";
     let results = scratch.results(&(data + grid));
     assert!(
         fits(&results)

@@ -249,7 +249,7 @@ fn tests_and_the_bootstrap_agree_with_the_information() {
     for se in [&value["bootstrap"]["se"], &value["se_empirical"]].iter() {
         assert_near(number(se) / number(&value["se"]), 1.0, 0.25);
     }
-    assert_eq!(scratch.read("out/tests.csv").lines().count(), 5);
+    assert_eq!(tests_of_fits(&scratch).len(), 4);
 }
 
 #[test]
@@ -342,7 +342,7 @@ fn a_ratio_test_on_different_data_is_refused() {
     scratch
         .run(&unasked)
         .says(0, &["(chol is missing)", "fitted to different rows"]);
-    assert_eq!(scratch.read("out/tests.csv").lines().count(), 1);
+    assert!(tests_of_fits(&scratch).is_empty());
 }
 
 #[test]

@@ -67,7 +67,7 @@ fn strata_tests_empirical_errors_and_curves_are_those_of_the_same_model() {
             0.002,
         );
     }
-    assert_eq!(rows(&scratch.read("out/tests.csv")).len(), 4);
+    assert_eq!(tests_of_fits(&scratch).len(), 4);
     let report = scratch.read("out/report.html");
     assert_eq!(
         report.matches("The strata have the same baseline").count(),

@@ -191,15 +191,17 @@ fn adjusted_fits_and_carried_back_values_are_warned_of() {
     scratch.set("long.csv", 3, "day", "500");
     let grid = "[grid]\nmodel = ['SPM1L', 'TVC']\npartition = 1\nnpieces = 1\ntmaxi = 1\n";
     let caution = "CAUTION: Longitudinal measures are observed after the survival time. They are kept (1 for bilirubin)";
-    scratch.run(&[DATA, BILIRUBIN, grid].concat()).says(
-        0,
-        &[
-            "WARNING: Fit bilirubin-SPM1L-T1-W0-ESQP-1: TMAXI",
-            "null_replicates",
-            "no measurement at time 0 (1 for bilirubin)",
-            caution,
-        ],
-    );
+    scratch
+        .run(&[DATA, "after_event = 'keep'\n", BILIRUBIN, grid].concat())
+        .says(
+            0,
+            &[
+                "WARNING: Fit bilirubin-SPM1L-T1-W0-ESQP-1: TMAXI",
+                "net ΔAIC",
+                "no measurement at time 0 (1 for bilirubin)",
+                caution,
+            ],
+        );
 }
 
 #[test]

@@ -52,11 +52,14 @@ fn every_output_has_an_id_that_a_plan_can_use_and_a_title_of_its_own() {
     }));
     assert_eq!(titles.len(), shown.len());
     assert!(
-        shown[1..].iter().all(
-            |caption| caption.contains("| Death; All subjects (N = 312)")
-                || caption.contains(", old analysis")
-                    && caption.contains("| Death; Subjects with age > 45 (N = 206)")
-        ),
+        shown
+            .iter()
+            .filter(|caption| !caption.ends_with("by marker and analysis"))
+            .all(
+                |caption| caption.contains("| Death; All subjects (N = 312)")
+                    || caption.contains(", old analysis")
+                        && caption.contains("| Death; Subjects with age > 45 (N = 206)")
+            ),
         "{shown:?}"
     );
     let all = listed(&scratch);
@@ -234,7 +237,7 @@ fn a_gain_that_chance_could_give_is_no_evidence() {
     let text = text_of(&scratch.read("out/report.html"));
     for words in [
         "bilirubin explains death best.",
-        "p ≤ 0.040, the least that 49 replicates can give",
+        "≤0.0400Clear evidence",
         "Median (years)",
         "at 3.72 years",
     ] {

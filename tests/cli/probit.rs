@@ -109,6 +109,7 @@ fn a_time_beyond_the_last_interval_and_knots_out_of_order_are_named() {
         scratch.run(
             &[
                 DATA,
+                "after_event = 'keep'\n",
                 BILIRUBIN,
                 &model("m", &format!("baseline = 'probit'\nknots = {knots}"), &[""]),
             ]

@@ -13,7 +13,7 @@ fn the_loops_of_the_papers_tables_give_the_fits_of_a_job() {
     let scratch = Scratch::with("jmfit");
     scratch.call(&["macro", "tables.sas", "--out", "loop"]).ok();
     let data = format!(
-        "[survival]\nfile = 'os.csv'\nid = 'id'\ntime = 'months'\nevent = 'died'\n{COVARIATES}\n[[marker]]\nname = 'pain'\nfile = 'pain.csv'\ntime = 'month'\nresponse = 'pain'\n{COVARIATES}\n[grid]\nmodel = 'SPM1L'\n"
+        "[survival]\nfile = 'os.csv'\nid = 'id'\ntime = 'months'\nevent = 'died'\n{COVARIATES}\n[[marker]]\nname = 'pain'\nfile = 'pain.csv'\ntime = 'month'\nresponse = 'pain'\nafter_event = 'keep'\n{COVARIATES}\n[grid]\nmodel = 'SPM1L'\n"
     );
     let mut expected = Vec::new();
     for grid in [

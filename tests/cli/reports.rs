@@ -123,7 +123,7 @@ fn html_rtf_and_json_hold_the_same_numbers() {
     assert_eq!(estimates.clone().count(), ranked.len());
     for ((marker, row), table) in ranked
         .iter()
-        .zip(tables[0].chunks(7).skip(1))
+        .zip(tables[0].chunks(8).skip(1))
         .zip(estimates)
     {
         assert!(
@@ -295,9 +295,9 @@ fn saved_results_of_format_1_open_and_damaged_ones_are_refused() {
     scratch.write("old/results.json", &saved);
     scratch.call(&["report", "old"]).ok();
     assert!(
-        scratch
-            .read("old/report.html")
-            .contains("ALT explains survival best.")
+        scratch.read("old/report.html").contains(
+            "ALT has the largest gain in the fit of survival, but this run has no verdict"
+        )
     );
     scratch.write("old/results.json", &saved[..saved.len() / 2]);
     scratch.call(&["report", "old"]).says(2, &["damaged"]);

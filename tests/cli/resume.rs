@@ -62,17 +62,18 @@ fn only_what_changed_is_done_again() {
     let job = |markers: &str, replicates: usize| {
         format!("{DATA}{markers}{ONE_FIT}[ranking]\nnull_replicates = {replicates}\n")
     };
+    // A marker has its fit, its test, its chance, and a piece for every ten replicates.
     let steps = [
-        (job(BILIRUBIN, 20), [0, 3]),
+        (job(BILIRUBIN, 20), [0, 5]),
         (
             job(BILIRUBIN, 20) + "[report]\ntitle = 'Another title'",
-            [3, 0],
+            [5, 0],
         ),
-        (job(&[ALBUMIN, BILIRUBIN].concat(), 20), [3, 3]),
-        (job(&[ALBUMIN, BILIRUBIN].concat(), 30), [6, 2]),
+        (job(&[ALBUMIN, BILIRUBIN].concat(), 20), [5, 5]),
+        (job(&[ALBUMIN, BILIRUBIN].concat(), 30), [10, 2]),
         (
             format!("seed = 7\n{}", job(&[ALBUMIN, BILIRUBIN].concat(), 30)),
-            [2, 6],
+            [4, 8],
         ),
     ];
     for (job, wanted) in &steps {
@@ -80,8 +81,8 @@ fn only_what_changed_is_done_again() {
         assert_eq!(counts(&scratch), *wanted, "{job}");
     }
     for (file, column, value, wanted) in [
-        ("long.csv", "albumin", "2.61", [4, 4]),
-        ("surv.csv", "age", "58", [0, 8]),
+        ("long.csv", "albumin", "2.61", [6, 6]),
+        ("surv.csv", "age", "58", [0, 12]),
     ] {
         scratch.set(file, 2, column, value);
         scratch.run_into("out", &[]).ok();
@@ -104,7 +105,7 @@ fn a_damaged_cache_is_computed_again() {
         .run_into("out", &[])
         .says(0, &["NOTE: The cache is damaged in 1 place"]);
     assert!(
-        counts(&scratch) == [1, 1]
+        counts(&scratch) == [5, 1]
             && scratch.files("out") == wanted
             && scratch.read(&name) == intact
     );
@@ -113,7 +114,7 @@ fn a_damaged_cache_is_computed_again() {
         scratch.write(&format!("{CACHE}/switch.json"), rubbish);
         scratch.write("out/manifest.json", rubbish);
         scratch.run_into("out", &[]).ok();
-        assert!(counts(&scratch) == [0, 2] && scratch.files("out") == wanted);
+        assert!(counts(&scratch) == [0, 6] && scratch.files("out") == wanted);
     }
 }
 
@@ -182,7 +183,7 @@ fn a_disk_that_fills_at_any_point_loses_nothing() {
         assert!(scratch.files("out") == good && !scratch.path(&format!("{CACHE}/new")).exists());
     }
     scratch.run_into("out", &[]).ok();
-    assert_eq!(counts(&scratch), [2, 0]);
+    assert_eq!(counts(&scratch), [6, 0]);
 }
 
 #[cfg(unix)]
@@ -269,7 +270,9 @@ fn a_second_run_is_refused_and_a_signal_stops_the_first_cleanly() {
         );
         assert!(scratch.files("out").is_empty());
         scratch.run(&one_fit()).ok();
-        assert_eq!(counts(&scratch), [1, 0]);
+        // The fit had ended. Its test and its chance may have.
+        let [reused, computed] = counts(&scratch);
+        assert!(reused >= 1 && reused + computed == 3);
     }
 }
 

@@ -47,7 +47,8 @@ fn a_dry_run_prints_the_steps_for_the_missing_shards_and_writes_nothing() {
     let script = submit(&["--", "--time=5"]).ok().out;
     assert!(
         script.contains("--array=1-4")
-            && script.matches("--time=5").count() == 2
+            && script.matches("--time=5").count() == 3
+            && script.matches("--fits-only").count() == 1
             && script.contains("--dependency=afterany:")
     );
     assert!(!scratch.path("out").exists());
@@ -182,7 +183,8 @@ fn large_arrays_are_split_and_every_step_keeps_to_one_cluster() {
         );
         assert!(output.status.success(), "{output:?}");
         let steps = Vec::from_iter(calls.split("sbatch ").skip(1));
-        assert_eq!(steps.len(), 4);
+        // Three arrays in each of two rounds, and the merge.
+        assert_eq!(steps.len(), 7);
         assert!(
             steps[0].contains("--array=1-1000\n")
                 && steps[0].contains("\"$SLURM_ARRAY_TASK_ID/2001\""),
@@ -195,7 +197,8 @@ fn large_arrays_are_split_and_every_step_keeps_to_one_cluster() {
         );
         assert!(steps[..3].iter().all(|step| !step.contains("--dependency")));
         assert!(
-            steps[3].contains("--dependency=afterany:1:2:3 --clusters=north\n"),
+            steps[3].contains("--dependency=afterany:1:2:3 ")
+                && steps[6].contains("--dependency=afterany:4:5:6 --clusters=north\n"),
             "{calls}"
         );
     }

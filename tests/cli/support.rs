@@ -282,6 +282,13 @@ pub fn fits(results: &Value) -> &[Value] {
     results["fits"].as_array().unwrap()
 }
 
+/// The rows of `tests.csv`, but for the markers' prospective tests.
+pub fn tests_of_fits(scratch: &Scratch) -> Vec<Row> {
+    let mut tests = rows(&scratch.read("out/tests.csv"));
+    tests.retain(|row| row["test"] != "prospective");
+    tests
+}
+
 pub fn ranked_names(results: &Value) -> Vec<&str> {
     results["ranking"]["markers"]
         .as_array()

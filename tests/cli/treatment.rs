@@ -333,11 +333,15 @@ fn a_probit_model_has_survival_at_the_ends_of_its_intervals() {
     let each = 0.5 * statrs::function::erf::erfc(-predictor / 2_f64.sqrt());
     assert_near(run.drug("m", "survival", "estimate"), each.powi(3), 1e-7);
     assert_eq!(run.row("m", "survival", "Drug", "9")["estimate"], "");
-    assert!(
-        run.rows
+    let lacking = ["log_hr_direct", "log_hr_indirect", "log_hr_total", "rmst"];
+    assert!(run.rows.iter().all(|row| {
+        lacking
             .iter()
-            .all(|row| !row["quantity"].contains("hr") && !row["quantity"].contains("rmst"))
-    );
+            .all(|name| !row["quantity"].starts_with(name))
+    }));
+    let control = cell(run.row("m", "survival", "Control", "18"), "estimate");
+    let ratio = (each.powi(3).ln() / control.ln()).ln();
+    assert_near(run.drug("m", "log_hr_average", "estimate"), ratio, 1e-6);
 }
 
 #[test]
@@ -537,16 +541,18 @@ fn the_first_screen_takes_a_sound_model_at_a_time_that_the_data_reach() {
     };
     let blind = tumour_model("blind", "baseline = 'weibull'", "");
     let sound = tumour_model("sound", "baseline = 'weibull'", BY_ARM);
-    let at_risk = rows(&scratch.read("surv.csv"))
-        .iter()
-        .filter(|row| cell(row, "months") >= 18.0)
-        .count();
-    let opening = format!(
-        "from model “sound”. They are at time 18, when {at_risk} of 400 subjects are still at risk. Drug"
+    let both = first_screen(&[blind.clone(), sound]);
+    assert!(
+        both.contains("average hazard ratio up to time 18") && both.contains("from model “sound”"),
+        "{both}"
     );
-    assert!(first_screen(&[blind.clone(), sound]).contains(&opening));
     let alone = first_screen(&[blind]);
-    assert!(alone.contains("That model has a caution") && alone.contains("lets none of it pass"));
+    assert!(!alone.contains("average hazard ratio"), "{alone}");
+    assert!(
+        alone.contains("the survival data alone give")
+            && alone.contains("“blind” is not given here")
+    );
+    assert!(alone.contains("let no part of the effect pass through a marker"));
     let pathless = tumour_model(
         "m",
         "baseline = 'weibull'\ncovariates = 'ecog'",
@@ -583,7 +589,7 @@ fn compare_sees_other_treatment_effects_from_the_same_fits() {
     assert!(
         ended
             .out
-            .contains("Treatment effects that differ, or are in one run only: 60 of 90."),
+            .contains("Treatment effects that differ, or are in one run only: 72 of 108."),
         "{}",
         ended.out
     );

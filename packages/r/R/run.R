@@ -138,7 +138,8 @@ jointfit_report <- function(x) {
 print.jointfit_run <- function(x, ...) {
   cat(nrow(x$fits), " fits, of which ", sum(x$fits$status == "failed"), " failed\n\n", sep = "")
   shown <- if (nrow(x$ranking) > 0) {
-    x$ranking[c("rank", "marker", "fit", "delta_aic", "delta_bic")]
+    columns <- c("rank", "marker", "fit", "delta_aic", "delta_bic", "net_delta_aic", "evidence")
+    x$ranking[intersect(columns, names(x$ranking))]
   } else {
     x$fits[c("id", "status", "subjects", "aic", "delta_aic")]
   }

@@ -195,7 +195,7 @@ class Run:
 
 
 def _usual_fit(results: Any) -> Any:
-    if "ranking" in results:
+    if results.get("ranking", {}).get("markers"):
         return results["ranking"]["markers"][0]["fit"]
     if len(results["fits"]) > 1:
         raise InputError("The run has several fits and no ranking. Name one with fit.")
