@@ -339,10 +339,10 @@ fn the_report_says_where_prediction_and_the_ranking_disagree() {
     assert!(out.contains("albumin has the highest log score"), "{out}");
     assert!(
         text_of(&scratch.read("out/report.html"))
-            .contains("Prediction and ΔAIC order the markers differently.")
+            .contains("Prediction and the ranking order the markers differently.")
     );
     scratch.report(&job(BILIRUBIN)).ok();
-    assert!(text_of(&scratch.read("out/report.html")).contains("in the same order as ΔAIC"));
+    assert!(text_of(&scratch.read("out/report.html")).contains("in the same order as the ranking"));
 }
 
 #[test]

@@ -219,7 +219,10 @@ fn table(main: &View<'_>, columns: &[(&str, Result<&View<'_>, String>)]) -> Tabl
         } else {
             "ΔAIC, each marker in its own subjects"
         });
-        table.footnotes(is_ranked.then(|| format!("* {}", evidence::CLEAR)));
+        if is_ranked && !main.results.evidence.is_empty() {
+            table.footnote("The rank goes by the evidence, and then by ΔAIC net of chance.");
+            table.footnote(format!("* {}", evidence::CLEAR));
+        }
         for entry in main.detailed() {
             add(&mut table, Cell::from(entry.label).indented(), &|own| {
                 gain_of_marker(own, &entry.summary.name)

@@ -143,7 +143,7 @@ pub fn answer(view: &View<'_>) -> Option<String> {
     Some(format!("{text}.{}", disagreement(view).unwrap_or_default()))
 }
 
-/// Between the order by ΔAIC and that by the out-of-sample log score.
+/// Between the ranking and the order by the out-of-sample log score.
 fn disagreement(view: &View<'_>) -> Option<String> {
     let (ranked, all) = (view.ranked(), view.results.cross_validation.as_ref()?);
     let validated = Vec::from_iter(
@@ -153,7 +153,7 @@ fn disagreement(view: &View<'_>) -> Option<String> {
     );
     let (mut upsets, mut reorderings, mut compared) = (Vec::new(), Vec::new(), 0);
     for place in 0..validated.first()?.1.windows.len() {
-        // In the order of ΔAIC.
+        // In the order of the ranking.
         let mut markers: Vec<(&String, &WindowScores)> = Vec::new();
         for &(name, own) in &validated {
             markers.extend(
@@ -191,12 +191,12 @@ fn disagreement(view: &View<'_>) -> Option<String> {
     let differing = upsets.len() + reorderings.len();
     Some(match (upsets.first().or(reorderings.first()), compared) {
         (None, 0) => return None,
-        (None, _) => " Prediction puts the markers in the same order as ΔAIC.".into(),
+        (None, _) => " Prediction puts the markers in the same order as the ranking.".into(),
         (Some(sentence), 1) => {
-            format!(" Prediction and ΔAIC order the markers differently. {sentence}")
+            format!(" Prediction and the ranking order the markers differently. {sentence}")
         }
         (Some(sentence), _) => format!(
-            " Prediction and ΔAIC order the markers differently in {differing} of {compared} windows. {sentence}"
+            " Prediction and the ranking order the markers differently in {differing} of {compared} windows. {sentence}"
         ),
     })
 }
