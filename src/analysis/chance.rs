@@ -18,6 +18,8 @@ const MOST_REPLICATES: usize = 20;
 const FEWEST_REPLICATES: usize = 3;
 /// A candidate gets no more replicates once the standard error of its chance is below this share of its ΔAIC.
 const PRECISION: f64 = 0.02;
+/// A replicate's search ends so many standard errors from its maximum, which costs its ΔAIC 0.01 at most.
+const DISTANCE: f64 = 0.1;
 
 /// One marker's candidates at the chosen cuts.
 pub struct Candidates<'a> {
@@ -33,7 +35,7 @@ impl Candidates<'_> {
         let survival = &SurvivalFit::of_model(self.models[0], self.sample, engine);
         let (purpose, fitting) = (
             format!("chance {}", self.fits[0].markers[0]),
-            &Fitting::rough(),
+            &Fitting::rough(DISTANCE),
         );
         // For each candidate, the ΔAIC of the replicates that were fitted, and the number that were not.
         let mut found = vec![(Vec::new(), 0); self.fits.len()];

@@ -369,13 +369,18 @@ impl Recipe {
             for &part in &column.parts {
                 let atom = &self.atoms()[part.0];
                 let is_plain = atom.levels.is_empty() && atom.knots.is_empty();
-                match self.curve(part) {
-                    Curve::Time if is_plain => {
+                match &self.curves[part.0] {
+                    (Curve::Time, Some(spline)) => {
+                        for (value, &time) in values.iter_mut().zip(times) {
+                            *value *= spline.basis(part.1, time);
+                        }
+                    }
+                    (Curve::Time, None) if is_plain => {
                         for (value, time) in values.iter_mut().zip(times) {
                             *value *= time;
                         }
                     }
-                    &Curve::Input(place) if is_plain => {
+                    &(Curve::Input(place), None) if is_plain => {
                         for (row, value) in values.iter_mut().enumerate() {
                             *value *= inputs.row(row)[place];
                         }

@@ -64,10 +64,10 @@ impl Fitting {
         }
     }
 
-    /// For a fit of which only ΔAIC to about 0.1 is needed, or estimates to a hundredth of a standard error.
-    pub fn rough() -> Self {
+    /// For a fit whose AIC is needed only to about 0.1. It stops so many standard errors from its maximum.
+    pub fn rough(distance: f64) -> Self {
         let mut fitting = Self::for_replicates();
-        fitting.optimizer.decrement = 1e-4;
+        fitting.optimizer.decrement = distance * distance;
         fitting.optimizer.looseness = 10.0;
         fitting
     }

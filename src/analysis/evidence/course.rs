@@ -18,6 +18,8 @@ use serde::{Deserialize, Serialize};
 
 const SPLINE_PIECES: usize = 5;
 const HIGHEST_DEGREE: usize = 2;
+/// The search ends so many standard errors from the maximum.
+const DISTANCE: f64 = 0.01;
 /// Added to Ω's diagonal on the engine's scale. Where Ω is estimated as 0 the deviations then still have a
 /// direction, which is all that a score test needs.
 const LEAST_VARIANCE: f64 = 1e-6;
@@ -88,7 +90,7 @@ impl Course {
                 definition: definition.into(),
                 ..model.clone()
             });
-            let stage = StageOne::fit(&model, sample, &Fitting::rough(), engine)?
+            let stage = StageOne::fit(&model, sample, &Fitting::rough(DISTANCE), engine)?
                 .ok_or("It has no mixed model.")?;
             let maximum = &stage.solution.maximum;
             let aic = -2.0 * maximum.log_likelihood + 2.0 * maximum.estimates.names.len() as f64;
