@@ -2,8 +2,9 @@
 
 # The columns of the program's tables that hold text, whatever it looks like.
 text_columns <- c(
-  "against", "arm", "best", "by", "cause", "cuts", "fit", "id", "level", "marker", "model", "part",
-  "partition", "quantity", "reason", "status", "table", "term", "test", "two_stage", "warnings"
+  "against", "arm", "best", "by", "cause", "cuts", "evidence", "fit", "id", "level", "marker",
+  "model", "part", "partition", "quantity", "reason", "status", "table", "term", "test",
+  "two_stage", "warnings"
 )
 
 # With the digits that give back the same numbers.

@@ -17,9 +17,9 @@ Library = Literal["pandas", "polars"]
 
 # The columns of the program's tables that hold text, whatever it looks like.
 _TEXT = (
-    "against", "arm", "best", "by", "cause", "cuts", "fit", "id", "level", "marker", "model",
-    "part", "partition", "quantity", "reason", "status", "table", "term", "test", "two_stage",
-    "warnings",
+    "against", "arm", "best", "by", "cause", "cuts", "evidence", "fit", "id", "level", "marker",
+    "model", "part", "partition", "quantity", "reason", "status", "table", "term", "test",
+    "two_stage", "warnings",
 )  # fmt: skip
 _COUNTS = (
     "at_risk", "cases", "controls", "events", "failed_folds", "iterations", "measurements",
