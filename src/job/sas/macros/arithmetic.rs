@@ -3,7 +3,8 @@
 //! Two operands that are both numbers are compared as numbers, and any others as text. So in whole
 //! numbers 10 > 2, but 10.0 < 2.0.
 
-use super::text::{MNEMONICS, is_name_part, leading_word, string_length, unmask};
+use super::text::{MNEMONICS, is_name_part, leading_word, string_length, unmask, unquoted};
+use crate::data::parse_date;
 use crate::limits;
 use crate::wording::quoted;
 use std::cmp::Ordering;
@@ -91,6 +92,15 @@ fn not_a_number(value: &Value) -> Fault {
 
 fn evaluate(expression: &str, numbers: Numbers) -> Result<Value, Fault> {
     let mut tokens = tokenize(expression, numbers);
+    for token in tokens.iter().filter(|_| numbers == Numbers::Real) {
+        if let Token::Operand(Value::Text(text)) = token
+            && date_constant(text).is_some()
+        {
+            return Err(format!(
+                "{text} is not a date constant with a full year, such as '15MAR2019'd"
+            ));
+        }
+    }
     tokens.reverse();
     let mut reader = Reader { tokens, numbers };
     let value = reader.expression(0, 0)?;
@@ -140,11 +150,38 @@ fn is_decimal(text: &str) -> bool {
         && text.parse::<f64>().is_ok_and(f64::is_finite)
 }
 
+/// As in 0Ax, which is 10.
+fn hexadecimal(text: &str) -> Option<i64> {
+    let digits = text.strip_suffix(['x', 'X'])?;
+    i64::from_str_radix(digits, 16)
+        .ok()
+        .filter(|_| digits.starts_with(|c: char| c.is_ascii_digit()))
+}
+
+/// If the text is a constant such as '15MAR2019'd: its days from 1960, or for `dt` its seconds, if it can be read.
+fn date_constant(text: &str) -> Option<Option<f64>> {
+    let (string, suffix) = text.split_at(string_length(text)?);
+    let seconds = parse_date(unquoted(string)?.trim());
+    match suffix.to_ascii_lowercase().as_str() {
+        "d" => Some(seconds.map(|seconds| (seconds / 86_400.0).floor())),
+        "dt" => Some(seconds),
+        "t" => Some(None),
+        _ => None,
+    }
+}
+
 impl Value {
     fn read(operand: &str, numbers: Numbers) -> Self {
         let is_digits = operand.bytes().all(|byte| byte.is_ascii_digit());
         let number = match numbers {
             Numbers::Whole if is_digits => operand.parse().ok().map(Self::Whole),
+            Numbers::Whole if let Some(number) = hexadecimal(operand) => Some(Self::Whole(number)),
+            Numbers::Real if let Some(number) = hexadecimal(operand) => {
+                Some(Self::Real(number as f64))
+            }
+            Numbers::Real if let Some(Some(number)) = date_constant(&unmask(operand)) => {
+                Some(Self::Real(number))
+            }
             Numbers::Real if operand == "." => Some(Self::Real(f64::NAN)),
             Numbers::Real if is_decimal(operand) => operand.parse().ok().map(Self::Real),
             _ => None,
@@ -175,7 +212,11 @@ impl Value {
             (Self::Real(a), Self::Real(b)) => {
                 a.partial_cmp(b).unwrap_or(b.is_nan().cmp(&a.is_nan()))
             }
-            _ => self.text().cmp(&other.text()),
+            // SAS pads the shorter text with blanks, so %str( ) equals an empty value.
+            _ => self
+                .text()
+                .trim_end_matches(' ')
+                .cmp(other.text().trim_end_matches(' ')),
         }
     }
 }

@@ -253,6 +253,21 @@ fn sysevalf_computes_in_reals_and_converts() {
     ]);
 }
 
+#[test]
+fn blanks_dates_and_hexadecimal_compare_as_in_sas() {
+    assert_values(&[
+        (
+            "%let none = ; %eval(&none = %str( )) %eval(a%str( ) = a)",
+            "1 1",
+        ),
+        ("%eval(0Ax + 1) %sysevalf(0FFx / 2)", "11 127.5"),
+        (
+            "%sysevalf('02JAN1960'd) %sysevalf('01FEB2019'd > '15JAN2019'd)",
+            "1 1",
+        ),
+    ]);
+}
+
 /// "%SCAN", "%SUBSTR", "%UPCASE", "%LENGTH", "%INDEX" and "%SYSFUNC".
 #[test]
 fn functions_of_text() {
