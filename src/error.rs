@@ -1,5 +1,6 @@
 //! Errors that stop a run, and the messages that do not.
 
+use crate::trap::Trap;
 use serde::{Deserialize, Serialize};
 use std::path::Path;
 
@@ -13,6 +14,11 @@ pub enum Error {
     /// Writing, or something else outside the job, failed.
     #[error("{0}")]
     Runtime(String),
+    /// The subjects cannot support an analysis whose keys may be right. It then fails alone, and a job
+    /// as a whole reports it as [`Error::Input`].
+    #[doc(hidden)]
+    #[error("{0}")]
+    TooFew(String),
 }
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -29,7 +35,13 @@ impl Error {
         match self {
             Self::Input(text) => Self::Input(format!("{place}: {text}")),
             Self::Runtime(text) => Self::Runtime(format!("{place}: {text}")),
+            Self::TooFew(text) => Self::TooFew(format!("{place}: {text}")),
         }
+    }
+
+    /// The same message, as one that more subjects or a later data cut may mend.
+    pub(crate) fn too_few(self) -> Self {
+        Self::TooFew(self.to_string())
     }
 
     pub(crate) fn writing(path: &Path, cause: impl std::fmt::Display) -> Self {
@@ -61,6 +73,9 @@ pub struct Message {
     /// Whether it bears on one part of the results only. Among a report's cautions it then comes last.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_minor: bool,
+    /// Until it is judged, and becomes a refusal or a plain warning.
+    #[serde(skip)]
+    pub trap: Option<Trap>,
 }
 
 impl Message {
@@ -71,6 +86,7 @@ impl Message {
             advice: String::new(),
             concerns_fits: false,
             is_minor: false,
+            trap: None,
         }
     }
 

@@ -2,7 +2,7 @@
 
 use super::replicate::Drawn;
 use crate::error::Messages;
-use crate::math::summary::{holm, quantile};
+use crate::math::summary::{holm, sorted};
 use crate::results::Calibration;
 use crate::wording::count;
 
@@ -17,7 +17,7 @@ pub fn summarise(all: &[Drawn<'_>], noun: &str, messages: &mut Messages) -> Vec<
             null_failed: drawn.len() - nulls.len(),
             null_p: observed.map(|observed| p_value(observed.delta_aic, &nulls)),
             null_p_holm: None,
-            null_q95: quantile(&nulls, 0.95),
+            null_q95: critical_value(&nulls),
             null_delta_aic: nulls,
         });
     }
@@ -37,6 +37,13 @@ pub fn summarise(all: &[Drawn<'_>], noun: &str, messages: &mut Messages) -> Vec<
     calibrations
 }
 
+/// The ΔAIC above which p is at most 0.05: of n replicates in increasing order, the ⌊(n + 1)/20⌋-th from the end.
+fn critical_value(nulls: &[f64]) -> Option<f64> {
+    sorted(nulls.iter().copied())
+        .get(nulls.len() - (nulls.len() + 1) / 20)
+        .copied()
+}
+
 /// (1 + replicates at least as large) / (1 + replicates).
 fn p_value(observed: f64, nulls: &[f64]) -> f64 {
     (1 + nulls.iter().filter(|&&null| null >= observed).count()) as f64 / (1 + nulls.len()) as f64
@@ -45,6 +52,16 @@ fn p_value(observed: f64, nulls: &[f64]) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn the_critical_value_is_where_p_reaches_five_in_a_hundred() {
+        let nulls = |count: u8| Vec::from_iter((1..=count).map(f64::from));
+        assert_eq!(
+            [18, 19, 39].map(|count| critical_value(&nulls(count))),
+            [None, Some(19.0), Some(38.0)]
+        );
+        assert!(p_value(38.5, &nulls(39)) <= 0.05 && p_value(38.0, &nulls(39)) > 0.05);
+    }
 
     #[test]
     fn p_values_by_hand() {

@@ -12,3 +12,4 @@ mod replicate;
 pub mod treatment;
 pub mod validation;
 pub use replicate::{Drawn, Replicate, Resampling, Scheme};
+pub mod shifted;

@@ -25,6 +25,16 @@ pub struct Standing {
     pub bootstrap: Option<Bootstrap>,
 }
 
+/// A marker's candidates are its soundest fits, unless those are frailties.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Soundness {
+    Regular,
+    /// SPM2 with a singular Ω, whose association cannot be estimated.
+    Boundary,
+    /// Its gain comes from the shape of the baseline, and not from the marker.
+    Frailty,
+}
+
 /// The fits of a grid, marker after marker.
 pub struct Contest<'a> {
     pub fits: &'a [Fit],
@@ -44,9 +54,17 @@ impl<'a> Contest<'a> {
             .filter(move |(_, cell)| cell.statistics.is_some() && cell.form.is_joint() == has_joint)
     }
 
-    /// A frailty's gain comes from the shape of the baseline, and not from the marker.
-    fn is_candidate(&self, fit: &Fit) -> bool {
-        self.takes_frailties || !fit.warnings.contains(&Warning::Frailty)
+    /// How far its ΔAIC can be trusted.
+    fn soundness(&self, fit: &Fit) -> Soundness {
+        if self.takes_frailties {
+            Soundness::Regular
+        } else if fit.warnings.contains(&Warning::Frailty) {
+            Soundness::Frailty
+        } else if fit.warnings.contains(&Warning::SingularEffects) {
+            Soundness::Boundary
+        } else {
+            Soundness::Regular
+        }
     }
 
     /// The partition and J for these markers, which must share their subjects.
@@ -55,14 +73,14 @@ impl<'a> Contest<'a> {
     /// could be fitted. ΔAIC must not choose them: AIC_Surv,0 changes with J too.
     pub fn cuts(&self, markers: std::ops::Range<usize>) -> Option<(Partition, usize)> {
         // For each partition, each marker's criterion. The keys sort as ties are to be settled.
-        let mut criteria: BTreeMap<_, BTreeMap<usize, (bool, f64)>> = BTreeMap::new();
+        let mut criteria: BTreeMap<_, BTreeMap<usize, (Soundness, f64)>> = BTreeMap::new();
         for marker in markers {
             for (_, cell) in self.entrants(marker) {
                 let statistics = cell.statistics?;
                 // A marker whose fits are all frailties counts as if it gained nothing.
-                let criterion = match self.is_candidate(cell.fit) {
-                    true => (false, statistics.aic_surv_long),
-                    false => (true, statistics.aic_surv0),
+                let criterion = match self.soundness(cell.fit) {
+                    Soundness::Frailty => (Soundness::Frailty, statistics.aic_surv0),
+                    soundness => (soundness, statistics.aic_surv_long),
                 };
                 let of_markers = criteria.entry((cell.cuts.len(), cell.npieces, cell.partition));
                 let least = of_markers.or_default().entry(marker).or_insert(criterion);
@@ -71,8 +89,9 @@ impl<'a> Contest<'a> {
                 }
             }
         }
-        let total =
-            |markers: &BTreeMap<_, (bool, f64)>| markers.values().map(|own| own.1).sum::<f64>();
+        let total = |markers: &BTreeMap<_, (Soundness, f64)>| {
+            markers.values().map(|own| own.1).sum::<f64>()
+        };
         let ((_, npieces, partition), _) = criteria
             .into_iter()
             .min_by(|(_, a), (_, b)| b.len().cmp(&a.len()).then(total(a).total_cmp(&total(b))))?;
@@ -91,8 +110,12 @@ impl<'a> Contest<'a> {
         let places = Vec::from_iter(entrants.iter().map(|(place, _)| *place));
         let largest = best(self.fits, &places, |_| 0.0).map(|place| &self.fits[place]);
         evidence.jmfit_fit = largest.map(|fit| fit.id.clone());
+        let soundness = |place: &usize| self.soundness(&self.fits[*place]);
+        let soundest = places.iter().map(soundness).min();
         let mut candidates = places;
-        candidates.retain(|&place| self.is_candidate(&self.fits[place]));
+        candidates.retain(|place| {
+            Some(soundness(place)) == soundest && soundest != Some(Soundness::Frailty)
+        });
         if candidates.is_empty() && evidence.reason.is_none() {
             let reason = match largest {
                 Some(_) => "Its only fits turn a random effect into a frailty, so none is chosen.",

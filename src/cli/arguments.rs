@@ -3,6 +3,7 @@
 use crate::data::{DateOrder, Decimal, LetterCase, ReadOptions, Sheet};
 use crate::job::{JmfitModel, Partition};
 use crate::run::{Formats, Shard};
+use crate::trap::Trap;
 use crate::{examples, limits};
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use std::path::PathBuf;
@@ -34,6 +35,17 @@ pub enum Command {
         /// The folder for the reports
         #[arg(long, value_name = "DIR", default_value = ".")]
         out: PathBuf,
+        /// [default: one for each core]
+        #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+        threads: Option<u16>,
+        /// A trap that is true of these data, and must not stop the calls
+        #[arg(
+            long,
+            value_name = "TRAP",
+            value_delimiter = ',',
+            hide_possible_values = true
+        )]
+        accept: Vec<Trap>,
         #[command(flatten)]
         reading: Reading,
     },
@@ -273,6 +285,14 @@ pub struct Fit {
     /// Where the adjustment starts, from the last visit (0) to the survival time (1)
     #[arg(long, default_value_t = 0.0, allow_negative_numbers = true)]
     pub weight: f64,
+    /// A trap that is true of these data, and must not stop the fit
+    #[arg(
+        long,
+        value_name = "TRAP",
+        value_delimiter = ',',
+        hide_possible_values = true
+    )]
+    pub accept: Vec<Trap>,
     /// PROC NLMIXED options, such as "QPOINTS=5 ALPHA=0.1"
     #[arg(
         long,

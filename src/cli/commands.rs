@@ -13,9 +13,10 @@ use crate::job::{Call, DataFile, JobFile, sas};
 use crate::report::{BUILT_IN, Document, Templates, accuracy_report, prediction_report};
 use crate::results::{Results, write_scores};
 use crate::run::{self, Called, Formats, Observer};
-use crate::store::Folder;
 use crate::store::manifest::{Manifest, sha256_of};
+use crate::store::{Access, Edition, Home};
 use crate::study::NewFiles;
+use crate::trap::Trap;
 use clap::CommandFactory;
 use std::path::{Path, PathBuf};
 
@@ -38,8 +39,13 @@ pub fn execute(command: Command) -> Result<bool> {
             program,
             lib,
             out,
+            threads,
+            accept,
             reading,
-        } => return run_program(&program, lib, &out, reading.into()),
+        } => {
+            job::start_threads(threads)?;
+            return run_program(&program, lib, &out, &accept, reading.into());
+        }
         Command::Check { job } => return check::check(&job),
         Command::Show { file, csv, reading } => show::show(&file, csv, &reading.into()),
         Command::Init {
@@ -83,12 +89,17 @@ pub fn execute(command: Command) -> Result<bool> {
     .map(|()| true)
 }
 
-fn run_calls(calls: &[Call], out: &Path, console: &Console) -> Result<bool> {
+fn run_calls(
+    calls: &[Call],
+    program: Option<&Path>,
+    out: &Path,
+    console: &Console,
+) -> Result<bool> {
     let Called {
         reports,
         comparison,
         are_all_fitted,
-    } = run::run_calls(calls, out, console)?;
+    } = run::run_calls(calls, program, out, console)?;
     for (text, path) in reports {
         print(&format!("{text}\nWritten: {}\n\n", path.display()))?;
     }
@@ -125,6 +136,7 @@ fn fit(arguments: Fit) -> Result<bool> {
         surv: surv.into(),
         place: None,
         messages: Messages::default(),
+        accepted: arguments.accept,
         model,
         two_stage: arguments.ts == 1,
         tmaxi,
@@ -135,13 +147,14 @@ fn fit(arguments: Fit) -> Result<bool> {
         initial,
         output,
     };
-    run_calls(&[call], &arguments.out, &Console::new(false))
+    run_calls(&[call], None, &arguments.out, &Console::new(false))
 }
 
 fn run_program(
     program: &str,
     lib: Option<PathBuf>,
     out: &Path,
+    accepted: &[Trap],
     options: ReadOptions,
 ) -> Result<bool> {
     let path = Path::new(program);
@@ -172,7 +185,16 @@ fn run_program(
     for message in &log.messages {
         console.message(message);
     }
-    run_calls(&calls?, out, &console)
+    let mut calls = calls?;
+    for call in &mut calls {
+        call.accepted = accepted.to_vec();
+    }
+    run_calls(
+        &calls,
+        Some(path).filter(|path| path.is_file()),
+        out,
+        &console,
+    )
 }
 
 fn report(dir: &Path, formats: Formats, job: Option<&Path>) -> Result<()> {
@@ -287,9 +309,11 @@ fn simulate(spec: &Path, out: &Path, seed: Option<u64>) -> Result<()> {
         seed.or(file.seed).unwrap_or(1),
     );
     let trial = trial.within(spec.display())?;
-    let folder = Folder::create(out)?;
-    let long = folder.write("long.csv", |out| trial.write_long(out))?;
-    let survival = folder.write("surv.csv", |out| trial.write_survival(out))?;
+    let home = Home::open(out, Access::InTurn)?;
+    let edition = Edition::new(&home);
+    let long = edition.write("long.csv", |out| trial.write_long(out))?;
+    let survival = edition.write("surv.csv", |out| trial.write_survival(out))?;
+    edition.switch(Vec::new())?;
     print(&format!(
         "{}. {}",
         trial.summary(),

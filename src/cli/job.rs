@@ -21,7 +21,7 @@ fn folder(out: Option<&Path>, job: &Job) -> PathBuf {
     )
 }
 
-fn start_threads(threads: Option<u16>) -> Result<()> {
+pub fn start_threads(threads: Option<u16>) -> Result<()> {
     if let Some(threads) = threads {
         // SAFETY: the program has started no thread yet. polars sizes its own pool by this alone.
         #[allow(unsafe_code)]

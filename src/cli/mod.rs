@@ -46,10 +46,10 @@ pub fn main() -> ExitCode {
         Ok(all_fitted) => ExitCode::from(u8::from(!all_fitted)),
         Err(error) => {
             console::complain(&format!("ERROR: {error}"));
-            ExitCode::from(if matches!(error, Error::Input(_)) {
-                2
-            } else {
+            ExitCode::from(if matches!(error, Error::Runtime(_)) {
                 3
+            } else {
+                2
             })
         }
     }

@@ -65,7 +65,7 @@ impl StageOne {
             .mixed
             .clone()
             .unwrap_or_else(|| mixed.rough_parameters());
-        let given = GivenMeasurements::new(&mixed, &parameters, engine);
+        let given = GivenMeasurements::new(&mixed, &parameters, false, engine);
         Ok(Self {
             mixed,
             solution,

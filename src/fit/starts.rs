@@ -14,6 +14,8 @@ use nalgebra::DVector;
 const FRAILTY_SD: f64 = 4.0;
 /// Two log-likelihoods this close, beyond their integration errors, are the same.
 const NOISE: f64 = 0.005;
+/// The data cannot tell a rival that gains less log-likelihood than this, which is 2 in AIC, from the fit that it beats.
+const DECISIVE_GAIN: f64 = 1.0;
 const RIVAL_ITERATIONS: u64 = 60;
 
 /// Starts from the fit of the survival data alone.
@@ -170,8 +172,8 @@ impl Solver<'_> {
         })
     }
 
-    /// The highest of the maxima, with one exception. A regular SPM2 fit stands, as the one that JMFit's start leads to,
-    /// because its rival owes its height to a frailty and not to the marker. The gap is recorded.
+    /// The highest of the maxima. A regular SPM2 fit stands below a rival that gains little, which owes that to a
+    /// frailty. In a call of the macro it always does, as the one that JMFit's start leads to. The gap is recorded.
     fn against_rivals(
         &self,
         mut best: Result<Solution, Failure>,
@@ -184,14 +186,15 @@ impl Solver<'_> {
             .zip(model.hazard)
             .is_some_and(|(solution, hazard)| stands(solution, hazard.links));
         // A user's own starting values choose the maximum.
-        // A replicate skips the search that could only add a warning.
+        // A replicate skips the search for a frailty, which is no candidate.
         if !self.fitting.initial.is_empty() || (stands && self.fitting.is_replicate()) {
             return best;
         }
         let usual = self.fitting.optimizer;
+        let is_kept = stands && self.fitting.keeps_nearest_maximum;
         let optimizer = Optimizer {
             iterations: usual.iterations.min(RIVAL_ITERATIONS),
-            settles_errors: usual.settles_errors && !stands,
+            settles_errors: usual.settles_errors && !is_kept,
             ..usual
         };
         // Most starts lead back. With one or two random effects a coarse rule can tell; with more it misses rivals.
@@ -211,11 +214,12 @@ impl Solver<'_> {
             let Some(rival) = self.higher_maximum(model, start, held, optimizer) else {
                 continue;
             };
+            let gain = held.map_or(f64::INFINITY, |held| {
+                rival.maximum.log_likelihood - held.maximum.log_likelihood
+            });
             match &mut best {
-                Ok(held) if stands => {
-                    held.rival_gain = held
-                        .rival_gain
-                        .max(rival.maximum.log_likelihood - held.maximum.log_likelihood);
+                Ok(held) if is_kept || (stands && gain < DECISIVE_GAIN) => {
+                    held.rival_gain = held.rival_gain.max(gain)
                 }
                 _ => best = Ok(rival),
             }

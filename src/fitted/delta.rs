@@ -57,6 +57,34 @@ impl Directions {
         directions
     }
 
+    /// Fewer directions, which serve a function that the `idle` parameters do not move, and the matrix Q that takes
+    /// its moves along them to those along these. With R the root, the other parameters' rows of R are T′Q′, and the
+    /// directions are the columns of RQ. A Cox baseline's jumps follow every parameter, so there none is idle.
+    pub(super) fn without(
+        &self,
+        known: &FittedModel,
+        idle: &[usize],
+    ) -> Option<(Self, DMatrix<f64>)> {
+        let root = known.covariance_root.as_ref()?;
+        if idle.is_empty() || !known.jumps.is_empty() {
+            return None;
+        }
+        let rotation = root.clone().remove_rows_at(idle).transpose().qr().q();
+        let steps = root * &rotation * STEP;
+        let direction = |step: DVector<f64>| Direction {
+            theta: known.moved(&step, |_| 0.0),
+            stratum: None,
+        };
+        let fewer = Self {
+            all: steps
+                .column_iter()
+                .map(|step| direction(step.into()))
+                .collect(),
+            are_complete: self.are_complete,
+        };
+        Some((fewer, rotation))
+    }
+
     /// A function of the parameters.
     pub fn linearise(
         &self,

@@ -10,7 +10,7 @@ use super::predictors::Predictors;
 use crate::collections::distinct;
 use crate::math::LANES;
 use crate::math::summary::spaced;
-use crate::model::Law;
+use crate::model::{Law, curve_start};
 use crate::results::{Point, rounded};
 
 const TIMES: usize = 30;
@@ -57,7 +57,15 @@ pub fn by_arm(predictors: &Predictors<'_>) -> (Vec<Curve>, Vec<Vec<Curve>>) {
         let times = &times[..times
             .len()
             .min(1 + times.partition_point(|&time| time < last))];
-        let steps = expected_steps(predictors, &groups(predictors, &members, 0.5 * last), times);
+        let start = curve_start(&Vec::from_iter(
+            members.iter().map(|&subject| cohort.outcomes[subject]),
+        ));
+        let steps = expected_steps(
+            predictors,
+            &groups(predictors, &members, 0.5 * last),
+            times,
+            start,
+        );
         let (mut alive, mut failed) = (1.0, vec![0.0; incidences.len()]);
         let mut curves = vec![Curve::new(); 1 + incidences.len()];
         for (&time, step) in times.iter().zip(&steps) {
@@ -82,8 +90,14 @@ pub fn by_arm(predictors: &Predictors<'_>) -> (Vec<Curve>, Vec<Vec<Curve>>) {
     (survival, incidences)
 }
 
-/// The step that ends at each of the times. A subject is at risk from the start of the step that holds the entry.
-fn expected_steps(predictors: &Predictors<'_>, groups: &[Group], times: &[f64]) -> Vec<Step> {
+/// The step that ends at each of the times. A subject is at risk from the start of the step that holds the entry,
+/// or the `start` of the observed curve.
+fn expected_steps(
+    predictors: &Predictors<'_>,
+    groups: &[Group],
+    times: &[f64],
+    start: f64,
+) -> Vec<Step> {
     let (known, theta) = (predictors.known, &predictors.known.estimates);
     let in_all = if known.outcome_form().entry.is_some() {
         DRAWS_WITH_ENTRY
@@ -101,7 +115,7 @@ fn expected_steps(predictors: &Predictors<'_>, groups: &[Group], times: &[f64]) 
         times.len()
     ];
     for (rank, Group { subject, mixture }) in groups.iter().enumerate() {
-        let entry = predictors.sample.cohort.outcomes[*subject].entry;
+        let entry = predictors.sample.cohort.outcomes[*subject].entry.max(start);
         let first = times.partition_point(|&time| time <= entry) - 1;
         let marks = &times[first..];
         let mut line = predictors.timeline_after_entry(*subject, marks[0], marks, 2);

@@ -22,7 +22,7 @@ pub struct FittedModel {
     pub estimates: ParameterValues,
 
     /// A square root of the estimates' covariance matrix, where one was saved.
-    covariance_root: Option<DMatrix<f64>>,
+    pub(super) covariance_root: Option<DMatrix<f64>>,
     /// A singular Ω is held at its estimate in a draw.
     is_singular: bool,
 }
@@ -189,7 +189,7 @@ impl FittedModel {
 
     /// The estimates moved by `step`, on scales on which every point is a valid model. `own_error`
     /// gives what is added to the log of each jump besides.
-    fn moved(
+    pub(super) fn moved(
         &self,
         step: &DVector<f64>,
         mut own_error: impl FnMut(&Jump) -> f64,

@@ -77,6 +77,24 @@ impl<'a> Predictors<'a> {
         }
     }
 
+    /// Without the terms that are 0 for every subject, and with the places of the parameters that only they had.
+    pub(super) fn without_idle_terms(mut self) -> (Self, Vec<usize>) {
+        let subjects = self.sample.subjects();
+        let is_idle = |term: &mut Summand<'a>| {
+            let (constants, _) = term.feature.clone().factored(subjects);
+            constants.is_some_and(|constants| constants.iter().all(|&constant| constant == 0.0))
+        };
+        let parameters = |term: &Summand<'a>| match term.ingredient {
+            Ingredient::Fixed(place) => [&term.coefficients[..], &[place]].concat(),
+            _ => term.coefficients.clone(),
+        };
+        let idle_terms = self.terms.extract_if(.., is_idle);
+        let mut idle = distinct(idle_terms.flat_map(|term| parameters(&term)));
+        let used = Vec::from_iter(self.terms.iter().flat_map(parameters));
+        idle.retain(|place| !used.contains(place));
+        (self, idle)
+    }
+
     /// TMAXI's adjustment, and the subject's t*.
     pub(super) fn turn(&self, subject: usize) -> Option<(Adjustment, f64)> {
         let adjustment = self.known.model.definition.markers.first()?.adjustment?;

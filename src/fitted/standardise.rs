@@ -17,6 +17,9 @@ use rayon::prelude::*;
 /// The fewest points in all, for the estimates and for their derivatives.
 const POINTS: usize = 1 << 15;
 const POINTS_FOR_ERRORS: usize = 1 << 12;
+/// Many arms or causes thin the subjects and the points for the derivatives, but not below these.
+const FEWEST_SUBJECTS: usize = 128;
+const FEWEST_POINTS: usize = 1 << 10;
 /// Subjects in one piece of parallel work. Sums are taken in these pieces, whatever the threads.
 const CHUNK: usize = 32;
 
@@ -62,11 +65,18 @@ pub struct Standardiser<'a> {
     pub directions: &'a Directions,
     /// The subjects, from the lowest risk to the highest.
     pub order: Vec<usize>,
+    /// How many times fewer points the derivatives take.
+    thinning: usize,
 }
 
 impl<'a> Standardiser<'a> {
     /// `predictors` says who is at what risk.
-    pub fn new(predictors: &Predictors<'_>, marks: &'a Marks, directions: &'a Directions) -> Self {
+    pub fn new(
+        predictors: &Predictors<'_>,
+        marks: &'a Marks,
+        directions: &'a Directions,
+        arms: usize,
+    ) -> Self {
         let known = predictors.known;
         let baseline = &known.model.baseline;
         let time = baseline.predictor_time(0.5 * baseline.horizon);
@@ -85,18 +95,31 @@ impl<'a> Standardiser<'a> {
             marks,
             directions,
             order,
+            // Each cause adds to the cost of a point and to the number of derivatives.
+            thinning: (known.layout.hazards.len() - 1).max(arms / 4).max(1),
         }
     }
 
-    pub fn average(&self, predictors: &Predictors<'_>) -> Standardised {
+    /// Every so many subjects, in order of risk, serve for the derivatives.
+    fn stride(&self) -> usize {
+        self.thinning.min(self.order.len() / FEWEST_SUBJECTS).max(1)
+    }
+
+    /// With every subject in one arm, the other arms' parameters play no part, and get no derivative.
+    pub fn average(&self, predictors: Predictors<'_>) -> Standardised {
         let marks = self.marks.times.len();
         let known = predictors.known;
+        let (predictors, idle) = predictors.without_idle_terms();
+        let narrowed = self.directions.without(known, &idle);
+        let directions = narrowed
+            .as_ref()
+            .map_or(self.directions, |(directions, _)| directions);
         let curves = 2 + known.incidences() + known.layout.hazards.len();
-        let zeros = || DMatrix::zeros(curves * marks, 1 + self.directions.all.len());
+        let zeros = || DMatrix::zeros(curves * marks, 1 + directions.all.len());
         let piece = |(index, subjects): (usize, &[usize])| {
             let mut sums = zeros();
             for rank in index * CHUNK..index * CHUNK + subjects.len() {
-                self.add_subject(predictors, rank, &mut sums);
+                self.add_subject(&predictors, directions, rank, &mut sums);
             }
             sums
         };
@@ -110,9 +133,13 @@ impl<'a> Standardiser<'a> {
             .into_iter()
             .fold(zeros(), |total, piece| total + piece)
             / self.order.len() as f64;
-        let rows = Vec::from_iter(means.row_iter().map(|row| Linearised {
-            value: row[0],
-            moves: row.columns_range(1..).transpose(),
+        let mut moves = means.columns_range(1..).transpose();
+        if let Some((_, rotation)) = &narrowed {
+            moves = rotation * moves;
+        }
+        let rows = Vec::from_iter((0..means.nrows()).map(|row| Linearised {
+            value: means[(row, 0)],
+            moves: moves.column(row).into(),
         }));
         let mut curves = rows.chunks(marks).map(<[Linearised]>::to_vec);
         Standardised {
@@ -125,18 +152,18 @@ impl<'a> Standardiser<'a> {
 
     /// The rows of `sums` are survival at each mark, any incidences, survival's area, and the log hazards.
     /// Its first column holds the values, and each other one the moves along a direction.
-    fn add_subject(&self, predictors: &Predictors<'_>, rank: usize, sums: &mut DMatrix<f64>) {
+    fn add_subject(
+        &self,
+        predictors: &Predictors<'_>,
+        directions: &Directions,
+        rank: usize,
+        sums: &mut DMatrix<f64>,
+    ) {
         let (subject, estimates) = (self.order[rank], &predictors.known.estimates);
         let (times, stratum) = (&self.marks.times, predictors.sample.cohort.stratum(subject));
         let mut line = predictors.timeline_with_hazards(subject, times, 2);
-        let own_points = |in_all: usize| {
-            Points::new(
-                rank,
-                in_all.div_ceil(self.order.len()),
-                estimates.root.ncols(),
-            )
-        };
-        let (many, few) = (own_points(POINTS), own_points(POINTS_FOR_ERRORS));
+        let (subjects, effects) = (self.order.len(), estimates.root.ncols());
+        let many = Points::new(rank, POINTS.div_ceil(subjects), effects);
         let rows = sums.nrows();
         let mut values = |theta: &ParameterValues, points: &Points| {
             line.set(theta);
@@ -148,11 +175,20 @@ impl<'a> Standardiser<'a> {
         };
 
         sums.column_mut(0).axpy(1.0, &values(estimates, &many), 1.0);
+        // The middle subject of each stride stands for all of it.
+        let stride = self.stride();
+        let members = stride.min(subjects - rank / stride * stride);
+        if rank % stride != members / 2 {
+            return;
+        }
+        let in_all = (POINTS_FOR_ERRORS / self.thinning).max(FEWEST_POINTS);
+        let few = Points::new(rank / stride, (in_all * stride).div_ceil(subjects), effects);
         let unmoved = values(estimates, &few);
-        for (index, direction) in self.directions.all.iter().enumerate() {
+        for (index, direction) in directions.all.iter().enumerate() {
             if direction.stratum.is_none_or(|own| own == stratum) {
                 let change = values(&direction.theta, &few) - &unmoved;
-                sums.column_mut(1 + index).axpy(STEP.recip(), &change, 1.0);
+                sums.column_mut(1 + index)
+                    .axpy(members as f64 / STEP, &change, 1.0);
             }
         }
     }

@@ -5,7 +5,7 @@ use super::expression::{Expression, Operator};
 use super::scope::{Doubt, Field, Scope};
 use crate::data::{Cells, Kind, parse_date};
 use crate::error::{Result, input};
-use crate::wording::quoted;
+use crate::wording::{list, quoted};
 use std::borrow::Cow;
 use std::cmp::Ordering;
 
@@ -17,6 +17,10 @@ impl Scope<'_> {
         right: &Expression,
         active: Active<'_>,
     ) -> Result<Vec<f64>> {
+        if !matches!(operator, Operator::Equal | Operator::Unequal) {
+            self.check_order(left)?;
+            self.check_order(right)?;
+        }
         let verdict = |order: Option<Ordering>| {
             order.map_or(f64::NAN, |order| {
                 f64::from(match operator {
@@ -51,6 +55,29 @@ impl Scope<'_> {
             .zip(&b.values)
             .map(|(a, b)| verdict(a.partial_cmp(b)))
             .collect())
+    }
+
+    /// Refuses a column whose levels are numbers in another order than their own, as 3, 2, 1. `<` could follow either.
+    fn check_order(&self, side: &Expression) -> Result<()> {
+        let Some(levels) = self
+            .bare_field(side)?
+            .and_then(|field| field.declared_levels())
+        else {
+            return Ok(());
+        };
+        let numbers: Option<Vec<f64>> = levels
+            .iter()
+            .map(|level| level.trim().parse().ok())
+            .collect();
+        if numbers.is_none_or(|numbers| numbers.is_sorted()) {
+            return Ok(());
+        }
+        Err(input!(
+            "{side} is a factor whose levels stand in the order {}, so a comparison could go by that or by the numbers. \
+             List the levels that you mean, as in {side} in ('{}').",
+            list(levels, 6),
+            levels[0]
+        ))
     }
 
     /// One side of a comparison as text, unless it is better compared as a number or a date.

@@ -212,7 +212,7 @@ impl Scope<'_> {
                         .collect(),
                 },
             )),
-            Function::Factor | Function::Spline => Err(input!(
+            Function::Factor | Function::Spline | Function::Interaction => Err(input!(
                 "{whole} can only be a term of a formula. Take it out of the expression around it."
             )),
         }

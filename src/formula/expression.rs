@@ -83,11 +83,13 @@ pub enum Function {
     Identity,
     Factor,
     Spline,
+    /// `interaction(a, b)`: a factor with a level for each combination.
+    Interaction,
 }
 
 impl Function {
     /// Each with its name and its least and greatest number of arguments.
-    pub const ALL: [(Self, &str, usize, usize); 14] = [
+    pub const ALL: [(Self, &str, usize, usize); 15] = [
         (Self::Log, "log", 1, 1),
         (Self::Log10, "log10", 1, 1),
         (Self::Log2, "log2", 1, 1),
@@ -102,6 +104,7 @@ impl Function {
         (Self::Identity, "I", 1, 1),
         (Self::Factor, "factor", 1, 1),
         (Self::Spline, "ns", 2, 2),
+        (Self::Interaction, "interaction", 2, usize::MAX),
     ];
 }
 
@@ -221,13 +224,41 @@ impl Expression {
             || self.parts().into_iter().any(Self::has_comparison)
     }
 
-    /// If it is a logarithm, how much it rises when its argument doubles.
+    /// If it is the logarithm of a multiple of the marker, how much it rises when the marker doubles.
+    /// log(x + 1) has no such number.
     pub fn rise_per_doubling(&self) -> Option<f64> {
+        let Self::Call(function, arguments) = self else {
+            return None;
+        };
+        let rise = match function {
+            Function::Log => std::f64::consts::LN_2,
+            Function::Log10 => std::f64::consts::LOG10_2,
+            Function::Log2 => 1.0,
+            _ => return None,
+        };
+        arguments[0].is_proportional().then_some(rise)
+    }
+
+    /// Whether it doubles with its column, apart from a limit that stands in for some values.
+    fn is_proportional(&self) -> bool {
+        let is_constant = |part: &Self| part.columns().is_empty();
+        let all = |parts: &[Self]| {
+            parts
+                .iter()
+                .all(|part| is_constant(part) || part.is_proportional())
+        };
         match self {
-            Self::Call(Function::Log, _) => Some(std::f64::consts::LN_2),
-            Self::Call(Function::Log10, _) => Some(std::f64::consts::LOG10_2),
-            Self::Call(Function::Log2, _) => Some(1.0),
-            _ => None,
+            Self::Column(_) => true,
+            Self::Binary(Operator::Divide, left, _) => left.is_proportional(),
+            Self::Binary(Operator::Multiply, left, right) => {
+                left.is_proportional() || (is_constant(left) && right.is_proportional())
+            }
+            Self::Call(Function::IfElse, parts) => all(&parts[1..]),
+            Self::Call(
+                Function::Identity | Function::Max | Function::Min | Function::Coalesce,
+                parts,
+            ) => all(parts),
+            _ => false,
         }
     }
 

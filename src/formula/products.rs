@@ -1,6 +1,6 @@
 //! Further columns for a settled recipe: products with time and with the arm, and a spline in time.
 
-use super::expression::{Expression, Function};
+use super::expression::{Expression, Function, Operator};
 use super::inputs::Inputs;
 use super::recipe::{Atom, AtomColumn, Product, Recipe, Written, power_name};
 use super::variable::Factor;
@@ -26,6 +26,63 @@ impl Recipe {
             };
             let parts = [&column.parts[..], &[(time, 0)]].concat();
             written.columns.push(Product { name, parts });
+        }
+        self.extended(written)
+    }
+
+    /// With a covariate centred in its products with time, and in its own column. `centre` gives the centre of
+    /// one that needs it.
+    ///
+    /// A baseline that is constant in pieces, or has a fixed shape, does not span every function of time. So
+    /// `age:time` would take up the trend that the baseline misses, as 62·time + (age − 62)·time.
+    pub fn centred_beside_time(&self, centre: impl Fn(&Expression) -> Option<f64>) -> Self {
+        let mut written = Written::from(self.clone());
+        let is_time_alone = |&(atom, _): &AtomColumn| {
+            self.atoms()[atom]
+                .expression
+                .columns()
+                .iter()
+                .all(|&column| column == "time")
+        };
+        // The one covariate of each column that has nothing else but time.
+        let covariates = Vec::from_iter(self.columns().iter().map(|column| {
+            let (steady, changing) = self.split_by_time(column);
+            (steady.len() == 1 && changing.iter().all(is_time_alone)).then(|| steady[0])
+        }));
+        for (column, part) in self.columns().iter().zip(&covariates) {
+            let Some(part) = part.filter(|_| self.has_time(column)) else {
+                continue;
+            };
+            let atom = &self.atoms()[part.0];
+            let is_number = atom.levels.is_empty() && atom.knots.is_empty();
+            let Some(centre) = centre(&atom.expression).filter(|_| is_number) else {
+                continue;
+            };
+            let operator = if centre < 0.0 {
+                Operator::Add
+            } else {
+                Operator::Subtract
+            };
+            let centred = Atom {
+                expression: Expression::Binary(
+                    operator,
+                    atom.expression.clone().into(),
+                    Expression::Number(centre.abs()).into(),
+                ),
+                typed: Some(atom.name()),
+                ..atom.clone()
+            };
+            let place = place_in(&mut written.atoms, centred);
+            let alike = written
+                .columns
+                .iter_mut()
+                .zip(&covariates)
+                .filter(|(_, other)| **other == Some(part));
+            for (column, _) in alike {
+                for other in column.parts.iter_mut().filter(|other| **other == part) {
+                    other.0 = place;
+                }
+            }
         }
         self.extended(written)
     }
@@ -69,7 +126,7 @@ impl Recipe {
         self.extended(written).with_polynomial(0)
     }
 
-    /// With each power of time from 1 to `degree`, times each level of a factor but the reference.
+    /// With each power of time from 0 to `degree`, times each level of a factor but the reference.
     /// Unless it reads that factor already, the factor is a new, last input.
     pub fn with_powers_by(&self, factor: &Factor, degree: usize) -> Self {
         let mut written = Written::from(self.clone());
@@ -81,10 +138,13 @@ impl Recipe {
             ..Atom::new(&input)
         });
         let place = place_in(&mut written.atoms, atom.clone());
-        for power in 1..=degree {
+        for power in 0..=degree {
             for (level, label) in atom.levels.iter().enumerate().skip(1) {
                 written.columns.push(Product {
-                    name: format!("{}:{}[{label}]", power_name(power), atom.name()),
+                    name: match power {
+                        0 => format!("{}[{label}]", atom.name()),
+                        _ => format!("{}:{}[{label}]", power_name(power), atom.name()),
+                    },
                     parts: [vec![(time, 0); power], vec![(place, level)]].concat(),
                 });
             }

@@ -1,6 +1,6 @@
 //! A formula: sums of products of expressions.
 
-use super::expression::{Expression, Operator};
+use super::expression::{Expression, Function, Operator};
 use super::tokens::{Token, tokenize};
 use crate::collections::place_in;
 use crate::error::{Result, Within, input};
@@ -259,6 +259,32 @@ impl Formula {
             _ => {}
         }
         Ok(vec![place_in(&mut self.atoms, expression.clone())])
+    }
+}
+
+impl Expression {
+    /// What sorts the subjects into strata, subgroups or folds. As in a formula, `a + b`, `a * b` and `a:b` name
+    /// two factors, which are crossed. Arithmetic needs `I()`.
+    pub fn parse_grouping(source: &str) -> Result<Self> {
+        fn factors(expression: &Expression) -> Vec<Expression> {
+            match expression {
+                Expression::Binary(
+                    Operator::Add | Operator::Multiply | Operator::Interact,
+                    left,
+                    right,
+                ) if !left.columns().is_empty() && !right.columns().is_empty() => {
+                    [factors(left), factors(right)].concat()
+                }
+                other => vec![other.without_factor().clone()],
+            }
+        }
+        let expression = Self::parse(source)?;
+        check_grouping(source).within(format!("cannot read {}", quoted(source)))?;
+        let mut factors = factors(&expression);
+        Ok(match factors.len() {
+            1 => factors.remove(0),
+            _ => Self::Call(Function::Interaction, factors),
+        })
     }
 }
 

@@ -48,6 +48,9 @@ impl Variable {
             Expression::Call(Function::Factor, arguments) => (&arguments[0], true),
             _ => (atom, false),
         };
+        if let Expression::Call(Function::Interaction, factors) = inner {
+            return Self::crossed(factors, scope, messages);
+        }
         if scope.chooses_words(inner)? {
             let (levels, codes) = scope.chosen_levels(inner)?;
             return Ok(Self::Levels(levels, codes));
@@ -102,6 +105,31 @@ impl Variable {
         } else {
             Self::Numbers(values)
         })
+    }
+
+    /// A level such as "North, 2" for each combination that some row has.
+    fn crossed(factors: &[Expression], scope: &Scope<'_>, messages: &mut Messages) -> Result<Self> {
+        let mut crossed = Vec::new();
+        for factor in factors {
+            crossed.push(
+                Self::new(&factor.without_factor().as_factor(), scope, messages)?.into_levels(),
+            );
+        }
+        let of_row = |row: usize| crossed.iter().map(|(_, codes)| codes[row]).collect();
+        let combinations: Vec<Option<Vec<u32>>> = (0..scope.len()).map(of_row).collect();
+        let seen = distinct(combinations.iter().flatten());
+        let name = |combination: &&Vec<u32>| {
+            let parts = crossed.iter().zip(*combination);
+            Vec::from_iter(parts.map(|((levels, _), &code)| levels[code as usize].as_str()))
+                .join(", ")
+        };
+        let code = |combination: &Option<Vec<u32>>| {
+            Some(seen.binary_search(&combination.as_ref()?).ok()? as u32)
+        };
+        Ok(Self::Levels(
+            seen.iter().map(name).collect(),
+            combinations.iter().map(code).collect(),
+        ))
     }
 
     fn levels_of(values: &[f64]) -> Self {

@@ -2,13 +2,14 @@
 
 use super::sas::DataSet;
 use super::{
-    AfterEvent, Form, Grid, IdMatching, JmfitModel, Job, Marker, Naming, Partition, ReportOptions,
-    Source, Subjects, Survival,
+    AfterEvent, Fitting, Form, Grid, IdMatching, JmfitModel, Job, Marker, Naming, Partition,
+    ReportOptions, Source, Subjects, Survival,
 };
 use crate::data::{Table, fold_name};
 use crate::error::{Messages, Result, input};
 use crate::formula::{Expression, Formula};
 use crate::limits;
+use crate::trap::Trap;
 
 #[derive(Clone, Debug)]
 pub struct Call {
@@ -27,9 +28,14 @@ pub struct Call {
     pub place: Option<String>,
     /// What its outputs must say of the program.
     pub messages: Messages,
+    pub accepted: Vec<Trap>,
 }
 
 impl Call {
+    /// Whether the text that a run saved as its job is a call.
+    pub fn is_in(text: &str) -> bool {
+        text.starts_with("%JMFit")
+    }
     pub fn job(&self, long: &Table, surv: &Table) -> Result<Job> {
         if !(1..=limits::PIECES).contains(&self.pieces) {
             return Err(input!(
@@ -63,7 +69,10 @@ impl Call {
         {
             messages.note(format!("{name} does not apply to {form}, and was ignored."));
         }
-        let fitting = super::sas::options(&self.options, &mut messages)?;
+        let fitting = Fitting {
+            keeps_nearest_maximum: true,
+            ..super::sas::options(&self.options, &mut messages)?
+        };
         let ([id, response, visit], fixed) =
             by_position(long, "the subject, the measurement and its time")?;
         let ([subject, time, event], adjusted) = by_position(
@@ -85,6 +94,7 @@ impl Call {
             name: response.to_owned(),
             text: self.to_string(),
             is_call: true,
+            accepted: self.accepted.clone(),
             seed: 1,
             subjects: Subjects::Common,
             survival: Survival {

@@ -65,7 +65,7 @@ impl CrossValidationSection {
                     "fold takes the place of folds and repeats. Remove it, or them."
                 ));
             }
-            let fold = Expression::parse(text).within("fold")?;
+            let fold = Expression::parse_grouping(text).within("fold")?;
             if fold.names_time() {
                 return Err(input!(
                     "fold cannot depend on time. Name a baseline column."

@@ -8,6 +8,7 @@ use super::model::ModelSection;
 use super::subgroups::SubgroupsSection;
 use super::{Ranking, ReportOptions, Treatment};
 use crate::data::{DateOrder, Decimal, LetterCase, Sheet};
+use crate::trap::Trap;
 use schemars::JsonSchema;
 use serde::Deserialize;
 use std::collections::BTreeMap;
@@ -21,6 +22,9 @@ pub struct JobFile {
     /// Every random draw derives from it. Default 1.
     pub seed: Option<u64>,
     pub subjects: Option<Subjects>,
+    /// The traps that are true of this analysis, and must not stop it. The reports record each.
+    #[serde(default)]
+    pub accept: Vec<Trap>,
     pub survival: SurvivalSection,
     #[serde(default)]
     pub analysis: Vec<AnalysisSection>,
@@ -117,7 +121,7 @@ sections! {
         pub entry_model: Option<EntryModel>,
         /// An expression: the last time at which a subject with an event was known to be free of it.
         pub time_lower: Option<String>,
-        /// A column or an expression, each of whose values gets its own baseline.
+        /// A column or an expression, each of whose values gets its own baseline. "a + b" crosses two columns.
         pub strata: Option<String>,
         /// The reference level of a factor, for every formula of the job.
         #[serde(default)]
@@ -149,7 +153,7 @@ sections! {
     LongitudinalSection {
         /// An expression.
         pub response: Option<String>,
-        /// What to do with measurements after the survival time. Default "keep".
+        /// What to do with measurements after the survival time. Default "drop".
         pub after_event: Option<AfterEvent>,
         /// What to do with measurements before time 0. Default "refuse".
         pub before_start: Option<BeforeStart>,

@@ -49,6 +49,8 @@ pub struct Fitting {
     pub df: Option<f64>,
     /// Starting values, by [`crate::model::Name::key`].
     pub initial: Vec<(String, f64)>,
+    /// Whether SPM2 keeps the maximum that JMFit's start leads to, even where another is higher.
+    pub keeps_nearest_maximum: bool,
 }
 
 impl Fitting {
@@ -93,6 +95,7 @@ impl Default for Fitting {
             alpha: 0.05,
             df: None,
             initial: Vec::new(),
+            keeps_nearest_maximum: false,
         }
     }
 }

@@ -21,6 +21,7 @@ mod treatment;
 
 use crate::data::ReadOptions;
 use crate::formula::{Coding, Expression, Formula};
+use crate::trap::Trap;
 pub use analysis::MAIN;
 pub use call::Call;
 pub use choices::{
@@ -54,6 +55,8 @@ pub struct Job {
     pub analyses: Vec<Job>,
     /// Whether it is a call of `fit` or `macro`, which gives what JMFit gives and no verdict.
     pub is_call: bool,
+    /// The traps that it declares to be true.
+    pub accepted: Vec<Trap>,
     pub seed: u64,
     pub subjects: Subjects,
     pub survival: Survival,

@@ -269,8 +269,10 @@ pub fn parse_strata(text: &str) -> Result<Option<Formula>> {
     if text.trim().is_empty() {
         return Ok(None);
     }
-    let factor = |inner: Expression| Formula::parse(&format!("factor({})", inner.without_factor()));
-    let strata = Expression::parse(text).and_then(factor).within("strata")?;
+    let factor = |inner: Expression| Formula::parse(&format!("factor({inner})"));
+    let strata = Expression::parse_grouping(text)
+        .and_then(factor)
+        .within("strata")?;
     if strata.has_time() {
         return Err(input!(
             "strata cannot depend on time. Name a baseline column."

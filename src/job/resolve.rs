@@ -46,7 +46,7 @@ impl Job {
 
     /// The job that a run saved, or its analysis of this name. Its files need not exist.
     pub fn saved(text: &str, analysis: Option<&str>) -> Result<Self> {
-        if text.starts_with("%JMFit") {
+        if super::Call::is_in(text) {
             return Err(input!(
                 "that run was a JMFit call, which has no job file to say how new data are read. Make the fit with jointfit run."
             ));
@@ -179,6 +179,7 @@ impl JobFile {
             name: name.or_else(|| folder_name(path)).unwrap_or("job".into()),
             text: text.to_owned(),
             is_call: false,
+            accepted: self.accept,
             seed: self.seed.unwrap_or(1),
             subjects: self.subjects.unwrap_or(usual_subjects),
             analysis,

@@ -33,10 +33,7 @@ impl SubgroupsSection {
         }
         let mut by = Vec::new();
         for text in &self.by.0 {
-            let factor = Expression::parse(text)
-                .within("by")?
-                .without_factor()
-                .clone();
+            let factor = Expression::parse_grouping(text).within("by")?;
             if factor.names_time() {
                 return Err(input!(
                     "by: a subgroup cannot depend on time. Name a baseline column."

@@ -82,6 +82,19 @@ impl Scale {
     }
 }
 
+/// Pearson's. It is 0 where either column is constant.
+pub fn correlation(a: &[f64], b: &[f64]) -> f64 {
+    if is_constant(a) || is_constant(b) {
+        return 0.0;
+    }
+    let (scale_a, scale_b) = (Scale::centred(a), Scale::centred(b));
+    let products = a
+        .iter()
+        .zip(b)
+        .map(|(&a, &b)| scale_a.apply(a) * scale_b.apply(b));
+    products.sum::<f64>() / a.len() as f64
+}
+
 /// Whether the values differ by no more than rounding.
 pub fn is_constant(values: &[f64]) -> bool {
     values

@@ -18,7 +18,10 @@ pub use jmfit::mean_degree;
 pub use law::Law;
 pub use layout::{MarkerLayout, ParameterLayout};
 pub use measurement_law::MeasurementLaw;
-pub use outcome::{FIRST_CAUSE, Outcome, OutcomeForm, at_risk, event_count, last_exit, of_cause};
+pub use outcome::{
+    FIRST_CAUSE, Outcome, OutcomeForm, at_risk, curve_start, event_count, last_exit, late_start,
+    of_cause,
+};
 pub use parameter::{BaselineTerm, Name, Part, Term};
 pub use response::{Bound, Grade, Measurement, Response};
 use std::sync::Arc;

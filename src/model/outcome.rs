@@ -1,6 +1,7 @@
 //! What is known of one subject's time to the event, and the kind of outcome that a model has.
 
 use crate::job::EntryModel;
+use crate::math::summary::sorted;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -156,6 +157,34 @@ pub fn at_risk(outcomes: &[Outcome], time: f64) -> usize {
         .iter()
         .filter(|outcome| outcome.is_at_risk(time))
         .count()
+}
+
+/// The subjects who must be at risk for a survival curve to start, unless fewer than twice as many ever are.
+const ENOUGH_AT_RISK: usize = 10;
+
+/// The time from which a survival curve can be estimated: the entry at which enough subjects are first at risk.
+/// Before it one event could take the curve to 0. It is 0 without delayed entry.
+pub fn curve_start(outcomes: &[Outcome]) -> f64 {
+    if outcomes.iter().all(|outcome| outcome.entry == 0.0) {
+        return 0.0;
+    }
+    let entries = sorted(outcomes.iter().map(|outcome| outcome.entry));
+    let exits = sorted(outcomes.iter().map(|outcome| outcome.exit));
+    let after_entry = |(earlier, entry): (usize, &f64)| {
+        (earlier + 1).saturating_sub(exits.partition_point(|exit| exit <= entry))
+    };
+    let at_risk = Vec::from_iter(entries.iter().enumerate().map(after_entry));
+    let most = at_risk.iter().copied().max().unwrap_or(0);
+    let enough = ENOUGH_AT_RISK.min(most / 2);
+    entries[at_risk
+        .iter()
+        .position(|&count| count >= enough)
+        .unwrap_or(0)]
+}
+
+/// The start of the curves, if it is past the first tenth of the time. The data then say nothing of survival from time 0.
+pub fn late_start(outcomes: &[Outcome]) -> Option<f64> {
+    Some(curve_start(outcomes)).filter(|&start| start > 0.1 * last_exit(outcomes))
 }
 
 /// τ, the largest survival time.

@@ -1,10 +1,11 @@
 //! The model that `[treatment]` adds for a marker of the grid.
 //!
 //! SPM1 and SPM2 keep a marker's covariates out of the hazard, so in them the arm has no path through
-//! the marker. This model has the chosen trajectory and cuts, each power of time by arm among the fixed
-//! effects, and the `value` link. As in a randomised trial, the arms start level unless the marker's
-//! own covariates hold the arm.
+//! the marker. This model has the chosen trajectory and cuts, the arm and each power of time by arm among
+//! the fixed effects, and the `value` link. The arms may differ at time 0, as they do where the groups were not
+//! randomised, or the response is a change that the drug brings about at once.
 
+use crate::collections::distinct;
 use crate::formula::Factor;
 use crate::job::LinkKind;
 use crate::model::{LinkForm, MarkerForm, Model, mean_degree};
@@ -37,8 +38,11 @@ pub fn added_model(marker: &Marker, chosen: &Model, arm: &Factor) -> ModelData {
     if by_arm.input_expressions().len() > form.fixed.input_expressions().len() {
         visits.fixed = visits.fixed.with_input(&codes);
     }
-    // The marker's own covariates may hold some of these products already.
-    form.fixed = by_arm.without_redundant(form.fixed.width(), &visits.series.time, &visits.fixed);
+    // The marker's own covariates may hold some of these products already. That is judged as if each arm were
+    // seen at all times: to drop a product that only the visits leave unknown would change what the others mean.
+    let seen = distinct(visits.series.time.iter().copied());
+    let times = Vec::from_iter(seen.into_iter().cycle().take(codes.len()));
+    form.fixed = by_arm.without_redundant(form.fixed.width(), &times, &visits.fixed);
     ModelData {
         model: Model {
             is_two_stage: false,

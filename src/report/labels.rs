@@ -1,11 +1,11 @@
 //! What to print for markers, columns and parameters: the job's labels, else the files', else the name.
 
 use super::document::Text;
-use crate::formula::{Piece, term_pieces};
+use crate::formula::{Expression, Piece, term_pieces};
 use crate::job::Family;
 use crate::model::{BaselineTerm, FIRST_CAUSE, Name, Term};
 use crate::results::{MarkerSummary, Results};
-use crate::study::TimeUnit;
+use crate::study::{TimeUnit, kind_of_change};
 
 #[derive(Clone, Copy)]
 pub struct Labels<'a>(pub &'a Results);
@@ -39,6 +39,12 @@ impl<'a> Labels<'a> {
                 .map_or(self.marker(&marker.name), String::as_str),
             _ => self.column(word),
         };
+        if let Some(change) = self.change(marker) {
+            return match self.marker(&marker.name) {
+                label if label.to_lowercase().contains("change") => label.to_owned(),
+                label => format!("{label} ({change})"),
+            };
+        }
         // A quoted name or value may hold any word.
         if marker.response.contains(['`', '\'', '"']) {
             return marker.response.clone();
@@ -51,6 +57,11 @@ impl<'a> Labels<'a> {
             labelled += rest;
         }
         labelled
+    }
+
+    /// What kind of change from baseline the response is, if it is one.
+    pub fn change(self, marker: &MarkerSummary) -> Option<&'static str> {
+        kind_of_change(&Expression::parse(&marker.response).ok()?)
     }
 
     /// Its linear predictor, to follow "of".

@@ -13,6 +13,7 @@ pub mod describe;
 mod evidence;
 mod fit;
 mod forecast;
+mod job_changes;
 mod json;
 mod log_rank;
 mod migration;
@@ -47,6 +48,7 @@ pub use fit::{
     Test,
 };
 pub use forecast::{Forecast, Newcomer, Predicted, Predictions};
+pub use job_changes::job_changes;
 pub use origin::{GridCell, NamedModel, Origin};
 pub use qualification::{Finding, Qualification, Trial};
 pub use ranking::{Bootstrap, Calibration, Chosen, RankedMarker, Ranking, Verdict};

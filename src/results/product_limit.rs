@@ -7,7 +7,7 @@
 use super::data::{Arm, ArmLimits, Point, rounded, six_digits};
 use super::turnbull::turnbull;
 use crate::math::summary::survival_limits;
-use crate::model::{Outcome, at_risk, event_count};
+use crate::model::{Outcome, at_risk, curve_start, event_count};
 
 /// Curves keep one point in each of so many steps of the time axis.
 const RESOLUTION: f64 = 500.0;
@@ -25,14 +25,19 @@ pub struct Step<'a> {
     pub log_variance: f64,
 }
 
-/// From times in increasing order. A subject censored at an event time is at risk then.
+/// From times in increasing order. A subject censored at an event time is at risk then. Under delayed entry
+/// it is the chance of surviving from the [`curve_start`].
 pub fn product_limit(outcomes: &[Outcome]) -> Vec<Step<'_>> {
     let mut by_entry = outcomes.to_vec();
     by_entry.sort_by(|a, b| a.entry.total_cmp(&b.entry));
     let (mut gone, mut survival, mut log_variance) = (0, 1.0, 0.0);
-    let mut steps = Vec::new();
+    let (start, mut steps) = (curve_start(outcomes), Vec::new());
     for leaving in outcomes.chunk_by(|a, b| a.exit == b.exit) {
         let time = leaving[0].exit;
+        if start > 0.0 && time <= start {
+            gone += leaving.len();
+            continue;
+        }
         let at_risk = (by_entry.partition_point(|own| own.has_entered(time)) - gone) as f64;
         let events = event_count(leaving) as f64;
         survival *= 1.0 - events / at_risk;
@@ -87,7 +92,11 @@ pub fn kaplan_meier(level: String, outcomes: &[Outcome], risk_times: &[f64], hor
         }
     }
     if outcomes.iter().any(|outcome| outcome.lower.is_some()) {
-        (steps, censored) = (turnbull(outcomes), Vec::new());
+        let start = curve_start(outcomes);
+        let later = outcomes
+            .iter()
+            .filter(|outcome| start == 0.0 || outcome.exit > start);
+        (steps, censored) = (turnbull(&Vec::from_iter(later.copied())), Vec::new());
     }
     let thin = |points: &[Point]| {
         thinned(points, |point| point.0, horizon)

@@ -120,7 +120,7 @@ impl WindowScores {
             messages.add(caution.within(&window));
         }
         for reason in &self.reasons {
-            match self.joint.auc {
+            match self.joint.brier {
                 Some(_) => messages.note(format!(
                     "{window}, some out-of-sample scores are not estimable. {reason}"
                 )),

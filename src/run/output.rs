@@ -282,9 +282,11 @@ fn data_files([has_treatment, has_subgroups, has_folds]: [bool; 3]) -> Vec<(&'st
 /// The files of the run before that this one does not replace. They stay if the results are the same.
 /// Otherwise they must go, but only those that are provably as jointfit wrote them.
 fn outdated(home: &Home, edition: &Edition<'_>, log: &mut Log<'_>) -> Vec<String> {
+    // The reports of `fit` and `macro` are other work, and stay.
     let earlier = Manifest::read(&home.path)
-        .map(|manifest| manifest.outputs)
-        .unwrap_or_default();
+        .ok()
+        .filter(|manifest| !manifest.is_of_calls());
+    let earlier = earlier.map(|manifest| manifest.outputs).unwrap_or_default();
     let is_repeat = earlier
         .iter()
         .any(|entry| entry.file == "results.json" && edition.holds(entry));

@@ -8,7 +8,7 @@ use crate::job::Job;
 use crate::report::{check_outputs, output_list};
 use crate::results::{ANALYSES, Results, analysis_folder};
 use crate::store::manifest::{self, Manifest, Program, Renewal};
-use crate::store::{Access, Edition, Folder, Home};
+use crate::store::{Access, Edition, Home};
 use std::path::{Path, PathBuf};
 
 /// Renders a folder's reports again, with the `[report]` of a job file if one is given.
@@ -27,27 +27,27 @@ pub fn renew_reports(dir: &Path, formats: Formats, job_file: Option<&Path>) -> R
         dir
     };
     let is_run = (!is_file || dir.ends_with("results.json")) && Manifest::read(folder).is_ok();
-    let home = is_run
-        .then(|| Home::open(folder, Access::Alone))
-        .transpose()?;
+    // A mistaken path must not become a folder.
+    if !is_run {
+        Results::read(dir)?;
+    }
+    let home = Home::open(folder, Access::Alone)?;
     let mut results = Results::read(dir)?;
     if let Some(job) = job {
         restyle(&mut results, job)?;
     }
-    let Some(home) = home else {
-        let folder = Folder::create(folder)?;
-        return Ok(write_reports(
-            &results,
-            &|name, bytes| folder.write(name, |out| out.write_all(bytes)),
-            formats,
-        )?);
-    };
-    let (edition, mut manifest) = (Edition::new(&home), Manifest::read(folder)?);
-    let reports = write_reports(
+    let manifest = is_run.then(|| Manifest::read(folder)).transpose()?;
+    let (formats, left) = with_earlier_reports(formats, folder, manifest.as_ref());
+    let edition = Edition::new(&home);
+    let mut reports = write_reports(
         &results,
         &|name, bytes| edition.write(name, |out| out.write_all(bytes)),
         formats,
     )?;
+    reports.warnings.extend(left);
+    let Some(mut manifest) = manifest else {
+        return edition.switch(Vec::new()).map(|()| reports);
+    };
     // A split file whose number has changed must not stay beside the new one.
     let is_split = |file: &str| {
         file.rsplit('/').nth(1) == Some("split")
@@ -71,6 +71,39 @@ pub fn renew_reports(dir: &Path, formats: Formats, job_file: Option<&Path>) -> R
     });
     edition.publish(manifest, outdated)?;
     Ok(reports)
+}
+
+/// A report in the other format must not stay as it was beside the new one. So it is renewed too, if it is provably
+/// as jointfit wrote it. Otherwise it may hold someone's edits, and gets a warning.
+fn with_earlier_reports(
+    mut formats: Formats,
+    folder: &Path,
+    manifest: Option<&Manifest>,
+) -> (Formats, Vec<String>) {
+    let (is_wanted, mut warnings) = (formats.html || formats.rtf, Vec::new());
+    let outputs = manifest
+        .filter(|manifest| !manifest.is_of_calls())
+        .map(|manifest| &manifest.outputs);
+    for (name, is_written) in [
+        ("report.html", &mut formats.html),
+        ("report.rtf", &mut formats.rtf),
+    ] {
+        if !is_wanted || *is_written || !folder.join(name).exists() {
+            continue;
+        }
+        let mut listed = outputs
+            .into_iter()
+            .flatten()
+            .filter(|entry| entry.file == name);
+        *is_written = listed.any(|entry| entry.is_intact(folder).unwrap_or(false));
+        if !*is_written {
+            warnings.push(format!(
+                "{} is an earlier report, and was not renewed.",
+                folder.join(name).display()
+            ));
+        }
+    }
+    (formats, warnings)
 }
 
 /// The run's folder, if this is the folder of one of its analyses, whose files its manifest lists.

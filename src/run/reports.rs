@@ -3,7 +3,7 @@
 use crate::error::{Error, Result};
 use crate::report::{Document, Figure, Templates, full_report, split};
 use crate::results::Results;
-use crate::store::Folder;
+use crate::store::{Access, Edition, Home};
 use crate::wording::file_name;
 use rayon::prelude::*;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -48,30 +48,42 @@ type Sink<'a> = &'a (dyn Fn(&str, &[u8]) -> Result<PathBuf> + Sync);
 
 /// Writes `NAME.html` and `NAME.rtf`, for a report that stands alone. Returns their paths.
 pub fn write_document(
-    mut document: Document,
+    document: Document,
     templates: &Templates,
     (out, name): (&Path, &str),
     formats: Formats,
 ) -> Result<Vec<PathBuf>> {
-    let write = |ending: &str, text: String| {
-        Folder::create(out)?.write(&format!("{name}.{ending}"), |out| {
-            out.write_all(text.as_bytes())
-        })
-    };
-    let html = formats
-        .html
-        .then(|| write("html", templates.html(&document)?))
-        .transpose()?;
-    let mut rtf = || {
-        document
-            .figures_mut()
-            .try_for_each(|figure| figure.drawing.rasterise(figure.goal_width).map(drop))?;
-        write("rtf", templates.rtf(&document)?)
-    };
-    Ok(html
-        .into_iter()
-        .chain(formats.rtf.then(&mut rtf).transpose()?)
-        .collect())
+    if !formats.html && !formats.rtf {
+        return Ok(Vec::new());
+    }
+    let files = document_files(document, templates, name, formats)?;
+    let home = Home::open(out, Access::InTurn)?;
+    let edition = Edition::new(&home);
+    let write =
+        |(name, text): &(String, String)| edition.write(name, |out| out.write_all(text.as_bytes()));
+    let paths = files.iter().map(write).collect::<Result<_>>()?;
+    edition.switch(Vec::new())?;
+    Ok(paths)
+}
+
+/// The name and the text of each of those files.
+pub fn document_files(
+    mut document: Document,
+    templates: &Templates,
+    name: &str,
+    formats: Formats,
+) -> Result<Vec<(String, String)>> {
+    let mut files = Vec::new();
+    if formats.html {
+        files.push((format!("{name}.html"), templates.html(&document)?));
+    }
+    if formats.rtf {
+        for figure in document.figures_mut() {
+            figure.drawing.rasterise(figure.goal_width)?;
+        }
+        files.push((format!("{name}.rtf"), templates.rtf(&document)?));
+    }
+    Ok(files)
 }
 
 /// Why the reports are not there.

@@ -6,6 +6,7 @@ use super::shards::Shard;
 use super::work::Work;
 use crate::analysis::nesting;
 use crate::error::{Error, Result, Within};
+use crate::fit::identify::survival::rare_cause;
 use crate::job::Job;
 use crate::plan::Plan;
 use crate::report::{Templates, check_outputs};
@@ -23,6 +24,10 @@ pub struct Studies<'a> {
 
 fn load(job: &Job, tables: &Tables) -> Result<Study> {
     let study = Study::load(job, tables)?;
+    let mut of_grid = study.cohorts.iter().filter(|_| !job.grid.forms.is_empty());
+    if let Some(reason) = of_grid.find_map(|(_, cohort)| rare_cause(cohort)) {
+        return Err(Error::Input(reason).within("[survival]: competing"));
+    }
     if !job.models.is_empty() {
         Plan::new(job, &study).check_models(job, &study)?;
         nesting::check(job, &study)?;
@@ -41,7 +46,7 @@ impl<'a> Studies<'a> {
             Templates::new(&job.templates)?;
         }
         let tables = &tables.read_for(job)?;
-        let (main, analyses) = rayon::join(
+        let (main, mut analyses) = rayon::join(
             || load(job, tables),
             || {
                 job.analyses
@@ -55,6 +60,14 @@ impl<'a> Studies<'a> {
             job,
             &Vec::from_iter(main.markers.iter().map(|marker| marker.name.as_str())),
         )?;
+        for (own, study) in job.analyses.iter().zip(&mut analyses) {
+            if own.inherits_references
+                && let Ok(loaded) = study
+                && let Err(cause) = loaded.check_references_of(&main)
+            {
+                *study = Err(cause);
+            }
+        }
         let mut of_analyses = Vec::new();
         for (own, study) in job.analyses.iter().zip(&analyses) {
             let place = analysis_place(name(own));

@@ -3,13 +3,13 @@
 use super::stages::Fits;
 use super::work::Work;
 use super::{Shard, review};
-use crate::analysis::interaction;
+use crate::analysis::{interaction, shifted};
 use crate::error::{Messages, Result};
 use crate::job::Job;
 use crate::plan::{Plan, cell_model};
 use crate::results::{Fit, LevelFit, Origin, SubgroupFits, SubgroupResults};
 use crate::study::{Grouping, ModelData, Study};
-use crate::wording::count;
+use crate::wording::{count, list};
 
 /// What the stage starts from.
 pub struct Subgroups<'a> {
@@ -99,11 +99,35 @@ impl<'a> Subgroups<'a> {
     pub fn analyse(&self, work: &mut Work<'_>, messages: &mut Messages) -> Result<SubgroupResults> {
         let (mut fits, models) = self.outline();
         let (job, plan) = (self.job, &Plan::of_subgroups(&models));
-        let mut fitted = Fits { job, plan }.with_covariances(work)?.into_iter();
+        let mut fitted = Fits { job, plan }
+            .with_covariances(work)?
+            .into_iter()
+            .zip(&models);
+        let definitions = Vec::from_iter(self.followed.iter().map(|&place| {
+            (
+                &self.fits[place].id,
+                &self.plan.task(place).model.definition,
+            )
+        }));
         for own in &mut fits {
             for level in own.levels.iter_mut().filter(|level| level.reason.is_none()) {
-                level.fit = fitted.next();
-                level.reason = level.fit.as_ref().and_then(|fit| fit.reason.clone());
+                let whole = definitions.iter().find(|(id, _)| **id == own.fit);
+                let Some(((mut fit, (_, subgroup)), (_, whole))) = fitted.next().zip(whole) else {
+                    continue;
+                };
+                let covariates = shifted::leave_empty(&mut fit, whole, subgroup, &own.by);
+                if !covariates.is_empty() {
+                    messages.note(format!(
+                        "The subgroup {} = {} lacks the reference of {}. The coefficients of {} that \
+                         would mean something else there are left empty.",
+                        own.by,
+                        level.level.as_deref().unwrap_or_default(),
+                        list(covariates, 4),
+                        own.fit
+                    ));
+                }
+                level.reason = fit.reason.clone();
+                level.fit = Some(fit);
             }
             own.interaction = interaction::test(&Vec::from_iter(
                 own.levels.iter().filter_map(|level| level.fit.as_ref()),

@@ -116,17 +116,22 @@ impl<'a> Edition<'a> {
             outputs: self.members().iter().map(entry).collect(),
             ..manifest
         };
+        self.write(manifest::NAME, |out| {
+            serde_json::to_writer_pretty(&mut *out, &manifest)?;
+            writeln!(out)
+        })?;
+        self.switch(remove)
+    }
+
+    /// Puts the files in place, with any manifest last, as those in `remove` go.
+    pub fn switch(self, remove: Vec<String>) -> Result<()> {
         let mut replace: Vec<String> = self
             .members()
             .iter()
             .filter(|(_, member)| member.is_new)
             .map(|(name, _)| name.clone())
             .collect();
-        self.write(manifest::NAME, |out| {
-            serde_json::to_writer_pretty(&mut *out, &manifest)?;
-            writeln!(out)
-        })?;
-        replace.push(manifest::NAME.into());
+        replace.sort_by_key(|name| name == manifest::NAME);
         // A file must be on the disk before it takes the place of a good one.
         replace
             .par_iter()

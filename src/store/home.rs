@@ -12,6 +12,8 @@ use std::path::{Path, PathBuf};
 pub enum Access {
     /// To replace the folder's files.
     Alone,
+    /// Likewise, for a moment, after any other process that holds it.
+    InTurn,
     /// To add finished work, beside other shards.
     Shared,
 }
@@ -39,7 +41,7 @@ impl Home {
             locks: Vec::new(),
         };
         home.lock("lock", access, "another jointfit")?;
-        if access == Access::Alone {
+        if access != Access::Shared {
             switch::finish(&home.path)?;
             let drafts = fs::read_dir(&home.cache).into_iter().flatten().flatten();
             for draft in drafts.filter(|entry| {
@@ -69,11 +71,12 @@ impl Home {
             })
             .map_err(|cause| Error::writing(&path, cause))?;
         let folder = self.path.display();
-        match if access == Access::Alone {
-            file.try_lock()
-        } else {
-            file.try_lock_shared()
-        } {
+        let locked = match access {
+            Access::Alone => file.try_lock(),
+            Access::InTurn => file.lock().map_err(TryLockError::Error),
+            Access::Shared => file.try_lock_shared(),
+        };
+        match locked {
             Ok(()) => self.locks.push(file),
             Err(TryLockError::WouldBlock) => {
                 return Err(Error::Runtime(format!(

@@ -1,6 +1,7 @@
 //! `manifest.json`: what made a folder's files, from what, where and when.
 
 use crate::error::{Result, input};
+use crate::job::Call;
 use crate::wording::hexadecimal;
 use chrono::{DateTime, SecondsFormat, Utc};
 use schemars::JsonSchema;
@@ -56,7 +57,7 @@ pub struct Program {
 
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct JobRecord {
-    /// The full path.
+    /// The full path. It is empty for a call of JMFit that no file holds.
     pub file: String,
     pub sha256: String,
     pub text: String,
@@ -103,6 +104,10 @@ impl Program {
 }
 
 impl Manifest {
+    /// Whether `fit` or `macro` wrote it, and not a job.
+    pub fn is_of_calls(&self) -> bool {
+        Call::is_in(&self.job.text)
+    }
     pub fn read(folder: &Path) -> Result<Self> {
         #[derive(Deserialize)]
         struct Header {

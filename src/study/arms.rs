@@ -48,12 +48,13 @@ pub fn read(
             scope.place(row, &[arm])
         ));
     }
-    let levels = values.factor(&expression, rows, &job.coding)?.levels;
+    let factor = values.factor(&expression, rows, &job.coding);
+    let levels = factor.map_err(Error::too_few)?.levels;
     if let [only] = &levels[..] {
         return Err(input!(
             "{arm} has only one level, {}, so there are no arms to compare. Name another column, or correct where.",
             quoted(only)
-        ));
+        ).too_few());
     }
     if levels.len() > limits::ARMS {
         return Err(input!(

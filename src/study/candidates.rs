@@ -5,9 +5,9 @@ use super::responses::Responses;
 use super::sample::Visits;
 use super::series::Series;
 use super::survival::Roster;
-use super::{Account, GapDesign, Tables, outcome_columns, rows, traps};
+use super::{Account, GapDesign, Tables, adam, outcome_columns, records, rows};
 use crate::error::{Messages, Result, Within, input};
-use crate::formula::{NO_ROW, Rows, Scope, Variables};
+use crate::formula::{NO_ROW, Scope, Variables};
 use crate::job::{self, AfterEvent, Job, Naming};
 use crate::model::MarkerForm;
 use crate::wording::{count, list, quoted};
@@ -193,25 +193,20 @@ impl<'a> Group<'a> {
     ) -> Result<Candidates<'a>> {
         let (name, scope, mut account) = (self.name, self.scope, self.account);
         let section = &job.markers[self.section];
-        let label = traps::one_parameter(
+        let label = adam::one_parameter(
             &scope,
             "Set each = \"PARAMCD\" for one marker per value, or pick one with where",
         )?;
         let (mut scope, subject) =
             match_subjects(&scope, job, section, roster, &mut account, messages)?;
         rows::join(&mut scope, &section.source, tables, messages)?;
-        let (responses, time) = rayon::join(
-            || Responses::read(section, &scope),
-            || scope.numbers(&section.time),
-        );
-        let responses = responses?;
-        let time = rows::visit_times(time, &scope, section, &responses.value)?;
-
+        let responses = Responses::read(section, &scope)?;
+        let owners = Vec::from_iter(subject.iter().map(|&subject| subject as usize));
+        let subjects = roster.scope.select(&owners);
+        let mut time = rows::visit_times(&scope, &subjects, section, &responses.value)?;
+        roster.outcome.ties.unite(&mut time);
         // A formula looks in the marker's file first and the survival table second.
-        for Rows { table, rows } in &roster.scope.tables {
-            let rows = subject.iter().map(|&own| rows[own as usize]).collect();
-            scope.tables.push(Rows { table, rows });
-        }
+        scope.tables.extend(subjects.tables);
         let mut timed = scope.clone();
         timed.time = Some(&time);
         let formula = &section.covariates;
@@ -236,22 +231,6 @@ impl<'a> Group<'a> {
             let late = account.rows_used - usable.len();
             account.leave_out_after_event(late);
         }
-        if usable.is_empty() && job.coding.is_subgroup {
-            return Err(input!("none of its subjects has a usable measurement."));
-        }
-        if usable.is_empty() {
-            return Err(input!(
-                "{} has no usable measurement ({}). Correct the marker's keys, or leave it out.",
-                account.file,
-                account.summary()
-            ));
-        }
-        traps::imputed_rows(&timed, &usable, &format!("marker {name}"), messages);
-
-        let mut has_subject = vec![false; roster.len()];
-        for &row in usable.iter() {
-            has_subject[subject[row] as usize] = true;
-        }
         let mut order = by_subject(&usable, &subject, roster);
         for visits in order.chunk_by_mut(|&a, &b| subject[a] == subject[b]) {
             visits.sort_unstable_by(|&a, &b| {
@@ -261,11 +240,11 @@ impl<'a> Group<'a> {
                     .then_with(|| variables.order(a, b))
             });
         }
-        Ok(Candidates {
+        let mut marker = Candidates {
             name,
             label,
             section: self.section,
-            has_subject,
+            has_subject: vec![false; roster.len()],
             is_unselected: self.is_unselected,
             order,
             scope,
@@ -275,7 +254,21 @@ impl<'a> Group<'a> {
             variables,
             last_visits: last_visits.collect(),
             account,
-        })
+        };
+        records::sift(&mut marker, job, roster, messages);
+        for &row in &marker.order {
+            marker.has_subject[marker.subject[row] as usize] = true;
+        }
+        match (marker.order.is_empty(), job.coding.is_subgroup) {
+            (false, _) => Ok(marker),
+            (true, true) => Err(input!("none of its subjects has a usable measurement.")),
+            (true, false) => Err(input!(
+                "{} has no usable measurement ({}). Correct the marker's keys, or leave it out.",
+                marker.account.file,
+                marker.account.summary()
+            )
+            .too_few()),
+        }
     }
 }
 
@@ -315,7 +308,7 @@ fn match_subjects<'a>(
         return Err(input!(
             "the where of [survival] selects none of the subjects taken from {}. Correct it, or the marker's where.",
             account.file
-        ));
+        ).too_few());
     }
     if kept.is_empty() {
         return Err(
@@ -323,7 +316,8 @@ fn match_subjects<'a>(
                 true => input!(
                     "where selects no subject of {} who is in the survival table. Correct it.",
                     account.file
-                ),
+                )
+                .too_few(),
                 false => roster.index.no_match(&account.file, &matches.strangers),
             },
         );

@@ -68,9 +68,9 @@ impl Levels {
             from_visits(factor, roster, &holders, messages)?
         };
         if levels.names.is_empty() {
-            return Err(input!(
-                "{factor} is missing for every subject. Name another column."
-            ));
+            return Err(
+                input!("{factor} is missing for every subject. Name another column.").too_few(),
+            );
         }
         Ok(levels)
     }

@@ -5,8 +5,10 @@
 //! similar follow-up.
 
 mod account;
+mod adam;
 mod arms;
 mod candidates;
+mod censoring_flag;
 mod cohort;
 mod exclusions;
 mod folds;
@@ -21,6 +23,7 @@ mod models;
 mod newcomers;
 mod outcome_columns;
 mod outcomes;
+mod records;
 mod responses;
 mod review;
 mod rows;
@@ -31,19 +34,21 @@ mod subgroups;
 mod survival;
 mod suspects;
 mod tables;
+mod ties;
 mod time_unit;
 mod titles;
-mod traps;
-mod wild;
 
 use crate::collections::place_in;
-use crate::error::{Messages, Result, Within, input};
+use crate::error::{Error, Messages, Result, Within, input};
+use crate::formula::Factor;
 use crate::job::{Job, ModelSpec, Subjects};
 use crate::math::summary::{quantile, round_ticks};
-use crate::model::Definition;
+use crate::model::{Definition, late_start};
 use crate::wording::{list, quoted};
 pub use account::Account;
+pub use adam::{bound_in, limit_column, only_value, series_column};
 use candidates::Candidates;
+pub use censoring_flag::CensoringName;
 pub use cohort::Cohort;
 pub use exclusions::Exclusion;
 pub use folds::{Division, GivenFolds};
@@ -58,10 +63,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 pub use subgroups::Grouping;
 use survival::Roster;
+pub use suspects::pile_at_an_end;
 pub use tables::{Input, Tables};
 pub use time_unit::{Ticks, TimeUnit};
-pub use titles::{POPULATIONS, Titles};
-pub use traps::{CensoringName, only_value};
+pub use titles::{POPULATIONS, Titles, kind_of_change};
 
 pub struct Study {
     /// The subjects of the `[[marker]]`s, each set with its survival formula and strata as it settles them.
@@ -82,15 +87,23 @@ pub struct Study {
 
 impl Study {
     pub fn load(job: &Job, tables: &Tables) -> Result<Self> {
-        Self::load_within(job, tables, None)
+        Self::load_within(job, tables, None).map_err(|error| match error {
+            Error::TooFew(text) => Error::Input(text),
+            other => other,
+        })
     }
 
     /// Refuses what is wrong with a job's keys or with a value in its files, whoever the subjects are.
     pub fn check_keys(job: &Job, tables: &Tables) -> Result<()> {
         let messages = &mut Messages::default();
-        let (roster, candidates) = read(job, tables, None, messages)?;
-        GivenFolds::read(job, &roster, &candidates, messages)?;
-        subgroups::check(job, &roster, &candidates, messages)
+        let checked = read(job, tables, None, messages).and_then(|(roster, candidates)| {
+            GivenFolds::read(job, &roster, &candidates, messages)?;
+            subgroups::check(job, &roster, &candidates, messages)
+        });
+        match checked {
+            Err(Error::TooFew(_)) => Ok(()),
+            other => other,
+        }
     }
 
     /// `members` marks the rows of the survival table that make up a subgroup.
@@ -100,10 +113,16 @@ impl Study {
             messages.extend(&table.messages);
         }
         let (mut roster, candidates) = read(job, tables, members, &mut messages)?;
-        let scopes = candidates
-            .iter()
-            .map(|marker| (marker.name.as_str(), &marker.scope));
-        let titles = Titles::new(job, &roster.scope, scopes);
+        // A subgroup's data were judged with the whole.
+        let judge_traps = |messages: &mut Messages| match members {
+            None => messages.judge_traps(&job.accepted, job.is_call),
+            Some(_) => Ok(()),
+        };
+        if members.is_none() {
+            suspects::review(job, &roster, &candidates, &mut messages);
+        }
+        judge_traps(&mut messages)?;
+        let titles = Titles::new(job, &roster.scope, &candidates);
         roster.ticks = Ticks {
             given: job.report.ticks.clone(),
             unit: titles.time_unit,
@@ -120,7 +139,6 @@ impl Study {
         let common = (job.subjects == Subjects::Common)
             .then(|| common_subjects(&roster, &candidates))
             .transpose()?;
-        suspects::review(job, &roster, &candidates, &mut messages);
         let mut factors: BTreeSet<String> = candidates
             .iter()
             .flat_map(|marker| marker.variables.factor_names())
@@ -191,8 +209,30 @@ impl Study {
                 .try_for_each(|cohort| folds.check(cohort, &roster))?;
         }
         study.review(job);
-        study.review_treatment_times(job);
+        study.review_treatment(job);
+        study.review_first_entrants(job);
+        judge_traps(&mut study.messages)?;
         Ok(study)
+    }
+
+    /// Refuses an `[[analysis]]` whose subjects lack the level that the main analysis sets the others against,
+    /// since the same term would then mean another contrast.
+    pub fn check_references_of(&self, main: &Self) -> Result<()> {
+        fn factors(study: &Study) -> impl Iterator<Item = &Factor> {
+            let cohort = &study.cohorts[0].1;
+            cohort.treatment.iter().chain(&cohort.categories)
+        }
+        for factor in factors(self).filter(|factor| factor.levels.len() > 1) {
+            let whole = factors(main).find(|whole| whole.name == factor.name);
+            if let Some(whole) = whole.filter(|whole| !factor.levels.contains(&whole.levels[0])) {
+                return Err(input!(
+                    "none of its subjects has {}, the reference of {}. Give the analysis its own reference.",
+                    quoted(&whole.levels[0]),
+                    whole.name
+                ));
+            }
+        }
+        Ok(())
     }
 
     /// Those of the grid and of each model.
@@ -219,10 +259,16 @@ impl Study {
     pub fn treatment_times(&self, job: &Job) -> Vec<f64> {
         match &job.treatment {
             Some(treatment) if !treatment.times.is_empty() => treatment.times.clone(),
-            _ => round_ticks(0.0, self.follow_up(job, 0.9), 4)
-                .into_iter()
-                .skip(1)
-                .collect(),
+            _ => {
+                let starts = self
+                    .fitted_cohorts(job)
+                    .map(|cohort| late_start(&cohort.outcomes));
+                let start = starts.flatten().fold(0.0, f64::max);
+                let end = self.follow_up(job, 0.9);
+                let mut times = round_ticks(start, end, 4);
+                times.retain(|&time| time > start);
+                times
+            }
         }
     }
 }

@@ -454,12 +454,17 @@ impl<'a> Loader<'a> {
                 let lacking = count(subjects - account.subjects_used, "subject");
                 self.messages.note(format!("Model {model} keeps {lacking} without {marker}, for whom it follows from the other data."));
             }
-            let late = data.sample.markers[place]
-                .series
-                .late_starters(&data.sample.cohort.outcomes);
-            let is_observed = |link: &LinkForm| link.kind == LinkKind::Observed;
-            if late > 0 && form.links.iter().any(is_observed) {
-                self.messages.warn(format!("In model {model}, the first value of {marker} is applied before the first visit of {}, which uses the future.", count(late, "subject")));
+            if form
+                .links
+                .iter()
+                .any(|link| link.kind == LinkKind::Observed)
+            {
+                let (series, outcomes) = (
+                    &data.sample.markers[place].series,
+                    &data.sample.cohort.outcomes,
+                );
+                let user = format!("Model {model}");
+                suspects::values_before_visits((marker, series), outcomes, &user, self.messages);
             }
         }
     }

@@ -5,7 +5,7 @@ use super::lent::{Lender, with_lent};
 use super::outcomes::Outcomes;
 use super::responses::Responses;
 use super::series::Series;
-use super::{Account, Sample, Tables, rows, traps};
+use super::{Account, Sample, Tables, adam, censoring_flag, rows};
 use crate::data::{
     ReadOptions, Wanted, fold_name, shortest, {self},
 };
@@ -166,7 +166,7 @@ impl Newcomers {
         let landmark_of =
             |subject: usize| landmark.unwrap_or_else(|| times(subject).fold(0.0, f64::max));
         let outcomes = files.has_outcomes.then(|| {
-            traps::event_is_not_censoring(&scope, &job.survival.event)?;
+            censoring_flag::event_is_not_censoring(&scope, &job.survival.event)?;
             Outcomes::read(&job.survival, &scope, &|row| index.ids[row].to_string())
         });
         let outcomes = outcomes
@@ -353,16 +353,11 @@ impl<'a> Measured<'a> {
         });
         let mut scope = scope.select(&kept);
         let owners = Vec::from_iter(kept.iter().map(|&row| matches.rows[row] as usize));
-        traps::one_parameter(&scope, "Keep the rows of this marker only")?;
+        adam::one_parameter(&scope, "Keep the rows of this marker only")?;
         rows::join(&mut scope, &section.source, tables, messages)?;
         let responses = Responses::read(section, &scope)?;
         responses.check_against(&form.response, section, &scope)?;
-        let time = rows::visit_times(
-            scope.numbers(&section.time),
-            &scope,
-            section,
-            &responses.value,
-        )?;
+        let time = rows::visit_times(&scope, &subjects.select(&owners), section, &responses.value)?;
         let mut usable = Vec::from_iter(0..scope.len());
         account.retain(&mut usable, "the value or its time is missing", |row| {
             !(responses.value[row] + time[row]).is_nan()

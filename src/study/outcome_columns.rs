@@ -4,10 +4,11 @@ use crate::data::fold_name;
 use crate::error::{Messages, Result, input};
 use crate::formula::{Field, Formula, Scope};
 use crate::job::Survival;
+use crate::trap::Trap;
 use crate::wording::list;
 
 /// Refuses a formula with the only column of `time` or of `event`. One of several can be right, as
-/// `age` is beside `exit_age - age`, so a formula gets a warning only if it has them all.
+/// `age` is beside `exit_age - age`, so a formula is a trap only if it has them all.
 ///
 /// The last tables of `scope` are those of the survival section.
 pub fn check(
@@ -52,10 +53,15 @@ pub fn check(
             ));
         }
         if is_outcome {
-            messages.warn(format!(
-                "A formula has {}, which together give the {what}, {expression}. An outcome cannot explain itself, so keep only what was known at time 0.",
+            let finding = format!(
+                "A formula has {}, which together give the {what}, {expression}, and an outcome cannot explain itself.",
                 list(found, 6)
-            ));
+            );
+            messages.suspect(
+                Trap::OutcomeAsCovariate,
+                finding,
+                "Keep only what was known at time 0.",
+            );
         }
     }
     Ok(())

@@ -1,6 +1,7 @@
 //! Each row's outcome, from the survival table's keys.
 
 use super::rows;
+use super::ties::Ties;
 use crate::data::shortest;
 use crate::error::{Result, Within, input};
 use crate::formula::{Expression, Scope};
@@ -16,6 +17,8 @@ pub struct Outcomes {
     entry: Option<Vec<f64>>,
     /// The time itself for a censored subject.
     lower: Option<Vec<f64>>,
+    /// Of all these times, which the visits' must meet.
+    pub ties: Ties,
 }
 
 impl Outcomes {
@@ -26,7 +29,7 @@ impl Outcomes {
         id: &dyn Fn(usize) -> String,
     ) -> Result<Self> {
         let keys = &section.outcome;
-        let time = rows::survival_times(scope, &section.time, "time")?;
+        let mut time = rows::survival_times(scope, &section.time, "time")?;
         let mut events = vec![read_event(scope, &section.event)?];
         for (name, event) in &keys.competing {
             events.push(scope.truths(event).within(format!("competing: {name}"))?);
@@ -44,11 +47,24 @@ impl Outcomes {
                 all[row] = value;
             }
         }
+        let mut entry = entry.transpose()?;
+        let ties = Ties::new(
+            [&time]
+                .into_iter()
+                .chain(&entry)
+                .chain(&lower)
+                .flatten()
+                .copied(),
+        );
+        for times in [&mut time].into_iter().chain(&mut entry).chain(&mut lower) {
+            ties.unite(times);
+        }
         let own = Self {
             time,
             events,
-            entry: entry.transpose()?,
+            entry,
             lower,
+            ties,
         };
         for row in 0..own.time.len() {
             if let Some((expression, fault)) = own.fault(row, section) {

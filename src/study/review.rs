@@ -1,13 +1,53 @@
 //! The messages that need the final subjects.
 
-use super::{Account, Marker, Study, exclusions};
+use super::{Account, Marker, Study, exclusions, suspects};
 use crate::data::{brief, shortest};
 use crate::error::{Level, Message};
 use crate::job::{JmfitModel, Job};
-use crate::wording::list;
+use crate::model::curve_start;
+use crate::wording::{count, list};
 
 impl Study {
-    pub(super) fn review_treatment_times(&mut self, job: &Job) {
+    /// Says where a survival curve leaves out events that came while almost no one was at risk.
+    pub(super) fn review_first_entrants(&mut self, job: &Job) {
+        for cohort in Vec::from_iter(self.fitted_cohorts(job).cloned()) {
+            for (level, members) in cohort.arms() {
+                let outcomes =
+                    Vec::from_iter(members.iter().map(|&subject| cohort.outcomes[subject]));
+                let start = curve_start(&outcomes);
+                let earlier = outcomes
+                    .iter()
+                    .filter(|outcome| outcome.is_event && outcome.exit <= start);
+                if let events @ 1.. = earlier.filter(|_| start > 0.0).count() {
+                    self.messages.note(format!(
+                        "CAUTION: The Kaplan-Meier curve of “{level}” starts at {}, when enough subjects \
+                         are at risk. It leaves out {} before then, which the models keep.",
+                        brief(start),
+                        count(events, "event")
+                    ));
+                }
+            }
+        }
+    }
+
+    pub(super) fn review_treatment(&mut self, job: &Job) {
+        for marker in self.markers.iter().filter(|_| !job.grid.forms.is_empty()) {
+            let Some(arm) = &marker.sample.cohort.treatment else {
+                continue;
+            };
+            let mut spans = vec![(f64::MAX, f64::MIN); arm.levels.len()];
+            let times = &marker.sample.markers[0].series.time;
+            for (code, &time) in marker.sample.arms_by_visit(0, arm).into_iter().zip(times) {
+                spans[code] = (spans[code].0.min(time), spans[code].1.max(time));
+            }
+            if let Some(code) = spans.iter().position(|(first, last)| first == last) {
+                self.messages.warn(format!(
+                    "In the arm {}, {} is measured at one time only. Its course there is unknown, so the \
+                     treatment effects through it cannot be estimated.",
+                    arm.levels[code], marker.name
+                ));
+            }
+        }
         let end = self.follow_up(job, 1.0);
         let times = job.treatment.iter().flat_map(|treatment| &treatment.times);
         let late = Vec::from_iter(
@@ -93,7 +133,7 @@ impl Study {
             );
             messages.add(Message::new(Level::Note, text).minor());
         }
-        let (mut late, mut dropped, mut unmeasured) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut late, mut dropped) = (Vec::new(), Vec::new());
         for Marker {
             name,
             account,
@@ -119,11 +159,14 @@ impl Study {
                     label(name)
                 ));
             }
-            let late_starters = sample.markers[0]
-                .series
-                .late_starters(&sample.cohort.outcomes);
-            if late_starters > 0 {
-                unmeasured.push(format!("{late_starters} for {}", label(name)));
+            if job
+                .grid
+                .forms
+                .iter()
+                .any(|form| form.model == JmfitModel::Tvc)
+            {
+                let (series, outcomes) = (&sample.markers[0].series, &sample.cohort.outcomes);
+                suspects::values_before_visits((&label(name), series), outcomes, "TVC", messages);
             }
         }
         if !dropped.is_empty() {
@@ -134,25 +177,6 @@ impl Study {
         }
         if !late.is_empty() {
             messages.advise(format!("CAUTION: Longitudinal measures are observed after the survival time. They are kept ({}).", list(late, 5)), "A job file leaves them out, unless it sets after_event = \"keep\".");
-        }
-        if !unmeasured.is_empty()
-            && job
-                .grid
-                .forms
-                .iter()
-                .any(|form| form.model == JmfitModel::Tvc)
-        {
-            let start = job
-                .survival
-                .outcome
-                .entry
-                .as_ref()
-                .map_or("time 0", |_| "their entry");
-            let text = format!(
-                "Some subjects have no measurement at {start} ({}). TVC applies their first value before their first visit, which uses the future.",
-                list(unmeasured, 5)
-            );
-            messages.add(Message::new(Level::Warning, text).minor());
         }
     }
 }

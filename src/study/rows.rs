@@ -51,7 +51,8 @@ pub fn select<'a>(source: &Source, tables: &'a Tables) -> Result<(Scope<'a>, Acc
                 "where = \"{filter}\" selects no row of {}.{} Correct the condition.",
                 table.name,
                 values_in(&scope, filter)
-            ));
+            )
+            .too_few());
         }
     }
     account.retain(&mut rows, format!("{} is missing", source.id), |row| {
@@ -125,18 +126,25 @@ pub fn join<'a>(
     Ok(())
 }
 
-/// A marker's visit times. Only a row with a value must have a sound one.
-pub fn visit_times(
-    evaluated: Result<Vec<f64>>,
-    scope: &Scope<'_>,
+/// A marker's visit times. Only a row with a value must have a sound one. `subjects` has each row's subject.
+///
+/// The time's first column must be the marker's own. A later one may be the survival table's, as STARTDT is in
+/// `ADT - STARTDT`.
+pub fn visit_times<'a>(
+    rows: &Scope<'a>,
+    subjects: &Scope<'a>,
     section: &Marker,
     values: &[f64],
 ) -> Result<Vec<f64>> {
+    let mut scope = rows.clone();
+    if let Some(first) = section.time.columns().first() {
+        rows.field(first).within("time")?;
+        scope.tables.extend(subjects.tables.iter().cloned());
+    }
     let may_precede = section.before_start == BeforeStart::Keep;
     let matters = |row: usize| !may_precede && !values[row].is_nan();
     times(
-        evaluated,
-        scope,
+        &scope,
         &section.time,
         matters,
         " For visits before the start, before_start = \"keep\" lets them inform the marker's model.", ).within("time")
@@ -144,18 +152,17 @@ pub fn visit_times(
 
 /// `key` is the job's, for a message.
 pub fn survival_times(scope: &Scope<'_>, time: &Expression, key: &str) -> Result<Vec<f64>> {
-    times(scope.numbers(time), scope, time, |_| true, "").within(key)
+    times(scope, time, |_| true, "").within(key)
 }
 
-/// Checks evaluated times, which are NaN where missing. A negative one is an error on the rows that `matters` picks.
+/// The times, which are NaN where missing. A negative one is an error on the rows that `matters` picks.
 fn times(
-    evaluated: Result<Vec<f64>>,
     scope: &Scope<'_>,
     time: &Expression,
     matters: impl Fn(usize) -> bool,
     other_fix: &str,
 ) -> Result<Vec<f64>> {
-    let mut times = evaluated?;
+    let mut times = scope.numbers(time)?;
     if are_compact_dates(&times) {
         return Err(input!(
             "{time} in {} holds dates written as YYYYMMDD. Subtract the start date from it, which gives days.",

@@ -8,6 +8,7 @@ use crate::data::fold_name;
 use crate::error::{Messages, Result, input};
 use crate::formula::{Atom, Expression, Recipe};
 use crate::math::summary::{is_monotone, mean};
+use crate::trap::Trap;
 
 /// The share of a column's variation within subjects that time must explain for it to be a clock.
 const CLOCK: f64 = 0.98;
@@ -58,7 +59,7 @@ pub fn substitute(recipe: &Recipe, marker: &Candidates<'_>, time: &Expression) -
 }
 
 /// For a recipe that a link follows between visits: refuses a column of the visit times that
-/// [`substitute`] had to leave, and warns of any other column that keeps pace with time.
+/// [`substitute`] had to leave, and suspects any other column that keeps pace with time.
 pub fn check_carried_forward(
     recipe: &Recipe,
     marker: &Candidates<'_>,
@@ -76,10 +77,10 @@ pub fn check_carried_forward(
         }
         let values = marker.scope.field(name)?.numbers(|_| false)?;
         if keeps_pace_with_time(&values, marker) {
-            messages.advise(format!(
+            messages.suspect(Trap::TimeInColumn, format!(
                 "Column {name} keeps pace with the visit times of {}, but as a covariate it stands still between visits, and so does the trajectory in the hazard.",
                 marker.name
-            ), "If it is a time, write the term with time.");
+            ), "Write the term with time, as in ns(time, 2) or I(age + time).");
         }
     }
     Ok(())
@@ -100,7 +101,7 @@ fn running_columns<'e>(marker: &Candidates<'_>, time: &'e Expression) -> Result<
     Ok(running)
 }
 
-/// Whether a column is one rising or falling function of time, as log(1 + year) is, or a straight
+/// Whether a column is one function of time, as log(1 + year) and a spline's basis are, or a straight
 /// line in time for each subject, as age and year × dose are. Only subjects in whom it changes count.
 fn keeps_pace_with_time(values: &[f64], marker: &Candidates<'_>) -> bool {
     let (mut pairs, mut explained, mut total) = (Vec::new(), 0.0, 0.0);
@@ -120,7 +121,23 @@ fn keeps_pace_with_time(values: &[f64], marker: &Candidates<'_>) -> bool {
             total += value_squares;
         }
     }
-    explained > CLOCK * total || is_monotone(pairs, 3)
+    explained > CLOCK * total || is_smooth(pairs.clone()) || is_monotone(pairs, 3)
+}
+
+/// Whether pairs of a time and a value lie on one curve with more than two steps. Around such a curve
+/// half the squared differences of neighbours in time estimate what time leaves unexplained.
+fn is_smooth(mut pairs: Vec<(f64, f64)>) -> bool {
+    pairs.sort_by(|a, b| a.0.total_cmp(&b.0).then(a.1.total_cmp(&b.1)));
+    let is_function = pairs
+        .windows(2)
+        .all(|pair| pair[0].0 < pair[1].0 || pair[0].1 == pair[1].1);
+    let values = Vec::from_iter(pairs.iter().map(|&(_, value)| value));
+    let steps = values
+        .windows(2)
+        .map(|pair| 0.5 * (pair[1] - pair[0]).powi(2));
+    is_function
+        && steps.clone().filter(|&step| step > 0.0).count() > 2
+        && steps.sum::<f64>() < (1.0 - CLOCK) * centred_products(&values, &values)
 }
 
 /// Σ (a − ā)(b − b̄).

@@ -1,6 +1,6 @@
 //! One marker's measurements, subject by subject.
 
-use crate::model::{Bound, Measurement, Outcome};
+use crate::model::{Bound, Measurement};
 use std::ops::Range;
 
 /// Every subject of the cohort has a row. That of one who lacks the marker has no value, and only carries the covariates.
@@ -90,14 +90,6 @@ impl Series {
 
     pub fn last_visit(&self, subject: usize) -> f64 {
         self.time[self.starts[subject + 1] - 1]
-    }
-
-    /// How many subjects are first measured after their entry.
-    pub fn late_starters(&self, outcomes: &[Outcome]) -> usize {
-        let subjects = self.subjects().zip(outcomes);
-        subjects
-            .filter(|(rows, outcome)| self.time[rows.start] > outcome.entry)
-            .count()
     }
 
     /// With one subject for each range.

@@ -4,13 +4,15 @@ use super::cohort::Cohort;
 use super::ids::{self, Index};
 use super::outcomes::Outcomes;
 use super::time_unit::Ticks;
-use super::{Account, Tables, arms, outcome_columns, rows, traps};
+use super::{Account, Tables, adam, arms, censoring_flag, outcome_columns, records, rows};
 use crate::error::{Messages, Result, Within, input};
 use crate::formula::{
     Coding, Expression, Factor, Formula, Recipe, Scope, Variable, Variables, atom_name,
 };
 use crate::job::{Job, Subjects, Treatment};
+use crate::math::summary::{mean, round_to};
 use crate::model::{Definition, Outcome, OutcomeForm, last_exit};
+use crate::wording::quoted;
 use rayon::prelude::*;
 use std::collections::HashSet;
 
@@ -45,15 +47,21 @@ impl<'a> Roster<'a> {
     pub fn new(job: &'a Job, tables: &'a Tables, messages: &mut Messages) -> Result<Self> {
         let section = &job.survival;
         let (mut scope, mut account) = rows::select(&section.source, tables)?;
-        traps::one_parameter(&scope, "Pick the endpoint with where")?;
+        adam::one_parameter(&scope, "Pick the endpoint with where")?;
         let index = Index::new(&scope.field(&section.source.id)?, section.source.ids)?;
         account.subjects_read = scope.len();
         rows::join(&mut scope, &section.source, tables, messages)?;
-        traps::event_is_not_censoring(&scope, &section.event)?;
+        censoring_flag::event_is_not_censoring(&scope, &section.event)?;
 
         let outcome = Outcomes::read(section, &scope, &|row| index.ids[row].to_string())?;
         let time = &outcome.time;
-        traps::event_may_be_censoring(&scope, &section.event, &outcome.events[0], time, messages)?;
+        censoring_flag::event_may_be_censoring(
+            &scope,
+            &section.event,
+            &outcome.events[0],
+            time,
+            messages,
+        )?;
         outcome_columns::check(&section.covariates, &scope, section, messages)
             .within("covariates")?;
         // Any time will show which values are missing. Each fit settles the terms in time for itself.
@@ -88,9 +96,10 @@ impl<'a> Roster<'a> {
                 "{} has no complete row ({}). Fill in the values or use other columns.",
                 account.file,
                 account.summary()
-            ));
+            )
+            .too_few());
         }
-        traps::imputed_rows(&scope, &order, "the survival table", messages);
+        records::derived_subjects(&scope, &order, messages);
         order.par_sort_unstable_by(|&a, &b| {
             time[a]
                 .total_cmp(&time[b])
@@ -260,7 +269,19 @@ impl<'a> Roster<'a> {
             ..scope.clone()
         };
         let variables = Variables::new(formula, &scope, &mut Messages::default()).within(key)?;
-        variables.settle(rows, &job.coding, key)
+        let recipe = variables.settle(rows, &job.coding, key)?;
+        // An indicator's product with time is the change in its level's ratio, as it stands.
+        let centre = |covariate: &Expression| {
+            let (_, Variable::Numbers(values)) =
+                variables.each().find(|(atom, _)| *atom == covariate)?
+            else {
+                return None;
+            };
+            let values = Vec::from_iter(rows.iter().map(|&row| values[row]));
+            let is_indicator = values.iter().all(|&value| value == 0.0 || value == 1.0);
+            (!is_indicator).then(|| round_to(mean(&values), 6))
+        };
+        Ok(recipe.centred_beside_time(centre))
     }
 
     pub fn id(&self, row: usize) -> String {
@@ -320,6 +341,16 @@ impl<'a> Roster<'a> {
         }
         let factor = |(arm, values): &(Expression, Variable)| values.factor(arm, rows, &job.coding);
         let treatment = self.treatment.as_ref().map(factor).transpose()?;
+        if let Some(((arm, values), kept)) = self.treatment.as_ref().zip(treatment.as_ref()) {
+            let reference = &values.factor(arm, &self.order, &job.coding)?.levels[0];
+            if kept.levels.len() > 1 && kept.levels[0] != *reference {
+                return Err(input!(
+                    "no subject of the reference arm, {}, is left ({}). Name another with the key reference.",
+                    quoted(reference),
+                    account.summary()
+                ));
+            }
+        }
         let arm = match (&self.arm, &treatment) {
             (Some(arm), _) => Some(factor(arm)?),
             (_, Some(arm)) if arm.levels.len() <= MOST_ARMS => Some(arm.clone()),

@@ -86,7 +86,7 @@ impl Tables {
         let named = job
             .with_analyses()
             .flat_map(named_columns)
-            .chain(super::traps::ADAM_COLUMNS);
+            .chain(super::adam::columns());
         let mut wanted = BTreeSet::from_iter(named.map(fold_name));
         let grouping = job.subgroups.iter().flat_map(Subgroups::columns);
         wanted.extend(grouping.map(|name| fold_name(&order_column(name))));

@@ -1,7 +1,8 @@
 //! What the files call the endpoint, the population, the unit of time and the markers.
 
+use super::adam::only_value;
+use super::candidates::Candidates;
 use super::time_unit::TimeUnit;
-use super::traps::only_value;
 use crate::data::fold_name;
 use crate::formula::{Expression, Operator, Scope};
 use crate::job::Job;
@@ -29,17 +30,28 @@ pub struct Titles {
     pub endpoint: Option<String>,
     pub population: Option<String>,
     pub time_unit: Option<TimeUnit>,
-    /// The PARAM of each marker that is named by its PARAMCD.
+    /// The PARAM of each marker that is named by its PARAMCD. That of a change from baseline says so.
     pub markers: BTreeMap<String, String>,
 }
 
 impl Titles {
-    /// From the survival table's rows, and each marker's name and rows.
-    pub fn new<'s>(
-        job: &Job,
-        subjects: &Scope<'_>,
-        markers: impl Iterator<Item = (&'s str, &'s Scope<'s>)>,
-    ) -> Self {
+    /// From the survival table's rows, and each marker's.
+    pub(super) fn new(job: &Job, subjects: &Scope<'_>, markers: &[Candidates<'_>]) -> Self {
+        let mut labels = marker_labels(
+            markers
+                .iter()
+                .map(|marker| (marker.name.as_str(), &marker.scope)),
+        );
+        for marker in markers.iter().filter(|_| !job.is_call) {
+            if let Some(change) = kind_of_change(&job.markers[marker.section].response) {
+                let label = labels
+                    .entry(marker.name.clone())
+                    .or_insert(marker.name.clone());
+                if !label.to_lowercase().contains("change") {
+                    *label += &format!(" ({change})");
+                }
+            }
+        }
         let parameter = only_value(subjects, "PARAM");
         let time_unit = match job.report.labels.get("time") {
             Some(title) => TimeUnit::in_axis_title(title),
@@ -57,8 +69,17 @@ impl Titles {
                 .or_else(|| only_value(subjects, "PARAMCD")),
             population: Some(population(job, subjects)),
             time_unit,
-            markers: marker_labels(markers),
+            markers: labels,
         }
+    }
+}
+
+/// What a response is in words, if it is one of ADaM's changes from baseline.
+pub fn kind_of_change(response: &Expression) -> Option<&'static str> {
+    match fold_name(&response.to_string()).as_str() {
+        "chg" | "aval - base" => Some("change from baseline"),
+        "pchg" => Some("percent change from baseline"),
+        _ => None,
     }
 }
 

@@ -83,20 +83,20 @@ fn traps_are_errors_or_warnings() {
             "\"missing(DTYPE)\"",
             "''",
             0,
-            &["WARNING: adlb.xpt: marker ALT uses 42 rows with a DTYPE (LOCF)"],
+            &["WARNING: Marker ALT leaves out 42 rows of adlb.xpt with a DTYPE (LOCF)"],
         ),
         (
             "AVAL / 30.4375",
             "AVAL",
-            0,
+            2,
             &[
-                "WARNING: The visit times of ALT, AST and CREAT and the survival times may be in different units",
+                "ERROR: The visit times of ALT, AST and CREAT and the survival times may be in different units",
             ],
         ),
         (
             "max(ADY - 1, 0) / 30.4375",
             "max(ADY, 0)",
-            0,
+            2,
             &["different units"],
         ),
     ];

@@ -247,7 +247,10 @@ fn a_covariate_that_orders_the_events_has_no_finite_estimate() {
         }
     });
     scratch
-        .run(&one_fit().replace("trt + age", "spared"))
+        .run(&format!(
+            "accept = ['outcome-as-covariate']\n{}",
+            one_fit().replace("trt + age", "spared")
+        ))
         .says(1, &["spared (survival)"]);
 }
 

@@ -142,7 +142,8 @@ fn the_landmark_model_is_a_survival_model_with_the_last_value() {
         "'ifelse(futime > 1461, 2.000000001, futime / 365.25 - 2)'",
     )
     .replace("'status == 2'", "'status == 2 and futime <= 1461'");
-    let direct = scores(&scratch, &since).remove(0);
+    // The survival times now count from the landmark, and the visits do not.
+    let direct = scores(&scratch, &format!("accept = ['two-units']\n{since}")).remove(0);
     for name in ["log_score", "auc", "brier"] {
         assert_near(
             cell(&found, &format!("{name}_last")),
@@ -197,7 +198,7 @@ fn every_outcome_baseline_and_family_is_scored() {
         ),
         ("entry = 'futime / 1200'", model("m", PIECEWISE, &[""])),
         (
-            "time_lower = 'max(futime - 200, 0) / 365.25'",
+            "time_lower = 'max(futime - 30, 0) / 365.25'",
             model("m", "baseline = 'weibull-aft'", &[""]),
         ),
         (
@@ -430,27 +431,29 @@ fn a_log_score_that_one_subject_dominates_is_flagged() {
 }
 
 #[test]
-fn intervals_that_span_a_window_are_flagged_and_leave_no_calibration_plot() {
+fn a_window_whose_cases_the_intervals_hide_has_no_scores() {
     let scratch = Scratch::with("oncology");
     let job = scratch.read("scans.toml")
         + "\n[cross_validation]\nfolds = 3\nwindows = [{landmark = 6, horizon = 12}]";
-    scratch
-        .report(&job)
-        .says(0, &["falls within the interval of", "no calibration plot"]);
+    scratch.report(&job).says(
+        0,
+        &[
+            "no out-of-sample score is estimable",
+            "falls within the interval of 95 events",
+        ],
+    );
     assert!(
         !scratch
             .read("out/report.html")
             .contains("Predicted and observed risk")
     );
-    assert!(
-        rows(&scratch.read("out/cross_validation.csv"))
-            .iter()
-            .all(|row| !row["auc_last"].is_empty())
-    );
+    for row in rows(&scratch.read("out/cross_validation.csv")) {
+        assert_eq!([&row["auc"], &row["brier"], &row["auc_last"]], [""; 3]);
+    }
 }
 
 #[test]
-fn a_pooled_auc_below_a_half_is_explained_and_one_without_spread_has_no_limits() {
+fn pooling_does_not_lower_an_auc_and_one_without_spread_has_no_limits() {
     let scratch = Scratch::pbc();
     let fits = model("m", &format!("{PIECEWISE}\ncovariates = 'trt'"), &[""]);
     scratch
@@ -460,8 +463,11 @@ fn a_pooled_auc_below_a_half_is_explained_and_one_without_spread_has_no_limits()
         ))
         .says(0, &["fewer than 10 cases"]);
     let text = text_of(&scratch.read("out/report.html"));
+    assert!(text.contains("None. Every fit was made"));
     assert!(
-        text.contains("Read an AUC below 0.5 as 0.5") && text.contains("None. Every fit was made")
+        scratch
+            .read("out/run.log")
+            .contains("compares only subjects of the same fold")
     );
     for row in rows(&scratch.read("out/cross_validation.csv")) {
         assert!(

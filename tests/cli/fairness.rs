@@ -277,6 +277,7 @@ fn the_first_screen_has_the_five_gravest_cautions_once_each() {
     let more = "[[marker]]\nname = 'sign'\nresponse = 'spiders'\n[[marker]]\nname = 'flat'\nresponse = '0 * bili'\n";
     let analyses = "[[analysis]]\nname = 'old'\nwhere = 'age > 45'\n[[analysis]]\nname = 'women'\nwhere = \"sex == 'f'\"\n";
     let job = [
+        "accept = ['wild-value', 'two-values']\n",
         DATA,
         "covariates = 'trt'\n",
         BILIRUBIN,

@@ -251,7 +251,11 @@ fn every_stage_and_the_reports_take_each_family() {
             .ok();
         let marker = &scratch.json("out/results.json")["ranking"]["markers"][0];
         assert!(
-            number(&marker["null_q95"]) < 8.0
+            marker["null_delta_aic"]
+                .as_array()
+                .unwrap()
+                .iter()
+                .all(|gain| number(gain) < 8.0)
                 && marker["null_failed"] == 0
                 && marker["bootstrap_failed"] == 0,
             "{keys}"
@@ -467,6 +471,7 @@ fn init_proposes_families_and_finds_limits() {
         "response = \"ifelse(dna == '<0.5', 0.5, dna)\"\nbelow = \"dna == '<0.5'\"\n",
         "below = \"coded == '<LLOQ'\"   # the limit in response is a guess",
         "response = \"cells\"\nfamily = \"negative-binomial\"",
+        "below = \"ctdna <= 0.5\"",
     ] {
         assert!(job.contains(words), "{words}: {job}");
     }

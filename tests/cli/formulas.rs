@@ -52,8 +52,8 @@ fn the_datas_own_time_column_runs_on_between_visits() {
         .run(&weibull("fixed = 'time + I(day > 365)'"))
         .says(2, &["stand still between visits"]);
     scratch.run(&weibull("fixed = 'visit_age'")).says(
-        0,
-        &["WARNING: Column visit_age keeps pace with the visit times"],
+        2,
+        &["ERROR: Column visit_age keeps pace with the visit times"],
     );
 }
 
@@ -90,14 +90,14 @@ fn an_outcome_cannot_explain_itself() {
     scratch.write("job.toml", by_age.replace("trt + age", "trt + futime"));
     scratch
         .call(&["check", "job.toml"])
-        .says(0, &["futime is all but the survival time"]);
+        .says(2, &["futime is all but the survival time"]);
     scratch.write(
         "job.toml",
         by_age.replace("trt + age", "age + log(exit_age)"),
     );
     scratch
         .call(&["check", "job.toml"])
-        .says(0, &["which together give the survival time"]);
+        .says(2, &["which together give the survival time"]);
 }
 
 #[test]

@@ -200,7 +200,14 @@ fn a_program_runs_each_call_and_says_what_it_skipped() {
         "TS does not apply to TVC",
     ];
     scratch
-        .call(&["macro", program, "--out", "sub"])
+        .call(&[
+            "macro",
+            program,
+            "--out",
+            "sub",
+            "--accept",
+            "stale-data-set",
+        ])
         .says(0, &expected);
     assert!(
         [
@@ -271,7 +278,7 @@ fn sas_that_is_not_run_neither_hides_a_call_nor_changes_one_unseen() {
         "proc sort data=os nodupkey; by id; run;",
         "proc sql; delete from os where id=1; quit;",
     ] {
-        run(before).says(0, &["the step that writes os was skipped"]);
+        run(before).says(2, &["the step that writes os was skipped"]);
     }
     scratch.write("cut2/os.csv", scratch.read("os.csv"));
     scratch

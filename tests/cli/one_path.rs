@@ -164,6 +164,6 @@ fn every_kind_of_marker_can_be_drawn_afresh() {
             .concat(),
         );
         assert_eq!(results["fits"][0]["null_failed"], 0, "{marker}");
-        assert!(number(&results["fits"][0]["null_q95"]).is_finite());
+        assert!(number(&results["fits"][0]["null_delta_aic"][2]).is_finite());
     }
 }

@@ -198,7 +198,7 @@ fn adjusted_fits_and_carried_back_values_are_warned_of() {
             &[
                 "WARNING: Fit bilirubin-SPM1L-T1-W0-ESQP-1: TMAXI",
                 "net ΔAIC",
-                "no measurement at time 0 (1 for bilirubin)",
+                "before the first visit of 1 subject",
                 caution,
             ],
         );

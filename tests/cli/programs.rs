@@ -126,7 +126,16 @@ fn what_was_not_run_stands_in_every_output() {
         call("pain", "os", "OUTPUT=a"),
         call("pain", "os", "")
     );
-    scratch.call(&["macro", &program, "--out", "out"]).ok();
+    scratch
+        .call(&[
+            "macro",
+            &program,
+            "--out",
+            "out",
+            "--accept",
+            "stale-data-set",
+        ])
+        .ok();
     for file in [
         "a.rtf",
         "a.json",

@@ -171,6 +171,11 @@ fn the_test_is_that_of_the_product_with_time() {
                 "baseline = 'cox'",
                 &["link = 'value + value:time'"],
             ),
+            model(
+                "trt",
+                "baseline = 'cox'\ncovariates = 'trt + age + trt:time'",
+                &[""],
+            ),
         ]) + "[diagnostics]"),
     );
     let square = |place: usize, part: &str, term: &str| {
@@ -182,7 +187,7 @@ fn the_test_is_that_of_the_product_with_time() {
         ["value", "trt", "age"]
     );
     assert_near(found[0].1, square(2, "association", "value:time"), 1e-6);
-    assert_near(found[2].1, square(1, "survival", "age:time"), 1e-6);
+    assert_near(found[1].1, square(3, "survival", "trt:time"), 1e-6);
     // An effect that changes already has no test, and its curve is the fit's own.
     assert_eq!(proportionality(&scratch, "age").len(), 2);
     let curve = &results["diagnostics"][1]["plots"]["over_time"][2];

@@ -1,4 +1,4 @@
-//! Data that is surely wrong is refused. Data that is likely wrong gets a warning, in every output.
+//! Data that is likely a mistake is refused, unless the job accepts it. What is only doubtful gets a warning, in every output.
 
 use crate::support::*;
 
@@ -20,6 +20,15 @@ fn warns(scratch: &Scratch, job: &str, part: &str) {
             "{file} lacks {part}"
         );
     }
+}
+
+/// The job is refused with the trap's name. With that key it runs, and every output records it.
+#[track_caller]
+fn traps(scratch: &Scratch, job: &str, part: &str, trap: &str) {
+    let key = format!("accept = [\"{trap}\"]");
+    scratch.run(job).says(2, &[part, &key]);
+    warns(scratch, &format!("{key}\n{job}"), part);
+    assert!(scratch.read("out/report.rtf").contains(trap));
 }
 
 #[test]
@@ -44,18 +53,23 @@ fn a_censoring_flag_is_no_event() {
             .run(&job(event))
             .says(2, &["is 1 for a censored time", " == 0"]);
     }
-    warns(
-        &scratch,
-        &job("cnsr == 1"),
-        "but in ADaM cnsr marks the censored times",
-    );
-    scratch
-        .run(&job("CNSRFL == \"Y\""))
-        .says(0, &["Unless censoring is the outcome"]);
+    for event in ["cnsr == 1", "cnsr != 0", "CNSRFL == \"Y\""] {
+        traps(
+            &scratch,
+            &job(event),
+            "marks the censored times",
+            "censoring-as-event",
+        );
+    }
+    // A second reason for censoring is no event either.
+    scratch.add_column("surv.csv", "CNSR2", |row| {
+        ["1", "2", "0"][cell(row, "status") as usize].into()
+    });
+    scratch.run(&job("CNSR2 != 1")).says(2, &["CNSR2 == 0"]);
     for event in ["censored", "cens", "cens == 1"] {
         scratch
             .run(&job(event))
-            .says(0, &["seems to mark the censored times"]);
+            .says(2, &["seems to mark the censored times"]);
     }
     for event in [
         "cnsr == 0",
@@ -77,10 +91,11 @@ fn dropping_late_visits_does_not_hide_two_units() {
         "time = 'day / 365.25'",
         "time = 'day / 30'\nafter_event = 'drop'",
     );
-    warns(
+    traps(
         &Scratch::pbc(),
         &job.replace("SPM1L", "TVC"),
         "may be in different units",
+        "two-units",
     );
 }
 
@@ -180,9 +195,8 @@ fn a_function_of_time_in_a_column_is_noticed() {
         assert_eq!(
             scratch
                 .call(&["check", "job.toml"])
-                .ok()
                 .err
-                .contains("keeps pace"),
+                .contains("time-in-column"),
             is_clock,
             "{column}"
         );
@@ -254,21 +268,6 @@ fn levels_that_differ_only_in_spaces_are_one_or_an_error() {
 }
 
 #[test]
-fn repeated_rows_are_counted() {
-    let scratch = Scratch::pbc();
-    // As ADaM repeats a subject's last visit under the name End of Treatment.
-    scratch.edit("long.csv", |rows| {
-        let last_visits = Vec::from_iter(
-            rows[1..]
-                .chunk_by(|a, b| a[0] == b[0])
-                .map(|own| own[own.len() - 1].clone()),
-        );
-        rows.extend(last_visits);
-    });
-    warns(&scratch, &one_fit(), "312 rows of bilirubin");
-}
-
-#[test]
 fn a_wild_value_is_named() {
     for (file, row, column, value, part) in [
         ("long.csv", 3, "albumin", "99", "albumin is 99 for subject"),
@@ -280,24 +279,139 @@ fn a_wild_value_is_named() {
             "albumin is -9999 for subject",
         ),
         ("surv.csv", 2, "age", "999", "age is 999 for subject"),
-        (
-            "surv.csv",
-            3,
-            "futime",
-            "99999",
-            "the survival time is 273.78",
-        ),
+        ("surv.csv", 3, "futime", "99999", "futime is 99999"),
     ] {
         let scratch = Scratch::pbc();
         scratch.set(file, row, column, value);
-        warns(&scratch, &[DATA, ALBUMIN, ONE_FIT].concat(), part);
+        traps(
+            &scratch,
+            &[DATA, ALBUMIN, ONE_FIT].concat(),
+            part,
+            "wild-value",
+        );
     }
+}
+
+#[test]
+fn a_logarithm_hides_no_code_and_a_true_extreme_stops_nothing() {
+    let scratch = Scratch::pbc();
+    scratch.set("long.csv", 3, "bili", "9999");
+    scratch.run(&one_fit()).says(2, &["bili is 9999"]);
+    scratch.set("long.csv", 3, "albumin", "23.4");
+    warns(
+        &scratch,
+        &[DATA, ALBUMIN, ONE_FIT].concat(),
+        "albumin is 23.4",
+    );
+}
+
+#[test]
+fn an_outcome_must_not_be_missing_for_one_kind_of_subject() {
+    let scratch = Scratch::pbc();
+    scratch.add_column("surv.csv", "death_day", |row| match &*row["status"] {
+        "2" => row["futime"].clone(),
+        _ => String::new(),
+    });
+    let job = one_fit().replace("futime", "death_day");
+    traps(
+        &scratch,
+        &job,
+        "is missing for 172 subjects",
+        "missing-outcomes",
+    );
+}
+
+#[test]
+fn the_outcome_is_no_covariate_under_another_name() {
+    let scratch = Scratch::pbc();
+    scratch.add_column("surv.csv", "months", |row| {
+        (cell(row, "futime") / 30.0).round().to_string()
+    });
+    scratch.add_column("surv.csv", "reason", |row| {
+        ["Completed", "Transplant", "Death"][cell(row, "status") as usize].into()
+    });
+    for (column, part) in [
+        ("months", "all but the survival time"),
+        ("reason", "tells who had the event"),
+    ] {
+        scratch
+            .run(&one_fit().replace("trt + age", column))
+            .says(2, &[part, "outcome-as-covariate"]);
+    }
+}
+
+#[test]
+fn a_limit_that_nothing_marks_is_refused() {
+    let scratch = Scratch::pbc();
+    scratch.add_column("long.csv", "assay", |row| {
+        cell(row, "albumin").max(3.2).to_string()
+    });
+    let job = one_fit().replace("log(bili)", "assay");
+    traps(
+        &scratch,
+        &job,
+        "are 3.2, and none passes it",
+        "unmarked-limit",
+    );
+    let marked = job.replace("'assay'", "'assay'\nbelow = 'assay <= 3.2'");
+    scratch.run(&marked).ok();
+}
+
+#[test]
+fn no_value_acts_long_before_its_visit() {
+    let (scratch, job) = (Scratch::pbc(), one_fit().replace("SPM1L", "TVC"));
+    let job = job.replace("[longitudinal]", "[longitudinal]\nwhere = 'day > 300'");
+    scratch
+        .run(&job)
+        .says(2, &["uses the future", "value-before-visit"]);
+}
+
+#[test]
+fn a_change_from_baseline_leaves_out_the_baseline() {
+    let scratch = Scratch::pbc();
+    scratch.add_column("surv.csv", "BASE", |row| row["albumin"].clone());
+    let subjects = rows(&scratch.read("surv.csv"));
+    scratch.add_column("long.csv", "CHG", |row| {
+        (cell(row, "albumin") - cell(&subjects[cell(row, "id") as usize - 1], "BASE")).to_string()
+    });
+    let job = one_fit().replace("log(bili)", "CHG");
+    scratch
+        .run(&job)
+        .says(2, &["starts at exactly 0 in 312", "baseline-rows"]);
+    scratch
+        .report(&job.replace("'CHG'", "'CHG'\nwhere = 'day > 0'"))
+        .ok();
+    let text = text_of(&scratch.read("out/report.html"));
+    assert!(text.contains("bilirubin (change from baseline)") && !text.contains("level at time 0"));
+}
+
+#[test]
+fn the_data_cut_is_not_before_the_data() {
+    let scratch = Scratch::pbc();
+    scratch.add_column("surv.csv", "ADT", |row| {
+        if row["id"] == "7" {
+            "2024-05-02"
+        } else {
+            "2023-01-01"
+        }
+        .into()
+    });
+    let job = |cut: &str| format!("{}[report]\ndata_cut = '{cut}'\n", one_fit());
+    scratch
+        .run(&job("2024-05-01"))
+        .says(2, &["reaches 2024-05-02", "after-data-cut"]);
+    scratch.run(&job("2024-05-02")).ok();
 }
 
 #[test]
 fn a_binary_marker_is_not_normal() {
     let (scratch, job) = (Scratch::pbc(), one_fit().replace("log(bili)", "hepato"));
-    warns(&scratch, &job, "bilirubin has only the two values 0 and 1");
+    traps(
+        &scratch,
+        &job,
+        "bilirubin has only the two values 0 and 1",
+        "two-values",
+    );
     assert!(
         !scratch
             .run(&job.replace("SPM1L", "TVC"))
@@ -321,11 +435,9 @@ fn late_entry_is_noticed() {
         let job = one_fit()
             .replace("/ 365.25", &format!("/ 365.25 + {origin}"))
             .replace("trt + age", "trt");
-        warns(
-            &scratch,
-            &job.replace("SPM1L", "TVC"),
-            "seem to have entered late",
-        );
+        scratch
+            .run(&job)
+            .says(2, &["seem to have entered late", "late-entry"]);
     }
     for file in ["long.csv", "surv.csv"] {
         scratch.add_column(file, "few", |row| {
@@ -339,7 +451,7 @@ fn late_entry_is_noticed() {
     }
     scratch
         .run(&one_fit().replace("/ 365.25", "/ 365.25 + few"))
-        .says(0, &["seem to have entered late"]);
+        .says(2, &["seem to have entered late"]);
     let without_baseline = one_fit().replace(
         "time = 'day / 365.25'",
         "time = 'day / 365.25'\nwhere = 'day > 0'",

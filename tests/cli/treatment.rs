@@ -267,7 +267,9 @@ fn three_arms_are_each_set_against_the_jobs_reference() {
     };
     assert_near(
         cell(contrasts[1], "estimate"),
-        18.0 * term("time") + 324.0 * term("time^2"),
+        run.parameter(fit, "longitudinal", "group[Low]", "estimate")
+            + 18.0 * term("time")
+            + 324.0 * term("time^2"),
         1e-9,
     );
 }
@@ -275,7 +277,11 @@ fn three_arms_are_each_set_against_the_jobs_reference() {
 #[test]
 fn the_added_model_is_the_one_that_a_user_would_write_and_is_no_candidate() {
     let scratch = Scratch::with("oncology");
-    let own = tumour_model("own", "baseline = 'piecewise'\nnpieces = 3", BY_ARM);
+    let own = tumour_model(
+        "own",
+        "baseline = 'piecewise'\nnpieces = 3",
+        "fixed = 'time * arm'",
+    );
     let run = Run::new(&scratch, &[TRIAL, GRID, &own, TREATMENT].concat());
     assert_alike(&run.of_fit("tumour-treatment"), &run.of_fit("own"), 1e-6);
     assert_eq!(

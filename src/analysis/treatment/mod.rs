@@ -6,7 +6,7 @@ mod plots;
 mod quantities;
 
 use super::diagnostics::Case;
-use crate::data::shortest;
+use crate::data::{brief, shortest};
 use crate::engine::joint::Engine;
 use crate::error::Messages;
 use crate::fit::SurvivalFit;
@@ -161,6 +161,13 @@ impl Request {
         }
         if quantities.known.outcome_form().is_conditional() {
             messages.note("The conditional model of entry describes no population that is followed from time 0, so it has hazard ratios at an instant but no average ratio, survival, restricted mean or share by arm.");
+        }
+        if let Some(start) = quantities.late_start {
+            messages.note(format!(
+                "Too few subjects have entered before {}, so the data say nothing of survival from time 0. \
+                 There is no average ratio, survival, restricted mean or share by arm, and nothing before that time.",
+                brief(start)
+            ));
         }
         if quantities.has_own_cox_baselines {
             messages.note(

@@ -18,7 +18,7 @@ use crate::math::linearised::Linearised;
 use crate::math::quadrature::hermite;
 use crate::math::student;
 use crate::math::summary::{finite, spaced, survival_limits};
-use crate::model::{Law, Obstacle};
+use crate::model::{Law, Obstacle, late_start};
 use crate::results::{Inference, Quantity};
 use crate::study::Sample;
 use Quantity::*;
@@ -57,6 +57,8 @@ pub struct Quantities<'a> {
     has_errors: bool,
     /// Cox baselines of two arms have no ratio.
     pub has_own_cox_baselines: bool,
+    /// When the subjects first are at risk, if that is long after time 0.
+    pub late_start: Option<f64>,
     df: f64,
     critical_value: f64,
 }
@@ -79,8 +81,9 @@ impl<'a> Quantities<'a> {
             &Predictors::new(known, &reference, end),
             &marks,
             &directions,
+            arm.levels.len(),
         );
-        let average = |sample: &Sample| standardiser.average(&Predictors::new(known, sample, end));
+        let average = |sample: &Sample| standardiser.average(Predictors::new(known, sample, end));
 
         let mut arms = Vec::new();
         for level in 0..arm.levels.len() {
@@ -106,6 +109,7 @@ impl<'a> Quantities<'a> {
             known: fitted,
             arms,
             has_errors: directions.are_complete,
+            late_start: late_start(&sample.cohort.outcomes),
             has_own_cox_baselines: baseline.is_profiled()
                 && strata.iter().any(|own| *own != strata[0]),
             df,
@@ -232,7 +236,8 @@ impl<'a> Quantities<'a> {
     }
 
     /// A probit model knows survival only at the ends of its intervals, so it has no hazard and no restricted
-    /// mean. The conditional model of entry has no population that is followed from time 0.
+    /// mean. The conditional model of entry has no population that is followed from time 0, nor have
+    /// subjects who all enter long after it.
     pub fn has_meaning(&self, quantity: Quantity) -> bool {
         let (is_probit, form) = (
             self.known.model.baseline.law() == Law::Probit,
@@ -241,7 +246,7 @@ impl<'a> Quantities<'a> {
         match quantity {
             MarkerMean | MarkerDifference => true,
             LogHrDirect | LogHrIndirect | LogHrTotal => !is_probit,
-            _ if form.is_conditional() => false,
+            _ if form.is_conditional() || self.late_start.is_some() => false,
             Survival | SurvivalDifference => true,
             LogHrAverage | LogHrAverageDirect | LogHrAverageIndirect => true,
             Incidence | IncidenceDifference => form.has_competing_risks(),
@@ -252,6 +257,7 @@ impl<'a> Quantities<'a> {
     fn is_estimable(&self, cell: Cell) -> bool {
         let (baseline, time) = (&self.known.model.baseline, self.marks.times[cell.mark]);
         match cell.quantity {
+            _ if self.late_start.is_some_and(|start| time < start) => false,
             MarkerMean | MarkerDifference => true,
             _ if time > baseline.last_time() || !self.has_meaning(cell.quantity) => false,
             _ if baseline.law() == Law::Probit => time == 0.0 || baseline.knots.contains(&time),

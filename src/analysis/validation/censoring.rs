@@ -2,7 +2,7 @@
 //!
 //! G is the Kaplan-Meier curve of censoring among the subjects who are followed after the landmark. An event
 //! comes before a censoring at the same time. A subject with an event at T ≤ u has the weight 1/G(T−), one
-//! who outlasts the horizon u has 1/G(u), and any other 0. No model has a part in them.
+//! who is free of any event at the horizon u has 1/G(u−), and any other 0. No model has a part in them.
 
 use crate::model::Outcome;
 
@@ -10,7 +10,7 @@ use crate::model::Outcome;
 pub enum Role {
     /// An event of the first cause by the horizon.
     Case,
-    /// No event until after the horizon, or another cause by then.
+    /// No event by the horizon, or another cause by then.
     Control,
     Censored,
 }
@@ -20,6 +20,8 @@ pub enum Role {
 pub fn as_judged(outcome: Outcome, horizon: f64) -> Outcome {
     match outcome.lower {
         _ if outcome.outlasts(horizon) => Outcome::new(f64::INFINITY, false),
+        // One who is censored at the horizon is known to have had no event by then.
+        _ if !outcome.is_event && outcome.exit == horizon => Outcome::new(f64::INFINITY, false),
         Some(lower) if outcome.exit > horizon => Outcome::new(lower, false),
         _ => Outcome {
             cause: outcome.cause,

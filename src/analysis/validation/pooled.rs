@@ -72,6 +72,13 @@ impl Pooled<'_> {
                 prediction.log_score = None;
             }
         }
+        let of_subjects = |(division, _): &(&Division, _)| {
+            subjects
+                .iter()
+                .map(|&subject| division.folds[subject])
+                .collect()
+        };
+        own.guard_against_pooling(self.repeats.iter().map(of_subjects).collect());
         let mut folds = self.repeats.iter().flat_map(|(_, folds)| folds);
         if let Some(obstacle) = Self::obstacle(self.model) {
             own.obstacle = Some(format!("The fit cannot predict, because {obstacle}."));
@@ -155,7 +162,7 @@ fn compare_with_best(
         rivals
             .iter()
             .copied()
-            .filter(|&place| rows[place].joint.auc.is_some()),
+            .filter(|&place| rows[place].joint.brier.is_some()),
     );
     let [first, _, ..] = scored[..] else { return };
     let differences = |place: usize, other: usize| {

@@ -16,6 +16,8 @@ use crate::study::Sample;
 use crate::wording::count;
 
 const NO_DENSITY: &str = "A Cox baseline gives an event no density, so it has no log score.";
+/// Pooling the folds may move an AUC so far.
+const POOLING_BIAS: f64 = 0.025;
 /// Fewer cases or controls make the limits rough.
 const FEW: usize = 10;
 
@@ -29,6 +31,8 @@ pub struct Predicted {
     pub joint: Vec<Vec<Option<Prediction>>>,
     pub survival_alone: Vec<Vec<Option<Prediction>>>,
     pub last_value: Vec<Vec<Option<Prediction>>>,
+    /// For each repeat, each subject's fold, where the AUC takes only pairs from one fold.
+    folds: Vec<Vec<usize>>,
     /// Why there are no predictions.
     pub obstacle: Option<Reason>,
     /// Why some scores will be missing.
@@ -54,9 +58,22 @@ impl Predicted {
                     .all(|row| series.time[row] > window.landmark)
             })
         };
+        let spanning = sample.cohort.outcomes.iter().filter(spans).count();
+        let is_case = |subject: &&usize| {
+            role(sample.cohort.outcomes[**subject], window.horizon) == Role::Case
+        };
+        let hides_events = 10 * spanning > subjects.iter().filter(is_case).count();
+        let hidden = || {
+            format!(
+                "The landmark or the horizon falls within the interval of {}, so it is not known who had \
+             the event in the window. Use a landmark and a horizon at which most subjects have just been seen.",
+                count(spanning, "event")
+            )
+        };
         Self {
             window,
-            spanning: sample.cohort.outcomes.iter().filter(spans).count(),
+            spanning,
+            folds: Vec::new(),
             unmeasured: subjects.iter().filter(is_unmeasured).count(),
             outcomes: subjects
                 .iter()
@@ -65,7 +82,7 @@ impl Predicted {
             joint: Vec::new(),
             survival_alone: Vec::new(),
             last_value: Vec::new(),
-            obstacle: window_obstacle(model, window),
+            obstacle: window_obstacle(model, window).or(hides_events.then(hidden)),
             reasons: Vec::from_iter(model.baseline.is_profiled().then(|| NO_DENSITY.into())),
         }
     }
@@ -74,25 +91,48 @@ impl Predicted {
         Judge {
             outcomes: &self.outcomes,
             horizon: self.window.horizon,
+            folds: &self.folds,
             critical_value: -normal::quantile(Lanes::splat(0.5 * alpha)).0.0[0],
         }
     }
 
-    /// Whether intervals hide so many events that the observed risk would mislead.
-    fn hides_events(&self, row: &WindowScores) -> bool {
-        10 * self.spanning > row.cases
+    /// A fold with more cases is predicted by a fit with fewer, which lowers the AUC of the pooled folds, the more so
+    /// the weaker the prediction. Where that shows in any of the three, all take only the pairs from one fold.
+    pub fn guard_against_pooling(&mut self, folds: Vec<Vec<usize>>) {
+        let pooled = self.judge(0.05);
+        let within = Judge {
+            folds: &folds,
+            ..pooled
+        };
+        let is_biased = |predictions: &&Vec<Vec<Option<Prediction>>>| match [&pooled, &within]
+            .map(|judge| judge.scores(predictions).auc)
+        {
+            [Some(pooled), Some(within)] => {
+                (pooled.estimate - within.estimate).abs() > POOLING_BIAS
+            }
+            [pooled, _] => pooled.is_some(),
+        };
+        if [&self.joint, &self.survival_alone, &self.last_value]
+            .iter()
+            .any(is_biased)
+        {
+            self.folds = folds;
+        }
     }
 
     fn cautions(&self, row: &WindowScores) -> Vec<Message> {
-        let no_plot = if self.hides_events(row) {
-            ", and there is no calibration plot"
-        } else {
-            ""
-        };
         let spanning = format!(
-            "The landmark or the horizon falls within the interval of {}. Those count as no case, so the window shows too little risk and the Brier score is biased{no_plot}.",
+            "The landmark or the horizon falls within the interval of {}, which count as no case.",
             count(self.spanning, "event")
         );
+        let pooling = match row.joint.auc {
+            Some(_) => {
+                "The AUC compares only subjects of the same fold, since pooling the folds would bias it."
+            }
+            None => {
+                "There is no AUC, since no fold has both a case and a control, and pooling the folds would bias it."
+            }
+        };
         let unmeasured = format!(
             "The prediction of {} without a measurement by the landmark rests on the covariates.",
             count(self.unmeasured, "subject")
@@ -106,6 +146,7 @@ impl Predicted {
                 ),
             ),
             (self.unmeasured > 0, Message::new(Level::Note, unmeasured)),
+            (!self.folds.is_empty(), Message::new(Level::Note, pooling)),
             (
                 row.cases.min(row.controls) < FEW,
                 Message::new(Level::Note, few),
@@ -146,10 +187,12 @@ impl Predicted {
             unscored: (0..self.outcomes.len()).filter(is_unscored).count(),
             cases: with_role(Role::Case),
             controls: with_role(Role::Control),
-            joint: judge.scores(&self.joint),
             ..WindowScores::default()
         };
-        if row.joint.auc.is_none() {
+        if self.obstacle.is_none() {
+            row.joint = judge.scores(&self.joint);
+        }
+        if row.joint.brier.is_none() {
             let reason = match (row.at_risk, row.cases, row.controls) {
                 (0, ..) => "No subject is followed after the landmark.",
                 (_, 0, _) => "The window has no case: no subject has the event in it.",
@@ -167,10 +210,7 @@ impl Predicted {
             last_value: judge.scores(&self.last_value),
             against_survival_alone: judge.differences(&self.joint, &self.survival_alone),
             against_last_value: judge.differences(&self.joint, &self.last_value),
-            calibration: match self.hides_events(&row) {
-                true => Vec::new(),
-                false => calibration::groups(&self.outcomes, &self.joint, horizon),
-            },
+            calibration: calibration::groups(&self.outcomes, &self.joint, horizon),
             ..row
         }
     }

@@ -29,6 +29,8 @@ pub struct Judge<'a> {
     pub horizon: f64,
     /// The normal quantile of the limits.
     pub critical_value: f64,
+    /// For each repeat, each subject's fold, where the AUC takes only pairs from one fold. Else it is empty.
+    pub folds: &'a [Vec<usize>],
 }
 
 pub struct Estimate {
@@ -69,7 +71,7 @@ impl Judge<'_> {
     /// if they include a case and a control.
     fn estimates(&self, predictions: &Repeats, others: &Repeats) -> [Option<Estimate>; 3] {
         let mut by_score: [Vec<(Vec<usize>, Estimate)>; 3] = Default::default();
-        for (own, other) in predictions.iter().zip(others) {
+        for (repeat, (own, other)) in predictions.iter().zip(others).enumerate() {
             let with_both = |subject: usize| Some((subject, other[subject].and(own[subject])?));
             let (subjects, own): (Vec<usize>, Vec<Prediction>) =
                 (0..own.len()).filter_map(with_both).unzip();
@@ -79,9 +81,12 @@ impl Judge<'_> {
                 continue;
             }
             let chances = Vec::from_iter(own.iter().map(|own| own.spared));
+            let fold_of =
+                |subject: &usize| self.folds.get(repeat).map_or(0, |folds| folds[*subject]);
+            let folds = Vec::from_iter(subjects.iter().map(fold_of));
             let estimates = [
                 log_score(&own),
-                Some(auc(&chances, &weighted)),
+                auc(&chances, &folds, &weighted),
                 Some(brier(&chances, &weighted)),
             ];
             for (all, estimate) in by_score.iter_mut().zip(estimates) {
@@ -155,48 +160,47 @@ pub fn brier(chances: &[f64], weighted: &Weighted) -> Estimate {
     }
 }
 
-pub fn auc(chances: &[f64], weighted: &Weighted) -> Estimate {
+/// Over the pairs of a case and a control of the same fold, if there are any.
+pub fn auc(chances: &[f64], folds: &[usize], weighted: &Weighted) -> Option<Estimate> {
     let Weighted { roles, weights, .. } = weighted;
     let weight_of = |role: Role, subjects: &[usize]| -> f64 {
         let alike = subjects.iter().filter(|&&subject| roles[subject] == role);
         alike.map(|&subject| weights[subject]).sum()
     };
     let mut ranked = Vec::from_iter(0..chances.len());
-    ranked.sort_by(|&a, &b| chances[a].total_cmp(&chances[b]));
-    let (cases, controls) = (
-        weight_of(Role::Case, &ranked),
-        weight_of(Role::Control, &ranked),
-    );
-
-    // Each subject's share of its own pairs that are in the right order.
-    let mut agreement = vec![0.0; chances.len()];
-    let (mut cases_below, mut controls_below, mut value) = (0.0, 0.0, 0.0);
-    for tied in ranked.chunk_by(|&a, &b| chances[a] == chances[b]) {
-        let (tied_cases, tied_controls) =
-            (weight_of(Role::Case, tied), weight_of(Role::Control, tied));
-        let of_case = 1.0 - (controls_below + 0.5 * tied_controls) / controls;
-        let of_control = (cases_below + 0.5 * tied_cases) / cases;
-        for &subject in tied {
-            agreement[subject] = if roles[subject] == Role::Case {
-                of_case
-            } else {
-                of_control
-            };
+    ranked.sort_by(|&a, &b| {
+        folds[a]
+            .cmp(&folds[b])
+            .then(chances[a].total_cmp(&chances[b]))
+    });
+    // The weight of each subject's pairs, and of those among them that are in the right order.
+    let mut pairs = vec![0.0; chances.len()];
+    let mut agreeing = vec![0.0; chances.len()];
+    for fold in ranked.chunk_by(|&a, &b| folds[a] == folds[b]) {
+        let (cases, controls) = (weight_of(Role::Case, fold), weight_of(Role::Control, fold));
+        let (mut cases_below, mut controls_below) = (0.0, 0.0);
+        for tied in fold.chunk_by(|&a, &b| chances[a] == chances[b]) {
+            let tied_cases = weight_of(Role::Case, tied);
+            let tied_controls = weight_of(Role::Control, tied);
+            for &subject in tied {
+                let (partners, in_order) = match roles[subject] {
+                    Role::Case => (controls, controls - controls_below - 0.5 * tied_controls),
+                    _ => (cases, cases_below + 0.5 * tied_cases),
+                };
+                pairs[subject] = weights[subject] * partners;
+                agreeing[subject] = weights[subject] * in_order;
+            }
+            cases_below += tied_cases;
+            controls_below += tied_controls;
         }
-        value += of_case * tied_cases / cases;
-        cases_below += tied_cases;
-        controls_below += tied_controls;
     }
-    let derivative = |subject: usize| {
-        let total = if roles[subject] == Role::Case {
-            cases
-        } else {
-            controls
-        };
-        weights[subject] / total * (agreement[subject] - value)
-    };
-    Estimate {
+    // Each pair is counted for both of its subjects.
+    let all_pairs = Some(0.5 * pairs.iter().sum::<f64>()).filter(|&all| all > 0.0)?;
+    let value = 0.5 * agreeing.iter().sum::<f64>() / all_pairs;
+    let derivative = |(agreeing, pairs): (&f64, &f64)| (agreeing - value * pairs) / all_pairs;
+    Some(Estimate {
         value,
-        influences: weighted.influences(&Vec::from_iter((0..chances.len()).map(derivative))),
-    }
+        influences: weighted
+            .influences(&Vec::from_iter(agreeing.iter().zip(&pairs).map(derivative))),
+    })
 }

@@ -3,7 +3,7 @@
 use super::censoring::Weighted;
 use super::fold::{Fold, followed};
 use super::refit::Refit;
-use super::scores::{Judge, auc, brier};
+use super::scores::{Judge, brier};
 use crate::engine::joint::Engine;
 use crate::fitted::{Prediction, predictions};
 use crate::job::Window;
@@ -30,6 +30,40 @@ fn six() -> [Outcome; 6] {
         (6.0, false),
     ]
     .map(|(exit, is_event)| Outcome::new(exit, is_event))
+}
+
+/// With all subjects in one fold.
+fn auc(chances: &[f64], weighted: &Weighted) -> super::scores::Estimate {
+    super::scores::auc(chances, &vec![0; chances.len()], weighted).unwrap()
+}
+
+#[test]
+fn a_fold_that_is_predicted_lower_throughout_does_not_move_the_auc_within_folds() {
+    // Fold 0 has two cases and a control, and fold 1 a case and two controls. Each is predicted from the other.
+    let is_case = [true, true, false, true, false, false];
+    let outcomes = is_case.map(|is_case| Outcome::new(if is_case { 1.0 } else { 9.0 }, is_case));
+    let (chances, weighted) = (
+        [0.67, 0.67, 0.67, 0.33, 0.33, 0.33],
+        Weighted::new(&outcomes, 4.0),
+    );
+    let within =
+        |folds: [usize; 6]| super::scores::auc(&chances, &folds, &weighted).map(|auc| auc.value);
+    // Of the nine pairs, one is in the right order and four are tied.
+    assert!((auc(&chances, &weighted).value - 3.0 / 9.0).abs() < 1e-12);
+    assert_eq!(within([0, 0, 0, 1, 1, 1]), Some(0.5));
+    assert_eq!(within([0, 1, 2, 3, 4, 5]), None);
+}
+
+#[test]
+fn one_who_is_censored_at_the_horizon_is_a_control() {
+    let outcomes = [
+        Outcome::new(1.0, true),
+        Outcome::new(4.0, false),
+        Outcome::new(4.0, false),
+    ];
+    let weighted = Weighted::new(&outcomes, 4.0);
+    assert_eq!(weighted.weights, [1.0; 3]);
+    assert_eq!(auc(&[0.2, 0.1, 0.9], &weighted).value, 0.5);
 }
 
 /// The event at 2 comes first, so one of four is censored there and G falls to ¾.
@@ -101,6 +135,7 @@ fn a_difference_takes_the_subjects_that_both_predict_and_repeats_are_averaged() 
         outcomes: &six(),
         horizon: 4.0,
         critical_value: 2.0,
+        folds: &[],
     };
     let (first, zeros) = (with([1.0, 2.0, 3.0, 4.0, 5.0, 6.0]), with([0.0; 6]));
     let own = judge

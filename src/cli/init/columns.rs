@@ -8,6 +8,15 @@ const ARMS: [&str; 8] = [
     "trt01p", "trtp", "trt01a", "trta", "trt", "treat", "arm", "drug",
 ];
 
+const CONTROLS: [&str; 6] = [
+    "placebo",
+    "control",
+    "pbo",
+    "sham",
+    "vehicle",
+    "standard of care",
+];
+
 pub fn toml_string(text: &str) -> String {
     serde_json::Value::from(text).to_string()
 }
@@ -30,6 +39,12 @@ pub fn numbers(field: &Field<'_, '_>) -> Option<Vec<f64>> {
     (!field.holds_words() && field.kind() == Kind::Number)
         .then(|| field.numbers(|_| true).ok())
         .flatten()
+}
+
+/// In days, if the table has that column and it holds dates.
+pub fn dates(scope: &Scope<'_>, column: &str) -> Option<Vec<f64>> {
+    let field = scope.field(column).ok()?;
+    (field.kind() == Kind::Date).then(|| field.numbers(|_| false).ok())?
 }
 
 /// The field whose name is the earliest hint, or else holds it.
@@ -82,11 +97,16 @@ pub fn arm_lines(arm: &Field<'_, '_>) -> Vec<String> {
         toml_string(&name(arm))
     )];
     let is_control = |level: &String| {
-        ["placebo", "control"]
+        CONTROLS
             .iter()
-            .any(|word| level.to_lowercase().starts_with(word))
+            .any(|word| level.to_lowercase().contains(word))
     };
-    if let Some(control) = distinct(arm).into_iter().find(is_control) {
+    // "Placebo + Chemotherapy" is the control beside "Drug X + Placebo + Chemotherapy".
+    if let Some(control) = distinct(arm)
+        .into_iter()
+        .filter(is_control)
+        .min_by_key(String::len)
+    {
         lines.push(format!(
             "reference = {{ {} = {} }}",
             toml_string(&arm.column.name),

@@ -1,6 +1,6 @@
 //! `[survival]` from an ADaM table of times to event, and from any ADSL beside it.
 
-use super::columns::{arm, arm_lines, distinct, equals, fields, toml_string};
+use super::columns::{arm, arm_lines, dates, distinct, equals, fields, toml_string};
 use crate::data::{Table, fold_name};
 use crate::error::{Result, input};
 use crate::formula::{Expression, Field, Scope};
@@ -16,6 +16,8 @@ pub struct Endpoint {
     pub lines: Vec<String>,
     /// The survival time in days of each subject of the population.
     pub exits: HashMap<String, f64>,
+    /// Each subject's STARTDT, if the table has those dates.
+    pub starts: HashMap<String, f64>,
 }
 
 /// Its PARAMCD values, with overall survival first.
@@ -54,16 +56,21 @@ fn subject_table(beside: &Path) -> Option<Table> {
     paths.iter().find_map(|path| super::read(path).ok())
 }
 
-/// The first flag that marks someone, with the subjects that it marks.
-fn population(scope: &Scope<'_>, id: &str) -> Option<(&'static str, HashSet<String>)> {
-    let ids = scope.field(id).ok()?;
+/// The first flag that marks someone in either table, with the subjects that it marks, and whether it is ADSL's.
+fn population<'a>(
+    tables: (&Scope<'a>, Option<&Scope<'a>>),
+    id: &str,
+) -> Option<(&'static str, HashSet<String>, bool)> {
     POPULATIONS[..WIDE_POPULATIONS]
         .iter()
         .find_map(|&(flag, _)| {
-            let flags = scope.field(flag).ok()?;
+            // A joined table adds only the columns that the endpoint's lacks.
+            let is_joined = tables.0.field(flag).is_err();
+            let scope = if is_joined { tables.1? } else { tables.0 };
+            let (ids, flags) = (scope.field(id).ok()?, scope.field(flag).ok()?);
             let members = (0..scope.len()).filter(|&row| flags.text(row) == "Y");
             let members = HashSet::from_iter(members.map(|row| ids.text(row).into_owned()));
-            (!members.is_empty()).then_some((flag, members))
+            (!members.is_empty()).then_some((flag, members, is_joined))
         })
 }
 
@@ -77,19 +84,25 @@ impl Endpoint {
             .as_ref()
             .map(Scope::whole)
             .filter(|adsl| adsl.field(id).is_ok());
-        let own_population = population(&rows, id);
-        let population = own_population
-            .clone()
-            .or_else(|| population(adsl.as_ref()?, id));
-        let flag = population.as_ref().map(|(flag, _)| equals(flag, "Y"));
-        // The safety population goes by the treatment received.
-        let first: &[&str] = if matches!(population, Some(("SAFFL", _))) {
-            &["trt01a", "trta"]
-        } else {
-            &[]
+        let population = population((&rows, adsl.as_ref()), id);
+        let flag = population.as_ref().map(|(flag, ..)| equals(flag, "Y"));
+        // The safety population goes by the treatment received, and every other by the one planned.
+        let first: &[&str] = match population {
+            Some(("SAFFL", ..)) => &["trt01a", "trta"],
+            _ => &["trt01p", "trtp", "arm"],
         };
-        let own_arm = arm_of(&rows, first);
-        let arm = own_arm.or_else(|| arm_of(adsl.as_ref()?, first));
+        let arms = [
+            arm_of(&rows, first),
+            adsl.as_ref().and_then(|adsl| arm_of(adsl, first)),
+        ];
+        let is_wanted = |arm: &Field<'_, '_>| first.contains(&fold_name(&arm.column.name).as_str());
+        let arm = arms
+            .into_iter()
+            .flatten()
+            .find(is_wanted)
+            .or(arms[0])
+            .or(arms[1]);
+        let is_arm_joined = arm.is_some_and(|arm| rows.field(&arm.column.name).is_err());
         let filter = |code: Option<&String>| {
             let conditions = code
                 .map(|code| equals("PARAMCD", code))
@@ -101,8 +114,7 @@ impl Endpoint {
         };
         let mut lines = Vec::from_iter(filter(codes.first()));
         if let Some(adsl) = &adsl
-            && (own_population.is_none() && population.is_some()
-                || own_arm.is_none() && arm.is_some())
+            && (is_arm_joined || matches!(population, Some((.., true))))
         {
             lines.push(format!(
                 "join = {}",
@@ -141,9 +153,18 @@ impl Endpoint {
         exits.retain(|id, _| {
             population
                 .as_ref()
-                .is_none_or(|(_, members)| members.contains(id))
+                .is_none_or(|(_, members, _)| members.contains(id))
         });
-        Ok(Self { lines, exits })
+        let starts = dates(&rows, "STARTDT").into_iter().flatten().enumerate();
+        let starts = starts.filter(|(_, start)| !start.is_nan());
+        let starts = starts
+            .map(|(row, start)| (ids.text(row).into_owned(), start))
+            .collect();
+        Ok(Self {
+            lines,
+            exits,
+            starts,
+        })
     }
 }
 

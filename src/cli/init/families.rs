@@ -4,7 +4,9 @@ use super::columns::{equals, name, toml_string};
 use crate::collections::distinct;
 use crate::data::{fold_name, shortest};
 use crate::formula::{Expression, Field, Scope};
-use crate::math::summary::{Scale, mean};
+use crate::math::summary::{Scale, mean, sorted};
+use crate::model::Bound;
+use crate::study::{bound_in, pile_at_an_end};
 
 /// A normal model does not suit a score with so few values.
 const FEW_VALUES: usize = 6;
@@ -12,13 +14,15 @@ const FEW_VALUES: usize = 6;
 const FEWEST_OTHERS: usize = 20;
 /// With more different texts than this, the limits need a column of their own.
 const MOST_BOUNDS: usize = 8;
-/// Whole numbers from 0 are counts if their name has one of these.
+/// Whole numbers from 0 are counts if their name has one of these, and none of the sizes.
 const COUNTS: [&str; 5] = ["count", "cells", "number of", "lesions", "episodes"];
-
-/// One side's key, the signs that start its texts, and the columns that may hold its limit.
-const SIDES: [(&str, [char; 2], [&str; 4]); 2] = [
-    ("below", ['<', '≤'], ["LLOQ", "ALLOQ", "LBLLOQ", "PCLLOQ"]),
-    ("above", ['>', '≥'], ["ULOQ", "AULOQ", "LBULOQ", "PCULOQ"]),
+const SIZES: [&str; 9] = [
+    "diam", "(mm)", "(cm)", "size", "volume", "area", "length", "sld", "score",
+];
+/// One side's key, and the columns that may hold its limit.
+const SIDES: [(&str, Bound, [&str; 4]); 2] = [
+    ("below", Bound::Below, ["LLOQ", "ALLOQ", "LBLLOQ", "PCLLOQ"]),
+    ("above", Bound::Above, ["ULOQ", "AULOQ", "LBULOQ", "PCULOQ"]),
 ];
 
 pub struct Proposal {
@@ -44,11 +48,11 @@ impl Proposal {
             .filter(|_| numbers.holds_words());
         let exact = flags.or_else(|| numbers.numbers(|_| false).ok())?;
         let (mut response, mut keys) = (name(numbers), Vec::new());
-        for (texts, (key, signs, columns)) in texts.iter().cycle().zip(SIDES) {
+        for (texts, (key, side, columns)) in texts.iter().cycle().zip(SIDES) {
             let bounds = distinct(
                 (0..scope.len())
                     .map(|row| texts.text(row))
-                    .filter(|text| text.starts_with(signs)),
+                    .filter(|text| bound_in(text) == side),
             );
             if bounds.len() > MOST_BOUNDS {
                 return None;
@@ -59,8 +63,7 @@ impl Proposal {
             );
             for (text, test) in bounds.iter().zip(&tests) {
                 let stated = text
-                    .trim_start_matches(signs)
-                    .trim_start_matches('=')
+                    .trim_start_matches(['<', '≤', '>', '≥', '='])
                     .trim()
                     .parse::<f64>();
                 let column = columns
@@ -70,7 +73,8 @@ impl Proposal {
                     .ok()
                     .filter(|limit| limit.is_finite())
                     .map(shortest)
-                    .or(column.map(String::from));
+                    .or(column.map(String::from))
+                    .or((text == "HALFLLOQ").then(|| format!("2 * {}", name(numbers))));
                 is_guess |= limit.is_none();
                 let extreme = exact.iter().copied().reduce(if key == "below" {
                     f64::min
@@ -123,9 +127,11 @@ impl Proposal {
     ) -> Result<Vec<String>, String> {
         let values = Vec::from_iter(rows.iter().map(|&row| self.values[row]));
         let levels = distinct(values.iter().copied());
+        let names = |words: &[&str]| words.iter().any(|word| fold_name(label).contains(word));
         let is_count = levels[0] == 0.0
             && levels.iter().all(|level| level.fract() == 0.0)
-            && COUNTS.iter().any(|word| fold_name(label).contains(word));
+            && names(&COUNTS)
+            && !names(&SIZES);
         let family = match levels.len() {
             _ if self.is_censored() => None,
             ..=2 => Some(("binary", "it has two values".to_owned())),
@@ -156,7 +162,26 @@ impl Proposal {
             true => toml_string(&format!("log({})", self.response)) + "   # the values are skewed",
             false => toml_string(&self.response),
         };
-        Ok([&[format!("response = {response}")], &self.keys[..]].concat())
+        let keys = match self.is_censored() {
+            true => self.keys.clone(),
+            false => Vec::from_iter(self.unmarked_limit(&values)),
+        };
+        Ok([vec![format!("response = {response}")], keys].concat())
+    }
+
+    /// The key that censors a pile of values at one end.
+    fn unmarked_limit(&self, values: &[f64]) -> Option<String> {
+        let values = sorted(values.iter().copied());
+        let (limit, rows) = pile_at_an_end(&values)?;
+        let (key, sign) = if limit == values[0] {
+            ("below", "<=")
+        } else {
+            ("above", ">=")
+        };
+        let test = toml_string(&format!("{} {sign} {}", self.response, shortest(limit)));
+        Some(format!(
+            "{key} = {test}   # a guess: {rows} values are that, and none passes it"
+        ))
     }
 }
 

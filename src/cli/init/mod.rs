@@ -5,6 +5,7 @@ mod endpoint;
 mod families;
 mod parameters;
 mod plain;
+mod records;
 
 use crate::data::{self, ReadOptions, Table, Wanted, fold_name};
 use crate::error::{Result, input};

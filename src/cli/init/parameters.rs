@@ -1,13 +1,14 @@
 //! `[[marker]]` from the parameters of an ADaM table such as ADLB, with the reason for each that is left out.
 
-use super::columns::{equals, toml_string, varies};
+use super::columns::{dates, toml_string, varies};
 use super::endpoint::Endpoint;
 use super::families::Proposal;
+use super::records::Records;
 use crate::collections::place_in;
 use crate::error::{Result, input};
-use crate::formula::{Expression, Field, Scope};
+use crate::formula::{Expression, Scope};
 
-use crate::study::only_value;
+use crate::study::{limit_column, only_value};
 use crate::wording::printable;
 use crate::wording::{count, list};
 use std::collections::{BTreeMap, HashSet};
@@ -27,14 +28,6 @@ pub fn day(scope: &Scope<'_>) -> Option<&'static str> {
         .map(|(_, day)| day)
 }
 
-/// The rows of one parameter, and what they are judged by.
-struct Records<'a, 's> {
-    scope: &'s Scope<'a>,
-    ids: Field<'a, 's>,
-    days: Vec<f64>,
-    endpoint: Option<&'s Endpoint>,
-}
-
 /// One that can be a marker.
 struct Parameter {
     code: String,
@@ -51,7 +44,19 @@ pub fn lines(
     day: &str,
     endpoint: Option<&Endpoint>,
 ) -> Result<Vec<String>> {
-    let days = scope.numbers(&Expression::parse(day)?)?;
+    let (day, remark, days) =
+        match endpoint.and_then(|endpoint| days_from_start(scope, id, endpoint)) {
+            Some(days) => (
+                "max(ADT - STARTDT, 0)",
+                "STARTDT is time 0, as for the survival time",
+                days,
+            ),
+            None => (
+                day,
+                "study day 1 is time 0",
+                scope.numbers(&Expression::parse(day)?)?,
+            ),
+        };
     let codes = scope.field("PARAMCD")?.literal();
     let mut by_code: BTreeMap<String, Vec<usize>> = BTreeMap::new();
     for row in (0..scope.len()).filter(|&row| !codes.text(row).is_empty()) {
@@ -67,9 +72,8 @@ pub fn lines(
             scope: own,
             ids: own.field(id)?,
             days: rows.iter().map(|&row| days[row]).collect(),
-            endpoint,
         };
-        match records.judge(code) {
+        match judge(&records, code, endpoint) {
             Ok(parameter) => parameters.push(parameter),
             Err(reason) => drop(left_out.insert(code.clone(), reason)),
         }
@@ -93,7 +97,7 @@ pub fn lines(
     }
     let mut lines = vec![
         format!(
-            "time = \"{day}{}\"   # study day 1 is time 0, and earlier days count as that",
+            "time = \"{day}{}\"   # {remark}, and earlier days count as that",
             if endpoint.is_some() { " / 30.4375" } else { "" }
         ),
         "after_event = \"drop\"   # or \"keep\" measurements after the survival time".into(),
@@ -104,6 +108,23 @@ pub fn lines(
     }
     lines.extend(reasons.iter().map(|reason| format!("#   {reason}.")));
     Ok(lines)
+}
+
+/// The days from the endpoint's STARTDT, if every row with a study day has a date. ADY counts from the first dose,
+/// which may come later.
+fn days_from_start(scope: &Scope<'_>, id: &str, endpoint: &Endpoint) -> Option<Vec<f64>> {
+    let (dates, ids) = (dates(scope, "ADT")?, scope.field(id).ok()?);
+    let study_days = scope.field("ADY").ok();
+    let lacks_date = |row: usize| {
+        dates[row].is_nan() && study_days.is_some_and(|days| !days.text(row).is_empty())
+    };
+    let day = |row: usize| {
+        let start = endpoint.starts.get(&*ids.text(row)).unwrap_or(&f64::NAN);
+        (dates[row] - start).clamp(0.0, f64::MAX)
+    };
+    let days = Vec::from_iter((0..scope.len()).map(day));
+    let is_known = days.iter().any(|day| !day.is_nan()) && !(0..scope.len()).any(lacks_date);
+    is_known.then_some(days)
 }
 
 /// One for the parameters that share their conditions and their response.
@@ -158,112 +179,62 @@ fn remove_sparse(parameters: &mut Vec<Parameter>) -> BTreeMap<String, String> {
     sparse
 }
 
-impl Records<'_, '_> {
-    /// Empty where the table lacks the column.
-    fn texts(&self, column: &str) -> impl Fn(usize) -> String {
-        let field = self.scope.field(column).ok();
-        move |row| field.map_or(String::new(), |field| field.text(row).into_owned())
+/// The parameter, or why it cannot be a marker.
+fn judge(
+    records: &Records<'_, '_>,
+    code: &str,
+    endpoint: Option<&Endpoint>,
+) -> Result<Parameter, String> {
+    let Records { scope, ids, days } = records;
+    let numbers = scope.field("AVAL").ok();
+    let proposal = numbers.and_then(|numbers| Proposal::new(scope, &numbers, limit_column(scope)));
+    let proposal = proposal.ok_or("its values in AVALC have many different limits")?;
+    let (values, mut rows) = (&proposal.values, Vec::from_iter(0..scope.len()));
+    let keep = |rows: &mut Vec<usize>, reason: &str, passes: &dyn Fn(usize) -> bool| {
+        rows.retain(|&row| passes(row));
+        if rows.is_empty() {
+            Err(reason.to_owned())
+        } else {
+            Ok(())
+        }
+    };
+    keep(&mut rows, "it has no numbers in AVAL", &|row| {
+        !values[row].is_nan()
+    })?;
+    keep(&mut rows, "its values have no study day", &|row| {
+        !days[row].is_nan()
+    })?;
+    let is_positive = rows.iter().all(|&row| values[row] > 0.0);
+    let conditions = records.pick(&mut rows);
+    keep(
+        &mut rows,
+        "all its values are imputed or derived (DTYPE)",
+        &|_| true,
+    )?;
+    if let Some(Endpoint { exits, .. }) = endpoint {
+        let exit = |row: usize| exits.get(&*ids.text(row));
+        // Ids that are spelled differently in the two files are matched by the run.
+        if rows.iter().any(|&row| exit(row).is_some()) {
+            let is_in_time = |row: usize| exit(row).is_some_and(|&exit| days[row] <= exit);
+            keep(
+                &mut rows,
+                "it is measured only after the survival time",
+                &is_in_time,
+            )?;
+        }
     }
-
-    /// The parameter, or why it cannot be a marker.
-    fn judge(&self, code: &str) -> Result<Parameter, String> {
-        let numbers = self.scope.field("AVAL").ok();
-        let proposal = numbers.and_then(|numbers| {
-            Proposal::new(self.scope, &numbers, self.scope.field("AVALC").ok())
-        });
-        let proposal = proposal.ok_or("its values in AVALC have many different limits")?;
-        let (values, mut rows) = (&proposal.values, Vec::from_iter(0..self.scope.len()));
-        let keep = |rows: &mut Vec<usize>, reason: &str, passes: &dyn Fn(usize) -> bool| {
-            rows.retain(|&row| passes(row));
-            if rows.is_empty() {
-                Err(reason.to_owned())
-            } else {
-                Ok(())
-            }
-        };
-        keep(&mut rows, "it has no numbers in AVAL", &|row| {
-            !values[row].is_nan()
-        })?;
-        keep(&mut rows, "its values have no study day", &|row| {
-            !self.days[row].is_nan()
-        })?;
-        let is_positive = rows.iter().all(|&row| values[row] > 0.0);
-        let derivation = self.texts("DTYPE");
-        keep(
-            &mut rows,
-            "all its values are imputed or derived (DTYPE)",
-            &|row| derivation(row).is_empty(),
-        )?;
-        let mut conditions = Vec::from_iter(
-            self.scope
-                .field("DTYPE")
-                .ok()
-                .map(|_| "missing(DTYPE)".to_owned()),
-        );
-        conditions.extend(self.one_baseline_type(&mut rows));
-        conditions.extend(self.analysis_records(&mut rows));
-        if let Some(Endpoint { exits, .. }) = self.endpoint {
-            let exit = |row: usize| exits.get(&*self.ids.text(row));
-            // Ids that are spelled differently in the two files are matched by the run.
-            if rows.iter().any(|&row| exit(row).is_some()) {
-                keep(
-                    &mut rows,
-                    "it is measured only after the survival time",
-                    &|row| exit(row).is_some_and(|&exit| self.days[row] <= exit),
-                )?;
-            }
-        }
-        let subjects = HashSet::from_iter(rows.iter().map(|&row| self.ids.text(row).into_owned()));
-        if subjects.len() == rows.len() {
-            return Err("no subject has more than one value".into());
-        }
-        if !varies(values, &self.ids, rows.iter().copied()) {
-            return Err("it never changes within a subject".into());
-        }
-        let label = only_value(self.scope, "PARAM").unwrap_or_default();
-        Ok(Parameter {
-            code: code.into(),
-            conditions,
-            response: proposal.lines(&rows, &label, is_positive)?,
-            subjects,
-        })
+    let subjects = HashSet::from_iter(rows.iter().map(|&row| ids.text(row).into_owned()));
+    if subjects.len() == rows.len() {
+        return Err("no subject has more than one value".into());
     }
-
-    /// Each definition of baseline repeats the records, so only the commonest is kept.
-    fn one_baseline_type(&self, rows: &mut Vec<usize>) -> Option<String> {
-        let kind = self.texts("BASETYPE");
-        let mut sizes = BTreeMap::<String, usize>::new();
-        for kind in rows
-            .iter()
-            .map(|&row| kind(row))
-            .filter(|kind| !kind.is_empty())
-        {
-            *sizes.entry(kind).or_default() += 1;
-        }
-        let (commonest, _) = sizes
-            .iter()
-            .rev()
-            .max_by_key(|(_, size)| **size)
-            .filter(|_| sizes.len() > 1)?;
-        rows.retain(|&row| kind(row) == *commonest);
-        Some(equals("BASETYPE", commonest))
+    if !varies(values, ids, rows.iter().copied()) {
+        return Err("it never changes within a subject".into());
     }
-
-    /// ANL01FL picks one record for each visit, and may pass over the baseline. Where it keeps few, it marks something else, such as the worst value.
-    fn analysis_records(&self, rows: &mut Vec<usize>) -> Option<String> {
-        let (analysis, baseline) = (self.texts("ANL01FL"), self.texts("ABLFL"));
-        let is_kept = |&row: &usize| analysis(row) == "Y" || baseline(row) == "Y";
-        let has_flag = rows.iter().any(|&row| analysis(row) == "Y");
-        if !has_flag || 2 * rows.iter().filter(|row| is_kept(row)).count() < rows.len() {
-            return None;
-        }
-        rows.retain(is_kept);
-        Some(
-            match self.scope.field("ABLFL") {
-                Ok(_) => "(ANL01FL == 'Y' or ABLFL == 'Y')",
-                Err(_) => "ANL01FL == 'Y'",
-            }
-            .into(),
-        )
-    }
+    let label = only_value(scope, "PARAM").unwrap_or_default();
+    Ok(Parameter {
+        code: code.into(),
+        conditions,
+        response: proposal.lines(&rows, &label, is_positive)?,
+        subjects,
+    })
 }

@@ -36,7 +36,15 @@ const MOST_MARKERS: usize = 12;
 /// `fields` are those beside the id.
 pub fn survival(scope: &Scope<'_>, fields: &[Field<'_, '_>]) -> Result<Vec<String>> {
     let (file, mut lines) = (&scope.tables[0].table.name, Vec::new());
-    let has_few = |field: &Field<'_, '_>| (1..=4).contains(&distinct(field).len());
+    let has_few = |field: &Field<'_, '_>| {
+        // A censoring flag may number its reasons.
+        let most = if CensoringName::of(&field.column.name).is_some() {
+            12
+        } else {
+            4
+        };
+        (1..=most).contains(&distinct(field).len())
+    };
     let event = named(fields.iter().copied().filter(has_few), &EVENTS).or_else(|| {
         fields
             .iter()

@@ -17,6 +17,12 @@ use crate::math::{Lanes, Matrix, Workspace, sobol, sum, triangle, triangle_pairs
 
 /// A line of less weight, beside that of the whole, may have scores whose squares overflow.
 const LEAST_WEIGHT: f64 = 1e-40;
+/// A value without derivatives spreads its points so much wider than the frame. The posterior of a binary marker's
+/// effects has heavier tails than its peak says, and points that miss them leave the integral too low.
+const WIDENING: f64 = 1.35;
+/// The nodes on each line, and the lines, of such a value.
+const PRECISE_ALONG: usize = 10;
+const PRECISE_ACROSS: usize = 2048;
 /// He₀ to He₄.
 const DEGREES: usize = 5;
 
@@ -198,10 +204,11 @@ impl<'w> Centred<'w, Measured<'w>> {
     fn each_line(
         &self,
         scatter: Scatter,
+        widening: f64,
         mut visit: impl for<'v> FnMut(Measured<'v>, Frame<'v>, Lanes, &[Lanes], &'v Workspace),
     ) {
         let (frame, d) = (&self.frame, self.frame.centre.len());
-        let log_widths = sum(d - 1, |axis| frame.widths[1 + axis].ln());
+        let log_widths = sum(d - 1, |axis| (frame.widths[1 + axis] * widening).ln());
         let shared = log_widths - frame.log_integral(Lanes::ONE) - (scatter.across as f64).ln();
         for point in 0..scatter.across {
             self.w.nested(|w| {
@@ -209,7 +216,7 @@ impl<'w> Centred<'w, Measured<'w>> {
                 let (line, log_factor, e) = w.run(
                     #[inline(always)]
                     || {
-                        let sign = [1.0, -1.0][point % 2];
+                        let sign = [widening, -widening][point % 2];
                         let x = w.vector(d, |axis| {
                             if axis == 0 {
                                 Lanes::ZERO
@@ -236,7 +243,9 @@ impl<'w> Centred<'w, Measured<'w>> {
                         };
                         (
                             line,
-                            sum(d - 1, |j| x[1 + j] * x[1 + j] - e[1 + j] * e[1 + j]) * 0.5
+                            sum(d - 1, |j| {
+                                x[1 + j] * x[1 + j] * widening.powi(-2) - e[1 + j] * e[1 + j]
+                            }) * 0.5
                                 + shared,
                             e,
                         )
@@ -248,10 +257,28 @@ impl<'w> Centred<'w, Measured<'w>> {
     }
 
     pub fn value_on_lines(&self, scatter: Scatter) -> Lanes {
+        self.widened_value(scatter, 1.0)
+    }
+
+    /// On a rule that is far finer than a search can afford.
+    pub fn precise_value_on_lines(&self, scatter: Scatter) -> Lanes {
+        let precise = Scatter {
+            along: scatter.along.max(PRECISE_ALONG),
+            across: PRECISE_ACROSS,
+            ..scatter
+        };
+        self.widened_value(precise, WIDENING)
+    }
+
+    fn widened_value(&self, scatter: Scatter, widening: f64) -> Lanes {
         let (rules, mut total) = (rules(&[scatter.along]), Lanes::ZERO);
-        self.each_line(scatter, |mut integrand, line, log_factor, _, w| {
-            total += (tensor::value(&mut integrand, &line, &rules, w) + log_factor).exp();
-        });
+        self.each_line(
+            scatter,
+            widening,
+            |mut integrand, line, log_factor, _, w| {
+                total += (tensor::value(&mut integrand, &line, &rules, w) + log_factor).exp();
+            },
+        );
         self.frame.log_integral(total)
     }
 
@@ -262,7 +289,7 @@ impl<'w> Centred<'w, Measured<'w>> {
             self.frame.centre.len(),
             self.w,
         );
-        self.each_line(scatter, |mut integrand, line, log_factor, e, w| {
+        self.each_line(scatter, 1.0, |mut integrand, line, log_factor, e, w| {
             let line = tensor::expand(&mut integrand, line, &rules, w);
             w.run(
                 #[inline(always)]

@@ -51,7 +51,8 @@ fn moments(
 }
 
 impl GivenMeasurements {
-    pub fn new(mixed: &Mixed, at: &Parameters, engine: Engine) -> Self {
+    /// `is_reported` says that the integral's value is, and so must be precise.
+    pub fn new(mixed: &Mixed, at: &Parameters, is_reported: bool, engine: Engine) -> Self {
         let model = JointModel::without_hazard(mixed);
         let step = model.batches().div_ceil(SAMPLED);
         let kept = |batch: usize, value: Lanes, [mean, covariance]: [Vec<Lanes>; 2]| {
@@ -75,9 +76,14 @@ impl GivenMeasurements {
                 let unused = &mut Tally::without_hessian(coordinates.len());
                 let gradients = coupling.add_gradient(&integral, &quadrature.grid, unused, w);
                 let adjoint = coupling.adjoint(&gradients, w);
+                let precise = is_reported.then(|| {
+                    coupling
+                        .prepare(&quadrature.grid, w)
+                        .precise_value(&quadrature.resolution)
+                });
                 kept(
                     batch,
-                    integral.value,
+                    precise.flatten().map_or(integral.value, |(value, _)| value),
                     moments(&mixed.posterior(at, batch, w), Some(&adjoint), w),
                 )
             })

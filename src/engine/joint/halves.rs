@@ -17,7 +17,7 @@ use nalgebra::DMatrix;
 impl Maximum {
     /// Makes `longitudinal` whole. `options` are those that the model was maximised with.
     pub fn complete_halves(&mut self, model: JointModel<'_>, options: &Optimizer, engine: Engine) {
-        self.add_integrated_measurements(model, engine);
+        self.add_integrated_measurements(model, options, engine);
         let Some(hazard) = model.hazard.filter(Hazard::has_divisor) else {
             return;
         };
@@ -37,7 +37,12 @@ impl Maximum {
     }
 
     /// Where measurements have no closed form, what they say alone takes a second integral, without the outcome.
-    fn add_integrated_measurements(&mut self, model: JointModel<'_>, engine: Engine) {
+    fn add_integrated_measurements(
+        &mut self,
+        model: JointModel<'_>,
+        options: &Optimizer,
+        engine: Engine,
+    ) {
         let Some((mixed, at)) = model
             .mixed
             .zip(self.point.mixed.as_ref())
@@ -45,7 +50,7 @@ impl Maximum {
         else {
             return;
         };
-        let given = GivenMeasurements::new(mixed, at, engine);
+        let given = GivenMeasurements::new(mixed, at, options.settles_errors, engine);
         self.longitudinal += given.log_integral;
         if model.holds_frailties() {
             let links = &self.point.hazard[model.layout().links.start - model.layout().mixed.end..];

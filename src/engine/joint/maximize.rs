@@ -13,7 +13,7 @@ use crate::job::{Optimizer, Technique};
 use crate::math::{LANES, Lanes};
 use crate::model::Name;
 use crate::optimize::{
-    Limits, Optimum, Stop, {self},
+    Limits, Objective, Optimum, Stop, {self},
 };
 use nalgebra::{DMatrix, DVector};
 
@@ -253,7 +253,14 @@ pub fn maximize(
             iterations: if is_exact { left } else { left.min(round) },
             ..fine
         };
-        let optimum = optimize::newton(&likelihood, &coordinates, limits);
+        let mut optimum = optimize::newton(&likelihood, &coordinates, limits);
+        // A search that starts at its maximum has the information of a Cox baseline's first, rough jumps.
+        if likelihood.profile.is_some()
+            && optimum.stop == Stop::Converged
+            && optimum.iterations <= 1
+        {
+            optimum.top = likelihood.expand(&optimum.point);
+        }
         iterations += optimum.iterations;
         coordinates.clone_from(&optimum.point);
         let can_refine = iterations < options.iterations && !is_exact;
@@ -269,8 +276,13 @@ pub fn maximize(
                     && can_refine
                     && refinement.follow(&mut likelihood, &coordinates) => {}
             Stop::Converged => {
-                let accuracy = Accuracy::measure(&likelihood, &optimum, options.settles_errors);
+                let mut accuracy = Accuracy::measure(&likelihood, &optimum, options.settles_errors);
                 if !(can_refine && refinement.improve(&mut likelihood, &coordinates, accuracy)) {
+                    if is_on_lines && options.settles_errors {
+                        let (correction, error) = likelihood.correction_on_lines(&coordinates);
+                        optimum.top.expansion.value += correction;
+                        accuracy.gap = error;
+                    }
                     return accept(model, optimum, accuracy, iterations);
                 }
             }

@@ -288,6 +288,28 @@ impl Likelihood<'_> {
         }
     }
 
+    /// On lines the rule is too coarse for the log-likelihood's value, though it places the maximum. Returns what many
+    /// more points add to the value, and the standard error that is left.
+    pub fn correction_on_lines(&self, coordinates: &[f64]) -> (f64, f64) {
+        let parts = self.each_integral(coordinates, None, |coupling, integral, w| {
+            let Quadrature { resolution, grid } = &self.quadrature[integral];
+            let mut prepared = coupling.prepare(grid, w);
+            let (precise, error) = prepared.precise_value(resolution)?;
+            let sign = if integral < self.model.batches() {
+                1.0
+            } else {
+                -1.0
+            };
+            Some((
+                sign * (precise - prepared.value(resolution)).total(),
+                (error * error).total(),
+            ))
+        });
+        let parts = || parts.iter().flatten();
+        let variance: f64 = parts().map(|(_, square)| square).sum();
+        (parts().map(|(change, _)| change).sum(), variance.sqrt())
+    }
+
     /// The sum of the log integrals on that rule, without its derivatives.
     pub fn survival_on_finer_rule(&self, coordinates: &[f64]) -> f64 {
         let rule = self.finer_jump_rule();

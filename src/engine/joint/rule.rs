@@ -240,6 +240,16 @@ impl<'w> Prepared<'w> {
         }
     }
 
+    /// On lines, the mean of two precise values with different scrambles, and half their difference.
+    pub fn precise_value(&self, resolution: &Resolution) -> Option<(Lanes, Lanes)> {
+        let Self::Lines(centred, batch) = self else {
+            return None;
+        };
+        let [first, second] =
+            [0, 1].map(|turn| centred.precise_value_on_lines(resolution.scatter(batch + turn)));
+        Some(((first + second) * 0.5, (first - second) * 0.5))
+    }
+
     pub fn expand(self, resolution: &Resolution) -> Integral<'w> {
         let points = resolution.points();
         match self {

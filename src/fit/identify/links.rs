@@ -3,14 +3,14 @@
 
 use super::columns::{refuse, scaled, undefined_in_time};
 use super::separation::separation;
-use crate::data::shortest;
+use crate::data::{brief, shortest};
 use crate::engine::hazard::{Links, ingredients};
 use crate::engine::integrate::MAX_DIMENSION;
 use crate::engine::joint::Failure;
 use crate::engine::mixed::Mixed;
 use crate::job::LinkKind;
 use crate::math::summary::{Scale, first_dependent};
-use crate::model::{Association, Baseline, Law, MarkerForm, Model, Outcome};
+use crate::model::{Association, Baseline, Law, MarkerForm, Model, Outcome, late_start};
 use crate::results::Reason;
 use crate::study::{Cohort, Sample};
 use crate::wording::list;
@@ -60,7 +60,19 @@ pub fn after_failure(model: &Model, sample: &Sample, what: &str, failure: &Failu
     super::survival::after_failure(&model.baseline, &sample.cohort, failure)
         .or_else(|| are_defined(model, sample).err())
         .or_else(|| separation(model, sample))
+        .or_else(|| far_from_zero(model, sample, what))
         .unwrap_or_else(|| format!("{what}: {failure}."))
+}
+
+/// The truncated likelihood needs each trajectory and hazard from time 0, where such data have none.
+fn far_from_zero(model: &Model, sample: &Sample, what: &str) -> Option<Reason> {
+    let start =
+        late_start(&sample.cohort.outcomes).filter(|_| model.definition.outcome.is_truncated())?;
+    Some(format!(
+        "{what}: few subjects enter before {}, and the truncated likelihood must follow them back to \
+         time 0. Use entry_model = \"conditional\", or count the times from nearer the entries.",
+        brief(start)
+    ))
 }
 
 fn are_defined(model: &Model, sample: &Sample) -> Result<(), Reason> {

@@ -16,11 +16,44 @@ use crate::wording::count;
 
 pub fn check(model: &Model, cohort: &Cohort) -> Result<(), Reason> {
     size(model)?;
+    refuse(rare_cause(cohort))?;
     for (cause, baseline) in model.baseline.causes().enumerate() {
         let checked = check_cause(model, baseline, cohort, &of_cause(&cohort.outcomes, cause));
         checked.map_err(|reason| for_cause(model, cause, reason))?;
     }
     Ok(())
+}
+
+/// A competing cause whose few events leave some level of a covariate without any. The fault is the cause's, and
+/// not that of the covariate, which the other causes need.
+pub fn rare_cause(cohort: &Cohort) -> Option<Reason> {
+    const FEW: usize = 10;
+    let mut competing = cohort.form.causes.iter().enumerate().skip(1);
+    competing.find_map(|(cause, name)| {
+        let outcomes = of_cause(&cohort.outcomes, cause);
+        let events = Some(event_count(&outcomes)).filter(|&events| events < FEW)?;
+        let (factor, level) = level_without_events(cohort, &outcomes)?;
+        Some(format!(
+            "The cause {name} has only {}, and none where {} is {}, so its own hazard cannot be \
+             estimated. Remove it from competing, which censors those times, or merge it with another cause.",
+            count(events, "event"),
+            factor.name,
+            factor.levels[level]
+        ))
+    })
+}
+
+fn level_without_events<'a>(
+    cohort: &'a Cohort,
+    outcomes: &[Outcome],
+) -> Option<(&'a Factor, usize)> {
+    cohort.categories.iter().find_map(|factor| {
+        let mut has_event = vec![false; factor.levels.len()];
+        for (&code, outcome) in factor.codes.iter().zip(outcomes) {
+            has_event[code] |= outcome.is_event;
+        }
+        Some((factor, has_event.iter().position(|&has| !has)?))
+    })
 }
 
 /// With the cause in front, under competing risks.
@@ -99,26 +132,23 @@ fn covariates(cohort: &Cohort, outcomes: &[Outcome]) -> Result<(), Reason> {
         return Err("There are no events.".into());
     }
     refuse(constant_column(&design.names, &design.columns, "survival"))?;
-    for Factor {
-        name,
-        levels,
-        codes,
-    } in &cohort.categories
+    if let Some((
+        Factor {
+            name,
+            levels,
+            codes,
+        },
+        empty,
+    )) = level_without_events(cohort, outcomes)
     {
-        let mut has_event = vec![false; levels.len()];
-        for (&code, outcome) in codes.iter().zip(outcomes) {
-            has_event[code] |= outcome.is_event;
-        }
-        if let Some(empty) = has_event.iter().position(|&has| !has) {
-            let level = &levels[empty];
-            let subjects = count(
-                codes.iter().filter(|&&code| code == empty).count(),
-                "subject",
-            );
-            return Err(format!(
-                "There are no events where {name} is {level} ({subjects}), so its hazard ratio has no finite estimate. Merge that level with another, or remove {name}."
-            ));
-        }
+        let level = &levels[empty];
+        let subjects = count(
+            codes.iter().filter(|&&code| code == empty).count(),
+            "subject",
+        );
+        return Err(format!(
+            "There are no events where {name} is {level} ({subjects}), so its hazard ratio has no finite estimate. Merge that level with another, or remove {name}."
+        ));
     }
     refuse(collinear(
         &design.names,

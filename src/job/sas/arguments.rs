@@ -107,6 +107,7 @@ impl Arguments {
             output: self.get("OUTPUT").map(str::to_owned),
             place: None,
             messages: Messages::default(),
+            accepted: Vec::new(),
         })
     }
 }

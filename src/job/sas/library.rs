@@ -5,6 +5,7 @@ use crate::data::{EXTENSIONS, ReadOptions, Sheet};
 use crate::error::{Messages, Result, input};
 use crate::job::DataFile;
 use crate::limits;
+use crate::trap::Trap;
 use crate::wording::{list, quoted};
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
@@ -128,6 +129,23 @@ impl Libraries {
         Unknown::first_in(libref).is_none().then_some(identity)
     }
 
+    /// Whether no part of a library exists here, so that its data sets are looked for at home.
+    pub fn is_absent(&self, libref: Option<&str>) -> bool {
+        let library = self.assigned.get(libref.unwrap_or(self.default_libref()));
+        !library
+            .iter()
+            .flat_map(|library| &library.paths)
+            .any(|path| self.exists(path))
+    }
+
+    fn place(&self, path: &str) -> PathBuf {
+        self.home.join(path.replace('\\', "/"))
+    }
+
+    fn exists(&self, path: &str) -> bool {
+        path.is_empty() || self.place(path).exists()
+    }
+
     /// Whether a text names a file, and not a data set.
     pub fn is_file(&self, text: &str) -> bool {
         self.home.join(text).is_file()
@@ -191,11 +209,8 @@ impl Libraries {
 
     /// Those of a library's folders and files that exist.
     fn places(&self, libref: &str, library: &Library, messages: &mut Messages) -> Vec<PathBuf> {
-        let place = |path: &String| self.home.join(path.replace('\\', "/"));
-        let (found, missing): (Vec<_>, Vec<_>) = library
-            .paths
-            .iter()
-            .partition(|path| path.is_empty() || place(path).exists());
+        let (found, missing): (Vec<_>, Vec<_>) =
+            library.paths.iter().partition(|path| self.exists(path));
         let missing = list(missing.iter().map(|path| quoted(&shown(path))), 5);
         let libref = shown(libref.trim_end_matches('='));
         let fallback =
@@ -203,10 +218,10 @@ impl Libraries {
         match (found.is_empty(), missing.is_empty()) {
             (true, true) => messages.warn(format!("Library {libref} has no libname statement. {fallback}")),
             (true, false) => messages.warn(format!("Library {libref} is at {missing}, which does not exist here. {fallback}")),
-            (false, false) => messages.warn(format!("Library {libref} includes {missing}, which does not exist here. Only its other parts were searched.")),
+            (false, false) => messages.suspect(Trap::StaleDataSet, format!("Library {libref} includes {missing}, which does not exist here. Only its other parts were searched."), "Correct the libname statement."),
             (false, true) => {}
         }
-        found.into_iter().map(place).collect()
+        found.into_iter().map(|path| self.place(path)).collect()
     }
 
     /// In the first place that has it. A file is a library of its own, such as a transport file.
@@ -223,9 +238,19 @@ impl Libraries {
             let found = members(place, member);
             if found.len() > 1 {
                 let names = list(found.iter().map(|path| file_name(path)), 9);
-                messages.warn(format!(
-                    "Data set {member} exists as {names}. The first was read."
-                ));
+                let finding = format!("Data set {member} exists as {names}. The first was read.");
+                // SAS itself would read its own format.
+                match found[0]
+                    .extension()
+                    .is_some_and(|ending| ending.eq_ignore_ascii_case("sas7bdat"))
+                {
+                    true => messages.warn(finding),
+                    false => messages.suspect(
+                        Trap::StaleDataSet,
+                        finding,
+                        "Keep only the one that is up to date.",
+                    ),
+                }
             }
             if let Some(path) = found.into_iter().next() {
                 return Ok(self.file(path, None));

@@ -11,8 +11,10 @@ use super::{arguments, data_set};
 use crate::error::{Level, Message, Messages, Result, Within, input};
 use crate::job::Call;
 use crate::limits;
+use crate::trap::Trap;
 use crate::wording::list;
 use std::collections::{BTreeMap, HashMap};
+use std::path::{Path, PathBuf};
 
 /// The skipped statements that a note lists.
 const LISTED: usize = 200;
@@ -27,6 +29,14 @@ pub struct Effect {
 /// A data set that a skipped statement may write: its library, its name, and what changes.
 type Written = (Option<String>, Names, Change);
 
+/// A data set that a call reads.
+#[derive(Clone)]
+struct Reader {
+    name: String,
+    library: Option<String>,
+    is_absent: bool,
+}
+
 pub struct Session {
     libraries: Libraries,
     /// The path of each fileref.
@@ -40,6 +50,8 @@ pub struct Session {
     /// Those of the open step. They happen when it ends.
     effects: Vec<Effect>,
     written: BTreeMap<Written, Place>,
+    /// The first data set that each file stood for.
+    readers: HashMap<PathBuf, Reader>,
     /// The system options that would make JMFit read fewer rows.
     row_limits: BTreeMap<&'static str, Place>,
     skipped: Vec<(String, Place)>,
@@ -62,6 +74,7 @@ impl Session {
             step: None,
             effects: Vec::new(),
             written: BTreeMap::new(),
+            readers: HashMap::new(),
             row_limits: BTreeMap::new(),
             skipped: Vec::new(),
             warnings: Messages::default(),
@@ -273,16 +286,43 @@ impl Session {
                 .find(name, follows_call, causes, &mut messages);
             for step in self.writers(name, options.counts_rows()) {
                 let skipped = format!("{step}: the step that writes {name} was skipped");
-                messages.warn(format!(
-                    "{skipped}, so the call needs that data set as a file that is up to date."
-                ));
+                let finding = format!("{skipped}, so its file may not be the data set that SAS would fit.");
+                messages.suspect(Trap::StaleDataSet, finding, "Run that step in SAS, save its data set, and remove the step.");
                 found = found.within(skipped);
             }
-            Ok(options.of(found?, name))
+            let file = found?;
+            if let Some(other) = self.other_reader(name, &file.path) {
+                let finding = format!(
+                    "{other} and {name} are in different libraries, not all of which exist here, and {} would stand for both.",
+                    file.name
+                );
+                messages.suspect(Trap::StaleDataSet, finding, "Give each libname a folder that exists.");
+            }
+            Ok(options.of(file, name))
         })?;
         (call.place, call.messages) = (Some(place.to_string()), messages);
         self.calls.push(call);
         Ok(())
+    }
+
+    /// An earlier data set of another library that was read from the same file, only because one of the two is absent.
+    fn other_reader(&mut self, name: &str, path: &Path) -> Option<String> {
+        if self.libraries.is_file(name) {
+            return None;
+        }
+        let lower = name.to_lowercase();
+        let (libref, _) = two_levels(&lower);
+        let reader = Reader {
+            name: name.to_owned(),
+            library: self.libraries.identity(libref),
+            is_absent: self.libraries.is_absent(libref),
+        };
+        let first = self
+            .readers
+            .entry(path.to_owned())
+            .or_insert(reader.clone());
+        (first.library != reader.library && (first.is_absent || reader.is_absent))
+            .then(|| first.name.clone())
     }
 
     /// The skipped statements that may have written a data set.

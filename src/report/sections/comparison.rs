@@ -1,12 +1,13 @@
 //! What changed between two runs, in a page or two.
 
+use super::view::View;
 use crate::job::ReportOptions;
 use crate::model::Part;
 use crate::report::document::{Align, Block, Cell, Document, Section, Table};
 use crate::report::layout;
 use crate::report::numbers::{estimate, fixed, p_value, statistic};
 use crate::results::comparison::{Comparison, Pair, pairs};
-use crate::results::{Effect, Fit, Parameter, Quantity, Results};
+use crate::results::{Effect, Fit, Parameter, Quantity, Results, job_changes};
 use crate::wording::{count, list};
 use Align::{Centre, Decimal, Left};
 
@@ -119,6 +120,12 @@ fn headline(comparison: &Comparison<'_>) -> String {
         (Some(old), Some(new)) if old != new => {
             format!("The results differ: {new} now ranks first, in place of {old}.")
         }
+        _ if let Some(change) = new_best_model(comparison) => {
+            format!("The results differ: {change}.")
+        }
+        _ if let Some((marker, _)) = comparison.changed_verdicts().first() => {
+            format!("The results differ: the verdict on {marker} has changed.")
+        }
         (Some(_), Some(new)) if comparison.order_differs() => {
             format!(
                 "The results differ: {new} still ranks first, but the order below it has changed."
@@ -131,6 +138,13 @@ fn headline(comparison: &Comparison<'_>) -> String {
     }
 }
 
+/// Of the `[[model]]`s, as a clause, if the best is another.
+fn new_best_model(comparison: &Comparison<'_>) -> Option<String> {
+    let best = |results: &Results| Some(super::models::best(&View::new(results).ok()?)?.id.clone());
+    let (old, new) = (best(comparison.old)?, best(comparison.new)?);
+    (old != new).then(|| format!("the best model is now {new}, in place of {old}"))
+}
+
 /// What the two runs are, and what they were made from.
 fn runs(comparison: &Comparison<'_>, names: [&str; 2]) -> Vec<String> {
     let (old, new) = (comparison.old, comparison.new);
@@ -141,8 +155,18 @@ fn runs(comparison: &Comparison<'_>, names: [&str; 2]) -> Vec<String> {
         let version = &results.version;
         items.push(format!("{age}: {name}{cut}, by jointfit {version}."));
     }
-    if old.provenance.job != new.provenance.job {
-        items.push("The job's text differs.".into());
+    let changes = job_changes(&old.provenance.job, &new.provenance.job);
+    items.extend(
+        changes
+            .iter()
+            .take(LISTED)
+            .map(|change| format!("The job has changed: {change}.")),
+    );
+    if changes.len() > LISTED {
+        items.push(format!(
+            "The job has {}.",
+            count(changes.len() - LISTED, "more change")
+        ));
     }
     let mut changed = Vec::from_iter(&new.provenance.inputs);
     changed.retain(|input| !old.provenance.inputs.contains(input));
@@ -183,6 +207,20 @@ fn findings(comparison: &Comparison<'_>) -> Vec<String> {
         items.push(format!(
             "The verdict on {marker} has changed from “{old}” to “{new}”."
         ));
+    }
+    items.extend(new_best_model(comparison).map(|change| format!("Among the models, {change}.")));
+    for new in &comparison.new.chosen {
+        let old = comparison
+            .old
+            .chosen
+            .iter()
+            .find(|old| old.marker == new.marker);
+        if let Some(old) = old.filter(|old| old.fit != new.fit && items.len() < 2 * LISTED) {
+            items.push(format!(
+                "The chosen fit was {}, and is {}.",
+                old.fit, new.fit
+            ));
+        }
     }
     if comparison.assessment_differs() {
         let text = "The chosen fits, their evidence, their calibration, their bootstrap or their accuracy differ.";

@@ -136,9 +136,11 @@ pub fn direction(view: &View<'_>, saved: &SavedModel<'_>) -> Option<String> {
     links.retain(|own| own.link.cause == 0);
     // The marker's label will do where its response plainly rises with what was measured.
     let marker = &saved.model.definition.markers[0];
-    let response = Expression::parse(&view.entry(&marker.name)?.summary.response).ok()?;
-    let is_plain =
-        matches!(response, Expression::Column(_)) || response.rise_per_doubling() > Some(0.0);
+    let summary = view.entry(&marker.name)?.summary;
+    let response = Expression::parse(&summary.response).ok()?;
+    let is_column =
+        matches!(response, Expression::Column(_)) && view.labels.change(summary).is_none();
+    let is_plain = is_column || response.rise_per_doubling() > Some(0.0);
     let name = match is_plain && marker.response.family.is_continuous() {
         true => view.labels.marker(&marker.name).to_owned(),
         false => view.linked(&marker.name, !marker.is_modelled()),
@@ -163,7 +165,25 @@ pub fn direction(view: &View<'_>, saved: &SavedModel<'_>) -> Option<String> {
     let of_cause = cause.map_or(String::new(), |cause| {
         format!(" of {}", view.labels.cause(cause))
     });
-    (!clauses.is_empty()).then(|| format!("The risk{of_cause} {clauses}."))
+    let size = size_per_doubling(view, saved, &links).unwrap_or_default();
+    (!clauses.is_empty()).then(|| format!("The risk{of_cause} {clauses}{size}."))
+}
+
+/// Of a lone link. A doubling is the one unit that means the same in every trial.
+fn size_per_doubling(
+    view: &View<'_>,
+    saved: &SavedModel<'_>,
+    links: &[Scaled<'_>],
+) -> Option<String> {
+    let [link] = links else {
+        return None;
+    };
+    let &(unit, size) = link.units().get(1)?;
+    let [value, lower, upper] = printed(saved.model.baseline.law(), link.per(size));
+    Some(format!(
+        ", by a factor of {value} ({} {lower} to {upper}) per {unit}",
+        view.limits()
+    ))
 }
 
 /// Each link's ratio. Nothing if no link has an estimate.

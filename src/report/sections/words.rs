@@ -90,6 +90,9 @@ pub fn baseline(view: &View<'_>, model: &Model) -> String {
 
 /// What an association coefficient multiplies.
 pub fn feature(view: &View<'_>, form: &MarkerForm, link: &Association) -> String {
+    let is_change = view
+        .entry(&form.name)
+        .is_some_and(|entry| view.labels.change(entry.summary).is_some());
     match link.kind {
         LinkKind::Value if form.lag > 0.0 => format!("value at a lag of {}", brief(form.lag)),
         LinkKind::Value | LinkKind::Trajectory => "current value".into(),
@@ -98,6 +101,7 @@ pub fn feature(view: &View<'_>, form: &MarkerForm, link: &Association) -> String
         LinkKind::Deviation => "deviation from the mean".into(),
         LinkKind::Effects => random_effect(view, form, link.effect),
         LinkKind::Coefficients => match (link.effect, form.random.width()) {
+            (0, _) if is_change => "intercept",
             (0, _) => "level at time 0",
             (1, 2) => "slope",
             (1, _) => "slope at time 0",

@@ -4,18 +4,21 @@
 use crate::data::fold_name;
 use crate::error::{Level, Message, Result, input};
 use crate::job::{Call, DataFile};
+use crate::results::Results;
 use crate::run::order::Observer;
+use crate::store::manifest;
 use crate::wording::file_name;
 use std::collections::HashSet;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 pub const RESULTS: &str = "results.json";
 
 /// Those of one call.
 pub struct Files {
-    pub folder: PathBuf,
+    /// Within the output folder: empty, or ending in a slash.
+    pub folder: String,
     pub report: String,
-    /// Its own results, where there are several calls.
+    /// Its own results, where there are several calls or an earlier program left them.
     pub json: Option<String>,
     /// Whether no later call writes to its folder, so that `results.json` there is its own.
     pub is_last_there: bool,
@@ -69,24 +72,25 @@ impl Taken {
         out: &Path,
         observer: &dyn Observer,
     ) -> Result<Vec<Files>> {
-        let paths = calls
-            .iter()
-            .zip(responses)
-            .map(|(call, response)| report_path(call, response, out, observer));
-        let paths = Vec::from_iter(paths);
-        let folders = Vec::from_iter(paths.iter().map(|path| path.parent().unwrap_or(out)));
-        let results = Vec::from_iter(folders.iter().map(|folder| key(folder, RESULTS)));
+        let paths = calls.iter().zip(responses);
+        let paths =
+            Vec::from_iter(paths.map(|(call, response)| report_path(call, response, observer)));
+        let results = Vec::from_iter(
+            paths
+                .iter()
+                .map(|(folder, _)| key(&out.join(folder), RESULTS)),
+        );
         if let Some(place) = results.iter().position(|key| self.0.contains(key)) {
             return Err(input!(
                 "{} would replace or hide a data set of that name. Give another --out.",
-                folders[place].join(RESULTS).display()
+                out.join(&paths[place].0).join(RESULTS).display()
             ));
         }
         self.0.extend(results.iter().cloned());
+        self.0.insert(key(out, manifest::NAME));
         let mut all = Vec::new();
-        for (index, (path, folder)) in paths.iter().zip(folders).enumerate() {
-            let wanted = path.file_stem().unwrap_or_default().to_string_lossy();
-            let number = format!("call {}", index + 1);
+        for (index, (subfolder, wanted)) in paths.into_iter().enumerate() {
+            let (folder, number) = (&out.join(&subfolder), format!("call {}", index + 1));
             let stem = self.claim(folder, &wanted, &["rtf"], &number);
             let report = format!("{stem}.rtf");
             if stem != wanted {
@@ -96,12 +100,12 @@ impl Taken {
                 );
                 observer.message(&Message::new(Level::Note, text));
             }
-            let json =
-                (calls.len() > 1).then(|| self.claim(folder, &stem, &["json"], &number) + ".json");
+            let has_json = calls.len() > 1
+                || (stem != "results" && is_of_a_call(&folder.join(stem.clone() + ".json")));
             all.push(Files {
-                folder: folder.to_owned(),
+                json: has_json.then(|| self.claim(folder, &stem, &["json"], &number) + ".json"),
+                folder: subfolder,
                 report,
-                json,
                 is_last_there: !results[index + 1..].contains(&results[index]),
             });
         }
@@ -109,19 +113,30 @@ impl Taken {
     }
 }
 
-/// OUTPUT may name a folder too. A Windows path on another system keeps only its last part.
-fn report_path(call: &Call, response: &str, out: &Path, observer: &dyn Observer) -> PathBuf {
-    let Some(output) = &call.output else {
-        return out.join(file_name(&call.default_name(response)) + ".rtf");
-    };
+/// Whether a file holds the results of a call.
+pub fn is_of_a_call(path: &Path) -> bool {
+    path.is_file() && Results::read(path).is_ok_and(|results| Call::is_in(&results.provenance.job))
+}
+
+/// The subfolder and the stem. OUTPUT may name a folder within the output folder. Of a path that leads
+/// anywhere else, only the last part is kept.
+fn report_path(call: &Call, response: &str, observer: &dyn Observer) -> (String, String) {
+    let output = call.output.as_deref().unwrap_or_default();
     let (folder, name) = output.split_at(output.rfind(['/', '\\']).map_or(0, |last| last + 1));
-    let is_foreign =
-        !cfg!(windows) && (folder.get(1..2) == Some(":") || folder.starts_with("\\\\"));
-    if is_foreign {
-        observer.message(&Message::new(
-            Level::Note,
-            format!("OUTPUT's folder {folder} is a Windows path, so the report goes to the output folder."),
-        ));
+    let mut parts = Vec::from_iter(
+        folder
+            .split(['/', '\\'])
+            .filter(|part| !matches!(*part, "" | ".")),
+    );
+    if folder.starts_with(['/', '\\', '~'])
+        || folder.get(1..2) == Some(":")
+        || parts.contains(&"..")
+    {
+        let text = format!(
+            "OUTPUT's folder {folder} is not within the output folder, so the report goes to the output folder."
+        );
+        observer.message(&Message::new(Level::Note, text));
+        parts.clear();
     }
     let stem = name
         .len()
@@ -129,15 +144,15 @@ fn report_path(call: &Call, response: &str, out: &Path, observer: &dyn Observer)
         .and_then(|end| name.split_at_checked(end))
         .filter(|(_, ending)| ending.eq_ignore_ascii_case(".rtf"))
         .map_or(name, |(stem, _)| stem);
-    let stem = if stem.is_empty() {
-        call.default_name(response)
-    } else {
-        stem.to_owned()
+    let stem = match stem {
+        "" => file_name(&call.default_name(response)),
+        _ => file_name(stem),
     };
-    out.join(if is_foreign {
-        String::new()
-    } else {
-        folder.replace('\\', "/")
-    })
-    .join(file_name(&stem) + ".rtf")
+    (
+        parts
+            .into_iter()
+            .map(|part| file_name(part) + "/")
+            .collect(),
+        stem,
+    )
 }

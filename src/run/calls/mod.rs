@@ -3,24 +3,28 @@
 
 mod files;
 mod initial;
+mod publish;
 
 use super::analysis::{Analysis, analyse};
 use super::order::Observer;
+use super::reports::document_files;
 use super::work::Work;
-use super::{Formats, Studies, review, write_document};
+use super::{Formats, Studies, review};
 use crate::collections::place_in;
 use crate::data::{self, Table, Wanted};
-use crate::error::{Messages, Result, Within};
+use crate::error::{Error, Messages, Result, Within};
 use crate::job::sas::DataSet;
 use crate::job::{Call, DataFile, Job};
 use crate::report::{Templates, calls_report, macro_report, plain_text};
 use crate::results::{CallResult, Status, tables};
-use crate::store::Folder;
+use crate::store::manifest::{self, Entry};
 use crate::study::{Study, Tables};
 use files::{Files, RESULTS, Taken};
 use initial::Values;
+use publish::Content;
 use rayon::prelude::*;
 use std::collections::BTreeMap;
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 /// What some calls wrote.
@@ -37,6 +41,7 @@ struct Done {
     result: CallResult,
     text: String,
     initial: Values,
+    contents: Vec<Content>,
 }
 
 struct Calls<'a> {
@@ -47,30 +52,51 @@ struct Calls<'a> {
     observer: &'a dyn Observer,
 }
 
-/// Checks every call before it runs any.
-pub fn run_calls(calls: &[Call], out: &Path, observer: &dyn Observer) -> Result<Called> {
+/// Checks every call before it runs any, and writes nothing until all are done. `program` is the file that made them.
+pub fn run_calls(
+    calls: &[Call],
+    program: Option<&Path>,
+    out: &Path,
+    observer: &dyn Observer,
+) -> Result<Called> {
+    let started = manifest::now();
     let own = Calls::read(calls, out, observer);
     let responses = own.check()?;
     let mut taken = Taken::by_data(own.tables.iter().map(|(file, _)| *file));
     let files = taken.files(calls, &responses, out, observer)?;
-    for files in &files {
-        Folder::create(&files.folder)?;
-    }
+    publish::check_folders(&files, out)?;
     let done = own.fit_all(&files)?;
-    write_initial(&files, &done, out)?;
+    let mut contents = initial_files(&files, &done)?;
     let (mut results, mut reports) = (Vec::new(), Vec::new());
-    for (files, done) in files.iter().zip(done) {
+    for done in done {
+        reports.push((done.text, out.join(&done.result.report)));
         results.push(done.result);
-        reports.push((done.text, files.folder.join(&files.report)));
+        contents.extend(done.contents);
     }
-    let comparison = (calls.len() > 1).then(|| compare(&results, out, &mut taken));
+    let mut comparison = None;
+    if calls.len() > 1 {
+        let (headline, files) = compare(&results, out, &mut taken)?;
+        comparison = Some((
+            headline,
+            files.iter().map(|(name, _)| out.join(name)).collect(),
+        ));
+        contents.extend(files);
+    }
+    let manifest = publish::manifest((calls, &results), program, own.inputs(), started);
+    publish::publish(&contents, manifest, out)?;
     Ok(Called {
         reports,
-        comparison: comparison.transpose()?,
+        comparison,
         are_all_fitted: results
             .iter()
             .all(|result| result.fit.status != Status::Failed),
     })
+}
+
+fn content(name: String, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<Content> {
+    let mut bytes = Vec::new();
+    write(&mut bytes).map_err(|cause| Error::writing(Path::new(&name), cause))?;
+    Ok((name, bytes))
 }
 
 impl<'a> Calls<'a> {
@@ -96,6 +122,21 @@ impl<'a> Calls<'a> {
         };
         own.tables = files.into_par_iter().map(read).collect();
         own
+    }
+
+    /// By their full paths. An `_initial` that the calls replace is none.
+    fn inputs(&self) -> Vec<Entry> {
+        let entry = |(file, table): &(&DataFile, Result<Table>)| {
+            Some(Entry {
+                file: std::path::absolute(&file.path).ok()?.display().to_string(),
+                sha256: table.as_ref().ok()?.sha256.clone(),
+            })
+        };
+        let data = self
+            .tables
+            .iter()
+            .filter(|(file, _)| !file.path.ends_with(initial::FILE));
+        data.filter_map(entry).collect()
     }
 
     /// Whether a call starts from the `_initial` of the call before it.
@@ -150,7 +191,7 @@ impl<'a> Calls<'a> {
             let messages = checked
                 .as_ref()
                 .map_or(&call.messages, |(.., messages)| messages);
-            for message in &messages.0 {
+            for message in messages.0.iter().filter(|message| message.trap.is_none()) {
                 self.observer.message(message);
             }
             let (keys, response, _) = self.within(index, checked)?;
@@ -222,17 +263,19 @@ impl<'a> Calls<'a> {
         let Analysis {
             results, initial, ..
         } = analyse(&job, &study, &mut Work::new(None, None, &()), &())?;
-        let folder = Folder::create(&files.folder)?;
         let shared = files.is_last_there.then_some(RESULTS);
+        let mut contents = Vec::new();
         for name in files.json.as_deref().into_iter().chain(shared) {
-            folder.write(name, |out| results.write_json(out))?;
+            contents.push(content(files.folder.clone() + name, |out| {
+                results.write_json(out)
+            })?);
         }
-        // The report comes last, so that no failure of it loses the fit.
         let document = macro_report(&results)?;
         let rtf = Templates::new(&results.templates)?.rtf(&document)?;
-        let path = folder.write(&files.report, |out| out.write_all(rtf.as_bytes()))?;
-        let report = path.strip_prefix(self.out).unwrap_or(&path);
+        let report = files.folder.clone() + &files.report;
+        contents.push((report.clone(), rtf.into_bytes()));
         Ok(Done {
+            contents,
             text: format!("{}\n\n{}", document.title, plain_text(&document)),
             initial: initial
                 .iter()
@@ -243,7 +286,7 @@ impl<'a> Calls<'a> {
                 place: call.place.clone().unwrap_or_default(),
                 long: call.long.to_string(),
                 surv: call.surv.to_string(),
-                report: report.display().to_string(),
+                report,
                 outcomes_sha256: study.cohorts[0].1.digest(),
                 fit: results.fits[0].clone(),
                 messages: results.messages,
@@ -253,22 +296,24 @@ impl<'a> Calls<'a> {
 }
 
 /// Each folder gets that of its last call. So does the output folder, where a later run looks for it.
-fn write_initial(files: &[Files], done: &[Done], out: &Path) -> Result<()> {
+fn initial_files(files: &[Files], done: &[Done]) -> Result<Vec<Content>> {
     let mut last = BTreeMap::new();
     for (own, done) in files
         .iter()
         .zip(done)
         .filter(|(_, done)| !done.initial.is_empty())
     {
-        last.insert(own.folder.as_path(), &done.initial);
+        last.insert(own.folder.as_str(), &done.initial);
         if files.len() > 1 {
-            last.insert(out, &done.initial);
+            last.insert("", &done.initial);
         }
     }
-    for (folder, values) in last {
-        Folder::create(folder)?.write(initial::FILE, |out| initial::write(values, out))?;
-    }
-    Ok(())
+    let file = |(folder, values): (&str, &Values)| {
+        content(folder.to_owned() + initial::FILE, |out| {
+            initial::write(values, out)
+        })
+    };
+    last.into_iter().map(file).collect()
 }
 
 /// Returns the report's headline and the files.
@@ -276,9 +321,9 @@ fn compare(
     results: &[CallResult],
     out: &Path,
     taken: &mut Taken,
-) -> Result<(String, Vec<PathBuf>)> {
+) -> Result<(String, Vec<Content>)> {
     let name = taken.claim(out, "fits", &["csv"], "all calls") + ".csv";
-    let mut paths = vec![Folder::create(out)?.write(&name, |out| tables::calls(results, out))?];
+    let mut contents = vec![content(name, |out| tables::calls(results, out))?];
     let name = taken.claim(out, "comparison", &["html", "rtf"], "all calls");
     let (document, headline) = calls_report(results)?;
     let no_own = BTreeMap::new();
@@ -287,6 +332,11 @@ fn compare(
         html: true,
         rtf: true,
     };
-    paths.extend(write_document(document, &templates, (out, &name), formats)?);
-    Ok((headline, paths))
+    let reports = document_files(document, &templates, &name, formats)?;
+    contents.extend(
+        reports
+            .into_iter()
+            .map(|(name, text)| (name, text.into_bytes())),
+    );
+    Ok((headline, contents))
 }

@@ -97,7 +97,7 @@ impl Sheet<'_> {
     }
 
     fn has_survival(&self) -> bool {
-        !self.plots.cohort.outcome.is_conditional()
+        self.plots.survival.iter().any(|curve| !curve.is_empty())
     }
 
     fn no_effect(&self) -> Layer {

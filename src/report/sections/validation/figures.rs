@@ -20,7 +20,7 @@ pub fn over_landmarks(view: &View<'_>, fits: &[&Validated]) -> Result<Option<Blo
     let is_scored = |own: &&Validated| {
         own.windows
             .iter()
-            .filter(|row| row.joint.auc.is_some())
+            .filter(|row| row.joint.brier.is_some())
             .count()
             > 1
     };

@@ -55,7 +55,7 @@ pub fn methods(view: &View<'_>) -> Vec<Text> {
         .fits
         .iter()
         .flat_map(|own| &own.windows)
-        .any(|row| row.last_value.auc.is_some());
+        .any(|row| row.last_value.brier.is_some());
     those([
         (true, format!("For cross-validation the subjects were split into {}. ", folds(view)).into()),
         (all.fold.is_none(), format!("The folds were drawn with the seed {}, with the events spread evenly. ", view.results.seed).into()),
@@ -116,16 +116,19 @@ pub fn answer(view: &View<'_>) -> Option<String> {
     let leader = view.leader()?;
     let own = view.results.cross_validation.as_ref()?.of(&leader.id)?;
     let name = view.owner(leader).label;
-    let Some(row) = own.windows.iter().find(|row| row.joint.auc.is_some()) else {
+    let Some(row) = own.windows.iter().find(|row| row.joint.brier.is_some()) else {
         let reason = own.windows.first()?.reasons.first()?;
         return Some(format!(
             "There is no cross-validated score for {name}. {reason}"
         ));
     };
+    let score = match row.joint.auc {
+        Some(auc) => format!("an AUC of {}", fixed(auc.estimate, 3)),
+        None => format!("a Brier score of {}", fixed(row.joint.brier?.estimate, 3)),
+    };
     let mut text = format!(
-        "In subjects left out of the fit, {name} predicts the events {} with an AUC of {}. That prediction is {}",
+        "In subjects left out of the fit, {name} predicts the events {} with {score}. That prediction is {}",
         window(view, row),
-        fixed(row.joint.auc?.estimate, 3),
         by_log_score(
             view,
             &row.against_survival_alone,

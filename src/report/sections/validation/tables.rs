@@ -11,7 +11,6 @@ use crate::wording::{capital, count};
 use Align::{Centre, Decimal, Left};
 
 const ALONE: &str = "Covariates alone";
-const POOLED: &str = "Read an AUC below 0.5 as 0.5. A fold with more cases is predicted by a fit with fewer, which lowers the pooled AUC of a weak prediction. A gain in AUC over it is overstated.";
 const LAST_VALUE: &str = "The landmark model has the covariates and the marker's last value at the landmark, and no model for the marker.";
 
 fn new_table(view: &View<'_>, title: &str, first: &str) -> Table {
@@ -75,12 +74,9 @@ pub fn scores(view: &View<'_>, fits: &[&Validated]) -> Table {
             for (own, row) in sharing {
                 add_fit(&mut table, view, own, row);
             }
-            let (own, row) = sharing[0];
-            if let Some(auc) = row.survival_alone.auc {
-                let mut label = ALONE.to_owned() + &unscored_key(&mut table, row);
-                if own.folds > 0 && auc.estimate < 0.5 {
-                    label += &format!(" {}", table.keyed_footnote(POOLED));
-                }
+            let (_, row) = sharing[0];
+            if row.survival_alone.brier.is_some() {
+                let label = ALONE.to_owned() + &unscored_key(&mut table, row);
                 table.labelled_row(label, alone(row));
             }
         }
@@ -90,7 +86,7 @@ pub fn scores(view: &View<'_>, fits: &[&Validated]) -> Table {
 
 /// The key of the footnote that says whom a row's scores leave out, if anyone.
 fn unscored_key(table: &mut Table, row: &WindowScores) -> String {
-    if row.unscored == 0 || row.joint.auc.is_none() {
+    if row.unscored == 0 || row.joint.brier.is_none() {
         return String::new();
     }
     let scored = row.at_risk - row.unscored;
@@ -108,7 +104,7 @@ fn add_fit(table: &mut Table, view: &View<'_>, own: &Validated, row: &WindowScor
         label += &format!(" {}", table.keyed_footnote(note));
     }
     table.labelled_row(label, row.joint.each().map(printed));
-    if row.last_value.auc.is_some() {
+    if row.last_value.brier.is_some() {
         table.labelled_row(
             Cell::from("Landmark model").indented(),
             row.last_value.each().map(printed),
@@ -125,7 +121,7 @@ pub fn differences(view: &View<'_>, fits: &[&Validated]) -> Option<Table> {
     );
     table.footnote("Each is the joint model's score less that of the other. The joint model is better where the difference is positive for the log score and the AUC, and negative for the Brier score.");
     for mut run in by_window(fits) {
-        run.retain(|(_, row)| row.against_survival_alone.auc.is_some());
+        run.retain(|(_, row)| row.against_survival_alone.brier.is_some());
         let Some((_, first)) = run.first() else {
             continue;
         };
@@ -150,7 +146,7 @@ pub fn differences(view: &View<'_>, fits: &[&Validated]) -> Option<Table> {
             ];
             for (name, scores) in others
                 .into_iter()
-                .filter(|(_, scores)| scores.auc.is_some())
+                .filter(|(_, scores)| scores.brier.is_some())
             {
                 table.labelled_row(
                     Cell::from(format!("Against {name}")).indented(),
@@ -158,7 +154,7 @@ pub fn differences(view: &View<'_>, fits: &[&Validated]) -> Option<Table> {
                 );
             }
             table.footnotes(those([
-                (row.last_value.auc.is_some(), LAST_VALUE),
+                (row.last_value.brier.is_some(), LAST_VALUE),
                 (row.best.is_some(), "The best has the highest log score, or the lowest Brier score where log scores cannot be compared. Markers are compared with markers, and models with models. The limits do not allow for that choice."),
             ]));
         }

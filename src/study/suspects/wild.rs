@@ -7,57 +7,118 @@ use crate::wording::count;
 const WILD_GAP: f64 = 3.0;
 const WILD_SDS: f64 = 8.0;
 
+/// One that is so many times as far as the next is a slip, if it is no code.
+const BEYOND_REASON: f64 = 30.0;
 /// The usual codes for a missing value, with either sign. One may stand in any number of rows.
-const CODES: [f64; 12] = [
-    9.0, 99.0, 999.0, 9999.0, 99999.0, 999_999.0, 99.9, 99.99, 999.9, 777.0, 888.0, 8888.0,
+const CODES: [f64; 22] = [
+    9.0,
+    98.0,
+    99.0,
+    997.0,
+    998.0,
+    999.0,
+    9997.0,
+    9998.0,
+    9999.0,
+    99999.0,
+    999_999.0,
+    9_999_999.0,
+    99.9,
+    99.99,
+    999.9,
+    999.99,
+    9999.9,
+    777.0,
+    7777.0,
+    888.0,
+    8888.0,
+    88888.0,
 ];
+
+pub struct Wild {
+    /// Such as "age is 999 for subject 7".
+    pub description: String,
+    /// Whether it is one of the usual codes, or too far off to be true.
+    pub is_code: bool,
+}
+
+fn may_be_code(value: f64) -> bool {
+    CODES.contains(&value.abs()) || value == -1.0
+}
 
 /// Says whose a row is.
 pub type Place<'a> = &'a dyn Fn(usize) -> String;
 
-/// "age is 999 for subject 7", if some value of these rows is wild.
-pub fn among(name: &str, values: &[f64], rows: &[usize], place: Place<'_>) -> Option<String> {
-    let mut codes = Vec::new();
-    let mut counts_once = |value: f64| {
-        let is_again = codes.contains(&value);
-        codes.extend((!is_again && CODES.contains(&value.abs())).then_some(value));
-        !is_again
-    };
-    let judged = Vec::from_iter(rows.iter().copied().filter(|&row| counts_once(values[row])));
-    let mut wild = farthest(distances_from_median(values, &judged));
-    codes.retain(|&code| wild.iter().any(|&row| values[row] == code));
-    let repeats = rows
-        .iter()
-        .filter(|row| codes.contains(&values[**row]) && !wild.contains(row));
-    wild.extend(Vec::from_iter(repeats));
-    describe(name, values, &wild, place)
+/// If some value of these rows is wild.
+pub fn among(name: &str, values: &[f64], rows: &[usize], place: Place<'_>) -> Option<Wild> {
+    let (wild, gap) = wild_rows(values, rows);
+    describe(name, values, (&wild, gap), place)
 }
 
-/// Likewise, but each against its own subject's values.
+/// If a wild value is one of the usual codes. It suits a column with a long tail, whose logarithm is fitted.
+pub fn code_among(name: &str, values: &[f64], rows: &[usize], place: Place<'_>) -> Option<Wild> {
+    if !rows.iter().any(|&row| may_be_code(values[row])) {
+        return None;
+    }
+    let (wild, _) = wild_rows(values, rows);
+    describe(name, values, (&wild, 0.0), place).filter(|wild| wild.is_code)
+}
+
+/// If some value is wild against its own subject's values.
 pub fn within<'r>(
     name: &str,
     values: &[f64],
     subjects: impl Iterator<Item = &'r [usize]>,
     place: Place<'_>,
-) -> Option<String> {
+) -> Option<Wild> {
     let distances = subjects
         .filter(|rows| rows.len() >= 3)
         .flat_map(|rows| distances_from_median(values, rows));
-    describe(name, values, &farthest(distances.collect()), place)
+    let (wild, _) = farthest(distances.collect());
+    describe(name, values, (&wild, 0.0), place)
 }
 
-fn describe(name: &str, values: &[f64], wild: &[usize], place: Place<'_>) -> Option<String> {
-    let (&row, others) = wild.split_first()?;
-    let others = if others.is_empty() {
-        String::new()
-    } else {
-        format!(" (and {} like it)", count(others.len(), "row"))
+/// As [`farthest`] gives them, with each code counted once and then listed in all its rows.
+fn wild_rows(values: &[f64], rows: &[usize]) -> (Vec<usize>, f64) {
+    let mut codes = Vec::new();
+    let mut counts_once = |value: f64| {
+        let is_again = codes.contains(&value);
+        codes.extend((!is_again && may_be_code(value)).then_some(value));
+        !is_again
     };
-    Some(format!(
-        "{name} is {} for {}{others}",
-        brief(values[row]),
-        place(row)
-    ))
+    let judged = Vec::from_iter(rows.iter().copied().filter(|&row| counts_once(values[row])));
+    let (mut wild, gap) = farthest(distances_from_median(values, &judged));
+    codes.retain(|&code| wild.iter().any(|&row| values[row] == code));
+    let repeats = rows
+        .iter()
+        .filter(|row| codes.contains(&values[**row]) && !wild.contains(row));
+    wild.extend(Vec::from_iter(repeats));
+    (wild, gap)
+}
+
+fn describe(
+    name: &str,
+    values: &[f64],
+    (wild, gap): (&[usize], f64),
+    place: Place<'_>,
+) -> Option<Wild> {
+    // A single 9 is as likely a true count.
+    let nines = wild.iter().filter(|&&row| values[row] == 9.0).count();
+    let is_code = |&&row: &&usize| may_be_code(values[row]) && (values[row] != 9.0 || nines > 1);
+    let code = wild.iter().find(is_code);
+    let row = *code.or(wild.first())?;
+    let others = match wild.len() - 1 {
+        0 => String::new(),
+        others => format!(" (and {} like it)", count(others, "row")),
+    };
+    Some(Wild {
+        description: format!(
+            "{name} is {} for {}{others}",
+            brief(values[row]),
+            place(row)
+        ),
+        is_code: code.is_some() || gap > BEYOND_REASON,
+    })
 }
 
 /// Each with its row.
@@ -73,10 +134,10 @@ fn distances_from_median(values: &[f64], rows: &[usize]) -> Vec<(f64, usize)> {
 }
 
 /// The rows whose distances a wide gap parts from the rest, farthest first. There may be up to one
-/// in twenty.
-fn farthest(distances: Vec<(f64, usize)>) -> Vec<usize> {
+/// in twenty. With them comes the ratio of the distances on the two sides of the gap.
+fn farthest(distances: Vec<(f64, usize)>) -> (Vec<usize>, f64) {
     if distances.len() < 20 {
-        return Vec::new();
+        return (Vec::new(), 0.0);
     }
     let most = (distances.len() / 20).max(3);
     let mut sizes = Vec::from_iter(distances.iter().map(|(distance, _)| *distance));
@@ -91,11 +152,11 @@ fn farthest(distances: Vec<(f64, usize)>) -> Vec<usize> {
             let mut wild =
                 Vec::from_iter(distances.iter().filter(|(distance, _)| *distance >= size));
             wild.sort_by(|a, b| b.0.total_cmp(&a.0));
-            return wild.into_iter().map(|(_, row)| *row).collect();
+            return (wild.into_iter().map(|(_, row)| *row).collect(), size / next);
         }
         next = size;
     }
-    Vec::new()
+    (Vec::new(), 0.0)
 }
 
 #[cfg(test)]
@@ -112,6 +173,7 @@ mod tests {
             &values,
             &Vec::from_iter(0..values.len()),
         ))
+        .0
     }
 
     #[test]
@@ -134,9 +196,9 @@ mod tests {
             })
         };
         assert_eq!(
-            found(-99.0).unwrap(),
+            found(-99.0).unwrap().description,
             "x is -99 for row 2 (and 32 rows like it)"
         );
-        assert_eq!(found(100.0), None);
+        assert!(found(-99.0).unwrap().is_code && found(100.0).is_none());
     }
 }
