@@ -10,6 +10,7 @@ import time
 
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 
 import jointfit
@@ -187,3 +188,45 @@ def test_an_interrupt_stops_the_program(pbc, tmp_path):
     assert python.wait() == -signal.SIGINT
     # The folder would still be locked if the program had lived on.
     assert len(jointfit.run(pbc / "small.toml", out=tmp_path, formats="none").ranking) == 2
+
+
+def fit_of(surv, long, **keys):
+    survival = dict(file=surv, id="id", time="futime / 365.25", event="status == 2", **keys)
+    marker = dict(name="y", file=long, time="day / 365.25", response="log(bili)")
+    grid = dict(model="SPM1L", partition="ESQP", npieces=2)
+    run = jointfit.run(survival=survival, marker=[marker], grid=grid, formats="none")
+    return run.results["fits"][0]
+
+
+@pytest.fixture
+def frames(pbc):
+    return pd.read_csv(pbc / "surv.csv"), pd.read_csv(pbc / "long.csv")
+
+
+def test_a_float32_compares_as_it_prints(frames, library):
+    surv, long = frames
+    surv["dose"] = ((surv.id % 3 + 1) / 10).astype("float32")
+    frame = pl.from_pandas(surv) if library == "polars" else surv
+    assert fit_of(frame, long, where="dose <= 0.2")["subjects"] == 208
+
+
+def test_an_arrow_dictionary_keeps_the_order_of_its_levels(frames):
+    surv, long = frames
+    surv["arm"] = pd.Categorical.from_codes(surv.id % 3, ["Placebo", "Low", "High"])
+    arrow = pa.Table.from_pandas(surv).to_pandas(types_mapper=pd.ArrowDtype)
+    parameters = fit_of(arrow, long, covariates="arm")["parameters"]
+    assert [own["term"] for own in parameters if own["part"] == "survival"] == [
+        "arm[Low]",
+        "arm[High]",
+    ]
+
+
+def test_a_named_level_of_an_index_is_a_column(frames):
+    surv, long = frames
+    assert fit_of(surv, long.set_index("id", append=True).swaplevel())["subjects"] == 312
+
+
+def test_bytes_must_be_decoded(frames):
+    surv, long = frames
+    with pytest.raises(jointfit.InputError, match=r"column sex .* Decode"):
+        fit_of(surv.assign(sex=surv.sex.map(str.encode)), long)

@@ -79,5 +79,7 @@ joined_job <- function(fits, ids) {
   model <- function(job, id) {
     first_of_each(c(list(name = id, bootstrap = 0, null_replicates = 0), job$model[[1]]))
   }
-  c(data[[1]], list(subjects = "own", marker = markers, model = unname(Map(model, jobs, ids))))
+  accept <- unique(unlist(lapply(jobs, function(job) job[["accept"]])))
+  models <- unname(Map(model, jobs, ids))
+  c(data[[1]], list(accept = accept, subjects = "own", marker = markers, model = models))
 }

@@ -82,6 +82,7 @@ formula_text <- function(formula, time = NULL, special = NULL) {
   for (name in setdiff(intersect(functions, c("offset", "strata")), special)) {
     refuse(deparse1(formula), " cannot have ", name, "(). Remove it, or use the key ", name, ".")
   }
+  refuse_full_time_conditions(terms, time)
   labels <- lapply(attr(terms, "term.labels"), str2lang)
   labels <- Filter(function(label) function_name(label) != "strata", labels)
   texts <- vapply(labels, term_text, "", time)
@@ -93,24 +94,65 @@ term_text <- function(term, time) {
   if (function_name(term) == ":") {
     return(paste0(term_text(term[[2]], time), ":", term_text(term[[3]], time)))
   }
-  inner <- if (function_name(term) == "I") term[[2]] else term
-  is_condition <- function_name(inner) %in% c(comparisons, "!", "%in%", "missing")
-  if (!is_condition) {
+  condition <- condition_of(term)
+  if (is.null(condition)) {
     return(expression_text(term, time))
   }
-  has_time <- any(c(time, "time") %in% all.vars(inner))
-  paste0(if (has_time) "I(" else "factor(", expression_text(inner, time), ")")
+  opening <- if (has_time(condition, time)) "I(" else "factor("
+  paste0(opening, expression_text(condition, time), ")")
 }
 
-# The argument of offset() or strata() in a formula, if it has one.
+# What is inside I() and any parentheses, if that is a condition.
+condition_of <- function(term) {
+  name <- function_name(term)
+  if (name %in% c("I", "(")) {
+    condition_of(term[[2]])
+  } else if (name %in% c(comparisons, "!", "%in%", "missing")) {
+    term
+  }
+}
+
+has_time <- function(expression, time) {
+  any(c(time, "time") %in% all.vars(expression))
+}
+
+# The program codes a condition on time as one column. R gives it two in a term without its margin.
+refuse_full_time_conditions <- function(terms, time) {
+  codings <- attr(terms, "factors")
+  variables <- as.list(attr(terms, "variables"))[-1]
+  for (place in seq_len(NROW(codings))) {
+    condition <- condition_of(variables[[place]])
+    if (has_time(condition, time) && any(codings[place, ] == 2)) {
+      refuse(
+        "In ", colnames(codings)[codings[place, ] == 2][1], ", R fits a term on each side of ",
+        deparse1(condition), ". Add the term without that condition, which gives the same model."
+      )
+    }
+  }
+}
+
+# The argument of offset() or strata() in a formula, if it has one. Several strata are crossed.
 special_text <- function(formula, name) {
   variables <- as.list(attr(stats::terms(formula), "variables"))[-1]
   calls <- Filter(function(variable) function_name(variable) == name, variables)
   arguments <- do.call(c, lapply(calls, function(call) as.list(call)[-1]))
-  if (length(arguments) > 1) {
-    refuse("A formula takes one ", name, "() of one variable. Combine them in a column.")
+  if (any(nzchar(names(arguments)))) {
+    refuse(name, "() takes variables alone, and no named arguments.")
   }
-  if (length(arguments) == 1) expression_text(arguments[[1]])
+  texts <- vapply(arguments, expression_text, "")
+  is_compound <- vapply(arguments, function_name, "") %in% c("+", "*", "(")
+  texts[is_compound] <- paste0("I(", texts[is_compound], ")")
+  if (length(texts) > 0) paste(texts, collapse = " + ")
+}
+
+# R takes empty text for a level, and the program for a missing value.
+refuse_empty_levels <- function(formulas, frame) {
+  for (name in intersect(unlist(lapply(formulas, all.vars)), names(frame))) {
+    column <- frame[[name]]
+    if ((is.factor(column) || is.character(column)) && any(grepl("^\\s*$", column))) {
+      refuse("The column ", name, " has empty text. Give that level a name, or make it NA.")
+    }
+  }
 }
 
 # The terms and the id of a formula such as ~ year | id.

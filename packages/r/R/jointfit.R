@@ -11,7 +11,7 @@
 #' @param fixed A marker's response and fixed effects, or a list with a formula for each marker.
 #'   The list's names are those of the markers.
 #' @param random The random effects and the subject, as in `~ year | id`.
-#' @param survival A formula with a [survival::Surv()] response, and perhaps one `strata()`.
+#' @param survival A formula with a [survival::Surv()] response, and perhaps `strata()`.
 #'   `Surv()` may give an entry, an interval, or a factor of competing causes.
 #' @param data A data frame with a row for each visit.
 #' @param time The name of its column of times, in the unit of the survival times.
@@ -25,7 +25,8 @@
 #' @param ... Further keys of the job's `[[model]]`, such as `knots` or `bootstrap`.
 #' @param marker Further keys of each `[[marker]]`, such as `list(below = "bloq == 'Y'")`, or a
 #'   list of such lists with the markers' names.
-#' @param job Further keys and sections of the job, such as `list(treatment = list(arm = "trt"))`.
+#' @param job Further keys and sections of the job, such as `list(treatment = list(arm = "trt"))`
+#'   or `list(accept = "wild-value")`.
 #' @inheritParams jointfit_run
 #' @return An object of the class `jointfit`, with the [usual methods][coef.jointfit]. Its element
 #'   `run` is the [jointfit_run()], whose folder holds the job, the data and the reports. A fit that
@@ -51,6 +52,8 @@ jointfit <- function(fixed, random, survival, data, time, survival_data = NULL, 
   reading <- list(survival = survival, id = id, time = time)
   subjects <- if (is.null(survival_data)) subjects_of(data, reading) else survival_data
   outcome <- with_outcome(survival, subjects)
+  refuse_empty_levels(fixed, data)
+  refuse_empty_levels(c(lapply(fixed, `[[`, 3), survival[[3]]), subjects)
   if (!all(vapply(marker, is.list, NA)) || !all(names(marker) %in% names(fixed))) {
     marker <- lapply(fixed, function(formula) marker)
   }

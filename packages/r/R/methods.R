@@ -10,13 +10,14 @@
 #' @param digits How many to print.
 #' @param type `"subject"` with the subject's random effects, or `"marginal"` without them.
 #' @param xlab,ylab The titles of the axes.
-#' @param ... For `plot()`, further arguments of it.
+#' @param ... For `plot()`, further arguments of it. The others refuse what they would ignore.
 #' @return What these generics usually return. `tidy()` gives a data frame with a row for each
 #'   coefficient. `nobs()` counts the subjects, as the program's BIC does. `residuals()` and
 #'   `fitted()` give a data frame with a row for each measurement, and need a fit with
 #'   `job = list(diagnostics = list())`.
 #' @export
 coef.jointfit <- function(object, part = NULL, ...) {
+  refuse_others("coef", ...)
   rows <- object$estimates
   if (!is.null(part)) {
     parts <- c("longitudinal", "covariance", "survival", "baseline", "association")
@@ -29,6 +30,7 @@ coef.jointfit <- function(object, part = NULL, ...) {
 #' @importFrom stats vcov
 #' @export
 vcov.jointfit <- function(object, ...) {
+  refuse_others("vcov", ...)
   if (is.null(object$saved$covariance)) {
     refuse("Only each marker's chosen fit and each model keep their covariance matrix.")
   }
@@ -41,6 +43,7 @@ vcov.jointfit <- function(object, ...) {
 #' @rdname coef.jointfit
 #' @export
 confint.jointfit <- function(object, parm, level = 0.95, ...) {
+  refuse_others("confint", ...)
   if (!isTRUE(all.equal(level, 0.95))) {
     refuse("jointfit gives limits at the level 0.95. For another, use coef() and vcov().")
   }
@@ -58,6 +61,7 @@ confint.jointfit <- function(object, parm, level = 0.95, ...) {
 #' @rdname coef.jointfit
 #' @export
 logLik.jointfit <- function(object, ...) {
+  refuse_others("logLik", ...)
   statistics <- object$statistics
   df <- nrow(object$estimates)
   structure(statistics$loglik, df = df, nobs = statistics$subjects, class = "logLik")
@@ -67,6 +71,7 @@ logLik.jointfit <- function(object, ...) {
 #' @importFrom stats nobs
 #' @export
 nobs.jointfit <- function(object, ...) {
+  refuse_others("nobs", ..., but = "use.fallback")
   object$statistics$subjects
 }
 
@@ -74,6 +79,7 @@ nobs.jointfit <- function(object, ...) {
 #' @importFrom stats residuals
 #' @export
 residuals.jointfit <- function(object, type = c("subject", "marginal"), ...) {
+  refuse_others("residuals", ...)
   by_measurement(object, c(residual = match.arg(type)))
 }
 
@@ -81,6 +87,7 @@ residuals.jointfit <- function(object, type = c("subject", "marginal"), ...) {
 #' @importFrom stats fitted
 #' @export
 fitted.jointfit <- function(object, type = c("subject", "marginal"), ...) {
+  refuse_others("fitted", ...)
   by_measurement(object, c(fitted = paste0("fitted_", match.arg(type))))
 }
 
@@ -100,9 +107,7 @@ generics::tidy
 #' @rdname coef.jointfit
 #' @export
 tidy.jointfit <- function(x, ...) {
-  others <- list(...)
-  others$conf.int <- NULL
-  do.call(refuse_others, c("tidy", others))
+  refuse_others("tidy", ..., but = "conf.int")
   columns <- c(
     component = "part", marker = "marker", cause = "cause", term = "term", estimate = "estimate",
     std.error = "se", statistic = "statistic", p.value = "p",
@@ -122,6 +127,7 @@ print.jointfit <- function(x, digits = 4, ...) {
 #' @rdname coef.jointfit
 #' @export
 summary.jointfit <- function(object, ...) {
+  refuse_others("summary", ...)
   table <- as.matrix(object$estimates[c("estimate", "se", "statistic", "p")])
   colnames(table) <- c("Estimate", "Std. Error", "t value", "Pr(>|t|)")
   structure(list(fit = object, coefficients = table), class = "summary.jointfit")

@@ -26,6 +26,11 @@ with_outcome <- function(formula, frame) {
   columns <- outcome_columns(outcome)
   keys <- stats::setNames(as.list(paste0("Surv_", names(columns))), names(columns))
   frame[unlist(keys)] <- columns
+  status <- status_expression(formula, outcome)
+  if (!is.null(status)) {
+    frame$Surv_event <- as.double(evaluated(status, frame, formula))
+    keys$event <- event_text(status, frame, outcome)
+  }
   causes <- attr(outcome, "states")
   if (length(causes) > 1) {
     keys$event <- "Surv_event == 1"
@@ -35,9 +40,37 @@ with_outcome <- function(formula, frame) {
   list(frame = frame, keys = keys, states = attr(outcome, "inputAttributes")$event$levels)
 }
 
+# That of Surv(time, status) or Surv(start, stop, status).
+status_expression <- function(formula, outcome) {
+  is_call <- function_name(formula[[2]]) %in% c("Surv", "survival::Surv")
+  if (is_call && attr(outcome, "type") %in% c("right", "counting")) {
+    arguments <- as.list(match.call(survival::Surv, formula[[2]]))
+    arguments[[if ("event" %in% names(arguments)) "event" else "time2"]]
+  }
+}
+
+# Surv() reads a status as 1 and 2 only where it sees a 2. The key holds that coding for new
+# subjects too. It names a censoring flag, so that the program can tell if the event is reversed.
+event_text <- function(status, frame, outcome) {
+  if (any(is.na(outcome[, "status"]) & !is.na(frame$Surv_event))) {
+    refuse(
+      "The status ", deparse1(status), " must be 0 and 1, or 1 and 2. Name the event, as in ",
+      deparse1(status), " == ", max(frame$Surv_event, na.rm = TRUE), "."
+    )
+  }
+  others <- setdiff(all.names(status), c(operators, "(", "!"))
+  flags <- grep("cens|cnsr|alive", names(frame), ignore.case = TRUE, value = TRUE)
+  is_flag <- length(others) == 1 && others %in% flags
+  text <- if (is_flag) expression_text(status) else "Surv_event"
+  if (2 %in% frame$Surv_event) paste0("(", text, ") - 1") else text
+}
+
+in_days <- function(value) {
+  if (inherits(value, "difftime")) as.double(value, "days") else value
+}
+
 # Durations are in days here too.
 evaluated <- function(expression, frame, formula) {
-  in_days <- function(value) if (inherits(value, "difftime")) as.double(value, "days") else value
   outcome <- function(...) do.call(survival::Surv, lapply(list(...), in_days))
   in_days(eval(expression, frame, list2env(list(Surv = outcome), parent = environment(formula))))
 }

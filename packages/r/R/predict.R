@@ -5,9 +5,9 @@
 #'
 #' @param object A fit from [jointfit()] or [jointfit_fit()].
 #' @param newdata A data frame with a row for each visit, or a list with one for each marker.
-#' @param times Those to predict survival to.
-#' @param landmark The time to which each subject is known to be alive. By default it is the
-#'   subject's last visit.
+#' @param times Those to predict survival to. Durations are taken in days, as in the data.
+#' @param landmark One time, to which every subject is known to be alive. By default each has its
+#'   own, which is its last visit.
 #' @param survival_data A data frame with a row for each subject. For a fit of [jointfit()], it is
 #'   by default each subject's first visit.
 #' @param join A data frame in place of the one that the job joins.
@@ -36,7 +36,8 @@ predict.jointfit <- function(object, newdata, times, landmark = NULL, survival_d
   on.exit(unlink(scratch, recursive = TRUE))
   paths <- file.path(scratch, paste0(names(frames), "-", seq_along(frames), ".csv"))
   Map(write_frame, frames, paths)
-  numbers <- Filter(length, list(times = times, landmark = landmark, draws = draws, seed = seed))
+  numbers <- list(times = in_days(times), landmark = in_days(landmark), draws = draws, seed = seed)
+  numbers <- Filter(length, numbers)
   flags <- c(
     fit = object$id,
     stats::setNames(paths, names(frames)),

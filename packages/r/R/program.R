@@ -46,9 +46,13 @@ call_program <- function(arguments) {
   ended$stdout
 }
 
-refuse_others <- function(method, ...) {
-  if (...length() > 0) {
-    refuse(method, "() has no argument ", toString(names(list(...))), ". See its help page.")
+# `but` names the arguments that cannot change the answer.
+refuse_others <- function(method, ..., but = NULL) {
+  given <- names(match.call(expand.dots = FALSE)$...)
+  if (...length() > sum(given %in% but)) {
+    names <- setdiff(given, c(but, ""))
+    unknown <- if (length(names) > 0) toString(names) else "in that place"
+    refuse(method, "() has no argument ", unknown, ". See its help page.")
   }
 }
 

@@ -1,7 +1,7 @@
 # A job's keys as the text of a job file.
 
 # These keys take a list even where it has one element.
-list_keys <- c("footnotes", "knots", "levels", "missing", "ticks", "times")
+list_keys <- c("accept", "footnotes", "knots", "levels", "missing", "ticks", "times")
 # These take a table, even an empty one.
 table_keys <- c("competing", "factors", "labels", "reference")
 # An R formula is a model's terms in these keys, and an expression in any other.
@@ -36,6 +36,7 @@ toml_value <- function(value, key, is_listed = FALSE) {
 }
 
 toml_data <- function(value, key, is_listed) {
+  value <- in_days(value)
   # The names of a vector such as quantile() gives mean nothing.
   has_names <- !is.null(names(value)) && (is.list(value) || !is_listed)
   if (has_names || key %in% table_keys) {

@@ -45,7 +45,7 @@
 \item{part}{Any of \code{"longitudinal"}, \code{"covariance"}, \code{"survival"}, \code{"baseline"} and
 \code{"association"}. By default all.}
 
-\item{...}{For \code{plot()}, further arguments of it.}
+\item{...}{For \code{plot()}, further arguments of it. The others refuse what they would ignore.}
 
 \item{parm}{The names or the places of some coefficients.}
 

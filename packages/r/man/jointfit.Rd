@@ -32,7 +32,7 @@ The list's names are those of the markers.}
 
 \item{random}{The random effects and the subject, as in \code{~ year | id}.}
 
-\item{survival}{A formula with a \code{\link[survival:Surv]{survival::Surv()}} response, and perhaps one \code{strata()}.
+\item{survival}{A formula with a \code{\link[survival:Surv]{survival::Surv()}} response, and perhaps \code{strata()}.
 \code{Surv()} may give an entry, an interval, or a factor of competing causes.}
 
 \item{data}{A data frame with a row for each visit.}
@@ -56,7 +56,8 @@ first visit in \code{data}, so a covariate that varies counts with its first val
 \item{marker}{Further keys of each \verb{[[marker]]}, such as \code{list(below = "bloq == 'Y'")}, or a
 list of such lists with the markers' names.}
 
-\item{job}{Further keys and sections of the job, such as \code{list(treatment = list(arm = "trt"))}.}
+\item{job}{Further keys and sections of the job, such as \code{list(treatment = list(arm = "trt"))}
+or \code{list(accept = "wild-value")}.}
 
 \item{out}{The output folder. By default it is a new one in \code{\link[=tempdir]{tempdir()}}, which R removes when it
 ends. A job from a list is kept in its subfolder \code{input}, with its data frames as CSV files.}

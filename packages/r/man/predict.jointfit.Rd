@@ -22,10 +22,10 @@
 
 \item{newdata}{A data frame with a row for each visit, or a list with one for each marker.}
 
-\item{times}{Those to predict survival to.}
+\item{times}{Those to predict survival to. Durations are taken in days, as in the data.}
 
-\item{landmark}{The time to which each subject is known to be alive. By default it is the
-subject's last visit.}
+\item{landmark}{One time, to which every subject is known to be alive. By default each has its
+own, which is its last visit.}
 
 \item{survival_data}{A data frame with a row for each subject. For a fit of \code{\link[=jointfit]{jointfit()}}, it is
 by default each subject's first visit.}

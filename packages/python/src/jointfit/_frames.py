@@ -4,6 +4,7 @@ import csv
 import datetime
 import io
 import re
+from array import array
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, Literal
@@ -35,10 +36,11 @@ def is_frame(value: object) -> bool:
 
 
 def _table(frame: Any) -> nw.DataFrame[Any]:
-    """A named index of pandas counts as columns."""
+    """A named level of a pandas index counts as a column."""
     names = getattr(getattr(frame, "index", None), "names", [])
-    if names and all(name is not None and name not in frame.columns for name in names):
-        frame = frame.reset_index()
+    levels = [name for name in names if name is not None and name not in frame.columns]
+    if levels:
+        frame = frame.reset_index(levels)
     try:
         return nw.from_native(frame, eager_only=True)
     except nw.exceptions.DuplicateError as cause:
@@ -60,11 +62,17 @@ def factors(frame: Any) -> dict[str, list[str]]:
         dtype, is_polars = column.dtype, column.implementation.is_polars()
         if dtype == nw.Enum or (dtype == nw.Categorical and not is_polars):
             used = set(column.drop_nulls().unique().to_list())
-            levels = column.cat.get_categories().to_list()
-            found[str(column.name)] = [str(level) for level in levels if level in used]
+            found[str(column.name)] = [str(level) for level in _levels(column) if level in used]
         elif dtype in (nw.String, nw.Categorical):
             found[str(column.name)] = []
     return found
+
+
+def _levels(column: Any) -> list[object]:
+    """pandas keeps those of an Arrow dictionary out of sight, until Arrow converts it."""
+    if hasattr(getattr(column.to_native(), "dtype", None), "pyarrow_dtype"):
+        return list(column.to_arrow().to_pandas().cat.categories)
+    return list(column.cat.get_categories().to_list())
 
 
 def write(frame: Any, path: Path) -> None:
@@ -79,12 +87,20 @@ def write(frame: Any, path: Path) -> None:
 
 def _cells(column: Any, file: str) -> list[object]:
     is_category = column.dtype in (nw.Enum, nw.Categorical)
+    is_single = column.dtype == nw.Float32
     cells: list[object] = []
     for value, is_null in zip(column.to_list(), column.is_null().to_list(), strict=True):
         if is_null or (isinstance(value, float) and value != value):
             cells.append("")
         elif is_category:
             cells.append(str(value))
+        elif isinstance(value, bytes):
+            raise InputError(
+                f"The column {column.name} of the frame for {file} holds bytes. "
+                "Decode it, or give the reader an encoding."
+            )
+        elif is_single:
+            cells.append(_as_printed(value))
         elif isinstance(value, bool):
             cells.append(int(value))
         elif isinstance(value, datetime.timedelta):
@@ -97,6 +113,12 @@ def _cells(column: Any, file: str) -> list[object]:
                 "collections. Give it one value in each row, or drop it."
             )
     return cells
+
+
+def _as_printed(single: float) -> float:
+    """The shortest decimal that gives the same float32, such as 0.2 for 0.20000000298."""
+    decimals = (float(f"{single:.{digits}g}") for digits in range(1, 10))
+    return next(own for own in decimals if array("f", [own])[0] == single)
 
 
 def values_by_cell(frame: Any, name: str) -> dict[str, Any]:

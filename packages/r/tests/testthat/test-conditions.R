@@ -3,7 +3,7 @@ skip_without_program()
 test_that("errors and warnings are R's own", {
   expect_error(fit_pbc(Surv(years, status == 2) ~ agee), "agee", class = "jointfit_input_error")
   expect_error(fit_pbc(Surv(yearz, status == 2) ~ age), "no column yearz")
-  separated <- Surv(years, status == 2) ~ I(age * (status != 2))
+  separated <- Surv(years, status == 2) ~ I(age * (status == 1))
   expect_warning(
     expect_error(fit_pbc(separated), class = "jointfit_fit_error"),
     class = "jointfit_warning"
