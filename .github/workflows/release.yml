@@ -14,14 +14,14 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        system: [ubuntu-22.04, macos-14, windows-2022]
+        system: [ubuntu-24.04, macos-15, windows-2025]
     runs-on: ${{ matrix.system }}
     defaults:
       run:
         shell: bash
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.11"
       - name: Install Rust and maturin
@@ -32,14 +32,13 @@ jobs:
       - name: Build the archive
         run: packages/release
       - name: Build the wheel
-        working-directory: packages/python
-        run: maturin build --release --out ../../target/dist
+        run: packages/release wheel
       - name: Qualify the program and test the wheel
         run: |
-          pip install target/dist/*.whl pandas polars pytest
+          pip install target/dist/*.whl pandas polars pyarrow pytest
           jointfit verify --formats none
           pytest packages/python
-      - uses: actions/upload-artifact@v4
+      - uses: actions/upload-artifact@v6
         with:
           name: jointfit-${{ matrix.system }}
           path: target/dist/*
