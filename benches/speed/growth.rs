@@ -61,6 +61,51 @@ simulate(folder, &format!("treatment{subjects}"), &spec)
     }
 }
 
+/// What `[treatment]` adds with ten times the arms, and with ten times the causes.
+pub fn arms_and_causes(folder: &Path) {
+    let folder = &trial(folder, 2_000);
+    let table = std::fs::read_to_string(folder.join("surv.csv")).expect("the trial is there");
+    // The subjects take the arms and the causes in turn.
+    let more = |(row, line): (usize, &str)| match row {
+        0 => format!("{line},two,twenty,cause\n"),
+        _ => format!("{line},A{},A{},{}\n", row % 2, row % 20, row / 20 % 10),
+    };
+    write(
+        folder,
+        "surv.csv",
+        &String::from_iter(table.lines().enumerate().map(more)),
+    );
+    let competing = (1..10).map(|cause| format!("c{cause} = 'event == 1 and cause == {cause}'"));
+    let ten_causes = format!(
+        "event = 'event == 1 and cause == 0'\ncompeting = {{{}}}",
+        Vec::from_iter(competing).join(", ")
+    );
+    let one_cause = "event = 'event'";
+    let jobs = [
+        ("two", one_cause),
+        ("twenty", one_cause),
+        ("two", &ten_causes),
+    ];
+    for (place, (arm, outcome)) in jobs.into_iter().enumerate() {
+        let grid = "[grid]\nmodel = 'SPM1L'\npartition = 'ESQP'\nnpieces = 3\n";
+        let plain = simulated_job("x", grid)
+            .replacen("'x'", &format!("'{arm}'"), 1)
+            .replace(one_cause, outcome);
+        write(folder, &format!("job{}.toml", 2 * place), &plain);
+        let treated = format!("{plain}[treatment]\narm = '{arm}'\ntimes = [1, 2, 3, 4, 5]");
+        write(folder, &format!("job{}.toml", 2 * place + 1), &treated);
+    }
+    let times: [f64; 6] = in_turns(5, |turn| {
+        seconds(&mut run(folder, &format!("job{turn}"), 2))
+    });
+    let [usual, of_arms, of_causes] = [0, 2, 4].map(|plain| times[plain + 1] - times[plain]);
+    tenfold("What `[treatment]` adds, 2 and 20 arms", [usual, of_arms]);
+    tenfold(
+        "What `[treatment]` adds, 1 and 10 causes",
+        [usual, of_causes],
+    );
+}
+
 /// Ten folds against one fit and the scores of its own subjects, each of whom the folds predict once.
 pub fn folds(folder: &Path) {
     let folders = [5_000, 50_000].map(|subjects| trial(folder, subjects));

@@ -19,7 +19,7 @@ use timing::{BILIRUBIN, ONE_FIT, pbc_job, repeat_pbc};
 
 type Part = (&'static str, fn(&Path));
 
-const PARTS: [Part; 28] = [
+const PARTS: [Part; 29] = [
     ("single", grid::single_fits),
     ("example", grid::example),
     ("subjects", grid::many_subjects),
@@ -39,6 +39,7 @@ const PARTS: [Part; 28] = [
     ("many-markers", families::many),
     ("cox", growth::cox),
     ("treatment", growth::treatment),
+    ("arms", growth::arms_and_causes),
     ("prospective", growth::prospective),
     ("folds", growth::folds),
     ("knots", growth::knots),

@@ -7,6 +7,7 @@ mod common;
 mod cross_validation;
 mod fairness;
 mod families;
+mod ordinary;
 mod outcomes;
 mod probit;
 mod recovery;
@@ -271,6 +272,7 @@ fn main() -> ExitCode {
         ("signs", families::binary_calibration),
         ("folds", cross_validation::study),
         ("nested", nested_models),
+        ("ordinary", ordinary::refusals),
         ("treatment", treatment::coverage),
         ("proportional", treatment::proportional_hazards),
     ];
