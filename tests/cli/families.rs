@@ -383,6 +383,36 @@ fn independent_markers_add_up() {
 }
 
 #[test]
+fn three_signs_with_random_slopes_give_their_separate_fits() {
+    let scratch = Scratch::pbc();
+    let signs = [("a", "hepato"), ("b", "spiders"), ("c", "edema > 0")];
+    let fit_of = |signs: &[(&str, &str)]| {
+        let mut job = DATA.replace("[longitudinal]", "where = 'id <= 100'\n[longitudinal]");
+        let mut model =
+            "[[model]]\nname = 'm'\nbaseline = 'weibull'\ncovariance = 'diagonal'\n".to_owned();
+        for (name, response) in signs {
+            job += &format!(
+                "[[marker]]\nname = '{name}'\nresponse = '{response}'\nfamily = 'binary'\n"
+            );
+            model += &format!("[[model.marker]]\nname = '{name}'\nlink = 'none'\n");
+        }
+        fits(&scratch.results(&(job + &model)))[0].clone()
+    };
+    // Two dimensions take the tensor rule, and six take Sobol points.
+    let (separate, together) = (signs.map(|sign| fit_of(&[sign])), fit_of(&signs));
+    let total: f64 = separate.iter().map(|fit| statistic(fit, "aic_long")).sum();
+    assert_near(statistic(&together, "aic_long"), total, 0.06);
+    for (place, alone) in separate.iter().enumerate() {
+        for effect in 0..2 {
+            let want = parameter(alone, "covariance", &format!("omega_{effect}_{effect}"));
+            let term = format!("omega_{0}_{0}", 2 * place + effect);
+            let got = estimate(&together, "covariance", &term);
+            assert_near(got, number(&want["estimate"]), 0.1 * number(&want["se"]));
+        }
+    }
+}
+
+#[test]
 fn a_subject_may_lack_a_marker() {
     let scratch = Scratch::pbc();
     let rest = "[diagnostics]\nimputations = 2\nvisits = [0, 3, 6]\n[treatment]\narm = 'trt'\ntimes = [5]\n";

@@ -1,30 +1,35 @@
 //! An integrand with measurements in any dimension: Gauss-Hermite along the first principal axis, on a line
 //! through each of some antithetic Sobol points across the others.
 //!
-//! Each line is an integral of one dimension, Gₚ, and E g(u) ≈ (1/P) Σₚ Gₚ·Πⱼ widthⱼ·φ(eⱼ)/φ(xⱼ) over the other
-//! axes j. The derivatives are posterior means of Hermite polynomials, as on a tensor grid. A line gives
+//! A point z is [stretched](super::stretch) to x, and e = centre + width·x. Each line is an integral of one
+//! dimension, Gₚ, and over the other axes j
+//!
+//!   E g(u) ≈ (1/P) Σₚ Gₚ·Πⱼ widthⱼ·(dxⱼ/dzⱼ)·φ(eⱼ)/φ(zⱼ).
+//!
+//! The derivatives are posterior means of Hermite polynomials, as on a tensor grid. A line gives
 //! those of its own axis, and the others are constant on it.
 //!
 //! Along an axis on which the integrand is flat, the points' error in those means would swamp the derivatives.
-//! So the error that the same points make under the frame's normal law, where it is known, is taken off.
+//! So the error that the same points make under their own law, where it is known, is taken off.
 
 use super::frame::Frame;
 use super::integrand::{Integral, Integrand};
 use super::measured::Measured;
 use super::scattered::Scatter;
+use super::stretch::Stretch;
 use super::{Centred, rules, tensor};
+use crate::math::quadrature::hermite;
 use crate::math::{Lanes, Matrix, Workspace, sobol, sum, triangle, triangle_pairs};
 
 /// A line of less weight, beside that of the whole, may have scores whose squares overflow.
 const LEAST_WEIGHT: f64 = 1e-40;
-/// A value without derivatives spreads its points so much wider than the frame. The posterior of a binary marker's
-/// effects has heavier tails than its peak says, and points that miss them leave the integral too low.
-const WIDENING: f64 = 1.35;
-/// The nodes on each line, and the lines, of such a value.
+/// The nodes on each line, and the lines, of a value that is reported.
 const PRECISE_ALONG: usize = 10;
 const PRECISE_ACROSS: usize = 2048;
 /// He₀ to He₄.
 const DEGREES: usize = 5;
+/// Of the rule for their means on one axis.
+const MEAN_NODES: usize = 56;
 
 /// A product of Hermite polynomials, as the axis and the degree of each.
 type Monomial = Vec<(usize, usize)>;
@@ -37,25 +42,36 @@ fn monomial(mut axes: Vec<usize>) -> Monomial {
         .collect()
 }
 
-/// The mean of He₀ to He₄ on each axis, where e is normal with this centre and width.
+/// He₀ to He₄ of e on each axis across the line.
 #[inline(always)]
-fn hermite_means<'w>(
-    centre: &[Lanes],
-    width: impl Fn(usize) -> Lanes,
-    w: &'w Workspace,
-) -> Matrix<'w> {
-    let mut means = w.matrix(centre.len(), DEGREES, |axis, degree| {
-        if degree == 0 {
-            Lanes::ONE
-        } else {
-            centre[axis]
-        }
+fn polynomials<'w>(e: &[Lanes], w: &'w Workspace) -> Matrix<'w> {
+    let mut values = w.matrix(e.len(), DEGREES, |axis, degree| {
+        if degree == 0 { Lanes::ONE } else { e[axis] }
     });
-    for axis in 1..centre.len() {
-        let shortfall = Lanes::ONE - width(axis) * width(axis);
+    for axis in 1..e.len() {
         for degree in 2..DEGREES {
-            means[(axis, degree)] = centre[axis] * means[(axis, degree - 1)]
-                - means[(axis, degree - 2)] * shortfall * (degree - 1) as f64;
+            values[(axis, degree)] = e[axis] * values[(axis, degree - 1)]
+                - values[(axis, degree - 2)] * (degree - 1) as f64;
+        }
+    }
+    values
+}
+
+/// Their means under the law that the points follow.
+fn polynomial_means<'w>(frame: &Frame<'_>, stretches: &[Stretch], w: &'w Workspace) -> Matrix<'w> {
+    let (rule, d) = (hermite(MEAN_NODES), frame.centre.len());
+    let mut means = w.zeros(d, DEGREES);
+    for (&node, &weight) in rule.nodes.iter().zip(&rule.weights) {
+        let e = w.vector(d, |_| Lanes::ZERO);
+        for (axis, stretch) in (1..).zip(stretches) {
+            let (x, _) = stretch.apply(Lanes::splat(node));
+            e[axis] = frame.centre[axis] + frame.widths[axis] * x;
+        }
+        let values = polynomials(e, w);
+        for axis in 0..d {
+            for degree in 0..DEGREES {
+                means[(axis, degree)] += values[(axis, degree)] * weight;
+            }
         }
     }
     means
@@ -146,7 +162,7 @@ impl<'w> Sums<'w> {
         for (degree, i) in (0..3).flat_map(|degree| (0..own).map(move |i| (degree, i))) {
             self.with_scores[(degree, i)] += with_scores[(degree, i)];
         }
-        let hermite = hermite_means(e, |_| Lanes::ZERO, w);
+        let hermite = polynomials(e, w);
         self.add_products(&along, &with_scores, &hermite, |total, across| {
             *total += across;
             across
@@ -185,30 +201,39 @@ impl<'w> Sums<'w> {
         }
     }
 
-    /// Takes off the error of so many points under the frame's normal law.
-    fn correct(&mut self, frame: &Frame<'_>, points: usize, w: &'w Workspace) {
-        let exact = hermite_means(frame.centre, |axis| frame.widths[axis], w);
+    /// Takes off the error that so many points make in the polynomials' `exact` means.
+    fn correct(&mut self, exact: &Matrix<'_>, points: usize, w: &'w Workspace) {
         let (along, with_scores) = (
             self.along,
             std::mem::replace(&mut self.with_scores, w.zeros(0, 0)),
         );
-        self.add_products(&along, &with_scores, &exact, |total, exact| {
+        self.add_products(&along, &with_scores, exact, |total, exact| {
             exact - *total * (1.0 / points as f64)
         });
     }
 }
 
 impl<'w> Centred<'w, Measured<'w>> {
+    /// One for each axis across the lines.
+    fn stretches(&self) -> Vec<Stretch> {
+        self.w.nested(|w| {
+            let mut integrand = Measured::new(self.integrand.factors, w);
+            (1..self.frame.centre.len())
+                .map(|axis| Stretch::new(&mut integrand, &self.frame, axis, w))
+                .collect()
+        })
+    }
+
     /// Visits each line with its integrand, its frame, the log of what its Gₚ is multiplied by over Laplace's
     /// approximation, and its e.
     fn each_line(
         &self,
         scatter: Scatter,
-        widening: f64,
+        stretches: &[Stretch],
         mut visit: impl for<'v> FnMut(Measured<'v>, Frame<'v>, Lanes, &[Lanes], &'v Workspace),
     ) {
         let (frame, d) = (&self.frame, self.frame.centre.len());
-        let log_widths = sum(d - 1, |axis| (frame.widths[1 + axis] * widening).ln());
+        let log_widths = sum(d - 1, |axis| frame.widths[1 + axis].ln());
         let shared = log_widths - frame.log_integral(Lanes::ONE) - (scatter.across as f64).ln();
         for point in 0..scatter.across {
             self.w.nested(|w| {
@@ -216,14 +241,14 @@ impl<'w> Centred<'w, Measured<'w>> {
                 let (line, log_factor, e) = w.run(
                     #[inline(always)]
                     || {
-                        let sign = [widening, -widening][point % 2];
-                        let x = w.vector(d, |axis| {
-                            if axis == 0 {
-                                Lanes::ZERO
-                            } else {
-                                sobol::normal(scatter.batch, axis - 1)[point / 2] * sign
-                            }
-                        });
+                        let sign = [1.0, -1.0][point % 2];
+                        let z =
+                            w.vector(d - 1, |j| sobol::normal(scatter.batch, j)[point / 2] * sign);
+                        let (x, mut jacobian) = (w.vector(d, |_| Lanes::ZERO), Lanes::ONE);
+                        for (j, stretch) in stretches.iter().enumerate() {
+                            let (place, slope) = stretch.apply(z[j]);
+                            (x[1 + j], jacobian) = (place, jacobian * slope);
+                        }
                         let e =
                             w.vector(d, |axis| frame.centre[axis] + frame.widths[axis] * x[axis]);
                         let u = w.vector(d, |i| {
@@ -241,14 +266,8 @@ impl<'w> Centred<'w, Measured<'w>> {
                             axes: w.matrix(1, d, |_, i| frame.axes[(0, i)]),
                             whitener: w.zeros(0, 0),
                         };
-                        (
-                            line,
-                            sum(d - 1, |j| {
-                                x[1 + j] * x[1 + j] * widening.powi(-2) - e[1 + j] * e[1 + j]
-                            }) * 0.5
-                                + shared,
-                            e,
-                        )
+                        let log_densities = sum(d - 1, |j| z[j] * z[j] - e[1 + j] * e[1 + j]) * 0.5;
+                        (line, log_densities + jacobian.ln() + shared, e)
                     },
                 );
                 visit(integrand, line, log_factor, e, w);
@@ -257,29 +276,25 @@ impl<'w> Centred<'w, Measured<'w>> {
     }
 
     pub fn value_on_lines(&self, scatter: Scatter) -> Lanes {
-        self.widened_value(scatter, 1.0)
-    }
-
-    /// On a rule that is far finer than a search can afford.
-    pub fn precise_value_on_lines(&self, scatter: Scatter) -> Lanes {
-        let precise = Scatter {
-            along: scatter.along.max(PRECISE_ALONG),
-            across: PRECISE_ACROSS,
-            ..scatter
-        };
-        self.widened_value(precise, WIDENING)
-    }
-
-    fn widened_value(&self, scatter: Scatter, widening: f64) -> Lanes {
         let (rules, mut total) = (rules(&[scatter.along]), Lanes::ZERO);
+        let stretches = self.stretches();
         self.each_line(
             scatter,
-            widening,
+            &stretches,
             |mut integrand, line, log_factor, _, w| {
                 total += (tensor::value(&mut integrand, &line, &rules, w) + log_factor).exp();
             },
         );
         self.frame.log_integral(total)
+    }
+
+    /// On a rule that is far finer than a search can afford.
+    pub fn precise_value_on_lines(&self, scatter: Scatter) -> Lanes {
+        self.value_on_lines(Scatter {
+            along: scatter.along.max(PRECISE_ALONG),
+            across: PRECISE_ACROSS,
+            ..scatter
+        })
     }
 
     pub fn expand_on_lines(self, scatter: Scatter) -> Integral<'w> {
@@ -289,14 +304,20 @@ impl<'w> Centred<'w, Measured<'w>> {
             self.frame.centre.len(),
             self.w,
         );
-        self.each_line(scatter, 1.0, |mut integrand, line, log_factor, e, w| {
-            let line = tensor::expand(&mut integrand, line, &rules, w);
-            w.run(
-                #[inline(always)]
-                || sums.add(&line, (line.value + log_factor).exp(), e, w),
-            );
-        });
-        sums.correct(&self.frame, scatter.across, self.w);
+        let stretches = self.stretches();
+        self.each_line(
+            scatter,
+            &stretches,
+            |mut integrand, line, log_factor, e, w| {
+                let line = tensor::expand(&mut integrand, line, &rules, w);
+                w.run(
+                    #[inline(always)]
+                    || sums.add(&line, (line.value + log_factor).exp(), e, w),
+                );
+            },
+        );
+        let exact = polynomial_means(&self.frame, &stretches, self.w);
+        sums.correct(&exact, scatter.across, self.w);
         let Sums {
             along: [total, ..],
             first: gradient,

@@ -27,6 +27,7 @@ mod proportional;
 mod scaled;
 mod scattered;
 mod staged;
+mod stretch;
 mod tensor;
 
 use crate::math::quadrature::{MAX_POINTS, Rule, hermite};
