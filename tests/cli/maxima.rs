@@ -55,7 +55,7 @@ fn by_macro(scratch: &Scratch, flags: &str) -> serde_json::Value {
         rows.iter_mut()
             .for_each(|row| *row = [0, 2, 1].map(|cell| row[cell].clone()).into())
     });
-    let call = format!("fit --long y.csv --surv surv.csv --npieces 3 --partition 1 {flags}");
+    let call = format!("fit --long y.csv --surv surv.csv --partition 1 {flags}");
     scratch.call(&call.split(' ').collect::<Vec<_>>()).ok();
     scratch.json("results.json")["fits"][0].take()
 }
@@ -65,7 +65,7 @@ fn that_holds_where_the_smaller_model_is_not_asked_for() {
     let (scratch, seed) = (Scratch::pbc(), MISLEADING[0]);
     scratch.simulate(&sweep::trial(seed), seed);
     let [linear, quadratic] =
-        ["--model SPM1L", "--model SPM1Q"].map(|flags| by_macro(&scratch, flags));
+        ["SPM1L", "SPM1Q"].map(|model| by_macro(&scratch, &format!("--npieces 3 --model {model}")));
     assert!(statistic(&quadratic, "loglik") > statistic(&linear, "loglik"));
     assert!(number(&parameter(&quadratic, "association", "beta")["estimate"]) > 0.3);
 
@@ -85,8 +85,8 @@ fn standard_errors_are_those_of_a_far_finer_rule() {
         [survival]\nlog_lambda = 9\n[[marker]]\nname = 'y'\ntheta = [1, -0.02]\nsigma = 0.2\nomega = [[0.04, 0], [0, 0.002]]\nlink = 'SPM1'\nbeta = -12\n";
     for (trial, seed) in [(steep, 1), (steep, 2), (&sweep::trial(9), 9)] {
         scratch.simulate(trial, seed);
-        let [usual, fine] = ["--model SPM1L", "--model SPM1L --options QPOINTS=56"]
-            .map(|flags| by_macro(&scratch, flags));
+        let [usual, fine] = ["", " --options QPOINTS=56"]
+            .map(|more| by_macro(&scratch, &format!("--npieces 3 --model SPM1L{more}")));
         assert!(
             usual["status"] == "converged" && usual["warnings"].is_null(),
             "{usual}"
@@ -106,4 +106,45 @@ fn standard_errors_are_those_of_a_far_finer_rule() {
             }
         }
     }
+}
+
+/// The hazard falls with time, which a frailty can mimic.
+fn falling_hazard(visits: &str, slope_variance: f64, beta: f64) -> String {
+    format!(
+        "subjects = 200\ncovariate = [{{name = 'x', bernoulli = 0.5}}]\ncensoring.end = 3\nvisits.times = {visits}\n\
+         survival = {{log_lambda = [-0.1, -1.3, -1.4], cuts = [0.2, 1]}}\n\
+         [[marker]]\nname = 'y'\ntheta = [0, 0]\nsigma = 0.5\nomega = [[1, 0], [0, {slope_variance}]]\n\
+         link = 'SPM1'\nbeta = {beta}\n"
+    )
+}
+
+fn constant_baseline(models: &str) -> String {
+    format!(
+        "{}[grid]\nmodel = {models}\npartition = 'ESQP'\nnpieces = 1\n",
+        sweep::DATA
+    )
+}
+
+#[test]
+fn a_job_reports_the_higher_maximum_and_the_macro_the_nearer() {
+    let scratch = Scratch::pbc();
+    scratch.simulate(&falling_hazard("[0, 0.5, 1, 1.5, 2, 2.5]", 0.09, 0.4), 50);
+    let nearer = by_macro(&scratch, "--npieces 1 --model SPM2L");
+    let gain = number(&nearer["rival_gain"]);
+    assert!(gain > 5.0, "{nearer}");
+    assert!(scratch.run(&constant_baseline("'SPM2L'")).status < 2);
+    let results = scratch.json("out/results.json");
+    let higher = statistic(&fits(&results)[0], "loglik");
+    assert_near(higher, statistic(&nearer, "loglik") + gain, 0.02);
+}
+
+#[test]
+fn a_singular_fit_does_not_win_by_its_gain() {
+    let scratch = Scratch::pbc();
+    scratch.simulate(&falling_hazard("[0, 0.25, 0.5, 1]", 0.02, 0.0), 13);
+    let results = scratch.results(&constant_baseline("['SPM1L', 'SPM2L']"));
+    let [regular, singular] = [0, 1].map(|place| &fits(&results)[place]);
+    assert!(singular["warnings"].to_string().contains("Ω is singular"));
+    assert!(statistic(singular, "delta_aic") > statistic(regular, "delta_aic") + 2.0);
+    assert_eq!(results["ranking"]["markers"][0]["fit"], regular["id"]);
 }
