@@ -6,6 +6,10 @@
 
 use crate::model::Outcome;
 
+/// Subjects who each stand for more than this many must be at least so many.
+const HEAVIEST: f64 = 20.0;
+const FEWEST_HEAVY: usize = 10;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Role {
     /// An event of the first cause by the horizon.
@@ -81,6 +85,12 @@ impl Weighted {
             order,
             censorings,
         }
+    }
+
+    /// Whether a handful who reach the horizon stand for many more who were censored, as when it is a day too late.
+    pub fn rests_on_a_few(&self) -> bool {
+        let mut heavy = self.weights.iter().filter(|&&weight| weight > HEAVIEST);
+        heavy.clone().next().is_some() && heavy.nth(FEWEST_HEAVY - 1).is_none()
     }
 
     /// Each subject's influence on a score, from aᵢ, its derivative in the log of subject i's weight.

@@ -1,7 +1,7 @@
 //! The subjects at risk in one window with their predictions: their scores, and what a reader should know of those.
 
 use super::calibration;
-use super::censoring::{Role, role};
+use super::censoring::{Role, Weighted, role};
 use super::fold::window_obstacle;
 use super::scores::Judge;
 use crate::collections::those;
@@ -189,7 +189,8 @@ impl Predicted {
             controls: with_role(Role::Control),
             ..WindowScores::default()
         };
-        if self.obstacle.is_none() {
+        let is_thin = Weighted::new(&self.outcomes, horizon).rests_on_a_few();
+        if self.obstacle.is_none() && !is_thin {
             row.joint = judge.scores(&self.joint);
         }
         if row.joint.brier.is_none() {
@@ -197,6 +198,9 @@ impl Predicted {
                 (0, ..) => "No subject is followed after the landmark.",
                 (_, 0, _) => "The window has no case: no subject has the event in it.",
                 (.., 0) => "The window has no control: no subject is followed past the horizon.",
+                _ if is_thin => {
+                    "Nearly all subjects are censored before the horizon, so a few would decide the scores."
+                }
                 _ => "The folds that could be fitted hold no case, or no control.",
             };
             row.reasons

@@ -66,6 +66,18 @@ fn one_who_is_censored_at_the_horizon_is_a_control() {
     assert_eq!(auc(&[0.2, 0.1, 0.9], &weighted).value, 0.5);
 }
 
+#[test]
+fn three_who_reach_the_horizon_cannot_stand_for_a_hundred() {
+    let ending = |before: usize, after: usize| {
+        let mut outcomes = vec![Outcome::new(1.0, true); 20];
+        outcomes.extend(vec![Outcome::new(1.999, false); before]);
+        outcomes.extend(vec![Outcome::new(2.001, false); after]);
+        Weighted::new(&outcomes, 2.0).rests_on_a_few()
+    };
+    assert!(ending(97, 3));
+    assert!(!ending(27, 3) && !ending(970, 30));
+}
+
 /// The event at 2 comes first, so one of four is censored there and G falls to ¾.
 #[test]
 fn weights_and_scores_by_hand() {
