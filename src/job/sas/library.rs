@@ -122,7 +122,11 @@ impl Libraries {
     pub fn identity(&self, libref: Option<&str>) -> Option<String> {
         let libref = libref.unwrap_or(self.default_libref());
         let identity = match self.assigned.get(libref).map(|library| &library.paths[..]) {
-            Some([path]) => path.trim_end_matches(['/', '\\']).to_owned(),
+            Some([path]) => match self.place(path).canonicalize() {
+                // WORK is no other library, wherever its data sets are looked for.
+                Ok(place) if !path.is_empty() => place.display().to_string(),
+                _ => path.trim_end_matches(['/', '\\']).to_owned(),
+            },
             Some(_) => return None,
             None => format!("libref {libref}"),
         };

@@ -160,6 +160,7 @@ pub fn data_sets(statement: &str, step: &str) -> Vec<(Option<String>, Names, Cha
         words(statement),
     );
     let own = Vec::from_iter(all.iter().copied().filter(|word| bracketed(word).is_none()));
+    let whole = |libref: &str| (Some(libref.to_owned()), Names::any(), Change::Rows);
     let written = match (procedure.as_str(), &own[..]) {
         (_, ["data", names @ ..]) if names.first() != Some(&"=") => names
             .split(|word| *word == "/")
@@ -168,7 +169,6 @@ pub fn data_sets(statement: &str, step: &str) -> Vec<(Option<String>, Names, Cha
             .to_vec(),
         (_, ["ods", "output", settings @ ..]) => values(settings, |_| true),
         (_, ["proc", "copy", settings @ ..]) | ("proc datasets", ["copy", settings @ ..]) => {
-            let whole = |libref: &str| (Some(libref.to_owned()), Names::any(), Change::Rows);
             return values(settings, |name| name == "out")
                 .into_iter()
                 .map(whole)
@@ -188,13 +188,32 @@ pub fn data_sets(statement: &str, step: &str) -> Vec<(Option<String>, Names, Cha
             let member = |name: &&str| (libref.clone(), Names::written(name), Change::Rows);
             return names.iter().map(member).collect();
         }
+        (_, ["proc", "cimport", settings @ ..]) => {
+            let libraries = values(settings, |name| matches!(name, "lib" | "library"));
+            let sets = values(settings, |name| name == "data");
+            let sets = sets.into_iter().map(|name| data_set(name, Change::Rows));
+            return libraries.into_iter().map(whole).chain(sets).collect();
+        }
+        ("proc iml", ["create" | "edit", name, ..])
+        | ("proc sql" | "proc fedsql", ["delete", "*", "from", name, ..]) => vec![*name],
         ("proc sql" | "proc fedsql", [verb, _, name, ..]) if *verb != "update" => {
             let writes = matches!(*verb, "create" | "alter" | "insert" | "delete" | "drop");
             Vec::from_iter(writes.then_some(*name))
         }
         ("proc sql" | "proc fedsql", ["update", name, ..]) => vec![*name],
         ("proc sort", _) => return sorted(statement, step),
-        _ if step.starts_with("data") => Vec::new(),
+        // A hash object's output(dataset: 'name').
+        _ if step.starts_with("data") => calls_of(statement, "output")
+            .filter_map(|arguments| {
+                Some(
+                    arguments
+                        .strip_prefix("dataset")?
+                        .split_once(':')?
+                        .1
+                        .trim_start(),
+                )
+            })
+            .collect(),
         _ => values(&own, |name| name.starts_with("out") || name == "base"),
     };
     written
@@ -226,20 +245,22 @@ fn sorted(statement: &str, step: &str) -> Vec<(Option<String>, Names, Change)> {
     );
     let input = values(&words, |name| name == "data");
     let output = values(&words, |name| name == "out");
-    if output.is_empty() || output == input {
-        input
-            .into_iter()
-            .map(|name| data_set(name, change))
-            .collect()
-    } else {
-        output
-            .into_iter()
-            .map(|name| data_set(name, Change::Rows))
-            .collect()
-    }
+    let (sorted, change) = match output.is_empty() || output == input {
+        true => (input, change),
+        false => (output, Change::Rows),
+    };
+    let aside = values(&words, |name| matches!(name, "dupout" | "uniqueout"));
+    let aside = aside.into_iter().map(|name| data_set(name, Change::Rows));
+    sorted
+        .into_iter()
+        .map(|name| data_set(name, change))
+        .chain(aside)
+        .collect()
 }
 
 fn data_set(name: &str, change: Change) -> (Option<String>, Names, Change) {
-    let (libref, member) = two_levels(name);
+    // A name may be quoted, as in 'pain'n.
+    let (libref, member) = two_levels(name.trim_start_matches(['\'', '"']));
+    let member = member.trim_start_matches(['\'', '"']);
     (libref.map(str::to_owned), Names::written(member), change)
 }
