@@ -2,7 +2,7 @@
 
 use super::arguments::Destination;
 use super::console::{complain, print, written};
-use crate::error::Result;
+use crate::error::{Result, input};
 use crate::qualification::qualify;
 use crate::report::{Document, Templates, comparison_report, plain_text, qualification_report};
 use crate::results::Results;
@@ -14,14 +14,36 @@ use std::io::ErrorKind;
 use std::path::Path;
 
 fn write(document: Document, name: &str, report: &Destination) -> Result<String> {
+    let listed = Manifest::read(&report.out).map_or(Vec::new(), |manifest| manifest.outputs);
+    if let Some(entry) = listed
+        .iter()
+        .find(|entry| Path::new(&entry.file).with_extension("") == Path::new(name))
+    {
+        return Err(input!(
+            "{} belongs to the run in that folder, and would be written over. Give another --out.",
+            report.out.join(&entry.file).display()
+        ));
+    }
     let own = std::collections::BTreeMap::new();
     let templates = Templates::new(&own)?;
     run::write_document(document, &templates, (&report.out, name), report.formats)
         .map(|paths| written(&paths))
 }
 
+/// The `results.json` of a SAS program is that of its last call alone.
+fn read_whole(path: &Path) -> Result<Results> {
+    match Manifest::read(path) {
+        Ok(manifest) if manifest.is_of_calls() && manifest.computed > 1 => Err(input!(
+            "{} holds {} calls. Compare one call at a time, by the .json file beside its report.",
+            path.display(),
+            manifest.computed
+        )),
+        _ => Results::read(path),
+    }
+}
+
 pub fn compare(old: &Path, new: &Path, tolerance: f64, report: &Destination) -> Result<bool> {
-    let (before, after) = (Results::read(old)?, Results::read(new)?);
+    let (before, after) = (read_whole(old)?, read_whole(new)?);
     let comparison = Comparison::new(&before, &after, tolerance);
     let document = comparison_report(
         &comparison,

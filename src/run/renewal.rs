@@ -26,7 +26,8 @@ pub fn renew_reports(dir: &Path, formats: Formats, job_file: Option<&Path>) -> R
     } else {
         dir
     };
-    let is_run = (!is_file || dir.ends_with("results.json")) && Manifest::read(folder).is_ok();
+    let is_whole = !is_file || dir.ends_with("results.json");
+    let is_run = Manifest::read(folder).is_ok_and(|manifest| is_whole || manifest.is_of_calls());
     // A mistaken path must not become a folder.
     if !is_run {
         Results::read(dir)?;

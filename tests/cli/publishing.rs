@@ -77,3 +77,45 @@ fn a_file_that_may_be_stale_stops_a_program() {
             .says(0, &["accepts this"]);
     }
 }
+
+#[test]
+fn every_step_that_writes_a_data_set_is_seen() {
+    let scratch = Scratch::with("jmfit");
+    for step in [
+        "proc sql; delete * from a.pain where month > 6; quit;",
+        "data a.'pain'n; set old; run;",
+        "proc cimport infile='cut.cpt' lib=a; run;",
+        "proc iml; create a.pain from x; quit;",
+        "data _null_; rc = h.output(dataset: 'a.pain'); run;",
+        "proc sort data=raw out=x dupout=a.pain nodupkey; by id; run;",
+        "libname c './.'; data c.pain; set old; run;",
+    ] {
+        let program = format!(
+            "libname a '.';\n{step}\n{}",
+            call("r").replace("=pain", "=a.pain")
+        );
+        scratch
+            .call(&["macro", &program])
+            .says(2, &["--accept stale-data-set"]);
+    }
+}
+
+#[test]
+fn the_folder_of_several_calls_is_not_taken_for_its_last() {
+    let scratch = Scratch::with("jmfit");
+    scratch
+        .call(&["macro", &(call("one") + &call("two")), "--out", "out"])
+        .ok();
+    scratch
+        .call(&["compare", "out", "out"])
+        .says(2, &["holds 2 calls"]);
+    let one = ["compare", "out/one.json", "out/one.json", "--out"];
+    scratch
+        .call(&[&one[..], &["out"]].concat())
+        .says(2, &["would be written over"]);
+    scratch.call(&[&one[..], &["elsewhere"]].concat()).ok();
+    for results in ["out", "out/one.json"] {
+        scratch.call(&["report", results]).ok();
+        scratch.call(&["verify", "out"]).ok();
+    }
+}
