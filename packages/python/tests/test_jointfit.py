@@ -14,6 +14,7 @@ import pyarrow as pa
 import pytest
 
 import jointfit
+from jointfit import _job
 
 JOB = """
 survival = {file = "surv.csv", id = "id", time = "futime / 365.25", event = "status == 2", covariates = "trt + age"}
@@ -230,3 +231,30 @@ def test_bytes_must_be_decoded(frames):
     surv, long = frames
     with pytest.raises(jointfit.InputError, match=r"column sex .* Decode"):
         fit_of(surv.assign(sex=surv.sex.map(str.encode)), long)
+
+
+def test_numbers_stay_numbers_after_many_missing_rows(frames):
+    surv, long = frames
+    surv["age"] = surv.age.round().astype(object).where(surv.id > 120, None)
+    parameters = fit_of(surv, long, covariates="age")["parameters"]
+    assert [own["term"] for own in parameters if own["part"] == "survival"] == ["age"]
+
+
+def test_a_duration_in_a_key_is_in_days():
+    durations = pd.to_timedelta([100, 1.5], unit="D").as_unit("ns")
+    for times in (durations, durations.to_numpy(), list(durations)):
+        assert _job.plain({"times": times}) == {"times": [100, 1.5]}
+
+
+def test_a_section_with_its_own_frame_inherits_the_factors(frames, tmp_path):
+    survival = {"file": "surv.csv", "factors": {"trt": [1, 0]}}
+    path = _job.write({"survival": survival, "analysis": [{"file": frames[0]}]}, tmp_path)
+    assert path.read_text().count("trt = [") == 2
+
+
+def test_a_users_own_files_in_input_are_kept(frames, tmp_path):
+    (tmp_path / "input").mkdir()
+    (tmp_path / "input/survival.csv").write_text("mine")
+    with pytest.raises(jointfit.InputError, match="is not jointfit's"):
+        jointfit.run({"survival": {"file": frames[0]}}, out=tmp_path)
+    assert (tmp_path / "input/survival.csv").read_text() == "mine"

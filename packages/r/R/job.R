@@ -2,9 +2,30 @@
 
 file_keys <- c("file", "join")
 
+first_line <- "# Written by a jointfit package, which replaces it and its data at every run."
+own_names <- "^(job[.]toml|(survival|longitudinal|analysis|marker)(-join)?(-[0-9]+)?[.]csv)$"
+
+# Files with the names that a job gets may be replaced only if a package wrote them, or a run read
+# that job.
+refuse_users_files <- function(folder) {
+  taken <- list.files(folder, own_names, ignore.case = TRUE, full.names = TRUE)
+  path <- file.path(folder, "job.toml")
+  lines <- if (file.exists(path)) readLines(path, warn = FALSE, encoding = "UTF-8")
+  manifest <- file.path(dirname(folder), "manifest.json")
+  was_run <- if (file.exists(manifest)) jsonlite::read_json(manifest)$job$text
+  is_own <- identical(lines[1], first_line) ||
+    (!is.null(was_run) && identical(strsplit(was_run, "\n")[[1]], lines))
+  if (length(taken) > 0 && !is_own) {
+    refuse(taken[1], " is not jointfit's, and might be written over. Give another out.")
+  }
+}
+
 # Returns the path of the job file.
 write_job <- function(job, folder) {
+  refuse_users_files(folder)
   dir.create(folder, recursive = TRUE, showWarnings = FALSE)
+  path <- file.path(folder, "job.toml")
+  write_text(first_line, path)
   file_for <- frame_writer(folder)
   given <- job
   parents <- c(survival = "", longitudinal = "", analysis = "survival", marker = "longitudinal")
@@ -23,8 +44,7 @@ write_job <- function(job, folder) {
   if (is.character(job[["report"]][["templates"]])) {
     job$report$templates <- absolute(job$report$templates)
   }
-  path <- file.path(folder, "job.toml")
-  write_text(toml_document(job), path)
+  write_text(c(first_line, toml_document(job)), path)
   path
 }
 
@@ -53,7 +73,7 @@ with_reading_keys <- function(section, inherited) {
   }
   in_force <- first_of_each(c(section, inherited))
   frames <- Filter(is.data.frame, unname(in_force[intersect(file_keys, names(in_force))]))
-  factors <- first_of_each(c(section[["factors"]], do.call(c, lapply(frames, factors_of))))
+  factors <- first_of_each(c(in_force[["factors"]], do.call(c, lapply(frames, factors_of))))
   section$factors <- lapply(factors, as.list)
   usual <- list(missing = "", decimal = ".", letter_case = "exact")
   first_of_each(c(section, in_force[intersect(names(usual), names(in_force))], usual))

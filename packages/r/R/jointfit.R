@@ -57,6 +57,10 @@ jointfit <- function(fixed, random, survival, data, time, survival_data = NULL, 
   if (!all(vapply(marker, is.list, NA)) || !all(names(marker) %in% names(fixed))) {
     marker <- lapply(fixed, function(formula) marker)
   }
+  sections <- c(marker, job[intersect(c("survival", "longitudinal"), names(job))])
+  if ("covariates" %in% unlist(lapply(sections, names)) && is.null(job[["grid"]])) {
+    refuse("The key covariates would have no effect. Write its terms in the formulas.")
+  }
   measured <- function(name, formula, family) {
     response <- expression_text(formula[[2]])
     offset <- special_text(formula, "offset")
@@ -111,6 +115,9 @@ update.jointfit <- function(object, fixed = NULL, survival = NULL, ...) {
     call$survival <- stats::update(object$formulas$survival, survival)
   }
   changes <- match.call(expand.dots = FALSE)$...
+  if (sum(nzchar(names(changes))) < length(changes)) {
+    refuse("update() needs the name of each argument after fixed and survival.")
+  }
   call[names(changes)] <- changes
   eval(as.call(call), parent.frame())
 }

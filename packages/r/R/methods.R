@@ -21,7 +21,7 @@ coef.jointfit <- function(object, part = NULL, ...) {
   rows <- object$estimates
   if (!is.null(part)) {
     parts <- c("longitudinal", "covariance", "survival", "baseline", "association")
-    rows <- rows[rows$part %in% match.arg(part, parts, several.ok = TRUE), ]
+    rows <- rows[rows$part %in% vapply(part, match.arg, "", parts), ]
   }
   stats::setNames(rows$estimate, rownames(rows))
 }

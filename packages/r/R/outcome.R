@@ -31,6 +31,10 @@ with_outcome <- function(formula, frame) {
     frame$Surv_event <- as.double(evaluated(status, frame, formula))
     keys$event <- event_text(status, frame, outcome)
   }
+  flag <- flag_that_is_the_event(formula, frame, columns$event)
+  if (length(flag) > 0) {
+    keys$event <- name_text(flag[1])
+  }
   causes <- attr(outcome, "states")
   if (length(causes) > 1) {
     keys$event <- "Surv_event == 1"
@@ -58,11 +62,24 @@ event_text <- function(status, frame, outcome) {
       deparse1(status), " == ", max(frame$Surv_event, na.rm = TRUE), "."
     )
   }
-  others <- setdiff(all.names(status), c(operators, "(", "!"))
-  flags <- grep("cens|cnsr|alive", names(frame), ignore.case = TRUE, value = TRUE)
-  is_flag <- length(others) == 1 && others %in% flags
+  others <- setdiff(all.names(status), c(operators, "(", "!", "ifelse", "%in%", "c"))
+  is_flag <- length(others) == 1 && others %in% flags_of(frame)
   text <- if (is_flag) expression_text(status) else "Surv_event"
   if (2 %in% frame$Surv_event) paste0("(", text, ") - 1") else text
+}
+
+# The names that the program doubts.
+flags_of <- function(frame) {
+  grep("cens|cnsr|alive|survived|survivor|ongoing", names(frame), ignore.case = TRUE, value = TRUE)
+}
+
+# A flag of 0 and 1 stays one inside as.numeric(), factor() or any other function.
+flag_that_is_the_event <- function(formula, frame, event) {
+  is_event <- function(name) {
+    flag <- frame[[name]]
+    (is.numeric(flag) || is.logical(flag)) && identical(as.double(flag), as.double(event))
+  }
+  Filter(is_event, intersect(all.vars(formula[[2]]), flags_of(frame)))
 }
 
 in_days <- function(value) {

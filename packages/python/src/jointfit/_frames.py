@@ -63,9 +63,14 @@ def factors(frame: Any) -> dict[str, list[str]]:
         if dtype == nw.Enum or (dtype == nw.Categorical and not is_polars):
             used = set(column.drop_nulls().unique().to_list())
             found[str(column.name)] = [str(level) for level in _levels(column) if level in used]
-        elif dtype in (nw.String, nw.Categorical):
+        elif dtype == nw.Categorical or (dtype == nw.String and _has_text(column)):
             found[str(column.name)] = []
     return found
+
+
+def _has_text(column: Any) -> bool:
+    """A pandas column of objects passes for text if its first rows are missing."""
+    return any(isinstance(value, str) for value in column.drop_nulls().to_list())
 
 
 def _levels(column: Any) -> list[object]:

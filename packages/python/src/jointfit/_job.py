@@ -1,6 +1,9 @@
 """A job's keys and frames, written as the files that the command line would take."""
 
+import datetime
+import json
 import os
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -18,6 +21,8 @@ _SECTIONS = {
     "analysis": "survival",
     "marker": "longitudinal",
 }
+_FIRST_LINE = "# Written by a jointfit package, which replaces it and its data at every run.\n"
+_OWN_NAMES = re.compile(rf"job\.toml|({'|'.join(_SECTIONS)})(-join)?(-\d+)?\.csv", re.IGNORECASE)
 
 
 def frames(keys: Mapping[str, Any]) -> Iterator[Any]:
@@ -29,7 +34,10 @@ def frames(keys: Mapping[str, Any]) -> Iterator[Any]:
 def write(keys: Mapping[str, Any], folder: Path) -> Path:
     """Returns the path of the job file. Each frame is written once."""
     folder.mkdir(parents=True, exist_ok=True)
-    job, files = _plain(keys), dict[int, str]()
+    _refuse_users_files(folder)
+    path = folder / "job.toml"
+    path.write_text(_FIRST_LINE, encoding="utf-8", newline="\n")
+    job, files = plain(keys), dict[int, str]()
     for name, parent in _SECTIONS.items():
         inherited: Mapping[str, Any] = next(_each(keys.get(parent or "")), {})
         for section in _each(job.get(name)):
@@ -52,9 +60,20 @@ def write(keys: Mapping[str, Any], folder: Path) -> Path:
         text = tomli_w.dumps(job)
     except TypeError as cause:
         raise InputError(f"A key has a value that a job cannot hold: {cause}.") from None
-    path = folder / "job.toml"
-    path.write_text(text, encoding="utf-8", newline="\n")
+    path.write_text(_FIRST_LINE + text, encoding="utf-8", newline="\n")
     return path
+
+
+def _refuse_users_files(folder: Path) -> None:
+    """Files with our names may be replaced only if a package wrote them, or a run read that job."""
+    taken = [path for path in sorted(folder.iterdir()) if _OWN_NAMES.fullmatch(path.name)]
+    job, manifest = folder / "job.toml", folder.parent / "manifest.json"
+    text = job.read_text(encoding="utf-8", errors="replace") if job.exists() else ""
+    was_run = json.loads(manifest.read_bytes()).get("job", {}) if manifest.exists() else {}
+    if taken and not text.startswith(_FIRST_LINE) and text != was_run.get("text"):
+        raise InputError(
+            f"{taken[0]} is not jointfit's, and might be written over. Give another out."
+        )
 
 
 def _each(sections: Any) -> Iterator[Any]:
@@ -63,15 +82,20 @@ def _each(sections: Any) -> Iterator[Any]:
     return (section for section in listed if isinstance(section, Mapping))
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     """A copy in TOML's own types, but for frames and paths. A key that is None is left out."""
     if isinstance(value, str) or _frames.is_frame(value):
         return value
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items() if item is not None}
+        return {key: plain(item) for key, item in value.items() if item is not None}
+    if isinstance(value, datetime.timedelta):
+        return value / datetime.timedelta(days=1)
+    # numpy lists nanoseconds as whole numbers.
+    if str(getattr(value, "dtype", "")) == "timedelta64[ns]":
+        value = value.astype("timedelta64[us]")
     if hasattr(value, "tolist"):
-        return value.tolist()
-    return [_plain(item) for item in value] if isinstance(value, Iterable) else value
+        return plain(value.tolist())
+    return [plain(item) for item in value] if isinstance(value, Iterable) else value
 
 
 def _add_reading_keys(section: dict[str, Any], inherited: Mapping[str, Any]) -> None:
@@ -83,7 +107,7 @@ def _add_reading_keys(section: dict[str, Any], inherited: Mapping[str, Any]) -> 
         source = section.get(key, inherited.get(key))
         if _frames.is_frame(source):
             factors.update(_frames.factors(source))
-    section["factors"] = factors | section.get("factors", {})
+    section["factors"] = factors | section.get("factors", plain(inherited.get("factors") or {}))
     for key, value in (("missing", [""]), ("decimal", "."), ("letter_case", "exact")):
         section.setdefault(key, inherited.get(key, value))
 

@@ -160,8 +160,8 @@ class Run:
         listed: Any = [times] if is_single else times
         flags = {
             "fit": fit or _usual_fit(results),
-            "times": ",".join(map(str, listed)),
-            "landmark": landmark,
+            "times": ",".join(map(str, _job.plain(listed))),
+            "landmark": _job.plain(landmark),
             "draws": draws,
             "seed": seed,
         }

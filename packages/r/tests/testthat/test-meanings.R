@@ -68,3 +68,36 @@ test_that("a duration in times is taken in days", {
   chance <- function(times) predict(fit, subset(visits, id == 2), times, draws = 10)$plug_in
   expect_equal(chance(as.difftime(500, units = "weeks")), chance(3500))
 })
+
+test_that("a function hides neither a censoring flag nor the outcome", {
+  skip_without_program()
+  flagged <- transform(visits, CNSR = as.double(status != 2))
+  expect_error(fit_pbc(Surv(years, as.logical(CNSR)) ~ age, flagged), "CNSR == 0")
+  expect_error(fit_pbc(Surv(years, factor(CNSR)) ~ age, flagged), "CNSR == 0")
+  expect_error(fit_pbc(Surv(years, CNSR %in% 1) ~ age, flagged), "CNSR == 0")
+  expect_equal(fit_pbc(Surv(years, ifelse(CNSR == 1, 0, 1)) ~ age, flagged)$statistics$events, 140)
+  expect_error(fit_pbc(Surv(years, status == 2) ~ I(years > 5)), "outcome-as-covariate")
+})
+
+test_that("a key or an argument without an effect is refused", {
+  skip_without_program()
+  expect_error(fit_pbc(marker = list(covariates = "sex")), "would have no effect")
+  fit <- jointfit(log(bili) ~ year, ~ year | id, Surv(years, status == 2) ~ age, visits, "year",
+                  formats = "none")
+  expect_error(update(fit, . ~ ., . ~ ., "slope"), "needs the name")
+  expect_error(coef(fit, c("survival", "assocation")), "should be one of")
+})
+
+test_that("a user's own files in input are kept", {
+  skip_without_program()
+  out <- withr::local_tempdir()
+  dir.create(file.path(out, "input"))
+  writeLines("mine", file.path(out, "input", "survival.csv"))
+  expect_error(fit_pbc(out = out), "is not jointfit's")
+  expect_equal(readLines(file.path(out, "input", "survival.csv")), "mine")
+})
+
+test_that("a section with its own frame inherits the factors", {
+  section <- with_reading_keys(list(file = data.frame(g = 0:2)), list(factors = list(g = 2:0)))
+  expect_equal(unlist(section$factors$g), 2:0)
+})
