@@ -12,8 +12,10 @@ const RESULTS: [&str; 6] = [
     "AVALC", "LBSTRESC", "PCSTRESC", "ISSTRESC", "MBSTRESC", "DTYPE",
 ];
 /// Those that may tell apart several series of one parameter, such as two readers'.
-const SERIES: [&str; 7] = [
-    "BASETYPE", "PARCAT1", "PARCAT2", "PARQUAL", "TREVAL", "RSEVAL", "EVAL",
+const SERIES: [&str; 18] = [
+    "BASETYPE", "PARCAT1", "PARCAT2", "PARCAT3", "PARQUAL", "AEVAL", "TREVAL", "RSEVAL", "EVAL",
+    "AEVALID", "TREVALID", "RSEVALID", "EVALID", "LBSPEC", "PCSPEC", "LBMETHOD", "VSPOS",
+    "TRLNKID",
 ];
 const OTHERS: [&str; 6] = ["PARAMCD", "PARAM", "AVALU", "ADT", "STARTDT", "TRTSDT"];
 
@@ -94,12 +96,13 @@ pub fn bound_in(text: &str) -> Bound {
     }
 }
 
-/// The first column that says of some row that it is past a limit.
-pub fn limit_column<'a, 's>(scope: &'s Scope<'a>) -> Option<Field<'a, 's>> {
-    let mut fields = RESULTS
+/// The columns that may say of a row that it is past a limit, the likeliest first.
+pub fn limit_columns<'a, 's>(
+    scope: &'s Scope<'a>,
+) -> impl DoubleEndedIterator<Item = Field<'a, 's>> {
+    RESULTS
         .into_iter()
-        .filter_map(|name| own_field(scope, name));
-    fields.find(|field| (0..field.len()).any(|row| bound_in(&field.text(row)) != Bound::Exact))
+        .filter_map(|name| own_field(scope, name))
 }
 
 /// The column that tells apart two records of the same visit, in more than one visit in fifty.

@@ -90,8 +90,7 @@ fn with_dtype(field: &Field<'_, '_>, rows: &[usize]) -> String {
     )
 }
 
-/// The rows to leave out. An average stands for its visit where its sources are not in use, and a result at
-/// a limit was observed.
+/// The rows to leave out. An average, or a result at a limit, stands for its visit where its sources are not in use.
 fn derived_rows(marker: &Candidates<'_>, job: &Job, messages: &mut Messages) -> Vec<usize> {
     let Some(field) = own_field(&marker.scope, "DTYPE") else {
         return Vec::new();
@@ -101,7 +100,7 @@ fn derived_rows(marker: &Candidates<'_>, job: &Job, messages: &mut Messages) -> 
         let has_source = rows.iter().any(|&row| field.text(row).is_empty());
         for &row in rows {
             let kind = field.text(row).to_uppercase();
-            if kind.is_empty() || adam::bound_in(&kind) != Bound::Exact {
+            if kind.is_empty() || (adam::bound_in(&kind) != Bound::Exact && !has_source) {
                 continue;
             }
             if has_source || kind.ends_with("OCF") || IMPUTED.contains(&kind.as_str()) {

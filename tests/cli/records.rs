@@ -162,3 +162,55 @@ fn init_takes_no_size_for_a_count() {
         assert_eq!(job.contains("negative-binomial"), is_count, "{job}");
     }
 }
+
+#[test]
+fn a_result_at_the_limit_counts_once_beside_its_source() {
+    let clean = guess(&adam("Albumin", "AVAL,AVALC", |value, _| {
+        vec![if value < 3.0 {
+            ",<3".into()
+        } else {
+            format!("{value},")
+        }]
+    }));
+    for flag in ["ANL01FL", "OTHERFL"] {
+        let scratch = adam(
+            "Albumin",
+            &format!("AVAL,AVALC,DTYPE,{flag},ABLFL"),
+            |value, row| {
+                let baseline = if row["day"] == "0" { "Y" } else { "" };
+                match value < 3.0 {
+                    true => vec![
+                        format!(",<3,,,{baseline}"),
+                        format!("1.5,,HALFLLOQ,Y,{baseline}"),
+                    ],
+                    false => vec![format!("{value},,,Y,{baseline}")],
+                }
+            },
+        );
+        let (job, fit) = guess(&scratch);
+        assert_eq!(fit["measurements"], clean.1["measurements"], "{job}");
+        assert_near(
+            statistic(&fit, "loglik"),
+            statistic(&clean.1, "loglik"),
+            1e-6,
+        );
+    }
+}
+
+#[test]
+fn init_finds_the_unit_of_an_endpoint_from_its_dates() {
+    let scratch = adam("Albumin", "AVAL", plain);
+    let (_, in_days) = guess(&scratch);
+    scratch.edit("adtte.csv", |rows| {
+        for row in &mut rows[1..] {
+            row[5] = (row[5].parse::<f64>().unwrap() / 30.4375).to_string();
+        }
+    });
+    let (job, in_months) = guess(&scratch);
+    assert!(job.contains("AVAL is in months"), "{job}");
+    assert_near(
+        statistic(&in_months, "loglik"),
+        statistic(&in_days, "loglik"),
+        1e-6,
+    );
+}

@@ -8,13 +8,17 @@ const ARMS: [&str; 8] = [
     "trt01p", "trtp", "trt01a", "trta", "trt", "treat", "arm", "drug",
 ];
 
-const CONTROLS: [&str; 6] = [
+const CONTROLS: [&str; 10] = [
     "placebo",
     "control",
     "pbo",
     "sham",
     "vehicle",
     "standard of care",
+    "usual care",
+    "supportive care",
+    "bsc",
+    "observation",
 ];
 
 pub fn toml_string(text: &str) -> String {

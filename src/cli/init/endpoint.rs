@@ -4,6 +4,7 @@ use super::columns::{arm, arm_lines, dates, distinct, equals, fields, toml_strin
 use crate::data::{Table, fold_name};
 use crate::error::{Result, input};
 use crate::formula::{Expression, Field, Scope};
+use crate::math::summary::mean;
 use crate::study::{POPULATIONS, TimeUnit};
 use crate::wording::{file_name, list};
 use std::collections::{BTreeSet, HashMap, HashSet};
@@ -191,7 +192,7 @@ fn unit_of(endpoint: &Scope<'_>) -> Result<Option<TimeUnit>> {
         [] => Ok(texts("PARAM")
             .first()
             .and_then(|label| TimeUnit::in_label(label))
-            .or_else(|| counts_days(endpoint).then_some(TimeUnit::Days))),
+            .or_else(|| unit_in_dates(endpoint))),
         [Some(first), ..] if stated.iter().all(|unit| *unit == Some(first)) => Ok(Some(first)),
         _ => Err(input!(
             "{}: AVALU is {} for the endpoint. Give its AVAL in one unit: hours, days, weeks, months or years.",
@@ -201,17 +202,24 @@ fn unit_of(endpoint: &Scope<'_>) -> Result<Option<TimeUnit>> {
     }
 }
 
-/// Whether AVAL is the days from STARTDT to ADT, with or without the first.
-fn counts_days(endpoint: &Scope<'_>) -> bool {
-    let excess =
-        Expression::parse("AVAL - (ADT - STARTDT)").and_then(|excess| endpoint.numbers(&excess));
-    let known = Vec::from_iter(
-        excess
-            .into_iter()
-            .flatten()
-            .filter(|excess| !excess.is_nan()),
-    );
-    !known.is_empty() && known.iter().all(|excess| (0.0..=1.0).contains(excess))
+/// The unit in which AVAL is the time from STARTDT to ADT, to within 5% over all subjects.
+fn unit_in_dates(endpoint: &Scope<'_>) -> Option<TimeUnit> {
+    let numbers = |text: &str| endpoint.numbers(&Expression::parse(text).ok()?).ok();
+    let pairs = numbers("AVAL")?.into_iter().zip(numbers("ADT - STARTDT")?);
+    let (times, days): (Vec<f64>, Vec<f64>) =
+        pairs.filter(|(time, days)| !(time + days).is_nan()).unzip();
+    // The first day may count or not.
+    let fits = |unit: &TimeUnit| {
+        let excess = mean(&times) * unit.in_days() - mean(&days) - 0.5;
+        excess.abs() <= 0.5 + 0.05 * mean(&days)
+    };
+    let units = [
+        TimeUnit::Days,
+        TimeUnit::Weeks,
+        TimeUnit::Months,
+        TimeUnit::Years,
+    ];
+    units.into_iter().find(fits)
 }
 
 fn time_line(unit: Option<TimeUnit>, in_months: bool) -> String {

@@ -8,7 +8,7 @@ use crate::collections::place_in;
 use crate::error::{Result, input};
 use crate::formula::{Expression, Scope};
 
-use crate::study::{limit_column, only_value};
+use crate::study::only_value;
 use crate::wording::printable;
 use crate::wording::{count, list};
 use std::collections::{BTreeMap, HashSet};
@@ -187,7 +187,8 @@ fn judge(
 ) -> Result<Parameter, String> {
     let Records { scope, ids, days } = records;
     let numbers = scope.field("AVAL").ok();
-    let proposal = numbers.and_then(|numbers| Proposal::new(scope, &numbers, limit_column(scope)));
+    let proposal =
+        numbers.and_then(|numbers| Proposal::new(scope, &numbers, records.limit_column()));
     let proposal = proposal.ok_or("its values in AVALC have many different limits")?;
     let (values, mut rows) = (&proposal.values, Vec::from_iter(0..scope.len()));
     let keep = |rows: &mut Vec<usize>, reason: &str, passes: &dyn Fn(usize) -> bool| {

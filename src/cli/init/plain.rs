@@ -12,8 +12,9 @@ const EVENTS: [&str; 9] = [
     "death", "died", "dead", "fail", "delta", "status", "event", "cnsr", "cens",
 ];
 
-const SURVIVAL_TIMES: [&str; 10] = [
+const SURVIVAL_TIMES: [&str; 11] = [
     "futime",
+    "exit",
     "surv",
     "fu",
     "with.time",
@@ -88,6 +89,13 @@ pub fn survival(scope: &Scope<'_>, fields: &[Field<'_, '_>]) -> Result<Vec<Strin
         _ => format!("{} == {code}", name(&event)),
     };
     lines.push(format!("time = {}   # a guess", toml_string(&name(&time))));
+    let is_entry = |field: &Field<'_, '_>| fold_name(&field.column.name) == "entry";
+    if let Some(entry) = times.clone().find(is_entry).filter(|_| !is_entry(&time)) {
+        lines.push(format!(
+            "entry = {}   # a guess: when a subject comes under observation",
+            toml_string(&name(&entry))
+        ));
+    }
     lines.push(format!(
         "event = {}   # a guess: it must be true for an event; the column holds {}",
         toml_string(&expression),

@@ -4,7 +4,7 @@ use super::columns::equals;
 use crate::collections::distinct;
 use crate::formula::{Field, Scope};
 use crate::model::Bound;
-use crate::study::{bound_in, series_column};
+use crate::study::{bound_in, limit_columns, series_column};
 use std::collections::{BTreeMap, HashSet};
 
 /// The rows of one parameter.
@@ -14,7 +14,19 @@ pub struct Records<'a, 's> {
     pub days: Vec<f64>,
 }
 
-impl Records<'_, '_> {
+impl<'a, 's> Records<'a, 's> {
+    /// The column that says of most of the picked rows that they are past a limit, if any does.
+    pub fn limit_column(&self) -> Option<Field<'a, 's>> {
+        let mut rows = Vec::from_iter(0..self.scope.len());
+        self.pick(&mut rows);
+        let marked = |field: &Field<'_, '_>| {
+            let is_bound = |row: &&usize| bound_in(&field.text(**row)) != Bound::Exact;
+            rows.iter().filter(is_bound).count()
+        };
+        let fields = limit_columns(self.scope).filter(|field| marked(field) > 0);
+        fields.rev().max_by_key(marked)
+    }
+
     /// Keeps the rows that the conditions pick.
     pub fn pick(&self, rows: &mut Vec<usize>) -> Vec<String> {
         let of_series = self.one_series(rows);
@@ -57,7 +69,7 @@ impl Records<'_, '_> {
     }
 
     /// Each reader, and each definition of baseline, repeats the records. An independent review comes first,
-    /// and else the series with the most records.
+    /// unless it is of a sample, and else the series with the most records.
     fn one_series(&self, rows: &mut Vec<usize>) -> Vec<String> {
         let mut conditions = Vec::new();
         while let Some(column) = self.splitter(rows) {
@@ -70,12 +82,11 @@ impl Records<'_, '_> {
             for &row in rows.iter() {
                 *sizes.entry(series(row)).or_default() += 1;
             }
+            let largest = sizes.values().copied().max().unwrap_or(0);
             let merit = |(name, size): &(String, usize)| {
                 let words = ["independent", "central", "bicr", "irc"];
-                (
-                    words.iter().any(|word| name.to_lowercase().contains(word)),
-                    *size,
-                )
+                let is_independent = words.iter().any(|word| name.to_lowercase().contains(word));
+                (is_independent && 4 * size >= 3 * largest, *size)
             };
             let (chosen, _) = sizes
                 .into_iter()
@@ -132,7 +143,7 @@ impl Records<'_, '_> {
         })
     }
 
-    /// A row with a DTYPE is no observation, unless it is a result at a limit, or an average that stands in
+    /// A row with a DTYPE is no observation, unless it is an average or a result at a limit that stands in
     /// for sources which are not kept.
     fn observed_records(&self, rows: &mut Vec<usize>) -> Option<String> {
         self.scope.field("DTYPE").ok()?;
@@ -141,15 +152,14 @@ impl Records<'_, '_> {
             Vec::from_iter(rows.iter().copied().filter(|&row| derivation(row) == kind))
         };
         let observed = HashSet::<_>::from_iter(with("").into_iter().map(|row| self.visit(row)));
-        let averages = with("AVERAGE");
-        let beside_sources = averages
-            .iter()
-            .filter(|&&row| observed.contains(&self.visit(row)))
-            .count();
+        let stands_in = |kind: &str| {
+            let derived = with(kind);
+            let has_source = |row: &&usize| observed.contains(&self.visit(**row));
+            2 * derived.iter().filter(has_source).count() < derived.len()
+        };
         let mut kinds = distinct(rows.iter().map(|&row| derivation(row)));
         kinds.retain(|kind| {
-            bound_in(kind) != Bound::Exact
-                || (kind == "AVERAGE" && 2 * beside_sources < averages.len())
+            (kind == "AVERAGE" || bound_in(kind) != Bound::Exact) && stands_in(kind)
         });
         rows.retain(|&row| derivation(row).is_empty() || kinds.contains(&derivation(row)));
         let others = String::from_iter(
