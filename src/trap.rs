@@ -26,6 +26,8 @@ pub enum Trap {
     ValueBeforeVisit,
     /// A covariate keeps pace with time, but stands still between visits.
     TimeInColumn,
+    /// A term in time would take up a trend that the baseline misses.
+    MissedTrend,
     /// The data have dates after the data cut.
     AfterDataCut,
     /// A value seems to be a code such as 9999, or lies beyond all reason.

@@ -87,6 +87,12 @@ impl Recipe {
         self.extended(written)
     }
 
+    /// Whether [`Self::centred_beside_time`] has centred a column of the hazard.
+    pub fn is_centred(&self, column: &Product) -> bool {
+        let (steady, _) = self.split_by_time(column);
+        matches!(steady[..], [(atom, _)] if self.atoms()[atom].typed.is_some())
+    }
+
     /// With time itself as a last column.
     pub fn with_time(&self) -> Self {
         let mut written = Written::from(self.clone());

@@ -26,6 +26,9 @@ impl CensoringName {
             ("censor", Self::Censor),
             ("cens", Self::Cens),
             ("alive", Self::Censor),
+            ("survived", Self::Censor),
+            ("survivor", Self::Censor),
+            ("ongoing", Self::Censor),
         ];
         let (before, kind) = stems
             .into_iter()

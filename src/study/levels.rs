@@ -4,6 +4,7 @@ use super::candidates::Candidates;
 use super::outcome_columns;
 use super::rows::has_columns;
 use super::survival::Roster;
+use super::suspects;
 use crate::collections::place_in;
 use crate::error::{Messages, Result, input};
 use crate::formula::{Expression, Formula, Scope, Variable, in_order_of};
@@ -72,6 +73,9 @@ impl Levels {
                 input!("{factor} is missing for every subject. Name another column.").too_few(),
             );
         }
+        let known = |&row: &usize| Some((u64::from(levels.codes[row]?), roster.outcome.at(row)));
+        let (codes, outcomes): (Vec<_>, Vec<_>) = roster.order.iter().filter_map(known).unzip();
+        suspects::among_levels(factor, &codes, &outcomes, messages);
         Ok(levels)
     }
 

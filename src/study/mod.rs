@@ -40,13 +40,12 @@ mod titles;
 
 use crate::collections::place_in;
 use crate::error::{Error, Messages, Result, Within, input};
-use crate::formula::Factor;
 use crate::job::{Job, ModelSpec, Subjects};
 use crate::math::summary::{quantile, round_ticks};
 use crate::model::{Definition, late_start};
 use crate::wording::{list, quoted};
 pub use account::Account;
-pub use adam::{bound_in, limit_column, only_value, series_column};
+pub use adam::{bound_in, limit_columns, only_value, series_column};
 use candidates::Candidates;
 pub use censoring_flag::CensoringName;
 pub use cohort::Cohort;
@@ -211,6 +210,7 @@ impl Study {
         study.review(job);
         study.review_treatment(job);
         study.review_first_entrants(job);
+        study.review_trends(job);
         judge_traps(&mut study.messages)?;
         Ok(study)
     }
@@ -218,21 +218,43 @@ impl Study {
     /// Refuses an `[[analysis]]` whose subjects lack the level that the main analysis sets the others against,
     /// since the same term would then mean another contrast.
     pub fn check_references_of(&self, main: &Self) -> Result<()> {
-        fn factors(study: &Study) -> impl Iterator<Item = &Factor> {
-            let cohort = &study.cohorts[0].1;
-            cohort.treatment.iter().chain(&cohort.categories)
-        }
-        for factor in factors(self).filter(|factor| factor.levels.len() > 1) {
-            let whole = factors(main).find(|whole| whole.name == factor.name);
-            if let Some(whole) = whole.filter(|whole| !factor.levels.contains(&whole.levels[0])) {
+        let of_main = main.factors();
+        for (name, levels) in self.factors().iter().filter(|(_, levels)| levels.len() > 1) {
+            let whole = of_main.iter().find(|(other, _)| other == name);
+            let reference = whole.and_then(|(_, levels)| levels.first());
+            if let Some(reference) = reference.filter(|reference| !levels.contains(reference)) {
                 return Err(input!(
-                    "none of its subjects has {}, the reference of {}. Give the analysis its own reference.",
-                    quoted(&whole.levels[0]),
-                    whole.name
+                    "none of its subjects has {}, the reference of {name}. Give the analysis its own reference.",
+                    quoted(reference)
                 ));
             }
         }
         Ok(())
+    }
+
+    /// The name and the levels of the arm, and of each factor in any formula but the strata.
+    fn factors(&self) -> Vec<(String, &[String])> {
+        let cohort = &self.cohorts[0].1;
+        let categories = (cohort.treatment.iter().chain(&cohort.categories))
+            .map(|factor| (factor.name.clone(), &factor.levels[..]));
+        let mut recipes = Vec::from_iter(self.markers.iter().map(|marker| &marker.covariates));
+        recipes.extend(
+            self.cohorts
+                .iter()
+                .map(|(definition, _)| &definition.covariates),
+        );
+        for definition in self.models.iter().map(|data| &data.model.definition) {
+            recipes.push(&definition.covariates);
+            for marker in &definition.markers {
+                recipes.push(&marker.fixed);
+                recipes.extend(marker.links.iter().map(|link| &link.by));
+            }
+        }
+        let atoms = recipes.into_iter().flat_map(|recipe| recipe.atoms());
+        let of_data = atoms.filter(|atom| !atom.levels.is_empty() && !atom.expression.names_time());
+        categories
+            .chain(of_data.map(|atom| (atom.name(), &atom.levels[..])))
+            .collect()
     }
 
     /// Those of the grid and of each model.

@@ -1,9 +1,9 @@
 //! The messages that need the final subjects.
 
-use super::{Account, Marker, Study, exclusions, suspects};
+use super::{Account, Marker, ModelData, Study, exclusions, suspects};
 use crate::data::{brief, shortest};
 use crate::error::{Level, Message};
-use crate::job::{JmfitModel, Job};
+use crate::job::{BaselineKind, JmfitModel, Job};
 use crate::model::curve_start;
 use crate::wording::{count, list};
 
@@ -27,6 +27,25 @@ impl Study {
                     ));
                 }
             }
+        }
+    }
+
+    pub(super) fn review_trends(&mut self, job: &Job) {
+        let grid = &job.grid;
+        for (definition, cohort) in self.cohorts.iter().filter(|_| !grid.forms.is_empty()) {
+            let most = grid.pieces.iter().copied().max().unwrap_or(1);
+            let finest =
+                Vec::from_iter(grid.partitions.iter().map(|&rule| cohort.cuts(rule, most)));
+            let baselines = (BaselineKind::Piecewise, &finest[..]);
+            suspects::trend::review(definition, baselines, &cohort.outcomes, &mut self.messages);
+        }
+        for ModelData { model, sample, .. } in &self.models {
+            let causes = 0..model.definition.outcome.cause_count();
+            let cuts = [causes
+                .map(|cause| model.baseline.of_cause(cause).knots.clone())
+                .collect()];
+            let (baselines, outcomes) = ((model.baseline.kind, &cuts[..]), &sample.cohort.outcomes);
+            suspects::trend::review(&model.definition, baselines, outcomes, &mut self.messages);
         }
     }
 

@@ -8,6 +8,8 @@ use crate::formula::{Expression, NO_ROW, Rows, Scope, Variables, are_compact_dat
 use crate::job::{BeforeStart, Marker, Source};
 use crate::wording::{count, list, quoted};
 
+const ROUNDING: f64 = 1e-13;
+
 /// The rows that pass `where` and have an id.
 pub fn select<'a>(source: &Source, tables: &'a Tables) -> Result<(Scope<'a>, Account)> {
     let table = tables.get(&source.file)?;
@@ -169,9 +171,11 @@ fn times(
             scope.tables[0].table.name
         ));
     }
+    // A difference of two equal times may miss 0 by a rounding error, or be −0.
+    for time in times.iter_mut().filter(|time| time.abs() < ROUNDING) {
+        *time = 0.0;
+    }
     let Some(row) = (0..times.len()).find(|&row| times[row] < 0.0 && matters(row)) else {
-        // Adding 0 turns −0 into 0.
-        times.iter_mut().for_each(|time| *time += 0.0);
         return Ok(times);
     };
     let columns = time.columns();

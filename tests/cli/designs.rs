@@ -142,6 +142,17 @@ fn an_analysis_that_its_data_cannot_support_fails_alone() {
 }
 
 #[test]
+fn a_factor_of_the_marker_alone_keeps_its_reference_too() {
+    let (scratch, data) = three_arms();
+    let data = data.replace("covariates = 'arm'", "covariates = 'age'");
+    let men = "[[analysis]]\nname = 'men'\nwhere = \"sex == 'm'\"\n";
+    let rest = model("m", "baseline = 'weibull'", &["fixed = 'time * arm'"]) + men;
+    scratch
+        .run(&(data + &rest))
+        .says(1, &["men", "the reference of arm"]);
+}
+
+#[test]
 fn a_subgroup_without_the_reference_has_no_contrast_with_it() {
     let (scratch, data) = three_arms();
     let rest = model("m", "baseline = 'weibull'", &["link = 'value + value:arm'"])

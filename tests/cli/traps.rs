@@ -559,3 +559,117 @@ fn a_report_that_fails_loses_no_fit() {
     );
     scratch.call(&["verify", "new"]).ok();
 }
+
+#[test]
+fn a_term_in_time_does_not_take_up_the_baselines_trend() {
+    let scratch = Scratch::pbc();
+    let rising = "subjects = 400\ncovariate = [{name = 'x', bernoulli = 0.5}]\ncensoring.end = 4\nvisits.times = [0, 1, 2, 3]\n\
+        survival = {log_lambda = [-4, -3, -2, -1, 0], cuts = [0.8, 1.6, 2.4, 3.2]}\n\
+        [[marker]]\nname = 'y'\ntheta = [5, 0]\nsigma = 0.5\nomega = [[1, 0], [0, 0.1]]\nlink = 'SPM1'\nbeta = 0\n";
+    scratch.simulate(rising, 1);
+    let job = |keys: &str, link: &str| {
+        let data = crate::sweep::DATA;
+        format!("{data}[[model]]\nname = 'm'\n{keys}\nmarker = [{{name = 'y', link = '{link}'}}]\n")
+    };
+    let two_pieces = "baseline = 'piecewise'\nnpieces = 2";
+    let timed = job(&format!("{two_pieces}\ncovariates = 'x * time'"), "value");
+    traps(&scratch, &timed, "x:time would take it up", "missed-trend");
+    let timed = job(two_pieces, "value + value:time");
+    traps(
+        &scratch,
+        &timed,
+        "value:time would take it up",
+        "missed-trend",
+    );
+    let results = scratch.results(&job("baseline = 'cox'\ncovariates = 'x * time'", "value"));
+    let change = parameter(&fits(&results)[0], "survival", "x:time");
+    assert_near(
+        number(&change["estimate"]),
+        0.0,
+        3.0 * number(&change["se"]),
+    );
+}
+
+#[test]
+fn late_entry_in_one_arm_is_noticed() {
+    let scratch = Scratch::pbc();
+    // The treated are first seen after 600 days, and the others after 100.
+    let unseen = "where = 'day > 100 + 500 * trt'\ntime = 'day";
+    let job = one_fit().replace("time = 'day", unseen);
+    traps(&scratch, &job, "entered late", "late-entry");
+}
+
+#[test]
+fn a_blank_event_or_a_time_of_0_does_not_stand_for_censoring() {
+    let scratch = Scratch::pbc();
+    scratch.add_column("surv.csv", "died", |row| {
+        match (row["status"] == "2", cell(row, "futime") > 2500.0) {
+            (true, _) => "1".into(),
+            (false, true) => String::new(),
+            (false, false) => "0".into(),
+        }
+    });
+    let job = one_fit().replace("status == 2", "died");
+    traps(
+        &scratch,
+        &job,
+        "times are unlike the others",
+        "missing-outcomes",
+    );
+    scratch.add_column("surv.csv", "to_death", |row| {
+        if row["status"] == "2" {
+            row["futime"].clone()
+        } else {
+            "0".into()
+        }
+    });
+    let job = one_fit().replace("futime /", "to_death /");
+    traps(
+        &scratch,
+        &job,
+        "is 0 for 172 of the 172 censored",
+        "missing-outcomes",
+    );
+}
+
+#[test]
+fn the_outcome_is_no_factor_and_no_subgroup() {
+    let scratch = Scratch::pbc();
+    scratch.add_column("surv.csv", "stay", |row| {
+        if cell(row, "futime") > 2000.0 {
+            "long"
+        } else {
+            "short"
+        }
+        .into()
+    });
+    scratch.add_column("surv.csv", "fate", |row| {
+        if row["status"] == "2" { "died" } else { "left" }.into()
+    });
+    let key = "outcome-as-covariate";
+    scratch
+        .run(&one_fit().replace("trt + age", "trt + stay"))
+        .says(2, &["how long a subject was followed", key]);
+    scratch
+        .run(&(one_fit() + "[subgroups]\nby = ['fate']\n"))
+        .says(2, &["fate tells who had the event", key]);
+}
+
+#[test]
+fn missed_visits_that_are_filled_in_are_noticed() {
+    let scratch = Scratch::pbc();
+    scratch.edit("long.csv", |rows| {
+        let albumin = rows[0].iter().position(|name| name == "albumin").unwrap();
+        for row in (2..rows.len()).step_by(3) {
+            if rows[row][0] == rows[row - 1][0] {
+                rows[row][albumin] = rows[row - 1][albumin].clone();
+            }
+        }
+    });
+    traps(
+        &scratch,
+        &[DATA, ALBUMIN, ONE_FIT].concat(),
+        "repeat the one before",
+        "derived-rows",
+    );
+}

@@ -3,6 +3,7 @@
 mod outcome;
 mod sparse;
 mod timing;
+pub mod trend;
 mod values;
 mod wild;
 
@@ -14,6 +15,7 @@ use crate::error::Messages;
 use crate::formula::{Expression, Variable, Variables};
 use crate::job::Job;
 use crate::wording::{list, quoted};
+pub use outcome::among_levels;
 use rayon::prelude::*;
 pub use timing::values_before_visits;
 pub use values::pile_at_an_end;
@@ -90,6 +92,14 @@ fn subject(roster: &Roster<'_>, row: usize) -> String {
 pub fn visit(marker: &Candidates<'_>, row: usize, roster: &Roster<'_>) -> String {
     let subject = subject(roster, marker.subject[row] as usize);
     format!("{subject} at time {}", brief(marker.time[row]))
+}
+
+/// What the rows of one level, or of one value, share.
+fn level_of(variable: &Variable, row: usize) -> u64 {
+    match variable {
+        Variable::Numbers(values) | Variable::Spline(values, _) => values[row].to_bits(),
+        Variable::Levels(_, codes) => codes[row].map_or(u64::MAX, u64::from),
+    }
 }
 
 /// The variables that are numbers, other than time.

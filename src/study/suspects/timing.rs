@@ -1,6 +1,6 @@
 //! Visits and survival times that do not share a clock, and subjects who were not seen from time 0.
 
-use super::in_any;
+use super::{in_any, level_of};
 use crate::data::{Kind, fold_name, iso_date, parse_date};
 use crate::error::{Level, Message, Messages};
 use crate::formula::{Expression, Scope};
@@ -16,6 +16,9 @@ use crate::wording::{count, list};
 
 /// The share of all follow-up that may pass before the first visits, beyond one usual gap between visits.
 const UNSEEN_SHARE: f64 = 0.08;
+/// First visits are late if they come, on average, so many usual gaps after time 0.
+const LATE_GAPS: f64 = 1.5;
+const FEWEST_IN_LEVEL: usize = 30;
 /// The share of all follow-up in which a first value may act before its visit, with a warning.
 const EARLY_SHARE: f64 = 0.05;
 /// Two origins may lie so many days apart on average, as randomisation and the first dose often do.
@@ -42,28 +45,73 @@ pub fn review(job: &Job, roster: &Roster<'_>, markers: &[Candidates<'_>], messag
     after_data_cut(job, roster, markers, messages);
 }
 
-/// Visits at random times, or from the first follow-up on, begin one usual gap after time 0. Where
-/// most subjects are seen at time 0, those who are first seen after two such gaps are late.
+/// A subject with two visits or more.
+#[derive(Clone, Copy)]
+struct Start {
+    /// Its row of the roster.
+    subject: usize,
+    /// The time to the first visit, and the mean time between visits.
+    wait: f64,
+    gap: f64,
+    follow_up: f64,
+}
+
+fn total(starts: &[Start], value: fn(&Start) -> f64) -> f64 {
+    starts.iter().map(value).sum()
+}
+
+/// Visits at random times, or from the first follow-up on, begin one usual gap after time 0. `gaps` is the mean
+/// wait, in such gaps, from which subjects are late.
+fn are_most_late(starts: &[Start], gaps: f64) -> bool {
+    let (unseen, usual) = (total(starts, |own| own.wait), total(starts, |own| own.gap));
+    unseen > gaps * usual && unseen - usual > UNSEEN_SHARE * total(starts, |own| own.follow_up)
+}
+
+/// Where most subjects are seen at time 0, those who are first seen after two usual gaps are late.
+fn are_some_late(starts: &[Start]) -> bool {
+    let usual_gap = total(starts, |own| own.gap) / starts.len() as f64;
+    let waits = || starts.iter().map(|own| own.wait);
+    let on_time = waits().filter(|&wait| wait < 0.1 * usual_gap).count();
+    let long_waits: f64 = waits().filter(|&wait| wait > 2.0 * usual_gap).sum();
+    2 * on_time > starts.len() && long_waits > UNSEEN_SHARE * total(starts, |own| own.follow_up)
+}
+
+/// Whether most subjects of one arm, or of another covariate's level, are late. A small level needs a longer wait.
+fn is_a_level_late(starts: &[Start], roster: &Roster<'_>) -> bool {
+    roster.variables.each().any(|(_, variable)| {
+        let level = |own: &Start| level_of(variable, own.subject);
+        let mut by_level = starts.to_vec();
+        by_level.sort_by_key(level);
+        let levels = by_level.chunk_by(|a, b| level(a) == level(b));
+        levels
+            .filter(|starts| starts.len() >= FEWEST_IN_LEVEL)
+            .any(|starts| {
+                let by_chance = 1.0 + 6.0 / (starts.len() as f64).sqrt();
+                are_most_late(starts, by_chance.max(LATE_GAPS))
+            })
+    })
+}
+
 fn late_entry(marker: &Candidates<'_>, roster: &Roster<'_>) -> Option<String> {
-    let (mut follow_up, mut waits, mut gaps) = (0.0, Vec::new(), Vec::new());
-    for rows in marker.visits().filter(|rows| rows.len() > 1) {
+    let start = |rows: &[usize]| {
         let (first, last) = (marker.time[rows[0]], marker.time[rows[rows.len() - 1]]);
-        let exit = roster.outcome.time[marker.subject[rows[0]] as usize];
-        follow_up += exit;
-        waits.push(first.min(exit));
-        gaps.push((last - first) / (rows.len() - 1) as f64);
-    }
-    let unseen = waits.iter().sum::<f64>();
-    let all_gaps = gaps.iter().sum::<f64>();
-    let usual_gap = mean(&gaps);
-    let are_most_late = unseen > 1.5 * all_gaps && unseen - all_gaps > UNSEEN_SHARE * follow_up;
-    let are_most_on_time =
-        2 * waits.iter().filter(|&&wait| wait < 0.1 * usual_gap).count() > waits.len();
-    let long_waits: f64 = waits.iter().filter(|&&wait| wait > 2.0 * usual_gap).sum();
-    (are_most_late || (are_most_on_time && long_waits > UNSEEN_SHARE * follow_up)).then(|| {
+        let subject = marker.subject[rows[0]] as usize;
+        let follow_up = roster.outcome.time[subject];
+        Start {
+            subject,
+            wait: first.min(follow_up),
+            gap: (last - first) / (rows.len() - 1) as f64,
+            follow_up,
+        }
+    };
+    let starts = Vec::from_iter(marker.visits().filter(|rows| rows.len() > 1).map(start));
+    let are_late = are_most_late(&starts, LATE_GAPS)
+        || are_some_late(&starts)
+        || is_a_level_late(&starts, roster);
+    are_late.then(|| {
         format!(
             "{:.0}% of the follow-up passes before the first measurement of {}",
-            100.0 * unseen / follow_up,
+            100.0 * total(&starts, |own| own.wait) / total(&starts, |own| own.follow_up),
             marker.name
         )
     })
@@ -197,7 +245,11 @@ fn after_data_cut(
     let Some(cut) = job.report.data_cut.as_deref() else {
         return;
     };
-    let Some(cut_day) = parse_date(cut.trim()).map(|seconds| (seconds / SECONDS_IN_DAY).floor())
+    // The label may say more than the date, as "DCO 2024-03-31" does.
+    let mut texts = std::iter::once(cut.trim()).chain(cut.split([' ', '(', ')', ',']));
+    let Some(cut_day) = texts
+        .find_map(parse_date)
+        .map(|seconds| (seconds / SECONDS_IN_DAY).floor())
     else {
         return;
     };

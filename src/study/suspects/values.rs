@@ -5,7 +5,7 @@ use super::{NAMED, in_any, numbers, subject, visit};
 use crate::collections::distinct;
 use crate::data::brief;
 use crate::error::Messages;
-use crate::formula::{Expression, Scope, Variables};
+use crate::formula::{Expression, Field, Scope, Variables};
 use crate::job::Job;
 use crate::math::summary::sorted;
 use crate::model::Bound;
@@ -15,11 +15,13 @@ use crate::study::survival::Roster;
 use crate::trap::Trap;
 use crate::wording::{count, list};
 use rayon::prelude::*;
+use std::collections::HashSet;
 
 /// A pattern in fewer rows than this may be chance.
 const FEWEST_ROWS: usize = 20;
 /// The ends of scores, sizes and percentages, which are values and no limits of an assay.
 const ENDS_OF_SCALES: [f64; 3] = [0.0, 100.0, -100.0];
+const MOST_POINTS: f64 = 100.0;
 
 pub fn review(job: &Job, roster: &Roster<'_>, markers: &[Candidates<'_>], messages: &mut Messages) {
     let of_markers = markers.par_iter();
@@ -60,7 +62,9 @@ pub fn review(job: &Job, roster: &Roster<'_>, markers: &[Candidates<'_>], messag
         let advice = "Leave them out with where, or fit the values themselves.";
         messages.suspect(Trap::BaselineRows, finding, advice);
     }
-    if let Some(found) = in_modelled(&carried_forward) {
+    if let Some(found) =
+        in_modelled(&|marker| carried_forward(marker).or_else(|| filled_in(marker)))
+    {
         let finding =
             format!("The last value seems to be carried forward to missed visits: {found}.");
         messages.suspect(
@@ -194,36 +198,49 @@ fn two_values(marker: &Candidates<'_>) -> Option<String> {
 
 fn unmarked_limit(marker: &Candidates<'_>, job: &Job) -> Option<String> {
     let section = &job.markers[marker.section];
-    limit_in_text(marker).or_else(|| {
-        // A limit is judged on the scale of the assay, before any logarithm.
-        let [column] = distinct(section.response.columns())[..] else {
-            return None;
-        };
-        let values = marker.scope.field(column).ok()?.numbers(|_| false).ok()?;
-        let exact = exact_rows(marker).into_iter().map(|row| values[row]);
-        let (limit, rows) = pile_at_an_end(&sorted(exact.filter(|value| !value.is_nan())))?;
-        let (name, all) = (&marker.name, marker.order.len());
-        Some(format!(
-            "{rows} of the {all} values of {name} are {}, and none passes it",
-            brief(limit)
-        ))
-    })
+    let mut texts = adam::limit_columns(&marker.scope);
+    texts
+        .find_map(|texts| limit_in_text(marker, &texts))
+        .or_else(|| {
+            // A limit is judged on the scale of the assay, before any logarithm.
+            let [column] = distinct(section.response.columns())[..] else {
+                return None;
+            };
+            let values = marker.scope.field(column).ok()?.numbers(|_| false).ok()?;
+            let exact = exact_rows(marker).into_iter().map(|row| values[row]);
+            let exact = sorted(exact.filter(|value| !value.is_nan()));
+            let (name, all) = (&marker.name, marker.order.len());
+            let of_pile = pile_at_an_end(&exact).map(|(limit, rows)| {
+                format!(
+                    "{rows} of the {all} values of {name} are {}, and none passes it",
+                    brief(limit)
+                )
+            });
+            of_pile.or(zeros_below_a_gap(&exact).map(|rows| {
+                format!(
+                    "{rows} of the {all} values of {name} are 0, and the next is {}",
+                    brief(exact[rows])
+                )
+            }))
+        })
 }
 
 /// Rows such as those whose AVALC is `<1`, which the job does not mark. One in a hundred changes nothing.
-fn limit_in_text(marker: &Candidates<'_>) -> Option<String> {
-    let texts = adam::limit_column(&marker.scope)?;
-    let mut is_used = vec![false; marker.scope.len()];
-    for &row in &marker.order {
-        is_used[row] = true;
+fn limit_in_text(marker: &Candidates<'_>, texts: &Field<'_, '_>) -> Option<String> {
+    let is_bound = |row: &usize| adam::bound_in(&texts.text(*row)) != Bound::Exact;
+    let mut unmarked = Vec::from_iter((0..marker.scope.len()).filter(is_bound));
+    if unmarked.is_empty() {
+        return None;
     }
-    let is_unmarked = |&row: &usize| {
+    let visit = |row: usize| (marker.subject[row], marker.time[row].to_bits());
+    let used = HashSet::<usize>::from_iter(marker.order.iter().copied());
+    let measured = HashSet::<_>::from_iter(used.iter().map(|&row| visit(row)));
+    unmarked.retain(|&row| {
         let measurement = marker.responses.at(row);
-        adam::bound_in(&texts.text(row)) != Bound::Exact
-            && measurement.bound == Bound::Exact
-            && (is_used[row] || measurement.value.is_nan())
-    };
-    let unmarked = Vec::from_iter((0..marker.scope.len()).filter(is_unmarked));
+        // A derived row may stand in for one that has no number.
+        let is_lost = measurement.value.is_nan() && !measured.contains(&visit(row));
+        measurement.bound == Bound::Exact && (used.contains(&row) || is_lost)
+    });
     let examples = list(distinct(unmarked.iter().map(|&row| texts.text(row))), 3);
     (100 * unmarked.len() > marker.order.len()).then(|| {
         let rows = count(unmarked.len(), "row");
@@ -232,6 +249,17 @@ fn limit_in_text(marker: &Candidates<'_>) -> Option<String> {
             texts.column.name, marker.name
         )
     })
+}
+
+/// The count of zeros among some sorted values, if they are a tenth of them, and the others start abruptly: the gap
+/// above 0 is wider than the next tenth of the values, and five times as wide as the next four distinct ones.
+fn zeros_below_a_gap(values: &[f64]) -> Option<usize> {
+    let zeros = values.iter().take_while(|&&value| value == 0.0).count();
+    let others = &values[zeros..];
+    let (lowest, fourth) = (*others.first()?, others.chunk_by(|a, b| a == b).nth(3)?[0]);
+    let is_large = zeros >= FEWEST_ROWS && 10 * zeros >= values.len();
+    let is_abrupt = lowest > others[others.len() / 10] - lowest && lowest > 5.0 * (fourth - lowest);
+    (is_large && is_abrupt).then_some(zeros)
 }
 
 /// The lowest or the highest of some sorted values with its count, if it holds a tenth of them, and five times as
@@ -249,8 +277,10 @@ pub fn pile_at_an_end(values: &[f64]) -> Option<(f64, usize)> {
     }
     let at_lowest = pile(&runs);
     runs.reverse();
-    // An index of health ends at 1.
-    at_lowest.or(pile(&runs).filter(|&(end, _)| end != 1.0))
+    // An index of health ends at 1, and a questionnaire's points at a small whole number.
+    let are_whole = values.iter().all(|value| value.fract() == 0.0);
+    let ends_a_score = |end: f64| end == 1.0 || (are_whole && end <= MOST_POINTS);
+    at_lowest.or(pile(&runs).filter(|&(end, _)| !ends_a_score(end)))
 }
 
 /// Nine subjects in ten start at exactly 0, or at a ratio of 1 or 100%, and few later values are that.
@@ -321,6 +351,33 @@ fn carried_forward(marker: &Candidates<'_>) -> Option<String> {
     })
 }
 
+/// A marker of many values repeats the one before at a tenth of its visits, and yet hardly ever returns to the one
+/// before that, as rounding would make it.
+fn filled_in(marker: &Candidates<'_>) -> Option<String> {
+    let values = &marker.responses.value;
+    let levels = distinct(marker.order.iter().map(|&row| values[row]));
+    let ends = [*levels.first()?, *levels.last()?, 0.0];
+    let (mut copies, mut returns, mut changes) = (0, 0, 0);
+    for rows in marker.visits().flat_map(|rows| rows.windows(3)) {
+        let [first, second, third] = [0, 1, 2].map(|place| values[rows[place]]);
+        let is_later = marker.time[rows[1]] < marker.time[rows[2]];
+        if is_later && !ends.contains(&third) && marker.responses.at(rows[2]).bound == Bound::Exact
+        {
+            copies += usize::from(third == second);
+            returns += usize::from(third != second && third == first);
+            changes += usize::from(third != second);
+        }
+    }
+    let are_many = copies >= FEWEST_ROWS && 10 * copies >= marker.order.len();
+    (levels.len() > 50 && are_many && 2 * changes > copies && copies > 20 * returns).then(|| {
+        format!(
+            "{copies} of the {} values of {} repeat the one before",
+            marker.order.len(),
+            marker.name
+        )
+    })
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -335,5 +392,18 @@ mod tests {
         assert_eq!(clamped(-500.0, 150.0), Some((150.0, 51)));
         assert_eq!(clamped(0.0, 100.0), None);
         assert_eq!(clamped(-90.0, 500.0), None);
+        assert_eq!(clamped(-500.0, 30.0), None);
+    }
+
+    #[test]
+    fn zeros_are_a_limit_only_below_a_gap() {
+        let from = |lowest: f64, step: f64| {
+            let others = (0..100).map(|k| lowest + step * f64::from(k));
+            zeros_below_a_gap(&Vec::from_iter([0.0; 30].into_iter().chain(others)))
+        };
+        assert_eq!(from(4.5, 0.1), Some(30));
+        assert_eq!(from(0.1, 0.1), None);
+        // Sizes in whole millimetres.
+        assert_eq!(from(5.0, 1.0), None);
     }
 }
