@@ -256,5 +256,5 @@ def test_a_users_own_files_in_input_are_kept(frames, tmp_path):
     (tmp_path / "input").mkdir()
     (tmp_path / "input/survival.csv").write_text("mine")
     with pytest.raises(jointfit.InputError, match="is not jointfit's"):
-        jointfit.run({"survival": {"file": frames[0]}}, out=tmp_path)
+        jointfit.run(survival={"file": frames[0]}, out=tmp_path)
     assert (tmp_path / "input/survival.csv").read_text() == "mine"

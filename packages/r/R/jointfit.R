@@ -54,13 +54,8 @@ jointfit <- function(fixed, random, survival, data, time, survival_data = NULL, 
   outcome <- with_outcome(survival, subjects)
   refuse_empty_levels(fixed, data)
   refuse_empty_levels(c(lapply(fixed, `[[`, 3), survival[[3]]), subjects)
-  if (!all(vapply(marker, is.list, NA)) || !all(names(marker) %in% names(fixed))) {
-    marker <- lapply(fixed, function(formula) marker)
-  }
-  sections <- c(marker, job[intersect(c("survival", "longitudinal"), names(job))])
-  if ("covariates" %in% unlist(lapply(sections, names)) && is.null(job[["grid"]])) {
-    refuse("The key covariates would have no effect. Write its terms in the formulas.")
-  }
+  marker <- keys_by_marker(marker, fixed)
+  refuse_idle_covariates(marker, job)
   measured <- function(name, formula, family) {
     response <- expression_text(formula[[2]])
     offset <- special_text(formula, "offset")
@@ -94,6 +89,20 @@ jointfit <- function(fixed, random, survival, data, time, survival_data = NULL, 
   reading$has_entry <- !is.null(outcome$keys$entry)
   fit$reading <- c(reading, list(states = outcome$states))
   fit
+}
+
+# The keys are either those of every marker, or lists under the markers' names.
+keys_by_marker <- function(keys, fixed) {
+  are_by_marker <- all(vapply(keys, is.list, NA)) && all(names(keys) %in% names(fixed))
+  if (are_by_marker) keys else lapply(fixed, function(formula) keys)
+}
+
+# Only a grid reads the key covariates.
+refuse_idle_covariates <- function(marker, job) {
+  sections <- c(marker, job[intersect(c("survival", "longitudinal"), names(job))])
+  if ("covariates" %in% unlist(lapply(sections, names)) && is.null(job[["grid"]])) {
+    refuse("The key covariates would have no effect. Write its terms in the formulas.")
+  }
 }
 
 #' @param object A fit.
