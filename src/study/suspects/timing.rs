@@ -18,6 +18,8 @@ use crate::wording::{count, list};
 const UNSEEN_SHARE: f64 = 0.08;
 /// First visits are late if they come, on average, so many usual gaps after time 0.
 const LATE_GAPS: f64 = 1.5;
+/// The standard errors by which the waits may pass the gaps by chance.
+const CHANCE: f64 = 4.0;
 const FEWEST_IN_LEVEL: usize = 30;
 /// The share of all follow-up in which a first value may act before its visit, with a warning.
 const EARLY_SHARE: f64 = 0.05;
@@ -60,11 +62,16 @@ fn total(starts: &[Start], value: fn(&Start) -> f64) -> f64 {
     starts.iter().map(value).sum()
 }
 
-/// Visits at random times, or from the first follow-up on, begin one usual gap after time 0. `gaps` is the mean
-/// wait, in such gaps, from which subjects are late.
-fn are_most_late(starts: &[Start], gaps: f64) -> bool {
+/// Visits at random times, or from the first follow-up on, begin one usual gap after time 0.
+fn are_most_late(starts: &[Start]) -> bool {
     let (unseen, usual) = (total(starts, |own| own.wait), total(starts, |own| own.gap));
-    unseen > gaps * usual && unseen - usual > UNSEEN_SHARE * total(starts, |own| own.follow_up)
+    let is_long = unseen > LATE_GAPS * usual;
+    let matters = unseen - usual > UNSEEN_SHARE * total(starts, |own| own.follow_up);
+    // The waits against the gaps, as in a paired t test.
+    let mean_excess = (unseen - usual) / starts.len() as f64;
+    let square = |own: &Start| (own.wait - own.gap - mean_excess).powi(2);
+    let is_beyond_chance = unseen - usual > CHANCE * starts.iter().map(square).sum::<f64>().sqrt();
+    is_long && matters && is_beyond_chance
 }
 
 /// Where most subjects are seen at time 0, those who are first seen after two usual gaps are late.
@@ -76,7 +83,7 @@ fn are_some_late(starts: &[Start]) -> bool {
     2 * on_time > starts.len() && long_waits > UNSEEN_SHARE * total(starts, |own| own.follow_up)
 }
 
-/// Whether most subjects of one arm, or of another covariate's level, are late. A small level needs a longer wait.
+/// Whether most subjects of one arm, or of another covariate's level, are late.
 fn is_a_level_late(starts: &[Start], roster: &Roster<'_>) -> bool {
     roster.variables.each().any(|(_, variable)| {
         let level = |own: &Start| level_of(variable, own.subject);
@@ -85,10 +92,7 @@ fn is_a_level_late(starts: &[Start], roster: &Roster<'_>) -> bool {
         let levels = by_level.chunk_by(|a, b| level(a) == level(b));
         levels
             .filter(|starts| starts.len() >= FEWEST_IN_LEVEL)
-            .any(|starts| {
-                let by_chance = 1.0 + 6.0 / (starts.len() as f64).sqrt();
-                are_most_late(starts, by_chance.max(LATE_GAPS))
-            })
+            .any(are_most_late)
     })
 }
 
@@ -105,9 +109,8 @@ fn late_entry(marker: &Candidates<'_>, roster: &Roster<'_>) -> Option<String> {
         }
     };
     let starts = Vec::from_iter(marker.visits().filter(|rows| rows.len() > 1).map(start));
-    let are_late = are_most_late(&starts, LATE_GAPS)
-        || are_some_late(&starts)
-        || is_a_level_late(&starts, roster);
+    let are_late =
+        are_most_late(&starts) || are_some_late(&starts) || is_a_level_late(&starts, roster);
     are_late.then(|| {
         format!(
             "{:.0}% of the follow-up passes before the first measurement of {}",
@@ -321,5 +324,20 @@ mod tests {
     fn early_visits_and_an_early_horizon_are_one_unit() {
         assert!(!differ(|_| 0.2, 100.0));
         assert!(!differ(|exit| 0.9 * exit, 10.0));
+    }
+
+    /// The waits pass the gaps by 1 on average, with an SD of 2. So t is √n / 2.
+    #[test]
+    fn a_few_long_waits_may_be_chance() {
+        let starts = |subjects: usize| {
+            Vec::from_iter((0..subjects).map(|subject| Start {
+                subject,
+                wait: [0.0, 4.0][subject % 2],
+                gap: 1.0,
+                follow_up: 6.0,
+            }))
+        };
+        assert!(!are_most_late(&starts(62)));
+        assert!(are_most_late(&starts(66)));
     }
 }
