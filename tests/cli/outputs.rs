@@ -276,3 +276,50 @@ fn the_trajectory_supplies_the_main_effects_of_time() {
         ]
     );
 }
+
+#[test]
+fn a_control_character_breaks_no_output() {
+    let scratch = Scratch::pbc();
+    scratch.add_column("surv.csv", "arm", |row| {
+        ["Pla\u{1}cebo", "Drug\u{b}10\u{ffff}mg"][usize::from(row["trt"] == "1")].into()
+    });
+    let rest = "[diagnostics]\nvisits = [0, 2]\nimputations = 2\n[report]\ntitle = \"A\\u0007B\"\nlabels = {time = \"Ye\\u001bars\"}\n";
+    scratch
+        .report(&(one_fit().replace("trt + age", "arm") + rest))
+        .ok();
+    for (path, bytes) in scratch.files("out") {
+        if ["svg", "html", "rtf"]
+            .iter()
+            .any(|ending| path.extension().unwrap() == *ending)
+        {
+            let text = String::from_utf8(bytes).unwrap();
+            assert!(
+                !text.contains(|c: char| (c.is_control() && c != '\n') || c == '\u{ffff}'),
+                "{path:?}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_report_that_fails_loses_no_fit() {
+    let scratch = Scratch::pbc();
+    let clean = scratch.results(&one_fit())["fits"].take();
+    // It passes the trial on a sample document, which has another title.
+    scratch.write(
+        "own/report.html",
+        "{% if title == 'Mine' %}{{ no_such_field.at_all }}{% endif %}",
+    );
+    scratch.write(
+        "job.toml",
+        one_fit() + "[report]\ntitle = 'Mine'\ntemplates = 'own'\n",
+    );
+    scratch
+        .call(&["run", "job.toml", "--out", "new"])
+        .says(3, &["a report could not be made", "The fits are saved"]);
+    assert!(
+        scratch.json("new/results.json")["fits"] == clean
+            && scratch.path("new/parameters.csv").exists()
+    );
+    scratch.call(&["verify", "new"]).ok();
+}
