@@ -257,9 +257,8 @@ fn zeros_below_a_gap(values: &[f64]) -> Option<usize> {
     let zeros = values.iter().take_while(|&&value| value == 0.0).count();
     let others = &values[zeros..];
     let (lowest, fourth) = (*others.first()?, others.chunk_by(|a, b| a == b).nth(3)?[0]);
-    let is_large = zeros >= FEWEST_ROWS && 10 * zeros >= values.len();
     let is_abrupt = lowest > others[others.len() / 10] - lowest && lowest > 5.0 * (fourth - lowest);
-    (is_large && is_abrupt).then_some(zeros)
+    (are_many(zeros, values.len()) && is_abrupt).then_some(zeros)
 }
 
 /// The lowest or the highest of some sorted values with its count, if it holds a tenth of them, and five times as
@@ -268,7 +267,7 @@ pub fn pile_at_an_end(values: &[f64]) -> Option<(f64, usize)> {
     let mut runs = Vec::from_iter(values.chunk_by(|a, b| a == b));
     let pile = |runs: &[&[f64]]| {
         let (end, size) = (runs[0][0], runs[0].len());
-        let is_large = size >= FEWEST_ROWS && 10 * size >= values.len();
+        let is_large = are_many(size, values.len());
         let stands_out = runs[1..4].iter().all(|run| size >= 5 * run.len());
         (is_large && stands_out && !ENDS_OF_SCALES.contains(&end)).then_some((end, size))
     };
@@ -308,16 +307,24 @@ fn baseline_rows(marker: &Candidates<'_>) -> Option<String> {
     })
 }
 
-/// Subjects' values end in runs of one value, far more often than they repeat a value earlier. A run at the
-/// lowest or the highest value is a state that lasts, such as a complete response.
-fn carried_forward(marker: &Candidates<'_>) -> Option<String> {
-    let values = &marker.responses.value;
-    let all = || marker.order.iter().map(|&row| values[row]);
-    let ends = [
+/// A run at the lowest or the highest value, or at 0, is a state that lasts, such as a complete response.
+fn lasting_states(marker: &Candidates<'_>) -> [f64; 3] {
+    let all = || marker.order.iter().map(|&row| marker.responses.value[row]);
+    [
         all().fold(f64::MAX, f64::min),
         all().fold(f64::MIN, f64::max),
         0.0,
-    ];
+    ]
+}
+
+/// Whether so many rows are a tenth of all, and too many for chance.
+fn are_many(rows: usize, all: usize) -> bool {
+    rows >= FEWEST_ROWS && 10 * rows >= all
+}
+
+/// Subjects' values end in runs of one value, far more often than they repeat a value earlier.
+fn carried_forward(marker: &Candidates<'_>) -> Option<String> {
+    let (values, ends) = (&marker.responses.value, lasting_states(marker));
     let (mut at_end, mut earlier, mut earlier_pairs, mut subjects) = (0, 0, 0, 0);
     for rows in marker.visits() {
         let is_copy = |pair: &[usize]| {
@@ -337,12 +344,12 @@ fn carried_forward(marker: &Candidates<'_>) -> Option<String> {
     // If each value repeats the last with the chance p, a final run has the mean length p / (1 − p).
     let p = (earlier + 1) as f64 / (earlier_pairs + 2) as f64;
     let expected = f64::from(subjects) * p / (1.0 - p);
-    let are_many = at_end >= FEWEST_ROWS && 10 * at_end >= marker.order.len();
+    let is_common = are_many(at_end, marker.order.len());
     // A marker that never changes fails for that cause.
     let ever_changes = marker
         .visits()
         .any(|rows| rows.iter().any(|&row| values[row] != values[rows[0]]));
-    (are_many && ever_changes && at_end as f64 > 5.0 * expected).then(|| {
+    (is_common && ever_changes && at_end as f64 > 5.0 * expected).then(|| {
         format!(
             "{at_end} of the {} values of {} repeat the one before to the end",
             marker.order.len(),
@@ -354,9 +361,7 @@ fn carried_forward(marker: &Candidates<'_>) -> Option<String> {
 /// A marker of many values repeats the one before at a tenth of its visits, and yet hardly ever returns to the one
 /// before that, as rounding would make it.
 fn filled_in(marker: &Candidates<'_>) -> Option<String> {
-    let values = &marker.responses.value;
-    let levels = distinct(marker.order.iter().map(|&row| values[row]));
-    let ends = [*levels.first()?, *levels.last()?, 0.0];
+    let (values, ends) = (&marker.responses.value, lasting_states(marker));
     let (mut copies, mut returns, mut changes) = (0, 0, 0);
     for rows in marker.visits().flat_map(|rows| rows.windows(3)) {
         let [first, second, third] = [0, 1, 2].map(|place| values[rows[place]]);
@@ -368,8 +373,10 @@ fn filled_in(marker: &Candidates<'_>) -> Option<String> {
             changes += usize::from(third != second);
         }
     }
-    let are_many = copies >= FEWEST_ROWS && 10 * copies >= marker.order.len();
-    (levels.len() > 50 && are_many && 2 * changes > copies && copies > 20 * returns).then(|| {
+    let is_common = are_many(copies, marker.order.len());
+    let is_unlike_rounding = 2 * changes > copies && copies > 20 * returns;
+    let has_many_values = || distinct(marker.order.iter().map(|&row| values[row])).len() > 50;
+    (is_common && is_unlike_rounding && has_many_values()).then(|| {
         format!(
             "{copies} of the {} values of {} repeat the one before",
             marker.order.len(),
