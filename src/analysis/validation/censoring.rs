@@ -89,8 +89,8 @@ impl Weighted {
 
     /// Whether a handful who reach the horizon stand for many more who were censored, as when it is a day too late.
     pub fn rests_on_a_few(&self) -> bool {
-        let mut heavy = self.weights.iter().filter(|&&weight| weight > HEAVIEST);
-        heavy.clone().next().is_some() && heavy.nth(FEWEST_HEAVY - 1).is_none()
+        let heavy = self.weights.iter().filter(|&&weight| weight > HEAVIEST);
+        (1..FEWEST_HEAVY).contains(&heavy.count())
     }
 
     /// Each subject's influence on a score, from aᵢ, its derivative in the log of subject i's weight.

@@ -113,6 +113,12 @@ fn calls_of<'a>(statement: &'a str, routine: &'a str) -> impl Iterator<Item = &'
     after_word(statement, routine).filter_map(|rest| rest.strip_prefix('('))
 }
 
+/// The data set that a hash object writes with `output(dataset: 'name')`.
+fn hash_output(arguments: &str) -> Option<&str> {
+    let (_, name) = arguments.strip_prefix("dataset")?.split_once(':')?;
+    Some(name.trim_start())
+}
+
 /// The names that the first argument of `call symput` can be.
 fn first_argument(arguments: &str) -> Names {
     let mut rest = arguments.trim_start();
@@ -202,17 +208,8 @@ pub fn data_sets(statement: &str, step: &str) -> Vec<(Option<String>, Names, Cha
         }
         ("proc sql" | "proc fedsql", ["update", name, ..]) => vec![*name],
         ("proc sort", _) => return sorted(statement, step),
-        // A hash object's output(dataset: 'name').
         _ if step.starts_with("data") => calls_of(statement, "output")
-            .filter_map(|arguments| {
-                Some(
-                    arguments
-                        .strip_prefix("dataset")?
-                        .split_once(':')?
-                        .1
-                        .trim_start(),
-                )
-            })
+            .filter_map(hash_output)
             .collect(),
         _ => values(&own, |name| name.starts_with("out") || name == "base"),
     };

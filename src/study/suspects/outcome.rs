@@ -1,6 +1,7 @@
 //! An outcome that is missing for one kind of subject, or that stands among the covariates under another name.
 
 use super::{level_of, numbers};
+use crate::collections::distinct;
 use crate::error::Messages;
 use crate::formula::{Expression, Variables};
 use crate::job::Job;
@@ -166,7 +167,7 @@ fn are_spans_of_time(levels: &[u64], times: impl Iterator<Item = f64>) -> bool {
     let share_a_time = |pair: &[&[(f64, &u64)]]| pair[0][pair[0].len() - 1].0 == pair[1][0].0;
     let log_orders = |count: usize| ln_factorial(count as u64);
     let within: f64 = spans.iter().map(|span| log_orders(span.len())).sum();
-    spans.len() == crate::collections::distinct(levels).len()
+    spans.len() == distinct(levels).len()
         && !spans.windows(2).any(share_a_time)
         && log_orders(spans.len()) + within - log_orders(pairs.len()) < 2.0 * CHANCE.ln()
 }

@@ -3,10 +3,11 @@
 //! A piecewise or Weibull baseline cannot follow every trend. A term such as `arm:time` or `value:time` then takes
 //! up what it misses, and an effect that is constant seems to change.
 
+use crate::collections::distinct;
 use crate::error::Messages;
 use crate::formula::Recipe;
 use crate::job::BaselineKind;
-use crate::model::{Definition, Outcome};
+use crate::model::{Definition, Outcome, of_cause};
 use crate::trap::Trap;
 use nalgebra::{DMatrix, DVector};
 
@@ -30,7 +31,7 @@ pub fn review(
     let misses_trend = |of_causes: &Vec<Vec<f64>>| {
         let mut causes = of_causes.iter().enumerate();
         causes.any(|(cause, cuts)| {
-            let cells = cells(&crate::model::of_cause(outcomes, cause), cuts);
+            let cells = cells(&of_cause(outcomes, cause), cuts);
             trend_test(&cells, kind, cuts).is_some_and(|statistic| statistic > CRITICAL)
         })
     };
@@ -70,7 +71,7 @@ fn cells(outcomes: &[Outcome], cuts: &[f64]) -> Vec<Cell> {
     let exit = |outcome: &Outcome| 0.5 * (outcome.event_free_until() + outcome.exit);
     let horizon = outcomes.iter().map(exit).fold(0.0, f64::max);
     let even = (1..=CELLS).map(|cell| horizon * (cell as f64 / CELLS as f64));
-    let ends = crate::collections::distinct(even.chain(cuts.iter().copied()));
+    let ends = distinct(even.chain(cuts.iter().copied()));
     let cell = |ends: &[f64]| {
         let (start, stop) = (ends[0], ends[1]);
         let ends_here = |own: &&Outcome| own.is_event && start < exit(own) && exit(own) <= stop;
