@@ -128,9 +128,7 @@ impl FittedModel {
         if fit.status == Status::Failed {
             return Err("it failed");
         }
-        if !saved.has_designs {
-            return Err("its results hold no designs, which running the job again will add");
-        }
+
         let values: Option<Vec<f64>> = fit.parameters.iter().map(|p| p.estimate).collect();
         let values = values.ok_or("some of its parameters cannot be estimated")?;
         let size = values.len();

@@ -13,8 +13,6 @@ pub struct SavedModel<'a> {
     pub cohort: &'a CohortSummary,
     /// Of each marker's rows.
     pub accounts: &'a [Account],
-    /// The earliest files of format 1 hold no designs. The model then lacks its covariates.
-    pub has_designs: bool,
 }
 
 impl<'a> SavedModel<'a> {
@@ -27,7 +25,6 @@ impl<'a> SavedModel<'a> {
                     model: Model::new(named.definition.clone(), named.baseline.clone()),
                     cohort: &named.cohort,
                     accounts: &named.accounts,
-                    has_designs: true,
                 });
             }
         };
@@ -38,7 +35,7 @@ impl<'a> SavedModel<'a> {
             .ok_or_else(mismatch)?;
         let cohort = data.cohorts.get(marker.cohort).ok_or_else(mismatch)?;
         let definition = Definition {
-            covariates: cohort.design.clone().unwrap_or_default(),
+            covariates: cohort.design.clone().ok_or_else(mismatch)?,
             strata: cohort.strata.clone(),
             outcome: cohort.outcome.clone(),
             covariance: Default::default(),
@@ -46,7 +43,7 @@ impl<'a> SavedModel<'a> {
                 &marker.name,
                 &marker.kind,
                 form,
-                &marker.design.clone().unwrap_or_default(),
+                marker.design.as_ref().ok_or_else(mismatch)?,
             )],
         };
         let baseline =
@@ -60,7 +57,6 @@ impl<'a> SavedModel<'a> {
             },
             cohort,
             accounts: std::slice::from_ref(&marker.account),
-            has_designs: cohort.design.is_some() && marker.design.is_some(),
         })
     }
 }

@@ -291,13 +291,13 @@ fn a_template_is_replaced_and_a_broken_one_stops_the_run() {
 #[test]
 fn saved_results_of_format_1_open_and_damaged_ones_are_refused() {
     let scratch = Scratch::pbc();
-    let saved = std::fs::read_to_string(project("tests/data/results-format-1.json")).unwrap();
+    let saved = std::fs::read_to_string(project("tests/data/run-format-1/results.json")).unwrap();
     scratch.write("old/results.json", &saved);
     scratch.call(&["report", "old"]).ok();
     assert!(
-        scratch.read("old/report.html").contains(
-            "ALT has the largest gain in the fit of survival, but this run has no verdict"
-        )
+        scratch
+            .read("old/report.html")
+            .contains("has the largest gain in the fit of survival, but this run has no verdict")
     );
     scratch.write("old/results.json", &saved[..saved.len() / 2]);
     scratch.call(&["report", "old"]).says(2, &["damaged"]);

@@ -59,19 +59,10 @@ fn saved(file: &Simulation, from: &Saved, folder: &Path, seed: u64) -> Result<So
         from.fit.as_ref().or(usual).ok_or_else(|| {
             input!("[from]: that run has no chosen fit. Name one with the key fit.")
         })?;
-    let mut saved = results.find(id).map_err(within)?;
-    let covariates = if saved.has_designs {
-        let wanted = saved
-            .model
-            .definition
-            .recipes()
-            .flat_map(Recipe::sources)
-            .map(str::to_owned)
-            .collect();
-        Covariates::draw(file, wanted, &saved.fit.markers, folder, seed)?
-    } else {
-        terms::restore_designs(&mut saved, file, folder, seed)?
-    };
+    let saved = results.find(id).map_err(within)?;
+    let sources = saved.model.definition.recipes().flat_map(Recipe::sources);
+    let wanted = sources.map(str::to_owned).collect();
+    let covariates = Covariates::draw(file, wanted, &saved.fit.markers, folder, seed)?;
     let known = FittedModel::of_saved(&saved).and_then(FittedModel::generative);
     let known = known.map_err(|reason| {
         input!("[from]: {id} cannot be simulated, because {reason}. Choose another fit.")

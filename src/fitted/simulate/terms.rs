@@ -1,16 +1,11 @@
 //! Designs from the names of their columns, such as `age` and `time:arm[B]`.
 
-use super::covariates::Covariates;
 use crate::collections::place_in;
 use crate::error::{Result, Within, input};
 use crate::formula::{
     Atom, Expression, Operator, Piece, Product, Recipe, Scope, Written, term_pieces,
 };
-use crate::job::simulation::Simulation;
-use crate::model::{Definition, Part};
-use crate::results::SavedModel;
 use crate::wording::quoted;
-use std::path::Path;
 
 /// The data's columns that these terms may read.
 pub fn columns_of<'t>(terms: impl IntoIterator<Item = &'t String>) -> Vec<String> {
@@ -87,34 +82,4 @@ fn expression(piece: Piece<'_>, scope: &Scope<'_>) -> Result<Expression> {
         ));
     }
     Ok(indicator)
-}
-
-/// For the earliest files of format 1, which name a fit's terms but hold no designs.
-pub fn restore_designs(
-    saved: &mut SavedModel<'_>,
-    file: &Simulation,
-    folder: &Path,
-    seed: u64,
-) -> Result<Covariates> {
-    let terms = |part| Vec::from_iter(saved.fit.part(part).map(|p| p.name.term.to_string()));
-    let mut definition = Definition::clone(&saved.model.definition);
-    let form = &mut definition.markers[0];
-    let (mut fixed, survival) = (terms(Part::Longitudinal), terms(Part::Survival));
-    fixed.retain(|term| !form.fixed.names().contains(term));
-    let covariates = Covariates::draw(
-        file,
-        columns_of(fixed.iter().chain(&survival)),
-        &saved.fit.markers,
-        folder,
-        seed,
-    )?;
-    let scope = covariates.scope(&Vec::from_iter(0..file.subjects));
-    if form.jmfit_degree().is_some() {
-        form.fixed =
-            Recipe::after_polynomial(form.trajectory_width() - 1, &recipe(&fixed, &scope)?);
-    }
-    definition.covariates = recipe(&survival, &scope)?;
-    saved.model.definition = definition.into();
-    saved.has_designs = true;
-    Ok(covariates)
 }

@@ -337,12 +337,7 @@ pub fn description(view: &View<'_>, saved: &SavedModel<'_>) -> String {
             " The integral is a normal orthant probability, taken by the GHK method on fixed points.".to_owned()
         }
     };
-    let markers: String = definition
-        .markers
-        .iter()
-        .filter(|_| saved.has_designs)
-        .filter_map(of_marker)
-        .collect();
+    let markers: String = definition.markers.iter().filter_map(of_marker).collect();
     let sizes = format!(
         "{}, {} and {}",
         count(fit.subjects, "subject"),
