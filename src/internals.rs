@@ -1,8 +1,6 @@
 //! For the benchmark and the fuzzer. Nothing here is a promise.
 
-use crate::data::{
-    ReadOptions, Wanted, {self},
-};
+use crate::data;
 use crate::engine::hazard::{Hazard, Links};
 use crate::engine::joint::{Engine, JointModel};
 use crate::formula::{Expression, Formula, Scope, Variables};
@@ -10,6 +8,7 @@ use crate::job::{Job, sas};
 use crate::math::{LANES, Lanes, Simd, Workspace};
 use crate::plan::{Plan, Worker};
 use crate::study::{Study, Tables};
+use crate::table::{ReadOptions, Table, Wanted};
 use std::hint::black_box;
 use std::path::Path;
 use std::time::Instant;
@@ -88,7 +87,7 @@ pub fn exercise(parser: &str, bytes: &[u8]) {
     };
     match parser {
         "expression" => {
-            static TABLE: std::sync::OnceLock<Option<data::Table>> = std::sync::OnceLock::new();
+            static TABLE: std::sync::OnceLock<Option<Table>> = std::sync::OnceLock::new();
             let table = TABLE.get_or_init(|| {
                 read(
                     b"x,y,arm,d,f\n1,0,a,2014-01-02,Y\n-2.5,,B,,N\n3,<5,b,02JAN2015,\n",

@@ -13,6 +13,16 @@
 
 // Each module imports only those above it.
 mod error;
+mod points;
+mod predict;
+mod root;
+mod sample;
+mod simulate;
+mod span;
+mod summary;
+mod table;
+mod time_unit;
+mod word;
 
 mod limits;
 

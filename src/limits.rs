@@ -62,3 +62,8 @@ pub const MACRO_VARIABLES: usize = 10_000;
 pub const MACRO_WARNINGS: usize = 50;
 /// Its calls of JMFit.
 pub const CALLS: usize = 2_000;
+
+/// Whether a time of a job is 0 or more, and not too large.
+pub fn is_time(time: &f64) -> bool {
+    (0.0..=MAGNITUDE).contains(time)
+}

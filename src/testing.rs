@@ -1,10 +1,10 @@
 //! Helpers for the unit tests.
 
-use crate::data::{ReadOptions, Table, Wanted, from_bytes};
+use crate::data::from_bytes;
 use crate::formula::{Design, Recipe};
-use crate::job::BaselineKind;
-use crate::model::{Baseline, Definition, Model, Outcome, last_exit};
-use crate::study::Cohort;
+use crate::model::{Baseline, BaselineKind, Definition, Model, Outcome, last_exit};
+use crate::sample::Cohort;
+use crate::table::{ReadOptions, Table, Wanted};
 use proptest::test_runner::{Config, RngSeed};
 
 pub fn seeded(cases: u32) -> Config {

@@ -133,6 +133,36 @@ pub fn capital(text: &str) -> String {
     })
 }
 
+/// Without the spaces and invisible marks around it. The usual cell needs no search.
+#[inline]
+pub fn trim(text: &str) -> &str {
+    match text.as_bytes() {
+        [b'!'..=b'~'] | [b'!'..=b'~', .., b'!'..=b'~'] => text,
+        _ => text.trim_matches(|c: char| c.is_whitespace() || is_invisible(c)),
+    }
+}
+
+/// The form in which names are compared when they do not match exactly.
+pub fn fold_name(name: &str) -> String {
+    as_seen(name).to_lowercase()
+}
+
+/// The shortest decimal that gives back the same number.
+pub fn shortest(value: f64) -> String {
+    shortest_in(&mut ryu::Buffer::new(), value).to_owned()
+}
+
+pub fn shortest_in(buffer: &mut ryu::Buffer, value: f64) -> &str {
+    // Adding 0 turns −0 into 0.
+    let text = buffer.format(value + 0.0);
+    text.strip_suffix(".0").unwrap_or(text)
+}
+
+/// For a message: with six digits at most.
+pub fn brief(value: f64) -> String {
+    shortest(format!("{value:.5e}").parse().unwrap_or(value))
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -2,8 +2,9 @@
 
 use super::replicate::{Drawn, Replicate};
 use crate::error::Messages;
-use crate::math::summary::{finite, holm, mean, quantile, sorted};
-use crate::results::{Bootstrap, Fit, Origin, Resampled, Strength};
+use crate::fit::Resampled;
+use crate::results::{Bootstrap, Fit, Origin, Strength};
+use crate::summary::{finite, holm, mean, quantile, sorted};
 
 /// From the replicates of each ranked marker.
 pub fn summarise_gains(all: &[Drawn<'_>], messages: &mut Messages) -> Vec<Bootstrap> {

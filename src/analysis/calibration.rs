@@ -2,8 +2,8 @@
 
 use super::replicate::Drawn;
 use crate::error::Messages;
-use crate::math::summary::{holm, sorted};
 use crate::results::Calibration;
+use crate::summary::{holm, sorted};
 use crate::wording::count;
 
 /// From the replicates of each fit. Holm's adjustment is across these fits, each of which is a `noun`.

@@ -7,12 +7,11 @@ use super::evidence::{Course, Unrelated};
 use super::replicate::Refits;
 use crate::engine::joint::Engine;
 use crate::fit::SurvivalFit;
-use crate::job::Fitting;
 use crate::math::random::stream;
-use crate::math::summary::mean;
-use crate::model::Model;
+use crate::model::{Fitting, Model};
 use crate::results::{Chance, Fit};
-use crate::study::Sample;
+use crate::sample::Sample;
+use crate::summary::mean;
 
 const MOST_REPLICATES: usize = 20;
 const FEWEST_REPLICATES: usize = 3;

@@ -7,9 +7,9 @@
 //!
 //! which is χ² on k(G − 1) degrees of freedom, for k coefficients in G levels.
 
-use crate::math::summary::finite;
 use crate::model::{Name, Part};
 use crate::results::{Fit, Interaction};
+use crate::summary::finite;
 use nalgebra::{DMatrix, DVector};
 use statrs::distribution::{ChiSquared, ContinuousCDF};
 

@@ -1,13 +1,14 @@
 //! Which models are nested, and their likelihood ratio tests.
 
 use crate::error::{Messages, Result, input};
-use crate::fit::chi_squared;
+use crate::fit::{Hypothesis, chi_squared};
 use crate::formula::{Inputs, Recipe};
-use crate::job::{BaselineKind, Covariance, Job, LinkKind, ModelSpec};
-use crate::math::span::Span;
-use crate::model::{Baseline, LinkForm, MarkerForm, Model};
-use crate::results::{Fit, Hypothesis};
-use crate::study::{ModelData, Sample, Study, Visits};
+use crate::job::{Job, ModelSpec};
+use crate::model::{Baseline, BaselineKind, Covariance, LinkForm, LinkKind, MarkerForm, Model};
+use crate::results::Fit;
+use crate::sample::{Sample, Visits};
+use crate::span::Span;
+use crate::study::{ModelData, Study};
 use crate::wording::quoted;
 use nalgebra::DVector;
 

@@ -1,9 +1,10 @@
 //! The choice of one partition for all markers, each marker's fit there, its verdict, and their order.
 
-use crate::job::{Form, Partition};
+use crate::fit::Warning;
+use crate::model::Form;
+use crate::model::partition::Partition;
 use crate::results::{
     Bootstrap, Calibration, Evidence, Fit, GridFit, ProspectiveTest, RankedMarker, Strength,
-    Warning,
 };
 use std::collections::BTreeMap;
 
@@ -251,7 +252,7 @@ pub fn rank(standings: &mut Vec<Standing>, fits: &[Fit]) -> Vec<RankedMarker> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::job::JmfitModel::{self, *};
+    use crate::model::JmfitModel::{self, *};
     use crate::results::Chance;
     use Partition::*;
 

@@ -3,13 +3,12 @@
 use super::evidence::{Course, CoxModel, Unrelated, prospective_test};
 use crate::engine::joint::Engine;
 use crate::error::Messages;
-use crate::fit::{Problem, StageOne, SurvivalFit};
-use crate::job::Fitting;
+use crate::fit::{Problem, Reason, StageOne, SurvivalFit};
 use crate::math::random::stream;
-use crate::math::summary::sorted;
-use crate::model::Model;
-use crate::results::{Fit, Reason};
-use crate::study::Sample;
+use crate::model::{Fitting, Model};
+use crate::results::Fit;
+use crate::sample::Sample;
+use crate::summary::sorted;
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
 use std::collections::HashMap;

@@ -1,8 +1,9 @@
 //! The commands and their flags.
 
-use crate::data::{DateOrder, Decimal, LetterCase, ReadOptions, Sheet};
-use crate::job::{JmfitModel, Partition};
+use crate::model::JmfitModel;
+use crate::model::partition::Partition;
 use crate::run::{Formats, Shard};
+use crate::table::{DateOrder, Decimal, LetterCase, ReadOptions, Sheet};
 use crate::trap::Trap;
 use crate::{examples, limits};
 use clap::{Args, Parser, Subcommand, ValueEnum};

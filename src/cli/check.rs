@@ -7,7 +7,8 @@ use crate::model::{Definition, event_count, last_exit};
 use crate::plan::Plan;
 use crate::results::analysis_place;
 use crate::run::{Observer, Studies};
-use crate::study::{Account, Study, Tables};
+use crate::sample::Account;
+use crate::study::{Study, Tables};
 use crate::wording::{count, list};
 use std::path::Path;
 

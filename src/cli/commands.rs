@@ -4,18 +4,19 @@ use super::arguments::{Arguments, Command, Fit, Predict, Schema};
 use super::console::{Console, complain, print, write_out, written};
 use super::{audit, check, init, job, show};
 use crate::analysis::validation;
-use crate::data::{ReadOptions, read_text_file};
+use crate::data::read_text_file;
 use crate::error::{Level, Message, Messages, Result, Within, input};
 use crate::examples;
-use crate::fitted::predict::Request;
 use crate::job::simulation::Simulation;
 use crate::job::{Call, DataFile, JobFile, sas};
+use crate::predict::Request;
 use crate::report::{BUILT_IN, Document, Templates, accuracy_report, prediction_report};
 use crate::results::{Results, write_scores};
 use crate::run::{self, Called, Formats, Observer};
 use crate::store::manifest::{Manifest, sha256_of};
 use crate::store::{Access, Edition, Home};
 use crate::study::NewFiles;
+use crate::table::ReadOptions;
 use crate::trap::Trap;
 use clap::CommandFactory;
 use std::path::{Path, PathBuf};
@@ -289,7 +290,7 @@ fn predict(arguments: Predict) -> Result<()> {
         }
         return write_out(|out| write_scores(&[scores], out));
     }
-    let predictions = crate::fitted::predict::predict(&results, &request, &mut messages);
+    let predictions = crate::predict::predict(&results, &request, &mut messages);
     tell(&messages);
     let predictions = predictions?;
     if is_reported {
@@ -303,7 +304,7 @@ fn predict(arguments: Predict) -> Result<()> {
 
 fn simulate(spec: &Path, out: &Path, seed: Option<u64>) -> Result<()> {
     let file = Simulation::read(spec)?;
-    let trial = crate::fitted::simulate::simulate(
+    let trial = crate::simulate::simulate(
         &file,
         spec.parent().unwrap_or(Path::new("")),
         seed.or(file.seed).unwrap_or(1),

@@ -1,14 +1,13 @@
 //! `jointfit show`: a data file as it was understood.
 
 use super::console::{Console, print, write_out};
-use crate::data::{
-    Cell, Cells, Column, CsvWriter, Kind, ReadOptions, Table, Wanted, shortest, {self},
-};
+use crate::data::{self, CsvWriter};
 use crate::error::{Level, Message, Result};
 use crate::formula::Scope;
 use crate::report::plain_table;
 use crate::run::Observer;
-use crate::wording::{count, list, quoted};
+use crate::table::{Cell, Cells, Column, Kind, ReadOptions, Table, Wanted, iso_date};
+use crate::wording::{count, list, quoted, shortest};
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
@@ -123,8 +122,8 @@ fn describe(table: &Table, column: &Understood<'_>) -> [String; 5] {
     }
     let kind = column.numbers.map(|(_, kind)| kind);
     let shown = |value: f64| match kind {
-        Some(Kind::Date) => data::iso_date(value * 86_400.0),
-        Some(Kind::DateTime) => data::iso_date(value),
+        Some(Kind::Date) => iso_date(value * 86_400.0),
+        Some(Kind::DateTime) => iso_date(value),
         _ => shortest(format!("{value:.5e}").parse().unwrap_or(value)),
     };
     let words = words

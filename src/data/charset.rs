@@ -5,6 +5,7 @@
 
 use super::text::named_encoding;
 use crate::error::Result;
+use crate::table::{Cells, Column, Unreadable};
 use encoding_rs::{DecoderResult, Encoding, WINDOWS_1252};
 use std::borrow::Cow;
 
@@ -23,6 +24,27 @@ pub enum Charset {
 }
 
 impl Charset {
+    /// Adds a cell to a column of text, and returns its length.
+    pub fn push(&self, bytes: &[u8], column: &mut Column) -> usize {
+        let Cells::Text(texts) = &mut column.cells else {
+            return 0;
+        };
+        let text = self.decode(bytes).unwrap_or_else(|approximate| {
+            let none_yet = || Unreadable {
+                rows: Vec::new(),
+                fault: self.fault(),
+            };
+            column
+                .unreadable
+                .get_or_insert_with(none_yet)
+                .rows
+                .push(texts.len() as u32);
+            approximate
+        });
+        texts.push(&text);
+        text.len()
+    }
+
     /// The job's key `encoding` if it is set, else what the file says.
     pub fn choose(key: Option<&str>, stated: Self) -> Result<Self> {
         match key {

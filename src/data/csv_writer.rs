@@ -1,29 +1,12 @@
 //! CSV output: UTF-8, line feeds, and no cell that a spreadsheet would run as a formula.
 
-use crate::math::summary::round_to;
-use std::io::{
-    Write, {self},
-};
+use crate::summary::round_to;
+use crate::wording::shortest_in;
+use std::io::{self, Write};
 
 pub struct CsvWriter<W: Write> {
     out: csv::Writer<W>,
     row: csv::ByteRecord,
-}
-
-/// The shortest decimal that gives back the same number.
-pub fn shortest(value: f64) -> String {
-    shortest_in(&mut ryu::Buffer::new(), value).to_owned()
-}
-
-fn shortest_in(buffer: &mut ryu::Buffer, value: f64) -> &str {
-    // Adding 0 turns −0 into 0.
-    let text = buffer.format(value + 0.0);
-    text.strip_suffix(".0").unwrap_or(text)
-}
-
-/// For a message: with six digits at most.
-pub fn brief(value: f64) -> String {
-    shortest(format!("{value:.5e}").parse().unwrap_or(value))
 }
 
 impl<W: Write> CsvWriter<W> {

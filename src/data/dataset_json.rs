@@ -1,10 +1,10 @@
 //! CDISC Dataset-JSON 1.1: one object (json), a line for each row (ndjson), or that compressed (dsjc).
 
 use super::request::{Request, check_size, damaged, expands_too_far};
-use super::table::Unreadable;
-use super::{Cell, Cells, Column, Kind, Table, Texts, dates, numbers, text};
+use super::text;
 use crate::error::{Messages, Result, input};
 use crate::limits;
+use crate::table::{Cell, Cells, Column, Kind, Table, Texts, Unreadable, dates, numbers};
 use crate::wording::quoted;
 use serde::Deserialize;
 use serde_json::value::RawValue;
@@ -177,10 +177,8 @@ fn keep_long_integers(column: &mut Column, digits: Texts) {
 /// A column with a partial date in it stays text, and using it as dates is an error.
 fn read_dates(column: &mut Column, data_type: &str) {
     let (kind, parse): (Kind, fn(&str) -> Option<f64>) = match data_type {
-        "date" => (Kind::Date, |text| {
-            Some(dates::parse_unambiguous(text)? / 86_400.0)
-        }),
-        "datetime" => (Kind::DateTime, dates::parse_unambiguous),
+        "date" => (Kind::Date, |text| Some(dates::parse_date(text)? / 86_400.0)),
+        "datetime" => (Kind::DateTime, dates::parse_date),
         "time" => (Kind::Time, dates::seconds_of_day),
         _ => return,
     };

@@ -2,8 +2,10 @@
 
 use super::lines::{LOOSE_QUOTE, Line, Lines};
 use super::request::{Request, check_size, damaged};
-use super::{Cells, Column, Table, Texts, header, text};
+use super::{header, text};
 use crate::error::{Messages, Result, input};
+use crate::table::{Cells, Column, Table, Texts};
+use crate::wording::trim;
 use polars::prelude::{CsvParseOptions, CsvReadOptions, DataType, Field, Schema, SerReader};
 use rayon::prelude::*;
 use std::sync::Arc;
@@ -192,7 +194,7 @@ fn split_fields(
     let mut columns = Vec::new();
     for column in frame.columns() {
         let cells = column.str().map_err(damaged)?.iter();
-        let cells = cells.map(|cell| text::trim(cell.unwrap_or_default()));
+        let cells = cells.map(|cell| trim(cell.unwrap_or_default()));
         columns.push(if has_loose_quotes {
             cells.map(|cell| cell.replace(LOOSE_QUOTE, "\"")).collect()
         } else {
@@ -214,14 +216,15 @@ fn has_comma_between_digits(bytes: &[u8]) -> bool {
 
 #[cfg(test)]
 mod tests {
-    use crate::data::{Cells, CsvWriter, ReadOptions, Wanted, from_bytes};
+    use crate::data::{CsvWriter, from_bytes};
+    use crate::table::{Cells, ReadOptions, Wanted};
     use crate::testing::assert_refused;
     use proptest::prelude::*;
 
     fn cells(bytes: &[u8]) -> Result<Vec<Vec<String>>, String> {
         let table = from_bytes(bytes, "csv", &ReadOptions::default(), &Wanted::All)
             .map_err(|error| error.to_string())?;
-        let column = |column: &crate::data::Column| match &column.cells {
+        let column = |column: &crate::table::Column| match &column.cells {
             Cells::Untyped(texts) => std::iter::once(column.name.as_str())
                 .chain(texts.iter())
                 .map(str::to_owned)

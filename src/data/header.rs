@@ -1,7 +1,7 @@
 //! Which of a table's first rows holds the column names.
 
-use super::numbers;
 use crate::error::{Messages, Result, input};
+use crate::table::numbers;
 
 /// How many rows that are not empty are looked at.
 pub const SAMPLE: usize = 50;

@@ -3,34 +3,27 @@
 mod charset;
 mod csv_writer;
 mod dataset_json;
-mod dates;
 mod delimited;
 mod file;
 mod header;
 mod lines;
-mod numbers;
-mod options;
 mod parquet;
-mod reading;
 mod request;
 mod sas;
 mod sas7bdat;
-mod table;
 mod text;
 mod xlsx;
 mod xport;
 
 use crate::error::{Result, Within, input};
 use crate::limits;
-pub use csv_writer::{CsvWriter, brief, csv_text, shortest};
-pub use dates::{compact as compact_date, iso as iso_date, parse_unambiguous as parse_date};
+use crate::table::{ReadOptions, Table, Wanted};
+pub use csv_writer::{CsvWriter, csv_text};
 use file::read_bytes;
-pub use options::{DateOrder, Decimal, LetterCase, ReadOptions, Sheet};
-pub use reading::Cell;
+
 use request::{Request, damaged};
 use std::path::Path;
-pub use table::{Cells, Column, Kind, Table, Texts, Wanted};
-pub use text::{fold_name, read_text_file};
+pub use text::read_text_file;
 
 /// The file name endings that the readers know, in the order in which a data set is looked for.
 pub const EXTENSIONS: [&str; 11] = [

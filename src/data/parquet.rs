@@ -1,11 +1,10 @@
 //! Apache Parquet, through polars.
 
-use super::dates::UNIX_EPOCH;
 use super::request::{Request, check_size, damaged, expands_too_far};
-use super::table::Unreadable;
-use super::{Cells, Column, Kind, Table, Texts, numbers};
 use crate::error::Result;
 use crate::limits;
+use crate::table::dates::UNIX_EPOCH;
+use crate::table::{Cells, Column, Kind, Table, Texts, Unreadable, numbers};
 use crate::wording::hexadecimal;
 use polars::io::parquet::read::FileMetadata;
 use polars::prelude::{

@@ -1,9 +1,8 @@
 //! What every reader is given, and the faults that they share.
 
-use super::options::ReadOptions;
-use super::table::Wanted;
 use crate::error::{Result, input};
 use crate::limits;
+use crate::table::{ReadOptions, Wanted};
 
 /// What every reader is given.
 pub struct Request<'a> {

@@ -1,6 +1,6 @@
 //! What SAS's two file formats share.
 
-use super::{Cell, Kind};
+use crate::table::{Cell, Kind};
 
 #[rustfmt::skip]
 const DATES: [&str; 22] = [

@@ -3,9 +3,10 @@
 
 use super::charset::{CARRIER_CODE, Charset};
 use super::request::{Request, check_size, damaged, expands_too_far};
-use super::{Cells, Column, Table, sas};
+use super::sas;
 use crate::error::Result;
 use crate::limits;
+use crate::table::{Cells, Column, Table};
 use sas7bdat::{Dataset, Endianness, LogicalType};
 use std::ops::ControlFlow;
 
@@ -66,9 +67,7 @@ pub fn read(request: &Request<'_>) -> Result<Table> {
                 (Cells::Numbers(values, _), Some(bytes)) if bytes.len() <= 8 => {
                     values.push(number(bytes, about.endianness))
                 }
-                (Cells::Text(_), Some(bytes)) => {
-                    text_bytes += column.push_encoded(bytes, &charset) as u64
-                }
+                (Cells::Text(_), Some(bytes)) => text_bytes += charset.push(bytes, column) as u64,
                 _ => {
                     fault = Some(damaged(format!(
                         "column {} lies outside row {rows}",

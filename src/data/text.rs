@@ -2,7 +2,6 @@
 
 use super::file::read_bytes;
 use crate::error::{Messages, Result, input};
-use crate::wording::as_seen;
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use std::borrow::Cow;
 use std::path::Path;
@@ -56,24 +55,10 @@ pub fn decode<'a>(
     Ok(text)
 }
 
-/// Without the spaces and invisible marks around it. The usual cell needs no search.
-#[inline]
-pub fn trim(text: &str) -> &str {
-    match text.as_bytes() {
-        [b'!'..=b'~'] | [b'!'..=b'~', .., b'!'..=b'~'] => text,
-        _ => text.trim_matches(|c: char| c.is_whitespace() || crate::wording::is_invisible(c)),
-    }
-}
-
 /// A job file or a program, with every line ending in a line feed.
 pub fn read_text_file(path: &Path) -> Result<String> {
     let bytes = read_bytes(path, crate::limits::TEXT_BYTES as u64)?;
     let text = decode(&bytes, None, &mut Messages::default())
         .map_err(|_| input!("{} is not a text file. Save it as UTF-8.", path.display()))?;
     Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
-}
-
-/// The form in which names are compared when they do not match exactly.
-pub fn fold_name(name: &str) -> String {
-    as_seen(name).to_lowercase()
 }

@@ -1,9 +1,11 @@
 //! Excel workbooks.
 
+use super::header;
 use super::request::{Request, check_size, damaged, expands_too_far};
-use super::{Cell, Cells, Column, Kind, Table, dates, header, numbers, shortest};
 use crate::error::{Messages, Result};
 use crate::limits;
+use crate::table::{Cell, Cells, Column, Kind, Table, dates, numbers};
+use crate::wording::shortest;
 use calamine::{DataRef, Reader, SheetType, Xlsx};
 use std::collections::BTreeMap;
 use std::io::{Cursor, Read};
@@ -16,7 +18,7 @@ enum Value {
 impl Value {
     fn text(&self) -> String {
         match self {
-            Self::Number(seconds, Kind::Date | Kind::DateTime) => dates::iso(*seconds),
+            Self::Number(seconds, Kind::Date | Kind::DateTime) => dates::iso_date(*seconds),
             Self::Number(value, _) => shortest(*value),
             Self::Text(text) => text.clone(),
         }

@@ -2,8 +2,9 @@
 
 use super::charset::{CARRIER, Charset};
 use super::request::{Request, damaged};
-use super::{Cell, Cells, Column, Table, sas};
+use super::sas;
 use crate::error::Result;
+use crate::table::{Cell, Cells, Column, Table};
 use sas_xport::sas::SasVariableType;
 use sas_xport::sas::xport::{XportDataset, XportReader, XportValue};
 
@@ -96,7 +97,7 @@ fn read_member(
                     values.push(number(value))
                 }
                 (Cells::Text(_), Some(XportValue::Character(text))) => {
-                    column.push_encoded(&CARRIER.encode(&text).0, charset);
+                    charset.push(&CARRIER.encode(&text).0, column);
                 }
                 _ => return Err(damaged(format!("row {rows} is incomplete"))),
             }

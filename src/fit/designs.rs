@@ -3,7 +3,7 @@
 use crate::engine::mixed::{Bends, Measurements};
 use crate::formula::Design;
 use crate::model::{Baseline, MarkerForm, Model};
-use crate::study::{Sample, Series, Visits};
+use crate::sample::{Sample, Series, Visits};
 use std::borrow::Cow;
 
 pub struct Designs<'a> {

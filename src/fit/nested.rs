@@ -15,8 +15,7 @@ use crate::engine::hazard::{Hazard, Links};
 use crate::engine::integrate::MAX_DIMENSION;
 use crate::engine::joint::{Failure, LOOSE, Point};
 use crate::engine::mixed::Restriction;
-use crate::job::{Fitting, Optimizer};
-use crate::model::{Name, event_count};
+use crate::model::{Fitting, Name, Optimizer, event_count};
 use nalgebra::{DMatrix, DVector};
 
 /// The links are well measured if the visits leave less than this share of their variance unexplained.

@@ -10,13 +10,12 @@ use super::nested::joint_maximum;
 use super::solution::Solution;
 use super::stage_one::StageOne;
 use super::starts::Solver;
+use super::status::Reason;
 use super::survival_fit::SurvivalFit;
 use crate::engine::hazard::{Hazard, Links};
 use crate::engine::joint::{Engine, JointModel, Maximum, Method};
-use crate::job::Fitting;
-use crate::model::Model;
-use crate::results::Reason;
-use crate::study::Sample;
+use crate::model::{Fitting, Model};
+use crate::sample::Sample;
 use nalgebra::DVector;
 
 /// A model on a sample, with the two fits that it may share with other models.

@@ -2,15 +2,17 @@
 
 use super::problem::{Problem, Solved};
 use super::solution::Solution;
-use super::statistics::{Half, parameters, statistics};
+use super::statistics::{Half, Statistics, parameters, statistics};
+use super::status::Status;
 use super::wald;
+use super::warning::Warning;
 use crate::collections::those;
 use crate::engine::joint::{Estimates, Maximum, Method};
 use crate::engine::mixed::Parameters;
-use crate::math::summary::finite;
 use crate::math::{triangle, triangle_pairs};
 use crate::model::{Definition, Model, Name, Part, event_count, of_cause};
-use crate::results::{Fit, FitCause, Origin, Statistics, Status, Warning};
+use crate::results::{Fit, FitCause, Origin};
+use crate::summary::finite;
 use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 

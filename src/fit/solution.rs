@@ -1,8 +1,7 @@
 //! A maximum from given starts, to the precision that the options ask for.
 
 use crate::engine::joint::{Engine, Failure, JointModel, Maximum, Point, maximize};
-use crate::job::{Fitting, Optimizer, Technique};
-use crate::model::Name;
+use crate::model::{Fitting, Name, Optimizer, Technique};
 
 /// A maximum, and where the search to it began.
 pub struct Solution {

@@ -3,14 +3,12 @@
 use super::designs::{Designs, measurements};
 use super::identify::markers;
 use super::solution::{Solution, solve};
+use super::status::Reason;
 use crate::engine::hazard::{Hazard, Links};
 use crate::engine::joint::{Engine, Failure, GivenMeasurements, JointModel, Point};
 use crate::engine::mixed::{Mixed, Parameters, Restriction};
-use crate::job::Fitting;
-
-use crate::model::Model;
-use crate::results::Reason;
-use crate::study::Sample;
+use crate::model::{Fitting, Model};
+use crate::sample::Sample;
 use nalgebra::{DMatrix, DVector};
 use std::sync::{Arc, Mutex, PoisonError};
 

@@ -7,7 +7,7 @@ use super::stage_one::StageOne;
 use crate::engine::hazard::{Hazard, Links};
 use crate::engine::joint::{Engine, Failure, JointModel, Maximum, Point, leads_to};
 use crate::engine::mixed::Parameters;
-use crate::job::{Fitting, Optimizer};
+use crate::model::{Fitting, Optimizer};
 use nalgebra::DVector;
 
 /// On the log hazard scale, at a rival start.

@@ -5,11 +5,11 @@
 //! AIC = AIC_Long + AIC_Surv|Long, and ΔAIC = AIC_Surv,0 − AIC_Surv|Long.
 
 use crate::engine::joint::{Estimates, Maximum};
-use crate::job::Fitting;
 use crate::math::student;
-use crate::math::summary::finite;
-use crate::model::{Name, Term};
-use crate::results::{Parameter, Statistics};
+use crate::model::{Fitting, Name, Term};
+use crate::summary::finite;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 
 /// One part of a log-likelihood, with the number of its parameters.
 #[derive(Clone, Copy)]
@@ -91,6 +91,62 @@ pub fn parameters(estimates: &Estimates, subjects: usize, fitting: &Fitting) -> 
         });
     }
     parameters
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Statistics {
+    pub loglik: f64,
+    pub aic: f64,
+    /// TVC has no longitudinal part.
+    pub aic_long: Option<f64>,
+    pub aic_surv_long: f64,
+    pub aic_surv0: f64,
+    pub delta_aic: f64,
+    pub bic: f64,
+    pub bic_long: Option<f64>,
+    pub bic_surv_long: f64,
+    pub bic_surv0: f64,
+    pub delta_bic: f64,
+}
+
+/// What cannot be estimated is null.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Parameter {
+    #[serde(flatten)]
+    pub name: Name,
+    pub estimate: Option<f64>,
+    pub se: Option<f64>,
+    #[serde(serialize_with = "whole_if_possible")]
+    pub df: f64,
+    /// t.
+    pub statistic: Option<f64>,
+    pub p: Option<f64>,
+    pub lower: Option<f64>,
+    pub upper: Option<f64>,
+    /// Of the negative log-likelihood.
+    pub gradient: Option<f64>,
+    /// From the spread of the subjects' scores.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub se_empirical: Option<f64>,
+    /// In a `[[model]]` that asks for it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub bootstrap: Option<Box<Resampled>>,
+}
+
+/// An estimate over resamples of the subjects: its standard deviation and its percentile limits.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Resampled {
+    pub se: f64,
+    pub lower: f64,
+    pub upper: f64,
+}
+
+fn whole_if_possible<S: serde::Serializer>(value: &f64, serializer: S) -> Result<S::Ok, S::Error> {
+    if value.fract() == 0.0 {
+        serializer.serialize_i64(*value as i64)
+    } else {
+        serializer.serialize_f64(*value)
+    }
 }
 
 #[cfg(test)]

@@ -1,12 +1,11 @@
 //! The survival data alone. It gives AIC_Surv,0 and starts every fit with the same baseline.
 
 use super::identify::survival;
+use super::status::Reason;
 use crate::engine::hazard::{Hazard, Jumps, Links, SurvivalData};
 use crate::engine::joint::{Engine, Failure, JointModel, Maximum, Point, maximize};
-use crate::job::Optimizer;
-use crate::model::{Definition, Model, Part};
-use crate::results::{Jump, Reason};
-use crate::study::Sample;
+use crate::model::{Definition, Jump, Model, Optimizer, Part};
+use crate::sample::Sample;
 use nalgebra::DMatrix;
 use std::sync::Arc;
 

@@ -2,11 +2,12 @@
 //!
 //! For the contrasts C, (Cθ)′(CVC′)⁻¹(Cθ) is χ² on as many degrees of freedom as C has rows.
 
-use crate::job::LinkKind;
-use crate::math::summary::finite;
-use crate::model::{Association, Model, Name, ParameterLayout, Term};
-use crate::results::{Hypothesis, Parameter, Test};
+use super::statistics::Parameter;
+use crate::model::{Association, LinkKind, Model, Name, ParameterLayout, Term};
+use crate::summary::finite;
 use nalgebra::{DMatrix, DVector};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 use statrs::distribution::{ChiSquared, ContinuousCDF};
 
 pub fn chi_squared(hypothesis: Hypothesis, statistic: f64, df: usize) -> Option<Test> {
@@ -162,6 +163,51 @@ pub fn tests(model: &Model, parameters: &[Parameter], covariance: &DMatrix<f64>)
         )
     };
     hypotheses(model).into_iter().filter_map(test).collect()
+}
+
+/// A χ² test.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Test {
+    #[serde(flatten)]
+    pub hypothesis: Hypothesis,
+    pub statistic: f64,
+    pub df: usize,
+    pub p: f64,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(tag = "test", rename_all = "kebab-case")]
+pub enum Hypothesis {
+    /// Wald's, that every column of a term is 0.
+    Term(crate::model::Name),
+    /// Wald's, that every link of a marker is 0, for one cause or for all.
+    Links {
+        marker: String,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        cause: Option<String>,
+    },
+    /// Wald's, that every link of a cause is 0, where there are several markers.
+    Cause { cause: String },
+    /// Wald's, that the strata have one baseline.
+    Strata,
+    /// Wald's, that a term's product with time is 0. It stands among the diagnostics.
+    ProportionalHazards(crate::model::Name),
+    /// That a marker's earlier values say nothing of later events. It stands among a model's evidence.
+    Prospective { marker: String },
+    /// That a nested model is enough.
+    LikelihoodRatio { against: String },
+}
+
+impl Hypothesis {
+    /// The one cause that it concerns, under competing risks.
+    pub fn cause(&self) -> Option<&str> {
+        match self {
+            Self::Term(name) | Self::ProportionalHazards(name) => name.cause.as_deref(),
+            Self::Links { cause, .. } => cause.as_deref(),
+            Self::Cause { cause } => Some(cause),
+            Self::Strata | Self::Prospective { .. } | Self::LikelihoodRatio { .. } => None,
+        }
+    }
 }
 
 #[cfg(test)]

@@ -1,18 +1,18 @@
 //! What a fit's figures show: its survival curves and its baseline.
 
-use super::link_spread::link_spread;
+use super::link_spread::{LinkSpread, link_spread};
 use super::marginal;
 use super::model::{FittedModel, ParameterValues};
 use super::predictors::Predictors;
-use super::probabilities::event_probabilities;
-
+use super::probabilities::{EventProbability, event_probabilities};
 use crate::collections::distinct;
-use crate::job::BaselineKind;
-use crate::math::summary::{mean, spaced};
-
-use crate::model::Law;
-use crate::results::{Band, Curves, SavedModel, six_digits};
-use crate::study::Sample;
+use crate::model::{BaselineKind, Law};
+use crate::points::{Band, Point, six_digits};
+use crate::results::SavedModel;
+use crate::sample::Sample;
+use crate::summary::{mean, spaced};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 
 /// Steps of a baseline's curve.
 const STEPS: usize = 100;
@@ -141,4 +141,66 @@ fn log_cumulative_hazards(
         .map(|&place| known.jumps[jumps[place]].time)
         .zip(logs)
         .collect()
+}
+
+/// What the figures and the probit table show.
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+pub struct Curves {
+    /// The model's survival for each arm, averaged over its subjects and the random effects.
+    pub survival: Vec<Vec<Point>>,
+    /// Under competing risks, each cause's cumulative incidence likewise.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub incidences: Vec<Vec<Vec<Point>>>,
+    /// For each cause and then each stratum, the log hazard of an average subject. For a Cox baseline it is cumulative.
+    pub reference: Vec<Vec<Band>>,
+    /// For a probit model.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[serde(rename = "chances")]
+    pub probabilities: Vec<EventProbability>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub link_spread: Option<LinkSpread>,
+}
+
+impl Curves {
+    /// Leaves out what is not finite, and returns whether all was. Survival curves go together, since each belongs to an arm.
+    pub fn keep_finite(&mut self) -> bool {
+        let is_finite = |values: &[f64]| values.iter().all(|value| value.is_finite());
+        let size = |curves: &Self| {
+            curves.survival.len() + curves.reference.concat().len() + curves.probabilities.len()
+        };
+        let before = size(self);
+        let curves = self.survival.iter().chain(self.incidences.iter().flatten());
+        if !curves.flatten().all(|point| point.1.is_finite()) {
+            self.survival.clear();
+            self.incidences.clear();
+        }
+        for bands in &mut self.reference {
+            bands.retain(|band| is_finite(band));
+        }
+        self.probabilities
+            .retain(|row| is_finite(&[row.probability, row.lower, row.upper]));
+        size(self) == before
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Curves;
+
+    #[test]
+    fn a_number_that_is_not_finite_is_told_and_costs_no_other_curve() {
+        let mut curves = Curves {
+            incidences: Vec::new(),
+            link_spread: None,
+            survival: vec![vec![(0.0, 1.0)]],
+            reference: vec![vec![[1.0; 4], [2.0, 0.0, f64::NAN, 0.0]]],
+            probabilities: Vec::new(),
+        };
+        assert!(!curves.keep_finite());
+        assert_eq!(
+            (curves.survival.len(), &curves.reference),
+            (1, &vec![vec![[1.0; 4]]])
+        );
+        assert!(curves.keep_finite());
+    }
 }

@@ -13,7 +13,7 @@ use super::posterior::Peak;
 use super::predictors::Predictors;
 use crate::collections::distinct;
 use crate::math::linearised::Linearised;
-use crate::math::summary::spaced;
+use crate::summary::spaced;
 use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 

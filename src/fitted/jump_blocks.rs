@@ -5,7 +5,7 @@
 //! again into blocks, so any run of them is a few whole blocks, whose weights all subjects share.
 
 use crate::math::chebyshev::Chebyshev;
-use crate::results::Jump;
+use crate::model::Jump;
 use nalgebra::{DMatrix, DVector};
 use std::ops::Range;
 

@@ -6,11 +6,12 @@
 
 use super::model::FittedModel;
 use crate::engine::hazard::{Ingredient, ingredients};
-use crate::math::summary::{mean, quantile};
 use crate::model::Association;
-use crate::results::LinkSpread;
-use crate::study::Sample;
+use crate::sample::Sample;
+use crate::summary::{mean, quantile};
 use nalgebra::RowDVector;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 
 pub fn link_spread(known: &FittedModel, sample: &Sample) -> Option<LinkSpread> {
     let outcomes = sample.cohort.outcomes.iter();
@@ -59,4 +60,13 @@ fn standard_deviation(
     let squares = Vec::from_iter(means.iter().map(|own| (own - centre).powi(2)));
     let sd = (mean(&squares) + mean(&variances)).sqrt();
     (sd.is_finite() && sd > 1e-12 * centre.abs()).then_some(sd)
+}
+
+/// The standard deviation between subjects of what each association coefficient links.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct LinkSpread {
+    /// The median event time, at which they are taken.
+    pub time: f64,
+    /// In the order of the coefficients. Null where the subjects do not differ.
+    pub sds: Vec<Option<f64>>,
 }

@@ -9,9 +9,9 @@ use super::points::Points;
 use super::predictors::Predictors;
 use crate::collections::distinct;
 use crate::math::LANES;
-use crate::math::summary::spaced;
 use crate::model::{Law, curve_start};
-use crate::results::{Point, rounded};
+use crate::points::{Point, rounded};
+use crate::summary::spaced;
 
 const TIMES: usize = 30;
 /// The subjects of an arm that get a timeline, and the draws of b that they share out.

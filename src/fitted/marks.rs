@@ -6,9 +6,8 @@
 
 use crate::collections::distinct;
 use crate::engine::hazard::stretches;
-use crate::math::summary::spaced;
-use crate::model::Baseline;
-use crate::results::Jump;
+use crate::model::{Baseline, Jump};
+use crate::summary::spaced;
 
 /// Pairs of steps in the follow-up, and how often the first is halved, since S may start steeply.
 const PAIRS: f64 = 24.0;
@@ -157,7 +156,7 @@ fn merged(jumps: &[Jump]) -> Jump {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::job::BaselineKind;
+    use crate::model::BaselineKind;
 
     fn restricted_mean(marks: &Marks, survival: impl Fn(f64) -> f64, time: f64) -> f64 {
         let values = Vec::from_iter(marks.times.iter().map(|&time| survival(time)));

@@ -5,6 +5,7 @@
 
 mod curves;
 mod delta;
+pub mod event_time;
 mod jump_blocks;
 mod link_spread;
 mod marginal;
@@ -13,23 +14,21 @@ mod model;
 mod nodes;
 mod points;
 mod posterior;
-pub mod predict;
 mod predictive;
 mod predictors;
 mod probabilities;
-pub mod simulate;
 mod standardise;
 #[cfg(test)]
 mod tests;
 mod timeline;
-pub use curves::curves;
+pub use curves::{Curves, curves};
 pub use delta::Directions;
+pub use link_spread::LinkSpread;
 pub use marginal::by_arm as curves_by_arm;
 pub use marks::Marks;
 pub use model::{FittedModel, NOT_JOINT, ParameterValues};
 pub use posterior::{Conditional, Peak, Sampler, SufficientStatistics};
-pub use predictive::{Prediction, predictions};
+pub use predictive::{Outlook, POINTS, Prediction, plug_in, predictions};
 pub use predictors::Predictors;
 pub use standardise::{Standardised, Standardiser};
-
 pub use timeline::Timeline;

@@ -1,10 +1,13 @@
 //! A model with its estimates, and draws of its parameters from their sampling law.
 
 use super::jump_blocks::{BlockWeights, JumpBlocks};
+use crate::fit::Status;
 use crate::math::Lanes;
-use crate::math::summary::square_root;
-use crate::model::{MarkerLayout, MeasurementLaw, Model, Obstacle, OutcomeForm, ParameterLayout};
-use crate::results::{Jump, SavedModel, Status};
+use crate::model::{
+    Jump, MarkerLayout, MeasurementLaw, Model, Obstacle, OutcomeForm, ParameterLayout,
+};
+use crate::results::SavedModel;
+use crate::summary::square_root;
 use nalgebra::{DMatrix, DVector};
 use rand::{Rng, RngExt};
 use rand_distr::{Gamma, StandardNormal};

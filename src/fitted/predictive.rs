@@ -10,13 +10,11 @@
 
 use super::nodes::Nodes;
 use super::posterior::{Conditional, SufficientStatistics};
-use super::predict::POINTS;
 use super::predictors::Predictors;
 use super::{FittedModel, Timeline};
-use crate::job::Window;
 use crate::math::{LANES, Lanes};
 use crate::model::Outcome;
-use crate::study::Sample;
+use crate::sample::{Sample, Window};
 use nalgebra::DVector;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
@@ -146,4 +144,36 @@ fn log_sum_exp(logs: &[f64]) -> f64 {
             .map(|log| (log - largest).exp())
             .sum::<f64>()
             .ln()
+}
+
+/// Nodes on each smooth stretch of time.
+pub const POINTS: usize = 4;
+
+/// The chances at each of some marks, given survival to the first.
+pub struct Outlook {
+    pub survival: Vec<f64>,
+    /// For each cause, under competing risks.
+    pub incidences: Vec<Vec<f64>>,
+}
+
+/// At the estimates and the mode of the random effects.
+pub fn plug_in(
+    predictors: &Predictors<'_>,
+    subject: usize,
+    statistics: &SufficientStatistics,
+    marks: &[f64],
+) -> Outlook {
+    let (known, entry) = (
+        predictors.known,
+        predictors.sample.cohort.outcomes[subject].entry,
+    );
+    let mut line = predictors.timeline_after_entry(subject, entry, marks, POINTS);
+    line.set(&known.estimates);
+    let mut posterior = Conditional::new(known, statistics, &known.estimates);
+    let mode = posterior.mode(&line);
+    let effects = posterior.place(&mode.centre);
+    Outlook {
+        survival: line.survival(effects).collect(),
+        incidences: line.incidences(effects),
+    }
 }

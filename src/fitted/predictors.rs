@@ -6,7 +6,7 @@ use super::model::{FittedModel, ParameterValues};
 use crate::collections::distinct;
 use crate::engine::hazard::{Feature, Ingredient, ingredients};
 use crate::model::Adjustment;
-use crate::study::Sample;
+use crate::sample::Sample;
 
 /// Adds coefficient × ingredient × feature to the linear predictor.
 pub(super) struct Summand<'a> {

@@ -7,8 +7,9 @@ use super::model::{FittedModel, ParameterValues};
 use super::predictors::Predictors;
 use crate::collections::distinct;
 use crate::math::normal::log_probability;
-use crate::math::summary::{Scale, is_constant, mean};
-use crate::results::EventProbability;
+use crate::summary::{Scale, is_constant, mean};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 
 /// One interval.
 struct Setting<'a> {
@@ -133,4 +134,19 @@ impl Setting<'_> {
         }
         variance.sqrt()
     }
+}
+
+/// The chance of an event in one interval, with one thing changed from the average subject's.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct EventProbability {
+    /// Counted from 1.
+    pub interval: usize,
+    /// The coefficient whose variable is changed, as a place in `parameters`. None for the average subject.
+    pub parameter: Option<usize>,
+    /// That variable's usual value and its changed one.
+    pub change: Option<(f64, f64)>,
+    #[serde(rename = "chance")]
+    pub probability: f64,
+    pub lower: f64,
+    pub upper: f64,
 }

@@ -6,7 +6,7 @@ use super::predictors::Predictors;
 use super::timeline::Timeline;
 use crate::math::random::stream;
 use crate::results::{Fit, SavedModel, describe};
-use crate::study::Sample;
+use crate::sample::Sample;
 use crate::testing::{COMPETING, CONDITIONAL, INTERVALS, TRUNCATED, pbc_model};
 use nalgebra::DVector;
 
@@ -227,7 +227,7 @@ fn draws_have_the_posteriors_moments_and_the_estimates_errors() {
     let slopes: Vec<f64> = (0..20_000)
         .map(|_| sampler.draw(&mut posterior, &line, &mut rng)[1])
         .collect();
-    let drawn = crate::math::summary::Scale::centred(&slopes);
+    let drawn = crate::summary::Scale::centred(&slopes);
     assert!(
         (drawn.centre - means[1]).abs() < 0.03 * spreads[1]
             && (drawn.spread / spreads[1] - 1.0).abs() < 0.03
@@ -235,7 +235,7 @@ fn draws_have_the_posteriors_moments_and_the_estimates_errors() {
 
     let thetas: Vec<ParameterValues> = (0..4000).map(|_| known.draw(&mut rng)).collect();
     for (place, parameter) in fit.parameters.iter().enumerate() {
-        let drawn = crate::math::summary::Scale::centred(&Vec::from_iter(
+        let drawn = crate::summary::Scale::centred(&Vec::from_iter(
             thetas.iter().map(|theta| theta.values[place]),
         ));
         assert!(
@@ -249,7 +249,7 @@ fn draws_have_the_posteriors_moments_and_the_estimates_errors() {
 /// p and the log score, against Sobol points from the law given the normal measurements alone.
 #[test]
 fn a_prediction_in_a_window_is_its_integral_by_brute_force() {
-    let window = crate::job::Window {
+    let window = crate::sample::Window {
         landmark: 2.0,
         horizon: 5.0,
     };

@@ -7,9 +7,8 @@ use super::evaluate::{Active, Numbers, is_active, mixes_dates};
 use super::expression::{Expression, Function};
 use super::scope::Scope;
 use crate::collections::distinct;
-use crate::data::fold_name;
 use crate::error::{Result, input};
-use crate::wording::quoted;
+use crate::wording::{fold_name, quoted};
 use std::collections::HashMap;
 
 /// A value for each row, or nothing where it is missing.

@@ -3,8 +3,9 @@
 use super::evaluate::{Active, is_active};
 use super::expression::{Expression, Operator};
 use super::scope::{Doubt, Field, Scope};
-use crate::data::{Cells, Kind, parse_date};
 use crate::error::{Result, input};
+use crate::table::dates::parse_date;
+use crate::table::{Cells, Kind};
 use crate::wording::{list, quoted};
 use std::borrow::Cow;
 use std::cmp::Ordering;

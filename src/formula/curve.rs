@@ -2,7 +2,7 @@
 
 use super::expression::{Expression, Function, Operator};
 use crate::collections::place_in;
-use crate::optimize::root;
+use crate::root::root;
 
 /// A value and its derivative in time.
 #[derive(Clone, Copy, Debug, PartialEq)]

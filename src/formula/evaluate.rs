@@ -3,10 +3,11 @@
 
 use super::expression::{Expression, Function, Operator};
 use super::scope::{Field, Scope};
-use crate::data::{Kind, compact_date, parse_date, shortest};
 use crate::error::{Error, Result, input};
 use crate::limits;
-use crate::wording::quoted;
+use crate::table::Kind;
+use crate::table::dates::{compact_date, parse_date};
+use crate::wording::{quoted, shortest};
 
 /// NaN is missing. True and false are 1 and 0.
 pub struct Numbers {

@@ -1,7 +1,7 @@
 //! A parsed expression.
 
 use super::tokens::is_plain_name;
-use crate::data::shortest;
+use crate::wording::shortest;
 use std::fmt;
 
 #[derive(Clone, Debug, PartialEq)]

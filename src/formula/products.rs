@@ -5,7 +5,7 @@ use super::inputs::Inputs;
 use super::recipe::{Atom, AtomColumn, Product, Recipe, Written, power_name};
 use super::variable::Factor;
 use crate::collections::place_in;
-use crate::math::span::Span;
+use crate::span::Span;
 use nalgebra::DVector;
 
 impl Recipe {

@@ -8,9 +8,8 @@ use super::inputs::Inputs;
 use super::scope::Scope;
 use super::spline::NaturalSpline;
 use super::variable::{Variable, atom_name};
-use crate::data::fold_name;
 use crate::error::{Messages, Result, input};
-use crate::wording::{list, quoted};
+use crate::wording::{fold_name, list, quoted};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 

@@ -1,9 +1,9 @@
 //! The rows on which an expression is evaluated, and the columns that it can see.
 
-use crate::data::{Cell, Cells, Column, Kind, LetterCase, Table, fold_name, shortest};
 use crate::error::{Result, input};
 use crate::limits;
-use crate::wording::{as_seen, quoted};
+use crate::table::{Cell, Cells, Column, Kind, LetterCase, Table};
+use crate::wording::{as_seen, fold_name, quoted, shortest};
 use std::borrow::Cow;
 use std::collections::HashMap;
 

@@ -1,6 +1,6 @@
 //! Natural cubic splines.
 
-use crate::math::summary::{quantile, sorted};
+use crate::summary::{quantile, sorted};
 use nalgebra::DMatrix;
 
 /// Cubic between its knots and straight outside them. Basis function k is 1 at knot k and 0 at the

@@ -3,9 +3,9 @@
 use super::expression::{Expression, Function};
 use super::scope::Scope;
 use crate::collections::distinct;
-use crate::data::{Cells, fold_name, shortest};
 use crate::error::{Level, Message, Messages, Result, input};
-use crate::wording::{list, quoted};
+use crate::table::Cells;
+use crate::wording::{fold_name, list, quoted, shortest};
 use std::collections::BTreeMap;
 
 /// How a formula's variables become columns.

@@ -2,11 +2,10 @@
 
 use super::file::AnalysisSection;
 use super::{ReportOptions, Survival};
-use crate::data::fold_name;
 use crate::error::{Result, input};
 use crate::formula::Expression;
 use crate::limits;
-use crate::wording::{as_seen, file_name, quoted};
+use crate::wording::{as_seen, file_name, fold_name, quoted};
 use std::collections::HashSet;
 
 /// What the reports call the analysis of `[survival]` itself.

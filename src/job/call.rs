@@ -2,14 +2,16 @@
 
 use super::sas::DataSet;
 use super::{
-    AfterEvent, Fitting, Form, Grid, IdMatching, JmfitModel, Job, Marker, Naming, Partition,
-    ReportOptions, Source, Subjects, Survival,
+    AfterEvent, Grid, IdMatching, Job, Marker, Naming, ReportOptions, Source, Subjects, Survival,
 };
-use crate::data::{Table, fold_name};
 use crate::error::{Messages, Result, input};
 use crate::formula::{Expression, Formula};
 use crate::limits;
+use crate::model::partition::Partition;
+use crate::model::{Fitting, Form, JmfitModel};
+use crate::table::Table;
 use crate::trap::Trap;
+use crate::wording::fold_name;
 
 #[derive(Clone, Debug)]
 pub struct Call {

@@ -1,9 +1,10 @@
 //! `[cross_validation]`: each chosen fit and each model, judged on subjects that it was not fitted to.
 
-use super::{Diagnostics, Window};
+use super::Diagnostics;
 use crate::error::{Result, Within, input};
 use crate::formula::Expression;
 use crate::limits;
+use crate::sample::Window;
 use schemars::JsonSchema;
 use serde::Deserialize;
 

@@ -3,9 +3,10 @@
 use crate::collections::distinct;
 use crate::error::{Result, Within, input};
 use crate::formula::Formula;
-use crate::limits;
+use crate::limits::{self, is_time};
+use crate::sample::Window;
 use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 
 const USUAL_IMPUTATIONS: usize = 50;
 
@@ -38,30 +39,6 @@ enum VisitsKey {
 #[serde(rename_all = "lowercase")]
 enum Random {
     Random,
-}
-
-/// Survival to the horizon is predicted from what is known at the landmark.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub struct Window {
-    pub landmark: f64,
-    pub horizon: f64,
-}
-
-fn is_time(time: &f64) -> bool {
-    (0.0..=limits::MAGNITUDE).contains(time)
-}
-
-impl Window {
-    pub fn check(self, key: &str) -> Result<()> {
-        let Self { landmark, horizon } = self;
-        if is_time(&landmark) && is_time(&horizon) && landmark < horizon {
-            return Ok(());
-        }
-        Err(input!(
-            "{key} has the landmark {landmark} and the horizon {horizon}. Use a landmark of 0 or more, and a later horizon."
-        ))
-    }
 }
 
 #[derive(Clone, Debug)]

@@ -1,13 +1,14 @@
 //! The job file's keys, as written. Their doc comments are the descriptions in the JSON Schema.
 
-use super::choices::{AfterEvent, BeforeStart, EntryModel, Family, IdMatching, Subjects};
+use super::choices::{AfterEvent, BeforeStart, IdMatching, Subjects};
 use super::cross_validation::CrossValidationSection;
 use super::diagnostics::DiagnosticsSection;
 use super::grid::GridSection;
 use super::model::ModelSection;
 use super::subgroups::SubgroupsSection;
 use super::{Ranking, ReportOptions, Treatment};
-use crate::data::{DateOrder, Decimal, LetterCase, Sheet};
+use crate::model::{EntryModel, Family};
+use crate::table::{DateOrder, Decimal, LetterCase, Sheet};
 use crate::trap::Trap;
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -200,7 +201,7 @@ impl Level {
     pub fn text(&self) -> String {
         match self {
             Self::Text(text) => text.clone(),
-            Self::Number(number) => crate::data::shortest(*number),
+            Self::Number(number) => crate::wording::shortest(*number),
         }
     }
 }

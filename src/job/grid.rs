@@ -1,60 +1,14 @@
 //! `[grid]`: every combination, for every marker.
 
-use super::choices::{JmfitModel, Partition, Word};
 use super::toml_text::OneOrMany;
 use crate::collections::distinct;
 use crate::error::{Result, input};
 use crate::limits;
+use crate::model::partition::Partition;
+use crate::model::{Form, JmfitModel};
+use crate::word::Word;
 use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
-
-/// A model with its variant: all that defines a fit but the marker and the partition.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-pub struct Form {
-    pub model: JmfitModel,
-    pub two_stage: bool,
-    /// 0, 1 or 2.
-    pub tmaxi: u8,
-    /// 0 where `tmaxi` is 0.
-    pub weight: f64,
-}
-
-impl Form {
-    /// With false and 0 for whatever does not apply to the model.
-    pub fn new(model: JmfitModel, two_stage: bool, tmaxi: u8, weight: f64) -> Self {
-        let tmaxi = if model.follows_trajectory() { tmaxi } else { 0 };
-        Self {
-            model,
-            two_stage: two_stage && model != JmfitModel::Tvc,
-            tmaxi,
-            weight: if tmaxi == 0 { 0.0 } else { weight + 0.0 },
-        }
-    }
-
-    pub fn is_joint(self) -> bool {
-        self.model != JmfitModel::Tvc && !self.two_stage
-    }
-
-    pub fn is_adjusted(self) -> bool {
-        self.tmaxi != 0
-    }
-}
-
-impl std::fmt::Display for Form {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(
-            f,
-            "{}{}",
-            if self.two_stage { "two-stage " } else { "" },
-            self.model
-        )?;
-        if self.is_adjusted() {
-            write!(f, " (TMAXI = {}, WEIGHT = {})", self.tmaxi, self.weight)
-        } else {
-            Ok(())
-        }
-    }
-}
+use serde::Deserialize;
 
 /// Empty in a job of `[[model]]`s alone.
 #[derive(Clone, Debug, Default)]

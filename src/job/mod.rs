@@ -6,7 +6,6 @@ mod choices;
 mod cross_validation;
 mod diagnostics;
 mod file;
-mod fitting;
 mod grid;
 mod model;
 mod outcome;
@@ -19,23 +18,18 @@ mod subgroups;
 mod toml_text;
 mod treatment;
 
-use crate::data::ReadOptions;
 use crate::formula::{Coding, Expression, Formula};
+use crate::model::Fitting;
+use crate::table::ReadOptions;
 use crate::trap::Trap;
 pub use analysis::MAIN;
 pub use call::Call;
-pub use choices::{
-    AfterEvent, BeforeStart, Covariance, EntryModel, Family, IdMatching, Integration, JmfitModel,
-    ModelSubjects, Partition, Subjects, Technique,
-};
+pub use choices::{AfterEvent, BeforeStart, IdMatching, ModelSubjects, Subjects};
 pub use cross_validation::{CrossValidation, Folds};
-pub use diagnostics::{Diagnostics, Schedule, Window};
+pub use diagnostics::{Diagnostics, Schedule};
 pub use file::JobFile;
-pub use fitting::{Fitting, Optimizer};
-pub use grid::{Form, Grid};
-pub use model::{
-    BaselineKind, Knots, LinkKind, MarkerSpec, ModelDefaults, ModelSection, ModelSpec,
-};
+pub use grid::Grid;
+pub use model::{Knots, MarkerSpec, ModelDefaults, ModelSection, ModelSpec};
 pub use outcome::{OutcomeKeys, check_causes, check_model_for_causes};
 pub use report::{Orientation, Paper, PlannedOutput, ReportOptions};
 pub use response::{ResponseKeys, check_levels, check_limits, degrees_of_freedom};

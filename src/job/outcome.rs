@@ -1,13 +1,12 @@
 //! The keys for competing risks, delayed entry and intervals, and the models that can take them.
 
 use super::file::{AnalysisSection, SurvivalSection};
-use super::{BaselineKind, EntryModel, Grid, Integration, Knots, ModelSpec};
-use crate::data::fold_name;
+use super::{Grid, Knots, ModelSpec};
 use crate::error::{Result, Within, input};
 use crate::formula::Expression;
 use crate::limits;
-use crate::model::FIRST_CAUSE;
-use crate::wording::{list, quoted};
+use crate::model::{BaselineKind, EntryModel, FIRST_CAUSE, Integration};
+use crate::wording::{fold_name, list, quoted};
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct OutcomeKeys {

@@ -2,6 +2,7 @@
 
 use crate::error::{Result, input};
 use crate::limits;
+use crate::limits::is_time;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -69,7 +70,6 @@ pub struct PlannedOutput {
 
 impl ReportOptions {
     pub(super) fn check(&self) -> Result<()> {
-        let is_time = |time: &f64| (0.0..=limits::MAGNITUDE).contains(time);
         if !self.ticks.iter().all(is_time)
             || !self.ticks.is_sorted_by(|a, b| a < b)
             || self.ticks.len() > limits::TICKS

@@ -5,18 +5,19 @@ use super::diagnostics::DiagnosticsSection;
 use super::file::{
     AnalysisSection, JobFile, Level, LongitudinalSection, MarkerSection, SurvivalSection, TableKeys,
 };
-use super::fitting::Fitting;
 use super::model::{ModelDefaults, ModelSection, ModelSpec, parse_strata};
 use super::subgroups::SubgroupsSection;
 use super::{
     DataFile, Job, Marker, ModelSubjects, Naming, OutcomeKeys, ResponseKeys, Source, Subjects,
     Survival, Treatment, toml_text,
 };
-use crate::data::{ReadOptions, fold_name, read_text_file};
+use crate::data::read_text_file;
 use crate::error::{Messages, Result, Within, input};
 use crate::formula::{Coding, Expression, Formula};
 use crate::limits;
-use crate::wording::{quoted, suggestion};
+use crate::model::Fitting;
+use crate::table::ReadOptions;
+use crate::wording::{fold_name, quoted, suggestion};
 use std::collections::BTreeMap;
 use std::path::Path;
 

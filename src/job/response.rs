@@ -1,12 +1,12 @@
 //! The keys that say what kind of values a marker has.
 
-use super::choices::Family;
 use super::file::{Level, LongitudinalSection, MarkerSection};
 use crate::collections::distinct;
-use crate::data::fold_name;
 use crate::error::{Result, Within, input};
 use crate::formula::Expression;
 use crate::limits;
+use crate::model::Family;
+use crate::wording::fold_name;
 
 const USUAL_DF: f64 = 4.0;
 

@@ -1,8 +1,6 @@
 //! The simulation file's keys, as written. `docs/simulation.md` describes them.
 
-use super::toml_text::{
-    OneOrMany, {self},
-};
+use super::toml_text::{self, OneOrMany};
 use crate::error::Result;
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -103,7 +101,7 @@ pub struct Entry {
     pub uniform: (f64, f64),
     /// Default "truncated".
     #[serde(default)]
-    pub model: super::EntryModel,
+    pub model: crate::model::EntryModel,
 }
 
 /// An event is seen only at the next scan, and a subject without one is censored at the last.
@@ -185,7 +183,7 @@ pub struct Survival {
 pub struct Response {
     /// Default "normal".
     #[serde(default)]
-    pub family: super::Family,
+    pub family: crate::model::Family,
     /// For the family t. Default 4.
     pub df: Option<f64>,
     /// For ordinal: the values, in increasing order.

@@ -11,9 +11,7 @@ pub mod normal;
 pub mod quadrature;
 pub mod random;
 pub mod sobol;
-pub mod span;
 pub mod student;
-pub mod summary;
 mod tally;
 mod workspace;
 

@@ -4,12 +4,13 @@
 //! The linear predictor is η(t) = baseline(t) + γ′w(t) + Σ α·link(t), with w from `covariates`.
 //! Under competing risks each cause has its own baseline, γ and α.
 
+use super::covariance::Covariance;
 use super::law::Law;
+use super::link::LinkKind;
 use super::outcome::OutcomeForm;
 use super::parameter::Term;
 use super::response::Response;
 use crate::formula::Recipe;
-use crate::job::{Covariance, LinkKind};
 use crate::model::Name;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};

@@ -13,9 +13,14 @@
 //! SPM1I adds β·(θᵢ₀ + θ₁t) and SPM2I adds β·θᵢ₀.
 
 use super::definition::{Adjustment, LinkForm, MarkerForm};
+use super::link::LinkKind;
 use super::response::Response;
+use crate::error::Result;
 use crate::formula::Recipe;
-use crate::job::{Form, JmfitModel, LinkKind};
+use crate::word::written_by_name;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use std::str::FromStr;
 
 /// That of the mean trajectory, from that of the random effects.
 pub fn mean_degree(random_degree: usize) -> usize {
@@ -71,3 +76,113 @@ impl MarkerForm {
         }
     }
 }
+
+/// The five models of JMFit, and the two whose straight mean has a random intercept alone.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, JsonSchema)]
+#[schemars(rename_all = "UPPERCASE")]
+pub enum JmfitModel {
+    Spm1i,
+    Spm1l,
+    Spm1q,
+    Spm2i,
+    Spm2l,
+    Spm2q,
+    Tvc,
+}
+
+impl JmfitModel {
+    pub const ALL: [Self; 7] = [
+        Self::Spm1i,
+        Self::Spm1l,
+        Self::Spm1q,
+        Self::Spm2i,
+        Self::Spm2l,
+        Self::Spm2q,
+        Self::Tvc,
+    ];
+
+    pub fn name(self) -> &'static str {
+        ["SPM1I", "SPM1L", "SPM1Q", "SPM2I", "SPM2L", "SPM2Q", "TVC"][self as usize]
+    }
+
+    /// The degree of the random effects' polynomial. TVC has none.
+    pub fn degree(self) -> Option<usize> {
+        match self {
+            Self::Spm1i | Self::Spm2i => Some(0),
+            Self::Spm1l | Self::Spm2l => Some(1),
+            Self::Spm1q | Self::Spm2q => Some(2),
+            Self::Tvc => None,
+        }
+    }
+
+    /// Whether the hazard follows the trajectory, as in SPM1.
+    pub fn follows_trajectory(self) -> bool {
+        matches!(self, Self::Spm1i | Self::Spm1l | Self::Spm1q)
+    }
+}
+
+impl FromStr for JmfitModel {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let found = Self::ALL
+            .into_iter()
+            .find(|model| model.name().eq_ignore_ascii_case(text.trim()));
+        found.ok_or_else(|| {
+            format!(
+                "{} is not a model. Use SPM1L, SPM1Q, SPM2L, SPM2Q or TVC, or in a grid SPM1I or SPM2I",
+                crate::wording::quoted(text)
+            )
+        })
+    }
+}
+
+/// A model with its variant: all that defines a fit but the marker and the partition.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Form {
+    pub model: JmfitModel,
+    pub two_stage: bool,
+    /// 0, 1 or 2.
+    pub tmaxi: u8,
+    /// 0 where `tmaxi` is 0.
+    pub weight: f64,
+}
+
+impl Form {
+    /// With false and 0 for whatever does not apply to the model.
+    pub fn new(model: JmfitModel, two_stage: bool, tmaxi: u8, weight: f64) -> Self {
+        let tmaxi = if model.follows_trajectory() { tmaxi } else { 0 };
+        Self {
+            model,
+            two_stage: two_stage && model != JmfitModel::Tvc,
+            tmaxi,
+            weight: if tmaxi == 0 { 0.0 } else { weight + 0.0 },
+        }
+    }
+
+    pub fn is_joint(self) -> bool {
+        self.model != JmfitModel::Tvc && !self.two_stage
+    }
+
+    pub fn is_adjusted(self) -> bool {
+        self.tmaxi != 0
+    }
+}
+
+impl std::fmt::Display for Form {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(
+            f,
+            "{}{}",
+            if self.two_stage { "two-stage " } else { "" },
+            self.model
+        )?;
+        if self.is_adjusted() {
+            write!(f, " (TMAXI = {}, WEIGHT = {})", self.tmaxi, self.weight)
+        } else {
+            Ok(())
+        }
+    }
+}
+
+written_by_name!(JmfitModel);

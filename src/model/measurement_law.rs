@@ -8,13 +8,14 @@
 //! | Poisson | log μ = m + offset |
 //! | negative binomial | the same, with the variance μ + kμ² |
 
+use super::family::Family;
 use super::response::{Bound, Measurement, Response};
-use crate::job::Family;
 use crate::math::normal::log_probability;
 use rand::{Rng, RngExt};
 use rand_distr::{Gamma, Poisson, StandardNormal, StudentT};
 use statrs::distribution::{ContinuousCDF, StudentsT};
-use statrs::function::{beta::checked_beta_reg, gamma::checked_gamma_ur};
+use statrs::function::beta::checked_beta_reg;
+use statrs::function::gamma::checked_gamma_ur;
 
 /// Bounds log μ, far beyond any count.
 const LARGEST_LOG_MEAN: f64 = 34.0;
@@ -284,7 +285,7 @@ mod tests {
                 "{law:?}"
             );
             assert!(
-                (crate::math::summary::mean(&draws) - law.mean(0.7, 0.0)).abs() < 0.04,
+                (crate::summary::mean(&draws) - law.mean(0.7, 0.0)).abs() < 0.04,
                 "{law:?}"
             );
         }

@@ -1,26 +1,33 @@
 //! What a model is, apart from any data: its markers, links, baseline, law and parameters.
 
 mod baseline;
+mod covariance;
 mod definition;
+mod family;
+mod fitting;
 mod jmfit;
 mod law;
 mod layout;
+mod link;
 mod measurement_law;
 mod outcome;
 mod parameter;
 pub mod partition;
 mod response;
 
-use crate::job::Integration;
-pub use baseline::{Baseline, Basis, UserScale};
+pub use baseline::{Baseline, BaselineKind, Basis, Jump, UserScale};
+pub use covariance::Covariance;
 pub use definition::{Adjustment, Association, Definition, LinkForm, MarkerForm, Obstacle};
-pub use jmfit::mean_degree;
+pub use family::Family;
+pub use fitting::{Fitting, Integration, Optimizer, Technique};
+pub use jmfit::{Form, JmfitModel, mean_degree};
 pub use law::Law;
 pub use layout::{MarkerLayout, ParameterLayout};
+pub use link::LinkKind;
 pub use measurement_law::MeasurementLaw;
 pub use outcome::{
-    FIRST_CAUSE, Outcome, OutcomeForm, at_risk, curve_start, event_count, last_exit, late_start,
-    of_cause,
+    EntryModel, FIRST_CAUSE, Outcome, OutcomeForm, at_risk, curve_start, event_count, last_exit,
+    late_start, of_cause,
 };
 pub use parameter::{BaselineTerm, Name, Part, Term};
 pub use response::{Bound, Grade, Measurement, Response};

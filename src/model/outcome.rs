@@ -1,7 +1,6 @@
 //! What is known of one subject's time to the event, and the kind of outcome that a model has.
 
-use crate::job::EntryModel;
-use crate::math::summary::sorted;
+use crate::summary::sorted;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -193,4 +192,15 @@ pub fn last_exit(outcomes: &[Outcome]) -> f64 {
         .iter()
         .map(|outcome| outcome.exit)
         .fold(0.0, f64::max)
+}
+
+/// What the law of the random effects describes under delayed entry.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum EntryModel {
+    /// The population at time 0. The likelihood is divided by the chance of surviving to entry.
+    #[default]
+    Truncated,
+    /// Those who entered. The hazard is integrated from entry.
+    Conditional,
 }

@@ -1,7 +1,9 @@
 //! The four rules that cut the time axis at quantiles of the event times.
 //! Source: Zhang et al. (2016), JMFit, section 2.2.
 
-use crate::job::Partition;
+use crate::word::written_by_name;
+use schemars::JsonSchema;
+use std::str::FromStr;
 
 /// The interior cut points that remain for J = `pieces`, from event times in increasing order.
 pub fn cuts(rule: Partition, pieces: usize, event_times: &[f64]) -> Vec<f64> {
@@ -67,6 +69,48 @@ fn quantile(times: &[f64], numerator: usize, denominator: usize) -> Option<f64> 
         above
     })
 }
+
+/// The rules that cut the time axis, in the order in which ties between them are settled.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, JsonSchema)]
+#[schemars(rename_all = "UPPERCASE")]
+pub enum Partition {
+    Esqp,
+    Lbsqp,
+    Mbsqp,
+    Rbsqp,
+}
+
+impl Partition {
+    pub const ALL: [Self; 4] = [Self::Esqp, Self::Lbsqp, Self::Mbsqp, Self::Rbsqp];
+
+    pub fn name(self) -> &'static str {
+        ["ESQP", "LBSQP", "MBSQP", "RBSQP"][self as usize]
+    }
+
+    /// As in the macro's PARTITION argument.
+    pub fn number(self) -> usize {
+        self as usize + 1
+    }
+}
+
+impl FromStr for Partition {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let found = Self::ALL.into_iter().find(|rule| {
+            rule.name().eq_ignore_ascii_case(text.trim())
+                || text.trim().parse() == Ok(rule.number())
+        });
+        found.ok_or_else(|| {
+            format!(
+                "{} is not a partition. Use ESQP, LBSQP, MBSQP or RBSQP, or 1 to 4",
+                crate::wording::quoted(text)
+            )
+        })
+    }
+}
+
+written_by_name!(Partition);
 
 #[cfg(test)]
 mod tests {

@@ -1,10 +1,10 @@
 //! What kind of values a marker has, and one such value.
 
+use super::family::Family;
 use super::parameter::Term;
 use crate::collections::those;
-use crate::data::shortest;
-use crate::job::Family;
-use crate::math::summary::sorted;
+use crate::summary::sorted;
+use crate::wording::shortest;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 

@@ -1,12 +1,10 @@
 //! Maximisers that know nothing about models.
 
 mod first_order;
-mod root;
 mod trust_region;
 
 pub use first_order::{conjugate_gradient, quasi_newton};
 use nalgebra::{DMatrix, DVector};
-pub use root::root;
 pub use trust_region::{Limits, Optimum, Stop, newton};
 
 /// A function's value, gradient and negative Hessian at one point.

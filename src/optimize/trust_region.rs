@@ -4,8 +4,8 @@
 //! is zero, which is where a singular covariance matrix starts. It also has no allowance for the
 //! quadrature error in a value.
 
-use super::root::root;
 use super::{Expansion, Objective};
+use crate::root::root;
 use argmin::core::{
     Error, Executor, IterState, KV, Problem, Solver, State, TerminationReason, TerminationStatus,
 };

@@ -2,10 +2,12 @@
 
 use super::treatment::added_name;
 use crate::collections::place_in;
-use crate::job::{Form, Grid, Integration, Job, Partition};
-use crate::model::{Baseline, Definition, Model};
+use crate::job::{Grid, Job};
+use crate::model::partition::Partition;
+use crate::model::{Baseline, Definition, Form, Integration, Model};
 use crate::results::{Fit, GridCell, NamedModel, Origin, describe};
-use crate::study::{Marker, ModelData, Sample, Study};
+use crate::sample::Sample;
+use crate::study::{Marker, ModelData, Study};
 use std::collections::HashMap;
 use std::sync::Arc;
 

@@ -5,13 +5,13 @@ use super::treatment::added_name;
 use super::worker::once_for_each;
 use crate::engine::mixed::Mixed;
 use crate::error::{Result, input};
-use crate::fit::Designs;
 use crate::fit::identify::separation::separation;
 use crate::fit::identify::{links, markers, survival};
+use crate::fit::{Designs, Reason};
 use crate::job::Job;
 use crate::model::Model;
-use crate::results::Reason;
-use crate::study::{Sample, Study};
+use crate::sample::Sample;
+use crate::study::Study;
 use crate::wording::quoted;
 use std::collections::HashSet;
 

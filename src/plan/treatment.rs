@@ -7,8 +7,7 @@
 
 use crate::collections::distinct;
 use crate::formula::Factor;
-use crate::job::LinkKind;
-use crate::model::{LinkForm, MarkerForm, Model, mean_degree};
+use crate::model::{LinkForm, LinkKind, MarkerForm, Model, mean_degree};
 use crate::study::{Marker, ModelData};
 
 pub fn added_name(marker: &str) -> String {

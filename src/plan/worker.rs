@@ -3,9 +3,9 @@
 use super::expand::{Plan, Task};
 use crate::engine::hazard::SurvivalData;
 use crate::engine::joint::{Engine, side_by_side};
-use crate::fit::{Problem, Record, StageOne, SurvivalFit};
-use crate::job::{Fitting, Job};
-use crate::results::Reason;
+use crate::fit::{Problem, Reason, Record, StageOne, SurvivalFit};
+use crate::job::Job;
+use crate::model::Fitting;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 

@@ -2,10 +2,10 @@
 
 use super::document::Text;
 use crate::formula::{Expression, Piece, term_pieces};
-use crate::job::Family;
-use crate::model::{BaselineTerm, FIRST_CAUSE, Name, Term};
+use crate::model::{BaselineTerm, FIRST_CAUSE, Family, Name, Term};
 use crate::results::{MarkerSummary, Results};
-use crate::study::{TimeUnit, kind_of_change};
+use crate::study::kind_of_change;
+use crate::time_unit::TimeUnit;
 
 #[derive(Clone, Copy)]
 pub struct Labels<'a>(pub &'a Results);

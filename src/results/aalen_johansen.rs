@@ -7,10 +7,11 @@
 //!
 //! As in SAS's LIFETEST, the limits are symmetric in log(−log F). Source: Marubini and Valsecchi (1995), chapter 10.
 
-use super::data::{Band, Incidence, six_digits};
+use super::data::Incidence;
 use super::product_limit::{CRITICAL_VALUE, product_limit, thinned};
-use crate::math::summary::survival_limits;
 use crate::model::{Outcome, event_count, of_cause};
+use crate::points::{Band, six_digits};
+use crate::summary::survival_limits;
 
 /// From times in increasing order.
 pub fn aalen_johansen(

@@ -1,7 +1,8 @@
 //! The results of each `[[analysis]]`, and the totals over all of them.
 
-use super::{Reason, Results, Status};
+use super::Results;
 use crate::error::Message;
+use crate::fit::{Reason, Status};
 use crate::wording::file_name;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};

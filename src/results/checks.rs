@@ -1,10 +1,9 @@
 //! What `[diagnostics]` saves about a fit. The rows of each subject stand in CSV files of their own.
 
-use super::Point;
-use super::data::Band;
-use super::fit::Test;
 use crate::error::Message;
+use crate::fit::Test;
 use crate::model::Name;
+use crate::points::{Band, Point};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 

@@ -1,15 +1,13 @@
 //! What the reports say and draw about the data. It names no subject.
 
 use crate::formula::Recipe;
-use crate::math::summary::round_to;
 use crate::model::{OutcomeForm, Response};
-use crate::study::{Account, Exclusion, Titles};
+use crate::points::{Band, Point};
+use crate::sample::{Account, Exclusion};
+use crate::study::Titles;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
-
-/// A time and a value.
-pub type Point = (f64, f64);
 
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Data {
@@ -168,16 +166,4 @@ pub struct Trajectories {
     pub below: Vec<Point>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub above: Vec<Point>,
-}
-
-/// A time, an estimate, and its lower and upper limit.
-pub type Band = [f64; 4];
-
-/// It keeps the saved curves short.
-pub fn six_digits(x: f64) -> f64 {
-    round_to(x, 6)
-}
-
-pub fn rounded((time, value): Point) -> Point {
-    (six_digits(time), six_digits(value))
 }

@@ -1,17 +1,19 @@
 //! The events and the trajectories, at the size that a figure needs.
 
 use super::aalen_johansen::aalen_johansen;
-use super::curves::DETAILED;
-use super::data::{Arm, rounded};
+use super::data::Arm;
 use super::log_rank::compare_arms;
 use super::product_limit::{kaplan_meier, limits};
+use super::ranking::DETAILED;
 use crate::job::Job;
-use crate::math::summary::{mean, quantile, sorted};
 use crate::model::{
     Baseline, Bound, Definition, Grade, Law, Outcome, event_count, last_exit, of_cause,
 };
-use crate::results::{CohortSummary, Data, MarkerSummary, Point, Trajectories};
-use crate::study::{Cohort, Marker, Study};
+use crate::points::{Point, rounded};
+use crate::results::{CohortSummary, Data, MarkerSummary, Trajectories};
+use crate::sample::Cohort;
+use crate::study::{Marker, Study};
+use crate::summary::{mean, quantile, sorted};
 use rayon::prelude::*;
 use std::sync::Arc;
 

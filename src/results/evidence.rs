@@ -1,6 +1,6 @@
 //! Whether each marker's gain is real: its prospective test, what it gains by chance, and the verdict.
 
-use super::fit::Reason;
+use crate::fit::Reason;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 

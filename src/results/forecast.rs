@@ -1,10 +1,8 @@
 //! What `predict` finds for new subjects.
 
-use super::Point;
 use crate::data::CsvWriter;
-use std::io::{
-    Write, {self},
-};
+use crate::points::Point;
+use std::io::{self, Write};
 
 #[derive(Clone, Debug)]
 pub struct Predictions {

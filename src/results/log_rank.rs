@@ -9,7 +9,7 @@ use super::data::{ArmComparison, HazardRatio};
 use super::product_limit::CRITICAL_VALUE;
 use crate::collections::distinct;
 use crate::model::Outcome;
-use crate::study::Cohort;
+use crate::sample::Cohort;
 use nalgebra::{DMatrix, DVector};
 use statrs::distribution::{ChiSquared, ContinuousCDF};
 

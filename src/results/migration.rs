@@ -1,11 +1,12 @@
 //! Gives the chosen fits of an earlier file of format 1 the curves that a run now saves.
 
-use super::curves::{Curves, DETAILED};
-use super::data::{Band, Data};
+use super::data::Data;
 use super::fit::Fit;
-use super::ranking::Chosen;
+use super::ranking::{Chosen, DETAILED};
 use super::saved_model::SavedModel;
+use crate::fitted::Curves;
 use crate::model::Part;
+use crate::points::Band;
 
 pub fn add_curves(fits: &mut [Fit], chosen: &[Chosen], data: &Data) {
     for chosen in chosen.iter().take(DETAILED) {

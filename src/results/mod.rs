@@ -7,7 +7,6 @@ mod analyses;
 mod calls;
 mod checks;
 pub mod comparison;
-mod curves;
 mod data;
 pub mod describe;
 mod evidence;
@@ -27,9 +26,9 @@ pub mod tables;
 mod treatment;
 mod turnbull;
 mod validation;
-mod warning;
 
 use crate::error::{Message, Result, input};
+use crate::fit::Status;
 use crate::job::{ReportOptions, Subjects};
 use crate::study::Input;
 use crate::wording::{quoted, suggestion};
@@ -40,18 +39,16 @@ pub use checks::{
     Accuracy, Caterpillar, Checks, EffectOverTime, MarkerPlots, MeanCheck, Plots, Scatter,
     VisitEstimate, VisitModel,
 };
-pub use curves::{Curves, DETAILED, EventProbability, LinkSpread, PLOTTED};
-pub use data::{Arm, ArmComparison, CohortSummary, Data, MarkerSummary, Point, Trajectories};
+pub use data::{Arm, ArmComparison, CohortSummary, Data, MarkerSummary, Trajectories};
 pub use evidence::{Chance, Evidence, NEGLIGIBLE, ProspectiveTest, Strength};
-pub use fit::{
-    Fit, FitCause, GridFit, Hypothesis, Jump, Parameter, Reason, Resampled, Statistics, Status,
-    Test,
-};
+pub use fit::{Fit, FitCause, GridFit};
 pub use forecast::{Forecast, Newcomer, Predicted, Predictions};
 pub use job_changes::job_changes;
 pub use origin::{GridCell, NamedModel, Origin};
 pub use qualification::{Finding, Qualification, Trial};
-pub use ranking::{Bootstrap, Calibration, Chosen, RankedMarker, Ranking, Verdict};
+pub use ranking::{
+    Bootstrap, Calibration, Chosen, DETAILED, PLOTTED, RankedMarker, Ranking, Verdict,
+};
 pub use saved_model::{SavedModel, mismatch};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -64,7 +61,6 @@ pub use treatment::{
 pub use validation::{
     ChangedFold, CrossValidationResults, Score, Scores, Validated, WindowScores, write_scores,
 };
-pub use warning::Warning;
 
 pub const FORMAT: u32 = 1;
 
@@ -155,5 +151,4 @@ impl Results {
     }
 }
 
-pub use data::{Band, rounded, six_digits};
 pub use product_limit::{kaplan_meier, product_limit};

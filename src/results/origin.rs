@@ -5,9 +5,9 @@
 use super::data::CohortSummary;
 use super::evidence::Evidence;
 use super::ranking::Calibration;
-use crate::job::{Form, Partition};
-use crate::model::{Baseline, Definition};
-use crate::study::Account;
+use crate::model::partition::Partition;
+use crate::model::{Baseline, Definition, Form};
+use crate::sample::Account;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 

@@ -4,10 +4,11 @@
 //! SAS's LIFETEST, the limits are symmetric in log(−log S). Those of the median are the times at which
 //! they pass one half. The n at risk are those who have entered. Source: Brookmeyer and Crowley (1982).
 
-use super::data::{Arm, ArmLimits, Point, rounded, six_digits};
+use super::data::{Arm, ArmLimits};
 use super::turnbull::turnbull;
-use crate::math::summary::survival_limits;
 use crate::model::{Outcome, at_risk, curve_start, event_count};
+use crate::points::{Point, rounded, six_digits};
+use crate::summary::survival_limits;
 
 /// Curves keep one point in each of so many steps of the time axis.
 const RESOLUTION: f64 = 500.0;

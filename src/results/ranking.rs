@@ -1,7 +1,7 @@
 //! The choice of fits, the order of the markers, and how sure it is.
 
-use super::Point;
-use crate::job::Partition;
+use crate::model::partition::Partition;
+use crate::points::Point;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -112,3 +112,9 @@ pub struct Chosen {
     /// random effects. Empty for TVC and adjusted fits, whose hazard needs more than covariates.
     pub survival: Vec<Vec<Point>>,
 }
+
+/// Chosen fits past this rank have rows in the summary tables, but no tables and figures of their own.
+pub const DETAILED: usize = 50;
+
+/// Likewise for the figures of diagnostics and of treatment effects.
+pub const PLOTTED: usize = 10;

@@ -5,7 +5,7 @@ use super::fit::Fit;
 use super::origin::Origin;
 use crate::error::{Error, Result, input};
 use crate::model::{Baseline, Definition, MarkerForm, Model};
-use crate::study::Account;
+use crate::sample::Account;
 
 pub struct SavedModel<'a> {
     pub fit: &'a Fit,

@@ -1,6 +1,7 @@
 //! What `[subgroups]` saves.
 
-use super::{Fit, Parameter, Reason};
+use super::Fit;
+use crate::fit::{Parameter, Reason};
 use crate::model::Name;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};

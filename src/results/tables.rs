@@ -1,16 +1,13 @@
 //! The CSV tables.
 
-use super::fit::Test;
 use super::origin::{GridCell, Origin};
 use super::treatment::Inference;
-use super::warning::Warning;
-use super::{
-    CallResult, Evidence, Fit, Hypothesis, Results, Statistics, Strength, on_the_same_subjects,
-    write_scores,
-};
+use super::{CallResult, Evidence, Fit, Results, Strength, on_the_same_subjects, write_scores};
 use crate::collections::those;
-use crate::data::{CsvWriter, shortest};
+use crate::data::CsvWriter;
+use crate::fit::{Hypothesis, Statistics, Test, Warning};
 use crate::model::{Name, Part};
+use crate::wording::shortest;
 use std::collections::HashMap;
 use std::io::{self, Write};
 

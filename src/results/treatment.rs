@@ -1,7 +1,8 @@
 //! What `[treatment]` saves.
 
-use super::data::{Band, CohortSummary, Point};
+use super::data::CohortSummary;
 use crate::error::Message;
+use crate::points::{Band, Point};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 

@@ -4,9 +4,9 @@
 //! hazards λⱼ there come from the EM algorithm: each event is shared among the stretches in its interval
 //! as their mass is, and λⱼ is then the expected events over the expected number at risk.
 
-use super::data::Point;
 use crate::collections::distinct;
 use crate::model::{Outcome, last_exit};
+use crate::points::Point;
 
 const MOST_ITERATIONS: usize = 10_000;
 const TOLERANCE: f64 = 1e-9;
@@ -146,6 +146,6 @@ mod tests {
         let want = [(1.0, 2.0 / 3.0), (3.0, 1.0 / 3.0), (4.0, 1.0 / 6.0)];
         assert_heights(&outcomes, &want);
         let steps = kaplan_meier(String::new(), &outcomes, &[], 5.0).steps;
-        assert_eq!(steps[1..4], want.map(crate::results::rounded));
+        assert_eq!(steps[1..4], want.map(crate::points::rounded));
     }
 }

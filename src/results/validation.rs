@@ -1,9 +1,10 @@
 //! How well fits predict subjects that they were not fitted to: what `[cross_validation]` saves, and its table.
 
-use super::Reason;
-use super::data::Band;
-use crate::data::{CsvWriter, shortest};
+use crate::data::CsvWriter;
 use crate::error::{Message, Messages};
+use crate::fit::Reason;
+use crate::points::Band;
+use crate::wording::shortest;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::io::{self, Write};

@@ -12,14 +12,16 @@ use super::treatment::Treatments;
 use super::work::Work;
 use crate::analysis::diagnostics::Case;
 use crate::error::{Level, Message, Messages, Result};
+use crate::fit::Warning;
 use crate::fitted::curves;
-use crate::job::{Job, Window};
+use crate::job::Job;
 use crate::model::Name;
 use crate::plan::Plan;
 use crate::results::{
     Accuracy, Checks, Chosen, DETAILED, Data, FORMAT, PLOTTED, Provenance, Results, SavedModel,
-    Warning, describe,
+    describe,
 };
+use crate::sample::Window;
 use crate::study::Study;
 use crate::wording::{as_seen, file_name};
 use rayon::prelude::*;

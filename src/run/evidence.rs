@@ -7,12 +7,14 @@ use crate::analysis::chance::Candidates;
 use crate::analysis::evidence::{Course, CoxModel, adjust, prospective_test};
 use crate::engine::joint::Engine;
 use crate::error::Result;
-use crate::job::{Form, JmfitModel, Job};
-use crate::model::Model;
+use crate::fit::Reason;
+use crate::job::Job;
+use crate::model::{Form, JmfitModel, Model};
 use crate::plan::Plan;
-use crate::results::{Chance, Evidence, ProspectiveTest, Reason};
+use crate::results::{Chance, Evidence, ProspectiveTest};
+use crate::sample::Sample;
 use crate::store::Keyer;
-use crate::study::{Sample, Study};
+use crate::study::Study;
 use rayon::prelude::*;
 use std::collections::{BTreeMap, HashMap};
 

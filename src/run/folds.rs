@@ -10,8 +10,9 @@ use crate::job::{self, CrossValidation, Job};
 use crate::model::Model;
 use crate::plan::Plan;
 use crate::results::{CrossValidationResults, Fit};
+use crate::sample::Sample;
 use crate::store::Keyer;
-use crate::study::{Division, Sample, Study};
+use crate::study::{Division, Study};
 use rayon::prelude::*;
 
 pub struct Folds<'a> {

@@ -1,10 +1,9 @@
 //! The columns to which ADaM gives a meaning, and which are read whether or not the job names them.
 
-use crate::data::fold_name;
 use crate::error::{Result, input};
 use crate::formula::{Field, Scope};
 use crate::model::Bound;
-use crate::wording::list;
+use crate::wording::{fold_name, list};
 use std::collections::BTreeSet;
 
 /// Those that may say that a result is past a limit, the likeliest first.
@@ -55,7 +54,7 @@ pub fn only_value(scope: &Scope<'_>, name: &str) -> Option<String> {
 pub fn one_parameter(scope: &Scope<'_>, fix: &str) -> Result<Option<String>> {
     let codes = own_values(scope, "PARAMCD");
     let ignores_case =
-        scope.tables[0].table.options.letter_case == Some(crate::data::LetterCase::Ignore);
+        scope.tables[0].table.options.letter_case == Some(crate::table::LetterCase::Ignore);
     if let Some(first) = codes.first().filter(|first| {
         codes
             .iter()

@@ -3,17 +3,15 @@
 //! To set the arm is to set whatever it decides in the data. So `I(arm == 'B')`, or a dose that
 //! goes with the arm, follows it, and every other covariate is kept.
 
-use super::cohort::Cohort;
 use super::outcome_columns;
-use super::sample::Sample;
 use crate::collections::{by_group, distinct};
-use crate::data::fold_name;
 use crate::error::{Error, Messages, Result, input};
 use crate::formula::{Expression, Factor, Formula, Inputs, Recipe, Scope, Variable};
 use crate::job::{Job, ModelSpec};
 use crate::limits;
 use crate::model::Definition;
-use crate::wording::quoted;
+use crate::sample::{Cohort, Sample};
+use crate::wording::{fold_name, quoted};
 
 /// An arm has few values if it has no more than this, and so many subjects for each.
 const FEW_VALUES: usize = 200;

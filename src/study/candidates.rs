@@ -1,15 +1,14 @@
 //! Each marker's usable measurements.
 
-use super::cohort::Cohort;
+use super::gaps::gap_design;
 use super::responses::Responses;
-use super::sample::Visits;
-use super::series::Series;
 use super::survival::Roster;
-use super::{Account, GapDesign, Tables, adam, outcome_columns, records, rows};
+use super::{Tables, adam, outcome_columns, records, rows};
 use crate::error::{Messages, Result, Within, input};
 use crate::formula::{NO_ROW, Scope, Variables};
 use crate::job::{self, AfterEvent, Job, Naming};
 use crate::model::MarkerForm;
+use crate::sample::{Account, Cohort, Series, Visits};
 use crate::wording::{count, list, quoted};
 use rayon::prelude::*;
 use std::sync::Arc;
@@ -394,7 +393,7 @@ impl Candidates<'_> {
             ..scope
         };
         let who = |row: usize| format!("subject {}", roster.id(self.subject[rows[row]] as usize));
-        let gaps = GapDesign::read(job, &job.markers[self.section].response, &timed, &who)
+        let gaps = gap_design(job, &job.markers[self.section].response, &timed, &who)
             .within("[diagnostics] visit_covariates")?;
         Ok(Visits { gaps, ..visits })
     }

@@ -1,11 +1,11 @@
 //! An event that is a censoring flag, and so the reverse of what is meant.
 
 use crate::collections::distinct;
-use crate::data::fold_name;
 use crate::error::{Messages, Result, Within, input};
 use crate::formula::{Expression, Operator, Scope};
-use crate::math::summary::{mean, quantile, sorted};
+use crate::summary::{mean, quantile, sorted};
 use crate::trap::Trap;
+use crate::wording::fold_name;
 
 /// How surely a column's name says that it marks the censored times.
 #[derive(Clone, Copy, PartialEq)]

@@ -1,31 +1,18 @@
 //! The subjects of the population whom a fit leaves out: by reason and arm, and how they fared.
 
-use super::cohort::Cohort;
 use super::rows::missing;
 use super::survival::Roster;
 use crate::collections::place_in;
 use crate::error::Messages;
 use crate::job::Job;
 use crate::model::event_count;
+use crate::sample::{Cohort, Exclusion};
 use crate::wording::{count, list};
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
 use statrs::distribution::{Binomial, DiscreteCDF};
 use std::collections::BTreeMap;
 
 /// The reason of a subject whose survival row is complete.
 pub const UNMEASURED: &str = "a measurement that the model needs is missing";
-
-/// The subjects of one arm who are left out for one reason.
-#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
-pub struct Exclusion {
-    pub reason: String,
-    /// Null without arms.
-    pub arm: Option<String>,
-    pub subjects: usize,
-    /// Those of them who are known to have had an event.
-    pub events: usize,
-}
 
 impl Roster<'_> {
     /// Of the subjects that are not among `kept`. `arms` has each row's arm.

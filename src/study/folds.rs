@@ -3,13 +3,13 @@
 use super::candidates::Candidates;
 use super::levels::Levels;
 use super::survival::Roster;
-use super::{Cohort, Sample};
 use crate::collections::distinct;
 use crate::error::{Messages, Result, Within, input};
 use crate::formula::{Expression, atom_name};
 use crate::job::{CrossValidation, Job};
 use crate::limits;
 use crate::math::random::stream;
+use crate::sample::{Cohort, Sample};
 use crate::wording::quoted;
 use rand::seq::SliceRandom;
 use std::collections::HashMap;

@@ -3,6 +3,7 @@
 use crate::error::{Messages, Result, input};
 use crate::formula::{Field, NO_ROW};
 use crate::job::IdMatching;
+use crate::sample::id_order;
 use crate::wording::quoted;
 use std::borrow::Cow;
 use std::collections::{HashMap, HashSet};
@@ -26,11 +27,6 @@ pub fn key(id: &str, matching: IdMatching) -> &str {
         .take_while(|&byte| byte == b'0')
         .count()
         .min(whole.len() - 1)..]
-}
-
-/// Shorter ids first, which puts numbers in their order.
-pub fn order(a: &str, b: &str) -> std::cmp::Ordering {
-    (a.len(), a).cmp(&(b.len(), b))
 }
 
 /// The ids of a table that has one row per subject.
@@ -108,7 +104,7 @@ impl<'a> Index<'a> {
                         if known != id
                             && respelled
                                 .as_ref()
-                                .is_none_or(|(least, _)| order(&id, least).is_lt()) =>
+                                .is_none_or(|(least, _)| id_order(&id, least).is_lt()) =>
                     {
                         respelled = Some((id.to_string(), known))
                     }
@@ -124,7 +120,7 @@ impl<'a> Index<'a> {
             messages.note(format!("Subject ids were matched as numbers: {} in {file} is {} in {own}. To prevent this, set ids = \"exact\".", quoted(&id), quoted(known)));
         }
         let mut strangers: Vec<String> = strangers.into_iter().collect();
-        strangers.sort_by(|a, b| order(a, b));
+        strangers.sort_by(|a, b| id_order(a, b));
         Matches { rows, strangers }
     }
 
@@ -136,7 +132,7 @@ impl<'a> Index<'a> {
             .map(|id| &**id)
             .filter(|id| !id.is_empty())
             .collect();
-        own.sort_by(|a, b| order(a, b));
+        own.sort_by(|a, b| id_order(a, b));
         let theirs = crate::wording::list(strangers.iter().map(|id| quoted(id)), 3);
         let ours = crate::wording::list(own.iter().map(|id| quoted(id)), 3);
         input!(

@@ -4,13 +4,11 @@
 //! row without a value, which takes them from the survival table.
 
 use super::candidates::Candidates;
-use super::cohort::Cohort;
-use super::sample::Visits;
-use super::series::Series;
 use super::survival::Roster;
 use crate::error::{Result, input};
 use crate::formula::{Inputs, Recipe};
 use crate::model::{MarkerForm, Measurement};
+use crate::sample::{Cohort, Series, Visits};
 
 /// `rows` are the marker's, in the study's order, and `subjects` the cohort's rows of the survival table.
 pub fn read_visits(

@@ -3,8 +3,8 @@
 //! Only a censored row shows its limit. Any other visit takes that of the censored row nearest in time
 //! which its own value does not contradict, from the same subject if there is one.
 
-use super::series::Series;
 use crate::model::{Bound, Measurement};
+use crate::sample::Series;
 
 /// Censored rows of other subjects that are tried, on each side in time.
 const NEIGHBOURS: usize = 20;

@@ -1,15 +1,13 @@
 //! A `[[marker]]` on the subjects of its cohort, ready for any model of the grid.
 
-use super::account::Account;
 use super::candidates::Candidates;
-use super::cohort::Cohort;
 use super::running_time;
-use super::sample::Sample;
 use super::survival::Roster;
 use crate::error::{Messages, Result, Within};
 use crate::formula::Recipe;
-use crate::job::{Form, JmfitModel, Job};
-use crate::model::{MarkerForm, Response};
+use crate::job::Job;
+use crate::model::{Form, JmfitModel, MarkerForm, Response};
+use crate::sample::{Account, Cohort, Sample};
 use std::sync::Arc;
 
 impl Candidates<'_> {

@@ -4,12 +4,10 @@
 //! value. The order of the input rows therefore changes nothing, and the subjects of a batch have
 //! similar follow-up.
 
-mod account;
 mod adam;
 mod arms;
 mod candidates;
 mod censoring_flag;
-mod cohort;
 mod exclusions;
 mod folds;
 mod gaps;
@@ -28,43 +26,35 @@ mod responses;
 mod review;
 mod rows;
 mod running_time;
-mod sample;
-mod series;
 mod subgroups;
 mod survival;
 mod suspects;
 mod tables;
 mod ties;
-mod time_unit;
 mod titles;
 
 use crate::collections::place_in;
 use crate::error::{Error, Messages, Result, Within, input};
 use crate::job::{Job, ModelSpec, Subjects};
-use crate::math::summary::{quantile, round_ticks};
 use crate::model::{Definition, late_start};
+use crate::sample::Cohort;
+use crate::summary::{quantile, round_ticks};
+use crate::time_unit::Ticks;
 use crate::wording::{list, quoted};
-pub use account::Account;
 pub use adam::{bound_in, limit_columns, only_value, series_column};
 use candidates::Candidates;
 pub use censoring_flag::CensoringName;
-pub use cohort::Cohort;
-pub use exclusions::Exclusion;
 pub use folds::{Division, GivenFolds};
-pub use gaps::GapDesign;
 pub use limits::Limits;
 pub use marker::Marker;
 pub use models::ModelData;
 pub use newcomers::{NewFiles, Newcomers};
-pub use sample::{Sample, Visits};
-pub use series::Series;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 pub use subgroups::Grouping;
 use survival::Roster;
 pub use suspects::pile_at_an_end;
 pub use tables::{Input, Tables};
-pub use time_unit::{Ticks, TimeUnit};
 pub use titles::{POPULATIONS, Titles, kind_of_change};
 
 pub struct Study {
@@ -343,7 +333,7 @@ fn check_references(job: &Job, factors: &BTreeSet<String>) -> Result<()> {
     let is_factor = |name: &str| {
         factors
             .iter()
-            .any(|factor| crate::data::fold_name(factor) == crate::data::fold_name(name))
+            .any(|factor| crate::wording::fold_name(factor) == crate::wording::fold_name(name))
     };
     match job.coding.references.keys().find(|name| !is_factor(name)) {
         Some(name) => Err(input!(

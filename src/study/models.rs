@@ -2,17 +2,15 @@
 //! lack a value which the model's own formulas need.
 
 use super::candidates::Candidates;
-use super::cohort::Cohort;
 use super::lent::{Lender, with_lent};
-use super::sample::{Sample, Visits};
 use super::survival::{Roster, UNSELECTED};
-use super::{Account, lacking, outcome_columns, rows, running_time, suspects};
-use crate::data::shortest;
+use super::{lacking, outcome_columns, rows, running_time, suspects};
 use crate::error::{Messages, Result, Within, input};
 use crate::formula::{Expression, Formula, Recipe, Scope, Variables};
-use crate::job::{Integration, Job, Knots, LinkKind, MarkerSpec, ModelSpec, ModelSubjects};
-use crate::model::{Baseline, Definition, Law, LinkForm, MarkerForm, Model};
-use crate::wording::{count, quoted, suggestion};
+use crate::job::{Job, Knots, MarkerSpec, ModelSpec, ModelSubjects};
+use crate::model::{Baseline, Definition, Integration, Law, LinkForm, LinkKind, MarkerForm, Model};
+use crate::sample::{Account, Cohort, Sample, Visits};
+use crate::wording::{count, quoted, shortest, suggestion};
 use std::collections::BTreeSet;
 use std::sync::Arc;
 

@@ -4,18 +4,15 @@ use super::ids::Index;
 use super::lent::{Lender, with_lent};
 use super::outcomes::Outcomes;
 use super::responses::Responses;
-use super::series::Series;
-use super::{Account, Sample, Tables, adam, censoring_flag, rows};
-use crate::data::{
-    ReadOptions, Wanted, fold_name, shortest, {self},
-};
+use super::{Tables, adam, censoring_flag, rows};
+use crate::data;
 use crate::error::{Messages, Result, Within, input};
 use crate::formula::{NO_ROW, Rows, Scope};
-use crate::job::{
-    DataFile, Job, Naming, Source, {self},
-};
+use crate::job::{self, DataFile, Job, Naming, Source};
 use crate::model::{Definition, MarkerForm, Measurement, Outcome};
-use crate::wording::{count, list, quoted};
+use crate::sample::{Account, Sample, Series};
+use crate::table::{LetterCase, ReadOptions, Wanted};
+use crate::wording::{count, fold_name, list, quoted, shortest};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -335,7 +332,7 @@ impl<'a> Measured<'a> {
             let field = scope.field(column)?.literal();
             let is_same = |row: usize| {
                 field.text(row) == name
-                    || (field.table.options.letter_case == Some(data::LetterCase::Ignore)
+                    || (field.table.options.letter_case == Some(LetterCase::Ignore)
                         && fold_name(&field.text(row)) == fold_name(name))
             };
             account.retain(&mut kept, format!("another {column}"), is_same);

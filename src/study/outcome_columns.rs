@@ -1,11 +1,10 @@
 //! The columns that the outcome is made from, which no formula may use to explain it.
 
-use crate::data::fold_name;
 use crate::error::{Messages, Result, input};
 use crate::formula::{Field, Formula, Scope};
 use crate::job::Survival;
 use crate::trap::Trap;
-use crate::wording::list;
+use crate::wording::{fold_name, list};
 
 /// Refuses a formula with the only column of `time` or of `event`. One of several can be right, as
 /// `age` is beside `exit_age - age`, so a formula is a trap only if it has them all.

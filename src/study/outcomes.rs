@@ -2,12 +2,11 @@
 
 use super::rows;
 use super::ties::Ties;
-use crate::data::shortest;
 use crate::error::{Result, Within, input};
 use crate::formula::{Expression, Scope};
 use crate::job::Survival;
 use crate::model::{Outcome, OutcomeForm};
-use crate::wording::quoted;
+use crate::wording::{quoted, shortest};
 
 /// By row. A missing value is NaN.
 pub struct Outcomes {

@@ -7,13 +7,12 @@ use super::candidates::Candidates;
 use super::survival::Roster;
 use super::suspects::visit;
 use crate::collections::distinct;
-use crate::data::shortest;
 use crate::error::Messages;
 use crate::formula::{Field, Formula, Scope};
 use crate::job::{Job, ModelSpec};
 use crate::model::Bound;
 use crate::trap::Trap;
-use crate::wording::{count, list};
+use crate::wording::{count, list, shortest};
 use std::collections::HashSet;
 
 /// The DTYPEs of rows that copy or impute a value, beside those such as LOCF that end in OCF.

@@ -1,14 +1,14 @@
 //! Each row's measurement, from a marker's keys. A value that its family cannot have is an error.
 
-use super::{Account, rows};
+use super::rows;
 use crate::collections::distinct;
-use crate::data::{fold_name, shortest};
 use crate::error::{Error, Messages, Result, Within, input};
 use crate::formula::{Expression, Scope, Variable};
-use crate::job::{Family, Marker};
+use crate::job::Marker;
 use crate::limits;
-use crate::model::{Bound, Grade, Measurement, Response};
-use crate::wording::{list, quoted};
+use crate::model::{Bound, Family, Grade, Measurement, Response};
+use crate::sample::Account;
+use crate::wording::{fold_name, list, quoted, shortest};
 
 /// An offset is a logarithm, so a larger one is a mistake.
 const LARGEST_OFFSET: f64 = 50.0;
@@ -231,8 +231,7 @@ fn values_and_levels(section: &Marker, scope: &Scope<'_>) -> Result<(Vec<f64>, V
 
 /// 0 and 1, or else the two commonest values. Any third is an error.
 fn two_levels(values: &[f64], response: &Expression, scope: &Scope<'_>) -> Result<Vec<f64>> {
-    let known =
-        crate::math::summary::sorted(values.iter().copied().filter(|value| !value.is_nan()));
+    let known = crate::summary::sorted(values.iter().copied().filter(|value| !value.is_nan()));
     let mut alike = Vec::from_iter(known.chunk_by(|a, b| a == b));
     alike.sort_by_key(|own| std::cmp::Reverse(own.len()));
     let mut levels = distinct(alike.iter().take(2).map(|own| own[0]));

@@ -1,11 +1,11 @@
 //! The messages that need the final subjects.
 
-use super::{Account, Marker, ModelData, Study, exclusions, suspects};
-use crate::data::{brief, shortest};
+use super::{Marker, ModelData, Study, exclusions, suspects};
 use crate::error::{Level, Message};
-use crate::job::{BaselineKind, JmfitModel, Job};
-use crate::model::curve_start;
-use crate::wording::{count, list};
+use crate::job::Job;
+use crate::model::{BaselineKind, JmfitModel, curve_start};
+use crate::sample::Account;
+use crate::wording::{brief, count, list, shortest};
 
 impl Study {
     /// Says where a survival curve leaves out events that came while almost no one was at risk.

@@ -1,12 +1,12 @@
 //! The steps that the survival table and each marker's table share: `where`, `join` and times.
 
+use super::Tables;
 use super::ids::Index;
-use super::{Account, Tables};
-use crate::data::shortest;
 use crate::error::{Messages, Result, Within, input};
 use crate::formula::{Expression, NO_ROW, Rows, Scope, Variables, are_compact_dates};
 use crate::job::{BeforeStart, Marker, Source};
-use crate::wording::{count, list, quoted};
+use crate::sample::Account;
+use crate::wording::{count, list, quoted, shortest};
 
 const ROUNDING: f64 = 1e-13;
 

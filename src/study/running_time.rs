@@ -4,11 +4,11 @@
 //! runs on. With `time = "day / 7"`, a formula in `day` is therefore computed from `time * 7`.
 
 use super::candidates::Candidates;
-use crate::data::fold_name;
 use crate::error::{Messages, Result, input};
 use crate::formula::{Atom, Expression, Recipe};
-use crate::math::summary::{is_monotone, mean};
+use crate::summary::{is_monotone, mean};
 use crate::trap::Trap;
+use crate::wording::fold_name;
 
 /// The share of a column's variation within subjects that time must explain for it to be a clock.
 const CLOCK: f64 = 0.98;

@@ -4,11 +4,11 @@ use super::candidates::Candidates;
 use super::levels::Levels;
 use super::survival::Roster;
 use super::{Study, Tables};
-use crate::data::fold_name;
 use crate::error::{Messages, Result, Within, input};
 use crate::formula::{Coding, Expression, atom_name};
 use crate::job::Job;
 use crate::limits;
+use crate::wording::fold_name;
 use rayon::prelude::*;
 use std::collections::HashMap;
 

@@ -1,17 +1,17 @@
 //! The survival table: who can take part, and with what outcome.
 
-use super::cohort::Cohort;
 use super::ids::{self, Index};
 use super::outcomes::Outcomes;
-use super::time_unit::Ticks;
-use super::{Account, Tables, adam, arms, censoring_flag, outcome_columns, records, rows};
+use super::{Tables, adam, arms, censoring_flag, outcome_columns, records, rows};
 use crate::error::{Messages, Result, Within, input};
 use crate::formula::{
     Coding, Expression, Factor, Formula, Recipe, Scope, Variable, Variables, atom_name,
 };
 use crate::job::{Job, Subjects, Treatment};
-use crate::math::summary::{mean, round_to};
 use crate::model::{Definition, Outcome, OutcomeForm, last_exit};
+use crate::sample::{Account, Cohort, id_order};
+use crate::summary::{mean, round_to};
+use crate::time_unit::Ticks;
 use crate::wording::quoted;
 use rayon::prelude::*;
 use std::collections::HashSet;
@@ -103,7 +103,7 @@ impl<'a> Roster<'a> {
         order.par_sort_unstable_by(|&a, &b| {
             time[a]
                 .total_cmp(&time[b])
-                .then_with(|| ids::order(index.key(a), index.key(b)))
+                .then_with(|| id_order(index.key(a), index.key(b)))
         });
         let mut is_complete = vec![false; scope.len()];
         for &row in &order {

@@ -2,12 +2,14 @@
 
 use super::levels::order_column;
 use crate::collections::place_in;
-use crate::data::{self, Table, Wanted, fold_name};
+use crate::data;
 use crate::error::Result;
 use crate::formula::Formula;
 use crate::job::{
     CrossValidation, DataFile, Diagnostics, Job, ModelSpec, Naming, Source, Subgroups,
 };
+use crate::table::{Table, Wanted};
+use crate::wording::fold_name;
 use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};

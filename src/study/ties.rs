@@ -4,7 +4,7 @@
 //! a visit follows it.
 
 use crate::collections::distinct;
-use crate::math::summary::round_to;
+use crate::summary::round_to;
 
 /// Two times are tied if they differ by less than this share.
 const TOLERANCE: f64 = 1e-10;

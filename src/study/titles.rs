@@ -2,11 +2,10 @@
 
 use super::adam::only_value;
 use super::candidates::Candidates;
-use super::time_unit::TimeUnit;
-use crate::data::fold_name;
 use crate::formula::{Expression, Operator, Scope};
 use crate::job::Job;
-use crate::wording::list;
+use crate::time_unit::TimeUnit;
+use crate::wording::{fold_name, list};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, HashMap};

@@ -1,12 +1,11 @@
 //! How well a fit tells, at a landmark, who will have the event by a horizon.
 
 use crate::error::Messages;
-use crate::fitted::predict::{Outlook, beyond_follow_up, plug_in, splits_interval};
-use crate::fitted::{FittedModel, Predictors, SufficientStatistics};
-use crate::job::Window;
-use crate::math::summary::finite;
+use crate::fitted::{FittedModel, Outlook, Predictors, SufficientStatistics, plug_in};
+use crate::predict::{beyond_follow_up, splits_interval};
 use crate::results::Accuracy;
-use crate::study::Sample;
+use crate::sample::{Sample, Window};
+use crate::summary::finite;
 use rayon::prelude::*;
 
 /// One subject's prediction, and the chances that the subject was a case or a control. They sum to 1,

@@ -3,11 +3,11 @@
 //! A gap u has the hazard ω φ ψ u^(ψ−1) exp(x′β), and ω has mean 1 and variance v. The gap from
 //! the last visit to the subject's exit is censored; leaving it out would favour short gaps.
 
-use crate::math::summary::{first_dependent, mean, square_root};
 use crate::model::Outcome;
 use crate::optimize::{Expansion, Limits, Objective, Stop, newton};
 use crate::results::{VisitEstimate, VisitModel};
-use crate::study::{GapDesign, Series};
+use crate::sample::{GapDesign, Series};
+use crate::summary::{first_dependent, mean, square_root};
 use nalgebra::{DMatrix, DVector};
 use rand::{Rng, RngExt};
 use rand_distr::{Exp1, Gamma, StandardNormal};

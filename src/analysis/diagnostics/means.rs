@@ -4,8 +4,9 @@
 use super::impute::Imputer;
 use super::residuals::Subject;
 use crate::math::random::stream;
-use crate::math::summary::{mean, quantile, sorted};
-use crate::results::{MeanCheck, six_digits};
+use crate::points::six_digits;
+use crate::results::MeanCheck;
+use crate::summary::{mean, quantile, sorted};
 use nalgebra::DVector;
 use rand::RngExt;
 use rand_distr::StandardNormal;

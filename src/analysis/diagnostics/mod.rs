@@ -15,7 +15,7 @@ use crate::error::Messages;
 use crate::fitted::{FittedModel, Predictors};
 use crate::job::Diagnostics;
 use crate::results::{Checks, Plots, SavedModel};
-use crate::study::Sample;
+use crate::sample::Sample;
 use impute::Imputer;
 use rayon::prelude::*;
 
@@ -64,7 +64,7 @@ pub fn diagnose(
         .and_then(|imputer| imputer.planned.last())
         .filter(|&&last| last > known.model.baseline.horizon)
     {
-        let [last, horizon] = [last, known.model.baseline.horizon].map(crate::data::shortest);
+        let [last, horizon] = [last, known.model.baseline.horizon].map(crate::wording::shortest);
         messages.advise(format!("The planned visit at {last} is after the largest survival time, {horizon}, so its imputed values are extrapolated."), "Check that visits is in the job's unit of time.");
     }
     let is_truncated = known.outcome_form().is_truncated();

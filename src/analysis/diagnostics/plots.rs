@@ -3,13 +3,12 @@
 use super::means::Sums;
 use super::residuals::{Row, Subject, effect_names};
 use crate::fitted::Predictors;
-use crate::math::summary::{sorted, spaced};
 use crate::math::{Lanes, loess, normal};
 use crate::model::Outcome;
-use crate::results::{
-    Caterpillar, MarkerPlots, Plots, Point, Scatter, kaplan_meier, rounded, six_digits,
-};
-use crate::study::Cohort;
+use crate::points::{Point, rounded, six_digits};
+use crate::results::{Caterpillar, MarkerPlots, Plots, Scatter, kaplan_meier};
+use crate::sample::Cohort;
+use crate::summary::{sorted, spaced};
 
 /// Points of each kind in a panel, and subjects in a caterpillar.
 const POINTS: usize = 250;

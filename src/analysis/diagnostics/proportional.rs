@@ -10,12 +10,12 @@
 use crate::collections::place_in;
 use crate::engine::joint::Engine;
 use crate::error::Messages;
-use crate::fit::{Problem, StageOne, SurvivalFit, test_of_zeros};
+use crate::fit::{Hypothesis, Problem, Reason, StageOne, SurvivalFit, Test, test_of_zeros};
 use crate::formula::{AtomColumn, Product, Recipe};
-use crate::job::Fitting;
-use crate::model::{Definition, Law, Model, Name, ParameterLayout, Term};
-use crate::results::{EffectOverTime, Fit, Hypothesis, Reason, SavedModel, Test, six_digits};
-use crate::study::Sample;
+use crate::model::{Definition, Fitting, Law, Model, Name, ParameterLayout, Term};
+use crate::points::six_digits;
+use crate::results::{EffectOverTime, Fit, SavedModel};
+use crate::sample::Sample;
 use nalgebra::DMatrix;
 
 /// Steps of an effect's curve.

@@ -6,13 +6,11 @@
 
 use crate::collections::distinct;
 use crate::engine::joint::Engine;
-use crate::fit::StageOne;
+use crate::fit::{Reason, StageOne};
 use crate::formula::Recipe;
-use crate::job::{Covariance, Fitting};
-use crate::math::summary::{quantile, sorted};
-use crate::model::{Definition, MarkerForm, MeasurementLaw, Model, Response};
-use crate::results::Reason;
-use crate::study::{Sample, Series, Visits};
+use crate::model::{Covariance, Definition, Fitting, MarkerForm, MeasurementLaw, Model, Response};
+use crate::sample::{Sample, Series, Visits};
+use crate::summary::{quantile, sorted};
 use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 

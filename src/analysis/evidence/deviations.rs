@@ -12,7 +12,7 @@
 use super::course::Course;
 use crate::math::quadrature::hermite;
 use crate::model::{Measurement, MeasurementLaw};
-use crate::study::{Series, Visits};
+use crate::sample::{Series, Visits};
 use nalgebra::{Matrix3, Vector3};
 
 const NEWTON_STEPS: usize = 30;

@@ -2,7 +2,7 @@
 //! to do with survival.
 
 use crate::math::{triangle, triangle_pairs};
-use crate::study::Series;
+use crate::sample::Series;
 use nalgebra::{DMatrix, DVector};
 use rand::{Rng, RngExt};
 use rand_distr::StandardNormal;

@@ -10,9 +10,10 @@ mod risk_sets;
 mod score_test;
 mod unrelated;
 
-use crate::math::summary::holm;
-use crate::results::{ProspectiveTest, Reason};
-use crate::study::Sample;
+use crate::fit::Reason;
+use crate::results::ProspectiveTest;
+use crate::sample::Sample;
+use crate::summary::holm;
 pub use course::Course;
 use deviations::Deviations;
 pub use score_test::CoxModel;

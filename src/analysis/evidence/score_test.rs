@@ -17,7 +17,7 @@ use crate::formula::Recipe;
 use crate::math::triangle_pairs;
 use crate::model::Outcome;
 use crate::optimize::{Expansion, Limits, Objective, newton};
-use crate::study::Cohort;
+use crate::sample::Cohort;
 use nalgebra::{DMatrix, DVector};
 
 /// So that no extreme subject can decide the test, x is winsorised in each risk set. The bounds are the quantiles

@@ -6,11 +6,12 @@
 use super::quantities::{Cell, Quantities};
 use crate::fitted::{Predictors, curves_by_arm};
 use crate::formula::Factor;
-use crate::math::summary::mean;
 use crate::model::Outcome;
+use crate::points::Point;
 use crate::results::describe::model_cohort;
-use crate::results::{Point, Quantity, product_limit};
-use crate::study::{Cohort, Sample};
+use crate::results::{Quantity, product_limit};
+use crate::sample::{Cohort, Sample};
+use crate::summary::mean;
 
 /// The curves are compared by their mean gap in so many parts of the time, which evens out the steps at scans.
 const PARTS: usize = 4;

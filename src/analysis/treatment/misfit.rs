@@ -6,7 +6,7 @@
 
 use crate::fitted::{Peak, Predictors};
 use crate::formula::Factor;
-use crate::math::summary::Scale;
+use crate::summary::Scale;
 use rayon::prelude::*;
 
 /// A difference counts past so many standard errors, which is p = 0.001, if it is also this share of the effect's spread.

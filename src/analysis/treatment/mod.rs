@@ -6,7 +6,6 @@ mod plots;
 mod quantities;
 
 use super::diagnostics::Case;
-use crate::data::{brief, shortest};
 use crate::engine::joint::Engine;
 use crate::error::Messages;
 use crate::fit::SurvivalFit;
@@ -14,8 +13,8 @@ use crate::fitted::{FittedModel, Marks, Predictors};
 use crate::formula::Factor;
 use crate::model::{Definition, Law, Model, at_risk};
 use crate::results::{ArmEffects, Effect, Quantity};
-use crate::study::Sample;
-use crate::wording::list;
+use crate::sample::Sample;
+use crate::wording::{brief, list, shortest};
 use Quantity::*;
 use quantities::{Cell, Quantities};
 

@@ -2,14 +2,12 @@
 
 use super::quantities::{Cell, Quantities};
 use crate::formula::Factor;
-use crate::math::summary::{mean, quantile, sorted};
 use crate::model::Response;
+use crate::points::{Band, Point, rounded, six_digits};
 use crate::results::describe::model_cohort;
-use crate::results::{
-    ArmPlots, Band, ContrastCurves, MarkerCurves, ObservedVisit, Point, Quantity, rounded,
-    six_digits,
-};
-use crate::study::{Cohort, Sample, Series};
+use crate::results::{ArmPlots, ContrastCurves, MarkerCurves, ObservedVisit, Quantity};
+use crate::sample::{Cohort, Sample, Series};
+use crate::summary::{mean, quantile, sorted};
 
 /// The most times at which the observed means are shown.
 const VISITS: f64 = 9.0;

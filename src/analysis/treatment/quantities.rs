@@ -17,10 +17,10 @@ use crate::formula::Factor;
 use crate::math::linearised::Linearised;
 use crate::math::quadrature::hermite;
 use crate::math::student;
-use crate::math::summary::{finite, spaced, survival_limits};
 use crate::model::{Law, Obstacle, late_start};
 use crate::results::{Inference, Quantity};
-use crate::study::Sample;
+use crate::sample::Sample;
+use crate::summary::{finite, spaced, survival_limits};
 use Quantity::*;
 use nalgebra::DVector;
 

@@ -2,9 +2,10 @@
 
 use super::censoring::as_judged;
 use super::scores::Repeats;
-use crate::math::summary::mean;
 use crate::model::Outcome;
-use crate::results::{Band, aalen_johansen, six_digits};
+use crate::points::{Band, six_digits};
+use crate::results::aalen_johansen;
+use crate::summary::mean;
 
 /// There is a group for so many subjects, but from two to ten.
 const GROUP: usize = 50;

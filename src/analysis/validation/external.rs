@@ -5,10 +5,10 @@ use super::predicted::Predicted;
 use super::refit::NOT_FINITE;
 use crate::collections::distinct;
 use crate::error::{Messages, Result};
-use crate::fitted::predict::{Request, beyond_follow_up, open};
 use crate::fitted::{FittedModel, predictions};
-use crate::job::Window;
+use crate::predict::{Request, beyond_follow_up, open};
 use crate::results::{Results, Validated};
+use crate::sample::Window;
 
 const NO_BASELINE: &str =
     "The results lack the Cox baseline of survival alone, which running the job again will add.";

@@ -3,12 +3,12 @@
 use super::landmark;
 use super::refit::{NOT_FINITE, Refit, adapted};
 use crate::engine::joint::Engine;
-use crate::fitted::predict::splits_interval;
+use crate::fit::Reason;
 use crate::fitted::{FittedModel, Prediction, predictions};
-use crate::job::Window;
 use crate::model::Model;
-use crate::results::Reason;
-use crate::study::{Division, Sample};
+use crate::predict::splits_interval;
+use crate::sample::{Sample, Window};
+use crate::study::Division;
 use serde::{Deserialize, Serialize};
 
 pub struct Fold<'a> {

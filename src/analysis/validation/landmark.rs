@@ -7,16 +7,16 @@
 
 use super::refit::{NOT_FINITE, Refit};
 use crate::engine::joint::Engine;
+use crate::fit::Reason;
 use crate::fitted::{Prediction, predictions};
 use crate::formula::{Inputs, Recipe};
-use crate::job::{BaselineKind, Family, LinkKind, Partition, Window};
-use crate::math::summary::mean;
+use crate::model::partition::Partition;
 use crate::model::{
-    Baseline, Definition, Law, LinkForm, MarkerForm, Measurement, Model, Outcome, OutcomeForm,
-    Response, event_count, of_cause,
+    Baseline, BaselineKind, Definition, Family, Law, LinkForm, LinkKind, MarkerForm, Measurement,
+    Model, Outcome, OutcomeForm, Response, event_count, of_cause,
 };
-use crate::results::Reason;
-use crate::study::{Cohort, Sample, Series, Visits};
+use crate::sample::{Cohort, Sample, Series, Visits, Window};
+use crate::summary::mean;
 use std::sync::Arc;
 
 /// Where the fit has no cuts to lend, the baseline has two pieces if there are so many events.

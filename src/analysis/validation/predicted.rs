@@ -6,13 +6,13 @@ use super::fold::window_obstacle;
 use super::scores::Judge;
 use crate::collections::those;
 use crate::error::{Level, Message};
+use crate::fit::Reason;
 use crate::fitted::Prediction;
-use crate::job::Window;
-use crate::math::summary::mean;
 use crate::math::{Lanes, normal};
 use crate::model::{Model, Outcome};
-use crate::results::{Reason, WindowScores};
-use crate::study::Sample;
+use crate::results::WindowScores;
+use crate::sample::{Sample, Window};
+use crate::summary::mean;
 use crate::wording::count;
 
 const NO_DENSITY: &str = "A Cox baseline gives an event no density, so it has no log score.";

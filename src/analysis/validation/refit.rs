@@ -3,12 +3,10 @@
 use crate::collections::distinct;
 use crate::engine::joint::{Engine, Maximum};
 use crate::fit::identify::survival;
-use crate::fit::{Problem, StageOne, SurvivalFit};
+use crate::fit::{Problem, Reason, StageOne, SurvivalFit};
 use crate::fitted::FittedModel;
-use crate::job::Fitting;
-use crate::model::{Baseline, Law, Model, last_exit};
-use crate::results::Reason;
-use crate::study::{Cohort, Sample};
+use crate::model::{Baseline, Fitting, Law, Model, last_exit};
+use crate::sample::{Cohort, Sample};
 use std::sync::Arc;
 
 pub const NOT_FINITE: &str = "A prediction is not a finite number.";

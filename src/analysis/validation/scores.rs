@@ -13,9 +13,9 @@
 
 use super::censoring::{Role, Weighted};
 use crate::fitted::Prediction;
-use crate::math::summary::{finite, mean};
 use crate::model::Outcome;
 use crate::results::{Score, Scores};
+use crate::summary::{finite, mean};
 
 /// A standard error this small is 0.
 const ROUNDING: f64 = 1e-12;

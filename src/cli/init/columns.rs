@@ -1,7 +1,8 @@
 //! What the guesses ask of a table's columns.
 
-use crate::data::{Kind, Table, fold_name};
 use crate::formula::{Expression, Field, Scope};
+use crate::table::{Kind, Table};
+use crate::wording::fold_name;
 use std::collections::{BTreeSet, HashMap};
 
 const ARMS: [&str; 8] = [

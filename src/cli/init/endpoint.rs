@@ -1,12 +1,13 @@
 //! `[survival]` from an ADaM table of times to event, and from any ADSL beside it.
 
 use super::columns::{arm, arm_lines, dates, distinct, equals, fields, toml_string};
-use crate::data::{Table, fold_name};
 use crate::error::{Result, input};
 use crate::formula::{Expression, Field, Scope};
-use crate::math::summary::mean;
-use crate::study::{POPULATIONS, TimeUnit};
-use crate::wording::{file_name, list};
+use crate::study::POPULATIONS;
+use crate::summary::mean;
+use crate::table::Table;
+use crate::time_unit::TimeUnit;
+use crate::wording::{file_name, fold_name, list};
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::path::Path;
 

@@ -2,11 +2,11 @@
 
 use super::columns::{equals, name, toml_string};
 use crate::collections::distinct;
-use crate::data::{fold_name, shortest};
 use crate::formula::{Expression, Field, Scope};
-use crate::math::summary::{Scale, mean, sorted};
 use crate::model::Bound;
 use crate::study::{bound_in, pile_at_an_end};
+use crate::summary::{Scale, mean, sorted};
+use crate::wording::{fold_name, shortest};
 
 /// A normal model does not suit a score with so few values.
 const FEW_VALUES: usize = 6;

@@ -7,10 +7,12 @@ mod parameters;
 mod plain;
 mod records;
 
-use crate::data::{self, ReadOptions, Table, Wanted, fold_name};
+use crate::data;
 use crate::error::{Result, input};
 use crate::formula::{Field, Scope};
 use crate::study::only_value;
+use crate::table::{ReadOptions, Table, Wanted};
+use crate::wording::fold_name;
 use columns::{distinct, fields, toml_string};
 use endpoint::Endpoint;
 use std::path::Path;

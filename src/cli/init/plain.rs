@@ -2,11 +2,11 @@
 
 use super::columns::{arm, arm_lines, distinct, name, named, numbers, toml_string, varies};
 use super::families::Proposal;
-use crate::data::{Kind, fold_name, shortest};
 use crate::error::{Result, input};
 use crate::formula::{Expression, Field, Scope};
 use crate::study::CensoringName;
-use crate::wording::list;
+use crate::table::Kind;
+use crate::wording::{fold_name, list, shortest};
 
 const EVENTS: [&str; 9] = [
     "death", "died", "dead", "fail", "delta", "status", "event", "cnsr", "cens",

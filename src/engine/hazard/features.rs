@@ -8,10 +8,9 @@ use super::last_value::LastValue;
 use super::stretches;
 use crate::collections::distinct;
 use crate::formula::{AtomColumn, Inputs, Recipe};
-use crate::job::LinkKind;
 use crate::math::quadrature::legendre;
-use crate::model::{Association, Baseline, Definition, Model};
-use crate::study::{Sample, Series};
+use crate::model::{Association, Baseline, Definition, LinkKind, Model};
+use crate::sample::{Sample, Series};
 use std::sync::Arc;
 
 /// Nodes on each smooth stretch of an area: exact up to degree 19.

@@ -9,10 +9,9 @@
 
 use super::time_grid::Track;
 use super::{Hazard, Period, SurvivalData, TimeGrid};
-use crate::math::summary::sorted;
-use crate::model::Outcome;
-
 use crate::math::chebyshev::Chebyshev;
+use crate::model::Outcome;
+use crate::summary::sorted;
 use nalgebra::{DMatrix, DVector, Matrix3, Vector3};
 use std::collections::BTreeMap;
 use std::ops::Range;

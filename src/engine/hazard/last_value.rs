@@ -1,7 +1,7 @@
 //! A marker's last observed value, as a step function of time.
 
-use crate::math::summary::mean;
-use crate::study::Series;
+use crate::sample::Series;
+use crate::summary::mean;
 
 /// Before the first visit it is the first value. Values at the same time are averaged.
 pub struct LastValue {

@@ -9,10 +9,9 @@ use super::polynomial::{coefficient_links, trajectory_links};
 use super::{Feature, Ingredient, Links, Source, ingredients};
 use crate::collections::place_in;
 use crate::engine::mixed::{Affine, Mixed};
-use crate::job::{Integration, LinkKind};
-use crate::math::summary::Scale;
-use crate::model::{Association, Baseline, Model, Name, Term};
-use crate::study::Sample;
+use crate::model::{Association, Baseline, Integration, LinkKind, Model, Name, Term};
+use crate::sample::Sample;
+use crate::summary::Scale;
 
 /// A link as a sum of weight × source × factor × feature, in the user's units.
 struct Draft<'a> {

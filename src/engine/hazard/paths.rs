@@ -1,7 +1,7 @@
 //! The path: the functions of time whose coefficients c give the links' part of η(t), path(t)′c.
 
 use crate::model::Adjustment;
-use crate::study::Sample;
+use crate::sample::Sample;
 
 /// A vector for each subject that is smooth in time between its breaks.
 pub trait Path: Sync {

@@ -7,7 +7,7 @@ use super::links::{Link, Links, Load, NOTHING, Source};
 use super::paths::{Constant, Polynomial};
 use crate::engine::mixed::Mixed;
 use crate::model::{Model, Name, Term};
-use crate::study::Sample;
+use crate::sample::Sample;
 
 /// SPM1: β·θᵢ′g(t). The longitudinal covariates stay out.
 pub fn trajectory_links(model: &Model, sample: &Sample, mixed: &Mixed) -> Links<'static> {

@@ -1,10 +1,10 @@
 //! Outcomes, strata and scaled covariates, shared by every fit on the same subjects.
 
-use crate::math::summary::Scale;
 use crate::math::{LANES, Lanes};
 use crate::model::{Baseline, Model, Outcome, OutcomeForm};
-use crate::optimize::root;
-use crate::study::Cohort;
+use crate::root::root;
+use crate::sample::Cohort;
+use crate::summary::Scale;
 use std::ops::Range;
 use std::sync::OnceLock;
 

@@ -10,8 +10,8 @@ use super::accuracy::gap_tolerance;
 use super::execution::Engine;
 use super::likelihood::Likelihood;
 use crate::engine::mixed::{Adjoint, Mixed, Parameters, Posterior};
-use crate::job::Optimizer;
 use crate::math::{LANES, Lanes, Tally, Workspace};
+use crate::model::Optimizer;
 use nalgebra::DMatrix;
 
 /// Batches whose covariances are kept. Some hundreds of subjects, evenly spaced in time, are enough.

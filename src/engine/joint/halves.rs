@@ -9,9 +9,9 @@ use super::accuracy::gap_tolerance;
 use super::likelihood::Likelihood;
 use super::{Engine, GivenMeasurements, JointModel, Maximum};
 use crate::engine::hazard::Hazard;
-use crate::job::Optimizer;
-use crate::math::summary::mean;
+use crate::model::Optimizer;
 use crate::optimize::Objective;
+use crate::summary::mean;
 use nalgebra::DMatrix;
 
 impl Maximum {

@@ -9,12 +9,9 @@ use super::likelihood::{Evaluation, Likelihood};
 use super::parameterisation::Point;
 use super::{Estimates, JointModel, Method};
 use crate::engine::mixed::Measurements;
-use crate::job::{Optimizer, Technique};
 use crate::math::{LANES, Lanes};
-use crate::model::Name;
-use crate::optimize::{
-    Limits, Objective, Optimum, Stop, {self},
-};
+use crate::model::{Name, Optimizer, Technique};
+use crate::optimize::{self, Limits, Objective, Optimum, Stop};
 use nalgebra::{DMatrix, DVector};
 
 /// Newton steps between two looks at the rule.

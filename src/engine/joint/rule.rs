@@ -5,9 +5,8 @@ use crate::engine::integrate::{
     AcceleratedTime, Centred, Factors, Integral, LADDER, MAX_DIMENSION, Measured, Normal, Orthant,
     ProportionalHazards, Scatter, SequentialProbit, Staged, Survival,
 };
-use crate::job::Integration;
 use crate::math::{Lanes, Workspace, sobol};
-use crate::model::Law;
+use crate::model::{Integration, Law};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;

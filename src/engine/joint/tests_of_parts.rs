@@ -7,8 +7,8 @@ use super::*;
 use crate::engine::hazard::{Links, SurvivalData};
 use crate::fit::Designs;
 use crate::fit::identify::markers;
-use crate::job::{BaselineKind, Integration, Optimizer};
 use crate::math::Simd;
+use crate::model::{BaselineKind, Integration, Optimizer};
 use crate::optimize::{Expansion, Objective};
 use crate::study::ModelData;
 use crate::testing::{

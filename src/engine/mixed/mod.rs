@@ -16,11 +16,10 @@ mod rows;
 mod tests;
 
 use crate::formula::{Bend, Design};
-use crate::job::{Covariance, Family};
-use crate::math::summary::Scale;
 use crate::math::{Lanes, Tally};
-use crate::model::{Bound, Response};
-use crate::study::Series;
+use crate::model::{Bound, Covariance, Family, Response};
+use crate::sample::Series;
+use crate::summary::Scale;
 pub use derivatives::{Adjoint, Tangents};
 use nalgebra::{DMatrix, DVector};
 pub use posterior::Posterior;

@@ -2,9 +2,9 @@
 
 use super::process::Process;
 use super::{Block, Measurements, Mixed, Rows, dot, rough};
-use crate::job::{Covariance, Family};
-use crate::math::summary::{Scale, mean};
 use crate::math::{LANES, Lanes, triangle_pairs};
+use crate::model::{Covariance, Family};
+use crate::summary::{Scale, mean};
 use nalgebra::DMatrix;
 
 impl Mixed {

@@ -6,7 +6,7 @@
 use super::{Bends, Block, Mixed, Parameters, Process};
 use crate::formula::Bend;
 use crate::math::Lanes;
-use crate::math::summary::Scale;
+use crate::summary::Scale;
 use nalgebra::{DMatrix, DVector};
 use std::ops::Range;
 

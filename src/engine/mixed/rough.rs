@@ -1,7 +1,7 @@
 //! Starting values: least squares on the scale of the linear predictor.
 
 use super::{Block, Measurements, Mixed, Parameters};
-use crate::job::Family;
+use crate::model::Family;
 use nalgebra::{DMatrix, DVector};
 use std::borrow::Cow;
 

@@ -16,11 +16,10 @@
 
 use super::restriction::Restriction;
 use super::{Measurements, Parameters};
-use crate::job::Family;
 use crate::math::gamma::log_rising;
-use crate::math::summary::Scale;
 use crate::math::{LANES, Lanes, Tally};
-use crate::model::Bound;
+use crate::model::{Bound, Family};
+use crate::summary::Scale;
 use statrs::function::gamma::ln_gamma;
 use std::ops::Range;
 

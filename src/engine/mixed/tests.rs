@@ -2,8 +2,8 @@
 
 use super::*;
 use crate::engine::joint::{Engine, JointModel, Point, maximize};
-use crate::job::Optimizer;
 use crate::math::{Simd, Workspace};
+use crate::model::Optimizer;
 
 /// A random intercept, with two visits of each subject.
 fn pairs(response: &[f64]) -> Mixed {

@@ -1,10 +1,9 @@
 //! Columns of a design that add nothing to those before them.
 
-use crate::data::shortest;
+use crate::fit::status::Reason;
 use crate::formula::{Inputs, Recipe};
-use crate::math::summary::{Scale, first_dependent, is_constant};
-use crate::results::Reason;
-use crate::wording::list;
+use crate::summary::{Scale, first_dependent, is_constant};
+use crate::wording::{list, shortest};
 use nalgebra::DMatrix;
 
 /// An error, if there is a reason for one.

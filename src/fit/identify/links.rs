@@ -3,17 +3,15 @@
 
 use super::columns::{refuse, scaled, undefined_in_time};
 use super::separation::separation;
-use crate::data::{brief, shortest};
 use crate::engine::hazard::{Links, ingredients};
 use crate::engine::integrate::MAX_DIMENSION;
 use crate::engine::joint::Failure;
 use crate::engine::mixed::Mixed;
-use crate::job::LinkKind;
-use crate::math::summary::{Scale, first_dependent};
-use crate::model::{Association, Baseline, Law, MarkerForm, Model, Outcome, late_start};
-use crate::results::Reason;
-use crate::study::{Cohort, Sample};
-use crate::wording::list;
+use crate::fit::status::Reason;
+use crate::model::{Association, Baseline, Law, LinkKind, MarkerForm, Model, Outcome, late_start};
+use crate::sample::{Cohort, Sample};
+use crate::summary::{Scale, first_dependent};
+use crate::wording::{brief, list, shortest};
 use nalgebra::{DMatrix, DVector};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;

@@ -1,17 +1,16 @@
 //! Whether the measurements can support a model's mixed part.
 
 use super::columns::{collinear, constant_column, products, refuse, scaled};
-use crate::data::shortest;
 use crate::engine::joint::Failure;
 use crate::engine::mixed::Mixed;
 use crate::fit::designs::{Designs, measurements};
-use crate::math::span::Span;
-use crate::math::summary::{Scale, first_dependent, is_constant};
+use crate::fit::status::Reason;
 use crate::math::{triangle, triangle_pairs};
 use crate::model::{Baseline, Bound, MarkerForm, Model, Term, mean_degree};
-use crate::results::Reason;
-use crate::study::{Sample, Series};
-use crate::wording::{count, list};
+use crate::sample::{Sample, Series};
+use crate::span::Span;
+use crate::summary::{Scale, first_dependent, is_constant};
+use crate::wording::{count, list, shortest};
 use nalgebra::{DMatrix, DVector};
 
 /// σ as a share of the marker's SD: below the first no fit is tried, and the second explains one that failed.
@@ -198,7 +197,7 @@ fn too_few_visits(Designs { form, series, .. }: &Designs<'_>, spare: usize) -> O
 
 /// Whether a sign, a grade or a count nearly always has one value.
 fn too_rare(Designs { form, series, .. }: &Designs<'_>) -> Option<Reason> {
-    let values = crate::math::summary::sorted(series.value.iter().copied());
+    let values = crate::summary::sorted(series.value.iter().copied());
     let others = values.len() - values.chunk_by(|a, b| a == b).map(<[f64]>::len).max()?;
     (!form.response.family.is_continuous() && others < RARE).then(|| {
         format!("Marker {} has one value in all but {others} of its {} measurements, which is too few to model. Use its observed values, as TVC does, or leave it out.", form.name, values.len())

@@ -2,9 +2,9 @@
 
 use super::survival::for_cause;
 use crate::engine::hazard::{ingredients, stretches};
+use crate::fit::status::Reason;
 use crate::model::{Baseline, Model, Outcome, of_cause};
-use crate::results::Reason;
-use crate::study::{Cohort, Sample, Series};
+use crate::sample::{Cohort, Sample, Series};
 
 /// By the values of TVC, or of a link `observed`. With proportional hazards it is certain.
 pub fn separation(model: &Model, sample: &Sample) -> Option<Reason> {

@@ -1,18 +1,16 @@
 //! Whether the outcomes can support a model's covariates and baseline.
 
 use super::columns::{collinear, constant_column, products, refuse, undefined_in_time};
-use crate::data::{brief, shortest};
 use crate::engine::joint::Failure;
+use crate::fit::status::Reason;
 use crate::formula::Factor;
-use crate::job::BaselineKind;
 use crate::limits;
-use crate::math::summary::Scale;
 use crate::model::{
-    Baseline, BaselineTerm, Law, Model, Name, Outcome, Term, event_count, of_cause,
+    Baseline, BaselineKind, BaselineTerm, Law, Model, Name, Outcome, Term, event_count, of_cause,
 };
-use crate::results::Reason;
-use crate::study::Cohort;
-use crate::wording::count;
+use crate::sample::Cohort;
+use crate::summary::Scale;
+use crate::wording::{brief, count, shortest};
 
 pub fn check(model: &Model, cohort: &Cohort) -> Result<(), Reason> {
     size(model)?;

@@ -6,10 +6,10 @@
 use super::library::Libraries;
 use super::macros::text::{bracketed, words};
 use super::where_clause::Condition;
-use crate::data::{Column, Table, fold_name};
 use crate::error::{Result, Within, input};
 use crate::job::DataFile;
-use crate::wording::{count, list, quoted};
+use crate::table::{Column, Table};
+use crate::wording::{count, fold_name, list, quoted};
 
 const NAMES: [&str; 6] = ["where", "keep", "drop", "rename", "firstobs", "obs"];
 /// These change nothing in what is read.

@@ -2,8 +2,7 @@
 
 use super::macros::text::{bracketed, leading_name};
 use crate::error::{Messages, Result, input};
-use crate::job::Technique;
-use crate::job::fitting::Fitting;
+use crate::model::{Fitting, Technique};
 use crate::wording::{list, quoted};
 
 pub fn options(text: &str, messages: &mut Messages) -> Result<Fitting> {

@@ -1,6 +1,8 @@
 //! The baseline of a model: what is saved of it, its [`Law`], and its [`Shape`].
 
 mod discrete;
+mod jump;
+mod kind;
 mod piecewise;
 mod shape;
 mod spline;
@@ -9,8 +11,9 @@ mod weibull;
 use super::law::Law;
 use super::outcome::Outcome;
 use super::parameter::{Name, Term};
-use crate::job::BaselineKind;
 use discrete::{ProbitIntercept, Unspecified};
+pub use jump::Jump;
+pub use kind::BaselineKind;
 use piecewise::{Piecewise, piece_at, piece_bounds};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};

@@ -1,8 +1,8 @@
 //! An axis with its own ticks and their labels.
 
-use crate::math::summary::round_ticks;
 use crate::report::numbers::{fixed, significant};
-use crate::study::Ticks;
+use crate::summary::round_ticks;
+use crate::time_unit::Ticks;
 use plotters::coord::ranged1d::{KeyPointHint, NoDefaultFormatting, Ranged, ValueFormatter};
 use std::f64::consts::LN_10;
 use std::ops::Range;

@@ -5,10 +5,11 @@ use super::axis::Axis;
 use super::canvas::{BELOW, Canvas, GREY, THIN_WIDTH, WIDTH, colour, legend_height, series_line};
 use super::counts::Counts;
 use crate::error::Result;
-use crate::math::summary::round_ticks;
+use crate::points::Point;
 use crate::report::numbers::{fixed, significant};
-use crate::results::{CohortSummary, MarkerSummary, Point};
-use crate::study::Ticks;
+use crate::results::{CohortSummary, MarkerSummary};
+use crate::summary::round_ticks;
+use crate::time_unit::Ticks;
 use plotters::prelude::*;
 use plotters::style::text_anchor::HPos;
 

@@ -7,8 +7,8 @@ use super::canvas::{
 };
 use super::counts::Counts;
 use crate::error::Result;
-use crate::results::{Band, Point};
-use crate::study::Ticks;
+use crate::points::{Band, Point};
+use crate::time_unit::Ticks;
 use plotters::prelude::*;
 use plotters::style::text_anchor::HPos;
 

@@ -3,11 +3,10 @@
 
 use super::view::View;
 use crate::collections::place_in;
-use crate::data::fold_name;
 use crate::formula::AtomColumn;
 use crate::model::MarkerForm;
 use crate::results::SavedModel;
-use crate::wording::list;
+use crate::wording::{fold_name, list};
 
 /// The column that splits the arms, if the survival formula has it.
 fn arm<'a>(view: &View<'a>, saved: &SavedModel<'a>) -> Option<&'a str> {

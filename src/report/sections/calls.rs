@@ -3,10 +3,11 @@
 use super::view::{cause, describe, finding};
 use crate::collections::distinct;
 use crate::error::{Level, Messages, Result};
+use crate::fit::Statistics;
 use crate::report::document::{Align, Block, Cell, Document, Figure, Section, Table, Text};
 use crate::report::numbers::statistic;
 use crate::report::{figures, layout};
-use crate::results::{CallResult, GridFit, NEGLIGIBLE, Statistics, on_the_same_subjects};
+use crate::results::{CallResult, GridFit, NEGLIGIBLE, on_the_same_subjects};
 use crate::wording::{count, list};
 use Align::{Decimal, Left};
 

@@ -4,10 +4,11 @@ use super::events::{hazard_ratio, log_rank};
 use super::view::View;
 use super::words;
 use crate::error::Result;
+use crate::points::{Band, Point};
 use crate::report::document::{Align, Table};
 use crate::report::figures::{self, Drawing, Key, Layer, Panel, staircase};
 use crate::report::numbers::{NE, fixed, with_limits, with_percent};
-use crate::results::{Arm, Band, CohortSummary, Point};
+use crate::results::{Arm, CohortSummary};
 use crate::wording::{capital, list};
 use Align::{Centre, Decimal, Left};
 

@@ -5,9 +5,10 @@ use super::validation;
 use super::view::{Entry, View, cause, finding};
 use crate::collections::place_in;
 use crate::error::{Level, Message};
+use crate::fit::Warning;
 use crate::report::document::{Block, Section};
 use crate::report::outputs::Kind;
-use crate::results::{Fit, Warning};
+use crate::results::Fit;
 use crate::wording::{capital, count, list};
 
 const ON_FIRST_SCREEN: usize = 5;

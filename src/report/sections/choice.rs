@@ -4,12 +4,14 @@ use super::view::{Entry, View};
 use super::words;
 use crate::collections::distinct;
 use crate::error::Result;
-use crate::job::{Form, Partition};
+use crate::fit::{Statistics, Status, Warning};
+use crate::model::Form;
+use crate::model::partition::Partition;
 use crate::report::document::{Align, Block, Cell, Figure, Section, Table, Text};
 use crate::report::figures;
 use crate::report::numbers::statistic;
 use crate::report::outputs::Kind;
-use crate::results::{GridFit, Statistics, Status, Warning};
+use crate::results::GridFit;
 use Align::{Decimal, Left};
 
 /// What opens the appendix, and a section for each marker.

@@ -1,13 +1,14 @@
 //! What changed between two runs, in a page or two.
 
 use super::view::View;
+use crate::fit::Parameter;
 use crate::job::ReportOptions;
 use crate::model::Part;
 use crate::report::document::{Align, Block, Cell, Document, Section, Table};
 use crate::report::layout;
 use crate::report::numbers::{estimate, fixed, p_value, statistic};
 use crate::results::comparison::{Comparison, Pair, pairs};
-use crate::results::{Effect, Fit, Parameter, Quantity, Results, job_changes};
+use crate::results::{Effect, Fit, Quantity, Results, job_changes};
 use crate::wording::{count, list};
 use Align::{Centre, Decimal, Left};
 
@@ -177,7 +178,7 @@ fn runs(comparison: &Comparison<'_>, names: [&str; 2]) -> Vec<String> {
     if comparison.tolerance > 0.0 {
         items.push(format!(
             "Numbers within {} of each other, relatively if above 1, count as the same.",
-            crate::data::shortest(comparison.tolerance)
+            crate::wording::shortest(comparison.tolerance)
         ));
     }
     items

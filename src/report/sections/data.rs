@@ -9,7 +9,7 @@ use crate::report::figures::{self, Drawing, Key, Layer};
 use crate::report::numbers::fixed;
 use crate::report::outputs::Kind;
 use crate::results::{CohortSummary, DETAILED, Trajectories};
-use crate::study::Account;
+use crate::sample::Account;
 use crate::wording::{capital, list};
 use Align::{Centre, Decimal, Left};
 

@@ -4,11 +4,12 @@ use super::data;
 use super::view::View;
 use crate::error::Result;
 use crate::model::Law;
+use crate::points::Point;
 use crate::report::document::{Block, Figure};
 use crate::report::figures::{self, Key, Layer, Panel, staircase};
 use crate::report::outputs::{Kind, Owner};
 use crate::results::{
-    Caterpillar, Checks, CohortSummary, MarkerPlots, MeanCheck, Plots, Point, SavedModel, Scatter,
+    Caterpillar, Checks, CohortSummary, MarkerPlots, MeanCheck, Plots, SavedModel, Scatter,
 };
 
 const KINDS: [&str; 3] = [

@@ -5,7 +5,7 @@ use crate::collections::place_in;
 use crate::report::document::{Align, Cell, Table};
 use crate::report::numbers::with_percent;
 use crate::results::CohortSummary;
-use crate::study::Exclusion;
+use crate::sample::Exclusion;
 use crate::wording::capital;
 
 /// The subjects of one arm, or of all.

@@ -1,9 +1,10 @@
 //! The verdict on the markers in words, and the table of their prospective tests.
 
 use super::view::{Entry, View, cause};
+use crate::fit::Warning;
 use crate::report::document::{Align, Table};
 use crate::report::numbers::{brief_p, fixed, p_in_words, statistic};
-use crate::results::{Calibration, Evidence, NEGLIGIBLE, Strength, Verdict, Warning};
+use crate::results::{Calibration, Evidence, NEGLIGIBLE, Strength, Verdict};
 use crate::wording::{capital, list};
 
 pub const CLEAR: &str =

@@ -3,8 +3,7 @@
 use super::view::View;
 use super::words::brief;
 use crate::collections::place_in;
-use crate::job::Family;
-use crate::model::Response;
+use crate::model::{Family, Response};
 use crate::report::document::Text;
 use crate::wording::list;
 

@@ -6,13 +6,14 @@ use super::view::View;
 use super::{causes, link_ratios, words};
 use crate::collections::those;
 use crate::error::Result;
-use crate::job::BaselineKind;
-use crate::model::{Baseline, Law, Model, Part};
+use crate::fit::Warning;
+use crate::model::{Baseline, BaselineKind, Law, Model, Part};
+use crate::points::Band;
 use crate::report::document::{Block, Figure, Text};
 use crate::report::figures::{self, Drawing, FOREST_ROWS, ForestRow, Key, Layer, Panel};
 use crate::report::numbers::{level, significant};
 use crate::report::outputs::Kind;
-use crate::results::{Band, SavedModel, Warning};
+use crate::results::SavedModel;
 use crate::wording::list;
 
 /// Strata that a figure can tell apart.

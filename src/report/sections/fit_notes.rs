@@ -2,9 +2,10 @@
 
 use super::arm_notes;
 use super::view::View;
+use crate::fit::Parameter;
 use crate::formula::{Recipe, term_pieces};
 use crate::model::{Law, Part};
-use crate::results::{CohortSummary, Fit, Parameter, SavedModel};
+use crate::results::{CohortSummary, Fit, SavedModel};
 use crate::wording::list;
 
 pub const COX_AIC: &str = "A Cox baseline's likelihood holds a jump at each event time, and its AIC and BIC do not count those. They cannot be compared with those of another baseline.";

@@ -8,11 +8,12 @@ use super::fit_notes::{
 use super::view::{LEAK, View, finding};
 use super::{arm_notes, link_ratios, words};
 use crate::collections::those;
+use crate::fit::{Hypothesis, Parameter, Statistics, Test, Warning};
 use crate::model::{BaselineTerm, Law, Name, Part, Term};
 use crate::report::document::{Align, Cell, Table, Text};
 use crate::report::numbers::{estimate, fixed, interval, p_value, ratio, significant, statistic};
 use crate::report::outputs::Kind;
-use crate::results::{Hypothesis, Parameter, SavedModel, Statistics, Test, Warning};
+use crate::results::SavedModel;
 use crate::wording::{capital, list};
 use Align::{Centre, Decimal, Left};
 

@@ -4,13 +4,14 @@
 use super::view::View;
 use super::words;
 use crate::collections::place_in;
+use crate::fit::Parameter;
+use crate::fitted::LinkSpread;
 use crate::formula::Expression;
-use crate::job::LinkKind;
-use crate::math::summary::round_to;
-use crate::model::{Association, Law, Part};
+use crate::model::{Association, Law, LinkKind, Part};
 use crate::report::figures::ForestRow;
 use crate::report::numbers::{brief_ratios, ratio, significant};
-use crate::results::{LinkSpread, Parameter, SavedModel};
+use crate::results::SavedModel;
+use crate::summary::round_to;
 use crate::wording::{capital, list};
 
 /// The links that a paragraph names.

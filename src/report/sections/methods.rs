@@ -1,19 +1,19 @@
 //! The methods, in the words of a study report. It mentions only what the job did.
 
 use super::analyses::ADJUSTMENTS;
-use super::families;
-use super::validation;
 use super::view::View;
-use super::words;
+use super::{families, validation, words};
 use crate::collections::{distinct, place_in, those};
+use crate::fit::Hypothesis;
 use crate::formula::Recipe;
-use crate::job::{JmfitModel, Partition, Subjects};
-use crate::model::{Law, Part};
+use crate::job::Subjects;
+use crate::model::partition::Partition;
+use crate::model::{JmfitModel, Law, Part};
 use crate::report::document::{Block, Section, Text};
 use crate::report::labels::Labels;
 use crate::report::numbers::level;
 use crate::report::outputs::Kind;
-use crate::results::{Fit, GridFit, Hypothesis, NamedModel, Quantity};
+use crate::results::{Fit, GridFit, NamedModel, Quantity};
 use crate::wording::{count, list};
 use std::collections::BTreeSet;
 

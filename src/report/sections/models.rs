@@ -6,11 +6,12 @@ use super::fit_notes::COX_AIC;
 use super::view::{View, cause};
 use super::{link_ratios, words};
 use crate::collections::place_in;
+use crate::fit::{Hypothesis, Statistics};
 use crate::model::Law;
 use crate::report::document::{Align, Cell, Section, Table, Text};
 use crate::report::numbers::{brief_p, fixed, statistic};
 use crate::report::outputs::Kind;
-use crate::results::{Evidence, Fit, Hypothesis, NEGLIGIBLE, SavedModel, Statistics};
+use crate::results::{Evidence, Fit, NEGLIGIBLE, SavedModel};
 use crate::wording::count;
 use Align::{Decimal, Left};
 

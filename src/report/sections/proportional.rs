@@ -3,12 +3,13 @@
 use super::view::View;
 use super::words;
 use crate::error::Result;
+use crate::fit::Hypothesis;
 use crate::model::{Name, Term};
 use crate::report::document::{Align, Block, Figure, Table};
 use crate::report::figures::{self, Key, Layer, Panel};
 use crate::report::numbers::{level, p_value, statistic};
 use crate::report::outputs::Kind;
-use crate::results::{Checks, EffectOverTime, Hypothesis, SavedModel};
+use crate::results::{Checks, EffectOverTime, SavedModel};
 use crate::wording::list;
 use Align::{Decimal, Left};
 

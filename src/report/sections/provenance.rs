@@ -2,11 +2,12 @@
 
 use super::arm_notes;
 use super::view::{View, describe, finding};
+use crate::fit::{Parameter, Status};
 use crate::model::Part;
 use crate::report::document::{Align, Block, Card, Cell, Section, Table, Text};
 use crate::report::numbers::{NE, estimate, fixed, p_value, significant, statistic};
 use crate::report::outputs::Kind;
-use crate::results::{Fit, GridFit, Parameter, Status};
+use crate::results::{Fit, GridFit};
 use crate::wording::{count, list};
 use Align::{Decimal, Left};
 

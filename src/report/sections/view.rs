@@ -2,6 +2,7 @@
 
 use crate::collections::distinct;
 use crate::error::Result;
+use crate::fit::{Statistics, Warning};
 use crate::job::ReportOptions;
 use crate::model::OutcomeForm;
 use crate::report::document::{Block, Cell, Document, Section, Table};
@@ -12,9 +13,9 @@ use crate::report::numbers::{level, statistic};
 use crate::report::outputs::Owner;
 use crate::results::{
     DETAILED, Evidence, Fit, GridFit, MarkerSummary, PLOTTED, RankedMarker, Results, SavedModel,
-    Statistics, Warning, mismatch,
+    mismatch,
 };
-use crate::study::Ticks;
+use crate::time_unit::Ticks;
 use crate::wording::capital;
 use std::collections::HashMap;
 

@@ -5,9 +5,10 @@ use super::view::View;
 use crate::collections::those;
 use crate::engine::joint::Method;
 use crate::formula::{Product, Recipe};
-use crate::job::{BaselineKind, Covariance, LinkKind, Partition};
+use crate::model::partition::Partition;
 use crate::model::{
-    Association, Baseline, Definition, Law, MarkerForm, Model, Name, OutcomeForm, Term,
+    Association, Baseline, BaselineKind, Covariance, Definition, Law, LinkKind, MarkerForm, Model,
+    Name, OutcomeForm, Term,
 };
 use crate::report::document::Text;
 use crate::report::numbers::significant;

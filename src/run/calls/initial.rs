@@ -1,14 +1,15 @@
 //! The starting values of a call: `INITIAL`, and the `_initial` that each call leaves.
 
-use crate::data::{self, CsvWriter, Table, Wanted};
+use crate::data::{self, CsvWriter};
 use crate::error::{Error, Result, input};
 use crate::formula::Scope;
 use crate::job::Job;
 use crate::job::sas::DataSet;
-use crate::math::summary::square_root;
 use crate::model::{Baseline, Name, ParameterLayout, Term};
 use crate::plan::Plan;
 use crate::study::Study;
+use crate::summary::square_root;
+use crate::table::{Table, Wanted};
 use crate::wording::{quoted, suggestion};
 use std::io::{self, Write};
 

@@ -7,14 +7,13 @@ pub mod trend;
 mod values;
 mod wild;
 
-use super::Account;
 use super::candidates::Candidates;
 use super::survival::Roster;
-use crate::data::brief;
 use crate::error::Messages;
 use crate::formula::{Expression, Variable, Variables};
 use crate::job::Job;
-use crate::wording::{list, quoted};
+use crate::sample::Account;
+use crate::wording::{brief, list, quoted};
 pub use outcome::among_levels;
 use rayon::prelude::*;
 pub use timing::values_before_visits;

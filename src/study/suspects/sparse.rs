@@ -3,7 +3,7 @@
 use crate::error::Messages;
 use crate::formula::Variables;
 use crate::job::{Job, ModelSubjects, Subjects};
-use crate::study::Account;
+use crate::sample::Account;
 use crate::study::candidates::Candidates;
 use crate::study::rows::missing;
 use crate::study::survival::Roster;

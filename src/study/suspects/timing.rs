@@ -1,18 +1,19 @@
 //! Visits and survival times that do not share a clock, and subjects who were not seen from time 0.
 
 use super::{in_any, level_of};
-use crate::data::{Kind, fold_name, iso_date, parse_date};
 use crate::error::{Level, Message, Messages};
 use crate::formula::{Expression, Scope};
 use crate::job::Job;
-use crate::math::summary::{correlation, mean, quantile, sorted};
 use crate::model::Outcome;
-use crate::study::Series;
+use crate::sample::Series;
 use crate::study::adam::own_field;
 use crate::study::candidates::Candidates;
 use crate::study::survival::Roster;
+use crate::summary::{correlation, mean, quantile, sorted};
+use crate::table::dates::parse_date;
+use crate::table::{Kind, iso_date};
 use crate::trap::Trap;
-use crate::wording::{count, list};
+use crate::wording::{count, fold_name, list};
 
 /// The share of all follow-up that may pass before the first visits, beyond one usual gap between visits.
 const UNSEEN_SHARE: f64 = 0.08;

@@ -6,8 +6,7 @@
 use crate::collections::distinct;
 use crate::error::Messages;
 use crate::formula::Recipe;
-use crate::job::BaselineKind;
-use crate::model::{Definition, Outcome, of_cause};
+use crate::model::{BaselineKind, Definition, Outcome, of_cause};
 use crate::trap::Trap;
 use nalgebra::{DMatrix, DVector};
 

@@ -3,17 +3,16 @@
 use super::wild::{self, Place, Wild};
 use super::{NAMED, in_any, numbers, subject, visit};
 use crate::collections::distinct;
-use crate::data::brief;
 use crate::error::Messages;
 use crate::formula::{Expression, Field, Scope, Variables};
 use crate::job::Job;
-use crate::math::summary::sorted;
 use crate::model::Bound;
 use crate::study::adam;
 use crate::study::candidates::Candidates;
 use crate::study::survival::Roster;
+use crate::summary::sorted;
 use crate::trap::Trap;
-use crate::wording::{count, list};
+use crate::wording::{brief, count, list};
 use rayon::prelude::*;
 use std::collections::HashSet;
 

@@ -1,7 +1,6 @@
 //! Values that a wide gap parts from all the others.
 
-use crate::data::brief;
-use crate::wording::count;
+use crate::wording::{brief, count};
 
 /// A wild value is so many times as far from the median as any other, and so many of the others' SDs.
 const WILD_GAP: f64 = 3.0;

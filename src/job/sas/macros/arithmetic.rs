@@ -4,8 +4,8 @@
 //! numbers 10 > 2, but 10.0 < 2.0.
 
 use super::text::{MNEMONICS, is_name_part, leading_word, string_length, unmask, unquoted};
-use crate::data::parse_date;
 use crate::limits;
+use crate::table::dates::parse_date;
 use crate::wording::quoted;
 use std::cmp::Ordering;
 

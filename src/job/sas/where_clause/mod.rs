@@ -6,9 +6,9 @@
 
 mod parser;
 
-use crate::data::{Cell, Kind, Table};
 use crate::error::{Result, input};
 use crate::formula::Scope;
+use crate::table::{Cell, Kind, Table};
 use crate::wording::quoted;
 use std::cmp::Ordering;
 
@@ -257,7 +257,8 @@ fn both<A, B, R>(first: Vec<A>, second: Vec<B>, apply: impl Fn(A, B) -> R) -> Ve
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::data::{Wanted, from_bytes_unguarded};
+    use crate::data::from_bytes_unguarded;
+    use crate::table::Wanted;
 
     /// The ids of the rows that a condition keeps, or its error.
     fn kept(condition: &str) -> String {

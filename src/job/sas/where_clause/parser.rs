@@ -1,10 +1,11 @@
 //! From the text of a WHERE expression to its tree.
 
 use super::{Condition, Operator};
-use crate::data::{Cell, parse_date};
 use crate::error::{Error, Result, input};
 use crate::job::sas::macros::text::{leading_word, string_length, unquoted};
 use crate::limits;
+use crate::table::Cell;
+use crate::table::dates::parse_date;
 use crate::wording::{list, quoted};
 
 /// Each spelling of each operator. Longer ones come first.

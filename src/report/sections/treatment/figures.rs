@@ -3,13 +3,14 @@
 use super::entry::{Entry, arm_label};
 use crate::error::Result;
 use crate::model::Law;
+use crate::points::Band;
 use crate::report::document::{Block, Figure};
 use crate::report::figures::{self, Counts, Drawing, Key, Layer, Panel};
 use crate::report::numbers::{level, significant};
 use crate::report::outputs::Kind;
 use crate::report::sections::causes;
 use crate::report::sections::view::View;
-use crate::results::{ArmPlots, Band, ContrastCurves, MarkerCurves};
+use crate::results::{ArmPlots, ContrastCurves, MarkerCurves};
 use crate::wording::list;
 
 /// Panels in one figure.

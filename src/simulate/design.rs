@@ -3,8 +3,8 @@
 use crate::error::{Result, input};
 use crate::job::AfterEvent;
 use crate::job::simulation::{Censoring, Scans, Simulation, Visits};
-use crate::math::summary::sorted;
 use crate::model::Outcome;
+use crate::summary::sorted;
 use rand::{Rng, RngExt};
 use rand_distr::Exp1;
 

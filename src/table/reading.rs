@@ -1,7 +1,6 @@
 //! What a column's text means: numbers, dates, missing values or words.
 
-use super::table::{Cells, Column, Kind, Reading, Table, Texts};
-use super::{DateOrder, Decimal, dates, numbers};
+use super::{Cells, Column, DateOrder, Decimal, Kind, Reading, Table, Texts, dates, numbers};
 use crate::error::{Error, input};
 use crate::wording::quoted;
 use rayon::prelude::*;
@@ -306,7 +305,7 @@ impl Table {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::data::ReadOptions;
+    use crate::table::options::ReadOptions;
 
     fn read_with(cells: &[&str], options: ReadOptions) -> Vec<Cell> {
         let table = Table {

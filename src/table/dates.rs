@@ -28,7 +28,7 @@ pub fn parse(text: &str) -> Option<[Option<f64>; 2]> {
     }
     // ISO 8601's basic form, 20140102T1030. Without a time it would be a number.
     if let Some((day, clock)) = text.split_once('T').filter(|(day, _)| day.len() == 8)
-        && let Some(day) = day.parse().ok().and_then(compact)
+        && let Some(day) = day.parse().ok().and_then(compact_date)
     {
         return Some([Some(day * 86_400.0 + iso_clock(clock)?); 2]);
     }
@@ -90,7 +90,7 @@ pub fn resembles_date(text: &str) -> bool {
 }
 
 /// Seconds from 1960, for a text that can mean only one date.
-pub fn parse_unambiguous(text: &str) -> Option<f64> {
+pub fn parse_date(text: &str) -> Option<f64> {
     match parse(text)? {
         [Some(first), Some(second)] => (first == second).then_some(first),
         [first, second] => first.or(second),
@@ -98,13 +98,13 @@ pub fn parse_unambiguous(text: &str) -> Option<f64> {
 }
 
 /// Seconds from 1960 as 2014-01-02, with the time of day unless it is midnight.
-pub fn iso(seconds: f64) -> String {
+pub fn iso_date(seconds: f64) -> String {
     match chrono::DateTime::from_timestamp((seconds - UNIX_EPOCH * 86_400.0) as i64, 0)
         .map(|moment| moment.naive_utc())
     {
         Some(moment) if seconds % 86_400.0 == 0.0 => moment.date().to_string(),
         Some(moment) => moment.to_string(),
-        None => super::shortest(seconds),
+        None => crate::wording::shortest(seconds),
     }
 }
 
@@ -116,7 +116,7 @@ pub fn days(year: i32, month: u32, day: u32) -> Option<f64> {
 }
 
 /// Days from 1960, for a number that is a date written as YYYYMMDD.
-pub fn compact(number: f64) -> Option<f64> {
+pub fn compact_date(number: f64) -> Option<f64> {
     if !(18_000_101.0..=21_991_231.0).contains(&number) || number.fract() != 0.0 {
         return None;
     }
@@ -180,7 +180,7 @@ mod tests {
             "June 31, 2014",
         ] {
             assert_eq!(
-                parse_unambiguous(text),
+                parse_date(text),
                 (!text.starts_with("June")).then_some(19_725.0 * 86_400.0),
                 "{text}"
             );
@@ -196,17 +196,17 @@ mod tests {
             "20140102T010030Z",
         ] {
             assert_eq!(
-                parse_unambiguous(text),
+                parse_date(text),
                 Some(19_725.0 * 86_400.0 + 3630.0),
                 "{text}"
             );
         }
         assert_eq!(
-            parse_unambiguous("2014-01-02T10"),
+            parse_date("2014-01-02T10"),
             Some(19_725.0 * 86_400.0 + 36_000.0)
         );
         assert_eq!(
-            [20_140_102.0, 20_140_230.0, 20_140_102.5].map(compact),
+            [20_140_102.0, 20_140_230.0, 20_140_102.5].map(compact_date),
             [Some(19_725.0), None, None]
         );
     }
@@ -222,7 +222,7 @@ mod tests {
             "20140102",
             "1234.5678",
         ] {
-            assert_eq!(parse_unambiguous(text), None, "{text}");
+            assert_eq!(parse_date(text), None, "{text}");
         }
     }
 }

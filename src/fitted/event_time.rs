@@ -7,7 +7,7 @@ use crate::collections::distinct;
 use crate::fitted::predictors::Predictors;
 use crate::limits;
 use crate::model::Outcome;
-use crate::optimize::root;
+use crate::root::root;
 
 /// Nodes on each smooth stretch.
 const POINTS: usize = 6;

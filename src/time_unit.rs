@@ -1,8 +1,8 @@
 //! The unit of time, as far as the job and its files tell it, and ticks that suit it.
 
-use crate::data::fold_name;
 use crate::formula::{Expression, Operator};
-use crate::math::summary::round_ticks;
+use crate::summary::round_ticks;
+use crate::wording::fold_name;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 

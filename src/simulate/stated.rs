@@ -4,16 +4,16 @@ use super::covariates::Covariates;
 use super::design::all_finite;
 use super::trial::Source;
 use crate::error::{Messages, Result, Within, input};
-use crate::fitted::model::FittedModel;
+use crate::fitted::FittedModel;
 use crate::formula::{Formula, Recipe, Variables};
 use crate::job::simulation::{self, Simulation};
 use crate::job::{
-    BaselineKind, Family, ModelDefaults, ModelSection, check_causes, check_levels, check_limits,
-    check_model_for_causes, degrees_of_freedom,
+    ModelDefaults, ModelSection, check_causes, check_levels, check_limits, check_model_for_causes,
+    degrees_of_freedom,
 };
 use crate::model::{
-    Baseline, Definition, FIRST_CAUSE, Grade, LinkForm, MarkerForm, Model, Name, OutcomeForm,
-    ParameterLayout, Response,
+    Baseline, BaselineKind, Definition, FIRST_CAUSE, Family, Grade, LinkForm, MarkerForm, Model,
+    Name, OutcomeForm, ParameterLayout, Response,
 };
 use crate::wording::{list, quoted, suggestion};
 use std::path::Path;

@@ -2,20 +2,17 @@
 
 use super::design::all_finite;
 use crate::collections::those;
-use crate::data::{
-    Cells, Column, CsvWriter, Kind, ReadOptions, Table, Wanted, fold_name, {self},
-};
+use crate::data::{self, CsvWriter};
 use crate::error::{Result, input};
 use crate::formula::Scope;
 use crate::job::simulation::{Covariate, Simulation};
 use crate::math::random::stream;
-use crate::wording::quoted;
+use crate::table::{Cells, Column, Kind, ReadOptions, Table, Wanted};
+use crate::wording::{fold_name, quoted};
 use rand::distr::weighted::WeightedIndex;
 use rand::{Rng, RngExt};
 use rand_distr::StandardNormal;
-use std::io::{
-    Write, {self},
-};
+use std::io::{self, Write};
 use std::path::Path;
 
 /// A row for each subject.

@@ -1,6 +1,7 @@
 //! How a likelihood is maximised, and what its limits are.
 
-use super::choices::{Integration, Technique};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Optimizer {
@@ -98,4 +99,20 @@ impl Default for Fitting {
             keeps_nearest_maximum: false,
         }
     }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Technique {
+    Newton,
+    QuasiNewton,
+    ConjugateGradient,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Integration {
+    /// Gauss-Hermite up to four dimensions, and quasi-Monte Carlo above.
+    #[default]
+    Adaptive,
+    Laplace,
 }

@@ -1,23 +1,21 @@
 //! Dynamic prediction. Source: Rizopoulos (2010), JM, section 2.4.
 
-use super::model::{FittedModel, ParameterValues};
-use super::posterior::{Conditional, Sampler, SufficientStatistics};
-use super::predictors::Predictors;
-use super::timeline::Timeline;
 use crate::collections::distinct;
-use crate::data::shortest;
 use crate::error::{Messages, Result, input};
+use crate::fitted::{
+    Conditional, FittedModel, POINTS, ParameterValues, Predictors, Sampler, SufficientStatistics,
+    Timeline,
+};
 use crate::job::{self, Job, Naming};
 use crate::math::random::stream;
-use crate::math::summary::{mean, quantile, sorted, spaced};
 use crate::model::{Baseline, Law};
 use crate::results::{Forecast, Newcomer, Predicted, Predictions, Results};
-use crate::study::{NewFiles, Newcomers, Sample, Visits};
-use crate::wording::{list, quoted};
+use crate::sample::{Sample, Visits};
+use crate::study::{NewFiles, Newcomers};
+use crate::summary::{mean, quantile, sorted, spaced};
+use crate::wording::{list, quoted, shortest};
 use rayon::prelude::*;
 
-/// Nodes on each smooth stretch of time.
-pub(super) const POINTS: usize = 4;
 /// The visits at which a report shows a subject's curves, and the steps of each curve.
 const UPDATES: usize = 3;
 const STEPS: usize = 24;
@@ -216,35 +214,6 @@ fn review(known: &FittedModel, times: &[f64], landmarks: &[f64], messages: &mut 
         messages.note(
             "A probit model knows a time only by its interval, so a time or a landmark inside one counts as its start.",
         );
-    }
-}
-
-/// The chances at each of some marks, given survival to the first.
-pub struct Outlook {
-    pub survival: Vec<f64>,
-    /// For each cause, under competing risks.
-    pub incidences: Vec<Vec<f64>>,
-}
-
-/// At the estimates and the mode of the random effects.
-pub fn plug_in(
-    predictors: &Predictors<'_>,
-    subject: usize,
-    statistics: &SufficientStatistics,
-    marks: &[f64],
-) -> Outlook {
-    let (known, entry) = (
-        predictors.known,
-        predictors.sample.cohort.outcomes[subject].entry,
-    );
-    let mut line = predictors.timeline_after_entry(subject, entry, marks, POINTS);
-    line.set(&known.estimates);
-    let mut posterior = Conditional::new(known, statistics, &known.estimates);
-    let mode = posterior.mode(&line);
-    let effects = posterior.place(&mode.centre);
-    Outlook {
-        survival: line.survival(effects).collect(),
-        incidences: line.incidences(effects),
     }
 }
 

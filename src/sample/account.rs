@@ -27,7 +27,7 @@ pub struct LeftOut {
 const AFTER_EVENT: &str = "after the survival time";
 
 impl Account {
-    pub(super) fn new(file: &str, rows: usize) -> Self {
+    pub fn new(file: &str, rows: usize) -> Self {
         Self {
             file: file.to_owned(),
             rows_read: rows,
@@ -36,7 +36,7 @@ impl Account {
         }
     }
 
-    pub(super) fn leave_out(&mut self, rows: usize, reason: impl Into<String>, by_design: bool) {
+    pub fn leave_out(&mut self, rows: usize, reason: impl Into<String>, by_design: bool) {
         if rows > 0 {
             self.rows_used -= rows;
             self.left_out.push(LeftOut {
@@ -47,7 +47,7 @@ impl Account {
         }
     }
 
-    pub(super) fn leave_out_after_event(&mut self, rows: usize) {
+    pub fn leave_out_after_event(&mut self, rows: usize) {
         self.leave_out(rows, AFTER_EVENT, true);
     }
 
@@ -58,7 +58,7 @@ impl Account {
     }
 
     /// Keeps the rows that pass, and counts the rest.
-    pub(super) fn retain(
+    pub fn retain(
         &mut self,
         rows: &mut Vec<usize>,
         reason: impl Into<String>,
@@ -87,4 +87,15 @@ impl Account {
             format!("{used}; left out: {}", reasons.join(", "))
         }
     }
+}
+
+/// The subjects of one arm who are left out for one reason.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Exclusion {
+    pub reason: String,
+    /// Null without arms.
+    pub arm: Option<String>,
+    pub subjects: usize,
+    /// Those of them who are known to have had an event.
+    pub events: usize,
 }

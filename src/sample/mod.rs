@@ -1,13 +1,19 @@
 //! The data of a fit: its subjects, and each marker's measurements with all that its formulas read.
 
-use super::cohort::Cohort;
-use super::gaps::GapDesign;
-use super::series::Series;
-use crate::data::Texts;
+mod account;
+mod cohort;
+mod follow_up;
+mod series;
+
 use crate::error::Result;
-use crate::formula::{Inputs, Scope};
+use crate::formula::{Inputs, Recipe, Scope};
 use crate::model::{Definition, MarkerForm, Model, Outcome};
+use crate::table::Texts;
 use crate::wording::hexadecimal;
+pub use account::{Account, Exclusion};
+pub use cohort::{Cohort, id_order};
+pub use follow_up::Window;
+pub use series::Series;
 use sha2::Digest;
 use std::ops::Range;
 use std::sync::Arc;
@@ -97,7 +103,7 @@ impl Sample {
     /// Every subject, in the order of their ids.
     pub fn by_id(&self) -> Vec<usize> {
         let mut subjects = Vec::from_iter(0..self.subjects());
-        subjects.sort_by(|&a, &b| super::ids::order(self.id(a), self.id(b)));
+        subjects.sort_by(|&a, &b| id_order(self.id(a), self.id(b)));
         subjects
     }
 
@@ -194,11 +200,20 @@ impl Sample {
     }
 }
 
+/// The covariates of the gap that follows each visit.
+#[derive(Clone, Debug)]
+pub struct GapDesign {
+    pub recipe: Recipe,
+    pub inputs: Inputs,
+    /// The input that is the measurement itself.
+    pub previous: Option<usize>,
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::formula::{Formula, Variables};
-    use crate::job::Partition;
+    use crate::model::partition::Partition;
     use crate::testing::table;
 
     /// Subject b has x = 1 and visits at 0 and 2. Subject a has x = 0 and visits at 1 and 3.

@@ -8,16 +8,13 @@ use super::design::all_finite;
 use super::terms;
 use super::trial::Source;
 use crate::error::{Error, Result, Within, input};
-use crate::fitted::model::FittedModel;
+use crate::fitted::FittedModel;
 use crate::formula::Recipe;
-use crate::job::LinkKind;
-use crate::job::simulation::{
-    Link, Simulation, {self},
-};
+use crate::job::simulation::{self, Link, Simulation};
 use crate::limits;
-use crate::math::summary::square_root;
 use crate::math::triangle;
-use crate::model::{Baseline, Definition, LinkForm, MarkerForm, MeasurementLaw, Model};
+use crate::model::{Baseline, Definition, LinkForm, LinkKind, MarkerForm, MeasurementLaw, Model};
+use crate::summary::square_root;
 use crate::wording::quoted;
 use nalgebra::DMatrix;
 use std::ops::Range;

@@ -2,14 +2,13 @@
 
 mod covariates;
 mod design;
-mod event_time;
 mod polynomial;
 mod stated;
 mod terms;
 mod trial;
 
-use super::model::FittedModel;
 use crate::error::{Error, Result, input};
+use crate::fitted::FittedModel;
 use crate::formula::Recipe;
 use crate::job::simulation::{Saved, Simulation};
 use crate::results::Results;

@@ -1,10 +1,15 @@
 //! A file's columns, as stored.
 
-use super::ReadOptions;
-use super::charset::Charset;
-use super::text::fold_name;
+pub mod dates;
+pub mod numbers;
+mod options;
+mod reading;
+
 use crate::error::{Messages, Result, input};
-use crate::wording::{list, quoted, suggestion};
+use crate::wording::{fold_name, list, quoted, suggestion};
+pub use dates::iso_date;
+pub use options::{DateOrder, Decimal, LetterCase, ReadOptions, Sheet};
+pub use reading::Cell;
 use std::collections::BTreeSet;
 use std::sync::OnceLock;
 
@@ -31,7 +36,7 @@ impl Texts {
         self.ends.push(self.joined.len());
     }
 
-    pub(super) fn join<'a>(parts: impl Iterator<Item = &'a Self> + Clone) -> Self {
+    pub fn join<'a>(parts: impl Iterator<Item = &'a Self> + Clone) -> Self {
         let (bytes, rows) = parts.clone().fold((0, 0), |(bytes, rows), part| {
             (bytes + part.joined.len(), rows + part.len())
         });
@@ -47,14 +52,14 @@ impl Texts {
         all
     }
 
-    pub(super) fn len(&self) -> usize {
+    pub fn len(&self) -> usize {
         self.ends.len()
     }
 
     /// Without outer spaces.
     #[inline]
     pub fn trimmed(&self, row: usize) -> &str {
-        super::text::trim(self.get(row))
+        crate::wording::trim(self.get(row))
     }
 
     #[inline]
@@ -89,7 +94,7 @@ pub enum Cells {
 
 impl Cells {
     /// An empty column of this kind of number, or of text.
-    pub(super) fn empty(kind: Option<Kind>, is_wanted: bool) -> Self {
+    pub fn empty(kind: Option<Kind>, is_wanted: bool) -> Self {
         match kind {
             _ if !is_wanted => Self::Unread,
             Some(kind) => Self::Numbers(Vec::new(), kind),
@@ -104,7 +109,7 @@ pub struct Column {
     pub label: Option<String>,
     pub cells: Cells,
     pub unreadable: Option<Unreadable>,
-    pub(super) reading: OnceLock<Reading>,
+    pub reading: OnceLock<Reading>,
 }
 
 /// The cells of a sound file that cannot be read. They are an error only where they are used.
@@ -130,26 +135,6 @@ impl Column {
             reading: OnceLock::new(),
         }
     }
-
-    /// Adds a cell to a column of text, and returns its length.
-    pub(super) fn push_encoded(&mut self, bytes: &[u8], charset: &Charset) -> usize {
-        let Cells::Text(texts) = &mut self.cells else {
-            return 0;
-        };
-        let text = charset.decode(bytes).unwrap_or_else(|approximate| {
-            let none_yet = || Unreadable {
-                rows: Vec::new(),
-                fault: charset.fault(),
-            };
-            self.unreadable
-                .get_or_insert_with(none_yet)
-                .rows
-                .push(texts.len() as u32);
-            approximate
-        });
-        texts.push(&text);
-        text.len()
-    }
 }
 
 #[derive(Debug, Default)]
@@ -161,10 +146,10 @@ pub struct Table {
     pub rows: usize,
     pub columns: Vec<Column>,
     /// Where each row stands in a text file or a worksheet, counted from 1.
-    pub(super) lines: Vec<u32>,
+    pub lines: Vec<u32>,
     pub options: ReadOptions,
     /// Whether a comma stands between two digits anywhere in a file with another delimiter.
-    pub(super) has_decimal_commas: bool,
+    pub has_decimal_commas: bool,
     pub messages: Messages,
 }
 
@@ -195,7 +180,7 @@ impl Table {
         }
     }
 
-    pub(super) fn with_lines(self, lines: Vec<u32>) -> Self {
+    pub fn with_lines(self, lines: Vec<u32>) -> Self {
         Self { lines, ..self }
     }
 
@@ -324,6 +309,6 @@ impl Table {
 /// A column of text, read as numbers or dates.
 #[derive(Clone, Debug)]
 pub struct Reading {
-    pub(super) values: Vec<f64>,
-    pub(super) kind: Kind,
+    pub values: Vec<f64>,
+    pub kind: Kind,
 }

@@ -1,6 +1,6 @@
 //! The job keys that settle how a file is read.
 
-use super::text::fold_name;
+use crate::wording::fold_name;
 use schemars::JsonSchema;
 use serde::Deserialize;
 use std::collections::BTreeMap;
@@ -54,7 +54,7 @@ pub enum LetterCase {
 
 impl ReadOptions {
     /// Which of a file's sheets or members to read.
-    pub(super) fn choose_sheet(&self, names: &[String]) -> crate::error::Result<usize> {
+    pub fn choose_sheet(&self, names: &[String]) -> crate::error::Result<usize> {
         let found = match &self.sheet {
             None => (names.len() == 1).then_some(0),
             Some(Sheet::Number(number)) => {

@@ -2,13 +2,13 @@
 
 use super::Exclusion;
 use super::account::Account;
-use super::time_unit::Ticks;
-use crate::data::Texts;
 use crate::error::Result;
 use crate::formula::{Design, Factor, Inputs, Recipe, Scope};
-use crate::job::Partition;
-use crate::math::summary::mean;
-use crate::model::{Baseline, Definition, Outcome, OutcomeForm, last_exit, partition};
+use crate::model::partition::{self, Partition};
+use crate::model::{Baseline, Definition, Outcome, OutcomeForm, last_exit};
+use crate::summary::mean;
+use crate::table::Texts;
+use crate::time_unit::Ticks;
 use crate::wording::hexadecimal;
 use sha2::Digest;
 
@@ -62,14 +62,14 @@ impl Cohort {
         Ok(cohort)
     }
 
-    pub(super) fn read_inputs(&self, recipe: &Recipe, scope: &Scope<'_>) -> Result<Inputs> {
+    pub fn read_inputs(&self, recipe: &Recipe, scope: &Scope<'_>) -> Result<Inputs> {
         recipe.inputs(scope, &|subject| {
             format!("subject {}", self.ids.get(subject))
         })
     }
 
     /// One that has taken in the subjects and their outcomes.
-    pub(super) fn hasher(&self) -> sha2::Sha256 {
+    pub fn hasher(&self) -> sha2::Sha256 {
         let mut hasher = sha2::Sha256::new();
         for (id, outcome) in self.ids.iter().zip(&self.outcomes) {
             hasher.update(id);
@@ -164,4 +164,9 @@ impl Cohort {
     pub fn piecewise(&self, cuts: impl IntoIterator<Item = Vec<f64>>) -> Baseline {
         Baseline::piecewise(Vec::new(), last_exit(&self.outcomes)).with_knots(cuts)
     }
+}
+
+/// Shorter ids first, which puts numbers in their order.
+pub fn id_order(a: &str, b: &str) -> std::cmp::Ordering {
+    (a.len(), a).cmp(&(b.len(), b))
 }

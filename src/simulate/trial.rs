@@ -2,25 +2,21 @@
 
 use super::covariates::Covariates;
 use super::design::{MAX_ROWS, all_finite, at_scans, censoring_time, visit_times};
-use super::event_time;
 use crate::collections::those;
 use crate::data::CsvWriter;
 use crate::error::{Error, Result, input};
-use crate::fitted::model::FittedModel;
-use crate::fitted::predictors::Predictors;
+use crate::fitted::{FittedModel, Predictors, event_time};
 use crate::job::simulation::Simulation;
-use crate::job::{BaselineKind, EntryModel};
 use crate::limits;
 use crate::math::random::stream;
-use crate::model::{Law, Measurement, MeasurementLaw, Model, Outcome};
-use crate::study::{Sample, Series};
+use crate::model::{BaselineKind, EntryModel, Law, Measurement, MeasurementLaw, Model, Outcome};
+use crate::sample::{Sample, Series};
 use crate::wording::count;
 use nalgebra::{DMatrix, DVector};
 use rand::{Rng, RngExt};
 use rand_distr::{Exp1, StandardNormal};
 use rayon::prelude::*;
-use std::io;
-use std::io::Write;
+use std::io::{self, Write};
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 

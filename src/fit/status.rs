@@ -1,0 +1,23 @@
+//! How a fit ended.
+
+use schemars::JsonSchema;
+use serde::Deserialize;
+use serde::Serialize;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Status {
+    Converged,
+    /// Ω is singular. The fit is usable.
+    Boundary,
+    Failed,
+}
+
+impl Status {
+    pub fn name(self) -> &'static str {
+        ["converged", "boundary", "failed"][self as usize]
+    }
+}
+
+/// Why a fit failed, as a sentence for a statistician.
+pub type Reason = String;
