@@ -1,82 +1,21 @@
 //! For the benchmark and the fuzzer. Nothing here is a promise.
 
 use crate::data;
-use crate::engine::hazard::{Hazard, Links};
-use crate::engine::joint::{Engine, JointModel};
+use crate::fit::Cost;
 use crate::formula::{Expression, Formula, Scope, Variables};
 use crate::job::{Job, sas};
-use crate::math::{LANES, Lanes, Simd, Workspace};
-use crate::plan::{Plan, Worker};
+use crate::plan::Plan;
 use crate::study::{Study, Tables};
 use crate::table::{ReadOptions, Table, Wanted};
 use std::hint::black_box;
 use std::path::Path;
-use std::time::Instant;
-
-/// One evaluation of the likelihood with its gradient and Hessian, per subject, on one thread.
-pub struct Cost {
-    pub seconds: f64,
-    /// Quadrature nodes times time nodes: the exponentials of a direct evaluation.
-    pub direct_exponentials: f64,
-    /// Those that the factored grid takes, apart from the search for the mode.
-    pub exponentials: f64,
-    pub seconds_per_exponential: f64,
-}
 
 /// At the maximum of a job's first fit, which must be a joint SPM1.
 pub fn evaluation_cost(path: &Path) -> Option<Cost> {
     let job = Job::read(path).ok()?;
     let study = Study::load(&job, &Tables::default().read_for(&job).ok()?).ok()?;
-    let plan = Plan::new(&job, &study);
-    let engine = Engine {
-        simd: Simd::detect(),
-        parallel: false,
-    };
-    let worker = Worker::new(&job, &plan, &[0]);
-    let problem = worker.problem(0, engine);
-    let top = problem.solve().ok()?.main.maximum.point;
-    let mixed = &problem.stage.as_ref().ok()?.as_ref()?.mixed;
-    let links = &Links::new(problem.model, problem.sample, Some(mixed));
-    let hazard = Hazard {
-        data: &problem.survival.data,
-        baseline: &problem.model.baseline,
-        links,
-    };
-    let model = JointModel {
-        mixed: Some(mixed),
-        hazard: Some(hazard),
-    };
-    let (evaluate, direct_exponentials, exponentials) =
-        crate::engine::joint::probe(model, &top, engine);
-    let mut values = [Lanes::splat(-0.5); 256];
-    let mut exponentiate = || {
-        Workspace::with(engine.simd, |w| {
-            w.run(
-                #[inline(always)]
-                || {
-                    for value in black_box(&mut values) {
-                        *value = -value.exp();
-                    }
-                },
-            );
-        });
-    };
-    let seconds_per_exponential = fastest(&mut exponentiate) / (256 * LANES) as f64;
-    Some(Cost {
-        seconds: fastest(evaluate) / mixed.subjects as f64,
-        direct_exponentials,
-        exponentials,
-        seconds_per_exponential,
-    })
-}
-
-fn fastest(mut work: impl FnMut()) -> f64 {
-    let timed = |_| {
-        let start = Instant::now();
-        work();
-        start.elapsed().as_secs_f64()
-    };
-    (0..200).map(timed).fold(f64::MAX, f64::min)
+    let task = Plan::new(&job, &study).tasks.into_iter().next()?;
+    crate::fit::evaluation_cost(&task.model, task.sample)
 }
 
 /// Feeds bytes to one of the parsers, which must not panic: "expression", "table", "job" or "program".

@@ -22,6 +22,8 @@ mod span;
 mod summary;
 mod table;
 mod time_unit;
+#[cfg(test)]
+mod trials;
 mod word;
 
 mod limits;

@@ -38,8 +38,10 @@ pub fn open(
     request: &Request,
     messages: &mut Messages,
 ) -> Result<(FittedModel, Newcomers)> {
-    let known =
-        FittedModel::of_joint(&results.find(&request.fit)?).and_then(FittedModel::generative);
+    let known = results
+        .find(&request.fit)?
+        .joint()
+        .and_then(FittedModel::generative);
     let known = known.map_err(|obstacle| {
         input!(
             "fit {} cannot predict, because {obstacle}. Choose another fit.",

@@ -3,7 +3,7 @@
 use super::replicate::{Drawn, Replicate};
 use crate::error::Messages;
 use crate::fit::Resampled;
-use crate::results::{Bootstrap, Fit, Origin, Strength};
+use crate::results::{Bootstrap, Origin, SavedFit, Strength};
 use crate::summary::{finite, holm, mean, quantile, sorted};
 
 /// From the replicates of each ranked marker.
@@ -26,7 +26,7 @@ pub fn summarise_gains(all: &[Drawn<'_>], messages: &mut Messages) -> Vec<Bootst
 
 /// Gives a model's estimates their standard deviations and limits over its replicates.
 pub fn add_to_estimates(
-    fit: &mut Fit,
+    fit: &mut SavedFit,
     (resampling, drawn): &Drawn<'_>,
     alpha: f64,
     messages: &mut Messages,

@@ -4,12 +4,10 @@
 //! wrong: a bend in the marker's mean, a trend in the baseline, or the survival time itself under TMAXI.
 
 use super::evidence::{Course, Unrelated};
-use super::replicate::Refits;
-use crate::engine::joint::Engine;
-use crate::fit::SurvivalFit;
+use crate::fit::{Engine, SharedFits, fit};
 use crate::math::random::stream;
 use crate::model::{Fitting, Model};
-use crate::results::{Chance, Fit};
+use crate::results::{Chance, SavedFit};
 use crate::sample::Sample;
 use crate::summary::mean;
 
@@ -24,14 +22,14 @@ const DISTANCE: f64 = 0.1;
 pub struct Candidates<'a> {
     pub course: &'a Course,
     pub sample: &'a Sample,
-    pub fits: Vec<&'a Fit>,
+    pub fits: Vec<&'a SavedFit>,
     pub models: Vec<&'a Model>,
 }
 
 impl Candidates<'_> {
     pub fn chances(&self, seed: u64, engine: Engine) -> Vec<Chance> {
         let unrelated = Unrelated::new(self.course, self.sample);
-        let survival = &SurvivalFit::of_model(self.models[0], self.sample, engine);
+        let mut of_survival = SharedFits::default();
         let (purpose, fitting) = (
             format!("chance {}", self.fits[0].markers[0]),
             &Fitting::rough(DISTANCE),
@@ -47,15 +45,17 @@ impl Candidates<'_> {
                 break;
             }
             let sample = unrelated.draw(&mut stream(seed, &purpose, number));
-            let mut refits = Refits::new(&sample, survival, fitting, engine);
+            let shared = of_survival.for_other_markers();
             for place in open {
-                match refits.fit(&sample.fit_responses(self.models[place])) {
-                    Ok(refit) => found[place].0.push(refit.delta_aic),
+                let model = sample.fit_responses(self.models[place]);
+                match fit(&model, &sample, fitting, &shared, engine) {
+                    Ok(refit) => found[place].0.push(refit.statistics.delta_aic),
                     Err(_) => found[place].1 += 1,
                 }
             }
+            of_survival = shared.for_other_markers();
         }
-        let chance = |(fit, (gains, failed)): (&&Fit, (Vec<f64>, usize))| Chance {
+        let chance = |(fit, (gains, failed)): (&&SavedFit, (Vec<f64>, usize))| Chance {
             fit: fit.id.clone(),
             replicates: gains.len() + failed,
             failed,

@@ -8,7 +8,7 @@
 //! which is χ² on k(G − 1) degrees of freedom, for k coefficients in G levels.
 
 use crate::model::{Name, Part};
-use crate::results::{Fit, Interaction};
+use crate::results::{Interaction, SavedFit};
 use crate::summary::finite;
 use nalgebra::{DMatrix, DVector};
 use statrs::distribution::{ChiSquared, ContinuousCDF};
@@ -20,7 +20,7 @@ struct Weighted {
 }
 
 /// Of the association coefficients that every level's model has. A level without estimates is left out.
-pub fn test(levels: &[&Fit]) -> Option<Interaction> {
+pub fn test(levels: &[&SavedFit]) -> Option<Interaction> {
     let fitted = Vec::from_iter(levels.iter().filter(|fit| fit.statistics.is_some()));
     let mut names = Vec::from_iter(fitted.first()?.part(Part::Association).map(|p| &p.name));
     names.retain(|name| fitted.iter().all(|fit| place(fit, name).is_some()));
@@ -29,11 +29,11 @@ pub fn test(levels: &[&Fit]) -> Option<Interaction> {
     ))
 }
 
-fn place(fit: &Fit, name: &Name) -> Option<usize> {
+fn place(fit: &SavedFit, name: &Name) -> Option<usize> {
     fit.parameters.iter().position(|p| p.name == *name)
 }
 
-fn weighted(fit: &Fit, names: &[&Name]) -> Option<Weighted> {
+fn weighted(fit: &SavedFit, names: &[&Name]) -> Option<Weighted> {
     let places: Vec<usize> = names
         .iter()
         .map(|name| place(fit, name))

@@ -5,7 +5,7 @@ use crate::fit::{Hypothesis, chi_squared};
 use crate::formula::{Inputs, Recipe};
 use crate::job::{Job, ModelSpec};
 use crate::model::{Baseline, BaselineKind, Covariance, LinkForm, LinkKind, MarkerForm, Model};
-use crate::results::Fit;
+use crate::results::SavedFit;
 use crate::sample::{Sample, Visits};
 use crate::span::Span;
 use crate::study::{ModelData, Study};
@@ -221,7 +221,7 @@ pub fn check(job: &Job, study: &Study) -> Result<()> {
 }
 
 /// Tests each model against every one that is nested in it.
-pub fn likelihood_ratios(job: &Job, study: &Study, fits: &mut [Fit], messages: &mut Messages) {
+pub fn likelihood_ratios(job: &Job, study: &Study, fits: &mut [SavedFit], messages: &mut Messages) {
     let all = if fits.len() > 1 {
         candidates(job, study)
     } else {

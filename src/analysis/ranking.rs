@@ -4,7 +4,7 @@ use crate::fit::Warning;
 use crate::model::Form;
 use crate::model::partition::Partition;
 use crate::results::{
-    Bootstrap, Calibration, Evidence, Fit, GridFit, ProspectiveTest, RankedMarker, Strength,
+    Bootstrap, Calibration, Evidence, GridFit, ProspectiveTest, RankedMarker, SavedFit, Strength,
 };
 use std::collections::BTreeMap;
 
@@ -38,7 +38,7 @@ enum Soundness {
 
 /// The fits of a grid, marker after marker.
 pub struct Contest<'a> {
-    pub fits: &'a [Fit],
+    pub fits: &'a [SavedFit],
     pub forms: &'a [Form],
     pub fits_per_marker: usize,
     /// In a call of the macro the one fit is chosen, whatever it is.
@@ -56,7 +56,7 @@ impl<'a> Contest<'a> {
     }
 
     /// How far its ΔAIC can be trusted.
-    fn soundness(&self, fit: &Fit) -> Soundness {
+    fn soundness(&self, fit: &SavedFit) -> Soundness {
         if self.takes_frailties {
             Soundness::Regular
         } else if fit.warnings.contains(&Warning::Frailty) {
@@ -134,13 +134,13 @@ impl<'a> Contest<'a> {
     }
 }
 
-pub fn delta_aic(fit: &Fit) -> f64 {
+pub fn delta_aic(fit: &SavedFit) -> f64 {
     fit.statistics
         .map_or(f64::NEG_INFINITY, |own| own.delta_aic)
 }
 
 /// The place of the fit with the largest ΔAIC less its handicap. The first wins a tie.
-fn best(fits: &[Fit], places: &[usize], handicap: impl Fn(&Fit) -> f64) -> Option<usize> {
+fn best(fits: &[SavedFit], places: &[usize], handicap: impl Fn(&SavedFit) -> f64) -> Option<usize> {
     let net = |place: usize| delta_aic(&fits[place]) - handicap(&fits[place]);
     places.iter().copied().reduce(|best, next| {
         // WEIGHT = 1 repeats the unadjusted fit but for rounding, and must not displace it.
@@ -165,7 +165,7 @@ fn ranks<K: PartialOrd + Copy>(keys: &[K]) -> Vec<usize> {
 }
 
 /// Whether each marker's chance is needed. A calibration or a bootstrap needs that of every marker.
-pub fn need_chance(standings: &[Standing], fits: &[Fit], is_resampled: bool) -> Vec<bool> {
+pub fn need_chance(standings: &[Standing], fits: &[SavedFit], is_resampled: bool) -> Vec<bool> {
     let gain = |standing: &Standing| {
         best(fits, &standing.candidates, |_| 0.0).map(|place| delta_aic(&fits[place]))
     };
@@ -179,7 +179,7 @@ pub fn need_chance(standings: &[Standing], fits: &[Fit], is_resampled: bool) -> 
 
 impl Standing {
     /// Takes the candidate with the largest net ΔAIC. One whose chance is unknown serves only if no other's is known.
-    pub fn choose(&mut self, fits: &[Fit]) {
+    pub fn choose(&mut self, fits: &[SavedFit]) {
         let evidence = &mut self.evidence;
         let chance = |place: usize| {
             let mut chances = evidence.chances.iter();
@@ -214,14 +214,14 @@ impl Standing {
     }
 
     /// Clear evidence comes first, and then the net ΔAIC. Markers without one follow, by their plain ΔAIC.
-    fn merit(&self, fits: &[Fit]) -> (bool, Option<f64>, Option<f64>) {
+    fn merit(&self, fits: &[SavedFit]) -> (bool, Option<f64>, Option<f64>) {
         let plain = self.chosen.map(|place| delta_aic(&fits[place]));
         (self.evidence.is_clear(), self.evidence.net_delta_aic, plain)
     }
 }
 
 /// Puts the best first, and gives each its rank by JMFit's rule. Returns the rows of those with a chosen fit.
-pub fn rank(standings: &mut Vec<Standing>, fits: &[Fit]) -> Vec<RankedMarker> {
+pub fn rank(standings: &mut Vec<Standing>, fits: &[SavedFit]) -> Vec<RankedMarker> {
     let plain = ranks(&Vec::from_iter(
         standings.iter().map(|own| own.jmfit_delta_aic),
     ));
@@ -263,7 +263,7 @@ mod tests {
         partition: Partition,
         npieces: usize,
         aic: Option<f64>,
-    ) -> Fit {
+    ) -> SavedFit {
         let statistics = aic.map(|aic| {
             let delta = [200.0, 120.0][npieces - 1] - aic;
             serde_json::json!({"loglik": 0, "aic": 0, "aic_surv_long": aic, "aic_surv0": aic + delta, "delta_aic": delta, "bic": 0, "bic_surv_long": 0, "bic_surv0": 0, "delta_bic": 0})
@@ -276,7 +276,7 @@ mod tests {
         .unwrap()
     }
 
-    fn contest<'a>(fits: &'a [Fit], forms: &'a [Form], markers: usize) -> Contest<'a> {
+    fn contest<'a>(fits: &'a [SavedFit], forms: &'a [Form], markers: usize) -> Contest<'a> {
         Contest {
             fits,
             forms,

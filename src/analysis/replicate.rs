@@ -1,17 +1,16 @@
 //! The one resampler: it draws a new sample, fits some models to it, and chooses as the ranking does.
 
 use super::evidence::{Course, CoxModel, Unrelated, prospective_test};
-use crate::engine::joint::Engine;
 use crate::error::Messages;
-use crate::fit::{Problem, Reason, StageOne, SurvivalFit};
+use crate::fit::{Engine, Fit, Reason, SharedFits, Warning, fit, fit_survival_alone};
 use crate::math::random::stream;
 use crate::model::{Fitting, Model};
-use crate::results::Fit;
+use crate::results::SavedFit;
 use crate::sample::Sample;
+use crate::summary::finite;
 use crate::summary::sorted;
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
-use std::collections::HashMap;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Scheme {
@@ -26,7 +25,7 @@ pub enum Scheme {
 /// The replicates of one fit.
 pub struct Resampling<'a> {
     pub scheme: Scheme,
-    pub fit: &'a Fit,
+    pub fit: &'a SavedFit,
     pub sample: &'a Sample,
     /// The models to choose from, each with its positive chance. They differ in their markers alone.
     pub candidates: Vec<(Model, f64)>,
@@ -42,72 +41,36 @@ pub struct Replicate {
     pub delta_aic: f64,
     /// In the order in which they are saved. Only a bootstrap of the estimates keeps them.
     pub estimates: Vec<Option<f64>>,
-    is_frailty: bool,
+
     /// In a bootstrap of the ranking.
     pub prospective_p: Option<f64>,
 }
 
-/// Fits models that differ in their one marker's form to one sample. They share what they can.
-pub(super) struct Refits<'a> {
-    sample: &'a Sample,
-    survival: &'a SurvivalFit,
-    fitting: &'a Fitting,
-    engine: Engine,
-    /// By degree.
-    stages: HashMap<Option<usize>, Result<Option<StageOne>, Reason>>,
-}
-
-impl<'a> Refits<'a> {
-    pub fn new(
-        sample: &'a Sample,
-        survival: &'a SurvivalFit,
-        fitting: &'a Fitting,
-        engine: Engine,
-    ) -> Self {
+impl From<Fit> for Replicate {
+    fn from(fit: Fit) -> Self {
         Self {
-            sample,
-            survival,
-            fitting,
-            engine,
-            stages: HashMap::new(),
-        }
-    }
-
-    pub fn fit(&mut self, model: &Model) -> Result<Replicate, Reason> {
-        let (sample, fitting, engine) = (self.sample, self.fitting, self.engine);
-        let stage = (self.stages)
-            .entry(model.definition.markers[0].jmfit_degree())
-            .or_insert_with(|| StageOne::fit(model, sample, fitting, engine));
-        let problem = Problem {
-            model,
-            sample,
-            survival: self.survival,
-            stage,
-            fitting,
-            engine,
-        };
-        let solved = problem.solve()?;
-        Ok(Replicate {
-            delta_aic: solved.statistics(sample.subjects()).delta_aic,
-            estimates: solved.estimates(&model.definition),
-            is_frailty: solved.is_frailty(model),
+            delta_aic: fit.statistics.delta_aic,
+            estimates: fit.estimates.values.into_iter().map(finite).collect(),
             prospective_p: None,
-        })
+        }
     }
 }
 
 /// What all null replicates of a fit share.
 pub struct NullModel<'a> {
     marker: Unrelated<'a>,
-    survival: SurvivalFit,
+    shared: SharedFits<'a>,
 }
 
 impl<'a> Resampling<'a> {
     pub fn null_model(&self, engine: Engine) -> Option<NullModel<'a>> {
         let course = self.course.filter(|_| self.scheme == Scheme::Null)?;
+        let shared = SharedFits::default();
+        // A failure is told by each replicate.
+        let _ = fit_survival_alone(&self.candidates[0].0, self.sample, &shared, engine);
         Some(NullModel {
             marker: Unrelated::new(course, self.sample),
-            survival: SurvivalFit::of_model(&self.candidates[0].0, self.sample, engine),
+            shared,
         })
     }
 
@@ -139,15 +102,22 @@ impl<'a> Resampling<'a> {
     ) -> Result<Replicate, Reason> {
         let mut rng = stream(seed, &format!("null {}", self.fit.markers[0]), number);
         let (sample, fitting) = (null.marker.draw(&mut rng), Fitting::for_replicates());
-        let mut refits = Refits::new(&sample, &null.survival, &fitting, engine);
+        let shared = null.shared.for_other_markers();
         let refit = |(model, handicap): &(Model, f64)| {
             // A replicate may lack a rare level.
-            let mut replicate = refits.fit(&sample.fit_responses(model))?;
-            if replicate.is_frailty && self.fit.in_grid().is_some() {
+            let fit = fit(
+                &sample.fit_responses(model),
+                &sample,
+                &fitting,
+                &shared,
+                engine,
+            )?;
+            if fit.warnings.contains(&Warning::Frailty) && self.fit.in_grid().is_some() {
                 return Err(
                     "A random effect acts as a frailty, so the fit is no candidate.".into(),
                 );
             }
+            let mut replicate = Replicate::from(fit);
             replicate.delta_aic += self.handicap - handicap;
             Ok(replicate)
         };
@@ -173,9 +143,15 @@ impl<'a> Resampling<'a> {
             model.baseline = cohort.piecewise(cuts).into();
             model = sample.fit_responses(&model);
         }
-        let survival = SurvivalFit::of_model(&model, &sample, engine);
+
         let fitting = Fitting::for_replicates();
-        let mut replicate = Refits::new(&sample, &survival, &fitting, engine).fit(&model)?;
+        let mut replicate = Replicate::from(fit(
+            &model,
+            &sample,
+            &fitting,
+            &SharedFits::default(),
+            engine,
+        )?);
         if let Some(course) = self.course {
             let cox = CoxModel::fit(&model.definition.covariates, &sample.cohort);
             let test = prospective_test(course, &sample, 0, &cox);

@@ -5,13 +5,13 @@
 
 use crate::formula::{Inputs, Recipe, atom_name};
 use crate::model::{Definition, Name, Term};
-use crate::results::Fit;
+use crate::results::SavedFit;
 use crate::study::ModelData;
 
 /// Leaves those coefficients of a subgroup's fit empty. Returns the names of the covariates that are the cause.
 /// A factor that defines the subgroups, `by`, is none: within its levels the others are meant to differ.
 pub fn leave_empty(
-    fit: &mut Fit,
+    fit: &mut SavedFit,
     whole: &Definition,
     subgroup: &ModelData,
     by: &str,

@@ -1,27 +1,34 @@
-//! From a model and a sample to a saved fit. [`Problem`] is the way in.
+//! From a model and a sample to its estimates. [`fit`] is the way in.
 
+mod cost;
 mod designs;
+mod estimates;
 pub mod identify;
+mod mixed_fit;
 mod nested;
 mod problem;
-mod record;
+mod review;
+mod shared;
 mod solution;
 mod stage_one;
 mod starts;
 mod statistics;
 mod status;
 mod survival_fit;
-mod wald;
+pub mod wald;
 mod warning;
-pub use designs::Designs;
-pub use problem::Problem;
-pub use record::{PackedCovariance, Record};
-pub use stage_one::StageOne;
+
+pub use crate::engine::joint::{Engine, Method, side_by_side};
+pub use cost::{Cost, evaluation_cost};
+pub use estimates::Estimates;
+pub use identify::survival::{check as check_survival, rare_cause};
+pub use mixed_fit::{MixedFit, fit_mixed};
+pub use problem::{Fit, fit, fit_survival_alone};
+pub use review::{check, foreseen_failures};
+pub use shared::SharedFits;
 pub use statistics::{Parameter, Resampled, Statistics};
 pub use status::{Reason, Status};
-pub use survival_fit::SurvivalFit;
-#[cfg(test)]
-pub use survival_fit::maximize_alone;
-pub use wald::{Hypothesis, Test};
-pub use wald::{chi_squared, test_of_zeros};
+pub use wald::{Hypothesis, Test, chi_squared, test_of_zeros};
 pub use warning::Warning;
+#[cfg(test)]
+pub(crate) use {review::mixed_part, survival_fit::maximize_alone};

@@ -1,13 +1,11 @@
-//! The split of AIC and BIC, and the t tests. Source: Zhang et al. (2016), JMFit, section 2.4.
+//! The split of AIC and BIC. Source: Zhang et al. (2016), JMFit, section 2.4.
 //!
 //! The log-likelihood is Σ log f(yᵢ) + Σ log f(Tᵢ, δᵢ | yᵢ). Each half has its own criterion,
 //! −2·log-likelihood + penalty × parameters, with the penalty 2 for AIC and log(subjects) for BIC. So
 //! AIC = AIC_Long + AIC_Surv|Long, and ΔAIC = AIC_Surv,0 − AIC_Surv|Long.
 
-use crate::engine::joint::{Estimates, Maximum};
-use crate::math::student;
-use crate::model::{Fitting, Name, Term};
-use crate::summary::finite;
+use crate::engine::joint::Maximum;
+use crate::model::Name;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -58,39 +56,6 @@ pub fn statistics(long: Half, survival: Half, alone: Half, subjects: usize) -> S
         bic_surv0,
         delta_bic: bic_surv0 - bic_surv_long,
     }
-}
-
-/// t tests and limits. Their degrees of freedom are the subjects less the random effects.
-pub fn parameters(estimates: &Estimates, subjects: usize, fitting: &Fitting) -> Vec<Parameter> {
-    let is_variance = |name: &&Name| matches!(name.term, Term::Omega(i, j) if i == j);
-    let effects = estimates.names.iter().filter(is_variance).count();
-    let df = fitting
-        .df
-        .unwrap_or(subjects.saturating_sub(effects) as f64);
-    let critical_value = student::upper_quantile(0.5 * fitting.alpha, df);
-    let mut parameters = Vec::new();
-    for (i, name) in estimates.names.iter().enumerate() {
-        let estimate = estimates.values[i];
-        let se = finite(estimates.covariance[(i, i)].sqrt()).filter(|&se| se > 0.0);
-        let statistic = se.and_then(|se| finite(estimate / se));
-        let margin = se
-            .zip(critical_value)
-            .map(|(se, critical_value)| se * critical_value);
-        parameters.push(Parameter {
-            name: name.clone(),
-            estimate: finite(estimate),
-            se,
-            df,
-            statistic,
-            p: statistic.and_then(|t| student::two_sided_p(t, df)),
-            lower: margin.map(|margin| estimate - margin),
-            upper: margin.map(|margin| estimate + margin),
-            gradient: finite(estimates.gradient[i]),
-            se_empirical: None,
-            bootstrap: None,
-        });
-    }
-    parameters
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -152,7 +117,6 @@ fn whole_if_possible<S: serde::Serializer>(value: &f64, serializer: S) -> Result
 #[cfg(test)]
 mod tests {
     use super::*;
-    use nalgebra::{DMatrix, DVector};
 
     #[test]
     fn the_criteria_split_by_hand() {
@@ -170,31 +134,5 @@ mod tests {
         assert!((s.bic - 326.0517).abs() < 1e-4 && (s.delta_bic - 15.39483).abs() < 1e-4);
         let tvc = statistics(half(0.0, 0), half(-40.0, 4), half(-50.0, 3), 100);
         assert_eq!((tvc.aic, tvc.aic_long, tvc.bic_long), (88.0, None, None));
-    }
-
-    #[test]
-    fn limits_use_the_subjects_less_the_random_effects() {
-        let terms = [Term::Omega(0, 0), Term::Omega(1, 0), Term::Omega(1, 1)];
-        let estimates = Estimates {
-            names: terms.map(Name::shared).to_vec(),
-            values: DVector::repeat(3, 4.0),
-            covariance: DMatrix::from_diagonal(&DVector::from_vec(vec![4.0, 0.0, -1.0])),
-            gradient: DVector::zeros(3),
-            jumps: None,
-        };
-        let found = parameters(&estimates, 12, &Fitting::default());
-        // On 10 degrees of freedom, the tables give t = 2.2281 for 5%, and p = 0.0734 at t = 2.
-        assert_eq!(
-            (found[0].df, found[0].se, found[0].statistic),
-            (10.0, Some(2.0), Some(2.0))
-        );
-        assert!(
-            (found[0].upper.unwrap() - 8.4562).abs() < 1e-3
-                && (found[0].p.unwrap() - 0.0734).abs() < 1e-4
-        );
-        assert_eq!(
-            (found[1].se, found[2].se, found[2].lower),
-            (None, None, None)
-        );
     }
 }

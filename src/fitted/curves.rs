@@ -8,7 +8,6 @@ use super::probabilities::{EventProbability, event_probabilities};
 use crate::collections::distinct;
 use crate::model::{BaselineKind, Law};
 use crate::points::{Band, Point, six_digits};
-use crate::results::SavedModel;
 use crate::sample::Sample;
 use crate::summary::{mean, spaced};
 use schemars::JsonSchema;
@@ -19,27 +18,25 @@ const STEPS: usize = 100;
 
 /// Without `is_detailed`, only the survival curves. Also returns whether every number could be computed.
 pub fn curves(
-    saved: &SavedModel<'_>,
+    known: &FittedModel,
     sample: &Sample,
-    alpha: f64,
+    critical_value: f64,
     is_detailed: bool,
 ) -> (Curves, bool) {
     let mut curves = Curves::default();
-    let Ok(known) = FittedModel::of_saved(saved) else {
-        return (curves, true);
-    };
-    let predictors = Predictors::new(&known, sample, known.model.baseline.horizon);
+
+    let predictors = Predictors::new(known, sample, known.model.baseline.horizon);
     if known.model.definition.obstacle().is_none() {
         (curves.survival, curves.incidences) = marginal::by_arm(&predictors);
     }
-    let critical_value = saved.fit.critical_value(alpha);
+
     match known.model.baseline.law() {
         _ if !is_detailed => {}
         Law::Probit => curves.probabilities = event_probabilities(&predictors, critical_value),
         _ => curves.reference = baseline_bands(&predictors, critical_value),
     }
     if is_detailed {
-        curves.link_spread = link_spread(&known, sample);
+        curves.link_spread = link_spread(known, sample);
     }
     let is_whole = curves.keep_finite();
     (curves, is_whole)

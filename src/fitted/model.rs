@@ -1,12 +1,10 @@
 //! A model with its estimates, and draws of its parameters from their sampling law.
 
 use super::jump_blocks::{BlockWeights, JumpBlocks};
-use crate::fit::Status;
 use crate::math::Lanes;
 use crate::model::{
     Jump, MarkerLayout, MeasurementLaw, Model, Obstacle, OutcomeForm, ParameterLayout,
 };
-use crate::results::SavedModel;
 use crate::summary::square_root;
 use nalgebra::{DMatrix, DVector};
 use rand::{Rng, RngExt};
@@ -27,7 +25,7 @@ pub struct FittedModel {
     /// A square root of the estimates' covariance matrix, where one was saved.
     pub(super) covariance_root: Option<DMatrix<f64>>,
     /// A singular Ω is held at its estimate in a draw.
-    is_singular: bool,
+    pub is_singular: bool,
 }
 
 /// One value of every parameter.
@@ -126,25 +124,6 @@ impl FittedModel {
         })
     }
 
-    pub fn of_saved(saved: &SavedModel<'_>) -> Result<Self, Obstacle> {
-        let fit = saved.fit;
-        if fit.status == Status::Failed {
-            return Err("it failed");
-        }
-
-        let values: Option<Vec<f64>> = fit.parameters.iter().map(|p| p.estimate).collect();
-        let values = values.ok_or("some of its parameters cannot be estimated")?;
-        let size = values.len();
-        let mut known = Self::new(saved.model.clone(), values, fit.jumps.clone())?;
-        let elements: Option<Vec<f64>> =
-            fit.covariance.iter().flatten().flatten().copied().collect();
-        if let Some(elements) = elements.filter(|elements| elements.len() == size * size) {
-            known.set_covariance(&DMatrix::from_vec(size, size, elements));
-        }
-        known.is_singular = fit.status == Status::Boundary;
-        Ok(known)
-    }
-
     /// The same model with other jumps in its Cox baseline.
     pub fn with_jumps(&self, jumps: Vec<Jump>) -> Result<Self, Obstacle> {
         Ok(Self {
@@ -156,27 +135,6 @@ impl FittedModel {
 
     pub fn set_covariance(&mut self, covariance: &DMatrix<f64>) {
         self.covariance_root = square_root(covariance);
-    }
-
-    /// As `of_saved`, for work that needs the law of the random effects given the outcome.
-    pub fn of_joint(saved: &SavedModel<'_>) -> Result<Self, Obstacle> {
-        if saved.model.is_two_stage {
-            return Err(NOT_JOINT);
-        }
-        Self::of_saved(saved)
-    }
-
-    /// The model of survival alone that a fit saved. An earlier file lacks its Cox baseline.
-    pub fn of_survival_alone(saved: &SavedModel<'_>) -> Option<Self> {
-        let (estimates, jumps) = (&saved.fit.survival_alone, &saved.fit.survival_alone_jumps);
-        if saved.model.baseline.is_profiled() && jumps.is_empty() {
-            return None;
-        }
-        let values = estimates
-            .iter()
-            .map(|p| p.estimate)
-            .collect::<Option<_>>()?;
-        Self::new(saved.model.with_markers(Vec::new()), values, jumps.clone()).ok()
     }
 
     /// Itself, if its hazard follows from the covariates and the random effects alone.

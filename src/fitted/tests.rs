@@ -4,21 +4,30 @@ use super::model::{FittedModel, ParameterValues};
 use super::posterior::*;
 use super::predictors::Predictors;
 use super::timeline::Timeline;
+use crate::fit::{Engine, Fit, SharedFits, fit};
 use crate::math::random::stream;
-use crate::results::{Fit, SavedModel, describe};
+use crate::model::Fitting;
 use crate::sample::Sample;
-use crate::testing::{COMPETING, CONDITIONAL, INTERVALS, TRUNCATED, pbc_model};
+use crate::trials::{COMPETING, CONDITIONAL, INTERVALS, TRUNCATED, pbc_model};
 use nalgebra::DVector;
 
 fn fitted(outcome: &str, survival: &str, markers: &[&str]) -> (Fit, FittedModel, Sample) {
     // Transplants are few, and came late in the trial.
     let subjects = if outcome.contains(COMPETING) { 312 } else { 80 };
-    let (job, study) = pbc_model(subjects, outcome, survival, markers);
-    let fit = crate::run::in_memory(&job).unwrap().fits.remove(0);
-    let known =
-        FittedModel::of_saved(&SavedModel::new(&fit, &describe::data(&job, &study)).unwrap())
-            .unwrap();
-    (fit, known, study.models[0].sample.clone())
+    let (model, sample) = pbc_model(subjects, outcome, survival, markers);
+    let fit = fit(
+        &model,
+        &sample,
+        &Fitting::default(),
+        &SharedFits::default(),
+        Engine::for_tasks(1),
+    )
+    .unwrap();
+    let estimates = &fit.estimates;
+    let mut fitted =
+        FittedModel::new(model, estimates.values.clone(), estimates.jumps.clone()).unwrap();
+    fitted.set_covariance(&estimates.covariance);
+    (fit, fitted, sample)
 }
 
 /// E[f(T, δ | b) | y], and the posterior mean of the last random effect, on a plain grid.
@@ -94,7 +103,7 @@ fn every_outcome_has_the_likelihood_of_its_formula() {
         (COMPETING.to_owned(), "baseline = 'cox'", "link = 'value'"),
         (
             COMPETING.to_owned(),
-            "baseline = 'spline'\nnpieces = 1",
+            "baseline = 'spline'\nknots = []",
             "link = 'area'",
         ),
         (
@@ -169,11 +178,7 @@ fn assert_likelihood(outcome: &str, survival: &str, markers: &[&str]) {
     let (fit, known, sample) = fitted(outcome, survival, markers);
 
     assert!(
-        known
-            .layout
-            .names
-            .iter()
-            .eq(fit.parameters.iter().map(|parameter| &parameter.name)),
+        known.layout.names == fit.estimates.names,
         "{outcome}{survival}"
     );
     let predictors = Predictors::new(&known, &sample, known.model.baseline.horizon);
@@ -201,7 +206,7 @@ fn assert_likelihood(outcome: &str, survival: &str, markers: &[&str]) {
         }
     }
     let count = known.layout.names.len() - known.layout.covariance_part().end;
-    let want = count as f64 - 0.5 * fit.statistics.unwrap().aic_surv_long;
+    let want = count as f64 - 0.5 * fit.statistics.aic_surv_long;
     assert!(
         (got - want).abs() < 0.005,
         "{outcome}{survival}{markers:?}: {got} and {want}"
@@ -234,7 +239,12 @@ fn draws_have_the_posteriors_moments_and_the_estimates_errors() {
     );
 
     let thetas: Vec<ParameterValues> = (0..4000).map(|_| known.draw(&mut rng)).collect();
-    for (place, parameter) in fit.parameters.iter().enumerate() {
+    for (place, parameter) in fit
+        .estimates
+        .parameters(&Fitting::default())
+        .iter()
+        .enumerate()
+    {
         let drawn = crate::summary::Scale::centred(&Vec::from_iter(
             thetas.iter().map(|theta| theta.values[place]),
         ));

@@ -6,7 +6,7 @@ use crate::formula::{Expression, Formula, Intercept};
 use crate::limits;
 use crate::model::partition::Partition;
 use crate::model::{BaselineKind, Covariance, Integration, LinkKind};
-use crate::wording::{list, quoted, suggestion};
+use crate::wording::quoted;
 use schemars::JsonSchema;
 use serde::Deserialize;
 use std::collections::BTreeMap;
@@ -330,7 +330,7 @@ impl ModelMarkerSection {
             .as_deref()
             .map(|text| formula(text, "fixed"))
             .transpose()?;
-        let links = links(self.link.as_deref().unwrap_or("value")).within("link")?;
+        let links = LinkKind::parse_sum(self.link.as_deref().unwrap_or("value")).within("link")?;
         let has = |kinds: &[LinkKind]| links.iter().any(|(kind, _)| kinds.contains(kind));
         let (lag, has_process) = (self.lag.unwrap_or(0.0), self.process.is_some());
         let is_observed =
@@ -388,38 +388,4 @@ impl ModelMarkerSection {
             }),
         }
     }
-}
-
-fn links(text: &str) -> Result<Vec<(LinkKind, Formula)>> {
-    if text.trim() == "none" {
-        return Ok(Vec::new());
-    }
-    let formula = Formula::parse(text)?;
-    let kind = |atom: usize| {
-        LinkKind::OFFERED
-            .into_iter()
-            .find(|kind| formula.atoms[atom].to_string() == kind.name())
-    };
-    let offered = LinkKind::OFFERED.map(LinkKind::name);
-    let stray = formula
-        .terms
-        .iter()
-        .find(|term| term.iter().filter_map(|&atom| kind(atom)).count() != 1);
-    if stray.is_some() || formula.terms.is_empty() {
-        let atoms = stray
-            .into_iter()
-            .flatten()
-            .map(|&atom| formula.atoms[atom].to_string());
-        let term = atoms.collect::<Vec<_>>().join(":");
-        return Err(input!(
-            "{} is not one link, alone or times covariates as in value:trt.{} The links are {}, or write none.",
-            quoted(&term),
-            suggestion(&term, offered),
-            list(offered, 8)
-        ));
-    }
-    formula.check_running_time()?;
-    Ok((0..formula.atoms.len())
-        .filter_map(|atom| Some((kind(atom)?, formula.cofactor(atom))))
-        .collect())
 }

@@ -216,31 +216,6 @@ impl Definition {
         })
     }
 
-    /// The places of the engine's parameters in the order of `ParameterLayout`: by cause and part, and covariates as
-    /// the formula has them. The engine keeps the survival formula's terms in time among the links.
-    pub fn saved_order(&self, names: &[Name]) -> Vec<usize> {
-        let column = |name: &Name| match &name.term {
-            Term::Survival(term) => self
-                .covariates
-                .columns()
-                .iter()
-                .position(|column| column.name == *term),
-            _ => None,
-        };
-        let mut order = Vec::from_iter(0..names.len());
-        let cause = |name: &Name| {
-            self.outcome
-                .causes
-                .iter()
-                .position(|own| Some(own) == name.cause.as_ref())
-        };
-        order.sort_by_key(|&place| {
-            let name = &names[place];
-            (cause(name), name.part() as u8, column(name))
-        });
-        order
-    }
-
     /// In the order in which they are reported, cause by cause.
     pub fn associations(&self) -> Vec<Association> {
         (0..self.outcome.cause_count())

@@ -3,7 +3,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Optimizer {
     pub technique: Technique,
     pub iterations: u64,
@@ -39,7 +39,7 @@ impl Default for Optimizer {
 }
 
 /// What the macro's OPTIONS and INITIAL can change.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Fitting {
     pub optimizer: Optimizer,
     /// Further bounds that a fit must meet: GCONV and ABSGCONV.
@@ -73,6 +73,15 @@ impl Fitting {
         fitting.optimizer.decrement = distance * distance;
         fitting.optimizer.looseness = 10.0;
         fitting
+    }
+
+    /// A user's options and starting values cover stage I only where it is part of the result.
+    pub fn of_stage_one(&self, is_two_stage: bool) -> Self {
+        if is_two_stage || self.is_replicate() {
+            self.clone()
+        } else {
+            Self::default()
+        }
     }
 
     /// With the subjects' scores kept, unless it is for a replicate.

@@ -1,5 +1,11 @@
 //! The links that a job can name.
 
+use crate::error::Result;
+use crate::error::input;
+use crate::formula::Formula;
+use crate::wording::list;
+use crate::wording::quoted;
+use crate::wording::suggestion;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -26,7 +32,7 @@ pub enum LinkKind {
 }
 
 impl LinkKind {
-    pub const OFFERED: [Self; 8] = [
+    const OFFERED: [Self; 8] = [
         Self::Value,
         Self::Slope,
         Self::Area,
@@ -36,6 +42,41 @@ impl LinkKind {
         Self::Process,
         Self::ProcessLag,
     ];
+
+    /// A job's key `link`: each link with the covariates that multiply it.
+    pub fn parse_sum(text: &str) -> Result<Vec<(Self, Formula)>> {
+        if text.trim() == "none" {
+            return Ok(Vec::new());
+        }
+        let formula = Formula::parse(text)?;
+        let kind = |atom: usize| {
+            Self::OFFERED
+                .into_iter()
+                .find(|kind| formula.atoms[atom].to_string() == kind.name())
+        };
+        let offered = Self::OFFERED.map(Self::name);
+        let stray = formula
+            .terms
+            .iter()
+            .find(|term| term.iter().filter_map(|&atom| kind(atom)).count() != 1);
+        if stray.is_some() || formula.terms.is_empty() {
+            let atoms = stray
+                .into_iter()
+                .flatten()
+                .map(|&atom| formula.atoms[atom].to_string());
+            let term = atoms.collect::<Vec<_>>().join(":");
+            return Err(input!(
+                "{} is not one link, alone or times covariates as in value:trt.{} The links are {}, or write none.",
+                quoted(&term),
+                suggestion(&term, offered),
+                list(offered, 8)
+            ));
+        }
+        formula.check_running_time()?;
+        Ok((0..formula.atoms.len())
+            .filter_map(|atom| Some((kind(atom)?, formula.cofactor(atom))))
+            .collect())
+    }
 
     pub fn name(self) -> &'static str {
         match self {

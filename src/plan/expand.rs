@@ -5,7 +5,7 @@ use crate::collections::place_in;
 use crate::job::{Grid, Job};
 use crate::model::partition::Partition;
 use crate::model::{Baseline, Definition, Form, Integration, Model};
-use crate::results::{Fit, GridCell, NamedModel, Origin, describe};
+use crate::results::{GridCell, NamedModel, Origin, SavedFit, describe};
 use crate::sample::Sample;
 use crate::study::{Marker, ModelData, Study};
 use std::collections::HashMap;
@@ -17,12 +17,9 @@ pub struct Task<'a> {
     pub sample: &'a Sample,
     /// The place of its first entry.
     pub entry: usize,
-    /// Tasks with the same number share their sample, and likewise the others.
+    /// Tasks with the same number share their sample, and likewise their cohort.
     pub sample_number: usize,
     pub cohort_number: usize,
-    pub baseline_number: usize,
-    /// With its sample, this tells one stage I from another.
-    pub degree: Option<usize>,
     /// Tasks of one class cost about the same.
     pub class: usize,
 }
@@ -46,10 +43,10 @@ pub struct Plan<'a> {
 impl<'a> Plan<'a> {
     pub fn new(job: &Job, study: &'a Study) -> Self {
         let mut plan = Self::default();
-        let baselines = plan.add_grid(&job.grid, study);
+        plan.add_grid(&job.grid, study);
         plan.cells = plan.entries.len();
         // A model shares nothing, so its number follows all those of the grid.
-        let first = baselines.max(study.markers.len());
+        let first = study.markers.len();
         for (index, (spec, data)) in job.models.iter().zip(&study.models).enumerate() {
             let origin = Origin::Named(named_model(&spec.name, data).into());
             plan.add_model(
@@ -78,7 +75,7 @@ impl<'a> Plan<'a> {
     }
 
     /// Fits of the whole study once more, each on a subgroup.
-    pub fn of_subgroups(models: &'a [(&Fit, ModelData)]) -> Self {
+    pub fn of_subgroups(models: &'a [(&SavedFit, ModelData)]) -> Self {
         let mut plan = Self::default();
         for (number, (whole, data)) in models.iter().enumerate() {
             let origin = match &whole.origin {
@@ -104,8 +101,7 @@ impl<'a> Plan<'a> {
             entry: self.entries.len(),
             sample_number: number,
             cohort_number: number,
-            baseline_number: number,
-            degree: None,
+
             class,
         });
         self.entries.push(Entry {
@@ -115,8 +111,7 @@ impl<'a> Plan<'a> {
         });
     }
 
-    /// Returns the number of distinct baselines.
-    fn add_grid(&mut self, grid: &Grid, study: &'a Study) -> usize {
+    fn add_grid(&mut self, grid: &Grid, study: &'a Study) {
         let mut requests = Vec::new();
         for &partition in &grid.partitions {
             requests.extend(grid.pieces.iter().map(|&npieces| (partition, npieces)));
@@ -159,8 +154,7 @@ impl<'a> Plan<'a> {
                             entry: self.entries.len(),
                             sample_number,
                             cohort_number: marker.cohort,
-                            baseline_number,
-                            degree: form.model.degree(),
+
                             class,
                         });
                     }
@@ -177,7 +171,6 @@ impl<'a> Plan<'a> {
                 }
             }
         }
-        baselines.len()
     }
 
     /// The task behind the fit in a place.
@@ -186,9 +179,9 @@ impl<'a> Plan<'a> {
     }
 
     /// Each entry's fit, from each task's.
-    pub fn lay_out(&self, fits: Vec<Fit>) -> Vec<Fit> {
+    pub fn lay_out(&self, fits: Vec<SavedFit>) -> Vec<SavedFit> {
         let mut fresh = fits.into_iter();
-        let mut laid: Vec<Fit> = Vec::with_capacity(self.entries.len());
+        let mut laid: Vec<SavedFit> = Vec::with_capacity(self.entries.len());
         for (place, Entry { id, origin, task }) in self.entries.iter().enumerate() {
             let first = self.tasks[*task].entry;
             let fit = if first == place {
@@ -196,7 +189,7 @@ impl<'a> Plan<'a> {
             } else {
                 laid.get(first).cloned()
             };
-            laid.extend(fit.map(|fit| Fit {
+            laid.extend(fit.map(|fit| SavedFit {
                 id: id.clone(),
                 origin: origin.clone(),
                 ..fit

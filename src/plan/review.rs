@@ -2,15 +2,10 @@
 
 use super::expand::{Plan, Task};
 use super::treatment::added_name;
-use super::worker::once_for_each;
-use crate::engine::mixed::Mixed;
 use crate::error::{Result, input};
-use crate::fit::identify::separation::separation;
-use crate::fit::identify::{links, markers, survival};
-use crate::fit::{Designs, Reason};
+use crate::fit::Reason;
+use crate::fit::{check, foreseen_failures};
 use crate::job::Job;
-use crate::model::Model;
-use crate::sample::Sample;
 use crate::study::Study;
 use crate::wording::quoted;
 use std::collections::HashSet;
@@ -37,9 +32,7 @@ impl Plan<'_> {
         }
         for entry in models {
             let Task { model, sample, .. } = &self.tasks[entry.task];
-            survival::check(model, &sample.cohort)
-                .and_then(|()| mixed_part(model, sample))
-                .and_then(|mixed| links::check(model, sample, mixed.as_ref()))
+            check(model, sample)
                 .map_err(|reason| input!("[[model]] {}: {reason}", quoted(&entry.id)))?;
         }
         Ok(())
@@ -47,33 +40,9 @@ impl Plan<'_> {
 
     /// What is already known to make fits of the grid fail. The others go on, so it is no error.
     pub fn foreseen_failures(&self) -> Vec<Reason> {
-        let tasks = Vec::from_iter(self.tasks.iter().filter(|task| task.entry < self.cells));
-        let in_survival = once_for_each(
-            &tasks,
-            |task| task.baseline_number,
-            |task, _| survival::check(&task.model, &task.sample.cohort).err(),
-        );
-        let in_markers = once_for_each(
-            &tasks,
-            |task| (task.sample_number, task.degree),
-            |task, _| mixed_part(&task.model, task.sample).err(),
-        );
-        let mut reasons = Vec::from_iter(
-            in_survival
-                .into_values()
-                .chain(in_markers.into_values())
-                .flatten(),
-        );
-        reasons.extend(
-            tasks
-                .iter()
-                .filter_map(|task| separation(&task.model, task.sample)),
-        );
-        reasons.dedup();
-        reasons
+        let of_grid = self.tasks.iter().filter(|task| task.entry < self.cells);
+        foreseen_failures(&Vec::from_iter(
+            of_grid.map(|task| (&task.model, task.sample)),
+        ))
     }
-}
-
-fn mixed_part(model: &Model, sample: &Sample) -> Result<Option<Mixed>, Reason> {
-    markers::checked_mixed(model, sample, &Designs::of_markers(model, sample))
 }

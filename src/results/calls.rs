@@ -1,6 +1,6 @@
 //! What the comparison of a SAS program's calls needs of each.
 
-use super::Fit;
+use super::SavedFit;
 use crate::error::Message;
 
 pub struct CallResult {
@@ -15,7 +15,7 @@ pub struct CallResult {
     pub report: String,
     /// Of its subjects with their survival times and events.
     pub outcomes_sha256: String,
-    pub fit: Fit,
+    pub fit: SavedFit,
     pub messages: Vec<Message>,
 }
 

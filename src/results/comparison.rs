@@ -1,7 +1,7 @@
 //! What changed between two runs.
 
 use super::tables::STATISTICS;
-use super::{Effect, Fit, LevelFit, RankedMarker, Results, Scores, Strength, WindowScores};
+use super::{Effect, LevelFit, RankedMarker, Results, SavedFit, Scores, Strength, WindowScores};
 use std::collections::HashMap;
 
 /// One thing, in the old run and the new. Either may lack it.
@@ -69,7 +69,7 @@ pub fn pairs<T: Copy>(
 }
 
 /// What is compared of a fit. An earlier file of format 1 has no tests in the grid, which is no difference.
-fn numbers(fit: &Fit, other: &Fit) -> Vec<Option<f64>> {
+fn numbers(fit: &SavedFit, other: &SavedFit) -> Vec<Option<f64>> {
     let mut numbers = Vec::from(STATISTICS.map(|(_, read)| fit.statistics.as_ref().and_then(read)));
     numbers.extend(fit.cuts.iter().copied().map(Some));
     if fit.named().is_some() || !other.tests.is_empty() {
@@ -92,7 +92,7 @@ pub struct Comparison<'a> {
     /// Each marker's subjects, events and measurements.
     pub sizes: Vec<(String, Pair<[usize; 3]>)>,
     pub ranking: Vec<(String, Pair<&'a RankedMarker>)>,
-    pub fits: Vec<(String, Pair<&'a Fit>)>,
+    pub fits: Vec<(String, Pair<&'a SavedFit>)>,
     /// The rows of `treatment.csv`.
     pub effects: Vec<(String, Pair<&'a Effect>)>,
     /// Each level of each factor of `[subgroups]`, in each fit.
@@ -289,9 +289,9 @@ impl<'a> Comparison<'a> {
             || self.any_differs(numbers(self.old), numbers(self.new))
     }
 
-    pub fn fit_differs(&self, pair: Pair<&Fit>) -> bool {
+    pub fn fit_differs(&self, pair: Pair<&SavedFit>) -> bool {
         pair.both().is_none_or(|(old, new)| {
-            let summary = |fit: &Fit| (fit.status, fit.subjects, fit.events, fit.measurements);
+            let summary = |fit: &SavedFit| (fit.status, fit.subjects, fit.events, fit.measurements);
             summary(old) != summary(new)
                 || old
                     .parameters

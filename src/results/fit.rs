@@ -1,17 +1,18 @@
 //! One fit.
 
 use super::origin::{GridCell, NamedModel, Origin};
-use crate::engine::joint::Method;
-use crate::fit::{Parameter, Statistics, Status, Test, Warning};
+use crate::fit::{Method, Parameter, Statistics, Status, Test, Warning};
 use crate::fitted::Curves;
 use crate::math::student;
 use crate::model::partition::Partition;
 use crate::model::{Form, Jump, Part};
+use nalgebra::DMatrix;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
-pub struct Fit {
+#[schemars(rename = "Fit")]
+pub struct SavedFit {
     pub id: String,
     pub markers: Vec<String>,
     #[serde(flatten)]
@@ -69,7 +70,7 @@ pub struct FitCause {
     pub cuts: Vec<f64>,
 }
 
-impl Fit {
+impl SavedFit {
     /// Those of each cause.
     pub fn cuts_by_cause(&self) -> Vec<Vec<f64>> {
         let competing = self.causes.iter().skip(1).map(|cause| cause.cuts.clone());
@@ -80,6 +81,13 @@ impl Fit {
         self.parameters
             .iter()
             .filter(move |parameter| parameter.name.part() == part)
+    }
+
+    /// With NaN for what is not saved or not estimable.
+    pub fn covariance_matrix(&self) -> DMatrix<f64> {
+        let size = self.parameters.len();
+        let element = |i: usize, j: usize| *self.covariance.as_ref()?.get(i)?.get(j)?;
+        DMatrix::from_fn(size, size, |i, j| element(i, j).unwrap_or(f64::NAN))
     }
 
     /// The t of its limits.
@@ -127,16 +135,16 @@ impl Fit {
 /// A fit with its cell, for the code that compares the cells of the grid.
 #[derive(Clone, Copy)]
 pub struct GridFit<'a> {
-    pub fit: &'a Fit,
+    pub fit: &'a SavedFit,
     pub form: Form,
     pub partition: Partition,
     pub npieces: usize,
 }
 
 impl<'a> std::ops::Deref for GridFit<'a> {
-    type Target = &'a Fit;
+    type Target = &'a SavedFit;
 
-    fn deref(&self) -> &&'a Fit {
+    fn deref(&self) -> &&'a SavedFit {
         &self.fit
     }
 }

@@ -1,14 +1,14 @@
 //! Gives the chosen fits of an earlier file of format 1 the curves that a run now saves.
 
 use super::data::Data;
-use super::fit::Fit;
+use super::fit::SavedFit;
 use super::ranking::{Chosen, DETAILED};
 use super::saved_model::SavedModel;
 use crate::fitted::Curves;
 use crate::model::Part;
 use crate::points::Band;
 
-pub fn add_curves(fits: &mut [Fit], chosen: &[Chosen], data: &Data) {
+pub fn add_curves(fits: &mut [SavedFit], chosen: &[Chosen], data: &Data) {
     for chosen in chosen.iter().take(DETAILED) {
         let Some(fit) = fits
             .iter_mut()
@@ -28,7 +28,7 @@ pub fn add_curves(fits: &mut [Fit], chosen: &[Chosen], data: &Data) {
 }
 
 /// log λⱼ + γ′(mean covariates) + β′θ for each piece, with its limits by the delta method.
-fn typical_rates(fit: &Fit, data: &Data) -> Option<Vec<Band>> {
+fn typical_rates(fit: &SavedFit, data: &Data) -> Option<Vec<Band>> {
     let saved = SavedModel::new(fit, data).ok()?;
     let values = fit
         .parameters

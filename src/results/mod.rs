@@ -41,7 +41,7 @@ pub use checks::{
 };
 pub use data::{Arm, ArmComparison, CohortSummary, Data, MarkerSummary, Trajectories};
 pub use evidence::{Chance, Evidence, NEGLIGIBLE, ProspectiveTest, Strength};
-pub use fit::{Fit, FitCause, GridFit};
+pub use fit::{FitCause, GridFit, SavedFit};
 pub use forecast::{Forecast, Newcomer, Predicted, Predictions};
 pub use job_changes::job_changes;
 pub use origin::{GridCell, NamedModel, Origin};
@@ -87,7 +87,7 @@ pub struct Results {
     /// Each marker's chosen fit, best marker first.
     pub chosen: Vec<Chosen>,
     /// Those of the grid, each `[[model]]`, and then those that `[treatment]` adds.
-    pub fits: Vec<Fit>,
+    pub fits: Vec<SavedFit>,
     /// For each chosen fit and then each `[[model]]`, where the job asks for them.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub diagnostics: Vec<Checks>,
@@ -116,16 +116,16 @@ pub struct Provenance {
 }
 
 impl Results {
-    pub fn failures(&self) -> impl Iterator<Item = &Fit> {
+    pub fn failures(&self) -> impl Iterator<Item = &SavedFit> {
         self.fits.iter().filter(|fit| fit.status == Status::Failed)
     }
 
     pub fn grid(&self) -> impl Iterator<Item = GridFit<'_>> {
-        self.fits.iter().filter_map(Fit::in_grid)
+        self.fits.iter().filter_map(SavedFit::in_grid)
     }
 
     /// The fits of the `[[model]]`s, and those that `[treatment]` adds.
-    pub fn models(&self) -> impl Iterator<Item = &Fit> + Clone {
+    pub fn models(&self) -> impl Iterator<Item = &SavedFit> + Clone {
         self.fits.iter().filter(|fit| fit.named().is_some())
     }
 

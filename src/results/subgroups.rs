@@ -1,6 +1,6 @@
 //! What `[subgroups]` saves.
 
-use super::Fit;
+use super::SavedFit;
 use crate::fit::{Parameter, Reason};
 use crate::model::Name;
 use schemars::JsonSchema;
@@ -35,7 +35,7 @@ pub struct LevelFit {
     pub reason: Option<Reason>,
     /// Absent if none was tried.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub fit: Option<Fit>,
+    pub fit: Option<SavedFit>,
 }
 
 /// Wald's test that the association coefficients are the same in every level that has them.

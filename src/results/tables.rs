@@ -2,7 +2,9 @@
 
 use super::origin::{GridCell, Origin};
 use super::treatment::Inference;
-use super::{CallResult, Evidence, Fit, Results, Strength, on_the_same_subjects, write_scores};
+use super::{
+    CallResult, Evidence, Results, SavedFit, Strength, on_the_same_subjects, write_scores,
+};
 use crate::collections::those;
 use crate::data::CsvWriter;
 use crate::fit::{Hypothesis, Statistics, Test, Warning};
@@ -62,7 +64,7 @@ fn fit_columns() -> impl Iterator<Item = &'static str> {
     before.split(' ').chain(statistics).chain(after.split(' '))
 }
 
-fn write_fit<W: Write>(csv: &mut CsvWriter<W>, fit: &Fit) {
+fn write_fit<W: Write>(csv: &mut CsvWriter<W>, fit: &SavedFit) {
     csv.text(&fit.id).text(&fit.markers.join(" + "));
     match &fit.origin {
         Origin::Grid(GridCell {

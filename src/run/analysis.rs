@@ -13,7 +13,6 @@ use super::work::Work;
 use crate::analysis::diagnostics::Case;
 use crate::error::{Level, Message, Messages, Result};
 use crate::fit::Warning;
-use crate::fitted::curves;
 use crate::job::Job;
 use crate::model::Name;
 use crate::plan::Plan;
@@ -95,8 +94,7 @@ impl Ranked<'_> {
         let is_detailed = |order: usize| order < DETAILED || places[order] >= cells;
         let compute = |(order, &place): (usize, &usize)| {
             let saved = SavedModel::new(&self.fits[place], data)?;
-            Ok(curves(
-                &saved,
+            Ok(saved.curves(
                 self.plan.task(place).sample,
                 self.job.fitting.alpha,
                 is_detailed(order),

@@ -4,12 +4,12 @@ use super::keys::with_sample;
 use super::shards::Piece;
 use super::work::{Stage, Work};
 use crate::analysis::validation::{Fold, HeldOut, Pooled, summarise};
-use crate::engine::joint::Engine;
 use crate::error::Result;
+use crate::fit::Engine;
 use crate::job::{self, CrossValidation, Job};
 use crate::model::Model;
 use crate::plan::Plan;
-use crate::results::{CrossValidationResults, Fit};
+use crate::results::{CrossValidationResults, SavedFit};
 use crate::sample::Sample;
 use crate::store::Keyer;
 use crate::study::{Division, Study};
@@ -24,7 +24,7 @@ pub struct Folds<'a> {
 }
 
 struct Case<'a> {
-    fit: &'a Fit,
+    fit: &'a SavedFit,
     model: &'a Model,
     sample: &'a Sample,
     /// One for each repeat, if the model can predict.
@@ -37,7 +37,7 @@ impl<'a> Folds<'a> {
         job: &'a Job,
         study: &Study,
         plan: &'a Plan<'a>,
-        fits: &'a [Fit],
+        fits: &'a [SavedFit],
         places: &[usize],
     ) -> Option<Self> {
         let options = job.cross_validation.as_ref()?;

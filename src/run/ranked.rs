@@ -9,11 +9,10 @@ use crate::analysis::ranking::{self, Contest, Standing};
 use crate::analysis::{bootstrap, calibration, nesting};
 use crate::collections::place_in;
 use crate::error::{Level, Message, Messages, Result};
-use crate::fit::{PackedCovariance, Record};
 use crate::job::{Job, Subjects};
 use crate::model::partition::Partition;
-use crate::plan::Plan;
-use crate::results::{Evidence, Fit, Origin, Ranking};
+use crate::plan::{PackedCovariance, Plan, Record};
+use crate::results::{Evidence, Origin, Ranking, SavedFit};
 use crate::study::Study;
 use crate::wording::list;
 use std::collections::BTreeMap;
@@ -23,7 +22,7 @@ pub struct Ranked<'a> {
     pub job: &'a Job,
     pub study: &'a Study,
     pub plan: &'a Plan<'a>,
-    pub fits: Vec<Fit>,
+    pub fits: Vec<SavedFit>,
     /// By task, until the fits are chosen.
     covariances: Vec<PackedCovariance>,
     courses: Courses,
@@ -250,7 +249,7 @@ impl<'a> Ranked<'a> {
             .iter()
             .filter(|fit| fit.statistics.is_some());
         let of_models = models
-            .filter_map(Fit::named)
+            .filter_map(SavedFit::named)
             .flat_map(|named| &named.evidence);
         let mut untested = BTreeMap::<_, Vec<_>>::new();
         for evidence in chosen.map(|own| &own.evidence).chain(of_models) {

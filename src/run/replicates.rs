@@ -7,12 +7,11 @@ use super::work::{Stage, Work};
 use crate::analysis::ranking::Standing;
 use crate::analysis::{Drawn, Replicate, Resampling, Scheme};
 use crate::collections::distinct;
-use crate::engine::joint::{Engine, side_by_side};
 use crate::error::Result;
-use crate::fit::Reason;
+use crate::fit::{Engine, Reason, side_by_side};
 use crate::job::Job;
 use crate::plan::Plan;
-use crate::results::Fit;
+use crate::results::SavedFit;
 use crate::store::Keyer;
 use rayon::prelude::*;
 use std::collections::HashMap;
@@ -31,7 +30,7 @@ pub struct Replicates<'a> {
 /// Of the fit in a place alone.
 fn resampling<'a>(
     plan: &'a Plan<'a>,
-    fits: &'a [Fit],
+    fits: &'a [SavedFit],
     place: usize,
     scheme: Scheme,
     replicates: usize,
@@ -52,7 +51,7 @@ impl<'a> Replicates<'a> {
     pub fn of_markers(
         job: &Job,
         plan: &'a Plan<'a>,
-        fits: &'a [Fit],
+        fits: &'a [SavedFit],
         ranked: &[Standing],
         courses: &'a Courses,
     ) -> Self {
@@ -82,7 +81,12 @@ impl<'a> Replicates<'a> {
     }
 
     /// Those that each `[[model]]` asks for.
-    pub fn of_models(job: &Job, plan: &'a Plan<'a>, fits: &'a [Fit], courses: &'a Courses) -> Self {
+    pub fn of_models(
+        job: &Job,
+        plan: &'a Plan<'a>,
+        fits: &'a [SavedFit],
+        courses: &'a Courses,
+    ) -> Self {
         let mut resamplings = Vec::new();
         for ((place, spec), course) in (plan.cells..).zip(&job.models).zip(&courses.of_models) {
             if fits[place].statistics.is_some() {

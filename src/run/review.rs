@@ -1,7 +1,7 @@
 //! Sums up, as a run's messages, what its fits and the later stages record.
 
 use crate::error::{Level, Message, Messages};
-use crate::results::{Fit, SubgroupFits};
+use crate::results::{SavedFit, SubgroupFits};
 use crate::wording::{count, list};
 use std::collections::HashMap;
 
@@ -28,7 +28,7 @@ fn gather<'a>(said: impl Iterator<Item = (&'a str, Message, &'a str)>, messages:
     }
 }
 
-pub fn fits(fits: &[Fit], messages: &mut Messages) {
+pub fn fits(fits: &[SavedFit], messages: &mut Messages) {
     let said = fits.iter().flat_map(|fit| {
         let flags = fit.warnings.iter().map(|warning| ("", warning.text()));
         fit.reason
@@ -41,7 +41,7 @@ pub fn fits(fits: &[Fit], messages: &mut Messages) {
     gather(said, messages);
     let merged = fits
         .iter()
-        .filter_map(Fit::in_grid)
+        .filter_map(SavedFit::in_grid)
         .filter(|fit| fit.cuts.len() + 1 < fit.npieces)
         .count();
     if merged > 0 {

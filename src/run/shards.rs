@@ -259,7 +259,7 @@ mod tests {
     use proptest::prelude::*;
 
     proptest! {
-        #![proptest_config(ProptestConfig { rng_seed: proptest::test_runner::RngSeed::Fixed(1), ..ProptestConfig::default() })]
+        #![proptest_config(crate::seeded!(256))]
 
         #[test]
         fn each_piece_goes_to_one_shard_and_the_shares_are_even(owners in 0..100_usize, each in 1..9_usize, of in 1..12_usize) {

@@ -4,13 +4,12 @@ use super::keys::{with_cohort, with_markers, with_sample};
 use super::shards::Piece;
 use super::work::{Stage, Work};
 use crate::analysis::diagnostics::{Case, diagnose};
-use crate::engine::joint::Engine;
 use crate::error::Result;
-use crate::fit::Record;
+use crate::fit::{Engine, SharedFits};
 use crate::job::{Diagnostics, Job};
 use crate::model::Model;
-use crate::plan::{Plan, Task, Worker, first_fitting};
-use crate::results::{Checks, Fit};
+use crate::plan::{Plan, Record, Task};
+use crate::results::{Checks, SavedFit};
 use crate::store::Keyer;
 use rayon::prelude::*;
 use std::collections::{BTreeMap, HashMap};
@@ -22,7 +21,7 @@ pub struct Fits<'a> {
 
 impl Fits<'_> {
     /// Every fit of the plan, each with its covariance matrix unless it failed.
-    pub fn with_covariances(&self, work: &mut Work<'_>) -> Result<Vec<Fit>> {
+    pub fn with_covariances(&self, work: &mut Work<'_>) -> Result<Vec<SavedFit>> {
         let fit = |record: Record| match record.fit.statistics {
             Some(_) => record.with_covariance(),
             None => record.fit,
@@ -42,7 +41,7 @@ impl Stage for Fits<'_> {
     }
 
     fn pieces(&self) -> Vec<Piece> {
-        let settings = Keyer::new("fit").with(&(&self.job.fitting, first_fitting(self.job)));
+        let settings = Keyer::new("fit").with(&self.job.fitting);
         let cohorts = BTreeMap::from_iter(
             self.plan
                 .tasks
@@ -86,8 +85,19 @@ impl Stage for Fits<'_> {
     }
 
     fn worker(&self, wanted: &[usize]) -> impl Fn(usize, Engine) -> Self::Done + Sync {
-        let worker = Worker::new(self.job, self.plan, wanted);
-        move |task, engine| worker.record(task, engine)
+        let (plan, options) = (self.plan, &self.job.fitting);
+        let case = |&task: &usize| (&plan.tasks[task].model, plan.tasks[task].sample);
+        let shared = SharedFits::prepare(&Vec::from_iter(wanted.iter().map(case)), options);
+        move |task, engine| {
+            let task = &plan.tasks[task];
+            let origin = plan.entries[task.entry].origin.clone();
+            let mut record = task.record(origin, options, &shared, engine);
+            // Only a call of the macro writes them, and it has one task.
+            if plan.tasks.len() > 1 {
+                record.initial = Vec::new();
+            }
+            record
+        }
     }
 }
 

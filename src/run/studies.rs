@@ -6,7 +6,7 @@ use super::shards::Shard;
 use super::work::Work;
 use crate::analysis::nesting;
 use crate::error::{Error, Result, Within};
-use crate::fit::identify::survival::rare_cause;
+use crate::fit::rare_cause;
 use crate::job::Job;
 use crate::plan::Plan;
 use crate::report::{Templates, check_outputs};

@@ -7,7 +7,7 @@ use crate::analysis::{interaction, shifted};
 use crate::error::{Messages, Result};
 use crate::job::Job;
 use crate::plan::{Plan, cell_model};
-use crate::results::{Fit, LevelFit, Origin, SubgroupFits, SubgroupResults};
+use crate::results::{LevelFit, Origin, SavedFit, SubgroupFits, SubgroupResults};
 use crate::study::{Grouping, ModelData, Study};
 use crate::wording::{count, list};
 
@@ -16,7 +16,7 @@ pub struct Subgroups<'a> {
     pub job: &'a Job,
     pub study: &'a Study,
     pub plan: &'a Plan<'a>,
-    pub fits: &'a [Fit],
+    pub fits: &'a [SavedFit],
     /// The places of the chosen fits, best first, and then of each model that was fitted.
     pub followed: Vec<usize>,
     pub min_events: usize,
@@ -24,7 +24,7 @@ pub struct Subgroups<'a> {
 
 impl<'a> Subgroups<'a> {
     /// The results without their fits, and a model for each level that has no reason against it.
-    fn outline(&self) -> (Vec<SubgroupFits>, Vec<(&'a Fit, ModelData)>) {
+    fn outline(&self) -> (Vec<SubgroupFits>, Vec<(&'a SavedFit, ModelData)>) {
         let (mut outline, mut models) = (Vec::new(), Vec::new());
         for &place in &self.followed {
             let whole = &self.fits[place];

@@ -6,13 +6,11 @@ use super::stages::Fits;
 use super::work::{Stage, Work};
 use crate::analysis::diagnostics::Case;
 use crate::analysis::treatment::Request;
-use crate::engine::joint::Engine;
 use crate::error::Result;
-use crate::fit::Warning;
-use crate::fitted::curves;
+use crate::fit::{Engine, Warning};
 use crate::job::Job;
 use crate::plan::{Plan, added_model};
-use crate::results::{ArmEffects, Data, Fit, PLOTTED, SavedModel, TreatmentResults};
+use crate::results::{ArmEffects, Data, PLOTTED, SavedFit, SavedModel, TreatmentResults};
 use crate::store::Keyer;
 use crate::study::{ModelData, Study};
 use rayon::prelude::*;
@@ -23,7 +21,7 @@ pub struct Treatments<'a> {
     pub study: &'a Study,
     pub plan: &'a Plan<'a>,
     pub data: &'a Data,
-    pub fits: &'a [Fit],
+    pub fits: &'a [SavedFit],
     /// The places of the chosen fits, best first, and then of each model that was fitted.
     pub followed: Vec<usize>,
 }
@@ -43,7 +41,11 @@ impl Treatments<'_> {
         chosen.filter_map(added).collect()
     }
 
-    fn effects<'e>(&'e self, added_plan: &'e Plan<'e>, added: &'e [Fit]) -> Result<Effects<'e>> {
+    fn effects<'e>(
+        &'e self,
+        added_plan: &'e Plan<'e>,
+        added: &'e [SavedFit],
+    ) -> Result<Effects<'e>> {
         let mut cases = Vec::new();
         for &place in &self.followed {
             cases.push(Case {
@@ -86,7 +88,11 @@ impl Treatments<'_> {
     }
 
     /// Also returns the fits of the added models.
-    pub fn analyse(&self, arm: &str, work: &mut Work<'_>) -> Result<(TreatmentResults, Vec<Fit>)> {
+    pub fn analyse(
+        &self,
+        arm: &str,
+        work: &mut Work<'_>,
+    ) -> Result<(TreatmentResults, Vec<SavedFit>)> {
         let models = self.added_models();
         let plan = &Plan::of_added(&models);
         let mut added = Fits {
@@ -104,12 +110,8 @@ impl Treatments<'_> {
             fit.curves = Some(Box::default());
             if place < PLOTTED {
                 let saved = SavedModel::new(fit, self.data)?;
-                let (curves, is_whole) = curves(
-                    &saved,
-                    plan.task(place).sample,
-                    self.job.fitting.alpha,
-                    true,
-                );
+                let (curves, is_whole) =
+                    saved.curves(plan.task(place).sample, self.job.fitting.alpha, true);
                 fit.curves = Some(curves.into());
                 fit.warnings
                     .extend((!is_whole).then_some(Warning::CurveNotFinite));

@@ -3,8 +3,8 @@
 use super::Shard;
 use super::order::Observer;
 use super::shards::Piece;
-use crate::engine::joint::{Engine, side_by_side};
 use crate::error::Result;
+use crate::fit::{Engine, side_by_side};
 use crate::store::{Journal, Key};
 use rayon::prelude::*;
 use serde::Serialize;

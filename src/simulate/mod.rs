@@ -62,7 +62,7 @@ fn saved(file: &Simulation, from: &Saved, folder: &Path, seed: u64) -> Result<So
     let sources = saved.model.definition.recipes().flat_map(Recipe::sources);
     let wanted = sources.map(str::to_owned).collect();
     let covariates = Covariates::draw(file, wanted, &saved.fit.markers, folder, seed)?;
-    let known = FittedModel::of_saved(&saved).and_then(FittedModel::generative);
+    let known = saved.fitted().and_then(FittedModel::generative);
     let known = known.map_err(|reason| {
         input!("[from]: {id} cannot be simulated, because {reason}. Choose another fit.")
     })?;

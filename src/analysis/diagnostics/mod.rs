@@ -10,9 +10,9 @@ mod plots;
 mod proportional;
 mod residuals;
 
-use crate::engine::joint::Engine;
 use crate::error::Messages;
-use crate::fitted::{FittedModel, Predictors};
+use crate::fit::Engine;
+use crate::fitted::Predictors;
 use crate::job::Diagnostics;
 use crate::results::{Checks, Plots, SavedModel};
 use crate::sample::Sample;
@@ -38,7 +38,7 @@ pub fn diagnose(
     engine: Engine,
 ) -> (Checks, Vec<(String, String)>) {
     let (sample, mut messages, fit) = (case.sample, Messages::default(), case.saved.fit.id.clone());
-    let known = match FittedModel::of_joint(&case.saved) {
+    let known = match case.saved.joint() {
         Ok(known) => known,
         Err(obstacle) => {
             messages.note(format!("There are no diagnostics, because {obstacle}."));

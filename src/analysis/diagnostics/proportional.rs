@@ -8,13 +8,12 @@
 //! in for that trend, and the test would depend on where x has its 0.
 
 use crate::collections::place_in;
-use crate::engine::joint::Engine;
 use crate::error::Messages;
-use crate::fit::{Hypothesis, Problem, Reason, StageOne, SurvivalFit, Test, test_of_zeros};
+use crate::fit::{Engine, Hypothesis, Parameter, Reason, SharedFits, Test, test_of_zeros};
 use crate::formula::{AtomColumn, Product, Recipe};
 use crate::model::{Definition, Fitting, Law, Model, Name, ParameterLayout, Term};
 use crate::points::six_digits;
-use crate::results::{EffectOverTime, Fit, SavedModel};
+use crate::results::{EffectOverTime, SavedModel};
 use crate::sample::Sample;
 use nalgebra::DMatrix;
 
@@ -122,16 +121,11 @@ struct Estimates {
 }
 
 impl Estimates {
-    fn of(fit: &Fit) -> Self {
-        let size = fit.parameters.len();
-        let element = |i: usize, j: usize| fit.covariance.as_ref()?[i][j];
+    fn new(parameters: &[Parameter], covariance: DMatrix<f64>) -> Self {
+        let values = parameters.iter().map(|p| p.estimate.unwrap_or(f64::NAN));
         Self {
-            values: fit
-                .parameters
-                .iter()
-                .map(|p| p.estimate.unwrap_or(f64::NAN))
-                .collect(),
-            covariance: DMatrix::from_fn(size, size, |i, j| element(i, j).unwrap_or(f64::NAN)),
+            values: values.collect(),
+            covariance,
         }
     }
 
@@ -176,27 +170,20 @@ pub fn check(
         messages.note("There is no test of proportional hazards, because with TMAXI no effect can change with time.");
         return found;
     }
-    let (own, own_estimates) = (coefficients(model), Estimates::of(fit));
+    let (own, own_estimates) = (
+        coefficients(model),
+        Estimates::new(&fit.parameters, fit.covariance_matrix()),
+    );
     let mut terms = Vec::new();
     for coefficient in &own {
         place_in(&mut terms, (coefficient.source, &coefficient.steady_term));
     }
     let fitting = &Fitting::default();
-    let stage = &StageOne::fit(model, sample, fitting, engine);
+    let shared = &SharedFits::default();
     let refit = |model: &Model| -> Result<Estimates, Reason> {
-        let survival = &SurvivalFit::of_model(model, sample, engine);
-        let problem = Problem {
-            model,
-            sample,
-            survival,
-            stage,
-            fitting,
-            engine,
-        };
-        let fit = problem.record(fit.origin.clone()).with_covariance();
-        fit.reason
-            .clone()
-            .map_or_else(|| Ok(Estimates::of(&fit)), Err)
+        let (parameters, covariance) =
+            crate::fit::fit(model, sample, fitting, shared, engine)?.parameters(fitting);
+        Ok(Estimates::new(&parameters, covariance))
     };
 
     let critical_value = fit.critical_value(alpha);

@@ -5,8 +5,7 @@
 //! the least AIC. Only the measurements up to the survival time are used.
 
 use crate::collections::distinct;
-use crate::engine::joint::Engine;
-use crate::fit::{Reason, StageOne};
+use crate::fit::{Engine, MixedFit, Reason, fit_mixed};
 use crate::formula::Recipe;
 use crate::model::{Covariance, Definition, Fitting, MarkerForm, MeasurementLaw, Model, Response};
 use crate::sample::{Sample, Series, Visits};
@@ -18,9 +17,6 @@ const SPLINE_PIECES: usize = 5;
 const HIGHEST_DEGREE: usize = 2;
 /// The search ends so many standard errors from the maximum.
 const DISTANCE: f64 = 0.01;
-/// Added to Ω's diagonal on the engine's scale. Where Ω is estimated as 0 the deviations then still have a
-/// direction, which is all that a score test needs.
-const LEAST_VARIANCE: f64 = 1e-6;
 
 /// In the user's units.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -88,11 +84,8 @@ impl Course {
                 definition: definition.into(),
                 ..model.clone()
             });
-            let stage = StageOne::fit(&model, sample, &Fitting::rough(DISTANCE), engine)?
-                .ok_or("It has no mixed model.")?;
-            let maximum = &stage.solution.maximum;
-            let aic = -2.0 * maximum.log_likelihood + 2.0 * maximum.estimates.names.len() as f64;
-            Ok((aic, Self::new(&model.definition.markers[0], &stage)))
+            let fit = fit_mixed(&model, sample, &Fitting::rough(DISTANCE), engine)?;
+            Ok((fit.aic, Self::new(&model.definition.markers[0], fit)))
         };
         let mut fits: Vec<Result<_, Reason>> = (0..=HIGHEST_DEGREE).map(with_degree).collect();
         match fits.iter().flatten().min_by(|a, b| a.0.total_cmp(&b.0)) {
@@ -101,25 +94,14 @@ impl Course {
         }
     }
 
-    fn new(form: &MarkerForm, stage: &StageOne) -> Self {
-        let (mixed, estimates) = (&stage.mixed, &stage.parameters);
-        let floor = DMatrix::identity(mixed.random, mixed.random) * LEAST_VARIANCE;
-        let root = (estimates.covariance() + floor).cholesky();
-        let root = root.map_or(estimates.factor.clone(), |root| root.unpack());
-        let units = DMatrix::from_diagonal(&DVector::from_column_slice(&mixed.random_units));
-        let coefficient = |column| {
-            mixed.blocks[0]
-                .coefficient(column)
-                .at(estimates.beta.as_slice())
-        };
-        let values = stage.solution.maximum.estimates.values.as_slice();
+    fn new(form: &MarkerForm, fit: MixedFit) -> Self {
         Self {
             response: form.response.clone(),
             fixed: form.fixed.clone(),
-            beta: (0..form.fixed.width()).map(coefficient).collect(),
-            factor: (units * root).data.into(),
-            scale: form.response.scale().map_or(0.0, |_| values[mixed.fixed]),
-            thresholds: values[..form.response.thresholds()].to_vec(),
+            beta: fit.beta,
+            factor: fit.factor.data.into(),
+            scale: fit.scale,
+            thresholds: fit.thresholds,
         }
     }
 

@@ -6,9 +6,8 @@ mod plots;
 mod quantities;
 
 use super::diagnostics::Case;
-use crate::engine::joint::Engine;
 use crate::error::Messages;
-use crate::fit::SurvivalFit;
+use crate::fit::{Engine, Estimates, SharedFits, fit_survival_alone};
 use crate::fitted::{FittedModel, Marks, Predictors};
 use crate::formula::Factor;
 use crate::model::{Definition, Law, Model, at_risk};
@@ -67,7 +66,7 @@ impl Request {
         messages: &mut Messages,
     ) -> Result<ArmEffects, String> {
         let (fit, sample) = (case.saved.fit, case.sample);
-        let known = FittedModel::of_joint(&case.saved)?.generative()?;
+        let known = case.saved.joint()?.generative()?;
         let definition = &known.model.definition;
         let arm = sample
             .cohort
@@ -185,15 +184,16 @@ impl Request {
         if !sample.has_arm(&definition, arm) || model.baseline.law() == Law::Probit {
             return None;
         }
-        let fit = SurvivalFit::of_model(model, sample, engine);
-        let (values, covariance) = fit.estimates(&definition)?;
+        let Estimates {
+            values,
+            covariance,
+            jumps,
+            ..
+        } = fit_survival_alone(model, sample, &SharedFits::default(), engine).ok()?;
         // One coefficient is the ratio at every time. Anything more needs the curves, for their average ratio.
         let by_arm = sample.strata_by_arm(arm).unwrap_or_default();
         let varies = definition.changes_with_time() || by_arm.iter().any(|own| *own != by_arm[0]);
-        let jumps = match varies {
-            true => fit.jumps(fit.maximum.as_ref().ok()?, &definition),
-            false => Vec::new(),
-        };
+        let jumps = if varies { jumps } else { Vec::new() };
         let model = Model {
             definition: definition.into(),
             ..model.clone()

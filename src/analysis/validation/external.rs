@@ -26,7 +26,7 @@ pub fn accuracy(
         window.check("--accuracy")?;
     }
     let (known, newcomers) = open(results, request, messages)?;
-    let alone = FittedModel::of_survival_alone(&results.find(&request.fit)?);
+    let alone = results.find(&request.fit)?.survival_alone();
     if let Some(text) = beyond_follow_up(&known, &horizons) {
         messages.warn(text);
     }

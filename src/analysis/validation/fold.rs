@@ -2,8 +2,7 @@
 
 use super::landmark;
 use super::refit::{NOT_FINITE, Refit, adapted};
-use crate::engine::joint::Engine;
-use crate::fit::Reason;
+use crate::fit::{Engine, Reason};
 use crate::fitted::{FittedModel, Prediction, predictions};
 use crate::model::Model;
 use crate::predict::splits_interval;

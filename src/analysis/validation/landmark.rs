@@ -6,8 +6,7 @@
 //! the two differ in the marker and not in the baseline.
 
 use super::refit::{NOT_FINITE, Refit};
-use crate::engine::joint::Engine;
-use crate::fit::Reason;
+use crate::fit::{Engine, Reason};
 use crate::fitted::{Prediction, predictions};
 use crate::formula::{Inputs, Recipe};
 use crate::model::partition::Partition;

@@ -6,7 +6,7 @@ use super::scores::Repeats;
 use crate::error::Messages;
 use crate::fitted::{NOT_JOINT, Prediction};
 use crate::model::{Law, Model};
-use crate::results::{ChangedFold, Fit, Scores, Validated, WindowScores};
+use crate::results::{ChangedFold, SavedFit, Scores, Validated, WindowScores};
 use crate::sample::{Sample, Window};
 use crate::study::Division;
 use crate::wording::count;
@@ -15,7 +15,7 @@ use std::collections::BTreeMap;
 
 /// A fit, with each repeat's division of its subjects and what became of each fold. It has none if it cannot predict.
 pub struct Pooled<'a> {
-    pub fit: &'a Fit,
+    pub fit: &'a SavedFit,
     pub model: &'a Model,
     pub sample: &'a Sample,
     pub repeats: Vec<(&'a Division, Vec<HeldOut>)>,

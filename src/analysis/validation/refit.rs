@@ -1,9 +1,7 @@
 //! A model fitted to some of its subjects, ready to predict the others.
 
 use crate::collections::distinct;
-use crate::engine::joint::{Engine, Maximum};
-use crate::fit::identify::survival;
-use crate::fit::{Problem, Reason, StageOne, SurvivalFit};
+use crate::fit::{Engine, Estimates, Reason, SharedFits, check_survival, fit, fit_survival_alone};
 use crate::fitted::FittedModel;
 use crate::model::{Baseline, Fitting, Law, Model, last_exit};
 use crate::sample::{Cohort, Sample};
@@ -26,31 +24,16 @@ impl Refit {
     ) -> Result<Self, Reason> {
         require_levels(&training.cohort, predicted)?;
         require_strata(model, &training.cohort, predicted)?;
-        let fitting = &Fitting::for_replicates();
-        let survival = &SurvivalFit::of_model(model, training, engine);
-        survival.maximum.as_ref().map_err(Reason::clone)?;
-        let problem = Problem {
-            model,
-            sample: training,
-            survival,
-            stage: &StageOne::fit(model, training, fitting, engine),
-            fitting,
-            engine,
-        };
-        let solved = problem.solve()?;
-        let known = |model: Model, maximum: &Maximum| {
-            let order = model.definition.saved_order(&maximum.estimates.names);
-            let values = order
-                .iter()
-                .map(|&place| maximum.estimates.values[place])
-                .collect();
-            let jumps = survival.jumps(maximum, &model.definition);
-            FittedModel::new(model, values, jumps)
+        let shared = &SharedFits::default();
+        let joint = fit(model, training, &Fitting::for_replicates(), shared, engine)?.estimates;
+        let alone = fit_survival_alone(model, training, shared, engine)?;
+        let fitted = |model: Model, estimates: Estimates| {
+            FittedModel::new(model, estimates.values, estimates.jumps)
                 .map_err(|obstacle| format!("It cannot predict, because {obstacle}."))
         };
         Ok(Self {
-            joint: known(model.clone(), &solved.main.maximum)?,
-            survival_alone: known(model.with_markers(Vec::new()), solved.alone)?,
+            joint: fitted(model.clone(), joint)?,
+            survival_alone: fitted(model.with_markers(Vec::new()), alone)?,
         })
     }
 }
@@ -69,7 +52,7 @@ pub fn adapted(model: &Model, training: &Sample) -> Model {
         .map(|(cause, knots)| cohort.informative_cuts(cause, knots));
     let (held, fewer) = (whole.with_knots(knots()), whole.with_knots(informative));
     model.baseline = Arc::new(held);
-    if whole.law() != Law::Probit && survival::check(&model, cohort).is_err() {
+    if whole.law() != Law::Probit && check_survival(&model, cohort).is_err() {
         model.baseline = Arc::new(fewer);
     }
     model

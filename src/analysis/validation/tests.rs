@@ -4,13 +4,15 @@ use super::censoring::Weighted;
 use super::fold::{Fold, followed};
 use super::refit::Refit;
 use super::scores::{Judge, brier};
-use crate::engine::joint::Engine;
+use crate::fit::Engine;
 use crate::fitted::{Prediction, predictions};
+use crate::job::Job;
 use crate::math::random::stream;
+use crate::model::Model;
 use crate::model::Outcome;
 use crate::sample::{Sample, Window};
 use crate::study::Division;
-use crate::testing::{COMPETING, CONDITIONAL, INTERVALS, TRUNCATED, pbc_model};
+use crate::study::{Study, Tables};
 use rand::RngExt;
 use std::sync::Arc;
 
@@ -18,6 +20,38 @@ const WINDOW: Window = Window {
     landmark: 2.0,
     horizon: 5.0,
 };
+
+/// Keys of `[survival]` that give the PBC trial each kind of outcome.
+const COMPETING: &str = "competing = { transplant = 'status == 1' }";
+const TRUNCATED: &str = "entry = 'min(futime / 800, max(age - 50, 0) / 4)'";
+const CONDITIONAL: &str =
+    "entry = 'min(futime / 800, max(age - 50, 0) / 4)'\nentry_model = 'conditional'";
+const INTERVALS: &str = "time_lower = 'futime / 365.25 * min(age / 60, 1)'";
+
+/// On the first subjects of the PBC trial. A marker without a name is bilirubin, and then albumin.
+fn pbc_model(subjects: usize, outcome: &str, survival: &str, markers: &[&str]) -> (Model, Sample) {
+    let mut text = format!(
+        "survival = {{ file = 'surv.csv', id = 'id', where = 'id <= {subjects}', \
+         time = 'futime / 365.25', event = 'status == 2', covariates = 'trt + age', {} }}
+         longitudinal = {{ file = 'long.csv', time = 'day / 365.25' }}
+         marker = [{{ name = 'a', response = 'log(bili)' }}, {{ name = 'b', response = 'albumin' }},
+                   {{ name = 'binary', response = 'hepato', family = 'binary' }},
+                   {{ name = 'ordinal', response = 'edema', family = 'ordinal' }}]
+         [[model]]\nname = 'm'\n{survival}\n",
+        outcome.replace('\n', ", ")
+    );
+    for (keys, name) in markers.iter().zip(["a", "b"]) {
+        text += &match keys.starts_with("name") {
+            true => format!("[[model.marker]]\n{keys}\n"),
+            false => format!("[[model.marker]]\nname = '{name}'\n{keys}\n"),
+        };
+    }
+    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/pbc/job.toml");
+    let job = Job::parse(&text, path.as_ref()).unwrap();
+    let mut study = Study::load(&job, &Tables::default().read_for(&job).unwrap()).unwrap();
+    let data = study.models.remove(0);
+    (data.model, data.sample)
+}
 
 /// An event at 1, an event and a censoring at 2, an event at 3, and two subjects who outlast the horizon 4.
 fn six() -> [Outcome; 6] {
@@ -188,13 +222,13 @@ fn no_held_out_outcome_or_later_measurement_changes_a_prediction() {
         (INTERVALS, "baseline = 'weibull-aft'", &[""]),
     ];
     for (outcome, survival, markers) in cases {
-        let (_, study) = pbc_model(
+        let (model, sample) = &pbc_model(
             if outcome == COMPETING { 312 } else { 120 },
             outcome,
             survival,
             markers,
         );
-        let (model, sample) = (&study.models[0].model, &study.models[0].sample);
+
         let division = Division::drawn(sample, 5, 1, 0);
         let held_out = followed(sample, &division.split(0).0, WINDOW);
         let mut changed = sample.clone();
@@ -254,8 +288,8 @@ fn the_log_score_is_a_density_whose_events_sum_to_the_predicted_risk() {
     ];
     let rule = crate::math::quadrature::legendre(8);
     for (outcome, survival, markers) in cases {
-        let (_, study) = pbc_model(312, outcome, survival, markers);
-        let (model, sample) = (&study.models[0].model, &study.models[0].sample);
+        let (model, sample) = &pbc_model(312, outcome, survival, markers);
+
         let known = Refit::new(model, sample, &sample.cohort, engine())
             .unwrap()
             .joint;

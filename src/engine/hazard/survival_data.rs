@@ -14,7 +14,10 @@ pub struct SurvivalData {
     pub form: OutcomeForm,
     /// τ, the largest survival time, which is the engine's unit of time.
     pub horizon: f64,
+    /// The survival formula's columns that do not depend on time.
     pub terms: Vec<String>,
+    /// All of its columns.
+    pub columns: Vec<String>,
     pub scales: Vec<Scale>,
     /// The covariates of each batch.
     covariates: Vec<Lanes>,
@@ -44,6 +47,7 @@ impl SurvivalData {
             outcomes: cohort.outcomes.clone(),
             horizon: model.baseline.horizon,
             terms: design.names.clone(),
+            columns: model.definition.covariates.names(),
             scales,
             covariates,
             strata: cohort.strata.clone(),

@@ -16,7 +16,7 @@ use crate::math::triangle_pairs;
 use crate::model::{Name, Term, UserScale};
 use nalgebra::{DMatrix, DVector};
 
-/// In the user's units.
+/// In the user's units, and in the order of `ParameterLayout`.
 #[derive(Clone, Debug)]
 pub struct Estimates {
     pub names: Vec<Name>,
@@ -87,7 +87,41 @@ impl JointModel<'_> {
         names
     }
 
-    /// The user's parameters, and their derivative in the natural ones.
+    /// The place in the engine's vector of each parameter of `ParameterLayout`, which goes by cause
+    /// and part. The engine keeps the survival formula's terms in time among the links.
+    fn layout_places(&self, names: &[Name]) -> Vec<usize> {
+        let mut places = Vec::from_iter(0..names.len());
+        let Some(data) = self.hazard.map(|hazard| hazard.data) else {
+            return places;
+        };
+        places.sort_by_key(|&place| {
+            let name = &names[place];
+            let is_cause = |cause: &String| Some(cause) == name.cause.as_ref();
+            let is_column =
+                |column: &String| matches!(&name.term, Term::Survival(term) if term == column);
+            (
+                data.form.causes.iter().position(is_cause),
+                name.part() as u8,
+                data.columns.iter().position(is_column),
+            )
+        });
+        places
+    }
+
+    /// What [`Self::to_user`] gives, with the names, in the order of `ParameterLayout`.
+    pub(super) fn to_layout(self, point: &Point) -> (Vec<Name>, DVector<f64>, DMatrix<f64>) {
+        let names = self.names();
+        let places = self.layout_places(&names);
+        let (values, jacobian) = self.to_user(point);
+        let names = places.iter().map(|&place| names[place].clone()).collect();
+        (
+            names,
+            values.select_rows(&places),
+            jacobian.select_rows(&places),
+        )
+    }
+
+    /// The user's parameters in the engine's order, and their derivative in the natural ones.
     pub fn to_user(self, point: &Point) -> (DVector<f64>, DMatrix<f64>) {
         let layout = self.layout();
         let size = layout.links.end;
@@ -270,7 +304,7 @@ impl JointModel<'_> {
         top: &Evaluation,
         covariance: &DMatrix<f64>,
     ) -> Estimates {
-        let (values, jacobian) = self.to_user(point);
+        let (names, values, jacobian) = self.to_layout(point);
         let chain = &jacobian * &top.jacobian;
         // It takes a derivative in the natural parameters to one in the user's.
         // A Cox model without covariates has no parameters, and nalgebra cannot solve with an empty matrix.
@@ -298,7 +332,7 @@ impl JointModel<'_> {
             })
         });
         Estimates {
-            names: self.names(),
+            names,
             covariance: &chain * covariance * chain.transpose(),
             values,
             gradient,

@@ -168,7 +168,7 @@ impl Maximum {
         let total = scores.row_sum();
         let information =
             scores.transpose() * &scores - total.transpose() * &total / subjects as f64;
-        let (_, jacobian) = model.to_user(&self.point);
+        let (.., jacobian) = model.to_layout(&self.point);
         Some(standard_errors(
             &jacobian,
             &determined_inverse(&information)?,

@@ -32,7 +32,6 @@ pub use execution::{Engine, side_by_side};
 pub use given::GivenMeasurements;
 pub use maximize::{Failure, LOOSE, Maximum, approach, leads_to, maximize};
 pub use parameterisation::Point;
-#[cfg(feature = "internals")]
 pub use refine::probe;
 pub use rule::Method;
 use std::ops::Range;

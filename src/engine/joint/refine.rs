@@ -332,7 +332,6 @@ impl Likelihood<'_> {
 
 /// For the benchmark: an evaluation on the rule that a fit ends with, and the mean number of
 /// exponentials per subject without and with the factored grid.
-#[cfg(feature = "internals")]
 pub fn probe<'a>(
     model: super::JointModel<'a>,
     point: &super::Point,

@@ -10,7 +10,7 @@ use crate::model::{BaselineKind, Form, JmfitModel, MarkerForm, Model, Optimizer}
 use crate::optimize::Objective;
 use crate::sample::{Sample, Series, Visits};
 use crate::summary::sorted;
-use crate::testing::survival_only;
+use crate::trials::survival_only;
 use nalgebra::{DMatrix, DVector};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;

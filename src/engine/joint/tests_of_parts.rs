@@ -5,13 +5,10 @@ use super::rule::Resolution;
 use super::tests::{assert_derivatives, fine, some_point};
 use super::*;
 use crate::engine::hazard::{Links, SurvivalData};
-use crate::fit::Designs;
-use crate::fit::identify::markers;
 use crate::math::Simd;
 use crate::model::{BaselineKind, Integration, Optimizer};
 use crate::optimize::{Expansion, Objective};
-use crate::study::ModelData;
-use crate::testing::{
+use crate::trials::{
     COMPETING, CONDITIONAL, FAMILIES, INTERVALS, TRUNCATED, pbc_model, survival_only,
 };
 
@@ -26,9 +23,8 @@ fn with_outcome(
     markers: &[&str],
     test: impl FnOnce(JointModel<'_>),
 ) {
-    let (_, study) = pbc_model(subjects, outcome, survival, markers);
-    let ModelData { model, sample, .. } = &study.models[0];
-    let mixed = markers::checked_mixed(model, sample, &Designs::of_markers(model, sample)).unwrap();
+    let (model, sample) = &pbc_model(subjects, outcome, survival, markers);
+    let mixed = crate::fit::mixed_part(model, sample).unwrap();
     let links = &Links::new(model, sample, mixed.as_ref());
     let hazard = Hazard {
         data: &SurvivalData::new(model, &sample.cohort),
@@ -108,7 +104,7 @@ fn assert_family_derivatives(model: JointModel<'_>) {
 
 #[test]
 fn derivatives_hold_for_every_family() {
-    for (name, _) in FAMILIES {
+    for (name, ..) in FAMILIES {
         println!("{name}");
         with_model(
             "baseline = 'weibull'",

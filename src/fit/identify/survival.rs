@@ -95,7 +95,8 @@ fn check_cause(
     interval_without_events(model, cohort)
 }
 
-fn size(model: &Model) -> Result<(), Reason> {
+/// Refuses a model past the limits on its random effects and its parameters.
+pub fn size(model: &Model) -> Result<(), Reason> {
     let Model {
         definition,
         baseline,

@@ -8,7 +8,7 @@ use crate::error::{Level, Message};
 use crate::fit::Warning;
 use crate::report::document::{Block, Section};
 use crate::report::outputs::Kind;
-use crate::results::Fit;
+use crate::results::SavedFit;
 use crate::wording::{capital, count, list};
 
 const ON_FIRST_SCREEN: usize = 5;
@@ -230,7 +230,10 @@ fn of_flags(view: &View<'_>) -> Vec<Caution> {
         .iter()
         .filter_map(|entry| Some((entry.chosen?.fit, entry.label.to_owned())));
     let models = view.results.models().map(|fit| (fit, view.name(&fit.id)));
-    let (mut flags, mut owners) = (Vec::<&Warning>::new(), Vec::<Vec<(&Fit, String)>>::new());
+    let (mut flags, mut owners) = (
+        Vec::<&Warning>::new(),
+        Vec::<Vec<(&SavedFit, String)>>::new(),
+    );
     for (fit, name) in chosen.chain(models) {
         for warning in &fit.warnings {
             let place = place_in(&mut flags, warning);
@@ -239,7 +242,7 @@ fn of_flags(view: &View<'_>) -> Vec<Caution> {
         }
     }
     let leader = view.leader().map(|fit| &fit.id);
-    let caution = |(warning, owners): (&Warning, Vec<(&Fit, String)>)| Caution {
+    let caution = |(warning, owners): (&Warning, Vec<(&SavedFit, String)>)| Caution {
         gravity: match owners.iter().any(|(fit, _)| Some(&fit.id) == leader) {
             true => Gravity::Answer,
             false => Gravity::Detail,

@@ -8,7 +8,9 @@ use crate::report::document::{Align, Block, Figure, Section, Table};
 use crate::report::figures::{self, NullRow};
 use crate::report::numbers::{fixed, interval, statistic};
 use crate::report::outputs::Kind;
-use crate::results::{Calibration, DETAILED, Fit, NamedModel, RankedMarker, Strength, Verdict};
+use crate::results::{
+    Calibration, DETAILED, NamedModel, RankedMarker, SavedFit, Strength, Verdict,
+};
 use crate::wording::capital;
 use Align::{Centre, Decimal, Left};
 
@@ -57,7 +59,7 @@ pub fn section(view: &View<'_>) -> Result<Section> {
 }
 
 pub fn calibrated_models(view: &View<'_>) -> Vec<NullRow> {
-    let row = |fit: &Fit| {
+    let row = |fit: &SavedFit| {
         Some(NullRow {
             label: fit.id.clone(),
             delta_aic: fit.statistics?.delta_aic,
@@ -73,7 +75,7 @@ fn model_verdicts(view: &View<'_>) -> Vec<&'static str> {
         .results
         .models()
         .filter(|fit| fit.statistics.is_some())
-        .filter_map(Fit::named);
+        .filter_map(SavedFit::named);
     let calibrated = Vec::from_iter(named.filter_map(|own| Some((own, own.calibration.as_ref()?))));
     let verdict = |(named, null): &(&NamedModel, &Calibration)| {
         let passes_test = named.evidence.first()?.passes_test();

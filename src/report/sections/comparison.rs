@@ -8,7 +8,7 @@ use crate::report::document::{Align, Block, Cell, Document, Section, Table};
 use crate::report::layout;
 use crate::report::numbers::{estimate, fixed, p_value, statistic};
 use crate::results::comparison::{Comparison, Pair, pairs};
-use crate::results::{Effect, Fit, Quantity, Results, job_changes};
+use crate::results::{Effect, Quantity, Results, SavedFit, job_changes};
 use crate::wording::{count, list};
 use Align::{Centre, Decimal, Left};
 
@@ -186,7 +186,7 @@ fn runs(comparison: &Comparison<'_>, names: [&str; 2]) -> Vec<String> {
 
 fn findings(comparison: &Comparison<'_>) -> Vec<String> {
     let mut items = Vec::new();
-    let mut mention = |words: &str, test: &dyn Fn(Pair<&Fit>) -> bool| {
+    let mut mention = |words: &str, test: &dyn Fn(Pair<&SavedFit>) -> bool| {
         let fits = comparison.fits.iter().filter(|(_, pair)| test(*pair));
         let ids = Vec::from_iter(fits.map(|(id, _)| id));
         if !ids.is_empty() {
@@ -349,7 +349,7 @@ fn estimates<'a>(comparison: &Comparison<'a>) -> Table {
     let mut ids = Vec::from_iter(comparison.new.chosen.iter().map(|chosen| &chosen.fit));
     ids.extend(comparison.new.models().map(|fit| &fit.id));
     let is_shown = |p: &&Parameter| matches!(p.name.part(), Part::Survival | Part::Association);
-    let named = |fit: &'a Fit| {
+    let named = |fit: &'a SavedFit| {
         let shown = fit.parameters.iter().filter(is_shown);
         shown.map(|p| (p.name.with_marker(), p))
     };

@@ -5,7 +5,7 @@ use super::view::View;
 use crate::fit::Parameter;
 use crate::formula::{Recipe, term_pieces};
 use crate::model::{Law, Part};
-use crate::results::{CohortSummary, Fit, SavedModel};
+use crate::results::{CohortSummary, SavedFit, SavedModel};
 use crate::wording::list;
 
 pub const COX_AIC: &str = "A Cox baseline's likelihood holds a jump at each event time, and its AIC and BIC do not count those. They cannot be compared with those of another baseline.";
@@ -13,7 +13,7 @@ pub const COX_AIC: &str = "A Cox baseline's likelihood holds a jump at each even
 pub const STAGE_TWO: &str = "Stage II's standard errors ignore the uncertainty of stage I.";
 
 /// The links, and then the covariates.
-pub fn effects(fit: &Fit) -> Vec<&Parameter> {
+pub fn effects(fit: &SavedFit) -> Vec<&Parameter> {
     fit.part(Part::Association)
         .chain(fit.part(Part::Survival))
         .collect()

@@ -5,14 +5,17 @@ use super::{effects, fit_figures, fit_tables, words};
 use crate::error::Result;
 use crate::report::document::{Block, Section};
 use crate::report::outputs::Kind;
-use crate::results::Fit;
+use crate::results::SavedFit;
 
-pub fn sections<'a>(view: &View<'a>, fits: impl Iterator<Item = &'a Fit>) -> Result<Vec<Section>> {
+pub fn sections<'a>(
+    view: &View<'a>,
+    fits: impl Iterator<Item = &'a SavedFit>,
+) -> Result<Vec<Section>> {
     fits.map(|fit| section(view, fit)).collect()
 }
 
 /// The id of a fit's section. That of a chosen fit is not that of its card.
-pub fn anchor(view: &View<'_>, fit: &Fit) -> String {
+pub fn anchor(view: &View<'_>, fit: &SavedFit) -> String {
     match fit
         .in_grid()
         .and(fit.markers.first())
@@ -23,7 +26,7 @@ pub fn anchor(view: &View<'_>, fit: &Fit) -> String {
     }
 }
 
-fn section<'a>(view: &View<'a>, fit: &'a Fit) -> Result<Section> {
+fn section<'a>(view: &View<'a>, fit: &'a SavedFit) -> Result<Section> {
     let (saved, owner) = (&view.saved(fit)?, view.owner(fit));
     let mut blocks = vec![Block::paragraph(words::description(view, saved))];
     blocks.extend(failure(fit));
@@ -50,6 +53,6 @@ fn section<'a>(view: &View<'a>, fit: &'a Fit) -> Result<Section> {
     ))
 }
 
-pub fn failure(fit: &Fit) -> Option<Block> {
+pub fn failure(fit: &SavedFit) -> Option<Block> {
     Block::list("The fit failed", true, Vec::from_iter(fit.reason.clone()))
 }

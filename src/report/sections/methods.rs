@@ -13,7 +13,7 @@ use crate::report::document::{Block, Section, Text};
 use crate::report::labels::Labels;
 use crate::report::numbers::level;
 use crate::report::outputs::Kind;
-use crate::results::{Fit, GridFit, NamedModel, Quantity};
+use crate::results::{GridFit, NamedModel, Quantity, SavedFit};
 use crate::wording::{count, list};
 use std::collections::BTreeSet;
 
@@ -37,8 +37,13 @@ pub fn section(view: &View<'_>) -> Section {
     paragraphs.retain(|sentences| !sentences.is_empty());
     let joined = |sentences: Vec<Text>| sentences.into_iter().fold(Text::default(), Text::then);
     let mut blocks = Vec::from_iter(paragraphs.into_iter().map(joined).map(Block::paragraph));
-    let any =
-        |test: fn(&NamedModel) -> bool| view.results.fits.iter().filter_map(Fit::named).any(test);
+    let any = |test: fn(&NamedModel) -> bool| {
+        view.results
+            .fits
+            .iter()
+            .filter_map(SavedFit::named)
+            .any(test)
+    };
     let references = [
         (
             true,
@@ -134,8 +139,13 @@ fn models(view: &View<'_>) -> Vec<Text> {
 }
 
 fn general_models(view: &View<'_>) -> Vec<Text> {
-    let any =
-        |test: fn(&NamedModel) -> bool| view.results.fits.iter().filter_map(Fit::named).any(test);
+    let any = |test: fn(&NamedModel) -> bool| {
+        view.results
+            .fits
+            .iter()
+            .filter_map(SavedFit::named)
+            .any(test)
+    };
     let models = if families::are_all_plain(view) {
         "linear mixed models with normal errors"
     } else {
@@ -198,7 +208,7 @@ fn comparison(view: &View<'_>) -> Vec<Text> {
     let has_choice = view.entries[0].fits.len() > 1;
     let is_ranked = ranking.is_some() && view.entries.len() > 1;
     let has_verdicts = !view.results.evidence.is_empty();
-    let mut models = view.results.fits.iter().filter_map(Fit::named);
+    let mut models = view.results.fits.iter().filter_map(SavedFit::named);
     let has_tests = has_verdicts || models.any(|named| !named.evidence.is_empty());
     those([
         (true, Text::marked("The fit of survival given the marker was measured by its own part of AIC, AIC_{Surv|Long}, and of BIC (Zhang et al., 2016). ΔAIC is the AIC of the survival data alone, AIC_{Surv,0}, less AIC_{Surv|Long}. ")),

@@ -11,7 +11,7 @@ use crate::model::Law;
 use crate::report::document::{Align, Cell, Section, Table, Text};
 use crate::report::numbers::{brief_p, fixed, statistic};
 use crate::report::outputs::Kind;
-use crate::results::{Evidence, Fit, NEGLIGIBLE, SavedModel};
+use crate::results::{Evidence, NEGLIGIBLE, SavedFit, SavedModel};
 use crate::wording::count;
 use Align::{Decimal, Left};
 
@@ -157,7 +157,7 @@ fn largest_set<'a>(view: &'a View<'a>) -> Vec<(&'a SavedModel<'a>, Statistics)> 
         .unwrap_or_default()
 }
 
-pub fn best<'a>(view: &View<'a>) -> Option<&'a Fit> {
+pub fn best<'a>(view: &View<'a>) -> Option<&'a SavedFit> {
     view.fit(&largest_set(view).first()?.0.fit.id)
 }
 
@@ -196,7 +196,7 @@ pub fn headline(view: &View<'_>) -> String {
         Some(_) => format!("Model {name} fits {endpoint} best."),
     };
     // A model that describes its markers badly can still do well on the survival part alone.
-    let digest = |fit: &Fit| fit.named().map(|named| named.data_sha256.clone());
+    let digest = |fit: &SavedFit| fit.named().map(|named| named.data_sha256.clone());
     let alike = set
         .iter()
         .filter(|(other, _)| digest(other.fit) == digest(fit));

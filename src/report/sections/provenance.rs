@@ -7,7 +7,7 @@ use crate::model::Part;
 use crate::report::document::{Align, Block, Card, Cell, Section, Table, Text};
 use crate::report::numbers::{NE, estimate, fixed, p_value, significant, statistic};
 use crate::report::outputs::Kind;
-use crate::results::{Fit, GridFit};
+use crate::results::{GridFit, SavedFit};
 use crate::wording::{count, list};
 use Align::{Decimal, Left};
 
@@ -45,7 +45,7 @@ pub fn sections(view: &View<'_>) -> Vec<Section> {
     ]
 }
 
-fn listed<'a>(view: &View<'a>) -> impl Iterator<Item = &'a Fit> {
+fn listed<'a>(view: &View<'a>) -> impl Iterator<Item = &'a SavedFit> {
     let fits = &view.results.fits;
     fits.iter()
         .filter(move |fit| fits.len() <= LISTED || fit.status != Status::Converged)

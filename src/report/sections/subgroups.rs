@@ -11,7 +11,7 @@ use crate::report::document::{Align, Block, Cell, Figure, Section, Table, Text};
 use crate::report::figures::{self, FOREST_ROWS, ForestRow, RowText};
 use crate::report::numbers::{NE, brief_p, level, statistic, with_limits};
 use crate::report::outputs::Kind;
-use crate::results::{Fit, LevelFit, SavedModel, SubgroupFits};
+use crate::results::{LevelFit, SavedFit, SavedModel, SubgroupFits};
 use Align::{Centre, Decimal, Left};
 use std::mem::take;
 
@@ -39,7 +39,7 @@ pub fn appendix(view: &View<'_>) -> Result<Vec<Block>> {
     Ok(blocks)
 }
 
-fn factors<'a>(view: &View<'a>, fit: &Fit) -> Vec<&'a SubgroupFits> {
+fn factors<'a>(view: &View<'a>, fit: &SavedFit) -> Vec<&'a SubgroupFits> {
     let all = view
         .results
         .subgroups
@@ -138,7 +138,8 @@ fn add_fit(table: &mut Table, view: &View<'_>, saved: &SavedModel<'_>, names_lin
             table.labelled_row(take(&mut label), cells);
         }
     };
-    let gain = |fit: Option<&Fit>| statistic(fit.and_then(|fit| Some(fit.statistics?.delta_aic)));
+    let gain =
+        |fit: Option<&SavedFit>| statistic(fit.and_then(|fit| Some(fit.statistics?.delta_aic)));
     add(
         table,
         "All subjects".into(),
@@ -189,7 +190,7 @@ fn notes(level: &LevelFit) -> impl Iterator<Item = &str> {
 }
 
 /// One figure for each link.
-fn forests(view: &View<'_>, fit: &Fit) -> Result<Vec<Block>> {
+fn forests(view: &View<'_>, fit: &SavedFit) -> Result<Vec<Block>> {
     let (saved, factors) = (view.saved(fit)?, factors(view, fit));
     let law = saved.model.baseline.law();
     if factors.is_empty() || law == Law::Probit {

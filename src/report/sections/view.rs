@@ -12,8 +12,8 @@ use crate::report::layout;
 use crate::report::numbers::{level, statistic};
 use crate::report::outputs::Owner;
 use crate::results::{
-    DETAILED, Evidence, Fit, GridFit, MarkerSummary, PLOTTED, RankedMarker, Results, SavedModel,
-    mismatch,
+    DETAILED, Evidence, GridFit, MarkerSummary, PLOTTED, RankedMarker, Results, SavedFit,
+    SavedModel, mismatch,
 };
 use crate::time_unit::Ticks;
 use crate::wording::capital;
@@ -106,12 +106,12 @@ impl<'a> View<'a> {
         !self.entries[0].fits.is_empty()
     }
 
-    pub fn saved(&self, fit: &'a Fit) -> Result<SavedModel<'a>> {
+    pub fn saved(&self, fit: &'a SavedFit) -> Result<SavedModel<'a>> {
         SavedModel::new(fit, &self.results.data)
     }
 
     /// The models that `[treatment]` added, as far as they have sections of their own.
-    pub fn added(&self) -> impl Iterator<Item = &'a Fit> {
+    pub fn added(&self) -> impl Iterator<Item = &'a SavedFit> {
         self.results
             .models()
             .filter(|fit| fit.is_added())
@@ -124,7 +124,7 @@ impl<'a> View<'a> {
             .find(|entry| entry.summary.name == marker)
     }
 
-    pub fn fit(&self, id: &str) -> Option<&'a Fit> {
+    pub fn fit(&self, id: &str) -> Option<&'a SavedFit> {
         self.results.fits.get(self.places.get(id)? - 1)
     }
 
@@ -148,7 +148,7 @@ impl<'a> View<'a> {
     }
 
     /// The chosen fits that have tables of their own, best first, and then each `[[model]]` that was fitted.
-    pub fn followed(&self) -> impl Iterator<Item = &'a Fit> {
+    pub fn followed(&self) -> impl Iterator<Item = &'a SavedFit> {
         let chosen = self
             .detailed()
             .iter()
@@ -159,7 +159,7 @@ impl<'a> View<'a> {
     }
 
     /// The fit that the answer speaks of.
-    pub fn leader(&self) -> Option<&'a Fit> {
+    pub fn leader(&self) -> Option<&'a SavedFit> {
         match self.has_grid() {
             true => self.followed().next(),
             false => super::models::best(self),
@@ -175,7 +175,7 @@ impl<'a> View<'a> {
     }
 
     /// A fit in the reader's words: "Bilirubin (SPM1L)" or "model m".
-    pub fn owner(&self, fit: &Fit) -> Owner {
+    pub fn owner(&self, fit: &SavedFit) -> Owner {
         let marker = fit.markers.first().map_or("", String::as_str);
         let label = self.labels.marker(marker);
         let (id, label) = match fit.in_grid() {
@@ -194,7 +194,7 @@ impl<'a> View<'a> {
     }
 
     /// What ends the file names of a fit's figures.
-    pub fn suffix(&self, fit: &Fit) -> String {
+    pub fn suffix(&self, fit: &SavedFit) -> String {
         match fit
             .in_grid()
             .and(fit.markers.first())

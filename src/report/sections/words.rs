@@ -3,7 +3,7 @@
 use super::families;
 use super::view::View;
 use crate::collections::those;
-use crate::engine::joint::Method;
+use crate::fit::Method;
 use crate::formula::{Product, Recipe};
 use crate::model::partition::Partition;
 use crate::model::{

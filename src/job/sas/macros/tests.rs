@@ -635,7 +635,7 @@ fn a_data_set_that_a_step_may_write_is_warned_of() {
 }
 
 proptest! {
-    #![proptest_config(crate::testing::seeded(100))]
+    #![proptest_config(crate::seeded!(100))]
     #[test]
     fn a_value_survives_str_let_and_a_parameter(value in "[a-z][a-z,;= é]{0,12}[a-z]") {
         let program = format!("%macro m(a); %put &a; %mend; %let v = %str({value}); %m(&v.)");
