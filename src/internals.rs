@@ -97,7 +97,7 @@ pub fn exercise(parser: &str, bytes: &[u8]) {
             for (call, table) in calls.iter().flatten().take(1).zip(&table) {
                 black_box(call.long.table(table).is_ok());
             }
-            black_box(sas::options(&text, &mut Default::default()).is_ok());
+            black_box(crate::job::options(&text, &mut Default::default()).is_ok());
         }
     }
 }

@@ -19,12 +19,15 @@ mod root;
 mod sample;
 mod simulate;
 mod span;
+mod stages;
 mod summary;
 mod table;
+mod templates;
 mod time_unit;
 #[cfg(test)]
 mod trials;
 mod word;
+mod work;
 
 mod limits;
 

@@ -5,13 +5,10 @@ use crate::examples;
 use crate::job::Job;
 use crate::model::Part;
 use crate::results::{Finding, Qualification, Results, Trial};
-use crate::run::{
-    Formats, Order, Shard, {self},
-};
+use crate::run::{self, Formats, Order};
 use crate::store::Folder;
-use crate::store::manifest::{
-    Program, {self},
-};
+use crate::store::manifest::{self, Program};
+use crate::work::Shard;
 use serde::Deserialize;
 use std::collections::BTreeMap;
 use std::path::Path;

@@ -15,6 +15,8 @@ macro_rules! seeded {
     };
 }
 
+pub use seeded;
+
 /// From lines with commas between their cells, and no quotes.
 pub fn table(csv: &str) -> Table {
     let lines = Vec::from_iter(csv.lines().map(|line| Vec::from_iter(line.split(','))));

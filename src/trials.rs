@@ -226,10 +226,7 @@ fn measurements<'a>(
     let response = Response {
         family,
         df: (family == Family::T).then_some(7.0),
-        levels: levels
-            .into_iter()
-            .copied().map(Grade::of_number)
-            .collect(),
+        levels: levels.into_iter().copied().map(Grade::of_number).collect(),
         ..Response::default()
     };
     (response.of(series.measurements()), scope, series)

@@ -2,9 +2,10 @@
 
 use crate::model::JmfitModel;
 use crate::model::partition::Partition;
-use crate::run::{Formats, Shard};
+use crate::run::Formats;
 use crate::table::{DateOrder, Decimal, LetterCase, ReadOptions, Sheet};
 use crate::trap::Trap;
+use crate::work::Shard;
 use crate::{examples, limits};
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use std::path::PathBuf;
@@ -136,7 +137,7 @@ pub enum Command {
     },
     /// Print a built-in report template, as a start for your own
     Template {
-        #[arg(value_parser = crate::report::BUILT_IN.map(|(name, _)| name))]
+        #[arg(value_parser = crate::templates::BUILT_IN.map(|(name, _)| name))]
         name: String,
     },
     /// Print a completion script for a shell

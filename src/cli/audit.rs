@@ -4,11 +4,12 @@ use super::arguments::Destination;
 use super::console::{complain, print, written};
 use crate::error::{Result, input};
 use crate::qualification::qualify;
-use crate::report::{Document, Templates, comparison_report, plain_text, qualification_report};
+use crate::report::{Document, comparison_report, plain_text, qualification_report};
 use crate::results::Results;
 use crate::results::comparison::Comparison;
 use crate::run;
 use crate::store::manifest::{Entry, Manifest};
+use crate::templates::templates;
 use crate::wording::count;
 use std::io::ErrorKind;
 use std::path::Path;
@@ -25,7 +26,7 @@ fn write(document: Document, name: &str, report: &Destination) -> Result<String>
         ));
     }
     let own = std::collections::BTreeMap::new();
-    let templates = Templates::new(&own)?;
+    let templates = templates(&own)?;
     run::write_document(document, &templates, (&report.out, name), report.formats)
         .map(|paths| written(&paths))
 }

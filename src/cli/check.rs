@@ -6,16 +6,17 @@ use crate::job::{Folds, Job};
 use crate::model::{Definition, event_count, last_exit};
 use crate::plan::Plan;
 use crate::results::analysis_place;
-use crate::run::{Observer, Studies};
+use crate::run::prepare;
 use crate::sample::Account;
 use crate::study::{Study, Tables};
 use crate::wording::{count, list};
+use crate::work::Observer;
 use std::path::Path;
 
 /// Returns whether no fit is already known to fail.
 pub fn check(path: &Path) -> Result<bool> {
     let (job, console) = (Job::read(path)?, Console::new(false));
-    let studies = Studies::prepare(&job, Tables::default(), &console)?;
+    let studies = prepare(&job, Tables::default(), &console)?;
     let mut is_sound = studies.analyses.iter().all(Result::is_ok);
     for (own, study) in studies.each() {
         let plan = Plan::new(own, study);

@@ -4,20 +4,22 @@ use super::arguments::{Arguments, Command, Fit, Predict, Schema};
 use super::console::{Console, complain, print, write_out, written};
 use super::{audit, check, init, job, show};
 use crate::analysis::validation;
-use crate::data::read_text_file;
+use crate::data::{DataFile, read_text_file};
 use crate::error::{Level, Message, Messages, Result, Within, input};
 use crate::examples;
 use crate::job::simulation::Simulation;
-use crate::job::{Call, DataFile, JobFile, sas};
+use crate::job::{Call, JobFile, sas};
 use crate::predict::Request;
-use crate::report::{BUILT_IN, Document, Templates, accuracy_report, prediction_report};
+use crate::report::{Document, accuracy_report, prediction_report};
 use crate::results::{Results, write_scores};
-use crate::run::{self, Called, Formats, Observer};
+use crate::run::{self, Called, Formats};
 use crate::store::manifest::{Manifest, sha256_of};
 use crate::store::{Access, Edition, Home};
 use crate::study::NewFiles;
 use crate::table::ReadOptions;
+use crate::templates::{BUILT_IN, templates};
 use crate::trap::Trap;
+use crate::work::Observer;
 use clap::CommandFactory;
 use std::path::{Path, PathBuf};
 
@@ -179,7 +181,8 @@ fn run_program(
     }
     let libraries = sas::Libraries::new(lib.as_deref().unwrap_or(folder), out, options);
     let (mut log, console) = (sas::Log::default(), Console::new(false));
-    let calls = sas::read_calls(&text, name, folder, libraries, &mut log);
+    let calls = sas::read_calls(&text, name, folder, libraries, &mut log)
+        .and_then(|calls| calls.into_iter().map(Call::new).collect::<Result<Vec<_>>>());
     for line in &log.lines {
         complain(line);
     }
@@ -258,7 +261,7 @@ fn predict(arguments: Predict) -> Result<()> {
     let results = Results::read(&dir)?;
     let (mut messages, console) = (Messages::default(), Console::new(false));
     let write_report = |name: &str, document: Document| -> Result<()> {
-        let templates = Templates::new(&results.templates)?;
+        let templates = templates(&results.templates)?;
         for path in run::write_document(document, &templates, (&report.out, name), report.formats)?
         {
             console.message(&Message::new(

@@ -1,11 +1,9 @@
 //! Messages and progress on standard error, and results on standard output.
 
 use crate::error::{Error, Level, Message, Result};
-use crate::run::Observer;
+use crate::work::Observer;
 use indicatif::{ProgressBar, ProgressStyle};
-use std::io::{
-    IsTerminal, Write, {self},
-};
+use std::io::{self, IsTerminal, Write};
 use std::sync::Mutex;
 
 /// One line, whatever a user's text holds, since log scanners read line by line.

@@ -6,8 +6,9 @@ use super::signals;
 use crate::error::{Error, Result};
 use crate::job::Job;
 use crate::report::{plain_text, ranking_summary};
-use crate::run::{self, Identity, Order, Studies};
+use crate::run::{self, Identity, Order, prepare};
 use crate::slurm::{self, Queued, Step, Submission};
+use crate::stages::has_later_work;
 use crate::store::manifest::Manifest;
 use crate::store::{Access, Folder, Home};
 use crate::study::Tables;
@@ -83,7 +84,7 @@ pub fn run(arguments: Run) -> Result<bool> {
 
 pub fn submit(arguments: &Submit) -> Result<bool> {
     let job = Job::read(&arguments.job)?;
-    let study = Studies::prepare(&job, Tables::default(), &Console::new(false))?.main;
+    let study = prepare(&job, Tables::default(), &Console::new(false))?.main;
     let lost = |cause: std::io::Error| {
         Error::Runtime(format!(
             "a full path cannot be found: {cause}. Give full paths."
@@ -100,7 +101,7 @@ pub fn submit(arguments: &Submit) -> Result<bool> {
         logs: &logs,
         formats: &arguments.formats.to_string(),
         shards: (&Identity::new(&job, &study).missing(&out, of), of),
-        has_two_rounds: run::has_later_work(&job),
+        has_two_rounds: has_later_work(&job),
         extra: &arguments.sbatch,
         largest_index: slurm::largest_index(),
     };

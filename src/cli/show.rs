@@ -5,9 +5,9 @@ use crate::data::{self, CsvWriter};
 use crate::error::{Level, Message, Result};
 use crate::formula::Scope;
 use crate::report::plain_table;
-use crate::run::Observer;
 use crate::table::{Cell, Cells, Column, Kind, ReadOptions, Table, Wanted, iso_date};
 use crate::wording::{count, list, quoted, shortest};
+use crate::work::Observer;
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 

@@ -295,7 +295,7 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(crate::seeded!(200))]
+        #![proptest_config(crate::testing::seeded!(200))]
         #[test]
         fn what_is_written_is_read_back(rows in prop::collection::vec("([a-zé][a-z,;|\t\"\r\n ]{0,6}[a-z\"])?", 1..9)) {
             let mut bytes = Vec::new();

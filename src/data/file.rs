@@ -1,7 +1,9 @@
 //! A file's bytes.
 
 use crate::error::{Result, input};
+use crate::table::ReadOptions;
 use std::path::Path;
+use std::path::PathBuf;
 
 pub fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>> {
     use std::io::Read;
@@ -30,4 +32,12 @@ pub fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>> {
         ));
     }
     Ok(bytes)
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct DataFile {
+    /// As the job names it.
+    pub name: String,
+    pub path: PathBuf,
+    pub options: ReadOptions,
 }

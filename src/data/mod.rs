@@ -19,8 +19,8 @@ use crate::error::{Result, Within, input};
 use crate::limits;
 use crate::table::{ReadOptions, Table, Wanted};
 pub use csv_writer::{CsvWriter, csv_text};
+pub use file::DataFile;
 use file::read_bytes;
-
 use request::{Request, damaged};
 use std::path::Path;
 pub use text::read_text_file;

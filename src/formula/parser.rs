@@ -229,7 +229,7 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(crate::seeded!(3000))]
+        #![proptest_config(crate::testing::seeded!(3000))]
         #[test]
         fn what_parses_prints_to_the_same_tree(words in prop::collection::vec(prop::sample::select(vec![
             "a", "b.c", "`x y`", "2", "'t'", "+", "-", "*", "/", "^", ":", "(", ")", "==", "<", "and", "not", "in (1, 2)", "max(a,", "é"

@@ -1,9 +1,11 @@
 //! One call of JMFit, with columns by position as in Appendix A of its paper.
 
 use super::sas::DataSet;
+use super::sas::Invocation;
 use super::{
     AfterEvent, Grid, IdMatching, Job, Marker, Naming, ReportOptions, Source, Subjects, Survival,
 };
+use crate::error::Within;
 use crate::error::{Messages, Result, input};
 use crate::formula::{Expression, Formula};
 use crate::limits;
@@ -34,6 +36,38 @@ pub struct Call {
 }
 
 impl Call {
+    /// Reads the arguments of a call that a program makes.
+    pub fn new(invocation: Invocation) -> Result<Self> {
+        let place = invocation.place.clone();
+        Self::read(invocation).within(place)
+    }
+
+    fn read(invocation: Invocation) -> Result<Self> {
+        let arguments = &invocation.arguments;
+        let model = arguments.required("MODEL")?.parse();
+        let partition = arguments.required("PARTITION")?.parse();
+        let two_stage = match arguments.number("TS", Some(0_u8), "0 or 1")? {
+            stage @ (0 | 1) => stage == 1,
+            other => return Err(input!("TS is {other}. Use 0 or 1.")),
+        };
+        Ok(Self {
+            model: model.map_err(|cause| input!("MODEL: {cause}."))?,
+            partition: partition.map_err(|cause| input!("PARTITION: {cause}."))?,
+            two_stage,
+            tmaxi: arguments.number("TMAXI", Some(0), "0, 1 or 2")?,
+            weight: arguments.number("WEIGHT", Some(0.0), "a number from 0 to 1")?,
+            pieces: arguments.number("NPIECES", None, "a whole number from 1")?,
+            options: arguments.get("OPTIONS").unwrap_or_default().to_owned(),
+            output: arguments.get("OUTPUT").map(str::to_owned),
+            long: invocation.long,
+            surv: invocation.surv,
+            initial: invocation.initial,
+            place: Some(invocation.place),
+            messages: invocation.messages,
+            accepted: Vec::new(),
+        })
+    }
+
     /// Whether the text that a run saved as its job is a call.
     pub fn is_in(text: &str) -> bool {
         text.starts_with("%JMFit")
@@ -73,7 +107,7 @@ impl Call {
         }
         let fitting = Fitting {
             keeps_nearest_maximum: true,
-            ..super::sas::options(&self.options, &mut messages)?
+            ..super::nlmixed::options(&self.options, &mut messages)?
         };
         let ([id, response, visit], fixed) =
             by_position(long, "the subject, the measurement and its time")?;

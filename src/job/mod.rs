@@ -8,6 +8,7 @@ mod diagnostics;
 mod file;
 mod grid;
 mod model;
+mod nlmixed;
 mod outcome;
 mod report;
 mod resolve;
@@ -18,9 +19,9 @@ mod subgroups;
 mod toml_text;
 mod treatment;
 
+use crate::data::DataFile;
 use crate::formula::{Coding, Expression, Formula};
 use crate::model::Fitting;
-use crate::table::ReadOptions;
 use crate::trap::Trap;
 pub use analysis::MAIN;
 pub use call::Call;
@@ -30,11 +31,11 @@ pub use diagnostics::{Diagnostics, Schedule};
 pub use file::JobFile;
 pub use grid::Grid;
 pub use model::{Knots, MarkerSpec, ModelDefaults, ModelSection, ModelSpec};
+pub use nlmixed::options;
 pub use outcome::{OutcomeKeys, check_causes, check_model_for_causes};
 pub use report::{Orientation, Paper, PlannedOutput, ReportOptions};
 pub use response::{ResponseKeys, check_levels, check_limits, degrees_of_freedom};
 use std::collections::BTreeMap;
-use std::path::PathBuf;
 pub use subgroups::Subgroups;
 pub use treatment::Treatment;
 
@@ -77,14 +78,6 @@ impl Job {
     pub fn with_analyses(&self) -> impl Iterator<Item = &Self> {
         std::iter::once(self).chain(&self.analyses)
     }
-}
-
-#[derive(Clone, Debug, PartialEq)]
-pub struct DataFile {
-    /// As the job names it.
-    pub name: String,
-    pub path: PathBuf,
-    pub options: ReadOptions,
 }
 
 /// Where a section's rows come from.

@@ -69,7 +69,7 @@ pub struct PlannedOutput {
 }
 
 impl ReportOptions {
-    pub(super) fn check(&self) -> Result<()> {
+    pub fn check(&self) -> Result<()> {
         if !self.ticks.iter().all(is_time)
             || !self.ticks.is_sorted_by(|a, b| a < b)
             || self.ticks.len() > limits::TICKS

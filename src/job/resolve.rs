@@ -8,10 +8,10 @@ use super::file::{
 use super::model::{ModelDefaults, ModelSection, ModelSpec, parse_strata};
 use super::subgroups::SubgroupsSection;
 use super::{
-    DataFile, Job, Marker, ModelSubjects, Naming, OutcomeKeys, ResponseKeys, Source, Subjects,
-    Survival, Treatment, toml_text,
+    Job, Marker, ModelSubjects, Naming, OutcomeKeys, ResponseKeys, Source, Subjects, Survival,
+    Treatment, toml_text,
 };
-use crate::data::read_text_file;
+use crate::data::{DataFile, read_text_file};
 use crate::error::{Messages, Result, Within, input};
 use crate::formula::{Coding, Expression, Formula};
 use crate::limits;

@@ -18,4 +18,4 @@ pub use sections::{
     accuracy_report, calls_report, comparison_report, full_report, macro_report, output_list,
     prediction_report, qualification_report, ranking_summary,
 };
-pub use templates::{BUILT_IN, Templates};
+pub use templates::Templates;

@@ -9,21 +9,13 @@ use minijinja::value::Serde;
 use minijinja::{AutoEscape, Environment, UndefinedBehavior, Value};
 use std::collections::BTreeMap;
 
-/// By file name.
-pub const BUILT_IN: [(&str, &str); 4] = [
-    ("report.html", include_str!("../../templates/report.html")),
-    ("report.css", include_str!("../../templates/report.css")),
-    ("report.js", include_str!("../../templates/report.js")),
-    ("report.rtf", include_str!("../../templates/report.rtf")),
-];
-
 pub struct Templates<'a>(Environment<'a>);
 
 impl<'a> Templates<'a> {
     /// The built-in templates, less those that `own` replaces. The user's are tried on a sample
     /// document, so that a broken one is found before any fit.
-    pub fn new(own: &'a BTreeMap<String, String>) -> Result<Self> {
-        let names = || BUILT_IN.iter().map(|(name, _)| *name);
+    pub fn new(built_in: &[(&'a str, &'a str)], own: &'a BTreeMap<String, String>) -> Result<Self> {
+        let names = || built_in.iter().map(|(name, _)| *name);
         if let Some(name) = own.keys().find(|name| !names().any(|known| known == *name)) {
             return Err(input!(
                 "[report] templates: {name} replaces no template.{} The templates are {}.",
@@ -50,7 +42,7 @@ impl<'a> Templates<'a> {
                 None => minijinja::escape_formatter(out, state, value),
             },
         });
-        for (name, source) in BUILT_IN {
+        for &(name, source) in built_in {
             environment
                 .add_template(name, own.get(name).map_or(source, String::as_str))
                 .map_err(broken)?;

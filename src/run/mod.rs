@@ -1,43 +1,29 @@
 //! The pipeline from a job to its output folder.
 
-mod analysis;
 mod calls;
-mod evidence;
-mod folds;
-mod keys;
 mod order;
 mod output;
-mod ranked;
 mod renewal;
-mod replicates;
 mod reports;
-mod review;
 mod shards;
-mod stages;
-mod studies;
-mod subgroups;
-mod treatment;
-mod work;
 
 use crate::error::{Level, Message, Result};
 use crate::job::Job;
 use crate::results::Results;
-use crate::store::manifest::{
-    ShardRecord, {self},
-};
+use crate::stages::Studies;
+use crate::store::manifest::{self, ShardRecord};
 use crate::store::{Access, Home, Journal};
 use crate::study::Tables;
+use crate::templates::templates;
 use crate::wording::count;
-pub use analysis::has_later_work;
+use crate::work::{Cache, Observer, Shard, Work};
 pub use calls::{Called, run_calls};
-pub use order::{Observer, Order};
+pub use order::Order;
 use output::{Log, Setting};
 pub use renewal::{enclosing_run, list_outputs, renew_reports};
 pub use reports::{Formats, write_document};
-pub use shards::{Identity, Shard};
+pub use shards::Identity;
 use std::path::PathBuf;
-pub use studies::Studies;
-use work::Work;
 
 /// Fits a job and writes its output folder. Returns the results and the paths of the reports.
 /// A merge differs only in that it first insists on a complete set of shards.
@@ -47,7 +33,7 @@ pub fn run(order: Order<'_>, formats: Formats, is_merge: bool) -> Result<(Result
     } = order;
     let started = manifest::now();
     let mut log = Log::new(observer);
-    let studies = Studies::prepare(job, Tables::default(), observer)?;
+    let studies = prepare(job, Tables::default(), observer)?;
     let identity = Identity::new(job, &studies.main);
     output::protect_inputs(order, &identity)?;
     let home = Home::open(out, Access::Alone)?;
@@ -57,10 +43,16 @@ pub fn run(order: Order<'_>, formats: Formats, is_merge: bool) -> Result<(Result
         Vec::new()
     };
     log.lap();
-    let mut work = open_cache(&home, None, observer, &mut log);
+    let mut journal = open_cache(&home, &mut log);
+    let mut work = Work::new(&mut journal, manifest::SOURCE, None, observer);
     let analysis = studies.analyse(&mut work, observer)?;
     log.lap();
-    let (reused, computed) = (work.reused, work.computed);
+    let Work {
+        reused,
+        computed,
+        used,
+        ..
+    } = work;
     if is_merge && computed > 0 {
         log.say(
             Level::Note,
@@ -89,7 +81,7 @@ pub fn run(order: Order<'_>, formats: Formats, is_merge: bool) -> Result<(Result
     .manifest();
     let reports = output::publish(&home, &analysis, formats, manifest, log)?;
     // The results are in place, and an untidy cache still serves.
-    if let Err(error) = shards::clear(&home).and_then(|()| work.compact()) {
+    if let Err(error) = shards::clear(&home).and_then(|()| journal.compact(&used)) {
         observer.message(&Message::new(
             Level::Note,
             format!("The cache is not tidied, because {error}"),
@@ -104,18 +96,20 @@ pub fn run_shard(order: Order<'_>, shard: Shard, fits_only: bool) -> Result<usiz
         job, out, observer, ..
     } = order;
     let started = manifest::now();
-    let studies = Studies::prepare(job, Tables::default(), observer)?;
+    let studies = prepare(job, Tables::default(), observer)?;
     let identity = Identity::new(job, &studies.main);
     output::protect_inputs(order, &identity)?;
     let mut home = Home::open(out, Access::Shared)?;
     home.lock(
-        &shard.file("lock"),
+        &shards::shard_file(shard, "lock"),
         Access::Alone,
         &format!("a shard {shard}"),
     )?;
-    let mut work = open_cache(&home, Some(shard), observer, &mut Log::new(observer));
+    let mut journal = open_cache(&home, &mut Log::new(observer));
+    let mut work = Work::new(&mut journal, manifest::SOURCE, Some(shard), observer);
     studies.contribute(&mut work, shard, fits_only)?;
-    work.close()?;
+    let computed = work.computed;
+    journal.close()?;
     if !fits_only {
         let (host, finished) = (manifest::host(), manifest::now());
         let record = ShardRecord {
@@ -124,37 +118,39 @@ pub fn run_shard(order: Order<'_>, shard: Shard, fits_only: bool) -> Result<usiz
             host,
             started,
             finished,
-            computed: work.computed,
+            computed,
         };
         identity.sign(&home, record)?;
     }
-    Ok(work.computed)
+    Ok(computed)
+}
+
+/// Everything that can be found wrong with a job, before any fit. `tables` are those already read.
+pub fn prepare<'a>(job: &'a Job, tables: Tables, observer: &dyn Observer) -> Result<Studies<'a>> {
+    if !job.templates.is_empty() {
+        templates(&job.templates)?;
+    }
+    Studies::prepare(job, tables, observer)
 }
 
 /// The results of a job, with no folder and no cache.
 pub fn in_memory(job: &Job) -> Result<Results> {
-    let studies = Studies::prepare(job, Tables::default(), &())?;
-    Ok(studies
-        .analyse(&mut Work::new(None, None, &()), &())?
-        .results)
+    let studies = prepare(job, Tables::default(), &())?;
+    Ok(studies.analyse(&mut Work::in_memory(), &())?.results)
 }
 
-fn open_cache<'a>(
-    home: &Home,
-    shard: Option<Shard>,
-    observer: &'a dyn Observer,
-    log: &mut Log<'_>,
-) -> Work<'a> {
+fn open_cache(home: &Home, log: &mut Log<'_>) -> Journal {
     for warning in home.warning.iter() {
         log.say(warning.level, warning.text.clone());
     }
-    let work = Work::new(Some(Journal::new(&home.cache)), shard, observer);
-    if work.damaged() > 0 {
+    let mut journal = Journal::new(&home.cache);
+    journal.refresh();
+    if journal.damaged > 0 {
         let text = format!(
             "The cache is damaged in {}. That work is done again.",
-            count(work.damaged(), "place")
+            count(journal.damaged, "place")
         );
         log.say(Level::Note, text);
     }
-    work
+    journal
 }

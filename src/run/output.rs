@@ -1,16 +1,17 @@
 //! What a run publishes in its folder: data files, reports, the log and the manifest.
 
 use super::Identity;
-use super::analysis::Analysis;
-use super::order::{Observer, Order};
+use super::order::Order;
 use super::reports::{Formats, Unwritten, write_reports};
 use crate::data::sha256;
 use crate::error::{Error, Level, Message, Result, input};
 use crate::job::Job;
 use crate::results::{AnalysisResults, Results, analysis_folder, tables};
+use crate::stages::Analysis;
 use crate::store::manifest::{self, Entry, JobRecord, Manifest, Program, ShardRecord};
 use crate::store::{Edition, Home};
 use crate::wording::printable;
+use crate::work::Observer;
 use rayon::prelude::*;
 use std::collections::{BTreeSet, HashMap};
 use std::io::{self, Write};

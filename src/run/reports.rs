@@ -4,6 +4,7 @@ use crate::error::{Error, Result};
 use crate::report::{Document, Figure, Templates, full_report, split};
 use crate::results::Results;
 use crate::store::{Access, Edition, Home};
+use crate::templates::templates;
 use crate::wording::file_name;
 use rayon::prelude::*;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -145,7 +146,7 @@ fn render_all(results: &Results, sink: Sink<'_>, formats: Formats) -> Result<Wri
 }
 
 fn render(results: &Results, sink: Sink<'_>, formats: Formats) -> Result<Written> {
-    let (templates, document) = (Templates::new(&results.templates)?, full_report(results)?);
+    let (templates, document) = (templates(&results.templates)?, full_report(results)?);
     let write = |name: &str, text: String| sink(name, text.as_bytes());
     let mut printed = Document {
         cards: Vec::new(),

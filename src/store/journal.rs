@@ -1,15 +1,12 @@
 //! Finished work, kept as it ends. Each process appends to a file of its own, so shards need no lock
 //! between them. A line holds a checksum, a key and JSON.
 
-use super::{Folder, Key};
+use super::Folder;
 use crate::error::{Error, Result};
+use crate::work::{Cache, Key};
 use std::collections::{BTreeSet, HashMap};
-use std::fs::{
-    File, {self},
-};
-use std::io::{
-    BufRead, BufReader, Write, {self},
-};
+use std::fs::{self, File};
+use std::io::{self, BufRead, BufReader, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 
@@ -61,25 +58,6 @@ impl Journal {
         }
     }
 
-    /// Indexes what any process has added. What cannot be read is only work to do again.
-    pub fn refresh(&mut self) {
-        for path in fs::read_dir(&self.folder)
-            .into_iter()
-            .flatten()
-            .flatten()
-            .map(|entry| entry.path())
-        {
-            if path.to_string_lossy().ends_with(ENDING)
-                && self.files.iter().all(|(known, _)| *known != path)
-            {
-                self.files.push((path, 0));
-            }
-        }
-        for file in 0..self.files.len() {
-            self.damaged += usize::from(self.scan(file).is_err());
-        }
-    }
-
     fn scan(&mut self, file: usize) -> io::Result<()> {
         let (path, offset) = &mut self.files[file];
         let mut reader = BufReader::with_capacity(1 << 16, File::open(path)?);
@@ -101,10 +79,6 @@ impl Journal {
             line.clear();
         }
         Ok(())
-    }
-
-    pub fn has(&self, key: Key) -> bool {
-        self.places.contains_key(&key)
     }
 
     /// Reads in the order of the disk, and answers in that of the keys.
@@ -134,29 +108,6 @@ impl Journal {
             let _ = read();
         }
         lines
-    }
-
-    /// The JSON under each key.
-    pub fn read(&self, keys: &[Key]) -> Vec<Option<Vec<u8>>> {
-        let mut lines = self.lines(keys);
-        for line in lines.iter_mut().flatten() {
-            drop(line.drain(..CHECKSUM + Key::WIDTH));
-        }
-        lines
-    }
-
-    pub fn append(&self, key: Key, json: &str) -> Result<()> {
-        let rest = format!("{key} {json}\n");
-        let line = checksum(rest.as_bytes()) + &rest;
-        let mut own = self.own.lock().unwrap_or_else(PoisonError::into_inner);
-        // A file is given up after a failed write, so that no line follows a torn one.
-        let mut write = || {
-            let mut file = own.take().map_or_else(|| self.create(), Ok)?;
-            file.write_all(line.as_bytes())?;
-            *own = Some(file);
-            io::Result::Ok(())
-        };
-        write().map_err(|cause| Error::writing(&self.folder, cause))
     }
 
     fn create(&self) -> io::Result<File> {
@@ -203,10 +154,58 @@ impl Journal {
     }
 }
 
+impl Cache for Journal {
+    /// Indexes what any process has added. What cannot be read is only work to do again.
+    fn refresh(&mut self) {
+        for path in fs::read_dir(&self.folder)
+            .into_iter()
+            .flatten()
+            .flatten()
+            .map(|entry| entry.path())
+        {
+            if path.to_string_lossy().ends_with(ENDING)
+                && self.files.iter().all(|(known, _)| *known != path)
+            {
+                self.files.push((path, 0));
+            }
+        }
+        for file in 0..self.files.len() {
+            self.damaged += usize::from(self.scan(file).is_err());
+        }
+    }
+
+    fn has(&self, key: Key) -> bool {
+        self.places.contains_key(&key)
+    }
+
+    /// The JSON under each key.
+    fn read(&self, keys: &[Key]) -> Vec<Option<Vec<u8>>> {
+        let mut lines = self.lines(keys);
+        for line in lines.iter_mut().flatten() {
+            drop(line.drain(..CHECKSUM + Key::WIDTH));
+        }
+        lines
+    }
+
+    fn append(&self, key: Key, json: &str) -> Result<()> {
+        let rest = format!("{key} {json}\n");
+        let line = checksum(rest.as_bytes()) + &rest;
+        let mut own = self.own.lock().unwrap_or_else(PoisonError::into_inner);
+        // A file is given up after a failed write, so that no line follows a torn one.
+        let mut write = || {
+            let mut file = own.take().map_or_else(|| self.create(), Ok)?;
+            file.write_all(line.as_bytes())?;
+            *own = Some(file);
+            io::Result::Ok(())
+        };
+        write().map_err(|cause| Error::writing(&self.folder, cause))
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::store::Keyer;
+    use crate::work::Keyer;
 
     fn keys() -> [Key; 3] {
         [0, 1, 2].map(|number| Keyer::new("test").with(&number).key())

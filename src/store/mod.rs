@@ -4,7 +4,6 @@ mod edition;
 mod folder;
 mod home;
 mod journal;
-mod key;
 pub mod manifest;
 mod switch;
 
@@ -12,6 +11,5 @@ pub use edition::Edition;
 pub use folder::Folder;
 pub use home::{Access, Home};
 pub use journal::Journal;
-pub use key::{Key, Keyer};
 #[cfg(unix)]
 pub use switch::hold_switch;

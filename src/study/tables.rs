@@ -2,12 +2,10 @@
 
 use super::levels::order_column;
 use crate::collections::place_in;
-use crate::data;
+use crate::data::{self, DataFile};
 use crate::error::Result;
 use crate::formula::Formula;
-use crate::job::{
-    CrossValidation, DataFile, Diagnostics, Job, ModelSpec, Naming, Source, Subgroups,
-};
+use crate::job::{CrossValidation, Diagnostics, Job, ModelSpec, Naming, Source, Subgroups};
 use crate::table::{Table, Wanted};
 use crate::wording::fold_name;
 use rayon::prelude::*;

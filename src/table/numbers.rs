@@ -78,7 +78,7 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(crate::seeded!(500))]
+        #![proptest_config(crate::testing::seeded!(500))]
         #[test]
         fn a_printed_number_comes_back_under_both_marks(value in -1e12..1e12_f64) {
             prop_assert_eq!(parse(&value.to_string()).unwrap()[0], Some(value));

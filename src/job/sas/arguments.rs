@@ -2,8 +2,7 @@
 
 use super::DataSet;
 use super::macros::text::unquoted;
-use crate::error::{Messages, Result, Within, input};
-use crate::job::Call;
+use crate::error::{Messages, Result, input};
 use crate::wording::{list, quoted, suggestion};
 use std::collections::BTreeMap;
 use std::str::FromStr;
@@ -62,19 +61,19 @@ pub fn split(parts: &[String]) -> Result<Arguments> {
 
 impl Arguments {
     /// SAS's missing value counts as not given.
-    fn get(&self, name: &str) -> Option<&str> {
+    pub fn get(&self, name: &str) -> Option<&str> {
         self.0
             .get(name)
             .map(String::as_str)
             .filter(|value| !value.is_empty() && *value != ".")
     }
 
-    fn required(&self, name: &str) -> Result<&str> {
+    pub fn required(&self, name: &str) -> Result<&str> {
         self.get(name)
             .ok_or_else(|| input!("{name} is required. Add it to the call."))
     }
 
-    fn number<T: FromStr>(&self, name: &str, default: Option<T>, expected: &str) -> Result<T> {
+    pub fn number<T: FromStr>(&self, name: &str, default: Option<T>, expected: &str) -> Result<T> {
         match (self.get(name), default) {
             (None, Some(default)) => Ok(default),
             _ => self.required(name).and_then(|text| {
@@ -83,31 +82,15 @@ impl Arguments {
             }),
         }
     }
+}
 
-    /// `find` gives the data set that an argument names.
-    pub fn into_call(self, mut find: impl FnMut(&str) -> Result<DataSet>) -> Result<Call> {
-        let model = self.required("MODEL")?.parse();
-        let partition = self.required("PARTITION")?.parse();
-        let two_stage = match self.number("TS", Some(0_u8), "0 or 1")? {
-            stage @ (0 | 1) => stage == 1,
-            other => return Err(input!("TS is {other}. Use 0 or 1.")),
-        };
-        let mut find = |name: &str| find(self.required(name)?).within(name);
-        Ok(Call {
-            model: model.map_err(|cause| input!("MODEL: {cause}."))?,
-            partition: partition.map_err(|cause| input!("PARTITION: {cause}."))?,
-            two_stage,
-            tmaxi: self.number("TMAXI", Some(0), "0, 1 or 2")?,
-            weight: self.number("WEIGHT", Some(0.0), "a number from 0 to 1")?,
-            pieces: self.number("NPIECES", None, "a whole number from 1")?,
-            long: find("LONG")?,
-            surv: find("SURV")?,
-            initial: self.get("INITIAL").map(|_| find("INITIAL")).transpose()?,
-            options: self.get("OPTIONS").unwrap_or_default().to_owned(),
-            output: self.get("OUTPUT").map(str::to_owned),
-            place: None,
-            messages: Messages::default(),
-            accepted: Vec::new(),
-        })
-    }
+/// A call as a program makes it, with the data sets that it names.
+pub struct Invocation {
+    pub arguments: Arguments,
+    pub long: DataSet,
+    pub surv: DataSet,
+    pub initial: Option<DataSet>,
+    /// The program's file and line.
+    pub place: String,
+    pub messages: Messages,
 }

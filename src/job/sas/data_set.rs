@@ -6,8 +6,8 @@
 use super::library::Libraries;
 use super::macros::text::{bracketed, words};
 use super::where_clause::Condition;
+use crate::data::DataFile;
 use crate::error::{Result, Within, input};
-use crate::job::DataFile;
 use crate::table::{Column, Table};
 use crate::wording::{count, fold_name, list, quoted};
 

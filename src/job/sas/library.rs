@@ -1,9 +1,8 @@
 //! From a SAS data set's name to a file in any format that can be read.
 
 use super::macros::text::{Causes, Unknown, bracketed, shown, unquoted, words};
-use crate::data::EXTENSIONS;
+use crate::data::{DataFile, EXTENSIONS};
 use crate::error::{Messages, Result, input};
-use crate::job::DataFile;
 use crate::limits;
 use crate::table::{ReadOptions, Sheet};
 use crate::trap::Trap;

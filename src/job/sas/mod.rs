@@ -5,17 +5,16 @@ mod data_set;
 mod includes;
 mod library;
 mod macros;
-mod nlmixed;
 mod session;
 mod steps;
 mod where_clause;
 
-use super::Call;
 use crate::error::{Message, Result, input};
+pub use arguments::Invocation;
 pub use data_set::DataSet;
 use includes::Includes;
 pub use library::Libraries;
-pub use nlmixed::options;
+pub use macros::text::{bracketed, leading_name};
 use session::Session;
 use std::path::Path;
 
@@ -34,7 +33,7 @@ pub fn read_calls(
     folder: &Path,
     libraries: Libraries,
     log: &mut Log,
-) -> Result<Vec<Call>> {
+) -> Result<Vec<Invocation>> {
     let includes = Includes(vec![folder.to_owned(), libraries.home.clone()]);
     let mut session = Session::new(libraries);
     let ran = macros::run(program, name, includes, &mut session);

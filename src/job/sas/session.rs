@@ -9,7 +9,7 @@ use super::macros::text::{self, Causes, Unknown, is_unknown, leading_name, shown
 use super::steps::{self, Change, Names};
 use super::{arguments, data_set};
 use crate::error::{Level, Message, Messages, Result, Within, input};
-use crate::job::Call;
+use crate::job::sas::arguments::Invocation;
 use crate::limits;
 use crate::trap::Trap;
 use crate::wording::list;
@@ -59,7 +59,7 @@ pub struct Session {
     pub warnings: Messages,
     /// What `%put` wrote.
     pub log: Vec<String>,
-    pub calls: Vec<Call>,
+    pub calls: Vec<Invocation>,
     pub has_ended: bool,
 }
 
@@ -279,15 +279,21 @@ impl Session {
             ));
         }
         let (mut messages, follows_call) = (Messages::default(), !self.calls.is_empty());
-        let mut call = arguments::split(arguments)?.into_call(|written| {
+        let arguments = arguments::split(arguments)?;
+        let mut data_set = |written: &str| {
             let (name, options) = data_set::split(written, &self.libraries)?;
             let mut found = self
                 .libraries
                 .find(name, follows_call, causes, &mut messages);
             for step in self.writers(name, options.counts_rows()) {
                 let skipped = format!("{step}: the step that writes {name} was skipped");
-                let finding = format!("{skipped}, so its file may not be the data set that SAS would fit.");
-                messages.suspect(Trap::StaleDataSet, finding, "Run that step in SAS, save its data set, and remove the step.");
+                let finding =
+                    format!("{skipped}, so its file may not be the data set that SAS would fit.");
+                messages.suspect(
+                    Trap::StaleDataSet,
+                    finding,
+                    "Run that step in SAS, save its data set, and remove the step.",
+                );
                 found = found.within(skipped);
             }
             let file = found?;
@@ -296,11 +302,26 @@ impl Session {
                     "{other} and {name} are in different libraries, not all of which exist here, and {} would stand for both.",
                     file.name
                 );
-                messages.suspect(Trap::StaleDataSet, finding, "Give each libname a folder that exists.");
+                messages.suspect(
+                    Trap::StaleDataSet,
+                    finding,
+                    "Give each libname a folder that exists.",
+                );
             }
-            Ok(options.of(file, name))
-        })?;
-        (call.place, call.messages) = (Some(place.to_string()), messages);
+            Result::<_>::Ok(options.of(file, name))
+        };
+        let mut find = |name: &str| data_set(arguments.required(name)?).within(name);
+        let call = Invocation {
+            long: find("LONG")?,
+            surv: find("SURV")?,
+            initial: arguments
+                .get("INITIAL")
+                .map(|_| find("INITIAL"))
+                .transpose()?,
+            arguments,
+            place: place.to_string(),
+            messages,
+        };
         self.calls.push(call);
         Ok(())
     }

@@ -5,24 +5,15 @@ use super::axis::Axis;
 use super::canvas::{BELOW, Canvas, GREY, THIN_WIDTH, WIDTH, colour, legend_height, series_line};
 use super::counts::Counts;
 use crate::error::Result;
+use crate::points::Band;
 use crate::points::Point;
 use crate::report::numbers::{fixed, significant};
-use crate::results::{CohortSummary, MarkerSummary};
 use crate::summary::round_ticks;
 use crate::time_unit::Ticks;
 use plotters::prelude::*;
 use plotters::style::text_anchor::HPos;
 
 const RIGHT: i32 = WIDTH - 34;
-
-fn time_axis(cohort: &CohortSummary, title: &str) -> Axis {
-    Axis::with_ticks(
-        -0.025 * cohort.horizon,
-        1.01 * cohort.horizon,
-        &cohort.risk_times,
-        title,
-    )
-}
 
 pub fn staircase(steps: &[Point]) -> Vec<Point> {
     steps
@@ -37,14 +28,30 @@ pub fn staircase(steps: &[Point]) -> Vec<Point> {
         .collect()
 }
 
-/// Kaplan-Meier curves with the numbers at risk, and a model's curves over them if any are given.
+/// One arm's estimate of survival.
+pub struct SurvivalSteps<'a> {
+    pub name: &'a str,
+    pub steps: &'a [Point],
+    pub bands: &'a [Band],
+    pub censored: &'a [Point],
+    pub at_risk: &'a [usize],
+}
+
+/// The axis of time, with the times at which the subjects at risk are counted.
+pub struct RiskAxis<'a> {
+    pub title: &'a str,
+    pub end: f64,
+    pub times: &'a [f64],
+}
+
+/// Step curves with the numbers at risk, or with a model's curves over them if any are given.
 pub fn survival(
-    cohort: &CohortSummary,
-    names: &[String],
+    estimator: &str,
+    arms: &[SurvivalSteps<'_>],
     fitted: &[Vec<Point>],
-    time: &str,
+    time: RiskAxis<'_>,
 ) -> Result<Drawing> {
-    let estimator = cohort.estimator();
+    let names = Vec::from_iter(arms.iter().map(|arm| arm.name.to_owned()));
     let mut legend: Vec<(String, ShapeStyle)> = names
         .iter()
         .enumerate()
@@ -53,27 +60,23 @@ pub fn survival(
     if !fitted.is_empty() {
         legend.push((format!("{estimator} (thin steps)"), GREY.stroke_width(2)));
     }
-    let x = time_axis(cohort, time);
+    let x = Axis::with_ticks(-0.025 * time.end, 1.01 * time.end, time.times, time.title);
     let ticks = round_ticks(0.0, 1.0, 5);
     let y = Axis::with_ticks(0.0, 1.02, &ticks, "Probability of no event");
     let top = legend_height(&legend);
     let (counts, bottom) = if fitted.is_empty() {
-        let at_risk = cohort.arms.iter().map(|arm| arm.at_risk.clone());
+        let at_risk = arms.iter().map(|arm| arm.at_risk.to_vec());
         (
-            Counts::new(
-                "Number at risk",
-                &cohort.risk_times,
-                names.iter().zip(at_risk),
-            ),
+            Counts::new("Number at risk", time.times, names.iter().zip(at_risk)),
             top + 420,
         )
     } else {
         (Counts::default(), top + 400)
     };
     let left = Canvas::room_for(&y, 400).max(counts.left());
-    let ends = cohort.arms.iter().zip(names).map(|(arm, name)| {
+    let ends = arms.iter().map(|arm| {
         let last = arm.steps.last().map_or(1.0, |step| step.1);
-        format!("{name} ends at {}", fixed(last, 2))
+        format!("{} ends at {}", arm.name, fixed(last, 2))
     });
     let ends = crate::wording::list(ends, 6);
     let description = match fitted {
@@ -83,23 +86,22 @@ pub fn survival(
     Canvas::draw(bottom + BELOW + counts.height(), description, |canvas| {
         canvas.legend(&legend, left.min(150))?;
         let plot = canvas.plot(left..RIGHT, top..bottom, &x, &y)?;
-        for (index, arm) in cohort.arms.iter().enumerate().filter(|_| fitted.is_empty()) {
-            let bands = arm.limits.as_ref().map_or(&[][..], |limits| &limits.bands);
+        for (index, arm) in arms.iter().enumerate().filter(|_| fitted.is_empty()) {
             let edge = |side: usize| {
                 staircase(&Vec::from_iter(
-                    bands.iter().map(|band| (band[0], band[side])),
+                    arm.bands.iter().map(|band| (band[0], band[side])),
                 ))
             };
             let outline = Vec::from_iter(edge(2).into_iter().chain(edge(3).into_iter().rev()));
             plot.draw(&Polygon::new(outline, colour(index).mix(0.14).filled()))?;
         }
-        for (index, arm) in cohort.arms.iter().enumerate() {
+        for (index, arm) in arms.iter().enumerate() {
             if !fitted.is_empty() {
                 let thin = colour(index).stroke_width(THIN_WIDTH);
-                plot.draw(&PathElement::new(staircase(&arm.steps), thin))?;
+                plot.draw(&PathElement::new(staircase(arm.steps), thin))?;
                 continue;
             }
-            plot.draw(&PathElement::new(staircase(&arm.steps), series_line(index)))?;
+            plot.draw(&PathElement::new(staircase(arm.steps), series_line(index)))?;
             let mut marks = Vec::from_iter(arm.censored.iter().map(|at| plot.map_coordinate(at)));
             marks.dedup_by_key(|(x, _)| *x / 6);
             for (x, y) in marks {
@@ -116,28 +118,36 @@ pub fn survival(
     })
 }
 
-/// A panel for the censored subjects and one for those with an event.
+/// Some subjects' measurements, and a smoother of all.
+pub struct TrajectoryPanel<'a> {
+    pub label: &'a str,
+    pub subjects: usize,
+    pub sample: &'a [Vec<Point>],
+    pub smooth: &'a [Point],
+    /// The points that are below a limit, and those above one.
+    pub below: &'a [Point],
+    pub above: &'a [Point],
+}
+
+/// Two panels side by side.
 pub fn trajectories(
-    marker: &MarkerSummary,
+    groups: [TrajectoryPanel<'_>; 2],
     name: &str,
     response: &str,
     (time, ticks): (&str, &Ticks),
 ) -> Result<Drawing> {
-    let groups = [
-        ("Censored", &marker.censored),
-        ("With an event", &marker.with_event),
-    ];
     let points = || {
         groups
             .iter()
-            .flat_map(|(_, group)| group.sample.iter().flatten().chain(&group.smooth))
+            .flat_map(|group| group.sample.iter().flatten().chain(group.smooth))
     };
     let x = Axis::around(points().map(|point| point.0).chain([0.0]), 6, time).with_times(ticks, 5);
     let y = Axis::around(points().map(|point| point.1), 7, response);
-    let course = |(label, group): &(&str, &crate::results::Trajectories)| {
+    let course = |group: &TrajectoryPanel<'_>| {
         let (first, last) = group.smooth.first().zip(group.smooth.last())?;
         Some(format!(
-            "{label}: the smoothed mean goes from {} to {}.",
+            "{}: the smoothed mean goes from {} to {}.",
+            group.label,
             significant(first.1, 3),
             significant(last.1, 3)
         ))
@@ -153,7 +163,7 @@ pub fn trajectories(
     let (top, bottom, left) = (44, 334, Canvas::room_for(&y, 290));
     let width = (RIGHT - left - 40) / 2;
     Canvas::draw(bottom + BELOW, description, |canvas| {
-        for (index, (label, group)) in groups.into_iter().enumerate() {
+        for (index, group) in groups.iter().enumerate() {
             let start = left + index as i32 * (width + 40);
             let unlabelled = Axis {
                 ticks: y.ticks.iter().map(|tick| (tick.0, String::new())).collect(),
@@ -167,11 +177,11 @@ pub fn trajectories(
                 if index == 0 { &y } else { &unlabelled },
             )?;
             canvas.text(
-                format!("{label} (n = {})", group.subjects),
+                format!("{} (n = {})", group.label, group.subjects),
                 (start + width / 2, 18),
                 HPos::Center,
             )?;
-            for line in &group.sample {
+            for line in group.sample {
                 match line[..] {
                     [point] => plot.draw(&Circle::new(point, 3, GREY.mix(0.6).filled()))?,
                     _ => plot.draw(&PathElement::new(
@@ -189,7 +199,7 @@ pub fn trajectories(
                 }
             }
             plot.draw(&PathElement::new(
-                group.smooth.clone(),
+                group.smooth,
                 colour(index).stroke_width(7),
             ))?;
         }

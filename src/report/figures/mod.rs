@@ -11,10 +11,13 @@ mod rows;
 
 pub use canvas::notice;
 pub use counts::Counts;
-pub use curves::{criterion_by_pieces, staircase, survival, trajectories};
+pub use curves::{
+    RiskAxis, SurvivalSteps, TrajectoryPanel, criterion_by_pieces, staircase, survival,
+    trajectories,
+};
 pub use forest::{FOREST_ROWS, ForestRow, forest};
 pub use lines::{Key, Layer, Panel, panels};
-pub use rows::{NullRow, RankingRow, RowText, null_distributions, ranking};
+pub use rows::{NullHistogram, RankingRow, RowText, null_distributions, ranking};
 use serde::Serialize;
 
 #[derive(Clone, Debug, Default, Serialize)]

@@ -5,7 +5,6 @@ use super::axis::Axis;
 use super::canvas::{BELOW, Canvas, Drawn, GREY, INK, LINE, Plot, WIDTH, colour, text_width, wrap};
 use crate::error::Result;
 use crate::report::numbers::fixed;
-use crate::results::{Calibration, RankedMarker};
 use crate::wording::list;
 use plotters::prelude::*;
 use plotters::style::text_anchor::HPos;
@@ -141,24 +140,13 @@ fn whiskers(plot: &Plot<'_>, (low, high): (f64, f64), y: f64, style: ShapeStyle)
     ))
 }
 
-fn limits(marker: &RankedMarker) -> Option<(f64, f64)> {
-    marker
-        .bootstrap
-        .as_ref()
-        .and_then(|bootstrap| bootstrap.delta_aic_lower.zip(bootstrap.delta_aic_upper))
-}
-
-fn threshold(marker: &RankedMarker) -> Option<f64> {
-    marker
-        .calibration
-        .as_ref()
-        .and_then(|calibration| calibration.null_q95)
-}
-
 /// A ranked marker, with its verdict if it has one.
 pub struct RankingRow {
     pub label: String,
-    pub ranked: RankedMarker,
+    pub delta_aic: f64,
+    /// The bootstrap's interval, and the null's 95th percentile.
+    pub limits: Option<(f64, f64)>,
+    pub threshold: Option<f64>,
     /// The part of ΔAIC that is chance, from 0 up.
     pub chance: f64,
     pub is_clear: bool,
@@ -167,12 +155,12 @@ pub struct RankingRow {
 
 /// ΔAIC as bars whose end is open where it is chance, with the bootstrap interval and the null's 95th percentile.
 pub fn ranking(markers: &[RankingRow]) -> Result<Drawing> {
-    let values = markers.iter().flat_map(|RankingRow { ranked, .. }| {
-        let (lower, upper) = limits(ranked).unzip();
-        [Some(ranked.delta_aic), threshold(ranked), lower, upper]
+    let values = markers.iter().flat_map(|row| {
+        let (lower, upper) = row.limits.unzip();
+        [Some(row.delta_aic), row.threshold, lower, upper]
     });
     let text = |row: &RankingRow| {
-        let mut text = RowText::new(&row.label, fixed(row.ranked.delta_aic, 2));
+        let mut text = RowText::new(&row.label, fixed(row.delta_aic, 2));
         text.values.extend(row.verdict.clone());
         text
     };
@@ -191,24 +179,19 @@ pub fn ranking(markers: &[RankingRow]) -> Result<Drawing> {
         description,
     };
     rows.draw(|plot, row, y| {
-        let RankingRow {
-            ranked: marker,
-            chance,
-            is_clear,
-            ..
-        } = &markers[row];
+        let marker = &markers[row];
         let bar = |from: f64, to: f64| [(from.min(to), y + 0.3), (from.max(to), y - 0.3)];
         let gain = marker.delta_aic;
-        let net = (gain - chance).max(gain.min(0.0));
-        let shade = colour(0).mix(if *is_clear { 0.9 } else { 0.35 });
+        let net = (gain - marker.chance).max(gain.min(0.0));
+        let shade = colour(0).mix(if marker.is_clear { 0.9 } else { 0.35 });
         plot.draw(&Rectangle::new(bar(0.0, net), shade.filled()))?;
         if net < gain {
             plot.draw(&Rectangle::new(bar(net, gain), GREY.stroke_width(3)))?;
         }
-        limits(marker).map_or(Ok(()), |limits| {
+        marker.limits.map_or(Ok(()), |limits| {
             whiskers(plot, limits, y, INK.stroke_width(3))
         })?;
-        threshold(marker).map_or(Ok(()), |x| {
+        marker.threshold.map_or(Ok(()), |x| {
             plot.draw(&PathElement::new(
                 [(x, y - 0.44), (x, y + 0.44)],
                 colour(1).stroke_width(6),
@@ -218,16 +201,19 @@ pub fn ranking(markers: &[RankingRow]) -> Result<Drawing> {
 }
 
 /// A marker or a model, with its null replicates.
-pub struct NullRow {
-    pub label: String,
+pub struct NullHistogram<'a> {
+    pub label: &'a str,
     pub delta_aic: f64,
-    pub null: Calibration,
+    /// In increasing order.
+    pub replicates: &'a [f64],
+    /// Their 95th percentile.
+    pub threshold: Option<f64>,
 }
 
 /// Each ΔAIC as a dot, over a histogram of its null replicates.
-pub fn null_distributions(markers: &[NullRow]) -> Result<Drawing> {
+pub fn null_distributions(markers: &[NullHistogram<'_>]) -> Result<Drawing> {
     const BINS: f64 = 70.0;
-    let replicates = |row: usize| &markers[row].null.null_delta_aic;
+    let replicates = |row: usize| markers[row].replicates;
     let mut values = Vec::from_iter((0..markers.len()).flat_map(replicates).copied());
     values.push(0.0);
     // A marker far beyond every replicate would squeeze the histograms into one bar.
@@ -238,7 +224,7 @@ pub fn null_distributions(markers: &[NullRow]) -> Result<Drawing> {
     let (start, width) = (axis.low, (axis.high - axis.low) / BINS);
     let (mut texts, mut records) = (Vec::new(), Vec::new());
     for marker in markers {
-        let (label, nulls) = (&marker.label, &marker.null.null_delta_aic);
+        let (label, nulls) = (marker.label, marker.replicates);
         let beaten = nulls.iter().filter(|&&x| x < marker.delta_aic).count();
         texts.push(RowText::new(label, fixed(marker.delta_aic, 2)));
         records.push(format!("{label} beats {beaten} of {}", nulls.len()));
@@ -262,7 +248,7 @@ pub fn null_distributions(markers: &[NullRow]) -> Result<Drawing> {
             let corners = [(left, top), (left + width, floor)];
             plot.draw(&Rectangle::new(corners, GREY.mix(0.7).filled()))?;
         }
-        if let Some(x) = marker.null.null_q95 {
+        if let Some(x) = marker.threshold {
             let ends = [(x, floor), (x, floor + 0.75)];
             plot.draw(&PathElement::new(ends, colour(1).stroke_width(6)))?;
         }

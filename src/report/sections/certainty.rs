@@ -5,7 +5,7 @@ use super::view::View;
 use crate::collections::distinct;
 use crate::error::Result;
 use crate::report::document::{Align, Block, Figure, Section, Table};
-use crate::report::figures::{self, NullRow};
+use crate::report::figures::{self, NullHistogram};
 use crate::report::numbers::{fixed, interval, statistic};
 use crate::report::outputs::Kind;
 use crate::results::{
@@ -15,6 +15,13 @@ use crate::wording::capital;
 use Align::{Centre, Decimal, Left};
 
 const PER_FIGURE: usize = 10;
+
+/// A marker or a model, with its null replicates.
+pub struct NullRow {
+    pub label: String,
+    pub delta_aic: f64,
+    pub null: Calibration,
+}
 
 pub fn section(view: &View<'_>) -> Result<Section> {
     let ranked = view.ranked();
@@ -166,10 +173,16 @@ fn calibration(
             "Dot: the {noun}'s ΔAIC; an arrowhead lies beyond the axis. Bars: the unrelated markers. Upright line: their 95th percentile."
         );
         let title = format!("Each {noun}'s ΔAIC over its null distribution");
+        let histograms = rows.iter().map(|row| NullHistogram {
+            label: &row.label,
+            delta_aic: row.delta_aic,
+            replicates: &row.null.null_delta_aic,
+            threshold: row.null.null_q95,
+        });
         blocks.push(of_figure.output(Figure::block(
             format!("{name}-{}", index + 1),
             title,
-            figures::null_distributions(rows)?,
+            figures::null_distributions(&Vec::from_iter(histograms))?,
             [note.into()],
         )));
     }

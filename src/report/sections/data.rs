@@ -5,7 +5,7 @@ use super::{cautions, disposition};
 use crate::error::{Level, Message, Result};
 use crate::model::Grade;
 use crate::report::document::{Align, Block, Cell, Figure, Table};
-use crate::report::figures::{self, Drawing, Key, Layer};
+use crate::report::figures::{self, Drawing, Key, Layer, TrajectoryPanel};
 use crate::report::numbers::fixed;
 use crate::report::outputs::Kind;
 use crate::results::{CohortSummary, DETAILED, Trajectories};
@@ -77,8 +77,20 @@ fn trajectories(view: &View<'_>, entry: &Entry<'_>) -> Result<Block> {
             "Grey: {shown} of the {} subjects. Thick line: a local linear smoother of all measurements, which reflects dropout as well as change.",
             summary.account.subjects_used
         );
+        let groups = [
+            ("Censored", &summary.censored),
+            ("With an event", &summary.with_event),
+        ];
+        let panels = groups.map(|(label, group)| TrajectoryPanel {
+            label,
+            subjects: group.subjects,
+            sample: &group.sample,
+            smooth: &group.smooth,
+            below: &group.below,
+            above: &group.above,
+        });
         (
-            figures::trajectories(summary, entry.label, &view.labels.shown(summary), axis)?,
+            figures::trajectories(panels, entry.label, &view.labels.shown(summary), axis)?,
             note,
         )
     };

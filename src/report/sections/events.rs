@@ -6,8 +6,9 @@ use crate::collections::those;
 use crate::error::Result;
 use crate::formula::Recipe;
 use crate::model::Law;
+use crate::points::Point;
 use crate::report::document::{Align, Cell, Figure, Section, Table};
-use crate::report::figures;
+use crate::report::figures::{self, Drawing, RiskAxis, SurvivalSteps};
 use crate::report::numbers::{
     NE, brief_p, brief_ratios, fixed, p_in_words, statistic, with_limits, with_percent,
 };
@@ -40,7 +41,7 @@ pub fn section(view: &View<'_>) -> Result<Section> {
                 title("Events and median time to the event"),
             ),
         ));
-        let drawing = figures::survival(cohort, &names, &[], view.labels.time())?;
+        let drawing = survival_figure(view, cohort, &names, &[])?;
         let figure = Figure::block(
             format!("kaplan-meier-{}", index + 1),
             title(&format!("{} estimates", cohort.estimator())),
@@ -232,4 +233,30 @@ fn figure_note(cohort: &CohortSummary) -> String {
 (form.has_competing_risks(), "An event is the first of any cause."),
 (form.entry.is_some(), "Each subject is at risk from entry. Where few have entered, one event moves the whole curve."),
 ]).join(" ")
+}
+
+/// A cohort's estimates of survival by arm, under a model's curves if any are given.
+pub fn survival_figure(
+    view: &View<'_>,
+    cohort: &CohortSummary,
+    names: &[String],
+    fitted: &[Vec<Point>],
+) -> Result<Drawing> {
+    let arms = cohort
+        .arms
+        .iter()
+        .zip(names)
+        .map(|(arm, name)| SurvivalSteps {
+            name,
+            steps: &arm.steps,
+            bands: arm.limits.as_ref().map_or(&[], |limits| &limits.bands),
+            censored: &arm.censored,
+            at_risk: &arm.at_risk,
+        });
+    let time = RiskAxis {
+        title: view.labels.time(),
+        end: cohort.horizon,
+        times: &cohort.risk_times,
+    };
+    figures::survival(cohort.estimator(), &Vec::from_iter(arms), fitted, time)
 }

@@ -1,6 +1,7 @@
 //! The figures of one fit.
 
 use super::data::arm_names;
+use super::events::survival_figure;
 use super::fit_notes::effect_notes;
 use super::view::View;
 use super::{causes, link_ratios, words};
@@ -138,12 +139,7 @@ pub fn blocks(view: &View<'_>, saved: &SavedModel<'_>) -> Result<Vec<Block>> {
     } else {
         format!("Fitted survival over {}", cohort.estimator())
     };
-    let drawing = figures::survival(
-        cohort,
-        &arm_names(view, cohort),
-        &curves.survival,
-        view.labels.time(),
-    )?;
+    let drawing = survival_figure(view, cohort, &arm_names(view, cohort), &curves.survival)?;
     add(
         (Kind::FittedSurvival, "fitted-survival"),
         &what,

@@ -130,7 +130,12 @@ pub fn chart(view: &View<'_>) -> Result<Option<Block>> {
         let ranked = entry.ranked?;
         Some(RankingRow {
             label: entry.label.to_owned(),
-            ranked: ranked.clone(),
+            delta_aic: ranked.delta_aic,
+            limits: ranked
+                .bootstrap
+                .as_ref()
+                .and_then(|bootstrap| bootstrap.delta_aic_lower.zip(bootstrap.delta_aic_upper)),
+            threshold: ranked.calibration.as_ref().and_then(|null| null.null_q95),
             chance: entry.evidence.map_or(0.0, |own| own.handicap(&ranked.fit)),
             is_clear: entry.is_clear(),
             verdict: entry
@@ -155,15 +160,15 @@ pub fn chart(view: &View<'_>) -> Result<Option<Block>> {
         ),
         (any(|row| row.is_clear), "Dark bar: clear evidence.".into()),
         (
-            any(|row| row.chance > 0.0 && row.ranked.delta_aic > 0.0),
+            any(|row| row.chance > 0.0 && row.delta_aic > 0.0),
             "Open part of a bar: chance, which an unrelated marker would gain too.".into(),
         ),
         (
-            any(|row| row.ranked.bootstrap.is_some()),
+            any(|row| row.limits.is_some()),
             "Whiskers: the 95% bootstrap interval.".into(),
         ),
         (
-            any(|row| row.ranked.calibration.is_some()),
+            any(|row| row.threshold.is_some()),
             "Upright line: the ΔAIC that 5% of unrelated markers exceed.".into(),
         ),
     ]);

@@ -1,12 +1,13 @@
 //! The names of the files that calls write. No two are alike, even where letter case is ignored,
 //! and none replaces or hides a data set.
 
+use crate::data::DataFile;
 use crate::error::{Level, Message, Result, input};
-use crate::job::{Call, DataFile};
+use crate::job::Call;
 use crate::results::Results;
-use crate::run::order::Observer;
 use crate::store::manifest;
 use crate::wording::{file_name, fold_name};
+use crate::work::Observer;
 use std::collections::HashSet;
 use std::path::Path;
 

@@ -5,22 +5,22 @@ mod files;
 mod initial;
 mod publish;
 
-use super::analysis::{Analysis, analyse};
-use super::order::Observer;
 use super::reports::document_files;
-use super::work::Work;
-use super::{Formats, Studies, review};
+use super::{Formats, prepare};
 use crate::collections::place_in;
-use crate::data;
+use crate::data::{self, DataFile};
 use crate::error::{Error, Messages, Result, Within};
 use crate::fit::Status;
 use crate::job::sas::DataSet;
-use crate::job::{Call, DataFile, Job};
-use crate::report::{Templates, calls_report, macro_report, plain_text};
+use crate::job::{Call, Job};
+use crate::report::{calls_report, macro_report, plain_text};
 use crate::results::{CallResult, tables};
+use crate::stages::{Analysis, analyse, review};
 use crate::store::manifest::{self, Entry};
 use crate::study::{Study, Tables};
 use crate::table::{Table, Wanted};
+use crate::templates::templates;
+use crate::work::{Observer, Work};
 use files::{Files, RESULTS, Taken};
 use initial::Values;
 use publish::Content;
@@ -168,7 +168,7 @@ impl<'a> Calls<'a> {
             (call.surv.as_file(), surv),
             (call.long.as_file(), long),
         ]);
-        let study = Studies::prepare(&job, tables, &())?.main;
+        let study = prepare(&job, tables, &())?.main;
         if let Some(set) = call.initial.as_ref().filter(|_| !self.follows(index)) {
             let table = self.table(set).within("INITIAL")?;
             job.fitting.initial = initial::read(&table, &job, &study)?;
@@ -264,7 +264,7 @@ impl<'a> Calls<'a> {
         }
         let Analysis {
             results, initial, ..
-        } = analyse(&job, &study, &mut Work::new(None, None, &()), &())?;
+        } = analyse(&job, &study, &mut Work::in_memory(), &())?;
         let shared = files.is_last_there.then_some(RESULTS);
         let mut contents = Vec::new();
         for name in files.json.as_deref().into_iter().chain(shared) {
@@ -273,7 +273,7 @@ impl<'a> Calls<'a> {
             })?);
         }
         let document = macro_report(&results)?;
-        let rtf = Templates::new(&results.templates)?.rtf(&document)?;
+        let rtf = templates(&results.templates)?.rtf(&document)?;
         let report = files.folder.clone() + &files.report;
         contents.push((report.clone(), rtf.into_bytes()));
         Ok(Done {
@@ -329,7 +329,7 @@ fn compare(
     let name = taken.claim(out, "comparison", &["html", "rtf"], "all calls");
     let (document, headline) = calls_report(results)?;
     let no_own = BTreeMap::new();
-    let templates = Templates::new(&no_own)?;
+    let templates = templates(&no_own)?;
     let formats = Formats {
         html: true,
         rtf: true,

@@ -1,14 +1,14 @@
 //! Each test follows a rule of the SAS Macro Language Reference, under the heading that it names.
 
 use crate::error::Result;
-use crate::job::Call;
+use crate::job::sas::arguments::Invocation;
 use crate::job::sas::{Libraries, Log, read_calls};
 use proptest::prelude::*;
 
 const CALL: &str = "%JMFit(LONG=pain, SURV=os, MODEL=TVC, NPIECES=&j, PARTITION=1);";
 
 /// Runs a program in a folder that has these files, and the data sets pain and os.
-fn run_with(program: &str, files: &[(&str, &str)]) -> (Result<Vec<Call>>, Log) {
+fn run_with(program: &str, files: &[(&str, &str)]) -> (Result<Vec<Invocation>>, Log) {
     let folder = tempfile::tempdir().unwrap();
     for (name, text) in files.iter().chain(&[("pain.csv", ""), ("os.csv", "")]) {
         let path = folder.path().join(name);
@@ -41,7 +41,12 @@ fn assert_values(cases: &[(&str, &str)]) {
 /// The J of each call that a program makes before it ends with one, or its error.
 fn pieces_with(program: &str, files: &[(&str, &str)]) -> String {
     match run_with(&format!("{program}\n{CALL}"), files).0 {
-        Ok(calls) => Vec::from_iter(calls.iter().map(|call| call.pieces.to_string())).join(" "),
+        Ok(calls) => Vec::from_iter(
+            calls
+                .iter()
+                .map(|call| call.arguments.get("NPIECES").unwrap_or_default()),
+        )
+        .join(" "),
         Err(error) => error.to_string(),
     }
 }
@@ -359,7 +364,7 @@ fn the_programs_that_once_fitted_another_j() {
     );
     let program = "%let j=1; %JMFit(LONG=pain, SURV=os, MODEL=TVC, NPIECES=1, PARTITION=1, OUTPUT=run%eval(&j+1))";
     assert_eq!(
-        run_with(program, &[]).0.unwrap()[0].output.as_deref(),
+        run_with(program, &[]).0.unwrap()[0].arguments.get("OUTPUT"),
         Some("run2")
     );
 }
@@ -635,7 +640,7 @@ fn a_data_set_that_a_step_may_write_is_warned_of() {
 }
 
 proptest! {
-    #![proptest_config(crate::seeded!(100))]
+    #![proptest_config(crate::testing::seeded!(100))]
     #[test]
     fn a_value_survives_str_let_and_a_parameter(value in "[a-z][a-z,;= é]{0,12}[a-z]") {
         let program = format!("%macro m(a); %put &a; %mend; %let v = %str({value}); %m(&v.)");

@@ -9,6 +9,7 @@ use crate::report::figures::{self, Counts, Drawing, Key, Layer, Panel};
 use crate::report::numbers::{level, significant};
 use crate::report::outputs::Kind;
 use crate::report::sections::causes;
+use crate::report::sections::events::survival_figure;
 use crate::report::sections::view::View;
 use crate::results::{ArmPlots, ContrastCurves, MarkerCurves};
 use crate::wording::list;
@@ -224,7 +225,7 @@ impl Sheet<'_> {
                 "Thick curves: the model's {what} had all subjects been in that arm, with their other covariates kept. {estimator} uses each arm's own subjects, so chance imbalance also parts the two."
             )
         };
-        let drawing = figures::survival(cohort, &self.arms, survival, self.view.labels.time())?;
+        let drawing = survival_figure(self.view, cohort, &self.arms, survival)?;
         let title = format!("Standardised survival over {}", cohort.estimator());
         self.add(
             (Kind::TreatmentSurvival, "survival"),

@@ -1,6 +1,5 @@
 //! The name under which a piece of finished work is kept: a digest of all that decides its result.
 
-use super::manifest::SOURCE;
 use crate::wording::hexadecimal;
 use sha2::{Digest, Sha256};
 use std::fmt::{
@@ -31,9 +30,8 @@ impl fmt::Display for Key {
 pub struct Keyer(Sha256);
 
 impl Keyer {
-    /// Another version of the program, or another build of its source, shares no key with this one.
     pub fn new(kind: &str) -> Self {
-        Self(Sha256::new()).with(&(env!("CARGO_PKG_VERSION"), SOURCE, kind))
+        Self(Sha256::new()).with(&kind)
     }
 
     /// `Debug` writes every field, and each number exactly, so a new setting enters the key by itself.

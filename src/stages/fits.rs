@@ -1,8 +1,5 @@
 //! The fits and their diagnostics as pieces of work, with what each piece's key is made from.
 
-use super::keys::{with_cohort, with_markers, with_sample};
-use super::shards::Piece;
-use super::work::{Stage, Work};
 use crate::analysis::diagnostics::{Case, diagnose};
 use crate::error::Result;
 use crate::fit::{Engine, SharedFits};
@@ -10,7 +7,7 @@ use crate::job::{Diagnostics, Job};
 use crate::model::Model;
 use crate::plan::{Plan, Record, Task};
 use crate::results::{Checks, SavedFit};
-use crate::store::Keyer;
+use crate::work::{Keyer, Piece, Stage, Work, with_cohort, with_markers, with_sample};
 use rayon::prelude::*;
 use std::collections::{BTreeMap, HashMap};
 

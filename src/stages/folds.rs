@@ -1,8 +1,5 @@
 //! The folds of `[cross_validation]` as pieces of work.
 
-use super::keys::with_sample;
-use super::shards::Piece;
-use super::work::{Stage, Work};
 use crate::analysis::validation::{Fold, HeldOut, Pooled, summarise};
 use crate::error::Result;
 use crate::fit::Engine;
@@ -11,8 +8,8 @@ use crate::model::Model;
 use crate::plan::Plan;
 use crate::results::{CrossValidationResults, SavedFit};
 use crate::sample::Sample;
-use crate::store::Keyer;
 use crate::study::{Division, Study};
+use crate::work::{Keyer, Piece, Stage, Work, with_sample};
 use rayon::prelude::*;
 
 pub struct Folds<'a> {

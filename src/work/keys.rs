@@ -1,8 +1,8 @@
 //! The data's part of a key. Each struct is taken apart in full, so that a new field cannot be forgotten.
 
+use super::key::Keyer;
 use crate::model::Outcome;
 use crate::sample::{Cohort, Sample, Series, Visits};
-use crate::store::Keyer;
 
 /// What a fit reads of it. The design follows from the inputs and the model.
 pub fn with_cohort(keyer: Keyer, cohort: &Cohort) -> Keyer {

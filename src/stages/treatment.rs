@@ -1,9 +1,6 @@
 //! The two stages of `[treatment]`: the models that it adds, and then the effects of each fit.
 
-use super::keys::with_sample;
-use super::shards::{Piece, Shard};
-use super::stages::Fits;
-use super::work::{Stage, Work};
+use super::fits::Fits;
 use crate::analysis::diagnostics::Case;
 use crate::analysis::treatment::Request;
 use crate::error::Result;
@@ -11,8 +8,8 @@ use crate::fit::{Engine, Warning};
 use crate::job::Job;
 use crate::plan::{Plan, added_model};
 use crate::results::{ArmEffects, Data, PLOTTED, SavedFit, SavedModel, TreatmentResults};
-use crate::store::Keyer;
 use crate::study::{ModelData, Study};
+use crate::work::{Keyer, Piece, Shard, Stage, Work, with_sample};
 use rayon::prelude::*;
 
 /// What the stages start from.

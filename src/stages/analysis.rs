@@ -1,15 +1,12 @@
 //! The order of a run's stages, from the study to its results.
 
 use super::evidence::Tests;
+use super::fits::{Diagnoses, Fits};
 use super::folds::Folds;
-use super::order::Observer;
 use super::ranked::Ranked;
 use super::review;
-use super::shards::Shard;
-use super::stages::{Diagnoses, Fits};
 use super::subgroups::Subgroups;
 use super::treatment::Treatments;
-use super::work::Work;
 use crate::analysis::diagnostics::Case;
 use crate::error::{Level, Message, Messages, Result};
 use crate::fit::Warning;
@@ -23,6 +20,7 @@ use crate::results::{
 use crate::sample::Window;
 use crate::study::Study;
 use crate::wording::{as_seen, file_name};
+use crate::work::{Observer, Shard, Work};
 use rayon::prelude::*;
 use std::collections::HashSet;
 

@@ -1,8 +1,5 @@
 //! The markers' prospective tests and their chance as pieces of work.
 
-use super::keys::with_sample;
-use super::shards::Piece;
-use super::work::{Stage, Work};
 use crate::analysis::chance::Candidates;
 use crate::analysis::evidence::{Course, CoxModel, adjust, prospective_test};
 use crate::error::Result;
@@ -12,8 +9,8 @@ use crate::model::{Form, JmfitModel, Model};
 use crate::plan::Plan;
 use crate::results::{Chance, Evidence, ProspectiveTest};
 use crate::sample::Sample;
-use crate::store::Keyer;
 use crate::study::Study;
+use crate::work::{Keyer, Piece, Stage, Work, with_sample};
 use rayon::prelude::*;
 use std::collections::{BTreeMap, HashMap};
 

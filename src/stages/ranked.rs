@@ -2,8 +2,6 @@
 
 use super::evidence::{Chances, Courses, Tests};
 use super::replicates::Replicates;
-use super::shards::Shard;
-use super::work::Work;
 use crate::analysis::chance::Candidates;
 use crate::analysis::ranking::{self, Contest, Standing};
 use crate::analysis::{bootstrap, calibration, nesting};
@@ -15,6 +13,7 @@ use crate::plan::{PackedCovariance, Plan, Record};
 use crate::results::{Evidence, Origin, Ranking, SavedFit};
 use crate::study::Study;
 use crate::wording::list;
+use crate::work::{Shard, Work};
 use std::collections::BTreeMap;
 
 /// The fits, and the choice among those of the grid.

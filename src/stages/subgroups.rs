@@ -1,8 +1,7 @@
 //! The stage of `[subgroups]`: each chosen fit and each model again, within each level.
 
-use super::stages::Fits;
-use super::work::Work;
-use super::{Shard, review};
+use super::fits::Fits;
+use super::review;
 use crate::analysis::{interaction, shifted};
 use crate::error::{Messages, Result};
 use crate::job::Job;
@@ -10,6 +9,7 @@ use crate::plan::{Plan, cell_model};
 use crate::results::{LevelFit, Origin, SavedFit, SubgroupFits, SubgroupResults};
 use crate::study::{Grouping, ModelData, Study};
 use crate::wording::{count, list};
+use crate::work::{Shard, Work};
 
 /// What the stage starts from.
 pub struct Subgroups<'a> {

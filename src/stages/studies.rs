@@ -1,18 +1,16 @@
 //! The main analysis and each `[[analysis]]`: their data, and the order of their work.
 
 use super::analysis::{self, Analysis};
-use super::order::Observer;
-use super::shards::Shard;
-use super::work::Work;
 use crate::analysis::nesting;
 use crate::error::{Error, Result, Within};
 use crate::fit::rare_cause;
 use crate::job::Job;
 use crate::plan::Plan;
-use crate::report::{Templates, check_outputs};
+use crate::report::check_outputs;
 use crate::results::{AnalysisResults, analysis_place};
 use crate::study::{Study, Tables};
 use crate::wording::quoted;
+use crate::work::{Observer, Shard, Work};
 use rayon::prelude::*;
 
 pub struct Studies<'a> {
@@ -42,9 +40,6 @@ fn name(analysis: &Job) -> &str {
 impl<'a> Studies<'a> {
     /// Everything that can be found wrong with a job, before any fit. `tables` are those already read.
     pub fn prepare(job: &'a Job, tables: Tables, observer: &dyn Observer) -> Result<Self> {
-        if !job.templates.is_empty() {
-            Templates::new(&job.templates)?;
-        }
         let tables = &tables.read_for(job)?;
         let (main, mut analyses) = rayon::join(
             || load(job, tables),

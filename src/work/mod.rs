@@ -1,14 +1,19 @@
 //! Does the pieces of a stage that the cache lacks, and keeps each as it ends.
 
-use super::Shard;
-use super::order::Observer;
-use super::shards::Piece;
+mod key;
+mod keys;
+mod observer;
+mod shard;
+
 use crate::error::Result;
 use crate::fit::{Engine, side_by_side};
-use crate::store::{Journal, Key};
+pub use key::{Key, Keyer};
+pub use keys::{with_cohort, with_markers, with_sample};
+pub use observer::Observer;
 use rayon::prelude::*;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
+pub use shard::{Piece, Shard};
 use std::collections::BTreeSet;
 use std::sync::OnceLock;
 
@@ -25,55 +30,84 @@ pub trait Stage: Sync {
     fn worker(&self, wanted: &[usize]) -> impl Fn(usize, Engine) -> Self::Done + Sync;
 }
 
+/// Where finished pieces are kept, each as JSON. Other processes may add to it.
+pub trait Cache: Send + Sync {
+    /// Takes note of what others have added.
+    fn refresh(&mut self);
+    fn has(&self, key: Key) -> bool;
+    fn read(&self, keys: &[Key]) -> Vec<Option<Vec<u8>>>;
+    fn append(&self, key: Key, json: &str) -> Result<()>;
+}
+
 pub struct Work<'a> {
-    journal: Option<Journal>,
+    cache: Option<&'a mut dyn Cache>,
+    /// Names the program's version and source. Another build shares no key with this one.
+    build: Keyer,
     observer: &'a dyn Observer,
     shard: Option<Shard>,
-    used: BTreeSet<Key>,
+    /// The keys of the pieces that it has returned.
+    pub used: BTreeSet<Key>,
     pub reused: usize,
     pub computed: usize,
 }
 
 impl<'a> Work<'a> {
-    pub fn new(journal: Option<Journal>, shard: Option<Shard>, observer: &'a dyn Observer) -> Self {
-        let mut work = Self {
-            journal,
-            observer,
-            shard,
+    /// It keeps nothing, and tells nobody.
+    pub fn in_memory() -> Self {
+        Self {
+            cache: None,
+            build: Keyer::new(""),
+            observer: &(),
+            shard: None,
             used: BTreeSet::new(),
             reused: 0,
             computed: 0,
-        };
-        work.refresh();
-        work
+        }
+    }
+
+    /// `source` is the digest of the program's source.
+    pub fn new(
+        cache: &'a mut dyn Cache,
+        source: &str,
+        shard: Option<Shard>,
+        observer: &'a dyn Observer,
+    ) -> Self {
+        Self {
+            cache: Some(cache),
+            build: Keyer::new(source),
+            observer,
+            shard,
+            ..Self::in_memory()
+        }
+    }
+
+    fn keys(&self, pieces: &[Piece]) -> Vec<Key> {
+        let key = |piece: &Piece| self.build.clone().with(&piece.key).key();
+        pieces.iter().map(key).collect()
     }
 
     fn refresh(&mut self) {
-        self.journal.iter_mut().for_each(Journal::refresh);
-    }
-
-    pub fn damaged(&self) -> usize {
-        self.journal.as_ref().map_or(0, |journal| journal.damaged)
+        self.cache.iter_mut().for_each(|cache| cache.refresh());
     }
 
     /// The result of every piece.
     pub fn all<S: Stage>(&mut self, stage: &S) -> Result<Vec<S::Done>> {
         let everything = Vec::from_iter(0..stage.len());
-        if self.journal.is_none() || everything.is_empty() {
+        if self.cache.is_none() || everything.is_empty() {
             return self.compute(stage, &everything, &[], |done| done);
         }
-        let keys = Vec::from_iter(stage.pieces().into_iter().map(|piece| piece.key));
+        let keys = self.keys(&stage.pieces());
         if let Some(shard) = self.shard {
             self.help(stage, &keys, shard)?;
         }
         let parse = |json: Option<Vec<u8>>| serde_json::from_slice::<S::Done>(&json?).ok();
         let mut done: Vec<Option<S::Done>> = Vec::with_capacity(keys.len());
-        for (journal, keys) in self
-            .journal
+        for (cache, keys) in self
+            .cache
             .iter()
-            .flat_map(|journal| keys.chunks(4096).map(move |keys| (journal, keys)))
+            .flat_map(|cache| keys.chunks(4096).map(move |keys| (cache, keys)))
         {
-            done.par_extend(journal.read(keys).into_par_iter().map(parse));
+            done.par_extend(cache.read(keys).into_par_iter().map(parse));
         }
         let missing = Vec::from_iter(
             everything
@@ -94,23 +128,23 @@ impl<'a> Work<'a> {
     /// Leaves a shard's own pieces in the cache.
     pub fn share<S: Stage>(&mut self, stage: &S, shard: Shard) -> Result<()> {
         let pieces = stage.pieces();
-        let keys = Vec::from_iter(pieces.iter().map(|piece| piece.key));
+        let keys = self.keys(&pieces);
         let missing = self.lacking(shard.own(&pieces), &keys);
         self.compute(stage, &missing, &keys, drop).map(drop)
     }
 
     /// Whether the cache holds every piece.
     pub fn has_all<S: Stage>(&mut self, stage: &S) -> bool {
-        let keys = Vec::from_iter(stage.pieces().into_iter().map(|piece| piece.key));
+        let keys = self.keys(&stage.pieces());
         self.lacking(0..keys.len(), &keys).is_empty()
     }
 
     fn lacking(&mut self, pieces: impl IntoIterator<Item = usize>, keys: &[Key]) -> Vec<usize> {
         self.refresh();
         let is_kept = |piece: usize| {
-            self.journal
+            self.cache
                 .as_ref()
-                .is_some_and(|journal| journal.has(keys[piece]))
+                .is_some_and(|cache| cache.has(keys[piece]))
         };
         pieces
             .into_iter()
@@ -151,7 +185,7 @@ impl<'a> Work<'a> {
         let done = side_by_side(wanted, |&piece, engine| {
             let done = failure.get().is_none().then(|| worker(piece, engine))?;
             self.observer.step();
-            let Some(journal) = &self.journal else {
+            let Some(cache) = &self.cache else {
                 return Some(take(done));
             };
             // A run goes on from what a later run would read, so that the two cannot differ.
@@ -159,7 +193,7 @@ impl<'a> Work<'a> {
             let Ok(read) = serde_json::from_str(&json) else {
                 return Some(take(done));
             };
-            journal
+            cache
                 .append(keys[piece], &json)
                 .map_err(|error| failure.set(error))
                 .ok()
@@ -170,16 +204,5 @@ impl<'a> Work<'a> {
         failure
             .into_inner()
             .map_or_else(|| Ok(done.into_iter().flatten().collect()), Err)
-    }
-
-    /// Ends a shard's work.
-    pub fn close(&mut self) -> Result<()> {
-        self.journal.iter_mut().try_for_each(Journal::close)
-    }
-
-    /// Ends a whole run's work: the cache keeps what the run used, and no more.
-    pub fn compact(self) -> Result<()> {
-        self.journal
-            .map_or(Ok(()), |journal| journal.compact(&self.used))
     }
 }

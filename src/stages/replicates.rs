@@ -1,9 +1,6 @@
 //! Null and bootstrap replicates as pieces of work.
 
 use super::evidence::Courses;
-use super::keys::with_sample;
-use super::shards::Piece;
-use super::work::{Stage, Work};
 use crate::analysis::ranking::Standing;
 use crate::analysis::{Drawn, Replicate, Resampling, Scheme};
 use crate::collections::distinct;
@@ -12,7 +9,7 @@ use crate::fit::{Engine, Reason, side_by_side};
 use crate::job::Job;
 use crate::plan::Plan;
 use crate::results::SavedFit;
-use crate::store::Keyer;
+use crate::work::{Keyer, Piece, Stage, Work, with_sample};
 use rayon::prelude::*;
 use std::collections::HashMap;
 use std::ops::Range;

@@ -1,6 +1,6 @@
 //! The macro's OPTIONS, which are those of PROC NLMIXED.
 
-use super::macros::text::{bracketed, leading_name};
+use super::sas::{bracketed, leading_name};
 use crate::error::{Messages, Result, input};
 use crate::model::{Fitting, Technique};
 use crate::wording::{list, quoted};
