@@ -5,21 +5,23 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::{env, fs, io};
 
+/// All that decides what the program computes.
+const SOURCE: [&str; 4] = ["src", "templates", "Cargo.toml", "Cargo.lock"];
+
 fn main() -> io::Result<()> {
-    let mut files = vec![PathBuf::from("Cargo.lock")];
-    ["src", "templates"]
-        .iter()
-        .try_for_each(|folder| collect(Path::new(folder), &mut files))?;
+    let mut files = Vec::new();
+    for path in SOURCE {
+        collect(Path::new(path), &mut files)?;
+        println!("cargo::rerun-if-changed={path}");
+    }
     files.sort();
     let mut digest = Sha256::new();
-    for file in files.iter().filter(|file| file.is_file()) {
+    for file in &files {
+        // With the same separator on every system.
+        digest.update(Sha256::digest(file.to_string_lossy().replace('\\', "/")));
         digest.update(Sha256::digest(fs::read(file)?));
     }
-    let digest: String = digest
-        .finalize()
-        .iter()
-        .map(|byte| format!("{byte:02x}"))
-        .collect();
+    let digest = hex::encode(digest.finalize());
     let commit = env::var("JOINTFIT_COMMIT")
         .ok()
         .or_else(packaged)
@@ -28,9 +30,7 @@ fn main() -> io::Result<()> {
     println!(
         "cargo::rustc-env=JOINTFIT_SOURCE={digest}\ncargo::rustc-env=JOINTFIT_BUILT_FROM={commit}"
     );
-    println!(
-        "cargo::rerun-if-changed=src\ncargo::rerun-if-changed=templates\ncargo::rerun-if-changed=Cargo.lock"
-    );
+
     // The limits on nesting are set for a stack of 8 MB. Windows gives the main thread 1 MB unless asked.
     match env::var("TARGET")
         .unwrap_or_default()
@@ -44,19 +44,18 @@ fn main() -> io::Result<()> {
     Ok(())
 }
 
-fn collect(folder: &Path, files: &mut Vec<PathBuf>) -> io::Result<()> {
-    for entry in fs::read_dir(folder)? {
-        let path = entry?.path();
-        if path.is_dir() {
-            collect(&path, files)?
-        } else {
-            files.push(path)
+fn collect(path: &Path, files: &mut Vec<PathBuf>) -> io::Result<()> {
+    if path.is_file() {
+        files.push(path.to_owned());
+    } else if path.is_dir() {
+        for entry in fs::read_dir(path)? {
+            collect(&entry?.path(), files)?;
         }
     }
     Ok(())
 }
 
-/// `cargo package` leaves the commit in this file.
+/// `cargo package` and `packages/release source` leave the commit in this file.
 fn packaged() -> Option<String> {
     let text = fs::read_to_string(".cargo_vcs_info.json").ok()?;
     let commit = text.split('"').skip_while(|&word| word != "sha1").nth(2)?;
@@ -80,15 +79,10 @@ fn checked_out() -> Option<String> {
         println!("cargo::rerun-if-changed={log}");
     }
     let changes = git(&[
-        "--no-optional-locks",
-        "status",
-        "--porcelain",
-        "--",
-        "src",
-        "templates",
-        "Cargo.toml",
-        "Cargo.lock",
-    ])?;
+        ["--no-optional-locks", "status", "--porcelain", "--"],
+        SOURCE,
+    ]
+    .concat())?;
     Some(label(&git(&["rev-parse", "HEAD"])?, !changes.is_empty()))
 }
 

@@ -1,0 +1,203 @@
+//! The keys for competing risks, delayed entry and intervals, and the models that can take them.
+
+use super::file::{AnalysisSection, SurvivalSection};
+use super::{Grid, Knots, ModelSpec};
+use jointfit_base::error::{Result, Within, input};
+use jointfit_base::formula::Expression;
+use jointfit_base::limits;
+use jointfit_base::wording::{fold_name, list, quoted};
+use jointfit_core::model::{BaselineKind, EntryModel, FIRST_CAUSE, Integration};
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct OutcomeKeys {
+    /// Each other cause's name, with what marks its events.
+    pub competing: Vec<(String, Expression)>,
+    pub entry: Option<Expression>,
+    pub entry_model: EntryModel,
+    pub lower: Option<Expression>,
+}
+
+impl OutcomeKeys {
+    /// With the keys of an analysis in place of the section's own.
+    pub(super) fn resolve(
+        section: &SurvivalSection,
+        analysis: Option<&AnalysisSection>,
+    ) -> Result<Self> {
+        if let Some(analysis) = analysis {
+            check_inherited(section, analysis)?;
+        }
+        let expression = |own: Option<&String>, shared: &Option<String>, key: &str| {
+            let text = own
+                .or(shared.as_ref())
+                .filter(|text| !text.trim().is_empty());
+            text.map(|text| Expression::parse(text).within(key))
+                .transpose()
+        };
+        let causes = analysis.and_then(|own| own.competing.as_ref());
+        let mut competing = Vec::new();
+        for (name, text) in causes.or(section.competing.as_ref()).into_iter().flatten() {
+            let event = Expression::parse(text).within(format!("competing: {}", quoted(name)))?;
+            competing.push((name.clone(), event));
+        }
+        let own_model = analysis.and_then(|own| own.entry_model);
+        let keys = Self {
+            competing,
+            entry: expression(
+                analysis.and_then(|own| own.entry.as_ref()),
+                &section.entry,
+                "entry",
+            )?,
+            entry_model: own_model.or(section.entry_model).unwrap_or_default(),
+            lower: expression(
+                analysis.and_then(|own| own.time_lower.as_ref()),
+                &section.time_lower,
+                "time_lower",
+            )?,
+        };
+        check_causes(&keys.causes()).within("competing")?;
+        let has_model = analysis
+            .map_or(section.entry_model, |_| own_model)
+            .is_some();
+        if has_model && keys.entry.is_none() {
+            return Err(input!(
+                "entry_model needs entry. Add that, or remove entry_model."
+            ));
+        }
+        if keys.lower.is_some() && !keys.competing.is_empty() {
+            return Err(input!(
+                "time_lower cannot be combined with competing, since a cause that is seen only at a scan can be hidden by another that came later. Remove one of the two."
+            ));
+        }
+        Ok(keys)
+    }
+
+    /// Their names. Empty without competing risks.
+    pub fn causes(&self) -> Vec<String> {
+        let first = (!self.competing.is_empty()).then(|| FIRST_CAUSE.to_owned());
+        first
+            .into_iter()
+            .chain(self.competing.iter().map(|(name, _)| name.clone()))
+            .collect()
+    }
+
+    pub fn expressions(&self) -> impl Iterator<Item = &Expression> {
+        let causes = self.competing.iter().map(|(_, event)| event);
+        causes.chain(&self.entry).chain(&self.lower)
+    }
+
+    pub(super) fn check_grid(&self, grid: &Grid) -> Result<()> {
+        if self.lower.is_some() && grid.forms.iter().any(|form| form.is_adjusted()) {
+            return Err(input!(
+                "tmaxi cannot be combined with time_lower, since it needs the time of each event. Remove one of the two."
+            ));
+        }
+        Ok(())
+    }
+
+    pub fn check_model(&self, spec: &ModelSpec) -> Result<()> {
+        let (is_cox, has_intervals) = (spec.baseline == BaselineKind::Cox, self.lower.is_some());
+        let is_truncated = self.entry.is_some() && self.entry_model == EntryModel::Truncated;
+        let faults = [
+            (
+                spec.baseline == BaselineKind::Probit && (has_intervals || self.entry.is_some()),
+                "a probit model has every subject at risk in whole intervals from time 0, so it takes neither entry nor time_lower. Use another baseline.",
+            ),
+            (
+                is_cox && is_truncated,
+                "a Cox baseline says nothing of the hazard before the subjects entered, which the truncated likelihood needs. Set entry_model = \"conditional\" in [survival], or use another baseline.",
+            ),
+            (
+                is_cox && has_intervals,
+                "a Cox baseline has its jumps at the event times, which time_lower leaves unknown. Use piecewise, weibull or spline.",
+            ),
+            (
+                spec.integration == Integration::Laplace && has_intervals,
+                "integration = \"laplace\" cannot be combined with time_lower. Remove it.",
+            ),
+        ];
+        if let Some((_, fault)) = faults.iter().find(|(applies, _)| *applies) {
+            return Err(input!("{fault}"));
+        }
+        check_model_for_causes(spec, &self.causes())
+    }
+}
+
+/// An analysis of another time or event would otherwise take, unseen, keys that were meant for the main one.
+fn check_inherited(section: &SurvivalSection, analysis: &AnalysisSection) -> Result<()> {
+    let other_time = analysis.time.is_some() && analysis.time != section.time;
+    let other_event = analysis
+        .event
+        .as_ref()
+        .is_some_and(|own| *own != section.event);
+    let inherited = [
+        (
+            "competing",
+            "{}",
+            other_event && section.competing.is_some() && analysis.competing.is_none(),
+        ),
+        (
+            "entry",
+            "\"\"",
+            other_time && section.entry.is_some() && analysis.entry.is_none(),
+        ),
+        (
+            "time_lower",
+            "\"\"",
+            (other_time || other_event)
+                && section.time_lower.is_some()
+                && analysis.time_lower.is_none(),
+        ),
+    ];
+    match inherited.into_iter().find(|(.., applies)| *applies) {
+        Some((key, none, _)) => Err(input!(
+            "it has its own time or event, so the {key} of [survival] may not hold for it. Give its own, or write {key} = {none}."
+        )),
+        None => Ok(()),
+    }
+}
+
+pub fn check_causes(names: &[String]) -> Result<()> {
+    if names.len() > limits::CAUSES {
+        return Err(input!(
+            "there are more than the limit of {} causes. Merge some.",
+            limits::CAUSES
+        ));
+    }
+    for (place, name) in names.iter().enumerate() {
+        let is_taken = names[..place]
+            .iter()
+            .any(|other| fold_name(other) == fold_name(name));
+        if is_taken || name.trim().is_empty() {
+            return Err(input!(
+                "{} cannot name a cause. Give each its own name, other than {FIRST_CAUSE}.",
+                quoted(name)
+            ));
+        }
+    }
+    Ok(())
+}
+
+/// `causes` is empty without competing risks.
+pub fn check_model_for_causes(spec: &ModelSpec, causes: &[String]) -> Result<()> {
+    if !causes.is_empty() && !spec.baseline.is_proportional() {
+        return Err(input!(
+            "competing risks need a hazard for each cause, which weibull-aft and probit do not model. Use piecewise, weibull, spline or cox."
+        ));
+    }
+    if let Knots::ByCause(given) = &spec.knots {
+        let mut causes = causes.to_vec();
+        causes.sort();
+        if !given.keys().eq(&causes) || causes.is_empty() {
+            return Err(input!(
+                "knots are given for the causes {}, but the outcome has {}. Give one list for all, or one for each cause.",
+                list(given.keys(), 10),
+                if causes.is_empty() {
+                    "no competing causes".into()
+                } else {
+                    list(causes, 10)
+                }
+            ));
+        }
+    }
+    Ok(())
+}

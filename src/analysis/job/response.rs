@@ -1,0 +1,129 @@
+//! The keys that say what kind of values a marker has.
+
+use super::file::{Level, LongitudinalSection, MarkerSection};
+use jointfit_base::collections::distinct;
+use jointfit_base::error::{Result, Within, input};
+use jointfit_base::formula::Expression;
+use jointfit_base::limits;
+use jointfit_base::wording::fold_name;
+use jointfit_core::model::Family;
+
+const USUAL_DF: f64 = 4.0;
+
+#[derive(Clone, Debug, Default)]
+pub struct ResponseKeys {
+    pub family: Family,
+    /// Of the family t.
+    pub df: Option<f64>,
+    /// From the lowest to the highest, if the job gives them.
+    pub levels: Vec<String>,
+    pub below: Option<Expression>,
+    pub above: Option<Expression>,
+    pub offset: Option<Expression>,
+}
+
+impl ResponseKeys {
+    /// A marker that names its own family takes only those defaults that suit it.
+    pub(super) fn resolve(
+        own: &MarkerSection,
+        defaults: Option<&LongitudinalSection>,
+    ) -> Result<Self> {
+        let family = own.family.or_else(|| defaults?.family).unwrap_or_default();
+        let defaults_if = |suits: bool| defaults.filter(|_| suits || own.family.is_none());
+        let expression = |text: Option<&String>, key: &str| {
+            let text = text.filter(|text| !text.trim().is_empty());
+            text.map(|text| Expression::parse(text).within(key))
+                .transpose()
+        };
+        let of_normal = defaults_if(family == Family::Normal);
+        let offset = own
+            .offset
+            .as_ref()
+            .or_else(|| defaults_if(family.is_count())?.offset.as_ref());
+        let levels = own
+            .levels
+            .as_ref()
+            .or_else(|| defaults_if(family.has_levels())?.levels.as_ref());
+        let keys = Self {
+            family,
+            df: degrees_of_freedom(
+                family,
+                own.df.or_else(|| defaults_if(family == Family::T)?.df),
+            )?,
+            levels: levels.into_iter().flatten().map(Level::text).collect(),
+            below: expression(
+                own.below.as_ref().or_else(|| of_normal?.below.as_ref()),
+                "below",
+            )?,
+            above: expression(
+                own.above.as_ref().or_else(|| of_normal?.above.as_ref()),
+                "above",
+            )?,
+            offset: expression(offset, "offset")?,
+        };
+        check_limits(family, keys.below.is_some() || keys.above.is_some())?;
+        if keys.offset.is_some() && !family.is_count() {
+            return Err(input!(
+                "offset belongs to the families poisson and negative-binomial. Set the family, or remove it."
+            ));
+        }
+        if levels.is_some() {
+            check_levels(family, &keys.levels)?;
+        }
+        Ok(keys)
+    }
+
+    pub fn expressions(&self) -> impl Iterator<Item = &Expression> {
+        self.below.iter().chain(&self.above).chain(&self.offset)
+    }
+
+    /// Whether the keys alone say that the likelihood has a closed form.
+    pub fn is_plain(&self) -> bool {
+        self.family == Family::Normal && self.expressions().next().is_none()
+    }
+}
+
+pub fn degrees_of_freedom(family: Family, given: Option<f64>) -> Result<Option<f64>> {
+    match (family, given) {
+        (Family::T, None) => Ok(Some(USUAL_DF)),
+        (Family::T, Some(1.0..=1e6)) | (_, None) => Ok(given),
+        (Family::T, _) => Err(input!("df must be from 1 to 1000000. Correct it.")),
+        _ => Err(input!(
+            "df belongs to family = \"t\". Set that, or remove df."
+        )),
+    }
+}
+
+pub fn check_limits(family: Family, has_limits: bool) -> Result<()> {
+    if has_limits && family != Family::Normal {
+        return Err(input!(
+            "below and above belong to the normal family, and this is {}. Remove them, or the family.",
+            family.name()
+        ));
+    }
+    Ok(())
+}
+
+pub fn check_levels(family: Family, levels: &[String]) -> Result<()> {
+    let most = if family == Family::Binary {
+        2
+    } else {
+        limits::LEVELS
+    };
+    if !family.has_levels() {
+        Err(input!(
+            "levels belongs to the families binary and ordinal. Set the family, or remove it."
+        ))
+    } else if distinct(levels.iter().map(|level| fold_name(level))).len() < levels.len() {
+        Err(input!(
+            "levels has one value twice. List each once, from the lowest to the highest."
+        ))
+    } else if !(2..=most).contains(&levels.len()) {
+        Err(input!(
+            "levels needs two values for a binary marker, and from 2 to {} for an ordinal one. Correct the list.",
+            limits::LEVELS
+        ))
+    } else {
+        Ok(())
+    }
+}

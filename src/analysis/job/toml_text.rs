@@ -1,0 +1,104 @@
+//! TOML with errors that name the line and suggest the nearest key.
+
+use jointfit_base::error::{Result, input};
+use jointfit_base::wording::suggestion;
+use serde::Deserialize;
+use serde::de::{self, DeserializeOwned, IntoDeserializer, Visitor};
+use std::marker::PhantomData;
+
+pub fn parse<T: DeserializeOwned>(text: &str, file: &str) -> Result<T> {
+    toml::from_str(text).map_err(|error| {
+        let message = explain(error.message().trim());
+        let span = error.span().filter(|span| *span != (0..0));
+        let Some(before) = span.and_then(|span| text.get(..span.start)) else {
+            return input!("{file}: {message}");
+        };
+        let line = before.matches('\n').count();
+        let shown = text.lines().nth(line).unwrap_or_default().trim();
+        let hint = if shown.contains(['\u{a0}', '“', '”']) {
+            " The line has a no-break space or a typographic quote in it; type it again."
+        } else if shown.contains('\\') {
+            " Write a path with / or in single quotes."
+        } else {
+            ""
+        };
+        let shown: String = shown.chars().take(80).filter(|c| !c.is_control()).collect();
+        input!("{file}, line {}, at `{shown}`: {message}{hint}", line + 1)
+    })
+}
+
+fn explain(message: &str) -> String {
+    // serde writes: unknown field `x`, expected one of `a`, `b`.
+    let mut names = message.split('`').skip(1).step_by(2);
+    let name = names.next().unwrap_or_default();
+    let known = jointfit_base::wording::list(names.clone(), 40);
+    if message.starts_with("unknown field") {
+        format!(
+            "there is no key {name} here.{} The keys are {known}.",
+            suggestion(name, names)
+        )
+    } else if message.starts_with("unknown variant") {
+        format!("\"{name}\" is not one of the choices, which are {known}.")
+    } else if message.starts_with("missing field") {
+        format!("the key or section {name} is missing. Add it.")
+    } else {
+        format!("{}.", message.replace('\n', "; "))
+    }
+}
+
+/// A list with at least one element, for which a single value may stand.
+pub struct OneOrMany<T>(pub Vec<T>);
+
+impl<T: schemars::JsonSchema> schemars::JsonSchema for OneOrMany<T> {
+    fn schema_name() -> std::borrow::Cow<'static, str> {
+        format!("OneOrMany{}", T::schema_name()).into()
+    }
+
+    fn inline_schema() -> bool {
+        true
+    }
+
+    fn json_schema(generator: &mut schemars::SchemaGenerator) -> schemars::Schema {
+        let one = generator.subschema_for::<T>();
+        schemars::json_schema!({ "anyOf": [one, { "type": "array", "items": one, "minItems": 1 }] })
+    }
+}
+
+struct Values<T>(PhantomData<T>);
+
+macro_rules! single_values {
+    ($($method:ident: $value:ty),*) => {$(
+        fn $method<E: de::Error>(self, value: $value) -> std::result::Result<Vec<T>, E> {
+            T::deserialize(value.into_deserializer()).map(|value| vec![value])
+        }
+    )*};
+}
+
+impl<'de, T: Deserialize<'de>> Visitor<'de> for Values<T> {
+    type Value = Vec<T>;
+
+    fn expecting(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("a value or a list of values")
+    }
+
+    single_values!(visit_bool: bool, visit_i64: i64, visit_u64: u64, visit_f64: f64, visit_str: &str);
+
+    fn visit_seq<A: de::SeqAccess<'de>>(self, items: A) -> std::result::Result<Vec<T>, A::Error> {
+        let values: Vec<T> = Vec::deserialize(de::value::SeqAccessDeserializer::new(items))?;
+        if values.is_empty() {
+            Err(de::Error::custom(
+                "the list is empty. Give at least one value",
+            ))
+        } else {
+            Ok(values)
+        }
+    }
+}
+
+impl<'de, T: Deserialize<'de>> Deserialize<'de> for OneOrMany<T> {
+    fn deserialize<D: serde::Deserializer<'de>>(
+        deserializer: D,
+    ) -> std::result::Result<Self, D::Error> {
+        deserializer.deserialize_any(Values(PhantomData)).map(Self)
+    }
+}

@@ -1,0 +1,151 @@
+//! What can be found wrong with `[[report.output]]` before any fit.
+
+use super::catalogue::{CATALOGUE, Entry, Needs, Owner, Owners, entry, split_analysis};
+use crate::job::Job;
+use jointfit_base::error::{Result, Within, input};
+use jointfit_base::wording::{list, quoted, suggestion};
+use jointfit_render::layout::{number_key, numbers_from};
+use std::collections::{HashMap, HashSet};
+
+/// `markers` are the names of the job's markers, some of which come from the data.
+pub fn check_outputs(job: &Job, markers: &[&str]) -> Result<()> {
+    let planned = &job.report.output;
+    let (mut ids, mut numbers) = (HashSet::new(), HashMap::new());
+    for (place, output) in (1..).zip(planned) {
+        let (place, id) = (format!("[[report.output]] {place}"), output.id.as_str());
+        let entry = check_id(id, job, markers).within(&place)?;
+        if !ids.insert(id) {
+            return Err(input!(
+                "{place}: the id {} is used twice. Remove one of the two.",
+                quoted(id)
+            ));
+        }
+        let Some(number) = &output.number else {
+            continue;
+        };
+        if let Some(other) = numbers.insert((entry.shape, number_key(number)), id) {
+            let is_free = |number: &String| {
+                planned
+                    .iter()
+                    .filter_map(|own| own.number.as_ref())
+                    .all(|taken| number_key(taken) != number_key(number))
+            };
+            let free = numbers_from(Some(number)).find(is_free).unwrap_or_default();
+            return Err(input!(
+                "{place}: {} and {} both have the number {}. Give one another, such as {}.",
+                quoted(other),
+                quoted(id),
+                quoted(number),
+                quoted(&free)
+            ));
+        }
+    }
+    Ok(())
+}
+
+fn check_id(id: &str, job: &Job, markers: &[&str]) -> Result<&'static Entry> {
+    let unknown = |hint: String| input!("no output has the id {}.{hint}", quoted(id));
+    let (analysis, own) = split_analysis(id);
+    let prefix = &id[..id.len() - own.len()];
+    let names = || {
+        job.analyses
+            .iter()
+            .filter_map(|own| own.analysis.as_deref())
+    };
+    let Some(job) = job
+        .with_analyses()
+        .find(|own| own.analysis.as_deref() == analysis)
+    else {
+        let known = match list(names(), 10).as_str() {
+            "" => " The job has no [[analysis]].".into(),
+            names => format!(
+                " Before the slash stands one of {names}; the main analysis has nothing there."
+            ),
+        };
+        return Err(unknown(
+            suggestion(analysis.unwrap_or_default(), names()) + &known,
+        ));
+    };
+    let ids_of = |entry: &Entry| {
+        Vec::from_iter(
+            owners(entry, job, markers)
+                .iter()
+                .map(|owner| format!("{prefix}{}{owner}", entry.name)),
+        )
+    };
+    let Some(entry) = entry(own) else {
+        let possible = CATALOGUE
+            .iter()
+            .filter(|entry| lacking(entry.needs, job).is_none());
+        let ids = Vec::from_iter(possible.clone().flat_map(ids_of));
+        return Err(unknown(format!(
+            "{} The kinds of output of this job are {}.",
+            suggestion(id, ids.iter().map(String::as_str)),
+            list(possible.map(|entry| entry.name), CATALOGUE.len())
+        )));
+    };
+    if let Some(section) = lacking(entry.needs, job) {
+        return Err(input!(
+            "the output {} needs {section}. Add that to the job, or remove the output.",
+            quoted(id)
+        ));
+    }
+    let ids = ids_of(entry);
+    if !ids.iter().any(|known| known == id) {
+        return Err(unknown(format!(
+            "{} The ids of that kind are {}.",
+            suggestion(id, ids.iter().map(String::as_str)),
+            list(&ids, 12)
+        )));
+    }
+    Ok(entry)
+}
+
+/// What may follow a kind in an id.
+fn owners(entry: &Entry, job: &Job, markers: &[&str]) -> Vec<String> {
+    let has_grid = !job.grid.forms.is_empty();
+    let of_markers = markers.iter().map(|name| Owner::marker_id(name));
+    let of_models = job.models.iter().map(|model| Owner::model_id(&model.name));
+    let has_added = entry.owners == Owners::Fit && has_grid && job.treatment.is_some();
+    let of_added = markers
+        .iter()
+        .filter(|_| has_added)
+        .map(|name| Owner::added_id(name));
+    match entry.owners {
+        Owners::Run => vec![String::new()],
+        Owners::Marker => of_markers.collect(),
+        Owners::Followed | Owners::Fit => of_markers
+            .filter(|_| has_grid)
+            .chain(of_models)
+            .chain(of_added)
+            .collect(),
+    }
+}
+
+/// The part of a job that is needed and not there.
+fn lacking(needs: Needs, job: &Job) -> Option<&'static str> {
+    let has_grid = !job.grid.forms.is_empty();
+    let (is_there, section) = match needs {
+        Needs::Nothing => return None,
+        Needs::Competing => (
+            !job.survival.outcome.competing.is_empty(),
+            "competing in [survival]",
+        ),
+        Needs::Grid => (has_grid, "a [grid]"),
+        Needs::Models => (!job.models.is_empty(), "a [[model]]"),
+        Needs::NullReplicates => (
+            has_grid && job.ranking.null_replicates > 0,
+            "null_replicates in [ranking]",
+        ),
+        Needs::Bootstrap => (
+            has_grid && job.ranking.bootstrap > 0,
+            "bootstrap in [ranking]",
+        ),
+        Needs::Treatment => (job.treatment.is_some(), "[treatment]"),
+        Needs::Subgroups => (job.subgroups.is_some(), "[subgroups]"),
+        Needs::Diagnostics => (job.diagnostics.is_some(), "[diagnostics]"),
+        Needs::CrossValidation => (job.cross_validation.is_some(), "[cross_validation]"),
+        Needs::Analyses => (!job.analyses.is_empty(), "an [[analysis]]"),
+    };
+    (!is_there).then_some(section)
+}

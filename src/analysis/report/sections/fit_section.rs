@@ -1,0 +1,58 @@
+//! The section of one fit, whatever asked for it.
+
+use super::view::View;
+use super::{effects, fit_figures, fit_tables, words};
+use crate::report::outputs::Kind;
+use crate::results::SavedFit;
+use jointfit_base::error::Result;
+use jointfit_render::document::{Block, Section};
+
+pub fn sections<'a>(
+    view: &View<'a>,
+    fits: impl Iterator<Item = &'a SavedFit>,
+) -> Result<Vec<Section>> {
+    fits.map(|fit| section(view, fit)).collect()
+}
+
+/// The id of a fit's section. That of a chosen fit is not that of its card.
+pub fn anchor(view: &View<'_>, fit: &SavedFit) -> String {
+    match fit
+        .in_grid()
+        .and(fit.markers.first())
+        .and_then(|marker| view.entry(marker))
+    {
+        Some(entry) => format!("chosen-{}", entry.number),
+        None => view.anchor(&fit.id),
+    }
+}
+
+fn section<'a>(view: &View<'a>, fit: &'a SavedFit) -> Result<Section> {
+    let (saved, owner) = (&view.saved(fit)?, view.owner(fit));
+    let mut blocks = vec![Block::paragraph(words::description(view, saved))];
+    blocks.extend(failure(fit));
+    // The leader's is in the body.
+    if fit.statistics.is_some() && view.leader().is_none_or(|leader| leader.id != fit.id) {
+        blocks.extend(effects::of_fit(view, saved));
+    }
+    let mut tables = fit_tables::jmfit_tables(view, saved);
+    tables.extend(fit_tables::errors(view, saved).map(|table| (Kind::StandardErrors, table)));
+    tables.extend(fit_tables::wald_tests(view, saved).map(|table| (Kind::WaldTests, table)));
+    for (kind, mut table) in tables {
+        table.caption.subtitles.extend(
+            fit.in_grid()
+                .map(|cell| words::intervals(cell.npieces, cell.partition).into()),
+        );
+        blocks.push(kind.output_of(&owner, table));
+    }
+    if fit.statistics.is_some() {
+        blocks.extend(fit_figures::blocks(view, saved)?);
+    }
+    Ok(Kind::Description.text_of(
+        &owner,
+        Section::new(anchor(view, fit), 2, view.name(&fit.id), blocks),
+    ))
+}
+
+pub fn failure(fit: &SavedFit) -> Option<Block> {
+    Block::list("The fit failed", true, Vec::from_iter(fit.reason.clone()))
+}

@@ -1,0 +1,105 @@
+//! What the reports say, in the order in which a reader needs it.
+
+mod analyses;
+mod answer;
+mod arm_notes;
+mod calls;
+mod causes;
+mod cautions;
+mod certainty;
+mod choice;
+mod comparison;
+mod data;
+mod diagnostic_figures;
+mod diagnostics;
+mod disposition;
+mod effects;
+mod events;
+mod evidence;
+mod families;
+mod fit_figures;
+mod fit_notes;
+mod fit_section;
+mod fit_tables;
+mod link_ratios;
+mod methods;
+mod models;
+mod outline;
+mod predictions;
+mod proportional;
+mod provenance;
+mod qualification;
+mod ranking;
+mod subgroups;
+mod treatment;
+mod validation;
+mod view;
+mod words;
+
+use crate::results::Results;
+pub use calls::calls_report;
+pub use comparison::comparison_report;
+use jointfit_base::error::{Level, Result};
+use jointfit_render::document::{Block, Document, Section, Table};
+use jointfit_render::layout;
+pub use outline::{full_report, output_list};
+pub use predictions::prediction_report;
+pub use qualification::qualification_report;
+pub use validation::accuracy_report;
+use view::{View, describe};
+
+/// JMFit's five tables for a job of one fit.
+pub fn macro_report(results: &Results) -> Result<Document> {
+    let view = View::new(results)?;
+    let (entry, fit) = (&view.entries[0], view.entries[0].fits[0]);
+    let title = format!("{} under {}", entry.label, describe(fit));
+    let tables = fit_tables::jmfit_tables(&view, &view.saved(fit.fit)?);
+    let mut blocks = Vec::from_iter(
+        tables
+            .into_iter()
+            .map(|(_, table)| table.subtitled(title.as_str()).into()),
+    );
+    blocks.extend(fit_section::failure(fit.fit));
+    // The fit's own warnings stand under its tables.
+    let warnings = results
+        .messages
+        .iter()
+        .filter(|message| message.level == Level::Warning && !message.concerns_fits);
+    let (after_event, others): (Vec<String>, Vec<String>) = warnings
+        .map(|message| message.text.clone())
+        .partition(|text| text.starts_with("CAUTION: "));
+    if !after_event.is_empty() {
+        blocks.push(Block::paragraph(
+            "CAUTION: Longitudinal measures are observed after the survival time.",
+        ));
+    }
+    blocks.extend(Block::list("Cautions", true, others));
+    Ok(view.document(title, vec![Section::new("fit", 0, "", blocks)]))
+}
+
+/// The answer and the ranking, for the end of a run.
+pub fn ranking_summary(results: &Results) -> Result<Document> {
+    let view = View::new(results)?;
+
+    let mut tables: Vec<Table> = ranking::table(&view, 20).into_iter().collect();
+    tables.extend((!view.models.is_empty()).then(|| models::comparison(&view)));
+    for table in tables.iter_mut() {
+        table.caption.footnotes.clear();
+    }
+
+    let blocks = [answer::headline(&view)]
+        .into_iter()
+        .chain(evidence::other_order(&view))
+        .chain(analyses::headlines(&analyses::all(results)?))
+        .chain(validation::answer(&view))
+        .chain(treatment::answer(&view))
+        .map(Block::paragraph)
+        .chain(tables.into_iter().map(Block::Table))
+        .collect();
+    Ok(layout::document(
+        String::new(),
+        &Default::default(),
+        "",
+        vec![Section::new("", 0, "", blocks)],
+    ))
+}

@@ -1,0 +1,412 @@
+//! The results, indexed for the sections.
+
+use crate::report::labels::Labels;
+use crate::report::outputs::Owner;
+use crate::results::{
+    DETAILED, Evidence, GridFit, MarkerSummary, PLOTTED, RankedMarker, Results, SavedFit,
+    SavedModel, mismatch,
+};
+use jointfit_base::collections::distinct;
+use jointfit_base::error::Result;
+use jointfit_base::time_unit::Ticks;
+use jointfit_base::wording::capital;
+use jointfit_core::fit::{Statistics, Warning};
+use jointfit_core::model::OutcomeForm;
+use jointfit_render::document::{Block, Cell, Document, Section, Table};
+use jointfit_render::figures::{Layer, Panel};
+use jointfit_render::layout;
+use jointfit_render::numbers::{level, statistic};
+use jointfit_render::options::ReportOptions;
+use std::collections::HashMap;
+
+/// A marker with its fits.
+#[derive(Clone)]
+pub struct Entry<'a> {
+    pub summary: &'a MarkerSummary,
+
+    pub label: &'a str,
+    pub response: String,
+    /// Its place in the job, from 1, which names its sections and figures.
+    pub number: usize,
+    pub fits: Vec<GridFit<'a>>,
+    pub chosen: Option<GridFit<'a>>,
+    pub ranked: Option<&'a RankedMarker>,
+    /// A call of the macro has none, nor has an earlier file.
+    pub evidence: Option<&'a Evidence>,
+}
+
+/// The results, indexed.
+pub struct View<'a> {
+    pub results: &'a Results,
+    pub labels: Labels<'a>,
+    /// Best first, and those without a chosen fit last.
+    pub entries: Vec<Entry<'a>>,
+    /// Each `[[model]]`.
+    pub models: Vec<SavedModel<'a>>,
+    places: HashMap<&'a str, usize>,
+}
+
+impl<'a> View<'a> {
+    pub fn new(results: &'a Results) -> Result<Self> {
+        let labels = Labels(results);
+        let mut by_marker: HashMap<&String, Vec<GridFit<'a>>> = HashMap::new();
+        for fit in results.grid() {
+            let marker = fit.markers.first().ok_or_else(mismatch)?;
+            by_marker.entry(marker).or_default().push(fit);
+        }
+        let has_grid = !by_marker.is_empty();
+        let ranked = results.chosen.iter().map(|chosen| &chosen.marker);
+        let ranks: HashMap<_, usize> = ranked.zip(0..).collect();
+        let mut entries = Vec::new();
+        for (index, summary) in results.data.markers.iter().enumerate() {
+            let fits = by_marker.remove(&summary.name).unwrap_or_default();
+            let rank = ranks.get(&summary.name);
+            let chosen = rank.map(|&rank| &results.chosen[rank].fit);
+            entries.push(Entry {
+                summary,
+                label: labels.marker(&summary.name),
+                response: labels.response(summary),
+                number: index + 1,
+                chosen: fits.iter().copied().find(|fit| Some(&fit.id) == chosen),
+                ranked: results
+                    .ranking
+                    .iter()
+                    .flat_map(|ranking| &ranking.markers)
+                    .find(|own| own.marker == summary.name),
+                evidence: results.evidence.get(index),
+                fits,
+            });
+        }
+        let is_whole = |entry: &Entry<'_>| {
+            entry.summary.cohort < results.data.cohorts.len() && entry.fits.is_empty() != has_grid
+        };
+        if entries.is_empty() || results.fits.is_empty() || !entries.iter().all(is_whole) {
+            return Err(mismatch());
+        }
+        entries.sort_by_key(|entry| ranks.get(&entry.summary.name).unwrap_or(&usize::MAX));
+        let models = results
+            .models()
+            .filter(|fit| !fit.is_added())
+            .map(|fit| SavedModel::new(fit, &results.data));
+        let ids = results.fits.iter().map(|fit| fit.id.as_str());
+        Ok(Self {
+            results,
+            labels,
+            entries,
+            models: models.collect::<Result<_>>()?,
+            places: ids.zip(1..).collect(),
+        })
+    }
+
+    pub fn outcome(&self) -> &'a OutcomeForm {
+        &self.results.data.cohorts[0].outcome
+    }
+
+    pub fn has_grid(&self) -> bool {
+        !self.entries[0].fits.is_empty()
+    }
+
+    pub fn saved(&self, fit: &'a SavedFit) -> Result<SavedModel<'a>> {
+        SavedModel::new(fit, &self.results.data)
+    }
+
+    /// The models that `[treatment]` added, as far as they have sections of their own.
+    pub fn added(&self) -> impl Iterator<Item = &'a SavedFit> {
+        self.results
+            .models()
+            .filter(|fit| fit.is_added())
+            .take(PLOTTED)
+    }
+
+    pub fn entry(&self, marker: &str) -> Option<&Entry<'a>> {
+        self.entries
+            .iter()
+            .find(|entry| entry.summary.name == marker)
+    }
+
+    pub fn fit(&self, id: &str) -> Option<&'a SavedFit> {
+        self.results.fits.get(self.places.get(id)? - 1)
+    }
+
+    /// What a marker's values are, such as `log(bili)`.
+    pub fn response(&self, marker: &str) -> &str {
+        self.entry(marker).map_or("", |entry| &entry.response)
+    }
+
+    /// What a link takes of a marker: its values if it is observed, and else its linear predictor.
+    pub fn linked(&self, marker: &str, is_observed: bool) -> String {
+        match self.entry(marker) {
+            Some(entry) if !is_observed => self.labels.predictor(entry.summary),
+            _ => self.response(marker).to_owned(),
+        }
+    }
+
+    /// What a figure shows of a marker.
+    pub fn shown(&self, marker: &str) -> String {
+        self.entry(marker)
+            .map_or(marker.to_owned(), |entry| self.labels.shown(entry.summary))
+    }
+
+    /// The chosen fits that have tables of their own, best first, and then each `[[model]]` that was fitted.
+    pub fn followed(&self) -> impl Iterator<Item = &'a SavedFit> {
+        let chosen = self
+            .detailed()
+            .iter()
+            .filter_map(|entry| Some(entry.chosen?.fit));
+        chosen
+            .chain(self.models.iter().map(|saved| saved.fit))
+            .filter(|fit| fit.statistics.is_some())
+    }
+
+    /// The fit that the answer speaks of.
+    pub fn leader(&self) -> Option<&'a SavedFit> {
+        match self.has_grid() {
+            true => self.followed().next(),
+            false => super::models::best(self),
+        }
+    }
+
+    /// The subjects and the events of each cohort that something is fitted to.
+    pub fn sizes(&self) -> impl Iterator<Item = (usize, usize)> {
+        let cohorts = self.results.data.cohorts.iter().filter(|_| self.has_grid());
+        cohorts
+            .chain(self.models.iter().map(|saved| saved.cohort))
+            .map(|cohort| (cohort.account.subjects_used, cohort.events))
+    }
+
+    /// A fit in the reader's words: "Bilirubin (SPM1L)" or "model m".
+    pub fn owner(&self, fit: &SavedFit) -> Owner {
+        let marker = fit.markers.first().map_or("", String::as_str);
+        let label = self.labels.marker(marker);
+        let (id, label) = match fit.in_grid() {
+            Some(cell) => (Owner::marker_id(marker), format!("{label} ({})", cell.form)),
+            None if fit.is_added() => (
+                Owner::added_id(marker),
+                format!("{label} (treatment model)"),
+            ),
+            None => (Owner::model_id(&fit.id), format!("model {}", fit.id)),
+        };
+        Owner {
+            id,
+            label,
+            subjects: Some(fit.subjects),
+        }
+    }
+
+    /// What ends the file names of a fit's figures.
+    pub fn suffix(&self, fit: &SavedFit) -> String {
+        match fit
+            .in_grid()
+            .and(fit.markers.first())
+            .and_then(|marker| self.entry(marker))
+        {
+            Some(entry) => entry.suffix(),
+            None => format!(
+                "model-{}",
+                1 + self
+                    .results
+                    .models()
+                    .take_while(|own| own.id != fit.id)
+                    .count()
+            ),
+        }
+    }
+
+    /// A fit's label, to start a line. A marker's name keeps its case.
+    pub fn name(&self, id: &str) -> String {
+        match self.fit(id) {
+            Some(fit) if fit.in_grid().is_some() || fit.is_added() => self.owner(fit).label,
+            _ => format!("Model {id}"),
+        }
+    }
+
+    /// Puts the endpoint and the population, with its size, under the title of each output.
+    pub fn with_setting(&self, mut sections: Vec<Section>) -> Vec<Section> {
+        let size = self.results.data.cohorts[0].account.subjects_read;
+        let shared = match distinct(self.sizes().map(|(subjects, _)| subjects))[..] {
+            [only] => Some(only),
+            _ => None,
+        };
+        let (endpoint, population) = (capital(self.labels.endpoint()), self.labels.population());
+        let blocks = sections.iter_mut().flat_map(|section| &mut section.blocks);
+        for caption in blocks.filter_map(Block::caption_mut) {
+            let analysed = caption
+                .subjects
+                .or(shared)
+                .filter(|&analysed| analysed != size);
+            let analysed = analysed.map_or(String::new(), |analysed| {
+                format!(", of whom {analysed} analysed")
+            });
+            // The table of the analyses names these in each column.
+            if caption.id != "analyses" {
+                caption.subtitles.insert(
+                    0,
+                    format!("{endpoint}; {population} (N = {size}{analysed})").into(),
+                );
+            }
+        }
+        sections
+    }
+
+    /// The ranked markers with their labels.
+    pub fn ranked(&self) -> Vec<(String, &'a RankedMarker)> {
+        let markers = self
+            .results
+            .ranking
+            .iter()
+            .flat_map(|ranking| &ranking.markers);
+        markers
+            .map(|marker| (self.labels.marker(&marker.marker).to_owned(), marker))
+            .collect()
+    }
+
+    pub fn ticks(&self) -> Ticks {
+        Ticks {
+            given: self.results.report.ticks.clone(),
+            unit: self.labels.time_unit(),
+        }
+    }
+
+    /// A panel whose horizontal axis is time.
+    pub fn over_time(&self, y_title: &str, layers: Vec<Layer>) -> Panel {
+        Panel {
+            ticks: Some(self.ticks()),
+            ..Panel::new(self.labels.time(), y_title, layers)
+        }
+    }
+
+    /// The title of a column of limits.
+    pub fn limits(&self) -> String {
+        format!("{} CI", level(self.results.alpha))
+    }
+
+    pub fn detailed(&self) -> &[Entry<'a>] {
+        &self.entries[..self.entries.len().min(DETAILED)]
+    }
+
+    /// The id of a fit's card, or of a model's section. Ids never hold users' text.
+    pub fn anchor(&self, fit: &str) -> String {
+        format!("fit-{}", self.places.get(fit).unwrap_or(&0))
+    }
+
+    /// One of a fit's statistics, leading to the fit. A failure's cause goes under the table.
+    pub fn statistic(
+        &self,
+        fit: GridFit<'_>,
+        read: impl Fn(&Statistics) -> f64,
+        table: &mut Table,
+    ) -> Cell {
+        let failure = fit
+            .reason
+            .as_ref()
+            .map(|reason| format!("Failed {}", table.keyed_footnote(cause(reason))));
+        if fit.form.is_adjusted() {
+            table.footnote(LEAK);
+        }
+        Cell::from(
+            fit.statistics
+                .as_ref()
+                .map_or(failure.unwrap_or_default(), |statistics| {
+                    statistic(Some(read(statistics)))
+                }),
+        )
+        .linked(self.anchor(&fit.id))
+    }
+
+    pub fn document(&self, title: String, sections: Vec<Section>) -> Document {
+        self.laid_out(layout::document, title, sections)
+    }
+
+    /// `title` serves where the job has none.
+    pub fn laid_out(
+        &self,
+        lay_out: fn(String, &ReportOptions, &str, Vec<Section>) -> Document,
+        title: String,
+        sections: Vec<Section>,
+    ) -> Document {
+        let options = &self.results.report;
+        let mut document = lay_out(
+            options.title.clone().unwrap_or(title),
+            options,
+            &self.results.version,
+            sections,
+        );
+        if document.study.is_empty() {
+            document.study.clone_from(&self.results.name);
+        }
+        document
+    }
+}
+
+pub const LEAK: &str = "With TMAXI the hazard depends on the subject's own outcome, which inflates ΔAIC and biases the hazard ratio. Unrelated markers gain as well, so judge the fit against them.";
+
+impl Entry<'_> {
+    pub fn is_clear(&self) -> bool {
+        self.evidence.is_some_and(Evidence::is_clear)
+    }
+
+    pub fn net_delta_aic(&self) -> Option<f64> {
+        self.evidence?.net_delta_aic
+    }
+
+    /// Why it has no verdict, without any advice.
+    pub fn reason(&self) -> Option<&str> {
+        self.evidence?.reason.as_deref().map(cause)
+    }
+
+    pub fn owner(&self) -> Owner {
+        Owner {
+            id: Owner::marker_id(&self.summary.name),
+            label: self.label.into(),
+            subjects: Some(self.summary.account.subjects_used),
+        }
+    }
+
+    /// What ends the file names of its figures.
+    pub fn suffix(&self) -> String {
+        let name: String = self
+            .summary
+            .name
+            .chars()
+            .filter(char::is_ascii_alphanumeric)
+            .take(30)
+            .collect();
+        format!("{}-{name}", self.number)
+            .trim_end_matches('-')
+            .to_owned()
+    }
+}
+
+/// "SPM1L with J = 5 (LBSQP)".
+pub fn describe(fit: GridFit<'_>) -> String {
+    format!("{} with J = {} ({})", fit.form, fit.npieces, fit.partition)
+}
+
+/// A fit's warning, without what it says to whoever runs the job.
+pub fn finding(warning: &Warning) -> &str {
+    match warning {
+        Warning::Leak => LEAK,
+        Warning::CurveNotFinite => {
+            "A fitted curve or its limits could not be computed, so a figure or a table of this fit is incomplete."
+        }
+        other => other.text(),
+    }
+}
+
+/// Why a fit failed, without the sentences that say what to do about it.
+pub fn cause(reason: &str) -> &str {
+    let advice = [
+        ". Move ",
+        ". Remove ",
+        ". Use ",
+        ". Merge ",
+        ". Give ",
+        ". Check ",
+        ". Leave ",
+    ];
+    advice
+        .iter()
+        .filter_map(|verb| reason.find(verb))
+        .min()
+        .map_or(reason, |end| &reason[..=end])
+}

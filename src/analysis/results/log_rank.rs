@@ -1,0 +1,165 @@
+//! The arms' survival compared without any covariate: the log-rank test, and Cox's hazard ratios.
+//!
+//! At each event time of each stratum, let d count the events by arm, D their total, and p the arms'
+//! shares of the risk set, each subject weighted by exp(β of its arm). Cox's score is U = Σ (d − Dp),
+//! and with Breslow's ties its information is Σ D·(diag p − pp′). The log-rank statistic is U′V⁻¹U at
+//! β = 0, where V takes each of those terms times (n − D)/(n − 1), for n at risk.
+
+use super::data::{ArmComparison, HazardRatio};
+use super::product_limit::CRITICAL_VALUE;
+use jointfit_base::collections::distinct;
+use jointfit_core::model::Outcome;
+use jointfit_core::sample::Cohort;
+use nalgebra::{DMatrix, DVector};
+use statrs::distribution::{ChiSquared, ContinuousCDF};
+
+const NEWTON_STEPS: usize = 25;
+
+/// One event time of one stratum, by arm.
+struct RiskSet {
+    at_risk: DVector<f64>,
+    events: DVector<f64>,
+}
+
+fn risk_sets(cohort: &Cohort, outcomes: &[Outcome], arms: &[usize], count: usize) -> Vec<RiskSet> {
+    let strata = 1 + cohort.strata.iter().max().unwrap_or(&0);
+    let mut at_risk = vec![DVector::zeros(count); strata];
+    let mut sets = Vec::new();
+    let latest_first = Vec::from_iter((0..arms.len()).rev());
+    let mut by_entry = latest_first.clone();
+    by_entry.sort_by(|&a, &b| outcomes[a].entry.total_cmp(&outcomes[b].entry));
+    for tied in latest_first.chunk_by(|&a, &b| outcomes[a].exit == outcomes[b].exit) {
+        let time = outcomes[tied[0]].exit;
+        while let Some(late) = by_entry.pop_if(|subject| !outcomes[*subject].has_entered(time)) {
+            at_risk[cohort.stratum(late)][arms[late]] -= 1.0;
+        }
+        for &subject in tied {
+            at_risk[cohort.stratum(subject)][arms[subject]] += 1.0;
+        }
+        let with_event = || {
+            tied.iter()
+                .copied()
+                .filter(|&subject| outcomes[subject].is_event)
+        };
+        for stratum in distinct(with_event().map(|subject| cohort.stratum(subject))) {
+            let mut events = DVector::zeros(count);
+            for subject in with_event().filter(|&subject| cohort.stratum(subject) == stratum) {
+                events[arms[subject]] += 1.0;
+            }
+            sets.push(RiskSet {
+                at_risk: at_risk[stratum].clone(),
+                events,
+            });
+        }
+    }
+    sets
+}
+
+/// For the arms after the first: U, and the inverse of the information, each of whose terms is times `factor`.
+fn score(
+    sets: &[RiskSet],
+    beta: &DVector<f64>,
+    factor: fn(&RiskSet) -> f64,
+) -> Option<(DVector<f64>, DMatrix<f64>)> {
+    let (count, risks) = (beta.len() + 1, beta.map(f64::exp).insert_row(0, 1.0));
+    let (mut score, mut information) = (DVector::zeros(count), DMatrix::zeros(count, count));
+    for set in sets {
+        let (events, total) = (set.events.sum(), set.at_risk.dot(&risks));
+        let (share, weight) = (
+            |arm: usize| set.at_risk[arm] * risks[arm] / total,
+            events * factor(set),
+        );
+        for a in 0..count {
+            score[a] += set.events[a] - events * share(a);
+            for b in 0..count {
+                information[(a, b)] += weight * share(a) * (f64::from(a == b) - share(b));
+            }
+        }
+    }
+    let inverse = information
+        .remove_row(0)
+        .remove_column(0)
+        .cholesky()?
+        .inverse();
+    Some((score.remove_row(0), inverse))
+}
+
+/// Nothing where the likelihood has no maximum, as when an arm has no events.
+fn hazard_ratios(sets: &[RiskSet], count: usize) -> Option<Vec<HazardRatio>> {
+    let mut beta = DVector::zeros(count - 1);
+    for _ in 0..NEWTON_STEPS {
+        let (score, covariance) = score(sets, &beta, |_| 1.0)?;
+        let step = &covariance * score;
+        if step.amax() < 1e-10 {
+            let ratio = |(arm, &log): (usize, &f64)| {
+                let margin = CRITICAL_VALUE * covariance[(arm, arm)].sqrt();
+                HazardRatio {
+                    log,
+                    log_lower: log - margin,
+                    log_upper: log + margin,
+                }
+            };
+            return Some(beta.iter().enumerate().map(ratio).collect());
+        }
+        // No step is longer than 1, so none overshoots far.
+        beta += &step / step.amax().max(1.0);
+    }
+    None
+}
+
+/// Nothing with one arm, or where no risk set holds an arm beside the others.
+/// `outcomes` are the cohort's own, or those that one cause sees.
+pub fn compare_arms(cohort: &Cohort, outcomes: &[Outcome]) -> Option<ArmComparison> {
+    let arm = cohort.arm.as_ref().filter(|arm| arm.levels.len() > 1)?;
+    let count = arm.levels.len();
+    let sets = risk_sets(cohort, outcomes, &arm.codes, count);
+    let for_ties =
+        |set: &RiskSet| (set.at_risk.sum() - set.events.sum()) / (set.at_risk.sum() - 1.0).max(1.0);
+    let (score, inverse) = score(&sets, &DVector::zeros(count - 1), for_ties)?;
+    let statistic = score.dot(&(inverse * &score));
+    Some(ArmComparison {
+        statistic,
+        df: count - 1,
+        p: ChiSquared::new((count - 1) as f64).ok()?.sf(statistic),
+        hazard_ratios: hazard_ratios(&sets, count).unwrap_or_default(),
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use jointfit_base::formula::Factor;
+
+    /// Subjects who leave at times 1, 2, and so on, each with its arm and whether it has an event.
+    fn compared(subjects: &[(usize, bool)]) -> Option<ArmComparison> {
+        let outcome = |(&(_, is_event), time): (&(usize, bool), u8)| Outcome {
+            exit: time.into(),
+            is_event,
+            ..Default::default()
+        };
+        let cohort = Cohort {
+            outcomes: subjects.iter().zip(1..).map(outcome).collect(),
+            arm: Some(Factor {
+                name: "arm".into(),
+                levels: vec!["A".into(), "B".into()],
+                codes: subjects.iter().map(|own| own.0).collect(),
+            }),
+            ..Cohort::default()
+        };
+        compare_arms(&cohort, &cohort.outcomes)
+    }
+
+    /// U = (1 − ⅔) − ½ and V = 2/9 + ¼. The likelihood r / ((2r + 1)(r + 1)) is greatest at r = 1/√2.
+    #[test]
+    fn three_subjects_by_hand() {
+        let found = compared(&[(1, true), (0, true), (1, false)]).unwrap();
+        assert!((found.statistic - 1.0 / 17.0).abs() < 1e-12);
+        assert!((found.hazard_ratios[0].log + 0.5 * 2_f64.ln()).abs() < 1e-9);
+    }
+
+    #[test]
+    fn an_arm_without_events_has_a_test_but_no_ratio() {
+        let found = compared(&[(0, true), (0, true), (1, false)]).unwrap();
+        assert!(found.statistic > 0.0 && found.hazard_ratios.is_empty());
+    }
+}

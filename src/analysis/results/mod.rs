@@ -1,0 +1,155 @@
+//! What a run saves. `results.json` is [`Results`]; the CSV tables and the reports derive from it.
+//!
+//! Format 1 is a promise: a field may be added, but none renamed, removed or given a new meaning.
+
+mod aalen_johansen;
+mod analyses;
+mod calls;
+mod checks;
+pub mod comparison;
+mod data;
+pub mod describe;
+mod evidence;
+mod fit;
+mod forecast;
+mod job_changes;
+mod json;
+mod log_rank;
+mod migration;
+mod origin;
+mod product_limit;
+mod qualification;
+mod ranking;
+mod saved_model;
+mod subgroups;
+pub mod tables;
+mod treatment;
+mod turnbull;
+mod validation;
+
+use crate::job::Subjects;
+use crate::study::Input;
+pub use aalen_johansen::aalen_johansen;
+pub use analyses::{ANALYSES, AnalysisResults, analysis_folder, analysis_place};
+pub use calls::{CallResult, on_the_same_subjects};
+pub use checks::{
+    Accuracy, Caterpillar, Checks, EffectOverTime, MarkerPlots, MeanCheck, Plots, Scatter,
+    VisitEstimate, VisitModel,
+};
+pub use data::{Arm, ArmComparison, CohortSummary, Data, MarkerSummary, Trajectories};
+pub use evidence::{Chance, Evidence, NEGLIGIBLE, ProspectiveTest, Strength};
+pub use fit::{FitCause, GridFit, SavedFit};
+pub use forecast::{Forecast, Newcomer, Predicted, Predictions};
+pub use job_changes::job_changes;
+use jointfit_base::error::{Message, Result, input};
+use jointfit_base::wording::{quoted, suggestion};
+use jointfit_core::fit::Status;
+use jointfit_render::options::ReportOptions;
+pub use origin::{GridCell, NamedModel, Origin};
+pub use qualification::{Finding, Qualification, Trial};
+pub use ranking::{
+    Bootstrap, Calibration, Chosen, DETAILED, PLOTTED, RankedMarker, Ranking, Verdict,
+};
+pub use saved_model::{SavedModel, mismatch};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
+pub use subgroups::{Interaction, LevelFit, SubgroupFits, SubgroupResults};
+pub use treatment::{
+    ArmEffects, ArmPlots, ContrastCurves, Effect, Inference, MarkerCurves, ObservedVisit, Quantity,
+    TreatmentResults,
+};
+pub use validation::{
+    ChangedFold, CrossValidationResults, Score, Scores, Validated, WindowScores, write_scores,
+};
+
+pub const FORMAT: u32 = 1;
+
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Results {
+    pub format: u32,
+    /// The version of jointfit that made them.
+    pub version: String,
+    pub name: String,
+    /// The name of the `[[analysis]]` whose results these are.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub analysis: Option<String>,
+    pub seed: u64,
+    pub subjects: Subjects,
+    /// Limits have the level 1 − alpha.
+    pub alpha: f64,
+    pub messages: Vec<Message>,
+    /// Absent where markers keep their own subjects, or no candidate could be fitted.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub ranking: Option<Ranking>,
+    /// For each marker of the grid, in the job's order. A call of `fit` or `macro` has none, nor has an earlier file.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub evidence: Vec<Evidence>,
+    /// Each marker's chosen fit, best marker first.
+    pub chosen: Vec<Chosen>,
+    /// Those of the grid, each `[[model]]`, and then those that `[treatment]` adds.
+    pub fits: Vec<SavedFit>,
+    /// For each chosen fit and then each `[[model]]`, where the job asks for them.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub diagnostics: Vec<Checks>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub treatment: Option<TreatmentResults>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub subgroups: Option<SubgroupResults>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub cross_validation: Option<CrossValidationResults>,
+    /// For each `[[analysis]]`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub analyses: Vec<AnalysisResults>,
+    pub data: Data,
+    pub report: ReportOptions,
+    /// The job's own templates, by file name.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub templates: BTreeMap<String, String>,
+    pub provenance: Provenance,
+}
+
+/// The only part that depends on the order of the input rows.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Provenance {
+    pub job: String,
+    pub inputs: Vec<Input>,
+}
+
+impl Results {
+    pub fn failures(&self) -> impl Iterator<Item = &SavedFit> {
+        self.fits.iter().filter(|fit| fit.status == Status::Failed)
+    }
+
+    pub fn grid(&self) -> impl Iterator<Item = GridFit<'_>> {
+        self.fits.iter().filter_map(SavedFit::in_grid)
+    }
+
+    /// The fits of the `[[model]]`s, and those that `[treatment]` adds.
+    pub fn models(&self) -> impl Iterator<Item = &SavedFit> + Clone {
+        self.fits.iter().filter(|fit| fit.named().is_some())
+    }
+
+    /// Those that were cross-validated.
+    pub fn validated(&self) -> &[Validated] {
+        self.cross_validation.as_ref().map_or(&[], |own| &own.fits)
+    }
+
+    /// A fit's scores in the first window of `[cross_validation]`, which stand in the ranking.
+    pub fn first_scores(&self, fit: &str) -> Option<&WindowScores> {
+        self.cross_validation.as_ref()?.of(fit)?.windows.first()
+    }
+
+    pub fn find(&self, id: &str) -> Result<SavedModel<'_>> {
+        let Some(fit) = self.fits.iter().find(|fit| fit.id == id) else {
+            let near = suggestion(id, self.fits.iter().map(|fit| fit.id.as_str()));
+            return Err(input!(
+                "that run has no fit {}.{near} fits.csv lists them.",
+                quoted(id)
+            ));
+        };
+        SavedModel::new(fit, &self.data)
+    }
+}
+
+pub use product_limit::{kaplan_meier, product_limit};

@@ -1,0 +1,158 @@
+//! The fits and their diagnostics as pieces of work, with what each piece's key is made from.
+
+use crate::job::{Diagnostics, Job};
+use crate::plan::{Plan, Record, Task};
+use crate::results::{Checks, SavedFit};
+use crate::topics::diagnostics::{Case, diagnose};
+use crate::work::{Keyer, Piece, Stage, Work, with_cohort, with_markers, with_sample};
+use jointfit_base::error::Result;
+use jointfit_core::fit::Engine;
+use jointfit_core::fit::SharedFits;
+use jointfit_core::model::Model;
+use rayon::prelude::*;
+use std::collections::{BTreeMap, HashMap};
+
+pub struct Fits<'a> {
+    pub job: &'a Job,
+    pub plan: &'a Plan<'a>,
+}
+
+impl Fits<'_> {
+    /// Every fit of the plan, each with its covariance matrix unless it failed.
+    pub fn with_covariances(&self, work: &mut Work<'_>) -> Result<Vec<SavedFit>> {
+        let fit = |record: Record| match record.fit.statistics {
+            Some(_) => record.with_covariance(),
+            None => record.fit,
+        };
+        Ok(self
+            .plan
+            .lay_out(work.all(self)?.into_iter().map(fit).collect()))
+    }
+}
+
+impl Stage for Fits<'_> {
+    type Done = Record;
+    const TITLE: &'static str = "Fitting";
+
+    fn len(&self) -> usize {
+        self.plan.tasks.len()
+    }
+
+    fn pieces(&self) -> Vec<Piece> {
+        let settings = Keyer::new("fit").with(&self.job.fitting);
+        let cohorts = BTreeMap::from_iter(
+            self.plan
+                .tasks
+                .iter()
+                .map(|task| (task.cohort_number, &task.sample.cohort)),
+        );
+        let cohorts: HashMap<usize, Keyer> = cohorts
+            .into_par_iter()
+            .map(|(number, cohort)| (number, with_cohort(settings.clone(), cohort)))
+            .collect();
+        let of_sample = |tasks: &[Task<'_>]| {
+            let sample = with_markers(cohorts[&tasks[0].cohort_number].clone(), tasks[0].sample);
+            let mut pieces = Vec::new();
+            for alike in tasks.chunk_by(|a, b| a.class == b.class) {
+                let keyer = sample.clone().with(&alike[0].model.definition);
+                for task in alike {
+                    let Model {
+                        definition: _,
+                        baseline,
+                        is_two_stage,
+                        integration,
+                    } = &task.model;
+                    let key = keyer
+                        .clone()
+                        .with(&(baseline, is_two_stage, integration))
+                        .key();
+                    pieces.push(Piece {
+                        key,
+                        owner: task.sample_number,
+                        class: task.class,
+                    });
+                }
+            }
+            pieces
+        };
+        self.plan
+            .tasks
+            .par_chunk_by(|a, b| a.sample_number == b.sample_number)
+            .flat_map_iter(of_sample)
+            .collect()
+    }
+
+    fn worker(&self, wanted: &[usize]) -> impl Fn(usize, Engine) -> Self::Done + Sync {
+        let (plan, options) = (self.plan, &self.job.fitting);
+        let case = |&task: &usize| (&plan.tasks[task].model, plan.tasks[task].sample);
+        let shared = SharedFits::prepare(&Vec::from_iter(wanted.iter().map(case)), options);
+        move |task, engine| {
+            let task = &plan.tasks[task];
+            let origin = plan.entries[task.entry].origin.clone();
+            let mut record = task.record(origin, options, &shared, engine);
+            // Only a call of the macro writes them, and it has one task.
+            if plan.tasks.len() > 1 {
+                record.initial = Vec::new();
+            }
+            record
+        }
+    }
+}
+
+pub struct Diagnoses<'a> {
+    pub options: &'a Diagnostics,
+    pub seed: u64,
+    pub alpha: f64,
+    pub cases: Vec<Case<'a>>,
+}
+
+impl Stage for Diagnoses<'_> {
+    /// With the name and the text of each file.
+    type Done = (Checks, Vec<(String, String)>);
+    const TITLE: &'static str = "Checking fits";
+
+    fn len(&self) -> usize {
+        self.cases.len()
+    }
+
+    fn pieces(&self) -> Vec<Piece> {
+        let piece = |(
+            owner,
+            Case {
+                saved,
+                sample,
+                has_plots,
+            },
+        ): (usize, &Case<'_>)| {
+            let gaps = Vec::from_iter(sample.markers.iter().map(|visits| &visits.gaps));
+            let keyer = with_sample(Keyer::new("diagnostics"), sample)
+                .with(&(&sample.cohort.ids, &sample.cohort.arm, gaps))
+                .with(&(
+                    self.options,
+                    self.seed,
+                    self.alpha,
+                    has_plots,
+                    saved.fit,
+                    &saved.model,
+                ));
+            Piece {
+                key: keyer.key(),
+                owner,
+                class: saved.fit.dimensions,
+            }
+        };
+        self.cases.par_iter().enumerate().map(piece).collect()
+    }
+
+    fn worker(&self, _wanted: &[usize]) -> impl Fn(usize, Engine) -> Self::Done + Sync {
+        |piece, engine| {
+            diagnose(
+                &self.cases[piece],
+                self.options,
+                self.seed,
+                self.alpha,
+                engine,
+            )
+        }
+    }
+}

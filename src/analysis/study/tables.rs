@@ -1,0 +1,172 @@
+//! The job's files, each read once and with only the columns that it uses.
+
+use super::levels::order_column;
+use crate::job::{CrossValidation, Diagnostics, Job, ModelSpec, Naming, Source, Subgroups};
+use jointfit_base::collections::place_in;
+use jointfit_base::error::Result;
+use jointfit_base::formula::Formula;
+use jointfit_base::table::{Table, Wanted};
+use jointfit_base::wording::fold_name;
+use jointfit_read::formats::{DataFile, read};
+use rayon::prelude::*;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use std::collections::{BTreeMap, BTreeSet};
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Input {
+    pub file: String,
+    pub sha256: String,
+}
+
+#[derive(Default)]
+pub struct Tables(pub Vec<(DataFile, Table)>);
+
+fn sources(job: &Job) -> impl Iterator<Item = &Source> {
+    std::iter::once(&job.survival.source).chain(job.markers.iter().map(|marker| &marker.source))
+}
+
+fn files(job: &Job) -> impl Iterator<Item = &DataFile> {
+    sources(job).flat_map(|source| std::iter::once(&source.file).chain(&source.join))
+}
+
+/// Every column that the job names.
+fn named_columns(job: &Job) -> BTreeSet<&str> {
+    let survival = &job.survival;
+    let mut names: BTreeSet<&str> = survival
+        .covariates
+        .columns()
+        .chain(job.report.arm.as_deref())
+        .collect();
+    names.extend(job.treatment.iter().map(|treatment| treatment.arm.as_str()));
+    names.extend(survival.strata.iter().flat_map(Formula::columns));
+    names.extend(job.subgroups.iter().flat_map(Subgroups::columns));
+    let mut expressions = vec![&survival.time, &survival.event];
+    expressions.extend(survival.outcome.expressions());
+    expressions.extend(
+        job.cross_validation
+            .iter()
+            .filter_map(CrossValidation::fold),
+    );
+    for marker in &job.markers {
+        expressions.extend([&marker.time, &marker.response]);
+        expressions.extend(marker.keys.expressions());
+        names.extend(marker.covariates.columns());
+        if let Naming::Each(column) = &marker.naming {
+            names.insert(column);
+        }
+    }
+    names.extend(
+        job.models
+            .iter()
+            .flat_map(ModelSpec::formulas)
+            .flat_map(Formula::columns),
+    );
+    names.extend(
+        job.diagnostics
+            .iter()
+            .filter_map(Diagnostics::visit_covariates)
+            .flat_map(Formula::columns),
+    );
+    for source in sources(job) {
+        names.insert(&source.id);
+        expressions.extend(&source.filter);
+    }
+    names.extend(
+        expressions
+            .into_iter()
+            .flat_map(|expression| expression.columns()),
+    );
+    names
+}
+
+impl Tables {
+    /// With the files of the job and of its analyses that are not here yet.
+    pub fn read_for(mut self, job: &Job) -> Result<Self> {
+        let named = job
+            .with_analyses()
+            .flat_map(named_columns)
+            .chain(super::adam::columns());
+        let mut wanted = BTreeSet::from_iter(named.map(fold_name));
+        let grouping = job.subgroups.iter().flat_map(Subgroups::columns);
+        wanted.extend(grouping.map(|name| fold_name(&order_column(name))));
+        let wanted = Wanted::Only(wanted);
+        let mut files: Vec<&DataFile> = Vec::new();
+        for file in job.with_analyses().flat_map(self::files) {
+            if !files.contains(&file) && !self.0.iter().any(|(known, _)| known == file) {
+                files.push(file);
+            }
+        }
+        let read: Vec<Result<Table>> = files
+            .par_iter()
+            .map(|file| read(&file.path, &file.name, &file.options, &wanted))
+            .collect();
+        for (file, table) in files.into_iter().zip(read) {
+            self.0.push((file.clone(), table?));
+        }
+        Ok(self)
+    }
+
+    pub(super) fn get(&self, file: &DataFile) -> Result<&Table> {
+        let found = self
+            .0
+            .iter()
+            .find(|(known, _)| known == file)
+            .map(|(_, table)| table);
+        found.ok_or_else(|| {
+            jointfit_base::error::Error::Runtime(format!("{} was not read.", file.name))
+        })
+    }
+
+    /// Those that one analysis reads.
+    pub(super) fn of<'a>(&'a self, job: &'a Job) -> impl Iterator<Item = &'a Table> {
+        let own = self
+            .0
+            .iter()
+            .filter(|(file, _)| files(job).any(|used| used == file));
+        own.map(|(_, table)| table)
+    }
+
+    /// Those of a job and of its analyses.
+    pub(super) fn inputs(&self, job: &Job) -> Vec<Input> {
+        let mut inputs = Vec::new();
+        for table in job.with_analyses().flat_map(|own| self.of(own)) {
+            place_in(
+                &mut inputs,
+                Input {
+                    file: table.name.clone(),
+                    sha256: table.sha256.clone(),
+                },
+            );
+        }
+        inputs
+    }
+
+    /// The labels of the covariates, the arm, the subgroups and the responses.
+    pub(super) fn labels(&self, job: &Job) -> BTreeMap<String, String> {
+        let formulas = std::iter::once(&job.survival.covariates)
+            .chain(job.markers.iter().map(|marker| &marker.covariates));
+        let names: BTreeSet<&str> = formulas
+            .chain(&job.survival.strata)
+            .chain(job.models.iter().flat_map(ModelSpec::formulas))
+            .flat_map(|formula| formula.columns())
+            .chain(job.report.arm.as_deref())
+            .chain(job.treatment.iter().map(|treatment| treatment.arm.as_str()))
+            .chain(job.subgroups.iter().flat_map(Subgroups::columns))
+            .chain(
+                job.markers
+                    .iter()
+                    .flat_map(|marker| marker.response.columns()),
+            )
+            .filter(|name| *name != "time")
+            .collect();
+        let label = |name: &str| {
+            self.of(job)
+                .find_map(|table| table.find(name).ok()??.label.clone())
+        };
+        names
+            .into_iter()
+            .filter_map(|name| Some((name.to_owned(), label(name)?)))
+            .collect()
+    }
+}

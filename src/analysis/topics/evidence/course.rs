@@ -1,0 +1,184 @@
+//! A marker's own course: its mixed model alone, with a mean that is free to bend.
+//!
+//! m(t) = spline(t) + γ′x(t) + b′g(t), with b ~ N(0, Ω), and the marker's own family given m. The natural
+//! spline has its knots at the quintiles of the visit times. g(t) is (1), (1, t) or (1, t, t²), whichever has
+//! the least AIC. Only the measurements up to the survival time are used.
+
+use jointfit_base::collections::distinct;
+use jointfit_base::formula::Recipe;
+use jointfit_base::summary::{quantile, sorted};
+use jointfit_core::fit::Engine;
+use jointfit_core::fit::{MixedFit, Reason, fit_mixed};
+use jointfit_core::model::{
+    Covariance, Definition, Fitting, MarkerForm, MeasurementLaw, Model, Response,
+};
+use jointfit_core::sample::{Sample, Series, Visits};
+use nalgebra::{DMatrix, DVector};
+use serde::{Deserialize, Serialize};
+
+const SPLINE_PIECES: usize = 5;
+const HIGHEST_DEGREE: usize = 2;
+/// The search ends so many standard errors from the maximum.
+const DISTANCE: f64 = 0.01;
+
+/// In the user's units.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Course {
+    response: Response,
+    /// It reads the same inputs as the marker's own fixed effects.
+    pub(super) fixed: Recipe,
+    beta: Vec<f64>,
+    /// L, with Ω = LL′, column by column.
+    factor: Vec<f64>,
+    /// σ or k, where the family has one.
+    scale: f64,
+    thresholds: Vec<f64>,
+}
+
+impl Course {
+    /// Of the marker in this place of a model, whose fixed effects give the covariates.
+    pub fn fit(
+        model: &Model,
+        sample: &Sample,
+        marker: usize,
+        engine: Engine,
+    ) -> Result<Self, Reason> {
+        let sample = &Sample {
+            cohort: sample.cohort.clone(),
+            markers: vec![sample.visits_before_events(marker)],
+        };
+        let (form, visits) = (&model.definition.markers[marker], &sample.markers[0]);
+        if visits.series.subjects().all(|rows| rows.len() < 2) {
+            return Err(
+                "It has too few visits: no subject was measured twice before the event or censoring."
+                    .into(),
+            );
+        }
+        let with_pieces = |pieces: usize| {
+            let mean = MarkerForm {
+                fixed: spline_mean(&form.fixed, visits, pieces),
+                ..MarkerForm::polynomial(&form.name, &form.response, None, &Recipe::default())
+            };
+            Self::of_least_aic(model, &mean, sample, engine)
+        };
+        // A spline has no estimate where a sign is absent from all early visits, but a straight line has.
+        with_pieces(SPLINE_PIECES)
+            .or_else(|_| with_pieces(1))
+            .map_err(|reason| format!("Its own course cannot be fitted. {reason}"))
+    }
+
+    /// Among the random polynomials that can be fitted. If none can, the reason is the simplest one's.
+    fn of_least_aic(
+        model: &Model,
+        mean: &MarkerForm,
+        sample: &Sample,
+        engine: Engine,
+    ) -> Result<Self, Reason> {
+        let with_degree = |degree: usize| {
+            let definition = Definition {
+                markers: vec![MarkerForm {
+                    random: Recipe::default().with_polynomial(degree),
+                    ..mean.clone()
+                }],
+                covariance: Covariance::Unstructured,
+                ..Definition::clone(&model.definition)
+            };
+            let model = sample.fit_responses(&Model {
+                definition: definition.into(),
+                ..model.clone()
+            });
+            let fit = fit_mixed(&model, sample, &Fitting::rough(DISTANCE), engine)?;
+            Ok((fit.aic, Self::new(&model.definition.markers[0], fit)))
+        };
+        let mut fits: Vec<Result<_, Reason>> = (0..=HIGHEST_DEGREE).map(with_degree).collect();
+        match fits.iter().flatten().min_by(|a, b| a.0.total_cmp(&b.0)) {
+            Some((_, course)) => Ok(course.clone()),
+            None => fits.swap_remove(0).map(|(_, course)| course),
+        }
+    }
+
+    fn new(form: &MarkerForm, fit: MixedFit) -> Self {
+        Self {
+            response: form.response.clone(),
+            fixed: form.fixed.clone(),
+            beta: fit.beta,
+            factor: fit.factor.data.into(),
+            scale: fit.scale,
+            thresholds: fit.thresholds,
+        }
+    }
+
+    /// Of the random polynomial.
+    pub fn degree(&self) -> usize {
+        self.factor.len().isqrt() - 1
+    }
+
+    /// L, with Ω = LL′.
+    pub(super) fn factor(&self) -> DMatrix<f64> {
+        DMatrix::from_column_slice(self.degree() + 1, self.degree() + 1, &self.factor)
+    }
+
+    pub(super) fn law(&self) -> MeasurementLaw {
+        MeasurementLaw::new(&self.response, self.scale, &self.thresholds)
+    }
+
+    /// σ, if the measurements are normal and never censored.
+    pub(super) fn normal_sd(&self) -> Option<f64> {
+        self.response.is_plain().then_some(self.scale)
+    }
+
+    /// X at these visits, and Xβ.
+    pub(super) fn means(&self, visits: &Visits) -> (DMatrix<f64>, DVector<f64>) {
+        let design = self.fixed.design(&visits.series.time, &visits.fixed);
+        let fixed = design.matrix();
+        let means = &fixed * DVector::from_column_slice(&self.beta);
+        (fixed, means)
+    }
+}
+
+/// The intercept, a spline in time with so many pieces, and the covariates that those do not span.
+fn spline_mean(covariates: &Recipe, visits: &Visits, pieces: usize) -> Recipe {
+    let series = &visits.series;
+    let mean = covariates.after_spline(knots(series, pieces));
+    mean.without_redundant(1, &series.time, &visits.fixed)
+}
+
+/// The first and the last visit time, and equally spaced quantiles between them. Tied ones count once.
+fn knots(series: &Series, pieces: usize) -> Vec<f64> {
+    let rows = (0..series.subjects().len()).flat_map(|subject| series.measured(subject));
+    let times = sorted(rows.map(|row| series.time[row]));
+    distinct((0..=pieces).filter_map(|k| quantile(&times, k as f64 / pieces as f64)))
+}
+
+#[cfg(test)]
+impl Course {
+    /// With the mean 0 and the covariance matrix Ω = LL′.
+    pub(super) fn centred(response: Response, factor: DMatrix<f64>, scale: f64) -> Self {
+        Self {
+            response,
+            fixed: Recipe::default().with_polynomial(0),
+            beta: vec![0.0],
+            factor: factor.data.into(),
+            scale,
+            thresholds: Vec::new(),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_knots_are_the_distinct_quintiles() {
+        // Eleven visits, so that the quintiles are the 1st, the 3rd, and so on to the 11th.
+        let time = vec![0.0, 1.0, 2.0, 4.0, 8.0, 0.0, 1.0, 2.0, 6.0, 0.0, 1.0];
+        let series = Series {
+            starts: vec![0, 5, 9, 11],
+            value: time.clone(),
+            time,
+            ..Series::default()
+        };
+        assert_eq!(knots(&series, 5), [0.0, 1.0, 2.0, 4.0, 8.0]);
+    }
+}

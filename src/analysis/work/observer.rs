@@ -1,0 +1,14 @@
+//! Who hears how a run is going.
+
+use jointfit_base::error::Message;
+
+/// Hears how a run is going.
+pub trait Observer: Sync {
+    fn message(&self, _message: &Message) {}
+    /// A stage of so many steps begins.
+    fn begin(&self, _stage: &str, _steps: usize) {}
+    fn step(&self) {}
+    fn end(&self) {}
+}
+
+impl Observer for () {}
