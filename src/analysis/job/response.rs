@@ -6,7 +6,7 @@ use jointfit_base::error::{Result, Within, input};
 use jointfit_base::formula::Expression;
 use jointfit_base::limits;
 use jointfit_base::wording::fold_name;
-use jointfit_core::model::Family;
+use jointfit_core::model::{Family, Support};
 
 const USUAL_DF: f64 = 4.0;
 
@@ -105,7 +105,7 @@ pub fn check_limits(family: Family, has_limits: bool) -> Result<()> {
 }
 
 pub fn check_levels(family: Family, levels: &[String]) -> Result<()> {
-    let most = if family == Family::Binary {
+    let most = if family.support() == Support::TwoLevels {
         2
     } else {
         limits::LEVELS

@@ -4,7 +4,7 @@ use crate::results::{MarkerSummary, Results};
 use crate::study::kind_of_change;
 use jointfit_base::formula::{Expression, Piece, term_pieces};
 use jointfit_base::time_unit::TimeUnit;
-use jointfit_core::model::{BaselineTerm, FIRST_CAUSE, Family, Name, Term};
+use jointfit_core::model::{BaselineTerm, FIRST_CAUSE, Name, Support, Term};
 use jointfit_render::document::Text;
 
 #[derive(Clone, Copy)]
@@ -67,15 +67,17 @@ impl<'a> Labels<'a> {
     /// Its linear predictor, to follow "of".
     pub fn predictor(self, marker: &'a MarkerSummary) -> String {
         let response = self.response(marker);
-        match (marker.kind.family, marker.kind.levels.last()) {
-            (Family::Binary, Some(high)) if high.label == "1" => {
+        match (marker.kind.family.support(), marker.kind.levels.last()) {
+            (Support::TwoLevels, Some(high)) if high.label == "1" => {
                 format!("the log odds of {response}")
             }
-            (Family::Binary, Some(high)) => format!("the log odds of {response} = {}", high.label),
-            (Family::Ordinal, _) if let Some(low) = marker.kind.levels.first() => {
+            (Support::TwoLevels, Some(high)) => {
+                format!("the log odds of {response} = {}", high.label)
+            }
+            (Support::Levels, _) if let Some(low) = marker.kind.levels.first() => {
                 format!("the log odds of {response} above {}", low.label)
             }
-            (family, _) if family.is_count() => format!("the log mean of {response}"),
+            (Support::Counts, _) => format!("the log mean of {response}"),
             _ => response,
         }
     }

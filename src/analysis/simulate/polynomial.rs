@@ -16,7 +16,7 @@ use jointfit_base::wording::quoted;
 use jointfit_core::fitted::FittedModel;
 use jointfit_core::math::triangle;
 use jointfit_core::model::{
-    Baseline, Definition, LinkForm, LinkKind, MarkerForm, MeasurementLaw, Model,
+    Baseline, Definition, Family, LinkForm, LinkKind, MarkerForm, MeasurementLaw, Model,
 };
 use nalgebra::DMatrix;
 use std::ops::Range;
@@ -115,9 +115,7 @@ pub fn source(
     let laws = file
         .marker
         .iter()
-        .map(|marker| MeasurementLaw::Normal {
-            sigma: marker.sigma,
-        })
+        .map(|marker| MeasurementLaw::of(Family::Normal, marker.sigma))
         .collect();
     Ok(Source {
         known,

@@ -13,8 +13,8 @@ use jointfit_base::formula::{Formula, Recipe, Variables};
 use jointfit_base::wording::{list, quoted, suggestion};
 use jointfit_core::fitted::FittedModel;
 use jointfit_core::model::{
-    Baseline, BaselineKind, Definition, FIRST_CAUSE, Family, Grade, LinkForm, MarkerForm, Model,
-    Name, OutcomeForm, ParameterLayout, Response,
+    Baseline, BaselineKind, Definition, FIRST_CAUSE, Grade, LinkForm, MarkerForm, Model, Name,
+    OutcomeForm, ParameterLayout, Response, Support,
 };
 use std::path::Path;
 
@@ -175,7 +175,7 @@ fn response(keys: &simulation::Response) -> Result<Response> {
         above,
         ..
     } = *keys;
-    let usual = if family == Family::Binary {
+    let usual = if family.support() == Support::TwoLevels {
         vec![0.0, 1.0]
     } else {
         Vec::new()

@@ -7,7 +7,7 @@ use jointfit_base::error::{Error, Messages, Result, Within, input};
 use jointfit_base::formula::{Expression, Scope, Variable};
 use jointfit_base::limits;
 use jointfit_base::wording::{fold_name, list, quoted, shortest};
-use jointfit_core::model::{Bound, Family, Grade, Measurement, Response};
+use jointfit_core::model::{Bound, Grade, Measurement, Response, Support};
 use jointfit_core::sample::Account;
 
 /// An offset is a logarithm, so a larger one is a mistake.
@@ -193,9 +193,9 @@ fn values_and_levels(section: &Marker, scope: &Scope<'_>) -> Result<(Vec<f64>, V
     let declared = scope
         .bare_field(response)?
         .and_then(|field| field.declared_levels());
-    match (keys.family, declared.unwrap_or_default()) {
-        (Family::Binary, listed @ [_, _]) => return listed_levels(listed, response, scope),
-        (Family::Ordinal, listed @ [_, _, ..]) if listed.len() <= limits::LEVELS => {
+    match (keys.family.support(), declared.unwrap_or_default()) {
+        (Support::TwoLevels, listed @ [_, _]) => return listed_levels(listed, response, scope),
+        (Support::Levels, listed @ [_, _, ..]) if listed.len() <= limits::LEVELS => {
             return listed_levels(listed, response, scope);
         }
         _ => {}
@@ -208,15 +208,15 @@ fn values_and_levels(section: &Marker, scope: &Scope<'_>) -> Result<(Vec<f64>, V
         input!("{error} For words, list them from the lowest to the highest in the key levels.")
     };
     let values = match scope.numbers(response) {
-        Err(_) if has_words && keys.family == Family::Binary => {
+        Err(_) if has_words && keys.family.support() == Support::TwoLevels => {
             scope.truths(response).map_err(ask_for_levels)?
         }
         Err(error) if has_words => return Err(ask_for_levels(error)),
         values => values?,
     };
-    let levels = match keys.family {
-        Family::Binary => two_levels(&values, response, scope)?,
-        Family::Ordinal => distinct(values.iter().copied().filter(|value| !value.is_nan())),
+    let levels = match keys.family.support() {
+        Support::TwoLevels => two_levels(&values, response, scope)?,
+        Support::Levels => distinct(values.iter().copied().filter(|value| !value.is_nan())),
         _ => Vec::new(),
     };
     if levels.len() > limits::LEVELS {

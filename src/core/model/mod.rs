@@ -3,13 +3,12 @@
 mod baseline;
 mod covariance;
 mod definition;
-mod family;
+pub(crate) mod family;
 mod fitting;
 mod jmfit;
 mod law;
 mod layout;
 mod link;
-mod measurement_law;
 mod outcome;
 mod parameter;
 pub mod partition;
@@ -19,12 +18,12 @@ pub use baseline::{Baseline, BaselineKind, Basis, Jump, UserScale};
 pub use covariance::Covariance;
 pub use definition::{Adjustment, Association, Definition, LinkForm, MarkerForm, Obstacle};
 pub use family::Family;
+pub use family::{MeasurementLaw, Support};
 pub use fitting::{Fitting, Integration, Optimizer, Technique};
 pub use jmfit::{Form, JmfitModel, mean_degree};
 pub use law::Law;
 pub use layout::{MarkerLayout, ParameterLayout};
 pub use link::LinkKind;
-pub use measurement_law::MeasurementLaw;
 pub use outcome::{
     EntryModel, FIRST_CAUSE, Outcome, OutcomeForm, at_risk, curve_start, event_count, last_exit,
     late_start, of_cause,

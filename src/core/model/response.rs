@@ -1,8 +1,7 @@
 //! What kind of values a marker has, and one such value.
 
-use super::family::Family;
+use super::family::{Family, Support};
 use super::parameter::Term;
-use jointfit_base::collections::those;
 use jointfit_base::summary::sorted;
 use jointfit_base::wording::shortest;
 use schemars::JsonSchema;
@@ -98,9 +97,9 @@ impl Response {
 
     /// Whether it could have come from a job, as one that is read from a file must.
     pub fn is_sound(&self) -> bool {
-        let has_its_levels = match self.family {
-            Family::Binary => self.levels.len() == 2,
-            Family::Ordinal => self.levels.len() >= 2,
+        let has_its_levels = match self.family.support() {
+            Support::TwoLevels => self.levels.len() == 2,
+            Support::Levels => self.levels.len() >= 2,
             _ => self.levels.is_empty(),
         };
         has_its_levels && (self.family != Family::T || self.df >= Some(1.0))
@@ -108,34 +107,13 @@ impl Response {
 
     /// Such as "ordinal: 0 < 0.5 < 1". Nothing for a plain one.
     pub fn in_words(&self) -> Option<String> {
-        let labels = Vec::from_iter(self.levels.iter().map(|level| level.label.as_str()));
-        let offset = self
-            .offset
-            .as_ref()
-            .map_or(String::new(), |offset| format!(" with the offset {offset}"));
-        Some(match self.family {
-            Family::Normal => {
-                let sides = those([
-                    (self.below.is_some(), "below"),
-                    (self.above.is_some(), "above"),
-                ]);
-                return self
-                    .is_censored()
-                    .then(|| format!("censored {}", sides.join(" and ")));
-            }
-            Family::T => format!("t on {} DF", shortest(self.df?)),
-            Family::Binary | Family::Ordinal => {
-                format!("{}: {}", self.family.name(), labels.join(" < "))
-            }
-            Family::Poisson => format!("Poisson{offset}"),
-            Family::NegativeBinomial => format!("negative binomial{offset}"),
-        })
+        (!self.is_plain()).then(|| self.family.distribution().in_brief(self))
     }
 
     /// An ordinal marker has one between each two levels, and no intercept.
     pub fn thresholds(&self) -> usize {
-        match self.family {
-            Family::Ordinal => self.levels.len().saturating_sub(1),
+        match self.family.support() {
+            Support::Levels => self.levels.len().saturating_sub(1),
             _ => 0,
         }
     }
@@ -153,11 +131,7 @@ impl Response {
 
     /// Its own parameter in the covariance part.
     pub fn scale(&self) -> Option<Term> {
-        match self.family {
-            Family::Normal | Family::T => Some(Term::Sigma),
-            Family::NegativeBinomial => Some(Term::Dispersion),
-            _ => None,
-        }
+        self.family.distribution().scale()
     }
 
     /// The place of a value among the levels.
@@ -168,7 +142,7 @@ impl Response {
     /// With the limits of these measurements, and for an ordinal marker their levels alone.
     pub fn of(&self, measurements: impl Iterator<Item = Measurement> + Clone) -> Self {
         let mut own = self.clone();
-        if self.family == Family::Ordinal {
+        if self.family.support() == Support::Levels {
             own.levels
                 .retain(|level| measurements.clone().any(|own| own.value == level.value));
         }
@@ -187,9 +161,9 @@ impl Response {
 
     /// What a figure shows of a measurement: whether it is above the lowest level, or a count per unit of exp(offset).
     pub fn shown(&self, measurement: Measurement) -> f64 {
-        match self.family {
-            Family::Binary | Family::Ordinal => f64::from(self.level(measurement.value) > 0),
-            _ => measurement.value * (-measurement.offset).exp(),
+        match self.family.has_levels() {
+            true => f64::from(self.level(measurement.value) > 0),
+            false => measurement.value * (-measurement.offset).exp(),
         }
     }
 }

@@ -1,41 +1,14 @@
 //! The words for markers that are not plainly normal.
 
 use super::view::View;
-use super::words::brief;
 use jointfit_base::collections::place_in;
 use jointfit_base::wording::list;
-use jointfit_core::model::{Family, Response};
+use jointfit_core::model::Response;
 use jointfit_render::document::Text;
 
 /// To follow "it follows". Nothing for a plain one.
 pub fn law(response: &Response) -> Option<String> {
-    let offset = response
-        .offset
-        .as_ref()
-        .map_or(String::new(), |offset| format!(" and the offset {offset}"));
-    let levels = list(
-        response.levels.iter().map(|level| &level.label),
-        jointfit_base::limits::LEVELS,
-    );
-    Some(match response.family {
-        _ if response.is_plain() => return None,
-        Family::Normal => {
-            "a normal law, in which a censored value contributes the chance of lying past its limit"
-                .into()
-        }
-        Family::T => format!(
-            "a t law with {} degrees of freedom and the scale σ",
-            brief(response.df?)
-        ),
-        Family::Binary => "a logistic model".into(),
-        Family::Ordinal => format!(
-            "a proportional odds model of the levels {levels}, with thresholds in place of an intercept"
-        ),
-        Family::Poisson => format!("a Poisson law with a log link{offset}"),
-        Family::NegativeBinomial => {
-            format!("a negative binomial law with the variance μ + kμ², a log link{offset}")
-        }
-    })
+    (!response.is_plain()).then(|| response.family.distribution().in_full(response))
 }
 
 pub fn are_all_plain(view: &View<'_>) -> bool {

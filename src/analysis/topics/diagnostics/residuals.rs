@@ -11,7 +11,7 @@
 use jointfit_core::fitted::{Conditional, FittedModel, Predictors, SufficientStatistics, Timeline};
 use jointfit_core::math::random::stream;
 use jointfit_core::math::{Lanes, normal};
-use jointfit_core::model::{Bound, Law, Measurement, MeasurementLaw, Outcome};
+use jointfit_core::model::{Bound, Family, Law, Measurement, MeasurementLaw, Outcome};
 use nalgebra::{DMatrix, DVector};
 use rand::{Rng, RngExt};
 
@@ -138,8 +138,8 @@ impl Whitener {
         let mut fitted =
             [&[], effects].map(|effects| known.fitted(marker, columns, &known.estimates, effects));
         let mut residuals = fitted.map(|fitted| measurement.value - fitted);
-        let standardised = match self.law {
-            MeasurementLaw::Normal { sigma } if self.has_closed_form => [
+        let standardised = match self.law.normal_sd() {
+            Some(sigma) if self.has_closed_form => [
                 self.next(&columns.1, residuals[0], sigma),
                 residuals[1] / sigma,
             ],
@@ -178,11 +178,11 @@ fn quantile_residual(
         let chance = (low + share * (high - low)).clamp(1e-15, 1.0 - 1e-15);
         normal::quantile(Lanes::splat(chance)).0.0[0]
     };
-    if let MeasurementLaw::Normal { sigma } = law {
+    if let Some(sigma) = law.normal_sd() {
         let sigma = sigma.hypot(spread);
         let standardised = match y.bound {
             Bound::Exact => (y.value - m) / sigma,
-            _ => quantile(MeasurementLaw::Normal { sigma }.probabilities(y, m)),
+            _ => quantile(MeasurementLaw::of(Family::Normal, sigma).probabilities(y, m)),
         };
         return [m, sigma * standardised, standardised];
     }
@@ -336,9 +336,11 @@ mod tests {
     #[test]
     fn quantile_residuals_by_hand() {
         // At m = 0 a 1 has the upper half of the law, whatever the spread. Its middle is at Φ⁻¹(3/4).
-        let sign = MeasurementLaw::Cumulative {
+        let sign = MeasurementLaw {
+            family: Family::Binary,
             levels: vec![0.0, 1.0],
             thresholds: vec![0.0],
+            ..Default::default()
         };
         let [fitted, residual, quantile] =
             quantile_residual(&sign, Measurement::exact(1.0), (0.0, 2.0), 0.5);
@@ -351,7 +353,7 @@ mod tests {
             ..Measurement::exact(1.0)
         };
         let [_, residual, _] = quantile_residual(
-            &MeasurementLaw::Normal { sigma: 3.0 },
+            &MeasurementLaw::of(Family::Normal, 3.0),
             below,
             (1.0, 4.0),
             0.5,
@@ -364,7 +366,7 @@ mod tests {
         // A random intercept of variance 3 and σ = 1 give V = [4 3; 3 4], so L = [2 0; 3/2 √7/2].
         let mut whitener = Whitener::new(
             nalgebra::dmatrix![3.0],
-            MeasurementLaw::Normal { sigma: 1.0 },
+            MeasurementLaw::of(Family::Normal, 1.0),
             true,
         );
         assert_eq!(whitener.next(&[1.0], 4.0, 1.0), 2.0);

@@ -88,11 +88,8 @@ fn given_measurement(
         let step = (slope - (mode - mean) / variance) / precision;
         sd = precision.sqrt().recip();
         // On a log or a logit scale, a longer step can overshoot far.
-        let is_continuous = matches!(
-            law,
-            MeasurementLaw::Normal { .. } | MeasurementLaw::T { .. }
-        );
-        mode += if is_continuous {
+
+        mode += if law.family.is_continuous() {
             step
         } else {
             step.clamp(-1.0, 1.0)
@@ -120,7 +117,7 @@ fn given_measurement(
 #[cfg(test)]
 mod tests {
     use super::*;
-    use jointfit_core::model::Response;
+    use jointfit_core::model::{Family, Response};
     use nalgebra::DMatrix;
 
     /// Ω = I and σ = 1, with y = 2 at time 0 and y = 4 at time 1. After the first visit b = (1, 0).
@@ -159,7 +156,7 @@ mod tests {
     #[test]
     fn a_count_gives_the_moments_of_a_plain_grid() {
         let (law, y) = (
-            MeasurementLaw::Count { dispersion: 0.0 },
+            MeasurementLaw::of(Family::Poisson, 0.0),
             Measurement::exact(40.0),
         );
         let grid = (-8000..8000).map(|k| f64::from(k) / 1000.0);

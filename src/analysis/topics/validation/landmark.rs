@@ -8,13 +8,12 @@
 use super::refit::{NOT_FINITE, Refit};
 use jointfit_base::formula::{Inputs, Recipe};
 use jointfit_base::summary::mean;
-use jointfit_core::fit::Engine;
-use jointfit_core::fit::Reason;
+use jointfit_core::fit::{Engine, Reason};
 use jointfit_core::fitted::{Prediction, predictions};
 use jointfit_core::model::partition::Partition;
 use jointfit_core::model::{
-    Baseline, BaselineKind, Definition, Family, Law, LinkForm, LinkKind, MarkerForm, Measurement,
-    Model, Outcome, OutcomeForm, Response, event_count, of_cause,
+    Baseline, BaselineKind, Definition, Law, LinkForm, LinkKind, MarkerForm, Measurement, Model,
+    Outcome, OutcomeForm, Response, Support, event_count, of_cause,
 };
 use jointfit_core::sample::{Cohort, Sample, Series, Visits, Window};
 use std::sync::Arc;
@@ -197,12 +196,10 @@ impl<'a> Landmarked<'a> {
 
 /// A level counts by its place, and a count as log(1 + count) less its offset. A censored value is its limit.
 fn as_covariate(response: &Response, measurement: Measurement) -> f64 {
-    match response.family {
-        Family::Normal | Family::T => measurement.value,
-        Family::Binary | Family::Ordinal => response.level(measurement.value) as f64,
-        Family::Poisson | Family::NegativeBinomial => {
-            measurement.value.ln_1p() - measurement.offset
-        }
+    match response.family.support() {
+        Support::Real => measurement.value,
+        Support::TwoLevels | Support::Levels => response.level(measurement.value) as f64,
+        Support::Counts => measurement.value.ln_1p() - measurement.offset,
     }
 }
 

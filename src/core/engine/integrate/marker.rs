@@ -4,11 +4,11 @@
 //! and one exponential for each line.
 
 use super::exposure::{LARGEST_EXPONENT, LARGEST_RISE};
-use super::kernels::{Censored, Logistic, NegativeBinomial, Poisson, RowLaw, Student};
 use super::predictor::dot;
-use crate::engine::mixed::{Kernel, Row, Rows};
+use crate::engine::mixed::Rows;
 use crate::math::quadrature::Rule;
 use crate::math::{Lanes, Matrix, Workspace, sum, triangle_pairs};
+use crate::model::family::{Family, Row, RowLaw, with_kernel};
 use smallvec::SmallVec;
 use std::ops::Range;
 
@@ -17,43 +17,17 @@ const SHARING: usize = 5;
 
 /// Evaluates `$work` with `$law` as the marker's own [`RowLaw`].
 macro_rules! with_law {
-    ($marker:ident, $law:ident => $work:expr) => {{
-        let tau = $marker.log_scale;
-        match $marker.kernel {
-            Kernel::Logistic => {
-                let $law = Logistic;
-                $work
-            }
-            Kernel::Poisson => {
-                let $law = Poisson;
-                $work
-            }
-            Kernel::NegativeBinomial => {
-                let $law = NegativeBinomial {
-                    log_k: tau,
-                    k: tau.exp(),
-                    r: (-tau).exp(),
-                };
-                $work
-            }
-            Kernel::T(df) => {
-                let $law = Student {
-                    df,
-                    log_sigma: tau,
-                    precision: (tau * -2.0).exp() / df,
-                };
-                $work
-            }
-            Kernel::Censored => {
-                let $law = Censored { rate: (-tau).exp() };
-                $work
-            }
-        }
-    }};
+    ($marker:ident, $law:ident => $work:expr) => {
+        with_kernel!($marker.family, ($marker.log_scale, $marker.df), $law => $work)
+    };
 }
 
 pub struct MarkerFactor<'w> {
-    kernel: Kernel,
+    family: Family,
+    df: f64,
+    /// Whether its rows need eˣ, and whether it has a τ.
+    is_exponential: bool,
+    has_scale: bool,
     rows: Vec<Row<'w>>,
     /// Its elements of u, and its scores in β. That of any τ follows them.
     effects: Range<usize>,
@@ -126,7 +100,10 @@ impl<'w> MarkerFactor<'w> {
         let (beta, scale) = parameters.split_at(marker.fixed.len());
         let zeros = || w.vector(rows.len(), |_| Lanes::ZERO);
         Self {
-            kernel: marker.kernel,
+            family: marker.family,
+            df: marker.df,
+            is_exponential: with_kernel!(marker.family, (Lanes::ZERO, 1.0), law => law.is_exponential()),
+            has_scale: marker.scale.is_some(),
             effects: first.0..first.0 + marker.random.len(),
             scores: first.1..first.1 + beta.len(),
             log_scale: scale.first().copied().unwrap_or(Lanes::ZERO),
@@ -146,19 +123,6 @@ impl<'w> MarkerFactor<'w> {
             slopes: zeros(),
             rows,
         }
-    }
-
-    #[inline(always)]
-    fn is_exponential(&self) -> bool {
-        matches!(
-            self.kernel,
-            Kernel::Logistic | Kernel::Poisson | Kernel::NegativeBinomial
-        )
-    }
-
-    #[inline(always)]
-    fn has_scale(&self) -> bool {
-        !matches!(self.kernel, Kernel::Logistic | Kernel::Poisson)
     }
 
     /// What a change in u adds to a row's x.
@@ -213,7 +177,7 @@ impl<'w> MarkerFactor<'w> {
     #[inline(always)]
     pub fn safe_share(&self, step: &[Lanes]) -> Lanes {
         let mut longest = Lanes::splat(LARGEST_RISE);
-        for row in (0..self.rows.len()).filter(|_| self.is_exponential()) {
+        for row in (0..self.rows.len()).filter(|_| self.is_exponential) {
             longest = longest.max(self.rise(row, step).abs());
         }
         Lanes::splat(LARGEST_RISE) / longest
@@ -234,7 +198,7 @@ impl<'w> MarkerFactor<'w> {
             self.positions[0],
             |is_needed: bool| if is_needed { count } else { 0 },
         );
-        self.factors = w.matrix(nodes.len(), if_needed(self.is_exponential()), |_, _| {
+        self.factors = w.matrix(nodes.len(), if_needed(self.is_exponential), |_, _| {
             Lanes::ONE
         });
         // The rule is symmetric about 0.
@@ -250,7 +214,7 @@ impl<'w> MarkerFactor<'w> {
             }
         }
         self.curvatures = w.zeros(nodes.len(), count);
-        self.across = w.zeros(nodes.len(), if_needed(self.has_scale()));
+        self.across = w.zeros(nodes.len(), if_needed(self.has_scale));
         self.twice_in_scale = w.vector(nodes.len(), |_| Lanes::ZERO);
         (self.weighted, self.weighted_in_scale) = (w.zeros(2, count), Lanes::ZERO);
     }
@@ -263,7 +227,7 @@ impl<'w> MarkerFactor<'w> {
         log_ratio: &mut [Lanes],
         scores: &mut Matrix<'_>,
     ) {
-        let is_exponential = self.is_exponential();
+        let is_exponential = self.is_exponential;
         for (place, row) in self.rows.iter().enumerate() {
             let moved = |axis: usize| {
                 self.rises[(1 + axis, place)] * self.positions[1 + axis][others[axis]]
@@ -345,7 +309,7 @@ impl<'w> MarkerFactor<'w> {
             });
             hessian.add_symmetric(first + i, first + j, -total * share);
         }
-        if self.has_scale() {
+        if self.has_scale {
             for j in 0..self.scores.len() {
                 let total = sum(rows.len(), |k| self.weighted[(1, k)] * rows[k].fixed[j]);
                 hessian.add_symmetric(scale, first + j, total * share);

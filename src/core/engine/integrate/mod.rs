@@ -15,7 +15,6 @@ mod accelerated;
 mod exposure;
 mod frame;
 mod integrand;
-mod kernels;
 mod lines;
 mod marker;
 mod measured;

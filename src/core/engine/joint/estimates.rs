@@ -50,12 +50,8 @@ impl JointModel<'_> {
                 }
             }
             for block in mixed.scaled_blocks() {
-                let term = if block.family.is_count() {
-                    Term::Dispersion
-                } else {
-                    Term::Sigma
-                };
-                names.push(Name::of_marker(&block.marker, term));
+                let term = block.family.distribution().scale();
+                names.extend(term.map(|term| Name::of_marker(&block.marker, term)));
             }
             let among_free = |effect: usize| mixed.free.partition_point(|&own| own < effect);
             for (_, (i, j)) in mixed.covariance_places() {

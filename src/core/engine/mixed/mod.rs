@@ -16,7 +16,7 @@ mod rows;
 mod tests;
 
 use crate::math::{Lanes, Tally};
-use crate::model::{Bound, Covariance, Family, Response};
+use crate::model::{Bound, Covariance, Family, Response, Support};
 use crate::sample::Series;
 pub use derivatives::{Adjoint, Tangents};
 use jointfit_base::formula::{Bend, Design};
@@ -25,7 +25,7 @@ use nalgebra::{DMatrix, DVector};
 pub use posterior::Posterior;
 use process::Process;
 pub use restriction::Restriction;
-pub use rows::{Kernel, Row, Rows};
+pub use rows::Rows;
 use std::ops::Range;
 
 /// One marker's measurements, subject after subject.
@@ -358,7 +358,7 @@ impl Block {
     /// What one of the user's columns is multiplied by in m. An ordinal marker's intercept is 0.
     pub fn coefficient(&self, column: usize) -> Affine {
         match column {
-            0 if self.family == Family::Ordinal => Affine {
+            0 if self.family.support() == Support::Levels => Affine {
                 constant: 0.0,
                 weights: Vec::new(),
             },
@@ -376,7 +376,7 @@ impl Block {
         };
         if column == 0 {
             // What the columns' centres add to m comes off an intercept, and goes onto a threshold.
-            let sign = if self.family == Family::Ordinal {
+            let sign = if self.family.support() == Support::Levels {
                 1.0
             } else {
                 -1.0

@@ -1,9 +1,10 @@
 //! From the markers' measurements to the model: the engine's scale, each subject's Z′[Z X y], and the other rows.
 
 use super::process::Process;
-use super::{Block, Measurements, Mixed, Rows, dot, rough};
+use super::{Block, Measurements, Mixed, Rows, dot};
 use crate::math::{LANES, Lanes, triangle_pairs};
-use crate::model::{Covariance, Family};
+use crate::model::family::levels::rough_thresholds;
+use crate::model::{Covariance, Support};
 use jointfit_base::summary::{Scale, mean};
 use nalgebra::DMatrix;
 
@@ -44,18 +45,22 @@ impl Mixed {
         };
         let terms = data.terms();
         let first_fixed = first_term + terms.len() - p;
-        let working = rough::working_response(data);
+        let (family, series) = (data.response.family, data.series);
+        let working =
+            family
+                .distribution()
+                .working_values(data.response, &series.value, &series.offset);
         let unscaled = Scale {
             centre: 0.0,
             spread: 1.0,
         };
-        let response = match data.response.family {
-            Family::Normal | Family::T => Scale::centred(&working),
-            Family::Poisson | Family::NegativeBinomial => Scale {
+        let response = match family.support() {
+            Support::Real => Scale::centred(&working),
+            Support::Counts => Scale {
                 centre: mean(&working),
                 spread: 1.0,
             },
-            Family::Binary | Family::Ordinal => unscaled,
+            Support::TwoLevels | Support::Levels => unscaled,
         };
         let mut columns = vec![unscaled];
         for column in &data.fixed.columns[1..] {
@@ -122,7 +127,7 @@ impl Mixed {
             terms,
             fixed: first_fixed..first_fixed + p,
             random: first_random..first_random + q,
-            rough_thresholds: rough::thresholds(data),
+            rough_thresholds: rough_thresholds(data.response, &series.value),
             has_scale,
             measurements,
             response,

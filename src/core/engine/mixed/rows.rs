@@ -1,47 +1,24 @@
 //! The measurements that have no closed form, as factors of the integrand.
 //!
-//! Each row is a function of x = constant + X′β + Z′b, and of its marker's τ = log σ or log k:
-//!
-//! | kernel | x | log of the factor |
-//! |---|---|---|
-//! | logistic | ±m, or ±(m − cₖ) | −log(1 + eˣ) |
-//! | Poisson | m + offset | yx − eˣ |
-//! | negative binomial | m + offset | y(x + τ) − (y + 1/k)·log(1 + k·eˣ) |
-//! | t | m − y | −τ − ½(ν + 1)·log(1 + x²/(νσ²)) |
-//! | censored | ±(m − limit) | log Φ(x/σ) |
-//!
-//! With F the logistic function, a middle level of an ordinal marker has the chance
-//! F(cₖ − m)·F(m − cₖ₋₁)·(1 − exp(cₖ₋₁ − cₖ)), so it gives two rows. That last factor and all others
-//! without b are the constants, which need no integral.
+//! Each family in `model/family` states its rows. The factors without b are the constants, which
+//! need no integral.
 
 use super::restriction::Restriction;
 use super::{Measurements, Parameters};
-use crate::math::gamma::log_rising;
 use crate::math::{LANES, Lanes, Tally};
-use crate::model::{Bound, Family};
+use crate::model::Family;
+use crate::model::family::{Row, RowForm};
 use jointfit_base::summary::Scale;
-use statrs::function::gamma::ln_gamma;
 use std::ops::Range;
 
-/// Below this log k the law is Poisson's, but for rounding errors.
-const LEAST_LOG_DISPERSION: f64 = -14.0;
 /// What stands before X and Z in a row.
 const HEAD: usize = 3;
-
-#[derive(Clone, Copy, PartialEq)]
-pub enum Kernel {
-    Logistic,
-    Poisson,
-    NegativeBinomial,
-    /// With its degrees of freedom.
-    T(f64),
-    Censored,
-}
 
 /// Those of one marker.
 #[derive(Clone)]
 pub struct Rows {
-    pub kernel: Kernel,
+    pub family: Family,
+    pub df: f64,
     /// Its places in β, with any thresholds first, and in b.
     pub fixed: Range<usize>,
     pub random: Range<usize>,
@@ -55,55 +32,6 @@ pub struct Rows {
     between: Vec<Vec<Lanes>>,
 }
 
-/// One row of each subject of a batch.
-#[derive(Clone, Copy)]
-pub struct Row<'a> {
-    /// 1 where the subject has this row.
-    pub is_present: Lanes,
-    pub count: Lanes,
-    pub constant: Lanes,
-    pub fixed: &'a [Lanes],
-    pub random: &'a [Lanes],
-}
-
-/// One subject's row, with x = sign·(m − threshold) + constant.
-struct Term {
-    sign: f64,
-    threshold: Option<usize>,
-    constant: f64,
-}
-
-/// `centre` and `spread` are those that take m to the engine's scale.
-fn terms(data: &Measurements<'_>, row: usize, Scale { centre, spread }: Scale) -> Vec<Term> {
-    let (y, response) = (data.series.at(row), data.response);
-    let plain = |sign: f64, constant: f64| {
-        vec![Term {
-            sign,
-            threshold: None,
-            constant,
-        }]
-    };
-    let scaled = (y.value - centre) / spread;
-    match (response.family, y.bound) {
-        (Family::Normal, Bound::Exact) => Vec::new(),
-        (Family::Normal, Bound::Below) => plain(-1.0, scaled),
-        (Family::Normal | Family::T, _) => plain(1.0, -scaled),
-        (Family::Poisson | Family::NegativeBinomial, _) => plain(1.0, centre + y.offset),
-        (Family::Binary, _) => plain([1.0, -1.0][response.level(y.value)], 0.0),
-        (Family::Ordinal, _) => {
-            let level = response.level(y.value);
-            let upper = (level < response.thresholds()).then_some((1.0, level));
-            let lower = level.checked_sub(1).map(|threshold| (-1.0, threshold));
-            let term = |(sign, threshold)| Term {
-                sign,
-                threshold: Some(threshold),
-                constant: 0.0,
-            };
-            upper.into_iter().chain(lower).map(term).collect()
-        }
-    }
-}
-
 impl Rows {
     /// Nothing if the marker is plainly normal. `columns` are those of Z and then of X on the engine's scale,
     /// and the ranges are the marker's places in β and in b.
@@ -113,20 +41,17 @@ impl Rows {
         (fixed, random): (Range<usize>, Range<usize>),
         scale: Option<usize>,
     ) -> Option<Self> {
-        let kernel = match data.response.family {
-            _ if data.response.is_plain() => return None,
-            Family::Normal => Kernel::Censored,
-            Family::T => Kernel::T(data.response.df?),
-            Family::Binary | Family::Ordinal => Kernel::Logistic,
-            Family::Poisson => Kernel::Poisson,
-            Family::NegativeBinomial => Kernel::NegativeBinomial,
-        };
+        if data.response.is_plain() {
+            return None;
+        }
+        let family = data.response.family;
         let (batches, thresholds) = (
             (data.series.starts.len() - 1).div_ceil(LANES),
             data.response.thresholds(),
         );
         let mut rows = Self {
-            kernel,
+            family,
+            df: data.response.df.unwrap_or(f64::NAN),
             fixed,
             random,
             scale,
@@ -141,16 +66,19 @@ impl Rows {
             let (batch, lane, mut next) = (subject / LANES, subject % LANES, 0);
             for row in own {
                 let y = data.series.value[row];
-                rows.constants[batch].0[lane] += plain_constant(kernel, y, response.spread);
+                rows.constants[batch].0[lane] +=
+                    family.distribution().constant(data.response, y, response);
                 let gap = data.response.level(y).checked_sub(1);
                 if let Some(count) = gap.and_then(|gap| rows.between[batch].get_mut(gap)) {
                     count.0[lane] += 1.0;
                 }
-                for Term {
+                for RowForm {
                     sign,
                     threshold,
                     constant,
-                } in terms(data, row, response)
+                } in family
+                    .distribution()
+                    .rows(data.response, data.series.at(row), response)
                 {
                     let of_thresholds =
                         (0..thresholds).map(|k| -sign * f64::from(threshold == Some(k)));
@@ -216,30 +144,19 @@ impl Rows {
                 *tally.at(lower + 1, lower) += curvature;
             }
         }
-        if let Some(scale) = self
-            .scale
-            .filter(|_| self.kernel == Kernel::NegativeBinomial)
+        let Some(place) = self.scale.map(|scale| at.beta.len() + scale) else {
+            return total;
+        };
+        let values = &mut self.of_batch(batch).map(|row| row.count);
+        if let Some([log, first, second]) = self
+            .family
+            .distribution()
+            .constant_in_scale(at.value(place), values)
         {
-            // log Γ(y + r) − log Γ(r), with r = 1/k.
-            let place = at.beta.len() + scale;
-            let r = if at.value(place) > LEAST_LOG_DISPERSION {
-                (-at.value(place)).exp()
-            } else {
-                f64::NAN
-            };
-            let mut sums = [Lanes::ZERO; 3];
-            for (row, lane) in self
-                .of_batch(batch)
-                .flat_map(|row| (0..LANES).map(move |lane| (row, lane)))
-            {
-                for (sum, term) in sums.iter_mut().zip(log_rising(r, row.count.0[lane])) {
-                    sum.0[lane] += term;
-                }
-            }
-            total += sums[0];
-            tally.gradient[place] -= sums[1] * r;
+            total += log;
+            tally.gradient[place] += first;
             if tally.has_hessian() {
-                *tally.at(place, place) += sums[1] * r + sums[2] * (r * r);
+                *tally.at(place, place) += second;
             }
         }
         total
@@ -278,19 +195,5 @@ impl Rows {
             }
         }
         smaller
-    }
-}
-
-/// −log y! for a count, and for a t law the log of its density's constant in the user's units.
-fn plain_constant(kernel: Kernel, y: f64, spread: f64) -> f64 {
-    match kernel {
-        Kernel::Poisson | Kernel::NegativeBinomial => -ln_gamma(y + 1.0),
-        Kernel::T(df) => {
-            ln_gamma(0.5 * (df + 1.0))
-                - ln_gamma(0.5 * df)
-                - 0.5 * (df * std::f64::consts::PI).ln()
-                - spread.ln()
-        }
-        Kernel::Logistic | Kernel::Censored => 0.0,
     }
 }
