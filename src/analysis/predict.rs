@@ -12,7 +12,7 @@ use jointfit_core::fitted::{
     Timeline,
 };
 use jointfit_core::math::random::stream;
-use jointfit_core::model::{Baseline, Law};
+use jointfit_core::model::Baseline;
 use jointfit_core::sample::{Sample, Visits};
 use rayon::prelude::*;
 
@@ -184,7 +184,7 @@ pub fn beyond_follow_up(known: &FittedModel, times: &[f64]) -> Option<String> {
 
 /// Whether a probit model is asked about a time inside one of its intervals.
 pub fn splits_interval(baseline: &Baseline, time: f64) -> bool {
-    baseline.law() == Law::Probit
+    baseline.law().is_discrete()
         && time > 0.0
         && time <= baseline.last_time()
         && !baseline.knots.contains(&time)

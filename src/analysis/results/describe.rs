@@ -11,7 +11,7 @@ use crate::study::{Marker, Study};
 use jointfit_base::points::{Point, rounded};
 use jointfit_base::summary::{mean, quantile, sorted};
 use jointfit_core::model::{
-    Baseline, Bound, Definition, Grade, Law, Outcome, event_count, last_exit, of_cause,
+    Baseline, Bound, Definition, Grade, Outcome, event_count, last_exit, of_cause,
 };
 use jointfit_core::sample::Cohort;
 use rayon::prelude::*;
@@ -107,7 +107,7 @@ fn cohort(cohort: &Cohort, outcomes: &[Outcome]) -> CohortSummary {
 /// A probit model knows a time only by its interval, so its Kaplan-Meier curves step at the ends of those.
 pub fn model_cohort(baseline: &Baseline, subjects: &Cohort) -> CohortSummary {
     let mut outcomes = subjects.outcomes.clone();
-    if baseline.law() == Law::Probit {
+    if baseline.law().is_discrete() {
         for outcome in &mut outcomes {
             outcome.exit = baseline.knots[baseline.interval_at(outcome.exit)];
         }

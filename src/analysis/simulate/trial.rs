@@ -9,9 +9,7 @@ use jointfit_base::limits;
 use jointfit_base::wording::count;
 use jointfit_core::fitted::{FittedModel, Predictors, event_time};
 use jointfit_core::math::random::stream;
-use jointfit_core::model::{
-    BaselineKind, EntryModel, Law, Measurement, MeasurementLaw, Model, Outcome,
-};
+use jointfit_core::model::{BaselineKind, EntryModel, Measurement, MeasurementLaw, Model, Outcome};
 use jointfit_core::sample::{Sample, Series};
 use jointfit_read::csv_writer::CsvWriter;
 use nalgebra::{DMatrix, DVector};
@@ -60,7 +58,7 @@ impl Source {
         // JMFit's hazards are polynomials, which hold at any time.
         let usual_end = match known.model.definition.jmfit_link() {
             Some(_) => f64::INFINITY,
-            None if baseline.law() == Law::Probit => baseline.last_time(),
+            None if baseline.law().is_discrete() => baseline.last_time(),
             None => baseline.horizon,
         };
         Self {
@@ -80,7 +78,7 @@ impl Source {
             baseline,
             ..
         } = &self.known.model;
-        if baseline.law() == Law::Probit && (file.entry.is_some() || file.scans.is_some()) {
+        if baseline.law().is_discrete() && (file.entry.is_some() || file.scans.is_some()) {
             return Err(input!(
                 "a probit model has whole intervals from time 0, so it takes neither [entry] nor [scans]. Remove them."
             ));
@@ -224,7 +222,7 @@ impl Source {
             rng,
         );
         let mut visits = Vec::from_iter(since_entry.iter().map(|time| outcome.entry + time));
-        if known.model.baseline.law() == Law::Probit {
+        if known.model.baseline.law().is_discrete() {
             visits.retain(|&time| time <= known.model.baseline.last_time());
         }
         rows.fetch_add(visits.len() * markers, Relaxed);

@@ -10,7 +10,7 @@ use jointfit_base::error::{Messages, Result, Within, input};
 use jointfit_base::formula::{Expression, Formula, Recipe, Scope, Variables};
 use jointfit_base::wording::{count, quoted, shortest, suggestion};
 use jointfit_core::model::{
-    Baseline, Definition, Integration, Law, LinkForm, LinkKind, MarkerForm, Model,
+    Baseline, Definition, Integration, LinkForm, LinkKind, MarkerForm, Model,
 };
 use jointfit_core::sample::{Account, Cohort, Sample, Visits};
 use std::collections::BTreeSet;
@@ -326,7 +326,7 @@ impl<'a> Loader<'a> {
         baseline: &Baseline,
         subjects: &[usize],
     ) -> Result<Recipe> {
-        if baseline.law() != Law::Probit {
+        if !baseline.law().is_discrete() {
             return self
                 .roster
                 .settle(&spec.covariates, scope, subjects, self.job, "covariates");
@@ -486,7 +486,7 @@ fn within_intervals(
     let last_end = baseline
         .knots
         .last()
-        .filter(|_| baseline.law() == Law::Probit);
+        .filter(|_| baseline.law().is_discrete());
     match last_end.and_then(beyond) {
         Some((end, row)) => Err(input!(
             "{}: {time} is {}, beyond the last interval, which ends at {}. Add a knot that covers it.",

@@ -158,7 +158,7 @@ fn groups(predictors: &Predictors<'_>, members: &[usize], time: f64) -> Vec<Grou
             .then(a.1.total_cmp(&b.1))
             .then(entry(a.0).total_cmp(&entry(b.0)))
     });
-    let has_one_course = baseline.law() == Law::ProportionalHazards
+    let has_one_course = baseline.law().has_hazard_ratios()
         && predictors.is_common_in_time()
         && form.entry.is_none()
         && !form.has_competing_risks();

@@ -14,6 +14,21 @@ pub enum Law {
 }
 
 impl Law {
+    /// Whether exp of a coefficient is a hazard ratio.
+    pub fn has_hazard_ratios(self) -> bool {
+        self == Self::ProportionalHazards
+    }
+
+    /// Whether exp of a coefficient is a ratio of survival times.
+    pub fn has_time_ratios(self) -> bool {
+        self == Self::AcceleratedTime
+    }
+
+    /// Whether it knows a time by its interval alone, and so has no hazard at an instant.
+    pub fn is_discrete(self) -> bool {
+        self == Self::Probit
+    }
+
     /// The engine's predictor is this times the user's. A longer life is a slower clock.
     pub fn sign(self) -> f64 {
         if self == Self::AcceleratedTime {

@@ -264,11 +264,11 @@ impl Sheet<'_> {
         };
         let mut panels = vec![panel("Cox-Snell residual", |x| x, |x| (-x).exp())];
         panels.extend(
-            (self.law == Law::AcceleratedTime)
+            (self.law.has_time_ratios())
                 .then(|| panel("AFT residual", f64::ln, |x| (-x.exp()).exp())),
         );
         let legend = [self.arms(), vec![("Expected".to_owned(), Key::Guide)]].concat();
-        let halfway = if self.law == Law::Probit {
+        let halfway = if self.law.is_discrete() {
             " An event is put halfway through its interval's chance, so with few intervals the agreement is rough."
         } else if self.cohort.outcome.has_competing_risks() {
             " The residuals are of all causes together."

@@ -13,7 +13,7 @@ use jointfit_base::error::Result;
 use jointfit_base::formula::{Piece, term_pieces};
 use jointfit_base::wording::{capital, count, shortest};
 use jointfit_core::fit::Warning;
-use jointfit_core::model::{Law, Name, Part};
+use jointfit_core::model::{Name, Part};
 use jointfit_render::document::{Align, Block, Cell, Figure, Section, Table, Text};
 use jointfit_render::figures::{self, FOREST_ROWS, ForestRow};
 use jointfit_render::numbers::{NE, brief_p, level, significant, with_limits};
@@ -157,7 +157,7 @@ pub fn provisos(saved: &SavedModel<'_>) -> Vec<&'static str> {
         (saved.model.is_two_stage, STAGE_TWO),
         (saved.fit.warnings.contains(&Warning::Leak), LEAK),
         (
-            saved.model.baseline.law() == Law::Probit,
+            saved.model.baseline.law().is_discrete(),
             "A positive probit coefficient protects.",
         ),
     ])
@@ -215,7 +215,7 @@ fn of_markers(view: &View<'_>, fits: &[SavedModel<'_>]) -> Option<Table> {
                 }
             }
             table.footnotes(provisos(saved));
-            if saved.model.baseline.law() == Law::AcceleratedTime {
+            if saved.model.baseline.law().has_time_ratios() {
                 table.footnote("A time ratio above 1 means longer life.");
             }
         }
@@ -231,7 +231,7 @@ fn forests(view: &View<'_>, fits: &[SavedModel<'_>]) -> Result<Vec<Block>> {
     let mut blocks = Vec::new();
     for (name, members) in by_ratio(fits) {
         let is_charted = |(place, saved): &(usize, &SavedModel<'_>)| {
-            saved.model.baseline.law() != Law::Probit
+            !saved.model.baseline.law().is_discrete()
                 && (*place < CHARTED || saved.fit.named().is_some())
         };
         let mut rows = Vec::new();

@@ -10,7 +10,6 @@ use jointfit_base::error::Result;
 use jointfit_base::formula::Recipe;
 use jointfit_base::points::Point;
 use jointfit_base::wording::{count, list};
-use jointfit_core::model::Law;
 use jointfit_render::document::{Align, Cell, Figure, Section, Table};
 use jointfit_render::figures::{self, Drawing, RiskAxis, SurvivalSteps};
 use jointfit_render::numbers::{
@@ -100,7 +99,7 @@ fn table(view: &View<'_>, cohort: &CohortSummary, names: &[String], title: Strin
         columns.push(("Median", Decimal));
     }
     // A job of probit models knows its times only by interval.
-    let is_probit = |saved: &SavedModel<'_>| saved.model.baseline.law() == Law::Probit;
+    let is_probit = |saved: &SavedModel<'_>| saved.model.baseline.law().is_discrete();
     let has_hazards = view.has_grid() || !view.models.iter().all(is_probit);
     let ratios = cohort.comparison.as_ref().filter(|_| has_hazards);
     columns.extend(ratios.map(|_| ("Hazard ratio (95%\u{a0}CI)", Centre)));

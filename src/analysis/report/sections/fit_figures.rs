@@ -12,7 +12,7 @@ use jointfit_base::error::Result;
 use jointfit_base::points::Band;
 use jointfit_base::wording::list;
 use jointfit_core::fit::Warning;
-use jointfit_core::model::{Baseline, BaselineKind, Law, Model, Part};
+use jointfit_core::model::{Baseline, BaselineKind, Model, Part};
 use jointfit_render::document::{Block, Figure, Text};
 use jointfit_render::figures::{self, Drawing, FOREST_ROWS, ForestRow, Key, Layer, Panel};
 use jointfit_render::numbers::{level, significant};
@@ -126,7 +126,7 @@ pub fn blocks(view: &View<'_>, saved: &SavedModel<'_>) -> Result<Vec<Block>> {
             "Both are of being free of every cause.",
         ),
         (
-            law == Law::Probit,
+            law.is_discrete(),
             "Both are known only at the ends of the intervals.",
         ),
         (
@@ -134,7 +134,7 @@ pub fn blocks(view: &View<'_>, saved: &SavedModel<'_>) -> Result<Vec<Block>> {
             "The marker's covariates are not in the hazard, so the curves show no effect that acts through the marker.",
         ),
     ]);
-    let what = if law == Law::Probit {
+    let what = if law.is_discrete() {
         "Fitted and observed survival by interval".into()
     } else {
         format!("Fitted survival over {}", cohort.estimator())
@@ -167,7 +167,7 @@ pub fn blocks(view: &View<'_>, saved: &SavedModel<'_>) -> Result<Vec<Block>> {
 
 /// The links, and then the covariates. Probit coefficients have no ratios.
 fn forest_rows(view: &View<'_>, saved: &SavedModel<'_>) -> Vec<ForestRow> {
-    if saved.model.baseline.law() == Law::Probit {
+    if saved.model.baseline.law().is_discrete() {
         return Vec::new();
     }
     let mut rows = link_ratios::forest_rows(view, saved);

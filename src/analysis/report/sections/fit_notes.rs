@@ -6,7 +6,7 @@ use crate::results::{CohortSummary, SavedFit, SavedModel};
 use jointfit_base::formula::{Recipe, term_pieces};
 use jointfit_base::wording::list;
 use jointfit_core::fit::Parameter;
-use jointfit_core::model::{Law, Part};
+use jointfit_core::model::Part;
 
 pub const COX_AIC: &str = "A Cox baseline's likelihood holds a jump at each event time, and its AIC and BIC do not count those. They cannot be compared with those of another baseline.";
 
@@ -23,14 +23,14 @@ pub fn effect_notes(view: &View<'_>, saved: &SavedModel<'_>) -> Vec<String> {
     let (definition, law) = (&saved.model.definition, saved.model.baseline.law());
     let mut notes = Vec::from_iter(arm_notes::in_joint_model(view, saved));
     if has_part_of_interaction(&effects(saved.fit)) {
-        let combination = if law == Law::Probit {
+        let combination = if law.is_discrete() {
             "coefficient adds to"
         } else {
             "ratio multiplies"
         };
         notes.push(format!("An interaction's {combination} those of its parts, which hold where the other part is 0 or at its reference."));
     }
-    if law == Law::AcceleratedTime {
+    if law.has_time_ratios() {
         notes.push("A time ratio above 1 means longer life.".to_owned());
     }
     let of_links = definition

@@ -12,7 +12,7 @@ use jointfit_base::formula::Recipe;
 use jointfit_base::wording::{count, list};
 use jointfit_core::fit::Hypothesis;
 use jointfit_core::model::partition::Partition;
-use jointfit_core::model::{JmfitModel, Law, Part};
+use jointfit_core::model::{JmfitModel, Part};
 use jointfit_render::document::{Block, Section, Text};
 use jointfit_render::numbers::level;
 use std::collections::BTreeSet;
@@ -57,15 +57,15 @@ pub fn section(view: &View<'_>) -> Section {
             "Rizopoulos D, Verbeke G, Molenberghs G (2010). Multiple-imputation-based residuals and diagnostic plots for joint models of longitudinal and survival outcomes. Biometrics, 66(1).",
         ),
         (
-            any(|fit| !fit.is_added && fit.baseline.law() != Law::Probit),
+            any(|fit| !fit.is_added && !fit.baseline.law().is_discrete()),
             "Rizopoulos D (2010). JM: An R Package for the Joint Modelling of Longitudinal and Time-to-Event Data. Journal of Statistical Software, 35(9).",
         ),
         (
-            any(|fit| !fit.is_added && fit.baseline.law() != Law::Probit),
+            any(|fit| !fit.is_added && !fit.baseline.law().is_discrete()),
             "Hickey GL, Philipson P, Jorgensen A, Kolamunnage-Dona R (2018). joineRML: a joint model and software package for time-to-event and multivariate longitudinal outcomes. BMC Medical Research Methodology, 18.",
         ),
         (
-            any(|fit| fit.baseline.law() == Law::Probit),
+            any(|fit| fit.baseline.law().is_discrete()),
             "Barrett J, Diggle P, Henderson R, Taylor-Robinson D (2015). Joint modelling of repeated measurements and time-to-event outcomes: flexible model specification and exact likelihood inference. Journal of the Royal Statistical Society B, 77(1).",
         ),
     ];
@@ -159,10 +159,10 @@ fn general_models(view: &View<'_>) -> Vec<Text> {
     those([
         (!view.models.is_empty(), format!("In each named model the markers followed {models}, and the random effects were jointly normal with {structure} covariance matrix Ω. ").into()),
         (any(|fit| fit.accounts.iter().any(|own| own.subjects_used < fit.cohort.account.subjects_used)), "A subject who lacked some of a model's markers contributed the others and the outcome. ".into()),
-        (any(|fit| !fit.is_added && fit.baseline.law() != Law::Probit), "The markers entered a model of the hazard through the stated links (Rizopoulos, 2010; Hickey et al., 2018). ".into()),
-        (any(|fit| fit.baseline.law() == Law::AcceleratedTime), "An accelerated failure time model had a Weibull law, and gave ratios of survival times. ".into()),
+        (any(|fit| !fit.is_added && !fit.baseline.law().is_discrete()), "The markers entered a model of the hazard through the stated links (Rizopoulos, 2010; Hickey et al., 2018). ".into()),
+        (any(|fit| fit.baseline.law().has_time_ratios()), "An accelerated failure time model had a Weibull law, and gave ratios of survival times. ".into()),
 (any(|fit| fit.baseline.is_profiled()), "An unspecified baseline had a jump at each distinct event time, and those were profiled out of the likelihood and of the observed information. ".into()),
-        (any(|fit| fit.baseline.law() == Law::Probit), "In a probit model, survival was known by interval, time in the survival model was the interval's midpoint, and a censored subject survived the interval that held its time (Barrett et al., 2015). ".into()),
+        (any(|fit| fit.baseline.law().is_discrete()), "In a probit model, survival was known by interval, time in the survival model was the interval's midpoint, and a censored subject survived the interval that held its time (Barrett et al., 2015). ".into()),
         (view.results.models().flat_map(|fit| &fit.tests).any(|test| matches!(test.hypothesis, Hypothesis::LikelihoodRatio { .. })), "Nested models had likelihood ratio tests. ".into()),
 (any(|fit| fit.calibration.is_some()), format!("A model's ΔAIC was compared with those of markers simulated from the marker's own mixed model, independently of survival, with Holm's adjustment across models and the random seed {}. ", view.results.seed).into()),
         (any(|fit| fit.bootstrap_replicates > 0), format!("The bootstrap resampled subjects, with the random seed {}.", view.results.seed).into()),

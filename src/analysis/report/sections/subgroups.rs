@@ -9,7 +9,6 @@ use crate::results::{LevelFit, SavedFit, SavedModel, SubgroupFits};
 use Align::{Centre, Decimal, Left};
 use jointfit_base::collections::distinct;
 use jointfit_base::error::Result;
-use jointfit_core::model::Law;
 use jointfit_render::document::{Align, Block, Cell, Figure, Section, Table, Text};
 use jointfit_render::figures::{self, FOREST_ROWS, ForestRow, RowText};
 use jointfit_render::numbers::{NE, brief_p, level, statistic, with_limits};
@@ -193,7 +192,7 @@ fn notes(level: &LevelFit) -> impl Iterator<Item = &str> {
 fn forests(view: &View<'_>, fit: &SavedFit) -> Result<Vec<Block>> {
     let (saved, factors) = (view.saved(fit)?, factors(view, fit));
     let law = saved.model.baseline.law();
-    if factors.is_empty() || law == Law::Probit {
+    if factors.is_empty() || law.is_discrete() {
         return Ok(Vec::new());
     }
     let (name, limits) = (words::ratio_name(law), view.limits());

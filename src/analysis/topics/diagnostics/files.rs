@@ -5,7 +5,6 @@ use crate::results::Checks;
 use crate::results::tables::tests_of;
 use jointfit_base::collections::those;
 use jointfit_core::fitted::Predictors;
-use jointfit_core::model::Law;
 use jointfit_read::csv_writer::csv_text;
 
 const OF_A_ROW: [&str; 8] = [
@@ -95,7 +94,7 @@ pub fn tables(
         for own in subjects {
             let outcome = sample.cohort.outcomes[own.place];
             let event = f64::from(outcome.is_event);
-            let has_aft = own.hazard > 0.0 && model.baseline.law() != Law::Probit;
+            let has_aft = own.hazard > 0.0 && !model.baseline.law().is_discrete();
             csv.text(sample.id(own.place));
             csv.numbers([outcome.exit, event, own.hazard, event - own.hazard].map(Some));
             csv.number(has_aft.then(|| own.hazard.ln()));

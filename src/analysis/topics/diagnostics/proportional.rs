@@ -14,7 +14,7 @@ use jointfit_base::formula::{AtomColumn, Product, Recipe};
 use jointfit_base::points::six_digits;
 use jointfit_core::fit::Engine;
 use jointfit_core::fit::{Hypothesis, Parameter, Reason, SharedFits, Test, test_of_zeros};
-use jointfit_core::model::{Definition, Fitting, Law, Model, Name, ParameterLayout, Term};
+use jointfit_core::model::{Definition, Fitting, Model, Name, ParameterLayout, Term};
 use jointfit_core::sample::Sample;
 use nalgebra::DMatrix;
 
@@ -159,7 +159,7 @@ pub fn check(
 ) -> Proportionality {
     let (fit, model) = (saved.fit, &saved.model);
     let mut found = Proportionality::default();
-    if model.baseline.law() != Law::ProportionalHazards {
+    if !model.baseline.law().has_hazard_ratios() {
         return found;
     }
     if model

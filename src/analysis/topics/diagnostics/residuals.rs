@@ -11,7 +11,7 @@
 use jointfit_core::fitted::{Conditional, FittedModel, Predictors, SufficientStatistics, Timeline};
 use jointfit_core::math::random::stream;
 use jointfit_core::math::{Lanes, normal};
-use jointfit_core::model::{Bound, Family, Law, Measurement, MeasurementLaw, Outcome};
+use jointfit_core::model::{Bound, Family, Measurement, MeasurementLaw, Outcome};
 use nalgebra::{DMatrix, DVector};
 use rand::{Rng, RngExt};
 
@@ -281,7 +281,7 @@ fn survival_residual(
     outcome: Outcome,
     effects: &[f64],
 ) -> (f64, Outcome) {
-    if known.model.baseline.law() == Law::Probit {
+    if known.model.baseline.law().is_discrete() {
         let mut chances = Vec::from_iter(line.event_probabilities(effects));
         let total = chances.iter().sum();
         if let Some(last) = chances.last_mut().filter(|_| outcome.is_event) {

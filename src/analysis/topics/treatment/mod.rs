@@ -14,7 +14,7 @@ use jointfit_base::wording::{brief, list, shortest};
 use jointfit_core::fit::Engine;
 use jointfit_core::fit::{Estimates, SharedFits, fit_survival_alone};
 use jointfit_core::fitted::{FittedModel, Marks, Predictors};
-use jointfit_core::model::{Definition, Law, Model, at_risk};
+use jointfit_core::model::{Definition, Model, at_risk};
 use jointfit_core::sample::Sample;
 use quantities::{Cell, Quantities};
 
@@ -141,7 +141,7 @@ impl Request {
 
     fn explain_gaps(&self, quantities: &Quantities<'_>, messages: &mut Messages) {
         let baseline = &quantities.known.model.baseline;
-        if baseline.law() == Law::Probit {
+        if baseline.law().is_discrete() {
             messages.note("A probit model knows survival only at the ends of its intervals, so it has no hazard ratio at an instant, restricted mean or share.");
             let between = self
                 .times
@@ -182,7 +182,7 @@ impl Request {
             markers: Vec::new(),
             ..Definition::clone(&model.definition)
         };
-        if !sample.has_arm(&definition, arm) || model.baseline.law() == Law::Probit {
+        if !sample.has_arm(&definition, arm) || model.baseline.law().is_discrete() {
             return None;
         }
         let Estimates {

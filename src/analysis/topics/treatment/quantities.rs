@@ -20,7 +20,7 @@ use jointfit_core::fitted::{
 use jointfit_core::math::linearised::Linearised;
 use jointfit_core::math::quadrature::hermite;
 use jointfit_core::math::student;
-use jointfit_core::model::{Law, Obstacle, late_start};
+use jointfit_core::model::{Obstacle, late_start};
 use jointfit_core::sample::Sample;
 use nalgebra::DVector;
 
@@ -240,7 +240,7 @@ impl<'a> Quantities<'a> {
     /// subjects who all enter long after it.
     pub fn has_meaning(&self, quantity: Quantity) -> bool {
         let (is_probit, form) = (
-            self.known.model.baseline.law() == Law::Probit,
+            self.known.model.baseline.law().is_discrete(),
             self.known.outcome_form(),
         );
         match quantity {
@@ -260,7 +260,7 @@ impl<'a> Quantities<'a> {
             _ if self.late_start.is_some_and(|start| time < start) => false,
             MarkerMean | MarkerDifference => true,
             _ if time > baseline.last_time() || !self.has_meaning(cell.quantity) => false,
-            _ if baseline.law() == Law::Probit => time == 0.0 || baseline.knots.contains(&time),
+            _ if baseline.law().is_discrete() => time == 0.0 || baseline.knots.contains(&time),
             LogHrDirect | LogHrTotal => !self.has_own_cox_baselines,
             _ => true,
         }

@@ -12,7 +12,7 @@ use jointfit_core::fit::{Engine, Reason};
 use jointfit_core::fitted::{Prediction, predictions};
 use jointfit_core::model::partition::Partition;
 use jointfit_core::model::{
-    Baseline, BaselineKind, Definition, Law, LinkForm, LinkKind, MarkerForm, Measurement, Model,
+    Baseline, BaselineKind, Definition, LinkForm, LinkKind, MarkerForm, Measurement, Model,
     Outcome, OutcomeForm, Response, Support, event_count, of_cause,
 };
 use jointfit_core::sample::{Cohort, Sample, Series, Visits, Window};
@@ -205,7 +205,7 @@ fn as_covariate(response: &Response, measurement: Measurement) -> f64 {
 
 /// A probit model knows a time by its interval alone. The log scores compare only if the landmark model does too.
 fn as_modelled(baseline: &Baseline, outcome: Outcome) -> Outcome {
-    if baseline.law() != Law::Probit {
+    if !baseline.law().is_discrete() {
         return outcome;
     }
     let interval = baseline.interval_at(outcome.exit);

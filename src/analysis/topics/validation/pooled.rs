@@ -8,7 +8,7 @@ use crate::study::Division;
 use jointfit_base::error::Messages;
 use jointfit_base::wording::count;
 use jointfit_core::fitted::{NOT_JOINT, Prediction};
-use jointfit_core::model::{Law, Model};
+use jointfit_core::model::Model;
 use jointfit_core::sample::{Sample, Window};
 use rayon::prelude::*;
 use std::collections::BTreeMap;
@@ -110,7 +110,7 @@ impl Pooled<'_> {
     fn has_log_score_like(&self, other: &Self) -> bool {
         let intervals = |own: &Self| {
             let baseline = &own.model.baseline;
-            (baseline.law() == Law::Probit).then(|| baseline.knots.clone())
+            (baseline.law().is_discrete()).then(|| baseline.knots.clone())
         };
         let has_one = |own: &Self| !own.model.baseline.is_profiled();
         has_one(self) && has_one(other) && intervals(self) == intervals(other)

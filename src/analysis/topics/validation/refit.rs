@@ -4,7 +4,7 @@ use jointfit_base::collections::distinct;
 use jointfit_core::fit::Engine;
 use jointfit_core::fit::{Estimates, Reason, SharedFits, check_survival, fit, fit_survival_alone};
 use jointfit_core::fitted::FittedModel;
-use jointfit_core::model::{Baseline, Fitting, Law, Model, last_exit};
+use jointfit_core::model::{Baseline, Fitting, Model, last_exit};
 use jointfit_core::sample::{Cohort, Sample};
 use std::sync::Arc;
 
@@ -53,7 +53,7 @@ pub fn adapted(model: &Model, training: &Sample) -> Model {
         .map(|(cause, knots)| cohort.informative_cuts(cause, knots));
     let (held, fewer) = (whole.with_knots(knots()), whole.with_knots(informative));
     model.baseline = Arc::new(held);
-    if whole.law() != Law::Probit && check_survival(&model, cohort).is_err() {
+    if !whole.law().is_discrete() && check_survival(&model, cohort).is_err() {
         model.baseline = Arc::new(fewer);
     }
     model

@@ -22,7 +22,7 @@ const TIMES: usize = 24;
 
 pub fn check(model: &Model, sample: &Sample, mixed: Option<&Mixed>) -> Result<(), Reason> {
     are_defined(model, sample)?;
-    if model.baseline.law() == Law::ProportionalHazards {
+    if model.baseline.law().has_hazard_ratios() {
         refuse(separation(model, sample))?;
     }
     let links = Links::of_one_cause(model, sample, mixed);
@@ -35,7 +35,7 @@ pub fn check(model: &Model, sample: &Sample, mixed: Option<&Mixed>) -> Result<()
             links.latent
         ));
     }
-    if model.baseline.law() == Law::AcceleratedTime && is_too_long {
+    if model.baseline.law().has_time_ratios() && is_too_long {
         return Err(format!(
             "Its links depend on the random effects in {} ways, and weibull-aft takes {MAX_DIMENSION}. Use weibull, or simpler links.",
             links.latent

@@ -4,7 +4,7 @@ use super::columns::{collinear, constant_column, products, refuse, undefined_in_
 use crate::engine::joint::Failure;
 use crate::fit::status::Reason;
 use crate::model::{
-    Baseline, BaselineKind, BaselineTerm, Law, Model, Name, Outcome, Term, event_count, of_cause,
+    Baseline, BaselineKind, BaselineTerm, Model, Name, Outcome, Term, event_count, of_cause,
 };
 use crate::sample::Cohort;
 use jointfit_base::formula::Factor;
@@ -70,7 +70,7 @@ fn check_cause(
     outcomes: &[Outcome],
 ) -> Result<(), Reason> {
     covariates(cohort, outcomes)?;
-    if baseline.law() != Law::Probit {
+    if !baseline.law().is_discrete() {
         let recipe = &model.definition.covariates;
         refuse(undefined_in_time(recipe, &cohort.inputs, baseline.horizon))?;
     }
@@ -78,7 +78,7 @@ fn check_cause(
         .knots
         .iter()
         .find(|&&knot| knot >= baseline.horizon)
-        && baseline.law() != Law::Probit
+        && !baseline.law().is_discrete()
     {
         let (knot, horizon) = (shortest(knot), shortest(baseline.horizon));
         return Err(format!(

@@ -28,7 +28,7 @@ impl Timeline<'_> {
 
     /// The clock at which the cumulative hazard has this value.
     pub fn clock_for(&self, cumulative_hazard: f64) -> f64 {
-        if self.law() == Law::AcceleratedTime {
+        if self.law().has_time_ratios() {
             cumulative_hazard.powf(self.shape.recip())
         } else {
             cumulative_hazard
@@ -95,7 +95,7 @@ impl Timeline<'_> {
 
     /// The cumulative hazard at which the clock has this value.
     pub(super) fn hazard_for(&self, clock: f64) -> f64 {
-        if self.law() == Law::AcceleratedTime {
+        if self.law().has_time_ratios() {
             clock.powf(self.shape)
         } else {
             clock
@@ -199,7 +199,7 @@ impl Timeline<'_> {
     pub fn log_hazards(&self) -> Vec<f64> {
         let first = self.marks.last().copied().unwrap_or(0);
         let mut logs = self.offsets[first..].to_vec();
-        if self.law() == Law::AcceleratedTime {
+        if self.law().has_time_ratios() {
             // H = clock^ρ, so h = ρ·clock^(ρ − 1) times the clock's rate.
             for (log, clock) in logs.iter_mut().zip(self.clocks(&[])) {
                 // Near the bound on the increments, the clock is no longer right.

@@ -12,7 +12,6 @@
 
 use super::Timeline;
 use crate::math::normal::log_probability;
-use crate::model::Law;
 use nalgebra::{DVector, DVectorView};
 
 impl Timeline<'_> {
@@ -20,7 +19,7 @@ impl Timeline<'_> {
     /// the derivative in its predictor, and a curvature, which is exact but for `of_clocks`.
     pub fn log_likelihood(&self, effects: &[f64], mut visit: impl FnMut(usize, f64, f64)) -> f64 {
         let nodes = 0..self.marks[0];
-        if self.law() == Law::Probit {
+        if self.law().is_discrete() {
             let term = |node: usize| {
                 let sign = if Some(node) == self.event { -1.0 } else { 1.0 };
                 let x = sign * self.predictor(node, effects);
@@ -34,7 +33,7 @@ impl Timeline<'_> {
             visit(node, 1.0, 0.0);
         }
         let at_event = self.event.map_or(0.0, |node| self.predictor(node, effects));
-        if self.law() == Law::AcceleratedTime || self.has_interval {
+        if self.law().has_time_ratios() || self.has_interval {
             return at_event + self.of_clocks(effects, visit);
         }
         let term = |node: usize| {
@@ -48,7 +47,7 @@ impl Timeline<'_> {
     /// The part that is a function of the clock at the entry, at the first mark and at an interval's end.
     fn of_clocks(&self, effects: &[f64], mut visit: impl FnMut(usize, f64, f64)) -> f64 {
         // H = clock^ρ, and proportional hazards have ρ = 1.
-        let shape = if self.law() == Law::AcceleratedTime {
+        let shape = if self.law().has_time_ratios() {
             self.shape
         } else {
             1.0

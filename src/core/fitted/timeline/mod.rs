@@ -109,7 +109,7 @@ impl<'a> Predictors<'a> {
                     line.steps.push(line.nodes.len());
                 }
             }
-            let ends_interval = is_exit && baseline.law() == Law::Probit;
+            let ends_interval = is_exit && baseline.law().is_discrete();
             let interval_end = || baseline.knots.get(baseline.interval_at(mark)).copied();
             advance(
                 &mut line,
@@ -123,7 +123,7 @@ impl<'a> Predictors<'a> {
 
     /// Where the timeline of a subject with this entry starts. An accelerated model's clock runs before the entry too.
     fn start_for(&self, entry: f64) -> f64 {
-        let has_memory = self.known.model.baseline.law() == Law::AcceleratedTime;
+        let has_memory = self.known.model.baseline.law().has_time_ratios();
         if self.known.outcome_form().is_conditional() && !has_memory {
             entry
         } else {
@@ -167,7 +167,7 @@ impl<'a> Predictors<'a> {
         points: usize,
     ) -> Timeline<'a> {
         let mut line = self.timeline(subject, 0.0, marks, points);
-        if line.law() != Law::Probit {
+        if !line.law().is_discrete() {
             // These come after the last mark, so no sum holds them.
             for cause in 0..self.known.layout.hazards.len() {
                 for &time in marks {

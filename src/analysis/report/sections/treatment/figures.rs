@@ -9,7 +9,6 @@ use crate::results::{ArmPlots, ContrastCurves, MarkerCurves};
 use jointfit_base::error::Result;
 use jointfit_base::points::Band;
 use jointfit_base::wording::list;
-use jointfit_core::model::Law;
 use jointfit_render::document::{Block, Figure};
 use jointfit_render::figures::{self, Counts, Drawing, Key, Layer, Panel};
 use jointfit_render::numbers::{level, significant};
@@ -49,7 +48,7 @@ pub fn blocks(view: &View<'_>, entry: &Entry<'_>, plots: &ArmPlots) -> Result<Ve
     if sheet.has_survival() {
         sheet.survival()?;
     }
-    if entry.saved.model.baseline.law() != Law::Probit {
+    if !entry.saved.model.baseline.law().is_discrete() {
         sheet.hazard_ratios()?;
     }
     Ok(sheet.blocks)
