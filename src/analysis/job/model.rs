@@ -286,17 +286,11 @@ impl ModelSection {
         let baseline = self.baseline;
         let by_rule = self.partition.is_some() || self.npieces.is_some();
         match (baseline, &self.knots, self.npieces) {
-            (BaselineKind::Weibull | BaselineKind::WeibullAft | BaselineKind::Cox, None, _)
-                if !by_rule =>
-            {
-                Ok(Knots::Given(Vec::new()))
-            }
-            (BaselineKind::Weibull | BaselineKind::WeibullAft | BaselineKind::Cox, ..) => {
-                Err(input!(
-                    "the baseline {} has no knots, partition or npieces. Remove them.",
-                    baseline.name()
-                ))
-            }
+            (_, None, _) if !baseline.has_knots() && !by_rule => Ok(Knots::Given(Vec::new())),
+            _ if !baseline.has_knots() => Err(input!(
+                "the baseline {} has no knots, partition or npieces. Remove them.",
+                baseline.name()
+            )),
             (_, Some(KnotsKey::Shared(knots)), _)
                 if !by_rule && (baseline != BaselineKind::Probit || !knots.is_empty()) =>
             {

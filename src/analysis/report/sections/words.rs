@@ -9,8 +9,8 @@ use jointfit_base::wording::{count, list};
 use jointfit_core::fit::Method;
 use jointfit_core::model::partition::Partition;
 use jointfit_core::model::{
-    Association, Baseline, BaselineKind, Covariance, Definition, Law, LinkKind, MarkerForm, Model,
-    Name, OutcomeForm, Term,
+    Association, Baseline, Covariance, Definition, Law, LinkKind, MarkerForm, Model, Name,
+    OutcomeForm, Term,
 };
 use jointfit_render::document::Text;
 use jointfit_render::numbers::significant;
@@ -73,13 +73,7 @@ pub fn outcome(view: &View<'_>, form: &OutcomeForm) -> Vec<String> {
 
 /// "spline" or "Cox by sex", for a table.
 pub fn baseline(view: &View<'_>, model: &Model) -> String {
-    let mut name = match model.baseline.kind {
-        BaselineKind::Weibull => "Weibull",
-        BaselineKind::WeibullAft => "Weibull AFT",
-        BaselineKind::Cox => "Cox",
-        other => other.name(),
-    }
-    .to_owned();
+    let mut name = model.baseline.kind.title().to_owned();
     if let Some(shape) = model.baseline.fixed_shape {
         name += &format!(", shape {}", brief(shape));
     }
@@ -276,44 +270,7 @@ pub fn description(view: &View<'_>, saved: &SavedModel<'_>) -> String {
             format!("The marker {name} has fixed effects for {fixed}, and {random}{process}. {law}")
         })
     };
-    let shape = model
-        .baseline
-        .fixed_shape
-        .map_or(String::new(), |shape| format!(" of shape {}", brief(shape)));
-    let law = match model.baseline.kind {
-        BaselineKind::Piecewise if knots.is_empty() => {
-            "Hazards are proportional, with a constant baseline".to_owned()
-        }
-        BaselineKind::Piecewise => {
-            format!(
-                "Hazards are proportional, with a baseline that is constant between cuts at {}",
-                knots
-            )
-        }
-        BaselineKind::Weibull => {
-            format!("Hazards are proportional, with a Weibull baseline{shape}")
-        }
-        BaselineKind::WeibullAft => format!(
-            "Survival follows an accelerated failure time model with a Weibull law{shape}, so a positive coefficient means longer life"
-        ),
-        BaselineKind::Spline if knots.is_empty() => {
-            "Hazards are proportional, and the log baseline is a cubic in time".to_owned()
-        }
-        BaselineKind::Spline => {
-            format!(
-                "Hazards are proportional, and the log baseline is a cubic B-spline with knots at {}",
-                knots
-            )
-        }
-        BaselineKind::Cox => {
-            "Hazards are proportional, with an unspecified baseline and Breslow's handling of ties"
-                .to_owned()
-        }
-        BaselineKind::Probit => format!(
-            "The chance of surviving each of the intervals that end at {} follows a probit model, so a positive coefficient protects",
-            knots
-        ),
-    };
+    let law = model.baseline.with_shape(|shape| shape.in_words(&knots));
     let strata = definition.strata().map_or(String::new(), |(column, _)| {
         format!(
             " Each level of {} has its own baseline.",

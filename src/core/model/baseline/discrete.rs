@@ -9,6 +9,11 @@ use crate::model::outcome::Outcome;
 pub struct Unspecified;
 
 impl Shape for Unspecified {
+    fn in_words(&self, _: &str) -> String {
+        "Hazards are proportional, with an unspecified baseline and Breslow's handling of ties"
+            .into()
+    }
+
     fn size(&self) -> usize {
         0
     }
@@ -22,6 +27,12 @@ impl Shape for Unspecified {
 pub struct ProbitIntercept<'a>(pub &'a [f64]);
 
 impl Shape for ProbitIntercept<'_> {
+    fn in_words(&self, knots: &str) -> String {
+        format!(
+            "The chance of surviving each of the intervals that end at {knots} follows a probit model, so a positive coefficient protects"
+        )
+    }
+
     /// Φ(intercept) is the share of the intervals at risk that were survived.
     fn start(&self, outcomes: &[Outcome], _: f64) -> Vec<f64> {
         let intervals = |outcome: Outcome| piece_at(self.0, outcome.exit) as f64 + 1.0;

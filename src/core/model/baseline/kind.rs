@@ -3,10 +3,14 @@
 use schemars::JsonSchema;
 use serde::Deserialize;
 use serde::Serialize;
+use strum::IntoStaticStr;
 
 /// The law of the time to the event, with the shape of its baseline.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema, IntoStaticStr,
+)]
 #[serde(rename_all = "kebab-case")]
+#[strum(serialize_all = "kebab-case")]
 pub enum BaselineKind {
     #[default]
     Piecewise,
@@ -18,15 +22,24 @@ pub enum BaselineKind {
 }
 
 impl BaselineKind {
+    /// As a job writes it.
     pub fn name(self) -> &'static str {
+        self.into()
+    }
+
+    /// As a report writes it.
+    pub fn title(self) -> &'static str {
         match self {
-            Self::Piecewise => "piecewise",
-            Self::Weibull => "weibull",
-            Self::WeibullAft => "weibull-aft",
-            Self::Spline => "spline",
-            Self::Cox => "cox",
-            Self::Probit => "probit",
+            Self::Weibull => "Weibull",
+            Self::WeibullAft => "Weibull AFT",
+            Self::Cox => "Cox",
+            other => other.name(),
         }
+    }
+
+    /// Whether a job must give it knots, or a rule for them.
+    pub fn has_knots(self) -> bool {
+        matches!(self, Self::Piecewise | Self::Spline | Self::Probit)
     }
 
     pub fn is_proportional(self) -> bool {

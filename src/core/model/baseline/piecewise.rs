@@ -22,6 +22,15 @@ pub fn piece_at(cuts: &[f64], time: f64) -> usize {
 }
 
 impl Shape for Piecewise<'_> {
+    fn in_words(&self, knots: &str) -> String {
+        match knots {
+            "" => "Hazards are proportional, with a constant baseline".into(),
+            _ => format!(
+                "Hazards are proportional, with a baseline that is constant between cuts at {knots}"
+            ),
+        }
+    }
+
     fn size(&self) -> usize {
         self.cuts.len() + 1
     }

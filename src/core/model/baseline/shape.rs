@@ -37,6 +37,9 @@ pub struct UserScale {
 
 /// The shape of one stratum's baseline. The defaults are those of a constant.
 pub trait Shape {
+    /// A sentence without its full stop. `knots` is a list in the reader's units, or empty.
+    fn in_words(&self, knots: &str) -> String;
+
     /// The number of parameters.
     fn size(&self) -> usize {
         1

@@ -22,6 +22,15 @@ impl Spline<'_> {
 }
 
 impl Shape for Spline<'_> {
+    fn in_words(&self, knots: &str) -> String {
+        match knots {
+            "" => "Hazards are proportional, and the log baseline is a cubic in time".into(),
+            _ => format!(
+                "Hazards are proportional, and the log baseline is a cubic B-spline with knots at {knots}"
+            ),
+        }
+    }
+
     fn size(&self) -> usize {
         self.knots.len() + 4
     }

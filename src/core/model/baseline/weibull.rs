@@ -7,6 +7,7 @@
 use super::shape::{Basis, Shape, UserScale, crude_log_rate};
 use crate::model::outcome::Outcome;
 use crate::model::parameter::BaselineTerm;
+use jointfit_base::wording::brief;
 
 pub struct Weibull {
     pub is_accelerated: bool,
@@ -15,6 +16,18 @@ pub struct Weibull {
 }
 
 impl Shape for Weibull {
+    fn in_words(&self, _: &str) -> String {
+        let shape = self
+            .fixed_shape
+            .map_or(String::new(), |shape| format!(" of shape {}", brief(shape)));
+        match self.is_accelerated {
+            true => format!(
+                "Survival follows an accelerated failure time model with a Weibull law{shape}, so a positive coefficient means longer life"
+            ),
+            false => format!("Hazards are proportional, with a Weibull baseline{shape}"),
+        }
+    }
+
     fn size(&self) -> usize {
         if self.fixed_shape.is_some() { 1 } else { 2 }
     }
