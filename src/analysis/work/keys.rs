@@ -8,6 +8,7 @@ use jointfit_core::sample::{Cohort, Sample, Series, Visits};
 pub fn with_cohort(keyer: Keyer, cohort: &Cohort) -> Keyer {
     let Cohort {
         outcomes,
+        stated_spells,
         form,
         strata,
         inputs,
@@ -41,7 +42,7 @@ pub fn with_cohort(keyer: Keyer, cohort: &Cohort) -> Keyer {
     keyer
         .with_numbers(outcomes.as_flattened())
         .with_numbers(inputs.values())
-        .with(&(form, strata, categories))
+        .with(&(stated_spells, form, strata, categories))
 }
 
 pub fn with_markers(mut keyer: Keyer, sample: &Sample) -> Keyer {

@@ -15,6 +15,8 @@ mod starts;
 mod statistics;
 mod status;
 mod survival_fit;
+#[cfg(test)]
+mod tests;
 pub mod wald;
 mod warning;
 

@@ -13,6 +13,7 @@ mod outcome;
 mod parameter;
 pub mod partition;
 mod response;
+mod spell;
 
 pub use baseline::{Baseline, BaselineKind, Basis, Jump, UserScale};
 pub use covariance::Covariance;
@@ -30,6 +31,7 @@ pub use outcome::{
 };
 pub use parameter::{BaselineTerm, Name, Part, Term};
 pub use response::{Bound, Grade, Measurement, Response};
+pub use spell::{Ending, Spell, Spells};
 use std::sync::Arc;
 
 /// All that decides a fit, besides the data.

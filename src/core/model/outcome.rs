@@ -9,7 +9,7 @@ pub const FIRST_CAUSE: &str = "event";
 
 /// The subject is at risk after the entry and until the exit, which is an event or a censored time.
 ///
-/// The likelihood and the curves ask these methods who is at risk and when an event fell.
+/// It sums up the time to the first event. The likelihood takes the spells that follow from it.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Outcome {
     pub entry: f64,

@@ -3,7 +3,7 @@
 use super::Exclusion;
 use super::account::Account;
 use crate::model::partition::{self, Partition};
-use crate::model::{Baseline, Definition, Outcome, OutcomeForm, last_exit};
+use crate::model::{Baseline, Definition, Outcome, OutcomeForm, Spells, last_exit};
 use jointfit_base::error::Result;
 use jointfit_base::formula::{Design, Factor, Inputs, Recipe, Scope};
 use jointfit_base::summary::mean;
@@ -17,6 +17,8 @@ use sha2::Digest;
 pub struct Cohort {
     pub ids: Texts,
     pub outcomes: Vec<Outcome>,
+    /// Where the time at risk is divided further than the outcomes say.
+    pub stated_spells: Option<Spells>,
     pub form: OutcomeForm,
     /// Each subject's stratum, or nothing.
     pub strata: Vec<usize>,
@@ -92,6 +94,11 @@ impl Cohort {
         hexadecimal(&self.hasher().finalize())
     }
 
+    pub fn spells(&self) -> Spells {
+        let of_outcomes = || Spells::of_outcomes(&self.outcomes, self.form.cause_count());
+        self.stated_spells.clone().unwrap_or_else(of_outcomes)
+    }
+
     pub fn stratum(&self, subject: usize) -> usize {
         self.strata.get(subject).copied().unwrap_or(0)
     }
@@ -112,6 +119,10 @@ impl Cohort {
         Self {
             ids: subjects.iter().map(|&i| self.ids.get(i)).collect(),
             outcomes: subjects.iter().map(|&i| self.outcomes[i]).collect(),
+            stated_spells: self
+                .stated_spells
+                .as_ref()
+                .map(|spells| subjects.iter().map(|&i| spells.of(i).to_vec()).collect()),
             form: self.form.clone(),
             strata: pick(&self.strata),
             inputs: self.inputs.select(subjects),
@@ -137,8 +148,8 @@ impl Cohort {
     /// Those of these cuts that leave an event of the cause in each piece of each stratum.
     pub fn informative_cuts(&self, cause: usize, cuts: Vec<f64>) -> Vec<f64> {
         let mut strata = vec![Vec::new(); 1 + self.strata.iter().max().unwrap_or(&0)];
-        for (subject, outcome) in self.outcomes.iter().enumerate() {
-            strata[self.stratum(subject)].extend(outcome.of_cause(cause).event_time());
+        for (subject, spell) in self.spells().of_transition(cause) {
+            strata[self.stratum(subject)].extend(spell.event_time());
         }
         // A stratum without events fails with its own reason.
         strata.retain(|times| !times.is_empty());
@@ -147,11 +158,11 @@ impl Cohort {
 
     /// The cuts that a rule gives each cause for J = `pieces`, from its event times in all strata.
     pub fn cuts(&self, rule: Partition, pieces: usize) -> Vec<Vec<f64>> {
+        let spells = self.spells();
         let of_cause = |cause: usize| {
-            let events = self
-                .outcomes
-                .iter()
-                .filter_map(|own| own.of_cause(cause).event_time());
+            let events = spells
+                .of_transition(cause)
+                .filter_map(|(_, spell)| spell.event_time());
             self.informative_cuts(
                 cause,
                 partition::cuts(rule, pieces, &Vec::from_iter(events)),

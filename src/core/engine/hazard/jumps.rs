@@ -10,7 +10,8 @@
 use super::time_grid::Track;
 use super::{Hazard, Period, SurvivalData, TimeGrid};
 use crate::math::chebyshev::Chebyshev;
-use crate::model::Outcome;
+use crate::math::{LANES, Lanes};
+use crate::model::Spell;
 use jointfit_base::summary::sorted;
 use nalgebra::{DMatrix, DVector, Matrix3, Vector3};
 use std::collections::BTreeMap;
@@ -33,13 +34,6 @@ pub struct Jumps {
 
 impl Jumps {
     pub fn new(data: &SurvivalData) -> Self {
-        let mut strata = vec![Vec::new(); data.strata()];
-        for (subject, &outcome) in data.outcomes.iter().enumerate() {
-            strata[data.stratum(subject)].push(outcome);
-        }
-        for outcomes in &mut strata {
-            outcomes.sort_by(|a, b| a.exit.total_cmp(&b.exit));
-        }
         let mut jumps = Self {
             times: Vec::new(),
             events: Vec::new(),
@@ -47,32 +41,30 @@ impl Jumps {
             crude: Vec::new(),
         };
         for cause in 0..data.form.cause_count() {
-            let runs = strata
-                .iter()
-                .map(|outcomes| jumps.add(outcomes, cause))
-                .collect();
+            let mut strata = vec![Vec::new(); data.strata()];
+            for (subject, spell) in data.spells.of_transition(cause) {
+                strata[data.stratum(subject)].push(spell);
+            }
+            let runs = strata.iter_mut().map(|spells| jumps.add(spells)).collect();
             jumps.runs.push(runs);
         }
         jumps
     }
 
-    /// From one stratum's outcomes in order of exit. Returns the places of its jumps.
-    fn add(&mut self, outcomes: &[Outcome], cause: usize) -> Range<usize> {
-        let (first, mut gone) = (self.times.len(), 0);
-        let entries = sorted(outcomes.iter().map(|outcome| outcome.entry));
-        for tied in outcomes.chunk_by(|a, b| a.exit == b.exit) {
-            let events = tied
-                .iter()
-                .filter(|own| own.of_cause(cause).is_event)
-                .count() as f64;
+    /// From one stratum's spells of one cause. Returns the places of its jumps.
+    fn add(&mut self, spells: &mut [Spell]) -> Range<usize> {
+        spells.sort_by(|a, b| a.stop.total_cmp(&b.stop));
+        let (first, mut ended) = (self.times.len(), 0);
+        let starts = sorted(spells.iter().map(|spell| spell.start));
+        for tied in spells.chunk_by(|a, b| a.stop == b.stop) {
+            let events = tied.iter().filter_map(|spell| spell.event_time()).count() as f64;
             if events > 0.0 {
-                let entered =
-                    entries.partition_point(|&entry| entry < tied[0].exit || entry == 0.0);
-                self.times.push(tied[0].exit);
+                let started = starts.partition_point(|&start| start < tied[0].stop || start == 0.0);
+                self.times.push(tied[0].stop);
                 self.events.push(events);
-                self.crude.push(events / (entered - gone) as f64);
+                self.crude.push(events / (started - ended) as f64);
             }
-            gone += tied.len();
+            ended += tied.len();
         }
         first..self.times.len()
     }
@@ -264,23 +256,21 @@ impl JumpRule {
     /// Each cause's first piece has no node and holds the event. Each later one is a node, whose weight the jumps give.
     pub fn grid(&self, hazard: &Hazard<'_>, batch: usize) -> TimeGrid {
         let subjects = hazard.data.batch(batch);
-        let outcomes = &hazard.data.outcomes[subjects.clone()];
+
         let mut grid = TimeGrid::empty(hazard, batch, Period::FollowUp);
         (grid.is_exact, grid.is_signed) = (self.is_exact, !self.is_exact);
         for cause in 0..self.causes {
-            let first = grid.weights.len();
+            let (first, mut events) = (grid.weights.len(), Lanes::ZERO);
             for subject in subjects.clone() {
+                let spells = hazard.spells(subject, cause, Period::FollowUp);
+                events.0[subject % LANES] = spells.filter_map(Spell::event_time).count() as f64;
                 for (node, &time) in (first..).zip(&self.times[self.nodes_of(subject, cause)]) {
                     grid.set(hazard, Track { subject, cause }, node, time, 1.0);
                 }
             }
-            grid.end_piece(first, |lane| {
-                outcomes
-                    .get(lane)
-                    .is_some_and(|own| own.of_cause(cause).is_event)
-            });
+            grid.end_piece(first, events);
             for node in first..grid.weights.len() {
-                grid.end_piece(node + 1, |_| false);
+                grid.end_piece(node + 1, Lanes::ZERO);
             }
             grid.end_cause();
         }
@@ -361,17 +351,18 @@ fn stretches(
 ) -> Vec<Stretch> {
     let (data, path, mut all) = (hazard.data, hazard.links.path.as_ref(), Vec::new());
     let causes = jumps.runs.len();
-    for track in 0..data.subjects() * causes {
+    let spells = |track: usize| {
+        let spells = hazard.spells(track / causes, track % causes, Period::FollowUp);
+        spells.map(move |spell| (track, spell))
+    };
+    for (track, spell) in (0..data.subjects() * causes).flat_map(spells) {
         let subject = track / causes;
         let own = jumps.runs[track % causes][data.stratum(subject)].clone();
         let count = |holds: &dyn Fn(f64) -> bool| {
             own.start + jumps.times[own.clone()].partition_point(|&time| holds(time))
         };
-        let (mut next, mut smooth_from) = (
-            count(&|time| !data.outcomes[subject].has_entered(time)),
-            own.start,
-        );
-        let end = count(&|time| time <= data.outcomes[subject].exit);
+        let (mut next, mut smooth_from) = (count(&|time| !spell.has_started(time)), own.start);
+        let end = count(&|time| time <= spell.stop);
         for &edge in path.breaks(subject).iter().chain(&[f64::INFINITY]) {
             let smooth_until = count(&|time| time < edge);
             let mut add = |jumps: Range<usize>, panel: Option<usize>| {

@@ -16,7 +16,7 @@ mod smaller;
 mod survival_data;
 mod time_grid;
 
-use crate::model::{Baseline, Outcome};
+use crate::model::{Baseline, Ending, Spell};
 pub use arrangement::MOST_SHARED;
 pub use features::{Feature, Ingredient, ingredients};
 pub use jumps::{Drift, JumpRule, Jumps};
@@ -66,14 +66,33 @@ impl Hazard<'_> {
         self.data.form.is_truncated() && self.links.latent > 0
     }
 
-    /// A subject's outcome as one integral sees it.
-    pub fn outcome(&self, subject: usize, period: Period) -> Outcome {
-        let own = self.data.outcomes[subject];
-        match period {
-            Period::BeforeEntry => Outcome::new(own.entry, false),
-            Period::FollowUp if self.has_divisor() => Outcome { entry: 0.0, ..own },
-            Period::FollowUp => own,
-        }
+    /// A subject's spells of one cause, as one integral sees them.
+    pub fn spells(
+        &self,
+        subject: usize,
+        cause: usize,
+        period: Period,
+    ) -> impl Iterator<Item = Spell> {
+        let (entry, has_divisor) = (self.data.outcomes[subject].entry, self.has_divisor());
+        let of_cause = self
+            .data
+            .spells
+            .of(subject)
+            .iter()
+            .filter(move |spell| spell.transition == cause);
+        of_cause.filter_map(move |&spell| match (period, spell.start == entry) {
+            (Period::BeforeEntry, is_first) => is_first.then_some(Spell {
+                start: 0.0,
+                stop: entry,
+                ending: Ending::Censored,
+                ..spell
+            }),
+            (Period::FollowUp, true) if has_divisor => Some(Spell {
+                start: 0.0,
+                ..spell
+            }),
+            (Period::FollowUp, _) => Some(spell),
+        })
     }
 
     /// No effects, and a baseline from the outcomes alone.

@@ -1,7 +1,7 @@
 //! Outcomes, strata and scaled covariates, shared by every fit on the same subjects.
 
 use crate::math::{LANES, Lanes};
-use crate::model::{Baseline, Model, Outcome, OutcomeForm};
+use crate::model::{Baseline, Model, Outcome, OutcomeForm, Spells};
 use crate::sample::Cohort;
 use jointfit_base::root::root;
 use jointfit_base::summary::Scale;
@@ -11,6 +11,7 @@ use std::sync::OnceLock;
 #[derive(Clone)]
 pub struct SurvivalData {
     pub outcomes: Vec<Outcome>,
+    pub spells: Spells,
     pub form: OutcomeForm,
     /// τ, the largest survival time, which is the engine's unit of time.
     pub horizon: f64,
@@ -45,6 +46,7 @@ impl SurvivalData {
         }
         Self {
             outcomes: cohort.outcomes.clone(),
+            spells: cohort.spells(),
             horizon: model.baseline.horizon,
             terms: design.names.clone(),
             columns: model.definition.covariates.names(),
@@ -63,8 +65,10 @@ impl SurvivalData {
             entry: outcome.entry,
             ..Outcome::new(outcome.entry, false)
         };
+        let outcomes = Vec::from_iter(self.outcomes.iter().map(censored));
         Self {
-            outcomes: self.outcomes.iter().map(censored).collect(),
+            spells: Spells::of_outcomes(&outcomes, self.form.cause_count()),
+            outcomes,
             ..self.clone()
         }
     }

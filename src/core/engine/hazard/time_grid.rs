@@ -7,7 +7,7 @@ use super::arrangement::Role;
 use super::{Hazard, Period};
 use crate::math::quadrature::{legendre, radau};
 use crate::math::{LANES, Lanes};
-use crate::model::{Baseline, Law, Outcome};
+use crate::model::{Baseline, Ending, Law, Spell};
 use std::ops::Range;
 
 pub const MAX_TIME_LEVEL: u8 = 12;
@@ -33,9 +33,9 @@ pub struct TimeGrid {
     pub stages: Vec<Lanes>,
     /// 1 where the event is known only to lie in an interval.
     pub has_interval: Lanes,
-    /// For each piece, 1 where an exact event falls in it.
+    /// For each piece, the number of exact events in it.
     pub events: Vec<Lanes>,
-    /// The latent and then the known elements at the event, or 0 for a censored subject.
+    /// The latent and then the known elements, summed over the exact events.
     pub at_event: Vec<Lanes>,
     /// Whether the hazard is constant on every stretch, so that no finer grid is needed.
     pub is_exact: bool,
@@ -151,30 +151,36 @@ impl TimeGrid {
             is_exact: true,
             is_signed: false,
         };
-        for (lane, subject) in hazard.data.batch(batch).enumerate() {
-            let outcome = hazard.outcome(subject, period);
-            grid.has_interval.0[lane] = f64::from(outcome.lower.is_some());
-            if outcome.is_exact_event() && hazard.baseline.law() != Law::Probit {
-                let track = Track {
-                    subject,
-                    cause: outcome.cause,
-                };
-                for_each_element(hazard, track, outcome.exit, |slot, value| match slot {
-                    Slot::Latent(place) => grid.at_event[place].0[lane] = value,
-                    Slot::Known(place) => grid.at_event[latent + place].0[lane] = value,
-                    Slot::Scaled(place) => grid.scaled_at_event[place].0[lane] += value,
-                });
+        for subject in hazard.data.batch(batch) {
+            for cause in 0..hazard.data.form.cause_count() {
+                for spell in hazard.spells(subject, cause, period) {
+                    grid.add_ending(hazard, Track { subject, cause }, spell);
+                }
             }
         }
         grid
     }
 
-    /// Ends a piece, whose nodes are those since the last. `has_event` says whose event falls in it.
-    pub(super) fn end_piece(&mut self, end: usize, has_event: impl Fn(usize) -> bool) {
+    fn add_ending(&mut self, hazard: &Hazard<'_>, track: Track, spell: Spell) {
+        let (lane, latent) = (track.subject % LANES, self.latent());
+        match spell.ending {
+            Ending::EventAfter(_) => self.has_interval.0[lane] = 1.0,
+            Ending::Event if !hazard.baseline.law().is_discrete() => {
+                for_each_element(hazard, track, spell.stop, |slot, value| match slot {
+                    Slot::Latent(place) => self.at_event[place].0[lane] += value,
+                    Slot::Known(place) => self.at_event[latent + place].0[lane] += value,
+                    Slot::Scaled(place) => self.scaled_at_event[place].0[lane] += value,
+                });
+            }
+            _ => {}
+        }
+    }
+
+    /// Ends a piece, whose nodes are those since the last.
+    pub(super) fn end_piece(&mut self, end: usize, events: Lanes) {
         self.pieces
             .push(self.pieces.last().map_or(0, |last| last.end)..end);
-        self.events
-            .push(Lanes::from_fn(|lane| f64::from(has_event(lane))));
+        self.events.push(events);
     }
 
     pub(super) fn end_cause(&mut self) {
@@ -185,31 +191,30 @@ impl TimeGrid {
     /// For every baseline but Cox's. A higher `level` gives every stretch more nodes, and long ones most.
     pub fn new(hazard: &Hazard<'_>, batch: usize, period: Period, level: u8) -> Self {
         let subjects = hazard.data.batch(batch);
-        let outcomes = smallvec::SmallVec::<[Outcome; LANES]>::from_iter(
-            subjects
-                .clone()
-                .map(|subject| hazard.outcome(subject, period)),
-        );
         let mut grid = Self::empty(hazard, batch, period);
         for (cause, baseline) in hazard.baseline.causes().enumerate() {
-            let is_probit = baseline.law() == Law::Probit;
-            let last = outcomes.iter().map(|own| baseline.piece_at(own.exit)).max();
-            for piece in 0..=last.unwrap_or(0) {
-                let first = grid.weights.len();
-                for (subject, &outcome) in subjects.clone().zip(&outcomes) {
+            let spells = |subject: usize| hazard.spells(subject, cause, period);
+            let end = subjects
+                .clone()
+                .flat_map(spells)
+                .fold(0.0, |end, spell| spell.stop.max(end));
+            for piece in 0..=baseline.piece_at(end) {
+                let (first, mut events) = (grid.weights.len(), Lanes::ZERO);
+                for subject in subjects.clone() {
                     let track = Track { subject, cause };
-                    if is_probit {
+                    if baseline.law().is_discrete() {
                         grid.add_intervals(hazard, track);
-                    } else {
-                        grid.add_piece(hazard, track, outcome, (piece, first), level);
+                        continue;
+                    }
+                    let mut node = first;
+                    for spell in spells(subject) {
+                        node = grid.add_piece(hazard, track, spell, (piece, node), level);
+                        let has_event =
+                            spell.ending == Ending::Event && baseline.piece_at(spell.stop) == piece;
+                        events.0[subject % LANES] += f64::from(has_event);
                     }
                 }
-                let has_event = |own: &Outcome| {
-                    own.of_cause(cause).is_exact_event() && baseline.piece_at(own.exit) == piece
-                };
-                grid.end_piece(grid.weights.len(), |lane| {
-                    !is_probit && outcomes.get(lane).is_some_and(has_event)
-                });
+                grid.end_piece(grid.weights.len(), events);
             }
             grid.end_cause();
         }
@@ -220,21 +225,24 @@ impl TimeGrid {
         grid
     }
 
-    /// A subject's nodes in one piece, from a first node on.
+    /// A spell's nodes in one piece, from a first node on. Returns the node after the last.
     fn add_piece(
         &mut self,
         hazard: &Hazard<'_>,
         track: Track,
-        outcome: Outcome,
+        spell: Spell,
         (piece, mut node): (usize, usize),
         level: u8,
-    ) {
+    ) -> usize {
         let baseline = hazard.baseline.of_cause(track.cause);
-        let (start, stop) = outcome.at_risk_within(baseline.piece_bounds(piece));
-        let lower = outcome
-            .lower
-            .map_or(stop, |lower| lower.max(start).min(stop));
-        let origin = if baseline.law() == Law::AcceleratedTime {
+        let bounds = baseline.piece_bounds(piece);
+        let (start, stop) = (spell.clamp(bounds.0), spell.clamp(bounds.1));
+        let lower = match spell.ending {
+            Ending::EventAfter(lower) => lower.max(start).min(stop),
+            _ => stop,
+        };
+        let is_first = spell.start <= hazard.data.outcomes[track.subject].entry;
+        let origin = if baseline.law() == Law::AcceleratedTime && is_first {
             0.0
         } else {
             start
@@ -256,6 +264,7 @@ impl TimeGrid {
                 }
             }
         }
+        node
     }
 
     /// Returns the node after the last.
