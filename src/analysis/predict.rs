@@ -246,23 +246,23 @@ impl Forecaster<'_> {
         let mut line =
             predictors.timeline_after_entry(0, sample.cohort.outcomes[0].entry, &marks, POINTS);
         let statistics = SufficientStatistics::new(known, &sample, 0, landmark);
-        let mut columns = Vec::new();
+        let mut means = Vec::new();
         for (marker, visits) in sample.markers.iter().enumerate() {
             for &time in times {
                 let row = visits.series.row_at(0, time);
-                columns.push((marker, known.columns(&sample, marker, row, time)));
+                means.push(known.mean_at(&sample, marker, row, time));
             }
         }
         let mut drawn = vec![
             Vec::with_capacity(self.thetas.len() + 1);
-            (1 + known.incidences()) * times.len() + columns.len()
+            (1 + known.incidences()) * times.len() + means.len()
         ];
         let mut record = |line: &Timeline<'_>, theta: &ParameterValues, effects: &[f64]| {
             let laws =
                 Vec::from_iter((0..sample.markers.len()).map(|marker| known.law(marker, theta)));
-            let paths = columns.iter().map(|(marker, columns)| {
-                laws[*marker].shown(known.fitted(*marker, columns, theta, effects))
-            });
+            let paths = means
+                .iter()
+                .map(|mean| laws[mean.marker].shown(mean.value(known, theta, effects)));
             let incidences = line
                 .incidences(effects)
                 .into_iter()
@@ -284,7 +284,7 @@ impl Forecaster<'_> {
         let mut rng = stream(self.seed, &format!("prediction {}", sample.id(0)), 0);
         for theta in &self.thetas {
             line.set(theta);
-            posterior.set(known, &statistics, theta);
+            posterior.set(&statistics, theta);
             record(&line, theta, sampler.draw(&mut posterior, &line, &mut rng));
         }
         let summary = |(values, &time): (&Vec<f64>, &f64)| {

@@ -231,8 +231,8 @@ impl Source {
         for (marker, law) in self.laws.iter().enumerate() {
             let form = &known.model.definition.markers[marker];
             for &time in &visits {
-                let columns = known.columns(predictors.sample, marker, subject, time);
-                let mean = known.fitted(marker, &columns, &known.estimates, effects.as_slice());
+                let mean_at = known.mean_at(predictors.sample, marker, subject, time);
+                let mean = mean_at.value(known, &known.estimates, effects.as_slice());
                 if !all_finite([&mean]) {
                     let name = &form.name;
                     return Err(input!(

@@ -21,6 +21,7 @@ mod standardise;
 #[cfg(test)]
 mod tests;
 mod timeline;
+mod trajectory;
 pub use curves::{Curves, curves};
 pub use delta::Directions;
 pub use link_spread::LinkSpread;
@@ -32,3 +33,4 @@ pub use predictive::{Outlook, POINTS, Prediction, plug_in, predictions};
 pub use predictors::Predictors;
 pub use standardise::{Standardised, Standardiser};
 pub use timeline::Timeline;
+pub use trajectory::{LinearDesign, MeanAt, Trajectory};

@@ -1,6 +1,7 @@
 //! A model with its estimates, and draws of its parameters from their sampling law.
 
 use super::jump_blocks::{BlockWeights, JumpBlocks};
+use super::trajectory::Trajectory;
 use crate::math::Lanes;
 use crate::model::{
     Jump, MarkerLayout, MeasurementLaw, Model, Obstacle, OutcomeForm, ParameterLayout,
@@ -9,6 +10,7 @@ use jointfit_base::summary::square_root;
 use nalgebra::{DMatrix, DVector};
 use rand::{Rng, RngExt};
 use rand_distr::{Gamma, StandardNormal};
+use std::sync::Arc;
 
 /// The delta method's differences are taken over this share of a standard error.
 pub const STEP: f64 = 1e-4;
@@ -18,6 +20,8 @@ pub const NOT_JOINT: Obstacle = "a two-stage fit is not a joint model";
 pub struct FittedModel {
     pub model: Model,
     pub layout: ParameterLayout,
+    /// For each marker, its trajectory if that is not linear.
+    pub trajectories: Vec<Option<Arc<dyn Trajectory>>>,
     pub jumps: Vec<Jump>,
     pub(super) blocks: JumpBlocks,
     pub estimates: ParameterValues,
@@ -114,6 +118,7 @@ impl FittedModel {
             log_jumps,
         };
         Ok(Self {
+            trajectories: vec![None; layout.markers.len()],
             model,
             layout,
             jumps,
@@ -127,6 +132,7 @@ impl FittedModel {
     /// The same model with other jumps in its Cox baseline.
     pub fn with_jumps(&self, jumps: Vec<Jump>) -> Result<Self, Obstacle> {
         Ok(Self {
+            trajectories: self.trajectories.clone(),
             covariance_root: self.covariance_root.clone(),
             is_singular: self.is_singular,
             ..Self::new(self.model.clone(), self.estimates.values.clone(), jumps)?

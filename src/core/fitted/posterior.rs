@@ -7,6 +7,7 @@ use super::model::{FittedModel, ParameterValues};
 use super::nodes::Nodes;
 use super::predictors::Predictors;
 use super::timeline::Timeline;
+use super::trajectory::{LinearDesign, MeanAt};
 use crate::model::{Bound, Family, Measurement, MeasurementLaw};
 use crate::sample::Sample;
 use nalgebra::{Cholesky, DMatrix, DVector};
@@ -23,6 +24,8 @@ pub struct SufficientStatistics {
     /// Z′[Z X y] of each marker's exact normal measurements.
     products: Vec<DMatrix<f64>>,
     others: Vec<OtherRow>,
+    /// Those of the markers whose mean is a curve.
+    curved: Vec<(MeanAt, Measurement)>,
 }
 
 /// A measurement that has no closed form.
@@ -35,54 +38,9 @@ struct OtherRow {
     z: DVector<f64>,
 }
 
-impl FittedModel {
-    /// A marker's columns of X and of Z at a time, with the covariates of one of its rows.
-    pub fn columns(
-        &self,
-        sample: &Sample,
-        marker: usize,
-        row: usize,
-        time: f64,
-    ) -> (Vec<f64>, Vec<f64>) {
-        let form = &self.model.definition.markers[marker];
-        let visits = &sample.markers[marker];
-        let intervals = 0..if form.process {
-            self.model.baseline.knots.len()
-        } else {
-            0
-        };
-        let process =
-            intervals.map(|interval| f64::from(self.model.baseline.interval_at(time) == interval));
-        let random = form.random.row(time, visits.random.row(row)).chain(process);
-        (
-            form.fixed_row(time, visits.fixed.row(row)).collect(),
-            random.collect(),
-        )
-    }
-
-    /// x′β + z′b from those columns. Without random effects it is x′β.
-    pub fn fitted(
-        &self,
-        marker: usize,
-        (x, z): &(Vec<f64>, Vec<f64>),
-        theta: &ParameterValues,
-        effects: &[f64],
-    ) -> f64 {
-        let places = &self.layout.markers[marker];
-        let random = z
-            .iter()
-            .zip(effects.get(places.effects.clone()).unwrap_or_default());
-        x.iter()
-            .zip(&theta.values[places.fixed.clone()])
-            .chain(random)
-            .map(|(column, coefficient)| column * coefficient)
-            .sum()
-    }
-}
-
 impl SufficientStatistics {
     pub fn new(known: &FittedModel, sample: &Sample, subject: usize, until: f64) -> Self {
-        let (mut all_products, mut others) = (Vec::new(), Vec::new());
+        let (mut all_products, mut others, mut curved) = (Vec::new(), Vec::new(), Vec::new());
         for (marker, places) in known.layout.markers.iter().enumerate() {
             let (series, q) = (&sample.markers[marker].series, places.effects.len());
             let is_normal =
@@ -92,10 +50,15 @@ impl SufficientStatistics {
                 .measured(subject)
                 .filter(|&row| series.time[row] <= until && q > 0)
             {
-                let ((x, z), measurement) = (
-                    known.columns(sample, marker, row, series.time[row]),
+                let (mean, measurement) = (
+                    known.mean_at(sample, marker, row, series.time[row]),
                     series.at(row),
                 );
+                if mean.curve.is_some() {
+                    curved.push((mean, measurement));
+                    continue;
+                }
+                let LinearDesign { x, z } = mean.design;
                 if !is_normal || measurement.bound != Bound::Exact {
                     let mut whole = DVector::zeros(known.layout.effects());
                     whole.as_mut_slice()[places.effects.clone()].copy_from_slice(&z);
@@ -120,12 +83,14 @@ impl SufficientStatistics {
         Self {
             products: all_products,
             others,
+            curved,
         }
     }
 }
 
 /// m and R at the last parameters that were set. It keeps its memory from one to the next.
-pub struct Conditional {
+pub struct Conditional<'a> {
+    fitted: &'a FittedModel,
     mean: DVector<f64>,
     root: DMatrix<f64>,
     gram: DMatrix<f64>,
@@ -135,6 +100,9 @@ pub struct Conditional {
     /// The other measurements, each with its x′β, and each marker's law.
     others: Vec<(OtherRow, f64)>,
     laws: Vec<MeasurementLaw>,
+    /// The measurements about a curve, and the parameters if there are any.
+    curved: Vec<(MeanAt, Measurement)>,
+    theta: Option<ParameterValues>,
 }
 
 /// The posterior's mode in e, with the principal axes there and its standard deviation along each.
@@ -187,9 +155,9 @@ fn principal_axes(
     (vectors.select_columns(&order), values.select_rows(&order))
 }
 
-impl Conditional {
+impl<'a> Conditional<'a> {
     pub fn new(
-        known: &FittedModel,
+        known: &'a FittedModel,
         statistics: &SufficientStatistics,
         theta: &ParameterValues,
     ) -> Self {
@@ -207,23 +175,23 @@ impl Conditional {
                 .map(|row| (row.clone(), 0.0))
                 .collect(),
             laws: Vec::new(),
+            fitted: known,
+            curved: statistics.curved.clone(),
+            theta: None,
         };
-        posterior.set(known, statistics, theta);
+        posterior.set(statistics, theta);
         posterior
     }
 
     /// With I + L′GL = CC′, R = LC⁻ᵀ and m = RR′h.
-    pub fn set(
-        &mut self,
-        known: &FittedModel,
-        statistics: &SufficientStatistics,
-        theta: &ParameterValues,
-    ) {
+    pub fn set(&mut self, statistics: &SufficientStatistics, theta: &ParameterValues) {
+        let known = self.fitted;
+        self.theta = (!self.curved.is_empty()).then(|| theta.clone());
         for (row, fixed) in &mut self.others {
             let beta = &theta.values[known.layout.markers[row.marker].fixed.clone()];
             *fixed = row.x.iter().zip(beta).map(|(x, beta)| x * beta).sum();
         }
-        if !self.others.is_empty() {
+        if self.is_skewed() {
             self.laws = (0..known.layout.markers.len())
                 .map(|marker| known.law(marker, theta))
                 .collect();
@@ -266,7 +234,7 @@ impl Conditional {
 
     /// Whether some measurements have no closed form.
     pub(super) fn is_skewed(&self) -> bool {
-        !self.others.is_empty()
+        self.others.len() + self.curved.len() > 0
     }
 
     /// b at a point.
@@ -286,6 +254,17 @@ impl Conditional {
             visit(&row.z, first, second);
             total += log;
         }
+        // A curve need not be log-concave, so its curvature is that of Gauss and Newton.
+        let (fitted, effects) = (self.fitted, self.effects.as_slice());
+        for ((mean, y), theta) in self.curved.iter().zip(self.theta.iter().cycle()) {
+            let [log, first, second] =
+                self.laws[mean.marker].log_kernel(*y, mean.value(fitted, theta, effects));
+            let mut z = DVector::zeros(effects.len());
+            z.as_mut_slice()[fitted.layout.markers[mean.marker].effects.clone()]
+                .copy_from_slice(&mean.loading(fitted, theta, effects));
+            visit(&z, first, second);
+            total += log;
+        }
         total
     }
 
@@ -300,8 +279,10 @@ impl Conditional {
         let (mut centre, mut precision) = (DVector::zeros(q), DMatrix::identity(q, q));
         for _ in 0..if q == 0 { 0 } else { 100 } {
             let (mut score, mut curvature) = (DVector::zeros(q), DMatrix::zeros(q, q));
-            let height = line.log_likelihood(self.place(&centre), |node, first, second| {
-                let loading = nalgebra::DVectorView::from_slice(line.loading(node), q);
+            let effects = self.place(&centre);
+            let height = line.log_likelihood(effects, |node, first, second| {
+                let loading = line.gradient(node, effects);
+                let loading = nalgebra::DVectorView::from_slice(&loading, q);
                 score.axpy(first, &loading, 1.0);
                 curvature.ger(second, &loading, &loading, 1.0);
             }) + self.log_of_others(|z, first, second| {
@@ -462,7 +443,7 @@ impl Sampler {
     /// The timeline and the law must be set to the same parameters.
     pub fn draw<'l>(
         &mut self,
-        posterior: &'l mut Conditional,
+        posterior: &'l mut Conditional<'_>,
         line: &Timeline<'_>,
         rng: &mut impl Rng,
     ) -> &'l [f64] {

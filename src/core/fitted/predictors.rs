@@ -3,8 +3,9 @@
 //! Beside the baseline, η(t) = Σ coefficient × ingredient × feature(t), where an ingredient is 1, a βⱼ or a bⱼ.
 
 use super::model::{FittedModel, ParameterValues};
+use super::trajectory::Trajectory;
 use crate::engine::hazard::{Feature, Ingredient, ingredients};
-use crate::model::Adjustment;
+use crate::model::{Adjustment, LinkKind};
 use crate::sample::Sample;
 use jointfit_base::collections::distinct;
 
@@ -33,6 +34,17 @@ pub struct Predictors<'a> {
     pub known: &'a FittedModel,
     pub sample: &'a Sample,
     pub(super) terms: Vec<Summand<'a>>,
+    /// Only a timeline adds these to the terms.
+    pub(super) curved: Vec<CurvedLink<'a>>,
+}
+
+/// Adds coefficient × multiplier × the value or the slope of a marker's curve.
+pub(super) struct CurvedLink<'a> {
+    pub coefficients: Vec<usize>,
+    pub multiplier: Feature<'a>,
+    pub marker: usize,
+    pub curve: &'a dyn Trajectory,
+    pub is_slope: bool,
 }
 
 impl<'a> Predictors<'a> {
@@ -49,9 +61,28 @@ impl<'a> Predictors<'a> {
             feature: Feature::covariate(definition, sample, column, end),
         };
         let mut terms = Vec::from_iter((0..definition.covariates.width()).map(covariate));
+        let mut curved = Vec::new();
         for (place, link) in definition.associations_of(0).iter().enumerate() {
             let marker = &places.markers[link.marker];
             let multiplier = Feature::multiplier(link, definition, sample, end);
+            let coefficients = Vec::from_iter(
+                places
+                    .hazards
+                    .iter()
+                    .map(|hazard| hazard.links.start + place),
+            );
+            if let (Some(curve), LinkKind::Value | LinkKind::Slope) =
+                (&known.trajectories[link.marker], link.kind)
+            {
+                curved.push(CurvedLink {
+                    coefficients,
+                    multiplier,
+                    marker: link.marker,
+                    curve: curve.as_ref(),
+                    is_slope: link.kind == LinkKind::Slope,
+                });
+                continue;
+            }
             for (ingredient, feature) in ingredients(link, &known.model, sample, end) {
                 let ingredient = match ingredient {
                     Ingredient::One => Ingredient::One,
@@ -59,11 +90,7 @@ impl<'a> Predictors<'a> {
                     Ingredient::Random(j) => Ingredient::Random(marker.effects.start + j),
                 };
                 terms.push(Summand {
-                    coefficients: places
-                        .hazards
-                        .iter()
-                        .map(|hazard| hazard.links.start + place)
-                        .collect(),
+                    coefficients: coefficients.clone(),
                     is_link: true,
                     ingredient,
                     feature: feature.times(multiplier.clone()),
@@ -74,6 +101,7 @@ impl<'a> Predictors<'a> {
             known,
             sample,
             terms,
+            curved,
         }
     }
 

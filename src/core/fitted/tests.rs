@@ -7,7 +7,7 @@ use super::timeline::Timeline;
 use crate::fit::{Engine, Fit, SharedFits, fit};
 use crate::math::random::stream;
 use crate::model::Fitting;
-use crate::sample::Sample;
+use crate::sample::{Sample, Window};
 use crate::trials::{COMPETING, CONDITIONAL, INTERVALS, TRUNCATED, pbc_model};
 use nalgebra::DVector;
 
@@ -31,7 +31,7 @@ fn fitted(outcome: &str, survival: &str, markers: &[&str]) -> (Fit, FittedModel,
 }
 
 /// E[f(T, δ | b) | y], and the posterior mean of the last random effect, on a plain grid.
-fn brute_force(posterior: &mut Conditional, line: &Timeline<'_>) -> (f64, f64) {
+fn brute_force(posterior: &mut Conditional<'_>, line: &Timeline<'_>) -> (f64, f64) {
     // Measurements without a closed form leave a narrow posterior in e.
     let side = if posterior.log_of_others(|_, _, _| {}) == 0.0 {
         41
@@ -259,7 +259,7 @@ fn draws_have_the_posteriors_moments_and_the_estimates_errors() {
 /// p and the log score, against Sobol points from the law given the normal measurements alone.
 #[test]
 fn a_prediction_in_a_window_is_its_integral_by_brute_force() {
-    let window = crate::sample::Window {
+    let window = Window {
         landmark: 2.0,
         horizon: 5.0,
     };
@@ -323,5 +323,87 @@ fn a_prediction_in_a_window_is_its_integral_by_brute_force() {
                 "{markers:?} {found:?} {totals:?}"
             );
         }
+    }
+}
+
+/// m(t) = level + 4·(exp(rate·t/4) − 1), where each of the two is a β plus a b.
+struct Growth;
+
+impl super::Trajectory for Growth {
+    fn mean(&self, time: f64, phi: &[f64]) -> f64 {
+        phi[0] + phi[2] + 4.0 * ((phi[1] + phi[3]) * time / 4.0).exp_m1()
+    }
+
+    fn slope(&self, time: f64, phi: &[f64]) -> f64 {
+        (phi[1] + phi[3]) * ((phi[1] + phi[3]) * time / 4.0).exp()
+    }
+
+    fn gradient(&self, time: f64, phi: &[f64], out: &mut [f64]) {
+        let in_rate = time * ((phi[1] + phi[3]) * time / 4.0).exp();
+        out.copy_from_slice(&[1.0, in_rate, 1.0, in_rate]);
+    }
+}
+
+#[test]
+fn a_curved_trajectory_predicts_as_a_plain_grid_does() {
+    use super::Trajectory;
+    let survival = "baseline = 'piecewise'\ncovariates = 'age'";
+    let (_, mut fitted, sample) = fitted("", survival, &["link = 'value + slope'"]);
+    fitted.trajectories[0] = Some(std::sync::Arc::new(Growth));
+    let [
+        level,
+        rate,
+        sigma,
+        _,
+        _,
+        _,
+        gamma,
+        log_rate,
+        of_value,
+        of_slope,
+    ] = fitted.estimates.values[..]
+    else {
+        panic!("other parameters")
+    };
+    let window = Window {
+        landmark: 2.0,
+        horizon: 5.0,
+    };
+    for subject in [30, 45, 60, 79] {
+        let (series, age) = (
+            &sample.markers[0].series,
+            sample.cohort.design.columns[0][subject],
+        );
+        let mut totals = [0.0; 2];
+        for node in 0..121 * 121 {
+            let e = DVector::from_vec(vec![node / 121, node % 121])
+                .map(|step| f64::from(step) / 12.0 - 5.0);
+            let b = &fitted.estimates.root * &e;
+            let phi = [level, rate, b[0], b[1]];
+            let rows = series.rows(subject).filter(|&row| series.time[row] <= 2.0);
+            let squares: f64 = rows
+                .map(|row| {
+                    ((series.value[row] - Growth.mean(series.time[row], &phi)) / sigma).powi(2)
+                })
+                .sum();
+            let hazard = |time: f64| {
+                (log_rate
+                    + gamma * age
+                    + of_value * Growth.mean(time, &phi)
+                    + of_slope * Growth.slope(time, &phi))
+                .exp()
+            };
+            for (total, steps) in totals.iter_mut().zip([100, 250]) {
+                let cumulative: f64 = (0..steps)
+                    .map(|step| hazard((f64::from(step) + 0.5) / 50.0) / 50.0)
+                    .sum();
+                *total += (-0.5 * (e.norm_squared() + squares) - cumulative).exp();
+            }
+        }
+        let found = super::predictions(&fitted, &sample, &[subject], window).unwrap()[0].spared;
+        assert!(
+            (found - totals[1] / totals[0]).abs() < 1e-3,
+            "{found} and {totals:?}"
+        );
     }
 }

@@ -1,13 +1,13 @@
 //! The measurements that each subject would have had after leaving: sections 4.2 and 4.3 of the paper.
 
 use super::gaps::{GapModel, Pace};
-use super::residuals::{Columns, Subject};
+use super::residuals::Subject;
 use crate::job::{Diagnostics, Schedule};
 use crate::results::VisitModel;
 use crate::study::Limits;
 use jointfit_base::limits;
 use jointfit_core::fitted::{
-    Conditional, ParameterValues, Predictors, Sampler, SufficientStatistics,
+    Conditional, MeanAt, ParameterValues, Predictors, Sampler, SufficientStatistics,
 };
 use jointfit_core::math::random::stream;
 use jointfit_core::model::Measurement;
@@ -55,8 +55,14 @@ impl<'a> Imputer<'a> {
         let has_value = |marker: usize| {
             trials
                 .iter()
-                .map(|&time| known.columns(sample, marker, 0, time))
-                .all(|(x, z)| x.iter().chain(&z).all(|value| value.is_finite()))
+                .map(|&time| known.mean_at(sample, marker, 0, time))
+                .all(|MeanAt { design, .. }| {
+                    design
+                        .x
+                        .iter()
+                        .chain(&design.z)
+                        .all(|value| value.is_finite())
+                })
         };
         let obstacles = [
             (
@@ -133,10 +139,10 @@ impl<'a> Imputer<'a> {
             .collect()
     }
 
-    /// A marker's columns at a time, with the covariates of the subject's last visit by then.
-    pub fn columns(&self, subject: usize, marker: usize, time: f64) -> Columns {
+    /// A marker's m at a time, with the covariates of the subject's last visit by then.
+    pub fn mean_at(&self, subject: usize, marker: usize, time: f64) -> MeanAt {
         let sample = self.predictors.sample;
-        self.predictors.known.columns(
+        self.predictors.known.mean_at(
             sample,
             marker,
             sample.markers[marker].series.row_at(subject, time),
@@ -158,7 +164,7 @@ impl<'a> Imputer<'a> {
                 .planned
                 .iter()
                 .filter(|&&time| time >= exit && time > series.time[series.rows(subject).end - 1]);
-            Vec::from_iter(times.map(|&time| (time, self.columns(subject, marker, time))))
+            Vec::from_iter(times.map(|&time| (time, self.mean_at(subject, marker, time))))
         };
         let missed = Vec::from_iter(modelled.iter().map(missed));
         if if self.planned.is_empty() {
@@ -177,7 +183,7 @@ impl<'a> Imputer<'a> {
         let mut rng = stream(self.seed, &format!("imputation {}", sample.id(subject)), 0);
         for (imputation, theta) in self.thetas.iter().enumerate() {
             line.set(theta);
-            posterior.set(known, &statistics, theta);
+            posterior.set(&statistics, theta);
             let effects = sampler.draw(&mut posterior, &line, &mut rng);
             for (&marker, missed) in modelled.iter().zip(&missed) {
                 let whitener = &mut whiteners[marker];
@@ -188,25 +194,21 @@ impl<'a> Imputer<'a> {
                     offset: series.at(series.rows(subject).end - 1).offset,
                     ..Measurement::NONE
                 };
-                let mut measure = |time: f64, columns: &Columns, rng: &mut ChaCha8Rng| {
-                    let value = law.draw(
-                        known.fitted(marker, columns, theta, effects),
-                        visit.offset,
-                        rng,
-                    );
+                let mut measure = |time: f64, mean_at: &MeanAt, rng: &mut ChaCha8Rng| {
+                    let value = law.draw(mean_at.value(known, theta, effects), visit.offset, rng);
                     let drawn = self.limits[marker].recorded(subject, time, visit, value);
                     own.imputed.push(whitener.row(
                         known,
                         (marker, imputation + 1),
                         (time, drawn),
-                        columns,
+                        mean_at,
                         own.mean.as_slice(),
                         rng,
                     ));
                     drawn.value
                 };
-                for (time, columns) in missed {
-                    measure(*time, columns, &mut rng);
+                for (time, mean_at) in missed {
+                    measure(*time, mean_at, &mut rng);
                 }
                 let Some((model, paces)) = &self.gaps[marker] else {
                     continue;
@@ -222,7 +224,7 @@ impl<'a> Imputer<'a> {
                     }
                     visitor.measure(measure(
                         time,
-                        &self.columns(subject, marker, time),
+                        &self.mean_at(subject, marker, time),
                         &mut rng,
                     ));
                 }

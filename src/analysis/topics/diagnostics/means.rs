@@ -98,7 +98,7 @@ impl<'a> Sums<'a> {
         let laws_at =
             |theta| Vec::from_iter((0..forms.len()).map(|marker| known.law(marker, theta)));
         let laws = Vec::from_iter(imputer.thetas.iter().map(laws_at));
-        // Planned visits come again in every imputation, so their columns are kept.
+        // Planned visits come again in every imputation, so their mean_at are kept.
         let mut kept =
             vec![(f64::NAN, Default::default()); sample.markers.len() * (self.edges.len() + 1)];
         for row in own.observed.iter().chain(&own.imputed) {
@@ -106,9 +106,9 @@ impl<'a> Sums<'a> {
                 &forms[row.marker].response,
                 self.edges.partition_point(|&edge| edge < row.time),
             );
-            let (time, columns) = &mut kept[row.marker * (self.edges.len() + 1) + step];
+            let (time, mean_at) = &mut kept[row.marker * (self.edges.len() + 1) + step];
             if *time != row.time {
-                (*time, *columns) = (row.time, imputer.columns(own.place, row.marker, row.time));
+                (*time, *mean_at) = (row.time, imputer.mean_at(own.place, row.marker, row.time));
             }
             let first =
                 ((row.marker * self.arms + arm) * (self.edges.len() + 1) + step) * self.layers;
@@ -124,9 +124,8 @@ impl<'a> Sums<'a> {
                     cell.value + response.shown(row.measurement),
                 );
                 if let Some(imputation) = layer.checked_sub(1) {
-                    let m = known.fitted(
-                        row.marker,
-                        columns,
+                    let m = mean_at.value(
+                        known,
                         &imputer.thetas[imputation],
                         &effects[imputation * q..][..q],
                     );

@@ -34,8 +34,8 @@ pub fn plots(
             observed.extend(own.observed.iter().filter(|row| row.marker == marker));
             imputed.extend(own.imputed.iter().filter(|row| row.marker == marker));
             let Outcome { exit, is_event, .. } = sample.cohort.outcomes[own.place];
-            let columns = known.columns(sample, marker, series.row_at(own.place, exit), exit);
-            let at_exit = known.fitted(marker, &columns, &known.estimates, own.mean.as_slice());
+            let mean_at = known.mean_at(sample, marker, series.row_at(own.place, exit), exit);
+            let at_exit = mean_at.value(known, &known.estimates, own.mean.as_slice());
             martingale.push((at_exit, f64::from(is_event) - own.hazard));
         }
         let panel = |point: &dyn Fn(&Row) -> Point| {

@@ -8,7 +8,9 @@
 //! A marker that is not plainly normal has E y in place of those fitted values. Its standardised residuals are
 //! randomised quantile residuals, Φ⁻¹(U) with U uniform between P(Y < y) and P(Y ≤ y). Source: Dunn and Smyth (1996).
 
-use jointfit_core::fitted::{Conditional, FittedModel, Predictors, SufficientStatistics, Timeline};
+use jointfit_core::fitted::{
+    Conditional, FittedModel, MeanAt, Predictors, SufficientStatistics, Timeline,
+};
 use jointfit_core::math::random::stream;
 use jointfit_core::math::{Lanes, normal};
 use jointfit_core::model::{Bound, Family, Measurement, MeasurementLaw, Outcome};
@@ -20,9 +22,6 @@ const POINTS: usize = 5;
 /// Averages over z′b take so many evenly spaced nodes on each side of 0, so many standard deviations apart.
 const HALF_GRID: i32 = 25;
 const SPACING: f64 = 0.2;
-
-/// A marker's columns of X and of Z at one time.
-pub type Columns = (Vec<f64>, Vec<f64>);
 
 /// One measurement, observed or imputed.
 #[derive(Clone, Copy)]
@@ -131,20 +130,20 @@ impl Whitener {
         known: &FittedModel,
         (marker, imputation): (usize, usize),
         (time, measurement): (f64, Measurement),
-        columns: &Columns,
+        mean_at: &MeanAt,
         effects: &[f64],
         rng: &mut impl Rng,
     ) -> Row {
         let mut fitted =
-            [&[], effects].map(|effects| known.fitted(marker, columns, &known.estimates, effects));
+            [&[], effects].map(|effects| mean_at.value(known, &known.estimates, effects));
         let mut residuals = fitted.map(|fitted| measurement.value - fitted);
+        let z = mean_at.loading(known, &known.estimates, effects);
         let standardised = match self.law.normal_sd() {
-            Some(sigma) if self.has_closed_form => [
-                self.next(&columns.1, residuals[0], sigma),
-                residuals[1] / sigma,
-            ],
+            Some(sigma) if self.has_closed_form => {
+                [self.next(&z, residuals[0], sigma), residuals[1] / sigma]
+            }
             _ => {
-                let z = DVector::from_column_slice(&columns.1);
+                let z = DVector::from_column_slice(&z);
                 let (spreads, share) =
                     ([z.dot(&(&self.covariance * &z)).sqrt(), 0.0], rng.random());
                 let [marginal, subject] = [0, 1].map(|kind| {
@@ -246,12 +245,12 @@ impl Subject {
                 form.response.is_plain(),
             ));
             for row in series.measured(place).filter(|_| form.is_modelled()) {
-                let columns = known.columns(sample, marker, row, series.time[row]);
+                let mean_at = known.mean_at(sample, marker, row, series.time[row]);
                 observed.push(whitener.row(
                     known,
                     (marker, 0),
                     (series.time[row], series.at(row)),
-                    &columns,
+                    &mean_at,
                     mean.as_slice(),
                     &mut rng,
                 ));

@@ -15,7 +15,8 @@ use Quantity::*;
 use jointfit_base::formula::Factor;
 use jointfit_base::summary::{finite, spaced, survival_limits};
 use jointfit_core::fitted::{
-    Directions, FittedModel, Marks, ParameterValues, Predictors, Standardised, Standardiser,
+    Directions, FittedModel, LinearDesign, Marks, MeanAt, ParameterValues, Predictors,
+    Standardised, Standardiser,
 };
 use jointfit_core::math::linearised::Linearised;
 use jointfit_core::math::quadrature::hermite;
@@ -128,12 +129,15 @@ impl<'a> Quantities<'a> {
             hermite(SHOWN_POINTS),
         );
         let subjects = spaced(&Vec::from_iter(0..sample.subjects()), SHOWN_SUBJECTS);
-        let columns = subjects
+        let means = subjects
             .iter()
-            .map(|&subject| known.columns(sample, marker, series.row_at(subject, time), time));
-        let mut alike: Vec<(_, f64)> = Vec::new();
-        for own in columns {
-            match alike.iter_mut().find(|(other, _)| *other == own) {
+            .map(|&subject| known.mean_at(sample, marker, series.row_at(subject, time), time));
+        let mut alike: Vec<(MeanAt, f64)> = Vec::new();
+        for own in means {
+            match alike
+                .iter_mut()
+                .find(|(other, _)| other.design == own.design)
+            {
                 Some((_, count)) => *count += 1.0,
                 None => alike.push((own, 1.0)),
             }
@@ -146,10 +150,15 @@ impl<'a> Quantities<'a> {
                     .rows_range(known.layout.markers[marker].effects.clone()),
             );
             let mut total = 0.0;
-            for (columns, count) in &alike {
+            for (mean_at, count) in &alike {
                 let (m, spread) = (
-                    known.fitted(marker, columns, theta, &[]),
-                    root.tr_mul(&DVector::from_column_slice(&columns.1)).norm(),
+                    mean_at.value(known, theta, &[]),
+                    root.tr_mul(&DVector::from_column_slice(&mean_at.loading(
+                        known,
+                        theta,
+                        &[],
+                    )))
+                    .norm(),
                 );
                 let terms = rule
                     .nodes
@@ -329,7 +338,15 @@ fn marker_mean(
         }
     }
     let means = totals.iter().map(|total| total / sample.subjects() as f64);
-    let columns = (means.collect(), Vec::new());
+    let design = LinearDesign {
+        x: means.collect(),
+        z: Vec::new(),
+    };
+    let mean_at = MeanAt {
+        marker,
+        design,
+        curve: None,
+    };
     let first_threshold = |theta: &ParameterValues| {
         known.layout.markers[marker]
             .thresholds
@@ -338,6 +355,6 @@ fn marker_mean(
             .map_or(0.0, |place| theta.values[place])
     };
     directions.linearise(known, |theta| {
-        known.fitted(marker, &columns, theta, &[]) - first_threshold(theta)
+        mean_at.value(known, theta, &[]) - first_threshold(theta)
     })
 }

@@ -113,6 +113,10 @@ impl Timeline<'_> {
         for (&effect, &loading) in effects.iter().zip(self.loading(node)) {
             predictor += effect * loading;
         }
+        if !self.predictors.curved.is_empty() {
+            let of_lane = |lane: usize| Vec::from_iter(effects.iter().map(|effect| effect.0[lane]));
+            predictor += Lanes::from_fn(|lane| self.of_curves(node, &of_lane(lane)));
+        }
         match self.law() {
             Law::Probit => -probability(predictor).value.ln(),
             _ => predictor.exp() * self.nodes[node].weight,
@@ -198,7 +202,8 @@ impl Timeline<'_> {
     /// Cause by cause, at each mark and b = 0, for a timeline with hazards. A Cox baseline is left out, and a probit model has none.
     pub fn log_hazards(&self) -> Vec<f64> {
         let first = self.marks.last().copied().unwrap_or(0);
-        let mut logs = self.offsets[first..].to_vec();
+        let mut logs =
+            Vec::from_iter((first..self.nodes.len()).map(|node| self.predictor(node, &[])));
         if self.law().has_time_ratios() {
             // H = clock^ρ, so h = ρ·clock^(ρ − 1) times the clock's rate.
             for (log, clock) in logs.iter_mut().zip(self.clocks(&[])) {

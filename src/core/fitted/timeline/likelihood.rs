@@ -95,7 +95,8 @@ impl Timeline<'_> {
     pub fn score(&self, effects: &[f64]) -> DVector<f64> {
         let mut score = DVector::zeros(effects.len());
         self.log_likelihood(effects, |node, first, _| {
-            let loading = DVectorView::from_slice(self.loading(node), effects.len());
+            let loading = self.gradient(node, effects);
+            let loading = DVectorView::from_slice(&loading, effects.len());
             score.axpy(first, &loading, 1.0);
         });
         score

@@ -5,6 +5,7 @@
 //! or to an accelerated model's clock, or −log Φ(η) in a probit model. Each cause has its own nodes.
 
 mod chances;
+mod curves;
 mod likelihood;
 
 use super::jump_blocks::JumpTerm;
@@ -23,6 +24,7 @@ const STEPS: f64 = 64.0;
 #[derive(Clone, Copy)]
 struct Node {
     cause: usize,
+    time: f64,
     weight: f64,
     basis: Basis,
     /// For a Cox baseline.
@@ -49,6 +51,8 @@ pub struct Timeline<'a> {
     /// The predictor is offset + loading′b, on the scale of the log hazard or of the probit.
     offsets: Vec<f64>,
     loadings: Vec<f64>,
+    /// All parameters, where a curve adds to that.
+    parameters: Vec<f64>,
     effects: usize,
     shape: f64,
 }
@@ -79,6 +83,7 @@ impl<'a> Predictors<'a> {
             values: Vec::new(),
             offsets: Vec::new(),
             loadings: Vec::new(),
+            parameters: Vec::new(),
             effects: known.layout.effects(),
             shape: 1.0,
         };
@@ -225,6 +230,7 @@ impl Timeline<'_> {
         let basis = baseline.with_shape(|shape| shape.basis(time));
         self.nodes.push(Node {
             cause,
+            time,
             weight,
             basis,
             jumps,
@@ -309,6 +315,9 @@ impl Timeline<'_> {
         );
         let sign = self.law().sign();
         self.shape = known.weibull_shape(theta, (0, self.stratum));
+        if !self.predictors.curved.is_empty() {
+            self.parameters.clone_from(values);
+        }
         self.offsets.clear();
         for node in &mut self.nodes {
             self.offsets.push(match node.jumps {
@@ -345,7 +354,7 @@ impl Timeline<'_> {
         }
     }
 
-    pub fn loading(&self, node: usize) -> &[f64] {
+    fn loading(&self, node: usize) -> &[f64] {
         &self.loadings[node * self.effects..][..self.effects]
     }
 
@@ -357,6 +366,7 @@ impl Timeline<'_> {
                 .zip(effects)
                 .map(|(loading, effect)| loading * effect)
                 .sum::<f64>()
+            + self.of_curves(node, effects)
     }
 
     fn law(&self) -> Law {
