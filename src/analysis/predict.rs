@@ -235,7 +235,10 @@ impl Forecaster<'_> {
         landmark: f64,
         times: &[f64],
     ) -> Forecast {
-        let (known, sample) = (self.known, everyone.known_by(&[subject], landmark));
+        let (known, sample) = (
+            self.known,
+            everyone.with_visits_until(&[subject], |_| landmark),
+        );
         let marks = Vec::from_iter(
             [landmark]
                 .iter()

@@ -13,8 +13,8 @@ use super::posterior::{Conditional, SufficientStatistics};
 use super::predictors::Predictors;
 use super::{FittedModel, Timeline};
 use crate::math::{LANES, Lanes};
-use crate::model::Outcome;
-use crate::sample::{Sample, Window};
+use crate::model::last_exit;
+use crate::sample::{FollowUp, Sample, Window};
 use nalgebra::DVector;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
@@ -34,16 +34,10 @@ pub fn predictions(
     subjects: &[usize],
     window: Window,
 ) -> Option<Vec<Prediction>> {
-    let sample = everyone.known_by(subjects, window.landmark);
-    let seen = |outcome: &Outcome| outcome.seen_by(window.horizon).exit;
-    let end = sample
-        .cohort
-        .outcomes
-        .iter()
-        .map(seen)
-        .fold(window.horizon, f64::max);
+    let sample = everyone.select(subjects).cut(&FollowUp::Window(window));
+    let end = last_exit(&sample.cohort.outcomes).max(window.horizon);
     let predictors = Predictors::new(known, &sample, end);
-    (0..subjects.len())
+    (0..sample.subjects())
         .into_par_iter()
         .map(|subject| prediction(&predictors, subject, window))
         .map(|own| {
@@ -84,7 +78,7 @@ fn prediction(
     let mut lines = [
         surviving(&[landmark, horizon]),
         surviving(&[horizon]),
-        predictors.outcome_as(subject, outcome.seen_by(horizon), POINTS),
+        predictors.outcome(subject, POINTS),
     ];
     for line in &mut lines {
         line.set(&known.estimates);

@@ -7,7 +7,7 @@ use super::timeline::Timeline;
 use crate::fit::{Engine, Fit, SharedFits, fit};
 use crate::math::random::stream;
 use crate::model::Fitting;
-use crate::sample::{Sample, Window};
+use crate::sample::{FollowUp, Sample, Window};
 use crate::trials::{COMPETING, CONDITIONAL, INTERVALS, TRUNCATED, pbc_model};
 use nalgebra::DVector;
 
@@ -290,14 +290,13 @@ fn a_prediction_in_a_window_is_its_integral_by_brute_force() {
         let mut subjects = Vec::from_iter((0..sample.subjects()).step_by(7));
         subjects.retain(|&subject| sample.cohort.outcomes[subject].is_followed_after(2.0));
         let found = super::predictions(&known, &sample, &subjects, window).unwrap();
-        let sample = sample.known_by(&subjects, 2.0);
+        let sample = sample.select(&subjects).cut(&FollowUp::Window(window));
         let predictors = Predictors::new(&known, &sample, 5.0);
         for (subject, found) in found.iter().enumerate() {
-            let seen = sample.cohort.outcomes[subject].seen_by(5.0);
             let mut lines = [
                 predictors.timeline(subject, 0.0, &[2.0], 4),
                 predictors.timeline(subject, 0.0, &[5.0], 4),
-                predictors.outcome_as(subject, seen, 4),
+                predictors.outcome(subject, 4),
             ];
             lines.iter_mut().for_each(|line| line.set(&known.estimates));
             let statistics = SufficientStatistics::new(&known, &sample, subject, 2.0);

@@ -122,17 +122,6 @@ impl Outcome {
         self.lower.map_or(self.exit > time, |lower| lower >= time)
     }
 
-    /// What is seen of it up to a horizon. An interval that spans the horizon stays whole.
-    pub fn seen_by(self, horizon: f64) -> Self {
-        match self.outlasts(horizon) {
-            true => Self {
-                entry: self.entry,
-                ..Self::new(horizon, false)
-            },
-            false => self,
-        }
-    }
-
     /// The part of an interval that the subject spends at risk. It is empty if its ends are equal.
     pub fn at_risk_within(self, (start, stop): (f64, f64)) -> (f64, f64) {
         let within = |time: f64| time.max(self.entry).min(self.exit);

@@ -6,17 +6,16 @@ mod cohort;
 mod follow_up;
 mod series;
 
-use crate::model::{Definition, MarkerForm, Model, Outcome};
+use crate::model::{Definition, MarkerForm, Model};
 pub use account::{Account, Exclusion};
 pub use cohort::{Cohort, id_order};
-pub use follow_up::Window;
+pub use follow_up::{FollowUp, Window};
 use jointfit_base::error::Result;
 use jointfit_base::formula::{Inputs, Recipe, Scope};
 use jointfit_base::table::Texts;
 use jointfit_base::wording::hexadecimal;
 pub use series::Series;
 use sha2::Digest;
-use std::ops::Range;
 use std::sync::Arc;
 
 #[derive(Clone, Debug)]
@@ -64,11 +63,22 @@ impl Visits {
         })
     }
 
-    /// With one subject for each range of rows, and without what the links read.
-    fn of_rows(&self, ranges: impl Iterator<Item = Range<usize>> + Clone) -> Self {
+    /// Those of these subjects up to each one's limit, without what the links read. A first visit that
+    /// is later stays for its covariates, and loses its value.
+    fn until(&self, subjects: &[usize], limit: impl Fn(usize) -> f64) -> Self {
+        let all = &self.series;
+        let ranges = subjects
+            .iter()
+            .map(|&i| all.starts[i]..all.row_at(i, limit(i)) + 1);
         let rows = Vec::from_iter(ranges.clone().flatten());
+        let mut series = all.of_rows(ranges);
+        for (&subject, &first) in subjects.iter().zip(&series.starts) {
+            if series.time[first] > limit(subject) {
+                series.value[first] = f64::NAN;
+            }
+        }
         Self {
-            series: self.series.of_rows(ranges),
+            series,
             fixed: self.fixed.select(&rows),
             random: self.random.select(&rows),
             links: Vec::new(),
@@ -153,27 +163,22 @@ impl Sample {
 
     /// These subjects, in increasing order. They may repeat.
     pub fn select(&self, subjects: &[usize]) -> Self {
-        self.known_by(subjects, f64::INFINITY)
+        self.with_visits_until(subjects, |_| f64::INFINITY)
     }
 
-    /// Likewise, with the visits up to a time. A first visit that is later stays, for its covariates.
-    pub fn known_by(&self, subjects: &[usize], time: f64) -> Self {
-        let of_marker = |visits: &Visits| {
-            let series = &visits.series;
-            let rows = |&i: &usize| series.starts[i]..series.row_at(i, time) + 1;
-            Visits {
-                links: visits
-                    .links
-                    .iter()
-                    .map(|inputs| inputs.select(subjects))
-                    .collect(),
-                ..visits.of_rows(subjects.iter().map(rows))
-            }
+    /// These subjects, each with its visits up to its limit.
+    pub fn with_visits_until(&self, subjects: &[usize], limit: impl Fn(usize) -> f64) -> Self {
+        let of_marker = |visits: &Visits| Visits {
+            links: visits
+                .links
+                .iter()
+                .map(|inputs| inputs.select(subjects))
+                .collect(),
+            ..visits.until(subjects, &limit)
         };
-        let markers = self.markers.iter().map(of_marker).collect();
         Self {
             cohort: Arc::new(self.cohort.select(subjects)),
-            markers,
+            markers: self.markers.iter().map(of_marker).collect(),
         }
     }
 
@@ -184,20 +189,10 @@ impl Sample {
         outcomes.any(|(subject, outcome)| series.last_visit(subject) > outcome.event_free_until())
     }
 
-    /// A marker without such measurements. A subject who has no other keeps a row without a value.
+    /// A marker without such measurements.
     pub fn visits_before_events(&self, marker: usize) -> Visits {
-        let (all, outcomes) = (&self.markers[marker], &self.cohort.outcomes);
-        let rows = |(subject, outcome): (usize, &Outcome)| {
-            all.series.starts[subject]..all.series.row_at(subject, outcome.event_free_until()) + 1
-        };
-        let mut visits = all.of_rows(outcomes.iter().enumerate().map(rows));
-        let series = &mut visits.series;
-        for (outcome, &first) in outcomes.iter().zip(&series.starts) {
-            if series.time[first] > outcome.event_free_until() {
-                series.value[first] = f64::NAN;
-            }
-        }
-        visits
+        let limit = |subject: usize| self.cohort.outcomes[subject].event_free_until();
+        self.markers[marker].until(&Vec::from_iter(0..self.subjects()), limit)
     }
 }
 
@@ -213,6 +208,7 @@ pub struct GapDesign {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::model::Outcome;
     use crate::model::partition::Partition;
     use jointfit_base::formula::{Formula, Variables};
     use jointfit_base::testing::table;
@@ -271,7 +267,7 @@ mod tests {
     fn a_landmark_keeps_the_visits_up_to_it_or_else_the_first() {
         let times = |landmark| {
             sample()
-                .known_by(&[0, 1], landmark)
+                .with_visits_until(&[0, 1], |_| landmark)
                 .markers
                 .remove(0)
                 .series

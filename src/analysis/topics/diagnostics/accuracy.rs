@@ -40,12 +40,13 @@ pub fn measure(
     if let Some(text) = beyond_follow_up(known, &[horizon]) {
         messages.warn(text);
     }
+    // Beyond those of a window, it weighs the subjects whose interval spans the landmark.
     let is_followed = |subject: &usize| {
         let outcome = everyone.cohort.outcomes[*subject];
         outcome.entry <= landmark && outcome.exit > landmark
     };
     let alive = Vec::from_iter((0..everyone.subjects()).filter(is_followed));
-    let sample = everyone.known_by(&alive, landmark);
+    let sample = everyone.with_visits_until(&alive, |_| landmark);
     let end = if known.outcome_form().has_intervals {
         horizon.max(known.model.baseline.horizon)
     } else {

@@ -4,11 +4,10 @@ use super::landmark;
 use super::refit::{NOT_FINITE, Refit, adapted};
 use crate::predict::splits_interval;
 use crate::study::Division;
-use jointfit_core::fit::Engine;
-use jointfit_core::fit::Reason;
+use jointfit_core::fit::{Engine, Reason};
 use jointfit_core::fitted::{FittedModel, Prediction, predictions};
 use jointfit_core::model::Model;
-use jointfit_core::sample::{Sample, Window};
+use jointfit_core::sample::{FollowUp, Sample, Window};
 use serde::{Deserialize, Serialize};
 
 pub struct Fold<'a> {
@@ -35,8 +34,7 @@ pub struct Forecasts {
 
 /// Those of these subjects who are followed after the landmark.
 pub fn followed(sample: &Sample, subjects: &[usize], window: Window) -> Vec<usize> {
-    let is_followed =
-        |subject: &usize| sample.cohort.outcomes[*subject].is_followed_after(window.landmark);
+    let is_followed = |subject: &usize| FollowUp::Window(window).includes(&sample.cohort, *subject);
     subjects.iter().copied().filter(is_followed).collect()
 }
 

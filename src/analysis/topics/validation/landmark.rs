@@ -15,7 +15,7 @@ use jointfit_core::model::{
     Baseline, BaselineKind, Definition, LinkForm, LinkKind, MarkerForm, Measurement, Model,
     Outcome, OutcomeForm, Response, Support, event_count, of_cause,
 };
-use jointfit_core::sample::{Cohort, Sample, Series, Visits, Window};
+use jointfit_core::sample::{Cohort, FollowUp, Sample, Series, Visits, Window};
 use std::sync::Arc;
 
 /// Where the fit has no cuts to lend, the baseline has two pieces if there are so many events.
@@ -147,8 +147,8 @@ impl<'a> Landmarked<'a> {
 
     /// Up to the horizon, with the landmark as time 0.
     fn outcome(&self, subject: usize) -> Outcome {
-        let Window { landmark, horizon } = self.window;
-        let seen = self.everyone.cohort.outcomes[subject].seen_by(horizon);
+        let landmark = self.window.landmark;
+        let seen = FollowUp::Window(self.window).outcome(&self.everyone.cohort, subject);
         let seen = as_modelled(&self.model.baseline, seen);
         Outcome {
             entry: 0.0,
