@@ -1,5 +1,6 @@
 //! What is done with the fits: their ranking and its evidence, their tests against each other, replicates, diagnostics, treatment effects and validation.
 
+mod auc;
 pub mod bootstrap;
 pub mod calibration;
 pub mod chance;

@@ -235,7 +235,7 @@ fn findings(comparison: &Comparison<'_>) -> Vec<String> {
         let [old, new] = [pair.old, pair.new].map(|row| {
             super::diagnostics::score(row.and_then(|row| Some(row.joint.auc?.estimate)))
         });
-        format!("{name}, whose AUC was {old} and is {new}")
+        format!("{name}, whose model-weighted AUC was {old} and is {new}")
     }));
     if let Some(first) = rescored.first() {
         items.push(format!(

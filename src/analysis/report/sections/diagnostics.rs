@@ -72,7 +72,7 @@ fn accuracy(view: &View<'_>) -> Option<Table> {
         ("Horizon", Decimal),
         ("At risk", Decimal),
         ("Events", Decimal),
-        ("AUC", Decimal),
+        ("Model-weighted AUC", Decimal),
         ("Brier score", Decimal),
     ];
     let mut table = Table::new("In-sample accuracy of the predictions", &columns);

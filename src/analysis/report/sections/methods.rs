@@ -305,6 +305,6 @@ fn diagnostics(view: &View<'_>) -> Vec<Text> {
         (all.iter().any(|checks| !checks.proportional_hazards.is_empty()), "Proportional hazards were tested for each covariate and link by a Wald test of its product with time. ".into()),
         (imputations > 0, format!("The measurements that would have followed each subject's exit were imputed {imputations} times from the fitted model (Rizopoulos et al., 2010), with the seed {}. ", view.results.seed).into()),
         (all.iter().any(|checks| !checks.visit_models.is_empty()), "Their times were drawn from a Weibull model with a gamma frailty for the gaps between visits. ".into()),
-        (all.iter().any(|checks| !checks.accuracy.is_empty()), "The time-dependent AUC and the Brier score were computed on the subjects used in the fit, without validation.".into()),
+        (all.iter().any(|checks| !checks.accuracy.is_empty()), "The model-weighted AUC and the Brier score were computed on the subjects used in the fit, without validation, and a censored subject counted by its fitted chance of the event.".into()),
     ])
 }

@@ -49,7 +49,7 @@ pub fn table(view: &View<'_>, most: usize) -> Option<Table> {
     table.footnote(Text::marked("ΔAIC = AIC_{Surv,0} − AIC_{Surv|Long}: how much the marker improves the fit of survival over the covariates alone. ΔBIC likewise."));
     if let Some(row) = validated {
         table.footnote(format!(
-            "CV = cross-validated, for predictions {}. The gain is in log score, over the covariates alone. A higher gain, a higher AUC and a lower Brier score are better.",
+            "CV = cross-validated, for predictions {}. The gain is in log score, over the covariates alone, and the AUC is censoring-weighted. A higher gain, a higher AUC and a lower Brier score are better.",
             validation::window(view, row)
         ));
     }

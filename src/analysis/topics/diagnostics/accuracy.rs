@@ -2,21 +2,12 @@
 
 use crate::predict::{beyond_follow_up, splits_interval};
 use crate::results::Accuracy;
+use crate::topics::auc::{WeightedPrediction, auc};
 use jointfit_base::error::Messages;
 use jointfit_base::summary::finite;
 use jointfit_core::fitted::{FittedModel, Outlook, Predictors, SufficientStatistics, plug_in};
 use jointfit_core::sample::{Sample, Window};
 use rayon::prelude::*;
-
-/// One subject's prediction, and the chances that the subject was a case or a control. They sum to 1,
-/// unless the event may have come before the landmark.
-#[derive(Clone, Copy)]
-struct Judged {
-    /// The predicted chance of not being a case.
-    predicted: f64,
-    case: f64,
-    control: f64,
-}
 
 /// A row for each cause.
 pub fn measure(
@@ -58,7 +49,7 @@ pub fn measure(
     } else {
         0
     };
-    let by_subject: Vec<Vec<Judged>> = (0..judged)
+    let by_subject: Vec<Vec<WeightedPrediction>> = (0..judged)
         .into_par_iter()
         .map(|subject| judge(&predictors, subject, landmark, horizon))
         .collect();
@@ -76,7 +67,9 @@ pub fn measure(
             cause: (known.incidences() > 0).then_some(cause),
             at_risk: alive.len(),
             events,
-            auc: finite(auc(&subjects)).filter(|_| events > 0),
+            auc: auc(&subjects, |_| 0)
+                .and_then(|(auc, _)| finite(auc))
+                .filter(|_| events > 0),
             brier: finite(brier(&subjects)),
         }
     };
@@ -84,7 +77,13 @@ pub fn measure(
 }
 
 /// For each cause. A case has an event of that cause by the horizon, and every other subject is a control.
-fn judge(predictors: &Predictors<'_>, subject: usize, landmark: f64, horizon: f64) -> Vec<Judged> {
+/// The two weights sum to 1, unless the event may have come before the landmark.
+fn judge(
+    predictors: &Predictors<'_>,
+    subject: usize,
+    landmark: f64,
+    horizon: f64,
+) -> Vec<WeightedPrediction> {
     let (known, baseline) = (predictors.known, &predictors.known.model.baseline);
     let outcome = predictors.sample.cohort.outcomes[subject];
     let statistics = SufficientStatistics::new(known, predictors.sample, subject, landmark);
@@ -101,10 +100,10 @@ fn judge(predictors: &Predictors<'_>, subject: usize, landmark: f64, horizon: f6
         let within = |time: f64| time.clamp(lower, outcome.exit);
         let survival = outlook(&[lower, within(landmark), within(horizon), outcome.exit]).survival;
         let share = |part: usize| (survival[part] - survival[part + 1]) / (1.0 - survival[3]);
-        return vec![Judged {
-            predicted: predicted[0],
-            case: share(1),
-            control: share(2),
+        return vec![WeightedPrediction {
+            event_free: predicted[0],
+            case_weight: share(1),
+            control_weight: share(2),
         }];
     }
     let controls = if outcome.exit > horizon {
@@ -119,70 +118,33 @@ fn judge(predictors: &Predictors<'_>, subject: usize, landmark: f64, horizon: f6
     } else {
         spared_from(outcome.exit)
     };
-    let judged = |(predicted, control): (f64, f64)| Judged {
-        predicted,
-        case: 1.0 - control,
-        control,
+    let judged = |(event_free, control_weight): (f64, f64)| WeightedPrediction {
+        event_free,
+        case_weight: 1.0 - control_weight,
+        control_weight,
     };
     predicted.into_iter().zip(controls).map(judged).collect()
 }
 
 /// The mean squared error of the predictions.
-fn brier(subjects: &[Judged]) -> f64 {
-    let error = |own: &Judged| {
-        own.control * (1.0 - own.predicted).powi(2) + own.case * own.predicted.powi(2)
+fn brier(subjects: &[WeightedPrediction]) -> f64 {
+    let error = |subject: &WeightedPrediction| {
+        let p = subject.event_free;
+        subject.control_weight * (1.0 - p).powi(2) + subject.case_weight * p.powi(2)
     };
-    subjects.iter().map(error).sum::<f64>()
-        / subjects
-            .iter()
-            .map(|own| own.case + own.control)
-            .sum::<f64>()
-}
-
-/// Over all pairs of two subjects, weighted by the chance that the first is a case and the second a
-/// control, the share in which the first has the lower prediction. A tie counts one half.
-fn auc(subjects: &[Judged]) -> f64 {
-    let mut ranked = subjects.to_vec();
-    ranked.sort_by(|a, b| {
-        a.predicted
-            .total_cmp(&b.predicted)
-            .then(a.control.total_cmp(&b.control))
-    });
-    let (mut cases_below, mut controls_below) = (0.0, 0.0);
-    let (mut agreeing, mut total) = (0.0, 0.0);
-    for tied in ranked.chunk_by(|a, b| a.predicted == b.predicted) {
-        let controls: f64 = tied.iter().map(|own| own.control).sum();
-        let cases: f64 = tied.iter().map(|own| own.case).sum();
-        // A censored subject is partly a case and partly a control, but makes no pair with itself.
-        let with_itself: f64 = tied.iter().map(|own| own.case * own.control).sum();
-        let ties = cases * controls - with_itself;
-        agreeing += cases_below * controls + 0.5 * ties;
-        total += cases_below * controls + cases * controls_below + ties;
-        cases_below += cases;
-        controls_below += controls;
-    }
-    agreeing / total
+    let weight = |subject: &WeightedPrediction| subject.case_weight + subject.control_weight;
+    subjects.iter().map(error).sum::<f64>() / subjects.iter().map(weight).sum::<f64>()
 }
 
 #[cfg(test)]
 mod tests {
-    use super::*;
-
     #[test]
-    fn scores_by_hand() {
-        let judged = |(predicted, control): (f64, f64)| Judged {
-            predicted,
-            case: 1.0 - control,
-            control,
+    fn a_partial_case_by_hand() {
+        let subject = super::WeightedPrediction {
+            event_free: 0.75,
+            case_weight: 0.5,
+            control_weight: 0.5,
         };
-        // The first subject's pairs weigh ½ (agrees), 1 (does not) and 1 (agrees). The second's
-        // weigh ½ (does not) and ½ (a tie).
-        let mut pairs = [(0.5, 0.0), (0.75, 0.5), (0.25, 1.0), (0.75, 1.0)].map(judged);
-        assert_eq!(auc(&pairs), 1.75 / 3.5);
-        pairs.reverse();
-        assert_eq!(auc(&pairs), 1.75 / 3.5);
-        // Two censored subjects make two pairs, of weight ¾ × ½ (agrees) and ½ × ¼.
-        assert_eq!(auc(&[(0.2, 0.25), (0.6, 0.5)].map(judged)), 0.75);
-        assert_eq!(brier(&pairs), (0.25 + 0.3125 + 0.5625 + 0.0625) / 4.0);
+        assert_eq!(super::brier(&[subject]), 0.5 * 0.0625 + 0.5 * 0.5625);
     }
 }

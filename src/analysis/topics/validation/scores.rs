@@ -13,6 +13,7 @@
 
 use super::censoring::{Role, Weighted};
 use crate::results::{Score, Scores};
+use crate::topics::auc::{self, WeightedPrediction};
 use jointfit_base::summary::{finite, mean};
 use jointfit_core::fitted::Prediction;
 use jointfit_core::model::Outcome;
@@ -162,45 +163,18 @@ pub fn brier(chances: &[f64], weighted: &Weighted) -> Estimate {
 
 /// Over the pairs of a case and a control of the same fold, if there are any.
 pub fn auc(chances: &[f64], folds: &[usize], weighted: &Weighted) -> Option<Estimate> {
-    let Weighted { roles, weights, .. } = weighted;
-    let weight_of = |role: Role, subjects: &[usize]| -> f64 {
-        let alike = subjects.iter().filter(|&&subject| roles[subject] == role);
-        alike.map(|&subject| weights[subject]).sum()
-    };
-    let mut ranked = Vec::from_iter(0..chances.len());
-    ranked.sort_by(|&a, &b| {
-        folds[a]
-            .cmp(&folds[b])
-            .then(chances[a].total_cmp(&chances[b]))
-    });
-    // The weight of each subject's pairs, and of those among them that are in the right order.
-    let mut pairs = vec![0.0; chances.len()];
-    let mut agreeing = vec![0.0; chances.len()];
-    for fold in ranked.chunk_by(|&a, &b| folds[a] == folds[b]) {
-        let (cases, controls) = (weight_of(Role::Case, fold), weight_of(Role::Control, fold));
-        let (mut cases_below, mut controls_below) = (0.0, 0.0);
-        for tied in fold.chunk_by(|&a, &b| chances[a] == chances[b]) {
-            let tied_cases = weight_of(Role::Case, tied);
-            let tied_controls = weight_of(Role::Control, tied);
-            for &subject in tied {
-                let (partners, in_order) = match roles[subject] {
-                    Role::Case => (controls, controls - controls_below - 0.5 * tied_controls),
-                    _ => (cases, cases_below + 0.5 * tied_cases),
-                };
-                pairs[subject] = weights[subject] * partners;
-                agreeing[subject] = weights[subject] * in_order;
-            }
-            cases_below += tied_cases;
-            controls_below += tied_controls;
-        }
-    }
-    // Each pair is counted for both of its subjects.
-    let all_pairs = Some(0.5 * pairs.iter().sum::<f64>()).filter(|&all| all > 0.0)?;
-    let value = 0.5 * agreeing.iter().sum::<f64>() / all_pairs;
-    let derivative = |(agreeing, pairs): (&f64, &f64)| (agreeing - value * pairs) / all_pairs;
+    let weight = |role: Role, i: usize| f64::from(weighted.roles[i] == role) * weighted.weights[i];
+    let subjects = chances
+        .iter()
+        .enumerate()
+        .map(|(i, &event_free)| WeightedPrediction {
+            event_free,
+            case_weight: weight(Role::Case, i),
+            control_weight: weight(Role::Control, i),
+        });
+    let (value, derivatives) = auc::auc(&Vec::from_iter(subjects), |subject| folds[subject])?;
     Some(Estimate {
         value,
-        influences: weighted
-            .influences(&Vec::from_iter(agreeing.iter().zip(&pairs).map(derivative))),
+        influences: weighted.influences(&derivatives),
     })
 }

@@ -185,11 +185,7 @@ impl<'a> Predictors<'a> {
 
     /// For the subject's own outcome. The last mark is the exit, and before it stands an interval's lower bound.
     pub fn outcome(&'a self, subject: usize, points: usize) -> Timeline<'a> {
-        self.outcome_as(subject, self.sample.cohort.outcomes[subject], points)
-    }
-
-    /// Likewise, had the subject this outcome.
-    pub fn outcome_as(&'a self, subject: usize, outcome: Outcome, points: usize) -> Timeline<'a> {
+        let outcome = self.sample.cohort.outcomes[subject];
         let marks = Vec::from_iter(outcome.lower.into_iter().chain([outcome.exit]));
         let mut line = self.lay(
             subject,

@@ -49,7 +49,7 @@ pub fn over_landmarks(view: &View<'_>, fits: &[&Validated]) -> Result<Option<Blo
         words::unit(view)
     );
     let mut panels = Vec::new();
-    for (score, title) in ["Gain in log score", "AUC", "Brier score"]
+    for (score, title) in ["Gain in log score", "Censoring-weighted AUC", "Brier score"]
         .into_iter()
         .enumerate()
     {

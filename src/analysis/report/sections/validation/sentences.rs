@@ -123,7 +123,7 @@ pub fn answer(view: &View<'_>) -> Option<String> {
         ));
     };
     let score = match row.joint.auc {
-        Some(auc) => format!("an AUC of {}", fixed(auc.estimate, 3)),
+        Some(auc) => format!("a censoring-weighted AUC of {}", fixed(auc.estimate, 3)),
         None => format!("a Brier score of {}", fixed(row.joint.brier?.estimate, 3)),
     };
     let mut text = format!(

@@ -14,8 +14,8 @@ const ALONE: &str = "Covariates alone";
 const LAST_VALUE: &str = "The landmark model has the covariates and the marker's last value at the landmark, and no model for the marker.";
 
 fn new_table(view: &View<'_>, title: &str, first: &str) -> Table {
-    let [log_score, auc, brier] =
-        ["Log score", "AUC", "Brier score"].map(|name| format!("{name} ({})", view.limits()));
+    let [log_score, auc, brier] = ["Log score", "Censoring-weighted AUC", "Brier score"]
+        .map(|name| format!("{name} ({})", view.limits()));
     Table::new(
         title,
         &[
