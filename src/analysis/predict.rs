@@ -4,7 +4,8 @@ use crate::job::{self, Job, Naming};
 use crate::results::{Forecast, Newcomer, Predicted, Predictions, Results};
 use crate::study::{NewFiles, Newcomers};
 use jointfit_base::collections::distinct;
-use jointfit_base::error::{Messages, Result, input};
+use jointfit_base::error::{Result, input};
+use jointfit_base::finding::Findings;
 use jointfit_base::summary::{mean, quantile, sorted, spaced};
 use jointfit_base::wording::{list, quoted, shortest};
 use jointfit_core::fitted::{
@@ -36,7 +37,7 @@ pub struct Request {
 pub fn open(
     results: &Results,
     request: &Request,
-    messages: &mut Messages,
+    messages: &mut Findings,
 ) -> Result<(FittedModel, Newcomers)> {
     let known = results
         .find(&request.fit)?
@@ -67,7 +68,7 @@ pub fn open(
 pub fn predict(
     results: &Results,
     request: &Request,
-    messages: &mut Messages,
+    messages: &mut Findings,
 ) -> Result<Predictions> {
     let (known, Newcomers { sample, landmarks }) = open(results, request, messages)?;
     let forms = &known.model.definition.markers;
@@ -198,7 +199,7 @@ fn drawn_landmarks(measurements: &[Vec<(f64, f64)>], landmark: f64) -> Vec<f64> 
     [first, &spaced(between, UPDATES - 2), &[landmark]].concat()
 }
 
-fn review(known: &FittedModel, times: &[f64], landmarks: &[f64], messages: &mut Messages) {
+fn review(known: &FittedModel, times: &[f64], landmarks: &[f64], messages: &mut Findings) {
     if let Some(text) = beyond_follow_up(known, times) {
         messages.warn(text);
     }

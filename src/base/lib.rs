@@ -2,6 +2,7 @@
 
 pub mod collections;
 pub mod error;
+pub mod finding;
 pub mod formula;
 pub mod limits;
 pub mod points;

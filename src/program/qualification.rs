@@ -5,7 +5,7 @@ use crate::run::{self, Formats, Order};
 use crate::store::Folder;
 use crate::store::manifest::{self, Program};
 use jointfit_analysis::job::Job;
-use jointfit_analysis::results::{Finding, Qualification, Results, Trial};
+use jointfit_analysis::results::{Agreement, Qualification, Results, Trial};
 use jointfit_analysis::work::Shard;
 use jointfit_base::error::{Error, Result};
 use jointfit_core::model::Part;
@@ -144,10 +144,10 @@ pub fn qualify() -> Result<Qualification> {
     Ok(Qualification { setting, trials })
 }
 
-fn findings(expected: &Expected, results: &Results) -> Vec<Finding> {
+fn findings(expected: &Expected, results: &Results) -> Vec<Agreement> {
     let fit = results.fits.iter().find(|fit| fit.id == expected.fit);
     let statistics = fit.and_then(|fit| fit.statistics);
-    let finding = |quantity: &str, value: f64, actual: Option<f64>, tolerance: f64| Finding {
+    let finding = |quantity: &str, value: f64, actual: Option<f64>, tolerance: f64| Agreement {
         quantity: format!("{}: {quantity}", expected.fit),
         expected: value,
         actual,
@@ -225,7 +225,7 @@ fn repeatability(folder: &Path) -> Result<Trial> {
     let finding = |how: &str, other: Vec<u8>| {
         let differing = first.iter().zip(&other).filter(|(a, b)| a != b).count()
             + first.len().abs_diff(other.len());
-        Finding {
+        Agreement {
             quantity: format!("Bytes of results.json that differ {how}"),
             expected: 0.0,
             actual: Some(differing as f64),

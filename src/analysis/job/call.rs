@@ -1,7 +1,8 @@
 //! One call of JMFit, with columns by position as in Appendix A of its paper.
 
 use super::{AfterEvent, Grid, IdMatching, Job, Marker, Naming, Source, Subjects, Survival};
-use jointfit_base::error::{Messages, Result, Within, input};
+use jointfit_base::error::{Result, Within, input};
+use jointfit_base::finding::Findings;
 use jointfit_base::formula::{Expression, Formula};
 use jointfit_base::limits;
 use jointfit_base::table::Table;
@@ -28,7 +29,7 @@ pub struct Call {
     /// The file and the line at which a program makes it.
     pub place: Option<String>,
     /// What its outputs must say of the program.
-    pub messages: Messages,
+    pub messages: Findings,
     pub accepted: Vec<Trap>,
 }
 

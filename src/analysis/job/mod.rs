@@ -68,7 +68,7 @@ pub struct Job {
     /// The user's own templates, by file name.
     pub templates: BTreeMap<String, String>,
     pub fitting: Fitting,
-    pub messages: jointfit_base::error::Messages,
+    pub messages: jointfit_base::finding::Findings,
 }
 
 impl Job {

@@ -1,11 +1,12 @@
 //! The macro's OPTIONS, which are those of PROC NLMIXED.
 
-use jointfit_base::error::{Messages, Result, input};
+use jointfit_base::error::{Result, input};
+use jointfit_base::finding::Findings;
 use jointfit_base::wording::{list, quoted};
 use jointfit_core::model::{Fitting, Technique};
 use jointfit_read::sas::{bracketed, leading_name};
 
-pub fn options(text: &str, messages: &mut Messages) -> Result<Fitting> {
+pub fn options(text: &str, messages: &mut Findings) -> Result<Fitting> {
     // A shell may pass on the %str(…) of a SAS program.
     let text = text.trim().to_uppercase();
     let function = text.strip_prefix('%').map(leading_name);
@@ -62,7 +63,7 @@ pub fn options(text: &str, messages: &mut Messages) -> Result<Fitting> {
     Ok(fitting)
 }
 
-fn technique(name: &str, messages: &mut Messages) -> Result<Technique> {
+fn technique(name: &str, messages: &mut Findings) -> Result<Technique> {
     let (technique, nearest) = match name {
         "TRUREG" | "TR" => (Technique::Newton, None),
         "QUANEW" | "QN" => (Technique::QuasiNewton, None),

@@ -11,7 +11,8 @@ use super::{
     Job, Marker, ModelSubjects, Naming, OutcomeKeys, ResponseKeys, Source, Subjects, Survival,
     Treatment, toml_text,
 };
-use jointfit_base::error::{Messages, Result, Within, input};
+use jointfit_base::error::{Result, Within, input};
+use jointfit_base::finding::Findings;
 use jointfit_base::formula::{Coding, Expression, Formula};
 use jointfit_base::limits;
 use jointfit_base::table::ReadOptions;
@@ -63,7 +64,7 @@ impl Job {
 impl JobFile {
     fn resolve(self, text: &str, path: &Path, analysis: Option<AnalysisSection>) -> Result<Job> {
         let folder = path.parent().unwrap_or(Path::new(""));
-        let mut messages = Messages::default();
+        let mut messages = Findings::default();
         let main = self.survival.resolve(None, folder).within("[survival]")?;
         self.report.check().within("[report]")?;
         let (survival, report) = match &analysis {

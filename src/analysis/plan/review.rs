@@ -5,8 +5,9 @@ use super::treatment::added_name;
 use crate::job::Job;
 use crate::study::Study;
 use jointfit_base::error::{Result, input};
+use jointfit_base::finding::Finding;
 use jointfit_base::wording::quoted;
-use jointfit_core::fit::{Reason, check, foreseen_failures};
+use jointfit_core::fit::{check, foreseen_failures};
 use std::collections::HashSet;
 
 impl Plan<'_> {
@@ -38,7 +39,7 @@ impl Plan<'_> {
     }
 
     /// What is already known to make fits of the grid fail. The others go on, so it is no error.
-    pub fn foreseen_failures(&self) -> Vec<Reason> {
+    pub fn foreseen_failures(&self) -> Vec<Finding> {
         let of_grid = self.tasks.iter().filter(|task| task.entry < self.cells);
         foreseen_failures(&Vec::from_iter(
             of_grid.map(|task| (&task.model, task.sample)),

@@ -1,9 +1,10 @@
 //! The results of each `[[analysis]]`, and the totals over all of them.
 
 use super::Results;
-use jointfit_base::error::Message;
+use super::texts;
+use jointfit_base::finding::Finding;
 use jointfit_base::wording::file_name;
-use jointfit_core::fit::{Reason, Status};
+use jointfit_core::fit::Status;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -11,8 +12,9 @@ use serde::{Deserialize, Serialize};
 pub struct AnalysisResults {
     pub name: String,
     /// Why it could not be made.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub reason: Option<Reason>,
+    #[serde(flatten, with = "texts::reason")]
+    #[schemars(with = "texts::reason::Saved")]
+    pub reason: Option<Finding>,
     /// The same as the `results.json` of its folder.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub results: Option<Box<Results>>,
@@ -34,7 +36,7 @@ impl Results {
     }
 
     /// Its own messages, and then those of each analysis under its name.
-    pub fn all_messages(&self) -> Vec<Message> {
+    pub fn all_messages(&self) -> Vec<Finding> {
         let mut messages = self.messages.clone();
         for AnalysisResults { name, results, .. } in &self.analyses {
             let own = results.iter().flat_map(|results| &results.messages);

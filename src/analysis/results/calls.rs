@@ -1,7 +1,7 @@
 //! What the comparison of a SAS program's calls needs of each.
 
 use super::SavedFit;
-use jointfit_base::error::Message;
+use jointfit_base::finding::Finding;
 
 pub struct CallResult {
     /// From 1, in the order in which the program makes its calls.
@@ -16,7 +16,7 @@ pub struct CallResult {
     /// Of its subjects with their survival times and events.
     pub outcomes_sha256: String,
     pub fit: SavedFit,
-    pub messages: Vec<Message>,
+    pub messages: Vec<Finding>,
 }
 
 /// The calls on each set of subjects and outcomes, in the order of their first calls.

@@ -1,6 +1,7 @@
 //! What `[diagnostics]` saves about a fit. The rows of each subject stand in CSV files of their own.
 
-use jointfit_base::error::Message;
+use super::texts;
+use jointfit_base::finding::Finding;
 use jointfit_base::points::{Band, Point};
 use jointfit_core::fit::Test;
 use jointfit_core::model::Name;
@@ -11,7 +12,9 @@ use serde::{Deserialize, Serialize};
 pub struct Checks {
     pub fit: String,
     /// What does not apply to this fit, with the reason, and any caution.
-    pub messages: Vec<Message>,
+    #[serde(serialize_with = "texts::messages")]
+    #[schemars(with = "Vec<texts::Message>")]
+    pub messages: Vec<Finding>,
     /// Those that were made.
     pub imputations: usize,
     pub accuracy: Vec<Accuracy>,

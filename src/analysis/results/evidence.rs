@@ -1,6 +1,7 @@
 //! Whether each marker's gain is real: its prospective test, what it gains by chance, and the verdict.
 
-use jointfit_core::fit::Reason;
+use super::texts;
+use jointfit_base::finding::Finding;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -23,8 +24,9 @@ pub struct Evidence {
     /// The verdict.
     pub evidence: Option<Strength>,
     /// Why there is no verdict.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub reason: Option<Reason>,
+    #[serde(flatten, with = "texts::reason")]
+    #[schemars(with = "texts::reason::Saved")]
+    pub reason: Option<Finding>,
     /// The rank by the largest plain ΔAIC, and the fit that has it.
     pub jmfit_rank: Option<usize>,
     pub jmfit_fit: Option<String>,

@@ -1,8 +1,9 @@
 //! One fit.
 
 use super::origin::{GridCell, NamedModel, Origin};
-use jointfit_core::fit::Method;
-use jointfit_core::fit::{Parameter, Statistics, Status, Test, Warning};
+use super::texts;
+use jointfit_base::finding::{Code, Finding};
+use jointfit_core::fit::{Method, Parameter, Statistics, Status, Test};
 use jointfit_core::fitted::Curves;
 use jointfit_core::math::student;
 use jointfit_core::model::partition::Partition;
@@ -24,10 +25,12 @@ pub struct SavedFit {
     pub causes: Vec<FitCause>,
     pub status: Status,
     /// Why it failed.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub reason: Option<String>,
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub warnings: Vec<Warning>,
+    #[serde(flatten, with = "texts::reason")]
+    #[schemars(with = "texts::reason::Saved")]
+    pub reason: Option<Finding>,
+    #[serde(flatten, with = "texts::warnings")]
+    #[schemars(with = "texts::warnings::Saved")]
+    pub warnings: Vec<Finding>,
     pub subjects: usize,
     /// Of all causes.
     pub events: usize,
@@ -72,6 +75,10 @@ pub struct FitCause {
 }
 
 impl SavedFit {
+    pub fn has_warning(&self, code: Code) -> bool {
+        self.warnings.iter().any(|warning| warning.code == code)
+    }
+
     /// Those of each cause.
     pub fn cuts_by_cause(&self) -> Vec<Vec<f64>> {
         let competing = self.causes.iter().skip(1).map(|cause| cause.cuts.clone());

@@ -1,6 +1,7 @@
 //! `results.json`, written and read.
 
 use super::migration::add_curves;
+use super::migration::add_findings;
 use super::{FORMAT, Results};
 use jointfit_base::error::{Result, input};
 use serde::{Deserialize, Serialize};
@@ -23,6 +24,8 @@ impl Results {
         #[derive(Deserialize)]
         struct Version {
             format: u32,
+            #[serde(default)]
+            has_findings: bool,
         }
         let path = if folder.is_file() {
             folder.to_owned()
@@ -38,12 +41,17 @@ impl Results {
                 "{shown} is damaged or was not written by jointfit ({cause}). Run the job again."
             )
         };
-        match serde_json::from_slice::<Version>(&bytes)
-            .map_err(damaged)?
-            .format
-        {
+        let version: Version = serde_json::from_slice(&bytes).map_err(damaged)?;
+        match version.format {
             FORMAT => {
-                let mut results: Self = serde_json::from_slice(&bytes).map_err(damaged)?;
+                let results = match version.has_findings {
+                    true => serde_json::from_slice(&bytes),
+                    false => serde_json::from_slice(&bytes).and_then(|mut saved| {
+                        add_findings(&mut saved);
+                        serde_json::from_value(saved)
+                    }),
+                };
+                let mut results: Self = results.map_err(damaged)?;
                 add_curves(&mut results.fits, &results.chosen, &results.data);
                 Ok(results)
             }

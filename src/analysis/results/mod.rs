@@ -23,6 +23,7 @@ mod ranking;
 mod saved_model;
 mod subgroups;
 pub mod tables;
+pub mod texts;
 mod treatment;
 mod turnbull;
 mod validation;
@@ -41,12 +42,13 @@ pub use evidence::{Chance, Evidence, NEGLIGIBLE, ProspectiveTest, Strength};
 pub use fit::{FitCause, GridFit, SavedFit};
 pub use forecast::{Forecast, Newcomer, Predicted, Predictions};
 pub use job_changes::job_changes;
-use jointfit_base::error::{Message, Result, input};
+use jointfit_base::error::{Result, input};
+use jointfit_base::finding::Finding;
 use jointfit_base::wording::{quoted, suggestion};
 use jointfit_core::fit::Status;
 use jointfit_render::options::ReportOptions;
 pub use origin::{GridCell, NamedModel, Origin};
-pub use qualification::{Finding, Qualification, Trial};
+pub use qualification::{Agreement, Qualification, Trial};
 pub use ranking::{
     Bootstrap, Calibration, Chosen, DETAILED, PLOTTED, RankedMarker, Ranking, Verdict,
 };
@@ -78,7 +80,12 @@ pub struct Results {
     pub subjects: Subjects,
     /// Limits have the level 1 − alpha.
     pub alpha: f64,
-    pub messages: Vec<Message>,
+    #[serde(serialize_with = "texts::messages")]
+    #[schemars(with = "Vec<texts::Message>")]
+    pub messages: Vec<Finding>,
+    /// Whether each text has its finding beside it. An earlier file has only the texts.
+    #[serde(default)]
+    pub has_findings: bool,
     /// Absent where markers keep their own subjects, or no candidate could be fitted.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub ranking: Option<Ranking>,

@@ -10,17 +10,17 @@ pub struct Trial {
     pub title: String,
     /// Where the expected values come from.
     pub source: String,
-    pub findings: Vec<Finding>,
+    pub findings: Vec<Agreement>,
 }
 
-pub struct Finding {
+pub struct Agreement {
     pub quantity: String,
     pub expected: f64,
     pub actual: Option<f64>,
     pub tolerance: f64,
 }
 
-impl Finding {
+impl Agreement {
     pub fn passes(&self) -> bool {
         self.actual
             .is_some_and(|actual| (actual - self.expected).abs() <= self.tolerance)
@@ -28,7 +28,7 @@ impl Finding {
 }
 
 impl Qualification {
-    pub fn findings(&self) -> impl Iterator<Item = &Finding> {
+    pub fn findings(&self) -> impl Iterator<Item = &Agreement> {
         self.trials.iter().flat_map(|trial| &trial.findings)
     }
 }

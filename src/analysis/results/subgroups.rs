@@ -1,7 +1,9 @@
 //! What `[subgroups]` saves.
 
 use super::SavedFit;
-use jointfit_core::fit::{Parameter, Reason};
+use super::texts;
+use jointfit_base::finding::Finding;
+use jointfit_core::fit::Parameter;
 use jointfit_core::model::Name;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -31,8 +33,9 @@ pub struct LevelFit {
     pub subjects: usize,
     pub events: usize,
     /// Why it is not estimable.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub reason: Option<Reason>,
+    #[serde(flatten, with = "texts::reason")]
+    #[schemars(with = "texts::reason::Saved")]
+    pub reason: Option<Finding>,
     /// Absent if none was tried.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub fit: Option<SavedFit>,

@@ -1,13 +1,15 @@
 //! The CSV tables.
 
 use super::origin::{GridCell, Origin};
+use super::texts::joined;
 use super::treatment::Inference;
 use super::{
     CallResult, Evidence, Results, SavedFit, Strength, on_the_same_subjects, write_scores,
 };
 use jointfit_base::collections::those;
+use jointfit_base::finding::Finding;
 use jointfit_base::wording::shortest;
-use jointfit_core::fit::{Hypothesis, Statistics, Test, Warning};
+use jointfit_core::fit::{Hypothesis, Statistics, Test};
 use jointfit_core::model::{Name, Part};
 use jointfit_read::csv_writer::CsvWriter;
 use std::collections::HashMap;
@@ -89,9 +91,9 @@ fn write_fit<W: Write>(csv: &mut CsvWriter<W>, fit: &SavedFit) {
         fit.integration_error,
         fit.iterations.map(|count| count as f64),
     ]);
-    let warnings = Vec::from_iter(fit.warnings.iter().map(Warning::text));
-    csv.text(fit.reason.as_deref().unwrap_or_default());
-    csv.text(&warnings.join(" "));
+
+    csv.text(&joined(&fit.reason));
+    csv.text(&joined(&fit.warnings));
 }
 
 /// A row for each estimate. `table` tells a fit's own from those of the survival data alone.
@@ -254,7 +256,7 @@ fn write_evidence<W: Write>(csv: &mut CsvWriter<W>, evidence: &Evidence) {
     csv.numbers([evidence.chance_delta_aic, evidence.net_delta_aic]);
     csv.text(evidence.evidence.map_or("", Strength::name));
     csv.number(evidence.jmfit_rank.map(|rank| rank as f64));
-    csv.text(evidence.reason.as_deref().unwrap_or_default());
+    csv.text(&joined(&evidence.reason));
 }
 
 pub fn cross_validation(results: &Results, out: &mut dyn Write) -> io::Result<()> {
@@ -332,7 +334,7 @@ pub fn subgroups(results: &Results, out: &mut dyn Write) -> io::Result<()> {
             csv.numbers(own.interaction.map_or([None; 3], |test| {
                 [test.statistic, test.df as f64, test.p].map(Some)
             }));
-            csv.text(level.reason.as_deref().unwrap_or_default());
+            csv.text(&joined(&level.reason));
             csv.text(
                 link.and_then(|name| name.cause.as_deref())
                     .unwrap_or_default(),

@@ -1,7 +1,8 @@
 //! What `[treatment]` saves.
 
 use super::data::CohortSummary;
-use jointfit_base::error::Message;
+use super::texts;
+use jointfit_base::finding::Finding;
 use jointfit_base::points::{Band, Point};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -21,7 +22,9 @@ pub struct TreatmentResults {
 pub struct ArmEffects {
     pub fit: String,
     /// Why the fit or a quantity is left out, and any caution.
-    pub messages: Vec<Message>,
+    #[serde(serialize_with = "texts::messages")]
+    #[schemars(with = "Vec<texts::Message>")]
+    pub messages: Vec<Finding>,
     /// The reference comes first.
     pub arms: Vec<String>,
     /// Subjects, at each of the times.

@@ -1,9 +1,9 @@
 //! How well fits predict subjects that they were not fitted to: what `[cross_validation]` saves, and its table.
 
-use jointfit_base::error::{Message, Messages};
+use super::texts;
+use jointfit_base::finding::{Finding, Findings, Level};
 use jointfit_base::points::Band;
 use jointfit_base::wording::shortest;
-use jointfit_core::fit::Reason;
 use jointfit_read::csv_writer::CsvWriter;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -26,7 +26,9 @@ pub struct Validated {
     /// Those that failed, or were fitted with fewer cuts.
     pub changed_folds: Vec<ChangedFold>,
     pub windows: Vec<WindowScores>,
-    pub messages: Vec<Message>,
+    #[serde(serialize_with = "texts::messages")]
+    #[schemars(with = "Vec<texts::Message>")]
+    pub messages: Vec<Finding>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
@@ -38,7 +40,9 @@ pub struct ChangedFold {
     /// The cuts or knots that had no event on one side without this fold.
     pub dropped_cuts: Vec<f64>,
     /// Why it failed.
-    pub reason: Option<Reason>,
+    #[serde(flatten, with = "texts::reason")]
+    #[schemars(with = "texts::reason::Saved")]
+    pub reason: Option<Finding>,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
@@ -52,9 +56,13 @@ pub struct WindowScores {
     pub cases: usize,
     pub controls: usize,
     /// Why some or all of the scores are not estimable.
-    pub reasons: Vec<Reason>,
+    #[serde(flatten, with = "texts::reasons")]
+    #[schemars(with = "texts::reasons::Saved")]
+    pub reasons: Vec<Finding>,
     /// What to know of those that are.
-    pub cautions: Vec<Message>,
+    #[serde(serialize_with = "texts::messages")]
+    #[schemars(with = "Vec<texts::Message>")]
+    pub cautions: Vec<Finding>,
     pub joint: Scores,
     pub survival_alone: Scores,
     /// The landmark model, with each marker's last value.
@@ -111,7 +119,7 @@ impl WindowScores {
     }
 
     /// Says why scores are missing, with a warning if all are.
-    pub fn review(&self, messages: &mut Messages) {
+    pub fn review(&self, messages: &mut Findings) {
         let window = format!(
             "From {} to {}",
             shortest(self.landmark),
@@ -121,14 +129,16 @@ impl WindowScores {
             messages.add(caution.within(&window));
         }
         for reason in &self.reasons {
-            match self.joint.brier {
-                Some(_) => messages.note(format!(
-                    "{window}, some out-of-sample scores are not estimable. {reason}"
-                )),
-                None => messages.warn(format!(
-                    "{window}, no out-of-sample score is estimable. {reason}"
-                )),
-            }
+            messages.add(match self.joint.brier {
+                Some(_) => reason.after(
+                    Level::Note,
+                    format!("{window}, some out-of-sample scores are not estimable."),
+                ),
+                None => reason.after(
+                    Level::Warning,
+                    format!("{window}, no out-of-sample score is estimable."),
+                ),
+            });
         }
     }
 
@@ -187,7 +197,7 @@ pub fn write_scores(fits: &[Validated], out: &mut dyn Write) -> io::Result<()> {
             csv.count(row.cases).count(row.controls).count(row.unscored);
             csv.count(own.failed_folds().count());
             csv.text(row.best.as_deref().unwrap_or_default())
-                .text(&row.reasons.join(" "));
+                .text(&texts::joined(&row.reasons));
             for (place, scores) in row.all_scores().into_iter().enumerate() {
                 for score in scores.each() {
                     csv.numbers((place >= 2).then_some(score.map(|own| own.estimate)));

@@ -8,7 +8,8 @@ use crate::job::{
     ModelDefaults, ModelSection, check_causes, check_levels, check_limits, check_model_for_causes,
     degrees_of_freedom,
 };
-use jointfit_base::error::{Messages, Result, Within, input};
+use jointfit_base::error::{Result, Within, input};
+use jointfit_base::finding::Findings;
 use jointfit_base::formula::{Formula, Recipe, Variables};
 use jointfit_base::wording::{list, quoted, suggestion};
 use jointfit_core::fitted::FittedModel;
@@ -84,7 +85,7 @@ pub fn source(
     let settle = |formula: &Formula, times: &[f64]| -> Result<Recipe> {
         let mut scope = scope.clone();
         scope.time = Some(times);
-        let variables = Variables::new(formula, &scope, &mut Messages::default());
+        let variables = Variables::new(formula, &scope, &mut Findings::default());
         let built = variables.and_then(|variables| variables.build(&rows, &Default::default()));
         Ok(built.within("[model]")?.0)
     };

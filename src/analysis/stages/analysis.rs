@@ -16,9 +16,10 @@ use crate::results::{
 use crate::study::Study;
 use crate::topics::diagnostics::Case;
 use crate::work::{Observer, Shard, Work};
-use jointfit_base::error::{Level, Message, Messages, Result};
+use jointfit_base::error::Result;
+use jointfit_base::finding::{Code, Finding, Findings, Level};
 use jointfit_base::wording::{as_seen, file_name};
-use jointfit_core::fit::Warning;
+use jointfit_core::fit::warning;
 use jointfit_core::model::Name;
 use jointfit_core::sample::Window;
 use rayon::prelude::*;
@@ -107,7 +108,7 @@ impl Ranked<'_> {
         for (order, (curves, is_whole)) in all.into_iter().enumerate() {
             let fit = &mut self.fits[places[order]];
             if !is_whole {
-                fit.warnings.push(Warning::CurveNotFinite);
+                fit.warnings.push(warning(Code::CurveNotFinite));
             }
             if places[order] < cells {
                 chosen.push(Chosen {
@@ -206,7 +207,7 @@ pub fn analyse(
     let mut ranked = Ranked::new(job, study, plan, records, work)?;
     ranked.choose(work)?;
     // A calibration can change the order, which the later stages follow.
-    let mut of_replicates = Messages::default();
+    let mut of_replicates = Findings::default();
     ranked.assess_markers(work, &mut of_replicates)?;
     let checked = match ranked.diagnoses(&data)? {
         Some(stage) => work.all(&stage)?,
@@ -247,9 +248,9 @@ pub fn analyse(
         .flat_map(|own| own.fits.iter().take(chosen.len()));
     if of_chosen.any(|own| !own.effects.is_empty()) {
         let text = "The chosen fits give the arm no path through the marker, so their rows in treatment.csv lack the indirect effect. The fits whose ids end in -treatment have it.";
-        messages.add(Message {
+        messages.add(Finding {
             concerns_fits: true,
-            ..Message::new(Level::Note, text)
+            ..Finding::new(Level::Note, text)
         });
     }
     let effects = treatment.iter().flat_map(|treatment| &treatment.fits);
@@ -295,6 +296,7 @@ pub fn analyse(
         subjects: job.subjects,
         alpha: job.fitting.alpha,
         messages: messages.0,
+        has_findings: true,
         evidence: ranked.evidence(),
         ranking: ranked.ranking,
         chosen,

@@ -8,8 +8,8 @@ use crate::topics::chance::Candidates;
 use crate::topics::evidence::{Course, CoxModel, adjust, prospective_test};
 use crate::work::{Keyer, Piece, Stage, Work, with_sample};
 use jointfit_base::error::Result;
+use jointfit_base::finding::Finding;
 use jointfit_core::fit::Engine;
-use jointfit_core::fit::Reason;
 use jointfit_core::model::{Form, JmfitModel, Model};
 use jointfit_core::sample::Sample;
 use rayon::prelude::*;
@@ -102,7 +102,7 @@ impl<'a> Tests<'a> {
 }
 
 impl Stage for Tests<'_> {
-    type Done = (Option<Course>, Result<ProspectiveTest, Reason>);
+    type Done = (Option<Course>, Result<ProspectiveTest, Finding>);
     const TITLE: &'static str = "Testing markers";
 
     fn len(&self) -> usize {

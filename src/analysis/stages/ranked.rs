@@ -10,8 +10,10 @@ use crate::topics::chance::Candidates;
 use crate::topics::ranking::{self, Contest, Standing};
 use crate::topics::{bootstrap, calibration, nesting};
 use crate::work::{Shard, Work};
+use indexmap::IndexMap;
 use jointfit_base::collections::place_in;
-use jointfit_base::error::{Level, Message, Messages, Result};
+use jointfit_base::error::Result;
+use jointfit_base::finding::{Finding, Findings, Level};
 use jointfit_base::wording::list;
 use jointfit_core::model::partition::Partition;
 use std::collections::BTreeMap;
@@ -185,7 +187,7 @@ impl<'a> Ranked<'a> {
     }
 
     /// Calibrates and bootstraps the models where the job asks for it, and tests them against each other.
-    pub fn assess_models(&mut self, work: &mut Work<'_>, messages: &mut Messages) -> Result<()> {
+    pub fn assess_models(&mut self, work: &mut Work<'_>, messages: &mut Findings) -> Result<()> {
         let stage = self.replicates_of_models();
         let (nulls, resamples) = stage.draw(work)?;
         let mut models = self.fits[self.plan.cells..].to_vec();
@@ -209,7 +211,7 @@ impl<'a> Ranked<'a> {
     }
 
     /// Calibrates and bootstraps the ranking where the job asks for it, and ranks the markers again.
-    pub fn assess_markers(&mut self, work: &mut Work<'_>, messages: &mut Messages) -> Result<()> {
+    pub fn assess_markers(&mut self, work: &mut Work<'_>, messages: &mut Findings) -> Result<()> {
         let stage = self.replicates_of_markers();
         let (nulls, resamples) = stage.draw(work)?;
         let calibrations = calibration::summarise(&nulls, "marker", messages);
@@ -230,18 +232,18 @@ impl<'a> Ranked<'a> {
     }
 
     /// Says which markers have no rank or no verdict. The report has its own words for both.
-    pub fn review(&self, messages: &mut Messages) {
-        let mut warn = |text: String| {
-            messages.add(Message {
+    pub fn review(&self, messages: &mut Findings) {
+        let mut warn = |finding: Finding| {
+            messages.add(Finding {
                 concerns_fits: true,
-                ..Message::new(Level::Warning, text)
+                ..finding
             })
         };
         if let Some(ranking) = self.ranking.as_ref().filter(|own| !own.unranked.is_empty()) {
-            warn(format!(
+            warn(Finding::warning(format!(
                 "The ranking leaves out {}, for which every candidate at the chosen partition failed or acts as a frailty.",
                 list(&ranking.unranked, 10)
-            ));
+            )));
         }
         let chosen = self.standings.iter().filter(|own| own.chosen.is_some());
         let models = self.fits[self.plan.cells..]
@@ -250,14 +252,17 @@ impl<'a> Ranked<'a> {
         let of_models = models
             .filter_map(SavedFit::named)
             .flat_map(|named| &named.evidence);
-        let mut untested = BTreeMap::<_, Vec<_>>::new();
+        let mut untested = IndexMap::<_, Vec<_>>::new();
         for evidence in chosen.map(|own| &own.evidence).chain(of_models) {
             if let Some(reason) = &evidence.reason {
                 place_in(untested.entry(reason).or_default(), &evidence.marker);
             }
         }
         for (reason, markers) in untested {
-            warn(format!("No verdict on {}: {reason}", list(markers, 10)));
+            warn(reason.after(
+                Level::Warning,
+                format!("No verdict on {}:", list(markers, 10)),
+            ));
         }
     }
 }

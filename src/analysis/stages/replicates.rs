@@ -9,7 +9,7 @@ use crate::topics::{Drawn, Replicate, Resampling, Scheme};
 use crate::work::{Keyer, Piece, Stage, Work, with_sample};
 use jointfit_base::collections::distinct;
 use jointfit_base::error::Result;
-use jointfit_core::fit::Reason;
+use jointfit_base::finding::Finding;
 use jointfit_core::fit::{Engine, side_by_side};
 use rayon::prelude::*;
 use std::collections::HashMap;
@@ -143,7 +143,7 @@ impl<'a> Replicates<'a> {
 }
 
 impl Stage for Replicates<'_> {
-    type Done = Vec<Result<Replicate, Reason>>;
+    type Done = Vec<Result<Replicate, Finding>>;
     const TITLE: &'static str = "Fitting replicates";
 
     fn len(&self) -> usize {

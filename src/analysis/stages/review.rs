@@ -1,42 +1,47 @@
 //! Sums up, as a run's messages, what its fits and the later stages record.
 
 use crate::results::{SavedFit, SubgroupFits};
-use jointfit_base::error::{Level, Message, Messages};
+use indexmap::IndexMap;
+use jointfit_base::finding::{Finding, Findings, Level};
 use jointfit_base::wording::{count, list};
-use std::collections::HashMap;
 
-/// One message for each verb and message, with the ids of the fits that it concerns.
-fn gather<'a>(said: impl Iterator<Item = (&'a str, Message, &'a str)>, messages: &mut Messages) {
-    let mut groups: Vec<(&str, Message, Vec<&str>)> = Vec::new();
-    let mut places: HashMap<(&str, String), usize> = HashMap::new();
-    for (verb, message, id) in said {
-        let place = *places
-            .entry((verb, message.text.clone()))
-            .or_insert(groups.len());
-        if place == groups.len() {
-            groups.push((verb, message, Vec::new()));
-        }
-        groups[place].2.push(id);
+/// One message for each finding, with the ids of the fits that it concerns.
+fn gather<'a>(said: impl IntoIterator<Item = (&'a String, Finding)>, messages: &mut Findings) {
+    let mut groups = IndexMap::<Finding, Vec<&String>>::new();
+    for (id, finding) in said {
+        groups.entry(finding).or_default().push(id);
     }
-    for (verb, message, ids) in groups {
-        let subject = if ids.len() == 1 {
-            format!("Fit {}{verb}", ids[0])
+    for (mut finding, ids) in groups {
+        let verb = if finding.level == Level::Failure {
+            " failed"
         } else {
-            format!("{}{verb} ({})", count(ids.len(), "fit"), list(&ids, 2))
+            ""
         };
-        messages.add(message.within(subject).minor());
+        if finding.level == Level::Failure {
+            finding.level = Level::Warning;
+        }
+        let message = match ids[..] {
+            [id] if verb.is_empty() => Finding {
+                fit: Some(id.clone()),
+                ..finding
+            },
+            [id] => finding.within(format!("Fit {id}{verb}")),
+            _ => finding.within(format!(
+                "{}{verb} ({})",
+                count(ids.len(), "fit"),
+                list(&ids, 2)
+            )),
+        };
+        messages.add(message.minor());
     }
 }
 
-pub fn fits(fits: &[SavedFit], messages: &mut Messages) {
+pub fn fits(fits: &[SavedFit], messages: &mut Findings) {
     let said = fits.iter().flat_map(|fit| {
-        let flags = fit.warnings.iter().map(|warning| ("", warning.text()));
         fit.reason
-            .as_deref()
-            .map(|reason| (" failed", reason))
-            .into_iter()
-            .chain(flags)
-            .map(move |(verb, text)| (verb, Message::new(Level::Warning, text), fit.id.as_str()))
+            .iter()
+            .chain(&fit.warnings)
+            .map(|finding| (&fit.id, finding.clone()))
     });
     gather(said, messages);
     let merged = fits
@@ -52,27 +57,25 @@ pub fn fits(fits: &[SavedFit], messages: &mut Messages) {
     }
 }
 
-/// From the id of each fit, with what a later stage said of it.
+/// From the id of each fit, with what a later stage said of it. The warnings come first.
 pub fn later_work<'a>(
-    fits: impl Iterator<Item = (&'a String, &'a Vec<Message>)> + Clone,
-    messages: &mut Messages,
+    fits: impl Iterator<Item = (&'a String, &'a Vec<Finding>)>,
+    messages: &mut Findings,
 ) {
-    for level in [Level::Warning, Level::Note] {
-        let said = fits.clone().flat_map(|(id, own)| {
-            let own = own.iter().filter(move |message| message.level == level);
-            own.map(|message| ("", message.clone(), id.as_str()))
-        });
-        gather(said, messages);
-    }
+    let mut said = Vec::from_iter(
+        fits.flat_map(|(id, findings)| findings.iter().map(move |finding| (id, finding.clone()))),
+    );
+    said.sort_by_key(|(_, finding)| finding.level != Level::Warning);
+    gather(said, messages);
 }
 
 /// A level with too few events gets a note, and one that fails for another cause a warning.
-pub fn subgroups(fits: &[SubgroupFits], min_events: usize, messages: &mut Messages) {
+pub fn subgroups(fits: &[SubgroupFits], min_events: usize, messages: &mut Findings) {
     let mut said = Vec::new();
-    for own in fits {
-        for level in &own.levels {
+    for by_factor in fits {
+        for level in &by_factor.levels {
             let Some(name) = &level.level else { continue };
-            let place = format!("subgroup {} = {name}", own.by);
+            let place = format!("subgroup {} = {name}", by_factor.by);
             if let Some(reason) = &level.reason {
                 let gravity = if level.events < min_events {
                     Level::Note
@@ -80,19 +83,14 @@ pub fn subgroups(fits: &[SubgroupFits], min_events: usize, messages: &mut Messag
                     Level::Warning
                 };
                 said.push((
-                    "",
-                    Message::new(gravity, format!("{place} is not estimable. {reason}")),
-                    own.fit.as_str(),
+                    &by_factor.fit,
+                    reason.after(gravity, format!("{place} is not estimable.")),
                 ));
             }
             for warning in level.fit.iter().flat_map(|fit| &fit.warnings) {
-                said.push((
-                    "",
-                    Message::new(Level::Warning, warning.text()).within(&place),
-                    own.fit.as_str(),
-                ));
+                said.push((&by_factor.fit, warning.within(&place)));
             }
         }
     }
-    gather(said.into_iter(), messages);
+    gather(said, messages);
 }

@@ -9,6 +9,7 @@ use crate::study::{Study, Tables};
 use crate::topics::nesting;
 use crate::work::{Observer, Shard, Work};
 use jointfit_base::error::{Error, Result, Within};
+use jointfit_base::finding::{Code, Finding};
 use jointfit_base::wording::quoted;
 use jointfit_core::fit::rare_cause;
 use rayon::prelude::*;
@@ -24,7 +25,7 @@ fn load(job: &Job, tables: &Tables) -> Result<Study> {
     let study = Study::load(job, tables)?;
     let mut of_grid = study.cohorts.iter().filter(|_| !job.grid.forms.is_empty());
     if let Some(reason) = of_grid.find_map(|(_, cohort)| rare_cause(cohort)) {
-        return Err(Error::Input(reason).within("[survival]: competing"));
+        return Err(Error::Input(reason.text()).within("[survival]: competing"));
     }
     if !job.models.is_empty() {
         Plan::new(job, &study).check_models(job, &study)?;
@@ -50,7 +51,7 @@ impl<'a> Studies<'a> {
                     .collect::<Vec<_>>()
             },
         );
-        let mut main = main?;
+        let mut main = main.map_err(Error::of_job)?;
         check_outputs(
             job,
             &Vec::from_iter(main.markers.iter().map(|marker| marker.name.as_str())),
@@ -133,7 +134,13 @@ impl<'a> Studies<'a> {
                 );
                 results = Some(Box::new(own.results));
             }
-            let reason = study.as_ref().err().map(Error::to_string);
+            let reason = study.as_ref().err().map(|error| {
+                let code = match error {
+                    Error::TooFew(code, _) => *code,
+                    _ => Code::Other,
+                };
+                Finding::from(error.to_string().as_str()).with_code(code)
+            });
             all.results.analyses.push(AnalysisResults {
                 name: name(job).to_owned(),
                 reason,

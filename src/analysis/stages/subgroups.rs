@@ -8,7 +8,8 @@ use crate::results::{LevelFit, Origin, SavedFit, SubgroupFits, SubgroupResults};
 use crate::study::{Grouping, ModelData, Study};
 use crate::topics::{interaction, shifted};
 use crate::work::{Shard, Work};
-use jointfit_base::error::{Messages, Result};
+use jointfit_base::error::Result;
+use jointfit_base::finding::{Code, Finding, Findings};
 use jointfit_base::wording::{count, list};
 
 /// What the stage starts from.
@@ -33,13 +34,15 @@ impl<'a> Subgroups<'a> {
                 for (level, subgroup) in levels.iter_mut().zip(&grouping.levels) {
                     match &subgroup.study {
                         _ if level.events < self.min_events => {
-                            level.reason = Some(format!(
-                                "It has fewer than {}.",
-                                count(self.min_events, "event")
-                            ))
+                            let fewest = count(self.min_events, "event");
+                            level.reason =
+                                Some(Finding::failure(format!("It has fewer than {fewest}."), ""))
                         }
                         Err(cause) => {
-                            level.reason = Some(format!("Its data cannot be fitted: {cause}"))
+                            level.reason = Some(
+                                Finding::failure(format!("Its data cannot be fitted: {cause}"), "")
+                                    .with_code(Code::UnfitData),
+                            )
                         }
                         Ok(study) => models.push((whole, self.model(place, study))),
                     }
@@ -96,7 +99,7 @@ impl<'a> Subgroups<'a> {
         work.share(&Fits { job, plan }, shard)
     }
 
-    pub fn analyse(&self, work: &mut Work<'_>, messages: &mut Messages) -> Result<SubgroupResults> {
+    pub fn analyse(&self, work: &mut Work<'_>, messages: &mut Findings) -> Result<SubgroupResults> {
         let (mut fits, models) = self.outline();
         let (job, plan) = (self.job, &Plan::of_subgroups(&models));
         let mut fitted = Fits { job, plan }

@@ -9,8 +9,8 @@ use crate::topics::diagnostics::Case;
 use crate::topics::treatment::Request;
 use crate::work::{Keyer, Piece, Shard, Stage, Work, with_sample};
 use jointfit_base::error::Result;
-use jointfit_core::fit::Engine;
-use jointfit_core::fit::Warning;
+use jointfit_base::finding::{Code, Finding};
+use jointfit_core::fit::{Engine, warning};
 use rayon::prelude::*;
 
 /// What the stages start from.
@@ -112,7 +112,7 @@ impl Treatments<'_> {
                     saved.curves(plan.task(place).sample, self.job.fitting.alpha, true);
                 fit.curves = Some(curves.into());
                 fit.warnings
-                    .extend((!is_whole).then_some(Warning::CurveNotFinite));
+                    .extend((!is_whole).then_some(warning(Code::CurveNotFinite)));
             }
         }
         Ok((results, added))

@@ -2,7 +2,8 @@
 
 use super::outcome_columns;
 use crate::job::{Job, ModelSpec};
-use jointfit_base::error::{Error, Messages, Result, input};
+use jointfit_base::error::{Error, Result, input};
+use jointfit_base::finding::Findings;
 use jointfit_base::formula::{Expression, Formula, Scope, Variable};
 use jointfit_base::limits;
 use jointfit_base::wording::{fold_name, quoted};
@@ -13,7 +14,7 @@ pub fn read(
     job: &Job,
     scope: &Scope<'_>,
     rows: &[usize],
-    messages: &mut Messages,
+    messages: &mut Findings,
 ) -> Result<Variable> {
     if let Err(Error::Input(absent)) = scope.field(arm) {
         return Err(input!(

@@ -5,11 +5,12 @@ use super::responses::Responses;
 use super::survival::Roster;
 use super::{Tables, adam, outcome_columns, records, rows};
 use crate::job::{self, AfterEvent, Job, Naming};
-use jointfit_base::error::{Messages, Result, Within, input};
+use jointfit_base::error::{Result, Within, input};
+use jointfit_base::finding::Findings;
 use jointfit_base::formula::{NO_ROW, Scope, Variables};
 use jointfit_base::wording::{count, list, quoted};
 use jointfit_core::model::MarkerForm;
-use jointfit_core::sample::{Account, Cohort, Series, Visits};
+use jointfit_core::sample::{Account, Cohort, Omission, Series, Visits};
 use rayon::prelude::*;
 use std::sync::Arc;
 
@@ -38,7 +39,7 @@ pub fn gather<'a>(
     job: &'a Job,
     tables: &'a Tables,
     roster: &Roster<'a>,
-    messages: &mut Messages,
+    messages: &mut Findings,
 ) -> Result<Vec<Candidates<'a>>> {
     let sections = job.markers.par_iter().enumerate();
     let sections = sections.map(|(index, section)| split(index, section, tables, roster));
@@ -57,13 +58,13 @@ pub fn gather<'a>(
         }
     }
     let prepare = |group: Group<'a>| {
-        let mut own = Messages::default();
+        let mut own = Findings::default();
         let place = format!("marker {}", quoted(&group.name));
         let marker = group.prepare(job, tables, roster, &mut own).within(place)?;
         Ok((marker, own))
     };
     let prepared: Vec<Result<_>> = groups.into_par_iter().map(prepare).collect();
-    let (markers, notes): (Vec<_>, Vec<Messages>) = Result::from_iter(prepared)?;
+    let (markers, notes): (Vec<_>, Vec<Findings>) = Result::from_iter(prepared)?;
     for own in &notes {
         messages.extend(own);
     }
@@ -103,7 +104,7 @@ fn unselected(
             let matches = roster.index.find(
                 &scope.field(&source.id)?,
                 source.ids,
-                &mut Messages::default(),
+                &mut Findings::default(),
             );
             for subject in matches
                 .rows
@@ -159,14 +160,14 @@ fn split<'a>(
         }
         account.leave_out(
             codes.iter().filter(|code| code.is_none()).count(),
-            format!("{column} is missing"),
+            Omission::Missing(column.to_string()),
             false,
         );
         let group = |(name, rows): (String, Vec<usize>)| {
             let mut account = account.clone();
             account.leave_out(
                 account.rows_used - rows.len(),
-                format!("another {column}"),
+                Omission::OtherMarker(column.to_string()),
                 true,
             );
             Group {
@@ -188,7 +189,7 @@ impl<'a> Group<'a> {
         job: &'a Job,
         tables: &'a Tables,
         roster: &Roster<'a>,
-        messages: &mut Messages,
+        messages: &mut Findings,
     ) -> Result<Candidates<'a>> {
         let (name, scope, mut account) = (self.name, self.scope, self.account);
         let section = &job.markers[self.section];
@@ -228,7 +229,7 @@ impl<'a> Group<'a> {
         if section.after_event == AfterEvent::Drop {
             usable.retain(|&row| time[row] <= roster.outcome.time[subject[row] as usize]);
             let late = account.rows_used - usable.len();
-            account.leave_out_after_event(late);
+            account.leave_out(late, Omission::AfterEvent, true);
         }
         let mut order = by_subject(&usable, &subject, roster);
         for visits in order.chunk_by_mut(|&a, &b| subject[a] == subject[b]) {
@@ -278,7 +279,7 @@ fn match_subjects<'a>(
     section: &job::Marker,
     roster: &Roster<'_>,
     account: &mut Account,
-    messages: &mut Messages,
+    messages: &mut Findings,
 ) -> Result<(Scope<'a>, Vec<u32>)> {
     let id = scope.field(&section.source.id)?;
     let matches = roster.index.find(&id, section.source.ids, messages);
@@ -289,12 +290,8 @@ fn match_subjects<'a>(
     account.subjects_read = matches.strangers.len() + is_seen.iter().filter(|&&seen| seen).count();
     let mut kept: Vec<usize> = (0..scope.len()).collect();
     kept.retain(|&row| matches.rows[row] != NO_ROW || !roster.is_unselected(&id.text(row), job));
-    account.leave_out(
-        scope.len() - kept.len(),
-        "subject not selected by the survival table's where",
-        true,
-    );
-    account.retain(&mut kept, "subject not in the survival table", |row| {
+    account.leave_out(scope.len() - kept.len(), Omission::OutsidePopulation, true);
+    account.retain(&mut kept, Omission::NoSurvivalRow, |row| {
         matches.rows[row] != NO_ROW
     });
     let strangers = Vec::from_iter(
@@ -329,7 +326,7 @@ fn match_subjects<'a>(
             account.file
         ));
     }
-    account.retain(&mut kept, "subject's survival row is incomplete", |row| {
+    account.retain(&mut kept, Omission::IncompleteSurvivalRow, |row| {
         roster.is_complete[matches.rows[row] as usize]
     });
     Ok((

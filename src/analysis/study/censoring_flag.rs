@@ -1,7 +1,8 @@
 //! An event that is a censoring flag, and so the reverse of what is meant.
 
 use jointfit_base::collections::distinct;
-use jointfit_base::error::{Messages, Result, Within, input};
+use jointfit_base::error::{Result, Within, input};
+use jointfit_base::finding::Findings;
 use jointfit_base::formula::{Expression, Operator, Scope};
 use jointfit_base::summary::{mean, quantile, sorted};
 use jointfit_base::trap::Trap;
@@ -63,7 +64,7 @@ pub fn event_may_be_censoring(
     event: &Expression,
     events: &[f64],
     times: &[f64],
-    messages: &mut Messages,
+    messages: &mut Findings,
 ) -> Result<()> {
     let mut report = |why: String, right: String| {
         let finding = format!("The event is {event}, {why}.");

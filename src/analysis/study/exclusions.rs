@@ -4,10 +4,10 @@ use super::rows::missing;
 use super::survival::Roster;
 use crate::job::Job;
 use jointfit_base::collections::place_in;
-use jointfit_base::error::Messages;
+use jointfit_base::finding::{Finding, Findings, Level};
 use jointfit_base::wording::{count, list};
 use jointfit_core::model::event_count;
-use jointfit_core::sample::{Cohort, Exclusion};
+use jointfit_core::sample::{Cohort, Exclusion, Omission};
 use statrs::distribution::{Binomial, DiscreteCDF};
 use std::collections::BTreeMap;
 
@@ -26,24 +26,28 @@ impl Roster<'_> {
         for &row in kept {
             is_kept[row] = true;
         }
-        let mut tallies = BTreeMap::<_, (usize, usize)>::new();
+        let mut tallies = BTreeMap::new();
         for row in (0..self.len()).filter(|&row| !is_kept[row]) {
             let arm = arms.as_ref().map(|arms| arms[row].clone());
-            let (subjects, events) = tallies.entry((self.reason(row, job), arm)).or_default();
-            *subjects += 1;
-            *events += usize::from(self.outcome.at(row).is_event);
+            let omission = self.reason(row, job);
+            let reason = omission.to_string();
+            let tally = tallies
+                .entry((reason.clone(), arm.clone()))
+                .or_insert(Exclusion {
+                    reason,
+                    omission,
+                    arm,
+                    subjects: 0,
+                    events: 0,
+                });
+            tally.subjects += 1;
+            tally.events += usize::from(self.outcome.at(row).is_event);
         }
-        let exclusion = |((reason, arm), (subjects, events))| Exclusion {
-            reason,
-            arm,
-            subjects,
-            events,
-        };
-        tallies.into_iter().map(exclusion).collect()
+        tallies.into_values().collect()
     }
 
     /// The first that applies, in the order in which the rows were sifted.
-    fn reason(&self, row: usize, job: &Job) -> String {
+    fn reason(&self, row: usize, job: &Job) -> Omission {
         let outcome = self.outcome.required(&job.survival).into_iter();
         let outcome = outcome.map(|(expression, values)| (expression, values[row].is_nan()));
         let variables = self
@@ -58,7 +62,7 @@ impl Roster<'_> {
 
 /// Says where those left out had more events than those kept, as when a change from baseline needs
 /// a visit that the earliest deaths did not reach. Each cohort comes with what is fitted to it.
-pub fn review<'a>(cohorts: impl Iterator<Item = (String, &'a Cohort)>, messages: &mut Messages) {
+pub fn review<'a>(cohorts: impl Iterator<Item = (String, &'a Cohort)>, messages: &mut Findings) {
     let mut findings = Vec::<(String, Vec<String>)>::new();
     for (user, cohort) in cohorts {
         let lost: usize = cohort.exclusions.iter().map(|own| own.subjects).sum();
@@ -81,10 +85,8 @@ pub fn review<'a>(cohorts: impl Iterator<Item = (String, &'a Cohort)>, messages:
         }
     }
     for (finding, users) in findings.iter().take(10) {
-        messages.note(format!(
-            "CAUTION: Those left out of {} had more events, for their number, than those kept: {finding}. The results may not hold for the whole population.",
-            list(users, 3)
-        ));
+        messages.add(Finding::new(Level::Caution, format!("Those left out of {} had more events, for their number, than those kept: {finding}. The results may not hold for the whole population.",
+            list(users, 3))));
     }
 }
 

@@ -5,7 +5,8 @@ use super::levels::Levels;
 use super::survival::Roster;
 use crate::job::{CrossValidation, Job};
 use jointfit_base::collections::distinct;
-use jointfit_base::error::{Messages, Result, Within, input};
+use jointfit_base::error::{Result, Within, input};
+use jointfit_base::finding::Findings;
 use jointfit_base::formula::{Expression, atom_name};
 use jointfit_base::limits;
 use jointfit_base::wording::quoted;
@@ -35,7 +36,7 @@ impl GivenFolds {
         job: &Job,
         roster: &Roster<'_>,
         markers: &[Candidates<'_>],
-        messages: &mut Messages,
+        messages: &mut Findings,
     ) -> Result<Option<Self>> {
         let Some(fold) = job
             .cross_validation

@@ -1,7 +1,8 @@
 //! What explains the gaps between a marker's visits, where these are random.
 
 use crate::job::{Diagnostics, Job};
-use jointfit_base::error::{Messages, Result};
+use jointfit_base::error::Result;
+use jointfit_base::finding::Findings;
 use jointfit_base::formula::{Expression, Scope, Variables};
 use jointfit_core::sample::GapDesign;
 
@@ -25,7 +26,7 @@ pub fn gap_design(
             atom.clone_from(response);
         }
     }
-    let variables = Variables::new(&formula, scope, &mut Messages::default())?;
+    let variables = Variables::new(&formula, scope, &mut Findings::default())?;
     // Levels and knots come from the complete rows. Reading the inputs then names any other.
     let is_complete = |&row: &usize| {
         variables

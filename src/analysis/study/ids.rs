@@ -1,7 +1,8 @@
 //! Which rows of two tables belong to the same subject.
 
 use crate::job::IdMatching;
-use jointfit_base::error::{Messages, Result, input};
+use jointfit_base::error::{Result, input};
+use jointfit_base::finding::Findings;
 use jointfit_base::formula::{Field, NO_ROW};
 use jointfit_base::wording::quoted;
 use jointfit_core::sample::id_order;
@@ -85,7 +86,7 @@ impl<'a> Index<'a> {
         &self,
         field: &Field<'_, '_>,
         matching: IdMatching,
-        messages: &mut Messages,
+        messages: &mut Findings,
     ) -> Matches {
         let (mut rows, mut strangers) = (Vec::with_capacity(field.len()), HashSet::new());
         let mut respelled: Option<(String, &str)> = None;

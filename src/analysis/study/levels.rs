@@ -6,7 +6,8 @@ use super::survival::Roster;
 use super::{outcome_columns, suspects};
 use crate::job::Job;
 use jointfit_base::collections::place_in;
-use jointfit_base::error::{Messages, Result, input};
+use jointfit_base::error::{Result, input};
+use jointfit_base::finding::Findings;
 use jointfit_base::formula::{Expression, Formula, Scope, Variable, in_order_of};
 use jointfit_base::wording::{list, quoted, suggestion};
 use std::collections::HashMap;
@@ -23,7 +24,7 @@ pub struct Levels {
 }
 
 /// On the rows of a scope. A condition's levels are "No" and "Yes".
-fn read(factor: &Expression, scope: &Scope<'_>, messages: &mut Messages) -> Result<Levels> {
+fn read(factor: &Expression, scope: &Scope<'_>, messages: &mut Findings) -> Result<Levels> {
     let (mut names, codes) = Variable::new(&factor.as_factor(), scope, messages)?.into_levels();
     if factor.is_condition() {
         for name in &mut names {
@@ -48,7 +49,7 @@ impl Levels {
         job: &Job,
         roster: &Roster<'_>,
         markers: &[Candidates<'_>],
-        messages: &mut Messages,
+        messages: &mut Findings,
     ) -> Result<Self> {
         let holders = Vec::from_iter(
             markers
@@ -102,7 +103,7 @@ fn from_visits(
     factor: &Expression,
     roster: &Roster<'_>,
     markers: &[&Candidates<'_>],
-    messages: &mut Messages,
+    messages: &mut Findings,
 ) -> Result<Levels> {
     let mut all = Levels {
         names: Vec::new(),

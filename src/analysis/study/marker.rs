@@ -4,7 +4,8 @@ use super::candidates::Candidates;
 use super::running_time;
 use super::survival::Roster;
 use crate::job::Job;
-use jointfit_base::error::{Messages, Result, Within};
+use jointfit_base::error::{Result, Within};
+use jointfit_base::finding::Findings;
 use jointfit_base::formula::Recipe;
 use jointfit_core::model::{Form, JmfitModel, MarkerForm, Response};
 use jointfit_core::sample::{Account, Cohort, Sample};
@@ -19,7 +20,7 @@ impl Candidates<'_> {
         cohort: &Arc<Cohort>,
         roster: &Roster<'_>,
         job: &Job,
-        messages: &mut Messages,
+        messages: &mut Findings,
     ) -> Result<Marker> {
         self.account
             .retain(&mut self.order, "subject lacks another marker", |row| {

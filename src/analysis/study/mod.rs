@@ -39,7 +39,8 @@ use candidates::Candidates;
 pub use censoring_flag::CensoringName;
 pub use folds::{Division, GivenFolds};
 use jointfit_base::collections::place_in;
-use jointfit_base::error::{Error, Messages, Result, Within, input};
+use jointfit_base::error::{Error, Result, Within, input};
+use jointfit_base::finding::Findings;
 use jointfit_base::summary::{quantile, round_ticks};
 use jointfit_base::time_unit::Ticks;
 use jointfit_base::wording::{list, quoted};
@@ -71,26 +72,23 @@ pub struct Study {
     /// Where `[cross_validation]` has the key `fold`.
     pub folds: Option<GivenFolds>,
     pub inputs: Vec<Input>,
-    pub messages: Messages,
+    pub messages: Findings,
 }
 
 impl Study {
     pub fn load(job: &Job, tables: &Tables) -> Result<Self> {
-        Self::load_within(job, tables, None).map_err(|error| match error {
-            Error::TooFew(text) => Error::Input(text),
-            other => other,
-        })
+        Self::load_within(job, tables, None)
     }
 
     /// Refuses what is wrong with a job's keys or with a value in its files, whoever the subjects are.
     pub fn check_keys(job: &Job, tables: &Tables) -> Result<()> {
-        let messages = &mut Messages::default();
+        let messages = &mut Findings::default();
         let checked = read(job, tables, None, messages).and_then(|(roster, candidates)| {
             GivenFolds::read(job, &roster, &candidates, messages)?;
             subgroups::check(job, &roster, &candidates, messages)
         });
         match checked {
-            Err(Error::TooFew(_)) => Ok(()),
+            Err(Error::TooFew(..)) => Ok(()),
             other => other,
         }
     }
@@ -103,7 +101,7 @@ impl Study {
         }
         let (mut roster, candidates) = read(job, tables, members, &mut messages)?;
         // A subgroup's data were judged with the whole.
-        let judge_traps = |messages: &mut Messages| match members {
+        let judge_traps = |messages: &mut Findings| match members {
             None => messages.judge_traps(&job.accepted, job.is_call),
             Some(_) => Ok(()),
         };
@@ -290,7 +288,7 @@ fn read<'a>(
     job: &'a Job,
     tables: &'a Tables,
     members: Option<&[bool]>,
-    messages: &mut Messages,
+    messages: &mut Findings,
 ) -> Result<(Roster<'a>, Vec<Candidates<'a>>)> {
     let mut roster = Roster::new(job, tables, messages).within("[survival]")?;
     if let Some(members) = members {

@@ -3,16 +3,17 @@
 
 use super::candidates::Candidates;
 use super::lent::{Lender, with_lent};
-use super::survival::{Roster, UNSELECTED};
+use super::survival::Roster;
 use super::{lacking, outcome_columns, rows, running_time, suspects};
 use crate::job::{Job, Knots, MarkerSpec, ModelSpec, ModelSubjects};
-use jointfit_base::error::{Messages, Result, Within, input};
+use jointfit_base::error::{Result, Within, input};
+use jointfit_base::finding::Findings;
 use jointfit_base::formula::{Expression, Formula, Recipe, Scope, Variables};
 use jointfit_base::wording::{count, quoted, shortest, suggestion};
 use jointfit_core::model::{
     Baseline, Definition, Integration, LinkForm, LinkKind, MarkerForm, Model,
 };
-use jointfit_core::sample::{Account, Cohort, Sample, Visits};
+use jointfit_core::sample::{Account, Cohort, Omission, Sample, Visits};
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
@@ -34,7 +35,7 @@ pub struct Loader<'a> {
     pub common: Option<&'a [bool]>,
     /// Gains the names of the factors that are met.
     pub factors: &'a mut BTreeSet<String>,
-    pub messages: &'a mut Messages,
+    pub messages: &'a mut Findings,
 }
 
 /// A marker's formulas on its rows.
@@ -205,11 +206,11 @@ impl<'a> Loader<'a> {
             // No model can stand in for observed values.
             let is_observed = marker.spec.links.iter().any(|(kind, _)| kind.is_observed());
             if !takes_any || is_observed {
-                account.retain(subjects, UNSELECTED, |row| {
+                account.retain(subjects, Omission::NoMarkerRow, |row| {
                     !marker.source.is_unselected[row]
                 });
                 let reason = format!("no usable measurement of {}", marker.spec.name);
-                account.retain(subjects, reason, |row| is_measured[row]);
+                account.retain(subjects, Omission::Other(reason), |row| is_measured[row]);
             }
         }
         account.retain(subjects, "no usable measurement of any marker", |row| {
@@ -437,18 +438,17 @@ impl<'a> Loader<'a> {
         let is_common = |&&row: &&usize| common.is_none_or(|common| common[row]);
         if data.sample.subjects() < self.roster.order.iter().filter(is_common).count() {
             let account = &data.sample.cohort.account;
-            let text = format!("{} for model {model}: {}.", account.file, account.summary());
-            self.messages.note(text);
+            self.messages
+                .add(account.note(&format!(" for model {model}")));
         }
         for (place, form) in data.model.definition.markers.iter().enumerate() {
             let (marker, account) = (&form.name, &data.accounts[place]);
             let source = self.source(marker);
             let known_reasons = source.map_or(0, |source| source.account.left_out.len());
             let mut own_reasons = account.left_out[known_reasons..].iter();
-            if own_reasons.any(|rows| rows.reason.ends_with("is missing")) {
-                let (file, summary) = (&account.file, account.summary());
+            if own_reasons.any(|rows| matches!(rows.omission, Omission::Missing(_))) {
                 self.messages
-                    .note(format!("{file} for {marker} in model {model}: {summary}."));
+                    .add(account.note(&format!(" for {marker} in model {model}")));
             }
             if account.subjects_used < subjects {
                 let lacking = count(subjects - account.subjects_used, "subject");

@@ -6,12 +6,13 @@ use super::outcomes::Outcomes;
 use super::responses::Responses;
 use super::{Tables, adam, censoring_flag, rows};
 use crate::job::{self, Job, Naming, Source};
-use jointfit_base::error::{Messages, Result, Within, input};
+use jointfit_base::error::{Result, Within, input};
+use jointfit_base::finding::Findings;
 use jointfit_base::formula::{NO_ROW, Rows, Scope};
 use jointfit_base::table::{LetterCase, ReadOptions, Wanted};
 use jointfit_base::wording::{count, fold_name, list, quoted, shortest};
 use jointfit_core::model::{Definition, MarkerForm, Measurement, Outcome};
-use jointfit_core::sample::{Account, Sample, Series};
+use jointfit_core::sample::{Account, Omission, Sample, Series};
 use jointfit_read::formats::{DataFile, read};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -44,7 +45,7 @@ struct Measured<'a> {
 struct Reader<'a> {
     tables: Tables,
     join: Option<&'a Path>,
-    messages: &'a mut Messages,
+    messages: &'a mut Findings,
 }
 
 impl Reader<'_> {
@@ -106,7 +107,7 @@ impl Newcomers {
         (definition, origins): (&Definition, &[&job::Marker]),
         files: &NewFiles,
         landmark: Option<f64>,
-        messages: &mut Messages,
+        messages: &mut Findings,
     ) -> Result<Self> {
         let names = Vec::from_iter(definition.markers.iter().map(|form| form.name.as_str()));
         if ![1, names.len()].contains(&files.long.len()) {
@@ -260,14 +261,14 @@ impl Newcomers {
     }
 }
 
-fn note_losses(account: &Account, marker: &str, messages: &mut Messages) {
+fn note_losses(account: &Account, marker: &str, messages: &mut Findings) {
     if account.rows_used < account.rows_read {
-        messages.note(format!("{}{marker}: {}.", account.file, account.summary()));
+        messages.add(account.note(&marker));
     }
 }
 
 /// Each row's time of an event of any cause, which is infinite where none is known.
-fn event_times(job: &Job, scope: &Scope<'_>, messages: &mut Messages) -> Result<Vec<f64>> {
+fn event_times(job: &Job, scope: &Scope<'_>, messages: &mut Findings) -> Result<Vec<f64>> {
     let job::Survival {
         time,
         event,
@@ -321,7 +322,7 @@ impl<'a> Measured<'a> {
         (form, section, is_shared): (&MarkerForm, &job::Marker, bool),
         tables: &'a Tables,
         (subjects, index): (&Scope<'a>, &Index<'_>),
-        messages: &mut Messages,
+        messages: &mut Findings,
     ) -> Result<Self> {
         let name = form.name.as_str();
         let (scope, mut account) = rows::select(&section.source, tables)?;
@@ -335,7 +336,11 @@ impl<'a> Measured<'a> {
                     || (field.table.options.letter_case == Some(LetterCase::Ignore)
                         && fold_name(&field.text(row)) == fold_name(name))
             };
-            account.retain(&mut kept, format!("another {column}"), is_same);
+            account.retain(
+                &mut kept,
+                Omission::OtherMarker(column.to_string()),
+                is_same,
+            );
         }
         let matches = index.find(
             &scope.field(&section.source.id)?,
@@ -345,7 +350,7 @@ impl<'a> Measured<'a> {
         if matches.rows.iter().all(|&subject| subject == NO_ROW) {
             return Err(index.no_match(&account.file, &matches.strangers));
         }
-        account.retain(&mut kept, "subject not in the survival table", |row| {
+        account.retain(&mut kept, Omission::NoSurvivalRow, |row| {
             matches.rows[row] != NO_ROW
         });
         let mut scope = scope.select(&kept);

@@ -1,7 +1,8 @@
 //! The columns that the outcome is made from, which no formula may use to explain it.
 
 use crate::job::Survival;
-use jointfit_base::error::{Messages, Result, input};
+use jointfit_base::error::{Result, input};
+use jointfit_base::finding::Findings;
 use jointfit_base::formula::{Field, Formula, Scope};
 use jointfit_base::trap::Trap;
 use jointfit_base::wording::{fold_name, list};
@@ -14,7 +15,7 @@ pub fn check(
     formula: &Formula,
     scope: &Scope<'_>,
     survival: &Survival,
-    messages: &mut Messages,
+    messages: &mut Findings,
 ) -> Result<()> {
     let first = scope.tables.len() - 1 - usize::from(survival.source.join.is_some());
     let keys = &survival.outcome;

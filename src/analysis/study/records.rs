@@ -8,7 +8,7 @@ use super::survival::Roster;
 use super::suspects::visit;
 use crate::job::{Job, ModelSpec};
 use jointfit_base::collections::distinct;
-use jointfit_base::error::Messages;
+use jointfit_base::finding::Findings;
 use jointfit_base::formula::{Field, Formula, Scope};
 use jointfit_base::trap::Trap;
 use jointfit_base::wording::{count, list, shortest};
@@ -20,7 +20,7 @@ const IMPUTED: [&str; 10] = [
     "BC", "COPY", "ENDPOINT", "LOV", "MAXIMUM", "MI", "MINIMUM", "NOCB", "PHANTOM", "WC",
 ];
 
-pub fn sift(marker: &mut Candidates<'_>, job: &Job, roster: &Roster<'_>, messages: &mut Messages) {
+pub fn sift(marker: &mut Candidates<'_>, job: &Job, roster: &Roster<'_>, messages: &mut Findings) {
     let derived = derived_rows(marker, job, messages);
     leave_out(marker, &derived, "imputed or derived (DTYPE)");
     if let Some(field) = adam::series_column(&marker.scope, &same_visits(marker)) {
@@ -38,7 +38,7 @@ pub fn sift(marker: &mut Candidates<'_>, job: &Job, roster: &Roster<'_>, message
 }
 
 /// The survival table's imputed rows cannot be left out, since each is a subject.
-pub fn derived_subjects(scope: &Scope<'_>, rows: &[usize], messages: &mut Messages) {
+pub fn derived_subjects(scope: &Scope<'_>, rows: &[usize], messages: &mut Findings) {
     let Some(field) = own_field(scope, "DTYPE") else {
         return;
     };
@@ -90,7 +90,7 @@ fn with_dtype(field: &Field<'_, '_>, rows: &[usize]) -> String {
 }
 
 /// The rows to leave out. An average, or a result at a limit, stands for its visit where its sources are not in use.
-fn derived_rows(marker: &Candidates<'_>, job: &Job, messages: &mut Messages) -> Vec<usize> {
+fn derived_rows(marker: &Candidates<'_>, job: &Job, messages: &mut Findings) -> Vec<usize> {
     let Some(field) = own_field(&marker.scope, "DTYPE") else {
         return Vec::new();
     };
@@ -147,7 +147,7 @@ fn repeated_rows(
     marker: &Candidates<'_>,
     job: &Job,
     roster: &Roster<'_>,
-    messages: &mut Messages,
+    messages: &mut Findings,
 ) -> Vec<usize> {
     let visits = same_visits(marker);
     if visits.len() == marker.order.len() {

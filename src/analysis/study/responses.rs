@@ -3,7 +3,8 @@
 use super::rows;
 use crate::job::Marker;
 use jointfit_base::collections::distinct;
-use jointfit_base::error::{Error, Messages, Result, Within, input};
+use jointfit_base::error::{Error, Result, Within, input};
+use jointfit_base::finding::Findings;
 use jointfit_base::formula::{Expression, Scope, Variable};
 use jointfit_base::limits;
 use jointfit_base::wording::{fold_name, list, quoted, shortest};
@@ -260,7 +261,7 @@ fn listed_levels(
     scope: &Scope<'_>,
 ) -> Result<(Vec<f64>, Vec<Grade>)> {
     let factor = response.without_factor().as_factor();
-    let (found, codes) = Variable::new(&factor, scope, &mut Messages::default())?.into_levels();
+    let (found, codes) = Variable::new(&factor, scope, &mut Findings::default())?.into_levels();
     let place = |text: &String| {
         listed
             .iter()

@@ -2,7 +2,7 @@
 
 use super::{Marker, ModelData, Study, exclusions, suspects};
 use crate::job::Job;
-use jointfit_base::error::{Level, Message};
+use jointfit_base::finding::{Code, Finding, Level};
 use jointfit_base::wording::{brief, count, list, shortest};
 use jointfit_core::model::{BaselineKind, JmfitModel, curve_start};
 use jointfit_core::sample::Account;
@@ -19,12 +19,10 @@ impl Study {
                     .iter()
                     .filter(|outcome| outcome.is_event && outcome.exit <= start);
                 if let events @ 1.. = earlier.filter(|_| start > 0.0).count() {
-                    self.messages.note(format!(
-                        "CAUTION: The Kaplan-Meier curve of “{level}” starts at {}, when enough subjects \
+                    self.messages.add(Finding::new(Level::Caution, format!("The Kaplan-Meier curve of “{level}” starts at {}, when enough subjects \
                          are at risk. It leaves out {} before then, which the models keep.",
                         brief(start),
-                        count(events, "event")
-                    ));
+                        count(events, "event"))));
                 }
             }
         }
@@ -126,11 +124,7 @@ impl Study {
                 } else {
                     format!(" for {}", list(users, 3))
                 };
-                messages.note(format!(
-                    "{}{users}: {}.",
-                    cohort.account.file,
-                    cohort.account.summary()
-                ));
+                messages.add(cohort.account.note(&users));
             }
         }
         let has_trajectory = job
@@ -148,9 +142,9 @@ impl Study {
                 label(&arm),
             );
             let text = format!(
-                "CAUTION: The models of {names} are adjusted for {arm}. SPM1 and SPM2 keep a marker's covariates out of the hazard, so the part of a marker that {arm} moves is hidden, which can lower its ΔAIC."
+                "The models of {names} are adjusted for {arm}. SPM1 and SPM2 keep a marker's covariates out of the hazard, so the part of a marker that {arm} moves is hidden, which can lower its ΔAIC."
             );
-            messages.add(Message::new(Level::Note, text).minor());
+            messages.add(Finding::new(Level::Caution, text).minor());
         }
         let (mut late, mut dropped) = (Vec::new(), Vec::new());
         for Marker {
@@ -162,11 +156,7 @@ impl Study {
         } in markers
         {
             if has_losses(account) {
-                messages.note(format!(
-                    "{} for {name}: {}.",
-                    account.file,
-                    account.summary()
-                ));
+                messages.add(account.note(&format!(" for {name}")));
             }
             if *after_event > 0 {
                 late.push(format!("{after_event} for {}", label(name)));
@@ -195,7 +185,12 @@ impl Study {
             ));
         }
         if !late.is_empty() {
-            messages.advise(format!("CAUTION: Longitudinal measures are observed after the survival time. They are kept ({}).", list(late, 5)), "A job file leaves them out, unless it sets after_event = \"keep\".");
+            let kept = Finding::warning(format!(
+                "Longitudinal measures are observed after the survival time. They are kept ({}).",
+                list(late, 5)
+            ));
+            let advice = "A job file leaves them out, unless it sets after_event = \"keep\".";
+            messages.add(kept.with_advice(advice).with_code(Code::KeptAfterEvent));
         }
     }
 }

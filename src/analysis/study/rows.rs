@@ -3,10 +3,11 @@
 use super::Tables;
 use super::ids::Index;
 use crate::job::{BeforeStart, Marker, Source};
-use jointfit_base::error::{Messages, Result, Within, input};
+use jointfit_base::error::{Result, Within, input};
+use jointfit_base::finding::Findings;
 use jointfit_base::formula::{Expression, NO_ROW, Rows, Scope, Variables, are_compact_dates};
 use jointfit_base::wording::{count, list, quoted, shortest};
-use jointfit_core::sample::Account;
+use jointfit_core::sample::{Account, Omission};
 
 const ROUNDING: f64 = 1e-13;
 
@@ -20,7 +21,7 @@ pub fn select<'a>(source: &Source, tables: &'a Tables) -> Result<(Scope<'a>, Acc
     let is_own = |filter: &Expression| has_columns(&scope, filter);
     if table.rows > 0 && source.filter.as_ref().is_some_and(|filter| !is_own(filter)) {
         // The join that follows the selection warns of the subjects that it lacks.
-        join(&mut scope, source, tables, &mut Messages::default())?;
+        join(&mut scope, source, tables, &mut Findings::default())?;
     }
     let id = scope.field(&source.id)?;
     let mut account = Account::new(&table.name, table.rows);
@@ -34,18 +35,14 @@ pub fn select<'a>(source: &Source, tables: &'a Tables) -> Result<(Scope<'a>, Acc
     if let Some(filter) = &source.filter {
         let passes = scope.truths(filter).within("where")?;
         if let Some(joined) = scope.tables.get(1) {
-            let reason = format!("subject not in {}, which where reads", joined.table.name);
+            let reason = Omission::NotJoined(joined.table.name.clone());
             account.retain(&mut rows, reason, |row| {
                 joined.rows[row] != NO_ROW || passes[row] == 1.0
             });
         }
         rows.retain(|&row| passes[row] != 0.0);
-        account.leave_out(
-            account.rows_used - rows.len(),
-            "not selected by where",
-            true,
-        );
-        account.retain(&mut rows, "where meets a missing value", |row| {
+        account.leave_out(account.rows_used - rows.len(), Omission::NotSelected, true);
+        account.retain(&mut rows, Omission::FilterMeetsMissing, |row| {
             passes[row] == 1.0
         });
         if rows.is_empty() {
@@ -57,7 +54,7 @@ pub fn select<'a>(source: &Source, tables: &'a Tables) -> Result<(Scope<'a>, Acc
             .too_few());
         }
     }
-    account.retain(&mut rows, format!("{} is missing", source.id), |row| {
+    account.retain(&mut rows, Omission::Missing(source.id.clone()), |row| {
         !id.text(row).is_empty()
     });
     if rows.is_empty() {
@@ -100,7 +97,7 @@ pub fn join<'a>(
     scope: &mut Scope<'a>,
     source: &Source,
     tables: &'a Tables,
-    messages: &mut Messages,
+    messages: &mut Findings,
 ) -> Result<()> {
     let Some(file) = &source.join else {
         return Ok(());
@@ -211,11 +208,11 @@ pub fn retain_complete(
 }
 
 /// The reason for leaving out a row in which this has no value.
-pub fn missing(expression: &Expression) -> String {
+pub fn missing(expression: &Expression) -> Omission {
     let mut columns = expression.columns();
     columns.dedup();
     if columns.len() > 1 {
         columns.retain(|name| *name != "time");
     }
-    format!("{} is missing", columns.join(" or "))
+    Omission::Missing(columns.join(" or "))
 }

@@ -4,7 +4,8 @@
 //! runs on. With `time = "day / 7"`, a formula in `day` is therefore computed from `time * 7`.
 
 use super::candidates::Candidates;
-use jointfit_base::error::{Messages, Result, input};
+use jointfit_base::error::{Result, input};
+use jointfit_base::finding::Findings;
 use jointfit_base::formula::{Atom, Expression, Recipe};
 use jointfit_base::summary::{is_monotone, mean};
 use jointfit_base::trap::Trap;
@@ -64,7 +65,7 @@ pub fn check_carried_forward(
     recipe: &Recipe,
     marker: &Candidates<'_>,
     time: &Expression,
-    messages: &mut Messages,
+    messages: &mut Findings,
 ) -> Result<()> {
     for name in jointfit_base::collections::distinct(recipe.sources()) {
         let is_named = |column: &&str| fold_name(column) == fold_name(name);

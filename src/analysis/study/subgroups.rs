@@ -5,7 +5,8 @@ use super::levels::Levels;
 use super::survival::Roster;
 use super::{Study, Tables};
 use crate::job::Job;
-use jointfit_base::error::{Messages, Result, Within, input};
+use jointfit_base::error::{Result, Within, input};
+use jointfit_base::finding::Findings;
 use jointfit_base::formula::{Coding, Expression, atom_name};
 use jointfit_base::limits;
 use jointfit_base::wording::fold_name;
@@ -33,7 +34,7 @@ pub fn check(
     job: &Job,
     roster: &Roster<'_>,
     markers: &[Candidates<'_>],
-    messages: &mut Messages,
+    messages: &mut Findings,
 ) -> Result<()> {
     for factor in job.subgroups.iter().flat_map(|section| &section.by) {
         levels(factor, job, roster, markers, messages).within(KEY)?;
@@ -46,7 +47,7 @@ pub fn load(
     tables: &Tables,
     roster: &Roster<'_>,
     markers: &[Candidates<'_>],
-    messages: &mut Messages,
+    messages: &mut Findings,
 ) -> Result<Vec<Grouping>> {
     let Some(section) = &job.subgroups else {
         return Ok(Vec::new());
@@ -92,7 +93,7 @@ fn levels(
     job: &Job,
     roster: &Roster<'_>,
     markers: &[Candidates<'_>],
-    messages: &mut Messages,
+    messages: &mut Findings,
 ) -> Result<Levels> {
     let levels = Levels::of(factor, job, roster, markers, messages)?;
     if levels.names.len() > limits::SUBGROUP_LEVELS {

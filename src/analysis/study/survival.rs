@@ -4,7 +4,8 @@ use super::ids::{self, Index};
 use super::outcomes::Outcomes;
 use super::{Tables, adam, arms, censoring_flag, outcome_columns, records, rows};
 use crate::job::{Job, Subjects, Treatment};
-use jointfit_base::error::{Messages, Result, Within, input};
+use jointfit_base::error::{Error, Result, Within, input};
+use jointfit_base::finding::{Code, Findings};
 use jointfit_base::formula::{
     Coding, Expression, Factor, Formula, Recipe, Scope, Variable, Variables, atom_name,
 };
@@ -12,15 +13,12 @@ use jointfit_base::summary::{mean, round_to};
 use jointfit_base::time_unit::Ticks;
 use jointfit_base::wording::quoted;
 use jointfit_core::model::{Definition, Outcome, OutcomeForm, last_exit};
-use jointfit_core::sample::{Account, Cohort, id_order};
+use jointfit_core::sample::{Account, Cohort, Omission, id_order};
 use rayon::prelude::*;
 use std::collections::HashSet;
 
 /// Arms that a figure can tell apart.
 const MOST_ARMS: usize = 6;
-
-/// Why a subject is left out who has rows in a marker's file, but none that its `where` selects.
-pub const UNSELECTED: &str = "no row selected by a marker's where";
 
 /// Every subject of the survival table, by row of `scope`.
 pub struct Roster<'a> {
@@ -44,7 +42,7 @@ pub struct Roster<'a> {
 }
 
 impl<'a> Roster<'a> {
-    pub fn new(job: &'a Job, tables: &'a Tables, messages: &mut Messages) -> Result<Self> {
+    pub fn new(job: &'a Job, tables: &'a Tables, messages: &mut Findings) -> Result<Self> {
         let section = &job.survival;
         let (mut scope, mut account) = rows::select(&section.source, tables)?;
         adam::one_parameter(&scope, "Pick the endpoint with where")?;
@@ -138,7 +136,7 @@ impl<'a> Roster<'a> {
         })
     }
 
-    pub fn read_treatment(&mut self, job: &Job, messages: &mut Messages) -> Result<()> {
+    pub fn read_treatment(&mut self, job: &Job, messages: &mut Findings) -> Result<()> {
         if let Some(Treatment { arm, .. }) = &job.treatment {
             let values = arms::read(arm, job, &self.scope, &self.order, messages)?;
             self.treatment = Some((Expression::factor(arm), values));
@@ -208,7 +206,7 @@ impl<'a> Roster<'a> {
         let of_several = job.subjects == Subjects::Common
             && (job.markers.len() > 1
                 || matches!(job.markers[0].naming, crate::job::Naming::Each(_)));
-        account.retain(&mut rows, UNSELECTED, |row| !unselected[row]);
+        account.retain(&mut rows, Omission::NoMarkerRow, |row| !unselected[row]);
         account.retain(
             &mut rows,
             if of_several {
@@ -268,7 +266,7 @@ impl<'a> Roster<'a> {
             time: Some(&times),
             ..scope.clone()
         };
-        let variables = Variables::new(formula, &scope, &mut Messages::default()).within(key)?;
+        let variables = Variables::new(formula, &scope, &mut Findings::default()).within(key)?;
         let recipe = variables.settle(rows, &job.coding, key)?;
         // An indicator's product with time is the change in its level's ratio, as it stands.
         let centre = |covariate: &Expression| {
@@ -311,10 +309,13 @@ impl<'a> Roster<'a> {
                     .filter
                     .as_ref()
                     .map_or("", |_| ", or where if it leaves the events out");
-                return Err(input!(
-                    "{} has no events{of_cause}: {event} is 0 for all {} subjects used.{values} Correct the key {key}{or_filter}.",
-                    self.account.file,
-                    rows.len()
+                return Err(Error::TooFew(
+                    Code::NoEvents,
+                    format!(
+                        "{} has no events{of_cause}: {event} is 0 for all {} subjects used.{values} Correct the key {key}{or_filter}.",
+                        self.account.file,
+                        rows.len()
+                    ),
                 ));
             }
         }

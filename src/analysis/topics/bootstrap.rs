@@ -2,12 +2,12 @@
 
 use super::replicate::{Drawn, Replicate};
 use crate::results::{Bootstrap, Origin, SavedFit, Strength};
-use jointfit_base::error::Messages;
+use jointfit_base::finding::Findings;
 use jointfit_base::summary::{finite, holm, mean, quantile, sorted};
 use jointfit_core::fit::Resampled;
 
 /// From the replicates of each ranked marker.
-pub fn summarise_gains(all: &[Drawn<'_>], messages: &mut Messages) -> Vec<Bootstrap> {
+pub fn summarise_gains(all: &[Drawn<'_>], messages: &mut Findings) -> Vec<Bootstrap> {
     let rounds = all.first().map_or(0, |(_, drawn)| drawn.len());
     let rounds = Vec::from_iter((0..rounds).map(|number| merits(all, number)));
     let mut summaries = Vec::new();
@@ -29,7 +29,7 @@ pub fn add_to_estimates(
     fit: &mut SavedFit,
     (resampling, drawn): &Drawn<'_>,
     alpha: f64,
-    messages: &mut Messages,
+    messages: &mut Findings,
 ) {
     let fitted = resampling.fitted(drawn, messages);
     if let Origin::Named(named) = &mut fit.origin {

@@ -2,12 +2,12 @@
 
 use super::replicate::Drawn;
 use crate::results::Calibration;
-use jointfit_base::error::Messages;
+use jointfit_base::finding::Findings;
 use jointfit_base::summary::{holm, sorted};
 use jointfit_base::wording::count;
 
 /// From the replicates of each fit. Holm's adjustment is across these fits, each of which is a `noun`.
-pub fn summarise(all: &[Drawn<'_>], noun: &str, messages: &mut Messages) -> Vec<Calibration> {
+pub fn summarise(all: &[Drawn<'_>], noun: &str, messages: &mut Findings) -> Vec<Calibration> {
     let mut calibrations = Vec::new();
     for (resampling, drawn) in all {
         let nulls = resampling.gains(drawn, messages);

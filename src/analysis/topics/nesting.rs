@@ -3,7 +3,8 @@
 use crate::job::{Job, ModelSpec};
 use crate::results::SavedFit;
 use crate::study::{ModelData, Study};
-use jointfit_base::error::{Messages, Result, input};
+use jointfit_base::error::{Result, input};
+use jointfit_base::finding::Findings;
 use jointfit_base::formula::{Inputs, Recipe};
 use jointfit_base::span::Span;
 use jointfit_base::wording::quoted;
@@ -223,7 +224,7 @@ pub fn check(job: &Job, study: &Study) -> Result<()> {
 }
 
 /// Tests each model against every one that is nested in it.
-pub fn likelihood_ratios(job: &Job, study: &Study, fits: &mut [SavedFit], messages: &mut Messages) {
+pub fn likelihood_ratios(job: &Job, study: &Study, fits: &mut [SavedFit], messages: &mut Findings) {
     let all = if fits.len() > 1 {
         candidates(job, study)
     } else {

@@ -3,7 +3,7 @@
 use crate::results::{
     Bootstrap, Calibration, Evidence, GridFit, ProspectiveTest, RankedMarker, SavedFit, Strength,
 };
-use jointfit_core::fit::Warning;
+use jointfit_base::finding::{Code, Finding};
 use jointfit_core::model::Form;
 use jointfit_core::model::partition::Partition;
 use std::collections::BTreeMap;
@@ -59,9 +59,9 @@ impl<'a> Contest<'a> {
     fn soundness(&self, fit: &SavedFit) -> Soundness {
         if self.takes_frailties {
             Soundness::Regular
-        } else if fit.warnings.contains(&Warning::Frailty) {
+        } else if fit.has_warning(Code::Frailty) {
             Soundness::Frailty
-        } else if fit.warnings.contains(&Warning::SingularEffects) {
+        } else if fit.has_warning(Code::SingularEffects) {
             Soundness::Boundary
         } else {
             Soundness::Regular
@@ -254,6 +254,7 @@ mod tests {
     use super::*;
     use crate::results::Chance;
     use Partition::*;
+    use jointfit_core::fit::warning;
     use jointfit_core::model::JmfitModel::{self, *};
 
     /// A fit with this AIC_Surv|Long, or a failed one. AIC_Surv,0 is 200 for J = 1 and 120 for J = 2.
@@ -322,7 +323,7 @@ mod tests {
             for (model, (gain, chance)) in [Spm1l, Spm2l].into_iter().zip(gains) {
                 let mut fit = fit(marker, model, Esqp, 1, Some(200.0 - gain));
                 fit.warnings
-                    .extend((marker == "frailty").then_some(Warning::Frailty));
+                    .extend((marker == "frailty").then_some(warning(Code::Frailty)));
                 chances.push(Chance {
                     fit: fit.id.clone(),
                     replicates: 20,

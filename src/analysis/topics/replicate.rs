@@ -2,10 +2,9 @@
 
 use super::evidence::{Course, CoxModel, Unrelated, prospective_test};
 use crate::results::SavedFit;
-use jointfit_base::error::Messages;
+use jointfit_base::finding::{Code, Finding, Findings, Level};
 use jointfit_base::summary::{finite, sorted};
-use jointfit_core::fit::Engine;
-use jointfit_core::fit::{Fit, Reason, SharedFits, Warning, fit, fit_survival_alone};
+use jointfit_core::fit::{Engine, Fit, SharedFits, fit, fit_survival_alone};
 use jointfit_core::math::random::stream;
 use jointfit_core::model::{Fitting, Model};
 use jointfit_core::sample::Sample;
@@ -80,7 +79,7 @@ impl<'a> Resampling<'a> {
         seed: u64,
         number: usize,
         engine: Engine,
-    ) -> Result<Replicate, Reason> {
+    ) -> Result<Replicate, Finding> {
         let mut replicate = match null {
             Some(null) => self.of_null(null, seed, number, engine)?,
             None => self.of_bootstrap(seed, number, engine)?,
@@ -99,7 +98,7 @@ impl<'a> Resampling<'a> {
         seed: u64,
         number: usize,
         engine: Engine,
-    ) -> Result<Replicate, Reason> {
+    ) -> Result<Replicate, Finding> {
         let mut rng = stream(seed, &format!("null {}", self.fit.markers[0]), number);
         let (sample, fitting) = (null.marker.draw(&mut rng), Fitting::for_replicates());
         let shared = null.shared.for_other_markers();
@@ -112,7 +111,7 @@ impl<'a> Resampling<'a> {
                 &shared,
                 engine,
             )?;
-            if fit.warnings.contains(&Warning::Frailty) && self.fit.in_grid().is_some() {
+            if fit.has_warning(Code::Frailty) && self.fit.in_grid().is_some() {
                 return Err(
                     "A random effect acts as a frailty, so the fit is no candidate.".into(),
                 );
@@ -129,7 +128,7 @@ impl<'a> Resampling<'a> {
         best.cloned().map_or_else(|| replicates.swap_remove(0), Ok)
     }
 
-    fn of_bootstrap(&self, seed: u64, number: usize, engine: Engine) -> Result<Replicate, Reason> {
+    fn of_bootstrap(&self, seed: u64, number: usize, engine: Engine) -> Result<Replicate, Finding> {
         let (mut rng, size) = (stream(seed, "bootstrap", number), self.sample.subjects());
         let mut subjects =
             Vec::from_iter((0..size).map(|_| rng.random_range(0..size as u64) as usize));
@@ -163,8 +162,8 @@ impl<'a> Resampling<'a> {
     /// The replicates that were fitted, with a warning if any was not.
     pub fn fitted<'r>(
         &self,
-        drawn: &'r [Result<Replicate, Reason>],
-        messages: &mut Messages,
+        drawn: &'r [Result<Replicate, Finding>],
+        messages: &mut Findings,
     ) -> Vec<&'r Replicate> {
         let fitted = Vec::from_iter(drawn.iter().flatten());
         if let Some(reason) = drawn.iter().find_map(|replicate| replicate.as_ref().err()) {
@@ -178,15 +177,13 @@ impl<'a> Resampling<'a> {
                 None => self.fit.markers[0].clone(),
             };
             let (failed, total) = (drawn.len() - fitted.len(), drawn.len());
-            messages.warn(format!(
-                "{failed} of {total} {kind} replicates of {owner} failed and are left out. The first: {reason}"
-            ));
+            messages.add(reason.after(Level::Warning, format!("{failed} of {total} {kind} replicates of {owner} failed and are left out. The first:")));
         }
         fitted
     }
 
     /// Their ΔAIC in increasing order, likewise.
-    pub fn gains(&self, drawn: &[Result<Replicate, Reason>], messages: &mut Messages) -> Vec<f64> {
+    pub fn gains(&self, drawn: &[Result<Replicate, Finding>], messages: &mut Findings) -> Vec<f64> {
         sorted(
             self.fitted(drawn, messages)
                 .iter()
@@ -196,4 +193,4 @@ impl<'a> Resampling<'a> {
 }
 
 /// A fit's resampling, and what became of each replicate.
-pub type Drawn<'a> = (&'a Resampling<'a>, Vec<Result<Replicate, Reason>>);
+pub type Drawn<'a> = (&'a Resampling<'a>, Vec<Result<Replicate, Finding>>);

@@ -8,7 +8,8 @@ use super::inputs::Inputs;
 use super::scope::Scope;
 use super::spline::NaturalSpline;
 use super::variable::{Variable, atom_name};
-use crate::error::{Messages, Result, input};
+use crate::error::{Result, input};
+use crate::finding::Findings;
 use crate::wording::{fold_name, list, quoted};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -284,7 +285,7 @@ impl Recipe {
                 None => scope.numbers(expression)?,
                 Some(Atom { levels, .. }) => {
                     let (found, codes) =
-                        Variable::new(expression, scope, &mut Messages::default())?.into_levels();
+                        Variable::new(expression, scope, &mut Findings::default())?.into_levels();
                     let position = |text: &String| {
                         let alike = || {
                             levels
@@ -442,7 +443,7 @@ mod tests {
         let formula =
             Formula::parse("ns(time, 2) + arm * time + I(time / x) + factor(time > 1)").unwrap();
         let rows = [0, 1, 2, 3, 4];
-        let (recipe, design) = Variables::new(&formula, &scope, &mut Messages::default())
+        let (recipe, design) = Variables::new(&formula, &scope, &mut Findings::default())
             .unwrap()
             .build(&rows, &Coding::default())
             .unwrap();

@@ -3,7 +3,8 @@
 use super::expression::{Expression, Function};
 use super::scope::Scope;
 use crate::collections::distinct;
-use crate::error::{Level, Message, Messages, Result, input};
+use crate::error::{Result, input};
+use crate::finding::{Finding, Findings, Level};
 use crate::table::Cells;
 use crate::wording::{fold_name, list, quoted, shortest};
 use std::collections::BTreeMap;
@@ -33,7 +34,7 @@ pub enum Variable {
 }
 
 impl Variable {
-    pub fn new(atom: &Expression, scope: &Scope<'_>, messages: &mut Messages) -> Result<Self> {
+    pub fn new(atom: &Expression, scope: &Scope<'_>, messages: &mut Findings) -> Result<Self> {
         let (inner, is_factor) = match atom {
             Expression::Call(Function::Spline, arguments) => {
                 return match arguments[1] {
@@ -87,7 +88,7 @@ impl Variable {
                     .any(|row| field.raw_text(row) == "NA" && field.text(row).is_empty())
             {
                 let (file, column) = (&field.table.name, &field.column.name);
-                let finding = Message::new(
+                let finding = Finding::new(
                     Level::Note,
                     format!("{file}: NA in column {column} was read as missing."),
                 );
@@ -108,7 +109,7 @@ impl Variable {
     }
 
     /// A level such as "North, 2" for each combination that some row has.
-    fn crossed(factors: &[Expression], scope: &Scope<'_>, messages: &mut Messages) -> Result<Self> {
+    fn crossed(factors: &[Expression], scope: &Scope<'_>, messages: &mut Findings) -> Result<Self> {
         let mut crossed = Vec::new();
         for factor in factors {
             crossed.push(

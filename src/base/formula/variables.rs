@@ -7,7 +7,8 @@ use super::scope::Scope;
 use super::spline::NaturalSpline;
 use super::terms::{Formula, Intercept};
 use super::variable::{Coding, Factor, Variable, atom_name};
-use crate::error::{Messages, Result, Within, input};
+use crate::error::{Result, Within, input};
+use crate::finding::Findings;
 use crate::limits;
 
 /// A formula's atoms on every candidate row. Levels and knots wait until the rows are chosen.
@@ -27,7 +28,7 @@ fn check_width(width: usize, term: &str) -> Result<()> {
 }
 
 impl<'a> Variables<'a> {
-    pub fn new(formula: &'a Formula, scope: &Scope<'_>, messages: &mut Messages) -> Result<Self> {
+    pub fn new(formula: &'a Formula, scope: &Scope<'_>, messages: &mut Findings) -> Result<Self> {
         Ok(Self {
             formula,
             values: formula
@@ -245,7 +246,7 @@ mod tests {
             .iter()
             .map(|(k, v)| (k.to_string(), v.to_string()))
             .collect();
-        Variables::new(&formula, &scope, &mut Messages::default())?
+        Variables::new(&formula, &scope, &mut Findings::default())?
             .build(
                 &[0, 1, 2],
                 &Coding {

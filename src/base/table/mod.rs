@@ -5,7 +5,8 @@ pub mod numbers;
 mod options;
 mod reading;
 
-use crate::error::{Messages, Result, input};
+use crate::error::{Result, input};
+use crate::finding::Findings;
 use crate::wording::{fold_name, list, quoted, suggestion};
 pub use dates::iso_date;
 pub use options::{DateOrder, Decimal, LetterCase, ReadOptions, Sheet};
@@ -150,7 +151,7 @@ pub struct Table {
     pub options: ReadOptions,
     /// Whether a comma stands between two digits anywhere in a file with another delimiter.
     pub has_decimal_commas: bool,
-    pub messages: Messages,
+    pub messages: Findings,
 }
 
 /// The columns to read.

@@ -1,10 +1,10 @@
 //! The mixed model of one marker, without the outcome.
 
 use super::stage_one::StageOne;
-use super::status::Reason;
 use crate::engine::joint::Engine;
 use crate::model::{Fitting, Model};
 use crate::sample::Sample;
+use jointfit_base::finding::Finding;
 use nalgebra::{DMatrix, DVector};
 
 /// Added to Ω's diagonal on the engine's scale. Where Ω is estimated as 0 the deviations then still have a
@@ -29,7 +29,7 @@ pub fn fit_mixed(
     sample: &Sample,
     options: &Fitting,
     engine: Engine,
-) -> Result<MixedFit, Reason> {
+) -> Result<MixedFit, Finding> {
     let stage = StageOne::fit(model, sample, options, engine)?.ok_or("It has no mixed model.")?;
     let form = &model.definition.markers[0];
     let (mixed, estimates, maximum) = (&stage.mixed, &stage.parameters, &stage.solution.maximum);

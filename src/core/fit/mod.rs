@@ -29,8 +29,8 @@ pub use problem::{Fit, fit, fit_survival_alone};
 pub use review::{check, foreseen_failures};
 pub use shared::SharedFits;
 pub use statistics::{Parameter, Resampled, Statistics};
-pub use status::{Reason, Status};
+pub use status::Status;
 pub use wald::{Hypothesis, Test, chi_squared, test_of_zeros};
-pub use warning::Warning;
+pub use warning::warning;
 #[cfg(test)]
 pub(crate) use {review::mixed_part, survival_fit::maximize_alone};

@@ -13,15 +13,16 @@ use super::solution::Solution;
 use super::stage_one::StageOne;
 use super::starts::Solver;
 use super::statistics::{Half, Parameter, Statistics, statistics};
-use super::status::{Reason, Status};
+use super::status::Status;
 use super::survival_fit::SurvivalFit;
-use super::warning::Warning;
+use super::warning::warning;
 use crate::engine::hazard::{Hazard, Links};
 use crate::engine::joint::{Engine, JointModel, Maximum, Method};
 use crate::engine::mixed::Parameters;
 use crate::model::{Fitting, Model, Name, Part};
 use crate::sample::Sample;
 use jointfit_base::collections::those;
+use jointfit_base::finding::{Code, Finding};
 use nalgebra::DMatrix;
 
 /// A model at its maximum.
@@ -32,7 +33,7 @@ pub struct Fit {
     pub estimates: Estimates,
     pub statistics: Statistics,
     pub status: Status,
-    pub warnings: Vec<Warning>,
+    pub warnings: Vec<Finding>,
     /// How the random effects were integrated out, and over how many dimensions.
     pub integration: Method,
     pub dimensions: usize,
@@ -52,10 +53,10 @@ pub fn fit<'a>(
     options: &Fitting,
     shared: &SharedFits<'a>,
     engine: Engine,
-) -> Result<Fit, Reason> {
+) -> Result<Fit, Finding> {
     survival::size(model)?;
     let survival = shared.survival(model, sample, engine);
-    let alone = &survival.as_ref().as_ref().map_err(Reason::clone)?;
+    let alone = &survival.as_ref().as_ref().map_err(Finding::clone)?;
     let stage = shared.stage_one(model, sample, options, engine);
     let mut fitting = options.with_scores();
     fitting.optimizer.integration = model.integration;
@@ -63,7 +64,7 @@ pub fn fit<'a>(
         model,
         sample,
         survival: alone,
-        stage: stage.as_ref().as_ref().map_err(Reason::clone)?.as_ref(),
+        stage: stage.as_ref().as_ref().map_err(Finding::clone)?.as_ref(),
         solver: Solver {
             alone: &alone.maximum,
             fitting: &fitting,
@@ -79,7 +80,7 @@ pub fn fit_survival_alone(
     sample: &Sample,
     shared: &SharedFits<'_>,
     engine: Engine,
-) -> Result<Estimates, Reason> {
+) -> Result<Estimates, Finding> {
     match &*shared.survival(model, sample, engine) {
         Ok(alone) => Ok(Estimates::new(&alone.maximum, &alone.data, None)),
         Err(reason) => Err(reason.clone()),
@@ -97,7 +98,7 @@ struct Problem<'a> {
 }
 
 impl Problem<'_> {
-    fn solve(&self) -> Result<Fit, Reason> {
+    fn solve(&self) -> Result<Fit, Finding> {
         let Self {
             model,
             sample,
@@ -109,9 +110,12 @@ impl Problem<'_> {
         let first_stage = self.stage.filter(|_| model.is_two_stage);
         let joint_stage = self.stage.filter(|_| !model.is_two_stage);
         if first_stage.is_some_and(|stage| stage.cannot_separate(&links)) {
-            return Err(format!(
-                "Stage I of {} ends with a singular covariance matrix, so the predicted random effects are collinear and SPM2 cannot tell their coefficients apart. Use SPM1, the joint fit or a lower degree.",
-                model.definition.markers[0].name
+            return Err(Finding::failure(
+                format!(
+                    "Stage I of {} ends with a singular covariance matrix, so the predicted random effects are collinear and SPM2 cannot tell their coefficients apart.",
+                    model.definition.markers[0].name
+                ),
+                "Use SPM1, the joint fit or a lower degree.",
             ));
         }
         let plugged_in = first_stage.map(|stage| stage.plug_into(&links));
@@ -186,7 +190,7 @@ impl Problem<'_> {
         main: &Solution,
         longitudinal: &Solution,
         is_singular: bool,
-    ) -> Vec<Warning> {
+    ) -> Vec<Finding> {
         let (definition, maximum) = (&self.model.definition, &main.maximum);
         let is_adjusted = definition
             .markers
@@ -196,23 +200,30 @@ impl Problem<'_> {
         let is_frailty = are_effects && acts_as_frailty(maximum, definition.outcome.cause_count());
         let is_laplace = joint.method(self.model.integration) == Method::Laplace;
         those([
-            (is_adjusted, Warning::Leak),
-            (is_singular && !are_effects, Warning::Singular),
-            (is_singular && are_effects, Warning::SingularEffects),
-            (is_frailty, Warning::Frailty),
-            (main.rival_gain > 0.0, Warning::SecondMaximum),
-            (!maximum.is_accurate && !is_laplace, Warning::Quadrature),
-            (!maximum.is_settled, Warning::Unsettled),
-            (!maximum.is_accurate && is_laplace, Warning::Laplace),
+            (is_adjusted, Code::Leak),
+            (is_singular && !are_effects, Code::SingularOmega),
+            (is_singular && are_effects, Code::SingularEffects),
+            (is_frailty, Code::Frailty),
+            (main.rival_gain > 0.0, Code::SecondMaximum),
+            (!maximum.is_accurate && !is_laplace, Code::Quadrature),
+            (!maximum.is_settled, Code::Unsettled),
+            (!maximum.is_accurate && is_laplace, Code::Laplace),
             (
                 !main.meets_options || !longitudinal.meets_options,
-                Warning::Gradient,
+                Code::Gradient,
             ),
         ])
+        .into_iter()
+        .map(warning)
+        .collect()
     }
 }
 
 impl Fit {
+    pub fn has_warning(&self, code: Code) -> bool {
+        self.warnings.iter().any(|warning| warning.code == code)
+    }
+
     /// Every parameter with its test and limits, and their covariance matrix. What cannot be
     /// estimated is empty in the first and NaN in the second.
     pub fn parameters(&self, options: &Fitting) -> (Vec<Parameter>, DMatrix<f64>) {
@@ -228,7 +239,7 @@ impl Fit {
                 .copy_from(&stage.covariance);
         }
         // With a singular Ω, only combinations of the links and the baseline are determined.
-        let are_combined = self.warnings.contains(&Warning::SingularEffects);
+        let are_combined = self.has_warning(Code::SingularEffects);
         for (place, p) in parameters.iter_mut().enumerate() {
             if are_combined && matches!(p.name.part(), Part::Association | Part::Baseline) {
                 [p.estimate, p.se, p.statistic, p.p, p.lower, p.upper] = [None; 6];

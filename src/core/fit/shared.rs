@@ -3,12 +3,12 @@
 //! Each is remembered by all that it was made from, so sharing never changes a result.
 
 use super::stage_one::StageOne;
-use super::status::Reason;
 use super::survival_fit::SurvivalFit;
 use crate::engine::hazard::SurvivalData;
 use crate::engine::joint::{Engine, side_by_side};
 use crate::model::{Fitting, MarkerForm, Model};
 use crate::sample::{Cohort, Sample};
+use jointfit_base::finding::Finding;
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
@@ -16,8 +16,8 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 #[derive(Default)]
 pub struct SharedFits<'a> {
     data: Memo<OfCohort, SurvivalData>,
-    survival: Memo<OfCohort, Result<SurvivalFit, Reason>>,
-    stages: Memo<(&'a Sample, Model, Fitting), Result<Option<StageOne>, Reason>>,
+    survival: Memo<OfCohort, Result<SurvivalFit, Finding>>,
+    stages: Memo<(&'a Sample, Model, Fitting), Result<Option<StageOne>, Finding>>,
 }
 
 /// It holds the cohort, so that no other can take its address.
@@ -94,7 +94,7 @@ impl<'a> SharedFits<'a> {
         model: &Model,
         sample: &Sample,
         engine: Engine,
-    ) -> Arc<Result<SurvivalFit, Reason>> {
+    ) -> Arc<Result<SurvivalFit, Finding>> {
         let cohort = &sample.cohort;
         let fit = || {
             let model = model.with_markers(Vec::new());
@@ -122,7 +122,7 @@ impl<'a> SharedFits<'a> {
         sample: &'a Sample,
         options: &Fitting,
         engine: Engine,
-    ) -> Arc<Result<Option<StageOne>, Reason>> {
+    ) -> Arc<Result<Option<StageOne>, Finding>> {
         let options = options.of_stage_one(model.is_two_stage);
         self.stages.get_or_make(
             sample_address(sample),

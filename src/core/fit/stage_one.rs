@@ -3,12 +3,12 @@
 use super::designs::{Designs, measurements};
 use super::identify::markers;
 use super::solution::{Solution, solve};
-use super::status::Reason;
 use crate::engine::hazard::{Hazard, Links};
 use crate::engine::joint::{Engine, Failure, GivenMeasurements, JointModel, Point};
 use crate::engine::mixed::{Mixed, Parameters, Restriction};
 use crate::model::{Fitting, Model};
 use crate::sample::Sample;
+use jointfit_base::finding::Finding;
 use nalgebra::{DMatrix, DVector};
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -31,7 +31,7 @@ impl StageOne {
         sample: &Sample,
         fitting: &Fitting,
         engine: Engine,
-    ) -> Result<Option<Self>, Reason> {
+    ) -> Result<Option<Self>, Finding> {
         let designs = Designs::of_markers(model, sample);
         let Some(mixed) = markers::checked_mixed(model, sample, &designs)? else {
             return Ok(None);

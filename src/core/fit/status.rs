@@ -18,6 +18,3 @@ impl Status {
         ["converged", "boundary", "failed"][self as usize]
     }
 }
-
-/// Why a fit failed, as a sentence for a statistician.
-pub type Reason = String;

@@ -1,11 +1,11 @@
 //! The survival data alone. It gives AIC_Surv,0 and starts every fit with the same baseline.
 
 use super::identify::survival;
-use super::status::Reason;
 use crate::engine::hazard::{Hazard, Links, SurvivalData};
 use crate::engine::joint::{Engine, Failure, JointModel, Maximum, Point, maximize};
 use crate::model::{Model, Optimizer};
 use crate::sample::Sample;
+use jointfit_base::finding::Finding;
 use std::sync::Arc;
 
 pub struct SurvivalFit {
@@ -20,7 +20,7 @@ impl SurvivalFit {
         sample: &Sample,
         data: Arc<SurvivalData>,
         engine: Engine,
-    ) -> Result<Self, Reason> {
+    ) -> Result<Self, Finding> {
         survival::check(model, &sample.cohort)?;
         let hazard = Hazard {
             data: &data,
@@ -29,7 +29,7 @@ impl SurvivalFit {
         };
         let maximum = maximize_alone(hazard, engine).map_err(|failure| {
             survival::after_failure(&model.baseline, &sample.cohort, &failure)
-                .unwrap_or_else(|| format!("The survival data alone cannot be fitted: {failure}."))
+                .unwrap_or_else(|| failure.finding("The survival data alone cannot be fitted"))
         })?;
         Ok(Self { data, maximum })
     }

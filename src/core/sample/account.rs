@@ -1,7 +1,44 @@
 //! Every row of a table: read, and then used or left out for a reason.
 
+use jointfit_base::finding::{Code, Finding, Level};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use strum::Display;
+
+/// Why a row or a subject is left out. Its text is in the job's terms.
+#[derive(Clone, Debug, Display, PartialEq, Eq, Hash, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum Omission {
+    #[strum(to_string = "{0} is missing")]
+    Missing(String),
+    #[strum(to_string = "not selected by where")]
+    NotSelected,
+    #[strum(to_string = "where meets a missing value")]
+    FilterMeetsMissing,
+    #[strum(to_string = "subject not in {0}, which where reads")]
+    NotJoined(String),
+    #[strum(to_string = "subject not selected by the survival table's where")]
+    OutsidePopulation,
+    #[strum(to_string = "subject not in the survival table")]
+    NoSurvivalRow,
+    #[strum(to_string = "subject's survival row is incomplete")]
+    IncompleteSurvivalRow,
+    #[strum(to_string = "no row selected by a marker's where")]
+    NoMarkerRow,
+    #[strum(to_string = "another {0}")]
+    OtherMarker(String),
+    #[strum(to_string = "after the survival time")]
+    AfterEvent,
+    /// In words that suit a report too.
+    #[strum(to_string = "{0}")]
+    Other(String),
+}
+
+impl From<&str> for Omission {
+    fn from(words: &str) -> Self {
+        Self::Other(words.into())
+    }
+}
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 pub struct Account {
@@ -17,14 +54,13 @@ pub struct Account {
 
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct LeftOut {
+    /// The text of the omission.
     pub reason: String,
+    pub omission: Omission,
     pub rows: usize,
     /// Whether the job asked for it, as with `where`.
     pub by_design: bool,
 }
-
-/// Why a measurement is left out unless `after_event` keeps it.
-const AFTER_EVENT: &str = "after the survival time";
 
 impl Account {
     pub fn new(file: &str, rows: usize) -> Self {
@@ -36,24 +72,25 @@ impl Account {
         }
     }
 
-    pub fn leave_out(&mut self, rows: usize, reason: impl Into<String>, by_design: bool) {
+    pub fn leave_out(&mut self, rows: usize, reason: impl Into<Omission>, by_design: bool) {
         if rows > 0 {
             self.rows_used -= rows;
+            let omission = reason.into();
             self.left_out.push(LeftOut {
-                reason: reason.into(),
+                reason: omission.to_string(),
+                omission,
                 rows,
                 by_design,
             });
         }
     }
 
-    pub fn leave_out_after_event(&mut self, rows: usize) {
-        self.leave_out(rows, AFTER_EVENT, true);
-    }
-
     /// The measurements that were left out because they follow the survival time.
     pub fn rows_after_event(&self) -> usize {
-        let late = self.left_out.iter().find(|rows| rows.reason == AFTER_EVENT);
+        let late = self
+            .left_out
+            .iter()
+            .find(|rows| rows.omission == Omission::AfterEvent);
         late.map_or(0, |late| late.rows)
     }
 
@@ -61,12 +98,18 @@ impl Account {
     pub fn retain(
         &mut self,
         rows: &mut Vec<usize>,
-        reason: impl Into<String>,
+        reason: impl Into<Omission>,
         passes: impl Fn(usize) -> bool,
     ) {
         let before = rows.len();
         rows.retain(|&row| passes(row));
         self.leave_out(before - rows.len(), reason, false);
+    }
+
+    /// `owner` follows the file's name, as " for albumin" does.
+    pub fn note(&self, owner: &str) -> Finding {
+        let statement = format!("{}{owner}: {}.", self.file, self.summary());
+        Finding::new(Level::Note, statement).with_code(Code::RowsLeftOut)
     }
 
     /// "1900 of 1945 rows used; left out: 45 (chol is missing)".
@@ -92,7 +135,9 @@ impl Account {
 /// The subjects of one arm who are left out for one reason.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Exclusion {
+    /// The text of the omission.
     pub reason: String,
+    pub omission: Omission,
     /// Null without arms.
     pub arm: Option<String>,
     pub subjects: usize,

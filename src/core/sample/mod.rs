@@ -7,6 +7,7 @@ mod follow_up;
 mod series;
 
 use crate::model::{Definition, MarkerForm, Model};
+pub use account::Omission;
 pub use account::{Account, Exclusion};
 pub use cohort::{Cohort, id_order};
 pub use follow_up::{FollowUp, Window};

@@ -7,7 +7,8 @@ use jointfit_analysis::plan::Plan;
 use jointfit_analysis::results::analysis_place;
 use jointfit_analysis::study::{Study, Tables};
 use jointfit_analysis::work::Observer;
-use jointfit_base::error::{Level, Message, Result};
+use jointfit_base::error::Result;
+use jointfit_base::finding::{Finding, Level};
 use jointfit_base::wording::{count, list};
 use jointfit_core::model::{Definition, event_count, last_exit};
 use jointfit_core::sample::Account;
@@ -21,7 +22,7 @@ pub fn check(path: &Path) -> Result<bool> {
     for (own, study) in studies.each() {
         let plan = Plan::new(own, study);
         for cause in plan.foreseen_failures() {
-            let warning = Message::new(Level::Warning, format!("Some fits will fail: {cause}"));
+            let warning = Finding::warning(format!("Some fits will fail: {cause}"));
             console.message(
                 &own.analysis
                     .as_ref()

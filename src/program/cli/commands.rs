@@ -17,7 +17,8 @@ use jointfit_analysis::results::{Results, write_scores};
 use jointfit_analysis::study::NewFiles;
 use jointfit_analysis::topics::validation;
 use jointfit_analysis::work::Observer;
-use jointfit_base::error::{Level, Message, Messages, Result, Within, input};
+use jointfit_base::error::{Result, Within, input};
+use jointfit_base::finding::{Finding, Findings, Level};
 use jointfit_base::table::ReadOptions;
 use jointfit_base::trap::Trap;
 use jointfit_read::formats::{DataFile, read_text_file};
@@ -140,7 +141,7 @@ fn fit(arguments: Fit) -> Result<bool> {
         long: long.into(),
         surv: surv.into(),
         place: None,
-        messages: Messages::default(),
+        messages: Findings::default(),
         accepted: arguments.accept,
         model,
         two_stage: arguments.ts == 1,
@@ -206,7 +207,7 @@ fn run_program(
 fn report(dir: &Path, formats: Formats, job: Option<&Path>) -> Result<()> {
     let written = run::renew_reports(dir, formats, job)?;
     for warning in written.warnings {
-        Console::new(false).message(&Message::new(Level::Warning, warning));
+        Console::new(false).message(&Finding::warning(warning));
     }
     written
         .paths
@@ -261,19 +262,19 @@ fn predict(arguments: Predict) -> Result<()> {
         is_reported,
     };
     let results = Results::read(&dir)?;
-    let (mut messages, console) = (Messages::default(), Console::new(false));
+    let (mut messages, console) = (Findings::default(), Console::new(false));
     let write_report = |name: &str, document: Document| -> Result<()> {
         let templates = templates(&results.templates)?;
         for path in run::write_document(document, &templates, (&report.out, name), report.formats)?
         {
-            console.message(&Message::new(
+            console.message(&Finding::new(
                 Level::Note,
                 format!("Written: {}", path.display()),
             ));
         }
         Ok(())
     };
-    let tell = |messages: &Messages| messages.0.iter().for_each(|own| console.message(own));
+    let tell = |messages: &Findings| messages.0.iter().for_each(|own| console.message(own));
     if is_scored {
         let digest = sha256_of(&request.files.surv).unwrap_or_default();
         if results

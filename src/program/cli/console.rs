@@ -2,7 +2,8 @@
 
 use indicatif::{ProgressBar, ProgressStyle};
 use jointfit_analysis::work::Observer;
-use jointfit_base::error::{Error, Level, Message, Result};
+use jointfit_base::error::{Error, Result};
+use jointfit_base::finding::{Finding, Level};
 use std::io::{self, IsTerminal, Write};
 use std::sync::Mutex;
 
@@ -44,7 +45,7 @@ pub struct Console {
     is_quiet: bool,
     /// Only on a terminal.
     bar: Option<ProgressBar>,
-    said: Mutex<Vec<Message>>,
+    said: Mutex<Vec<Finding>>,
 }
 
 impl Console {
@@ -65,7 +66,7 @@ impl Console {
 }
 
 impl Observer for Console {
-    fn message(&self, message: &Message) {
+    fn message(&self, message: &Finding) {
         let Ok(mut said) = self.said.lock() else {
             return;
         };

@@ -2,7 +2,8 @@
 
 use super::console::{Console, print, write_out};
 use jointfit_analysis::work::Observer;
-use jointfit_base::error::{Level, Message, Result};
+use jointfit_base::error::Result;
+use jointfit_base::finding::{Finding, Level};
 use jointfit_base::formula::Scope;
 use jointfit_base::table::{Cell, Cells, Column, Kind, ReadOptions, Table, Wanted, iso_date};
 use jointfit_base::wording::{count, list, quoted, shortest};
@@ -65,7 +66,7 @@ pub fn show(path: &Path, as_csv: bool, options: &ReadOptions) -> Result<()> {
                 .err(),
         };
         for doubt in doubt.iter() {
-            console.message(&Message::new(Level::Warning, doubt.to_string()));
+            console.message(&Finding::warning(doubt.to_string()));
         }
     }
     if as_csv {

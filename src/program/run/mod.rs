@@ -16,7 +16,8 @@ use jointfit_analysis::results::Results;
 use jointfit_analysis::stages::Studies;
 use jointfit_analysis::study::Tables;
 use jointfit_analysis::work::{Cache, Observer, Shard, Work};
-use jointfit_base::error::{Level, Message, Result};
+use jointfit_base::error::Result;
+use jointfit_base::finding::{Finding, Level};
 use jointfit_base::wording::count;
 pub use order::Order;
 use output::{Log, Setting};
@@ -82,7 +83,7 @@ pub fn run(order: Order<'_>, formats: Formats, is_merge: bool) -> Result<(Result
     let reports = output::publish(&home, &analysis, formats, manifest, log)?;
     // The results are in place, and an untidy cache still serves.
     if let Err(error) = shards::clear(&home).and_then(|()| journal.compact(&used)) {
-        observer.message(&Message::new(
+        observer.message(&Finding::new(
             Level::Note,
             format!("The cache is not tidied, because {error}"),
         ));
@@ -141,7 +142,7 @@ pub fn in_memory(job: &Job) -> Result<Results> {
 
 fn open_cache(home: &Home, log: &mut Log<'_>) -> Journal {
     for warning in home.warning.iter() {
-        log.say(warning.level, warning.text.clone());
+        log.say(warning.level, warning.text());
     }
     let mut journal = Journal::new(&home.cache);
     journal.refresh();

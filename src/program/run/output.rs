@@ -9,7 +9,8 @@ use jointfit_analysis::job::Job;
 use jointfit_analysis::results::{AnalysisResults, Results, analysis_folder, tables};
 use jointfit_analysis::stages::Analysis;
 use jointfit_analysis::work::Observer;
-use jointfit_base::error::{Error, Level, Message, Result, input};
+use jointfit_base::error::{Error, Result, input};
+use jointfit_base::finding::{Finding, Level};
 use jointfit_base::wording::printable;
 use jointfit_read::formats::sha256;
 use rayon::prelude::*;
@@ -24,7 +25,7 @@ const REPORTS: [&str; 2] = ["report.html", "report.rtf"];
 /// The messages that concern one process and not the results, and the time of each phase.
 pub struct Log<'a> {
     observer: &'a dyn Observer,
-    messages: Vec<Message>,
+    messages: Vec<Finding>,
     laps: Vec<Instant>,
 }
 
@@ -39,7 +40,7 @@ impl<'a> Log<'a> {
 
     pub fn say(&mut self, level: Level, text: String) {
         self.observer
-            .message(self.messages.push_mut(Message::new(level, text)));
+            .message(self.messages.push_mut(Finding::new(level, text)));
     }
 
     pub fn lap(&mut self) {
@@ -196,9 +197,7 @@ pub fn publish(
         results,
     } in &results.analyses
     {
-        let failure = reason
-            .as_ref()
-            .map(|reason| Message::new(Level::Warning, reason));
+        let failure = reason.as_ref().map(|reason| Finding::warning(reason.text()));
         let messages = results.iter().flat_map(|own| &own.messages).chain(&failure);
         edition.write(&(analysis_folder(name) + LOG), |out| {
             write_messages(messages, out)
@@ -213,10 +212,9 @@ pub fn publish(
     let reports = match write_reports(results, &write, formats) {
         Err(Unwritten::Saving(error)) => return Err(error),
         Err(Unwritten::Rendering(cause)) => {
-            log.messages.push(Message::new(
-                Level::Warning,
-                format!("A report could not be made: {cause}"),
-            ));
+            log.messages.push(Finding::warning(format!(
+                "A report could not be made: {cause}"
+            )));
             Err(Error::Runtime(format!(
                 "a report could not be made: {cause} The fits are saved in {}, and jointfit report renders them again.",
                 home.path.display()
@@ -239,7 +237,7 @@ pub fn publish(
     })?;
     let warnings = messages()
         .filter(|message| message.level == Level::Warning)
-        .map(|message| message.text.clone());
+        .map(|message| message.text());
     edition.publish(
         Manifest {
             warnings: warnings.collect(),
@@ -252,7 +250,7 @@ pub fn publish(
 }
 
 fn write_messages<'a>(
-    mut messages: impl Iterator<Item = &'a Message>,
+    mut messages: impl Iterator<Item = &'a Finding>,
     out: &mut dyn Write,
 ) -> io::Result<()> {
     messages.try_for_each(|message| writeln!(out, "{}", printable(&message.to_string())))

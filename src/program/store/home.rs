@@ -2,7 +2,8 @@
 
 use super::Folder;
 use super::switch::{self, CACHE};
-use jointfit_base::error::{Error, Level, Message, Result};
+use jointfit_base::error::{Error, Result};
+use jointfit_base::finding::{Finding, Level};
 use std::fs::{self, File, TryLockError};
 use std::path::{Path, PathBuf};
 
@@ -20,7 +21,7 @@ pub struct Home {
     pub path: PathBuf,
     pub cache: PathBuf,
     /// Where the file system has no locks.
-    pub warning: Option<Message>,
+    pub warning: Option<Finding>,
     locks: Vec<File>,
 }
 
@@ -85,7 +86,7 @@ impl Home {
                 let text = format!(
                     "{folder} cannot be locked ({cause}), so a second run on it would not be refused."
                 );
-                self.warning = Some(Message::new(Level::Warning, text));
+                self.warning = Some(Finding::warning(text));
             }
         }
         Ok(())

@@ -2,7 +2,8 @@
 
 use super::request::{Request, check_size, damaged, expands_too_far};
 use super::text;
-use jointfit_base::error::{Messages, Result, input};
+use jointfit_base::error::{Result, input};
+use jointfit_base::finding::Findings;
 use jointfit_base::limits;
 use jointfit_base::table::{Cell, Cells, Column, Kind, Table, Texts, Unreadable, dates, numbers};
 use jointfit_base::wording::quoted;
@@ -29,7 +30,7 @@ struct Variable {
 
 pub fn read(request: &Request<'_>) -> Result<Table> {
     let bytes = inflate(request.bytes)?;
-    let mut messages = Messages::default();
+    let mut messages = Findings::default();
     let text = text::decode(&bytes, request.options.encoding.as_deref(), &mut messages)?;
     let not_dataset = || {
         input!(

@@ -3,7 +3,8 @@
 use super::lines::{LOOSE_QUOTE, Line, Lines};
 use super::request::{Request, check_size, damaged};
 use super::{header, text};
-use jointfit_base::error::{Messages, Result, input};
+use jointfit_base::error::{Result, input};
+use jointfit_base::finding::Findings;
 use jointfit_base::table::{Cells, Column, Table, Texts};
 use jointfit_base::wording::trim;
 use polars::prelude::{CsvParseOptions, CsvReadOptions, DataType, Field, Schema, SerReader};
@@ -30,7 +31,7 @@ struct Part {
 }
 
 pub fn read(request: &Request<'_>) -> Result<Table> {
-    let mut messages = Messages::default();
+    let mut messages = Findings::default();
     let encoding = request.options.encoding.as_deref();
     let text = text::decode(request.bytes, encoding, &mut messages)?;
     let delimiter = match request.options.delimiter {

@@ -1,6 +1,7 @@
 //! Which of a table's first rows holds the column names.
 
-use jointfit_base::error::{Messages, Result, input};
+use jointfit_base::error::{Result, input};
+use jointfit_base::finding::Findings;
 use jointfit_base::table::numbers;
 
 /// How many rows that are not empty are looked at.
@@ -11,7 +12,7 @@ pub type Row = (usize, Vec<String>);
 
 /// The header is the fullest row before the data starts, and the first of equals. The data starts
 /// at the first row that is over half full and holds a number.
-pub fn find(sample: &[Row], chosen: Option<usize>, messages: &mut Messages) -> Result<usize> {
+pub fn find(sample: &[Row], chosen: Option<usize>, messages: &mut Findings) -> Result<usize> {
     if let Some(chosen) = chosen {
         return sample.iter().position(|(line, _)| *line == chosen).ok_or_else(|| {
             input!("header_row is {chosen}, but that row is empty or not among the first {SAMPLE}. Give the row that holds the column names.")

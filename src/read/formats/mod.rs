@@ -44,7 +44,7 @@ pub fn read(path: &Path, name: &str, options: &ReadOptions, wanted: &Wanted) -> 
     );
     let mut table = table.within(name)?;
     for message in &mut table.messages.0 {
-        message.text = format!("{name}: {}", message.text);
+        *message = message.within(name);
     }
     (table.name, table.sha256) = (name.to_owned(), digest);
     Ok(table)

@@ -2,7 +2,8 @@
 
 use super::file::read_bytes;
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
-use jointfit_base::error::{Messages, Result, input};
+use jointfit_base::error::{Result, input};
+use jointfit_base::finding::Findings;
 use std::borrow::Cow;
 use std::path::Path;
 
@@ -28,7 +29,7 @@ pub fn named_encoding(label: &str) -> Result<&'static Encoding> {
 pub fn decode<'a>(
     bytes: &'a [u8],
     label: Option<&str>,
-    messages: &mut Messages,
+    messages: &mut Findings,
 ) -> Result<Cow<'a, str>> {
     let unmarked = match (label, bytes) {
         (Some(label), _) => named_encoding(label)?,
@@ -58,7 +59,7 @@ pub fn decode<'a>(
 /// A job file or a program, with every line ending in a line feed.
 pub fn read_text_file(path: &Path) -> Result<String> {
     let bytes = read_bytes(path, jointfit_base::limits::TEXT_BYTES as u64)?;
-    let text = decode(&bytes, None, &mut Messages::default())
+    let text = decode(&bytes, None, &mut Findings::default())
         .map_err(|_| input!("{} is not a text file. Save it as UTF-8.", path.display()))?;
     Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
 }

@@ -3,7 +3,8 @@
 use super::header;
 use super::request::{Request, check_size, damaged, expands_too_far};
 use calamine::{DataRef, Reader, SheetType, Xlsx};
-use jointfit_base::error::{Messages, Result};
+use jointfit_base::error::Result;
+use jointfit_base::finding::Findings;
 use jointfit_base::limits;
 use jointfit_base::table::{Cell, Cells, Column, Kind, Table, dates, numbers};
 use jointfit_base::wording::shortest;
@@ -30,7 +31,7 @@ type Grid = BTreeMap<u32, Vec<(usize, Value)>>;
 
 pub fn read(request: &Request<'_>) -> Result<Table> {
     check_archive(request.bytes)?;
-    let mut messages = Messages::default();
+    let mut messages = Findings::default();
     let mut book = Xlsx::new(Cursor::new(request.bytes)).map_err(damaged)?;
     let mut names = Vec::new();
     for sheet in book.sheets_metadata() {

@@ -2,7 +2,8 @@
 
 use super::DataSet;
 use super::macros::text::unquoted;
-use jointfit_base::error::{Messages, Result, input};
+use jointfit_base::error::{Result, input};
+use jointfit_base::finding::Findings;
 use jointfit_base::wording::{list, quoted, suggestion};
 use std::collections::BTreeMap;
 use std::str::FromStr;
@@ -92,5 +93,5 @@ pub struct Invocation {
     pub initial: Option<DataSet>,
     /// The program's file and line.
     pub place: String,
-    pub messages: Messages,
+    pub messages: Findings,
 }

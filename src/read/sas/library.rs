@@ -2,7 +2,8 @@
 
 use super::macros::text::{Causes, Unknown, bracketed, shown, unquoted, words};
 use crate::formats::{DataFile, EXTENSIONS};
-use jointfit_base::error::{Messages, Result, input};
+use jointfit_base::error::{Result, input};
+use jointfit_base::finding::Findings;
 use jointfit_base::limits;
 use jointfit_base::table::{ReadOptions, Sheet};
 use jointfit_base::trap::Trap;
@@ -171,7 +172,7 @@ impl Libraries {
         set: &str,
         follows_call: bool,
         causes: &Causes,
-        messages: &mut Messages,
+        messages: &mut Findings,
     ) -> Result<DataFile> {
         let name = set.to_lowercase();
         let (written, member) = two_levels(&name);
@@ -212,7 +213,7 @@ impl Libraries {
     }
 
     /// Those of a library's folders and files that exist.
-    fn places(&self, libref: &str, library: &Library, messages: &mut Messages) -> Vec<PathBuf> {
+    fn places(&self, libref: &str, library: &Library, messages: &mut Findings) -> Vec<PathBuf> {
         let (found, missing): (Vec<_>, Vec<_>) =
             library.paths.iter().partition(|path| self.exists(path));
         let missing = list(missing.iter().map(|path| quoted(&shown(path))), 5);
@@ -233,7 +234,7 @@ impl Libraries {
         &self,
         member: &str,
         places: &[PathBuf],
-        messages: &mut Messages,
+        messages: &mut Findings,
     ) -> Result<DataFile> {
         for place in places {
             if place.is_file() {

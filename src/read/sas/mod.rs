@@ -12,7 +12,8 @@ mod where_clause;
 pub use arguments::Invocation;
 pub use data_set::DataSet;
 use includes::Includes;
-use jointfit_base::error::{Message, Result, input};
+use jointfit_base::error::{Result, input};
+use jointfit_base::finding::Finding;
 pub use library::Libraries;
 pub use macros::text::{bracketed, leading_name};
 use session::Session;
@@ -23,7 +24,7 @@ use std::path::Path;
 pub struct Log {
     /// The lines of `%put`.
     pub lines: Vec<String>,
-    pub messages: Vec<Message>,
+    pub messages: Vec<Finding>,
 }
 
 /// `name` is what messages call the program, and `folder` is where it is.

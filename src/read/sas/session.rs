@@ -9,7 +9,8 @@ use super::library::{Libraries, two_levels};
 use super::macros::Place;
 use super::macros::text::{self, Causes, Unknown, is_unknown, leading_name, shown, words};
 use super::steps::{self, Change, Names};
-use jointfit_base::error::{Level, Message, Messages, Result, Within, input};
+use jointfit_base::error::{Result, Within, input};
+use jointfit_base::finding::{Finding, Findings, Level};
 use jointfit_base::limits;
 use jointfit_base::trap::Trap;
 use jointfit_base::wording::list;
@@ -56,7 +57,7 @@ pub struct Session {
     row_limits: BTreeMap<&'static str, Place>,
     skipped: Vec<(String, Place)>,
     /// Those of the whole program.
-    pub warnings: Messages,
+    pub warnings: Findings,
     /// What `%put` wrote.
     pub log: Vec<String>,
     pub calls: Vec<Invocation>,
@@ -77,7 +78,7 @@ impl Session {
             readers: HashMap::new(),
             row_limits: BTreeMap::new(),
             skipped: Vec::new(),
-            warnings: Messages::default(),
+            warnings: Findings::default(),
             log: Vec::new(),
             calls: Vec::new(),
             has_ended: false,
@@ -99,7 +100,7 @@ impl Session {
     }
 
     /// What was skipped, if anything.
-    pub fn note(&self, program: &str) -> Option<Message> {
+    pub fn note(&self, program: &str) -> Option<Finding> {
         let items = self.skipped.iter().take(LISTED).map(|(what, place)| {
             if *place.file == *program {
                 format!("{what} (line {})", place.line)
@@ -110,7 +111,7 @@ impl Session {
         let more = (self.skipped.len() > LISTED).then(|| "more".to_owned());
         let items = list(items.chain(more), LISTED + 1);
         let text = format!("{program}: data steps and procedures are not run. Skipped: {items}.");
-        (!items.is_empty()).then(|| Message::new(Level::Note, text))
+        (!items.is_empty()).then(|| Finding::new(Level::Note, text))
     }
 
     /// Takes more text, which was generated at that place and perhaps in doubt.
@@ -278,7 +279,7 @@ impl Session {
                 "the system option {name}= ({start}) would cut short every data set that JMFit reads or makes. Reset it, and write {name}= as a data set option, as in LONG=pain({name}=100)."
             ));
         }
-        let (mut messages, follows_call) = (Messages::default(), !self.calls.is_empty());
+        let (mut messages, follows_call) = (Findings::default(), !self.calls.is_empty());
         let arguments = arguments::split(arguments)?;
         let mut data_set = |written: &str| {
             let (name, options) = data_set::split(written, &self.libraries)?;

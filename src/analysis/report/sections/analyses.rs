@@ -8,6 +8,7 @@ use crate::report::outputs::Kind;
 use crate::results::{AnalysisResults, Results};
 use jointfit_base::collections::distinct;
 use jointfit_base::error::Result;
+use jointfit_base::finding::{Code, Finding};
 use jointfit_base::formula::Recipe;
 use jointfit_base::wording::{capital, list};
 use jointfit_render::document::{Align, Block, Cell, Section, Table};
@@ -50,7 +51,7 @@ pub struct Analysis<'a> {
     number: usize,
     /// Nothing if it could not be made.
     pub view: Option<View<'a>>,
-    reason: &'a str,
+    reason: Option<&'a Finding>,
 }
 
 pub fn all(results: &Results) -> Result<Vec<Analysis<'_>>> {
@@ -69,7 +70,7 @@ pub fn all(results: &Results) -> Result<Vec<Analysis<'_>>> {
             name,
             number,
             view,
-            reason: reason.as_deref().unwrap_or_default(),
+            reason: reason.as_ref(),
         });
     }
     Ok(analyses)
@@ -131,7 +132,10 @@ impl<'a> Analysis<'a> {
 
     /// The log has the cause in the job's terms.
     fn failure(&self) -> String {
-        match self.reason.contains(" has no events") {
+        match self
+            .reason
+            .is_some_and(|reason| reason.code == Code::NoEvents)
+        {
             true => format!("{NOT_MADE}, since no subject had an event."),
             false => format!("{NOT_MADE} from these data."),
         }

@@ -1,10 +1,11 @@
 //! The comparison of the calls that a SAS program makes.
 
-use super::view::{cause, describe, finding};
+use super::view::{describe, finding};
 use crate::results::{CallResult, GridFit, NEGLIGIBLE, on_the_same_subjects};
 use Align::{Decimal, Left};
 use jointfit_base::collections::distinct;
-use jointfit_base::error::{Level, Messages, Result};
+use jointfit_base::error::Result;
+use jointfit_base::finding::{Findings, Level};
 use jointfit_base::wording::{count, list};
 use jointfit_core::fit::Statistics;
 use jointfit_render::document::{Align, Block, Cell, Document, Figure, Section, Table, Text};
@@ -92,7 +93,7 @@ fn overview(calls: &[CallResult], sets: usize) -> String {
 
 /// Each warning once, with the calls that have it unless all do.
 fn cautions(calls: &[CallResult]) -> Vec<String> {
-    let mut warnings = Messages::default();
+    let mut warnings = Findings::default();
     for message in calls.iter().flat_map(|call| &call.messages) {
         if message.level == Level::Warning && !message.concerns_fits {
             warnings.add(message.clone());
@@ -102,7 +103,7 @@ fn cautions(calls: &[CallResult]) -> Vec<String> {
     for warning in &warnings.0 {
         let having = calls.iter().filter(|call| call.messages.contains(warning));
         let numbers = Vec::from_iter(having.map(|call| call.number));
-        let finding = warning.finding().trim_start_matches("CAUTION: ");
+        let finding = &warning.statement;
         cautions.push(match numbers[..] {
             _ if numbers.len() == calls.len() => finding.to_owned(),
             [only] => format!("Call {only}: {finding}"),
@@ -262,7 +263,8 @@ impl<'a> Set<'a> {
                 cells.extend([s.delta_aic, s.bic_surv_long, s.delta_bic].map(cell));
                 table.footnotes(is_best.then_some("* The best fit."));
             } else {
-                let key = table.keyed_footnote(fit.reason.as_deref().map_or("", cause));
+                let key = table
+                    .keyed_footnote(fit.reason.as_ref().map_or("", |reason| &reason.statement));
                 cells.push(Cell::from(format!("Failed {key}")).spanning(4));
             }
             table.row(cells);

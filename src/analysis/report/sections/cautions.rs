@@ -2,13 +2,12 @@
 
 use super::analyses::Analysis;
 use super::validation;
-use super::view::{Entry, View, cause, finding};
+use super::view::{Entry, View, finding};
 use crate::report::outputs::Kind;
 use crate::results::SavedFit;
 use jointfit_base::collections::place_in;
-use jointfit_base::error::{Level, Message};
+use jointfit_base::finding::{Finding, Level};
 use jointfit_base::wording::{capital, count, list};
-use jointfit_core::fit::Warning;
 use jointfit_render::document::{Block, Section};
 
 const ON_FIRST_SCREEN: usize = 5;
@@ -162,15 +161,14 @@ pub fn section(view: &View<'_>, analyses: &[Analysis<'_>]) -> (Section, bool) {
 }
 
 /// A message in the reader's words: without the advice, and with names in place of the fits' ids.
-pub fn in_words(view: &View<'_>, message: &Message) -> String {
-    let mut text = message.finding().trim_start_matches("CAUTION: ").to_owned();
+pub fn in_words(view: &View<'_>, message: &Finding) -> String {
+    if let Some(fit) = &message.fit {
+        return format!("{}: {}", view.name(fit), message.statement);
+    }
+    let mut text = message.statement.clone();
     for fit in view.followed().chain(view.added()) {
-        let name = view.name(&fit.id);
-        if let Some(rest) = text.strip_prefix(&format!("Fit {}: ", fit.id)) {
-            return format!("{name}: {rest}");
-        }
         if fit.in_grid().is_some() || fit.is_added() {
-            text = text.replace(&fit.id, &name);
+            text = text.replace(&fit.id, &view.name(&fit.id));
         }
     }
     text
@@ -198,13 +196,13 @@ fn cautions(view: &View<'_>) -> Vec<Caution> {
 }
 
 fn of_messages(view: &View<'_>) -> Vec<Caution> {
-    let caution = |message: &Message| {
+    let caution = |message: &Finding| {
         let gravity = match message.level {
             _ if message.concerns_fits => return None,
-            Level::Note if !message.text.starts_with("CAUTION: ") => return None,
+            Level::Note => return None,
             _ if message.is_minor => Gravity::Detail,
-            Level::Note => Gravity::Loss,
-            Level::Warning => Gravity::Data,
+            Level::Caution => Gravity::Loss,
+            Level::Warning | Level::Failure => Gravity::Data,
         };
         let text = in_words(view, message);
         // Messages with one remedy are one caution. Others are told apart by their words.
@@ -231,7 +229,7 @@ fn of_flags(view: &View<'_>) -> Vec<Caution> {
         .filter_map(|entry| Some((entry.chosen?.fit, entry.label.to_owned())));
     let models = view.results.models().map(|fit| (fit, view.name(&fit.id)));
     let (mut flags, mut owners) = (
-        Vec::<&Warning>::new(),
+        Vec::<&Finding>::new(),
         Vec::<Vec<(&SavedFit, String)>>::new(),
     );
     for (fit, name) in chosen.chain(models) {
@@ -242,12 +240,12 @@ fn of_flags(view: &View<'_>) -> Vec<Caution> {
         }
     }
     let leader = view.leader().map(|fit| &fit.id);
-    let caution = |(warning, owners): (&Warning, Vec<(&SavedFit, String)>)| Caution {
+    let caution = |(warning, owners): (&Finding, Vec<(&SavedFit, String)>)| Caution {
         gravity: match owners.iter().any(|(fit, _)| Some(&fit.id) == leader) {
             true => Gravity::Answer,
             false => Gravity::Detail,
         },
-        topic: warning.text().to_owned(),
+        topic: warning.text(),
         text: format!(
             "{}: {}",
             list(owners.iter().map(|(_, name)| name), 4),
@@ -289,7 +287,7 @@ fn failed_fits(view: &View<'_>) -> Option<String> {
     let results = view.results;
     let mut reasons = results
         .failures()
-        .filter_map(|fit| fit.reason.as_deref().map(cause));
+        .filter_map(|fit| fit.reason.as_ref().map(|reason| reason.statement.as_str()));
     let first = reasons.next()?;
     let others = match reasons.any(|reason| reason != first) {
         true => " Some failed for other causes.",

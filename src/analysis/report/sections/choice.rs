@@ -7,7 +7,8 @@ use crate::results::GridFit;
 use Align::{Decimal, Left};
 use jointfit_base::collections::distinct;
 use jointfit_base::error::Result;
-use jointfit_core::fit::{Statistics, Status, Warning};
+use jointfit_base::finding::{Code, Finding};
+use jointfit_core::fit::{Statistics, Status};
 use jointfit_core::model::Form;
 use jointfit_core::model::partition::Partition;
 use jointfit_render::document::{Align, Block, Cell, Figure, Section, Table, Text};
@@ -139,7 +140,7 @@ fn side_by_side(view: &View<'_>) -> Table {
                 statistics.map(|read| view.statistic(fit, read, &mut table));
             let mut chances = entry.evidence.iter().flat_map(|evidence| &evidence.chances);
             let chance = chances.find(|chance| chance.fit == fit.id);
-            let status = match fit.warnings.contains(&Warning::Frailty) {
+            let status = match fit.has_warning(Code::Frailty) {
                 true => "frailty",
                 false => fit.status.name(),
             };

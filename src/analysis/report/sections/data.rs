@@ -5,10 +5,11 @@ use super::{cautions, disposition};
 use crate::report::outputs::Kind;
 use crate::results::{CohortSummary, DETAILED, Trajectories};
 use Align::{Centre, Decimal, Left};
-use jointfit_base::error::{Level, Message, Result};
+use jointfit_base::error::Result;
+use jointfit_base::finding::{Code, Finding, Level};
 use jointfit_base::wording::{capital, list};
 use jointfit_core::model::Grade;
-use jointfit_core::sample::Account;
+use jointfit_core::sample::{Account, Omission};
 use jointfit_render::document::{Align, Block, Cell, Figure, Table};
 use jointfit_render::figures::{self, Drawing, Key, Layer, TrajectoryPanel};
 use jointfit_render::numbers::fixed;
@@ -27,11 +28,8 @@ pub fn appendix(view: &View<'_>) -> Result<Vec<Block>> {
     let mut blocks = vec![Kind::Rows.output(accounting(&accounts))];
     blocks.extend(left_out(view, &accounts).map(|table| Kind::RowsLeftOut.output(table)));
     // The tables and the cautions have the others.
-    let is_news = |message: &&Message| {
-        message.level == Level::Note
-            && !message.concerns_fits
-            && !message.text.contains(" used; left out: ")
-            && !message.text.starts_with("CAUTION: ")
+    let is_news = |message: &&Finding| {
+        message.level == Level::Note && !message.concerns_fits && message.code != Code::RowsLeftOut
     };
     let notes = view
         .results
@@ -212,8 +210,8 @@ fn left_out(view: &View<'_>, accounts: &[(String, &Account)]) -> Option<Table> {
     );
     for (place, (name, account)) in accounts.iter().enumerate() {
         for entry in &account.left_out {
-            let reason = match entry.reason.as_str() {
-                "not selected by where" if place < view.results.data.cohorts.len() => {
+            let reason = match &entry.omission {
+                Omission::NotSelected if place < view.results.data.cohorts.len() => {
                     "A record of another endpoint or population".into()
                 }
                 reason => disposition::in_words(view, reason),

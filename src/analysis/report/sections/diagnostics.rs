@@ -46,7 +46,7 @@ pub fn appendix(view: &View<'_>) -> Result<(Vec<Block>, Vec<Section>)> {
         let notes = checks
             .messages
             .iter()
-            .map(|message| message.finding().to_owned());
+            .map(|message| message.statement.to_owned());
         let mut own = Vec::from_iter(Block::list("Notes", false, notes.collect()));
         own.extend(
             visit_models(view, checks)

@@ -4,7 +4,7 @@ use super::view::View;
 use crate::results::CohortSummary;
 use jointfit_base::collections::place_in;
 use jointfit_base::wording::capital;
-use jointfit_core::sample::Exclusion;
+use jointfit_core::sample::{Exclusion, Omission};
 use jointfit_render::document::{Align, Cell, Table};
 use jointfit_render::numbers::with_percent;
 
@@ -89,14 +89,14 @@ pub fn table<'a>(view: &View<'a>, cohort: &'a CohortSummary, title: String) -> T
     });
     let mut reasons = Vec::new();
     for own in &cohort.exclusions {
-        place_in(&mut reasons, &own.reason);
+        place_in(&mut reasons, &own.omission);
     }
     for reason in reasons {
         let subjects = |group: &Group<'_>| {
             group
                 .exclusions
                 .iter()
-                .filter(|own| own.reason == *reason)
+                .filter(|own| own.omission == *reason)
                 .map(|own| own.subjects)
                 .sum()
         };
@@ -123,24 +123,19 @@ pub fn table<'a>(view: &View<'a>, cohort: &'a CohortSummary, title: String) -> T
 }
 
 /// The reason for leaving out a row or a subject, as a reader would put it.
-pub fn in_words(view: &View<'_>, reason: &str) -> String {
-    if let Some(column) = reason
-        .strip_suffix(" is missing")
-        .filter(|column| !column.contains(' '))
-    {
-        return format!("{} is missing", view.labels.column(column));
-    }
-    let plain = match reason {
-        "not selected by where" => "Outside the records selected for analysis",
-        "where meets a missing value" => "A value that selects the records is missing",
-        "subject not selected by the survival table's where" => {
-            "The subject is outside the population"
+pub fn in_words(view: &View<'_>, omission: &Omission) -> String {
+    capital(match omission {
+        Omission::Missing(column) if !column.contains(' ') => {
+            return format!("{} is missing", view.labels.column(column));
         }
-        "subject not in the survival table" => "The subject has no survival record",
-        "subject's survival row is incomplete" => "The subject's survival record is incomplete",
-        "no row selected by a marker's where" => "No record of a marker",
-        _ if reason.starts_with("another ") => "A record of another marker",
-        _ => reason.trim_end_matches(", which where reads"),
-    };
-    capital(plain)
+        Omission::NotJoined(file) => return format!("Subject not in {file}"),
+        Omission::NotSelected => "Outside the records selected for analysis",
+        Omission::FilterMeetsMissing => "A value that selects the records is missing",
+        Omission::OutsidePopulation => "The subject is outside the population",
+        Omission::NoSurvivalRow => "The subject has no survival record",
+        Omission::IncompleteSurvivalRow => "The subject's survival record is incomplete",
+        Omission::NoMarkerRow => "No record of a marker",
+        Omission::OtherMarker(_) => "A record of another marker",
+        other => return capital(&other.to_string()),
+    })
 }

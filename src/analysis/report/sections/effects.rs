@@ -10,9 +10,9 @@ use crate::results::{GridFit, SavedModel};
 use Align::{Centre, Decimal, Left};
 use jointfit_base::collections::{place_in, those};
 use jointfit_base::error::Result;
+use jointfit_base::finding::{Code, Finding};
 use jointfit_base::formula::{Piece, term_pieces};
 use jointfit_base::wording::{capital, count, shortest};
-use jointfit_core::fit::Warning;
 use jointfit_core::model::{Name, Part};
 use jointfit_render::document::{Align, Block, Cell, Figure, Section, Table, Text};
 use jointfit_render::figures::{self, FOREST_ROWS, ForestRow};
@@ -155,7 +155,7 @@ pub fn provisos(saved: &SavedModel<'_>) -> Vec<&'static str> {
             "Each ratio is of one cause's hazard, among subjects who have had no event. It is not a ratio of cumulative incidences.",
         ),
         (saved.model.is_two_stage, STAGE_TWO),
-        (saved.fit.warnings.contains(&Warning::Leak), LEAK),
+        (saved.fit.has_warning(Code::Leak), LEAK),
         (
             saved.model.baseline.law().is_discrete(),
             "A positive probit coefficient protects.",

@@ -1,9 +1,9 @@
 //! The verdict on the markers in words, and the table of their prospective tests.
 
-use super::view::{Entry, View, cause};
+use super::view::{Entry, View};
 use crate::results::{Calibration, Evidence, NEGLIGIBLE, Strength, Verdict};
+use jointfit_base::finding::{Code, Finding};
 use jointfit_base::wording::{capital, list};
-use jointfit_core::fit::Warning;
 use jointfit_render::document::{Align, Table};
 use jointfit_render::numbers::{brief_p, fixed, p_in_words, statistic};
 
@@ -79,7 +79,7 @@ pub fn other_order(view: &View<'_>) -> Option<String> {
         "a marker with the same course but no tie to the events would gain {} by chance",
         fixed(chance, 2)
     );
-    let because = if largest.warnings.contains(&Warning::Frailty) {
+    let because = if largest.has_warning(Code::Frailty) {
         "that gain may come from how the risk changes over time, and not from the marker".into()
     } else if is_passed_for_evidence || evidence.evidence.is_none() {
         let also = if chance >= NEGLIGIBLE {
@@ -154,7 +154,12 @@ pub fn table(view: &View<'_>) -> Option<Table> {
                 brief_p(Some(test.p_holm)),
             ]),
             None => {
-                let key = table.keyed_footnote(evidence.reason.as_deref().map_or("", cause));
+                let key = table.keyed_footnote(
+                    evidence
+                        .reason
+                        .as_ref()
+                        .map_or("", |reason| &reason.statement),
+                );
                 cells.push(format!("No test {key}"));
             }
         }

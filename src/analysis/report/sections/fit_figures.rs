@@ -9,9 +9,9 @@ use crate::report::outputs::Kind;
 use crate::results::SavedModel;
 use jointfit_base::collections::those;
 use jointfit_base::error::Result;
+use jointfit_base::finding::{Code, Finding};
 use jointfit_base::points::Band;
 use jointfit_base::wording::list;
-use jointfit_core::fit::Warning;
 use jointfit_core::model::{Baseline, BaselineKind, Model, Part};
 use jointfit_render::document::{Block, Figure, Text};
 use jointfit_render::figures::{self, Drawing, FOREST_ROWS, ForestRow, Key, Layer, Panel};
@@ -101,7 +101,7 @@ pub fn blocks(view: &View<'_>, saved: &SavedModel<'_>) -> Result<Vec<Block>> {
     }
 
     if curves.survival.is_empty() {
-        let unknown = if fit.warnings.contains(&Warning::CurveNotFinite) {
+        let unknown = if fit.has_warning(Code::CurveNotFinite) {
             "it could not be computed"
         } else {
             "some parameters cannot be estimated"

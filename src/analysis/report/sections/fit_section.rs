@@ -5,6 +5,7 @@ use super::{effects, fit_figures, fit_tables, words};
 use crate::report::outputs::Kind;
 use crate::results::SavedFit;
 use jointfit_base::error::Result;
+use jointfit_base::finding::Finding;
 use jointfit_render::document::{Block, Section};
 
 pub fn sections<'a>(
@@ -54,5 +55,9 @@ fn section<'a>(view: &View<'a>, fit: &'a SavedFit) -> Result<Section> {
 }
 
 pub fn failure(fit: &SavedFit) -> Option<Block> {
-    Block::list("The fit failed", true, Vec::from_iter(fit.reason.clone()))
+    Block::list(
+        "The fit failed",
+        true,
+        fit.reason.iter().map(Finding::text).collect(),
+    )
 }

@@ -11,8 +11,9 @@ use crate::report::outputs::Kind;
 use crate::results::SavedModel;
 use Align::{Centre, Decimal, Left};
 use jointfit_base::collections::those;
+use jointfit_base::finding::{Code, Finding};
 use jointfit_base::wording::{capital, list};
-use jointfit_core::fit::{Hypothesis, Parameter, Statistics, Test, Warning};
+use jointfit_core::fit::{Hypothesis, Parameter, Statistics, Test};
 use jointfit_core::model::{BaselineTerm, Law, Name, Part, Term};
 use jointfit_render::document::{Align, Cell, Table, Text};
 use jointfit_render::numbers::{estimate, fixed, interval, p_value, ratio, significant, statistic};
@@ -197,7 +198,9 @@ fn parameter_tables(view: &View<'_>, saved: &SavedModel<'_>) -> Vec<Table> {
         table.footnotes(
             fit.warnings
                 .iter()
-                .filter(|warning| warning.concerns_omega())
+                .filter(|warning| {
+                    matches!(warning.code, Code::SingularOmega | Code::SingularEffects)
+                })
                 .map(finding),
         );
     }
@@ -302,7 +305,7 @@ fn ratios(view: &View<'_>, saved: &SavedModel<'_>) -> Table {
             format!("The intervals are cut at {cuts}."),
         ),
         (model.is_two_stage, STAGE_TWO.into()),
-        (fit.warnings.contains(&Warning::Leak), LEAK.into()),
+        (fit.has_warning(Code::Leak), LEAK.into()),
     ]));
     table
 }

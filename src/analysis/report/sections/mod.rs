@@ -39,7 +39,8 @@ mod words;
 use crate::results::Results;
 pub use calls::calls_report;
 pub use comparison::comparison_report;
-use jointfit_base::error::{Level, Result};
+use jointfit_base::error::Result;
+use jointfit_base::finding::{Code, Finding, Level};
 use jointfit_render::document::{Block, Document, Section, Table};
 use jointfit_render::layout;
 pub use outline::{full_report, output_list};
@@ -65,15 +66,18 @@ pub fn macro_report(results: &Results) -> Result<Document> {
         .messages
         .iter()
         .filter(|message| message.level == Level::Warning && !message.concerns_fits);
-    let (after_event, others): (Vec<String>, Vec<String>) = warnings
-        .map(|message| message.text.clone())
-        .partition(|text| text.starts_with("CAUTION: "));
+    let (after_event, others): (Vec<_>, Vec<_>) =
+        warnings.partition(|message| message.code == Code::KeptAfterEvent);
     if !after_event.is_empty() {
         blocks.push(Block::paragraph(
             "CAUTION: Longitudinal measures are observed after the survival time.",
         ));
     }
-    blocks.extend(Block::list("Cautions", true, others));
+    blocks.extend(Block::list(
+        "Cautions",
+        true,
+        others.into_iter().map(Finding::text).collect(),
+    ));
     Ok(view.document(title, vec![Section::new("fit", 0, "", blocks)]))
 }
 

@@ -3,7 +3,7 @@
 use super::certainty::calibrated_models;
 use super::evidence::{self, verdict_sentence};
 use super::fit_notes::COX_AIC;
-use super::view::{View, cause};
+use super::view::View;
 use super::{link_ratios, words};
 use crate::report::outputs::Kind;
 use crate::results::{Evidence, NEGLIGIBLE, SavedFit, SavedModel};
@@ -108,7 +108,8 @@ pub fn comparison(view: &View<'_>) -> Table {
                     cell(s.delta_bic),
                 ]);
             } else {
-                let key = table.keyed_footnote(fit.reason.as_deref().map_or("", cause));
+                let key = table
+                    .keyed_footnote(fit.reason.as_ref().map_or("", |reason| &reason.statement));
                 cells.push(Cell::from(format!("Failed {key}")).spanning(5));
             }
             table.row(cells);

@@ -4,7 +4,8 @@ use super::view::View;
 use super::words::brief;
 use crate::results::{Forecast, Newcomer, Predicted, Predictions, Results};
 use Align::{Centre, Decimal, Left};
-use jointfit_base::error::{Message, Result};
+use jointfit_base::error::Result;
+use jointfit_base::finding::Finding;
 use jointfit_render::document::{Align, Block, Document, Figure, Section, Table};
 use jointfit_render::figures::{self, Layer, Panel};
 use jointfit_render::numbers::{fixed, interval, level};
@@ -12,7 +13,7 @@ use jointfit_render::numbers::{fixed, interval, level};
 pub fn prediction_report(
     results: &Results,
     predictions: &Predictions,
-    messages: &[Message],
+    messages: &[Finding],
 ) -> Result<Document> {
     let (view, level) = (View::new(results)?, level(results.alpha));
     let limits = format!("{level} limits");
@@ -57,7 +58,7 @@ pub fn prediction_report(
         }
     }
     table.footnote(format!("Given survival to the landmark and the measurements up to it. The plug-in value uses the estimates and the most likely random effects. The others come from {} draws of both.", predictions.draws));
-    let items = Vec::from_iter(messages.iter().map(|message| message.text.clone()));
+    let items = Vec::from_iter(messages.iter().map(|message| message.text()));
     let notes = Block::list("Notes", true, items);
     let blocks = notes.into_iter().chain([Block::Table(table)]).collect();
     let mut sections = vec![Section::new("predictions", 1, "Predictions", blocks)];

@@ -5,6 +5,7 @@ use super::view::{View, describe, finding};
 use crate::report::outputs::Kind;
 use crate::results::{GridFit, SavedFit};
 use Align::{Decimal, Left};
+use jointfit_base::finding::Finding;
 use jointfit_base::wording::{count, list};
 use jointfit_core::fit::{Parameter, Status};
 use jointfit_core::model::Part;
@@ -88,10 +89,10 @@ fn convergence(view: &View<'_>) -> Vec<Block> {
     for fit in listed(view) {
         let numbers: Vec<String> = fit
             .reason
-            .as_deref()
-            .into_iter()
-            .chain(fit.warnings.iter().map(finding))
-            .map(|note| table.keyed_footnote(note))
+            .iter()
+            .map(Finding::text)
+            .chain(fit.warnings.iter().map(|warning| finding(warning).into()))
+            .map(|note| table.keyed_footnote(&note))
             .collect();
         let iterations = fit.iterations.map_or(NE.into(), |count| count.to_string());
         let values = [
@@ -141,7 +142,7 @@ pub fn cards(view: &View<'_>) -> Vec<Card> {
                 "Log likelihood {loglik}; AIC_{{Surv|Long}} {aic}; ΔAIC {delta_aic}; ΔBIC {delta_bic}."
             ))
         }));
-        lines.extend(fit.reason.clone().map(Text::from));
+        lines.extend(fit.reason.iter().map(|reason| reason.text().into()));
         lines.extend(fit.warnings.iter().map(|warning| finding(warning).into()));
         lines.extend(
             fit.rival_gain

@@ -2,7 +2,7 @@
 
 use super::diagnostics::score;
 use super::evidence::{NET, PROSPECTIVE};
-use super::view::{Entry, LEAK, View, cause, describe};
+use super::view::{Entry, LEAK, View, describe};
 use super::{fit_section, validation, words};
 use crate::report::outputs::Kind;
 use crate::results::{DETAILED, Evidence, Strength};
@@ -60,7 +60,7 @@ pub fn table(view: &View<'_>, most: usize) -> Option<Table> {
             let failure = entry
                 .fits
                 .iter()
-                .find_map(|fit| fit.reason.as_deref().map(cause));
+                .find_map(|fit| fit.reason.as_ref().map(|reason| reason.statement.as_str()));
             let is_frailty = entry.evidence.is_some_and(|own| own.jmfit_fit.is_some());
             let cause = failure
                 .filter(|_| !is_frailty)

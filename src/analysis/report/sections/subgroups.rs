@@ -2,13 +2,14 @@
 
 use super::effects::{LINK_BY, provisos};
 use super::link_ratios::{Scaled, per, printed, scaled};
-use super::view::{View, cause, finding};
+use super::view::{View, finding};
 use super::words;
 use crate::report::outputs::Kind;
 use crate::results::{LevelFit, SavedFit, SavedModel, SubgroupFits};
 use Align::{Centre, Decimal, Left};
 use jointfit_base::collections::distinct;
 use jointfit_base::error::Result;
+use jointfit_base::finding::Code;
 use jointfit_render::document::{Align, Block, Cell, Figure, Section, Table, Text};
 use jointfit_render::figures::{self, FOREST_ROWS, ForestRow, RowText};
 use jointfit_render::numbers::{NE, brief_p, level, statistic, with_limits};
@@ -177,11 +178,9 @@ fn add_fit(table: &mut Table, view: &View<'_>, saved: &SavedModel<'_>, names_lin
 
 /// Why a level has no estimate, or what to know of the one that it has. The log has a fault of the data in the job's terms.
 fn notes(level: &LevelFit) -> impl Iterator<Item = &str> {
-    let reason = level.reason.as_deref().map(|reason| {
-        match reason.starts_with("Its data cannot be fitted") {
-            true => "Its data cannot be fitted.",
-            false => cause(reason),
-        }
+    let reason = level.reason.as_ref().map(|reason| match reason.code {
+        Code::UnfitData => "Its data cannot be fitted.",
+        _ => reason.statement.as_str(),
     });
     reason
         .into_iter()

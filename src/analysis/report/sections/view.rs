@@ -8,9 +8,10 @@ use crate::results::{
 };
 use jointfit_base::collections::distinct;
 use jointfit_base::error::Result;
+use jointfit_base::finding::{Code, Finding};
 use jointfit_base::time_unit::Ticks;
 use jointfit_base::wording::capital;
-use jointfit_core::fit::{Statistics, Warning};
+use jointfit_core::fit::Statistics;
 use jointfit_core::model::OutcomeForm;
 use jointfit_render::document::{Block, Cell, Document, Section, Table};
 use jointfit_render::figures::{Layer, Panel};
@@ -299,7 +300,7 @@ impl<'a> View<'a> {
         let failure = fit
             .reason
             .as_ref()
-            .map(|reason| format!("Failed {}", table.keyed_footnote(cause(reason))));
+            .map(|reason| format!("Failed {}", table.keyed_footnote(reason.statement.as_str())));
         if fit.form.is_adjusted() {
             table.footnote(LEAK);
         }
@@ -351,7 +352,10 @@ impl Entry<'_> {
 
     /// Why it has no verdict, without any advice.
     pub fn reason(&self) -> Option<&str> {
-        self.evidence?.reason.as_deref().map(cause)
+        self.evidence?
+            .reason
+            .as_ref()
+            .map(|reason| reason.statement.as_str())
     }
 
     pub fn owner(&self) -> Owner {
@@ -383,30 +387,9 @@ pub fn describe(fit: GridFit<'_>) -> String {
 }
 
 /// A fit's warning, without what it says to whoever runs the job.
-pub fn finding(warning: &Warning) -> &str {
-    match warning {
-        Warning::Leak => LEAK,
-        Warning::CurveNotFinite => {
-            "A fitted curve or its limits could not be computed, so a figure or a table of this fit is incomplete."
-        }
-        other => other.text(),
+pub fn finding(warning: &Finding) -> &str {
+    match warning.code {
+        Code::Leak => LEAK,
+        _ => &warning.statement,
     }
-}
-
-/// Why a fit failed, without the sentences that say what to do about it.
-pub fn cause(reason: &str) -> &str {
-    let advice = [
-        ". Move ",
-        ". Remove ",
-        ". Use ",
-        ". Merge ",
-        ". Give ",
-        ". Check ",
-        ". Leave ",
-    ];
-    advice
-        .iter()
-        .filter_map(|verb| reason.find(verb))
-        .min()
-        .map_or(reason, |end| &reason[..=end])
 }

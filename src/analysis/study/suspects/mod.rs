@@ -10,7 +10,7 @@ mod wild;
 use super::candidates::Candidates;
 use super::survival::Roster;
 use crate::job::Job;
-use jointfit_base::error::Messages;
+use jointfit_base::finding::Findings;
 use jointfit_base::formula::{Expression, Variable, Variables};
 use jointfit_base::wording::{brief, list, quoted};
 use jointfit_core::sample::Account;
@@ -22,7 +22,7 @@ pub use values::pile_at_an_end;
 /// Markers that one message names.
 const NAMED: usize = 10;
 
-pub fn review(job: &Job, roster: &Roster<'_>, markers: &[Candidates<'_>], messages: &mut Messages) {
+pub fn review(job: &Job, roster: &Roster<'_>, markers: &[Candidates<'_>], messages: &mut Findings) {
     outcome::missing_outcomes(job, roster, messages);
     timing::review(job, roster, markers, messages);
     values::review(job, roster, markers, messages);
@@ -47,7 +47,7 @@ pub fn review_formula(
     (rows, account): (&[usize], &Account),
     marker: Option<&Candidates<'_>>,
     roster: &Roster<'_>,
-    messages: &mut Messages,
+    messages: &mut Findings,
 ) {
     let (wild, subjects) = match marker {
         Some(marker) => {

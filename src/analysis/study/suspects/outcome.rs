@@ -4,7 +4,7 @@ use super::{level_of, numbers};
 use crate::job::Job;
 use crate::study::survival::Roster;
 use jointfit_base::collections::distinct;
-use jointfit_base::error::Messages;
+use jointfit_base::finding::Findings;
 use jointfit_base::formula::{Expression, Variables};
 use jointfit_base::summary::{correlation, is_monotone};
 use jointfit_base::trap::Trap;
@@ -25,7 +25,7 @@ const CRITICAL: f64 = 3.29;
 const GIVE_TIMES: &str = "Give each a time. That of a censored subject is the last at which they were known to be free of the event.";
 
 /// Finds a time that is blank or 0 for one kind of outcome, and an event that is blank where it should be 0.
-pub fn missing_outcomes(job: &Job, roster: &Roster<'_>, messages: &mut Messages) {
+pub fn missing_outcomes(job: &Job, roster: &Roster<'_>, messages: &mut Findings) {
     let (section, outcome) = (&job.survival, &roster.outcome);
     let is_known = |row: &usize| outcome.events.iter().all(|events| !events[*row].is_nan());
     let (known, unknown): (Vec<usize>, Vec<usize>) = (0..roster.len()).partition(is_known);
@@ -109,7 +109,7 @@ pub fn among_covariates(
     variables: &Variables<'_>,
     subjects: &[(usize, usize)],
     roster: &Roster<'_>,
-    messages: &mut Messages,
+    messages: &mut Findings,
 ) {
     if subjects.len() < FEWEST {
         return;
@@ -141,7 +141,7 @@ pub fn among_levels(
     factor: &Expression,
     levels: &[u64],
     outcomes: &[Outcome],
-    messages: &mut Messages,
+    messages: &mut Findings,
 ) {
     let of_any_cause = outcomes.iter().map(|outcome| outcome.is_event);
     let of_first_cause = outcomes.iter().map(|outcome| outcome.of_cause(0).is_event);
@@ -152,7 +152,7 @@ pub fn among_levels(
     }
 }
 
-fn report(atom: &Expression, what: &str, messages: &mut Messages) {
+fn report(atom: &Expression, what: &str, messages: &mut Findings) {
     let atom = atom.without_factor();
     let finding = format!("The covariate {atom} {what}, and an outcome cannot explain itself.");
     messages.suspect(Trap::OutcomeAsCovariate, finding, "Remove it.");

@@ -4,7 +4,7 @@ use crate::job::{Job, ModelSubjects, Subjects};
 use crate::study::candidates::Candidates;
 use crate::study::rows::missing;
 use crate::study::survival::Roster;
-use jointfit_base::error::Messages;
+use jointfit_base::finding::Findings;
 use jointfit_base::formula::Variables;
 use jointfit_base::wording::list;
 use jointfit_core::sample::Account;
@@ -13,11 +13,11 @@ use jointfit_core::sample::Account;
 const KEPT_SHARE: f64 = 2.0 / 3.0;
 
 /// Those that are missing in more than half of the rows which would otherwise be left.
-pub fn covariates(variables: &Variables<'_>, account: &Account, messages: &mut Messages) {
+pub fn covariates(variables: &Variables<'_>, account: &Account, messages: &mut Findings) {
     let reasons = Vec::from_iter(variables.each().map(|(atom, _)| missing(atom)));
     let mut left = account.rows_read;
     for lost in &account.left_out {
-        if reasons.contains(&lost.reason) && 2 * lost.rows > left {
+        if reasons.contains(&lost.omission) && 2 * lost.rows > left {
             messages.advise(
                 format!(
                     "Most rows of {} are left out, because {} for {} of {left}.",
@@ -35,7 +35,7 @@ pub fn markers(
     job: &Job,
     roster: &Roster<'_>,
     markers: &[Candidates<'_>],
-    messages: &mut Messages,
+    messages: &mut Findings,
 ) {
     if job.subjects == Subjects::Common {
         let fix = "Leave it out, or set subjects = \"own\".";
@@ -64,7 +64,7 @@ fn warn_of_sparse(
     roster: &Roster<'_>,
     user: &str,
     fix: &str,
-    messages: &mut Messages,
+    messages: &mut Findings,
 ) {
     let with_all = roster
         .order

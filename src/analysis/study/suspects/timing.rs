@@ -5,7 +5,7 @@ use crate::job::Job;
 use crate::study::adam::own_field;
 use crate::study::candidates::Candidates;
 use crate::study::survival::Roster;
-use jointfit_base::error::{Level, Message, Messages};
+use jointfit_base::finding::{Finding, Findings, Level};
 use jointfit_base::formula::{Expression, Scope};
 use jointfit_base::summary::{correlation, mean, quantile, sorted};
 use jointfit_base::table::dates::parse_date;
@@ -28,7 +28,7 @@ const EARLY_SHARE: f64 = 0.05;
 const USUAL_WAIT: f64 = 7.0;
 const SECONDS_IN_DAY: f64 = 86_400.0;
 
-pub fn review(job: &Job, roster: &Roster<'_>, markers: &[Candidates<'_>], messages: &mut Messages) {
+pub fn review(job: &Job, roster: &Roster<'_>, markers: &[Candidates<'_>], messages: &mut Findings) {
     if job.survival.outcome.entry.is_none()
         && let Some(found) = in_any(markers, |marker| late_entry(marker, roster))
     {
@@ -126,7 +126,7 @@ pub fn values_before_visits(
     (marker, series): (&str, &Series),
     outcomes: &[Outcome],
     user: &str,
-    messages: &mut Messages,
+    messages: &mut Findings,
 ) {
     let wait = |(rows, outcome): (std::ops::Range<usize>, &Outcome)| {
         series.time[rows.start].clamp(outcome.entry, outcome.exit) - outcome.entry
@@ -148,15 +148,11 @@ pub fn values_before_visits(
     if share > EARLY_SHARE {
         messages.suspect(Trap::ValueBeforeVisit, finding, advice);
     } else if late > 0 {
-        messages.add(
-            Message::new(Level::Warning, finding)
-                .with_advice(advice)
-                .minor(),
-        );
+        messages.add(Finding::warning(finding).with_advice(advice).minor());
     }
 }
 
-fn two_units(roster: &Roster<'_>, markers: &[Candidates<'_>], messages: &mut Messages) {
+fn two_units(roster: &Roster<'_>, markers: &[Candidates<'_>], messages: &mut Findings) {
     let horizon = roster
         .order
         .last()
@@ -202,7 +198,7 @@ fn units_differ(last_visits: &[(f64, f64)], horizon: f64) -> bool {
 }
 
 /// In ADaM a survival time counts from STARTDT, and ADY from the first dose.
-fn two_origins(job: &Job, roster: &Roster<'_>, marker: &Candidates<'_>, messages: &mut Messages) {
+fn two_origins(job: &Job, roster: &Roster<'_>, marker: &Candidates<'_>, messages: &mut Findings) {
     let names = |time: &Expression, column: &str| {
         time.columns()
             .iter()
@@ -244,7 +240,7 @@ fn after_data_cut(
     job: &Job,
     roster: &Roster<'_>,
     markers: &[Candidates<'_>],
-    messages: &mut Messages,
+    messages: &mut Findings,
 ) {
     let Some(cut) = job.report.data_cut.as_deref() else {
         return;

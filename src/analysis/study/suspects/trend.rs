@@ -4,7 +4,7 @@
 //! up what it misses, and an effect that is constant seems to change.
 
 use jointfit_base::collections::distinct;
-use jointfit_base::error::Messages;
+use jointfit_base::finding::Findings;
 use jointfit_base::formula::Recipe;
 use jointfit_base::trap::Trap;
 use jointfit_core::model::{BaselineKind, Definition, Outcome, of_cause};
@@ -21,7 +21,7 @@ pub fn review(
     definition: &Definition,
     (kind, choices): (BaselineKind, &[Vec<Vec<f64>>]),
     outcomes: &[Outcome],
-    messages: &mut Messages,
+    messages: &mut Findings,
 ) {
     let is_rigid = matches!(kind, BaselineKind::Piecewise | BaselineKind::Weibull);
     let Some(term) = uncentred_term(definition).filter(|_| is_rigid) else {

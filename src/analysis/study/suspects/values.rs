@@ -7,7 +7,7 @@ use crate::study::adam;
 use crate::study::candidates::Candidates;
 use crate::study::survival::Roster;
 use jointfit_base::collections::distinct;
-use jointfit_base::error::Messages;
+use jointfit_base::finding::Findings;
 use jointfit_base::formula::{Expression, Field, Scope, Variables};
 use jointfit_base::summary::sorted;
 use jointfit_base::trap::Trap;
@@ -22,7 +22,7 @@ const FEWEST_ROWS: usize = 20;
 const ENDS_OF_SCALES: [f64; 3] = [0.0, 100.0, -100.0];
 const MOST_POINTS: f64 = 100.0;
 
-pub fn review(job: &Job, roster: &Roster<'_>, markers: &[Candidates<'_>], messages: &mut Messages) {
+pub fn review(job: &Job, roster: &Roster<'_>, markers: &[Candidates<'_>], messages: &mut Findings) {
     let of_markers = markers.par_iter();
     let mut wild: Vec<Wild> = of_markers
         .flat_map(|marker| wild_measurements(marker, job, roster))
@@ -85,7 +85,7 @@ fn is_modelled(marker: &Candidates<'_>, job: &Job) -> bool {
 }
 
 /// A code is a trap. Another wild value may well be true, and gets a warning.
-pub fn report_wild(found: Vec<Wild>, messages: &mut Messages) {
+pub fn report_wild(found: Vec<Wild>, messages: &mut Findings) {
     let (codes, others): (Vec<Wild>, Vec<Wild>) = found.into_iter().partition(|wild| wild.is_code);
     let listed = |all: Vec<Wild>| list(all.into_iter().map(|wild| wild.description), NAMED);
     if !codes.is_empty() {

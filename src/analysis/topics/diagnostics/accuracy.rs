@@ -3,7 +3,7 @@
 use crate::predict::{beyond_follow_up, splits_interval};
 use crate::results::Accuracy;
 use crate::topics::auc::{WeightedPrediction, auc};
-use jointfit_base::error::Messages;
+use jointfit_base::finding::Findings;
 use jointfit_base::summary::finite;
 use jointfit_core::fitted::{FittedModel, Outlook, Predictors, SufficientStatistics, plug_in};
 use jointfit_core::sample::{Sample, Window};
@@ -14,7 +14,7 @@ pub fn measure(
     known: &FittedModel,
     everyone: &Sample,
     Window { landmark, horizon }: Window,
-    messages: &mut Messages,
+    messages: &mut Findings,
 ) -> Vec<Accuracy> {
     let is_split = [landmark, horizon]
         .iter()

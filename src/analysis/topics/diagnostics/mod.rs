@@ -13,7 +13,7 @@ mod residuals;
 use crate::job::Diagnostics;
 use crate::results::{Checks, Plots, SavedModel};
 use impute::Imputer;
-use jointfit_base::error::Messages;
+use jointfit_base::finding::Findings;
 use jointfit_core::fit::Engine;
 use jointfit_core::fitted::Predictors;
 use jointfit_core::sample::Sample;
@@ -37,7 +37,7 @@ pub fn diagnose(
     alpha: f64,
     engine: Engine,
 ) -> (Checks, Vec<(String, String)>) {
-    let (sample, mut messages, fit) = (case.sample, Messages::default(), case.saved.fit.id.clone());
+    let (sample, mut messages, fit) = (case.sample, Findings::default(), case.saved.fit.id.clone());
     let known = match case.saved.joint() {
         Ok(known) => known,
         Err(obstacle) => {

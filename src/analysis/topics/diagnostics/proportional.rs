@@ -9,11 +9,10 @@
 
 use crate::results::{EffectOverTime, SavedModel};
 use jointfit_base::collections::place_in;
-use jointfit_base::error::Messages;
+use jointfit_base::finding::{Finding, Findings, Level};
 use jointfit_base::formula::{AtomColumn, Product, Recipe};
 use jointfit_base::points::six_digits;
-use jointfit_core::fit::Engine;
-use jointfit_core::fit::{Hypothesis, Parameter, Reason, SharedFits, Test, test_of_zeros};
+use jointfit_core::fit::{Engine, Hypothesis, Parameter, SharedFits, Test, test_of_zeros};
 use jointfit_core::model::{Definition, Fitting, Model, Name, ParameterLayout, Term};
 use jointfit_core::sample::Sample;
 use nalgebra::DMatrix;
@@ -155,7 +154,7 @@ pub fn check(
     sample: &Sample,
     alpha: f64,
     engine: Engine,
-    messages: &mut Messages,
+    messages: &mut Findings,
 ) -> Proportionality {
     let (fit, model) = (saved.fit, &saved.model);
     let mut found = Proportionality::default();
@@ -181,7 +180,7 @@ pub fn check(
     }
     let fitting = &Fitting::default();
     let shared = &SharedFits::default();
-    let refit = |model: &Model| -> Result<Estimates, Reason> {
+    let refit = |model: &Model| -> Result<Estimates, Finding> {
         let (parameters, covariance) =
             jointfit_core::fit::fit(model, sample, fitting, shared, engine)?.parameters(fitting);
         Ok(Estimates::new(&parameters, covariance))
@@ -224,7 +223,7 @@ pub fn check(
             );
             let tested = estimates
                 .as_ref()
-                .map_err(String::as_str)
+                .map_err(Finding::clone)
                 .and_then(|estimates| {
                     let hypothesis = Hypothesis::ProportionalHazards(name.clone());
                     let test =
@@ -247,9 +246,12 @@ pub fn check(
                         found.effects.push(effect);
                     }
                 }
-                Err(reason) => messages.note(format!(
-                    "There is no test of proportional hazards for {}. {reason}",
-                    name.with_marker()
+                Err(reason) => messages.add(reason.after(
+                    Level::Note,
+                    format!(
+                        "There is no test of proportional hazards for {}.",
+                        name.with_marker()
+                    ),
                 )),
             }
         }

@@ -5,10 +5,10 @@
 //! the least AIC. Only the measurements up to the survival time are used.
 
 use jointfit_base::collections::distinct;
+use jointfit_base::finding::{Finding, Level};
 use jointfit_base::formula::Recipe;
 use jointfit_base::summary::{quantile, sorted};
-use jointfit_core::fit::Engine;
-use jointfit_core::fit::{MixedFit, Reason, fit_mixed};
+use jointfit_core::fit::{Engine, MixedFit, fit_mixed};
 use jointfit_core::model::{
     Covariance, Definition, Fitting, MarkerForm, MeasurementLaw, Model, Response,
 };
@@ -42,7 +42,7 @@ impl Course {
         sample: &Sample,
         marker: usize,
         engine: Engine,
-    ) -> Result<Self, Reason> {
+    ) -> Result<Self, Finding> {
         let sample = &Sample {
             cohort: sample.cohort.clone(),
             markers: vec![sample.visits_before_events(marker)],
@@ -64,7 +64,7 @@ impl Course {
         // A spline has no estimate where a sign is absent from all early visits, but a straight line has.
         with_pieces(SPLINE_PIECES)
             .or_else(|_| with_pieces(1))
-            .map_err(|reason| format!("Its own course cannot be fitted. {reason}"))
+            .map_err(|reason| reason.after(Level::Failure, "Its own course cannot be fitted."))
     }
 
     /// Among the random polynomials that can be fitted. If none can, the reason is the simplest one's.
@@ -73,7 +73,7 @@ impl Course {
         mean: &MarkerForm,
         sample: &Sample,
         engine: Engine,
-    ) -> Result<Self, Reason> {
+    ) -> Result<Self, Finding> {
         let with_degree = |degree: usize| {
             let definition = Definition {
                 markers: vec![MarkerForm {
@@ -90,7 +90,7 @@ impl Course {
             let fit = fit_mixed(&model, sample, &Fitting::rough(DISTANCE), engine)?;
             Ok((fit.aic, Self::new(&model.definition.markers[0], fit)))
         };
-        let mut fits: Vec<Result<_, Reason>> = (0..=HIGHEST_DEGREE).map(with_degree).collect();
+        let mut fits: Vec<Result<_, Finding>> = (0..=HIGHEST_DEGREE).map(with_degree).collect();
         match fits.iter().flatten().min_by(|a, b| a.0.total_cmp(&b.0)) {
             Some((_, course)) => Ok(course.clone()),
             None => fits.swap_remove(0).map(|(_, course)| course),

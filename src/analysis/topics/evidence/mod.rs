@@ -13,8 +13,8 @@ mod unrelated;
 use crate::results::ProspectiveTest;
 pub use course::Course;
 use deviations::Deviations;
+use jointfit_base::finding::Finding;
 use jointfit_base::summary::holm;
-use jointfit_core::fit::Reason;
 use jointfit_core::sample::Sample;
 pub use score_test::CoxModel;
 use statrs::distribution::{ChiSquared, ContinuousCDF};
@@ -26,7 +26,7 @@ pub fn prospective_test(
     sample: &Sample,
     marker: usize,
     cox: &CoxModel<'_>,
-) -> Result<ProspectiveTest, Reason> {
+) -> Result<ProspectiveTest, Finding> {
     let visits = sample.visits_before_events(marker);
     let deviations = Deviations::new(course, &visits);
     let (statistic, df) = cox.score_test(&|subject, time| deviations.at(subject, time));

@@ -8,11 +8,10 @@ mod quantities;
 use super::diagnostics::Case;
 use crate::results::{ArmEffects, Effect, Quantity};
 use Quantity::*;
-use jointfit_base::error::Messages;
+use jointfit_base::finding::Findings;
 use jointfit_base::formula::Factor;
 use jointfit_base::wording::{brief, list, shortest};
-use jointfit_core::fit::Engine;
-use jointfit_core::fit::{Estimates, SharedFits, fit_survival_alone};
+use jointfit_core::fit::{Engine, Estimates, SharedFits, fit_survival_alone};
 use jointfit_core::fitted::{FittedModel, Marks, Predictors};
 use jointfit_core::model::{Definition, Model, at_risk};
 use jointfit_core::sample::Sample;
@@ -45,7 +44,7 @@ pub struct Request {
 
 impl Request {
     pub fn effects(&self, case: &Case<'_>, engine: Engine) -> ArmEffects {
-        let mut messages = Messages::default();
+        let mut messages = Findings::default();
         let found = self
             .estimate(case, engine, &mut messages)
             .unwrap_or_else(|reason| {
@@ -64,7 +63,7 @@ impl Request {
         &self,
         case: &Case<'_>,
         engine: Engine,
-        messages: &mut Messages,
+        messages: &mut Findings,
     ) -> Result<ArmEffects, String> {
         let (fit, sample) = (case.saved.fit, case.sample);
         let known = case.saved.joint()?.generative()?;
@@ -139,7 +138,7 @@ impl Request {
         Marks::new(baseline, &fitted.jumps, &self.times, &breaks)
     }
 
-    fn explain_gaps(&self, quantities: &Quantities<'_>, messages: &mut Messages) {
+    fn explain_gaps(&self, quantities: &Quantities<'_>, messages: &mut Findings) {
         let baseline = &quantities.known.model.baseline;
         if baseline.law().is_discrete() {
             messages.note("A probit model knows survival only at the ends of its intervals, so it has no hazard ratio at an instant, restricted mean or share.");

@@ -6,7 +6,8 @@ use super::refit::NOT_FINITE;
 use crate::predict::{Request, beyond_follow_up, open};
 use crate::results::{Results, Validated};
 use jointfit_base::collections::distinct;
-use jointfit_base::error::{Messages, Result};
+use jointfit_base::error::Result;
+use jointfit_base::finding::Findings;
 use jointfit_core::fitted::{FittedModel, predictions};
 use jointfit_core::sample::Window;
 
@@ -17,7 +18,7 @@ const NO_BASELINE: &str =
 pub fn accuracy(
     results: &Results,
     request: &Request,
-    messages: &mut Messages,
+    messages: &mut Findings,
 ) -> Result<Validated> {
     let landmark = request.landmark.unwrap_or_default();
     let horizons = distinct(request.times.iter().copied());

@@ -4,7 +4,8 @@ use super::landmark;
 use super::refit::{NOT_FINITE, Refit, adapted};
 use crate::predict::splits_interval;
 use crate::study::Division;
-use jointfit_core::fit::{Engine, Reason};
+use jointfit_base::finding::Finding;
+use jointfit_core::fit::Engine;
 use jointfit_core::fitted::{FittedModel, Prediction, predictions};
 use jointfit_core::model::Model;
 use jointfit_core::sample::{FollowUp, Sample, Window};
@@ -21,7 +22,7 @@ pub struct Fold<'a> {
 pub struct HeldOut {
     pub dropped_cuts: Vec<f64>,
     /// For each window, or why the fold failed.
-    pub windows: Result<Vec<Forecasts>, Reason>,
+    pub windows: Result<Vec<Forecasts>, Finding>,
 }
 
 /// Each has the fold's subjects who are followed after the landmark, in the sample's order.
@@ -29,7 +30,7 @@ pub struct HeldOut {
 pub struct Forecasts {
     pub joint: Vec<Prediction>,
     pub survival_alone: Vec<Prediction>,
-    pub last_value: Result<Vec<Prediction>, Reason>,
+    pub last_value: Result<Vec<Prediction>, Finding>,
 }
 
 /// Those of these subjects who are followed after the landmark.
@@ -39,7 +40,7 @@ pub fn followed(sample: &Sample, subjects: &[usize], window: Window) -> Vec<usiz
 }
 
 /// Why a model cannot predict in a window, if it cannot.
-pub fn window_obstacle(model: &Model, Window { landmark, horizon }: Window) -> Option<Reason> {
+pub fn window_obstacle(model: &Model, Window { landmark, horizon }: Window) -> Option<Finding> {
     let baseline = &model.baseline;
     if horizon > baseline.last_time() {
         Some("The horizon is beyond the fit's follow-up, where its baseline says nothing.".into())
@@ -82,7 +83,7 @@ impl Fold<'_> {
         (kept, held_out): (&[usize], &[usize]),
         window: Window,
         engine: Engine,
-    ) -> Result<Forecasts, Reason> {
+    ) -> Result<Forecasts, Finding> {
         let subjects = match window_obstacle(self.model, window) {
             None => followed(self.sample, held_out, window),
             Some(_) => Vec::new(),

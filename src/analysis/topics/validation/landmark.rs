@@ -6,9 +6,10 @@
 //! the two differ in the marker and not in the baseline.
 
 use super::refit::{NOT_FINITE, Refit};
+use jointfit_base::finding::Finding;
 use jointfit_base::formula::{Inputs, Recipe};
 use jointfit_base::summary::mean;
-use jointfit_core::fit::{Engine, Reason};
+use jointfit_core::fit::Engine;
 use jointfit_core::fitted::{Prediction, predictions};
 use jointfit_core::model::partition::Partition;
 use jointfit_core::model::{
@@ -28,7 +29,7 @@ pub fn predict(
     (training, predicted): (&[usize], &[usize]),
     window: Window,
     engine: Engine,
-) -> Result<Vec<Prediction>, Reason> {
+) -> Result<Vec<Prediction>, Finding> {
     let landmarked = Landmarked::new(model, everyone, training, window);
     let is_unmeasured = |marker: &usize| {
         training
@@ -40,7 +41,10 @@ pub fn predict(
         .filter(|_| !training.is_empty())
     {
         let name = &model.definition.markers[marker].name;
-        return Err(format!("No subject has a value of {name} by the landmark."));
+        return Err(Finding::failure(
+            format!("No subject has a value of {name} by the landmark."),
+            "",
+        ));
     }
     let mut training = training.to_vec();
     // The engine takes subjects in order of time.

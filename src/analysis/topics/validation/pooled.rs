@@ -5,7 +5,7 @@ use super::predicted::Predicted;
 use super::scores::Repeats;
 use crate::results::{ChangedFold, SavedFit, Scores, Validated, WindowScores};
 use crate::study::Division;
-use jointfit_base::error::Messages;
+use jointfit_base::finding::{Finding, Findings, Level};
 use jointfit_base::wording::count;
 use jointfit_core::fitted::{NOT_JOINT, Prediction};
 use jointfit_core::model::Model;
@@ -63,8 +63,9 @@ impl Pooled<'_> {
         if let Some(reason) = landmark_failure {
             // On fewer subjects its scores could not stand beside the others.
             own.last_value.clear();
-            own.reasons.push(format!(
-                "The landmark model failed in at least one fold. {reason}"
+            own.reasons.push(reason.after(
+                Level::Failure,
+                "The landmark model failed in at least one fold.",
             ));
         }
         if self.model.baseline.is_profiled() {
@@ -81,7 +82,10 @@ impl Pooled<'_> {
         own.guard_against_pooling(self.repeats.iter().map(of_subjects).collect());
         let mut folds = self.repeats.iter().flat_map(|(_, folds)| folds);
         if let Some(obstacle) = Self::obstacle(self.model) {
-            own.obstacle = Some(format!("The fit cannot predict, because {obstacle}."));
+            own.obstacle = Some(Finding::failure(
+                format!("The fit cannot predict, because {obstacle}."),
+                "",
+            ));
         } else if folds.all(|fold| fold.windows.is_err()) {
             own.obstacle = Some("Every fold failed.".into());
         }
@@ -199,13 +203,16 @@ fn compare_with_best(
     }
 }
 
-fn review(own: &Validated) -> Messages {
-    let mut messages = Messages::default();
+fn review(own: &Validated) -> Findings {
+    let mut messages = Findings::default();
     let failed = own.failed_folds().count();
     if let Some(reason) = own.failed_folds().find_map(|fold| fold.reason.as_ref()) {
-        messages.warn(format!(
-            "The cross-validation leaves out {} that could not be fitted. The first: {reason}",
-            count(failed, "fold")
+        messages.add(reason.after(
+            Level::Warning,
+            format!(
+                "The cross-validation leaves out {} that could not be fitted. The first:",
+                count(failed, "fold")
+            ),
         ));
     }
     if own.changed_folds.len() > failed {

@@ -6,10 +6,9 @@ use super::fold::window_obstacle;
 use super::scores::Judge;
 use crate::results::WindowScores;
 use jointfit_base::collections::those;
-use jointfit_base::error::{Level, Message};
+use jointfit_base::finding::{Finding, Level};
 use jointfit_base::summary::mean;
 use jointfit_base::wording::count;
-use jointfit_core::fit::Reason;
 use jointfit_core::fitted::Prediction;
 use jointfit_core::math::{Lanes, normal};
 use jointfit_core::model::{Model, Outcome};
@@ -34,9 +33,9 @@ pub struct Predicted {
     /// For each repeat, each subject's fold, where the AUC takes only pairs from one fold.
     folds: Vec<Vec<usize>>,
     /// Why there are no predictions.
-    pub obstacle: Option<Reason>,
+    pub obstacle: Option<Finding>,
     /// Why some scores will be missing.
-    pub reasons: Vec<Reason>,
+    pub reasons: Vec<Finding>,
 }
 
 impl Predicted {
@@ -64,10 +63,13 @@ impl Predicted {
         };
         let hides_events = 10 * spanning > subjects.iter().filter(is_case).count();
         let hidden = || {
-            format!(
-                "The landmark or the horizon falls within the interval of {}, so it is not known who had \
-             the event in the window. Use a landmark and a horizon at which most subjects have just been seen.",
-                count(spanning, "event")
+            Finding::failure(
+                format!(
+                    "The landmark or the horizon falls within the interval of {}, so it is not known who had \
+             the event in the window.",
+                    count(spanning, "event")
+                ),
+                "Use a landmark and a horizon at which most subjects have just been seen.",
             )
         };
         Self {
@@ -120,7 +122,7 @@ impl Predicted {
         }
     }
 
-    fn cautions(&self, row: &WindowScores) -> Vec<Message> {
+    fn cautions(&self, row: &WindowScores) -> Vec<Finding> {
         let spanning = format!(
             "The landmark or the horizon falls within the interval of {}, which count as no case.",
             count(self.spanning, "event")
@@ -141,15 +143,15 @@ impl Predicted {
         let mut cautions = those([
             (
                 self.spanning > 0,
-                Message::new(Level::Warning, spanning).with_advice(
+                Finding::warning(spanning).with_advice(
                     "Use a landmark and a horizon at which most subjects have just been seen.",
                 ),
             ),
-            (self.unmeasured > 0, Message::new(Level::Note, unmeasured)),
-            (!self.folds.is_empty(), Message::new(Level::Note, pooling)),
+            (self.unmeasured > 0, Finding::new(Level::Note, unmeasured)),
+            (!self.folds.is_empty(), Finding::new(Level::Note, pooling)),
             (
                 row.cases.min(row.controls) < FEW,
-                Message::new(Level::Note, few),
+                Finding::new(Level::Note, few),
             ),
         ]);
         let models = [
@@ -164,7 +166,7 @@ impl Predicted {
             let text = format!(
                 "The log score of {name} rests largely on one subject, whose outcome it thought all but impossible. An extreme value can cause that. The AUC and the Brier score hardly feel it."
             );
-            cautions.push(Message::new(Level::Warning, text));
+            cautions.push(Finding::warning(text));
         }
         cautions
     }

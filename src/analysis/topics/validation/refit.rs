@@ -1,8 +1,8 @@
 //! A model fitted to some of its subjects, ready to predict the others.
 
 use jointfit_base::collections::distinct;
-use jointfit_core::fit::Engine;
-use jointfit_core::fit::{Estimates, Reason, SharedFits, check_survival, fit, fit_survival_alone};
+use jointfit_base::finding::Finding;
+use jointfit_core::fit::{Engine, Estimates, SharedFits, check_survival, fit, fit_survival_alone};
 use jointfit_core::fitted::FittedModel;
 use jointfit_core::model::{Baseline, Fitting, Model, last_exit};
 use jointfit_core::sample::{Cohort, Sample};
@@ -22,15 +22,16 @@ impl Refit {
         training: &Sample,
         predicted: &Cohort,
         engine: Engine,
-    ) -> Result<Self, Reason> {
+    ) -> Result<Self, Finding> {
         require_levels(&training.cohort, predicted)?;
         require_strata(model, &training.cohort, predicted)?;
         let shared = &SharedFits::default();
         let joint = fit(model, training, &Fitting::for_replicates(), shared, engine)?.estimates;
         let alone = fit_survival_alone(model, training, shared, engine)?;
         let fitted = |model: Model, estimates: Estimates| {
-            FittedModel::new(model, estimates.values, estimates.jumps)
-                .map_err(|obstacle| format!("It cannot predict, because {obstacle}."))
+            FittedModel::new(model, estimates.values, estimates.jumps).map_err(|obstacle| {
+                Finding::failure(format!("It cannot predict, because {obstacle}."), "")
+            })
         };
         Ok(Self {
             joint: fitted(model.clone(), joint)?,
@@ -59,13 +60,14 @@ pub fn adapted(model: &Model, training: &Sample) -> Model {
     model
 }
 
-fn require_levels(training: &Cohort, predicted: &Cohort) -> Result<(), Reason> {
+fn require_levels(training: &Cohort, predicted: &Cohort) -> Result<(), Finding> {
     for (own, other) in training.categories.iter().zip(&predicted.categories) {
         let seen = distinct(own.codes.iter().copied());
         if let Some(&code) = other.codes.iter().find(|code| !seen.contains(code)) {
             let (name, level) = (&own.name, &own.levels[code]);
-            return Err(format!(
-                "No other fold has a subject whose {name} is {level}. Remove {name} from the covariates, or use other folds."
+            return Err(Finding::failure(
+                format!("No other fold has a subject whose {name} is {level}."),
+                format!("Remove {name} from the covariates, or use other folds."),
             ));
         }
     }
@@ -73,7 +75,7 @@ fn require_levels(training: &Cohort, predicted: &Cohort) -> Result<(), Reason> {
 }
 
 /// A Cox baseline can be fitted without a stratum's events, but would then give its subjects no risk.
-fn require_strata(model: &Model, training: &Cohort, predicted: &Cohort) -> Result<(), Reason> {
+fn require_strata(model: &Model, training: &Cohort, predicted: &Cohort) -> Result<(), Finding> {
     let names = model.definition.stratum_names();
     let mut has_event = vec![false; names.len()];
     for (&stratum, outcome) in training.strata.iter().zip(&training.outcomes) {
@@ -84,9 +86,9 @@ fn require_strata(model: &Model, training: &Cohort, predicted: &Cohort) -> Resul
         .iter()
         .find(|&&stratum| !has_event[stratum])
     {
-        Some(&stratum) => Err(format!(
-            "There is no event in the stratum {}.",
-            names[stratum]
+        Some(&stratum) => Err(Finding::failure(
+            format!("There is no event in the stratum {}.", names[stratum]),
+            "",
         )),
         None => Ok(()),
     }

@@ -12,6 +12,8 @@ use crate::engine::mixed::Measurements;
 use crate::math::{LANES, Lanes};
 use crate::model::{Name, Optimizer, Technique};
 use crate::optimize::{self, Limits, Objective, Optimum, Stop};
+use jointfit_base::finding::Finding;
+use jointfit_base::wording::count;
 use nalgebra::{DMatrix, DVector};
 
 /// Newton steps between two looks at the rule.
@@ -47,25 +49,29 @@ pub struct Maximum {
 }
 
 /// Why there is no maximum to report.
-#[derive(Clone, Debug, thiserror::Error)]
+#[derive(Clone, Debug)]
 pub enum Failure {
-    #[error(
-        "the likelihood cannot be computed at the starting values. If you gave them, check that sigma is positive and omega positive definite"
-    )]
     BadStart,
-    #[error("the likelihood has no single highest point: it is flat, or keeps rising, along {}. Remove or merge these terms, or fit a simpler model", list(.0))]
     NoPeak(Vec<Name>),
-    #[error("no maximum was reached in {}; least well determined: {}. Fit a simpler model or fewer intervals", jointfit_base::wording::count(*.iterations as usize, "iteration"), list(.weakest))]
     NotReached { iterations: u64, weakest: Vec<Name> },
-    #[error(
-        "a model that it contains fits better than the maximum that was found, and the search from that model reaches no other. Use fewer random effects or links"
-    )]
     BelowContained,
-    #[error("the search stays too low to be of use")]
     OutOfReach,
 }
 
 impl Failure {
+    /// `what` is a clause, such as "The fit failed".
+    pub fn finding(&self, what: &str) -> Finding {
+        let weakest = list(self.weakest());
+        let (cause, advice) = match self {
+Self::BadStart => ("the likelihood cannot be computed at the starting values".into(), "If you gave them, check that sigma is positive and omega positive definite."),
+Self::NoPeak(_) => (format!("the likelihood has no single highest point: it is flat, or keeps rising, along {weakest}"), "Remove or merge these terms, or fit a simpler model."),
+Self::NotReached { iterations, .. } => (format!("no maximum was reached in {}; least well determined: {weakest}", count(*iterations as usize, "iteration")), "Fit a simpler model or fewer intervals."),
+Self::BelowContained => ("a model that it contains fits better than the maximum that was found, and the search from that model reaches no other".into(), "Use fewer random effects or links."),
+Self::OutOfReach => ("the search stays too low to be of use".into(), ""),
+};
+        Finding::failure(format!("{what}: {cause}."), advice)
+    }
+
     /// The parameters that the data determine least.
     pub fn weakest(&self) -> &[Name] {
         match self {

@@ -7,9 +7,9 @@ use crate::engine::hazard::{Links, ingredients};
 use crate::engine::integrate::MAX_DIMENSION;
 use crate::engine::joint::Failure;
 use crate::engine::mixed::Mixed;
-use crate::fit::status::Reason;
 use crate::model::{Association, Baseline, Law, LinkKind, MarkerForm, Model, Outcome, late_start};
 use crate::sample::{Cohort, Sample};
+use jointfit_base::finding::Finding;
 use jointfit_base::summary::{Scale, first_dependent};
 use jointfit_base::wording::{brief, list, shortest};
 use nalgebra::{DMatrix, DVector};
@@ -20,7 +20,7 @@ use std::collections::BTreeMap;
 /// The times at which the linear predictor's columns are compared.
 const TIMES: usize = 24;
 
-pub fn check(model: &Model, sample: &Sample, mixed: Option<&Mixed>) -> Result<(), Reason> {
+pub fn check(model: &Model, sample: &Sample, mixed: Option<&Mixed>) -> Result<(), Finding> {
     are_defined(model, sample)?;
     if model.baseline.law().has_hazard_ratios() {
         refuse(separation(model, sample))?;
@@ -30,15 +30,21 @@ pub fn check(model: &Model, sample: &Sample, mixed: Option<&Mixed>) -> Result<()
     let is_too_long =
         links.latent > MAX_DIMENSION && mixed.is_none_or(|mixed| mixed.rows.is_empty());
     if model.definition.outcome.has_intervals && is_too_long {
-        return Err(format!(
-            "Its links depend on the random effects in {} ways, and an outcome in intervals takes {MAX_DIMENSION}. Use simpler links.",
-            links.latent
+        return Err(Finding::failure(
+            format!(
+                "Its links depend on the random effects in {} ways, and an outcome in intervals takes {MAX_DIMENSION}.",
+                links.latent
+            ),
+            "Use simpler links.",
         ));
     }
     if model.baseline.law().has_time_ratios() && is_too_long {
-        return Err(format!(
-            "Its links depend on the random effects in {} ways, and weibull-aft takes {MAX_DIMENSION}. Use weibull, or simpler links.",
-            links.latent
+        return Err(Finding::failure(
+            format!(
+                "Its links depend on the random effects in {} ways, and weibull-aft takes {MAX_DIMENSION}.",
+                links.latent
+            ),
+            "Use weibull, or simpler links.",
         ));
     }
     // Collinearity that holds at random values of β and b holds at all of them.
@@ -54,26 +60,29 @@ pub fn check(model: &Model, sample: &Sample, mixed: Option<&Mixed>) -> Result<()
 }
 
 /// The likely reason, once the survival half has failed in `what`.
-pub fn after_failure(model: &Model, sample: &Sample, what: &str, failure: &Failure) -> Reason {
+pub fn after_failure(model: &Model, sample: &Sample, what: &str, failure: &Failure) -> Finding {
     super::survival::after_failure(&model.baseline, &sample.cohort, failure)
         .or_else(|| are_defined(model, sample).err())
         .or_else(|| separation(model, sample))
         .or_else(|| far_from_zero(model, sample, what))
-        .unwrap_or_else(|| format!("{what}: {failure}."))
+        .unwrap_or_else(|| failure.finding(what))
 }
 
 /// The truncated likelihood needs each trajectory and hazard from time 0, where such data have none.
-fn far_from_zero(model: &Model, sample: &Sample, what: &str) -> Option<Reason> {
+fn far_from_zero(model: &Model, sample: &Sample, what: &str) -> Option<Finding> {
     let start =
         late_start(&sample.cohort.outcomes).filter(|_| model.definition.outcome.is_truncated())?;
-    Some(format!(
-        "{what}: few subjects enter before {}, and the truncated likelihood must follow them back to \
-         time 0. Use entry_model = \"conditional\", or count the times from nearer the entries.",
-        brief(start)
+    Some(Finding::failure(
+        format!(
+            "{what}: few subjects enter before {}, and the truncated likelihood must follow them back to \
+         time 0.",
+            brief(start)
+        ),
+        "Use entry_model = \"conditional\", or count the times from nearer the entries.",
     ))
 }
 
-fn are_defined(model: &Model, sample: &Sample) -> Result<(), Reason> {
+fn are_defined(model: &Model, sample: &Sample) -> Result<(), Finding> {
     for link in model
         .definition
         .associations_of(0)
@@ -90,15 +99,18 @@ fn are_defined(model: &Model, sample: &Sample) -> Result<(), Reason> {
     Ok(())
 }
 
-fn is_defined(link: &Association, model: &Model, sample: &Sample) -> Result<(), Reason> {
+fn is_defined(link: &Association, model: &Model, sample: &Sample) -> Result<(), Finding> {
     let baseline = &model.baseline;
     let MarkerForm {
         name: marker, lag, ..
     } = &model.definition.markers[link.marker];
     if *lag >= baseline.horizon {
         let (lag, horizon) = (shortest(*lag), shortest(baseline.horizon));
-        return Err(format!(
-            "The lag {lag} of {marker} is not less than the largest survival time, {horizon}. Give it in the job's unit of time."
+        return Err(Finding::failure(
+            format!(
+                "The lag {lag} of {marker} is not less than the largest survival time, {horizon}."
+            ),
+            "Give it in the job's unit of time.",
         ));
     }
     let probes = match baseline.law() {
@@ -119,8 +131,11 @@ fn is_defined(link: &Association, model: &Model, sample: &Sample) -> Result<(), 
             for value in (0..subjects).map(|subject| feature.at(subject, time)) {
                 if !value.is_finite() {
                     let (kind, time) = (link.kind.name(), shortest(time));
-                    return Err(format!(
-                        "The link {kind} needs the trajectory of {marker} at every time, and its formulas give none at {time}. Use terms that are defined throughout, such as time, ns(time, 3) or log(1 + time) in place of factor(time), log(time) or the slope of sqrt(time)."
+                    return Err(Finding::failure(
+                        format!(
+                            "The link {kind} needs the trajectory of {marker} at every time, and its formulas give none at {time}."
+                        ),
+                        "Use terms that are defined throughout, such as time, ns(time, 3) or log(1 + time) in place of factor(time), log(time) or the slope of sqrt(time).",
                     ));
                 }
                 is_zero &= value == 0.0;
@@ -128,8 +143,11 @@ fn is_defined(link: &Association, model: &Model, sample: &Sample) -> Result<(), 
         }
     }
     if link.kind == LinkKind::Slope && is_zero {
-        return Err(format!(
-            "The formulas of {marker} have no slope in time, so they cannot give the link slope. Add time to them."
+        return Err(Finding::failure(
+            format!(
+                "The formulas of {marker} have no slope in time, so they cannot give the link slope."
+            ),
+            "Add time to them.",
         ));
     }
     Ok(())
@@ -149,7 +167,7 @@ fn probe_times(baseline: &Baseline, outcome: Outcome, order: usize, subjects: us
 
 /// The linear predictor's columns at some times, centred within each level of the baseline. They
 /// are the baseline's curves, the covariates and the links.
-fn collinear(model: &Model, cohort: &Cohort, links: &Links<'_>) -> Result<(), Reason> {
+fn collinear(model: &Model, cohort: &Cohort, links: &Links<'_>) -> Result<(), Finding> {
     let baseline = &model.baseline;
     let covariates = scaled(&cohort.design.columns, Scale::centred);
     let curves = if baseline.fixed_shape.is_some() {
@@ -230,8 +248,11 @@ fn collinear(model: &Model, cohort: &Cohort, links: &Links<'_>) -> Result<(), Re
     } else {
         ""
     };
-    Err(format!(
-        "The survival term {} cannot be told from {partners}. Remove it{other_fix}.",
-        names[column]
+    Err(Finding::failure(
+        format!(
+            "The survival term {} cannot be told from {partners}.",
+            names[column]
+        ),
+        format!("Remove it{other_fix}."),
     ))
 }

@@ -4,10 +4,10 @@ use super::columns::{collinear, constant_column, products, refuse, scaled};
 use crate::engine::joint::Failure;
 use crate::engine::mixed::Mixed;
 use crate::fit::designs::{Designs, measurements};
-use crate::fit::status::Reason;
 use crate::math::{triangle, triangle_pairs};
 use crate::model::{Baseline, Bound, MarkerForm, Model, Term, mean_degree};
 use crate::sample::{Sample, Series};
+use jointfit_base::finding::Finding;
 use jointfit_base::span::Span;
 use jointfit_base::summary::{Scale, first_dependent, is_constant};
 use jointfit_base::wording::{count, list, shortest};
@@ -26,7 +26,7 @@ pub fn checked_mixed(
     model: &Model,
     sample: &Sample,
     designs: &[Designs<'_>],
-) -> Result<Option<Mixed>, Reason> {
+) -> Result<Option<Mixed>, Finding> {
     for (form, visits) in model.definition.markers.iter().zip(&sample.markers) {
         refuse(uninformative(form, &visits.series))?;
     }
@@ -59,11 +59,12 @@ pub fn checked_mixed(
 }
 
 /// Whether its values are all alike, all censored, or without one of its levels.
-fn uninformative(form: &MarkerForm, series: &Series) -> Option<Reason> {
+fn uninformative(form: &MarkerForm, series: &Series) -> Option<Finding> {
     let (name, response) = (&form.name, &form.response);
     if response.is_censored() && series.measurements().all(|own| own.bound != Bound::Exact) {
-        return Some(format!(
-            "Marker {name} is always censored, so nothing says how large it is. Check below and above, or leave it out."
+        return Some(Finding::failure(
+            format!("Marker {name} is always censored, so nothing says how large it is."),
+            "Check below and above, or leave it out.",
         ));
     }
     let first = series.measurements().next()?.value;
@@ -73,28 +74,38 @@ fn uninformative(form: &MarkerForm, series: &Series) -> Option<Reason> {
     {
         let level = response.levels.get(response.level(first));
         let value = level.map_or(shortest(first), |level| level.label.clone());
-        return Some(format!(
-            "Marker {name} is constant: every measurement is {value}. Leave it out."
+        return Some(Finding::failure(
+            format!("Marker {name} is constant: every measurement is {value}."),
+            "Leave it out.",
         ));
     }
     let mut levels = response.levels.iter().filter(|_| form.is_modelled());
     let absent = levels.find(|level| !series.value.contains(&level.value))?;
-    Some(format!(
-        "Marker {name} never has the level {}, so a threshold has no estimate. Merge that level with another.",
-        absent.label
+    Some(Finding::failure(
+        format!(
+            "Marker {name} never has the level {}, so a threshold has no estimate.",
+            absent.label
+        ),
+        "Merge that level with another.",
     ))
 }
 
 /// The work grows with the square of Ω's elements, and with more than the subjects it is all but singular.
-fn too_many_covariances(model: &Model, subjects: usize) -> Option<Reason> {
+fn too_many_covariances(model: &Model, subjects: usize) -> Option<Finding> {
     let elements = model.definition.omega_pairs().len();
     (elements > (2 * subjects).max(FEW_COVARIANCES)).then(|| {
-        format!("Ω has {elements} elements, more than {} can support. Set covariance = \"by-marker\" or \"diagonal\", or use fewer markers.", count(subjects, "subject"))
+        Finding::failure(
+            format!(
+                "Ω has {elements} elements, more than {} can support.",
+                count(subjects, "subject")
+            ),
+            "Set covariance = \"by-marker\" or \"diagonal\", or use fewer markers.",
+        )
     })
 }
 
 /// The likely reason, once the mixed model has failed.
-pub fn after_failure(designs: &[Designs<'_>], failure: &Failure) -> Reason {
+pub fn after_failure(designs: &[Designs<'_>], failure: &Failure) -> Finding {
     for marker in designs {
         if let Some(reason) = no_residual_error(marker, NEXT_TO_NO_ERROR)
             .or_else(|| too_few_visits(marker, 1))
@@ -109,16 +120,19 @@ pub fn after_failure(designs: &[Designs<'_>], failure: &Failure) -> Reason {
         .find(|name| name.term == Term::Dispersion)
     {
         let marker = name.marker.as_deref().unwrap_or_default();
-        return format!(
-            "The counts of {marker} vary no more than a Poisson law allows, so the dispersion falls to 0. Use family = \"poisson\"."
+        return Finding::failure(
+            format!(
+                "The counts of {marker} vary no more than a Poisson law allows, so the dispersion falls to 0."
+            ),
+            "Use family = \"poisson\".",
         );
     }
     let markers = list(designs.iter().map(|marker| &marker.form.name), 4);
-    format!("The mixed model of {markers} cannot be fitted: {failure}.")
+    failure.finding(&format!("The mixed model of {markers} cannot be fitted"))
 }
 
 /// Whether the visits can tell Ω from σ².
-fn variances(marker: &Designs<'_>, baseline: &Baseline) -> Result<(), Reason> {
+fn variances(marker: &Designs<'_>, baseline: &Baseline) -> Result<(), Finding> {
     let Designs {
         form,
         series,
@@ -134,8 +148,9 @@ fn variances(marker: &Designs<'_>, baseline: &Baseline) -> Result<(), Reason> {
             .all(|rows| is_constant(&series.value[rows]))
         && most_visits(series) > 1
     {
-        return Err(format!(
-            "Marker {name} is constant within every subject, so it has no trajectory. Use it as a survival covariate instead."
+        return Err(Finding::failure(
+            format!("Marker {name} is constant within every subject, so it has no trajectory."),
+            "Use it as a survival covariate instead.",
         ));
     }
     // For a polynomial the count of visits has settled it.
@@ -147,8 +162,11 @@ fn variances(marker: &Designs<'_>, baseline: &Baseline) -> Result<(), Reason> {
             &format!("{name} random"),
         ))?;
         let effects = count(free.len(), "random effect");
-        return Err(format!(
-            "The visits of {name} cannot tell the variances of its {effects} and of the error apart. Use fewer random effects."
+        return Err(Finding::failure(
+            format!(
+                "The visits of {name} cannot tell the variances of its {effects} and of the error apart."
+            ),
+            "Use fewer random effects.",
         ));
     }
     let interval = |row: usize| baseline.interval_at(series.time[row]);
@@ -157,15 +175,18 @@ fn variances(marker: &Designs<'_>, baseline: &Baseline) -> Result<(), Reason> {
             .subjects()
             .all(|rows| rows.is_empty() || interval(rows.start) == interval(rows.end - 1))
     {
-        return Err(format!(
-            "No subject has {name} measured in two intervals, so the process has no correlation to estimate. Use shorter intervals, or no process."
+        return Err(Finding::failure(
+            format!(
+                "No subject has {name} measured in two intervals, so the process has no correlation to estimate."
+            ),
+            "Use shorter intervals, or no process.",
         ));
     }
     Ok(())
 }
 
 /// For SPM1 and SPM2: too few distinct times, or no subject with more than the degree + `spare` visits.
-fn too_few_visits(Designs { form, series, .. }: &Designs<'_>, spare: usize) -> Option<Reason> {
+fn too_few_visits(Designs { form, series, .. }: &Designs<'_>, spare: usize) -> Option<Finding> {
     let degree = form.jmfit_degree()?;
     let mut times = Vec::new();
     for time in &series.time {
@@ -189,18 +210,21 @@ fn too_few_visits(Designs { form, series, .. }: &Designs<'_>, spare: usize) -> O
         1 => ("linear trajectory", "TVC"),
         _ => ("quadratic trajectory", "a linear model"),
     };
-    Some(format!(
-        "Marker {} has too few visits for a {shape}: {finding}. Use {instead} instead.",
-        form.name
+    Some(Finding::failure(
+        format!(
+            "Marker {} has too few visits for a {shape}: {finding}.",
+            form.name
+        ),
+        format!("Use {instead} instead."),
     ))
 }
 
 /// Whether a sign, a grade or a count nearly always has one value.
-fn too_rare(Designs { form, series, .. }: &Designs<'_>) -> Option<Reason> {
+fn too_rare(Designs { form, series, .. }: &Designs<'_>) -> Option<Finding> {
     let values = jointfit_base::summary::sorted(series.value.iter().copied());
     let others = values.len() - values.chunk_by(|a, b| a == b).map(<[f64]>::len).max()?;
     (!form.response.family.is_continuous() && others < RARE).then(|| {
-        format!("Marker {} has one value in all but {others} of its {} measurements, which is too few to model. Use its observed values, as TVC does, or leave it out.", form.name, values.len())
+        Finding::failure(format!("Marker {} has one value in all but {others} of its {} measurements, which is too few to model.", form.name, values.len()), "Use its observed values, as TVC does, or leave it out.")
     })
 }
 
@@ -242,14 +266,14 @@ fn no_residual_error(
         ..
     }: &Designs<'_>,
     share: f64,
-) -> Option<Reason> {
+) -> Option<Finding> {
     let bound = share * Scale::centred(&series.value).spread;
     // The first subjects nearly always show an error, which saves the rest.
     let is_exact = |subjects: usize| {
         residual_sd(series, &fixed.columns, &random.columns, subjects).map(|sd| sd < bound)
     };
     (form.response.family.is_continuous() && is_exact(30) != Some(false) && is_exact(usize::MAX) == Some(true)).then(|| {
-format!("Marker {} has no residual error: each subject's values lie on the trajectory exactly, or but for rounding. It is probably computed from time and covariates. Leave it out, or use its observed values, as TVC does.", form.name)
+Finding::failure(format!("Marker {} has no residual error: each subject's values lie on the trajectory exactly, or but for rounding. It is probably computed from time and covariates.", form.name), "Leave it out, or use its observed values, as TVC does.")
 })
 }
 

@@ -2,12 +2,12 @@
 
 use super::survival::for_cause;
 use crate::engine::hazard::{ingredients, stretches};
-use crate::fit::status::Reason;
 use crate::model::{Baseline, Model, Outcome, of_cause};
 use crate::sample::{Cohort, Sample, Series};
+use jointfit_base::finding::Finding;
 
 /// By the values of TVC, or of a link `observed`. With proportional hazards it is certain.
-pub fn separation(model: &Model, sample: &Sample) -> Option<Reason> {
+pub fn separation(model: &Model, sample: &Sample) -> Option<Finding> {
     for link in model.definition.associations() {
         if !link.kind.is_observed() || !link.is_plain || model.definition.outcome.has_intervals {
             continue;
@@ -40,8 +40,11 @@ pub fn separation(model: &Model, sample: &Sample) -> Option<Reason> {
         return Some(for_cause(
             model,
             link.cause,
-            format!(
-                "The observed values of {marker} separate the events from the time at risk: the events come only at its {end} values, so its effect has no finite estimate. Check that it does not record the event itself."
+            Finding::failure(
+                format!(
+                    "The observed values of {marker} separate the events from the time at risk: the events come only at its {end} values, so its effect has no finite estimate."
+                ),
+                "Check that it does not record the event itself.",
             ),
         ));
     }

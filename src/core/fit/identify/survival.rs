@@ -2,17 +2,17 @@
 
 use super::columns::{collinear, constant_column, products, refuse, undefined_in_time};
 use crate::engine::joint::Failure;
-use crate::fit::status::Reason;
 use crate::model::{
     Baseline, BaselineKind, BaselineTerm, Model, Name, Outcome, Term, event_count, of_cause,
 };
 use crate::sample::Cohort;
+use jointfit_base::finding::Finding;
 use jointfit_base::formula::Factor;
 use jointfit_base::limits;
 use jointfit_base::summary::Scale;
 use jointfit_base::wording::{brief, count, shortest};
 
-pub fn check(model: &Model, cohort: &Cohort) -> Result<(), Reason> {
+pub fn check(model: &Model, cohort: &Cohort) -> Result<(), Finding> {
     size(model)?;
     refuse(rare_cause(cohort))?;
     for (cause, baseline) in model.baseline.causes().enumerate() {
@@ -24,20 +24,19 @@ pub fn check(model: &Model, cohort: &Cohort) -> Result<(), Reason> {
 
 /// A competing cause whose few events leave some level of a covariate without any. The fault is the cause's, and
 /// not that of the covariate, which the other causes need.
-pub fn rare_cause(cohort: &Cohort) -> Option<Reason> {
+pub fn rare_cause(cohort: &Cohort) -> Option<Finding> {
     const FEW: usize = 10;
     let mut competing = cohort.form.causes.iter().enumerate().skip(1);
     competing.find_map(|(cause, name)| {
         let outcomes = of_cause(&cohort.outcomes, cause);
         let events = Some(event_count(&outcomes)).filter(|&events| events < FEW)?;
         let (factor, level) = level_without_events(cohort, &outcomes)?;
-        Some(format!(
-            "The cause {name} has only {}, and none where {} is {}, so its own hazard cannot be \
-             estimated. Remove it from competing, which censors those times, or merge it with another cause.",
+        Some(Finding::failure(format!("The cause {name} has only {}, and none where {} is {}, so its own hazard cannot be \
+             estimated.",
             count(events, "event"),
             factor.name,
             factor.levels[level]
-        ))
+        ), "Remove it from competing, which censors those times, or merge it with another cause."))
     })
 }
 
@@ -55,9 +54,9 @@ fn level_without_events<'a>(
 }
 
 /// With the cause in front, under competing risks.
-pub fn for_cause(model: &Model, cause: usize, reason: Reason) -> Reason {
+pub fn for_cause(model: &Model, cause: usize, reason: Finding) -> Finding {
     match model.definition.outcome.cause_name(cause) {
-        Some(name) => format!("Cause {name}: {reason}"),
+        Some(name) => reason.within(format!("Cause {name}")),
         None => reason,
     }
 }
@@ -68,7 +67,7 @@ fn check_cause(
     baseline: &Baseline,
     cohort: &Cohort,
     outcomes: &[Outcome],
-) -> Result<(), Reason> {
+) -> Result<(), Finding> {
     covariates(cohort, outcomes)?;
     if !baseline.law().is_discrete() {
         let recipe = &model.definition.covariates;
@@ -81,14 +80,16 @@ fn check_cause(
         && !baseline.law().is_discrete()
     {
         let (knot, horizon) = (shortest(knot), shortest(baseline.horizon));
-        return Err(format!(
-            "The knot {knot} is not before the largest survival time, {horizon}. Remove it."
+        return Err(Finding::failure(
+            format!("The knot {knot} is not before the largest survival time, {horizon}."),
+            "Remove it.",
         ));
     }
     if baseline.kind.is_weibull() && events_at_zero(outcomes) > 0 {
         let events = count(events_at_zero(outcomes), "event");
-        return Err(format!(
-            "A Weibull law has no density at time 0, where the data has {events}. Add a small time to them, or use another baseline."
+        return Err(Finding::failure(
+            format!("A Weibull law has no density at time 0, where the data has {events}."),
+            "Add a small time to them, or use another baseline.",
         ));
     }
     baseline_without_events(model, baseline, cohort, outcomes)?;
@@ -96,7 +97,7 @@ fn check_cause(
 }
 
 /// Refuses a model past the limits on its random effects and its parameters.
-pub fn size(model: &Model) -> Result<(), Reason> {
+pub fn size(model: &Model) -> Result<(), Finding> {
     let Model {
         definition,
         baseline,
@@ -116,16 +117,19 @@ pub fn size(model: &Model) -> Result<(), Reason> {
     }
     let effects = free + in_processes;
     if effects > limits::EFFECTS || parameters > limits::PARAMETERS {
-        return Err(format!(
-            "It has {effects} random effects and {parameters} parameters, past the limits of {} and {}. Use fewer markers, terms, intervals or strata, or set covariance = \"by-marker\".",
-            limits::EFFECTS,
-            limits::PARAMETERS
+        return Err(Finding::failure(
+            format!(
+                "It has {effects} random effects and {parameters} parameters, past the limits of {} and {}.",
+                limits::EFFECTS,
+                limits::PARAMETERS
+            ),
+            "Use fewer markers, terms, intervals or strata, or set covariance = \"by-marker\".",
         ));
     }
     Ok(())
 }
 
-fn covariates(cohort: &Cohort, outcomes: &[Outcome]) -> Result<(), Reason> {
+fn covariates(cohort: &Cohort, outcomes: &[Outcome]) -> Result<(), Finding> {
     let design = &cohort.design;
     if event_count(outcomes) == 0 {
         return Err("There are no events.".into());
@@ -145,8 +149,11 @@ fn covariates(cohort: &Cohort, outcomes: &[Outcome]) -> Result<(), Reason> {
             codes.iter().filter(|&&code| code == empty).count(),
             "subject",
         );
-        return Err(format!(
-            "There are no events where {name} is {level} ({subjects}), so its hazard ratio has no finite estimate. Merge that level with another, or remove {name}."
+        return Err(Finding::failure(
+            format!(
+                "There are no events where {name} is {level} ({subjects}), so its hazard ratio has no finite estimate."
+            ),
+            format!("Merge that level with another, or remove {name}."),
         ));
     }
     refuse(collinear(
@@ -176,7 +183,7 @@ fn baseline_without_events(
     baseline: &Baseline,
     cohort: &Cohort,
     outcomes: &[Outcome],
-) -> Result<(), Reason> {
+) -> Result<(), Finding> {
     let strata = model.definition.stratum_names();
     let size = baseline.size();
     let mut has_event = vec![vec![false; size]; strata.len().max(1)];
@@ -210,15 +217,18 @@ fn baseline_without_events(
             Some(name) => (format!(" in the stratum {name}"), ", or merge strata"),
             None => (String::new(), ""),
         };
-        return Err(format!(
-            "There is no event from {start} to {stop}{place}, so the baseline has no finite estimate there. Move or remove a knot{other_fix}."
+        return Err(Finding::failure(
+            format!(
+                "There is no event from {start} to {stop}{place}, so the baseline has no finite estimate there."
+            ),
+            format!("Move or remove a knot{other_fix}."),
         ));
     }
     Ok(())
 }
 
 /// In a probit model with `factor(time)`.
-fn interval_without_events(model: &Model, cohort: &Cohort) -> Result<(), Reason> {
+fn interval_without_events(model: &Model, cohort: &Cohort) -> Result<(), Finding> {
     let (atoms, baseline) = (model.definition.covariates.atoms(), &model.baseline);
     if !atoms
         .iter()
@@ -229,8 +239,11 @@ fn interval_without_events(model: &Model, cohort: &Cohort) -> Result<(), Reason>
     for interval in 0..=baseline.interval_at(baseline.horizon) {
         if !event_times(cohort).any(|time| baseline.interval_at(time) == interval) {
             let end = shortest(baseline.knots[interval]);
-            return Err(format!(
-                "There is no event in the interval that ends at {end}, so its own intercept has no finite estimate. Merge it with a neighbour, or use time in place of factor(time)."
+            return Err(Finding::failure(
+                format!(
+                    "There is no event in the interval that ends at {end}, so its own intercept has no finite estimate."
+                ),
+                "Merge it with a neighbour, or use time in place of factor(time).",
             ));
         }
     }
@@ -239,7 +252,7 @@ fn interval_without_events(model: &Model, cohort: &Cohort) -> Result<(), Reason>
 
 /// Once a fit has failed: events at time 0, if they are most of what the first B-spline rests on or
 /// its coefficient is what ran away.
-pub fn after_failure(baseline: &Baseline, cohort: &Cohort, failure: &Failure) -> Option<Reason> {
+pub fn after_failure(baseline: &Baseline, cohort: &Cohort, failure: &Failure) -> Option<Finding> {
     let at_zero = events_at_zero(&cohort.outcomes);
     if baseline.kind != BaselineKind::Spline || at_zero == 0 {
         return None;
@@ -252,6 +265,6 @@ pub fn after_failure(baseline: &Baseline, cohort: &Cohort, failure: &Failure) ->
     let is_first_spline =
         |name: &Name| matches!(name.term, Term::Baseline(BaselineTerm::Spline(1), _));
     (2.0 * at_zero as f64 > support || failure.weakest().iter().any(is_first_spline)).then(|| {
-format!("The data has {} at time 0, which let the spline's first coefficient grow without end. Add a small time to them, or use the piecewise or the cox baseline.", count(at_zero, "event"))
+Finding::failure(format!("The data has {} at time 0, which let the spline's first coefficient grow without end.", count(at_zero, "event")), "Add a small time to them, or use the piecewise or the cox baseline.")
 })
 }

@@ -5,7 +5,8 @@ use crate::store::manifest;
 use jointfit_analysis::job::Call;
 use jointfit_analysis::results::Results;
 use jointfit_analysis::work::Observer;
-use jointfit_base::error::{Level, Message, Result, input};
+use jointfit_base::error::{Result, input};
+use jointfit_base::finding::{Finding, Level};
 use jointfit_base::wording::{file_name, fold_name};
 use jointfit_read::formats::DataFile;
 use std::collections::HashSet;
@@ -98,7 +99,7 @@ impl Taken {
                     "An earlier call has the same report name, so this one is {}.",
                     folder.join(&report).display()
                 );
-                observer.message(&Message::new(Level::Note, text));
+                observer.message(&Finding::new(Level::Note, text));
             }
             let has_json = calls.len() > 1
                 || (stem != "results" && is_of_a_call(&folder.join(stem.clone() + ".json")));
@@ -135,7 +136,7 @@ fn report_path(call: &Call, response: &str, observer: &dyn Observer) -> (String,
         let text = format!(
             "OUTPUT's folder {folder} is not within the output folder, so the report goes to the output folder."
         );
-        observer.message(&Message::new(Level::Note, text));
+        observer.message(&Finding::new(Level::Note, text));
         parts.clear();
     }
     let stem = name

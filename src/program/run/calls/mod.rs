@@ -18,7 +18,8 @@ use jointfit_analysis::stages::{Analysis, analyse, review};
 use jointfit_analysis::study::{Study, Tables};
 use jointfit_analysis::work::{Observer, Work};
 use jointfit_base::collections::place_in;
-use jointfit_base::error::{Error, Messages, Result, Within};
+use jointfit_base::error::{Error, Result, Within};
+use jointfit_base::finding::Findings;
 use jointfit_base::table::{Table, Wanted};
 use jointfit_core::fit::Status;
 use jointfit_read::formats::{DataFile, read};
@@ -233,7 +234,7 @@ impl<'a> Calls<'a> {
         let chains = chains.into_iter().collect::<Result<Vec<_>>>()?;
         let done = Vec::from_iter(chains.into_iter().flatten());
         // What the fits record is summed up over all of them.
-        let mut messages = Messages::default();
+        let mut messages = Findings::default();
         review::fits(
             &Vec::from_iter(done.iter().map(|done| done.result.fit.clone())),
             &mut messages,

@@ -8,7 +8,8 @@ use crate::store::manifest::{self, Entry, JobRecord, Manifest, Program};
 use crate::store::{Access, Edition, Folder, Home};
 use jointfit_analysis::job::Call;
 use jointfit_analysis::results::CallResult;
-use jointfit_base::error::{Level, Result, input};
+use jointfit_base::error::{Result, input};
+use jointfit_base::finding::Level;
 use jointfit_read::formats::sha256;
 use std::path::Path;
 
@@ -57,9 +58,7 @@ pub fn manifest(
         seed: 1,
         inputs,
         outputs: Vec::new(),
-        warnings: jointfit_base::collections::distinct(
-            warnings.map(|message| message.text.clone()),
-        ),
+        warnings: jointfit_base::collections::distinct(warnings.map(|message| message.text())),
         started,
         finished: manifest::now(),
         host: manifest::host(),

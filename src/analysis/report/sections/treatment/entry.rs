@@ -3,7 +3,8 @@
 use crate::report::outputs::Owner;
 use crate::report::sections::view::View;
 use crate::results::{ArmEffects, SavedModel, TreatmentResults};
-use jointfit_base::error::{Level, Result};
+use jointfit_base::error::Result;
+use jointfit_base::finding::Level;
 use jointfit_base::wording::list;
 use jointfit_render::document::{Cell, Table};
 use std::collections::HashMap;

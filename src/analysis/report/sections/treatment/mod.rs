@@ -10,8 +10,10 @@ use crate::report::outputs::Kind;
 use crate::results::TreatmentResults;
 pub use answer::answer;
 use entry::entries;
+use indexmap::IndexMap;
 use jointfit_base::collections::place_in;
-use jointfit_base::error::{Level, Result};
+use jointfit_base::error::Result;
+use jointfit_base::finding::Level;
 use jointfit_base::wording::list;
 use jointfit_render::document::{Block, Section};
 use tables::Ratios;
@@ -70,18 +72,19 @@ pub fn appendix(view: &View<'_>) -> Result<(Vec<Block>, Vec<Section>)> {
 
 /// Each note once, with the fits that it concerns. The warnings are among the cautions.
 fn notes(view: &View<'_>, treatment: &TreatmentResults) -> Vec<String> {
-    let (mut texts, mut fits) = (Vec::new(), Vec::<Vec<String>>::new());
-    for own in &treatment.fits {
-        for message in own
+    let mut fits = IndexMap::<&str, Vec<String>>::new();
+    for effects in &treatment.fits {
+        for note in effects
             .messages
             .iter()
             .filter(|message| message.level == Level::Note)
         {
-            let place = place_in(&mut texts, message.finding());
-            fits.resize(texts.len(), Vec::new());
-            fits[place].push(view.name(&own.fit));
+            fits.entry(&note.statement)
+                .or_default()
+                .push(view.name(&effects.fit));
         }
     }
-    let note = |(text, names): (&&str, &Vec<String>)| format!("{}: {text}", list(names, 4));
-    texts.iter().zip(&fits).map(note).collect()
+    fits.iter()
+        .map(|(text, names)| format!("{}: {text}", list(names, 4)))
+        .collect()
 }

@@ -10,7 +10,8 @@ use super::{diagnostics, words};
 use crate::report::outputs::Kind;
 use crate::results::{Results, Score, Validated, WindowScores};
 use crate::study::NewFiles;
-use jointfit_base::error::{Message, Result};
+use jointfit_base::error::Result;
+use jointfit_base::finding::Finding;
 use jointfit_render::document::{Block, Document, Section};
 use jointfit_render::numbers::{NE, with_limits};
 pub use sentences::{answer, caution, methods};
@@ -88,7 +89,7 @@ pub fn accuracy_report(
     results: &Results,
     own: &Validated,
     files: &NewFiles,
-    messages: &[Message],
+    messages: &[Finding],
 ) -> Result<Document> {
     let view = View::new(results)?;
     let mut blocks = vec![Block::paragraph(format!(

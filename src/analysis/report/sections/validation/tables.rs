@@ -1,12 +1,12 @@
 //! The scores, their differences, and the folds that could not be fitted as they stood.
 
 use super::{SCORES, printed, window};
-use crate::report::sections::view::{View, cause};
+use crate::report::sections::view::View;
 use crate::report::sections::words;
 use crate::results::{Scores, Validated, WindowScores};
 use Align::{Centre, Decimal, Left};
 use jointfit_base::collections::those;
-use jointfit_base::error::Message;
+use jointfit_base::finding::Finding;
 use jointfit_base::wording::{capital, count};
 use jointfit_render::document::{Align, Cell, Table};
 
@@ -99,8 +99,12 @@ fn unscored_key(table: &mut Table, row: &WindowScores) -> String {
 
 fn add_fit(table: &mut Table, view: &View<'_>, own: &Validated, row: &WindowScores) {
     let mut label = view.name(&own.fit) + &unscored_key(table, row);
-    let reasons = row.reasons.iter().map(|reason| cause(reason));
-    for note in reasons.chain(row.cautions.iter().map(Message::finding)) {
+    let reasons = row.reasons.iter().map(|reason| reason.statement.as_str());
+    for note in reasons.chain(
+        row.cautions
+            .iter()
+            .map(|caution| caution.statement.as_str()),
+    ) {
         label += &format!(" {}", table.keyed_footnote(note));
     }
     table.labelled_row(label, row.joint.each().map(printed));
@@ -187,7 +191,9 @@ pub fn folds(view: &View<'_>, fits: &[&Validated]) -> Table {
                 _ => format!("{} of repeat {}", fold.fold, fold.repeat),
             };
             let fate = match &fold.reason {
-                Some(reason) => format!("Failed {}", table.keyed_footnote(cause(reason))),
+                Some(reason) => {
+                    format!("Failed {}", table.keyed_footnote(reason.statement.as_str()))
+                }
                 None => format!("Had no cut at {}", words::times(view, &fold.dropped_cuts)),
             };
             table.text_row([name, fold.subjects.to_string(), fate]);
