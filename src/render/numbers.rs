@@ -146,6 +146,10 @@ pub fn level(alpha: f64) -> String {
     )
 }
 
+pub fn score(value: Option<f64>) -> String {
+    value.map_or(NE.into(), |value| fixed(value, 3))
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -1,12 +1,13 @@
 //! The job file's keys, as written. Their doc comments are the descriptions in the JSON Schema.
 
+use super::Ranking;
 use super::choices::{AfterEvent, BeforeStart, IdMatching, Subjects};
-use super::cross_validation::CrossValidationSection;
-use super::diagnostics::DiagnosticsSection;
 use super::grid::GridSection;
 use super::model::ModelSection;
-use super::subgroups::SubgroupsSection;
-use super::{Ranking, Treatment};
+use crate::topics::cross_validation::settings::CrossValidationSection;
+use crate::topics::diagnostics::settings::DiagnosticsSection;
+use crate::topics::subgroups::settings::SubgroupsSection;
+use crate::topics::treatment::settings::Treatment;
 use jointfit_base::table::{DateOrder, Decimal, LetterCase, Sheet};
 use jointfit_base::trap::Trap;
 use jointfit_core::model::{EntryModel, Family};

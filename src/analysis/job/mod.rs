@@ -3,8 +3,6 @@
 mod analysis;
 mod call;
 mod choices;
-mod cross_validation;
-mod diagnostics;
 mod file;
 mod grid;
 mod model;
@@ -13,15 +11,15 @@ mod outcome;
 mod resolve;
 mod response;
 pub mod simulation;
-mod subgroups;
 mod toml_text;
-mod treatment;
 
+use crate::topics::cross_validation::settings::CrossValidation;
+use crate::topics::diagnostics::settings::Diagnostics;
+use crate::topics::subgroups::settings::Subgroups;
+use crate::topics::treatment::settings::Treatment;
 pub use analysis::MAIN;
 pub use call::Call;
 pub use choices::{AfterEvent, BeforeStart, IdMatching, ModelSubjects, Subjects};
-pub use cross_validation::{CrossValidation, Folds};
-pub use diagnostics::{Diagnostics, Schedule};
 pub use file::JobFile;
 pub use grid::Grid;
 use jointfit_base::formula::{Coding, Expression, Formula};
@@ -34,8 +32,7 @@ pub use nlmixed::options;
 pub use outcome::{OutcomeKeys, check_causes, check_model_for_causes};
 pub use response::{ResponseKeys, check_levels, check_limits, degrees_of_freedom};
 use std::collections::BTreeMap;
-pub use subgroups::Subgroups;
-pub use treatment::Treatment;
+pub use toml_text::OneOrMany;
 
 #[derive(Clone, Debug)]
 pub struct Job {

@@ -1,16 +1,17 @@
 //! From the job file's keys to checked settings.
 
 use super::analysis::check_names;
-use super::diagnostics::DiagnosticsSection;
 use super::file::{
     AnalysisSection, JobFile, Level, LongitudinalSection, MarkerSection, SurvivalSection, TableKeys,
 };
 use super::model::{ModelDefaults, ModelSection, ModelSpec, parse_strata};
-use super::subgroups::SubgroupsSection;
 use super::{
     Job, Marker, ModelSubjects, Naming, OutcomeKeys, ResponseKeys, Source, Subjects, Survival,
-    Treatment, toml_text,
+    toml_text,
 };
+use crate::topics::diagnostics::settings::DiagnosticsSection;
+use crate::topics::subgroups::settings::SubgroupsSection;
+use crate::topics::treatment::settings::Treatment;
 use jointfit_base::error::{Result, Within, input};
 use jointfit_base::finding::Findings;
 use jointfit_base::formula::{Coding, Expression, Formula};

@@ -1,7 +1,10 @@
 //! What changed between two runs.
 
 use super::tables::STATISTICS;
-use super::{Effect, LevelFit, RankedMarker, Results, SavedFit, Scores, Strength, WindowScores};
+use super::{RankedMarker, Results, SavedFit, Strength};
+use crate::topics::cross_validation::saved::{Scores, WindowScores};
+use crate::topics::subgroups::saved::LevelFit;
+use crate::topics::treatment::saved::Effect;
 use std::collections::HashMap;
 
 /// One thing, in the old run and the new. Either may lack it.

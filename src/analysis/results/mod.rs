@@ -5,7 +5,6 @@
 mod aalen_johansen;
 mod analyses;
 mod calls;
-mod checks;
 pub mod comparison;
 mod data;
 pub mod describe;
@@ -21,22 +20,19 @@ mod product_limit;
 mod qualification;
 mod ranking;
 mod saved_model;
-mod subgroups;
 pub mod tables;
 pub mod texts;
-mod treatment;
 mod turnbull;
-mod validation;
 
 use crate::job::Subjects;
 use crate::study::Input;
+use crate::topics::cross_validation::saved::{CrossValidationResults, Validated, WindowScores};
+use crate::topics::diagnostics::saved::Checks;
+use crate::topics::subgroups::saved::SubgroupResults;
+use crate::topics::treatment::saved::TreatmentResults;
 pub use aalen_johansen::aalen_johansen;
 pub use analyses::{ANALYSES, AnalysisResults, analysis_folder, analysis_place};
 pub use calls::{CallResult, on_the_same_subjects};
-pub use checks::{
-    Accuracy, Caterpillar, Checks, EffectOverTime, MarkerPlots, MeanCheck, Plots, Scatter,
-    VisitEstimate, VisitModel,
-};
 pub use data::{Arm, ArmComparison, CohortSummary, Data, MarkerSummary, Trajectories};
 pub use evidence::{Chance, Evidence, NEGLIGIBLE, ProspectiveTest, Strength};
 pub use fit::{FitCause, GridFit, SavedFit};
@@ -56,14 +52,6 @@ pub use saved_model::{SavedModel, mismatch};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
-pub use subgroups::{Interaction, LevelFit, SubgroupFits, SubgroupResults};
-pub use treatment::{
-    ArmEffects, ArmPlots, ContrastCurves, Effect, Inference, MarkerCurves, ObservedVisit, Quantity,
-    TreatmentResults,
-};
-pub use validation::{
-    ChangedFold, CrossValidationResults, Score, Scores, Validated, WindowScores, write_scores,
-};
 
 pub const FORMAT: u32 = 1;
 

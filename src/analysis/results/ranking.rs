@@ -28,7 +28,7 @@ pub struct RankedMarker {
     pub bootstrap: Option<Bootstrap>,
     /// In the first window of `[diagnostics]`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub in_sample: Option<super::Accuracy>,
+    pub in_sample: Option<crate::topics::diagnostics::saved::Accuracy>,
 }
 
 /// ΔAIC against markers that are unrelated to survival.

@@ -2,10 +2,9 @@
 
 use super::origin::{GridCell, Origin};
 use super::texts::joined;
-use super::treatment::Inference;
-use super::{
-    CallResult, Evidence, Results, SavedFit, Strength, on_the_same_subjects, write_scores,
-};
+use super::{CallResult, Evidence, Results, SavedFit, Strength, on_the_same_subjects};
+use crate::topics::cross_validation::saved::write_scores;
+use crate::topics::treatment::saved::Inference;
 use jointfit_base::collections::those;
 use jointfit_base::finding::Finding;
 use jointfit_base::wording::shortest;

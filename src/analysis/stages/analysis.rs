@@ -1,20 +1,21 @@
 //! The order of a run's stages, from the study to its results.
 
-use super::evidence::Tests;
-use super::fits::{Diagnoses, Fits};
-use super::folds::Folds;
-use super::ranked::Ranked;
+use super::fits::Fits;
 use super::review;
-use super::subgroups::Subgroups;
-use super::treatment::Treatments;
 use crate::job::Job;
 use crate::plan::Plan;
 use crate::results::{
-    Accuracy, Checks, Chosen, DETAILED, Data, FORMAT, PLOTTED, Provenance, Results, SavedModel,
-    describe,
+    Chosen, DETAILED, Data, FORMAT, PLOTTED, Provenance, Results, SavedModel, describe,
 };
 use crate::study::Study;
-use crate::topics::diagnostics::Case;
+use crate::topics::cross_validation::stage::Folds;
+use crate::topics::diagnostics::saved::{Accuracy, Checks};
+use crate::topics::diagnostics::stage::Diagnoses;
+use crate::topics::followed::Case;
+use crate::topics::ranking::ranked::Ranked;
+use crate::topics::ranking::test_stages::Tests;
+use crate::topics::subgroups::Subgroups;
+use crate::topics::treatment::stage::Treatments;
 use crate::work::{Observer, Shard, Work};
 use jointfit_base::error::Result;
 use jointfit_base::finding::{Code, Finding, Findings, Level};

@@ -1,6 +1,7 @@
 //! Sums up, as a run's messages, what its fits and the later stages record.
 
-use crate::results::{SavedFit, SubgroupFits};
+use crate::results::SavedFit;
+use crate::topics::subgroups::saved::SubgroupFits;
 use indexmap::IndexMap;
 use jointfit_base::finding::{Finding, Findings, Level};
 use jointfit_base::wording::{count, list};

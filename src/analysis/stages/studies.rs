@@ -3,10 +3,10 @@
 use super::analysis::{self, Analysis};
 use crate::job::Job;
 use crate::plan::Plan;
-use crate::report::check_outputs;
+use crate::report::outputs::check_outputs;
 use crate::results::{AnalysisResults, analysis_place};
 use crate::study::{Study, Tables};
-use crate::topics::nesting;
+use crate::topics::ranking::nesting;
 use crate::work::{Observer, Shard, Work};
 use jointfit_base::error::{Error, Result, Within};
 use jointfit_base::finding::{Code, Finding};

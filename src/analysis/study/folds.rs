@@ -3,7 +3,8 @@
 use super::candidates::Candidates;
 use super::levels::Levels;
 use super::survival::Roster;
-use crate::job::{CrossValidation, Job};
+use crate::job::Job;
+use crate::topics::cross_validation::settings::CrossValidation;
 use jointfit_base::collections::distinct;
 use jointfit_base::error::{Result, Within, input};
 use jointfit_base::finding::Findings;

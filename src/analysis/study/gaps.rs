@@ -1,6 +1,7 @@
 //! What explains the gaps between a marker's visits, where these are random.
 
-use crate::job::{Diagnostics, Job};
+use crate::job::Job;
+use crate::topics::diagnostics::settings::Diagnostics;
 use jointfit_base::error::Result;
 use jointfit_base::finding::Findings;
 use jointfit_base::formula::{Expression, Scope, Variables};

@@ -3,7 +3,8 @@
 use super::ids::{self, Index};
 use super::outcomes::Outcomes;
 use super::{Tables, adam, arms, censoring_flag, outcome_columns, records, rows};
-use crate::job::{Job, Subjects, Treatment};
+use crate::job::{Job, Subjects};
+use crate::topics::treatment::settings::Treatment;
 use jointfit_base::error::{Error, Result, Within, input};
 use jointfit_base::finding::{Code, Findings};
 use jointfit_base::formula::{

@@ -1,7 +1,10 @@
 //! The job's files, each read once and with only the columns that it uses.
 
 use super::levels::order_column;
-use crate::job::{CrossValidation, Diagnostics, Job, ModelSpec, Naming, Source, Subgroups};
+use crate::job::{Job, ModelSpec, Naming, Source};
+use crate::topics::cross_validation::settings::CrossValidation;
+use crate::topics::diagnostics::settings::Diagnostics;
+use crate::topics::subgroups::settings::Subgroups;
 use jointfit_base::collections::place_in;
 use jointfit_base::error::Result;
 use jointfit_base::formula::Formula;

@@ -2,10 +2,11 @@
 
 use super::console::{Console, print};
 use crate::run::prepare;
-use jointfit_analysis::job::{Folds, Job};
+use jointfit_analysis::job::Job;
 use jointfit_analysis::plan::Plan;
 use jointfit_analysis::results::analysis_place;
 use jointfit_analysis::study::{Study, Tables};
+use jointfit_analysis::topics::cross_validation::settings::Folds;
 use jointfit_analysis::work::Observer;
 use jointfit_base::error::Result;
 use jointfit_base::finding::{Finding, Level};

@@ -12,10 +12,13 @@ use clap::CommandFactory;
 use jointfit_analysis::job::simulation::Simulation;
 use jointfit_analysis::job::{Call, JobFile};
 use jointfit_analysis::predict::Request;
-use jointfit_analysis::report::{accuracy_report, prediction_report};
-use jointfit_analysis::results::{Results, write_scores};
+use jointfit_analysis::report::sections::predictions::prediction_report;
+use jointfit_analysis::results::Results;
 use jointfit_analysis::study::NewFiles;
-use jointfit_analysis::topics::validation;
+use jointfit_analysis::topics::cross_validation::external::accuracy;
+use jointfit_analysis::topics::cross_validation::report::accuracy_report;
+use jointfit_analysis::topics::cross_validation::saved::write_scores;
+use jointfit_analysis::topics::cross_validation as validation;
 use jointfit_analysis::work::Observer;
 use jointfit_base::error::{Result, Within, input};
 use jointfit_base::finding::{Finding, Findings, Level};
@@ -285,7 +288,7 @@ fn predict(arguments: Predict) -> Result<()> {
         {
             messages.warn("These are the subjects that the fit was made on, so the scores are in-sample and look better than they would in new subjects.");
         }
-        let scores = validation::accuracy(&results, &request, &mut messages);
+        let scores = accuracy(&results, &request, &mut messages);
         tell(&messages);
         let scores = scores?;
         if is_reported {

@@ -13,7 +13,7 @@ use crate::templates::templates;
 pub use calls::{Called, run_calls};
 use jointfit_analysis::job::Job;
 use jointfit_analysis::results::Results;
-use jointfit_analysis::stages::Studies;
+use jointfit_analysis::stages::studies::Studies;
 use jointfit_analysis::study::Tables;
 use jointfit_analysis::work::{Cache, Observer, Shard, Work};
 use jointfit_base::error::Result;

@@ -7,7 +7,7 @@ use crate::store::manifest::{self, Entry, JobRecord, Manifest, Program, ShardRec
 use crate::store::{Edition, Home};
 use jointfit_analysis::job::Job;
 use jointfit_analysis::results::{AnalysisResults, Results, analysis_folder, tables};
-use jointfit_analysis::stages::Analysis;
+use jointfit_analysis::stages::analysis::Analysis;
 use jointfit_analysis::work::Observer;
 use jointfit_base::error::{Error, Result, input};
 use jointfit_base::finding::{Finding, Level};
@@ -197,7 +197,9 @@ pub fn publish(
         results,
     } in &results.analyses
     {
-        let failure = reason.as_ref().map(|reason| Finding::warning(reason.text()));
+        let failure = reason
+            .as_ref()
+            .map(|reason| Finding::warning(reason.text()));
         let messages = results.iter().flat_map(|own| &own.messages).chain(&failure);
         edition.write(&(analysis_folder(name) + LOG), |out| {
             write_messages(messages, out)

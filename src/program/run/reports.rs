@@ -2,7 +2,7 @@
 
 use crate::store::{Access, Edition, Home};
 use crate::templates::templates;
-use jointfit_analysis::report::full_report;
+use jointfit_analysis::report::sections::outline::full_report;
 use jointfit_analysis::results::Results;
 use jointfit_base::error::{Error, Result};
 use jointfit_base::wording::file_name;

@@ -3,9 +3,11 @@
 use super::analyses::{self, Analysis};
 use super::evidence::{self, test_p, why_not_clear};
 use super::view::{Entry, View};
-use super::{cautions, link_ratios, models, ranking, treatment, validation};
+use super::{cautions, link_ratios, models, ranking};
 use crate::report::outputs::Kind;
 use crate::results::{Evidence, NEGLIGIBLE, Strength};
+use crate::topics::cross_validation::report as validation;
+use crate::topics::treatment::report as treatment;
 use jointfit_base::error::Result;
 use jointfit_base::wording::{count, list};
 use jointfit_render::document::{Block, Section};

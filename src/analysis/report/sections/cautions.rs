@@ -1,10 +1,10 @@
 //! What a reader must know before trusting the answer: the gravest first, and each once.
 
 use super::analyses::Analysis;
-use super::validation;
 use super::view::{Entry, View, finding};
 use crate::report::outputs::Kind;
 use crate::results::SavedFit;
+use crate::topics::cross_validation::report as validation;
 use jointfit_base::collections::place_in;
 use jointfit_base::finding::{Finding, Level};
 use jointfit_base::wording::{capital, count, list};

@@ -2,7 +2,8 @@
 
 use super::view::View;
 use crate::results::comparison::{Comparison, Pair, pairs};
-use crate::results::{Effect, Quantity, Results, SavedFit, job_changes};
+use crate::results::{Results, SavedFit, job_changes};
+use crate::topics::treatment::saved::{Effect, Quantity};
 use Align::{Centre, Decimal, Left};
 use jointfit_base::wording::{count, list};
 use jointfit_core::fit::Parameter;
@@ -233,7 +234,7 @@ fn findings(comparison: &Comparison<'_>) -> Vec<String> {
         .filter(|(_, pair)| comparison.scores_differ(*pair));
     let rescored = Vec::from_iter(rescored.map(|(name, pair)| {
         let [old, new] = [pair.old, pair.new].map(|row| {
-            super::diagnostics::score(row.and_then(|row| Some(row.joint.auc?.estimate)))
+            jointfit_render::numbers::score(row.and_then(|row| Some(row.joint.auc?.estimate)))
         });
         format!("{name}, whose model-weighted AUC was {old} and is {new}")
     }));

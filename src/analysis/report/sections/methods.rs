@@ -2,11 +2,13 @@
 
 use super::analyses::ADJUSTMENTS;
 use super::view::View;
-use super::{families, validation, words};
+use super::{families, words};
 use crate::job::Subjects;
 use crate::report::labels::Labels;
 use crate::report::outputs::Kind;
-use crate::results::{GridFit, NamedModel, Quantity, SavedFit};
+use crate::results::{GridFit, NamedModel, SavedFit};
+use crate::topics::cross_validation::report as validation;
+use crate::topics::treatment::saved::Quantity;
 use jointfit_base::collections::{distinct, place_in, those};
 use jointfit_base::formula::Recipe;
 use jointfit_base::wording::{count, list};

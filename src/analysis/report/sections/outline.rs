@@ -3,11 +3,15 @@
 use super::analyses::{self, Analysis};
 use super::view::View;
 use super::{
-    answer, cautions, certainty, choice, data, diagnostics, effects, events, fit_section, methods,
-    models, provenance, subgroups, treatment, validation,
+    answer, cautions, certainty, choice, data, effects, events, fit_section, methods, models,
+    provenance,
 };
 use crate::report::outputs::arrange;
 use crate::results::Results;
+use crate::topics::cross_validation::report as validation;
+use crate::topics::diagnostics::report as diagnostics;
+use crate::topics::subgroups::report as subgroups;
+use crate::topics::treatment::report as treatment;
 use jointfit_base::error::Result;
 use jointfit_render::document::{Block, Document, Section};
 use jointfit_render::layout;

@@ -1,16 +1,17 @@
 //! The ranking of the markers, as a table and as a chart.
 
-use super::diagnostics::score;
 use super::evidence::{NET, PROSPECTIVE};
 use super::view::{Entry, LEAK, View, describe};
-use super::{fit_section, validation, words};
+use super::{fit_section, words};
 use crate::report::outputs::Kind;
 use crate::results::{DETAILED, Evidence, Strength};
+use crate::topics::cross_validation::report as validation;
 use jointfit_base::collections::those;
 use jointfit_base::error::Result;
 use jointfit_base::wording::capital;
 use jointfit_render::document::{Align, Block, Cell, Figure, Table, Text};
 use jointfit_render::figures::{self, RankingRow};
+use jointfit_render::numbers::score;
 use jointfit_render::numbers::{brief_p, statistic};
 
 pub const CHARTED: usize = 12;

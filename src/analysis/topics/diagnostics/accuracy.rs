@@ -1,7 +1,7 @@
 //! How well a fit tells, at a landmark, who will have the event by a horizon.
 
+use super::saved::Accuracy;
 use crate::predict::{beyond_follow_up, splits_interval};
-use crate::results::Accuracy;
 use crate::topics::auc::{WeightedPrediction, auc};
 use jointfit_base::finding::Findings;
 use jointfit_base::summary::finite;

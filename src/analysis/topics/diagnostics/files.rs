@@ -1,7 +1,7 @@
 //! The CSV files of a fit's diagnostics.
 
 use super::residuals::{Row, Subject, effect_names};
-use crate::results::Checks;
+use super::saved::Checks;
 use crate::results::tables::tests_of;
 use jointfit_base::collections::those;
 use jointfit_core::fitted::Predictors;

@@ -3,7 +3,7 @@
 //! A gap u has the hazard ω φ ψ u^(ψ−1) exp(x′β), and ω has mean 1 and variance v. The gap from
 //! the last visit to the subject's exit is censored; leaving it out would favour short gaps.
 
-use crate::results::{VisitEstimate, VisitModel};
+use super::saved::{VisitEstimate, VisitModel};
 use jointfit_base::summary::{first_dependent, mean, square_root};
 use jointfit_core::model::Outcome;
 use jointfit_core::optimize::{Expansion, Limits, Objective, Stop, newton};

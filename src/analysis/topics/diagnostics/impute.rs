@@ -2,8 +2,8 @@
 
 use super::gaps::{GapModel, Pace};
 use super::residuals::Subject;
-use crate::job::{Diagnostics, Schedule};
-use crate::results::VisitModel;
+use super::saved::VisitModel;
+use super::settings::{Diagnostics, Schedule};
 use crate::study::Limits;
 use jointfit_base::limits;
 use jointfit_core::fitted::{

@@ -3,7 +3,7 @@
 
 use super::impute::Imputer;
 use super::residuals::Subject;
-use crate::results::MeanCheck;
+use super::saved::MeanCheck;
 use jointfit_base::points::six_digits;
 use jointfit_base::summary::{mean, quantile, sorted};
 use jointfit_core::math::random::stream;

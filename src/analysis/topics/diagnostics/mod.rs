@@ -1,33 +1,33 @@
 //! `[diagnostics]` for one fit. Sources: Rizopoulos (2010), JM, section 2.3, and Rizopoulos, Verbeke
 //! and Molenberghs (2010), Multiple-imputation-based residuals and diagnostic plots for joint models.
 
-mod accuracy;
-mod files;
-mod gaps;
-mod impute;
-mod means;
-mod plots;
-mod proportional;
-mod residuals;
+pub mod accuracy;
+pub mod files;
+pub mod gaps;
+pub mod impute;
+pub mod means;
+pub mod plots;
+pub mod proportional;
+pub mod report;
+pub mod residuals;
+pub mod saved;
+pub mod settings;
+pub mod stage;
 
-use crate::job::Diagnostics;
-use crate::results::{Checks, Plots, SavedModel};
+use crate::results::SavedModel;
+use crate::topics::followed::Case;
 use impute::Imputer;
 use jointfit_base::finding::Findings;
 use jointfit_core::fit::Engine;
 use jointfit_core::fitted::Predictors;
 use jointfit_core::sample::Sample;
 use rayon::prelude::*;
+use saved::Checks;
+use saved::Plots;
+use settings::Diagnostics;
 
 /// Subjects in one piece of parallel work. Sums are taken in these pieces, whatever the threads.
 const CHUNK: usize = 32;
-
-/// A fit with its data.
-pub struct Case<'a> {
-    pub saved: SavedModel<'a>,
-    pub sample: &'a Sample,
-    pub has_plots: bool,
-}
 
 /// Also returns each file of the fit's folder, by name.
 pub fn diagnose(

@@ -2,7 +2,8 @@
 
 use super::means::Sums;
 use super::residuals::{Row, Subject, effect_names};
-use crate::results::{Caterpillar, MarkerPlots, Plots, Scatter, kaplan_meier};
+use super::saved::{Caterpillar, MarkerPlots, Plots, Scatter};
+use crate::results::kaplan_meier;
 use jointfit_base::points::{Point, rounded, six_digits};
 use jointfit_base::summary::{sorted, spaced};
 use jointfit_core::fitted::Predictors;

@@ -7,7 +7,8 @@
 //! Where the baseline cannot follow a trend in time, t itself is added too. Otherwise x·t would stand
 //! in for that trend, and the test would depend on where x has its 0.
 
-use crate::results::{EffectOverTime, SavedModel};
+use super::saved::EffectOverTime;
+use crate::results::SavedModel;
 use jointfit_base::collections::place_in;
 use jointfit_base::finding::{Finding, Findings, Level};
 use jointfit_base::formula::{AtomColumn, Product, Recipe};

@@ -4,8 +4,9 @@
 //! agree with Kaplan and Meier's in each arm, and the means must stay where there are data.
 
 use super::quantities::{Cell, Quantities};
+use super::saved::Quantity;
 use crate::results::describe::model_cohort;
-use crate::results::{Quantity, product_limit};
+use crate::results::product_limit;
 use jointfit_base::formula::Factor;
 use jointfit_base::points::Point;
 use jointfit_base::summary::mean;

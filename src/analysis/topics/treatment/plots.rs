@@ -1,8 +1,8 @@
 //! What the figures of treatment effects show.
 
 use super::quantities::{Cell, Quantities};
+use super::saved::{ArmPlots, ContrastCurves, MarkerCurves, ObservedVisit, Quantity};
 use crate::results::describe::model_cohort;
-use crate::results::{ArmPlots, ContrastCurves, MarkerCurves, ObservedVisit, Quantity};
 use jointfit_base::formula::Factor;
 use jointfit_base::points::{Band, Point, rounded, six_digits};
 use jointfit_base::summary::{mean, quantile, sorted};

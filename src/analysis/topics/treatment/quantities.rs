@@ -10,7 +10,7 @@
 //! | indirect | (a, a) less (a, 0) |
 //! | whole | (a, a) less (0, 0) |
 
-use crate::results::{Inference, Quantity};
+use super::saved::{Inference, Quantity};
 use Quantity::*;
 use jointfit_base::formula::Factor;
 use jointfit_base::summary::{finite, spaced, survival_limits};

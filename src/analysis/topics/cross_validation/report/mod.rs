@@ -1,0 +1,118 @@
+//! How well each fit predicts subjects that it was not fitted to.
+
+mod figures;
+mod sentences;
+mod tables;
+
+use super::saved::{Score, Validated, WindowScores};
+use crate::report::outputs::Kind;
+use crate::report::sections::cautions::in_words;
+use crate::report::sections::view::View;
+use crate::report::sections::words;
+use crate::results::Results;
+use crate::study::NewFiles;
+use crate::topics::diagnostics;
+use jointfit_base::error::Result;
+use jointfit_base::finding::Finding;
+use jointfit_render::document::{Block, Document, Section};
+use jointfit_render::numbers::{self, NE, with_limits};
+pub use sentences::{answer, caution, methods};
+
+const SCORES: &str = "The log score is the mean log density of what was seen of each subject in the window. A higher log score, a higher AUC and a lower Brier score are better.";
+
+/// Those of the fits that have tables of their own, in the report's order.
+fn shown<'a>(view: &View<'a>) -> Vec<&'a Validated> {
+    let all = view.results.cross_validation.as_ref();
+    view.followed().filter_map(|fit| all?.of(&fit.id)).collect()
+}
+
+/// "from 6 to 18 months".
+pub fn window(view: &View<'_>, row: &WindowScores) -> String {
+    let start = match view.labels.time_unit() {
+        Some(_) => words::brief(row.landmark),
+        None => format!("time {}", words::brief(row.landmark)),
+    };
+    format!("from {start} to {}", words::time(view, row.horizon))
+}
+
+fn printed(score: Option<Score>) -> String {
+    score.map_or(NE.into(), |own| {
+        with_limits([Some(own.estimate), own.lower, own.upper].map(numbers::score))
+    })
+}
+
+pub fn section(view: &View<'_>) -> Result<Section> {
+    let (fits, mut blocks) = (shown(view), Vec::new());
+    if !fits.is_empty() {
+        blocks.push(Block::paragraph(sentences::design(view)));
+        blocks.push(Kind::OutOfSampleScores.output(tables::scores(view, &fits)));
+        blocks.extend(
+            tables::differences(view, &fits).map(|table| Kind::OutOfSampleGains.output(table)),
+        );
+        blocks.extend(has_changes(&fits).then(|| Kind::Folds.output(tables::folds(view, &fits))));
+        blocks.extend(
+            figures::over_landmarks(view, &fits)?
+                .map(|figure| Kind::ScoresOverLandmarks.output(figure)),
+        );
+        for own in fits.iter().filter(|own| is_leader(view, own)) {
+            blocks.extend(figures::calibration(view, own)?);
+        }
+    }
+    Ok(Kind::CrossValidation.text(Section::new(
+        "cross-validation",
+        1,
+        "Prediction in new subjects",
+        blocks,
+    )))
+}
+
+fn has_changes(fits: &[&Validated]) -> bool {
+    fits.iter().any(|own| !own.changed_folds.is_empty())
+}
+
+/// The folds, if the body has nothing to say of them, and the calibration of the other fits.
+pub fn appendix(view: &View<'_>) -> Result<Vec<Block>> {
+    let (fits, mut blocks) = (shown(view), Vec::new());
+    if fits.iter().any(|own| own.folds > 0) && !has_changes(&fits) {
+        blocks.push(Kind::Folds.output(tables::folds(view, &fits)));
+    }
+    for own in fits.into_iter().filter(|own| !is_leader(view, own)) {
+        blocks.extend(figures::calibration(view, own)?);
+    }
+    Ok(blocks)
+}
+
+fn is_leader(view: &View<'_>, own: &Validated) -> bool {
+    view.leader().is_some_and(|leader| leader.id == own.fit)
+}
+
+/// Of `predict --accuracy`.
+pub fn accuracy_report(
+    results: &Results,
+    own: &Validated,
+    files: &NewFiles,
+    messages: &[Finding],
+) -> Result<Document> {
+    let view = View::new(results)?;
+    let mut blocks = vec![Block::paragraph(format!(
+        "{} was fitted to the subjects of {}. Here it predicts those of {}, with its estimates held. The limits allow for the sampling of these subjects alone.",
+        view.name(&own.fit),
+        results.name,
+        files.surv.file_name().unwrap_or_default().display()
+    ))];
+    let notes = messages.iter().map(|message| in_words(&view, message));
+    blocks.extend(Block::list("Notes", true, notes.collect()));
+    blocks.push(tables::scores(&view, &[own]).into());
+    blocks.extend(tables::differences(&view, &[own]).map(Block::from));
+    blocks.extend(figures::calibration(&view, own)?);
+    let sections = vec![Section::new(
+        "accuracy",
+        1,
+        "Accuracy in new subjects",
+        blocks,
+    )];
+    Ok(Document {
+        title: format!("Accuracy of {} in new subjects", view.name(&own.fit)),
+        ..view.document(String::new(), sections)
+    })
+}

@@ -1,0 +1,90 @@
+//! What the treatment does: to the markers, to survival, and through the markers.
+
+mod answer;
+mod entry;
+mod figures;
+mod tables;
+
+use super::saved::TreatmentResults;
+use crate::report::outputs::Kind;
+use crate::report::sections::view::View;
+pub use answer::answer;
+use entry::entries;
+use indexmap::IndexMap;
+use jointfit_base::collections::place_in;
+use jointfit_base::error::Result;
+use jointfit_base::finding::Level;
+use jointfit_base::wording::list;
+use jointfit_render::document::{Block, Section};
+use tables::Ratios;
+
+const EFFECTS: &str = "A treatment can act on survival in two ways. Its indirect effect passes through the marker: it moves the marker, and the marker moves the risk. Its direct effect is all the rest. Together they are the whole effect. A joint model's coefficient for the arm leaves the indirect effect out.";
+const ASSUMPTIONS: &str = "The split assumes that nothing unmeasured causes both the marker and the outcome, and that the model is right. Randomisation guarantees neither. A large share does not make a marker a surrogate endpoint: one trial cannot validate a surrogate.";
+
+pub fn section(view: &View<'_>) -> Result<Section> {
+    let Some(treatment) = &view.results.treatment else {
+        return Ok(Section::default());
+    };
+    let entries = entries(view, treatment)?;
+    let mut blocks = vec![Block::paragraph(EFFECTS), Block::paragraph(ASSUMPTIONS)];
+    if view.added().next().is_some() {
+        blocks.push(Block::paragraph("The chosen fits give the arm no path through the marker. So each marker has a model of its own here, with its chosen trajectory and cuts, in which the arms' mean courses part over time and the hazard follows the marker's current value."));
+    }
+    blocks.extend(Block::list("Notes", false, notes(view, treatment)));
+    // The conditional model of entry has no population to average over.
+    let ratios = |ratios| tables::hazard_ratios(view, &entries, &treatment.times, ratios);
+    let ratios = ratios(Ratios::Average).or_else(|| ratios(Ratios::Instant));
+    blocks.extend(ratios.map(|table| Kind::TreatmentRatios.output(table)));
+    blocks.extend(
+        tables::shares(view, &entries, &treatment.times)
+            .map(|table| Kind::TreatmentShares.output(table)),
+    );
+    Ok(Kind::Treatment.text(Section::new("treatment", 1, "Treatment effects", blocks)))
+}
+
+/// The ratios at an instant, and a section for each entry that has figures.
+pub fn appendix(view: &View<'_>) -> Result<(Vec<Block>, Vec<Section>)> {
+    let Some(treatment) = &view.results.treatment else {
+        return Ok(Default::default());
+    };
+    let entries = entries(view, treatment)?;
+    let instants = tables::hazard_ratios(view, &entries, &treatment.times, Ratios::Instant);
+    let opening = Vec::from_iter(instants.map(|table| Kind::TreatmentInstantRatios.output(table)));
+    let mut sections = Vec::new();
+    for entry in &entries {
+        let Some(plots) = &entry.effects.plots else {
+            continue;
+        };
+        let mut blocks = vec![Kind::TreatmentByArm.output_of(
+            &entry.owner(),
+            tables::by_arm(view, entry, &treatment.times),
+        )];
+        blocks.extend(figures::blocks(view, entry, plots)?);
+        sections.push(Section::new(
+            entry.anchor(),
+            2,
+            entry.label.as_str(),
+            blocks,
+        ));
+    }
+    Ok((opening, sections))
+}
+
+/// Each note once, with the fits that it concerns. The warnings are among the cautions.
+fn notes(view: &View<'_>, treatment: &TreatmentResults) -> Vec<String> {
+    let mut fits = IndexMap::<&str, Vec<String>>::new();
+    for effects in &treatment.fits {
+        for note in effects
+            .messages
+            .iter()
+            .filter(|message| message.level == Level::Note)
+        {
+            fits.entry(&note.statement)
+                .or_default()
+                .push(view.name(&effects.fit));
+        }
+    }
+    fits.iter()
+        .map(|(text, names)| format!("{}: {text}", list(names, 4)))
+        .collect()
+}

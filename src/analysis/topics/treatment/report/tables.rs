@@ -1,0 +1,296 @@
+//! The tables of treatment effects.
+
+use super::entry::{Contrast, Entry, arm_label};
+use crate::report::sections::view::View;
+use crate::report::sections::words;
+use crate::topics::treatment::saved::{ArmEffects, Inference, Quantity};
+use Align::{Centre, Decimal, Left};
+use Quantity::*;
+use jointfit_base::collections::place_in;
+use jointfit_render::document::{Align, Cell, Table};
+use jointfit_render::numbers::{NE, brief_p, brief_ratios, fixed, to_the_margin, with_limits};
+
+const NO_PATH: &str = "The model has no such path for this arm by this time, so the value is assumed and not estimated.";
+const RMST: &str = "The restricted mean survival time (RMST) is the mean time without an event, up to the stated time.";
+
+fn ratio(found: Inference) -> String {
+    with_limits(brief_ratios(found.with_limits()))
+}
+
+fn amount(found: Inference) -> String {
+    with_limits(to_the_margin(found.with_limits()))
+}
+
+fn percent(found: Inference, decimals: usize) -> String {
+    let shares = found.with_limits().map(|share| share.unwrap_or(f64::NAN));
+    with_limits(shares.map(|share| fixed(100.0 * share, decimals)))
+}
+
+/// Each once, in their order.
+fn each_once<'a>(contrasts: impl Iterator<Item = Contrast<'a>>) -> Vec<Contrast<'a>> {
+    let mut all = Vec::new();
+    for contrast in contrasts {
+        place_in(&mut all, contrast);
+    }
+    all
+}
+
+/// The entries that have a quantity for a contrast at a time, each with it.
+fn having<'a>(
+    entries: &'a [Entry<'a>],
+    quantity: Quantity,
+    contrast: Contrast<'_>,
+    time: f64,
+) -> Vec<(&'a Entry<'a>, Inference)> {
+    let own = entries
+        .iter()
+        .filter(|entry| entry.effects.arms[0] == contrast.reference);
+    own.filter_map(|entry| {
+        Some((
+            entry,
+            entry
+                .effects
+                .find(quantity, contrast.cause, contrast.arm, time)?,
+        ))
+    })
+    .collect()
+}
+
+/// As `print` gives it, unless the model's formulas fix it at what `nothing` says.
+fn unless_assumed(
+    table: &mut Table,
+    found: Option<Inference>,
+    print: fn(Inference) -> String,
+    nothing: &str,
+) -> String {
+    match found.unwrap_or_default() {
+        found if found.is_assumed() => format!("{nothing} {}", table.keyed_footnote(NO_PATH)),
+        found => print(found),
+    }
+}
+
+/// The hazard ratios of the population up to a time, or those of one subject at that time.
+#[derive(Clone, Copy)]
+pub enum Ratios {
+    Average,
+    Instant,
+}
+
+pub fn hazard_ratios(
+    view: &View<'_>,
+    entries: &[Entry<'_>],
+    times: &[f64],
+    ratios: Ratios,
+) -> Option<Table> {
+    let (title, preposition, [direct, indirect, total], meaning) = match ratios {
+        Ratios::Average => (
+            "Average hazard ratios of treatment: direct, indirect and whole",
+            "up to",
+            [LogHrAverageDirect, LogHrAverageIndirect, LogHrAverage],
+            "The other three compare the model's cumulative hazards up to the stated time, in all subjects taken together.",
+        ),
+        Ratios::Instant => (
+            "Hazard ratios of treatment at one instant, for a subject on the mean course",
+            "at",
+            [LogHrDirect, LogHrIndirect, LogHrTotal],
+            "The other three hold at the stated instant only, for a subject whose marker follows the mean course of the arm, even where few such subjects remain. They are not the trial's hazard ratio.",
+        ),
+    };
+    let columns = [
+        ("Marker or model", Left),
+        ("Survival alone", Centre),
+        ("Direct", Centre),
+        ("Indirect", Centre),
+        ("Whole", Centre),
+    ];
+    let mut table =
+        Table::new(title, &columns).subtitled(format!("Hazard ratio ({})", view.limits()));
+    table.footnote("Below 1, the arm named first has the lower risk. The whole ratio is the direct one times the indirect one.");
+    table.footnote(format!("Survival alone is the same model, with its covariates but without its markers. It also estimates the whole effect, but as a rule with one ratio for all times. {meaning}"));
+    if entries.iter().any(|entry| entry.saved.fit.is_added()) {
+        table.footnote("Each marker has a separate model here, in which its course differs by arm. So the direct ratio can differ from the arm's ratio in the marker's chosen fit.");
+    }
+    for contrast in each_once(entries.iter().flat_map(Entry::contrasts_by_cause)) {
+        for &time in times {
+            let rows = having(entries, total, contrast, time);
+            if !rows.is_empty() {
+                table.heading(format!(
+                    "{}, {preposition} {}",
+                    contrast.label(view),
+                    words::moment(view, time)
+                ));
+            }
+            for (entry, whole) in rows {
+                let find = |quantity: Quantity| {
+                    entry
+                        .effects
+                        .find(quantity, contrast.cause, contrast.arm, time)
+                };
+                let alone = match ratios {
+                    Ratios::Average => ArmEffects::average_alone,
+                    Ratios::Instant => ArmEffects::alone,
+                };
+                let found = [
+                    alone(entry.effects, contrast.cause, contrast.arm, time),
+                    find(direct),
+                    find(indirect),
+                    Some(whole),
+                ];
+                let cells = found.map(|found| unless_assumed(&mut table, found, ratio, "1"));
+                let label = entry.cell(&mut table);
+                table.labelled_row(label, cells);
+            }
+        }
+    }
+    table.unless_empty()
+}
+
+pub fn shares(view: &View<'_>, entries: &[Entry<'_>], times: &[f64]) -> Option<Table> {
+    let columns = [
+        ("Marker or model", Left),
+        ("", Centre),
+        ("Direct", Centre),
+        ("Indirect", Centre),
+        ("Share, %", Centre),
+    ];
+    let mut table = Table::new(
+        "Share of the treatment effect that each marker carries",
+        &columns,
+    )
+    .subtitled(format!("Estimate ({})", view.limits()));
+    table.name_column(1, &format!("Whole gain in RMST{}", words::unit(view)));
+    table.footnote(format!("{RMST} The gain is that of the arm named first, and the share is its indirect part over the whole. Any shares are in decreasing order."));
+    table.footnote("The share has Fieller's limits, and is not estimable where the whole gain may be 0. It lies outside 0 to 100 where the two parts pull in opposite ways. The shares of different models do not add up.");
+    if entries
+        .iter()
+        .any(|entry| entry.saved.fit.subjects != entries[0].saved.fit.subjects)
+    {
+        table.footnote(
+            "The models rest on different subjects, so their shares are not strictly comparable.",
+        );
+    }
+    for contrast in each_once(entries.iter().flat_map(Entry::contrasts)) {
+        for &time in times {
+            let mut rows = having(entries, ShareMediated, contrast, time);
+            let size = |share: &Inference| share.estimate.unwrap_or(f64::NEG_INFINITY);
+            rows.sort_by(|a, b| size(&b.1).total_cmp(&size(&a.1)));
+            if !rows.is_empty() {
+                table.heading(format!(
+                    "{}, up to {}",
+                    contrast.label(view),
+                    words::moment(view, time)
+                ));
+            }
+            for (entry, share) in rows {
+                let gains = [RmstDifference, RmstDirect, RmstIndirect].map(|quantity| {
+                    entry
+                        .effects
+                        .find(quantity, contrast.cause, contrast.arm, time)
+                });
+                let [whole, direct, indirect] =
+                    gains.map(|gain| unless_assumed(&mut table, gain, amount, "0"));
+                let share = match gains.map(|gain| gain.is_some_and(Inference::is_assumed)) {
+                    [true, ..] => NE.into(),
+                    [_, _, true] => format!("0 {}", table.keyed_footnote(NO_PATH)),
+                    [_, true, _] => format!("100 {}", table.keyed_footnote(NO_PATH)),
+                    _ => percent(share, 0),
+                };
+                let label = entry.cell(&mut table);
+                table.labelled_row(label, [whole, direct, indirect, share]);
+            }
+        }
+    }
+    table.unless_empty()
+}
+
+/// A quantity in each arm, under one heading.
+struct Group<'a> {
+    heading: String,
+    level: Quantity,
+    difference: Quantity,
+    /// Its marker or its cause.
+    owner: Option<&'a str>,
+    print: fn(Inference) -> String,
+}
+
+pub fn by_arm(view: &View<'_>, entry: &Entry<'_>, times: &[f64]) -> Table {
+    let (effects, limits) = (entry.effects, view.limits());
+    let columns = [
+        ("Arm", Left),
+        ("Time", Decimal),
+        (&format!("Estimate ({limits})"), Centre),
+        (&format!("Difference ({limits})"), Centre),
+        ("p", Decimal),
+    ];
+    let mut table = Table::new("Survival and marker means by arm", &columns);
+    table.name_column(1, view.labels.time());
+    let mut groups = vec![
+        Group {
+            heading: "Without an event, %".into(),
+            level: Survival,
+            difference: SurvivalDifference,
+            owner: None,
+            print: |found| percent(found, 1),
+        },
+        Group {
+            heading: format!("Restricted mean survival time{}", words::unit(view)),
+            level: Rmst,
+            difference: RmstDifference,
+            owner: None,
+            print: amount,
+        },
+    ];
+    for cause in &entry.saved.model.definition.outcome.causes {
+        groups.push(Group {
+            heading: format!("Cumulative incidence of {}, %", view.labels.cause(cause)),
+            level: Incidence,
+            difference: IncidenceDifference,
+            owner: Some(cause),
+            print: |found| percent(found, 1),
+        });
+    }
+    for marker in &entry.saved.fit.markers {
+        groups.push(Group {
+            heading: format!(
+                "Mean of {}, in the absence of events and dropout",
+                view.linked(marker, false)
+            ),
+            level: MarkerMean,
+            difference: MarkerDifference,
+            owner: Some(marker),
+            print: amount,
+        });
+    }
+    groups.retain(|group| {
+        effects
+            .effects
+            .iter()
+            .any(|row| row.quantity == group.level)
+    });
+    for group in &groups {
+        table.heading(group.heading.as_str());
+        for &time in times {
+            for arm in &effects.arms {
+                let find = |quantity: Quantity| effects.find(quantity, group.owner, arm, time);
+                let difference = find(group.difference);
+                let cells = [
+                    words::brief(time),
+                    (group.print)(find(group.level).unwrap_or_default()),
+                    difference.map_or(String::new(), |found| {
+                        unless_assumed(&mut table, Some(found), group.print, "0")
+                    }),
+                    difference
+                        .filter(|found| !found.is_assumed())
+                        .map_or(String::new(), |found| brief_p(found.p)),
+                ];
+                table.labelled_row(Cell::from(arm_label(view, arm)), cells);
+            }
+        }
+    }
+    table.footnote(format!("Each estimate is the model's average over all {} subjects, as if all were in that arm. Differences are from {}.", entry.saved.fit.subjects, arm_label(view, &effects.arms[0])));
+    if groups.iter().any(|group| group.level == Rmst) {
+        table.footnote(RMST);
+    }
+    table.footnote("A marker's mean is what it would be had no one had an event or left the trial. It is not the mean among those who remain.");
+    table
+}

@@ -1,0 +1,219 @@
+//! What `[treatment]` saves.
+
+use crate::results::{CohortSummary, texts};
+use jointfit_base::finding::Finding;
+use jointfit_base::points::{Band, Point};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[schemars(rename = "Treatment")]
+pub struct TreatmentResults {
+    /// The column that holds the arms.
+    pub arm: String,
+    pub times: Vec<f64>,
+    /// For each chosen fit, each `[[model]]`, and each model that the section adds.
+    pub fits: Vec<ArmEffects>,
+}
+
+/// The effects of the arm in one fit.
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+pub struct ArmEffects {
+    pub fit: String,
+    /// Why the fit or a quantity is left out, and any caution.
+    #[serde(serialize_with = "texts::messages")]
+    #[schemars(with = "Vec<texts::Message>")]
+    pub messages: Vec<Finding>,
+    /// The reference comes first.
+    pub arms: Vec<String>,
+    /// Subjects, at each of the times.
+    pub at_risk: Vec<usize>,
+    /// Whether the model lets the arm act in that way. If not, that effect is 0 by assumption.
+    pub has_direct: bool,
+    pub has_indirect: bool,
+    /// The rows of `treatment.csv`.
+    pub effects: Vec<Effect>,
+    /// `log_hr_total` in the same model without its markers, and `log_hr_average` too where that changes with time.
+    pub survival_alone: Vec<Effect>,
+    /// Why these effects are no headline, as a clause that follows "because".
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub misfit: Option<String>,
+    /// For each `[[model]]`, and the added models of the best markers.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub plots: Option<ArmPlots>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Quantity {
+    MarkerMean,
+    MarkerDifference,
+    Survival,
+    SurvivalDifference,
+    Rmst,
+    RmstDifference,
+    RmstDirect,
+    RmstIndirect,
+    Incidence,
+    IncidenceDifference,
+    LogHrDirect,
+    LogHrIndirect,
+    LogHrTotal,
+    LogHrAverage,
+    LogHrAverageDirect,
+    LogHrAverageIndirect,
+    ShareMediated,
+}
+
+impl Quantity {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::MarkerMean => "marker_mean",
+            Self::MarkerDifference => "marker_difference",
+            Self::Survival => "survival",
+            Self::SurvivalDifference => "survival_difference",
+            Self::Rmst => "rmst",
+            Self::RmstDifference => "rmst_difference",
+            Self::RmstDirect => "rmst_direct",
+            Self::RmstIndirect => "rmst_indirect",
+            Self::Incidence => "incidence",
+            Self::IncidenceDifference => "incidence_difference",
+            Self::LogHrDirect => "log_hr_direct",
+            Self::LogHrIndirect => "log_hr_indirect",
+            Self::LogHrTotal => "log_hr_total",
+            Self::LogHrAverage => "log_hr_average",
+            Self::LogHrAverageDirect => "log_hr_average_direct",
+            Self::LogHrAverageIndirect => "log_hr_average_indirect",
+            Self::ShareMediated => "share_mediated",
+        }
+    }
+
+    /// Whether it sets an arm against the reference.
+    pub fn is_contrast(self) -> bool {
+        !matches!(
+            self,
+            Self::MarkerMean | Self::Survival | Self::Rmst | Self::Incidence
+        )
+    }
+}
+
+/// One quantity of one arm at one time.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Effect {
+    pub quantity: Quantity,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub marker: Option<String>,
+    /// Of an incidence or a hazard ratio, under competing risks.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub cause: Option<String>,
+    pub arm: String,
+    pub time: f64,
+    #[serde(flatten)]
+    pub inference: Inference,
+}
+
+/// What cannot be estimated is null. Only a contrast has a p.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize, JsonSchema)]
+pub struct Inference {
+    pub estimate: Option<f64>,
+    pub se: Option<f64>,
+    pub lower: Option<f64>,
+    pub upper: Option<f64>,
+    pub p: Option<f64>,
+}
+
+impl Inference {
+    /// Whether the model's formulas fix it, as they fix an effect without a path at 0.
+    pub fn is_assumed(self) -> bool {
+        self.se == Some(0.0)
+    }
+
+    pub fn with_limits(self) -> [Option<f64>; 3] {
+        [self.estimate, self.lower, self.upper]
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct ArmPlots {
+    /// With the Kaplan-Meier curves of these arms.
+    pub cohort: CohortSummary,
+    /// For each arm.
+    pub survival: Vec<Vec<Point>>,
+    /// Under competing risks, each cause's incidence likewise.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub incidences: Vec<Vec<Vec<Point>>>,
+    /// For each cause, and then each arm but the reference.
+    pub contrasts: Vec<ContrastCurves>,
+    pub markers: Vec<MarkerCurves>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct ContrastCurves {
+    pub survival_difference: Vec<Band>,
+    pub log_hr_direct: Vec<Band>,
+    pub log_hr_indirect: Vec<Band>,
+    pub log_hr_total: Vec<Band>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct MarkerCurves {
+    pub marker: String,
+    /// For each arm, and for each but the reference.
+    pub means: Vec<Vec<Band>>,
+    pub differences: Vec<Vec<Band>>,
+    pub observed: Vec<ObservedVisit>,
+}
+
+/// The measurements about one time, with at most one of each subject.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct ObservedVisit {
+    pub time: f64,
+    /// For each arm, their number, and their mean time and value.
+    pub subjects: Vec<usize>,
+    pub means: Vec<Option<Point>>,
+}
+
+/// The first screen takes the last time at which this share of the subjects is at risk.
+const AT_RISK: f64 = 0.1;
+
+impl ArmEffects {
+    /// Those of the times that the first screen may take, the latest first. The earliest is always among them.
+    pub fn headline_times(&self, times: &[f64], subjects: usize) -> Vec<f64> {
+        let is_followed = |at_risk: &usize| *at_risk as f64 >= AT_RISK * subjects as f64;
+        let last = self.at_risk.iter().rposition(is_followed).unwrap_or(0);
+        times.iter().take(last + 1).rev().copied().collect()
+    }
+
+    /// `owner` is the marker or the cause that the quantity belongs to, if any.
+    pub fn find(
+        &self,
+        quantity: Quantity,
+        owner: Option<&str>,
+        arm: &str,
+        time: f64,
+    ) -> Option<Inference> {
+        find(&self.effects, (quantity, owner, arm, time))
+    }
+
+    /// The log hazard ratio of the survival data alone, at an instant.
+    pub fn alone(&self, cause: Option<&str>, arm: &str, time: f64) -> Option<Inference> {
+        find(
+            &self.survival_alone,
+            (Quantity::LogHrTotal, cause, arm, time),
+        )
+    }
+
+    /// The log hazard ratio of the survival data alone, averaged up to a time where it changes with time.
+    pub fn average_alone(&self, cause: Option<&str>, arm: &str, time: f64) -> Option<Inference> {
+        let wanted = (Quantity::LogHrAverage, cause, arm, time);
+        find(&self.survival_alone, wanted).or(self.alone(cause, arm, time))
+    }
+}
+
+fn find(rows: &[Effect], wanted: (Quantity, Option<&str>, &str, f64)) -> Option<Inference> {
+    let is_wanted = |row: &&Effect| {
+        let owner = row.marker.as_deref().or(row.cause.as_deref());
+        (row.quantity, owner, &row.arm[..], row.time) == wanted
+    };
+    rows.iter().find(is_wanted).map(|row| row.inference)
+}
