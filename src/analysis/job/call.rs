@@ -143,8 +143,6 @@ impl Call {
             inherits_references: false,
             analysis: None,
             analyses: Vec::new(),
-            subgroups: None,
-            cross_validation: None,
             markers: vec![Marker {
                 naming,
                 source: source(&self.long, id),
@@ -162,8 +160,7 @@ impl Call {
             },
             models: Vec::new(),
             ranking: Default::default(),
-            diagnostics: None,
-            treatment: None,
+            topics: Default::default(),
             report: ReportOptions {
                 labels: [("time".to_owned(), visit.to_owned())].into(),
                 footnotes: self.footnotes(),

@@ -4,10 +4,9 @@ use super::Ranking;
 use super::choices::{AfterEvent, BeforeStart, IdMatching, Subjects};
 use super::grid::GridSection;
 use super::model::ModelSection;
-use crate::topics::cross_validation::settings::CrossValidationSection;
-use crate::topics::diagnostics::settings::DiagnosticsSection;
-use crate::topics::subgroups::settings::SubgroupsSection;
-use crate::topics::treatment::settings::Treatment;
+use super::section::Settings;
+use crate::topics::{self, list::with_topics};
+use jointfit_base::error::{Result, Within};
 use jointfit_base::table::{DateOrder, Decimal, LetterCase, Sheet};
 use jointfit_base::trap::Trap;
 use jointfit_core::model::{EntryModel, Family};
@@ -16,35 +15,64 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use std::collections::BTreeMap;
 
-/// A jointfit job. Paths are relative to the job file.
-#[derive(Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub struct JobFile {
-    /// Default: the name of the job's folder.
-    pub name: Option<String>,
-    /// Every random draw derives from it. Default 1.
-    pub seed: Option<u64>,
-    pub subjects: Option<Subjects>,
-    /// The traps that are true of this analysis, and must not stop it. The reports record each.
-    #[serde(default)]
-    pub accept: Vec<Trap>,
-    pub survival: SurvivalSection,
-    #[serde(default)]
-    pub analysis: Vec<AnalysisSection>,
-    pub subgroups: Option<SubgroupsSection>,
-    pub longitudinal: Option<LongitudinalSection>,
-    pub marker: Vec<MarkerSection>,
-    pub grid: Option<GridSection>,
-    #[serde(default)]
-    pub model: Vec<ModelSection>,
-    #[serde(default)]
-    pub ranking: Ranking,
-    pub diagnostics: Option<DiagnosticsSection>,
-    pub cross_validation: Option<CrossValidationSection>,
-    pub treatment: Option<Treatment>,
-    #[serde(default)]
-    pub report: ReportOptions,
+/// Declares the job file and the topics' settings, with a field for each topic.
+macro_rules! declare {
+    ($($key:ident: $settings:ident => $saved:ident,)*) => {
+        /// A jointfit job. Paths are relative to the job file.
+        #[derive(Deserialize, JsonSchema)]
+        #[serde(deny_unknown_fields)]
+        pub struct JobFile {
+            /// Default: the name of the job's folder.
+            pub name: Option<String>,
+            /// Every random draw derives from it. Default 1.
+            pub seed: Option<u64>,
+            pub subjects: Option<Subjects>,
+            /// The traps that are true of this analysis, and must not stop it. The reports record each.
+            #[serde(default)]
+            pub accept: Vec<Trap>,
+            pub survival: SurvivalSection,
+            #[serde(default)]
+            pub analysis: Vec<AnalysisSection>,
+            pub longitudinal: Option<LongitudinalSection>,
+            pub marker: Vec<MarkerSection>,
+            pub grid: Option<GridSection>,
+            #[serde(default)]
+            pub model: Vec<ModelSection>,
+            #[serde(default)]
+            pub ranking: Ranking,
+            #[serde(default)]
+            pub report: ReportOptions,
+            $(pub $key: Option<<topics::$key::settings::$settings as Settings>::Section>,)*
+        }
+
+        /// Of each topic that the job asks for.
+        #[derive(Clone, Debug, Default)]
+        pub struct TopicSettings {
+            $(pub $key: Option<topics::$key::settings::$settings>,)*
+        }
+
+        impl JobFile {
+            /// Takes the topics' sections out, and checks them.
+            pub(super) fn take_topics(&mut self) -> Result<TopicSettings> {
+                Ok(TopicSettings {
+                    $($key: self.$key.take().map(Settings::resolve).transpose()
+                        .within(concat!("[", stringify!($key), "]"))?,)*
+                })
+            }
+        }
+
+        impl TopicSettings {
+            pub fn is_empty(&self) -> bool {
+                $(self.$key.is_none())&&*
+            }
+
+            pub fn columns(&self) -> Vec<&str> {
+                [$(self.$key.as_ref().map_or(Vec::new(), Settings::columns)),*].concat()
+            }
+        }
+    };
 }
+with_topics!(declare);
 
 /// Declares the keys that every data section has, and each section with those and its own.
 /// serde cannot both flatten a struct and refuse unknown keys.

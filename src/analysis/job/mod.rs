@@ -10,17 +10,15 @@ mod nlmixed;
 mod outcome;
 mod resolve;
 mod response;
+mod section;
 pub mod simulation;
 mod toml_text;
 
-use crate::topics::cross_validation::settings::CrossValidation;
-use crate::topics::diagnostics::settings::Diagnostics;
-use crate::topics::subgroups::settings::Subgroups;
-use crate::topics::treatment::settings::Treatment;
 pub use analysis::MAIN;
 pub use call::Call;
 pub use choices::{AfterEvent, BeforeStart, IdMatching, ModelSubjects, Subjects};
 pub use file::JobFile;
+use file::TopicSettings;
 pub use grid::Grid;
 use jointfit_base::formula::{Coding, Expression, Formula};
 use jointfit_base::trap::Trap;
@@ -31,6 +29,7 @@ pub use model::{Knots, MarkerSpec, ModelDefaults, ModelSection, ModelSpec};
 pub use nlmixed::options;
 pub use outcome::{OutcomeKeys, check_causes, check_model_for_causes};
 pub use response::{ResponseKeys, check_levels, check_limits, degrees_of_freedom};
+pub use section::Settings;
 use std::collections::BTreeMap;
 pub use toml_text::OneOrMany;
 
@@ -57,10 +56,7 @@ pub struct Job {
     pub grid: Grid,
     pub models: Vec<ModelSpec>,
     pub ranking: Ranking,
-    pub diagnostics: Option<Diagnostics>,
-    pub treatment: Option<Treatment>,
-    pub subgroups: Option<Subgroups>,
-    pub cross_validation: Option<CrossValidation>,
+    pub topics: TopicSettings,
     pub report: ReportOptions,
     /// The user's own templates, by file name.
     pub templates: BTreeMap<String, String>,

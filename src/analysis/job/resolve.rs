@@ -1,5 +1,6 @@
 //! From the job file's keys to checked settings.
 
+use super::Settings;
 use super::analysis::check_names;
 use super::file::{
     AnalysisSection, JobFile, Level, LongitudinalSection, MarkerSection, SurvivalSection, TableKeys,
@@ -9,9 +10,7 @@ use super::{
     Job, Marker, ModelSubjects, Naming, OutcomeKeys, ResponseKeys, Source, Subjects, Survival,
     toml_text,
 };
-use crate::topics::diagnostics::settings::DiagnosticsSection;
-use crate::topics::subgroups::settings::SubgroupsSection;
-use crate::topics::treatment::settings::Treatment;
+use crate::topics::diagnostics::settings::Diagnostics;
 use jointfit_base::error::{Result, Within, input};
 use jointfit_base::finding::Findings;
 use jointfit_base::formula::{Coding, Expression, Formula};
@@ -63,7 +62,19 @@ impl Job {
 }
 
 impl JobFile {
-    fn resolve(self, text: &str, path: &Path, analysis: Option<AnalysisSection>) -> Result<Job> {
+    fn resolve(
+        mut self,
+        text: &str,
+        path: &Path,
+        analysis: Option<AnalysisSection>,
+    ) -> Result<Job> {
+        if let (Some(folds), Some(diagnostics)) = (&mut self.cross_validation, &self.diagnostics) {
+            let windows = Diagnostics::resolve(diagnostics.clone())
+                .within("[diagnostics]")?
+                .windows;
+            folds.windows.get_or_insert(windows);
+        }
+        let topics = self.take_topics()?;
         let folder = path.parent().unwrap_or(Path::new(""));
         let mut messages = Findings::default();
         let main = self.survival.resolve(None, folder).within("[survival]")?;
@@ -160,16 +171,7 @@ impl JobFile {
         };
         let level = |(column, level): (String, Level)| (column, level.text());
         let name = self.name.filter(|name| !name.trim().is_empty());
-        let diagnostics = self.diagnostics.map(DiagnosticsSection::resolve);
-        let diagnostics = diagnostics.transpose().within("[diagnostics]")?;
-        let cross_validation = self
-            .cross_validation
-            .map(|section| section.resolve(diagnostics.as_ref()));
-        let cross_validation = cross_validation.transpose().within("[cross_validation]")?;
-        let treatment = self.treatment.map(Treatment::resolve);
-        let treatment = treatment.transpose().within("[treatment]")?;
-        let subgroups = self.subgroups.map(SubgroupsSection::resolve);
-        let subgroups = subgroups.transpose().within("[subgroups]")?;
+
         let (analysis, references) = analysis.map(|own| (own.name, own.reference)).unzip();
         let references = references.flatten();
         let inherits_references = analysis.is_some() && references.is_none();
@@ -192,15 +194,12 @@ impl JobFile {
                 is_subgroup: false,
             },
             inherits_references,
-            subgroups,
-            cross_validation,
             survival,
             markers,
             grid,
             models,
             ranking: self.ranking,
-            diagnostics,
-            treatment,
+            topics,
             templates,
             report,
             fitting: Fitting::default(),

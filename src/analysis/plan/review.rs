@@ -21,7 +21,7 @@ impl Plan<'_> {
                 quoted(&cell.id)
             ));
         }
-        if job.treatment.is_some() && !cells.is_empty() {
+        if job.topics.treatment.is_some() && !cells.is_empty() {
             let mut added = study.markers.iter().map(|marker| added_name(&marker.name));
             if let Some(name) = added.find(|name| names.contains(name)) {
                 return Err(input!(

@@ -49,6 +49,7 @@ impl Results {
     /// Where an analysis could not be made, all its fits failed.
     pub fn tally(&self) -> (usize, usize) {
         let levels = self
+            .topics
             .subgroups
             .iter()
             .flat_map(|own| &own.fits)

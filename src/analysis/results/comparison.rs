@@ -136,6 +136,7 @@ impl<'a> Comparison<'a> {
         let effects = |results: &'a Results| {
             let mut rows = Vec::new();
             for own in results
+                .topics
                 .treatment
                 .iter()
                 .flat_map(|treatment| &treatment.fits)
@@ -162,6 +163,7 @@ impl<'a> Comparison<'a> {
         };
         let levels = |results: &'a Results| {
             let factors = results
+                .topics
                 .subgroups
                 .iter()
                 .flat_map(|subgroups| &subgroups.fits);
@@ -266,7 +268,7 @@ impl<'a> Comparison<'a> {
                 .concat()
             };
             let accuracy = results
-                .diagnostics
+                .checks()
                 .iter()
                 .flat_map(|checks| &checks.accuracy)
                 .flat_map(|found| [found.auc, found.brier]);
@@ -323,7 +325,7 @@ impl<'a> Comparison<'a> {
     pub fn proportionality_differs(&self) -> bool {
         let statistics = |results: &Results| {
             let tests = results
-                .diagnostics
+                .checks()
                 .iter()
                 .flat_map(|checks| &checks.proportional_hazards);
             Vec::from_iter(tests.map(|test| Some(test.statistic)))

@@ -26,10 +26,8 @@ mod turnbull;
 
 use crate::job::Subjects;
 use crate::study::Input;
-use crate::topics::cross_validation::saved::{CrossValidationResults, Validated, WindowScores};
+use crate::topics::cross_validation::saved::{Validated, WindowScores};
 use crate::topics::diagnostics::saved::Checks;
-use crate::topics::subgroups::saved::SubgroupResults;
-use crate::topics::treatment::saved::TreatmentResults;
 pub use aalen_johansen::aalen_johansen;
 pub use analyses::{ANALYSES, AnalysisResults, analysis_folder, analysis_place};
 pub use calls::{CallResult, on_the_same_subjects};
@@ -84,15 +82,8 @@ pub struct Results {
     pub chosen: Vec<Chosen>,
     /// Those of the grid, each `[[model]]`, and then those that `[treatment]` adds.
     pub fits: Vec<SavedFit>,
-    /// For each chosen fit and then each `[[model]]`, where the job asks for them.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub diagnostics: Vec<Checks>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub treatment: Option<TreatmentResults>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub subgroups: Option<SubgroupResults>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub cross_validation: Option<CrossValidationResults>,
+    #[serde(flatten)]
+    pub topics: TopicResults,
     /// For each `[[analysis]]`.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub analyses: Vec<AnalysisResults>,
@@ -103,6 +94,18 @@ pub struct Results {
     pub templates: BTreeMap<String, String>,
     pub provenance: Provenance,
 }
+
+macro_rules! declare {
+    ($($key:ident: $settings:ident => $saved:ident,)*) => {
+        /// Of each topic that the job asks for.
+        #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+        pub struct TopicResults {
+            $(#[serde(default, skip_serializing_if = "Option::is_none")]
+            pub $key: Option<crate::topics::$key::saved::$saved>,)*
+        }
+    };
+}
+crate::topics::list::with_topics!(declare);
 
 /// The only part that depends on the order of the input rows.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
@@ -125,14 +128,26 @@ impl Results {
         self.fits.iter().filter(|fit| fit.named().is_some())
     }
 
+    pub fn checks(&self) -> &[Checks] {
+        self.topics.diagnostics.as_deref().unwrap_or_default()
+    }
+
     /// Those that were cross-validated.
     pub fn validated(&self) -> &[Validated] {
-        self.cross_validation.as_ref().map_or(&[], |own| &own.fits)
+        self.topics
+            .cross_validation
+            .as_ref()
+            .map_or(&[], |own| &own.fits)
     }
 
     /// A fit's scores in the first window of `[cross_validation]`, which stand in the ranking.
     pub fn first_scores(&self, fit: &str) -> Option<&WindowScores> {
-        self.cross_validation.as_ref()?.of(fit)?.windows.first()
+        self.topics
+            .cross_validation
+            .as_ref()?
+            .of(fit)?
+            .windows
+            .first()
     }
 
     pub fn find(&self, id: &str) -> Result<SavedModel<'_>> {

@@ -3,16 +3,16 @@
 use super::origin::{GridCell, Origin};
 use super::texts::joined;
 use super::{CallResult, Evidence, Results, SavedFit, Strength, on_the_same_subjects};
-use crate::topics::cross_validation::saved::write_scores;
-use crate::topics::treatment::saved::Inference;
 use jointfit_base::collections::those;
-use jointfit_base::finding::Finding;
 use jointfit_base::wording::shortest;
 use jointfit_core::fit::{Hypothesis, Statistics, Test};
-use jointfit_core::model::{Name, Part};
+use jointfit_core::model::Name;
 use jointfit_read::csv_writer::CsvWriter;
 use std::collections::HashMap;
 use std::io::{self, Write};
+
+/// A file's name, and what writes it.
+pub type CsvTable = (&'static str, fn(&Results, &mut dyn Write) -> io::Result<()>);
 
 type Statistic = (&'static str, fn(&Statistics) -> Option<f64>);
 
@@ -193,7 +193,7 @@ pub fn tests_of<'a>(
 
 /// A row for each marker of a ranking. Those without a chosen fit come last, and have no rank.
 pub fn ranking(results: &Results, out: &mut dyn Write) -> io::Result<()> {
-    let is_validated = results.cross_validation.is_some();
+    let is_validated = results.topics.cross_validation.is_some();
     let names = those([
         (
             true,
@@ -256,90 +256,4 @@ fn write_evidence<W: Write>(csv: &mut CsvWriter<W>, evidence: &Evidence) {
     csv.text(evidence.evidence.map_or("", Strength::name));
     csv.number(evidence.jmfit_rank.map(|rank| rank as f64));
     csv.text(&joined(&evidence.reason));
-}
-
-pub fn cross_validation(results: &Results, out: &mut dyn Write) -> io::Result<()> {
-    write_scores(results.validated(), out)
-}
-
-/// A row for each quantity of `[treatment]`.
-pub fn treatment(results: &Results, out: &mut dyn Write) -> io::Result<()> {
-    let header = "fit quantity marker cause arm time estimate se lower upper p";
-    let mut csv = CsvWriter::new(out, header.split(' '))?;
-    for own in results
-        .treatment
-        .iter()
-        .flat_map(|treatment| &treatment.fits)
-    {
-        for row in &own.effects {
-            let marker = row.marker.as_deref().unwrap_or_default();
-            let cause = row.cause.as_deref().unwrap_or_default();
-            csv.texts([&own.fit, row.quantity.name(), marker, cause, &row.arm]);
-            let Inference {
-                estimate,
-                se,
-                lower,
-                upper,
-                p,
-            } = row.inference;
-            csv.numbers([Some(row.time), estimate, se, lower, upper, p])
-                .end_row()?;
-        }
-    }
-    csv.finish()
-}
-
-/// A row for each association coefficient of each level.
-pub fn subgroups(results: &Results, out: &mut dyn Write) -> io::Result<()> {
-    let header = "fit marker by level status subjects events delta_aic delta_bic term estimate se lower upper p interaction_statistic interaction_df interaction_p reason cause";
-    let mut csv = CsvWriter::new(out, header.split(' '))?;
-    let wholes = HashMap::<_, _>::from_iter(results.fits.iter().map(|fit| (&fit.id, fit)));
-    for own in results
-        .subgroups
-        .iter()
-        .flat_map(|subgroups| &subgroups.fits)
-    {
-        let Some(whole) = wholes.get(&own.fit) else {
-            continue;
-        };
-        let mut links = Vec::from_iter(whole.part(Part::Association).map(|p| Some(&p.name)));
-        // A model without links still has its ΔAIC.
-        links.resize(links.len().max(1), None);
-        for (level, link) in own
-            .levels
-            .iter()
-            .flat_map(|level| links.iter().map(move |link| (level, *link)))
-        {
-            let marker = link.and_then(|name| name.marker.clone());
-            csv.text(&own.fit)
-                .text(&marker.unwrap_or_else(|| whole.markers.join(" + ")));
-            csv.text(&own.by)
-                .text(level.level.as_deref().unwrap_or_default());
-            csv.text(
-                level
-                    .fit
-                    .as_ref()
-                    .map_or("not estimable", |fit| fit.status.name()),
-            );
-            csv.count(level.subjects).count(level.events);
-            let statistics = level.fit.as_ref().and_then(|fit| fit.statistics);
-            csv.numbers([
-                statistics.map(|s| s.delta_aic),
-                statistics.map(|s| s.delta_bic),
-            ]);
-            csv.text(&link.map_or(String::new(), |name| name.term.to_string()));
-            let found = link.and_then(|name| level.parameter(name));
-            csv.numbers(found.map_or([None; 5], |p| [p.estimate, p.se, p.lower, p.upper, p.p]));
-            csv.numbers(own.interaction.map_or([None; 3], |test| {
-                [test.statistic, test.df as f64, test.p].map(Some)
-            }));
-            csv.text(&joined(&level.reason));
-            csv.text(
-                link.and_then(|name| name.cause.as_deref())
-                    .unwrap_or_default(),
-            )
-            .end_row()?;
-        }
-    }
-    csv.finish()
 }

@@ -4,88 +4,39 @@ use super::fits::Fits;
 use super::review;
 use crate::job::Job;
 use crate::plan::Plan;
-use crate::results::{
-    Chosen, DETAILED, Data, FORMAT, PLOTTED, Provenance, Results, SavedModel, describe,
-};
+use crate::results::{Chosen, DETAILED, Data, FORMAT, Provenance, Results, SavedModel, describe};
 use crate::study::Study;
-use crate::topics::cross_validation::stage::Folds;
-use crate::topics::diagnostics::saved::{Accuracy, Checks};
-use crate::topics::diagnostics::stage::Diagnoses;
-use crate::topics::followed::Case;
+use crate::topics::all;
+use crate::topics::diagnostics::saved::Accuracy;
+use crate::topics::followed::Followed;
 use crate::topics::ranking::ranked::Ranked;
 use crate::topics::ranking::test_stages::Tests;
-use crate::topics::subgroups::Subgroups;
-use crate::topics::treatment::stage::Treatments;
-use crate::work::{Observer, Shard, Work};
+use crate::work::{Observer, Work};
 use jointfit_base::error::Result;
-use jointfit_base::finding::{Code, Finding, Findings, Level};
-use jointfit_base::wording::{as_seen, file_name};
+use jointfit_base::finding::{Code, Findings};
 use jointfit_core::fit::warning;
 use jointfit_core::model::Name;
 use jointfit_core::sample::Window;
 use rayon::prelude::*;
-use std::collections::HashSet;
 
 pub struct Analysis {
     pub results: Results,
     /// The starting values, where the job has one fit and no cache.
     pub initial: Vec<(Name, f64)>,
-    /// The path and the text of each file of the diagnostics.
+    /// The path and the text of each file that a topic adds.
     pub files: Vec<(String, String)>,
 }
 
-/// The stages that follow the choice.
 impl Ranked<'_> {
-    fn diagnoses<'d>(&'d self, data: &'d Data) -> Result<Option<Diagnoses<'d>>> {
-        let Some(options) = &self.job.diagnostics else {
-            return Ok(None);
-        };
-        let mut cases = Vec::new();
-        for (order, place) in self.followed().into_iter().enumerate() {
-            cases.push(Case {
-                saved: SavedModel::new(&self.fits[place], data)?,
-                sample: self.plan.task(place).sample,
-                has_plots: order < PLOTTED || place >= self.plan.cells,
-            });
-        }
-        Ok(Some(Diagnoses {
-            options,
-            seed: self.job.seed,
-            alpha: self.job.fitting.alpha,
-            cases,
-        }))
-    }
-
-    fn treatments<'t>(&'t self, data: &'t Data) -> Treatments<'t> {
-        Treatments {
+    fn for_topics<'t>(&'t self, data: &'t Data) -> Followed<'t> {
+        Followed {
             job: self.job,
             study: self.study,
             plan: self.plan,
             data,
             fits: &self.fits,
-            followed: self.followed(),
+            places: self.followed(),
         }
-    }
-
-    fn subgroups(&self) -> Option<Subgroups<'_>> {
-        Some(Subgroups {
-            min_events: self.job.subgroups.as_ref()?.min_events,
-            job: self.job,
-            study: self.study,
-            plan: self.plan,
-            fits: &self.fits,
-            followed: self.followed(),
-        })
-    }
-
-    fn folds(&self) -> Option<Folds<'_>> {
-        Folds::new(
-            self.job,
-            self.study,
-            self.plan,
-            &self.fits,
-            &self.followed(),
-        )
     }
 
     /// Gives the fits their curves, and returns what is saved of each choice.
@@ -138,27 +89,19 @@ fn has_work_after_choice(job: &Job) -> bool {
         .models
         .iter()
         .map(|model| model.bootstrap + model.null_replicates);
-    job.diagnostics.is_some()
-        || job.treatment.is_some()
-        || job.subgroups.is_some()
-        || job.cross_validation.is_some()
+    !job.topics.is_empty()
         || job.ranking.null_replicates + job.ranking.bootstrap + of_models.sum::<usize>() > 0
 }
 
 /// Leaves one shard's part of the fits and of the prospective tests in the cache.
-pub fn contribute_fits(job: &Job, study: &Study, work: &mut Work<'_>, shard: Shard) -> Result<()> {
+pub fn contribute_fits(job: &Job, study: &Study, work: &mut Work<'_>) -> Result<()> {
     let plan = &Plan::new(job, study);
-    work.share(&Fits { job, plan }, shard)?;
-    work.share(&Tests::new(job, study, plan), shard)
+    work.share(&Fits { job, plan })?;
+    work.share(&Tests::new(job, study, plan))
 }
 
 /// Leaves one shard's part of each stage that needs all the fits in the cache.
-pub fn contribute_later_work(
-    job: &Job,
-    study: &Study,
-    work: &mut Work<'_>,
-    shard: Shard,
-) -> Result<()> {
+pub fn contribute_later_work(job: &Job, study: &Study, work: &mut Work<'_>) -> Result<()> {
     let plan = &Plan::new(job, study);
     let fits = Fits { job, plan };
     // Chance alone is not worth making other shards' fits for. The shard that ends last finds them all.
@@ -168,24 +111,12 @@ pub fn contribute_later_work(
         return Ok(());
     }
     let mut ranked = Ranked::new(job, study, plan, work.all(&fits)?, work)?;
-    ranked.share_chances(work, shard)?;
+    ranked.share_chances(work)?;
     ranked.choose(work)?;
-    work.share(&ranked.replicates_of_markers(), shard)?;
-    work.share(&ranked.replicates_of_models(), shard)?;
+    work.share(&ranked.replicates_of_markers())?;
+    work.share(&ranked.replicates_of_models())?;
     let data = describe::data(job, study);
-    if let Some(stage) = ranked.diagnoses(&data)? {
-        work.share(&stage, shard)?;
-    }
-    if job.treatment.is_some() {
-        ranked.treatments(&data).contribute(work, shard)?;
-    }
-    if let Some(stage) = ranked.subgroups() {
-        stage.contribute(work, shard)?;
-    }
-    if let Some(stage) = ranked.folds() {
-        work.share(&stage, shard)?;
-    }
-    Ok(())
+    all::compute(&ranked.for_topics(&data), work).map(drop)
 }
 
 /// Does, or takes from the cache, all of every stage.
@@ -210,54 +141,21 @@ pub fn analyse(
     // A calibration can change the order, which the later stages follow.
     let mut of_replicates = Findings::default();
     ranked.assess_markers(work, &mut of_replicates)?;
-    let checked = match ranked.diagnoses(&data)? {
-        Some(stage) => work.all(&stage)?,
-        None => Vec::new(),
-    };
-    let (diagnostics, files): (Vec<Checks>, Vec<_>) = checked.into_iter().unzip();
-    let (mut treatment, mut added) = (None, Vec::new());
-    if let Some(section) = &job.treatment {
-        let (results, fits) = ranked.treatments(&data).analyse(&section.arm, work)?;
-        (treatment, added) = (Some(results), fits);
-    }
+    let (topics, additions) = all::compute(&ranked.for_topics(&data), work)?;
     let chosen = ranked.add_curves(&data)?;
 
     let mut messages = study.messages.clone();
     let before = messages.0.len();
     review::fits(&ranked.fits, &mut messages);
-    review::fits(&added, &mut messages);
-    let subgroups = ranked
-        .subgroups()
-        .map(|stage| stage.analyse(work, &mut messages))
-        .transpose()?;
-    let of_checks = diagnostics.iter().map(|own| (&own.fit, &own.messages));
-    review::later_work(of_checks, &mut messages);
-    let cross_validation = ranked
-        .folds()
-        .map(|stage| stage.analyse(work))
-        .transpose()?;
-    let validated = cross_validation.iter().flat_map(|own| &own.fits);
-    review::later_work(
-        validated.map(|own| (&own.fit, &own.messages)),
-        &mut messages,
-    );
+    review::fits(&additions.fits, &mut messages);
+    messages.extend(&additions.summaries);
     for message in &mut messages.0[before..] {
         message.concerns_fits = true;
     }
-    let mut of_chosen = treatment
-        .iter()
-        .flat_map(|own| own.fits.iter().take(chosen.len()));
-    if of_chosen.any(|own| !own.effects.is_empty()) {
-        let text = "The chosen fits give the arm no path through the marker, so their rows in treatment.csv lack the indirect effect. The fits whose ids end in -treatment have it.";
-        messages.add(Finding {
-            concerns_fits: true,
-            ..Finding::new(Level::Note, text)
-        });
-    }
-    let effects = treatment.iter().flat_map(|treatment| &treatment.fits);
-    review::later_work(effects.map(|own| (&own.fit, &own.messages)), &mut messages);
+    messages.extend(&additions.messages);
     if let Some(ranking) = &mut ranked.ranking {
         let first_window = job
+            .topics
             .diagnostics
             .as_ref()
             .and_then(|options| options.windows.first());
@@ -268,7 +166,11 @@ pub fn analyse(
                     horizon: own.horizon,
                 })
         };
-        for (marker, checks) in ranking.markers.iter_mut().zip(&diagnostics) {
+        for (marker, checks) in ranking
+            .markers
+            .iter_mut()
+            .zip(topics.diagnostics.iter().flatten())
+        {
             marker.in_sample = checks.accuracy.first().copied().filter(is_first);
         }
     }
@@ -281,13 +183,7 @@ pub fn analyse(
         observer.message(message);
     }
 
-    ranked.fits.extend(added);
-    let files = paths(
-        diagnostics
-            .iter()
-            .map(|checks| checks.fit.as_str())
-            .zip(files),
-    );
+    ranked.fits.extend(additions.fits);
     let results = Results {
         format: FORMAT,
         version: env!("CARGO_PKG_VERSION").to_owned(),
@@ -302,10 +198,7 @@ pub fn analyse(
         ranking: ranked.ranking,
         chosen,
         fits: ranked.fits,
-        diagnostics,
-        treatment,
-        subgroups,
-        cross_validation,
+        topics,
         analyses: Vec::new(),
         data,
         report: job.report.clone(),
@@ -318,28 +211,6 @@ pub fn analyse(
     Ok(Analysis {
         results,
         initial,
-        files,
+        files: additions.files,
     })
-}
-
-/// Each fit gets a folder of its own, even where two ids make one name on some system.
-fn paths<'a>(
-    fits: impl Iterator<Item = (&'a str, Vec<(String, String)>)>,
-) -> Vec<(String, String)> {
-    let (mut taken, mut paths) = (HashSet::new(), Vec::new());
-    for (id, files) in fits {
-        let mut folder = file_name(id);
-        for number in 2.. {
-            if taken.insert(as_seen(&folder).to_lowercase()) {
-                break;
-            }
-            folder = format!("{} ({number})", file_name(id));
-        }
-        paths.extend(
-            files
-                .into_iter()
-                .map(|(name, text)| (format!("diagnostics/{folder}/{name}"), text)),
-        );
-    }
-    paths
 }

@@ -1,14 +1,9 @@
-//! The fits and their diagnostics as pieces of work, with what each piece's key is made from.
+//! The fits as pieces of work, with what each piece's key is made from.
 
 use crate::job::Job;
 use crate::plan::{Plan, Record, Task};
 use crate::results::SavedFit;
-use crate::topics::diagnostics::diagnose;
-use crate::topics::diagnostics::saved::Checks;
-use crate::topics::diagnostics::settings::Diagnostics;
-use crate::topics::followed::Case;
-use crate::work::{Keyer, Piece, Stage, Work, with_cohort, with_markers, with_sample};
-use jointfit_base::error::Result;
+use crate::work::{Keyer, Piece, Stage, with_cohort, with_markers};
 use jointfit_core::fit::{Engine, SharedFits};
 use jointfit_core::model::Model;
 use rayon::prelude::*;
@@ -21,14 +16,12 @@ pub struct Fits<'a> {
 
 impl Fits<'_> {
     /// Every fit of the plan, each with its covariance matrix unless it failed.
-    pub fn with_covariances(&self, work: &mut Work<'_>) -> Result<Vec<SavedFit>> {
+    pub fn with_covariances(&self, records: Vec<Record>) -> Vec<SavedFit> {
         let fit = |record: Record| match record.fit.statistics {
             Some(_) => record.with_covariance(),
             None => record.fit,
         };
-        Ok(self
-            .plan
-            .lay_out(work.all(self)?.into_iter().map(fit).collect()))
+        self.plan.lay_out(records.into_iter().map(fit).collect())
     }
 }
 

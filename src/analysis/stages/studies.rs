@@ -3,11 +3,12 @@
 use super::analysis::{self, Analysis};
 use crate::job::Job;
 use crate::plan::Plan;
-use crate::report::outputs::check_outputs;
+use crate::report::outputs::check::check_outputs;
 use crate::results::{AnalysisResults, analysis_place};
 use crate::study::{Study, Tables};
+use crate::topics::all;
 use crate::topics::ranking::nesting;
-use crate::work::{Observer, Shard, Work};
+use crate::work::{Observer, Work};
 use jointfit_base::error::{Error, Result, Within};
 use jointfit_base::finding::{Code, Finding};
 use jointfit_base::wording::quoted;
@@ -31,6 +32,7 @@ fn load(job: &Job, tables: &Tables) -> Result<Study> {
         Plan::new(job, &study).check_models(job, &study)?;
         nesting::check(job, &study)?;
     }
+    all::check(job, &study)?;
     Ok(study)
 }
 
@@ -103,14 +105,16 @@ impl<'a> Studies<'a> {
         std::iter::once((self.job, &self.main)).chain(analyses)
     }
 
-    /// Leaves one shard's part of all work in the cache. Each analysis deals from another shard.
-    pub fn contribute(&self, work: &mut Work<'_>, shard: Shard, fits_only: bool) -> Result<()> {
+    /// Leaves one shard's part of all work in the cache.
+    pub fn contribute(&self, work: &mut Work<'_>, fits_only: bool) -> Result<()> {
         for (turn, (job, study)) in self.each().enumerate() {
-            analysis::contribute_fits(job, study, work, shard.turned(turn))?;
+            work.turn = turn;
+            analysis::contribute_fits(job, study, work)?;
         }
         if !fits_only && analysis::has_later_work(self.job) {
             for (turn, (job, study)) in self.each().enumerate() {
-                analysis::contribute_later_work(job, study, work, shard.turned(turn))?;
+                work.turn = turn;
+                analysis::contribute_later_work(job, study, work)?;
             }
         }
         Ok(())

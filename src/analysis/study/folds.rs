@@ -40,6 +40,7 @@ impl GivenFolds {
         messages: &mut Findings,
     ) -> Result<Option<Self>> {
         let Some(fold) = job
+            .topics
             .cross_validation
             .as_ref()
             .and_then(CrossValidation::fold)

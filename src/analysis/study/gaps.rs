@@ -15,6 +15,7 @@ pub fn gap_design(
     who: &dyn Fn(usize) -> String,
 ) -> Result<Option<GapDesign>> {
     let Some(formula) = job
+        .topics
         .diagnostics
         .as_ref()
         .and_then(Diagnostics::visit_covariates)

@@ -33,7 +33,7 @@ impl Candidates<'_> {
         let time = &job.markers[self.section].time;
         let covariates = running_time::substitute(&recipe, &self, time)?;
         // The model that [treatment] adds follows these covariates between visits.
-        if job.treatment.is_some() && !job.grid.forms.is_empty() {
+        if job.topics.treatment.is_some() && !job.grid.forms.is_empty() {
             running_time::check_carried_forward(&covariates, &self, time, messages)
                 .within("covariates")?;
         }

@@ -267,7 +267,7 @@ impl Study {
 
     /// Those of `[treatment]`, or else some round ones at which a tenth of the subjects are still at risk.
     pub fn treatment_times(&self, job: &Job) -> Vec<f64> {
-        match &job.treatment {
+        match &job.topics.treatment {
             Some(treatment) if !treatment.times.is_empty() => treatment.times.clone(),
             _ => {
                 let starts = self

@@ -66,7 +66,11 @@ impl Study {
             }
         }
         let end = self.follow_up(job, 1.0);
-        let times = job.treatment.iter().flat_map(|treatment| &treatment.times);
+        let times = job
+            .topics
+            .treatment
+            .iter()
+            .flat_map(|treatment| &treatment.times);
         let late = Vec::from_iter(
             times
                 .filter(|&&time| time > end)

@@ -36,7 +36,7 @@ pub fn check(
     markers: &[Candidates<'_>],
     messages: &mut Findings,
 ) -> Result<()> {
-    for factor in job.subgroups.iter().flat_map(|section| &section.by) {
+    for factor in job.topics.subgroups.iter().flat_map(|section| &section.by) {
         levels(factor, job, roster, markers, messages).within(KEY)?;
     }
     Ok(())
@@ -49,15 +49,12 @@ pub fn load(
     markers: &[Candidates<'_>],
     messages: &mut Findings,
 ) -> Result<Vec<Grouping>> {
-    let Some(section) = &job.subgroups else {
+    let Some(section) = &job.topics.subgroups else {
         return Ok(Vec::new());
     };
     let mut narrowed = Job {
         analyses: Vec::new(),
-        subgroups: None,
-        cross_validation: None,
-        treatment: None,
-        diagnostics: None,
+        topics: Default::default(),
         coding: Coding {
             is_subgroup: true,
             ..job.coding.clone()

@@ -138,7 +138,7 @@ impl<'a> Roster<'a> {
     }
 
     pub fn read_treatment(&mut self, job: &Job, messages: &mut Findings) -> Result<()> {
-        if let Some(Treatment { arm, .. }) = &job.treatment {
+        if let Some(Treatment { arm, .. }) = &job.topics.treatment {
             let values = arms::read(arm, job, &self.scope, &self.order, messages)?;
             self.treatment = Some((Expression::factor(arm), values));
         }

@@ -1,9 +1,8 @@
 //! The job's files, each read once and with only the columns that it uses.
 
 use super::levels::order_column;
+use crate::job::Settings;
 use crate::job::{Job, ModelSpec, Naming, Source};
-use crate::topics::cross_validation::settings::CrossValidation;
-use crate::topics::diagnostics::settings::Diagnostics;
 use crate::topics::subgroups::settings::Subgroups;
 use jointfit_base::collections::place_in;
 use jointfit_base::error::Result;
@@ -41,16 +40,12 @@ fn named_columns(job: &Job) -> BTreeSet<&str> {
         .columns()
         .chain(job.report.arm.as_deref())
         .collect();
-    names.extend(job.treatment.iter().map(|treatment| treatment.arm.as_str()));
+    names.extend(job.topics.columns());
     names.extend(survival.strata.iter().flat_map(Formula::columns));
-    names.extend(job.subgroups.iter().flat_map(Subgroups::columns));
+
     let mut expressions = vec![&survival.time, &survival.event];
     expressions.extend(survival.outcome.expressions());
-    expressions.extend(
-        job.cross_validation
-            .iter()
-            .filter_map(CrossValidation::fold),
-    );
+
     for marker in &job.markers {
         expressions.extend([&marker.time, &marker.response]);
         expressions.extend(marker.keys.expressions());
@@ -65,12 +60,7 @@ fn named_columns(job: &Job) -> BTreeSet<&str> {
             .flat_map(ModelSpec::formulas)
             .flat_map(Formula::columns),
     );
-    names.extend(
-        job.diagnostics
-            .iter()
-            .filter_map(Diagnostics::visit_covariates)
-            .flat_map(Formula::columns),
-    );
+
     for source in sources(job) {
         names.insert(&source.id);
         expressions.extend(&source.filter);
@@ -91,7 +81,7 @@ impl Tables {
             .flat_map(named_columns)
             .chain(super::adam::columns());
         let mut wanted = BTreeSet::from_iter(named.map(fold_name));
-        let grouping = job.subgroups.iter().flat_map(Subgroups::columns);
+        let grouping = job.topics.subgroups.iter().flat_map(Subgroups::columns);
         wanted.extend(grouping.map(|name| fold_name(&order_column(name))));
         let wanted = Wanted::Only(wanted);
         let mut files: Vec<&DataFile> = Vec::new();
@@ -154,8 +144,13 @@ impl Tables {
             .chain(job.models.iter().flat_map(ModelSpec::formulas))
             .flat_map(|formula| formula.columns())
             .chain(job.report.arm.as_deref())
-            .chain(job.treatment.iter().map(|treatment| treatment.arm.as_str()))
-            .chain(job.subgroups.iter().flat_map(Subgroups::columns))
+            .chain(
+                job.topics
+                    .treatment
+                    .iter()
+                    .map(|treatment| treatment.arm.as_str()),
+            )
+            .chain(job.topics.subgroups.iter().flat_map(Subgroups::columns))
             .chain(
                 job.markers
                     .iter()

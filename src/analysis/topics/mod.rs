@@ -1,9 +1,12 @@
 //! What is done with the fits: their ranking and its evidence, their tests against each other, replicates, diagnostics, treatment effects and validation.
 
+pub mod all;
 pub mod auc;
 pub mod cross_validation;
 pub mod diagnostics;
 pub mod followed;
+pub mod list;
 pub mod ranking;
 pub mod subgroups;
+pub mod topic;
 pub mod treatment;

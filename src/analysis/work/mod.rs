@@ -45,6 +45,8 @@ pub struct Work<'a> {
     build: Keyer,
     observer: &'a dyn Observer,
     shard: Option<Shard>,
+    /// Each analysis deals its pieces from another shard, so many places on.
+    pub turn: usize,
     /// The keys of the pieces that it has returned.
     pub used: BTreeSet<Key>,
     pub reused: usize,
@@ -59,6 +61,7 @@ impl<'a> Work<'a> {
             build: Keyer::new(""),
             observer: &(),
             shard: None,
+            turn: 0,
             used: BTreeSet::new(),
             reused: 0,
             computed: 0,
@@ -125,8 +128,19 @@ impl<'a> Work<'a> {
             .collect())
     }
 
-    /// Leaves a shard's own pieces in the cache.
-    pub fn share<S: Stage>(&mut self, stage: &S, shard: Shard) -> Result<()> {
+    /// For a stage whose results no other stage needs. A shard does only its share, and gets `None`.
+    pub fn last<S: Stage>(&mut self, stage: &S) -> Result<Option<Vec<S::Done>>> {
+        match self.shard {
+            Some(_) => self.share(stage).map(|()| None),
+            None => self.all(stage).map(Some),
+        }
+    }
+
+    /// Leaves a shard's own pieces in the cache. A whole run has no share.
+    pub fn share<S: Stage>(&mut self, stage: &S) -> Result<()> {
+        let Some(shard) = self.shard.map(|shard| shard.turned(self.turn)) else {
+            return Ok(());
+        };
         let pieces = stage.pieces();
         let keys = self.keys(&pieces);
         let missing = self.lacking(shard.own(&pieces), &keys);

@@ -6,10 +6,10 @@ use jointfit_analysis::job::Job;
 use jointfit_analysis::plan::Plan;
 use jointfit_analysis::results::analysis_place;
 use jointfit_analysis::study::{Study, Tables};
-use jointfit_analysis::topics::cross_validation::settings::Folds;
+use jointfit_analysis::topics::all;
 use jointfit_analysis::work::Observer;
 use jointfit_base::error::Result;
-use jointfit_base::finding::{Finding, Level};
+use jointfit_base::finding::Finding;
 use jointfit_base::wording::{count, list};
 use jointfit_core::model::{Definition, event_count, last_exit};
 use jointfit_core::sample::Account;
@@ -112,43 +112,7 @@ fn describe(job: &Job, study: &Study, plan: &Plan<'_>) -> Vec<String> {
             job.ranking.null_replicates, job.ranking.bootstrap
         ));
     }
-    if let Some(options) = &job.diagnostics {
-        let imputations = count(options.imputations, "imputation");
-        let windows = count(options.windows.len(), "window");
-        lines.push(format!(
-            "Each chosen fit and each model would get residuals, {imputations} and the accuracy in {windows}."
-        ));
-    }
-    if let Some(treatment) = &job.treatment {
-        let (arm, times) = (&treatment.arm, list(study.treatment_times(job), 20));
-        let added = if plan.cells > 0 {
-            ", and each marker a model in which the arm acts through it"
-        } else {
-            ""
-        };
-        lines.push(format!(
-            "Each chosen fit and each model would get the effects of {arm} at {times}{added}."
-        ));
-    }
-    if let Some(options) = &job.cross_validation {
-        let folds = match &options.folds {
-            Folds::Given(fold) => format!("by {fold}"),
-            Folds::Drawn { folds, repeats } => {
-                format!("with {folds} folds and {}", count(*repeats, "repeat"))
-            }
-        };
-        let windows = count(options.windows.len(), "window");
-        lines.push(format!(
-            "Each chosen fit and each model would be cross-validated {folds}, in {windows}."
-        ));
-    }
-    for grouping in &study.groupings {
-        let levels = list(grouping.levels.iter().map(|subgroup| &subgroup.level), 20);
-        lines.push(format!(
-            "Each chosen fit and each model would be fitted again by {}: {levels}.",
-            grouping.name
-        ));
-    }
+    lines.extend(all::check(job, study).unwrap_or_default());
     lines
 }
 

@@ -18,7 +18,6 @@ use jointfit_analysis::study::NewFiles;
 use jointfit_analysis::topics::cross_validation::external::accuracy;
 use jointfit_analysis::topics::cross_validation::report::accuracy_report;
 use jointfit_analysis::topics::cross_validation::saved::write_scores;
-use jointfit_analysis::topics::cross_validation as validation;
 use jointfit_analysis::work::Observer;
 use jointfit_base::error::{Result, Within, input};
 use jointfit_base::finding::{Finding, Findings, Level};

@@ -8,7 +8,7 @@ use crate::slurm::{self, Queued, Step, Submission};
 use crate::store::manifest::Manifest;
 use crate::store::{Access, Folder, Home};
 use jointfit_analysis::job::Job;
-use jointfit_analysis::report::sections::ranking_summary;
+use jointfit_analysis::report::sections::brief::ranking_summary;
 use jointfit_analysis::stages::analysis::has_later_work;
 use jointfit_analysis::study::Tables;
 use jointfit_base::error::{Error, Result};

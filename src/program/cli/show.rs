@@ -3,7 +3,7 @@
 use super::console::{Console, print, write_out};
 use jointfit_analysis::work::Observer;
 use jointfit_base::error::Result;
-use jointfit_base::finding::{Finding, Level};
+use jointfit_base::finding::Finding;
 use jointfit_base::formula::Scope;
 use jointfit_base::table::{Cell, Cells, Column, Kind, ReadOptions, Table, Wanted, iso_date};
 use jointfit_base::wording::{count, list, quoted, shortest};

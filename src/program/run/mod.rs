@@ -108,7 +108,7 @@ pub fn run_shard(order: Order<'_>, shard: Shard, fits_only: bool) -> Result<usiz
     )?;
     let mut journal = open_cache(&home, &mut Log::new(observer));
     let mut work = Work::new(&mut journal, manifest::SOURCE, Some(shard), observer);
-    studies.contribute(&mut work, shard, fits_only)?;
+    studies.contribute(&mut work, fits_only)?;
     let computed = work.computed;
     journal.close()?;
     if !fits_only {

@@ -6,8 +6,10 @@ use super::reports::{Formats, Unwritten, write_reports};
 use crate::store::manifest::{self, Entry, JobRecord, Manifest, Program, ShardRecord};
 use crate::store::{Edition, Home};
 use jointfit_analysis::job::Job;
+use jointfit_analysis::results::tables::CsvTable;
 use jointfit_analysis::results::{AnalysisResults, Results, analysis_folder, tables};
 use jointfit_analysis::stages::analysis::Analysis;
+use jointfit_analysis::topics::all::{Listed, TOPICS};
 use jointfit_analysis::work::Observer;
 use jointfit_base::error::{Error, Result, input};
 use jointfit_base::finding::{Finding, Level};
@@ -127,11 +129,7 @@ fn is_same_file(a: &Path, b: &Path) -> bool {
 
 /// Refuses a run that would write over a file that it reads.
 pub fn protect_inputs(Order { job, file, out, .. }: Order<'_>, identity: &Identity) -> Result<()> {
-    let data = data_files([
-        job.treatment.is_some(),
-        job.subgroups.is_some(),
-        job.cross_validation.is_some(),
-    ]);
+    let data = data_files(|topic| (topic.is_asked)(job));
     let names = Vec::from_iter(
         data.into_iter()
             .map(|(name, _)| name)
@@ -178,18 +176,14 @@ pub fn publish(
 ) -> Result<Vec<PathBuf>> {
     let (edition, results) = (Edition::new(home), &analysis.results);
     for own in std::iter::once(results).chain(results.of_analyses()) {
-        let write = |(name, writer): (&str, Writer)| {
+        let write = |(name, writer): CsvTable| {
             edition
                 .write(&(own.folder() + name), |out| writer(own, out))
                 .map(drop)
         };
-        data_files([
-            own.treatment.is_some(),
-            own.subgroups.is_some(),
-            own.cross_validation.is_some(),
-        ])
-        .into_par_iter()
-        .try_for_each(write)?;
+        data_files(|topic| (topic.is_saved)(own))
+            .into_par_iter()
+            .try_for_each(write)?;
     }
     for AnalysisResults {
         name,
@@ -258,25 +252,16 @@ fn write_messages<'a>(
     messages.try_for_each(|message| writeln!(out, "{}", printable(&message.to_string())))
 }
 
-type Writer = fn(&Results, &mut dyn Write) -> io::Result<()>;
-
-fn data_files([has_treatment, has_subgroups, has_folds]: [bool; 3]) -> Vec<(&'static str, Writer)> {
-    let mut files: Vec<(&str, Writer)> = vec![
+/// With the tables of the topics that pass.
+fn data_files(passes: impl Fn(&&Listed) -> bool) -> Vec<CsvTable> {
+    let mut files: Vec<CsvTable> = vec![
         ("results.json", Results::write_json),
         ("fits.csv", tables::fits),
         ("parameters.csv", tables::parameters),
         ("ranking.csv", tables::ranking),
         ("tests.csv", tables::tests),
     ];
-    if has_treatment {
-        files.push(("treatment.csv", tables::treatment));
-    }
-    if has_subgroups {
-        files.push(("subgroups.csv", tables::subgroups));
-    }
-    if has_folds {
-        files.push(("cross_validation.csv", tables::cross_validation));
-    }
+    files.extend(TOPICS.iter().filter(passes).flat_map(|topic| topic.tables));
     files
 }
 

@@ -6,7 +6,7 @@ use super::reports::{Written, write_reports};
 use crate::store::manifest::{self, Manifest, Program, Renewal};
 use crate::store::{Access, Edition, Home};
 use jointfit_analysis::job::Job;
-use jointfit_analysis::report::outputs::check_outputs;
+use jointfit_analysis::report::outputs::check::check_outputs;
 use jointfit_analysis::report::sections::outline::output_list;
 use jointfit_analysis::results::{ANALYSES, Results, analysis_folder};
 use jointfit_base::error::Result;

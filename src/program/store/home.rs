@@ -3,7 +3,7 @@
 use super::Folder;
 use super::switch::{self, CACHE};
 use jointfit_base::error::{Error, Result};
-use jointfit_base::finding::{Finding, Level};
+use jointfit_base::finding::Finding;
 use std::fs::{self, File, TryLockError};
 use std::path::{Path, PathBuf};
 

@@ -23,16 +23,11 @@ pub enum Owners {
 /// The part of a job without which there is no output of a kind.
 #[derive(Clone, Copy)]
 pub enum Needs {
-    Nothing,
     Competing,
     Grid,
     Models,
     NullReplicates,
     Bootstrap,
-    Treatment,
-    Subgroups,
-    Diagnostics,
-    CrossValidation,
     Analyses,
 }
 
@@ -40,95 +35,81 @@ pub struct Entry {
     pub name: &'static str,
     pub shape: Shape,
     pub owners: Owners,
-    pub needs: Needs,
+    /// A topic's outputs need its section too.
+    pub needs: &'static [Needs],
 }
 
+/// Declares a `Kind` and its `CATALOGUE`, from a row for each kind of output.
 macro_rules! catalogue {
-    ($($kind:ident $name:literal $shape:ident $owners:ident $needs:ident;)*) => {
+    ($($kind:ident $name:literal $shape:ident $owners:ident $($needs:ident)?;)*) => {
         #[derive(Clone, Copy)]
         pub enum Kind { $($kind),* }
 
-        pub const CATALOGUE: &[Entry] = &[$(Entry {
-            name: $name,
-            shape: Shape::$shape,
-            owners: Owners::$owners,
-            needs: Needs::$needs,
-        }),*];
+        pub const CATALOGUE: &[$crate::report::outputs::catalogue::Entry] = {
+            use $crate::report::outputs::catalogue::*;
+            &[$(Entry {
+                name: $name,
+                shape: Shape::$shape,
+                owners: Owners::$owners,
+                needs: &[$(Needs::$needs)?],
+            }),*]
+        };
+
+        impl std::ops::Deref for Kind {
+            type Target = $crate::report::outputs::catalogue::Entry;
+
+            fn deref(&self) -> &Self::Target {
+                &CATALOGUE[*self as usize]
+            }
+        }
     };
 }
+pub(crate) use catalogue;
 
 catalogue! {
-    Answer                 "answer"                   Text   Run      Nothing;
-    Cautions               "cautions"                 Text   Run      Nothing;
+    Answer                 "answer"                   Text   Run;
+    Cautions               "cautions"                 Text   Run;
     Analyses               "analyses"                 Table  Run      Analyses;
     Ranking                "ranking"                  Table  Run      Grid;
     RankingChart           "ranking-chart"            Figure Run      Grid;
     Models                 "models"                   Table  Run      Models;
     LikelihoodRatios       "likelihood-ratios"        Table  Run      Models;
-    Disposition            "disposition"              Table  Run      Nothing;
-    Events                 "events"                   Table  Run      Nothing;
-    KaplanMeier            "kaplan-meier"             Figure Run      Nothing;
+    Disposition            "disposition"              Table  Run;
+    Events                 "events"                   Table  Run;
+    KaplanMeier            "kaplan-meier"             Figure Run;
     EventsByCause          "events-by-cause"          Table  Run      Competing;
     CumulativeIncidence    "cumulative-incidence"     Figure Run      Competing;
-    Measurements           "measurements"             Table  Run      Nothing;
-    HazardRatios           "hazard-ratios"            Table  Run      Nothing;
-    Forest                 "forest"                   Figure Run      Nothing;
-    ProspectiveTests       "prospective-tests"        Table  Run      Nothing;
+    Measurements           "measurements"             Table  Run;
+    HazardRatios           "hazard-ratios"            Table  Run;
+    Forest                 "forest"                   Figure Run;
+    ProspectiveTests       "prospective-tests"        Table  Run;
     Calibration            "calibration"              Table  Run      NullReplicates;
     NullDistributions      "null-distributions"       Figure Run      NullReplicates;
     Bootstrap              "bootstrap"                Table  Run      Bootstrap;
     ModelCalibration       "model-calibration"        Table  Run      Models;
     ModelNullDistributions "model-null-distributions" Figure Run      Models;
-    CrossValidation        "cross-validation"         Text   Run      CrossValidation;
-    OutOfSampleScores      "out-of-sample-scores"     Table  Run      CrossValidation;
-    OutOfSampleGains       "out-of-sample-gains"      Table  Run      CrossValidation;
-    Folds                  "folds"                    Table  Run      CrossValidation;
-    ScoresOverLandmarks    "scores-over-landmarks"    Figure Run      CrossValidation;
-    Treatment              "treatment"                Text   Run      Treatment;
-    TreatmentRatios        "treatment-ratios"         Table  Run      Treatment;
-    TreatmentInstantRatios "treatment-instant-ratios" Table  Run      Treatment;
-    TreatmentShares        "treatment-shares"         Table  Run      Treatment;
-    Subgroups              "subgroups"                Table  Run      Subgroups;
-    Methods                "methods"                  Text   Run      Nothing;
-    Rows                   "rows"                     Table  Run      Nothing;
-    RowsLeftOut            "rows-left-out"            Table  Run      Nothing;
+    Methods                "methods"                  Text   Run;
+    Rows                   "rows"                     Table  Run;
+    RowsLeftOut            "rows-left-out"            Table  Run;
     SideBySide             "side-by-side"             Table  Run      Grid;
-    Accuracy               "accuracy"                 Table  Run      Diagnostics;
-    Inputs                 "inputs"                   Text   Run      Nothing;
-    Convergence            "convergence"              Table  Run      Nothing;
-    Trajectories           "trajectories"             Figure Marker   Nothing;
+    Inputs                 "inputs"                   Text   Run;
+    Convergence            "convergence"              Table  Run;
+    Trajectories           "trajectories"             Figure Marker;
     AicByJ                 "aic-by-j"                 Figure Marker   Grid;
     Grid                   "grid"                     Table  Marker   Grid;
     Adjustments            "adjustments"              Table  Marker   Grid;
-    Description            "description"              Text   Fit      Nothing;
-    Effects                "effects"                  Table  Fit      Nothing;
-    Subjects               "subjects"                 Table  Fit      Nothing;
-    FitStatistics          "fit-statistics"           Table  Fit      Nothing;
-    SurvivalAlone          "survival-alone"           Table  Fit      Nothing;
-    Estimates              "estimates"                Table  Fit      Nothing;
-    Ratios                 "ratios"                   Table  Fit      Nothing;
-    StandardErrors         "standard-errors"          Table  Fit      Nothing;
-    WaldTests              "wald-tests"               Table  Fit      Nothing;
-    FitForest              "fit-forest"               Figure Fit      Nothing;
-    BaselineHazard         "baseline-hazard"          Figure Fit      Nothing;
-    FittedSurvival         "fitted-survival"          Figure Fit      Nothing;
-    SubgroupForest         "subgroup-forest"          Figure Followed Subgroups;
-    RiskCalibration        "risk-calibration"         Figure Followed CrossValidation;
-    TreatmentByArm         "treatment-by-arm"         Table  Followed Treatment;
-    TreatmentMeans         "treatment-means"          Figure Followed Treatment;
-    TreatmentDifferences   "treatment-differences"    Figure Followed Treatment;
-    TreatmentSurvival      "treatment-survival"       Figure Followed Treatment;
-    TreatmentOverTime      "treatment-over-time"      Figure Followed Treatment;
-    VisitModel             "visit-model"              Table  Followed Diagnostics;
-    ProportionalHazards    "proportional-hazards"     Table  Followed Diagnostics;
-    EffectsOverTime        "effects-over-time"        Figure Followed Diagnostics;
-    Residuals              "residuals"                Figure Followed Diagnostics;
-    Quantiles              "quantiles"                Figure Followed Diagnostics;
-    PredictiveCheck        "predictive-check"         Figure Followed Diagnostics;
-    CoxSnell               "cox-snell"                Figure Followed Diagnostics;
-    Martingale             "martingale"               Figure Followed Diagnostics;
-    MarginalSurvival       "marginal-survival"        Figure Followed Diagnostics;
-    RandomEffects          "random-effects"           Figure Followed Diagnostics;
+    Description            "description"              Text   Fit;
+    Effects                "effects"                  Table  Fit;
+    Subjects               "subjects"                 Table  Fit;
+    FitStatistics          "fit-statistics"           Table  Fit;
+    SurvivalAlone          "survival-alone"           Table  Fit;
+    Estimates              "estimates"                Table  Fit;
+    Ratios                 "ratios"                   Table  Fit;
+    StandardErrors         "standard-errors"          Table  Fit;
+    WaldTests              "wald-tests"               Table  Fit;
+    FitForest              "fit-forest"               Figure Fit;
+    BaselineHazard         "baseline-hazard"          Figure Fit;
+    FittedSurvival         "fitted-survival"          Figure Fit;
 }
 
 /// A marker or a fit, as its outputs name it.
@@ -156,18 +137,18 @@ impl Owner {
     }
 }
 
-impl Kind {
-    fn id(self, owner: &Owner) -> String {
-        format!("{}{}", CATALOGUE[self as usize].name, owner.id)
+impl Entry {
+    fn id(&self, owner: &Owner) -> String {
+        format!("{}{}", self.name, owner.id)
     }
 
     /// A table or a figure of the whole run.
-    pub fn output(self, block: impl Into<Block>) -> Block {
+    pub fn output(&self, block: impl Into<Block>) -> Block {
         self.output_of(&Owner::default(), block)
     }
 
     /// Its owner ends its title.
-    pub fn output_of(self, owner: &Owner, block: impl Into<Block>) -> Block {
+    pub fn output_of(&self, owner: &Owner, block: impl Into<Block>) -> Block {
         let mut block = block.into();
         if let Some(caption) = block.caption_mut() {
             caption.id = self.id(owner);
@@ -181,22 +162,16 @@ impl Kind {
     }
 
     /// Names the text of a section, without its tables and figures.
-    pub fn text_of(self, owner: &Owner, section: Section) -> Section {
+    pub fn text_of(&self, owner: &Owner, section: Section) -> Section {
         Section {
             output: self.id(owner),
             ..section
         }
     }
 
-    pub fn text(self, section: Section) -> Section {
+    pub fn text(&self, section: Section) -> Section {
         self.text_of(&Owner::default(), section)
     }
-}
-
-/// That of the kind in an id without its analysis.
-pub fn entry(id: &str) -> Option<&'static Entry> {
-    let name = id.split(':').next()?;
-    CATALOGUE.iter().find(|entry| entry.name == name)
 }
 
 /// An id as the analysis that it names, if any, and the rest. Only a marker's name can hold another slash.

@@ -1,7 +1,8 @@
 //! What can be found wrong with `[[report.output]]` before any fit.
 
-use super::catalogue::{CATALOGUE, Entry, Needs, Owner, Owners, entry, split_analysis};
+use super::catalogue::{CATALOGUE, Entry, Needs, Owner, Owners, split_analysis};
 use crate::job::Job;
+use crate::topics::all::TOPICS;
 use jointfit_base::error::{Result, Within, input};
 use jointfit_base::wording::{list, quoted, suggestion};
 use jointfit_render::layout::{number_key, numbers_from};
@@ -74,17 +75,15 @@ fn check_id(id: &str, job: &Job, markers: &[&str]) -> Result<&'static Entry> {
         )
     };
     let Some(entry) = entry(own) else {
-        let possible = CATALOGUE
-            .iter()
-            .filter(|entry| lacking(entry.needs, job).is_none());
+        let possible = catalogue().filter(|entry| lacking(entry, job).is_none());
         let ids = Vec::from_iter(possible.clone().flat_map(ids_of));
         return Err(unknown(format!(
             "{} The kinds of output of this job are {}.",
             suggestion(id, ids.iter().map(String::as_str)),
-            list(possible.map(|entry| entry.name), CATALOGUE.len())
+            list(possible.map(|entry| entry.name), usize::MAX)
         )));
     };
-    if let Some(section) = lacking(entry.needs, job) {
+    if let Some(section) = lacking(entry, job) {
         return Err(input!(
             "the output {} needs {section}. Add that to the job, or remove the output.",
             quoted(id)
@@ -106,7 +105,7 @@ fn owners(entry: &Entry, job: &Job, markers: &[&str]) -> Vec<String> {
     let has_grid = !job.grid.forms.is_empty();
     let of_markers = markers.iter().map(|name| Owner::marker_id(name));
     let of_models = job.models.iter().map(|model| Owner::model_id(&model.name));
-    let has_added = entry.owners == Owners::Fit && has_grid && job.treatment.is_some();
+    let has_added = entry.owners == Owners::Fit && has_grid && job.topics.treatment.is_some();
     let of_added = markers
         .iter()
         .filter(|_| has_added)
@@ -122,11 +121,23 @@ fn owners(entry: &Entry, job: &Job, markers: &[&str]) -> Vec<String> {
     }
 }
 
-/// The part of a job that is needed and not there.
-fn lacking(needs: Needs, job: &Job) -> Option<&'static str> {
+/// Every kind of output, the topics' too.
+fn catalogue() -> impl Iterator<Item = &'static Entry> + Clone {
+    CATALOGUE
+        .iter()
+        .chain(TOPICS.iter().flat_map(|topic| topic.outputs))
+}
+
+/// That of the kind in an id without its analysis.
+pub fn entry(id: &str) -> Option<&'static Entry> {
+    let name = id.split(':').next()?;
+    catalogue().find(|entry| entry.name == name)
+}
+
+/// The part of a job that a kind needs, if it is not there.
+fn lacking(entry: &Entry, job: &Job) -> Option<&'static str> {
     let has_grid = !job.grid.forms.is_empty();
-    let (is_there, section) = match needs {
-        Needs::Nothing => return None,
+    let parts = entry.needs.iter().map(|needs| match needs {
         Needs::Competing => (
             !job.survival.outcome.competing.is_empty(),
             "competing in [survival]",
@@ -141,11 +152,13 @@ fn lacking(needs: Needs, job: &Job) -> Option<&'static str> {
             has_grid && job.ranking.bootstrap > 0,
             "bootstrap in [ranking]",
         ),
-        Needs::Treatment => (job.treatment.is_some(), "[treatment]"),
-        Needs::Subgroups => (job.subgroups.is_some(), "[subgroups]"),
-        Needs::Diagnostics => (job.diagnostics.is_some(), "[diagnostics]"),
-        Needs::CrossValidation => (job.cross_validation.is_some(), "[cross_validation]"),
         Needs::Analyses => (!job.analyses.is_empty(), "an [[analysis]]"),
-    };
-    (!is_there).then_some(section)
+    });
+    let topics = TOPICS
+        .iter()
+        .filter(|topic| topic.outputs.iter().any(|output| output.name == entry.name));
+    let mut parts = parts.chain(topics.map(|topic| ((topic.is_asked)(job), topic.section)));
+    parts
+        .find(|(is_there, _)| !is_there)
+        .map(|(_, section)| section)
 }

@@ -2,10 +2,8 @@
 //!
 //! An id is `[analysis/]kind[:owner]`, such as `ranking`, `trajectories:ALT` or `PFS/estimates:model:m1`.
 
-mod catalogue;
-mod check;
-mod plan;
+pub mod catalogue;
+pub mod check;
+pub mod plan;
 
 pub use catalogue::{Kind, Owner};
-pub use check::check_outputs;
-pub use plan::arrange;

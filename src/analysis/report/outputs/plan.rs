@@ -1,6 +1,7 @@
 //! The report of `[[report.output]]`: those outputs, in that order, with the plan's numbers and words.
 
-use super::catalogue::{Shape, entry, split_analysis};
+use super::catalogue::{Shape, split_analysis};
+use super::check::entry;
 use jointfit_base::error::Result;
 use jointfit_base::wording::{capital, quoted};
 use jointfit_render::document::{Align, Block, Figure, Section, Table, Text};

@@ -6,6 +6,7 @@ use crate::job::MAIN;
 use crate::report::labels::Labels;
 use crate::report::outputs::Kind;
 use crate::results::{AnalysisResults, Results};
+use crate::topics::all;
 use jointfit_base::collections::distinct;
 use jointfit_base::error::Result;
 use jointfit_base::finding::{Code, Finding};
@@ -54,7 +55,7 @@ pub struct Analysis<'a> {
     reason: Option<&'a Finding>,
 }
 
-pub fn all(results: &Results) -> Result<Vec<Analysis<'_>>> {
+pub fn of(results: &Results) -> Result<Vec<Analysis<'_>>> {
     let mut analyses = Vec::new();
     for (
         number,
@@ -65,7 +66,7 @@ pub fn all(results: &Results) -> Result<Vec<Analysis<'_>>> {
         },
     ) in (1..).zip(&results.analyses)
     {
-        let view = results.as_deref().map(View::new).transpose()?;
+        let view = results.as_deref().map(all::view).transpose()?;
         analyses.push(Analysis {
             name,
             number,

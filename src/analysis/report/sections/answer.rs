@@ -6,8 +6,6 @@ use super::view::{Entry, View};
 use super::{cautions, link_ratios, models, ranking};
 use crate::report::outputs::Kind;
 use crate::results::{Evidence, NEGLIGIBLE, Strength};
-use crate::topics::cross_validation::report as validation;
-use crate::topics::treatment::report as treatment;
 use jointfit_base::error::Result;
 use jointfit_base::wording::{count, list};
 use jointfit_render::document::{Block, Section};
@@ -24,13 +22,11 @@ pub fn section(view: &View<'_>, analyses: &[Analysis<'_>]) -> Result<Section> {
         true => verdict(view)?,
         false => models::detail(view),
     };
-    let paragraphs = [
-        verdict,
-        evidence::other_order(view),
-        validation::answer(view),
-        treatment::answer(view),
-    ];
-    blocks.extend(paragraphs.into_iter().flatten().map(Block::paragraph));
+    let of_topics = view.topics.iter().map(|topic| topic.answer(view));
+    let paragraphs = [verdict, evidence::other_order(view)]
+        .into_iter()
+        .chain(of_topics);
+    blocks.extend(paragraphs.flatten().map(Block::paragraph));
     blocks.extend(Block::list(
         "The other analyses",
         false,

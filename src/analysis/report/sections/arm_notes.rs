@@ -12,6 +12,7 @@ use jointfit_core::model::MarkerForm;
 fn arm<'a>(view: &View<'a>, saved: &SavedModel<'a>) -> Option<&'a str> {
     let of_treatment = view
         .results
+        .topics
         .treatment
         .as_ref()
         .map(|treatment| &treatment.arm);

@@ -4,7 +4,6 @@ use super::analyses::Analysis;
 use super::view::{Entry, View, finding};
 use crate::report::outputs::Kind;
 use crate::results::SavedFit;
-use crate::topics::cross_validation::report as validation;
 use jointfit_base::collections::place_in;
 use jointfit_base::finding::{Finding, Level};
 use jointfit_base::wording::{capital, count, list};
@@ -189,7 +188,9 @@ fn cautions(view: &View<'_>) -> Vec<Caution> {
     add(Gravity::Answer, "no verdict", without_verdict(view));
     add(Gravity::Loss, "subjects left out", subjects_left_out(view));
     add(Gravity::Loss, "failed fits", failed_fits(view));
-    add(Gravity::Loss, "failed folds", validation::caution(view));
+    for (place, topic) in view.topics.iter().enumerate() {
+        add(Gravity::Loss, &place.to_string(), topic.caution(view));
+    }
     add(Gravity::Detail, "single visits", single_visits(view));
     add(Gravity::Detail, "rival maxima", rival_maxima(view));
     cautions

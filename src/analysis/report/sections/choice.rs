@@ -7,7 +7,7 @@ use crate::results::GridFit;
 use Align::{Decimal, Left};
 use jointfit_base::collections::distinct;
 use jointfit_base::error::Result;
-use jointfit_base::finding::{Code, Finding};
+use jointfit_base::finding::Code;
 use jointfit_core::fit::{Statistics, Status};
 use jointfit_core::model::Form;
 use jointfit_core::model::partition::Partition;

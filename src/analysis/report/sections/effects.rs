@@ -10,7 +10,7 @@ use crate::results::{GridFit, SavedModel};
 use Align::{Centre, Decimal, Left};
 use jointfit_base::collections::{place_in, those};
 use jointfit_base::error::Result;
-use jointfit_base::finding::{Code, Finding};
+use jointfit_base::finding::Code;
 use jointfit_base::formula::{Piece, term_pieces};
 use jointfit_base::wording::{capital, count, shortest};
 use jointfit_core::model::{Name, Part};

@@ -9,7 +9,7 @@ use crate::report::outputs::Kind;
 use crate::results::SavedModel;
 use jointfit_base::collections::those;
 use jointfit_base::error::Result;
-use jointfit_base::finding::{Code, Finding};
+use jointfit_base::finding::Code;
 use jointfit_base::points::Band;
 use jointfit_base::wording::list;
 use jointfit_core::model::{Baseline, BaselineKind, Model, Part};

@@ -11,7 +11,7 @@ use crate::report::outputs::Kind;
 use crate::results::SavedModel;
 use Align::{Centre, Decimal, Left};
 use jointfit_base::collections::those;
-use jointfit_base::finding::{Code, Finding};
+use jointfit_base::finding::Code;
 use jointfit_base::wording::{capital, list};
 use jointfit_core::fit::{Hypothesis, Parameter, Statistics, Test};
 use jointfit_core::model::{BaselineTerm, Law, Name, Part, Term};

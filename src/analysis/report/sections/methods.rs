@@ -7,11 +7,9 @@ use crate::job::Subjects;
 use crate::report::labels::Labels;
 use crate::report::outputs::Kind;
 use crate::results::{GridFit, NamedModel, SavedFit};
-use crate::topics::cross_validation::report as validation;
-use crate::topics::treatment::saved::Quantity;
 use jointfit_base::collections::{distinct, place_in, those};
 use jointfit_base::formula::Recipe;
-use jointfit_base::wording::{count, list};
+use jointfit_base::wording::list;
 use jointfit_core::fit::Hypothesis;
 use jointfit_core::model::partition::Partition;
 use jointfit_core::model::{JmfitModel, Part};
@@ -28,14 +26,12 @@ pub fn section(view: &View<'_>) -> Section {
             outcome,
             estimation,
             comparison,
-            validation::methods,
             events,
             further_analyses,
-            treatment,
-            diagnostics,
         ]
         .map(|of| of(view)),
     );
+    paragraphs.extend(view.topics.iter().map(|topic| topic.methods(view)));
     paragraphs.retain(|sentences| !sentences.is_empty());
     let joined = |sentences: Vec<Text>| sentences.into_iter().fold(Text::default(), Text::then);
     let mut blocks = Vec::from_iter(paragraphs.into_iter().map(joined).map(Block::paragraph));
@@ -53,7 +49,7 @@ pub fn section(view: &View<'_>) -> Section {
         ),
         (
             view.results
-                .diagnostics
+                .checks()
                 .iter()
                 .any(|checks| checks.imputations > 0),
             "Rizopoulos D, Verbeke G, Molenberghs G (2010). Multiple-imputation-based residuals and diagnostic plots for joint models of longitudinal and survival outcomes. Biometrics, 66(1).",
@@ -266,47 +262,5 @@ fn further_analyses(view: &View<'_>) -> Vec<Text> {
         }
         sentences.push("No p-value allows for the number of analyses. ".into());
     }
-    if let Some(subgroups) = &view.results.subgroups {
-        let mut factors = Vec::new();
-        for own in &subgroups.fits {
-            place_in(&mut factors, view.labels.column(&own.by));
-        }
-        sentences.push(format!("Each chosen model was fitted again within each level of {} that had at least {}, with its own parameters and cuts, and without any covariate that is constant there. The interaction was tested by Wald's test of equal association coefficients.", list(factors, 20), count(subgroups.min_events, "event")).into());
-    }
     sentences
-}
-
-fn treatment(view: &View<'_>) -> Vec<Text> {
-    let Some(treatment) = &view.results.treatment else {
-        return Vec::new();
-    };
-    let arm = view.labels.column(&treatment.arm);
-    let has_cox = view
-        .models
-        .iter()
-        .any(|saved| saved.model.baseline.is_profiled());
-    those([
-(true, format!("The effects of {arm} were averaged over all analysed subjects, with the arm set and their other covariates kept, and survival also over the random effects. The direct effect changed the arm in the survival model alone, and the indirect effect then changed it in the markers' models. ").into()),
-(view.added().next().is_some(), "For each marker of the grid they came from a model with its chosen trajectory and cuts, each power of time by arm among the fixed effects, and the marker's current value in the hazard. ".into()),
-(treatment.fits.iter().flat_map(|fit| &fit.effects).any(|row| row.quantity == Quantity::LogHrAverage), "The average hazard ratio up to a time was the ratio of the cumulative hazards that those curves imply. ".into()),
-(true, "The effects' standard errors came from the delta method, with the covariates fixed. ".into()),
-(has_cox, "They allowed for the jumps of an unspecified baseline. ".into()),
-(true, "The limits of survival were symmetric on the log cumulative hazard scale, and those of a share were Fieller's.".into()),
-])
-}
-
-fn diagnostics(view: &View<'_>) -> Vec<Text> {
-    let all = &view.results.diagnostics;
-    let imputations = all
-        .iter()
-        .map(|checks| checks.imputations)
-        .max()
-        .unwrap_or(0);
-    those([
-        (!all.is_empty(), "Residuals used the posterior mean of each subject's random effects. ".into()),
-        (all.iter().any(|checks| !checks.proportional_hazards.is_empty()), "Proportional hazards were tested for each covariate and link by a Wald test of its product with time. ".into()),
-        (imputations > 0, format!("The measurements that would have followed each subject's exit were imputed {imputations} times from the fitted model (Rizopoulos et al., 2010), with the seed {}. ", view.results.seed).into()),
-        (all.iter().any(|checks| !checks.visit_models.is_empty()), "Their times were drawn from a Weibull model with a gamma frailty for the gaps between visits. ".into()),
-        (all.iter().any(|checks| !checks.accuracy.is_empty()), "The model-weighted AUC and the Brier score were computed on the subjects used in the fit, without validation, and a censored subject counted by its fitted chance of the event.".into()),
-    ])
 }

@@ -1,25 +1,25 @@
 //! The report of a run: a short body and then appendices, or else the outputs that a plan names.
 
 use super::analyses::{self, Analysis};
-use super::view::View;
+use super::view::{View, appendix};
 use super::{
     answer, cautions, certainty, choice, data, effects, events, fit_section, methods, models,
     provenance,
 };
-use crate::report::outputs::arrange;
+use crate::report::outputs::plan::arrange;
 use crate::results::Results;
-use crate::topics::cross_validation::report as validation;
-use crate::topics::diagnostics::report as diagnostics;
-use crate::topics::subgroups::report as subgroups;
-use crate::topics::treatment::report as treatment;
+use crate::topics::all;
 use jointfit_base::error::Result;
 use jointfit_render::document::{Block, Document, Section};
 use jointfit_render::layout;
 use jointfit_render::plain::plain_table;
 use std::collections::{HashMap, HashSet};
 
+/// Those of the topics follow these, in the order of the list.
+const FIRST_APPENDICES: [&str; 2] = ["each-treatment", "each-subgroup"];
+
 pub fn full_report(results: &Results) -> Result<Document> {
-    let (view, analyses) = (View::new(results)?, analyses::all(results)?);
+    let (view, analyses) = (all::view(results)?, analyses::of(results)?);
     let (plan, mut warnings) = (&results.report.output, Vec::new());
     let sections = match plan.is_empty() {
         true => by_default(&view, &analyses)?,
@@ -51,7 +51,7 @@ pub fn full_report(results: &Results) -> Result<Document> {
 /// Every id that the results can give, with its number and its title in their report.
 pub fn output_list(results: &Results) -> Result<String> {
     let report = full_report(results)?;
-    let all = everything(&View::new(results)?, &analyses::all(results)?, |_| true)?;
+    let all = everything(&all::view(results)?, &analyses::of(results)?, |_| true)?;
     let mut shown = HashMap::new();
     for (word, caption) in report.blocks().filter_map(Block::caption) {
         shown
@@ -133,11 +133,11 @@ fn body(view: &View<'_>, analyses: &[Analysis<'_>]) -> Result<Vec<Section>> {
         effects::section(view)?,
         certainty::section(view)?,
         models::section(view),
-        validation::section(view)?,
-        treatment::section(view)?,
-        subgroups::section(view)?,
-        methods::section(view),
     ];
+    for topic in &view.topics {
+        sections.push(topic.section(view)?);
+    }
+    sections.push(methods::section(view));
     sections.retain(|section| !section.blocks.is_empty());
     Ok(view.with_setting(sections))
 }
@@ -153,8 +153,12 @@ fn details(view: &View<'_>) -> Result<Vec<Section>> {
         .map(|saved| saved.fit)
         .chain(view.added());
     let (choice, of_markers) = choice::appendix(view)?;
-    let (accuracy, of_fits) = diagnostics::appendix(view)?;
-    let (instant_ratios, of_treatment) = treatment::appendix(view)?;
+    let of_topics = view.topics.iter().map(|topic| topic.appendix(view));
+    let mut of_topics = of_topics.collect::<Result<Vec<_>>>()?;
+    of_topics.sort_by_key(|sections| {
+        let id = sections.first().map(|heading| heading.id.as_str());
+        FIRST_APPENDICES.map(|first| id != Some(first))
+    });
     let appendices = [
         appendix("data", "Data", data::appendix(view)?, Vec::new()),
         appendix("choice", "Choice of model", choice, of_markers),
@@ -170,25 +174,7 @@ fn details(view: &View<'_>) -> Result<Vec<Section>> {
             Vec::new(),
             fit_section::sections(view, models)?,
         ),
-        appendix(
-            "each-treatment",
-            "Treatment effects by marker",
-            instant_ratios,
-            of_treatment,
-        ),
-        appendix(
-            "each-subgroup",
-            "Subgroups by marker",
-            subgroups::appendix(view)?,
-            Vec::new(),
-        ),
-        appendix(
-            "each-risk",
-            "Cross-validation in detail",
-            validation::appendix(view)?,
-            Vec::new(),
-        ),
-        appendix("diagnostics", "Diagnostics", accuracy, of_fits),
+        of_topics.concat(),
         appendix(
             "provenance",
             "The job and the convergence of each fit",
@@ -197,14 +183,6 @@ fn details(view: &View<'_>) -> Result<Vec<Section>> {
         ),
     ];
     Ok(view.with_setting(appendices.into_iter().flatten().collect()))
-}
-
-/// Nothing if it would be empty.
-fn appendix(id: &str, title: &str, blocks: Vec<Block>, mut parts: Vec<Section>) -> Vec<Section> {
-    if !blocks.is_empty() || !parts.is_empty() {
-        parts.insert(0, Section::new(id, 1, title, blocks).on_new_page());
-    }
-    parts
 }
 
 /// A plan may leave out what a cell leads to.

@@ -5,13 +5,12 @@ use super::view::{Entry, LEAK, View, describe};
 use super::{fit_section, words};
 use crate::report::outputs::Kind;
 use crate::results::{DETAILED, Evidence, Strength};
-use crate::topics::cross_validation::report as validation;
 use jointfit_base::collections::those;
 use jointfit_base::error::Result;
 use jointfit_base::wording::capital;
 use jointfit_render::document::{Align, Block, Cell, Figure, Table, Text};
 use jointfit_render::figures::{self, RankingRow};
-use jointfit_render::numbers::score;
+use jointfit_render::numbers::NE;
 use jointfit_render::numbers::{brief_p, statistic};
 
 pub const CHARTED: usize = 12;
@@ -21,19 +20,22 @@ pub fn table(view: &View<'_>, most: usize) -> Option<Table> {
     use Align::{Decimal, Left};
     view.entries[0].chosen?;
     let has_evidence = !view.results.evidence.is_empty();
-    let validated = view
-        .results
-        .validated()
-        .first()
-        .and_then(|own| own.windows.first());
+    let of_topics = Vec::from_iter(
+        view.topics
+            .iter()
+            .filter_map(|topic| topic.ranking_columns(view)),
+    );
     let mut columns = match view.results.ranking {
         Some(_) => vec![("Rank", Decimal), ("Marker", Left), ("Model", Left)],
         None => vec![("Marker", Left), ("Subjects", Decimal), ("Model", Left)],
     };
     columns.extend([("ΔAIC", Decimal), ("ΔBIC", Decimal)]);
-    if validated.is_some() {
-        columns.extend(["CV gain", "CV AUC", "CV Brier"].map(|title| (title, Decimal)));
-    }
+    columns.extend(
+        of_topics
+            .iter()
+            .flat_map(|added| added.titles)
+            .map(|&title| (title, Decimal)),
+    );
     if has_evidence {
         columns.extend([
             ("Net ΔAIC", Decimal),
@@ -48,12 +50,7 @@ pub fn table(view: &View<'_>, most: usize) -> Option<Table> {
     };
     table.sortable = true;
     table.footnote(Text::marked("ΔAIC = AIC_{Surv,0} − AIC_{Surv|Long}: how much the marker improves the fit of survival over the covariates alone. ΔBIC likewise."));
-    if let Some(row) = validated {
-        table.footnote(format!(
-            "CV = cross-validated, for predictions {}. The gain is in log score, over the covariates alone, and the AUC is censoring-weighted. A higher gain, a higher AUC and a lower Brier score are better.",
-            validation::window(view, row)
-        ));
-    }
+    table.footnotes(of_topics.iter().map(|added| added.footnote.as_str()));
     table.footnotes(has_evidence.then(|| format!("{NET} {PROSPECTIVE}")));
     for (place, entry) in view.entries.iter().enumerate().take(most) {
         let Some((fit, statistics)) = entry.chosen.and_then(|fit| Some((fit, fit.statistics?)))
@@ -86,10 +83,16 @@ pub fn table(view: &View<'_>, most: usize) -> Option<Table> {
         cells.extend(
             [statistics.delta_aic, statistics.delta_bic].map(|gain| statistic(Some(gain)).into()),
         );
-        if validated.is_some() {
-            let found = view.results.first_scores(&fit.id);
-            let scores = found.map_or([None; 3], |row| row.summary().estimates());
-            cells.extend(scores.map(|value| score(value).into()));
+        for added in &of_topics {
+            let absent = vec![NE.to_owned(); added.titles.len()];
+            cells.extend(
+                added
+                    .cells
+                    .get(&fit.id)
+                    .unwrap_or(&absent)
+                    .iter()
+                    .map(|text| text.as_str().into()),
+            );
         }
         if let Some(evidence) = entry.evidence {
             cells.extend(evidence_cells(entry, evidence, &mut table).map(Cell::from));

@@ -13,7 +13,7 @@ use jointfit_base::time_unit::Ticks;
 use jointfit_base::wording::capital;
 use jointfit_core::fit::Statistics;
 use jointfit_core::model::OutcomeForm;
-use jointfit_render::document::{Block, Cell, Document, Section, Table};
+use jointfit_render::document::{Block, Cell, Document, Section, Table, Text};
 use jointfit_render::figures::{Layer, Panel};
 use jointfit_render::layout;
 use jointfit_render::numbers::{level, statistic};
@@ -44,7 +44,60 @@ pub struct View<'a> {
     pub entries: Vec<Entry<'a>>,
     /// Each `[[model]]`.
     pub models: Vec<SavedModel<'a>>,
+    /// Only the outline and the first screen join what these contribute.
+    pub topics: Vec<&'a dyn Contribution>,
     places: HashMap<&'a str, usize>,
+}
+
+/// What a topic's saved results add to the report.
+pub trait Contribution {
+    /// For the first screen.
+    fn answer(&self, _view: &View<'_>) -> Option<String> {
+        None
+    }
+
+    /// What is missing from its results, for the cautions.
+    fn caution(&self, _view: &View<'_>) -> Option<String> {
+        None
+    }
+
+    fn ranking_columns(&self, _view: &View<'_>) -> Option<RankingColumns> {
+        None
+    }
+
+    /// The sentences of its paragraph of the methods.
+    fn methods(&self, view: &View<'_>) -> Vec<Text>;
+
+    /// Its section of the body. One without blocks is left out.
+    fn section(&self, _view: &View<'_>) -> Result<Section> {
+        Ok(Section::default())
+    }
+
+    /// The heading of its appendix, and then any sections under it. See [`appendix`].
+    fn appendix(&self, _view: &View<'_>) -> Result<Vec<Section>> {
+        Ok(Vec::new())
+    }
+}
+
+/// Further columns of numbers in the table of the ranking.
+pub struct RankingColumns {
+    pub titles: &'static [&'static str],
+    /// By the id of each marker's chosen fit.
+    pub cells: HashMap<String, Vec<String>>,
+    pub footnote: String,
+}
+
+/// The heading of an appendix with its blocks, and then its parts. Nothing if it would be empty.
+pub fn appendix(
+    id: &str,
+    title: &str,
+    blocks: Vec<Block>,
+    mut parts: Vec<Section>,
+) -> Vec<Section> {
+    if !blocks.is_empty() || !parts.is_empty() {
+        parts.insert(0, Section::new(id, 1, title, blocks).on_new_page());
+    }
+    parts
 }
 
 impl<'a> View<'a> {
@@ -95,6 +148,7 @@ impl<'a> View<'a> {
             labels,
             entries,
             models: models.collect::<Result<_>>()?,
+            topics: Vec::new(),
             places: ids.zip(1..).collect(),
         })
     }

@@ -5,7 +5,7 @@ use crate::job::Job;
 use crate::study::adam::own_field;
 use crate::study::candidates::Candidates;
 use crate::study::survival::Roster;
-use jointfit_base::finding::{Finding, Findings, Level};
+use jointfit_base::finding::{Finding, Findings};
 use jointfit_base::formula::{Expression, Scope};
 use jointfit_base::summary::{correlation, mean, quantile, sorted};
 use jointfit_base::table::dates::parse_date;

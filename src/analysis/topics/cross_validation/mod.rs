@@ -9,6 +9,7 @@ pub mod censoring;
 pub mod external;
 pub mod fold;
 pub mod landmark;
+pub mod outputs;
 pub mod pooled;
 pub mod predicted;
 pub mod refit;
@@ -19,3 +20,53 @@ pub mod settings;
 pub mod stage;
 #[cfg(test)]
 mod tests;
+
+use super::followed::Followed;
+use super::topic::{Additions, Topic};
+use crate::job::Job;
+use crate::report::outputs::catalogue::Entry;
+use crate::results::tables::CsvTable;
+use crate::stages::review;
+use crate::study::Study;
+use crate::work::Work;
+use jointfit_base::error::Result;
+use jointfit_base::wording::count;
+use saved::CrossValidationResults;
+use settings::CrossValidation;
+
+impl Topic for CrossValidation {
+    type Saved = CrossValidationResults;
+    const TABLES: &[CsvTable] = &[("cross_validation.csv", |results, out| {
+        saved::write_scores(results.validated(), out)
+    })];
+    const OUTPUTS: &[Entry] = outputs::CATALOGUE;
+
+    fn check(&self, _: &Job, _: &Study) -> Result<Vec<String>> {
+        let folds = match &self.folds {
+            settings::Folds::Given(fold) => format!("by {fold}"),
+            settings::Folds::Drawn { folds, repeats } => {
+                format!("with {folds} folds and {}", count(*repeats, "repeat"))
+            }
+        };
+        let windows = count(self.windows.len(), "window");
+        Ok(vec![format!(
+            "Each chosen fit and each model would be cross-validated {folds}, in {windows}."
+        )])
+    }
+
+    fn compute(
+        &self,
+        followed: &Followed<'_>,
+        work: &mut Work<'_>,
+        additions: &mut Additions,
+    ) -> Result<Option<Self::Saved>> {
+        let stage = stage::Folds::new(self, followed);
+        let saved = work.last(&stage)?.map(|done| stage.pool(done));
+        let fits = saved.iter().flat_map(|saved| &saved.fits);
+        review::later_work(
+            fits.map(|fit| (&fit.fit, &fit.messages)),
+            &mut additions.summaries,
+        );
+        Ok(saved)
+    }
+}

@@ -1,6 +1,6 @@
 //! `[cross_validation]`: each chosen fit and each model, judged on subjects that it was not fitted to.
 
-use crate::topics::diagnostics::settings::Diagnostics;
+use crate::job::Settings;
 use jointfit_base::error::{Result, Within, input};
 use jointfit_base::formula::Expression;
 use jointfit_base::limits;
@@ -21,7 +21,7 @@ pub struct CrossValidationSection {
     /// In place of those two: a column or an expression whose values are the folds.
     fold: Option<String>,
     /// Default: those of accuracy in diagnostics.
-    windows: Option<Vec<Window>>,
+    pub windows: Option<Vec<Window>>,
 }
 
 #[derive(Clone, Debug)]
@@ -37,28 +37,6 @@ pub struct CrossValidation {
 }
 
 impl CrossValidationSection {
-    pub fn resolve(self, diagnostics: Option<&Diagnostics>) -> Result<CrossValidation> {
-        let folds = self.folds()?;
-        let of_diagnostics = || Some(diagnostics?.windows.clone());
-        let windows = self.windows.or_else(of_diagnostics).unwrap_or_default();
-        if !(1..=limits::WINDOWS).contains(&windows.len()) {
-            return Err(input!(
-                "it needs from 1 to {} windows. Give them as in windows = [{{ landmark = 6, horizon = 18 }}].",
-                limits::WINDOWS
-            ));
-        }
-        for (place, window) in windows.iter().enumerate() {
-            window.check("windows")?;
-            if windows[..place].contains(window) {
-                let Window { landmark, horizon } = window;
-                return Err(input!(
-                    "windows has the landmark {landmark} with the horizon {horizon} twice. Remove one."
-                ));
-            }
-        }
-        Ok(CrossValidation { folds, windows })
-    }
-
     fn folds(&self) -> Result<Folds> {
         if let Some(text) = &self.fold {
             if self.folds.or(self.repeats).is_some() {
@@ -104,5 +82,35 @@ impl CrossValidation {
             Folds::Given(_) => 1,
             Folds::Drawn { repeats, .. } => repeats,
         }
+    }
+}
+
+impl Settings for CrossValidation {
+    type Section = CrossValidationSection;
+
+    fn resolve(section: CrossValidationSection) -> Result<Self> {
+        let folds = section.folds()?;
+
+        let windows = section.windows.unwrap_or_default();
+        if !(1..=limits::WINDOWS).contains(&windows.len()) {
+            return Err(input!(
+                "it needs from 1 to {} windows. Give them as in windows = [{{ landmark = 6, horizon = 18 }}].",
+                limits::WINDOWS
+            ));
+        }
+        for (place, window) in windows.iter().enumerate() {
+            window.check("windows")?;
+            if windows[..place].contains(window) {
+                let Window { landmark, horizon } = window;
+                return Err(input!(
+                    "windows has the landmark {landmark} with the horizon {horizon} twice. Remove one."
+                ));
+            }
+        }
+        Ok(Self { folds, windows })
+    }
+
+    fn columns(&self) -> Vec<&str> {
+        self.fold().map_or(Vec::new(), Expression::columns)
     }
 }

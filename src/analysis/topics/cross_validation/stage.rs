@@ -3,14 +3,11 @@
 use super::fold::{Fold, HeldOut};
 use super::pooled::{Pooled, summarise};
 use super::saved::CrossValidationResults;
-use super::settings;
-use super::settings::CrossValidation;
-use crate::job::{self, Job};
-use crate::plan::Plan;
+use super::settings::{self, CrossValidation};
 use crate::results::SavedFit;
-use crate::study::{Division, Study};
-use crate::work::{Keyer, Piece, Stage, Work, with_sample};
-use jointfit_base::error::Result;
+use crate::study::Division;
+use crate::topics::followed::Followed;
+use crate::work::{Keyer, Piece, Stage, with_sample};
 use jointfit_core::fit::Engine;
 use jointfit_core::model::Model;
 use jointfit_core::sample::Sample;
@@ -33,15 +30,15 @@ struct Case<'a> {
 }
 
 impl<'a> Folds<'a> {
-    /// Of the fits in these places, if the job asks for any.
-    pub fn new(
-        job: &'a Job,
-        study: &Study,
-        plan: &'a Plan<'a>,
-        fits: &'a [SavedFit],
-        places: &[usize],
-    ) -> Option<Self> {
-        let options = job.cross_validation.as_ref()?;
+    pub fn new(options: &'a CrossValidation, followed: &Followed<'a>) -> Self {
+        let Followed {
+            job,
+            study,
+            plan,
+            fits,
+            places,
+            ..
+        } = followed;
         let case = |&place: &usize| {
             let (model, sample) = (&plan.task(place).model, plan.task(place).sample);
             let divisions = match options.folds {
@@ -67,16 +64,16 @@ impl<'a> Folds<'a> {
                 pieces.extend((0..division.names.len()).map(|fold| [case, repeat, fold]));
             }
         }
-        Some(Self {
+        Self {
             options,
             alpha: job.fitting.alpha,
             cases,
             pieces,
-        })
+        }
     }
 
-    pub fn analyse(&self, work: &mut Work<'_>) -> Result<CrossValidationResults> {
-        let (mut done, mut all) = (work.all(self)?.into_iter(), Vec::new());
+    pub fn pool(&self, done: Vec<HeldOut>) -> CrossValidationResults {
+        let (mut done, mut all) = (done.into_iter(), Vec::new());
         for case in &self.cases {
             let mut repeats = Vec::new();
             for division in &case.divisions {
@@ -89,11 +86,11 @@ impl<'a> Folds<'a> {
                 repeats,
             });
         }
-        Ok(CrossValidationResults {
+        CrossValidationResults {
             fold: self.options.fold().map(ToString::to_string),
             repeats: self.options.repeats(),
             fits: summarise(&all, &self.options.windows, self.alpha),
-        })
+        }
     }
 }
 

@@ -6,6 +6,7 @@ pub mod files;
 pub mod gaps;
 pub mod impute;
 pub mod means;
+pub mod outputs;
 pub mod plots;
 pub mod proportional;
 pub mod report;
@@ -14,103 +15,80 @@ pub mod saved;
 pub mod settings;
 pub mod stage;
 
-use crate::results::SavedModel;
-use crate::topics::followed::Case;
-use impute::Imputer;
-use jointfit_base::finding::Findings;
-use jointfit_core::fit::Engine;
-use jointfit_core::fitted::Predictors;
-use jointfit_core::sample::Sample;
-use rayon::prelude::*;
-use saved::Checks;
-use saved::Plots;
+use super::followed::Followed;
+use super::topic::{Additions, Topic};
+use crate::job::Job;
+use crate::report::outputs::catalogue::Entry;
+use crate::results::PLOTTED;
+use crate::stages::review;
+use crate::study::Study;
+use crate::work::Work;
+use jointfit_base::error::Result;
+use jointfit_base::wording::{as_seen, count, file_name};
+use saved::AllChecks;
 use settings::Diagnostics;
+use std::collections::HashSet;
 
 /// Subjects in one piece of parallel work. Sums are taken in these pieces, whatever the threads.
 const CHUNK: usize = 32;
 
-/// Also returns each file of the fit's folder, by name.
-pub fn diagnose(
-    case: &Case<'_>,
-    options: &Diagnostics,
-    seed: u64,
-    alpha: f64,
-    engine: Engine,
-) -> (Checks, Vec<(String, String)>) {
-    let (sample, mut messages, fit) = (case.sample, Findings::default(), case.saved.fit.id.clone());
-    let known = match case.saved.joint() {
-        Ok(known) => known,
-        Err(obstacle) => {
-            messages.note(format!("There are no diagnostics, because {obstacle}."));
-            return (
-                Checks {
-                    fit,
-                    messages: messages.0,
-                    ..Checks::default()
-                },
-                Vec::new(),
-            );
-        }
-    };
-    let predictors = Predictors::new(&known, sample, known.model.baseline.horizon);
-    let imputer = Imputer::new(&predictors, options, seed).unwrap_or_else(|obstacle| {
-        messages.note(format!(
-            "There are no imputed residuals and no posterior predictive check, because {obstacle}."
-        ));
-        None
-    });
-    if let Some(&last) = imputer
-        .as_ref()
-        .and_then(|imputer| imputer.planned.last())
-        .filter(|&&last| last > known.model.baseline.horizon)
-    {
-        let [last, horizon] =
-            [last, known.model.baseline.horizon].map(jointfit_base::wording::shortest);
-        messages.advise(format!("The planned visit at {last} is after the largest survival time, {horizon}, so its imputed values are extrapolated."), "Check that visits is in the job's unit of time.");
-    }
-    let is_truncated = known.outcome_form().is_truncated();
-    if is_truncated && imputer.is_some() {
-        messages.note("There is no posterior predictive check, because the subjects who lived to enter are no random sample of the model's population.");
-    }
-    let empty = || means::Sums::new(imputer.as_ref().filter(|_| case.has_plots && !is_truncated));
-    let piece = |subjects: &[usize]| {
-        let mut sums = empty();
-        let subject = |&subject: &usize| {
-            let mut own = residuals::Subject::new(&predictors, subject, seed);
-            if let Some(imputer) = &imputer {
-                imputer.complete(&mut own);
-                sums.add(&own);
+/// Each fit gets a folder of its own, even where two ids make one name on some system.
+pub fn paths<'a>(
+    fits: impl Iterator<Item = (&'a str, Vec<(String, String)>)>,
+) -> Vec<(String, String)> {
+    let (mut taken, mut paths) = (HashSet::new(), Vec::new());
+    for (id, files) in fits {
+        let mut folder = file_name(id);
+        for number in 2.. {
+            if taken.insert(as_seen(&folder).to_lowercase()) {
+                break;
             }
-            own
-        };
-        (Vec::from_iter(subjects.iter().map(subject)), sums)
-    };
-    let (subjects, sums): (Vec<_>, Vec<_>) = sample.by_id().par_chunks(CHUNK).map(piece).unzip();
-    let subjects = Vec::from_iter(subjects.into_iter().flatten());
-    let sums = sums.into_iter().fold(empty(), means::Sums::merge);
-    if subjects.iter().any(|subject| subject.is_cut_short) {
-        messages.advise(format!("The visit model gives some subjects more than {} further visits, and those past that number are not imputed.", jointfit_base::limits::VISITS), "Check its estimates, or give planned visits.");
+            folder = format!("{} ({number})", file_name(id));
+        }
+        paths.extend(
+            files
+                .into_iter()
+                .map(|(name, text)| (format!("diagnostics/{folder}/{name}"), text)),
+        );
     }
-    let imputations = imputer.as_ref().map_or(0, |_| options.imputations);
-    let proportionality = proportional::check(&case.saved, sample, alpha, engine, &mut messages);
-    let checks = Checks {
-        fit,
-        imputations,
-        proportional_hazards: proportionality.tests,
-        accuracy: options
-            .windows
-            .iter()
-            .flat_map(|&window| accuracy::measure(&known, sample, window, &mut messages))
-            .collect(),
-        visit_models: imputer
-            .as_ref()
-            .map_or_else(Vec::new, Imputer::visit_models),
-        plots: case.has_plots.then(|| Plots {
-            over_time: proportionality.effects,
-            ..plots::plots(&predictors, &subjects, imputations, &sums)
-        }),
-        messages: messages.0,
-    };
-    let files = files::tables(&predictors, &subjects, &checks);
-    (checks, files)
+    paths
+}
+
+impl Topic for Diagnostics {
+    type Saved = AllChecks;
+    const OUTPUTS: &[Entry] = outputs::CATALOGUE;
+
+    fn check(&self, _: &Job, _: &Study) -> Result<Vec<String>> {
+        let imputations = count(self.imputations, "imputation");
+        let windows = count(self.windows.len(), "window");
+        Ok(vec![format!(
+            "Each chosen fit and each model would get residuals, {imputations} and the accuracy in {windows}."
+        )])
+    }
+
+    fn compute(
+        &self,
+        followed: &Followed<'_>,
+        work: &mut Work<'_>,
+        additions: &mut Additions,
+    ) -> Result<Option<Self::Saved>> {
+        let stage = stage::Diagnoses {
+            options: self,
+            seed: followed.job.seed,
+            alpha: followed.job.fitting.alpha,
+            cases: followed.cases(|order, is_model| order < PLOTTED || is_model)?,
+        };
+        let Some(done) = work.last(&stage)? else {
+            return Ok(None);
+        };
+        let (all, files): (AllChecks, Vec<_>) = done.into_iter().unzip();
+        additions.files.extend(paths(
+            all.iter().map(|checks| checks.fit.as_str()).zip(files),
+        ));
+        review::later_work(
+            all.iter().map(|checks| (&checks.fit, &checks.messages)),
+            &mut additions.summaries,
+        );
+        Ok(Some(all))
+    }
 }

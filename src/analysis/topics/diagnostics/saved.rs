@@ -122,3 +122,6 @@ pub struct Caterpillar {
     pub term: String,
     pub subjects: Vec<Band>,
 }
+
+/// For each chosen fit and then each `[[model]]`.
+pub type AllChecks = Vec<Checks>;

@@ -1,5 +1,6 @@
 //! `[diagnostics]`: residuals and accuracy, for each marker's chosen fit and each `[[model]]`.
 
+use crate::job::Settings;
 use jointfit_base::collections::distinct;
 use jointfit_base::error::{Result, Within, input};
 use jointfit_base::formula::Formula;
@@ -11,7 +12,7 @@ use serde::Deserialize;
 const USUAL_IMPUTATIONS: usize = 50;
 
 /// Residuals and accuracy, for each marker's chosen fit and each model.
-#[derive(Deserialize, JsonSchema)]
+#[derive(Clone, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct DiagnosticsSection {
     /// How often the measurements that follow each subject's exit are imputed. Default 50 with visits, else 0.
@@ -25,7 +26,7 @@ pub struct DiagnosticsSection {
     accuracy: Vec<Window>,
 }
 
-#[derive(Deserialize, JsonSchema)]
+#[derive(Clone, Deserialize, JsonSchema)]
 #[serde(
     untagged,
     expecting = "a list of times, such as [0, 2, 6], or \"random\""
@@ -35,7 +36,7 @@ enum VisitsKey {
     Word(Random),
 }
 
-#[derive(Deserialize, JsonSchema)]
+#[derive(Clone, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 enum Random {
     Random,
@@ -67,9 +68,11 @@ impl Diagnostics {
     }
 }
 
-impl DiagnosticsSection {
-    pub fn resolve(self) -> Result<Diagnostics> {
-        let schedule = match (self.visits, &self.visit_covariates) {
+impl Settings for Diagnostics {
+    type Section = DiagnosticsSection;
+
+    fn resolve(section: DiagnosticsSection) -> Result<Self> {
+        let schedule = match (section.visits, &section.visit_covariates) {
             (Some(VisitsKey::Word(Random::Random)), text) => Some(Schedule::Random(
                 Formula::parse(text.as_deref().unwrap_or_default()).within("visit_covariates")?,
             )),
@@ -91,7 +94,7 @@ impl DiagnosticsSection {
             }
             (None, _) => None,
         };
-        let imputations = self.imputations.unwrap_or(if schedule.is_some() {
+        let imputations = section.imputations.unwrap_or(if schedule.is_some() {
             USUAL_IMPUTATIONS
         } else {
             0
@@ -101,20 +104,27 @@ impl DiagnosticsSection {
                 "imputations needs visits. Give the planned times, such as visits = [0, 2, 6], or visits = \"random\"."
             ));
         }
-        if imputations > limits::IMPUTATIONS || self.accuracy.len() > limits::WINDOWS {
+        if imputations > limits::IMPUTATIONS || section.accuracy.len() > limits::WINDOWS {
             return Err(input!(
                 "the limits are {} imputations and {} windows of accuracy. Ask for fewer.",
                 limits::IMPUTATIONS,
                 limits::WINDOWS
             ));
         }
-        for window in &self.accuracy {
+        for window in &section.accuracy {
             window.check("accuracy")?;
         }
-        Ok(Diagnostics {
+        Ok(Self {
             imputations,
             schedule,
-            windows: self.accuracy,
+            windows: section.accuracy,
         })
+    }
+
+    fn columns(&self) -> Vec<&str> {
+        self.visit_covariates()
+            .into_iter()
+            .flat_map(Formula::columns)
+            .collect()
     }
 }

@@ -9,15 +9,13 @@ use crate::job::{Job, Subjects};
 use crate::plan::{PackedCovariance, Plan, Record};
 use crate::results::{Evidence, Origin, Ranking, SavedFit};
 use crate::study::Study;
-use crate::topics::ranking;
-use crate::work::{Shard, Work};
+use crate::work::Work;
 use indexmap::IndexMap;
 use jointfit_base::collections::place_in;
 use jointfit_base::error::Result;
 use jointfit_base::finding::{Finding, Findings, Level};
 use jointfit_base::wording::list;
 use jointfit_core::model::partition::Partition;
-use std::collections::BTreeMap;
 
 /// The fits, and the choice among those of the grid.
 pub struct Ranked<'a> {
@@ -121,8 +119,8 @@ impl<'a> Ranked<'a> {
     }
 
     /// Leaves one shard's part of the replicates behind the choice in the cache.
-    pub fn share_chances(&self, work: &mut Work<'_>, shard: Shard) -> Result<()> {
-        work.share(&self.chances().0, shard)
+    pub fn share_chances(&self, work: &mut Work<'_>) -> Result<()> {
+        work.share(&self.chances().0)
     }
 
     /// Measures chance, chooses each marker's fit, and ranks the markers.

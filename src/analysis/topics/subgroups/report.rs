@@ -1,16 +1,18 @@
 //! Each chosen fit and each model within the subgroups.
 
-use super::saved::{LevelFit, SubgroupFits};
-use crate::report::outputs::Kind;
+use super::saved::{LevelFit, SubgroupFits, SubgroupResults};
 use crate::report::sections::effects::{LINK_BY, provisos};
 use crate::report::sections::link_ratios::{Scaled, per, printed, scaled};
-use crate::report::sections::view::{View, finding};
+use crate::report::sections::view::{Contribution, View, appendix, finding};
 use crate::report::sections::words;
 use crate::results::{SavedFit, SavedModel};
+use crate::topics::subgroups::outputs::Kind;
 use Align::{Centre, Decimal, Left};
+use itertools::Itertools;
 use jointfit_base::collections::distinct;
 use jointfit_base::error::Result;
 use jointfit_base::finding::Code;
+use jointfit_base::wording::{count, list};
 use jointfit_render::document::{Align, Block, Cell, Figure, Section, Table, Text};
 use jointfit_render::figures::{self, FOREST_ROWS, ForestRow, RowText};
 use jointfit_render::numbers::{NE, brief_p, level, statistic, with_limits};
@@ -19,30 +21,10 @@ use std::mem::take;
 const SCALE: &str = "The model is fitted again within each subgroup. Every ratio is per SD between all subjects, so that the subgroups can be compared.";
 const INTERACTION: &str = "The interaction p is from Wald's test that the marker's effect is the same in the subgroups that have an estimate. It does not allow for the number of tests.";
 
-/// The table of all fits, and the forest plot of the one that the answer speaks of.
-pub fn section(view: &View<'_>) -> Result<Section> {
-    let mut blocks = Vec::from_iter(table(view)?.map(|table| Kind::Subgroups.output(table)));
-    if let Some(fit) = view.leader() {
-        blocks.extend(forests(view, fit)?);
-    }
-    Ok(Section::new("subgroups", 1, "Subgroups", blocks))
-}
-
-/// The forest plots of the others.
-pub fn appendix(view: &View<'_>) -> Result<Vec<Block>> {
-    let mut blocks = Vec::new();
-    for fit in view
-        .followed()
-        .filter(|fit| view.leader().is_none_or(|leader| leader.id != fit.id))
-    {
-        blocks.extend(forests(view, fit)?);
-    }
-    Ok(blocks)
-}
-
 fn factors<'a>(view: &View<'a>, fit: &SavedFit) -> Vec<&'a SubgroupFits> {
     let all = view
         .results
+        .topics
         .subgroups
         .iter()
         .flat_map(|subgroups| &subgroups.fits);
@@ -273,4 +255,41 @@ fn forests(view: &View<'_>, fit: &SavedFit) -> Result<Vec<Block>> {
         }
     }
     Ok(blocks)
+}
+
+impl Contribution for SubgroupResults {
+    /// The table of all fits, and the forest plot of the one that the answer speaks of.
+    fn section(&self, view: &View<'_>) -> Result<Section> {
+        let mut blocks = Vec::from_iter(table(view)?.map(|table| Kind::Subgroups.output(table)));
+        if let Some(fit) = view.leader() {
+            blocks.extend(forests(view, fit)?);
+        }
+        Ok(Section::new("subgroups", 1, "Subgroups", blocks))
+    }
+
+    /// The forest plots of the others.
+    fn appendix(&self, view: &View<'_>) -> Result<Vec<Section>> {
+        let mut blocks = Vec::new();
+        for fit in view
+            .followed()
+            .filter(|fit| view.leader().is_none_or(|leader| leader.id != fit.id))
+        {
+            blocks.extend(forests(view, fit)?);
+        }
+        Ok(appendix(
+            "each-subgroup",
+            "Subgroups by marker",
+            blocks,
+            Vec::new(),
+        ))
+    }
+
+    fn methods(&self, view: &View<'_>) -> Vec<Text> {
+        let factors = self
+            .fits
+            .iter()
+            .map(|by_factor| view.labels.column(&by_factor.by))
+            .unique();
+        vec![format!("Each chosen model was fitted again within each level of {} that had at least {}, with its own parameters and cuts, and without any covariate that is constant there. The interaction was tested by Wald's test of equal association coefficients.", list(factors, 20), count(self.min_events, "event")).into()]
+    }
 }

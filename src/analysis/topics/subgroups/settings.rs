@@ -1,6 +1,7 @@
 //! `[subgroups]`: each chosen fit and each model again, within each level of some baseline factors.
 
 use crate::job::OneOrMany;
+use crate::job::Settings;
 use jointfit_base::error::{Result, Within, input};
 use jointfit_base::formula::Expression;
 use jointfit_base::limits;
@@ -23,16 +24,18 @@ pub struct Subgroups {
     pub min_events: usize,
 }
 
-impl SubgroupsSection {
-    pub fn resolve(self) -> Result<Subgroups> {
-        if self.by.0.len() > limits::GROUPINGS {
+impl Settings for Subgroups {
+    type Section = SubgroupsSection;
+
+    fn resolve(section: SubgroupsSection) -> Result<Self> {
+        if section.by.0.len() > limits::GROUPINGS {
             return Err(input!(
                 "by passes the limit of {} factors. Ask for fewer.",
                 limits::GROUPINGS
             ));
         }
         let mut by = Vec::new();
-        for text in &self.by.0 {
+        for text in &section.by.0 {
             let factor = Expression::parse_grouping(text).within("by")?;
             if factor.names_time() {
                 return Err(input!(
@@ -44,15 +47,13 @@ impl SubgroupsSection {
             }
             by.push(factor);
         }
-        Ok(Subgroups {
+        Ok(Self {
             by,
-            min_events: self.min_events.unwrap_or(10).max(1),
+            min_events: section.min_events.unwrap_or(10).max(1),
         })
     }
-}
 
-impl Subgroups {
-    pub fn columns(&self) -> impl Iterator<Item = &str> {
-        self.by.iter().flat_map(Expression::columns)
+    fn columns(&self) -> Vec<&str> {
+        self.by.iter().flat_map(Expression::columns).collect()
     }
 }

@@ -1,6 +1,6 @@
 //! `[treatment]` for one fit: what the arm does to the markers, to survival, and through the markers.
 
-use super::quantities::{self, Cell, Quantities};
+use super::quantities::{Cell, Quantities};
 use super::saved::{ArmEffects, Effect, Quantity};
 use super::{credibility, misfit, plots};
 use crate::topics::followed::Case;

@@ -1,5 +1,6 @@
 //! `[treatment]`: what the arm does to the markers, to survival, and through the markers.
 
+use crate::job::Settings;
 use jointfit_base::collections::distinct;
 use jointfit_base::error::{Result, input};
 use jointfit_base::limits;
@@ -18,22 +19,24 @@ pub struct Treatment {
     pub times: Vec<f64>,
 }
 
-impl Treatment {
+impl Settings for Treatment {
+    type Section = Treatment;
+
     /// With its times in increasing order.
-    pub fn resolve(self) -> Result<Self> {
-        let arm = self.arm.trim().trim_matches('`').to_owned();
+    fn resolve(section: Treatment) -> Result<Self> {
+        let arm = section.arm.trim().trim_matches('`').to_owned();
         if arm.is_empty() || arm == "time" {
             return Err(input!(
                 "arm must be a baseline factor. Name the column of the survival table that holds each subject's arm."
             ));
         }
         let is_time = |time: &&f64| **time > 0.0 && **time <= limits::MAGNITUDE;
-        if let Some(time) = self.times.iter().find(|time| !is_time(time)) {
+        if let Some(time) = section.times.iter().find(|time| !is_time(time)) {
             return Err(input!(
                 "times has {time}. Give times above 0, in the job's unit of time."
             ));
         }
-        if self.times.len() > limits::WINDOWS {
+        if section.times.len() > limits::WINDOWS {
             return Err(input!(
                 "times passes the limit of {} values. Ask for fewer.",
                 limits::WINDOWS
@@ -41,7 +44,11 @@ impl Treatment {
         }
         Ok(Self {
             arm,
-            times: distinct(self.times),
+            times: distinct(section.times),
         })
+    }
+
+    fn columns(&self) -> Vec<&str> {
+        vec![&self.arm]
     }
 }

@@ -14,7 +14,7 @@ use super::predictors::Predictors;
 use crate::engine::hazard::{Ingredient, stretches};
 use crate::math::normal::log_probability;
 use crate::math::quadrature::legendre;
-use crate::model::{Basis, Law, Outcome};
+use crate::model::{Basis, Law};
 use jointfit_base::collections::distinct;
 use jointfit_base::limits;
 

@@ -1,9 +1,9 @@
 //! The scores from one landmark to the next, and predicted against observed risk.
 
 use super::window;
-use crate::report::outputs::Kind;
 use crate::report::sections::view::View;
 use crate::report::sections::words;
+use crate::topics::cross_validation::outputs::Kind;
 use crate::topics::cross_validation::saved::{Scores, Validated, WindowScores};
 use jointfit_base::collections::distinct;
 use jointfit_base::error::Result;

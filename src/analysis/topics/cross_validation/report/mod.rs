@@ -4,25 +4,23 @@ mod figures;
 mod sentences;
 mod tables;
 
-use super::saved::{Score, Validated, WindowScores};
-use crate::report::outputs::Kind;
+use super::saved::{CrossValidationResults, Score, Validated, WindowScores};
 use crate::report::sections::cautions::in_words;
-use crate::report::sections::view::View;
+use crate::report::sections::view::{Contribution, RankingColumns, View, appendix};
 use crate::report::sections::words;
 use crate::results::Results;
 use crate::study::NewFiles;
-use crate::topics::diagnostics;
+use crate::topics::cross_validation::outputs::Kind;
 use jointfit_base::error::Result;
 use jointfit_base::finding::Finding;
-use jointfit_render::document::{Block, Document, Section};
+use jointfit_render::document::{Block, Document, Section, Text};
 use jointfit_render::numbers::{self, NE, with_limits};
-pub use sentences::{answer, caution, methods};
 
 const SCORES: &str = "The log score is the mean log density of what was seen of each subject in the window. A higher log score, a higher AUC and a lower Brier score are better.";
 
 /// Those of the fits that have tables of their own, in the report's order.
 fn shown<'a>(view: &View<'a>) -> Vec<&'a Validated> {
-    let all = view.results.cross_validation.as_ref();
+    let all = view.results.topics.cross_validation.as_ref();
     view.followed().filter_map(|fit| all?.of(&fit.id)).collect()
 }
 
@@ -41,45 +39,8 @@ fn printed(score: Option<Score>) -> String {
     })
 }
 
-pub fn section(view: &View<'_>) -> Result<Section> {
-    let (fits, mut blocks) = (shown(view), Vec::new());
-    if !fits.is_empty() {
-        blocks.push(Block::paragraph(sentences::design(view)));
-        blocks.push(Kind::OutOfSampleScores.output(tables::scores(view, &fits)));
-        blocks.extend(
-            tables::differences(view, &fits).map(|table| Kind::OutOfSampleGains.output(table)),
-        );
-        blocks.extend(has_changes(&fits).then(|| Kind::Folds.output(tables::folds(view, &fits))));
-        blocks.extend(
-            figures::over_landmarks(view, &fits)?
-                .map(|figure| Kind::ScoresOverLandmarks.output(figure)),
-        );
-        for own in fits.iter().filter(|own| is_leader(view, own)) {
-            blocks.extend(figures::calibration(view, own)?);
-        }
-    }
-    Ok(Kind::CrossValidation.text(Section::new(
-        "cross-validation",
-        1,
-        "Prediction in new subjects",
-        blocks,
-    )))
-}
-
 fn has_changes(fits: &[&Validated]) -> bool {
     fits.iter().any(|own| !own.changed_folds.is_empty())
-}
-
-/// The folds, if the body has nothing to say of them, and the calibration of the other fits.
-pub fn appendix(view: &View<'_>) -> Result<Vec<Block>> {
-    let (fits, mut blocks) = (shown(view), Vec::new());
-    if fits.iter().any(|own| own.folds > 0) && !has_changes(&fits) {
-        blocks.push(Kind::Folds.output(tables::folds(view, &fits)));
-    }
-    for own in fits.into_iter().filter(|own| !is_leader(view, own)) {
-        blocks.extend(figures::calibration(view, own)?);
-    }
-    Ok(blocks)
 }
 
 fn is_leader(view: &View<'_>, own: &Validated) -> bool {
@@ -115,4 +76,76 @@ pub fn accuracy_report(
         title: format!("Accuracy of {} in new subjects", view.name(&own.fit)),
         ..view.document(String::new(), sections)
     })
+}
+
+impl Contribution for CrossValidationResults {
+    fn section(&self, view: &View<'_>) -> Result<Section> {
+        let (fits, mut blocks) = (shown(view), Vec::new());
+        if !fits.is_empty() {
+            blocks.push(Block::paragraph(sentences::design(view)));
+            blocks.push(Kind::OutOfSampleScores.output(tables::scores(view, &fits)));
+            blocks.extend(
+                tables::differences(view, &fits).map(|table| Kind::OutOfSampleGains.output(table)),
+            );
+            blocks
+                .extend(has_changes(&fits).then(|| Kind::Folds.output(tables::folds(view, &fits))));
+            blocks.extend(
+                figures::over_landmarks(view, &fits)?
+                    .map(|figure| Kind::ScoresOverLandmarks.output(figure)),
+            );
+            for own in fits.iter().filter(|own| is_leader(view, own)) {
+                blocks.extend(figures::calibration(view, own)?);
+            }
+        }
+        Ok(Kind::CrossValidation.text(Section::new(
+            "cross-validation",
+            1,
+            "Prediction in new subjects",
+            blocks,
+        )))
+    }
+
+    /// The folds, if the body has nothing to say of them, and the calibration of the other fits.
+    fn appendix(&self, view: &View<'_>) -> Result<Vec<Section>> {
+        let (fits, mut blocks) = (shown(view), Vec::new());
+        if fits.iter().any(|own| own.folds > 0) && !has_changes(&fits) {
+            blocks.push(Kind::Folds.output(tables::folds(view, &fits)));
+        }
+        for own in fits.into_iter().filter(|own| !is_leader(view, own)) {
+            blocks.extend(figures::calibration(view, own)?);
+        }
+        Ok(appendix(
+            "each-risk",
+            "Cross-validation in detail",
+            blocks,
+            Vec::new(),
+        ))
+    }
+
+    fn answer(&self, view: &View<'_>) -> Option<String> {
+        sentences::answer(view)
+    }
+
+    fn caution(&self, view: &View<'_>) -> Option<String> {
+        sentences::caution(view)
+    }
+
+    fn methods(&self, view: &View<'_>) -> Vec<Text> {
+        sentences::methods(view)
+    }
+
+    fn ranking_columns(&self, view: &View<'_>) -> Option<RankingColumns> {
+        let cells = |validated: &Validated| {
+            let scores = validated.windows.first()?.summary().estimates();
+            Some((validated.fit.clone(), scores.map(numbers::score).into()))
+        };
+        Some(RankingColumns {
+            titles: &["CV gain", "CV AUC", "CV Brier"],
+            cells: self.fits.iter().filter_map(cells).collect(),
+            footnote: format!(
+                "CV = cross-validated, for predictions {}. The gain is in log score, over the covariates alone, and the AUC is censoring-weighted. A higher gain, a higher AUC and a lower Brier score are better.",
+                window(view, self.fits.first()?.windows.first()?)
+            ),
+        })
+    }
 }

@@ -3,7 +3,6 @@
 use super::{shown, window};
 use crate::report::sections::view::View;
 use crate::topics::cross_validation::saved::{Score, Scores, WindowScores};
-use crate::topics::diagnostics;
 use jointfit_base::collections::those;
 use jointfit_base::wording::{capital, count, list};
 use jointfit_render::document::Text;
@@ -14,7 +13,7 @@ const CHOSEN_ON_ALL: &str =
 
 /// "10 folds, drawn 5 times", or "4 folds by site".
 fn folds(view: &View<'_>) -> String {
-    let Some(all) = &view.results.cross_validation else {
+    let Some(all) = &view.results.topics.cross_validation else {
         return String::new();
     };
     let folds = count(
@@ -45,6 +44,7 @@ pub fn design(view: &View<'_>) -> String {
 pub fn methods(view: &View<'_>) -> Vec<Text> {
     let Some(all) = view
         .results
+        .topics
         .cross_validation
         .as_ref()
         .filter(|_| has_folds(view))
@@ -114,7 +114,12 @@ fn by_log_score(view: &View<'_>, differences: &Scores, other: &str) -> Option<St
 /// For the first screen: how the leader predicts in the first window, and where the orders disagree.
 pub fn answer(view: &View<'_>) -> Option<String> {
     let leader = view.leader()?;
-    let own = view.results.cross_validation.as_ref()?.of(&leader.id)?;
+    let own = view
+        .results
+        .topics
+        .cross_validation
+        .as_ref()?
+        .of(&leader.id)?;
     let name = view.owner(leader).label;
     let Some(row) = own.windows.iter().find(|row| row.joint.brier.is_some()) else {
         let reason = own.windows.first()?.reasons.first()?;
@@ -148,7 +153,10 @@ pub fn answer(view: &View<'_>) -> Option<String> {
 
 /// Between the ranking and the order by the out-of-sample log score.
 fn disagreement(view: &View<'_>) -> Option<String> {
-    let (ranked, all) = (view.ranked(), view.results.cross_validation.as_ref()?);
+    let (ranked, all) = (
+        view.ranked(),
+        view.results.topics.cross_validation.as_ref()?,
+    );
     let validated = Vec::from_iter(
         ranked
             .iter()

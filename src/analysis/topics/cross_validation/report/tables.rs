@@ -6,7 +6,6 @@ use crate::report::sections::words;
 use crate::topics::cross_validation::saved::{Scores, Validated, WindowScores};
 use Align::{Centre, Decimal, Left};
 use jointfit_base::collections::those;
-use jointfit_base::finding::Finding;
 use jointfit_base::wording::{capital, count};
 use jointfit_render::document::{Align, Cell, Table};
 
@@ -169,6 +168,7 @@ pub fn differences(view: &View<'_>, fits: &[&Validated]) -> Option<Table> {
 pub fn folds(view: &View<'_>, fits: &[&Validated]) -> Table {
     let repeats = view
         .results
+        .topics
         .cross_validation
         .as_ref()
         .map_or(1, |all| all.repeats);

@@ -1,9 +1,10 @@
 //! The figures of one fit's diagnostics.
 
-use crate::report::outputs::{Kind, Owner};
+use crate::report::outputs::Owner;
 use crate::report::sections::data;
 use crate::report::sections::view::View;
 use crate::results::{CohortSummary, SavedModel};
+use crate::topics::diagnostics::outputs::Kind;
 use crate::topics::diagnostics::saved::{
     Caterpillar, Checks, MarkerPlots, MeanCheck, Plots, Scatter,
 };

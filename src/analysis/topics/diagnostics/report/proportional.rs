@@ -1,9 +1,9 @@
 //! The tests of proportional hazards of one fit, and its effects over time.
 
-use crate::report::outputs::Kind;
 use crate::report::sections::view::View;
 use crate::report::sections::words;
 use crate::results::SavedModel;
+use crate::topics::diagnostics::outputs::Kind;
 use crate::topics::diagnostics::saved::{Checks, EffectOverTime};
 use Align::{Decimal, Left};
 use jointfit_base::error::Result;

@@ -10,7 +10,7 @@ use jointfit_render::numbers::brief_ratios;
 const ARMS: usize = 3;
 
 pub fn answer(view: &View<'_>) -> Option<String> {
-    let treatment = view.results.treatment.as_ref()?;
+    let treatment = view.results.topics.treatment.as_ref()?;
     let mut entries = entries(view, treatment).ok()?;
     let best = best_added(view, &entries);
     entries.retain(|entry| Some(entry.number) == best || !entry.saved.fit.is_added());
@@ -112,7 +112,7 @@ fn check(
             .unwrap_or(&cohort.comparison);
         let levels = cohort.arms.iter().map(|arm| &arm.level);
         // Its limits are always 95%.
-        let is_alike = cohort.arm.as_ref() == Some(&view.results.treatment.as_ref()?.arm)
+        let is_alike = cohort.arm.as_ref() == Some(&view.results.topics.treatment.as_ref()?.arm)
             && levels.eq(&entry.effects.arms)
             && view.results.alpha == 0.05;
         let place = entry.effects.arms[1..]

@@ -148,6 +148,7 @@ impl Contrast<'_> {
 pub fn arm_label(view: &View<'_>, level: &str) -> String {
     let column = view
         .results
+        .topics
         .treatment
         .as_ref()
         .map(|treatment| treatment.arm.as_str());

@@ -1,10 +1,10 @@
 //! The figures of one fit's treatment effects.
 
 use super::entry::{Entry, arm_label};
-use crate::report::outputs::Kind;
 use crate::report::sections::causes;
 use crate::report::sections::events::survival_figure;
 use crate::report::sections::view::View;
+use crate::topics::treatment::outputs::Kind;
 use crate::topics::treatment::saved::{ArmPlots, ContrastCurves, MarkerCurves};
 use jointfit_base::error::Result;
 use jointfit_base::points::Band;

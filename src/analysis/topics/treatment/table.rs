@@ -1,0 +1,35 @@
+//! `treatment.csv`.
+
+use crate::results::Results;
+use crate::topics::treatment::saved::Inference;
+use jointfit_read::csv_writer::CsvWriter;
+use std::io;
+use std::io::Write;
+
+/// A row for each quantity of `[treatment]`.
+pub fn treatment(results: &Results, out: &mut dyn Write) -> io::Result<()> {
+    let header = "fit quantity marker cause arm time estimate se lower upper p";
+    let mut csv = CsvWriter::new(out, header.split(' '))?;
+    for own in results
+        .topics
+        .treatment
+        .iter()
+        .flat_map(|treatment| &treatment.fits)
+    {
+        for row in &own.effects {
+            let marker = row.marker.as_deref().unwrap_or_default();
+            let cause = row.cause.as_deref().unwrap_or_default();
+            csv.texts([&own.fit, row.quantity.name(), marker, cause, &row.arm]);
+            let Inference {
+                estimate,
+                se,
+                lower,
+                upper,
+                p,
+            } = row.inference;
+            csv.numbers([Some(row.time), estimate, se, lower, upper, p])
+                .end_row()?;
+        }
+    }
+    csv.finish()
+}
