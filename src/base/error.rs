@@ -1,6 +1,6 @@
 //! Errors that stop a run.
 
-use crate::finding::Code;
+use crate::code::Code;
 use std::path::Path;
 
 /// Why a run stopped. The text names the place and the fix.

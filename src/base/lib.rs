@@ -1,5 +1,6 @@
 //! What every part of jointfit uses: errors, limits, wording, the table in memory and formulas.
 
+pub mod code;
 pub mod collections;
 pub mod error;
 pub mod finding;

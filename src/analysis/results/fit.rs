@@ -2,7 +2,8 @@
 
 use super::origin::{GridCell, NamedModel, Origin};
 use super::texts;
-use jointfit_base::finding::{Code, Finding};
+use jointfit_base::code::Code;
+use jointfit_base::finding::Finding;
 use jointfit_core::fit::{Method, Parameter, Statistics, Status, Test};
 use jointfit_core::fitted::Curves;
 use jointfit_core::math::student;

@@ -1,7 +1,11 @@
 //! The columns to which ADaM gives a meaning, and which are read whether or not the job names them.
 
+use itertools::Itertools;
 use jointfit_base::error::{Result, input};
+use jointfit_base::finding::Findings;
 use jointfit_base::formula::{Field, Scope};
+use jointfit_base::trap::Trap;
+use jointfit_base::wording::count;
 use jointfit_base::wording::{fold_name, list};
 use jointfit_core::model::Bound;
 use std::collections::BTreeSet;
@@ -112,4 +116,46 @@ pub fn series_column<'a, 's>(scope: &'s Scope<'a>, visits: &[&[usize]]) -> Optio
         let is_split = |rows: &&&[usize]| rows.iter().any(|&row| !field.agree(row, rows[0]));
         50 * visits.iter().filter(is_split).count() > visits.len()
     })
+}
+
+/// ADaM orders the levels of AGEGR1 by the numbers in AGEGR1N.
+pub fn order_column(name: &str) -> String {
+    format!("{name}N")
+}
+
+/// The survival table's imputed rows cannot be left out, since each is a subject.
+pub fn derived_subjects(scope: &Scope<'_>, rows: &[usize], messages: &mut Findings) {
+    let Some(field) = own_field(scope, "DTYPE") else {
+        return;
+    };
+    let derived = Vec::from_iter(
+        rows.iter()
+            .copied()
+            .filter(|&row| !field.text(row).is_empty()),
+    );
+    if !derived.is_empty() {
+        let finding = format!("The survival table uses {}.", with_dtype(&field, &derived));
+        messages.suspect(
+            Trap::DerivedRows,
+            finding,
+            "Pick the observed outcomes with where.",
+        );
+    }
+}
+
+/// "12 rows of adlb.xpt with a DTYPE (LOCF), imputed or derived and not observed".
+pub fn with_dtype(field: &Field<'_, '_>, rows: &[usize]) -> String {
+    format!(
+        "{} of {} with a DTYPE ({}), imputed or derived and not observed",
+        count(rows.len(), "row"),
+        field.table.name,
+        list(texts(field, rows), 5)
+    )
+}
+
+pub fn texts(field: &Field<'_, '_>, rows: &[usize]) -> Vec<String> {
+    rows.iter()
+        .map(|&row| field.text(row).into_owned())
+        .unique()
+        .collect()
 }

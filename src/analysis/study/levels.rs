@@ -5,17 +5,13 @@ use super::rows::has_columns;
 use super::survival::Roster;
 use super::{outcome_columns, suspects};
 use crate::job::Job;
+use crate::study::adam::order_column;
 use jointfit_base::collections::place_in;
 use jointfit_base::error::{Result, input};
 use jointfit_base::finding::Findings;
 use jointfit_base::formula::{Expression, Formula, Scope, Variable, in_order_of};
 use jointfit_base::wording::{list, quoted, suggestion};
 use std::collections::HashMap;
-
-/// ADaM orders the levels of AGEGR1 by the numbers in AGEGR1N.
-pub fn order_column(name: &str) -> String {
-    format!("{name}N")
-}
 
 /// A factor's levels in their order, and each subject's place among them, by row of the survival table.
 pub struct Levels {

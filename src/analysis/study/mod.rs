@@ -11,6 +11,7 @@ mod censoring_flag;
 mod exclusions;
 mod folds;
 mod gaps;
+mod gather;
 mod ids;
 mod lacking;
 mod lent;
@@ -297,7 +298,7 @@ fn read<'a>(
     roster
         .read_treatment(job, messages)
         .within("[treatment]: arm")?;
-    let candidates = candidates::gather(job, tables, &roster, messages)?;
+    let candidates = gather::gather(job, tables, &roster, messages)?;
     Ok((roster, candidates))
 }
 

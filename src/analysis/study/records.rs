@@ -7,9 +7,11 @@ use super::candidates::Candidates;
 use super::survival::Roster;
 use super::suspects::visit;
 use crate::job::{Job, ModelSpec};
+use crate::study::adam::texts;
+use crate::study::adam::with_dtype;
 use jointfit_base::collections::distinct;
 use jointfit_base::finding::Findings;
-use jointfit_base::formula::{Field, Formula, Scope};
+use jointfit_base::formula::{Field, Formula};
 use jointfit_base::trap::Trap;
 use jointfit_base::wording::{count, list, shortest};
 use jointfit_core::model::Bound;
@@ -37,26 +39,6 @@ pub fn sift(marker: &mut Candidates<'_>, job: &Job, roster: &Roster<'_>, message
     leave_out(marker, &repeats, "repeats another row");
 }
 
-/// The survival table's imputed rows cannot be left out, since each is a subject.
-pub fn derived_subjects(scope: &Scope<'_>, rows: &[usize], messages: &mut Findings) {
-    let Some(field) = own_field(scope, "DTYPE") else {
-        return;
-    };
-    let derived = Vec::from_iter(
-        rows.iter()
-            .copied()
-            .filter(|&row| !field.text(row).is_empty()),
-    );
-    if !derived.is_empty() {
-        let finding = format!("The survival table uses {}.", with_dtype(&field, &derived));
-        messages.suspect(
-            Trap::DerivedRows,
-            finding,
-            "Pick the observed outcomes with where.",
-        );
-    }
-}
-
 fn leave_out(marker: &mut Candidates<'_>, rows: &[usize], reason: &str) {
     if !rows.is_empty() {
         let rows = HashSet::<&usize>::from_iter(rows);
@@ -73,20 +55,6 @@ fn same_visits<'m>(marker: &'m Candidates<'_>) -> Vec<&'m [usize]> {
         .order
         .chunk_by(|&a, &b| visit(a) == visit(b))
         .collect()
-}
-
-fn texts(field: &Field<'_, '_>, rows: &[usize]) -> Vec<String> {
-    distinct(rows.iter().map(|&row| field.text(row).into_owned()))
-}
-
-/// "12 rows of adlb.xpt with a DTYPE (LOCF), imputed or derived and not observed".
-fn with_dtype(field: &Field<'_, '_>, rows: &[usize]) -> String {
-    format!(
-        "{} of {} with a DTYPE ({}), imputed or derived and not observed",
-        count(rows.len(), "row"),
-        field.table.name,
-        list(texts(field, rows), 5)
-    )
 }
 
 /// The rows to leave out. An average, or a result at a limit, stands for its visit where its sources are not in use.

@@ -2,7 +2,8 @@
 
 use super::{Marker, ModelData, Study, exclusions, suspects};
 use crate::job::Job;
-use jointfit_base::finding::{Code, Finding, Level};
+use jointfit_base::code::Code;
+use jointfit_base::finding::{Finding, Level};
 use jointfit_base::wording::{brief, count, list, shortest};
 use jointfit_core::model::{BaselineKind, JmfitModel, curve_start};
 use jointfit_core::sample::Account;

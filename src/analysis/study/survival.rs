@@ -2,11 +2,12 @@
 
 use super::ids::{self, Index};
 use super::outcomes::Outcomes;
-use super::{Tables, adam, arms, censoring_flag, outcome_columns, records, rows};
+use super::{Tables, adam, arms, censoring_flag, outcome_columns, rows};
 use crate::job::{Job, Subjects};
 use crate::topics::treatment::settings::Treatment;
+use jointfit_base::code::Code;
 use jointfit_base::error::{Error, Result, Within, input};
-use jointfit_base::finding::{Code, Findings};
+use jointfit_base::finding::Findings;
 use jointfit_base::formula::{
     Coding, Expression, Factor, Formula, Recipe, Scope, Variable, Variables, atom_name,
 };
@@ -98,7 +99,7 @@ impl<'a> Roster<'a> {
             )
             .too_few());
         }
-        records::derived_subjects(&scope, &order, messages);
+        adam::derived_subjects(&scope, &order, messages);
         order.par_sort_unstable_by(|&a, &b| {
             time[a]
                 .total_cmp(&time[b])

@@ -1,8 +1,7 @@
 //! The job's files, each read once and with only the columns that it uses.
 
-use super::levels::order_column;
-use crate::job::Settings;
-use crate::job::{Job, ModelSpec, Naming, Source};
+use super::adam::order_column;
+use crate::job::{Job, ModelSpec, Naming, Settings, Source};
 use crate::topics::subgroups::settings::Subgroups;
 use jointfit_base::collections::place_in;
 use jointfit_base::error::Result;

@@ -21,8 +21,9 @@ use crate::engine::joint::{Engine, JointModel, Maximum, Method};
 use crate::engine::mixed::Parameters;
 use crate::model::{Fitting, Model, Name, Part};
 use crate::sample::Sample;
+use jointfit_base::code::Code;
 use jointfit_base::collections::those;
-use jointfit_base::finding::{Code, Finding};
+use jointfit_base::finding::Finding;
 use nalgebra::DMatrix;
 
 /// A model at its maximum.

@@ -1,6 +1,7 @@
 //! What a reader must know about a fit that did not fail.
 
-use jointfit_base::finding::{Code, Finding};
+use jointfit_base::code::Code;
+use jointfit_base::finding::Finding;
 
 /// The words of a fit's warning.
 pub fn warning(code: Code) -> Finding {

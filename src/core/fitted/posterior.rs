@@ -3,11 +3,11 @@
 //! Given the exact normal measurements it is normal, b = m + Re with e standard. The outcome and any
 //! other measurements tilt that, so modes, moments and draws are all found in e, where a singular Ω does no harm.
 
+use super::mean::{LinearDesign, MeanAt};
 use super::model::{FittedModel, ParameterValues};
 use super::nodes::Nodes;
 use super::predictors::Predictors;
 use super::timeline::Timeline;
-use super::trajectory::{LinearDesign, MeanAt};
 use crate::model::{Bound, Family, Measurement, MeasurementLaw};
 use crate::sample::Sample;
 use nalgebra::{Cholesky, DMatrix, DVector};

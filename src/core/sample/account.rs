@@ -1,6 +1,7 @@
 //! Every row of a table: read, and then used or left out for a reason.
 
-use jointfit_base::finding::{Code, Finding, Level};
+use jointfit_base::code::Code;
+use jointfit_base::finding::{Finding, Level};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use strum::Display;

@@ -1,7 +1,7 @@
 //! The eleven arguments of `%JMFit`.
 
 use super::DataSet;
-use super::macros::text::unquoted;
+use super::text::unquoted;
 use jointfit_base::error::{Result, input};
 use jointfit_base::finding::Findings;
 use jointfit_base::wording::{list, quoted, suggestion};

@@ -4,7 +4,7 @@
 //! then FIRSTOBS and OBS, which count the rows that WHERE leaves.
 
 use super::library::Libraries;
-use super::macros::text::{bracketed, words};
+use super::text::{bracketed, words};
 use super::where_clause::Condition;
 use crate::formats::DataFile;
 use jointfit_base::error::{Result, Within, input};

@@ -1,6 +1,6 @@
 //! From the words of `%include` to files.
 
-use super::macros::text::{bracketed, unquoted, words};
+use super::text::{bracketed, unquoted, words};
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 

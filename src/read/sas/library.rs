@@ -1,6 +1,6 @@
 //! From a SAS data set's name to a file in any format that can be read.
 
-use super::macros::text::{Causes, Unknown, bracketed, shown, unquoted, words};
+use super::text::{Causes, Unknown, bracketed, shown, unquoted, words};
 use crate::formats::{DataFile, EXTENSIONS};
 use jointfit_base::error::{Result, input};
 use jointfit_base::finding::Findings;

@@ -4,9 +4,11 @@ mod arguments;
 mod data_set;
 mod includes;
 mod library;
+mod location;
 mod macros;
 mod session;
 mod steps;
+mod text;
 mod where_clause;
 
 pub use arguments::Invocation;
@@ -15,9 +17,9 @@ use includes::Includes;
 use jointfit_base::error::{Result, input};
 use jointfit_base::finding::Finding;
 pub use library::Libraries;
-pub use macros::text::{bracketed, leading_name};
 use session::Session;
 use std::path::Path;
+pub use text::{bracketed, leading_name, words};
 
 /// What a program says while it runs, even if it then fails.
 #[derive(Default)]

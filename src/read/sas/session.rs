@@ -6,9 +6,9 @@
 use super::arguments::{self, Invocation};
 use super::data_set;
 use super::library::{Libraries, two_levels};
-use super::macros::Place;
-use super::macros::text::{self, Causes, Unknown, is_unknown, leading_name, shown, words};
+use super::location::Place;
 use super::steps::{self, Change, Names};
+use super::text::{self, Causes, Unknown, is_unknown, leading_name, shown, words};
 use jointfit_base::error::{Result, Within, input};
 use jointfit_base::finding::{Finding, Findings, Level};
 use jointfit_base::limits;

@@ -1,7 +1,7 @@
 //! What a statement of a data step or a procedure may change. All text here is in lower case.
 
 use super::library::two_levels;
-use super::macros::text::{
+use super::text::{
     bracketed, is_name_part, is_unknown, leading_word, outside, split_arguments, string_length,
     unquoted, words,
 };

@@ -1,15 +1,16 @@
 //! Each `[[analysis]]` in the main report: side by side on the first screen, and then in brief.
 
+use super::evidence;
 use super::view::View;
-use super::{answer, evidence};
 use crate::job::MAIN;
 use crate::report::labels::Labels;
 use crate::report::outputs::Kind;
 use crate::results::{AnalysisResults, Results};
 use crate::topics::all;
+use jointfit_base::code::Code;
 use jointfit_base::collections::distinct;
 use jointfit_base::error::Result;
-use jointfit_base::finding::{Code, Finding};
+use jointfit_base::finding::Finding;
 use jointfit_base::formula::Recipe;
 use jointfit_base::wording::{capital, list};
 use jointfit_render::document::{Align, Block, Cell, Section, Table};
@@ -132,7 +133,7 @@ impl<'a> Analysis<'a> {
     }
 
     /// The log has the cause in the job's terms.
-    fn failure(&self) -> String {
+    pub fn failure(&self) -> String {
         match self
             .reason
             .is_some_and(|reason| reason.code == Code::NoEvents)
@@ -141,18 +142,6 @@ impl<'a> Analysis<'a> {
             false => format!("{NOT_MADE} from these data."),
         }
     }
-}
-
-pub fn headlines(analyses: &[Analysis<'_>]) -> Vec<String> {
-    let headline = |own: &Analysis<'_>| {
-        own.view
-            .as_ref()
-            .map_or_else(|| own.failure(), answer::headline)
-    };
-    analyses
-        .iter()
-        .map(|own| format!("{}: {}", capital(own.name), headline(own)))
-        .collect()
 }
 
 /// The markers and the models by analysis, in as many parts as the page needs.

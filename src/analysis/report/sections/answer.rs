@@ -7,6 +7,7 @@ use super::{cautions, link_ratios, models, ranking};
 use crate::report::outputs::Kind;
 use crate::results::{Evidence, NEGLIGIBLE, Strength};
 use jointfit_base::error::Result;
+use jointfit_base::wording::capital;
 use jointfit_base::wording::{count, list};
 use jointfit_render::document::{Block, Section};
 use jointfit_render::numbers::fixed;
@@ -30,7 +31,7 @@ pub fn section(view: &View<'_>, analyses: &[Analysis<'_>]) -> Result<Section> {
     blocks.extend(Block::list(
         "The other analyses",
         false,
-        analyses::headlines(analyses),
+        headlines(analyses),
     ));
     blocks.extend(cautions::gravest(view, analyses));
     if view.has_grid() {
@@ -192,4 +193,13 @@ fn gain(view: &View<'_>, leader: &Entry<'_>) -> Option<String> {
         );
     }
     Some(text)
+}
+
+/// One for each `[[analysis]]`.
+pub fn headlines(analyses: &[Analysis<'_>]) -> Vec<String> {
+    let in_words = |own: &Analysis<'_>| own.view.as_ref().map_or_else(|| own.failure(), headline);
+    analyses
+        .iter()
+        .map(|own| format!("{}: {}", capital(own.name), in_words(own)))
+        .collect()
 }

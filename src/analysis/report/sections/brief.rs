@@ -4,8 +4,9 @@ use super::view::{View, describe};
 use super::{analyses, answer, evidence, fit_section, fit_tables, models, ranking};
 use crate::results::Results;
 use crate::topics::all;
+use jointfit_base::code::Code;
 use jointfit_base::error::Result;
-use jointfit_base::finding::{Code, Finding, Level};
+use jointfit_base::finding::{Finding, Level};
 use jointfit_render::document::{Block, Document, Section, Table};
 use jointfit_render::layout;
 
@@ -54,7 +55,7 @@ pub fn ranking_summary(results: &Results) -> Result<Document> {
     let blocks = [answer::headline(&view)]
         .into_iter()
         .chain(evidence::other_order(&view))
-        .chain(analyses::headlines(&analyses::of(results)?))
+        .chain(answer::headlines(&analyses::of(results)?))
         .chain(view.topics.iter().filter_map(|topic| topic.answer(&view)))
         .map(Block::paragraph)
         .chain(tables.into_iter().map(Block::Table))

@@ -1,6 +1,6 @@
 //! Competing risks by arm: each cause's events and its cumulative incidence.
 
-use super::events::{hazard_ratio, log_rank};
+use super::arm_cells::{hazard_ratio, log_rank};
 use super::view::View;
 use super::words;
 use crate::results::{Arm, CohortSummary};
@@ -9,8 +9,7 @@ use jointfit_base::error::Result;
 use jointfit_base::points::{Band, Point};
 use jointfit_base::wording::{capital, list};
 use jointfit_render::document::{Align, Table};
-use jointfit_render::figures;
-use jointfit_render::figures::{Drawing, Key, Layer, Panel, staircase};
+use jointfit_render::figures::{self, Drawing, Key, Layer, Panel, staircase};
 use jointfit_render::numbers::{NE, fixed, with_limits, with_percent};
 
 /// Panels in one figure.

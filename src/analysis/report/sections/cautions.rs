@@ -1,8 +1,10 @@
 //! What a reader must know before trusting the answer: the gravest first, and each once.
 
 use super::analyses::Analysis;
+use super::models::leader;
 use super::view::{Entry, View, finding};
 use crate::report::outputs::Kind;
+use crate::report::sections::words::in_words;
 use crate::results::SavedFit;
 use jointfit_base::collections::place_in;
 use jointfit_base::finding::{Finding, Level};
@@ -159,20 +161,6 @@ pub fn section(view: &View<'_>, analyses: &[Analysis<'_>]) -> (Section, bool) {
     (Kind::Cautions.text(section), has_more(&all))
 }
 
-/// A message in the reader's words: without the advice, and with names in place of the fits' ids.
-pub fn in_words(view: &View<'_>, message: &Finding) -> String {
-    if let Some(fit) = &message.fit {
-        return format!("{}: {}", view.name(fit), message.statement);
-    }
-    let mut text = message.statement.clone();
-    for fit in view.followed().chain(view.added()) {
-        if fit.in_grid().is_some() || fit.is_added() {
-            text = text.replace(&fit.id, &view.name(&fit.id));
-        }
-    }
-    text
-}
-
 /// What bears on the answer of one analysis.
 fn cautions(view: &View<'_>) -> Vec<Caution> {
     let mut cautions = of_messages(view);
@@ -240,7 +228,7 @@ fn of_flags(view: &View<'_>) -> Vec<Caution> {
             owners[place].push((fit, name.clone()));
         }
     }
-    let leader = view.leader().map(|fit| &fit.id);
+    let leader = leader(view).map(|fit| &fit.id);
     let caution = |(warning, owners): (&Finding, Vec<(&SavedFit, String)>)| Caution {
         gravity: match owners.iter().any(|(fit, _)| Some(&fit.id) == leader) {
             true => Gravity::Answer,

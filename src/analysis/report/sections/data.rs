@@ -1,12 +1,14 @@
 //! Which rows were used, and what the measurements look like.
 
+use super::disposition;
 use super::view::{Entry, View};
-use super::{cautions, disposition};
+use super::words::in_words;
 use crate::report::outputs::Kind;
 use crate::results::{CohortSummary, DETAILED, Trajectories};
 use Align::{Centre, Decimal, Left};
+use jointfit_base::code::Code;
 use jointfit_base::error::Result;
-use jointfit_base::finding::{Code, Finding, Level};
+use jointfit_base::finding::{Finding, Level};
 use jointfit_base::wording::{capital, list};
 use jointfit_core::model::Grade;
 use jointfit_core::sample::{Account, Omission};
@@ -36,7 +38,7 @@ pub fn appendix(view: &View<'_>) -> Result<Vec<Block>> {
         .messages
         .iter()
         .filter(is_news)
-        .map(|message| cautions::in_words(view, message));
+        .map(|message| in_words(view, message));
     blocks.extend(Block::list("Notes", false, notes.collect()));
     for entry in view.detailed() {
         blocks.push(trajectories(view, entry)?);

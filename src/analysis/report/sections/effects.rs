@@ -2,15 +2,15 @@
 
 use super::fit_notes::{STAGE_TWO, effect_notes};
 use super::link_ratios::{DOUBLING, Scaled, forest_notes, per, printed, scaled, sentences};
-use super::ranking::CHARTED;
-use super::view::{LEAK, View};
-use super::{fit_section, words};
+use super::models::leader;
+use super::view::{CHARTED, LEAK, View, anchor};
+use super::words;
 use crate::report::outputs::Kind;
 use crate::results::{GridFit, SavedModel};
 use Align::{Centre, Decimal, Left};
+use jointfit_base::code::Code;
 use jointfit_base::collections::{place_in, those};
 use jointfit_base::error::Result;
-use jointfit_base::finding::Code;
 use jointfit_base::formula::{Piece, term_pieces};
 use jointfit_base::wording::{capital, count, shortest};
 use jointfit_core::model::{Name, Part};
@@ -38,7 +38,7 @@ pub fn section(view: &View<'_>) -> Result<Section> {
     }
     blocks.extend(of_markers(view, &fits).map(|table| Kind::HazardRatios.output(table)));
     blocks.extend(forests(view, &fits)?);
-    if let Some(fit) = view.leader() {
+    if let Some(fit) = leader(view) {
         blocks.extend(of_fit(view, &view.saved(fit)?));
     }
     Ok(Section::new("effects", 1, "Effects of the markers", blocks))
@@ -193,8 +193,7 @@ fn of_markers(view: &View<'_>, fits: &[SavedModel<'_>]) -> Option<Table> {
             table.heading(format!("{name}s"));
         }
         for saved in members {
-            let mut owner =
-                Cell::from(view.name(&saved.fit.id)).linked(fit_section::anchor(view, saved.fit));
+            let mut owner = Cell::from(view.name(&saved.fit.id)).linked(anchor(view, saved.fit));
             let links = scaled(view, saved);
             if links.is_empty() && saved.fit.part(Part::Association).next().is_some() {
                 table.labelled_row(take(&mut owner), ["", "", NE, NE].map(String::from));

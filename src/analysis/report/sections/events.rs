@@ -3,18 +3,18 @@
 use super::view::View;
 use super::{causes, data, disposition, words};
 use crate::report::outputs::{Kind, Owner};
-use crate::results::{ArmComparison, CohortSummary, DETAILED, SavedModel};
+use crate::report::sections::arm_cells::hazard_ratio;
+use crate::report::sections::arm_cells::log_rank;
+use crate::results::{CohortSummary, DETAILED, SavedModel};
 use Align::{Centre, Decimal, Left};
 use jointfit_base::collections::those;
 use jointfit_base::error::Result;
 use jointfit_base::formula::Recipe;
 use jointfit_base::points::Point;
-use jointfit_base::wording::{count, list};
-use jointfit_render::document::{Align, Cell, Figure, Section, Table};
+use jointfit_base::wording::list;
+use jointfit_render::document::{Align, Figure, Section, Table};
 use jointfit_render::figures::{self, Drawing, RiskAxis, SurvivalSteps};
-use jointfit_render::numbers::{
-    NE, brief_p, brief_ratios, fixed, p_in_words, statistic, with_limits, with_percent,
-};
+use jointfit_render::numbers::{fixed, with_percent};
 
 pub fn section(view: &View<'_>) -> Result<Section> {
     let (mut dispositions, mut tables, mut curves) = (Vec::new(), Vec::new(), Vec::new());
@@ -198,28 +198,6 @@ fn counts(subjects: usize, events: usize) -> Vec<String> {
         with_percent(events, subjects),
         with_percent(subjects.saturating_sub(events), subjects),
     ]
-}
-
-pub fn log_rank(test: &ArmComparison) -> Cell {
-    let (size, df) = (statistic(Some(test.statistic)), count(test.df, "degree"));
-    format!(
-        "Log-rank test: χ² = {size} on {df} of freedom, {}",
-        p_in_words(&brief_p(Some(test.p)))
-    )
-    .into()
-}
-
-pub fn hazard_ratio(comparison: &ArmComparison, arm: usize) -> String {
-    match arm
-        .checked_sub(1)
-        .map(|place| comparison.hazard_ratios.get(place))
-    {
-        None => "Reference".into(),
-        Some(None) => NE.into(),
-        Some(Some(own)) => with_limits(brief_ratios(
-            [own.log, own.log_lower, own.log_upper].map(Some),
-        )),
-    }
 }
 
 /// For the figure of the survival curves.

@@ -2,7 +2,7 @@
 
 use super::view::{Entry, View};
 use crate::results::{Calibration, Evidence, NEGLIGIBLE, Strength, Verdict};
-use jointfit_base::finding::Code;
+use jointfit_base::code::Code;
 use jointfit_base::wording::{capital, list};
 use jointfit_render::document::{Align, Table};
 use jointfit_render::numbers::{brief_p, fixed, p_in_words, statistic};

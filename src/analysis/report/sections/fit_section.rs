@@ -1,8 +1,10 @@
 //! The section of one fit, whatever asked for it.
 
+use super::models::leader;
 use super::view::View;
 use super::{effects, fit_figures, fit_tables, words};
 use crate::report::outputs::Kind;
+use crate::report::sections::view::anchor;
 use crate::results::SavedFit;
 use jointfit_base::error::Result;
 use jointfit_base::finding::Finding;
@@ -15,24 +17,12 @@ pub fn sections<'a>(
     fits.map(|fit| section(view, fit)).collect()
 }
 
-/// The id of a fit's section. That of a chosen fit is not that of its card.
-pub fn anchor(view: &View<'_>, fit: &SavedFit) -> String {
-    match fit
-        .in_grid()
-        .and(fit.markers.first())
-        .and_then(|marker| view.entry(marker))
-    {
-        Some(entry) => format!("chosen-{}", entry.number),
-        None => view.anchor(&fit.id),
-    }
-}
-
 fn section<'a>(view: &View<'a>, fit: &'a SavedFit) -> Result<Section> {
     let (saved, owner) = (&view.saved(fit)?, view.owner(fit));
     let mut blocks = vec![Block::paragraph(words::description(view, saved))];
     blocks.extend(failure(fit));
     // The leader's is in the body.
-    if fit.statistics.is_some() && view.leader().is_none_or(|leader| leader.id != fit.id) {
+    if fit.statistics.is_some() && leader(view).is_none_or(|leader| leader.id != fit.id) {
         blocks.extend(effects::of_fit(view, saved));
     }
     let mut tables = fit_tables::jmfit_tables(view, saved);

@@ -2,6 +2,7 @@
 
 pub mod analyses;
 pub mod answer;
+mod arm_cells;
 pub mod arm_notes;
 pub mod calls;
 pub mod causes;

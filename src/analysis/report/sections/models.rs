@@ -238,3 +238,11 @@ pub fn detail(view: &View<'_>) -> Option<String> {
     }
     Some(detail)
 }
+
+/// The fit that the answer speaks of.
+pub fn leader<'a>(view: &View<'a>) -> Option<&'a SavedFit> {
+    match view.has_grid() {
+        true => view.followed().next(),
+        false => best(view),
+    }
+}

@@ -1,19 +1,17 @@
 //! The ranking of the markers, as a table and as a chart.
 
 use super::evidence::{NET, PROSPECTIVE};
-use super::view::{Entry, LEAK, View, describe};
-use super::{fit_section, words};
+use super::view::{Entry, LEAK, View, anchor, describe};
+use super::words;
 use crate::report::outputs::Kind;
+use crate::report::sections::view::CHARTED;
 use crate::results::{DETAILED, Evidence, Strength};
 use jointfit_base::collections::those;
 use jointfit_base::error::Result;
 use jointfit_base::wording::capital;
 use jointfit_render::document::{Align, Block, Cell, Figure, Table, Text};
 use jointfit_render::figures::{self, RankingRow};
-use jointfit_render::numbers::NE;
-use jointfit_render::numbers::{brief_p, statistic};
-
-pub const CHARTED: usize = 12;
+use jointfit_render::numbers::{NE, brief_p, statistic};
 
 /// The chosen fits of the first `most` markers.
 pub fn table(view: &View<'_>, most: usize) -> Option<Table> {
@@ -68,7 +66,7 @@ pub fn table(view: &View<'_>, most: usize) -> Option<Table> {
             continue;
         };
         let name = Cell::from(entry.label).linked(if place < DETAILED {
-            fit_section::anchor(view, fit.fit)
+            anchor(view, fit.fit)
         } else {
             view.anchor(&fit.id)
         });

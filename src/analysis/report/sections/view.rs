@@ -6,9 +6,10 @@ use crate::results::{
     DETAILED, Evidence, GridFit, MarkerSummary, PLOTTED, RankedMarker, Results, SavedFit,
     SavedModel, mismatch,
 };
+use jointfit_base::code::Code;
 use jointfit_base::collections::distinct;
 use jointfit_base::error::Result;
-use jointfit_base::finding::{Code, Finding};
+use jointfit_base::finding::Finding;
 use jointfit_base::time_unit::Ticks;
 use jointfit_base::wording::capital;
 use jointfit_core::fit::Statistics;
@@ -211,14 +212,6 @@ impl<'a> View<'a> {
         chosen
             .chain(self.models.iter().map(|saved| saved.fit))
             .filter(|fit| fit.statistics.is_some())
-    }
-
-    /// The fit that the answer speaks of.
-    pub fn leader(&self) -> Option<&'a SavedFit> {
-        match self.has_grid() {
-            true => self.followed().next(),
-            false => super::models::best(self),
-        }
     }
 
     /// The subjects and the events of each cohort that something is fitted to.
@@ -447,3 +440,17 @@ pub fn finding(warning: &Finding) -> &str {
         _ => &warning.statement,
     }
 }
+
+/// The id of a fit's section. That of a chosen fit is not that of its card.
+pub fn anchor(view: &View<'_>, fit: &SavedFit) -> String {
+    match fit
+        .in_grid()
+        .and(fit.markers.first())
+        .and_then(|marker| view.entry(marker))
+    {
+        Some(entry) => format!("chosen-{}", entry.number),
+        None => view.anchor(&fit.id),
+    }
+}
+
+pub const CHARTED: usize = 12;

@@ -4,6 +4,7 @@ use super::families;
 use super::view::View;
 use crate::results::SavedModel;
 use jointfit_base::collections::those;
+use jointfit_base::finding::Finding;
 use jointfit_base::formula::{Product, Recipe};
 use jointfit_base::wording::{count, list};
 use jointfit_core::fit::Method;
@@ -323,4 +324,18 @@ pub fn ratio_name(law: Law) -> &'static str {
         Law::Probit => "Probit coefficient",
         _ => "Hazard ratio",
     }
+}
+
+/// A message in the reader's words: without the advice, and with names in place of the fits' ids.
+pub fn in_words(view: &View<'_>, message: &Finding) -> String {
+    if let Some(fit) = &message.fit {
+        return format!("{}: {}", view.name(fit), message.statement);
+    }
+    let mut text = message.statement.clone();
+    for fit in view.followed().chain(view.added()) {
+        if fit.in_grid().is_some() || fit.is_added() {
+            text = text.replace(&fit.id, &view.name(&fit.id));
+        }
+    }
+    text
 }

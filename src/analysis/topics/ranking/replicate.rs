@@ -2,7 +2,8 @@
 
 use super::evidence::{Course, CoxModel, Unrelated, prospective_test};
 use crate::results::SavedFit;
-use jointfit_base::finding::{Code, Finding, Findings, Level};
+use jointfit_base::code::Code;
+use jointfit_base::finding::{Finding, Findings, Level};
 use jointfit_base::summary::{finite, sorted};
 use jointfit_core::fit::{Engine, Fit, SharedFits, fit, fit_survival_alone};
 use jointfit_core::math::random::stream;

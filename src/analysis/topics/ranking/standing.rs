@@ -3,7 +3,7 @@
 use crate::results::{
     Bootstrap, Calibration, Evidence, GridFit, ProspectiveTest, RankedMarker, SavedFit, Strength,
 };
-use jointfit_base::finding::Code;
+use jointfit_base::code::Code;
 use jointfit_core::model::Form;
 use jointfit_core::model::partition::Partition;
 use std::collections::BTreeMap;

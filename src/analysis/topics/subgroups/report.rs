@@ -3,15 +3,16 @@
 use super::saved::{LevelFit, SubgroupFits, SubgroupResults};
 use crate::report::sections::effects::{LINK_BY, provisos};
 use crate::report::sections::link_ratios::{Scaled, per, printed, scaled};
+use crate::report::sections::models::leader;
 use crate::report::sections::view::{Contribution, View, appendix, finding};
 use crate::report::sections::words;
 use crate::results::{SavedFit, SavedModel};
 use crate::topics::subgroups::outputs::Kind;
 use Align::{Centre, Decimal, Left};
 use itertools::Itertools;
+use jointfit_base::code::Code;
 use jointfit_base::collections::distinct;
 use jointfit_base::error::Result;
-use jointfit_base::finding::Code;
 use jointfit_base::wording::{count, list};
 use jointfit_render::document::{Align, Block, Cell, Figure, Section, Table, Text};
 use jointfit_render::figures::{self, FOREST_ROWS, ForestRow, RowText};
@@ -261,7 +262,7 @@ impl Contribution for SubgroupResults {
     /// The table of all fits, and the forest plot of the one that the answer speaks of.
     fn section(&self, view: &View<'_>) -> Result<Section> {
         let mut blocks = Vec::from_iter(table(view)?.map(|table| Kind::Subgroups.output(table)));
-        if let Some(fit) = view.leader() {
+        if let Some(fit) = leader(view) {
             blocks.extend(forests(view, fit)?);
         }
         Ok(Section::new("subgroups", 1, "Subgroups", blocks))
@@ -272,7 +273,7 @@ impl Contribution for SubgroupResults {
         let mut blocks = Vec::new();
         for fit in view
             .followed()
-            .filter(|fit| view.leader().is_none_or(|leader| leader.id != fit.id))
+            .filter(|fit| leader(view).is_none_or(|leader| leader.id != fit.id))
         {
             blocks.extend(forests(view, fit)?);
         }

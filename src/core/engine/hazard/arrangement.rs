@@ -12,8 +12,7 @@
 //! first in u, and the links to them are scaled. The other markers add their own effects or each
 //! cause's elements, whichever is shorter.
 
-use super::links::{Links, Load, Source};
-use super::smaller::is_random;
+use super::load::{LinkSet, Load, Source, is_random};
 use jointfit_base::collections::{distinct, place_in};
 
 /// The most dimensions of the tensor rule. Above it, only a model with such measurements has scaled links.
@@ -67,7 +66,7 @@ struct Forms {
 }
 
 impl Arrangement {
-    pub(super) fn new(links: &Links<'_>) -> Self {
+    pub(super) fn new(links: &LinkSet<'_>) -> Self {
         let causes = 1 + links.terms.iter().map(|link| link.cause).max().unwrap_or(0);
         let mut own = Self {
             roles: vec![Vec::new(); causes],
@@ -108,14 +107,14 @@ impl Arrangement {
         of_links.chain(self.shared.iter().map(|load| (load, 1.0)))
     }
 
-    fn keep_apart(&mut self, links: &Links<'_>) {
+    fn keep_apart(&mut self, links: &LinkSet<'_>) {
         self.latent = self.roles.len() * links.latent;
         for (cause, roles) in self.roles.iter_mut().enumerate() {
             let role = |element: usize| (element, Role::Latent(cause * links.latent + element));
             roles.extend((0..links.latent).map(role));
         }
         let mut known = Vec::new();
-        for link in &links.terms {
+        for link in links.terms {
             let place = |load: &Load| {
                 let element = match load.element < links.latent {
                     true => link.cause * links.latent + load.element,
@@ -130,7 +129,7 @@ impl Arrangement {
 
     fn share(
         &mut self,
-        links: &Links<'_>,
+        links: &LinkSet<'_>,
         Forms {
             forms,
             links: parts,
@@ -153,7 +152,7 @@ impl Arrangement {
         self.add_scaled(links, parts.into_iter().map(|(shares, _)| shares));
     }
 
-    fn integrate(&mut self, links: &Links<'_>) {
+    fn integrate(&mut self, links: &LinkSet<'_>) {
         let effect = |load: &Load| match load.source {
             Source::Random(effect) => Some(effect),
             _ => None,
@@ -189,7 +188,7 @@ impl Arrangement {
         }
         let form = |load: &Load| forms.iter().position(|&own| Some(own) == effect(load));
         let (mut known, mut all_shares) = (Vec::new(), Vec::new());
-        for link in &links.terms {
+        for link in links.terms {
             let is_projected = link
                 .loads
                 .iter()
@@ -246,7 +245,7 @@ impl Arrangement {
     }
 
     /// From each link's shares.
-    fn add_scaled(&mut self, links: &Links<'_>, shares: impl Iterator<Item = Vec<Share>>) {
+    fn add_scaled(&mut self, links: &LinkSet<'_>, shares: impl Iterator<Item = Vec<Share>>) {
         for (place, shares) in shares.enumerate().filter(|(_, own)| !own.is_empty()) {
             for Share {
                 element,
@@ -281,9 +280,9 @@ impl Arrangement {
 impl Forms {
     /// `with_means`, a form is all that a link puts on one element. Without, it is one random
     /// effect, and the rest is known.
-    fn new(links: &Links<'_>, with_means: bool) -> Self {
+    fn new(links: &LinkSet<'_>, with_means: bool) -> Self {
         let mut own = Self::default();
-        for link in &links.terms {
+        for link in links.terms {
             let mut loads = link.loads.clone();
             loads.sort_by_key(|load| load.element);
             let (mut shares, mut rest) = (Vec::new(), Vec::new());

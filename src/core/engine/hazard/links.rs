@@ -4,71 +4,17 @@
 //! Σ α·weight·factor·source over the loads on e, and a source is 1, a βⱼ or a bⱼ.
 
 use super::arrangement::Arrangement;
+use super::load::LinkSet;
 use super::paths::{Combined, Constant, Path, Selected};
+use crate::engine::hazard::load::{Integrated, Link, Load, NOTHING, Source};
 use crate::engine::mixed::{Affine, Mixed, Parameters};
 use crate::math::Lanes;
-use crate::model::{Name, OutcomeForm};
+use crate::model::OutcomeForm;
 use jointfit_base::collections::place_in;
 use std::sync::OnceLock;
 
 /// A link's mean counts as large past this many standard deviations between subjects.
 const LARGE: f64 = 2.0;
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Source {
-    One,
-    /// An element of the engine's β. For a marker's own rows it may be a log σ or log k, which follow β.
-    Fixed(usize),
-    /// An element of the engine's b.
-    Random(usize),
-}
-
-/// Adds α·weight·factor·source to the coefficient of one element of the path.
-#[derive(Clone, Copy, Debug)]
-pub struct Load {
-    pub element: usize,
-    pub source: Source,
-    pub weight: f64,
-    /// One of the links' factors, if the load differs from subject to subject.
-    pub factor: Option<usize>,
-}
-
-impl Load {
-    pub(super) fn plain(element: usize, source: Source, weight: f64) -> Self {
-        Self {
-            element,
-            source,
-            weight,
-            factor: None,
-        }
-    }
-}
-
-/// What one coefficient α multiplies.
-#[derive(Clone, Debug)]
-pub struct Link {
-    pub name: Name,
-    /// The place of the cause whose hazard it enters.
-    pub cause: usize,
-    /// The same for the links that one term of a job gives, as `effects` gives one for each effect.
-    pub term: usize,
-    /// The engine's α is the user's times this.
-    pub unit: f64,
-    pub loads: Vec<Load>,
-    /// A part that is the same for all subjects and times, in the user's units. The engine leaves
-    /// it to the baseline, which straightens the valley between α and log λ.
-    pub absorbed: Affine,
-}
-
-impl Link {
-    pub(super) fn add(&mut self, load: Load) {
-        let key = |load: &Load| (load.element, load.source, load.factor);
-        match self.loads.iter_mut().find(|known| key(known) == key(&load)) {
-            Some(known) => known.weight += load.weight,
-            None => self.loads.push(load),
-        }
-    }
-}
 
 pub struct Links<'a> {
     pub path: Box<dyn Path + 'a>,
@@ -84,19 +30,6 @@ pub struct Links<'a> {
     pub(super) integrated: Integrated,
     arrangement: OnceLock<Arrangement>,
 }
-
-/// What the measurements without a closed form need of the integral.
-#[derive(Clone, Default)]
-pub(super) struct Integrated {
-    /// Elements of b, and places among the mixed model's parameters.
-    pub effects: Vec<usize>,
-    pub parameters: Vec<usize>,
-}
-
-pub(super) const NOTHING: Affine = Affine {
-    constant: 0.0,
-    weights: Vec::new(),
-};
 
 impl<'a> Links<'a> {
     pub(super) fn from_parts(
@@ -174,7 +107,14 @@ impl<'a> Links<'a> {
     /// The coefficients that the engine works with.
     #[inline(always)]
     pub fn arranged(&self) -> &Arrangement {
-        self.arrangement.get_or_init(|| Arrangement::new(self))
+        self.arrangement.get_or_init(|| {
+            Arrangement::new(&LinkSet {
+                terms: &self.terms,
+                latent: self.latent,
+                may_share: self.may_share,
+                integrated: &self.integrated,
+            })
+        })
     }
 
     /// The survival data alone.

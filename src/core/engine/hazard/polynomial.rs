@@ -3,7 +3,8 @@
 //! They are the same functions as those in `features.rs`, at a fraction of the cost. The marker's
 //! first fixed columns are g(t), and its coefficients are θᵢ = θ + bᵢ. SPM1I's slope has no bᵢ.
 
-use super::links::{Link, Links, Load, NOTHING, Source};
+use super::links::Links;
+use super::load::{Link, Load, NOTHING, Source};
 use super::paths::{Constant, Polynomial};
 use crate::engine::mixed::Mixed;
 use crate::model::{Model, Name, Term};

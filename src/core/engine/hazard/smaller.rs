@@ -2,16 +2,13 @@
 //!
 //! With β = Aβ* and b = Bb*, a load on βⱼ or bⱼ becomes one on the smaller vector, times the element of A or B.
 
-use super::links::{Link, NOTHING};
-use super::{Links, Load, Source, SurvivalData};
+use super::load::{Link, Load, NOTHING, Source};
+use super::{Links, SurvivalData};
+use crate::engine::hazard::load::is_random;
 use crate::engine::mixed::{Mixed, Parameters, Restriction};
 use crate::model::Part;
 use jointfit_base::collections::distinct;
 use nalgebra::DMatrix;
-
-pub(super) fn is_random(load: &Load) -> bool {
-    matches!(load.source, Source::Random(_))
-}
 
 impl Links<'_> {
     /// The terms that link a marker, as against the survival formula's terms in time.

@@ -4,10 +4,10 @@
 //! y(x + τ) − (y + 1/k)·log(1 + k·eˣ) for the negative binomial.
 
 use super::kernel::{Row, RowForm, RowLaw, Terms};
-use super::law::{Distribution, MeasurementLaw, Support};
-use crate::math::LANES;
-use crate::math::Lanes;
+use super::law::{Distribution, MeasurementLaw};
+use super::support::Support;
 use crate::math::gamma::log_rising;
+use crate::math::{LANES, Lanes};
 use crate::model::{Measurement, Response, Term};
 use jointfit_base::summary::Scale;
 use rand::{Rng, RngExt};

@@ -3,22 +3,11 @@
 use super::Family;
 use super::kernel::RowForm;
 use crate::math::Lanes;
+use crate::model::family::support::Support;
 use crate::model::{Measurement, Response, Term};
 use jointfit_base::summary::Scale;
 use rand::Rng;
 use std::borrow::Cow;
-
-/// The values that a measurement can take.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Support {
-    /// Any number. It is m plus an error.
-    Real,
-    TwoLevels,
-    /// Ordered levels, with a threshold between each two.
-    Levels,
-    /// Whole numbers from 0. The log of their mean is m plus an offset.
-    Counts,
-}
 
 /// A family with the values of its parameters.
 #[derive(Clone, Debug, Default)]

@@ -5,7 +5,8 @@
 //! factor 1/(1 + eˣ). The last factor needs no integral.
 
 use super::kernel::{Row, RowForm, RowLaw, Terms};
-use super::law::{Distribution, MeasurementLaw, Support};
+use super::law::{Distribution, MeasurementLaw};
+use super::support::Support;
 use crate::math::Lanes;
 use crate::model::{Measurement, Response, Term};
 use jointfit_base::limits;

@@ -6,13 +6,14 @@ mod law;
 pub(crate) mod levels;
 pub(crate) mod normal;
 pub(crate) mod student;
+mod support;
 
 pub use kernel::{Row, RowForm, RowLaw};
-pub use law::{Distribution, MeasurementLaw, Support};
+pub use law::{Distribution, MeasurementLaw};
 use schemars::JsonSchema;
-use serde::Deserialize;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use strum::IntoStaticStr;
+pub use support::Support;
 
 /// The law of a marker's measurements, given its linear predictor.
 #[derive(
@@ -44,7 +45,8 @@ pub enum Family {
 /// Evaluates `$work` with `$law` as a family's [`RowLaw`], at this τ and these degrees of freedom.
 macro_rules! with_kernel {
     ($family:expr, $at:expr, $law:ident => $work:expr) => {{
-        use $crate::model::family::{Family::*, RowLaw, *};
+        use $crate::model::family::Family::*;
+        use $crate::model::family::{RowLaw, *};
         macro_rules! by {
             ($kernel:ty) => {{
                 let $law = <$kernel>::new($at.0, $at.1);

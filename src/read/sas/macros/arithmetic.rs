@@ -3,7 +3,7 @@
 //! Two operands that are both numbers are compared as numbers, and any others as text. So in whole
 //! numbers 10 > 2, but 10.0 < 2.0.
 
-use super::text::{MNEMONICS, is_name_part, leading_word, string_length, unmask, unquoted};
+use crate::sas::text::{MNEMONICS, is_name_part, leading_word, string_length, unmask, unquoted};
 use jointfit_base::limits;
 use jointfit_base::table::dates::parse_date;
 use jointfit_base::wording::quoted;

@@ -2,8 +2,10 @@
 
 use super::symbols::Table;
 use super::syntax::{Definition, Node, Parameter};
-use super::text::{Mask, Unknown, is_name, leading_name, mask, shown, split_arguments, unmask};
 use super::{Flow, Processor, functions};
+use crate::sas::text::{
+    Mask, Unknown, is_name, leading_name, mask, shown, split_arguments, unmask,
+};
 use jointfit_base::error::{Result, Within};
 use jointfit_base::limits;
 use jointfit_base::wording::{quoted, suggestion};

@@ -1,8 +1,8 @@
 //! `%if`, `%do`, `%goto` and `%return`.
 
 use super::syntax::{Count, Node, Repetition};
-use super::text::{Unknown, shown, unmask};
 use super::{Flow, Jump, Processor, arithmetic};
+use crate::sas::text::{Unknown, shown, unmask};
 use jointfit_base::error::Result;
 use jointfit_base::wording::quoted;
 

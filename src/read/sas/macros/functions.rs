@@ -1,7 +1,7 @@
 //! The macro functions whose value depends on their arguments alone.
 
 use super::arithmetic::{self, Fault, real_text};
-use super::text::{Mask, bracketed, leading_name, mask, split_arguments, unmask};
+use crate::sas::text::{Mask, bracketed, leading_name, mask, split_arguments, unmask};
 
 /// Each also has a form with a q in front, which masks its result.
 const OF_TEXT: [&str; 8] = [

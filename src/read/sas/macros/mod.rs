@@ -17,10 +17,11 @@ mod symbols;
 mod syntax;
 #[cfg(test)]
 mod tests;
-pub mod text;
 
 use super::includes::Includes;
 use super::session::{Effect, Session};
+use super::text::{self, Causes, Unknown};
+use crate::sas::location::Place;
 use jointfit_base::error::{Error, Result, input};
 use jointfit_base::limits;
 use std::collections::{BTreeSet, HashMap};
@@ -29,20 +30,6 @@ use std::path::PathBuf;
 use std::rc::Rc;
 use symbols::Symbols;
 use syntax::{Code, Kind, Node};
-use text::{Causes, Unknown};
-
-/// A line of a program or of a file that it includes.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Place {
-    pub file: Rc<str>,
-    pub line: usize,
-}
-
-impl fmt::Display for Place {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}, line {}", self.file, self.line)
-    }
-}
 
 /// What comes after a statement.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -2,7 +2,7 @@
 
 use super::scanner::Scanner;
 use super::syntax::{Code, Count, Definition, Kind, Node, Parameter, Repetition};
-use super::text::{self, Mask, is_name, is_name_part, leading_name, masked, string_length};
+use crate::sas::text::{self, Mask, is_name, is_name_part, leading_name, masked, string_length};
 use jointfit_base::error::Result;
 use jointfit_base::limits;
 use jointfit_base::wording::quoted;

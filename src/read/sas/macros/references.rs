@@ -1,7 +1,7 @@
 //! References to macro variables, and their assignment.
 
-use super::text::{self, Unknown, is_name, is_unknown, leading_name, unmask};
 use super::{Processor, parser};
+use crate::sas::text::{self, Unknown, is_name, is_unknown, leading_name, unmask};
 use jointfit_base::error::Result;
 use jointfit_base::limits;
 use jointfit_base::wording::quoted;

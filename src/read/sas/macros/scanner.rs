@@ -1,6 +1,6 @@
 //! A place in a program's text, and what is passed over there: blanks, comments and data lines.
 
-use super::text::{is_name_start, leading_name, string_length};
+use crate::sas::text::{is_name_start, leading_name, string_length};
 use jointfit_base::error::{Error, Result, input};
 
 #[derive(Clone, Copy)]

@@ -1,10 +1,10 @@
 //! `%let`, `%global`, `%local`, `%put`, `%include` and the other one-line statements.
 
 use super::syntax::{Kind, Node};
-use super::text::{self, is_name_part, shown, unmask};
 use super::{Flow, Processor, parser};
 use crate::formats::read_text_file;
 use crate::sas::includes::Source;
+use crate::sas::text::{self, is_name_part, shown, unmask};
 use jointfit_base::error::{Result, Within};
 use jointfit_base::wording::quoted;
 use std::path::Path;

@@ -1,6 +1,6 @@
 //! The macro variables: a global table, and one for each macro that is running.
 
-use super::text::{self, Unknown};
+use crate::sas::text::{self, Unknown};
 use std::collections::BTreeMap;
 
 /// By name, in lower case.

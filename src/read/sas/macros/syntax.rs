@@ -1,6 +1,6 @@
 //! A program of the macro language, parsed.
 
-use super::text::Mask;
+use crate::sas::text::Mask;
 use std::rc::Rc;
 
 pub type Code = Vec<Node>;

@@ -1,7 +1,7 @@
 //! From the text of a WHERE expression to its tree.
 
 use super::{Condition, Operator};
-use crate::sas::macros::text::{leading_word, string_length, unquoted};
+use crate::sas::text::{leading_word, string_length, unquoted};
 use jointfit_base::error::{Error, Result, input};
 use jointfit_base::limits;
 use jointfit_base::table::Cell;

@@ -5,9 +5,9 @@ mod sentences;
 mod tables;
 
 use super::saved::{CrossValidationResults, Score, Validated, WindowScores};
-use crate::report::sections::cautions::in_words;
+use crate::report::sections::models::leader;
 use crate::report::sections::view::{Contribution, RankingColumns, View, appendix};
-use crate::report::sections::words;
+use crate::report::sections::words::{self, in_words};
 use crate::results::Results;
 use crate::study::NewFiles;
 use crate::topics::cross_validation::outputs::Kind;
@@ -44,7 +44,7 @@ fn has_changes(fits: &[&Validated]) -> bool {
 }
 
 fn is_leader(view: &View<'_>, own: &Validated) -> bool {
-    view.leader().is_some_and(|leader| leader.id == own.fit)
+    leader(view).is_some_and(|leader| leader.id == own.fit)
 }
 
 /// Of `predict --accuracy`.

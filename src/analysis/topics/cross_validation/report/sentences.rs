@@ -1,6 +1,7 @@
 //! What the report says in words of a cross-validation.
 
 use super::{shown, window};
+use crate::report::sections::models::leader;
 use crate::report::sections::view::View;
 use crate::topics::cross_validation::saved::{Score, Scores, WindowScores};
 use jointfit_base::collections::those;
@@ -113,7 +114,7 @@ fn by_log_score(view: &View<'_>, differences: &Scores, other: &str) -> Option<St
 
 /// For the first screen: how the leader predicts in the first window, and where the orders disagree.
 pub fn answer(view: &View<'_>) -> Option<String> {
-    let leader = view.leader()?;
+    let leader = leader(view)?;
     let own = view
         .results
         .topics

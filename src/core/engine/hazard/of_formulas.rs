@@ -4,9 +4,9 @@
 //! the path's elements. So each ingredient × feature of a link becomes a few loads.
 
 use super::elements::ElementBasis;
-use super::links::{Link, Load, NOTHING};
+use super::load::{Link, Load, NOTHING, Source};
 use super::polynomial::{coefficient_links, trajectory_links};
-use super::{Feature, Ingredient, Links, Source, ingredients};
+use super::{Feature, Ingredient, Links, ingredients};
 use crate::engine::mixed::{Affine, Mixed};
 use crate::model::{Association, Baseline, Integration, LinkKind, Model, Name, Term};
 use crate::sample::Sample;
