@@ -255,7 +255,7 @@ fn tests_and_the_bootstrap_agree_with_the_information() {
 #[test]
 fn what_cannot_be_identified_or_given_is_refused_by_check() {
     let (scratch, cox) = (Scratch::pbc(), "baseline = 'cox'");
-    let cases: [(&str, &str, &str); 17] = [
+    let cases: [(&str, &str, &str); 16] = [
         (
             cox,
             "link = 'value + deviation'",
@@ -308,11 +308,6 @@ fn what_cannot_be_identified_or_given_is_refused_by_check() {
             "knot 20 is not before",
         ),
         ("baseline = 'weibull'\nknots = [5]", "", "has no knots"),
-        (
-            "baseline = 'weibull-aft'",
-            "random = 'ns(time, 4)'",
-            "weibull-aft takes 4",
-        ),
     ];
     for (keys, marker, reason) in cases {
         scratch.write("job.toml", job(&[model("m", keys, &[marker])]));

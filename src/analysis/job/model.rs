@@ -1,10 +1,12 @@
 //! `[[model]]`: a model beyond the JMFit five.
 
 use super::choices::ModelSubjects;
+use jointfit_base::collections::those;
 use jointfit_base::error::{Result, Within, input};
 use jointfit_base::formula::{Expression, Formula, Intercept};
 use jointfit_base::limits;
 use jointfit_base::wording::quoted;
+use jointfit_core::model::limits::{Feature, refuse_combination};
 use jointfit_core::model::partition::Partition;
 use jointfit_core::model::{BaselineKind, Covariance, Integration, LinkKind};
 use schemars::JsonSchema;
@@ -150,6 +152,22 @@ pub struct MarkerSpec {
 }
 
 impl ModelSpec {
+    /// What the table of limits judges, as far as it is known without the data.
+    pub fn features(&self) -> Vec<Feature> {
+        let mut links = self.markers.iter().flat_map(|marker| &marker.links);
+        let mut features = those([
+            (self.integration == Integration::Laplace, Feature::Laplace),
+            (self.covariates.has_time(), Feature::TimeInCovariates),
+            (links.any(|(_, by)| by.has_time()), Feature::TimeInLinks),
+            (
+                self.markers.iter().any(|marker| marker.has_process),
+                Feature::Process,
+            ),
+        ]);
+        features.extend(self.baseline.features());
+        features
+    }
+
     pub fn formulas(&self) -> impl Iterator<Item = &Formula> {
         let of_markers = self.markers.iter().flat_map(|marker| {
             marker
@@ -211,7 +229,7 @@ impl ModelSection {
             0
         };
         let null_replicates = self.null_replicates.unwrap_or(usual_replicates);
-        let integration = self.integration.unwrap_or_default();
+
         let is_weibull = baseline.is_weibull();
         let names: Vec<&String> = self.marker.iter().map(|marker| &marker.name).collect();
         let faults = [
@@ -226,10 +244,6 @@ impl ModelSection {
             (
                 jointfit_base::collections::distinct(&names).len() < names.len(),
                 "it lists a marker twice. Join the links with +.",
-            ),
-            (
-                baseline == BaselineKind::WeibullAft && covariates.has_time(),
-                "covariates: time in a formula is running time, and never the survival time. Remove it, or use proportional hazards for an effect that changes with time.",
             ),
             (
                 null_replicates > 0 && !has_one_marker,
@@ -249,10 +263,6 @@ impl ModelSection {
                 "shape must be from 0.05 to 100. Correct it.",
             ),
             (
-                integration == Integration::Laplace && !baseline.is_proportional(),
-                "integration = \"laplace\" needs proportional hazards. Remove it, or use another baseline.",
-            ),
-            (
                 self.bootstrap > Some(limits::REPLICATES),
                 "bootstrap passes the limit of 100000 replicates. Ask for fewer.",
             ),
@@ -262,24 +272,26 @@ impl ModelSection {
         }
         let marker = |section: &ModelMarkerSection| {
             section
-                .resolve(baseline)
+                .resolve()
                 .within(format!("marker {}", quoted(&section.name)))
         };
-        Ok(ModelSpec {
+        let spec = ModelSpec {
             name: self.name.clone(),
             baseline,
             knots: self.knots()?,
             shape: self.shape,
             covariates,
             strata,
-            integration,
+            integration: self.integration.unwrap_or_default(),
             covariance: self.covariance.unwrap_or_default(),
             subjects: self.subjects.unwrap_or_default(),
             bootstrap: self.bootstrap.unwrap_or(0),
             null_replicates,
             against: self.against.clone(),
             markers: self.marker.iter().map(marker).collect::<Result<_>>()?,
-        })
+        };
+        refuse_combination(&spec.features())?;
+        Ok(spec)
     }
 
     fn knots(&self) -> Result<Knots> {
@@ -317,7 +329,7 @@ impl ModelSection {
 }
 
 impl ModelMarkerSection {
-    fn resolve(&self, baseline: BaselineKind) -> Result<MarkerSpec> {
+    fn resolve(&self) -> Result<MarkerSpec> {
         let formula = |text: &str, key: &str| Formula::parse_with_intercept(text).within(key);
         let fixed = self
             .fixed
@@ -349,16 +361,8 @@ impl ModelMarkerSection {
                 "lag must be a time of 0 or more. Correct it.",
             ),
             (
-                !baseline.is_proportional() && links.iter().any(|(_, by)| by.has_time()),
-                "link: only with proportional hazards can a link be multiplied by time. Remove time, or change the baseline.",
-            ),
-            (
                 lag > 0.0 && !has(&[LinkKind::Value]),
                 "lag applies to the value link alone. Add value to link, or remove lag.",
-            ),
-            (
-                has_process && baseline != BaselineKind::Probit,
-                "process needs baseline = \"probit\". Change the baseline, or remove it.",
             ),
             (
                 has(&[LinkKind::Process, LinkKind::ProcessLag]) && !has_process,

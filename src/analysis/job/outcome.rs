@@ -2,10 +2,12 @@
 
 use super::file::{AnalysisSection, SurvivalSection};
 use super::{Grid, Knots, ModelSpec};
+use jointfit_base::collections::those;
 use jointfit_base::error::{Result, Within, input};
 use jointfit_base::formula::Expression;
 use jointfit_base::limits;
 use jointfit_base::wording::{fold_name, list, quoted};
+use jointfit_core::model::limits::{Feature, refuse_combination};
 use jointfit_core::model::{BaselineKind, EntryModel, FIRST_CAUSE, Integration};
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -63,11 +65,7 @@ impl OutcomeKeys {
                 "entry_model needs entry. Add that, or remove entry_model."
             ));
         }
-        if keys.lower.is_some() && !keys.competing.is_empty() {
-            return Err(input!(
-                "time_lower cannot be combined with competing, since a cause that is seen only at a scan can be hidden by another that came later. Remove one of the two."
-            ));
-        }
+        refuse_combination(&keys.features())?;
         Ok(keys)
     }
 
@@ -85,39 +83,19 @@ impl OutcomeKeys {
         causes.chain(&self.entry).chain(&self.lower)
     }
 
-    pub(super) fn check_grid(&self, grid: &Grid) -> Result<()> {
-        if self.lower.is_some() && grid.forms.iter().any(|form| form.is_adjusted()) {
-            return Err(input!(
-                "tmaxi cannot be combined with time_lower, since it needs the time of each event. Remove one of the two."
-            ));
-        }
-        Ok(())
+    /// What the table of limits judges.
+    pub fn features(&self) -> Vec<Feature> {
+        let is_truncated = self.entry.is_some() && self.entry_model == EntryModel::Truncated;
+        those([
+            (!self.competing.is_empty(), Feature::CompetingRisks),
+            (self.entry.is_some(), Feature::DelayedEntry),
+            (is_truncated, Feature::TruncatedEntry),
+            (self.lower.is_some(), Feature::Intervals),
+        ])
     }
 
     pub fn check_model(&self, spec: &ModelSpec) -> Result<()> {
-        let (is_cox, has_intervals) = (spec.baseline == BaselineKind::Cox, self.lower.is_some());
-        let is_truncated = self.entry.is_some() && self.entry_model == EntryModel::Truncated;
-        let faults = [
-            (
-                spec.baseline == BaselineKind::Probit && (has_intervals || self.entry.is_some()),
-                "a probit model has every subject at risk in whole intervals from time 0, so it takes neither entry nor time_lower. Use another baseline.",
-            ),
-            (
-                is_cox && is_truncated,
-                "a Cox baseline says nothing of the hazard before the subjects entered, which the truncated likelihood needs. Set entry_model = \"conditional\" in [survival], or use another baseline.",
-            ),
-            (
-                is_cox && has_intervals,
-                "a Cox baseline has its jumps at the event times, which time_lower leaves unknown. Use piecewise, weibull or spline.",
-            ),
-            (
-                spec.integration == Integration::Laplace && has_intervals,
-                "integration = \"laplace\" cannot be combined with time_lower. Remove it.",
-            ),
-        ];
-        if let Some((_, fault)) = faults.iter().find(|(applies, _)| *applies) {
-            return Err(input!("{fault}"));
-        }
+        refuse_combination(&[self.features(), spec.features()].concat())?;
         check_model_for_causes(spec, &self.causes())
     }
 }
@@ -179,10 +157,8 @@ pub fn check_causes(names: &[String]) -> Result<()> {
 
 /// `causes` is empty without competing risks.
 pub fn check_model_for_causes(spec: &ModelSpec, causes: &[String]) -> Result<()> {
-    if !causes.is_empty() && !spec.baseline.is_proportional() {
-        return Err(input!(
-            "competing risks need a hazard for each cause, which weibull-aft and probit do not model. Use piecewise, weibull, spline or cox."
-        ));
+    if !causes.is_empty() {
+        refuse_combination(&[vec![Feature::CompetingRisks], spec.features()].concat())?;
     }
     if let Knots::ByCause(given) = &spec.knots {
         let mut causes = causes.to_vec();

@@ -1,14 +1,13 @@
 //! From the job file's keys to checked settings.
 
-use super::Settings;
 use super::analysis::check_names;
 use super::file::{
     AnalysisSection, JobFile, Level, LongitudinalSection, MarkerSection, SurvivalSection, TableKeys,
 };
 use super::model::{ModelDefaults, ModelSection, ModelSpec, parse_strata};
 use super::{
-    Job, Marker, ModelSubjects, Naming, OutcomeKeys, ResponseKeys, Source, Subjects, Survival,
-    toml_text,
+    Job, Marker, ModelSubjects, Naming, OutcomeKeys, ResponseKeys, Settings, Source, Subjects,
+    Survival, toml_text,
 };
 use crate::topics::diagnostics::settings::Diagnostics;
 use jointfit_base::error::{Result, Within, input};
@@ -18,6 +17,7 @@ use jointfit_base::limits;
 use jointfit_base::table::ReadOptions;
 use jointfit_base::wording::{fold_name, quoted, suggestion};
 use jointfit_core::model::Fitting;
+use jointfit_core::model::limits::{Feature, refuse_combination};
 use jointfit_read::formats::{DataFile, read_text_file};
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -122,11 +122,20 @@ impl JobFile {
             None => super::Grid::default(),
         };
 
-        if survival.covariates.has_time() && grid.forms.iter().any(|form| form.is_adjusted()) {
-            return Err(input!(
-                "[grid]: tmaxi cannot be combined with a survival covariate that changes with time. Remove one of the two."
-            ));
-        }
+        let mut features = survival.outcome.features();
+        features.extend(
+            survival
+                .covariates
+                .has_time()
+                .then_some(Feature::TimeInCovariates),
+        );
+        features.extend(
+            grid.forms
+                .iter()
+                .any(|form| form.is_adjusted())
+                .then_some(Feature::Tmaxi),
+        );
+        refuse_combination(&features).within("[grid]")?;
         if self.ranking.null_replicates.max(self.ranking.bootstrap) > limits::REPLICATES {
             return Err(input!(
                 "[ranking] asks for more than the limit of {} replicates. Ask for fewer.",
@@ -144,7 +153,7 @@ impl JobFile {
             },
         };
         let models = resolve_models(&self.model, &defaults)?;
-        survival.outcome.check_grid(&grid).within("[grid]")?;
+
         for spec in &models {
             survival
                 .outcome

@@ -5,7 +5,8 @@ use super::fit::SavedFit;
 use super::origin::Origin;
 use jointfit_base::error::{Error, Result, input};
 use jointfit_core::fit::Status;
-use jointfit_core::fitted::{Curves, FittedModel, NOT_JOINT, curves};
+use jointfit_core::fitted::{Curves, FittedModel, curves};
+use jointfit_core::model::limits::Feature;
 use jointfit_core::model::{Baseline, Definition, MarkerForm, Model, Obstacle};
 use jointfit_core::sample::{Account, Sample};
 
@@ -92,8 +93,8 @@ impl SavedModel<'_> {
 
     /// As `fitted`, for work that needs the law of the random effects given the outcome.
     pub fn joint(&self) -> Result<FittedModel, Obstacle> {
-        if self.model.is_two_stage {
-            return Err(NOT_JOINT);
+        if let Some(obstacle) = self.model.obstacle(&[Feature::Posterior]) {
+            return Err(obstacle);
         }
         self.fitted()
     }

@@ -4,11 +4,13 @@ use super::covariates::Covariates;
 use super::design::{MAX_ROWS, all_finite, at_scans, censoring_time, visit_times};
 use crate::job::simulation::Simulation;
 use jointfit_base::collections::those;
+use jointfit_base::error::Within;
 use jointfit_base::error::{Error, Result, input};
 use jointfit_base::limits;
 use jointfit_base::wording::count;
 use jointfit_core::fitted::{FittedModel, Predictors, event_time};
 use jointfit_core::math::random::stream;
+use jointfit_core::model::limits::{Feature, refuse_combination};
 use jointfit_core::model::{BaselineKind, EntryModel, Measurement, MeasurementLaw, Model, Outcome};
 use jointfit_core::sample::{Sample, Series};
 use jointfit_read::csv_writer::CsvWriter;
@@ -78,15 +80,14 @@ impl Source {
             baseline,
             ..
         } = &self.known.model;
-        if baseline.law().is_discrete() && (file.entry.is_some() || file.scans.is_some()) {
-            return Err(input!(
-                "a probit model has whole intervals from time 0, so it takes neither [entry] nor [scans]. Remove them."
-            ));
+        let refuse = |feature: Feature| {
+            refuse_combination(&[vec![feature], self.known.model.features()].concat())
+        };
+        if file.entry.is_some() {
+            refuse(Feature::DelayedEntry).within("[entry]")?;
         }
-        if file.scans.is_some() && definition.outcome.has_competing_risks() {
-            return Err(input!(
-                "[scans] cannot be combined with competing causes. Remove one of the two."
-            ));
+        if file.scans.is_some() {
+            refuse(Feature::Intervals).within("[scans] gives time_lower")?;
         }
         // Covariates are constant, so one visit at time 0 carries them.
         let scope = self.covariates.scope(&Vec::from_iter(0..file.subjects));

@@ -8,7 +8,6 @@ use jointfit_base::error::{Result, Within};
 use jointfit_base::formula::{Scope, Variables};
 use jointfit_core::model::MarkerForm;
 use jointfit_core::sample::{Account, Cohort, Series, Visits};
-use rayon::prelude::*;
 use std::sync::Arc;
 
 /// A marker's rows, before it is known which subjects have the other markers.

@@ -10,6 +10,7 @@ use jointfit_base::error::{Result, Within, input};
 use jointfit_base::finding::Findings;
 use jointfit_base::formula::{Expression, Formula, Recipe, Scope, Variables};
 use jointfit_base::wording::{count, quoted, shortest, suggestion};
+use jointfit_core::model::limits::refuse_combination;
 use jointfit_core::model::{
     Baseline, Definition, Integration, LinkForm, LinkKind, MarkerForm, Model,
 };
@@ -173,7 +174,10 @@ impl<'a> Loader<'a> {
             definition.markers.push(form);
             accounts.push(marker.account);
         }
-        check_integrated(spec, &definition)?;
+        if let Some(form) = definition.markers.iter().find(|form| form.is_integrated()) {
+            refuse_combination(&[definition.features(), spec.features()].concat())
+                .within(format!("marker {}", quoted(&form.name)))?;
+        }
         let model = Model {
             integration: spec.integration,
             ..Model::new(definition, baseline)
@@ -496,22 +500,4 @@ fn within_intervals(
         )),
         None => Ok(()),
     }
-}
-
-/// What a marker without a closed form rules out.
-fn check_integrated(spec: &ModelSpec, definition: &Definition) -> Result<()> {
-    let Some(form) = definition.markers.iter().find(|form| form.is_integrated()) else {
-        return Ok(());
-    };
-    let key = if spec.integration == Integration::Laplace {
-        "integration = \"laplace\""
-    } else if definition.markers.iter().any(|form| form.process) {
-        "process"
-    } else {
-        return Ok(());
-    };
-    Err(input!(
-        "{key} needs normal markers without censored values, and {} is not one. Remove it.",
-        quoted(&form.name)
-    ))
 }

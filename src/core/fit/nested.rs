@@ -154,8 +154,7 @@ impl Search<'_> {
     ) -> (Result<Solution, Failure>, Contained) {
         let mut best = self.unlinked(stage, hazard);
         let is_well_measured = is_well_measured(stage, hazard);
-        let is_on_lines =
-            !stage.mixed.rows.is_empty() && stage.joint_model(hazard).latent() > MAX_DIMENSION;
+        let is_on_lines = stage.joint_model(hazard).is_on_lines();
         let steps = if goes_deeper && !is_on_lines {
             steps(stage, hazard.links, is_well_measured)
         } else {

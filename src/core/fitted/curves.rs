@@ -5,6 +5,7 @@ use super::marginal;
 use super::model::{FittedModel, ParameterValues};
 use super::predictors::Predictors;
 use super::probabilities::{EventProbability, event_probabilities};
+use crate::model::limits::Feature;
 use crate::model::{BaselineKind, Law};
 use crate::sample::Sample;
 use jointfit_base::collections::distinct;
@@ -26,7 +27,7 @@ pub fn curves(
     let mut curves = Curves::default();
 
     let predictors = Predictors::new(known, sample, known.model.baseline.horizon);
-    if known.model.definition.obstacle().is_none() {
+    if known.model.obstacle(&[Feature::Prediction]).is_none() {
         (curves.survival, curves.incidences) = marginal::by_arm(&predictors);
     }
 

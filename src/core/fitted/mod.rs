@@ -29,7 +29,7 @@ pub use link_spread::LinkSpread;
 pub use marginal::by_arm as curves_by_arm;
 pub use marks::Marks;
 pub use mean::{LinearDesign, MeanAt};
-pub use model::{FittedModel, NOT_JOINT, ParameterValues};
+pub use model::{FittedModel, ParameterValues};
 pub use posterior::{Conditional, Peak, Sampler, SufficientStatistics};
 pub use predictive::{Outlook, POINTS, Prediction, plug_in, predictions};
 pub use predictors::Predictors;

@@ -3,6 +3,7 @@
 use super::jump_blocks::{BlockWeights, JumpBlocks};
 use super::trajectory::Trajectory;
 use crate::math::Lanes;
+use crate::model::limits::Feature;
 use crate::model::{
     Jump, MarkerLayout, MeasurementLaw, Model, Obstacle, OutcomeForm, ParameterLayout,
 };
@@ -14,8 +15,6 @@ use std::sync::Arc;
 
 /// The delta method's differences are taken over this share of a standard error.
 pub const STEP: f64 = 1e-4;
-
-pub const NOT_JOINT: Obstacle = "a two-stage fit is not a joint model";
 
 pub struct FittedModel {
     pub model: Model,
@@ -87,7 +86,8 @@ impl FittedModel {
         let gradient_length = layout.names.len() - layout.covariance_part().len();
         let is_sound = values.len() == layout.names.len()
             && baseline.is_sound()
-            && definition.is_sound(baseline.law())
+            && definition.is_sound()
+            && model.obstacle(&[]).is_none()
             && jumps.is_sorted_by(|a, b| (a.owner(), a.time) < (b.owner(), b.time))
             && jumps.iter().all(|jump| {
                 jump.cause < causes
@@ -145,7 +145,9 @@ impl FittedModel {
 
     /// Itself, if its hazard follows from the covariates and the random effects alone.
     pub fn generative(self) -> Result<Self, Obstacle> {
-        self.model.definition.obstacle().map_or(Ok(self), Err)
+        self.model
+            .obstacle(&[Feature::Prediction])
+            .map_or(Ok(self), Err)
     }
 
     pub fn can_draw(&self) -> bool {

@@ -6,11 +6,13 @@
 
 use super::covariance::Covariance;
 use super::law::Law;
+use super::limits::Feature;
 use super::link::LinkKind;
 use super::outcome::OutcomeForm;
 use super::parameter::Term;
 use super::response::Response;
 use crate::model::Name;
+use jointfit_base::collections::those;
 use jointfit_base::formula::Recipe;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -119,7 +121,7 @@ impl MarkerForm {
 
 impl Definition {
     /// Whether it could have come from a job, as one that is read from a file must.
-    pub fn is_sound(&self, law: Law) -> bool {
+    pub fn is_sound(&self) -> bool {
         let has_parts = |form: &MarkerForm, kind: LinkKind| match kind {
             LinkKind::Observed | LinkKind::LastValue => true,
             LinkKind::Process | LinkKind::ProcessLag => form.process,
@@ -130,35 +132,40 @@ impl Definition {
         };
         let is_sound = |form: &MarkerForm| {
             (form.is_modelled() || (form.random.width() == 0 && !form.process))
-                && (!form.process || law == Law::Probit)
                 && (!form.is_modelled() || form.response.is_sound())
                 && form.links.iter().all(|link| has_parts(form, link.kind))
         };
         self.markers.iter().all(is_sound)
-            && (law == Law::ProportionalHazards || !self.outcome.has_competing_risks())
             && self
                 .strata
                 .as_ref()
                 .is_none_or(|strata| strata.atoms().len() == 1 && strata.width() > 0)
     }
 
-    /// Why the hazard does not follow from the covariates and the random effects alone, if it does not.
-    pub fn obstacle(&self) -> Option<Obstacle> {
-        let has_link = |kind| {
-            self.markers
-                .iter()
-                .flat_map(|form| &form.links)
-                .any(|link| link.kind == kind)
-        };
-        if self.markers.iter().any(|form| form.adjustment.is_some()) {
-            Some("with TMAXI the hazard needs the subject's own outcome")
-        } else if has_link(LinkKind::LastValue) {
-            Some("TVC has no model for the marker")
-        } else if has_link(LinkKind::Observed) {
-            Some("the link observed puts the measurements themselves in the hazard")
-        } else {
-            None
-        }
+    /// What the table of limits judges.
+    pub fn features(&self) -> Vec<Feature> {
+        let any_marker = |has: fn(&MarkerForm) -> bool| self.markers.iter().any(has);
+        let links = || self.markers.iter().flat_map(|form| &form.links);
+        let has_link = |kind: LinkKind| links().any(|link| link.kind == kind);
+        those([
+            (self.outcome.has_competing_risks(), Feature::CompetingRisks),
+            (self.outcome.entry.is_some(), Feature::DelayedEntry),
+            (self.outcome.is_truncated(), Feature::TruncatedEntry),
+            (self.outcome.has_intervals, Feature::Intervals),
+            (any_marker(|form| form.adjustment.is_some()), Feature::Tmaxi),
+            (any_marker(|form| form.process), Feature::Process),
+            (
+                any_marker(MarkerForm::is_integrated),
+                Feature::IntegratedMarker,
+            ),
+            (has_link(LinkKind::LastValue), Feature::LastValue),
+            (has_link(LinkKind::Observed), Feature::ObservedLink),
+            (depends_on_time(&self.covariates), Feature::TimeInCovariates),
+            (
+                links().any(|link| depends_on_time(&link.by)),
+                Feature::TimeInLinks,
+            ),
+        ])
     }
 
     /// The link of a model that has one marker and one of JMFit's links.
@@ -178,14 +185,8 @@ impl Definition {
 
     /// Whether a survival covariate, or what multiplies a link, is a function of time.
     pub fn changes_with_time(&self) -> bool {
-        let links = self.markers.iter().flat_map(|form| &form.links);
-        let mut recipes = links.map(|link| &link.by).chain([&self.covariates]);
-        recipes.any(|recipe| {
-            recipe
-                .columns()
-                .iter()
-                .any(|column| recipe.has_time(column))
-        })
+        let features = self.features();
+        features.contains(&Feature::TimeInCovariates) || features.contains(&Feature::TimeInLinks)
     }
 
     /// The strata's column and levels.
@@ -310,4 +311,11 @@ impl LinkForm {
             _ => format!("{}:{by}", self.kind.name()),
         }
     }
+}
+
+fn depends_on_time(recipe: &Recipe) -> bool {
+    recipe
+        .columns()
+        .iter()
+        .any(|column| recipe.has_time(column))
 }

@@ -8,6 +8,7 @@ mod fitting;
 mod jmfit;
 mod law;
 mod layout;
+pub mod limits;
 mod link;
 mod outcome;
 mod parameter;
@@ -23,6 +24,7 @@ pub use fitting::{Fitting, Integration, Optimizer, Technique};
 pub use jmfit::{Form, JmfitModel, mean_degree};
 pub use law::Law;
 pub use layout::{MarkerLayout, ParameterLayout};
+use limits::{Feature, broken_rule};
 pub use link::LinkKind;
 pub use outcome::{
     EntryModel, FIRST_CAUSE, Outcome, OutcomeForm, at_risk, curve_start, event_count, last_exit,
@@ -51,6 +53,21 @@ impl Model {
             is_two_stage: false,
             integration: Integration::Adaptive,
         }
+    }
+
+    /// What the table of limits judges.
+    pub fn features(&self) -> Vec<Feature> {
+        let mut features = self.definition.features();
+        features.extend(self.baseline.kind.features());
+        features.extend(self.is_two_stage.then_some(Feature::TwoStage));
+        features.extend((self.integration == Integration::Laplace).then_some(Feature::Laplace));
+        features
+    }
+
+    /// Why the model cannot serve these uses, if it cannot.
+    pub fn obstacle(&self, uses: &[Feature]) -> Option<Obstacle> {
+        let features = [uses, &self.features()].concat();
+        broken_rule(&features).map(|rule| rule.because)
     }
 
     /// The same with another marker in place of its own.

@@ -12,6 +12,7 @@ use jointfit_base::collections::those;
 use jointfit_base::error::Result;
 use jointfit_base::points::Band;
 use jointfit_base::wording::list;
+use jointfit_core::model::limits::Feature;
 use jointfit_core::model::{Baseline, BaselineKind, Model, Part};
 use jointfit_render::document::{Block, Figure, Text};
 use jointfit_render::figures::{self, Drawing, FOREST_ROWS, ForestRow, Key, Layer, Panel};
@@ -106,7 +107,7 @@ pub fn blocks(view: &View<'_>, saved: &SavedModel<'_>) -> Result<Vec<Block>> {
         } else {
             "some parameters cannot be estimated"
         };
-        let reason = model.definition.obstacle().unwrap_or(unknown);
+        let reason = model.obstacle(&[Feature::Prediction]).unwrap_or(unknown);
         blocks.push(Block::paragraph(format!(
             "There is no fitted survival curve, because {reason}."
         )));

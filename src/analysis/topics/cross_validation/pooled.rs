@@ -8,8 +8,9 @@ use crate::results::SavedFit;
 use crate::study::Division;
 use jointfit_base::finding::{Finding, Findings, Level};
 use jointfit_base::wording::count;
-use jointfit_core::fitted::{NOT_JOINT, Prediction};
+use jointfit_core::fitted::Prediction;
 use jointfit_core::model::Model;
+use jointfit_core::model::limits::Feature;
 use jointfit_core::sample::{Sample, Window};
 use rayon::prelude::*;
 use std::collections::BTreeMap;
@@ -25,10 +26,7 @@ pub struct Pooled<'a> {
 impl Pooled<'_> {
     /// Why a model cannot be cross-validated, as a clause.
     pub fn obstacle(model: &Model) -> Option<&'static str> {
-        model
-            .definition
-            .obstacle()
-            .or(model.is_two_stage.then_some(NOT_JOINT))
+        model.obstacle(&[Feature::Prediction, Feature::Posterior])
     }
 
     /// In the window of this place.

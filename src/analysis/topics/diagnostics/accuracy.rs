@@ -6,6 +6,7 @@ use crate::topics::auc::{WeightedPrediction, auc};
 use jointfit_base::finding::Findings;
 use jointfit_base::summary::finite;
 use jointfit_core::fitted::{FittedModel, Outlook, Predictors, SufficientStatistics, plug_in};
+use jointfit_core::model::limits::Feature;
 use jointfit_core::sample::{Sample, Window};
 use rayon::prelude::*;
 
@@ -20,7 +21,7 @@ pub fn measure(
         .iter()
         .any(|&time| splits_interval(&known.model.baseline, time));
     if let Some(obstacle) =
-        known.model.definition.obstacle().or(is_split
+        known.model.obstacle(&[Feature::Prediction]).or(is_split
             .then_some("a probit model's landmark and horizon must be ends of its intervals"))
     {
         messages.note(format!(

@@ -11,6 +11,7 @@ use jointfit_core::fitted::{
 };
 use jointfit_core::math::random::stream;
 use jointfit_core::model::Measurement;
+use jointfit_core::model::limits::Feature;
 use rand_chacha::ChaCha8Rng;
 
 /// Nodes on each smooth stretch of time. They serve only to accept or refuse a proposal.
@@ -64,11 +65,10 @@ impl<'a> Imputer<'a> {
                         .all(|value| value.is_finite())
                 })
         };
+        if let Some(obstacle) = known.model.obstacle(&[Feature::Imputation]) {
+            return Err(obstacle.into());
+        }
         let obstacles = [
-            (
-                known.model.baseline.is_profiled(),
-                "the method needs a full likelihood, which a Cox baseline does not give",
-            ),
             (
                 !forms.iter().any(|form| form.is_modelled()),
                 "no marker has a model",

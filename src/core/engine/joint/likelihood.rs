@@ -113,7 +113,7 @@ impl<'a> Likelihood<'a> {
     /// Starts on the coarsest rule.
     pub fn new(model: JointModel<'a>, engine: Engine, options: &Optimizer) -> Self {
         let method = model.method(options.integration);
-        let coarse = if model.rows().is_empty() {
+        let coarse = if model.rows().is_empty() && !model.is_on_lines() {
             Resolution::coarse
         } else {
             Resolution::coarse_for_rows

@@ -199,7 +199,7 @@ pub fn maximize(
             .all(|quadrature| quadrature.grid.is_exact);
     // The rule for a Cox baseline's jumps moves with the parameters, as that for the random effects does.
     let has_moving_rule = integrates || (likelihood.profile.is_some() && !is_exact);
-    let is_on_lines = likelihood.method == Method::QuasiMonteCarlo && !model.rows().is_empty();
+    let is_on_lines = model.is_on_lines();
     let (decrement, noise) = match is_on_lines {
         true => (
             options.decrement.max(DECREMENT_ON_LINES),

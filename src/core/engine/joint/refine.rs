@@ -144,7 +144,9 @@ impl Likelihood<'_> {
                 false => distance(finer, value) / allowed,
             };
             let resolution = match self.model.rows() {
-                [] => in_order(&mut prepared, resolution, first, excess),
+                [] if !self.model.is_on_lines() => {
+                    in_order(&mut prepared, resolution, first, excess)
+                }
                 _ => worst_first(
                     &mut prepared,
                     resolution,
@@ -249,7 +251,9 @@ impl Likelihood<'_> {
 
     /// Whether that shows a hazard too steep for any rule. Measurements fill a rule of many dimensions anyway.
     pub fn is_exhausted(&self) -> bool {
-        self.is_full() && (self.model.rows().is_empty() || self.model.latent() <= 2)
+        let has_many =
+            self.model.is_on_lines() || (!self.model.rows().is_empty() && self.model.latent() > 2);
+        self.is_full() && !has_many
     }
 
     /// An integral's next nodes in time, unless its own are exact. A Cox baseline's come from `rule`.

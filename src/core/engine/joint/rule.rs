@@ -34,6 +34,14 @@ pub enum Method {
 }
 
 impl JointModel<'_> {
+    /// Whether the integral is taken on lines through Sobol points, as in `integrate/lines.rs`.
+    pub fn is_on_lines(&self) -> bool {
+        let needs_lines = self.hazard.is_some_and(|hazard| {
+            hazard.baseline.law() == Law::AcceleratedTime || hazard.data.form.has_intervals
+        });
+        self.latent() > MAX_DIMENSION && (needs_lines || !self.rows().is_empty())
+    }
+
     pub fn method(&self, integration: Integration) -> Method {
         let d = self.latent();
         let law = self.hazard.map(|hazard| hazard.baseline.law());
@@ -178,7 +186,9 @@ impl<'w> Prepared<'w> {
             law,
             predictor,
             log_shape,
-        }) = factors.survival.filter(|_| factors.markers.is_empty())
+        }) = factors
+            .survival
+            .filter(|survival| factors.markers.is_empty() && !needs_lines(survival, method))
         else {
             let centred = Centred::new(
                 Measured::new(factors, w),
@@ -264,4 +274,10 @@ impl<'w> Prepared<'w> {
             Self::Lines(centred, batch) => centred.expand_on_lines(resolution.scatter(batch)),
         }
     }
+}
+
+/// Past the tensor rule's dimensions, only the rule on lines takes accelerated time and intervals.
+fn needs_lines(survival: &Survival<'_>, method: Method) -> bool {
+    let has_stages = !survival.predictor.grid.stages.is_empty();
+    method == Method::QuasiMonteCarlo && (survival.law == Law::AcceleratedTime || has_stages)
 }

@@ -26,27 +26,7 @@ pub fn check(model: &Model, sample: &Sample, mixed: Option<&Mixed>) -> Result<()
         refuse(separation(model, sample))?;
     }
     let links = Links::of_one_cause(model, sample, mixed);
-    // The rule for measurements without a closed form takes every law in any dimension.
-    let is_too_long =
-        links.latent > MAX_DIMENSION && mixed.is_none_or(|mixed| mixed.rows.is_empty());
-    if model.definition.outcome.has_intervals && is_too_long {
-        return Err(Finding::failure(
-            format!(
-                "Its links depend on the random effects in {} ways, and an outcome in intervals takes {MAX_DIMENSION}.",
-                links.latent
-            ),
-            "Use simpler links.",
-        ));
-    }
-    if model.baseline.law().has_time_ratios() && is_too_long {
-        return Err(Finding::failure(
-            format!(
-                "Its links depend on the random effects in {} ways, and weibull-aft takes {MAX_DIMENSION}.",
-                links.latent
-            ),
-            "Use weibull, or simpler links.",
-        ));
-    }
+
     // Collinearity that holds at random values of β and b holds at all of them.
     let mut rng = ChaCha8Rng::seed_from_u64(0);
     let mut draw = |count: usize| Vec::from_iter((0..count).map(|_| rng.random_range(-1.0..1.0)));
