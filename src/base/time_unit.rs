@@ -9,7 +9,9 @@ use serde::{Deserialize, Serialize};
 /// The intervals between ticks that an axis has room for.
 const STEPS: usize = 8;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema, strum::IntoStaticStr,
+)]
 #[serde(rename_all = "lowercase")]
 pub enum TimeUnit {
     Hours,
@@ -21,7 +23,7 @@ pub enum TimeUnit {
 
 impl TimeUnit {
     pub fn name(self) -> &'static str {
-        ["Hours", "Days", "Weeks", "Months", "Years"][self as usize]
+        self.into()
     }
 
     pub fn in_days(self) -> f64 {

@@ -67,6 +67,15 @@ impl<W: Write> CsvWriter<W> {
         self.number(Some(value as f64))
     }
 
+    pub fn values<Row>(&mut self, columns: &[Column<Row>], row: &Row) -> &mut Self {
+        columns
+            .iter()
+            .fold(self, |csv, (_, value)| match value(row) {
+                Value::Text(text) => csv.text(&text),
+                Value::Number(number) => csv.number(number),
+            })
+    }
+
     pub fn end_row(&mut self) -> io::Result<()> {
         let written = self.out.write_byte_record(&self.row);
         self.row.clear();
@@ -80,6 +89,38 @@ impl<W: Write> CsvWriter<W> {
     pub fn finish(mut self) -> io::Result<()> {
         self.out.flush()
     }
+}
+
+pub enum Value {
+    Text(String),
+    Number(Option<f64>),
+}
+
+/// A column's name, and its value in a row.
+pub type Column<Row> = (&'static str, fn(&Row) -> Value);
+
+pub fn text(text: impl Into<String>) -> Value {
+    Value::Text(text.into())
+}
+
+pub fn number(value: impl Into<Option<f64>>) -> Value {
+    Value::Number(value.into())
+}
+
+pub fn whole(count: impl Into<Option<usize>>) -> Value {
+    number(count.into().map(|count| count as f64))
+}
+
+pub fn write_table<Row>(
+    out: &mut dyn Write,
+    columns: &[Column<Row>],
+    rows: impl IntoIterator<Item = Row>,
+) -> io::Result<()> {
+    let mut csv = CsvWriter::new(out, columns.iter().map(|(name, _)| name))?;
+    for row in rows {
+        csv.values(columns, &row).end_row()?;
+    }
+    csv.finish()
 }
 
 /// A whole table in memory.

@@ -1,14 +1,14 @@
 //! The keys for competing risks, delayed entry and intervals, and the models that can take them.
 
 use super::file::{AnalysisSection, SurvivalSection};
-use super::{Grid, Knots, ModelSpec};
+use super::{Knots, ModelSpec};
 use jointfit_base::collections::those;
 use jointfit_base::error::{Result, Within, input};
 use jointfit_base::formula::Expression;
 use jointfit_base::limits;
 use jointfit_base::wording::{fold_name, list, quoted};
 use jointfit_core::model::limits::{Feature, refuse_combination};
-use jointfit_core::model::{BaselineKind, EntryModel, FIRST_CAUSE, Integration};
+use jointfit_core::model::{EntryModel, FIRST_CAUSE};
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct OutcomeKeys {

@@ -55,8 +55,11 @@ pub struct Chance {
     pub delta_aic: Option<f64>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema, strum::IntoStaticStr,
+)]
 #[serde(rename_all = "lowercase")]
+#[strum(serialize_all = "lowercase")]
 pub enum Strength {
     Clear,
     None,
@@ -64,7 +67,7 @@ pub enum Strength {
 
 impl Strength {
     pub fn name(self) -> &'static str {
-        ["clear", "none"][self as usize]
+        self.into()
     }
 
     /// From the adjusted p of the prospective test and the net ΔAIC, before any calibration.

@@ -9,11 +9,10 @@ use super::data::{ArmComparison, HazardRatio};
 use super::product_limit::CRITICAL_VALUE;
 use jointfit_base::collections::distinct;
 use jointfit_core::model::Outcome;
+use jointfit_core::optimize::{Expansion, Limits, Objective, Stop, newton};
 use jointfit_core::sample::Cohort;
 use nalgebra::{DMatrix, DVector};
 use statrs::distribution::{ChiSquared, ContinuousCDF};
-
-const NEWTON_STEPS: usize = 25;
 
 /// One event time of one stratum, by arm.
 struct RiskSet {
@@ -55,56 +54,67 @@ fn risk_sets(cohort: &Cohort, outcomes: &[Outcome], arms: &[usize], count: usize
     sets
 }
 
-/// For the arms after the first: U, and the inverse of the information, each of whose terms is times `factor`.
-fn score(
-    sets: &[RiskSet],
-    beta: &DVector<f64>,
+/// Breslow's log partial likelihood of the arms after the first.
+struct PartialLikelihood<'a> {
+    sets: &'a [RiskSet],
+    /// What multiplies each risk set's term of the information.
     factor: fn(&RiskSet) -> f64,
-) -> Option<(DVector<f64>, DMatrix<f64>)> {
-    let (count, risks) = (beta.len() + 1, beta.map(f64::exp).insert_row(0, 1.0));
-    let (mut score, mut information) = (DVector::zeros(count), DMatrix::zeros(count, count));
-    for set in sets {
-        let (events, total) = (set.events.sum(), set.at_risk.dot(&risks));
-        let (share, weight) = (
-            |arm: usize| set.at_risk[arm] * risks[arm] / total,
-            events * factor(set),
-        );
-        for a in 0..count {
-            score[a] += set.events[a] - events * share(a);
-            for b in 0..count {
-                information[(a, b)] += weight * share(a) * (f64::from(a == b) - share(b));
+}
+
+impl Objective for PartialLikelihood<'_> {
+    type Output = Expansion;
+
+    fn expand(&self, beta: &[f64]) -> Expansion {
+        let beta = DVector::from_column_slice(beta).insert_row(0, 0.0);
+        let (count, risks) = (beta.len(), beta.map(f64::exp));
+        let mut value = 0.0;
+        let mut score = DVector::zeros(count);
+        let mut information = DMatrix::zeros(count, count);
+        for set in self.sets {
+            let (events, total) = (set.events.sum(), set.at_risk.dot(&risks));
+            let share = |arm: usize| set.at_risk[arm] * risks[arm] / total;
+            let weight = events * (self.factor)(set);
+            value += set.events.dot(&beta) - events * total.ln();
+            for a in 0..count {
+                score[a] += set.events[a] - events * share(a);
+                for b in 0..count {
+                    information[(a, b)] += weight * share(a) * (f64::from(a == b) - share(b));
+                }
             }
         }
+        Expansion {
+            value,
+            gradient: score.remove_row(0),
+            information: information.remove_row(0).remove_column(0),
+        }
     }
-    let inverse = information
-        .remove_row(0)
-        .remove_column(0)
-        .cholesky()?
-        .inverse();
-    Some((score.remove_row(0), inverse))
 }
 
 /// Nothing where the likelihood has no maximum, as when an arm has no events.
 fn hazard_ratios(sets: &[RiskSet], count: usize) -> Option<Vec<HazardRatio>> {
-    let mut beta = DVector::zeros(count - 1);
-    for _ in 0..NEWTON_STEPS {
-        let (score, covariance) = score(sets, &beta, |_| 1.0)?;
-        let step = &covariance * score;
-        if step.amax() < 1e-10 {
-            let ratio = |(arm, &log): (usize, &f64)| {
-                let margin = CRITICAL_VALUE * covariance[(arm, arm)].sqrt();
-                HazardRatio {
-                    log,
-                    log_lower: log - margin,
-                    log_upper: log + margin,
-                }
-            };
-            return Some(beta.iter().enumerate().map(ratio).collect());
+    let limits = Limits {
+        iterations: 25,
+        decrement: 1e-14,
+        step: 1e-8,
+        noise: 1e-8,
+        radius: (sets.len() as f64).sqrt(),
+        is_approximate: false,
+    };
+    let likelihood = PartialLikelihood {
+        sets,
+        factor: |_| 1.0,
+    };
+    let optimum = newton(&likelihood, &vec![0.0; count - 1], limits);
+    let covariance = optimum.top.information.cholesky()?.inverse();
+    let ratio = |(arm, &log): (usize, &f64)| {
+        let margin = CRITICAL_VALUE * covariance[(arm, arm)].sqrt();
+        HazardRatio {
+            log,
+            log_lower: log - margin,
+            log_upper: log + margin,
         }
-        // No step is longer than 1, so none overshoots far.
-        beta += &step / step.amax().max(1.0);
-    }
-    None
+    };
+    (optimum.stop == Stop::Converged).then(|| optimum.point.iter().enumerate().map(ratio).collect())
 }
 
 /// Nothing with one arm, or where no risk set holds an arm beside the others.
@@ -115,8 +125,16 @@ pub fn compare_arms(cohort: &Cohort, outcomes: &[Outcome]) -> Option<ArmComparis
     let sets = risk_sets(cohort, outcomes, &arm.codes, count);
     let for_ties =
         |set: &RiskSet| (set.at_risk.sum() - set.events.sum()) / (set.at_risk.sum() - 1.0).max(1.0);
-    let (score, inverse) = score(&sets, &DVector::zeros(count - 1), for_ties)?;
-    let statistic = score.dot(&(inverse * &score));
+    let likelihood = PartialLikelihood {
+        sets: &sets,
+        factor: for_ties,
+    };
+    let Expansion {
+        gradient: score,
+        information,
+        ..
+    } = likelihood.expand(&vec![0.0; count - 1]);
+    let statistic = score.dot(&information.cholesky()?.solve(&score));
     Some(ArmComparison {
         statistic,
         df: count - 1,

@@ -1,13 +1,14 @@
 //! The CSV tables.
 
 use super::origin::{GridCell, Origin};
+use super::ranking::{Bootstrap, Calibration, RankedMarker, Ranking};
 use super::texts::joined;
 use super::{CallResult, Evidence, Results, SavedFit, Strength, on_the_same_subjects};
-use jointfit_base::collections::those;
+use itertools::{Itertools, chain};
 use jointfit_base::wording::shortest;
-use jointfit_core::fit::{Hypothesis, Statistics, Test};
+use jointfit_core::fit::{Hypothesis, Parameter, Statistics, Test};
 use jointfit_core::model::Name;
-use jointfit_read::csv_writer::CsvWriter;
+use jointfit_read::csv_writer::{Column, CsvWriter, Value, number, text, whole, write_table};
 use std::collections::HashMap;
 use std::io::{self, Write};
 
@@ -30,6 +31,66 @@ pub const STATISTICS: [Statistic; 11] = [
     ("delta_bic", |s| Some(s.delta_bic)),
 ];
 
+/// The columns of a fit that stand before its statistics, and those after them.
+const BEFORE: [Column<SavedFit>; 13] = [
+    ("id", |fit| text(&fit.id)),
+    ("marker", |fit| text(fit.markers.join(" + "))),
+    ("model", |fit| match &fit.origin {
+        Origin::Grid(cell) => text(cell.form.model.name()),
+        Origin::Named(named) => text(&named.model),
+    }),
+    ("two_stage", |fit| {
+        in_grid(fit, |cell| text(cell.form.two_stage.to_string()))
+    }),
+    ("tmaxi", |fit| {
+        in_grid(fit, |cell| number(f64::from(cell.form.tmaxi)))
+    }),
+    ("weight", |fit| {
+        in_grid(fit, |cell| number(cell.form.weight))
+    }),
+    ("partition", |fit| {
+        in_grid(fit, |cell| text(cell.partition.name()))
+    }),
+    ("npieces", |fit| in_grid(fit, |cell| whole(cell.npieces))),
+    ("cuts", |fit| {
+        text(fit.cuts.iter().map(|&cut| shortest(cut)).join(" "))
+    }),
+    ("status", |fit| text(fit.status.name())),
+    ("subjects", |fit| whole(fit.subjects)),
+    ("events", |fit| whole(fit.events)),
+    ("measurements", |fit| whole(fit.measurements)),
+];
+const AFTER: [Column<SavedFit>; 4] = [
+    ("integration_error", |fit| number(fit.integration_error)),
+    ("iterations", |fit| {
+        number(fit.iterations.map(|count| count as f64))
+    }),
+    ("reason", |fit| text(joined(&fit.reason))),
+    ("warnings", |fit| text(joined(&fit.warnings))),
+];
+
+fn in_grid(fit: &SavedFit, value: fn(&GridCell) -> Value) -> Value {
+    match &fit.origin {
+        Origin::Grid(cell) => value(cell),
+        Origin::Named(_) => number(None),
+    }
+}
+
+fn fit_columns() -> impl Iterator<Item = &'static str> {
+    chain!(
+        BEFORE.map(|(name, _)| name),
+        STATISTICS.map(|(name, _)| name),
+        AFTER.map(|(name, _)| name)
+    )
+}
+
+fn write_fit<W: Write>(csv: &mut CsvWriter<W>, fit: &SavedFit) {
+    let statistics = STATISTICS.map(|(_, read)| fit.statistics.as_ref().and_then(read));
+    csv.values(&BEFORE, fit)
+        .numbers(statistics)
+        .values(&AFTER, fit);
+}
+
 /// A row for each fit.
 pub fn fits(results: &Results, out: &mut dyn Write) -> io::Result<()> {
     let mut csv = CsvWriter::new(out, fit_columns())?;
@@ -40,7 +101,7 @@ pub fn fits(results: &Results, out: &mut dyn Write) -> io::Result<()> {
     csv.finish()
 }
 
-/// Likewise for the calls of a SAS program. Those with one `subject_set` can be compared.
+/// A row for each call of a SAS program. Those with one `subject_set` can be compared.
 pub fn calls(calls: &[CallResult], out: &mut dyn Write) -> io::Result<()> {
     let further = "call place long surv subject_set report".split(' ');
     let mut csv = CsvWriter::new(out, fit_columns().chain(further))?;
@@ -58,67 +119,47 @@ pub fn calls(calls: &[CallResult], out: &mut dyn Write) -> io::Result<()> {
     csv.finish()
 }
 
-fn fit_columns() -> impl Iterator<Item = &'static str> {
-    let before = "id marker model two_stage tmaxi weight partition npieces cuts status subjects events measurements";
-    let after = "integration_error iterations reason warnings";
-    let statistics = STATISTICS.map(|(name, _)| name);
-    before.split(' ').chain(statistics).chain(after.split(' '))
-}
-
-fn write_fit<W: Write>(csv: &mut CsvWriter<W>, fit: &SavedFit) {
-    csv.text(&fit.id).text(&fit.markers.join(" + "));
-    match &fit.origin {
-        Origin::Grid(GridCell {
-            form,
-            partition,
-            npieces,
-        }) => {
-            csv.text(form.model.name())
-                .text(&form.two_stage.to_string());
-            csv.count(form.tmaxi.into()).number(Some(form.weight));
-            csv.text(partition.name()).count(*npieces)
-        }
-        Origin::Named(named) => csv.text(&named.model).numbers([None; 5]),
-    };
-    let cuts = Vec::from_iter(fit.cuts.iter().map(|&cut| shortest(cut)));
-    csv.text(&cuts.join(" ")).text(fit.status.name());
-    csv.count(fit.subjects)
-        .count(fit.events)
-        .count(fit.measurements);
-    csv.numbers(STATISTICS.map(|(_, read)| fit.statistics.as_ref().and_then(read)));
-    csv.numbers([
-        fit.integration_error,
-        fit.iterations.map(|count| count as f64),
-    ]);
-
-    csv.text(&joined(&fit.reason));
-    csv.text(&joined(&fit.warnings));
-}
-
 /// A row for each estimate. `table` tells a fit's own from those of the survival data alone.
 pub fn parameters(results: &Results, out: &mut dyn Write) -> io::Result<()> {
-    let header = "fit table part marker term estimate se df statistic p lower upper gradient se_empirical se_bootstrap bootstrap_lower bootstrap_upper cause";
-    let mut csv = CsvWriter::new(out, header.split(' '))?;
-    for fit in &results.fits {
-        for (table, rows) in [
-            ("parameters", &fit.parameters),
-            ("survival_alone", &fit.survival_alone),
-        ] {
-            for row in rows {
-                write_name(csv.text(&fit.id).text(table), &row.name);
-                csv.numbers([row.estimate, row.se, Some(row.df), row.statistic, row.p]);
-                csv.numbers([row.lower, row.upper, row.gradient, row.se_empirical]);
-                let resampled = row
-                    .bootstrap
-                    .as_ref()
-                    .map(|b| [b.se, b.lower, b.upper].map(Some));
-                csv.numbers(resampled.unwrap_or_default());
-                csv.text(row.name.cause.as_deref().unwrap_or_default())
-                    .end_row()?;
-            }
-        }
-    }
-    csv.finish()
+    let columns: [Column<(&SavedFit, &str, &Parameter)>; _] = [
+        ("fit", |(fit, ..)| text(&fit.id)),
+        ("table", |(_, table, _)| text(*table)),
+        ("part", |(.., p)| text(p.name.part().name())),
+        ("marker", |(.., p)| {
+            text(p.name.marker.clone().unwrap_or_default())
+        }),
+        ("term", |(.., p)| text(p.name.term.to_string())),
+        ("estimate", |(.., p)| number(p.estimate)),
+        ("se", |(.., p)| number(p.se)),
+        ("df", |(.., p)| number(p.df)),
+        ("statistic", |(.., p)| number(p.statistic)),
+        ("p", |(.., p)| number(p.p)),
+        ("lower", |(.., p)| number(p.lower)),
+        ("upper", |(.., p)| number(p.upper)),
+        ("gradient", |(.., p)| number(p.gradient)),
+        ("se_empirical", |(.., p)| number(p.se_empirical)),
+        ("se_bootstrap", |(.., p)| {
+            number(p.bootstrap.as_ref().map(|b| b.se))
+        }),
+        ("bootstrap_lower", |(.., p)| {
+            number(p.bootstrap.as_ref().map(|b| b.lower))
+        }),
+        ("bootstrap_upper", |(.., p)| {
+            number(p.bootstrap.as_ref().map(|b| b.upper))
+        }),
+        ("cause", |(.., p)| {
+            text(p.name.cause.clone().unwrap_or_default())
+        }),
+    ];
+    let rows = results.fits.iter().flat_map(|fit| {
+        let joint = fit.parameters.iter().map(move |p| (fit, "parameters", p));
+        joint.chain(
+            fit.survival_alone
+                .iter()
+                .map(move |p| (fit, "survival_alone", p)),
+        )
+    });
+    write_table(out, &columns, rows)
 }
 
 fn write_name<W: Write>(csv: &mut CsvWriter<W>, name: &Name) {
@@ -191,69 +232,84 @@ pub fn tests_of<'a>(
     csv.finish()
 }
 
-/// A row for each marker of a ranking. Those without a chosen fit come last, and have no rank.
-pub fn ranking(results: &Results, out: &mut dyn Write) -> io::Result<()> {
-    let is_validated = results.topics.cross_validation.is_some();
-    let names = those([
-        (
-            true,
-            "rank marker fit partition npieces delta_aic delta_bic",
-        ),
-        (
-            true,
-            "null_p null_p_holm null_q95 first_share delta_aic_lower delta_aic_upper",
-        ),
-        (true, "null_failed bootstrap_failed"),
-        (
-            is_validated,
-            "gain_out_of_sample auc_out_of_sample brier_out_of_sample",
-        ),
-        (
-            true,
-            "prospective_p prospective_p_holm chance_delta_aic net_delta_aic",
-        ),
-        (true, "evidence jmfit_rank reason"),
-    ]);
-    let mut csv = CsvWriter::new(out, names.iter().flat_map(|names| names.split(' ')))?;
-    let Some(ranking) = &results.ranking else {
-        return csv.finish();
-    };
-    let evidence =
-        HashMap::<_, _>::from_iter(results.evidence.iter().map(|own| (&own.marker, own)));
-    let ranked = ranking.markers.iter().map(|row| (&row.marker, Some(row)));
-    for (marker, row) in ranked.chain(ranking.unranked.iter().map(|marker| (marker, None))) {
-        csv.number(row.map(|row| row.rank as f64)).text(marker);
-        csv.text(row.map_or("", |row| &row.fit));
-        csv.text(ranking.partition.name()).count(ranking.npieces);
-        csv.numbers([row.map(|row| row.delta_aic), row.map(|row| row.delta_bic)]);
-        let null = row.and_then(|row| row.calibration.as_ref());
-        let resampled = row.and_then(|row| row.bootstrap.as_ref());
-        csv.numbers(null.map_or([None; 3], |null| {
-            [null.null_p, null.null_p_holm, null.null_q95]
-        }));
-        csv.numbers(resampled.map_or([None; 3], |b| {
-            [b.first_share, b.delta_aic_lower, b.delta_aic_upper]
-        }));
-        csv.number(null.map(|null| null.null_failed as f64));
-        csv.number(resampled.map(|b| b.bootstrap_failed as f64));
-        if is_validated {
-            let found = row.and_then(|row| results.first_scores(&row.fit));
-            csv.numbers(found.map_or([None; 3], |found| found.summary().estimates()));
-        }
-        write_evidence(
-            &mut csv,
-            evidence.get(marker).unwrap_or(&&Evidence::default()),
-        );
-        csv.end_row()?;
-    }
-    csv.finish()
+/// A marker of a ranking, which has no row there if it has no chosen fit.
+struct Standing<'a> {
+    marker: &'a str,
+    ranking: &'a Ranking,
+    row: Option<&'a RankedMarker>,
+    evidence: &'a Evidence,
+    /// The gain, the AUC and the Brier score out of sample.
+    scores: [Option<f64>; 3],
 }
 
-fn write_evidence<W: Write>(csv: &mut CsvWriter<W>, evidence: &Evidence) {
-    let test = evidence.prospective;
-    csv.numbers([test.map(|test| test.p), test.map(|test| test.p_holm)]);
-    csv.numbers([evidence.chance_delta_aic, evidence.net_delta_aic]);
-    csv.text(evidence.evidence.map_or("", Strength::name));
-    csv.number(evidence.jmfit_rank.map(|rank| rank as f64));
-    csv.text(&joined(&evidence.reason));
+impl Standing<'_> {
+    fn null(&self, read: fn(&Calibration) -> Option<f64>) -> Value {
+        number(self.row.and_then(|row| read(row.calibration.as_ref()?)))
+    }
+
+    fn resampled(&self, read: fn(&Bootstrap) -> Option<f64>) -> Value {
+        number(self.row.and_then(|row| read(row.bootstrap.as_ref()?)))
+    }
+}
+
+/// A row for each marker of a ranking. Those without a chosen fit come last, and have no rank.
+pub fn ranking(results: &Results, out: &mut dyn Write) -> io::Result<()> {
+    let no_evidence = Evidence::default();
+    let columns: [Column<Standing<'_>>; _] = [
+        ("rank", |s| whole(s.row.map(|row| row.rank))),
+        ("marker", |s| text(s.marker)),
+        ("fit", |s| text(s.row.map_or("", |row| &row.fit))),
+        ("partition", |s| text(s.ranking.partition.name())),
+        ("npieces", |s| whole(s.ranking.npieces)),
+        ("delta_aic", |s| number(s.row.map(|row| row.delta_aic))),
+        ("delta_bic", |s| number(s.row.map(|row| row.delta_bic))),
+        ("null_p", |s| s.null(|null| null.null_p)),
+        ("null_p_holm", |s| s.null(|null| null.null_p_holm)),
+        ("null_q95", |s| s.null(|null| null.null_q95)),
+        ("first_share", |s| s.resampled(|b| b.first_share)),
+        ("delta_aic_lower", |s| s.resampled(|b| b.delta_aic_lower)),
+        ("delta_aic_upper", |s| s.resampled(|b| b.delta_aic_upper)),
+        ("null_failed", |s| {
+            s.null(|null| Some(null.null_failed as f64))
+        }),
+        ("bootstrap_failed", |s| {
+            s.resampled(|b| Some(b.bootstrap_failed as f64))
+        }),
+        ("gain_out_of_sample", |s| number(s.scores[0])),
+        ("auc_out_of_sample", |s| number(s.scores[1])),
+        ("brier_out_of_sample", |s| number(s.scores[2])),
+        ("prospective_p", |s| {
+            number(s.evidence.prospective.map(|test| test.p))
+        }),
+        ("prospective_p_holm", |s| {
+            number(s.evidence.prospective.map(|test| test.p_holm))
+        }),
+        ("chance_delta_aic", |s| number(s.evidence.chance_delta_aic)),
+        ("net_delta_aic", |s| number(s.evidence.net_delta_aic)),
+        ("evidence", |s| {
+            text(s.evidence.evidence.map_or("", Strength::name))
+        }),
+        ("jmfit_rank", |s| whole(s.evidence.jmfit_rank)),
+        ("reason", |s| text(joined(&s.evidence.reason))),
+    ];
+    let is_validated = results.topics.cross_validation.is_some();
+    let mut columns = columns.to_vec();
+    columns.retain(|(name, _)| is_validated || !name.ends_with("_out_of_sample"));
+    let evidence =
+        HashMap::<_, _>::from_iter(results.evidence.iter().map(|own| (&own.marker, own)));
+    let mut standings = Vec::new();
+    if let Some(ranking) = &results.ranking {
+        let ranked = ranking.markers.iter().map(|row| (&row.marker, Some(row)));
+        for (marker, row) in ranked.chain(ranking.unranked.iter().map(|marker| (marker, None))) {
+            let scores = row.and_then(|row| results.first_scores(&row.fit));
+            standings.push(Standing {
+                marker,
+                ranking,
+                row,
+                evidence: evidence.get(marker).copied().unwrap_or(&no_evidence),
+                scores: scores.map_or([None; 3], |found| found.summary().estimates()),
+            });
+        }
+    }
+    write_table(out, &columns, standings)
 }

@@ -11,9 +11,7 @@ use jointfit_base::finding::Findings;
 use jointfit_base::formula::{Expression, Formula, Recipe, Scope, Variables};
 use jointfit_base::wording::{count, quoted, shortest, suggestion};
 use jointfit_core::model::limits::refuse_combination;
-use jointfit_core::model::{
-    Baseline, Definition, Integration, LinkForm, LinkKind, MarkerForm, Model,
-};
+use jointfit_core::model::{Baseline, Definition, LinkForm, LinkKind, MarkerForm, Model};
 use jointfit_core::sample::{Account, Cohort, Omission, Sample, Visits};
 use std::collections::BTreeSet;
 use std::sync::Arc;

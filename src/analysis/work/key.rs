@@ -1,6 +1,5 @@
 //! The name under which a piece of finished work is kept: a digest of all that decides its result.
 
-use jointfit_base::wording::hexadecimal;
 use sha2::{Digest, Sha256};
 use std::fmt::{self, Debug, Write};
 
@@ -20,7 +19,7 @@ impl Key {
 
 impl fmt::Display for Key {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&hexadecimal(&self.0.to_be_bytes()))
+        f.write_str(&hex::encode(self.0.to_be_bytes()))
     }
 }
 

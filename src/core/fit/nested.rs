@@ -12,7 +12,6 @@ use super::stage_one::StageOne;
 use super::starts::{Contained, Solver};
 use super::survival_fit::maximize_alone;
 use crate::engine::hazard::{Hazard, Links};
-use crate::engine::integrate::MAX_DIMENSION;
 use crate::engine::joint::{Failure, LOOSE, Point};
 use crate::engine::mixed::Restriction;
 use crate::model::{Fitting, Name, Optimizer, event_count};

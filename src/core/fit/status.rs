@@ -4,8 +4,11 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use serde::Serialize;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema, strum::IntoStaticStr,
+)]
 #[serde(rename_all = "lowercase")]
+#[strum(serialize_all = "lowercase")]
 pub enum Status {
     Converged,
     /// Ω is singular. The fit is usable.
@@ -15,6 +18,6 @@ pub enum Status {
 
 impl Status {
     pub fn name(self) -> &'static str {
-        ["converged", "boundary", "failed"][self as usize]
+        self.into()
     }
 }

@@ -5,7 +5,6 @@
 //! Under competing risks each cause has its own baseline, γ and α.
 
 use super::covariance::Covariance;
-use super::law::Law;
 use super::limits::Feature;
 use super::link::LinkKind;
 use super::outcome::OutcomeForm;

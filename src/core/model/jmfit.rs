@@ -78,8 +78,9 @@ impl MarkerForm {
 }
 
 /// The five models of JMFit, and the two whose straight mean has a random intercept alone.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, JsonSchema, strum::IntoStaticStr)]
 #[schemars(rename_all = "UPPERCASE")]
+#[strum(serialize_all = "UPPERCASE")]
 pub enum JmfitModel {
     Spm1i,
     Spm1l,
@@ -102,7 +103,7 @@ impl JmfitModel {
     ];
 
     pub fn name(self) -> &'static str {
-        ["SPM1I", "SPM1L", "SPM1Q", "SPM2I", "SPM2L", "SPM2Q", "TVC"][self as usize]
+        self.into()
     }
 
     /// The degree of the random effects' polynomial. TVC has none.

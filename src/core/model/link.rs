@@ -8,9 +8,20 @@ use serde::{Deserialize, Serialize};
 
 /// How a marker enters the survival model.
 #[derive(
-    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema,
+    Clone,
+    Copy,
+    Debug,
+    PartialEq,
+    Eq,
+    PartialOrd,
+    Ord,
+    Serialize,
+    Deserialize,
+    JsonSchema,
+    strum::IntoStaticStr,
 )]
 #[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
 pub enum LinkKind {
     Value,
     Slope,
@@ -77,15 +88,8 @@ impl LinkKind {
 
     pub fn name(self) -> &'static str {
         match self {
-            Self::Value => "value",
-            Self::Slope => "slope",
-            Self::Area => "area",
-            Self::Deviation => "deviation",
-            Self::Effects => "effects",
-            Self::Observed => "observed",
-            Self::Process => "process",
-            Self::ProcessLag => "process_lag",
             Self::Trajectory | Self::Coefficients | Self::LastValue => "beta",
+            _ => self.into(),
         }
     }
 

@@ -5,8 +5,19 @@ use serde::{Deserialize, Serialize};
 use std::fmt;
 
 /// The part of a joint model that a parameter belongs to.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, schemars::JsonSchema)]
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    PartialEq,
+    Eq,
+    Serialize,
+    Deserialize,
+    schemars::JsonSchema,
+    strum::IntoStaticStr,
+)]
 #[serde(rename_all = "lowercase")]
+#[strum(serialize_all = "lowercase")]
 pub enum Part {
     Longitudinal,
     Covariance,
@@ -17,13 +28,7 @@ pub enum Part {
 
 impl Part {
     pub fn name(self) -> &'static str {
-        match self {
-            Self::Longitudinal => "longitudinal",
-            Self::Covariance => "covariance",
-            Self::Survival => "survival",
-            Self::Baseline => "baseline",
-            Self::Association => "association",
-        }
+        self.into()
     }
 }
 

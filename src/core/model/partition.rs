@@ -71,8 +71,9 @@ fn quantile(times: &[f64], numerator: usize, denominator: usize) -> Option<f64> 
 }
 
 /// The rules that cut the time axis, in the order in which ties between them are settled.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, JsonSchema, strum::IntoStaticStr)]
 #[schemars(rename_all = "UPPERCASE")]
+#[strum(serialize_all = "UPPERCASE")]
 pub enum Partition {
     Esqp,
     Lbsqp,
@@ -84,7 +85,7 @@ impl Partition {
     pub const ALL: [Self; 4] = [Self::Esqp, Self::Lbsqp, Self::Mbsqp, Self::Rbsqp];
 
     pub fn name(self) -> &'static str {
-        ["ESQP", "LBSQP", "MBSQP", "RBSQP"][self as usize]
+        self.into()
     }
 
     /// As in the macro's PARTITION argument.

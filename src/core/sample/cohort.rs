@@ -9,7 +9,6 @@ use jointfit_base::formula::{Design, Factor, Inputs, Recipe, Scope};
 use jointfit_base::summary::mean;
 use jointfit_base::table::Texts;
 use jointfit_base::time_unit::Ticks;
-use jointfit_base::wording::hexadecimal;
 use sha2::Digest;
 
 /// Markers that are fitted on the same subjects share one.
@@ -91,7 +90,7 @@ impl Cohort {
 
     /// Fits can be compared only where it is the same.
     pub fn digest(&self) -> String {
-        hexadecimal(&self.hasher().finalize())
+        hex::encode(self.hasher().finalize())
     }
 
     pub fn spells(&self) -> Spells {

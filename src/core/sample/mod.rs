@@ -14,7 +14,6 @@ pub use follow_up::{FollowUp, Window};
 use jointfit_base::error::Result;
 use jointfit_base::formula::{Inputs, Recipe, Scope};
 use jointfit_base::table::Texts;
-use jointfit_base::wording::hexadecimal;
 pub use series::Series;
 use sha2::Digest;
 use std::sync::Arc;
@@ -146,7 +145,7 @@ impl Sample {
                 series.bound.iter().map(|&bound| bound as u8),
             ));
         }
-        hexadecimal(&hasher.finalize())
+        hex::encode(hasher.finalize())
     }
 
     /// The model with the levels and the limits that these measurements have.

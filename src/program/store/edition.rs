@@ -3,7 +3,6 @@
 use super::manifest::{self, Entry, Manifest, sha256_of};
 use super::{Home, switch};
 use jointfit_base::error::{Error, Result};
-use jointfit_base::wording::hexadecimal;
 use rayon::prelude::*;
 use sha2::{Digest, Sha256};
 use std::collections::BTreeMap;
@@ -66,7 +65,7 @@ impl<'a> Edition<'a> {
                 BufWriter::with_capacity(1 << 16, Hashing(File::create(&draft)?, Sha256::new()));
             content(&mut out)?;
             let Hashing(file, digest) = out.into_inner()?;
-            let (sha256, length) = (hexadecimal(&digest.finalize()), file.metadata()?.len());
+            let (sha256, length) = (hex::encode(digest.finalize()), file.metadata()?.len());
             let is_like = fs::metadata(&path).is_ok_and(|old| old.is_file() && old.len() == length);
             io::Result::Ok(Member {
                 is_new: !is_like || sha256_of(&path).ok().as_ref() != Some(&sha256),

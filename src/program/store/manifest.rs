@@ -3,7 +3,6 @@
 use chrono::{DateTime, SecondsFormat, Utc};
 use jointfit_analysis::job::Call;
 use jointfit_base::error::{Result, input};
-use jointfit_base::wording::hexadecimal;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
@@ -166,7 +165,7 @@ pub fn sha256_of(path: &Path) -> io::Result<String> {
         let length = bytes.len();
         reader.consume(length);
     }
-    Ok(hexadecimal(&digest.finalize()))
+    Ok(hex::encode(digest.finalize()))
 }
 
 pub fn now() -> String {

@@ -52,7 +52,7 @@ pub fn read(path: &Path, name: &str, options: &ReadOptions, wanted: &Wanted) -> 
 
 pub fn sha256(bytes: &[u8]) -> String {
     use sha2::Digest;
-    jointfit_base::wording::hexadecimal(&sha2::Sha256::digest(bytes))
+    hex::encode(sha2::Sha256::digest(bytes))
 }
 
 /// The format crates are not written for damaged files, so a panic in one is reported as damage.

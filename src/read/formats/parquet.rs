@@ -5,7 +5,6 @@ use jointfit_base::error::Result;
 use jointfit_base::limits;
 use jointfit_base::table::dates::UNIX_EPOCH;
 use jointfit_base::table::{Cells, Column, Kind, Table, Texts, Unreadable, numbers};
-use jointfit_base::wording::hexadecimal;
 use polars::io::parquet::read::FileMetadata;
 use polars::prelude::{
     ArrowDataType, DataType, ParquetReader, PolarsResult, SerReader, Series, TimeUnit,
@@ -193,7 +192,7 @@ fn read_bytes<'a>(
             _ if is_uuid => {
                 texts.push(
                     &[0..4, 4..6, 6..8, 8..10, 10..16]
-                        .map(|part| hexadecimal(&bytes[part]))
+                        .map(|part| hex::encode(&bytes[part]))
                         .join("-"),
                 );
             }

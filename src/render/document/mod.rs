@@ -5,7 +5,7 @@ mod text;
 
 use super::figures::Drawing;
 use serde::Serialize;
-pub use table::{Align, Cell, Row, Table};
+pub use table::{Align, Cell, Field, Row, Table, centre, decimal, left};
 pub use text::{Span, Text};
 
 #[derive(Clone, Debug, Default, Serialize)]

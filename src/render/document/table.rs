@@ -109,6 +109,21 @@ impl Cell {
     }
 }
 
+/// A cell with the title and the alignment of its column. The title may have marked subscripts.
+pub struct Field(String, Align, Cell);
+
+pub fn left(title: &str, cell: impl Into<Cell>) -> Field {
+    Field(title.into(), Align::Left, cell.into())
+}
+
+pub fn centre(title: &str, cell: impl Into<Cell>) -> Field {
+    Field(title.into(), Align::Centre, cell.into())
+}
+
+pub fn decimal(title: &str, cell: impl Into<Cell>) -> Field {
+    Field(title.into(), Align::Decimal, cell.into())
+}
+
 /// Numbers each cell's columns.
 fn placed(cells: impl IntoIterator<Item = Cell>) -> Vec<Cell> {
     let mut next = 0;
@@ -146,6 +161,30 @@ impl Table {
             header: header.into_iter().collect(),
             ..Self::default()
         }
+    }
+
+    /// A table that takes its columns from its first [record](Self::record).
+    pub fn of_records(title: impl Into<Text>) -> Self {
+        Self::new(title, &[])
+    }
+
+    /// A row whose cells name their columns, so that no number can stand under another's title.
+    pub fn record(&mut self, fields: impl IntoIterator<Item = Field>) {
+        let fields = Vec::from_iter(fields);
+        if self.columns.is_empty() {
+            let columns = fields
+                .iter()
+                .map(|Field(title, align, _)| (title.as_str(), *align));
+            Self {
+                columns: self.columns,
+                header: self.header,
+                ..
+            } = Self::new("", &Vec::from_iter(columns));
+            // Only headings can have come before.
+            self.cells_mut()
+                .for_each(|heading| heading.last = fields.len() - 1);
+        }
+        self.row(fields.into_iter().map(|Field(.., cell)| cell));
     }
 
     /// Makes a user's text, in which nothing marks a subscript, the title of a column.
@@ -196,7 +235,7 @@ impl Table {
     }
 
     pub fn heading(&mut self, text: impl Into<Text>) {
-        let cell = Cell::from(text).spanning(self.columns.len());
+        let cell = Cell::from(text).spanning(self.columns.len().max(1));
         self.row([cell]).is_heading = true;
     }
 

@@ -4,7 +4,9 @@ use super::Drawing;
 use super::axis::Axis;
 use jointfit_base::error::{Error, Result};
 use jointfit_base::wording::printable;
+use plotters::coord::CoordTranslate;
 use plotters::coord::Shift;
+use plotters::element::DashedPathElement;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 use std::ops::Range;
@@ -21,24 +23,61 @@ pub const GREY: RGBColor = RGBColor(0x8a, 0x93, 0x9e);
 pub const PALE: RGBColor = RGBColor(0xe4, 0xe7, 0xeb);
 
 /// Okabe and Ito's colours, each with its own dashes so that lines differ in grey too.
-const SERIES: [(RGBColor, &str); 6] = [
-    (RGBColor(0x00, 0x72, 0xb2), "none"),
-    (RGBColor(0xd5, 0x5e, 0x00), "16 7"),
-    (RGBColor(0x00, 0x9e, 0x73), "4 6"),
-    (RGBColor(0xcc, 0x79, 0xa7), "20 6 4 6"),
-    (RGBColor(0x00, 0x00, 0x00), "9 9"),
-    (RGBColor(0xe6, 0x9f, 0x00), "30 6"),
+const SERIES: [(RGBColor, Dashes); 6] = [
+    (RGBColor(0x00, 0x72, 0xb2), None),
+    (RGBColor(0xd5, 0x5e, 0x00), Some((16, 7))),
+    (RGBColor(0x00, 0x9e, 0x73), Some((4, 6))),
+    (RGBColor(0xcc, 0x79, 0xa7), Some((18, 16))),
+    (RGBColor(0x00, 0x00, 0x00), Some((9, 9))),
+    (RGBColor(0xe6, 0x9f, 0x00), Some((30, 6))),
 ];
-/// A line of a series' colour and one of these widths gets its dashes.
-const SERIES_WIDTH: u32 = 5;
-pub const THIN_WIDTH: u32 = 2;
+
+/// The length of a dash and of the gap after it.
+type Dashes = Option<(u32, u32)>;
+
+#[derive(Clone, Copy)]
+pub struct Pen {
+    style: ShapeStyle,
+    dashes: Dashes,
+}
+
+impl Pen {
+    pub fn solid(style: ShapeStyle) -> Self {
+        Self {
+            style,
+            dashes: None,
+        }
+    }
+
+    pub fn thin(self) -> Self {
+        Self {
+            style: self.style.stroke_width(2),
+            ..self
+        }
+    }
+
+    pub fn draw<C: CoordTranslate<From: Clone>>(
+        self,
+        area: &DrawingArea<SVGBackend<'_>, C>,
+        points: Vec<C::From>,
+    ) -> Drawn {
+        match self.dashes {
+            Some((dash, gap)) => area.draw(&DashedPathElement::new(points, dash, gap, self.style)),
+            None => area.draw(&PathElement::new(points, self.style)),
+        }
+    }
+}
 
 pub fn colour(series: usize) -> RGBColor {
     SERIES[series % SERIES.len()].0
 }
 
-pub fn series_line(series: usize) -> ShapeStyle {
-    colour(series).stroke_width(SERIES_WIDTH)
+pub fn series_line(series: usize) -> Pen {
+    let (colour, dashes) = SERIES[series % SERIES.len()];
+    Pen {
+        style: colour.stroke_width(5),
+        dashes,
+    }
 }
 
 pub type Drawn<T = ()> = std::result::Result<T, DrawingAreaErrorKind<std::io::Error>>;
@@ -107,16 +146,16 @@ pub fn wrap(text: &str, width: i32) -> Vec<String> {
 }
 
 /// The height of a legend with these entries.
-pub fn legend_height(entries: &[(String, ShapeStyle)]) -> i32 {
+pub fn legend_height(entries: &[(String, Pen)]) -> i32 {
     legend_places(entries)
         .last()
         .map_or(0, |(_, y, lines)| y + LINE * lines.len() as i32)
         + 14
 }
 
-fn legend_places(entries: &[(String, ShapeStyle)]) -> Vec<(i32, i32, Vec<String>)> {
+fn legend_places(entries: &[(String, Pen)]) -> Vec<(i32, i32, Vec<String>)> {
     let (mut x, mut y, mut depth) = (0, 4, 0);
-    let place = |(label, _): &(String, ShapeStyle)| {
+    let place = |(label, _): &(String, Pen)| {
         let lines = wrap(label, WIDTH - 300);
         let width = 120 + lines.iter().map(|line| text_width(line)).max().unwrap_or(0);
         if x > 0 && (x + width > WIDTH - 150 || depth > LINE) {
@@ -164,12 +203,10 @@ impl<'a> Canvas<'a> {
         self.lines(&[text.into()], at, anchor)
     }
 
-    pub fn legend(&self, entries: &[(String, ShapeStyle)], left: i32) -> Drawn {
-        for ((x, y, lines), (_, style)) in legend_places(entries).into_iter().zip(entries) {
-            self.0.draw(&PathElement::new(
-                [(left + x, y + LINE / 2), (left + x + 66, y + LINE / 2)],
-                *style,
-            ))?;
+    pub fn legend(&self, entries: &[(String, Pen)], left: i32) -> Drawn {
+        for ((x, y, lines), (_, pen)) in legend_places(entries).into_iter().zip(entries) {
+            let middle = y + LINE / 2;
+            pen.draw(&self.0, vec![(left + x, middle), (left + x + 66, middle)])?;
             self.lines(
                 &lines,
                 (left + x + 78, y + LINE * lines.len() as i32 / 2),
@@ -243,24 +280,14 @@ impl<'a> Canvas<'a> {
 
 /// Makes plotters' SVG scale with its page, describe itself, and say each default once.
 fn finish(svg: &str, description: &str, height: i32) -> String {
-    let escaped = description
-        .replace('&', "&amp;")
-        .replace('<', "&lt;")
-        .replace('>', "&gt;")
-        .replace('"', "&quot;");
+    let escaped = quick_xml::escape::escape(description);
     // Text is escaped, so only attributes can match these.
-    let mut body = svg
+    let body = svg
         .split_once('>')
         .map_or("", |(_, body)| body)
         .replace(&format!(" font-family=\"{FAMILY}\" font-size=\"24\""), "")
         .replace(" opacity=\"1\"", "");
-    for (RGBColor(red, green, blue), dashes) in &SERIES[1..] {
-        for width in [SERIES_WIDTH, THIN_WIDTH] {
-            let line =
-                format!("stroke=\"#{red:02X}{green:02X}{blue:02X}\" stroke-width=\"{width}\"");
-            body = body.replace(&line, &format!("{line} stroke-dasharray=\"{dashes}\""));
-        }
-    }
+
     format!(
         "<svg xmlns=\"http://www.w3.org/2000/svg\" viewBox=\"0 0 {WIDTH} {height}\" role=\"img\" aria-label=\"{escaped}\" \
          font-family=\"{FAMILY}, Verdana, sans-serif\" font-size=\"24\" stroke-linejoin=\"round\"><desc>{escaped}</desc>{}",

@@ -2,7 +2,7 @@
 
 use super::Drawing;
 use super::axis::Axis;
-use super::canvas::{BELOW, Canvas, GREY, THIN_WIDTH, WIDTH, colour, legend_height, series_line};
+use super::canvas::{BELOW, Canvas, GREY, Pen, WIDTH, colour, legend_height, series_line};
 use super::counts::Counts;
 use crate::numbers::{fixed, significant};
 use jointfit_base::error::Result;
@@ -51,13 +51,16 @@ pub fn survival(
     time: RiskAxis<'_>,
 ) -> Result<Drawing> {
     let names = Vec::from_iter(arms.iter().map(|arm| arm.name.to_owned()));
-    let mut legend: Vec<(String, ShapeStyle)> = names
+    let mut legend: Vec<(String, Pen)> = names
         .iter()
         .enumerate()
         .map(|(arm, name)| (name.clone(), series_line(arm)))
         .collect();
     if !fitted.is_empty() {
-        legend.push((format!("{estimator} (thin steps)"), GREY.stroke_width(2)));
+        legend.push((
+            format!("{estimator} (thin steps)"),
+            Pen::solid(GREY.stroke_width(2)),
+        ));
     }
     let x = Axis::with_ticks(-0.025 * time.end, 1.01 * time.end, time.times, time.title);
     let ticks = round_ticks(0.0, 1.0, 5);
@@ -96,11 +99,12 @@ pub fn survival(
         }
         for (index, arm) in arms.iter().enumerate() {
             if !fitted.is_empty() {
-                let thin = colour(index).stroke_width(THIN_WIDTH);
-                plot.draw(&PathElement::new(staircase(arm.steps), thin))?;
+                series_line(index)
+                    .thin()
+                    .draw(&plot, staircase(arm.steps))?;
                 continue;
             }
-            plot.draw(&PathElement::new(staircase(arm.steps), series_line(index)))?;
+            series_line(index).draw(&plot, staircase(arm.steps))?;
             let mut marks = Vec::from_iter(arm.censored.iter().map(|at| plot.map_coordinate(at)));
             marks.dedup_by_key(|(x, _)| *x / 6);
             for (x, y) in marks {
@@ -110,7 +114,7 @@ pub fn survival(
             }
         }
         for (arm, curve) in fitted.iter().enumerate() {
-            plot.draw(&PathElement::new(curve.clone(), series_line(arm)))?;
+            series_line(arm).draw(&plot, curve.clone())?;
         }
 
         counts.draw(canvas, &plot, bottom + BELOW)
@@ -211,7 +215,7 @@ pub fn criterion_by_pieces(
     lines: &[(String, Vec<Point>)],
     chosen: Option<Point>,
 ) -> Result<Drawing> {
-    let legend: Vec<(String, ShapeStyle)> = lines
+    let legend: Vec<(String, Pen)> = lines
         .iter()
         .enumerate()
         .map(|(index, (name, _))| (name.clone(), series_line(index)))
@@ -240,7 +244,7 @@ pub fn criterion_by_pieces(
         canvas.legend(&legend, left)?;
         let plot = canvas.plot(left..RIGHT, top..top + 340, &x, &y)?;
         for (index, (_, points)) in lines.iter().enumerate() {
-            plot.draw(&PathElement::new(points.clone(), series_line(index)))?;
+            series_line(index).draw(&plot, points.clone())?;
             points
                 .iter()
                 .try_for_each(|&point| plot.draw(&Circle::new(point, 6, colour(index).filled())))?;

@@ -2,6 +2,7 @@
 
 use super::Drawing;
 use super::axis::Axis;
+use super::canvas::Pen;
 use super::canvas::{
     BELOW, Canvas, Drawn, GREY, INK, Plot, WIDTH, colour, legend_height, series_line,
 };
@@ -83,14 +84,9 @@ impl Layer {
         let within = |(at, height): Point| (at, height.max(y.low).min(y.high));
         let path = |points: &[Point]| Vec::from_iter(points.iter().copied().map(within));
         match self {
-            Self::Line(series, points) => {
-                plot.draw(&PathElement::new(path(points), series_line(*series)))
-            }
+            Self::Line(series, points) => series_line(*series).draw(plot, path(points)),
             Self::Frame(_) => Ok(()),
-            Self::Thin(series, points) => plot.draw(&PathElement::new(
-                path(points),
-                colour(*series).stroke_width(GUIDE_WIDTH),
-            )),
+            Self::Thin(series, points) => series_line(*series).thin().draw(plot, path(points)),
             Self::Guide(points) => plot.draw(&PathElement::new(
                 path(points),
                 INK.stroke_width(GUIDE_WIDTH),
@@ -188,10 +184,10 @@ pub fn panels(
         if let Key::Series(series) = key {
             series_line(series)
         } else {
-            INK.stroke_width(GUIDE_WIDTH)
+            Pen::solid(INK.stroke_width(GUIDE_WIDTH))
         }
     };
-    let legend: Vec<(String, ShapeStyle)> = legend
+    let legend: Vec<(String, Pen)> = legend
         .iter()
         .map(|(name, key)| (name.clone(), style(*key)))
         .collect();

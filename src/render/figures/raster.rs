@@ -42,7 +42,10 @@ impl Drawing {
             &mut picture.as_mut(),
         );
         let png = encode(&picture).map_err(|cause| failed(&cause))?;
-        self.png = hexadecimal(&png);
+        self.png = png
+            .chunks(64)
+            .map(|line| hex::encode(line) + "\n")
+            .collect();
         Ok(png)
     }
 }
@@ -70,16 +73,4 @@ fn encode(picture: &tiny_skia::Pixmap) -> std::result::Result<Vec<u8>, png::Enco
     writer.write_image_data(opaque.as_flattened())?;
     writer.finish()?;
     Ok(bytes)
-}
-
-fn hexadecimal(bytes: &[u8]) -> String {
-    let digit = |nibble: u8| char::from(b"0123456789abcdef"[usize::from(nibble)]);
-    bytes
-        .chunks(64)
-        .flat_map(|line| {
-            line.iter()
-                .flat_map(|byte| [digit(byte >> 4), digit(byte & 15)])
-                .chain(['\n'])
-        })
-        .collect()
 }

@@ -9,6 +9,7 @@ use jointfit_base::finding::{Findings, Level};
 use jointfit_base::wording::{count, list};
 use jointfit_core::fit::Statistics;
 use jointfit_render::document::{Align, Block, Cell, Document, Figure, Section, Table, Text};
+use jointfit_render::document::{decimal, left};
 use jointfit_render::numbers::statistic;
 use jointfit_render::{figures, layout};
 
@@ -114,17 +115,15 @@ fn cautions(calls: &[CallResult]) -> Vec<String> {
 }
 
 fn listing(calls: &[CallResult]) -> Table {
-    let columns = [
-        ("Call", Decimal),
-        ("Made at", Left),
-        ("LONG", Left),
-        ("SURV", Left),
-        ("Report", Left),
-    ];
-    let mut table = Table::new("The data sets and the report of each call", &columns);
+    let mut table = Table::of_records("The data sets and the report of each call");
     for call in calls {
-        let texts = [&call.place, &call.long, &call.surv, &call.report];
-        table.labelled_row(call.number.to_string(), texts.map(String::clone));
+        table.record([
+            decimal("Call", call.number.to_string()),
+            left("Made at", call.place.as_str()),
+            left("LONG", call.long.as_str()),
+            left("SURV", call.surv.as_str()),
+            left("Report", call.report.as_str()),
+        ]);
     }
     table
 }

@@ -6,11 +6,11 @@ use crate::report::outputs::Kind;
 use crate::results::{
     Calibration, DETAILED, NamedModel, RankedMarker, SavedFit, Strength, Verdict,
 };
-use Align::{Centre, Decimal, Left};
 use jointfit_base::collections::distinct;
 use jointfit_base::error::Result;
 use jointfit_base::wording::capital;
-use jointfit_render::document::{Align, Block, Figure, Section, Table};
+use jointfit_render::document::{Block, Figure, Section, Table};
+use jointfit_render::document::{centre, decimal, left};
 use jointfit_render::figures::{self, NullHistogram};
 use jointfit_render::numbers::{fixed, interval, statistic};
 
@@ -106,44 +106,28 @@ fn calibration(
     if rows.is_empty() {
         return Ok(Vec::new());
     }
-    let columns = [
-        (what, Left),
-        ("ΔAIC", Decimal),
-        ("Null 95th percentile", Decimal),
-        ("p", Decimal),
-        ("Holm p", Decimal),
-        ("Failed replicates", Decimal),
-        ("Verdict", Left),
-    ];
+
     let noun = what.to_lowercase();
     let replicates = distinct(rows.iter().map(|row| row.null.null_replicates));
     let replicates = Vec::from_iter(replicates.iter().map(usize::to_string)).join(" or ");
-    let mut table = Table::new(
-        format!("Each {noun}'s ΔAIC against markers unrelated to survival"),
-        &columns,
-    )
+    let mut table = Table::of_records(format!(
+        "Each {noun}'s ΔAIC against markers unrelated to survival"
+    ))
     .subtitled(format!("{replicates} replicates for each {noun}"));
-    for (
-        place,
-        NullRow {
-            label,
-            delta_aic,
-            null,
-        },
-    ) in rows.iter().enumerate()
-    {
-        table.text_row([
-            label.clone(),
-            statistic(Some(*delta_aic)),
-            statistic(null.null_q95),
-            null_p(null.null_p, null, *delta_aic),
-            null_p(null.null_p_holm, null, *delta_aic),
-            null.null_failed.to_string(),
-            capital(
-                verdicts
-                    .get(place)
-                    .unwrap_or(&null.verdict(rows.len()).words()),
-            ),
+    for (place, row) in rows.iter().enumerate() {
+        let null = &row.null;
+        let verdict = verdicts
+            .get(place)
+            .copied()
+            .unwrap_or(null.verdict(rows.len()).words());
+        table.record([
+            left(what, row.label.as_str()),
+            decimal("ΔAIC", statistic(Some(row.delta_aic))),
+            decimal("Null 95th percentile", statistic(null.null_q95)),
+            decimal("p", null_p(null.null_p, null, row.delta_aic)),
+            decimal("Holm p", null_p(null.null_p_holm, null, row.delta_aic)),
+            decimal("Failed replicates", null.null_failed.to_string()),
+            left("Verdict", capital(verdict)),
         ]);
     }
     let repeated = if what == "Model" {
@@ -191,14 +175,7 @@ fn calibration(
 
 fn bootstrap(ranked: &[(String, &RankedMarker)]) -> Option<Block> {
     let replicates = ranked.first()?.1.bootstrap.as_ref()?.bootstrap_replicates;
-    let columns = [
-        ("Marker", Left),
-        ("ΔAIC", Decimal),
-        ("95% interval", Centre),
-        ("Ranks first (%)", Decimal),
-        ("Failed replicates", Decimal),
-    ];
-    let mut table = Table::new("ΔAIC over bootstrap samples of the subjects", &columns)
+    let mut table = Table::of_records("ΔAIC over bootstrap samples of the subjects")
         .subtitled(format!("{replicates} replicates"));
     for (label, marker, bootstrap) in ranked
         .iter()
@@ -208,14 +185,14 @@ fn bootstrap(ranked: &[(String, &RankedMarker)]) -> Option<Block> {
             statistic(bootstrap.delta_aic_lower),
             statistic(bootstrap.delta_aic_upper),
         );
-        let values = [
-            label.clone(),
-            statistic(Some(marker.delta_aic)),
-            limits,
-            fixed(100.0 * bootstrap.first_share.unwrap_or(f64::NAN), 1),
-            bootstrap.bootstrap_failed.to_string(),
-        ];
-        table.text_row(values);
+        let first_share = bootstrap.first_share.unwrap_or(f64::NAN);
+        table.record([
+            left("Marker", label.as_str()),
+            decimal("ΔAIC", statistic(Some(marker.delta_aic))),
+            centre("95% interval", limits),
+            decimal("Ranks first (%)", fixed(100.0 * first_share, 1)),
+            decimal("Failed replicates", bootstrap.bootstrap_failed.to_string()),
+        ]);
     }
     table.footnote("Percentile interval, with each marker's model and the cut points held fixed. Each sample is ranked by the same rule as the trial. A marker does not rank first in a replicate in which its fit failed.");
     Some(Kind::Bootstrap.output(Table {

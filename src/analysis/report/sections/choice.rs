@@ -12,6 +12,7 @@ use jointfit_core::fit::{Statistics, Status};
 use jointfit_core::model::Form;
 use jointfit_core::model::partition::Partition;
 use jointfit_render::document::{Align, Block, Cell, Figure, Section, Table, Text};
+use jointfit_render::document::{decimal, left};
 use jointfit_render::figures;
 use jointfit_render::numbers::statistic;
 
@@ -103,16 +104,6 @@ fn is_least(fit: GridFit<'_>, among: &[GridFit<'_>]) -> bool {
 }
 
 fn side_by_side(view: &View<'_>) -> Table {
-    let columns = [
-        ("Marker", Left),
-        ("Model", Left),
-        ("AIC_{Surv|Long}", Decimal),
-        ("ΔAIC", Decimal),
-        ("Chance ΔAIC", Decimal),
-        ("BIC_{Surv|Long}", Decimal),
-        ("ΔBIC", Decimal),
-        ("Status", Left),
-    ];
     let place = view.results.ranking.as_ref().map_or(
         "At each marker's chosen partition and J".into(),
         |ranking| words::intervals(ranking.npieces, ranking.partition),
@@ -122,45 +113,43 @@ fn side_by_side(view: &View<'_>) -> Table {
         .entries
         .iter()
         .any(|entry| entry.label.chars().count() > 24);
-    let skipped = usize::from(has_headings);
-    let mut table = Table::new("The models side by side", &columns[skipped..]).subtitled(place);
+
+    let mut table = Table::of_records("The models side by side").subtitled(place);
     table.footnote("* The marker's chosen fit.");
-    let statistics: [fn(&Statistics) -> f64; 4] = [
-        |s| s.aic_surv_long,
-        |s| s.delta_aic,
-        |s| s.bic_surv_long,
-        |s| s.delta_bic,
-    ];
+
     for entry in &view.entries {
         if has_headings {
             table.heading(entry.label);
         }
         for fit in at_choice(view, entry) {
-            let [aic, gain, rest @ ..] =
-                statistics.map(|read| view.statistic(fit, read, &mut table));
             let mut chances = entry.evidence.iter().flat_map(|evidence| &evidence.chances);
             let chance = chances.find(|chance| chance.fit == fit.id);
             let status = match fit.has_warning(Code::Frailty) {
                 true => "frailty",
                 false => fit.status.name(),
             };
-            table.footnotes((fit.status == Status::Boundary).then_some("Boundary: the covariance matrix of the random effects is singular. The fit statistics hold."));
             let is_chosen = entry.chosen.is_some_and(|chosen| chosen.id == fit.id);
-            table.row(
-                [
-                    entry.label.into(),
-                    fit.form.to_string().into(),
-                    aic.best_if(is_chosen),
-                    gain,
-                    chance
-                        .map_or(String::new(), |chance| statistic(chance.delta_aic))
-                        .into(),
-                ]
-                .into_iter()
-                .chain(rest)
-                .chain([status.into()])
-                .skip(skipped),
-            );
+            let mut cell = |read: fn(&Statistics) -> f64| view.statistic(fit, read, &mut table);
+            let fields = [
+                left("Marker", entry.label),
+                left("Model", fit.form.to_string()),
+                decimal(
+                    "AIC_{Surv|Long}",
+                    cell(|s| s.aic_surv_long).best_if(is_chosen),
+                ),
+                decimal("ΔAIC", cell(|s| s.delta_aic)),
+                decimal(
+                    "Chance ΔAIC",
+                    chance.map_or(String::new(), |chance| statistic(chance.delta_aic)),
+                ),
+                decimal("BIC_{Surv|Long}", cell(|s| s.bic_surv_long)),
+                decimal("ΔBIC", cell(|s| s.delta_bic)),
+                left("Status", status),
+            ];
+            table.record(fields.into_iter().skip(has_headings.into()));
+            if fit.status == Status::Boundary {
+                table.footnote("Boundary: the covariance matrix of the random effects is singular. The fit statistics hold.");
+            }
         }
     }
     Table {

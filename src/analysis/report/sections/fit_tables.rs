@@ -16,6 +16,7 @@ use jointfit_base::wording::{capital, list};
 use jointfit_core::fit::{Hypothesis, Parameter, Statistics, Test};
 use jointfit_core::model::{BaselineTerm, Law, Name, Part, Term};
 use jointfit_render::document::{Align, Cell, Table, Text};
+use jointfit_render::document::{centre, decimal, left};
 use jointfit_render::numbers::{estimate, fixed, interval, p_value, ratio, significant, statistic};
 
 pub fn jmfit_tables(view: &View<'_>, saved: &SavedModel<'_>) -> Vec<(Kind, Table)> {
@@ -213,34 +214,26 @@ fn estimates(
     title: &str,
     groups: &[(String, Vec<&Parameter>)],
 ) -> Table {
-    let columns = [
-        ("Param/Var", Left),
-        ("Estimate", Decimal),
-        ("SE", Decimal),
-        ("DF", Decimal),
-        ("T-Value", Decimal),
-        ("P-Value", Decimal),
-        (&view.limits(), Centre),
-        ("Gradient", Decimal),
-    ];
-    let mut table = Table::new(title, &columns);
+    let mut table = Table::of_records(title);
     for (heading, parameters) in groups {
         if !heading.is_empty() {
             table.heading(heading.as_str());
         }
         for p in parameters {
             let df = fixed(p.df, if p.df.fract() == 0.0 { 0 } else { 1 });
-            let limits = interval(estimate(p.lower), estimate(p.upper));
-            let values = [
-                estimate(p.estimate),
-                estimate(p.se),
-                df,
-                statistic(p.statistic),
-                p_value(p.p),
-                limits,
-                estimate(p.gradient),
-            ];
-            table.labelled_row(words::parameter(view, saved, &p.name), values);
+            table.record([
+                left("Param/Var", words::parameter(view, saved, &p.name)),
+                decimal("Estimate", estimate(p.estimate)),
+                decimal("SE", estimate(p.se)),
+                decimal("DF", df),
+                decimal("T-Value", statistic(p.statistic)),
+                decimal("P-Value", p_value(p.p)),
+                centre(
+                    &view.limits(),
+                    interval(estimate(p.lower), estimate(p.upper)),
+                ),
+                decimal("Gradient", estimate(p.gradient)),
+            ]);
         }
     }
     table
@@ -372,16 +365,7 @@ pub fn errors(view: &View<'_>, saved: &SavedModel<'_>) -> Option<Table> {
     if resampled.is_none() && fit.parameters.iter().all(|p| p.se_empirical.is_none()) {
         return None;
     }
-    let columns = [
-        ("Param/Var", Left),
-        ("Estimate", Decimal),
-        ("Observed SE", Decimal),
-        ("Empirical SE", Decimal),
-        ("Bootstrap SE", Decimal),
-        (&format!("Bootstrap {}", view.limits()), Centre),
-    ];
-    let width = if resampled.is_some() { 6 } else { 4 };
-    let mut table = Table::new("Standard errors by method", &columns[..width]);
+    let mut table = Table::of_records("Standard errors by method");
     for p in fit.part(Part::Longitudinal).chain(effects(fit)) {
         let owner = match (&p.name.term, &p.name.marker) {
             (Term::Longitudinal(_), Some(marker)) => format!("{}: ", view.labels.marker(marker)),
@@ -392,17 +376,25 @@ pub fn errors(view: &View<'_>, saved: &SavedModel<'_>) -> Option<Table> {
             .as_ref()
             .map_or([None; 3], |b| [b.se, b.lower, b.upper].map(Some))
             .map(estimate);
-        let values = [
-            estimate(p.estimate),
-            estimate(p.se),
-            estimate(p.se_empirical),
-            se,
-            interval(lower, upper),
+        let mut fields = vec![
+            left(
+                "Param/Var",
+                Text::from(owner).then(words::parameter(view, saved, &p.name)),
+            ),
+            decimal("Estimate", estimate(p.estimate)),
+            decimal("Observed SE", estimate(p.se)),
+            decimal("Empirical SE", estimate(p.se_empirical)),
         ];
-        table.labelled_row(
-            Text::from(owner).then(words::parameter(view, saved, &p.name)),
-            values.into_iter().take(width - 1),
-        );
+        if resampled.is_some() {
+            fields.extend([
+                decimal("Bootstrap SE", se),
+                centre(
+                    &format!("Bootstrap {}", view.limits()),
+                    interval(lower, upper),
+                ),
+            ]);
+        }
+        table.record(fields);
     }
     let held = if saved.model.baseline.is_profiled() {
         ", with the baseline's jumps held fixed as in joineRML"
@@ -422,15 +414,7 @@ pub fn errors(view: &View<'_>, saved: &SavedModel<'_>) -> Option<Table> {
 }
 
 pub fn wald_tests(view: &View<'_>, saved: &SavedModel<'_>) -> Option<Table> {
-    let mut table = Table::new(
-        "Wald tests",
-        &[
-            ("Hypothesis", Left),
-            ("χ²", Decimal),
-            ("DF", Decimal),
-            ("P-Value", Decimal),
-        ],
-    );
+    let mut table = Table::of_records("Wald tests");
     for test in &saved.fit.tests {
         let hypothesis = match &test.hypothesis {
             Hypothesis::Term(Name { marker, term, .. }) => {
@@ -457,11 +441,14 @@ pub fn wald_tests(view: &View<'_>, saved: &SavedModel<'_>) -> Option<Table> {
             | Hypothesis::Prospective { .. }
             | Hypothesis::ProportionalHazards(_) => continue,
         };
-        table.text_row([
-            hypothesis + &view.labels.for_cause(test.hypothesis.cause()),
-            statistic(Some(test.statistic)),
-            test.df.to_string(),
-            p_value(Some(test.p)),
+        table.record([
+            left(
+                "Hypothesis",
+                hypothesis + &view.labels.for_cause(test.hypothesis.cause()),
+            ),
+            decimal("χ²", statistic(Some(test.statistic))),
+            decimal("DF", test.df.to_string()),
+            decimal("P-Value", p_value(Some(test.p))),
         ]);
     }
     let is_of_survival = |test: &Test| matches!(&test.hypothesis, Hypothesis::Term(name) if name.part() == Part::Survival);

@@ -9,13 +9,14 @@ use crate::results::{DETAILED, Evidence, Strength};
 use jointfit_base::collections::those;
 use jointfit_base::error::Result;
 use jointfit_base::wording::capital;
-use jointfit_render::document::{Align, Block, Cell, Figure, Table, Text};
+use jointfit_render::document::Field;
+use jointfit_render::document::{Block, Cell, Figure, Table, Text};
+use jointfit_render::document::{decimal, left};
 use jointfit_render::figures::{self, RankingRow};
 use jointfit_render::numbers::{NE, brief_p, statistic};
 
 /// The chosen fits of the first `most` markers.
 pub fn table(view: &View<'_>, most: usize) -> Option<Table> {
-    use Align::{Decimal, Left};
     view.entries[0].chosen?;
     let has_evidence = !view.results.evidence.is_empty();
     let of_topics = Vec::from_iter(
@@ -23,28 +24,11 @@ pub fn table(view: &View<'_>, most: usize) -> Option<Table> {
             .iter()
             .filter_map(|topic| topic.ranking_columns(view)),
     );
-    let mut columns = match view.results.ranking {
-        Some(_) => vec![("Rank", Decimal), ("Marker", Left), ("Model", Left)],
-        None => vec![("Marker", Left), ("Subjects", Decimal), ("Model", Left)],
-    };
-    columns.extend([("ΔAIC", Decimal), ("ΔBIC", Decimal)]);
-    columns.extend(
-        of_topics
-            .iter()
-            .flat_map(|added| added.titles)
-            .map(|&title| (title, Decimal)),
-    );
-    if has_evidence {
-        columns.extend([
-            ("Net ΔAIC", Decimal),
-            ("Holm p", Decimal),
-            ("Evidence", Left),
-        ]);
-    }
+
     let mut table = match &view.results.ranking {
-        Some(ranking) => Table::new("Ranking of the markers", &columns)
+        Some(ranking) => Table::of_records("Ranking of the markers")
             .subtitled(words::intervals(ranking.npieces, ranking.partition)),
-        None => Table::new("The chosen fit of each marker", &columns),
+        None => Table::of_records("The chosen fit of each marker"),
     };
     table.sortable = true;
     table.footnote(Text::marked("ΔAIC = AIC_{Surv,0} − AIC_{Surv|Long}: how much the marker improves the fit of survival over the covariates alone. ΔBIC likewise."));
@@ -70,32 +54,30 @@ pub fn table(view: &View<'_>, most: usize) -> Option<Table> {
         } else {
             view.anchor(&fit.id)
         });
-        let mut cells = match entry.ranked {
+        let mut fields = match entry.ranked {
             Some(marker) => vec![
-                marker.rank.to_string().into(),
-                name,
-                fit.form.to_string().into(),
+                decimal("Rank", marker.rank.to_string()),
+                left("Marker", name),
+                left("Model", fit.form.to_string()),
             ],
-            None => vec![name, fit.subjects.to_string().into(), describe(fit).into()],
+            None => vec![
+                left("Marker", name),
+                decimal("Subjects", fit.subjects.to_string()),
+                left("Model", describe(fit)),
+            ],
         };
-        cells.extend(
-            [statistics.delta_aic, statistics.delta_bic].map(|gain| statistic(Some(gain)).into()),
-        );
+        fields.push(decimal("ΔAIC", statistic(Some(statistics.delta_aic))));
+        fields.push(decimal("ΔBIC", statistic(Some(statistics.delta_bic))));
         for added in &of_topics {
-            let absent = vec![NE.to_owned(); added.titles.len()];
-            cells.extend(
-                added
-                    .cells
-                    .get(&fit.id)
-                    .unwrap_or(&absent)
-                    .iter()
-                    .map(|text| text.as_str().into()),
-            );
+            let cells = added.cells.get(&fit.id);
+            for (column, title) in added.titles.iter().enumerate() {
+                fields.push(decimal(title, cells.map_or(NE, |cells| &cells[column])));
+            }
         }
         if let Some(evidence) = entry.evidence {
-            cells.extend(evidence_cells(entry, evidence, &mut table).map(Cell::from));
+            fields.extend(evidence_fields(entry, evidence, &mut table));
         }
-        table.row(cells);
+        table.record(fields);
         if fit.form.is_adjusted() {
             table.footnote(LEAK);
         }
@@ -103,7 +85,7 @@ pub fn table(view: &View<'_>, most: usize) -> Option<Table> {
     Some(table)
 }
 
-fn evidence_cells(entry: &Entry<'_>, evidence: &Evidence, table: &mut Table) -> [String; 3] {
+fn evidence_fields(entry: &Entry<'_>, evidence: &Evidence, table: &mut Table) -> [Field; 3] {
     let verdict = match evidence.evidence {
         Some(strength) => capital(strength.name()),
         None => format!(
@@ -116,14 +98,12 @@ fn evidence_cells(entry: &Entry<'_>, evidence: &Evidence, table: &mut Table) -> 
             "A marker that fails the test has a net ΔAIC only if its ΔAIC is among the 20 largest.",
         );
     }
+    let net = evidence.net_delta_aic.map(|net| statistic(Some(net)));
+    let p = evidence.prospective.map(|test| brief_p(Some(test.p_holm)));
     [
-        evidence
-            .net_delta_aic
-            .map_or(String::new(), |net| statistic(Some(net))),
-        evidence
-            .prospective
-            .map_or(String::new(), |test| brief_p(Some(test.p_holm))),
-        verdict,
+        decimal("Net ΔAIC", net.unwrap_or_default()),
+        decimal("Holm p", p.unwrap_or_default()),
+        left("Evidence", verdict),
     ]
 }
 

@@ -43,8 +43,11 @@ pub struct ArmEffects {
     pub plots: Option<ArmPlots>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema, strum::IntoStaticStr,
+)]
 #[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
 pub enum Quantity {
     MarkerMean,
     MarkerDifference,
@@ -67,25 +70,7 @@ pub enum Quantity {
 
 impl Quantity {
     pub fn name(self) -> &'static str {
-        match self {
-            Self::MarkerMean => "marker_mean",
-            Self::MarkerDifference => "marker_difference",
-            Self::Survival => "survival",
-            Self::SurvivalDifference => "survival_difference",
-            Self::Rmst => "rmst",
-            Self::RmstDifference => "rmst_difference",
-            Self::RmstDirect => "rmst_direct",
-            Self::RmstIndirect => "rmst_indirect",
-            Self::Incidence => "incidence",
-            Self::IncidenceDifference => "incidence_difference",
-            Self::LogHrDirect => "log_hr_direct",
-            Self::LogHrIndirect => "log_hr_indirect",
-            Self::LogHrTotal => "log_hr_total",
-            Self::LogHrAverage => "log_hr_average",
-            Self::LogHrAverageDirect => "log_hr_average_direct",
-            Self::LogHrAverageIndirect => "log_hr_average_indirect",
-            Self::ShareMediated => "share_mediated",
-        }
+        self.into()
     }
 
     /// Whether it sets an arm against the reference.

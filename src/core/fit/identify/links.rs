@@ -4,7 +4,6 @@
 use super::columns::{refuse, scaled, undefined_in_time};
 use super::separation::separation;
 use crate::engine::hazard::{Links, ingredients};
-use crate::engine::integrate::MAX_DIMENSION;
 use crate::engine::joint::Failure;
 use crate::engine::mixed::Mixed;
 use crate::model::{Association, Baseline, Law, LinkKind, MarkerForm, Model, Outcome, late_start};
