@@ -1,16 +1,16 @@
 //! Dynamic prediction. Source: Rizopoulos (2010), JM, section 2.4.
 
 use crate::job::{self, Job, Naming};
-use crate::results::{Forecast, Newcomer, Predicted, Predictions, Results};
-use crate::study::{NewFiles, Newcomers};
+use crate::results::{Forecast, NewSubject, Predicted, Predictions, Results};
+use crate::study::{NewFiles, NewSubjects};
 use jointfit_base::collections::distinct;
 use jointfit_base::error::{Result, input};
 use jointfit_base::finding::Findings;
 use jointfit_base::summary::{mean, quantile, sorted, spaced};
 use jointfit_base::wording::{list, quoted, shortest};
 use jointfit_core::fitted::{
-    Conditional, FittedModel, POINTS, ParameterValues, Predictors, Sampler, SufficientStatistics,
-    Timeline,
+    EffectsPosterior, FittedModel, POINTS, ParameterValues, Predictors, Sampler,
+    SufficientStatistics, Timeline,
 };
 use jointfit_core::math::random::stream;
 use jointfit_core::model::Baseline;
@@ -38,31 +38,31 @@ pub fn open(
     results: &Results,
     request: &Request,
     messages: &mut Findings,
-) -> Result<(FittedModel, Newcomers)> {
-    let known = results
+) -> Result<(FittedModel, NewSubjects)> {
+    let fitted = results
         .find(&request.fit)?
         .joint()
         .and_then(FittedModel::generative);
-    let known = known.map_err(|obstacle| {
+    let fitted = fitted.map_err(|obstacle| {
         input!(
             "fit {} cannot predict, because {obstacle}. Choose another fit.",
             quoted(&request.fit)
         )
     })?;
     let job = Job::saved(&results.provenance.job, results.analysis.as_deref())?;
-    let definition = &known.model.definition;
+    let definition = &fitted.model.definition;
     let origins = definition
         .markers
         .iter()
         .map(|form| origin(&job, results, &form.name));
-    let newcomers = Newcomers::read(
+    let newcomers = NewSubjects::read(
         &job,
         (definition, &origins.collect::<Result<Vec<_>>>()?),
         &request.files,
         request.landmark,
         messages,
     )?;
-    Ok((known, newcomers))
+    Ok((fitted, newcomers))
 }
 
 pub fn predict(
@@ -70,20 +70,20 @@ pub fn predict(
     request: &Request,
     messages: &mut Findings,
 ) -> Result<Predictions> {
-    let (known, Newcomers { sample, landmarks }) = open(results, request, messages)?;
-    let forms = &known.model.definition.markers;
+    let (fitted, NewSubjects { sample, landmarks }) = open(results, request, messages)?;
+    let forms = &fitted.model.definition.markers;
     let markers = forms.iter().map(|form| form.name.clone()).collect();
     let times = distinct(request.times.iter().copied());
     let seed = request.seed.unwrap_or(results.seed);
-    review(&known, &times, &landmarks, messages);
-    if request.draws > 0 && !known.can_draw() {
+    review(&fitted, &times, &landmarks, messages);
+    if request.draws > 0 && !fitted.can_draw() {
         messages.warn("This fit has no covariance matrix of its estimates, so only plug_in is given. Each marker's chosen fit and each [[model]] has one.");
     }
-    let draws = if known.can_draw() { request.draws } else { 0 };
+    let draws = if fitted.can_draw() { request.draws } else { 0 };
     let mut rng = stream(seed, "prediction", 0);
     let forecaster = Forecaster {
-        known: &known,
-        thetas: (0..draws).map(|_| known.draw(&mut rng)).collect(),
+        fitted: &fitted,
+        thetas: (0..draws).map(|_| fitted.draw(&mut rng)).collect(),
         seed,
         alpha: results.alpha,
     };
@@ -92,7 +92,7 @@ pub fn predict(
             "The report draws the first {DRAWN} subjects. Its table and the CSV hold them all."
         ));
     }
-    let baseline = &known.model.baseline;
+    let baseline = &fitted.model.baseline;
     let end = times.iter().copied().fold(baseline.horizon, f64::max);
     let end = end.min(baseline.last_time());
     let mut curve_times = Vec::from_iter((0..=STEPS).map(|k| end * k as f64 / STEPS as f64));
@@ -101,7 +101,7 @@ pub fn predict(
     let newcomer = |(subject, &landmark): (usize, &f64)| {
         let mut measurements = Vec::new();
         for (form, Visits { series, .. }) in
-            known.model.definition.markers.iter().zip(&sample.markers)
+            fitted.model.definition.markers.iter().zip(&sample.markers)
         {
             let point = |row: usize| (series.time[row], form.response.shown(series.at(row)));
             let points = series.measured(subject).map(point);
@@ -118,7 +118,7 @@ pub fn predict(
                 updates.push(forecaster.forecast(&sample, subject, visit, &times));
             }
         }
-        Newcomer {
+        NewSubject {
             id: sample.id(subject).to_owned(),
             forecast: forecaster.forecast(&sample, subject, landmark, &times),
             updates,
@@ -127,7 +127,7 @@ pub fn predict(
     };
     Ok(Predictions {
         fit: request.fit.clone(),
-        causes: known.outcome_form().causes.clone(),
+        causes: fitted.outcome_form().causes.clone(),
         markers,
         draws,
         subjects: landmarks.par_iter().enumerate().map(newcomer).collect(),
@@ -158,11 +158,11 @@ fn origin<'j>(job: &'j Job, results: &Results, name: &str) -> Result<&'j job::Ma
 }
 
 /// What a user should know about predicting to these times.
-pub fn beyond_follow_up(known: &FittedModel, times: &[f64]) -> Option<String> {
-    let end = if known.model.baseline.last_time().is_finite() {
-        known.model.baseline.last_time()
+pub fn beyond_follow_up(fitted: &FittedModel, times: &[f64]) -> Option<String> {
+    let end = if fitted.model.baseline.last_time().is_finite() {
+        fitted.model.baseline.last_time()
     } else {
-        known.model.baseline.horizon
+        fitted.model.baseline.horizon
     };
     let late = Vec::from_iter(
         times
@@ -170,7 +170,7 @@ pub fn beyond_follow_up(known: &FittedModel, times: &[f64]) -> Option<String> {
             .filter(|&&time| time > end)
             .map(|&time| shortest(time)),
     );
-    let result = if known.model.baseline.last_time().is_finite() {
+    let result = if fitted.model.baseline.last_time().is_finite() {
         "this baseline says nothing, so no value is given"
     } else {
         "the model is extrapolated"
@@ -199,8 +199,8 @@ fn drawn_landmarks(measurements: &[Vec<(f64, f64)>], landmark: f64) -> Vec<f64> 
     [first, &spaced(between, UPDATES - 2), &[landmark]].concat()
 }
 
-fn review(known: &FittedModel, times: &[f64], landmarks: &[f64], messages: &mut Findings) {
-    if let Some(text) = beyond_follow_up(known, times) {
+fn review(fitted: &FittedModel, times: &[f64], landmarks: &[f64], messages: &mut Findings) {
+    if let Some(text) = beyond_follow_up(fitted, times) {
         messages.warn(text);
     }
     if times
@@ -212,7 +212,7 @@ fn review(known: &FittedModel, times: &[f64], landmarks: &[f64], messages: &mut 
     if times
         .iter()
         .chain(landmarks)
-        .any(|&time| splits_interval(&known.model.baseline, time))
+        .any(|&time| splits_interval(&fitted.model.baseline, time))
     {
         messages.note(
             "A probit model knows a time only by its interval, so a time or a landmark inside one counts as its start.",
@@ -221,7 +221,7 @@ fn review(known: &FittedModel, times: &[f64], landmarks: &[f64], messages: &mut 
 }
 
 struct Forecaster<'a> {
-    known: &'a FittedModel,
+    fitted: &'a FittedModel,
     thetas: Vec<ParameterValues>,
     seed: u64,
     alpha: f64,
@@ -236,8 +236,8 @@ impl Forecaster<'_> {
         landmark: f64,
         times: &[f64],
     ) -> Forecast {
-        let (known, sample) = (
-            self.known,
+        let (fitted, sample) = (
+            self.fitted,
             everyone.with_visits_until(&[subject], |_| landmark),
         );
         let marks = Vec::from_iter(
@@ -246,27 +246,27 @@ impl Forecaster<'_> {
                 .chain(times)
                 .map(|time| time.max(landmark)),
         );
-        let predictors = Predictors::new(known, &sample, marks[times.len()]);
+        let predictors = Predictors::new(fitted, &sample, marks[times.len()]);
         let mut line =
             predictors.timeline_after_entry(0, sample.cohort.outcomes[0].entry, &marks, POINTS);
-        let statistics = SufficientStatistics::new(known, &sample, 0, landmark);
+        let statistics = SufficientStatistics::new(fitted, &sample, 0, landmark);
         let mut means = Vec::new();
         for (marker, visits) in sample.markers.iter().enumerate() {
             for &time in times {
                 let row = visits.series.row_at(0, time);
-                means.push(known.mean_at(&sample, marker, row, time));
+                means.push(fitted.mean_at(&sample, marker, row, time));
             }
         }
         let mut drawn = vec![
             Vec::with_capacity(self.thetas.len() + 1);
-            (1 + known.incidences()) * times.len() + means.len()
+            (1 + fitted.incidences()) * times.len() + means.len()
         ];
         let mut record = |line: &Timeline<'_>, theta: &ParameterValues, effects: &[f64]| {
             let laws =
-                Vec::from_iter((0..sample.markers.len()).map(|marker| known.law(marker, theta)));
+                Vec::from_iter((0..sample.markers.len()).map(|marker| fitted.law(marker, theta)));
             let paths = means
                 .iter()
-                .map(|mean| laws[mean.marker].shown(mean.value(known, theta, effects)));
+                .map(|mean| laws[mean.marker].shown(mean.value(fitted, theta, effects)));
             let incidences = line
                 .incidences(effects)
                 .into_iter()
@@ -280,10 +280,10 @@ impl Forecaster<'_> {
                 values.push(value);
             }
         };
-        line.set(&known.estimates);
-        let mut posterior = Conditional::new(known, &statistics, &known.estimates);
+        line.set(&fitted.estimates);
+        let mut posterior = EffectsPosterior::new(fitted, &statistics, &fitted.estimates);
         let mode = posterior.mode(&line);
-        record(&line, &known.estimates, posterior.place(&mode.centre));
+        record(&line, &fitted.estimates, posterior.place(&mode.centre));
         let mut sampler = Sampler::new(mode);
         let mut rng = stream(self.seed, &format!("prediction {}", sample.id(0)), 0);
         for theta in &self.thetas {
@@ -292,7 +292,7 @@ impl Forecaster<'_> {
             record(&line, theta, sampler.draw(&mut posterior, &line, &mut rng));
         }
         let summary = |(values, &time): (&Vec<f64>, &f64)| {
-            let is_known = time <= known.model.baseline.last_time();
+            let is_known = time <= fitted.model.baseline.last_time();
             let draws = sorted(values[1..].iter().copied());
             let [median, lower, upper] = [0.5, 0.5 * self.alpha, 1.0 - 0.5 * self.alpha]
                 .map(|share| quantile(&draws, share).unwrap_or(f64::NAN));
@@ -322,7 +322,7 @@ impl Forecaster<'_> {
         Forecast {
             landmark,
             survival: curves.next().unwrap_or_default(),
-            incidences: curves.by_ref().take(known.incidences()).collect(),
+            incidences: curves.by_ref().take(fitted.incidences()).collect(),
             paths: curves.collect(),
         }
     }

@@ -106,7 +106,7 @@ fn check_inherited(section: &SurvivalSection, analysis: &AnalysisSection) -> Res
     let other_event = analysis
         .event
         .as_ref()
-        .is_some_and(|own| *own != section.event);
+        .is_some_and(|event| *event != section.event);
     let inherited = [
         (
             "competing",

@@ -25,7 +25,7 @@ pub struct Task<'a> {
 }
 
 /// One fit that the job asks for.
-pub struct Entry {
+pub struct PlannedFit {
     pub id: String,
     pub origin: Origin,
     pub task: usize,
@@ -35,7 +35,7 @@ pub struct Entry {
 pub struct Plan<'a> {
     pub tasks: Vec<Task<'a>>,
     /// Those of the grid, by marker, form, partition and J. Each `[[model]]` follows.
-    pub entries: Vec<Entry>,
+    pub entries: Vec<PlannedFit>,
     /// The number of entries of the grid.
     pub cells: usize,
 }
@@ -104,7 +104,7 @@ impl<'a> Plan<'a> {
 
             class,
         });
-        self.entries.push(Entry {
+        self.entries.push(PlannedFit {
             id,
             origin,
             task: self.tasks.len() - 1,
@@ -163,7 +163,7 @@ impl<'a> Plan<'a> {
                         partition,
                         npieces,
                     };
-                    self.entries.push(Entry {
+                    self.entries.push(PlannedFit {
                         id: fit_id(&marker.name, cell),
                         origin: Origin::Grid(cell),
                         task,
@@ -182,7 +182,7 @@ impl<'a> Plan<'a> {
     pub fn lay_out(&self, fits: Vec<SavedFit>) -> Vec<SavedFit> {
         let mut fresh = fits.into_iter();
         let mut laid: Vec<SavedFit> = Vec::with_capacity(self.entries.len());
-        for (place, Entry { id, origin, task }) in self.entries.iter().enumerate() {
+        for (place, PlannedFit { id, origin, task }) in self.entries.iter().enumerate() {
             let first = self.tasks[*task].entry;
             let fit = if first == place {
                 fresh.next()

@@ -52,7 +52,7 @@ impl Results {
             .topics
             .subgroups
             .iter()
-            .flat_map(|own| &own.fits)
+            .flat_map(|subgroup| &subgroup.fits)
             .flat_map(|own| &own.levels);
         let fits = self
             .fits

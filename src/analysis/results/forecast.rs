@@ -11,11 +11,11 @@ pub struct Predictions {
     /// Empty without competing risks.
     pub causes: Vec<String>,
     pub draws: usize,
-    pub subjects: Vec<Newcomer>,
+    pub subjects: Vec<NewSubject>,
 }
 
 #[derive(Clone, Debug)]
-pub struct Newcomer {
+pub struct NewSubject {
     pub id: String,
     /// At the times that were asked for.
     pub forecast: Forecast,
@@ -65,7 +65,7 @@ impl Predictions {
         ]
         .map(String::from);
         let mut csv = CsvWriter::new(out, own.into_iter().chain(further))?;
-        for Newcomer { id, forecast, .. } in &self.subjects {
+        for NewSubject { id, forecast, .. } in &self.subjects {
             for (place, s) in forecast.survival.iter().enumerate() {
                 let paths = forecast
                     .paths

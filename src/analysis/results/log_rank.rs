@@ -160,7 +160,7 @@ mod tests {
             arm: Some(Factor {
                 name: "arm".into(),
                 levels: vec!["A".into(), "B".into()],
-                codes: subjects.iter().map(|own| own.0).collect(),
+                codes: subjects.iter().map(|subject| subject.0).collect(),
             }),
             ..Cohort::default()
         };

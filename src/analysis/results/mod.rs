@@ -34,7 +34,7 @@ pub use calls::{CallResult, on_the_same_subjects};
 pub use data::{Arm, ArmComparison, CohortSummary, Data, MarkerSummary, Trajectories};
 pub use evidence::{Chance, Evidence, NEGLIGIBLE, ProspectiveTest, Strength};
 pub use fit::{FitCause, GridFit, SavedFit};
-pub use forecast::{Forecast, Newcomer, Predicted, Predictions};
+pub use forecast::{Forecast, NewSubject, Predicted, Predictions};
 pub use job_changes::job_changes;
 use jointfit_base::error::{Result, input};
 use jointfit_base::finding::Finding;

@@ -131,9 +131,9 @@ pub(super) fn limits(outcomes: &[Outcome], horizon: f64) -> ArmLimits {
         }
     }
     // The follow-up is the time to censoring, of which an event hides the rest.
-    let reversed = outcomes.iter().map(|own| Outcome {
-        is_event: !own.is_event,
-        ..*own
+    let reversed = outcomes.iter().map(|outcome| Outcome {
+        is_event: !outcome.is_event,
+        ..*outcome
     });
     let reversed = Vec::from_iter(reversed);
     let followed = product_limit(&reversed);

@@ -118,7 +118,7 @@ pub fn source(
         .map(|marker| MeasurementLaw::of(Family::Normal, marker.sigma))
         .collect();
     Ok(Source {
-        known,
+        fitted: known,
         covariates,
         root,
         laws,

@@ -44,7 +44,7 @@ struct Subject {
 
 /// A model to draw from.
 pub struct Source {
-    pub known: FittedModel,
+    pub fitted: FittedModel,
     pub covariates: Covariates,
     /// b is this times independent standard normal values.
     pub root: DMatrix<f64>,
@@ -55,21 +55,21 @@ pub struct Source {
 }
 
 impl Source {
-    pub fn new(known: FittedModel, covariates: Covariates) -> Self {
-        let baseline = &known.model.baseline;
+    pub fn new(fitted: FittedModel, covariates: Covariates) -> Self {
+        let baseline = &fitted.model.baseline;
         // JMFit's hazards are polynomials, which hold at any time.
-        let usual_end = match known.model.definition.jmfit_link() {
+        let usual_end = match fitted.model.definition.jmfit_link() {
             Some(_) => f64::INFINITY,
             None if baseline.law().is_discrete() => baseline.last_time(),
             None => baseline.horizon,
         };
         Self {
-            root: known.estimates.root.clone(),
-            laws: (0..known.layout.markers.len())
-                .map(|marker| known.law(marker, &known.estimates))
+            root: fitted.estimates.root.clone(),
+            laws: (0..fitted.layout.markers.len())
+                .map(|marker| fitted.law(marker, &fitted.estimates))
                 .collect(),
             usual_end,
-            known,
+            fitted,
             covariates,
         }
     }
@@ -79,9 +79,9 @@ impl Source {
             definition,
             baseline,
             ..
-        } = &self.known.model;
+        } = &self.fitted.model;
         let refuse = |feature: Feature| {
-            refuse_combination(&[vec![feature], self.known.model.features()].concat())
+            refuse_combination(&[vec![feature], self.fitted.model.features()].concat())
         };
         if file.entry.is_some() {
             refuse(Feature::DelayedEntry).within("[entry]")?;
@@ -112,7 +112,7 @@ impl Source {
             baseline.last_time()
         };
         let end = file.censoring.end.unwrap_or(self.usual_end).min(last_time);
-        let predictors = Predictors::new(&self.known, &sample, end.min(limits::MAGNITUDE));
+        let predictors = Predictors::new(&self.fitted, &sample, end.min(limits::MAGNITUDE));
         let rows = AtomicUsize::new(0);
         let draw = |subject| {
             self.subject(
@@ -174,7 +174,7 @@ impl Source {
             entry,
             ..event_time::outcome(predictors, subject, effects, target, censored)
         };
-        if outcome.is_event && self.known.incidences() > 0 {
+        if outcome.is_event && self.fitted.incidences() > 0 {
             outcome.cause =
                 event_time::cause(predictors, subject, effects, outcome.exit, rng.random());
         }
@@ -194,7 +194,7 @@ impl Source {
         rows: &AtomicUsize,
         rng: &mut impl Rng,
     ) -> Result<Subject> {
-        let (known, markers) = (&self.known, self.laws.len());
+        let (fitted, markers) = (&self.fitted, self.laws.len());
         let room = || {
             MAX_ROWS
                 .checked_sub(rows.load(Relaxed))
@@ -223,17 +223,17 @@ impl Source {
             rng,
         );
         let mut visits = Vec::from_iter(since_entry.iter().map(|time| outcome.entry + time));
-        if known.model.baseline.law().is_discrete() {
-            visits.retain(|&time| time <= known.model.baseline.last_time());
+        if fitted.model.baseline.law().is_discrete() {
+            visits.retain(|&time| time <= fitted.model.baseline.last_time());
         }
         rows.fetch_add(visits.len() * markers, Relaxed);
         room()?;
         let mut values = Vec::with_capacity(visits.len() * markers);
         for (marker, law) in self.laws.iter().enumerate() {
-            let form = &known.model.definition.markers[marker];
+            let form = &fitted.model.definition.markers[marker];
             for &time in &visits {
-                let mean_at = known.mean_at(predictors.sample, marker, subject, time);
-                let mean = mean_at.value(known, &known.estimates, effects.as_slice());
+                let mean_at = fitted.mean_at(predictors.sample, marker, subject, time);
+                let mean = mean_at.value(fitted, &fitted.estimates, effects.as_slice());
                 if !all_finite([&mean]) {
                     let name = &form.name;
                     return Err(input!(

@@ -3,7 +3,7 @@
 use crate::job::Job;
 use crate::plan::{Plan, Record, Task};
 use crate::results::SavedFit;
-use crate::work::{Keyer, Piece, Stage, with_cohort, with_markers};
+use crate::work::{Keyer, Phase, Piece, with_cohort, with_markers};
 use jointfit_core::fit::{Engine, SharedFits};
 use jointfit_core::model::Model;
 use rayon::prelude::*;
@@ -25,7 +25,7 @@ impl Fits<'_> {
     }
 }
 
-impl Stage for Fits<'_> {
+impl Phase for Fits<'_> {
     type Done = Record;
     const TITLE: &'static str = "Fitting";
 

@@ -65,8 +65,16 @@ impl Roster<'_> {
 pub fn review<'a>(cohorts: impl Iterator<Item = (String, &'a Cohort)>, messages: &mut Findings) {
     let mut findings = Vec::<(String, Vec<String>)>::new();
     for (user, cohort) in cohorts {
-        let lost: usize = cohort.exclusions.iter().map(|own| own.subjects).sum();
-        let lost_events: usize = cohort.exclusions.iter().map(|own| own.events).sum();
+        let lost: usize = cohort
+            .exclusions
+            .iter()
+            .map(|exclusion| exclusion.subjects)
+            .sum();
+        let lost_events: usize = cohort
+            .exclusions
+            .iter()
+            .map(|exclusion| exclusion.events)
+            .sum();
         let (kept, kept_events) = (cohort.outcomes.len(), event_count(&cohort.outcomes));
         if !is_excess(lost_events, lost, kept_events as f64 / kept as f64) {
             continue;

@@ -57,8 +57,8 @@ pub fn gather<'a>(
     };
     let prepared: Vec<Result<_>> = groups.into_par_iter().map(prepare).collect();
     let (markers, notes): (Vec<_>, Vec<Findings>) = Result::from_iter(prepared)?;
-    for own in &notes {
-        messages.extend(own);
+    for note in &notes {
+        messages.extend(note);
     }
     Ok(markers)
 }

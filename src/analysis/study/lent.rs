@@ -9,7 +9,7 @@ use jointfit_base::formula::{Field, NO_ROW, Rows, Scope};
 use jointfit_base::wording::{list, quoted};
 
 /// A marker's rows.
-pub struct Lender<'a, 's> {
+pub struct CovariateSource<'a, 's> {
     pub name: &'s str,
     pub scope: &'s Scope<'a>,
     /// Those of each row of the survival table.
@@ -20,7 +20,7 @@ pub struct Lender<'a, 's> {
 pub fn with_lent<'a, 'n>(
     subjects: &Scope<'a>,
     columns: impl IntoIterator<Item = &'n str>,
-    lenders: &[Lender<'a, '_>],
+    lenders: &[CovariateSource<'a, '_>],
 ) -> Result<Scope<'a>> {
     let mut lent = vec![Vec::new(); lenders.len()];
     for name in distinct(columns) {

@@ -50,7 +50,7 @@ use jointfit_core::sample::Cohort;
 pub use limits::Limits;
 pub use marker::Marker;
 pub use models::ModelData;
-pub use newcomers::{NewFiles, Newcomers};
+pub use newcomers::{NewFiles, NewSubjects};
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 pub use subgroups::Grouping;
@@ -260,7 +260,7 @@ impl Study {
     fn follow_up(&self, job: &Job, share: f64) -> f64 {
         let exits = self
             .fitted_cohorts(job)
-            .map(|cohort| Vec::from_iter(cohort.outcomes.iter().map(|own| own.exit)));
+            .map(|cohort| Vec::from_iter(cohort.outcomes.iter().map(|outcome| outcome.exit)));
         exits
             .filter_map(|exits| quantile(&exits, share))
             .fold(f64::INFINITY, f64::min)

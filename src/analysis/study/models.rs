@@ -2,7 +2,7 @@
 //! lack a value which the model's own formulas need.
 
 use super::candidates::Candidates;
-use super::lent::{Lender, with_lent};
+use super::lent::{CovariateSource, with_lent};
 use super::survival::Roster;
 use super::{lacking, outcome_columns, rows, running_time, suspects};
 use crate::job::{Job, Knots, MarkerSpec, ModelSpec, ModelSubjects};
@@ -49,13 +49,13 @@ struct Prepared<'a> {
 }
 
 impl<'a> Prepared<'a> {
-    fn lender(&self, roster: &Roster<'_>) -> Lender<'a, 'a> {
+    fn lender(&self, roster: &Roster<'_>) -> CovariateSource<'a, 'a> {
         let source = self.source;
         let mut visits = vec![&[][..]; roster.len()];
         for rows in source.visits() {
             visits[source.subject[rows[0]] as usize] = rows;
         }
-        Lender {
+        CovariateSource {
             name: &source.name,
             scope: &source.scope,
             visits,

@@ -1,7 +1,7 @@
 //! New subjects, read as a saved job read its own. Their outcomes need not be known.
 
 use super::ids::Index;
-use super::lent::{Lender, with_lent};
+use super::lent::{CovariateSource, with_lent};
 use super::outcomes::Outcomes;
 use super::responses::Responses;
 use super::{Tables, adam, censoring_flag, rows};
@@ -27,7 +27,7 @@ pub struct NewFiles {
     pub has_outcomes: bool,
 }
 
-pub struct Newcomers {
+pub struct NewSubjects {
     /// In the order of the survival file. A subject who lacks a marker has one visit, at an infinite time.
     pub sample: Sample,
     pub landmarks: Vec<f64>,
@@ -100,7 +100,7 @@ impl Reader<'_> {
     }
 }
 
-impl Newcomers {
+impl NewSubjects {
     /// `origins` holds each marker's `[[marker]]`. Without a landmark, each subject's is the last visit.
     pub fn read(
         job: &Job,
@@ -237,11 +237,17 @@ impl Newcomers {
             .iter()
             .map(|&subject| &index.ids[subject])
             .collect();
-        let lenders = Vec::from_iter(names.iter().zip(&markers).map(|(name, marker)| Lender {
-            name,
-            scope: &marker.scope,
-            visits: marker.visits.iter().map(Vec::as_slice).collect(),
-        }));
+        let lenders =
+            Vec::from_iter(
+                names
+                    .iter()
+                    .zip(&markers)
+                    .map(|(name, marker)| CovariateSource {
+                        name,
+                        scope: &marker.scope,
+                        visits: marker.visits.iter().map(Vec::as_slice).collect(),
+                    }),
+            );
         let with_columns = with_lent(&scope, definition.covariates.sources(), &lenders)?;
         let mut sample = Sample::read(definition, ids, &with_columns.select(&subjects), visits)?;
         for (outcome, &subject) in Arc::make_mut(&mut sample.cohort)

@@ -4,7 +4,7 @@ use super::followed::Followed;
 use super::list::with_topics;
 use super::topic::{Additions, Topic};
 use crate::job::Job;
-use crate::report::outputs::catalogue::Entry;
+use crate::report::outputs::catalogue::Catalogued;
 use crate::report::sections::view::View;
 use crate::results::tables::CsvTable;
 use crate::results::{Results, TopicResults};
@@ -17,7 +17,7 @@ pub struct Listed {
     /// Its section of the job, in brackets.
     pub section: &'static str,
     pub tables: &'static [CsvTable],
-    pub outputs: &'static [Entry],
+    pub outputs: &'static [Catalogued],
     pub is_asked: fn(&Job) -> bool,
     pub is_saved: fn(&Results) -> bool,
 }

@@ -2,7 +2,7 @@
 
 use super::followed::Followed;
 use crate::job::{Job, Settings};
-use crate::report::outputs::catalogue::Entry;
+use crate::report::outputs::catalogue::Catalogued;
 use crate::report::sections::view::Contribution;
 use crate::results::SavedFit;
 use crate::results::tables::CsvTable;
@@ -17,7 +17,7 @@ pub trait Topic: Settings {
     /// The CSV files that it adds to the output folder.
     const TABLES: &[CsvTable] = &[];
     /// The ids of its tables, figures and texts.
-    const OUTPUTS: &[Entry];
+    const OUTPUTS: &[Catalogued];
 
     /// Before any fit, it refuses a study that cannot serve. Otherwise it says what would be done,
     /// in the lines that `jointfit check` prints.

@@ -20,7 +20,7 @@ use std::sync::OnceLock;
 /// While a shard does the pieces of others, it looks this often for what they have finished.
 const LOOKS: usize = 16;
 
-pub trait Stage: Sync {
+pub trait Phase: Sync {
     type Done: Serialize + DeserializeOwned + Send;
     const TITLE: &str;
 
@@ -94,7 +94,7 @@ impl<'a> Work<'a> {
     }
 
     /// The result of every piece.
-    pub fn all<S: Stage>(&mut self, stage: &S) -> Result<Vec<S::Done>> {
+    pub fn all<S: Phase>(&mut self, stage: &S) -> Result<Vec<S::Done>> {
         let everything = Vec::from_iter(0..stage.len());
         if self.cache.is_none() || everything.is_empty() {
             return self.compute(stage, &everything, &[], |done| done);
@@ -129,7 +129,7 @@ impl<'a> Work<'a> {
     }
 
     /// For a stage whose results no other stage needs. A shard does only its share, and gets `None`.
-    pub fn last<S: Stage>(&mut self, stage: &S) -> Result<Option<Vec<S::Done>>> {
+    pub fn last<S: Phase>(&mut self, stage: &S) -> Result<Option<Vec<S::Done>>> {
         match self.shard {
             Some(_) => self.share(stage).map(|()| None),
             None => self.all(stage).map(Some),
@@ -137,7 +137,7 @@ impl<'a> Work<'a> {
     }
 
     /// Leaves a shard's own pieces in the cache. A whole run has no share.
-    pub fn share<S: Stage>(&mut self, stage: &S) -> Result<()> {
+    pub fn share<S: Phase>(&mut self, stage: &S) -> Result<()> {
         let Some(shard) = self.shard.map(|shard| shard.turned(self.turn)) else {
             return Ok(());
         };
@@ -148,7 +148,7 @@ impl<'a> Work<'a> {
     }
 
     /// Whether the cache holds every piece.
-    pub fn has_all<S: Stage>(&mut self, stage: &S) -> bool {
+    pub fn has_all<S: Phase>(&mut self, stage: &S) -> bool {
         let keys = self.keys(&stage.pieces());
         self.lacking(0..keys.len(), &keys).is_empty()
     }
@@ -168,7 +168,7 @@ impl<'a> Work<'a> {
 
     /// Does what other shards have not, instead of waiting for shards that may not have started. Each
     /// begins at another place, so that little is done twice.
-    fn help<S: Stage>(&mut self, stage: &S, keys: &[Key], shard: Shard) -> Result<()> {
+    fn help<S: Phase>(&mut self, stage: &S, keys: &[Key], shard: Shard) -> Result<()> {
         let mut missing = Vec::from_iter((0..keys.len()).rev());
         missing.rotate_left(keys.len() * (shard.number - 1) / shard.of);
         for looks_left in (1..=LOOKS).rev() {
@@ -184,7 +184,7 @@ impl<'a> Work<'a> {
         Ok(())
     }
 
-    fn compute<S: Stage, R: Send>(
+    fn compute<S: Phase, R: Send>(
         &mut self,
         stage: &S,
         wanted: &[usize],

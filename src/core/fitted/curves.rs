@@ -19,25 +19,25 @@ const STEPS: usize = 100;
 
 /// Without `is_detailed`, only the survival curves. Also returns whether every number could be computed.
 pub fn curves(
-    known: &FittedModel,
+    fitted: &FittedModel,
     sample: &Sample,
     critical_value: f64,
     is_detailed: bool,
 ) -> (Curves, bool) {
     let mut curves = Curves::default();
 
-    let predictors = Predictors::new(known, sample, known.model.baseline.horizon);
-    if known.model.obstacle(&[Feature::Prediction]).is_none() {
+    let predictors = Predictors::new(fitted, sample, fitted.model.baseline.horizon);
+    if fitted.model.obstacle(&[Feature::Prediction]).is_none() {
         (curves.survival, curves.incidences) = marginal::by_arm(&predictors);
     }
 
-    match known.model.baseline.law() {
+    match fitted.model.baseline.law() {
         _ if !is_detailed => {}
         Law::Probit => curves.probabilities = event_probabilities(&predictors, critical_value),
         _ => curves.reference = baseline_bands(&predictors, critical_value),
     }
     if is_detailed {
-        curves.link_spread = link_spread(known, sample);
+        curves.link_spread = link_spread(fitted, sample);
     }
     let is_whole = curves.keep_finite();
     (curves, is_whole)
@@ -46,19 +46,19 @@ pub fn curves(
 /// For each cause and then each stratum, the log hazard of a subject with mean covariates and every link held at its
 /// mean at time 0. For a Cox baseline it is the log cumulative hazard.
 fn baseline_bands(predictors: &Predictors<'_>, critical_value: f64) -> Vec<Vec<Band>> {
-    let known = predictors.known;
+    let fitted = predictors.fitted;
     let features = Vec::from_iter(predictors.columns_at(0.0).iter().map(|values| mean(values)));
-    let strata = known.model.definition.stratum_names().len().max(1);
+    let strata = fitted.model.definition.stratum_names().len().max(1);
     let mut curves = Vec::new();
-    for place in 0..known.layout.hazards.len() * strata {
+    for place in 0..fitted.layout.hazards.len() * strata {
         let (cause, stratum) = (place / strata, place % strata);
         let offset = |theta: &ParameterValues| {
             predictors.linear_predictor(cause, features.iter().copied(), theta)
         };
-        let logs = if known.model.baseline.is_profiled() {
-            log_cumulative_hazards(known, (cause, stratum), &offset)
+        let logs = if fitted.model.baseline.is_profiled() {
+            log_cumulative_hazards(fitted, (cause, stratum), &offset)
         } else {
-            log_hazards(known, (cause, stratum), &offset)
+            log_hazards(fitted, (cause, stratum), &offset)
         };
         let band = |(time, (log, variance)): (f64, (f64, f64))| {
             let margin = critical_value * variance.sqrt();
@@ -73,20 +73,20 @@ type Offset<'a> = &'a dyn Fn(&ParameterValues) -> f64;
 
 /// Some times, each with an estimate and its variance.
 fn log_hazards(
-    known: &FittedModel,
+    fitted: &FittedModel,
     owner: (usize, usize),
     offset: Offset<'_>,
 ) -> Vec<(f64, (f64, f64))> {
-    let baseline = known.model.baseline.of_cause(owner.0);
+    let baseline = fitted.model.baseline.of_cause(owner.0);
     let times: Vec<f64> = match baseline.kind {
         BaselineKind::Piecewise => [&baseline.knots[..], &[baseline.horizon]].concat(),
         _ => (1..=STEPS)
             .map(|step| baseline.horizon * step as f64 / STEPS as f64)
             .collect(),
     };
-    let logs = known.with_variances(|theta| {
-        let coefficients = known.baseline_coefficients(theta, owner);
-        let (offset, shape) = (offset(theta), known.weibull_shape(theta, owner));
+    let logs = fitted.with_variances(|theta| {
+        let coefficients = fitted.baseline_coefficients(theta, owner);
+        let (offset, shape) = (offset(theta), fitted.weibull_shape(theta, owner));
         let mut logs = Vec::new();
         for &time in &times {
             let predictor = offset
@@ -105,11 +105,12 @@ fn log_hazards(
 
 /// Likewise. Each jump λₖ with dₖ events adds its own λₖ²/dₖ to the variance of the sum.
 fn log_cumulative_hazards(
-    known: &FittedModel,
+    fitted: &FittedModel,
     owner: (usize, usize),
     offset: Offset<'_>,
 ) -> Vec<(f64, (f64, f64))> {
-    let jumps = Vec::from_iter((0..known.jumps.len()).filter(|&k| known.jumps[k].owner() == owner));
+    let jumps =
+        Vec::from_iter((0..fitted.jumps.len()).filter(|&k| fitted.jumps[k].owner() == owner));
     let shown = spaced(&Vec::from_iter(0..jumps.len()), STEPS);
     let shown = distinct(shown.into_iter().chain(jumps.len().checked_sub(1)));
     let running_sums = |term: &dyn Fn(usize) -> f64| {
@@ -120,23 +121,23 @@ fn log_cumulative_hazards(
         }));
         Vec::from_iter(shown.iter().map(|&place| sums[place]))
     };
-    let mut logs = known.with_variances(|theta| {
+    let mut logs = fitted.with_variances(|theta| {
         let offset = offset(theta);
         running_sums(&|k| (theta.log_jumps[k] + offset).exp())
             .into_iter()
             .map(f64::ln)
             .collect()
     });
-    let level = offset(&known.estimates);
+    let level = offset(&fitted.estimates);
     let own_variances = running_sums(&|k| {
-        (2.0 * (known.jumps[k].log_hazard + level)).exp() / known.jumps[k].events as f64
+        (2.0 * (fitted.jumps[k].log_hazard + level)).exp() / fitted.jumps[k].events as f64
     });
     for ((log, variance), own) in logs.iter_mut().zip(own_variances) {
         *variance += own * (-2.0 * *log).exp();
     }
     shown
         .iter()
-        .map(|&place| known.jumps[jumps[place]].time)
+        .map(|&place| fitted.jumps[jumps[place]].time)
         .zip(logs)
         .collect()
 }

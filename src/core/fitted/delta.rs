@@ -39,16 +39,16 @@ type Window = Vec<(usize, f64)>;
 impl Directions {
     /// For quantities at about these times.
     pub fn new(predictors: &Predictors<'_>, times: &[f64]) -> Self {
-        let known = predictors.known;
-        let of_parameters = known.steps().map(|theta| Direction {
+        let fitted = predictors.fitted;
+        let of_parameters = fitted.steps().map(|theta| Direction {
             theta,
             stratum: None,
         });
         let mut directions = Self {
             all: of_parameters.collect(),
-            are_complete: known.can_draw(),
+            are_complete: fitted.can_draw(),
         };
-        for stratum in distinct(known.jumps.iter().map(|jump| jump.stratum)) {
+        for stratum in distinct(fitted.jumps.iter().map(|jump| jump.stratum)) {
             match of_jumps(predictors, stratum, times) {
                 Some(own) => directions.all.extend(own),
                 None => directions.are_complete = false,
@@ -62,17 +62,17 @@ impl Directions {
     /// directions are the columns of RQ. A Cox baseline's jumps follow every parameter, so there none is idle.
     pub(super) fn without(
         &self,
-        known: &FittedModel,
+        fitted: &FittedModel,
         idle: &[usize],
     ) -> Option<(Self, DMatrix<f64>)> {
-        let root = known.covariance_root.as_ref()?;
-        if idle.is_empty() || !known.jumps.is_empty() {
+        let root = fitted.covariance_root.as_ref()?;
+        if idle.is_empty() || !fitted.jumps.is_empty() {
             return None;
         }
         let rotation = root.clone().remove_rows_at(idle).transpose().qr().q();
         let steps = root * &rotation * STEP;
         let direction = |step: DVector<f64>| Direction {
-            theta: known.moved(&step, |_| 0.0),
+            theta: fitted.moved(&step, |_| 0.0),
             stratum: None,
         };
         let fewer = Self {
@@ -88,10 +88,10 @@ impl Directions {
     /// A function of the parameters.
     pub fn linearise(
         &self,
-        known: &FittedModel,
+        fitted: &FittedModel,
         function: impl Fn(&ParameterValues) -> f64,
     ) -> Linearised {
-        let value = function(&known.estimates);
+        let value = function(&fitted.estimates);
         let moves = self
             .all
             .iter()
@@ -104,8 +104,8 @@ impl Directions {
 }
 
 /// Each is scaled so that Σ dₖuₖ² = 1.
-fn windows(known: &FittedModel, owner: (usize, usize), times: &[f64]) -> Vec<Window> {
-    let jumps = &known.jumps;
+fn windows(fitted: &FittedModel, owner: (usize, usize), times: &[f64]) -> Vec<Window> {
+    let jumps = &fitted.jumps;
     let own = Vec::from_iter((0..jumps.len()).filter(|&k| jumps[k].owner() == owner));
     let of_jumps = spaced(&own, EDGES).into_iter().map(|k| jumps[k].time);
     let edges = distinct(of_jumps.chain(spaced(times, EDGES)));
@@ -130,15 +130,15 @@ fn windows(known: &FittedModel, owner: (usize, usize), times: &[f64]) -> Vec<Win
 
 /// With the information along the windows as CC′, they are the columns of C⁻ᵀ.
 fn of_jumps(predictors: &Predictors<'_>, stratum: usize, times: &[f64]) -> Option<Vec<Direction>> {
-    let known = predictors.known;
-    let causes = 0..known.layout.hazards.len();
-    let windows = Vec::from_iter(causes.flat_map(|cause| windows(known, (cause, stratum), times)));
+    let fitted = predictors.fitted;
+    let causes = 0..fitted.layout.hazards.len();
+    let windows = Vec::from_iter(causes.flat_map(|cause| windows(fitted, (cause, stratum), times)));
     let along = |weights: DVector<f64>| {
         let mut changes = Vec::new();
         for (window, weight) in windows.iter().zip(&weights) {
             changes.extend(window.iter().map(|&(k, share)| (k, STEP * weight * share)));
         }
-        known.with_jumps_moved(changes)
+        fitted.with_jumps_moved(changes)
     };
     let identity = DMatrix::<f64>::identity(windows.len(), windows.len());
     let steps = Vec::from_iter(identity.column_iter().map(|unit| along(unit.into())));
@@ -164,10 +164,10 @@ fn hidden_information(
     stratum: usize,
     steps: &[ParameterValues],
 ) -> DMatrix<f64> {
-    let (known, sample) = (predictors.known, predictors.sample);
+    let (fitted, sample) = (predictors.fitted, predictors.sample);
     let of_subject = |subject: usize| {
         let mut line = predictors.outcome(subject, 2);
-        line.set(&known.estimates);
+        line.set(&fitted.estimates);
         let peak = Peak::new(predictors, subject, &line);
         let score = line.score(peak.effects.as_slice());
         let mut slopes = DMatrix::zeros(score.len(), steps.len());

@@ -24,11 +24,11 @@ pub fn outcome(
     target: f64,
     censored: f64,
 ) -> Outcome {
-    let known = predictors.known;
-    let baseline = &known.model.baseline;
+    let fitted = predictors.fitted;
+    let baseline = &fitted.model.baseline;
     let timeline = |start: f64, marks: &[f64]| {
         let mut line = predictors.timeline(subject, start, marks, POINTS);
-        line.set(&known.estimates);
+        line.set(&fitted.estimates);
         line
     };
     if baseline.is_continuous() {
@@ -38,7 +38,7 @@ pub fn outcome(
     }
     let mut last = censored;
     let marks = if baseline.is_profiled() {
-        let own = known
+        let own = fitted
             .jumps
             .iter()
             .filter(|jump| jump.stratum == predictors.sample.cohort.stratum(subject));
@@ -64,7 +64,7 @@ pub fn cumulative_hazard(
     time: f64,
 ) -> f64 {
     let mut line = predictors.timeline(subject, 0.0, &[time], 2 * POINTS);
-    line.set(&predictors.known.estimates);
+    line.set(&predictors.fitted.estimates);
     line.cumulative_hazards(effects).sum()
 }
 
@@ -77,7 +77,7 @@ pub fn cause(
     uniform: f64,
 ) -> usize {
     let mut instant = predictors.timeline(subject, time * (1.0 - 1e-9), &[time], 1);
-    instant.set(&predictors.known.estimates);
+    instant.set(&predictors.fitted.estimates);
     let hazards = instant.hazards_by_cause(effects);
     let mut left = uniform * hazards.iter().sum::<f64>();
     let is_reached = |hazard: &f64| {

@@ -13,17 +13,17 @@ use nalgebra::RowDVector;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-pub fn link_spread(known: &FittedModel, sample: &Sample) -> Option<LinkSpread> {
+pub fn link_spread(fitted: &FittedModel, sample: &Sample) -> Option<LinkSpread> {
     let outcomes = sample.cohort.outcomes.iter();
     let event_times = Vec::from_iter(outcomes.filter_map(|outcome| outcome.event_time()));
-    let time = known
+    let time = fitted
         .model
         .baseline
         .predictor_time(quantile(&event_times, 0.5)?);
-    let links = known.model.definition.associations();
+    let links = fitted.model.definition.associations();
     let sds = links
         .iter()
-        .map(|link| standard_deviation(known, sample, link, time));
+        .map(|link| standard_deviation(fitted, sample, link, time));
     Some(LinkSpread {
         time,
         sds: sds.collect(),
@@ -32,13 +32,13 @@ pub fn link_spread(known: &FittedModel, sample: &Sample) -> Option<LinkSpread> {
 
 /// Of the link itself, whatever multiplies it. Nothing if the subjects do not differ.
 fn standard_deviation(
-    known: &FittedModel,
+    fitted: &FittedModel,
     sample: &Sample,
     link: &Association,
     time: f64,
 ) -> Option<f64> {
-    let (theta, places) = (&known.estimates, &known.layout.markers[link.marker]);
-    let terms = ingredients(link, &known.model, sample, known.model.baseline.horizon);
+    let (theta, places) = (&fitted.estimates, &fitted.layout.markers[link.marker]);
+    let terms = ingredients(link, &fitted.model, sample, fitted.model.baseline.horizon);
     let are_alike = terms.iter().all(|(_, feature)| feature.is_common());
     let (mut means, mut variances) = (Vec::new(), Vec::new());
     for subject in 0..if are_alike { 1 } else { sample.subjects() } {
@@ -57,7 +57,7 @@ fn standard_deviation(
         variances.push(loading.norm_squared());
     }
     let centre = mean(&means);
-    let squares = Vec::from_iter(means.iter().map(|own| (own - centre).powi(2)));
+    let squares = Vec::from_iter(means.iter().map(|mean| (mean - centre).powi(2)));
     let sd = (mean(&squares) + mean(&variances)).sqrt();
     (sd.is_finite() && sd > 1e-12 * centre.abs()).then_some(sd)
 }

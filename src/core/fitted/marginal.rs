@@ -42,14 +42,14 @@ struct Step {
 
 /// Survival in each arm, and for each cause its incidence in each arm.
 pub fn by_arm(predictors: &Predictors<'_>) -> (Vec<Curve>, Vec<Vec<Curve>>) {
-    let (baseline, cohort) = (&predictors.known.model.baseline, &predictors.sample.cohort);
+    let (baseline, cohort) = (&predictors.fitted.model.baseline, &predictors.sample.cohort);
     let evenly = (0..=TIMES).map(|step| baseline.horizon * step as f64 / TIMES as f64);
     let times = match baseline.law() {
         Law::Probit => [&[0.0], &baseline.knots[..]].concat(),
         _ => distinct(evenly.chain(baseline.causes().flat_map(|own| own.cuts().iter().copied()))),
     };
     let (mut survival, mut incidences) =
-        (Vec::new(), vec![Vec::new(); predictors.known.incidences()]);
+        (Vec::new(), vec![Vec::new(); predictors.fitted.incidences()]);
     for (_, members) in cohort.arms() {
         let last = members
             .last()
@@ -98,8 +98,8 @@ fn expected_steps(
     times: &[f64],
     start: f64,
 ) -> Vec<Step> {
-    let (known, theta) = (predictors.known, &predictors.known.estimates);
-    let in_all = if known.outcome_form().entry.is_some() {
+    let (fitted, theta) = (predictors.fitted, &predictors.fitted.estimates);
+    let in_all = if fitted.outcome_form().entry.is_some() {
         DRAWS_WITH_ENTRY
     } else {
         DRAWS
@@ -109,7 +109,7 @@ fn expected_steps(
         .min(COMMON_DRAWS);
     let mut steps = vec![
         Step {
-            by_cause: vec![0.0; known.incidences()],
+            by_cause: vec![0.0; fitted.incidences()],
             ..Step::default()
         };
         times.len()
@@ -143,11 +143,11 @@ fn expected_steps(
 
 /// In order of risk, so that an evenly spaced sample stands for them all.
 fn groups(predictors: &Predictors<'_>, members: &[usize], time: f64) -> Vec<Group> {
-    let (known, cohort) = (predictors.known, &predictors.sample.cohort);
-    let (baseline, form) = (&known.model.baseline, known.outcome_form());
+    let (fitted, cohort) = (predictors.fitted, &predictors.sample.cohort);
+    let (baseline, form) = (&fitted.model.baseline, fitted.outcome_form());
     let time = baseline.predictor_time(time);
     let risk = |subject: usize| {
-        predictors.linear_predictor(0, predictors.features(subject, time), &known.estimates)
+        predictors.linear_predictor(0, predictors.features(subject, time), &fitted.estimates)
     };
     let mut ranked = Vec::from_iter(members.iter().map(|&subject| (subject, risk(subject))));
     let entry = |subject: usize| cohort.outcomes[subject].entry;

@@ -39,19 +39,19 @@ struct OtherRow {
 }
 
 impl SufficientStatistics {
-    pub fn new(known: &FittedModel, sample: &Sample, subject: usize, until: f64) -> Self {
+    pub fn new(fitted: &FittedModel, sample: &Sample, subject: usize, until: f64) -> Self {
         let (mut all_products, mut others, mut curved) = (Vec::new(), Vec::new(), Vec::new());
-        for (marker, places) in known.layout.markers.iter().enumerate() {
+        for (marker, places) in fitted.layout.markers.iter().enumerate() {
             let (series, q) = (&sample.markers[marker].series, places.effects.len());
             let is_normal =
-                known.model.definition.markers[marker].response.family == Family::Normal;
+                fitted.model.definition.markers[marker].response.family == Family::Normal;
             let products = all_products.push_mut(DMatrix::zeros(q, q + places.fixed.len() + 1));
             for row in series
                 .measured(subject)
                 .filter(|&row| series.time[row] <= until && q > 0)
             {
                 let (mean, measurement) = (
-                    known.mean_at(sample, marker, row, series.time[row]),
+                    fitted.mean_at(sample, marker, row, series.time[row]),
                     series.at(row),
                 );
                 if mean.curve.is_some() {
@@ -60,7 +60,7 @@ impl SufficientStatistics {
                 }
                 let LinearDesign { x, z } = mean.design;
                 if !is_normal || measurement.bound != Bound::Exact {
-                    let mut whole = DVector::zeros(known.layout.effects());
+                    let mut whole = DVector::zeros(fitted.layout.effects());
                     whole.as_mut_slice()[places.effects.clone()].copy_from_slice(&z);
                     others.push(OtherRow {
                         marker,
@@ -89,7 +89,7 @@ impl SufficientStatistics {
 }
 
 /// m and R at the last parameters that were set. It keeps its memory from one to the next.
-pub struct Conditional<'a> {
+pub struct EffectsPosterior<'a> {
     fitted: &'a FittedModel,
     mean: DVector<f64>,
     root: DMatrix<f64>,
@@ -155,13 +155,13 @@ fn principal_axes(
     (vectors.select_columns(&order), values.select_rows(&order))
 }
 
-impl<'a> Conditional<'a> {
+impl<'a> EffectsPosterior<'a> {
     pub fn new(
-        known: &'a FittedModel,
+        fitted: &'a FittedModel,
         statistics: &SufficientStatistics,
         theta: &ParameterValues,
     ) -> Self {
-        let q = known.layout.effects();
+        let q = fitted.layout.effects();
         let (vector, matrix) = (|| DVector::zeros(q), || DMatrix::zeros(q, q));
         let mut posterior = Self {
             mean: vector(),
@@ -175,7 +175,7 @@ impl<'a> Conditional<'a> {
                 .map(|row| (row.clone(), 0.0))
                 .collect(),
             laws: Vec::new(),
-            fitted: known,
+            fitted,
             curved: statistics.curved.clone(),
             theta: None,
         };
@@ -185,19 +185,19 @@ impl<'a> Conditional<'a> {
 
     /// With I + L′GL = CC′, R = LC⁻ᵀ and m = RR′h.
     pub fn set(&mut self, statistics: &SufficientStatistics, theta: &ParameterValues) {
-        let known = self.fitted;
+        let fitted = self.fitted;
         self.theta = (!self.curved.is_empty()).then(|| theta.clone());
         for (row, fixed) in &mut self.others {
-            let beta = &theta.values[known.layout.markers[row.marker].fixed.clone()];
+            let beta = &theta.values[fitted.layout.markers[row.marker].fixed.clone()];
             *fixed = row.x.iter().zip(beta).map(|(x, beta)| x * beta).sum();
         }
         if self.is_skewed() {
-            self.laws = (0..known.layout.markers.len())
-                .map(|marker| known.law(marker, theta))
+            self.laws = (0..fitted.layout.markers.len())
+                .map(|marker| fitted.law(marker, theta))
                 .collect();
         }
         self.gram.fill(0.0);
-        for (places, products) in known.layout.markers.iter().zip(&statistics.products) {
+        for (places, products) in fitted.layout.markers.iter().zip(&statistics.products) {
             let (first, q) = (places.effects.start, places.effects.len());
             let precision = places
                 .scale
@@ -376,10 +376,10 @@ pub struct Peak {
 impl Peak {
     /// `line` is the subject's outcome, set to the estimates.
     pub fn new(predictors: &Predictors<'_>, subject: usize, line: &Timeline<'_>) -> Self {
-        let known = predictors.known;
+        let fitted = predictors.fitted;
         let statistics =
-            SufficientStatistics::new(known, predictors.sample, subject, f64::INFINITY);
-        let mut posterior = Conditional::new(known, &statistics, &known.estimates);
+            SufficientStatistics::new(fitted, predictors.sample, subject, f64::INFINITY);
+        let mut posterior = EffectsPosterior::new(fitted, &statistics, &fitted.estimates);
         let mode = posterior.mode(line);
         Self {
             effects: DVector::from_column_slice(posterior.place(&mode.centre)),
@@ -443,7 +443,7 @@ impl Sampler {
     /// The timeline and the law must be set to the same parameters.
     pub fn draw<'l>(
         &mut self,
-        posterior: &'l mut Conditional<'_>,
+        posterior: &'l mut EffectsPosterior<'_>,
         line: &Timeline<'_>,
         rng: &mut impl Rng,
     ) -> &'l [f64] {

@@ -9,7 +9,7 @@
 //! One rule serves both. It is centred and scaled at the mode of π, so the outcome has no part in p.
 
 use super::nodes::Nodes;
-use super::posterior::{Conditional, SufficientStatistics};
+use super::posterior::{EffectsPosterior, SufficientStatistics};
 use super::predictors::Predictors;
 use super::{FittedModel, Timeline};
 use crate::math::{LANES, Lanes};
@@ -22,26 +22,26 @@ use serde::{Deserialize, Serialize};
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Prediction {
     /// p, the chance of no event by the horizon. Under competing risks the event is the first cause.
-    pub spared: f64,
+    pub event_free: f64,
     /// A Cox baseline gives an event no density, and so has none.
     pub log_score: Option<f64>,
 }
 
 /// For each of these subjects, who must be followed after the landmark. Nothing if one is not finite.
 pub fn predictions(
-    known: &FittedModel,
+    fitted: &FittedModel,
     everyone: &Sample,
     subjects: &[usize],
     window: Window,
 ) -> Option<Vec<Prediction>> {
     let sample = everyone.select(subjects).cut(&FollowUp::Window(window));
     let end = last_exit(&sample.cohort.outcomes).max(window.horizon);
-    let predictors = Predictors::new(known, &sample, end);
+    let predictors = Predictors::new(fitted, &sample, end);
     (0..sample.subjects())
         .into_par_iter()
         .map(|subject| prediction(&predictors, subject, window))
         .map(|own| {
-            (own.spared + own.log_score.unwrap_or(0.0))
+            (own.event_free + own.log_score.unwrap_or(0.0))
                 .is_finite()
                 .then_some(own)
         })
@@ -71,7 +71,7 @@ fn prediction(
     subject: usize,
     Window { landmark, horizon }: Window,
 ) -> Prediction {
-    let known = predictors.known;
+    let fitted = predictors.fitted;
     let outcome = predictors.sample.cohort.outcomes[subject];
     let surviving =
         |marks: &[f64]| predictors.timeline_after_entry(subject, outcome.entry, marks, POINTS);
@@ -81,17 +81,17 @@ fn prediction(
         predictors.outcome(subject, POINTS),
     ];
     for line in &mut lines {
-        line.set(&known.estimates);
+        line.set(&fitted.estimates);
     }
     let [window, whole, seen] = &lines;
 
-    let statistics = SufficientStatistics::new(known, predictors.sample, subject, landmark);
-    let mut posterior = Conditional::new(known, &statistics, &known.estimates);
+    let statistics = SufficientStatistics::new(fitted, predictors.sample, subject, landmark);
+    let mut posterior = EffectsPosterior::new(fitted, &statistics, &fitted.estimates);
     let (mode, later_mode) = (posterior.mode(window), posterior.mode(whole));
     let frame = mode.frame_towards(&later_mode);
 
     // At each node: b, and the logs of its weight times S(s | b) and times L(b).
-    let q = known.layout.effects();
+    let q = fitted.layout.effects();
     let (mut batches, mut log_alive, mut log_seen) = (Vec::new(), Vec::new(), Vec::new());
     let mut e = DVector::zeros(q);
     nodes(later_mode.bent_axes(), posterior.is_skewed()).for_each(q, |x, rule| {
@@ -115,16 +115,16 @@ fn prediction(
 
     let log_total = log_sum_exp(&log_alive);
     let chances = window
-        .spared(&batches)
+        .event_free(&batches)
         .into_iter()
         .flat_map(|lanes| lanes.0);
-    let spared: f64 = chances
+    let event_free: f64 = chances
         .zip(&log_alive)
         .map(|(chance, log)| chance * (log - log_total).exp())
         .sum();
-    let has_density = !known.model.baseline.is_profiled();
+    let has_density = !fitted.model.baseline.is_profiled();
     Prediction {
-        spared: spared.clamp(0.0, 1.0),
+        event_free: event_free.clamp(0.0, 1.0),
         log_score: has_density.then(|| log_sum_exp(&log_seen) - log_total),
     }
 }
@@ -144,7 +144,7 @@ fn log_sum_exp(logs: &[f64]) -> f64 {
 pub const POINTS: usize = 4;
 
 /// The chances at each of some marks, given survival to the first.
-pub struct Outlook {
+pub struct PredictedCurves {
     pub survival: Vec<f64>,
     /// For each cause, under competing risks.
     pub incidences: Vec<Vec<f64>>,
@@ -156,17 +156,17 @@ pub fn plug_in(
     subject: usize,
     statistics: &SufficientStatistics,
     marks: &[f64],
-) -> Outlook {
-    let (known, entry) = (
-        predictors.known,
+) -> PredictedCurves {
+    let (fitted, entry) = (
+        predictors.fitted,
         predictors.sample.cohort.outcomes[subject].entry,
     );
     let mut line = predictors.timeline_after_entry(subject, entry, marks, POINTS);
-    line.set(&known.estimates);
-    let mut posterior = Conditional::new(known, statistics, &known.estimates);
+    line.set(&fitted.estimates);
+    let mut posterior = EffectsPosterior::new(fitted, statistics, &fitted.estimates);
     let mode = posterior.mode(&line);
     let effects = posterior.place(&mode.centre);
-    Outlook {
+    PredictedCurves {
         survival: line.survival(effects).collect(),
         incidences: line.incidences(effects),
     }

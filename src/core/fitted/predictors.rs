@@ -31,7 +31,7 @@ impl Summand<'_> {
 
 /// A model's covariates and links on a sample, up to some time.
 pub struct Predictors<'a> {
-    pub known: &'a FittedModel,
+    pub fitted: &'a FittedModel,
     pub sample: &'a Sample,
     pub(super) terms: Vec<Summand<'a>>,
     /// Only a timeline adds these to the terms.
@@ -48,8 +48,8 @@ pub(super) struct CurvedLink<'a> {
 }
 
 impl<'a> Predictors<'a> {
-    pub fn new(known: &'a FittedModel, sample: &'a Sample, end: f64) -> Self {
-        let (definition, places) = (&known.model.definition, &known.layout);
+    pub fn new(fitted: &'a FittedModel, sample: &'a Sample, end: f64) -> Self {
+        let (definition, places) = (&fitted.model.definition, &fitted.layout);
         let covariate = |column: usize| Summand {
             coefficients: places
                 .hazards
@@ -72,7 +72,7 @@ impl<'a> Predictors<'a> {
                     .map(|hazard| hazard.links.start + place),
             );
             if let (Some(curve), LinkKind::Value | LinkKind::Slope) =
-                (&known.trajectories[link.marker], link.kind)
+                (&fitted.trajectories[link.marker], link.kind)
             {
                 curved.push(CurvedLink {
                     coefficients,
@@ -83,7 +83,7 @@ impl<'a> Predictors<'a> {
                 });
                 continue;
             }
-            for (ingredient, feature) in ingredients(link, &known.model, sample, end) {
+            for (ingredient, feature) in ingredients(link, &fitted.model, sample, end) {
                 let ingredient = match ingredient {
                     Ingredient::One => Ingredient::One,
                     Ingredient::Fixed(j) => Ingredient::Fixed(marker.fixed.start + j),
@@ -98,7 +98,7 @@ impl<'a> Predictors<'a> {
             }
         }
         Self {
-            known,
+            fitted,
             sample,
             terms,
             curved,
@@ -125,7 +125,7 @@ impl<'a> Predictors<'a> {
 
     /// TMAXI's adjustment, and the subject's t*.
     pub(super) fn turn(&self, subject: usize) -> Option<(Adjustment, f64)> {
-        let adjustment = self.known.model.definition.markers.first()?.adjustment?;
+        let adjustment = self.fitted.model.definition.markers.first()?.adjustment?;
         let last_visit = self.sample.markers[0].series.last_visit(subject);
         Some((
             adjustment,
@@ -135,7 +135,7 @@ impl<'a> Predictors<'a> {
 
     /// The times in the follow-up at which the predictor jumps or has a kink for every subject alike.
     pub fn common_breaks(&self) -> Vec<f64> {
-        let horizon = self.known.model.baseline.horizon;
+        let horizon = self.fitted.model.baseline.horizon;
         let of_term = |term: &Summand<'_>| term.feature.common_breaks();
         let mut breaks = distinct(self.terms.iter().flat_map(of_term));
         breaks.retain(|&time| time > 0.0 && time < horizon);
@@ -156,7 +156,7 @@ impl<'a> Predictors<'a> {
         let (held, fading) = match self.turn(subject) {
             Some((adjustment, turn)) => (
                 turn.min(time),
-                adjustment.fading(time, turn, self.known.model.baseline.horizon),
+                adjustment.fading(time, turn, self.fitted.model.baseline.horizon),
             ),
             None => (time, 1.0),
         };
@@ -200,7 +200,7 @@ impl<'a> Predictors<'a> {
             .zip(features)
             .filter(|(term, _)| term.coefficients.contains(&place));
         terms
-            .map(|(term, feature)| term.source(&self.known.estimates, effects) * feature)
+            .map(|(term, feature)| term.source(&self.fitted.estimates, effects) * feature)
             .sum()
     }
 }

@@ -26,7 +26,7 @@ pub fn event_probabilities(
     predictors: &Predictors<'_>,
     critical_value: f64,
 ) -> Vec<EventProbability> {
-    let FittedModel { model, layout, .. } = predictors.known;
+    let FittedModel { model, layout, .. } = predictors.fitted;
     let (mut rows, mut settings) = (Vec::new(), Vec::new());
     for (interval, time) in model
         .baseline
@@ -88,15 +88,15 @@ fn indicator(values: &[f64]) -> Option<f64> {
 impl Setting<'_> {
     /// `change` is the place of a coefficient, and the step in its variable.
     fn row(&self, change: Option<(usize, f64)>) -> EventProbability {
-        let known = self.predictors.known;
+        let fitted = self.predictors.fitted;
         let predictor = |theta: &ParameterValues| {
             let usual = self
                 .predictors
                 .linear_predictor(0, self.usual.iter().copied(), theta);
             let shift = change.map_or(0.0, |(place, step)| theta.values[place] * step);
-            vec![theta.values[known.layout.hazards[0].baseline.start] + usual + shift]
+            vec![theta.values[fitted.layout.hazards[0].baseline.start] + usual + shift]
         };
-        let (predictor, variance) = known.with_variances(predictor)[0];
+        let (predictor, variance) = fitted.with_variances(predictor)[0];
         let margin = self.critical_value * variance.sqrt();
         let probability = |predictor: f64| log_probability(-predictor).0.exp();
         let values = |(place, step): (usize, f64)| {
@@ -129,7 +129,7 @@ impl Setting<'_> {
         } else {
             Scale::centred(&fixed).spread.powi(2)
         };
-        for effects in self.predictors.known.estimates.root.column_iter() {
+        for effects in self.predictors.fitted.estimates.root.column_iter() {
             variance += (value(&self.usual, effects.as_slice()) - value(&self.usual, &[])).powi(2);
         }
         variance.sqrt()

@@ -77,11 +77,11 @@ impl<'a> Standardiser<'a> {
         directions: &'a Directions,
         arms: usize,
     ) -> Self {
-        let known = predictors.known;
-        let baseline = &known.model.baseline;
+        let fitted = predictors.fitted;
+        let baseline = &fitted.model.baseline;
         let time = baseline.predictor_time(0.5 * baseline.horizon);
         let risk = |subject: usize| {
-            predictors.linear_predictor(0, predictors.features(subject, time), &known.estimates)
+            predictors.linear_predictor(0, predictors.features(subject, time), &fitted.estimates)
         };
         let risks = Vec::from_iter((0..predictors.sample.subjects()).map(risk));
         let stratum = |subject: usize| predictors.sample.cohort.stratum(subject);
@@ -96,7 +96,7 @@ impl<'a> Standardiser<'a> {
             directions,
             order,
             // Each cause adds to the cost of a point and to the number of derivatives.
-            thinning: (known.layout.hazards.len() - 1).max(arms / 4).max(1),
+            thinning: (fitted.layout.hazards.len() - 1).max(arms / 4).max(1),
         }
     }
 
@@ -108,13 +108,13 @@ impl<'a> Standardiser<'a> {
     /// With every subject in one arm, the other arms' parameters play no part, and get no derivative.
     pub fn average(&self, predictors: Predictors<'_>) -> Standardised {
         let marks = self.marks.times.len();
-        let known = predictors.known;
+        let fitted = predictors.fitted;
         let (predictors, idle) = predictors.without_idle_terms();
-        let narrowed = self.directions.without(known, &idle);
+        let narrowed = self.directions.without(fitted, &idle);
         let directions = narrowed
             .as_ref()
             .map_or(self.directions, |(directions, _)| directions);
-        let curves = 2 + known.incidences() + known.layout.hazards.len();
+        let curves = 2 + fitted.incidences() + fitted.layout.hazards.len();
         let zeros = || DMatrix::zeros(curves * marks, 1 + directions.all.len());
         let piece = |(index, subjects): (usize, &[usize])| {
             let mut sums = zeros();
@@ -144,7 +144,7 @@ impl<'a> Standardiser<'a> {
         let mut curves = rows.chunks(marks).map(<[Linearised]>::to_vec);
         Standardised {
             survival: curves.next().unwrap_or_default(),
-            incidences: curves.by_ref().take(known.incidences()).collect(),
+            incidences: curves.by_ref().take(fitted.incidences()).collect(),
             restricted_mean: curves.next().unwrap_or_default(),
             log_hazards: curves.collect(),
         }
@@ -159,7 +159,7 @@ impl<'a> Standardiser<'a> {
         rank: usize,
         sums: &mut DMatrix<f64>,
     ) {
-        let (subject, estimates) = (self.order[rank], &predictors.known.estimates);
+        let (subject, estimates) = (self.order[rank], &predictors.fitted.estimates);
         let (times, stratum) = (&self.marks.times, predictors.sample.cohort.stratum(subject));
         let mut line = predictors.timeline_with_hazards(subject, times, 2);
         let (subjects, effects) = (self.order.len(), estimates.root.ncols());

@@ -31,7 +31,7 @@ fn fitted(outcome: &str, survival: &str, markers: &[&str]) -> (Fit, FittedModel,
 }
 
 /// E[f(T, δ | b) | y], and the posterior mean of the last random effect, on a plain grid.
-fn brute_force(posterior: &mut Conditional<'_>, line: &Timeline<'_>) -> (f64, f64) {
+fn brute_force(posterior: &mut EffectsPosterior<'_>, line: &Timeline<'_>) -> (f64, f64) {
     // Measurements without a closed form leave a narrow posterior in e.
     let side = if posterior.log_of_others(|_, _, _| {}) == 0.0 {
         41
@@ -158,38 +158,38 @@ fn every_family_has_the_likelihood_of_its_formula() {
 
 /// E[S(entry | b) | y], given all of the subject's measurements.
 fn survival_to_entry(
-    known: &FittedModel,
+    fitted: &FittedModel,
     predictors: &Predictors<'_>,
     sample: &Sample,
     subject: usize,
 ) -> f64 {
     let entry = sample.cohort.outcomes[subject].entry;
     let mut line = predictors.timeline(subject, 0.0, &[entry], 5);
-    line.set(&known.estimates);
-    let visits = SufficientStatistics::new(known, sample, subject, f64::INFINITY);
+    line.set(&fitted.estimates);
+    let visits = SufficientStatistics::new(fitted, sample, subject, f64::INFINITY);
     brute_force(
-        &mut Conditional::new(known, &visits, &known.estimates),
+        &mut EffectsPosterior::new(fitted, &visits, &fitted.estimates),
         &line,
     )
     .0
 }
 
 fn assert_likelihood(outcome: &str, survival: &str, markers: &[&str]) {
-    let (fit, known, sample) = fitted(outcome, survival, markers);
+    let (fit, fitted, sample) = fitted(outcome, survival, markers);
 
     assert!(
-        known.layout.names == fit.estimates.names,
+        fitted.layout.names == fit.estimates.names,
         "{outcome}{survival}"
     );
-    let predictors = Predictors::new(&known, &sample, known.model.baseline.horizon);
+    let predictors = Predictors::new(&fitted, &sample, fitted.model.baseline.horizon);
     let mut got = 0.0;
     for subject in 0..sample.subjects() {
         let mut line = predictors.outcome(subject, 5);
-        line.set(&known.estimates);
-        let mut posterior = Conditional::new(
-            &known,
-            &SufficientStatistics::new(&known, &sample, subject, f64::INFINITY),
-            &known.estimates,
+        line.set(&fitted.estimates);
+        let mut posterior = EffectsPosterior::new(
+            &fitted,
+            &SufficientStatistics::new(&fitted, &sample, subject, f64::INFINITY),
+            &fitted.estimates,
         );
         let (likelihood, mean) = brute_force(&mut posterior, &line);
         let mode = posterior.mode(&line);
@@ -201,11 +201,11 @@ fn assert_likelihood(outcome: &str, survival: &str, markers: &[&str]) {
         );
         got += likelihood.ln();
         let entry = sample.cohort.outcomes[subject].entry;
-        if known.model.definition.outcome.is_truncated() && entry > 0.0 {
-            got -= survival_to_entry(&known, &predictors, &sample, subject).ln();
+        if fitted.model.definition.outcome.is_truncated() && entry > 0.0 {
+            got -= survival_to_entry(&fitted, &predictors, &sample, subject).ln();
         }
     }
-    let count = known.layout.names.len() - known.layout.covariance_part().end;
+    let count = fitted.layout.names.len() - fitted.layout.covariance_part().end;
     let want = count as f64 - 0.5 * fit.statistics.aic_surv_long;
     assert!(
         (got - want).abs() < 0.005,
@@ -215,16 +215,16 @@ fn assert_likelihood(outcome: &str, survival: &str, markers: &[&str]) {
 
 #[test]
 fn draws_have_the_posteriors_moments_and_the_estimates_errors() {
-    let (fit, known, sample) = fitted("", "baseline = 'weibull'", &[""]);
+    let (fit, fitted, sample) = fitted("", "baseline = 'weibull'", &[""]);
     let mut rng = stream(1, "test", 0);
-    let predictors = Predictors::new(&known, &sample, known.model.baseline.horizon);
+    let predictors = Predictors::new(&fitted, &sample, fitted.model.baseline.horizon);
     let mut line = predictors.outcome(40, 3);
-    line.set(&known.estimates);
+    line.set(&fitted.estimates);
     // With one visit, the outcome moves the slope a long way.
-    let mut posterior = Conditional::new(
-        &known,
-        &SufficientStatistics::new(&known, &sample, 40, 0.0),
-        &known.estimates,
+    let mut posterior = EffectsPosterior::new(
+        &fitted,
+        &SufficientStatistics::new(&fitted, &sample, 40, 0.0),
+        &fitted.estimates,
     );
     let mode = posterior.mode(&line);
     let (means, spreads) = posterior.moments(&line, &mode, 40);
@@ -238,7 +238,7 @@ fn draws_have_the_posteriors_moments_and_the_estimates_errors() {
             && (drawn.spread / spreads[1] - 1.0).abs() < 0.03
     );
 
-    let thetas: Vec<ParameterValues> = (0..4000).map(|_| known.draw(&mut rng)).collect();
+    let thetas: Vec<ParameterValues> = (0..4000).map(|_| fitted.draw(&mut rng)).collect();
     for (place, parameter) in fit
         .estimates
         .parameters(&Fitting::default())
@@ -286,27 +286,29 @@ fn a_prediction_in_a_window_is_its_integral_by_brute_force() {
         ),
     ];
     for (survival, markers) in cases {
-        let (_, known, sample) = fitted("", survival, markers);
+        let (_, fitted, sample) = fitted("", survival, markers);
         let mut subjects = Vec::from_iter((0..sample.subjects()).step_by(7));
         subjects.retain(|&subject| sample.cohort.outcomes[subject].is_followed_after(2.0));
-        let found = super::predictions(&known, &sample, &subjects, window).unwrap();
+        let found = super::predictions(&fitted, &sample, &subjects, window).unwrap();
         let sample = sample.select(&subjects).cut(&FollowUp::Window(window));
-        let predictors = Predictors::new(&known, &sample, 5.0);
+        let predictors = Predictors::new(&fitted, &sample, 5.0);
         for (subject, found) in found.iter().enumerate() {
             let mut lines = [
                 predictors.timeline(subject, 0.0, &[2.0], 4),
                 predictors.timeline(subject, 0.0, &[5.0], 4),
                 predictors.outcome(subject, 4),
             ];
-            lines.iter_mut().for_each(|line| line.set(&known.estimates));
-            let statistics = SufficientStatistics::new(&known, &sample, subject, 2.0);
-            let mut posterior = Conditional::new(&known, &statistics, &known.estimates);
+            lines
+                .iter_mut()
+                .for_each(|line| line.set(&fitted.estimates));
+            let statistics = SufficientStatistics::new(&fitted, &sample, subject, 2.0);
+            let mut posterior = EffectsPosterior::new(&fitted, &statistics, &fitted.estimates);
             let mut totals = [0.0; 3];
             for point in 0..1 << 16 {
                 let normal =
                     |axis, _| crate::math::sobol::successive_normals(point / 8, axis).0[point % 8];
                 let effects = posterior
-                    .place(&DVector::from_fn(known.layout.effects(), normal))
+                    .place(&DVector::from_fn(fitted.layout.effects(), normal))
                     .to_vec();
                 let others = posterior.log_of_others(|_, _, _| {});
                 for (total, line) in totals.iter_mut().zip(&lines) {
@@ -314,7 +316,7 @@ fn a_prediction_in_a_window_is_its_integral_by_brute_force() {
                 }
             }
             assert!(
-                (found.spared - totals[1] / totals[0]).abs() < 2e-3,
+                (found.event_free - totals[1] / totals[0]).abs() < 2e-3,
                 "{markers:?} {found:?} {totals:?}"
             );
             assert!(
@@ -399,7 +401,7 @@ fn a_curved_trajectory_predicts_as_a_plain_grid_does() {
                 *total += (-0.5 * (e.norm_squared() + squares) - cumulative).exp();
             }
         }
-        let found = super::predictions(&fitted, &sample, &[subject], window).unwrap()[0].spared;
+        let found = super::predictions(&fitted, &sample, &[subject], window).unwrap()[0].event_free;
         assert!(
             (found - totals[1] / totals[0]).abs() < 1e-3,
             "{found} and {totals:?}"

@@ -4,7 +4,7 @@ use super::arguments::Destination;
 use super::console::{complain, print, written};
 use crate::qualification::qualify;
 use crate::run;
-use crate::store::manifest::{Entry, Manifest};
+use crate::store::manifest::{Manifest, ManifestFile};
 use crate::templates::templates;
 use jointfit_analysis::report::sections::comparison::comparison_report;
 use jointfit_analysis::report::sections::qualification::qualification_report;
@@ -131,7 +131,7 @@ pub fn verify_run(dir: &Path) -> Result<bool> {
             mismatches += 1;
         }
     }
-    let job = Entry {
+    let job = ManifestFile {
         file: manifest.job.file.clone(),
         sha256: manifest.job.sha256.clone(),
     };

@@ -3,7 +3,7 @@
 use super::Identity;
 use super::order::Order;
 use super::reports::{Formats, Unwritten, write_reports};
-use crate::store::manifest::{self, Entry, JobRecord, Manifest, Program, ShardRecord};
+use crate::store::manifest::{self, JobRecord, Manifest, ManifestFile, Program, ShardRecord};
 use crate::store::{Edition, Home};
 use jointfit_analysis::job::Job;
 use jointfit_analysis::results::tables::CsvTable;
@@ -105,7 +105,7 @@ pub fn job_record(job: &Job, file: &Path) -> JobRecord {
     };
     let template = |(name, text): (&String, &String)| {
         let name = format!("{}/{name}", job.report.templates.as_deref().unwrap_or("."));
-        Entry {
+        ManifestFile {
             sha256: digest(&file.parent().unwrap_or(file).join(&name), text),
             file: name,
         }
@@ -194,7 +194,10 @@ pub fn publish(
         let failure = reason
             .as_ref()
             .map(|reason| Finding::warning(reason.text()));
-        let messages = results.iter().flat_map(|own| &own.messages).chain(&failure);
+        let messages = results
+            .iter()
+            .flat_map(|result| &result.messages)
+            .chain(&failure);
         edition.write(&(analysis_folder(name) + LOG), |out| {
             write_messages(messages, out)
         })?;

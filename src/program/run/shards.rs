@@ -1,6 +1,6 @@
 //! The receipts by which a merge knows that all shards have ended.
 
-use crate::store::manifest::{Entry, Manifest, Program, ShardRecord};
+use crate::store::manifest::{Manifest, ManifestFile, Program, ShardRecord};
 use crate::store::{Folder, Home};
 use jointfit_analysis::job::Job;
 use jointfit_analysis::study::Study;
@@ -18,7 +18,7 @@ const FOLDER: &str = "shards";
 #[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Identity {
     job: String,
-    inputs: Vec<Entry>,
+    inputs: Vec<ManifestFile>,
     source: String,
 }
 
@@ -30,7 +30,7 @@ struct Receipt {
 
 impl Identity {
     pub fn new(job: &Job, study: &Study) -> Self {
-        let inputs = study.inputs.iter().map(|input| Entry {
+        let inputs = study.inputs.iter().map(|input| ManifestFile {
             file: input.file.clone(),
             sha256: input.sha256.clone(),
         });
@@ -41,7 +41,7 @@ impl Identity {
         }
     }
 
-    pub fn inputs(&self) -> &[Entry] {
+    pub fn inputs(&self) -> &[ManifestFile] {
         &self.inputs
     }
 

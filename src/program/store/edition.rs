@@ -1,6 +1,6 @@
 //! The next set of an output folder's files. It is written apart, and then published at once.
 
-use super::manifest::{self, Entry, Manifest, sha256_of};
+use super::manifest::{self, Manifest, ManifestFile, sha256_of};
 use super::{Home, switch};
 use jointfit_base::error::{Error, Result};
 use rayon::prelude::*;
@@ -85,14 +85,14 @@ impl<'a> Edition<'a> {
         self.members().contains_key(name)
     }
 
-    pub fn holds(&self, entry: &Entry) -> bool {
+    pub fn holds(&self, entry: &ManifestFile) -> bool {
         self.members()
             .get(&entry.file)
             .is_some_and(|member| member.sha256 == entry.sha256)
     }
 
     /// Counts in a file of the folder as it stands.
-    pub fn keep(&self, entry: &Entry) {
+    pub fn keep(&self, entry: &ManifestFile) {
         self.members().entry(entry.file.clone()).or_insert(Member {
             sha256: entry.sha256.clone(),
             is_new: false,
@@ -101,7 +101,7 @@ impl<'a> Edition<'a> {
 
     /// Lists the files in the manifest, and puts them all in place as those in `remove` go.
     pub fn publish(self, manifest: Manifest, remove: Vec<String>) -> Result<()> {
-        let entry = |(file, member): (&String, &Member)| Entry {
+        let entry = |(file, member): (&String, &Member)| ManifestFile {
             file: file.clone(),
             sha256: member.sha256.clone(),
         };

@@ -22,9 +22,9 @@ pub struct Manifest {
     pub job: JobRecord,
     pub seed: u64,
     /// As the job names them.
-    pub inputs: Vec<Entry>,
+    pub inputs: Vec<ManifestFile>,
     /// Every file of the run but this one.
-    pub outputs: Vec<Entry>,
+    pub outputs: Vec<ManifestFile>,
     pub warnings: Vec<String>,
     /// UTC, in the form of RFC 3339.
     pub started: String,
@@ -58,11 +58,11 @@ pub struct JobRecord {
     pub text: String,
     /// The user's own templates, as the job names them.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub templates: Vec<Entry>,
+    pub templates: Vec<ManifestFile>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-pub struct Entry {
+pub struct ManifestFile {
     pub file: String,
     pub sha256: String,
 }
@@ -139,7 +139,7 @@ impl Manifest {
     }
 }
 
-impl Entry {
+impl ManifestFile {
     /// Whether the file, found from `folder`, is as it was.
     pub fn is_intact(&self, folder: &Path) -> io::Result<bool> {
         Ok(sha256_of(&folder.join(&self.file))? == self.sha256)

@@ -6,7 +6,7 @@
 use super::arguments::{self, Invocation};
 use super::data_set;
 use super::library::{Libraries, two_levels};
-use super::location::Place;
+use super::location::Location;
 use super::steps::{self, Change, Names};
 use super::text::{self, Causes, Unknown, is_unknown, leading_name, shown, words};
 use jointfit_base::error::{Result, Within, input};
@@ -23,7 +23,7 @@ const LISTED: usize = 200;
 /// Macro variables that a skipped statement may set.
 #[derive(Clone)]
 pub struct Effect {
-    pub place: Place,
+    pub place: Location,
     pub names: Names,
 }
 
@@ -44,18 +44,18 @@ pub struct Session {
     pub files: HashMap<String, String>,
     /// The statement that is being generated, where it starts, and its open quote.
     statement: String,
-    start: Option<Place>,
+    start: Option<Location>,
     quote: Option<char>,
     /// The words that started the step that is open, in lower case.
     step: Option<String>,
     /// Those of the open step. They happen when it ends.
     effects: Vec<Effect>,
-    written: BTreeMap<Written, Place>,
+    written: BTreeMap<Written, Location>,
     /// The first data set that each file stood for.
     readers: HashMap<PathBuf, Reader>,
     /// The system options that would make JMFit read fewer rows.
-    row_limits: BTreeMap<&'static str, Place>,
-    skipped: Vec<(String, Place)>,
+    row_limits: BTreeMap<&'static str, Location>,
+    skipped: Vec<(String, Location)>,
     /// Those of the whole program.
     pub warnings: Findings,
     /// What `%put` wrote.
@@ -92,7 +92,7 @@ impl Session {
         }
     }
 
-    pub fn skip(&mut self, what: &str, place: &Place) {
+    pub fn skip(&mut self, what: &str, place: &Location) {
         let skipped = (shown(what).chars().take(40).collect(), place.clone());
         if self.skipped.len() <= LISTED && !self.skipped.contains(&skipped) {
             self.skipped.push(skipped);
@@ -115,7 +115,7 @@ impl Session {
     }
 
     /// Takes more text, which was generated at that place and perhaps in doubt.
-    pub fn read(&mut self, text: &str, place: &Place, doubt: Option<Unknown>) -> Vec<Effect> {
+    pub fn read(&mut self, text: &str, place: &Location, doubt: Option<Unknown>) -> Vec<Effect> {
         let mut effects = Vec::new();
         for c in text.chars() {
             if self.start.is_none() && (c.is_whitespace() || is_unknown(c)) {
@@ -149,7 +149,12 @@ impl Session {
         std::mem::take(&mut self.effects)
     }
 
-    fn execute(&mut self, statement: &str, place: &Place, doubt: Option<Unknown>) -> Vec<Effect> {
+    fn execute(
+        &mut self,
+        statement: &str,
+        place: &Location,
+        doubt: Option<Unknown>,
+    ) -> Vec<Effect> {
         let keyword = leading_name(statement).to_ascii_lowercase();
         let rest = statement[keyword.len()..].trim_start();
         let is_assignment = rest.starts_with('=');
@@ -179,7 +184,7 @@ impl Session {
     }
 
     /// Keeps what a statement that is not run may change.
-    fn pass_over(&mut self, statement: &str, place: &Place) -> Vec<Effect> {
+    fn pass_over(&mut self, statement: &str, place: &Location) -> Vec<Effect> {
         if self.step.is_none() {
             self.skip(
                 statement.split_whitespace().next().unwrap_or_default(),
@@ -217,7 +222,7 @@ impl Session {
     }
 
     /// For the argument of `%sysfunc`, whose function may do more than give a value.
-    pub fn note_function(&mut self, call: &str, place: &Place) -> Vec<Effect> {
+    pub fn note_function(&mut self, call: &str, place: &Location) -> Vec<Effect> {
         let call = call.trim();
         let name = leading_name(call).to_ascii_lowercase();
         let inside = text::bracketed(call[name.len()..].trim_start()).unwrap_or_default();
@@ -249,7 +254,7 @@ impl Session {
         }
     }
 
-    fn set_options(&mut self, words: &[&str], place: &Place, doubt: Option<Unknown>) {
+    fn set_options(&mut self, words: &[&str], place: &Location, doubt: Option<Unknown>) {
         for setting in words.windows(3).filter(|words| words[1] == "=") {
             let (name, value) = (setting[0].to_ascii_lowercase(), setting[2]);
             let (name, usual) = match name.as_str() {
@@ -273,7 +278,7 @@ impl Session {
     }
 
     /// Records a call of JMFit.
-    pub fn call(&mut self, arguments: &[String], place: &Place, causes: &Causes) -> Result<()> {
+    pub fn call(&mut self, arguments: &[String], place: &Location, causes: &Causes) -> Result<()> {
         if let Some((name, start)) = self.row_limits.first_key_value() {
             return Err(input!(
                 "the system option {name}= ({start}) would cut short every data set that JMFit reads or makes. Reset it, and write {name}= as a data set option, as in LONG=pain({name}=100)."
@@ -348,7 +353,7 @@ impl Session {
     }
 
     /// The skipped statements that may have written a data set.
-    fn writers(&self, name: &str, order_matters: bool) -> Vec<&Place> {
+    fn writers(&self, name: &str, order_matters: bool) -> Vec<&Location> {
         let name = name.to_lowercase();
         let (libref, member) = two_levels(&name);
         let own = self.libraries.identity(libref);

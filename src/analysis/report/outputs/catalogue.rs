@@ -31,7 +31,7 @@ pub enum Needs {
     Analyses,
 }
 
-pub struct Entry {
+pub struct Catalogued {
     pub name: &'static str,
     pub shape: Shape,
     pub owners: Owners,
@@ -45,9 +45,9 @@ macro_rules! catalogue {
         #[derive(Clone, Copy)]
         pub enum Kind { $($kind),* }
 
-        pub const CATALOGUE: &[$crate::report::outputs::catalogue::Entry] = {
+        pub const CATALOGUE: &[$crate::report::outputs::catalogue::Catalogued] = {
             use $crate::report::outputs::catalogue::*;
-            &[$(Entry {
+            &[$(Catalogued {
                 name: $name,
                 shape: Shape::$shape,
                 owners: Owners::$owners,
@@ -56,7 +56,7 @@ macro_rules! catalogue {
         };
 
         impl std::ops::Deref for Kind {
-            type Target = $crate::report::outputs::catalogue::Entry;
+            type Target = $crate::report::outputs::catalogue::Catalogued;
 
             fn deref(&self) -> &Self::Target {
                 &CATALOGUE[*self as usize]
@@ -137,7 +137,7 @@ impl Owner {
     }
 }
 
-impl Entry {
+impl Catalogued {
     fn id(&self, owner: &Owner) -> String {
         format!("{}{}", self.name, owner.id)
     }

@@ -1,6 +1,6 @@
 //! What can be found wrong with `[[report.output]]` before any fit.
 
-use super::catalogue::{CATALOGUE, Entry, Needs, Owner, Owners, split_analysis};
+use super::catalogue::{CATALOGUE, Catalogued, Needs, Owner, Owners, split_analysis};
 use crate::job::Job;
 use crate::topics::all::TOPICS;
 use jointfit_base::error::{Result, Within, input};
@@ -44,7 +44,7 @@ pub fn check_outputs(job: &Job, markers: &[&str]) -> Result<()> {
     Ok(())
 }
 
-fn check_id(id: &str, job: &Job, markers: &[&str]) -> Result<&'static Entry> {
+fn check_id(id: &str, job: &Job, markers: &[&str]) -> Result<&'static Catalogued> {
     let unknown = |hint: String| input!("no output has the id {}.{hint}", quoted(id));
     let (analysis, own) = split_analysis(id);
     let prefix = &id[..id.len() - own.len()];
@@ -67,7 +67,7 @@ fn check_id(id: &str, job: &Job, markers: &[&str]) -> Result<&'static Entry> {
             suggestion(analysis.unwrap_or_default(), names()) + &known,
         ));
     };
-    let ids_of = |entry: &Entry| {
+    let ids_of = |entry: &Catalogued| {
         Vec::from_iter(
             owners(entry, job, markers)
                 .iter()
@@ -101,7 +101,7 @@ fn check_id(id: &str, job: &Job, markers: &[&str]) -> Result<&'static Entry> {
 }
 
 /// What may follow a kind in an id.
-fn owners(entry: &Entry, job: &Job, markers: &[&str]) -> Vec<String> {
+fn owners(entry: &Catalogued, job: &Job, markers: &[&str]) -> Vec<String> {
     let has_grid = !job.grid.forms.is_empty();
     let of_markers = markers.iter().map(|name| Owner::marker_id(name));
     let of_models = job.models.iter().map(|model| Owner::model_id(&model.name));
@@ -122,20 +122,20 @@ fn owners(entry: &Entry, job: &Job, markers: &[&str]) -> Vec<String> {
 }
 
 /// Every kind of output, the topics' too.
-fn catalogue() -> impl Iterator<Item = &'static Entry> + Clone {
+fn catalogue() -> impl Iterator<Item = &'static Catalogued> + Clone {
     CATALOGUE
         .iter()
         .chain(TOPICS.iter().flat_map(|topic| topic.outputs))
 }
 
 /// That of the kind in an id without its analysis.
-pub fn entry(id: &str) -> Option<&'static Entry> {
+pub fn entry(id: &str) -> Option<&'static Catalogued> {
     let name = id.split(':').next()?;
     catalogue().find(|entry| entry.name == name)
 }
 
 /// The part of a job that a kind needs, if it is not there.
-fn lacking(entry: &Entry, job: &Job) -> Option<&'static str> {
+fn lacking(entry: &Catalogued, job: &Job) -> Option<&'static str> {
     let has_grid = !job.grid.forms.is_empty();
     let parts = entry.needs.iter().map(|needs| match needs {
         Needs::Competing => (

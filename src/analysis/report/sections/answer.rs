@@ -2,7 +2,7 @@
 
 use super::analyses::{self, Analysis};
 use super::evidence::{self, test_p, why_not_clear};
-use super::view::{Entry, View};
+use super::view::{MarkerView, View};
 use super::{cautions, link_ratios, models, ranking};
 use crate::report::outputs::Kind;
 use crate::results::{Evidence, NEGLIGIBLE, Strength};
@@ -46,10 +46,10 @@ pub fn section(view: &View<'_>, analyses: &[Analysis<'_>]) -> Result<Section> {
 
 /// The labels of the markers with this verdict.
 fn with_verdict<'a>(view: &View<'a>, strength: Strength) -> Vec<&'a str> {
-    let has_it = |entry: &&Entry<'_>| {
+    let has_it = |entry: &&MarkerView<'_>| {
         entry
             .evidence
-            .is_some_and(|own| own.evidence == Some(strength))
+            .is_some_and(|evidence| evidence.evidence == Some(strength))
     };
     view.entries
         .iter()
@@ -102,7 +102,7 @@ pub fn headline(view: &View<'_>) -> String {
     }
 }
 
-fn lead(first: &Entry<'_>, second: &Entry<'_>) -> Option<f64> {
+fn lead(first: &MarkerView<'_>, second: &MarkerView<'_>) -> Option<f64> {
     Some(first.net_delta_aic()? - second.net_delta_aic()?)
 }
 
@@ -161,7 +161,7 @@ fn verdict(view: &View<'_>) -> Result<Option<String>> {
 }
 
 /// The leader's ΔAIC, the part of it that is chance, and how sure its lead is.
-fn gain(view: &View<'_>, leader: &Entry<'_>) -> Option<String> {
+fn gain(view: &View<'_>, leader: &MarkerView<'_>) -> Option<String> {
     let ranked = leader.ranked?;
     let mut text = format!(
         "The gain in fit (ΔAIC) from {} is {}",
@@ -186,7 +186,11 @@ fn gain(view: &View<'_>, leader: &Entry<'_>) -> Option<String> {
             fixed(lead, 2)
         );
     }
-    if let Some(share) = ranked.bootstrap.as_ref().and_then(|own| own.first_share) {
+    if let Some(share) = ranked
+        .bootstrap
+        .as_ref()
+        .and_then(|bootstrap| bootstrap.first_share)
+    {
         text += &format!(
             " It ranks first in {}% of bootstrap samples.",
             fixed(100.0 * share, 1)

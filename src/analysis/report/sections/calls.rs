@@ -14,7 +14,7 @@ use jointfit_render::numbers::statistic;
 use jointfit_render::{figures, layout};
 
 /// A call with its cell of the grid.
-struct Entry<'a> {
+struct CallRow<'a> {
     call: &'a CallResult,
     fit: GridFit<'a>,
     /// The measurement, with its data set if another has one of that name.
@@ -22,7 +22,7 @@ struct Entry<'a> {
 }
 
 /// The calls on one set of subjects, the least AIC_Surv|Long first and the failed ones last.
-struct Set<'a>(Vec<Entry<'a>>);
+struct Set<'a>(Vec<CallRow<'a>>);
 
 /// Also returns its headline.
 pub fn calls_report(calls: &[CallResult]) -> Result<(Document, String)> {
@@ -139,9 +139,9 @@ impl<'a> Set<'a> {
             if calls.iter().any(is_namesake) {
                 marker = format!("{marker} in {}", call.long);
             }
-            entries.extend(call.fit.in_grid().map(|fit| Entry { call, fit, marker }));
+            entries.extend(call.fit.in_grid().map(|fit| CallRow { call, fit, marker }));
         }
-        let criterion = |entry: &Entry<'_>| {
+        let criterion = |entry: &CallRow<'_>| {
             entry
                 .fit
                 .statistics
@@ -160,21 +160,21 @@ impl<'a> Set<'a> {
         )
     }
 
-    fn fitted(&self) -> impl Iterator<Item = (&Entry<'a>, Statistics)> {
+    fn fitted(&self) -> impl Iterator<Item = (&CallRow<'a>, Statistics)> {
         self.0
             .iter()
             .filter_map(|entry| Some((entry, entry.fit.statistics?)))
     }
 
     /// As in a job, only the joint models are candidates where there are any.
-    fn candidates(&self) -> impl Iterator<Item = (&Entry<'a>, Statistics)> {
+    fn candidates(&self) -> impl Iterator<Item = (&CallRow<'a>, Statistics)> {
         let has_joint = self.fitted().any(|(entry, _)| entry.fit.form.is_joint());
         self.fitted()
             .filter(move |(entry, _)| entry.fit.form.is_joint() == has_joint)
     }
 
     /// The best candidate of each marker.
-    fn best_of_each(&self) -> Vec<(&Entry<'a>, Statistics)> {
+    fn best_of_each(&self) -> Vec<(&CallRow<'a>, Statistics)> {
         let mut seen = std::collections::HashSet::new();
         self.candidates()
             .filter(|(entry, _)| seen.insert(&entry.marker))
@@ -222,7 +222,7 @@ impl<'a> Set<'a> {
         self.table("All fits, the best first", &Vec::from_iter(&self.0))
     }
 
-    fn table(&self, title: &str, entries: &[&Entry<'a>]) -> Table {
+    fn table(&self, title: &str, entries: &[&CallRow<'a>]) -> Table {
         let mut columns = vec![
             ("Call", Decimal),
             ("Marker", Left),
@@ -240,7 +240,7 @@ impl<'a> Set<'a> {
             .candidates()
             .next()
             .filter(|_| self.fitted().count() > 1);
-        for Entry { call, fit, marker } in entries {
+        for CallRow { call, fit, marker } in entries {
             let keys = fit
                 .warnings
                 .iter()
@@ -279,7 +279,7 @@ impl<'a> Set<'a> {
         let Some((best, least)) = self.candidates().next() else {
             return Ok(None);
         };
-        let is_alike = |entry: &Entry<'_>| {
+        let is_alike = |entry: &CallRow<'_>| {
             (&entry.marker, entry.fit.form, &entry.call.surv)
                 == (&best.marker, best.fit.form, &best.call.surv)
         };
@@ -287,7 +287,8 @@ impl<'a> Set<'a> {
         if distinct(alike.iter().map(|(entry, _)| entry.fit.npieces)).len() < 3 {
             return Ok(None);
         }
-        let point = |entry: &Entry<'_>, s: Statistics| (entry.fit.npieces as f64, s.aic_surv_long);
+        let point =
+            |entry: &CallRow<'_>, s: Statistics| (entry.fit.npieces as f64, s.aic_surv_long);
         let mut lines = Vec::new();
         for partition in distinct(alike.iter().map(|(entry, _)| entry.fit.partition)) {
             let own = alike

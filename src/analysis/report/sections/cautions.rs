@@ -2,7 +2,7 @@
 
 use super::analyses::Analysis;
 use super::models::leader;
-use super::view::{Entry, View, finding};
+use super::view::{MarkerView, View, finding};
 use crate::report::outputs::Kind;
 use crate::report::sections::words::in_words;
 use crate::results::SavedFit;
@@ -246,7 +246,7 @@ fn of_flags(view: &View<'_>) -> Vec<Caution> {
 
 /// A marker whose fits all failed is among the failures.
 fn without_verdict(view: &View<'_>) -> Option<String> {
-    let is_fitted = |entry: &&Entry<'_>| entry.fits.iter().any(|fit| fit.statistics.is_some());
+    let is_fitted = |entry: &&MarkerView<'_>| entry.fits.iter().any(|fit| fit.statistics.is_some());
     let fitted = view.entries.iter().filter(is_fitted);
     let unjudged = Vec::from_iter(fitted.filter_map(|entry| Some((entry.label, entry.reason()?))));
     let (first, reason) = unjudged.first()?;

@@ -34,10 +34,11 @@ pub fn section(view: &View<'_>) -> Result<Section> {
     };
     let markers = Vec::from_iter(ranked.iter().filter_map(calibrated));
     // The ranking's own verdict takes the calibration in, so that the report holds only one.
-    let verdicts = view
-        .entries
-        .iter()
-        .filter(|entry| entry.ranked.is_some_and(|own| own.calibration.is_some()));
+    let verdicts = view.entries.iter().filter(|entry| {
+        entry
+            .ranked
+            .is_some_and(|ranked| ranked.calibration.is_some())
+    });
     let verdicts =
         Vec::from_iter(verdicts.filter_map(|entry| Some(in_words(entry.evidence?.evidence))));
     let mut blocks =

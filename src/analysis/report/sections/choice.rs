@@ -1,6 +1,6 @@
 //! The choice of model: the models side by side, and the JMFit paper's Tables 1 and 2.
 
-use super::view::{Entry, View};
+use super::view::{MarkerView, View};
 use super::words;
 use crate::report::outputs::Kind;
 use crate::results::GridFit;
@@ -77,7 +77,7 @@ pub fn appendix(view: &View<'_>) -> Result<(Vec<Block>, Vec<Section>)> {
 }
 
 /// A marker's fits at the chosen partition and J, or at the first if none was chosen.
-fn at_choice<'a>(view: &View<'_>, entry: &Entry<'a>) -> Vec<GridFit<'a>> {
+fn at_choice<'a>(view: &View<'_>, entry: &MarkerView<'a>) -> Vec<GridFit<'a>> {
     let own = entry.chosen.unwrap_or(entry.fits[0]);
     let choice = view
         .results
@@ -236,7 +236,7 @@ fn adjustments(view: &View<'_>, fits: &[GridFit<'_>]) -> Table {
     table
 }
 
-fn by_pieces(entry: &Entry<'_>, forms: &[&[GridFit<'_>]]) -> Result<Option<Block>> {
+fn by_pieces(entry: &MarkerView<'_>, forms: &[&[GridFit<'_>]]) -> Result<Option<Block>> {
     let Some(chosen) = entry.chosen else {
         return Ok(None);
     };

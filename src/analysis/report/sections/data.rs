@@ -1,7 +1,7 @@
 //! Which rows were used, and what the measurements look like.
 
 use super::disposition;
-use super::view::{Entry, View};
+use super::view::{MarkerView, View};
 use super::words::in_words;
 use crate::report::outputs::Kind;
 use crate::results::{CohortSummary, DETAILED, Trajectories};
@@ -64,7 +64,7 @@ pub fn of_cohort(view: &View<'_>, title: &str, cohort: usize) -> String {
     )
 }
 
-fn trajectories(view: &View<'_>, entry: &Entry<'_>) -> Result<Block> {
+fn trajectories(view: &View<'_>, entry: &MarkerView<'_>) -> Result<Block> {
     let summary = entry.summary;
     let shown = summary.censored.sample.len() + summary.with_event.sample.len();
     let (kind, axis) = (&summary.kind, (view.labels.time(), &view.ticks()));
@@ -107,7 +107,7 @@ fn trajectories(view: &View<'_>, entry: &Entry<'_>) -> Result<Block> {
 }
 
 /// For a marker with levels, a panel for the censored subjects and one for those with an event.
-fn shares(view: &View<'_>, entry: &Entry<'_>) -> Result<Drawing> {
+fn shares(view: &View<'_>, entry: &MarkerView<'_>) -> Result<Drawing> {
     let (summary, levels) = (entry.summary, &entry.summary.kind.levels);
     let groups = [
         ("Censored", &summary.censored),

@@ -20,7 +20,11 @@ struct Group<'a> {
 fn groups<'a>(view: &View<'a>, cohort: &'a CohortSummary) -> Vec<Group<'a>> {
     let account = &cohort.account;
     let mut levels = Vec::from_iter(cohort.arms.iter().map(|arm| &arm.level));
-    for level in cohort.exclusions.iter().flat_map(|own| &own.arm) {
+    for level in cohort
+        .exclusions
+        .iter()
+        .flat_map(|exclusion| &exclusion.arm)
+    {
         place_in(&mut levels, level);
     }
     let of_arm = |level: &'a String| {
@@ -30,7 +34,7 @@ fn groups<'a>(view: &View<'a>, cohort: &'a CohortSummary) -> Vec<Group<'a>> {
             cohort
                 .exclusions
                 .iter()
-                .filter(|own| own.arm.as_ref() == Some(level)),
+                .filter(|exclusion| exclusion.arm.as_ref() == Some(level)),
         );
         let title = if level == "missing" {
             "Missing".into()
@@ -39,7 +43,11 @@ fn groups<'a>(view: &View<'a>, cohort: &'a CohortSummary) -> Vec<Group<'a>> {
         };
         Group {
             title,
-            population: analysed + exclusions.iter().map(|own| own.subjects).sum::<usize>(),
+            population: analysed
+                + exclusions
+                    .iter()
+                    .map(|exclusion| exclusion.subjects)
+                    .sum::<usize>(),
             analysed,
             events,
             exclusions,
@@ -88,15 +96,15 @@ pub fn table<'a>(view: &View<'a>, cohort: &'a CohortSummary, title: String) -> T
         with_percent(left_out(group), group.population)
     });
     let mut reasons = Vec::new();
-    for own in &cohort.exclusions {
-        place_in(&mut reasons, &own.omission);
+    for exclusion in &cohort.exclusions {
+        place_in(&mut reasons, &exclusion.omission);
     }
     for reason in reasons {
         let subjects = |group: &Group<'_>| {
             group
                 .exclusions
                 .iter()
-                .filter(|own| own.omission == *reason)
+                .filter(|exclusion| exclusion.omission == *reason)
                 .map(|own| own.subjects)
                 .sum()
         };
@@ -107,7 +115,11 @@ pub fn table<'a>(view: &View<'a>, cohort: &'a CohortSummary, title: String) -> T
     if !cohort.exclusions.is_empty() {
         add("Left out, and had an event".into(), &|group| {
             with_percent(
-                group.exclusions.iter().map(|own| own.events).sum(),
+                group
+                    .exclusions
+                    .iter()
+                    .map(|exclusion| exclusion.events)
+                    .sum(),
                 left_out(group),
             )
         });

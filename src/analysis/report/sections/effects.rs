@@ -61,7 +61,7 @@ fn in_words<'a>(view: &View<'a>, fit: GridFit<'a>) -> Result<String> {
     });
     let pieces = Vec::from_iter(fit.cuts_by_cause().iter().map(|cuts| cuts.len() + 1));
     let most = pieces.iter().copied().max().unwrap_or(1);
-    let bound = if pieces.iter().all(|&own| own == most) {
+    let bound = if pieces.iter().all(|&piece| piece == most) {
         ""
     } else {
         "up to "

@@ -1,6 +1,6 @@
 //! The verdict on the markers in words, and the table of their prospective tests.
 
-use super::view::{Entry, View};
+use super::view::{MarkerView, View};
 use crate::results::{Calibration, Evidence, NEGLIGIBLE, Strength, Verdict};
 use jointfit_base::code::Code;
 use jointfit_base::wording::{capital, list};
@@ -34,7 +34,7 @@ pub fn test_p(evidence: &Evidence) -> String {
 }
 
 /// Why a marker's evidence is not clear, as a clause about "it".
-pub fn why_not_clear(entry: &Entry<'_>) -> Option<String> {
+pub fn why_not_clear(entry: &MarkerView<'_>) -> Option<String> {
     let evidence = entry.evidence.filter(|own| !own.is_clear())?;
     let p = test_p(evidence);
     Some(match evidence.evidence {
@@ -73,7 +73,8 @@ pub fn other_order(view: &View<'_>) -> Option<String> {
         .take_while(|other| other.number != entry.number);
     let is_passed_for_evidence = !entry.is_clear()
         && ahead.any(|other| {
-            other.is_clear() && other.evidence.and_then(|own| own.jmfit_rank) > Some(plain)
+            other.is_clear()
+                && other.evidence.and_then(|evidence| evidence.jmfit_rank) > Some(plain)
         });
     let by_chance = format!(
         "a marker with the same course but no tie to the events would gain {} by chance",
@@ -109,7 +110,7 @@ pub fn of_model(view: &View<'_>, markers: &[Evidence]) -> String {
     let named = |passes: bool| {
         let tested = markers
             .iter()
-            .filter(|own| own.prospective.is_some() && own.passes_test() == passes);
+            .filter(|marker| marker.prospective.is_some() && marker.passes_test() == passes);
         list(
             tested.map(|own| format!("{} ({})", view.labels.marker(&own.marker), test_p(own))),
             4,

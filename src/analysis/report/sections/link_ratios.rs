@@ -99,10 +99,12 @@ pub fn scaled<'a>(view: &View<'_>, saved: &SavedModel<'a>) -> Vec<Scaled<'a>> {
             .data
             .markers
             .iter()
-            .find(|own| own.name == form.name);
+            .find(|marker| marker.name == form.name);
         let response = summary.and_then(|summary| Expression::parse(&summary.response).ok());
         let doubling = match form.response.family {
-            family if family.is_continuous() => response.and_then(|own| own.rise_per_doubling()),
+            family if family.is_continuous() => {
+                response.and_then(|response| response.rise_per_doubling())
+            }
             family => {
                 (family.is_count() && !link.kind.is_observed()).then_some(std::f64::consts::LN_2)
             }
@@ -134,7 +136,7 @@ fn subject(view: &View<'_>, saved: &SavedModel<'_>, link: &Association) -> Strin
 /// Which way the risk of the first cause goes with a marker of the grid, by the links whose limits tell.
 pub fn direction(view: &View<'_>, saved: &SavedModel<'_>) -> Option<String> {
     let mut links = scaled(view, saved);
-    links.retain(|own| own.link.cause == 0);
+    links.retain(|link| link.link.cause == 0);
     // The marker's label will do where its response plainly rises with what was measured.
     let marker = &saved.model.definition.markers[0];
     let summary = view.entry(&marker.name)?.summary;

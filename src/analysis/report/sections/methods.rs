@@ -156,7 +156,7 @@ fn general_models(view: &View<'_>) -> Vec<Text> {
     };
     those([
         (!view.models.is_empty(), format!("In each named model the markers followed {models}, and the random effects were jointly normal with {structure} covariance matrix Ω. ").into()),
-        (any(|fit| fit.accounts.iter().any(|own| own.subjects_used < fit.cohort.account.subjects_used)), "A subject who lacked some of a model's markers contributed the others and the outcome. ".into()),
+        (any(|fit| fit.accounts.iter().any(|account| account.subjects_used < fit.cohort.account.subjects_used)), "A subject who lacked some of a model's markers contributed the others and the outcome. ".into()),
         (any(|fit| !fit.is_added && !fit.baseline.law().is_discrete()), "The markers entered a model of the hazard through the stated links (Rizopoulos, 2010; Hickey et al., 2018). ".into()),
         (any(|fit| fit.baseline.law().has_time_ratios()), "An accelerated failure time model had a Weibull law, and gave ratios of survival times. ".into()),
 (any(|fit| fit.baseline.is_profiled()), "An unspecified baseline had a jump at each distinct event time, and those were profiled out of the likelihood and of the observed information. ".into()),

@@ -2,7 +2,7 @@
 
 use super::view::View;
 use super::words::brief;
-use crate::results::{Forecast, Newcomer, Predicted, Predictions, Results};
+use crate::results::{Forecast, NewSubject, Predicted, Predictions, Results};
 use Align::{Centre, Decimal, Left};
 use jointfit_base::error::Result;
 use jointfit_base::finding::Finding;
@@ -45,7 +45,7 @@ pub fn prediction_report(
         if has_causes {
             table.heading(heading);
         }
-        for Newcomer { id, forecast, .. } in &predictions.subjects {
+        for NewSubject { id, forecast, .. } in &predictions.subjects {
             for s in place
                 .checked_sub(1)
                 .map_or(&forecast.survival, |cause| &forecast.incidences[cause])
@@ -106,7 +106,7 @@ fn centre(value: &Predicted) -> f64 {
 fn panels(
     view: &View<'_>,
     predictions: &Predictions,
-    subject: &Newcomer,
+    subject: &NewSubject,
     update: &Forecast,
 ) -> Vec<Panel> {
     let landmark = update.landmark;

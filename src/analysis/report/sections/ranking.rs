@@ -1,7 +1,7 @@
 //! The ranking of the markers, as a table and as a chart.
 
 use super::evidence::{NET, PROSPECTIVE};
-use super::view::{Entry, LEAK, View, anchor, describe};
+use super::view::{LEAK, MarkerView, View, anchor, describe};
 use super::words;
 use crate::report::outputs::Kind;
 use crate::report::sections::view::CHARTED;
@@ -41,7 +41,9 @@ pub fn table(view: &View<'_>, most: usize) -> Option<Table> {
                 .fits
                 .iter()
                 .find_map(|fit| fit.reason.as_ref().map(|reason| reason.statement.as_str()));
-            let is_frailty = entry.evidence.is_some_and(|own| own.jmfit_fit.is_some());
+            let is_frailty = entry
+                .evidence
+                .is_some_and(|evidence| evidence.jmfit_fit.is_some());
             let cause = failure
                 .filter(|_| !is_frailty)
                 .or(entry.reason())
@@ -85,7 +87,7 @@ pub fn table(view: &View<'_>, most: usize) -> Option<Table> {
     Some(table)
 }
 
-fn evidence_fields(entry: &Entry<'_>, evidence: &Evidence, table: &mut Table) -> [Field; 3] {
+fn evidence_fields(entry: &MarkerView<'_>, evidence: &Evidence, table: &mut Table) -> [Field; 3] {
     let verdict = match evidence.evidence {
         Some(strength) => capital(strength.name()),
         None => format!(
@@ -108,7 +110,7 @@ fn evidence_fields(entry: &Entry<'_>, evidence: &Evidence, table: &mut Table) ->
 }
 
 pub fn chart(view: &View<'_>) -> Result<Option<Block>> {
-    let row = |entry: &Entry<'_>| {
+    let row = |entry: &MarkerView<'_>| {
         let ranked = entry.ranked?;
         Some(RankingRow {
             label: entry.label.to_owned(),

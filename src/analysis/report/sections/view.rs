@@ -23,7 +23,7 @@ use std::collections::HashMap;
 
 /// A marker with its fits.
 #[derive(Clone)]
-pub struct Entry<'a> {
+pub struct MarkerView<'a> {
     pub summary: &'a MarkerSummary,
 
     pub label: &'a str,
@@ -42,7 +42,7 @@ pub struct View<'a> {
     pub results: &'a Results,
     pub labels: Labels<'a>,
     /// Best first, and those without a chosen fit last.
-    pub entries: Vec<Entry<'a>>,
+    pub entries: Vec<MarkerView<'a>>,
     /// Each `[[model]]`.
     pub models: Vec<SavedModel<'a>>,
     /// Only the outline and the first screen join what these contribute.
@@ -117,7 +117,7 @@ impl<'a> View<'a> {
             let fits = by_marker.remove(&summary.name).unwrap_or_default();
             let rank = ranks.get(&summary.name);
             let chosen = rank.map(|&rank| &results.chosen[rank].fit);
-            entries.push(Entry {
+            entries.push(MarkerView {
                 summary,
                 label: labels.marker(&summary.name),
                 response: labels.response(summary),
@@ -132,7 +132,7 @@ impl<'a> View<'a> {
                 fits,
             });
         }
-        let is_whole = |entry: &Entry<'_>| {
+        let is_whole = |entry: &MarkerView<'_>| {
             entry.summary.cohort < results.data.cohorts.len() && entry.fits.is_empty() != has_grid
         };
         if entries.is_empty() || results.fits.is_empty() || !entries.iter().all(is_whole) {
@@ -174,7 +174,7 @@ impl<'a> View<'a> {
             .take(PLOTTED)
     }
 
-    pub fn entry(&self, marker: &str) -> Option<&Entry<'a>> {
+    pub fn entry(&self, marker: &str) -> Option<&MarkerView<'a>> {
         self.entries
             .iter()
             .find(|entry| entry.summary.name == marker)
@@ -328,7 +328,7 @@ impl<'a> View<'a> {
         format!("{} CI", level(self.results.alpha))
     }
 
-    pub fn detailed(&self) -> &[Entry<'a>] {
+    pub fn detailed(&self) -> &[MarkerView<'a>] {
         &self.entries[..self.entries.len().min(DETAILED)]
     }
 
@@ -388,7 +388,7 @@ impl<'a> View<'a> {
 
 pub const LEAK: &str = "With TMAXI the hazard depends on the subject's own outcome, which inflates ΔAIC and biases the hazard ratio. Unrelated markers gain as well, so judge the fit against them.";
 
-impl Entry<'_> {
+impl MarkerView<'_> {
     pub fn is_clear(&self) -> bool {
         self.evidence.is_some_and(Evidence::is_clear)
     }

@@ -78,7 +78,7 @@ fn are_most_late(starts: &[Start]) -> bool {
 /// Where most subjects are seen at time 0, those who are first seen after two usual gaps are late.
 fn are_some_late(starts: &[Start]) -> bool {
     let usual_gap = total(starts, |own| own.gap) / starts.len() as f64;
-    let waits = || starts.iter().map(|own| own.wait);
+    let waits = || starts.iter().map(|start| start.wait);
     let on_time = waits().filter(|&wait| wait < 0.1 * usual_gap).count();
     let long_waits: f64 = waits().filter(|&wait| wait > 2.0 * usual_gap).sum();
     2 * on_time > starts.len() && long_waits > UNSEEN_SHARE * total(starts, |own| own.follow_up)

@@ -15,7 +15,7 @@ const GROUP: usize = 50;
 pub fn groups(outcomes: &[Outcome], predictions: &Repeats, horizon: f64) -> Vec<Band> {
     let with_risk = |(subject, &outcome): (usize, &Outcome)| {
         let own = predictions.iter().filter_map(|repeat| repeat[subject]);
-        let risks = Vec::from_iter(own.map(|prediction| 1.0 - prediction.spared));
+        let risks = Vec::from_iter(own.map(|prediction| 1.0 - prediction.event_free));
         (!risks.is_empty()).then(|| (mean(&risks), as_judged(outcome, horizon)))
     };
     let mut subjects = Vec::from_iter(outcomes.iter().enumerate().filter_map(with_risk));
@@ -35,7 +35,11 @@ fn observed(group: &[(f64, Outcome)], horizon: f64) -> Option<Band> {
     let (risks, mut outcomes): (Vec<f64>, Vec<Outcome>) = group.iter().copied().unzip();
     outcomes.sort_by(|a, b| a.exit.total_cmp(&b.exit));
     let end = outcomes.last()?.exit.min(horizon);
-    if end < horizon && outcomes.iter().any(|own| own.exit == end && !own.is_event) {
+    if end < horizon
+        && outcomes
+            .iter()
+            .any(|outcome| outcome.exit == end && !outcome.is_event)
+    {
         return None;
     }
     let [_, risk, lower, upper] = *aalen_johansen(&outcomes, 0, &[end], horizon)

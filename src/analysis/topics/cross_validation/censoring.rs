@@ -56,7 +56,7 @@ pub struct Weighted {
 
 impl Weighted {
     pub fn new(outcomes: &[Outcome], horizon: f64) -> Self {
-        let roles = Vec::from_iter(outcomes.iter().map(|&own| role(own, horizon)));
+        let roles = Vec::from_iter(outcomes.iter().map(|&outcome| role(outcome, horizon)));
         let time = |subject: &usize| as_judged(outcomes[*subject], horizon).exit;
         let is_censored = |subject: &usize| roles[*subject] == Role::Censored;
         let mut order = Vec::from_iter(0..outcomes.len());
@@ -99,8 +99,11 @@ impl Weighted {
     /// remain have the sum A of a, that adds A/n for each of the d and −A/n · d/(n − d) for each who remains.
     pub fn influences(&self, derivatives: &[f64]) -> Vec<f64> {
         let (total, size) = (derivatives.iter().sum::<f64>(), self.order.len());
-        let mut influences =
-            Vec::from_iter(derivatives.iter().map(|own| own - total / size as f64));
+        let mut influences = Vec::from_iter(
+            derivatives
+                .iter()
+                .map(|derivative| derivative - total / size as f64),
+        );
         let (mut remaining, mut carried) = (total, 0.0);
         let mut censorings = self.censorings.iter().peekable();
         for (place, &subject) in self.order.iter().enumerate() {

@@ -27,9 +27,9 @@ pub fn accuracy(
     for window in &windows {
         window.check("--accuracy")?;
     }
-    let (known, newcomers) = open(results, request, messages)?;
+    let (fitted, newcomers) = open(results, request, messages)?;
     let alone = results.find(&request.fit)?.survival_alone();
-    if let Some(text) = beyond_follow_up(&known, &horizons) {
+    if let Some(text) = beyond_follow_up(&fitted, &horizons) {
         messages.warn(text);
     }
     let sample = &newcomers.sample;
@@ -40,13 +40,13 @@ pub fn accuracy(
     };
     for window in windows {
         let subjects = followed(sample, &everyone, window);
-        let mut own = Predicted::new(&known.model, sample, &subjects, window);
-        let by = |known: &FittedModel| {
-            let all = predictions(known, sample, &subjects, window)?;
+        let mut own = Predicted::new(&fitted.model, sample, &subjects, window);
+        let by = |fitted: &FittedModel| {
+            let all = predictions(fitted, sample, &subjects, window)?;
             Some(all.into_iter().map(Some).collect())
         };
         if own.obstacle.is_none() {
-            own.joint.extend(by(&known));
+            own.joint.extend(by(&fitted));
             own.survival_alone.extend(alone.as_ref().and_then(by));
             own.obstacle = own.joint.is_empty().then(|| NOT_FINITE.into());
             own.reasons

@@ -88,8 +88,8 @@ impl Fold<'_> {
             None => followed(self.sample, held_out, window),
             Some(_) => Vec::new(),
         };
-        let by = |known: &FittedModel| {
-            predictions(known, self.sample, &subjects, window).ok_or(NOT_FINITE)
+        let by = |fitted: &FittedModel| {
+            predictions(fitted, self.sample, &subjects, window).ok_or(NOT_FINITE)
         };
         let training = followed(self.sample, kept, window);
         let last_value = match subjects.is_empty() {

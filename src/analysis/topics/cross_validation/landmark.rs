@@ -171,7 +171,10 @@ impl<'a> Landmarked<'a> {
             .collect();
         cohort.form = OutcomeForm {
             entry: None,
-            has_intervals: cohort.outcomes.iter().any(|own| own.lower.is_some()),
+            has_intervals: cohort
+                .outcomes
+                .iter()
+                .any(|outcome| outcome.lower.is_some()),
             ..cohort.form
         };
         let visits = |(marker, &mean): (usize, &f64)| {

@@ -24,7 +24,7 @@ mod tests;
 use super::followed::Followed;
 use super::topic::{Additions, Topic};
 use crate::job::Job;
-use crate::report::outputs::catalogue::Entry;
+use crate::report::outputs::catalogue::Catalogued;
 use crate::results::tables::CsvTable;
 use crate::stages::review;
 use crate::study::Study;
@@ -39,7 +39,7 @@ impl Topic for CrossValidation {
     const TABLES: &[CsvTable] = &[("cross_validation.csv", |results, out| {
         saved::write_scores(results.validated(), out)
     })];
-    const OUTPUTS: &[Entry] = outputs::CATALOGUE;
+    const OUTPUTS: &[Catalogued] = outputs::CATALOGUE;
 
     fn check(&self, _: &Job, _: &Study) -> Result<Vec<String>> {
         let folds = match &self.folds {

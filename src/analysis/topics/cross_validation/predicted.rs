@@ -161,7 +161,7 @@ impl Predicted {
         ];
         for (name, _) in models
             .into_iter()
-            .filter(|(_, repeats)| repeats.iter().any(|own| is_dominated(own)))
+            .filter(|(_, repeats)| repeats.iter().any(|repeat| is_dominated(repeat)))
         {
             let text = format!(
                 "The log score of {name} rests largely on one subject, whose outcome it thought all but impossible. An extreme value can cause that. The AUC and the Brier score hardly feel it."
@@ -177,7 +177,7 @@ impl Predicted {
         let with_role = |wanted: Role| {
             self.outcomes
                 .iter()
-                .filter(|&&own| role(own, horizon) == wanted)
+                .filter(|&&outcome| role(outcome, horizon) == wanted)
                 .count()
         };
         let is_unscored =
@@ -225,7 +225,11 @@ impl Predicted {
 /// Whether one subject's log score is far below the mean, and gives most of their variance.
 fn is_dominated(predictions: &[Option<Prediction>]) -> bool {
     const FAR: f64 = 25.0;
-    let logs = Vec::from_iter(predictions.iter().filter_map(|&own| own?.log_score));
+    let logs = Vec::from_iter(
+        predictions
+            .iter()
+            .filter_map(|&prediction| prediction?.log_score),
+    );
     let centre = mean(&logs);
     let squares: f64 = logs.iter().map(|log| (log - centre).powi(2)).sum();
     logs.iter()

@@ -81,7 +81,7 @@ impl Judge<'_> {
             if !weighted.roles.contains(&Role::Case) || !weighted.roles.contains(&Role::Control) {
                 continue;
             }
-            let chances = Vec::from_iter(own.iter().map(|own| own.spared));
+            let chances = Vec::from_iter(own.iter().map(|own| own.event_free));
             let fold_of =
                 |subject: &usize| self.folds.get(repeat).map_or(0, |folds| folds[*subject]);
             let folds = Vec::from_iter(subjects.iter().map(fold_of));
@@ -112,7 +112,10 @@ impl Judge<'_> {
 
     fn symmetric(&self, Estimate { value, influences }: &Estimate) -> Score {
         let size = influences.len() as f64;
-        let squares: f64 = influences.iter().map(|own| own * own).sum();
+        let squares: f64 = influences
+            .iter()
+            .map(|influence| influence * influence)
+            .sum();
         let se = (squares * size / (size - 1.0)).sqrt();
         Score {
             estimate: *value,
@@ -139,7 +142,7 @@ impl Judge<'_> {
 fn log_score(predictions: &[Prediction]) -> Option<Estimate> {
     let logs: Vec<f64> = predictions
         .iter()
-        .map(|own| own.log_score)
+        .map(|prediction| prediction.log_score)
         .collect::<Option<_>>()?;
     let value = mean(&logs);
     let influence = |log: &f64| (log - value) / logs.len() as f64;

@@ -7,7 +7,7 @@ use super::settings::{self, CrossValidation};
 use crate::results::SavedFit;
 use crate::study::Division;
 use crate::topics::followed::Followed;
-use crate::work::{Keyer, Piece, Stage, with_sample};
+use crate::work::{Keyer, Phase, Piece, with_sample};
 use jointfit_core::fit::Engine;
 use jointfit_core::model::Model;
 use jointfit_core::sample::Sample;
@@ -94,7 +94,7 @@ impl<'a> Folds<'a> {
     }
 }
 
-impl Stage for Folds<'_> {
+impl Phase for Folds<'_> {
     type Done = HeldOut;
     const TITLE: &'static str = "Fitting folds";
 

@@ -150,7 +150,13 @@ fn each_influence_is_what_leaving_the_subject_out_changes() {
     }
     for score in [auc, brier] {
         let whole = score(&chances, &Weighted::new(&outcomes, 4.0));
-        let typical = (whole.influences.iter().map(|own| own * own).sum::<f64>() / 600.0).sqrt();
+        let typical = (whole
+            .influences
+            .iter()
+            .map(|influence| influence * influence)
+            .sum::<f64>()
+            / 600.0)
+            .sqrt();
         for subject in 0..100 {
             let (mut outcomes, mut chances) = (outcomes.clone(), chances.clone());
             outcomes.remove(subject);
@@ -169,7 +175,7 @@ fn a_difference_takes_the_subjects_that_both_predict_and_repeats_are_averaged() 
     let with = |logs: [f64; 6]| {
         let prediction = |log: f64| {
             log.is_finite().then_some(Prediction {
-                spared: 0.5,
+                event_free: 0.5,
                 log_score: Some(log),
             })
         };
@@ -257,7 +263,7 @@ fn no_held_out_outcome_or_later_measurement_changes_a_prediction() {
                 own.last_value.unwrap_or_default(),
             ]
             .concat();
-            Vec::from_iter(all.iter().map(|own| own.spared))
+            Vec::from_iter(all.iter().map(|own| own.event_free))
         };
         assert!(chances(sample).len() >= 2 * held_out.len() && held_out.len() > 10);
         assert_eq!(chances(sample), chances(&changed), "{survival}");
@@ -288,7 +294,7 @@ fn the_log_score_is_a_density_whose_events_sum_to_the_predicted_risk() {
     for (outcome, survival, markers) in cases {
         let (model, sample) = &pbc_model(312, outcome, survival, markers);
 
-        let known = Refit::new(model, sample, &sample.cohort, engine())
+        let fitted = Refit::new(model, sample, &sample.cohort, engine())
             .unwrap()
             .joint;
         let subjects = followed(sample, &Vec::from_iter((0..312).step_by(40)), WINDOW);
@@ -303,7 +309,7 @@ fn the_log_score_is_a_density_whose_events_sum_to_the_predicted_risk() {
                     cause: cause.unwrap_or(0),
                     lower,
                 };
-                predictions(&known, &own, &[0], WINDOW).unwrap()[0]
+                predictions(&fitted, &own, &[0], WINDOW).unwrap()[0]
             };
             let chance = |own: Prediction| own.log_score.unwrap().exp();
             let incidence = |cause: usize| -> f64 {
@@ -312,11 +318,11 @@ fn the_log_score_is_a_density_whose_events_sum_to_the_predicted_risk() {
                     .map(|(x, w)| 3.0 * w * chance(had(2.0 + 3.0 * x, Some(cause), None)))
                     .sum()
             };
-            let (survivor, causes) = (had(9.0, None, None), known.layout.hazards.len());
+            let (survivor, causes) = (had(9.0, None, None), fitted.layout.hazards.len());
             let total = chance(survivor) + (0..causes).map(incidence).sum::<f64>();
             assert!((total - 1.0).abs() < 1e-4, "{survival} {total}");
             assert!(
-                (1.0 - survivor.spared - incidence(0)).abs() < 1e-4,
+                (1.0 - survivor.event_free - incidence(0)).abs() < 1e-4,
                 "{survival}"
             );
             if causes == 1 {

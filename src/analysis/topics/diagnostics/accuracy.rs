@@ -5,23 +5,25 @@ use crate::predict::{beyond_follow_up, splits_interval};
 use crate::topics::auc::{WeightedPrediction, auc};
 use jointfit_base::finding::Findings;
 use jointfit_base::summary::finite;
-use jointfit_core::fitted::{FittedModel, Outlook, Predictors, SufficientStatistics, plug_in};
+use jointfit_core::fitted::{
+    FittedModel, PredictedCurves, Predictors, SufficientStatistics, plug_in,
+};
 use jointfit_core::model::limits::Feature;
 use jointfit_core::sample::{Sample, Window};
 use rayon::prelude::*;
 
 /// A row for each cause.
 pub fn measure(
-    known: &FittedModel,
+    fitted: &FittedModel,
     everyone: &Sample,
     Window { landmark, horizon }: Window,
     messages: &mut Findings,
 ) -> Vec<Accuracy> {
     let is_split = [landmark, horizon]
         .iter()
-        .any(|&time| splits_interval(&known.model.baseline, time));
+        .any(|&time| splits_interval(&fitted.model.baseline, time));
     if let Some(obstacle) =
-        known.model.obstacle(&[Feature::Prediction]).or(is_split
+        fitted.model.obstacle(&[Feature::Prediction]).or(is_split
             .then_some("a probit model's landmark and horizon must be ends of its intervals"))
     {
         messages.note(format!(
@@ -29,7 +31,7 @@ pub fn measure(
         ));
         return Vec::new();
     }
-    if let Some(text) = beyond_follow_up(known, &[horizon]) {
+    if let Some(text) = beyond_follow_up(fitted, &[horizon]) {
         messages.warn(text);
     }
     // Beyond those of a window, it weighs the subjects whose interval spans the landmark.
@@ -39,13 +41,13 @@ pub fn measure(
     };
     let alive = Vec::from_iter((0..everyone.subjects()).filter(is_followed));
     let sample = everyone.with_visits_until(&alive, |_| landmark);
-    let end = if known.outcome_form().has_intervals {
-        horizon.max(known.model.baseline.horizon)
+    let end = if fitted.outcome_form().has_intervals {
+        horizon.max(fitted.model.baseline.horizon)
     } else {
         horizon
     };
-    let predictors = Predictors::new(known, &sample, end);
-    let judged = if horizon <= known.model.baseline.last_time() {
+    let predictors = Predictors::new(fitted, &sample, end);
+    let judged = if horizon <= fitted.model.baseline.last_time() {
         alive.len()
     } else {
         0
@@ -65,7 +67,7 @@ pub fn measure(
         Accuracy {
             landmark,
             horizon,
-            cause: (known.incidences() > 0).then_some(cause),
+            cause: (fitted.incidences() > 0).then_some(cause),
             at_risk: alive.len(),
             events,
             auc: auc(&subjects, |_| 0)
@@ -74,7 +76,7 @@ pub fn measure(
             brier: finite(brier(&subjects)),
         }
     };
-    (0..known.layout.hazards.len()).map(row).collect()
+    (0..fitted.layout.hazards.len()).map(row).collect()
 }
 
 /// For each cause. A case has an event of that cause by the horizon, and every other subject is a control.
@@ -85,16 +87,19 @@ fn judge(
     landmark: f64,
     horizon: f64,
 ) -> Vec<WeightedPrediction> {
-    let (known, baseline) = (predictors.known, &predictors.known.model.baseline);
+    let (fitted, baseline) = (predictors.fitted, &predictors.fitted.model.baseline);
     let outcome = predictors.sample.cohort.outcomes[subject];
-    let statistics = SufficientStatistics::new(known, predictors.sample, subject, landmark);
+    let statistics = SufficientStatistics::new(fitted, predictors.sample, subject, landmark);
     let outlook = |marks: &[f64]| plug_in(predictors, subject, &statistics, marks);
     let spared_from = |time: f64| match outlook(&[time, horizon]) {
-        Outlook {
+        PredictedCurves {
             survival,
             incidences,
         } if incidences.is_empty() => vec![survival[1]],
-        Outlook { incidences, .. } => incidences.iter().map(|own| 1.0 - own[1]).collect(),
+        PredictedCurves { incidences, .. } => incidences
+            .iter()
+            .map(|incidence| 1.0 - incidence[1])
+            .collect(),
     };
     let predicted = spared_from(landmark);
     if let Some(lower) = outcome.lower {

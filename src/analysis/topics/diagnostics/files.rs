@@ -37,14 +37,14 @@ pub fn tables(
     subjects: &[Subject],
     checks: &Checks,
 ) -> Vec<(String, String)> {
-    let (model, sample) = (&predictors.known.model, predictors.sample);
-    let names = effect_names(predictors.known);
+    let (model, sample) = (&predictors.fitted.model, predictors.sample);
+    let names = effect_names(predictors.fitted);
     let marker = |row: &Row| &model.definition.markers[row.marker].name;
     let effects = csv_text(&["id", "marker", "term", "mean", "mode", "se"], |csv| {
-        for own in subjects {
+        for subject in subjects {
             for (k, (marker, term)) in names.iter().enumerate() {
-                csv.texts([sample.id(own.place), marker, term]);
-                csv.numbers([own.mean[k], own.mode[k], own.spread[k]].map(Some));
+                csv.texts([sample.id(subject.place), marker, term]);
+                csv.numbers([subject.mean[k], subject.mode[k], subject.spread[k]].map(Some));
                 csv.end_row()?;
             }
         }
@@ -61,9 +61,9 @@ pub fn tables(
     let observed = csv_text(
         &[&["id", "marker"][..], &OF_A_ROW, &further].concat(),
         |csv| {
-            for own in subjects {
-                for row in &own.observed {
-                    csv.text(sample.id(own.place)).text(marker(row));
+            for subject in subjects {
+                for row in &subject.observed {
+                    csv.text(sample.id(subject.place)).text(marker(row));
                     csv.numbers(numbers(row).map(Some))
                         .texts(side(row))
                         .end_row()?;
@@ -74,9 +74,9 @@ pub fn tables(
     );
     let header = [&["id", "marker", "imputation"][..], &OF_A_ROW, &further].concat();
     let imputed = csv_text(&header, |csv| {
-        for own in subjects {
-            for row in &own.imputed {
-                csv.text(sample.id(own.place)).text(marker(row));
+        for subject in subjects {
+            for row in &subject.imputed {
+                csv.text(sample.id(subject.place)).text(marker(row));
                 csv.count(row.imputation);
                 for value in numbers(row) {
                     csv.brief(value);
@@ -91,14 +91,14 @@ pub fn tables(
     let mut header = vec!["id", "time", "event", "cox_snell", "martingale", "aft"];
     header.extend(by_cause.iter().map(String::as_str));
     let survival = csv_text(&header, |csv| {
-        for own in subjects {
-            let outcome = sample.cohort.outcomes[own.place];
+        for subject in subjects {
+            let outcome = sample.cohort.outcomes[subject.place];
             let event = f64::from(outcome.is_event);
-            let has_aft = own.hazard > 0.0 && !model.baseline.law().is_discrete();
-            csv.text(sample.id(own.place));
-            csv.numbers([outcome.exit, event, own.hazard, event - own.hazard].map(Some));
-            csv.number(has_aft.then(|| own.hazard.ln()));
-            for (cause, hazard) in own.by_cause.iter().enumerate() {
+            let has_aft = subject.hazard > 0.0 && !model.baseline.law().is_discrete();
+            csv.text(sample.id(subject.place));
+            csv.numbers([outcome.exit, event, subject.hazard, event - subject.hazard].map(Some));
+            csv.number(has_aft.then(|| subject.hazard.ln()));
+            for (cause, hazard) in subject.by_cause.iter().enumerate() {
                 csv.number(Some(f64::from(outcome.of_cause(cause).is_event) - hazard));
             }
             csv.end_row()?;

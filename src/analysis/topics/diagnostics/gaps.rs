@@ -44,13 +44,13 @@ pub struct GapModel<'a> {
 }
 
 /// One value of the parameters.
-pub struct Pace {
+pub struct GapParameters {
     coefficients: DVector<f64>,
     shape: f64,
     variance: f64,
 }
 
-impl Pace {
+impl GapParameters {
     fn new(point: &[f64], width: usize) -> Self {
         Self {
             coefficients: DVector::from_column_slice(&point[..width]),
@@ -80,7 +80,7 @@ impl Objective for Likelihood {
     /// The frailty integrates to Πₖ (1 + kv) · (1 + vA)^(−1/v − d), with k from 0 to d − 1.
     fn expand(&self, point: &[f64]) -> Expansion {
         let width = self.0.iter().flatten().next().map_or(0, |gap| gap.x.len());
-        let (pace, size) = (Pace::new(point, width), point.len());
+        let (pace, size) = (GapParameters::new(point, width), point.len());
         let mut value = 0.0;
         let mut gradient = DVector::zeros(size);
         let mut information = DMatrix::zeros(size, size);
@@ -184,7 +184,7 @@ impl<'a> GapModel<'a> {
         }
         let mut optimum = newton(&likelihood, &vec![0.0; width + 1], LIMITS);
         // The slope in v at 0 tells whether subjects differ more than chance allows.
-        let plain = Pace::new(&optimum.point, width);
+        let plain = GapParameters::new(&optimum.point, width);
         let totals = likelihood.0.iter().map(|gaps| plain.totals(gaps));
         if totals.map(|(d, a)| (d - a).powi(2) - d).sum::<f64>() > 0.0 {
             optimum = newton(&likelihood, &[&optimum.point[..], &[-2.0]].concat(), LIMITS);
@@ -211,21 +211,21 @@ impl<'a> GapModel<'a> {
     }
 
     /// v is drawn on its own scale, since near 0 its logarithm is all but unknown.
-    pub fn draw(&self, rng: &mut impl Rng) -> Pace {
+    pub fn draw(&self, rng: &mut impl Rng) -> GapParameters {
         let step =
             &self.spread * DVector::from_fn(self.spread.ncols(), |_, _| rng.sample(StandardNormal));
         let variance = self.estimates.get(self.width() + 1).map_or(0.0, |log| {
             log.exp() * (1.0 + step[self.width() + 1]).max(0.0)
         });
-        Pace {
+        GapParameters {
             variance,
-            ..Pace::new((&self.estimates + step).as_slice(), self.width())
+            ..GapParameters::new((&self.estimates + step).as_slice(), self.width())
         }
     }
 
     pub fn summary(&self, marker: &str) -> VisitModel {
         let (width, covariance) = (self.width(), &self.covariance);
-        let pace = Pace::new(self.estimates.as_slice(), width);
+        let pace = GapParameters::new(self.estimates.as_slice(), width);
         let se = |place: usize| covariance[(place, place)].sqrt();
         // In the user's unit of time, log φ is less by ψ log(unit).
         let shift = pace.shape * self.log_unit;
@@ -257,7 +257,12 @@ impl<'a> GapModel<'a> {
     }
 
     /// With a frailty drawn from its posterior, which is a gamma law too.
-    pub fn visitor(&'a self, subject: usize, pace: &'a Pace, rng: &mut impl Rng) -> Visitor<'a> {
+    pub fn visitor(
+        &'a self,
+        subject: usize,
+        pace: &'a GapParameters,
+        rng: &mut impl Rng,
+    ) -> Visitor<'a> {
         let (d, a) = pace.totals(&self.likelihood.0[subject]);
         let v = pace.variance;
         let last = self.series.rows(subject).end - 1;
@@ -283,7 +288,7 @@ impl<'a> GapModel<'a> {
 /// One subject's visits after the exit.
 pub struct Visitor<'a> {
     model: &'a GapModel<'a>,
-    pace: &'a Pace,
+    pace: &'a GapParameters,
     frailty: f64,
     time: f64,
     /// How long the coming gap is known to have lasted.

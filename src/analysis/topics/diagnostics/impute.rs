@@ -1,13 +1,13 @@
 //! The measurements that each subject would have had after leaving: sections 4.2 and 4.3 of the paper.
 
-use super::gaps::{GapModel, Pace};
+use super::gaps::{GapModel, GapParameters};
 use super::residuals::Subject;
 use super::saved::VisitModel;
 use super::settings::{Diagnostics, Schedule};
 use crate::study::Limits;
 use jointfit_base::limits;
 use jointfit_core::fitted::{
-    Conditional, MeanAt, ParameterValues, Predictors, Sampler, SufficientStatistics,
+    EffectsPosterior, MeanAt, ParameterValues, Predictors, Sampler, SufficientStatistics,
 };
 use jointfit_core::math::random::stream;
 use jointfit_core::model::Measurement;
@@ -24,7 +24,7 @@ pub struct Imputer<'a> {
     /// Empty where visits are random.
     pub planned: &'a [f64],
     /// Where they are, each modelled marker's model, with a draw of it for each imputation.
-    gaps: Vec<Option<(GapModel<'a>, Vec<Pace>)>>,
+    gaps: Vec<Option<(GapModel<'a>, Vec<GapParameters>)>>,
     /// Each marker's.
     pub limits: Vec<Limits<'a>>,
     pub seed: u64,
@@ -37,7 +37,7 @@ impl<'a> Imputer<'a> {
         options: &'a Diagnostics,
         seed: u64,
     ) -> Result<Option<Self>, String> {
-        let (known, sample, count) = (predictors.known, predictors.sample, options.imputations);
+        let (fitted, sample, count) = (predictors.fitted, predictors.sample, options.imputations);
         let Some(schedule) = options.schedule.as_ref().filter(|_| count > 0) else {
             return Ok(None);
         };
@@ -46,8 +46,8 @@ impl<'a> Imputer<'a> {
         } else {
             &[]
         };
-        let forms = &known.model.definition.markers;
-        let end = known.model.baseline.horizon;
+        let forms = &fitted.model.definition.markers;
+        let end = fitted.model.baseline.horizon;
         let trials = if planned.is_empty() {
             &[0.377 * end, 0.713 * end][..]
         } else {
@@ -56,7 +56,7 @@ impl<'a> Imputer<'a> {
         let has_value = |marker: usize| {
             trials
                 .iter()
-                .map(|&time| known.mean_at(sample, marker, 0, time))
+                .map(|&time| fitted.mean_at(sample, marker, 0, time))
                 .all(|MeanAt { design, .. }| {
                     design
                         .x
@@ -65,7 +65,7 @@ impl<'a> Imputer<'a> {
                         .all(|value| value.is_finite())
                 })
         };
-        if let Some(obstacle) = known.model.obstacle(&[Feature::Imputation]) {
+        if let Some(obstacle) = fitted.model.obstacle(&[Feature::Imputation]) {
             return Err(obstacle.into());
         }
         let obstacles = [
@@ -82,7 +82,7 @@ impl<'a> Imputer<'a> {
                 "the visit model needs every subject to have every marker",
             ),
             (
-                !known.can_draw(),
+                !fitted.can_draw(),
                 "the estimates have no covariance matrix to draw from",
             ),
             (
@@ -91,7 +91,7 @@ impl<'a> Imputer<'a> {
             ),
             (
                 forms.iter().any(|form| form.process)
-                    && planned.last() > known.model.baseline.knots.last(),
+                    && planned.last() > fitted.model.baseline.knots.last(),
                 "a visit lies beyond the last interval of the process",
             ),
         ];
@@ -99,7 +99,7 @@ impl<'a> Imputer<'a> {
             return Err(obstacle.into());
         }
         let mut rng = stream(seed, "imputation", 0);
-        let thetas = (0..count).map(|_| known.draw(&mut rng)).collect();
+        let thetas = (0..count).map(|_| fitted.draw(&mut rng)).collect();
 
         let mut gaps = Vec::new();
         for (form, visits) in forms.iter().zip(&sample.markers) {
@@ -131,7 +131,7 @@ impl<'a> Imputer<'a> {
     }
 
     pub fn visit_models(&self) -> Vec<VisitModel> {
-        let forms = &self.predictors.known.model.definition.markers;
+        let forms = &self.predictors.fitted.model.definition.markers;
         forms
             .iter()
             .zip(&self.gaps)
@@ -142,7 +142,7 @@ impl<'a> Imputer<'a> {
     /// A marker's m at a time, with the covariates of the subject's last visit by then.
     pub fn mean_at(&self, subject: usize, marker: usize, time: f64) -> MeanAt {
         let sample = self.predictors.sample;
-        self.predictors.known.mean_at(
+        self.predictors.fitted.mean_at(
             sample,
             marker,
             sample.markers[marker].series.row_at(subject, time),
@@ -152,10 +152,10 @@ impl<'a> Imputer<'a> {
 
     /// Adds the imputed rows. Their residuals use the same estimates as the observed ones.
     pub fn complete(&self, own: &mut Subject) {
-        let (known, sample, subject) = (self.predictors.known, self.predictors.sample, own.place);
+        let (fitted, sample, subject) = (self.predictors.fitted, self.predictors.sample, own.place);
         let exit = sample.cohort.outcomes[subject].exit;
-        let end = known.model.baseline.horizon;
-        let forms = &known.model.definition.markers;
+        let end = fitted.model.baseline.horizon;
+        let forms = &fitted.model.definition.markers;
         let modelled =
             Vec::from_iter((0..forms.len()).filter(|&marker| forms[marker].is_modelled()));
         let missed = |&marker: &usize| {
@@ -175,9 +175,9 @@ impl<'a> Imputer<'a> {
             return;
         }
         let mut line = self.predictors.outcome(subject, POINTS);
-        let statistics = SufficientStatistics::new(known, sample, subject, f64::INFINITY);
-        line.set(&known.estimates);
-        let mut posterior = Conditional::new(known, &statistics, &known.estimates);
+        let statistics = SufficientStatistics::new(fitted, sample, subject, f64::INFINITY);
+        line.set(&fitted.estimates);
+        let mut posterior = EffectsPosterior::new(fitted, &statistics, &fitted.estimates);
         let mut sampler = Sampler::new(posterior.mode(&line));
         let mut whiteners = own.whiteners.clone();
         let mut rng = stream(self.seed, &format!("imputation {}", sample.id(subject)), 0);
@@ -188,17 +188,17 @@ impl<'a> Imputer<'a> {
             for (&marker, missed) in modelled.iter().zip(&missed) {
                 let whitener = &mut whiteners[marker];
                 whitener.reset(&own.whiteners[marker]);
-                let (law, series) = (known.law(marker, theta), &sample.markers[marker].series);
+                let (law, series) = (fitted.law(marker, theta), &sample.markers[marker].series);
                 // It has the offset of the last visit.
                 let visit = Measurement {
                     offset: series.at(series.rows(subject).end - 1).offset,
                     ..Measurement::NONE
                 };
                 let mut measure = |time: f64, mean_at: &MeanAt, rng: &mut ChaCha8Rng| {
-                    let value = law.draw(mean_at.value(known, theta, effects), visit.offset, rng);
+                    let value = law.draw(mean_at.value(fitted, theta, effects), visit.offset, rng);
                     let drawn = self.limits[marker].recorded(subject, time, visit, value);
                     own.imputed.push(whitener.row(
-                        known,
+                        fitted,
                         (marker, imputation + 1),
                         (time, drawn),
                         mean_at,

@@ -50,7 +50,7 @@ impl<'a> Sums<'a> {
                 cells: Vec::new(),
             };
         };
-        let (sample, end) = (predictors.sample, predictors.known.model.baseline.horizon);
+        let (sample, end) = (predictors.sample, predictors.fitted.model.baseline.horizon);
         let edges: Vec<f64> = match planned {
             [] => (1..STEPS)
                 .map(|step| end * step as f64 / STEPS as f64)
@@ -73,7 +73,7 @@ impl<'a> Sums<'a> {
 
     pub fn add(&mut self, own: &Subject) {
         let Some(imputer) = self.imputer else { return };
-        let (known, sample) = (imputer.predictors.known, imputer.predictors.sample);
+        let (fitted, sample) = (imputer.predictors.fitted, imputer.predictors.sample);
         let arm = sample
             .cohort
             .arm
@@ -84,8 +84,8 @@ impl<'a> Sums<'a> {
             &format!("simulated {}", sample.id(own.place)),
             0,
         );
-        let q = known.layout.effects();
-        let mut effects = Vec::with_capacity(known.layout.effects() * self.layers);
+        let q = fitted.layout.effects();
+        let mut effects = Vec::with_capacity(fitted.layout.effects() * self.layers);
         let (mut normal, mut drawn) = (DVector::zeros(q), DVector::zeros(q));
         for theta in &imputer.thetas {
             for value in normal.iter_mut() {
@@ -94,9 +94,9 @@ impl<'a> Sums<'a> {
             theta.root.mul_to(&normal, &mut drawn);
             effects.extend_from_slice(drawn.as_slice());
         }
-        let forms = &known.model.definition.markers;
+        let forms = &fitted.model.definition.markers;
         let laws_at =
-            |theta| Vec::from_iter((0..forms.len()).map(|marker| known.law(marker, theta)));
+            |theta| Vec::from_iter((0..forms.len()).map(|marker| fitted.law(marker, theta)));
         let laws = Vec::from_iter(imputer.thetas.iter().map(laws_at));
         // Planned visits come again in every imputation, so their mean_at are kept.
         let mut kept =
@@ -125,7 +125,7 @@ impl<'a> Sums<'a> {
                 );
                 if let Some(imputation) = layer.checked_sub(1) {
                     let m = mean_at.value(
-                        known,
+                        fitted,
                         &imputer.thetas[imputation],
                         &effects[imputation * q..][..q],
                     );

@@ -18,7 +18,7 @@ pub mod stage;
 use super::followed::Followed;
 use super::topic::{Additions, Topic};
 use crate::job::Job;
-use crate::report::outputs::catalogue::Entry;
+use crate::report::outputs::catalogue::Catalogued;
 use crate::results::PLOTTED;
 use crate::stages::review;
 use crate::study::Study;
@@ -56,7 +56,7 @@ pub fn paths<'a>(
 
 impl Topic for Diagnostics {
     type Saved = AllChecks;
-    const OUTPUTS: &[Entry] = outputs::CATALOGUE;
+    const OUTPUTS: &[Catalogued] = outputs::CATALOGUE;
 
     fn check(&self, _: &Job, _: &Study) -> Result<Vec<String>> {
         let imputations = count(self.imputations, "imputation");

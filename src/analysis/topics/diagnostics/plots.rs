@@ -23,21 +23,21 @@ pub fn plots(
     imputations: usize,
     sums: &Sums<'_>,
 ) -> Plots {
-    let (known, sample) = (predictors.known, predictors.sample);
+    let (fitted, sample) = (predictors.fitted, predictors.sample);
     let mut markers = Vec::new();
-    for (marker, form) in known.model.definition.markers.iter().enumerate() {
+    for (marker, form) in fitted.model.definition.markers.iter().enumerate() {
         if !form.is_modelled() {
             continue;
         }
         let (mut observed, mut imputed, mut martingale) = (Vec::new(), Vec::new(), Vec::new());
         let series = &sample.markers[marker].series;
-        for own in subjects {
-            observed.extend(own.observed.iter().filter(|row| row.marker == marker));
-            imputed.extend(own.imputed.iter().filter(|row| row.marker == marker));
-            let Outcome { exit, is_event, .. } = sample.cohort.outcomes[own.place];
-            let mean_at = known.mean_at(sample, marker, series.row_at(own.place, exit), exit);
-            let at_exit = mean_at.value(known, &known.estimates, own.mean.as_slice());
-            martingale.push((at_exit, f64::from(is_event) - own.hazard));
+        for subject in subjects {
+            observed.extend(subject.observed.iter().filter(|row| row.marker == marker));
+            imputed.extend(subject.imputed.iter().filter(|row| row.marker == marker));
+            let Outcome { exit, is_event, .. } = sample.cohort.outcomes[subject.place];
+            let mean_at = fitted.mean_at(sample, marker, series.row_at(subject.place, exit), exit);
+            let at_exit = mean_at.value(fitted, &fitted.estimates, subject.mean.as_slice());
+            martingale.push((at_exit, f64::from(is_event) - subject.hazard));
         }
         let panel = |point: &dyn Fn(&Row) -> Point| {
             let points = |rows: &[&Row]| finite(rows.iter().copied().map(point));
@@ -54,7 +54,7 @@ pub fn plots(
         });
     }
     let mut effects = Vec::new();
-    for (k, (marker, term)) in effect_names(known).into_iter().enumerate() {
+    for (k, (marker, term)) in effect_names(fitted).into_iter().enumerate() {
         effects.push(Caterpillar {
             marker: marker.to_owned(),
             term,
@@ -92,8 +92,8 @@ fn caterpillar(subjects: &[Subject], k: usize) -> Vec<[f64; 4]> {
 /// Each arm's Kaplan-Meier curve of the Cox-Snell residuals.
 fn cox_snell(cohort: &Cohort, subjects: &[Subject]) -> Vec<Vec<Point>> {
     let mut residuals = cohort.outcomes.clone();
-    for own in subjects {
-        residuals[own.place] = own.exponential;
+    for subject in subjects {
+        residuals[subject.place] = subject.exponential;
     }
     let mut curves = Vec::new();
     for (level, members) in cohort.arms() {

@@ -219,7 +219,7 @@ pub fn check(
             let added = Vec::from_iter(
                 members
                     .iter()
-                    .filter(|own| !own.timed.is_empty())
+                    .filter(|member| !member.timed.is_empty())
                     .map(|own| own.place),
             );
             let tested = estimates
@@ -287,7 +287,7 @@ fn effects_over_time(
             let time = model.baseline.horizon * step as f64 / STEPS as f64;
             let alike = members
                 .iter()
-                .filter(|own| (own.effect, &own.steady) == (first.effect, &first.steady));
+                .filter(|member| (member.effect, &member.steady) == (first.effect, &first.steady));
             let weights = alike.map(|own| (own.place, recipe.at(&own.timed, time, &[]).value));
             let (estimate, se) = estimates.combination(&Vec::from_iter(weights));
             let margin = critical_value * se;

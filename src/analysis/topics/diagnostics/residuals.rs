@@ -9,7 +9,7 @@
 //! randomised quantile residuals, Φ⁻¹(U) with U uniform between P(Y < y) and P(Y ≤ y). Source: Dunn and Smyth (1996).
 
 use jointfit_core::fitted::{
-    Conditional, FittedModel, MeanAt, Predictors, SufficientStatistics, Timeline,
+    EffectsPosterior, FittedModel, MeanAt, Predictors, SufficientStatistics, Timeline,
 };
 use jointfit_core::math::random::stream;
 use jointfit_core::math::{Lanes, normal};
@@ -127,17 +127,17 @@ impl Whitener {
     /// The row of the marker's next visit. `effects` is the posterior mean.
     pub fn row(
         &mut self,
-        known: &FittedModel,
+        fitted: &FittedModel,
         (marker, imputation): (usize, usize),
         (time, measurement): (f64, Measurement),
         mean_at: &MeanAt,
         effects: &[f64],
         rng: &mut impl Rng,
     ) -> Row {
-        let mut fitted =
-            [&[], effects].map(|effects| mean_at.value(known, &known.estimates, effects));
-        let mut residuals = fitted.map(|fitted| measurement.value - fitted);
-        let z = mean_at.loading(known, &known.estimates, effects);
+        let mut means =
+            [&[], effects].map(|effects| mean_at.value(fitted, &fitted.estimates, effects));
+        let mut residuals = means.map(|mean| measurement.value - mean);
+        let z = mean_at.loading(fitted, &fitted.estimates, effects);
         let standardised = match self.law.normal_sd() {
             Some(sigma) if self.has_closed_form => {
                 [self.next(&z, residuals[0], sigma), residuals[1] / sigma]
@@ -147,9 +147,9 @@ impl Whitener {
                 let (spreads, share) =
                     ([z.dot(&(&self.covariance * &z)).sqrt(), 0.0], rng.random());
                 let [marginal, subject] = [0, 1].map(|kind| {
-                    quantile_residual(&self.law, measurement, (fitted[kind], spreads[kind]), share)
+                    quantile_residual(&self.law, measurement, (means[kind], spreads[kind]), share)
                 });
-                (fitted, residuals) = ([marginal[0], subject[0]], [marginal[1], subject[1]]);
+                (means, residuals) = ([marginal[0], subject[0]], [marginal[1], subject[1]]);
                 [marginal[2], subject[2]]
             }
         };
@@ -158,7 +158,7 @@ impl Whitener {
             imputation,
             time,
             measurement,
-            fitted,
+            fitted: means,
             residuals,
             standardised,
         }
@@ -204,28 +204,32 @@ fn quantile_residual(
 
 impl Subject {
     pub fn new(predictors: &Predictors<'_>, place: usize, seed: u64) -> Self {
-        let known = predictors.known;
+        let fitted = predictors.fitted;
         let sample = predictors.sample;
-        let theta = &predictors.known.estimates;
+        let theta = &predictors.fitted.estimates;
         let mut line = predictors.outcome(place, POINTS);
         line.set(theta);
-        let mut posterior = Conditional::new(
-            known,
-            &SufficientStatistics::new(known, sample, place, f64::INFINITY),
+        let mut posterior = EffectsPosterior::new(
+            fitted,
+            &SufficientStatistics::new(fitted, sample, place, f64::INFINITY),
             theta,
         );
         let mode = posterior.mode(&line);
         let (mean, spread) = posterior.moments(&line, &mode, place);
-        let (hazard, exponential) =
-            survival_residual(known, &line, sample.cohort.outcomes[place], mean.as_slice());
-        let by_cause = if known.incidences() > 0 {
+        let (hazard, exponential) = survival_residual(
+            fitted,
+            &line,
+            sample.cohort.outcomes[place],
+            mean.as_slice(),
+        );
+        let by_cause = if fitted.incidences() > 0 {
             line.hazards_by_cause(mean.as_slice())
         } else {
             Vec::new()
         };
         let (mut observed, mut whiteners) = (Vec::new(), Vec::new());
         let mut rng = stream(seed, &format!("residuals {}", sample.id(place)), 0);
-        for (marker, (form, visits)) in known
+        for (marker, (form, visits)) in fitted
             .model
             .definition
             .markers
@@ -237,17 +241,17 @@ impl Subject {
                 &visits.series,
                 theta
                     .root
-                    .rows_range(known.layout.markers[marker].effects.clone()),
+                    .rows_range(fitted.layout.markers[marker].effects.clone()),
             );
             let whitener = whiteners.push_mut(Whitener::new(
                 root * root.transpose(),
-                known.law(marker, theta),
+                fitted.law(marker, theta),
                 form.response.is_plain(),
             ));
             for row in series.measured(place).filter(|_| form.is_modelled()) {
-                let mean_at = known.mean_at(sample, marker, row, series.time[row]);
+                let mean_at = fitted.mean_at(sample, marker, row, series.time[row]);
                 observed.push(whitener.row(
-                    known,
+                    fitted,
                     (marker, 0),
                     (series.time[row], series.at(row)),
                     &mean_at,
@@ -275,12 +279,12 @@ impl Subject {
 
 /// A [`Subject`]'s `hazard` and `exponential`.
 fn survival_residual(
-    known: &FittedModel,
+    fitted: &FittedModel,
     line: &Timeline<'_>,
     outcome: Outcome,
     effects: &[f64],
 ) -> (f64, Outcome) {
-    if known.model.baseline.law().is_discrete() {
+    if fitted.model.baseline.law().is_discrete() {
         let mut chances = Vec::from_iter(line.event_probabilities(effects));
         let total = chances.iter().sum();
         if let Some(last) = chances.last_mut().filter(|_| outcome.is_event) {
@@ -304,14 +308,14 @@ fn survival_residual(
 }
 
 /// Each element of b, as its marker and its term.
-pub fn effect_names(known: &FittedModel) -> Vec<(&str, String)> {
+pub fn effect_names(fitted: &FittedModel) -> Vec<(&str, String)> {
     let mut names = Vec::new();
-    for (form, places) in known
+    for (form, places) in fitted
         .model
         .definition
         .markers
         .iter()
-        .zip(&known.layout.markers)
+        .zip(&fitted.layout.markers)
     {
         let terms = form
             .random

@@ -8,7 +8,7 @@ use super::settings::Diagnostics;
 use super::{accuracy, plots};
 use super::{files, means, proportional, residuals};
 use crate::topics::followed::Case;
-use crate::work::{Keyer, Piece, Stage};
+use crate::work::{Keyer, Phase, Piece};
 use jointfit_base::finding::Findings;
 use jointfit_core::fit::Engine;
 use jointfit_core::fitted::Predictors;
@@ -21,7 +21,7 @@ pub struct Diagnoses<'a> {
     pub cases: Vec<Case<'a>>,
 }
 
-impl Stage for Diagnoses<'_> {
+impl Phase for Diagnoses<'_> {
     /// With the name and the text of each file.
     type Done = (Checks, Vec<(String, String)>);
     const TITLE: &'static str = "Checking fits";
@@ -62,8 +62,8 @@ pub fn diagnose(
     engine: Engine,
 ) -> (Checks, Vec<(String, String)>) {
     let (sample, mut messages, fit) = (case.sample, Findings::default(), case.saved.fit.id.clone());
-    let known = match case.saved.joint() {
-        Ok(known) => known,
+    let fitted = match case.saved.joint() {
+        Ok(fitted) => fitted,
         Err(obstacle) => {
             messages.note(format!("There are no diagnostics, because {obstacle}."));
             return (
@@ -76,7 +76,7 @@ pub fn diagnose(
             );
         }
     };
-    let predictors = Predictors::new(&known, sample, known.model.baseline.horizon);
+    let predictors = Predictors::new(&fitted, sample, fitted.model.baseline.horizon);
     let imputer = Imputer::new(&predictors, options, seed).unwrap_or_else(|obstacle| {
         messages.note(format!(
             "There are no imputed residuals and no posterior predictive check, because {obstacle}."
@@ -86,13 +86,13 @@ pub fn diagnose(
     if let Some(&last) = imputer
         .as_ref()
         .and_then(|imputer| imputer.planned.last())
-        .filter(|&&last| last > known.model.baseline.horizon)
+        .filter(|&&last| last > fitted.model.baseline.horizon)
     {
         let [last, horizon] =
-            [last, known.model.baseline.horizon].map(jointfit_base::wording::shortest);
+            [last, fitted.model.baseline.horizon].map(jointfit_base::wording::shortest);
         messages.advise(format!("The planned visit at {last} is after the largest survival time, {horizon}, so its imputed values are extrapolated."), "Check that visits is in the job's unit of time.");
     }
-    let is_truncated = known.outcome_form().is_truncated();
+    let is_truncated = fitted.outcome_form().is_truncated();
     if is_truncated && imputer.is_some() {
         messages.note("There is no posterior predictive check, because the subjects who lived to enter are no random sample of the model's population.");
     }
@@ -124,7 +124,7 @@ pub fn diagnose(
         accuracy: options
             .windows
             .iter()
-            .flat_map(|&window| accuracy::measure(&known, sample, window, &mut messages))
+            .flat_map(|&window| accuracy::measure(&fitted, sample, window, &mut messages))
             .collect(),
         visit_models: imputer
             .as_ref()

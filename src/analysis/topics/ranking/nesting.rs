@@ -150,7 +150,13 @@ impl Candidate<'_> {
         if covariance < other.model.definition.covariance {
             return lacking("the covariance");
         }
-        let exits = Vec::from_iter(self.sample.cohort.outcomes.iter().map(|own| own.exit));
+        let exits = Vec::from_iter(
+            self.sample
+                .cohort
+                .outcomes
+                .iter()
+                .map(|outcome| outcome.exit),
+        );
         for (form, visits) in other.markers() {
             let Some((own, own_visits)) = self.markers().find(|(own, _)| own.name == form.name)
             else {

@@ -147,7 +147,10 @@ impl<'a> Ranked<'a> {
     fn rank(&mut self) {
         self.ranking = self.common_cuts.map(|(partition, npieces)| {
             let markers = rank(&mut self.standings, &self.fits);
-            let unranked = self.standings.iter().filter(|own| own.chosen.is_none());
+            let unranked = self
+                .standings
+                .iter()
+                .filter(|standing| standing.chosen.is_none());
             Ranking {
                 partition,
                 npieces,
@@ -159,7 +162,10 @@ impl<'a> Ranked<'a> {
 
     /// The places of the chosen fits, best first.
     pub fn chosen(&self) -> Vec<usize> {
-        self.standings.iter().filter_map(|own| own.chosen).collect()
+        self.standings
+            .iter()
+            .filter_map(|standing| standing.chosen)
+            .collect()
     }
 
     /// The places of the fits that get further work: the chosen ones, and each model that was fitted.
@@ -173,7 +179,10 @@ impl<'a> Ranked<'a> {
     pub fn evidence(&self) -> Vec<Evidence> {
         let mut standings = Vec::from_iter(self.standings.iter().filter(|_| !self.job.is_call));
         standings.sort_by_key(|standing| standing.marker);
-        standings.iter().map(|own| own.evidence.clone()).collect()
+        standings
+            .iter()
+            .map(|standing| standing.evidence.clone())
+            .collect()
     }
 
     pub fn replicates_of_markers(&self) -> Replicates<'_> {
@@ -219,7 +228,11 @@ impl<'a> Ranked<'a> {
         // The summaries are in the order of the standings. Only a marker with a course has a calibration.
         let (calibrated, mut calibrations) = (calibrations.len(), calibrations.into_iter());
         let mut gains = gains.into_iter();
-        for standing in self.standings.iter_mut().filter(|own| own.chosen.is_some()) {
+        for standing in self
+            .standings
+            .iter_mut()
+            .filter(|standing| standing.chosen.is_some())
+        {
             let has_course = matches!(self.courses.of_grid.get(standing.marker), Some(Some(_)));
             if let Some(calibration) = has_course.then(|| calibrations.next()).flatten() {
                 standing.calibrate(calibration, calibrated);
@@ -238,13 +251,20 @@ impl<'a> Ranked<'a> {
                 ..finding
             })
         };
-        if let Some(ranking) = self.ranking.as_ref().filter(|own| !own.unranked.is_empty()) {
+        if let Some(ranking) = self
+            .ranking
+            .as_ref()
+            .filter(|ranking| !ranking.unranked.is_empty())
+        {
             warn(Finding::warning(format!(
                 "The ranking leaves out {}, for which every candidate at the chosen partition failed or acts as a frailty.",
                 list(&ranking.unranked, 10)
             )));
         }
-        let chosen = self.standings.iter().filter(|own| own.chosen.is_some());
+        let chosen = self
+            .standings
+            .iter()
+            .filter(|standing| standing.chosen.is_some());
         let models = self.fits[self.plan.cells..]
             .iter()
             .filter(|fit| fit.statistics.is_some());

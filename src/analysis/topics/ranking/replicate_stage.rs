@@ -6,7 +6,7 @@ use super::test_stages::Courses;
 use crate::job::Job;
 use crate::plan::Plan;
 use crate::results::SavedFit;
-use crate::work::{Keyer, Piece, Stage, Work, with_sample};
+use crate::work::{Keyer, Phase, Piece, Work, with_sample};
 use jointfit_base::collections::distinct;
 use jointfit_base::error::Result;
 use jointfit_base::finding::Finding;
@@ -106,8 +106,9 @@ impl<'a> Replicates<'a> {
 
     fn new(mut resamplings: Vec<Resampling<'a>>, seed: u64) -> Self {
         // Without its course, a marker has nothing to be drawn from.
-        resamplings.retain(|own| {
-            own.replicates > 0 && (own.scheme != Scheme::Null || own.course.is_some())
+        resamplings.retain(|resampling| {
+            resampling.replicates > 0
+                && (resampling.scheme != Scheme::Null || resampling.course.is_some())
         });
 
         let mut batches = Vec::new();
@@ -142,7 +143,7 @@ impl<'a> Replicates<'a> {
     }
 }
 
-impl Stage for Replicates<'_> {
+impl Phase for Replicates<'_> {
     type Done = Vec<Result<Replicate, Finding>>;
     const TITLE: &'static str = "Fitting replicates";
 

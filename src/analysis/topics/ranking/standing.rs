@@ -223,9 +223,11 @@ impl Standing {
 /// Puts the best first, and gives each its rank by JMFit's rule. Returns the rows of those with a chosen fit.
 pub fn rank(standings: &mut Vec<Standing>, fits: &[SavedFit]) -> Vec<RankedMarker> {
     let plain = ranks(&Vec::from_iter(
-        standings.iter().map(|own| own.jmfit_delta_aic),
+        standings.iter().map(|standing| standing.jmfit_delta_aic),
     ));
-    let fair = ranks(&Vec::from_iter(standings.iter().map(|own| own.merit(fits))));
+    let fair = ranks(&Vec::from_iter(
+        standings.iter().map(|standing| standing.merit(fits)),
+    ));
     for (standing, rank) in standings.iter_mut().zip(plain) {
         standing.evidence.jmfit_rank = standing.jmfit_delta_aic.map(|_| rank);
     }
@@ -360,7 +362,7 @@ mod tests {
             (3, "curved-SPM2L"),
             (4, "slight-SPM1L")
         ]));
-        let found = standings.iter().map(|own| &own.evidence);
+        let found = standings.iter().map(|standing| &standing.evidence);
         assert_eq!(
             Vec::from_iter(found.map(|own| (own.evidence, own.net_delta_aic, own.jmfit_rank))),
             [

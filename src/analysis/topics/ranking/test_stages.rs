@@ -6,7 +6,7 @@ use crate::job::Job;
 use crate::plan::Plan;
 use crate::results::{Chance, Evidence, ProspectiveTest};
 use crate::study::Study;
-use crate::work::{Keyer, Piece, Stage, Work, with_sample};
+use crate::work::{Keyer, Phase, Piece, Work, with_sample};
 use jointfit_base::error::Result;
 use jointfit_base::finding::Finding;
 use jointfit_core::fit::Engine;
@@ -101,7 +101,7 @@ impl<'a> Tests<'a> {
     }
 }
 
-impl Stage for Tests<'_> {
+impl Phase for Tests<'_> {
     type Done = (Option<Course>, Result<ProspectiveTest, Finding>);
     const TITLE: &'static str = "Testing markers";
 
@@ -150,7 +150,7 @@ pub struct Chances<'a> {
     pub seed: u64,
 }
 
-impl Stage for Chances<'_> {
+impl Phase for Chances<'_> {
     type Done = Vec<Chance>;
     const TITLE: &'static str = "Measuring chance";
 

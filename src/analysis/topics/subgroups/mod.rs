@@ -12,7 +12,7 @@ use super::followed::Followed;
 use super::topic::{Additions, Topic};
 use crate::job::Job;
 use crate::plan::{Plan, cell_model};
-use crate::report::outputs::catalogue::Entry;
+use crate::report::outputs::catalogue::Catalogued;
 use crate::results::tables::CsvTable;
 use crate::results::{Origin, SavedFit};
 use crate::stages::fits::Fits;
@@ -29,7 +29,7 @@ use settings::Subgroups;
 impl Topic for Subgroups {
     type Saved = SubgroupResults;
     const TABLES: &[CsvTable] = &[("subgroups.csv", table::subgroups)];
-    const OUTPUTS: &[Entry] = outputs::CATALOGUE;
+    const OUTPUTS: &[Catalogued] = outputs::CATALOGUE;
 
     fn check(&self, _: &Job, study: &Study) -> Result<Vec<String>> {
         let line = |grouping: &Grouping| {

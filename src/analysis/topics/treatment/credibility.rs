@@ -39,9 +39,9 @@ pub fn misfit(
         .into(),
         markers: sample.markers.clone(),
     };
-    let baseline = &quantities.known.model.baseline;
+    let baseline = &quantities.fitted.model.baseline;
     let (fitted, _) = curves_by_arm(&Predictors::new(
-        quantities.known,
+        quantities.fitted,
         &by_arm,
         baseline.horizon,
     ));
@@ -66,7 +66,7 @@ fn leaves_the_data(
     arm: &Factor,
     end: f64,
 ) -> bool {
-    let response = &quantities.known.model.definition.markers[marker].response;
+    let response = &quantities.fitted.model.definition.markers[marker].response;
     let values = || {
         sample.markers[marker]
             .series

@@ -62,8 +62,8 @@ impl Request {
         messages: &mut Findings,
     ) -> Result<ArmEffects, String> {
         let (fit, sample) = (case.saved.fit, case.sample);
-        let known = case.saved.joint()?.generative()?;
-        let definition = &known.model.definition;
+        let fitted = case.saved.joint()?.generative()?;
+        let definition = &fitted.model.definition;
         let arm = sample
             .cohort
             .treatment
@@ -78,8 +78,8 @@ impl Request {
             return Err(format!("{} is in none of its formulas", arm.name));
         }
 
-        let marks = self.marks(&known, sample);
-        let quantities = Quantities::new(&known, sample, arm, marks, fit.df(), self.alpha)?;
+        let marks = self.marks(&fitted, sample);
+        let quantities = Quantities::new(&fitted, sample, arm, marks, fit.df(), self.alpha)?;
         let mut effects = Vec::new();
         for &time in &self.times {
             for marker in 0..definition.markers.len() {
@@ -98,7 +98,7 @@ impl Request {
         // The grid's models are not meant to follow the arm, and each has its own model that is.
         // Under truncation, survival to entry itself sets the arms' random effects apart.
         if fit.named().is_some() && !definition.outcome.is_truncated() {
-            let predictors = Predictors::new(&known, sample, known.model.baseline.horizon);
+            let predictors = Predictors::new(&fitted, sample, fitted.model.baseline.horizon);
             for marker in misfit::markers_that_differ(&predictors, arm) {
                 messages.advise(format!("The arms differ in {marker} in a way that the model's fixed effects do not allow, so its means and the indirect and whole effects lack that difference."), format!("Fit a model whose fixed effects follow it, such as {} * time.", arm.name));
             }
@@ -135,7 +135,7 @@ impl Request {
     }
 
     fn explain_gaps(&self, quantities: &Quantities<'_>, messages: &mut Findings) {
-        let baseline = &quantities.known.model.baseline;
+        let baseline = &quantities.fitted.model.baseline;
         if baseline.law().is_discrete() {
             messages.note("A probit model knows survival only at the ends of its intervals, so it has no hazard ratio at an instant, restricted mean or share.");
             let between = self
@@ -153,7 +153,7 @@ impl Request {
                 );
             }
         }
-        if quantities.known.outcome_form().is_conditional() {
+        if quantities.fitted.outcome_form().is_conditional() {
             messages.note("The conditional model of entry describes no population that is followed from time 0, so it has hazard ratios at an instant but no average ratio, survival, restricted mean or share by arm.");
         }
         if let Some(start) = quantities.late_start {
@@ -222,7 +222,7 @@ fn rows(
     arm: &Factor,
     time: f64,
 ) -> Vec<Effect> {
-    let forms = &quantities.known.model.definition.markers;
+    let forms = &quantities.fitted.model.definition.markers;
     let mut rows = Vec::new();
     for &quantity in wanted
         .iter()
@@ -241,7 +241,7 @@ fn rows(
                     .contains(&quantity)
                     .then(|| forms[owner].name.clone()),
                 cause: quantities
-                    .known
+                    .fitted
                     .outcome_form()
                     .cause_name(owner)
                     .filter(|_| OF_CAUSES.contains(&quantity) || AVERAGES.contains(&quantity)),

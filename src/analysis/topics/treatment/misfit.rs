@@ -17,10 +17,10 @@ const FEWEST: usize = 15;
 
 /// The names of such markers.
 pub fn markers_that_differ<'a>(predictors: &Predictors<'a>, arm: &Factor) -> Vec<&'a str> {
-    let known = predictors.known;
+    let fitted = predictors.fitted;
     let mode = |subject: usize| {
         let mut line = predictors.outcome(subject, 2);
-        line.set(&known.estimates);
+        line.set(&fitted.estimates);
         Peak::new(predictors, subject, &line).effects
     };
     let modes: Vec<_> = (0..arm.codes.len()).into_par_iter().map(mode).collect();
@@ -35,12 +35,12 @@ pub fn markers_that_differ<'a>(predictors: &Predictors<'a>, arm: &Factor) -> Vec
         let reference = in_arm(effect, 0);
         (1..arm.levels.len()).any(|level| are_apart(&in_arm(effect, level), &reference))
     };
-    let markers = known
+    let markers = fitted
         .model
         .definition
         .markers
         .iter()
-        .zip(&known.layout.markers);
+        .zip(&fitted.layout.markers);
     let differing = markers.filter(|(_, places)| places.effects.clone().any(differs));
     differing.map(|(form, _)| form.name.as_str()).collect()
 }

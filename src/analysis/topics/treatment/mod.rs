@@ -15,7 +15,7 @@ use super::followed::{Case, Followed};
 use super::topic::{Additions, Topic};
 use crate::job::Job;
 use crate::plan::{Plan, added_model};
-use crate::report::outputs::catalogue::Entry;
+use crate::report::outputs::catalogue::Catalogued;
 use crate::results::tables::CsvTable;
 use crate::results::{PLOTTED, SavedModel};
 use crate::stages::fits::Fits;
@@ -33,7 +33,7 @@ use settings::Treatment;
 impl Topic for Treatment {
     type Saved = TreatmentResults;
     const TABLES: &[CsvTable] = &[("treatment.csv", table::treatment)];
-    const OUTPUTS: &[Entry] = outputs::CATALOGUE;
+    const OUTPUTS: &[Catalogued] = outputs::CATALOGUE;
 
     fn check(&self, job: &Job, study: &Study) -> Result<Vec<String>> {
         let (arm, times) = (&self.arm, list(study.treatment_times(job), 20));

@@ -13,7 +13,7 @@ use jointfit_core::sample::{Cohort, Sample, Series};
 const VISITS: f64 = 9.0;
 
 pub fn plots(quantities: &Quantities<'_>, sample: &Sample, arm: &Factor) -> ArmPlots {
-    let model = &quantities.known.model;
+    let model = &quantities.fitted.model;
     let follow_up = model.baseline.horizon;
     // A point without limits keeps its estimate.
     let curve = |quantity: Quantity, owner: usize, arm: usize, end: f64| {

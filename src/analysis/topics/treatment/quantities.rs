@@ -51,7 +51,7 @@ pub struct Cell {
 
 /// All quantities of one fit.
 pub struct Quantities<'a> {
-    pub known: &'a FittedModel,
+    pub fitted: &'a FittedModel,
     pub marks: Marks,
     arms: Vec<InArm>,
     directions: Directions,
@@ -74,17 +74,18 @@ impl<'a> Quantities<'a> {
         alpha: f64,
     ) -> Result<Self, Obstacle> {
         let baseline = &fitted.model.baseline;
-        let known = &fitted.with_jumps(marks.jumps.clone())?;
+        let on_marks = &fitted.with_jumps(marks.jumps.clone())?;
         let end = marks.times[marks.times.len() - 1];
-        let directions = Directions::new(&Predictors::new(known, sample, end), &marks.wanted);
+        let directions = Directions::new(&Predictors::new(on_marks, sample, end), &marks.wanted);
         let reference = sample.with_arms(arm, 0, 0);
         let standardiser = Standardiser::new(
-            &Predictors::new(known, &reference, end),
+            &Predictors::new(on_marks, &reference, end),
             &marks,
             &directions,
             arm.levels.len(),
         );
-        let average = |sample: &Sample| standardiser.average(Predictors::new(known, sample, end));
+        let average =
+            |sample: &Sample| standardiser.average(Predictors::new(on_marks, sample, end));
 
         let mut arms = Vec::new();
         for level in 0..arm.levels.len() {
@@ -95,8 +96,8 @@ impl<'a> Quantities<'a> {
                 _ => average(&sample.with_arms(arm, level, 0)),
             };
             let mut marker_means = Vec::new();
-            for marker in 0..known.layout.markers.len() {
-                let mean = |&time: &f64| marker_mean(known, &treated, marker, time, &directions);
+            for marker in 0..on_marks.layout.markers.len() {
+                let mean = |&time: &f64| marker_mean(on_marks, &treated, marker, time, &directions);
                 marker_means.push(marks.times.iter().map(mean).collect());
             }
             arms.push(InArm {
@@ -107,7 +108,7 @@ impl<'a> Quantities<'a> {
         }
         let strata = sample.strata_by_arm(arm).unwrap_or_default();
         Ok(Self {
-            known: fitted,
+            fitted,
             arms,
             has_errors: directions.are_complete,
             late_start: late_start(&sample.cohort.outcomes),
@@ -123,15 +124,15 @@ impl<'a> Quantities<'a> {
     /// For a figure, with its limits: the mean of what [`Response::shown`](crate::model::Response::shown) gives, over b
     /// and a sample of these subjects, who are all in one arm.
     pub fn shown_mean(&self, sample: &Sample, marker: usize, time: f64) -> [f64; 3] {
-        let (known, series, rule) = (
-            self.known,
+        let (fitted, series, rule) = (
+            self.fitted,
             &sample.markers[marker].series,
             hermite(SHOWN_POINTS),
         );
         let subjects = spaced(&Vec::from_iter(0..sample.subjects()), SHOWN_SUBJECTS);
         let means = subjects
             .iter()
-            .map(|&subject| known.mean_at(sample, marker, series.row_at(subject, time), time));
+            .map(|&subject| fitted.mean_at(sample, marker, series.row_at(subject, time), time));
         let mut alike: Vec<(MeanAt, f64)> = Vec::new();
         for own in means {
             match alike
@@ -142,19 +143,19 @@ impl<'a> Quantities<'a> {
                 None => alike.push((own, 1.0)),
             }
         }
-        let mean = self.directions.linearise(known, |theta| {
+        let mean = self.directions.linearise(fitted, |theta| {
             let (law, root) = (
-                known.law(marker, theta),
+                fitted.law(marker, theta),
                 theta
                     .root
-                    .rows_range(known.layout.markers[marker].effects.clone()),
+                    .rows_range(fitted.layout.markers[marker].effects.clone()),
             );
             let mut total = 0.0;
             for (mean_at, count) in &alike {
                 let (m, spread) = (
-                    mean_at.value(known, theta, &[]),
+                    mean_at.value(fitted, theta, &[]),
                     root.tr_mul(&DVector::from_column_slice(&mean_at.loading(
-                        known,
+                        fitted,
                         theta,
                         &[],
                     )))
@@ -174,7 +175,7 @@ impl<'a> Quantities<'a> {
         } else {
             0.0
         };
-        let (lower, upper) = match known.model.definition.markers[marker]
+        let (lower, upper) = match fitted.model.definition.markers[marker]
             .response
             .family
             .has_levels()
@@ -249,8 +250,8 @@ impl<'a> Quantities<'a> {
     /// subjects who all enter long after it.
     pub fn has_meaning(&self, quantity: Quantity) -> bool {
         let (is_probit, form) = (
-            self.known.model.baseline.law().is_discrete(),
-            self.known.outcome_form(),
+            self.fitted.model.baseline.law().is_discrete(),
+            self.fitted.outcome_form(),
         );
         match quantity {
             MarkerMean | MarkerDifference => true,
@@ -264,7 +265,7 @@ impl<'a> Quantities<'a> {
     }
 
     fn is_estimable(&self, cell: Cell) -> bool {
-        let (baseline, time) = (&self.known.model.baseline, self.marks.times[cell.mark]);
+        let (baseline, time) = (&self.fitted.model.baseline, self.marks.times[cell.mark]);
         match cell.quantity {
             _ if self.late_start.is_some_and(|start| time < start) => false,
             MarkerMean | MarkerDifference => true,
@@ -320,14 +321,14 @@ impl<'a> Quantities<'a> {
 /// The subjects' mean x(t)′β, with each covariate carried forward from the last visit. An ordinal marker's
 /// is less its first threshold, which makes it the log odds of a level above the lowest.
 fn marker_mean(
-    known: &FittedModel,
+    fitted: &FittedModel,
     sample: &Sample,
     marker: usize,
     time: f64,
     directions: &Directions,
 ) -> Linearised {
     let (form, visits) = (
-        &known.model.definition.markers[marker],
+        &fitted.model.definition.markers[marker],
         &sample.markers[marker],
     );
     let mut totals = vec![0.0; form.fixed.width()];
@@ -348,13 +349,13 @@ fn marker_mean(
         curve: None,
     };
     let first_threshold = |theta: &ParameterValues| {
-        known.layout.markers[marker]
+        fitted.layout.markers[marker]
             .thresholds
             .clone()
             .next()
             .map_or(0.0, |place| theta.values[place])
     };
-    directions.linearise(known, |theta| {
-        mean_at.value(known, theta, &[]) - first_threshold(theta)
+    directions.linearise(fitted, |theta| {
+        mean_at.value(fitted, theta, &[]) - first_threshold(theta)
     })
 }

@@ -3,7 +3,7 @@
 use super::effects::Request;
 use super::saved::ArmEffects;
 use crate::topics::followed::Case;
-use crate::work::{Keyer, Piece, Stage};
+use crate::work::{Keyer, Phase, Piece};
 use jointfit_core::fit::Engine;
 use rayon::prelude::*;
 
@@ -12,7 +12,7 @@ pub struct Effects<'a> {
     pub cases: Vec<Case<'a>>,
 }
 
-impl Stage for Effects<'_> {
+impl Phase for Effects<'_> {
     type Done = ArmEffects;
     const TITLE: &'static str = "Estimating treatment effects";
 

@@ -24,7 +24,7 @@ pub use jumps::{Drift, JumpRule, Jumps};
 pub use links::Links;
 pub use load::{Load, Source};
 pub use survival_data::SurvivalData;
-pub use time_grid::{Band, MAX_TIME_LEVEL, Stage, TimeGrid, stretches};
+pub use time_grid::{Band, MAX_TIME_LEVEL, RiskPeriod, TimeGrid, stretches};
 
 /// Its parameters come in the order γ, the baseline of each stratum, then one for each link. Each of
 /// the three goes cause by cause.

@@ -105,7 +105,7 @@ impl SurvivalData {
             let events = self
                 .outcomes
                 .iter()
-                .filter_map(|own| own.of_cause(cause).event_time());
+                .filter_map(|outcome| outcome.of_cause(cause).event_time());
             let of_events = Vec::from_iter(events.filter_map(log));
             let of_all =
                 Vec::from_iter(self.outcomes.iter().filter_map(|outcome| log(outcome.exit)));

@@ -29,7 +29,7 @@ pub struct TimeGrid {
     /// For each scaled link, each element of its a(t), and that at the event.
     pub scaled: Vec<Band>,
     pub scaled_at_event: Vec<Lanes>,
-    /// Each node's [`Stage`] as a number. Empty if all are at risk.
+    /// Each node's [`RiskPeriod`] as a number. Empty if all are at risk.
     pub stages: Vec<Lanes>,
     /// 1 where the event is known only to lie in an interval.
     pub has_interval: Lanes,
@@ -45,7 +45,7 @@ pub struct TimeGrid {
 
 /// The part of a subject's time that a node lies in.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Stage {
+pub enum RiskPeriod {
     /// Only an accelerated model has such nodes, since its clock runs from time 0.
     BeforeEntry,
     AtRisk,
@@ -220,7 +220,7 @@ impl TimeGrid {
         }
         if !grid.stages.is_empty() {
             grid.stages
-                .resize(grid.weights.len(), Stage::AtRisk.in_lanes());
+                .resize(grid.weights.len(), RiskPeriod::AtRisk.in_lanes());
         }
         grid
     }
@@ -248,16 +248,16 @@ impl TimeGrid {
             start
         };
         for (stage, span) in [
-            (Stage::BeforeEntry, (origin, start)),
-            (Stage::AtRisk, (start, lower)),
-            (Stage::Interval, (lower, stop)),
+            (RiskPeriod::BeforeEntry, (origin, start)),
+            (RiskPeriod::AtRisk, (start, lower)),
+            (RiskPeriod::Interval, (lower, stop)),
         ] {
             if span.0 < span.1 {
                 let nodes = node..self.add_stretches(hazard, track, span, node, level);
                 node = nodes.end;
-                if stage != Stage::AtRisk {
+                if stage != RiskPeriod::AtRisk {
                     self.stages
-                        .resize(self.weights.len(), Stage::AtRisk.in_lanes());
+                        .resize(self.weights.len(), RiskPeriod::AtRisk.in_lanes());
                     for own in &mut self.stages[nodes] {
                         own.0[track.subject % LANES] = f64::from(stage as u8);
                     }
@@ -385,7 +385,7 @@ impl TimeGrid {
     }
 }
 
-impl Stage {
+impl RiskPeriod {
     #[inline(always)]
     pub fn in_lanes(self) -> Lanes {
         Lanes::splat(f64::from(self as u8))

@@ -12,13 +12,17 @@ use super::exposure::Exposure;
 use super::integrand::Integrand;
 use super::predictor::{Predictor, dot};
 use super::scaled::Scaled;
-use crate::engine::hazard::Stage;
+use crate::engine::hazard::RiskPeriod;
 use crate::math::jet::Jet;
 use crate::math::quadrature::Rule;
 use crate::math::{Lanes, Matrix, Workspace, sum, triangle_pairs};
 use smallvec::{SmallVec, smallvec};
 
-const STAGES: [Stage; 3] = [Stage::BeforeEntry, Stage::AtRisk, Stage::Interval];
+const STAGES: [RiskPeriod; 3] = [
+    RiskPeriod::BeforeEntry,
+    RiskPeriod::AtRisk,
+    RiskPeriod::Interval,
+];
 /// The place of log ρ among the variables, after the V.
 const SHAPE: usize = 3;
 /// V is 0 for a stage that a subject does not have.
@@ -73,7 +77,7 @@ impl<'w> Staged<'w> {
                 .stages
                 .get(node)
                 .copied()
-                .unwrap_or(Stage::AtRisk.in_lanes());
+                .unwrap_or(RiskPeriod::AtRisk.in_lanes());
             let distance = (own - STAGES[stage].in_lanes()).abs();
             distance.if_below(Lanes::splat(0.5), Lanes::ONE, Lanes::ZERO)
         };

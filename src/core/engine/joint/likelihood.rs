@@ -144,7 +144,7 @@ impl<'a> Likelihood<'a> {
                 .data
                 .outcomes
                 .iter()
-                .filter(|own| own.is_exact_event());
+                .filter(|outcome| outcome.is_exact_event());
             exact.count() as f64 * hazard.data.horizon.ln()
         });
         let differences = rule_for_differences(&model, method);

@@ -173,7 +173,7 @@ fn event_times(cohort: &Cohort) -> impl Iterator<Item = f64> {
 fn events_at_zero(outcomes: &[Outcome]) -> usize {
     outcomes
         .iter()
-        .filter(|own| own.event_time() == Some(0.0))
+        .filter(|outcome| outcome.event_time() == Some(0.0))
         .count()
 }
 

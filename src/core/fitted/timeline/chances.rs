@@ -13,7 +13,7 @@ use jointfit_base::limits;
 impl Timeline<'_> {
     /// How many there are of each.
     pub fn marks_and_incidences(&self) -> (usize, usize) {
-        (self.marks.len(), self.predictors.known.incidences())
+        (self.marks.len(), self.predictors.fitted.incidences())
     }
 
     /// The sum of the increments up to each mark.
@@ -79,7 +79,7 @@ impl Timeline<'_> {
 
     /// Each cause's hazard, summed from the entry to the last mark. It needs proportional hazards.
     pub fn hazards_by_cause(&self, effects: &[f64]) -> Vec<f64> {
-        let mut hazards = vec![0.0; self.predictors.known.layout.hazards.len()];
+        let mut hazards = vec![0.0; self.predictors.fitted.layout.hazards.len()];
         for node in self.at_entry..self.marks.last().copied().unwrap_or(0) {
             hazards[self.nodes[node].cause] += self.increment(node, effects);
         }
@@ -132,7 +132,7 @@ impl Timeline<'_> {
         survived: usize,
         totals: &mut [Lanes],
     ) {
-        let causes = self.predictors.known.incidences();
+        let causes = self.predictors.fitted.incidences();
         let (mut survival, mut incidences) = (Lanes::ONE, [Lanes::ZERO; limits::CAUSES]);
         let (mut next, mut mark) = (survived, 0);
         for &end in self.steps.iter().filter(|_| causes > 0) {
@@ -160,7 +160,7 @@ impl Timeline<'_> {
 
     /// The chance of no event of the first cause by the second mark, given survival to the first, for
     /// each batch of eight values of b.
-    pub fn spared(&self, effects: &[Vec<Lanes>]) -> Vec<Lanes> {
+    pub fn event_free(&self, effects: &[Vec<Lanes>]) -> Vec<Lanes> {
         let (marks, causes) = self.marks_and_incidences();
         let mut chances = Vec::with_capacity(effects.len());
         Workspace::with(Simd::detect(), |w| {
@@ -186,7 +186,7 @@ impl Timeline<'_> {
 
     /// For each cause, its incidence at each mark, given survival to the first. Nothing without competing risks.
     pub fn incidences(&self, effects: &[f64]) -> Vec<Vec<f64>> {
-        let causes = self.predictors.known.incidences();
+        let causes = self.predictors.fitted.incidences();
         if causes == 0 {
             return Vec::new();
         }

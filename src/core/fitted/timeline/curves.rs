@@ -22,7 +22,7 @@ impl Timeline<'_> {
                 link,
                 factor,
                 self.predictors
-                    .known
+                    .fitted
                     .phi(link.marker, &self.parameters, effects),
             )
         })
@@ -40,7 +40,7 @@ impl Timeline<'_> {
 
     /// The derivative of a node's predictor in b.
     pub fn gradient(&self, node: usize, effects: &[f64]) -> Cow<'_, [f64]> {
-        let (fitted, time) = (self.predictors.known, self.nodes[node].time);
+        let (fitted, time) = (self.predictors.fitted, self.nodes[node].time);
         let step = STEP * fitted.model.baseline.horizon;
         let mut gradient = Cow::Borrowed(self.loading(node));
         for (link, factor, phi) in self.curved_links(node, effects) {

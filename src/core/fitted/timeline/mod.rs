@@ -69,7 +69,7 @@ impl<'a> Predictors<'a> {
         is_exit: bool,
         points: usize,
     ) -> Timeline<'a> {
-        let (known, baseline) = (self.known, &self.known.model.baseline);
+        let (fitted, baseline) = (self.fitted, &self.fitted.model.baseline);
         let mut line = Timeline {
             predictors: self,
             subject,
@@ -84,7 +84,7 @@ impl<'a> Predictors<'a> {
             offsets: Vec::new(),
             loadings: Vec::new(),
             parameters: Vec::new(),
-            effects: known.layout.effects(),
+            effects: fitted.layout.effects(),
             shape: 1.0,
         };
         let mut breaks = Vec::from_iter(
@@ -98,7 +98,7 @@ impl<'a> Predictors<'a> {
         // A jump at 0 is not yet past at 0.
         let mut reached = if start > 0.0 { start } else { -1.0 };
         let mut advance = |line: &mut Timeline<'a>, to: f64| {
-            for cause in 0..known.layout.hazards.len() {
+            for cause in 0..fitted.layout.hazards.len() {
                 line.push_span(cause, (reached, to), &breaks, points);
             }
             reached = to;
@@ -108,7 +108,7 @@ impl<'a> Predictors<'a> {
             line.at_entry = line.nodes.len();
         }
         for (index, &mark) in marks.iter().enumerate() {
-            if known.incidences() > 0 && index > 0 {
+            if fitted.incidences() > 0 && index > 0 {
                 for end in step_ends((marks[index - 1], mark), &breaks, baseline.horizon) {
                     advance(&mut line, end);
                     line.steps.push(line.nodes.len());
@@ -128,8 +128,8 @@ impl<'a> Predictors<'a> {
 
     /// Where the timeline of a subject with this entry starts. An accelerated model's clock runs before the entry too.
     fn start_for(&self, entry: f64) -> f64 {
-        let has_memory = self.known.model.baseline.law().has_time_ratios();
-        if self.known.outcome_form().is_conditional() && !has_memory {
+        let has_memory = self.fitted.model.baseline.law().has_time_ratios();
+        if self.fitted.outcome_form().is_conditional() && !has_memory {
             entry
         } else {
             0.0
@@ -174,7 +174,7 @@ impl<'a> Predictors<'a> {
         let mut line = self.timeline(subject, 0.0, marks, points);
         if !line.law().is_discrete() {
             // These come after the last mark, so no sum holds them.
-            for cause in 0..self.known.layout.hazards.len() {
+            for cause in 0..self.fitted.layout.hazards.len() {
                 for &time in marks {
                     line.push(cause, time, 0.0, None);
                 }
@@ -196,7 +196,7 @@ impl<'a> Predictors<'a> {
         );
         line.has_interval = outcome.lower.is_some();
         if outcome.is_exact_event() {
-            if self.known.model.baseline.is_continuous() {
+            if self.fitted.model.baseline.is_continuous() {
                 line.push(outcome.cause, outcome.exit, 0.0, None);
             }
             line.event = line
@@ -222,7 +222,7 @@ fn step_ends((from, to): (f64, f64), breaks: &[f64], horizon: f64) -> Vec<f64> {
 
 impl Timeline<'_> {
     fn push(&mut self, cause: usize, time: f64, weight: f64, jumps: Option<JumpTerm>) {
-        let baseline = self.predictors.known.model.baseline.of_cause(cause);
+        let baseline = self.predictors.fitted.model.baseline.of_cause(cause);
         let basis = baseline.with_shape(|shape| shape.basis(time));
         self.nodes.push(Node {
             cause,
@@ -237,7 +237,7 @@ impl Timeline<'_> {
 
     /// A cause's nodes for the times in (from, to].
     fn push_span(&mut self, cause: usize, (from, to): (f64, f64), breaks: &[f64], points: usize) {
-        let baseline = &self.predictors.known.model.baseline;
+        let baseline = &self.predictors.fitted.model.baseline;
         if baseline.is_continuous() {
             for stretch in stretches((from.max(0.0), to), breaks) {
                 self.push_stretch(cause, stretch, points);
@@ -254,9 +254,9 @@ impl Timeline<'_> {
 
     /// A jump on a break or at the end, where an event may be, stands for itself.
     fn push_jumps(&mut self, cause: usize, (from, to): (f64, f64), breaks: &[f64]) {
-        let (known, owner) = (self.predictors.known, (cause, self.stratum));
+        let (fitted, owner) = (self.predictors.fitted, (cause, self.stratum));
         let jumps_by = |time: f64| {
-            known
+            fitted
                 .jumps
                 .partition_point(|jump| (jump.owner(), jump.time) <= (owner, time))
         };
@@ -269,22 +269,22 @@ impl Timeline<'_> {
             let before = jumps_by(edge.next_down()).max(next);
             let past = jumps_by(edge).max(next);
             let mut push = |time, term| self.push(cause, time, 1.0, Some(term));
-            known.blocks.cover(&known.jumps, next..before, &mut push);
-            known.blocks.cover(&known.jumps, before..past, &mut push);
+            fitted.blocks.cover(&fitted.jumps, next..before, &mut push);
+            fitted.blocks.cover(&fitted.jumps, before..past, &mut push);
             next = past;
         }
     }
 
     /// A long stretch gets more nodes, and one near a Weibull hazard's cusp is taken in t = xᵏ.
     fn push_stretch(&mut self, cause: usize, (from, to): (f64, f64), points: usize) {
-        let known = self.predictors.known;
-        let has_cusp = known.model.baseline.has_cusp() && from < 0.5 * to;
+        let fitted = self.predictors.fitted;
+        let has_cusp = fitted.model.baseline.has_cusp() && from < 0.5 * to;
         let power = if has_cusp {
-            (3.0 / known.weibull_shape(&known.estimates, (cause, self.stratum))).max(1.0)
+            (3.0 / fitted.weibull_shape(&fitted.estimates, (cause, self.stratum))).max(1.0)
         } else {
             1.0
         };
-        let share = ((to - from) / known.model.baseline.horizon).min(4.0);
+        let share = ((to - from) / fitted.model.baseline.horizon).min(4.0);
         let rule = legendre(
             points + (share * 2.0 * points as f64) as usize + if has_cusp { 4 } else { 0 },
         );
@@ -302,15 +302,19 @@ impl Timeline<'_> {
     }
 
     pub fn set(&mut self, theta: &ParameterValues) {
-        let (known, terms, values) = (self.predictors.known, &self.predictors.terms, &theta.values);
-        let causes = 0..known.layout.hazards.len();
+        let (fitted, terms, values) = (
+            self.predictors.fitted,
+            &self.predictors.terms,
+            &theta.values,
+        );
+        let causes = 0..fitted.layout.hazards.len();
         let coefficients = Vec::from_iter(
             causes
                 .clone()
-                .map(|cause| known.baseline_coefficients(theta, (cause, self.stratum))),
+                .map(|cause| fitted.baseline_coefficients(theta, (cause, self.stratum))),
         );
         let sign = self.law().sign();
-        self.shape = known.weibull_shape(theta, (0, self.stratum));
+        self.shape = fitted.weibull_shape(theta, (0, self.stratum));
         if !self.predictors.curved.is_empty() {
             self.parameters.clone_from(values);
         }
@@ -366,12 +370,12 @@ impl Timeline<'_> {
     }
 
     fn law(&self) -> Law {
-        self.predictors.known.model.baseline.law()
+        self.predictors.fitted.model.baseline.law()
     }
 
     /// The nodes before the entry that the conditional model leaves out of the likelihood.
     fn before_conditional_entry(&self) -> usize {
-        if self.predictors.known.outcome_form().is_conditional() {
+        if self.predictors.fitted.outcome_form().is_conditional() {
             self.at_entry
         } else {
             0

@@ -128,10 +128,10 @@ fn days_from_start(scope: &Scope<'_>, id: &str, endpoint: &Endpoint) -> Option<V
 /// One for the parameters that share their conditions and their response.
 fn sections(parameters: &[Parameter]) -> Vec<String> {
     let (mut kinds, mut codes) = (Vec::new(), Vec::<Vec<String>>::new());
-    for own in parameters {
-        let place = place_in(&mut kinds, (&own.conditions, &own.response));
+    for parameter in parameters {
+        let place = place_in(&mut kinds, (&parameter.conditions, &parameter.response));
         codes.resize(kinds.len(), Vec::new());
-        codes[place].push(Expression::Text(own.code.clone()).to_string());
+        codes[place].push(Expression::Text(parameter.code.clone()).to_string());
     }
     let section = |((conditions, response), codes): ((&Vec<String>, &Vec<String>), Vec<String>)| {
         let filter = [
@@ -173,7 +173,7 @@ fn remove_sparse(parameters: &mut Vec<Parameter>) -> BTreeMap<String, String> {
             common.retain(|id| own.subjects.contains(id));
         }
     }
-    parameters.retain(|own| !sparse.contains_key(&own.code));
+    parameters.retain(|parameter| !sparse.contains_key(&parameter.code));
     sparse
 }
 

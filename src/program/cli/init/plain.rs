@@ -140,7 +140,7 @@ pub fn markers(
         };
         let values = proposal
             .as_ref()
-            .map(|own| own.values.clone())
+            .map(|proposal| proposal.values.clone())
             .or_else(codes);
         if values.is_some_and(|values| varies(&values, subject, 0..scope.len())) {
             changing.push((field, proposal));

@@ -7,7 +7,7 @@ mod publish;
 
 use super::reports::document_files;
 use super::{Formats, prepare};
-use crate::store::manifest::{self, Entry};
+use crate::store::manifest::{self, ManifestFile};
 use crate::templates::templates;
 use files::{Files, RESULTS, Taken};
 use initial::Values;
@@ -131,9 +131,9 @@ impl<'a> Calls<'a> {
     }
 
     /// By their full paths. An `_initial` that the calls replace is none.
-    fn inputs(&self) -> Vec<Entry> {
+    fn inputs(&self) -> Vec<ManifestFile> {
         let entry = |(file, table): &(&DataFile, Result<Table>)| {
-            Some(Entry {
+            Some(ManifestFile {
                 file: std::path::absolute(&file.path).ok()?.display().to_string(),
                 sha256: table.as_ref().ok()?.sha256.clone(),
             })

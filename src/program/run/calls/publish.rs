@@ -4,7 +4,7 @@
 //! earlier files, but of another's only those that it would leave wrong.
 
 use super::files::{Files, RESULTS, is_of_a_call};
-use crate::store::manifest::{self, Entry, JobRecord, Manifest, Program};
+use crate::store::manifest::{self, JobRecord, Manifest, ManifestFile, Program};
 use crate::store::{Access, Edition, Folder, Home};
 use jointfit_analysis::job::Call;
 use jointfit_analysis::results::CallResult;
@@ -38,7 +38,7 @@ pub fn check_folders(files: &[Files], out: &Path) -> Result<()> {
 pub fn manifest(
     (calls, results): (&[Call], &[CallResult]),
     program: Option<&Path>,
-    inputs: Vec<Entry>,
+    inputs: Vec<ManifestFile>,
     started: String,
 ) -> Manifest {
     let text = Vec::from_iter(calls.iter().map(Call::to_string)).join("\n");
@@ -96,7 +96,7 @@ fn outdated(earlier: &Manifest, new: &Manifest, edition: &Edition<'_>, out: &Pat
     };
     // Where names ignore case, an old name may be that of a new file.
     let new_names = Vec::from_iter(edition.names().iter().map(|name| name.to_lowercase()));
-    let goes = |entry: &&Entry| {
+    let goes = |entry: &&ManifestFile| {
         is_wrong(&entry.file)
             && !new_names.contains(&entry.file.to_lowercase())
             && entry.is_intact(out).unwrap_or(false)

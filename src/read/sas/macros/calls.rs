@@ -220,7 +220,7 @@ impl Processor<'_> {
             } else if let Some(cause) = self.unknown_in(argument).filter(|_| named.is_none()) {
                 unknown = Some(cause);
             } else if !(argument.is_empty() || definition.has_buffer) {
-                let names = parameters.iter().map(|own| own.name.as_str());
+                let names = parameters.iter().map(|parameter| parameter.name.as_str());
                 return Err(self.error(format!(
                     "%{} has no parameter for {}.{} Correct the call.",
                     definition.name,

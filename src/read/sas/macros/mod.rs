@@ -21,7 +21,7 @@ mod tests;
 use super::includes::Includes;
 use super::session::{Effect, Session};
 use super::text::{self, Causes, Unknown};
-use crate::sas::location::Place;
+use crate::sas::location::Location;
 use jointfit_base::error::{Error, Result, input};
 use jointfit_base::limits;
 use std::collections::{BTreeSet, HashMap};
@@ -64,7 +64,7 @@ pub struct Processor<'a> {
     jumps: Vec<Jump>,
     /// The values that are being put together. With none, text goes to the session.
     values: Vec<String>,
-    place: Place,
+    place: Location,
     depth: usize,
     steps: usize,
     bytes: usize,
@@ -87,7 +87,7 @@ pub fn run(source: &str, name: &str, includes: Includes, session: &mut Session) 
         conditions: Vec::new(),
         jumps: Vec::new(),
         values: Vec::new(),
-        place: Place { file, line: 1 },
+        place: Location { file, line: 1 },
         depth: 0,
         steps: 0,
         bytes: 0,

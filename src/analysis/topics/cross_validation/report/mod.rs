@@ -40,7 +40,7 @@ fn printed(score: Option<Score>) -> String {
 }
 
 fn has_changes(fits: &[&Validated]) -> bool {
-    fits.iter().any(|own| !own.changed_folds.is_empty())
+    fits.iter().any(|fit| !fit.changed_folds.is_empty())
 }
 
 fn is_leader(view: &View<'_>, own: &Validated) -> bool {
@@ -93,7 +93,7 @@ impl Contribution for CrossValidationResults {
                 figures::over_landmarks(view, &fits)?
                     .map(|figure| Kind::ScoresOverLandmarks.output(figure)),
             );
-            for own in fits.iter().filter(|own| is_leader(view, own)) {
+            for own in fits.iter().filter(|fit| is_leader(view, fit)) {
                 blocks.extend(figures::calibration(view, own)?);
             }
         }
@@ -108,10 +108,10 @@ impl Contribution for CrossValidationResults {
     /// The folds, if the body has nothing to say of them, and the calibration of the other fits.
     fn appendix(&self, view: &View<'_>) -> Result<Vec<Section>> {
         let (fits, mut blocks) = (shown(view), Vec::new());
-        if fits.iter().any(|own| own.folds > 0) && !has_changes(&fits) {
+        if fits.iter().any(|fit| fit.folds > 0) && !has_changes(&fits) {
             blocks.push(Kind::Folds.output(tables::folds(view, &fits)));
         }
-        for own in fits.into_iter().filter(|own| !is_leader(view, own)) {
+        for own in fits.into_iter().filter(|fit| !is_leader(view, fit)) {
             blocks.extend(figures::calibration(view, own)?);
         }
         Ok(appendix(

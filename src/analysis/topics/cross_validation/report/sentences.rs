@@ -18,7 +18,7 @@ fn folds(view: &View<'_>) -> String {
         return String::new();
     };
     let folds = count(
-        all.fits.iter().map(|own| own.folds).max().unwrap_or(0),
+        all.fits.iter().map(|fit| fit.folds).max().unwrap_or(0),
         "fold",
     );
     match (&all.fold, all.repeats) {
@@ -55,7 +55,7 @@ pub fn methods(view: &View<'_>) -> Vec<Text> {
     let has_last_value = all
         .fits
         .iter()
-        .flat_map(|own| &own.windows)
+        .flat_map(|fit| &fit.windows)
         .any(|row| row.last_value.brier.is_some());
     those([
         (true, format!("For cross-validation the subjects were split into {}. ", folds(view)).into()),
@@ -73,7 +73,7 @@ pub fn caution(view: &View<'_>) -> Option<String> {
     let fits = shown(view);
     let failing = fits
         .iter()
-        .filter(|own| own.failed_folds().next().is_some());
+        .filter(|fit| fit.failed_folds().next().is_some());
     let names = list(failing.map(|own| view.name(&own.fit)), 4);
     (!names.is_empty()).then(|| format!("{names}: some folds of the cross-validation could not be fitted, and their subjects are not scored."))
 }
@@ -196,7 +196,7 @@ fn disagreement(view: &View<'_>) -> Option<String> {
             )),
             None => reorderings.push(format!(
                 "{window}, {first} comes first by both, but the order by log score is {}.",
-                list(markers.iter().map(|own| own.0), 6)
+                list(markers.iter().map(|marker| marker.0), 6)
             )),
         }
     }

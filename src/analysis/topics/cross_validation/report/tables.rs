@@ -32,7 +32,7 @@ fn by_window<'a>(fits: &[&'a Validated]) -> Vec<Vec<(&'a Validated, &'a WindowSc
     for place in 0..fits.first().map_or(0, |own| own.windows.len()) {
         let rows = Vec::from_iter(
             fits.iter()
-                .filter_map(|&own| Some((own, own.windows.get(place)?))),
+                .filter_map(|&fit| Some((fit, fit.windows.get(place)?))),
         );
         let sizes = |row: &WindowScores| (row.at_risk, row.cases, row.controls);
         runs.extend(
@@ -178,7 +178,7 @@ pub fn folds(view: &View<'_>, fits: &[&Validated]) -> Table {
         ("The fit without it", Left),
     ];
     let mut table = Table::new("Folds whose removal changed the model", &columns);
-    for own in fits.iter().filter(|own| !own.changed_folds.is_empty()) {
+    for own in fits.iter().filter(|fit| !fit.changed_folds.is_empty()) {
         let (failed, all) = (own.failed_folds().count(), own.folds * repeats);
         table.heading(format!(
             "{}: {failed} of {} failed",

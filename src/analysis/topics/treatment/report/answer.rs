@@ -1,6 +1,6 @@
 //! The treatment effect on the first screen: one hazard ratio for each arm, with its check.
 
-use super::entry::{Contrast, Entry, entries};
+use super::entry::{Contrast, EffectsOfFit, entries};
 use crate::report::sections::view::View;
 use crate::report::sections::words;
 use crate::topics::treatment::saved::{Inference, Quantity};
@@ -19,11 +19,11 @@ pub fn answer(view: &View<'_>) -> Option<String> {
             .partial_cmp(&merit(a))
             .unwrap_or(std::cmp::Ordering::Equal)
     });
-    let times = |entry: &Entry<'_>| {
+    let times = |entry: &EffectsOfFit<'_>| {
         let subjects = entry.saved.fit.subjects;
         entry.effects.headline_times(&treatment.times, subjects)
     };
-    let from_joint_model = |entry: &Entry<'_>| {
+    let from_joint_model = |entry: &EffectsOfFit<'_>| {
         let mut times = times(entry).into_iter();
         times.find_map(|time| of_joint_model(view, entry, time))
     };
@@ -40,8 +40,8 @@ pub fn answer(view: &View<'_>) -> Option<String> {
 
 /// Of the models that are added for the grid, only the best marker's may serve. Where the markers are
 /// not ranked, that is the one with the smallest prospective p.
-fn best_added(view: &View<'_>, entries: &[Entry<'_>]) -> Option<usize> {
-    let p = |entry: &Entry<'_>| {
+fn best_added(view: &View<'_>, entries: &[EffectsOfFit<'_>]) -> Option<usize> {
+    let p = |entry: &EffectsOfFit<'_>| {
         let marker = view.entry(entry.saved.fit.markers.first()?)?;
         Some(marker.evidence?.prospective?.p)
     };
@@ -55,7 +55,7 @@ fn best_added(view: &View<'_>, entries: &[Entry<'_>]) -> Option<usize> {
 
 /// Why a model cannot give the headline, as a clause that follows "because". With one path assumed
 /// away, its ratio is not the whole effect.
-fn objection<'a>(entry: &'a Entry<'_>) -> Option<&'a str> {
+fn objection<'a>(entry: &'a EffectsOfFit<'_>) -> Option<&'a str> {
     if entry.saved.cohort.outcome.is_conditional() {
         return Some("its model of entry describes no population to average over");
     }
@@ -68,7 +68,7 @@ fn objection<'a>(entry: &'a Entry<'_>) -> Option<&'a str> {
 }
 
 /// A model with both paths comes first. Among those it is the best marker's, or else the one with the largest ΔAIC.
-fn merit(entry: &Entry<'_>) -> (bool, bool, f64) {
+fn merit(entry: &EffectsOfFit<'_>) -> (bool, bool, f64) {
     let (fit, effects) = (entry.saved.fit, entry.effects);
     let gain = match fit.is_added() {
         true => f64::INFINITY,
@@ -78,7 +78,7 @@ fn merit(entry: &Entry<'_>) -> (bool, bool, f64) {
 }
 
 /// Under competing risks, those of the first cause.
-fn contrasts<'a>(entry: &'a Entry<'_>) -> impl Iterator<Item = Contrast<'a>> {
+fn contrasts<'a>(entry: &'a EffectsOfFit<'_>) -> impl Iterator<Item = Contrast<'a>> {
     let arms = ARMS.min(entry.effects.arms.len() - 1);
     entry.contrasts_by_cause().take(arms)
 }
@@ -95,7 +95,7 @@ fn ratio(view: &View<'_>, found: Inference) -> String {
 /// The survival data's own ratio, or else that of Cox's model of the arm alone.
 fn check(
     view: &View<'_>,
-    entry: &Entry<'_>,
+    entry: &EffectsOfFit<'_>,
     contrast: Contrast<'_>,
     time: f64,
 ) -> Option<Inference> {
@@ -144,7 +144,7 @@ fn are_apart(average: Inference, check: Inference) -> bool {
         .is_some_and(|(gap, width)| gap > 0.25 * width)
 }
 
-fn of_joint_model(view: &View<'_>, entry: &Entry<'_>, time: f64) -> Option<String> {
+fn of_joint_model(view: &View<'_>, entry: &EffectsOfFit<'_>, time: f64) -> Option<String> {
     let (mut sentences, mut differs) = (Vec::new(), false);
     let moment = words::moment(view, time);
     for contrast in contrasts(entry) {
@@ -177,7 +177,7 @@ fn of_joint_model(view: &View<'_>, entry: &Entry<'_>, time: f64) -> Option<Strin
 }
 
 /// Where no joint model can give the headline.
-fn of_survival_alone(view: &View<'_>, entry: &Entry<'_>, time: f64) -> Option<String> {
+fn of_survival_alone(view: &View<'_>, entry: &EffectsOfFit<'_>, time: f64) -> Option<String> {
     let sentence = |contrast: Contrast<'_>| {
         let ratio = ratio(view, check(view, entry, contrast, time)?);
         let label = contrast.label(view);
@@ -196,7 +196,7 @@ fn of_survival_alone(view: &View<'_>, entry: &Entry<'_>, time: f64) -> Option<St
     Some(sentences.join(" "))
 }
 
-fn source(entry: &Entry<'_>) -> String {
+fn source(entry: &EffectsOfFit<'_>) -> String {
     match entry.saved.fit.is_added() {
         true => format!("the joint model with {}", entry.markers),
         false => format!("model “{}”", entry.saved.fit.id),

@@ -10,7 +10,7 @@ use jointfit_base::wording::list;
 use jointfit_render::document::{Cell, Table};
 use std::collections::HashMap;
 
-pub struct Entry<'a> {
+pub struct EffectsOfFit<'a> {
     pub effects: &'a ArmEffects,
     pub saved: SavedModel<'a>,
     /// "Tumour size" for a marker's added model, or "Model m (Tumour size)".
@@ -23,13 +23,16 @@ pub struct Entry<'a> {
 
 /// The added models, best marker first, and then each `[[model]]`. The chosen fits have no path
 /// through the marker, so the report leaves them out.
-pub fn entries<'a>(view: &View<'a>, treatment: &'a TreatmentResults) -> Result<Vec<Entry<'a>>> {
+pub fn entries<'a>(
+    view: &View<'a>,
+    treatment: &'a TreatmentResults,
+) -> Result<Vec<EffectsOfFit<'a>>> {
     let named = HashMap::<_, _>::from_iter(view.results.models().map(|fit| (&fit.id, fit)));
     let mut found = Vec::from_iter(
         treatment
             .fits
             .iter()
-            .filter_map(|own| Some((own, *named.get(&own.fit)?))),
+            .filter_map(|fit| Some((fit, *named.get(&fit.fit)?))),
     );
     found.retain(|(effects, _)| effects.arms.len() > 1);
     found.sort_by_key(|(_, fit)| !fit.is_added());
@@ -48,7 +51,7 @@ pub fn entries<'a>(view: &View<'a>, treatment: &'a TreatmentResults) -> Result<V
             "" => format!("Model {}", fit.id),
             _ => format!("Model {} ({markers})", fit.id),
         };
-        entries.push(Entry {
+        entries.push(EffectsOfFit {
             effects,
             saved,
             label,
@@ -59,7 +62,7 @@ pub fn entries<'a>(view: &View<'a>, treatment: &'a TreatmentResults) -> Result<V
     Ok(entries)
 }
 
-impl Entry<'_> {
+impl EffectsOfFit<'_> {
     /// A marker's effects go by its own name, though they come from its added model.
     pub fn owner(&self) -> Owner {
         let fit = self.saved.fit;

@@ -1,6 +1,6 @@
 //! The figures of one fit's treatment effects.
 
-use super::entry::{Entry, arm_label};
+use super::entry::{EffectsOfFit, arm_label};
 use crate::report::sections::causes;
 use crate::report::sections::events::survival_figure;
 use crate::report::sections::view::View;
@@ -18,7 +18,7 @@ const PANELS: usize = 6;
 
 struct Sheet<'a> {
     view: &'a View<'a>,
-    entry: &'a Entry<'a>,
+    entry: &'a EffectsOfFit<'a>,
     plots: &'a ArmPlots,
     /// The arms' labels.
     arms: Vec<String>,
@@ -27,7 +27,7 @@ struct Sheet<'a> {
     blocks: Vec<Block>,
 }
 
-pub fn blocks(view: &View<'_>, entry: &Entry<'_>, plots: &ArmPlots) -> Result<Vec<Block>> {
+pub fn blocks(view: &View<'_>, entry: &EffectsOfFit<'_>, plots: &ArmPlots) -> Result<Vec<Block>> {
     let mut sheet = Sheet {
         view,
         entry,

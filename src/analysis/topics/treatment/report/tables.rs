@@ -1,6 +1,6 @@
 //! The tables of treatment effects.
 
-use super::entry::{Contrast, Entry, arm_label};
+use super::entry::{Contrast, EffectsOfFit, arm_label};
 use crate::report::sections::view::View;
 use crate::report::sections::words;
 use crate::topics::treatment::saved::{ArmEffects, Inference, Quantity};
@@ -37,11 +37,11 @@ fn each_once<'a>(contrasts: impl Iterator<Item = Contrast<'a>>) -> Vec<Contrast<
 
 /// The entries that have a quantity for a contrast at a time, each with it.
 fn having<'a>(
-    entries: &'a [Entry<'a>],
+    entries: &'a [EffectsOfFit<'a>],
     quantity: Quantity,
     contrast: Contrast<'_>,
     time: f64,
-) -> Vec<(&'a Entry<'a>, Inference)> {
+) -> Vec<(&'a EffectsOfFit<'a>, Inference)> {
     let own = entries
         .iter()
         .filter(|entry| entry.effects.arms[0] == contrast.reference);
@@ -78,7 +78,7 @@ pub enum Ratios {
 
 pub fn hazard_ratios(
     view: &View<'_>,
-    entries: &[Entry<'_>],
+    entries: &[EffectsOfFit<'_>],
     times: &[f64],
     ratios: Ratios,
 ) -> Option<Table> {
@@ -110,7 +110,7 @@ pub fn hazard_ratios(
     if entries.iter().any(|entry| entry.saved.fit.is_added()) {
         table.footnote("Each marker has a separate model here, in which its course differs by arm. So the direct ratio can differ from the arm's ratio in the marker's chosen fit.");
     }
-    for contrast in each_once(entries.iter().flat_map(Entry::contrasts_by_cause)) {
+    for contrast in each_once(entries.iter().flat_map(EffectsOfFit::contrasts_by_cause)) {
         for &time in times {
             let rows = having(entries, total, contrast, time);
             if !rows.is_empty() {
@@ -145,7 +145,7 @@ pub fn hazard_ratios(
     table.unless_empty()
 }
 
-pub fn shares(view: &View<'_>, entries: &[Entry<'_>], times: &[f64]) -> Option<Table> {
+pub fn shares(view: &View<'_>, entries: &[EffectsOfFit<'_>], times: &[f64]) -> Option<Table> {
     let columns = [
         ("Marker or model", Left),
         ("", Centre),
@@ -169,7 +169,7 @@ pub fn shares(view: &View<'_>, entries: &[Entry<'_>], times: &[f64]) -> Option<T
             "The models rest on different subjects, so their shares are not strictly comparable.",
         );
     }
-    for contrast in each_once(entries.iter().flat_map(Entry::contrasts)) {
+    for contrast in each_once(entries.iter().flat_map(EffectsOfFit::contrasts)) {
         for &time in times {
             let mut rows = having(entries, ShareMediated, contrast, time);
             let size = |share: &Inference| share.estimate.unwrap_or(f64::NEG_INFINITY);
@@ -213,7 +213,7 @@ struct Group<'a> {
     print: fn(Inference) -> String,
 }
 
-pub fn by_arm(view: &View<'_>, entry: &Entry<'_>, times: &[f64]) -> Table {
+pub fn by_arm(view: &View<'_>, entry: &EffectsOfFit<'_>, times: &[f64]) -> Table {
     let (effects, limits) = (entry.effects, view.limits());
     let columns = [
         ("Arm", Left),
