@@ -17,6 +17,7 @@ use crate::model::Optimizer;
 use crate::optimize::{Expansion, Objective};
 use nalgebra::{DMatrix, DVector};
 use std::ops::Range;
+use std::sync::{Arc, OnceLock};
 
 /// The jumps are at their maximum once a step would gain less than this. The step is still taken
 /// into account, so what is left is of the third order.
@@ -132,9 +133,8 @@ impl<'a> Likelihood<'a> {
         } else {
             0
         };
-        let quadrature = engine.each(integrals, |integral| Quadrature {
-            resolution,
-            grid: grid(integral),
+        let quadrature = engine.each(integrals, |integral| {
+            Quadrature::new(resolution, grid(integral).into())
         });
         let with_density = model
             .hazard
@@ -227,10 +227,10 @@ impl<'a> Likelihood<'a> {
             .mixed
             .zip(pass.point.mixed.as_ref())
             .zip(posterior);
-        let adjoint = self
-            .quadrature
-            .get(place)
-            .map(|Quadrature { resolution, grid }| {
+        let adjoint = self.quadrature.get(place).map(
+            |Quadrature {
+                 resolution, grid, ..
+             }| {
                 let coupling = Coupling::new(
                     self.context(pass.point, pass.weights),
                     posterior,
@@ -263,7 +263,8 @@ impl<'a> Likelihood<'a> {
                     }
                 }
                 coupling.adjoint(&gradients, w)
-            });
+            },
+        );
         if let Some(((mixed, at), posterior)) = mixed {
             let q = mixed.random;
             let adjoint = adjoint.unwrap_or_else(|| Adjoint {
@@ -462,7 +463,20 @@ impl Objective for Likelihood<'_> {
     }
 }
 
+#[derive(Clone)]
 pub struct Quadrature {
     pub resolution: Resolution,
-    pub grid: TimeGrid,
+    pub grid: Arc<TimeGrid>,
+    /// The next nodes in time, kept because each check of the rule needs them again.
+    pub next_grid: OnceLock<Arc<TimeGrid>>,
+}
+
+impl Quadrature {
+    pub fn new(resolution: Resolution, grid: Arc<TimeGrid>) -> Self {
+        Self {
+            resolution,
+            grid,
+            next_grid: OnceLock::new(),
+        }
+    }
 }

@@ -11,6 +11,7 @@ use super::profile::Weights;
 use super::rule::{Prepared, Resolution};
 use crate::engine::hazard::{Drift, JumpRule, Links, MAX_TIME_LEVEL, TimeGrid};
 use crate::math::{LANES, Lanes, Workspace};
+use std::sync::Arc;
 
 /// With no credit for errors that cancel.
 fn distance(a: Lanes, b: Lanes) -> f64 {
@@ -115,9 +116,10 @@ impl Likelihood<'_> {
             let Quadrature {
                 mut resolution,
                 ref grid,
+                ..
             } = self.quadrature[integral];
             let allowed = tolerance * share / resolution.axes.max(1) as f64;
-            let mut finer_grid: Option<TimeGrid> = None;
+            let mut refined = self.quadrature[integral].clone();
             let mut prepared = coupling.prepare(grid, w);
             let is_needed = !grid.is_exact || self.model.rows().is_empty();
             let first = if is_needed {
@@ -127,12 +129,14 @@ impl Likelihood<'_> {
             };
             let mut value = first;
             while resolution.time < MAX_TIME_LEVEL && !grid.is_exact && self.profile.is_none() {
-                let next = self.model.time_grid(integral, resolution.time + 1);
+                let next = self.next_grid(&refined, integral);
                 let finer = coupling.prepare(&next, w).value(&resolution);
                 if distance(finer, value) <= 0.5 * allowed {
                     break;
                 }
-                (resolution.time, value, finer_grid) = (resolution.time + 1, finer, Some(next));
+                resolution.time += 1;
+                value = finer;
+                refined = Quadrature::new(resolution, next);
             }
             let excess = |axis: usize, finer: Lanes, value: Lanes| match resolution.is_random(axis)
             {
@@ -154,15 +158,15 @@ impl Likelihood<'_> {
                     excess,
                 ),
             };
-            (resolution, finer_grid)
-        });
-        for (quadrature, (resolution, grid)) in self.quadrature.iter_mut().zip(refined) {
-            changed |= resolution != quadrature.resolution;
-            quadrature.resolution = resolution;
-            if let Some(grid) = grid {
-                quadrature.grid = grid;
+            Quadrature {
+                resolution,
+                ..refined
             }
+        });
+        for (old, new) in self.quadrature.iter().zip(&refined) {
+            changed |= new.resolution != old.resolution;
         }
+        self.quadrature = refined;
         changed
     }
 
@@ -210,7 +214,7 @@ impl Likelihood<'_> {
             for ((quadrature, value), (finer, grid)) in
                 self.quadrature.iter_mut().zip(&mut values).zip(finer)
             {
-                (*value, quadrature.grid) = (finer, grid);
+                (*value, quadrature.grid) = (finer, grid.into());
             }
             if let Some(profile) = &mut self.profile {
                 (profile.rule, profile.level) = (rule, level + 1);
@@ -256,13 +260,23 @@ impl Likelihood<'_> {
         self.is_full() && !has_many
     }
 
-    /// An integral's next nodes in time, unless its own are exact. A Cox baseline's come from `rule`.
-    fn finer_grid(&self, integral: usize, rule: Option<&JumpRule>) -> Option<TimeGrid> {
-        let Quadrature { resolution, grid } = &self.quadrature[integral];
-        (!grid.is_exact).then(|| match rule.zip(self.model.hazard) {
-            Some((rule, hazard)) => rule.grid(&hazard, integral),
-            None => self.model.time_grid(integral, resolution.time + 1),
-        })
+    fn next_grid(&self, quadrature: &Quadrature, integral: usize) -> Arc<TimeGrid> {
+        let make = || {
+            self.model
+                .time_grid(integral, quadrature.resolution.time + 1)
+                .into()
+        };
+        quadrature.next_grid.get_or_init(make).clone()
+    }
+
+    /// An integral's next nodes in time, or its own if they are exact. A Cox baseline's come from `rule`.
+    fn finer_grid(&self, integral: usize, rule: Option<&JumpRule>) -> Arc<TimeGrid> {
+        let quadrature = &self.quadrature[integral];
+        match rule.zip(self.model.hazard) {
+            _ if quadrature.grid.is_exact => quadrature.grid.clone(),
+            Some((rule, hazard)) => rule.grid(&hazard, integral).into(),
+            None => self.next_grid(quadrature, integral),
+        }
     }
 
     /// The likelihood on the next finer rule, in time and on every axis at once.
@@ -273,14 +287,9 @@ impl Likelihood<'_> {
             .zip(self.model.hazard)
             .map(|(profile, hazard)| profile.finer(&hazard));
         let quadrature = self.engine.each(self.quadrature.len(), |integral| {
-            let Quadrature { resolution, grid } = &self.quadrature[integral];
             let rule = profile.as_ref().map(|profile| &profile.rule);
-            Quadrature {
-                resolution: resolution.finer(),
-                grid: self
-                    .finer_grid(integral, rule)
-                    .unwrap_or_else(|| grid.clone()),
-            }
+            let resolution = self.quadrature[integral].resolution;
+            Quadrature::new(resolution.finer(), self.finer_grid(integral, rule))
         });
         Self {
             no_links: Links::none().of_mixed(self.model.mixed),
@@ -296,7 +305,9 @@ impl Likelihood<'_> {
     /// more points add to the value, and the standard error that is left.
     pub fn correction_on_lines(&self, coordinates: &[f64]) -> (f64, f64) {
         let parts = self.each_integral(coordinates, None, |coupling, integral, w| {
-            let Quadrature { resolution, grid } = &self.quadrature[integral];
+            let Quadrature {
+                resolution, grid, ..
+            } = &self.quadrature[integral];
             let mut prepared = coupling.prepare(grid, w);
             let (precise, error) = prepared.precise_value(resolution)?;
             let sign = if integral < self.model.batches() {
@@ -318,13 +329,9 @@ impl Likelihood<'_> {
     pub fn survival_on_finer_rule(&self, coordinates: &[f64]) -> f64 {
         let rule = self.finer_jump_rule();
         let values = self.each_integral(coordinates, rule.as_ref(), |coupling, integral, w| {
-            let Quadrature { resolution, grid } = &self.quadrature[integral];
-            let finer = resolution.finer();
+            let finer = self.quadrature[integral].resolution.finer();
             let finer_grid = self.finer_grid(integral, rule.as_ref());
-            coupling
-                .prepare(finer_grid.as_ref().unwrap_or(grid), w)
-                .value(&finer)
-                .total()
+            coupling.prepare(&finer_grid, w).value(&finer).total()
         });
         let at_events = self.profile.as_ref().map_or(0.0, |profile| {
             profile.at_events(&profile.predict(coordinates))
@@ -346,7 +353,10 @@ pub fn probe<'a>(
     let at = model.coordinates(point);
     likelihood.refine(&at, 0.005);
     let (mut direct, mut factored) = (0, 0);
-    for Quadrature { resolution, grid } in &likelihood.quadrature {
+    for Quadrature {
+        resolution, grid, ..
+    } in &likelihood.quadrature
+    {
         let (points, times) = (resolution.points(), grid.weights.len());
         let nodes: usize = points.iter().product();
         direct += nodes * (times + 1);
