@@ -23,9 +23,6 @@ use crate::math::{Lanes, Matrix, Workspace, sobol, sum, triangle, triangle_pairs
 
 /// A line of less weight, beside that of the whole, may have scores whose squares overflow.
 const LEAST_WEIGHT: f64 = 1e-40;
-/// The nodes on each line, and the lines, of a value that is reported.
-const PRECISE_ALONG: usize = 10;
-const PRECISE_ACROSS: usize = 2048;
 /// He₀ to He₄.
 const DEGREES: usize = 5;
 /// Of the rule for their means on one axis.
@@ -286,15 +283,6 @@ impl<'w> Centred<'w, Measured<'w>> {
             },
         );
         self.frame.log_integral(total)
-    }
-
-    /// On a rule that is far finer than a search can afford.
-    pub fn precise_value_on_lines(&self, scatter: Scatter) -> Lanes {
-        self.value_on_lines(Scatter {
-            along: scatter.along.max(PRECISE_ALONG),
-            across: PRECISE_ACROSS,
-            ..scatter
-        })
     }
 
     pub fn expand_on_lines(self, scatter: Scatter) -> Integral<'w> {

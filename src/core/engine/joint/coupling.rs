@@ -41,6 +41,7 @@ pub struct Coupling<'w> {
     pub(super) links: &'w Links<'w>,
     rows: &'w [Rows],
     method: Method,
+    is_on_lines: bool,
     pub(super) layout: Layout,
     point: &'w Point,
     weights: Option<&'w Weights<'w>>,
@@ -134,6 +135,7 @@ impl<'w> Coupling<'w> {
                     links,
                     rows: model.rows(),
                     method,
+                    is_on_lines: model.is_on_lines(),
                     layout,
                     point,
                     weights,
@@ -234,7 +236,14 @@ impl<'w> Coupling<'w> {
             mean: latent,
             covariance: &self.covariance,
         };
-        Prepared::new(factors, self.method, &normal, self.batch, w)
+        Prepared::new(
+            factors,
+            self.method,
+            self.is_on_lines,
+            &normal,
+            self.batch,
+            w,
+        )
     }
 
     /// `of_links` are the known coefficients, and the α of each scaled link.

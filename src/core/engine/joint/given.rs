@@ -62,12 +62,16 @@ impl GivenMeasurements {
                 batch.is_multiple_of(step).then_some((batch, covariance)),
             )
         };
+        let mut precise = None;
         let batches = if model.has_integral() {
             let (mut likelihood, coordinates) = (
                 Likelihood::new(model, engine, &Optimizer::default()),
                 mixed.coordinates(at),
             );
             likelihood.refine(&coordinates, 0.5 * gap_tolerance(mixed.subjects));
+            if is_reported && model.is_on_lines() {
+                precise = Some(likelihood.precise_on_lines(&coordinates).value);
+            }
             likelihood.each_integral(&coordinates, None, |coupling, batch, w| {
                 let quadrature = &likelihood.quadrature[batch];
                 let integral = coupling
@@ -76,14 +80,10 @@ impl GivenMeasurements {
                 let unused = &mut Tally::without_hessian(coordinates.len());
                 let gradients = coupling.add_gradient(&integral, &quadrature.grid, unused, w);
                 let adjoint = coupling.adjoint(&gradients, w);
-                let precise = is_reported.then(|| {
-                    coupling
-                        .prepare(&quadrature.grid, w)
-                        .precise_value(&quadrature.resolution)
-                });
+
                 kept(
                     batch,
-                    precise.flatten().map_or(integral.value, |(value, _)| value),
+                    integral.value,
                     moments(&mixed.posterior(at, batch, w), Some(&adjoint), w),
                 )
             })
@@ -113,6 +113,7 @@ impl GivenMeasurements {
             given.sampled.extend(covariance);
         }
         given.means.truncate(mixed.subjects * mixed.random);
+        given.log_integral = precise.unwrap_or(given.log_integral);
         given
     }
 

@@ -282,9 +282,9 @@ pub fn maximize(
                 let mut accuracy = Accuracy::measure(&likelihood, &optimum, options.settles_errors);
                 if !(can_refine && refinement.improve(&mut likelihood, &coordinates, accuracy)) {
                     if is_on_lines && options.settles_errors {
-                        let (correction, error) = likelihood.correction_on_lines(&coordinates);
-                        optimum.top.expansion.value += correction;
-                        accuracy.gap = error;
+                        let precise = likelihood.precise_on_lines(&coordinates);
+                        optimum.top.expansion.value += precise.value - precise.on_own_rule;
+                        accuracy.gap = precise.bound;
                     }
                     return accept(model, optimum, accuracy, iterations);
                 }

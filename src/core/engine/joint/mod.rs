@@ -16,6 +16,7 @@ mod halves;
 mod likelihood;
 mod maximize;
 mod parameterisation;
+mod precise;
 mod profile;
 mod refine;
 mod rule;

@@ -223,7 +223,7 @@ impl Likelihood<'_> {
         first < MAX_TIME_LEVEL
     }
 
-    fn finer_jump_rule(&self) -> Option<JumpRule> {
+    pub(super) fn finer_jump_rule(&self) -> Option<JumpRule> {
         let (profile, hazard) = self.profile.as_ref().zip(self.model.hazard)?;
         (!profile.rule.is_exact).then(|| JumpRule::new(&hazard, &profile.jumps, profile.level + 1))
     }
@@ -270,7 +270,7 @@ impl Likelihood<'_> {
     }
 
     /// An integral's next nodes in time, or its own if they are exact. A Cox baseline's come from `rule`.
-    fn finer_grid(&self, integral: usize, rule: Option<&JumpRule>) -> Arc<TimeGrid> {
+    pub(super) fn finer_grid(&self, integral: usize, rule: Option<&JumpRule>) -> Arc<TimeGrid> {
         let quadrature = &self.quadrature[integral];
         match rule.zip(self.model.hazard) {
             _ if quadrature.grid.is_exact => quadrature.grid.clone(),
@@ -299,30 +299,6 @@ impl Likelihood<'_> {
             keeps_scores: false,
             ..*self
         }
-    }
-
-    /// On lines the rule is too coarse for the log-likelihood's value, though it places the maximum. Returns what many
-    /// more points add to the value, and the standard error that is left.
-    pub fn correction_on_lines(&self, coordinates: &[f64]) -> (f64, f64) {
-        let parts = self.each_integral(coordinates, None, |coupling, integral, w| {
-            let Quadrature {
-                resolution, grid, ..
-            } = &self.quadrature[integral];
-            let mut prepared = coupling.prepare(grid, w);
-            let (precise, error) = prepared.precise_value(resolution)?;
-            let sign = if integral < self.model.batches() {
-                1.0
-            } else {
-                -1.0
-            };
-            Some((
-                sign * (precise - prepared.value(resolution)).total(),
-                (error * error).total(),
-            ))
-        });
-        let parts = || parts.iter().flatten();
-        let variance: f64 = parts().map(|(_, square)| square).sum();
-        (parts().map(|(change, _)| change).sum(), variance.sqrt())
     }
 
     /// The sum of the log integrals on that rule, without its derivatives.

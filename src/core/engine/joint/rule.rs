@@ -178,6 +178,7 @@ impl<'w> Prepared<'w> {
     pub fn new(
         factors: Factors<'w>,
         method: Method,
+        is_on_lines: bool,
         normal: &Normal<'_>,
         batch: usize,
         w: &'w Workspace,
@@ -188,7 +189,7 @@ impl<'w> Prepared<'w> {
             log_shape,
         }) = factors
             .survival
-            .filter(|survival| factors.markers.is_empty() && !needs_lines(survival, method))
+            .filter(|_| factors.markers.is_empty() && !is_on_lines)
         else {
             let centred = Centred::new(
                 Measured::new(factors, w),
@@ -249,14 +250,16 @@ impl<'w> Prepared<'w> {
         }
     }
 
-    /// On lines, the mean of two precise values with different scrambles, and half their difference.
-    pub fn precise_value(&self, resolution: &Resolution) -> Option<(Lanes, Lanes)> {
-        let Self::Lines(centred, batch) = self else {
-            return None;
-        };
-        let [first, second] =
-            [0, 1].map(|turn| centred.precise_value_on_lines(resolution.scatter(batch + turn)));
-        Some(((first + second) * 0.5, (first - second) * 0.5))
+    /// On lines it takes this rule, and another scramble of the Sobol points for each `turn`.
+    pub fn value_on_lines(&self, along: usize, across: usize, turn: usize) -> Lanes {
+        match self {
+            Self::Lines(centred, batch) => centred.value_on_lines(Scatter {
+                along,
+                across,
+                batch: batch + turn,
+            }),
+            _ => Lanes::splat(f64::NAN),
+        }
     }
 
     pub fn expand(self, resolution: &Resolution) -> Integral<'w> {
@@ -274,10 +277,4 @@ impl<'w> Prepared<'w> {
             Self::Lines(centred, batch) => centred.expand_on_lines(resolution.scatter(batch)),
         }
     }
-}
-
-/// Past the tensor rule's dimensions, only the rule on lines takes accelerated time and intervals.
-fn needs_lines(survival: &Survival<'_>, method: Method) -> bool {
-    let has_stages = !survival.predictor.grid.stages.is_empty();
-    method == Method::QuasiMonteCarlo && (survival.law == Law::AcceleratedTime || has_stages)
 }
