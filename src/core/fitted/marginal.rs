@@ -12,6 +12,7 @@ use crate::model::{Law, curve_start};
 use jointfit_base::collections::distinct;
 use jointfit_base::points::{Point, rounded};
 use jointfit_base::summary::spaced;
+use rayon::prelude::*;
 
 const TIMES: usize = 30;
 /// The subjects of an arm that get a timeline, and the draws of b that they share out.
@@ -114,14 +115,18 @@ fn expected_steps(
         };
         times.len()
     ];
-    for (rank, Group { subject, mixture }) in groups.iter().enumerate() {
+    let of_group = |(rank, Group { subject, mixture }): (usize, &Group)| {
         let entry = predictors.sample.cohort.outcomes[*subject].entry.max(start);
         let first = times.partition_point(|&time| time <= entry) - 1;
         let marks = &times[first..];
         let mut line = predictors.timeline_after_entry(*subject, marks[0], marks, 2);
         line.set(theta);
-        let chances =
-            Points::new(rank, draws, theta.root.ncols()).mixed_chances(&line, theta, mixture);
+        let points = Points::new(rank, draws, theta.root.ncols());
+        (first, points.mixed_chances(&line, theta, mixture))
+    };
+    let all_chances: Vec<_> = groups.par_iter().enumerate().map(of_group).collect();
+    for (Group { mixture, .. }, (first, chances)) in groups.iter().zip(all_chances) {
+        let marks = &times[first..];
         let (survival, incidences) = chances.split_at(marks.len());
         let share: f64 = mixture.iter().map(|(_, share)| share).sum();
         // The truncated model's divisor, P(T > entry).

@@ -288,7 +288,14 @@ impl Timeline<'_> {
         let rule = legendre(
             points + (share * 2.0 * points as f64) as usize + if has_cusp { 4 } else { 0 },
         );
-        let (low, high) = (from.powf(power.recip()), to.powf(power.recip()));
+        let root = |time: f64| {
+            if has_cusp {
+                time.powf(power.recip())
+            } else {
+                time
+            }
+        };
+        let (low, high) = (root(from), root(to));
         for (position, weight) in rule.nodes.iter().zip(&rule.weights) {
             let x = low + position * (high - low);
             let stretching = if has_cusp { x.powf(power - 1.0) } else { 1.0 };

@@ -14,6 +14,7 @@ use jointfit_core::model::{
 };
 use jointfit_core::sample::{Sample, Series, Visits};
 use nalgebra::{DMatrix, DVector};
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 const SPLINE_PIECES: usize = 5;
@@ -90,7 +91,11 @@ impl Course {
             let fit = fit_mixed(&model, sample, &Fitting::rough(DISTANCE), engine)?;
             Ok((fit.aic, Self::new(&model.definition.markers[0], fit)))
         };
-        let mut fits: Vec<Result<_, Finding>> = (0..=HIGHEST_DEGREE).map(with_degree).collect();
+        let degrees = 0..HIGHEST_DEGREE + 1;
+        let mut fits: Vec<Result<_, Finding>> = match engine.parallel {
+            true => degrees.into_par_iter().map(with_degree).collect(),
+            false => degrees.map(with_degree).collect(),
+        };
         match fits.iter().flatten().min_by(|a, b| a.0.total_cmp(&b.0)) {
             Some((_, course)) => Ok(course.clone()),
             None => fits.swap_remove(0).map(|(_, course)| course),
