@@ -21,21 +21,29 @@ pub fn single_fits(folder: &Path) {
             &(BILIRUBIN.to_owned() + &ONE_FIT.replace("= 5", "= '1..12'")),
         ),
     );
-    let mut ours = [const { Vec::new() }; 4];
+    let model = "[[model]]\nname = 'm'\nbaseline = 'piecewise'\nknots = [2, 4, 6, 8]\nmarker = [{name = 'bilirubin'}]\n";
+    write(
+        folder,
+        "model.toml",
+        &pbc_job("", &[BILIRUBIN, model].concat()),
+    );
+    let mut ours = [const { Vec::new() }; 5];
     let [jm] = in_turns(3, |_| {
         let turn = |job: usize| {
-            seconds(&mut if job == 3 {
+            seconds(&mut if job == 4 {
                 jointfit(folder, &["--version"])
             } else {
-                run(folder, ["one", "twelve", "quadratic"][job], 2)
+                run(folder, ["one", "twelve", "quadratic", "model"][job], 2)
             })
         };
-        for (all, time) in ours.iter_mut().zip(in_turns::<4>(15, turn)) {
+        for (all, time) in ours.iter_mut().zip(in_turns::<5>(15, turn)) {
             all.push(time);
         }
         jm_seconds(folder)
     });
-    let [one, twelve, quadratic, start] = in_turns(3, |job| ours[job].pop().unwrap_or(f64::NAN));
+    let [one, twelve, quadratic, model, start] =
+        in_turns(3, |job| ours[job].pop().unwrap_or(f64::NAN));
+    row("One piecewise `[[model]]`", against("JM", jm, model));
     row("One SPM1L fit, J = 5", against("JM", jm, one));
     row("J from 1 to 12, per fit", against("JM", jm, twelve / 12.0));
     row(
@@ -197,7 +205,7 @@ pub fn replicates(folder: &Path) {
 
 pub fn evaluations(folder: &Path) {
     println!(
-        "\n| model | time per subject and evaluation | its exponentials | their cost | exponentials of a direct sum | their cost |\n|---|---|---|---|---|---|"
+        "\n| model | time per subject and evaluation | its exponentials | their cost | exponentials of a direct sum | their cost | the evaluation over its exponentials |\n|---|---|---|---|---|---|---|"
     );
     for (model, job) in [("SPM1L", "one.toml"), ("SPM1Q", "quadratic.toml")] {
         let cost = jointfit::internals::evaluation_cost(&folder.join(job))
@@ -209,10 +217,11 @@ pub fn evaluations(folder: &Path) {
             )
         };
         println!(
-            "| {model} | {:.2} µs | {} | {} |",
+            "| {model} | {:.2} µs | {} | {} | {:.1} |",
             1e6 * cost.seconds,
             floor(cost.exponentials),
-            floor(cost.direct_exponentials)
+            floor(cost.direct_exponentials),
+            cost.seconds / (cost.exponentials * cost.seconds_per_exponential)
         );
     }
 }

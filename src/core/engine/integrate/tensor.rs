@@ -183,8 +183,10 @@ pub fn expand<'w>(
                     {
                         *total += across * along[degrees[0]];
                     }
-                    for other in 0..if statistics == 0 { 0 } else { score + 1 } {
-                        squares[(score, other)] += dot(weighted, grid.scores.row(other));
+                    if statistics > 0 {
+                        for other in 0..score + 1 {
+                            squares[(score, other)] += dot(weighted, grid.scores.row(other));
+                        }
                     }
                 }
                 if !grid.advance() {
@@ -204,17 +206,20 @@ pub fn expand<'w>(
             });
             let mut hessian = w.zeros(size, size);
             // With no statistics there is one node, and the scores do not vary.
-            for i in 0..if statistics == 0 { 0 } else { size } {
-                for j in 0..=i {
-                    let product = match (i.checked_sub(own), j.checked_sub(own)) {
-                        (Some(a), Some(b)) => moments[table.sums[a][b]],
-                        (Some(a), None) => mixed[(j, 1 + a)],
-                        _ => squares[(i, j)],
-                    };
-                    hessian[(i, j)] = product * share - gradient[i] * gradient[j];
-                    hessian[(j, i)] = hessian[(i, j)];
+            if statistics > 0 {
+                for i in 0..size {
+                    for j in 0..=i {
+                        let product = match (i.checked_sub(own), j.checked_sub(own)) {
+                            (Some(a), Some(b)) => moments[table.sums[a][b]],
+                            (Some(a), None) => mixed[(j, 1 + a)],
+                            _ => squares[(i, j)],
+                        };
+                        hessian[(i, j)] = product * share - gradient[i] * gradient[j];
+                        hessian[(j, i)] = hessian[(i, j)];
+                    }
                 }
             }
+
             integrand.add_curvature(total, gradient, &mut hessian);
             Integral {
                 value: frame.log_integral(total),
