@@ -77,7 +77,10 @@ pub fn predict(
     let seed = request.seed.unwrap_or(results.seed);
     review(&fitted, &times, &landmarks, messages);
     if request.draws > 0 && !fitted.can_draw() {
-        messages.warn("This fit has no covariance matrix of its estimates, so only plug_in is given. Each marker's chosen fit and each [[model]] has one.");
+        messages.warn(
+            "This fit has no covariance matrix of its estimates, so only plug_in is given. Each \
+             marker's chosen fit and each [[model]] has one.",
+        );
     }
     let draws = if fitted.can_draw() { request.draws } else { 0 };
     let mut rng = stream(seed, "prediction", 0);
@@ -152,9 +155,15 @@ fn origin<'j>(job: &'j Job, results: &Results, name: &str) -> Result<&'j job::Ma
                     && marker.response == section.response.to_string()
             })
     });
-    named.or(alike.next().filter(|_| alike.next().is_none())).ok_or_else(|| {
-        input!("several [[marker]] sections of the saved job could have given {}. Run it again with a name for that marker.", quoted(name))
-    })
+    named
+        .or(alike.next().filter(|_| alike.next().is_none()))
+        .ok_or_else(|| {
+            input!(
+                "several [[marker]] sections of the saved job could have given {}. Run it again \
+                 with a name for that marker.",
+                quoted(name)
+            )
+        })
 }
 
 /// What a user should know about predicting to these times.
@@ -207,7 +216,10 @@ fn review(fitted: &FittedModel, times: &[f64], landmarks: &[f64], messages: &mut
         .first()
         .is_some_and(|first| landmarks.iter().any(|landmark| first < landmark))
     {
-        messages.note("Survival to a time before a subject's landmark is 1, since survival to the landmark is given.");
+        messages.note(
+            "Survival to a time before a subject's landmark is 1, since survival to the landmark \
+             is given.",
+        );
     }
     if times
         .iter()
@@ -215,7 +227,8 @@ fn review(fitted: &FittedModel, times: &[f64], landmarks: &[f64], messages: &mut
         .any(|&time| splits_interval(&fitted.model.baseline, time))
     {
         messages.note(
-            "A probit model knows a time only by its interval, so a time or a landmark inside one counts as its start.",
+            "A probit model knows a time only by its interval, so a time or a landmark inside one \
+             counts as its start.",
         );
     }
 }

@@ -13,8 +13,8 @@ pub enum Error {
     /// Writing, or something else outside the job, failed.
     #[error("{0}")]
     Runtime(String),
-    /// The subjects cannot support an analysis whose keys may be right. It then fails alone, and a job
-    /// as a whole reports it as [`Error::Input`].
+    /// The subjects cannot support an analysis whose keys may be right. It then fails alone, and a
+    /// job as a whole reports it as [`Error::Input`].
     #[doc(hidden)]
     #[error("{1}")]
     TooFew(Code, String),

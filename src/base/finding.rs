@@ -226,7 +226,8 @@ mod tests {
         let refusal = judged(Trap::TwoUnits, &[Trap::LateEntry], false).unwrap_err();
         assert_eq!(
             refusal.to_string(),
-            "Found. Mend it. If it is right as it is, add accept = [\"two-units\"] at the top of the job."
+            "Found. Mend it. If it is right as it is, add accept = [\"two-units\"] at the top of \
+             the job."
         );
         assert_eq!(
             judged(Trap::TwoUnits, &[Trap::TwoUnits], true).unwrap(),

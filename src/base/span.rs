@@ -15,7 +15,8 @@ impl Span {
         self.orthonormal.len()
     }
 
-    /// The part of a vector at right angles to the space, which is exactly 0 for one that lies in it.
+    /// The part of a vector at right angles to the space, which is exactly 0 for one that lies in
+    /// it.
     pub fn remainder(&self, mut vector: DVector<f64>) -> DVector<f64> {
         let length = vector.norm();
         // A second pass takes out what rounding left in the first.

@@ -139,7 +139,8 @@ pub fn is_monotone(mut pairs: Vec<(f64, f64)>, fewest_steps: usize) -> bool {
     rises.min(falls) == 0 && rises.max(falls) >= fewest_steps
 }
 
-/// Holm's adjustment. The k-th smallest of m is multiplied by m − k + 1, and none may fall below an earlier one.
+/// Holm's adjustment. The k-th smallest of m is multiplied by m − k + 1, and none may fall below an
+/// earlier one.
 pub fn holm(p_values: &[f64]) -> Vec<f64> {
     let mut order: Vec<usize> = (0..p_values.len()).collect();
     order.sort_by(|&a, &b| p_values[a].total_cmp(&p_values[b]));
@@ -194,7 +195,8 @@ pub fn round_to(x: f64, digits: i32) -> f64 {
     (x * scale).round() / scale
 }
 
-/// For S ± margin by the delta method: limits that are symmetric in log(−log S), so that they stay between 0 and 1.
+/// For S ± margin by the delta method: limits that are symmetric in log(−log S), so that they stay
+/// between 0 and 1.
 pub fn survival_limits(survival: f64, margin: f64) -> (f64, f64) {
     if survival <= 0.0 || survival >= 1.0 {
         return (survival, survival);
@@ -221,7 +223,12 @@ mod tests {
 
     #[test]
     fn a_sum_of_two_columns_names_both() {
-        let x = nalgebra::dmatrix![1.0, 0.0, 5.0, 5.0; 1.0, 1.0, 2.0, 3.0; 1.0, 4.0, 0.0, 4.0; 1.0, 2.0, 2.0, 4.0];
+        let x = nalgebra::dmatrix![
+            1.0, 0.0, 5.0, 5.0;
+            1.0, 1.0, 2.0, 3.0;
+            1.0, 4.0, 0.0, 4.0;
+            1.0, 2.0, 2.0, 4.0
+        ];
         assert_eq!(
             first_dependent(&(x.transpose() * &x)),
             Some((3, vec![1, 2]))

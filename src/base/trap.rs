@@ -1,7 +1,7 @@
 //! Traps: data that can be fitted, but are far more likely a mistake than the truth.
 //!
-//! Nobody reads the warnings of a scheduled job, so a trap stops it. A true analysis can look like one,
-//! and then the job accepts the trap by name. The finding stays in the reports, with that key.
+//! Nobody reads the warnings of a scheduled job, so a trap stops it. A true analysis can look like
+//! one, and then the job accepts the trap by name. The finding stays in the reports, with that key.
 
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -67,8 +67,8 @@ impl Trap {
         self.into()
     }
 
-    /// JMFit documents a normal marker, subjects who are all at risk from time 0, and TVC's first value.
-    /// A call of the macro keeps those rules, with a warning.
+    /// JMFit documents a normal marker, subjects who are all at risk from time 0, and TVC's first
+    /// value. A call of the macro keeps those rules, with a warning.
     pub(crate) fn is_rule_of_jmfit(self) -> bool {
         matches!(
             self,

@@ -13,7 +13,14 @@ pub struct Example {
 
 macro_rules! example {
     ($name:literal, [$($file:literal),*], $commands:expr) => {
-        Example { name: $name, commands: &$commands, files: &[$(($file, include_bytes!(concat!("../../examples/", $name, "/", $file)))),*] }
+        Example {
+            name: $name,
+            commands: &$commands,
+            files: &[$((
+                $file,
+                include_bytes!(concat!("../../examples/", $name, "/", $file))
+            )),*],
+        }
     };
 }
 

@@ -19,7 +19,8 @@ pub fn evaluation_cost(path: &Path) -> Option<Cost> {
     jointfit_core::fit::evaluation_cost(&task.model, task.sample)
 }
 
-/// Feeds bytes to one of the parsers, which must not panic: "expression", "table", "job" or "program".
+/// Feeds bytes to one of the parsers, which must not panic: "expression", "table", "job" or
+/// "program".
 pub fn exercise(parser: &str, bytes: &[u8]) {
     let text = String::from_utf8_lossy(bytes);
     let read = |bytes: &[u8], extension: &str| {

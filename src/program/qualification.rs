@@ -109,7 +109,9 @@ pub fn qualify() -> Result<Qualification> {
             .flat_map(|expected| findings(expected, &results));
         Ok(Trial {
             title: title.into(),
-            source: "The expected values come from an independent fitter, which integrates by brute force.".into(),
+            source: "The expected values come from an independent fitter, which integrates by \
+                brute force."
+                .into(),
             findings: findings.collect(),
         })
     };

@@ -148,7 +148,8 @@ impl Submission<'_> {
         let logs = logs?;
         if logs.contains('\\') {
             return Err(input!(
-                "Slurm cannot name its logs in {logs}, because of the backslash. Give another --out."
+                "Slurm cannot name its logs in {logs}, because of the backslash. Give another \
+                 --out."
             ));
         }
         let logs = logs.replace('%', "%%");
@@ -230,14 +231,16 @@ impl Submission<'_> {
                 more += " --wait";
             }
             script += &format!(
-                "id=$(sbatch {words}{more} ${{cluster:+\"--clusters=$cluster\"}} <<'JOINTFIT'\n{}JOINTFIT\n)\n",
+                "id=$(sbatch {words}{more} ${{cluster:+\"--clusters=$cluster\"}} <<'JOINTFIT'\n\
+                 {}JOINTFIT\n)\n",
                 step.script
             );
             script += "case $id in *\\;*) cluster=${id#*;} ;; esac\nids=$ids:${id%%;*}\n";
         }
         if waits {
             script += &format!(
-                "[ \"{manifest}\" != \"$before\" ] || {{ echo 'ERROR: the merge wrote no results.' >&2; exit 3; }}\n"
+                "[ \"{manifest}\" != \"$before\" ] || {{ echo 'ERROR: the merge wrote no results.' \
+                 >&2; exit 3; }}\n"
             );
         }
         Ok(script)
@@ -246,8 +249,8 @@ impl Submission<'_> {
 
 impl Step {
     /// It follows the jobs in `after` whether or not they succeed. The merge then names what is
-    /// missing, where `afterok` would leave it in the queue for ever. An id means something on its own
-    /// cluster only, so every step goes to the cluster of the first.
+    /// missing, where `afterok` would leave it in the queue for ever. An id means something on its
+    /// own cluster only, so every step goes to the cluster of the first.
     pub fn submit(&self, after: &[&str], cluster: Option<&str>, waits: bool) -> Result<Queued> {
         let mut command = Command::new("sbatch");
         command.args(&self.arguments);
@@ -274,7 +277,8 @@ impl Step {
         };
         let output = call().map_err(|cause| {
             Error::Runtime(format!(
-                "sbatch cannot be started: {cause}. Run this on a Slurm login node, or see the steps with --dry-run."
+                "sbatch cannot be started: {cause}. Run this on a Slurm login node, or see the \
+                 steps with --dry-run."
             ))
         })?;
         for line in String::from_utf8_lossy(&output.stdout)
@@ -297,7 +301,8 @@ impl Step {
         let (title, said) = (self.title, String::from_utf8_lossy(&output.stderr));
         Err(Error::Runtime(match output.status.success() {
             true => format!(
-                "sbatch took the {title} job but gave no id, so nothing can follow it. Find it with squeue, and cancel it."
+                "sbatch took the {title} job but gave no id, so nothing can follow it. Find it \
+                 with squeue, and cancel it."
             ),
             false => format!(
                 "sbatch refused the {title} job: {}. Correct that, and submit again.",

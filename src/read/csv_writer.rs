@@ -12,7 +12,8 @@ pub struct CsvWriter<W: Write> {
 impl<W: Write> CsvWriter<W> {
     /// The table is whole only after [`Self::finish`].
     pub fn new<S: AsRef<str>>(out: W, header: impl IntoIterator<Item = S>) -> io::Result<Self> {
-        // As the mark of a comment, a semicolon is quoted too. Some spreadsheets start a cell at one.
+        // As the mark of a comment, a semicolon is quoted too. Some spreadsheets start a cell at
+        // one.
         let out = csv::WriterBuilder::new()
             .comment(Some(b';'))
             .from_writer(out);

@@ -23,7 +23,8 @@ pub struct ReportOptions {
     pub endpoint: Option<String>,
     /// What the titles call the population. Default: from the flag in where.
     pub population: Option<String>,
-    /// The times at which survival curves have ticks and numbers at risk. Default: some that suit the unit.
+    /// The times at which survival curves have ticks and numbers at risk. Default: some that suit
+    /// the unit.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub ticks: Vec<f64>,
     pub paper: Paper,
@@ -40,7 +41,8 @@ pub struct ReportOptions {
     pub footnotes: Vec<String>,
     /// What to print for a column, a term, a level such as "trt[1]", a marker, or "time".
     pub labels: BTreeMap<String, String>,
-    /// The column that splits the survival curves. Default: the first survival covariate with two to six values.
+    /// The column that splits the survival curves. Default: the first survival covariate with two
+    /// to six values.
     pub arm: Option<String>,
     /// A folder whose files replace the built-in templates of the same name.
     pub templates: Option<String>,

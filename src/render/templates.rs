@@ -86,7 +86,8 @@ impl<'a> Templates<'a> {
         }
         if depth != 0 || !ascii.starts_with("{\\rtf1") {
             return Err(input!(
-                "[report] templates: report.rtf does not give an RTF file. It must start with {{\\rtf1 and close every brace."
+                "[report] templates: report.rtf does not give an RTF file. It must start with \
+                 {{\\rtf1 and close every brace."
             ));
         }
         Ok(ascii)

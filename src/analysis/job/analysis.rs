@@ -31,12 +31,14 @@ pub fn check_names(sections: &[AnalysisSection]) -> Result<()> {
         }
         if name.eq_ignore_ascii_case(MAIN) {
             return Err(input!(
-                "{place}: that is the name of the analysis of [survival]. Use another, such as \"{name}-2\"."
+                "{place}: that is the name of the analysis of [survival]. Use another, such as \
+                 \"{name}-2\"."
             ));
         }
         if !taken.insert(as_seen(name).to_lowercase()) {
             return Err(input!(
-                "{place}: another analysis has this name, letter case aside. Use another, such as {}.",
+                "{place}: another analysis has this name, letter case aside. Use another, such as \
+                 {}.",
                 quoted(&format!("{name}-2"))
             ));
         }
@@ -71,8 +73,8 @@ impl Survival {
 }
 
 impl AnalysisSection {
-    /// The main analysis's words for the endpoint, the population and the time hold only where those are the same.
-    /// The plan's outputs belong to the main report.
+    /// The main analysis's words for the endpoint, the population and the time hold only where
+    /// those are the same. The plan's outputs belong to the main report.
     pub fn report(
         &self,
         mut shared: ReportOptions,

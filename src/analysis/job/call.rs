@@ -80,14 +80,16 @@ impl Call {
         }
         if self.tmaxi > 2 || !(0.0..=1.0).contains(&self.weight) {
             return Err(input!(
-                "TMAXI is {} and WEIGHT is {}. Use 0, 1 or 2 for the first, and a number from 0 to 1 for the second.",
+                "TMAXI is {} and WEIGHT is {}. Use 0, 1 or 2 for the first, and a number from 0 to \
+                 1 for the second.",
                 self.tmaxi,
                 self.weight
             ));
         }
         if self.model.degree() == Some(0) {
             return Err(input!(
-                "{} is not a model of JMFit. Use SPM1L, SPM1Q, SPM2L, SPM2Q or TVC, or fit it in the [grid] of a job file.",
+                "{} is not a model of JMFit. Use SPM1L, SPM1Q, SPM2L, SPM2Q or TVC, or fit it in \
+                 the [grid] of a job file.",
                 self.model
             ));
         }
@@ -114,7 +116,11 @@ impl Call {
             "the subject, the survival time and the event indicator",
         )?;
         if fold_name(id) != fold_name(subject) {
-            messages.warn(format!("The first columns are {id} in {} and {subject} in {}. JMFit expects the same name; check that both hold the subject.", long.name, surv.name));
+            messages.warn(format!(
+                "The first columns are {id} in {} and {subject} in {}. JMFit expects the same \
+                 name; check that both hold the subject.",
+                long.name, surv.name
+            ));
         }
         let source = |set: &DataSet, id: &str| Source {
             file: set.as_file(),
@@ -204,7 +210,8 @@ fn by_position<'a>(table: &'a Table, roles: &str) -> Result<([&'a str; 3], Formu
             Ok((*first, Formula::of_columns(rest.iter().copied())))
         }
         _ => Err(input!(
-            "{} has the columns {}. It needs {roles}, in that order, and then at most {} covariates, each with a name other than time. Keep only those columns.",
+            "{} has the columns {}. It needs {roles}, in that order, and then at most {} \
+             covariates, each with a name other than time. Keep only those columns.",
             table.name,
             jointfit_base::wording::list(
                 names

@@ -27,7 +27,8 @@ macro_rules! declare {
             /// Every random draw derives from it. Default 1.
             pub seed: Option<u64>,
             pub subjects: Option<Subjects>,
-            /// The traps that are true of this analysis, and must not stop it. The reports record each.
+            /// The traps that are true of this analysis, and must not stop it. The reports record
+            /// each.
             #[serde(default)]
             pub accept: Vec<Trap>,
             pub survival: SurvivalSection,
@@ -88,7 +89,10 @@ macro_rules! sections {
             }
         }
     };
-    (@section { $($(#[$doc:meta])* $key:ident: $kind:ty,)* } $(#[$about:meta])* $name:ident { $($own:tt)* }) => {
+    (
+        @section { $($(#[$doc:meta])* $key:ident: $kind:ty,)* }
+        $(#[$about:meta])* $name:ident { $($own:tt)* }
+    ) => {
         $(#[$about])*
         #[derive(Deserialize, JsonSchema)]
         #[serde(deny_unknown_fields)]
@@ -136,7 +140,8 @@ sections! {
         letter_case: LetterCase,
         /// The texts that mean a missing value, in place of the usual ones.
         missing: Vec<String>,
-        /// Columns that hold categories, even if they look like numbers, each with its levels in order.
+        /// Columns that hold categories, even if they look like numbers, each with its levels in
+        /// order.
         factors: BTreeMap<String, Vec<Level>>,
         ids: IdMatching,
     }
@@ -150,16 +155,19 @@ sections! {
         /// An expression: the time from which the subject is at risk. Default 0.
         pub entry: Option<String>,
         pub entry_model: Option<EntryModel>,
-        /// An expression: the last time at which a subject with an event was known to be free of it.
+        /// An expression: the last time at which a subject with an event was known to be free of
+        /// it.
         pub time_lower: Option<String>,
-        /// A column or an expression, each of whose values gets its own baseline. "a + b" crosses two columns.
+        /// A column or an expression, each of whose values gets its own baseline. "a + b" crosses
+        /// two columns.
         pub strata: Option<String>,
         /// The reference level of a factor, for every formula of the job.
         #[serde(default)]
         pub reference: BTreeMap<String, Level>,
     }
 
-    /// The whole job once more, for another endpoint or population. Its keys replace those of survival.
+    /// The whole job once more, for another endpoint or population. Its keys replace those of
+    /// survival.
     AnalysisSection {
         /// Its results go to the folder analyses/NAME.
         pub name: String,
@@ -170,7 +178,8 @@ sections! {
         /// An expression: the time from which the subject is at risk. "" for none.
         pub entry: Option<String>,
         pub entry_model: Option<EntryModel>,
-        /// An expression: the last time at which a subject with an event was known to be free of it. "" for none.
+        /// An expression: the last time at which a subject with an event was known to be free of
+        /// it. "" for none.
         pub time_lower: Option<String>,
         /// A column or an expression, or "" for none.
         pub strata: Option<String>,
@@ -194,7 +203,8 @@ sections! {
         pub df: Option<f64>,
         /// For binary and ordinal: the values, from the lowest to the highest.
         pub levels: Option<Vec<Level>>,
-        /// An expression that holds where the true value is below the response, which is then the limit.
+        /// An expression that holds where the true value is below the response, which is then the
+        /// limit.
         pub below: Option<String>,
         /// Likewise above it.
         pub above: Option<String>,

@@ -71,7 +71,8 @@ impl std::str::FromStr for Pieces {
                 Ok(Self(first..=last))
             }
             _ => Err(format!(
-                "{} is not a number of intervals. Use a whole number from 1 to the limit of {}, or a range such as \"1..10\"",
+                "{} is not a number of intervals. Use a whole number from 1 to the limit of {}, or \
+                 a range such as \"1..10\"",
                 jointfit_base::wording::quoted(text),
                 limits::PIECES
             )),

@@ -117,6 +117,7 @@ pub struct Marker {
 pub struct Ranking {
     /// Markers drawn with no tie to survival, against which each ΔAIC is judged.
     pub null_replicates: usize,
-    /// Resamples of the subjects, for each ΔAIC's interval and each marker's chance of ranking first.
+    /// Resamples of the subjects, for each ΔAIC's interval and each marker's chance of ranking
+    /// first.
     pub bootstrap: usize,
 }

@@ -38,7 +38,8 @@ pub struct ModelSection {
     pub shape: Option<f64>,
     /// A formula. Default: that of [survival]. It may hold time, as in trt:time.
     pub covariates: Option<String>,
-    /// A column or an expression, each of whose values gets its own baseline. Default: that of [survival].
+    /// A column or an expression, each of whose values gets its own baseline. Default: that of
+    /// [survival].
     pub strata: Option<String>,
     pub integration: Option<Integration>,
     /// Which random effects may be correlated. Default "unstructured".
@@ -47,7 +48,8 @@ pub struct ModelSection {
     pub subjects: Option<ModelSubjects>,
     /// Resamples of the subjects, for standard errors and limits. Default 0.
     pub bootstrap: Option<usize>,
-    /// For a model of one marker: unrelated markers, against which its ΔAIC is judged. Default 0, or that of [ranking] in a job without a grid.
+    /// For a model of one marker: unrelated markers, against which its ΔAIC is judged. Default 0,
+    /// or that of [ranking] in a job without a grid.
     pub null_replicates: Option<usize>,
     /// A model nested in this one, against which a likelihood ratio test must be possible.
     pub against: Option<String>,
@@ -62,7 +64,8 @@ pub struct ModelMarkerSection {
     pub name: String,
     /// A formula. Default: time and the marker's covariates.
     pub fixed: Option<String>,
-    /// A formula: "time" for an intercept and slope (the default), "1" for the intercept, "0" for none.
+    /// A formula: "time" for an intercept and slope (the default), "1" for the intercept, "0" for
+    /// none.
     pub random: Option<String>,
     /// A sum of value (the default), slope, area, deviation, effects, observed, process and
     /// process_lag, each alone or times covariates or time, as in value:trt. Or "none".
@@ -76,7 +79,8 @@ pub struct ModelMarkerSection {
 #[derive(Deserialize, JsonSchema)]
 #[serde(
     untagged,
-    expecting = "a list of times, or a list for each cause as in { event = [2, 4], transplant = [3] }"
+    expecting = "a list of times, or a list for each cause as in { event = [2, 4], transplant = \
+        [3] }"
 )]
 pub enum KnotsKey {
     Shared(Vec<f64>),
@@ -91,7 +95,8 @@ pub enum Knots {
 }
 
 impl Knots {
-    /// Those of each cause, unless they come from the data. `causes` is empty without competing risks.
+    /// Those of each cause, unless they come from the data. `causes` is empty without competing
+    /// risks.
     pub fn stated(&self, causes: &[String]) -> Option<Vec<Vec<f64>>> {
         match self {
             Self::Given(knots) => Some(vec![knots.clone(); causes.len().max(1)]),
@@ -320,7 +325,8 @@ impl ModelSection {
                 pieces,
             )),
             _ => Err(input!(
-                "the baseline {} needs either knots, or npieces from 1 to {} with a partition. Give one of the two.",
+                "the baseline {} needs either knots, or npieces from 1 to {} with a partition. \
+                 Give one of the two.",
                 baseline.name(),
                 limits::PIECES
             )),
@@ -366,11 +372,13 @@ impl ModelMarkerSection {
             ),
             (
                 has(&[LinkKind::Process, LinkKind::ProcessLag]) && !has_process,
-                "the links process and process_lag need process = \"ar1\". Add it, or use another link.",
+                "the links process and process_lag need process = \"ar1\". Add it, or use another \
+                 link.",
             ),
             (
                 has(&[LinkKind::Deviation, LinkKind::Effects]) && has_no_effects,
-                "the links deviation and effects need random effects, and random is \"0\". Give it some, or use another link.",
+                "the links deviation and effects need random effects, and random is \"0\". Give it \
+                 some, or use another link.",
             ),
         ];
         match faults.iter().find(|(applies, _)| *applies) {

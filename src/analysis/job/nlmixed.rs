@@ -36,7 +36,10 @@ pub fn options(text: &str, messages: &mut Findings) -> Result<Fitting> {
                 let is_valid = |n: f64| n.fract() == 0.0 && (1.0..=78.0).contains(&n);
                 let points = number(is_valid, "a whole number from 1 to 78")?;
                 fitting.optimizer.least_points = points as usize;
-                messages.note(format!("QPOINTS={value} is taken as the fewest nodes on each axis. More are used where the log-likelihood needs them."));
+                messages.note(format!(
+                    "QPOINTS={value} is taken as the fewest nodes on each axis. More are used \
+                     where the log-likelihood needs them."
+                ));
             }
             "TECH" | "TECHNIQUE" => fitting.optimizer.technique = technique(value, messages)?,
             "MAXITER" | "MAXIT" => {
@@ -56,7 +59,8 @@ pub fn options(text: &str, messages: &mut Findings) -> Result<Fitting> {
     }
     if !ignored.is_empty() {
         messages.warn(format!(
-            "OPTIONS: {} had no effect. Only QPOINTS, TECH, MAXITER, GCONV, ABSGCONV, ALPHA and DF do.",
+            "OPTIONS: {} had no effect. Only QPOINTS, TECH, MAXITER, GCONV, ABSGCONV, ALPHA and DF \
+             do.",
             list(ignored, 20)
         ));
     }
@@ -72,7 +76,8 @@ fn technique(name: &str, messages: &mut Findings) -> Result<Technique> {
         "DBLDOG" | "DD" | "NMSIMP" | "NMS" => (Technique::QuasiNewton, Some("QUANEW")),
         _ => {
             return Err(input!(
-                "OPTIONS: TECH is {}. Use TRUREG, QUANEW, CONGRA, NEWRAP, NRRIDG, DBLDOG or NMSIMP.",
+                "OPTIONS: TECH is {}. Use TRUREG, QUANEW, CONGRA, NEWRAP, NRRIDG, DBLDOG or \
+                 NMSIMP.",
                 quoted(name)
             ));
         }

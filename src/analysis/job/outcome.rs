@@ -100,7 +100,8 @@ impl OutcomeKeys {
     }
 }
 
-/// An analysis of another time or event would otherwise take, unseen, keys that were meant for the main one.
+/// An analysis of another time or event would otherwise take, unseen, keys that were meant for the
+/// main one.
 fn check_inherited(section: &SurvivalSection, analysis: &AnalysisSection) -> Result<()> {
     let other_time = analysis.time.is_some() && analysis.time != section.time;
     let other_event = analysis
@@ -128,7 +129,8 @@ fn check_inherited(section: &SurvivalSection, analysis: &AnalysisSection) -> Res
     ];
     match inherited.into_iter().find(|(.., applies)| *applies) {
         Some((key, none, _)) => Err(input!(
-            "it has its own time or event, so the {key} of [survival] may not hold for it. Give its own, or write {key} = {none}."
+            "it has its own time or event, so the {key} of [survival] may not hold for it. Give \
+             its own, or write {key} = {none}."
         )),
         None => Ok(()),
     }
@@ -165,7 +167,8 @@ pub fn check_model_for_causes(spec: &ModelSpec, causes: &[String]) -> Result<()>
         causes.sort();
         if !given.keys().eq(&causes) || causes.is_empty() {
             return Err(input!(
-                "knots are given for the causes {}, but the outcome has {}. Give one list for all, or one for each cause.",
+                "knots are given for the causes {}, but the outcome has {}. Give one list for all, \
+                 or one for each cause.",
                 list(given.keys(), 10),
                 if causes.is_empty() {
                     "no competing causes".into()

@@ -50,7 +50,8 @@ impl Job {
     pub fn saved(text: &str, analysis: Option<&str>) -> Result<Self> {
         if super::Call::is_in(text) {
             return Err(input!(
-                "that run was a JMFit call, which has no job file to say how new data are read. Make the fit with jointfit run."
+                "that run was a JMFit call, which has no job file to say how new data are read. \
+                 Make the fit with jointfit run."
             ));
         }
         let mut file: JobFile = toml_text::parse(text, "the saved job")?;
@@ -102,7 +103,10 @@ impl JobFile {
                 None => format!("[[marker]] {}", index + 1),
             };
             if section.filter.is_some() && shared.is_some_and(|shared| shared.filter.is_some()) {
-                messages.note("A marker's own where replaces that of [longitudinal]. To apply both, join them with \"and\" in the marker's.");
+                messages.note(
+                    "A marker's own where replaces that of [longitudinal]. To apply both, join \
+                     them with \"and\" in the marker's.",
+                );
             }
             let marker = section.resolve(shared, &survival.source, folder);
             markers.push(marker.within(place)?);
@@ -114,7 +118,8 @@ impl JobFile {
             && (self.model.is_empty() || self.ranking.bootstrap > 0 || is_calibration_idle)
         {
             return Err(input!(
-                "the section [grid] is missing. Add it. A job of [[model]]s needs none, but its [ranking] can only give null_replicates to the models of one marker."
+                "the section [grid] is missing. Add it. A job of [[model]]s needs none, but its \
+                 [ranking] can only give null_replicates to the models of one marker."
             ));
         }
         let grid = match self.grid {
@@ -165,7 +170,8 @@ impl JobFile {
             && self.ranking.null_replicates + self.ranking.bootstrap > 0
         {
             return Err(input!(
-                "[ranking] needs a ranking, and subjects = \"own\" gives none. Remove one of the two."
+                "[ranking] needs a ranking, and subjects = \"own\" gives none. Remove one of the \
+                 two."
             ));
         }
         // Such a job has no use for the subjects with every marker, and there may be none.
@@ -258,7 +264,8 @@ impl Job {
         if fits > limits::FITS || markers > limits::MARKERS {
             let (most_fits, most_markers) = (limits::FITS, limits::MARKERS);
             return Err(input!(
-                "{fits} fits of {markers} markers pass the limits of {most_fits} fits and {most_markers} markers. Split the job, or use a smaller grid."
+                "{fits} fits of {markers} markers pass the limits of {most_fits} fits and \
+                 {most_markers} markers. Split the job, or use a smaller grid."
             ));
         }
         Ok(())
@@ -403,8 +410,9 @@ fn read_templates(folder: &Path) -> Result<BTreeMap<String, String>> {
 mod tests {
     use super::*;
 
-    const JOB: &str = "[survival]\nfile = 's.csv'\nid = 'id'\ntime = 't'\nevent = 'd'\n[longitudinal]\nfile = 'l.csv'\ntime = 'a'\n\
-        [[marker]]\nname = 'y'\nresponse = 'y'\n[grid]\n";
+    const JOB: &str = "[survival]\nfile = 's.csv'\nid = 'id'\ntime = 't'\nevent = 'd'\n\
+        [longitudinal]\nfile = 'l.csv'\ntime = 'a'\n[[marker]]\nname = 'y'\nresponse = 'y'\n\
+        [grid]\n";
 
     fn parse(grid: &str) -> std::result::Result<Job, String> {
         Job::parse(&format!("{JOB}{grid}"), Path::new("job.toml"))
@@ -413,7 +421,8 @@ mod tests {
 
     #[test]
     fn options_that_do_not_apply_add_no_fits() {
-        let grid = "model = ['tvc', 'SPM2L', 'SPM1L']\ntwo_stage = [false, true]\ntmaxi = [0, 1, 2]\nweight = [0, 0.5]\npartition = [2, 'ESQP']\nnpieces = ['1..3', 2]";
+        let grid = "model = ['tvc', 'SPM2L', 'SPM1L']\ntwo_stage = [false, true]\ntmaxi = [0, 1, \
+            2]\nweight = [0, 0.5]\npartition = [2, 'ESQP']\nnpieces = ['1..3', 2]";
         let grid = parse(grid).unwrap().grid;
         // SPM1L: 2 stages × (1 + 2 × 2). SPM2L: 2 stages. TVC: 1.
         assert_eq!(

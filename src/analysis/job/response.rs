@@ -64,7 +64,8 @@ impl ResponseKeys {
         check_limits(family, keys.below.is_some() || keys.above.is_some())?;
         if keys.offset.is_some() && !family.is_count() {
             return Err(input!(
-                "offset belongs to the families poisson and negative-binomial. Set the family, or remove it."
+                "offset belongs to the families poisson and negative-binomial. Set the family, or \
+                 remove it."
             ));
         }
         if levels.is_some() {
@@ -97,7 +98,8 @@ pub fn degrees_of_freedom(family: Family, given: Option<f64>) -> Result<Option<f
 pub fn check_limits(family: Family, has_limits: bool) -> Result<()> {
     if has_limits && family != Family::Normal {
         return Err(input!(
-            "below and above belong to the normal family, and this is {}. Remove them, or the family.",
+            "below and above belong to the normal family, and this is {}. Remove them, or the \
+             family.",
             family.name()
         ));
     }
@@ -120,7 +122,8 @@ pub fn check_levels(family: Family, levels: &[String]) -> Result<()> {
         ))
     } else if !(2..=most).contains(&levels.len()) {
         Err(input!(
-            "levels needs two values for a binary marker, and from 2 to {} for an ordinal one. Correct the list.",
+            "levels needs two values for a binary marker, and from 2 to {} for an ordinal one. \
+             Correct the list.",
             limits::LEVELS
         ))
     } else {

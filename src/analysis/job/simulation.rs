@@ -87,7 +87,8 @@ pub struct Visits {
     pub jitter: f64,
     /// A visit at 0, and then so many per unit of time, at random.
     pub rate: Option<f64>,
-    /// The least and the greatest number of visits. They fall at random within the subject's follow-up.
+    /// The least and the greatest number of visits. They fall at random within the subject's
+    /// follow-up.
     pub count: Option<(usize, usize)>,
     /// Whether scheduled visits go on after the survival time. Default "drop".
     pub after_event: Option<super::AfterEvent>,

@@ -81,7 +81,9 @@ impl<'de, T: Deserialize<'de>> Visitor<'de> for Values<T> {
         f.write_str("a value or a list of values")
     }
 
-    single_values!(visit_bool: bool, visit_i64: i64, visit_u64: u64, visit_f64: f64, visit_str: &str);
+    single_values!(
+        visit_bool: bool, visit_i64: i64, visit_u64: u64, visit_f64: f64, visit_str: &str
+    );
 
     fn visit_seq<A: de::SeqAccess<'de>>(self, items: A) -> std::result::Result<Vec<T>, A::Error> {
         let values: Vec<T> = Vec::deserialize(de::value::SeqAccessDeserializer::new(items))?;

@@ -1,9 +1,10 @@
 //! The model that `[treatment]` adds for a marker of the grid.
 //!
-//! SPM1 and SPM2 keep a marker's covariates out of the hazard, so in them the arm has no path through
-//! the marker. This model has the chosen trajectory and cuts, the arm and each power of time by arm among
-//! the fixed effects, and the `value` link. The arms may differ at time 0, as they do where the groups were not
-//! randomised, or the response is a change that the drug brings about at once.
+//! SPM1 and SPM2 keep a marker's covariates out of the hazard, so in them the arm has no path
+//! through the marker. This model has the chosen trajectory and cuts, the arm and each power of
+//! time by arm among the fixed effects, and the `value` link. The arms may differ at time 0, as
+//! they do where the groups were not randomised, or the response is a change that the drug brings
+//! about at once.
 
 use crate::study::{Marker, ModelData};
 use jointfit_base::collections::distinct;
@@ -37,8 +38,9 @@ pub fn added_model(marker: &Marker, chosen: &Model, arm: &Factor) -> ModelData {
     if by_arm.input_expressions().len() > form.fixed.input_expressions().len() {
         visits.fixed = visits.fixed.with_input(&codes);
     }
-    // The marker's own covariates may hold some of these products already. That is judged as if each arm were
-    // seen at all times: to drop a product that only the visits leave unknown would change what the others mean.
+    // The marker's own covariates may hold some of these products already. That is judged as if
+    // each arm were seen at all times: to drop a product that only the visits leave unknown would
+    // change what the others mean.
     let seen = distinct(visits.series.time.iter().copied());
     let times = Vec::from_iter(seen.into_iter().cycle().take(codes.len()));
     form.fixed = by_arm.without_redundant(form.fixed.width(), &times, &visits.fixed);

@@ -1,4 +1,5 @@
-//! What to print for markers, columns and parameters: the job's labels, else the files', else the name.
+//! What to print for markers, columns and parameters: the job's labels, else the files', else the
+//! name.
 
 use crate::results::{MarkerSummary, Results};
 use crate::study::kind_of_change;
@@ -27,7 +28,8 @@ impl<'a> Labels<'a> {
             .unwrap_or(name)
     }
 
-    /// A marker's response, with its columns' labels. ADaM calls every marker AVAL, so its PARAM or its name stands in.
+    /// A marker's response, with its columns' labels. ADaM calls every marker AVAL, so its PARAM or
+    /// its name stands in.
     pub fn response(self, marker: &'a MarkerSummary) -> String {
         let is_in_name = |c: char| c.is_alphanumeric() || c == '_';
         let label = |word: &'a str| match word {

@@ -1,11 +1,13 @@
 //! Aalen and Johansen's estimate of a cause's cumulative incidence, with its limits.
 //!
-//! At each event time tⱼ, n are at risk and d have an event, c of them of the cause. S is the Kaplan-Meier
-//! estimate for all causes just before tⱼ. Then F(t) = Σ S·c/n over the times up to t, and by the delta method
+//! At each event time tⱼ, n are at risk and d have an event, c of them of the cause. S is the
+//! Kaplan-Meier estimate for all causes just before tⱼ. Then F(t) = Σ S·c/n over the times up to t,
+//! and by the delta method
 //!
 //! Var F(t) = Σ (F(t) − F(tⱼ))²·d/(n(n − d)) + Σ S²·c(n − c)/n³ − 2 Σ (F(t) − F(tⱼ))·S·c/n².
 //!
-//! As in SAS's LIFETEST, the limits are symmetric in log(−log F). Source: Marubini and Valsecchi (1995), chapter 10.
+//! As in SAS's LIFETEST, the limits are symmetric in log(−log F). Source: Marubini and Valsecchi
+//! (1995), chapter 10.
 
 use super::data::Incidence;
 use super::product_limit::{CRITICAL_VALUE, product_limit, thinned};

@@ -71,7 +71,8 @@ pub fn pairs<T: Copy>(
     pairs
 }
 
-/// What is compared of a fit. An earlier file of format 1 has no tests in the grid, which is no difference.
+/// What is compared of a fit. An earlier file of format 1 has no tests in the grid, which is no
+/// difference.
 fn numbers(fit: &SavedFit, other: &SavedFit) -> Vec<Option<f64>> {
     let mut numbers = Vec::from(STATISTICS.map(|(_, read)| fit.statistics.as_ref().and_then(read)));
     numbers.extend(fit.cuts.iter().copied().map(Some));
@@ -237,7 +238,8 @@ impl<'a> Comparison<'a> {
             .any(|pair| pair.old != pair.new)
     }
 
-    /// The markers whose verdict has changed. An earlier file of format 1 has none, which is no difference.
+    /// The markers whose verdict has changed. An earlier file of format 1 has none, which is no
+    /// difference.
     pub fn changed_verdicts(&self) -> Vec<(String, Pair<Strength>)> {
         let verdicts = |results: &'a Results| {
             let evidence = results.evidence.iter();

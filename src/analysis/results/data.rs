@@ -74,7 +74,8 @@ pub struct ArmComparison {
     pub statistic: f64,
     pub df: usize,
     pub p: f64,
-    /// Of each arm but the first, from a Cox model of the arm alone. Empty if they cannot be estimated.
+    /// Of each arm but the first, from a Cox model of the arm alone. Empty if they cannot be
+    /// estimated.
     pub hazard_ratios: Vec<HazardRatio>,
 }
 
@@ -92,7 +93,8 @@ pub struct Arm {
     pub subjects: usize,
     pub events: usize,
     pub median_survival: Option<f64>,
-    /// The Kaplan-Meier estimate from each time on, or Turnbull's for intervals, thinned to what a figure can show.
+    /// The Kaplan-Meier estimate from each time on, or Turnbull's for intervals, thinned to what a
+    /// figure can show.
     pub steps: Vec<Point>,
     pub censored: Vec<Point>,
     pub at_risk: Vec<usize>,
@@ -158,7 +160,8 @@ pub struct Trajectories {
     pub sample: Vec<Vec<Point>>,
     /// A local linear smoother of all their measurements.
     pub smooth: Vec<Point>,
-    /// For a marker with levels, the smoothed share at or above each level but the lowest. It has no sample.
+    /// For a marker with levels, the smoothed share at or above each level but the lowest. It has
+    /// no sample.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub shares: Vec<Vec<Point>>,
     /// The points of the sample that are below a limit, and those above one.

@@ -104,7 +104,8 @@ fn cohort(cohort: &Cohort, outcomes: &[Outcome]) -> CohortSummary {
     }
 }
 
-/// A probit model knows a time only by its interval, so its Kaplan-Meier curves step at the ends of those.
+/// A probit model knows a time only by its interval, so its Kaplan-Meier curves step at the ends of
+/// those.
 pub fn model_cohort(baseline: &Baseline, subjects: &Cohort) -> CohortSummary {
     let mut outcomes = subjects.outcomes.clone();
     if baseline.law().is_discrete() {

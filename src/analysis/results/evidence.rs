@@ -1,4 +1,5 @@
-//! Whether each marker's gain is real: its prospective test, what it gains by chance, and the verdict.
+//! Whether each marker's gain is real: its prospective test, what it gains by chance, and the
+//! verdict.
 
 use super::texts;
 use jointfit_base::finding::Finding;
@@ -32,7 +33,8 @@ pub struct Evidence {
     pub jmfit_fit: Option<String>,
 }
 
-/// Cox's score test of the deviations in level and slope, as they were known before each event time.
+/// Cox's score test of the deviations in level and slope, as they were known before each event
+/// time.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct ProspectiveTest {
     /// Of the random polynomial in the marker's own course.
@@ -44,7 +46,8 @@ pub struct ProspectiveTest {
     pub p_holm: f64,
 }
 
-/// What one candidate gains from markers that follow the same course, and are unrelated to survival.
+/// What one candidate gains from markers that follow the same course, and are unrelated to
+/// survival.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Chance {
     pub fit: String,

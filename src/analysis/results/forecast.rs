@@ -32,7 +32,8 @@ pub struct Forecast {
     pub survival: Vec<Predicted>,
     /// Each cause's cumulative incidence, under competing risks.
     pub incidences: Vec<Vec<Predicted>>,
-    /// Each marker's value without its measurement error: for levels a probability, and for counts a mean.
+    /// Each marker's value without its measurement error: for levels a probability, and for counts
+    /// a mean.
     pub paths: Vec<Vec<Predicted>>,
 }
 

@@ -56,7 +56,8 @@ impl Results {
                 Ok(results)
             }
             other => Err(input!(
-                "{shown} has format {other}, and this jointfit reads format {FORMAT}. Install a newer one."
+                "{shown} has format {other}, and this jointfit reads format {FORMAT}. Install a \
+                 newer one."
             )),
         }
     }

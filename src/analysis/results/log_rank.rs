@@ -1,9 +1,9 @@
 //! The arms' survival compared without any covariate: the log-rank test, and Cox's hazard ratios.
 //!
-//! At each event time of each stratum, let d count the events by arm, D their total, and p the arms'
-//! shares of the risk set, each subject weighted by exp(β of its arm). Cox's score is U = Σ (d − Dp),
-//! and with Breslow's ties its information is Σ D·(diag p − pp′). The log-rank statistic is U′V⁻¹U at
-//! β = 0, where V takes each of those terms times (n − D)/(n − 1), for n at risk.
+//! At each event time of each stratum, let d count the events by arm, D their total, and p the
+//! arms' shares of the risk set, each subject weighted by exp(β of its arm). Cox's score is U = Σ
+//! (d − Dp), and with Breslow's ties its information is Σ D·(diag p − pp′). The log-rank statistic
+//! is U′V⁻¹U at β = 0, where V takes each of those terms times (n − D)/(n − 1), for n at risk.
 
 use super::data::{ArmComparison, HazardRatio};
 use super::product_limit::CRITICAL_VALUE;
@@ -167,7 +167,8 @@ mod tests {
         compare_arms(&cohort, &cohort.outcomes)
     }
 
-    /// U = (1 − ⅔) − ½ and V = 2/9 + ¼. The likelihood r / ((2r + 1)(r + 1)) is greatest at r = 1/√2.
+    /// U = (1 − ⅔) − ½ and V = 2/9 + ¼. The likelihood r / ((2r + 1)(r + 1)) is greatest at r =
+    /// 1/√2.
     #[test]
     fn three_subjects_by_hand() {
         let found = compared(&[(1, true), (0, true), (1, false)]).unwrap();

@@ -1,4 +1,5 @@
-//! Gives an earlier file of format 1 what a run now saves: the findings, and the chosen fits' curves.
+//! Gives an earlier file of format 1 what a run now saves: the findings, and the chosen fits'
+//! curves.
 
 use super::data::Data;
 use super::fit::SavedFit;

@@ -75,7 +75,8 @@ pub struct Results {
     /// Absent where markers keep their own subjects, or no candidate could be fitted.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub ranking: Option<Ranking>,
-    /// For each marker of the grid, in the job's order. A call of `fit` or `macro` has none, nor has an earlier file.
+    /// For each marker of the grid, in the job's order. A call of `fit` or `macro` has none, nor
+    /// has an earlier file.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub evidence: Vec<Evidence>,
     /// Each marker's chosen fit, best marker first.

@@ -33,7 +33,8 @@ pub struct NamedModel {
     pub model: String,
     pub baseline: Baseline,
     pub definition: Definition,
-    /// Models with the same digests were fitted to the same outcomes, and to the same measurements too.
+    /// Models with the same digests were fitted to the same outcomes, and to the same measurements
+    /// too.
     pub outcomes_sha256: String,
     pub data_sha256: String,
     pub cohort: CohortSummary,

@@ -1,8 +1,9 @@
 //! Kaplan and Meier's estimate, with its limits and its median.
 //!
-//! S(t) = Π (1 − d/n) over the event times up to t, and Greenwood's Var(log S) = Σ d / (n(n − d)). As in
-//! SAS's LIFETEST, the limits are symmetric in log(−log S). Those of the median are the times at which
-//! they pass one half. The n at risk are those who have entered. Source: Brookmeyer and Crowley (1982).
+//! S(t) = Π (1 − d/n) over the event times up to t, and Greenwood's Var(log S) = Σ d / (n(n − d)).
+//! As in SAS's LIFETEST, the limits are symmetric in log(−log S). Those of the median are the times
+//! at which they pass one half. The n at risk are those who have entered. Source: Brookmeyer and
+//! Crowley (1982).
 
 use super::data::{Arm, ArmLimits};
 use super::turnbull::turnbull;
@@ -26,8 +27,8 @@ pub struct Step<'a> {
     pub log_variance: f64,
 }
 
-/// From times in increasing order. A subject censored at an event time is at risk then. Under delayed entry
-/// it is the chance of surviving from the [`curve_start`].
+/// From times in increasing order. A subject censored at an event time is at risk then. Under
+/// delayed entry it is the chance of surviving from the [`curve_start`].
 pub fn product_limit(outcomes: &[Outcome]) -> Vec<Step<'_>> {
     let mut by_entry = outcomes.to_vec();
     by_entry.sort_by(|a, b| a.entry.total_cmp(&b.entry));
@@ -189,7 +190,8 @@ mod tests {
         );
     }
 
-    /// After one event among four, S = ¾ and Var(log S) = 1/12. Censoring falls to ⅔ at 2 and to ⅓ at 3.
+    /// After one event among four, S = ¾ and Var(log S) = 1/12. Censoring falls to ⅔ at 2 and to ⅓
+    /// at 3.
     #[test]
     fn limits_by_hand() {
         let outcomes = [(1.0, true), (2.0, false), (3.0, false), (4.0, true)];

@@ -10,7 +10,8 @@ pub struct Ranking {
     pub partition: Partition,
     pub npieces: usize,
     pub markers: Vec<RankedMarker>,
-    /// Markers with no candidate fit at that partition and J, as when every fit failed or is a frailty.
+    /// Markers with no candidate fit at that partition and J, as when every fit failed or is a
+    /// frailty.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub unranked: Vec<String>,
 }
@@ -68,8 +69,9 @@ impl Calibration {
         (20 * markers).saturating_sub(1)
     }
 
-    /// Whether it lets a marker's evidence be clear. With too few replicates for a verdict, it objects
-    /// only where even the unadjusted p is above 5% and some replicate did as well as the marker.
+    /// Whether it lets a marker's evidence be clear. With too few replicates for a verdict, it
+    /// objects only where even the unadjusted p is above 5% and some replicate did as well as the
+    /// marker.
     pub fn agrees(&self, markers: usize) -> bool {
         let least_p = 1.0 / (1 + self.null_delta_aic.len()) as f64;
         match self.verdict(markers) {
@@ -113,7 +115,8 @@ pub struct Chosen {
     pub survival: Vec<Vec<Point>>,
 }
 
-/// Chosen fits past this rank have rows in the summary tables, but no tables and figures of their own.
+/// Chosen fits past this rank have rows in the summary tables, but no tables and figures of their
+/// own.
 pub const DETAILED: usize = 50;
 
 /// Likewise for the figures of diagnostics and of treatment effects.

@@ -168,7 +168,8 @@ fn write_name<W: Write>(csv: &mut CsvWriter<W>, name: &Name) {
     csv.text(&name.term.to_string());
 }
 
-/// A row for each Wald and likelihood ratio test, and for the prospective test of each marker of a `[[model]]`.
+/// A row for each Wald and likelihood ratio test, and for the prospective test of each marker of a
+/// `[[model]]`.
 pub fn tests(results: &Results, out: &mut dyn Write) -> io::Result<()> {
     let prospective = |evidence: &Evidence| {
         let test = evidence.prospective?;

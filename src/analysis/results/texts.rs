@@ -7,7 +7,10 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 /// Declares how a field of findings is saved as two: their texts, and themselves.
 macro_rules! beside {
-    ($(#[$texts_rule:meta])* $texts:ident, $findings:ident, $holder:ident, $is_empty:literal, $text_of:expr) => {
+    (
+        $(#[$texts_rule:meta])* $texts:ident,
+        $findings:ident, $holder:ident, $is_empty:literal, $text_of:expr
+    ) => {
         pub mod $texts {
             use super::*;
 
@@ -20,11 +23,13 @@ macro_rules! beside {
                 $findings: $holder<Finding>,
             }
 
-            pub fn serialize<S: Serializer>(all: &$holder<Finding>, out: S) -> Result<S::Ok, S::Error> {
+            type Held = $holder<Finding>;
+
+            pub fn serialize<S: Serializer>(all: &Held, out: S) -> Result<S::Ok, S::Error> {
                 Saved { $texts: $text_of(all), $findings: all.clone() }.serialize(out)
             }
 
-            pub fn deserialize<'de, D: Deserializer<'de>>(from: D) -> Result<$holder<Finding>, D::Error> {
+            pub fn deserialize<'de, D: Deserializer<'de>>(from: D) -> Result<Held, D::Error> {
                 Ok(Saved::deserialize(from)?.$findings)
             }
         }

@@ -1,8 +1,9 @@
-//! Turnbull's estimate of survival, where events are known only by their intervals. Source: Turnbull (1976).
+//! Turnbull's estimate of survival, where events are known only by their intervals. Source:
+//! Turnbull (1976).
 //!
-//! The estimate puts its mass on a few short stretches, and is drawn as falling at the end of each. Its
-//! hazards λⱼ there come from the EM algorithm: each event is shared among the stretches in its interval
-//! as their mass is, and λⱼ is then the expected events over the expected number at risk.
+//! The estimate puts its mass on a few short stretches, and is drawn as falling at the end of each.
+//! Its hazards λⱼ there come from the EM algorithm: each event is shared among the stretches in its
+//! interval as their mass is, and λⱼ is then the expected events over the expected number at risk.
 
 use jointfit_base::collections::distinct;
 use jointfit_base::points::Point;
@@ -79,7 +80,8 @@ fn last_clear(outcome: &Outcome) -> f64 {
     }
 }
 
-/// The ends of the stretches that can have mass. Each runs from a last clear time to the next event's exit or entry.
+/// The ends of the stretches that can have mass. Each runs from a last clear time to the next
+/// event's exit or entry.
 fn support(outcomes: &[Outcome]) -> Vec<f64> {
     let entries = outcomes
         .iter()

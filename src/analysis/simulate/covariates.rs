@@ -43,7 +43,8 @@ impl Covariates {
             );
             let wrong = || {
                 input!(
-                    "[[covariate]] {} needs exactly one of bernoulli, normal, uniform and levels, with possible values. Correct it.",
+                    "[[covariate]] {} needs exactly one of bernoulli, normal, uniform and levels, \
+                     with possible values. Correct it.",
                     quoted(&covariate.name)
                 )
             };
@@ -76,7 +77,8 @@ impl Covariates {
             .chain(markers.iter().map(String::as_str));
         if let Some(name) = all.into_iter().find(|name| !names.insert(fold_name(name))) {
             return Err(input!(
-                "two columns would be named {}. Rename the marker or the covariate; id, time and event are taken, and so are entry with [entry] and lower with [scans].",
+                "two columns would be named {}. Rename the marker or the covariate; id, time and \
+                 event are taken, and so are entry with [entry] and lower with [scans].",
                 quoted(name)
             ));
         }
@@ -180,7 +182,8 @@ fn resample(
             let column = &field.column.name;
             field.levels().map_err(|_| {
                 input!(
-                    "resample: column {column} of {name} has values that differ only in letter case. Spell them alike."
+                    "resample: column {column} of {name} has values that differ only in letter \
+                     case. Spell them alike."
                 )
             })?;
             Cells::Text(rows.iter().map(|&row| field.text(row)).collect())

@@ -38,7 +38,8 @@ pub fn simulate(file: &Simulation, folder: &Path, seed: u64) -> Result<Trial> {
         }
         _ => {
             return Err(input!(
-                "the model comes either from [from], from [[marker]] and [survival], or from [model] and [truth]. Give one of the three."
+                "the model comes either from [from], from [[marker]] and [survival], or from \
+                 [model] and [truth]. Give one of the three."
             ));
         }
     };

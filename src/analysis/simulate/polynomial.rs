@@ -1,7 +1,8 @@
 //! The model that `[[marker]]` and `[survival]` state, as an ordinary one.
 //!
-//! Marker k's coefficients are θₖ + bₖ, and b = A·e, where e holds the file's own random effects and A
-//! gives each marker its own and those that it shares. The trend is a survival covariate, `time`.
+//! Marker k's coefficients are θₖ + bₖ, and b = A·e, where e holds the file's own random effects
+//! and A gives each marker its own and those that it shares. The trend is a survival covariate,
+//! `time`.
 
 use super::covariates::Covariates;
 use super::design::all_finite;
@@ -37,7 +38,8 @@ pub fn source(
         || cuts.iter().any(|&cut| cut <= 0.0)
     {
         return Err(input!(
-            "[survival] needs positive cuts in increasing order, and one log_lambda more than cuts. Correct them."
+            "[survival] needs positive cuts in increasing order, and one log_lambda more than \
+             cuts. Correct them."
         ));
     }
     if !all_finite(
@@ -198,7 +200,8 @@ fn own_effects(marker: &simulation::Marker, is_joint: bool) -> Result<usize> {
         (None, effects) if is_joint => effects.unwrap_or(marker.theta.len()),
         _ => {
             return Err(input!(
-                "give either each marker its own omega, or one omega for all at the top of the file. The key effects goes with the second."
+                "give either each marker its own omega, or one omega for all at the top of the \
+                 file. The key effects goes with the second."
             ));
         }
     };
@@ -227,7 +230,8 @@ fn own_effects(marker: &simulation::Marker, is_joint: bool) -> Result<usize> {
     });
     if betas.map(Vec::len) != needed {
         return Err(input!(
-            "link and beta go together. SPM2 takes a beta for each element of theta, and the others take one."
+            "link and beta go together. SPM2 takes a beta for each element of theta, and the \
+             others take one."
         ));
     }
     Ok(size)
@@ -239,6 +243,9 @@ fn matrix_root(rows: &[Vec<f64>], size: usize) -> Result<DMatrix<f64>> {
         .then(|| DMatrix::from_fn(size, size, |i, j| rows[i][j]))
         .filter(|matrix| *matrix == matrix.transpose() && all_finite(matrix));
     matrix.as_ref().and_then(square_root).ok_or_else(|| {
-        input!("omega must be a symmetric, positive semidefinite matrix with {size} rows of {size}. Correct it.")
+        input!(
+            "omega must be a symmetric, positive semidefinite matrix with {size} rows of {size}. \
+             Correct it."
+        )
     })
 }

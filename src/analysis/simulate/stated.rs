@@ -36,7 +36,8 @@ pub fn source(
         spec.baseline == BaselineKind::Cox,
     ) else {
         return Err(input!(
-            "[model]: a Cox baseline and a partition come from data. State knots or another baseline, or simulate from a saved fit."
+            "[model]: a Cox baseline and a partition come from data. State knots or another \
+             baseline, or simulate from a saved fit."
         ));
     };
     let is_probit = spec.baseline == BaselineKind::Probit;

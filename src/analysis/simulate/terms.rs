@@ -44,7 +44,8 @@ fn expression(piece: Piece<'_>, scope: &Scope<'_>) -> Result<Expression> {
     let Piece { name, level } = piece;
     if name.starts_with("ns(") {
         return Err(input!(
-            "a spline's knots are not given, so it cannot be simulated. Use [model], or leave it out."
+            "a spline's knots are not given, so it cannot be simulated. Use [model], or leave it \
+             out."
         ));
     }
     let variable = if scope.find(name)?.is_some() {

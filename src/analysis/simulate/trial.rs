@@ -237,7 +237,8 @@ impl Source {
                 if !all_finite([&mean]) {
                     let name = &form.name;
                     return Err(input!(
-                        "the formulas of {name} have no value at time {time}. Use other visit times, or other formulas."
+                        "the formulas of {name} have no value at time {time}. Use other visit \
+                         times, or other formulas."
                     ));
                 }
                 let drawn = Measurement::exact(law.draw(mean, 0.0, rng));
@@ -308,7 +309,8 @@ impl Trial {
         csv.finish()
     }
 
-    /// id, time, event, any entry and lower bound, and the covariates. The event is its cause's number, or 0.
+    /// id, time, event, any entry and lower bound, and the covariates. The event is its cause's
+    /// number, or 0.
     pub fn write_survival(&self, out: &mut dyn Write) -> io::Result<()> {
         let further = those([(self.has_entry, "entry"), (self.has_scans, "lower")]);
         let header = ["id", "time", "event"]

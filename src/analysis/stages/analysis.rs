@@ -105,7 +105,8 @@ pub fn contribute_fits(job: &Job, study: &Study, work: &mut Work<'_>) -> Result<
 pub fn contribute_later_work(job: &Job, study: &Study, work: &mut Work<'_>) -> Result<()> {
     let plan = &Plan::new(job, study);
     let fits = Fits { job, plan };
-    // Chance alone is not worth making other shards' fits for. The shard that ends last finds them all.
+    // Chance alone is not worth making other shards' fits for. The shard that ends last finds them
+    // all.
     let has_first_round =
         |work: &mut Work<'_>| work.has_all(&fits) && work.has_all(&Tests::new(job, study, plan));
     if !has_work_after_choice(job) && !has_first_round(work) {

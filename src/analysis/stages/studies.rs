@@ -42,7 +42,8 @@ fn name(analysis: &Job) -> &str {
 }
 
 impl<'a> Studies<'a> {
-    /// Everything that can be found wrong with a job, before any fit. `tables` are those already read.
+    /// Everything that can be found wrong with a job, before any fit. `tables` are those already
+    /// read.
     pub fn prepare(job: &'a Job, tables: Tables, observer: &dyn Observer) -> Result<Self> {
         let tables = &tables.read_for(job)?;
         let (main, mut analyses) = rayon::join(
@@ -78,7 +79,8 @@ impl<'a> Studies<'a> {
                         .iter()
                         .map(|message| message.within(&place)),
                 ),
-                // A wrong key stops the job. What a later data cut may mend, such as no events, does not.
+                // A wrong key stops the job. What a later data cut may mend, such as no events,
+                // does not.
                 Err(cause) => {
                     Study::check_keys(own, tables)
                         .within(format!("[[analysis]] {}", quoted(name(own))))?;

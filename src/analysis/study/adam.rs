@@ -66,7 +66,8 @@ pub fn one_parameter(scope: &Scope<'_>, fix: &str) -> Result<Option<String>> {
     }) {
         let file = &scope.tables[0].table.name;
         return Err(input!(
-            "the rows taken from {file} hold several PARAMCD values: {}. {fix}, as in where = \"PARAMCD == '{first}'\".",
+            "the rows taken from {file} hold several PARAMCD values: {}. {fix}, as in where = \
+             \"PARAMCD == '{first}'\".",
             list(&codes, 8)
         ));
     }

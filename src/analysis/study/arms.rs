@@ -18,7 +18,8 @@ pub fn read(
 ) -> Result<Variable> {
     if let Err(Error::Input(absent)) = scope.field(arm) {
         return Err(input!(
-            "the arm must be a baseline factor, in the survival table or the file that it joins. {absent}"
+            "the arm must be a baseline factor, in the survival table or the file that it joins. \
+             {absent}"
         ));
     }
     outcome_columns::check(&Formula::of_columns([arm]), scope, &job.survival, messages)?;
@@ -39,13 +40,16 @@ pub fn read(
     let levels = factor.map_err(Error::too_few)?.levels;
     if let [only] = &levels[..] {
         return Err(input!(
-            "{arm} has only one level, {}, so there are no arms to compare. Name another column, or correct where.",
+            "{arm} has only one level, {}, so there are no arms to compare. Name another column, \
+             or correct where.",
             quoted(only)
-        ).too_few());
+        )
+        .too_few());
     }
     if levels.len() > limits::ARMS {
         return Err(input!(
-            "{arm} has {} values, so it is not a baseline factor of arms, of which the limit is {}. Name the column that holds each subject's arm.",
+            "{arm} has {} values, so it is not a baseline factor of arms, of which the limit is \
+             {}. Name the column that holds each subject's arm.",
             levels.len(),
             limits::ARMS
         ));
@@ -62,7 +66,8 @@ pub fn read(
         .any(|column| fold_name(column) == fold_name(arm))
     {
         return Err(input!(
-            "{arm} is in no formula, so no model gives it an effect. Add it to the survival covariates, and to each model's fixed as time:{arm}."
+            "{arm} is in no formula, so no model gives it an effect. Add it to the survival \
+             covariates, and to each model's fixed as time:{arm}."
         ));
     }
     Ok(values)

@@ -47,7 +47,9 @@ pub fn event_is_not_censoring(scope: &Scope<'_>, event: &Expression) -> Result<(
     match scope.bare_field(event).within("event")? {
         Some(field) if CensoringName::of(&field.column.name) == Some(CensoringName::Cnsr) => {
             Err(input!(
-                "event: in {}, column {} is 1 for a censored time and 0 for an event, the reverse of what is needed. Write event = \"{column} == 0\"; for the macro, put 1 - {column} in a column of its own.",
+                "event: in {}, column {} is 1 for a censored time and 0 for an event, the reverse \
+                 of what is needed. Write event = \"{column} == 0\"; for the macro, put 1 - \
+                 {column} in a column of its own.",
                 field.table.name,
                 field.column.name,
                 column = Expression::column(&field.column.name)
@@ -57,8 +59,8 @@ pub fn event_is_not_censoring(scope: &Scope<'_>, event: &Expression) -> Result<(
     }
 }
 
-/// Finds events that are the rows which a censoring flag marks. The name raises the doubt, and the data settle it:
-/// those who are followed longest are mostly censored.
+/// Finds events that are the rows which a censoring flag marks. The name raises the doubt, and the
+/// data settle it: those who are followed longest are mostly censored.
 pub fn event_may_be_censoring(
     scope: &Scope<'_>,
     event: &Expression,
@@ -129,7 +131,8 @@ pub fn event_may_be_censoring(
     };
     let among_longest = share_of_events(late.unwrap_or(0.0));
     if among_longest > share_of_events(0.0).max(0.8) {
-        let why = "which seems to mark the censored times: it holds for nearly all who are followed longest";
+        let why = "which seems to mark the censored times: it holds for nearly all who are \
+            followed longest";
         report(why.into(), unflagged);
     } else if name == CensoringName::Censor && *event == flag && among_longest > 0.2 {
         report(

@@ -82,7 +82,8 @@ pub fn review<'a>(cohorts: impl Iterator<Item = (String, &'a Cohort)>, messages:
         let percent =
             |events: usize, subjects: usize| (100.0 * events as f64 / subjects as f64).round();
         let finding = format!(
-            "{lost_events} of {} ({}%) had an event, against {kept_events} of the {kept} analysed ({}%)",
+            "{lost_events} of {} ({}%) had an event, against {kept_events} of the {kept} analysed \
+             ({}%)",
             count(lost, "subject"),
             percent(lost_events, lost),
             percent(kept_events, kept)
@@ -93,8 +94,14 @@ pub fn review<'a>(cohorts: impl Iterator<Item = (String, &'a Cohort)>, messages:
         }
     }
     for (finding, users) in findings.iter().take(10) {
-        messages.add(Finding::new(Level::Caution, format!("Those left out of {} had more events, for their number, than those kept: {finding}. The results may not hold for the whole population.",
-            list(users, 3))));
+        messages.add(Finding::new(
+            Level::Caution,
+            format!(
+                "Those left out of {} had more events, for their number, than those kept: \
+                 {finding}. The results may not hold for the whole population.",
+                list(users, 3)
+            ),
+        ));
     }
 }
 

@@ -68,7 +68,8 @@ impl GivenFolds {
         if let Some(id) = cohort.ids.iter().find(|&id| !self.fold_of.contains_key(id)) {
             let row = roster.order.iter().find(|&&row| roster.id(row) == id);
             return Err(input!(
-                "{KEY}: {}: subject {} has no value of {fold}. Fill it in, or leave the subject out with where.",
+                "{KEY}: {}: subject {} has no value of {fold}. Fill it in, or leave the subject \
+                 out with where.",
                 roster
                     .scope
                     .place(row.copied().unwrap_or(0), &fold.columns()),
@@ -77,7 +78,8 @@ impl GivenFolds {
         }
         match &self.divide(cohort).names[..] {
             [only] => Err(input!(
-                "{KEY}: all subjects are in the one fold {}, but each fold is predicted from the others. Name a column with 2 or more values.",
+                "{KEY}: all subjects are in the one fold {}, but each fold is predicted from the \
+                 others. Name a column with 2 or more values.",
                 quoted(only)
             )),
             _ => Ok(()),
@@ -98,8 +100,8 @@ impl GivenFolds {
 }
 
 impl Division {
-    /// The subjects are shuffled and dealt like cards: the events of each cause, and then the rest. So fits of
-    /// the same subjects have the same folds. No fold is empty.
+    /// The subjects are shuffled and dealt like cards: the events of each cause, and then the rest.
+    /// So fits of the same subjects have the same folds. No fold is empty.
     pub fn drawn(sample: &Sample, folds: usize, seed: u64, repeat: usize) -> Self {
         let (mut subjects, count) = (sample.by_id(), folds.min(sample.subjects()));
         subjects.shuffle(&mut stream(seed, "folds", repeat));

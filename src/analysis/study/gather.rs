@@ -217,7 +217,8 @@ fn split<'a>(
         let (names, codes) = scope.field(column)?.literal().levels()?;
         if names.is_empty() {
             return Err(input!(
-                "each: column {column} of {} is empty. Name the column that tells the markers apart.",
+                "each: column {column} of {} is empty. Name the column that tells the markers \
+                 apart.",
                 account.file
             ));
         }
@@ -284,9 +285,11 @@ fn match_subjects<'a>(
     );
     if kept.is_empty() && strangers.len() < matches.strangers.len() {
         return Err(input!(
-            "the where of [survival] selects none of the subjects taken from {}. Correct it, or the marker's where.",
+            "the where of [survival] selects none of the subjects taken from {}. Correct it, or \
+             the marker's where.",
             account.file
-        ).too_few());
+        )
+        .too_few());
     }
     if kept.is_empty() {
         return Err(
@@ -304,7 +307,8 @@ fn match_subjects<'a>(
         let subjects = count(strangers.len(), "subject");
         let examples = list(strangers.iter().map(|id| quoted(id)), 3);
         messages.warn(format!(
-            "The survival table lacks {subjects} of {} ({examples}), whose measurements are left out.",
+            "The survival table lacks {subjects} of {} ({examples}), whose measurements are left \
+             out.",
             account.file
         ));
     }

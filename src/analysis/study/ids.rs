@@ -58,12 +58,14 @@ impl<'a> Index<'a> {
                 let (place, first_row) = (field.place(row), field.row_number(first));
                 return Err(if ids[first] == *id {
                     input!(
-                        "{place}: subject {} is also in row {first_row}. This table needs one row per subject; remove the repeat, or pick one with where.",
+                        "{place}: subject {} is also in row {first_row}. This table needs one row \
+                         per subject; remove the repeat, or pick one with where.",
                         quoted(id)
                     )
                 } else {
                     input!(
-                        "{place}: {} may be the same subject as {} in row {first_row}. Remove the repeat, or set ids = \"exact\" if they are two subjects.",
+                        "{place}: {} may be the same subject as {} in row {first_row}. Remove the \
+                         repeat, or set ids = \"exact\" if they are two subjects.",
                         quoted(id),
                         quoted(&ids[first])
                     )
@@ -118,7 +120,12 @@ impl<'a> Index<'a> {
         }
         if let Some((id, known)) = respelled {
             let (file, own) = (&field.table.name, self.file);
-            messages.note(format!("Subject ids were matched as numbers: {} in {file} is {} in {own}. To prevent this, set ids = \"exact\".", quoted(&id), quoted(known)));
+            messages.note(format!(
+                "Subject ids were matched as numbers: {} in {file} is {} in {own}. To prevent \
+                 this, set ids = \"exact\".",
+                quoted(&id),
+                quoted(known)
+            ));
         }
         let mut strangers: Vec<String> = strangers.into_iter().collect();
         strangers.sort_by(|a, b| id_order(a, b));
@@ -137,7 +144,8 @@ impl<'a> Index<'a> {
         let theirs = jointfit_base::wording::list(strangers.iter().map(|id| quoted(id)), 3);
         let ours = jointfit_base::wording::list(own.iter().map(|id| quoted(id)), 3);
         input!(
-            "no subject of {other_file} is in {}. The first has ids such as {theirs}; the second has {ours}. Check the key id for both.",
+            "no subject of {other_file} is in {}. The first has ids such as {theirs}; the second \
+             has {ours}. Check the key id for both.",
             self.file
         )
     }

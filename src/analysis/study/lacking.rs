@@ -10,14 +10,16 @@ use jointfit_base::formula::{Inputs, Recipe};
 use jointfit_core::model::{MarkerForm, Measurement};
 use jointfit_core::sample::{Cohort, Series, Visits};
 
-/// `rows` are the marker's, in the study's order, and `subjects` the cohort's rows of the survival table.
+/// `rows` are the marker's, in the study's order, and `subjects` the cohort's rows of the survival
+/// table.
 pub fn read_visits(
     source: &Candidates<'_>,
     (form, rows): (&MarkerForm, &[usize]),
     (cohort, subjects): (&Cohort, &[usize]),
     roster: &Roster<'_>,
 ) -> Result<Visits> {
-    // Each visit as its place among the marker's rows, which those of the subjects without it follow.
+    // Each visit as its place among the marker's rows, which those of the subjects without it
+    // follow.
     let (mut starts, mut visits, mut lacking, mut next) = (vec![0], Vec::new(), Vec::new(), 0);
     for &subject in subjects {
         let count = rows[next..]
@@ -39,7 +41,14 @@ pub fn read_visits(
         })?;
         let others = recipe
             .inputs(&roster.scope.select(&lacking), &|place| who(lacking[place]))
-            .map_err(|error| input!("subjects without {name} take its covariates from the survival table. {error} If no subject with {name} has such a value, remove the term from its formulas, or merge levels.", name = form.name))?;
+            .map_err(|error| {
+                input!(
+                    "subjects without {name} take its covariates from the survival table. {error} \
+                     If no subject with {name} has such a value, remove the term from its \
+                     formulas, or merge levels.",
+                    name = form.name
+                )
+            })?;
         Ok(measured.followed_by(&others).select(&visits))
     };
     let own_rows = visits.iter().map(|&visit| rows.get(visit).copied());

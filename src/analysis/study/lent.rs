@@ -1,7 +1,7 @@
 //! Survival covariates that stand in a marker's file, as ADaM's BASE does.
 //!
-//! The survival table is asked first. A column that it lacks may come from the one marker of the model
-//! whose file has it, if it is constant within each subject.
+//! The survival table is asked first. A column that it lacks may come from the one marker of the
+//! model whose file has it, if it is constant within each subject.
 
 use jointfit_base::collections::distinct;
 use jointfit_base::error::{Result, input};
@@ -16,7 +16,8 @@ pub struct CovariateSource<'a, 's> {
     pub visits: Vec<&'s [usize]>,
 }
 
-/// The survival table's scope, followed by one row for each subject from each marker that lends a column.
+/// The survival table's scope, followed by one row for each subject from each marker that lends a
+/// column.
 pub fn with_lent<'a, 'n>(
     subjects: &Scope<'a>,
     columns: impl IntoIterator<Item = &'n str>,
@@ -36,7 +37,8 @@ pub fn with_lent<'a, 'n>(
         }
         if holders.len() > 1 {
             return Err(input!(
-                "{name} is not in the survival table, and could be that of {}. Put the one that you mean in the survival table, or in the file that it joins.",
+                "{name} is not in the survival table, and could be that of {}. Put the one that \
+                 you mean in the survival table, or in the file that it joins.",
                 list(holders, 4)
             ));
         }
@@ -74,7 +76,8 @@ fn standing_row(fields: &[Field<'_, '_>], rows: &[usize]) -> Result<Option<usize
         let Some(first) = known.next() else { continue };
         if let Some(other) = known.find(|&row| !field.agree(first, row)) {
             return Err(input!(
-                "{}: {} differs from the same subject's {} in row {}. A survival covariate must be constant within each subject. Correct it, or pick one baseline with where.",
+                "{}: {} differs from the same subject's {} in row {}. A survival covariate must be \
+                 constant within each subject. Correct it, or pick one baseline with where.",
                 field.place(other),
                 quoted(&field.text(other)),
                 quoted(&field.text(first)),

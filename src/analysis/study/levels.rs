@@ -13,7 +13,8 @@ use jointfit_base::formula::{Expression, Formula, Scope, Variable, in_order_of};
 use jointfit_base::wording::{list, quoted, suggestion};
 use std::collections::HashMap;
 
-/// A factor's levels in their order, and each subject's place among them, by row of the survival table.
+/// A factor's levels in their order, and each subject's place among them, by row of the survival
+/// table.
 pub struct Levels {
     pub names: Vec<String>,
     pub codes: Vec<Option<u32>>,
@@ -124,7 +125,8 @@ fn from_visits(
             if first != level {
                 let [first, other] = [first, level].map(|code| quoted(&all.names[code as usize]));
                 return Err(input!(
-                    "{}: {factor} varies within subject {}, who has both {first} and {other}. It needs one value for each subject.{}",
+                    "{}: {factor} varies within subject {}, who has both {first} and {other}. It \
+                     needs one value for each subject.{}",
                     marker.scope.place(row, &factor.columns()),
                     quoted(&roster.id(subject)),
                     nearest_baseline_column(factor, roster)

@@ -1,7 +1,7 @@
 //! The limits that a marker's assay had at each visit.
 //!
-//! Only a censored row shows its limit. Any other visit takes that of the censored row nearest in time
-//! which its own value does not contradict, from the same subject if there is one.
+//! Only a censored row shows its limit. Any other visit takes that of the censored row nearest in
+//! time which its own value does not contradict, from the same subject if there is one.
 
 use jointfit_core::model::{Bound, Measurement};
 use jointfit_core::sample::Series;
@@ -29,7 +29,8 @@ impl<'a> Limits<'a> {
         }
     }
 
-    /// What a subject's visit would record of a true value. `visit` is what it did record, with no value if it never took place.
+    /// What a subject's visit would record of a true value. `visit` is what it did record, with no
+    /// value if it never took place.
     pub fn recorded(
         &self,
         subject: usize,

@@ -60,7 +60,8 @@ pub use tables::{Input, Tables};
 pub use titles::{POPULATIONS, Titles, kind_of_change};
 
 pub struct Study {
-    /// The subjects of the `[[marker]]`s, each set with its survival formula and strata as it settles them.
+    /// The subjects of the `[[marker]]`s, each set with its survival formula and strata as it
+    /// settles them.
     pub cohorts: Vec<(Definition, Arc<Cohort>)>,
     pub markers: Vec<Marker>,
     /// For each `[[model]]`.
@@ -81,7 +82,8 @@ impl Study {
         Self::load_within(job, tables, None)
     }
 
-    /// Refuses what is wrong with a job's keys or with a value in its files, whoever the subjects are.
+    /// Refuses what is wrong with a job's keys or with a value in its files, whoever the subjects
+    /// are.
     pub fn check_keys(job: &Job, tables: &Tables) -> Result<()> {
         let messages = &mut Findings::default();
         let checked = read(job, tables, None, messages).and_then(|(roster, candidates)| {
@@ -204,8 +206,8 @@ impl Study {
         Ok(study)
     }
 
-    /// Refuses an `[[analysis]]` whose subjects lack the level that the main analysis sets the others against,
-    /// since the same term would then mean another contrast.
+    /// Refuses an `[[analysis]]` whose subjects lack the level that the main analysis sets the
+    /// others against, since the same term would then mean another contrast.
     pub fn check_references_of(&self, main: &Self) -> Result<()> {
         let of_main = main.factors();
         for (name, levels) in self.factors().iter().filter(|(_, levels)| levels.len() > 1) {
@@ -213,7 +215,8 @@ impl Study {
             let reference = whole.and_then(|(_, levels)| levels.first());
             if let Some(reference) = reference.filter(|reference| !levels.contains(reference)) {
                 return Err(input!(
-                    "none of its subjects has {}, the reference of {name}. Give the analysis its own reference.",
+                    "none of its subjects has {}, the reference of {name}. Give the analysis its \
+                     own reference.",
                     quoted(reference)
                 ));
             }
@@ -266,7 +269,8 @@ impl Study {
             .fold(f64::INFINITY, f64::min)
     }
 
-    /// Those of `[treatment]`, or else some round ones at which a tenth of the subjects are still at risk.
+    /// Those of `[treatment]`, or else some round ones at which a tenth of the subjects are still
+    /// at risk.
     pub fn treatment_times(&self, job: &Job) -> Vec<f64> {
         match &job.topics.treatment {
             Some(treatment) if !treatment.times.is_empty() => treatment.times.clone(),
@@ -324,7 +328,8 @@ fn common_subjects(roster: &Roster<'_>, markers: &[Candidates<'_>]) -> Result<Ve
         4,
     );
     Err(input!(
-        "no subject has every marker. Those with the fewest subjects are {rarest}. Leave these out, or set subjects = \"own\"."
+        "no subject has every marker. Those with the fewest subjects are {rarest}. Leave these \
+         out, or set subjects = \"own\"."
     ))
 }
 
@@ -336,7 +341,8 @@ fn check_references(job: &Job, factors: &BTreeSet<String>) -> Result<()> {
     };
     match job.coding.references.keys().find(|name| !is_factor(name)) {
         Some(name) => Err(input!(
-            "[survival]: reference names {name}, which is not a factor in any formula. Remove it, or write factor({name}) for a column of numbers."
+            "[survival]: reference names {name}, which is not a factor in any formula. Remove it, \
+             or write factor({name}) for a column of numbers."
         )),
         None => Ok(()),
     }

@@ -434,7 +434,13 @@ impl<'a> Loader<'a> {
             data.sample.subjects(),
         );
         if elements > subjects && spec.markers.len() > 1 {
-            self.messages.advise(format!("In model {model}, Ω has {elements} elements, which are more than its {subjects} subjects."), "Set covariance = \"by-marker\" or \"diagonal\", or use fewer markers.");
+            self.messages.advise(
+                format!(
+                    "In model {model}, Ω has {elements} elements, which are more than its \
+                     {subjects} subjects."
+                ),
+                "Set covariance = \"by-marker\" or \"diagonal\", or use fewer markers.",
+            );
         }
         let common = self.common.filter(|_| spec.subjects == ModelSubjects::All);
         let is_common = |&&row: &&usize| common.is_none_or(|common| common[row]);
@@ -454,7 +460,10 @@ impl<'a> Loader<'a> {
             }
             if account.subjects_used < subjects {
                 let lacking = count(subjects - account.subjects_used, "subject");
-                self.messages.note(format!("Model {model} keeps {lacking} without {marker}, for whom it follows from the other data."));
+                self.messages.note(format!(
+                    "Model {model} keeps {lacking} without {marker}, for whom it follows from the \
+                     other data."
+                ));
             }
             if form
                 .links
@@ -491,7 +500,8 @@ fn within_intervals(
         .filter(|_| baseline.law().is_discrete());
     match last_end.and_then(beyond) {
         Some((end, row)) => Err(input!(
-            "{}: {time} is {}, beyond the last interval, which ends at {}. Add a knot that covers it.",
+            "{}: {time} is {}, beyond the last interval, which ends at {}. Add a knot that covers \
+             it.",
             scope.place(row, &time.columns()),
             shortest(times[row]),
             shortest(end)

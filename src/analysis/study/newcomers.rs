@@ -28,7 +28,8 @@ pub struct NewFiles {
 }
 
 pub struct NewSubjects {
-    /// In the order of the survival file. A subject who lacks a marker has one visit, at an infinite time.
+    /// In the order of the survival file. A subject who lacks a marker has one visit, at an
+    /// infinite time.
     pub sample: Sample,
     pub landmarks: Vec<f64>,
 }
@@ -69,7 +70,8 @@ impl Reader<'_> {
         Ok(file)
     }
 
-    /// A file without the columns of `where` is taken to hold the wanted rows only, unless markers share it.
+    /// A file without the columns of `where` is taken to hold the wanted rows only, unless markers
+    /// share it.
     fn source(&mut self, path: &Path, like: &Source, is_shared: bool) -> Result<Source> {
         let join = self
             .join
@@ -101,7 +103,8 @@ impl Reader<'_> {
 }
 
 impl NewSubjects {
-    /// `origins` holds each marker's `[[marker]]`. Without a landmark, each subject's is the last visit.
+    /// `origins` holds each marker's `[[marker]]`. Without a landmark, each subject's is the last
+    /// visit.
     pub fn read(
         job: &Job,
         (definition, origins): (&Definition, &[&job::Marker]),
@@ -158,7 +161,8 @@ impl NewSubjects {
                 5,
             );
             return Err(input!(
-                "no subject of {surv} has a usable measurement in {long}. Check the ids and the marker's column."
+                "no subject of {surv} has a usable measurement in {long}. Check the ids and the \
+                 marker's column."
             ));
         }
         let landmark_of =
@@ -215,7 +219,11 @@ impl NewSubjects {
                 first.is_none_or(|&row| marker.time[row] > landmark_of(subject))
             });
             if !unseen.is_empty() {
-                messages.note(format!("{name} was not measured by the landmark in {}, whose predictions rest on the other data.", mention(&unseen)));
+                messages.note(format!(
+                    "{name} was not measured by the landmark in {}, whose predictions rest on the \
+                     other data.",
+                    mention(&unseen)
+                ));
             }
         }
         if let Some(landmark) = landmark {
@@ -269,7 +277,7 @@ impl NewSubjects {
 
 fn note_losses(account: &Account, marker: &str, messages: &mut Findings) {
     if account.rows_used < account.rows_read {
-        messages.add(account.note(&marker));
+        messages.add(account.note(marker));
     }
 }
 
@@ -389,8 +397,8 @@ impl<'a> Measured<'a> {
         })
     }
 
-    /// The visits up to each subject's landmark, or else the first, which still gives the covariates.
-    /// A formula looks in the marker's file first and the survival table second.
+    /// The visits up to each subject's landmark, or else the first, which still gives the
+    /// covariates. A formula looks in the marker's file first and the survival table second.
     fn select(
         &self,
         survival: &Scope<'a>,

@@ -49,13 +49,15 @@ pub fn check(
         }
         if is_outcome && columns.len() == 1 {
             return Err(input!(
-                "{} is the only column in the {what}, {expression}, and an outcome cannot explain itself. Remove it. For running time, write time.",
+                "{} is the only column in the {what}, {expression}, and an outcome cannot explain \
+                 itself. Remove it. For running time, write time.",
                 found[0]
             ));
         }
         if is_outcome {
             let finding = format!(
-                "A formula has {}, which together give the {what}, {expression}, and an outcome cannot explain itself.",
+                "A formula has {}, which together give the {what}, {expression}, and an outcome \
+                 cannot explain itself.",
                 list(found, 6)
             );
             messages.suspect(

@@ -81,7 +81,8 @@ impl Outcomes {
         if let (Some(first), Some(second)) = (causes.next(), causes.next()) {
             let names = keys.causes();
             let fault = format!(
-                "has two causes, {} and {}. Write event and competing so that only the first to occur holds.",
+                "has two causes, {} and {}. Write event and competing so that only the first to \
+                 occur holds.",
                 names[first], names[second]
             );
             return Some((&keys.competing[second - 1].1, fault));
@@ -90,7 +91,8 @@ impl Outcomes {
         // Those who enter at time 0 may leave then, as they may without the key.
         if entry >= exit && entry > 0.0 {
             let fault = format!(
-                "enters at {}, which is not before the exit at {}. Give both on one scale of time, or leave the row out with where.",
+                "enters at {}, which is not before the exit at {}. Give both on one scale of time, \
+                 or leave the row out with where.",
                 shortest(entry),
                 shortest(exit)
             );
@@ -103,7 +105,8 @@ impl Outcomes {
         ];
         let (_, side, bound) = faults.into_iter().find(|(applies, ..)| *applies)?;
         let fault = format!(
-            "has the lower bound {}, which is {side}, {}. Correct it, and check that both are in one unit.",
+            "has the lower bound {}, which is {side}, {}. Correct it, and check that both are in \
+             one unit.",
             shortest(lower),
             shortest(bound)
         );
@@ -156,10 +159,14 @@ impl Outcomes {
 
 /// A column that numbers the causes gets a pointer to `competing`.
 fn read_event(scope: &Scope<'_>, event: &Expression) -> Result<Vec<f64>> {
-    scope.truths(event).within("event").map_err(|error| match scope.numbers(event) {
-        Ok(codes) if codes.contains(&2.0) => input!(
-            "{error} If 1 and 2 are causes that compete, write event = \"{event} == 1\" and competing = {{ other = \"{event} == 2\" }}."
-        ),
-        _ => error,
-    })
+    scope
+        .truths(event)
+        .within("event")
+        .map_err(|error| match scope.numbers(event) {
+            Ok(codes) if codes.contains(&2.0) => input!(
+                "{error} If 1 and 2 are causes that compete, write event = \"{event} == 1\" and \
+                 competing = {{ other = \"{event} == 2\" }}."
+            ),
+            _ => error,
+        })
 }

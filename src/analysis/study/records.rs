@@ -1,6 +1,8 @@
-//! A marker's rows that are no measurements of their own: imputed ones, repeats, and a second series.
+//! A marker's rows that are no measurements of their own: imputed ones, repeats, and a second
+//! series.
 //!
-//! Where it is plain which rows those are, they are left out and counted, unless the job accepts them.
+//! Where it is plain which rows those are, they are left out and counted, unless the job accepts
+//! them.
 
 use super::adam::{self, own_field};
 use super::candidates::Candidates;
@@ -57,7 +59,8 @@ fn same_visits<'m>(marker: &'m Candidates<'_>) -> Vec<&'m [usize]> {
         .collect()
 }
 
-/// The rows to leave out. An average, or a result at a limit, stands for its visit where its sources are not in use.
+/// The rows to leave out. An average, or a result at a limit, stands for its visit where its
+/// sources are not in use.
 fn derived_rows(marker: &Candidates<'_>, job: &Job, messages: &mut Findings) -> Vec<usize> {
     let Some(field) = own_field(&marker.scope, "DTYPE") else {
         return Vec::new();
@@ -110,7 +113,8 @@ fn derived_rows(marker: &Candidates<'_>, job: &Job, messages: &mut Findings) -> 
     imputed
 }
 
-/// The rows to leave out: those that agree with an earlier one of their subject in every column that a fit reads.
+/// The rows to leave out: those that agree with an earlier one of their subject in every column
+/// that a fit reads.
 fn repeated_rows(
     marker: &Candidates<'_>,
     job: &Job,
@@ -169,7 +173,8 @@ fn repeated_rows(
     let are_copies = are_few || 10 * replicates <= repeats.len();
     let is_accepted = job.accepted.contains(&Trap::RepeatedRows);
     if are_copies && !is_accepted && !job.is_call {
-        let advice = "If they are readings of their own, add accept = [\"repeated-rows\"] at the top of the job.";
+        let advice = "If they are readings of their own, add accept = [\"repeated-rows\"] at the \
+            top of the job.";
         messages.advise(format!("{finding} They are left out."), advice);
         return repeats;
     }

@@ -82,7 +82,8 @@ impl Responses {
             bound,
         } = self.at(row);
         if bound == Bound::Below && self.above.get(row) == Some(&1.0) {
-            let fault = "the row is both below and above its limit. Write below and above so that at most one holds.";
+            let fault = "the row is both below and above its limit. Write below and above so that \
+                at most one holds.";
             return Some((keys.above.as_ref()?, fault.into()));
         }
         if offset.abs() > LARGEST_OFFSET {
@@ -90,17 +91,20 @@ impl Responses {
             return Some((
                 keys.offset.as_ref()?,
                 format!(
-                    "the offset is {offset}. It is added to the log of the mean, so give a logarithm."
+                    "the offset is {offset}. It is added to the log of the mean, so give a \
+                     logarithm."
                 ),
             ));
         }
         let fault = if bound != Bound::Exact && value.is_nan() {
             format!(
-                "the row is censored, but {response} is missing. On such a row the response must be the limit, as in ifelse(AVALC == '<LLOQ', LLOQ, AVAL)."
+                "the row is censored, but {response} is missing. On such a row the response must \
+                 be the limit, as in ifelse(AVALC == '<LLOQ', LLOQ, AVAL)."
             )
         } else if keys.family.is_count() && (value < 0.0 || value.fract() > 0.0) {
             format!(
-                "{response} is {}, but a count is a whole number, 0 or more. Correct it. For a rate, give the count and an offset.",
+                "{response} is {}, but a count is a whole number, 0 or more. Correct it. For a \
+                 rate, give the count and an offset.",
                 shortest(value)
             )
         } else {
@@ -222,7 +226,8 @@ fn values_and_levels(section: &Marker, scope: &Scope<'_>) -> Result<(Vec<f64>, V
     };
     if levels.len() > limits::LEVELS {
         return Err(input!(
-            "{response} has {} values, and an ordinal marker has a limit of {} levels. Group them, or use another family.",
+            "{response} has {} values, and an ordinal marker has a limit of {} levels. Group them, \
+             or use another family.",
             levels.len(),
             limits::LEVELS
         ));
@@ -245,7 +250,8 @@ fn two_levels(values: &[f64], response: &Expression, scope: &Scope<'_>) -> Resul
         .position(|value| !value.is_nan() && !levels.contains(value))
     {
         Some(row) => Err(input!(
-            "{}: {response} is {}, a third level of a binary marker beside {}. Correct it, write a comparison as the response, or set family = \"ordinal\".",
+            "{}: {response} is {}, a third level of a binary marker beside {}. Correct it, write a \
+             comparison as the response, or set family = \"ordinal\".",
             scope.place(row, &response.columns()),
             shortest(values[row]),
             list(levels.into_iter().map(shortest), 2)
@@ -274,7 +280,8 @@ fn listed_levels(
         None => Ok(f64::NAN),
         Some((_, Some(place))) => Ok(place as f64),
         Some((text, None)) => Err(input!(
-            "{}: {} is not among the levels, {}. Correct it, add it to levels, or list it under the key missing.",
+            "{}: {} is not among the levels, {}. Correct it, add it to levels, or list it under \
+             the key missing.",
             scope.place(row, &response.columns()),
             quoted(text),
             list(listed.iter().map(|level| quoted(level)), limits::LEVELS)

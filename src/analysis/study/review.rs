@@ -20,10 +20,16 @@ impl Study {
                     .iter()
                     .filter(|outcome| outcome.is_event && outcome.exit <= start);
                 if let events @ 1.. = earlier.filter(|_| start > 0.0).count() {
-                    self.messages.add(Finding::new(Level::Caution, format!("The Kaplan-Meier curve of “{level}” starts at {}, when enough subjects \
-                         are at risk. It leaves out {} before then, which the models keep.",
-                        brief(start),
-                        count(events, "event"))));
+                    self.messages.add(Finding::new(
+                        Level::Caution,
+                        format!(
+                            "The Kaplan-Meier curve of “{level}” starts at {}, when enough \
+                             subjects are at risk. It leaves out {} before then, which the models \
+                             keep.",
+                            brief(start),
+                            count(events, "event")
+                        ),
+                    ));
                 }
             }
         }
@@ -60,8 +66,8 @@ impl Study {
             }
             if let Some(code) = spans.iter().position(|(first, last)| first == last) {
                 self.messages.warn(format!(
-                    "In the arm {}, {} is measured at one time only. Its course there is unknown, so the \
-                     treatment effects through it cannot be estimated.",
+                    "In the arm {}, {} is measured at one time only. Its course there is unknown, \
+                     so the treatment effects through it cannot be estimated.",
                     arm.levels[code], marker.name
                 ));
             }
@@ -81,7 +87,15 @@ impl Study {
             format!(" {}", unit.name().to_lowercase())
         });
         if !late.is_empty() {
-            self.messages.advise(format!("The treatment effects at {}{unit} are beyond the follow-up, which ends at {}{unit}. They are extrapolated, or else not estimable.", list(late, 5), brief(end)), "Check that the times are in the job's unit of time.");
+            self.messages.advise(
+                format!(
+                    "The treatment effects at {}{unit} are beyond the follow-up, which ends at \
+                     {}{unit}. They are extrapolated, or else not estimable.",
+                    list(late, 5),
+                    brief(end)
+                ),
+                "Check that the times are in the job's unit of time.",
+            );
         }
     }
 
@@ -147,7 +161,9 @@ impl Study {
                 label(&arm),
             );
             let text = format!(
-                "The models of {names} are adjusted for {arm}. SPM1 and SPM2 keep a marker's covariates out of the hazard, so the part of a marker that {arm} moves is hidden, which can lower its ΔAIC."
+                "The models of {names} are adjusted for {arm}. SPM1 and SPM2 keep a marker's \
+                 covariates out of the hazard, so the part of a marker that {arm} moves is hidden, \
+                 which can lower its ΔAIC."
             );
             messages.add(Finding::new(Level::Caution, text).minor());
         }

@@ -125,10 +125,11 @@ pub fn join<'a>(
     Ok(())
 }
 
-/// A marker's visit times. Only a row with a value must have a sound one. `subjects` has each row's subject.
+/// A marker's visit times. Only a row with a value must have a sound one. `subjects` has each row's
+/// subject.
 ///
-/// The time's first column must be the marker's own. A later one may be the survival table's, as STARTDT is in
-/// `ADT - STARTDT`.
+/// The time's first column must be the marker's own. A later one may be the survival table's, as
+/// STARTDT is in `ADT - STARTDT`.
 pub fn visit_times<'a>(
     rows: &Scope<'a>,
     subjects: &Scope<'a>,
@@ -146,7 +147,10 @@ pub fn visit_times<'a>(
         &scope,
         &section.time,
         matters,
-        " For visits before the start, before_start = \"keep\" lets them inform the marker's model.", ).within("time")
+        " For visits before the start, before_start = \"keep\" lets them inform the marker's \
+         model.",
+    )
+    .within("time")
 }
 
 /// `key` is the job's, for a message.
@@ -154,7 +158,8 @@ pub fn survival_times(scope: &Scope<'_>, time: &Expression, key: &str) -> Result
     times(scope, time, |_| true, "").within(key)
 }
 
-/// The times, which are NaN where missing. A negative one is an error on the rows that `matters` picks.
+/// The times, which are NaN where missing. A negative one is an error on the rows that `matters`
+/// picks.
 fn times(
     scope: &Scope<'_>,
     time: &Expression,
@@ -164,7 +169,8 @@ fn times(
     let mut times = scope.numbers(time)?;
     if are_compact_dates(&times) {
         return Err(input!(
-            "{time} in {} holds dates written as YYYYMMDD. Subtract the start date from it, which gives days.",
+            "{time} in {} holds dates written as YYYYMMDD. Subtract the start date from it, which \
+             gives days.",
             scope.tables[0].table.name
         ));
     }
@@ -181,7 +187,8 @@ fn times(
         .find(|name| name.to_uppercase().ends_with("DY"))
     {
         Some(day) => format!(
-            "Study days before treatment are negative: write max({day}, 0) to count them as day 0, or leave them out with where."
+            "Study days before treatment are negative: write max({day}, 0) to count them as day 0, \
+             or leave them out with where."
         ),
         None => "Correct it, or leave such rows out with where.".into(),
     };

@@ -14,7 +14,8 @@ use jointfit_base::wording::fold_name;
 /// The share of a column's variation within subjects that time must explain for it to be a clock.
 const CLOCK: f64 = 0.98;
 
-/// The recipe with `time` in place of the columns that the visit times are made from, where it can be.
+/// The recipe with `time` in place of the columns that the visit times are made from, where it can
+/// be.
 pub fn substitute(recipe: &Recipe, marker: &Candidates<'_>, time: &Expression) -> Result<Recipe> {
     let fold = |part: &Expression| match part {
         Expression::Column(name) => Some(Expression::Column(fold_name(name))),
@@ -40,7 +41,8 @@ pub fn substitute(recipe: &Recipe, marker: &Candidates<'_>, time: &Expression) -
         |Atom {
              expression, levels, ..
          }| {
-            // Levels of time have no value between them, and a comparison must not meet a rounding error.
+            // Levels of time have no value between them, and a comparison must not meet a rounding
+            // error.
             if !levels.is_empty() && !expression.has_comparison() {
                 return expression.clone();
             }
@@ -73,13 +75,16 @@ pub fn check_carried_forward(
             && running_columns(marker, time)?.iter().any(is_named)
         {
             return Err(input!(
-                "{name} is what the visit time, {time}, is made from. As a covariate it would stand still between visits, where the link needs the trajectory. Write the term with time, which runs on."
+                "{name} is what the visit time, {time}, is made from. As a covariate it would \
+                 stand still between visits, where the link needs the trajectory. Write the term \
+                 with time, which runs on."
             ));
         }
         let values = marker.scope.field(name)?.numbers(|_| false)?;
         if keeps_pace_with_time(&values, marker) {
             messages.suspect(Trap::TimeInColumn, format!(
-                "Column {name} keeps pace with the visit times of {}, but as a covariate it stands still between visits, and so does the trajectory in the hazard.",
+                "Column {name} keeps pace with the visit times of {}, but as a covariate it stands \
+                 still between visits, and so does the trajectory in the hazard.",
                 marker.name
             ), "Write the term with time, as in ns(time, 2) or I(age + time).");
         }
@@ -87,7 +92,8 @@ pub fn check_carried_forward(
     Ok(())
 }
 
-/// The columns of the visit times that change within a subject, as `age` does not in `visit_age - age`.
+/// The columns of the visit times that change within a subject, as `age` does not in `visit_age -
+/// age`.
 fn running_columns<'e>(marker: &Candidates<'_>, time: &'e Expression) -> Result<Vec<&'e str>> {
     let mut running = Vec::new();
     for name in jointfit_base::collections::distinct(time.columns()) {
@@ -102,8 +108,9 @@ fn running_columns<'e>(marker: &Candidates<'_>, time: &'e Expression) -> Result<
     Ok(running)
 }
 
-/// Whether a column is one function of time, as log(1 + year) and a spline's basis are, or a straight
-/// line in time for each subject, as age and year × dose are. Only subjects in whom it changes count.
+/// Whether a column is one function of time, as log(1 + year) and a spline's basis are, or a
+/// straight line in time for each subject, as age and year × dose are. Only subjects in whom it
+/// changes count.
 fn keeps_pace_with_time(values: &[f64], marker: &Candidates<'_>) -> bool {
     let (mut pairs, mut explained, mut total) = (Vec::new(), 0.0, 0.0);
     for rows in marker.visits() {
@@ -125,8 +132,8 @@ fn keeps_pace_with_time(values: &[f64], marker: &Candidates<'_>) -> bool {
     explained > CLOCK * total || is_smooth(pairs.clone()) || is_monotone(pairs, 3)
 }
 
-/// Whether pairs of a time and a value lie on one curve with more than two steps. Around such a curve
-/// half the squared differences of neighbours in time estimate what time leaves unexplained.
+/// Whether pairs of a time and a value lie on one curve with more than two steps. Around such a
+/// curve half the squared differences of neighbours in time estimate what time leaves unexplained.
 fn is_smooth(mut pairs: Vec<(f64, f64)>) -> bool {
     pairs.sort_by(|a, b| a.0.total_cmp(&b.0).then(a.1.total_cmp(&b.1)));
     let is_function = pairs

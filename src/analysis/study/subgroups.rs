@@ -95,7 +95,8 @@ fn levels(
     let levels = Levels::of(factor, job, roster, markers, messages)?;
     if levels.names.len() > limits::SUBGROUP_LEVELS {
         return Err(input!(
-            "{factor} has {} values, more than the limit of {} levels. Group them, as in \"ifelse({factor} < 65, 'under 65', '65 or over')\".",
+            "{factor} has {} values, more than the limit of {} levels. Group them, as in \
+             \"ifelse({factor} < 65, 'under 65', '65 or over')\".",
             levels.names.len(),
             limits::SUBGROUP_LEVELS
         ));

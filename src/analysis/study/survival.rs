@@ -64,7 +64,8 @@ impl<'a> Roster<'a> {
         )?;
         outcome_columns::check(&section.covariates, &scope, section, messages)
             .within("covariates")?;
-        // Any time will show which values are missing. Each fit settles the terms in time for itself.
+        // Any time will show which values are missing. Each fit settles the terms in time for
+        // itself.
         let some_time = vec![1.0; time.len()];
         let mut timed = scope.clone();
         timed.time = Some(&some_time);
@@ -197,7 +198,8 @@ impl<'a> Roster<'a> {
         )
     }
 
-    /// The complete subjects among `members`. `unselected` marks those whom a marker's `where` left without a row.
+    /// The complete subjects among `members`. `unselected` marks those whom a marker's `where` left
+    /// without a row.
     pub fn grid_cohort(
         &self,
         members: &[bool],
@@ -314,7 +316,8 @@ impl<'a> Roster<'a> {
                 return Err(Error::TooFew(
                     Code::NoEvents,
                     format!(
-                        "{} has no events{of_cause}: {event} is 0 for all {} subjects used.{values} Correct the key {key}{or_filter}.",
+                        "{} has no events{of_cause}: {event} is 0 for all {} subjects \
+                         used.{values} Correct the key {key}{or_filter}.",
                         self.account.file,
                         rows.len()
                     ),
@@ -324,7 +327,8 @@ impl<'a> Roster<'a> {
         Ok(())
     }
 
-    /// These subjects, without their categories. `scope` is the roster's, with any columns that markers lend.
+    /// These subjects, without their categories. `scope` is the roster's, with any columns that
+    /// markers lend.
     pub fn cohort(
         &self,
         definition: &Definition,
@@ -348,7 +352,8 @@ impl<'a> Roster<'a> {
             let reference = &values.factor(arm, &self.order, &job.coding)?.levels[0];
             if kept.levels.len() > 1 && kept.levels[0] != *reference {
                 return Err(input!(
-                    "no subject of the reference arm, {}, is left ({}). Name another with the key reference.",
+                    "no subject of the reference arm, {}, is left ({}). Name another with the key \
+                     reference.",
                     quoted(reference),
                     account.summary()
                 ));

@@ -1,7 +1,7 @@
 //! Times that differ only by rounding, as days / 365.25 and days / 30.4375 / 12 do, are one time.
 //!
-//! Otherwise their last bits would decide who is at risk at an event, on which side of a cut it falls, and whether
-//! a visit follows it.
+//! Otherwise their last bits would decide who is at risk at an event, on which side of a cut it
+//! falls, and whether a visit follows it.
 
 use jointfit_base::collections::distinct;
 use jointfit_base::summary::round_to;
@@ -16,7 +16,8 @@ fn are_tied(a: f64, b: f64) -> bool {
     (a - b).abs() <= TOLERANCE * a.abs().max(b.abs())
 }
 
-/// The short decimal that a time all but is, so that it meets a knot or a landmark as that is typed.
+/// The short decimal that a time all but is, so that it meets a knot or a landmark as that is
+/// typed.
 fn as_typed(time: f64) -> f64 {
     let short = round_to(time, 7);
     if (time - short).abs() <= 1e-13 * time.abs() {

@@ -29,7 +29,8 @@ pub struct Titles {
     pub endpoint: Option<String>,
     pub population: Option<String>,
     pub time_unit: Option<TimeUnit>,
-    /// The PARAM of each marker that is named by its PARAMCD. That of a change from baseline says so.
+    /// The PARAM of each marker that is named by its PARAMCD. That of a change from baseline says
+    /// so.
     pub markers: BTreeMap<String, String>,
 }
 
@@ -54,7 +55,8 @@ impl Titles {
         let parameter = only_value(subjects, "PARAM");
         let time_unit = match job.report.labels.get("time") {
             Some(title) => TimeUnit::in_axis_title(title),
-            None if matches!(&job.survival.time, Expression::Column(name) if fold_name(name) == "aval") =>
+            None if let Expression::Column(name) = &job.survival.time
+                && fold_name(name) == "aval" =>
             {
                 let stated =
                     only_value(subjects, "AVALU").and_then(|unit| TimeUnit::spelled(&unit));

@@ -42,7 +42,10 @@ macro_rules! declare {
         }
 
         /// See [`Topic::compute`].
-        pub fn compute(fits: &Followed<'_>, work: &mut Work<'_>) -> Result<(TopicResults, Additions)> {
+        pub fn compute(
+            fits: &Followed<'_>,
+            work: &mut Work<'_>,
+        ) -> Result<(TopicResults, Additions)> {
             let (mut saved, mut additions) = (TopicResults::default(), Additions::default());
             $(if let Some(topic) = &fits.job.topics.$key {
                 saved.$key = topic.compute(fits, work, &mut additions)?;

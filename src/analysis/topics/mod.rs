@@ -1,4 +1,5 @@
-//! What is done with the fits: their ranking and its evidence, their tests against each other, replicates, diagnostics, treatment effects and validation.
+//! What is done with the fits: their ranking and its evidence, their tests against each other,
+//! replicates, diagnostics, treatment effects and validation.
 
 pub mod all;
 pub mod auc;

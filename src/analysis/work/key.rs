@@ -31,7 +31,8 @@ impl Keyer {
         Self(Sha256::new()).with(&kind)
     }
 
-    /// `Debug` writes every field, and each number exactly, so a new setting enters the key by itself.
+    /// `Debug` writes every field, and each number exactly, so a new setting enters the key by
+    /// itself.
     pub fn with(mut self, value: &impl Debug) -> Self {
         // Writing to a digest cannot fail.
         let _ = writeln!(self, "{value:?}");

@@ -1,4 +1,5 @@
-//! The data's part of a key. Each struct is taken apart in full, so that a new field cannot be forgotten.
+//! The data's part of a key. Each struct is taken apart in full, so that a new field cannot be
+//! forgotten.
 
 use super::key::Keyer;
 use jointfit_core::model::Outcome;

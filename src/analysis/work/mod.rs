@@ -128,7 +128,8 @@ impl<'a> Work<'a> {
             .collect())
     }
 
-    /// For a stage whose results no other stage needs. A shard does only its share, and gets `None`.
+    /// For a stage whose results no other stage needs. A shard does only its share, and gets
+    /// `None`.
     pub fn last<S: Phase>(&mut self, stage: &S) -> Result<Option<Vec<S::Done>>> {
         match self.shard {
             Some(_) => self.share(stage).map(|()| None),
@@ -166,8 +167,8 @@ impl<'a> Work<'a> {
             .collect()
     }
 
-    /// Does what other shards have not, instead of waiting for shards that may not have started. Each
-    /// begins at another place, so that little is done twice.
+    /// Does what other shards have not, instead of waiting for shards that may not have started.
+    /// Each begins at another place, so that little is done twice.
     fn help<S: Phase>(&mut self, stage: &S, keys: &[Key], shard: Shard) -> Result<()> {
         let mut missing = Vec::from_iter((0..keys.len()).rev());
         missing.rotate_left(keys.len() * (shard.number - 1) / shard.of);

@@ -43,8 +43,8 @@ impl std::fmt::Display for Shard {
 }
 
 impl Shard {
-    /// Pieces are dealt like cards, class by class. Each round starts one shard further on, so that a
-    /// cost that repeats with the period N does not fall on one shard.
+    /// Pieces are dealt like cards, class by class. Each round starts one shard further on, so that
+    /// a cost that repeats with the period N does not fall on one shard.
     pub fn own(self, pieces: &[Piece]) -> Vec<usize> {
         let is_own = |place: usize| (place + place / self.of) % self.of + 1 == self.number;
         let mut order = Vec::from_iter(0..pieces.len());
@@ -92,8 +92,11 @@ mod tests {
         #![proptest_config(jointfit_base::testing::seeded!(256))]
 
         #[test]
-        fn each_piece_goes_to_one_shard_and_the_shares_are_even(owners in 0..100_usize, each in 1..9_usize, of in 1..12_usize) {
-            let piece = |place: usize| Piece { key: Keyer::new("").key(), owner: place / each, class: place % each };
+        fn each_piece_goes_to_one_shard_and_the_shares_are_even(
+            owners in 0..100_usize, each in 1..9_usize, of in 1..12_usize
+        ) {
+            let key = Keyer::new("").key();
+            let piece = |place: usize| Piece { key, owner: place / each, class: place % each };
             let pieces = Vec::from_iter((0..owners * each).map(piece));
             let shares = Vec::from_iter((1..=of).map(|number| Shard { number, of }.own(&pieces)));
             let mut all = shares.concat();

@@ -1,7 +1,7 @@
 //! `ifelse` and `coalesce`, which give each row the value of one of their arguments.
 //!
-//! An argument is computed only for the rows that take it, so `ifelse(x > 0, log(x), 0)` has a value
-//! where x is 0.
+//! An argument is computed only for the rows that take it, so `ifelse(x > 0, log(x), 0)` has a
+//! value where x is 0.
 
 use super::evaluate::{Active, Numbers, is_active, mixes_dates};
 use super::expression::{Expression, Function};
@@ -118,7 +118,8 @@ impl Scope<'_> {
                 })
             }
             _ => Err(input!(
-                "{expression} is a number, and the other choices are words. Make them all words, in quotes, or all numbers."
+                "{expression} is a number, and the other choices are words. Make them all words, \
+                 in quotes, or all numbers."
             )),
         }
     }

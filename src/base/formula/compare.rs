@@ -48,7 +48,8 @@ impl Scope<'_> {
         let (a, b) = (self.evaluate(left, active)?, self.evaluate(right, active)?);
         if a.are_dates != b.are_dates {
             return Err(input!(
-                "{left} and {right} cannot be compared, since only one is a date. Write a date as '2014-01-02'."
+                "{left} and {right} cannot be compared, since only one is a date. Write a date as \
+                 '2014-01-02'."
             ));
         }
         Ok(a.values
@@ -58,7 +59,8 @@ impl Scope<'_> {
             .collect())
     }
 
-    /// Refuses a column whose levels are numbers in another order than their own, as 3, 2, 1. `<` could follow either.
+    /// Refuses a column whose levels are numbers in another order than their own, as 3, 2, 1. `<`
+    /// could follow either.
     fn check_order(&self, side: &Expression) -> Result<()> {
         let Some(levels) = self
             .bare_field(side)?
@@ -74,8 +76,8 @@ impl Scope<'_> {
             return Ok(());
         }
         Err(input!(
-            "{side} is a factor whose levels stand in the order {}, so a comparison could go by that or by the numbers. \
-             List the levels that you mean, as in {side} in ('{}').",
+            "{side} is a factor whose levels stand in the order {}, so a comparison could go by \
+             that or by the numbers. List the levels that you mean, as in {side} in ('{}').",
             list(levels, 6),
             levels[0]
         ))
@@ -150,7 +152,8 @@ impl Scope<'_> {
         {
             let rank = |text: &str| match levels.iter().position(|level| level.trim() == text) {
                 None if is_active && !text.is_empty() => Err(input!(
-                    "{}: {} is not among the column's levels in factors, so it has no place in their order. Compare with one of those.",
+                    "{}: {} is not among the column's levels in factors, so it has no place in \
+                     their order. Compare with one of those.",
                     field.place(row),
                     quoted(text)
                 )),

@@ -23,7 +23,8 @@ impl Sloped {
         }
     }
 
-    /// f of it, from f and f′ at its value. What does not move stays level even where f′ is infinite.
+    /// f of it, from f and f′ at its value. What does not move stays level even where f′ is
+    /// infinite.
     pub fn through(self, value: f64, slope: f64) -> Self {
         Self {
             value,
@@ -36,7 +37,8 @@ impl Sloped {
     }
 }
 
-/// Each largest part that does not name `time` is an input, which the data supplies for every visit.
+/// Each largest part that does not name `time` is an input, which the data supplies for every
+/// visit.
 #[derive(Clone, Debug)]
 pub enum Curve {
     Time,

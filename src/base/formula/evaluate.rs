@@ -74,7 +74,8 @@ impl Scope<'_> {
         };
         let wrong = |row: usize, found: &str| {
             input!(
-                "{}: {expression} is {found}, but must be 1 or 0 (or Y or N, TRUE or FALSE). Correct it, or write a comparison such as \"{expression} == {}\".",
+                "{}: {expression} is {found}, but must be 1 or 0 (or Y or N, TRUE or FALSE). \
+                 Correct it, or write a comparison such as \"{expression} == {}\".",
                 self.place(row, &expression.columns()),
                 found.replace('"', "'")
             )
@@ -111,7 +112,8 @@ impl Scope<'_> {
                 }),
                 (_, Ok(value)) if value.is_finite() => Ok(plain(vec![value; self.len()])),
                 _ => Err(input!(
-                    "{expression} is text, where a number is needed. A column's name takes no quotes, or backticks."
+                    "{expression} is text, where a number is needed. A column's name takes no \
+                     quotes, or backticks."
                 )),
             },
             Expression::Column(_) => Ok(match self.bare_field(expression)? {
@@ -255,7 +257,8 @@ impl Scope<'_> {
 
     fn impossible(&self, whole: &Expression, row: usize, why: &str) -> Error {
         input!(
-            "{}: {whole} has no value, because {why}. Correct the value, change the expression, or leave such rows out with where.",
+            "{}: {whole} has no value, because {why}. Correct the value, change the expression, or \
+             leave such rows out with where.",
             self.place(row, &whole.columns())
         )
     }
@@ -278,7 +281,8 @@ impl Scope<'_> {
             (0..2).find(|&side| are_compact[side] && !sides[side].columns().is_empty())
         {
             return Err(input!(
-                "{} holds dates written as YYYYMMDD, and {whole} would take them for numbers. Subtract one such date from another first, which gives days.",
+                "{} holds dates written as YYYYMMDD, and {whole} would take them for numbers. \
+                 Subtract one such date from another first, which gives days.",
                 sides[side]
             ));
         }
@@ -332,7 +336,8 @@ impl Scope<'_> {
                 None if !is_active(active, row) => f64::NAN,
                 None => {
                     return Err(input!(
-                        "{}: {} is not a date as YYYYMMDD, like the others. Enter a whole date, leave the cell empty, or list it under the key missing.",
+                        "{}: {} is not a date as YYYYMMDD, like the others. Enter a whole date, \
+                         leave the cell empty, or list it under the key missing.",
                         self.place(row, &side.columns()),
                         shortest(*value)
                     ));
@@ -365,7 +370,8 @@ impl Scope<'_> {
     }
 }
 
-/// Whether most of the first values are dates written as YYYYMMDD. Of other numbers of that size, 3.7% are.
+/// Whether most of the first values are dates written as YYYYMMDD. Of other numbers of that size,
+/// 3.7% are.
 pub fn are_compact_dates(values: &[f64]) -> bool {
     let first = || values.iter().filter(|value| !value.is_nan()).take(200);
     2 * first()
@@ -391,7 +397,8 @@ fn is_usable(value: f64) -> bool {
 
 pub(super) fn mixes_dates(whole: &Expression) -> Error {
     input!(
-        "{whole} does arithmetic that dates do not allow. Subtract one date from another first, which gives days."
+        "{whole} does arithmetic that dates do not allow. Subtract one date from another first, \
+         which gives days."
     )
 }
 
@@ -400,7 +407,8 @@ mod tests {
     use super::*;
     use crate::testing::{assert_refused, table};
 
-    const DATA: &str = "x,lab,arm,flag,start,stop\n4,1,A,Y,2014-01-02,05JAN2014\n,<5,,N,2014-01-02,\n0,3,b,,2014-02-28,01MAR2014\n";
+    const DATA: &str = "x,lab,arm,flag,start,stop\n4,1,A,Y,2014-01-02,05JAN2014\n\
+        ,<5,,N,2014-01-02,\n0,3,b,,2014-02-28,01MAR2014\n";
 
     fn evaluate(source: &str) -> String {
         let table = table(DATA);

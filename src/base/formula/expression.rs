@@ -185,8 +185,8 @@ impl Expression {
         })
     }
 
-    /// What a column must be for this expression to equal `result`, if sums and products alone lead to it.
-    /// `day / 7` solved for `day` is `result * 7`.
+    /// What a column must be for this expression to equal `result`, if sums and products alone lead
+    /// to it. `day / 7` solved for `day` is `result * 7`.
     pub fn solved_for(&self, column: &str, result: Self) -> Option<Self> {
         let binary = |operator: Operator, a: &Self, b: &Self| {
             Self::Binary(operator, a.clone().into(), b.clone().into())
@@ -224,8 +224,8 @@ impl Expression {
             || self.parts().into_iter().any(Self::has_comparison)
     }
 
-    /// If it is the logarithm of a multiple of the marker, how much it rises when the marker doubles.
-    /// log(x + 1) has no such number.
+    /// If it is the logarithm of a multiple of the marker, how much it rises when the marker
+    /// doubles. log(x + 1) has no such number.
     pub fn rise_per_doubling(&self) -> Option<f64> {
         let Self::Call(function, arguments) = self else {
             return None;

@@ -52,7 +52,8 @@ impl Inputs {
         by_group(column, groups)
     }
 
-    /// As if every row were in one group: each input that the groups decide gets that group's value.
+    /// As if every row were in one group: each input that the groups decide gets that group's
+    /// value.
     pub fn as_in_group(&self, group: usize, groups: &[usize]) -> Self {
         let mut changed = self.clone();
         for input in 0..self.width {

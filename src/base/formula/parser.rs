@@ -51,7 +51,8 @@ impl Parser {
         match self.tokens.get(self.next) {
             Some((Token::Name(_), place)) => {
                 input!(
-                    "{what} should stand before character {place}. A name with spaces in it goes in backticks."
+                    "{what} should stand before character {place}. A name with spaces in it goes \
+                     in backticks."
                 )
             }
             Some((_, place)) => {
@@ -110,7 +111,8 @@ impl Parser {
 
     fn too_deep(&self) -> Error {
         input!(
-            "it passes the limit of {} levels of nesting or {MAX_CHAIN} operators. Compute it in the data file instead.",
+            "it passes the limit of {} levels of nesting or {MAX_CHAIN} operators. Compute it in \
+             the data file instead.",
             limits::NESTING
         )
     }
@@ -231,8 +233,10 @@ mod tests {
     proptest! {
         #![proptest_config(crate::testing::seeded!(3000))]
         #[test]
-        fn what_parses_prints_to_the_same_tree(words in prop::collection::vec(prop::sample::select(vec![
-            "a", "b.c", "`x y`", "2", "'t'", "+", "-", "*", "/", "^", ":", "(", ")", "==", "<", "and", "not", "in (1, 2)", "max(a,", "é"
+        fn what_parses_prints_to_the_same_tree(words in prop::collection::vec(
+            prop::sample::select(vec![
+            "a", "b.c", "`x y`", "2", "'t'", "+", "-", "*", "/", "^", ":", "(", ")",
+            "==", "<", "and", "not", "in (1, 2)", "max(a,", "é"
         ]), 1..8)) {
             if let Ok(parsed) = Expression::parse(&words.join(" ")) {
                 prop_assert_eq!(Expression::parse(&parsed.to_string()).unwrap(), parsed);

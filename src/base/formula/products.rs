@@ -30,11 +30,12 @@ impl Recipe {
         self.extended(written)
     }
 
-    /// With a covariate centred in its products with time, and in its own column. `centre` gives the centre of
-    /// one that needs it.
+    /// With a covariate centred in its products with time, and in its own column. `centre` gives
+    /// the centre of one that needs it.
     ///
-    /// A baseline that is constant in pieces, or has a fixed shape, does not span every function of time. So
-    /// `age:time` would take up the trend that the baseline misses, as 62·time + (age − 62)·time.
+    /// A baseline that is constant in pieces, or has a fixed shape, does not span every function of
+    /// time. So `age:time` would take up the trend that the baseline misses, as 62·time + (age −
+    /// 62)·time.
     pub fn centred_beside_time(&self, centre: impl Fn(&Expression) -> Option<f64>) -> Self {
         let mut written = Written::from(self.clone());
         let is_time_alone = |&(atom, _): &AtomColumn| {
@@ -104,8 +105,9 @@ impl Recipe {
         self.extended(written)
     }
 
-    /// The intercept and a natural spline in time on these knots, in place of the columns that depend on
-    /// time alone. With fewer than two knots there is no spline. It reads the same inputs.
+    /// The intercept and a natural spline in time on these knots, in place of the columns that
+    /// depend on time alone. With fewer than two knots there is no spline. It reads the same
+    /// inputs.
     pub fn after_spline(&self, knots: Vec<f64>) -> Self {
         let mut written = Written::from(self.clone());
         let reads_data = |&(atom, _): &AtomColumn| {

@@ -137,7 +137,8 @@ impl Atom {
 }
 
 impl Recipe {
-    /// The intercept and the powers of time up to `degree`, followed by those of the other's columns that they do not repeat.
+    /// The intercept and the powers of time up to `degree`, followed by those of the other's
+    /// columns that they do not repeat.
     pub fn after_polynomial(degree: usize, other: &Self) -> Self {
         let mut recipe = other.clone();
         recipe
@@ -172,7 +173,8 @@ impl Recipe {
         recipe
     }
 
-    /// The same columns under the same names, with each atom computed by the expression that `rewrite` gives.
+    /// The same columns under the same names, with each atom computed by the expression that
+    /// `rewrite` gives.
     pub fn rewritten(&self, rewrite: impl Fn(&Atom) -> Expression) -> Result<Self> {
         let mut written = self.written.clone();
         for atom in &mut written.atoms {
@@ -240,7 +242,8 @@ impl Recipe {
         self.inputs.iter().position(|input| input == expression)
     }
 
-    /// The term that a column belongs to, such as `time:drug` or `time^2`. The intercept's is empty.
+    /// The term that a column belongs to, such as `time:drug` or `time^2`. The intercept's is
+    /// empty.
     pub fn term(&self, column: &Product) -> String {
         let power = |alike: &[AtomColumn]| match (self.atoms()[alike[0].0].name(), alike.len()) {
             (name, 1) => name,
@@ -303,7 +306,8 @@ impl Recipe {
                             fault(
                                 row,
                                 format!(
-                                    "has {level} for {name}, a level that the fit never saw. Use one of {}.",
+                                    "has {level} for {name}, a level that the fit never saw. Use \
+                                     one of {}.",
                                     known()
                                 ),
                             )

@@ -149,7 +149,8 @@ impl<'a> Field<'a, '_> {
         }
     }
 
-    /// The error for words among numbers, or for a bound such as <5 among numbers that are stored as text.
+    /// The error for words among numbers, or for a bound such as <5 among numbers that are stored
+    /// as text.
     pub fn stray_text(&self) -> Option<crate::error::Error> {
         let values = self.table.numbers(self.column).0;
         let is_untyped = matches!(self.column.cells, Cells::Untyped(_));
@@ -183,7 +184,10 @@ impl<'a> Field<'a, '_> {
 
     /// Its levels, if the key `factors` names it.
     pub fn declared_levels(&self) -> Option<&'a [String]> {
-        let is_own = |name: &str| matches!(self.table.find(name), Ok(Some(column)) if std::ptr::eq(column, self.column));
+        let is_own = |name: &str| match self.table.find(name) {
+            Ok(Some(column)) => std::ptr::eq(column, self.column),
+            _ => false,
+        };
         let mut factors = self.table.options.factors.iter();
         factors
             .find(|(name, _)| is_own(name))
@@ -258,8 +262,8 @@ impl<'a> Field<'a, '_> {
     }
 
     /// The distinct texts in alphabetical order, ignoring case, and each row's place among them.
-    /// Texts that a reader cannot tell apart are one level. For those that differ only in letter case
-    /// or in where they have spaces, see [`Field::is_same`].
+    /// Texts that a reader cannot tell apart are one level. For those that differ only in letter
+    /// case or in where they have spaces, see [`Field::is_same`].
     pub fn levels(&self) -> Result<(Vec<String>, Vec<Option<u32>>)> {
         let mut first_rows: HashMap<Cow<'a, str>, usize> = HashMap::new();
         let rows: Vec<usize> = (0..self.len())
@@ -333,7 +337,8 @@ impl Doubt {
     pub(super) fn fix(self) -> &'static str {
         match self {
             Self::LetterCase => {
-                "Spell them alike, or set letter_case = \"ignore\" for this file to make them one value, or letter_case = \"exact\" to keep them apart."
+                "Spell them alike, or set letter_case = \"ignore\" for this file to make them one \
+                 value, or letter_case = \"exact\" to keep them apart."
             }
             Self::Spaces => {
                 "Spell them alike, or set letter_case = \"exact\" for this file to keep them apart."

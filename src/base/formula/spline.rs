@@ -13,7 +13,8 @@ pub struct NaturalSpline {
 }
 
 impl NaturalSpline {
-    /// With knots at the extremes and at equally spaced quantiles, if those are distinct. NaN is passed over.
+    /// With knots at the extremes and at equally spaced quantiles, if those are distinct. NaN is
+    /// passed over.
     pub fn at_quantiles(values: impl IntoIterator<Item = f64>, df: usize) -> Option<Self> {
         let values = sorted(values.into_iter().filter(|value| !value.is_nan()));
         Self::new(

@@ -124,7 +124,9 @@ impl Formula {
         };
         if !of_time.iter().all(is_margin) {
             return Err(input!(
-                "time in a formula is running time, which the baseline hazard already follows, and never the survival time. Remove it, or write trt:time for an effect that changes with time."
+                "time in a formula is running time, which the baseline hazard already follows, and \
+                 never the survival time. Remove it, or write trt:time for an effect that changes \
+                 with time."
             ));
         }
         Ok(Self {
@@ -140,7 +142,8 @@ impl Formula {
             |atom: &&Expression| atom.names_time() && atom.without_factor() != *atom;
         match self.atoms.iter().find(is_factor_of_time) {
             Some(atom) => Err(input!(
-                "{atom} has no value between its levels, where the hazard needs one. For an effect that changes in a step, write a term such as trt:I(time > 6)."
+                "{atom} has no value between its levels, where the hazard needs one. For an effect \
+                 that changes in a step, write a term such as trt:I(time > 6)."
             )),
             None => Ok(()),
         }
@@ -182,7 +185,10 @@ impl Formula {
             .copied()
             .filter(|&other| other != atom)
             .collect();
-        let is_trajectory = matches!(margin[..], [atom] if ["time", "time^2"].contains(&self.atoms[atom].to_string().as_str()));
+        let is_trajectory = match margin[..] {
+            [atom] => ["time", "time^2"].contains(&self.atoms[atom].to_string().as_str()),
+            _ => false,
+        };
         margin.is_empty()
             || (self.has_trajectory && is_trajectory)
             || (self.has_baseline && self.is_time_alone(&margin))
@@ -201,7 +207,8 @@ impl Formula {
         if *operator != Operator::Add && [left, right].iter().any(|side| side.columns().is_empty())
         {
             return Err(input!(
-                "in a formula {expression} would be an interaction with a constant. For arithmetic, write I({expression})."
+                "in a formula {expression} would be an interaction with a constant. For \
+                 arithmetic, write I({expression})."
             ));
         }
         let (left, right) = (self.expand(left)?, self.expand(right)?);
@@ -241,19 +248,22 @@ impl Formula {
             Expression::Number(1.0) => return Ok(Vec::new()),
             Expression::Binary(Operator::Subtract, ..) => {
                 return Err(input!(
-                    "terms cannot be taken out of a formula. List those that you want, or put a difference in I(), as in trt + I(age - 60)."
+                    "terms cannot be taken out of a formula. List those that you want, or put a \
+                     difference in I(), as in trt + I(age - 60)."
                 ));
             }
             Expression::Binary(Operator::Power, base, _)
                 if matches!(**base, Expression::Binary(Operator::Add, ..)) =>
             {
                 return Err(input!(
-                    "{expression} could mean interactions or a power. Write a*b for the first, or I({expression}) for the second."
+                    "{expression} could mean interactions or a power. Write a*b for the first, or \
+                     I({expression}) for the second."
                 ));
             }
             _ if expression.columns().is_empty() => {
                 return Err(input!(
-                    "the term {expression} names no column. The intercept is always there; remove the term."
+                    "the term {expression} names no column. The intercept is always there; remove \
+                     the term."
                 ));
             }
             _ => {}
@@ -263,8 +273,8 @@ impl Formula {
 }
 
 impl Expression {
-    /// What sorts the subjects into strata, subgroups or folds. As in a formula, `a + b`, `a * b` and `a:b` name
-    /// two factors, which are crossed. Arithmetic needs `I()`.
+    /// What sorts the subjects into strata, subgroups or folds. As in a formula, `a + b`, `a * b`
+    /// and `a:b` name two factors, which are crossed. Arithmetic needs `I()`.
     pub fn parse_grouping(source: &str) -> Result<Self> {
         fn factors(expression: &Expression) -> Vec<Expression> {
             match expression {
@@ -288,8 +298,8 @@ impl Expression {
     }
 }
 
-/// Refuses an operator that would take the terms around it for numbers, as `>` does in `trt + age > 65`
-/// and `/` in `trt * age / 10`. What stands in brackets is the user's own grouping.
+/// Refuses an operator that would take the terms around it for numbers, as `>` does in `trt + age >
+/// 65` and `/` in `trt * age / 10`. What stands in brackets is the user's own grouping.
 fn check_grouping(source: &str) -> Result<()> {
     // The operators outside all brackets, each with the number of names before it.
     let (mut operators, mut names, mut depth) = (Vec::new(), 0, 0);
@@ -312,7 +322,8 @@ fn check_grouping(source: &str) -> Result<()> {
     let compares = has(&["==", "!=", "<", "<=", ">", ">=", "in", "not", "and", "or"]);
     if compares && has(&["+", "*", ":"]) && (names > 1 || has_intercept) {
         return Err(input!(
-            "the comparison would take in the terms around it, and make them all one term. Put it in I(), as in trt + I(age > 65)."
+            "the comparison would take in the terms around it, and make them all one term. Put it \
+             in I(), as in trt + I(age > 65)."
         ));
     }
     let mut names_before_term = 0;
@@ -324,7 +335,8 @@ fn check_grouping(source: &str) -> Result<()> {
             };
             if term[..division].iter().any(joins_names) {
                 return Err(input!(
-                    "the division would turn the interaction before it into one product. Write a * I(b / c) for the interaction, or I(a * b / c) for the product."
+                    "the division would turn the interaction before it into one product. Write a * \
+                     I(b / c) for the interaction, or I(a * b / c) for the product."
                 ));
             }
         }

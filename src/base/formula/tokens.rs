@@ -76,7 +76,8 @@ pub fn tokenize(source: &str) -> Result<Vec<(Token, usize)>> {
         };
         if tokens.len() == limits::TOKENS {
             return Err(input!(
-                "it has more than the limit of {} names and operators. Compute it in the data file instead.",
+                "it has more than the limit of {} names and operators. Compute it in the data file \
+                 instead.",
                 limits::TOKENS
             ));
         }
@@ -151,7 +152,8 @@ fn next_token(text: &str, first: char) -> std::result::Result<(Token, usize), St
             Err(format!("{first} is a typographic quote. Use ' instead."))
         }
         None => Err(format!(
-            "{first:?} has no meaning here. If it is part of a column's name, put the name in backticks."
+            "{first:?} has no meaning here. If it is part of a column's name, put the name in \
+             backticks."
         )),
     }
 }

@@ -42,7 +42,8 @@ impl Variable {
                         Ok(Self::Spline(scope.numbers(&arguments[0])?, df as usize))
                     }
                     _ => Err(input!(
-                        "{atom} needs a whole number of degrees of freedom from 1 to 30, as in ns(time, 3)."
+                        "{atom} needs a whole number of degrees of freedom from 1 to 30, as in \
+                         ns(time, 3)."
                     )),
                 };
             }
@@ -195,7 +196,8 @@ impl Variable {
                 None if coding.is_subgroup => {}
                 None => {
                     return Err(input!(
-                        "the reference {} is not a level of {name} among the subjects used. Choose from {}.",
+                        "the reference {} is not a level of {name} among the subjects used. Choose \
+                         from {}.",
                         quoted(wanted),
                         list(order.iter().map(|&level| quoted(label(level))), 12)
                     ));
@@ -224,7 +226,8 @@ impl Variable {
     }
 }
 
-/// The levels in increasing order of their ranks, and each row's place among them. Ties keep their order.
+/// The levels in increasing order of their ranks, and each row's place among them. Ties keep their
+/// order.
 pub fn in_order_of(
     ranks: &[f64],
     levels: &[String],

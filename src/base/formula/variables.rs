@@ -20,7 +20,8 @@ pub struct Variables<'a> {
 fn check_width(width: usize, term: &str) -> Result<()> {
     if width > limits::TERMS {
         return Err(input!(
-            "with {term} the formula has {width} columns, more than the limit of {}. Merge levels or use fewer terms.",
+            "with {term} the formula has {width} columns, more than the limit of {}. Merge levels \
+             or use fewer terms.",
             limits::TERMS
         ));
     }
@@ -196,7 +197,12 @@ impl Variable {
             }
             Self::Spline(values, df) => {
                 let spline = NaturalSpline::at_quantiles(rows.iter().map(|&row| values[row]), *df)
-                    .ok_or_else(|| input!("{atom} has knots that coincide, because too many values are tied. Use fewer degrees of freedom."))?;
+                    .ok_or_else(|| {
+                        input!(
+                            "{atom} has knots that coincide, because too many values are tied. Use \
+                             fewer degrees of freedom."
+                        )
+                    })?;
                 for k in 1..=*df {
                     design.push(
                         format!("{name}[{k}]"),

@@ -185,7 +185,8 @@ impl Table {
         Self { lines, ..self }
     }
 
-    /// Some of its columns and rows. Each row keeps its number, and each text what it means in its whole column.
+    /// Some of its columns and rows. Each row keeps its number, and each text what it means in its
+    /// whole column.
     pub fn part(&self, columns: &[&Column], rows: &[usize]) -> Self {
         let number = |&row: &usize| self.row_number(row) as u32;
         Self {

@@ -68,7 +68,10 @@ impl ReadOptions {
         };
         let known = crate::wording::list(names.iter().map(|name| crate::wording::quoted(name)), 20);
         found.ok_or_else(|| {
-            crate::error::input!("the file holds the sheets or data sets {known}. Name one of them with the key sheet.")
+            crate::error::input!(
+                "the file holds the sheets or data sets {known}. Name one of them with the key \
+                 sheet."
+            )
         })
     }
 }

@@ -87,7 +87,8 @@ impl Table {
         match &column.cells {
             Cells::Numbers(values, kind) => (values, *kind),
             Cells::Text(texts) | Cells::Untyped(texts) => {
-                // Read outside the cell's lock: a thread that waits in rayon may take up a task that asks again.
+                // Read outside the cell's lock: a thread that waits in rayon may take up a task
+                // that asks again.
                 let reading = column.reading.get().unwrap_or_else(|| {
                     let fresh = self.read(texts);
                     column.reading.get_or_init(|| fresh)
@@ -196,8 +197,8 @@ impl Table {
         }
     }
 
-    /// Reads texts under the first or the second of two conventions, or under neither. `parse` gives
-    /// the value under each.
+    /// Reads texts under the first or the second of two conventions, or under neither. `parse`
+    /// gives the value under each.
     fn read_under(
         &self,
         texts: &Texts,
@@ -250,22 +251,26 @@ impl Table {
         match (Cell::decode(values[row]), kind) {
             (Cell::Number(value), _) => {
                 input!(
-                    "{place}: {value:e} is too large to be a measurement. Correct it, or leave the cell empty."
+                    "{place}: {value:e} is too large to be a measurement. Correct it, or leave the \
+                     cell empty."
                 )
             }
             (Cell::Ambiguous, Kind::Number) => input!(
-                "{place}: {found} may hold a decimal mark or a thousands mark, and no other value in the column settles it. \
-                 Set decimal = \".\" or decimal = \",\" for this file."
+                "{place}: {found} may hold a decimal mark or a thousands mark, and no other value \
+                 in the column settles it. Set decimal = \".\" or decimal = \",\" for this file."
             ),
             (Cell::Ambiguous, _) => input!(
-                "{place}: {found} may start with the day or with the month, and no other date in the column settles it. \
-                 Set date_order = \"dmy\" or date_order = \"mdy\" for this file."
+                "{place}: {found} may start with the day or with the month, and no other date in \
+                 the column settles it. Set date_order = \"dmy\" or date_order = \"mdy\" for this \
+                 file."
             ),
             (_, Kind::Number) if numbers::parse(text).is_some() => input!(
-                "{place}: {found} has another decimal mark than the rest of the column or than the key decimal says. Use one mark throughout."
+                "{place}: {found} has another decimal mark than the rest of the column or than the \
+                 key decimal says. Use one mark throughout."
             ),
             (_, Kind::Number) if dates::resembles_date(text) => input!(
-                "{place}: {found} is neither a number nor a whole date. Write a date with a four-digit year and a 24-hour clock, such as 2014-01-02 or 02JAN2014."
+                "{place}: {found} is neither a number nor a whole date. Write a date with a \
+                 four-digit year and a 24-hour clock, such as 2014-01-02 or 02JAN2014."
             ),
             (_, Kind::Number) if text.starts_with(['<', '>', '≤', '≥']) => {
                 let key = if text.starts_with(['<', '≤']) {
@@ -275,14 +280,19 @@ impl Table {
                 };
                 let (name, text) = (&column.name, crate::wording::printable(text));
                 input!(
-                    "{place}: {found} is not a number, but a bound. For a marker, set {key} = \"{name} == '{text}'\", and put ifelse({name} == '{text}', LIMIT, {name}) in place of {name} in its response. Otherwise enter a number, or list the text under the key missing."
+                    "{place}: {found} is not a number, but a bound. For a marker, set {key} = \
+                     \"{name} == '{text}'\", and put ifelse({name} == '{text}', LIMIT, {name}) in \
+                     place of {name} in its response. Otherwise enter a number, or list the text \
+                     under the key missing."
                 )
             }
             (_, Kind::Number) => input!(
-                "{place}: {found} is not a number. Enter a number, leave the cell empty, or list the text under the key missing."
+                "{place}: {found} is not a number. Enter a number, leave the cell empty, or list \
+                 the text under the key missing."
             ),
             _ => input!(
-                "{place}: {found} is not a date like the others in the column. Enter a whole date such as 2014-01-02, or leave the cell empty."
+                "{place}: {found} is not a date like the others in the column. Enter a whole date \
+                 such as 2014-01-02, or leave the cell empty."
             ),
         }
     }

@@ -7,8 +7,8 @@ use crate::sample::Sample;
 use jointfit_base::finding::Finding;
 use nalgebra::{DMatrix, DVector};
 
-/// Added to Ω's diagonal on the engine's scale. Where Ω is estimated as 0 the deviations then still have a
-/// direction, which is all that a score test needs.
+/// Added to Ω's diagonal on the engine's scale. Where Ω is estimated as 0 the deviations then still
+/// have a direction, which is all that a score test needs.
 const LEAST_VARIANCE: f64 = 1e-6;
 
 /// In the user's units.

@@ -1,11 +1,11 @@
 //! No fit ends below a model that it contains.
 //!
-//! Where the measurements say little about a link, as when the visits end long before the follow-up,
-//! the likelihood has several maxima, and the two-stage start may lead to one whose β has the wrong
-//! sign. So the models one step smaller are fitted too, by this same rule, and the best of them is
-//! a further start. A step takes out one term of the links, one random term, or the last fixed term
-//! that bends the trajectory. A bent random trajectory is also started from its fit without cuts.
-//! `docs/methods.md` says which steps are skipped, and why.
+//! Where the measurements say little about a link, as when the visits end long before the
+//! follow-up, the likelihood has several maxima, and the two-stage start may lead to one whose β
+//! has the wrong sign. So the models one step smaller are fitted too, by this same rule, and the
+//! best of them is a further start. A step takes out one term of the links, one random term, or the
+//! last fixed term that bends the trajectory. A bent random trajectory is also started from its fit
+//! without cuts. `docs/methods.md` says which steps are skipped, and why.
 
 use super::solution::Solution;
 use super::stage_one::StageOne;
@@ -17,7 +17,8 @@ use crate::engine::mixed::Restriction;
 use crate::model::{Fitting, Name, Optimizer, event_count};
 use nalgebra::{DMatrix, DVector};
 
-/// The links are well measured if the visits leave less than this share of their variance unexplained.
+/// The links are well measured if the visits leave less than this share of their variance
+/// unexplained.
 const WELL_MEASURED: f64 = 0.4;
 /// A term is clearly needed if stage I puts it so many standard errors from 0.
 const CLEAR: f64 = 3.0;
@@ -28,7 +29,8 @@ const FAR_BELOW: f64 = 5.0;
 /// With more steps than this, the smaller models do not get smaller ones of their own. Nor do
 /// they where several markers share an integral with measurements in it.
 const MOST_STEPS: usize = 4;
-/// With more markers than this there are no steps, each of which would be a fit of nearly the whole size.
+/// With more markers than this there are no steps, each of which would be a fit of nearly the whole
+/// size.
 const MOST_MARKERS: usize = 5;
 
 enum Step {
@@ -41,7 +43,8 @@ enum Step {
 pub(super) struct Search<'a> {
     /// For the smaller models, which take neither starting values nor a technique from the user.
     solver: Solver<'a>,
-    /// Several chains of steps lead to the same model. Its parameters and its random effects name it.
+    /// Several chains of steps lead to the same model. Its parameters and its random effects name
+    /// it.
     done: Vec<(Vec<Name>, Vec<usize>, Contained)>,
 }
 
@@ -107,7 +110,8 @@ fn is_well_measured(stage: &StageOne, hazard: Hazard<'_>) -> bool {
             < WELL_MEASURED
 }
 
-/// The best with a constant baseline, as a point of this model: each piece gets its stratum's one level.
+/// The best with a constant baseline, as a point of this model: each piece gets its stratum's one
+/// level.
 fn without_cuts(solver: &Solver<'_>, stage: &StageOne, hazard: Hazard<'_>) -> Option<Contained> {
     let constant = Hazard {
         baseline: &hazard
@@ -189,7 +193,8 @@ impl Search<'_> {
         }
     }
 
-    /// The best of the model one step smaller, as a point of this one, unless it cannot reach `height`.
+    /// The best of the model one step smaller, as a point of this one, unless it cannot reach
+    /// `height`.
     fn take(
         &mut self,
         step: &Step,

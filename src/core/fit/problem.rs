@@ -113,7 +113,8 @@ impl Problem<'_> {
         if first_stage.is_some_and(|stage| stage.cannot_separate(&links)) {
             return Err(Finding::failure(
                 format!(
-                    "Stage I of {} ends with a singular covariance matrix, so the predicted random effects are collinear and SPM2 cannot tell their coefficients apart.",
+                    "Stage I of {} ends with a singular covariance matrix, so the predicted random \
+                     effects are collinear and SPM2 cannot tell their coefficients apart.",
                     model.definition.markers[0].name
                 ),
                 "Use SPM1, the joint fit or a lower degree.",

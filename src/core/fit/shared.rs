@@ -24,7 +24,9 @@ pub struct SharedFits<'a> {
 type OfCohort = (Arc<Cohort>, Model);
 
 /// Values with their inputs, by the address of their cohort or sample.
-struct Memo<I, V>(Mutex<HashMap<usize, Vec<(I, Arc<V>)>>>);
+struct Memo<I, V>(Mutex<ByAddress<I, V>>);
+
+type ByAddress<I, V> = HashMap<usize, Vec<(I, Arc<V>)>>;
 
 impl<I, V> Default for Memo<I, V> {
     fn default() -> Self {
@@ -33,7 +35,7 @@ impl<I, V> Default for Memo<I, V> {
 }
 
 impl<I, V> Memo<I, V> {
-    fn lock(&self) -> MutexGuard<'_, HashMap<usize, Vec<(I, Arc<V>)>>> {
+    fn lock(&self) -> MutexGuard<'_, ByAddress<I, V>> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 

@@ -1,4 +1,5 @@
-//! Stage I: the mixed model alone. It starts the joint fit, and every model of the same markers shares it.
+//! Stage I: the mixed model alone. It starts the joint fit, and every model of the same markers
+//! shares it.
 
 use super::designs::{Designs, measurements};
 use super::identify::markers;

@@ -1,6 +1,7 @@
 //! Starting values, and other starts where those fail or may miss a higher maximum.
 //!
-//! The first start is the two-stage fit: stage I's β, σ and Ω, and stage II's γ, baseline and α. The next has α = 0.
+//! The first start is the two-stage fit: stage I's β, σ and Ω, and stage II's γ, baseline and α.
+//! The next has α = 0.
 
 use super::solution::{Solution, solve, solve_from};
 use super::stage_one::StageOne;
@@ -14,7 +15,8 @@ use nalgebra::DVector;
 const FRAILTY_SD: f64 = 4.0;
 /// Two log-likelihoods this close, beyond their integration errors, are the same.
 const NOISE: f64 = 0.005;
-/// The data cannot tell a rival that gains less log-likelihood than this, which is 2 in AIC, from the fit that it beats.
+/// The data cannot tell a rival that gains less log-likelihood than this, which is 2 in AIC, from
+/// the fit that it beats.
 const DECISIVE_GAIN: f64 = 1.0;
 const RIVAL_ITERATIONS: u64 = 60;
 
@@ -84,7 +86,8 @@ impl Solver<'_> {
         self.against_rivals(first, model, rival_starts(stage, hazard.links, two_stage))
     }
 
-    /// Starts from the best of the smaller models too, if the fit is below it or if it `may_have_rivals`.
+    /// Starts from the best of the smaller models too, if the fit is below it or if it
+    /// `may_have_rivals`.
     pub(super) fn against_contained(
         &self,
         own: Result<Solution, Failure>,
@@ -138,7 +141,8 @@ impl Solver<'_> {
         }
     }
 
-    /// The maximum that a start leads to, if it is higher than the one held. Its errors are settled only then.
+    /// The maximum that a start leads to, if it is higher than the one held. Its errors are settled
+    /// only then.
     fn higher_maximum(
         &self,
         model: JointModel<'_>,
@@ -172,8 +176,9 @@ impl Solver<'_> {
         })
     }
 
-    /// The highest of the maxima. A regular SPM2 fit stands below a rival that gains little, which owes that to a
-    /// frailty. In a call of the macro it always does, as the one that JMFit's start leads to. The gap is recorded.
+    /// The highest of the maxima. A regular SPM2 fit stands below a rival that gains little, which
+    /// owes that to a frailty. In a call of the macro it always does, as the one that JMFit's start
+    /// leads to. The gap is recorded.
     fn against_rivals(
         &self,
         mut best: Result<Solution, Failure>,
@@ -197,7 +202,8 @@ impl Solver<'_> {
             settles_errors: usual.settles_errors && !is_kept,
             ..usual
         };
-        // Most starts lead back. With one or two random effects a coarse rule can tell; with more it misses rivals.
+        // Most starts lead back. With one or two random effects a coarse rule can tell; with more
+        // it misses rivals.
         let can_scout = stands && model.mixed.is_some_and(|mixed| mixed.random <= 2);
         for start in &starts {
             let held = best.as_ref().ok();
@@ -239,7 +245,8 @@ fn stands(solution: &Solution, links: &Links<'_>) -> bool {
             .is_some_and(Parameters::is_singular)
 }
 
-/// Further starts, where the likelihood may have a second maximum that the two-stage fit does not lead to.
+/// Further starts, where the likelihood may have a second maximum that the two-stage fit does not
+/// lead to.
 ///
 /// That happens when the visits say little about the last random effect. In SPM2 it can then act as
 /// a frailty. In SPM1 the survival data can give a variance to an effect that had none.

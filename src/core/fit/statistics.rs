@@ -1,8 +1,8 @@
 //! The split of AIC and BIC. Source: Zhang et al. (2016), JMFit, section 2.4.
 //!
 //! The log-likelihood is Σ log f(yᵢ) + Σ log f(Tᵢ, δᵢ | yᵢ). Each half has its own criterion,
-//! −2·log-likelihood + penalty × parameters, with the penalty 2 for AIC and log(subjects) for BIC. So
-//! AIC = AIC_Long + AIC_Surv|Long, and ΔAIC = AIC_Surv,0 − AIC_Surv|Long.
+//! −2·log-likelihood + penalty × parameters, with the penalty 2 for AIC and log(subjects) for BIC.
+//! So AIC = AIC_Long + AIC_Surv|Long, and ΔAIC = AIC_Surv,0 − AIC_Surv|Long.
 
 use crate::engine::joint::Maximum;
 use crate::model::Name;

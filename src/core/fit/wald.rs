@@ -192,7 +192,8 @@ pub enum Hypothesis {
     Strata,
     /// Wald's, that a term's product with time is 0. It stands among the diagnostics.
     ProportionalHazards(crate::model::Name),
-    /// That a marker's earlier values say nothing of later events. It stands among a model's evidence.
+    /// That a marker's earlier values say nothing of later events. It stands among a model's
+    /// evidence.
     Prospective { marker: String },
     /// That a nested model is enough.
     LikelihoodRatio { against: String },

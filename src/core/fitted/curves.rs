@@ -17,7 +17,8 @@ use serde::{Deserialize, Serialize};
 /// Steps of a baseline's curve.
 const STEPS: usize = 100;
 
-/// Without `is_detailed`, only the survival curves. Also returns whether every number could be computed.
+/// Without `is_detailed`, only the survival curves. Also returns whether every number could be
+/// computed.
 pub fn curves(
     fitted: &FittedModel,
     sample: &Sample,
@@ -43,8 +44,8 @@ pub fn curves(
     (curves, is_whole)
 }
 
-/// For each cause and then each stratum, the log hazard of a subject with mean covariates and every link held at its
-/// mean at time 0. For a Cox baseline it is the log cumulative hazard.
+/// For each cause and then each stratum, the log hazard of a subject with mean covariates and every
+/// link held at its mean at time 0. For a Cox baseline it is the log cumulative hazard.
 fn baseline_bands(predictors: &Predictors<'_>, critical_value: f64) -> Vec<Vec<Band>> {
     let fitted = predictors.fitted;
     let features = Vec::from_iter(predictors.columns_at(0.0).iter().map(|values| mean(values)));
@@ -150,7 +151,8 @@ pub struct Curves {
     /// Under competing risks, each cause's cumulative incidence likewise.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub incidences: Vec<Vec<Vec<Point>>>,
-    /// For each cause and then each stratum, the log hazard of an average subject. For a Cox baseline it is cumulative.
+    /// For each cause and then each stratum, the log hazard of an average subject. For a Cox
+    /// baseline it is cumulative.
     pub reference: Vec<Vec<Band>>,
     /// For a probit model.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -161,7 +163,8 @@ pub struct Curves {
 }
 
 impl Curves {
-    /// Leaves out what is not finite, and returns whether all was. Survival curves go together, since each belongs to an arm.
+    /// Leaves out what is not finite, and returns whether all was. Survival curves go together,
+    /// since each belongs to an arm.
     pub fn keep_finite(&mut self) -> bool {
         let is_finite = |values: &[f64]| values.iter().all(|value| value.is_finite());
         let size = |curves: &Self| {

@@ -1,9 +1,10 @@
 //! The directions in which the estimates are uncertain, for the delta method.
 //!
-//! The parameters' are the columns of a square root of their covariance matrix. A Cox baseline's jumps
-//! follow the parameters, and have their own error besides. Given the parameters, the information
-//! of the log jumps is diag(dₖ) − Σᵢ Var(hᵢ | yᵢ, Tᵢ), where dₖ counts the events and hᵢₖ(b) is what
-//! jump k adds to subject i's cumulative hazard. The second term is what the random effects hide.
+//! The parameters' are the columns of a square root of their covariance matrix. A Cox baseline's
+//! jumps follow the parameters, and have their own error besides. Given the parameters, the
+//! information of the log jumps is diag(dₖ) − Σᵢ Var(hᵢ | yᵢ, Tᵢ), where dₖ counts the events and
+//! hᵢₖ(b) is what jump k adds to subject i's cumulative hazard. The second term is what the random
+//! effects hide.
 //!
 //! Survival responds to log λₖ nearly in proportion to λₖ. So a few directions carry that error: in
 //! each window of time, the one that moves log λₖ by λₖ/dₖ.
@@ -57,9 +58,10 @@ impl Directions {
         directions
     }
 
-    /// Fewer directions, which serve a function that the `idle` parameters do not move, and the matrix Q that takes
-    /// its moves along them to those along these. With R the root, the other parameters' rows of R are T′Q′, and the
-    /// directions are the columns of RQ. A Cox baseline's jumps follow every parameter, so there none is idle.
+    /// Fewer directions, which serve a function that the `idle` parameters do not move, and the
+    /// matrix Q that takes its moves along them to those along these. With R the root, the other
+    /// parameters' rows of R are T′Q′, and the directions are the columns of RQ. A Cox baseline's
+    /// jumps follow every parameter, so there none is idle.
     pub(super) fn without(
         &self,
         fitted: &FittedModel,

@@ -1,7 +1,7 @@
 //! The time at which a subject's cumulative hazard reaches a given value.
 //!
-//! With E a unit exponential value, H(T) = E gives T the model's law. Under competing risks H sums all
-//! causes, and each cause has the chance of its share of the hazard at T.
+//! With E a unit exponential value, H(T) = E gives T the model's law. Under competing risks H sums
+//! all causes, and each cause has the chance of its share of the hazard at T.
 
 use crate::fitted::predictors::Predictors;
 use crate::model::Outcome;

@@ -1,8 +1,9 @@
 //! A subject's sum over a Cox baseline's jumps, at a cost that hardly grows with their number.
 //!
-//! Where the relative hazard r is smooth, Σₖ λₖ·r(tₖ) = Σₐ wₐ·r(sₐ) over a block of jumps. The sₐ are
-//! Chebyshev nodes, and wₐ = Σₖ λₖ·ℓₐ(tₖ) with Lagrange's polynomials. The jumps are halved again and
-//! again into blocks, so any run of them is a few whole blocks, whose weights all subjects share.
+//! Where the relative hazard r is smooth, Σₖ λₖ·r(tₖ) = Σₐ wₐ·r(sₐ) over a block of jumps. The sₐ
+//! are Chebyshev nodes, and wₐ = Σₖ λₖ·ℓₐ(tₖ) with Lagrange's polynomials. The jumps are halved
+//! again and again into blocks, so any run of them is a few whole blocks, whose weights all
+//! subjects share.
 
 use crate::math::chebyshev::Chebyshev;
 use crate::model::Jump;
@@ -27,7 +28,8 @@ struct Block {
     nodes: Option<(Vec<f64>, DMatrix<f64>)>,
 }
 
-/// wₐ = exp(`log_scale`)·`relative`ₐ, since a jump at covariates of 0 may be too small for a double.
+/// wₐ = exp(`log_scale`)·`relative`ₐ, since a jump at covariates of 0 may be too small for a
+/// double.
 #[derive(Clone, Default)]
 pub struct BlockWeights {
     pub log_scale: f64,

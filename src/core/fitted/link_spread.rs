@@ -1,8 +1,9 @@
-//! How much each link differs between subjects, which gives its hazard ratio a unit that can be read.
+//! How much each link differs between subjects, which gives its hazard ratio a unit that can be
+//! read.
 //!
-//! At a time t, subject i's link is μᵢ + lᵢ′b, with μᵢ from β and the covariates. Its variance between
-//! subjects is Var(μᵢ) + mean(lᵢ′Ωlᵢ). The time is the median event time, since at time 0 an area
-//! or a change from baseline is the same for all.
+//! At a time t, subject i's link is μᵢ + lᵢ′b, with μᵢ from β and the covariates. Its variance
+//! between subjects is Var(μᵢ) + mean(lᵢ′Ωlᵢ). The time is the median event time, since at time 0
+//! an area or a change from baseline is the same for all.
 
 use super::model::FittedModel;
 use crate::engine::hazard::{Ingredient, ingredients};

@@ -1,9 +1,10 @@
-//! The curves that a model expects in each arm, to set against the arm's Kaplan-Meier and Aalen-Johansen estimates.
+//! The curves that a model expects in each arm, to set against the arm's Kaplan-Meier and
+//! Aalen-Johansen estimates.
 //!
-//! Each subject's chances are averaged over b ~ N(0, Ω), given survival to the subject's entry. Over each
-//! step of time, the arm's survival falls by the expected share of those at risk who have an event.
-//! Where all enter at time 0, that gives the subjects' mean survival. The curves are drawn and not
-//! tabulated, so a sample of the subjects and Sobol points for b will do.
+//! Each subject's chances are averaged over b ~ N(0, Ω), given survival to the subject's entry.
+//! Over each step of time, the arm's survival falls by the expected share of those at risk who have
+//! an event. Where all enter at time 0, that gives the subjects' mean survival. The curves are
+//! drawn and not tabulated, so a sample of the subjects and Sobol points for b will do.
 
 use super::points::Points;
 use super::predictors::Predictors;
@@ -91,8 +92,8 @@ pub fn by_arm(predictors: &Predictors<'_>) -> (Vec<Curve>, Vec<Vec<Curve>>) {
     (survival, incidences)
 }
 
-/// The step that ends at each of the times. A subject is at risk from the start of the step that holds the entry,
-/// or the `start` of the observed curve.
+/// The step that ends at each of the times. A subject is at risk from the start of the step that
+/// holds the entry, or the `start` of the observed curve.
 fn expected_steps(
     predictors: &Predictors<'_>,
     groups: &[Group],

@@ -1,8 +1,8 @@
 //! The times at which a survival curve is taken, and the restricted mean from those values.
 //!
-//! RMST(t) = ∫₀ᵗ S. Where S is smooth between its cuts, that is Simpson's rule. A Cox baseline's S is
-//! a staircase. Its jumps between two marks are merged into one at their mean time, so that the cost
-//! for a subject does not grow with the number of events.
+//! RMST(t) = ∫₀ᵗ S. Where S is smooth between its cuts, that is Simpson's rule. A Cox baseline's S
+//! is a staircase. Its jumps between two marks are merged into one at their mean time, so that the
+//! cost for a subject does not grow with the number of events.
 
 use crate::engine::hazard::stretches;
 use crate::model::{Baseline, Jump};
@@ -122,7 +122,8 @@ impl Marks {
         self.times.partition_point(|&mark| mark <= time) - 1
     }
 
-    /// Up to each mark, from S at each. Only those at the wanted times have the rule's full accuracy.
+    /// Up to each mark, from S at each. Only those at the wanted times have the rule's full
+    /// accuracy.
     pub fn restricted_means(&self, survival: &[f64], stratum: usize) -> Vec<f64> {
         let weights = &self.weights[stratum.min(self.weights.len() - 1)];
         let mut areas = vec![0.0];

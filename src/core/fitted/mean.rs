@@ -1,7 +1,7 @@
 //! A marker's linear predictor m(t) for one subject.
 //!
-//! It is x(t)′β + z(t)′b, unless the marker has a [`Trajectory`] of its own. Prediction, simulation,
-//! residuals and treatment effects all take it from [`MeanAt`].
+//! It is x(t)′β + z(t)′b, unless the marker has a [`Trajectory`] of its own. Prediction,
+//! simulation, residuals and treatment effects all take it from [`MeanAt`].
 
 use super::model::{FittedModel, ParameterValues};
 use crate::fitted::trajectory::Trajectory;

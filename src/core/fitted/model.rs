@@ -186,7 +186,8 @@ impl FittedModel {
             change[pair] = step[place];
         }
         change.fill_upper_triangle_with_lower_triangle();
-        // With Ω = LL′, the new factor is LT, where T is the lower half of L⁻¹ ΔΩ L⁻ᵀ with a positive diagonal.
+        // With Ω = LL′, the new factor is LT, where T is the lower half of L⁻¹ ΔΩ L⁻ᵀ with a
+        // positive diagonal.
         let half_whitened = factor.solve_lower_triangular_unchecked(&change);
         let whitened = factor.solve_lower_triangular_unchecked(&half_whitened.transpose());
         let mut turn = whitened.lower_triangle();
@@ -230,7 +231,8 @@ impl FittedModel {
         })
     }
 
-    /// The estimates moved by [`STEP`] along each of some independent directions of one standard error.
+    /// The estimates moved by [`STEP`] along each of some independent directions of one standard
+    /// error.
     pub(super) fn steps(&self) -> impl Iterator<Item = ParameterValues> {
         let directions = self.covariance_root.iter().flat_map(DMatrix::column_iter);
         directions.map(|direction| self.moved(&(direction * STEP), |_| 0.0))
@@ -314,7 +316,8 @@ impl FittedModel {
         &self.model.definition.outcome
     }
 
-    /// The number of cumulative incidences: one for each cause under competing risks, and else none.
+    /// The number of cumulative incidences: one for each cause under competing risks, and else
+    /// none.
     pub fn incidences(&self) -> usize {
         self.outcome_form().causes.len()
     }

@@ -26,7 +26,8 @@ impl Points {
         }
     }
 
-    /// Survival at each mark, and then each cause's incidence likewise. `line` must be set to `theta`.
+    /// Survival at each mark, and then each cause's incidence likewise. `line` must be set to
+    /// `theta`.
     pub fn mean_chances(&self, line: &Timeline<'_>, theta: &ParameterValues) -> Vec<f64> {
         self.mixed_chances(line, theta, &[(1.0, 1.0)])
     }

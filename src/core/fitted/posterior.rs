@@ -1,7 +1,8 @@
 //! The law of one subject's random effects, given the measurements and then the outcome too.
 //!
-//! Given the exact normal measurements it is normal, b = m + Re with e standard. The outcome and any
-//! other measurements tilt that, so modes, moments and draws are all found in e, where a singular Ω does no harm.
+//! Given the exact normal measurements it is normal, b = m + Re with e standard. The outcome and
+//! any other measurements tilt that, so modes, moments and draws are all found in e, where a
+//! singular Ω does no harm.
 
 use super::mean::{LinearDesign, MeanAt};
 use super::model::{FittedModel, ParameterValues};
@@ -121,7 +122,8 @@ impl Mode {
             .count()
     }
 
-    /// A square root of the covariance matrix of e, for the normal law that matches the posterior here.
+    /// A square root of the covariance matrix of e, for the normal law that matches the posterior
+    /// here.
     pub(super) fn frame(&self) -> DMatrix<f64> {
         &self.axes * DMatrix::from_diagonal(&self.widths)
     }
@@ -244,8 +246,8 @@ impl<'a> EffectsPosterior<'a> {
         self.effects.as_slice()
     }
 
-    /// The log-likelihood of the other measurements at the last point that was placed, but for a constant.
-    /// `visit` gets each one's z, with the derivative in its m and a curvature.
+    /// The log-likelihood of the other measurements at the last point that was placed, but for a
+    /// constant. `visit` gets each one's z, with the derivative in its m and a curvature.
     pub(super) fn log_of_others(&self, mut visit: impl FnMut(&DVector<f64>, f64, f64)) -> f64 {
         let mut total = 0.0;
         for (row, fixed) in &self.others {
@@ -318,7 +320,8 @@ impl<'a> EffectsPosterior<'a> {
         }
     }
 
-    /// The posterior's mean and standard deviations. Axes that the outcome does not bend stay normal.
+    /// The posterior's mean and standard deviations. Axes that the outcome does not bend stay
+    /// normal.
     pub fn moments(
         &mut self,
         line: &Timeline<'_>,
@@ -366,7 +369,8 @@ impl<'a> EffectsPosterior<'a> {
     }
 }
 
-/// The normal law that matches a subject's posterior at its mode, given the measurements and the outcome.
+/// The normal law that matches a subject's posterior at its mode, given the measurements and the
+/// outcome.
 pub struct Peak {
     pub effects: DVector<f64>,
     /// A square root of its covariance matrix.

@@ -1,12 +1,13 @@
 //! What a model says of one subject in a window, averaged over the random effects at the estimates.
 //!
-//! Let s be the landmark, u the horizon, and π(b) ∝ f(b | y)·S(s | b) the law of b given the measurements
-//! y up to s and survival to s. With F the incidence of the event from s on, and L the likelihood of what
-//! was seen of the subject by u,
+//! Let s be the landmark, u the horizon, and π(b) ∝ f(b | y)·S(s | b) the law of b given the
+//! measurements y up to s and survival to s. With F the incidence of the event from s on, and L the
+//! likelihood of what was seen of the subject by u,
 //!
 //! p = ∫ (1 − F(u | b)) π(b) db, and the log score is log ∫ L(b) / S(s | b) · π(b) db.
 //!
-//! One rule serves both. It is centred and scaled at the mode of π, so the outcome has no part in p.
+//! One rule serves both. It is centred and scaled at the mode of π, so the outcome has no part in
+//! p.
 
 use super::nodes::Nodes;
 use super::posterior::{EffectsPosterior, SufficientStatistics};
@@ -21,13 +22,15 @@ use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Prediction {
-    /// p, the chance of no event by the horizon. Under competing risks the event is the first cause.
+    /// p, the chance of no event by the horizon. Under competing risks the event is the first
+    /// cause.
     pub event_free: f64,
     /// A Cox baseline gives an event no density, and so has none.
     pub log_score: Option<f64>,
 }
 
-/// For each of these subjects, who must be followed after the landmark. Nothing if one is not finite.
+/// For each of these subjects, who must be followed after the landmark. Nothing if one is not
+/// finite.
 pub fn predictions(
     fitted: &FittedModel,
     everyone: &Sample,
@@ -48,7 +51,8 @@ pub fn predictions(
         .collect()
 }
 
-/// Gauss-Hermite points on the leading axes, and Sobol points across the rest, for so many axes in all.
+/// Gauss-Hermite points on the leading axes, and Sobol points across the rest, for so many axes in
+/// all.
 fn nodes(axes: usize, is_skewed: bool) -> Nodes<'static> {
     let gauss: &[usize] = match (axes, is_skewed) {
         (..=3, false) => &[19, 7, 3],
@@ -60,7 +64,8 @@ fn nodes(axes: usize, is_skewed: bool) -> Nodes<'static> {
     Nodes {
         gauss,
         scattered: if is_skewed { 128 } else { 32 },
-        // The subjects stand in order of their outcomes, so their places must not choose the points.
+        // The subjects stand in order of their outcomes, so their places must not choose the
+        // points.
         scramble: 0,
         axes,
     }

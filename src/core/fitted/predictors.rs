@@ -1,6 +1,7 @@
 //! A model's covariates and links on a sample, in the user's units.
 //!
-//! Beside the baseline, η(t) = Σ coefficient × ingredient × feature(t), where an ingredient is 1, a βⱼ or a bⱼ.
+//! Beside the baseline, η(t) = Σ coefficient × ingredient × feature(t), where an ingredient is 1, a
+//! βⱼ or a bⱼ.
 
 use super::model::{FittedModel, ParameterValues};
 use super::trajectory::Trajectory;
@@ -105,7 +106,8 @@ impl<'a> Predictors<'a> {
         }
     }
 
-    /// Without the terms that are 0 for every subject, and with the places of the parameters that only they had.
+    /// Without the terms that are 0 for every subject, and with the places of the parameters that
+    /// only they had.
     pub(super) fn without_idle_terms(mut self) -> (Self, Vec<usize>) {
         let subjects = self.sample.subjects();
         let is_idle = |term: &mut Summand<'a>| {
@@ -133,7 +135,8 @@ impl<'a> Predictors<'a> {
         ))
     }
 
-    /// The times in the follow-up at which the predictor jumps or has a kink for every subject alike.
+    /// The times in the follow-up at which the predictor jumps or has a kink for every subject
+    /// alike.
     pub fn common_breaks(&self) -> Vec<f64> {
         let horizon = self.fitted.model.baseline.horizon;
         let of_term = |term: &Summand<'_>| term.feature.common_breaks();
@@ -142,7 +145,8 @@ impl<'a> Predictors<'a> {
         breaks
     }
 
-    /// Whether subjects differ in their covariates' constant term alone, and not in the course of the predictor.
+    /// Whether subjects differ in their covariates' constant term alone, and not in the course of
+    /// the predictor.
     pub fn is_common_in_time(&self) -> bool {
         let is_common = |term: &Summand<'_>| match &term.feature {
             _ if term.is_link => term.feature.is_common(),

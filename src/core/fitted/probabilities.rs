@@ -1,7 +1,8 @@
-//! A probit model's probability of an event in one interval, 1 − Φ(η), as in Table 7 of Barrett et al. (2015).
+//! A probit model's probability of an event in one interval, 1 − Φ(η), as in Table 7 of Barrett et
+//! al. (2015).
 //!
-//! The usual subject is in the first stratum, and has random effects of 0, indicators of 0 and other
-//! covariates at their means.
+//! The usual subject is in the first stratum, and has random effects of 0, indicators of 0 and
+//! other covariates at their means.
 
 use super::model::{FittedModel, ParameterValues};
 use super::predictors::Predictors;
@@ -113,7 +114,8 @@ impl Setting<'_> {
         }
     }
 
-    /// A link's standard deviation between subjects, from their covariates and their random effects.
+    /// A link's standard deviation between subjects, from their covariates and their random
+    /// effects.
     fn link_sd(&self, place: usize) -> f64 {
         let value =
             |features: &[f64], effects: &[f64]| self.predictors.variable(place, features, effects);
@@ -141,7 +143,8 @@ impl Setting<'_> {
 pub struct EventProbability {
     /// Counted from 1.
     pub interval: usize,
-    /// The coefficient whose variable is changed, as a place in `parameters`. None for the average subject.
+    /// The coefficient whose variable is changed, as a place in `parameters`. None for the average
+    /// subject.
     pub parameter: Option<usize>,
     /// That variable's usual value and its changed one.
     pub change: Option<(f64, f64)>,

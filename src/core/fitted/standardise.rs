@@ -1,8 +1,9 @@
-//! Survival, its area, and each cause's log hazard and incidence, averaged over the subjects of a sample.
+//! Survival, its area, and each cause's log hazard and incidence, averaged over the subjects of a
+//! sample.
 //!
 //! S(t) = (1/n) Σᵢ E Sᵢ(t | b), with b ~ N(0, Ω), and the log hazard is (1/n) Σᵢ log hᵢ(t | b = 0).
-//! The subjects share out one Sobol sequence for b. They take it in order of risk, so that the errors
-//! of neighbours cancel. The same points serve every arm and every step of the delta method.
+//! The subjects share out one Sobol sequence for b. They take it in order of risk, so that the
+//! errors of neighbours cancel. The same points serve every arm and every step of the delta method.
 
 use super::delta::Directions;
 use super::marks::Marks;
@@ -35,8 +36,8 @@ pub struct Standardised {
 }
 
 impl Standardised {
-    /// The population's cumulative hazard up to a mark: −log S, or a cause's part of that, ∫ dF / S.
-    /// In each step the causes share the fall of log S as they share the events.
+    /// The population's cumulative hazard up to a mark: −log S, or a cause's part of that, ∫ dF /
+    /// S. In each step the causes share the fall of log S as they share the events.
     pub fn cumulative_hazard(&self, cause: Option<usize>, mark: usize) -> Linearised {
         let fall = |from: &Linearised, to: &Linearised| &from.ln() - &to.ln();
         let survival = &self.survival;
@@ -105,7 +106,8 @@ impl<'a> Standardiser<'a> {
         self.thinning.min(self.order.len() / FEWEST_SUBJECTS).max(1)
     }
 
-    /// With every subject in one arm, the other arms' parameters play no part, and get no derivative.
+    /// With every subject in one arm, the other arms' parameters play no part, and get no
+    /// derivative.
     pub fn average(&self, predictors: Predictors<'_>) -> Standardised {
         let marks = self.marks.times.len();
         let fitted = predictors.fitted;
@@ -150,8 +152,8 @@ impl<'a> Standardiser<'a> {
         }
     }
 
-    /// The rows of `sums` are survival at each mark, any incidences, survival's area, and the log hazards.
-    /// Its first column holds the values, and each other one the moves along a direction.
+    /// The rows of `sums` are survival at each mark, any incidences, survival's area, and the log
+    /// hazards. Its first column holds the values, and each other one the moves along a direction.
     fn add_subject(
         &self,
         predictors: &Predictors<'_>,
@@ -198,7 +200,8 @@ impl<'a> Standardiser<'a> {
 mod tests {
     use super::*;
 
-    /// With the constant hazards 0.3 and 0.1, S = exp(−0.4t) and the first cause has ¾ of the events.
+    /// With the constant hazards 0.3 and 0.1, S = exp(−0.4t) and the first cause has ¾ of the
+    /// events.
     #[test]
     fn constant_hazards_are_found_again() {
         let curve = |at: fn(f64) -> f64| [0.0, 1.0, 5.0].map(|t| Linearised::constant(at(t), 0));

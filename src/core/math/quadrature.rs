@@ -53,7 +53,8 @@ pub fn legendre(points: usize) -> &'static Rule {
 /// Gauss-Radau on (0, 1], with a node at 1.
 ///
 /// On (−1, 1] its nodes are the zeros of Pₙ − Pₙ₋₁, for Legendre's P, and its weights are
-/// (1 + x) / (n·Pₙ₋₁(x))². `GaussJacobi` cannot give them: it puts the middle node of an odd rule at 0.
+/// (1 + x) / (n·Pₙ₋₁(x))². `GaussJacobi` cannot give them: it puts the middle node of an odd rule
+/// at 0.
 pub fn radau(points: usize) -> &'static Rule {
     static CACHE: Cache = [const { OnceLock::new() }; MAX_POINTS + 1];
     cached(&CACHE, points, |points| {

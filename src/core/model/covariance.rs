@@ -22,7 +22,8 @@ impl Covariance {
         *self == Self::Unstructured
     }
 
-    /// The row and column of each free element of Ω's lower triangle. `owners` has each effect's marker.
+    /// The row and column of each free element of Ω's lower triangle. `owners` has each effect's
+    /// marker.
     pub fn pairs(self, owners: &[usize]) -> Vec<(usize, usize)> {
         let is_free = |&(i, j): &(usize, usize)| match self {
             Self::Diagonal => i == j,

@@ -1,8 +1,8 @@
 //! What a model reads from the data, in a form that is saved and can be applied to new subjects.
 //!
-//! A marker's measurements follow its `response`, given m(t) = x(t)′β + z(t)′b from its `fixed` and `random` columns.
-//! The linear predictor is η(t) = baseline(t) + γ′w(t) + Σ α·link(t), with w from `covariates`.
-//! Under competing risks each cause has its own baseline, γ and α.
+//! A marker's measurements follow its `response`, given m(t) = x(t)′β + z(t)′b from its `fixed` and
+//! `random` columns. The linear predictor is η(t) = baseline(t) + γ′w(t) + Σ α·link(t), with w from
+//! `covariates`. Under competing risks each cause has its own baseline, γ and α.
 
 use super::covariance::Covariance;
 use super::limits::Feature;
@@ -49,7 +49,8 @@ pub struct MarkerForm {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct LinkForm {
     pub kind: LinkKind,
-    /// The covariates and functions of time that multiply it. The intercept stands for the link alone.
+    /// The covariates and functions of time that multiply it. The intercept stands for the link
+    /// alone.
     pub by: Recipe,
 }
 
@@ -274,7 +275,8 @@ pub struct Adjustment {
 }
 
 impl Adjustment {
-    /// t*. Counting back from T makes it exactly T when w = 1. A last visit before time 0 counts as at 0.
+    /// t*. Counting back from T makes it exactly T when w = 1. A last visit before time 0 counts as
+    /// at 0.
     pub fn turning_time(self, exit: f64, last_visit: f64) -> f64 {
         exit - (1.0 - self.weight) * (exit - last_visit.max(0.0)).max(0.0)
     }

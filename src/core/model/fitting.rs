@@ -67,7 +67,8 @@ impl Fitting {
         }
     }
 
-    /// For a fit whose AIC is needed only to about 0.1. It stops so many standard errors from its maximum.
+    /// For a fit whose AIC is needed only to about 0.1. It stops so many standard errors from its
+    /// maximum.
     pub fn rough(distance: f64) -> Self {
         let mut fitting = Self::for_replicates();
         fitting.optimizer.decrement = distance * distance;

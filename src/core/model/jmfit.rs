@@ -9,8 +9,8 @@
 //! | SPM2L, SPM2Q | β′θᵢ, equation (3) | `Coefficients` |
 //! | TVC | β times the last value observed at or before t | `LastValue` |
 //!
-//! SPM1I and SPM2I are not JMFit's. They are SPM1L and SPM2L with one slope for all subjects, so that
-//! SPM1I adds β·(θᵢ₀ + θ₁t) and SPM2I adds β·θᵢ₀.
+//! SPM1I and SPM2I are not JMFit's. They are SPM1L and SPM2L with one slope for all subjects, so
+//! that SPM1I adds β·(θᵢ₀ + θ₁t) and SPM2I adds β·θᵢ₀.
 
 use super::definition::{Adjustment, LinkForm, MarkerForm};
 use super::link::LinkKind;
@@ -33,8 +33,8 @@ impl MarkerForm {
         mean_degree(self.random.width().saturating_sub(1)) + 1
     }
 
-    /// Random effects of this degree, about a mean of that degree but at least a line, beside these covariates.
-    /// It has no link. Without a degree it has no model.
+    /// Random effects of this degree, about a mean of that degree but at least a line, beside these
+    /// covariates. It has no link. Without a degree it has no model.
     pub fn polynomial(
         name: &str,
         response: &Response,
@@ -131,7 +131,8 @@ impl FromStr for JmfitModel {
             .find(|model| model.name().eq_ignore_ascii_case(text.trim()));
         found.ok_or_else(|| {
             format!(
-                "{} is not a model. Use SPM1L, SPM1Q, SPM2L, SPM2Q or TVC, or in a grid SPM1I or SPM2I",
+                "{} is not a model. Use SPM1L, SPM1Q, SPM2L, SPM2Q or TVC, or in a grid SPM1I or \
+                 SPM2I",
                 jointfit_base::wording::quoted(text)
             )
         })

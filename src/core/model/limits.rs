@@ -74,7 +74,8 @@ pub const RULES: &[Rule] = &[
     Rule {
         one: Intervals,
         other: CompetingRisks,
-        because: "time_lower cannot be combined with competing, since a cause that is seen only at a scan can be hidden by another that came later",
+        because: "time_lower cannot be combined with competing, since a cause that is seen only at \
+            a scan can be hidden by another that came later",
         advice: REMOVE_ONE,
     },
     Rule {
@@ -98,7 +99,8 @@ pub const RULES: &[Rule] = &[
     Rule {
         one: TruncatedEntry,
         other: CoxBaseline,
-        because: "a Cox baseline says nothing of the hazard before the subjects entered, which the truncated likelihood needs",
+        because: "a Cox baseline says nothing of the hazard before the subjects entered, which the \
+            truncated likelihood needs",
         advice: "Set entry_model = \"conditional\" in [survival], or use another baseline.",
     },
     Rule {
@@ -116,7 +118,8 @@ pub const RULES: &[Rule] = &[
     Rule {
         one: CompetingRisks,
         other: NoHazardRatios,
-        because: "competing risks need a hazard for each cause, which weibull-aft and probit do not model",
+        because: "competing risks need a hazard for each cause, which weibull-aft and probit do \
+            not model",
         advice: "Use piecewise, weibull, spline or cox.",
     },
     Rule {

@@ -74,7 +74,8 @@ impl LinkKind {
                 .map(|&atom| formula.atoms[atom].to_string());
             let term = atoms.collect::<Vec<_>>().join(":");
             return Err(input!(
-                "{} is not one link, alone or times covariates as in value:trt.{} The links are {}, or write none.",
+                "{} is not one link, alone or times covariates as in value:trt.{} The links are \
+                 {}, or write none.",
                 quoted(&term),
                 suggestion(&term, offered),
                 list(offered, 8)

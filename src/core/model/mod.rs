@@ -40,7 +40,8 @@ use std::sync::Arc;
 pub struct Model {
     pub definition: Arc<Definition>,
     pub baseline: Arc<Baseline>,
-    /// Whether the predicted random effects go into the hazard as if known, in place of the joint fit.
+    /// Whether the predicted random effects go into the hazard as if known, in place of the joint
+    /// fit.
     pub is_two_stage: bool,
     pub integration: Integration,
 }

@@ -147,11 +147,12 @@ pub fn at_risk(outcomes: &[Outcome], time: f64) -> usize {
         .count()
 }
 
-/// The subjects who must be at risk for a survival curve to start, unless fewer than twice as many ever are.
+/// The subjects who must be at risk for a survival curve to start, unless fewer than twice as many
+/// ever are.
 const ENOUGH_AT_RISK: usize = 10;
 
-/// The time from which a survival curve can be estimated: the entry at which enough subjects are first at risk.
-/// Before it one event could take the curve to 0. It is 0 without delayed entry.
+/// The time from which a survival curve can be estimated: the entry at which enough subjects are
+/// first at risk. Before it one event could take the curve to 0. It is 0 without delayed entry.
 pub fn curve_start(outcomes: &[Outcome]) -> f64 {
     if outcomes.iter().all(|outcome| outcome.entry == 0.0) {
         return 0.0;
@@ -170,7 +171,8 @@ pub fn curve_start(outcomes: &[Outcome]) -> f64 {
         .unwrap_or(0)]
 }
 
-/// The start of the curves, if it is past the first tenth of the time. The data then say nothing of survival from time 0.
+/// The start of the curves, if it is past the first tenth of the time. The data then say nothing of
+/// survival from time 0.
 pub fn late_start(outcomes: &[Outcome]) -> Option<f64> {
     Some(curve_start(outcomes)).filter(|&start| start > 0.1 * last_exit(outcomes))
 }

@@ -202,8 +202,8 @@ impl Name {
         }
     }
 
-    /// One word that tells the parameters of a fit apart: `sigma`, `longitudinal.age`, `survival.age`.
-    /// A cause stands in front, as in `transplant.survival.age`.
+    /// One word that tells the parameters of a fit apart: `sigma`, `longitudinal.age`,
+    /// `survival.age`. A cause stands in front, as in `transplant.survival.age`.
     pub fn key(&self) -> String {
         let cause = self
             .cause

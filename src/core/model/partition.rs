@@ -16,7 +16,8 @@ pub fn cuts(rule: Partition, pieces: usize, event_times: &[f64]) -> Vec<f64> {
     )
 }
 
-/// Those of the cuts that leave an event in every piece of every stratum, from each one's event times.
+/// Those of the cuts that leave an event in every piece of every stratum, from each one's event
+/// times.
 pub fn informative_in_strata(mut cuts: Vec<f64>, strata: &[Vec<f64>]) -> Vec<f64> {
     for event_times in strata {
         cuts = informative(cuts, event_times);

@@ -118,7 +118,8 @@ impl Response {
         }
     }
 
-    /// The names of β, from those of the fixed columns. The last threshold takes the intercept's place.
+    /// The names of β, from those of the fixed columns. The last threshold takes the intercept's
+    /// place.
     pub fn fixed_names(&self, mut columns: Vec<String>) -> Vec<String> {
         if self.thresholds() > 0 && !columns.is_empty() {
             columns.splice(
@@ -159,7 +160,8 @@ impl Response {
         own
     }
 
-    /// What a figure shows of a measurement: whether it is above the lowest level, or a count per unit of exp(offset).
+    /// What a figure shows of a measurement: whether it is above the lowest level, or a count per
+    /// unit of exp(offset).
     pub fn shown(&self, measurement: Measurement) -> f64 {
         match self.family.has_levels() {
             true => f64::from(self.level(measurement.value) > 0),

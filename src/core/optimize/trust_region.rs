@@ -25,7 +25,8 @@ pub struct Limits {
     pub noise: f64,
     /// The first radius, in standard errors.
     pub radius: f64,
-    /// Whether the information only approximates the gradient's slope, so that steps should correct it.
+    /// Whether the information only approximates the gradient's slope, so that steps should correct
+    /// it.
     pub is_approximate: bool,
 }
 
@@ -183,7 +184,8 @@ impl<T: AsRef<Expansion>> TrustRegion<'_, T> {
     }
 }
 
-/// The symmetric rank-one update, which makes the information explain how the gradient changed over a step.
+/// The symmetric rank-one update, which makes the information explain how the gradient changed over
+/// a step.
 /// Source: Nocedal and Wright, section 6.2.
 fn correct(
     correction: &mut DMatrix<f64>,
@@ -223,7 +225,8 @@ fn bounded_step(here: &Expansion, scale: &DVector<f64>, radius: f64) -> Option<D
         |shift: f64| gradient.zip_map(&eigen.eigenvalues, |g, curvature| g / (curvature + shift));
     let low = (-least).max(0.0) + 1e-12;
     let high = low + gradient.norm() / radius;
-    // The step is as long as the radius at some shift between the two, or else shorter at the first.
+    // The step is as long as the radius at some shift between the two, or else shorter at the
+    // first.
     let excess = |log_shift: f64| radius.ln() - step_at(log_shift.exp()).norm().ln();
     let is_inside = step_at(low).norm() <= radius;
     let shift = if is_inside {

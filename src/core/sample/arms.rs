@@ -31,8 +31,8 @@ struct Reading<'a> {
     by_subject: Vec<f64>,
 }
 
-/// Whether, beyond chance, one arm has a single value and another has others too, or one arm has a few
-/// values and another none of them.
+/// Whether, beyond chance, one arm has a single value and another has others too, or one arm has a
+/// few values and another none of them.
 fn tells_arms_apart(values: &[f64], arm: &Factor) -> bool {
     let mut by_arm = vec![Vec::new(); arm.levels.len()];
     for (&value, &code) in values.iter().zip(&arm.codes) {
@@ -60,8 +60,9 @@ impl Sample {
             .collect()
     }
 
-    /// The same subjects, all in one arm as far as the hazard's covariates, its strata and the links'
-    /// interactions go, and all in one as far as the markers' formulas go. It serves predictions, not fits.
+    /// The same subjects, all in one arm as far as the hazard's covariates, its strata and the
+    /// links' interactions go, and all in one as far as the markers' formulas go. It serves
+    /// predictions, not fits.
     pub fn with_arms(&self, arm: &Factor, in_hazard: usize, in_markers: usize) -> Self {
         let own = &self.cohort;
         let strata = match self.strata_by_arm(arm) {
@@ -144,8 +145,8 @@ impl Sample {
         decided.any(|values| values.iter().any(|value| *value != values[0]))
     }
 
-    /// Something in a model that goes with the arm, and yet cannot be set with it: `I(trt * age)`, or a
-    /// dose that is 0 in one arm and varies in another.
+    /// Something in a model that goes with the arm, and yet cannot be set with it: `I(trt * age)`,
+    /// or a dose that is 0 in one arm and varies in another.
     pub fn beyond_the_arm(&self, definition: &Definition, arm: &Factor) -> Option<String> {
         let goes_with_arm = |own: &Reading<'_>| {
             let mut columns = own.expression.columns().into_iter();

@@ -23,7 +23,8 @@ impl Window {
             return Ok(());
         }
         Err(input!(
-            "{key} has the landmark {landmark} and the horizon {horizon}. Use a landmark of 0 or more, and a later horizon."
+            "{key} has the landmark {landmark} and the horizon {horizon}. Use a landmark of 0 or \
+             more, and a later horizon."
         ))
     }
 }
@@ -50,8 +51,8 @@ impl FollowUp {
 
     /// What is known of a subject's outcome.
     ///
-    /// An event whose interval spans the limit has not yet been found, so the subject is censored at
-    /// the interval's start. A window keeps such an interval whole, since its outcomes judge
+    /// An event whose interval spans the limit has not yet been found, so the subject is censored
+    /// at the interval's start. A window keeps such an interval whole, since its outcomes judge
     /// predictions and enter none.
     pub fn outcome(&self, cohort: &Cohort, subject: usize) -> Outcome {
         let (outcome, limit) = (cohort.outcomes[subject], self.limit(subject));

@@ -63,8 +63,8 @@ impl Visits {
         })
     }
 
-    /// Those of these subjects up to each one's limit, without what the links read. A first visit that
-    /// is later stays for its covariates, and loses its value.
+    /// Those of these subjects up to each one's limit, without what the links read. A first visit
+    /// that is later stays for its covariates, and loses its value.
     fn until(&self, subjects: &[usize], limit: impl Fn(usize) -> f64) -> Self {
         let all = &self.series;
         let ranges = subjects
@@ -118,7 +118,8 @@ impl Sample {
         subjects
     }
 
-    /// Of the subjects and their outcomes, and of the measurements that these forms model, whatever their order.
+    /// Of the subjects and their outcomes, and of the measurements that these forms model, whatever
+    /// their order.
     pub fn digest(&self, forms: &[MarkerForm]) -> String {
         let mut hasher = self.cohort.hasher();
         let mut modelled = Vec::from_iter(
@@ -182,7 +183,8 @@ impl Sample {
         }
     }
 
-    /// Whether a measurement of a marker follows the time up to which its subject is known to be free of the event.
+    /// Whether a measurement of a marker follows the time up to which its subject is known to be
+    /// free of the event.
     pub fn has_visits_after_events(&self, marker: usize) -> bool {
         let series = &self.markers[marker].series;
         let mut outcomes = self.cohort.outcomes.iter().enumerate();

@@ -3,7 +3,8 @@
 use crate::model::{Bound, Measurement};
 use std::ops::Range;
 
-/// Every subject of the cohort has a row. That of one who lacks the marker has no value, and only carries the covariates.
+/// Every subject of the cohort has a row. That of one who lacks the marker has no value, and only
+/// carries the covariates.
 #[derive(Clone, Debug, Default)]
 pub struct Series {
     /// Subject i has the rows `starts[i]..starts[i + 1]`.

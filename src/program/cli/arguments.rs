@@ -17,7 +17,8 @@ use strum::VariantArray;
 #[derive(Parser)]
 #[command(name = "jointfit", version, arg_required_else_help = false)]
 #[command(
-    after_help = "Exit status: 0 all fits converged; 1 a fit failed, or compare or verify found a difference; 2 the call, job or data is wrong; 3 any other failure."
+    after_help = "Exit status: 0 all fits converged; 1 a fit failed, or compare or verify found a \
+        difference; 2 the call, job or data is wrong; 3 any other failure."
 )]
 pub struct Arguments {
     #[command(subcommand)]
@@ -78,7 +79,8 @@ pub enum Command {
         #[arg(required_unless_present = "example")]
         surv: Option<PathBuf>,
         /// Write this example's job and data
-        #[arg(long, value_name = "NAME", conflicts_with = "long", value_parser = examples::ALL.map(|example| example.name))]
+        #[arg(long, value_name = "NAME", conflicts_with = "long")]
+        #[arg(value_parser = examples::ALL.map(|example| example.name))]
         example: Option<String>,
         /// The folder for the example [default: its name]
         #[arg(long, value_name = "DIR", conflicts_with = "long")]
@@ -95,7 +97,8 @@ pub enum Command {
         /// The later run's folder
         new: PathBuf,
         /// The largest difference that counts as none; it is relative for numbers above 1
-        #[arg(long, default_value_t = 0.0, value_parser = not_negative, allow_negative_numbers = true)]
+        #[arg(long, default_value_t = 0.0)]
+        #[arg(value_parser = not_negative, allow_negative_numbers = true)]
         tolerance: f64,
         #[command(flatten)]
         report: Destination,
@@ -187,7 +190,8 @@ pub struct Submit {
     /// The job file
     pub job: PathBuf,
     /// The tasks of the array
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=limits::SHARDS as i64))]
+    #[arg(long, value_name = "N")]
+    #[arg(value_parser = clap::value_parser!(u16).range(1..=limits::SHARDS as i64))]
     pub shards: u16,
     /// The output folder, which every node must see [default: reports/JOB-NAME]
     #[arg(long, value_name = "DIR")]
@@ -226,10 +230,12 @@ pub struct Predict {
     #[arg(long, value_name = "T", value_parser = not_negative, allow_negative_numbers = true)]
     pub landmark: Option<f64>,
     /// The times to predict survival to
-    #[arg(long, value_name = "U1,U2", required = true, value_delimiter = ',', value_parser = not_negative, allow_hyphen_values = true)]
+    #[arg(long, value_name = "U1,U2", required = true, value_delimiter = ',')]
+    #[arg(value_parser = not_negative, allow_hyphen_values = true)]
     pub times: Vec<f64>,
     /// Monte Carlo draws; 0 gives the plug-in estimate alone
-    #[arg(long, value_name = "N", default_value_t = 1000, value_parser = clap::value_parser!(u32).range(..=limits::DRAWS))]
+    #[arg(long, value_name = "N", default_value_t = 1000)]
+    #[arg(value_parser = clap::value_parser!(u32).range(..=limits::DRAWS))]
     pub draws: u32,
     /// [default: the job's]
     #[arg(long)]

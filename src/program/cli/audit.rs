@@ -1,4 +1,5 @@
-//! `compare` and `verify`: what changed between runs, and whether a run or the program is as it should be.
+//! `compare` and `verify`: what changed between runs, and whether a run or the program is as it
+//! should be.
 
 use super::arguments::Destination;
 use super::console::{complain, print, written};

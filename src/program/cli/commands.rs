@@ -285,7 +285,10 @@ fn predict(arguments: Predict) -> Result<()> {
             .iter()
             .any(|input| input.sha256 == digest)
         {
-            messages.warn("These are the subjects that the fit was made on, so the scores are in-sample and look better than they would in new subjects.");
+            messages.warn(
+                "These are the subjects that the fit was made on, so the scores are in-sample and \
+                 look better than they would in new subjects.",
+            );
         }
         let scores = accuracy(&results, &request, &mut messages);
         tell(&messages);

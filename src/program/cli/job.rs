@@ -141,7 +141,8 @@ pub fn submit(arguments: &Submit) -> Result<bool> {
     match status {
         Some(status @ (0 | 1)) if finished() != before => Ok(status == 0),
         _ => Err(Error::Runtime(format!(
-            "the merge, Slurm job {id}, wrote no results. See the logs in {}, and submit again to run only what is left.",
+            "the merge, Slurm job {id}, wrote no results. See the logs in {}, and submit again to \
+             run only what is left.",
             logs.display()
         ))),
     }

@@ -166,7 +166,8 @@ pub fn protect_inputs(Order { job, file, out, .. }: Order<'_>, identity: &Identi
     }
 }
 
-/// Returns the paths of the reports. One that cannot be rendered is an error, but all else is published first.
+/// Returns the paths of the reports. One that cannot be rendered is an error, but all else is
+/// published first.
 pub fn publish(
     home: &Home,
     analysis: &Analysis,
@@ -215,7 +216,8 @@ pub fn publish(
                 "A report could not be made: {cause}"
             )));
             Err(Error::Runtime(format!(
-                "a report could not be made: {cause} The fits are saved in {}, and jointfit report renders them again.",
+                "a report could not be made: {cause} The fits are saved in {}, and jointfit report \
+                 renders them again.",
                 home.path.display()
             )))
         }
@@ -268,8 +270,8 @@ fn data_files(passes: impl Fn(&&Listed) -> bool) -> Vec<CsvTable> {
     files
 }
 
-/// The files of the run before that this one does not replace. They stay if the results are the same.
-/// Otherwise they must go, but only those that are provably as jointfit wrote them.
+/// The files of the run before that this one does not replace. They stay if the results are the
+/// same. Otherwise they must go, but only those that are provably as jointfit wrote them.
 fn outdated(home: &Home, edition: &Edition<'_>, log: &mut Log<'_>) -> Vec<String> {
     // The reports of `fit` and `macro` are other work, and stay.
     let earlier = Manifest::read(&home.path)

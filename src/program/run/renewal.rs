@@ -75,8 +75,9 @@ pub fn renew_reports(dir: &Path, formats: Formats, job_file: Option<&Path>) -> R
     Ok(reports)
 }
 
-/// A report in the other format must not stay as it was beside the new one. So it is renewed too, if it is provably
-/// as jointfit wrote it. Otherwise it may hold someone's edits, and gets a warning.
+/// A report in the other format must not stay as it was beside the new one. So it is renewed too,
+/// if it is provably as jointfit wrote it. Otherwise it may hold someone's edits, and gets a
+/// warning.
 fn with_earlier_reports(
     mut formats: Formats,
     folder: &Path,

@@ -111,7 +111,8 @@ pub struct Written {
     pub warnings: Vec<String>,
 }
 
-/// Writes the main reports and those of each analysis. Even a panic in a drawing library ends only the reports.
+/// Writes the main reports and those of each analysis. Even a panic in a drawing library ends only
+/// the reports.
 pub fn write_reports(
     results: &Results,
     sink: Sink<'_>,

@@ -107,7 +107,10 @@ impl Identity {
                 .ok()
                 .filter(|manifest| self.made(manifest) && !manifest.shards.is_empty());
             return merged.map(|manifest| manifest.shards).ok_or_else(|| {
-                input!("{folder} holds no finished shard of this job. Run each with --shard I/N and the same --out, then merge.")
+                input!(
+                    "{folder} holds no finished shard of this job. Run each with --shard I/N and \
+                     the same --out, then merge."
+                )
             });
         };
         let of = set[0].record.of;

@@ -79,12 +79,14 @@ impl Home {
             Ok(()) => self.locks.push(file),
             Err(TryLockError::WouldBlock) => {
                 return Err(Error::Runtime(format!(
-                    "{folder} is in use by {rival} that is still running. Wait for it to end, or give another folder."
+                    "{folder} is in use by {rival} that is still running. Wait for it to end, or \
+                     give another folder."
                 )));
             }
             Err(TryLockError::Error(cause)) => {
                 let text = format!(
-                    "{folder} cannot be locked ({cause}), so a second run on it would not be refused."
+                    "{folder} cannot be locked ({cause}), so a second run on it would not be \
+                     refused."
                 );
                 self.warning = Some(Finding::warning(text));
             }

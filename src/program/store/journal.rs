@@ -1,5 +1,5 @@
-//! Finished work, kept as it ends. Each process appends to a file of its own, so shards need no lock
-//! between them. A line holds a checksum, a key and JSON.
+//! Finished work, kept as it ends. Each process appends to a file of its own, so shards need no
+//! lock between them. A line holds a checksum, a key and JSON.
 
 use super::Folder;
 use jointfit_analysis::work::{Cache, Key};

@@ -112,7 +112,8 @@ impl Manifest {
         let name = path.display();
         let damaged = |cause: &dyn std::fmt::Display| {
             input!(
-                "{name} is not a manifest of jointfit, or is damaged: {cause}. Restore it from a copy."
+                "{name} is not a manifest of jointfit, or is damaged: {cause}. Restore it from a \
+                 copy."
             )
         };
         let bytes = fs::read(&path).map_err(|cause| {
@@ -121,7 +122,8 @@ impl Manifest {
         let Header { format } = serde_json::from_slice(&bytes).map_err(|cause| damaged(&cause))?;
         if format > FORMAT {
             return Err(input!(
-                "{name} has format {format}, and this jointfit reads up to {FORMAT}. Use a later one."
+                "{name} has format {format}, and this jointfit reads up to {FORMAT}. Use a later \
+                 one."
             ));
         }
         let manifest: Self = serde_json::from_slice(&bytes).map_err(|cause| damaged(&cause))?;

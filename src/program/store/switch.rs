@@ -1,9 +1,10 @@
 //! Replaces a set of files in one step.
 //!
-//! The new files wait in the cache. Once the plan is saved, the switch will be made, by this process or
-//! the next. Each file that changes first becomes a link that leads, through the link `current`, to its
-//! old content. One rename turns `current` to the new files, and then each link gives way to its file.
-//! Where there are no links, the files are renamed one by one, with the manifest last.
+//! The new files wait in the cache. Once the plan is saved, the switch will be made, by this
+//! process or the next. Each file that changes first becomes a link that leads, through the link
+//! `current`, to its old content. One rename turns `current` to the new files, and then each link
+//! gives way to its file. Where there are no links, the files are renamed one by one, with the
+//! manifest last.
 
 use super::Folder;
 use super::manifest::is_inside;

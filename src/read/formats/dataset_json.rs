@@ -1,4 +1,5 @@
-//! CDISC Dataset-JSON 1.1: one object (json), a line for each row (ndjson), or that compressed (dsjc).
+//! CDISC Dataset-JSON 1.1: one object (json), a line for each row (ndjson), or that compressed
+//! (dsjc).
 
 use super::request::{Request, check_size, damaged, expands_too_far};
 use super::text;
@@ -34,7 +35,8 @@ pub fn read(request: &Request<'_>) -> Result<Table> {
     let text = text::decode(&bytes, request.options.encoding.as_deref(), &mut messages)?;
     let not_dataset = || {
         input!(
-            "this is not Dataset-JSON 1.1, which starts with an object that has \"columns\" and \"records\". Export it in that version."
+            "this is not Dataset-JSON 1.1, which starts with an object that has \"columns\" and \
+             \"records\". Export it in that version."
         )
     };
     let mut values = serde_json::Deserializer::from_str(&text).into_iter::<&RawValue>();
@@ -74,7 +76,8 @@ pub fn read(request: &Request<'_>) -> Result<Table> {
             if push(&mut column.cells, cell.get()).is_none() {
                 push(&mut column.cells, "null");
                 let fault = format!(
-                    "the value does not fit the column's dataType, as {} does not. Correct the value or the type.",
+                    "the value does not fit the column's dataType, as {} does not. Correct the \
+                     value or the type.",
                     quoted(cell.get().trim_matches('"'))
                 );
                 let first = Unreadable {

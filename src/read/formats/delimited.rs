@@ -38,7 +38,8 @@ pub fn read(request: &Request<'_>) -> Result<Table> {
         Some(chosen) if chosen.is_ascii() && !"\"\r\n".contains(chosen) => chosen as u8,
         Some(chosen) => {
             return Err(input!(
-                "{chosen:?} cannot be the delimiter. Use a character such as \",\", \";\", \"\\t\" or \"|\"."
+                "{chosen:?} cannot be the delimiter. Use a character such as \",\", \";\", \"\\t\" \
+                 or \"|\"."
             ));
         }
         None => find_delimiter(&text),
@@ -140,12 +141,15 @@ impl Layout {
         let delimiter = char::from(self.delimiter);
         if *fields < width {
             return Err(input!(
-                "row {number} has {fields} fields, but the header has {width}. The file may be truncated; if not, complete or remove the row."
+                "row {number} has {fields} fields, but the header has {width}. The file may be \
+                 truncated; if not, complete or remove the row."
             ));
         }
         if *fields > self.header_width && line.filled_fields(delimiter) > self.header_width {
             return Err(input!(
-                "row {number} has {fields} fields, but the header has {width}. Put quotes around any value that contains {delimiter:?}, or set header_row if the header was mistaken."
+                "row {number} has {fields} fields, but the header has {width}. Put quotes around \
+                 any value that contains {delimiter:?}, or set header_row if the header was \
+                 mistaken."
             ));
         }
         Ok(line)
@@ -299,7 +303,8 @@ mod tests {
     proptest! {
         #![proptest_config(jointfit_base::testing::seeded!(200))]
         #[test]
-        fn what_is_written_is_read_back(rows in prop::collection::vec("([a-zé][a-z,;|\t\"\r\n ]{0,6}[a-z\"])?", 1..9)) {
+        fn what_is_written_is_read_back(rows in prop::collection::vec("([a-zé][a-z,;|\t\"\r\n \
+            ]{0,6}[a-z\"])?", 1..9)) {
             let mut bytes = Vec::new();
             let mut writer = CsvWriter::new(&mut bytes, ["n", "text"]).unwrap();
             for text in &rows {
@@ -312,7 +317,9 @@ mod tests {
         #[test]
         fn no_text_loses_a_cell_or_breaks_the_reader(text in "[a1,;\t\"\r\n .é]{0,40}") {
             match cells(text.as_bytes()) {
-                Ok(columns) => prop_assert!(columns.iter().all(|column| column.len() == columns[0].len())),
+                Ok(columns) => {
+                    prop_assert!(columns.iter().all(|column| column.len() == columns[0].len()))
+                }
                 Err(error) => prop_assert!(!error.contains("damaged"), "{}", error),
             }
         }

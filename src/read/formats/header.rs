@@ -15,7 +15,8 @@ pub type Row = (usize, Vec<String>);
 pub fn find(sample: &[Row], chosen: Option<usize>, messages: &mut Findings) -> Result<usize> {
     if let Some(chosen) = chosen {
         return sample.iter().position(|(line, _)| *line == chosen).ok_or_else(|| {
-            input!("header_row is {chosen}, but that row is empty or not among the first {SAMPLE}. Give the row that holds the column names.")
+            input!("header_row is {chosen}, but that row is empty or not among the first {SAMPLE}. \
+                Give the row that holds the column names.")
         });
     }
     let filled = |(_, cells): &Row| cells.iter().filter(|cell| !cell.is_empty()).count();
@@ -44,7 +45,10 @@ pub fn find(sample: &[Row], chosen: Option<usize>, messages: &mut Findings) -> R
         .unwrap_or(first_data);
     if header > 0 {
         let line = sample[header].0;
-        messages.note(format!("the column names were taken from row {line}, and what stands above it was skipped. If that is wrong, set the key header_row."));
+        messages.note(format!(
+            "the column names were taken from row {line}, and what stands above it was skipped. If \
+             that is wrong, set the key header_row."
+        ));
     }
     Ok(header)
 }

@@ -115,12 +115,18 @@ impl<'a> Lines<'a> {
                 from = stop + 1;
                 continue;
             }
-            let length = closing_quote(inside).ok_or_else(|| input!("row {number}: a quote is opened and never closed. The file may be truncated; if not, close the quote."))?;
+            let length = closing_quote(inside).ok_or_else(|| {
+                input!(
+                    "row {number}: a quote is opened and never closed. The file may be truncated; \
+                     if not, close the quote."
+                )
+            })?;
             let after = stop + length + 2;
             from = next(after, self.delimiter);
             if !rest[after..from].trim().is_empty() {
                 return Err(input!(
-                    "row {number}: text follows a closing quote. Write a quote inside a field twice, and close every quote."
+                    "row {number}: text follows a closing quote. Write a quote inside a field \
+                     twice, and close every quote."
                 ));
             }
             self.line += inside[..length].matches('\n').count();

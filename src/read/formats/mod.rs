@@ -98,12 +98,14 @@ fn choose_reader(bytes: &[u8], extension: &str) -> Result<Reader> {
         (_, "json" | "ndjson" | "jsonl" | "dsjc") => dataset_json::read,
         _ if bytes.starts_with(b"**COMPRESSED**") => {
             return Err(input!(
-                "this is a PROC CPORT file, which only SAS reads. Write it with the XPORT engine, or use the sas7bdat file."
+                "this is a PROC CPORT file, which only SAS reads. Write it with the XPORT engine, \
+                 or use the sas7bdat file."
             ));
         }
         ([0xd0, 0xcf, 0x11, 0xe0, ..], _) => {
             return Err(input!(
-                "this is an old or password-protected Excel workbook. Save it as xlsx, without a password."
+                "this is an old or password-protected Excel workbook. Save it as xlsx, without a \
+                 password."
             ));
         }
         (_, "sas7bdat" | "xpt" | "xport" | "xlsx") => {

@@ -104,7 +104,8 @@ fn refuse(column: &mut Column, rows: usize, what: &str) {
     });
 }
 
-/// An INT96 time before 1677 or after 2262 comes as the first or the last nanosecond that polars has.
+/// An INT96 time before 1677 or after 2262 comes as the first or the last nanosecond that polars
+/// has.
 fn beyond_range(series: &Series) -> Option<Unreadable> {
     let times = series.datetime().ok()?.physical().iter();
     let rows = Vec::from_iter(

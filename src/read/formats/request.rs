@@ -17,7 +17,8 @@ pub fn damaged(cause: impl std::fmt::Display) -> jointfit_base::error::Error {
 
 pub fn expands_too_far() -> jointfit_base::error::Error {
     input!(
-        "the file expands to more than the limit of {} MB. Export only the rows and columns that the job needs.",
+        "the file expands to more than the limit of {} MB. Export only the rows and columns that \
+         the job needs.",
         limits::EXPANDED_BYTES >> 20
     )
 }
@@ -25,7 +26,8 @@ pub fn expands_too_far() -> jointfit_base::error::Error {
 pub fn check_size(rows: usize, columns: usize) -> Result<()> {
     if columns > limits::COLUMNS || rows.saturating_mul(columns.max(1)) > limits::CELLS {
         return Err(input!(
-            "{rows} rows of {columns} columns exceed the limits of {} cells and {} columns. Export only what the job needs.",
+            "{rows} rows of {columns} columns exceed the limits of {} cells and {} columns. Export \
+             only what the job needs.",
             limits::CELLS,
             limits::COLUMNS
         ));

@@ -4,8 +4,9 @@ use jointfit_base::table::{Cell, Kind};
 
 #[rustfmt::skip]
 const DATES: [&str; 22] = [
-    "DATE", "DOWNAME", "HDATE", "HEBDATE", "JULDAY", "JULIAN", "MINGUO", "MONNAME", "MONYY", "NENGO", "PDJULG",
-    "PDJULI", "WEEKDATE", "WEEKDATX", "WEEKU", "WEEKV", "WEEKW", "WORDDATE", "WORDDATX", "YYMON", "YYWEEKU", "YYWEEKV",
+    "DATE", "DOWNAME", "HDATE", "HEBDATE", "JULDAY", "JULIAN", "MINGUO", "MONNAME", "MONYY",
+    "NENGO", "PDJULG", "PDJULI", "WEEKDATE", "WEEKDATX", "WEEKU", "WEEKV", "WEEKW", "WORDDATE",
+    "WORDDATX", "YYMON", "YYWEEKU", "YYWEEKV",
 ];
 /// Dates whose name may end in a letter for the separator, as DDMMYYS does for a slash.
 const SEPARATED_DATES: [&str; 7] = ["DDMMYY", "MMDDYY", "MMYY", "YYMM", "YYMMDD", "YYQ", "YYQR"];

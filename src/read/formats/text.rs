@@ -20,7 +20,10 @@ pub fn named_encoding(label: &str) -> Result<&'static Encoding> {
         _ => label,
     };
     Encoding::for_label_no_replacement(standard.as_bytes()).ok_or_else(|| {
-        input!("encoding {label:?} is not known. Use a name such as \"utf-8\", \"windows-1252\" or \"shift_jis\".")
+        input!(
+            "encoding {label:?} is not known. Use a name such as \"utf-8\", \"windows-1252\" or \
+             \"shift_jis\"."
+        )
     })
 }
 
@@ -46,11 +49,15 @@ pub fn decode<'a>(
         ));
     }
     if label.is_none() && encoding == WINDOWS_1252 {
-        messages.note("it is not UTF-8, so it was read as Windows-1252. If letters look wrong, set the key encoding.");
+        messages.note(
+            "it is not UTF-8, so it was read as Windows-1252. If letters look wrong, set the key \
+             encoding.",
+        );
     }
     if memchr::memchr(0, text.as_bytes()).is_some() {
         return Err(input!(
-            "the file is neither text nor a known data format, or it is damaged. Export it as CSV, sas7bdat, xpt, Dataset-JSON, Parquet or xlsx."
+            "the file is neither text nor a known data format, or it is damaged. Export it as CSV, \
+             sas7bdat, xpt, Dataset-JSON, Parquet or xlsx."
         ));
     }
     Ok(text)

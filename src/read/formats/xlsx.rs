@@ -83,7 +83,10 @@ pub fn read(request: &Request<'_>) -> Result<Table> {
     };
     let first_columns = grid.values().filter_map(|cells| Some(cells.first()?.0));
     let margin = first_columns.min().unwrap_or(0);
-    let is_comma_decimal = |(_, value): &(usize, Value)| matches!(value, Value::Text(text) if matches!(numbers::parse(text), Some([None, Some(_)])));
+    let is_comma_decimal = |(_, value): &(usize, Value)| match value {
+        Value::Text(text) => matches!(numbers::parse(text), Some([None, Some(_)])),
+        _ => false,
+    };
     let has_decimal_commas = grid.values().flatten().any(is_comma_decimal);
     let columns = names.iter().enumerate().skip(margin).map(column).collect();
     let table = Table {

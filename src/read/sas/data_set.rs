@@ -54,7 +54,8 @@ impl Options {
     fn parse(written: &str) -> Result<Self> {
         let malformed = || {
             input!(
-                "{} are not data set options. Write them as in (keep=id month pain where=(month le 12)).",
+                "{} are not data set options. Write them as in (keep=id month pain where=(month le \
+                 12)).",
                 quoted(written)
             )
         };

@@ -51,7 +51,8 @@ impl Libraries {
         }
     }
 
-    /// From the words that follow `libname`: `a [engine] 'path' …`, `a (b 'path' …)`, `a list` or `a clear`.
+    /// From the words that follow `libname`: `a [engine] 'path' …`, `a (b 'path' …)`, `a list` or
+    /// `a clear`.
     pub fn assign(&mut self, statement: &[&str], doubt: Option<Unknown>) {
         let Some((libref, rest)) = statement.split_first() else {
             return;
@@ -202,7 +203,8 @@ impl Libraries {
         let doubt = library.doubt.filter(|_| !places.is_empty());
         if let Some(doubt) = doubt.or(self.user_doubt.filter(|_| written.is_none())) {
             return Err(input!(
-                "it is not known which library holds {set}, since that depends on an unknown value: {}. Assign the library without a condition.",
+                "it is not known which library holds {set}, since that depends on an unknown \
+                 value: {}. Assign the library without a condition.",
                 causes.of(doubt)
             ));
         }
@@ -221,9 +223,20 @@ impl Libraries {
         let fallback =
             "Its data sets are looked for in the folder of --lib, or else of the program.";
         match (found.is_empty(), missing.is_empty()) {
-            (true, true) => messages.warn(format!("Library {libref} has no libname statement. {fallback}")),
-            (true, false) => messages.warn(format!("Library {libref} is at {missing}, which does not exist here. {fallback}")),
-            (false, false) => messages.suspect(Trap::StaleDataSet, format!("Library {libref} includes {missing}, which does not exist here. Only its other parts were searched."), "Correct the libname statement."),
+            (true, true) => messages.warn(format!(
+                "Library {libref} has no libname statement. {fallback}"
+            )),
+            (true, false) => messages.warn(format!(
+                "Library {libref} is at {missing}, which does not exist here. {fallback}"
+            )),
+            (false, false) => messages.suspect(
+                Trap::StaleDataSet,
+                format!(
+                    "Library {libref} includes {missing}, which does not exist here. Only its \
+                     other parts were searched."
+                ),
+                "Correct the libname statement.",
+            ),
             (false, true) => {}
         }
         found.into_iter().map(|path| self.place(path)).collect()
@@ -266,7 +279,8 @@ impl Libraries {
             name => name,
         };
         Err(input!(
-            "there is no data set {member} in {}. Save it there as {}, or give its folder with --lib.",
+            "there is no data set {member} in {}. Save it there as {}, or give its folder with \
+             --lib.",
             list(places.iter().map(folder), 5),
             EXTENSIONS.join(", ")
         ))

@@ -46,7 +46,8 @@ pub fn read_calls(
     ran?;
     if session.calls.is_empty() {
         return Err(input!(
-            "{name} has no %JMFit(...) call that can be run. Give the call's text, or a program that makes such a call. One in a macro needs a call of that macro."
+            "{name} has no %JMFit(...) call that can be run. Give the call's text, or a program \
+             that makes such a call. One in a macro needs a call of that macro."
         ));
     }
     for call in &mut session.calls {

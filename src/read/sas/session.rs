@@ -202,7 +202,8 @@ impl Session {
         }
         if steps::generates_code(&statement) {
             self.warn(format!(
-                "{place}: this statement generates code, which was not run. Whatever that would set or fit is missing."
+                "{place}: this statement generates code, which was not run. Whatever that would \
+                 set or fit is missing."
             ));
         }
         let effect = |names: Names| Effect {
@@ -281,7 +282,9 @@ impl Session {
     pub fn call(&mut self, arguments: &[String], place: &Location, causes: &Causes) -> Result<()> {
         if let Some((name, start)) = self.row_limits.first_key_value() {
             return Err(input!(
-                "the system option {name}= ({start}) would cut short every data set that JMFit reads or makes. Reset it, and write {name}= as a data set option, as in LONG=pain({name}=100)."
+                "the system option {name}= ({start}) would cut short every data set that JMFit \
+                 reads or makes. Reset it, and write {name}= as a data set option, as in \
+                 LONG=pain({name}=100)."
             ));
         }
         let (mut messages, follows_call) = (Findings::default(), !self.calls.is_empty());
@@ -305,7 +308,8 @@ impl Session {
             let file = found?;
             if let Some(other) = self.other_reader(name, &file.path) {
                 let finding = format!(
-                    "{other} and {name} are in different libraries, not all of which exist here, and {} would stand for both.",
+                    "{other} and {name} are in different libraries, not all of which exist here, \
+                     and {} would stand for both.",
                     file.name
                 );
                 messages.suspect(
@@ -332,7 +336,8 @@ impl Session {
         Ok(())
     }
 
-    /// An earlier data set of another library that was read from the same file, only because one of the two is absent.
+    /// An earlier data set of another library that was read from the same file, only because one of
+    /// the two is absent.
     fn other_reader(&mut self, name: &str, path: &Path) -> Option<String> {
         if self.libraries.is_file(name) {
             return None;

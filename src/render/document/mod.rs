@@ -1,4 +1,5 @@
-//! The document model. It is the context of the templates, so its field names are part of the product.
+//! The document model. It is the context of the templates, so its field names are part of the
+//! product.
 
 mod table;
 mod text;

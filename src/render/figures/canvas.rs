@@ -289,8 +289,9 @@ fn finish(svg: &str, description: &str, height: i32) -> String {
         .replace(" opacity=\"1\"", "");
 
     format!(
-        "<svg xmlns=\"http://www.w3.org/2000/svg\" viewBox=\"0 0 {WIDTH} {height}\" role=\"img\" aria-label=\"{escaped}\" \
-         font-family=\"{FAMILY}, Verdana, sans-serif\" font-size=\"24\" stroke-linejoin=\"round\"><desc>{escaped}</desc>{}",
+        "<svg xmlns=\"http://www.w3.org/2000/svg\" viewBox=\"0 0 {WIDTH} {height}\" role=\"img\" \
+         aria-label=\"{escaped}\" font-family=\"{FAMILY}, Verdana, sans-serif\" font-size=\"24\" \
+         stroke-linejoin=\"round\"><desc>{escaped}</desc>{}",
         printable(&body.replace('\n', ""))
     )
 }

@@ -32,7 +32,8 @@ impl ForestRow {
     }
 }
 
-/// `ratio` says what kind they are, such as "Hazard ratio". `header` has the titles of the rows' values, if they need any.
+/// `ratio` says what kind they are, such as "Hazard ratio". `header` has the titles of the rows'
+/// values, if they need any.
 pub fn forest(rows: &[ForestRow], header: &[String], ratio: &str, level: &str) -> Result<Drawing> {
     let bound = 1000_f64.ln();
     let shown = |log: f64| log.clamp(-bound, bound);

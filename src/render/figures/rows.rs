@@ -153,7 +153,8 @@ pub struct RankingRow {
     pub verdict: Option<String>,
 }
 
-/// ΔAIC as bars whose end is open where it is chance, with the bootstrap interval and the null's 95th percentile.
+/// ΔAIC as bars whose end is open where it is chance, with the bootstrap interval and the null's
+/// 95th percentile.
 pub fn ranking(markers: &[RankingRow]) -> Result<Drawing> {
     let values = markers.iter().flat_map(|row| {
         let (lower, upper) = row.limits.unzip();

@@ -25,7 +25,8 @@ fn at_point(text: &str) -> (&str, &str) {
 
 pub fn set_widths(table: &mut Table, available: f64) {
     let count = table.columns.len();
-    // For each column: the least width, the width at which nothing wraps, and the two halves of its numbers.
+    // For each column: the least width, the width at which nothing wraps, and the two halves of its
+    // numbers.
     let (mut least, mut natural) = (vec![0.0_f64; count], vec![0.0_f64; count]);
     let (mut halves, mut decimals) = (vec![(0.0_f64, 0.0_f64); count], vec![0; count]);
     let single = |cell: &&Cell| cell.first == cell.last;

@@ -72,7 +72,8 @@ const ABBREVIATIONS: [(&str, &str); 24] = [
     ),
 ];
 
-/// A plan's outputs make one list, in its order. Otherwise sections, tables and figures each have theirs.
+/// A plan's outputs make one list, in its order. Otherwise sections, tables and figures each have
+/// theirs.
 pub fn add(document: &mut Document, is_planned: bool) {
     let mut listings = ["Contents", "Tables", "Figures"].map(|title| Listing {
         title: title.into(),

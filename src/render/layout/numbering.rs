@@ -1,4 +1,5 @@
-//! The numbers of tables and figures. Those that a plan gives stand, and the others count up around them.
+//! The numbers of tables and figures. Those that a plan gives stand, and the others count up around
+//! them.
 
 use crate::document::{Block, Caption, Document};
 use crate::options::ReportOptions;

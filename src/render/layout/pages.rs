@@ -1,5 +1,5 @@
-//! Where the pages of RTF break. Setting every break here gives the contents their page numbers, and
-//! lets each page of a long table have its title, header and footnotes.
+//! Where the pages of RTF break. Setting every break here gives the contents their page numbers,
+//! and lets each page of a long table have its title, header and footnotes.
 //!
 //! All heights are in twips, and the spaces between paragraphs are those of the RTF template.
 
@@ -166,7 +166,8 @@ impl Cursor {
         }
     }
 
-    /// What a block needs in order to start on a page: all its height, if a page under a heading can hold that.
+    /// What a block needs in order to start on a page: all its height, if a page under a heading
+    /// can hold that.
     fn least_height(&self, block: &mut Block) -> f64 {
         if let Block::Figure(figure) = block {
             self.size(figure);
@@ -184,9 +185,15 @@ impl Cursor {
         self.room - 2.0 * (HEADING.line + AROUND_HEADING)
     }
 
-    /// Whether a table had better start here and go on overleaf, than leave the rest of this page empty.
+    /// Whether a table had better start here and go on overleaf, than leave the rest of this page
+    /// empty.
     fn may_cut(&self, block: &Block, heading: f64) -> bool {
-        matches!(block, Block::Table(table) if table.rows.len() >= 3 * LEAST_ROWS && self.room - self.used > WASTED * self.room && self.fits(heading + self.first_part(table)))
+        let Block::Table(table) = block else {
+            return false;
+        };
+        table.rows.len() >= 3 * LEAST_ROWS
+            && self.room - self.used > WASTED * self.room
+            && self.fits(heading + self.first_part(table))
     }
 
     fn first_part(&self, table: &Table) -> f64 {
@@ -290,7 +297,8 @@ impl Cursor {
         self.title(&table.caption, " (continued)") + header.sum::<f64>() + 50.0
     }
 
-    /// Cuts a table into parts that each fit. Word would repeat the header itself, but LibreOffice does not.
+    /// Cuts a table into parts that each fit. Word would repeat the header itself, but LibreOffice
+    /// does not.
     fn table(&mut self, table: &mut Table) {
         let (head, heights, repeated) = (
             self.table_head(table),
@@ -326,8 +334,9 @@ impl Cursor {
     }
 }
 
-/// How many of these rows stay on the page of the first. A heading stays with what follows it, a row with
-/// those that are indented under it or go on from it, and the last row with the one before.
+/// How many of these rows stay on the page of the first. A heading stays with what follows it, a
+/// row with those that are indented under it or go on from it, and the last row with the one
+/// before.
 fn tied_rows(rows: &[Row]) -> usize {
     let goes_on = |row: &&Row| {
         row.cells

@@ -1,4 +1,5 @@
-//! The room that text takes in RTF, in twips. The template sets each style's lines to an exact height.
+//! The room that text takes in RTF, in twips. The template sets each style's lines to an exact
+//! height.
 
 use crate::document::Text;
 

@@ -174,7 +174,8 @@ impl Catalogued {
     }
 }
 
-/// An id as the analysis that it names, if any, and the rest. Only a marker's name can hold another slash.
+/// An id as the analysis that it names, if any, and the rest. Only a marker's name can hold another
+/// slash.
 pub fn split_analysis(id: &str) -> (Option<&str>, &str) {
     match id.split_once('/') {
         Some((analysis, rest)) if !analysis.contains(':') => (Some(analysis), rest),

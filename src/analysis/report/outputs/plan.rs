@@ -1,4 +1,5 @@
-//! The report of `[[report.output]]`: those outputs, in that order, with the plan's numbers and words.
+//! The report of `[[report.output]]`: those outputs, in that order, with the plan's numbers and
+//! words.
 
 use super::catalogue::{Shape, split_analysis};
 use super::check::entry;
@@ -23,7 +24,12 @@ pub fn arrange(
         let mut section = match find(all, &output.id) {
             Some(found) => found,
             None => {
-                warnings.push(format!("The report's output {} is empty, since its fit or its analysis failed, or the job does not give it. jointfit report --list prints those that the results hold.", quoted(&output.id)));
+                warnings.push(format!(
+                    "The report's output {} is empty, since its fit or its analysis failed, or the \
+                     job does not give it. jointfit report --list prints those that the results \
+                     hold.",
+                    quoted(&output.id)
+                ));
                 placeholder(&output.id, place)?
             }
         };

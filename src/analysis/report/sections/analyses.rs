@@ -169,7 +169,10 @@ fn table(main: &View<'_>, columns: &[(&str, Result<&View<'_>, String>)]) -> Tabl
         "Gain in the fit of survival, by marker and analysis",
         &aligned,
     );
-    table.footnote("ΔAIC is how much a marker improves the fit of the endpoint over the covariates alone. It grows with the number of events, so compare it within a column only.");
+    table.footnote(
+        "ΔAIC is how much a marker improves the fit of the endpoint over the covariates alone. It \
+         grows with the number of events, so compare it within a column only.",
+    );
     let mut failures = Vec::new();
     for (place, (name, own)) in (1..).zip(columns) {
         table.name_column(place, &capital(name));

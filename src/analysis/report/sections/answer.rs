@@ -1,4 +1,5 @@
-//! The first screen: the verdict, one hazard ratio for treatment, the gravest cautions, and one figure.
+//! The first screen: the verdict, one hazard ratio for treatment, the gravest cautions, and one
+//! figure.
 
 use super::analyses::{self, Analysis};
 use super::evidence::{self, test_p, why_not_clear};
@@ -67,7 +68,10 @@ pub fn headline(view: &View<'_>) -> String {
     if leader.chosen.is_none() {
         let is_fitted = |own: &Evidence| own.jmfit_fit.is_some();
         return match view.results.evidence.iter().any(is_fitted) {
-            true => "No fit can be chosen, since each one's gain may come from the baseline hazard and not from its marker.",
+            true => {
+                "No fit can be chosen, since each one's gain may come from the baseline hazard and \
+                 not from its marker."
+            }
             false => "No candidate model could be fitted, so there is no ranking.",
         }
         .into();
@@ -77,7 +81,8 @@ pub fn headline(view: &View<'_>) -> String {
     }
     if leader.evidence.is_none() {
         return format!(
-            "{name} has the largest gain in the fit of {endpoint}, but this run has no verdict on it."
+            "{name} has the largest gain in the fit of {endpoint}, but this run has no verdict on \
+             it."
         );
     }
     if !leader.is_clear() {
@@ -85,7 +90,8 @@ pub fn headline(view: &View<'_>) -> String {
         return match with_verdict(view, Strength::None).len() {
             0 => format!("There is no verdict on whether {subject} explains {endpoint}."),
             tested if tested < view.entries.len() => format!(
-                "There is no clear evidence that any marker that could be judged explains {endpoint}."
+                "There is no clear evidence that any marker that could be judged explains \
+                 {endpoint}."
             ),
             _ => format!("There is no clear evidence that {subject} explains {endpoint}."),
         };

@@ -24,7 +24,8 @@ pub fn in_survival_alone(view: &View<'_>, saved: &SavedModel<'_>) -> Option<Stri
     let arm = arm(view, saved)?;
     let (label, proviso) = (view.labels.column(arm), proviso(view, saved, arm, false));
     Some(format!(
-        "No marker is in this model, so the effect of {label} is its whole effect: the direct one together with any that acts through a marker.{proviso}"
+        "No marker is in this model, so the effect of {label} is its whole effect: the direct one \
+         together with any that acts through a marker.{proviso}"
     ))
 }
 
@@ -41,16 +42,21 @@ pub fn in_joint_model(view: &View<'_>, saved: &SavedModel<'_>) -> Option<String>
     });
     let effect = if linked.is_empty() {
         format!(
-            "No marker is linked to survival, so the effect of {label} on survival is its whole effect."
+            "No marker is linked to survival, so the effect of {label} on survival is its whole \
+             effect."
         )
     } else if adjusted.is_empty() {
         format!(
-            "The effect of {label} on survival is here its direct effect, between subjects with the same {}. It is not its whole effect, since it leaves out what acts through the marker.",
+            "The effect of {label} on survival is here its direct effect, between subjects with \
+             the same {}. It is not its whole effect, since it leaves out what acts through the \
+             marker.",
             names(&linked)
         )
     } else {
         format!(
-            "The effect of {label} on survival is not its direct effect here. It also holds what acts through the terms for {label} in the model of {}, which stay out of the hazard. It lacks what those terms miss, so it need not be the whole effect either.",
+            "The effect of {label} on survival is not its direct effect here. It also holds what \
+             acts through the terms for {label} in the model of {}, which stay out of the hazard. \
+             It lacks what those terms miss, so it need not be the whole effect either.",
             names(&adjusted)
         )
     };
@@ -88,7 +94,8 @@ fn proviso(view: &View<'_>, saved: &SavedModel<'_>, arm: &str, has_links: bool) 
         return String::new();
     }
     format!(
-        " Since it interacts with {}, its own row holds only where that is 0 or at its reference, which may lie far from the data.",
+        " Since it interacts with {}, its own row holds only where that is 0 or at its reference, \
+         which may lie far from the data.",
         list(partners, 6)
     )
 }

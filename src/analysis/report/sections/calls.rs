@@ -83,7 +83,8 @@ fn overview(calls: &[CallResult], sets: usize) -> String {
                 .to_owned()
         }
         _ => format!(
-            "They have {sets} different sets of subjects, survival times and events. Fits can be compared only within a set."
+            "They have {sets} different sets of subjects, survival times and events. Fits can be \
+             compared only within a set."
         ),
     };
     format!(
@@ -235,7 +236,12 @@ impl<'a> Set<'a> {
         );
         let mut table = Table::new(title, &columns).subtitled(self.size());
         table.sortable = true;
-        table.footnote(Text::marked("The smaller AIC_{Surv|Long}, the better the fit of survival. ΔAIC = AIC_{Surv,0} − AIC_{Surv|Long} is the gain from the marker. It compares only calls with the same partition, J and survival covariates, since AIC_{Surv,0} changes with those. ΔBIC likewise."));
+        table.footnote(Text::marked(
+            "The smaller AIC_{Surv|Long}, the better the fit of survival. ΔAIC = AIC_{Surv,0} − \
+             AIC_{Surv|Long} is the gain from the marker. It compares only calls with the same \
+             partition, J and survival covariates, since AIC_{Surv,0} changes with those. ΔBIC \
+             likewise.",
+        ));
         let best = self
             .candidates()
             .next()
@@ -269,7 +275,10 @@ impl<'a> Set<'a> {
             table.row(cells);
         }
         if self.candidates().count() < self.fitted().count() {
-            table.footnote("Only the joint models are candidates for the best. The others take the marker as known without error.");
+            table.footnote(
+                "Only the joint models are candidates for the best. The others take the marker as \
+                 known without error.",
+            );
         }
         table
     }

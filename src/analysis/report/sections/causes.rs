@@ -71,14 +71,22 @@ pub fn table(view: &View<'_>, cohort: &CohortSummary, names: &[String], title: S
             table.row([log_rank(test).spanning(columns.len())]);
         }
     }
-    table.footnote("The cumulative incidence is Aalen and Johansen's estimate of the chance of that cause coming first.");
+    table.footnote(
+        "The cumulative incidence is Aalen and Johansen's estimate of the chance of that cause \
+         coming first.",
+    );
     if has_ratios {
-        table.footnote("The hazard ratio and the test are of one cause's hazard, with the other causes as censoring, within any strata, and with no other covariate and no marker. They do not compare cumulative incidences.");
+        table.footnote(
+            "The hazard ratio and the test are of one cause's hazard, with the other causes as \
+             censoring, within any strata, and with no other covariate and no marker. They do not \
+             compare cumulative incidences.",
+        );
     }
     table
 }
 
-/// A panel for each cause with the arms' Aalen-Johansen estimates, under a model's curves if any are given.
+/// A panel for each cause with the arms' Aalen-Johansen estimates, under a model's curves if any
+/// are given.
 pub fn figures(
     view: &View<'_>,
     cohort: &CohortSummary,

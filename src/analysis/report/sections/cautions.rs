@@ -210,7 +210,8 @@ fn of_messages(view: &View<'_>) -> Vec<Caution> {
     view.results.messages.iter().filter_map(caution).collect()
 }
 
-/// Each flag of the chosen fits and the models, with all that have it. Those of other fits stand with those fits.
+/// Each flag of the chosen fits and the models, with all that have it. Those of other fits stand
+/// with those fits.
 fn of_flags(view: &View<'_>) -> Vec<Caution> {
     let chosen = view
         .entries
@@ -292,7 +293,12 @@ fn single_visits(view: &View<'_>) -> Option<String> {
         .iter()
         .filter(|entry| entry.summary.visits.1 < 2.0);
     let names = list(sparse.map(|entry| entry.label), 3);
-    (!names.is_empty()).then(|| format!("Half of the subjects or more have only one measurement of {names}, so the data say little about change over time."))
+    (!names.is_empty()).then(|| {
+        format!(
+            "Half of the subjects or more have only one measurement of {names}, so the data say \
+             little about change over time."
+        )
+    })
 }
 
 fn rival_maxima(view: &View<'_>) -> Option<String> {

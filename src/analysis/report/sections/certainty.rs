@@ -77,7 +77,8 @@ pub fn calibrated_models(view: &View<'_>) -> Vec<NullRow> {
     view.results.models().filter_map(row).collect()
 }
 
-/// Of each calibrated model. Its marker's prospective test must agree before it is better than an unrelated one.
+/// Of each calibrated model. Its marker's prospective test must agree before it is better than an
+/// unrelated one.
 fn model_verdicts(view: &View<'_>) -> Vec<&'static str> {
     let named = view
         .results
@@ -96,7 +97,8 @@ fn model_verdicts(view: &View<'_>) -> Vec<&'static str> {
 }
 
 /// An earlier file has no `verdicts`, and gets the calibration's own.
-/// `what` heads the rows, `name` starts the file names of the figures, and the kinds are of the table and the figures.
+/// `what` heads the rows, `name` starts the file names of the figures, and the kinds are of the
+/// table and the figures.
 fn calibration(
     rows: &[NullRow],
     verdicts: &[&str],
@@ -139,12 +141,19 @@ fn calibration(
     let rule = match verdicts.is_empty() {
         true => "The verdict is from the Holm-adjusted p at the 5% level.",
         false => {
-            "The verdict also rests on the prospective test. This comparison counts against it where Holm's p is above 0.05, unless the replicates are too few to tell."
+            "The verdict also rests on the prospective test. This comparison counts against it \
+             where Holm's p is above 0.05, unless the replicates are too few to tell."
         }
     };
-    table.footnote(format!("A replicate draws the marker afresh from its own mixed model, keeps the survival data, and {repeated}. {rule} Failed replicates are not counted in p."));
+    table.footnote(format!(
+        "A replicate draws the marker afresh from its own mixed model, keeps the survival data, \
+         and {repeated}. {rule} Failed replicates are not counted in p."
+    ));
     if rows.iter().any(|row| is_at_floor(&row.null, row.delta_aic)) {
-        table.footnote(format!("≤: no replicate reached the {noun}'s ΔAIC, so this is the least p that so many replicates can give."));
+        table.footnote(format!(
+            "≤: no replicate reached the {noun}'s ΔAIC, so this is the least p that so many \
+             replicates can give."
+        ));
     }
     let mut blocks = vec![of_table.output(Table {
         sortable: true,
@@ -155,7 +164,8 @@ fn calibration(
         .enumerate()
     {
         let note = format!(
-            "Dot: the {noun}'s ΔAIC; an arrowhead lies beyond the axis. Bars: the unrelated markers. Upright line: their 95th percentile."
+            "Dot: the {noun}'s ΔAIC; an arrowhead lies beyond the axis. Bars: the unrelated \
+             markers. Upright line: their 95th percentile."
         );
         let title = format!("Each {noun}'s ΔAIC over its null distribution");
         let histograms = rows.iter().map(|row| NullHistogram {
@@ -195,7 +205,11 @@ fn bootstrap(ranked: &[(String, &RankedMarker)]) -> Option<Block> {
             decimal("Failed replicates", bootstrap.bootstrap_failed.to_string()),
         ]);
     }
-    table.footnote("Percentile interval, with each marker's model and the cut points held fixed. Each sample is ranked by the same rule as the trial. A marker does not rank first in a replicate in which its fit failed.");
+    table.footnote(
+        "Percentile interval, with each marker's model and the cut points held fixed. Each sample \
+         is ranked by the same rule as the trial. A marker does not rank first in a replicate in \
+         which its fit failed.",
+    );
     Some(Kind::Bootstrap.output(Table {
         sortable: true,
         ..table

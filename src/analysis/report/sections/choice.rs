@@ -23,14 +23,16 @@ pub fn appendix(view: &View<'_>) -> Result<(Vec<Block>, Vec<Section>)> {
     }
     let cuts = match view.results.ranking {
         Some(_) => {
-            "One partition and J serve all markers: the one with the least sum of the markers' smallest AIC_{Surv|Long}. "
+            "One partition and J serve all markers: the one with the least sum of the markers' \
+             smallest AIC_{Surv|Long}. "
         }
         None => "Each marker's partition and J give its smallest AIC_{Surv|Long}. ",
     };
     let fit = match view.results.evidence.is_empty() {
         true => "There, each marker's chosen fit has its largest ΔAIC. ",
         false => {
-            "There, each marker's chosen fit has its largest ΔAIC net of chance. A fit in which a random effect acts as a frailty is not chosen. "
+            "There, each marker's chosen fit has its largest ΔAIC net of chance. A fit in which a \
+             random effect acts as a frailty is not chosen. "
         }
     };
     let introduction = Text::marked(cuts)
@@ -41,7 +43,8 @@ pub fn appendix(view: &View<'_>) -> Result<(Vec<Block>, Vec<Section>)> {
         fits.any(|fit| fit.form.is_joint() == is_joint)
     };
     let introduction = introduction.then(if has(true) && has(false) {
-        " Only the joint models are candidates. The others take the marker as known without error, and are shown for comparison."
+        " Only the joint models are candidates. The others take the marker as known without error, \
+         and are shown for comparison."
     } else {
         ""
     });
@@ -108,7 +111,8 @@ fn side_by_side(view: &View<'_>) -> Table {
         "At each marker's chosen partition and J".into(),
         |ranking| words::intervals(ranking.npieces, ranking.partition),
     );
-    // A long label heads its rows instead of filling each of them, and the table then does not sort.
+    // A long label heads its rows instead of filling each of them, and the table then does not
+    // sort.
     let has_headings = view
         .entries
         .iter()
@@ -148,7 +152,10 @@ fn side_by_side(view: &View<'_>) -> Table {
             ];
             table.record(fields.into_iter().skip(has_headings.into()));
             if fit.status == Status::Boundary {
-                table.footnote("Boundary: the covariance matrix of the random effects is singular. The fit statistics hold.");
+                table.footnote(
+                    "Boundary: the covariance matrix of the random effects is singular. The fit \
+                     statistics hold.",
+                );
             }
         }
     }

@@ -225,7 +225,8 @@ fn findings(comparison: &Comparison<'_>) -> Vec<String> {
         }
     }
     if comparison.assessment_differs() {
-        let text = "The chosen fits, their evidence, their calibration, their bootstrap or their accuracy differ.";
+        let text = "The chosen fits, their evidence, their calibration, their bootstrap or their \
+            accuracy differ.";
         items.push(text.into());
     }
     let rescored = comparison
@@ -240,7 +241,8 @@ fn findings(comparison: &Comparison<'_>) -> Vec<String> {
     }));
     if let Some(first) = rescored.first() {
         items.push(format!(
-            "Cross-validated scores that differ, or are in one run only: {} of {}. The first is {first}.",
+            "Cross-validated scores that differ, or are in one run only: {} of {}. The first is \
+             {first}.",
             rescored.len(),
             comparison.scores.len()
         ));
@@ -372,7 +374,10 @@ fn estimates<'a>(comparison: &Comparison<'a>) -> Table {
     table.footnote(
         "Each fit that the new run chose, and each model, against the same fit in the old run.",
     );
-    table.footnote("A covariate's coefficient, the arm's too, leaves out what acts through the linked markers. It is not the whole effect.");
+    table.footnote(
+        "A covariate's coefficient, the arm's too, leaves out what acts through the linked \
+         markers. It is not the whole effect.",
+    );
     shortened(table, ids.len(), "fit")
 }
 

@@ -44,7 +44,10 @@ pub fn appendix(view: &View<'_>) -> Result<Vec<Block>> {
         blocks.push(trajectories(view, entry)?);
     }
     if view.entries.len() > DETAILED {
-        blocks.push(Block::paragraph(format!("Only the first {DETAILED} markers have their own tables and figures. The CSV tables hold every fit.")));
+        blocks.push(Block::paragraph(format!(
+            "Only the first {DETAILED} markers have their own tables and figures. The CSV tables \
+             hold every fit."
+        )));
     }
     Ok(blocks)
 }
@@ -74,7 +77,8 @@ fn trajectories(view: &View<'_>, entry: &MarkerView<'_>) -> Result<Block> {
         (shares(view, entry)?, note.to_owned())
     } else {
         let note = format!(
-            "Grey: {shown} of the {} subjects. Thick line: a local linear smoother of all measurements, which reflects dropout as well as change.",
+            "Grey: {shown} of the {} subjects. Thick line: a local linear smoother of all \
+             measurements, which reflects dropout as well as change.",
             summary.account.subjects_used
         );
         let groups = [
@@ -95,7 +99,8 @@ fn trajectories(view: &View<'_>, entry: &MarkerView<'_>) -> Result<Block> {
         )
     };
     if kind.is_censored() {
-        note += " Triangles: censored values, pointing to where the true value lies. The smoother counts them as their limit.";
+        note += " Triangles: censored values, pointing to where the true value lies. The smoother \
+            counts them as their limit.";
     }
     let figure = Figure::block(
         format!("trajectories-{}", entry.suffix()),

@@ -1,4 +1,5 @@
-//! The effects of the markers and of the covariates, as a study report has them: a ratio with its limits and p.
+//! The effects of the markers and of the covariates, as a study report has them: a ratio with its
+//! limits and p.
 
 use super::fit_notes::{STAGE_TWO, effect_notes};
 use super::link_ratios::{DOUBLING, Scaled, forest_notes, per, printed, scaled, sentences};
@@ -22,10 +23,14 @@ use std::mem::take;
 /// Causes side by side in one table.
 const CAUSES_ABREAST: usize = 3;
 
-const PER_SD: &str = "SD = standard deviation between subjects of what is linked, treated as known. For what changes over time, it is taken when half of the events had occurred.";
-const SCALES: &str = "A joint model links the log odds of a sign or a grade, and the log mean of a count. Its ratio is not that for having the sign.";
-pub const LINK_BY: &str = "Where a link stands both alone and with ×, the row alone holds where the other part is 0 or at its reference, and the row with × is the change from there.";
-const CHOICE: &str = "The limits and the p-values do not allow for the choice of model, nor for the number of markers.";
+const PER_SD: &str = "SD = standard deviation between subjects of what is linked, treated as \
+    known. For what changes over time, it is taken when half of the events had occurred.";
+const SCALES: &str = "A joint model links the log odds of a sign or a grade, and the log mean of a \
+    count. Its ratio is not that for having the sign.";
+pub const LINK_BY: &str = "Where a link stands both alone and with ×, the row alone holds where \
+    the other part is 0 or at its reference, and the row with × is the change from there.";
+const CHOICE: &str = "The limits and the p-values do not allow for the choice of model, nor for \
+    the number of markers.";
 
 pub fn section(view: &View<'_>) -> Result<Section> {
     let fits = view
@@ -73,7 +78,8 @@ fn in_words<'a>(view: &View<'a>, fit: GridFit<'a>) -> Result<String> {
     };
     let intervals = format!("{bound}{}{for_each}", count(most, "interval"));
     Ok(format!(
-        "For {} the model is {}, with {shape} and a baseline hazard of {intervals} ({}){strata}. {effect}",
+        "For {} the model is {}, with {shape} and a baseline hazard of {intervals} ({}){strata}. \
+         {effect}",
         view.entries[0].label, fit.form, fit.partition
     ))
 }
@@ -97,7 +103,8 @@ fn unit_cell((unit, size): (&str, f64)) -> String {
     }
 }
 
-/// A number with two values is named like a factor, by the level that it sets against the reference.
+/// A number with two values is named like a factor, by the level that it sets against the
+/// reference.
 fn term_label(view: &View<'_>, saved: &SavedModel<'_>, term: &str) -> String {
     let reference = saved
         .cohort
@@ -152,7 +159,8 @@ pub fn provisos(saved: &SavedModel<'_>) -> Vec<&'static str> {
     those([
         (
             saved.model.definition.outcome.has_competing_risks(),
-            "Each ratio is of one cause's hazard, among subjects who have had no event. It is not a ratio of cumulative incidences.",
+            "Each ratio is of one cause's hazard, among subjects who have had no event. It is not \
+             a ratio of cumulative incidences.",
         ),
         (saved.model.is_two_stage, STAGE_TWO),
         (saved.fit.has_warning(Code::Leak), LEAK),

@@ -157,7 +157,10 @@ fn table(view: &View<'_>, cohort: &CohortSummary, names: &[String], title: Strin
                 .map(|column| view.labels.column(column)),
         );
         if has_hazards {
-            table.footnote("The hazard ratio is from a Cox model with no other covariate and no marker, with Breslow's handling of ties.");
+            table.footnote(
+                "The hazard ratio is from a Cox model with no other covariate and no marker, with \
+                 Breslow's handling of ties.",
+            );
         }
         if !strata.is_empty() {
             table.footnote(format!(
@@ -167,15 +170,32 @@ fn table(view: &View<'_>, cohort: &CohortSummary, names: &[String], title: Strin
         }
     }
     table.footnotes(those([
-(cohort.outcome.has_competing_risks(), "An event here is the first of any cause."),
-(cohort.outcome.entry.is_some(), "Each subject is at risk from entry, and times count from time 0."),
-(cohort.outcome.has_intervals, "Events are known only by their intervals. Medians are Turnbull's estimates, at the end of the stretch that holds them. The log-rank test and the Cox model need exact times, and are not given."),
-]));
+        (
+            cohort.outcome.has_competing_risks(),
+            "An event here is the first of any cause.",
+        ),
+        (
+            cohort.outcome.entry.is_some(),
+            "Each subject is at risk from entry, and times count from time 0.",
+        ),
+        (
+            cohort.outcome.has_intervals,
+            "Events are known only by their intervals. Medians are Turnbull's estimates, at the \
+             end of the stretch that holds them. The log-rank test and the Cox model need exact \
+             times, and are not given.",
+        ),
+    ]));
     if cohort.account.subjects_used < cohort.account.subjects_read {
-        table.footnote("Only the subjects analysed are counted, so the figures can differ from the study's own for this endpoint.");
+        table.footnote(
+            "Only the subjects analysed are counted, so the figures can differ from the study's \
+             own for this endpoint.",
+        );
     }
     if has_limits {
-        table.footnote("Medians are Kaplan-Meier estimates, with Brookmeyer and Crowley's limits. The median follow-up is by the reverse Kaplan-Meier method.");
+        table.footnote(
+            "Medians are Kaplan-Meier estimates, with Brookmeyer and Crowley's limits. The median \
+             follow-up is by the reverse Kaplan-Meier method.",
+        );
     }
     if cohort.arms.iter().any(|arm| {
         arm.median_survival.is_none()
@@ -185,7 +205,8 @@ fn table(view: &View<'_>, cohort: &CohortSummary, names: &[String], title: Strin
                 .is_some_and(|own| own.median_upper.is_none())
     }) {
         table.footnote(
-            "A median, or a limit of it, cannot be estimated where its curve never falls below one half.",
+            "A median, or a limit of it, cannot be estimated where its curve never falls below one \
+             half.",
         );
     }
 
@@ -204,12 +225,27 @@ fn counts(subjects: usize, events: usize) -> Vec<String> {
 fn figure_note(cohort: &CohortSummary) -> String {
     let form = &cohort.outcome;
     those([
-(!form.has_intervals, "Ticks mark censored times."),
-(cohort.arms.iter().any(|arm| arm.limits.is_some()), "The bands are pointwise 95% limits."),
-(form.has_intervals, "Events are known only by their intervals, and each fall is drawn at the latest time that the data allow. A subject counts as at risk until the interval's end."),
-(form.has_competing_risks(), "An event is the first of any cause."),
-(form.entry.is_some(), "Each subject is at risk from entry. Where few have entered, one event moves the whole curve."),
-]).join(" ")
+        (!form.has_intervals, "Ticks mark censored times."),
+        (
+            cohort.arms.iter().any(|arm| arm.limits.is_some()),
+            "The bands are pointwise 95% limits.",
+        ),
+        (
+            form.has_intervals,
+            "Events are known only by their intervals, and each fall is drawn at the latest time \
+             that the data allow. A subject counts as at risk until the interval's end.",
+        ),
+        (
+            form.has_competing_risks(),
+            "An event is the first of any cause.",
+        ),
+        (
+            form.entry.is_some(),
+            "Each subject is at risk from entry. Where few have entered, one event moves the whole \
+             curve.",
+        ),
+    ])
+    .join(" ")
 }
 
 /// A cohort's estimates of survival by arm, under a model's curves if any are given.

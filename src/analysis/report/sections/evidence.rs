@@ -9,8 +9,10 @@ use jointfit_render::numbers::{brief_p, fixed, p_in_words, statistic};
 
 pub const CLEAR: &str =
     "Clear evidence that the marker explains the endpoint, allowing for the number of markers.";
-pub const PROSPECTIVE: &str = "The prospective test asks whether the measurements before each event tell who has it. Holm's p allows for the number of markers.";
-pub const NET: &str = "Net ΔAIC is ΔAIC less any part that is chance, which is what an unrelated marker with the same course would gain.";
+pub const PROSPECTIVE: &str = "The prospective test asks whether the measurements before each \
+    event tell who has it. Holm's p allows for the number of markers.";
+pub const NET: &str = "Net ΔAIC is ΔAIC less any part that is chance, which is what an unrelated \
+    marker with the same course would gain.";
 
 pub fn in_words(strength: Option<Strength>) -> &'static str {
     match strength {
@@ -44,10 +46,12 @@ pub fn why_not_clear(entry: &MarkerView<'_>) -> Option<String> {
             format!("its earlier values do not clearly predict later events ({p})")
         }
         _ if evidence.net_delta_aic < Some(NEGLIGIBLE) => format!(
-            "its earlier values predict later events ({p}), but its model gains too little beyond chance"
+            "its earlier values predict later events ({p}), but its model gains too little beyond \
+             chance"
         ),
         _ => format!(
-            "its earlier values predict later events ({p}), but simulated unrelated markers gain as much too often"
+            "its earlier values predict later events ({p}), but simulated unrelated markers gain \
+             as much too often"
         ),
     })
 }
@@ -99,7 +103,8 @@ pub fn other_order(view: &View<'_>) -> Option<String> {
         _ => format!("number {plain}"),
     };
     Some(format!(
-        "By ΔAIC alone, as JMFit ranks, {} would be {place}, with {}. It stands lower here because {because}.",
+        "By ΔAIC alone, as JMFit ranks, {} would be {place}, with {}. It stands lower here because \
+         {because}.",
         entry.label,
         fixed(gain, 2)
     ))
@@ -142,7 +147,11 @@ pub fn table(view: &View<'_>) -> Option<Table> {
         ]);
     }
     let mut table = Table::new("Prospective test of each marker", &columns);
-    table.footnote(format!("{PROSPECTIVE} It is Cox's score test of each subject's deviation in level and slope from the marker's own course, given the covariates. The random effects are those of that course."));
+    table.footnote(format!(
+        "{PROSPECTIVE} It is Cox's score test of each subject's deviation in level and slope from \
+         the marker's own course, given the covariates. The random effects are those of that \
+         course."
+    ));
     let add = |table: &mut Table, evidence: &Evidence, further: Vec<String>| {
         let label = view.labels.marker(&evidence.marker).to_owned();
         let mut cells = vec![label];
@@ -189,8 +198,15 @@ pub fn table(view: &View<'_>) -> Option<Table> {
         add(&mut table, evidence, further);
     }
     if has_grid {
-        table.footnote("Chance is the chosen model's mean ΔAIC for replicates of the marker that follow its course and are unrelated to survival. Only those that could be fitted are counted. It is negative where the model is right.");
-        table.footnote("The evidence is clear if Holm's p is at most 0.05, ΔAIC less any positive chance is at least 2, and any calibration agrees.");
+        table.footnote(
+            "Chance is the chosen model's mean ΔAIC for replicates of the marker that follow its \
+             course and are unrelated to survival. Only those that could be fitted are counted. It \
+             is negative where the model is right.",
+        );
+        table.footnote(
+            "The evidence is clear if Holm's p is at most 0.05, ΔAIC less any positive chance is \
+             at least 2, and any calibration agrees.",
+        );
     }
     for saved in &view.models {
         let markers = saved.fit.named().map_or(&[][..], |named| &named.evidence);

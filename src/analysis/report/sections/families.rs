@@ -35,7 +35,9 @@ pub fn methods(view: &View<'_>) -> Vec<Text> {
     };
     let mut sentences = Vec::from_iter(laws.into_iter().zip(markers).take(20).map(sentence));
     sentences.push(Text::marked(
-        "A joint model linked the hazard to the marker's linear predictor. AIC_{Long} was the marker's own marginal likelihood at the joint estimates, so ΔAIC concerns the same survival data whatever a marker's law.",
+        "A joint model linked the hazard to the marker's linear predictor. AIC_{Long} was the \
+         marker's own marginal likelihood at the joint estimates, so ΔAIC concerns the same \
+         survival data whatever a marker's law.",
     ));
     sentences
 }

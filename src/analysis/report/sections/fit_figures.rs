@@ -75,17 +75,21 @@ pub fn blocks(view: &View<'_>, saved: &SavedModel<'_>) -> Result<Vec<Block>> {
             (
                 true,
                 format!(
-                    "For a subject with mean covariates and every link held at its mean at time 0, with {level} limits, on a log scale."
+                    "For a subject with mean covariates and every link held at its mean at time 0, \
+                     with {level} limits, on a log scale."
                 ),
             ),
             (
                 jmfit_link.is_some(),
-                "The λ of the tables are for a subject in whom every other term of the hazard is 0.".into(),
+                "The λ of the tables are for a subject in whom every other term of the hazard is \
+                 0.".into(),
             ),
-            (strata > MOST_STRATA, format!("The first {MOST_STRATA} of {strata} strata are shown.")),
+            (strata > MOST_STRATA, format!("The first {MOST_STRATA} of {strata} strata are \
+                shown.")),
             (
                 strata > 1 && is_cox,
-                "Cox baselines have no parameters in common, so there is no test that the strata's are equal.".into(),
+                "Cox baselines have no parameters in common, so there is no test that the strata's \
+                 are equal.".into(),
             ),
         ]);
         let name = if place == 0 {
@@ -116,7 +120,8 @@ pub fn blocks(view: &View<'_>, saved: &SavedModel<'_>) -> Result<Vec<Block>> {
     let note = those([
         (
             true,
-            "Thick curves: the model's survival, averaged over the random effects and the covariates of the group's subjects.",
+            "Thick curves: the model's survival, averaged over the random effects and the \
+             covariates of the group's subjects.",
         ),
         (
             cohort.outcome.entry.is_some(),
@@ -132,7 +137,8 @@ pub fn blocks(view: &View<'_>, saved: &SavedModel<'_>) -> Result<Vec<Block>> {
         ),
         (
             jmfit_link.is_some(),
-            "The marker's covariates are not in the hazard, so the curves show no effect that acts through the marker.",
+            "The marker's covariates are not in the hazard, so the curves show no effect that acts \
+             through the marker.",
         ),
     ]);
     let what = if law.is_discrete() {
@@ -152,7 +158,8 @@ pub fn blocks(view: &View<'_>, saved: &SavedModel<'_>) -> Result<Vec<Block>> {
             .into_iter()
             .enumerate()
     {
-        let note = "Thick curves: the model's cumulative incidence, averaged over the random effects and the covariates of the group's subjects.";
+        let note = "Thick curves: the model's cumulative incidence, averaged over the random \
+            effects and the covariates of the group's subjects.";
         add(
             (
                 Kind::FittedSurvival,

@@ -8,7 +8,8 @@ use jointfit_base::wording::list;
 use jointfit_core::fit::Parameter;
 use jointfit_core::model::Part;
 
-pub const COX_AIC: &str = "A Cox baseline's likelihood holds a jump at each event time, and its AIC and BIC do not count those. They cannot be compared with those of another baseline.";
+pub const COX_AIC: &str = "A Cox baseline's likelihood holds a jump at each event time, and its \
+    AIC and BIC do not count those. They cannot be compared with those of another baseline.";
 
 pub const STAGE_TWO: &str = "Stage II's standard errors ignore the uncertainty of stage I.";
 
@@ -28,7 +29,10 @@ pub fn effect_notes(view: &View<'_>, saved: &SavedModel<'_>) -> Vec<String> {
         } else {
             "ratio multiplies"
         };
-        notes.push(format!("An interaction's {combination} those of its parts, which hold where the other part is 0 or at its reference."));
+        notes.push(format!(
+            "An interaction's {combination} those of its parts, which hold where the other part is \
+             0 or at its reference."
+        ));
     }
     if law.has_time_ratios() {
         notes.push("A time ratio above 1 means longer life.".to_owned());
@@ -46,7 +50,8 @@ pub fn effect_notes(view: &View<'_>, saved: &SavedModel<'_>) -> Vec<String> {
     notes
 }
 
-/// Whether some term is a part of another, as `trt` is of `age:trt`. Without it, `age:trt` is each arm's own slope.
+/// Whether some term is a part of another, as `trt` is of `age:trt`. Without it, `age:trt` is each
+/// arm's own slope.
 pub fn has_part_of_interaction(parameters: &[&Parameter]) -> bool {
     let pieces = |p: &Parameter| {
         Vec::from_iter(term_pieces(&p.name.term.to_string()).map(|piece| piece.name.to_owned()))
@@ -62,7 +67,8 @@ pub fn has_part_of_interaction(parameters: &[&Parameter]) -> bool {
         .any(|part| parameters.iter().any(|whole| is_part(part, whole)))
 }
 
-/// The factors' levels come from the recipes that made the fit's columns, and the indicators' from the cohort.
+/// The factors' levels come from the recipes that made the fit's columns, and the indicators' from
+/// the cohort.
 pub fn references<'r>(
     view: &View<'_>,
     cohort: &'r CohortSummary,

@@ -239,7 +239,8 @@ fn estimates(
     table
 }
 
-/// The exponentials of the effects. JMFit's models have its layout, with each λ and without p-values.
+/// The exponentials of the effects. JMFit's models have its layout, with each λ and without
+/// p-values.
 fn ratios(view: &View<'_>, saved: &SavedModel<'_>) -> Table {
     let SavedModel { fit, model, .. } = saved;
     let (name, limits) = (words::ratio_name(model.baseline.law()), view.limits());
@@ -351,8 +352,15 @@ fn event_probabilities(view: &View<'_>, saved: &SavedModel<'_>) -> Table {
         Some(name) => format!(", in the stratum {}", view.labels.term(name)),
         None => String::new(),
     };
-    table.footnote(format!("The chance is for a subject alive at the start of the interval. The usual subject has random effects of 0, indicators of 0 and other covariates at their means{stratum}."));
-    table.footnote("A number is raised, and a marker's link is lowered, by one standard deviation between subjects. Every other term, interactions included, is held. Probit coefficients have no hazard ratios.");
+    table.footnote(format!(
+        "The chance is for a subject alive at the start of the interval. The usual subject has \
+         random effects of 0, indicators of 0 and other covariates at their means{stratum}."
+    ));
+    table.footnote(
+        "A number is raised, and a marker's link is lowered, by one standard deviation between \
+         subjects. Every other term, interactions included, is held. Probit coefficients have no \
+         hazard ratios.",
+    );
     table.footnotes(link_ratios::table_notes(view, saved));
     table.footnotes(effect_notes(view, saved));
     table
@@ -401,11 +409,17 @@ pub fn errors(view: &View<'_>, saved: &SavedModel<'_>) -> Option<Table> {
     } else {
         ""
     };
-    table.footnote(format!("Tests and limits elsewhere use the observed information. Empirical errors come from the spread of the subjects' scores{held}."));
+    table.footnote(format!(
+        "Tests and limits elsewhere use the observed information. Empirical errors come from the \
+         spread of the subjects' scores{held}."
+    ));
     table.footnotes(arm_notes::in_joint_model(view, saved));
     if let Some(named) = resampled {
         let (all, failed) = (named.bootstrap_replicates, named.bootstrap_failed);
-        table.footnote(format!("The bootstrap drew {all} samples of the subjects, of which {failed} could not be fitted. Its limits are percentiles."));
+        table.footnote(format!(
+            "The bootstrap drew {all} samples of the subjects, of which {failed} could not be \
+             fitted. Its limits are percentiles."
+        ));
     }
     if saved.model.is_two_stage {
         table.footnote(STAGE_TWO);
@@ -451,7 +465,10 @@ pub fn wald_tests(view: &View<'_>, saved: &SavedModel<'_>) -> Option<Table> {
             decimal("P-Value", p_value(Some(test.p))),
         ]);
     }
-    let is_of_survival = |test: &Test| matches!(&test.hypothesis, Hypothesis::Term(name) if name.part() == Part::Survival);
+    let is_of_survival = |test: &Test| match &test.hypothesis {
+        Hypothesis::Term(name) => name.part() == Part::Survival,
+        _ => false,
+    };
     if saved.fit.tests.iter().any(is_of_survival) {
         table.footnotes(arm_notes::in_joint_model(view, saved));
     }
@@ -459,7 +476,8 @@ pub fn wald_tests(view: &View<'_>, saved: &SavedModel<'_>) -> Option<Table> {
         saved.fit.part(Part::Longitudinal).chain(effects(saved.fit)),
     )) {
         table.footnote(
-            "A term that is also in an interaction is tested only where the other part is 0 or at its reference.",
+            "A term that is also in an interaction is tested only where the other part is 0 or at \
+             its reference.",
         );
     }
     if saved.model.is_two_stage {

@@ -18,7 +18,8 @@ use jointfit_render::numbers::{brief_ratios, ratio, significant};
 const IN_SENTENCES: usize = 6;
 /// A doubling of more SDs than this lies outside the data, and is not shown.
 const FARTHEST: f64 = 4.0;
-pub const DOUBLING: &str = "Per doubling = per two-fold increase in the marker. It is not given where that would exceed four SDs.";
+pub const DOUBLING: &str = "Per doubling = per two-fold increase in the marker. It is not given \
+    where that would exceed four SDs.";
 
 /// One association coefficient, with what it is multiplied by to be read.
 pub struct Scaled<'a> {
@@ -133,7 +134,8 @@ fn subject(view: &View<'_>, saved: &SavedModel<'_>, link: &Association) -> Strin
     )
 }
 
-/// Which way the risk of the first cause goes with a marker of the grid, by the links whose limits tell.
+/// Which way the risk of the first cause goes with a marker of the grid, by the links whose limits
+/// tell.
 pub fn direction(view: &View<'_>, saved: &SavedModel<'_>) -> Option<String> {
     let mut links = scaled(view, saved);
     links.retain(|link| link.link.cause == 0);

@@ -84,7 +84,11 @@ pub fn comparison(view: &View<'_>) -> Table {
     ];
     let mut table = Table::new("Comparison of the models", &columns);
     let sets = comparable(view);
-    table.footnote(Text::marked("AIC_{Surv|Long} measures the fit of survival given the markers, and can be compared under one heading only. The log likelihood and AIC need the same markers too. ΔAIC and ΔBIC are the gains over the same baseline and covariates without the markers."));
+    table.footnote(Text::marked(
+        "AIC_{Surv|Long} measures the fit of survival given the markers, and can be compared under \
+         one heading only. The log likelihood and AIC need the same markers too. ΔAIC and ΔBIC are \
+         the gains over the same baseline and covariates without the markers.",
+    ));
     for (name, members) in &sets {
         let ranked = ranked(members);
         table.heading(name.as_str());
@@ -144,7 +148,10 @@ fn likelihood_ratios(view: &View<'_>) -> Option<Table> {
             }
         }
     }
-    table.footnote("Each model is tested against every model nested in it that has the same data and random effects. The p-values are not adjusted for the number of tests.");
+    table.footnote(
+        "Each model is tested against every model nested in it that has the same data and random \
+         effects. The p-values are not adjusted for the number of tests.",
+    );
     table.unless_empty()
 }
 
@@ -178,7 +185,8 @@ pub fn headline(view: &View<'_>) -> String {
             > 1 =>
         {
             format!(
-                "No two of the models can be compared. The first, {name}, has a ΔAIC of {gain} for {endpoint}."
+                "No two of the models can be compared. The first, {name}, has a ΔAIC of {gain} for \
+                 {endpoint}."
             )
         }
         None => format!("Model {name} has a ΔAIC of {gain} for {endpoint}."),

@@ -57,7 +57,11 @@ pub fn prediction_report(
             }
         }
     }
-    table.footnote(format!("Given survival to the landmark and the measurements up to it. The plug-in value uses the estimates and the most likely random effects. The others come from {} draws of both.", predictions.draws));
+    table.footnote(format!(
+        "Given survival to the landmark and the measurements up to it. The plug-in value uses the \
+         estimates and the most likely random effects. The others come from {} draws of both.",
+        predictions.draws
+    ));
     let items = Vec::from_iter(messages.iter().map(|message| message.text()));
     let notes = Block::list("Notes", true, items);
     let blocks = notes.into_iter().chain([Block::Table(table)]).collect();
@@ -78,7 +82,9 @@ pub fn prediction_report(
         let heading = format!("Subject {}", subject.id);
         let title = format!("{heading}: marker and survival, as known at each landmark");
         let note = format!(
-            "Dots: the measurements up to the landmark, which is the upright line. Curves: the expected marker, without measurement error, and the chance of survival, with {level} limits."
+            "Dots: the measurements up to the landmark, which is the upright line. Curves: the \
+             expected marker, without measurement error, and the chance of survival, with {level} \
+             limits."
         );
         let mut blocks = Vec::new();
         for (number, panels) in (1..).zip(&groups) {

@@ -72,7 +72,8 @@ fn convergence(view: &View<'_>) -> Vec<Block> {
     let (all, all_failed) = view.results.tally();
     let summary = match all > fits.len() {
         true => format!(
-            "{summary} They are those of this analysis in all its subjects. With the subgroups and any other analyses there are {all} fits, of which {all_failed} failed."
+            "{summary} They are those of this analysis in all its subjects. With the subgroups and \
+             any other analyses there are {all} fits, of which {all_failed} failed."
         ),
         false => summary,
     };
@@ -85,7 +86,10 @@ fn convergence(view: &View<'_>) -> Vec<Block> {
         ("Notes", Left),
     ];
     let mut table = Table::new("Convergence of every fit", &columns);
-    table.footnote("The integration error is the change in the log likelihood on the next finer quadrature rule.");
+    table.footnote(
+        "The integration error is the change in the log likelihood on the next finer quadrature \
+         rule.",
+    );
     for fit in listed(view) {
         let numbers: Vec<String> = fit
             .reason
@@ -139,7 +143,8 @@ pub fn cards(view: &View<'_>) -> Vec<Card> {
             let [loglik, aic, delta_aic, delta_bic] =
                 [s.loglik, s.aic_surv_long, s.delta_aic, s.delta_bic].map(|value| fixed(value, 2));
             Text::marked(&format!(
-                "Log likelihood {loglik}; AIC_{{Surv|Long}} {aic}; ΔAIC {delta_aic}; ΔBIC {delta_bic}."
+                "Log likelihood {loglik}; AIC_{{Surv|Long}} {aic}; ΔAIC {delta_aic}; ΔBIC \
+                 {delta_bic}."
             ))
         }));
         lines.extend(fit.reason.iter().map(|reason| reason.text().into()));

@@ -36,7 +36,8 @@ pub fn qualification_report(qualification: &Qualification) -> Document {
         },
     ];
     blocks.push(Block::paragraph(
-        "Each case is a job that this program ran from its built-in copy of the data. Nothing was compared with SAS.",
+        "Each case is a job that this program ran from its built-in copy of the data. Nothing was \
+         compared with SAS.",
     ));
     for trial in &qualification.trials {
         let columns = [

@@ -31,7 +31,10 @@ pub fn table(view: &View<'_>, most: usize) -> Option<Table> {
         None => Table::of_records("The chosen fit of each marker"),
     };
     table.sortable = true;
-    table.footnote(Text::marked("ΔAIC = AIC_{Surv,0} − AIC_{Surv|Long}: how much the marker improves the fit of survival over the covariates alone. ΔBIC likewise."));
+    table.footnote(Text::marked(
+        "ΔAIC = AIC_{Surv,0} − AIC_{Surv|Long}: how much the marker improves the fit of survival \
+         over the covariates alone. ΔBIC likewise.",
+    ));
     table.footnotes(of_topics.iter().map(|added| added.footnote.as_str()));
     table.footnotes(has_evidence.then(|| format!("{NET} {PROSPECTIVE}")));
     for (place, entry) in view.entries.iter().enumerate().take(most) {

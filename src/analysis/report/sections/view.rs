@@ -203,7 +203,8 @@ impl<'a> View<'a> {
             .map_or(marker.to_owned(), |entry| self.labels.shown(entry.summary))
     }
 
-    /// The chosen fits that have tables of their own, best first, and then each `[[model]]` that was fitted.
+    /// The chosen fits that have tables of their own, best first, and then each `[[model]]` that
+    /// was fitted.
     pub fn followed(&self) -> impl Iterator<Item = &'a SavedFit> {
         let chosen = self
             .detailed()
@@ -386,7 +387,9 @@ impl<'a> View<'a> {
     }
 }
 
-pub const LEAK: &str = "With TMAXI the hazard depends on the subject's own outcome, which inflates ΔAIC and biases the hazard ratio. Unrelated markers gain as well, so judge the fit against them.";
+pub const LEAK: &str = "With TMAXI the hazard depends on the subject's own outcome, which inflates \
+    ΔAIC and biases the hazard ratio. Unrelated markers gain as well, so judge the fit against \
+    them.";
 
 impl MarkerView<'_> {
     pub fn is_clear(&self) -> bool {

@@ -38,7 +38,8 @@ pub fn brief(value: f64) -> String {
     }
 }
 
-/// The cuts or knots, as "2 and 4 years", or "2 years for death, and none for transplant". Empty if there are none.
+/// The cuts or knots, as "2 and 4 years", or "2 years for death, and none for transplant". Empty if
+/// there are none.
 pub fn knots(view: &View<'_>, model: &Model) -> String {
     let baseline = &model.baseline;
     if baseline.causes().all(|own| own.knots == baseline.knots) {
@@ -65,11 +66,32 @@ pub fn knots(view: &View<'_>, model: &Model) -> String {
 pub fn outcome(view: &View<'_>, form: &OutcomeForm) -> Vec<String> {
     let causes = list(form.causes.iter().map(|name| view.labels.cause(name)), 10);
     those([
-(form.has_competing_risks(), format!("The causes, {causes}, compete: each has its own baseline, covariate effects and links, and all share the random effects.")),
-(form.is_truncated(), "Subjects enter late, so each one's likelihood is divided by the chance of surviving to entry, and the model describes the population at time 0.".into()),
-(form.is_conditional(), "Subjects enter late, so each one's hazard counts from entry, and the random effects describe those who entered.".into()),
-(form.has_intervals, "An event that is known only to lie in an interval contributes the chance of that interval.".into()),
-])
+        (
+            form.has_competing_risks(),
+            format!(
+                "The causes, {causes}, compete: each has its own baseline, covariate effects and \
+                 links, and all share the random effects."
+            ),
+        ),
+        (
+            form.is_truncated(),
+            "Subjects enter late, so each one's likelihood is divided by the chance of surviving \
+             to entry, and the model describes the population at time 0."
+                .into(),
+        ),
+        (
+            form.is_conditional(),
+            "Subjects enter late, so each one's hazard counts from entry, and the random effects \
+             describe those who entered."
+                .into(),
+        ),
+        (
+            form.has_intervals,
+            "An event that is known only to lie in an interval contributes the chance of that \
+             interval."
+                .into(),
+        ),
+    ])
 }
 
 /// "spline" or "Cox by sex", for a table.
@@ -284,7 +306,9 @@ pub fn description(view: &View<'_>, saved: &SavedModel<'_>) -> String {
     let integral = match (fit.integration, count(fit.dimensions, "dimension")) {
         _ if fit.dimensions == 0 => String::new(),
         (Method::GaussHermite, dimensions) => {
-            format!(" The integral has {dimensions}, and is taken by adaptive Gauss-Hermite quadrature.")
+            format!(
+                " The integral has {dimensions}, and is taken by adaptive Gauss-Hermite quadrature."
+            )
         }
         (Method::QuasiMonteCarlo, dimensions) => {
             format!(" The integral has {dimensions}, and is taken by adaptive quasi-Monte Carlo.")
@@ -293,7 +317,9 @@ pub fn description(view: &View<'_>, saved: &SavedModel<'_>) -> String {
             format!(" The integral has {dimensions}, and is taken by the Laplace approximation.")
         }
         (Method::Orthant, _) => {
-            " The integral is a normal orthant probability, taken by the GHK method on fixed points.".to_owned()
+            " The integral is a normal orthant probability, taken by the GHK method on fixed \
+             points."
+                .to_owned()
         }
     };
     let markers: String = definition.markers.iter().filter_map(of_marker).collect();

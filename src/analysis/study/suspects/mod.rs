@@ -1,4 +1,5 @@
-//! Looks for [traps](crate::trap) in the subjects and the markers' rows, and warns of what is only doubtful.
+//! Looks for [traps](crate::trap) in the subjects and the markers' rows, and warns of what is only
+//! doubtful.
 
 mod outcome;
 mod sparse;

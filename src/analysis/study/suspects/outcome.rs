@@ -1,4 +1,5 @@
-//! An outcome that is missing for one kind of subject, or that stands among the covariates under another name.
+//! An outcome that is missing for one kind of subject, or that stands among the covariates under
+//! another name.
 
 use super::{level_of, numbers};
 use crate::job::Job;
@@ -22,9 +23,11 @@ const FEW_MISSING: f64 = 0.02;
 const CHANCE: f64 = 1e-3;
 /// A normal deviate passes this, on either side, with that chance.
 const CRITICAL: f64 = 3.29;
-const GIVE_TIMES: &str = "Give each a time. That of a censored subject is the last at which they were known to be free of the event.";
+const GIVE_TIMES: &str = "Give each a time. That of a censored subject is the last at which they \
+    were known to be free of the event.";
 
-/// Finds a time that is blank or 0 for one kind of outcome, and an event that is blank where it should be 0.
+/// Finds a time that is blank or 0 for one kind of outcome, and an event that is blank where it
+/// should be 0.
 pub fn missing_outcomes(job: &Job, roster: &Roster<'_>, messages: &mut Findings) {
     let (section, outcome) = (&job.survival, &roster.outcome);
     let is_known = |row: &usize| outcome.events.iter().all(|events| !events[*row].is_nan());
@@ -83,7 +86,8 @@ pub fn missing_outcomes(job: &Job, roster: &Roster<'_>, messages: &mut Findings)
     }
 }
 
-/// Whether the times of these rows, which are in order, are longer or shorter than the others' beyond chance.
+/// Whether the times of these rows, which are in order, are longer or shorter than the others'
+/// beyond chance.
 fn are_times_unlike(rows: &[usize], times: &[f64]) -> bool {
     let with_time = (0..times.len()).filter(|&row| !times[row].is_nan());
     let pair = |row: usize| (f64::from(rows.binary_search(&row).is_ok()), times[row]);
@@ -103,8 +107,9 @@ fn is_unlikely(events: usize, subjects: usize, rate: f64) -> bool {
     })
 }
 
-/// Finds the survival time in another unit or on another scale, and the event in other words or codes.
-/// `subjects` has a row of the variables for each subject, with that subject's row of the roster.
+/// Finds the survival time in another unit or on another scale, and the event in other words or
+/// codes. `subjects` has a row of the variables for each subject, with that subject's row of the
+/// roster.
 pub fn among_covariates(
     variables: &Variables<'_>,
     subjects: &[(usize, usize)],
@@ -158,8 +163,8 @@ fn report(atom: &Expression, what: &str, messages: &mut Findings) {
     messages.suspect(Trap::OutcomeAsCovariate, finding, "Remove it.");
 }
 
-/// Whether each level holds one span of the survival times, beyond chance. For k levels of n₁ to nₖ subjects, that
-/// chance is k!·Π nⱼ!/n!.
+/// Whether each level holds one span of the survival times, beyond chance. For k levels of n₁ to nₖ
+/// subjects, that chance is k!·Π nⱼ!/n!.
 fn are_spans_of_time(levels: &[u64], times: impl Iterator<Item = f64>) -> bool {
     let mut pairs = Vec::from_iter(times.zip(levels));
     pairs.sort_by(|a, b| a.0.total_cmp(&b.0));
@@ -172,7 +177,8 @@ fn are_spans_of_time(levels: &[u64], times: impl Iterator<Item = f64>) -> bool {
         && log_orders(spans.len()) + within - log_orders(pairs.len()) < 2.0 * CHANCE.ln()
 }
 
-/// Whether the subjects of each level all had the event or all did not, beyond what chance gives small levels.
+/// Whether the subjects of each level all had the event or all did not, beyond what chance gives
+/// small levels.
 fn decides(levels: &[u64], events: impl Iterator<Item = bool>) -> bool {
     // For each level, its subjects without the event and with it.
     let mut counts = HashMap::<u64, [i32; 2]>::new();

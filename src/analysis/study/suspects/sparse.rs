@@ -1,4 +1,5 @@
-//! A marker or a covariate that costs most of the subjects. The results hold for those who are left, so it is a warning.
+//! A marker or a covariate that costs most of the subjects. The results hold for those who are
+//! left, so it is a warning.
 
 use crate::job::{Job, ModelSubjects, Subjects};
 use crate::study::candidates::Candidates;
@@ -90,7 +91,8 @@ fn warn_of_sparse(
             3,
         );
         messages.advise(format!(
-            "Only {with_all} subjects have every marker of {user}, and all are fitted on those, though one has {most}. The fewest have {rarest}."
+            "Only {with_all} subjects have every marker of {user}, and all are fitted on those, \
+             though one has {most}. The fewest have {rarest}."
         ), fix);
     }
 }

@@ -15,7 +15,8 @@ use jointfit_base::wording::{count, fold_name, list};
 use jointfit_core::model::Outcome;
 use jointfit_core::sample::Series;
 
-/// The share of all follow-up that may pass before the first visits, beyond one usual gap between visits.
+/// The share of all follow-up that may pass before the first visits, beyond one usual gap between
+/// visits.
 const UNSEEN_SHARE: f64 = 0.08;
 /// First visits are late if they come, on average, so many usual gaps after time 0.
 const LATE_GAPS: f64 = 1.5;
@@ -121,7 +122,8 @@ fn late_entry(marker: &Candidates<'_>, roster: &Roster<'_>) -> Option<String> {
     })
 }
 
-/// Says where an observed value acts before its visit, which uses the future. `user` is what takes it, as "TVC".
+/// Says where an observed value acts before its visit, which uses the future. `user` is what takes
+/// it, as "TVC".
 pub fn values_before_visits(
     (marker, series): (&str, &Series),
     outcomes: &[Outcome],
@@ -176,9 +178,9 @@ fn two_units(roster: &Roster<'_>, markers: &[Candidates<'_>], messages: &mut Fin
 
 /// From each subject's last visit and survival time.
 ///
-/// In two units the last visit goes with the survival time, and yet lies far before or after it. A marker that
-/// is measured only early does not go with it. Where follow-up was cut at a horizon, only those who reached it
-/// are measured later.
+/// In two units the last visit goes with the survival time, and yet lies far before or after it. A
+/// marker that is measured only early does not go with it. Where follow-up was cut at a horizon,
+/// only those who reached it are measured later.
 fn units_differ(last_visits: &[(f64, f64)], horizon: f64) -> bool {
     let (lasts, exits): (Vec<f64>, Vec<f64>) = last_visits.iter().copied().unzip();
     let by_chance = 3.0 / (lasts.len() as f64).sqrt();

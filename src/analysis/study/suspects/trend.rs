@@ -1,7 +1,7 @@
 //! A term in time beside a baseline that misses the trend of the hazard.
 //!
-//! A piecewise or Weibull baseline cannot follow every trend. A term such as `arm:time` or `value:time` then takes
-//! up what it misses, and an effect that is constant seems to change.
+//! A piecewise or Weibull baseline cannot follow every trend. A term such as `arm:time` or
+//! `value:time` then takes up what it misses, and an effect that is constant seems to change.
 
 use jointfit_base::collections::distinct;
 use jointfit_base::finding::Findings;
@@ -16,7 +16,8 @@ const CRITICAL: f64 = 6.635;
 const CELLS: usize = 200;
 const STEPS: usize = 30;
 
-/// `choices` has the cuts of each baseline that may be chosen, by cause. One that follows the trend is enough.
+/// `choices` has the cuts of each baseline that may be chosen, by cause. One that follows the trend
+/// is enough.
 pub fn review(
     definition: &Definition,
     (kind, choices): (BaselineKind, &[Vec<Vec<f64>>]),
@@ -40,12 +41,14 @@ pub fn review(
              if an effect changed with time.",
             kind.name()
         );
-        let advice = "Fit it in a [[model]] with baseline = \"spline\" or \"cox\", or give the baseline more pieces.";
+        let advice = "Fit it in a [[model]] with baseline = \"spline\" or \"cox\", or give the \
+            baseline more pieces.";
         messages.suspect(Trap::MissedTrend, finding, advice);
     }
 }
 
-/// The first term in time whose mean over the subjects changes with time. That of a centred covariate does not.
+/// The first term in time whose mean over the subjects changes with time. That of a centred
+/// covariate does not.
 fn uncentred_term(definition: &Definition) -> Option<String> {
     let first_of = |recipe: &Recipe| {
         let mut columns = recipe.columns().iter();
@@ -64,7 +67,8 @@ struct Cell {
     exposure: f64,
 }
 
-/// Those in which someone is at risk, but for the first, whose middle does not stand for it under a Weibull law.
+/// Those in which someone is at risk, but for the first, whose middle does not stand for it under a
+/// Weibull law.
 fn cells(outcomes: &[Outcome], cuts: &[f64]) -> Vec<Cell> {
     // An event in an interval counts at its middle.
     let exit = |outcome: &Outcome| 0.5 * (outcome.event_free_until() + outcome.exit);
@@ -111,7 +115,8 @@ fn trend_test(cells: &[Cell], kind: BaselineKind, cuts: &[f64]) -> Option<f64> {
         let share = step.amax().max(1.0).recip();
         expected.component_mul_assign(&(step * share).map(f64::exp));
     }
-    // With r the part of t that the basis leaves, the score is Σ r·(events − expected) and its variance Σ r²·expected.
+    // With r the part of t that the basis leaves, the score is Σ r·(events − expected) and its
+    // variance Σ r²·expected.
     let time = each(&|cell| cell.middle);
     let rest = &time - fitted(&time, &expected)?;
     let score = rest.dot(&(&events - &expected));

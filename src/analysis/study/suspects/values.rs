@@ -44,7 +44,8 @@ pub fn review(job: &Job, roster: &Roster<'_>, markers: &[Candidates<'_>], messag
     };
     if let Some(found) = in_modelled(&two_values) {
         let finding = format!(
-            "A binary marker is fitted as if it were normal, so its hazard ratio and ΔAIC do not hold: {found}."
+            "A binary marker is fitted as if it were normal, so its hazard ratio and ΔAIC do not \
+             hold: {found}."
         );
         messages.suspect(Trap::TwoValues, finding, "Set family = \"binary\" for it.");
     }
@@ -56,7 +57,8 @@ pub fn review(job: &Job, roster: &Roster<'_>, markers: &[Candidates<'_>], messag
     }
     if let Some(found) = in_modelled(&baseline_rows) {
         let finding = format!(
-            "A change from baseline has the baseline's own rows, which are no measurements: {found}."
+            "A change from baseline has the baseline's own rows, which are no measurements: \
+             {found}."
         );
         let advice = "Leave them out with where, or fit the values themselves.";
         messages.suspect(Trap::BaselineRows, finding, advice);
@@ -224,7 +226,8 @@ fn unmarked_limit(marker: &Candidates<'_>, job: &Job) -> Option<String> {
         })
 }
 
-/// Rows such as those whose AVALC is `<1`, which the job does not mark. One in a hundred changes nothing.
+/// Rows such as those whose AVALC is `<1`, which the job does not mark. One in a hundred changes
+/// nothing.
 fn limit_in_text(marker: &Candidates<'_>, texts: &Field<'_, '_>) -> Option<String> {
     let is_bound = |row: &usize| adam::bound_in(&texts.text(*row)) != Bound::Exact;
     let mut unmarked = Vec::from_iter((0..marker.scope.len()).filter(is_bound));
@@ -250,8 +253,9 @@ fn limit_in_text(marker: &Candidates<'_>, texts: &Field<'_, '_>) -> Option<Strin
     })
 }
 
-/// The count of zeros among some sorted values, if they are a tenth of them, and the others start abruptly: the gap
-/// above 0 is wider than the next tenth of the values, and five times as wide as the next four distinct ones.
+/// The count of zeros among some sorted values, if they are a tenth of them, and the others start
+/// abruptly: the gap above 0 is wider than the next tenth of the values, and five times as wide as
+/// the next four distinct ones.
 fn zeros_below_a_gap(values: &[f64]) -> Option<usize> {
     let zeros = values.iter().take_while(|&&value| value == 0.0).count();
     let others = &values[zeros..];
@@ -260,8 +264,9 @@ fn zeros_below_a_gap(values: &[f64]) -> Option<usize> {
     (are_many(zeros, values.len()) && is_abrupt).then_some(zeros)
 }
 
-/// The lowest or the highest of some sorted values with its count, if it holds a tenth of them, and five times as
-/// many as each of the three values beside it. A score with few values has no such limit.
+/// The lowest or the highest of some sorted values with its count, if it holds a tenth of them, and
+/// five times as many as each of the three values beside it. A score with few values has no such
+/// limit.
 pub fn pile_at_an_end(values: &[f64]) -> Option<(f64, usize)> {
     let mut runs = Vec::from_iter(values.chunk_by(|a, b| a == b));
     let pile = |runs: &[&[f64]]| {
@@ -281,7 +286,8 @@ pub fn pile_at_an_end(values: &[f64]) -> Option<(f64, usize)> {
     at_lowest.or(pile(&runs).filter(|&(end, _)| !ends_a_score(end)))
 }
 
-/// Nine subjects in ten start at exactly 0, or at a ratio of 1 or 100%, and few later values are that.
+/// Nine subjects in ten start at exactly 0, or at a ratio of 1 or 100%, and few later values are
+/// that.
 fn baseline_rows(marker: &Candidates<'_>) -> Option<String> {
     let values = &marker.responses.value;
     let subjects = marker.visits().count();
@@ -306,7 +312,8 @@ fn baseline_rows(marker: &Candidates<'_>) -> Option<String> {
     })
 }
 
-/// A run at the lowest or the highest value, or at 0, is a state that lasts, such as a complete response.
+/// A run at the lowest or the highest value, or at 0, is a state that lasts, such as a complete
+/// response.
 fn lasting_states(marker: &Candidates<'_>) -> [f64; 3] {
     let all = || marker.order.iter().map(|&row| marker.responses.value[row]);
     [
@@ -340,7 +347,8 @@ fn carried_forward(marker: &Candidates<'_>) -> Option<String> {
         earlier_pairs += (copies.len() - run).saturating_sub(1);
         subjects += 1;
     }
-    // If each value repeats the last with the chance p, a final run has the mean length p / (1 − p).
+    // If each value repeats the last with the chance p, a final run has the mean length p / (1 −
+    // p).
     let p = (earlier + 1) as f64 / (earlier_pairs + 2) as f64;
     let expected = f64::from(subjects) * p / (1.0 - p);
     let is_common = are_many(at_end, marker.order.len());
@@ -357,8 +365,8 @@ fn carried_forward(marker: &Candidates<'_>) -> Option<String> {
     })
 }
 
-/// A marker of many values repeats the one before at a tenth of its visits, and yet hardly ever returns to the one
-/// before that, as rounding would make it.
+/// A marker of many values repeats the one before at a tenth of its visits, and yet hardly ever
+/// returns to the one before that, as rounding would make it.
 fn filled_in(marker: &Candidates<'_>) -> Option<String> {
     let (values, ends) = (&marker.responses.value, lasting_states(marker));
     let (mut copies, mut returns, mut changes) = (0, 0, 0);

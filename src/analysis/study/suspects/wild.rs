@@ -2,7 +2,8 @@
 
 use jointfit_base::wording::{brief, count};
 
-/// A wild value is so many times as far from the median as any other, and so many of the others' SDs.
+/// A wild value is so many times as far from the median as any other, and so many of the others'
+/// SDs.
 const WILD_GAP: f64 = 3.0;
 const WILD_SDS: f64 = 8.0;
 
@@ -54,7 +55,8 @@ pub fn among(name: &str, values: &[f64], rows: &[usize], place: Place<'_>) -> Op
     describe(name, values, (&wild, gap), place)
 }
 
-/// If a wild value is one of the usual codes. It suits a column with a long tail, whose logarithm is fitted.
+/// If a wild value is one of the usual codes. It suits a column with a long tail, whose logarithm
+/// is fitted.
 pub fn code_among(name: &str, values: &[f64], rows: &[usize], place: Place<'_>) -> Option<Wild> {
     if !rows.iter().any(|&row| may_be_code(values[row])) {
         return None;

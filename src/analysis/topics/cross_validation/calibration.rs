@@ -10,8 +10,8 @@ use jointfit_core::model::Outcome;
 /// There is a group for so many subjects, but from two to ten.
 const GROUP: usize = 50;
 
-/// For each group, the mean predicted risk, and Aalen and Johansen's estimate at the horizon with its limits.
-/// Without competing risks that is one less Kaplan and Meier's.
+/// For each group, the mean predicted risk, and Aalen and Johansen's estimate at the horizon with
+/// its limits. Without competing risks that is one less Kaplan and Meier's.
 pub fn groups(outcomes: &[Outcome], predictions: &Repeats, horizon: f64) -> Vec<Band> {
     let with_risk = |(subject, &outcome): (usize, &Outcome)| {
         let own = predictions.iter().filter_map(|repeat| repeat[subject]);

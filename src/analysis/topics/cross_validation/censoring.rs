@@ -1,8 +1,10 @@
-//! Cases, controls, and their weights for censoring. Source: Blanche, Dartigues and Jacqmin-Gadda (2013).
+//! Cases, controls, and their weights for censoring. Source: Blanche, Dartigues and Jacqmin-Gadda
+//! (2013).
 //!
-//! G is the Kaplan-Meier curve of censoring among the subjects who are followed after the landmark. An event
-//! comes before a censoring at the same time. A subject with an event at T ≤ u has the weight 1/G(T−), one
-//! who is free of any event at the horizon u has 1/G(u−), and any other 0. No model has a part in them.
+//! G is the Kaplan-Meier curve of censoring among the subjects who are followed after the landmark.
+//! An event comes before a censoring at the same time. A subject with an event at T ≤ u has the
+//! weight 1/G(T−), one who is free of any event at the horizon u has 1/G(u−), and any other 0. No
+//! model has a part in them.
 
 use jointfit_core::model::Outcome;
 
@@ -19,8 +21,8 @@ pub enum Role {
     Censored,
 }
 
-/// An outcome as these scores see it. An interval that spans the horizon is censored at its lower end,
-/// and any other is an event at its upper end.
+/// An outcome as these scores see it. An interval that spans the horizon is censored at its lower
+/// end, and any other is an event at its upper end.
 pub fn as_judged(outcome: Outcome, horizon: f64) -> Outcome {
     match outcome.lower {
         _ if outcome.outlasts(horizon) => Outcome::new(f64::INFINITY, false),
@@ -87,16 +89,19 @@ impl Weighted {
         }
     }
 
-    /// Whether a handful who reach the horizon stand for many more who were censored, as when it is a day too late.
+    /// Whether a handful who reach the horizon stand for many more who were censored, as when it is
+    /// a day too late.
     pub fn rests_on_a_few(&self) -> bool {
         let heavy = self.weights.iter().filter(|&&weight| weight > HEAVIEST);
         (1..FEWEST_HEAVY).contains(&heavy.count())
     }
 
-    /// Each subject's influence on a score, from aᵢ, its derivative in the log of subject i's weight.
+    /// Each subject's influence on a score, from aᵢ, its derivative in the log of subject i's
+    /// weight.
     ///
-    /// It is aᵢ − ā, plus the subject's influence through G. Where d of n at risk are censored, and those who
-    /// remain have the sum A of a, that adds A/n for each of the d and −A/n · d/(n − d) for each who remains.
+    /// It is aᵢ − ā, plus the subject's influence through G. Where d of n at risk are censored, and
+    /// those who remain have the sum A of a, that adds A/n for each of the d and −A/n · d/(n − d)
+    /// for each who remains.
     pub fn influences(&self, derivatives: &[f64]) -> Vec<f64> {
         let (total, size) = (derivatives.iter().sum::<f64>(), self.order.len());
         let mut influences = Vec::from_iter(

@@ -15,7 +15,8 @@ use jointfit_core::sample::Window;
 const NO_BASELINE: &str =
     "The results lack the Cox baseline of survival alone, which running the job again will add.";
 
-/// Each of the request's times is a horizon. The landmark model is not saved with a fit, so it has no scores.
+/// Each of the request's times is a horizon. The landmark model is not saved with a fit, so it has
+/// no scores.
 pub fn accuracy(
     results: &Results,
     request: &Request,

@@ -1,9 +1,9 @@
 //! The landmark model, which needs no model for the markers. Source: van Houwelingen (2007).
 //!
-//! It takes the subjects who are followed after the landmark s, and follows them to the horizon. The log hazard at
-//! t − s is a piecewise constant baseline, plus the fit's covariates that do not change with time, plus
-//! each marker's last value at s. It keeps the fit's strata and causes, and its cuts in the window, so that
-//! the two differ in the marker and not in the baseline.
+//! It takes the subjects who are followed after the landmark s, and follows them to the horizon.
+//! The log hazard at t − s is a piecewise constant baseline, plus the fit's covariates that do not
+//! change with time, plus each marker's last value at s. It keeps the fit's strata and causes, and
+//! its cuts in the window, so that the two differ in the marker and not in the baseline.
 
 use super::refit::{NOT_FINITE, Refit};
 use jointfit_base::finding::Finding;
@@ -22,7 +22,8 @@ use std::sync::Arc;
 /// Where the fit has no cuts to lend, the baseline has two pieces if there are so many events.
 const EVENTS_FOR_A_CUT: usize = 30;
 
-/// From a fit to `training`, for the subjects `predicted`. All of both are followed after the landmark.
+/// From a fit to `training`, for the subjects `predicted`. All of both are followed after the
+/// landmark.
 pub fn predict(
     model: &Model,
     everyone: &Sample,
@@ -108,7 +109,8 @@ struct Landmarked<'a> {
     model: &'a Model,
     everyone: &'a Sample,
     window: Window,
-    /// Each marker's mean last value in the training subjects. It stands in for one who has no value yet.
+    /// Each marker's mean last value in the training subjects. It stands in for one who has no
+    /// value yet.
     means: Vec<f64>,
 }
 
@@ -201,7 +203,8 @@ impl<'a> Landmarked<'a> {
     }
 }
 
-/// A level counts by its place, and a count as log(1 + count) less its offset. A censored value is its limit.
+/// A level counts by its place, and a count as log(1 + count) less its offset. A censored value is
+/// its limit.
 fn as_covariate(response: &Response, measurement: Measurement) -> f64 {
     match response.family.support() {
         Support::Real => measurement.value,
@@ -210,7 +213,8 @@ fn as_covariate(response: &Response, measurement: Measurement) -> f64 {
     }
 }
 
-/// A probit model knows a time by its interval alone. The log scores compare only if the landmark model does too.
+/// A probit model knows a time by its interval alone. The log scores compare only if the landmark
+/// model does too.
 fn as_modelled(baseline: &Baseline, outcome: Outcome) -> Outcome {
     if !baseline.law().is_discrete() {
         return outcome;

@@ -15,7 +15,8 @@ use jointfit_core::sample::{Sample, Window};
 use rayon::prelude::*;
 use std::collections::BTreeMap;
 
-/// A fit, with each repeat's division of its subjects and what became of each fold. It has none if it cannot predict.
+/// A fit, with each repeat's division of its subjects and what became of each fold. It has none if
+/// it cannot predict.
 pub struct Pooled<'a> {
     pub fit: &'a SavedFit,
     pub model: &'a Model,
@@ -109,7 +110,8 @@ impl Pooled<'_> {
         changed
     }
 
-    /// Whether two log scores are of the same thing: both densities, or the chances of the same intervals.
+    /// Whether two log scores are of the same thing: both densities, or the chances of the same
+    /// intervals.
     fn has_log_score_like(&self, other: &Self) -> bool {
         let intervals = |own: &Self| {
             let baseline = &own.model.baseline;
@@ -153,7 +155,8 @@ pub fn summarise(all: &[Pooled<'_>], windows: &[Window], alpha: f64) -> Vec<Vali
     validated
 }
 
-/// The best of the rivals has the highest log score, or the lowest Brier score unless all their log scores compare.
+/// The best of the rivals has the highest log score, or the lowest Brier score unless all their log
+/// scores compare.
 fn compare_with_best(
     all: &[Pooled<'_>],
     predicted: &[Predicted],

@@ -1,4 +1,5 @@
-//! The subjects at risk in one window with their predictions: their scores, and what a reader should know of those.
+//! The subjects at risk in one window with their predictions: their scores, and what a reader
+//! should know of those.
 
 use super::calibration;
 use super::censoring::{Role, Weighted, role};
@@ -24,7 +25,8 @@ const FEW: usize = 10;
 pub struct Predicted {
     pub window: Window,
     pub outcomes: Vec<Outcome>,
-    /// The events whose interval spans the landmark or the horizon, and those at risk who have no measurement yet.
+    /// The events whose interval spans the landmark or the horizon, and those at risk who have no
+    /// measurement yet.
     spanning: usize,
     unmeasured: usize,
     pub joint: Vec<Vec<Option<Prediction>>>,
@@ -65,8 +67,8 @@ impl Predicted {
         let hidden = || {
             Finding::failure(
                 format!(
-                    "The landmark or the horizon falls within the interval of {}, so it is not known who had \
-             the event in the window.",
+                    "The landmark or the horizon falls within the interval of {}, so it is not \
+                     known who had the event in the window.",
                     count(spanning, "event")
                 ),
                 "Use a landmark and a horizon at which most subjects have just been seen.",
@@ -98,8 +100,9 @@ impl Predicted {
         }
     }
 
-    /// A fold with more cases is predicted by a fit with fewer, which lowers the AUC of the pooled folds, the more so
-    /// the weaker the prediction. Where that shows in any of the three, all take only the pairs from one fold.
+    /// A fold with more cases is predicted by a fit with fewer, which lowers the AUC of the pooled
+    /// folds, the more so the weaker the prediction. Where that shows in any of the three, all take
+    /// only the pairs from one fold.
     pub fn guard_against_pooling(&mut self, folds: Vec<Vec<usize>>) {
         let pooled = self.judge(0.05);
         let within = Judge {
@@ -129,10 +132,12 @@ impl Predicted {
         );
         let pooling = match row.joint.auc {
             Some(_) => {
-                "The AUC compares only subjects of the same fold, since pooling the folds would bias it."
+                "The AUC compares only subjects of the same fold, since pooling the folds would \
+                 bias it."
             }
             None => {
-                "There is no AUC, since no fold has both a case and a control, and pooling the folds would bias it."
+                "There is no AUC, since no fold has both a case and a control, and pooling the \
+                 folds would bias it."
             }
         };
         let unmeasured = format!(
@@ -164,7 +169,9 @@ impl Predicted {
             .filter(|(_, repeats)| repeats.iter().any(|repeat| is_dominated(repeat)))
         {
             let text = format!(
-                "The log score of {name} rests largely on one subject, whose outcome it thought all but impossible. An extreme value can cause that. The AUC and the Brier score hardly feel it."
+                "The log score of {name} rests largely on one subject, whose outcome it thought \
+                 all but impossible. An extreme value can cause that. The AUC and the Brier score \
+                 hardly feel it."
             );
             cautions.push(Finding::warning(text));
         }
@@ -201,7 +208,8 @@ impl Predicted {
                 (_, 0, _) => "The window has no case: no subject has the event in it.",
                 (.., 0) => "The window has no control: no subject is followed past the horizon.",
                 _ if is_thin => {
-                    "Nearly all subjects are censored before the horizon, so a few would decide the scores."
+                    "Nearly all subjects are censored before the horizon, so a few would decide \
+                     the scores."
                 }
                 _ => "The folds that could be fitted hold no case, or no control.",
             };

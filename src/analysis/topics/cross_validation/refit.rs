@@ -40,8 +40,8 @@ impl Refit {
     }
 }
 
-/// The model as these subjects can support it. τ and the markers' levels are theirs, and a cut or a knot goes
-/// only if the baseline has no estimate with it.
+/// The model as these subjects can support it. τ and the markers' levels are theirs, and a cut or a
+/// knot goes only if the baseline has no estimate with it.
 pub fn adapted(model: &Model, training: &Sample) -> Model {
     let (mut model, cohort) = (training.fit_responses(model), &training.cohort);
     let whole = Baseline {
@@ -74,7 +74,8 @@ fn require_levels(training: &Cohort, predicted: &Cohort) -> Result<(), Finding> 
     Ok(())
 }
 
-/// A Cox baseline can be fitted without a stratum's events, but would then give its subjects no risk.
+/// A Cox baseline can be fitted without a stratum's events, but would then give its subjects no
+/// risk.
 fn require_strata(model: &Model, training: &Cohort, predicted: &Cohort) -> Result<(), Finding> {
     let names = model.definition.stratum_names();
     let mut has_event = vec![false; names.len()];

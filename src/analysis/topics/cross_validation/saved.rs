@@ -1,4 +1,5 @@
-//! How well fits predict subjects that they were not fitted to: what `[cross_validation]` saves, and its table.
+//! How well fits predict subjects that they were not fitted to: what `[cross_validation]` saves,
+//! and its table.
 
 use crate::results::texts;
 use jointfit_base::finding::{Finding, Findings, Level};
@@ -49,7 +50,8 @@ pub struct ChangedFold {
 pub struct WindowScores {
     pub landmark: f64,
     pub horizon: f64,
-    /// The subjects who are followed after the landmark, and those of them whose fold failed in every repeat.
+    /// The subjects who are followed after the landmark, and those of them whose fold failed in
+    /// every repeat.
     pub at_risk: usize,
     pub unscored: usize,
     /// Among those at risk.
@@ -71,7 +73,8 @@ pub struct WindowScores {
     pub against_survival_alone: Scores,
     pub against_last_value: Scores,
     pub against_best: Scores,
-    /// The id of the fit that predicts best, among two or more markers, or models, of the same subjects.
+    /// The id of the fit that predicts best, among two or more markers, or models, of the same
+    /// subjects.
     pub best: Option<String>,
     /// For each group of predicted risk: its mean, and the observed risk with 95% limits.
     pub calibration: Vec<Band>,
@@ -174,7 +177,8 @@ const ENDINGS: [&str; 6] = ["", "0", "_last", "_vs_0", "_vs_last", "_vs_best"];
 
 /// A row for each fit and window.
 pub fn write_scores(fits: &[Validated], out: &mut dyn Write) -> io::Result<()> {
-    let leading = "fit landmark horizon at_risk log_score auc brier log_score0 auc0 brier0 gain gain_se gain_lower gain_upper cases controls unscored failed_folds best reason";
+    let leading = "fit landmark horizon at_risk log_score auc brier log_score0 auc0 brier0 gain \
+        gain_se gain_lower gain_upper cases controls unscored failed_folds best reason";
     let mut header = Vec::from_iter(leading.split(' ').map(String::from));
     for (place, ending) in ENDINGS.iter().enumerate() {
         for name in ["log_score", "auc", "brier"] {

@@ -8,8 +8,9 @@
 //! | Brier | the mean of w·(1[a control] − p)² |
 //! | AUC | Σ wᵢwⱼ·cᵢⱼ / Σ wᵢwⱼ over cases i and controls j, with c = 1 if pᵢ < pⱼ, and ½ for a tie |
 //!
-//! To first order a score's error is the sum of its subjects' influences, and its variance that of their squares. The
-//! influences of a difference, or of a mean over repeats, are the difference or the mean of the influences.
+//! To first order a score's error is the sum of its subjects' influences, and its variance that of
+//! their squares. The influences of a difference, or of a mean over repeats, are the difference or
+//! the mean of the influences.
 
 use super::censoring::{Role, Weighted};
 use super::saved::{Score, Scores};
@@ -30,7 +31,8 @@ pub struct Judge<'a> {
     pub horizon: f64,
     /// The normal quantile of the limits.
     pub critical_value: f64,
-    /// For each repeat, each subject's fold, where the AUC takes only pairs from one fold. Else it is empty.
+    /// For each repeat, each subject's fold, where the AUC takes only pairs from one fold. Else it
+    /// is empty.
     pub folds: &'a [Vec<usize>],
 }
 
@@ -68,8 +70,8 @@ impl Judge<'_> {
         }
     }
 
-    /// The log score, the AUC and the Brier score, of the subjects that `others` predict too. A repeat counts
-    /// if they include a case and a control.
+    /// The log score, the AUC and the Brier score, of the subjects that `others` predict too. A
+    /// repeat counts if they include a case and a control.
     fn estimates(&self, predictions: &Repeats, others: &Repeats) -> [Option<Estimate>; 3] {
         let mut by_score: [Vec<(Vec<usize>, Estimate)>; 3] = Default::default();
         for (repeat, (own, other)) in predictions.iter().zip(others).enumerate() {

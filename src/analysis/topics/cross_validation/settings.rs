@@ -1,4 +1,5 @@
-//! `[cross_validation]`: each chosen fit and each model, judged on subjects that it was not fitted to.
+//! `[cross_validation]`: each chosen fit and each model, judged on subjects that it was not fitted
+//! to.
 
 use crate::job::Settings;
 use jointfit_base::error::{Result, Within, input};
@@ -60,7 +61,8 @@ impl CrossValidationSection {
         }
         if repeats == 0 || folds.saturating_mul(repeats) > limits::FOLDS {
             return Err(input!(
-                "repeats must be 1 or more, and folds times repeats at most the limit of {}. Correct them.",
+                "repeats must be 1 or more, and folds times repeats at most the limit of {}. \
+                 Correct them.",
                 limits::FOLDS
             ));
         }
@@ -94,7 +96,8 @@ impl Settings for CrossValidation {
         let windows = section.windows.unwrap_or_default();
         if !(1..=limits::WINDOWS).contains(&windows.len()) {
             return Err(input!(
-                "it needs from 1 to {} windows. Give them as in windows = [{{ landmark = 6, horizon = 18 }}].",
+                "it needs from 1 to {} windows. Give them as in windows = [{{ landmark = 6, \
+                 horizon = 18 }}].",
                 limits::WINDOWS
             ));
         }
@@ -103,7 +106,8 @@ impl Settings for CrossValidation {
             if windows[..place].contains(window) {
                 let Window { landmark, horizon } = window;
                 return Err(input!(
-                    "windows has the landmark {landmark} with the horizon {horizon} twice. Remove one."
+                    "windows has the landmark {landmark} with the horizon {horizon} twice. Remove \
+                     one."
                 ));
             }
         }

@@ -1,4 +1,5 @@
-//! The scores by hand, their errors against the jackknife, and the predictions against a plain grid.
+//! The scores by hand, their errors against the jackknife, and the predictions against a plain
+//! grid.
 
 use super::censoring::Weighted;
 use super::fold::{Fold, followed};
@@ -51,7 +52,8 @@ fn pbc_model(subjects: usize, outcome: &str, survival: &str, markers: &[&str]) -
     (data.model, data.sample)
 }
 
-/// An event at 1, an event and a censoring at 2, an event at 3, and two subjects who outlast the horizon 4.
+/// An event at 1, an event and a censoring at 2, an event at 3, and two subjects who outlast the
+/// horizon 4.
 fn six() -> [Outcome; 6] {
     [
         (1.0, true),
@@ -71,7 +73,8 @@ fn auc(chances: &[f64], weighted: &Weighted) -> super::scores::Estimate {
 
 #[test]
 fn a_fold_that_is_predicted_lower_throughout_does_not_move_the_auc_within_folds() {
-    // Fold 0 has two cases and a control, and fold 1 a case and two controls. Each is predicted from the other.
+    // Fold 0 has two cases and a control, and fold 1 a case and two controls. Each is predicted
+    // from the other.
     let is_case = [true, true, false, true, false, false];
     let outcomes = is_case.map(|is_case| Outcome::new(if is_case { 1.0 } else { 9.0 }, is_case));
     let (chances, weighted) = (

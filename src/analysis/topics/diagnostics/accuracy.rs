@@ -79,8 +79,8 @@ pub fn measure(
     (0..fitted.layout.hazards.len()).map(row).collect()
 }
 
-/// For each cause. A case has an event of that cause by the horizon, and every other subject is a control.
-/// The two weights sum to 1, unless the event may have come before the landmark.
+/// For each cause. A case has an event of that cause by the horizon, and every other subject is a
+/// control. The two weights sum to 1, unless the event may have come before the landmark.
 fn judge(
     predictors: &Predictors<'_>,
     subject: usize,

@@ -1,4 +1,5 @@
-//! The gaps between random visits: a Weibull model with a gamma frailty, equation (10) of the paper.
+//! The gaps between random visits: a Weibull model with a gamma frailty, equation (10) of the
+//! paper.
 //!
 //! A gap u has the hazard ω φ ψ u^(ψ−1) exp(x′β), and ω has mean 1 and variance v. The gap from
 //! the last visit to the subject's exit is censored; leaving it out would favour short gaps.
@@ -339,7 +340,8 @@ mod tests {
 
     #[test]
     fn the_likelihood_by_hand() {
-        // With φ = ψ = v = 1 and β = 0, ω is exponential: E ω² exp(−6ω) = 2/7³ and E exp(−ω/2) = 2/3.
+        // With φ = ψ = v = 1 and β = 0, ω is exponential: E ω² exp(−6ω) = 2/7³ and E exp(−ω/2) =
+        // 2/3.
         assert!(
             (likelihood().expand(&[0.0; 4]).value - (2.0_f64 / 343.0 * 2.0 / 3.0).ln()).abs()
                 < 1e-14

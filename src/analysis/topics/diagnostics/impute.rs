@@ -1,4 +1,5 @@
-//! The measurements that each subject would have had after leaving: sections 4.2 and 4.3 of the paper.
+//! The measurements that each subject would have had after leaving: sections 4.2 and 4.3 of the
+//! paper.
 
 use super::gaps::{GapModel, GapParameters};
 use super::residuals::Subject;

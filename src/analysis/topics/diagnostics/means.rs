@@ -1,5 +1,6 @@
 //! The posterior predictive check of section 5 of the paper. Each imputation's completed data are
-//! set against a trial simulated from the same parameters at the same visits, by their mean over time.
+//! set against a trial simulated from the same parameters at the same visits, by their mean over
+//! time.
 
 use super::impute::Imputer;
 use super::residuals::Subject;

@@ -1,5 +1,6 @@
-//! `[diagnostics]` for one fit. Sources: Rizopoulos (2010), JM, section 2.3, and Rizopoulos, Verbeke
-//! and Molenberghs (2010), Multiple-imputation-based residuals and diagnostic plots for joint models.
+//! `[diagnostics]` for one fit. Sources: Rizopoulos (2010), JM, section 2.3, and Rizopoulos,
+//! Verbeke and Molenberghs (2010), Multiple-imputation-based residuals and diagnostic plots for
+//! joint models.
 
 pub mod accuracy;
 pub mod files;
@@ -62,7 +63,8 @@ impl Topic for Diagnostics {
         let imputations = count(self.imputations, "imputation");
         let windows = count(self.windows.len(), "window");
         Ok(vec![format!(
-            "Each chosen fit and each model would get residuals, {imputations} and the accuracy in {windows}."
+            "Each chosen fit and each model would get residuals, {imputations} and the accuracy in \
+             {windows}."
         )])
     }
 

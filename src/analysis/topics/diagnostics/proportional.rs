@@ -4,8 +4,8 @@
 //! model is fitted again. The test is Wald's, that the new coefficients are 0. The effect at time t
 //! is θₓ + θₓₜ·t, or in general the sum of every coefficient of x times its function of time.
 //!
-//! Where the baseline cannot follow a trend in time, t itself is added too. Otherwise x·t would stand
-//! in for that trend, and the test would depend on where x has its 0.
+//! Where the baseline cannot follow a trend in time, t itself is added too. Otherwise x·t would
+//! stand in for that trend, and the test would depend on where x has its 0.
 
 use super::saved::EffectOverTime;
 use crate::results::SavedModel;
@@ -168,7 +168,10 @@ pub fn check(
         .iter()
         .any(|form| form.adjustment.is_some())
     {
-        messages.note("There is no test of proportional hazards, because with TMAXI no effect can change with time.");
+        messages.note(
+            "There is no test of proportional hazards, because with TMAXI no effect can change \
+             with time.",
+        );
         return found;
     }
     let (own, own_estimates) = (

@@ -1,12 +1,14 @@
 //! One subject's random effects and residuals.
 //!
-//! With b̂ the posterior mean, the marginal residual is y − x′β, the subject residual y − x′β − z′b̂, the
-//! Cox-Snell residual H(T | b̂), and the martingale residual δ − H(T | b̂). H counts from the entry. For an
-//! event in (L, T] it is the mean of H given that: H(L) + 1 − D/(exp(D) − 1), with D = H(T) − H(L).
+//! With b̂ the posterior mean, the marginal residual is y − x′β, the subject residual y − x′β −
+//! z′b̂, the Cox-Snell residual H(T | b̂), and the martingale residual δ − H(T | b̂). H counts from
+//! the entry. For an event in (L, T] it is the mean of H given that: H(L) + 1 − D/(exp(D) − 1),
+//! with D = H(T) − H(L).
 //! Source: Farrington (2000).
 //!
-//! A marker that is not plainly normal has E y in place of those fitted values. Its standardised residuals are
-//! randomised quantile residuals, Φ⁻¹(U) with U uniform between P(Y < y) and P(Y ≤ y). Source: Dunn and Smyth (1996).
+//! A marker that is not plainly normal has E y in place of those fitted values. Its standardised
+//! residuals are randomised quantile residuals, Φ⁻¹(U) with U uniform between P(Y < y) and P(Y ≤
+//! y). Source: Dunn and Smyth (1996).
 
 use jointfit_core::fitted::{
     EffectsPosterior, FittedModel, MeanAt, Predictors, SufficientStatistics, Timeline,
@@ -19,7 +21,8 @@ use rand::{Rng, RngExt};
 
 /// Nodes on each smooth stretch of time.
 const POINTS: usize = 5;
-/// Averages over z′b take so many evenly spaced nodes on each side of 0, so many standard deviations apart.
+/// Averages over z′b take so many evenly spaced nodes on each side of 0, so many standard
+/// deviations apart.
 const HALF_GRID: i32 = 25;
 const SPACING: f64 = 0.2;
 
@@ -48,8 +51,8 @@ pub struct Subject {
     pub hazard: f64,
     /// Its parts, under competing risks.
     pub by_cause: Vec<f64>,
-    /// The outcome on the scale of H, where it follows the unit exponential law if the model holds. In a probit
-    /// model, an event is put halfway through its interval's chance.
+    /// The outcome on the scale of H, where it follows the unit exponential law if the model holds.
+    /// In a probit model, an event is put halfway through its interval's chance.
     pub exponential: Outcome,
     pub observed: Vec<Row>,
     pub imputed: Vec<Row>,
@@ -165,8 +168,8 @@ impl Whitener {
     }
 }
 
-/// The fitted value, the residual and the quantile residual, where m is normal with this mean and standard
-/// deviation. `share` is uniform from 0 to 1.
+/// The fitted value, the residual and the quantile residual, where m is normal with this mean and
+/// standard deviation. `share` is uniform from 0 to 1.
 fn quantile_residual(
     law: &MeasurementLaw,
     y: Measurement,
@@ -187,7 +190,8 @@ fn quantile_residual(
     }
     let half = if spread > 0.0 { HALF_GRID } else { 0 };
     let [mut total, mut mean, mut low, mut high] = [0.0; 4];
-    // A large count's law is narrower than the spacing, and fixed nodes would give its residuals in steps.
+    // A large count's law is narrower than the spacing, and fixed nodes would give its residuals in
+    // steps.
     for e in (-half..=half).map(|node| (f64::from(node) + share - 0.5) * SPACING) {
         let (weight, own) = ((-0.5 * e * e).exp(), m + spread * e);
         let chances = law.probabilities(y, own);
@@ -338,7 +342,8 @@ mod tests {
 
     #[test]
     fn quantile_residuals_by_hand() {
-        // At m = 0 a 1 has the upper half of the law, whatever the spread. Its middle is at Φ⁻¹(3/4).
+        // At m = 0 a 1 has the upper half of the law, whatever the spread. Its middle is at
+        // Φ⁻¹(3/4).
         let sign = MeasurementLaw {
             family: Family::Binary,
             levels: vec![0.0, 1.0],
@@ -350,7 +355,8 @@ mod tests {
         assert!(
             (fitted - 0.5).abs() + (residual - 0.5).abs() + (quantile - 0.674_489_75).abs() < 1e-7
         );
-        // A value below its mean has the lower half, and σ = 3 with a spread of 4 gives the scale 5.
+        // A value below its mean has the lower half, and σ = 3 with a spread of 4 gives the scale
+        // 5.
         let below = Measurement {
             bound: Bound::Below,
             ..Measurement::exact(1.0)

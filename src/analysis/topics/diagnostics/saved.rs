@@ -1,4 +1,5 @@
-//! What `[diagnostics]` saves about a fit. The rows of each subject stand in CSV files of their own.
+//! What `[diagnostics]` saves about a fit. The rows of each subject stand in CSV files of their
+//! own.
 
 use crate::results::texts;
 use jointfit_base::finding::Finding;

@@ -15,11 +15,13 @@ const USUAL_IMPUTATIONS: usize = 50;
 #[derive(Clone, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct DiagnosticsSection {
-    /// How often the measurements that follow each subject's exit are imputed. Default 50 with visits, else 0.
+    /// How often the measurements that follow each subject's exit are imputed. Default 50 with
+    /// visits, else 0.
     imputations: Option<usize>,
     /// The times of the planned visits, or "random".
     visits: Option<VisitsKey>,
-    /// With random visits: a formula for the gaps between them. The term previous is the last measurement.
+    /// With random visits: a formula for the gaps between them. The term previous is the last
+    /// measurement.
     visit_covariates: Option<String>,
     /// The windows for the AUC and the Brier score.
     #[serde(default)]
@@ -101,7 +103,8 @@ impl Settings for Diagnostics {
         });
         if imputations > 0 && schedule.is_none() {
             return Err(input!(
-                "imputations needs visits. Give the planned times, such as visits = [0, 2, 6], or visits = \"random\"."
+                "imputations needs visits. Give the planned times, such as visits = [0, 2, 6], or \
+                 visits = \"random\"."
             ));
         }
         if imputations > limits::IMPUTATIONS || section.accuracy.len() > limits::WINDOWS {

@@ -90,11 +90,20 @@ pub fn diagnose(
     {
         let [last, horizon] =
             [last, fitted.model.baseline.horizon].map(jointfit_base::wording::shortest);
-        messages.advise(format!("The planned visit at {last} is after the largest survival time, {horizon}, so its imputed values are extrapolated."), "Check that visits is in the job's unit of time.");
+        messages.advise(
+            format!(
+                "The planned visit at {last} is after the largest survival time, {horizon}, so its \
+                 imputed values are extrapolated."
+            ),
+            "Check that visits is in the job's unit of time.",
+        );
     }
     let is_truncated = fitted.outcome_form().is_truncated();
     if is_truncated && imputer.is_some() {
-        messages.note("There is no posterior predictive check, because the subjects who lived to enter are no random sample of the model's population.");
+        messages.note(
+            "There is no posterior predictive check, because the subjects who lived to enter are \
+             no random sample of the model's population.",
+        );
     }
     let empty = || means::Sums::new(imputer.as_ref().filter(|_| case.has_plots && !is_truncated));
     let piece = |subjects: &[usize]| {
@@ -113,7 +122,14 @@ pub fn diagnose(
     let subjects = Vec::from_iter(subjects.into_iter().flatten());
     let sums = sums.into_iter().fold(empty(), means::Sums::merge);
     if subjects.iter().any(|subject| subject.is_cut_short) {
-        messages.advise(format!("The visit model gives some subjects more than {} further visits, and those past that number are not imputed.", jointfit_base::limits::VISITS), "Check its estimates, or give planned visits.");
+        messages.advise(
+            format!(
+                "The visit model gives some subjects more than {} further visits, and those past \
+                 that number are not imputed.",
+                jointfit_base::limits::VISITS
+            ),
+            "Check its estimates, or give planned visits.",
+        );
     }
     let imputations = imputer.as_ref().map_or(0, |_| options.imputations);
     let proportionality = proportional::check(&case.saved, sample, alpha, engine, &mut messages);

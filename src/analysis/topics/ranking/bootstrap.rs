@@ -1,4 +1,5 @@
-//! The bootstrap by subject: how much each ΔAIC, their order and the estimates would vary from trial to trial.
+//! The bootstrap by subject: how much each ΔAIC, their order and the estimates would vary from
+//! trial to trial.
 
 use super::replicate::{Drawn, Replicate};
 use crate::results::{Bootstrap, Origin, SavedFit, Strength};
@@ -59,7 +60,8 @@ fn summarise_estimate(replicates: &[&Replicate], place: usize, alpha: f64) -> Op
     })
 }
 
-/// What orders the markers, as in the trial: whether the evidence is clear, any net ΔAIC, and the plain one.
+/// What orders the markers, as in the trial: whether the evidence is clear, any net ΔAIC, and the
+/// plain one.
 type Merit = (bool, Option<f64>, f64);
 
 /// Each marker's, in one resample in which it was fitted. Its course and its chance are held.

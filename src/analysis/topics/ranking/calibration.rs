@@ -6,7 +6,8 @@ use jointfit_base::finding::Findings;
 use jointfit_base::summary::{holm, sorted};
 use jointfit_base::wording::count;
 
-/// From the replicates of each fit. Holm's adjustment is across these fits, each of which is a `noun`.
+/// From the replicates of each fit. Holm's adjustment is across these fits, each of which is a
+/// `noun`.
 pub fn summarise(all: &[Drawn<'_>], noun: &str, messages: &mut Findings) -> Vec<Calibration> {
     let mut calibrations = Vec::new();
     for (resampling, drawn) in all {
@@ -32,12 +33,16 @@ pub fn summarise(all: &[Drawn<'_>], noun: &str, messages: &mut Findings) -> Vec<
         .min();
     if let Some(fewest) = fewest.filter(|&fewest| fewest < needed) {
         let tested = count(all.len(), noun);
-        messages.warn(format!("With {tested} and {fewest} null replicates, no adjusted p can reach 5%, so the calibration cannot confirm any. At least {needed} replicates are needed."));
+        messages.warn(format!(
+            "With {tested} and {fewest} null replicates, no adjusted p can reach 5%, so the \
+             calibration cannot confirm any. At least {needed} replicates are needed."
+        ));
     }
     calibrations
 }
 
-/// The ΔAIC above which p is at most 0.05: of n replicates in increasing order, the ⌊(n + 1)/20⌋-th from the end.
+/// The ΔAIC above which p is at most 0.05: of n replicates in increasing order, the ⌊(n + 1)/20⌋-th
+/// from the end.
 fn critical_value(nulls: &[f64]) -> Option<f64> {
     sorted(nulls.iter().copied())
         .get(nulls.len() - (nulls.len() + 1) / 20)

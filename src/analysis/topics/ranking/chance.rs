@@ -1,7 +1,9 @@
-//! Chance: the mean ΔAIC that a model gains from markers that follow the real one's course, and are unrelated to survival.
+//! Chance: the mean ΔAIC that a model gains from markers that follow the real one's course, and are
+//! unrelated to survival.
 //!
-//! It is negative where the model is right. It is positive where the link can stand in for what the model gets
-//! wrong: a bend in the marker's mean, a trend in the baseline, or the survival time itself under TMAXI.
+//! It is negative where the model is right. It is positive where the link can stand in for what the
+//! model gets wrong: a bend in the marker's mean, a trend in the baseline, or the survival time
+//! itself under TMAXI.
 
 use super::evidence::{Course, Unrelated};
 use crate::results::{Chance, SavedFit};
@@ -13,9 +15,11 @@ use jointfit_core::sample::Sample;
 
 const MOST_REPLICATES: usize = 20;
 const FEWEST_REPLICATES: usize = 3;
-/// A candidate gets no more replicates once the standard error of its chance is below this share of its ΔAIC.
+/// A candidate gets no more replicates once the standard error of its chance is below this share of
+/// its ΔAIC.
 const PRECISION: f64 = 0.02;
-/// A replicate's search ends so many standard errors from its maximum, which costs its ΔAIC 0.01 at most.
+/// A replicate's search ends so many standard errors from its maximum, which costs its ΔAIC 0.01 at
+/// most.
 const DISTANCE: f64 = 0.1;
 
 /// One marker's candidates at the chosen cuts.
@@ -34,7 +38,8 @@ impl Candidates<'_> {
             format!("chance {}", self.fits[0].markers[0]),
             &Fitting::rough(DISTANCE),
         );
-        // For each candidate, the ΔAIC of the replicates that were fitted, and the number that were not.
+        // For each candidate, the ΔAIC of the replicates that were fitted, and the number that were
+        // not.
         let mut found = vec![(Vec::new(), 0); self.fits.len()];
         for number in 0..MOST_REPLICATES {
             let is_open = |&place: &usize| {

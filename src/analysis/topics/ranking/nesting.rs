@@ -38,7 +38,8 @@ fn candidates<'a>(job: &'a Job, study: &'a Study) -> Vec<Candidate<'a>> {
 
 type Columns<'a> = (&'a Recipe, &'a Inputs);
 
-/// Whether each of the smaller design's columns is a combination of the larger's, on rows with these times.
+/// Whether each of the smaller design's columns is a combination of the larger's, on rows with
+/// these times.
 fn spans(larger: Columns<'_>, smaller: Columns<'_>, times: &[f64], has_constant: bool) -> bool {
     if larger == smaller {
         return true;
@@ -125,7 +126,8 @@ impl Candidate<'_> {
                 format!("{subjects} subjects and {rows} measurements of {markers}")
             });
             return Some(format!(
-                "they are fitted to different data ({own}, against {others}). Give both the same rows and markers; link = \"none\" keeps a marker out of the hazard"
+                "they are fitted to different data ({own}, against {others}). Give both the same \
+                 rows and markers; link = \"none\" keeps a marker out of the hazard"
             ));
         }
         let lacking = |what: &str| {
@@ -174,7 +176,8 @@ impl Candidate<'_> {
                     || (covariance == Covariance::Diagonal && own.random != form.random)
                 {
                     return Some(format!(
-                        "they give {} different random effects, and the test does not hold on the boundary",
+                        "they give {} different random effects, and the test does not hold on the \
+                         boundary",
                         form.name
                     ));
                 }
@@ -222,7 +225,8 @@ pub fn check(job: &Job, study: &Study) -> Result<()> {
         if let Some(reason) = larger.lacks(smaller).or_else(is_same) {
             let [name, other] = [larger, smaller].map(|model| quoted(&model.spec.name));
             return Err(input!(
-                "[[model]] {name}: there is no likelihood ratio test against {other}: {reason}. Correct that, or remove against."
+                "[[model]] {name}: there is no likelihood ratio test against {other}: {reason}. \
+                 Correct that, or remove against."
             ));
         }
     }
@@ -257,7 +261,10 @@ pub fn likelihood_ratios(job: &Job, study: &Study, fits: &mut [SavedFit], messag
             if fits[larger].subjects != fits[smaller].subjects
                 || fits[larger].measurements != fits[smaller].measurements
             {
-                messages.note(format!("Models {id} and {against} are fitted to different rows, so they get no likelihood ratio test, and their AICs cannot be compared."));
+                messages.note(format!(
+                    "Models {id} and {against} are fitted to different rows, so they get no \
+                     likelihood ratio test, and their AICs cannot be compared."
+                ));
             }
         } else if all[larger].lacks(&all[smaller]).is_none() {
             let noise = 0.01
@@ -266,7 +273,10 @@ pub fn likelihood_ratios(job: &Job, study: &Study, fits: &mut [SavedFit], messag
                     .filter_map(|&index| fits[index].integration_error)
                     .sum::<f64>();
             if big.loglik < small.loglik - noise {
-                messages.warn(format!("Model {id} fits worse than {against}, which is nested in it, so it is not at its highest maximum. They get no likelihood ratio test."));
+                messages.warn(format!(
+                    "Model {id} fits worse than {against}, which is nested in it, so it is not at \
+                     its highest maximum. They get no likelihood ratio test."
+                ));
                 continue;
             }
             fits[larger].tests.extend(chi_squared(

@@ -168,7 +168,8 @@ impl<'a> Ranked<'a> {
             .collect()
     }
 
-    /// The places of the fits that get further work: the chosen ones, and each model that was fitted.
+    /// The places of the fits that get further work: the chosen ones, and each model that was
+    /// fitted.
     pub fn followed(&self) -> Vec<usize> {
         let models = (self.plan.cells..self.fits.len())
             .filter(|&place| self.fits[place].statistics.is_some());
@@ -194,7 +195,8 @@ impl<'a> Ranked<'a> {
         Replicates::of_models(self.job, self.plan, &self.fits, &self.courses)
     }
 
-    /// Calibrates and bootstraps the models where the job asks for it, and tests them against each other.
+    /// Calibrates and bootstraps the models where the job asks for it, and tests them against each
+    /// other.
     pub fn assess_models(&mut self, work: &mut Work<'_>, messages: &mut Findings) -> Result<()> {
         let stage = self.replicates_of_models();
         let (nulls, resamples) = stage.draw(work)?;
@@ -218,14 +220,16 @@ impl<'a> Ranked<'a> {
         Ok(())
     }
 
-    /// Calibrates and bootstraps the ranking where the job asks for it, and ranks the markers again.
+    /// Calibrates and bootstraps the ranking where the job asks for it, and ranks the markers
+    /// again.
     pub fn assess_markers(&mut self, work: &mut Work<'_>, messages: &mut Findings) -> Result<()> {
         let stage = self.replicates_of_markers();
         let (nulls, resamples) = stage.draw(work)?;
         let calibrations = calibration::summarise(&nulls, "marker", messages);
         let gains = bootstrap::summarise_gains(&resamples, messages);
 
-        // The summaries are in the order of the standings. Only a marker with a course has a calibration.
+        // The summaries are in the order of the standings. Only a marker with a course has a
+        // calibration.
         let (calibrated, mut calibrations) = (calibrations.len(), calibrations.into_iter());
         let mut gains = gains.into_iter();
         for standing in self
@@ -257,7 +261,8 @@ impl<'a> Ranked<'a> {
             .filter(|ranking| !ranking.unranked.is_empty())
         {
             warn(Finding::warning(format!(
-                "The ranking leaves out {}, for which every candidate at the chosen partition failed or acts as a frailty.",
+                "The ranking leaves out {}, for which every candidate at the chosen partition \
+                 failed or acts as a frailty.",
                 list(&ranking.unranked, 10)
             )));
         }

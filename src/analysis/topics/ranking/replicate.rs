@@ -1,4 +1,5 @@
-//! The one resampler: it draws a new sample, fits some models to it, and chooses as the ranking does.
+//! The one resampler: it draws a new sample, fits some models to it, and chooses as the ranking
+//! does.
 
 use super::evidence::{Course, CoxModel, Unrelated, prospective_test};
 use crate::results::SavedFit;
@@ -16,7 +17,8 @@ use serde::{Deserialize, Serialize};
 pub enum Scheme {
     /// The marker is drawn afresh with no tie to survival.
     Null,
-    /// The subjects are resampled, alike for every marker. A cut that is left without an event goes.
+    /// The subjects are resampled, alike for every marker. A cut that is left without an event
+    /// goes.
     BootstrapGain,
     /// Likewise, but the baseline stays whole, so that the estimates keep their meaning.
     BootstrapEstimates,
@@ -27,11 +29,13 @@ pub struct Resampling<'a> {
     pub scheme: Scheme,
     pub fit: &'a SavedFit,
     pub sample: &'a Sample,
-    /// The models to choose from, each with its positive chance. They differ in their markers alone.
+    /// The models to choose from, each with its positive chance. They differ in their markers
+    /// alone.
     pub candidates: Vec<(Model, f64)>,
     /// The positive chance of `fit`.
     pub handicap: f64,
-    /// The marker's own. The null is drawn from it, and the ranking's bootstrap repeats its prospective test.
+    /// The marker's own. The null is drawn from it, and the ranking's bootstrap repeats its
+    /// prospective test.
     pub course: Option<&'a Course>,
     pub replicates: usize,
 }
@@ -91,8 +95,9 @@ impl<'a> Resampling<'a> {
         Ok(replicate)
     }
 
-    /// The candidate with the largest net ΔAIC, or the first reason if there is none. Its ΔAIC is that net one
-    /// plus the real fit's chance, so that it can be set against the real ΔAIC whichever candidate won.
+    /// The candidate with the largest net ΔAIC, or the first reason if there is none. Its ΔAIC is
+    /// that net one plus the real fit's chance, so that it can be set against the real ΔAIC
+    /// whichever candidate won.
     fn of_null(
         &self,
         null: &NullModel<'_>,
@@ -178,7 +183,13 @@ impl<'a> Resampling<'a> {
                 None => self.fit.markers[0].clone(),
             };
             let (failed, total) = (drawn.len() - fitted.len(), drawn.len());
-            messages.add(reason.after(Level::Warning, format!("{failed} of {total} {kind} replicates of {owner} failed and are left out. The first:")));
+            messages.add(reason.after(
+                Level::Warning,
+                format!(
+                    "{failed} of {total} {kind} replicates of {owner} failed and are left out. The \
+                     first:"
+                ),
+            ));
         }
         fitted
     }

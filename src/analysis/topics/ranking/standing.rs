@@ -1,4 +1,5 @@
-//! The choice of one partition for all markers, each marker's fit there, its verdict, and their order.
+//! The choice of one partition for all markers, each marker's fit there, its verdict, and their
+//! order.
 
 use crate::results::{
     Bootstrap, Calibration, Evidence, GridFit, ProspectiveTest, RankedMarker, SavedFit, Strength,
@@ -8,7 +9,8 @@ use jointfit_core::model::Form;
 use jointfit_core::model::partition::Partition;
 use std::collections::BTreeMap;
 
-/// In a screen, the markers that fail the prospective test get replicates only if their ΔAIC is among so many of the largest.
+/// In a screen, the markers that fail the prospective test get replicates only if their ΔAIC is
+/// among so many of the largest.
 const ALWAYS_REPLICATED: usize = 20;
 
 /// A marker on its way to a rank.
@@ -19,7 +21,8 @@ pub struct Standing {
     /// The places of the fits that can be chosen, and of the one that is.
     pub candidates: Vec<usize>,
     pub chosen: Option<usize>,
-    /// The largest plain ΔAIC at the chosen cuts. JMFit knows no frailty, so such a fit counts here.
+    /// The largest plain ΔAIC at the chosen cuts. JMFit knows no frailty, so such a fit counts
+    /// here.
     jmfit_delta_aic: Option<f64>,
     pub evidence: Evidence,
     pub calibration: Option<Calibration>,
@@ -46,7 +49,8 @@ pub struct Contest<'a> {
 }
 
 impl<'a> Contest<'a> {
-    /// A marker's fits that did not fail, each with its place. They are the joint ones, unless the grid has none.
+    /// A marker's fits that did not fail, each with its place. They are the joint ones, unless the
+    /// grid has none.
     fn entrants(&self, marker: usize) -> impl Iterator<Item = (usize, GridFit<'a>)> {
         let has_joint = self.forms.iter().any(|form| form.is_joint());
         let places = marker * self.fits_per_marker..(marker + 1) * self.fits_per_marker;
@@ -70,8 +74,8 @@ impl<'a> Contest<'a> {
 
     /// The partition and J for these markers, which must share their subjects.
     ///
-    /// They have the least sum of the markers' smallest AIC_Surv|Long, among those at which the most markers
-    /// could be fitted. ΔAIC must not choose them: AIC_Surv,0 changes with J too.
+    /// They have the least sum of the markers' smallest AIC_Surv|Long, among those at which the
+    /// most markers could be fitted. ΔAIC must not choose them: AIC_Surv,0 changes with J too.
     pub fn cuts(&self, markers: std::ops::Range<usize>) -> Option<(Partition, usize)> {
         // For each partition, each marker's criterion. The keys sort as ties are to be settled.
         let mut criteria: BTreeMap<_, BTreeMap<usize, (Soundness, f64)>> = BTreeMap::new();
@@ -178,7 +182,8 @@ pub fn need_chance(standings: &[Standing], fits: &[SavedFit], is_resampled: bool
 }
 
 impl Standing {
-    /// Takes the candidate with the largest net ΔAIC. One whose chance is unknown serves only if no other's is known.
+    /// Takes the candidate with the largest net ΔAIC. One whose chance is unknown serves only if no
+    /// other's is known.
     pub fn choose(&mut self, fits: &[SavedFit]) {
         let evidence = &mut self.evidence;
         let chance = |place: usize| {
@@ -213,14 +218,16 @@ impl Standing {
         self.calibration = Some(calibration);
     }
 
-    /// Clear evidence comes first, and then the net ΔAIC. Markers without one follow, by their plain ΔAIC.
+    /// Clear evidence comes first, and then the net ΔAIC. Markers without one follow, by their
+    /// plain ΔAIC.
     fn merit(&self, fits: &[SavedFit]) -> (bool, Option<f64>, Option<f64>) {
         let plain = self.chosen.map(|place| delta_aic(&fits[place]));
         (self.evidence.is_clear(), self.evidence.net_delta_aic, plain)
     }
 }
 
-/// Puts the best first, and gives each its rank by JMFit's rule. Returns the rows of those with a chosen fit.
+/// Puts the best first, and gives each its rank by JMFit's rule. Returns the rows of those with a
+/// chosen fit.
 pub fn rank(standings: &mut Vec<Standing>, fits: &[SavedFit]) -> Vec<RankedMarker> {
     let plain = ranks(&Vec::from_iter(
         standings.iter().map(|standing| standing.jmfit_delta_aic),
@@ -259,7 +266,8 @@ mod tests {
     use jointfit_core::fit::warning;
     use jointfit_core::model::JmfitModel::{self, *};
 
-    /// A fit with this AIC_Surv|Long, or a failed one. AIC_Surv,0 is 200 for J = 1 and 120 for J = 2.
+    /// A fit with this AIC_Surv|Long, or a failed one. AIC_Surv,0 is 200 for J = 1 and 120 for J =
+    /// 2.
     fn fit(
         marker: &str,
         model: JmfitModel,
@@ -269,12 +277,17 @@ mod tests {
     ) -> SavedFit {
         let statistics = aic.map(|aic| {
             let delta = [200.0, 120.0][npieces - 1] - aic;
-            serde_json::json!({"loglik": 0, "aic": 0, "aic_surv_long": aic, "aic_surv0": aic + delta, "delta_aic": delta, "bic": 0, "bic_surv_long": 0, "bic_surv0": 0, "delta_bic": 0})
+            serde_json::json!({
+                "loglik": 0, "aic": 0, "aic_surv_long": aic, "aic_surv0": aic + delta,
+                "delta_aic": delta, "bic": 0, "bic_surv_long": 0, "bic_surv0": 0, "delta_bic": 0
+            })
         });
         serde_json::from_value(serde_json::json!({
-            "id": format!("{marker}-{model}"), "markers": [marker], "model": model, "two_stage": false, "tmaxi": 0, "weight": 0,
-            "partition": partition, "npieces": npieces, "cuts": vec![1.0; npieces - 1], "status": "converged",
-            "subjects": 1, "events": 1, "measurements": 1, "statistics": statistics, "parameters": [], "survival_alone": []
+            "id": format!("{marker}-{model}"), "markers": [marker], "model": model,
+            "two_stage": false, "tmaxi": 0, "weight": 0,
+            "partition": partition, "npieces": npieces, "cuts": vec![1.0; npieces - 1],
+            "status": "converged", "subjects": 1, "events": 1, "measurements": 1,
+            "statistics": statistics, "parameters": [], "survival_alone": []
         }))
         .unwrap()
     }

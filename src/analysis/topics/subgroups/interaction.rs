@@ -20,7 +20,8 @@ struct Weighted {
     weight: DMatrix<f64>,
 }
 
-/// Of the association coefficients that every level's model has. A level without estimates is left out.
+/// Of the association coefficients that every level's model has. A level without estimates is left
+/// out.
 pub fn test(levels: &[&SavedFit]) -> Option<Interaction> {
     let fitted = Vec::from_iter(levels.iter().filter(|fit| fit.statistics.is_some()));
     let mut names = Vec::from_iter(fitted.first()?.part(Part::Association).map(|p| &p.name));
@@ -90,7 +91,8 @@ mod tests {
         }
     }
 
-    /// 0, 1 and 5 with variance 2 have the mean 2, so Q = (4 + 1 + 9)/2, and P(χ²₂ > 7) = exp(−3.5).
+    /// 0, 1 and 5 with variance 2 have the mean 2, so Q = (4 + 1 + 9)/2, and P(χ²₂ > 7) =
+    /// exp(−3.5).
     #[test]
     fn three_levels_by_hand() {
         let test = heterogeneity(&[0.0, 1.0, 5.0].map(|beta| level(&[beta], &[2.0]))).unwrap();

@@ -70,8 +70,8 @@ impl Topic for Subgroups {
                 let covariates = shifted::leave_empty(&mut fit, whole, subgroup, &own.by);
                 if !covariates.is_empty() {
                     additions.summaries.note(format!(
-                        "The subgroup {} = {} lacks the reference of {}. The coefficients of {} that \
-                         would mean something else there are left empty.",
+                        "The subgroup {} = {} lacks the reference of {}. The coefficients of {} \
+                         that would mean something else there are left empty.",
                         own.by,
                         level.level.as_deref().unwrap_or_default(),
                         list(covariates, 4),

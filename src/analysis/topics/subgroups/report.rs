@@ -19,8 +19,10 @@ use jointfit_render::figures::{self, FOREST_ROWS, ForestRow, RowText};
 use jointfit_render::numbers::{NE, brief_p, level, statistic, with_limits};
 use std::mem::take;
 
-const SCALE: &str = "The model is fitted again within each subgroup. Every ratio is per SD between all subjects, so that the subgroups can be compared.";
-const INTERACTION: &str = "The interaction p is from Wald's test that the marker's effect is the same in the subgroups that have an estimate. It does not allow for the number of tests.";
+const SCALE: &str = "The model is fitted again within each subgroup. Every ratio is per SD between \
+    all subjects, so that the subgroups can be compared.";
+const INTERACTION: &str = "The interaction p is from Wald's test that the marker's effect is the \
+    same in the subgroups that have an estimate. It does not allow for the number of tests.";
 
 fn factors<'a>(view: &View<'a>, fit: &SavedFit) -> Vec<&'a SubgroupFits> {
     let all = view
@@ -160,7 +162,8 @@ fn add_fit(table: &mut Table, view: &View<'_>, saved: &SavedModel<'_>, names_lin
     }
 }
 
-/// Why a level has no estimate, or what to know of the one that it has. The log has a fault of the data in the job's terms.
+/// Why a level has no estimate, or what to know of the one that it has. The log has a fault of the
+/// data in the job's terms.
 fn notes(level: &LevelFit) -> impl Iterator<Item = &str> {
     let reason = level.reason.as_ref().map(|reason| match reason.code {
         Code::UnfitData => "Its data cannot be fitted.",
@@ -291,6 +294,16 @@ impl Contribution for SubgroupResults {
             .iter()
             .map(|by_factor| view.labels.column(&by_factor.by))
             .unique();
-        vec![format!("Each chosen model was fitted again within each level of {} that had at least {}, with its own parameters and cuts, and without any covariate that is constant there. The interaction was tested by Wald's test of equal association coefficients.", list(factors, 20), count(self.min_events, "event")).into()]
+        vec![
+            format!(
+                "Each chosen model was fitted again within each level of {} that had at least {}, \
+                 with its own parameters and cuts, and without any covariate that is constant \
+                 there. The interaction was tested by Wald's test of equal association \
+                 coefficients.",
+                list(factors, 20),
+                count(self.min_events, "event")
+            )
+            .into(),
+        ]
     }
 }

@@ -1,15 +1,17 @@
 //! The coefficients that would mean something else in a subgroup than in all subjects.
 //!
-//! Where a subgroup lacks a factor's reference, its contrasts are with another level. And beside `value:arm`,
-//! `value` is the link in the reference arm, so in a subgroup without that arm it is another arm's link.
+//! Where a subgroup lacks a factor's reference, its contrasts are with another level. And beside
+//! `value:arm`, `value` is the link in the reference arm, so in a subgroup without that arm it is
+//! another arm's link.
 
 use crate::results::SavedFit;
 use crate::study::ModelData;
 use jointfit_base::formula::{Inputs, Recipe, atom_name};
 use jointfit_core::model::{Definition, Name, Term};
 
-/// Leaves those coefficients of a subgroup's fit empty. Returns the names of the covariates that are the cause.
-/// A factor that defines the subgroups, `by`, is none: within its levels the others are meant to differ.
+/// Leaves those coefficients of a subgroup's fit empty. Returns the names of the covariates that
+/// are the cause. A factor that defines the subgroups, `by`, is none: within its levels the others
+/// are meant to differ.
 pub fn leave_empty(
     fit: &mut SavedFit,
     whole: &Definition,
@@ -60,8 +62,8 @@ pub fn leave_empty(
     jointfit_base::collections::distinct(causes)
 }
 
-/// The names of the subgroup's columns that have such a covariate, or that the whole multiplies by it,
-/// and the names of those covariates.
+/// The names of the subgroup's columns that have such a covariate, or that the whole multiplies by
+/// it, and the names of those covariates.
 fn shifted_columns(
     whole: &Recipe,
     own: &Recipe,

@@ -10,7 +10,8 @@ use std::io::Write;
 
 /// A row for each association coefficient of each level.
 pub fn subgroups(results: &Results, out: &mut dyn Write) -> io::Result<()> {
-    let header = "fit marker by level status subjects events delta_aic delta_bic term estimate se lower upper p interaction_statistic interaction_df interaction_p reason cause";
+    let header = "fit marker by level status subjects events delta_aic delta_bic term estimate se \
+        lower upper p interaction_statistic interaction_df interaction_p reason cause";
     let mut csv = CsvWriter::new(out, header.split(' '))?;
     let wholes = HashMap::<_, _>::from_iter(results.fits.iter().map(|fit| (&fit.id, fit)));
     for own in results

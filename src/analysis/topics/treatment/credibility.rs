@@ -1,7 +1,8 @@
 //! Whether a model describes the trial well enough for its treatment effect to be the headline.
 //!
-//! The effect is read off the model's survival curves, which follow from its markers' means. So the curves must
-//! agree with Kaplan and Meier's in each arm, and the means must stay where there are data.
+//! The effect is read off the model's survival curves, which follow from its markers' means. So the
+//! curves must agree with Kaplan and Meier's in each arm, and the means must stay where there are
+//! data.
 
 use super::quantities::{Cell, Quantities};
 use super::saved::Quantity;
@@ -14,9 +15,11 @@ use jointfit_core::fitted::{Predictors, curves_by_arm};
 use jointfit_core::model::Outcome;
 use jointfit_core::sample::{Cohort, Sample};
 
-/// The curves are compared by their mean gap in so many parts of the time, which evens out the steps at scans.
+/// The curves are compared by their mean gap in so many parts of the time, which evens out the
+/// steps at scans.
 const PARTS: usize = 4;
-/// A gap counts past so many of Kaplan-Meier's standard errors, if it is also this share of the curve's whole fall.
+/// A gap counts past so many of Kaplan-Meier's standard errors, if it is also this share of the
+/// curve's whole fall.
 const CLEAR: f64 = 2.0;
 const SIZEABLE: f64 = 0.1;
 
@@ -58,7 +61,8 @@ pub fn misfit(
     None
 }
 
-/// The mean of a sign or a count cannot leave its range, and that of a censored marker may pass its limit.
+/// The mean of a sign or a count cannot leave its range, and that of a censored marker may pass its
+/// limit.
 fn leaves_the_data(
     quantities: &Quantities<'_>,
     sample: &Sample,
@@ -98,7 +102,8 @@ fn strays(fitted: &[Point], observed: &[Point], outcomes: &[Outcome], end: f64) 
         let reached = observed.iter().take_while(|step| step.0 <= time);
         reached.last().map_or(1.0, |step| step.1)
     };
-    // Greenwood's, as if there had been one more event, so that a curve without events has an error too.
+    // Greenwood's, as if there had been one more event, so that a curve without events has an error
+    // too.
     let se = |time: f64| {
         let passed = steps.partition_point(|step| step.time <= time);
         let log_variance = steps[..passed].last().map_or(0.0, |step| step.log_variance);
@@ -126,7 +131,8 @@ mod tests {
     use super::*;
     use crate::results::kaplan_meier;
 
-    /// 400 deaths, evenly spread over (0, 1], so that S(t) = 1 − t with a standard error of at most 0.025.
+    /// 400 deaths, evenly spread over (0, 1], so that S(t) = 1 − t with a standard error of at most
+    /// 0.025.
     #[test]
     fn a_constant_hazard_strays_from_a_straight_fall() {
         let outcomes = Vec::from_iter((1..=400).map(|k| Outcome::new(f64::from(k) / 400.0, true)));

@@ -1,4 +1,5 @@
-//! `[treatment]` for one fit: what the arm does to the markers, to survival, and through the markers.
+//! `[treatment]` for one fit: what the arm does to the markers, to survival, and through the
+//! markers.
 
 use super::quantities::{Cell, Quantities};
 use super::saved::{ArmEffects, Effect, Quantity};
@@ -71,7 +72,14 @@ impl Request {
             .filter(|arm| arm.levels.len() > 1);
         let arm = arm.ok_or("its subjects are all in one arm")?;
         if let Some(term) = sample.beyond_the_arm(definition, arm) {
-            messages.advise(format!("The arm cannot be set in {term}, which goes with {} but is not decided by it.", arm.name), "Write a product with the arm as an interaction, such as trt:age, or make each dose an arm.");
+            messages.advise(
+                format!(
+                    "The arm cannot be set in {term}, which goes with {} but is not decided by it.",
+                    arm.name
+                ),
+                "Write a product with the arm as an interaction, such as trt:age, or make each \
+                 dose an arm.",
+            );
             return Err("the arm cannot be set in its formulas".into());
         }
         if !sample.has_arm(definition, arm) {
@@ -100,7 +108,17 @@ impl Request {
         if fit.named().is_some() && !definition.outcome.is_truncated() {
             let predictors = Predictors::new(&fitted, sample, fitted.model.baseline.horizon);
             for marker in misfit::markers_that_differ(&predictors, arm) {
-                messages.advise(format!("The arms differ in {marker} in a way that the model's fixed effects do not allow, so its means and the indirect and whole effects lack that difference."), format!("Fit a model whose fixed effects follow it, such as {} * time.", arm.name));
+                messages.advise(
+                    format!(
+                        "The arms differ in {marker} in a way that the model's fixed effects do \
+                         not allow, so its means and the indirect and whole effects lack that \
+                         difference."
+                    ),
+                    format!(
+                        "Fit a model whose fixed effects follow it, such as {} * time.",
+                        arm.name
+                    ),
+                );
             }
         }
         let (has_direct, has_indirect) = quantities.paths();
@@ -137,7 +155,10 @@ impl Request {
     fn explain_gaps(&self, quantities: &Quantities<'_>, messages: &mut Findings) {
         let baseline = &quantities.fitted.model.baseline;
         if baseline.law().is_discrete() {
-            messages.note("A probit model knows survival only at the ends of its intervals, so it has no hazard ratio at an instant, restricted mean or share.");
+            messages.note(
+                "A probit model knows survival only at the ends of its intervals, so it has no \
+                 hazard ratio at an instant, restricted mean or share.",
+            );
             let between = self
                 .times
                 .iter()
@@ -154,18 +175,24 @@ impl Request {
             }
         }
         if quantities.fitted.outcome_form().is_conditional() {
-            messages.note("The conditional model of entry describes no population that is followed from time 0, so it has hazard ratios at an instant but no average ratio, survival, restricted mean or share by arm.");
+            messages.note(
+                "The conditional model of entry describes no population that is followed from time \
+                 0, so it has hazard ratios at an instant but no average ratio, survival, \
+                 restricted mean or share by arm.",
+            );
         }
         if let Some(start) = quantities.late_start {
             messages.note(format!(
-                "Too few subjects have entered before {}, so the data say nothing of survival from time 0. \
-                 There is no average ratio, survival, restricted mean or share by arm, and nothing before that time.",
+                "Too few subjects have entered before {}, so the data say nothing of survival from \
+                 time 0. There is no average ratio, survival, restricted mean or share by arm, and \
+                 nothing before that time.",
                 brief(start)
             ));
         }
         if quantities.has_own_cox_baselines {
             messages.note(
-                "Each arm has its own Cox baseline, so there is no direct or whole hazard ratio at an instant.",
+                "Each arm has its own Cox baseline, so there is no direct or whole hazard ratio at \
+                 an instant.",
             );
         }
     }
@@ -186,7 +213,8 @@ impl Request {
             jumps,
             ..
         } = fit_survival_alone(model, sample, &SharedFits::default(), engine).ok()?;
-        // One coefficient is the ratio at every time. Anything more needs the curves, for their average ratio.
+        // One coefficient is the ratio at every time. Anything more needs the curves, for their
+        // average ratio.
         let by_arm = sample.strata_by_arm(arm).unwrap_or_default();
         let varies = definition.changes_with_time() || by_arm.iter().any(|own| *own != by_arm[0]);
         let jumps = if varies { jumps } else { Vec::new() };

@@ -1,15 +1,16 @@
 //! Whether the arms differ in a marker in a way that its formulas leave out.
 //!
-//! The effects take b ~ N(0, Ω) in every arm. If that holds, the subjects' posterior b have the same
-//! mean in each. If the drug shifts the marker and no fixed effect can follow, b takes up the shift,
-//! and the indirect and whole effects lack it.
+//! The effects take b ~ N(0, Ω) in every arm. If that holds, the subjects' posterior b have the
+//! same mean in each. If the drug shifts the marker and no fixed effect can follow, b takes up the
+//! shift, and the indirect and whole effects lack it.
 
 use jointfit_base::formula::Factor;
 use jointfit_base::summary::Scale;
 use jointfit_core::fitted::{Peak, Predictors};
 use rayon::prelude::*;
 
-/// A difference counts past so many standard errors, which is p = 0.001, if it is also this share of the effect's spread.
+/// A difference counts past so many standard errors, which is p = 0.001, if it is also this share
+/// of the effect's spread.
 const CLEAR: f64 = 3.29;
 const SIZEABLE: f64 = 0.1;
 /// With fewer subjects an arm's own spread is too rough to judge by.

@@ -93,7 +93,11 @@ impl Topic for Treatment {
             .zip(chosen)
             .any(|(fit, _)| !fit.effects.is_empty())
         {
-            additions.summaries.note("The chosen fits give the arm no path through the marker, so their rows in treatment.csv lack the indirect effect. The fits whose ids end in -treatment have it.");
+            additions.summaries.note(
+                "The chosen fits give the arm no path through the marker, so their rows in \
+                 treatment.csv lack the indirect effect. The fits whose ids end in -treatment have \
+                 it.",
+            );
         }
         review::later_work(
             fits.iter().map(|fit| (&fit.fit, &fit.messages)),

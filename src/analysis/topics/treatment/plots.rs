@@ -101,8 +101,9 @@ pub fn plots(quantities: &Quantities<'_>, sample: &Sample, arm: &Factor) -> ArmP
     }
 }
 
-/// The times at which one window ends and the next starts. They lie about halfway between multiples of
-/// the usual gap between visits, in the widest stretch without a measurement, so that none cuts a visit in two.
+/// The times at which one window ends and the next starts. They lie about halfway between multiples
+/// of the usual gap between visits, in the widest stretch without a measurement, so that none cuts
+/// a visit in two.
 fn window_ends(series: &Series, times: &[f64]) -> Vec<f64> {
     let last = times.last().map_or(0.0, |last| last.max(0.0));
     let gaps = series

@@ -1,8 +1,9 @@
 //! The definition of each quantity, and its limits.
 //!
 //! S(t; a, a′) is the subjects' mean survival with arm a in the hazard's covariates and the links'
-//! interactions, and arm a′ in the markers' formulas. Arm 0 is the reference. For the restricted mean,
-//! the log hazard at an instant, and log(−log S), whose contrast is the log of the average hazard ratio:
+//! interactions, and arm a′ in the markers' formulas. Arm 0 is the reference. For the restricted
+//! mean, the log hazard at an instant, and log(−log S), whose contrast is the log of the average
+//! hazard ratio:
 //!
 //! | effect | contrast |
 //! |---|---|
@@ -121,8 +122,9 @@ impl<'a> Quantities<'a> {
         })
     }
 
-    /// For a figure, with its limits: the mean of what [`Response::shown`](crate::model::Response::shown) gives, over b
-    /// and a sample of these subjects, who are all in one arm.
+    /// For a figure, with its limits: the mean of what
+    /// [`Response::shown`](crate::model::Response::shown) gives, over b and a sample of these
+    /// subjects, who are all in one arm.
     pub fn shown_mean(&self, sample: &Sample, marker: usize, time: f64) -> [f64; 3] {
         let (fitted, series, rule) = (
             self.fitted,
@@ -245,9 +247,9 @@ impl<'a> Quantities<'a> {
         )
     }
 
-    /// A probit model knows survival only at the ends of its intervals, so it has no hazard and no restricted
-    /// mean. The conditional model of entry has no population that is followed from time 0, nor have
-    /// subjects who all enter long after it.
+    /// A probit model knows survival only at the ends of its intervals, so it has no hazard and no
+    /// restricted mean. The conditional model of entry has no population that is followed from time
+    /// 0, nor have subjects who all enter long after it.
     pub fn has_meaning(&self, quantity: Quantity) -> bool {
         let (is_probit, form) = (
             self.fitted.model.baseline.law().is_discrete(),
@@ -318,8 +320,8 @@ impl<'a> Quantities<'a> {
     }
 }
 
-/// The subjects' mean x(t)′β, with each covariate carried forward from the last visit. An ordinal marker's
-/// is less its first threshold, which makes it the log odds of a level above the lowest.
+/// The subjects' mean x(t)′β, with each covariate carried forward from the last visit. An ordinal
+/// marker's is less its first threshold, which makes it the log odds of a level above the lowest.
 fn marker_mean(
     fitted: &FittedModel,
     sample: &Sample,

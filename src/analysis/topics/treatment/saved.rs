@@ -33,7 +33,8 @@ pub struct ArmEffects {
     pub has_indirect: bool,
     /// The rows of `treatment.csv`.
     pub effects: Vec<Effect>,
-    /// `log_hr_total` in the same model without its markers, and `log_hr_average` too where that changes with time.
+    /// `log_hr_total` in the same model without its markers, and `log_hr_average` too where that
+    /// changes with time.
     pub survival_alone: Vec<Effect>,
     /// Why these effects are no headline, as a clause that follows "because".
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -162,7 +163,8 @@ pub struct ObservedVisit {
 const AT_RISK: f64 = 0.1;
 
 impl ArmEffects {
-    /// Those of the times that the first screen may take, the latest first. The earliest is always among them.
+    /// Those of the times that the first screen may take, the latest first. The earliest is always
+    /// among them.
     pub fn headline_times(&self, times: &[f64], subjects: usize) -> Vec<f64> {
         let is_followed = |at_risk: &usize| *at_risk as f64 >= AT_RISK * subjects as f64;
         let last = self.at_risk.iter().rposition(is_followed).unwrap_or(0);
@@ -188,7 +190,8 @@ impl ArmEffects {
         )
     }
 
-    /// The log hazard ratio of the survival data alone, averaged up to a time where it changes with time.
+    /// The log hazard ratio of the survival data alone, averaged up to a time where it changes with
+    /// time.
     pub fn average_alone(&self, cause: Option<&str>, arm: &str, time: f64) -> Option<Inference> {
         let wanted = (Quantity::LogHrAverage, cause, arm, time);
         find(&self.survival_alone, wanted).or(self.alone(cause, arm, time))

@@ -14,7 +14,8 @@ use serde::Deserialize;
 pub struct Treatment {
     /// A column of the survival table. Each of its levels is set against the reference.
     pub arm: String,
-    /// The times at which the effects are given. Default: up to four round times, at which a tenth of the subjects are still at risk.
+    /// The times at which the effects are given. Default: up to four round times, at which a tenth
+    /// of the subjects are still at risk.
     #[serde(default)]
     pub times: Vec<f64>,
 }
@@ -27,7 +28,8 @@ impl Settings for Treatment {
         let arm = section.arm.trim().trim_matches('`').to_owned();
         if arm.is_empty() || arm == "time" {
             return Err(input!(
-                "arm must be a baseline factor. Name the column of the survival table that holds each subject's arm."
+                "arm must be a baseline factor. Name the column of the survival table that holds \
+                 each subject's arm."
             ));
         }
         let is_time = |time: &&f64| **time > 0.0 && **time <= limits::MAGNITUDE;

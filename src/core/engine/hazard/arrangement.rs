@@ -5,8 +5,8 @@
 //!
 //! - every cause's own latent elements of cₖ. With one cause it is always these.
 //! - the distinct linear forms in b from which all links are made, such as the intercept and the
-//!   slope of one marker. Link l is then aₗ(t)′u for a known aₗ, and the integrand itself multiplies
-//!   it by αₖₗ. Such a link is *scaled*.
+//!   slope of one marker. Link l is then aₗ(t)′u for a known aₗ, and the integrand itself
+//!   multiplies it by αₖₗ. Such a link is *scaled*.
 //!
 //! Measurements without a closed form need their marker's random effects themselves. So those come
 //! first in u, and the links to them are scaled. The other markers add their own effects or each
@@ -15,10 +15,12 @@
 use super::load::{LinkSet, Load, Source, is_random};
 use jointfit_base::collections::{distinct, place_in};
 
-/// The most dimensions of the tensor rule. Above it, only a model with such measurements has scaled links.
+/// The most dimensions of the tensor rule. Above it, only a model with such measurements has scaled
+/// links.
 pub const MOST_SHARED: usize = 4;
 
-/// The most effects that go on Sobol points as they are. The work grows as the fourth power of their number.
+/// The most effects that go on Sobol points as they are. The work grows as the fourth power of
+/// their number.
 const MOST_EFFECTS: usize = 16;
 
 /// The coefficients are the latent ones, the known ones, the α of each scaled link, and then the
@@ -172,7 +174,8 @@ impl Arrangement {
             forms.len() + effects.len(),
             forms.len() + self.roles.len() * projected.len(),
         );
-        // Sobol points serve an element poorly where its links are near 0, so there effects are worth more dimensions.
+        // Sobol points serve an element poorly where its links are near 0, so there effects are
+        // worth more dimensions.
         if with_effects <= with_elements
             || (with_elements > MOST_SHARED && with_effects <= MOST_EFFECTS)
         {

@@ -75,7 +75,8 @@ impl<'a> Column<'a> {
             Operation::Slope => plain(time).slope,
             Operation::Area => {
                 let rule = legendre(AREA_POINTS);
-                // In t = x², which is as exact for a polynomial of low degree and far better for √t.
+                // In t = x², which is as exact for a polynomial of low degree and far better for
+                // √t.
                 let area = |(from, to): (f64, f64)| {
                     let (low, width) = (from.sqrt(), to.sqrt() - from.sqrt());
                     let nodes = rule

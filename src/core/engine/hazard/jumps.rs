@@ -1,11 +1,13 @@
-//! A Cox baseline's sums over event times, at a cost that does not grow with subjects × event times.
+//! A Cox baseline's sums over event times, at a cost that does not grow with subjects × event
+//! times.
 //!
 //! Between its breaks a subject's relative hazard r is smooth, so Σₖ λₖ·r(tₖ) = Σₐ wₐ·r(sₐ), where
-//! the sₐ are a few Chebyshev nodes and wₐ = Σₖ λₖ·ℓₐ(tₖ) with Lagrange's polynomials. Subjects with
-//! similar follow-up share a panel of nodes, and their weights are running sums over its jumps.
+//! the sₐ are a few Chebyshev nodes and wₐ = Σₖ λₖ·ℓₐ(tₖ) with Lagrange's polynomials. Subjects
+//! with similar follow-up share a panel of nodes, and their weights are running sums over its
+//! jumps.
 //!
-//! The jumps undo any drift that all subjects' hazards share, and that of an area can span many orders of
-//! magnitude. So the polynomials stand for r·exp(c), where c is the jumps' own [`Drift`].
+//! The jumps undo any drift that all subjects' hazards share, and that of an area can span many
+//! orders of magnitude. So the polynomials stand for r·exp(c), where c is the jumps' own [`Drift`].
 
 use super::time_grid::Track;
 use super::{Hazard, Period, SurvivalData, TimeGrid};
@@ -149,7 +151,8 @@ struct Stretch {
     /// subject × causes + cause.
     track: usize,
     jumps: Range<usize>,
-    /// Those that its panel must cover. They may start before a late entry, so that subjects share it.
+    /// Those that its panel must cover. They may start before a late entry, so that subjects share
+    /// it.
     covered: Range<usize>,
     /// How far the path stays smooth, as a jump.
     smooth_until: usize,
@@ -253,7 +256,8 @@ impl JumpRule {
         self.times.len()
     }
 
-    /// Each cause's first piece has no node and holds the event. Each later one is a node, whose weight the jumps give.
+    /// Each cause's first piece has no node and holds the event. Each later one is a node, whose
+    /// weight the jumps give.
     pub fn grid(&self, hazard: &Hazard<'_>, batch: usize) -> TimeGrid {
         let subjects = hazard.data.batch(batch);
 

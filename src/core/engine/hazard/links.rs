@@ -87,7 +87,8 @@ impl<'a> Links<'a> {
         }
     }
 
-    /// Each cause gets its own copy of each term. The survival formula's terms in time stay in front.
+    /// Each cause gets its own copy of each term. The survival formula's terms in time stay in
+    /// front.
     pub(super) fn for_each_cause(mut self, outcome: &OutcomeForm) -> Self {
         let mut terms = Vec::new();
         for alike in self.terms.chunk_by(|a, b| a.name.part() == b.name.part()) {
@@ -132,9 +133,9 @@ impl<'a> Links<'a> {
 
     /// The same links with each large mean moved to a known copy of its element, if there is one.
     ///
-    /// Such a mean makes α nearly collinear with the baseline or a covariate. Their derivatives then
-    /// have to agree far more closely than those in u and those in known elements do, or the standard
-    /// errors come out too small.
+    /// Such a mean makes α nearly collinear with the baseline or a covariate. Their derivatives
+    /// then have to agree far more closely than those in u and those in known elements do, or the
+    /// standard errors come out too small.
     pub fn with_large_means_apart(&self, at: &Parameters, subjects: usize) -> Option<Links<'_>> {
         // The arrangement keeps an integrated marker's means apart anyway.
         if self.integrated.effects.len() == at.factor.nrows() {

@@ -6,7 +6,8 @@ use crate::model::Name;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Source {
     One,
-    /// An element of the engine's β. For a marker's own rows it may be a log σ or log k, which follow β.
+    /// An element of the engine's β. For a marker's own rows it may be a log σ or log k, which
+    /// follow β.
     Fixed(usize),
     /// An element of the engine's b.
     Random(usize),

@@ -1,7 +1,8 @@
 //! The survival half of a model: a baseline, covariates, and links to the markers.
 //!
 //! Its linear predictor is baseline(t) + γ′z + path(t)′c, where the links make the coefficients c.
-//! The first `latent` of them depend on the random effects; they are the u that gets integrated out.
+//! The first `latent` of them depend on the random effects; they are the u that gets integrated
+//! out.
 
 mod arrangement;
 mod elements;
@@ -26,8 +27,8 @@ pub use load::{Load, Source};
 pub use survival_data::SurvivalData;
 pub use time_grid::{Band, MAX_TIME_LEVEL, RiskPeriod, TimeGrid, stretches};
 
-/// Its parameters come in the order γ, the baseline of each stratum, then one for each link. Each of
-/// the three goes cause by cause.
+/// Its parameters come in the order γ, the baseline of each stratum, then one for each link. Each
+/// of the three goes cause by cause.
 #[derive(Clone, Copy)]
 pub struct Hazard<'a> {
     pub data: &'a SurvivalData,
@@ -56,7 +57,8 @@ impl Hazard<'_> {
         self.covariate_count() + self.baseline_count() + self.links.terms.len()
     }
 
-    /// The place of the first parameter of a cause's baseline in a stratum, among all of the baselines'.
+    /// The place of the first parameter of a cause's baseline in a stratum, among all of the
+    /// baselines'.
     #[inline(always)]
     pub fn baseline_start(&self, cause: usize, stratum: usize) -> usize {
         let before: usize = self.baseline.causes().take(cause).map(Baseline::size).sum();

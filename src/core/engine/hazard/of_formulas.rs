@@ -34,7 +34,8 @@ impl Factors {
 }
 
 impl<'a> Links<'a> {
-    /// The survival formula's terms in time, and then the markers' links. `mixed` holds the markers that are modelled.
+    /// The survival formula's terms in time, and then the markers' links. `mixed` holds the markers
+    /// that are modelled.
     pub fn new(model: &'a Model, sample: &'a Sample, mixed: Option<&Mixed>) -> Self {
         let mut links = Self::of_one_cause(model, sample, mixed);
         links.may_share = model.integration != Integration::Laplace;

@@ -1,6 +1,8 @@
-//! The links of a model that another contains, and how well the measurements determine a model's links.
+//! The links of a model that another contains, and how well the measurements determine a model's
+//! links.
 //!
-//! With β = Aβ* and b = Bb*, a load on βⱼ or bⱼ becomes one on the smaller vector, times the element of A or B.
+//! With β = Aβ* and b = Bb*, a load on βⱼ or bⱼ becomes one on the smaller vector, times the
+//! element of A or B.
 
 use super::load::{Link, Load, NOTHING, Source};
 use super::{Links, SurvivalData};
@@ -55,7 +57,10 @@ impl Links<'_> {
         let removed = &restriction.random.removed;
         let is_merged = |link: &Link| {
             let mut effects = link.loads.iter().filter(|load| is_random(load)).peekable();
-            let is_later = |load: &Load| matches!(load.source, Source::Random(j) if j > removed.start && j < removed.end);
+            let is_later = |load: &Load| match load.source {
+                Source::Random(j) => j > removed.start && j < removed.end,
+                _ => false,
+            };
             effects.peek().is_some() && effects.all(is_later)
         };
         let loads = |link: &Link| {
@@ -77,7 +82,8 @@ impl Links<'_> {
         let (mut terms, mut places) = (Vec::new(), Vec::new());
         for (place, link) in self.terms.iter().enumerate() {
             if let Some(loads) = loads(link) {
-                // Only its likelihood and its maximum are used, so it needs no way back to the user's units.
+                // Only its likelihood and its maximum are used, so it needs no way back to the
+                // user's units.
                 terms.push(Link {
                     loads,
                     absorbed: NOTHING,
@@ -103,9 +109,10 @@ impl Links<'_> {
         )
     }
 
-    /// The largest share of the variance of any combination of the links that the measurements leave
-    /// unexplained, at the subjects' own survival times. With the links as Aᵢb, it is the largest
-    /// eigenvalue of (Σ AᵢΩAᵢ′)⁻¹ Σ Aᵢ·Var(b | yᵢ)·Aᵢ′, over the subjects whose `covariances` are given.
+    /// The largest share of the variance of any combination of the links that the measurements
+    /// leave unexplained, at the subjects' own survival times. With the links as Aᵢb, it is the
+    /// largest eigenvalue of (Σ AᵢΩAᵢ′)⁻¹ Σ Aᵢ·Var(b | yᵢ)·Aᵢ′, over the subjects whose
+    /// `covariances` are given.
     pub fn unexplained_share(
         &self,
         at: &Parameters,

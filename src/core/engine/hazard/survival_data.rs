@@ -96,7 +96,8 @@ impl SurvivalData {
         self.strata.get(subject).copied().unwrap_or(0)
     }
 
-    /// A Weibull baseline's shape ρ: the fixed one, or else that of the times alone, from 0.1 to 25.
+    /// A Weibull baseline's shape ρ: the fixed one, or else that of the times alone, from 0.1 to
+    /// 25.
     ///
     /// With x = log t, the score is 1/ρ + (the events' mean x) − Σ x·exp(ρx) / Σ exp(ρx).
     pub(super) fn rough_shape(&self, baseline: &Baseline, cause: usize) -> f64 {

@@ -1,7 +1,7 @@
 //! The nodes at which a batch's cumulative hazards are summed.
 //!
-//! H(T) = ∫₀ᵀ exp η(t) dt ≈ Σₖ wₖ·exp η(tₖ). Time at risk is split wherever η has a jump or a kink, and
-//! each stretch gets a Gauss-Legendre rule, or one node if η is constant on it.
+//! H(T) = ∫₀ᵀ exp η(t) dt ≈ Σₖ wₖ·exp η(tₖ). Time at risk is split wherever η has a jump or a kink,
+//! and each stretch gets a Gauss-Legendre rule, or one node if η is constant on it.
 
 use super::arrangement::Role;
 use super::{Hazard, Period};
@@ -12,8 +12,8 @@ use std::ops::Range;
 
 pub const MAX_TIME_LEVEL: u8 = 12;
 
-/// Gauss-Legendre nodes on every stretch between two breaks, grouped by cause and by piece of its baseline.
-/// A subject with fewer nodes than its neighbours is padded with weights of 0.
+/// Gauss-Legendre nodes on every stretch between two breaks, grouped by cause and by piece of its
+/// baseline. A subject with fewer nodes than its neighbours is padded with weights of 0.
 #[derive(Clone, Debug, Default)]
 pub struct TimeGrid {
     /// The nodes of each piece that someone in the batch reaches.
@@ -188,7 +188,8 @@ impl TimeGrid {
             .push(self.causes.last().map_or(0, |last| last.end)..self.pieces.len());
     }
 
-    /// For every baseline but Cox's. A higher `level` gives every stretch more nodes, and long ones most.
+    /// For every baseline but Cox's. A higher `level` gives every stretch more nodes, and long ones
+    /// most.
     pub fn new(hazard: &Hazard<'_>, batch: usize, period: Period, level: u8) -> Self {
         let subjects = hazard.data.batch(batch);
         let mut grid = Self::empty(hazard, batch, period);
@@ -299,8 +300,9 @@ impl TimeGrid {
             } else {
                 points((stop - start) / horizon, level) + extra
             };
-            // An accelerated model's density is the clock's speed at the exit over a power of the clock.
-            // Without a node at the exit, a steep link would raise the first unseen by the second.
+            // An accelerated model's density is the clock's speed at the exit over a power of the
+            // clock. Without a node at the exit, a steep link would raise the first unseen by the
+            // second.
             let needs_exit =
                 baseline.law() == Law::AcceleratedTime && stop == at_risk.1 && !is_flat;
             let rule = if needs_exit {

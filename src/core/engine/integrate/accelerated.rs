@@ -1,8 +1,8 @@
 //! g(u) = (ρ·V^(ρ−1)·exp(η(T)))^δ · exp(−V^ρ): a Weibull law on the clock V = ∫ exp(η).
 //! Source: Rizopoulos (2010), JM, equation (2).
 //!
-//! With W = log V and H = exp(ρW), log g has the derivative δ(ρ − 1) − ρH in W and the curvature −ρ²H.
-//! Its own parameters are the level, log ρ, and then the known coefficients.
+//! With W = log V and H = exp(ρW), log g has the derivative δ(ρ − 1) − ρH in W and the curvature
+//! −ρ²H. Its own parameters are the level, log ρ, and then the known coefficients.
 
 use super::exposure::Exposure;
 use super::integrand::Integrand;

@@ -1,7 +1,8 @@
 //! Where a subject's nodes go: the mode, the principal axes there, and their lengths.
 //!
-//! With u = μ + Ce and CC′ = Σ, Newton's method finds the mode of log g(u) − ½e′e. The negative Hessian
-//! there is I + C′KC, with K = −∇² log g. An axis is one of its eigenvectors over the root of its eigenvalue.
+//! With u = μ + Ce and CC′ = Σ, Newton's method finds the mode of log g(u) − ½e′e. The negative
+//! Hessian there is I + C′KC, with K = −∇² log g. An axis is one of its eigenvectors over the root
+//! of its eigenvalue.
 
 use super::integrand::{Integrand, Normal};
 use crate::math::{Lanes, Matrix, Workspace, sum};
@@ -78,7 +79,8 @@ impl<'w> Frame<'w> {
                                 CLOSE_ENOUGH
                             }
                     });
-                    // One step is always taken: along a narrow axis a small distance is a whole slope.
+                    // One step is always taken: along a narrow axis a small distance is a whole
+                    // slope.
                     if d == 0 || (steps > 0 && !far) || steps == MAX_STEPS {
                         break (log_height, precision);
                     }

@@ -1,16 +1,17 @@
-//! An integrand with measurements in any dimension: Gauss-Hermite along the first principal axis, on a line
-//! through each of some antithetic Sobol points across the others.
+//! An integrand with measurements in any dimension: Gauss-Hermite along the first principal axis,
+//! on a line through each of some antithetic Sobol points across the others.
 //!
-//! A point z is [stretched](super::stretch) to x, and e = centre + width·x. Each line is an integral of one
-//! dimension, Gₚ, and over the other axes j
+//! A point z is [stretched](super::stretch) to x, and e = centre + width·x. Each line is an
+//! integral of one dimension, Gₚ, and over the other axes j
 //!
 //!   E g(u) ≈ (1/P) Σₚ Gₚ·Πⱼ widthⱼ·(dxⱼ/dzⱼ)·φ(eⱼ)/φ(zⱼ).
 //!
 //! The derivatives are posterior means of Hermite polynomials, as on a tensor grid. A line gives
 //! those of its own axis, and the others are constant on it.
 //!
-//! Along an axis on which the integrand is flat, the points' error in those means would swamp the derivatives.
-//! So the error that the same points make under their own law, where it is known, is taken off.
+//! Along an axis on which the integrand is flat, the points' error in those means would swamp the
+//! derivatives. So the error that the same points make under their own law, where it is known, is
+//! taken off.
 
 use super::frame::Frame;
 use super::integrand::{Integral, Integrand};
@@ -74,7 +75,8 @@ fn polynomial_means<'w>(frame: &Frame<'_>, stretches: &[Stretch], w: &'w Workspa
     means
 }
 
-/// A monomial's degree on the line's own axis, and the product of these polynomials over the others.
+/// A monomial's degree on the line's own axis, and the product of these polynomials over the
+/// others.
 #[inline(always)]
 fn split(monomial: &Monomial, hermite: &Matrix<'_>) -> (usize, Lanes) {
     let (degree, others) = match monomial[..] {
@@ -94,7 +96,8 @@ struct Sums<'w> {
     /// The product for each statistic, and for each two.
     single: Vec<Monomial>,
     double: Vec<Monomial>,
-    /// Of the polynomials along the line, and of the first three times each of the integrand's own scores.
+    /// Of the polynomials along the line, and of the first three times each of the integrand's own
+    /// scores.
     along: [Lanes; DEGREES],
     with_scores: Matrix<'w>,
     /// Of each of those products across the line, without the weights.
@@ -166,8 +169,8 @@ impl<'w> Sums<'w> {
         });
     }
 
-    /// Adds each monomial's part along the line times its part across. `across` gives that from its sum so far
-    /// and its value for these polynomials.
+    /// Adds each monomial's part along the line times its part across. `across` gives that from its
+    /// sum so far and its value for these polynomials.
     #[inline(always)]
     fn add_products(
         &mut self,
@@ -221,8 +224,8 @@ impl<'w> Centred<'w, Measured<'w>> {
         })
     }
 
-    /// Visits each line with its integrand, its frame, the log of what its Gₚ is multiplied by over Laplace's
-    /// approximation, and its e.
+    /// Visits each line with its integrand, its frame, the log of what its Gₚ is multiplied by over
+    /// Laplace's approximation, and its e.
     fn each_line(
         &self,
         scatter: Scatter,

@@ -1,7 +1,8 @@
-//! One marker's rows as a factor of g(u), with the derivatives of its log in u and in the marker's parameters.
+//! One marker's rows as a factor of g(u), with the derivatives of its log in u and in the marker's
+//! parameters.
 //!
-//! A row's x is a straight line along each line of the grid, so eˣ needs one table for the first axis,
-//! and one exponential for each line.
+//! A row's x is a straight line along each line of the grid, so eˣ needs one table for the first
+//! axis, and one exponential for each line.
 
 use super::exposure::{LARGEST_EXPONENT, LARGEST_RISE};
 use super::predictor::dot;
@@ -33,7 +34,8 @@ pub struct MarkerFactor<'w> {
     effects: Range<usize>,
     scores: Range<usize>,
     log_scale: Lanes,
-    /// Each row's x at u = 0, at the centre and at the start of the current line, and eˣ at that start.
+    /// Each row's x at u = 0, at the centre and at the start of the current line, and eˣ at that
+    /// start.
     fixed: &'w [Lanes],
     centre: &'w mut [Lanes],
     line: &'w mut [Lanes],
@@ -43,7 +45,8 @@ pub struct MarkerFactor<'w> {
     /// The nodes of each axis, and each row's rise along it.
     positions: SmallVec<[&'static [f64]; 4]>,
     rises: Matrix<'w>,
-    /// For each node of the line and each row: the factor on eˣ, the curvature, and the derivative in x and τ.
+    /// For each node of the line and each row: the factor on eˣ, the curvature, and the derivative
+    /// in x and τ.
     factors: Matrix<'w>,
     curvatures: Matrix<'w>,
     across: Matrix<'w>,
@@ -87,7 +90,8 @@ impl Product {
 }
 
 impl<'w> MarkerFactor<'w> {
-    /// Without a batch it has no rows. `parameters` are the marker's own, and `first` the places of its first effect and score.
+    /// Without a batch it has no rows. `parameters` are the marker's own, and `first` the places of
+    /// its first effect and score.
     #[inline(always)]
     pub fn new(
         marker: &'w Rows,
@@ -102,7 +106,9 @@ impl<'w> MarkerFactor<'w> {
         Self {
             family: marker.family,
             df: marker.df,
-            is_exponential: with_kernel!(marker.family, (Lanes::ZERO, 1.0), law => law.is_exponential()),
+            is_exponential: with_kernel!(
+                marker.family, (Lanes::ZERO, 1.0), law => law.is_exponential()
+            ),
             has_scale: marker.scale.is_some(),
             effects: first.0..first.0 + marker.random.len(),
             scores: first.1..first.1 + beta.len(),
@@ -131,7 +137,8 @@ impl<'w> MarkerFactor<'w> {
         dot(self.rows[row].random, &u[self.effects.clone()])
     }
 
-    /// Makes `u` the centre. Returns the log of the factor there, and adds its gradient and working curvature.
+    /// Makes `u` the centre. Returns the log of the factor there, and adds its gradient and working
+    /// curvature.
     #[inline(always)]
     pub fn centre_on(
         &mut self,
@@ -173,7 +180,8 @@ impl<'w> MarkerFactor<'w> {
         product.log
     }
 
-    /// Far from its bend a logistic or a count's factor has almost no curvature, so Newton's step is too long.
+    /// Far from its bend a logistic or a count's factor has almost no curvature, so Newton's step
+    /// is too long.
     #[inline(always)]
     pub fn safe_share(&self, step: &[Lanes]) -> Lanes {
         let mut longest = Lanes::splat(LARGEST_RISE);

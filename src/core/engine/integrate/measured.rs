@@ -1,4 +1,5 @@
-//! g(u) as a product: the outcome's likelihood, times that of each marker's rows without a closed form.
+//! g(u) as a product: the outcome's likelihood, times that of each marker's rows without a closed
+//! form.
 //!
 //! Its own parameters are the outcome's, and then each such marker's. Stage I has no outcome, and a
 //! truncated likelihood's divisor has no rows.
@@ -113,7 +114,11 @@ impl<'w> Integrand<'w> for Measured<'w> {
     ) -> Lanes {
         gradient.fill(Lanes::ZERO);
         (0..u.len()).for_each(|i| curvature.row_mut(i).fill(Lanes::ZERO));
-        let mut height = with_outcome!(&mut self.outcome, own => own.centre_on(u, gradient, curvature), Lanes::ZERO);
+        let mut height = with_outcome!(
+            &mut self.outcome,
+            own => own.centre_on(u, gradient, curvature),
+            Lanes::ZERO
+        );
         for marker in &mut self.markers {
             height += marker.centre_on(u, gradient, curvature);
         }
@@ -139,7 +144,11 @@ impl<'w> Integrand<'w> for Measured<'w> {
 
     #[inline(always)]
     fn fill_line(&mut self, others: &[usize], log_ratio: &mut [Lanes], scores: &mut Matrix<'_>) {
-        with_outcome!(&mut self.outcome, own => own.fill_line(others, log_ratio, scores), log_ratio.fill(Lanes::ZERO));
+        with_outcome!(
+            &mut self.outcome,
+            own => own.fill_line(others, log_ratio, scores),
+            log_ratio.fill(Lanes::ZERO)
+        );
         for marker in &mut self.markers {
             marker.fill_line::<true>(others, log_ratio, scores);
         }
@@ -147,7 +156,11 @@ impl<'w> Integrand<'w> for Measured<'w> {
 
     #[inline(always)]
     fn fill_values(&mut self, others: &[usize], log_ratio: &mut [Lanes], scratch: &mut Matrix<'_>) {
-        with_outcome!(&mut self.outcome, own => own.fill_values(others, log_ratio, scratch), log_ratio.fill(Lanes::ZERO));
+        with_outcome!(
+            &mut self.outcome,
+            own => own.fill_values(others, log_ratio, scratch),
+            log_ratio.fill(Lanes::ZERO)
+        );
         for marker in &mut self.markers {
             marker.fill_line::<false>(others, log_ratio, scratch);
         }
@@ -163,7 +176,11 @@ impl<'w> Integrand<'w> for Measured<'w> {
 
     #[inline(always)]
     fn add_curvature(&self, total_weight: Lanes, mean_scores: &[Lanes], hessian: &mut Matrix<'_>) {
-        with_outcome!(&self.outcome, own => own.add_curvature(total_weight, mean_scores, hessian), ());
+        with_outcome!(
+            &self.outcome,
+            own => own.add_curvature(total_weight, mean_scores, hessian),
+            ()
+        );
         for marker in &self.markers {
             marker.add_curvature(total_weight.recip(), hessian);
         }

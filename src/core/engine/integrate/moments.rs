@@ -1,7 +1,7 @@
 //! The products of Hermite polynomials whose posterior means are the derivatives.
 //!
-//! With u = μ + Ce, each derivative of E g(u) in μ and Σ is E[g(u)·Π Heₖ(eⱼ)] for some orders k. The
-//! gradient needs e and ee′ − I, and the Hessian the products up to the fourth degree.
+//! With u = μ + Ce, each derivative of E g(u) in μ and Σ is E[g(u)·Π Heₖ(eⱼ)] for some orders k.
+//! The gradient needs e and ee′ − I, and the Hessian the products up to the fourth degree.
 
 use super::integrand::MAX_DIMENSION;
 use crate::math::triangle_pairs;

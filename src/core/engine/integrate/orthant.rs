@@ -73,8 +73,8 @@ impl<'w> Orthant<'w> {
         }
     }
 
-    /// Calls `visit` with each point's weight and, for each row, its standardised limit t, the slope
-    /// of log Φ there, its draw e, and the slope of e in t. Returns the mean weight.
+    /// Calls `visit` with each point's weight and, for each row, its standardised limit t, the
+    /// slope of log Φ there, its draw e, and the slope of e in t. Returns the mean weight.
     #[inline(always)]
     fn sweep(&self, points: usize, mut visit: impl FnMut(Lanes, &Matrix<'_>)) -> Lanes {
         let size = self.limits.len();
@@ -159,7 +159,8 @@ impl<'w> Orthant<'w> {
         let size = self.limits.len();
         let d = self.loading.columns;
         let known = self.predictor.known();
-        // Twice the slope in CC′ is C⁻ᵀ·S·C⁻¹, where S mirrors the lower triangle of C′ times the slope in C.
+        // Twice the slope in CC′ is C⁻ᵀ·S·C⁻¹, where S mirrors the lower triangle of C′ times the
+        // slope in C.
         let product = self.root.transpose_times(in_root, w);
         let mirrored = w.matrix(size, size, |i, j| product[(i.max(j), i.min(j))]);
         let whitened = self.inverse_root.times(&self.loading, w);

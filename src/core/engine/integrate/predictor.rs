@@ -1,6 +1,7 @@
 //! The linear predictor at a batch's nodes in time.
 //!
-//! At node k it is ηₖ = level + known(tₖ)′c + path(tₖ)′u. The level is that of the node's piece, with γ′z in it.
+//! At node k it is ηₖ = level + known(tₖ)′c + path(tₖ)′u. The level is that of the node's piece,
+//! with γ′z in it.
 
 use crate::engine::hazard::TimeGrid;
 use crate::math::{Lanes, Workspace, sum};

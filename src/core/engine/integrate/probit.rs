@@ -106,7 +106,8 @@ impl<'w> Integrand<'w> for SequentialProbit<'w> {
         self.height
     }
 
-    /// log Φ is nearly quadratic on one side and flat on the other, so only a long step can mislead.
+    /// log Φ is nearly quadratic on one side and flat on the other, so only a long step can
+    /// mislead.
     #[inline(always)]
     fn safe_share(&self, step: &[Lanes]) -> Lanes {
         let most = Lanes::splat(3.0);

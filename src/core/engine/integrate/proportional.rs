@@ -1,7 +1,8 @@
 //! g(u) = h(T)^δ · exp(−V) under proportional hazards, where h = exp(η) and V = ∫₀ᵀ h.
 //!
-//! So log g = δ·η(T) − V. For SPM1 it is the survival factor of Zhang et al. (2016), JMFit, equation (10).
-//! Under competing risks V is summed over the causes, and η(T) is that of the event's cause.
+//! So log g = δ·η(T) − V. For SPM1 it is the survival factor of Zhang et al. (2016), JMFit,
+//! equation (10). Under competing risks V is summed over the causes, and η(T) is that of the
+//! event's cause.
 
 use super::exposure::Exposure;
 use super::integrand::Integrand;

@@ -1,6 +1,7 @@
 //! The derivatives of log g in the α of a scaled link.
 //!
-//! Link l adds αₗ·xₗ(t) to its cause's η, where xₗ(t) = aₗ(t)′u. Under proportional hazards, with rₖ = wₖ·h(tₖ),
+//! Link l adds αₗ·xₗ(t) to its cause's η, where xₗ(t) = aₗ(t)′u. Under proportional hazards, with
+//! rₖ = wₖ·h(tₖ),
 //!
 //!   ∂ log g/∂αₗ = δ·xₗ(T) − Σₖ rₖ·xₗ(tₖ),   ∂² log g/∂αₗ∂αₘ = −Σₖ rₖ·xₗ(tₖ)·xₘ(tₖ).
 //!
@@ -191,7 +192,8 @@ impl<'w> Scaled<'w> {
         }
     }
 
-    /// `share` is 1 over the sum of the posterior weights, and `first_known` the first score after the baseline's levels and shape.
+    /// `share` is 1 over the sum of the posterior weights, and `first_known` the first score after
+    /// the baseline's levels and shape.
     #[inline(always)]
     pub fn add_curvature(&self, share: Lanes, first_known: usize, hessian: &mut Matrix<'_>) {
         let grid = self.predictor.grid;

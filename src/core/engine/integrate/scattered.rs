@@ -1,10 +1,10 @@
 //! Proportional hazards in any dimension: Gauss-Hermite along the first principal axis, and
 //! antithetic Sobol points across the others. Also the Laplace approximation.
 //!
-//! Such a rule is not exact for Hermite polynomials, and their error would swamp the derivative along a
-//! narrow axis. So the derivatives here are Price's: posterior means of derivatives of g, over g.
-//! With rₖ = wₖ·h(tₖ) and qₖ the path in standard normal coordinates, log g has the gradient
-//! s = δ·q(T) − Σ rₖqₖ, and each higher derivative is −Σ rₖ·qₖ⊗…⊗qₖ.
+//! Such a rule is not exact for Hermite polynomials, and their error would swamp the derivative
+//! along a narrow axis. So the derivatives here are Price's: posterior means of derivatives of g,
+//! over g. With rₖ = wₖ·h(tₖ) and qₖ the path in standard normal coordinates, log g has the
+//! gradient s = δ·q(T) − Σ rₖqₖ, and each higher derivative is −Σ rₖ·qₖ⊗…⊗qₖ.
 
 use super::exposure::LARGEST_EXPONENT;
 use super::integrand::Integral;

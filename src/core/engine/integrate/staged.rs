@@ -1,12 +1,14 @@
-//! g(u) where a subject's time has stages: before entry, at risk, and the interval that holds the event.
+//! g(u) where a subject's time has stages: before entry, at risk, and the interval that holds the
+//! event.
 //!
 //! With V₁, V₂ and V₃ the integrals of exp η over the three, and H the cumulative hazard,
 //!
 //!   log g = H(entry) − H(lower) + log(1 − exp(−[H(exit) − H(lower)]))   for an event in (lower, exit],
 //!   log g = H(entry) − H(exit) + δ·log h(exit)                          for any other outcome.
 //!
-//! Under proportional hazards H is the sum of the V so far, and under accelerated time its ρth power.
-//! So log g is δ·η(T) and a function of the V and of log ρ, whose derivatives a [`Jet`] carries.
+//! Under proportional hazards H is the sum of the V so far, and under accelerated time its ρth
+//! power. So log g is δ·η(T) and a function of the V and of log ρ, whose derivatives a [`Jet`]
+//! carries.
 
 use super::exposure::Exposure;
 use super::integrand::Integrand;
@@ -28,7 +30,8 @@ const SHAPE: usize = 3;
 /// V is 0 for a stage that a subject does not have.
 const LEAST: f64 = 1e-100;
 
-/// Its own parameters are each level, log ρ if the law has it, the known coefficients, and then the α of each scaled link.
+/// Its own parameters are each level, log ρ if the law has it, the known coefficients, and then the
+/// α of each scaled link.
 pub struct Staged<'w> {
     exposure: Exposure<'w>,
     scaled: Option<Scaled<'w>>,
@@ -37,11 +40,13 @@ pub struct Staged<'w> {
     masks: Matrix<'w>,
     /// What the function adds to log g at the centre.
     height: Lanes,
-    /// For each node of the line: the function, and each variable's derivative in each own parameter.
+    /// For each node of the line: the function, and each variable's derivative in each own
+    /// parameter.
     functions: Vec<Jet<4>>,
     tangents: Matrix<'w>,
     terms: &'w mut [Lanes],
-    /// The posterior sums of each term times the function's slope in it, and of the function's curvature.
+    /// The posterior sums of each term times the function's slope in it, and of the function's
+    /// curvature.
     weighted_terms: &'w mut [Lanes],
     curvature: Matrix<'w>,
 }

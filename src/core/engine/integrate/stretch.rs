@@ -1,12 +1,13 @@
 //! How far the Sobol points reach along one axis of a subject's posterior.
 //!
-//! A subject whose signs are all 0 has a posterior with a wall on one side, and the prior's tail on the other.
-//! Points that follow the curvature at the mode miss that tail, and the fit then makes Ω too small.
-//! So a standard normal z goes to
+//! A subject whose signs are all 0 has a posterior with a wall on one side, and the prior's tail on
+//! the other. Points that follow the curvature at the mode miss that tail, and the fit then makes Ω
+//! too small. So a standard normal z goes to
 //!
 //!   x = a·z + b·√(z² + c),
 //!
-//! whose slope is a − b far below the mode and a + b far above it. For a normal posterior a = 1 and b = 0.
+//! whose slope is a − b far below the mode and a + b far above it. For a normal posterior a = 1 and
+//! b = 0.
 
 use super::frame::Frame;
 use super::integrand::Integrand;

@@ -1,7 +1,8 @@
 //! One batch of subjects: from the posterior of b to the law of u, and the chain rule back.
 //!
-//! Given the measurements, b ~ N(m, S). The links make the path's coefficients c = Σₗ αₗ·(Aₗb + Bₗβ + kₗ),
-//! where Aₗ, Bₗ and kₗ hold link l's loads. The first `latent` elements of c are u, so with A = Σₗ αₗAₗ
+//! Given the measurements, b ~ N(m, S). The links make the path's coefficients c = Σₗ αₗ·(Aₗb +
+//! Bₗβ + kₗ), where Aₗ, Bₗ and kₗ hold link l's loads. The first `latent` elements of c are u, so
+//! with A = Σₗ αₗAₗ
 //!
 //!   u ~ N(μ, Σ),  μ = Am + Σₗ αₗ(Bₗβ + kₗ),  Σ = ASA′.
 //!
@@ -9,9 +10,10 @@
 //!
 //!   ∂F/∂αₗ = f′(Aₗm + Bₗβ + kₗ) + 2·tr(Aₗ′QAS),  ∂F/∂m = A′f,  ∂F/∂S = A′QA,
 //!
-//! and β has the direct term Σₗ αₗBₗ′f. The derivatives in m and S go back to `mixed` as the adjoint.
-//! Where causes share u, its loads have the coefficient 1 in place of an α; see `hazard/arrangement.rs`.
-//! So have the random effects and the parameters of the measurements without a closed form.
+//! and β has the direct term Σₗ αₗBₗ′f. The derivatives in m and S go back to `mixed` as the
+//! adjoint. Where causes share u, its loads have the coefficient 1 in place of an α; see
+//! `hazard/arrangement.rs`. So have the random effects and the parameters of the measurements
+//! without a closed form.
 
 use super::parameterisation::Point;
 use super::profile::Weights;
@@ -65,7 +67,8 @@ pub struct Gradients<'w> {
     pub pulled: Matrix<'w>,
 }
 
-/// One of the integral's own parameters that is a parameter of the model, for the subjects of a stratum.
+/// One of the integral's own parameters that is a parameter of the model, for the subjects of a
+/// stratum.
 #[derive(Clone, Copy)]
 pub(super) struct Direct {
     pub score: usize,
@@ -185,7 +188,8 @@ impl<'w> Coupling<'w> {
         (self.layout.covariates.start + cause * covariates.len()..).zip(covariates.iter().copied())
     }
 
-    /// One parameter of a cause's baseline, for each lane's stratum. Past the last it is the fixed one.
+    /// One parameter of a cause's baseline, for each lane's stratum. Past the last it is the fixed
+    /// one.
     fn baseline_parameter(&self, hazard: Hazard<'_>, cause: usize, j: usize) -> Lanes {
         let baseline = hazard.baseline.of_cause(cause);
         let (size, own) = (

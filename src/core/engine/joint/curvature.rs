@@ -1,13 +1,14 @@
 //! The chain rule from a batch's integral to the Hessian in the model's parameters.
 //!
-//! Let ψ be the integral's own arguments: the baseline's levels and curves, the known coefficients, μ
-//! and Σ. With J = ∂ψ/∂θ, and H the Hessian of F in ψ,
+//! Let ψ be the integral's own arguments: the baseline's levels and curves, the known coefficients,
+//! μ and Σ. With J = ∂ψ/∂θ, and H the Hessian of F in ψ,
 //!
 //!   ∇²F = J′HJ + Σₖ (∂F/∂ψₖ)·∇²ψₖ.
 //!
-//! `jacobian` is J and `add_first_order_terms` is J′HJ. In the notation of `coupling.rs`, the second sum
-//! has f′Bₗ for αₗ against β, 2·tr(Aₗ′QAₖS) for αₗ against αₖ, and f′Aₗ·dm + 2·tr(Aₗ′QA·dS) for αₗ against
-//! the mixed model's parameters. That is `add_link_curvature`. `mixed` adds the curvature of m and S.
+//! `jacobian` is J and `add_first_order_terms` is J′HJ. In the notation of `coupling.rs`, the
+//! second sum has f′Bₗ for αₗ against β, 2·tr(Aₗ′QAₖS) for αₗ against αₖ, and f′Aₗ·dm +
+//! 2·tr(Aₗ′QA·dS) for αₗ against the mixed model's parameters. That is `add_link_curvature`.
+//! `mixed` adds the curvature of m and S.
 
 use super::coupling::{Coupling, Gradients};
 use crate::engine::hazard::{Load, Source, TimeGrid};
@@ -16,8 +17,8 @@ use crate::engine::mixed::{Posterior, Tangents};
 use crate::math::{Lanes, Matrix, Tally, Workspace, sum, triangle, triangle_pairs};
 
 impl<'w> Coupling<'w> {
-    /// Adds the integral's Hessian, but for what the mixed model adds for the adjoint. Returns that of
-    /// each of the baseline's scores against every parameter that is not the baseline's.
+    /// Adds the integral's Hessian, but for what the mixed model adds for the adjoint. Returns that
+    /// of each of the baseline's scores against every parameter that is not the baseline's.
     pub fn add_hessian(
         &self,
         integral: &Integral<'w>,
@@ -113,7 +114,8 @@ impl<'w> Coupling<'w> {
         jacobian
     }
 
-    /// J′HJ. The baseline's scores are parameters themselves, and γ′z shifts every level of its cause.
+    /// J′HJ. The baseline's scores are parameters themselves, and γ′z shifts every level of its
+    /// cause.
     #[inline(always)]
     fn add_first_order_terms(
         &self,

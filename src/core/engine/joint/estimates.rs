@@ -1,7 +1,8 @@
 //! Between the engine's scale and the user's units.
 //!
-//! The engine centres each column and divides it by its spread s, and counts time in units of τ. So a
-//! user's coefficient is the engine's over s, and each baseline level loses what the centres added:
+//! The engine centres each column and divides it by its spread s, and counts time in units of τ. So
+//! a user's coefficient is the engine's over s, and each baseline level loses what the centres
+//! added:
 //!
 //!   log λⱼ = levelⱼ − Σ coefficient × centre − log τ.
 //!
@@ -194,7 +195,8 @@ impl JointModel<'_> {
         (values, jacobian)
     }
 
-    /// The place of each covariate and link of a cause, its unit, and the constant that was taken out of it.
+    /// The place of each covariate and link of a cause, its unit, and the constant that was taken
+    /// out of it.
     fn coefficients(&self, beta: &[f64], cause: usize) -> Vec<(usize, f64, f64)> {
         let (layout, Some(hazard)) = (self.layout(), self.hazard) else {
             return Vec::new();
@@ -303,7 +305,8 @@ impl JointModel<'_> {
         let (names, values, jacobian) = self.to_layout(point);
         let chain = &jacobian * &top.jacobian;
         // It takes a derivative in the natural parameters to one in the user's.
-        // A Cox model without covariates has no parameters, and nalgebra cannot solve with an empty matrix.
+        // A Cox model without covariates has no parameters, and nalgebra cannot solve with an empty
+        // matrix.
         let back = (!values.is_empty()).then(|| jacobian.transpose().lu());
         let gradient = back
             .as_ref()

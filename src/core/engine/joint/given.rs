@@ -1,7 +1,8 @@
-//! The markers alone at one point: the part of Σ log f(yᵢ) that needs an integral, and the moments of b given y.
+//! The markers alone at one point: the part of Σ log f(yᵢ) that needs an integral, and the moments
+//! of b given y.
 //!
-//! The closed form gives b ~ N(m, S). With F the log of the integral over the other measurements, f its
-//! gradient in m and Q that in S, all of them together give
+//! The closed form gives b ~ N(m, S). With F the log of the integral over the other measurements, f
+//! its gradient in m and Q that in S, all of them together give
 //!
 //!   E(b | y) = m + Sf,   Var(b | y) = S + S(2Q − ff′)S.
 
@@ -14,7 +15,8 @@ use crate::math::{LANES, Lanes, Tally, Workspace};
 use crate::model::Optimizer;
 use nalgebra::DMatrix;
 
-/// Batches whose covariances are kept. Some hundreds of subjects, evenly spaced in time, are enough.
+/// Batches whose covariances are kept. Some hundreds of subjects, evenly spaced in time, are
+/// enough.
 const SAMPLED: usize = 40;
 
 pub struct GivenMeasurements {

@@ -1,7 +1,7 @@
 //! The markers' half of a joint log-likelihood, where it needs an integral of its own.
 //!
-//! That half is Long = log f(y), and the survival half is the rest. Under truncation only those who survive to
-//! their entry are measured, so it is
+//! That half is Long = log f(y), and the survival half is the rest. Under truncation only those who
+//! survive to their entry are measured, so it is
 //!
 //!   Long = log f(y | T > entry) = log E[f(y | b)·S(entry | b)] − log E[S(entry | b)].
 
@@ -21,7 +21,8 @@ impl Maximum {
         let Some(hazard) = model.hazard.filter(Hazard::has_divisor) else {
             return;
         };
-        // Long is the whole truncated likelihood of subjects who are censored as soon as they enter.
+        // Long is the whole truncated likelihood of subjects who are censored as soon as they
+        // enter.
         let at_entry = JointModel {
             hazard: Some(Hazard {
                 data: &hazard.data.until_entry(),
@@ -36,7 +37,8 @@ impl Maximum {
         self.longitudinal = likelihood.expand(&coordinates).expansion.value;
     }
 
-    /// Where measurements have no closed form, what they say alone takes a second integral, without the outcome.
+    /// Where measurements have no closed form, what they say alone takes a second integral, without
+    /// the outcome.
     fn add_integrated_measurements(
         &mut self,
         model: JointModel<'_>,

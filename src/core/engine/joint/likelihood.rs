@@ -1,8 +1,8 @@
 //! The log-likelihood, ℓ = Σᵢ [log f(yᵢ) + log E(g(uᵢ) | yᵢ)], with its gradient and information.
 //!
-//! `add_batch` takes eight subjects through the three steps: their posterior from `mixed`, its projection
-//! by `coupling.rs`, and the integral. The batches are summed in fixed blocks, so that the number of
-//! threads changes no bit.
+//! `add_batch` takes eight subjects through the three steps: their posterior from `mixed`, its
+//! projection by `coupling.rs`, and the integral. The batches are summed in fixed blocks, so that
+//! the number of threads changes no bit.
 
 use super::JointModel;
 use super::coupling::{Context, Coupling};

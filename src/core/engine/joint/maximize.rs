@@ -1,7 +1,8 @@
-//! The maximum: Newton's method on a cheap rule first, a fine one to finish, and a test of the result.
+//! The maximum: Newton's method on a cheap rule first, a fine one to finish, and a test of the
+//! result.
 //!
-//! With g the gradient and I the information, a point is accepted when I is positive definite and the
-//! decrement g′I⁻¹g is below its bound.
+//! With g the gradient and I the information, a point is accepted when I is positive definite and
+//! the decrement g′I⁻¹g is below its bound.
 
 use super::accuracy::{Accuracy, Refinement, determined_inverse, gap_tolerance, standard_errors};
 use super::execution::Engine;
@@ -21,23 +22,27 @@ const STEPS_PER_ROUND: u64 = 15;
 /// After so many rounds that gain nothing, on ever finer rules, the likelihood counts as flat.
 const IDLE_ROUNDS: usize = 2;
 
-/// Measurements without a closed form need many nodes. A search that only shows the way takes so many times the usual error.
+/// Measurements without a closed form need many nodes. A search that only shows the way takes so
+/// many times the usual error.
 pub const LOOSE: f64 = 40.0;
 
-/// On Sobol points such a likelihood is too rough to place its maximum closer than 5% of a standard error.
+/// On Sobol points such a likelihood is too rough to place its maximum closer than 5% of a standard
+/// error.
 const DECREMENT_ON_LINES: f64 = 2.5e-3;
 
 /// A strict local maximum.
 pub struct Maximum {
     pub point: Point,
     pub log_likelihood: f64,
-    /// The longitudinal half of the log-likelihood. A joint fit has it whole only after [`Self::complete_halves`].
+    /// The longitudinal half of the log-likelihood. A joint fit has it whole only after
+    /// [`Self::complete_halves`].
     pub longitudinal: f64,
     pub estimates: Estimates,
     /// The gap to the next finer rule, and whether it is as small as it should be.
     pub integration_error: f64,
     pub is_accurate: bool,
-    /// Whether the estimates and their standard errors stay put on that rule, if that was asked for.
+    /// Whether the estimates and their standard errors stay put on that rule, if that was asked
+    /// for.
     pub is_settled: bool,
     pub iterations: u64,
     /// g′I⁻¹g.
@@ -63,12 +68,32 @@ impl Failure {
     pub fn finding(&self, what: &str) -> Finding {
         let weakest = list(self.weakest());
         let (cause, advice) = match self {
-Self::BadStart => ("the likelihood cannot be computed at the starting values".into(), "If you gave them, check that sigma is positive and omega positive definite."),
-Self::NoPeak(_) => (format!("the likelihood has no single highest point: it is flat, or keeps rising, along {weakest}"), "Remove or merge these terms, or fit a simpler model."),
-Self::NotReached { iterations, .. } => (format!("no maximum was reached in {}; least well determined: {weakest}", count(*iterations as usize, "iteration")), "Fit a simpler model or fewer intervals."),
-Self::BelowContained => ("a model that it contains fits better than the maximum that was found, and the search from that model reaches no other".into(), "Use fewer random effects or links."),
-Self::OutOfReach => ("the search stays too low to be of use".into(), ""),
-};
+            Self::BadStart => (
+                "the likelihood cannot be computed at the starting values".into(),
+                "If you gave them, check that sigma is positive and omega positive definite.",
+            ),
+            Self::NoPeak(_) => (
+                format!(
+                    "the likelihood has no single highest point: it is flat, or keeps rising, \
+                     along {weakest}"
+                ),
+                "Remove or merge these terms, or fit a simpler model.",
+            ),
+            Self::NotReached { iterations, .. } => (
+                format!(
+                    "no maximum was reached in {}; least well determined: {weakest}",
+                    count(*iterations as usize, "iteration")
+                ),
+                "Fit a simpler model or fewer intervals.",
+            ),
+            Self::BelowContained => (
+                "a model that it contains fits better than the maximum that was found, and the \
+                 search from that model reaches no other"
+                    .into(),
+                "Use fewer random effects or links.",
+            ),
+            Self::OutOfReach => ("the search stays too low to be of use".into(), ""),
+        };
         Finding::failure(format!("{what}: {cause}."), advice)
     }
 
@@ -153,8 +178,9 @@ pub fn leads_to(
 }
 
 impl Maximum {
-    /// Standard errors from the spread of the subjects' scores sᵢ, if those were kept and are enough.
-    /// The information is Σ sᵢsᵢ′ − (Σ sᵢ)(Σ sᵢ)′/n. Source: Hickey et al. (2018), equation (9).
+    /// Standard errors from the spread of the subjects' scores sᵢ, if those were kept and are
+    /// enough. The information is Σ sᵢsᵢ′ − (Σ sᵢ)(Σ sᵢ)′/n. Source: Hickey et al. (2018), equation
+    /// (9).
     pub fn take_empirical_errors(
         &mut self,
         model: JointModel<'_>,
@@ -197,7 +223,8 @@ pub fn maximize(
             .quadrature
             .iter()
             .all(|quadrature| quadrature.grid.is_exact);
-    // The rule for a Cox baseline's jumps moves with the parameters, as that for the random effects does.
+    // The rule for a Cox baseline's jumps moves with the parameters, as that for the random effects
+    // does.
     let has_moving_rule = integrates || (likelihood.profile.is_some() && !is_exact);
     let is_on_lines = model.is_on_lines();
     let (decrement, noise) = match is_on_lines {
@@ -246,7 +273,8 @@ pub fn maximize(
     let (mut height, mut idle_rounds) = (f64::NEG_INFINITY, 0);
     loop {
         let left = options.iterations.saturating_sub(iterations);
-        // Steps on an exhausted rule are dear, and a few finish any search that has a maximum there.
+        // Steps on an exhausted rule are dear, and a few finish any search that has a maximum
+        // there.
         let round = if likelihood.is_exhausted() {
             STEPS_PER_ROUND / 3
         } else {
@@ -257,7 +285,8 @@ pub fn maximize(
             ..fine
         };
         let mut optimum = optimize::newton(&likelihood, &coordinates, limits);
-        // A search that starts at its maximum has the information of a Cox baseline's first, rough jumps.
+        // A search that starts at its maximum has the information of a Cox baseline's first, rough
+        // jumps.
         if likelihood.profile.is_some()
             && optimum.stop == Stop::Converged
             && optimum.iterations <= 1
@@ -298,7 +327,8 @@ pub fn maximize(
                 }
                 let is_idle = gain.abs() < 0.4 * tolerance;
                 idle_rounds += usize::from(is_idle);
-                // A rule that is too coarse for the information also keeps Newton's steps from ending.
+                // A rule that is too coarse for the information also keeps Newton's steps from
+                // ending.
                 let is_hopeless = match is_idle {
                     _ if likelihood.is_exhausted() => true,
                     true => {

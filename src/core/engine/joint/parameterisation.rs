@@ -1,8 +1,8 @@
 //! The coordinates in which the optimiser moves.
 //!
 //! Derivatives are summed in natural parameters, which hold Ω. The optimiser holds its factor L,
-//! so no step gives a negative variance. Where the links are α′b it also holds c = L′α for each cause: the ridge
-//! on which a variance shrinks while its α grows is then short and straight.
+//! so no step gives a negative variance. Where the links are α′b it also holds c = L′α for each
+//! cause: the ridge on which a variance shrinks while its α grows is then short and straight.
 
 use super::JointModel;
 use crate::engine::mixed::{Mixed, Parameters};

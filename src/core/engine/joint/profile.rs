@@ -219,7 +219,8 @@ impl Profile {
         Weights { rule, values }
     }
 
-    /// Newton's step in the jumps. Far from their maximum it gives Breslow's step instead, as an error.
+    /// Newton's step in the jumps. Far from their maximum it gives Breslow's step instead, as an
+    /// error.
     pub fn solve(
         &self,
         log_jumps: &DVector<f64>,

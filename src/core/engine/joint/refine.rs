@@ -1,7 +1,7 @@
 //! How each batch's rule gets finer.
 //!
-//! An axis gains nodes until Σ |Fᵢ(next rung) − Fᵢ| over the batch is below the batch's share of the
-//! tolerance, where Fᵢ is subject i's log integral. The nodes in time are refined alike.
+//! An axis gains nodes until Σ |Fᵢ(next rung) − Fᵢ| over the batch is below the batch's share of
+//! the tolerance, where Fᵢ is subject i's log integral. The nodes in time are refined alike.
 //! Measurements without a closed form need many nodes on every axis. Each is then judged with the
 //! others held coarse, and the one with the largest error gains first.
 
@@ -18,7 +18,8 @@ fn distance(a: Lanes, b: Lanes) -> f64 {
     (a - b).abs().total()
 }
 
-/// Raises one axis after another. `excess` gives an axis's error over what is allowed, from the values on two rungs.
+/// Raises one axis after another. `excess` gives an axis's error over what is allowed, from the
+/// values on two rungs.
 fn in_order(
     prepared: &mut Prepared<'_>,
     mut resolution: Resolution,
@@ -77,7 +78,8 @@ fn worst_first(
 }
 
 impl Likelihood<'_> {
-    /// The result of `work` for each integral, at one point. A Cox baseline's weights come from `rule`.
+    /// The result of `work` for each integral, at one point. A Cox baseline's weights come from
+    /// `rule`.
     pub(super) fn each_integral<R: Send>(
         &self,
         coordinates: &[f64],
@@ -106,8 +108,8 @@ impl Likelihood<'_> {
         self.engine.each(self.quadrature.len(), one)
     }
 
-    /// Adds nodes, integral by integral and axis by axis, until the next rung would change the subjects'
-    /// log-likelihoods by less than `tolerance` in all. Returns whether any rule changed.
+    /// Adds nodes, integral by integral and axis by axis, until the next rung would change the
+    /// subjects' log-likelihoods by less than `tolerance` in all. Returns whether any rule changed.
     pub fn refine(&mut self, coordinates: &[f64], tolerance: f64) -> bool {
         let mut changed = self.refine_jumps(coordinates, 0.5 * tolerance);
         let share = (LANES * self.model.batches()) as f64
@@ -180,7 +182,8 @@ impl Likelihood<'_> {
         else {
             return false;
         };
-        // A link and the jumps share out a steep drift between them, which multiplies the error in its score.
+        // A link and the jumps share out a steep drift between them, which multiplies the error in
+        // its score.
         let drift = self
             .profile
             .as_ref()
@@ -253,7 +256,8 @@ impl Likelihood<'_> {
             > self.quadrature.len()
     }
 
-    /// Whether that shows a hazard too steep for any rule. Measurements fill a rule of many dimensions anyway.
+    /// Whether that shows a hazard too steep for any rule. Measurements fill a rule of many
+    /// dimensions anyway.
     pub fn is_exhausted(&self) -> bool {
         let has_many =
             self.model.is_on_lines() || (!self.model.rows().is_empty() && self.model.latent() > 2);
@@ -269,7 +273,8 @@ impl Likelihood<'_> {
         quadrature.next_grid.get_or_init(make).clone()
     }
 
-    /// An integral's next nodes in time, or its own if they are exact. A Cox baseline's come from `rule`.
+    /// An integral's next nodes in time, or its own if they are exact. A Cox baseline's come from
+    /// `rule`.
     pub(super) fn finer_grid(&self, integral: usize, rule: Option<&JumpRule>) -> Arc<TimeGrid> {
         let quadrature = &self.quadrature[integral];
         match rule.zip(self.model.hazard) {

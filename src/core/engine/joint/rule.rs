@@ -13,13 +13,15 @@ use smallvec::SmallVec;
 
 /// No batch's rule grows past this many nodes.
 const MAX_NODES: usize = 40_000;
-/// Sobol points gain accuracy slowly where measurements skew the posterior, so there they stop sooner.
+/// Sobol points gain accuracy slowly where measurements skew the posterior, so there they stop
+/// sooner.
 const MAX_NODES_ON_LINES: usize = 7_000;
 
 /// Sobol points on the lowest rung. Each rung doubles them.
 const FEWEST_POINTS: usize = 16;
 
-/// The rule that gives a Laplace fit its information, and the one that its error is measured against.
+/// The rule that gives a Laplace fit its information, and the one that its error is measured
+/// against.
 const LAPLACE_RULES: [(usize, usize); 2] = [(7, 8), (20, 256)];
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -160,7 +162,8 @@ impl Resolution {
 }
 
 /// A batch's integral at one point, ready for any resolution.
-#[allow(clippy::large_enum_variant)] // One stands on the stack for each batch, and a box would cost an allocation.
+// One stands on the stack for each batch, and a box would cost an allocation.
+#[allow(clippy::large_enum_variant)]
 pub enum Prepared<'w> {
     Proportional(Centred<'w, ProportionalHazards<'w>>),
     Accelerated(Centred<'w, AcceleratedTime<'w>>),

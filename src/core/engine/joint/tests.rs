@@ -303,7 +303,8 @@ fn simd_and_portable_paths_give_the_same_bits() {
 
 #[test]
 fn an_exponential_fit_by_hand() {
-    // 2 events in 10 units of time: λ = 0.2, var(log λ) = 1/2, and the log-likelihood is 2·log λ − 2.
+    // 2 events in 10 units of time: λ = 0.2, var(log λ) = 1/2, and the log-likelihood is 2·log λ −
+    // 2.
     let (model, cohort) = survival_only(
         BaselineKind::Piecewise,
         &[],

@@ -332,7 +332,8 @@ fn the_laplace_and_orthant_gradients_are_exact() {
 
 #[test]
 fn a_cox_fit_by_hand() {
-    // Deaths at 1, 2 and 3 with x = 1, 0, 1. The partial likelihood r / (2r + 1) × 1 / (r + 1) peaks at r = 1/√2.
+    // Deaths at 1, 2 and 3 with x = 1, 0, 1. The partial likelihood r / (2r + 1) × 1 / (r + 1)
+    // peaks at r = 1/√2.
     let (model, cohort) = survival_only(
         BaselineKind::Cox,
         &[],

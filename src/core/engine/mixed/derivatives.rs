@@ -4,7 +4,8 @@
 //!
 //!   dm = K·dΩ·a + S(dh − dG·m)  and  dS = K·dΩ·K′ − S·dG·S,
 //!
-//! where a step in β gives dh = −Z′X·dβ/σ², and one in log σ multiplies that marker's G and h by −2.
+//! where a step in β gives dh = −Z′X·dβ/σ², and one in log σ multiplies that marker's G and h by
+//! −2.
 
 use super::{Mixed, Parameters, Posterior};
 use crate::math::{Lanes, Matrix, Tally, Workspace, sum, triangle_pairs};
@@ -240,7 +241,8 @@ impl Mixed {
         );
     }
 
-    /// `in_log_sigma` has a share for each random effect, and `in_omega` is twice the gradient in Ω.
+    /// `in_log_sigma` has a share for each random effect, and `in_omega` is twice the gradient in
+    /// Ω.
     #[inline(always)]
     fn add_gradient(
         &self,

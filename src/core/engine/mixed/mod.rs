@@ -1,9 +1,9 @@
 //! The mixed model of one marker or several, with m = Xβ + Zb and b ~ N(0, Ω).
 //!
-//! Exact normal measurements, y = m + ε, have a closed form, for which each subject is reduced once to
-//! cross-products. All others are `rows.rs`'s. Everything here is on the engine's own scale: columns and
-//! continuous responses have unit spread. Parameters come in the order β, each log σ or log k, Ω, and
-//! then two for each process, whose values are further elements of b.
+//! Exact normal measurements, y = m + ε, have a closed form, for which each subject is reduced once
+//! to cross-products. All others are `rows.rs`'s. Everything here is on the engine's own scale:
+//! columns and continuous responses have unit spread. Parameters come in the order β, each log σ or
+//! log k, Ω, and then two for each process, whose values are further elements of b.
 
 mod derivatives;
 mod posterior;
@@ -59,7 +59,8 @@ pub struct Block {
     /// The place in β of each fixed column, and its places in b.
     pub fixed: Range<usize>,
     pub random: Range<usize>,
-    /// The last of an ordinal marker's thresholds stands in the intercept's place, and the others before it.
+    /// The last of an ordinal marker's thresholds stands in the intercept's place, and the others
+    /// before it.
     rough_thresholds: Vec<f64>,
     /// Whether it has a σ or a k.
     has_scale: bool,
@@ -194,7 +195,8 @@ impl Mixed {
         self.rows.iter().flat_map(own).collect()
     }
 
-    /// The log of the factors of a batch's rows that hold no random effect. It adds their derivatives.
+    /// The log of the factors of a batch's rows that hold no random effect. It adds their
+    /// derivatives.
     pub fn add_constants(&self, at: &Parameters, batch: usize, tally: &mut Tally) -> Lanes {
         let mut total = Lanes::ZERO;
         for rows in &self.rows {
@@ -260,8 +262,9 @@ impl Mixed {
             .collect()
     }
 
-    /// Adds each subject's share of the gradient of [`Self::pooled_log_density`] to its row of `scores`:
-    /// X′r/σ² for β, and r′r/σ² − n for log σ. `markers` must be those that the model was made from.
+    /// Adds each subject's share of the gradient of [`Self::pooled_log_density`] to its row of
+    /// `scores`: X′r/σ² for β, and r′r/σ² − n for log σ. `markers` must be those that the model was
+    /// made from.
     pub fn add_pooled_scores(
         &self,
         markers: &[Measurements<'_>],

@@ -1,4 +1,5 @@
-//! From the markers' measurements to the model: the engine's scale, each subject's Z′[Z X y], and the other rows.
+//! From the markers' measurements to the model: the engine's scale, each subject's Z′[Z X y], and
+//! the other rows.
 
 use super::process::Process;
 use super::{Block, Measurements, Mixed, Rows, dot};

@@ -143,7 +143,8 @@ impl Restriction {
 }
 
 impl Mixed {
-    /// Without each one random term in turn, and whether that is its marker's last. No marker loses its only one.
+    /// Without each one random term in turn, and whether that is its marker's last. No marker loses
+    /// its only one.
     pub fn random_restrictions(&self) -> Vec<(Restriction, bool)> {
         let mut all = Vec::new();
         for block in &self.blocks {

@@ -24,7 +24,8 @@ pub struct Rows {
     pub random: Range<usize>,
     /// That of τ among the markers' scales.
     pub scale: Option<usize>,
-    /// The rows of each batch, one after another. A subject with fewer than its neighbours has rows of 0.
+    /// The rows of each batch, one after another. A subject with fewer than its neighbours has rows
+    /// of 0.
     batches: Vec<Vec<Lanes>>,
     /// For each batch, the constants that hold no parameter.
     constants: Vec<Lanes>,
@@ -33,8 +34,8 @@ pub struct Rows {
 }
 
 impl Rows {
-    /// Nothing if the marker is plainly normal. `columns` are those of Z and then of X on the engine's scale,
-    /// and the ranges are the marker's places in β and in b.
+    /// Nothing if the marker is plainly normal. `columns` are those of Z and then of X on the
+    /// engine's scale, and the ranges are the marker's places in β and in b.
     pub(super) fn new(
         data: &Measurements<'_>,
         (columns, response): (&[Vec<f64>], Scale),
@@ -128,7 +129,8 @@ impl Rows {
         })
     }
 
-    /// The log of a batch's constants. It adds their derivatives, and is NaN where the parameters are impossible.
+    /// The log of a batch's constants. It adds their derivatives, and is NaN where the parameters
+    /// are impossible.
     pub(super) fn add_constants(&self, at: &Parameters, batch: usize, tally: &mut Tally) -> Lanes {
         let mut total = self.constants[batch];
         for (lower, &count) in self.fixed.clone().zip(&self.between[batch]) {

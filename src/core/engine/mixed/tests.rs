@@ -59,8 +59,8 @@ fn the_density_and_the_posterior_of_one_subject() {
 
 #[test]
 fn a_balanced_design_gives_the_analysis_of_variance() {
-    // The means 2, 4, 6 and 8 vary by 5, and the pairs' squares add up to 12 on 4 degrees of freedom.
-    // So σ² = 3 and Ω = 5 − 3/2, and the mean has the variance 5/4.
+    // The means 2, 4, 6 and 8 vary by 5, and the pairs' squares add up to 12 on 4 degrees of
+    // freedom. So σ² = 3 and Ω = 5 − 3/2, and the mean has the variance 5/4.
     let mixed = pairs(&[1.0, 3.0, 5.0, 3.0, 6.0, 6.0, 6.0, 10.0]);
     let start = Point {
         mixed: Some(mixed.rough_parameters()),

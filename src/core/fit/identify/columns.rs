@@ -18,7 +18,8 @@ pub fn constant_column(names: &[String], columns: &[Vec<f64>], part: &str) -> Op
         .find(|(_, column)| is_constant(column))?;
     Some(Finding::failure(
         format!(
-            "The {part} term {name} has the same value for everyone, so it cannot be told from the intercept."
+            "The {part} term {name} has the same value for everyone, so it cannot be told from the \
+             intercept."
         ),
         "Remove it.",
     ))
@@ -75,7 +76,8 @@ pub fn undefined_in_time(recipe: &Recipe, inputs: &Inputs, horizon: f64) -> Opti
                     column.name,
                     shortest(time)
                 ),
-                "Use a function that is defined throughout, such as log(1 + time) in place of log(time).",
+                "Use a function that is defined throughout, such as log(1 + time) in place of \
+                 log(time).",
             ));
         }
     }

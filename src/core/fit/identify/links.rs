@@ -47,14 +47,15 @@ pub fn after_failure(model: &Model, sample: &Sample, what: &str, failure: &Failu
         .unwrap_or_else(|| failure.finding(what))
 }
 
-/// The truncated likelihood needs each trajectory and hazard from time 0, where such data have none.
+/// The truncated likelihood needs each trajectory and hazard from time 0, where such data have
+/// none.
 fn far_from_zero(model: &Model, sample: &Sample, what: &str) -> Option<Finding> {
     let start =
         late_start(&sample.cohort.outcomes).filter(|_| model.definition.outcome.is_truncated())?;
     Some(Finding::failure(
         format!(
-            "{what}: few subjects enter before {}, and the truncated likelihood must follow them back to \
-         time 0.",
+            "{what}: few subjects enter before {}, and the truncated likelihood must follow them \
+             back to time 0.",
             brief(start)
         ),
         "Use entry_model = \"conditional\", or count the times from nearer the entries.",
@@ -112,9 +113,11 @@ fn is_defined(link: &Association, model: &Model, sample: &Sample) -> Result<(), 
                     let (kind, time) = (link.kind.name(), shortest(time));
                     return Err(Finding::failure(
                         format!(
-                            "The link {kind} needs the trajectory of {marker} at every time, and its formulas give none at {time}."
+                            "The link {kind} needs the trajectory of {marker} at every time, and \
+                             its formulas give none at {time}."
                         ),
-                        "Use terms that are defined throughout, such as time, ns(time, 3) or log(1 + time) in place of factor(time), log(time) or the slope of sqrt(time).",
+                        "Use terms that are defined throughout, such as time, ns(time, 3) or log(1 \
+                         + time) in place of factor(time), log(time) or the slope of sqrt(time).",
                     ));
                 }
                 is_zero &= value == 0.0;
@@ -124,7 +127,8 @@ fn is_defined(link: &Association, model: &Model, sample: &Sample) -> Result<(), 
     if link.kind == LinkKind::Slope && is_zero {
         return Err(Finding::failure(
             format!(
-                "The formulas of {marker} have no slope in time, so they cannot give the link slope."
+                "The formulas of {marker} have no slope in time, so they cannot give the link \
+                 slope."
             ),
             "Add time to them.",
         ));
@@ -132,7 +136,8 @@ fn is_defined(link: &Association, model: &Model, sample: &Sample) -> Result<(), 
     Ok(())
 }
 
-/// A subject's probes: its probit intervals, or some of the `TIMES`. `order` is its place in its stratum.
+/// A subject's probes: its probit intervals, or some of the `TIMES`. `order` is its place in its
+/// stratum.
 fn probe_times(baseline: &Baseline, outcome: Outcome, order: usize, subjects: usize) -> Vec<f64> {
     let time = |step: usize| baseline.horizon * ((step % TIMES) as f64 + 0.5) / TIMES as f64;
     match baseline.law() {

@@ -13,7 +13,8 @@ use jointfit_base::summary::{Scale, first_dependent, is_constant};
 use jointfit_base::wording::{count, list, shortest};
 use nalgebra::{DMatrix, DVector};
 
-/// σ as a share of the marker's SD: below the first no fit is tried, and the second explains one that failed.
+/// σ as a share of the marker's SD: below the first no fit is tried, and the second explains one
+/// that failed.
 const NO_ERROR: f64 = 1e-6;
 const NEXT_TO_NO_ERROR: f64 = 2e-3;
 /// Fewer measurements than this that differ from the rest explain a failure.
@@ -90,7 +91,8 @@ fn uninformative(form: &MarkerForm, series: &Series) -> Option<Finding> {
     ))
 }
 
-/// The work grows with the square of Ω's elements, and with more than the subjects it is all but singular.
+/// The work grows with the square of Ω's elements, and with more than the subjects it is all but
+/// singular.
 fn too_many_covariances(model: &Model, subjects: usize) -> Option<Finding> {
     let elements = model.definition.omega_pairs().len();
     (elements > (2 * subjects).max(FEW_COVARIANCES)).then(|| {
@@ -122,7 +124,8 @@ pub fn after_failure(designs: &[Designs<'_>], failure: &Failure) -> Finding {
         let marker = name.marker.as_deref().unwrap_or_default();
         return Finding::failure(
             format!(
-                "The counts of {marker} vary no more than a Poisson law allows, so the dispersion falls to 0."
+                "The counts of {marker} vary no more than a Poisson law allows, so the dispersion \
+                 falls to 0."
             ),
             "Use family = \"poisson\".",
         );
@@ -164,7 +167,8 @@ fn variances(marker: &Designs<'_>, baseline: &Baseline) -> Result<(), Finding> {
         let effects = count(free.len(), "random effect");
         return Err(Finding::failure(
             format!(
-                "The visits of {name} cannot tell the variances of its {effects} and of the error apart."
+                "The visits of {name} cannot tell the variances of its {effects} and of the error \
+                 apart."
             ),
             "Use fewer random effects.",
         ));
@@ -177,7 +181,8 @@ fn variances(marker: &Designs<'_>, baseline: &Baseline) -> Result<(), Finding> {
     {
         return Err(Finding::failure(
             format!(
-                "No subject has {name} measured in two intervals, so the process has no correlation to estimate."
+                "No subject has {name} measured in two intervals, so the process has no \
+                 correlation to estimate."
             ),
             "Use shorter intervals, or no process.",
         ));
@@ -185,7 +190,8 @@ fn variances(marker: &Designs<'_>, baseline: &Baseline) -> Result<(), Finding> {
     Ok(())
 }
 
-/// For SPM1 and SPM2: too few distinct times, or no subject with more than the degree + `spare` visits.
+/// For SPM1 and SPM2: too few distinct times, or no subject with more than the degree + `spare`
+/// visits.
 fn too_few_visits(Designs { form, series, .. }: &Designs<'_>, spare: usize) -> Option<Finding> {
     let degree = form.jmfit_degree()?;
     let mut times = Vec::new();
@@ -224,7 +230,15 @@ fn too_rare(Designs { form, series, .. }: &Designs<'_>) -> Option<Finding> {
     let values = jointfit_base::summary::sorted(series.value.iter().copied());
     let others = values.len() - values.chunk_by(|a, b| a == b).map(<[f64]>::len).max()?;
     (!form.response.family.is_continuous() && others < RARE).then(|| {
-        Finding::failure(format!("Marker {} has one value in all but {others} of its {} measurements, which is too few to model.", form.name, values.len()), "Use its observed values, as TVC does, or leave it out.")
+        Finding::failure(
+            format!(
+                "Marker {} has one value in all but {others} of its {} measurements, which is too \
+                 few to model.",
+                form.name,
+                values.len()
+            ),
+            "Use its observed values, as TVC does, or leave it out.",
+        )
     })
 }
 
@@ -272,9 +286,19 @@ fn no_residual_error(
     let is_exact = |subjects: usize| {
         residual_sd(series, &fixed.columns, &random.columns, subjects).map(|sd| sd < bound)
     };
-    (form.response.family.is_continuous() && is_exact(30) != Some(false) && is_exact(usize::MAX) == Some(true)).then(|| {
-Finding::failure(format!("Marker {} has no residual error: each subject's values lie on the trajectory exactly, or but for rounding. It is probably computed from time and covariates.", form.name), "Leave it out, or use its observed values, as TVC does.")
-})
+    (form.response.family.is_continuous()
+        && is_exact(30) != Some(false)
+        && is_exact(usize::MAX) == Some(true))
+    .then(|| {
+        Finding::failure(
+            format!(
+                "Marker {} has no residual error: each subject's values lie on the trajectory \
+                 exactly, or but for rounding. It is probably computed from time and covariates.",
+                form.name
+            ),
+            "Leave it out, or use its observed values, as TVC does.",
+        )
+    })
 }
 
 /// By least squares, with the random effects as each subject's own coefficients.

@@ -1,4 +1,5 @@
-//! Whether a marker's observed values part the events from the time at risk, which leaves no maximum.
+//! Whether a marker's observed values part the events from the time at risk, which leaves no
+//! maximum.
 
 use super::survival::for_cause;
 use crate::engine::hazard::{ingredients, stretches};
@@ -42,7 +43,9 @@ pub fn separation(model: &Model, sample: &Sample) -> Option<Finding> {
             link.cause,
             Finding::failure(
                 format!(
-                    "The observed values of {marker} separate the events from the time at risk: the events come only at its {end} values, so its effect has no finite estimate."
+                    "The observed values of {marker} separate the events from the time at risk: \
+                     the events come only at its {end} values, so its effect has no finite \
+                     estimate."
                 ),
                 "Check that it does not record the event itself.",
             ),
@@ -70,8 +73,8 @@ fn events_lead(value: impl Fn(usize, f64) -> f64, cohort: &Cohort, outcomes: &[O
 
 /// Whether the events gather at the highest values of their pieces, and whether at the lowest.
 ///
-/// As β grows, a piece's hazard gathers on its highest value, and each event gains β times the gap from
-/// that to its own. So there is no maximum if those gaps add up to 0 or more.
+/// As β grows, a piece's hazard gathers on its highest value, and each event gains β times the gap
+/// from that to its own. So there is no maximum if those gaps add up to 0 or more.
 fn events_gather(
     series: &Series,
     value: impl Fn(usize, f64) -> f64,

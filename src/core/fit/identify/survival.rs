@@ -22,8 +22,8 @@ pub fn check(model: &Model, cohort: &Cohort) -> Result<(), Finding> {
     Ok(())
 }
 
-/// A competing cause whose few events leave some level of a covariate without any. The fault is the cause's, and
-/// not that of the covariate, which the other causes need.
+/// A competing cause whose few events leave some level of a covariate without any. The fault is the
+/// cause's, and not that of the covariate, which the other causes need.
 pub fn rare_cause(cohort: &Cohort) -> Option<Finding> {
     const FEW: usize = 10;
     let mut competing = cohort.form.causes.iter().enumerate().skip(1);
@@ -31,12 +31,16 @@ pub fn rare_cause(cohort: &Cohort) -> Option<Finding> {
         let outcomes = of_cause(&cohort.outcomes, cause);
         let events = Some(event_count(&outcomes)).filter(|&events| events < FEW)?;
         let (factor, level) = level_without_events(cohort, &outcomes)?;
-        Some(Finding::failure(format!("The cause {name} has only {}, and none where {} is {}, so its own hazard cannot be \
-             estimated.",
-            count(events, "event"),
-            factor.name,
-            factor.levels[level]
-        ), "Remove it from competing, which censors those times, or merge it with another cause."))
+        Some(Finding::failure(
+            format!(
+                "The cause {name} has only {}, and none where {} is {}, so its own hazard cannot \
+                 be estimated.",
+                count(events, "event"),
+                factor.name,
+                factor.levels[level]
+            ),
+            "Remove it from competing, which censors those times, or merge it with another cause.",
+        ))
     })
 }
 
@@ -119,7 +123,8 @@ pub fn size(model: &Model) -> Result<(), Finding> {
     if effects > limits::EFFECTS || parameters > limits::PARAMETERS {
         return Err(Finding::failure(
             format!(
-                "It has {effects} random effects and {parameters} parameters, past the limits of {} and {}.",
+                "It has {effects} random effects and {parameters} parameters, past the limits of \
+                 {} and {}.",
                 limits::EFFECTS,
                 limits::PARAMETERS
             ),
@@ -151,7 +156,8 @@ fn covariates(cohort: &Cohort, outcomes: &[Outcome]) -> Result<(), Finding> {
         );
         return Err(Finding::failure(
             format!(
-                "There are no events where {name} is {level} ({subjects}), so its hazard ratio has no finite estimate."
+                "There are no events where {name} is {level} ({subjects}), so its hazard ratio has \
+                 no finite estimate."
             ),
             format!("Merge that level with another, or remove {name}."),
         ));
@@ -219,7 +225,8 @@ fn baseline_without_events(
         };
         return Err(Finding::failure(
             format!(
-                "There is no event from {start} to {stop}{place}, so the baseline has no finite estimate there."
+                "There is no event from {start} to {stop}{place}, so the baseline has no finite \
+                 estimate there."
             ),
             format!("Move or remove a knot{other_fix}."),
         ));
@@ -241,7 +248,8 @@ fn interval_without_events(model: &Model, cohort: &Cohort) -> Result<(), Finding
             let end = shortest(baseline.knots[interval]);
             return Err(Finding::failure(
                 format!(
-                    "There is no event in the interval that ends at {end}, so its own intercept has no finite estimate."
+                    "There is no event in the interval that ends at {end}, so its own intercept \
+                     has no finite estimate."
                 ),
                 "Merge it with a neighbour, or use time in place of factor(time).",
             ));
@@ -265,6 +273,13 @@ pub fn after_failure(baseline: &Baseline, cohort: &Cohort, failure: &Failure) ->
     let is_first_spline =
         |name: &Name| matches!(name.term, Term::Baseline(BaselineTerm::Spline(1), _));
     (2.0 * at_zero as f64 > support || failure.weakest().iter().any(is_first_spline)).then(|| {
-Finding::failure(format!("The data has {} at time 0, which let the spline's first coefficient grow without end.", count(at_zero, "event")), "Add a small time to them, or use the piecewise or the cox baseline.")
-})
+        Finding::failure(
+            format!(
+                "The data has {} at time 0, which let the spline's first coefficient grow without \
+                 end.",
+                count(at_zero, "event")
+            ),
+            "Add a small time to them, or use the piecewise or the cox baseline.",
+        )
+    })
 }

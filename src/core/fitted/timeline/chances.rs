@@ -1,8 +1,8 @@
 //! Cumulative hazards, survival and cumulative incidences along a timeline.
 //!
-//! Survival is S = exp(−H), where H sums the hazards of all causes. Cause c has the cumulative incidence
-//! F_c(t) = ∫₀ᵗ S dH_c. Over each short step, the fall in S is shared among the causes as the rise in H
-//! is, so the incidences and S sum to 1.
+//! Survival is S = exp(−H), where H sums the hazards of all causes. Cause c has the cumulative
+//! incidence F_c(t) = ∫₀ᵗ S dH_c. Over each short step, the fall in S is shared among the causes as
+//! the rise in H is, so the incidences and S sum to 1.
 
 use super::Timeline;
 use crate::math::normal::probability;
@@ -158,8 +158,8 @@ impl Timeline<'_> {
         }
     }
 
-    /// The chance of no event of the first cause by the second mark, given survival to the first, for
-    /// each batch of eight values of b.
+    /// The chance of no event of the first cause by the second mark, given survival to the first,
+    /// for each batch of eight values of b.
     pub fn event_free(&self, effects: &[Vec<Lanes>]) -> Vec<Lanes> {
         let (marks, causes) = self.marks_and_incidences();
         let mut chances = Vec::with_capacity(effects.len());
@@ -184,7 +184,8 @@ impl Timeline<'_> {
         chances
     }
 
-    /// For each cause, its incidence at each mark, given survival to the first. Nothing without competing risks.
+    /// For each cause, its incidence at each mark, given survival to the first. Nothing without
+    /// competing risks.
     pub fn incidences(&self, effects: &[f64]) -> Vec<Vec<f64>> {
         let causes = self.predictors.fitted.incidences();
         if causes == 0 {
@@ -199,7 +200,8 @@ impl Timeline<'_> {
             .collect()
     }
 
-    /// Cause by cause, at each mark and b = 0, for a timeline with hazards. A Cox baseline is left out, and a probit model has none.
+    /// Cause by cause, at each mark and b = 0, for a timeline with hazards. A Cox baseline is left
+    /// out, and a probit model has none.
     pub fn log_hazards(&self) -> Vec<f64> {
         let first = self.marks.last().copied().unwrap_or(0);
         let mut logs =

@@ -8,15 +8,16 @@
 //! | an event at T | −H(T) + log h(T) |
 //! | an event in (L, T] | −H(L) + log(1 − exp(−D)), with D = H(T) − H(L) |
 //!
-//! The conditional model of entry adds H(entry). The truncated model's divisor does not depend on b.
+//! The conditional model of entry adds H(entry). The truncated model's divisor does not depend on
+//! b.
 
 use super::Timeline;
 use crate::math::normal::log_probability;
 use nalgebra::{DVector, DVectorView};
 
 impl Timeline<'_> {
-    /// Of what is known up to the first mark, and of any interval after it. `visit` gets each node with
-    /// the derivative in its predictor, and a curvature, which is exact but for `of_clocks`.
+    /// Of what is known up to the first mark, and of any interval after it. `visit` gets each node
+    /// with the derivative in its predictor, and a curvature, which is exact but for `of_clocks`.
     pub fn log_likelihood(&self, effects: &[f64], mut visit: impl FnMut(usize, f64, f64)) -> f64 {
         let nodes = 0..self.marks[0];
         if self.law().is_discrete() {
@@ -44,7 +45,8 @@ impl Timeline<'_> {
         at_event - nodes.map(term).sum::<f64>()
     }
 
-    /// The part that is a function of the clock at the entry, at the first mark and at an interval's end.
+    /// The part that is a function of the clock at the entry, at the first mark and at an
+    /// interval's end.
     fn of_clocks(&self, effects: &[f64], mut visit: impl FnMut(usize, f64, f64)) -> f64 {
         // H = clock^ρ, and proportional hazards have ρ = 1.
         let shape = if self.law().has_time_ratios() {

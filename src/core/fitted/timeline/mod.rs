@@ -1,8 +1,9 @@
 //! One subject's chance of surviving, given the parameters and the random effects.
 //!
-//! The linear predictor η = offset + loading′b is taken at nodes in time: Gauss-Legendre nodes, a Cox
-//! baseline's jumps, or a probit model's intervals. Each node adds w·exp(η) to the cumulative hazard
-//! or to an accelerated model's clock, or −log Φ(η) in a probit model. Each cause has its own nodes.
+//! The linear predictor η = offset + loading′b is taken at nodes in time: Gauss-Legendre nodes, a
+//! Cox baseline's jumps, or a probit model's intervals. Each node adds w·exp(η) to the cumulative
+//! hazard or to an accelerated model's clock, or −log Φ(η) in a probit model. Each cause has its
+//! own nodes.
 
 mod chances;
 mod curves;
@@ -18,7 +19,8 @@ use crate::model::{Basis, Law};
 use jointfit_base::collections::distinct;
 use jointfit_base::limits;
 
-/// Under competing risks, the follow-up has at least so many steps, over which incidences are summed.
+/// Under competing risks, the follow-up has at least so many steps, over which incidences are
+/// summed.
 const STEPS: f64 = 64.0;
 
 #[derive(Clone, Copy)]
@@ -31,7 +33,8 @@ struct Node {
     jumps: Option<JumpTerm>,
 }
 
-/// The nodes in time of one subject, with their linear predictor at the last parameters that were set.
+/// The nodes in time of one subject, with their linear predictor at the last parameters that were
+/// set.
 pub struct Timeline<'a> {
     predictors: &'a Predictors<'a>,
     subject: usize,
@@ -58,9 +61,9 @@ pub struct Timeline<'a> {
 }
 
 impl<'a> Predictors<'a> {
-    /// From `start` through the entry to each of the marks, which must not decrease. Jumps and probit
-    /// intervals count once their time is reached, but the interval that holds a mark is reached if
-    /// `is_exit`. `points` nodes serve each smooth stretch.
+    /// From `start` through the entry to each of the marks, which must not decrease. Jumps and
+    /// probit intervals count once their time is reached, but the interval that holds a mark is
+    /// reached if `is_exit`. `points` nodes serve each smooth stretch.
     fn lay(
         &'a self,
         subject: usize,
@@ -126,7 +129,8 @@ impl<'a> Predictors<'a> {
         line
     }
 
-    /// Where the timeline of a subject with this entry starts. An accelerated model's clock runs before the entry too.
+    /// Where the timeline of a subject with this entry starts. An accelerated model's clock runs
+    /// before the entry too.
     fn start_for(&self, entry: f64) -> f64 {
         let has_memory = self.fitted.model.baseline.law().has_time_ratios();
         if self.fitted.outcome_form().is_conditional() && !has_memory {
@@ -183,7 +187,8 @@ impl<'a> Predictors<'a> {
         line
     }
 
-    /// For the subject's own outcome. The last mark is the exit, and before it stands an interval's lower bound.
+    /// For the subject's own outcome. The last mark is the exit, and before it stands an interval's
+    /// lower bound.
     pub fn outcome(&'a self, subject: usize, points: usize) -> Timeline<'a> {
         let outcome = self.sample.cohort.outcomes[subject];
         let marks = Vec::from_iter(outcome.lower.into_iter().chain([outcome.exit]));

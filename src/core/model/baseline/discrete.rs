@@ -5,7 +5,8 @@ use super::shape::{Shape, crude_log_rate};
 use crate::math::{Lanes, normal};
 use crate::model::outcome::Outcome;
 
-/// Cox's: a jump at each event time. `engine/joint/profile.rs` profiles the jumps out, so it has no parameter.
+/// Cox's: a jump at each event time. `engine/joint/profile.rs` profiles the jumps out, so it has no
+/// parameter.
 pub struct Unspecified;
 
 impl Shape for Unspecified {
@@ -29,7 +30,8 @@ pub struct ProbitIntercept<'a>(pub &'a [f64]);
 impl Shape for ProbitIntercept<'_> {
     fn in_words(&self, knots: &str) -> String {
         format!(
-            "The chance of surviving each of the intervals that end at {knots} follows a probit model, so a positive coefficient protects"
+            "The chance of surviving each of the intervals that end at {knots} follows a probit \
+             model, so a positive coefficient protects"
         )
     }
 

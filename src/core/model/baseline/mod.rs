@@ -184,7 +184,8 @@ impl Baseline {
         0.5 * (start + stop)
     }
 
-    /// The time at which the predictor is taken for `time`: itself, or the midpoint of its probit interval.
+    /// The time at which the predictor is taken for `time`: itself, or the midpoint of its probit
+    /// interval.
     pub fn predictor_time(&self, time: f64) -> f64 {
         match self.law() {
             Law::Probit => self.midpoint(self.interval_at(time)),
@@ -199,8 +200,8 @@ impl Baseline {
             .collect()
     }
 
-    /// The rows on which the survival formula is taken, as their subjects and times. A probit model has one for
-    /// each interval at risk, and any other one at each subject's exit.
+    /// The rows on which the survival formula is taken, as their subjects and times. A probit model
+    /// has one for each interval at risk, and any other one at each subject's exit.
     pub fn covariate_times(&self, outcomes: &[Outcome]) -> (Vec<usize>, Vec<f64>) {
         let (mut subjects, mut times) = (Vec::new(), Vec::new());
         for (subject, outcome) in outcomes.iter().enumerate() {
@@ -260,7 +261,8 @@ mod tests {
 
     #[test]
     fn b_splines_by_hand() {
-        // Without knots they are Bernstein's polynomials, and among equally spaced ones (1, 4, 1) / 6.
+        // Without knots they are Bernstein's polynomials, and among equally spaced ones (1, 4, 1) /
+        // 6.
         let basis = Spline {
             knots: &[],
             horizon: 2.0,

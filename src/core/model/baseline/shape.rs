@@ -1,7 +1,8 @@
 //! What a baseline must supply.
 //!
-//! In the engine, time is in units of τ and the baseline adds levelⱼ + Σₖ cₖ·curveₖ(t) to the linear
-//! predictor, where j is the piece that holds t. Its parameters are the levels and then the cₖ.
+//! In the engine, time is in units of τ and the baseline adds levelⱼ + Σₖ cₖ·curveₖ(t) to the
+//! linear predictor, where j is the piece that holds t. Its parameters are the levels and then the
+//! cₖ.
 
 use crate::model::outcome::{Outcome, event_count};
 use crate::model::parameter::BaselineTerm;

@@ -26,7 +26,8 @@ impl Shape for Spline<'_> {
         match knots {
             "" => "Hazards are proportional, and the log baseline is a cubic in time".into(),
             _ => format!(
-                "Hazards are proportional, and the log baseline is a cubic B-spline with knots at {knots}"
+                "Hazards are proportional, and the log baseline is a cubic B-spline with knots at \
+                 {knots}"
             ),
         }
     }

@@ -22,7 +22,8 @@ impl Shape for Weibull {
             .map_or(String::new(), |shape| format!(" of shape {}", brief(shape)));
         match self.is_accelerated {
             true => format!(
-                "Survival follows an accelerated failure time model with a Weibull law{shape}, so a positive coefficient means longer life"
+                "Survival follows an accelerated failure time model with a Weibull law{shape}, so \
+                 a positive coefficient means longer life"
             ),
             false => format!("Hazards are proportional, with a Weibull baseline{shape}"),
         }

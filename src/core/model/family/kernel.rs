@@ -5,7 +5,8 @@
 
 use crate::math::Lanes;
 
-/// The log of a row's factor is `log` + power·log(`base`), so that several rows can share one logarithm.
+/// The log of a row's factor is `log` + power·log(`base`), so that several rows can share one
+/// logarithm.
 #[derive(Clone, Copy, Default)]
 pub struct Terms {
     pub log: Lanes,

@@ -130,7 +130,8 @@ impl MeasurementLaw {
         self.family.distribution().mean(self, m, offset)
     }
 
-    /// The mean of what [`Response::shown`] gives: a probability for levels, and else E y without an offset.
+    /// The mean of what [`Response::shown`] gives: a probability for levels, and else E y without
+    /// an offset.
     pub fn shown(&self, m: f64) -> f64 {
         match self.thresholds.first() {
             Some(lowest) => (1.0 + (lowest - m).exp()).recip(),
@@ -162,7 +163,8 @@ mod tests {
 
     #[test]
     fn the_chance_of_a_1_by_hand() {
-        // At m = 0: the levels have 1/2, 1/4 and 1/4; Poisson's 0 and 1 have 1/e each; the geometric's 1/2 and 1/4.
+        // At m = 0: the levels have 1/2, 1/4 and 1/4; Poisson's 0 and 1 have 1/e each; the
+        // geometric's 1/2 and 1/4.
         let e = 1_f64.exp();
         for (law, want) in laws()
             .iter()

@@ -1,8 +1,8 @@
 //! Binary and ordinal markers: logit P(y ≤ level k) = cₖ − m. A binary one has the threshold 0.
 //!
 //! With F the logistic function, a middle level has the chance
-//! F(cₖ − m)·F(m − cₖ₋₁)·(1 − exp(cₖ₋₁ − cₖ)). So it gives two rows, each with x = ±(m − cₖ) and the
-//! factor 1/(1 + eˣ). The last factor needs no integral.
+//! F(cₖ − m)·F(m − cₖ₋₁)·(1 − exp(cₖ₋₁ − cₖ)). So it gives two rows, each with x = ±(m − cₖ) and
+//! the factor 1/(1 + eˣ). The last factor needs no integral.
 
 use super::kernel::{Row, RowForm, RowLaw, Terms};
 use super::law::{Distribution, MeasurementLaw};
@@ -15,7 +15,8 @@ use jointfit_base::wording::list;
 use rand::{Rng, RngExt};
 use std::borrow::Cow;
 
-/// Where visits share a subject's random effects, the log odds lie about so much further from 0 than the shares' do.
+/// Where visits share a subject's random effects, the log odds lie about so much further from 0
+/// than the shares' do.
 const STRETCH: f64 = 2.0;
 
 fn log_odds(share: f64) -> f64 {
@@ -152,7 +153,8 @@ impl Distribution for Cumulative {
             limits::LEVELS,
         );
         format!(
-            "a proportional odds model of the levels {levels}, with thresholds in place of an intercept"
+            "a proportional odds model of the levels {levels}, with thresholds in place of an \
+             intercept"
         )
     }
 }

@@ -106,7 +106,8 @@ impl RowLaw for Kernel {
         }
     }
 
-    /// The weight of iteratively reweighted least squares, scaled so that its mean is the expected information.
+    /// The weight of iteratively reweighted least squares, scaled so that its mean is the expected
+    /// information.
     #[inline(always)]
     fn working_curvature(self, terms: &Terms) -> Lanes {
         self.precision / terms.base * ((self.df + 1.0).powi(2) / (self.df + 3.0))

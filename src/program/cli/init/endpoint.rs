@@ -58,7 +58,8 @@ fn subject_table(beside: &Path) -> Option<Table> {
     paths.iter().find_map(|path| super::read(path).ok())
 }
 
-/// The first flag that marks someone in either table, with the subjects that it marks, and whether it is ADSL's.
+/// The first flag that marks someone in either table, with the subjects that it marks, and whether
+/// it is ADSL's.
 fn population<'a>(
     tables: (&Scope<'a>, Option<&Scope<'a>>),
     id: &str,
@@ -196,7 +197,8 @@ fn unit_of(endpoint: &Scope<'_>) -> Result<Option<TimeUnit>> {
             .or_else(|| unit_in_dates(endpoint))),
         [Some(first), ..] if stated.iter().all(|unit| *unit == Some(first)) => Ok(Some(first)),
         _ => Err(input!(
-            "{}: AVALU is {} for the endpoint. Give its AVAL in one unit: hours, days, weeks, months or years.",
+            "{}: AVALU is {} for the endpoint. Give its AVAL in one unit: hours, days, weeks, \
+             months or years.",
             endpoint.tables[0].table.name,
             list(texts("AVALU").iter().map(|unit| toml_string(unit)), 4)
         )),

@@ -35,8 +35,8 @@ pub struct Proposal {
 }
 
 impl Proposal {
-    /// Of a column of numbers, or of Y and N. `texts` may have bounds in their place, and may be that column itself.
-    /// Nothing if there are too many different bounds.
+    /// Of a column of numbers, or of Y and N. `texts` may have bounds in their place, and may be
+    /// that column itself. Nothing if there are too many different bounds.
     pub fn new(
         scope: &Scope<'_>,
         numbers: &Field<'_, '_>,
@@ -118,7 +118,8 @@ impl Proposal {
         !self.keys.is_empty()
     }
 
-    /// The lines of its `[[marker]]`, judged on these rows, or why it cannot be one. `label` is its name in the data.
+    /// The lines of its `[[marker]]`, judged on these rows, or why it cannot be one. `label` is its
+    /// name in the data.
     pub fn lines(
         &self,
         rows: &[usize],

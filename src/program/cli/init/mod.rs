@@ -96,7 +96,8 @@ format!("id = {}", toml_string(id)), ];
     Ok(job.join("\n") + "\n")
 }
 
-/// Of those that both tables have: one with a usual name, or else the first in which every row differs.
+/// Of those that both tables have: one with a usual name, or else the first in which every row
+/// differs.
 fn subject_column<'a, 's>(surv: &[Field<'a, 's>], long: &Scope<'_>) -> Option<Field<'a, 's>> {
     let shared = || {
         surv.iter()

@@ -1,4 +1,5 @@
-//! `[[marker]]` from the parameters of an ADaM table such as ADLB, with the reason for each that is left out.
+//! `[[marker]]` from the parameters of an ADaM table such as ADLB, with the reason for each that is
+//! left out.
 
 use super::columns::{dates, toml_string, varies};
 use super::endpoint::Endpoint;
@@ -11,7 +12,8 @@ use jointfit_base::formula::{Expression, Scope};
 use jointfit_base::wording::{count, list, printable};
 use std::collections::{BTreeMap, HashSet};
 
-/// All markers are fitted on the subjects that have them all. Those must stay this share of the subjects of the commonest.
+/// All markers are fitted on the subjects that have them all. Those must stay this share of the
+/// subjects of the commonest.
 const KEPT_SHARE: f64 = 0.9;
 
 /// The days since the start, if this is such a table. Study day 1 is time 0.
@@ -88,7 +90,8 @@ pub fn lines(
     );
     if parameters.is_empty() {
         return Err(input!(
-            "no PARAMCD of {} looks like a repeated measurement ({}). Give a table such as ADLB first.",
+            "no PARAMCD of {} looks like a repeated measurement ({}). Give a table such as ADLB \
+             first.",
             codes.table.name,
             list(reasons, 5)
         ));
@@ -108,8 +111,8 @@ pub fn lines(
     Ok(lines)
 }
 
-/// The days from the endpoint's STARTDT, if every row with a study day has a date. ADY counts from the first dose,
-/// which may come later.
+/// The days from the endpoint's STARTDT, if every row with a study day has a date. ADY counts from
+/// the first dose, which may come later.
 fn days_from_start(scope: &Scope<'_>, id: &str, endpoint: &Endpoint) -> Option<Vec<f64>> {
     let (dates, ids) = (dates(scope, "ADT")?, scope.field(id).ok()?);
     let study_days = scope.field("ADY").ok();
@@ -149,7 +152,8 @@ fn sections(parameters: &[Parameter]) -> Vec<String> {
     kinds.into_iter().zip(codes).map(section).collect()
 }
 
-/// Takes the parameters in the order of their subjects' number, for as long as enough subjects have them all.
+/// Takes the parameters in the order of their subjects' number, for as long as enough subjects have
+/// them all.
 fn remove_sparse(parameters: &mut Vec<Parameter>) -> BTreeMap<String, String> {
     let mut order = Vec::from_iter(parameters.iter());
     order.sort_by_key(|own| std::cmp::Reverse(own.subjects.len()));

@@ -52,14 +52,20 @@ pub fn survival(scope: &Scope<'_>, fields: &[Field<'_, '_>]) -> Result<Vec<Strin
             .copied()
             .find(|field| distinct(field).iter().eq(["0", "1"].iter()))
     });
-    // A column whose marks are in doubt, as in 5,169, is still the time. The run then says what to set.
+    // A column whose marks are in doubt, as in 5,169, is still the time. The run then says what to
+    // set.
     let is_number = |field: &Field<'_, '_>| !field.holds_words() && field.kind() == Kind::Number;
     let times = fields
         .iter()
         .copied()
         .filter(|field| !has_few(field) && is_number(field));
     let time = named(times.clone(), &SURVIVAL_TIMES).or_else(|| times.clone().next());
-    let (time, event) = time.zip(event).ok_or_else(|| input!("{file} has no columns that look like a survival time and an event. Give the measurements first and the survival times second."))?;
+    let (time, event) = time.zip(event).ok_or_else(|| {
+        input!(
+            "{file} has no columns that look like a survival time and an event. Give the \
+             measurements first and the survival times second."
+        )
+    })?;
     let values = distinct(&event);
     let is_censoring =
         CensoringName::of(&event.column.name).is_some_and(|name| name != CensoringName::Cens);
@@ -181,7 +187,8 @@ pub fn markers(
     }
     let none = || {
         input!(
-            "{} has no time and measurement that change within a subject. Give the measurements first and the survival times second.",
+            "{} has no time and measurement that change within a subject. Give the measurements \
+             first and the survival times second.",
             subject.table.name
         )
     };

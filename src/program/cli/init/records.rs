@@ -68,8 +68,8 @@ impl<'a, 's> Records<'a, 's> {
         Some(field.column.name.clone())
     }
 
-    /// Each reader, and each definition of baseline, repeats the records. An independent review comes first,
-    /// unless it is of a sample, and else the series with the most records.
+    /// Each reader, and each definition of baseline, repeats the records. An independent review
+    /// comes first, unless it is of a sample, and else the series with the most records.
     fn one_series(&self, rows: &mut Vec<usize>) -> Vec<String> {
         let mut conditions = Vec::new();
         while let Some(column) = self.splitter(rows) {
@@ -116,8 +116,8 @@ impl<'a, 's> Records<'a, 's> {
         })
     }
 
-    /// ANL01FL picks one record for each visit, and may pass over the baseline. Where it keeps few of those that
-    /// were observed, it marks something else, such as the worst value.
+    /// ANL01FL picks one record for each visit, and may pass over the baseline. Where it keeps few
+    /// of those that were observed, it marks something else, such as the worst value.
     fn analysis_records(&self, rows: &mut Vec<usize>) -> Option<String> {
         let (analysis, baseline, derivation) = (
             self.texts("ANL01FL"),
@@ -143,8 +143,8 @@ impl<'a, 's> Records<'a, 's> {
         })
     }
 
-    /// A row with a DTYPE is no observation, unless it is an average or a result at a limit that stands in
-    /// for sources which are not kept.
+    /// A row with a DTYPE is no observation, unless it is an average or a result at a limit that
+    /// stands in for sources which are not kept.
     fn observed_records(&self, rows: &mut Vec<usize>) -> Option<String> {
         self.scope.field("DTYPE").ok()?;
         let derivation = self.texts("DTYPE");

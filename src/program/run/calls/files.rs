@@ -119,8 +119,8 @@ pub fn is_of_a_call(path: &Path) -> bool {
     path.is_file() && Results::read(path).is_ok_and(|results| Call::is_in(&results.provenance.job))
 }
 
-/// The subfolder and the stem. OUTPUT may name a folder within the output folder. Of a path that leads
-/// anywhere else, only the last part is kept.
+/// The subfolder and the stem. OUTPUT may name a folder within the output folder. Of a path that
+/// leads anywhere else, only the last part is kept.
 fn report_path(call: &Call, response: &str, observer: &dyn Observer) -> (String, String) {
     let output = call.output.as_deref().unwrap_or_default();
     let (folder, name) = output.split_at(output.rfind(['/', '\\']).map_or(0, |last| last + 1));
@@ -134,7 +134,8 @@ fn report_path(call: &Call, response: &str, observer: &dyn Observer) -> (String,
         || parts.contains(&"..")
     {
         let text = format!(
-            "OUTPUT's folder {folder} is not within the output folder, so the report goes to the output folder."
+            "OUTPUT's folder {folder} is not within the output folder, so the report goes to the \
+             output folder."
         );
         observer.message(&Finding::new(Level::Note, text));
         parts.clear();

@@ -63,7 +63,8 @@ pub fn read(table: &Table, job: &Job, study: &Study) -> Result<Values> {
         if !known.iter().any(|key| key.eq_ignore_ascii_case(&name)) {
             let hint = suggestion(&name, known.iter().map(String::as_str));
             return Err(input!(
-                "{}: this model has no parameter {}.{hint} Start from the _initial.csv of the same call.",
+                "{}: this model has no parameter {}.{hint} Start from the _initial.csv of the same \
+                 call.",
                 names.place(row),
                 quoted(&name)
             ));
@@ -75,7 +76,8 @@ pub fn read(table: &Table, job: &Job, study: &Study) -> Result<Values> {
                 .any(|(key, _)| key.eq_ignore_ascii_case(&name))
         {
             return Err(input!(
-                "{}: the value of {name} is missing, impossible or given twice. Correct it, or remove the row.",
+                "{}: the value of {name} is missing, impossible or given twice. Correct it, or \
+                 remove the row.",
                 estimates.place(row)
             ));
         }
@@ -93,7 +95,8 @@ pub fn read(table: &Table, job: &Job, study: &Study) -> Result<Values> {
     });
     if !listed.is_empty() && square_root(&omega).is_none() {
         return Err(input!(
-            "{}: the omega values are not a covariance matrix. Use positive variances, and correlations between -1 and 1.",
+            "{}: the omega values are not a covariance matrix. Use positive variances, and \
+             correlations between -1 and 1.",
             table.name
         ));
     }

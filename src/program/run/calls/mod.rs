@@ -58,7 +58,8 @@ struct Calls<'a> {
     observer: &'a dyn Observer,
 }
 
-/// Checks every call before it runs any, and writes nothing until all are done. `program` is the file that made them.
+/// Checks every call before it runs any, and writes nothing until all are done. `program` is the
+/// file that made them.
 pub fn run_calls(
     calls: &[Call],
     program: Option<&Path>,
@@ -301,7 +302,8 @@ impl<'a> Calls<'a> {
     }
 }
 
-/// Each folder gets that of its last call. So does the output folder, where a later run looks for it.
+/// Each folder gets that of its last call. So does the output folder, where a later run looks for
+/// it.
 fn initial_files(files: &[Files], done: &[Done]) -> Result<Vec<Content>> {
     let mut last = BTreeMap::new();
     for (own, done) in files

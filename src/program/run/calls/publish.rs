@@ -1,7 +1,7 @@
 //! Puts the files of some calls in their folder at once, with a manifest, as a run does.
 //!
-//! Several programs may share a folder, each with its own reports. So a program's run replaces all of its own
-//! earlier files, but of another's only those that it would leave wrong.
+//! Several programs may share a folder, each with its own reports. So a program's run replaces all
+//! of its own earlier files, but of another's only those that it would leave wrong.
 
 use super::files::{Files, RESULTS, is_of_a_call};
 use crate::store::manifest::{self, JobRecord, Manifest, ManifestFile, Program};

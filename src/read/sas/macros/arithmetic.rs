@@ -158,7 +158,8 @@ fn hexadecimal(text: &str) -> Option<i64> {
         .filter(|_| digits.starts_with(|c: char| c.is_ascii_digit()))
 }
 
-/// If the text is a constant such as '15MAR2019'd: its days from 1960, or for `dt` its seconds, if it can be read.
+/// If the text is a constant such as '15MAR2019'd: its days from 1960, or for `dt` its seconds, if
+/// it can be read.
 fn date_constant(text: &str) -> Option<Option<f64>> {
     let (string, suffix) = text.split_at(string_length(text)?);
     let seconds = parse_date(unquoted(string)?.trim());

@@ -97,7 +97,8 @@ impl Processor<'_> {
             format!("jointfit does not run %{shown} ({})", self.place)
         } else {
             self.warn(&format!(
-                "the macro %{shown} is not defined, so it was not run. Whatever it would set or fit is missing."
+                "the macro %{shown} is not defined, so it was not run. Whatever it would set or \
+                 fit is missing."
             ));
             format!("the macro %{shown} ({}) is not defined", self.place)
         };
@@ -246,7 +247,8 @@ impl Processor<'_> {
         };
         if let Some(doubt) = self.doubt() {
             return Err(self.error(format!(
-                "it is not known whether SAS would make this call, since its condition has an unknown value: {}. Set that with %let, or remove the condition.",
+                "it is not known whether SAS would make this call, since its condition has an \
+                 unknown value: {}. Set that with %let, or remove the condition.",
                 self.causes.of(doubt)
             )));
         }

@@ -158,7 +158,10 @@ impl Processor<'_> {
         };
         let is_passed = |label: &String| running.labels.contains(label);
         if unknown_label.is_some() || label.as_ref().is_some_and(is_passed) {
-            self.warn("it is not known whether this %goto leads back to earlier code. That code was run once.");
+            self.warn(
+                "it is not known whether this %goto leads back to earlier code. That code was run \
+                 once.",
+            );
             self.forget_from("", cause)?;
         }
         let scope = self.symbols.depth();

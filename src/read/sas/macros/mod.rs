@@ -103,7 +103,8 @@ impl Processor<'_> {
 
     fn past_limit(&self, limit: usize, of: &str) -> Error {
         self.error(format!(
-            "the program passes the limit of {limit} {of}. Look for a loop, a macro or an %include that never ends."
+            "the program passes the limit of {limit} {of}. Look for a loop, a macro or an %include \
+             that never ends."
         ))
     }
 
@@ -203,7 +204,8 @@ impl Processor<'_> {
             Kind::Macro(definition) => self.define(definition),
             Kind::Label(label) => self.pass_label(label),
             Kind::OpenComment => self.warn(
-                "this %* comment has a quote that it does not close. It was ended at its semicolon, but SAS reads on to the next such quote.",
+                "this %* comment has a quote that it does not close. It was ended at its \
+                 semicolon, but SAS reads on to the next such quote.",
             ),
         }
         Ok(Flow::Next)

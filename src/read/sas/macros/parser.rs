@@ -370,7 +370,8 @@ impl<'a> Parser<'a> {
 
     fn block(&mut self, line: usize) -> Result<Kind> {
         let Some(repetition) = self.repetition()? else {
-            let fault = "this %do is none of %do; %do i = 1 %to 9 %by 2; %do %while(...); and %do %until(...);. Correct it.";
+            let fault = "this %do is none of %do; %do i = 1 %to 9 %by 2; %do %while(...); and %do \
+                %until(...);. Correct it.";
             return Err(self.at.error(line, fault));
         };
         let body = self.body(line, "do", "end")?;

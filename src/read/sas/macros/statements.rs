@@ -166,7 +166,8 @@ impl Processor<'_> {
                 Some(included) => included?,
                 None if source.is_jmfit() => {}
                 None => self.warn(&format!(
-                    "{} was not found, so it was not included. Whatever it would set or fit is missing.",
+                    "{} was not found, so it was not included. Whatever it would set or fit is \
+                     missing.",
                     quoted(&shown(&source.written))
                 )),
             }

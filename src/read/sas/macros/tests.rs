@@ -103,7 +103,8 @@ fn references_end_at_a_dot_and_resolve_from_left_to_right() {
 /// "%MACRO Statement".
 #[test]
 fn parameters_go_by_position_or_by_keyword() {
-    let show = "%macro show(a, b /* second */, c=%str(x, y), d=&a) / des='it'; %put &a-&b-&c-&d; %mend show;";
+    let show = "%macro show(a, b /* second */, c=%str(x, y), d=&a) / des='it'; %put &a-&b-&c-&d; \
+        %mend show;";
     assert_eq!(
         put(&format!(
             "{show} %show(1, 2) %show(, 2, D=) %SHOW (b=(5, 6), a=7, c=8) %show;"
@@ -172,7 +173,8 @@ fn loops_test_their_conditions_where_sas_does() {
     );
     assert_eq!(
         looped(
-            "%let i=0; %do %while(&i<2); %let i=%eval(&i+1); %put &i; %end; %do %while(0); %put no; %end;"
+            "%let i=0; %do %while(&i<2); %let i=%eval(&i+1); %put &i; %end; %do %while(0); %put \
+             no; %end;"
         ),
         "1|2"
     );
@@ -189,7 +191,8 @@ fn loops_test_their_conditions_where_sas_does() {
 /// "%IF-%THEN/%ELSE", "%GOTO" and "%RETURN".
 #[test]
 fn conditions_choose_text_or_statements() {
-    let grade = "%macro g(x); %if &x = %then none; %else %if &x < 2 %then %do;low%end; /* c */ %else high; %mend;";
+    let grade = "%macro g(x); %if &x = %then none; %else %if &x < 2 %then %do;low%end; /* c */ \
+        %else high; %mend;";
     assert_eq!(
         put(&format!("{grade} %put %g() %g(1) %g(10);"))
             .split_whitespace()
@@ -199,7 +202,8 @@ fn conditions_choose_text_or_statements() {
     assert_eq!(put("%if 1 %then %if 0 %then %put a; %else %put b;"), "b");
     assert_eq!(
         put(
-            "%macro m; %do i=1 %to 5; %if &i=2 %then %goto out; %end; %out: %put &i; %return; %put no; %mend; %m"
+            "%macro m; %do i=1 %to 5; %if &i=2 %then %goto out; %end; %out: %put &i; %return; %put \
+             no; %mend; %m"
         ),
         "2"
     );
@@ -319,7 +323,8 @@ fn quoting_hides_what_would_end_or_split_a_statement() {
     );
     assert_eq!(
         put(
-            "%let v=1; %let s=%nrstr(&v %none); %put &s; %put %unquote(%nrstr(&v)) %qupcase(%nrstr(&v));"
+            "%let v=1; %let s=%nrstr(&v %none); %put &s; %put %unquote(%nrstr(&v)) \
+             %qupcase(%nrstr(&v));"
         ),
         "&v %none|1 &V"
     );
@@ -361,9 +366,11 @@ fn the_programs_that_once_fitted_another_j() {
     assert_eq!(pieces("%let j=1; data x; y=1 %let j=4; ; run;"), "4");
     assert_refused(
         "%let j=1; proc sql; select 2, 4 into :i, :j from os; quit;",
-        "line 2: \"NPIECES=<unknown>\" has an unknown value: it is set by a statement that is not run (main.sas, line 1)",
+        "line 2: \"NPIECES=<unknown>\" has an unknown value: it is set by a statement that is not \
+         run (main.sas, line 1)",
     );
-    let program = "%let j=1; %JMFit(LONG=pain, SURV=os, MODEL=TVC, NPIECES=1, PARTITION=1, OUTPUT=run%eval(&j+1))";
+    let program = "%let j=1; %JMFit(LONG=pain, SURV=os, MODEL=TVC, NPIECES=1, PARTITION=1, \
+        OUTPUT=run%eval(&j+1))";
     assert_eq!(
         run_with(program, &[]).0.unwrap()[0].arguments.get("OUTPUT"),
         Some("run2")
@@ -381,7 +388,8 @@ fn an_include_runs_in_its_place_and_names_its_own_lines() {
     let included = |program: &str| pieces_with(program, &files);
     assert_eq!(
         included(
-            "%let j=1; filename m 'lib'; filename f 'lib\\a.sas'; %include m(a, 'a.sas') f / source2;"
+            "%let j=1; filename m 'lib'; filename f 'lib\\a.sas'; %include m(a, 'a.sas') f / \
+             source2;"
         ),
         "4"
     );

@@ -1,8 +1,8 @@
 //! The WHERE expression of SAS.
 //!
 //! It is not the `where` of a job file, in which a comparison with a missing value never holds. In
-//! SAS a missing value is less than every number, so `age < 50` keeps a subject of unknown age. Text
-//! is compared exactly, apart from blanks at its end.
+//! SAS a missing value is less than every number, so `age < 50` keeps a subject of unknown age.
+//! Text is compared exactly, apart from blanks at its end.
 
 mod parser;
 
@@ -262,7 +262,8 @@ mod tests {
 
     /// The ids of the rows that a condition keeps, or its error.
     fn kept(condition: &str) -> String {
-        let csv = b"id,age,arm,seen\n1,40,Drug A,2014-01-02\n2,,placebo,2015-06-01\n3,60,Drug B,\n4,.A,,2013-12-31\n";
+        let csv = b"id,age,arm,seen\n1,40,Drug A,2014-01-02\n2,,placebo,2015-06-01\n3,60,Drug B,\n\
+            4,.A,,2013-12-31\n";
         let table = from_bytes_unguarded(csv, "csv", &Default::default(), &Wanted::All).unwrap();
         match Condition::parse(condition).and_then(|condition| condition.rows(&table)) {
             Ok(rows) => rows.iter().map(|row| (row + 1).to_string()).collect(),

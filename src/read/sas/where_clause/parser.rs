@@ -171,7 +171,8 @@ impl<'a> Parser<'a> {
         (self.depth, self.operands) = (self.depth + 1, self.operands + 1);
         if self.depth > limits::NESTING || self.operands > limits::TERMS {
             return Err(input!(
-                "it passes the limit of {} levels or {} operands. Save the rows as a data set instead.",
+                "it passes the limit of {} levels or {} operands. Save the rows as a data set \
+                 instead.",
                 limits::NESTING,
                 limits::TERMS
             ));

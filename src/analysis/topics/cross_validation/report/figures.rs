@@ -15,7 +15,8 @@ use jointfit_render::figures::{self, Key, Layer, Panel};
 const LINES: usize = 5;
 const PANELS: usize = 6;
 
-/// Each landmark has the first of its windows. Windows that share their one landmark are drawn by their horizons.
+/// Each landmark has the first of its windows. Windows that share their one landmark are drawn by
+/// their horizons.
 pub fn over_landmarks(view: &View<'_>, fits: &[&Validated]) -> Result<Option<Block>> {
     let is_scored = |own: &&Validated| {
         own.windows
@@ -81,7 +82,8 @@ pub fn over_landmarks(view: &View<'_>, fits: &[&Validated]) -> Result<Option<Blo
     );
     let windows = list(rows(first).iter().map(|row| window(view, row)), 8);
     let mut note = format!(
-        "The windows are {windows}. The gain is over the covariates alone. A lower Brier score is better."
+        "The windows are {windows}. The gain is over the covariates alone. A lower Brier score is \
+         better."
     );
     if scored.len() > 1 {
         note += &format!(
@@ -141,7 +143,8 @@ pub fn calibration(view: &View<'_>, own: &Validated) -> Result<Vec<Block>> {
     };
     let title = "Predicted and observed risk in subjects left out of the fit";
     let note = format!(
-        "The subjects are in groups of predicted risk. The observed risk is {observed} at the horizon, with 95% limits. Dots near the diagonal show good calibration."
+        "The subjects are in groups of predicted risk. The observed risk is {observed} at the \
+         horizon, with 95% limits. Dots near the diagonal show good calibration."
     );
     let mut blocks = Vec::new();
     for (number, panels) in (1..).zip(panels.chunks(PANELS)) {

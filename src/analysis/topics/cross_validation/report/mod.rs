@@ -16,7 +16,8 @@ use jointfit_base::finding::Finding;
 use jointfit_render::document::{Block, Document, Section, Text};
 use jointfit_render::numbers::{self, NE, with_limits};
 
-const SCORES: &str = "The log score is the mean log density of what was seen of each subject in the window. A higher log score, a higher AUC and a lower Brier score are better.";
+const SCORES: &str = "The log score is the mean log density of what was seen of each subject in \
+    the window. A higher log score, a higher AUC and a lower Brier score are better.";
 
 /// Those of the fits that have tables of their own, in the report's order.
 fn shown<'a>(view: &View<'a>) -> Vec<&'a Validated> {
@@ -56,7 +57,8 @@ pub fn accuracy_report(
 ) -> Result<Document> {
     let view = View::new(results)?;
     let mut blocks = vec![Block::paragraph(format!(
-        "{} was fitted to the subjects of {}. Here it predicts those of {}, with its estimates held. The limits allow for the sampling of these subjects alone.",
+        "{} was fitted to the subjects of {}. Here it predicts those of {}, with its estimates \
+         held. The limits allow for the sampling of these subjects alone.",
         view.name(&own.fit),
         results.name,
         files.surv.file_name().unwrap_or_default().display()
@@ -143,7 +145,9 @@ impl Contribution for CrossValidationResults {
             titles: &["CV gain", "CV AUC", "CV Brier"],
             cells: self.fits.iter().filter_map(cells).collect(),
             footnote: format!(
-                "CV = cross-validated, for predictions {}. The gain is in log score, over the covariates alone, and the AUC is censoring-weighted. A higher gain, a higher AUC and a lower Brier score are better.",
+                "CV = cross-validated, for predictions {}. The gain is in log score, over the \
+                 covariates alone, and the AUC is censoring-weighted. A higher gain, a higher AUC \
+                 and a lower Brier score are better.",
                 window(view, self.fits.first()?.windows.first()?)
             ),
         })

@@ -37,7 +37,9 @@ pub fn design(view: &View<'_>) -> String {
         return "No fit can predict, so none was cross-validated.".into();
     }
     format!(
-        "The subjects were split into {}. Each subject was predicted at the landmark, from the measurements up to it, by a fit that left out the subject's fold. {CHOSEN_ON_ALL} That choice was not cross-validated, so the scores may still be a little too good.",
+        "The subjects were split into {}. Each subject was predicted at the landmark, from the \
+         measurements up to it, by a fit that left out the subject's fold. {CHOSEN_ON_ALL} That \
+         choice was not cross-validated, so the scores may still be a little too good.",
         folds(view)
     )
 }
@@ -58,13 +60,55 @@ pub fn methods(view: &View<'_>) -> Vec<Text> {
         .flat_map(|fit| &fit.windows)
         .any(|row| row.last_value.brier.is_some());
     those([
-        (true, format!("For cross-validation the subjects were split into {}. ", folds(view)).into()),
-        (all.fold.is_none(), format!("The folds were drawn with the seed {}, with the events spread evenly. ", view.results.seed).into()),
-        (true, format!("Each model was fitted again without each fold, as was the model of the covariates alone. {CHOSEN_ON_ALL} The predictions were averaged over the random effects at the estimates, and pooled over the folds. ").into()),
-        (has_last_value, "A landmark model, with a piecewise constant baseline, the covariates and each marker's last value, was fitted in the same way to the subjects at risk in each window. ".into()),
-        (true, "The AUC and the Brier score were weighted by the inverse of the Kaplan-Meier estimate of censoring. ".into()),
-        (view.outcome().has_intervals, "For these two, an event whose interval spans the horizon counted as censored at the start of its interval. ".into()),
-        (true, "Limits came from each subject's influence on a score, with the fits taken as fixed.".into()),
+        (
+            true,
+            format!(
+                "For cross-validation the subjects were split into {}. ",
+                folds(view)
+            )
+            .into(),
+        ),
+        (
+            all.fold.is_none(),
+            format!(
+                "The folds were drawn with the seed {}, with the events spread evenly. ",
+                view.results.seed
+            )
+            .into(),
+        ),
+        (
+            true,
+            format!(
+                "Each model was fitted again without each fold, as was the model of the covariates \
+                 alone. {CHOSEN_ON_ALL} The predictions were averaged over the random effects at \
+                 the estimates, and pooled over the folds. "
+            )
+            .into(),
+        ),
+        (
+            has_last_value,
+            "A landmark model, with a piecewise constant baseline, the covariates and each \
+             marker's last value, was fitted in the same way to the subjects at risk in each \
+             window. "
+                .into(),
+        ),
+        (
+            true,
+            "The AUC and the Brier score were weighted by the inverse of the Kaplan-Meier estimate \
+             of censoring. "
+                .into(),
+        ),
+        (
+            view.outcome().has_intervals,
+            "For these two, an event whose interval spans the horizon counted as censored at the \
+             start of its interval. "
+                .into(),
+        ),
+        (
+            true,
+            "Limits came from each subject's influence on a score, with the fits taken as fixed."
+                .into(),
+        ),
     ])
 }
 
@@ -75,7 +119,12 @@ pub fn caution(view: &View<'_>) -> Option<String> {
         .iter()
         .filter(|fit| fit.failed_folds().next().is_some());
     let names = list(failing.map(|own| view.name(&own.fit)), 4);
-    (!names.is_empty()).then(|| format!("{names}: some folds of the cross-validation could not be fitted, and their subjects are not scored."))
+    (!names.is_empty()).then(|| {
+        format!(
+            "{names}: some folds of the cross-validation could not be fitted, and their subjects \
+             are not scored."
+        )
+    })
 }
 
 /// How a fit compares with another by a score, whose sign is 1 if higher is better.
@@ -112,7 +161,8 @@ fn by_log_score(view: &View<'_>, differences: &Scores, other: &str) -> Option<St
     }
 }
 
-/// For the first screen: how the leader predicts in the first window, and where the orders disagree.
+/// For the first screen: how the leader predicts in the first window, and where the orders
+/// disagree.
 pub fn answer(view: &View<'_>) -> Option<String> {
     let leader = leader(view)?;
     let own = view
@@ -133,7 +183,8 @@ pub fn answer(view: &View<'_>) -> Option<String> {
         None => format!("a Brier score of {}", fixed(row.joint.brier?.estimate, 3)),
     };
     let mut text = format!(
-        "In subjects left out of the fit, {name} predicts the events {} with {score}. That prediction is {}",
+        "In subjects left out of the fit, {name} predicts the events {} with {score}. That \
+         prediction is {}",
         window(view, row),
         by_log_score(
             view,
@@ -208,7 +259,8 @@ fn disagreement(view: &View<'_>) -> Option<String> {
             format!(" Prediction and the ranking order the markers differently. {sentence}")
         }
         (Some(sentence), _) => format!(
-            " Prediction and the ranking order the markers differently in {differing} of {compared} windows. {sentence}"
+            " Prediction and the ranking order the markers differently in {differing} of \
+             {compared} windows. {sentence}"
         ),
     })
 }

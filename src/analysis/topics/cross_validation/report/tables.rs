@@ -10,7 +10,8 @@ use jointfit_base::wording::{capital, count};
 use jointfit_render::document::{Align, Cell, Table};
 
 const ALONE: &str = "Covariates alone";
-const LAST_VALUE: &str = "The landmark model has the covariates and the marker's last value at the landmark, and no model for the marker.";
+const LAST_VALUE: &str = "The landmark model has the covariates and the marker's last value at the \
+    landmark, and no model for the marker.";
 
 fn new_table(view: &View<'_>, title: &str, first: &str) -> Table {
     let [log_score, auc, brier] = ["Log score", "Censoring-weighted AUC", "Brier score"]
@@ -53,7 +54,11 @@ pub fn scores(view: &View<'_>, fits: &[&Validated]) -> Table {
         "{SCORES} The AUC and the Brier score are weighted for censoring."
     ));
     table.footnote(match view.outcome().causes.first() {
-        Some(cause) => format!("A case has {} in the window. A control has another cause in it, or is followed past it.", view.labels.cause(cause)),
+        Some(cause) => format!(
+            "A case has {} in the window. A control has another cause in it, or is followed past \
+             it.",
+            view.labels.cause(cause)
+        ),
         None => "A case has the event in the window, and a control is followed past it.".into(),
     });
     for run in by_window(fits) {
@@ -122,7 +127,11 @@ pub fn differences(view: &View<'_>, fits: &[&Validated]) -> Option<Table> {
         "Differences in accuracy, in the same subjects",
         "Joint model",
     );
-    table.footnote("Each is the joint model's score less that of the other. The joint model is better where the difference is positive for the log score and the AUC, and negative for the Brier score.");
+    table.footnote(
+        "Each is the joint model's score less that of the other. The joint model is better where \
+         the difference is positive for the log score and the AUC, and negative for the Brier \
+         score.",
+    );
     for mut run in by_window(fits) {
         run.retain(|(_, row)| row.against_survival_alone.brier.is_some());
         let Some((_, first)) = run.first() else {
@@ -158,7 +167,12 @@ pub fn differences(view: &View<'_>, fits: &[&Validated]) -> Option<Table> {
             }
             table.footnotes(those([
                 (row.last_value.brier.is_some(), LAST_VALUE),
-                (row.best.is_some(), "The best has the highest log score, or the lowest Brier score where log scores cannot be compared. Markers are compared with markers, and models with models. The limits do not allow for that choice."),
+                (
+                    row.best.is_some(),
+                    "The best has the highest log score, or the lowest Brier score where log \
+                     scores cannot be compared. Markers are compared with markers, and models with \
+                     models. The limits do not allow for that choice.",
+                ),
             ]));
         }
     }
@@ -199,7 +213,10 @@ pub fn folds(view: &View<'_>, fits: &[&Validated]) -> Table {
             table.text_row([name, fold.subjects.to_string(), fate]);
         }
     }
-    table.footnote("A cut is dropped if it is left without an event on one side. The subjects of a fold that failed get no prediction from it.");
+    table.footnote(
+        "A cut is dropped if it is left without an event on one side. The subjects of a fold that \
+         failed get no prediction from it.",
+    );
     if table.rows.is_empty() {
         table.row([Cell::from("None. Every fit was made as it stood.").spanning(columns.len())]);
     }

@@ -151,11 +151,13 @@ impl Sheet<'_> {
         let count = self.checks.imputations;
         legend.extend((count > 0).then(|| ("Observed and imputed".to_owned(), Key::Series(1))));
         let note = match count {
-            0 => {
-                "Curves: loess. Nothing was imputed, so dropout alone can bend them. The points may be a sample.".into()
-            }
+            0 => "Curves: loess. Nothing was imputed, so dropout alone can bend them. The points \
+                may be a sample."
+                .into(),
             _ => format!(
-                "Curves: loess, with weight 1 for an observed residual and 1/{count} for an imputed one. The dashed curve stays near 0 if the model holds. The points are a sample, the imputed ones in orange."
+                "Curves: loess, with weight 1 for an observed residual and 1/{count} for an \
+                 imputed one. The dashed curve stays near 0 if the model holds. The points are a \
+                 sample, the imputed ones in orange."
             ),
         };
         let note = note + self.randomised(marker);
@@ -181,7 +183,8 @@ impl Sheet<'_> {
             "Normal quantiles of the residuals of {}",
             self.view.labels.marker(&marker.marker)
         );
-        let note = "Observed measurements only. Subject residuals vary less than the line, because the random effects are fitted to them; judge their straightness.";
+        let note = "Observed measurements only. Subject residuals vary less than the line, because \
+            the random effects are fitted to them; judge their straightness.";
         let note = &(note.to_owned() + self.randomised(marker));
         self.add(
             (Kind::Quantiles, format!("quantiles-{number}"), title),
@@ -233,7 +236,8 @@ impl Sheet<'_> {
             .zip(0..)
             .map(|(name, series)| (name.to_owned(), Key::Series(series)));
         let note = format!(
-            "Band: the central 95% of {} trials simulated from the fit, with no dropout. If the model holds, the dashed line stays inside it; the observed means need not.",
+            "Band: the central 95% of {} trials simulated from the fit, with no dropout. If the \
+             model holds, the dashed line stays inside it; the observed means need not.",
             self.checks.imputations
         );
         if panels.is_empty() {
@@ -271,14 +275,16 @@ impl Sheet<'_> {
         );
         let legend = [self.arms(), vec![("Expected".to_owned(), Key::Guide)]].concat();
         let halfway = if self.law.is_discrete() {
-            " An event is put halfway through its interval's chance, so with few intervals the agreement is rough."
+            " An event is put halfway through its interval's chance, so with few intervals the \
+             agreement is rough."
         } else if self.cohort.outcome.has_competing_risks() {
             " The residuals are of all causes together."
         } else {
             ""
         };
         let note = format!(
-            "The curves follow the thin line if the survival model holds. The far right rests on few subjects.{halfway}"
+            "The curves follow the thin line if the survival model holds. The far right rests on \
+             few subjects.{halfway}"
         );
         let title = format!("{estimator} estimates of the survival residuals");
         self.add(
@@ -298,7 +304,8 @@ impl Sheet<'_> {
                 };
                 panels.push(scatter(&marker.martingale, &x, "Martingale residual"));
             }
-            let note = "Curve: loess. It stays near 0 if the marker enters the survival model in the right form. The points may be a sample.";
+            let note = "Curve: loess. It stays near 0 if the marker enters the survival model in \
+                the right form. The points may be a sample.";
             let (name, title) = (format!("martingale-{number}"), "Martingale residuals");
             self.add((Kind::Martingale, name, title.into()), &panels, &[], note)?;
         }
@@ -321,7 +328,10 @@ impl Sheet<'_> {
             self.view.over_time(title, layers)
         };
         if fitted.is_empty() {
-            self.blocks.push(Block::paragraph("There is no marginal survival curve, because this hazard needs more than the covariates and the random effects."));
+            self.blocks.push(Block::paragraph(
+                "There is no marginal survival curve, because this hazard needs more than the \
+                 covariates and the random effects.",
+            ));
             return Ok(());
         }
         let panels = [
@@ -329,7 +339,8 @@ impl Sheet<'_> {
             panel("Cumulative hazard", |chance| -chance.ln()),
         ];
         let note = &format!(
-            "Thick curves: the model, averaged over the random effects and each group's covariates. Thin steps: {}.",
+            "Thick curves: the model, averaged over the random effects and each group's \
+             covariates. Thin steps: {}.",
             self.cohort.estimator()
         );
         let (title, arms) = ("Marginal survival and cumulative hazard", self.arms());
@@ -354,7 +365,8 @@ impl Sheet<'_> {
             );
             Panel::new("Percentile of the subject", "Random effect", layers).titled(title)
         };
-        let note = "Posterior means, with 1.96 posterior standard deviations on each side, for subjects evenly spaced in rank.";
+        let note = "Posterior means, with 1.96 posterior standard deviations on each side, for \
+            subjects evenly spaced in rank.";
         self.add(
             (
                 Kind::RandomEffects,

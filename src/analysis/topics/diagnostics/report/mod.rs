@@ -15,7 +15,9 @@ use jointfit_base::wording::count;
 use jointfit_render::document::{Align, Block, Section, Table, Text};
 use jointfit_render::numbers::{estimate, score};
 
-pub const IN_SAMPLE: &str = "AUC and Brier score are in-sample: the subjects that judge a model also fitted it, so both look better than they would in new subjects. A higher AUC and a lower Brier score are better.";
+pub const IN_SAMPLE: &str = "AUC and Brier score are in-sample: the subjects that judge a model \
+    also fitted it, so both look better than they would in new subjects. A higher AUC and a lower \
+    Brier score are better.";
 
 fn accuracy(view: &View<'_>) -> Option<Table> {
     let all = view.results.checks();
@@ -48,11 +50,23 @@ fn accuracy(view: &View<'_>) -> Option<Table> {
             score(row.brier),
         ]);
     }
-    table.footnote("Survival to the horizon is predicted for the subjects alive after the landmark, from their measurements up to it. One who is censored in between counts by the model's chance of having survived.");
+    table.footnote(
+        "Survival to the horizon is predicted for the subjects alive after the landmark, from \
+         their measurements up to it. One who is censored in between counts by the model's chance \
+         of having survived.",
+    );
     table.footnotes(those([
-(view.outcome().has_competing_risks(), "Each cause is predicted by its cumulative incidence. A subject who has another cause first counts as not having it."),
-(view.outcome().has_intervals, "An event whose interval holds the landmark or the horizon counts by the model's chance of each side."),
-]));
+        (
+            view.outcome().has_competing_risks(),
+            "Each cause is predicted by its cumulative incidence. A subject who has another cause \
+             first counts as not having it.",
+        ),
+        (
+            view.outcome().has_intervals,
+            "An event whose interval holds the landmark or the horizon counts by the model's \
+             chance of each side.",
+        ),
+    ]));
     table.footnote(IN_SAMPLE);
     (!table.rows.is_empty()).then_some(Table {
         sortable: true,
@@ -82,7 +96,11 @@ fn visit_models(view: &View<'_>, checks: &Checks) -> Option<Table> {
             table.text_row([name, estimate(Some(row.estimate)), estimate(row.se)]);
         }
     }
-    table.footnote("A gap u has the hazard ω φ ψ u^(ψ − 1) exp(x′β), where ω is the subject's gamma frailty, with mean 1. A positive coefficient means earlier visits. Covariates are those of the visit before the gap.");
+    table.footnote(
+        "A gap u has the hazard ω φ ψ u^(ψ − 1) exp(x′β), where ω is the subject's gamma frailty, \
+         with mean 1. A positive coefficient means earlier visits. Covariates are those of the \
+         visit before the gap.",
+    );
     table.unless_empty()
 }
 
@@ -94,7 +112,9 @@ impl Contribution for AllChecks {
             return Ok(Default::default());
         }
         let mut blocks = vec![Block::paragraph(
-            "Subjects who leave early differ from those who stay, so the residuals of the observed measurements can show a trend even where the model is right. Where measurements were imputed after each subject's exit, judge the curve that includes them.",
+            "Subjects who leave early differ from those who stay, so the residuals of the observed \
+             measurements can show a trend even where the model is right. Where measurements were \
+             imputed after each subject's exit, judge the curve that includes them.",
         )];
         blocks.extend(accuracy(view).map(|table| Kind::Accuracy.output(table)));
         let drawn = Vec::from_iter(
@@ -142,11 +162,40 @@ impl Contribution for AllChecks {
             .max()
             .unwrap_or(0);
         those([
-        (!all.is_empty(), "Residuals used the posterior mean of each subject's random effects. ".into()),
-        (all.iter().any(|checks| !checks.proportional_hazards.is_empty()), "Proportional hazards were tested for each covariate and link by a Wald test of its product with time. ".into()),
-        (imputations > 0, format!("The measurements that would have followed each subject's exit were imputed {imputations} times from the fitted model (Rizopoulos et al., 2010), with the seed {}. ", view.results.seed).into()),
-        (all.iter().any(|checks| !checks.visit_models.is_empty()), "Their times were drawn from a Weibull model with a gamma frailty for the gaps between visits. ".into()),
-        (all.iter().any(|checks| !checks.accuracy.is_empty()), "The model-weighted AUC and the Brier score were computed on the subjects used in the fit, without validation, and a censored subject counted by its fitted chance of the event.".into()),
-    ])
+            (
+                !all.is_empty(),
+                "Residuals used the posterior mean of each subject's random effects. ".into(),
+            ),
+            (
+                all.iter()
+                    .any(|checks| !checks.proportional_hazards.is_empty()),
+                "Proportional hazards were tested for each covariate and link by a Wald test of \
+                 its product with time. "
+                    .into(),
+            ),
+            (
+                imputations > 0,
+                format!(
+                    "The measurements that would have followed each subject's exit were imputed \
+                     {imputations} times from the fitted model (Rizopoulos et al., 2010), with the \
+                     seed {}. ",
+                    view.results.seed
+                )
+                .into(),
+            ),
+            (
+                all.iter().any(|checks| !checks.visit_models.is_empty()),
+                "Their times were drawn from a Weibull model with a gamma frailty for the gaps \
+                 between visits. "
+                    .into(),
+            ),
+            (
+                all.iter().any(|checks| !checks.accuracy.is_empty()),
+                "The model-weighted AUC and the Brier score were computed on the subjects used in \
+                 the fit, without validation, and a censored subject counted by its fitted chance \
+                 of the event."
+                    .into(),
+            ),
+        ])
     }
 }

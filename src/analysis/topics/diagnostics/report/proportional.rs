@@ -38,7 +38,8 @@ pub fn blocks(view: &View<'_>, checks: &Checks, number: usize) -> Result<Vec<Blo
         let titles = list(panels.iter().map(|panel| &panel.title), PANELS);
         let description = format!("The hazard ratio over time of {titles}.");
         let note = format!(
-            "Each ratio is per unit, with pointwise {} limits. Where the fit holds an effect constant, the curve is from the model that adds its product with time.",
+            "Each ratio is per unit, with pointwise {} limits. Where the fit holds an effect \
+             constant, the curve is from the model that adds its product with time.",
             level(view.results.alpha)
         );
         let drawing = figures::panels(&panels, 2, &legend, description)?;
@@ -92,10 +93,17 @@ fn tests(view: &View<'_>, saved: &SavedModel<'_>, checks: &Checks) -> Option<Tab
             ]);
         }
     }
-    table.footnote("Each row is a Wald test of that term's product with time, in a model that adds no other product. A small p says that the effect changes with time. The p-values are not adjusted for the number of tests.");
+    table.footnote(
+        "Each row is a Wald test of that term's product with time, in a model that adds no other \
+         product. A small p says that the effect changes with time. The p-values are not adjusted \
+         for the number of tests.",
+    );
 
     if !saved.model.baseline.has_any_trend() {
-        table.footnote("Time itself is added with each product, so that a trend in the baseline is not taken for a changing effect.");
+        table.footnote(
+            "Time itself is added with each product, so that a trend in the baseline is not taken \
+             for a changing effect.",
+        );
     }
     table.unless_empty()
 }

@@ -1,8 +1,8 @@
 //! A marker's own course: its mixed model alone, with a mean that is free to bend.
 //!
-//! m(t) = spline(t) + γ′x(t) + b′g(t), with b ~ N(0, Ω), and the marker's own family given m. The natural
-//! spline has its knots at the quintiles of the visit times. g(t) is (1), (1, t) or (1, t, t²), whichever has
-//! the least AIC. Only the measurements up to the survival time are used.
+//! m(t) = spline(t) + γ′x(t) + b′g(t), with b ~ N(0, Ω), and the marker's own family given m. The
+//! natural spline has its knots at the quintiles of the visit times. g(t) is (1), (1, t) or (1, t,
+//! t²), whichever has the least AIC. Only the measurements up to the survival time are used.
 
 use jointfit_base::collections::distinct;
 use jointfit_base::finding::{Finding, Level};
@@ -51,7 +51,8 @@ impl Course {
         let (form, visits) = (&model.definition.markers[marker], &sample.markers[0]);
         if visits.series.subjects().all(|rows| rows.len() < 2) {
             return Err(
-                "It has too few visits: no subject was measured twice before the event or censoring."
+                "It has too few visits: no subject was measured twice before the event or \
+                 censoring."
                     .into(),
             );
         }
@@ -62,13 +63,15 @@ impl Course {
             };
             Self::of_least_aic(model, &mean, sample, engine)
         };
-        // A spline has no estimate where a sign is absent from all early visits, but a straight line has.
+        // A spline has no estimate where a sign is absent from all early visits, but a straight
+        // line has.
         with_pieces(SPLINE_PIECES)
             .or_else(|_| with_pieces(1))
             .map_err(|reason| reason.after(Level::Failure, "Its own course cannot be fitted."))
     }
 
-    /// Among the random polynomials that can be fitted. If none can, the reason is the simplest one's.
+    /// Among the random polynomials that can be fitted. If none can, the reason is the simplest
+    /// one's.
     fn of_least_aic(
         model: &Model,
         mean: &MarkerForm,
@@ -148,7 +151,8 @@ fn spline_mean(covariates: &Recipe, visits: &Visits, pieces: usize) -> Recipe {
     mean.without_redundant(1, &series.time, &visits.fixed)
 }
 
-/// The first and the last visit time, and equally spaced quantiles between them. Tied ones count once.
+/// The first and the last visit time, and equally spaced quantiles between them. Tied ones count
+/// once.
 fn knots(series: &Series, pieces: usize) -> Vec<f64> {
     let rows = (0..series.subjects().len()).flat_map(|subject| series.measured(subject));
     let times = sorted(rows.map(|row| series.time[row]));

@@ -1,13 +1,14 @@
 //! How far each subject lies from the mean course, as far as the visits so far can tell.
 //!
-//! The subject's b starts as N(0, Ω), and each visit updates its mean a and its covariance P. With z = g(t) of
-//! the visit, the deviation d = z′b has the mean z′a and the variance v = z′Pz. The measurement moves these to
-//! d* and v*, and then
+//! The subject's b starts as N(0, Ω), and each visit updates its mean a and its covariance P. With
+//! z = g(t) of the visit, the deviation d = z′b has the mean z′a and the variance v = z′Pz. The
+//! measurement moves these to d* and v*, and then
 //!
 //!   a ← a + Pz·(d* − z′a)/v,   P ← P − Pzz′P·(v − v*)/v².
 //!
-//! For a normal marker this is Kalman's filter, and a is exactly E(b | the visits so far). For another family
-//! it takes b as normal again after each visit. That is close, and any function of the past gives a valid test.
+//! For a normal marker this is Kalman's filter, and a is exactly E(b | the visits so far). For
+//! another family it takes b as normal again after each visit. That is close, and any function of
+//! the past gives a valid test.
 
 use super::course::Course;
 use jointfit_core::math::quadrature::hermite;

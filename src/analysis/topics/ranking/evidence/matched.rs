@@ -1,5 +1,5 @@
-//! Copies of a normal marker that follow its mixed model, y ~ N(Xβ, V) with V = ZΩZ′ + σ²I, and have nothing
-//! to do with survival.
+//! Copies of a normal marker that follow its mixed model, y ~ N(Xβ, V) with V = ZΩZ′ + σ²I, and
+//! have nothing to do with survival.
 
 use jointfit_core::math::{triangle, triangle_pairs};
 use jointfit_core::sample::Series;
@@ -180,7 +180,8 @@ mod tests {
 
     #[test]
     fn a_draw_keeps_the_mean_and_both_sums_of_squares_and_favours_no_subject() {
-        // Four pairs with the means 2, 4, 6 and 8: 20 between the means, and 2 + 2 + 0 + 8 within the pairs.
+        // Four pairs with the means 2, 4, 6 and 8: 20 between the means, and 2 + 2 + 0 + 8 within
+        // the pairs.
         let value = vec![1.0, 3.0, 5.0, 3.0, 6.0, 6.0, 6.0, 10.0];
         let series = Series {
             starts: vec![0, 2, 4, 6, 8],

@@ -1,7 +1,8 @@
-//! Whether a marker's gain is real: its own course, the prospective test, and what it gains by chance.
+//! Whether a marker's gain is real: its own course, the prospective test, and what it gains by
+//! chance.
 //!
-//! ΔAIC is fair only where the mixed model and the baseline are right. The prospective test needs neither.
-//! It asks whether the measurements before each event time tell who has the event then.
+//! ΔAIC is fair only where the mixed model and the baseline are right. The prospective test needs
+//! neither. It asks whether the measurements before each event time tell who has the event then.
 
 mod course;
 mod deviations;

@@ -1,14 +1,16 @@
 //! The risk sets of one cause in one stratum.
 //!
-//! Each event time has its own. With more than 200 of them, neighbouring times share one, so that the cost
-//! is linear in the subjects. The covariates are then those at its first time, and a subject who enters or
-//! leaves within it counts for the part of the Nelson-Aalen hazard H during which it was at risk.
+//! Each event time has its own. With more than 200 of them, neighbouring times share one, so that
+//! the cost is linear in the subjects. The covariates are then those at its first time, and a
+//! subject who enters or leaves within it counts for the part of the Nelson-Aalen hazard H during
+//! which it was at risk.
 
 use crate::results::product_limit;
 use jointfit_core::model::{Outcome, event_count};
 
 const MOST_SETS: usize = 200;
-/// A stratum so large that its sets would hold more subjects than this in all gets fewer, but at least so many.
+/// A stratum so large that its sets would hold more subjects than this in all gets fewer, but at
+/// least so many.
 const MOST_ROWS: usize = 2_000_000;
 const FEWEST_SETS: usize = 50;
 

@@ -1,16 +1,19 @@
 //! Cox's score test of two covariates x(t), given the survival covariates z(t) and the strata.
 //!
-//! In a risk set with d events, subject j has the share pⱼ ∝ exp(γ′zⱼ). With w = (z, x) and w̄ = Σ pⱼwⱼ,
+//! In a risk set with d events, subject j has the share pⱼ ∝ exp(γ′zⱼ). With w = (z, x) and w̄ = Σ
+//! pⱼwⱼ,
 //!
 //!   U = Σ over the events of (w − w̄),   V = Σ over the risk sets of d·Σ pⱼ(wⱼ − w̄)(wⱼ − w̄)′.
 //!
-//! γ is Cox's estimate without x, with Breslow's ties. The statistic is U′V⁻U for the part of x that z does
-//! not explain, on as many degrees of freedom as that part has rank. Competing causes add theirs.
+//! γ is Cox's estimate without x, with Breslow's ties. The statistic is U′V⁻U for the part of x
+//! that z does not explain, on as many degrees of freedom as that part has rank. Competing causes
+//! add theirs.
 //!
-//! Holm's adjustment reads the test far in its tail, where that statistic is too large too often. Two things mend
-//! it. Extreme values of x are winsorised. And the test takes ⅔·V + ⅓·Σ over the events of (w − w̄)(w − w̄)′ as the
-//! variance of U. Both terms have the same mean, and this blend is the one with which the statistic follows the
-//! likelihood ratio to the third order, so that the skewness of U cancels.
+//! Holm's adjustment reads the test far in its tail, where that statistic is too large too often.
+//! Two things mend it. Extreme values of x are winsorised. And the test takes ⅔·V + ⅓·Σ over the
+//! events of (w − w̄)(w − w̄)′ as the variance of U. Both terms have the same mean, and this blend
+//! is the one with which the statistic follows the likelihood ratio to the third order, so that the
+//! skewness of U cancels.
 
 use super::risk_sets::{RiskSet, RiskSets};
 use jointfit_base::formula::Recipe;
@@ -20,13 +23,15 @@ use jointfit_core::optimize::{Expansion, Limits, Objective, newton};
 use jointfit_core::sample::Cohort;
 use nalgebra::{DMatrix, DVector};
 
-/// So that no extreme subject can decide the test, x is winsorised in each risk set. The bounds are the quantiles
-/// beyond which about so many of all events fall, but never more than this share of the subjects.
+/// So that no extreme subject can decide the test, x is winsorised in each risk set. The bounds are
+/// the quantiles beyond which about so many of all events fall, but never more than this share of
+/// the subjects.
 const EVENTS_BEYOND_BOUND: f64 = 5.0;
 const LARGEST_SHARE_BEYOND: f64 = 0.1;
 /// A column that keeps less than this share of its variance, given the earlier ones, adds no rank.
 const COLLINEAR: f64 = 1e-9;
-/// A penalty on the standardised γ, which gives it a value where the likelihood is flat or keeps rising.
+/// A penalty on the standardised γ, which gives it a value where the likelihood is flat or keeps
+/// rising.
 const RIDGE: f64 = 1e-6;
 
 /// x of a subject at a time.
@@ -85,8 +90,8 @@ impl<'a> CoxModel<'a> {
     }
 }
 
-/// An event that is known only by its interval is placed in the middle. There the subjects who are scanned
-/// on one schedule have all had the same visits.
+/// An event that is known only by its interval is placed in the middle. There the subjects who are
+/// scanned on one schedule have all had the same visits.
 fn at_midpoint(outcome: Outcome) -> Outcome {
     Outcome {
         exit: outcome
@@ -167,7 +172,8 @@ impl CauseModel<'_> {
     }
 }
 
-/// The partial likelihood in γ per standard deviation of z, which suits the optimiser whatever the user's units.
+/// The partial likelihood in γ per standard deviation of z, which suits the optimiser whatever the
+/// user's units.
 struct Standardised<'a> {
     model: &'a CauseModel<'a>,
     units: DVector<f64>,
@@ -191,7 +197,8 @@ impl Objective for Standardised<'_> {
     }
 }
 
-/// `columns` hold w of the subjects at risk, and are left centred. The test's variance is the blend, with ties allowed for.
+/// `columns` hold w of the subjects at risk, and are left centred. The test's variance is the
+/// blend, with ties allowed for.
 fn add_risk_set(
     sums: &mut Expansion,
     set: &RiskSet,
@@ -253,7 +260,8 @@ fn winsorise(values: &mut [f64], share: f64) {
     }
 }
 
-/// U′V⁻U as a sum of one term for each column, given the earlier ones. A column that adds no rank has none.
+/// U′V⁻U as a sum of one term for each column, given the earlier ones. A column that adds no rank
+/// has none.
 fn squared_scores(sums: Expansion) -> Vec<Option<f64>> {
     let (mut score, mut variance) = (sums.gradient, sums.information);
     let alone = variance.diagonal();
@@ -309,8 +317,8 @@ mod tests {
         (definition.covariates, cohort)
     }
 
-    /// x = (1, 0, 1), and the first two die. U = (1 − ⅔) − ½ and V = 2/9 + ¼, as in the log-rank test.
-    /// The events give 1/9 + ¼, so the blend is 47/108.
+    /// x = (1, 0, 1), and the first two die. U = (1 − ⅔) − ½ and V = 2/9 + ¼, as in the log-rank
+    /// test. The events give 1/9 + ¼, so the blend is 47/108.
     #[test]
     fn three_subjects_by_hand() {
         let (recipe, cohort) = cohort("1", &[0.0; 3], &[true, true, false]);
@@ -319,7 +327,8 @@ mod tests {
         assert!((statistic - 3.0 / 47.0).abs() < 1e-12 && df == 1);
     }
 
-    /// The same data with z in place of x. The likelihood r / ((2r + 1)(r + 1)) is greatest at r = 1/√2.
+    /// The same data with z in place of x. The likelihood r / ((2r + 1)(r + 1)) is greatest at r =
+    /// 1/√2.
     #[test]
     fn a_covariate_is_estimated_and_a_copy_of_it_adds_nothing() {
         let z = [1000.0, 0.0, 1000.0];

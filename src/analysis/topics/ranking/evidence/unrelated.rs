@@ -1,4 +1,5 @@
-//! Copies of a marker that follow its own course at the subjects' own visits, and have nothing to do with survival.
+//! Copies of a marker that follow its own course at the subjects' own visits, and have nothing to
+//! do with survival.
 
 use super::course::Course;
 use super::matched::Matched;
@@ -18,7 +19,8 @@ pub struct Unrelated<'a> {
 
 enum Source<'a> {
     Matched(Box<Matched<'a>>),
-    /// m = `means` + `random`·e for a standard normal e, and then a draw from the law, censored like the real marker.
+    /// m = `means` + `random`·e for a standard normal e, and then a draw from the law, censored
+    /// like the real marker.
     Free {
         means: DVector<f64>,
         random: DMatrix<f64>,

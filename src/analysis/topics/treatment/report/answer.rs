@@ -38,8 +38,8 @@ pub fn answer(view: &View<'_>) -> Option<String> {
     })
 }
 
-/// Of the models that are added for the grid, only the best marker's may serve. Where the markers are
-/// not ranked, that is the one with the smallest prospective p.
+/// Of the models that are added for the grid, only the best marker's may serve. Where the markers
+/// are not ranked, that is the one with the smallest prospective p.
 fn best_added(view: &View<'_>, entries: &[EffectsOfFit<'_>]) -> Option<usize> {
     let p = |entry: &EffectsOfFit<'_>| {
         let marker = view.entry(entry.saved.fit.markers.first()?)?;
@@ -67,7 +67,8 @@ fn objection<'a>(entry: &'a EffectsOfFit<'_>) -> Option<&'a str> {
     }
 }
 
-/// A model with both paths comes first. Among those it is the best marker's, or else the one with the largest ΔAIC.
+/// A model with both paths comes first. Among those it is the best marker's, or else the one with
+/// the largest ΔAIC.
 fn merit(entry: &EffectsOfFit<'_>) -> (bool, bool, f64) {
     let (fit, effects) = (entry.saved.fit, entry.effects);
     let gain = match fit.is_added() {
@@ -132,7 +133,8 @@ fn check(
     })
 }
 
-/// Whether the two differ by more than a quarter of the narrower interval, which is about one standard error.
+/// Whether the two differ by more than a quarter of the narrower interval, which is about one
+/// standard error.
 fn are_apart(average: Inference, check: Inference) -> bool {
     let width = |ratio: Inference| Some(ratio.upper? - ratio.lower?);
     let gap = average

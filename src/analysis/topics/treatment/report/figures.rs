@@ -140,7 +140,9 @@ impl Sheet<'_> {
         );
         let drawing = figures::panels(&[panel], 1, &legend(&self.arms, 0), description)?;
         let mut note = format!(
-            "Thick lines: the fitted mean in the absence of events and dropout, with {}. Joined dots: the observed mean of the subjects still measured. Where those with the worst values leave first, the dots drift from the fitted lines even if the model is right.",
+            "Thick lines: the fitted mean in the absence of events and dropout, with {}. Joined \
+             dots: the observed mean of the subjects still measured. Where those with the worst \
+             values leave first, the dots drift from the fitted lines even if the model is right.",
             self.limits
         );
         if kind.is_some_and(|kind| kind.is_censored()) {
@@ -221,7 +223,9 @@ impl Sheet<'_> {
         } = self.plots;
         let note = |what: &str, estimator: &str| {
             format!(
-                "Thick curves: the model's {what} had all subjects been in that arm, with their other covariates kept. {estimator} uses each arm's own subjects, so chance imbalance also parts the two."
+                "Thick curves: the model's {what} had all subjects been in that arm, with their \
+                 other covariates kept. {estimator} uses each arm's own subjects, so chance \
+                 imbalance also parts the two."
             )
         };
         let drawing = survival_figure(self.view, cohort, &self.arms, survival)?;
@@ -283,7 +287,9 @@ impl Sheet<'_> {
             let description = format!("Hazard ratios over time. {}", courses.join(" "));
             let drawing = figures::panels(panels, 2, &legend(&names, 0), description)?;
             let note = format!(
-                "For subjects whose marker follows the mean course of their arm, on a log scale. The band holds the {} of the whole effect. The curves' shape comes from the model's formulas.",
+                "For subjects whose marker follows the mean course of their arm, on a log scale. \
+                 The band holds the {} of the whole effect. The curves' shape comes from the \
+                 model's formulas.",
                 self.limits
             );
             self.add(

@@ -17,8 +17,13 @@ use jointfit_base::wording::list;
 use jointfit_render::document::{Block, Section, Text};
 use tables::Ratios;
 
-const EFFECTS: &str = "A treatment can act on survival in two ways. Its indirect effect passes through the marker: it moves the marker, and the marker moves the risk. Its direct effect is all the rest. Together they are the whole effect. A joint model's coefficient for the arm leaves the indirect effect out.";
-const ASSUMPTIONS: &str = "The split assumes that nothing unmeasured causes both the marker and the outcome, and that the model is right. Randomisation guarantees neither. A large share does not make a marker a surrogate endpoint: one trial cannot validate a surrogate.";
+const EFFECTS: &str = "A treatment can act on survival in two ways. Its indirect effect passes \
+    through the marker: it moves the marker, and the marker moves the risk. Its direct effect is \
+    all the rest. Together they are the whole effect. A joint model's coefficient for the arm \
+    leaves the indirect effect out.";
+const ASSUMPTIONS: &str = "The split assumes that nothing unmeasured causes both the marker and \
+    the outcome, and that the model is right. Randomisation guarantees neither. A large share does \
+    not make a marker a surrogate endpoint: one trial cannot validate a surrogate.";
 
 /// Each note once, with the fits that it concerns. The warnings are among the cautions.
 fn notes(view: &View<'_>, treatment: &TreatmentResults) -> Vec<String> {
@@ -44,7 +49,11 @@ impl Contribution for TreatmentResults {
         let entries = entries(view, self)?;
         let mut blocks = vec![Block::paragraph(EFFECTS), Block::paragraph(ASSUMPTIONS)];
         if view.added().next().is_some() {
-            blocks.push(Block::paragraph("The chosen fits give the arm no path through the marker. So each marker has a model of its own here, with its chosen trajectory and cuts, in which the arms' mean courses part over time and the hazard follows the marker's current value."));
+            blocks.push(Block::paragraph(
+                "The chosen fits give the arm no path through the marker. So each marker has a \
+                 model of its own here, with its chosen trajectory and cuts, in which the arms' \
+                 mean courses part over time and the hazard follows the marker's current value.",
+            ));
         }
         blocks.extend(Block::list("Notes", false, notes(view, self)));
         // The conditional model of entry has no population to average over.
@@ -94,18 +103,29 @@ impl Contribution for TreatmentResults {
     }
 
     fn methods(&self, view: &View<'_>) -> Vec<Text> {
+        let mut effects = self.fits.iter().flat_map(|fit| &fit.effects);
+        let has_average = effects.any(|row| row.quantity == Quantity::LogHrAverage);
         let arm = view.labels.column(&self.arm);
         let has_cox = view
             .models
             .iter()
             .any(|saved| saved.model.baseline.is_profiled());
         those([
-(true, format!("The effects of {arm} were averaged over all analysed subjects, with the arm set and their other covariates kept, and survival also over the random effects. The direct effect changed the arm in the survival model alone, and the indirect effect then changed it in the markers' models. ").into()),
-(view.added().next().is_some(), "For each marker of the grid they came from a model with its chosen trajectory and cuts, each power of time by arm among the fixed effects, and the marker's current value in the hazard. ".into()),
-(self.fits.iter().flat_map(|fit| &fit.effects).any(|row| row.quantity == Quantity::LogHrAverage), "The average hazard ratio up to a time was the ratio of the cumulative hazards that those curves imply. ".into()),
-(true, "The effects' standard errors came from the delta method, with the covariates fixed. ".into()),
+(true, format!("The effects of {arm} were averaged over all analysed subjects, with the arm set \
+    and their other covariates kept, and survival also over the random effects. The direct effect \
+    changed the arm in the survival model alone, and the indirect effect then changed it in the \
+    markers' models. ").into()),
+(view.added().next().is_some(), "For each marker of the grid they came from a model with its \
+    chosen trajectory and cuts, each power of time by arm among the fixed effects, and the \
+    marker's current value in the hazard. ".into()),
+(has_average, "The \
+    average hazard ratio up to a time was the ratio of the cumulative hazards that those curves \
+    imply. ".into()),
+(true, "The effects' standard errors came from the delta method, with the covariates fixed. \
+    ".into()),
 (has_cox, "They allowed for the jumps of an unspecified baseline. ".into()),
-(true, "The limits of survival were symmetric on the log cumulative hazard scale, and those of a share were Fieller's.".into()),
+(true, "The limits of survival were symmetric on the log cumulative hazard scale, and those of a \
+    share were Fieller's.".into()),
 ])
     }
 }

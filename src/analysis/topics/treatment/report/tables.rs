@@ -10,8 +10,10 @@ use jointfit_base::collections::place_in;
 use jointfit_render::document::{Align, Cell, Table};
 use jointfit_render::numbers::{NE, brief_p, brief_ratios, fixed, to_the_margin, with_limits};
 
-const NO_PATH: &str = "The model has no such path for this arm by this time, so the value is assumed and not estimated.";
-const RMST: &str = "The restricted mean survival time (RMST) is the mean time without an event, up to the stated time.";
+const NO_PATH: &str = "The model has no such path for this arm by this time, so the value is \
+    assumed and not estimated.";
+const RMST: &str = "The restricted mean survival time (RMST) is the mean time without an event, up \
+    to the stated time.";
 
 fn ratio(found: Inference) -> String {
     with_limits(brief_ratios(found.with_limits()))
@@ -87,13 +89,16 @@ pub fn hazard_ratios(
             "Average hazard ratios of treatment: direct, indirect and whole",
             "up to",
             [LogHrAverageDirect, LogHrAverageIndirect, LogHrAverage],
-            "The other three compare the model's cumulative hazards up to the stated time, in all subjects taken together.",
+            "The other three compare the model's cumulative hazards up to the stated time, in all \
+             subjects taken together.",
         ),
         Ratios::Instant => (
             "Hazard ratios of treatment at one instant, for a subject on the mean course",
             "at",
             [LogHrDirect, LogHrIndirect, LogHrTotal],
-            "The other three hold at the stated instant only, for a subject whose marker follows the mean course of the arm, even where few such subjects remain. They are not the trial's hazard ratio.",
+            "The other three hold at the stated instant only, for a subject whose marker follows \
+             the mean course of the arm, even where few such subjects remain. They are not the \
+             trial's hazard ratio.",
         ),
     };
     let columns = [
@@ -105,10 +110,19 @@ pub fn hazard_ratios(
     ];
     let mut table =
         Table::new(title, &columns).subtitled(format!("Hazard ratio ({})", view.limits()));
-    table.footnote("Below 1, the arm named first has the lower risk. The whole ratio is the direct one times the indirect one.");
-    table.footnote(format!("Survival alone is the same model, with its covariates but without its markers. It also estimates the whole effect, but as a rule with one ratio for all times. {meaning}"));
+    table.footnote(
+        "Below 1, the arm named first has the lower risk. The whole ratio is the direct one times \
+         the indirect one.",
+    );
+    table.footnote(format!(
+        "Survival alone is the same model, with its covariates but without its markers. It also \
+         estimates the whole effect, but as a rule with one ratio for all times. {meaning}"
+    ));
     if entries.iter().any(|entry| entry.saved.fit.is_added()) {
-        table.footnote("Each marker has a separate model here, in which its course differs by arm. So the direct ratio can differ from the arm's ratio in the marker's chosen fit.");
+        table.footnote(
+            "Each marker has a separate model here, in which its course differs by arm. So the \
+             direct ratio can differ from the arm's ratio in the marker's chosen fit.",
+        );
     }
     for contrast in each_once(entries.iter().flat_map(EffectsOfFit::contrasts_by_cause)) {
         for &time in times {
@@ -159,8 +173,15 @@ pub fn shares(view: &View<'_>, entries: &[EffectsOfFit<'_>], times: &[f64]) -> O
     )
     .subtitled(format!("Estimate ({})", view.limits()));
     table.name_column(1, &format!("Whole gain in RMST{}", words::unit(view)));
-    table.footnote(format!("{RMST} The gain is that of the arm named first, and the share is its indirect part over the whole. Any shares are in decreasing order."));
-    table.footnote("The share has Fieller's limits, and is not estimable where the whole gain may be 0. It lies outside 0 to 100 where the two parts pull in opposite ways. The shares of different models do not add up.");
+    table.footnote(format!(
+        "{RMST} The gain is that of the arm named first, and the share is its indirect part over \
+         the whole. Any shares are in decreasing order."
+    ));
+    table.footnote(
+        "The share has Fieller's limits, and is not estimable where the whole gain may be 0. It \
+         lies outside 0 to 100 where the two parts pull in opposite ways. The shares of different \
+         models do not add up.",
+    );
     if entries
         .iter()
         .any(|entry| entry.saved.fit.subjects != entries[0].saved.fit.subjects)
@@ -287,10 +308,18 @@ pub fn by_arm(view: &View<'_>, entry: &EffectsOfFit<'_>, times: &[f64]) -> Table
             }
         }
     }
-    table.footnote(format!("Each estimate is the model's average over all {} subjects, as if all were in that arm. Differences are from {}.", entry.saved.fit.subjects, arm_label(view, &effects.arms[0])));
+    table.footnote(format!(
+        "Each estimate is the model's average over all {} subjects, as if all were in that arm. \
+         Differences are from {}.",
+        entry.saved.fit.subjects,
+        arm_label(view, &effects.arms[0])
+    ));
     if groups.iter().any(|group| group.level == Rmst) {
         table.footnote(RMST);
     }
-    table.footnote("A marker's mean is what it would be had no one had an event or left the trial. It is not the mean among those who remain.");
+    table.footnote(
+        "A marker's mean is what it would be had no one had an event or left the trial. It is not \
+         the mean among those who remain.",
+    );
     table
 }
