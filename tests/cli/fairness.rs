@@ -52,12 +52,6 @@ fn ranking(scratch: &Scratch) -> Vec<Row> {
     rows(&scratch.read("out/ranking.csv"))
 }
 
-fn first_screen(scratch: &Scratch) -> String {
-    let html = scratch.read("out/report.html");
-    let after = html.split_once("<section id=\"answer\"").unwrap().1;
-    after.split_once("</section>").unwrap().0.to_owned()
-}
-
 #[test]
 fn a_marker_that_falls_and_rises_gains_by_chance_and_ranks_last() {
     let scratch = trial();

@@ -35,10 +35,9 @@ fn reword(value: &mut Value) -> usize {
 }
 
 fn rendered(scratch: &Scratch, results: &Value) -> String {
-    scratch.write("saved.json", results.to_string());
-    scratch
-        .call(&["report", "saved.json", "--out", "again"])
-        .ok();
+    std::fs::create_dir_all(scratch.path("again")).unwrap();
+    scratch.write("again/results.json", results.to_string());
+    scratch.call(&["report", "again"]).ok();
     text_of(&scratch.read("again/report.html"))
 }
 
@@ -66,10 +65,7 @@ fn advice_for_the_programmer_is_saved_but_not_on_the_first_screen() {
         ["statement", "advice"].map(|key| fit["failure"][key].as_str().unwrap());
     assert_eq!(fit["reason"], format!("{statement} {advice}"));
 
-    let report = text_of(&scratch.read("out/report.html"));
-    let (first_screen, _) = report
-        .split_once("Subjects and rows, read and used")
-        .unwrap();
+    let first_screen = text_of(&first_screen(&scratch));
     assert!(first_screen.contains(statement), "{first_screen}");
     assert!(!first_screen.contains(advice), "{first_screen}");
 }

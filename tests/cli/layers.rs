@@ -86,7 +86,7 @@ impl Source {
                     let child = [&module[..], std::slice::from_ref(name)].concat();
                     if !self.0.contains_key(&child) {
                         let mut exported = self.0[&module].exported.iter();
-                        let origin = exported.find(|path| path.last() == Some(name));
+                        let origin = exported.find(|path| path[1..].last() == Some(name));
                         return origin.map_or(module.clone(), |path| self.definer(&module, path));
                     }
                     module = child;

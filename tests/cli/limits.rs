@@ -74,7 +74,7 @@ fn every_rule_refuses_a_job_or_leaves_out_a_use() {
             refused.says(2, &[rule.because, rule.advice]);
             continue;
         }
-        let topics = "[diagnostics]\nlandmark = 2\nhorizon = 5\nimputations = 2\n";
+        let topics = "[diagnostics]\naccuracy = [{ landmark = 2, horizon = 5 }]\nvisits = [0, 5]\nimputations = 2\n";
         scratch.run(&(keys.job() + topics)).ok();
         let saved = scratch.read("out/results.json");
         assert!(saved.contains(rule.because), "{rule:?}");

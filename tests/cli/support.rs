@@ -325,3 +325,9 @@ pub fn sd_of_line(fit: &Value) -> f64 {
     let time = number(&fit["link_spread"]["time"]);
     (omega("omega_0_0") + 2.0 * time * omega("omega_1_0") + time * time * omega("omega_1_1")).sqrt()
 }
+
+pub fn first_screen(scratch: &Scratch) -> String {
+    let html = scratch.read("out/report.html");
+    let after = html.split_once("<section id=\"answer\"").unwrap().1;
+    after.split_once("</section>").unwrap().0.to_owned()
+}

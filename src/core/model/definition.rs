@@ -5,11 +5,11 @@
 //! `covariates`. Under competing risks each cause has its own baseline, γ and α.
 
 use super::covariance::Covariance;
+use super::family::Response;
 use super::limits::Feature;
 use super::link::LinkKind;
 use super::outcome::OutcomeForm;
 use super::parameter::Term;
-use super::response::Response;
 use crate::model::Name;
 use jointfit_base::collections::those;
 use jointfit_base::formula::Recipe;

@@ -13,8 +13,8 @@
 //! that SPM1I adds β·(θᵢ₀ + θ₁t) and SPM2I adds β·θᵢ₀.
 
 use super::definition::{Adjustment, LinkForm, MarkerForm};
+use super::family::Response;
 use super::link::LinkKind;
-use super::response::Response;
 use jointfit_base::error::Result;
 use jointfit_base::formula::Recipe;
 use jointfit_base::word::written_by_name;

@@ -13,13 +13,12 @@ mod link;
 mod outcome;
 mod parameter;
 pub mod partition;
-mod response;
 mod spell;
 
 pub use baseline::{Baseline, BaselineKind, Basis, Jump, UserScale};
 pub use covariance::Covariance;
 pub use definition::{Adjustment, Association, Definition, LinkForm, MarkerForm, Obstacle};
-pub use family::{Family, MeasurementLaw, Support};
+pub use family::{Bound, Family, Grade, Measurement, MeasurementLaw, Response, Support};
 pub use fitting::{Fitting, Integration, Optimizer, Technique};
 pub use jmfit::{Form, JmfitModel, mean_degree};
 pub use law::Law;
@@ -31,7 +30,6 @@ pub use outcome::{
     late_start, of_cause,
 };
 pub use parameter::{BaselineTerm, Name, Part, Term};
-pub use response::{Bound, Grade, Measurement, Response};
 pub use spell::{Ending, Spell, Spells};
 use std::sync::Arc;
 

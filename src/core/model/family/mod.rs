@@ -5,11 +5,13 @@ mod kernel;
 mod law;
 pub(crate) mod levels;
 pub(crate) mod normal;
+mod response;
 pub(crate) mod student;
 mod support;
 
 pub use kernel::{Row, RowForm, RowLaw};
 pub use law::{Distribution, MeasurementLaw};
+pub use response::{Bound, Grade, Measurement, Response};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use strum::IntoStaticStr;

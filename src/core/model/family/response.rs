@@ -1,7 +1,7 @@
 //! What kind of values a marker has, and one such value.
 
-use super::family::{Family, Support};
-use super::parameter::Term;
+use super::{Family, Support};
+use crate::model::parameter::Term;
 use jointfit_base::summary::sorted;
 use jointfit_base::wording::shortest;
 use schemars::JsonSchema;
