@@ -10,9 +10,10 @@ use super::accuracy::gap_tolerance;
 use super::likelihood::{Likelihood, Quadrature};
 use crate::engine::integrate::LADDER;
 use crate::math::Lanes;
+use std::ops::Range;
 
-/// The least rung on each line.
-const ALONG: usize = 3;
+/// The least and the highest rung on each line, which have 10 and 40 nodes.
+const ALONG: Range<usize> = 3..7;
 /// The lines and the scrambles of each attempt.
 const ATTEMPTS: [(usize, usize); 3] = [(2048, 2), (8192, 2), (8192, 8)];
 
@@ -21,12 +22,6 @@ pub struct Precise {
     pub value: f64,
     pub on_own_rule: f64,
     pub bound: f64,
-}
-
-impl Quadrature {
-    fn rung_along(&self) -> usize {
-        self.resolution.rungs[0].max(ALONG)
-    }
 }
 
 impl Likelihood<'_> {
@@ -45,11 +40,16 @@ impl Likelihood<'_> {
     }
 
     /// The mean over some scrambles, and its standard error.
-    fn scrambled(&self, coordinates: &[f64], (across, scrambles): (usize, usize)) -> (f64, f64) {
+    fn scrambled(
+        &self,
+        coordinates: &[f64],
+        along: usize,
+        (across, scrambles): (usize, usize),
+    ) -> (f64, f64) {
         let parts = self.each_integral(coordinates, None, |coupling, integral, w| {
             let quadrature = &self.quadrature[integral];
             let prepared = coupling.prepare(&quadrature.grid, w);
-            let along = LADDER[quadrature.rung_along()];
+            let along = LADDER[quadrature.resolution.rungs[0].max(along)];
             let values = Vec::from_iter(
                 (0..scrambles).map(|turn| prepared.value_on_lines(along, across, turn)),
             );
@@ -71,20 +71,27 @@ impl Likelihood<'_> {
     }
 
     pub fn precise_on_lines(&self, coordinates: &[f64]) -> Precise {
+        let tolerance = gap_tolerance(self.model.subjects());
         // On the search's own Sobol points, whose error cancels from each change.
-        let on_rung = |rung: fn(&Quadrature) -> usize| {
+        let on_rung = |least: usize, further: usize| {
             self.signed_sum(
                 self.each_integral(coordinates, None, |coupling, integral, w| {
                     let quadrature = &self.quadrature[integral];
                     let mut resolution = quadrature.resolution;
-                    resolution.rungs[0] = rung(quadrature);
+                    resolution.rungs[0] = resolution.rungs[0].max(least) + further;
                     coupling.prepare(&quadrature.grid, w).value(&resolution)
                 }),
             )
         };
-        let on_own_rule = on_rung(|quadrature| quadrature.resolution.rungs[0]);
-        let along =
-            on_rung(|quadrature| quadrature.rung_along() + 1) - on_rung(Quadrature::rung_along);
+        let on_own_rule = on_rung(0, 0);
+        let mut rung = ALONG.start;
+        let along = loop {
+            let change = on_rung(rung, 1) - on_rung(rung, 0);
+            if change.abs() < 0.1 * tolerance || rung == ALONG.end {
+                break change;
+            }
+            rung += 1;
+        };
         let rule = self.finer_jump_rule();
         let finer_in_time =
             self.each_integral(coordinates, rule.as_ref(), |coupling, integral, w| {
@@ -96,14 +103,11 @@ impl Likelihood<'_> {
         let in_time = self.signed_sum(finer_in_time) - on_own_rule;
 
         let bound = |error: f64| 2.0 * error + along.abs() + in_time.abs();
-        let tolerance = gap_tolerance(self.model.subjects());
-        let (mut value, mut error) = self.scrambled(coordinates, ATTEMPTS[0]);
-        if bound(error) >= tolerance {
-            (value, error) = self.scrambled(coordinates, ATTEMPTS[1]);
-        }
-        // Four times the scrambles only halve the error.
-        if bound(error) >= tolerance && bound(0.5 * error) < tolerance {
-            (value, error) = self.scrambled(coordinates, ATTEMPTS[2]);
+        let (mut value, mut error) = self.scrambled(coordinates, rung, ATTEMPTS[0]);
+        for &attempt in &ATTEMPTS[1..] {
+            if bound(error) >= tolerance {
+                (value, error) = self.scrambled(coordinates, rung, attempt);
+            }
         }
         Precise {
             value: value + along + in_time,
