@@ -3,8 +3,7 @@
 use super::expand::Task;
 use crate::results::{FitCause, Origin, SavedFit};
 use jointfit_base::summary::finite;
-use jointfit_core::fit::{Engine, Method};
-use jointfit_core::fit::{SharedFits, Status, fit, fit_survival_alone, wald};
+use jointfit_core::fit::{Engine, Method, SharedFits, Status, fit, fit_survival_alone, wald};
 use jointfit_core::math::{triangle, triangle_pairs};
 use jointfit_core::model::{Fitting, Name, event_count, of_cause};
 use serde::{Deserialize, Serialize};

@@ -1,7 +1,6 @@
 //! The results of each `[[analysis]]`, and the totals over all of them.
 
-use super::Results;
-use super::texts;
+use super::{Results, texts};
 use jointfit_base::finding::Finding;
 use jointfit_base::wording::file_name;
 use jointfit_core::fit::Status;

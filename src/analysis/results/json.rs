@@ -1,7 +1,6 @@
 //! `results.json`, written and read.
 
-use super::migration::add_curves;
-use super::migration::add_findings;
+use super::migration::{add_curves, add_findings};
 use super::{FORMAT, Results};
 use jointfit_base::error::{Result, input};
 use serde::{Deserialize, Serialize};

@@ -5,8 +5,7 @@ use jointfit_base::error::{Result, input};
 use jointfit_base::finding::Findings;
 use jointfit_base::formula::{Field, Scope};
 use jointfit_base::trap::Trap;
-use jointfit_base::wording::count;
-use jointfit_base::wording::{fold_name, list};
+use jointfit_base::wording::{count, fold_name, list};
 use jointfit_core::model::Bound;
 use std::collections::BTreeSet;
 

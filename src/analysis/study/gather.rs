@@ -1,29 +1,15 @@
 //! Reads each marker's rows, and matches them to the subjects.
 
-use crate::job;
-use crate::job::AfterEvent;
-use crate::job::Job;
-use crate::job::Naming;
-use crate::study::Tables;
-use crate::study::adam;
+use crate::job::{self, AfterEvent, Job, Naming};
 use crate::study::candidates::Candidates;
-use crate::study::outcome_columns;
-use crate::study::records;
 use crate::study::responses::Responses;
-use crate::study::rows;
 use crate::study::survival::Roster;
-use jointfit_base::error::Result;
-use jointfit_base::error::Within;
-use jointfit_base::error::input;
+use crate::study::{Tables, adam, outcome_columns, records, rows};
+use jointfit_base::error::{Result, Within, input};
 use jointfit_base::finding::Findings;
-use jointfit_base::formula::NO_ROW;
-use jointfit_base::formula::Scope;
-use jointfit_base::formula::Variables;
-use jointfit_base::wording::count;
-use jointfit_base::wording::list;
-use jointfit_base::wording::quoted;
-use jointfit_core::sample::Account;
-use jointfit_core::sample::Omission;
+use jointfit_base::formula::{NO_ROW, Scope, Variables};
+use jointfit_base::wording::{count, list, quoted};
+use jointfit_core::sample::{Account, Omission};
 use rayon::prelude::*;
 use std::sync::Arc;
 

@@ -11,7 +11,6 @@ use super::model::{ParameterValues, STEP};
 use super::points::Points;
 use super::predictors::Predictors;
 use crate::math::linearised::Linearised;
-
 use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 

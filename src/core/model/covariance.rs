@@ -1,8 +1,7 @@
 //! The structures of Ω.
 
 use schemars::JsonSchema;
-use serde::Deserialize;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 /// Which random effects may be correlated. Each allows more than the one before it.
 #[derive(

@@ -4,14 +4,9 @@
 //! goes with the arm, follows it, and every other covariate is kept.
 
 use crate::model::Definition;
-use crate::sample::Cohort;
-use crate::sample::Sample;
-use jointfit_base::collections::by_group;
-use jointfit_base::collections::distinct;
-use jointfit_base::formula::Expression;
-use jointfit_base::formula::Factor;
-use jointfit_base::formula::Inputs;
-use jointfit_base::formula::Recipe;
+use crate::sample::{Cohort, Sample};
+use jointfit_base::collections::{by_group, distinct};
+use jointfit_base::formula::{Expression, Factor, Inputs, Recipe};
 use jointfit_base::wording::fold_name;
 
 /// An arm has few values if it has no more than this, and so many subjects for each.

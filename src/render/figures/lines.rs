@@ -2,9 +2,8 @@
 
 use super::Drawing;
 use super::axis::Axis;
-use super::canvas::Pen;
 use super::canvas::{
-    BELOW, Canvas, Drawn, GREY, INK, Plot, WIDTH, colour, legend_height, series_line,
+    BELOW, Canvas, Drawn, GREY, INK, Pen, Plot, WIDTH, colour, legend_height, series_line,
 };
 use super::counts::Counts;
 use jointfit_base::error::Result;

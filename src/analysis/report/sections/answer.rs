@@ -8,8 +8,7 @@ use super::{cautions, link_ratios, models, ranking};
 use crate::report::outputs::Kind;
 use crate::results::{Evidence, NEGLIGIBLE, Strength};
 use jointfit_base::error::Result;
-use jointfit_base::wording::capital;
-use jointfit_base::wording::{count, list};
+use jointfit_base::wording::{capital, count, list};
 use jointfit_render::document::{Block, Section};
 use jointfit_render::numbers::fixed;
 

@@ -3,12 +3,7 @@
 use crate::results::ArmComparison;
 use jointfit_base::wording::count;
 use jointfit_render::document::Cell;
-use jointfit_render::numbers::NE;
-use jointfit_render::numbers::brief_p;
-use jointfit_render::numbers::brief_ratios;
-use jointfit_render::numbers::p_in_words;
-use jointfit_render::numbers::statistic;
-use jointfit_render::numbers::with_limits;
+use jointfit_render::numbers::{NE, brief_p, brief_ratios, p_in_words, statistic, with_limits};
 
 pub fn log_rank(test: &ArmComparison) -> Cell {
     let (size, df) = (statistic(Some(test.statistic)), count(test.df, "degree"));

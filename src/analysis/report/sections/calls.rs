@@ -8,8 +8,9 @@ use jointfit_base::error::Result;
 use jointfit_base::finding::{Findings, Level};
 use jointfit_base::wording::{count, list};
 use jointfit_core::fit::Statistics;
-use jointfit_render::document::{Align, Block, Cell, Document, Figure, Section, Table, Text};
-use jointfit_render::document::{decimal, left};
+use jointfit_render::document::{
+    Align, Block, Cell, Document, Figure, Section, Table, Text, decimal, left,
+};
 use jointfit_render::numbers::statistic;
 use jointfit_render::{figures, layout};
 

@@ -9,8 +9,7 @@ use crate::results::{
 use jointfit_base::collections::distinct;
 use jointfit_base::error::Result;
 use jointfit_base::wording::capital;
-use jointfit_render::document::{Block, Figure, Section, Table};
-use jointfit_render::document::{centre, decimal, left};
+use jointfit_render::document::{Block, Figure, Section, Table, centre, decimal, left};
 use jointfit_render::figures::{self, NullHistogram};
 use jointfit_render::numbers::{fixed, interval, statistic};
 

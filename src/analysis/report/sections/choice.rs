@@ -11,8 +11,7 @@ use jointfit_base::error::Result;
 use jointfit_core::fit::{Statistics, Status};
 use jointfit_core::model::Form;
 use jointfit_core::model::partition::Partition;
-use jointfit_render::document::{Align, Block, Cell, Figure, Section, Table, Text};
-use jointfit_render::document::{decimal, left};
+use jointfit_render::document::{Align, Block, Cell, Figure, Section, Table, Text, decimal, left};
 use jointfit_render::figures;
 use jointfit_render::numbers::statistic;
 

@@ -3,8 +3,7 @@
 use super::view::View;
 use super::{causes, data, disposition, words};
 use crate::report::outputs::{Kind, Owner};
-use crate::report::sections::arm_cells::hazard_ratio;
-use crate::report::sections::arm_cells::log_rank;
+use crate::report::sections::arm_cells::{hazard_ratio, log_rank};
 use crate::results::{CohortSummary, DETAILED, SavedModel};
 use Align::{Centre, Decimal, Left};
 use jointfit_base::collections::those;

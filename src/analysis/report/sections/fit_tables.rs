@@ -15,8 +15,7 @@ use jointfit_base::collections::those;
 use jointfit_base::wording::{capital, list};
 use jointfit_core::fit::{Hypothesis, Parameter, Statistics, Test};
 use jointfit_core::model::{BaselineTerm, Law, Name, Part, Term};
-use jointfit_render::document::{Align, Cell, Table, Text};
-use jointfit_render::document::{centre, decimal, left};
+use jointfit_render::document::{Align, Cell, Table, Text, centre, decimal, left};
 use jointfit_render::numbers::{estimate, fixed, interval, p_value, ratio, significant, statistic};
 
 pub fn jmfit_tables(view: &View<'_>, saved: &SavedModel<'_>) -> Vec<(Kind, Table)> {

@@ -9,9 +9,7 @@ use crate::results::{DETAILED, Evidence, Strength};
 use jointfit_base::collections::those;
 use jointfit_base::error::Result;
 use jointfit_base::wording::capital;
-use jointfit_render::document::Field;
-use jointfit_render::document::{Block, Cell, Figure, Table, Text};
-use jointfit_render::document::{decimal, left};
+use jointfit_render::document::{Block, Cell, Field, Figure, Table, Text, decimal, left};
 use jointfit_render::figures::{self, RankingRow};
 use jointfit_render::numbers::{NE, brief_p, statistic};
 

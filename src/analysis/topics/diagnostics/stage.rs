@@ -1,12 +1,9 @@
 //! The diagnostics of each fit as a piece of work.
 
-use super::CHUNK;
 use super::impute::Imputer;
-use super::saved::Checks;
-use super::saved::Plots;
+use super::saved::{Checks, Plots};
 use super::settings::Diagnostics;
-use super::{accuracy, plots};
-use super::{files, means, proportional, residuals};
+use super::{CHUNK, accuracy, files, means, plots, proportional, residuals};
 use crate::topics::followed::Case;
 use crate::work::{Keyer, Phase, Piece};
 use jointfit_base::finding::Findings;

@@ -1,7 +1,6 @@
 //! `[subgroups]`: each chosen fit and each model again, within each level of some baseline factors.
 
-use crate::job::OneOrMany;
-use crate::job::Settings;
+use crate::job::{OneOrMany, Settings};
 use jointfit_base::error::{Result, Within, input};
 use jointfit_base::formula::Expression;
 use jointfit_base::limits;

@@ -5,8 +5,7 @@ use crate::results::texts::joined;
 use jointfit_core::model::Part;
 use jointfit_read::csv_writer::CsvWriter;
 use std::collections::HashMap;
-use std::io;
-use std::io::Write;
+use std::io::{self, Write};
 
 /// A row for each association coefficient of each level.
 pub fn subgroups(results: &Results, out: &mut dyn Write) -> io::Result<()> {

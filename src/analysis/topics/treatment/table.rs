@@ -3,8 +3,7 @@
 use crate::results::Results;
 use crate::topics::treatment::saved::Inference;
 use jointfit_read::csv_writer::CsvWriter;
-use std::io;
-use std::io::Write;
+use std::io::{self, Write};
 
 /// A row for each quantity of `[treatment]`.
 pub fn treatment(results: &Results, out: &mut dyn Write) -> io::Result<()> {

@@ -6,7 +6,6 @@
 
 use super::JointModel;
 use crate::engine::mixed::{Mixed, Parameters};
-
 use crate::optimize::Expansion;
 use nalgebra::{DMatrix, DVector};
 

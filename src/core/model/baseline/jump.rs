@@ -1,8 +1,7 @@
 //! The estimate of a Cox baseline.
 
 use schemars::JsonSchema;
-use serde::Deserialize;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 /// One step of a Cox baseline, for a subject whose covariates and links are 0.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]

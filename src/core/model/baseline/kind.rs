@@ -1,8 +1,7 @@
 //! The baselines that a job can name.
 
 use schemars::JsonSchema;
-use serde::Deserialize;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use strum::IntoStaticStr;
 
 /// The law of the time to the event, with the shape of its baseline.
