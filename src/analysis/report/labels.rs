@@ -217,7 +217,7 @@ impl<'a> Labels<'a> {
                     BaselineTerm::LogRate(j) => format!("log λ_{{{j}}}"),
                     BaselineTerm::Spline(j) => format!("κ_{{{j}}}"),
                     BaselineTerm::Intercept => "Intercept".into(),
-                    BaselineTerm::LogShape => "log shape".into(),
+                    BaselineTerm::Named(name) => name.replace('_', " "),
                 };
                 Text::marked(&symbol).then(self.stratum(stratum))
             }

@@ -54,14 +54,15 @@ pub enum Term {
     Link(String),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum BaselineTerm {
     /// log λⱼ, counted from 1.
     LogRate(usize),
     /// κⱼ, counted from 1.
     Spline(usize),
     Intercept,
-    LogShape,
+    /// Any other, such as `log_shape`. A report writes it with spaces.
+    Named(String),
 }
 
 impl fmt::Display for Term {
@@ -80,7 +81,7 @@ impl fmt::Display for Term {
                     BaselineTerm::LogRate(j) => write!(f, "log_lambda_{j}")?,
                     BaselineTerm::Spline(j) => write!(f, "spline_{j}")?,
                     BaselineTerm::Intercept => f.write_str("Intercept")?,
-                    BaselineTerm::LogShape => f.write_str("log_shape")?,
+                    BaselineTerm::Named(name) => f.write_str(name)?,
                 }
                 stratum.iter().try_for_each(|name| write!(f, ":{name}"))
             }
@@ -107,7 +108,7 @@ impl Term {
             }
             (Part::Baseline, ["spline", j]) => of_baseline(BaselineTerm::Spline(j.parse().ok()?)),
             (Part::Baseline, ["Intercept"]) => of_baseline(BaselineTerm::Intercept),
-            (Part::Baseline, ["log", "shape"]) => of_baseline(BaselineTerm::LogShape),
+            (Part::Baseline, _) => of_baseline(BaselineTerm::Named(words.join("_"))),
             (Part::Association, ["beta"]) => Self::Beta(None),
             (Part::Association, ["beta", j]) => Self::Beta(Some(j.parse().ok()?)),
             (Part::Association, _) => Self::Link(text),
@@ -250,7 +251,7 @@ mod tests {
             Term::Omega(12, 3),
             Term::ProcessRho,
             Term::Baseline(BaselineTerm::LogRate(2), stratum),
-            Term::Baseline(BaselineTerm::LogShape, None),
+            Term::Baseline(BaselineTerm::Named("log_shape".into()), None),
             Term::Beta(Some(2)),
             Term::Link("effect_0:arm[B]".into()),
         ];

@@ -24,7 +24,7 @@ pub fn review(
     outcomes: &[Outcome],
     messages: &mut Findings,
 ) {
-    let is_rigid = matches!(kind, BaselineKind::Piecewise | BaselineKind::Weibull);
+    let is_rigid = kind.is_proportional() && !kind.has_any_trend();
     let Some(term) = uncentred_term(definition).filter(|_| is_rigid) else {
         return;
     };

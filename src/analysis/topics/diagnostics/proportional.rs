@@ -57,7 +57,7 @@ impl Source {
             Self::Covariates => definition.covariates = recipe,
             Self::Link { marker, link } => definition.markers[marker].links[link].by = recipe,
         }
-        if !model.baseline.has_any_trend() {
+        if !model.baseline.kind.has_any_trend() {
             definition.covariates = definition.covariates.with_time();
         }
         Model {

@@ -283,6 +283,7 @@ impl TimeGrid {
         let knots = &baseline.knots[baseline.cuts().len()..];
         // A Weibull hazard has a cusp at 0. With t = xᵏ it becomes about x², which is smooth.
         let power = baseline
+            .kind
             .has_cusp()
             .then(|| (3.0 / hazard.data.rough_shape(baseline, track.cause)).max(1.0));
         for (start, stop) in

@@ -1,9 +1,9 @@
 //! The chain rule from a batch's integral to the Hessian in the model's parameters.
 //!
-//! Let ψ be the integral's own arguments: the baseline's levels and curves, the known coefficients,
-//! μ and Σ. With J = ∂ψ/∂θ, and H the Hessian of F in ψ,
+//! Let φ be the integral's own arguments: the baseline's levels and curves, the known coefficients,
+//! μ and Σ. With J = ∂φ/∂θ, and H the Hessian of F in φ,
 //!
-//!   ∇²F = J′HJ + Σₖ (∂F/∂ψₖ)·∇²ψₖ.
+//!   ∇²F = J′HJ + Σₖ (∂F/∂φₖ)·∇²φₖ.
 //!
 //! `jacobian` is J and `add_first_order_terms` is J′HJ. In the notation of `coupling.rs`, the
 //! second sum has f′Bₗ for αₗ against β, 2·tr(Aₗ′QAₖS) for αₗ against αₖ, and f′Aₗ·dm +

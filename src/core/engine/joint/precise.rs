@@ -7,7 +7,7 @@
 //!   bound = 2s + |the change with more nodes on each line| + |the change with more nodes in time|.
 
 use super::accuracy::gap_tolerance;
-use super::likelihood::{Likelihood, Quadrature};
+use super::likelihood::Likelihood;
 use crate::engine::integrate::LADDER;
 use crate::math::Lanes;
 use std::ops::Range;

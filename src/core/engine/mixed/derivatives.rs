@@ -4,8 +4,8 @@
 //!
 //!   dm = K·dΩ·a + S(dh − dG·m)  and  dS = K·dΩ·K′ − S·dG·S,
 //!
-//! where a step in β gives dh = −Z′X·dβ/σ², and one in log σ multiplies that marker's G and h by
-//! −2.
+//! where a step in β gives dh = −Z′X·dβ/σ², and one in a marker's log σ gives
+//! dG = −2G·d log σ and dh = −2h·d log σ.
 
 use super::{Mixed, Parameters, Posterior};
 use crate::math::{Lanes, Matrix, Tally, Workspace, sum, triangle_pairs};

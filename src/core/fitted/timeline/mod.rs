@@ -283,7 +283,7 @@ impl Timeline<'_> {
     /// A long stretch gets more nodes, and one near a Weibull hazard's cusp is taken in t = xᵏ.
     fn push_stretch(&mut self, cause: usize, (from, to): (f64, f64), points: usize) {
         let fitted = self.predictors.fitted;
-        let has_cusp = fitted.model.baseline.has_cusp() && from < 0.5 * to;
+        let has_cusp = fitted.model.baseline.kind.has_cusp() && from < 0.5 * to;
         let power = if has_cusp {
             (3.0 / fitted.weibull_shape(&fitted.estimates, (cause, self.stratum))).max(1.0)
         } else {

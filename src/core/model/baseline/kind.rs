@@ -32,13 +32,29 @@ impl BaselineKind {
             Self::Weibull => "Weibull",
             Self::WeibullAft => "Weibull AFT",
             Self::Cox => "Cox",
-            other => other.name(),
+            Self::Piecewise | Self::Spline | Self::Probit => self.name(),
         }
     }
 
     /// Whether a job must give it knots, or a rule for them.
     pub fn has_knots(self) -> bool {
-        matches!(self, Self::Piecewise | Self::Spline | Self::Probit)
+        match self {
+            Self::Piecewise | Self::Spline | Self::Probit => true,
+            Self::Weibull | Self::WeibullAft | Self::Cox => false,
+        }
+    }
+
+    /// Whether it can take up any multiple of t that is added to the log hazard.
+    pub fn has_any_trend(self) -> bool {
+        match self {
+            Self::Spline | Self::Cox => true,
+            Self::Piecewise | Self::Weibull | Self::WeibullAft | Self::Probit => false,
+        }
+    }
+
+    /// Whether the hazard has a power of t near 0, which a Gauss rule cannot follow.
+    pub fn has_cusp(self) -> bool {
+        self == Self::Weibull
     }
 
     pub fn is_proportional(self) -> bool {

@@ -120,16 +120,6 @@ impl Baseline {
         !self.is_profiled() && self.law() != Law::Probit
     }
 
-    /// Whether it can take up any multiple of t that is added to the log hazard.
-    pub fn has_any_trend(&self) -> bool {
-        matches!(self.kind, BaselineKind::Spline | BaselineKind::Cox)
-    }
-
-    /// Whether the hazard has a power of t near 0, which a Gauss rule cannot follow.
-    pub fn has_cusp(&self) -> bool {
-        self.kind == BaselineKind::Weibull
-    }
-
     /// Whether it could have come from a job, as one that is read from a file must.
     pub fn is_sound(&self) -> bool {
         let has_shape = self

@@ -34,7 +34,10 @@ impl Shape for Weibull {
     }
 
     fn term(&self, place: usize) -> BaselineTerm {
-        [BaselineTerm::Intercept, BaselineTerm::LogShape][place]
+        match place {
+            0 => BaselineTerm::Intercept,
+            _ => BaselineTerm::Named("log_shape".into()),
+        }
     }
 
     fn curves(&self) -> usize {

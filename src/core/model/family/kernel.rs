@@ -38,7 +38,9 @@ pub trait RowLaw: Copy {
     /// `growth` is eˣ. In a row that the subject lacks, it and x are 0.
     fn terms(self, row: &Row<'_>, x: Lanes, growth: Lanes) -> Terms;
 
-    /// What the search for the mode takes for the curvature. It must not be negative.
+    /// What the search for the mode takes for the curvature. It must not be negative. Where the
+    /// curvature vanishes while the slope does not, Newton's steps overshoot. Only an exponential
+    /// law has its steps limited, so any other such law must give its expected information here.
     #[inline(always)]
     fn working_curvature(self, terms: &Terms) -> Lanes {
         terms.curvature

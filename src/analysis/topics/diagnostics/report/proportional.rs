@@ -99,7 +99,7 @@ fn tests(view: &View<'_>, saved: &SavedModel<'_>, checks: &Checks) -> Option<Tab
          for the number of tests.",
     );
 
-    if !saved.model.baseline.has_any_trend() {
+    if !saved.model.baseline.kind.has_any_trend() {
         table.footnote(
             "Time itself is added with each product, so that a trend in the baseline is not taken \
              for a changing effect.",
