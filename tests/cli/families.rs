@@ -528,3 +528,74 @@ fn the_examples_run() {
         assert_eq!(ranked_names(&scratch.json("out/results.json"))[0], best);
     }
 }
+
+/// Without links, and with a diagonal Ω, the integral in six dimensions is a product of three in
+/// two dimensions. A plain grid takes those at the fit's own estimates.
+#[test]
+fn several_signs_with_slopes_agree_with_a_plain_grid() {
+    use rand::{RngExt, SeedableRng};
+    let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(1);
+    let mut surv = String::from("id,futime,status,trt,age\n");
+    let mut long = String::from("id,day,s0,s1,s2\n");
+    let mut courses = Vec::new();
+    for id in 0..80 {
+        let days = rng.random_range(500..1100);
+        surv += &format!(
+            "{id},{days},{},{},{}\n",
+            2 * (id % 3).min(1),
+            id % 2,
+            40 + id % 23
+        );
+        let lines = [0; 3].map(|_| (rng.random_range(-4.0..3.0), rng.random_range(-2.5..2.5)));
+        let mut visits = Vec::new();
+        for day in (0..days).step_by(90) {
+            let time = f64::from(day) / 365.25;
+            let chance = |(a, b): (f64, f64)| 1.0 / (1.0 + (-a - b * time).exp());
+            let signs = lines.map(|line| u8::from(rng.random_bool(chance(line))));
+            long += &format!("{id},{day},{},{},{}\n", signs[0], signs[1], signs[2]);
+            visits.push((time, signs));
+        }
+        courses.push(visits);
+    }
+    let scratch = Scratch::pbc();
+    scratch.write("surv.csv", surv);
+    scratch.write("long.csv", long);
+    let each =
+        |text: &str| String::from_iter(["s0", "s1", "s2"].map(|name| text.replace('?', name)));
+    let job = [
+        DATA,
+        &each("[[marker]]\nname = '?'\nresponse = '?'\nfamily = 'binary'\n"),
+        "[[model]]\nname = 'm'\nbaseline = 'weibull'\ncovariance = 'diagonal'\n",
+        &each("[[model.marker]]\nname = '?'\nlink = 'none'\n"),
+    ];
+    let results = scratch.results(&job.concat());
+    let fit = &fits(&results)[0];
+    assert_eq!(fit["dimensions"], 6);
+
+    // The rows are each marker's intercept and slope, and then their six variances.
+    let estimate = |row: usize| number(&fit["parameters"][row]["estimate"]);
+    let nodes = Vec::from_iter((-70..=70).map(|step| f64::from(step) / 10.0));
+    let weight = |z: f64| 0.1 * (-0.5 * z * z).exp() / std::f64::consts::TAU.sqrt();
+    let mut on_grid = 0.0;
+    for (visits, k) in courses
+        .iter()
+        .flat_map(|visits| (0..3).map(move |k| (visits, k)))
+    {
+        let at = |row: usize, z: f64| estimate(row) + z * estimate(6 + row).sqrt();
+        let mut integral = 0.0;
+        for (&x, &y) in nodes.iter().flat_map(|x| nodes.iter().map(move |y| (x, y))) {
+            let (a, b) = (at(2 * k, x), at(2 * k + 1, y));
+            let chance = |(time, signs): &(f64, [u8; 3])| {
+                let sign = 2.0 * f64::from(signs[k]) - 1.0;
+                1.0 / (1.0 + (-sign * (a + b * time)).exp())
+            };
+            integral += weight(x) * weight(y) * visits.iter().map(chance).product::<f64>();
+        }
+        on_grid += integral.ln();
+    }
+    // Survival alone has two covariates and the two Weibull parameters.
+    let survival = 4.0 - 0.5 * statistic(fit, "aic_surv0");
+    assert!(number(&fit["integration_error"]) < 0.005);
+    assert_near(statistic(fit, "loglik"), on_grid + survival, 0.005);
+    assert_near(12.0 - 0.5 * statistic(fit, "aic_long"), on_grid, 0.005);
+}
