@@ -25,20 +25,6 @@ pub struct Precise {
 }
 
 impl Likelihood<'_> {
-    fn signed_sum(&self, values: impl IntoIterator<Item = Lanes>) -> f64 {
-        let sign = |integral: usize| {
-            if integral < self.model.batches() {
-                1.0
-            } else {
-                -1.0
-            }
-        };
-        let values = values.into_iter().enumerate();
-        values
-            .map(|(integral, value)| sign(integral) * value.total())
-            .sum()
-    }
-
     /// The mean over some scrambles, and its standard error.
     fn scrambled(
         &self,

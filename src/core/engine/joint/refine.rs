@@ -312,13 +312,19 @@ impl Likelihood<'_> {
         let values = self.each_integral(coordinates, rule.as_ref(), |coupling, integral, w| {
             let finer = self.quadrature[integral].resolution.finer();
             let finer_grid = self.finer_grid(integral, rule.as_ref());
-            coupling.prepare(&finer_grid, w).value(&finer).total()
+            coupling.prepare(&finer_grid, w).value(&finer)
         });
         let at_events = self.profile.as_ref().map_or(0.0, |profile| {
             profile.at_events(&profile.predict(coordinates))
         });
-        let (own, divisors) = values.split_at(self.model.batches().min(values.len()));
-        own.iter().sum::<f64>() - divisors.iter().sum::<f64>() + at_events - self.log_unit
+        self.signed_sum(values) + at_events - self.log_unit
+    }
+
+    /// The sum of the log integrals, less those of a truncated likelihood's divisors.
+    pub(super) fn signed_sum(&self, values: impl IntoIterator<Item = Lanes>) -> f64 {
+        let mut totals = values.into_iter().map(|value| value.total());
+        let of_follow_up: f64 = totals.by_ref().take(self.model.batches()).sum();
+        of_follow_up - totals.sum::<f64>()
     }
 }
 
