@@ -35,13 +35,7 @@ pub fn section(view: &View<'_>) -> Section {
     paragraphs.retain(|sentences| !sentences.is_empty());
     let joined = |sentences: Vec<Text>| sentences.into_iter().fold(Text::default(), Text::then);
     let mut blocks = Vec::from_iter(paragraphs.into_iter().map(joined).map(Block::paragraph));
-    let any = |test: fn(&NamedModel) -> bool| {
-        view.results
-            .fits
-            .iter()
-            .filter_map(SavedFit::named)
-            .any(test)
-    };
+    let any = |test| any_model(view, test);
     let references = [
         (
             true,
@@ -205,13 +199,7 @@ fn models(view: &View<'_>) -> Vec<Text> {
 }
 
 fn general_models(view: &View<'_>) -> Vec<Text> {
-    let any = |test: fn(&NamedModel) -> bool| {
-        view.results
-            .fits
-            .iter()
-            .filter_map(SavedFit::named)
-            .any(test)
-    };
+    let any = |test| any_model(view, test);
     let models = if families::are_all_plain(view) {
         "linear mixed models with normal errors"
     } else {
@@ -544,4 +532,13 @@ fn further_analyses(view: &View<'_>) -> Vec<Text> {
         sentences.push("No p-value allows for the number of analyses. ".into());
     }
     sentences
+}
+
+/// Whether some `[[model]]` passes the test.
+fn any_model(view: &View<'_>, test: fn(&NamedModel) -> bool) -> bool {
+    view.results
+        .fits
+        .iter()
+        .filter_map(SavedFit::named)
+        .any(test)
 }
