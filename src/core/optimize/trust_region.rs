@@ -13,6 +13,8 @@ use nalgebra::{DMatrix, DVector};
 
 /// A step that changes the value by less than this is short enough to measure a curvature.
 const NEAR: f64 = 0.5;
+/// Relative to 1 + |x|, a step that may be taken without a look at where it ends.
+const SHORT_STEP: f64 = 0.25;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Limits {
@@ -48,6 +50,29 @@ pub struct Optimum<T> {
     pub top: T,
     pub stop: Stop,
     pub iterations: u64,
+}
+
+impl<T: AsRef<Expansion>> Optimum<T> {
+    /// The point after one more Newton step, which costs no evaluation. Where the search has not
+    /// converged, or the step is long, it is the point itself.
+    pub fn next_point(&self) -> Vec<f64> {
+        let is_short = |step: &DVector<f64>| is_within(step, &self.point, SHORT_STEP);
+        match full_step(self.top.as_ref()).filter(is_short) {
+            Some(step) if self.stop == Stop::Converged => moved(&self.point, &step),
+            _ => self.point.clone(),
+        }
+    }
+}
+
+fn moved(point: &[f64], step: &DVector<f64>) -> Vec<f64> {
+    point.iter().zip(step).map(|(x, dx)| x + dx).collect()
+}
+
+/// Whether every element of the step is at most this share of 1 + |x|.
+fn is_within(step: &DVector<f64>, point: &[f64], share: f64) -> bool {
+    step.iter()
+        .zip(point)
+        .all(|(dx, x)| dx.abs() <= share * (1.0 + x.abs()))
 }
 
 pub fn newton<O: Objective>(objective: &O, start: &[f64], limits: Limits) -> Optimum<O::Output> {
@@ -120,13 +145,7 @@ impl<O: Objective> Solver<&O, Progress> for TrustRegion<'_, O::Output> {
         let step = bounded_step(here, &self.scale, self.radius)
             .ok_or_else(|| Error::msg("no eigenvalues"))?;
         let promised = here.gradient.dot(&step) - 0.5 * step.dot(&(&here.information * &step));
-        let point: Vec<f64> = self
-            .optimum
-            .point
-            .iter()
-            .zip(&step)
-            .map(|(x, dx)| x + dx)
-            .collect();
+        let point = moved(&self.optimum.point, &step);
         let trial = problem.problem("expansion_count", |objective| Ok(objective.expand(&point)))?;
 
         let noise = self.limits.noise + 1e-13 * here.value.abs();
@@ -176,10 +195,7 @@ impl<T: AsRef<Expansion>> TrustRegion<'_, T> {
         let here = self.optimum.top.as_ref();
         full_step(here).is_some_and(|step| {
             step.dot(&here.gradient) <= self.limits.decrement
-                && step
-                    .iter()
-                    .zip(&self.optimum.point)
-                    .all(|(dx, x)| dx.abs() <= self.limits.step * (1.0 + x.abs()))
+                && is_within(&step, &self.optimum.point, self.limits.step)
         })
     }
 }

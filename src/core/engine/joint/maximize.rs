@@ -29,6 +29,8 @@ pub const LOOSE: f64 = 40.0;
 /// On Sobol points such a likelihood is too rough to place its maximum closer than 5% of a standard
 /// error.
 const DECREMENT_ON_LINES: f64 = 2.5e-3;
+/// A start for another search may be a third of a standard error from its maximum.
+const ROUGH_DECREMENT: f64 = 0.1;
 
 /// A strict local maximum.
 pub struct Maximum {
@@ -159,9 +161,8 @@ pub fn leads_to(
         radius: subjects.sqrt(),
         is_approximate: false,
     };
-    let Optimum {
-        point, top, stop, ..
-    } = optimize::newton(&likelihood, &start, limits);
+    let optimum = optimize::newton(&likelihood, &start, limits);
+    let point = optimum.next_point();
     // A column of Ω's factor means the same with either sign.
     let mut target = known.point.clone();
     if let (Some(target), Some(reached)) = (&mut target.mixed, model.point(&point).mixed) {
@@ -174,7 +175,7 @@ pub fn leads_to(
         }
     }
     let gap = DVector::from_vec(point) - DVector::from_vec(model.coordinates(&target));
-    stop == Stop::Converged && gap.dot(&(&top.expansion.information * &gap)) < 1.0
+    optimum.stop == Stop::Converged && gap.dot(&(&optimum.top.expansion.information * &gap)) < 1.0
 }
 
 impl Maximum {
@@ -215,33 +216,13 @@ pub fn maximize(
     engine: Engine,
 ) -> Result<Maximum, Failure> {
     let mut likelihood = Likelihood::new(model, engine, options);
-    let subjects = model.subjects() as f64;
-    let tolerance = options.looseness * gap_tolerance(model.subjects());
-    let integrates = model.latent() > 0;
-    let is_exact = !integrates
+    let mut tolerance = options.looseness * gap_tolerance(model.subjects());
+    let is_exact = model.latent() == 0
         && likelihood
             .quadrature
             .iter()
             .all(|quadrature| quadrature.grid.is_exact);
-    // The rule for a Cox baseline's jumps moves with the parameters, as that for the random effects
-    // does.
-    let has_moving_rule = integrates || (likelihood.profile.is_some() && !is_exact);
-    let is_on_lines = model.is_on_lines();
-    let (decrement, noise) = match is_on_lines {
-        true => (
-            options.decrement.max(DECREMENT_ON_LINES),
-            LOOSE * gap_tolerance(model.subjects()),
-        ),
-        false => (options.decrement, 0.2 * tolerance),
-    };
-    let fine = Limits {
-        iterations: STEPS_PER_ROUND,
-        decrement,
-        step: (10.0 * decrement.sqrt()).clamp(1e-3, 0.05),
-        noise: if has_moving_rule { noise } else { 0.0 },
-        radius: subjects.sqrt(),
-        is_approximate: likelihood.method == Method::Laplace,
-    };
+    let mut fine = fine_limits(&likelihood, tolerance, options.decrement, is_exact);
 
     let (mut coordinates, mut iterations) = (model.coordinates(start), 0);
     if options.technique != Technique::Newton {
@@ -262,7 +243,12 @@ pub fn maximize(
             ..fine
         };
         let optimum = optimize::newton(&likelihood, &coordinates, rough);
-        (coordinates, iterations) = (optimum.point, optimum.iterations);
+        (coordinates, iterations) = (optimum.next_point(), optimum.iterations);
+        // A maximum this low can only be a start for another search.
+        if optimum.stop == Stop::Converged && optimum.top.expansion.value < options.least_height {
+            tolerance = LOOSE * gap_tolerance(model.subjects());
+            fine = fine_limits(&likelihood, tolerance, ROUGH_DECREMENT, is_exact);
+        }
     }
 
     likelihood.keeps_scores = options.keeps_scores;
@@ -310,7 +296,7 @@ pub fn maximize(
             Stop::Converged => {
                 let mut accuracy = Accuracy::measure(&likelihood, &optimum, options.settles_errors);
                 if !(can_refine && refinement.improve(&mut likelihood, &coordinates, accuracy)) {
-                    if is_on_lines && options.settles_errors {
+                    if model.is_on_lines() && options.settles_errors {
                         let precise = likelihood.precise_on_lines(&coordinates);
                         optimum.top.expansion.value += precise.value - precise.on_own_rule;
                         accuracy.gap = precise.bound;
@@ -356,6 +342,34 @@ pub fn maximize(
                 });
             }
         }
+    }
+}
+
+/// The limits of one round of Newton's steps towards the maximum itself.
+fn fine_limits(
+    likelihood: &Likelihood<'_>,
+    tolerance: f64,
+    decrement: f64,
+    is_exact: bool,
+) -> Limits {
+    let model = likelihood.model;
+    // The rule for a Cox baseline's jumps moves with the parameters, as that for the random effects
+    // does.
+    let has_moving_rule = model.latent() > 0 || (likelihood.profile.is_some() && !is_exact);
+    let (decrement, noise) = match model.is_on_lines() {
+        true => (
+            decrement.max(DECREMENT_ON_LINES),
+            LOOSE * gap_tolerance(model.subjects()),
+        ),
+        false => (decrement, 0.2 * tolerance),
+    };
+    Limits {
+        iterations: STEPS_PER_ROUND,
+        decrement,
+        step: (10.0 * decrement.sqrt()).clamp(1e-3, 0.05),
+        noise: if has_moving_rule { noise } else { 0.0 },
+        radius: (model.subjects() as f64).sqrt(),
+        is_approximate: likelihood.method == Method::Laplace,
     }
 }
 
