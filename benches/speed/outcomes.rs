@@ -5,8 +5,8 @@ use crate::models::{compare, converged, simulate};
 use crate::timing::*;
 use std::path::Path;
 
-fn with_keys(keys: &str, rest: &str) -> String {
-    pbc_job("", &format!("{BILIRUBIN}{rest}")).replacen(
+fn with_keys(prefix: &str, keys: &str, rest: &str) -> String {
+    pbc_job(prefix, &format!("{BILIRUBIN}{rest}")).replacen(
         "[survival]\n",
         &format!("[survival]\n{keys}\n"),
         1,
@@ -21,7 +21,7 @@ pub fn peers(folder: &Path) {
         let model = format!(
             "[[model]]\nname = 'm'\n{keys}\nmarker = [{{name = 'bilirubin', link = '{link}'}}]\n"
         );
-        with_keys(TRANSPLANT, &model)
+        with_keys("", TRANSPLANT, &model)
     };
     let setup = format!("{PBC_IN_R}; l$y <- log(l$bili); s$cause <- c(0, 2, 1)[s$status + 1]");
     let work = "jmcs(l, s, y ~ year + trt + age, random = ~ year | id, surv.formula = Surv(years, cause) ~ trt + age)";
@@ -74,16 +74,12 @@ pub fn costs(folder: &Path) {
     ];
     let cox = "[[model]]\nname = 'm'\nbaseline = 'cox'\nmarker = [{name = 'bilirubin'}]\n";
     let jobs = [
-        &outcomes.map(|(_, keys)| with_keys(keys, ONE_FIT))[..],
-        &[with_keys("", cox), with_keys(TRANSPLANT, cox)],
+        &outcomes.map(|(_, keys)| with_keys("tenfold-", keys, ONE_FIT))[..],
+        &["", TRANSPLANT].map(|keys| with_keys("tenfold-", keys, cox)),
     ]
     .concat();
     for (number, job) in jobs.iter().enumerate() {
-        write(
-            folder,
-            &format!("outcome{number}.toml"),
-            &job.replace("file = '", "file = 'tenfold-"),
-        );
+        write(folder, &format!("outcome{number}.toml"), job);
     }
     let times: [f64; 6] = in_turns(9, |turn| {
         seconds(&mut run(folder, &format!("outcome{turn}"), 2))

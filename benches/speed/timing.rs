@@ -11,9 +11,15 @@ pub const BILIRUBIN: &str = "[[marker]]\nname = 'bilirubin'\nresponse = 'log(bil
 
 pub const PBC_IN_R: &str = "l <- read.csv('long.csv'); s <- read.csv('surv.csv'); l$year <- l$day / 365.25; s$years <- s$futime / 365.25";
 
+/// A prefix names the files of [`repeat_pbc`]. All copies of a subject share an age and an outcome,
+/// which would be a trap in real data.
 pub fn pbc_job(prefix: &str, rest: &str) -> String {
+    let accept = match prefix {
+        "" => "",
+        _ => "accept = ['outcome-as-covariate']\n",
+    };
     format!(
-        "[survival]\nfile = '{prefix}surv.csv'\nid = 'id'\ntime = 'futime / 365.25'\nevent = 'status == 2'\ncovariates = 'trt + age'\n\
+        "{accept}[survival]\nfile = '{prefix}surv.csv'\nid = 'id'\ntime = 'futime / 365.25'\nevent = 'status == 2'\ncovariates = 'trt + age'\n\
          [longitudinal]\nfile = '{prefix}long.csv'\ntime = 'day / 365.25'\ncovariates = 'trt + age'\n{rest}"
     )
 }
