@@ -27,6 +27,8 @@ macro_rules! declare {
             pub name: Option<String>,
             /// Every random draw derives from it. Default 1.
             pub seed: Option<u64>,
+            /// Every interval is two-sided, with the level 1 − alpha. Default 0.05.
+            pub alpha: Option<f64>,
             pub subjects: Option<Subjects>,
             /// The traps that are true of this analysis, and must not stop it. The reports record
             /// each.

@@ -29,7 +29,7 @@ pub use model::{Knots, MarkerSpec, ModelDefaults, ModelSection, ModelSpec};
 pub use nlmixed::options;
 pub use outcome::{OutcomeKeys, check_causes, check_model_for_causes};
 pub use response::{ResponseKeys, check_levels, check_limits, degrees_of_freedom};
-pub use section::Settings;
+pub use section::{Settings, checked_alpha};
 use std::collections::BTreeMap;
 pub use toml_text::OneOrMany;
 

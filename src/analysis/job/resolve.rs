@@ -5,6 +5,7 @@ use super::file::{
     AnalysisSection, JobFile, Level, LongitudinalSection, MarkerSection, SurvivalSection, TableKeys,
 };
 use super::model::{ModelDefaults, ModelSection, ModelSpec, parse_strata};
+use super::section::checked_alpha;
 use super::{
     Job, Marker, ModelSubjects, Naming, OutcomeKeys, ResponseKeys, Settings, Source, Subjects,
     Survival, toml_text,
@@ -76,6 +77,8 @@ impl JobFile {
             folds.windows.get_or_insert(windows);
         }
         let topics = self.take_topics()?;
+        let mut fitting = Fitting::default();
+        fitting.alpha = checked_alpha(self.alpha)?.unwrap_or(fitting.alpha);
         let folder = path.parent().unwrap_or(Path::new(""));
         let mut messages = Findings::default();
         let main = self.survival.resolve(None, folder).within("[survival]")?;
@@ -217,7 +220,7 @@ impl JobFile {
             topics,
             templates,
             report,
-            fitting: Fitting::default(),
+            fitting,
             messages,
         })
     }

@@ -48,7 +48,7 @@ impl<'a> Plan<'a> {
         // A model shares nothing, so its number follows all those of the grid.
         let first = study.markers.len();
         for (index, (spec, data)) in job.models.iter().zip(&study.models).enumerate() {
-            let origin = Origin::Named(named_model(&spec.name, data).into());
+            let origin = Origin::Named(named_model(&spec.name, data, job).into());
             plan.add_model(
                 data,
                 spec.name.clone(),
@@ -61,13 +61,13 @@ impl<'a> Plan<'a> {
     }
 
     /// The models that `[treatment]` adds once the markers are ranked.
-    pub fn of_added(models: &'a [ModelData]) -> Self {
+    pub fn of_added(job: &Job, models: &'a [ModelData]) -> Self {
         let mut plan = Self::default();
         for (number, data) in models.iter().enumerate() {
             let name = added_name(&data.model.definition.markers[0].name);
             let named = NamedModel {
                 is_added: true,
-                ..named_model(&name, data)
+                ..named_model(&name, data, job)
             };
             plan.add_model(data, name, Origin::Named(named.into()), number, 0);
         }
@@ -75,12 +75,12 @@ impl<'a> Plan<'a> {
     }
 
     /// Fits of the whole study once more, each on a subgroup.
-    pub fn of_subgroups(models: &'a [(&SavedFit, ModelData)]) -> Self {
+    pub fn of_subgroups(job: &Job, models: &'a [(&SavedFit, ModelData)]) -> Self {
         let mut plan = Self::default();
         for (number, (whole, data)) in models.iter().enumerate() {
             let origin = match &whole.origin {
                 Origin::Grid(cell) => Origin::Grid(*cell),
-                Origin::Named(_) => Origin::Named(named_model(&whole.id, data).into()),
+                Origin::Named(_) => Origin::Named(named_model(&whole.id, data, job).into()),
             };
             plan.add_model(data, whole.id.clone(), origin, number, 0);
         }
@@ -228,6 +228,7 @@ fn named_model(
         sample,
         accounts,
     }: &ModelData,
+    job: &Job,
 ) -> NamedModel {
     NamedModel {
         model: name.to_owned(),
@@ -235,7 +236,7 @@ fn named_model(
         definition: Definition::clone(&model.definition),
         outcomes_sha256: sample.digest(&[]),
         data_sha256: sample.digest(&model.definition.markers),
-        cohort: describe::model_cohort(&model.baseline, &sample.cohort),
+        cohort: describe::model_cohort(&model.baseline, &sample.cohort, job.fitting.alpha),
         accounts: accounts.clone(),
         bootstrap_replicates: 0,
         bootstrap_failed: 0,

@@ -10,9 +10,10 @@
 //! (1995), chapter 10.
 
 use super::data::Incidence;
-use super::product_limit::{CRITICAL_VALUE, product_limit, thinned};
+use super::product_limit::{product_limit, thinned};
 use jointfit_base::points::{Band, six_digits};
 use jointfit_base::summary::survival_limits;
+use jointfit_core::math::normal::critical_value;
 use jointfit_core::model::{Outcome, event_count, of_cause};
 
 /// From times in increasing order.
@@ -21,7 +22,9 @@ pub fn aalen_johansen(
     cause: usize,
     risk_times: &[f64],
     horizon: f64,
+    alpha: f64,
 ) -> Incidence {
+    let z = critical_value(alpha);
     let mut bands: Vec<Band> = vec![[0.0; 4]];
     let (mut before, mut incidence) = (1.0, 0.0);
     // The variance is a quadratic in F(t), and these are its coefficients so far.
@@ -39,7 +42,7 @@ pub fn aalen_johansen(
             + before * before * c * (n - c) / n.powi(3);
         let variance = (constant + incidence * (linear + incidence * square)).max(0.0);
         let (lower, upper) = match incidence > 0.0 && incidence < 1.0 {
-            true => survival_limits(incidence, CRITICAL_VALUE * variance.sqrt()),
+            true => survival_limits(incidence, z * variance.sqrt()),
             false => (incidence, incidence),
         };
         bands.push([step.time, incidence, lower, upper]);
@@ -86,14 +89,15 @@ mod tests {
         ]
         .map(outcome);
         // 1/5 at time 1, and then half of the 3/5 who are free of both.
-        let first = aalen_johansen(&outcomes, 0, &[0.0, 2.5, 4.0, 6.0], 5.0).at_risk_times;
+        let first = aalen_johansen(&outcomes, 0, &[0.0, 2.5, 4.0, 6.0], 5.0, 0.05).at_risk_times;
         assert_eq!(
             Vec::from_iter(first.iter().map(|band| six_digits(band[1]))),
             [0.0, 0.2, 0.5]
         );
         // Without censoring so far, the variance is the binomial one.
-        let second = aalen_johansen(&outcomes, 1, &[2.5], 5.0).at_risk_times[0];
-        let (lower, upper) = survival_limits(0.2, CRITICAL_VALUE * (0.2 * 0.8 / 5.0_f64).sqrt());
+        let second = aalen_johansen(&outcomes, 1, &[2.5], 5.0, 0.05).at_risk_times[0];
+        let (lower, upper) =
+            survival_limits(0.2, critical_value(0.05) * (0.2 * 0.8 / 5.0_f64).sqrt());
         assert_eq!(
             second.map(six_digits),
             [2.5, 0.2, lower, upper].map(six_digits)

@@ -3,6 +3,7 @@
 use crate::study::Titles;
 use jointfit_base::formula::Recipe;
 use jointfit_base::points::{Band, Point};
+use jointfit_core::model::Fitting;
 use jointfit_core::model::{OutcomeForm, Response};
 use jointfit_core::sample::{Account, Exclusion};
 use schemars::JsonSchema;
@@ -11,6 +12,9 @@ use std::collections::BTreeMap;
 
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Data {
+    /// The limits here have the level 1 − alpha. An earlier file has none, and 95% limits.
+    #[serde(default = "usual_alpha")]
+    pub alpha: f64,
     /// The survival section's expressions.
     pub time: String,
     pub event: String,
@@ -79,7 +83,7 @@ pub struct ArmComparison {
     pub hazard_ratios: Vec<HazardRatio>,
 }
 
-/// Its logarithm, with 95% limits.
+/// Its logarithm, with its limits.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct HazardRatio {
     pub log: f64,
@@ -106,7 +110,7 @@ pub struct Arm {
     pub incidences: Vec<Incidence>,
 }
 
-/// Aalen and Johansen's estimate of one cause's cumulative incidence, with 95% limits.
+/// Aalen and Johansen's estimate of one cause's cumulative incidence, with its limits.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Incidence {
     pub events: usize,
@@ -116,7 +120,7 @@ pub struct Incidence {
     pub at_risk_times: Vec<Band>,
 }
 
-/// 95% limits. One that the curve does not reach is null.
+/// A limit that the curve does not reach is null.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct ArmLimits {
     pub median_lower: Option<f64>,
@@ -169,4 +173,8 @@ pub struct Trajectories {
     pub below: Vec<Point>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub above: Vec<Point>,
+}
+
+fn usual_alpha() -> f64 {
+    Fitting::default().alpha
 }

@@ -21,28 +21,32 @@ const SAMPLED_SUBJECTS: usize = 40;
 const SAMPLED_VISITS: usize = 25;
 
 pub fn data(job: &Job, study: &Study) -> Data {
+    let alpha = job.fitting.alpha;
     let summary = |(place, (survival, subjects)): (usize, &(Definition, Arc<Cohort>))| {
         let mut summary = CohortSummary {
             design: Some(survival.covariates.clone()),
             strata: survival.strata.clone(),
-            ..cohort(subjects, &subjects.outcomes)
+            ..cohort(subjects, &subjects.outcomes, alpha)
         };
         // The test and the limits need each event's time.
         if place < DETAILED && !subjects.form.has_intervals {
-            summary.comparison = compare_arms(subjects, &subjects.outcomes);
+            summary.comparison = compare_arms(subjects, &subjects.outcomes, alpha);
             for cause in 0..subjects.form.causes.len() {
-                summary
-                    .cause_comparisons
-                    .push(compare_arms(subjects, &of_cause(&subjects.outcomes, cause)));
+                summary.cause_comparisons.push(compare_arms(
+                    subjects,
+                    &of_cause(&subjects.outcomes, cause),
+                    alpha,
+                ));
             }
             for (arm, (_, members)) in summary.arms.iter_mut().zip(subjects.arms()) {
                 let outcomes = Vec::from_iter(members.iter().map(|&i| subjects.outcomes[i]));
-                arm.limits = Some(limits(&outcomes, summary.horizon));
+                arm.limits = Some(limits(&outcomes, summary.horizon, alpha));
             }
         }
         summary
     };
     Data {
+        alpha,
         time: job.survival.time.to_string(),
         event: job.survival.event.to_string(),
         cohorts: study.cohorts.iter().enumerate().map(summary).collect(),
@@ -56,12 +60,13 @@ pub fn data(job: &Job, study: &Study) -> Data {
     }
 }
 
-fn cohort(cohort: &Cohort, outcomes: &[Outcome]) -> CohortSummary {
+fn cohort(cohort: &Cohort, outcomes: &[Outcome], alpha: f64) -> CohortSummary {
     let horizon = last_exit(outcomes);
     let risk_times = cohort.ticks.up_to(horizon);
     let arm = |(level, members): (String, Vec<usize>)| {
         let outcomes = Vec::from_iter(members.iter().map(|&i| outcomes[i]));
-        let incidence = |cause: usize| aalen_johansen(&outcomes, cause, &risk_times, horizon);
+        let incidence =
+            |cause: usize| aalen_johansen(&outcomes, cause, &risk_times, horizon, alpha);
         Arm {
             incidences: (0..cohort.form.causes.len()).map(incidence).collect(),
             ..kaplan_meier(level, &outcomes, &risk_times, horizon)
@@ -106,14 +111,14 @@ fn cohort(cohort: &Cohort, outcomes: &[Outcome]) -> CohortSummary {
 
 /// A probit model knows a time only by its interval, so its Kaplan-Meier curves step at the ends of
 /// those.
-pub fn model_cohort(baseline: &Baseline, subjects: &Cohort) -> CohortSummary {
+pub fn model_cohort(baseline: &Baseline, subjects: &Cohort, alpha: f64) -> CohortSummary {
     let mut outcomes = subjects.outcomes.clone();
     if baseline.law().is_discrete() {
         for outcome in &mut outcomes {
             outcome.exit = baseline.knots[baseline.interval_at(outcome.exit)];
         }
     }
-    cohort(subjects, &outcomes)
+    cohort(subjects, &outcomes, alpha)
 }
 
 fn marker(marker: &Marker, job: &Job) -> MarkerSummary {

@@ -6,8 +6,8 @@
 //! is U′V⁻¹U at β = 0, where V takes each of those terms times (n − D)/(n − 1), for n at risk.
 
 use super::data::{ArmComparison, HazardRatio};
-use super::product_limit::CRITICAL_VALUE;
 use jointfit_base::collections::distinct;
+use jointfit_core::math::normal::critical_value;
 use jointfit_core::model::Outcome;
 use jointfit_core::optimize::{Expansion, Limits, Objective, Stop, newton};
 use jointfit_core::sample::Cohort;
@@ -91,7 +91,7 @@ impl Objective for PartialLikelihood<'_> {
 }
 
 /// Nothing where the likelihood has no maximum, as when an arm has no events.
-fn hazard_ratios(sets: &[RiskSet], count: usize) -> Option<Vec<HazardRatio>> {
+fn hazard_ratios(sets: &[RiskSet], count: usize, alpha: f64) -> Option<Vec<HazardRatio>> {
     let limits = Limits {
         iterations: 25,
         decrement: 1e-14,
@@ -107,7 +107,7 @@ fn hazard_ratios(sets: &[RiskSet], count: usize) -> Option<Vec<HazardRatio>> {
     let optimum = newton(&likelihood, &vec![0.0; count - 1], limits);
     let covariance = optimum.top.information.cholesky()?.inverse();
     let ratio = |(arm, &log): (usize, &f64)| {
-        let margin = CRITICAL_VALUE * covariance[(arm, arm)].sqrt();
+        let margin = critical_value(alpha) * covariance[(arm, arm)].sqrt();
         HazardRatio {
             log,
             log_lower: log - margin,
@@ -119,7 +119,7 @@ fn hazard_ratios(sets: &[RiskSet], count: usize) -> Option<Vec<HazardRatio>> {
 
 /// Nothing with one arm, or where no risk set holds an arm beside the others.
 /// `outcomes` are the cohort's own, or those that one cause sees.
-pub fn compare_arms(cohort: &Cohort, outcomes: &[Outcome]) -> Option<ArmComparison> {
+pub fn compare_arms(cohort: &Cohort, outcomes: &[Outcome], alpha: f64) -> Option<ArmComparison> {
     let arm = cohort.arm.as_ref().filter(|arm| arm.levels.len() > 1)?;
     let count = arm.levels.len();
     let sets = risk_sets(cohort, outcomes, &arm.codes, count);
@@ -139,7 +139,7 @@ pub fn compare_arms(cohort: &Cohort, outcomes: &[Outcome]) -> Option<ArmComparis
         statistic,
         df: count - 1,
         p: ChiSquared::new((count - 1) as f64).ok()?.sf(statistic),
-        hazard_ratios: hazard_ratios(&sets, count).unwrap_or_default(),
+        hazard_ratios: hazard_ratios(&sets, count, alpha).unwrap_or_default(),
     })
 }
 
@@ -164,7 +164,7 @@ mod tests {
             }),
             ..Cohort::default()
         };
-        compare_arms(&cohort, &cohort.outcomes)
+        compare_arms(&cohort, &cohort.outcomes, 0.05)
     }
 
     /// U = (1 − ⅔) − ½ and V = 2/9 + ¼. The likelihood r / ((2r + 1)(r + 1)) is greatest at r =

@@ -9,12 +9,11 @@ use super::data::{Arm, ArmLimits};
 use super::turnbull::turnbull;
 use jointfit_base::points::{Point, rounded, six_digits};
 use jointfit_base::summary::survival_limits;
+use jointfit_core::math::normal::critical_value;
 use jointfit_core::model::{Outcome, at_risk, curve_start, event_count};
 
 /// Curves keep one point in each of so many steps of the time axis.
 const RESOLUTION: f64 = 500.0;
-/// The normal quantile of 95% limits.
-pub(super) const CRITICAL_VALUE: f64 = 1.959_963_984_540_054;
 
 /// The estimate after one of the distinct times.
 pub struct Step<'a> {
@@ -121,12 +120,13 @@ pub fn kaplan_meier(level: String, outcomes: &[Outcome], risk_times: &[f64], hor
     }
 }
 
-pub(super) fn limits(outcomes: &[Outcome], horizon: f64) -> ArmLimits {
+pub(super) fn limits(outcomes: &[Outcome], horizon: f64, alpha: f64) -> ArmLimits {
+    let z = critical_value(alpha);
     let (all, mut bands) = (product_limit(outcomes), Vec::new());
     for (place, step) in all.iter().enumerate() {
         // A curve that has reached 0 has no limits.
         if (event_count(step.leaving) > 0 || place + 1 == all.len()) && step.survival > 0.0 {
-            let margin = CRITICAL_VALUE * step.survival * step.log_variance.sqrt();
+            let margin = z * step.survival * step.log_variance.sqrt();
             let (lower, upper) = survival_limits(step.survival, margin);
             bands.push([step.time, step.survival, lower, upper]);
         }
@@ -202,6 +202,7 @@ mod tests {
                 ..Default::default()
             }),
             4.0,
+            0.05,
         );
         let power = (1.959964 / 12_f64.sqrt() / (4.0_f64 / 3.0).ln()).exp();
         assert!((found.bands[0][2] - 0.75_f64.powf(power)).abs() < 1e-6);

@@ -94,6 +94,11 @@ pub fn quantile(p: Lanes) -> (Lanes, Lanes) {
     )
 }
 
+/// The z of two-sided limits at the level 1 − alpha.
+pub fn critical_value(alpha: f64) -> f64 {
+    -quantile(Lanes::splat(0.5 * alpha)).0.0[0]
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -36,17 +36,19 @@ pub fn table(view: &View<'_>, cohort: &CohortSummary, names: &[String], title: S
             .unwrap_or(cohort.horizon),
     );
     let has_ratios = cohort.cause_comparisons.iter().any(Option::is_some);
+    let limits = format!("{}\u{a0}CI", view.level_of_data());
+    let ratio_title = format!("Hazard ratio ({limits})");
     let mut columns = vec![
         ("Cause and group", Left),
         ("Subjects", Decimal),
         ("Events, n\u{a0}(%)", Centre),
         ("", Centre),
     ];
-    columns.extend(has_ratios.then_some(("Hazard ratio (95%\u{a0}CI)", Centre)));
+    columns.extend(has_ratios.then_some((ratio_title.as_str(), Centre)));
     let mut table = Table::new(title, &columns);
     table.name_column(
         3,
-        &format!("Cumulative incidence at {moment}, % (95%\u{a0}CI)"),
+        &format!("Cumulative incidence at {moment}, % ({limits})"),
     );
     for (cause, name) in cohort.outcome.causes.iter().enumerate() {
         table.heading(capital(view.labels.cause(name)));

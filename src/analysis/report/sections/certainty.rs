@@ -11,7 +11,7 @@ use jointfit_base::error::Result;
 use jointfit_base::wording::capital;
 use jointfit_render::document::{Block, Figure, Section, Table, centre, decimal, left};
 use jointfit_render::figures::{self, NullHistogram};
-use jointfit_render::numbers::{fixed, interval, statistic};
+use jointfit_render::numbers::{fixed, interval, level, statistic};
 
 const PER_FIGURE: usize = 10;
 
@@ -49,7 +49,7 @@ pub fn section(view: &View<'_>) -> Result<Section> {
         "null",
         [Kind::Calibration, Kind::NullDistributions],
     )?);
-    blocks.extend(bootstrap(&ranked));
+    blocks.extend(bootstrap(&ranked, view.results.alpha));
     blocks.extend(calibration(
         &calibrated_models(view),
         &model_verdicts(view),
@@ -183,7 +183,7 @@ fn calibration(
     Ok(blocks)
 }
 
-fn bootstrap(ranked: &[(String, &RankedMarker)]) -> Option<Block> {
+fn bootstrap(ranked: &[(String, &RankedMarker)], alpha: f64) -> Option<Block> {
     let replicates = ranked.first()?.1.bootstrap.as_ref()?.bootstrap_replicates;
     let mut table = Table::of_records("ΔAIC over bootstrap samples of the subjects")
         .subtitled(format!("{replicates} replicates"));
@@ -199,7 +199,7 @@ fn bootstrap(ranked: &[(String, &RankedMarker)]) -> Option<Block> {
         table.record([
             left("Marker", label.as_str()),
             decimal("ΔAIC", statistic(Some(marker.delta_aic))),
-            centre("95% interval", limits),
+            centre(&format!("{} interval", level(alpha)), limits),
             decimal("Ranks first (%)", fixed(100.0 * first_share, 1)),
             decimal("Failed replicates", bootstrap.bootstrap_failed.to_string()),
         ]);

@@ -16,6 +16,7 @@ use jointfit_render::figures::{self, Drawing, RiskAxis, SurvivalSteps};
 use jointfit_render::numbers::{fixed, with_percent};
 
 pub fn section(view: &View<'_>) -> Result<Section> {
+    let bands = format!("The bands are pointwise {} limits.", view.level_of_data());
     let (mut dispositions, mut tables, mut curves) = (Vec::new(), Vec::new(), Vec::new());
     for (index, cohort) in view.results.data.cohorts.iter().enumerate().take(DETAILED) {
         let owner = Owner {
@@ -44,7 +45,7 @@ pub fn section(view: &View<'_>) -> Result<Section> {
             format!("kaplan-meier-{}", index + 1),
             title(&format!("{} estimates", cohort.estimator())),
             drawing,
-            [figure_note(cohort).into()],
+            [figure_note(cohort, &bands).into()],
         );
         curves.push(Kind::KaplanMeier.output_of(&owner, figure));
         if cohort.outcome.has_competing_risks() {
@@ -66,7 +67,7 @@ pub fn section(view: &View<'_>) -> Result<Section> {
                 format!("cumulative-incidence{}-{}", part + 1, index + 1),
                 title("Cumulative incidence of each cause"),
                 drawing,
-                ["Aalen-Johansen estimates. The bands are pointwise 95% limits.".into()],
+                [format!("Aalen-Johansen estimates. {bands}").into()],
             );
             curves.push(Kind::CumulativeIncidence.output_of(&owner, figure));
         }
@@ -82,6 +83,8 @@ pub fn section(view: &View<'_>) -> Result<Section> {
 
 /// `names` are the arms' labels.
 fn table(view: &View<'_>, cohort: &CohortSummary, names: &[String], title: String) -> Table {
+    let limits = format!("{}\u{a0}CI", view.level_of_data());
+    let ratio_title = format!("Hazard ratio ({limits})");
     let has_limits = cohort.arms.iter().all(|arm| arm.limits.is_some());
     let mut columns = vec![
         ("Group", Left),
@@ -90,10 +93,7 @@ fn table(view: &View<'_>, cohort: &CohortSummary, names: &[String], title: Strin
         ("Censored, n\u{a0}(%)", Centre),
     ];
     if has_limits {
-        columns.extend([
-            ("Median (95%\u{a0}CI)", Centre),
-            ("Median follow-up", Decimal),
-        ]);
+        columns.extend([("Median", Centre), ("Median follow-up", Decimal)]);
     } else {
         columns.push(("Median", Decimal));
     }
@@ -101,20 +101,15 @@ fn table(view: &View<'_>, cohort: &CohortSummary, names: &[String], title: Strin
     let is_probit = |saved: &SavedModel<'_>| saved.model.baseline.law().is_discrete();
     let has_hazards = view.has_grid() || !view.models.iter().all(is_probit);
     let ratios = cohort.comparison.as_ref().filter(|_| has_hazards);
-    columns.extend(ratios.map(|_| ("Hazard ratio (95%\u{a0}CI)", Centre)));
+    columns.extend(ratios.map(|_| (ratio_title.as_str(), Centre)));
     let mut table = Table::new(title, &columns);
     if let Some(arm) = &cohort.arm {
         table.name_column(0, view.labels.column(arm));
     }
     let unit = words::unit(view);
-    table.name_column(
-        4,
-        &format!(
-            "Median{unit}{}",
-            if has_limits { ", with 95%\u{a0}CI" } else { "" }
-        ),
-    );
+    table.name_column(4, &format!("Median{unit}"));
     if has_limits {
+        table.name_column(4, &format!("Median{unit}, with {limits}"));
         table.name_column(5, &format!("Median follow-up{unit}"));
     }
     // To about a thousandth of the follow-up.
@@ -221,14 +216,11 @@ fn counts(subjects: usize, events: usize) -> Vec<String> {
 }
 
 /// For the figure of the survival curves.
-fn figure_note(cohort: &CohortSummary) -> String {
+fn figure_note(cohort: &CohortSummary, bands: &str) -> String {
     let form = &cohort.outcome;
     those([
         (!form.has_intervals, "Ticks mark censored times."),
-        (
-            cohort.arms.iter().any(|arm| arm.limits.is_some()),
-            "The bands are pointwise 95% limits.",
-        ),
+        (cohort.arms.iter().any(|arm| arm.limits.is_some()), bands),
         (
             form.has_intervals,
             "Events are known only by their intervals, and each fall is drawn at the latest time \

@@ -327,7 +327,7 @@ fn estimation(view: &View<'_>) -> Vec<Text> {
             format!(
                 "Standard errors came from the observed information, and {} limits from the t \
                  distribution. Rows with a missing value that a model needed were left out. ",
-                level(results.alpha)
+                level(view.results.alpha)
             )
             .into(),
         ),
@@ -423,8 +423,9 @@ fn comparison(view: &View<'_>) -> Vec<Text> {
         (
             resamples > 0,
             format!(
-                "The 95% percentile interval of ΔAIC came from {resamples} bootstrap samples of \
-                 the subjects. "
+                "The {} percentile interval of ΔAIC came from {resamples} bootstrap samples of \
+                 the subjects. ",
+                level(view.results.alpha)
             )
             .into(),
         ),
@@ -461,9 +462,12 @@ fn events(view: &View<'_>) -> Vec<Text> {
     those([
         (
             cohort.arms.iter().any(|arm| arm.limits.is_some()),
-            "Survival was described by Kaplan-Meier estimates, with Greenwood's 95% limits on the \
-             log cumulative hazard scale. "
-                .into(),
+            format!(
+                "Survival was described by Kaplan-Meier estimates, with Greenwood's {} limits on \
+                 the log cumulative hazard scale. ",
+                view.level_of_data()
+            )
+            .into(),
         ),
         (
             cohort.outcome.has_intervals,

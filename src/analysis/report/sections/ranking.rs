@@ -11,6 +11,7 @@ use jointfit_base::error::Result;
 use jointfit_base::wording::capital;
 use jointfit_render::document::{Block, Cell, Field, Figure, Table, Text, decimal, left};
 use jointfit_render::figures::{self, RankingRow};
+use jointfit_render::numbers::level;
 use jointfit_render::numbers::{NE, brief_p, statistic};
 
 /// The chosen fits of the first `most` markers.
@@ -150,7 +151,10 @@ pub fn chart(view: &View<'_>) -> Result<Option<Block>> {
         ),
         (
             any(|row| row.limits.is_some()),
-            "Whiskers: the 95% bootstrap interval.".into(),
+            format!(
+                "Whiskers: the {} bootstrap interval.",
+                level(view.results.alpha)
+            ),
         ),
         (
             any(|row| row.threshold.is_some()),

@@ -329,6 +329,11 @@ impl<'a> View<'a> {
         format!("{} CI", level(self.results.alpha))
     }
 
+    /// The level of the limits of the survival curves and of the table of events, such as "95%".
+    pub fn level_of_data(&self) -> String {
+        level(self.results.data.alpha)
+    }
+
     pub fn detailed(&self) -> &[MarkerView<'a>] {
         &self.entries[..self.entries.len().min(DETAILED)]
     }

@@ -12,7 +12,7 @@ const GROUP: usize = 50;
 
 /// For each group, the mean predicted risk, and Aalen and Johansen's estimate at the horizon with
 /// its limits. Without competing risks that is one less Kaplan and Meier's.
-pub fn groups(outcomes: &[Outcome], predictions: &Repeats, horizon: f64) -> Vec<Band> {
+pub fn groups(outcomes: &[Outcome], predictions: &Repeats, horizon: f64, alpha: f64) -> Vec<Band> {
     let with_risk = |(subject, &outcome): (usize, &Outcome)| {
         let own = predictions.iter().filter_map(|repeat| repeat[subject]);
         let risks = Vec::from_iter(own.map(|prediction| 1.0 - prediction.event_free));
@@ -26,12 +26,12 @@ pub fn groups(outcomes: &[Outcome], predictions: &Repeats, horizon: f64) -> Vec<
         |risk: f64| subjects.partition_point(|own| own.0 < risk) * count / subjects.len();
     subjects
         .chunk_by(|a, b| group_of(a.0) == group_of(b.0))
-        .filter_map(|group| observed(group, horizon))
+        .filter_map(|group| observed(group, horizon, alpha))
         .collect()
 }
 
 /// Nothing if the group's follow-up ends too soon to tell.
-fn observed(group: &[(f64, Outcome)], horizon: f64) -> Option<Band> {
+fn observed(group: &[(f64, Outcome)], horizon: f64, alpha: f64) -> Option<Band> {
     let (risks, mut outcomes): (Vec<f64>, Vec<Outcome>) = group.iter().copied().unzip();
     outcomes.sort_by(|a, b| a.exit.total_cmp(&b.exit));
     let end = outcomes.last()?.exit.min(horizon);
@@ -42,7 +42,7 @@ fn observed(group: &[(f64, Outcome)], horizon: f64) -> Option<Band> {
     {
         return None;
     }
-    let [_, risk, lower, upper] = *aalen_johansen(&outcomes, 0, &[end], horizon)
+    let [_, risk, lower, upper] = *aalen_johansen(&outcomes, 0, &[end], horizon, alpha)
         .at_risk_times
         .first()?;
     Some([mean(&risks), risk, lower, upper].map(six_digits))

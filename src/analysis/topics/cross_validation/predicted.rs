@@ -96,7 +96,7 @@ impl Predicted {
             outcomes: &self.outcomes,
             horizon: self.window.horizon,
             folds: &self.folds,
-            critical_value: -normal::quantile(Lanes::splat(0.5 * alpha)).0.0[0],
+            critical_value: normal::critical_value(alpha),
         }
     }
 
@@ -224,7 +224,7 @@ impl Predicted {
             last_value: judge.scores(&self.last_value),
             against_survival_alone: judge.differences(&self.joint, &self.survival_alone),
             against_last_value: judge.differences(&self.joint, &self.last_value),
-            calibration: calibration::groups(&self.outcomes, &self.joint, horizon),
+            calibration: calibration::groups(&self.outcomes, &self.joint, horizon, alpha),
             ..row
         }
     }

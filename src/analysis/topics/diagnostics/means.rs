@@ -156,7 +156,7 @@ impl<'a> Sums<'a> {
     }
 
     /// For each arm.
-    pub fn checks(&self, marker: usize) -> Vec<Vec<MeanCheck>> {
+    pub fn checks(&self, marker: usize, alpha: f64) -> Vec<Vec<MeanCheck>> {
         let check = |cells: &[Cell]| {
             let means = |read: fn(&Cell) -> f64| {
                 Vec::from_iter(
@@ -171,8 +171,8 @@ impl<'a> Sums<'a> {
             let band = [
                 mean(&means(|cell| cell.time)),
                 mean(&simulated),
-                quantile(&simulated, 0.025)?,
-                quantile(&simulated, 0.975)?,
+                quantile(&simulated, 0.5 * alpha)?,
+                quantile(&simulated, 1.0 - 0.5 * alpha)?,
             ];
             let observed = Some(cells[0].value / cells[0].rows).filter(|mean| mean.is_finite());
             let completed = mean(&means(|cell| cell.value));

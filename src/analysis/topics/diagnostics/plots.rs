@@ -22,6 +22,7 @@ pub fn plots(
     subjects: &[Subject],
     imputations: usize,
     sums: &Sums<'_>,
+    alpha: f64,
 ) -> Plots {
     let (fitted, sample) = (predictors.fitted, predictors.sample);
     let mut markers = Vec::new();
@@ -50,7 +51,7 @@ pub fn plots(
             by_time: [0, 1, 2].map(|k| panel(&|row| (row.time, residuals(row)[k]))),
             quantiles: [0, 1].map(|kind| quantiles(&standardised(kind))),
             martingale: scatter(&finite(martingale.into_iter()), &[], 0),
-            means: sums.checks(marker),
+            means: sums.checks(marker, alpha),
         });
     }
     let mut effects = Vec::new();
@@ -58,7 +59,7 @@ pub fn plots(
         effects.push(Caterpillar {
             marker: marker.to_owned(),
             term,
-            subjects: caterpillar(subjects, k),
+            subjects: caterpillar(subjects, k, alpha),
         });
     }
     Plots {
@@ -75,9 +76,10 @@ fn residuals(row: &Row) -> [f64; 3] {
     [row.residuals[0], marginal, subject]
 }
 
-/// Effect `k` of some subjects in order: the percentile, the posterior mean and its 95% limits.
-fn caterpillar(subjects: &[Subject], k: usize) -> Vec<[f64; 4]> {
-    let estimate = |own: &Subject| (own.mean[k], 1.959964 * own.spread[k]);
+/// Effect `k` of some subjects in order: the percentile, the posterior mean and its limits.
+fn caterpillar(subjects: &[Subject], k: usize, alpha: f64) -> Vec<[f64; 4]> {
+    let z = normal::critical_value(alpha);
+    let estimate = |own: &Subject| (own.mean[k], z * own.spread[k]);
     let mut effects = finite(subjects.iter().map(estimate));
     effects.sort_by(|a, b| a.0.total_cmp(&b.0));
     let mut bands = Vec::new();

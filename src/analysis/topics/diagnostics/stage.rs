@@ -144,7 +144,7 @@ pub fn diagnose(
             .map_or_else(Vec::new, Imputer::visit_models),
         plots: case.has_plots.then(|| Plots {
             over_time: proportionality.effects,
-            ..plots::plots(&predictors, &subjects, imputations, &sums)
+            ..plots::plots(&predictors, &subjects, imputations, &sums, alpha)
         }),
         messages: messages.0,
     };

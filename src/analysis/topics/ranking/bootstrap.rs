@@ -8,7 +8,7 @@ use jointfit_base::summary::{finite, holm, mean, quantile, sorted};
 use jointfit_core::fit::Resampled;
 
 /// From the replicates of each ranked marker.
-pub fn summarise_gains(all: &[Drawn<'_>], messages: &mut Findings) -> Vec<Bootstrap> {
+pub fn summarise_gains(all: &[Drawn<'_>], alpha: f64, messages: &mut Findings) -> Vec<Bootstrap> {
     let rounds = all.first().map_or(0, |(_, drawn)| drawn.len());
     let rounds = Vec::from_iter((0..rounds).map(|number| merits(all, number)));
     let mut summaries = Vec::new();
@@ -18,8 +18,8 @@ pub fn summarise_gains(all: &[Drawn<'_>], messages: &mut Findings) -> Vec<Bootst
             bootstrap_replicates: drawn.len(),
             bootstrap_failed: drawn.len() - gains.len(),
             first_share: Some(share).filter(|_| !gains.is_empty()),
-            delta_aic_lower: quantile(&gains, 0.025),
-            delta_aic_upper: quantile(&gains, 0.975),
+            delta_aic_lower: quantile(&gains, 0.5 * alpha),
+            delta_aic_upper: quantile(&gains, 1.0 - 0.5 * alpha),
         });
     }
     summaries

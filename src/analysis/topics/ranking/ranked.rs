@@ -226,7 +226,7 @@ impl<'a> Ranked<'a> {
         let stage = self.replicates_of_markers();
         let (nulls, resamples) = stage.draw(work)?;
         let calibrations = calibration::summarise(&nulls, "marker", messages);
-        let gains = bootstrap::summarise_gains(&resamples, messages);
+        let gains = bootstrap::summarise_gains(&resamples, self.job.fitting.alpha, messages);
 
         // The summaries are in the order of the standings. Only a marker with a course has a
         // calibration.

@@ -49,7 +49,8 @@ impl Topic for Subgroups {
         additions: &mut Additions,
     ) -> Result<Option<Self::Saved>> {
         let (mut fits, models) = outline(followed, self.min_events);
-        let (job, plan) = (followed.job, &Plan::of_subgroups(&models));
+        let job = followed.job;
+        let plan = &Plan::of_subgroups(job, &models);
         let stage = Fits { job, plan };
         let Some(records) = work.last(&stage)? else {
             return Ok(None);

@@ -48,7 +48,7 @@ pub fn misfit(
         &by_arm,
         baseline.horizon,
     ));
-    let observed = model_cohort(baseline, &by_arm.cohort);
+    let observed = model_cohort(baseline, &by_arm.cohort, quantities.alpha);
     for (level, (_, members)) in by_arm.cohort.arms().into_iter().enumerate() {
         let outcomes = Vec::from_iter(members.iter().map(|&i| sample.cohort.outcomes[i]));
         if strays(&fitted[level], &observed.arms[level].steps, &outcomes, end) {

@@ -54,7 +54,7 @@ impl Topic for Treatment {
     ) -> Result<Option<Self::Saved>> {
         let (job, data, alpha) = (followed.job, followed.data, followed.job.fitting.alpha);
         let models = added_models(followed);
-        let plan = &Plan::of_added(&models);
+        let plan = &Plan::of_added(job, &models);
         let stage = Fits { job, plan };
         work.share(&stage)?;
         let mut added = stage.with_covariances(work.all(&stage)?);

@@ -91,7 +91,7 @@ pub fn plots(quantities: &Quantities<'_>, sample: &Sample, arm: &Factor) -> ArmP
         ..Cohort::clone(&sample.cohort)
     };
     ArmPlots {
-        cohort: model_cohort(&model.baseline, &by_arm),
+        cohort: model_cohort(&model.baseline, &by_arm, quantities.alpha),
         survival: in_arms(Quantity::Survival, 0),
         incidences: (0..form.causes.len())
             .map(|cause| in_arms(Quantity::Incidence, cause))

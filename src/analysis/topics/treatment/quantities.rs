@@ -61,6 +61,7 @@ pub struct Quantities<'a> {
     pub has_own_cox_baselines: bool,
     /// When the subjects first are at risk, if that is long after time 0.
     pub late_start: Option<f64>,
+    pub alpha: f64,
     df: f64,
     critical_value: f64,
 }
@@ -115,6 +116,7 @@ impl<'a> Quantities<'a> {
             late_start: late_start(&sample.cohort.outcomes),
             has_own_cox_baselines: baseline.is_profiled()
                 && strata.iter().any(|own| *own != strata[0]),
+            alpha,
             df,
             critical_value: student::upper_quantile(0.5 * alpha, df).unwrap_or(f64::NAN),
             marks,

@@ -10,6 +10,7 @@ use jointfit_base::error::Result;
 use jointfit_base::wording::{capital, list};
 use jointfit_render::document::{Block, Figure, Text};
 use jointfit_render::figures::{self, Key, Layer, Panel};
+use jointfit_render::numbers::level;
 
 /// The fits that one figure can tell apart, and the windows that fit on a page.
 const LINES: usize = 5;
@@ -144,7 +145,8 @@ pub fn calibration(view: &View<'_>, own: &Validated) -> Result<Vec<Block>> {
     let title = "Predicted and observed risk in subjects left out of the fit";
     let note = format!(
         "The subjects are in groups of predicted risk. The observed risk is {observed} at the \
-         horizon, with 95% limits. Dots near the diagonal show good calibration."
+         horizon, with {} limits. Dots near the diagonal show good calibration.",
+        level(view.results.alpha)
     );
     let mut blocks = Vec::new();
     for (number, panels) in (1..).zip(panels.chunks(PANELS)) {

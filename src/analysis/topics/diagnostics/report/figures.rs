@@ -13,6 +13,7 @@ use jointfit_base::points::Point;
 use jointfit_core::model::Law;
 use jointfit_render::document::{Block, Figure};
 use jointfit_render::figures::{self, Key, Layer, Panel, staircase};
+use jointfit_render::numbers::level;
 
 const KINDS: [&str; 3] = [
     "Marginal residual",
@@ -236,8 +237,9 @@ impl Sheet<'_> {
             .zip(0..)
             .map(|(name, series)| (name.to_owned(), Key::Series(series)));
         let note = format!(
-            "Band: the central 95% of {} trials simulated from the fit, with no dropout. If the \
+            "Band: the central {} of {} trials simulated from the fit, with no dropout. If the \
              model holds, the dashed line stays inside it; the observed means need not.",
+            level(self.view.results.alpha),
             self.checks.imputations
         );
         if panels.is_empty() {
@@ -365,8 +367,10 @@ impl Sheet<'_> {
             );
             Panel::new("Percentile of the subject", "Random effect", layers).titled(title)
         };
-        let note = "Posterior means, with 1.96 posterior standard deviations on each side, for \
-            subjects evenly spaced in rank.";
+        let note = &format!(
+            "Posterior means with normal {} limits, for subjects evenly spaced in rank.",
+            level(self.view.results.alpha)
+        );
         self.add(
             (
                 Kind::RandomEffects,

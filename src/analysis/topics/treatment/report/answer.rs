@@ -112,10 +112,9 @@ fn check(
             .first()
             .unwrap_or(&cohort.comparison);
         let levels = cohort.arms.iter().map(|arm| &arm.level);
-        // Its limits are always 95%.
+
         let is_alike = cohort.arm.as_ref() == Some(&view.results.topics.treatment.as_ref()?.arm)
-            && levels.eq(&entry.effects.arms)
-            && view.results.alpha == 0.05;
+            && levels.eq(&entry.effects.arms);
         let place = entry.effects.arms[1..]
             .iter()
             .position(|arm| arm == contrast.arm)?;
