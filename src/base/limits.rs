@@ -38,6 +38,7 @@ pub const CAUSES: usize = 10;
 pub const LEVELS: usize = 30;
 pub const ARMS: usize = 20;
 pub const ANALYSES: usize = 50;
+pub const INTERCURRENT_EVENTS: usize = 20;
 /// Factors in `[subgroups]`, and the levels of each.
 pub const GROUPINGS: usize = 50;
 pub const SUBGROUP_LEVELS: usize = 50;

@@ -2,6 +2,8 @@
 
 use super::Survival;
 use super::file::AnalysisSection;
+use super::file::{LongitudinalSection, MarkerSection, TableKeys};
+use jointfit_base::error::Within;
 use jointfit_base::error::{Result, input};
 use jointfit_base::formula::Expression;
 use jointfit_base::limits;
@@ -100,5 +102,65 @@ impl AnalysisSection {
             output: Vec::new(),
             ..shared
         }
+    }
+}
+
+impl LongitudinalSection {
+    /// An analysis's keys, with those of `[longitudinal]` for the rest.
+    ///
+    /// A marker's own keys replace these, which must not undo the analysis unseen. So its `where`
+    /// is added to a marker's own, and a key that no marker would take is refused.
+    pub fn in_place_of(
+        mut self,
+        shared: Option<Self>,
+        markers: &mut [MarkerSection],
+    ) -> Result<Self> {
+        let is_given = |condition: &&String| !condition.trim().is_empty();
+        if let Some(added) = self.filter.as_ref().filter(is_given) {
+            Expression::parse(added).within("where")?;
+            for condition in markers
+                .iter_mut()
+                .filter_map(|marker| marker.filter.as_mut())
+            {
+                *condition = match is_given(&&*condition) {
+                    true => format!("({condition}) and ({added})"),
+                    false => added.clone(),
+                };
+            }
+        }
+        let restated = TableKeys {
+            filter: None,
+            ..self.table_keys()
+        };
+        let of_markers = Vec::from_iter(markers.iter().map(MarkerSection::table_keys));
+        let mut idle = Vec::from_iter(restated.set_by_all(&of_markers));
+        macro_rules! restate {
+            ($($key:ident),*) => {$(
+                if self.$key.is_some() && markers.iter().all(|marker| marker.$key.is_some()) {
+                    idle.push(stringify!($key));
+                }
+                self.$key = self.$key.or_else(|| shared.as_ref()?.$key.clone());
+            )*};
+        }
+        restate!(
+            response,
+            after_event,
+            before_start,
+            family,
+            df,
+            levels,
+            below,
+            above,
+            offset
+        );
+        if let Some(key) = idle.first() {
+            return Err(input!(
+                "{key} would change nothing, since each [[marker]] has its own. Move that key from \
+                 the markers to [longitudinal]."
+            ));
+        }
+        let of_shared = shared.map(|shared| shared.table_keys()).unwrap_or_default();
+        self.set_table_keys(self.table_keys().or(&of_shared));
+        Ok(self)
     }
 }

@@ -3,6 +3,7 @@
 use super::Ranking;
 use super::choices::{AfterEvent, BeforeStart, IdMatching, Subjects};
 use super::grid::GridSection;
+use super::intercurrent::IntercurrentSection;
 use super::model::ModelSection;
 use super::section::Settings;
 use crate::topics;
@@ -37,6 +38,8 @@ macro_rules! declare {
             pub survival: SurvivalSection,
             #[serde(default)]
             pub analysis: Vec<AnalysisSection>,
+            #[serde(default)]
+            pub intercurrent: Vec<IntercurrentSection>,
             pub longitudinal: Option<LongitudinalSection>,
             pub marker: Vec<MarkerSection>,
             pub grid: Option<GridSection>,
@@ -86,6 +89,15 @@ macro_rules! sections {
         pub struct TableKeys { $(pub $key: Option<$kind>,)* }
 
         impl TableKeys {
+            /// The first of these keys that every one of the others sets too.
+            pub fn set_by_all(&self, others: &[Self]) -> Option<&'static str> {
+                let is_idle = [$(
+                    (stringify!($key), self.$key.is_some()
+                        && others.iter().all(|other| other.$key.is_some())),
+                )*];
+                is_idle.into_iter().find(|key| key.1).map(|key| key.0)
+            }
+
             /// These keys, with `defaults` for those that are not set.
             pub fn or(self, defaults: &Self) -> Self {
                 Self { $($key: self.$key.or_else(|| defaults.$key.clone()),)* }
@@ -102,6 +114,11 @@ macro_rules! sections {
         pub struct $name { $($own)* $($(#[$doc])* pub $key: Option<$kind>,)* }
 
         impl $name {
+            #[allow(dead_code, reason = "only one kind of section is restated")]
+            pub fn set_table_keys(&mut self, keys: TableKeys) {
+                $(self.$key = keys.$key;)*
+            }
+
             pub fn table_keys(&self) -> TableKeys {
                 TableKeys { $($key: self.$key.clone(),)* }
             }
@@ -187,6 +204,10 @@ sections! {
         /// A column or an expression, or "" for none.
         pub strata: Option<String>,
         pub reference: Option<BTreeMap<String, Level>>,
+        /// Its own intercurrent events, in place of the job's, or [] for none.
+        pub intercurrent: Option<Vec<IntercurrentSection>>,
+        /// Keys that replace those of longitudinal.
+        pub longitudinal: Option<LongitudinalSection>,
         /// What its titles call the endpoint. Default: as for that of report.
         pub endpoint: Option<String>,
         /// What its titles call the population. Default: as for that of report.

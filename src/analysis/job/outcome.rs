@@ -1,6 +1,7 @@
 //! The keys for competing risks, delayed entry and intervals, and the models that can take them.
 
 use super::file::{AnalysisSection, SurvivalSection};
+use super::intercurrent::{Intercurrent, IntercurrentSection, Strategy};
 use super::{Knots, ModelSpec};
 use jointfit_base::collections::those;
 use jointfit_base::error::{Result, Within, input};
@@ -17,17 +18,20 @@ pub struct OutcomeKeys {
     pub entry: Option<Expression>,
     pub entry_model: EntryModel,
     pub lower: Option<Expression>,
+    pub intercurrent: Vec<Intercurrent>,
 }
 
 impl OutcomeKeys {
     /// With the keys of an analysis in place of the section's own.
     pub(super) fn resolve(
         section: &SurvivalSection,
+        intercurrent: &[IntercurrentSection],
         analysis: Option<&AnalysisSection>,
     ) -> Result<Self> {
         if let Some(analysis) = analysis {
-            check_inherited(section, analysis)?;
+            check_inherited(section, !intercurrent.is_empty(), analysis)?;
         }
+        let restated = analysis.and_then(|own| own.intercurrent.as_deref());
         let expression = |own: Option<&String>, shared: &Option<String>, key: &str| {
             let text = own
                 .or(shared.as_ref())
@@ -44,6 +48,7 @@ impl OutcomeKeys {
         let own_model = analysis.and_then(|own| own.entry_model);
         let keys = Self {
             competing,
+            intercurrent: Intercurrent::resolve_all(restated.unwrap_or(intercurrent))?,
             entry: expression(
                 analysis.and_then(|own| own.entry.as_ref()),
                 &section.entry,
@@ -69,13 +74,22 @@ impl OutcomeKeys {
         Ok(keys)
     }
 
-    /// Their names. Empty without competing risks.
+    /// Their names, which are those of `competing` and then of the intercurrent events that
+    /// compete. Empty without competing risks.
     pub fn causes(&self) -> Vec<String> {
-        let first = (!self.competing.is_empty()).then(|| FIRST_CAUSE.to_owned());
-        first
-            .into_iter()
-            .chain(self.competing.iter().map(|(name, _)| name.clone()))
-            .collect()
+        let mut names = Vec::from_iter(self.competing.iter().map(|(name, _)| name.clone()));
+        names.extend(self.competing_events().map(|event| event.name.clone()));
+        if !names.is_empty() {
+            names.insert(0, FIRST_CAUSE.to_owned());
+        }
+        names
+    }
+
+    /// The intercurrent events that are causes of their own.
+    pub fn competing_events(&self) -> impl Iterator<Item = &Intercurrent> {
+        self.intercurrent
+            .iter()
+            .filter(|event| event.strategy == Strategy::WhileOnTreatment)
     }
 
     pub fn expressions(&self) -> impl Iterator<Item = &Expression> {
@@ -87,7 +101,7 @@ impl OutcomeKeys {
     pub fn features(&self) -> Vec<Feature> {
         let is_truncated = self.entry.is_some() && self.entry_model == EntryModel::Truncated;
         those([
-            (!self.competing.is_empty(), Feature::CompetingRisks),
+            (!self.causes().is_empty(), Feature::CompetingRisks),
             (self.entry.is_some(), Feature::DelayedEntry),
             (is_truncated, Feature::TruncatedEntry),
             (self.lower.is_some(), Feature::Intervals),
@@ -102,13 +116,22 @@ impl OutcomeKeys {
 
 /// An analysis of another time or event would otherwise take, unseen, keys that were meant for the
 /// main one.
-fn check_inherited(section: &SurvivalSection, analysis: &AnalysisSection) -> Result<()> {
+fn check_inherited(
+    section: &SurvivalSection,
+    has_intercurrent: bool,
+    analysis: &AnalysisSection,
+) -> Result<()> {
     let other_time = analysis.time.is_some() && analysis.time != section.time;
     let other_event = analysis
         .event
         .as_ref()
         .is_some_and(|event| *event != section.event);
     let inherited = [
+        (
+            "intercurrent",
+            "[]",
+            other_time && has_intercurrent && analysis.intercurrent.is_none(),
+        ),
         (
             "competing",
             "{}",
@@ -129,8 +152,8 @@ fn check_inherited(section: &SurvivalSection, analysis: &AnalysisSection) -> Res
     ];
     match inherited.into_iter().find(|(.., applies)| *applies) {
         Some((key, none, _)) => Err(input!(
-            "it has its own time or event, so the {key} of [survival] may not hold for it. Give \
-             its own, or write {key} = {none}."
+            "it has its own time or event, so the {key} of the main analysis may not hold for it. \
+             Give its own, or write {key} = {none}."
         )),
         None => Ok(()),
     }

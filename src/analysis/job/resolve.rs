@@ -4,6 +4,7 @@ use super::analysis::check_names;
 use super::file::{
     AnalysisSection, JobFile, Level, LongitudinalSection, MarkerSection, SurvivalSection, TableKeys,
 };
+use super::intercurrent::IntercurrentSection;
 use super::model::{ModelDefaults, ModelSection, ModelSpec, parse_strata};
 use super::section::checked_alpha;
 use super::{
@@ -68,8 +69,20 @@ impl JobFile {
         mut self,
         text: &str,
         path: &Path,
-        analysis: Option<AnalysisSection>,
+        mut analysis: Option<AnalysisSection>,
     ) -> Result<Job> {
+        let has_shared_filter = self
+            .longitudinal
+            .iter()
+            .any(|shared| shared.filter.is_some());
+        if let Some(restated) = analysis.as_mut().and_then(|own| own.longitudinal.take()) {
+            let shared = self.longitudinal.take();
+            self.longitudinal = Some(
+                restated
+                    .in_place_of(shared, &mut self.marker)
+                    .within("longitudinal")?,
+            );
+        }
         if let (Some(folds), Some(diagnostics)) = (&mut self.cross_validation, &self.diagnostics) {
             let windows = Diagnostics::resolve(diagnostics.clone())
                 .within("[diagnostics]")?
@@ -81,11 +94,16 @@ impl JobFile {
         fitting.alpha = checked_alpha(self.alpha)?.unwrap_or(fitting.alpha);
         let folder = path.parent().unwrap_or(Path::new(""));
         let mut messages = Findings::default();
-        let main = self.survival.resolve(None, folder).within("[survival]")?;
+        let main = self
+            .survival
+            .resolve(&self.intercurrent, None, folder)
+            .within("[survival]")?;
         self.report.check().within("[report]")?;
         let (survival, report) = match &analysis {
             Some(section) => {
-                let own = self.survival.resolve(Some(section), folder)?;
+                let own = self
+                    .survival
+                    .resolve(&self.intercurrent, Some(section), folder)?;
                 let report = section.report(self.report, &own, &main);
                 (own, report)
             }
@@ -105,7 +123,7 @@ impl JobFile {
                 Some(name) => format!("[[marker]] {}", quoted(name)),
                 None => format!("[[marker]] {}", index + 1),
             };
-            if section.filter.is_some() && shared.is_some_and(|shared| shared.filter.is_some()) {
+            if section.filter.is_some() && has_shared_filter {
                 messages.note(
                     "A marker's own where replaces that of [longitudinal]. To apply both, join \
                      them with \"and\" in the marker's.",
@@ -333,7 +351,12 @@ impl TableKeys {
 
 impl SurvivalSection {
     /// With the keys of an analysis in place of its own.
-    fn resolve(&self, analysis: Option<&AnalysisSection>, folder: &Path) -> Result<Survival> {
+    fn resolve(
+        &self,
+        intercurrent: &[IntercurrentSection],
+        analysis: Option<&AnalysisSection>,
+        folder: &Path,
+    ) -> Result<Survival> {
         let replaced = analysis.map(AnalysisSection::table_keys);
         let keys = replaced.unwrap_or_default().or(&self.table_keys());
         let event = analysis
@@ -347,7 +370,7 @@ impl SurvivalSection {
             source: keys.source(folder)?,
             time: expression(keys.time.as_ref(), "time")?,
             event: expression(Some(event), "event")?,
-            outcome: OutcomeKeys::resolve(self, analysis)?,
+            outcome: OutcomeKeys::resolve(self, intercurrent, analysis)?,
             covariates,
             strata: parse_strata(strata.unwrap_or_default())?,
         })

@@ -1,10 +1,9 @@
 //! What the reports say and draw about the data. It names no subject.
 
-use crate::study::Titles;
+use crate::study::{IntercurrentCounts, Titles};
 use jointfit_base::formula::Recipe;
 use jointfit_base::points::{Band, Point};
-use jointfit_core::model::Fitting;
-use jointfit_core::model::{OutcomeForm, Response};
+use jointfit_core::model::{Fitting, OutcomeForm, Response};
 use jointfit_core::sample::{Account, Exclusion};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -20,6 +19,8 @@ pub struct Data {
     pub event: String,
     pub cohorts: Vec<CohortSummary>,
     pub markers: Vec<MarkerSummary>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub intercurrent: Vec<IntercurrentCounts>,
     /// The labels that the data files give.
     pub labels: BTreeMap<String, String>,
     #[serde(default)]

@@ -55,6 +55,7 @@ pub fn data(job: &Job, study: &Study) -> Data {
             .par_iter()
             .map(|data| marker(data, job))
             .collect(),
+        intercurrent: study.intercurrent.clone(),
         labels: study.labels.clone(),
         titles: study.titles.clone(),
     }

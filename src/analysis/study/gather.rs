@@ -95,6 +95,15 @@ impl<'a> Group<'a> {
             &[(&section.time, &time[..])],
             &variables,
         );
+        for (k, event) in job.survival.outcome.intercurrent.iter().enumerate() {
+            let is_later = |row: usize| {
+                roster.intercurrent.decisive[owners[row]] == Some(k)
+                    && time[row] > roster.outcome.time[owners[row]]
+            };
+            usable.retain(|&row| !is_later(row));
+            let reason = Omission::Other(format!("after {}", event.name));
+            account.leave_out(account.rows_used - usable.len(), reason, true);
+        }
         let mut last = vec![f64::NAN; roster.len()];
         for &row in &usable {
             last[subject[row] as usize] = time[row].max(last[subject[row] as usize]);

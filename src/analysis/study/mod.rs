@@ -13,6 +13,7 @@ mod folds;
 mod gaps;
 mod gather;
 mod ids;
+mod intercurrent;
 mod lacking;
 mod lent;
 mod levels;
@@ -39,6 +40,7 @@ pub use adam::{bound_in, limit_columns, only_value, series_column};
 use candidates::Candidates;
 pub use censoring_flag::CensoringName;
 pub use folds::{Division, GivenFolds};
+pub use intercurrent::{IntercurrentCounts, IntercurrentInArm};
 use jointfit_base::collections::place_in;
 use jointfit_base::error::{Error, Result, Within, input};
 use jointfit_base::finding::Findings;
@@ -73,6 +75,7 @@ pub struct Study {
     pub groupings: Vec<Grouping>,
     /// Where `[cross_validation]` has the key `fold`.
     pub folds: Option<GivenFolds>,
+    pub intercurrent: Vec<IntercurrentCounts>,
     pub inputs: Vec<Input>,
     pub messages: Findings,
 }
@@ -183,6 +186,7 @@ impl Study {
             markers.push(marker);
         }
         let mut study = Self {
+            intercurrent: roster.count_intercurrent(job, &cohorts[0].1),
             cohorts,
             markers,
             models,

@@ -1,6 +1,7 @@
 //! New subjects, read as a saved job read its own. Their outcomes need not be known.
 
 use super::ids::Index;
+use super::intercurrent;
 use super::lent::{CovariateSource, with_lent};
 use super::outcomes::Outcomes;
 use super::responses::Responses;
@@ -169,7 +170,11 @@ impl NewSubjects {
             |subject: usize| landmark.unwrap_or_else(|| times(subject).fold(0.0, f64::max));
         let outcomes = files.has_outcomes.then(|| {
             censoring_flag::event_is_not_censoring(&scope, &job.survival.event)?;
-            Outcomes::read(&job.survival, &scope, &|row| index.ids[row].to_string())
+            let id = |row: usize| index.ids[row].to_string();
+            let mut outcomes = Outcomes::read(&job.survival, &scope, &id)?;
+            let unjudged = &mut Findings::default();
+            intercurrent::apply(&job.survival, &scope, &id, &mut outcomes, unjudged)?;
+            Result::Ok(outcomes)
         });
         let outcomes = outcomes
             .transpose()
@@ -312,6 +317,17 @@ fn event_times(job: &Job, scope: &Scope<'_>, messages: &mut Findings) -> Result<
         for row in (0..scope.len()).filter(|&row| events[row] == 1.0) {
             // An event of unknown time may have come at any time.
             ended[row] = times[row].max(0.0);
+        }
+    }
+    for event in &outcome.intercurrent {
+        let is_known = event
+            .expressions()
+            .all(|expression| rows::has_columns(scope, expression));
+        if event.strategy.is_outcome() && is_known {
+            let times = intercurrent::read_times(event, scope).within(event.place())?;
+            for (ended, time) in ended.iter_mut().zip(times) {
+                *ended = ended.min(time);
+            }
         }
     }
     Ok(ended)

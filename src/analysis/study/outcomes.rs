@@ -28,7 +28,7 @@ impl Outcomes {
         id: &dyn Fn(usize) -> String,
     ) -> Result<Self> {
         let keys = &section.outcome;
-        let mut time = rows::survival_times(scope, &section.time, "time")?;
+        let time = rows::survival_times(scope, &section.time, "time")?;
         let mut events = vec![read_event(scope, &section.event)?];
         for (name, event) in &keys.competing {
             events.push(scope.truths(event).within(format!("competing: {name}"))?);
@@ -46,25 +46,14 @@ impl Outcomes {
                 all[row] = value;
             }
         }
-        let mut entry = entry.transpose()?;
-        let ties = Ties::new(
-            [&time]
-                .into_iter()
-                .chain(&entry)
-                .chain(&lower)
-                .flatten()
-                .copied(),
-        );
-        for times in [&mut time].into_iter().chain(&mut entry).chain(&mut lower) {
-            ties.unite(times);
-        }
-        let own = Self {
+        let mut own = Self {
             time,
             events,
-            entry,
+            entry: entry.transpose()?,
             lower,
-            ties,
+            ties: Ties::default(),
         };
+        own.find_ties();
         for row in 0..own.time.len() {
             if let Some((expression, fault)) = own.fault(row, section) {
                 let place = scope.place(row, &expression.columns());
@@ -72,6 +61,49 @@ impl Outcomes {
             }
         }
         Ok(own)
+    }
+
+    /// Makes one time of those that differ only by rounding.
+    pub(super) fn find_ties(&mut self) {
+        let all = [&self.time]
+            .into_iter()
+            .chain(&self.entry)
+            .chain(&self.lower);
+        self.ties = Ties::new(all.flatten().copied());
+        for times in [&mut self.time]
+            .into_iter()
+            .chain(&mut self.entry)
+            .chain(&mut self.lower)
+        {
+            self.ties.unite(times);
+        }
+    }
+
+    /// Whether a row's outcome is known, and lies after a time. A censored time lies just after
+    /// itself.
+    pub(super) fn is_followed_through(&self, row: usize, time: f64) -> bool {
+        let is_known = self.events.iter().all(|events| !events[row].is_nan());
+        let outcome = self.at(row);
+        is_known && (time < outcome.exit || (time == outcome.exit && !outcome.is_event))
+    }
+
+    /// Ends a row's follow-up at an earlier time, with an event of a cause or else censored.
+    ///
+    /// Within the interval of the row's own event, nobody knows which came first. A censored time
+    /// then goes back to the interval's start, and an event keeps that start.
+    pub(super) fn end_early(&mut self, row: usize, time: f64, cause: Option<usize>) {
+        let event_free_until = self.at(row).event_free_until().min(time);
+        self.time[row] = if cause.is_some() {
+            time
+        } else {
+            event_free_until
+        };
+        if let Some(lower) = self.lower.as_mut().filter(|lower| !lower[row].is_nan()) {
+            lower[row] = event_free_until;
+        }
+        for (other, events) in self.events.iter_mut().enumerate() {
+            events[row] = f64::from(cause == Some(other));
+        }
     }
 
     /// What makes a row impossible, with the expression to look at.
@@ -120,7 +152,7 @@ impl Outcomes {
             .chain(section.outcome.expressions());
         let values = [&self.time]
             .into_iter()
-            .chain(&self.events)
+            .chain(&self.events[..=section.outcome.competing.len()])
             .chain(&self.entry)
             .chain(&self.lower);
         expressions.zip(values.map(Vec::as_slice)).collect()

@@ -1,10 +1,12 @@
 //! The survival table: who can take part, and with what outcome.
 
 use super::ids::{self, Index};
+use super::intercurrent::{self, IntercurrentCounts};
 use super::outcomes::Outcomes;
 use super::{Tables, adam, arms, censoring_flag, outcome_columns, rows};
 use crate::job::{Job, Subjects};
 use crate::topics::treatment::settings::Treatment;
+use indexmap::IndexMap;
 use jointfit_base::code::Code;
 use jointfit_base::error::{Error, Result, Within, input};
 use jointfit_base::finding::Findings;
@@ -27,6 +29,7 @@ pub struct Roster<'a> {
     pub scope: Scope<'a>,
     pub index: Index<'a>,
     pub outcome: Outcomes,
+    pub intercurrent: intercurrent::Applied,
     /// Of the complete rows.
     pub form: OutcomeForm,
     pub variables: Variables<'a>,
@@ -53,15 +56,17 @@ impl<'a> Roster<'a> {
         rows::join(&mut scope, &section.source, tables, messages)?;
         censoring_flag::event_is_not_censoring(&scope, &section.event)?;
 
-        let outcome = Outcomes::read(section, &scope, &|row| index.ids[row].to_string())?;
-        let time = &outcome.time;
+        let id = |row: usize| index.ids[row].to_string();
+        let mut outcome = Outcomes::read(section, &scope, &id)?;
         censoring_flag::event_may_be_censoring(
             &scope,
             &section.event,
             &outcome.events[0],
-            time,
+            &outcome.time,
             messages,
         )?;
+        let intercurrent = intercurrent::apply(section, &scope, &id, &mut outcome, messages)?;
+        let time = &outcome.time;
         outcome_columns::check(&section.covariates, &scope, section, messages)
             .within("covariates")?;
         // Any time will show which values are missing. Each fit settles the terms in time for
@@ -127,6 +132,7 @@ impl<'a> Roster<'a> {
             index,
             form: outcome.form(section, &order),
             outcome,
+            intercurrent,
             variables,
             strata,
             arm,
@@ -175,6 +181,26 @@ impl<'a> Roster<'a> {
                 .map(|&code| all.levels[code].clone())
                 .collect(),
         )
+    }
+
+    /// The intercurrent events of the complete rows, in the arms of a cohort.
+    pub fn count_intercurrent(&self, job: &Job, cohort: &Cohort) -> Vec<IntercurrentCounts> {
+        let events = &job.survival.outcome.intercurrent;
+        let arm = cohort.arm.as_ref().filter(|_| !events.is_empty());
+        let levels = arm.and_then(|arm| self.levels_by_row(arm));
+        let mut arms = IndexMap::<_, _>::from_iter(
+            cohort
+                .arms()
+                .into_iter()
+                .map(|(level, _)| (level, Vec::new())),
+        );
+        for &row in &self.order {
+            match &levels {
+                Some(levels) => arms.entry(levels[row].clone()).or_default().push(row),
+                None => arms[0].push(row),
+            }
+        }
+        self.intercurrent.counts(events, &Vec::from_iter(arms))
     }
 
     pub fn len(&self) -> usize {
@@ -305,6 +331,18 @@ impl<'a> Roster<'a> {
         let causes = [(String::new(), "event", &section.event)]
             .into_iter()
             .chain(competing);
+        let intercurrent = section
+            .outcome
+            .competing_events()
+            .zip(&self.outcome.events[1 + section.outcome.competing.len()..]);
+        for (event, events) in intercurrent {
+            if rows.iter().all(|&row| events[row] != 1.0) {
+                let text = "it ends no subject's follow-up, so it cannot be a competing cause. \
+                    Remove it, or correct its time."
+                    .to_owned();
+                return Err(Error::TooFew(Code::Other, text).within(event.place()));
+            }
+        }
         for ((of_cause, key, event), events) in causes.zip(&self.outcome.events) {
             if rows.iter().all(|&row| events[row] != 1.0) {
                 let values = rows::values_in(&self.scope, event);

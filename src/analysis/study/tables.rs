@@ -1,7 +1,7 @@
 //! The job's files, each read once and with only the columns that it uses.
 
 use super::adam::order_column;
-use crate::job::{Job, ModelSpec, Naming, Settings, Source};
+use crate::job::{Intercurrent, Job, ModelSpec, Naming, Settings, Source};
 use crate::topics::subgroups::settings::Subgroups;
 use jointfit_base::collections::place_in;
 use jointfit_base::error::Result;
@@ -44,6 +44,13 @@ fn named_columns(job: &Job) -> BTreeSet<&str> {
 
     let mut expressions = vec![&survival.time, &survival.event];
     expressions.extend(survival.outcome.expressions());
+    expressions.extend(
+        survival
+            .outcome
+            .intercurrent
+            .iter()
+            .flat_map(Intercurrent::expressions),
+    );
 
     for marker in &job.markers {
         expressions.extend([&marker.time, &marker.response]);

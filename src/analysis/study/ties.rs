@@ -10,6 +10,7 @@ use jointfit_base::summary::round_to;
 const TOLERANCE: f64 = 1e-10;
 
 /// The distinct times of the outcomes, in increasing order.
+#[derive(Default)]
 pub struct Ties(Vec<f64>);
 
 fn are_tied(a: f64, b: f64) -> bool {

@@ -5,7 +5,7 @@ use crate::run::prepare;
 use jointfit_analysis::job::Job;
 use jointfit_analysis::plan::Plan;
 use jointfit_analysis::results::analysis_place;
-use jointfit_analysis::study::{Study, Tables};
+use jointfit_analysis::study::{IntercurrentInArm, Study, Tables};
 use jointfit_analysis::topics::all;
 use jointfit_analysis::work::Observer;
 use jointfit_base::error::Result;
@@ -73,6 +73,16 @@ fn describe(job: &Job, study: &Study, plan: &Plan<'_>) -> Vec<String> {
             ));
             lines.extend([rows(account), covariates(&marker.covariates.names())]);
         }
+    }
+    for event in &study.intercurrent {
+        let total = |count: fn(&IntercurrentInArm) -> usize| event.arms.iter().map(count).sum();
+        lines.push(format!(
+            "\nIntercurrent event {}: {} had it before the survival time, and it ends the \
+             follow-up of {}",
+            event.name,
+            count(total(|arm| arm.with_event), "subject"),
+            total(|arm| arm.ended)
+        ));
     }
     let grid = &job.grid;
     if plan.cells > 0 {

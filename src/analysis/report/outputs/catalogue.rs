@@ -24,6 +24,7 @@ pub enum Owners {
 #[derive(Clone, Copy)]
 pub enum Needs {
     Competing,
+    Intercurrent,
     Grid,
     Models,
     NullReplicates,
@@ -75,6 +76,7 @@ catalogue! {
     Models                 "models"                   Table  Run      Models;
     LikelihoodRatios       "likelihood-ratios"        Table  Run      Models;
     Disposition            "disposition"              Table  Run;
+    Intercurrent           "intercurrent-events"      Table  Run      Intercurrent;
     Events                 "events"                   Table  Run;
     KaplanMeier            "kaplan-meier"             Figure Run;
     EventsByCause          "events-by-cause"          Table  Run      Competing;

@@ -139,8 +139,12 @@ fn lacking(entry: &Catalogued, job: &Job) -> Option<&'static str> {
     let has_grid = !job.grid.forms.is_empty();
     let parts = entry.needs.iter().map(|needs| match needs {
         Needs::Competing => (
-            !job.survival.outcome.competing.is_empty(),
+            !job.survival.outcome.causes().is_empty(),
             "competing in [survival]",
+        ),
+        Needs::Intercurrent => (
+            !job.survival.outcome.intercurrent.is_empty(),
+            "an [[intercurrent]]",
         ),
         Needs::Grid => (has_grid, "a [grid]"),
         Needs::Models => (!job.models.is_empty(), "a [[model]]"),

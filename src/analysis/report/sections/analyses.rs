@@ -1,6 +1,7 @@
 //! Each `[[analysis]]` in the main report: side by side on the first screen, and then in brief.
 
 use super::evidence;
+use super::intercurrent;
 use super::view::View;
 use crate::job::MAIN;
 use crate::report::labels::Labels;
@@ -190,7 +191,7 @@ fn table(main: &View<'_>, columns: &[(&str, Result<&View<'_>, String>)]) -> Tabl
         table.row([label].into_iter().chain(cells));
     };
     add(&mut table, "Endpoint".into(), &|own| {
-        Cell::from(capital(own.labels.endpoint())).wrapping()
+        Cell::from(capital(own.labels.endpoint()) + &intercurrent::qualifier(own.labels)).wrapping()
     });
     add(&mut table, "Population".into(), &|own| {
         Cell::from(own.labels.population()).wrapping()

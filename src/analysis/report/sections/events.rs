@@ -1,5 +1,6 @@
 //! The subjects and their events by arm, as a study report has them.
 
+use super::intercurrent;
 use super::view::View;
 use super::{causes, data, disposition, words};
 use crate::report::outputs::{Kind, Owner};
@@ -72,6 +73,8 @@ pub fn section(view: &View<'_>) -> Result<Section> {
             curves.push(Kind::CumulativeIncidence.output_of(&owner, figure));
         }
     }
+    dispositions
+        .extend(intercurrent::table(view.labels).map(|table| Kind::Intercurrent.output(table)));
     let measurements = vec![Kind::Measurements.output(data::measurements(view))];
     Ok(Section::new(
         "events",

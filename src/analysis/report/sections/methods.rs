@@ -1,6 +1,7 @@
 //! The methods, in the words of a study report. It mentions only what the job did.
 
 use super::analyses::ADJUSTMENTS;
+use super::intercurrent;
 use super::view::View;
 use super::{families, words};
 use crate::job::Subjects;
@@ -297,6 +298,15 @@ fn outcome(view: &View<'_>) -> Vec<Text> {
             "Cuts that follow the event times come from the intervals' ends.".into(),
         ),
     ]));
+    let events = &view.results.data.intercurrent;
+    if !events.is_empty() {
+        sentences.push("Each intercurrent event had one of the strategies of ICH E9(R1).".into());
+        sentences.extend(
+            events
+                .iter()
+                .map(|event| intercurrent::sentence(view.labels, event)),
+        );
+    }
     sentences
         .iter()
         .map(|sentence| format!("{sentence} ").into())
@@ -532,6 +542,7 @@ fn further_analyses(view: &View<'_>) -> Vec<Text> {
                     .into(),
                 );
             }
+            sentences.extend(intercurrent::of_analysis(view.labels, Labels(own)).map(Text::from));
         }
         sentences.push("No p-value allows for the number of analyses. ".into());
     }

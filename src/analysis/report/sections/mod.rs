@@ -20,6 +20,7 @@ pub mod fit_figures;
 pub mod fit_notes;
 pub mod fit_section;
 pub mod fit_tables;
+pub mod intercurrent;
 pub mod link_ratios;
 pub mod methods;
 pub mod models;

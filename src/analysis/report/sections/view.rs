@@ -1,5 +1,6 @@
 //! The results, indexed for the sections.
 
+use super::intercurrent;
 use crate::report::labels::Labels;
 use crate::report::outputs::Owner;
 use crate::results::{
@@ -276,7 +277,8 @@ impl<'a> View<'a> {
             [only] => Some(only),
             _ => None,
         };
-        let (endpoint, population) = (capital(self.labels.endpoint()), self.labels.population());
+        let endpoint = capital(self.labels.endpoint()) + &intercurrent::qualifier(self.labels);
+        let population = self.labels.population();
         let blocks = sections.iter_mut().flat_map(|section| &mut section.blocks);
         for caption in blocks.filter_map(Block::caption_mut) {
             let analysed = caption

@@ -11,7 +11,7 @@ use jointfit_base::finding::{Finding, Level};
 use jointfit_base::summary::mean;
 use jointfit_base::wording::count;
 use jointfit_core::fitted::Prediction;
-use jointfit_core::math::{Lanes, normal};
+use jointfit_core::math::normal;
 use jointfit_core::model::{Model, Outcome};
 use jointfit_core::sample::{Sample, Window};
 
