@@ -36,6 +36,8 @@ pub const FOLDS: usize = 10_000;
 pub const CAUSES: usize = 10;
 /// Of an ordinal marker.
 pub const LEVELS: usize = 30;
+/// Of an MMRM, whose covariance has a parameter for each pair.
+pub const MMRM_VISITS: usize = 30;
 pub const ARMS: usize = 20;
 pub const ANALYSES: usize = 50;
 pub const INTERCURRENT_EVENTS: usize = 20;

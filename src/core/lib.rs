@@ -5,6 +5,7 @@ mod engine;
 pub mod fit;
 pub mod fitted;
 pub mod math;
+pub mod mmrm;
 pub mod model;
 pub mod optimize;
 pub mod sample;

@@ -61,7 +61,13 @@ impl Results {
             fits.clone().count(),
             fits.filter(|fit| fit.status == Status::Failed).count(),
         );
-        let planned = self.fits.iter().filter(|fit| !fit.is_added()).count();
+        tally.0 += self.mmrms().len();
+        tally.1 += self
+            .mmrms()
+            .iter()
+            .filter(|fit| fit.reason.is_some())
+            .count();
+        let planned = self.fits.iter().filter(|fit| !fit.is_added()).count() + self.mmrms().len();
         for analysis in &self.analyses {
             let (all, failed) = analysis
                 .results

@@ -28,6 +28,7 @@ use crate::job::Subjects;
 use crate::study::Input;
 use crate::topics::cross_validation::saved::{Validated, WindowScores};
 use crate::topics::diagnostics::saved::Checks;
+use crate::topics::mmrm::saved::SavedMmrm;
 pub use aalen_johansen::aalen_johansen;
 pub use analyses::{ANALYSES, AnalysisResults, analysis_folder, analysis_place};
 pub use calls::{CallResult, on_the_same_subjects};
@@ -131,6 +132,10 @@ impl Results {
 
     pub fn checks(&self) -> &[Checks] {
         self.topics.diagnostics.as_deref().unwrap_or_default()
+    }
+
+    pub fn mmrms(&self) -> &[SavedMmrm] {
+        self.topics.mmrm.as_ref().map_or(&[], |mmrm| &mmrm.fits)
     }
 
     /// Those that were cross-validated.

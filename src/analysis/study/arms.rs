@@ -61,7 +61,14 @@ pub fn read(
         .filter(|_| !job.grid.forms.is_empty())
         .chain(job.markers.iter().map(|marker| &marker.covariates))
         .chain(job.models.iter().flat_map(ModelSpec::formulas));
+    let of_mmrms = job
+        .topics
+        .mmrm
+        .iter()
+        .flat_map(|mmrms| &mmrms.0)
+        .map(|spec| &spec.fixed);
     if !formulas
+        .chain(of_mmrms)
         .flat_map(Formula::columns)
         .any(|column| fold_name(column) == fold_name(arm))
     {

@@ -21,6 +21,8 @@ pub struct Candidates<'a> {
     pub is_unselected: Arc<[bool]>,
     /// The usable rows of the scope and of the vectors below, in the study's order.
     pub order: Vec<usize>,
+    /// Those rows and their account before any copies were left out, if there were some.
+    pub with_repeats: Option<(Vec<usize>, Account)>,
     pub scope: Scope<'a>,
     pub subject: Vec<u32>,
     pub time: Vec<f64>,

@@ -131,6 +131,7 @@ impl<'a> Group<'a> {
             has_subject: vec![false; roster.len()],
             is_unselected: self.is_unselected,
             order,
+            with_repeats: None,
             scope,
             subject,
             time,

@@ -24,6 +24,7 @@ mod newcomers;
 mod outcome_columns;
 mod outcomes;
 mod records;
+mod repeated;
 mod responses;
 mod review;
 mod rows;
@@ -36,6 +37,7 @@ mod ties;
 mod titles;
 
 use crate::job::{Job, ModelSpec, Subjects};
+use crate::topics::mmrm::settings::MmrmSpec;
 pub use adam::{bound_in, limit_columns, only_value, series_column};
 use candidates::Candidates;
 pub use censoring_flag::CensoringName;
@@ -53,6 +55,7 @@ pub use limits::Limits;
 pub use marker::Marker;
 pub use models::ModelData;
 pub use newcomers::{NewFiles, NewSubjects};
+pub use repeated::MmrmData;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 pub use subgroups::Grouping;
@@ -68,6 +71,8 @@ pub struct Study {
     pub markers: Vec<Marker>,
     /// For each `[[model]]`.
     pub models: Vec<ModelData>,
+    /// For each `[[mmrm]]`.
+    pub mmrms: Vec<MmrmData>,
     /// The files' own labels for the columns that the job names, and ADaM's PARAM for markers.
     pub labels: BTreeMap<String, String>,
     pub titles: Titles,
@@ -151,6 +156,18 @@ impl Study {
                 .within(format!("[[model]] {}", quoted(&spec.name)))
         };
         let models = job.models.iter().map(load).collect::<Result<_>>()?;
+        let load = |spec: &MmrmSpec| {
+            loader
+                .load_mmrm(spec)
+                .within(format!("[[mmrm]] {}", quoted(&spec.name)))
+        };
+        let mmrms = job
+            .topics
+            .mmrm
+            .iter()
+            .flat_map(|mmrms| &mmrms.0)
+            .map(load)
+            .collect::<Result<_>>()?;
         if !job.inherits_references {
             check_references(job, &factors)?;
         }
@@ -190,6 +207,7 @@ impl Study {
             cohorts,
             markers,
             models,
+            mmrms,
             labels,
             titles,
             groupings,

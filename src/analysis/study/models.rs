@@ -240,7 +240,7 @@ impl<'a> Loader<'a> {
         lacking::read_visits(source, (form, &marker.rows), (cohort, subjects), roster)
     }
 
-    fn source(&self, name: &str) -> Result<&'a Candidates<'a>> {
+    pub(super) fn source(&self, name: &str) -> Result<&'a Candidates<'a>> {
         let names = self.candidates.iter().map(|marker| marker.name.as_str());
         self.candidates
             .iter()

@@ -37,6 +37,9 @@ pub fn sift(marker: &mut Candidates<'_>, job: &Job, roster: &Roster<'_>, message
         return messages.suspect(Trap::MixedRecords, finding, advice);
     }
     let repeats = repeated_rows(marker, job, roster, messages);
+    if !repeats.is_empty() {
+        marker.with_repeats = Some((marker.order.clone(), marker.account.clone()));
+    }
     leave_out(marker, &repeats, "repeats another row");
 }
 
@@ -133,6 +136,7 @@ fn repeated_rows(
     let mut others = section.response.columns();
     others.extend(section.keys.expressions().flat_map(|key| key.columns()));
     others.extend(formulas.flat_map(Formula::columns));
+
     let fields = |names: Vec<&str>| {
         Vec::from_iter(
             names

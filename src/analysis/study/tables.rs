@@ -88,7 +88,9 @@ impl Tables {
             .chain(super::adam::columns());
         let mut wanted = BTreeSet::from_iter(named.map(fold_name));
         let grouping = job.topics.subgroups.iter().flat_map(Subgroups::columns);
-        wanted.extend(grouping.map(|name| fold_name(&order_column(name))));
+        let mmrms = job.topics.mmrm.iter().flat_map(|mmrms| &mmrms.0);
+        let ordered = grouping.chain(mmrms.map(|spec| spec.visit.as_str()));
+        wanted.extend(ordered.map(|name| fold_name(&order_column(name))));
         let wanted = Wanted::Only(wanted);
         let mut files: Vec<&DataFile> = Vec::new();
         for file in job.with_analyses().flat_map(self::files) {
@@ -157,6 +159,7 @@ impl Tables {
                     .map(|treatment| treatment.arm.as_str()),
             )
             .chain(job.topics.subgroups.iter().flat_map(Subgroups::columns))
+            .chain(job.topics.mmrm.iter().flat_map(Settings::columns))
             .chain(
                 job.markers
                     .iter()

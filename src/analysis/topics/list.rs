@@ -7,6 +7,7 @@
 macro_rules! with_topics {
     ($declare:ident) => {
         $declare! {
+            mmrm: Mmrms => MmrmResults,
             cross_validation: CrossValidation => CrossValidationResults,
             treatment: Treatment => TreatmentResults,
             subgroups: Subgroups => SubgroupResults,

@@ -7,7 +7,7 @@ mod follow_up;
 mod series;
 
 use crate::model::{Definition, MarkerForm, Model};
-pub use account::{Account, Exclusion, Omission};
+pub use account::{Account, Exclusion, LeftOut, Omission};
 pub use cohort::{Cohort, id_order};
 pub use follow_up::{FollowUp, Window};
 use jointfit_base::error::Result;

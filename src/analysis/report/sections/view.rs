@@ -53,6 +53,11 @@ pub struct View<'a> {
 
 /// What a topic's saved results add to the report.
 pub trait Contribution {
+    /// Whether, beside a primary analysis, its section belongs among the exploratory ones.
+    fn is_exploratory(&self) -> bool {
+        true
+    }
+
     /// For the first screen.
     fn answer(&self, _view: &View<'_>) -> Option<String> {
         None

@@ -11,7 +11,8 @@
 //! | indirect | (a, a) less (a, 0) |
 //! | whole | (a, a) less (0, 0) |
 
-use super::saved::{Inference, Quantity};
+use super::saved::Quantity;
+use crate::topics::inference::Inference;
 use Quantity::*;
 use jointfit_base::formula::Factor;
 use jointfit_base::summary::{finite, spaced, survival_limits};

@@ -1,6 +1,7 @@
 //! What `[treatment]` saves.
 
 use crate::results::{CohortSummary, texts};
+use crate::topics::inference::Inference;
 use jointfit_base::finding::Finding;
 use jointfit_base::points::{Band, Point};
 use schemars::JsonSchema;
@@ -96,27 +97,6 @@ pub struct Effect {
     pub time: f64,
     #[serde(flatten)]
     pub inference: Inference,
-}
-
-/// What cannot be estimated is null. Only a contrast has a p.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize, JsonSchema)]
-pub struct Inference {
-    pub estimate: Option<f64>,
-    pub se: Option<f64>,
-    pub lower: Option<f64>,
-    pub upper: Option<f64>,
-    pub p: Option<f64>,
-}
-
-impl Inference {
-    /// Whether the model's formulas fix it, as they fix an effect without a path at 0.
-    pub fn is_assumed(self) -> bool {
-        self.se == Some(0.0)
-    }
-
-    pub fn with_limits(self) -> [Option<f64>; 3] {
-        [self.estimate, self.lower, self.upper]
-    }
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]

@@ -1,7 +1,6 @@
 //! `treatment.csv`.
 
 use crate::results::Results;
-use crate::topics::treatment::saved::Inference;
 use jointfit_read::csv_writer::CsvWriter;
 use std::io::{self, Write};
 
@@ -19,14 +18,8 @@ pub fn treatment(results: &Results, out: &mut dyn Write) -> io::Result<()> {
             let marker = row.marker.as_deref().unwrap_or_default();
             let cause = row.cause.as_deref().unwrap_or_default();
             csv.texts([&own.fit, row.quantity.name(), marker, cause, &row.arm]);
-            let Inference {
-                estimate,
-                se,
-                lower,
-                upper,
-                p,
-            } = row.inference;
-            csv.numbers([Some(row.time), estimate, se, lower, upper, p])
+            csv.number(Some(row.time))
+                .numbers(row.inference.numbers())
                 .end_row()?;
         }
     }

@@ -3,7 +3,8 @@
 use super::entry::{Contrast, EffectsOfFit, entries};
 use crate::report::sections::view::View;
 use crate::report::sections::words;
-use crate::topics::treatment::saved::{Inference, Quantity};
+use crate::topics::inference::Inference;
+use crate::topics::treatment::saved::Quantity;
 use jointfit_render::numbers::brief_ratios;
 
 /// The arms that it names.

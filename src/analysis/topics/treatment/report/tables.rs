@@ -3,12 +3,13 @@
 use super::entry::{Contrast, EffectsOfFit, arm_label};
 use crate::report::sections::view::View;
 use crate::report::sections::words;
-use crate::topics::treatment::saved::{ArmEffects, Inference, Quantity};
+use crate::topics::inference::Inference;
+use crate::topics::treatment::saved::{ArmEffects, Quantity};
 use Align::{Centre, Decimal, Left};
 use Quantity::*;
 use jointfit_base::collections::place_in;
 use jointfit_render::document::{Align, Cell, Table};
-use jointfit_render::numbers::{NE, brief_p, brief_ratios, fixed, to_the_margin, with_limits};
+use jointfit_render::numbers::{NE, brief_p, brief_ratios, fixed, with_limits};
 
 const NO_PATH: &str = "The model has no such path for this arm by this time, so the value is \
     assumed and not estimated.";
@@ -17,10 +18,6 @@ const RMST: &str = "The restricted mean survival time (RMST) is the mean time wi
 
 fn ratio(found: Inference) -> String {
     with_limits(brief_ratios(found.with_limits()))
-}
-
-fn amount(found: Inference) -> String {
-    with_limits(to_the_margin(found.with_limits()))
 }
 
 fn percent(found: Inference, decimals: usize) -> String {
@@ -209,7 +206,7 @@ pub fn shares(view: &View<'_>, entries: &[EffectsOfFit<'_>], times: &[f64]) -> O
                         .find(quantity, contrast.cause, contrast.arm, time)
                 });
                 let [whole, direct, indirect] =
-                    gains.map(|gain| unless_assumed(&mut table, gain, amount, "0"));
+                    gains.map(|gain| unless_assumed(&mut table, gain, Inference::amount, "0"));
                 let share = match gains.map(|gain| gain.is_some_and(Inference::is_assumed)) {
                     [true, ..] => NE.into(),
                     [_, _, true] => format!("0 {}", table.keyed_footnote(NO_PATH)),
@@ -258,7 +255,7 @@ pub fn by_arm(view: &View<'_>, entry: &EffectsOfFit<'_>, times: &[f64]) -> Table
             level: Rmst,
             difference: RmstDifference,
             owner: None,
-            print: amount,
+            print: Inference::amount,
         },
     ];
     for cause in &entry.saved.model.definition.outcome.causes {
@@ -279,7 +276,7 @@ pub fn by_arm(view: &View<'_>, entry: &EffectsOfFit<'_>, times: &[f64]) -> Table
             level: MarkerMean,
             difference: MarkerDifference,
             owner: Some(marker),
-            print: amount,
+            print: Inference::amount,
         });
     }
     groups.retain(|group| {
