@@ -58,7 +58,7 @@ pub const ONCOLOGY: Example = example!(
     ["run job.toml", "run blood.toml", "run scans.toml"]
 );
 
-pub const ALL: [Example; 6] = [
+pub const ALL: [Example; 7] = [
     PBC,
     example!(
         "adam",
@@ -80,6 +80,11 @@ pub const ALL: [Example; 6] = [
         "simulation",
         ["job.toml", "trial.toml"],
         ["simulate trial.toml --out data", "run job.toml"]
+    ),
+    example!(
+        "symptoms",
+        ["job.toml", "adqs.csv", "adsl.csv", "adtte.csv", "SOURCE.md"],
+        ["run job.toml"]
     ),
 ];
 

@@ -48,6 +48,9 @@ pub struct ReportOptions {
     pub templates: Option<String>,
     /// Whether to write one more RTF file for each table and figure.
     pub split: bool,
+    /// The appendices to include, such as ["data", "models"]. Default: all.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub appendices: Option<Vec<String>>,
     /// If any are given, the report is these, in this order.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub output: Vec<PlannedOutput>,

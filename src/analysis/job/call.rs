@@ -155,6 +155,7 @@ impl Call {
                 time: column(visit),
                 response: column(response),
                 keys: Default::default(),
+                scale: Default::default(),
                 covariates: fixed,
                 after_event: AfterEvent::Keep,
                 before_start: Default::default(),

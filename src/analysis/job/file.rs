@@ -251,6 +251,12 @@ sections! {
         pub below: Option<String>,
         pub above: Option<String>,
         pub offset: Option<String>,
+        /// The least change in the response that is an improvement: -10 says that a fall of 10 is
+        /// good.
+        pub important_change: Option<f64>,
+        /// Whether the response is a change from baseline. Default: true for CHG, PCHG and such as
+        /// AVAL - BASE.
+        pub is_change: Option<bool>,
     }
 }
 

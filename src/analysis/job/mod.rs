@@ -18,12 +18,13 @@ mod toml_text;
 pub use analysis::MAIN;
 pub use call::Call;
 pub use choices::{AfterEvent, BeforeStart, IdMatching, ModelSubjects, Subjects};
-pub use file::JobFile;
 use file::TopicSettings;
+pub use file::{JobFile, Level};
 pub use grid::Grid;
 pub use intercurrent::{Intercurrent, Strategy};
 use jointfit_base::formula::{Coding, Expression, Formula};
 use jointfit_base::trap::Trap;
+use jointfit_core::fitted::MarkerScale;
 use jointfit_core::model::Fitting;
 use jointfit_read::formats::DataFile;
 use jointfit_render::options::ReportOptions;
@@ -108,6 +109,7 @@ pub struct Marker {
     pub time: Expression,
     pub response: Expression,
     pub keys: ResponseKeys,
+    pub scale: MarkerScale,
     pub covariates: Formula,
     pub after_event: AfterEvent,
     pub before_start: BeforeStart,

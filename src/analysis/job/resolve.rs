@@ -401,12 +401,15 @@ impl MarkerSection {
             (None, Some(column)) => Naming::Each(column.trim_matches('`').to_owned()),
             (name, None) => Naming::Name(required(name.as_ref(), "name")?.to_owned()),
         };
+        let response = expression(response, "response")?;
+        let response_keys = ResponseKeys::resolve(self, defaults)?;
         Ok(Marker {
             naming,
             source: keys.source(folder)?,
             time: expression(keys.time.as_ref(), "time")?,
-            response: expression(response, "response")?,
-            keys: ResponseKeys::resolve(self, defaults)?,
+            scale: response_keys.scale(self, &response)?,
+            response,
+            keys: response_keys,
             covariates: keys.formula()?.beside_trajectory(),
             after_event: after_event.unwrap_or_default(),
             before_start: before_start.unwrap_or_default(),

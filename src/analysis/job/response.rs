@@ -3,9 +3,10 @@
 use super::file::{Level, LongitudinalSection, MarkerSection};
 use jointfit_base::collections::distinct;
 use jointfit_base::error::{Result, Within, input};
-use jointfit_base::formula::Expression;
+use jointfit_base::formula::{Expression, Operator};
 use jointfit_base::limits;
 use jointfit_base::wording::fold_name;
+use jointfit_core::fitted::MarkerScale;
 use jointfit_core::model::{Family, Support};
 
 const USUAL_DF: f64 = 4.0;
@@ -74,6 +75,29 @@ impl ResponseKeys {
         Ok(keys)
     }
 
+    /// What the response means, for the quantities of a marker as the endpoint.
+    pub(super) fn scale(
+        &self,
+        marker: &MarkerSection,
+        response: &Expression,
+    ) -> Result<MarkerScale> {
+        let is_continuous = self.family.is_continuous();
+        match marker.important_change {
+            Some(_) if !is_continuous => Err(input!(
+                "important_change needs a marker of the family normal or t. Remove it."
+            )),
+            Some(change) if change == 0.0 || !limits::is_time(&change.abs()) => Err(input!(
+                "important_change is {change}, and its sign must say which way is good. Write -10 \
+                 if a fall of 10 is an improvement."
+            )),
+            important_change => Ok(MarkerScale {
+                is_change: is_continuous && marker.is_change.unwrap_or(is_change(response)),
+                log_base: response.log_base().filter(|_| is_continuous),
+                important_change,
+            }),
+        }
+    }
+
     pub fn expressions(&self) -> impl Iterator<Item = &Expression> {
         self.below.iter().chain(&self.above).chain(&self.offset)
     }
@@ -128,5 +152,60 @@ pub fn check_levels(family: Family, levels: &[String]) -> Result<()> {
         ))
     } else {
         Ok(())
+    }
+}
+
+/// Whether a response is a change from baseline by its name, as CHG is, or by its form, as
+/// `AVAL - BASE` and `log(AVAL / BASE)` are.
+fn is_change(response: &Expression) -> bool {
+    let is_baseline = |part: &Expression| {
+        let columns = part.columns();
+        !columns.is_empty() && columns.iter().all(|name| fold_name(name).contains("base"))
+    };
+    let is_ratio = |part: &Expression| match part {
+        Expression::Binary(Operator::Divide, _, divisor) => is_baseline(divisor),
+        Expression::Column(name) => fold_name(name) == "r2base",
+        _ => false,
+    };
+    match response {
+        Expression::Column(name) => ["chg", "pchg", "change"].contains(&fold_name(name).as_str()),
+        Expression::Binary(Operator::Subtract, first, second) => {
+            is_baseline(second) || (is_ratio(first) && **second == Expression::Number(1.0))
+        }
+        // A multiple of a change, or a change relative to the baseline.
+        Expression::Binary(Operator::Multiply | Operator::Divide, first, second) => {
+            is_change(first) || (first.columns().is_empty() && is_change(second))
+        }
+        Expression::Negate(inner) => is_change(inner),
+        Expression::Call(_, arguments) => response.log_base().is_some() && is_ratio(&arguments[0]),
+        _ => false,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_change_from_baseline_is_known_by_its_name_or_its_form() {
+        let is = |text: &str| is_change(&Expression::parse(text).unwrap());
+        let changes = [
+            "CHG",
+            "-pchg",
+            "y - baseline",
+            "100 * (AVAL - BASE) / BASE",
+            "AVAL / BASE - 1",
+        ];
+        assert!(
+            changes
+                .into_iter()
+                .chain(["log(AVAL / BASE)", "log(y) - log(y_base)"])
+                .all(is)
+        );
+        assert!(
+            !["AVAL", "AVAL / BASE", "sbp - dbp", "AVAL - 50", "log(AVAL)"]
+                .into_iter()
+                .any(is)
+        );
     }
 }

@@ -61,6 +61,22 @@ impl Results {
             fits.clone().count(),
             fits.filter(|fit| fit.status == Status::Failed).count(),
         );
+        // A fit that cannot give the primary quantity has failed at what it was for.
+        let mut primary = self
+            .topics
+            .primary
+            .iter()
+            .filter(|primary| primary.reason.is_some());
+        tally.1 +=
+            usize::from(primary.any(|primary| self.failures().all(|fit| fit.id != primary.model)));
+        for row in self
+            .topics
+            .sensitivity
+            .iter()
+            .flat_map(|sensitivity| &sensitivity.link)
+        {
+            tally = (tally.0 + 1, tally.1 + usize::from(row.reason.is_some()));
+        }
         tally.0 += self.mmrms().len();
         tally.1 += self
             .mmrms()

@@ -2,6 +2,7 @@
 
 use super::candidates::Candidates;
 use super::running_time;
+use super::schedule::{self, PlannedVisit};
 use super::survival::Roster;
 use crate::job::Job;
 use jointfit_base::error::{Result, Within};
@@ -49,6 +50,7 @@ impl Candidates<'_> {
         let is_late =
             |&&row: &&usize| self.time[row] > roster.outcome.time[self.subject[row] as usize];
         Ok(Marker {
+            schedule: schedule::planned_visits(&self, job),
             after_event: self.order.iter().filter(is_late).count(),
             sample: Sample {
                 cohort: cohort.clone(),
@@ -77,6 +79,8 @@ pub struct Marker {
     pub account: Account,
     /// Measurements in use that follow the survival time.
     pub after_event: usize,
+    /// Empty if the file names no visits, or the job has no `[treatment]`.
+    pub schedule: Vec<PlannedVisit>,
 }
 
 impl Marker {

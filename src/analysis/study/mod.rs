@@ -29,6 +29,7 @@ mod responses;
 mod review;
 mod rows;
 mod running_time;
+mod schedule;
 mod subgroups;
 mod survival;
 mod suspects;
@@ -38,24 +39,27 @@ mod titles;
 
 use crate::job::{Job, ModelSpec, Subjects};
 use crate::topics::mmrm::settings::MmrmSpec;
+use crate::topics::primary::settings::Primary;
 pub use adam::{bound_in, limit_columns, only_value, series_column};
 use candidates::Candidates;
 pub use censoring_flag::CensoringName;
 pub use folds::{Division, GivenFolds};
 pub use intercurrent::{IntercurrentCounts, IntercurrentInArm};
-use jointfit_base::collections::place_in;
+use jointfit_base::collections::{distinct, place_in};
 use jointfit_base::error::{Error, Result, Within, input};
 use jointfit_base::finding::Findings;
 use jointfit_base::summary::{quantile, round_ticks};
 use jointfit_base::time_unit::Ticks;
 use jointfit_base::wording::{list, quoted};
-use jointfit_core::model::{Definition, late_start};
+use jointfit_core::fitted::MarkerScale;
+use jointfit_core::model::{Definition, MarkerForm, Model, late_start};
 use jointfit_core::sample::Cohort;
 pub use limits::Limits;
 pub use marker::Marker;
 pub use models::ModelData;
 pub use newcomers::{NewFiles, NewSubjects};
 pub use repeated::MmrmData;
+pub use schedule::PlannedVisit;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 pub use subgroups::Grouping;
@@ -271,6 +275,35 @@ impl Study {
             .collect()
     }
 
+    /// What the response of each marker of a model means.
+    pub fn scales(&self, job: &Job, model: &Model) -> Vec<MarkerScale> {
+        let markers = model
+            .definition
+            .markers
+            .iter()
+            .map(|form| self.marker(form));
+        let scale = |marker: &Marker| job.markers[marker.section].scale;
+        markers
+            .map(|marker| marker.map(scale).unwrap_or_default())
+            .collect()
+    }
+
+    /// Of each marker of a model.
+    pub fn schedules(&self, model: &Model) -> Vec<&[PlannedVisit]> {
+        let markers = model
+            .definition
+            .markers
+            .iter()
+            .map(|form| self.marker(form));
+        markers
+            .map(|marker| marker.map_or(&[][..], |marker| &marker.schedule))
+            .collect()
+    }
+
+    fn marker(&self, form: &MarkerForm) -> Option<&Marker> {
+        self.markers.iter().find(|marker| marker.name == form.name)
+    }
+
     /// Those of the grid and of each model.
     fn fitted_cohorts(&self, job: &Job) -> impl Iterator<Item = &Arc<Cohort>> {
         let of_grid = self
@@ -292,9 +325,9 @@ impl Study {
     }
 
     /// Those of `[treatment]`, or else some round ones at which a tenth of the subjects are still
-    /// at risk.
+    /// at risk. That of `[primary]` is always among them.
     pub fn treatment_times(&self, job: &Job) -> Vec<f64> {
-        match &job.topics.treatment {
+        let times = match &job.topics.treatment {
             Some(treatment) if !treatment.times.is_empty() => treatment.times.clone(),
             _ => {
                 let starts = self
@@ -306,7 +339,9 @@ impl Study {
                 times.retain(|&time| time > start);
                 times
             }
-        }
+        };
+        let of_primary = job.topics.primary.iter().flat_map(Primary::time);
+        distinct(times.into_iter().chain(of_primary))
     }
 }
 

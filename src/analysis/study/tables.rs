@@ -85,7 +85,13 @@ impl Tables {
         let named = job
             .with_analyses()
             .flat_map(named_columns)
-            .chain(super::adam::columns());
+            .chain(super::adam::columns())
+            .chain(
+                job.topics
+                    .treatment
+                    .as_ref()
+                    .map(|_| super::schedule::COLUMN),
+            );
         let mut wanted = BTreeSet::from_iter(named.map(fold_name));
         let grouping = job.topics.subgroups.iter().flat_map(Subgroups::columns);
         let mmrms = job.topics.mmrm.iter().flat_map(|mmrms| &mmrms.0);

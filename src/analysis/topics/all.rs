@@ -14,6 +14,7 @@ use jointfit_base::error::{Result, Within};
 
 /// What is fixed about a topic.
 pub struct Listed {
+    pub key: &'static str,
     /// Its section of the job, in brackets.
     pub section: &'static str,
     pub tables: &'static [CsvTable],
@@ -25,6 +26,7 @@ pub struct Listed {
 macro_rules! declare {
     ($($key:ident: $settings:ident => $saved:ident,)*) => {
         pub const TOPICS: &[Listed] = &[$(Listed {
+            key: stringify!($key),
             section: concat!("[", stringify!($key), "]"),
             tables: super::$key::settings::$settings::TABLES,
             outputs: super::$key::settings::$settings::OUTPUTS,

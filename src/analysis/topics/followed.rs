@@ -30,13 +30,22 @@ impl<'a> Followed<'a> {
     /// `has_plots` is asked of each fit's order and of whether it is a `[[model]]`.
     pub fn cases(&self, has_plots: impl Fn(usize, bool) -> bool) -> Result<Vec<Case<'a>>> {
         let case = |(order, &place): (usize, &usize)| {
-            Ok(Case {
-                saved: SavedModel::new(&self.fits[place], self.data)?,
-                sample: self.plan.task(place).sample,
-                has_plots: has_plots(order, place >= self.plan.cells),
-            })
+            self.case(place, has_plots(order, place >= self.plan.cells))
         };
         self.places.iter().enumerate().map(case).collect()
+    }
+
+    /// The `[[model]]` in this place of the job, even if its fit failed.
+    pub fn model(&self, number: usize) -> Result<Case<'a>> {
+        self.case(self.plan.cells + number, false)
+    }
+
+    fn case(&self, place: usize, has_plots: bool) -> Result<Case<'a>> {
+        Ok(Case {
+            saved: SavedModel::new(&self.fits[place], self.data)?,
+            sample: self.plan.task(place).sample,
+            has_plots,
+        })
     }
 }
 

@@ -60,6 +60,11 @@ impl Inference {
         self.se == Some(0.0)
     }
 
+    /// Whether the data gave an estimate and both of its limits.
+    pub fn is_estimated(&self) -> bool {
+        self.with_limits().iter().all(Option::is_some) && !self.is_assumed()
+    }
+
     pub fn with_limits(self) -> [Option<f64>; 3] {
         [self.estimate, self.lower, self.upper]
     }

@@ -7,7 +7,9 @@
 macro_rules! with_topics {
     ($declare:ident) => {
         $declare! {
+            primary: Primary => PrimaryResults,
             mmrm: Mmrms => MmrmResults,
+            sensitivity: Sensitivity => SensitivityResults,
             cross_validation: CrossValidation => CrossValidationResults,
             treatment: Treatment => TreatmentResults,
             subgroups: Subgroups => SubgroupResults,

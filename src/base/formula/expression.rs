@@ -224,18 +224,26 @@ impl Expression {
             || self.parts().into_iter().any(Self::has_comparison)
     }
 
+    /// If it is a logarithm, or the difference of two, the natural log of their base.
+    pub fn log_base(&self) -> Option<f64> {
+        match self {
+            Self::Call(Function::Log, _) => Some(1.0),
+            Self::Call(Function::Log10, _) => Some(std::f64::consts::LN_10),
+            Self::Call(Function::Log2, _) => Some(std::f64::consts::LN_2),
+            Self::Binary(Operator::Subtract, first, second) => first
+                .log_base()
+                .filter(|&base| second.log_base() == Some(base)),
+            _ => None,
+        }
+    }
+
     /// If it is the logarithm of a multiple of the marker, how much it rises when the marker
     /// doubles. log(x + 1) has no such number.
     pub fn rise_per_doubling(&self) -> Option<f64> {
-        let Self::Call(function, arguments) = self else {
+        let Self::Call(_, arguments) = self else {
             return None;
         };
-        let rise = match function {
-            Function::Log => std::f64::consts::LN_2,
-            Function::Log10 => std::f64::consts::LOG10_2,
-            Function::Log2 => 1.0,
-            _ => return None,
-        };
+        let rise = std::f64::consts::LN_2 / self.log_base()?;
         arguments[0].is_proportional().then_some(rise)
     }
 

@@ -3,6 +3,7 @@
 mod cost;
 mod designs;
 mod estimates;
+mod held;
 pub mod identify;
 mod mixed_fit;
 mod nested;
@@ -23,6 +24,7 @@ mod warning;
 pub use crate::engine::joint::{Engine, Method, side_by_side};
 pub use cost::{Cost, evaluation_cost};
 pub use estimates::Estimates;
+pub use held::{Refitted, fit_link_multiples, fit_unlinked};
 pub use identify::survival::{check as check_survival, rare_cause};
 pub use mixed_fit::{MixedFit, fit_mixed};
 pub use problem::{Fit, fit, fit_survival_alone};

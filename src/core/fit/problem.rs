@@ -55,6 +55,20 @@ pub fn fit<'a>(
     shared: &SharedFits<'a>,
     engine: Engine,
 ) -> Result<Fit, Finding> {
+    with_problem(model, sample, options, shared, engine, |problem| {
+        problem.solve()
+    })
+}
+
+/// Fits the two halves, and hands the problem to `solve`.
+pub(super) fn with_problem<'a, R>(
+    model: &Model,
+    sample: &'a Sample,
+    options: &Fitting,
+    shared: &SharedFits<'a>,
+    engine: Engine,
+    solve: impl FnOnce(&Problem<'_>) -> Result<R, Finding>,
+) -> Result<R, Finding> {
     survival::size(model)?;
     let survival = shared.survival(model, sample, engine);
     let alone = &survival.as_ref().as_ref().map_err(Finding::clone)?;
@@ -72,7 +86,7 @@ pub fn fit<'a>(
             engine,
         },
     };
-    problem.solve()
+    solve(&problem)
 }
 
 /// Fits the model without its markers.
@@ -89,13 +103,13 @@ pub fn fit_survival_alone(
 }
 
 /// A model on a sample, with the fits of its two halves.
-struct Problem<'a> {
+pub(super) struct Problem<'a> {
     model: &'a Model,
     sample: &'a Sample,
-    survival: &'a SurvivalFit,
+    pub survival: &'a SurvivalFit,
     /// Nothing, if no marker is modelled.
-    stage: Option<&'a StageOne>,
-    solver: Solver<'a>,
+    pub stage: Option<&'a StageOne>,
+    pub solver: Solver<'a>,
 }
 
 impl Problem<'_> {

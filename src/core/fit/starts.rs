@@ -291,7 +291,7 @@ fn rival_starts(stage: &StageOne, links: &Links<'_>, two_stage: Vec<f64>) -> Vec
 }
 
 /// Gives each random effect at least this share of its standard deviation to itself.
-fn off_the_boundary(parameters: &Parameters, share: f64) -> Parameters {
+pub(super) fn off_the_boundary(parameters: &Parameters, share: f64) -> Parameters {
     let mut moved = parameters.clone();
     for (i, row) in parameters.factor.row_iter().enumerate() {
         moved.factor[(i, i)] = row[i]

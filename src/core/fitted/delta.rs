@@ -38,6 +38,14 @@ pub struct Directions {
 type Window = Vec<(usize, f64)>;
 
 impl Directions {
+    /// For values without their errors.
+    pub fn none() -> Self {
+        Self {
+            all: Vec::new(),
+            are_complete: false,
+        }
+    }
+
     /// For quantities at about these times.
     pub fn new(predictors: &Predictors<'_>, times: &[f64]) -> Self {
         let fitted = predictors.fitted;

@@ -19,6 +19,7 @@ mod predictive;
 mod predictors;
 mod probabilities;
 mod standardise;
+mod survivors;
 #[cfg(test)]
 mod tests;
 mod timeline;
@@ -34,5 +35,6 @@ pub use posterior::{EffectsPosterior, Peak, Sampler, SufficientStatistics};
 pub use predictive::{POINTS, PredictedCurves, Prediction, plug_in, predictions};
 pub use predictors::Predictors;
 pub use standardise::{Standardised, Standardiser};
+pub use survivors::{AmongSurvivors, MarkerScale};
 pub use timeline::Timeline;
 pub use trajectory::Trajectory;

@@ -312,6 +312,13 @@ impl FittedModel {
         )
     }
 
+    /// That of an ordinal marker, and else 0. m less it is the log odds of a level above the
+    /// lowest.
+    pub fn first_threshold(&self, marker: usize, theta: &ParameterValues) -> f64 {
+        let mut places = self.layout.markers[marker].thresholds.clone();
+        places.next().map_or(0.0, |place| theta.values[place])
+    }
+
     pub fn outcome_form(&self) -> &OutcomeForm {
         &self.model.definition.outcome
     }

@@ -108,19 +108,50 @@ impl<'a> Standardiser<'a> {
     /// With every subject in one arm, the other arms' parameters play no part, and get no
     /// derivative.
     pub fn average(&self, predictors: Predictors<'_>) -> Standardised {
-        let marks = self.marks.times.len();
-        let fitted = predictors.fitted;
+        let (fitted, times) = (predictors.fitted, &self.marks.times);
         let (predictors, idle) = predictors.without_idle_terms();
-        let narrowed = self.directions.without(fitted, &idle);
+        let rows = (2 + fitted.incidences() + fitted.layout.hazards.len()) * times.len();
+        // Survival at each mark, any incidences, survival's area, and the log hazards.
+        let of_subject = |subject: usize| {
+            let mut line = predictors.timeline_with_hazards(subject, times, 2);
+            let stratum = predictors.sample.cohort.stratum(subject);
+            move |theta: &ParameterValues, points: &Points| {
+                line.set(theta);
+                let mut values = points.mean_chances(&line, theta);
+                values.extend(self.marks.restricted_means(&values, stratum));
+                values.extend(line.log_hazards());
+                values.resize(rows, 0.0);
+                values
+            }
+        };
+        let means = self.mean_over_subjects(&predictors, &idle, rows, of_subject);
+        let mut curves = means.chunks(times.len()).map(<[Linearised]>::to_vec);
+        Standardised {
+            survival: curves.next().unwrap_or_default(),
+            incidences: curves.by_ref().take(fitted.incidences()).collect(),
+            restricted_mean: curves.next().unwrap_or_default(),
+            log_hazards: curves.collect(),
+        }
+    }
+
+    /// `of_subject` gives a function of the parameters and of points for b, which has so many
+    /// `rows`. The `idle` parameters must not move it.
+    pub(super) fn mean_over_subjects<F: FnMut(&ParameterValues, &Points) -> Vec<f64>>(
+        &self,
+        predictors: &Predictors<'_>,
+        idle: &[usize],
+        rows: usize,
+        of_subject: impl Fn(usize) -> F + Sync,
+    ) -> Vec<Linearised> {
+        let narrowed = self.directions.without(predictors.fitted, idle);
         let directions = narrowed
             .as_ref()
             .map_or(self.directions, |(directions, _)| directions);
-        let curves = 2 + fitted.incidences() + fitted.layout.hazards.len();
-        let zeros = || DMatrix::zeros(curves * marks, 1 + directions.all.len());
+        let zeros = || DMatrix::zeros(rows, 1 + directions.all.len());
         let piece = |(index, subjects): (usize, &[usize])| {
             let mut sums = zeros();
-            for rank in index * CHUNK..index * CHUNK + subjects.len() {
-                self.add_subject(&predictors, directions, rank, &mut sums);
+            for (rank, &subject) in (index * CHUNK..).zip(subjects) {
+                self.add_subject(predictors, directions, rank, of_subject(subject), &mut sums);
             }
             sums
         };
@@ -138,43 +169,28 @@ impl<'a> Standardiser<'a> {
         if let Some((_, rotation)) = &narrowed {
             moves = rotation * moves;
         }
-        let rows = Vec::from_iter((0..means.nrows()).map(|row| Linearised {
+        let linearised = |row: usize| Linearised {
             value: means[(row, 0)],
             moves: moves.column(row).into(),
-        }));
-        let mut curves = rows.chunks(marks).map(<[Linearised]>::to_vec);
-        Standardised {
-            survival: curves.next().unwrap_or_default(),
-            incidences: curves.by_ref().take(fitted.incidences()).collect(),
-            restricted_mean: curves.next().unwrap_or_default(),
-            log_hazards: curves.collect(),
-        }
+        };
+        (0..rows).map(linearised).collect()
     }
 
-    /// The rows of `sums` are survival at each mark, any incidences, survival's area, and the log
-    /// hazards. Its first column holds the values, and each other one the moves along a direction.
+    /// The first column of `sums` holds the values, and each other one the moves along a direction.
     fn add_subject(
         &self,
         predictors: &Predictors<'_>,
         directions: &Directions,
         rank: usize,
+        mut function: impl FnMut(&ParameterValues, &Points) -> Vec<f64>,
         sums: &mut DMatrix<f64>,
     ) {
-        let (subject, estimates) = (self.order[rank], &predictors.fitted.estimates);
-        let (times, stratum) = (&self.marks.times, predictors.sample.cohort.stratum(subject));
-        let mut line = predictors.timeline_with_hazards(subject, times, 2);
+        let estimates = &predictors.fitted.estimates;
+        let stratum = predictors.sample.cohort.stratum(self.order[rank]);
         let (subjects, effects) = (self.order.len(), estimates.root.ncols());
         let many = Points::new(rank, POINTS.div_ceil(subjects), effects);
-        let rows = sums.nrows();
-        let mut values = |theta: &ParameterValues, points: &Points| {
-            line.set(theta);
-            let mut values = points.mean_chances(&line, theta);
-            values.extend(self.marks.restricted_means(&values, stratum));
-            values.extend(line.log_hazards());
-            values.resize(rows, 0.0);
-            DVector::from_vec(values)
-        };
-
+        let mut values =
+            |theta: &ParameterValues, points: &Points| DVector::from_vec(function(theta, points));
         sums.column_mut(0).axpy(1.0, &values(estimates, &many), 1.0);
         // The middle subject of each stride stands for all of it.
         let stride = self.stride();

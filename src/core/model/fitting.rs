@@ -20,6 +20,8 @@ pub struct Optimizer {
     pub least_height: f64,
     /// What the tolerance for the integration error is multiplied by.
     pub looseness: f64,
+    /// Whether the links of the markers stay at their starting values.
+    pub holds_links: bool,
 }
 
 impl Default for Optimizer {
@@ -34,6 +36,7 @@ impl Default for Optimizer {
             keeps_scores: false,
             least_height: f64::NEG_INFINITY,
             looseness: 1.0,
+            holds_links: false,
         }
     }
 }

@@ -1,4 +1,4 @@
-//! Forest plots: ratios with their limits, on a log scale.
+//! Forest plots: estimates with their limits. Ratios are on a log scale.
 
 use super::Drawing;
 use super::axis::Axis;
@@ -35,22 +35,55 @@ impl ForestRow {
 /// `ratio` says what kind they are, such as "Hazard ratio". `header` has the titles of the rows'
 /// values, if they need any.
 pub fn forest(rows: &[ForestRow], header: &[String], ratio: &str, level: &str) -> Result<Drawing> {
-    let bound = 1000_f64.ln();
-    let shown = |log: f64| log.clamp(-bound, bound);
-    let logs = rows
+    let axis = format!("{ratio} ({level} CI)");
+    draw(rows, header, &axis, true, None)
+}
+
+/// Of ratios or of differences, with an upright line at any `margin`. The rows hold differences as
+/// they hold log ratios.
+pub fn estimates(
+    rows: &[ForestRow],
+    axis: &str,
+    is_ratio: bool,
+    margin: Option<f64>,
+) -> Result<Drawing> {
+    draw(rows, &[], axis, is_ratio, margin)
+}
+
+fn draw(
+    rows: &[ForestRow],
+    header: &[String],
+    axis: &str,
+    is_ratio: bool,
+    margin: Option<f64>,
+) -> Result<Drawing> {
+    let bound = if is_ratio { 1000_f64.ln() } else { f64::MAX };
+    let shown = |value: f64| value.clamp(-bound, bound);
+    let values = rows
         .iter()
         .filter_map(|row| row.ratio)
         .flatten()
-        .chain([0.0]);
+        .chain([0.0])
+        .chain(margin)
+        .map(shown);
     let texts = Vec::from_iter(rows.iter().map(|row| row.text.clone()));
     let figure = Rows {
-        description: format!("{ratio}s: {}.", spoken(&texts)),
+        description: format!("{axis}: {}.", spoken(&texts)),
         texts,
         header: header.to_vec(),
-        axis: Axis::logarithmic(logs.map(shown), 5, &format!("{ratio} ({level} CI)")),
+        axis: match is_ratio {
+            true => Axis::logarithmic(values, 5, axis),
+            false => Axis::around(values, 6, axis),
+        },
         least_height: 48,
     };
     figure.draw(|plot, index, y| {
+        if let Some(x) = margin {
+            plot.draw(&PathElement::new(
+                [(x, y - 0.5), (x, y + 0.5)],
+                colour(1).stroke_width(4),
+            ))?;
+        }
         let Some([estimate, lower, upper]) = rows[index].ratio else {
             return Ok(());
         };

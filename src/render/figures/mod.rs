@@ -15,7 +15,7 @@ pub use curves::{
     RiskAxis, SurvivalSteps, TrajectoryPanel, criterion_by_pieces, staircase, survival,
     trajectories,
 };
-pub use forest::{FOREST_ROWS, ForestRow, forest};
+pub use forest::{FOREST_ROWS, ForestRow, estimates, forest};
 pub use lines::{Key, Layer, Panel, panels};
 pub use rows::{NullHistogram, RankingRow, RowText, null_distributions, ranking};
 use serde::Serialize;

@@ -25,6 +25,7 @@ pub enum Owners {
 pub enum Needs {
     Competing,
     Intercurrent,
+    Primary,
     Grid,
     Models,
     NullReplicates,
@@ -70,6 +71,7 @@ pub(crate) use catalogue;
 catalogue! {
     Answer                 "answer"                   Text   Run;
     Cautions               "cautions"                 Text   Run;
+    Exploratory            "exploratory"              Text   Run      Primary;
     Analyses               "analyses"                 Table  Run      Analyses;
     Ranking                "ranking"                  Table  Run      Grid;
     RankingChart           "ranking-chart"            Figure Run      Grid;

@@ -8,8 +8,20 @@ use jointfit_base::wording::{list, quoted, suggestion};
 use jointfit_render::layout::{number_key, numbers_from};
 use std::collections::{HashMap, HashSet};
 
+/// The appendices that a job can choose, beside one for each topic.
+const APPENDICES: [&str; 7] = [
+    "analyses",
+    "exploratory",
+    "data",
+    "grid",
+    "chosen",
+    "models",
+    "job",
+];
+
 /// `markers` are the names of the job's markers, some of which come from the data.
 pub fn check_outputs(job: &Job, markers: &[&str]) -> Result<()> {
+    check_appendices(job).within("[report]: appendices")?;
     let planned = &job.report.output;
     let (mut ids, mut numbers) = (HashSet::new(), HashMap::new());
     for (place, output) in (1..).zip(planned) {
@@ -42,6 +54,31 @@ pub fn check_outputs(job: &Job, markers: &[&str]) -> Result<()> {
         }
     }
     Ok(())
+}
+
+fn check_appendices(job: &Job) -> Result<()> {
+    let Some(chosen) = &job.report.appendices else {
+        return Ok(());
+    };
+    if !job.report.output.is_empty() {
+        return Err(input!(
+            "a report of [[report.output]] has no appendices. Remove one of the two."
+        ));
+    }
+    let of_topics = TOPICS.iter().map(|topic| topic.key);
+    let known = || APPENDICES.into_iter().chain(of_topics.clone());
+    match chosen
+        .iter()
+        .find(|name| !known().any(|known| known == *name))
+    {
+        Some(name) => Err(input!(
+            "there is none named {}.{} Choose from {}.",
+            quoted(name),
+            suggestion(name, known()),
+            list(known(), usize::MAX)
+        )),
+        None => Ok(()),
+    }
 }
 
 fn check_id(id: &str, job: &Job, markers: &[&str]) -> Result<&'static Catalogued> {
@@ -146,6 +183,7 @@ fn lacking(entry: &Catalogued, job: &Job) -> Option<&'static str> {
             !job.survival.outcome.intercurrent.is_empty(),
             "an [[intercurrent]]",
         ),
+        Needs::Primary => (job.topics.primary.is_some(), "[primary]"),
         Needs::Grid => (has_grid, "a [grid]"),
         Needs::Models => (!job.models.is_empty(), "a [[model]]"),
         Needs::NullReplicates => (

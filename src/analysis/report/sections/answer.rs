@@ -1,5 +1,5 @@
-//! The first screen: the verdict, one hazard ratio for treatment, the gravest cautions, and one
-//! figure.
+//! The first screen: the primary analysis if the job has one. Otherwise it is the verdict on the
+//! markers, one hazard ratio for treatment, the gravest cautions, and one figure.
 
 use super::analyses::{self, Analysis};
 use super::evidence::{self, test_p, why_not_clear};
@@ -19,21 +19,69 @@ pub fn section(view: &View<'_>, analyses: &[Analysis<'_>]) -> Result<Section> {
     let mut blocks = vec![Block::Headline {
         text: headline(view).into(),
     }];
+    let mut openings = view
+        .topics
+        .iter()
+        .filter_map(|topic| topic.opening(view).transpose());
+    let Some(opening) = openings.next().transpose()? else {
+        blocks.extend(verdict_paragraphs(view)?);
+        blocks.extend(Block::list(
+            "The other analyses",
+            false,
+            headlines(analyses),
+        ));
+        blocks.extend(cautions::gravest(view, analyses));
+        blocks.extend(verdict_outputs(view, analyses)?);
+        return Ok(Kind::Answer.text(Section::new("answer", 1, "Summary", blocks)));
+    };
+    blocks.push(Block::paragraph(opening.text));
+    blocks.extend(of_topics(view, false).map(Block::paragraph));
+    blocks.extend(cautions::gravest(view, analyses));
+    blocks.extend(opening.outputs);
+    Ok(Kind::Answer.text(Section::new("answer", 1, "Primary analysis", blocks)))
+}
+
+/// Beside a primary analysis, what would otherwise be the first screen.
+pub fn exploratory(view: &View<'_>, analyses: &[Analysis<'_>]) -> Result<Section> {
+    let text = format!(
+        "This is exploratory, and no part of the primary analysis. {}",
+        verdict_headline(view)
+    );
+    let blocks = [
+        vec![Block::paragraph(text)],
+        verdict_paragraphs(view)?,
+        verdict_outputs(view, analyses)?,
+    ];
+    let title = match view.has_grid() {
+        true => "Exploratory ranking of the markers",
+        false => "Fit of the models",
+    };
+    Ok(Kind::Exploratory.text(Section::new("exploratory", 1, title, blocks.concat())))
+}
+
+/// What the topics of one kind add to an answer.
+pub fn of_topics(view: &View<'_>, is_exploratory: bool) -> impl Iterator<Item = String> {
+    let topics = view
+        .topics
+        .iter()
+        .filter(move |topic| topic.is_exploratory() == is_exploratory);
+    topics.filter_map(|topic| topic.answer(view))
+}
+
+fn verdict_paragraphs(view: &View<'_>) -> Result<Vec<Block>> {
     let verdict = match view.has_grid() {
         true => verdict(view)?,
         false => models::detail(view),
     };
-    let of_topics = view.topics.iter().map(|topic| topic.answer(view));
-    let paragraphs = [verdict, evidence::other_order(view)]
+    let paragraphs = verdict
         .into_iter()
-        .chain(of_topics);
-    blocks.extend(paragraphs.flatten().map(Block::paragraph));
-    blocks.extend(Block::list(
-        "The other analyses",
-        false,
-        headlines(analyses),
-    ));
-    blocks.extend(cautions::gravest(view, analyses));
+        .chain(evidence::other_order(view))
+        .chain(of_topics(view, true));
+    Ok(paragraphs.map(Block::paragraph).collect())
+}
+
+fn verdict_outputs(view: &View<'_>, analyses: &[Analysis<'_>]) -> Result<Vec<Block>> {
+    let mut blocks = Vec::new();
     if view.has_grid() {
         blocks.extend(ranking::chart(view)?);
         blocks.extend(ranking::table(view, usize::MAX).map(|table| Kind::Ranking.output(table)));
@@ -41,7 +89,7 @@ pub fn section(view: &View<'_>, analyses: &[Analysis<'_>]) -> Result<Section> {
         blocks.push(Kind::Models.output(models::comparison(view)));
     }
     blocks.extend(analyses::tables(view, analyses));
-    Ok(Kind::Answer.text(Section::new("answer", 1, "Summary", blocks)))
+    Ok(blocks)
 }
 
 /// The labels of the markers with this verdict.
@@ -59,6 +107,11 @@ fn with_verdict<'a>(view: &View<'a>, strength: Strength) -> Vec<&'a str> {
 }
 
 pub fn headline(view: &View<'_>) -> String {
+    let of_topic = view.topics.iter().find_map(|topic| topic.headline(view));
+    of_topic.unwrap_or_else(|| verdict_headline(view))
+}
+
+pub fn verdict_headline(view: &View<'_>) -> String {
     if !view.has_grid() {
         return models::headline(view);
     }

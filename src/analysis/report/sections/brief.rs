@@ -52,11 +52,17 @@ pub fn ranking_summary(results: &Results) -> Result<Document> {
         table.caption.footnotes.clear();
     }
 
-    let blocks = [answer::headline(&view)]
+    let of_analyses = answer::headlines(&analyses::of(results)?);
+    let mut lines = vec![answer::headline(&view)];
+    if view.has_primary() {
+        lines.extend(answer::of_topics(&view, false).chain(of_analyses));
+        lines.push(format!("Exploratory: {}", answer::verdict_headline(&view)));
+    } else {
+        lines.extend(evidence::other_order(&view).into_iter().chain(of_analyses));
+        lines.extend(answer::of_topics(&view, true));
+    }
+    let blocks = lines
         .into_iter()
-        .chain(evidence::other_order(&view))
-        .chain(answer::headlines(&analyses::of(results)?))
-        .chain(view.topics.iter().filter_map(|topic| topic.answer(&view)))
         .map(Block::paragraph)
         .chain(tables.into_iter().map(Block::Table))
         .collect();

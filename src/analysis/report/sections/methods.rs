@@ -1,9 +1,8 @@
 //! The methods, in the words of a study report. It mentions only what the job did.
 
 use super::analyses::ADJUSTMENTS;
-use super::intercurrent;
-use super::view::View;
-use super::{families, words};
+use super::view::{Contribution, View};
+use super::{families, intercurrent, words};
 use crate::job::Subjects;
 use crate::report::labels::Labels;
 use crate::report::outputs::Kind;
@@ -32,7 +31,15 @@ pub fn section(view: &View<'_>) -> Section {
         ]
         .map(|of| of(view)),
     );
-    paragraphs.extend(view.topics.iter().map(|topic| topic.methods(view)));
+    let of_topics = |leads: bool| {
+        let is_leading = |topic: &dyn Contribution| view.has_primary() && !topic.is_exploratory();
+        let topics = view
+            .topics
+            .iter()
+            .filter(|topic| is_leading(**topic) == leads);
+        Vec::from_iter(topics.map(|topic| topic.methods(view)))
+    };
+    paragraphs = [of_topics(true), paragraphs, of_topics(false)].concat();
     paragraphs.retain(|sentences| !sentences.is_empty());
     let joined = |sentences: Vec<Text>| sentences.into_iter().fold(Text::default(), Text::then);
     let mut blocks = Vec::from_iter(paragraphs.into_iter().map(joined).map(Block::paragraph));

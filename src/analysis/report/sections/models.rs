@@ -249,8 +249,9 @@ pub fn detail(view: &View<'_>) -> Option<String> {
 
 /// The fit that the answer speaks of.
 pub fn leader<'a>(view: &View<'a>) -> Option<&'a SavedFit> {
-    match view.has_grid() {
-        true => view.followed().next(),
-        false => best(view),
+    match &view.results.topics.primary {
+        Some(primary) => view.fit(&primary.model),
+        None if view.has_grid() => view.followed().next(),
+        None => best(view),
     }
 }

@@ -15,8 +15,11 @@ use jointfit_render::layout;
 use jointfit_render::plain::plain_table;
 use std::collections::{HashMap, HashSet};
 
-/// Those of the topics follow these, in the order of the list.
-const FIRST_APPENDICES: [&str; 2] = ["each-treatment", "each-subgroup"];
+/// The appendices of these topics come first. The others follow in the order of the list.
+const FIRST_TOPICS: [&str; 3] = ["mmrm", "treatment", "subgroups"];
+
+/// The sections of one appendix, under the name by which a job chooses it.
+type Appendix = (&'static str, Vec<Section>);
 
 pub fn full_report(results: &Results) -> Result<Document> {
     let (view, analyses) = (all::view(results)?, analyses::of(results)?);
@@ -86,25 +89,37 @@ pub fn output_list(results: &Results) -> Result<String> {
 fn by_default(view: &View<'_>, analyses: &[Analysis<'_>]) -> Result<Vec<Section>> {
     let mut of_analyses = Vec::new();
     for analysis in analyses {
-        of_analyses.push(analysis.in_brief(|own| body(own, &[]))?);
+        of_analyses.push(analysis.in_brief(|own| Ok(body(own, &[])?.0))?);
     }
+    let (body, exploratory) = body(view, analyses)?;
+    let mut all = vec![
+        (
+            "analyses",
+            appendix("analyses", "The other analyses", Vec::new(), of_analyses),
+        ),
+        (
+            "exploratory",
+            appendix(
+                "each-exploratory",
+                "Exploratory analyses",
+                Vec::new(),
+                exploratory,
+            ),
+        ),
+    ];
+    all.extend(details(view)?);
+    if let Some(chosen) = &view.results.report.appendices {
+        all.retain(|(name, _)| chosen.iter().any(|chosen| chosen == name));
+    }
+    // No choice of appendices loses a caution.
     let (cautions, has_more) = cautions::section(view, analyses);
     let mut appendices = Vec::from_iter(has_more.then(|| cautions.on_new_page()));
-    appendices.extend(appendix(
-        "analyses",
-        "The other analyses",
-        Vec::new(),
-        of_analyses,
-    ));
-    appendices.extend(details(view)?);
+    appendices.extend(all.into_iter().flat_map(|(_, sections)| sections));
     let headings = appendices.iter_mut().filter(|section| section.level == 1);
     for (letter, section) in ('A'..).zip(headings) {
         section.title = format!("Appendix {letter}. {}", section.title);
     }
-    Ok(body(view, analyses)?
-        .into_iter()
-        .chain(appendices)
-        .collect())
+    Ok([body, appendices].concat())
 }
 
 /// All that the main analysis can show, and the others that are wanted.
@@ -115,7 +130,11 @@ fn everything(
 ) -> Result<Vec<Section>> {
     let all_of = |view: &View<'_>, analyses: &[Analysis<'_>]| -> Result<Vec<Section>> {
         let cautions = vec![cautions::section(view, analyses).0];
-        Ok([body(view, analyses)?, cautions, details(view)?].concat())
+        let (body, exploratory) = body(view, analyses)?;
+        let details = details(view)?
+            .into_iter()
+            .flat_map(|(_, sections)| sections);
+        Ok([body, exploratory, cautions, details.collect()].concat())
     };
     let mut sections = all_of(view, analyses)?;
     for analysis in analyses.iter().filter(|analysis| is_wanted(analysis.name)) {
@@ -126,23 +145,40 @@ fn everything(
     Ok(sections)
 }
 
-fn body(view: &View<'_>, analyses: &[Analysis<'_>]) -> Result<Vec<Section>> {
-    let mut sections = vec![
-        answer::section(view, analyses)?,
-        events::section(view)?,
+/// The answer and what supports it, and then what a primary analysis sends to an appendix.
+fn body(view: &View<'_>, analyses: &[Analysis<'_>]) -> Result<(Vec<Section>, Vec<Section>)> {
+    let mut body = vec![answer::section(view, analyses)?, events::section(view)?];
+    let mut exploratory = vec![
         effects::section(view)?,
         certainty::section(view)?,
         models::section(view),
     ];
     for topic in &view.topics {
-        sections.push(topic.section(view)?);
+        let supports = view.has_primary() && !topic.is_exploratory();
+        if supports {
+            &mut body
+        } else {
+            &mut exploratory
+        }
+        .push(topic.section(view)?);
     }
-    sections.push(methods::section(view));
-    sections.retain(|section| !section.blocks.is_empty());
-    Ok(view.with_setting(sections))
+    match (view.has_primary(), view.has_grid()) {
+        (false, _) => body.append(&mut exploratory),
+        (true, true) => body.push(answer::exploratory(view, analyses)?),
+        (true, false) => exploratory.insert(0, answer::exploratory(view, analyses)?),
+    }
+    body.push(methods::section(view));
+    for section in &mut exploratory {
+        section.level = 2;
+    }
+    let finished = |mut sections: Vec<Section>| {
+        sections.retain(|section| !section.blocks.is_empty());
+        view.with_setting(sections)
+    };
+    Ok((finished(body), finished(exploratory)))
 }
 
-fn details(view: &View<'_>) -> Result<Vec<Section>> {
+fn details(view: &View<'_>) -> Result<Vec<Appendix>> {
     let chosen = view
         .detailed()
         .iter()
@@ -153,36 +189,50 @@ fn details(view: &View<'_>) -> Result<Vec<Section>> {
         .map(|saved| saved.fit)
         .chain(view.added());
     let (choice, of_markers) = choice::appendix(view)?;
-    let of_topics = view.topics.iter().map(|topic| topic.appendix(view));
-    let mut of_topics = of_topics.collect::<Result<Vec<_>>>()?;
-    of_topics.sort_by_key(|sections| {
-        let id = sections.first().map(|heading| heading.id.as_str());
-        FIRST_APPENDICES.map(|first| id != Some(first))
-    });
-    let appendices = [
-        appendix("data", "Data", data::appendix(view)?, Vec::new()),
-        appendix("choice", "Choice of model", choice, of_markers),
-        appendix(
+    let mut of_topics = Vec::new();
+    let saved = all::TOPICS
+        .iter()
+        .filter(|topic| (topic.is_saved)(view.results));
+    for (listed, topic) in saved.zip(&view.topics) {
+        of_topics.push((listed.key, topic.appendix(view)?));
+    }
+    of_topics.sort_by_key(|(key, _)| FIRST_TOPICS.map(|first| *key != first));
+    let of_fits =
+        |id: &str, title: &str, sections: Vec<Section>| appendix(id, title, Vec::new(), sections);
+    let mut appendices = vec![
+        (
+            "data",
+            appendix("data", "Data", data::appendix(view)?, Vec::new()),
+        ),
+        (
+            "grid",
+            appendix("choice", "Choice of model", choice, of_markers),
+        ),
+        (
             "chosen",
-            "The chosen fits",
-            Vec::new(),
-            fit_section::sections(view, chosen)?,
+            of_fits(
+                "chosen",
+                "The chosen fits",
+                fit_section::sections(view, chosen)?,
+            ),
         ),
-        appendix(
-            "each-model",
-            "The models",
-            Vec::new(),
-            fit_section::sections(view, models)?,
-        ),
-        of_topics.concat(),
-        appendix(
-            "provenance",
-            "The job and the convergence of each fit",
-            Vec::new(),
-            provenance::sections(view),
+        (
+            "models",
+            of_fits(
+                "each-model",
+                "The models",
+                fit_section::sections(view, models)?,
+            ),
         ),
     ];
-    Ok(view.with_setting(appendices.into_iter().flatten().collect()))
+    appendices.extend(of_topics);
+    let title = "The job and the convergence of each fit";
+    appendices.push((
+        "job",
+        of_fits("provenance", title, provenance::sections(view)),
+    ));
+    let with_setting = |(name, sections): Appendix| (name, view.with_setting(sections));
+    Ok(appendices.into_iter().map(with_setting).collect())
 }
 
 /// A plan may leave out what a cell leads to.

@@ -53,6 +53,16 @@ pub struct View<'a> {
 
 /// What a topic's saved results add to the report.
 pub trait Contribution {
+    /// The report's answer, in place of the ranking's. The topic must then have an opening too.
+    fn headline(&self, _view: &View<'_>) -> Option<String> {
+        None
+    }
+
+    /// What follows that headline on the first screen.
+    fn opening(&self, _view: &View<'_>) -> Result<Option<Opening>> {
+        Ok(None)
+    }
+
     /// Whether, beside a primary analysis, its section belongs among the exploratory ones.
     fn is_exploratory(&self) -> bool {
         true
@@ -84,6 +94,13 @@ pub trait Contribution {
     fn appendix(&self, _view: &View<'_>) -> Result<Vec<Section>> {
         Ok(Vec::new())
     }
+}
+
+/// The first screen of a topic that holds the report's answer.
+pub struct Opening {
+    pub text: String,
+    /// Its tables and figures, which follow the cautions.
+    pub outputs: Vec<Block>,
 }
 
 /// Further columns of numbers in the table of the ranking.
@@ -164,6 +181,11 @@ impl<'a> View<'a> {
         &self.results.data.cohorts[0].outcome
     }
 
+    /// Whether the report's answer is a primary analysis, beside which the rest is exploratory.
+    pub fn has_primary(&self) -> bool {
+        self.results.topics.primary.is_some()
+    }
+
     pub fn has_grid(&self) -> bool {
         !self.entries[0].fits.is_empty()
     }
@@ -200,6 +222,20 @@ impl<'a> View<'a> {
         match self.entry(marker) {
             Some(entry) if !is_observed => self.labels.predictor(entry.summary),
             _ => self.response(marker).to_owned(),
+        }
+    }
+
+    /// What a marker's response is the logarithm of.
+    pub fn unlogged(&self, marker: &str) -> String {
+        let response = self.response(marker);
+        let inner = response
+            .strip_suffix(')')
+            .and_then(|call| call.split_once('('));
+        match inner
+            .filter(|(function, inner)| function.starts_with("log") && !inner.contains("log"))
+        {
+            Some((_, inner)) => inner.to_owned(),
+            None => format!("the antilog of {response}"),
         }
     }
 

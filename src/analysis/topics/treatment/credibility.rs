@@ -48,7 +48,7 @@ pub fn misfit(
         &by_arm,
         baseline.horizon,
     ));
-    let observed = model_cohort(baseline, &by_arm.cohort, quantities.alpha);
+    let observed = model_cohort(baseline, &by_arm.cohort, quantities.question.alpha);
     for (level, (_, members)) in by_arm.cohort.arms().into_iter().enumerate() {
         let outcomes = Vec::from_iter(members.iter().map(|&i| sample.cohort.outcomes[i]));
         if strays(&fitted[level], &observed.arms[level].steps, &outcomes, end) {
@@ -79,19 +79,25 @@ fn leaves_the_data(
     };
     let least = values().fold(f64::INFINITY, f64::min);
     let most = values().fold(f64::NEG_INFINITY, f64::max);
-    let is_outside = |(arm, mark): (usize, usize)| {
+    let is_outside = |(arm, time): (usize, f64)| {
         let cell = Cell {
             quantity: Quantity::MarkerMean,
             owner: marker,
             arm,
-            mark,
+            time,
         };
         quantities.inference(cell).estimate.is_some_and(|mean| {
             (mean < least && response.below.is_none()) || (mean > most && response.above.is_none())
         })
     };
-    let marks = quantities.marks.times.partition_point(|&time| time <= end);
-    let mut cells = (0..arm.levels.len()).flat_map(|arm| (0..marks).map(move |mark| (arm, mark)));
+    let times = || {
+        quantities
+            .marks
+            .times
+            .iter()
+            .take_while(|&&time| time <= end)
+    };
+    let mut cells = (0..arm.levels.len()).flat_map(|arm| times().map(move |&time| (arm, time)));
     response.family.is_continuous() && cells.any(is_outside)
 }
 

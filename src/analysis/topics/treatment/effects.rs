@@ -1,36 +1,19 @@
 //! `[treatment]` for one fit: what the arm does to the markers, to survival, and through the
 //! markers.
 
-use super::quantities::{Cell, Quantities};
-use super::saved::{ArmEffects, Effect, Quantity};
+use super::quantities::{Cell, Quantities, Question};
+use super::saved::{
+    AVERAGES, ArmEffects, Effect, OF_CAUSES, OF_MEANS, OF_SURVIVAL, OF_SURVIVORS, Quantity,
+};
 use super::{credibility, misfit, plots};
+use crate::study::PlannedVisit;
 use crate::topics::followed::Case;
 use Quantity::*;
 use jointfit_base::finding::Findings;
-use jointfit_base::formula::Factor;
 use jointfit_base::wording::{brief, list, shortest};
-use jointfit_core::fit::{Engine, Estimates, SharedFits, fit_survival_alone};
-use jointfit_core::fitted::{FittedModel, Marks, Predictors};
+use jointfit_core::fit::{Engine, Estimates, SharedFits, fit_survival_alone, fit_unlinked};
+use jointfit_core::fitted::{FittedModel, MarkerScale, Marks, Predictors};
 use jointfit_core::model::{Definition, Model, at_risk};
-use jointfit_core::sample::Sample;
-
-const OF_MARKERS: [Quantity; 2] = [MarkerMean, MarkerDifference];
-const OF_SURVIVAL: [Quantity; 6] = [
-    Survival,
-    SurvivalDifference,
-    Rmst,
-    RmstDifference,
-    RmstDirect,
-    RmstIndirect,
-];
-const OF_CAUSES: [Quantity; 5] = [
-    Incidence,
-    IncidenceDifference,
-    LogHrDirect,
-    LogHrIndirect,
-    LogHrTotal,
-];
-const AVERAGES: [Quantity; 3] = [LogHrAverage, LogHrAverageDirect, LogHrAverageIndirect];
 
 /// What a job asks of every fit.
 #[derive(Debug)]
@@ -39,11 +22,18 @@ pub struct Request {
     pub alpha: f64,
 }
 
+/// What the job and the data say of each marker of one fit.
+#[derive(Debug)]
+pub struct Markers<'a> {
+    pub scales: Vec<MarkerScale>,
+    pub schedules: Vec<&'a [PlannedVisit]>,
+}
+
 impl Request {
-    pub fn effects(&self, case: &Case<'_>, engine: Engine) -> ArmEffects {
+    pub fn effects(&self, case: &Case<'_>, markers: &Markers<'_>, engine: Engine) -> ArmEffects {
         let mut messages = Findings::default();
         let found = self
-            .estimate(case, engine, &mut messages)
+            .estimate(case, markers, engine, &mut messages)
             .unwrap_or_else(|reason| {
                 messages.note(format!("There are no treatment effects, because {reason}."));
                 ArmEffects::default()
@@ -59,6 +49,7 @@ impl Request {
     fn estimate(
         &self,
         case: &Case<'_>,
+        markers: &Markers<'_>,
         engine: Engine,
         messages: &mut Findings,
     ) -> Result<ArmEffects, String> {
@@ -86,21 +77,29 @@ impl Request {
             return Err(format!("{} is in none of its formulas", arm.name));
         }
 
-        let marks = self.marks(&fitted, sample);
-        let quantities = Quantities::new(&fitted, sample, arm, marks, fit.df(), self.alpha)?;
+        let question = Question {
+            sample,
+            arm,
+            scales: &markers.scales,
+            times: &self.times,
+            df: fit.df(),
+            alpha: self.alpha,
+        };
+        let quantities = Quantities::new(&fitted, question)?;
         let mut effects = Vec::new();
         for &time in &self.times {
             for marker in 0..definition.markers.len() {
-                effects.extend(rows(&quantities, &OF_MARKERS, marker, arm, time));
+                effects.extend(rows(&quantities, &OF_MEANS, marker, time));
+                effects.extend(rows(&quantities, &OF_SURVIVORS, marker, time));
             }
-            effects.extend(rows(&quantities, &OF_SURVIVAL, 0, arm, time));
+            effects.extend(rows(&quantities, &OF_SURVIVAL, 0, time));
             for cause in 0..definition.outcome.cause_count() {
-                effects.extend(rows(&quantities, &OF_CAUSES, cause, arm, time));
+                effects.extend(rows(&quantities, &OF_CAUSES, cause, time));
             }
             for cause in 0..=definition.outcome.causes.len() {
-                effects.extend(rows(&quantities, &AVERAGES, cause, arm, time));
+                effects.extend(rows(&quantities, &AVERAGES, cause, time));
             }
-            effects.extend(rows(&quantities, &[ShareMediated], 0, arm, time));
+            effects.extend(rows(&quantities, &[ShareMediated], 0, time));
         }
         self.explain_gaps(&quantities, messages);
         // The grid's models are not meant to follow the arm, and each has its own model that is.
@@ -132,10 +131,10 @@ impl Request {
             has_direct,
             has_indirect,
             effects,
-            survival_alone: self.survival_alone(case, arm, engine).unwrap_or_default(),
+            survival_alone: survival_alone(case, question, engine).unwrap_or_default(),
             plots: case
                 .has_plots
-                .then(|| plots::plots(&quantities, sample, arm)),
+                .then(|| plots::plots(&quantities, &markers.schedules)),
             ..ArmEffects::default()
         };
         if fit.named().is_some()
@@ -143,13 +142,15 @@ impl Request {
         {
             found.misfit = credibility::misfit(&quantities, sample, arm, end);
         }
+        if fit.named().is_some_and(|named| !named.is_added) {
+            found.mixed = mixed_alone(case, question, engine).unwrap_or_else(|| {
+                messages.note(
+                    "Its mixed model could not be fitted alone, so that comparator is missing.",
+                );
+                Vec::new()
+            });
+        }
         Ok(found)
-    }
-
-    fn marks(&self, fitted: &FittedModel, sample: &Sample) -> Marks {
-        let baseline = &fitted.model.baseline;
-        let breaks = Predictors::new(fitted, sample, baseline.horizon).common_breaks();
-        Marks::new(baseline, &fitted.jumps, &self.times, &breaks)
     }
 
     fn explain_gaps(&self, quantities: &Quantities<'_>, messages: &mut Findings) {
@@ -181,7 +182,7 @@ impl Request {
                  restricted mean or share by arm.",
             );
         }
-        if let Some(start) = quantities.late_start {
+        if let Some(start) = quantities.meaning.late_start {
             messages.note(format!(
                 "Too few subjects have entered before {}, so the data say nothing of survival from \
                  time 0. There is no average ratio, survival, restricted mean or share by arm, and \
@@ -189,90 +190,128 @@ impl Request {
                 brief(start)
             ));
         }
-        if quantities.has_own_cox_baselines {
+        for (marker, form) in quantities
+            .fitted
+            .model
+            .definition
+            .markers
+            .iter()
+            .enumerate()
+        {
+            if quantities.meaning.has_no_spread_in_change(marker) {
+                messages.note(format!(
+                    "There is no share who improve in {}, since without a random effect of time \
+                     all subjects change alike.",
+                    form.name
+                ));
+            }
+        }
+        if quantities.meaning.has_own_cox_baselines {
             messages.note(
                 "Each arm has its own Cox baseline, so there is no direct or whole hazard ratio at \
                  an instant.",
             );
         }
     }
+}
 
-    /// The log hazard ratios of the same model without its markers, if the arm has an effect in it.
-    fn survival_alone(&self, case: &Case<'_>, arm: &Factor, engine: Engine) -> Option<Vec<Effect>> {
-        let (model, sample) = (&case.saved.model, case.sample);
-        let definition = Definition {
-            markers: Vec::new(),
-            ..Definition::clone(&model.definition)
-        };
-        if !sample.has_arm(&definition, arm) || model.baseline.law().is_discrete() {
-            return None;
+/// The markers' means in the model without its links.
+fn mixed_alone(case: &Case<'_>, question: Question<'_>, engine: Engine) -> Option<Vec<Effect>> {
+    let fitted = fit_unlinked(&case.saved.model, case.sample, engine)
+        .ok()?
+        .fitted()
+        .ok()?;
+    let quantities = Quantities::new(&fitted, question).ok()?;
+    let mut effects = Vec::new();
+    for &time in question.times {
+        for marker in 0..question.scales.len() {
+            effects.extend(rows(&quantities, &OF_MEANS, marker, time));
         }
-        let Estimates {
-            values,
-            covariance,
-            jumps,
-            ..
-        } = fit_survival_alone(model, sample, &SharedFits::default(), engine).ok()?;
-        // One coefficient is the ratio at every time. Anything more needs the curves, for their
-        // average ratio.
-        let by_arm = sample.strata_by_arm(arm).unwrap_or_default();
-        let varies = definition.changes_with_time() || by_arm.iter().any(|own| *own != by_arm[0]);
-        let jumps = if varies { jumps } else { Vec::new() };
-        let model = Model {
-            definition: definition.into(),
-            ..model.clone()
-        };
-        let mut alone = FittedModel::new(model, values, jumps)
-            .ok()
-            .filter(|_| !covariance.is_empty())?;
-        alone.set_covariance(&covariance);
-        let (marks, wanted) = match varies {
-            true => (self.marks(&alone, sample), &[LogHrTotal, LogHrAverage][..]),
-            false => (Marks::only(&self.times), &[LogHrTotal][..]),
-        };
-        let df = case.saved.fit.survival_alone.first()?.df;
-        let quantities = Quantities::new(&alone, sample, arm, marks, df, self.alpha).ok()?;
-        let mut effects = Vec::new();
-        for &time in &self.times {
-            for cause in 0..alone.layout.hazards.len() {
-                effects.extend(rows(&quantities, wanted, cause, arm, time));
-            }
-        }
-        Some(effects)
     }
+    Some(effects)
+}
+
+/// The log hazard ratios of the same model without its markers, if the arm has an effect in it.
+fn survival_alone(case: &Case<'_>, question: Question<'_>, engine: Engine) -> Option<Vec<Effect>> {
+    let model = &case.saved.model;
+    let Question {
+        sample, arm, times, ..
+    } = question;
+    let definition = Definition {
+        markers: Vec::new(),
+        ..Definition::clone(&model.definition)
+    };
+    if !sample.has_arm(&definition, arm) || model.baseline.law().is_discrete() {
+        return None;
+    }
+    let Estimates {
+        values,
+        covariance,
+        jumps,
+        ..
+    } = fit_survival_alone(model, sample, &SharedFits::default(), engine).ok()?;
+    // One coefficient is the ratio at every time. Anything more needs the curves, for their
+    // average ratio.
+    let by_arm = sample.strata_by_arm(arm).unwrap_or_default();
+    let varies = definition.changes_with_time() || by_arm.iter().any(|own| *own != by_arm[0]);
+    let jumps = if varies { jumps } else { Vec::new() };
+    let model = Model {
+        definition: definition.into(),
+        ..model.clone()
+    };
+    let mut alone = FittedModel::new(model, values, jumps)
+        .ok()
+        .filter(|_| !covariance.is_empty())?;
+    alone.set_covariance(&covariance);
+    let df = case.saved.fit.survival_alone.first()?.df;
+    let question = Question {
+        df,
+        scales: &[],
+        ..question
+    };
+    let (quantities, wanted) = match varies {
+        true => (
+            Quantities::new(&alone, question),
+            &[LogHrTotal, LogHrAverage][..],
+        ),
+        false => (
+            Quantities::with_marks(&alone, question, Marks::only(times)),
+            &[LogHrTotal][..],
+        ),
+    };
+    let (quantities, mut effects) = (quantities.ok()?, Vec::new());
+    for &time in times {
+        for cause in 0..alone.layout.hazards.len() {
+            effects.extend(rows(&quantities, wanted, cause, time));
+        }
+    }
+    Some(effects)
 }
 
 /// Each of some quantities in each arm that has it, for one marker or cause.
-fn rows(
-    quantities: &Quantities<'_>,
-    wanted: &[Quantity],
-    owner: usize,
-    arm: &Factor,
-    time: f64,
-) -> Vec<Effect> {
+fn rows(quantities: &Quantities<'_>, wanted: &[Quantity], owner: usize, time: f64) -> Vec<Effect> {
+    let arm = quantities.question.arm;
     let forms = &quantities.fitted.model.definition.markers;
     let mut rows = Vec::new();
     for &quantity in wanted
         .iter()
-        .filter(|&&quantity| quantities.has_meaning(quantity))
+        .filter(|&&quantity| quantities.meaning.lacks(quantity, owner).is_none())
     {
         for level in usize::from(quantity.is_contrast())..arm.levels.len() {
             let cell = Cell {
                 quantity,
                 owner,
                 arm: level,
-                mark: quantities.marks.place(time),
+                time,
             };
             rows.push(Effect {
                 quantity,
-                marker: OF_MARKERS
-                    .contains(&quantity)
-                    .then(|| forms[owner].name.clone()),
+                marker: quantity.is_of_marker().then(|| forms[owner].name.clone()),
                 cause: quantities
                     .fitted
                     .outcome_form()
                     .cause_name(owner)
-                    .filter(|_| OF_CAUSES.contains(&quantity) || AVERAGES.contains(&quantity)),
+                    .filter(|_| quantity.is_of_cause()),
                 arm: arm.levels[level].clone(),
                 time,
                 inference: quantities.inference(cell),

@@ -1,6 +1,8 @@
 //! `[treatment]`: what the arm does to the markers, to survival, and through the markers.
 pub mod credibility;
 pub mod effects;
+pub mod meaning;
+pub mod means;
 pub mod misfit;
 pub mod outputs;
 pub mod plots;
@@ -10,6 +12,7 @@ pub mod saved;
 pub mod settings;
 pub mod stage;
 pub mod table;
+pub mod visits;
 
 use super::followed::{Case, Followed};
 use super::topic::{Additions, Topic};
@@ -32,7 +35,10 @@ use settings::Treatment;
 
 impl Topic for Treatment {
     type Saved = TreatmentResults;
-    const TABLES: &[CsvTable] = &[("treatment.csv", table::treatment)];
+    const TABLES: &[CsvTable] = &[
+        ("treatment.csv", table::treatment),
+        ("mixed.csv", table::mixed),
+    ];
     const OUTPUTS: &[Catalogued] = outputs::CATALOGUE;
 
     fn check(&self, job: &Job, study: &Study) -> Result<Vec<String>> {
@@ -71,7 +77,14 @@ impl Topic for Treatment {
             times: times.clone(),
             alpha,
         };
-        let Some(fits) = work.last(&stage::Effects { request, cases })? else {
+        let study = followed.study;
+        let Some(fits) = work.last(&stage::Effects {
+            request,
+            cases,
+            job,
+            study,
+        })?
+        else {
             return Ok(None);
         };
         for (place, fit) in added.iter_mut().enumerate() {

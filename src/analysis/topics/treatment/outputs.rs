@@ -6,6 +6,7 @@ crate::report::outputs::catalogue::catalogue! {
     TreatmentInstantRatios "treatment-instant-ratios" Table  Run;
     TreatmentShares        "treatment-shares"         Table  Run;
     TreatmentByArm         "treatment-by-arm"         Table  Followed;
+    TreatmentVisits        "treatment-visits"         Table  Followed;
     TreatmentMeans         "treatment-means"          Figure Followed;
     TreatmentDifferences   "treatment-differences"    Figure Followed;
     TreatmentSurvival      "treatment-survival"       Figure Followed;

@@ -11,223 +11,244 @@
 //! | indirect | (a, a) less (a, 0) |
 //! | whole | (a, a) less (0, 0) |
 
-use super::saved::Quantity;
+use super::meaning::Meaning;
+use super::means::MarkerInArm;
+use super::saved::Quantity::{self, *};
 use crate::topics::inference::Inference;
-use Quantity::*;
 use jointfit_base::formula::Factor;
-use jointfit_base::summary::{finite, spaced, survival_limits};
+use jointfit_base::summary::{finite, survival_limits};
 use jointfit_core::fitted::{
-    Directions, FittedModel, LinearDesign, Marks, MeanAt, ParameterValues, Predictors,
-    Standardised, Standardiser,
+    AmongSurvivors, Directions, FittedModel, MarkerScale, Marks, Predictors, Standardised,
+    Standardiser,
 };
 use jointfit_core::math::linearised::Linearised;
-use jointfit_core::math::quadrature::hermite;
 use jointfit_core::math::student;
-use jointfit_core::model::{Obstacle, late_start};
+use jointfit_core::model::Obstacle;
 use jointfit_core::sample::Sample;
-use nalgebra::DVector;
+use std::cell::OnceCell;
 
-/// The subjects and the nodes over which a figure averages a probability or a mean count.
-const SHOWN_SUBJECTS: usize = 100;
-const SHOWN_POINTS: usize = 40;
-
-/// What follows if every subject is in one arm.
-struct InArm {
-    /// (a, a) and (a, 0).
-    everywhere: Standardised,
-    in_hazard_only: Standardised,
-    /// x(t)′β of each marker, at each mark.
-    marker_means: Vec<Vec<Linearised>>,
+/// What is asked of one fit.
+#[derive(Clone, Copy)]
+pub struct Question<'a> {
+    pub sample: &'a Sample,
+    pub arm: &'a Factor,
+    /// For each marker of the model.
+    pub scales: &'a [MarkerScale],
+    /// In increasing order.
+    pub times: &'a [f64],
+    pub df: f64,
+    pub alpha: f64,
 }
 
-/// One quantity of an arm, at a mark.
-#[derive(Clone, Copy)]
+/// What follows if every subject is in one arm. Each part is computed when it is first needed.
+struct InArm {
+    sample: Sample,
+    /// (a, a) and (a, 0).
+    everywhere: OnceCell<Standardised>,
+    in_hazard_only: OnceCell<Standardised>,
+    /// For each marker, at each of the question's times.
+    survivors: OnceCell<Vec<Vec<AmongSurvivors>>>,
+}
+
+/// One quantity of an arm.
+#[derive(Clone, Copy, Debug)]
 pub struct Cell {
     pub quantity: Quantity,
-    /// The marker of a mean or its difference, or the cause of an incidence or a hazard ratio.
+    /// The marker of a marker's quantity, or the cause of an incidence or a hazard ratio.
     /// For an average hazard ratio, the place after the last competing cause stands for any event.
     pub owner: usize,
     pub arm: usize,
-    pub mark: usize,
+    /// One of the question's times. Any of the marks will do for survival, and any time for a mean.
+    pub time: f64,
 }
 
 /// All quantities of one fit.
 pub struct Quantities<'a> {
     pub fitted: &'a FittedModel,
+    pub question: Question<'a>,
+    pub meaning: Meaning<'a>,
     pub marks: Marks,
+    /// The fit with a Cox baseline's jumps merged.
+    on_marks: FittedModel,
     arms: Vec<InArm>,
     directions: Directions,
-    has_errors: bool,
-    /// Cox baselines of two arms have no ratio.
-    pub has_own_cox_baselines: bool,
-    /// When the subjects first are at risk, if that is long after time 0.
-    pub late_start: Option<f64>,
-    pub alpha: f64,
-    df: f64,
-    critical_value: f64,
+    pub critical_value: f64,
 }
 
 impl<'a> Quantities<'a> {
-    pub fn new(
-        fitted: &'a FittedModel,
-        sample: &Sample,
-        arm: &Factor,
-        marks: Marks,
-        df: f64,
-        alpha: f64,
-    ) -> Result<Self, Obstacle> {
+    pub fn new(fitted: &'a FittedModel, question: Question<'a>) -> Result<Self, Obstacle> {
         let baseline = &fitted.model.baseline;
-        let on_marks = &fitted.with_jumps(marks.jumps.clone())?;
-        let end = marks.times[marks.times.len() - 1];
-        let directions = Directions::new(&Predictors::new(on_marks, sample, end), &marks.wanted);
-        let reference = sample.with_arms(arm, 0, 0);
-        let standardiser = Standardiser::new(
-            &Predictors::new(on_marks, &reference, end),
-            &marks,
-            &directions,
-            arm.levels.len(),
-        );
-        let average =
-            |sample: &Sample| standardiser.average(Predictors::new(on_marks, sample, end));
+        let breaks = Predictors::new(fitted, question.sample, baseline.horizon).common_breaks();
+        Self::with_marks(
+            fitted,
+            question,
+            Marks::new(baseline, &fitted.jumps, question.times, &breaks),
+        )
+    }
 
-        let mut arms = Vec::new();
-        for level in 0..arm.levels.len() {
-            let treated = sample.with_arms(arm, level, level);
-            let everywhere = average(&treated);
-            let in_hazard_only = match level {
-                0 => everywhere.clone(),
-                _ => average(&sample.with_arms(arm, level, 0)),
-            };
-            let mut marker_means = Vec::new();
-            for marker in 0..on_marks.layout.markers.len() {
-                let mean = |&time: &f64| marker_mean(on_marks, &treated, marker, time, &directions);
-                marker_means.push(marks.times.iter().map(mean).collect());
-            }
-            arms.push(InArm {
-                everywhere,
-                in_hazard_only,
-                marker_means,
-            });
-        }
-        let strata = sample.strata_by_arm(arm).unwrap_or_default();
+    pub fn with_marks(
+        fitted: &'a FittedModel,
+        question: Question<'a>,
+        marks: Marks,
+    ) -> Result<Self, Obstacle> {
+        let Question { sample, arm, .. } = question;
+        let on_marks = fitted.with_jumps(marks.jumps.clone())?;
+        let end = marks.times[marks.times.len() - 1];
+        let in_arm = |level: usize| InArm {
+            sample: sample.with_arms(arm, level, level),
+            everywhere: OnceCell::new(),
+            in_hazard_only: OnceCell::new(),
+            survivors: OnceCell::new(),
+        };
         Ok(Self {
             fitted,
-            arms,
-            has_errors: directions.are_complete,
-            late_start: late_start(&sample.cohort.outcomes),
-            has_own_cox_baselines: baseline.is_profiled()
-                && strata.iter().any(|own| *own != strata[0]),
-            alpha,
-            df,
-            critical_value: student::upper_quantile(0.5 * alpha, df).unwrap_or(f64::NAN),
+            question,
+            meaning: Meaning::new(&fitted.model, sample, arm, question.scales),
+            directions: Directions::new(&Predictors::new(&on_marks, sample, end), &marks.wanted),
+            arms: (0..arm.levels.len()).map(in_arm).collect(),
+            critical_value: student::upper_quantile(0.5 * question.alpha, question.df)
+                .unwrap_or(f64::NAN),
+            on_marks,
             marks,
-            directions,
         })
     }
 
-    /// For a figure, with its limits: the mean of what
-    /// [`Response::shown`](crate::model::Response::shown) gives, over b and a sample of these
-    /// subjects, who are all in one arm.
-    pub fn shown_mean(&self, sample: &Sample, marker: usize, time: f64) -> [f64; 3] {
-        let (fitted, series, rule) = (
-            self.fitted,
-            &sample.markers[marker].series,
-            hermite(SHOWN_POINTS),
-        );
-        let subjects = spaced(&Vec::from_iter(0..sample.subjects()), SHOWN_SUBJECTS);
-        let means = subjects
-            .iter()
-            .map(|&subject| fitted.mean_at(sample, marker, series.row_at(subject, time), time));
-        let mut alike: Vec<(MeanAt, f64)> = Vec::new();
-        for own in means {
-            match alike
-                .iter_mut()
-                .find(|(other, _)| other.design == own.design)
-            {
-                Some((_, count)) => *count += 1.0,
-                None => alike.push((own, 1.0)),
-            }
-        }
-        let mean = self.directions.linearise(fitted, |theta| {
-            let (law, root) = (
-                fitted.law(marker, theta),
-                theta
-                    .root
-                    .rows_range(fitted.layout.markers[marker].effects.clone()),
-            );
-            let mut total = 0.0;
-            for (mean_at, count) in &alike {
-                let (m, spread) = (
-                    mean_at.value(fitted, theta, &[]),
-                    root.tr_mul(&DVector::from_column_slice(&mean_at.loading(
-                        fitted,
-                        theta,
-                        &[],
-                    )))
-                    .norm(),
-                );
-                let terms = rule
-                    .nodes
-                    .iter()
-                    .zip(&rule.weights)
-                    .map(|(e, weight)| weight * law.shown(m + spread * e));
-                total += count * terms.sum::<f64>();
-            }
-            total / subjects.len() as f64
-        });
-        let margin = if self.has_errors {
-            self.critical_value * mean.variance().sqrt()
-        } else {
-            0.0
-        };
-        let (lower, upper) = match fitted.model.definition.markers[marker]
-            .response
-            .family
-            .has_levels()
-        {
-            true => survival_limits(mean.value, margin),
-            false => (
-                mean.value * (-margin / mean.value).exp(),
-                mean.value * (margin / mean.value).exp(),
-            ),
-        };
-        [mean.value, lower, upper]
+    fn predictors<'s>(&'s self, sample: &'s Sample) -> Predictors<'s> {
+        Predictors::new(
+            &self.on_marks,
+            sample,
+            self.marks.times[self.marks.times.len() - 1],
+        )
     }
 
+    fn standardiser<'s>(&'s self, directions: &'s Directions) -> Standardiser<'s> {
+        let reference = self.predictors(&self.arms[0].sample);
+        Standardiser::new(&reference, &self.marks, directions, self.arms.len())
+    }
+
+    /// S(·; a, a).
+    fn everywhere(&self, arm: usize) -> &Standardised {
+        let InArm {
+            sample, everywhere, ..
+        } = &self.arms[arm];
+        everywhere.get_or_init(|| {
+            self.standardiser(&self.directions)
+                .average(self.predictors(sample))
+        })
+    }
+
+    /// S(·; a, 0).
+    fn in_hazard_only(&self, arm: usize) -> &Standardised {
+        if arm == 0 {
+            return self.everywhere(0);
+        }
+        self.arms[arm].in_hazard_only.get_or_init(|| {
+            let sample = self.question.sample.with_arms(self.question.arm, arm, 0);
+            self.standardiser(&self.directions)
+                .average(self.predictors(&sample))
+        })
+    }
+
+    fn survivors(&self, Cell { owner, time, .. }: Cell, arm: usize) -> &AmongSurvivors {
+        let Question { times, scales, .. } = self.question;
+        let InArm {
+            sample, survivors, ..
+        } = &self.arms[arm];
+        let all = survivors.get_or_init(|| {
+            self.standardiser(&self.directions).among_survivors(
+                &self.predictors(sample),
+                times,
+                scales,
+            )
+        });
+        &all[owner][times.partition_point(|&other| other < time)]
+    }
+
+    /// A marker's mean among those who are free of every cause, at any increasing times and without
+    /// its error.
+    pub fn means_alive(&self, marker: usize, arm: usize, times: &[f64]) -> Vec<Option<f64>> {
+        let scales = vec![MarkerScale::default(); self.question.scales.len()];
+        let predictors = self.predictors(&self.arms[arm].sample);
+        let all =
+            self.standardiser(&Directions::none())
+                .among_survivors(&predictors, times, &scales);
+        let if_estimable = |(found, &time): (&AmongSurvivors, &f64)| {
+            finite(found.mean.value)
+                .filter(|_| self.meaning.obstacle(MarkerAlive, marker, time).is_none())
+        };
+        all.get(marker)
+            .into_iter()
+            .flatten()
+            .zip(times)
+            .map(if_estimable)
+            .collect()
+    }
+
+    pub fn marker(&self, marker: usize, arm: usize) -> MarkerInArm<'_> {
+        MarkerInArm {
+            fitted: &self.on_marks,
+            directions: &self.directions,
+            sample: &self.arms[arm].sample,
+            marker,
+        }
+    }
+
+    /// For a ratio it is the difference of the means.
     fn value(&self, cell: Cell) -> Linearised {
-        let Cell { owner, mark, .. } = cell;
-        let (own, reference) = (&self.arms[cell.arm], &self.arms[0]);
-        let (treated, mixed, control) =
-            (&own.everywhere, &own.in_hazard_only, &reference.everywhere);
+        let Cell {
+            owner, arm, time, ..
+        } = cell;
+        let mark = self.marks.place(time);
+        let mean = |arm: usize| self.marker(owner, arm).mean(time);
+        let change = |arm: usize| match self.question.scales[owner].is_change {
+            true => mean(arm),
+            false => &mean(arm) - &self.marker(owner, arm).mean(0.0),
+        };
+        let average = |arm: usize| self.marker(owner, arm).average(time);
+        let survivors = |arm: usize| self.survivors(cell, arm);
+
+        let (treated, mixed, control) = (
+            || self.everywhere(arm),
+            || self.in_hazard_only(arm),
+            || self.everywhere(0),
+        );
         let gain = |a: &Standardised, b: &Standardised| {
             &a.restricted_mean[mark] - &b.restricted_mean[mark]
+        };
+        let at_instant = |a: &Standardised, b: &Standardised| {
+            &a.log_hazards[owner][mark] - &b.log_hazards[owner][mark]
         };
         let log_ratio = |a: &Standardised, b: &Standardised| {
             let cause = (owner < a.incidences.len()).then_some(owner);
             &a.cumulative_hazard(cause, mark).ln() - &b.cumulative_hazard(cause, mark).ln()
         };
         match cell.quantity {
-            MarkerMean => own.marker_means[owner][mark].clone(),
-            MarkerDifference => {
-                &own.marker_means[owner][mark] - &reference.marker_means[owner][mark]
-            }
-            Survival => treated.survival[mark].clone(),
-            SurvivalDifference => &treated.survival[mark] - &control.survival[mark],
-            Incidence => treated.incidences[owner][mark].clone(),
+            MarkerMean => mean(arm),
+            MarkerDifference | MarkerRatio => &mean(arm) - &mean(0),
+            MarkerChange => change(arm),
+            MarkerChangeDifference => &change(arm) - &change(0),
+            MarkerAverageDifference => &average(arm) - &average(0),
+            MarkerAlive => survivors(arm).mean.clone(),
+            MarkerAliveDifference => &survivors(arm).mean - &survivors(0).mean,
+            Improved => survivors(arm).improved.clone(),
+            ImprovedDifference => &survivors(arm).improved - &survivors(0).improved,
+            Survival => treated().survival[mark].clone(),
+            SurvivalDifference => &treated().survival[mark] - &control().survival[mark],
+            Incidence => treated().incidences[owner][mark].clone(),
             IncidenceDifference => {
-                &treated.incidences[owner][mark] - &control.incidences[owner][mark]
+                &treated().incidences[owner][mark] - &control().incidences[owner][mark]
             }
-            Rmst => treated.restricted_mean[mark].clone(),
-            RmstDifference => gain(treated, control),
-            RmstDirect => gain(mixed, control),
-            RmstIndirect => gain(treated, mixed),
-            LogHrTotal => &treated.log_hazards[owner][mark] - &control.log_hazards[owner][mark],
-            LogHrDirect => &mixed.log_hazards[owner][mark] - &control.log_hazards[owner][mark],
-            LogHrIndirect => &treated.log_hazards[owner][mark] - &mixed.log_hazards[owner][mark],
-            LogHrAverage => log_ratio(treated, control),
-            LogHrAverageDirect => log_ratio(mixed, control),
-            LogHrAverageIndirect => log_ratio(treated, mixed),
-            ShareMediated => gain(treated, mixed).over(&gain(treated, control)),
+            Rmst => treated().restricted_mean[mark].clone(),
+            RmstDifference => gain(treated(), control()),
+            RmstDirect => gain(mixed(), control()),
+            RmstIndirect => gain(treated(), mixed()),
+            LogHrTotal => at_instant(treated(), control()),
+            LogHrDirect => at_instant(mixed(), control()),
+            LogHrIndirect => at_instant(treated(), mixed()),
+            LogHrAverage => log_ratio(treated(), control()),
+            LogHrAverageDirect => log_ratio(mixed(), control()),
+            LogHrAverageIndirect => log_ratio(treated(), mixed()),
+            ShareMediated => gain(treated(), mixed()).over(&gain(treated(), control())),
         }
     }
 
@@ -239,128 +260,58 @@ impl<'a> Quantities<'a> {
                 .zip(&b.survival)
                 .any(|(a, b)| !(a - b).is_zero())
         };
-        let control = &self.arms[0].everywhere;
+        let arms = || 1..self.arms.len();
         (
-            self.arms
-                .iter()
-                .any(|own| differ(&own.in_hazard_only, control)),
-            self.arms
-                .iter()
-                .any(|own| differ(&own.everywhere, &own.in_hazard_only)),
+            arms().any(|arm| differ(self.in_hazard_only(arm), self.everywhere(0))),
+            arms().any(|arm| differ(self.everywhere(arm), self.in_hazard_only(arm))),
         )
     }
 
-    /// A probit model knows survival only at the ends of its intervals, so it has no hazard and no
-    /// restricted mean. The conditional model of entry has no population that is followed from time
-    /// 0, nor have subjects who all enter long after it.
-    pub fn has_meaning(&self, quantity: Quantity) -> bool {
-        let (is_probit, form) = (
-            self.fitted.model.baseline.law().is_discrete(),
-            self.fitted.outcome_form(),
-        );
-        match quantity {
-            MarkerMean | MarkerDifference => true,
-            LogHrDirect | LogHrIndirect | LogHrTotal => !is_probit,
-            _ if form.is_conditional() || self.late_start.is_some() => false,
-            Survival | SurvivalDifference => true,
-            LogHrAverage | LogHrAverageDirect | LogHrAverageIndirect => true,
-            Incidence | IncidenceDifference => form.has_competing_risks(),
-            Rmst | RmstDifference | RmstDirect | RmstIndirect | ShareMediated => !is_probit,
-        }
-    }
-
-    fn is_estimable(&self, cell: Cell) -> bool {
-        let (baseline, time) = (&self.fitted.model.baseline, self.marks.times[cell.mark]);
-        match cell.quantity {
-            _ if self.late_start.is_some_and(|start| time < start) => false,
-            MarkerMean | MarkerDifference => true,
-            _ if time > baseline.last_time() || !self.has_meaning(cell.quantity) => false,
-            _ if baseline.law().is_discrete() => time == 0.0 || baseline.knots.contains(&time),
-            LogHrDirect | LogHrTotal => !self.has_own_cox_baselines,
-            _ => true,
-        }
-    }
-
     pub fn inference(&self, cell: Cell) -> Inference {
-        let value = self.value(cell);
-        let Some(estimate) = finite(value.value).filter(|_| self.is_estimable(cell)) else {
+        if self
+            .meaning
+            .obstacle(cell.quantity, cell.owner, cell.time)
+            .is_some()
+        {
             return Inference::default();
+        }
+        let value = self.value(cell);
+        if !value.value.is_finite() {
+            return Inference::default();
+        }
+        let (estimate, has_errors) = (value.value, self.directions.are_complete);
+        let se = if has_errors {
+            value.variance().sqrt()
+        } else {
+            f64::NAN
         };
-        let se = finite(value.variance().sqrt()).filter(|_| self.has_errors);
-        let margin = se.map(|se| self.critical_value * se);
-        let limits = match cell.quantity {
+        let by_t = Inference::of_t(estimate, se, self.question.df, self.question.alpha);
+        let untested = |(lower, upper): (f64, f64)| Inference {
+            lower: finite(lower),
+            upper: finite(upper),
+            p: None,
+            ..by_t
+        };
+        match cell.quantity {
             ShareMediated => {
-                let part = self.value(Cell {
-                    quantity: RmstIndirect,
-                    ..cell
-                });
-                let whole = self.value(Cell {
-                    quantity: RmstDifference,
-                    ..cell
-                });
-                match part
-                    .fieller_limits(&whole, self.critical_value)
-                    .filter(|_| self.has_errors)
-                {
-                    None => return Inference::default(),
-                    bounded => bounded,
-                }
+                let [part, whole] = [RmstIndirect, RmstDifference]
+                    .map(|quantity| self.value(Cell { quantity, ..cell }));
+                let limits = part.fieller_limits(&whole, self.critical_value);
+                limits
+                    .filter(|_| has_errors)
+                    .map(untested)
+                    .unwrap_or_default()
             }
-            Survival | Incidence => margin.map(|margin| survival_limits(estimate, margin)),
-            _ => margin.map(|margin| (estimate - margin, estimate + margin)),
-        };
-        let is_tested = cell.quantity.is_contrast() && cell.quantity != ShareMediated;
-        let statistic = se
-            .and_then(|se| finite(estimate / se))
-            .filter(|_| is_tested);
-        Inference {
-            estimate: Some(estimate),
-            se,
-            lower: limits.and_then(|limits| finite(limits.0)),
-            upper: limits.and_then(|limits| finite(limits.1)),
-            p: statistic.and_then(|t| student::two_sided_p(t, self.df)),
+            Survival | Incidence | Improved if by_t.se.is_some() => {
+                untested(survival_limits(estimate, self.critical_value * se))
+            }
+            MarkerRatio => by_t.as_ratio(
+                self.question.scales[cell.owner]
+                    .log_base
+                    .unwrap_or(f64::NAN),
+            ),
+            quantity if quantity.is_contrast() => by_t,
+            _ => Inference { p: None, ..by_t },
         }
     }
-}
-
-/// The subjects' mean x(t)′β, with each covariate carried forward from the last visit. An ordinal
-/// marker's is less its first threshold, which makes it the log odds of a level above the lowest.
-fn marker_mean(
-    fitted: &FittedModel,
-    sample: &Sample,
-    marker: usize,
-    time: f64,
-    directions: &Directions,
-) -> Linearised {
-    let (form, visits) = (
-        &fitted.model.definition.markers[marker],
-        &sample.markers[marker],
-    );
-    let mut totals = vec![0.0; form.fixed.width()];
-    for subject in 0..sample.subjects() {
-        let inputs = visits.fixed.row(visits.series.row_at(subject, time));
-        for (total, value) in totals.iter_mut().zip(form.fixed_row(time, inputs)) {
-            *total += value;
-        }
-    }
-    let means = totals.iter().map(|total| total / sample.subjects() as f64);
-    let design = LinearDesign {
-        x: means.collect(),
-        z: Vec::new(),
-    };
-    let mean_at = MeanAt {
-        marker,
-        design,
-        curve: None,
-    };
-    let first_threshold = |theta: &ParameterValues| {
-        fitted.layout.markers[marker]
-            .thresholds
-            .clone()
-            .next()
-            .map_or(0.0, |place| theta.values[place])
-    };
-    directions.linearise(fitted, |theta| {
-        mean_at.value(fitted, theta, &[]) - first_threshold(theta)
-    })
 }

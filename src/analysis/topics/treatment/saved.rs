@@ -2,8 +2,10 @@
 
 use crate::results::{CohortSummary, texts};
 use crate::topics::inference::Inference;
+use Quantity::*;
 use jointfit_base::finding::Finding;
 use jointfit_base::points::{Band, Point};
+use jointfit_core::fitted::MarkerScale;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -37,6 +39,9 @@ pub struct ArmEffects {
     /// `log_hr_total` in the same model without its markers, and `log_hr_average` too where that
     /// changes with time.
     pub survival_alone: Vec<Effect>,
+    /// For a `[[model]]`, the rows of `mixed.csv`: the markers' means in its mixed model alone.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub mixed: Vec<Effect>,
     /// Why these effects are no headline, as a clause that follows "because".
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub misfit: Option<String>,
@@ -46,13 +51,30 @@ pub struct ArmEffects {
 }
 
 #[derive(
-    Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema, strum::IntoStaticStr,
+    Clone,
+    Copy,
+    Debug,
+    PartialEq,
+    Eq,
+    Serialize,
+    Deserialize,
+    JsonSchema,
+    strum::IntoStaticStr,
+    strum::VariantArray,
 )]
 #[serde(rename_all = "snake_case")]
 #[strum(serialize_all = "snake_case")]
 pub enum Quantity {
     MarkerMean,
     MarkerDifference,
+    MarkerChange,
+    MarkerChangeDifference,
+    MarkerAverageDifference,
+    MarkerRatio,
+    MarkerAlive,
+    MarkerAliveDifference,
+    Improved,
+    ImprovedDifference,
     Survival,
     SurvivalDifference,
     Rmst,
@@ -70,6 +92,38 @@ pub enum Quantity {
     ShareMediated,
 }
 
+/// Those that follow from a marker's fixed effects alone.
+pub const OF_MEANS: [Quantity; 6] = [
+    MarkerMean,
+    MarkerDifference,
+    MarkerChange,
+    MarkerChangeDifference,
+    MarkerAverageDifference,
+    MarkerRatio,
+];
+pub const OF_SURVIVORS: [Quantity; 4] = [
+    MarkerAlive,
+    MarkerAliveDifference,
+    Improved,
+    ImprovedDifference,
+];
+pub const OF_SURVIVAL: [Quantity; 6] = [
+    Survival,
+    SurvivalDifference,
+    Rmst,
+    RmstDifference,
+    RmstDirect,
+    RmstIndirect,
+];
+pub const OF_CAUSES: [Quantity; 5] = [
+    Incidence,
+    IncidenceDifference,
+    LogHrDirect,
+    LogHrIndirect,
+    LogHrTotal,
+];
+pub const AVERAGES: [Quantity; 3] = [LogHrAverage, LogHrAverageDirect, LogHrAverageIndirect];
+
 impl Quantity {
     pub fn name(self) -> &'static str {
         self.into()
@@ -79,8 +133,36 @@ impl Quantity {
     pub fn is_contrast(self) -> bool {
         !matches!(
             self,
-            Self::MarkerMean | Self::Survival | Self::Rmst | Self::Incidence
+            Self::MarkerMean
+                | Self::MarkerChange
+                | Self::MarkerAlive
+                | Self::Improved
+                | Self::Survival
+                | Self::Rmst
+                | Self::Incidence
         )
+    }
+
+    pub fn is_log_ratio(self) -> bool {
+        AVERAGES.contains(&self) || matches!(self, LogHrDirect | LogHrIndirect | LogHrTotal)
+    }
+
+    /// Whether it is a contrast that a report gives in percent.
+    pub fn is_share(self) -> bool {
+        matches!(
+            self,
+            SurvivalDifference | IncidenceDifference | ImprovedDifference | ShareMediated
+        )
+    }
+
+    /// Whether it belongs to one marker.
+    pub fn is_of_marker(self) -> bool {
+        OF_MEANS.contains(&self) || OF_SURVIVORS.contains(&self)
+    }
+
+    /// Whether it belongs to one cause, under competing risks.
+    pub fn is_of_cause(self) -> bool {
+        OF_CAUSES.contains(&self) || AVERAGES.contains(&self)
     }
 }
 
@@ -124,6 +206,8 @@ pub struct ContrastCurves {
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct MarkerCurves {
     pub marker: String,
+    #[serde(default)]
+    pub scale: MarkerScale,
     /// For each arm, and for each but the reference.
     pub means: Vec<Vec<Band>>,
     pub differences: Vec<Vec<Band>>,
@@ -133,10 +217,30 @@ pub struct MarkerCurves {
 /// The measurements about one time, with at most one of each subject.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct ObservedVisit {
+    /// Where the data name their visits.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub name: Option<String>,
     pub time: f64,
     /// For each arm, their number, and their mean time and value.
     pub subjects: Vec<usize>,
     pub means: Vec<Option<Point>>,
+    /// For each arm. An earlier file has none.
+    #[serde(default)]
+    pub completion: Vec<Completion>,
+}
+
+/// Where the subjects of one arm were at a visit, if they were not measured, and the fitted means.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize, JsonSchema)]
+pub struct Completion {
+    /// They were still followed.
+    pub missed: usize,
+    /// They had had an event, of any cause.
+    pub with_event: usize,
+    /// They had been censored, or had not yet entered.
+    pub gone: usize,
+    /// Of a continuous marker, among those who are free of every cause, and had no one left.
+    pub fitted_alive: Option<f64>,
+    pub fitted: Option<f64>,
 }
 
 /// The first screen takes the last time at which this share of the subjects is at risk.
@@ -160,6 +264,17 @@ impl ArmEffects {
         time: f64,
     ) -> Option<Inference> {
         find(&self.effects, (quantity, owner, arm, time))
+    }
+
+    /// Likewise in the mixed model alone.
+    pub fn in_mixed(
+        &self,
+        quantity: Quantity,
+        marker: Option<&str>,
+        arm: &str,
+        time: f64,
+    ) -> Option<Inference> {
+        find(&self.mixed, (quantity, marker, arm, time))
     }
 
     /// The log hazard ratio of the survival data alone, at an instant.

@@ -50,7 +50,7 @@ impl<'a> Links<'a> {
         }
     }
 
-    pub(super) fn with_effects_if(self, are_effects: bool) -> Self {
+    pub fn with_effects_if(self, are_effects: bool) -> Self {
         Self {
             are_effects,
             ..self

@@ -28,6 +28,9 @@ pub struct Estimates {
     pub gradient: DVector<f64>,
     /// A Cox baseline.
     pub jumps: Option<FittedJumps>,
+    /// Where the links are held, the derivative of the estimates along each. Their covariance is
+    /// then that given the links.
+    pub along_links: Option<DMatrix<f64>>,
 }
 
 /// The log of each jump for a subject whose covariates and links are 0, and its derivative in the
@@ -330,8 +333,13 @@ impl JointModel<'_> {
                 },
             })
         });
+        let given = top.held.as_ref().map(|held| held.given_links(covariance));
+        let covariance = given
+            .as_ref()
+            .map_or(covariance, |(covariance, _)| covariance);
         Estimates {
             names,
+            along_links: given.as_ref().map(|(_, slopes)| &chain * slopes),
             covariance: &chain * covariance * chain.transpose(),
             values,
             gradient,

@@ -7,6 +7,7 @@
 use super::JointModel;
 use super::coupling::{Context, Coupling};
 use super::execution::Engine;
+use super::held::Held;
 use super::parameterisation::Point;
 use super::profile::{Anchor, NodeTerms, Profile, Weights};
 use super::rule::{Method, Resolution};
@@ -44,6 +45,7 @@ pub struct Likelihood<'a> {
     /// exact events × log τ, which takes a density back to the user's unit of time.
     pub log_unit: f64,
     pub keeps_scores: bool,
+    pub holds_links: bool,
 }
 
 pub struct Evaluation {
@@ -60,6 +62,7 @@ pub struct Evaluation {
     /// Where they are kept, each batch's gradient in the natural parameters, but for what
     /// `Mixed::add_pooled_scores` gives. A Cox baseline's jumps are held.
     pub scores: Vec<Lanes>,
+    pub held: Option<Held>,
 }
 
 impl AsRef<Expansion> for Evaluation {
@@ -158,6 +161,7 @@ impl<'a> Likelihood<'a> {
             differences,
             log_unit,
             keeps_scores: false,
+            holds_links: options.holds_links,
         }
     }
 
@@ -356,6 +360,7 @@ impl<'a> Likelihood<'a> {
             unexplained,
             jumps: None,
             scores,
+            held: None,
         }
     }
 
@@ -452,13 +457,16 @@ impl Objective for Likelihood<'_> {
             has_hessian: self.has_hessian(),
             resolution: None,
         };
-        if let Some(profile) = &self.profile {
-            return self.profiled(profile, coordinates, pass);
-        }
-        let mut top = self.evaluation(point, self.totals(pass));
+        let mut top = match &self.profile {
+            Some(profile) => self.profiled(profile, coordinates, pass),
+            None => self.evaluation(point, self.totals(pass)),
+        };
         if !pass.has_hessian && top.expansion.is_finite() {
             top.expansion.information = self.differenced_information(coordinates);
         }
+        top.held = self
+            .holds_links
+            .then(|| Held::new(&self.model, &mut top.expansion));
         top
     }
 }

@@ -13,6 +13,7 @@ mod estimates;
 mod execution;
 mod given;
 mod halves;
+mod held;
 mod likelihood;
 mod maximize;
 mod parameterisation;

@@ -7,7 +7,7 @@ use crate::report::sections::view::View;
 use crate::topics::treatment::outputs::Kind;
 use crate::topics::treatment::saved::{ArmPlots, ContrastCurves, MarkerCurves};
 use jointfit_base::error::Result;
-use jointfit_base::points::Band;
+use jointfit_base::points::{Band, Point};
 use jointfit_base::wording::list;
 use jointfit_render::document::{Block, Figure};
 use jointfit_render::figures::{self, Counts, Drawing, Key, Layer, Panel};
@@ -42,7 +42,11 @@ pub fn blocks(view: &View<'_>, entry: &EffectsOfFit<'_>, plots: &ArmPlots) -> Re
         blocks: Vec::new(),
     };
     for (index, marker) in plots.markers.iter().enumerate() {
-        sheet.means(marker, index + 1)?;
+        let name = format!("treatment-means{}-{}", index + 1, entry.number);
+        let figure = means(view, entry, marker, name)?;
+        sheet
+            .blocks
+            .push(Kind::TreatmentMeans.output_of(&entry.owner(), figure));
     }
     sheet.differences()?;
     if sheet.has_survival() {
@@ -105,62 +109,6 @@ impl Sheet<'_> {
         Layer::Guide(vec![(0.0, 0.0), (self.plots.cohort.horizon, 0.0)])
     }
 
-    fn means(&mut self, marker: &MarkerCurves, number: usize) -> Result<()> {
-        let (response, shown) = (
-            self.view.response(&marker.marker),
-            self.view.shown(&marker.marker),
-        );
-        let kind = self
-            .view
-            .entry(&marker.marker)
-            .map(|entry| &entry.summary.kind);
-        let mut layers = banded(&marker.means, 0);
-        let mut rows = Vec::new();
-        for (arm, name) in self.arms.iter().enumerate() {
-            let means = marker
-                .observed
-                .iter()
-                .filter_map(|visit| *visit.means.get(arm)?);
-            let means = Vec::from_iter(means);
-            layers.extend([Layer::Thin(arm, means.clone()), Layer::Dots(arm, means)]);
-            let subjects = marker
-                .observed
-                .iter()
-                .filter_map(|visit| visit.subjects.get(arm).copied());
-            rows.push((name, subjects.collect()));
-        }
-        let times = Vec::from_iter(marker.observed.iter().map(|visit| visit.time));
-        let panel = Panel {
-            counts: Counts::new("Subjects measured", &times, rows),
-            ..self.view.over_time(&shown, layers)
-        };
-        let description = format!(
-            "The fitted and the observed mean of {response} by arm. {}.",
-            ends(&self.arms, &marker.means, |mean| mean)
-        );
-        let drawing = figures::panels(&[panel], 1, &legend(&self.arms, 0), description)?;
-        let mut note = format!(
-            "Thick lines: the fitted mean in the absence of events and dropout, with {}. Joined \
-             dots: the observed mean of the subjects still measured. Where those with the worst \
-             values leave first, the dots drift from the fitted lines even if the model is right.",
-            self.limits
-        );
-        if kind.is_some_and(|kind| kind.is_censored()) {
-            note += " The dots count a censored value as its limit, and the lines do not.";
-        }
-        let title = match kind.is_some_and(|kind| kind.family.has_levels()) {
-            true => format!("{shown}, by arm"),
-            false => format!("Mean of {shown} by arm"),
-        };
-        self.add(
-            (Kind::TreatmentMeans, &format!("means{number}")),
-            &title,
-            drawing,
-            note,
-        );
-        Ok(())
-    }
-
     fn differences(&mut self) -> Result<()> {
         let panel = |title: &str, curves: Vec<&Vec<Band>>| {
             let mut layers = vec![self.no_effect()];
@@ -169,11 +117,20 @@ impl Sheet<'_> {
         };
         let mut panels = Vec::new();
         for marker in &self.plots.markers {
-            let predictor = self.view.linked(&marker.marker, false);
-            panels.push(panel(
-                predictor.trim_start_matches("the "),
-                marker.differences.iter().collect(),
-            ));
+            let curves = natural(&marker.differences, marker.scale.log_base);
+            let titled = |title: &str| panel(title, curves.iter().collect());
+            panels.push(match marker.scale.log_base {
+                Some(_) => Panel {
+                    y_title: "Ratio of geometric means".into(),
+                    is_logarithmic: true,
+                    ..titled(&self.view.unlogged(&marker.marker))
+                },
+                None => titled(
+                    self.view
+                        .linked(&marker.marker, false)
+                        .trim_start_matches("the "),
+                ),
+            });
         }
         let survival = Vec::from_iter(
             self.plots
@@ -185,7 +142,7 @@ impl Sheet<'_> {
         let names = Vec::from_iter(
             self.arms[1..]
                 .iter()
-                .map(|arm| format!("{arm} less {}", self.arms[0])),
+                .map(|arm| format!("{arm} against {}", self.arms[0])),
         );
         let mut description = "The differences between the arms over time.".to_owned();
         if self.has_survival() {
@@ -301,4 +258,101 @@ impl Sheet<'_> {
         }
         Ok(())
     }
+}
+
+/// Logarithms to any base as natural ones, which an axis can label with the values themselves.
+fn natural(curves: &[Vec<Band>], log_base: Option<f64>) -> Vec<Vec<Band>> {
+    let base = log_base.unwrap_or(1.0);
+    let band = |&[time, estimate, lower, upper]: &Band| {
+        [time, base * estimate, base * lower, base * upper]
+    };
+    curves
+        .iter()
+        .map(|bands| bands.iter().map(band).collect())
+        .collect()
+}
+
+/// A marker's fitted and observed means by arm. `name` is that of its files.
+pub fn means(
+    view: &View<'_>,
+    entry: &EffectsOfFit<'_>,
+    marker: &MarkerCurves,
+    name: String,
+) -> Result<Block> {
+    let arms = Vec::from_iter(entry.effects.arms.iter().map(|arm| arm_label(view, arm)));
+    let log_base = marker.scale.log_base;
+    let curves = natural(&marker.means, log_base);
+    let point = |(time, mean): Point| (time, mean * log_base.unwrap_or(1.0));
+    let (mut layers, mut rows, mut has_alive) = (banded(&curves, 0), Vec::new(), false);
+    for (arm, name) in arms.iter().enumerate() {
+        let visits = || marker.observed.iter();
+        let observed = Vec::from_iter(
+            visits()
+                .filter_map(|visit| *visit.means.get(arm)?)
+                .map(point),
+        );
+        let alive = visits()
+            .filter_map(|visit| Some((visit.time, visit.completion.get(arm)?.fitted_alive?)));
+        let alive = Vec::from_iter(alive.map(point));
+        has_alive |= !alive.is_empty();
+        layers.push(Layer::Thin(
+            arm,
+            if has_alive { alive } else { observed.clone() },
+        ));
+        layers.push(Layer::Dots(arm, observed));
+        rows.push((
+            name,
+            visits()
+                .filter_map(|visit| visit.subjects.get(arm).copied())
+                .collect(),
+        ));
+    }
+
+    let kind = view.entry(&marker.marker).map(|entry| &entry.summary.kind);
+    let shown = match log_base {
+        Some(_) => view.unlogged(&marker.marker),
+        None => view.shown(&marker.marker),
+    };
+    let title = match log_base {
+        _ if kind.is_some_and(|kind| kind.family.has_levels()) => format!("{shown}, by arm"),
+        Some(_) => format!("Geometric mean of {shown} by arm"),
+        None => format!("Mean of {shown} by arm"),
+    };
+    let times = Vec::from_iter(marker.observed.iter().map(|visit| visit.time));
+    let panel = Panel {
+        counts: Counts::new("Subjects measured", &times, rows),
+        is_logarithmic: log_base.is_some(),
+        ..view.over_time(&shown, layers)
+    };
+    let scale = if log_base.is_some() {
+        f64::exp
+    } else {
+        std::convert::identity
+    };
+    let description = format!(
+        "The fitted and the observed mean of {shown} by arm. {}.",
+        ends(&arms, &curves, scale)
+    );
+    let drawing = figures::panels(&[panel], 1, &legend(&arms, 0), description)?;
+
+    let mut note = format!(
+        "Thick lines: the fitted mean in the absence of events and dropout, with pointwise {} \
+         limits. ",
+        level(view.results.alpha)
+    );
+    note += match has_alive {
+        true => {
+            "Dots: the observed mean of the subjects still measured. Thin lines: the fitted mean \
+             of those without an event, which the dots should follow."
+        }
+        false => {
+            "Joined dots: the observed mean of the subjects still measured. Where those with the \
+             worst values leave first, the dots drift from the fitted lines even if the model is \
+             right."
+        }
+    };
+    if kind.is_some_and(|kind| kind.is_censored()) {
+        note += " The dots count a censored value as its limit, and the lines do not.";
+    }
+    Ok(Figure::block(name, title, drawing, [note.into()]))
 }

@@ -1,8 +1,9 @@
 //! What the treatment does: to the markers, to survival, and through the markers.
 
 mod answer;
-mod entry;
-mod figures;
+pub mod by_arm;
+pub mod entry;
+pub mod figures;
 mod tables;
 
 use super::saved::{Quantity, TreatmentResults};
@@ -78,10 +79,16 @@ impl Contribution for TreatmentResults {
             let Some(plots) = &entry.effects.plots else {
                 continue;
             };
-            let mut blocks = vec![
-                Kind::TreatmentByArm
-                    .output_of(&entry.owner(), tables::by_arm(view, entry, &self.times)),
-            ];
+            let mut blocks = vec![Kind::TreatmentByArm.output_of(
+                &entry.owner(),
+                by_arm::quantities(view, entry, &self.times, false),
+            )];
+            let visits = plots
+                .markers
+                .iter()
+                .filter_map(|curves| by_arm::visits(view, entry, curves));
+            blocks
+                .extend(visits.map(|table| Kind::TreatmentVisits.output_of(&entry.owner(), table)));
             blocks.extend(figures::blocks(view, entry, plots)?);
             sections.push(Section::new(
                 entry.anchor(),

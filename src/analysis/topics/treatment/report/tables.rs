@@ -1,26 +1,26 @@
 //! The tables of treatment effects.
 
-use super::entry::{Contrast, EffectsOfFit, arm_label};
+use super::entry::{Contrast, EffectsOfFit};
 use crate::report::sections::view::View;
 use crate::report::sections::words;
 use crate::topics::inference::Inference;
 use crate::topics::treatment::saved::{ArmEffects, Quantity};
-use Align::{Centre, Decimal, Left};
+use Align::{Centre, Left};
 use Quantity::*;
 use jointfit_base::collections::place_in;
-use jointfit_render::document::{Align, Cell, Table};
-use jointfit_render::numbers::{NE, brief_p, brief_ratios, fixed, with_limits};
+use jointfit_render::document::{Align, Table};
+use jointfit_render::numbers::{NE, brief_ratios, fixed, with_limits};
 
 const NO_PATH: &str = "The model has no such path for this arm by this time, so the value is \
     assumed and not estimated.";
-const RMST: &str = "The restricted mean survival time (RMST) is the mean time without an event, up \
-    to the stated time.";
+pub(super) const RMST: &str = "The restricted mean survival time (RMST) is the mean time without \
+    an event, up to the stated time.";
 
 fn ratio(found: Inference) -> String {
     with_limits(brief_ratios(found.with_limits()))
 }
 
-fn percent(found: Inference, decimals: usize) -> String {
+pub(super) fn percent(found: Inference, decimals: usize) -> String {
     let shares = found.with_limits().map(|share| share.unwrap_or(f64::NAN));
     with_limits(shares.map(|share| fixed(100.0 * share, decimals)))
 }
@@ -56,7 +56,7 @@ fn having<'a>(
 }
 
 /// As `print` gives it, unless the model's formulas fix it at what `nothing` says.
-fn unless_assumed(
+pub(super) fn unless_assumed(
     table: &mut Table,
     found: Option<Inference>,
     print: fn(Inference) -> String,
@@ -219,104 +219,4 @@ pub fn shares(view: &View<'_>, entries: &[EffectsOfFit<'_>], times: &[f64]) -> O
         }
     }
     table.unless_empty()
-}
-
-/// A quantity in each arm, under one heading.
-struct Group<'a> {
-    heading: String,
-    level: Quantity,
-    difference: Quantity,
-    /// Its marker or its cause.
-    owner: Option<&'a str>,
-    print: fn(Inference) -> String,
-}
-
-pub fn by_arm(view: &View<'_>, entry: &EffectsOfFit<'_>, times: &[f64]) -> Table {
-    let (effects, limits) = (entry.effects, view.limits());
-    let columns = [
-        ("Arm", Left),
-        ("Time", Decimal),
-        (&format!("Estimate ({limits})"), Centre),
-        (&format!("Difference ({limits})"), Centre),
-        ("p", Decimal),
-    ];
-    let mut table = Table::new("Survival and marker means by arm", &columns);
-    table.name_column(1, view.labels.time());
-    let mut groups = vec![
-        Group {
-            heading: "Without an event, %".into(),
-            level: Survival,
-            difference: SurvivalDifference,
-            owner: None,
-            print: |found| percent(found, 1),
-        },
-        Group {
-            heading: format!("Restricted mean survival time{}", words::unit(view)),
-            level: Rmst,
-            difference: RmstDifference,
-            owner: None,
-            print: Inference::amount,
-        },
-    ];
-    for cause in &entry.saved.model.definition.outcome.causes {
-        groups.push(Group {
-            heading: format!("Cumulative incidence of {}, %", view.labels.cause(cause)),
-            level: Incidence,
-            difference: IncidenceDifference,
-            owner: Some(cause),
-            print: |found| percent(found, 1),
-        });
-    }
-    for marker in &entry.saved.fit.markers {
-        groups.push(Group {
-            heading: format!(
-                "Mean of {}, in the absence of events and dropout",
-                view.linked(marker, false)
-            ),
-            level: MarkerMean,
-            difference: MarkerDifference,
-            owner: Some(marker),
-            print: Inference::amount,
-        });
-    }
-    groups.retain(|group| {
-        effects
-            .effects
-            .iter()
-            .any(|row| row.quantity == group.level)
-    });
-    for group in &groups {
-        table.heading(group.heading.as_str());
-        for &time in times {
-            for arm in &effects.arms {
-                let find = |quantity: Quantity| effects.find(quantity, group.owner, arm, time);
-                let difference = find(group.difference);
-                let cells = [
-                    words::brief(time),
-                    (group.print)(find(group.level).unwrap_or_default()),
-                    difference.map_or(String::new(), |found| {
-                        unless_assumed(&mut table, Some(found), group.print, "0")
-                    }),
-                    difference
-                        .filter(|found| !found.is_assumed())
-                        .map_or(String::new(), |found| brief_p(found.p)),
-                ];
-                table.labelled_row(Cell::from(arm_label(view, arm)), cells);
-            }
-        }
-    }
-    table.footnote(format!(
-        "Each estimate is the model's average over all {} subjects, as if all were in that arm. \
-         Differences are from {}.",
-        entry.saved.fit.subjects,
-        arm_label(view, &effects.arms[0])
-    ));
-    if groups.iter().any(|group| group.level == Rmst) {
-        table.footnote(RMST);
-    }
-    table.footnote(
-        "A marker's mean is what it would be had no one had an event or left the trial. It is not \
-         the mean among those who remain.",
-    );
-    table
 }

@@ -1,0 +1,135 @@
+//! The first screen of a job with a primary analysis, and the section that supports it.
+
+mod comparators;
+mod estimand;
+pub mod words;
+
+use super::outputs::Kind;
+use super::saved::PrimaryResults;
+use crate::report::outputs::catalogue::Owner;
+use crate::report::sections::link_ratios;
+use crate::report::sections::view::{Contribution, Opening, View};
+use crate::report::sections::words::description;
+use crate::topics::treatment::report::entry::{EffectsOfFit, entries};
+use crate::topics::treatment::report::{by_arm, figures};
+use jointfit_base::error::Result;
+use jointfit_render::document::{Block, Section, Text};
+use words::Wording;
+
+impl PrimaryResults {
+    /// The treatment effects of its model, if the job has them.
+    fn effects<'a>(&self, view: &View<'a>) -> Result<Option<EffectsOfFit<'a>>> {
+        let Some(treatment) = &view.results.topics.treatment else {
+            return Ok(None);
+        };
+        Ok(entries(view, treatment)?
+            .into_iter()
+            .find(|entry| entry.saved.fit.id == self.model))
+    }
+}
+
+impl Contribution for PrimaryResults {
+    fn is_exploratory(&self) -> bool {
+        false
+    }
+
+    fn headline(&self, view: &View<'_>) -> Option<String> {
+        Some(
+            Wording {
+                view,
+                primary: self,
+            }
+            .headline(),
+        )
+    }
+
+    fn opening(&self, view: &View<'_>) -> Result<Option<Opening>> {
+        let wording = Wording {
+            view,
+            primary: self,
+        };
+        let mut outputs = vec![Kind::Estimand.output(estimand::table(wording))];
+        if let Some(reason) = &self.reason {
+            let text = format!(
+                "The primary model is “{}”. {} No other result in this report takes its place.",
+                self.model, reason.statement
+            );
+            return Ok(Some(Opening { text, outputs }));
+        }
+        let mut sentences = vec![format!(
+            "This is the prespecified estimate, from the joint model “{}”.",
+            self.model
+        )];
+        let effects = self.effects(view)?;
+        let doubt = effects.as_ref().and_then(EffectsOfFit::doubt);
+        sentences.extend(doubt.map(|doubt| format!("That model is in doubt, because {doubt}.")));
+        sentences.extend(comparators::sentences(wording));
+        outputs.extend(comparators::blocks(wording)?);
+        Ok(Some(Opening {
+            text: sentences.join(" "),
+            outputs,
+        }))
+    }
+
+    fn section(&self, view: &View<'_>) -> Result<Section> {
+        let saved = view.models.iter().find(|saved| saved.fit.id == self.model);
+        let Some(saved) = saved.filter(|_| self.reason.is_none()) else {
+            return Ok(Section::default());
+        };
+        let mut blocks = vec![Block::paragraph(description(view, saved))];
+        blocks.extend(link_ratios::sentences(view, saved).map(Block::paragraph));
+        if let Some((entry, effect)) = self.effects(view)?.zip(self.estimand.effect()) {
+            let owner = Owner {
+                subjects: Some(saved.fit.subjects),
+                ..Owner::default()
+            };
+            let table = by_arm::quantities(view, &entry, &[effect.time], effect.marker.is_some());
+            blocks.push(Kind::ByArm.output_of(&owner, table));
+            let markers = entry.effects.plots.iter().flat_map(|plots| &plots.markers);
+            let is_shown =
+                |name: &String| effect.marker.as_ref().is_none_or(|marker| marker == name);
+            for (number, curves) in (1..).zip(markers.filter(|curves| is_shown(&curves.marker))) {
+                blocks.extend(
+                    by_arm::visits(view, &entry, curves)
+                        .map(|table| Kind::Visits.output_of(&owner, table)),
+                );
+                let figure =
+                    figures::means(view, &entry, curves, format!("primary-means-{number}"))?;
+                blocks.push(Kind::Means.output_of(&owner, figure));
+            }
+        }
+        Ok(Kind::Support.text(Section::new(
+            "primary-model",
+            1,
+            "The primary model",
+            blocks,
+        )))
+    }
+
+    fn methods(&self, view: &View<'_>) -> Vec<Text> {
+        let wording = Wording {
+            view,
+            primary: self,
+        };
+        let mut text = format!(
+            "The primary analysis estimated {} from the joint model “{}”, with a two-sided alpha \
+             of {}. ",
+            wording.quantity(),
+            self.model,
+            self.alpha
+        );
+        if let Some((margin, better)) = wording.margin().zip(self.better) {
+            text +=
+                &format!("The margin of {margin} was met if both limits were {better} than it. ");
+        }
+        if self.unlinked.is_some() {
+            text += "The same model without its links was fitted as a comparator. ";
+        }
+        vec![
+            (text
+                + "All other results are supportive or exploratory, and their p-values are not \
+                    adjusted for their number.")
+                .into(),
+        ]
+    }
+}
