@@ -19,7 +19,7 @@ use timing::{BILIRUBIN, ONE_FIT, pbc_job, repeat_pbc};
 
 type Part = (&'static str, fn(&Path));
 
-const PARTS: [Part; 29] = [
+const PARTS: [Part; 30] = [
     ("single", grid::single_fits),
     ("example", grid::example),
     ("subjects", grid::many_subjects),
@@ -31,6 +31,7 @@ const PARTS: [Part; 29] = [
     ("aids", models::aids),
     ("large-models", models::large),
     ("probit", models::probit),
+    ("mmrm", models::mmrm),
     ("causes", outcomes::peers),
     ("outcomes", outcomes::costs),
     ("large-causes", outcomes::large),

@@ -225,3 +225,29 @@ pub fn probit(folder: &Path) {
         );
     }
 }
+
+/// The whole run, which also reads the files and fits the joint model that a job must have.
+pub fn mmrm(folder: &Path) {
+    let trial = "subjects = 1000\ncovariate = [{name = 'arm', levels = {A = 1, B = 1}}, {name = 'x', normal = [0, 1]}]\n\
+        visits.times = [0, 1, 2, 3, 4, 5, 6, 7]\ncensoring.end = 8\nsurvival.log_lambda = -3.3\n\
+        [[marker]]\nname = 'y'\ntheta = [0, 0.2]\nsigma = 1\nomega = [[1, 0], [0, 0.05]]\nlink = 'SPM1'\nbeta = 0.4\n";
+    let folder = simulate(folder, "mmrm", trial);
+    let sections = "[[model]]\nname = 'm'\nbaseline = 'weibull'\nmarker = [{name = 'y'}]\n\
+        [[mmrm]]\nname = 'r'\nmarker = 'y'\nvisit = 'time'\nfixed = 'x + arm * time'";
+    write(&folder, "job.toml", &simulated_job("arm + x", sections));
+    let [ours] = in_turns(9, |_| seconds(&mut run(&folder, "job", 2)));
+    let deviance = results(&folder, "job")["mmrm"]["fits"][0]["minus_2_log_likelihood"].as_f64();
+    let theirs = r_seconds(
+        &folder,
+        "library(nlme); l <- read.csv('long.csv'); l$visit <- factor(l$time); l$k <- l$time + 1",
+        &format!(
+            "g <- gls(y ~ x + arm * visit, l, corSymm(form = ~ k | id), varIdent(form = ~ 1 | visit)); \
+             stopifnot(abs(-2 * logLik(g) - {}) < 0.001)",
+            deviance.expect("the MMRM converges")
+        ),
+    );
+    row(
+        "An MMRM of 1,000 subjects and eight visits",
+        against("gls", theirs, ours),
+    );
+}

@@ -5,6 +5,7 @@
 #[path = "../common/mod.rs"]
 mod common;
 mod cross_validation;
+mod estimands;
 mod fairness;
 mod families;
 mod ordinary;
@@ -274,6 +275,7 @@ fn main() -> ExitCode {
         ("nested", nested_models),
         ("ordinary", ordinary::refusals),
         ("treatment", treatment::coverage),
+        ("primary", estimands::study),
         ("proportional", treatment::proportional_hazards),
     ];
     let holds = studies

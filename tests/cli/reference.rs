@@ -234,3 +234,61 @@ fn the_diagnostics_and_predictions_of_the_aids_model_agree_with_the_reference() 
         if column == "plug_in" { 1e-4 } else { 0.03 }
     });
 }
+
+/// The gaps are those that the data's SOURCE.md allows.
+#[test]
+#[ignore = "needs JOINTFIT_REFERENCE"]
+fn the_mmrm_gives_what_proc_mixed_prints() {
+    let scratch = Scratch::pbc();
+    let fev = std::fs::read_to_string(reference("data/sas-output/fev.csv")).unwrap();
+    scratch.write("fev.csv", fev);
+    // A job needs an outcome and a model, which stand in here.
+    let job = "[survival]\nfile = 'fev.csv'\nid = 'USUBJID'\nwhere = 'VISITN == 4'\ntime = 'VISITN'\n\
+        event = 'VISITN == 4'\nreference = { SEX = 'Male' }\n\
+        [[marker]]\nname = 'FEV1'\nfile = 'fev.csv'\ntime = 'VISITN'\nresponse = 'FEV1'\n\
+        [[model]]\nname = 'm'\nbaseline = 'piecewise'\nknots = []\n\
+        marker = [{name = 'FEV1', random = '1', link = 'none'}]\n";
+    let mmrm = |method: &str| {
+        format!(
+            "[[mmrm]]\nname = '{method}'\nmethod = '{method}'\nmarker = 'FEV1'\nvisit = 'AVISIT'\nfixed = 'RACE + SEX + ARMCD * AVISIT'\n"
+        )
+    };
+    let results = scratch.results(&[job, &mmrm("ML"), &mmrm("REML")].concat());
+    let means = rows(&scratch.read("out/mmrm.csv"));
+    let mut printed =
+        rows(&std::fs::read_to_string(reference("data/sas-output/printed.csv")).unwrap());
+    printed.retain(|row| row["data"] == "fev" && row["model"].contains("unstructured"));
+    assert_eq!(printed.len(), 102);
+    for row in printed {
+        let is_reml = row["model"].ends_with("REML");
+        let fit = &results["mmrm"]["fits"][usize::from(is_reml)];
+        let visit = |name: &str| name[3..].parse::<usize>().unwrap() - 1;
+        let of_mean = |quantity: &str, arm: &str, visit: &str, column: &str| {
+            let cells = [
+                ("name", "REML"),
+                ("quantity", quantity),
+                ("arm", arm),
+                ("visit", visit),
+            ];
+            (
+                cell(row_with(&means, &cells), column),
+                if column == "df" { 0.6 } else { 3e-4 },
+            )
+        };
+        let (got, gap) = match Vec::from_iter(row["quantity"].split(' '))[..] {
+            ["-2", ..] => (number(&fit["minus_2_log_likelihood"]), 1e-5),
+            ["covariance", _, a, _, b] => (number(&fit["covariance"][visit(a)][visit(b)]), 0.008),
+            ["LS", _, arm, "less", _, _, at, .., column] => of_mean("difference", arm, at, column),
+            ["LS", _, arm, _, at, .., column] => of_mean("lsmean", arm, at, column),
+            _ => {
+                let (term, column) = row["quantity"].rsplit_once(' ').unwrap();
+                let mut coefficients = fit["coefficients"].as_array().unwrap().iter();
+                (
+                    number(&coefficients.find(|found| found["term"] == term).unwrap()[column]),
+                    3e-4,
+                )
+            }
+        };
+        assert!((got - cell(&row, "value")).abs() <= gap, "{got}: {row:?}");
+    }
+}

@@ -47,6 +47,8 @@ pub fn every_stage() -> String {
         &model("m", "baseline = 'weibull'\nbootstrap = 8", &[""]),
         "[treatment]\narm = 'trt'\ntimes = [5]\n",
         "[cross_validation]\nfolds = 3\n",
+"[primary]\nmodel = 'm'\nquantity = 'rmst_difference'\ntime = 5\n[sensitivity]\nlink = [0.5]\n",
+"[[mmrm]]\nname = 'r'\nmarker = 'albumin'\nvisit = 'day'\nfixed = 'trt'\nwhere = 'day == 0'\n",
         diagnostics,
     ]
     .concat()
@@ -330,4 +332,23 @@ pub fn first_screen(scratch: &Scratch) -> String {
     let html = scratch.read("out/report.html");
     let after = html.split_once("<section id=\"answer\"").unwrap().1;
     after.split_once("</section>").unwrap().0.to_owned()
+}
+
+/// `examples/symptoms` up to its treatment effects, without its intercurrent event.
+pub const SYMPTOMS: &str = "[survival]\nfile = 'adtte.csv'\nid = 'USUBJID'\njoin = 'adsl.csv'\n\
+    time = 'AVAL / 30.4375'\nevent = 'CNSR == 0'\ncovariates = 'TRT01P'\n\
+    reference = { TRT01P = 'Placebo' }\n\
+    [longitudinal]\nfile = 'adqs.csv'\ntime = '(ADY - 1) / 30.4375'\n\
+    [[marker]]\nname = 'fatigue'\nwhere = \"PARAMCD == 'FATIGUE'\"\nresponse = 'AVAL'\n\
+    [[model]]\nname = 'main'\nbaseline = 'piecewise'\nknots = []\n\
+    [[model.marker]]\nname = 'fatigue'\nfixed = 'time + time:TRT01P'\n\
+    [treatment]\narm = 'TRT01P'\ntimes = [6]\n";
+
+/// The one row that has these cells.
+#[track_caller]
+pub fn row_with<'a>(rows: &'a [Row], cells: &[(&str, &str)]) -> &'a Row {
+    let has_all = |row: &&Row| cells.iter().all(|(column, text)| row[*column] == *text);
+    let found = Vec::from_iter(rows.iter().filter(has_all));
+    assert_eq!(found.len(), 1, "{cells:?}");
+    found[0]
 }

@@ -5,6 +5,7 @@ use crate::results::{MarkerSummary, Results};
 use crate::study::kind_of_change;
 use jointfit_base::formula::{Expression, Piece, term_pieces};
 use jointfit_base::time_unit::TimeUnit;
+use jointfit_base::wording::fold_name;
 use jointfit_core::model::{BaselineTerm, FIRST_CAUSE, Name, Support, Term};
 use jointfit_render::document::Text;
 
@@ -111,6 +112,20 @@ impl<'a> Labels<'a> {
             .as_deref()
             .or(self.0.data.titles.endpoint.as_deref())
             .unwrap_or("survival")
+    }
+
+    /// What happens at the endpoint, as in a sentence.
+    pub fn event(self) -> String {
+        match (self.own(FIRST_CAUSE), self.endpoint()) {
+            (Some(label), _) => label.to_owned(),
+            (None, endpoint)
+                if ["os", "overall survival"].contains(&fold_name(endpoint).as_str()) =>
+            {
+                "death".into()
+            }
+            (None, "survival") => "the event".into(),
+            (None, endpoint) => format!("an event of {endpoint}"),
+        }
     }
 
     pub fn population(self) -> &'a str {

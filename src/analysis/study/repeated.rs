@@ -158,7 +158,11 @@ impl Loader<'_> {
             };
             let passes = with_blanks.truths(filter).within("where")?;
             rows.retain(|&row| passes[row] != 0.0);
-            account.leave_out(account.rows_used - rows.len(), Omission::NotSelected, true);
+            account.leave_out(
+                account.rows_used - rows.len(),
+                "not selected for this MMRM",
+                true,
+            );
             account.retain(&mut rows, Omission::FilterMeetsMissing, |row| {
                 passes[row] == 1.0
             });

@@ -142,6 +142,13 @@ impl Block {
         }
     }
 
+    pub fn in_setting(mut self, setting: Setting) -> Self {
+        if let Some(caption) = self.caption_mut() {
+            caption.setting = setting;
+        }
+        self
+    }
+
     /// Nothing without items.
     pub fn list(title: &str, is_caution: bool, items: Vec<String>) -> Option<Self> {
         (!items.is_empty()).then(|| Self::List {
@@ -178,6 +185,19 @@ pub struct Caption {
     pub owner: String,
     #[serde(skip)]
     pub subjects: Option<usize>,
+    #[serde(skip)]
+    pub setting: Setting,
+}
+
+/// What the line under a title names.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Setting {
+    #[default]
+    EndpointAndPopulation,
+    /// Where a marker is the endpoint, and the title names it.
+    Population,
+    /// Where the rows or the columns differ in them.
+    Nothing,
 }
 
 #[derive(Clone, Debug, Default, Serialize)]

@@ -3,7 +3,7 @@
 use crate::document::{Block, Document, Listed, Listing, Text};
 use std::collections::HashSet;
 
-const ABBREVIATIONS: [(&str, &str); 24] = [
+const ABBREVIATIONS: [(&str, &str); 29] = [
     ("AFT", "Accelerated failure time"),
     ("AIC", "Akaike's information criterion; smaller is better"),
     (
@@ -26,6 +26,7 @@ const ABBREVIATIONS: [(&str, &str); 24] = [
         "Equally spaced quantile partition of the event times",
     ),
     ("HR", "Hazard ratio"),
+    ("ICH", "International Council for Harmonisation"),
     (
         "J",
         "The number of intervals on which the baseline hazard is constant",
@@ -34,15 +35,19 @@ const ABBREVIATIONS: [(&str, &str); 24] = [
         "LBSQP",
         "Left bisectional quantile partition of the event times",
     ),
+    ("LS", "Least squares"),
     (
         "MBSQP",
         "Middle bisectional quantile partition of the event times",
     ),
+    ("ML", "Maximum likelihood"),
+    ("MMRM", "Mixed model for repeated measures"),
     ("NE", "Not estimable"),
     (
         "RBSQP",
         "Right bisectional quantile partition of the event times",
     ),
+    ("REML", "Restricted maximum likelihood"),
     ("RMST", "Restricted mean survival time"),
     ("SD", "Standard deviation"),
     ("SE", "Standard error"),

@@ -14,6 +14,7 @@ use jointfit_base::error::Result;
 use jointfit_base::finding::Finding;
 use jointfit_base::formula::Recipe;
 use jointfit_base::wording::{capital, list};
+use jointfit_render::document::Setting;
 use jointfit_render::document::{Align, Block, Cell, Section, Table};
 use jointfit_render::numbers::{NE, statistic};
 
@@ -158,7 +159,11 @@ pub fn tables(main: &View<'_>, analyses: &[Analysis<'_>]) -> Vec<Block> {
     );
     columns
         .chunks(COLUMNS)
-        .map(|columns| Kind::Analyses.output(table(main, columns)))
+        .map(|columns| {
+            Kind::Analyses
+                .output(table(main, columns))
+                .in_setting(Setting::Nothing)
+        })
         .collect()
 }
 

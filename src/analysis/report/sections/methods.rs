@@ -46,6 +46,12 @@ pub fn section(view: &View<'_>) -> Section {
     let any = |test| any_model(view, test);
     let references = [
         (
+            view.has_primary() || !view.results.data.intercurrent.is_empty(),
+            "International Council for Harmonisation (2019). ICH E9(R1): Addendum on Estimands and \
+             Sensitivity Analysis in Clinical Trials to the Guideline on Statistical Principles \
+             for Clinical Trials.",
+        ),
+        (
             true,
             "Zhang D, Chen MH, Ibrahim JG, Boye ME, Shen W (2016). JMFit: A SAS Macro for Joint \
              Models of Longitudinal and Survival Data. Journal of Statistical Software, 71(3). \
@@ -133,6 +139,10 @@ fn models(view: &View<'_>) -> Vec<Text> {
         )
     };
     those([
+        (
+            view.has_primary(),
+            "The ranking of the markers was exploratory, and had models of its own. ".into(),
+        ),
         (
             !shapes.is_empty() && !families::are_all_plain(view),
             format!(

@@ -15,6 +15,7 @@ use jointfit_base::time_unit::Ticks;
 use jointfit_base::wording::capital;
 use jointfit_core::fit::Statistics;
 use jointfit_core::model::OutcomeForm;
+use jointfit_render::document::Setting;
 use jointfit_render::document::{Block, Cell, Document, Section, Table, Text};
 use jointfit_render::figures::{Layer, Panel};
 use jointfit_render::layout;
@@ -186,6 +187,12 @@ impl<'a> View<'a> {
         self.results.topics.primary.is_some()
     }
 
+    /// Whether anything counts as the endpoint's event, or competes with it.
+    pub fn has_other_events(&self) -> bool {
+        let mut events = self.results.data.intercurrent.iter();
+        self.outcome().has_competing_risks() || events.any(|event| event.strategy.is_outcome())
+    }
+
     pub fn has_grid(&self) -> bool {
         !self.entries[0].fits.is_empty()
     }
@@ -329,13 +336,13 @@ impl<'a> View<'a> {
             let analysed = analysed.map_or(String::new(), |analysed| {
                 format!(", of whom {analysed} analysed")
             });
-            // The table of the analyses names these in each column.
-            if caption.id != "analyses" {
-                caption.subtitles.insert(
-                    0,
-                    format!("{endpoint}; {population} (N = {size}{analysed})").into(),
-                );
-            }
+            let population = format!("{population} (N = {size}{analysed})");
+            let line = match caption.setting {
+                Setting::EndpointAndPopulation => format!("{endpoint}; {population}"),
+                Setting::Population => population,
+                Setting::Nothing => continue,
+            };
+            caption.subtitles.insert(0, line.into());
         }
         sections
     }

@@ -6,6 +6,7 @@ use crate::report::outputs::catalogue::Owner;
 use crate::report::sections::view::{Contribution, View, appendix};
 use jointfit_base::error::Result;
 use jointfit_base::wording::count;
+use jointfit_render::document::Setting;
 use jointfit_render::document::{Block, Section, Table, Text, centre, decimal, left};
 use jointfit_render::numbers::{brief_p, estimate, fixed, score, statistic};
 
@@ -20,7 +21,7 @@ impl Contribution for MmrmResults {
                 "The MMRM “{}” failed. {}",
                 fit.name, reason.statement
             )),
-            None => Kind::Means.output_of(&self.owner(fit), means(view, fit)),
+            None => self.output(Kind::Means, fit, means(view, fit)),
         };
         Ok(Section::new(
             "mmrm",
@@ -32,10 +33,9 @@ impl Contribution for MmrmResults {
 
     fn appendix(&self, view: &View<'_>) -> Result<Vec<Section>> {
         let fitted = || self.fits.iter().filter(|fit| fit.reason.is_none());
-        let estimates = fitted()
-            .map(|fit| Kind::Estimates.output_of(&self.owner(fit), coefficients(view, fit)));
-        let spreads =
-            fitted().map(|fit| Kind::Covariance.output_of(&self.owner(fit), covariance(fit)));
+        let estimates =
+            fitted().map(|fit| self.output(Kind::Estimates, fit, coefficients(view, fit)));
+        let spreads = fitted().map(|fit| self.output(Kind::Covariance, fit, covariance(fit)));
         Ok(appendix(
             "each-mmrm",
             "The MMRM in detail",
@@ -69,8 +69,8 @@ impl Contribution for MmrmResults {
 
 impl MmrmResults {
     /// A title names the model only if there are several.
-    fn owner(&self, fit: &SavedMmrm) -> Owner {
-        Owner {
+    fn output(&self, kind: Kind, fit: &SavedMmrm, table: Table) -> Block {
+        let owner = Owner {
             id: String::new(),
             label: if self.fits.len() > 1 {
                 fit.name.clone()
@@ -78,7 +78,9 @@ impl MmrmResults {
                 String::new()
             },
             subjects: Some(fit.account.subjects_used),
-        }
+        };
+        kind.output_of(&owner, table)
+            .in_setting(Setting::Population)
     }
 }
 

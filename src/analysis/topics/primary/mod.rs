@@ -5,6 +5,7 @@ pub mod report;
 pub mod rows;
 pub mod saved;
 pub mod settings;
+pub mod shape;
 pub mod target;
 
 use super::followed::{Case, Followed};
@@ -13,13 +14,13 @@ use super::topic::{Additions, Topic};
 use crate::job::Job;
 use crate::report::outputs::catalogue::Catalogued;
 use crate::results::tables::CsvTable;
-use crate::study::Study;
+use crate::study::{PlannedVisit, Study};
 use crate::work::{Keyer, Phase, Piece, Work};
 use jointfit_base::error::Result;
-use jointfit_base::finding::{Finding, Findings, Level};
+use jointfit_base::finding::{Finding, Level};
 use jointfit_base::wording::brief;
-use jointfit_core::fit::{Engine, fit_unlinked};
-use saved::{Estimand, PrimaryResults};
+use jointfit_core::fit::{Engine, Refitted, fit_unlinked};
+use saved::{Estimand, PrimaryResults, ShapeCheck};
 use settings::Primary;
 use target::Target;
 
@@ -67,6 +68,7 @@ impl Topic for Primary {
         let stage = Estimation {
             primary: self,
             case: followed.model(target.number)?,
+            schedules: followed.study.schedules(&target.data.model),
             target,
         };
         let Some(results) = work.last(&stage)?.and_then(|mut all| all.pop()) else {
@@ -76,7 +78,7 @@ impl Topic for Primary {
             Some(reason) => additions
                 .summaries
                 .add(reason.after(Level::Warning, "There is no primary result.")),
-            None => review(&results, &stage.target, &mut additions.messages),
+            None => review(&results, &stage.target, additions),
         }
         Ok(Some(results))
     }
@@ -87,6 +89,7 @@ struct Estimation<'a> {
     primary: &'a Primary,
     target: Target<'a>,
     case: Case<'a>,
+    schedules: Vec<&'a [PlannedVisit]>,
 }
 
 impl Phase for Estimation<'_> {
@@ -99,7 +102,7 @@ impl Phase for Estimation<'_> {
 
     fn pieces(&self) -> Vec<Piece> {
         vec![self.case.piece(
-            Keyer::new("primary").with(&(self.primary, self.target.key())),
+            Keyer::new("primary").with(&(self.primary, self.target.key(), &self.schedules)),
             0,
         )]
     }
@@ -107,6 +110,11 @@ impl Phase for Estimation<'_> {
     fn worker(&self, _wanted: &[usize]) -> impl Fn(usize, Engine) -> Self::Done + Sync {
         |_, engine| {
             let (fit, joint) = (self.case.saved.fit, self.joint());
+            let unlinked = joint
+                .as_ref()
+                .ok()
+                .and_then(|_| fit_unlinked(&self.target.data.model, self.case.sample, engine).ok());
+            let estimate = |unlinked: &Refitted| self.target.of_refitted(unlinked, fit.df()).ok();
             PrimaryResults {
                 model: fit.id.clone(),
                 estimand: self.target.estimand.clone(),
@@ -114,7 +122,11 @@ impl Phase for Estimation<'_> {
                 margin: self.primary.margin,
                 better: self.primary.better,
                 df: fit.df(),
-                unlinked: joint.as_ref().ok().and_then(|_| self.unlinked(engine)),
+                unlinked: unlinked
+                    .as_ref()
+                    .and_then(estimate)
+                    .filter(Inference::is_estimated),
+                shape: unlinked.and_then(|unlinked| self.shape(&unlinked)),
                 joint: joint.clone().unwrap_or_default(),
                 reason: joint.err(),
             }
@@ -142,15 +154,31 @@ impl Estimation<'_> {
         })
     }
 
-    fn unlinked(&self, engine: Engine) -> Option<Inference> {
-        let refitted = fit_unlinked(&self.target.data.model, self.case.sample, engine).ok()?;
-        let found = self.target.of_refitted(&refitted, self.case.saved.fit.df());
-        found.ok().filter(Inference::is_estimated)
+    fn shape(&self, unlinked: &Refitted) -> Option<ShapeCheck> {
+        let cell = self
+            .target
+            .cell
+            .filter(|cell| cell.quantity.is_of_marker())?;
+        let fitted = unlinked.fitted().ok()?;
+        let mixed = self
+            .target
+            .quantities(&fitted, self.case.saved.fit.df())
+            .ok()?;
+        shape::check(&mixed, cell, self.schedules[cell.owner])
     }
 }
 
 /// What the reader must know of a result.
-fn review(results: &PrimaryResults, target: &Target<'_>, messages: &mut Findings) {
+fn review(results: &PrimaryResults, target: &Target<'_>, additions: &mut Additions) {
+    // The first screen says it with the numbers.
+    if results.shape.is_some_and(|shape| shape.is_doubtful) {
+        additions.summaries.advise(
+            "The visits do not bear out the primary model's shape in time, so the primary result \
+             may be biased.",
+            "Set a model with a freer shape beside it, such as one with ns(time, 3).",
+        );
+    }
+    let messages = &mut additions.messages;
     if let Some(cell) = target.cell.filter(|cell| cell.quantity.is_of_marker()) {
         let times = &target.data.sample.markers[cell.owner].series.time;
         let last = times.iter().copied().fold(0.0, f64::max);

@@ -29,6 +29,19 @@ pub struct PrimaryResults {
     pub joint: Inference,
     /// The same from the model without its links, if that has the quantity.
     pub unlinked: Option<Inference>,
+    /// For a quantity of a marker, where its visits allow the check.
+    pub shape: Option<ShapeCheck>,
+}
+
+/// The difference between the arms at one visit, with and without the model's shape in time.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct ShapeCheck {
+    pub time: f64,
+    /// From the mixed model alone, and from a free mean for each arm at each visit.
+    pub shaped: Inference,
+    pub free: Inference,
+    /// Whether they differ by more than chance.
+    pub is_doubtful: bool,
 }
 
 /// What is estimated.

@@ -146,20 +146,28 @@ impl<'a> Target<'a> {
     }
 
     fn of_fitted(&self, fitted: &FittedModel, df: f64) -> Result<Inference, Obstacle> {
+        let cell = self.cell.ok_or("it is no effect of the arm")?;
+        Ok(self.quantities(fitted, df)?.inference(cell))
+    }
+
+    pub fn quantities<'q>(
+        &'q self,
+        fitted: &'q FittedModel,
+        df: f64,
+    ) -> Result<Quantities<'q>, Obstacle> {
         let sample = &self.data.sample;
-        let (cell, arm) = self
-            .cell
-            .zip(sample.cohort.treatment.as_ref())
-            .ok_or("it has no arms")?;
-        let question = Question {
-            sample,
-            arm,
-            scales: &self.scales,
-            times: &self.times,
-            df,
-            alpha: self.alpha,
-        };
-        Ok(Quantities::new(fitted, question)?.inference(cell))
+        let arm = sample.cohort.treatment.as_ref().ok_or("it has no arms")?;
+        Quantities::new(
+            fitted,
+            Question {
+                sample,
+                arm,
+                scales: &self.scales,
+                times: &self.times,
+                df,
+                alpha: self.alpha,
+            },
+        )
     }
 }
 

@@ -14,6 +14,7 @@ use jointfit_base::error::Result;
 use jointfit_base::points::Band;
 use jointfit_base::summary::round_to;
 use jointfit_base::wording::{capital, list};
+use jointfit_render::document::Cell;
 use jointfit_render::document::{Block, Figure, Section, Table, Text, centre, decimal, left};
 use jointfit_render::figures::{self, Layer, Panel};
 use jointfit_render::numbers::brief_p;
@@ -229,7 +230,7 @@ impl SensitivityResults {
                     .as_ref()
                     .map(|reason| format!("Failed {}", table.keyed_footnote(&reason.statement)));
                 table.record([
-                    decimal("Value", words::brief(*value)),
+                    left("Assumption", Cell::from(words::brief(*value)).indented()),
                     centre(
                         &format!("{} ({})", wording.scale(), wording.limits()),
                         wording.cell(*found),
@@ -287,7 +288,15 @@ impl Contribution for SensitivityResults {
             )));
         }
         blocks.push(Kind::Values.output(self.table(wording)));
-        Ok(Kind::Text.text(Section::new("sensitivity", 1, "Tipping points", blocks)))
+        let blocks = blocks
+            .into_iter()
+            .map(|block| block.in_setting(wording.setting()));
+        Ok(Kind::Text.text(Section::new(
+            "sensitivity",
+            1,
+            "Tipping points",
+            blocks.collect(),
+        )))
     }
 
     fn methods(&self, _view: &View<'_>) -> Vec<Text> {

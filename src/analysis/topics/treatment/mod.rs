@@ -13,6 +13,7 @@ pub mod settings;
 pub mod stage;
 pub mod table;
 pub mod visits;
+pub mod windows;
 
 use super::followed::{Case, Followed};
 use super::topic::{Additions, Topic};

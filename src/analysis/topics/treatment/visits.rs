@@ -1,21 +1,14 @@
 //! A marker visit by visit: who was measured, where the others were, and the means.
-//!
-//! A measurement belongs to the visit in whose window of time it lies. The windows lie around the
-//! visits that the data name, or else around the times that they have.
 
 use super::quantities::{Cell, Quantities, Question};
 use super::saved::{Completion, ObservedVisit, Quantity};
+use super::windows::Windows;
 use crate::study::PlannedVisit;
-use jointfit_base::collections::distinct;
 use jointfit_base::formula::Factor;
 use jointfit_base::points::{Point, rounded, six_digits};
-use jointfit_base::summary::{mean, quantile, sorted};
+use jointfit_base::summary::mean;
 use jointfit_core::model::{Outcome, Response};
 use jointfit_core::sample::Series;
-
-/// The most visits that are shown, and the most windows where the times follow no plan.
-const PLANNED_VISITS: usize = 30;
-const VISITS: f64 = 9.0;
 
 pub fn with_fitted_means(
     quantities: &Quantities<'_>,
@@ -54,30 +47,6 @@ pub fn with_fitted_means(
     visits
 }
 
-/// The times at which one window ends and the next starts. They lie about halfway between multiples
-/// of the usual gap between visits, in the widest stretch without a measurement, so that none cuts
-/// a visit in two.
-fn window_ends(series: &Series, times: &[f64]) -> Vec<f64> {
-    let last = times.last().map_or(0.0, |last| last.max(0.0));
-    let gaps = series
-        .subjects()
-        .flat_map(|rows| series.time[rows].windows(2).map(|pair| pair[1] - pair[0]));
-    let usual_gap = quantile(&sorted(gaps.filter(|&gap| gap > 0.0)), 0.5).unwrap_or(last / VISITS);
-    let step = usual_gap * (last / usual_gap / VISITS - 0.1).ceil().max(1.0);
-    let end = |window: usize| {
-        let [from, to] = [0.25, 0.75].map(|share| (window as f64 + share) * step);
-        let within = &times
-            [times.partition_point(|&time| time < from)..times.partition_point(|&time| time < to)];
-        let marks = [&[from], within, &[to]].concat();
-        let widest = marks
-            .windows(2)
-            .max_by(|a, b| (a[1] - a[0]).total_cmp(&(b[1] - b[0])));
-        widest.map_or(from, mean)
-    };
-    (0..(last / step).ceil() as usize).map(end).collect()
-}
-
-/// In each window, each subject gives the measurement that is nearest to the window's median time.
 fn observed_visits(
     series: &Series,
     response: &Response,
@@ -85,69 +54,38 @@ fn observed_visits(
     outcomes: &[Outcome],
     planned: &[PlannedVisit],
 ) -> Vec<ObservedVisit> {
-    let rows = (0..arm.codes.len()).flat_map(|subject| series.measured(subject));
-    let times = sorted(rows.map(|row| series.time[row]));
-    let is_schedule = |times: &Vec<f64>| (2..=PLANNED_VISITS).contains(&times.len());
-    let named = Some(Vec::from_iter(planned.iter().map(|visit| visit.time))).filter(is_schedule);
-    // A time that few subjects share is no planned one.
-    let shared = Some(distinct(times.iter().copied()))
-        .filter(|shared| is_schedule(shared) && 5 * shared.len() <= times.len());
-    let ends = match named.as_ref().or(shared.as_ref()) {
-        Some(schedule) => schedule.windows(2).map(mean).collect(),
-        None => window_ends(series, &times),
-    };
-    let window = |time: f64| ends.partition_point(|&end| end < time);
-    let mut medians = vec![0.0; ends.len() + 1];
-    for own in times.chunk_by(|&a, &b| window(a) == window(b)) {
-        medians[window(own[0])] = own[(own.len() - 1) / 2];
-    }
-    let mut windows = vec![vec![Vec::<Point>::new(); arm.levels.len()]; medians.len()];
-    let mut completion = vec![vec![Completion::default(); arm.levels.len()]; medians.len()];
-    for (subject, &code) in arm.codes.iter().enumerate() {
-        let points = Vec::from_iter(
-            series
-                .measured(subject)
-                .map(|row| (series.time[row], response.shown(series.at(row)))),
-        );
-        for place in
-            (0..medians.len()).filter(|&place| points.iter().all(|point| window(point.0) != place))
-        {
-            let (outcome, time) = (outcomes[subject], medians[place].max(0.0));
-            let counts = &mut completion[place][code];
-            match outcome.event_time() {
-                Some(event) if event <= time => counts.with_event += 1,
-                _ if outcome.entry <= time && time <= outcome.exit => counts.missed += 1,
-                _ => counts.gone += 1,
-            }
-        }
-        for near in points.chunk_by(|a, b| window(a.0) == window(b.0)) {
-            let place = window(near[0].0);
-            let distance = |point: &&Point| (point.0 - medians[place]).abs();
-            windows[place][code].extend(
-                near.iter()
-                    .min_by(|a, b| distance(a).total_cmp(&distance(b))),
-            );
-        }
-    }
+    let windows = Windows::new(series, planned);
+    let rows = Vec::from_iter((0..outcomes.len()).map(|subject| windows.rows(subject)));
     let centre = |points: &Vec<Point>| {
         let (times, values): (Vec<f64>, Vec<f64>) = points.iter().copied().unzip();
         (!points.is_empty()).then(|| rounded((mean(&times), mean(&values))))
     };
-    let name = |place: usize| {
-        Some(planned.get(place)?.name.clone()).filter(|name| named.is_some() && !name.is_empty())
-    };
-    let visit = |(place, (by_arm, completion)): (usize, (&Vec<Vec<Point>>, Vec<Completion>))| {
+    let visit = |(window, median): (usize, &f64)| {
+        let time = median.max(0.0);
+        let mut points = vec![Vec::<Point>::new(); arm.levels.len()];
+        let mut completion = vec![Completion::default(); arm.levels.len()];
+        for ((rows, outcome), &code) in rows.iter().zip(outcomes).zip(&arm.codes) {
+            let counts = &mut completion[code];
+            match (rows[window], outcome.event_time()) {
+                (Some(row), _) => {
+                    points[code].push((series.time[row], response.shown(series.at(row))))
+                }
+                (None, Some(event)) if event <= time => counts.with_event += 1,
+                _ if outcome.entry <= time && time <= outcome.exit => counts.missed += 1,
+                _ => counts.gone += 1,
+            }
+        }
         Some(ObservedVisit {
-            name: name(place),
-            time: centre(&by_arm.concat())?.0,
-            subjects: by_arm.iter().map(Vec::len).collect(),
-            means: by_arm.iter().map(centre).collect(),
+            name: windows.name(window),
+            time: centre(&points.concat())?.0,
+            subjects: points.iter().map(Vec::len).collect(),
+            means: points.iter().map(centre).collect(),
             completion,
         })
     };
     windows
+        .medians
         .iter()
-        .zip(completion)
         .enumerate()
         .filter_map(visit)
         .collect()

@@ -1,21 +1,20 @@
 //! The primary result beside its comparators and the other analyses.
 
 use super::words::Wording;
+use crate::job::MAIN;
 use crate::report::labels::Labels;
 use crate::report::sections::intercurrent;
+use crate::results::Results;
 use crate::topics::primary::outputs::Kind;
 use crate::topics::primary::rows::{self, Method, Row};
 use crate::topics::treatment::report::entry::arm_label;
 use jointfit_base::error::Result;
+use jointfit_base::wording::count;
 use jointfit_base::wording::{capital, list};
+use jointfit_render::document::Setting;
 use jointfit_render::document::{Block, Cell, Figure, Table, centre, decimal, left};
 use jointfit_render::figures::{FOREST_ROWS, ForestRow, RowText, estimates};
 use jointfit_render::numbers::{brief_p, level};
-
-/// The mixed model and the MMRM differ clearly past so many standard errors of their gap.
-const CLEAR: f64 = 2.5;
-/// That standard error is taken to be at least this share of the MMRM's own.
-const LEAST_SPREAD: f64 = 0.3;
 
 fn label(wording: Wording<'_>, method: Method<'_>) -> String {
     match method {
@@ -59,7 +58,6 @@ pub fn sentences(wording: Wording<'_>) -> Vec<String> {
             ))
         ));
     }
-    sentences.extend(shape_check(wording, &own));
 
     let others = all[own.len()..]
         .iter()
@@ -69,43 +67,22 @@ pub fn sentences(wording: Wording<'_>) -> Vec<String> {
     let dissenting = Vec::from_iter(made.iter().copied().filter(differs));
     if !dissenting.is_empty() {
         sentences.push(format!(
-            "Among the further analyses, the conclusion differs in {}.",
+            "Of the further analyses, the conclusion differs in {}.",
             names(&dissenting)
         ));
     } else if !made.is_empty() {
-        sentences.push(format!("The conclusion is the same in {}.", names(&made)));
+        sentences.push(format!(
+            "Of the further analyses, the conclusion is the primary one in {}.",
+            names(&made)
+        ));
     }
-    sentences.extend(
-        (!failed.is_empty()).then(|| format!("There is no result from {}.", names(&failed))),
-    );
+    sentences.extend((!failed.is_empty()).then(|| {
+        format!(
+            "Of the further analyses, there is no result from {}.",
+            names(&failed)
+        )
+    }));
     sentences
-}
-
-/// The mixed model and the MMRM both take values as missing at random, so a gap between them comes
-/// from the shape in time or the covariates, which the joint model shares with the first. If those
-/// are right the mixed model is the efficient one, and the gap's variance is the difference of the
-/// two variances. Source: Hausman (1978).
-fn shape_check(wording: Wording<'_>, rows: &[Row<'_>]) -> Option<String> {
-    let estimand = &wording.primary.estimand;
-    estimand.of_means()?;
-    let linear = |is_wanted: fn(Method<'_>) -> bool| {
-        let mut wanted = rows.iter().filter(|row| is_wanted(row.method));
-        wanted.find_map(|row| estimand.linear(row.found))
-    };
-    let Some((free, free_se)) = linear(|method| matches!(method, Method::Mmrm(..))) else {
-        return Some(
-            "No MMRM gives this quantity, so only the means by visit check the model's shape in \
-             time."
-                .into(),
-        );
-    };
-    let (shaped, shaped_se) = linear(|method| matches!(method, Method::Mixed))?;
-    let variance = (free_se.powi(2) - shaped_se.powi(2)).max((LEAST_SPREAD * free_se).powi(2));
-    ((free - shaped).abs() > CLEAR * variance.sqrt()).then(|| {
-        "The mixed model and the MMRM differ by more than chance, though they assume the same of \
-         missing values. So the joint model's shape in time may be wrong, and its result with it."
-            .into()
-    })
 }
 
 /// The rows of each analysis, under its name where there are several.
@@ -123,7 +100,15 @@ pub fn blocks(wording: Wording<'_>) -> Result<Vec<Block>> {
     if rows.len() > 1 {
         blocks.extend(forest(wording, &rows)?);
     }
-    Ok(blocks)
+    let setting = if wording.view.results.analyses.is_empty() {
+        wording.setting()
+    } else {
+        Setting::Nothing
+    };
+    Ok(blocks
+        .into_iter()
+        .map(|block| block.in_setting(setting))
+        .collect())
 }
 
 fn table(wording: Wording<'_>, rows: &[Row<'_>]) -> Table {
@@ -191,13 +176,10 @@ fn table(wording: Wording<'_>, rows: &[Row<'_>]) -> Table {
             ),
         }
     }));
-    let others = view
-        .results
-        .of_analyses()
-        .filter(|other| !other.data.cohorts.is_empty());
-    table.footnotes(
-        others.filter_map(|other| intercurrent::of_analysis(view.labels, Labels(other))),
-    );
+    if !view.results.analyses.is_empty() {
+        let all = [view.results].into_iter().chain(view.results.of_analyses());
+        table.footnotes(all.filter_map(setting_of));
+    }
     table
 }
 
@@ -255,4 +237,24 @@ fn forest(wording: Wording<'_>, rows: &[Row<'_>]) -> Result<Vec<Block>> {
         blocks.push(Kind::Forest.output(figure));
     }
     Ok(blocks)
+}
+
+/// What tells an analysis from the others.
+fn setting_of(results: &Results) -> Option<String> {
+    let (labels, fit) = (
+        Labels(results),
+        results
+            .find(&results.topics.primary.as_ref()?.model)
+            .ok()?
+            .fit,
+    );
+    Some(format!(
+        "{} analysis: {}, {} and {}; {}{}.",
+        capital(results.analysis.as_deref().unwrap_or(MAIN)),
+        labels.population(),
+        count(fit.subjects, "subject"),
+        count(fit.measurements, "measurement"),
+        labels.endpoint(),
+        intercurrent::qualifier(labels)
+    ))
 }

@@ -10,32 +10,33 @@ use jointfit_render::document::Table;
 
 pub fn table(wording: Wording<'_>) -> Table {
     let Wording { view, primary } = wording;
-    let mut table = Table::new(
-        "The estimand",
-        &[("Attribute", Left), ("As the job states it", Left)],
-    );
+    let mut table = Table::new("The estimand", &[("Attribute", Left), ("Definition", Left)]);
     let subjects = view.fit(&primary.model).map_or(0, |fit| fit.subjects);
     let attributes = [
         (
             "Treatment",
-            wording
-                .contrast()
-                .unwrap_or("As the model's terms have it".into()),
+            vec![
+                wording
+                    .contrast()
+                    .unwrap_or("As the model's terms have it".into()),
+            ],
         ),
         (
             "Population",
-            format!(
+            vec![format!(
                 "{}; {} analysed",
                 view.labels.population(),
                 count(subjects, "subject")
-            ),
+            )],
         ),
-        ("Variable", variable(wording)),
+        ("Variable", vec![variable(wording)]),
         ("Intercurrent events", intercurrent_events(wording)),
-        ("Population-level summary", wording.title()),
+        ("Population-level summary", vec![wording.title()]),
     ];
-    for (attribute, text) in attributes {
-        table.labelled_row(attribute, [text]);
+    for (attribute, lines) in attributes {
+        for (place, line) in lines.into_iter().enumerate() {
+            table.labelled_row(if place == 0 { attribute } else { "" }, [line]);
+        }
     }
     table.footnote("The attributes are those of ICH E9(R1).");
     table
@@ -73,19 +74,18 @@ fn variable(Wording { view, primary }: Wording<'_>) -> String {
 
 /// Where a marker is the endpoint, the event that ends its course is an intercurrent event too, and
 /// the quantity decides its strategy.
-fn intercurrent_events(Wording { view, primary }: Wording<'_>) -> String {
+fn intercurrent_events(Wording { view, primary }: Wording<'_>) -> Vec<String> {
     let events = &view.results.data.intercurrent;
     let mut sentences = Vec::from_iter(
         events
             .iter()
             .map(|event| intercurrent::sentence(view.labels, event)),
     );
-    let is_shared = view.outcome().has_competing_risks()
-        || events.iter().any(|event| event.strategy.is_outcome());
+
     let event = format!(
-        "An event of {}{}",
-        view.labels.endpoint(),
-        if is_shared {
+        "{}{}",
+        capital(&view.labels.event()),
+        if view.has_other_events() {
             ", or anything that counts as one or competes with it"
         } else {
             ""
@@ -110,5 +110,5 @@ fn intercurrent_events(Wording { view, primary }: Wording<'_>) -> String {
         ),
         None => {}
     }
-    sentences.join(" ")
+    sentences
 }

@@ -9,11 +9,14 @@ use super::saved::PrimaryResults;
 use crate::report::outputs::catalogue::Owner;
 use crate::report::sections::link_ratios;
 use crate::report::sections::view::{Contribution, Opening, View};
-use crate::report::sections::words::description;
+use crate::report::sections::words::{description, moment};
+use crate::topics::inference::Inference;
 use crate::topics::treatment::report::entry::{EffectsOfFit, entries};
 use crate::topics::treatment::report::{by_arm, figures};
 use jointfit_base::error::Result;
-use jointfit_render::document::{Block, Section, Text};
+use jointfit_base::summary::round_to;
+use jointfit_render::document::{Block, Section, Setting, Text};
+use jointfit_render::numbers::{brief_ratios, with_limits};
 use words::Wording;
 
 impl PrimaryResults {
@@ -48,7 +51,11 @@ impl Contribution for PrimaryResults {
             view,
             primary: self,
         };
-        let mut outputs = vec![Kind::Estimand.output(estimand::table(wording))];
+        let mut outputs = vec![
+            Kind::Estimand
+                .output(estimand::table(wording))
+                .in_setting(Setting::Nothing),
+        ];
         if let Some(reason) = &self.reason {
             let text = format!(
                 "The primary model is “{}”. {} No other result in this report takes its place.",
@@ -63,6 +70,7 @@ impl Contribution for PrimaryResults {
         let effects = self.effects(view)?;
         let doubt = effects.as_ref().and_then(EffectsOfFit::doubt);
         sentences.extend(doubt.map(|doubt| format!("That model is in doubt, because {doubt}.")));
+        sentences.extend(shape_in_time(wording));
         sentences.extend(comparators::sentences(wording));
         outputs.extend(comparators::blocks(wording)?);
         Ok(Some(Opening {
@@ -89,13 +97,18 @@ impl Contribution for PrimaryResults {
             let is_shown =
                 |name: &String| effect.marker.as_ref().is_none_or(|marker| marker == name);
             for (number, curves) in (1..).zip(markers.filter(|curves| is_shown(&curves.marker))) {
-                blocks.extend(
-                    by_arm::visits(view, &entry, curves)
-                        .map(|table| Kind::Visits.output_of(&owner, table)),
-                );
+                blocks.extend(by_arm::visits(view, &entry, curves).map(|table| {
+                    Kind::Visits
+                        .output_of(&owner, table)
+                        .in_setting(Setting::Population)
+                }));
                 let figure =
                     figures::means(view, &entry, curves, format!("primary-means-{number}"))?;
-                blocks.push(Kind::Means.output_of(&owner, figure));
+                blocks.push(
+                    Kind::Means
+                        .output_of(&owner, figure)
+                        .in_setting(Setting::Population),
+                );
             }
         }
         Ok(Kind::Support.text(Section::new(
@@ -122,6 +135,10 @@ impl Contribution for PrimaryResults {
             text +=
                 &format!("The margin of {margin} was met if both limits were {better} than it. ");
         }
+        if self.shape.is_some() {
+            text += "The model's shape in time was tested against a free mean for each arm at each \
+                visit, by Hausman's method. ";
+        }
         if self.unlinked.is_some() {
             text += "The same model without its links was fitted as a comparator. ";
         }
@@ -132,4 +149,38 @@ impl Contribution for PrimaryResults {
                 .into(),
         ]
     }
+}
+
+/// What the check of the model's shape in time found, if a marker is the endpoint.
+fn shape_in_time(Wording { view, primary }: Wording<'_>) -> Option<String> {
+    let effect = primary
+        .estimand
+        .effect()
+        .filter(|effect| effect.marker.is_some())?;
+    let Some(shape) = primary.shape else {
+        return Some(
+            "That model's shape in time could not be tested; see the means by visit.".into(),
+        );
+    };
+    let print = |found: Inference| match effect.scale.log_base {
+        Some(base) => with_limits(brief_ratios(
+            found.with_limits().map(|log| Some(log? * base)),
+        )),
+        None => found.amount(),
+    };
+    shape.is_doubtful.then(|| {
+        format!(
+            "The visits do not bear out that model's shape in time, so the result may be biased. \
+             At {} the {} is {} with that shape and {} without it, both with values taken as \
+             missing at random.",
+            moment(view, round_to(shape.time, 2)),
+            if effect.scale.log_base.is_some() {
+                "ratio of the arms"
+            } else {
+                "difference between the arms"
+            },
+            print(shape.shaped),
+            print(shape.free)
+        )
+    })
 }

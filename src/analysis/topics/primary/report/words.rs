@@ -10,6 +10,7 @@ use crate::topics::treatment::report::entry::{Contrast, arm_label};
 use crate::topics::treatment::saved::Quantity::*;
 use jointfit_base::summary::round_to;
 use jointfit_base::wording::capital;
+use jointfit_render::document::Setting;
 use jointfit_render::numbers::{
     brief_p, brief_ratios, level, p_in_words, to_the_margin, with_limits,
 };
@@ -25,6 +26,14 @@ impl Wording<'_> {
     pub fn is_ratio(self) -> bool {
         let quantity = self.primary.estimand.quantity();
         quantity.is_some_and(|quantity| quantity.is_log_ratio() || quantity == MarkerRatio)
+    }
+
+    /// Of its tables and figures.
+    pub fn setting(self) -> Setting {
+        match self.primary.estimand.is_of_marker() {
+            true => Setting::Population,
+            false => Setting::EndpointAndPopulation,
+        }
     }
 
     /// A value's place on an axis: a log ratio, a percentage, or the value itself.

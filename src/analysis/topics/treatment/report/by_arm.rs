@@ -219,10 +219,7 @@ pub fn visits(view: &View<'_>, entry: &EffectsOfFit<'_>, curves: &MarkerCurves) 
         view.labels.marker(marker)
     ));
     let log_base = curves.scale.log_base;
-    let shown = match log_base {
-        Some(_) => format!("geometric means of {}", view.unlogged(marker)),
-        None => format!("those of {}", view.shown(marker)),
-    };
+    let shown = log_base.map_or(view.shown(marker), |_| view.unlogged(marker));
     let in_unit = |mean: f64| log_base.map_or(mean, |base| (base * mean).exp());
     let means = curves
         .observed
@@ -263,14 +260,28 @@ pub fn visits(view: &View<'_>, entry: &EffectsOfFit<'_>, curves: &MarkerCurves) 
         }
     }
     table.footnote(format!(
-        "Expected: measured at the visit, or else still followed at its time. The others had had \
-         an event of {}, or their follow-up had ended in another way.",
-        view.labels.endpoint()
+        "Expected: measured at the visit, or else still followed at its time. The follow-up of the \
+ others had ended, with {}{} or in another way.",
+        view.labels.event(),
+        if view.has_other_events() {
+            " or another event,"
+        } else {
+            ""
+        }
     ));
-    table.footnote(format!("The means are {shown}."));
+    let kind = if log_base.is_some() {
+        "geometric means"
+    } else {
+        "means"
+    };
+    table.footnotes(
+        (log_base.is_some() || shown != view.labels.marker(marker))
+            .then(|| format!("The {kind} are of {shown}.")),
+    );
     table.footnotes(has_fitted.then_some(
-        "The fitted mean of those with no event is the one that should follow the observed mean. \
-         That of all subjects is what it would be had no one had an event or left.",
+        "The fitted means are at the visit's mean time. That of the subjects with no event should \
+ follow the observed mean, unless others leave because of their values. That of all subjects is \
+ what it would be had no one had an event or left.",
     ));
     Some(table).filter(|_| !curves.observed.is_empty())
 }

@@ -343,7 +343,8 @@ pub fn means(
     note += match has_alive {
         true => {
             "Dots: the observed mean of the subjects still measured. Thin lines: the fitted mean \
-             of those without an event, which the dots should follow."
+             of those without an event, which the dots should follow unless others leave \
+ because of their values."
         }
         false => {
             "Joined dots: the observed mean of the subjects still measured. Where those with the \

@@ -110,8 +110,9 @@ impl Contribution for TreatmentResults {
     }
 
     fn methods(&self, view: &View<'_>) -> Vec<Text> {
-        let mut effects = self.fits.iter().flat_map(|fit| &fit.effects);
-        let has_average = effects.any(|row| row.quantity == Quantity::LogHrAverage);
+        let effects = || self.fits.iter().flat_map(|fit| &fit.effects);
+        let effects_have = |quantity: Quantity| effects().any(|row| row.quantity == quantity);
+        let has_average = effects_have(Quantity::LogHrAverage);
         let arm = view.labels.column(&self.arm);
         let has_cox = view
             .models
@@ -125,6 +126,11 @@ impl Contribution for TreatmentResults {
 (view.added().next().is_some(), "For each marker of the grid they came from a model with its \
     chosen trajectory and cuts, each power of time by arm among the fixed effects, and the \
     marker's current value in the hazard. ".into()),
+(effects_have(Quantity::MarkerAlive), "A marker's mean was that of its fixed effects, as if no \
+    subject had had an event or left. Its mean among those without an event weighted each \
+    subject's true value by the chance of being so. ".into()),
+(effects_have(Quantity::Improved), "The share who improved counted those without an event whose \
+    true value had changed by at least the stated amount. ".into()),
 (has_average, "The \
     average hazard ratio up to a time was the ratio of the cumulative hazards that those curves \
     imply. ".into()),
