@@ -315,5 +315,5 @@ fn a_wrong_shape_in_time_is_called_into_question() {
     scratch
         .report(&job.replace("time:TRT01P", "I(time^4):TRT01P"))
         .says(0, &["do not bear out"]);
-    assert!(screen(&scratch).contains("At 6 months the difference between the arms is"));
+    assert!(screen(&scratch).contains("fits better (p < 0.001), and with it the result is -7."));
 }

@@ -6,4 +6,4 @@ mod review;
 mod treatment;
 pub use expand::{Plan, Task, cell_model};
 pub use record::{PackedCovariance, Record};
-pub use treatment::added_model;
+pub use treatment::{added_model, widened};

@@ -8,8 +8,9 @@
 
 use crate::study::{Marker, ModelData};
 use jointfit_base::collections::distinct;
-use jointfit_base::formula::Factor;
+use jointfit_base::formula::{Factor, Recipe};
 use jointfit_core::model::{LinkForm, LinkKind, MarkerForm, Model, mean_degree};
+use jointfit_core::sample::Sample;
 
 pub fn added_name(marker: &str) -> String {
     format!("{marker}-treatment")
@@ -28,22 +29,7 @@ pub fn added_model(marker: &Marker, chosen: &Model, arm: &Factor) -> ModelData {
 
     let mut sample = marker.sample.clone();
     let by_arm = form.fixed.with_powers_by(arm, mean_degree(degree));
-    let codes = Vec::from_iter(
-        sample
-            .arms_by_visit(0, arm)
-            .into_iter()
-            .map(|code| code as f64),
-    );
-    let visits = &mut sample.markers[0];
-    if by_arm.input_expressions().len() > form.fixed.input_expressions().len() {
-        visits.fixed = visits.fixed.with_input(&codes);
-    }
-    // The marker's own covariates may hold some of these products already. That is judged as if
-    // each arm were seen at all times: to drop a product that only the visits leave unknown would
-    // change what the others mean.
-    let seen = distinct(visits.series.time.iter().copied());
-    let times = Vec::from_iter(seen.into_iter().cycle().take(codes.len()));
-    form.fixed = by_arm.without_redundant(form.fixed.width(), &times, &visits.fixed);
+    form.fixed = widened(&form.fixed, &by_arm, &mut sample, 0, arm);
     ModelData {
         model: Model {
             is_two_stage: false,
@@ -52,4 +38,31 @@ pub fn added_model(marker: &Marker, chosen: &Model, arm: &Factor) -> ModelData {
         sample,
         accounts: vec![marker.account.clone()],
     }
+}
+
+/// From a marker's fixed effects and the same with further columns by arm: those of them that add
+/// something. The sample gains the arm as an input, if they need that.
+pub fn widened(
+    fixed: &Recipe,
+    by_arm: &Recipe,
+    sample: &mut Sample,
+    marker: usize,
+    arm: &Factor,
+) -> Recipe {
+    let codes = Vec::from_iter(
+        sample
+            .arms_by_visit(marker, arm)
+            .into_iter()
+            .map(|code| code as f64),
+    );
+    let visits = &mut sample.markers[marker];
+    if by_arm.input_expressions().len() > fixed.input_expressions().len() {
+        visits.fixed = visits.fixed.with_input(&codes);
+    }
+    // The marker's own covariates may hold some of these products already. That is judged as if
+    // each arm were seen at all times: to drop a product that only the visits leave unknown would
+    // change what the others mean.
+    let seen = distinct(visits.series.time.iter().copied());
+    let times = Vec::from_iter(seen.into_iter().cycle().take(codes.len()));
+    by_arm.without_redundant(fixed.width(), &times, &visits.fixed)
 }

@@ -8,7 +8,7 @@ use std::ops::Range;
 #[derive(Clone, Debug, PartialEq)]
 pub struct Bend {
     pub columns: Range<usize>,
-    /// For a spline in time, the weights under which its columns add up to a straight line.
+    /// For a whole spline in time, the weights under which its columns add up to a straight line.
     pub line: Option<Vec<f64>>,
 }
 
@@ -26,12 +26,14 @@ impl Recipe {
             let line = match term[0].parts[..] {
                 ref parts if parts.iter().all(|&part| is_straight(part)) => continue,
                 // Coefficient k is the rise from the first knot to knot k.
-                [part] if self.curve(part).is_straight() => Some(
-                    knots(part)[1..]
-                        .iter()
-                        .map(|knot| knot - knots(part)[0])
-                        .collect(),
-                ),
+                [part] if self.curve(part).is_straight() && term.len() + 1 == knots(part).len() => {
+                    Some(
+                        knots(part)[1..]
+                            .iter()
+                            .map(|knot| knot - knots(part)[0])
+                            .collect(),
+                    )
+                }
                 _ => None,
             };
             if line.is_none() || columns.len() > 1 {

@@ -117,20 +117,8 @@ impl Recipe {
         written
             .columns
             .retain(|column| column.parts.iter().any(reads_data));
-        let (place, pieces) = (written.atoms.len(), knots.len().saturating_sub(1));
-        if pieces > 0 {
-            let arguments = vec![
-                Expression::column("time"),
-                Expression::Number(pieces as f64),
-            ];
-            let spline = Atom::new(&Expression::Call(Function::Spline, arguments));
-            written.atoms.push(Atom { knots, ..spline });
-        }
-        let basis = |k: usize| Product {
-            name: format!("spline_{k}"),
-            parts: vec![(place, k)],
-        };
-        written.columns.splice(0..0, (1..=pieces).map(basis));
+        let basis = spline_columns(&mut written, knots);
+        written.columns.splice(0..0, basis);
         self.extended(written).with_polynomial(0)
     }
 
@@ -139,13 +127,7 @@ impl Recipe {
     pub fn with_powers_by(&self, factor: &Factor, degree: usize) -> Self {
         let mut written = Written::from(self.clone());
         let time = place_in(&mut written.atoms, Atom::new(&Expression::column("time")));
-        let input = Expression::factor(&factor.name);
-        let known = self.atoms().iter().find(|atom| atom.as_input() == input);
-        let atom = known.cloned().unwrap_or_else(|| Atom {
-            levels: factor.levels.clone(),
-            ..Atom::new(&input)
-        });
-        let place = place_in(&mut written.atoms, atom.clone());
+        let (place, atom) = self.factor_atom(&mut written, factor);
         for power in 0..=degree {
             for (level, label) in atom.levels.iter().enumerate().skip(1) {
                 written.columns.push(Product {
@@ -158,6 +140,33 @@ impl Recipe {
             }
         }
         self.extended(written)
+    }
+
+    /// With a natural spline in time on these knots, alone and times each level of a factor but the
+    /// reference. The factor is read as in [`Self::with_powers_by`].
+    pub fn with_spline_by(&self, factor: &Factor, knots: Vec<f64>) -> Self {
+        let mut written = Written::from(self.clone());
+        let (place, atom) = self.factor_atom(&mut written, factor);
+        let basis = spline_columns(&mut written, knots);
+        written.columns.extend(basis.clone());
+        for (level, label) in atom.levels.iter().enumerate().skip(1) {
+            written.columns.extend(basis.iter().map(|column| Product {
+                name: format!("{}:{}[{label}]", column.name, atom.name()),
+                parts: [&column.parts[..], &[(place, level)]].concat(),
+            }));
+        }
+        self.extended(written)
+    }
+
+    /// A factor's atom and its place. It is added unless it is there.
+    fn factor_atom(&self, written: &mut Written, factor: &Factor) -> (usize, Atom) {
+        let input = Expression::factor(&factor.name);
+        let known = self.atoms().iter().find(|atom| atom.as_input() == input);
+        let atom = known.cloned().unwrap_or_else(|| Atom {
+            levels: factor.levels.clone(),
+            ..Atom::new(&input)
+        });
+        (place_in(&mut written.atoms, atom.clone()), atom)
     }
 
     /// Without those columns, from `first` on, that the earlier ones span on these rows.
@@ -179,4 +188,23 @@ impl Recipe {
         // Only knots that do not increase or a stray part can be refused, and neither was added.
         Self::try_from(written).unwrap_or_else(|_| self.clone())
     }
+}
+
+/// Adds the atom of a natural spline in time, and returns its columns. Fewer than two knots give
+/// none.
+fn spline_columns(written: &mut Written, knots: Vec<f64>) -> Vec<Product> {
+    let (place, pieces) = (written.atoms.len(), knots.len().saturating_sub(1));
+    if pieces > 0 {
+        let arguments = vec![
+            Expression::column("time"),
+            Expression::Number(pieces as f64),
+        ];
+        let spline = Atom::new(&Expression::Call(Function::Spline, arguments));
+        written.atoms.push(Atom { knots, ..spline });
+    }
+    let basis = |k: usize| Product {
+        name: format!("spline_{k}"),
+        parts: vec![(place, k)],
+    };
+    (1..=pieces).map(basis).collect()
 }

@@ -6,47 +6,18 @@
 
 use super::estimates::Estimates;
 use super::nested::joint_maximum;
-use super::problem::{Problem, fit, with_problem};
+use super::problem::{Problem, with_problem};
+use super::refitted::Refitted;
 use super::shared::SharedFits;
 use super::solution::solve;
 use super::starts::off_the_boundary;
-use super::status::Status;
 use crate::engine::hazard::{Hazard, Links};
 use crate::engine::joint::{Engine, Maximum, Point};
 use crate::engine::mixed::Parameters;
-use crate::fitted::FittedModel;
-use crate::model::{Fitting, Model, Obstacle, Part};
+use crate::model::{Fitting, Model, Part};
 use crate::sample::Sample;
 use jointfit_base::finding::Finding;
 use nalgebra::DMatrix;
-
-/// A model other than the one that was asked for, with its estimates.
-pub struct Refitted {
-    pub model: Model,
-    pub estimates: Estimates,
-    pub is_singular: bool,
-}
-
-/// Without any link, which is the mixed model beside the model of survival alone.
-pub fn fit_unlinked(model: &Model, sample: &Sample, engine: Engine) -> Result<Refitted, Finding> {
-    let mut markers = model.definition.markers.clone();
-    for form in &mut markers {
-        form.links.clear();
-    }
-    let model = model.with_markers(markers);
-    let found = fit(
-        &model,
-        sample,
-        &Fitting::default(),
-        &SharedFits::default(),
-        engine,
-    )?;
-    Ok(Refitted {
-        model,
-        is_singular: found.status == Status::Boundary,
-        estimates: found.estimates,
-    })
-}
 
 /// A fit for each multiple. The model must have a mixed part.
 pub fn fit_link_multiples(
@@ -108,6 +79,7 @@ pub fn fit_link_multiples(
             Ok(Refitted {
                 model: model.clone(),
                 estimates,
+                log_likelihood: held.log_likelihood,
                 is_singular: held
                     .point
                     .mixed
@@ -143,22 +115,4 @@ fn from_links(joint: &Maximum, held: &Maximum) -> Option<DMatrix<f64>> {
         .select_rows(&links)
         .select_columns(&links);
     Some(&derivative * variance * derivative.transpose())
-}
-
-impl Refitted {
-    /// For prediction and the delta method.
-    pub fn fitted(&self) -> Result<FittedModel, Obstacle> {
-        let Estimates {
-            values,
-            jumps,
-            covariance,
-            ..
-        } = &self.estimates;
-        let mut fitted = FittedModel::new(self.model.clone(), values.clone(), jumps.clone())?;
-        if !covariance.is_empty() {
-            fitted.set_covariance(covariance);
-        }
-        fitted.is_singular = self.is_singular;
-        Ok(fitted)
-    }
 }

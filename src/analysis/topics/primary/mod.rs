@@ -14,13 +14,13 @@ use super::topic::{Additions, Topic};
 use crate::job::Job;
 use crate::report::outputs::catalogue::Catalogued;
 use crate::results::tables::CsvTable;
-use crate::study::{PlannedVisit, Study};
+use crate::study::Study;
 use crate::work::{Keyer, Phase, Piece, Work};
 use jointfit_base::error::Result;
 use jointfit_base::finding::{Finding, Level};
 use jointfit_base::wording::brief;
 use jointfit_core::fit::{Engine, Refitted, fit_unlinked};
-use saved::{Estimand, PrimaryResults, ShapeCheck};
+use saved::{Estimand, PrimaryResults};
 use settings::Primary;
 use target::Target;
 
@@ -68,7 +68,7 @@ impl Topic for Primary {
         let stage = Estimation {
             primary: self,
             case: followed.model(target.number)?,
-            schedules: followed.study.schedules(&target.data.model),
+
             target,
         };
         let Some(results) = work.last(&stage)?.and_then(|mut all| all.pop()) else {
@@ -89,7 +89,6 @@ struct Estimation<'a> {
     primary: &'a Primary,
     target: Target<'a>,
     case: Case<'a>,
-    schedules: Vec<&'a [PlannedVisit]>,
 }
 
 impl Phase for Estimation<'_> {
@@ -102,7 +101,7 @@ impl Phase for Estimation<'_> {
 
     fn pieces(&self) -> Vec<Piece> {
         vec![self.case.piece(
-            Keyer::new("primary").with(&(self.primary, self.target.key(), &self.schedules)),
+            Keyer::new("primary").with(&(self.primary, self.target.key())),
             0,
         )]
     }
@@ -126,7 +125,10 @@ impl Phase for Estimation<'_> {
                     .as_ref()
                     .and_then(estimate)
                     .filter(Inference::is_estimated),
-                shape: unlinked.and_then(|unlinked| self.shape(&unlinked)),
+                shape: joint
+                    .as_ref()
+                    .ok()
+                    .and_then(|&joint| shape::check(&self.target, fit, joint, engine)),
                 joint: joint.clone().unwrap_or_default(),
                 reason: joint.err(),
             }
@@ -153,19 +155,6 @@ impl Estimation<'_> {
             )
         })
     }
-
-    fn shape(&self, unlinked: &Refitted) -> Option<ShapeCheck> {
-        let cell = self
-            .target
-            .cell
-            .filter(|cell| cell.quantity.is_of_marker())?;
-        let fitted = unlinked.fitted().ok()?;
-        let mixed = self
-            .target
-            .quantities(&fitted, self.case.saved.fit.df())
-            .ok()?;
-        shape::check(&mixed, cell, self.schedules[cell.owner])
-    }
 }
 
 /// What the reader must know of a result.
@@ -173,9 +162,9 @@ fn review(results: &PrimaryResults, target: &Target<'_>, additions: &mut Additio
     // The first screen says it with the numbers.
     if results.shape.is_some_and(|shape| shape.is_doubtful) {
         additions.summaries.advise(
-            "The visits do not bear out the primary model's shape in time, so the primary result \
+            "The data do not bear out the primary model's shape in time, so the primary result \
              may be biased.",
-            "Set a model with a freer shape beside it, such as one with ns(time, 3).",
+            "The report gives the estimate with a freer shape beside it.",
         );
     }
     let messages = &mut additions.messages;

@@ -29,18 +29,19 @@ pub struct PrimaryResults {
     pub joint: Inference,
     /// The same from the model without its links, if that has the quantity.
     pub unlinked: Option<Inference>,
-    /// For a quantity of a marker, where its visits allow the check.
+    /// For a quantity of a marker, unless the freer model could not be fitted.
     pub shape: Option<ShapeCheck>,
 }
 
-/// The difference between the arms at one visit, with and without the model's shape in time.
+/// The primary model with a spline in time for each arm.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct ShapeCheck {
-    pub time: f64,
-    /// From the mixed model alone, and from a free mean for each arm at each visit.
-    pub shaped: Inference,
+    /// The primary quantity in it.
     pub free: Inference,
-    /// Whether they differ by more than chance.
+    /// Its further parameters, and their likelihood ratio test.
+    pub df: usize,
+    pub p: f64,
+    /// Whether it fits clearly better and moves the estimate.
     pub is_doubtful: bool,
 }
 

@@ -118,7 +118,7 @@ impl<'a> Target<'a> {
     pub fn of_saved(&self, saved: &SavedModel<'_>) -> Result<Inference, Obstacle> {
         let (fit, df) = (saved.fit, saved.fit.df());
         match &self.estimand {
-            Estimand::Effect(_) => self.of_fitted(&saved.fitted()?, df),
+            Estimand::Effect(_) => self.of_fitted(&saved.fitted()?, &self.data.sample, df),
             Estimand::Parameter(name) => {
                 let found = fit
                     .parameters
@@ -133,7 +133,7 @@ impl<'a> Target<'a> {
 
     pub fn of_refitted(&self, refitted: &Refitted, df: f64) -> Result<Inference, Obstacle> {
         let Estimand::Parameter(name) = &self.estimand else {
-            return self.of_fitted(&refitted.fitted()?, df);
+            return self.of_fitted(&refitted.fitted()?, &self.data.sample, df);
         };
         let estimates = &refitted.estimates;
         let place = estimates
@@ -145,29 +145,25 @@ impl<'a> Target<'a> {
         Ok(Inference::of_t(estimates.values[place], se, df, self.alpha))
     }
 
-    fn of_fitted(&self, fitted: &FittedModel, df: f64) -> Result<Inference, Obstacle> {
-        let cell = self.cell.ok_or("it is no effect of the arm")?;
-        Ok(self.quantities(fitted, df)?.inference(cell))
-    }
-
-    pub fn quantities<'q>(
-        &'q self,
-        fitted: &'q FittedModel,
+    pub fn of_fitted(
+        &self,
+        fitted: &FittedModel,
+        sample: &Sample,
         df: f64,
-    ) -> Result<Quantities<'q>, Obstacle> {
-        let sample = &self.data.sample;
-        let arm = sample.cohort.treatment.as_ref().ok_or("it has no arms")?;
-        Quantities::new(
-            fitted,
-            Question {
-                sample,
-                arm,
-                scales: &self.scales,
-                times: &self.times,
-                df,
-                alpha: self.alpha,
-            },
-        )
+    ) -> Result<Inference, Obstacle> {
+        let (cell, arm) = self
+            .cell
+            .zip(sample.cohort.treatment.as_ref())
+            .ok_or("it has no arms")?;
+        let question = Question {
+            sample,
+            arm,
+            scales: &self.scales,
+            times: &self.times,
+            df,
+            alpha: self.alpha,
+        };
+        Ok(Quantities::new(fitted, question)?.inference(cell))
     }
 }
 

@@ -39,7 +39,10 @@ impl Topic for Sensitivity {
             ));
         }
         let is_linked = |form: &MarkerForm| form.is_modelled() && !form.links.is_empty();
-        let is_link = matches!(&target.estimand, Estimand::Parameter(name) if name.part() == Part::Association);
+        let is_link = match &target.estimand {
+            Estimand::Parameter(name) => name.part() == Part::Association,
+            Estimand::Effect(_) => false,
+        };
         if !self.link.is_empty()
             && (is_link || !target.data.model.definition.markers.iter().any(is_linked))
         {

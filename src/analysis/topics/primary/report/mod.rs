@@ -9,14 +9,12 @@ use super::saved::PrimaryResults;
 use crate::report::outputs::catalogue::Owner;
 use crate::report::sections::link_ratios;
 use crate::report::sections::view::{Contribution, Opening, View};
-use crate::report::sections::words::{description, moment};
-use crate::topics::inference::Inference;
+use crate::report::sections::words::description;
 use crate::topics::treatment::report::entry::{EffectsOfFit, entries};
 use crate::topics::treatment::report::{by_arm, figures};
 use jointfit_base::error::Result;
-use jointfit_base::summary::round_to;
 use jointfit_render::document::{Block, Section, Setting, Text};
-use jointfit_render::numbers::{brief_ratios, with_limits};
+use jointfit_render::numbers::{brief_p, p_in_words};
 use words::Wording;
 
 impl PrimaryResults {
@@ -70,7 +68,9 @@ impl Contribution for PrimaryResults {
         let effects = self.effects(view)?;
         let doubt = effects.as_ref().and_then(EffectsOfFit::doubt);
         sentences.extend(doubt.map(|doubt| format!("That model is in doubt, because {doubt}.")));
-        sentences.extend(shape_in_time(wording));
+        sentences.extend(
+            shape_in_time(wording).filter(|_| self.shape.is_none_or(|shape| shape.is_doubtful)),
+        );
         sentences.extend(comparators::sentences(wording));
         outputs.extend(comparators::blocks(wording)?);
         Ok(Some(Opening {
@@ -86,6 +86,13 @@ impl Contribution for PrimaryResults {
         };
         let mut blocks = vec![Block::paragraph(description(view, saved))];
         blocks.extend(link_ratios::sentences(view, saved).map(Block::paragraph));
+        blocks.extend(
+            shape_in_time(Wording {
+                view,
+                primary: self,
+            })
+            .map(Block::paragraph),
+        );
         if let Some((entry, effect)) = self.effects(view)?.zip(self.estimand.effect()) {
             let owner = Owner {
                 subjects: Some(saved.fit.subjects),
@@ -136,8 +143,8 @@ impl Contribution for PrimaryResults {
                 &format!("The margin of {margin} was met if both limits were {better} than it. ");
         }
         if self.shape.is_some() {
-            text += "The model's shape in time was tested against a free mean for each arm at each \
-                visit, by Hausman's method. ";
+            text += "The model's shape in time was checked by adding a natural spline in time for \
+                each arm. ";
         }
         if self.unlinked.is_some() {
             text += "The same model without its links was fitted as a comparator. ";
@@ -152,35 +159,28 @@ impl Contribution for PrimaryResults {
 }
 
 /// What the check of the model's shape in time found, if a marker is the endpoint.
-fn shape_in_time(Wording { view, primary }: Wording<'_>) -> Option<String> {
-    let effect = primary
-        .estimand
-        .effect()
-        .filter(|effect| effect.marker.is_some())?;
+fn shape_in_time(wording: Wording<'_>) -> Option<String> {
+    let primary = wording.primary;
+    primary.estimand.effect()?.marker.as_ref()?;
     let Some(shape) = primary.shape else {
         return Some(
-            "That model's shape in time could not be tested; see the means by visit.".into(),
+            "The model's shape in time could not be tested, so only the means by visit check it."
+                .into(),
         );
     };
-    let print = |found: Inference| match effect.scale.log_base {
-        Some(base) => with_limits(brief_ratios(
-            found.with_limits().map(|log| Some(log? * base)),
+    let (result, p) = (
+        wording.in_sentence(shape.free),
+        p_in_words(&brief_p(Some(shape.p))),
+    );
+    match (shape.df, shape.is_doubtful) {
+        (0, _) => None,
+        (_, true) => Some(format!(
+            "The data do not bear out the model's shape in time, so the result may be biased. A \
+             spline in time for each arm fits better ({p}), and with it the result is {result}."
         )),
-        None => found.amount(),
-    };
-    shape.is_doubtful.then(|| {
-        format!(
-            "The visits do not bear out that model's shape in time, so the result may be biased. \
-             At {} the {} is {} with that shape and {} without it, both with values taken as \
-             missing at random.",
-            moment(view, round_to(shape.time, 2)),
-            if effect.scale.log_base.is_some() {
-                "ratio of the arms"
-            } else {
-                "difference between the arms"
-            },
-            print(shape.shaped),
-            print(shape.free)
-        )
-    })
+        (_, false) => Some(format!(
+            "With a spline in time for each arm, the primary result would be {result}. The test of \
+             whether that fits better gives {p}."
+        )),
+    }
 }
