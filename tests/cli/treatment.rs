@@ -201,9 +201,10 @@ fn a_cox_baseline_alone_gives_nelson_and_aalens_estimate_and_error() {
 /// Without links, a Weibull law is both proportional and accelerated.
 #[test]
 fn an_accelerated_model_gives_the_hazard_ratios_of_the_same_proportional_one() {
+    let unlinked = format!("{BY_ARM}\nlink = 'none'");
     let run = Run::of_models(&[
-        tumour_model("ph", "baseline = 'weibull'", "link = 'none'"),
-        tumour_model("aft", "baseline = 'weibull-aft'", "link = 'none'"),
+        tumour_model("ph", "baseline = 'weibull'", &unlinked),
+        tumour_model("aft", "baseline = 'weibull-aft'", &unlinked),
     ]);
     assert_alike(&run.of_fit("ph"), &run.of_fit("aft"), 2e-3);
 }
@@ -595,7 +596,7 @@ fn compare_sees_other_treatment_effects_from_the_same_fits() {
     assert!(
         ended
             .out
-            .contains("Treatment effects that differ, or are in one run only: 72 of 108."),
+            .contains("Treatment effects that differ, or are in one run only: 104 of 156."),
         "{}",
         ended.out
     );

@@ -35,6 +35,9 @@ impl Points {
     }
 
     /// E[S] at each mark, and E[S·b] with a column for each mark.
+    ///
+    /// Since E[b] = 0, the second is taken as E[(S − S₀)·b], with S₀ at b = 0. That has less error,
+    /// and none where S does not depend on b.
     pub fn survival_moments(
         &self,
         line: &Timeline<'_>,
@@ -43,6 +46,16 @@ impl Points {
         let (marks, size) = (line.marks_and_incidences().0, theta.root.ncols());
         let (mut plain, mut with_effects) =
             (vec![Lanes::ZERO; marks], vec![Lanes::ZERO; size * marks]);
+        let mut central = vec![Lanes::ZERO; marks];
+        let origin = Self {
+            batches: vec![vec![Lanes::ZERO; size]],
+        };
+        origin.each_survival(
+            line,
+            theta,
+            |_| (),
+            |mark, survival, _| central[mark] = survival,
+        );
         self.each_survival(
             line,
             theta,
@@ -51,7 +64,7 @@ impl Points {
             |mark, survival, effects| {
                 plain[mark] += survival;
                 for (total, &effect) in with_effects[mark * size..].iter_mut().zip(effects) {
-                    *total += survival * effect;
+                    *total += (survival - central[mark]) * effect;
                 }
             },
         );
