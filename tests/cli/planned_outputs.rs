@@ -51,17 +51,29 @@ fn every_output_has_an_id_that_a_plan_can_use_and_a_title_of_its_own() {
             .unwrap()
     }));
     assert_eq!(titles.len(), shown.len());
-    assert!(
-        shown
-            .iter()
-            .filter(|caption| !caption.ends_with("by marker and analysis"))
-            .all(
-                |caption| caption.contains("| Death; All subjects (N = 312)")
-                    || caption.contains(", old analysis")
-                        && caption.contains("| Death; Subjects with age > 45 (N = 206)")
-            ),
-        "{shown:?}"
-    );
+    let has_any = |caption: &str, parts: &[&str]| parts.iter().any(|part| caption.contains(part));
+    let of_several = [
+        "by marker and analysis",
+        "by analysis and method",
+        "The estimand",
+        "Table 2.",
+    ];
+    for caption in shown
+        .iter()
+        .filter(|caption| !has_any(caption, &of_several))
+    {
+        let population = match caption.contains(", old analysis") {
+            true => "Subjects with age > 45 (N = 206)",
+            false => "All subjects (N = 312)",
+        };
+        // Where a marker is the endpoint, the title names it.
+        let is_of_marker = has_any(caption, &["MMRM", "by visit", "by arm"]);
+        assert!(
+            caption.contains(&format!("| Death; {population}"))
+                || is_of_marker && caption.contains(&format!("| {population}")),
+            "{caption}"
+        );
+    }
     let all = listed(&scratch);
     let numbers = HashSet::<_>::from_iter(
         shown

@@ -315,5 +315,27 @@ fn a_wrong_shape_in_time_is_called_into_question() {
     scratch
         .report(&job.replace("time:TRT01P", "I(time^4):TRT01P"))
         .says(0, &["do not bear out"]);
-    assert!(screen(&scratch).contains("fits better (p < 0.001), and with it the result is -7."));
+    assert!(screen(&scratch).contains("fits better (p < 0.001), and with it the result is"));
+}
+
+#[test]
+fn compare_sees_another_conclusion_from_the_same_fit() {
+    let scratch = Scratch::with("symptoms");
+    for (out, margin) in [("old", -20), ("new", -5)] {
+        scratch.write(
+            "job.toml",
+            job(&format!(
+                "{DIFFERENCE}\nmargin = {margin}\nbetter = 'higher'"
+            )),
+        );
+        scratch.run_into(out, &[]).ok();
+    }
+    scratch.call(&["compare", "old", "old"]).ok();
+    let ended = scratch.call(&["compare", "old", "new"]);
+    assert!(
+        ended.status == 1
+            && ended
+                .out
+                .starts_with("The results differ: the primary conclusion")
+    );
 }

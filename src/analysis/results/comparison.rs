@@ -3,6 +3,8 @@
 use super::tables::STATISTICS;
 use super::{RankedMarker, Results, SavedFit, Strength};
 use crate::topics::cross_validation::saved::{Scores, WindowScores};
+use crate::topics::inference::Inference;
+use crate::topics::primary::rows::{Method, of_analysis};
 use crate::topics::subgroups::saved::LevelFit;
 use crate::topics::treatment::saved::Effect;
 use std::collections::HashMap;
@@ -89,6 +91,38 @@ fn numbers(fit: &SavedFit, other: &SavedFit) -> Vec<Option<f64>> {
     numbers
 }
 
+fn primary_rows(results: &Results) -> Vec<(String, Inference)> {
+    let rows = results
+        .topics
+        .primary
+        .iter()
+        .flat_map(|_| of_analysis("", Some(results)));
+    let name = |method: Method<'_>| match method {
+        Method::Mmrm(mmrm, _) => format!("mmrm {}", mmrm.name),
+        _ => method.name().to_owned(),
+    };
+    rows.map(|row| (name(row.method), row.found)).collect()
+}
+
+fn supportive_rows(results: &Results) -> Vec<(String, Inference)> {
+    let mut rows = Vec::new();
+    for fit in results.mmrms() {
+        for row in &fit.means {
+            let name = format!("{} {:?} {} {}", fit.name, row.quantity, row.arm, row.visit);
+            rows.push((name, row.found.inference));
+        }
+    }
+    for (kind, scenario) in results
+        .topics
+        .sensitivity
+        .iter()
+        .flat_map(|sensitivity| sensitivity.scenarios())
+    {
+        rows.push((format!("{kind} {}", scenario.value), scenario.found));
+    }
+    rows
+}
+
 pub struct Comparison<'a> {
     pub old: &'a Results,
     pub new: &'a Results,
@@ -99,6 +133,10 @@ pub struct Comparison<'a> {
     pub fits: Vec<(String, Pair<&'a SavedFit>)>,
     /// The rows of `treatment.csv`.
     pub effects: Vec<(String, Pair<&'a Effect>)>,
+    /// The rows of `primary.csv` for this analysis.
+    pub primary: Vec<(String, Pair<Inference>)>,
+    /// Those of `mmrm.csv` and of `sensitivity.csv`.
+    pub supportive: Vec<(String, Pair<Inference>)>,
     /// Each level of each factor of `[subgroups]`, in each fit.
     pub subgroups: Vec<(String, Pair<&'a LevelFit>)>,
     /// The rows of `cross_validation.csv`.
@@ -213,6 +251,8 @@ impl<'a> Comparison<'a> {
                 .map(compared)
                 .collect(),
             effects: pairs(effects(old), effects(new)),
+            primary: pairs(primary_rows(old), primary_rows(new)),
+            supportive: pairs(supportive_rows(old), supportive_rows(new)),
             sizes: pairs(sizes(old), sizes(new)),
             ranking: pairs(ranked(old), ranked(new)),
             fits: pairs(fits(old), fits(new)),
@@ -315,6 +355,25 @@ impl<'a> Comparison<'a> {
             .is_none_or(|(old, new)| self.any_differs(numbers(old), numbers(new)))
     }
 
+    pub fn inference_differs(&self, pair: Pair<Inference>) -> bool {
+        pair.both()
+            .is_none_or(|(old, new)| self.any_differs(old.numbers().into(), new.numbers().into()))
+    }
+
+    /// Whether both runs have a primary analysis, and its conclusion is another or is lost.
+    pub fn conclusion_differs(&self) -> bool {
+        let conclusion = |results: &Results| {
+            results
+                .topics
+                .primary
+                .as_ref()
+                .map(|primary| primary.conclusion(primary.joint))
+        };
+        conclusion(self.old)
+            .zip(conclusion(self.new))
+            .is_some_and(|(old, new)| old != new)
+    }
+
     pub fn scores_differ(&self, pair: Pair<&WindowScores>) -> bool {
         let numbers = |row: &WindowScores| {
             Vec::from_iter(row.all_scores().into_iter().flat_map(Scores::estimates))
@@ -359,6 +418,12 @@ impl<'a> Comparison<'a> {
             .subgroups
             .iter()
             .any(|(_, pair)| self.subgroup_differs(*pair))
+            || self.conclusion_differs()
+            || self
+                .primary
+                .iter()
+                .chain(&self.supportive)
+                .any(|(_, pair)| self.inference_differs(*pair))
             || self
                 .effects
                 .iter()

@@ -123,6 +123,9 @@ pub fn order_column(name: &str) -> String {
     format!("{name}N")
 }
 
+/// The column that names a visit.
+pub const VISIT_COLUMN: &str = "AVISIT";
+
 /// The survival table's imputed rows cannot be left out, since each is a subject.
 pub fn derived_subjects(scope: &Scope<'_>, rows: &[usize], messages: &mut Findings) {
     let Some(field) = own_field(scope, "DTYPE") else {

@@ -1,12 +1,11 @@
 //! A marker's planned visits, where its file names them.
 
+use super::adam::VISIT_COLUMN;
 use super::candidates::Candidates;
 use crate::job::Job;
 use jointfit_base::summary::{quantile, sorted};
 use std::collections::BTreeMap;
 
-/// ADaM's name for the visit.
-pub const COLUMN: &str = "AVISIT";
 /// With fewer measurements a visit's time is not known well.
 const FEWEST: usize = 5;
 
@@ -26,7 +25,7 @@ pub fn planned_visits(marker: &Candidates<'_>, job: &Job) -> Vec<PlannedVisit> {
     let mut mmrms = job.topics.mmrm.iter().flat_map(|mmrms| &mmrms.0);
     let column = mmrms
         .find(|spec| spec.marker == marker.name)
-        .map_or(COLUMN, |spec| &spec.visit);
+        .map_or(VISIT_COLUMN, |spec| &spec.visit);
     let field = marker
         .scope
         .field(column)

@@ -90,7 +90,7 @@ impl Tables {
                 job.topics
                     .treatment
                     .as_ref()
-                    .map(|_| super::schedule::COLUMN),
+                    .map(|_| super::adam::VISIT_COLUMN),
             );
         let mut wanted = BTreeSet::from_iter(named.map(fold_name));
         let grouping = job.topics.subgroups.iter().flat_map(Subgroups::columns);

@@ -1,7 +1,7 @@
 //! The MMRM at its maximum, and the estimate of any combination l′β.
 //!
 //! With v = l′Φl, its gradient g in the elements of Σ, and their observed information I, the
-//! degrees of freedom are 2v² / g′I⁻¹g. Source: Satterthwaite (1946); Giesbrecht and Burns (1985).
+//! degrees of freedom are 2v² / g′I⁻¹g. Source: Satterthwaite (1946).
 
 use super::likelihood::{Evaluation, Likelihood};
 use super::{Criterion, RepeatedMeasures};

@@ -11,7 +11,7 @@
 //!   ∂ℓ/∂θₖ = ½ Σ tr Eₖ(B − W),
 //!   −∂²ℓ/∂θₖ∂θₗ = Σ tr WEₖ(B − ½W)Eₗ − aₖ′aₗ, and REML subtracts ½ tr QₖQₗ.
 //!
-//! Source: Wolfinger, Tobias and Sall (1994). Subjects with the same visits share W.
+//! Subjects with the same visits share W.
 
 use super::{Criterion, RepeatedMeasures};
 use crate::math::triangle_pairs;

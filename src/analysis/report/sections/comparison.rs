@@ -3,12 +3,13 @@
 use super::view::View;
 use crate::results::comparison::{Comparison, Pair, pairs};
 use crate::results::{Results, SavedFit, job_changes};
+use crate::topics::inference::Inference;
 use crate::topics::treatment::saved::{Effect, Quantity};
 use Align::{Centre, Decimal, Left};
 use jointfit_base::wording::{count, list};
 use jointfit_core::fit::Parameter;
 use jointfit_core::model::Part;
-use jointfit_render::document::{Align, Block, Cell, Document, Section, Table};
+use jointfit_render::document::{Align, Block, Cell, Document, Section, Table, centre, left};
 use jointfit_render::layout;
 use jointfit_render::numbers::{estimate, fixed, p_value, statistic};
 use jointfit_render::options::ReportOptions;
@@ -90,6 +91,7 @@ fn blocks(comparison: &Comparison<'_>, headline: String, findings: Vec<String>) 
     blocks.extend(Block::list("", false, findings));
     if !comparison.main_is_same() {
         let tables = [
+            primary(comparison),
             sizes(comparison),
             ranking(comparison),
             estimates(comparison),
@@ -118,6 +120,12 @@ fn headline(comparison: &Comparison<'_>) -> String {
         _ if comparison.is_same() => "The results are the same.".into(),
         _ if comparison.main_is_same() => {
             "The main analysis is the same, but another differs.".into()
+        }
+        _ if comparison.conclusion_differs() => "The results differ: the primary conclusion has \
+            changed."
+            .into(),
+        _ if comparison.new.topics.primary.is_some() && comparison.old.topics.primary.is_some() => {
+            "The results differ, but the primary conclusion is the same.".into()
         }
         (Some(old), Some(new)) if old != new => {
             format!("The results differ: {new} now ranks first, in place of {old}.")
@@ -187,6 +195,10 @@ fn runs(comparison: &Comparison<'_>, names: [&str; 2]) -> Vec<String> {
 
 fn findings(comparison: &Comparison<'_>) -> Vec<String> {
     let mut items = Vec::new();
+    let mut supportive = comparison.supportive.iter();
+    if supportive.any(|(_, pair)| comparison.inference_differs(*pair)) {
+        items.push("The MMRM or the tipping points differ.".to_owned());
+    }
     let mut mention = |words: &str, test: &dyn Fn(Pair<&SavedFit>) -> bool| {
         let fits = comparison.fits.iter().filter(|(_, pair)| test(*pair));
         let ids = Vec::from_iter(fits.map(|(id, _)| id));
@@ -382,6 +394,20 @@ fn estimates<'a>(comparison: &Comparison<'a>) -> Table {
 }
 
 /// The whole effects of the models. The chosen fits have no path through the marker.
+fn primary(comparison: &Comparison<'_>) -> Table {
+    let mut table = Table::of_records("The primary quantity");
+    for (method, pair) in &comparison.primary {
+        let print = |found: Option<Inference>| found.unwrap_or_default().amount();
+        table.record([
+            left("Method", method.as_str()),
+            centre("Old", print(pair.old)),
+            centre("New", print(pair.new)),
+        ]);
+    }
+    table.footnote("Each estimate has its limits, on the scale of primary.csv.");
+    table
+}
+
 fn effects(comparison: &Comparison<'_>) -> Table {
     let columns = [
         ("Effect", Left),

@@ -96,15 +96,16 @@ fn target<'a>(job: &Job, study: &'a Study) -> Result<Target<'a>> {
 /// A row for each multiple of the links, and for each shift.
 fn table(results: &Results, out: &mut dyn Write) -> io::Result<()> {
     let mut csv = CsvWriter::new(out, "kind value estimate se lower upper p".split(' '))?;
-    if let Some(SensitivityResults { link, shift, .. }) = &results.topics.sensitivity {
-        for (kind, scenarios) in [("link", link), ("shift", shift)] {
-            for scenario in scenarios {
-                csv.text(kind)
-                    .number(Some(scenario.value))
-                    .numbers(scenario.found.numbers())
-                    .end_row()?;
-            }
-        }
+    for (kind, scenario) in results
+        .topics
+        .sensitivity
+        .iter()
+        .flat_map(SensitivityResults::scenarios)
+    {
+        csv.text(kind)
+            .number(Some(scenario.value))
+            .numbers(scenario.found.numbers())
+            .end_row()?;
     }
     csv.finish()
 }

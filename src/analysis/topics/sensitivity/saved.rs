@@ -27,3 +27,11 @@ pub struct Scenario {
     #[schemars(with = "texts::reason::Saved")]
     pub reason: Option<Finding>,
 }
+
+impl SensitivityResults {
+    /// Each with its kind, as `sensitivity.csv` has them.
+    pub fn scenarios(&self) -> impl Iterator<Item = (&'static str, &Scenario)> {
+        let links = self.link.iter().map(|scenario| ("link", scenario));
+        links.chain(self.shift.iter().map(|scenario| ("shift", scenario)))
+    }
+}
