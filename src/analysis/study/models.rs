@@ -386,7 +386,8 @@ impl<'a> Loader<'a> {
                 source,
                 time,
             )?;
-            if spec.links.iter().any(|(kind, _)| followers.contains(kind)) {
+            let is_linked = spec.links.iter().any(|(kind, _)| followers.contains(kind));
+            if is_linked || self.job.topics.treatment.is_some() {
                 running_time::check_carried_forward(&recipe, source, time, self.messages)
                     .within(key)?;
             }

@@ -61,8 +61,8 @@ pub fn substitute(recipe: &Recipe, marker: &Candidates<'_>, time: &Expression) -
     )
 }
 
-/// For a recipe that a link follows between visits: refuses a column of the visit times that
-/// [`substitute`] had to leave, and suspects any other column that keeps pace with time.
+/// For a recipe that a link or a mean by arm follows between visits: refuses a column of the visit
+/// times that [`substitute`] had to leave, and suspects any other column that keeps pace with time.
 pub fn check_carried_forward(
     recipe: &Recipe,
     marker: &Candidates<'_>,
@@ -76,20 +76,43 @@ pub fn check_carried_forward(
         {
             return Err(input!(
                 "{name} is what the visit time, {time}, is made from. As a covariate it would \
-                 stand still between visits, where the link needs the trajectory. Write the term \
+                 stand still between visits, where the trajectory is needed. Write the term \
                  with time, which runs on."
             ));
         }
-        let values = marker.scope.field(name)?.numbers(|_| false)?;
+        let field = marker.scope.field(name)?;
+        let values = match field.holds_words() {
+            true => mean_times(&field.levels()?, marker),
+            false => field.numbers(|_| false)?,
+        };
         if keeps_pace_with_time(&values, marker) {
             messages.suspect(Trap::TimeInColumn, format!(
                 "Column {name} keeps pace with the visit times of {}, but as a covariate it stands \
-                 still between visits, and so does the trajectory in the hazard.",
+                 still between visits and after the last, and so does the trajectory.",
                 marker.name
             ), "Write the term with time, as in ns(time, 2) or I(age + time).");
         }
     }
     Ok(())
+}
+
+/// For each row, the mean time of the rows at its level, so that words such as "Week 4" can be
+/// judged as numbers are.
+fn mean_times(
+    (levels, codes): &(Vec<String>, Vec<Option<u32>>),
+    marker: &Candidates<'_>,
+) -> Vec<f64> {
+    let mut times = vec![Vec::new(); levels.len()];
+    for &row in &marker.order {
+        if let Some(code) = codes[row] {
+            times[code as usize].push(marker.time[row]);
+        }
+    }
+    let means = Vec::from_iter(times.iter().map(|times| mean(times)));
+    codes
+        .iter()
+        .map(|code| code.map_or(f64::NAN, |code| means[code as usize]))
+        .collect()
 }
 
 /// The columns of the visit times that change within a subject, as `age` does not in `visit_age -
