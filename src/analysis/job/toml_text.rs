@@ -8,13 +8,14 @@ use std::marker::PhantomData;
 
 pub fn parse<T: DeserializeOwned>(text: &str, file: &str) -> Result<T> {
     toml::from_str(text).map_err(|error| {
-        let message = explain(error.message().trim());
+        let message = error.message().trim();
         let span = error.span().filter(|span| *span != (0..0));
         let Some(before) = span.and_then(|span| text.get(..span.start)) else {
-            return input!("{file}: {message}");
+            return input!("{file}: {}", explain(message, ""));
         };
         let line = before.matches('\n').count();
         let shown = text.lines().nth(line).unwrap_or_default().trim();
+        let message = explain(message, shown);
         let hint = if shown.contains(['\u{a0}', '“', '”']) {
             " The line has a no-break space or a typographic quote in it; type it again."
         } else if shown.contains('\\') {
@@ -27,7 +28,31 @@ pub fn parse<T: DeserializeOwned>(text: &str, file: &str) -> Result<T> {
     })
 }
 
-fn explain(message: &str) -> String {
+/// What to write in place of a value of the wrong type.
+fn wrong_type(expected: &str, line: &str) -> String {
+    let section = line
+        .split(']')
+        .next()
+        .unwrap_or_default()
+        .trim_start_matches('[');
+    let kind = match expected {
+        "a sequence" if line.starts_with('[') => {
+            return format!("there may be several of this section. Write it as [[{section}]].");
+        }
+        _ if line.starts_with("[[") => {
+            return format!("there is only one of this section. Write it as [{section}].");
+        }
+        "a sequence" => "a list, in square brackets",
+        "a string" => "text, in quotes",
+        "a boolean" => "true or false, without quotes",
+        "f64" => "a number, without quotes",
+        "usize" | "u32" | "u64" | "i64" => "a whole number, without quotes",
+        other => other,
+    };
+    format!("the value is of the wrong kind. Write {kind}.")
+}
+
+fn explain(message: &str, line: &str) -> String {
     // serde writes: unknown field `x`, expected one of `a`, `b`.
     let mut names = message.split('`').skip(1).step_by(2);
     let name = names.next().unwrap_or_default();
@@ -41,6 +66,11 @@ fn explain(message: &str) -> String {
         format!("\"{name}\" is not one of the choices, which are {known}.")
     } else if message.starts_with("missing field") {
         format!("the key or section {name} is missing. Add it.")
+    } else if let Some((_, expected)) = message
+        .rsplit_once(", expected ")
+        .filter(|_| message.starts_with("invalid type"))
+    {
+        wrong_type(expected, line)
     } else {
         format!("{}.", message.replace('\n', "; "))
     }

@@ -151,6 +151,9 @@ fn next_token(text: &str, first: char) -> std::result::Result<(Token, usize), St
         None if "‘’“”".contains(first) => {
             Err(format!("{first} is a typographic quote. Use ' instead."))
         }
+        None if first == '~' => {
+            Err("a formula has no left side here. Write only what follows the ~.".into())
+        }
         None => Err(format!(
             "{first:?} has no meaning here. If it is part of a column's name, put the name in \
              backticks."
