@@ -172,7 +172,7 @@ fn check_refuses_what_the_model_cannot_give() {
         job("term = 'TRT01P[Drug]'").replace("time + time:TRT01P", "time * TRT01P"),
         "must pick one",
     );
-    refused(quantity("marker_mean"), "no contrast");
+    refused(quantity("marker_mean"), "Did you mean marker_difference?");
     refused(quantity("marker_ratio"), "no logarithm");
     refused(quantity("improved_difference"), "important_change");
     refused(quantity("incidence_difference"), "no competing causes");
@@ -184,6 +184,36 @@ fn check_refuses_what_the_model_cannot_give() {
         quantity("survival_difference") + "margin = -10\nbetter = 'higher'",
         "write -0.1",
     );
+    refused(
+        quantity("log_hr_average") + "margin = 0.8\nbetter = 'higher'",
+        "write -0.223",
+    );
+    refused(
+        job("term = 'TRT01P[Drug]'\nmargin = 1.3\nbetter = 'lower'"),
+        "write 0.262",
+    );
+    let with_change = |job: String| {
+        job.replace(
+            "response = 'AVAL'",
+            "response = 'AVAL'\nimportant_change = -5",
+        )
+    };
+    refused(
+        with_change(quantity("improved_difference") + "better = 'lower'"),
+        "higher values of this quantity",
+    );
+    refused(
+        with_change(job(DIFFERENCE) + "better = 'higher'"),
+        "lower values of this quantity",
+    );
+    // Those who have left would keep the mean of their last visit.
+    for link in ["value", "effects"] {
+        let by_visit = format!("TRT01P * AVISIT'\nlink = '{link}");
+        refused(
+            job(DIFFERENCE).replace("time + time:TRT01P", &by_visit),
+            "time-in-column",
+        );
+    }
     let flat = |job: String| job.replace("time + time:TRT01P", "time");
     refused(flat(job(DIFFERENCE)), "time:TRT01P");
     refused(flat(quantity("rmst_indirect")), "not in the fixed effects");
@@ -338,4 +368,99 @@ fn compare_sees_another_conclusion_from_the_same_fit() {
                 .out
                 .starts_with("The results differ: the primary conclusion")
     );
+}
+
+#[test]
+fn a_value_of_the_wrong_kind_is_refused_with_what_to_write() {
+    let scratch = Scratch::with("symptoms");
+    let mmrm = "name = 'm'\nmarker = 'fatigue'\nvisit = 'AVISIT'\nfixed = 'AVAL ~ AVISIT'";
+    for (job, words) in [
+        (
+            job(DIFFERENCE).replace("[primary]", "[[primary]]"),
+            "Write it as [primary].",
+        ),
+        (format!("{SYMPTOMS}[mmrm]\n{mmrm}"), "Write it as [[mmrm]]."),
+        (format!("{SYMPTOMS}[[mmrm]]\n{mmrm}"), "no left side"),
+        (
+            job(&DIFFERENCE.replace('6', "'Month 6'")),
+            "Write a number, without quotes.",
+        ),
+        (
+            job(DIFFERENCE) + "[sensitivity]\nshift = 5",
+            "Write a list, in square brackets.",
+        ),
+    ] {
+        scratch.run(&job).says(2, &[words]);
+    }
+}
+
+const MMRM: &str =
+    "[[mmrm]]\nname = 'm'\nmarker = 'fatigue'\nvisit = 'AVISIT'\nwhere = 'AVISITN > 0'\n";
+
+#[test]
+fn a_marker_outside_the_primary_model_does_not_change_its_subjects() {
+    let scratch = Scratch::with("symptoms");
+    scratch.add_column("adqs.csv", "HALF", |row| {
+        row["USUBJID"]
+            .ends_with(['0', '1', '2', '3', '4'])
+            .to_string()
+    });
+    let alone = format!("{}{MMRM}fixed = 'TRT01P * AVISIT'\n", job(DIFFERENCE));
+    scratch.run(&alone).ok();
+    let expected = table(&scratch, "primary");
+    let pain = "[[marker]]\nname = 'pain'\nwhere = \"PARAMCD == 'PAIN' and HALF == 'true'\"\nresponse = 'AVAL'\n";
+    let grid = "[grid]\nmodel = 'SPM1L'\npartition = 'ESQP'\nnpieces = 1\n";
+    scratch.report(&[&alone, pain, grid].concat()).ok();
+    assert_eq!(table(&scratch, "primary"), expected);
+    assert!(screen(&scratch).contains("320 subjects analysed"));
+    let report = text_of(&scratch.read("out/report.html"));
+    assert!(report.contains("subjects of the primary model") && report.contains("160 subjects"));
+}
+
+#[test]
+fn an_mmrm_is_a_comparator_only_if_it_estimates_the_same_quantity() {
+    let scratch = Scratch::with("symptoms");
+    for (quantity, fixed, is_comparator) in [
+        ("marker_difference", "TRT01P * AVISIT", true),
+        ("marker_difference", "TRT01P + AVISIT", false),
+        ("marker_difference", "TRT01P * AVISITN", false),
+        ("marker_change_difference", "TRT01P * AVISIT", false),
+        ("marker_change_difference", "BASE + TRT01P * AVISIT", true),
+    ] {
+        let primary = job(&DIFFERENCE.replace("marker_difference", quantity));
+        scratch
+            .run(&format!("{primary}{MMRM}fixed = '{fixed}'"))
+            .ok();
+        let has_row = table(&scratch, "primary")
+            .iter()
+            .any(|row| row["method"] == "mmrm");
+        assert_eq!(has_row, is_comparator, "{quantity}, {fixed}");
+    }
+}
+
+#[test]
+fn the_first_screen_says_what_a_result_does_not_show() {
+    let scratch = Scratch::with("symptoms");
+    let quantity = |name: &str| job(&DIFFERENCE.replace("marker_difference", name));
+    let untried = "No shift that would count against the result was tried.";
+    for (shifts, is_said) in [("[-5, 0]", true), ("[-5, 1]", false)] {
+        scratch
+            .report(&format!(
+                "{}[sensitivity]\nshift = {shifts}",
+                job(DIFFERENCE)
+            ))
+            .ok();
+        assert_eq!(screen(&scratch).contains(untried), is_said);
+    }
+    let ended = scratch.run(&quantity("marker_alive_difference")).ok();
+    assert!(ended.out.contains("no effect of treatment by itself"));
+    scratch
+        .run(&(quantity("survival_difference") + "better = 'lower'"))
+        .says(0, &["counts as a good outcome"]);
+    let other_unit = "[[analysis]]\nname = 'log'\nlongitudinal = { response = 'log(AVAL + 20)' }";
+    let shared = job(DIFFERENCE)
+        .replace("response = 'AVAL'\n", "")
+        .replace("[[marker]]", "response = 'AVAL'\n[[marker]]");
+    scratch.report(&(shared + other_unit)).ok();
+    assert!(screen(&scratch).contains("Log analysis, of log(AVAL + 20)"));
 }

@@ -24,6 +24,7 @@ pub use grid::Grid;
 pub use intercurrent::{Intercurrent, Strategy};
 use jointfit_base::formula::{Coding, Expression, Formula};
 use jointfit_base::trap::Trap;
+use jointfit_base::wording::fold_name;
 use jointfit_core::fitted::MarkerScale;
 use jointfit_core::model::Fitting;
 use jointfit_read::formats::DataFile;
@@ -71,6 +72,13 @@ impl Job {
     /// Itself, and then each analysis.
     pub fn with_analyses(&self) -> impl Iterator<Item = &Self> {
         std::iter::once(self).chain(&self.analyses)
+    }
+
+    pub fn primary_model(&self) -> Option<&ModelSpec> {
+        let name = fold_name(&self.topics.primary.as_ref()?.model);
+        self.models
+            .iter()
+            .find(|spec| fold_name(&spec.name) == name)
     }
 }
 

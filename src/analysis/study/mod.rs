@@ -37,7 +37,7 @@ mod tables;
 mod ties;
 mod titles;
 
-use crate::job::{Job, ModelSpec, Subjects};
+use crate::job::{Job, ModelSpec, ModelSubjects, Subjects};
 use crate::topics::mmrm::settings::MmrmSpec;
 use crate::topics::primary::settings::Primary;
 pub use adam::{bound_in, limit_columns, only_value, series_column};
@@ -69,8 +69,8 @@ pub use tables::{Input, Tables};
 pub use titles::{POPULATIONS, Titles, kind_of_change};
 
 pub struct Study {
-    /// The subjects of the `[[marker]]`s, each set with its survival formula and strata as it
-    /// settles them.
+    /// The subjects of the primary model and of the `[[marker]]`s, in that order, each set once and
+    /// with its survival formula and strata as it settles them.
     pub cohorts: Vec<(Definition, Arc<Cohort>)>,
     pub markers: Vec<Marker>,
     /// For each `[[model]]`.
@@ -154,12 +154,21 @@ impl Study {
             factors: &mut factors,
             messages: &mut messages,
         };
+        // The primary result must not depend on which other markers the job explores.
+        let primary = job.primary_model();
+        let of_primary = primary.map(|spec| subjects_of(spec, &roster, &candidates));
         let load = |spec: &ModelSpec| {
+            let is_primary = primary.is_some_and(|primary| primary.name == spec.name);
+            loader.common = common.as_deref().filter(|_| !is_primary);
             loader
                 .load(spec)
                 .within(format!("[[model]] {}", quoted(&spec.name)))
         };
         let models = job.models.iter().map(load).collect::<Result<_>>()?;
+        loader.common = of_primary
+            .as_ref()
+            .map(|(members, _)| &members[..])
+            .or(common.as_deref());
         let load = |spec: &MmrmSpec| {
             loader
                 .load_mmrm(spec)
@@ -178,31 +187,29 @@ impl Study {
         let unselected = candidates::unselected_by_any(&candidates);
         let mut memberships = Vec::<Vec<bool>>::new();
         let mut cohorts = Vec::new();
-        let mut markers = Vec::new();
-        for candidate in candidates {
-            let members = common.as_ref().unwrap_or(&candidate.has_subject);
-            let cohort = place_in(&mut memberships, members.clone());
-            if cohort == cohorts.len() {
-                let unselected = if common.is_some() {
-                    &unselected[..]
-                } else {
-                    &candidate.is_unselected[..]
-                };
+        let mut cohort_of = |members: &[bool], unselected: &[bool]| {
+            let place = place_in(&mut memberships, members.to_vec());
+            if place == cohorts.len() {
                 let (definition, subjects) = roster
                     .grid_cohort(members, unselected, job)
                     .within("[survival]")?;
                 cohorts.push((definition, Arc::new(subjects)));
             }
+            Result::Ok((place, Arc::clone(&cohorts[place].1)))
+        };
+        if let Some((members, unselected)) = &of_primary {
+            cohort_of(members, unselected)?;
+        }
+        let mut markers = Vec::new();
+        for candidate in candidates {
+            let (members, unselected) = match &common {
+                Some(common) => (common.clone(), &unselected[..]),
+                None => (candidate.has_subject.clone(), &candidate.is_unselected[..]),
+            };
+            let (cohort, subjects) = cohort_of(&members, unselected)?;
             let place = format!("marker {}", quoted(&candidate.name));
             let marker = candidate
-                .into_marker(
-                    &memberships[cohort],
-                    cohort,
-                    &cohorts[cohort].1,
-                    &roster,
-                    job,
-                    &mut messages,
-                )
+                .into_marker(&members, cohort, &subjects, &roster, job, &mut messages)
                 .within(place)?;
             markers.push(marker);
         }
@@ -361,6 +368,28 @@ fn read<'a>(
         .within("[treatment]: arm")?;
     let candidates = gather::gather(job, tables, &roster, messages)?;
     Ok((roster, candidates))
+}
+
+/// Who has the markers that a model asks for, and whom their `where` left without a row.
+fn subjects_of(
+    spec: &ModelSpec,
+    roster: &Roster<'_>,
+    markers: &[Candidates<'_>],
+) -> (Vec<bool>, Vec<bool>) {
+    let is_own = |marker: &&Candidates<'_>| spec.markers.iter().any(|own| own.name == marker.name);
+    let own = Vec::from_iter(markers.iter().filter(is_own));
+    let of_subject = |subject: usize| {
+        let mut has = own.iter().map(|marker| marker.has_subject[subject]);
+        let is_member = match spec.subjects {
+            ModelSubjects::All => has.all(|has| has),
+            ModelSubjects::Any => has.any(|has| has),
+        };
+        (
+            is_member,
+            !is_member && own.iter().any(|marker| marker.is_unselected[subject]),
+        )
+    };
+    (0..roster.len()).map(of_subject).unzip()
 }
 
 fn common_subjects(roster: &Roster<'_>, markers: &[Candidates<'_>]) -> Result<Vec<bool>> {

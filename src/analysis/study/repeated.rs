@@ -25,6 +25,8 @@ pub struct MmrmData {
     pub times: Vec<f64>,
     /// The weights of each arm's least squares mean at each visit.
     pub weights: Vec<Vec<DVector<f64>>>,
+    /// Whether the subject's first value is a covariate.
+    pub has_baseline: bool,
     pub account: Account,
 }
 
@@ -118,6 +120,7 @@ impl Loader<'_> {
         account.subjects_used = subjects.clone().count();
         Ok(MmrmData {
             weights: grid.weights(),
+            has_baseline: has_baseline(source, &fixed),
             times: by_level(&visit, &times).into_iter().map(median).collect(),
             measures: RepeatedMeasures {
                 subject: subjects
@@ -262,6 +265,11 @@ fn by_level<T: Copy>(factor: &Factor, items: &[T]) -> Vec<Vec<T>> {
 /// Whether a visit's values are all 0 or all a covariate, as at baseline. Their variance would be
 /// 0.
 fn is_baseline(source: &Candidates<'_>, fixed: &Variables<'_>, rows: &[usize]) -> bool {
+    rows.iter().all(|&row| source.responses.value[row] == 0.0) || is_covariate(source, fixed, rows)
+}
+
+/// Whether the response is one of the covariates in all these rows.
+fn is_covariate(source: &Candidates<'_>, fixed: &Variables<'_>, rows: &[usize]) -> bool {
     let response = &source.responses.value;
     let is_response = |(_, variable): (&Expression, &Variable)| match variable {
         Variable::Numbers(values) | Variable::Spline(values, _) => rows
@@ -269,7 +277,16 @@ fn is_baseline(source: &Candidates<'_>, fixed: &Variables<'_>, rows: &[usize]) -
             .all(|&row| is_constant(&[values[row], response[row]])),
         Variable::Levels(..) => false,
     };
-    rows.iter().all(|&row| response[row] == 0.0) || fixed.each().any(is_response)
+    fixed.each().any(is_response)
+}
+
+/// Whether a covariate is the marker's first value in most subjects. The others missed that visit.
+fn has_baseline(source: &Candidates<'_>, fixed: &Variables<'_>) -> bool {
+    let firsts = Vec::from_iter(source.visits().map(|rows| rows[0]));
+    let matches = firsts
+        .iter()
+        .filter(|&&row| is_covariate(source, fixed, &[row]));
+    2 * matches.count() > firsts.len()
 }
 
 /// With the visits in the order of their ADaM number, such as AVISITN, or else of their mean time.

@@ -53,6 +53,16 @@ fn independent_columns(products: &DMatrix<f64>) -> Vec<usize> {
     kept
 }
 
+/// Whether the means with these weights can take any values, none being tied to the others.
+pub fn are_free(weights: &[DVector<f64>]) -> bool {
+    // With each coefficient's weights at most 1, no covariate's unit matters.
+    let mut weights = DMatrix::from_columns(weights);
+    for mut row in weights.row_iter_mut() {
+        row /= row.amax().max(f64::MIN_POSITIVE);
+    }
+    first_dependent(&weights.tr_mul(&weights)).is_none()
+}
+
 pub fn fit(data: &RepeatedMeasures, criterion: Criterion) -> Result<MmrmFit, Finding> {
     let all = data.design.matrix();
     let products = all.tr_mul(&all);

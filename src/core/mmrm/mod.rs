@@ -9,7 +9,7 @@ mod reference_grid;
 #[cfg(test)]
 mod tests;
 
-pub use fit::{Contrast, MmrmFit, fit};
+pub use fit::{Contrast, MmrmFit, are_free, fit};
 pub use reference_grid::ReferenceGrid;
 
 use jointfit_base::formula::{Design, Factor};

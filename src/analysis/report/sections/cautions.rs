@@ -261,9 +261,11 @@ fn without_verdict(view: &View<'_>) -> Option<String> {
 }
 
 fn subjects_left_out(view: &View<'_>) -> Option<String> {
-    let [cohort] = &view.results.data.cohorts[..] else {
+    // The first is the primary model's, if there is one.
+    let (cohort, others) = view.results.data.cohorts.split_first()?;
+    if !others.is_empty() && view.results.topics.primary.is_none() {
         return None;
-    };
+    }
     let (read, used) = (cohort.account.subjects_read, cohort.account.subjects_used);
     (used < read).then(|| {
         format!(

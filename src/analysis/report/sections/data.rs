@@ -61,10 +61,10 @@ pub fn of_cohort(view: &View<'_>, title: &str, cohort: usize) -> String {
         .entries
         .iter()
         .filter(|entry| entry.summary.cohort == cohort);
-    format!(
-        "{title}, subjects of {}",
-        list(users.map(|entry| entry.label), 3)
-    )
+    match list(users.map(|entry| entry.label), 3).as_str() {
+        "" => format!("{title}, subjects of the primary model"),
+        markers => format!("{title}, subjects of {markers}"),
+    }
 }
 
 fn trajectories(view: &View<'_>, entry: &MarkerView<'_>) -> Result<Block> {

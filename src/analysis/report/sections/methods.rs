@@ -378,9 +378,13 @@ fn estimation(view: &View<'_>) -> Vec<Text> {
         (
             view.entries.len() > 1
                 && results.subjects == Subjects::Common
-                && results
-                    .models()
-                    .all(|fit| fit.subjects <= results.data.cohorts[0].account.subjects_used),
+                && results.models().all(|fit| {
+                    results
+                        .data
+                        .cohorts
+                        .iter()
+                        .all(|cohort| fit.subjects <= cohort.account.subjects_used)
+                }),
             "All markers were analysed in the subjects who had at least one measurement of each. "
                 .into(),
         ),

@@ -61,6 +61,14 @@ impl Topic for Mmrms {
             return Ok(None);
         };
         for fit in &fits {
+            if !fit.has_free_means {
+                additions.messages.note(format!(
+                    "The MMRM {} does not give each arm its own mean at each visit, so it is no \
+                     comparator of a primary result. For that, fixed needs the arm crossed with \
+                     the visit as a factor.",
+                    fit.name
+                ));
+            }
             if let Some(reason) = &fit.reason {
                 additions
                     .messages

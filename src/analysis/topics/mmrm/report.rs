@@ -119,10 +119,17 @@ fn means(view: &View<'_>, fit: &SavedMmrm) -> Table {
     if let [reference, _, ..] = &fit.arms[..] {
         table.footnote(format!("Differences are from {}.", arm_label(reference)));
     }
-    table.footnote(
-        "The MMRM assumes that values are missing at random, also after an event. It gives the \
-         mean no shape in time. The p-values are not adjusted for the number of visits.",
-    );
+    let shape = match fit.has_free_means {
+        true => "It gives the mean no shape in time.".into(),
+        false => format!(
+            "Its fixed effects, {}, tie these means to each other.",
+            fit.fixed
+        ),
+    };
+    table.footnote(format!(
+        "The MMRM assumes that values are missing at random, also after an event. {shape} The \
+         p-values are not adjusted for the number of visits."
+    ));
     table
 }
 

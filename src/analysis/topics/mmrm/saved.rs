@@ -25,6 +25,10 @@ pub struct SavedMmrm {
     pub arm: Option<String>,
     pub arms: Vec<String>,
     pub visits: Vec<Visit>,
+    /// Whether each arm has its own mean at each visit, so that the model has no shape in time.
+    pub has_free_means: bool,
+    /// Whether the subject's first value is a covariate.
+    pub has_baseline: bool,
     pub account: Account,
     /// Why it failed.
     #[serde(flatten, with = "texts::reason")]

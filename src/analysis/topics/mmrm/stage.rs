@@ -7,7 +7,7 @@ use crate::topics::inference::Inference;
 use crate::work::{Keyer, Phase, Piece};
 use jointfit_base::summary::finite;
 use jointfit_core::fit::Engine;
-use jointfit_core::mmrm::{Contrast, RepeatedMeasures, fit};
+use jointfit_core::mmrm::{Contrast, RepeatedMeasures, are_free, fit};
 
 pub struct Fits<'a> {
     pub specs: &'a [MmrmSpec],
@@ -30,6 +30,7 @@ impl Phase for Fits<'_> {
                 arm,
                 times,
                 weights,
+                has_baseline,
                 account,
             } = data;
             let RepeatedMeasures {
@@ -39,7 +40,7 @@ impl Phase for Fits<'_> {
                 design,
             } = measures;
             let keyer = Keyer::new("mmrm")
-                .with(&(spec, self.alpha, arm, times, weights, account))
+                .with(&(spec, self.alpha, arm, times, weights, has_baseline, account))
                 .with(&(subject, visit, &design.names))
                 .with_numbers(response)
                 .with_numbers(&design.columns.concat());
@@ -136,6 +137,8 @@ fn unfitted(spec: &MmrmSpec, data: &MmrmData) -> SavedMmrm {
         arm: data.arm.as_ref().map(|arm| arm.name.clone()),
         arms,
         visits,
+        has_free_means: are_free(&data.weights.concat()),
+        has_baseline: data.has_baseline,
         account: data.account.clone(),
         reason: None,
         minus_2_log_likelihood: None,

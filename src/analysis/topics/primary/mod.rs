@@ -1,5 +1,6 @@
 //! `[primary]`: the plan's one prespecified estimate, with its comparators.
 
+pub mod direction;
 pub mod outputs;
 pub mod report;
 pub mod rows;
@@ -180,16 +181,5 @@ fn review(results: &PrimaryResults, target: &Target<'_>, additions: &mut Additio
             ));
         }
     }
-    if let Some((margin, better)) = results.margin.zip(results.better)
-        && !results.is_non_inferiority()
-        && margin != results.estimand.null()
-    {
-        messages.advise(
-            format!(
-                "Since {better} values are better, the margin of {margin} asks for superiority by \
-                 that much. It is no margin of non-inferiority."
-            ),
-            "For non-inferiority, give the worst value that is acceptable.",
-        );
-    }
+    direction::review(results, messages);
 }

@@ -106,8 +106,8 @@ fn matching_visit<'a>(
     let effect = primary.estimand.effect()?;
     let is_same_quantity = match effect.quantity {
         Quantity::MarkerDifference | Quantity::MarkerRatio => true,
-        // With a mean for each arm at baseline, the difference at a visit is not that in change.
-        Quantity::MarkerChangeDifference => mmrm.visits.iter().all(|visit| visit.time > 0.0),
+        // The difference at a visit is that in change only between subjects of one baseline.
+        Quantity::MarkerChangeDifference => effect.scale.is_change || mmrm.has_baseline,
         _ => false,
     };
     let arm = results
@@ -124,7 +124,8 @@ fn matching_visit<'a>(
         .iter()
         .min_by(|a, b| distance(a).total_cmp(&distance(b)))?;
     let is_alike = is_same_quantity && is_same_arms && effect.marker.as_ref() == Some(&mmrm.marker);
-    (is_alike && distance(nearest) <= NEAR * effect.time).then_some((nearest, &effect.arm))
+    (is_alike && mmrm.has_free_means && distance(nearest) <= NEAR * effect.time)
+        .then_some((nearest, &effect.arm))
 }
 
 pub fn table(results: &Results, out: &mut dyn Write) -> io::Result<()> {

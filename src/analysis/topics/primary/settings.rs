@@ -4,7 +4,7 @@ use crate::job::{Level, Settings, checked_alpha};
 use crate::topics::treatment::saved::Quantity;
 use jointfit_base::error::{Result, input};
 use jointfit_base::limits;
-use jointfit_base::wording::{brief, list, quoted, suggestion};
+use jointfit_base::wording::{list, quoted, suggestion};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use strum::VariantArray;
@@ -96,13 +96,10 @@ impl Settings for Primary {
                 ));
             }
         };
-        if let Some(margin) = section.margin {
-            if section.better.is_none() {
-                return Err(input!(
-                    "a margin needs its direction. Add better = \"lower\" or better = \"higher\"."
-                ));
-            }
-            check_margin(margin, &wanted)?;
+        if section.margin.is_some() && section.better.is_none() {
+            return Err(input!(
+                "a margin needs its direction. Add better = \"lower\" or better = \"higher\"."
+            ));
         }
         Ok(Self {
             model: section.model,
@@ -139,36 +136,19 @@ fn contrast(name: &str) -> Result<Quantity> {
             input!(
                 "the quantity {} is no contrast of two arms.{} Choose from {}.",
                 quoted(name),
-                suggestion(name, names()),
+                suggestion(&contrast_of(name), names()),
                 list(names(), usize::MAX)
             )
         })
 }
 
-/// A margin on another scale than the estimate's would make non-inferiority all but certain.
-fn check_margin(margin: f64, wanted: &Wanted) -> Result<()> {
-    let fix = match *wanted {
-        _ if !limits::is_time(&margin.abs()) => "Give a number.".into(),
-        Wanted::Term(_) => return Ok(()),
-        Wanted::Effect { quantity, .. } if quantity.is_log_ratio() && margin >= 1.0 => {
-            format!(
-                "It is a log ratio: for a hazard ratio of {margin}, write {}.",
-                brief(margin.ln())
-            )
-        }
-        Wanted::Effect { quantity, .. } if quantity.is_share() && margin.abs() > 1.0 => {
-            format!(
-                "It is a share: for {margin}%, write {}.",
-                brief(margin / 100.0)
-            )
-        }
-        Wanted::Effect {
-            quantity: Quantity::MarkerRatio,
-            ..
-        } if margin <= 0.0 => "It is a ratio, such as 1.25.".into(),
-        Wanted::Effect { .. } => return Ok(()),
-    };
-    Err(input!(
-        "the margin, {margin}, is not on the scale of the estimate. {fix}"
-    ))
+/// What the contrast of one arm's quantity is called.
+fn contrast_of(name: &str) -> String {
+    match Quantity::VARIANTS
+        .iter()
+        .any(|quantity| quantity.name() == name)
+    {
+        true => format!("{}_difference", name.trim_end_matches("_mean")),
+        false => name.to_owned(),
+    }
 }

@@ -1,6 +1,7 @@
 //! The primary quantity in one study: refused if its model cannot give it, and else estimated from
 //! any fit of that model.
 
+use super::direction;
 use super::saved::{ArmEffect, Estimand};
 use super::settings::{Primary, Wanted};
 use crate::job::Job;
@@ -93,6 +94,7 @@ impl<'a> Target<'a> {
                 (Estimand::Effect(effect(cell, data, &scales)?), Some(cell))
             }
         };
+        direction::check(primary, &estimand)?;
         Ok(Self {
             number,
             data,

@@ -6,7 +6,7 @@ use crate::report::sections::view::{Contribution, View};
 use crate::report::sections::words;
 use crate::topics::inference::Inference;
 use crate::topics::primary::report::words::Wording;
-use crate::topics::primary::saved::Conclusion;
+use crate::topics::primary::saved::{Conclusion, PrimaryResults};
 use crate::topics::primary::settings::Better;
 use crate::topics::treatment::report::entry::arm_label;
 use jointfit_base::collections::those;
@@ -26,7 +26,7 @@ struct Curve<'a> {
     origin: f64,
     axis: &'static str,
     /// What a value is, with `{}` in its place.
-    phrase: &'static str,
+    phrase: String,
 }
 
 /// Where the conclusion first changes, on one side of the origin.
@@ -107,7 +107,7 @@ impl Curve<'_> {
             wording,
             self.estimated().filter(|(value, _)| *value > self.origin),
         );
-        let at = |value: String| self.phrase.replace("{}", &value);
+        let at = |value: String| self.phrase.replacen("{}", &value, 1);
         let tip = |Tip {
                        between: (near, far),
                        about,
@@ -161,18 +161,26 @@ impl Curve<'_> {
 }
 
 impl SensitivityResults {
-    fn curves(&self) -> impl Iterator<Item = Curve<'_>> {
+    fn curves(&self, Wording { view, primary }: Wording<'_>) -> impl Iterator<Item = Curve<'_>> {
+        let effect = primary
+            .estimand
+            .effect()
+            .filter(|effect| effect.scale.log_base.is_some());
+        let logarithm = effect.and_then(|effect| Some(view.linked(effect.marker.as_ref()?, false)));
         let link = Curve {
             scenarios: &self.link,
             origin: 1.0,
             axis: "Multiple of the links",
-            phrase: "the links held at {} times their estimates",
+            phrase: "the links held at {} times their estimates".into(),
         };
         let shift = Curve {
             scenarios: &self.shift,
             origin: 0.0,
             axis: "Shift after leaving",
-            phrase: "a shift of {} in those who left",
+            phrase: match logarithm {
+                Some(response) => format!("a shift of {{}} in the {response} of those who left"),
+                None => "a shift of {} in those who left".into(),
+            },
         };
         [link, shift]
             .into_iter()
@@ -180,8 +188,26 @@ impl SensitivityResults {
     }
 
     fn sentences(&self, wording: Wording<'_>) -> Option<String> {
-        let sentences = Vec::from_iter(self.curves().filter_map(|curve| curve.sentence(wording)));
+        let mut sentences = Vec::from_iter(
+            self.curves(wording)
+                .filter_map(|curve| curve.sentence(wording)),
+        );
+        if self.shifts_only_help(wording.primary) {
+            sentences.push("No shift that would count against the result was tried.".into());
+        }
         (!sentences.is_empty()).then(|| sentences.join(" "))
+    }
+
+    /// Whether a positive result met no shift towards its bound.
+    fn shifts_only_help(&self, primary: &PrimaryResults) -> bool {
+        let is_below = match primary.conclusion(primary.joint) {
+            Some(Conclusion::Lower) => true,
+            Some(Conclusion::Higher) => false,
+            Some(Conclusion::MarginMet) => primary.better == Some(Better::Lower),
+            _ => return false,
+        };
+        let is_against = |shift: &Scenario| shift.value != 0.0 && (shift.value > 0.0) == is_below;
+        !self.shift.is_empty() && !self.shift.iter().any(is_against)
     }
 
     /// What each of the two analyses does.
@@ -214,7 +240,7 @@ impl SensitivityResults {
             .caption
             .subtitles
             .extend(wording.contrast().map(Text::from));
-        for curve in self.curves() {
+        for curve in self.curves(wording) {
             table.heading(curve.axis);
             for Scenario {
                 value,
@@ -261,13 +287,17 @@ impl Contribution for SensitivityResults {
     }
 
     fn section(&self, view: &View<'_>) -> Result<Section> {
-        let Some(wording) = wording(view).filter(|_| self.curves().next().is_some()) else {
+        let Some(wording) = wording(view).filter(|&wording| self.curves(wording).next().is_some())
+        else {
             return Ok(Section::default());
         };
         let sentences = self.sentences(wording);
         let mut blocks = vec![Block::paragraph(self.explanation(wording))];
         blocks.extend(sentences.clone().map(Block::paragraph));
-        let panels = Vec::from_iter(self.curves().filter_map(|curve| curve.panel(wording)));
+        let panels = Vec::from_iter(
+            self.curves(wording)
+                .filter_map(|curve| curve.panel(wording)),
+        );
         if let Some(description) = sentences {
             let mut note = format!(
                 "The band is the {}, and the dark line is no difference.",

@@ -72,7 +72,7 @@ pub fn sentences(wording: Wording<'_>) -> Vec<String> {
         ));
     } else if !made.is_empty() {
         sentences.push(format!(
-            "Of the further analyses, the conclusion is the primary one in {}.",
+            "The conclusion is the same in every further analysis with a result: {}.",
             names(&made)
         ));
     }
@@ -85,11 +85,41 @@ pub fn sentences(wording: Wording<'_>) -> Vec<String> {
     sentences
 }
 
-/// The rows of each analysis, under its name where there are several.
-fn by_analysis<'r, 'a>(rows: &'r [Row<'a>]) -> Vec<(Option<String>, &'r [Row<'a>])> {
+/// The primary marker's response in these results, as the job writes it.
+fn response(results: &Results) -> Option<&str> {
+    let name = results
+        .topics
+        .primary
+        .as_ref()?
+        .estimand
+        .effect()?
+        .marker
+        .as_ref()?;
+    let marker = results
+        .data
+        .markers
+        .iter()
+        .find(|marker| marker.name == *name)?;
+    Some(&marker.response)
+}
+
+/// The rows of each analysis, under its name where there are several. One with another response
+/// says so, since its numbers are in another unit.
+fn by_analysis<'r, 'a>(
+    results: &Results,
+    rows: &'r [Row<'a>],
+) -> Vec<(Option<String>, &'r [Row<'a>])> {
     let groups = Vec::from_iter(rows.chunk_by(|a, b| a.analysis == b.analysis));
     let name = |rows: &[Row<'_>]| {
-        (groups.len() > 1).then(|| format!("{} analysis", capital(rows[0].analysis)))
+        let name = rows[0].analysis;
+        let own = results
+            .of_analyses()
+            .find(|own| own.analysis.as_deref() == Some(name));
+        let other = own
+            .and_then(response)
+            .filter(|&own| Some(own) != response(results));
+        let unit = other.map_or(String::new(), |response| format!(", of {response}"));
+        (groups.len() > 1).then(|| format!("{} analysis{unit}", capital(name)))
     };
     groups.iter().map(|&rows| (name(rows), rows)).collect()
 }
@@ -118,7 +148,7 @@ fn table(wording: Wording<'_>, rows: &[Row<'_>]) -> Table {
         .caption
         .subtitles
         .extend(wording.contrast().map(Into::into));
-    for (name, rows) in by_analysis(rows) {
+    for (name, rows) in by_analysis(wording.view.results, rows) {
         if let Some(name) = name {
             table.heading(name);
         }
@@ -186,7 +216,7 @@ fn table(wording: Wording<'_>, rows: &[Row<'_>]) -> Table {
 fn forest(wording: Wording<'_>, rows: &[Row<'_>]) -> Result<Vec<Block>> {
     let Wording { primary, .. } = wording;
     let mut lines = Vec::new();
-    for (name, rows) in by_analysis(rows) {
+    for (name, rows) in by_analysis(wording.view.results, rows) {
         let line = |label: &str, value: String, is_indented: bool| RowText {
             is_indented,
             ..RowText::new(label, value)

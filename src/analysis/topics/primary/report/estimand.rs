@@ -103,7 +103,7 @@ fn intercurrent_events(Wording { view, primary }: Wording<'_>) -> Vec<String> {
             "{event}: the subject is not counted after it. {SURVIVORS}"
         )),
         Some(_) => sentences.push(format!(
-            "{event}: hypothetical; the mean is that had it not happened."
+            "{event}: hypothetical; the mean is what it would be had no one had it."
         )),
         None if events.is_empty() => sentences.push(
             "None is stated, so the data after any are used, as under treatment policy.".into(),

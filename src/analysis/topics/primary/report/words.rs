@@ -5,7 +5,7 @@ use crate::report::sections::words;
 use crate::topics::inference::Inference;
 use crate::topics::primary::saved::{ArmEffect, Conclusion, Estimand, PrimaryResults};
 use crate::topics::primary::settings::Better;
-use crate::topics::treatment::report::by_arm::improved;
+use crate::topics::treatment::report::by_arm::{SURVIVORS, improved};
 use crate::topics::treatment::report::entry::{Contrast, arm_label};
 use crate::topics::treatment::saved::Quantity::*;
 use jointfit_base::summary::round_to;
@@ -268,12 +268,16 @@ impl Wording<'_> {
         let result = self
             .contrast()
             .map_or(capital(&result), |arms| format!("{arms}: {result}"));
-        match self.margin() {
+        let headline = match self.margin() {
             Some(margin) => format!(
                 "{result}. With a margin of {margin}, {}.",
                 self.conclusion(conclusion)
             ),
             None => format!("{result}. {}.", capital(&self.conclusion(conclusion))),
+        };
+        match self.primary.estimand.quantity() {
+            Some(MarkerAliveDifference) => format!("{headline} {SURVIVORS}"),
+            _ => headline,
         }
     }
 }

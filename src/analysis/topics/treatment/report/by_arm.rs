@@ -7,7 +7,7 @@ use crate::report::sections::words;
 use crate::topics::inference::Inference;
 use crate::topics::treatment::saved::Quantity::{self, *};
 use crate::topics::treatment::saved::{ArmEffects, MarkerCurves};
-use jointfit_base::summary::round_to;
+
 use jointfit_base::wording::shortest;
 use jointfit_core::fitted::MarkerScale;
 use jointfit_render::document::Align::{Centre, Decimal, Left};
@@ -230,6 +230,14 @@ pub fn visits(view: &View<'_>, entry: &EffectsOfFit<'_>, curves: &MarkerCurves) 
         .fold(1e-9, f64::max);
     let decimals = (2.0 - largest.log10().floor()).max(0.0) as usize;
     let print = |mean: Option<f64>| fixed(mean.map_or(f64::NAN, in_unit), decimals);
+    // Enough decimals to tell the closest two visits apart.
+    let gaps = curves
+        .observed
+        .windows(2)
+        .map(|pair| pair[1].time - pair[0].time);
+    let time_decimals = (0.5 - gaps.fold(f64::INFINITY, f64::min).log10())
+        .ceil()
+        .clamp(0.0, 6.0) as usize;
     let mut all = curves.observed.iter().flat_map(|visit| &visit.completion);
     let has_fitted = all.any(|counts| counts.fitted.is_some());
     for (level, arm) in entry.effects.arms.iter().enumerate() {
@@ -240,7 +248,7 @@ pub fn visits(view: &View<'_>, entry: &EffectsOfFit<'_>, curves: &MarkerCurves) 
             let name = visit
                 .name
                 .clone()
-                .unwrap_or_else(|| words::time(view, round_to(visit.time, 2)));
+                .unwrap_or_else(|| fixed(visit.time, time_decimals));
             let mut fields = vec![
                 left("Visit", name),
                 decimal("Expected", expected.to_string()),
@@ -261,7 +269,7 @@ pub fn visits(view: &View<'_>, entry: &EffectsOfFit<'_>, curves: &MarkerCurves) 
     }
     table.footnote(format!(
         "Expected: measured at the visit, or else still followed at its time. The follow-up of the \
- others had ended, with {}{} or in another way.",
+         others had ended, with {}{} or in another way.",
         view.labels.event(),
         if view.has_other_events() {
             " or another event,"
