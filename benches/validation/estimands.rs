@@ -74,6 +74,9 @@ fn job(fixed: &str) -> String {
     )
 }
 
+/// Finds a method's estimate in a run's results.
+type Estimate = fn(&Value) -> &Value;
+
 /// The difference at the last visit is the MMRM's last row.
 fn of_mmrm(results: &Value) -> &Value {
     let means = results["mmrm"]["fits"][0]["means"].as_array();
@@ -92,7 +95,7 @@ pub fn study() -> bool {
     );
     println!("|---|---|---|---|---|---|---|---|---|");
     let jobs = ["time + time:arm", "ns(time, 3) + ns(time, 3):arm"].map(job);
-    let methods: [(&str, usize, fn(&Value) -> &Value); 4] = [
+    let methods: [(&str, usize, Estimate); 4] = [
         ("joint, straight", 0, |results| &results["primary"]["joint"]),
         ("joint, spline", 1, |results| &results["primary"]["joint"]),
         (
