@@ -109,6 +109,12 @@ impl MeanAt {
             .sum()
     }
 
+    /// Whether the parameter at this place is a fixed effect that enters m.
+    pub fn has_coefficient(&self, fitted: &FittedModel, place: usize) -> bool {
+        let fixed = &fitted.layout.markers[self.marker].fixed;
+        fixed.contains(&place) && self.design.x.get(place - fixed.start) != Some(&0.0)
+    }
+
     /// The derivative in the marker's own random effects, which is z unless m is a curve.
     pub fn loading(
         &self,

@@ -51,22 +51,31 @@ impl Standardiser<'_> {
     /// For each marker, at each of some increasing times.
     pub fn among_survivors(
         &self,
-        predictors: &Predictors<'_>,
+        predictors: Predictors<'_>,
         times: &[f64],
         scales: &[MarkerScale],
     ) -> Vec<Vec<AmongSurvivors>> {
         let (fitted, sample) = (predictors.fitted, predictors.sample);
+        let course = |subject: usize, marker: usize| {
+            let series = &sample.markers[marker].series;
+            let at =
+                |&time: &f64| fitted.mean_at(sample, marker, series.row_at(subject, time), time);
+            (at(&0.0), Vec::from_iter(times.iter().map(at)))
+        };
+        // The other arms' parameters move neither the hazard nor a mean, and get no derivative.
+        let (predictors, mut idle) = predictors.without_idle_terms();
+        for subject in 0..sample.subjects() {
+            for (baseline, later) in (0..scales.len()).map(|marker| course(subject, marker)) {
+                let means = || later.iter().chain([&baseline]);
+                idle.retain(|&place| {
+                    !means().any(|mean_at| mean_at.has_coefficient(fitted, place))
+                });
+            }
+        }
         // E[S] at each time, and then E[m·S] and the share, by marker and time.
         let of_subject = |subject: usize| {
             let mut line = predictors.timeline(subject, 0.0, times, NODES);
-            let course = |marker: usize| {
-                let series = &sample.markers[marker].series;
-                let at = |&time: &f64| {
-                    fitted.mean_at(sample, marker, series.row_at(subject, time), time)
-                };
-                (at(&0.0), Vec::from_iter(times.iter().map(at)))
-            };
-            let courses = Vec::from_iter((0..scales.len()).map(course));
+            let courses = Vec::from_iter((0..scales.len()).map(|marker| course(subject, marker)));
             move |theta: &ParameterValues, points: &Points| {
                 line.set(theta);
                 let (survival, with_effects) = points.survival_moments(&line, theta);
@@ -104,7 +113,7 @@ impl Standardiser<'_> {
             }
         };
         let rows = (1 + 2 * scales.len()) * times.len();
-        let means = self.mean_over_subjects(predictors, &[], rows, of_subject);
+        let means = self.mean_over_subjects(&predictors, &idle, rows, of_subject);
         let (survival, of_markers) = means.split_at(times.len());
         let at_time = |(pair, survival): (&[Linearised], &Linearised)| AmongSurvivors {
             mean: pair[0].over(survival),

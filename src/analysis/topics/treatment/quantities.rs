@@ -156,7 +156,7 @@ impl<'a> Quantities<'a> {
         } = &self.arms[arm];
         let all = survivors.get_or_init(|| {
             self.standardiser(&self.directions).among_survivors(
-                &self.predictors(sample),
+                self.predictors(sample),
                 times,
                 scales,
             )
@@ -169,9 +169,9 @@ impl<'a> Quantities<'a> {
     pub fn means_alive(&self, marker: usize, arm: usize, times: &[f64]) -> Vec<Option<f64>> {
         let scales = vec![MarkerScale::default(); self.question.scales.len()];
         let predictors = self.predictors(&self.arms[arm].sample);
-        let all =
-            self.standardiser(&Directions::none())
-                .among_survivors(&predictors, times, &scales);
+        let all = self
+            .standardiser(&Directions::none())
+            .among_survivors(predictors, times, &scales);
         let if_estimable = |(found, &time): (&AmongSurvivors, &f64)| {
             finite(found.mean.value)
                 .filter(|_| self.meaning.obstacle(MarkerAlive, marker, time).is_none())
