@@ -76,7 +76,7 @@ impl Directions {
         idle: &[usize],
     ) -> Option<(Self, DMatrix<f64>)> {
         let root = fitted.covariance_root.as_ref()?;
-        if idle.is_empty() || !fitted.jumps.is_empty() {
+        if self.all.is_empty() || idle.is_empty() || !fitted.jumps.is_empty() {
             return None;
         }
         let rotation = root.clone().remove_rows_at(idle).transpose().qr().q();
