@@ -27,7 +27,7 @@ pub use cost::{Cost, evaluation_cost};
 pub use estimates::Estimates;
 pub use held::fit_link_multiples;
 pub use identify::survival::{check as check_survival, rare_cause};
-pub use mixed_fit::{MixedFit, fit_mixed};
+pub use mixed_fit::{MarkerEstimates, MixedFit, fit_mixed};
 pub use problem::{Fit, fit, fit_survival_alone};
 pub use refitted::{Refitted, fit_unlinked, refit};
 pub use review::{check, foreseen_failures};

@@ -6,7 +6,7 @@
 //! itself under TMAXI.
 
 use super::evidence::{Course, Unrelated};
-use crate::results::{Chance, SavedFit};
+use crate::results::Chance;
 use jointfit_base::summary::mean;
 use jointfit_core::fit::{Engine, SharedFits, fit};
 use jointfit_core::math::random::stream;
@@ -22,32 +22,36 @@ const PRECISION: f64 = 0.02;
 /// most.
 const DISTANCE: f64 = 0.1;
 
-/// One marker's candidates at the chosen cuts.
+/// One marker's candidates at the chosen cuts. It is the last marker of the sample.
 pub struct Candidates<'a> {
     pub course: &'a Course,
     pub sample: &'a Sample,
-    pub fits: Vec<&'a SavedFit>,
-    pub models: Vec<&'a Model>,
+    pub fits: Vec<Candidate<'a>>,
+}
+
+#[derive(Debug)]
+pub struct Candidate<'a> {
+    pub id: &'a str,
+    pub model: &'a Model,
+    /// What the real marker gains, which sets the precision of its chance.
+    pub gain: f64,
 }
 
 impl Candidates<'_> {
     pub fn chances(&self, seed: u64, engine: Engine) -> Vec<Chance> {
-        let unrelated = Unrelated::new(self.course, self.sample);
+        let marker = self.sample.markers.len() - 1;
+        let unrelated = Unrelated::new(self.course, self.sample, marker);
         let mut of_survival = SharedFits::default();
-        let (purpose, fitting) = (
-            format!("chance {}", self.fits[0].markers[0]),
-            &Fitting::rough(DISTANCE),
+        let purpose = format!(
+            "chance {}",
+            self.fits[0].model.definition.markers[marker].name
         );
+        let fitting = &Fitting::rough(DISTANCE);
         // For each candidate, the ΔAIC of the replicates that were fitted, and the number that were
         // not.
         let mut found = vec![(Vec::new(), 0); self.fits.len()];
         for number in 0..MOST_REPLICATES {
-            let is_open = |&place: &usize| {
-                !is_settled(
-                    &found[place].0,
-                    super::standing::delta_aic(self.fits[place]),
-                )
-            };
+            let is_open = |&place: &usize| !is_settled(&found[place].0, self.fits[place].gain);
             let open = Vec::from_iter((0..found.len()).filter(is_open));
             if open.is_empty() {
                 break;
@@ -55,7 +59,7 @@ impl Candidates<'_> {
             let sample = unrelated.draw(&mut stream(seed, &purpose, number));
             let shared = of_survival.for_other_markers();
             for place in open {
-                let model = sample.fit_responses(self.models[place]);
+                let model = sample.fit_responses(self.fits[place].model);
                 match fit(&model, &sample, fitting, &shared, engine) {
                     Ok(refit) => found[place].0.push(refit.statistics.delta_aic),
                     Err(_) => found[place].1 += 1,
@@ -63,8 +67,8 @@ impl Candidates<'_> {
             }
             of_survival = shared.for_other_markers();
         }
-        let chance = |(fit, (gains, failed)): (&&SavedFit, (Vec<f64>, usize))| Chance {
-            fit: fit.id.clone(),
+        let chance = |(fit, (gains, failed)): (&Candidate<'_>, (Vec<f64>, usize))| Chance {
+            fit: fit.id.to_owned(),
             replicates: gains.len() + failed,
             failed,
             delta_aic: (!gains.is_empty()).then(|| mean(&gains)),

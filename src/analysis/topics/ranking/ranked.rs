@@ -1,8 +1,8 @@
 //! From a plan's fits to each marker's chosen fit, its verdict and its rank.
 
-use super::chance::Candidates;
+use super::chance::{Candidate, Candidates};
 use super::replicate_stage::Replicates;
-use super::standing::{Contest, Standing, need_chance, rank};
+use super::standing::{Contest, Standing, delta_aic, need_chance, rank};
 use super::test_stages::{Chances, Courses, Tests};
 use super::{bootstrap, calibration, nesting};
 use crate::job::{Job, Subjects};
@@ -99,14 +99,15 @@ impl<'a> Ranked<'a> {
         let of_marker = |number: usize| {
             let places = &self.standings[number].candidates;
             let course = self.courses.of_grid.get(number)?.as_ref()?;
+            let candidate = |&place: &usize| Candidate {
+                id: &self.fits[place].id,
+                model: &self.plan.task(place).model,
+                gain: delta_aic(&self.fits[place]),
+            };
             let candidates = Candidates {
                 course,
                 sample: &self.study.markers[number].sample,
-                fits: places.iter().map(|&place| &self.fits[place]).collect(),
-                models: places
-                    .iter()
-                    .map(|&place| &self.plan.task(place).model)
-                    .collect(),
+                fits: places.iter().map(candidate).collect(),
             };
             Some((candidates, number))
         };

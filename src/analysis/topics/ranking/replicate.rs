@@ -73,7 +73,7 @@ impl<'a> Resampling<'a> {
         // A failure is told by each replicate.
         let _ = fit_survival_alone(&self.candidates[0].0, self.sample, &shared, engine);
         Some(NullModel {
-            marker: Unrelated::new(course, self.sample),
+            marker: Unrelated::new(course, self.sample, 0),
             shared,
         })
     }

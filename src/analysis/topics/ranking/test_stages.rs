@@ -95,7 +95,10 @@ impl<'a> Tests<'a> {
             }
         }
         for family in tested.of_models.iter_mut().chain([&mut tested.of_grid]) {
-            adjust(family.iter_mut().filter_map(|own| own.prospective.as_mut()));
+            adjust(
+                family.iter_mut().filter_map(|own| own.prospective.as_mut()),
+                0,
+            );
         }
         Ok(tested)
     }
@@ -164,12 +167,10 @@ impl Phase for Chances<'_> {
                 course,
                 sample,
                 fits,
-                models,
             } = marker;
-            let fits = Vec::from_iter(fits.iter().map(|fit| (&fit.id, fit.statistics)));
             Piece {
                 key: with_sample(Keyer::new("chance"), sample)
-                    .with(&(self.seed, course, fits, models))
+                    .with(&(self.seed, course, fits))
                     .key(),
                 owner,
                 class: 0,

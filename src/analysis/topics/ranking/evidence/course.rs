@@ -3,12 +3,15 @@
 //! m(t) = spline(t) + γ′x(t) + b′g(t), with b ~ N(0, Ω), and the marker's own family given m. The
 //! natural spline has its knots at the quintiles of the visit times. g(t) is (1), (1, t) or (1, t,
 //! t²), whichever has the least AIC. Only the measurements up to the survival time are used.
+//!
+//! The joint course of several markers is their own courses fitted again as one model, in which all
+//! their random effects are correlated.
 
 use jointfit_base::collections::distinct;
 use jointfit_base::finding::{Finding, Level};
 use jointfit_base::formula::Recipe;
 use jointfit_base::summary::{quantile, sorted};
-use jointfit_core::fit::{Engine, MixedFit, fit_mixed};
+use jointfit_core::fit::{Engine, MarkerEstimates, fit_mixed};
 use jointfit_core::model::{
     Covariance, Definition, Fitting, MarkerForm, MeasurementLaw, Model, Response,
 };
@@ -21,6 +24,8 @@ const SPLINE_PIECES: usize = 5;
 const HIGHEST_DEGREE: usize = 2;
 /// The search ends so many standard errors from the maximum.
 const DISTANCE: f64 = 0.01;
+/// That of a joint course, whose AIC chooses nothing.
+const JOINT_DISTANCE: f64 = 0.1;
 
 /// In the user's units.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -28,12 +33,65 @@ pub struct Course {
     response: Response,
     /// It reads the same inputs as the marker's own fixed effects.
     pub(super) fixed: Recipe,
-    beta: Vec<f64>,
+    estimates: MarkerEstimates,
     /// L, with Ω = LL′, column by column.
     factor: Vec<f64>,
-    /// σ or k, where the family has one.
-    scale: f64,
-    thresholds: Vec<f64>,
+}
+
+/// In the user's units.
+pub struct JointCourse {
+    /// Each with its estimates from the one model. Their own factors are not used.
+    pub(super) markers: Vec<Course>,
+    /// L, with Ω = LL′ over the random effects of all markers.
+    pub(super) factor: DMatrix<f64>,
+}
+
+impl JointCourse {
+    /// From the own course of each of a model's markers.
+    pub fn fit(
+        courses: &[&Course],
+        model: &Model,
+        sample: &Sample,
+        engine: Engine,
+    ) -> Result<Self, Finding> {
+        if let [only] = courses {
+            return Ok(Self::of_one(only));
+        }
+        let form = |(course, form): (&&Course, &MarkerForm)| MarkerForm {
+            fixed: course.fixed.clone(),
+            random: Recipe::default().with_polynomial(course.degree()),
+            ..MarkerForm::polynomial(&form.name, &course.response, None, &Recipe::default())
+        };
+        let forms = courses.iter().zip(&model.definition.markers).map(form);
+        let model = model.with_markers(forms.collect());
+        let sample = Sample {
+            cohort: sample.cohort.clone(),
+            markers: Vec::from_iter((0..courses.len()).map(|k| sample.visits_before_events(k))),
+        };
+        let fit = fit_mixed(&model, &sample, &Fitting::rough(JOINT_DISTANCE), engine).map_err(
+            |reason| {
+                reason.after(
+                    Level::Failure,
+                    "The markers' joint course cannot be fitted.",
+                )
+            },
+        )?;
+        let refitted = |(&course, estimates): (&&Course, MarkerEstimates)| Course {
+            estimates,
+            ..course.clone()
+        };
+        Ok(Self {
+            markers: courses.iter().zip(fit.markers).map(refitted).collect(),
+            factor: fit.factor,
+        })
+    }
+
+    pub fn of_one(course: &Course) -> Self {
+        Self {
+            markers: vec![course.clone()],
+            factor: course.factor(),
+        }
+    }
 }
 
 impl Course {
@@ -91,8 +149,15 @@ impl Course {
                 definition: definition.into(),
                 ..model.clone()
             });
-            let fit = fit_mixed(&model, sample, &Fitting::rough(DISTANCE), engine)?;
-            Ok((fit.aic, Self::new(&model.definition.markers[0], fit)))
+            let mut fit = fit_mixed(&model, sample, &Fitting::rough(DISTANCE), engine)?;
+            let form = &model.definition.markers[0];
+            let course = Self {
+                response: form.response.clone(),
+                fixed: form.fixed.clone(),
+                estimates: fit.markers.swap_remove(0),
+                factor: fit.factor.data.into(),
+            };
+            Ok((fit.aic, course))
         };
         let degrees = 0..HIGHEST_DEGREE + 1;
         let mut fits: Vec<Result<_, Finding>> = match engine.parallel {
@@ -102,17 +167,6 @@ impl Course {
         match fits.iter().flatten().min_by(|a, b| a.0.total_cmp(&b.0)) {
             Some((_, course)) => Ok(course.clone()),
             None => fits.swap_remove(0).map(|(_, course)| course),
-        }
-    }
-
-    fn new(form: &MarkerForm, fit: MixedFit) -> Self {
-        Self {
-            response: form.response.clone(),
-            fixed: form.fixed.clone(),
-            beta: fit.beta,
-            factor: fit.factor.data.into(),
-            scale: fit.scale,
-            thresholds: fit.thresholds,
         }
     }
 
@@ -127,19 +181,23 @@ impl Course {
     }
 
     pub(super) fn law(&self) -> MeasurementLaw {
-        MeasurementLaw::new(&self.response, self.scale, &self.thresholds)
+        MeasurementLaw::new(
+            &self.response,
+            self.estimates.scale,
+            &self.estimates.thresholds,
+        )
     }
 
     /// σ, if the measurements are normal and never censored.
     pub(super) fn normal_sd(&self) -> Option<f64> {
-        self.response.is_plain().then_some(self.scale)
+        self.response.is_plain().then_some(self.estimates.scale)
     }
 
     /// X at these visits, and Xβ.
     pub(super) fn means(&self, visits: &Visits) -> (DMatrix<f64>, DVector<f64>) {
         let design = self.fixed.design(&visits.series.time, &visits.fixed);
         let fixed = design.matrix();
-        let means = &fixed * DVector::from_column_slice(&self.beta);
+        let means = &fixed * DVector::from_column_slice(&self.estimates.beta);
         (fixed, means)
     }
 }
@@ -166,10 +224,12 @@ impl Course {
         Self {
             response,
             fixed: Recipe::default().with_polynomial(0),
-            beta: vec![0.0],
+            estimates: MarkerEstimates {
+                beta: vec![0.0],
+                scale,
+                thresholds: Vec::new(),
+            },
             factor: factor.data.into(),
-            scale,
-            thresholds: Vec::new(),
         }
     }
 }

@@ -9,70 +9,107 @@
 //! For a normal marker this is Kalman's filter, and a is exactly E(b | the visits so far). For
 //! another family it takes b as normal again after each visit. That is close, and any function of
 //! the past gives a valid test.
+//!
+//! With several markers b holds the effects of all, and z is 0 outside those of the visit's marker.
+//! So a visit of one marker also tells of the others, as far as their effects are correlated.
 
-use super::course::Course;
+use super::course::JointCourse;
 use jointfit_core::math::quadrature::hermite;
 use jointfit_core::model::{Measurement, MeasurementLaw};
-use jointfit_core::sample::{Series, Visits};
-use nalgebra::{Matrix3, Vector3};
+use jointfit_core::sample::Visits;
+use nalgebra::DVector;
+use std::ops::Range;
 
 const NEWTON_STEPS: usize = 30;
 const POINTS: usize = 7;
 
-pub struct Deviations<'a> {
-    series: &'a Series,
-    /// The posterior mean of b after each visit. Powers beyond the course's degree have 0.
-    effects: Vec<Vector3<f64>>,
-    /// Of the whole trial.
-    last_visit: f64,
+pub struct Deviations {
+    /// Subject i's visits of all markers, in order of time, are `starts[i]..starts[i + 1]`.
+    starts: Vec<usize>,
+    times: Vec<f64>,
+    /// The posterior mean of b after each visit, one after another.
+    effects: Vec<f64>,
+    /// The places of each marker's effects in b.
+    places: Vec<Range<usize>>,
+    /// Of each marker, in the whole trial.
+    last_visits: Vec<f64>,
 }
 
-impl<'a> Deviations<'a> {
-    pub fn new(course: &Course, visits: &'a Visits) -> Self {
-        let series = &visits.series;
-        let (_, means) = course.means(visits);
-        let law = course.law();
-        let factor: Matrix3<f64> = course.factor().fixed_resize(0.0);
-        let mut effects = vec![Vector3::zeros(); series.time.len()];
-        let mut last_visit = f64::NEG_INFINITY;
-        for subject in 0..series.subjects().len() {
-            let mut mean = Vector3::zeros();
-            let mut covariance = factor * factor.transpose();
-            for row in series.measured(subject) {
-                let time = series.time[row];
-                let z = Vector3::new(1.0, time, time * time);
-                let gain = covariance * z;
-                let before = (means[row] + z.dot(&mean), z.dot(&gain));
-                let after = given_measurement(&law, series.at(row), before);
+impl Deviations {
+    /// `visits` has those of each marker of the course.
+    pub fn new(course: &JointCourse, visits: &[Visits]) -> Self {
+        let mut places = Vec::<Range<usize>>::new();
+        let (mut laws, mut means) = (Vec::new(), Vec::new());
+        for (marker, visits) in course.markers.iter().zip(visits) {
+            let first = places.last().map_or(0, |last| last.end);
+            places.push(first..first + marker.degree() + 1);
+            laws.push(marker.law());
+            means.push(marker.means(visits).1);
+        }
+        let mut all = Self {
+            starts: vec![0],
+            times: Vec::new(),
+            effects: Vec::new(),
+            last_visits: vec![f64::NEG_INFINITY; visits.len()],
+            places,
+        };
+        let omega = &course.factor * course.factor.transpose();
+        let mut z = DVector::zeros(omega.nrows());
+        let mut gain = z.clone();
+        for subject in 0..visits[0].series.subjects().len() {
+            let mut mean = DVector::zeros(omega.nrows());
+            let mut covariance = omega.clone();
+            for (time, marker, row) in in_order_of_time(visits, subject) {
+                z.fill(0.0);
+                for (place, power) in all.places[marker].clone().zip([1.0, time, time * time]) {
+                    z[place] = power;
+                }
+                covariance.mul_to(&z, &mut gain);
+                let before = (means[marker][row] + z.dot(&mean), z.dot(&gain));
+                let after = given_measurement(&laws[marker], visits[marker].series.at(row), before);
                 // Rounding can leave no variance, and the visit then has nothing to add.
                 if before.1 > 0.0 && after.0.is_finite() && after.1.is_finite() {
-                    mean += gain * ((after.0 - before.0) / before.1);
-                    covariance -=
-                        gain * gain.transpose() * ((before.1 - after.1) / before.1.powi(2));
+                    mean.axpy((after.0 - before.0) / before.1, &gain, 1.0);
+                    covariance.ger((after.1 - before.1) / before.1.powi(2), &gain, &gain, 1.0);
                 }
-                effects[row] = mean;
-                last_visit = last_visit.max(time);
+                all.times.push(time);
+                all.effects.extend(mean.iter());
+                all.last_visits[marker] = all.last_visits[marker].max(time);
             }
+            all.starts.push(all.times.len());
         }
-        Self {
-            series,
-            effects,
-            last_visit,
-        }
+        all
     }
 
-    /// The deviation in level and in slope, from the visits strictly before the time.
-    /// Both are held past the trial's last visit.
-    pub fn at(&self, subject: usize, time: f64) -> [f64; 2] {
-        let rows = self.series.rows(subject);
-        let earlier = self.series.time[rows.clone()].partition_point(|&visit| visit < time);
+    /// A marker's deviation in level and in slope, from the visits strictly before the time.
+    /// Both are held past the marker's last visit in the trial.
+    pub fn at(&self, marker: usize, subject: usize, time: f64) -> [f64; 2] {
+        let rows = self.starts[subject]..self.starts[subject + 1];
+        let earlier = self.times[rows.clone()].partition_point(|&visit| visit < time);
         if earlier == 0 {
             return [0.0; 2];
         }
-        let b = self.effects[rows.start + earlier - 1];
-        let t = time.min(self.last_visit);
-        [b[0] + b[1] * t + b[2] * t * t, b[1] + 2.0 * b[2] * t]
+        let width = self.places[self.places.len() - 1].end;
+        let after_visit = &self.effects[(rows.start + earlier - 1) * width..];
+        let effects = &after_visit[self.places[marker].clone()];
+        let b = |power: usize| effects.get(power).copied().unwrap_or(0.0);
+        let t = time.min(self.last_visits[marker]);
+        [b(0) + b(1) * t + b(2) * t * t, b(1) + 2.0 * b(2) * t]
     }
+}
+
+/// The time, the marker and the row of each of a subject's measurements.
+fn in_order_of_time(visits: &[Visits], subject: usize) -> Vec<(f64, usize, usize)> {
+    let mut all = Vec::new();
+    for (marker, Visits { series, .. }) in visits.iter().enumerate() {
+        all.extend(
+            series
+                .measured(subject)
+                .map(|row| (series.time[row], marker, row)),
+        );
+    }
+    all.sort_by(|a, b| a.0.total_cmp(&b.0));
+    all
 }
 
 /// The mean and the variance of m given y, from those of its normal law before.
@@ -118,27 +155,54 @@ fn given_measurement(
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::topics::ranking::evidence::Course;
     use jointfit_core::model::{Family, Response};
+    use jointfit_core::sample::Series;
     use nalgebra::DMatrix;
 
-    /// Ω = I and σ = 1, with y = 2 at time 0 and y = 4 at time 1. After the first visit b = (1, 0).
-    /// After both, b = (Z′Z + I)⁻¹Z′y = [3 1; 1 2]⁻¹(6, 4) = (1.6, 1.2).
-    #[test]
-    fn a_line_by_hand_from_earlier_visits_alone() {
-        let course = Course::centred(Response::default(), DMatrix::identity(2, 2), 1.0);
-        let visits = Visits {
+    fn visits(starts: &[usize], time: &[f64], value: &[f64]) -> Visits {
+        Visits {
             series: Series {
-                starts: vec![0, 2, 3],
-                time: vec![0.0, 1.0, 2.0],
-                value: vec![2.0, 4.0, 0.0],
+                starts: starts.to_vec(),
+                time: time.to_vec(),
+                value: value.to_vec(),
                 ..Series::default()
             },
             fixed: Default::default(),
             random: Default::default(),
             links: Vec::new(),
             gaps: None,
+        }
+    }
+
+    /// Two intercepts with the variances 1 and the correlation ½, and σ = 1. The second marker's 4
+    /// at time 0 gives b = (1, 2). With the first's 2 at time 1, b = Ω(Ω + I)⁻¹(2, 4) = (22, 32)/15.
+    #[test]
+    fn a_visit_of_one_marker_tells_of_another() {
+        let course = Course::centred(Response::default(), DMatrix::identity(1, 1), 1.0);
+        let joint = JointCourse {
+            markers: vec![course.clone(), course],
+            factor: DMatrix::from_row_slice(2, 2, &[1.0, 0.0, 0.5, 0.75_f64.sqrt()]),
         };
-        let deviations = Deviations::new(&course, &visits);
+        let visits = [
+            visits(&[0, 1], &[1.0], &[2.0]),
+            visits(&[0, 1], &[0.0], &[4.0]),
+        ];
+        let deviations = Deviations::new(&joint, &visits);
+        for (time, levels) in [(1.0, [1.0, 2.0]), (2.0, [22.0 / 15.0, 32.0 / 15.0])] {
+            for (marker, level) in levels.into_iter().enumerate() {
+                assert!((deviations.at(marker, 0, time)[0] - level).abs() < 1e-9);
+            }
+        }
+    }
+
+    /// Ω = I and σ = 1, with y = 2 at time 0 and y = 4 at time 1. After the first visit b = (1, 0).
+    /// After both, b = (Z′Z + I)⁻¹Z′y = [3 1; 1 2]⁻¹(6, 4) = (1.6, 1.2).
+    #[test]
+    fn a_line_by_hand_from_earlier_visits_alone() {
+        let course = Course::centred(Response::default(), DMatrix::identity(2, 2), 1.0);
+        let visits = visits(&[0, 2, 3], &[0.0, 1.0, 2.0], &[2.0, 4.0, 0.0]);
+        let deviations = Deviations::new(&JointCourse::of_one(&course), &[visits]);
         // The trial's last visit is at 2, so the level at 9 is that at 2.
         for (time, [level, slope]) in [
             (0.0, [0.0, 0.0]),
@@ -146,7 +210,7 @@ mod tests {
             (1.5, [3.4, 1.2]),
             (9.0, [4.0, 1.2]),
         ] {
-            let got = deviations.at(0, time);
+            let got = deviations.at(0, 0, time);
             assert!(
                 (got[0] - level).abs() + (got[1] - slope).abs() < 1e-9,
                 "{time}: {got:?}"

@@ -9,6 +9,9 @@
 //! that z does not explain, on as many degrees of freedom as that part has rank. Competing causes
 //! add theirs.
 //!
+//! z may also hold what is known of other markers. Those columns are winsorised as x is, so that a
+//! near copy of one cannot gain from the difference between them.
+//!
 //! Holm's adjustment reads the test far in its tail, where that statistic is too large too often.
 //! Two things mend it. Extreme values of x are winsorised. And the test takes ⅔·V + ⅓·Σ over the
 //! events of (w − w̄)(w − w̄)′ as the variance of U. Both terms have the same mean, and this blend
@@ -34,8 +37,8 @@ const COLLINEAR: f64 = 1e-9;
 /// rising.
 const RIDGE: f64 = 1e-6;
 
-/// x of a subject at a time.
-type Tested<'a> = &'a dyn Fn(usize, f64) -> [f64; 2];
+/// Two covariates of a subject at a time, such as a marker's level and slope.
+pub type Pair<'a> = &'a (dyn Fn(usize, f64) -> [f64; 2] + Sync);
 
 /// The survival data alone. Every marker of the same subjects is tested against one.
 pub struct CoxModel<'a> {
@@ -44,6 +47,8 @@ pub struct CoxModel<'a> {
 
 struct CauseModel<'a> {
     covariates: &'a Recipe,
+    /// The further columns of z.
+    given: &'a [Pair<'a>],
     cohort: &'a Cohort,
     strata: Vec<RiskSets>,
     gamma: DVector<f64>,
@@ -51,6 +56,15 @@ struct CauseModel<'a> {
 
 impl<'a> CoxModel<'a> {
     pub fn fit(covariates: &'a Recipe, cohort: &'a Cohort) -> Self {
+        Self::with_given(covariates, &[], cohort)
+    }
+
+    pub(super) fn with_given(
+        covariates: &'a Recipe,
+        given: &'a [Pair<'a>],
+        cohort: &'a Cohort,
+    ) -> Self {
+        let width = covariates.width() + 2 * given.len();
         let of_cause = |cause: usize| {
             let mut strata = vec![Vec::new(); 1 + cohort.strata.iter().max().unwrap_or(&0)];
             for (subject, outcome) in cohort.outcomes.iter().enumerate() {
@@ -59,14 +73,15 @@ impl<'a> CoxModel<'a> {
             }
             let mut model = CauseModel {
                 covariates,
+                given,
                 cohort,
                 strata: strata
                     .iter()
                     .map(|subjects| RiskSets::new(subjects))
                     .collect(),
-                gamma: DVector::zeros(covariates.width()),
+                gamma: DVector::zeros(width),
             };
-            if covariates.width() > 0 {
+            if width > 0 {
                 model.gamma = model.estimate();
             }
             model
@@ -77,7 +92,7 @@ impl<'a> CoxModel<'a> {
     }
 
     /// The statistic and its degrees of freedom.
-    pub fn score_test(&self, tested: Tested<'_>) -> (f64, usize) {
+    pub fn score_test(&self, tested: Pair<'_>) -> (f64, usize) {
         let (mut statistic, mut df) = (0.0, 0);
         for cause in &self.causes {
             let terms = squared_scores(cause.expansion(&cause.gamma, Some(tested)));
@@ -130,7 +145,7 @@ impl CauseModel<'_> {
     }
 
     /// The log partial likelihood with U and V. Those are of z, or with `tested` of w.
-    fn expansion(&self, gamma: &DVector<f64>, tested: Option<Tested<'_>>) -> Expansion {
+    fn expansion(&self, gamma: &DVector<f64>, tested: Option<Pair<'_>>) -> Expansion {
         let width = gamma.len() + tested.map_or(0, |_| 2);
         let mut sums = Expansion {
             value: 0.0,
@@ -141,11 +156,12 @@ impl CauseModel<'_> {
         let mut columns = vec![Vec::new(); width];
         for stratum in &self.strata {
             stratum.for_each(|set| {
-                let (z, x) = columns.split_at_mut(gamma.len());
-                self.write_covariates(set, z);
-                if let (Some(tested), [level, slope]) = (tested, x) {
+                let (of_formula, of_pairs) = columns.split_at_mut(self.covariates.width());
+                self.write_covariates(set, of_formula);
+                let pairs = self.given.iter().copied().chain(tested);
+                for (pair, [level, slope]) in pairs.zip(of_pairs.as_chunks_mut().0) {
                     (*level, *slope) = (set.subjects.iter())
-                        .map(|&subject| tested(subject, set.time).into())
+                        .map(|&subject| pair(subject, set.time).into())
                         .unzip();
                     winsorise(level, share_beyond);
                     winsorise(slope, share_beyond);
@@ -339,6 +355,19 @@ mod tests {
             cox.score_test(&|subject, t| [3.0 * z[subject] + t, t]),
             (0.0, 0)
         );
+    }
+
+    #[test]
+    fn a_given_pair_counts_as_a_covariate_does() {
+        let (z, x) = ([1.0, 0.0, 1.0, 0.0], [3.0, 1.0, 2.0, 5.0]);
+        let events = [true, true, true, false];
+        let tested = |subject: usize, _| [x[subject], 0.0];
+        let (recipe, with_z) = cohort("z", &z, &events);
+        let expected = CoxModel::fit(&recipe, &with_z).score_test(&tested);
+        let (recipe, without) = cohort("1", &z, &events);
+        let given: [Pair<'_>; 1] = [&|subject, _| [z[subject], 0.0]];
+        let found = CoxModel::with_given(&recipe, &given, &without).score_test(&tested);
+        assert!((found.0 - expected.0).abs() < 1e-9 && found.1 == 1 && found.0 > 0.01);
     }
 
     #[test]

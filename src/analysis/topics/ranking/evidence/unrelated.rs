@@ -14,6 +14,7 @@ use rand_distr::StandardNormal;
 /// In the user's units.
 pub struct Unrelated<'a> {
     sample: &'a Sample,
+    marker: usize,
     source: Source<'a>,
 }
 
@@ -30,9 +31,9 @@ enum Source<'a> {
 }
 
 impl<'a> Unrelated<'a> {
-    /// Of the sample's first marker.
-    pub fn new(course: &Course, sample: &'a Sample) -> Self {
-        let visits = &sample.markers[0];
+    /// Of the marker in this place of the sample.
+    pub fn new(course: &Course, sample: &'a Sample, marker: usize) -> Self {
+        let visits = &sample.markers[marker];
         let series = &visits.series;
         let (fixed, means) = course.means(visits);
         let powers = Recipe::default().with_polynomial(course.degree());
@@ -41,7 +42,7 @@ impl<'a> Unrelated<'a> {
         // A copy can have the course's estimates only on the visits that the course was fitted to.
         let sigma = course
             .normal_sd()
-            .filter(|_| !sample.has_visits_after_events(0));
+            .filter(|_| !sample.has_visits_after_events(marker));
         let matched = sigma.and_then(|sigma| {
             Matched::new(
                 series,
@@ -61,15 +62,21 @@ impl<'a> Unrelated<'a> {
                 limits: Limits::new(series).into(),
             },
         };
-        Self { sample, source }
+        Self {
+            sample,
+            marker,
+            source,
+        }
     }
 
     /// The sample with a fresh copy in place of the marker.
     pub fn draw(&self, rng: &mut impl Rng) -> Sample {
         let mut sample = self.sample.clone();
-        let real = &self.sample.markers[0].series;
+        let real = &self.sample.markers[self.marker].series;
         match &self.source {
-            Source::Matched(matched) => sample.markers[0].series.value = matched.draw(rng),
+            Source::Matched(matched) => {
+                sample.markers[self.marker].series.value = matched.draw(rng)
+            }
             Source::Free {
                 means,
                 random,
@@ -86,7 +93,7 @@ impl<'a> Unrelated<'a> {
                         drawn.push(limits.recorded(subject, real.time[row], visit, value));
                     }
                 }
-                sample.markers[0].series =
+                sample.markers[self.marker].series =
                     Series::new(real.starts.clone(), real.time.clone(), drawn.into_iter());
             }
         }
