@@ -3,10 +3,10 @@
 //! One marker drives survival, under a Weibull hazard of shape 2.5. The others have nothing to do with it.
 
 use crate::common::{finish, results, run, write};
+use crate::draws::Draws;
 use crate::mean;
-use rand::{RngExt, SeedableRng};
-use rand_chacha::ChaCha8Rng;
-use rand_distr::{Exp1, Poisson, StandardNormal};
+use rand::RngExt;
+use rand_distr::{Exp1, Poisson};
 use rayon::prelude::*;
 use serde_json::Value;
 use statrs::distribution::{Binomial, DiscreteCDF};
@@ -15,18 +15,6 @@ use std::fmt::Write;
 const TRIALS: usize = 400;
 const SUBJECTS: usize = 200;
 const LEVELS: [f64; 2] = [0.05, 0.005];
-
-struct Draws(ChaCha8Rng);
-
-impl Draws {
-    fn normal(&mut self, mean: f64, sd: f64) -> f64 {
-        mean + sd * self.0.sample::<f64, _>(StandardNormal)
-    }
-
-    fn uniform(&mut self, low: f64, high: f64) -> f64 {
-        self.0.random_range(low..high)
-    }
-}
 
 /// A measurement, from the subject's three standard normal effects, its time, and whether the event has occurred.
 type Marker = fn(&mut Draws, [f64; 3], f64, bool) -> f64;
@@ -91,28 +79,16 @@ impl Design {
         }
     }
 
-    /// The time of the event, given the real marker's effects, or infinity if it is after year 4.
-    fn event_time(&self, r: &mut Draws, b: [f64; 3], arm: f64) -> f64 {
-        const STEP: f64 = 0.002;
-        let mut left: f64 = r.0.sample(Exp1);
-        let mut times = (1..=2000).map(|step| STEP * f64::from(step));
-        let is_reached = |&t: &f64| {
-            let predictor = self.link * (b[0] + 0.3 * b[1] * t) - 0.2 * arm;
-            left -= STEP * 0.3 * self.shape * t.powf(self.shape - 1.0) * predictor.exp();
-            left <= 0.0
-        };
-        times.find(is_reached).unwrap_or(f64::INFINITY)
-    }
-
     /// The texts of `surv.csv` and `long.csv`. Visits are quarterly, and go on after the event.
     fn tables(&self, seed: u64) -> (String, String) {
-        let r = &mut Draws(ChaCha8Rng::seed_from_u64(seed));
+        let r = &mut Draws::new(seed);
         let mut surv = "id,entry,lower,time,status,arm\n".to_owned();
         let mut long = "id,time,marker,value\n".to_owned();
         let mut id = 0;
         while id < SUBJECTS {
             let (real, arm) = ([(); 3].map(|()| r.normal(0.0, 1.0)), (id % 2) as f64);
-            let (event, end) = (self.event_time(r, real, arm), r.uniform(2.0, 3.5));
+            let predictor = |t: f64| self.link * (real[0] + 0.3 * real[1] * t) - 0.2 * arm;
+            let (event, end) = (r.event_time(self.shape, predictor), r.uniform(2.0, 3.5));
             let (mut entry, mut other) = (0.0, f64::INFINITY);
             match self.outcome {
                 Outcome::Entry => entry = r.uniform(0.0, 1.5),

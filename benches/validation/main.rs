@@ -5,11 +5,13 @@
 #[path = "../common/mod.rs"]
 mod common;
 mod cross_validation;
+mod draws;
 mod estimands;
 mod fairness;
 mod families;
 mod ordinary;
 mod outcomes;
+mod panels;
 mod probit;
 mod recovery;
 #[path = "../../tests/sweep/mod.rs"]
@@ -272,6 +274,9 @@ fn main() -> ExitCode {
         ("families", families::studies),
         ("signs", families::binary_calibration),
         ("folds", cross_validation::study),
+        ("panels", panels::search),
+        ("screened", panels::screened),
+        ("first-values", panels::first_values),
         ("nested", nested_models),
         ("ordinary", ordinary::refusals),
         ("treatment", treatment::coverage),

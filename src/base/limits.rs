@@ -38,6 +38,8 @@ pub const CAUSES: usize = 10;
 pub const LEVELS: usize = 30;
 /// Of an MMRM, whose covariance has a parameter for each pair.
 pub const MMRM_VISITS: usize = 30;
+/// The markers of a panel.
+pub const PANEL: usize = 6;
 pub const ARMS: usize = 20;
 pub const ANALYSES: usize = 50;
 pub const INTERCURRENT_EVENTS: usize = 20;

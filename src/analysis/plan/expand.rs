@@ -74,6 +74,17 @@ impl<'a> Plan<'a> {
         plan
     }
 
+    /// The model that `[panel]` has found.
+    pub fn of_panel(job: &Job, name: &str, data: &'a ModelData) -> Self {
+        let mut plan = Self::default();
+        let named = NamedModel {
+            is_panel: true,
+            ..named_model(name, data, job)
+        };
+        plan.add_model(data, name.into(), Origin::Named(named.into()), 0, 0);
+        plan
+    }
+
     /// Fits of the whole study once more, each on a subgroup.
     pub fn of_subgroups(job: &Job, models: &'a [(&SavedFit, ModelData)]) -> Self {
         let mut plan = Self::default();
@@ -243,6 +254,7 @@ fn named_model(
         calibration: None,
         evidence: Vec::new(),
         is_added: false,
+        is_panel: false,
     }
 }
 

@@ -4,8 +4,10 @@
 use crate::results::{MarkerSummary, Results};
 use crate::study::kind_of_change;
 use jointfit_base::formula::{Expression, Piece, term_pieces};
+use jointfit_base::limits;
 use jointfit_base::time_unit::TimeUnit;
 use jointfit_base::wording::fold_name;
+use jointfit_base::wording::list;
 use jointfit_core::model::{BaselineTerm, FIRST_CAUSE, Name, Support, Term};
 use jointfit_render::document::Text;
 
@@ -21,6 +23,11 @@ impl<'a> Labels<'a> {
         self.own(name)
             .or(self.0.data.titles.markers.get(name).map(String::as_str))
             .unwrap_or(name)
+    }
+
+    /// "Bilirubin and Albumin".
+    pub fn markers(self, names: &[String]) -> String {
+        list(names.iter().map(|name| self.marker(name)), limits::PANEL)
     }
 
     pub fn column(self, name: &'a str) -> &'a str {

@@ -82,6 +82,12 @@ impl Strength {
     }
 }
 
+impl ProspectiveTest {
+    pub fn is_passed(self) -> bool {
+        self.p_holm <= LEVEL
+    }
+}
+
 impl Chance {
     /// What comes off the fit's ΔAIC.
     pub fn handicap(&self) -> f64 {
@@ -95,7 +101,7 @@ impl Evidence {
     }
 
     pub fn passes_test(&self) -> bool {
-        self.prospective.is_some_and(|test| test.p_holm <= LEVEL)
+        self.prospective.is_some_and(ProspectiveTest::is_passed)
     }
 
     /// What comes off the ΔAIC of one of the marker's fits.

@@ -133,6 +133,10 @@ impl SavedFit {
         self.named().is_some_and(|named| named.is_added)
     }
 
+    pub fn is_panel(&self) -> bool {
+        self.named().is_some_and(|named| named.is_panel)
+    }
+
     pub fn named(&self) -> Option<&NamedModel> {
         let Origin::Named(named) = &self.origin else {
             return None;

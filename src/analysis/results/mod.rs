@@ -82,7 +82,7 @@ pub struct Results {
     pub evidence: Vec<Evidence>,
     /// Each marker's chosen fit, best marker first.
     pub chosen: Vec<Chosen>,
-    /// Those of the grid, each `[[model]]`, and then those that `[treatment]` adds.
+    /// Those of the grid, each `[[model]]`, and then those that `[panel]` and `[treatment]` add.
     pub fits: Vec<SavedFit>,
     #[serde(flatten)]
     pub topics: TopicResults,
@@ -125,7 +125,7 @@ impl Results {
         self.fits.iter().filter_map(SavedFit::in_grid)
     }
 
-    /// The fits of the `[[model]]`s, and those that `[treatment]` adds.
+    /// The fits of the `[[model]]`s, and those that `[panel]` and `[treatment]` add.
     pub fn models(&self) -> impl Iterator<Item = &SavedFit> + Clone {
         self.fits.iter().filter(|fit| fit.named().is_some())
     }

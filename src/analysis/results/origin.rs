@@ -50,4 +50,7 @@ pub struct NamedModel {
     /// Whether `[treatment]` added it for a marker of the grid.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_added: bool,
+    /// Whether it is the model that `[panel]` found.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_panel: bool,
 }

@@ -1,9 +1,11 @@
 //! The CSV tables.
 
+use super::evidence::ProspectiveTest;
 use super::origin::{GridCell, Origin};
 use super::ranking::{Bootstrap, Calibration, RankedMarker, Ranking};
 use super::texts::joined;
 use super::{CallResult, Evidence, Results, SavedFit, Strength, on_the_same_subjects};
+use crate::topics::panel::saved::FirstValue;
 use itertools::{Itertools, chain};
 use jointfit_base::wording::shortest;
 use jointfit_core::fit::{Hypothesis, Parameter, Statistics, Test};
@@ -241,11 +243,16 @@ struct Standing<'a> {
     evidence: &'a Evidence,
     /// The gain, the AUC and the Brier score out of sample.
     scores: [Option<f64>; 3],
+    first_value: Option<&'a FirstValue>,
 }
 
 impl Standing<'_> {
     fn null(&self, read: fn(&Calibration) -> Option<f64>) -> Value {
         number(self.row.and_then(|row| read(row.calibration.as_ref()?)))
+    }
+
+    fn course(&self, read: fn(ProspectiveTest) -> f64) -> Value {
+        number(self.first_value.and_then(|first| first.course).map(read))
     }
 
     fn resampled(&self, read: fn(&Bootstrap) -> Option<f64>) -> Value {
@@ -293,9 +300,18 @@ pub fn ranking(results: &Results, out: &mut dyn Write) -> io::Result<()> {
         ("jmfit_rank", |s| whole(s.evidence.jmfit_rank)),
         ("reason", |s| text(joined(&s.evidence.reason))),
     ];
+    let of_panel: [Column<Standing<'_>>; _] = [
+        ("first_value_delta_aic", |s| {
+            number(s.first_value.and_then(|first| first.delta_aic))
+        }),
+        ("course_p", |s| s.course(|test| test.p)),
+        ("course_p_holm", |s| s.course(|test| test.p_holm)),
+    ];
+    let panel = results.topics.panel.as_ref();
     let is_validated = results.topics.cross_validation.is_some();
     let mut columns = columns.to_vec();
     columns.retain(|(name, _)| is_validated || !name.ends_with("_out_of_sample"));
+    columns.extend(panel.iter().flat_map(|_| of_panel));
     let evidence =
         HashMap::<_, _>::from_iter(results.evidence.iter().map(|own| (&own.marker, own)));
     let mut standings = Vec::new();
@@ -309,6 +325,7 @@ pub fn ranking(results: &Results, out: &mut dyn Write) -> io::Result<()> {
                 row,
                 evidence: evidence.get(marker).copied().unwrap_or(&no_evidence),
                 scores: scores.map_or([None; 3], |found| found.summary().estimates()),
+                first_value: panel.and_then(|panel| panel.first_value(marker)),
             });
         }
     }

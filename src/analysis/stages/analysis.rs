@@ -36,6 +36,7 @@ impl Ranked<'_> {
             plan: self.plan,
             data,
             fits: &self.fits,
+            evidence: self.evidence(),
             places: self.followed(),
         }
     }

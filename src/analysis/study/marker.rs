@@ -8,7 +8,7 @@ use crate::job::Job;
 use jointfit_base::error::{Result, Within};
 use jointfit_base::finding::Findings;
 use jointfit_base::formula::Recipe;
-use jointfit_core::model::{Form, JmfitModel, MarkerForm, Response};
+use jointfit_core::model::{Form, MarkerForm, Response};
 use jointfit_core::sample::{Account, Cohort, Sample};
 use std::sync::Arc;
 
@@ -40,12 +40,7 @@ impl Candidates<'_> {
         }
         // JMFit's models differ only in powers of time, so what one of them reads serves them all.
         let response = self.responses.response(&self.order);
-        let form = MarkerForm::jmfit(
-            &self.name,
-            &response,
-            Form::new(JmfitModel::Spm1l, false, 0, 0.0),
-            &covariates,
-        );
+        let form = MarkerForm::jmfit(&self.name, &response, Form::LINEAR, &covariates);
         let visits = self.read_visits(&form, &self.order, cohort, roster, job)?;
         let is_late =
             |&&row: &&usize| self.time[row] > roster.outcome.time[self.subject[row] as usize];

@@ -84,6 +84,8 @@ pub struct Study {
     pub groupings: Vec<Grouping>,
     /// Where `[cross_validation]` has the key `fold`.
     pub folds: Option<GivenFolds>,
+    /// The markers on the subjects who have them all, where `[panel]` meets `subjects = "own"`.
+    pub common: Option<Box<Self>>,
     pub intercurrent: Vec<IntercurrentCounts>,
     pub inputs: Vec<Input>,
     pub messages: Findings,
@@ -131,6 +133,7 @@ impl Study {
         };
         let groupings = subgroups::load(job, tables, &roster, &candidates, &mut messages)?;
         let folds = GivenFolds::read(job, &roster, &candidates, &mut messages)?;
+        let of_panel = Self::for_panel(job, tables, &roster, &candidates).within("[panel]")?;
         let mut labels = tables.labels(job);
         labels.extend(
             candidates
@@ -139,7 +142,7 @@ impl Study {
         );
 
         let common = (job.subjects == Subjects::Common)
-            .then(|| common_subjects(&roster, &candidates))
+            .then(|| common_subjects(&roster, &candidates, "set subjects = \"own\""))
             .transpose()?;
         let mut factors: BTreeSet<String> = candidates
             .iter()
@@ -223,6 +226,7 @@ impl Study {
             titles,
             groupings,
             folds,
+            common: of_panel,
             inputs: tables.inputs(job),
             messages,
         };
@@ -237,6 +241,30 @@ impl Study {
         study.review_trends(job);
         judge_traps(&mut study.messages)?;
         Ok(study)
+    }
+
+    /// A panel compares its markers on the same subjects, whatever the grid does.
+    fn for_panel(
+        job: &Job,
+        tables: &Tables,
+        roster: &Roster<'_>,
+        markers: &[Candidates<'_>],
+    ) -> Result<Option<Box<Self>>> {
+        if job.topics.panel.is_none() || job.subjects == Subjects::Common {
+            return Ok(None);
+        }
+        common_subjects(roster, markers, "remove [panel]")?;
+        let of_grid = Job {
+            subjects: Subjects::Common,
+            models: Vec::new(),
+            topics: Default::default(),
+            inherits_references: true,
+            ..job.clone()
+        };
+        let everyone = vec![true; roster.len()];
+        Ok(Some(
+            Self::load_within(&of_grid, tables, Some(&everyone))?.into(),
+        ))
     }
 
     /// Refuses an `[[analysis]]` whose subjects lack the level that the main analysis sets the
@@ -392,7 +420,12 @@ fn subjects_of(
     (0..roster.len()).map(of_subject).unzip()
 }
 
-fn common_subjects(roster: &Roster<'_>, markers: &[Candidates<'_>]) -> Result<Vec<bool>> {
+/// `other_fix` ends the error where there is none.
+fn common_subjects(
+    roster: &Roster<'_>,
+    markers: &[Candidates<'_>],
+    other_fix: &str,
+) -> Result<Vec<bool>> {
     let common: Vec<bool> = (0..roster.len())
         .map(|subject| markers.iter().all(|marker| marker.has_subject[subject]))
         .collect();
@@ -415,7 +448,7 @@ fn common_subjects(roster: &Roster<'_>, markers: &[Candidates<'_>]) -> Result<Ve
     );
     Err(input!(
         "no subject has every marker. Those with the fewest subjects are {rarest}. Leave these \
-         out, or set subjects = \"own\"."
+         out, or {other_fix}."
     ))
 }
 

@@ -2,7 +2,7 @@
 
 use crate::job::Job;
 use crate::plan::Plan;
-use crate::results::{Data, SavedFit, SavedModel};
+use crate::results::{Data, Evidence, SavedFit, SavedModel};
 use crate::study::Study;
 use crate::work::{Keyer, Piece, with_sample};
 use jointfit_base::error::Result;
@@ -22,6 +22,8 @@ pub struct Followed<'a> {
     pub plan: &'a Plan<'a>,
     pub data: &'a Data,
     pub fits: &'a [SavedFit],
+    /// Of each marker of the grid, in the job's order.
+    pub evidence: Vec<Evidence>,
     /// The places of the chosen fits, best first, and then of each model that was fitted.
     pub places: Vec<usize>,
 }

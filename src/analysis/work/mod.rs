@@ -117,15 +117,25 @@ impl<'a> Work<'a> {
                 .into_iter()
                 .filter(|&piece| done[piece].is_none()),
         );
+        // A piece that an earlier stage of this run asked for has been counted then.
+        let is_first_use =
+            |&(key, done): &(&Key, &Option<_>)| done.is_some() && !self.used.contains(key);
+        let kept = keys.iter().zip(&done).filter(is_first_use).count();
         let mut fresh = self
             .compute(stage, &missing, &keys, |done| done)?
             .into_iter();
-        self.reused += keys.len() - missing.len();
+        self.reused += kept;
         self.used.extend(keys);
         Ok(done
             .into_iter()
             .filter_map(|done| done.or_else(|| fresh.next()))
             .collect())
+    }
+
+    /// Likewise, but a shard does its own share before it looks for those of the others.
+    pub fn all_in_turn<S: Phase>(&mut self, stage: &S) -> Result<Vec<S::Done>> {
+        self.share(stage)?;
+        self.all(stage)
     }
 
     /// For a stage whose results no other stage needs. A shard does only its share, and gets

@@ -151,6 +151,14 @@ pub struct Form {
 }
 
 impl Form {
+    /// SPM1L, with no variant.
+    pub const LINEAR: Self = Self {
+        model: JmfitModel::Spm1l,
+        two_stage: false,
+        tmaxi: 0,
+        weight: 0.0,
+    };
+
     /// With false and 0 for whatever does not apply to the model.
     pub fn new(model: JmfitModel, two_stage: bool, tmaxi: u8, weight: f64) -> Self {
         let tmaxi = if model.follows_trajectory() { tmaxi } else { 0 };

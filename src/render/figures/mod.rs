@@ -6,6 +6,7 @@ mod counts;
 mod curves;
 mod forest;
 mod lines;
+mod path;
 mod raster;
 mod rows;
 
@@ -17,6 +18,7 @@ pub use curves::{
 };
 pub use forest::{FOREST_ROWS, ForestRow, estimates, forest};
 pub use lines::{Key, Layer, Panel, panels};
+pub use path::{PathBar, PathStep, path};
 pub use rows::{NullHistogram, RankingRow, RowText, null_distributions, ranking};
 use serde::Serialize;
 

@@ -3,6 +3,7 @@
 use super::catalogue::{CATALOGUE, Catalogued, Needs, Owner, Owners, split_analysis};
 use crate::job::Job;
 use crate::topics::all::TOPICS;
+use crate::topics::panel::settings::PANEL;
 use jointfit_base::error::{Result, Within, input};
 use jointfit_base::wording::{list, quoted, suggestion};
 use jointfit_render::layout::{number_key, numbers_from};
@@ -142,6 +143,7 @@ fn owners(entry: &Catalogued, job: &Job, markers: &[&str]) -> Vec<String> {
     let has_grid = !job.grid.forms.is_empty();
     let of_markers = markers.iter().map(|name| Owner::marker_id(name));
     let of_models = job.models.iter().map(|model| Owner::model_id(&model.name));
+    let of_panel = job.topics.panel.iter().map(|_| Owner::model_id(PANEL));
     let has_added = entry.owners == Owners::Fit && has_grid && job.topics.treatment.is_some();
     let of_added = markers
         .iter()
@@ -153,6 +155,7 @@ fn owners(entry: &Catalogued, job: &Job, markers: &[&str]) -> Vec<String> {
         Owners::Followed | Owners::Fit => of_markers
             .filter(|_| has_grid)
             .chain(of_models)
+            .chain(of_panel)
             .chain(of_added)
             .collect(),
     }

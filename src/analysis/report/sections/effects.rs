@@ -294,8 +294,13 @@ fn of_causes(view: &View<'_>, saved: &SavedModel<'_>, causes: &[Option<&str>]) -
             .iter()
             .flat_map(|_| [(ratio.as_str(), Centre), ("p", Decimal)]),
     );
+    let markers = if definition.markers.len() > 1 {
+        "markers"
+    } else {
+        "marker"
+    };
     let mut table = Table::new(
-        format!("{name}s of the marker and the covariates"),
+        format!("{name}s of the {markers} and the covariates"),
         &columns,
     );
     if definition.outcome.has_competing_risks() {

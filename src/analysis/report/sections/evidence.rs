@@ -1,7 +1,7 @@
 //! The verdict on the markers in words, and the table of their prospective tests.
 
 use super::view::{MarkerView, View};
-use crate::results::{Calibration, Evidence, NEGLIGIBLE, Strength, Verdict};
+use crate::results::{Calibration, Evidence, NEGLIGIBLE, ProspectiveTest, Strength, Verdict};
 use jointfit_base::code::Code;
 use jointfit_base::wording::{capital, list};
 use jointfit_render::document::{Align, Table};
@@ -22,11 +22,13 @@ pub fn in_words(strength: Option<Strength>) -> &'static str {
     }
 }
 
-/// "adjusted p = 0.031", or the plain p where there is nothing to adjust for.
+/// Of a marker's test, if it has one.
 pub fn test_p(evidence: &Evidence) -> String {
-    let Some(test) = evidence.prospective else {
-        return String::new();
-    };
+    evidence.prospective.map(holm_p).unwrap_or_default()
+}
+
+/// "adjusted p = 0.031", or the plain p where there is nothing to adjust for.
+pub fn holm_p(test: ProspectiveTest) -> String {
     let adjusted = if test.p_holm > test.p {
         "adjusted "
     } else {

@@ -187,6 +187,7 @@ fn details(view: &View<'_>) -> Result<Vec<Appendix>> {
         .models
         .iter()
         .map(|saved| saved.fit)
+        .chain(view.panel())
         .chain(view.added());
     let (choice, of_markers) = choice::appendix(view)?;
     let mut of_topics = Vec::new();

@@ -165,7 +165,7 @@ impl<'a> View<'a> {
         entries.sort_by_key(|entry| ranks.get(&entry.summary.name).unwrap_or(&usize::MAX));
         let models = results
             .models()
-            .filter(|fit| !fit.is_added())
+            .filter(|fit| !fit.is_added() && !fit.is_panel())
             .map(|fit| SavedModel::new(fit, &results.data));
         let ids = results.fits.iter().map(|fit| fit.id.as_str());
         Ok(Self {
@@ -207,6 +207,12 @@ impl<'a> View<'a> {
             .models()
             .filter(|fit| fit.is_added())
             .take(PLOTTED)
+    }
+
+    /// The fit that `[panel]` saved, unless it has no marker.
+    pub fn panel(&self) -> Option<&'a SavedFit> {
+        let mut models = self.results.models();
+        models.find(|fit| fit.is_panel() && !fit.markers.is_empty())
     }
 
     pub fn entry(&self, marker: &str) -> Option<&MarkerView<'a>> {
@@ -282,6 +288,7 @@ impl<'a> View<'a> {
                 Owner::added_id(marker),
                 format!("{label} (treatment model)"),
             ),
+            None if fit.is_panel() => (Owner::model_id(&fit.id), "the panel".into()),
             None => (Owner::model_id(&fit.id), format!("model {}", fit.id)),
         };
         Owner {
@@ -314,6 +321,7 @@ impl<'a> View<'a> {
     pub fn name(&self, id: &str) -> String {
         match self.fit(id) {
             Some(fit) if fit.in_grid().is_some() || fit.is_added() => self.owner(fit).label,
+            Some(fit) if fit.is_panel() => "The panel".into(),
             _ => format!("Model {id}"),
         }
     }

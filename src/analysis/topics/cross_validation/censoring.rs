@@ -89,6 +89,13 @@ impl Weighted {
         }
     }
 
+    /// The weighted share of the subjects who are cases.
+    pub fn share_of_cases(&self) -> f64 {
+        let subjects = self.roles.iter().zip(&self.weights);
+        let cases = subjects.filter(|(role, _)| **role == Role::Case);
+        cases.map(|(_, weight)| weight).sum::<f64>() / self.weights.iter().sum::<f64>()
+    }
+
     /// Whether a handful who reach the horizon stand for many more who were censored, as when it is
     /// a day too late.
     pub fn rests_on_a_few(&self) -> bool {

@@ -55,7 +55,7 @@ pub fn accuracy(
         }
         validated
             .windows
-            .push_mut(own.scores(results.alpha))
+            .push_mut(own.scores_and_thresholds(results.alpha))
             .review(messages);
     }
     Ok(validated)

@@ -4,6 +4,9 @@ use super::landmark;
 use super::refit::{NOT_FINITE, Refit, adapted};
 use crate::predict::splits_interval;
 use crate::study::Division;
+use crate::topics::panel::contenders::Contenders;
+use crate::topics::panel::search::{Found, Purpose, Search};
+use crate::work::Work;
 use jointfit_base::finding::Finding;
 use jointfit_core::fit::Engine;
 use jointfit_core::fitted::{FittedModel, Prediction, predictions};
@@ -20,6 +23,8 @@ pub struct Fold<'a> {
 
 #[derive(Serialize, Deserialize)]
 pub struct HeldOut {
+    /// The markers that the search for a panel found without the fold.
+    pub panel: Option<Vec<String>>,
     pub dropped_cuts: Vec<f64>,
     /// For each window, or why the fold failed.
     pub windows: Result<Vec<Forecasts>, Finding>,
@@ -51,6 +56,38 @@ pub fn window_obstacle(model: &Model, Window { landmark, horizon }: Window) -> O
     }
 }
 
+/// The whole search is made again without the fold, and what it finds predicts the fold.
+pub fn predict_by_panel(
+    contenders: &Contenders<'_>,
+    (division, fold): (&Division, usize),
+    windows: &[Window],
+    engine: Engine,
+) -> HeldOut {
+    let training = &contenders.select(&division.split(fold).1);
+    let work = &mut Work::in_memory();
+    let found = Search::new(training, Purpose::Fold, work).and_then(|search| search.run(work));
+    match found {
+        Ok(Found { panel, .. }) => {
+            let (model, sample) = &contenders.panel(&panel);
+            HeldOut {
+                panel: Some(contenders.names(&panel)),
+                ..Fold {
+                    model,
+                    sample,
+                    division,
+                    fold,
+                }
+                .predict(windows, engine)
+            }
+        }
+        Err(error) => HeldOut {
+            panel: None,
+            dropped_cuts: Vec::new(),
+            windows: Err(Finding::failure(error.to_string(), "")),
+        },
+    }
+}
+
 impl Fold<'_> {
     pub fn predict(&self, windows: &[Window], engine: Engine) -> HeldOut {
         let (held_out, kept) = self.division.split(self.fold);
@@ -72,6 +109,7 @@ impl Fold<'_> {
                 .collect()
         };
         HeldOut {
+            panel: None,
             dropped_cuts,
             windows: refit.and_then(in_windows),
         }

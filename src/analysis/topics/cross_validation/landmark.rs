@@ -6,17 +6,17 @@
 //! its cuts in the window, so that the two differ in the marker and not in the baseline.
 
 use super::refit::{NOT_FINITE, Refit};
+use crate::topics::single_value;
 use jointfit_base::finding::Finding;
-use jointfit_base::formula::{Inputs, Recipe};
 use jointfit_base::summary::mean;
 use jointfit_core::fit::Engine;
 use jointfit_core::fitted::{Prediction, predictions};
 use jointfit_core::model::partition::Partition;
 use jointfit_core::model::{
-    Baseline, BaselineKind, Definition, LinkForm, LinkKind, MarkerForm, Measurement, Model,
-    Outcome, OutcomeForm, Response, Support, event_count, of_cause,
+    Baseline, BaselineKind, Definition, MarkerForm, Model, Outcome, OutcomeForm, event_count,
+    of_cause,
 };
-use jointfit_core::sample::{Cohort, FollowUp, Sample, Series, Visits, Window};
+use jointfit_core::sample::{Cohort, FollowUp, Sample, Window};
 use std::sync::Arc;
 
 /// Where the fit has no cuts to lend, the baseline has two pieces if there are so many events.
@@ -75,10 +75,7 @@ pub fn predict(
 }
 
 fn definition(model: &Model, cohort: &Cohort) -> Definition {
-    let marker = |form: &MarkerForm| MarkerForm {
-        links: vec![LinkForm::plain(LinkKind::Observed)],
-        ..MarkerForm::polynomial(&form.name, &Response::default(), None, &Recipe::default())
-    };
+    let marker = |form: &MarkerForm| single_value::form(&form.name);
     Definition {
         covariates: model.definition.covariates.without_time(),
         strata: model.definition.strata.clone(),
@@ -137,18 +134,14 @@ impl<'a> Landmarked<'a> {
         own
     }
 
-    /// Values at the same time are averaged.
     fn last_value(&self, marker: usize, subject: usize) -> Option<f64> {
         let series = &self.everyone.markers[marker].series;
         let response = &self.model.definition.markers[marker].response;
-        let known = series
+        let mut known = series
             .measured(subject)
             .filter(|&row| series.time[row] <= self.window.landmark);
-        let last = series.time[known.clone().next_back()?];
-        let at_last = known.filter(|&row| series.time[row] == last);
-        Some(mean(&Vec::from_iter(
-            at_last.map(|row| as_covariate(response, series.at(row))),
-        )))
+        let last = series.time[known.next_back()?];
+        Some(single_value::value_at(series, response, subject, last))
     }
 
     /// Up to the horizon, with the landmark as time 0.
@@ -180,36 +173,13 @@ impl<'a> Landmarked<'a> {
             ..cohort.form
         };
         let visits = |(marker, &mean): (usize, &f64)| {
-            let value = |&subject: &usize| {
-                Measurement::exact(self.last_value(marker, subject).unwrap_or(mean))
-            };
-            let starts = (0..=subjects.len()).collect();
-            Visits {
-                series: Series::new(
-                    starts,
-                    vec![0.0; subjects.len()],
-                    subjects.iter().map(value),
-                ),
-                fixed: Inputs::default(),
-                random: Inputs::default(),
-                links: vec![Inputs::default()],
-                gaps: None,
-            }
+            let value = |&subject: &usize| self.last_value(marker, subject).unwrap_or(mean);
+            single_value::visits(&Vec::from_iter(subjects.iter().map(value)))
         };
         Sample {
             cohort: Arc::new(cohort),
             markers: self.means.iter().enumerate().map(visits).collect(),
         }
-    }
-}
-
-/// A level counts by its place, and a count as log(1 + count) less its offset. A censored value is
-/// its limit.
-fn as_covariate(response: &Response, measurement: Measurement) -> f64 {
-    match response.family.support() {
-        Support::Real => measurement.value,
-        Support::TwoLevels | Support::Levels => response.level(measurement.value) as f64,
-        Support::Counts => measurement.value.ln_1p() - measurement.offset,
     }
 }
 

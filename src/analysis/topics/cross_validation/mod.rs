@@ -2,6 +2,7 @@
 //!
 //! `fold.rs` fits a model without one fold and predicts that fold, beside survival alone and the
 //! landmark model. `pooled.rs` puts the folds together and `predicted.rs` scores each window.
+//! `roc.rs` gives what follows from each threshold.
 //! `external.rs` does the same for a saved fit and another trial.
 
 pub mod calibration;
@@ -14,6 +15,7 @@ pub mod pooled;
 pub mod predicted;
 pub mod refit;
 pub mod report;
+pub mod roc;
 pub mod saved;
 pub mod scores;
 pub mod settings;
@@ -41,7 +43,7 @@ impl Topic for CrossValidation {
     })];
     const OUTPUTS: &[Catalogued] = outputs::CATALOGUE;
 
-    fn check(&self, _: &Job, _: &Study) -> Result<Vec<String>> {
+    fn check(&self, job: &Job, _: &Study) -> Result<Vec<String>> {
         let folds = match &self.folds {
             settings::Folds::Given(fold) => format!("by {fold}"),
             settings::Folds::Drawn { folds, repeats } => {
@@ -49,9 +51,13 @@ impl Topic for CrossValidation {
             }
         };
         let windows = count(self.windows.len(), "window");
-        Ok(vec![format!(
+        let mut lines = vec![format!(
             "Each chosen fit and each model would be cross-validated {folds}, in {windows}."
-        )])
+        )];
+        if job.topics.panel.is_some() {
+            lines.push("The search for a panel would be repeated without each fold.".into());
+        }
+        Ok(lines)
     }
 
     fn compute(
@@ -60,12 +66,17 @@ impl Topic for CrossValidation {
         work: &mut Work<'_>,
         additions: &mut Additions,
     ) -> Result<Option<Self::Saved>> {
-        let stage = stage::Folds::new(self, followed);
+        let stage = stage::Folds::new(self, followed)?;
         let saved = work.last(&stage)?.map(|done| stage.pool(done));
         let fits = saved.iter().flat_map(|saved| &saved.fits);
         review::later_work(
             fits.map(|fit| (&fit.fit, &fit.messages)),
             &mut additions.summaries,
+        );
+        additions.files.extend(
+            saved
+                .iter()
+                .map(|saved| ("roc.csv".into(), roc::table(&saved.fits))),
         );
         Ok(saved)
     }

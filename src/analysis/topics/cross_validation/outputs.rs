@@ -6,5 +6,8 @@ crate::report::outputs::catalogue::catalogue! {
     OutOfSampleGains    "out-of-sample-gains"   Table  Run;
     Folds               "folds"                 Table  Run;
     ScoresOverLandmarks "scores-over-landmarks" Figure Run;
+    Roc                 "roc"                   Figure Run;
+    LaterRoc            "roc-later-windows"     Figure Run;
+    Thresholds          "thresholds"            Table  Run;
     RiskCalibration     "risk-calibration"      Figure Followed;
 }

@@ -2,10 +2,12 @@
 
 use super::fold::{HeldOut, followed};
 use super::predicted::Predicted;
+use super::saved::FoundPanel;
 use super::saved::{ChangedFold, Scores, Validated, WindowScores};
-use super::scores::Repeats;
-use crate::results::SavedFit;
+use crate::results::DETAILED;
 use crate::study::Division;
+use itertools::Itertools;
+use jointfit_base::collections::distinct;
 use jointfit_base::finding::{Finding, Findings, Level};
 use jointfit_base::wording::count;
 use jointfit_core::fitted::Prediction;
@@ -13,12 +15,21 @@ use jointfit_core::model::Model;
 use jointfit_core::model::limits::Feature;
 use jointfit_core::sample::{Sample, Window};
 use rayon::prelude::*;
+use std::cmp::Reverse;
 use std::collections::BTreeMap;
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum FitKind {
+    Marker,
+    Model,
+    Panel,
+}
 
 /// A fit, with each repeat's division of its subjects and what became of each fold. It has none if
 /// it cannot predict.
 pub struct Pooled<'a> {
-    pub fit: &'a SavedFit,
+    pub id: &'a str,
+    pub kind: FitKind,
     pub model: &'a Model,
     pub sample: &'a Sample,
     pub repeats: Vec<(&'a Division, Vec<HeldOut>)>,
@@ -110,6 +121,14 @@ impl Pooled<'_> {
         changed
     }
 
+    fn found_panels(&self) -> Vec<FoundPanel> {
+        let folds = self.repeats.iter().flat_map(|(_, folds)| folds);
+        let panels = folds.filter_map(|fold| Some(distinct(fold.panel.clone()?)));
+        let counted = panels.sorted().dedup_with_count();
+        let found = counted.map(|(folds, markers)| FoundPanel { markers, folds });
+        found.sorted_by_key(|found| Reverse(found.folds)).collect()
+    }
+
     /// Whether two log scores are of the same thing: both densities, or the chances of the same
     /// intervals.
     fn has_log_score_like(&self, other: &Self) -> bool {
@@ -124,15 +143,17 @@ impl Pooled<'_> {
 
 pub fn summarise(all: &[Pooled<'_>], windows: &[Window], alpha: f64) -> Vec<Validated> {
     let mut validated = Vec::from_iter(all.iter().map(|own| Validated {
-        fit: own.fit.id.clone(),
+        fit: own.id.to_owned(),
+        panels: own.found_panels(),
         folds: own.repeats.first().map_or(0, |(_, folds)| folds.len()),
         changed_folds: own.changed_folds(),
         ..Validated::default()
     }));
-    // Markers are compared with markers and models with models, on the same subjects.
+    // Markers and the panel are compared with markers, and models with models, on the same
+    // subjects.
     let mut rivals = BTreeMap::<_, Vec<usize>>::new();
     for (place, own) in all.iter().enumerate() {
-        let kind = (own.fit.named().is_some(), own.sample.cohort.digest());
+        let kind = (own.kind, own.sample.cohort.digest());
         rivals.entry(kind).or_default().push(place);
     }
     for (place, &window) in windows.iter().enumerate() {
@@ -140,10 +161,24 @@ pub fn summarise(all: &[Pooled<'_>], windows: &[Window], alpha: f64) -> Vec<Vali
             .par_iter()
             .map(|own| own.predicted(place, window))
             .collect();
-        let mut rows: Vec<WindowScores> =
-            predicted.par_iter().map(|own| own.scores(alpha)).collect();
-        for places in rivals.values() {
-            compare_with_best(all, &predicted, places, alpha, &mut rows);
+        let scores = |(order, predicted): (usize, &Predicted)| match order < DETAILED
+            || all[order].kind != FitKind::Marker
+        {
+            true => predicted.scores_and_thresholds(alpha),
+            false => predicted.scores(alpha),
+        };
+        let mut rows: Vec<WindowScores> = predicted.par_iter().enumerate().map(scores).collect();
+        let comparison = Comparison {
+            all,
+            predicted: &predicted,
+            alpha,
+        };
+        for ((kind, subjects), places) in &rivals {
+            let field = match kind {
+                FitKind::Panel => rivals.get(&(FitKind::Marker, subjects.clone())),
+                _ => Some(places),
+            };
+            comparison.with_best(places, field.map_or(&[], Vec::as_slice), &mut rows);
         }
         for (own, row) in validated.iter_mut().zip(rows) {
             own.windows.push(row);
@@ -155,52 +190,62 @@ pub fn summarise(all: &[Pooled<'_>], windows: &[Window], alpha: f64) -> Vec<Vali
     validated
 }
 
-/// The best of the rivals has the highest log score, or the lowest Brier score unless all their log
-/// scores compare.
-fn compare_with_best(
-    all: &[Pooled<'_>],
-    predicted: &[Predicted],
-    rivals: &[usize],
+/// The fits in one window.
+struct Comparison<'a> {
+    all: &'a [Pooled<'a>],
+    predicted: &'a [Predicted],
     alpha: f64,
-    rows: &mut [WindowScores],
-) {
-    let scored = Vec::from_iter(
-        rivals
-            .iter()
-            .copied()
-            .filter(|&place| rows[place].joint.brier.is_some()),
-    );
-    let [first, _, ..] = scored[..] else { return };
-    let differences = |place: usize, other: usize| {
-        let (own, others): (&Repeats, &Repeats) =
-            (&predicted[place].joint, &predicted[other].joint);
-        let scores = predicted[place].judge(alpha).differences(own, others);
-        Scores {
-            log_score: scores
-                .log_score
-                .filter(|_| all[place].has_log_score_like(&all[other])),
-            ..scores
-        }
-    };
-    let by_log_score = scored
-        .iter()
-        .all(|&place| all[place].has_log_score_like(&all[first]));
-    let mut best = first;
-    for &place in &scored[1..] {
-        let [log_score, _, brier] = differences(place, best).estimates();
-        let lead = if by_log_score {
-            log_score
-        } else {
-            brier.map(|own| -own)
+}
+
+impl Comparison<'_> {
+    /// Sets each of these fits against the best of the rivals, unless it has no rival but itself.
+    fn with_best(&self, fits: &[usize], rivals: &[usize], rows: &mut [WindowScores]) {
+        let scored = |places: &[usize]| {
+            Vec::from_iter(
+                places
+                    .iter()
+                    .copied()
+                    .filter(|&place| rows[place].joint.brier.is_some()),
+            )
         };
-        if lead > Some(0.0) {
-            best = place;
+        let (fits, rivals) = (scored(fits), scored(rivals));
+        let Some(best) = self.best(&rivals).filter(|&best| fits != [best]) else {
+            return;
+        };
+        for place in fits {
+            rows[place].best = Some(self.all[best].id.to_owned());
+            if place != best {
+                rows[place].against_best = self.differences(place, best);
+            }
         }
     }
-    for &place in &scored {
-        rows[place].best = Some(all[best].fit.id.clone());
-        if place != best {
-            rows[place].against_best = differences(place, best);
+
+    /// It has the highest log score, or the lowest Brier score unless all their log scores compare.
+    fn best(&self, rivals: &[usize]) -> Option<usize> {
+        let first = &self.all[*rivals.first()?];
+        let by_log_score = rivals
+            .iter()
+            .all(|&place| self.all[place].has_log_score_like(first));
+        rivals.iter().copied().reduce(|best, place| {
+            let [log_score, _, brier] = self.differences(place, best).estimates();
+            let lead = if by_log_score {
+                log_score
+            } else {
+                brier.map(|excess| -excess)
+            };
+            if lead > Some(0.0) { place } else { best }
+        })
+    }
+
+    fn differences(&self, place: usize, other: usize) -> Scores {
+        let (first, second) = (&self.predicted[place], &self.predicted[other]);
+        let scores = first
+            .judge(self.alpha)
+            .differences(&first.joint, &second.joint);
+        let is_alike = self.all[place].has_log_score_like(&self.all[other]);
+        Scores {
+            log_score: scores.log_score.filter(|_| is_alike),
+            ..scores
         }
     }
 }

@@ -4,6 +4,7 @@
 use super::calibration;
 use super::censoring::{Role, Weighted, role};
 use super::fold::window_obstacle;
+use super::roc;
 use super::saved::WindowScores;
 use super::scores::Judge;
 use jointfit_base::collections::those;
@@ -53,11 +54,12 @@ impl Predicted {
         };
         let is_unmeasured = |subject: &&usize| {
             let mut all = sample.markers.iter().map(|visits| &visits.series);
-            all.all(|series| {
-                series
-                    .measured(**subject)
-                    .all(|row| series.time[row] > window.landmark)
-            })
+            !sample.markers.is_empty()
+                && all.all(|series| {
+                    series
+                        .measured(**subject)
+                        .all(|row| series.time[row] > window.landmark)
+                })
         };
         let spanning = sample.cohort.outcomes.iter().filter(spans).count();
         let is_case = |subject: &&usize| {
@@ -176,6 +178,22 @@ impl Predicted {
             cautions.push(Finding::warning(text));
         }
         cautions
+    }
+
+    /// The scores with the ROC and decision curves.
+    pub fn scores_and_thresholds(&self, alpha: f64) -> WindowScores {
+        let (row, judge) = (self.scores(alpha), self.judge(alpha));
+        WindowScores {
+            thresholds: row
+                .joint
+                .auc
+                .and_then(|_| roc::thresholds(&judge, &self.joint)),
+            thresholds0: row
+                .survival_alone
+                .auc
+                .and_then(|_| roc::thresholds(&judge, &self.survival_alone)),
+            ..row
+        }
     }
 
     /// All but the comparison with the best fit.

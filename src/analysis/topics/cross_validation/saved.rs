@@ -3,7 +3,7 @@
 
 use crate::results::texts;
 use jointfit_base::finding::{Finding, Findings, Level};
-use jointfit_base::points::Band;
+use jointfit_base::points::{Band, Point};
 use jointfit_base::wording::shortest;
 use jointfit_read::csv_writer::CsvWriter;
 use schemars::JsonSchema;
@@ -15,7 +15,7 @@ pub struct CrossValidationResults {
     /// The expression whose values are the folds. Null where they were drawn.
     pub fold: Option<String>,
     pub repeats: usize,
-    /// For each chosen fit and then each `[[model]]` that was fitted.
+    /// For each chosen fit and then each `[[model]]` that was fitted, and last for the panel.
     pub fits: Vec<Validated>,
 }
 
@@ -26,10 +26,22 @@ pub struct Validated {
     pub folds: usize,
     /// Those that failed, or were fitted with fewer cuts.
     pub changed_folds: Vec<ChangedFold>,
+    /// For the panel: each set of markers that the search found without a fold, the commonest
+    /// first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub panels: Vec<FoundPanel>,
     pub windows: Vec<WindowScores>,
     #[serde(serialize_with = "texts::messages")]
     #[schemars(with = "Vec<texts::Message>")]
     pub messages: Vec<Finding>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct FoundPanel {
+    /// In alphabetical order.
+    pub markers: Vec<String>,
+    /// Over all repeats.
+    pub folds: usize,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
@@ -74,10 +86,40 @@ pub struct WindowScores {
     pub against_last_value: Scores,
     pub against_best: Scores,
     /// The id of the fit that predicts best, among two or more markers, or models, of the same
-    /// subjects.
+    /// subjects. For the panel it is the marker that predicts best.
     pub best: Option<String>,
     /// For each group of predicted risk: its mean, and the observed risk with 95% limits.
     pub calibration: Vec<Band>,
+    /// Of the joint model and of survival alone. Only the best 50 markers have them.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub thresholds: Option<Thresholds>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub thresholds0: Option<Thresholds>,
+}
+
+/// What follows from acting on the subjects whose predicted risk reaches a threshold.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Thresholds {
+    /// Weighted for censoring.
+    pub share_of_cases: f64,
+    /// Enough points to draw the ROC curve, as 1 − specificity and sensitivity.
+    pub roc: Vec<Point>,
+    /// At round thresholds from 0.
+    pub decisions: Vec<Decision>,
+    /// At every threshold, for `roc.csv`.
+    #[serde(skip)]
+    pub all: Vec<Decision>,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Decision {
+    pub threshold: f64,
+    pub sensitivity: f64,
+    pub specificity: f64,
+    /// Null where nobody is acted on, and where everybody is.
+    pub ppv: Option<f64>,
+    pub npv: Option<f64>,
+    pub net_benefit: Option<f64>,
 }
 
 /// Null where one is not estimable.

@@ -36,6 +36,25 @@ pub struct Judge<'a> {
     pub folds: &'a [Vec<usize>],
 }
 
+/// The subjects of one repeat who have a prediction.
+pub struct Repeat {
+    subjects: Vec<usize>,
+    predictions: Vec<Prediction>,
+    pub weighted: Weighted,
+    /// All 0 where any two subjects can make a pair.
+    pub folds: Vec<usize>,
+}
+
+impl Repeat {
+    /// Of not being a case.
+    pub fn chances(&self) -> Vec<f64> {
+        self.predictions
+            .iter()
+            .map(|prediction| prediction.event_free)
+            .collect()
+    }
+}
+
 pub struct Estimate {
     pub value: f64,
     /// For each subject.
@@ -70,30 +89,42 @@ impl Judge<'_> {
         }
     }
 
-    /// The log score, the AUC and the Brier score, of the subjects that `others` predict too. A
-    /// repeat counts if they include a case and a control.
-    fn estimates(&self, predictions: &Repeats, others: &Repeats) -> [Option<Estimate>; 3] {
-        let mut by_score: [Vec<(Vec<usize>, Estimate)>; 3] = Default::default();
-        for (repeat, (own, other)) in predictions.iter().zip(others).enumerate() {
-            let with_both = |subject: usize| Some((subject, other[subject].and(own[subject])?));
-            let (subjects, own): (Vec<usize>, Vec<Prediction>) =
-                (0..own.len()).filter_map(with_both).unzip();
+    /// With the subjects that `others` predict too. A repeat counts if they include a case and a
+    /// control.
+    pub fn repeats(&self, predictions: &Repeats, others: &Repeats) -> Vec<Repeat> {
+        let mut repeats = Vec::new();
+        for (repeat, (first, second)) in predictions.iter().zip(others).enumerate() {
+            let with_both = |subject: usize| Some((subject, second[subject].and(first[subject])?));
+            let (subjects, predictions): (Vec<usize>, Vec<Prediction>) =
+                (0..first.len()).filter_map(with_both).unzip();
             let outcomes = Vec::from_iter(subjects.iter().map(|&subject| self.outcomes[subject]));
             let weighted = Weighted::new(&outcomes, self.horizon);
-            if !weighted.roles.contains(&Role::Case) || !weighted.roles.contains(&Role::Control) {
-                continue;
-            }
-            let chances = Vec::from_iter(own.iter().map(|own| own.event_free));
             let fold_of =
                 |subject: &usize| self.folds.get(repeat).map_or(0, |folds| folds[*subject]);
-            let folds = Vec::from_iter(subjects.iter().map(fold_of));
+            if weighted.roles.contains(&Role::Case) && weighted.roles.contains(&Role::Control) {
+                repeats.push(Repeat {
+                    folds: subjects.iter().map(fold_of).collect(),
+                    subjects,
+                    predictions,
+                    weighted,
+                });
+            }
+        }
+        repeats
+    }
+
+    /// The log score, the AUC and the Brier score, of the subjects that `others` predict too.
+    fn estimates(&self, predictions: &Repeats, others: &Repeats) -> [Option<Estimate>; 3] {
+        let mut by_score: [Vec<(Vec<usize>, Estimate)>; 3] = Default::default();
+        for repeat in self.repeats(predictions, others) {
+            let chances = repeat.chances();
             let estimates = [
-                log_score(&own),
-                auc(&chances, &folds, &weighted),
-                Some(brier(&chances, &weighted)),
+                log_score(&repeat.predictions),
+                auc(&chances, &repeat.folds, &repeat.weighted),
+                Some(brier(&chances, &repeat.weighted)),
             ];
             for (all, estimate) in by_score.iter_mut().zip(estimates) {
-                all.extend(estimate.map(|estimate| (subjects.clone(), estimate)));
+                all.extend(estimate.map(|estimate| (repeat.subjects.clone(), estimate)));
             }
         }
         by_score.map(|repeats| self.mean_of(&repeats))

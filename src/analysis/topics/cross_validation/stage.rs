@@ -1,17 +1,22 @@
 //! The folds of `[cross_validation]` as pieces of work.
 
+use super::fold::predict_by_panel;
 use super::fold::{Fold, HeldOut};
+use super::pooled::FitKind;
 use super::pooled::{Pooled, summarise};
 use super::saved::CrossValidationResults;
 use super::settings::{self, CrossValidation};
-use crate::results::SavedFit;
 use crate::study::Division;
 use crate::topics::followed::Followed;
+use crate::topics::panel::contenders::Contenders;
+use crate::topics::panel::settings::PANEL;
 use crate::work::{Keyer, Phase, Piece, with_sample};
+use jointfit_base::error::Result;
 use jointfit_core::fit::Engine;
 use jointfit_core::model::Model;
 use jointfit_core::sample::Sample;
 use rayon::prelude::*;
+use std::borrow::Cow;
 
 pub struct Folds<'a> {
     options: &'a CrossValidation,
@@ -22,27 +27,62 @@ pub struct Folds<'a> {
 }
 
 struct Case<'a> {
-    fit: &'a SavedFit,
-    model: &'a Model,
-    sample: &'a Sample,
+    id: &'a str,
+    kind: FitKind,
+    model: Cow<'a, Model>,
+    sample: Cow<'a, Sample>,
+    /// The panel's. Its model and its sample have no markers, since each fold chooses its own.
+    contenders: Option<Contenders<'a>>,
+    /// Pieces of one class cost about the same.
+    class: usize,
     /// One for each repeat, if the model can predict.
     divisions: Vec<Division>,
 }
 
+impl<'a> Case<'a> {
+    fn of_fit(followed: &Followed<'a>, place: usize) -> Self {
+        let (fit, task) = (&followed.fits[place], followed.plan.task(place));
+        Self {
+            id: &fit.id,
+            kind: fit.named().map_or(FitKind::Marker, |_| FitKind::Model),
+            model: Cow::Borrowed(&task.model),
+            sample: Cow::Borrowed(task.sample),
+            contenders: None,
+            class: fit.dimensions,
+            divisions: Vec::new(),
+        }
+    }
+
+    fn of_panel(contenders: Contenders<'a>) -> Self {
+        let (model, sample) = contenders.panel(&[]);
+        Self {
+            id: PANEL,
+            kind: FitKind::Panel,
+            model: Cow::Owned(model),
+            sample: Cow::Owned(sample),
+            contenders: Some(contenders),
+            class: usize::MAX,
+            divisions: Vec::new(),
+        }
+    }
+}
+
 impl<'a> Folds<'a> {
-    pub fn new(options: &'a CrossValidation, followed: &Followed<'a>) -> Self {
-        let Followed {
-            job,
-            study,
-            plan,
-            fits,
-            places,
-            ..
-        } = followed;
-        let case = |&place: &usize| {
-            let (model, sample) = (&plan.task(place).model, plan.task(place).sample);
-            let divisions = match options.folds {
-                _ if Pooled::obstacle(model).is_some() => Vec::new(),
+    pub fn new(options: &'a CrossValidation, followed: &Followed<'a>) -> Result<Self> {
+        let (job, study) = (followed.job, followed.study);
+        let mut cases = Vec::from_iter(
+            followed
+                .places
+                .iter()
+                .map(|&place| Case::of_fit(followed, place)),
+        );
+        if let Some(panel) = &job.topics.panel {
+            cases.push(Case::of_panel(Contenders::new(panel, followed)?));
+        }
+        cases.par_iter_mut().for_each(|case| {
+            let sample = &case.sample;
+            case.divisions = match options.folds {
+                _ if Pooled::obstacle(&case.model).is_some() => Vec::new(),
                 settings::Folds::Given(_) => {
                     Vec::from_iter(study.folds.iter().map(|given| given.divide(&sample.cohort)))
                 }
@@ -50,26 +90,19 @@ impl<'a> Folds<'a> {
                     (0..repeats).map(|repeat| Division::drawn(sample, folds, job.seed, repeat)),
                 ),
             };
-            Case {
-                fit: &fits[place],
-                model,
-                sample,
-                divisions,
-            }
-        };
-        let cases: Vec<Case<'a>> = places.par_iter().map(case).collect();
+        });
         let mut pieces = Vec::new();
         for (case, own) in cases.iter().enumerate() {
             for (repeat, division) in own.divisions.iter().enumerate() {
                 pieces.extend((0..division.names.len()).map(|fold| [case, repeat, fold]));
             }
         }
-        Self {
+        Ok(Self {
             options,
             alpha: job.fitting.alpha,
             cases,
             pieces,
-        }
+        })
     }
 
     pub fn pool(&self, done: Vec<HeldOut>) -> CrossValidationResults {
@@ -80,9 +113,10 @@ impl<'a> Folds<'a> {
                 repeats.push((division, done.by_ref().take(division.names.len()).collect()));
             }
             all.push(Pooled {
-                fit: case.fit,
-                model: case.model,
-                sample: case.sample,
+                id: case.id,
+                kind: case.kind,
+                model: &case.model,
+                sample: &case.sample,
                 repeats,
             });
         }
@@ -104,15 +138,18 @@ impl Phase for Folds<'_> {
 
     fn pieces(&self) -> Vec<Piece> {
         let of_case = |(owner, case): (usize, &Case<'_>)| {
-            let keyer = with_sample(Keyer::new("fold"), case.sample)
-                .with(&(case.model, &self.options.windows));
+            let keyer = match &case.contenders {
+                Some(contenders) => contenders.add_to(Keyer::new("fold of a panel")),
+                None => with_sample(Keyer::new("fold"), &case.sample).with(&case.model),
+            };
+            let keyer = keyer.with(&self.options.windows);
             let mut pieces = Vec::new();
             for division in &case.divisions {
                 let keyer = keyer.clone().with(&division.folds);
                 pieces.extend((0..division.names.len()).map(|fold| Piece {
                     key: keyer.clone().with(&fold).key(),
                     owner,
-                    class: case.fit.dimensions,
+                    class: case.class,
                 }));
             }
             pieces
@@ -128,13 +165,17 @@ impl Phase for Folds<'_> {
         |piece, engine| {
             let [case, repeat, fold] = self.pieces[piece];
             let case = &self.cases[case];
+            let (division, windows) = (&case.divisions[repeat], &self.options.windows);
+            if let Some(contenders) = &case.contenders {
+                return predict_by_panel(contenders, (division, fold), windows, engine);
+            }
             let fold = Fold {
-                model: case.model,
-                sample: case.sample,
-                division: &case.divisions[repeat],
+                model: &case.model,
+                sample: &case.sample,
+                division,
                 fold,
             };
-            fold.predict(&self.options.windows, engine)
+            fold.predict(windows, engine)
         }
     }
 }

@@ -10,7 +10,7 @@ use crate::work::{Keyer, Phase, Piece, Work, with_sample};
 use jointfit_base::error::Result;
 use jointfit_base::finding::Finding;
 use jointfit_core::fit::Engine;
-use jointfit_core::model::{Form, JmfitModel, Model};
+use jointfit_core::model::{Form, Model};
 use jointfit_core::sample::Sample;
 use rayon::prelude::*;
 use std::collections::{BTreeMap, HashMap};
@@ -62,8 +62,7 @@ impl<'a> Tests<'a> {
         if plan.cells > 0 && !job.is_call {
             for (number, marker) in study.markers.iter().enumerate() {
                 let mut case = case(number * job.grid.fits_per_marker(), 0);
-                let linear = Form::new(JmfitModel::Spm1l, false, 0, 0.0);
-                case.model = case.model.with_marker(marker.form(linear));
+                case.model = case.model.with_marker(marker.form(Form::LINEAR));
                 cases.push(case);
             }
         }
@@ -73,6 +72,21 @@ impl<'a> Tests<'a> {
             cases.extend((0..markers).map(|marker| case(place, marker)));
         }
         Self { cases, of_grid }
+    }
+
+    /// Of markers that share their subjects, each as `Form::LINEAR` has it.
+    pub fn of_markers(markers: impl Iterator<Item = (Model, &'a Sample)>) -> Self {
+        let case = |(model, sample)| Case {
+            model,
+            sample,
+            marker: 0,
+            cohort_number: 0,
+        };
+        let cases = Vec::from_iter(markers.map(case));
+        Self {
+            of_grid: cases.len(),
+            cases,
+        }
     }
 
     pub fn analyse(&self, work: &mut Work<'_>) -> Result<Tested> {

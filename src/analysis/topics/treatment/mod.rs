@@ -63,8 +63,7 @@ impl Topic for Treatment {
         let models = added_models(followed);
         let plan = &Plan::of_added(job, &models);
         let stage = Fits { job, plan };
-        work.share(&stage)?;
-        let mut added = stage.with_covariances(work.all(&stage)?);
+        let mut added = stage.with_covariances(work.all_in_turn(&stage)?);
         let mut cases = followed.cases(|_, is_model| is_model)?;
         for (place, fit) in added.iter().enumerate() {
             cases.push(Case {

@@ -3,6 +3,7 @@
 mod figures;
 mod sentences;
 mod tables;
+mod thresholds;
 
 use super::saved::{CrossValidationResults, Score, Validated, WindowScores};
 use crate::report::sections::models::leader;
@@ -11,6 +12,7 @@ use crate::report::sections::words::{self, in_words};
 use crate::results::Results;
 use crate::study::NewFiles;
 use crate::topics::cross_validation::outputs::Kind;
+use crate::topics::panel::settings::PANEL;
 use jointfit_base::error::Result;
 use jointfit_base::finding::Finding;
 use jointfit_render::document::{Block, Document, Section, Text};
@@ -22,7 +24,19 @@ const SCORES: &str = "The log score is the mean log density of what was seen of 
 /// Those of the fits that have tables of their own, in the report's order.
 fn shown<'a>(view: &View<'a>) -> Vec<&'a Validated> {
     let all = view.results.topics.cross_validation.as_ref();
-    view.followed().filter_map(|fit| all?.of(&fit.id)).collect()
+    let fits = view.followed().filter_map(|fit| all?.of(&fit.id));
+    fits.chain(of_panel(view)).collect()
+}
+
+fn of_panel<'a>(view: &View<'a>) -> Option<&'a Validated> {
+    let all = view.results.topics.cross_validation.as_ref()?;
+    view.results.topics.panel.as_ref().and(all.of(PANEL))
+}
+
+/// Of the fit that the answer speaks of, and of the panel.
+fn curves<'a>(view: &View<'a>) -> Vec<thresholds::Curves<'a>> {
+    let leading = shown(view).into_iter().filter(|fit| is_leader(view, fit));
+    thresholds::curves(view, &Vec::from_iter(leading.chain(of_panel(view))))
 }
 
 /// "from 6 to 18 months".
@@ -68,6 +82,13 @@ pub fn accuracy_report(
     blocks.push(tables::scores(&view, &[own]).into());
     blocks.extend(tables::differences(&view, &[own]).map(Block::from));
     blocks.extend(figures::calibration(&view, own)?);
+    let curves = thresholds::curves(&view, &[own]);
+    blocks.extend(thresholds::figures(&view, "roc", &curves)?);
+    blocks.extend(
+        curves
+            .first()
+            .map(|first| thresholds::table(&view, first).into()),
+    );
     let sections = vec![Section::new(
         "accuracy",
         1,
@@ -85,6 +106,7 @@ impl Contribution for CrossValidationResults {
         let (fits, mut blocks) = (shown(view), Vec::new());
         if !fits.is_empty() {
             blocks.push(Block::paragraph(sentences::design(view)));
+            blocks.extend(sentences::searches(view).map(Block::paragraph));
             blocks.push(Kind::OutOfSampleScores.output(tables::scores(view, &fits)));
             blocks.extend(
                 tables::differences(view, &fits).map(|table| Kind::OutOfSampleGains.output(table)),
@@ -98,6 +120,11 @@ impl Contribution for CrossValidationResults {
             for own in fits.iter().filter(|fit| is_leader(view, fit)) {
                 blocks.extend(figures::calibration(view, own)?);
             }
+            if let [first, ..] = &curves(view)[..] {
+                let figures = thresholds::figures(view, "roc", std::slice::from_ref(first))?;
+                blocks.extend(figures.into_iter().map(|figure| Kind::Roc.output(figure)));
+                blocks.push(Kind::Thresholds.output(thresholds::table(view, first)));
+            }
         }
         Ok(Kind::CrossValidation.text(Section::new(
             "cross-validation",
@@ -107,7 +134,9 @@ impl Contribution for CrossValidationResults {
         )))
     }
 
-    /// The folds, if the body has nothing to say of them, and the calibration of the other fits.
+    /// The folds, if the body has nothing to say of them, the calibration of the other fits, and
+    /// the
+    /// curves of the later windows.
     fn appendix(&self, view: &View<'_>) -> Result<Vec<Section>> {
         let (fits, mut blocks) = (shown(view), Vec::new());
         if fits.iter().any(|fit| fit.folds > 0) && !has_changes(&fits) {
@@ -115,6 +144,14 @@ impl Contribution for CrossValidationResults {
         }
         for own in fits.into_iter().filter(|fit| !is_leader(view, fit)) {
             blocks.extend(figures::calibration(view, own)?);
+        }
+        if let [_, later @ ..] = &curves(view)[..] {
+            let figures = thresholds::figures(view, "roc-later", later)?;
+            blocks.extend(
+                figures
+                    .into_iter()
+                    .map(|figure| Kind::LaterRoc.output(figure)),
+            );
         }
         Ok(appendix(
             "each-risk",

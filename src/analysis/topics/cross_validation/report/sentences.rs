@@ -1,9 +1,9 @@
 //! What the report says in words of a cross-validation.
 
-use super::{shown, window};
+use super::{of_panel, shown, window};
 use crate::report::sections::models::leader;
 use crate::report::sections::view::View;
-use crate::topics::cross_validation::saved::{Score, Scores, WindowScores};
+use crate::topics::cross_validation::saved::{FoundPanel, Score, Scores, WindowScores};
 use jointfit_base::collections::those;
 use jointfit_base::wording::{capital, count, list};
 use jointfit_render::document::Text;
@@ -42,6 +42,30 @@ pub fn design(view: &View<'_>) -> String {
          choice was not cross-validated, so the scores may still be a little too good.",
         folds(view)
     )
+}
+
+/// What the search for a panel found without each fold.
+pub fn searches(view: &View<'_>) -> Option<String> {
+    const NAMED: usize = 3;
+    let panels = &of_panel(view)?.panels;
+    let times = |found: &FoundPanel| {
+        let markers = match &found.markers[..] {
+            [] => "no marker".into(),
+            [only] => format!("{} alone", view.labels.marker(only)),
+            markers => view.labels.markers(markers),
+        };
+        format!("{markers} in {}", count(found.folds, "fold"))
+    };
+    let mut found = Vec::from_iter(panels.iter().take(NAMED).map(times));
+    let others: usize = panels.iter().skip(NAMED).map(|found| found.folds).sum();
+    found.extend((others > 0).then(|| format!("another panel in {}", count(others, "fold"))));
+    (!found.is_empty()).then(|| {
+        format!(
+            "The search for a panel was repeated without each fold, so the panel's scores allow \
+             for the choice of its markers. It found {}.",
+            found.join("; ")
+        )
+    })
 }
 
 pub fn methods(view: &View<'_>) -> Vec<Text> {
@@ -85,8 +109,9 @@ pub fn methods(view: &View<'_>) -> Vec<Text> {
             )
             .into(),
         ),
-        (
-            has_last_value,
+        (of_panel(view).is_some(), "The search for a panel, with its screen and its tests, was \
+            repeated without each fold. ".into()),
+( has_last_value,
             "A landmark model, with a piecewise constant baseline, the covariates and each \
              marker's last value, was fitted in the same way to the subjects at risk in each \
              window. "
@@ -95,9 +120,7 @@ pub fn methods(view: &View<'_>) -> Vec<Text> {
         (
             true,
             "The AUC and the Brier score were weighted by the inverse of the Kaplan-Meier estimate \
-             of censoring. "
-                .into(),
-        ),
+             of censoring, as were the ROC curves and the net benefit. " .into(), ),
         (
             view.outcome().has_intervals,
             "For these two, an event whose interval spans the horizon counted as censored at the \
@@ -200,7 +223,32 @@ pub fn answer(view: &View<'_>) -> Option<String> {
     ) {
         text += &format!(", and {verdict}");
     }
-    Some(format!("{text}.{}", disagreement(view).unwrap_or_default()))
+    let further = [disagreement(view), by_panel(view, row)].map(Option::unwrap_or_default);
+    Some(format!("{text}.{}", further.concat()))
+}
+
+/// How the panel predicts in the window of this row.
+fn by_panel(view: &View<'_>, like: &WindowScores) -> Option<String> {
+    let mut rows = of_panel(view)?.windows.iter();
+    let row = rows.find(|row| (row.landmark, row.horizon) == (like.landmark, like.horizon))?;
+    let verdict = match &row.best {
+        Some(best) => by_log_score(
+            view,
+            &row.against_best,
+            &format!("that of {}", view.name(best)),
+        ),
+        None => by_log_score(
+            view,
+            &row.against_survival_alone,
+            "that of the covariates alone",
+        ),
+    };
+    Some(format!(
+        " The panel, sought again without each fold, has an AUC of {} {}. Its prediction is {}.",
+        fixed(row.joint.auc?.estimate, 3),
+        window(view, row),
+        verdict?
+    ))
 }
 
 /// Between the ranking and the order by the out-of-sample log score.

@@ -173,6 +173,10 @@ pub fn differences(view: &View<'_>, fits: &[&Validated]) -> Option<Table> {
                      scores cannot be compared. Markers are compared with markers, and models with \
                      models. The limits do not allow for that choice.",
                 ),
+                (
+                    row.best.is_some() && !own.panels.is_empty(),
+                    "The panel is set against the best marker.",
+                ),
             ]));
         }
     }

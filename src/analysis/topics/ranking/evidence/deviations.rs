@@ -176,7 +176,8 @@ mod tests {
     }
 
     /// Two intercepts with the variances 1 and the correlation ½, and σ = 1. The second marker's 4
-    /// at time 0 gives b = (1, 2). With the first's 2 at time 1, b = Ω(Ω + I)⁻¹(2, 4) = (22, 32)/15.
+    /// at time 0 gives b = (1, 2). With the first's 2 at time 1, b = Ω(Ω + I)⁻¹(2, 4) = (22,
+    /// 32)/15.
     #[test]
     fn a_visit_of_one_marker_tells_of_another() {
         let course = Course::centred(Response::default(), DMatrix::identity(1, 1), 1.0);
