@@ -162,12 +162,16 @@ fn review(results: &PanelResults, has_own_subjects: bool, messages: &mut Finding
     }
     for (number, step) in (1..).zip(&results.steps) {
         for tried in &step.tried {
+            let (level, lacking) = match tried.evidence {
+                None => (Level::Warning, "verdict on"),
+                Some(_) => (Level::Note, "complete fit of"),
+            };
             let words = format!(
-                "Step {number} of the panel has no verdict on {}.",
+                "Step {number} of the panel has no {lacking} {}.",
                 tried.marker
             );
             if let Some(reason) = &tried.reason {
-                messages.add(reason.after(Level::Warning, words).minor());
+                messages.add(reason.after(level, words).minor());
             }
         }
     }

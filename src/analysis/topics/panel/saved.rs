@@ -41,7 +41,7 @@ pub struct Addition {
     pub marker: String,
     /// AIC_Surv|Long of the panel less that with the marker.
     pub conditional_delta_aic: Option<f64>,
-    /// AIC_Surv|Long with the marker measured but not linked, less that with its link. Null where
+    /// The whole AIC with the marker measured but not linked, less that with its link. Null where
     /// the marker gains too little for it to matter.
     pub own_link_delta_aic: Option<f64>,
     /// What an unrelated copy of the marker gains beside the panel. Null where it is not needed.
@@ -49,7 +49,7 @@ pub struct Addition {
     pub prospective: Option<ProspectiveTest>,
     pub evidence: Option<Strength>,
     pub added: bool,
-    /// Why there is no verdict.
+    /// Why its test or one of its fits failed.
     #[serde(flatten, with = "texts::reason")]
     #[schemars(with = "texts::reason::Saved")]
     pub reason: Option<Finding>,
@@ -99,6 +99,24 @@ impl Step {
 }
 
 impl PanelResults {
+    /// What two runs are compared by.
+    pub fn numbers(&self) -> Vec<Option<f64>> {
+        let p = |test: Option<ProspectiveTest>| test.map(|test| test.p);
+        let tried = self.steps.iter().flat_map(|step| &step.tried);
+        let of_steps = tried.flat_map(|tried| {
+            [
+                tried.net_delta_aic(),
+                tried.own_link_delta_aic,
+                p(tried.prospective),
+            ]
+        });
+        let of_first_values = self
+            .first_values
+            .iter()
+            .flat_map(|first| [first.delta_aic, p(first.course)]);
+        of_steps.chain(of_first_values).collect()
+    }
+
     pub fn first_value(&self, marker: &str) -> Option<&FirstValue> {
         self.first_values
             .iter()

@@ -5,14 +5,16 @@
 //!
 //! 1. Holm's p of its prospective test beside P is at most 0.05.
 //! 2. Its gain A(P) − A(P + m), less any positive chance, is at least 2.
-//! 3. Its own link is needed: A(P + m without a link) − A(P + m) is at least 2.
+//! 3. Its own link is needed: the whole AIC of P + m is at least 2 below that of the same model
+//!    without m's link. A(·) would not do here, since the model without the link can mimic it by
+//!    distorting Ω, at a cost that only the markers' half shows.
 //!
 //! A marker that only mirrors one in the panel can meet the second, since it helps to measure that
 //! one. The clear marker with the largest net gain is added.
 
 use super::contenders::Contenders;
 use super::saved::{Addition, Step};
-use super::stages::{Gains, TestsBesideOthers};
+use super::stages::{Criteria, TestsBesideOthers};
 use crate::results::{NEGLIGIBLE, ProspectiveTest, Strength};
 use crate::topics::ranking::chance::{Candidate, Candidates};
 use crate::topics::ranking::evidence::{Course, adjust};
@@ -53,6 +55,8 @@ struct Attempt {
     place: usize,
     model: Model,
     sample: Sample,
+    /// Once the model is fitted.
+    aic: Option<f64>,
     found: Addition,
 }
 
@@ -111,7 +115,7 @@ impl<'a> Search<'a> {
             );
             self.test(&found, &mut attempts, work)?;
             self.fit(delta_aic, &mut attempts, work)?;
-            self.fit_without_link(delta_aic, &mut attempts, work)?;
+            self.fit_without_link(&mut attempts, work)?;
             self.measure_chance(delta_aic, &mut attempts, work)?;
             let added = self.choose(&mut attempts);
             found.steps.push(Step {
@@ -146,7 +150,8 @@ impl<'a> Search<'a> {
         }
         let (model, sample) = self.contenders.panel(&self.contenders.given);
         let models = vec![(&model, &sample)];
-        Ok(work.all_in_turn(&Gains { models })?.remove(0).ok())
+        let criteria = work.all_in_turn(&Criteria { models })?.remove(0);
+        Ok(criteria.ok().map(|criteria| criteria.delta_aic))
     }
 
     fn attempt(&self, panel: &[usize], place: usize) -> Attempt {
@@ -159,6 +164,7 @@ impl<'a> Search<'a> {
             place,
             model,
             sample,
+            aic: None,
             found,
         }
     }
@@ -231,21 +237,19 @@ impl<'a> Search<'a> {
         let models = wanted
             .iter()
             .map(|attempt| (&attempt.model, &attempt.sample));
-        let gains = work.all_in_turn(&Gains {
+        let fits = work.all_in_turn(&Criteria {
             models: models.collect(),
         })?;
-        for (attempt, gain) in wanted.into_iter().zip(gains) {
-            attempt.found.conditional_delta_aic = attempt.keep(gain).map(|gain| gain - delta_aic);
+        for (attempt, fit) in wanted.into_iter().zip(fits) {
+            let criteria = attempt.keep(fit);
+            attempt.aic = criteria.map(|criteria| criteria.aic);
+            attempt.found.conditional_delta_aic =
+                criteria.map(|criteria| criteria.delta_aic - delta_aic);
         }
         Ok(())
     }
 
-    fn fit_without_link(
-        &self,
-        delta_aic: f64,
-        attempts: &mut [Attempt],
-        work: &mut Work<'_>,
-    ) -> Result<()> {
+    fn fit_without_link(&self, attempts: &mut [Attempt], work: &mut Work<'_>) -> Result<()> {
         let (first, later): (Vec<_>, Vec<_>) = wanted(attempts, |attempt| {
             attempt.found.conditional_delta_aic >= Some(NEGLIGIBLE)
         })
@@ -262,15 +266,13 @@ impl<'a> Search<'a> {
         );
         let samples = later.iter().map(|attempt| &attempt.sample);
         let models = unlinked.iter().zip(samples).collect();
-        let gains = work.all_in_turn(&Gains { models })?;
-        for (attempt, gain) in later.into_iter().zip(gains) {
-            let gain = gain.map_err(|reason| {
+        let fits = work.all_in_turn(&Criteria { models })?;
+        for (attempt, fit) in later.into_iter().zip(fits) {
+            let fit = fit.map_err(|reason| {
                 reason.after(Level::Failure, "It cannot be fitted without its link.")
             });
-            let by_measuring = attempt.keep(gain).map(|gain| gain - delta_aic);
-            let both = attempt.found.conditional_delta_aic.zip(by_measuring);
-            attempt.found.own_link_delta_aic =
-                both.map(|(whole, by_measuring)| whole - by_measuring);
+            let both = attempt.keep(fit).zip(attempt.aic);
+            attempt.found.own_link_delta_aic = both.map(|(unlinked, aic)| unlinked.aic - aic);
         }
         Ok(())
     }
@@ -319,7 +321,11 @@ impl<'a> Search<'a> {
     /// Gives each its verdict and puts them in order. Returns the place and the gain of the marker
     /// that is added.
     fn choose(&self, attempts: &mut [Attempt]) -> Option<(usize, f64)> {
-        for attempt in wanted(attempts, |attempt| attempt.found.reason.is_none()) {
+        // A marker that fails its test has its verdict, even if its fit fails too. That of an exact
+        // mirror does, where both markers have a coefficient for each random effect.
+        let is_judged =
+            |attempt: &Attempt| attempt.found.reason.is_none() || !attempt.found.passes_test();
+        for attempt in wanted(attempts, is_judged) {
             let is_allowed = !attempt.is_first() || self.contenders.markers[attempt.place].may_lead;
             let found = &mut attempt.found;
             let strength = |test: ProspectiveTest| match is_allowed && found.needs_own_link() {

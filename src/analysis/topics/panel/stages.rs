@@ -4,12 +4,13 @@ use crate::results::ProspectiveTest;
 use crate::topics::ranking::evidence::{Course, test_beside_others};
 use crate::work::{Keyer, Phase, Piece, with_sample};
 use jointfit_base::finding::Finding;
+use jointfit_core::fit::Statistics;
 use jointfit_core::fit::{Engine, SharedFits, fit};
 use jointfit_core::model::{Fitting, Model};
 use jointfit_core::sample::Sample;
 
-/// The ΔAIC of each model, over survival alone.
-pub struct Gains<'a> {
+/// The AIC of each model, and its ΔAIC over survival alone.
+pub struct Criteria<'a> {
     pub models: Vec<(&'a Model, &'a Sample)>,
 }
 
@@ -22,8 +23,8 @@ fn fitting(model: &Model) -> Fitting {
     }
 }
 
-impl Phase for Gains<'_> {
-    type Done = Result<f64, Finding>;
+impl Phase for Criteria<'_> {
+    type Done = Result<Statistics, Finding>;
     const TITLE: &'static str = "Fitting panels";
 
     fn len(&self) -> usize {
@@ -32,7 +33,7 @@ impl Phase for Gains<'_> {
 
     fn pieces(&self) -> Vec<Piece> {
         let piece = |(owner, &(model, sample)): (usize, &(&Model, &Sample))| Piece {
-            key: with_sample(Keyer::new("panel gain"), sample)
+            key: with_sample(Keyer::new("panel criteria"), sample)
                 .with(model)
                 .key(),
             owner,
@@ -51,7 +52,7 @@ impl Phase for Gains<'_> {
                 &SharedFits::default(),
                 engine,
             )?;
-            Ok(found.statistics.delta_aic)
+            Ok(found.statistics)
         }
     }
 }

@@ -6,8 +6,11 @@ use crate::report::sections::view::{MarkerView, View};
 use crate::results::NEGLIGIBLE;
 use crate::topics::panel::saved::{Addition, PanelResults, Step};
 use crate::topics::panel::search::SCREENED;
+use itertools::Itertools;
 use jointfit_base::collections::those;
 use jointfit_base::wording::{count, list};
+use jointfit_core::fit::{Hypothesis, test_of_zeros};
+use jointfit_core::model::{Name, Part};
 use jointfit_render::document::Text;
 use jointfit_render::numbers::fixed;
 
@@ -46,19 +49,25 @@ fn gain(tried: &Addition) -> String {
     }
 }
 
-/// Whether it gains by telling about the panel's markers, and not by a link of its own.
+/// Whether it gains by telling about the panel's markers, with no sign of a link of its own.
 pub fn only_measures(tried: &Addition) -> bool {
     let both = tried.conditional_delta_aic.zip(tried.own_link_delta_aic);
-    !tried.needs_own_link() && both.is_some_and(|(whole, of_link)| whole - of_link >= NEGLIGIBLE)
+    let gains_without_link = both.is_some_and(|(gain, of_link)| gain - of_link >= NEGLIGIBLE);
+    gains_without_link && !tried.needs_own_link() && !tried.passes_test()
 }
 
 fn of_marker(view: &View<'_>, step: &Step, tried: &Addition) -> String {
     let (name, panel) = (view.labels.marker(&tried.marker), named(view, &step.given));
     let (gain, p) = (gain(tried), p(tried));
-    if let Some(reason) = &tried.reason {
+    if let Some(reason) = tried.reason.as_ref().filter(|_| tried.evidence.is_none()) {
         format!(
             "There is no verdict on whether {name} adds to {panel}. {}",
             reason.statement
+        )
+    } else if tried.conditional_delta_aic.is_none() {
+        format!(
+            "{name} does not clearly add to {panel} ({p}). They cannot be fitted together, so its \
+             gain is unknown."
         )
     } else if tried.added {
         format!("{name} adds to {panel}, with a gain of {gain} ({p}). It joins the panel.")
@@ -69,9 +78,8 @@ fn of_marker(view: &View<'_>, step: &Step, tried: &Addition) -> String {
         )
     } else if only_measures(tried) {
         format!(
-            "{name} gains {gain} by helping to measure {panel}. Its own link to the event is not \
-             needed: that gains {} ({p}).",
-            amount(tried.own_link_delta_aic)
+            "{name} helps to measure {panel}, which gives a gain of {gain}. It needs no link of \
+             its own to the event ({p})."
         )
     } else if !tried.passes_test() && tried.net_delta_aic() >= Some(NEGLIGIBLE) {
         format!(
@@ -106,13 +114,14 @@ pub fn of_each_marker(view: &View<'_>, panel: &PanelResults) -> Vec<String> {
         .iter()
         .filter_map(|step| Some(of_marker(view, step, step.added()?)));
     let mut sentences = Vec::from_iter(added);
+    sentences.extend(superseded(view, panel));
     let Some(last) = panel.steps.last() else {
         return sentences;
     };
     let others = Vec::from_iter(last.tried.iter().filter(|tried| !tried.added));
     let is_notable = |tried: &&Addition| {
         others.len() <= DISCUSSED
-            || tried.reason.is_some()
+            || tried.evidence.is_none()
             || tried.passes_test()
             || view
                 .entry(&tried.marker)
@@ -143,12 +152,72 @@ fn is_cut_short(view: &View<'_>, panel: &PanelResults) -> bool {
     panel.markers.len() == panel.most && view.entries.len() > panel.most
 }
 
+/// Of the markers that pass the test of the last step, and fail by the model's gain alone.
+fn near_misses(view: &View<'_>, panel: &PanelResults) -> Option<String> {
+    let last = panel
+        .steps
+        .last()
+        .filter(|step| !step.given.is_empty() && step.added().is_none())?;
+    let missed = last
+        .tried
+        .iter()
+        .filter(|tried| tried.passes_test() && tried.evidence.is_some());
+    let names = Vec::from_iter(missed.map(|tried| tried.marker.clone()));
+    (!names.is_empty()).then(|| {
+        format!(
+            "The earlier values of {} do add to the prediction of later events, but the joint \
+             model gains too little from them.",
+            named(view, &names)
+        )
+    })
+}
+
+/// The search never takes a marker out, though a later one may make it needless.
+fn superseded(view: &View<'_>, panel: &PanelResults) -> Option<String> {
+    let (_, earlier) = panel.markers.split_last()?;
+    let fit = view.panel()?;
+    let estimates = fit
+        .parameters
+        .iter()
+        .map(|parameter| parameter.estimate.unwrap_or(f64::NAN))
+        .collect_vec();
+    let is_needless = |marker: &&String| {
+        let is_link =
+            |name: &Name| name.part() == Part::Association && name.marker.as_ref() == Some(marker);
+        let links = fit
+            .parameters
+            .iter()
+            .positions(|parameter| is_link(&parameter.name));
+        let hypothesis = Hypothesis::Links {
+            marker: marker.to_string(),
+            cause: None,
+        };
+        let test = test_of_zeros(
+            hypothesis,
+            &estimates,
+            &fit.covariance_matrix(),
+            &links.collect_vec(),
+        );
+        test.is_some_and(|test| test.p > 0.05)
+    };
+    let needless = earlier.iter().filter(is_needless).cloned().collect_vec();
+    (!needless.is_empty()).then(|| {
+        format!(
+            "In the whole panel, there is no clear evidence that {} still needs a link of its own.",
+            needless
+                .iter()
+                .map(|marker| view.labels.marker(marker))
+                .join(" or ")
+        )
+    })
+}
+
 /// For the first screen. Without any marker, the verdict there says it all.
 pub fn answer(view: &View<'_>, panel: &PanelResults) -> Option<String> {
     let mut sentences = Vec::new();
     for step in panel.steps.iter().filter(|step| !step.given.is_empty()) {
         let given = named(view, &step.given);
-        let is_judged = |tried: &Addition| tried.reason.is_none();
+        let is_judged = |tried: &Addition| tried.evidence.is_some();
         sentences.push(match step.added() {
             Some(added) => format!(
                 "{} adds to {given}, with a further gain of {} ({}).",
@@ -165,6 +234,8 @@ pub fn answer(view: &View<'_>, panel: &PanelResults) -> Option<String> {
             None => format!("There is no verdict on whether another marker adds to {given}."),
         });
     }
+    sentences.extend(near_misses(view, panel));
+    sentences.extend(superseded(view, panel));
     if is_cut_short(view, panel) {
         sentences.push(format!(
             "The search for a panel stopped at its limit of {}.",
@@ -223,7 +294,7 @@ pub fn caution(view: &View<'_>, panel: &PanelResults) -> Option<String> {
         let has_verdict = view
             .entry(&tried.marker)
             .is_some_and(|entry| entry.reason().is_none());
-        if tried.reason.is_some() && has_verdict && !unjudged.contains(&tried.marker) {
+        if tried.evidence.is_none() && has_verdict && !unjudged.contains(&tried.marker) {
             unjudged.push(tried.marker.clone());
         }
     }
@@ -285,7 +356,7 @@ pub fn methods(view: &View<'_>, panel: &PanelResults) -> Vec<Text> {
                  panel's markers, all from one mixed model of these markers. Holm's adjustment was \
                  made within each step. Evidence was clear if the adjusted p was at most 0.05, the \
                  conditional ΔAIC less any chance was at least 2, and the marker's own link \
-                 lowered AIC_{Surv|Long} by at least 2. The clear marker with the largest gain net \
+                 lowered the whole AIC by at least 2. The clear marker with the largest gain net \
                  of chance was added. ",
             ),
         ),

@@ -21,7 +21,7 @@ fn title(view: &View<'_>, number: usize, step: &Step) -> String {
 }
 
 fn result(tried: &Addition) -> &'static str {
-    if tried.reason.is_some() {
+    if tried.evidence.is_none() {
         "No verdict"
     } else if tried.added {
         "Added"
@@ -108,10 +108,10 @@ pub fn table(view: &View<'_>, panel: &PanelResults) -> Option<Table> {
     table.caption.subjects = Some(panel.subjects);
     table.footnote(Text::marked(
         "Conditional ΔAIC = AIC_{Surv|Long} of the panel so far less that with the marker. Own \
-         link = the part of it that is lost if the marker is measured but not linked to the event. \
-         Chance = what an unrelated copy of the marker gains. These two are given only where they \
-         can matter. Holm p = the prospective test of what the marker adds, adjusted within the \
-         step.",
+         link = how much the whole AIC rises if the marker is measured but not linked to the \
+         event. Chance = what an unrelated copy of the marker gains. These two are given only \
+         where they can matter. Holm p = the prospective test of what the marker adds, adjusted \
+         within the step.",
     ));
     let optional = |value: Option<f64>| value.map_or(String::new(), |value| statistic(Some(value)));
     let mut shown = Vec::new();
@@ -139,7 +139,7 @@ pub fn table(view: &View<'_>, panel: &PanelResults) -> Option<Table> {
     let key = key(shown.into_iter());
     table.footnotes((!key.is_empty()).then(|| key.trim_start().to_owned()));
     table.footnotes(is_cut.then(|| {
-        format!("The best {LISTED} markers of each step are listed, and any without a verdict.")
+        format!("The best {LISTED} markers of each step are listed, and any that failed.")
     }));
     table.unless_empty()
 }
