@@ -4,9 +4,11 @@ use super::tables::STATISTICS;
 use super::{RankedMarker, Results, SavedFit, Strength};
 use crate::topics::cross_validation::saved::{Scores, WindowScores};
 use crate::topics::inference::Inference;
+use crate::topics::panel::saved::PanelResults;
 use crate::topics::primary::rows::{Method, of_analysis};
 use crate::topics::subgroups::saved::LevelFit;
 use crate::topics::treatment::saved::Effect;
+use jointfit_base::collections::distinct;
 use std::collections::HashMap;
 
 /// One thing, in the old run and the new. Either may lack it.
@@ -294,6 +296,25 @@ impl<'a> Comparison<'a> {
         changed
     }
 
+    /// The markers of the old panel and of the new one, if they are other markers.
+    pub fn changed_panel(&self) -> Option<[&'a [String]; 2]> {
+        let [old, new] = [self.old, self.new].map(|results| results.topics.panel.as_ref());
+        let (old, new) = (&old?.markers, &new?.markers);
+        (distinct(old) != distinct(new)).then_some([old, new])
+    }
+
+    /// Any number of its steps, or of the markers' first values.
+    pub fn search_differs(&self) -> bool {
+        let numbers = |results: &Results| {
+            results
+                .topics
+                .panel
+                .as_ref()
+                .map_or(Vec::new(), PanelResults::numbers)
+        };
+        self.any_differs(numbers(self.old), numbers(self.new))
+    }
+
     /// The chosen fits, their evidence, calibration and bootstrap, or the accuracy of any fit.
     pub fn assessment_differs(&self) -> bool {
         let numbers = |results: &Results| {
@@ -436,6 +457,7 @@ impl<'a> Comparison<'a> {
             || self.sizes_differ()
             || self.order_differs()
             || self.assessment_differs()
+            || self.search_differs()
             || self.fits.iter().any(|(_, pair)| self.fit_differs(*pair)))
     }
 }

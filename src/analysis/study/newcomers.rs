@@ -114,7 +114,16 @@ impl NewSubjects {
         messages: &mut Findings,
     ) -> Result<Self> {
         let names = Vec::from_iter(definition.markers.iter().map(|form| form.name.as_str()));
-        if ![1, names.len()].contains(&files.long.len()) {
+        let has_markers = !names.is_empty();
+        if !has_markers && landmark.is_none() {
+            return Err(input!(
+                "the panel has no marker, so no visit can give a subject's landmark. Add \
+                 --landmark."
+            ));
+        } else if !has_markers {
+            messages
+                .warn("The panel has no marker, so its predictions rest on the covariates alone.");
+        } else if ![1, names.len()].contains(&files.long.len()) {
             return Err(input!(
                 "--long is given {} times. Give one file, or one for each of {}, in that order.",
                 files.long.len(),
@@ -155,7 +164,8 @@ impl NewSubjects {
                 .iter()
                 .flat_map(move |marker| marker.visits[subject].iter().map(|&row| marker.time[row]))
         };
-        if (0..scope.len()).all(|subject| times(subject).next().is_none()) {
+        let is_unmeasured = |subject: usize| has_markers && times(subject).next().is_none();
+        if (0..scope.len()).all(is_unmeasured) {
             let surv = files.surv.display();
             let long = list(
                 Vec::from_iter(files.long.iter().map(|path| path.display())),
@@ -192,9 +202,7 @@ impl NewSubjects {
                 messages.note(format!("Left out, {reason}: {}.", mention(&out)));
             }
         };
-        leave_out("with no usable measurement", &|subject| {
-            times(subject).next().is_none()
-        });
+        leave_out("with no usable measurement", &is_unmeasured);
         if let Some(outcomes) = &outcomes {
             let required = outcomes.required(&job.survival);
             leave_out("with a missing outcome", &|subject| {
@@ -214,7 +222,7 @@ impl NewSubjects {
             });
             // To keep them only if they live to be measured would favour survivors.
             leave_out("with no measurement by the landmark", &|subject| {
-                times(subject).all(|time| time > landmark_of(subject))
+                has_markers && times(subject).all(|time| time > landmark_of(subject))
             });
         }
         for (name, marker) in names.iter().zip(&markers) {

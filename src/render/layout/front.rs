@@ -3,7 +3,7 @@
 use crate::document::{Block, Document, Listed, Listing, Text};
 use std::collections::HashSet;
 
-const ABBREVIATIONS: [(&str, &str); 29] = [
+const ABBREVIATIONS: [(&str, &str); 32] = [
     ("AFT", "Accelerated failure time"),
     ("AIC", "Akaike's information criterion; smaller is better"),
     (
@@ -43,12 +43,15 @@ const ABBREVIATIONS: [(&str, &str); 29] = [
     ("ML", "Maximum likelihood"),
     ("MMRM", "Mixed model for repeated measures"),
     ("NE", "Not estimable"),
+    ("NPV", "Negative predictive value"),
+    ("PPV", "Positive predictive value"),
     (
         "RBSQP",
         "Right bisectional quantile partition of the event times",
     ),
     ("REML", "Restricted maximum likelihood"),
     ("RMST", "Restricted mean survival time"),
+    ("ROC", "Receiver operating characteristic"),
     ("SD", "Standard deviation"),
     ("SE", "Standard error"),
     (

@@ -6,6 +6,7 @@ use crate::results::{Results, SavedFit, job_changes};
 use crate::topics::inference::Inference;
 use crate::topics::treatment::saved::{Effect, Quantity};
 use Align::{Centre, Decimal, Left};
+use jointfit_base::wording::capital;
 use jointfit_base::wording::{count, list};
 use jointfit_core::fit::Parameter;
 use jointfit_core::model::Part;
@@ -136,6 +137,7 @@ fn headline(comparison: &Comparison<'_>) -> String {
         _ if let Some((marker, _)) = comparison.changed_verdicts().first() => {
             format!("The results differ: the verdict on {marker} has changed.")
         }
+        _ if let Some(change) = new_panel(comparison) => format!("The results differ: {change}."),
         (Some(_), Some(new)) if comparison.order_differs() => {
             format!(
                 "The results differ: {new} still ranks first, but the order below it has changed."
@@ -153,6 +155,15 @@ fn new_best_model(comparison: &Comparison<'_>) -> Option<String> {
     let best = |results: &Results| Some(super::models::best(&View::new(results).ok()?)?.id.clone());
     let (old, new) = (best(comparison.old)?, best(comparison.new)?);
     (old != new).then(|| format!("the best model is now {new}, in place of {old}"))
+}
+
+/// As a clause, if the panel has other markers.
+fn new_panel(comparison: &Comparison<'_>) -> Option<String> {
+    let [old, new] = comparison.changed_panel()?.map(|markers| match markers {
+        [] => "no marker".to_owned(),
+        _ => markers.join(" + "),
+    });
+    Some(format!("the panel now has {new}, in place of {old}"))
 }
 
 /// What the two runs are, and what they were made from.
@@ -236,6 +247,13 @@ fn findings(comparison: &Comparison<'_>) -> Vec<String> {
             ));
         }
     }
+    match new_panel(comparison) {
+        Some(change) => items.push(format!("{}.", capital(&change))),
+        None if comparison.search_differs() => {
+            items.push("The steps of the search for a panel, or the first values, differ.".into())
+        }
+        None => {}
+    }
     if comparison.assessment_differs() {
         let text = "The chosen fits, their evidence, their calibration, their bootstrap or their \
             accuracy differ.";
@@ -249,7 +267,7 @@ fn findings(comparison: &Comparison<'_>) -> Vec<String> {
         let [old, new] = [pair.old, pair.new].map(|row| {
             jointfit_render::numbers::score(row.and_then(|row| Some(row.joint.auc?.estimate)))
         });
-        format!("{name}, whose model-weighted AUC was {old} and is {new}")
+        format!("{name}, whose censoring-weighted AUC was {old} and is {new}")
     }));
     if let Some(first) = rescored.first() {
         items.push(format!(

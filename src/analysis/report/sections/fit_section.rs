@@ -21,8 +21,8 @@ fn section<'a>(view: &View<'a>, fit: &'a SavedFit) -> Result<Section> {
     let (saved, owner) = (&view.saved(fit)?, view.owner(fit));
     let mut blocks = vec![Block::paragraph(words::description(view, saved))];
     blocks.extend(failure(fit));
-    // The leader's is in the body.
-    if fit.statistics.is_some() && leader(view).is_none_or(|leader| leader.id != fit.id) {
+    let is_in_body = fit.is_panel() || leader(view).is_some_and(|leader| leader.id == fit.id);
+    if fit.statistics.is_some() && !is_in_body {
         blocks.extend(effects::of_fit(view, saved));
     }
     let mut tables = fit_tables::jmfit_tables(view, saved);

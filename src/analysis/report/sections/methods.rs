@@ -576,5 +576,6 @@ fn any_model(view: &View<'_>, test: fn(&NamedModel) -> bool) -> bool {
         .fits
         .iter()
         .filter_map(SavedFit::named)
+        .filter(|named| !named.is_panel)
         .any(test)
 }

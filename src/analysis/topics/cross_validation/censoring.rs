@@ -89,11 +89,15 @@ impl Weighted {
         }
     }
 
+    /// The weight of those among some subjects who have this role.
+    pub fn total(&self, role: Role, subjects: impl Iterator<Item = usize>) -> f64 {
+        let members = subjects.filter(|&subject| self.roles[subject] == role);
+        members.fold(0.0, |total, subject| total + self.weights[subject])
+    }
+
     /// The weighted share of the subjects who are cases.
     pub fn share_of_cases(&self) -> f64 {
-        let subjects = self.roles.iter().zip(&self.weights);
-        let cases = subjects.filter(|(role, _)| **role == Role::Case);
-        cases.map(|(_, weight)| weight).sum::<f64>() / self.weights.iter().sum::<f64>()
+        self.total(Role::Case, 0..self.roles.len()) / self.weights.iter().sum::<f64>()
     }
 
     /// Whether a handful who reach the horizon stand for many more who were censored, as when it is

@@ -11,7 +11,8 @@
 //!
 //! The AUC is a mean over the repeats, and over the folds where it takes only pairs from one fold.
 //! So each of those has its own curve, and at each specificity their sensitivities and thresholds
-//! are averaged with the AUC's weights. The area under the result is exactly the AUC.
+//! are averaged with the AUC's weights. The area under the result is exactly the AUC. The
+//! decisions at round thresholds need no such average: they pool the folds.
 
 use super::censoring::{Role, Weighted};
 use super::saved::{Decision, Thresholds, Validated};
@@ -49,12 +50,7 @@ struct Curve {
 impl Curve {
     /// Of these subjects, if they have a case and a control. Its weight is that of their pairs.
     fn new(subjects: &[usize], chances: &[f64], weighted: &Weighted) -> Option<Self> {
-        let total = |group: &[usize], role: Role| -> f64 {
-            let members = group
-                .iter()
-                .filter(|&&subject| weighted.roles[subject] == role);
-            members.map(|&subject| weighted.weights[subject]).sum()
-        };
+        let total = |group: &[usize], role: Role| weighted.total(role, group.iter().copied());
         let (cases, controls) = (total(subjects, Role::Case), total(subjects, Role::Control));
         let mut order = subjects.to_vec();
         order.retain(|&subject| weighted.roles[subject] != Role::Censored);
@@ -98,7 +94,7 @@ impl Curve {
 
 /// Nothing where there is no AUC.
 pub fn thresholds(judge: &Judge<'_>, predictions: &Repeats) -> Option<Thresholds> {
-    let (mut curves, mut case_shares) = (Vec::new(), Vec::new());
+    let (mut curves, mut repeats) = (Vec::new(), Vec::new());
     for repeat in judge.repeats(predictions, predictions) {
         let by_fold = (0..repeat.folds.len())
             .sorted_by_key(|&subject| repeat.folds[subject])
@@ -109,18 +105,21 @@ pub fn thresholds(judge: &Judge<'_>, predictions: &Repeats) -> Option<Thresholds
             .filter_map(|fold| Curve::new(fold, &chances, &repeat.weighted))
             .collect_vec();
         let pairs: f64 = of_folds.iter().map(|curve| curve.weight).sum();
-        case_shares.extend((pairs > 0.0).then(|| repeat.weighted.share_of_cases()));
+        repeats.extend((pairs > 0.0).then_some((chances, repeat.weighted)));
         curves.extend(of_folds.into_iter().map(|curve| Curve {
             weight: curve.weight / pairs,
             ..curve
         }));
     }
-    let share_of_cases = finite(mean(&case_shares))?;
+    let case_shares = repeats
+        .iter()
+        .map(|(_, weighted)| weighted.share_of_cases());
+    let share_of_cases = finite(mean(&case_shares.collect_vec()))?;
     let all = mean_curve(curves, share_of_cases);
     Some(Thresholds {
         share_of_cases,
         roc: drawn(&all),
-        decisions: at_round_thresholds(&all, share_of_cases),
+        decisions: at_round_thresholds(&repeats, share_of_cases),
         all,
     })
 }
@@ -201,12 +200,24 @@ fn drawn(all: &[Decision]) -> Vec<(f64, f64)> {
         .collect()
 }
 
-fn at_round_thresholds(all: &[Decision], share_of_cases: f64) -> Vec<Decision> {
+/// From each repeat's chances of not being a case, with the subjects' weights.
+fn at_round_thresholds(repeats: &[(Vec<f64>, Weighted)], share_of_cases: f64) -> Vec<Decision> {
     let odds = HIGHEST_ODDS * share_of_cases / (1.0 - share_of_cases);
     let at = |threshold: f64| {
-        let acted_on = all.partition_point(|row| row.threshold >= threshold);
-        let row = all[acted_on.max(1) - 1];
-        decision(threshold, row.sensitivity, row.specificity, share_of_cases)
+        let acted_on = |role: Role| {
+            let of_repeat = |(chances, weighted): &(Vec<f64>, Weighted)| {
+                let high =
+                    (0..chances.len()).filter(|&subject| 1.0 - chances[subject] >= threshold);
+                weighted.total(role, high) / weighted.total(role, 0..chances.len())
+            };
+            mean(&repeats.iter().map(of_repeat).collect_vec())
+        };
+        decision(
+            threshold,
+            acted_on(Role::Case),
+            1.0 - acted_on(Role::Control),
+            share_of_cases,
+        )
     };
     round_ticks(0.0, odds / (1.0 + odds), DRAWN_THRESHOLDS)
         .into_iter()

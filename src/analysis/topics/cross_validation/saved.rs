@@ -104,7 +104,7 @@ pub struct Thresholds {
     pub share_of_cases: f64,
     /// Enough points to draw the ROC curve, as 1 − specificity and sensitivity.
     pub roc: Vec<Point>,
-    /// At round thresholds from 0.
+    /// At round thresholds from 0, with the folds pooled and the repeats averaged.
     pub decisions: Vec<Decision>,
     /// At every threshold, for `roc.csv`.
     #[serde(skip)]

@@ -27,7 +27,14 @@ pub fn over_landmarks(view: &View<'_>, fits: &[&Validated]) -> Result<Option<Blo
             > 1
     };
     let scored = Vec::from_iter(fits.iter().copied().filter(is_scored));
-    let drawn = &scored[..scored.len().min(LINES)];
+    let mut drawn = Vec::from_iter(scored.iter().copied().take(LINES));
+    // The panel comes last, and is always drawn.
+    if let (Some(panel), Some(last)) = (
+        scored.last().filter(|fit| !fit.panels.is_empty()),
+        drawn.last_mut(),
+    ) {
+        *last = panel;
+    }
     let Some(first) = drawn.first() else {
         return Ok(None);
     };
@@ -93,7 +100,7 @@ pub fn over_landmarks(view: &View<'_>, fits: &[&Validated]) -> Result<Option<Blo
         );
     }
     if scored.len() > LINES {
-        note += &format!(" The first {LINES} of {} fits are drawn.", scored.len());
+        note += &format!(" Of the {} fits, {LINES} are drawn.", scored.len());
     }
     let drawing = figures::panels(&panels, 2, &legend, format!("{title}. {note}"))?;
     Ok(Some(Figure::block(

@@ -223,7 +223,7 @@ pub fn answer(view: &View<'_>) -> Option<String> {
     ) {
         text += &format!(", and {verdict}");
     }
-    let further = [disagreement(view), by_panel(view, row)].map(Option::unwrap_or_default);
+    let further = [by_panel(view, row), disagreement(view)].map(Option::unwrap_or_default);
     Some(format!("{text}.{}", further.concat()))
 }
 
