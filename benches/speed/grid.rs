@@ -1,7 +1,7 @@
 //! The models of the grid.
 
 use crate::common::{finish, jointfit, results, run, simulated_job, write};
-use crate::timing::*;
+use crate::timing::{pbc_grid, *};
 use std::path::Path;
 
 /// JM's seconds for the same model with its defaults, its two start-up fits included.
@@ -54,14 +54,10 @@ pub fn single_fits(folder: &Path) {
 }
 
 pub fn example(folder: &Path) {
-    write(
-        folder,
-        "example.toml",
-        &std::fs::read_to_string(Path::new(PBC).join("job.toml")).expect("the example is there"),
-    );
+    write(folder, "example.toml", &pbc_grid());
     let [two, one] = in_turns(3, |turn| seconds(&mut run(folder, "example", 2 - turn)));
     row(
-        "`examples/pbc`, 800 fits",
+        "The grid of `examples/pbc`, 800 fits",
         format!(
             "{two:.1} s, {}",
             with_memory(&mut run(folder, "example", 2)).1
@@ -71,6 +67,9 @@ pub fn example(folder: &Path) {
         "Two threads against one, on that grid",
         format!("{:.2} times", one / two),
     );
+    write(folder, "panel.toml", &(pbc_grid() + "[panel]"));
+    let [with_panel] = in_turns(3, |_| seconds(&mut run(folder, "panel", 2)));
+    row("That grid and its panel", format!("{with_panel:.1} s"));
     let [rendering] = in_turns(3, |_| {
         seconds(&mut jointfit(folder, &["report", "example"]))
     });

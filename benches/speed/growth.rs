@@ -258,3 +258,37 @@ pub fn prospective(folder: &Path) {
         with_memory(&mut run(&folders[1], "tested", 2)).1,
     );
 }
+
+/// Three of 20 markers drive survival.
+pub fn panel(folder: &Path) {
+    let mut spec = "subjects = 500\ncovariate = [{name = 'x', bernoulli = 0.5}]\nvisits.times = [0, 0.5, 1, 2, 3, 4, 5]\ncensoring.uniform = [3, 6]\nsurvival.log_lambda = -2.8\n".to_owned();
+    let mut plain = "[survival]\nfile = 'surv.csv'\nid = 'id'\ntime = 'time'\nevent = 'event'\ncovariates = 'x'\n[longitudinal]\nfile = 'long.csv'\ntime = 'time'\n\
+        [grid]\nmodel = ['SPM1L', 'SPM1Q', 'SPM2L']\npartition = 'LBSQP'\nnpieces = '1..4'\n".to_owned();
+    for number in 1..=20 {
+        let link = if number <= 3 {
+            "link = 'SPM1'\nbeta = 0.5\n"
+        } else {
+            ""
+        };
+        spec += &format!(
+            "[[marker]]\nname = 'y{number}'\ntheta = [0, 0.2]\nsigma = 0.5\nomega = [[1, 0.05], [0.05, 0.1]]\n{link}"
+        );
+        plain += &format!("[[marker]]\nname = 'y{number}'\nresponse = 'y{number}'\n");
+    }
+    let folder = &simulate(folder, "panel", &spec);
+    let jobs = [
+        ("A grid of 12 fits for each of 20 markers, 500 subjects", ""),
+        ("The same with a panel of three", "[panel]"),
+        (
+            "The same with ten folds too",
+            "[panel]\n[cross_validation]\nwindows = [{landmark = 1, horizon = 3}]",
+        ),
+    ];
+    for (work, sections) in jobs {
+        write(folder, "job.toml", &format!("{plain}{sections}"));
+        let [time] = in_turns(3, |_| seconds(&mut run(folder, "job", 2)));
+        let found = &crate::common::results(folder, "job")["panel"]["markers"];
+        assert!(sections.is_empty() || found.as_array().is_some_and(|found| found.len() == 3));
+        row(work, format!("{time:.1} s"));
+    }
+}

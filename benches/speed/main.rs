@@ -19,7 +19,7 @@ use timing::{BILIRUBIN, ONE_FIT, pbc_job, repeat_pbc};
 
 type Part = (&'static str, fn(&Path));
 
-const PARTS: [Part; 30] = [
+const PARTS: [Part; 31] = [
     ("single", grid::single_fits),
     ("example", grid::example),
     ("subjects", grid::many_subjects),
@@ -43,6 +43,7 @@ const PARTS: [Part; 30] = [
     ("arms", growth::arms_and_causes),
     ("prospective", growth::prospective),
     ("folds", growth::folds),
+    ("panel", growth::panel),
     ("knots", growth::knots),
     ("renal", growth::renal),
     ("repeat", runs::repeat),

@@ -1,14 +1,12 @@
 //! The cache, the shards and a whole plan.
 
 use crate::common::{resume, run, write};
-use crate::timing::*;
+use crate::timing::{pbc_grid, *};
 use std::path::Path;
 use std::process::Command;
 
 fn example(folder: &Path, name: &str, more: &str) {
-    let job =
-        std::fs::read_to_string(Path::new(PBC).join("job.toml")).expect("the example is there");
-    write(folder, &format!("{name}.toml"), &(job + more));
+    write(folder, &format!("{name}.toml"), &(pbc_grid() + more));
 }
 
 pub fn repeat(folder: &Path) {
@@ -17,7 +15,7 @@ pub fn repeat(folder: &Path) {
         seconds(&mut [run, resume][turn](folder, "repeat", 2))
     });
     row(
-        "`examples/pbc` again, with nothing changed",
+        "That grid again, with nothing changed",
         format!("{again:.2} s, {:.1}%", 100.0 * again / first),
     );
 }

@@ -145,3 +145,9 @@ pub fn against(peer: &str, theirs: f64, ours: f64) -> String {
     };
     format!("{:.1} ms, {ratio}", 1e3 * ours)
 }
+
+/// The job of `examples/pbc` without its panel.
+pub fn pbc_grid() -> String {
+    let job = std::fs::read_to_string(Path::new(PBC).join("job.toml"));
+    job.expect("the example is there").replace("[panel]", "")
+}

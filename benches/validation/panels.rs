@@ -25,6 +25,8 @@ struct Design {
     is_misfitted: bool,
     /// Whether the hazard follows the first measurement of `a`, and not its trajectory.
     follows_first_value: bool,
+    /// Those of the grid.
+    models: &'static str,
 }
 
 const TWO: Design = Design {
@@ -33,6 +35,7 @@ const TWO: Design = Design {
     unrelated: 5,
     is_misfitted: false,
     follows_first_value: false,
+    models: "['SPM1L', 'SPM2L']",
 };
 const ONE: Design = Design {
     links: [0.6, 0.0],
@@ -92,7 +95,8 @@ impl Design {
         let job = format!(
             "[survival]\nfile = 'surv.csv'\nid = 'id'\ntime = 'time'\nevent = 'status == 1'\ncovariates = 'arm'\n\
              [[marker]]\nfile = 'long.csv'\ntime = 'time'\neach = 'marker'\nresponse = 'value'\n\
-             [grid]\nmodel = ['SPM1L', 'SPM2L']\npartition = 'LBSQP'\nnpieces = '1..3'\n[panel]\n{rest}"
+             [grid]\nmodel = {}\npartition = 'LBSQP'\nnpieces = '1..3'\n[panel]\n{rest}",
+            self.models
         );
         let trial = |seed: usize| {
             let scratch = tempfile::tempdir().expect("there is a scratch folder");
@@ -121,7 +125,7 @@ fn is_five_percent(rate: f64, trials: usize) -> bool {
     law.cdf(((rate * trials as f64).round() as u64).saturating_sub(1)) < 0.99
 }
 
-/// Beside each rate stands that of a search that trusts any gain of 2.
+/// The table also says how often a gain of 2 alone would have let a further marker in.
 pub fn search() -> bool {
     let designs = [
         ("two", TWO),
@@ -141,6 +145,15 @@ pub fn search() -> bool {
             },
         ),
         (
+            "two, and only the baseline is wrong",
+            Design {
+                is_misfitted: true,
+                models: "['SPM1L', 'SPM1Q']",
+                unrelated: 2,
+                ..TWO
+            },
+        ),
+        (
             "one, and no model is true",
             Design {
                 is_misfitted: true,
@@ -149,7 +162,7 @@ pub fn search() -> bool {
         ),
     ];
     println!(
-        "\n| drivers | exactly the drivers | a driver missed | the mirror added | an unrelated marker added | a wrong marker gains 2 beside the drivers | steps without a verdict |\n|---|---|---|---|---|---|---|"
+        "\n| drivers | exactly the drivers | a driver missed | the mirror taken | a marker added to the drivers | one that gains 2 beside them | steps without a verdict |\n|---|---|---|---|---|---|---|"
     );
     let mut holds = true;
     for (number, (name, design)) in designs.iter().enumerate() {
@@ -158,26 +171,25 @@ pub fn search() -> bool {
         let is_driver = |marker: &Value| drivers.iter().any(|driver| marker == driver);
         let size = |markers: &Value| items(markers).filter(|marker| is_driver(marker)).count();
         let has_all = |results: &Value| size(&results["panel"]["markers"]) == drivers.len();
-        let has_other = |results: &Value, is_mirror: bool| {
-            items(&results["panel"]["markers"])
-                .any(|marker| !is_driver(marker) && (marker == "mirror") == is_mirror)
+        let has_mirror =
+            |results: &Value| items(&results["panel"]["markers"]).any(|marker| marker == "mirror");
+        let has_wrong = |results: &Value| !items(&results["panel"]["markers"]).all(is_driver);
+        let beside_drivers = |results: &Value, holds: fn(&Value) -> bool| {
+            let mut steps = items(&results["panel"]["steps"]);
+            let step = steps.find(|step| size(&step["given"]) == drivers.len());
+            step.is_some_and(|step| items(&step["tried"]).any(holds))
         };
-        let has_wrong = |results: &Value| has_other(results, true) || has_other(results, false);
-        let tempts = |results: &Value| {
-            let after_drivers = items(&results["panel"]["steps"])
-                .find(|step| size(&step["given"]) == drivers.len());
-            after_drivers.is_some_and(|step| {
-                items(&step["tried"])
-                    .any(|tried| tried["conditional_delta_aic"].as_f64() >= Some(2.0))
-            })
-        };
+        let overgrown = share(&trials, |results| {
+            beside_drivers(results, |tried| tried["added"] == true)
+        });
+        let gains = |tried: &Value| tried["conditional_delta_aic"].as_f64() >= Some(2.0);
         let exact = share(&trials, |results| has_all(results) && !has_wrong(results));
         let rates = [
             exact,
             share(&trials, |results| !has_all(results)),
-            share(&trials, |results| has_other(results, true)),
-            share(&trials, |results| has_other(results, false)),
-            share(&trials, tempts),
+            share(&trials, has_mirror),
+            overgrown,
+            share(&trials, |results| beside_drivers(results, gains)),
         ];
         let steps = trials
             .iter()
@@ -192,7 +204,9 @@ pub fn search() -> bool {
                 .join(" | "),
             unjudged.count()
         );
-        holds &= is_five_percent(share(&trials, has_wrong), TRIALS);
+        let has_second = |results: &Value| items(&results["panel"]["markers"]).count() > 1;
+        holds &= is_five_percent(overgrown, TRIALS);
+        holds &= drivers.len() > 1 || is_five_percent(share(&trials, has_second), TRIALS);
         holds &= exact >= 0.85 || design.is_misfitted || design.correlation > 0.0;
     }
     holds

@@ -29,6 +29,7 @@ mod models;
 mod one_path;
 mod outcomes;
 mod outputs;
+mod panels;
 mod planned_outputs;
 mod prediction;
 mod primary;

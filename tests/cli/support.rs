@@ -46,7 +46,7 @@ pub fn every_stage() -> String {
         replicates,
         &model("m", "baseline = 'weibull'\nbootstrap = 8", &[""]),
         "[treatment]\narm = 'trt'\ntimes = [5]\n",
-        "[cross_validation]\nfolds = 3\n",
+        "[panel]\n[cross_validation]\nfolds = 3\n",
 "[primary]\nmodel = 'm'\nquantity = 'rmst_difference'\ntime = 5\n[sensitivity]\nlink = [0.5]\n",
 "[[mmrm]]\nname = 'r'\nmarker = 'albumin'\nvisit = 'day'\nfixed = 'trt'\nwhere = 'day == 0'\n",
         diagnostics,
