@@ -12,8 +12,9 @@
 #' @param formats The reports to write: `"html"`, `"rtf"`, `"html,rtf"` or `"none"`.
 #' @param threads By default one for each core.
 #' @return A list of the class `jointfit_run`. It has the data frames `ranking`, `fits`,
-#'   `estimates` and `tests`, and where the job asks for them `treatment`, `subgroups` and
-#'   `cross_validation`. `results` is all of `results.json`, `folder` is the output folder, and
+#'   `estimates` and `tests`, and where the job asks for them `treatment`, `subgroups`, `panel`,
+#'   `roc` and `cross_validation`.
+#'   `results` is all of `results.json`, `folder` is the output folder, and
 #'   `command` repeats the run on the command line. `jointfit_fit()` returns what [jointfit()] does.
 #' @examplesIf nzchar(Sys.which("jointfit"))
 #' visits <- survival::pbcseq
@@ -69,7 +70,8 @@ jointfit_read <- function(folder) {
     refuse(folder, " has no results.json. Give a run's output folder.")
   }
   tables <- c(
-    "ranking", "fits", "parameters", "tests", "treatment", "subgroups", "cross_validation"
+    "ranking", "fits", "parameters", "tests", "treatment", "subgroups", "cross_validation",
+    "roc", "panel"
   )
   paths <- file.path(folder, paste0(tables, ".csv"))
   names(paths) <- sub("parameters", "estimates", tables)
