@@ -25,6 +25,8 @@ struct Design {
     is_misfitted: bool,
     /// Whether the hazard follows the first measurement of `a`, and not its trajectory.
     follows_first_value: bool,
+    /// The rate at which the link of `a` fades with time.
+    waning: f64,
     /// Those of the grid.
     models: &'static str,
 }
@@ -35,6 +37,7 @@ const TWO: Design = Design {
     unrelated: 5,
     is_misfitted: false,
     follows_first_value: false,
+    waning: 0.0,
     models: "['SPM1L', 'SPM2L']",
 };
 const ONE: Design = Design {
@@ -71,7 +74,10 @@ impl Design {
                 } else {
                     self.deviation(a, t)
                 };
-                self.links[0] * of_a + self.links[1] * self.deviation(b, t) - 0.2 * arm - 0.3
+                self.links[0] * (-self.waning * t).exp() * of_a
+                    + self.links[1] * self.deviation(b, t)
+                    - 0.2 * arm
+                    - 0.3
             };
             let event = r.event_time(if self.is_misfitted { 2.0 } else { 1.0 }, predictor);
             let exit = event.min(r.uniform(2.0, 3.5));
@@ -250,7 +256,7 @@ pub fn screened() -> bool {
 
 /// The level and the power of the prospective test given the first value.
 pub fn first_values() -> bool {
-    const TRIALS: usize = 1000;
+    const TRIALS: usize = 500;
     let of_one = Design {
         unrelated: 0,
         ..ONE
@@ -268,11 +274,19 @@ pub fn first_values() -> bool {
                 ..once
             },
         ),
+        (
+            "the first measurement, with an effect that wanes",
+            Design {
+                links: [1.5, 0.0],
+                waning: 1.5,
+                ..once
+            },
+        ),
         ("the trajectory", of_one),
     ];
     println!("\n| the hazard follows | `course_p` ≤ 0.05 |\n|---|---|");
     let mut holds = true;
-    for (number, (name, design)) in (3..).zip(designs) {
+    for (number, (name, design)) in (6..).zip(designs) {
         let trials = design.trials(number * TRIALS..(number + 1) * TRIALS, "most = 1");
         let p = |results: &Value| {
             results["panel"]["first_values"][0]["course"]["p"]

@@ -212,6 +212,13 @@ fn a_screen_tries_twenty_and_adjusts_for_all_and_an_empty_panel_is_survival_alon
     assert_near(cell(&scores, "auc"), cell(&scores, "auc0"), 1e-9);
     assert!(text_of(&scratch.read("out/report.html")).contains("It found no marker in 4 folds."));
 
+    scratch.write(
+        "again.toml",
+        "subjects = 10\nvisits.times = [0]\n[from]\nresults = 'out'\nfit = 'panel'",
+    );
+    scratch
+        .call(&["simulate", "again.toml", "--out", "again"])
+        .says(2, &["panel has no marker"]);
     let line =
         "predict out --fit panel --long long.csv --surv surv.csv --landmark 1 --times 3 --report";
     let predicted = rows(&scratch.call(&Vec::from_iter(line.split(' '))).ok().out);
@@ -356,6 +363,10 @@ fn markers_on_their_own_subjects_are_compared_on_the_same() {
         text_of(&scratch.read("out/report.html")).contains("That leaves out 40 of the population.")
     );
 
+    let results = scratch.json("out/results.json");
+    assert_eq!(results["panel"]["first_values"][0]["subjects"], 312);
+    assert!(results["cross_validation"]["fits"][3]["windows"][0]["best"].is_null());
+
     let apart = job.replace(
         "response = 'log(ast)'",
         "response = 'log(ast)'\nwhere = 'id <= 40'",
@@ -383,7 +394,7 @@ fn a_marker_that_fails_is_listed_and_the_search_goes_on() {
     assert!(rows(&scratch.read("out/panel.csv")).is_empty());
     assert!(
         text_of(&scratch.read("out/report.html"))
-            .contains("The panel of flat could not be fitted.")
+            .contains("The panel of flat could not be fitted, so no marker was tried")
     );
 }
 
@@ -457,4 +468,57 @@ fn a_comparison_says_that_the_panel_has_changed() {
     );
     let compared = scratch.call(&["compare", "new", "longer"]).says(1, &[]).out;
     assert!(compared.contains("The steps of the search for a panel"));
+}
+
+/// Each later value is the first plus noise. Age bears on survival, but only the marker's model has it.
+#[test]
+fn later_visits_get_no_credit_for_what_was_known_at_the_first() {
+    let scratch = Scratch::pbc();
+    let long = rows(&scratch.read("long.csv"));
+    for column in ["albumin", "protime"] {
+        scratch.add_column("long.csv", &format!("stale_{column}"), |row| {
+            let first = long.iter().find(|first| first["id"] == row["id"]).unwrap();
+            let noise = (cell(row, "day") * (cell(row, "id") + 0.5)).sin();
+            (cell(first, column).ln() + 0.1 * noise).to_string()
+        });
+    }
+    let data = DATA.replace("trt + age", "trt") + "covariates = 'age'\n";
+    let markers = ["albumin", "protime"]
+        .map(|name| format!("[[marker]]\nname = '{name}'\nresponse = 'stale_{name}'\n"));
+    scratch
+        .run(&[&data, &markers.concat(), ONE_FIT, "[panel]\nmost = 1"].concat())
+        .ok();
+    for row in rows(&scratch.read("out/ranking.csv")) {
+        assert!(
+            cell(&row, "prospective_p") < 1e-4 && cell(&row, "course_p") > 0.05,
+            "{row:?}"
+        );
+    }
+}
+
+#[test]
+fn the_report_speaks_of_no_search_that_was_not_made() {
+    let scratch = Scratch::pbc();
+    scratch
+        .report(&(liver_tests("given = ['AST', 'albumin']\nmost = 2") + FOLDS))
+        .ok();
+    let text = text_of(&scratch.read("out/report.html"));
+    assert!(text.contains("The panel is AST and albumin") && text.contains("The panel has an AUC"));
+    assert!(
+        !text.contains("search for")
+            && !text.contains("forward search")
+            && !text.contains("the search")
+    );
+
+    // Without one arm nothing can be fitted, so no fold has looked for a marker.
+    scratch
+        .report(&(liver_tests("") + &FOLDS.replace("folds = 4", "fold = 'trt'")))
+        .ok();
+    assert!(!text_of(&scratch.read("out/report.html")).contains("It found"));
+
+    scratch.report(&(liver_tests("most = 1") + FOLDS)).ok();
+    assert!(
+        first_screen(&scratch)
+            .contains("Its prediction is that of bilirubin alone, in every fold.")
+    );
 }

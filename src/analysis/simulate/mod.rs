@@ -60,6 +60,11 @@ fn saved(file: &Simulation, from: &Saved, folder: &Path, seed: u64) -> Result<So
             input!("[from]: that run has no chosen fit. Name one with the key fit.")
         })?;
     let saved = results.find(id).map_err(within)?;
+    if saved.fit.markers.is_empty() {
+        return Err(input!(
+            "[from]: {id} has no marker to simulate. Choose another fit."
+        ));
+    }
     let sources = saved.model.definition.recipes().flat_map(Recipe::sources);
     let wanted = sources.map(str::to_owned).collect();
     let covariates = Covariates::draw(file, wanted, &saved.fit.markers, folder, seed)?;

@@ -37,6 +37,7 @@ impl Ranked<'_> {
             data,
             fits: &self.fits,
             evidence: self.evidence(),
+            courses: &self.courses.of_grid,
             places: self.followed(),
         }
     }

@@ -1,5 +1,6 @@
 //! What a topic starts from.
 
+use super::ranking::evidence::Course;
 use crate::job::Job;
 use crate::plan::Plan;
 use crate::results::{Data, Evidence, SavedFit, SavedModel};
@@ -24,6 +25,7 @@ pub struct Followed<'a> {
     pub fits: &'a [SavedFit],
     /// Of each marker of the grid, in the job's order.
     pub evidence: Vec<Evidence>,
+    pub courses: &'a [Option<Course>],
     /// The places of the chosen fits, best first, and then of each model that was fitted.
     pub places: Vec<usize>,
 }

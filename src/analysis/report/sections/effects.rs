@@ -163,11 +163,6 @@ pub fn provisos(saved: &SavedModel<'_>) -> Vec<&'static str> {
              a ratio of cumulative incidences.",
         ),
         (saved.model.is_two_stage, STAGE_TWO),
-        (
-            saved.fit.is_panel(),
-            "Each marker's ratio holds the other markers fixed. The limits and the p-values do not \
-             allow for the search, which favours large ratios.",
-        ),
         (saved.fit.has_warning(Code::Leak), LEAK),
         (
             saved.model.baseline.law().is_discrete(),

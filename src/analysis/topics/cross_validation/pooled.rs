@@ -123,7 +123,8 @@ impl Pooled<'_> {
 
     fn found_panels(&self) -> Vec<FoundPanel> {
         let folds = self.repeats.iter().flat_map(|(_, folds)| folds);
-        let panels = folds.filter_map(|fold| Some(distinct(fold.panel.clone()?)));
+        let fitted = folds.filter(|fold| fold.windows.is_ok());
+        let panels = fitted.filter_map(|fold| Some(distinct(fold.panel.clone()?)));
         let counted = panels.sorted().dedup_with_count();
         let found = counted.map(|(folds, markers)| FoundPanel { markers, folds });
         found.sorted_by_key(|found| Reverse(found.folds)).collect()
@@ -156,6 +157,7 @@ pub fn summarise(all: &[Pooled<'_>], windows: &[Window], alpha: f64) -> Vec<Vali
         let kind = (own.kind, own.sample.cohort.digest());
         rivals.entry(kind).or_default().push(place);
     }
+    let markers = all.iter().filter(|fit| fit.kind == FitKind::Marker).count();
     for (place, &window) in windows.iter().enumerate() {
         let predicted: Vec<Predicted> = all
             .par_iter()
@@ -175,7 +177,10 @@ pub fn summarise(all: &[Pooled<'_>], windows: &[Window], alpha: f64) -> Vec<Vali
         };
         for ((kind, subjects), places) in &rivals {
             let field = match kind {
-                FitKind::Panel => rivals.get(&(FitKind::Marker, subjects.clone())),
+                // The few markers that happen to have the panel's subjects need not be the best.
+                FitKind::Panel => rivals
+                    .get(&(FitKind::Marker, subjects.clone()))
+                    .filter(|alike| alike.len() == markers),
                 _ => Some(places),
             };
             comparison.with_best(places, field.map_or(&[], Vec::as_slice), &mut rows);

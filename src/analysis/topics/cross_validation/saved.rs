@@ -28,6 +28,7 @@ pub struct Validated {
     pub changed_folds: Vec<ChangedFold>,
     /// For the panel: each set of markers that the search found without a fold, the commonest
     /// first.
+    /// A fold that failed is not counted.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub panels: Vec<FoundPanel>,
     pub windows: Vec<WindowScores>,

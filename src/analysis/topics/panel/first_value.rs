@@ -3,10 +3,11 @@
 //! A subject's first value is known only from its visit on, so each subject is at risk from then.
 //! To count the time before it would credit the value with the survival that led up to it.
 
-use super::contenders::{Contender, Contenders};
 use super::saved::FirstValue;
+use crate::study::Marker;
 use crate::topics::cross_validation::refit::adapted;
-use crate::topics::ranking::evidence::{Course, test_given_value};
+use crate::topics::followed::Followed;
+use crate::topics::ranking::evidence::{Course, test_given_first_value};
 use crate::topics::single_value;
 use crate::work::{Keyer, Phase, Piece, with_sample};
 use jointfit_base::finding::Finding;
@@ -14,13 +15,48 @@ use jointfit_core::fit::{Engine, SharedFits, fit};
 use jointfit_core::model::{EntryModel, Fitting, Model, event_count};
 use jointfit_core::sample::Sample;
 use rayon::prelude::*;
+use std::collections::HashMap;
 use std::sync::Arc;
 
-/// One piece for each marker.
-pub struct FirstValues<'a> {
-    pub contenders: &'a Contenders<'a>,
-    /// Each marker's own course, or why it has no prospective test.
-    pub courses: Vec<Result<&'a Course, &'a Finding>>,
+/// One piece for each marker, on the subjects of its chosen fit.
+pub struct FirstValues<'a>(Vec<Case<'a>>);
+
+struct Case<'a> {
+    marker: &'a Marker,
+    /// The chosen fit's model, or else the marker's first in the grid.
+    model: &'a Model,
+    /// The marker's own course, or why it has no prospective test.
+    course: Result<&'a Course, Option<&'a Finding>>,
+}
+
+impl<'a> FirstValues<'a> {
+    pub fn new(followed: &'a Followed<'_>) -> Self {
+        let per_marker = followed.job.grid.fits_per_marker();
+        let chosen = followed
+            .places
+            .iter()
+            .map(|&place| (place / per_marker, place));
+        let chosen = HashMap::<_, _>::from_iter(chosen);
+        let case = |(number, marker): (usize, &'a Marker)| {
+            let place = chosen.get(&number).copied().unwrap_or(number * per_marker);
+            let evidence = &followed.evidence[number];
+            let course = evidence.prospective.and(followed.courses[number].as_ref());
+            Case {
+                marker,
+                model: &followed.plan.task(place).model,
+                course: course.ok_or(evidence.reason.as_ref()),
+            }
+        };
+        Self(
+            followed
+                .study
+                .markers
+                .iter()
+                .enumerate()
+                .map(case)
+                .collect(),
+        )
+    }
 }
 
 impl Phase for FirstValues<'_> {
@@ -28,46 +64,29 @@ impl Phase for FirstValues<'_> {
     const TITLE: &'static str = "Fitting first values";
 
     fn len(&self) -> usize {
-        self.courses.len()
+        self.0.len()
     }
 
     fn pieces(&self) -> Vec<Piece> {
-        let piece = |(owner, contender): (usize, &Contender<'_>)| {
-            let marker = (&contender.marker.name, &contender.marker.response);
-            Piece {
-                key: with_sample(Keyer::new("first value"), &contender.sample)
-                    .with(&(&self.contenders.survival, marker, self.courses[owner]))
-                    .key(),
-                owner,
-                class: 0,
-            }
+        let piece = |(owner, case): (usize, &Case<'_>)| Piece {
+            key: with_sample(Keyer::new("first value"), &case.marker.sample)
+                .with(&(case.model, case.course))
+                .key(),
+            owner,
+            class: 0,
         };
-        self.contenders
-            .markers
-            .par_iter()
-            .enumerate()
-            .map(piece)
-            .collect()
+        self.0.par_iter().enumerate().map(piece).collect()
     }
 
     fn worker(&self, _wanted: &[usize]) -> impl Fn(usize, Engine) -> Self::Done + Sync {
-        |piece, engine| {
-            let (survival, contender) =
-                (&self.contenders.survival, &self.contenders.markers[piece]);
-            judge(survival, contender, self.courses[piece], engine)
-        }
+        |piece, engine| judge(&self.0[piece], engine)
     }
 }
 
-fn judge(
-    survival: &Model,
-    contender: &Contender<'_>,
-    course: Result<&Course, &Finding>,
-    engine: Engine,
-) -> FirstValue {
-    let (sample, values) = from_first_visit(contender);
+fn judge(case: &Case<'_>, engine: Engine) -> FirstValue {
+    let (sample, values) = from_first_visit(case.marker);
     let mut found = FirstValue {
-        marker: contender.marker.name.clone(),
+        marker: case.marker.name.clone(),
         subjects: sample.subjects(),
         events: event_count(&sample.cohort.outcomes),
         ..FirstValue::default()
@@ -76,20 +95,21 @@ fn judge(
         found.reason = Some("No event follows a subject's first visit.".into());
         return found;
     }
-    let gain = gain(survival, &found.marker, &sample, &values, engine);
-    let covariates = &survival.definition.covariates;
-    let test = course
-        .map_err(Finding::clone)
-        .and_then(|course| test_given_value(course, covariates, &sample, &values));
+    let gain = gain(case.model, &found.marker, &sample, &values, engine);
+    let covariates = &case.model.definition.covariates;
+    let test = match case.course {
+        Ok(course) => test_given_first_value(course, covariates, &sample, &values).map_err(Some),
+        Err(reason) => Err(reason.cloned()),
+    };
     found.delta_aic = gain.as_ref().ok().copied();
     found.course = test.as_ref().ok().copied();
-    found.reason = gain.err().or(test.err());
+    found.reason = gain.err().or(test.err().flatten());
     found
 }
 
 /// The subjects who are followed after their first visit, entering then, and their values there.
-fn from_first_visit(contender: &Contender<'_>) -> (Sample, Vec<f64>) {
-    let (whole, response) = (&contender.sample, &contender.marker.response);
+fn from_first_visit(marker: &Marker) -> (Sample, Vec<f64>) {
+    let (whole, response) = (&marker.sample, &marker.response);
     let series = &whole.markers[0].series;
     let (mut subjects, mut entries, mut values) = (Vec::new(), Vec::new(), Vec::new());
     for (subject, outcome) in whole.cohort.outcomes.iter().enumerate() {
@@ -118,9 +138,9 @@ fn from_first_visit(contender: &Contender<'_>) -> (Sample, Vec<f64>) {
     (sample, values)
 }
 
-/// The ΔAIC of the values as one more covariate.
+/// The ΔAIC of the values as one more covariate, in place of the model's marker.
 fn gain(
-    survival: &Model,
+    chosen: &Model,
     name: &str,
     sample: &Sample,
     values: &[f64],
@@ -130,7 +150,10 @@ fn gain(
         cohort: sample.cohort.clone(),
         markers: vec![single_value::visits(values)],
     };
-    let mut model = survival.with_marker(single_value::form(name));
+    let mut model = Model {
+        is_two_stage: false,
+        ..chosen.with_marker(single_value::form(name))
+    };
     Arc::make_mut(&mut model.definition).outcome = sample.cohort.form.clone();
     let model = adapted(&model, &sample);
     let found = fit(

@@ -28,7 +28,7 @@ use jointfit_base::error::{Result, input};
 use jointfit_base::finding::{Findings, Level};
 use jointfit_base::wording::{count, fold_name, list, quoted};
 use jointfit_core::fit::warning;
-use saved::{FirstValue, PanelResults};
+use saved::PanelResults;
 use search::{Purpose, SCREENED, Search};
 use settings::{PANEL, Panel};
 
@@ -54,6 +54,10 @@ impl Topic for Panel {
             ));
         }
         let others = study.markers.len() - given_places(self, study)?.len();
+        if others == 0 || self.given.len() == self.most {
+            let given = list(&self.given, self.most);
+            return Ok(vec![format!("The panel would be {given}, with no search.")]);
+        }
         let start = match self.given.is_empty() {
             true => "no marker".to_owned(),
             false => list(&self.given, self.most),
@@ -72,12 +76,17 @@ impl Topic for Panel {
         additions: &mut Additions,
     ) -> Result<Option<PanelResults>> {
         let contenders = &Contenders::new(self, followed)?;
-        let search = Search::new(contenders, Purpose::Report, work)?;
-        let found = search.run(work)?;
+        let found = Search::new(contenders, Purpose::Report, work)?.run(work)?;
         let fit = saved_fit(contenders, &found.panel, followed, work)?;
-        let Some(first_values) = first_values(contenders, &search, work)? else {
+        let Some(mut first_values) = work.last(&FirstValues::new(followed))? else {
             return Ok(None);
         };
+        adjust(
+            first_values
+                .iter_mut()
+                .filter_map(|first| first.course.as_mut()),
+            0,
+        );
         additions.fits.extend(fit);
         let account = &contenders.cohort.account;
         let results = PanelResults {
@@ -129,26 +138,6 @@ fn saved_fit(
     fit.warnings
         .extend((!is_whole).then(|| warning(Code::CurveNotFinite)));
     Ok(Some(fit))
-}
-
-fn first_values(
-    contenders: &Contenders<'_>,
-    search: &Search<'_>,
-    work: &mut Work<'_>,
-) -> Result<Option<Vec<FirstValue>>> {
-    let courses = (0..contenders.markers.len()).map(|place| search.course(place));
-    let stage = FirstValues {
-        contenders,
-        courses: courses.collect(),
-    };
-    let mut all = work.last(&stage)?;
-    adjust(
-        all.iter_mut()
-            .flatten()
-            .filter_map(|first| first.course.as_mut()),
-        0,
-    );
-    Ok(all)
 }
 
 /// For the log. The report has its own words for these.

@@ -21,7 +21,7 @@ pub struct PanelResults {
     pub passed_over: usize,
     /// Empty if the markers given fill the panel, or cannot be fitted together.
     pub steps: Vec<Step>,
-    /// For each marker, in the job's order.
+    /// For each marker, in the job's order and on the subjects of its chosen fit.
     pub first_values: Vec<FirstValue>,
 }
 
@@ -99,6 +99,11 @@ impl Step {
 }
 
 impl PanelResults {
+    /// Whether any marker was tried. If not, the panel is the markers given.
+    pub fn has_search(&self) -> bool {
+        !self.steps.is_empty()
+    }
+
     /// What two runs are compared by.
     pub fn numbers(&self) -> Vec<Option<f64>> {
         let p = |test: Option<ProspectiveTest>| test.map(|test| test.p);

@@ -170,7 +170,7 @@ impl<'a> Search<'a> {
     }
 
     /// A marker's own course, or why it has no prospective test.
-    pub fn course(&self, place: usize) -> Result<&Course, &Finding> {
+    fn course(&self, place: usize) -> Result<&Course, &Finding> {
         self.alone[place].as_ref().map(|(course, _)| course)
     }
 

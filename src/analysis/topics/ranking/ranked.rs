@@ -25,7 +25,7 @@ pub struct Ranked<'a> {
     pub fits: Vec<SavedFit>,
     /// By task, until the fits are chosen.
     covariances: Vec<PackedCovariance>,
-    courses: Courses,
+    pub courses: Courses,
     /// The partition and J, where the markers share them and so can be ranked.
     common_cuts: Option<(Partition, usize)>,
     /// For each marker of the grid. Once they are ranked, the best comes first.

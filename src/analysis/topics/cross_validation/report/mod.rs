@@ -96,7 +96,7 @@ pub fn accuracy_report(
         blocks,
     )];
     Ok(Document {
-        title: format!("Accuracy of {} in new subjects", view.name(&own.fit)),
+        title: format!("Accuracy in new subjects: {}", view.name(&own.fit)),
         ..view.document(String::new(), sections)
     })
 }

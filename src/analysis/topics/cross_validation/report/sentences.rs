@@ -4,6 +4,7 @@ use super::{of_panel, shown, window};
 use crate::report::sections::models::leader;
 use crate::report::sections::view::View;
 use crate::topics::cross_validation::saved::{FoundPanel, Score, Scores, WindowScores};
+use crate::topics::panel::saved::PanelResults;
 use jointfit_base::collections::those;
 use jointfit_base::wording::{capital, count, list};
 use jointfit_render::document::Text;
@@ -44,10 +45,18 @@ pub fn design(view: &View<'_>) -> String {
     )
 }
 
+fn has_search(view: &View<'_>) -> bool {
+    view.results
+        .topics
+        .panel
+        .as_ref()
+        .is_some_and(PanelResults::has_search)
+}
+
 /// What the search for a panel found without each fold.
 pub fn searches(view: &View<'_>) -> Option<String> {
     const NAMED: usize = 3;
-    let panels = &of_panel(view)?.panels;
+    let panels = &of_panel(view).filter(|_| has_search(view))?.panels;
     let times = |found: &FoundPanel| {
         let markers = match &found.markers[..] {
             [] => "no marker".into(),
@@ -109,7 +118,7 @@ pub fn methods(view: &View<'_>) -> Vec<Text> {
             )
             .into(),
         ),
-        (of_panel(view).is_some(), "The search for a panel, with its screen and its tests, was \
+        (has_search(view), "The search for a panel, with its screen and its tests, was \
             repeated without each fold. ".into()),
 ( has_last_value,
             "A landmark model, with a piecewise constant baseline, the covariates and each \
@@ -144,8 +153,8 @@ pub fn caution(view: &View<'_>) -> Option<String> {
     let names = list(failing.map(|own| view.name(&own.fit)), 4);
     (!names.is_empty()).then(|| {
         format!(
-            "{names}: some folds of the cross-validation could not be fitted, and their subjects \
-             are not scored."
+            "{names}: one or more folds of the cross-validation could not be fitted, and their \
+             subjects are not scored."
         )
     })
 }
@@ -197,8 +206,9 @@ pub fn answer(view: &View<'_>) -> Option<String> {
     let name = view.owner(leader).label;
     let Some(row) = own.windows.iter().find(|row| row.joint.brier.is_some()) else {
         let reason = own.windows.first()?.reasons.first()?;
+        let of_panel = by_panel(view, own.windows.first()?).unwrap_or_default();
         return Some(format!(
-            "There is no cross-validated score for {name}. {reason}"
+            "There is no cross-validated score for {name}. {reason}{of_panel}"
         ));
     };
     let score = match row.joint.auc {
@@ -227,28 +237,45 @@ pub fn answer(view: &View<'_>) -> Option<String> {
     Some(format!("{text}.{}", further.concat()))
 }
 
-/// How the panel predicts in the window of this row.
-fn by_panel(view: &View<'_>, like: &WindowScores) -> Option<String> {
-    let mut rows = of_panel(view)?.windows.iter();
-    let row = rows.find(|row| (row.landmark, row.horizon) == (like.landmark, like.horizon))?;
-    let verdict = match &row.best {
-        Some(best) => by_log_score(
+/// How the panel predicts in the window of the leader's row.
+fn by_panel(view: &View<'_>, of_leader: &WindowScores) -> Option<String> {
+    let panel = of_panel(view)?;
+    let is_alike = |row: &&WindowScores| {
+        (row.landmark, row.horizon) == (of_leader.landmark, of_leader.horizon)
+    };
+    let row = panel.windows.iter().find(is_alike)?;
+    let mut text = format!(
+        "{} an AUC of {} {}",
+        match has_search(view) {
+            true => " The search for a panel, repeated without each fold, gives",
+            false => " The panel has",
+        },
+        fixed(row.joint.auc?.estimate, 3),
+        window(view, row)
+    );
+    if row.at_risk != of_leader.at_risk {
+        text += &format!(", in {} of its own", count(row.at_risk, "subject"));
+    }
+    let verdict = match (&panel.panels[..], &row.best) {
+        ([only], _) if only.markers.is_empty() => "that of the covariates alone, since no fold \
+            found a marker"
+            .into(),
+        ([only], Some(_)) if only.markers.len() == 1 => format!(
+            "that of {} alone, in every fold",
+            view.labels.markers(&only.markers)
+        ),
+        (_, Some(best)) => by_log_score(
             view,
             &row.against_best,
             &format!("that of {}", view.name(best)),
-        ),
-        None => by_log_score(
+        )?,
+        (_, None) => by_log_score(
             view,
             &row.against_survival_alone,
             "that of the covariates alone",
-        ),
+        )?,
     };
-    Some(format!(
-        " The panel, sought again without each fold, has an AUC of {} {}. Its prediction is {}.",
-        fixed(row.joint.auc?.estimate, 3),
-        window(view, row),
-        verdict?
-    ))
+    Some(format!("{text}. Its prediction is {verdict}."))
 }
 
 /// Between the ranking and the order by the out-of-sample log score.

@@ -17,6 +17,9 @@ use jointfit_render::numbers::{NE, fixed};
 const WINDOWS: usize = 3;
 /// The most thresholds of one fit in the table.
 const LISTED: usize = 6;
+/// They come from this part of the decision curve, at whose end few subjects are acted on.
+const LISTED_RANGE: f64 = 0.7;
+const OTHER_SUBJECTS: &str = "The fits have different subjects.";
 const NET_BENEFIT: &str = "The net benefit is the share of all subjects who are cases and are \
     acted on, less the share who are controls and are acted on, times the odds of the threshold.";
 
@@ -123,7 +126,7 @@ pub fn figures(view: &View<'_>, name: &str, windows: &[Curves<'_>]) -> Result<Ve
              acting on all and on none. A curve ends where it falls far below 0."
         );
         if windows.iter().any(|curves| !curves.are_alike) {
-            note += " The fits have different subjects.";
+            note += &format!(" {OTHER_SUBJECTS}");
         }
         let drawing = figures::panels(&panels, 2, &legend, format!("{title}. {note}"))?;
         blocks.push(Figure::block(
@@ -160,11 +163,12 @@ pub fn table(view: &View<'_>, curves: &Curves<'_>) -> Table {
     table.footnote(
         "A threshold that is picked from this table will do a little worse in new subjects.",
     );
+    table.footnotes((!curves.are_alike).then_some(OTHER_SUBJECTS));
     let share = |value: Option<f64>| value.map_or(NE.into(), |value| fixed(value, 3));
     for (name, thresholds) in &curves.named {
         table.heading(name.as_str());
         let end = thresholds.decisions.last().map_or(0.0, |row| row.threshold);
-        let listed = round_ticks(0.0, end, LISTED);
+        let listed = round_ticks(0.0, LISTED_RANGE * end, LISTED);
         for row in thresholds
             .decisions
             .iter()

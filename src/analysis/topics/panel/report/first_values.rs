@@ -59,11 +59,15 @@ pub fn introduction(view: &View<'_>, panel: &PanelResults) -> String {
 
 pub fn table(view: &View<'_>, panel: &PanelResults) -> Table {
     let mut table = Table::of_records("Measuring once and measuring again");
-    table.caption.subjects = Some(panel.subjects);
+
     table.footnote(
         "Each subject is at risk from the first visit, and only those who were followed after it \
          count. Holm p = the prospective test of the marker given its first value, adjusted for \
          the number of markers.",
+    );
+    table.footnote(
+        "The ΔAIC of all values is that of the chosen fit. It has each subject's whole follow-up \
+         and uses later visits too, so the test decides and not the difference.",
     );
     let rows = shown(view, panel);
     for &(entry, first) in &rows {
@@ -76,29 +80,19 @@ pub fn table(view: &View<'_>, panel: &PanelResults) -> Table {
         if let Some(reason) = &first.reason {
             result += &format!(" {}", table.keyed_footnote(reason.statement.as_str()));
         }
-        let mut fields = vec![
+        let of_all = entry.chosen.and_then(|fit| fit.statistics);
+        table.record(vec![
             left("Marker", entry.label),
             decimal("Subjects", first.subjects.to_string()),
             decimal("Events", first.events.to_string()),
             decimal("ΔAIC, first value", statistic(first.delta_aic)),
-        ];
-        // Without a ranking, the chosen fits have other subjects.
-        if view.results.ranking.is_some() {
-            fields.push(decimal(
+            decimal(
                 "ΔAIC, all values",
-                statistic(entry.ranked.map(|ranked| ranked.delta_aic)),
-            ));
-            table.footnote(
-                "The ΔAIC of all values is that of the ranking. It has each subject's whole \
-                 follow-up and uses later visits too, so the test decides and not the difference.",
-            );
-        }
-        fields.push(decimal(
-            "Holm p",
-            brief_p(first.course.map(|test| test.p_holm)),
-        ));
-        fields.push(left("Later values", result));
-        table.record(fields);
+                statistic(of_all.map(|of_all| of_all.delta_aic)),
+            ),
+            decimal("Holm p", brief_p(first.course.map(|test| test.p_holm))),
+            left("Later values", result),
+        ]);
     }
     if rows.len() < view.entries.len() {
         table.footnote(format!(

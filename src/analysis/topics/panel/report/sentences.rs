@@ -149,7 +149,7 @@ pub fn of_each_marker(view: &View<'_>, panel: &PanelResults) -> Vec<String> {
 
 /// Whether the search stopped only because the panel had its most markers.
 fn is_cut_short(view: &View<'_>, panel: &PanelResults) -> bool {
-    panel.markers.len() == panel.most && view.entries.len() > panel.most
+    panel.has_search() && panel.markers.len() == panel.most && view.entries.len() > panel.most
 }
 
 /// Of the markers that pass the test of the last step, and fail by the model's gain alone.
@@ -174,7 +174,10 @@ fn near_misses(view: &View<'_>, panel: &PanelResults) -> Option<String> {
 
 /// The search never takes a marker out, though a later one may make it needless.
 fn superseded(view: &View<'_>, panel: &PanelResults) -> Option<String> {
-    let (_, earlier) = panel.markers.split_last()?;
+    let (_, earlier) = panel
+        .markers
+        .split_last()
+        .filter(|_| panel.markers.len() > panel.given.len())?;
     let fit = view.panel()?;
     let estimates = fit
         .parameters
@@ -215,6 +218,7 @@ fn superseded(view: &View<'_>, panel: &PanelResults) -> Option<String> {
 /// For the first screen. Without any marker, the verdict there says it all.
 pub fn answer(view: &View<'_>, panel: &PanelResults) -> Option<String> {
     let mut sentences = Vec::new();
+    let has_failed = view.panel().is_some_and(|fit| fit.statistics.is_none());
     for step in panel.steps.iter().filter(|step| !step.given.is_empty()) {
         let given = named(view, &step.given);
         let is_judged = |tried: &Addition| tried.evidence.is_some();
@@ -242,7 +246,33 @@ pub fn answer(view: &View<'_>, panel: &PanelResults) -> Option<String> {
             count(panel.most, "marker")
         ));
     }
+    if has_failed || !panel.has_search() {
+        sentences.push(outcome(view, panel));
+    }
     (!sentences.is_empty()).then(|| sentences.join(" "))
+}
+
+/// What the panel came to be.
+fn outcome(view: &View<'_>, panel: &PanelResults) -> String {
+    let (fit, markers) = (view.panel(), named(view, &panel.markers));
+    let failure = fit.and_then(|fit| fit.reason.as_ref());
+    match (fit.and_then(|fit| fit.statistics), failure) {
+        (Some(statistics), _) => format!(
+            "The panel is {markers}, with a ΔAIC of {}.",
+            amount(Some(statistics.delta_aic))
+        ),
+        (None, Some(reason)) if panel.has_search() => format!(
+            "The panel of {markers} could not be fitted. {}",
+            reason.statement
+        ),
+        (None, Some(reason)) => format!(
+            "The panel of {markers} could not be fitted, so no marker was tried beside it. {}",
+            reason.statement
+        ),
+        (None, None) => {
+            "No marker has clear evidence in these subjects, so the panel is empty.".into()
+        }
+    }
 }
 
 pub fn design(view: &View<'_>, panel: &PanelResults) -> String {
@@ -250,40 +280,35 @@ pub fn design(view: &View<'_>, panel: &PanelResults) -> String {
         [] => "no marker".into(),
         given => format!("{}, as the job asks", named(view, given)),
     };
-    let subjects = count(panel.subjects, "subject");
-    let mut text = format!(
-        "A panel was built one marker at a time, starting from {start}. Each step tried the other \
-         markers beside it. A marker's gain is how much it then lowers the AIC of survival. "
-    );
-    text += &match panel.subjects_left_out {
-        0 => format!("All comparisons have the same {subjects}. "),
-        lost => format!(
-            "All comparisons have the same {subjects}, who have every marker. That leaves out \
-             {lost} of the population. "
+    let (subjects, lost) = (count(panel.subjects, "subject"), panel.subjects_left_out);
+    let sentences = those([
+        (
+            panel.has_search(),
+            format!(
+                "A panel was built one marker at a time, starting from {start}. Each step tried \
+                 the other markers beside it. A marker's gain is how much it then lowers the AIC \
+                 of survival. All comparisons have the same {subjects}."
+            ),
         ),
-    };
-    if panel.passed_over > 0 {
-        text += &format!(
-            "Only the {SCREENED} markers with the least p alone were tried, but the adjusted p \
-             allows for the other {} too. ",
-            panel.passed_over
-        );
-    }
-    let fit = view.panel();
-    let failure = fit.and_then(|fit| fit.reason.as_ref());
-    text + &match (fit.and_then(|fit| fit.statistics), failure) {
-        (Some(statistics), _) => format!(
-            "The panel is {}, with a ΔAIC of {}.",
-            named(view, &panel.markers),
-            amount(Some(statistics.delta_aic))
+        (
+            !panel.has_search(),
+            format!("The job names the markers of the panel, which has {subjects}."),
         ),
-        (None, Some(reason)) => format!(
-            "The panel of {} could not be fitted. {}",
-            named(view, &panel.markers),
-            reason.statement
+        (
+            lost > 0,
+            format!("Those have every marker. That leaves out {lost} of the population."),
         ),
-        (None, None) => "No marker has clear evidence, so the panel is empty.".into(),
-    }
+        (
+            panel.has_search() && panel.passed_over > 0,
+            format!(
+                "Only the {SCREENED} markers with the least p alone were tried, but the adjusted p \
+                 allows for the other {} too.",
+                panel.passed_over
+            ),
+        ),
+        (true, outcome(view, panel)),
+    ]);
+    sentences.join(" ")
 }
 
 /// Of the markers without a verdict that have one alone, and of the subjects that only the panel
@@ -333,7 +358,13 @@ pub fn methods(view: &View<'_>, panel: &PanelResults) -> Vec<Text> {
     };
     those([
         (
-            true,
+            !panel.has_search(),
+            "The markers that the job gives were fitted as a panel, in one joint model with \
+             correlated random effects. Each kept the trajectory and the link of its chosen fit. "
+                .into(),
+        ),
+        (
+            panel.has_search(),
             format!(
                 "A panel of up to {} was found by a forward search. In each step, each remaining \
                  marker was fitted beside those in the panel, in one joint model with correlated \
@@ -349,7 +380,7 @@ pub fn methods(view: &View<'_>, panel: &PanelResults) -> Vec<Text> {
                 .into(),
         ),
         (
-            true,
+            panel.has_search(),
             Text::marked(
                 "A marker's conditional ΔAIC was the fall in AIC_{Surv|Long}. Its prospective test \
                  was Cox's score test of its deviations in level and slope, given those of the \

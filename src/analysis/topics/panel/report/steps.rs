@@ -105,7 +105,7 @@ pub fn table(view: &View<'_>, panel: &PanelResults) -> Option<Table> {
     ];
     let mut table = Table::new("Steps of the search for a panel", &columns)
         .subtitled(words::intervals(panel.npieces, panel.partition));
-    table.caption.subjects = Some(panel.subjects);
+
     table.footnote(Text::marked(
         "Conditional ΔAIC = AIC_{Surv|Long} of the panel so far less that with the marker. Own \
          link = how much the whole AIC rises if the marker is measured but not linked to the \

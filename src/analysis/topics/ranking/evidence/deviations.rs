@@ -85,12 +85,23 @@ impl Deviations {
     /// Both are held past the marker's last visit in the trial.
     pub fn at(&self, marker: usize, subject: usize, time: f64) -> [f64; 2] {
         let rows = self.starts[subject]..self.starts[subject + 1];
-        let earlier = self.times[rows.clone()].partition_point(|&visit| visit < time);
-        if earlier == 0 {
+        let earlier = self.times[rows].partition_point(|&visit| visit < time);
+        self.after_visits(earlier, marker, subject, time)
+    }
+
+    /// The same from the subject's first visit alone.
+    pub fn by_first_visit(&self, marker: usize, subject: usize, time: f64) -> [f64; 2] {
+        let times = &self.times[self.starts[subject]..self.starts[subject + 1]];
+        let at_first = times.partition_point(|&visit| visit == times[0] && visit < time);
+        self.after_visits(at_first, marker, subject, time)
+    }
+
+    fn after_visits(&self, visits: usize, marker: usize, subject: usize, time: f64) -> [f64; 2] {
+        if visits == 0 {
             return [0.0; 2];
         }
         let width = self.places[self.places.len() - 1].end;
-        let after_visit = &self.effects[(rows.start + earlier - 1) * width..];
+        let after_visit = &self.effects[(self.starts[subject] + visits - 1) * width..];
         let effects = &after_visit[self.places[marker].clone()];
         let b = |power: usize| effects.get(power).copied().unwrap_or(0.0);
         let t = time.min(self.last_visits[marker]);

@@ -66,8 +66,11 @@ pub fn test_beside_others(
     chi_squared(courses[last], cox.score_test(&of_marker(last)))
 }
 
-/// Of the sample's one marker, given one more covariate with a value for each subject.
-pub fn test_given_value(
+/// Of what the later visits of the sample's one marker add to each subject's first value.
+///
+/// The deviations that the first visit alone gives are given too. They hold the marker's own
+/// covariates, which are known as early.
+pub fn test_given_first_value(
     course: &Course,
     covariates: &Recipe,
     sample: &Sample,
@@ -75,7 +78,9 @@ pub fn test_given_value(
 ) -> Result<ProspectiveTest, Finding> {
     let visits = [sample.visits_before_events(0)];
     let deviations = Deviations::new(&JointCourse::of_one(course), &visits);
-    let given: [Pair<'_>; 1] = [&|subject, _| [values[subject], 0.0]];
+    let given: [Pair<'_>; 2] = [&|subject, _| [values[subject], 0.0], &|subject, time| {
+        deviations.by_first_visit(0, subject, time)
+    }];
     let cox = CoxModel::with_given(covariates, &given, &sample.cohort);
     chi_squared(
         course,

@@ -10,7 +10,9 @@
 //! add theirs.
 //!
 //! z may also hold what is known of other markers. Those columns are winsorised as x is, so that a
-//! near copy of one cannot gain from the difference between them.
+//! near copy of one cannot gain from the difference between them. In each risk set x is then
+//! replaced by its residual from those columns. So it cannot stand in for an effect of theirs that
+//! changes with time, which their constant γ would miss.
 //!
 //! Holm's adjustment reads the test far in its tail, where that statistic is too large too often.
 //! Two things mend it. Extreme values of x are winsorised. And the test takes ⅔·V + ⅓·Σ over the
@@ -25,6 +27,7 @@ use jointfit_core::model::Outcome;
 use jointfit_core::optimize::{Expansion, Limits, Objective, newton};
 use jointfit_core::sample::Cohort;
 use nalgebra::{DMatrix, DVector};
+use std::ops::Range;
 
 /// So that no extreme subject can decide the test, x is winsorised in each risk set. The bounds are
 /// the quantiles beyond which about so many of all events fall, but never more than this share of
@@ -166,7 +169,8 @@ impl CauseModel<'_> {
                     winsorise(level, share_beyond);
                     winsorise(slope, share_beyond);
                 }
-                add_risk_set(&mut sums, set, &mut columns, gamma, tested.is_some());
+                let given = tested.map(|_| self.covariates.width()..gamma.len());
+                add_risk_set(&mut sums, set, &mut columns, gamma, given);
             });
         }
         sums
@@ -213,14 +217,14 @@ impl Objective for Standardised<'_> {
     }
 }
 
-/// `columns` hold w of the subjects at risk, and are left centred. The test's variance is the
-/// blend, with ties allowed for.
+/// `columns` hold w of the subjects at risk, and are left centred. A test has `given`, the places
+/// of the further columns of z. Its variance is the blend, with ties allowed for.
 fn add_risk_set(
     sums: &mut Expansion,
     set: &RiskSet,
     columns: &mut [Vec<f64>],
     gamma: &DVector<f64>,
-    is_test: bool,
+    given: Option<Range<usize>>,
 ) {
     let events = set.cases.len() as f64;
     let mut predictors = vec![0.0; set.subjects.len()];
@@ -236,7 +240,7 @@ fn add_risk_set(
     shares.iter_mut().for_each(|share| *share /= total);
     sums.value += set.cases.iter().map(|&case| shares[case].ln()).sum::<f64>();
 
-    for (a, column) in columns.iter_mut().enumerate() {
+    for column in columns.iter_mut() {
         // From the first value, so that a constant column becomes exactly 0.
         let first = column[0];
         let mean: f64 = column
@@ -245,6 +249,12 @@ fn add_risk_set(
             .map(|(w, p)| p * (w - first))
             .sum();
         column.iter_mut().for_each(|w| *w = (*w - first) - mean);
+    }
+    if let Some(given) = given.clone() {
+        let (z, x) = columns.split_at_mut(given.end);
+        take_residuals(x, &z[given.start..], &shares);
+    }
+    for (a, column) in columns.iter().enumerate() {
         sums.gradient[a] += set.cases.iter().map(|&case| column[case]).sum::<f64>();
     }
     for (a, b) in triangle_pairs(columns.len()) {
@@ -256,11 +266,47 @@ fn add_risk_set(
             .iter()
             .map(|&case| columns[a][case] * columns[b][case])
             .sum();
-        sums.information[(a, b)] += match is_test {
+        sums.information[(a, b)] += match given.is_some() {
             true => set.tie_factor * (2.0 * expected + observed) / 3.0,
             false => expected,
         };
         sums.information[(b, a)] = sums.information[(a, b)];
+    }
+}
+
+/// Of least squares with the weights `shares`. All columns are centred. A residual that is only
+/// rounding becomes 0.
+fn take_residuals(columns: &mut [Vec<f64>], regressors: &[Vec<f64>], shares: &[f64]) {
+    let product = |u: &[f64], v: &[f64]| -> f64 {
+        u.iter()
+            .zip(v)
+            .zip(shares)
+            .map(|((u, v), p)| p * u * v)
+            .sum()
+    };
+    // The vectors of `basis` are orthogonal, and each comes with its variance.
+    let reduce = |column: &mut [f64], basis: &[(Vec<f64>, f64)]| {
+        let before = product(column, column);
+        for (vector, variance) in basis {
+            let coefficient = product(column, vector) / variance;
+            column
+                .iter_mut()
+                .zip(vector)
+                .for_each(|(x, v)| *x -= coefficient * v);
+        }
+        let after = product(column, column);
+        (after > COLLINEAR * before).then_some(after)
+    };
+    let mut basis = Vec::new();
+    for mut regressor in regressors.iter().cloned() {
+        if let Some(variance) = reduce(&mut regressor, &basis) {
+            basis.push((regressor, variance));
+        }
+    }
+    for column in columns.iter_mut().filter(|_| !basis.is_empty()) {
+        if reduce(column, &basis).is_none() {
+            column.fill(0.0);
+        }
     }
 }
 
@@ -357,17 +403,29 @@ mod tests {
         );
     }
 
+    /// With equal shares, (3, −1, −2) on (1, 0, −1) has the slope 5/2. A second regressor that
+    /// repeats the first changes nothing.
     #[test]
-    fn a_given_pair_counts_as_a_covariate_does() {
-        let (z, x) = ([1.0, 0.0, 1.0, 0.0], [3.0, 1.0, 2.0, 5.0]);
-        let events = [true, true, true, false];
-        let tested = |subject: usize, _| [x[subject], 0.0];
-        let (recipe, with_z) = cohort("z", &z, &events);
-        let expected = CoxModel::fit(&recipe, &with_z).score_test(&tested);
-        let (recipe, without) = cohort("1", &z, &events);
+    fn residuals_by_hand() {
+        let mut columns = [vec![3.0, -1.0, -2.0], vec![0.1, 0.0, -0.1]];
+        let regressors = [vec![1.0, 0.0, -1.0], vec![-2.0, 0.0, 2.0]];
+        take_residuals(&mut columns, &regressors, &[1.0 / 3.0; 3]);
+        let mut errors = columns[0]
+            .iter()
+            .zip([0.5, -1.0, 0.5])
+            .map(|(got, want)| got - want);
+        assert!(errors.all(|error| error.abs() < 1e-12));
+        assert_eq!(columns[1], [0.0; 3]);
+    }
+
+    #[test]
+    fn a_given_column_times_any_function_of_time_adds_nothing() {
+        let z = [1.0, 0.0, 3.0, 2.0, 5.0];
+        let (recipe, cohort) = cohort("1", &z, &[true, true, true, false, true]);
         let given: [Pair<'_>; 1] = [&|subject, _| [z[subject], 0.0]];
-        let found = CoxModel::with_given(&recipe, &given, &without).score_test(&tested);
-        assert!((found.0 - expected.0).abs() < 1e-9 && found.1 == 1 && found.0 > 0.01);
+        let cox = CoxModel::with_given(&recipe, &given, &cohort);
+        assert_eq!(cox.score_test(&|subject, t| [z[subject] / t, t]), (0.0, 0));
+        assert_eq!(cox.score_test(&|subject, _| [z[subject].powi(2), 0.0]).1, 1);
     }
 
     #[test]
