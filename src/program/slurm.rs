@@ -10,6 +10,8 @@ pub struct Submission<'a> {
     pub name: &'a str,
     pub program: &'a Path,
     pub job: &'a Path,
+    /// Further flags of `run`.
+    pub arguments: &'a [String],
     pub out: &'a Path,
     pub logs: &'a Path,
     pub formats: &'a str,
@@ -139,12 +141,15 @@ impl Submission<'_> {
             ));
         }
         let [program, job, out, logs] = [self.program, self.job, self.out, self.logs].map(text);
-        let run = format!(
+        let mut run = format!(
             "exec {} run {} --out {}",
             quote(program?),
             quote(job?),
             quote(out?)
         );
+        for argument in self.arguments {
+            run += &format!(" {}", quote(argument));
+        }
         let logs = logs?;
         if logs.contains('\\') {
             return Err(input!(

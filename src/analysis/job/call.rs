@@ -134,6 +134,10 @@ impl Call {
             name: response.to_owned(),
             text: self.to_string(),
             is_call: true,
+            calendar: Default::default(),
+            main_survival: None,
+            arguments: Vec::new(),
+            is_frozen: false,
             accepted: self.accepted.clone(),
             seed: 1,
             subjects: Subjects::Common,
@@ -161,6 +165,7 @@ impl Call {
                 before_start: Default::default(),
             }],
             grid: Grid {
+                frozen: Default::default(),
                 forms: vec![form],
                 partitions: vec![self.partition],
                 pieces: vec![self.pieces],

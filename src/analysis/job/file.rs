@@ -1,6 +1,7 @@
 //! The job file's keys, as written. Their doc comments are the descriptions in the JSON Schema.
 
 use super::Ranking;
+use super::calendar::CalendarSection;
 use super::choices::{AfterEvent, BeforeStart, IdMatching, Subjects};
 use super::grid::GridSection;
 use super::intercurrent::IntercurrentSection;
@@ -36,6 +37,7 @@ macro_rules! declare {
             #[serde(default)]
             pub accept: Vec<Trap>,
             pub survival: SurvivalSection,
+            pub calendar: Option<CalendarSection>,
             #[serde(default)]
             pub analysis: Vec<AnalysisSection>,
             #[serde(default)]
@@ -73,8 +75,13 @@ macro_rules! declare {
                 $(self.$key.is_none())&&*
             }
 
-            pub fn columns(&self) -> Vec<&str> {
-                [$(self.$key.as_ref().map_or(Vec::new(), Settings::columns)),*].concat()
+            /// Each after the section that names it.
+            pub fn columns(&self) -> Vec<(&'static str, &str)> {
+                let mut all = Vec::new();
+                $(for column in self.$key.iter().flat_map(Settings::columns) {
+                    all.push((concat!("[", stringify!($key), "]"), column));
+                })*
+                all
             }
         }
     };

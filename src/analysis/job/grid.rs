@@ -1,6 +1,7 @@
 //! `[grid]`: every combination, for every marker.
 
 use super::toml_text::OneOrMany;
+use indexmap::IndexMap;
 use jointfit_base::collections::distinct;
 use jointfit_base::error::{Result, input};
 use jointfit_base::limits;
@@ -16,9 +17,26 @@ pub struct Grid {
     pub forms: Vec<Form>,
     pub partitions: Vec<Partition>,
     pub pieces: Vec<usize>,
+    /// Under `--freeze`, the one fit of each marker of the earlier run, with its best marker first.
+    /// The other fields then hold that one's alone.
+    pub frozen: IndexMap<String, FrozenCell>,
+}
+
+#[derive(Clone, Debug)]
+pub struct FrozenCell {
+    pub form: Form,
+    pub partition: Partition,
+    pub npieces: usize,
+    /// For each cause.
+    pub cuts: Vec<Vec<f64>>,
 }
 
 impl Grid {
+    /// A marker that the earlier run did not choose a fit for gets that of its best marker.
+    pub fn frozen_cell(&self, marker: &str) -> Option<&FrozenCell> {
+        self.frozen.get(marker).or(self.frozen.values().next())
+    }
+
     pub fn fits_per_marker(&self) -> usize {
         self.forms.len() * self.partitions.len() * self.pieces.len()
     }
@@ -114,6 +132,7 @@ impl GridSection {
             }
         }
         Ok(Grid {
+            frozen: IndexMap::new(),
             forms,
             partitions: distinct(self.partition.0),
             pieces: distinct(

@@ -1,12 +1,14 @@
 //! The job file and the macro call, read into plain settings.
 
 mod analysis;
+mod calendar;
 mod call;
 mod choices;
 mod file;
 mod grid;
 mod intercurrent;
 mod model;
+mod moment;
 mod nlmixed;
 mod outcome;
 mod resolve;
@@ -16,20 +18,24 @@ pub mod simulation;
 mod toml_text;
 
 pub use analysis::MAIN;
+pub use calendar::{Calendar, Cutoff};
 pub use call::Call;
 pub use choices::{AfterEvent, BeforeStart, IdMatching, ModelSubjects, Subjects};
 use file::TopicSettings;
 pub use file::{JobFile, Level};
-pub use grid::Grid;
+pub use grid::{FrozenCell, Grid};
 pub use intercurrent::{Intercurrent, Strategy};
+use jointfit_base::error::{Result, Within, input};
 use jointfit_base::formula::{Coding, Expression, Formula};
 use jointfit_base::trap::Trap;
 use jointfit_base::wording::fold_name;
+use jointfit_base::wording::quoted;
 use jointfit_core::fitted::MarkerScale;
 use jointfit_core::model::Fitting;
 use jointfit_read::formats::DataFile;
 use jointfit_render::options::ReportOptions;
 pub use model::{Knots, MarkerSpec, ModelDefaults, ModelSection, ModelSpec};
+pub use moment::{Clock, Moment, SECONDS_IN_DAY};
 pub use nlmixed::options;
 pub use outcome::{OutcomeKeys, check_causes, check_model_for_causes};
 pub use response::{ResponseKeys, check_levels, check_limits, degrees_of_freedom};
@@ -53,6 +59,13 @@ pub struct Job {
     pub seed: u64,
     pub subjects: Subjects,
     pub survival: Survival,
+    pub calendar: Calendar,
+    /// In an `[[analysis]]`, the main one's. A cutoff counts its events, so that all share one cut.
+    pub main_survival: Option<Survival>,
+    /// The flags of the command line that changed it.
+    pub arguments: Vec<String>,
+    /// Whether its cuts and chosen models are those of an earlier run.
+    pub is_frozen: bool,
     pub coding: Coding,
     /// Whether its references are those of `[survival]`, some of which an analysis may not need.
     pub inherits_references: bool,
@@ -72,6 +85,18 @@ impl Job {
     /// Itself, and then each analysis.
     pub fn with_analyses(&self) -> impl Iterator<Item = &Self> {
         std::iter::once(self).chain(&self.analyses)
+    }
+
+    /// In place of its own cutoff. `text` is that of `--cutoff`.
+    pub fn cut_at(&mut self, text: &str) -> Result<()> {
+        let place = format!("--cutoff {}", quoted(text));
+        let cutoff = text.parse().map_err(|fault| input!("{place}: {fault}."))?;
+        self.calendar.cut_at(cutoff).within(place)?;
+        for analysis in &mut self.analyses {
+            analysis.calendar.cutoff = Some(cutoff);
+        }
+        self.arguments.push(format!("--cutoff={text}"));
+        Ok(())
     }
 
     pub fn primary_model(&self) -> Option<&ModelSpec> {

@@ -1,6 +1,7 @@
 //! From the job file's keys to checked settings.
 
 use super::analysis::check_names;
+use super::calendar::CalendarSection;
 use super::file::{
     AnalysisSection, JobFile, Level, LongitudinalSection, MarkerSection, SurvivalSection, TableKeys,
 };
@@ -99,6 +100,12 @@ impl JobFile {
             .resolve(&self.intercurrent, None, folder)
             .within("[survival]")?;
         self.report.check().within("[report]")?;
+        let calendar = self
+            .calendar
+            .map(CalendarSection::resolve)
+            .transpose()
+            .within("[calendar]")?;
+        let main_survival = analysis.as_ref().map(|_| main.clone());
         let (survival, report) = match &analysis {
             Some(section) => {
                 let own = self
@@ -220,6 +227,10 @@ impl JobFile {
             name: name.or_else(|| folder_name(path)).unwrap_or("job".into()),
             text: text.to_owned(),
             is_call: false,
+            calendar: calendar.unwrap_or_default(),
+            main_survival,
+            arguments: Vec::new(),
+            is_frozen: false,
             accepted: self.accept,
             seed: self.seed.unwrap_or(1),
             subjects: self.subjects.unwrap_or(usual_subjects),

@@ -43,7 +43,10 @@ pub struct Plan<'a> {
 impl<'a> Plan<'a> {
     pub fn new(job: &Job, study: &'a Study) -> Self {
         let mut plan = Self::default();
-        plan.add_grid(&job.grid, study);
+        match job.grid.frozen.is_empty() {
+            true => plan.add_grid(&job.grid, study),
+            false => plan.add_frozen(&job.grid, study),
+        }
         plan.cells = plan.entries.len();
         // A model shares nothing, so its number follows all those of the grid.
         let first = study.markers.len();
@@ -184,6 +187,33 @@ impl<'a> Plan<'a> {
         }
     }
 
+    /// One fit for each marker.
+    fn add_frozen(&mut self, grid: &Grid, study: &'a Study) {
+        for (number, marker) in study.markers.iter().enumerate() {
+            let Some(frozen) = grid.frozen_cell(&marker.name) else {
+                continue;
+            };
+            let cell = GridCell {
+                form: frozen.form,
+                partition: frozen.partition,
+                npieces: frozen.npieces,
+            };
+            self.tasks.push(Task {
+                model: model_at_cuts(study, marker, cell.form, frozen.cuts.clone()),
+                sample: &marker.sample,
+                entry: number,
+                sample_number: number,
+                cohort_number: marker.cohort,
+                class: 0,
+            });
+            self.entries.push(PlannedFit {
+                id: fit_id(&marker.name, cell),
+                origin: Origin::Grid(cell),
+                task: number,
+            });
+        }
+    }
+
     /// The task behind the fit in a place.
     pub fn task(&self, place: usize) -> &Task<'a> {
         &self.tasks[self.entries[place].task]
@@ -217,16 +247,20 @@ fn cell_definition(study: &Study, marker: &Marker, form: Form) -> Definition {
     }
 }
 
+fn model_at_cuts(study: &Study, marker: &Marker, form: Form, cuts: Vec<Vec<f64>>) -> Model {
+    let baseline = marker.sample.cohort.piecewise(cuts);
+    Model {
+        is_two_stage: form.two_stage,
+        ..Model::new(cell_definition(study, marker, form), baseline)
+    }
+}
+
 /// One cell of the grid for the marker in this place, with its cuts from this study's events.
 pub fn cell_model(study: &Study, marker: usize, cell: GridCell) -> ModelData {
     let marker = &study.markers[marker];
-    let cohort = &marker.sample.cohort;
-    let baseline = cohort.piecewise(cohort.cuts(cell.partition, cell.npieces));
+    let cuts = marker.sample.cohort.cuts(cell.partition, cell.npieces);
     ModelData {
-        model: Model {
-            is_two_stage: cell.form.two_stage,
-            ..Model::new(cell_definition(study, marker, cell.form), baseline)
-        },
+        model: model_at_cuts(study, marker, cell.form, cuts),
         sample: marker.sample.clone(),
         accounts: vec![marker.account.clone()],
     }

@@ -1,8 +1,10 @@
 //! What the reports say and draw about the data. It names no subject.
 
+use crate::job::Clock;
 use crate::study::{IntercurrentCounts, Titles};
 use jointfit_base::formula::Recipe;
 use jointfit_base::points::{Band, Point};
+use jointfit_base::wording::brief;
 use jointfit_core::model::{Fitting, OutcomeForm, Response};
 use jointfit_core::sample::{Account, Exclusion};
 use schemars::JsonSchema;
@@ -25,6 +27,31 @@ pub struct Data {
     pub labels: BTreeMap<String, String>,
     #[serde(default)]
     pub titles: Titles,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub cutoff: Option<DataCut>,
+    /// Whether the arm was never read.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_blinded: bool,
+    /// Whether the cuts and the chosen models are those of an earlier run.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_frozen: bool,
+}
+
+/// Where `[calendar]` cut the data.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct DataCut {
+    #[serde(flatten)]
+    pub clock: Clock,
+    /// Days from 1960 if there are `days`, and else a number in the unit of the survival time.
+    pub at: f64,
+    /// The number of the main analysis's event at which it lies, if it was given so.
+    pub events: Option<usize>,
+}
+
+impl DataCut {
+    pub fn label(&self) -> String {
+        self.clock.text(self.at, brief)
+    }
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]

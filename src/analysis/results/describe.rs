@@ -2,9 +2,11 @@
 
 use super::aalen_johansen::aalen_johansen;
 use super::data::Arm;
+use super::data::DataCut;
 use super::log_rank::compare_arms;
 use super::product_limit::{kaplan_meier, limits};
 use super::ranking::DETAILED;
+use crate::job::Cutoff;
 use crate::job::Job;
 use crate::results::{CohortSummary, Data, MarkerSummary, Trajectories};
 use crate::study::{Marker, Study};
@@ -58,6 +60,20 @@ pub fn data(job: &Job, study: &Study) -> Data {
         intercurrent: study.intercurrent.clone(),
         labels: study.labels.clone(),
         titles: study.titles.clone(),
+        cutoff: study
+            .enrolment
+            .as_ref()
+            .filter(|enrolment| enrolment.is_cut)
+            .map(|enrolment| DataCut {
+                clock: enrolment.clock,
+                at: enrolment.end,
+                events: match job.calendar.cutoff {
+                    Some(Cutoff::Events(events)) => Some(events),
+                    _ => None,
+                },
+            }),
+        is_blinded: job.calendar.is_blinded,
+        is_frozen: job.is_frozen,
     }
 }
 

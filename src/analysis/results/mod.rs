@@ -32,7 +32,7 @@ use crate::topics::mmrm::saved::SavedMmrm;
 pub use aalen_johansen::aalen_johansen;
 pub use analyses::{ANALYSES, AnalysisResults, analysis_folder, analysis_place};
 pub use calls::{CallResult, on_the_same_subjects};
-pub use data::{Arm, ArmComparison, CohortSummary, Data, MarkerSummary, Trajectories};
+pub use data::{Arm, ArmComparison, CohortSummary, Data, DataCut, MarkerSummary, Trajectories};
 pub use evidence::{Chance, Evidence, NEGLIGIBLE, ProspectiveTest, Strength};
 pub use fit::{FitCause, GridFit, SavedFit};
 pub use forecast::{Forecast, NewSubject, Predicted, Predictions};
@@ -42,6 +42,7 @@ use jointfit_base::finding::Finding;
 use jointfit_base::wording::{quoted, suggestion};
 use jointfit_core::fit::Status;
 use jointfit_render::options::ReportOptions;
+pub use log_rank::log_rank_z;
 pub use origin::{GridCell, NamedModel, Origin};
 pub use qualification::{Agreement, Qualification, Trial};
 pub use ranking::{
@@ -117,6 +118,14 @@ pub struct Provenance {
 }
 
 impl Results {
+    /// The date of the cut in the reports: the cutoff, or else the label of `[report]`.
+    pub fn data_cut(&self) -> Option<String> {
+        self.data
+            .cutoff
+            .map(|cutoff| cutoff.label())
+            .or(self.report.data_cut.clone())
+    }
+
     pub fn failures(&self) -> impl Iterator<Item = &SavedFit> {
         self.fits.iter().filter(|fit| fit.status == Status::Failed)
     }

@@ -101,6 +101,17 @@ impl<'a> Studies<'a> {
         })
     }
 
+    /// What the cutoff took away from each analysis. It is no part of the results.
+    pub fn cutoff_notes(&self) -> Vec<String> {
+        let note = |(job, study): (&Job, &Study)| {
+            let note = study.enrolment.as_ref()?.note.clone()?;
+            Some(job.analysis.as_ref().map_or(note.clone(), |name| {
+                format!("{}: {note}", analysis_place(name))
+            }))
+        };
+        self.each().filter_map(note).collect()
+    }
+
     /// Each job that has a study, the main one first.
     pub fn each(&self) -> impl Iterator<Item = (&'a Job, &Study)> {
         let analyses = self.job.analyses.iter().zip(&self.analyses);

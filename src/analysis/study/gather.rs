@@ -20,10 +20,15 @@ pub fn gather<'a>(
     messages: &mut Findings,
 ) -> Result<Vec<Candidates<'a>>> {
     let sections = job.markers.par_iter().enumerate();
-    let sections = sections.map(|(index, section)| split(index, section, tables, roster));
+    let sections = sections.map(|(index, section)| {
+        let mut found = Findings::default();
+        Result::Ok((split(index, section, tables, roster, &mut found)?, found))
+    });
     let mut groups = Vec::new();
     for section in sections.collect::<Vec<_>>() {
-        groups.extend(section?);
+        let (of_section, found) = section?;
+        groups.extend(of_section);
+        messages.extend(&found);
     }
     job.check_size(groups.len())?;
     let mut names = std::collections::BTreeSet::new();
@@ -159,15 +164,15 @@ impl<'a> Group<'a> {
 
 fn unselected(
     selected: &Scope<'_>,
+    is_later: &[bool],
     source: &job::Source,
     roster: &Roster<'_>,
 ) -> Result<Arc<[bool]>> {
     let mut is_unselected = vec![false; roster.len()];
     if source.filter.is_some() {
-        for (scope, mark) in [
-            (&Scope::whole(selected.tables[0].table), true),
-            (selected, false),
-        ] {
+        let table = selected.tables[0].table;
+        let known = Scope::whole(table).select(&rows::known_rows(table.rows, is_later));
+        for (scope, mark) in [(&known, true), (selected, false)] {
             let matches = roster.index.find(
                 &scope.field(&source.id)?,
                 source.ids,
@@ -190,14 +195,25 @@ fn split<'a>(
     section: &job::Marker,
     tables: &'a Tables,
     roster: &Roster<'_>,
+    messages: &mut Findings,
 ) -> Result<Vec<Group<'a>>> {
     let place = match &section.naming {
         Naming::Name(name) => format!("marker {}", quoted(name)),
         Naming::Each(_) => format!("[[marker]] {}", index + 1),
     };
-    let groups = || {
-        let (scope, mut account) = rows::select(&section.source, tables)?;
-        let is_unselected = unselected(&scope, &section.source, roster)?;
+    let mut groups = || {
+        let is_later = match &roster.starts {
+            Some(starts) => starts.later_rows(
+                section,
+                tables,
+                (&roster.scope, &roster.index),
+                roster.outcome.longest,
+                messages,
+            )?,
+            None => Vec::new(),
+        };
+        let (scope, mut account) = rows::select_known(&section.source, tables, &is_later)?;
+        let is_unselected = unselected(&scope, &is_later, &section.source, roster)?;
         let column = match &section.naming {
             Naming::Name(name) => {
                 return Ok(vec![Group {
@@ -289,7 +305,7 @@ fn match_subjects<'a>(
     }
     if kept.is_empty() {
         return Err(
-            match unselected(scope, &section.source, roster)?.contains(&true) {
+            match unselected(scope, &[], &section.source, roster)?.contains(&true) {
                 true => input!(
                     "where selects no subject of {} who is in the survival table. Correct it.",
                     account.file

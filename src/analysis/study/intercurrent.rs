@@ -87,7 +87,7 @@ pub fn apply(
     for event in events {
         let mut of_event = read_times(event, scope).within(event.place())?;
         outcomes.ties.unite(&mut of_event);
-        review(event, &of_event, &outcomes.time, messages);
+        review(event, &of_event, outcomes.longest, messages);
         let is_before = |row: usize| outcomes.is_followed_through(row, of_event[row]);
         came_before.push((0..scope.len()).map(is_before).collect());
         times.push(of_event);
@@ -133,8 +133,7 @@ pub fn apply(
 }
 
 /// Times that seem to be in another unit than the survival times, or to stand for no event.
-fn review(event: &Intercurrent, times: &[f64], exits: &[f64], messages: &mut Findings) {
-    let longest = exits.iter().copied().fold(0.0, f64::max);
+fn review(event: &Intercurrent, times: &[f64], longest: f64, messages: &mut Findings) {
     let number = |holds: &dyn Fn(f64) -> bool| times.iter().filter(|&&time| holds(time)).count();
     let (all, zeros) = (number(&|time| !time.is_nan()), number(&|time| time == 0.0));
     let late = number(&|time| time > longest);

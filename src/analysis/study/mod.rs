@@ -8,6 +8,8 @@ mod adam;
 mod arms;
 mod candidates;
 mod censoring_flag;
+mod cutoff;
+mod enrolment;
 mod exclusions;
 mod folds;
 mod gaps;
@@ -43,6 +45,7 @@ use crate::topics::primary::settings::Primary;
 pub use adam::{bound_in, limit_columns, only_value, series_column};
 use candidates::Candidates;
 pub use censoring_flag::CensoringName;
+pub use enrolment::{Enrolled, Enrolment};
 pub use folds::{Division, GivenFolds};
 pub use intercurrent::{IntercurrentCounts, IntercurrentInArm};
 use jointfit_base::collections::{distinct, place_in};
@@ -87,6 +90,8 @@ pub struct Study {
     /// The markers on the subjects who have them all, where `[panel]` meets `subjects = "own"`.
     pub common: Option<Box<Self>>,
     pub intercurrent: Vec<IntercurrentCounts>,
+    /// With `start` in `[calendar]`.
+    pub enrolment: Option<Enrolment>,
     pub inputs: Vec<Input>,
     pub messages: Findings,
 }
@@ -134,6 +139,7 @@ impl Study {
         let groupings = subgroups::load(job, tables, &roster, &candidates, &mut messages)?;
         let folds = GivenFolds::read(job, &roster, &candidates, &mut messages)?;
         let of_panel = Self::for_panel(job, tables, &roster, &candidates).within("[panel]")?;
+        let enrolment = Enrolment::new(&roster, &candidates);
         let mut labels = tables.labels(job);
         labels.extend(
             candidates
@@ -227,6 +233,7 @@ impl Study {
             groupings,
             folds,
             common: of_panel,
+            enrolment,
             inputs: tables.inputs(job),
             messages,
         };
@@ -236,6 +243,7 @@ impl Study {
                 .try_for_each(|cohort| folds.check(cohort, &roster))?;
         }
         study.review(job);
+        study.review_frozen(job);
         study.review_treatment(job);
         study.review_first_entrants(job);
         study.review_trends(job);
@@ -308,6 +316,23 @@ impl Study {
         categories
             .chain(of_data.map(|atom| (atom.name(), &atom.levels[..])))
             .collect()
+    }
+
+    /// Names the markers that `--freeze` has no chosen fit for.
+    fn review_frozen(&mut self, job: &Job) {
+        let Some((best, _)) = job.grid.frozen.first() else {
+            return;
+        };
+        let names = self.markers.iter().map(|marker| &marker.name);
+        let new = list(
+            names.filter(|name| !job.grid.frozen.contains_key(*name)),
+            10,
+        );
+        if !new.is_empty() {
+            self.messages.warn(format!(
+                "The earlier run chose no fit for {new}. The model and the cuts of {best} are used."
+            ));
+        }
     }
 
     /// What the response of each marker of a model means.

@@ -18,6 +18,8 @@ pub struct Outcomes {
     lower: Option<Vec<f64>>,
     /// Of all these times, which the visits' must meet.
     pub ties: Ties,
+    /// The longest time in the file, whatever ends a follow-up sooner.
+    pub longest: f64,
 }
 
 impl Outcomes {
@@ -47,6 +49,7 @@ impl Outcomes {
             }
         }
         let mut own = Self {
+            longest: time.iter().copied().fold(0.0, f64::max),
             time,
             events,
             entry: entry.transpose()?,
@@ -103,6 +106,20 @@ impl Outcomes {
         }
         for (other, events) in self.events.iter_mut().enumerate() {
             events[row] = f64::from(cause == Some(other));
+        }
+    }
+
+    /// Censors a row at the cutoff, whatever the file says of the later event or its interval. A
+    /// subject who has had no scan since the entry is left with no time.
+    pub(super) fn cut(&mut self, row: usize, limit: f64) {
+        self.time[row] = self.time[row].max(limit);
+        self.end_early(row, limit, None);
+        if let Some(lower) = &mut self.lower {
+            lower[row] = self.time[row];
+        }
+        let entry = self.at(row).entry;
+        if entry > 0.0 && entry >= self.time[row] {
+            self.time[row] = f64::NAN;
         }
     }
 

@@ -13,6 +13,22 @@ const ROUNDING: f64 = 1e-13;
 
 /// The rows that pass `where` and have an id.
 pub fn select<'a>(source: &Source, tables: &'a Tables) -> Result<(Scope<'a>, Account)> {
+    select_known(source, tables, &[])
+}
+
+/// The rows of a table but those that `is_later` marks, which may be empty.
+pub fn known_rows(rows: usize, is_later: &[bool]) -> Vec<usize> {
+    (0..rows)
+        .filter(|&row| is_later.get(row) != Some(&true))
+        .collect()
+}
+
+/// As `select`, among the known rows. The others are not in the account.
+pub fn select_known<'a>(
+    source: &Source,
+    tables: &'a Tables,
+    is_later: &[bool],
+) -> Result<(Scope<'a>, Account)> {
     let table = tables.get(&source.file)?;
     let mut scope = Scope {
         blank_is_value: true,
@@ -24,9 +40,15 @@ pub fn select<'a>(source: &Source, tables: &'a Tables) -> Result<(Scope<'a>, Acc
         join(&mut scope, source, tables, &mut Findings::default())?;
     }
     let id = scope.field(&source.id)?;
-    let mut account = Account::new(&table.name, table.rows);
-    let mut rows: Vec<usize> = (0..table.rows).collect();
-    if rows.is_empty() {
+    let mut rows = known_rows(table.rows, is_later);
+    let mut account = Account::new(&table.name, rows.len());
+    if rows.is_empty() && table.rows > 0 {
+        return Err(input!(
+            "every row of {} is later than the cutoff. Give a later one.",
+            table.name
+        )
+        .too_few());
+    } else if rows.is_empty() {
         return Err(input!(
             "{} has no rows below its header. Export it again.",
             table.name
@@ -182,10 +204,7 @@ fn times(
         return Ok(times);
     };
     let columns = time.columns();
-    let fix = match columns
-        .iter()
-        .find(|name| name.to_uppercase().ends_with("DY"))
-    {
+    let fix = match columns.iter().find(|name| is_study_day(name)) {
         Some(day) => format!(
             "Study days before treatment are negative: write max({day}, 0) to count them as day 0, \
              or leave them out with where."
@@ -197,6 +216,11 @@ fn times(
         scope.place(row, &columns),
         shortest(times[row])
     ))
+}
+
+/// By its name, as in ADY and LBDY.
+pub fn is_study_day(column: &str) -> bool {
+    column.to_uppercase().ends_with("DY")
 }
 
 /// Keeps the rows on which every one of these expressions and variables has a value.

@@ -1,5 +1,6 @@
 //! The survival table: who can take part, and with what outcome.
 
+use super::cutoff::Starts;
 use super::ids::{self, Index};
 use super::intercurrent::{self, IntercurrentCounts};
 use super::outcomes::Outcomes;
@@ -30,6 +31,8 @@ pub struct Roster<'a> {
     pub index: Index<'a>,
     pub outcome: Outcomes,
     pub intercurrent: intercurrent::Applied,
+    /// With `start` in `[calendar]`.
+    pub starts: Option<Starts>,
     /// Of the complete rows.
     pub form: OutcomeForm,
     pub variables: Variables<'a>,
@@ -51,9 +54,13 @@ impl<'a> Roster<'a> {
         let section = &job.survival;
         let (mut scope, mut account) = rows::select(&section.source, tables)?;
         adam::one_parameter(&scope, "Pick the endpoint with where")?;
-        let index = Index::new(&scope.field(&section.source.id)?, section.source.ids)?;
-        account.subjects_read = scope.len();
         rows::join(&mut scope, &section.source, tables, messages)?;
+        let selected = scope.len();
+        let starts = Starts::read(job, tables, &mut scope).within("[calendar]")?;
+        account.rows_read -= selected - scope.len();
+        account.rows_used = scope.len();
+        account.subjects_read = scope.len();
+        let index = Index::new(&scope.field(&section.source.id)?, section.source.ids)?;
         censoring_flag::event_is_not_censoring(&scope, &section.event)?;
 
         let id = |row: usize| index.ids[row].to_string();
@@ -65,6 +72,11 @@ impl<'a> Roster<'a> {
             &outcome.time,
             messages,
         )?;
+        if let Some(starts) = &starts {
+            starts
+                .cut(job, &scope, &id, &mut outcome, messages)
+                .within("[calendar]")?;
+        }
         let intercurrent = intercurrent::apply(section, &scope, &id, &mut outcome, messages)?;
         let time = &outcome.time;
         outcome_columns::check(&section.covariates, &scope, section, messages)
@@ -133,6 +145,7 @@ impl<'a> Roster<'a> {
             form: outcome.form(section, &order),
             outcome,
             intercurrent,
+            starts,
             variables,
             strata,
             arm,
@@ -398,6 +411,7 @@ impl<'a> Roster<'a> {
             }
         }
         let arm = match (&self.arm, &treatment) {
+            _ if job.calendar.is_blinded => None,
             (Some(arm), _) => Some(factor(arm)?),
             (_, Some(arm)) if arm.levels.len() <= MOST_ARMS => Some(arm.clone()),
             _ => self

@@ -5,6 +5,8 @@ use crate::job::{Intercurrent, Job, ModelSpec, Naming, Settings, Source};
 use crate::topics::subgroups::settings::Subgroups;
 use jointfit_base::collections::place_in;
 use jointfit_base::error::Result;
+use jointfit_base::error::input;
+use jointfit_base::formula::Expression;
 use jointfit_base::formula::Formula;
 use jointfit_base::table::{Table, Wanted};
 use jointfit_base::wording::fold_name;
@@ -31,60 +33,99 @@ fn files(job: &Job) -> impl Iterator<Item = &DataFile> {
     sources(job).flat_map(|source| std::iter::once(&source.file).chain(&source.join))
 }
 
-/// Every column that the job names.
-fn named_columns(job: &Job) -> BTreeSet<&str> {
+/// Every column that the job names, after the part of the job that names it.
+fn named_columns(job: &Job) -> Vec<(&'static str, &str)> {
     let survival = &job.survival;
-    let mut names: BTreeSet<&str> = survival
-        .covariates
-        .columns()
-        .chain(job.report.arm.as_deref())
-        .collect();
-    names.extend(job.topics.columns());
-    names.extend(survival.strata.iter().flat_map(Formula::columns));
-
-    let mut expressions = vec![&survival.time, &survival.event];
-    expressions.extend(survival.outcome.expressions());
-    expressions.extend(
-        survival
-            .outcome
-            .intercurrent
-            .iter()
-            .flat_map(Intercurrent::expressions),
+    let mut all = Vec::new();
+    let mut add = |part: &'static str, columns: Vec<_>| {
+        all.extend(columns.into_iter().map(|column| (part, column)))
+    };
+    add(
+        "[survival]: covariates",
+        survival.covariates.columns().collect(),
     );
-
+    add(
+        "[survival]: strata",
+        survival.strata.iter().flat_map(Formula::columns).collect(),
+    );
+    let intercurrent = survival
+        .outcome
+        .intercurrent
+        .iter()
+        .flat_map(Intercurrent::expressions);
+    for expression in [&survival.time, &survival.event]
+        .into_iter()
+        .chain(survival.outcome.expressions())
+        .chain(intercurrent)
+    {
+        add("[survival]", expression.columns());
+    }
+    add(
+        "[calendar]: start",
+        job.calendar
+            .start
+            .iter()
+            .flat_map(Expression::columns)
+            .collect(),
+    );
+    add(
+        "[report]: arm",
+        job.report.arm.as_deref().into_iter().collect(),
+    );
+    all.extend(job.topics.columns());
+    let mut add = |part: &'static str, columns: Vec<_>| {
+        all.extend(columns.into_iter().map(|column| (part, column)))
+    };
     for marker in &job.markers {
-        expressions.extend([&marker.time, &marker.response]);
-        expressions.extend(marker.keys.expressions());
-        names.extend(marker.covariates.columns());
+        add(
+            "a marker's covariates",
+            marker.covariates.columns().collect(),
+        );
+        for expression in [&marker.time, &marker.response]
+            .into_iter()
+            .chain(marker.keys.expressions())
+        {
+            add("[[marker]]", expression.columns());
+        }
         if let Naming::Each(column) = &marker.naming {
-            names.insert(column);
+            add("[[marker]]: each", vec![column]);
         }
     }
-    names.extend(
-        job.models
-            .iter()
-            .flat_map(ModelSpec::formulas)
-            .flat_map(Formula::columns),
-    );
-
+    let of_models = job.models.iter().flat_map(ModelSpec::formulas);
+    add("[[model]]", of_models.flat_map(Formula::columns).collect());
     for source in sources(job) {
-        names.insert(&source.id);
-        expressions.extend(&source.filter);
+        add("id", vec![&source.id]);
+        add(
+            "where",
+            source.filter.iter().flat_map(Expression::columns).collect(),
+        );
     }
-    names.extend(
-        expressions
-            .into_iter()
-            .flat_map(|expression| expression.columns()),
-    );
-    names
+    all
+}
+
+/// Before any file is read. The arm of `[treatment]` or `[report]` is one whatever its name.
+fn refuse_arm_if_blinded(job: &Job) -> Result<()> {
+    let is_arm = |&(part, column): &(&str, &str)| {
+        job.calendar.hides(column) || ["[treatment]", "[report]: arm"].contains(&part)
+    };
+    let named = job.with_analyses().flat_map(named_columns);
+    match named.filter(|_| job.calendar.is_blinded).find(is_arm) {
+        Some((part, column)) => Err(input!(
+            "{part}: it names the arm, {column}, but [calendar] has blinded = true. Remove the arm \
+             from the job."
+        )),
+        None => Ok(()),
+    }
 }
 
 impl Tables {
     /// With the files of the job and of its analyses that are not here yet.
     pub fn read_for(mut self, job: &Job) -> Result<Self> {
+        refuse_arm_if_blinded(job)?;
         let named = job
             .with_analyses()
             .flat_map(named_columns)
+            .map(|(_, column)| column)
             .chain(super::adam::columns())
             .chain(
                 job.topics

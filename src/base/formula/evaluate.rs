@@ -36,6 +36,19 @@ impl Scope<'_> {
         self.undated(expression, None)
     }
 
+    /// Numbers or dates. A number such as 20140102 is a date, and a time of day is dropped.
+    pub fn numbers_or_dates(&self, expression: &Expression) -> Result<Numbers> {
+        let mut numbers = self.evaluate(expression, None)?;
+        if !numbers.are_dates && are_compact_dates(&numbers.values) {
+            self.read_compact_dates(expression, &mut numbers, None)?;
+            numbers.are_dates = true;
+        }
+        if numbers.are_dates {
+            numbers.values.iter_mut().for_each(|day| *day = day.floor());
+        }
+        Ok(numbers)
+    }
+
     /// 1, 0 or missing. A column may hold Y and N, YES and NO, or TRUE and FALSE.
     pub fn truths(&self, expression: &Expression) -> Result<Vec<f64>> {
         self.logical(expression, None)

@@ -59,6 +59,8 @@ pub enum Command {
     Check {
         /// The job file
         job: PathBuf,
+        #[command(flatten)]
+        cut: Cut,
     },
     /// Describe a data file
     Show {
@@ -183,6 +185,20 @@ pub struct Run {
     /// Write the results and reports from a complete set of shards
     #[arg(long)]
     pub merge: bool,
+    #[command(flatten)]
+    pub cut: Cut,
+}
+
+/// What changes from one data cut to the next, while the job stays as it is.
+#[derive(Args)]
+#[command(about = None, long_about = None)]
+pub struct Cut {
+    /// In place of the job's cutoff: a date, a number, or events=N
+    #[arg(long, value_name = "WHEN", allow_negative_numbers = true)]
+    pub cutoff: Option<String>,
+    /// Keep the cuts and each marker's chosen model from this earlier run
+    #[arg(long, value_name = "DIR")]
+    pub freeze: Option<PathBuf>,
 }
 
 #[derive(Args)]
@@ -205,6 +221,8 @@ pub struct Submit {
     /// Print the calls of sbatch as a shell script, and submit nothing
     #[arg(long)]
     pub dry_run: bool,
+    #[command(flatten)]
+    pub cut: Cut,
     /// Passed to each call of sbatch
     #[arg(last = true, value_name = "SBATCH-ARGS")]
     pub sbatch: Vec<String>,

@@ -13,12 +13,11 @@ use jointfit_base::finding::Finding;
 use jointfit_base::wording::{count, list};
 use jointfit_core::model::{Definition, event_count, last_exit};
 use jointfit_core::sample::Account;
-use std::path::Path;
 
 /// Returns whether no fit is already known to fail.
-pub fn check(path: &Path) -> Result<bool> {
-    let (job, console) = (Job::read(path)?, Console::new(false));
-    let studies = prepare(&job, Tables::default(), &console)?;
+pub fn check(job: &Job) -> Result<bool> {
+    let console = Console::new(false);
+    let studies = prepare(job, Tables::default(), &console)?;
     let mut is_sound = studies.analyses.iter().all(Result::is_ok);
     for (own, study) in studies.each() {
         let plan = Plan::new(own, study);
@@ -47,6 +46,12 @@ fn describe(job: &Job, study: &Study, plan: &Plan<'_>) -> Vec<String> {
         Some(name) => format!("\n{}", analysis_place(name)),
         None => format!("Job {}", job.name),
     }];
+    lines.extend(
+        study
+            .enrolment
+            .iter()
+            .filter_map(|enrolment| enrolment.note.clone()),
+    );
     for (index, (survival, cohort)) in study.cohorts.iter().enumerate() {
         lines.push(format!(
             "\nSurvival: {}, {}, followed up to {:.4}",

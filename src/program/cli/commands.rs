@@ -54,7 +54,7 @@ pub fn execute(command: Command) -> Result<bool> {
             job::start_threads(threads)?;
             return run_program(&program, lib, &out, &accept, reading.into());
         }
-        Command::Check { job } => return check::check(&job),
+        Command::Check { job, cut } => return check::check(&job::read(&job, &cut)?),
         Command::Show { file, csv, reading } => show::show(&file, csv, &reading.into()),
         Command::Init {
             example: Some(name),

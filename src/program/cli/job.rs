@@ -1,5 +1,6 @@
 //! `run` and `submit`: a job on this machine, or on a Slurm cluster.
 
+use super::arguments::Cut;
 use super::arguments::{Run, Submit};
 use super::console::{Console, complain, print, written};
 use super::signals;
@@ -9,8 +10,11 @@ use crate::store::manifest::Manifest;
 use crate::store::{Access, Folder, Home};
 use jointfit_analysis::job::Job;
 use jointfit_analysis::report::sections::brief::ranking_summary;
+use jointfit_analysis::results::Results;
 use jointfit_analysis::stages::analysis::has_later_work;
+use jointfit_analysis::stages::freeze::freeze;
 use jointfit_analysis::study::Tables;
+use jointfit_base::error::Within;
 use jointfit_base::error::{Error, Result};
 use jointfit_base::wording::{count, file_name};
 use jointfit_render::plain::plain_text;
@@ -21,6 +25,21 @@ fn folder(out: Option<&Path>, job: &Job) -> PathBuf {
         || Path::new("reports").join(file_name(&job.name)),
         Path::to_owned,
     )
+}
+
+/// With what the command line changes in it.
+pub fn read(path: &Path, cut: &Cut) -> Result<Job> {
+    let mut job = Job::read(path)?;
+    if let Some(cutoff) = &cut.cutoff {
+        job.cut_at(cutoff)?;
+    }
+    if let Some(earlier) = &cut.freeze {
+        let frozen = Results::read(earlier).and_then(|results| freeze(&mut job, &results));
+        frozen.within(format!("--freeze {}", earlier.display()))?;
+        let full = std::path::absolute(earlier).unwrap_or_else(|_| earlier.clone());
+        job.arguments.push(format!("--freeze={}", full.display()));
+    }
+    Ok(job)
 }
 
 pub fn start_threads(threads: Option<u16>) -> Result<()> {
@@ -45,7 +64,7 @@ pub fn start_threads(threads: Option<u16>) -> Result<()> {
 pub fn run(arguments: Run) -> Result<bool> {
     start_threads(arguments.threads)?;
     signals::stop_cleanly();
-    let job = Job::read(&arguments.job)?;
+    let job = read(&arguments.job, &arguments.cut)?;
     let out = folder(arguments.out.as_deref(), &job);
     let order = Order {
         job: &job,
@@ -84,7 +103,7 @@ pub fn run(arguments: Run) -> Result<bool> {
 }
 
 pub fn submit(arguments: &Submit) -> Result<bool> {
-    let job = Job::read(&arguments.job)?;
+    let job = read(&arguments.job, &arguments.cut)?;
     let study = prepare(&job, Tables::default(), &Console::new(false))?.main;
     let lost = |cause: std::io::Error| {
         Error::Runtime(format!(
@@ -98,6 +117,7 @@ pub fn submit(arguments: &Submit) -> Result<bool> {
         name: &file_name(&job.name),
         program: &std::env::current_exe().map_err(lost)?,
         job: &std::path::absolute(&arguments.job).map_err(lost)?,
+        arguments: &job.arguments,
         out: &out,
         logs: &logs,
         formats: &arguments.formats.to_string(),

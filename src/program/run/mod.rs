@@ -35,6 +35,9 @@ pub fn run(order: Order<'_>, formats: Formats, is_merge: bool) -> Result<(Result
     let started = manifest::now();
     let mut log = Log::new(observer);
     let studies = prepare(job, Tables::default(), observer)?;
+    for note in studies.cutoff_notes() {
+        log.say(Level::Note, note);
+    }
     let identity = Identity::new(job, &studies.main);
     output::protect_inputs(order, &identity)?;
     let home = Home::open(out, Access::Alone)?;

@@ -118,6 +118,7 @@ pub fn job_record(job: &Job, file: &Path) -> JobRecord {
             .to_string(),
         sha256: digest(file, &job.text),
         text: job.text.clone(),
+        arguments: job.arguments.clone(),
         templates: job.templates.iter().map(template).collect(),
     }
 }

@@ -28,6 +28,11 @@ struct Receipt {
     record: ShardRecord,
 }
 
+/// Another cutoff makes another job.
+fn job_digest(text: &str, arguments: &[String]) -> String {
+    sha256([text, &arguments.concat()].concat().as_bytes())
+}
+
 impl Identity {
     pub fn new(job: &Job, study: &Study) -> Self {
         let inputs = study.inputs.iter().map(|input| ManifestFile {
@@ -35,7 +40,7 @@ impl Identity {
             sha256: input.sha256.clone(),
         });
         Self {
-            job: sha256(job.text.as_bytes()),
+            job: job_digest(&job.text, &job.arguments),
             inputs: inputs.collect(),
             source: Program::this().source_sha256,
         }
@@ -46,7 +51,7 @@ impl Identity {
     }
 
     fn made(&self, manifest: &Manifest) -> bool {
-        sha256(manifest.job.text.as_bytes()) == self.job
+        job_digest(&manifest.job.text, &manifest.job.arguments) == self.job
             && manifest.inputs == self.inputs
             && manifest.program.source_sha256 == self.source
     }

@@ -56,6 +56,9 @@ pub struct JobRecord {
     pub file: String,
     pub sha256: String,
     pub text: String,
+    /// `--cutoff` and `--freeze`, where they changed it.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub arguments: Vec<String>,
     /// The user's own templates, as the job names them.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub templates: Vec<ManifestFile>,

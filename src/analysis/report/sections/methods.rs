@@ -1,6 +1,7 @@
 //! The methods, in the words of a study report. It mentions only what the job did.
 
 use super::analyses::ADJUSTMENTS;
+use super::calendar;
 use super::view::{Contribution, View};
 use super::{families, intercurrent, words};
 use crate::job::Subjects;
@@ -18,7 +19,8 @@ use jointfit_render::numbers::level;
 use std::collections::BTreeSet;
 
 pub fn section(view: &View<'_>) -> Section {
-    let mut paragraphs = Vec::from_iter(view.has_grid().then(|| models(view)));
+    let mut paragraphs = vec![calendar::methods(view)];
+    paragraphs.extend(view.has_grid().then(|| models(view)));
     paragraphs.extend(
         [
             general_models,

@@ -4,6 +4,7 @@ pub mod analyses;
 pub mod answer;
 mod arm_cells;
 pub mod arm_notes;
+mod calendar;
 pub mod calls;
 pub mod causes;
 pub mod cautions;

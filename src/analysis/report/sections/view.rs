@@ -436,7 +436,10 @@ impl<'a> View<'a> {
         title: String,
         sections: Vec<Section>,
     ) -> Document {
-        let options = &self.results.report;
+        let options = &ReportOptions {
+            data_cut: self.results.data_cut(),
+            ..self.results.report.clone()
+        };
         let mut document = lay_out(
             options.title.clone().unwrap_or(title),
             options,

@@ -2,6 +2,7 @@
 
 use super::{in_any, level_of};
 use crate::job::Job;
+use crate::job::SECONDS_IN_DAY;
 use crate::study::adam::own_field;
 use crate::study::candidates::Candidates;
 use crate::study::survival::Roster;
@@ -27,7 +28,6 @@ const FEWEST_IN_LEVEL: usize = 30;
 const EARLY_SHARE: f64 = 0.05;
 /// Two origins may lie so many days apart on average, as randomisation and the first dose often do.
 const USUAL_WAIT: f64 = 7.0;
-const SECONDS_IN_DAY: f64 = 86_400.0;
 
 pub fn review(job: &Job, roster: &Roster<'_>, markers: &[Candidates<'_>], messages: &mut Findings) {
     if job.survival.outcome.entry.is_none()
@@ -244,7 +244,13 @@ fn after_data_cut(
     markers: &[Candidates<'_>],
     messages: &mut Findings,
 ) {
-    let Some(cut) = job.report.data_cut.as_deref() else {
+    // A cutoff cuts the data, and takes the place of the label.
+    let Some(cut) = job
+        .report
+        .data_cut
+        .as_deref()
+        .filter(|_| job.calendar.cutoff.is_none())
+    else {
         return;
     };
     // The label may say more than the date, as "DCO 2024-03-31" does.
@@ -274,7 +280,8 @@ fn after_data_cut(
     if let Some((day, column)) = latest.filter(|(day, _)| *day > cut_day) {
         let date = iso_date(day * SECONDS_IN_DAY);
         let finding = format!("The data cut is {cut}, but {column} reaches {date}.");
-        let advice = "Correct data_cut in [report], which labels the reports and cuts no data.";
+        let advice = "Correct data_cut in [report], which labels the reports and cuts no data, or \
+            give a cutoff in [calendar].";
         messages.suspect(Trap::AfterDataCut, finding, advice);
     }
 }

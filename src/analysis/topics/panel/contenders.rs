@@ -107,8 +107,17 @@ impl<'a> Contenders<'a> {
             npieces,
         };
         let first = cell_model(study, 0, cell);
+        let mut survival = first.model.with_markers(Vec::new());
+        if let Some(frozen) = job
+            .grid
+            .frozen
+            .values()
+            .find(|frozen| (frozen.partition, frozen.npieces) == (partition, npieces))
+        {
+            survival.baseline = first.sample.cohort.piecewise(frozen.cuts.clone()).into();
+        }
         Ok(Self {
-            survival: first.model.with_markers(Vec::new()),
+            survival,
             cohort: first.sample.cohort,
             partition,
             npieces,

@@ -53,6 +53,7 @@ pub fn manifest(
             file: path.unwrap_or_default().display().to_string(),
             sha256: digest.unwrap_or_else(|| sha256(text.as_bytes())),
             text,
+            arguments: Vec::new(),
             templates: Vec::new(),
         },
         seed: 1,

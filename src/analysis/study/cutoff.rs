@@ -1,0 +1,335 @@
+//! The data as they were known at the cutoff.
+//!
+//! Subjects who start later and rows that are dated later are taken away before anything reads
+//! them, and no account of the results counts them. So the results are those of files that end at
+//! the cutoff. Only the log says how much was taken away.
+
+use super::adam::own_field;
+use super::ids::{self, Index};
+use super::outcomes::Outcomes;
+use super::{Tables, intercurrent, rows};
+use crate::job::{Calendar, Clock, Cutoff, Job, Marker, Survival};
+use jointfit_base::error::{Result, Within, input};
+use jointfit_base::finding::Findings;
+use jointfit_base::formula::{Expression, NO_ROW, Scope};
+use jointfit_base::summary::sorted;
+use jointfit_base::table::Kind;
+use jointfit_base::trap::Trap;
+use jointfit_base::wording::{brief, count, quoted, shortest};
+use std::collections::HashSet;
+
+/// A time and a date agree if they are within so many days. That allows for rounding, and for a
+/// count of days from 0.
+const AGREEMENT: f64 = 1.5;
+/// Times that differ by less than this share are one time.
+const ROUNDING: f64 = 1e-10;
+/// Visits beyond so many times the longest survival time suggest another unit.
+const FAR_BEYOND: f64 = 3.0;
+
+/// The calendar of the survival table's rows.
+pub struct Starts {
+    pub clock: Clock,
+    /// By row, once those who start later are gone. It is NaN only where the outcome is missing.
+    pub places: Vec<f64>,
+    pub cutoff: Option<f64>,
+    /// The keys of the ids of those who start later.
+    later: HashSet<String>,
+}
+
+/// Each row's start, on the calendar's scale.
+fn read_starts(calendar: &Calendar, start: &Expression, scope: &Scope<'_>) -> Result<Vec<f64>> {
+    let starts = scope.numbers_or_dates(start).within("start")?;
+    if starts.are_dates && calendar.clock.days.is_none() {
+        return Err(input!(
+            "start: {start} holds dates, so the key days is needed. Give the days in one unit of \
+             the survival time, such as days = 30.4375 for months."
+        ));
+    }
+    if !starts.are_dates && calendar.clock.days.is_some() {
+        return Err(input!(
+            "start: {start} of {} holds numbers, and days is for dates. Remove days and give start \
+             in the unit of the survival time, or name a column of dates.",
+            scope.tables[0].table.name
+        ));
+    }
+    Ok(starts.values)
+}
+
+/// The date of each row, or NaN: that of ADT, or else of the first date that its time is made from.
+fn row_dates(scope: &Scope<'_>, time: &Expression, clock: Clock) -> Vec<f64> {
+    let names = ["ADT"]
+        .into_iter()
+        .chain(time.columns().into_iter().take(1));
+    let mut fields = names.filter_map(|name| own_field(scope, name));
+    let field = fields
+        .find(|field| clock.days.is_some() && matches!(field.kind(), Kind::Date | Kind::DateTime));
+    let days = field.and_then(|field| field.numbers(|_| false).ok());
+    days.map_or(vec![f64::NAN; scope.len()], |days| {
+        days.into_iter().map(f64::floor).collect()
+    })
+}
+
+/// The place of an exit: its date where that agrees with its time, and else what the time gives.
+fn place_of_exit(clock: Clock, start: f64, time: f64, date: f64) -> f64 {
+    match agrees(clock, start, time, date) {
+        true => date,
+        false => clock.reached(start, time),
+    }
+}
+
+fn agrees(clock: Clock, start: f64, time: f64, date: f64) -> bool {
+    clock
+        .days
+        .is_some_and(|days| (clock.time(start, date) - time).abs() * days <= AGREEMENT)
+}
+
+/// The place of an event of the main analysis, counted from 1.
+fn place_of_event(number: usize, job: &Job, start: &Expression, tables: &Tables) -> Result<f64> {
+    let (section, clock) = (
+        job.main_survival.as_ref().unwrap_or(&job.survival),
+        job.calendar.clock,
+    );
+    let unheard = &mut Findings::default();
+    let (mut scope, _) = rows::select(&section.source, tables)?;
+    rows::join(&mut scope, &section.source, tables, unheard)?;
+    let ids = scope.field(&section.source.id)?;
+    let id = |row: usize| ids.text(row).into_owned();
+    let mut outcomes = Outcomes::read(section, &scope, &id)?;
+    intercurrent::apply(section, &scope, &id, &mut outcomes, unheard)?;
+    let starts = read_starts(&job.calendar, start, &scope)?;
+    let dates = row_dates(&scope, &section.time, clock);
+    let with_event = (0..scope.len()).filter(|&row| outcomes.events[0][row] == 1.0);
+    let places =
+        with_event.map(|row| place_of_exit(clock, starts[row], outcomes.time[row], dates[row]));
+    let places = sorted(places.filter(|place| !place.is_nan()));
+    places.get(number - 1).copied().ok_or_else(|| {
+        input!(
+            "cutoff: it asks for {}, and {} has only {}. Ask for fewer, or remove it to use all \
+             the data.",
+            count(number, "event"),
+            section.source.file.name,
+            places.len()
+        )
+    })
+}
+
+impl Starts {
+    /// Takes the subjects who start or enter after the cutoff out of the scope of the survival
+    /// table.
+    pub fn read(job: &Job, tables: &Tables, scope: &mut Scope<'_>) -> Result<Option<Self>> {
+        let (calendar, source) = (&job.calendar, &job.survival.source);
+        let Some(start) = &calendar.start else {
+            return Ok(None);
+        };
+        let (clock, places) = (calendar.clock, read_starts(calendar, start, scope)?);
+        let cutoff = match calendar.cutoff {
+            Some(Cutoff::At(moment)) => Some(clock.place(moment)?),
+            Some(Cutoff::Events(number)) => Some(place_of_event(number, job, start, tables)?),
+            None => None,
+        };
+        let entries = job
+            .survival
+            .outcome
+            .entry
+            .as_ref()
+            .and_then(|entry| scope.numbers(entry).ok());
+        let is_later = |&row: &usize| {
+            let entry = entries.as_ref().map_or(0.0, |entries| entries[row]);
+            let enters_later =
+                |cutoff: f64| entry > 0.0 && entry >= clock.time(places[row], cutoff);
+            cutoff.is_some_and(|cutoff| places[row] > cutoff || enters_later(cutoff))
+        };
+        let (later, kept): (Vec<usize>, Vec<usize>) = (0..scope.len()).partition(is_later);
+        let first = later
+            .iter()
+            .copied()
+            .min_by(|&a, &b| places[a].total_cmp(&places[b]));
+        if let Some((cutoff, first)) = cutoff
+            .zip(first)
+            .filter(|_| kept.iter().all(|&row| places[row].is_nan()))
+        {
+            return Err(input!(
+                "cutoff: {} is before any subject is at risk. The first starts at {} ({}). Give a \
+                 later one.",
+                clock.text(cutoff, shortest),
+                clock.text(places[first], shortest),
+                scope.place(first, &start.columns())
+            ));
+        }
+        let ids = scope.field(&source.id)?;
+        let key = |&row: &usize| ids::key(&ids.text(row), source.ids).to_owned();
+        let starts = Self {
+            clock,
+            places: kept.iter().map(|&row| places[row]).collect(),
+            cutoff,
+            later: later.iter().map(key).collect(),
+        };
+        *scope = scope.select(&kept);
+        Ok(Some(starts))
+    }
+
+    pub fn later_subjects(&self) -> usize {
+        self.later.len()
+    }
+
+    /// Censors each follow-up that passes the cutoff. `id` names a row's subject.
+    pub fn cut(
+        &self,
+        job: &Job,
+        scope: &Scope<'_>,
+        id: &dyn Fn(usize) -> String,
+        outcomes: &mut Outcomes,
+        messages: &mut Findings,
+    ) -> Result<()> {
+        let dates = row_dates(scope, &job.survival.time, self.clock);
+        self.check(job, scope, id, (&outcomes.time, &dates))?;
+        self.review(&job.survival, &outcomes.time, &dates, messages);
+        let Some(cutoff) = self.cutoff else {
+            return Ok(());
+        };
+        for (row, &start) in self.places.iter().enumerate() {
+            let (time, limit) = (outcomes.time[row], self.clock.time(start, cutoff));
+            let is_later = match agrees(self.clock, start, time, dates[row]) {
+                true => dates[row] > cutoff,
+                false => is_beyond(time, limit, self.clock, cutoff),
+            };
+            if is_later {
+                outcomes.cut(row, limit);
+            }
+        }
+        outcomes.find_ties();
+        Ok(())
+    }
+
+    /// A subject with a survival time needs a start, which cannot follow the date of that time.
+    fn check(
+        &self,
+        job: &Job,
+        scope: &Scope<'_>,
+        id: &dyn Fn(usize) -> String,
+        (times, dates): (&[f64], &[f64]),
+    ) -> Result<()> {
+        let columns = job.calendar.start.iter().flat_map(Expression::columns);
+        let columns = Vec::from_iter(columns);
+        for (row, &start) in self.places.iter().enumerate() {
+            let fault = if start.is_nan() && !times[row].is_nan() {
+                "has no start. Fill it in, or leave the row out with where.".into()
+            } else if start > dates[row] {
+                let [start, date] =
+                    [start, dates[row]].map(|place| self.clock.text(place, shortest));
+                format!(
+                    "starts on {start}, after the event or the censoring on {date}. Correct one of \
+                     the two."
+                )
+            } else {
+                continue;
+            };
+            return Err(input!(
+                "start: {}: subject {} {fault}",
+                scope.place(row, &columns),
+                quoted(&id(row))
+            ));
+        }
+        Ok(())
+    }
+
+    /// A wrong `days`, or a wrong start, would put every exit on another date than its own.
+    fn review(&self, section: &Survival, times: &[f64], dates: &[f64], messages: &mut Findings) {
+        let dated = (0..times.len()).filter(|&row| !(times[row] + dates[row]).is_nan());
+        let (agreeing, others): (Vec<usize>, Vec<usize>) =
+            dated.partition(|&row| agrees(self.clock, self.places[row], times[row], dates[row]));
+        // A time that the job's own expression shortens disagrees for the long follow-ups alone.
+        if others.len() > 3 * agreeing.len() {
+            let finding = format!(
+                "For {} of {}, the start and the survival time do not give the row's own date.",
+                others.len(),
+                count(others.len() + agreeing.len(), "subject")
+            );
+            let advice = format!(
+                "In [calendar], let start be the date from which {} counts, and days the days in \
+                 its unit.",
+                section.time
+            );
+            messages.suspect(Trap::TwoOrigins, finding, advice);
+        }
+    }
+
+    /// Which rows of a marker's file are not yet known at the cutoff. `subjects` and `index` are
+    /// those of the survival table, and `longest` is its longest time before the cut.
+    pub fn later_rows(
+        &self,
+        section: &Marker,
+        tables: &Tables,
+        (subjects, index): (&Scope<'_>, &Index<'_>),
+        longest: f64,
+        messages: &mut Findings,
+    ) -> Result<Vec<bool>> {
+        let (source, unheard) = (&section.source, &mut Findings::default());
+        let mut scope = Scope::whole(tables.get(&source.file)?);
+        let Some(cutoff) = self.cutoff.filter(|_| scope.len() > 0) else {
+            return Ok(Vec::new());
+        };
+        rows::join(&mut scope, source, tables, unheard)?;
+        let ids = scope.field(&source.id)?;
+        let owners = index.find(&ids, source.ids, unheard).rows;
+        let starts_later = |row: usize| {
+            owners[row] == NO_ROW && self.later.contains(ids::key(&ids.text(row), source.ids))
+        };
+        let mut is_later = Vec::from_iter((0..scope.len()).map(starts_later));
+
+        let matched = Vec::from_iter((0..scope.len()).filter(|&row| owners[row] != NO_ROW));
+        let owners = Vec::from_iter(matched.iter().map(|&row| owners[row] as usize));
+        let scope = scope.select(&matched);
+        let unchecked = vec![f64::NAN; matched.len()];
+        let times = rows::visit_times(&scope, &subjects.select(&owners), section, &unchecked)?;
+        let dates = self.visit_dates(&scope, section, &owners);
+        for (visit, &row) in matched.iter().enumerate() {
+            let limit = self.clock.time(self.places[owners[visit]], cutoff);
+            is_later[row] = match dates[visit].is_nan() {
+                true => is_beyond(times[visit], limit, self.clock, cutoff),
+                false => dates[visit] > cutoff,
+            };
+        }
+        // The cut would otherwise hide visits in days beside survival in months.
+        let far = times
+            .iter()
+            .filter(|&&time| time > FAR_BEYOND * longest)
+            .count();
+        if 4 * far > times.len() {
+            let finding = format!(
+                "Of the {} visits in {}, {far} lie far beyond the longest survival time, {}.",
+                times.len(),
+                source.file.name,
+                brief(longest)
+            );
+            messages.suspect(Trap::TwoUnits, finding, "Give both times in one unit.");
+        }
+        Ok(is_later)
+    }
+
+    /// A row without a date may have a study day, such as ADY, which counts from 1 whatever the
+    /// time that is made from it.
+    fn visit_dates(&self, scope: &Scope<'_>, section: &Marker, owners: &[usize]) -> Vec<f64> {
+        let mut dates = row_dates(scope, &section.time, self.clock);
+        let is_study_day = |name: &&str| self.clock.days.is_some() && rows::is_study_day(name);
+        let field = section
+            .time
+            .columns()
+            .into_iter()
+            .find(is_study_day)
+            .and_then(|name| own_field(scope, name));
+        let days = field.and_then(|field| field.numbers(|_| false).ok());
+        for ((date, day), &owner) in dates.iter_mut().zip(days.unwrap_or_default()).zip(owners) {
+            if date.is_nan() {
+                *date = self.places[owner] + day - 1.0;
+            }
+        }
+        dates
+    }
+}
+
+/// Whether a time passes a limit by more than the rounding of the numbers behind them.
+fn is_beyond(time: f64, limit: f64, clock: Clock, cutoff: f64) -> bool {
+    let size = clock.days.map_or(limit.max(cutoff.abs() * 1e-4), |_| limit);
+    time - limit > ROUNDING * size
+}
