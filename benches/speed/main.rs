@@ -19,7 +19,7 @@ use timing::{BILIRUBIN, ONE_FIT, pbc_job, repeat_pbc};
 
 type Part = (&'static str, fn(&Path));
 
-const PARTS: [Part; 31] = [
+const PARTS: [Part; 32] = [
     ("single", grid::single_fits),
     ("example", grid::example),
     ("subjects", grid::many_subjects),
@@ -44,6 +44,7 @@ const PARTS: [Part; 31] = [
     ("prospective", growth::prospective),
     ("folds", growth::folds),
     ("panel", growth::panel),
+    ("forecast", growth::forecast),
     ("knots", growth::knots),
     ("renal", growth::renal),
     ("repeat", runs::repeat),

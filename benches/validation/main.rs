@@ -9,6 +9,7 @@ mod draws;
 mod estimands;
 mod fairness;
 mod families;
+mod forecasts;
 mod ordinary;
 mod outcomes;
 mod panels;
@@ -277,6 +278,7 @@ fn main() -> ExitCode {
         ("panels", panels::search),
         ("screened", panels::screened),
         ("first-values", panels::first_values),
+        ("forecasts", forecasts::study),
         ("nested", nested_models),
         ("ordinary", ordinary::refusals),
         ("treatment", treatment::coverage),

@@ -47,6 +47,7 @@ pub fn every_stage() -> String {
         &model("m", "baseline = 'weibull'\nbootstrap = 8", &[""]),
         "[treatment]\narm = 'trt'\ntimes = [5]\n",
         "[panel]\n[cross_validation]\nfolds = 3\n",
+        "[calendar]\nstart = 'id / 100'\n[forecast]\ntimes = 20\ndraws = 200\n",
 "[primary]\nmodel = 'm'\nquantity = 'rmst_difference'\ntime = 5\n[sensitivity]\nlink = [0.5]\n",
 "[[mmrm]]\nname = 'r'\nmarker = 'albumin'\nvisit = 'day'\nfixed = 'trt'\nwhere = 'day == 0'\n",
         diagnostics,

@@ -13,7 +13,7 @@
 #' @param threads By default one for each core.
 #' @return A list of the class `jointfit_run`. It has the data frames `ranking`, `fits`,
 #'   `estimates` and `tests`, and where the job asks for them `treatment`, `subgroups`, `panel`,
-#'   `roc` and `cross_validation`.
+#'   `roc`, `forecast` and `cross_validation`.
 #'   `results` is all of `results.json`, `folder` is the output folder, and
 #'   `command` repeats the run on the command line. `jointfit_fit()` returns what [jointfit()] does.
 #' @examplesIf nzchar(Sys.which("jointfit"))
@@ -71,7 +71,7 @@ jointfit_read <- function(folder) {
   }
   tables <- c(
     "ranking", "fits", "parameters", "tests", "treatment", "subgroups", "cross_validation",
-    "roc", "panel"
+    "roc", "panel", "forecast"
   )
   paths <- file.path(folder, paste0(tables, ".csv"))
   names(paths) <- sub("parameters", "estimates", tables)

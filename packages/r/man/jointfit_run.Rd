@@ -46,7 +46,7 @@ fit, or the run's only fit.}
 \value{
 A list of the class \code{jointfit_run}. It has the data frames \code{ranking}, \code{fits},
 \code{estimates} and \code{tests}, and where the job asks for them \code{treatment}, \code{subgroups}, \code{panel},
-\code{roc} and \code{cross_validation}.
+\code{roc}, \code{forecast} and \code{cross_validation}.
 \code{results} is all of \code{results.json}, \code{folder} is the output folder, and
 \code{command} repeats the run on the command line. \code{jointfit_fit()} returns what \code{\link[=jointfit]{jointfit()}} does.
 }

@@ -115,6 +115,11 @@ impl<'de, T: Deserialize<'de>> Visitor<'de> for Values<T> {
         visit_bool: bool, visit_i64: i64, visit_u64: u64, visit_f64: f64, visit_str: &str
     );
 
+    /// TOML hands over a date as a map.
+    fn visit_map<A: de::MapAccess<'de>>(self, entries: A) -> std::result::Result<Vec<T>, A::Error> {
+        T::deserialize(de::value::MapAccessDeserializer::new(entries)).map(|value| vec![value])
+    }
+
     fn visit_seq<A: de::SeqAccess<'de>>(self, items: A) -> std::result::Result<Vec<T>, A::Error> {
         let values: Vec<T> = Vec::deserialize(de::value::SeqAccessDeserializer::new(items))?;
         if values.is_empty() {

@@ -20,9 +20,10 @@ struct RiskSet {
     events: DVector<f64>,
 }
 
-fn risk_sets(cohort: &Cohort, outcomes: &[Outcome], arms: &[usize], count: usize) -> Vec<RiskSet> {
-    let strata = 1 + cohort.strata.iter().max().unwrap_or(&0);
-    let mut at_risk = vec![DVector::zeros(count); strata];
+/// The subjects stand in order of time. `strata` is empty if there are none.
+fn risk_sets(strata: &[usize], outcomes: &[Outcome], arms: &[usize], count: usize) -> Vec<RiskSet> {
+    let stratum_of = |subject: usize| strata.get(subject).copied().unwrap_or(0);
+    let mut at_risk = vec![DVector::zeros(count); 1 + strata.iter().max().unwrap_or(&0)];
     let mut sets = Vec::new();
     let latest_first = Vec::from_iter((0..arms.len()).rev());
     let mut by_entry = latest_first.clone();
@@ -30,19 +31,19 @@ fn risk_sets(cohort: &Cohort, outcomes: &[Outcome], arms: &[usize], count: usize
     for tied in latest_first.chunk_by(|&a, &b| outcomes[a].exit == outcomes[b].exit) {
         let time = outcomes[tied[0]].exit;
         while let Some(late) = by_entry.pop_if(|subject| !outcomes[*subject].has_entered(time)) {
-            at_risk[cohort.stratum(late)][arms[late]] -= 1.0;
+            at_risk[stratum_of(late)][arms[late]] -= 1.0;
         }
         for &subject in tied {
-            at_risk[cohort.stratum(subject)][arms[subject]] += 1.0;
+            at_risk[stratum_of(subject)][arms[subject]] += 1.0;
         }
         let with_event = || {
             tied.iter()
                 .copied()
                 .filter(|&subject| outcomes[subject].is_event)
         };
-        for stratum in distinct(with_event().map(|subject| cohort.stratum(subject))) {
+        for stratum in distinct(with_event().map(|subject| stratum_of(subject))) {
             let mut events = DVector::zeros(count);
-            for subject in with_event().filter(|&subject| cohort.stratum(subject) == stratum) {
+            for subject in with_event().filter(|&subject| stratum_of(subject) == stratum) {
                 events[arms[subject]] += 1.0;
             }
             sets.push(RiskSet {
@@ -117,23 +118,35 @@ fn hazard_ratios(sets: &[RiskSet], count: usize, alpha: f64) -> Option<Vec<Hazar
     (optimum.stop == Stop::Converged).then(|| optimum.point.iter().enumerate().map(ratio).collect())
 }
 
+/// U and V of the arms after the first.
+fn log_rank(sets: &[RiskSet], count: usize) -> Expansion {
+    let for_ties =
+        |set: &RiskSet| (set.at_risk.sum() - set.events.sum()) / (set.at_risk.sum() - 1.0).max(1.0);
+    PartialLikelihood {
+        sets,
+        factor: for_ties,
+    }
+    .expand(&vec![0.0; count - 1])
+}
+
+/// U/√V of arm 1 against arm 0, which is negative where arm 1 has fewer events than expected. The
+/// subjects stand in order of time.
+pub fn log_rank_z(strata: &[usize], outcomes: &[Outcome], arms: &[usize]) -> f64 {
+    let test = log_rank(&risk_sets(strata, outcomes, arms, 2), 2);
+    test.gradient[0] / test.information[(0, 0)].sqrt()
+}
+
 /// Nothing with one arm, or where no risk set holds an arm beside the others.
 /// `outcomes` are the cohort's own, or those that one cause sees.
 pub fn compare_arms(cohort: &Cohort, outcomes: &[Outcome], alpha: f64) -> Option<ArmComparison> {
     let arm = cohort.arm.as_ref().filter(|arm| arm.levels.len() > 1)?;
     let count = arm.levels.len();
-    let sets = risk_sets(cohort, outcomes, &arm.codes, count);
-    let for_ties =
-        |set: &RiskSet| (set.at_risk.sum() - set.events.sum()) / (set.at_risk.sum() - 1.0).max(1.0);
-    let likelihood = PartialLikelihood {
-        sets: &sets,
-        factor: for_ties,
-    };
+    let sets = risk_sets(&cohort.strata, outcomes, &arm.codes, count);
     let Expansion {
         gradient: score,
         information,
         ..
-    } = likelihood.expand(&vec![0.0; count - 1]);
+    } = log_rank(&sets, count);
     let statistic = score.dot(&information.cholesky()?.solve(&score));
     Some(ArmComparison {
         statistic,

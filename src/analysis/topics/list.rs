@@ -10,6 +10,7 @@ macro_rules! with_topics {
             primary: Primary => PrimaryResults,
             mmrm: Mmrms => MmrmResults,
             sensitivity: Sensitivity => SensitivityResults,
+            forecast: Forecast => ForecastResults,
             panel: Panel => PanelResults,
             cross_validation: CrossValidation => CrossValidationResults,
             treatment: Treatment => TreatmentResults,

@@ -6,6 +6,7 @@ pub mod auc;
 pub mod cross_validation;
 pub mod diagnostics;
 pub mod followed;
+pub mod forecast;
 pub mod inference;
 pub mod list;
 pub mod mmrm;

@@ -25,6 +25,7 @@ pub fn section(view: &View<'_>, analyses: &[Analysis<'_>]) -> Result<Section> {
         .filter_map(|topic| topic.opening(view).transpose());
     let Some(opening) = openings.next().transpose()? else {
         blocks.extend(verdict_paragraphs(view)?);
+        blocks.extend(of_topics(view, false).map(Block::paragraph));
         blocks.extend(Block::list(
             "The other analyses",
             false,
