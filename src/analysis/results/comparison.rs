@@ -3,6 +3,7 @@
 use super::tables::STATISTICS;
 use super::{RankedMarker, Results, SavedFit, Strength};
 use crate::topics::cross_validation::saved::{Scores, WindowScores};
+use crate::topics::forecast::saved::ForecastResults;
 use crate::topics::inference::Inference;
 use crate::topics::panel::saved::PanelResults;
 use crate::topics::primary::rows::{Method, of_analysis};
@@ -315,6 +316,17 @@ impl<'a> Comparison<'a> {
         self.any_differs(numbers(self.old), numbers(self.new))
     }
 
+    pub fn forecast_differs(&self) -> bool {
+        let numbers = |results: &Results| {
+            results
+                .topics
+                .forecast
+                .as_ref()
+                .map_or(Vec::new(), ForecastResults::numbers)
+        };
+        self.any_differs(numbers(self.old), numbers(self.new))
+    }
+
     /// The chosen fits, their evidence, calibration and bootstrap, or the accuracy of any fit.
     pub fn assessment_differs(&self) -> bool {
         let numbers = |results: &Results| {
@@ -458,6 +470,7 @@ impl<'a> Comparison<'a> {
             || self.order_differs()
             || self.assessment_differs()
             || self.search_differs()
+            || self.forecast_differs()
             || self.fits.iter().any(|(_, pair)| self.fit_differs(*pair)))
     }
 }

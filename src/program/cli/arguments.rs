@@ -94,10 +94,9 @@ pub enum Command {
     Submit(Submit),
     /// Say what changed between two runs
     Compare {
-        /// The earlier run's folder
-        old: PathBuf,
-        /// The later run's folder
-        new: PathBuf,
+        /// The runs' folders, two or more, with the earliest first
+        #[arg(required = true, num_args = 2.., value_name = "RUN")]
+        runs: Vec<PathBuf>,
         /// The largest difference that counts as none; it is relative for numbers above 1
         #[arg(long, default_value_t = 0.0)]
         #[arg(value_parser = not_negative, allow_negative_numbers = true)]

@@ -7,16 +7,19 @@ use crate::qualification::qualify;
 use crate::run;
 use crate::store::manifest::{Manifest, ManifestFile};
 use crate::templates::templates;
-use jointfit_analysis::report::sections::comparison::comparison_report;
+use jointfit_analysis::job::Job;
+use jointfit_analysis::report::sections::comparison::{Cut, comparison_report};
 use jointfit_analysis::report::sections::qualification::qualification_report;
 use jointfit_analysis::results::Results;
 use jointfit_analysis::results::comparison::Comparison;
+use jointfit_analysis::study::Records;
 use jointfit_base::error::{Result, input};
 use jointfit_base::wording::count;
 use jointfit_render::document::Document;
 use jointfit_render::plain::plain_text;
 use std::io::ErrorKind;
 use std::path::Path;
+use std::path::PathBuf;
 
 fn write(document: Document, name: &str, report: &Destination) -> Result<String> {
     let listed = Manifest::read(&report.out).map_or(Vec::new(), |manifest| manifest.outputs);
@@ -47,15 +50,58 @@ fn read_whole(path: &Path) -> Result<Results> {
     }
 }
 
-pub fn compare(old: &Path, new: &Path, tolerance: f64, report: &Destination) -> Result<bool> {
-    let (before, after) = (read_whole(old)?, read_whole(new)?);
-    let comparison = Comparison::new(&before, &after, tolerance);
-    let document = comparison_report(
-        &comparison,
-        [&old.display().to_string(), &new.display().to_string()],
+/// From its inputs, if they are still as the run read them.
+fn records(run: &Path) -> Result<Records> {
+    let manifest = Manifest::read(run)
+        .ok()
+        .filter(|manifest| !manifest.is_of_calls());
+    let manifest = manifest.ok_or_else(|| input!("{} has no manifest of a job.", run.display()))?;
+    let file = Path::new(&manifest.job.file);
+    let is_intact = |input: &&ManifestFile| {
+        input
+            .is_intact(file.parent().unwrap_or(run))
+            .unwrap_or(false)
+    };
+    if let Some(input) = manifest.inputs.iter().find(|input| !is_intact(input)) {
+        return Err(input!(
+            "{} is no longer as the run {} read it.",
+            input.file,
+            run.display()
+        ));
+    }
+    let mut job = Job::parse(&manifest.job.text, file)?;
+    for cutoff in manifest
+        .job
+        .arguments
+        .iter()
+        .filter_map(|flag| flag.strip_prefix("--cutoff="))
+    {
+        job.cut_at(cutoff)?;
+    }
+    Records::read(&job)
+}
+
+/// `runs` are two or more.
+pub fn compare(runs: &[PathBuf], tolerance: f64, report: &Destination) -> Result<bool> {
+    let read = |run: &PathBuf| {
+        Ok(Cut {
+            folder: run.display().to_string(),
+            results: read_whole(run)?,
+            source: Manifest::read(run)
+                .ok()
+                .map(|manifest| manifest.program.source_sha256),
+        })
+    };
+    let cuts = runs.iter().map(read).collect::<Result<Vec<_>>>()?;
+    let steps = Vec::from_iter(
+        cuts.windows(2)
+            .map(|pair| Comparison::new(&pair[0].results, &pair[1].results, tolerance)),
     );
+    let [old, new] = [2, 1].map(|back| records(&runs[runs.len() - back]));
+    let revision = old.and_then(|old| Ok(new?.since(&old)));
+    let document = comparison_report(&cuts, &steps, &revision)?;
     print(&format!("{}\n", plain_text(&document)))?;
-    print(&write(document, "comparison", report)?).map(|()| comparison.is_same())
+    print(&write(document, "comparison", report)?).map(|()| steps.iter().all(Comparison::is_same))
 }
 
 pub fn verify_installation(report: &Destination) -> Result<bool> {

@@ -34,11 +34,10 @@ pub fn execute(command: Command) -> Result<bool> {
         Command::Run(arguments) => return job::run(arguments),
         Command::Submit(arguments) => return job::submit(&arguments),
         Command::Compare {
-            old,
-            new,
+            runs,
             tolerance,
             report,
-        } => return audit::compare(&old, &new, tolerance, &report),
+        } => return audit::compare(&runs, tolerance, &report),
         Command::Verify { dir: Some(dir), .. } => return audit::verify_run(&dir),
         Command::Verify { dir: None, report } => return audit::verify_installation(&report),
         Command::Predict(arguments) => predict(arguments),

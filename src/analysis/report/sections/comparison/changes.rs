@@ -1,8 +1,8 @@
 //! What changed between two runs, in a page or two.
 
-use super::view::View;
+use crate::report::sections::view::View;
 use crate::results::comparison::{Comparison, Pair, pairs};
-use crate::results::{Results, SavedFit, job_changes};
+use crate::results::{Results, SavedFit};
 use crate::topics::inference::Inference;
 use crate::topics::treatment::saved::{Effect, Quantity};
 use Align::{Centre, Decimal, Left};
@@ -10,13 +10,11 @@ use jointfit_base::wording::capital;
 use jointfit_base::wording::{count, list};
 use jointfit_core::fit::Parameter;
 use jointfit_core::model::Part;
-use jointfit_render::document::{Align, Block, Cell, Document, Section, Table, centre, left};
-use jointfit_render::layout;
+use jointfit_render::document::{Align, Block, Cell, Section, Table, centre, left};
 use jointfit_render::numbers::{estimate, fixed, p_value, statistic};
-use jointfit_render::options::ReportOptions;
 
 /// Markers or fits in a table. The counts in the text cover them all.
-const LISTED: usize = 20;
+pub const LISTED: usize = 20;
 
 /// "old → new", or the one value where it stays.
 fn change<T: Copy>(pair: Pair<T>, print: impl Fn(T) -> String) -> Cell {
@@ -29,8 +27,8 @@ fn change<T: Copy>(pair: Pair<T>, print: impl Fn(T) -> String) -> Cell {
     .into()
 }
 
-/// `names` are the two folders.
-pub fn comparison_report(comparison: &Comparison<'_>, names: [&str; 2]) -> Document {
+/// One for the main analysis, and one for each other that differs. `names` are the two folders.
+pub fn sections(comparison: &Comparison<'_>, names: [&str; 2]) -> Vec<Section> {
     let mut opening = runs(comparison, names);
     opening.extend(findings(comparison));
     for (name, pair, own) in &comparison.analyses {
@@ -46,18 +44,17 @@ pub fn comparison_report(comparison: &Comparison<'_>, names: [&str; 2]) -> Docum
     let mut sections = vec![Section::new(
         "changes",
         1,
-        "Changes",
-        blocks(comparison, headline(comparison), opening),
+        "Changes since the last run",
+        blocks(comparison, opening),
     )];
     for (place, (name, _, own)) in (1..).zip(&comparison.analyses) {
         if let Some(own) = own.as_ref().filter(|own| !own.is_same()) {
-            let mut blocks = blocks(
-                own,
-                format!("Analysis {name}. {}", headline(own)),
-                findings(own),
-            );
+            let text = format!("Analysis {name}. {}", headline(own)).into();
+            let mut blocks = [vec![Block::Headline { text }], blocks(own, findings(own))].concat();
             for caption in blocks.iter_mut().filter_map(Block::caption_mut) {
-                caption.title.push(super::analyses::suffix(name));
+                caption
+                    .title
+                    .push(crate::report::sections::analyses::suffix(name));
             }
             sections.push(Section::new(
                 format!("analysis-{place}"),
@@ -67,29 +64,11 @@ pub fn comparison_report(comparison: &Comparison<'_>, names: [&str; 2]) -> Docum
             ));
         }
     }
-    let new = comparison.new;
-    // The analyses need not share the main one's population.
-    let options = ReportOptions {
-        population: new
-            .report
-            .population
-            .clone()
-            .filter(|_| sections.len() == 1),
-        ..new.report.clone()
-    };
-    layout::document(
-        format!("Comparison of two runs: {}", new.name),
-        &options,
-        env!("CARGO_PKG_VERSION"),
-        sections,
-    )
+    sections
 }
 
-fn blocks(comparison: &Comparison<'_>, headline: String, findings: Vec<String>) -> Vec<Block> {
-    let mut blocks = vec![Block::Headline {
-        text: headline.into(),
-    }];
-    blocks.extend(Block::list("", false, findings));
+fn blocks(comparison: &Comparison<'_>, findings: Vec<String>) -> Vec<Block> {
+    let mut blocks = Vec::from_iter(Block::list("", false, findings));
     if !comparison.main_is_same() {
         let tables = [
             primary(comparison),
@@ -108,7 +87,7 @@ fn blocks(comparison: &Comparison<'_>, headline: String, findings: Vec<String>) 
     blocks
 }
 
-fn headline(comparison: &Comparison<'_>) -> String {
+pub fn headline(comparison: &Comparison<'_>) -> String {
     let best = |results: &Results| {
         results
             .ranking
@@ -152,7 +131,13 @@ fn headline(comparison: &Comparison<'_>) -> String {
 
 /// Of the `[[model]]`s, as a clause, if the best is another.
 fn new_best_model(comparison: &Comparison<'_>) -> Option<String> {
-    let best = |results: &Results| Some(super::models::best(&View::new(results).ok()?)?.id.clone());
+    let best = |results: &Results| {
+        Some(
+            crate::report::sections::models::best(&View::new(results).ok()?)?
+                .id
+                .clone(),
+        )
+    };
     let (old, new) = (best(comparison.old)?, best(comparison.new)?);
     (old != new).then(|| format!("the best model is now {new}, in place of {old}"))
 }
@@ -171,23 +156,10 @@ fn runs(comparison: &Comparison<'_>, names: [&str; 2]) -> Vec<String> {
     let (old, new) = (comparison.old, comparison.new);
     let mut items = Vec::new();
     for (age, name, results) in [("Old", names[0], old), ("New", names[1], new)] {
-        let cut = results.report.data_cut.as_ref();
+        let cut = results.data_cut();
         let cut = cut.map_or(String::new(), |cut| format!(" (data cut {cut})"));
         let version = &results.version;
         items.push(format!("{age}: {name}{cut}, by jointfit {version}."));
-    }
-    let changes = job_changes(&old.provenance.job, &new.provenance.job);
-    items.extend(
-        changes
-            .iter()
-            .take(LISTED)
-            .map(|change| format!("The job has changed: {change}.")),
-    );
-    if changes.len() > LISTED {
-        items.push(format!(
-            "The job has {}.",
-            count(changes.len() - LISTED, "more change")
-        ));
     }
     let mut changed = Vec::from_iter(&new.provenance.inputs);
     changed.retain(|input| !old.provenance.inputs.contains(input));
@@ -228,7 +200,8 @@ fn findings(comparison: &Comparison<'_>) -> Vec<String> {
         pair.both().is_some() && comparison.fit_differs(pair)
     });
     for (marker, verdict) in comparison.changed_verdicts().iter().take(LISTED) {
-        let [old, new] = [verdict.old, verdict.new].map(super::evidence::in_words);
+        let [old, new] =
+            [verdict.old, verdict.new].map(crate::report::sections::evidence::in_words);
         items.push(format!(
             "The verdict on {marker} has changed from “{old}” to “{new}”."
         ));
@@ -277,6 +250,9 @@ fn findings(comparison: &Comparison<'_>) -> Vec<String> {
             comparison.scores.len()
         ));
     }
+    if comparison.forecast_differs() {
+        items.push("The forecast differs.".into());
+    }
     if comparison.proportionality_differs() {
         items.push("The tests of proportional hazards differ.".into());
     }
@@ -306,7 +282,7 @@ fn findings(comparison: &Comparison<'_>) -> Vec<String> {
     items
 }
 
-fn shortened(mut table: Table, total: usize, noun: &str) -> Table {
+pub fn shortened(mut table: Table, total: usize, noun: &str) -> Table {
     if total > LISTED {
         table.footnote(format!("The first {LISTED} of {}.", count(total, noun)));
     }

@@ -1,0 +1,205 @@
+//! The report of `compare`: whether the job, the program or the conclusion changed, the course of
+//! the results over the runs, and what changed since the last one.
+
+mod changes;
+mod course;
+
+use super::answer;
+use super::view::View;
+use crate::results::comparison::Comparison;
+use crate::results::{Results, job_changes};
+use crate::study::Revision;
+use crate::topics::primary::report::words::Wording;
+use changes::LISTED;
+use jointfit_base::error::Result;
+use jointfit_base::wording::{capital, count};
+use jointfit_render::document::{Block, Document, Section};
+use jointfit_render::layout;
+use jointfit_render::options::ReportOptions;
+
+/// The keys that say which cut a run is of. They are meant to change.
+const OF_THE_CUT: [&str; 2] = ["calendar.cutoff", "report.data_cut"];
+/// Of a digest, in a sentence.
+const DIGITS: usize = 8;
+
+/// One of the runs that are compared.
+pub struct Cut {
+    pub folder: String,
+    pub results: Results,
+    /// The digest of the program's source, if the run has its manifest.
+    pub source: Option<String>,
+}
+
+struct CutView<'a> {
+    cut: &'a Cut,
+    view: View<'a>,
+    /// Its number, with its data cut or else its folder.
+    label: String,
+}
+
+impl CutView<'_> {
+    fn primary(&self) -> Option<Wording<'_>> {
+        let primary = self.cut.results.topics.primary.as_ref()?;
+        Some(Wording {
+            view: &self.view,
+            primary,
+        })
+    }
+
+    /// A sentence without numbers, so that it changes only with the conclusion.
+    fn conclusion(&self) -> String {
+        let Some(wording) = self.primary() else {
+            return answer::verdict_headline(&self.view);
+        };
+        match wording.primary.conclusion(wording.primary.joint) {
+            Some(conclusion) => format!("{}.", capital(&wording.conclusion(conclusion))),
+            None => "The primary analysis failed.".into(),
+        }
+    }
+}
+
+/// `steps` compare each cut with the one before, so there is at least one. `revision` is of the
+/// last step, or says why there is none.
+pub fn comparison_report(
+    cuts: &[Cut],
+    steps: &[Comparison<'_>],
+    revision: &Result<Revision>,
+) -> Result<Document> {
+    let mut views = Vec::new();
+    for (number, cut) in (1..).zip(cuts) {
+        let name = cut.results.data_cut().unwrap_or_else(|| cut.folder.clone());
+        views.push(CutView {
+            cut,
+            view: View::new(&cut.results)?,
+            label: format!("{number} ({name})"),
+        });
+    }
+    let (last, names) = (
+        &steps[steps.len() - 1],
+        [2, 1].map(|back| &*cuts[cuts.len() - back].folder),
+    );
+    let headline = match steps.len() {
+        1 => changes::headline(last),
+        _ => format!(
+            "Run {} against the one before. {}",
+            views[steps.len()].label,
+            changes::headline(last)
+        ),
+    };
+    let mut summary = vec![Block::Headline {
+        text: headline.into(),
+    }];
+    summary.extend(Block::list(
+        "",
+        false,
+        [of_job(&views), of_program(&views), of_conclusion(&views)].concat(),
+    ));
+    let mut sections = vec![Section::new("summary", 1, "Summary", summary)];
+    if !steps.iter().all(Comparison::main_is_same) {
+        sections.push(Section::new(
+            "course",
+            1,
+            "The results run by run",
+            course::blocks(&views)?,
+        ));
+    }
+    let mut of_last = changes::sections(last, names);
+    of_last[0].blocks.extend(course::records(revision, last));
+
+    // The analyses need not share the main one's population.
+    let new = last.new;
+    let population = new.report.population.clone().filter(|_| of_last.len() == 1);
+    let options = ReportOptions {
+        population,
+        data_cut: new.data_cut(),
+        ..new.report.clone()
+    };
+    sections.extend(of_last);
+    let title = format!("Comparison of {}: {}", count(cuts.len(), "run"), new.name);
+    Ok(layout::document(
+        title,
+        &options,
+        env!("CARGO_PKG_VERSION"),
+        sections,
+    ))
+}
+
+/// A sentence for each change of one thing from a run to the next, or one that there is none.
+fn changes_of(
+    thing: &str,
+    cuts: &[CutView<'_>],
+    changes: impl Fn(&CutView<'_>, &CutView<'_>) -> Vec<String>,
+) -> Vec<String> {
+    let mut sentences = Vec::new();
+    for pair in cuts.windows(2) {
+        let at = if cuts.len() > 2 {
+            format!(" at run {}", pair[1].label)
+        } else {
+            String::new()
+        };
+        let found = changes(&pair[0], &pair[1]);
+        sentences.extend(
+            found
+                .iter()
+                .take(LISTED)
+                .map(|change| format!("The {thing} has changed{at}: {change}.")),
+        );
+        if found.len() > LISTED {
+            sentences.push(format!(
+                "The {thing} has {}{at}.",
+                count(found.len() - LISTED, "more change")
+            ));
+        }
+    }
+    if sentences.is_empty() {
+        sentences.push(format!("The {thing} has not changed."));
+    }
+    sentences
+}
+
+fn of_job(cuts: &[CutView<'_>]) -> Vec<String> {
+    changes_of("job", cuts, |old, new| {
+        let (old, new) = (&old.cut.results, &new.cut.results);
+        let mut changes = job_changes(&old.provenance.job, &new.provenance.job);
+        changes.retain(|change| !OF_THE_CUT.iter().any(|key| change.starts_with(key)));
+        if old.data.is_frozen && !new.data.is_frozen {
+            changes
+                .push("the models and their cuts are no longer frozen, but chosen afresh".into());
+        }
+        changes
+    })
+}
+
+fn of_program(cuts: &[CutView<'_>]) -> Vec<String> {
+    changes_of("program", cuts, |old, new| {
+        let [before, after] = [old, new].map(|own| &own.cut.results.version);
+        let [built, rebuilt] = [old, new].map(|own| {
+            own.cut
+                .source
+                .as_deref()
+                .and_then(|digest| digest.get(..DIGITS))
+        });
+        match built.zip(rebuilt) {
+            _ if before != after => vec![format!("jointfit {before} became {after}")],
+            Some((built, rebuilt)) if built != rebuilt => vec![format!(
+                "the digest of its source was {built}, and is {rebuilt}"
+            )],
+            _ => Vec::new(),
+        }
+    })
+}
+
+fn of_conclusion(cuts: &[CutView<'_>]) -> Vec<String> {
+    let quoted = |cut: &CutView<'_>| format!("“{}”", cut.conclusion().trim_end_matches('.'));
+    let mut sentences = changes_of("conclusion", cuts, |old, new| {
+        let [old, new] = [old, new].map(quoted);
+        Vec::from_iter((old != new).then(|| format!("{old} became {new}")))
+    });
+    if cuts
+        .windows(2)
+        .all(|pair| pair[0].conclusion() == pair[1].conclusion())
+    {
+        sentences[0] += &format!(" {}", cuts[0].conclusion());
+    }
+    sentences
+}
