@@ -1,0 +1,172 @@
+//! `[forecast]`.
+
+use crate::cuts::{IN_YEARS, enrolled};
+use crate::support::*;
+
+/// The hazard is 0.2, or 0.1 in the arm x = 1. The marker is unrelated, and nobody is lost.
+const TRIAL: &str = "subjects = 2000\ncovariate = [{name = 'x', bernoulli = 0.5}, {name = 'start', uniform = [0, 2]}]\n\
+    visits.times = [0, 1, 2]\ncensoring.end = 50\n[survival]\nlog_lambda = -1.6094\ncoefficients = {x = -0.6931}\n\
+    [[marker]]\nname = 'y'\ntheta = [0, 0.2]\nsigma = 0.5\nomega = [[1, 0], [0, 0.1]]\n";
+
+fn job(covariates: &str, forecast: &str) -> String {
+    format!(
+        "[survival]\nfile = 'surv.csv'\nid = 'id'\ntime = 'time'\nevent = 'event'\ncovariates = '{covariates}'\n\
+         [[marker]]\nname = 'y'\nfile = 'long.csv'\ntime = 'time'\nresponse = 'y'\n\
+         [grid]\nmodel = 'SPM1L'\npartition = 'LBSQP'\nnpieces = 1\n\
+         [calendar]\nstart = 'start'\ncutoff = 3\n[forecast]\n{forecast}"
+    )
+}
+
+/// With d events in the time at risk T, each of n subjects has one within t with the chance
+/// p = 1 − exp(−t·d/T). The total's variance is n·p·(1 − p) + (n·(1 − p)·t·d/T)²/d.
+#[test]
+fn an_exponential_forecast_is_that_by_hand() {
+    let scratch = Scratch::pbc();
+    scratch.simulate(&TRIAL.replace("-0.6931", "0"), 1);
+    let (mut events, mut at_risk) = (0.0, 0.0);
+    for row in rows(&scratch.read("surv.csv")) {
+        events += f64::from(cell(&row, "start") + cell(&row, "time") <= 3.0);
+        at_risk += cell(&row, "time").min(3.0 - cell(&row, "start"));
+    }
+    let (alive, rate) = (2000.0 - events, events / at_risk);
+    let chance = 1.0 - f64::exp(-2.0 * rate);
+    let (mean, of_rate) = (events + alive * chance, alive * (1.0 - chance) * 2.0 * rate);
+    let sd = f64::sqrt(alive * chance * (1.0 - chance) + of_rate * of_rate / events);
+    scratch
+        .run(&job(
+            "1",
+            &format!("times = [2, 5]\nevents = {}", mean.round()),
+        ))
+        .ok();
+    let table = rows(&scratch.read("out/forecast.csv"));
+    for fit in ["survival_alone", "y-SPM1L-LBSQP-1"] {
+        let total = row_with(&table, &[("fit", fit), ("time", "5")]);
+        assert_near(cell(total, "estimate"), mean, 0.15 * sd);
+        assert_near(
+            cell(total, "upper") - cell(total, "lower"),
+            3.92 * sd,
+            0.35 * sd,
+        );
+        let target = row_with(&table, &[("fit", fit), ("quantity", "time_to_target")]);
+        assert_near(cell(target, "estimate"), 5.0, 0.03);
+        let past = row_with(&table, &[("fit", fit), ("time", "2")]);
+        assert_eq!(past["lower"], past["upper"]);
+    }
+
+    // 500 who all start at once each add the same chance.
+    scratch
+        .run(&job(
+            "1",
+            "times = 5\nenrol = { subjects = 500, rate = 1e6 }",
+        ))
+        .ok();
+    let table = rows(&scratch.read("out/forecast.csv"));
+    assert_near(
+        cell(row_with(&table, &[("fit", "survival_alone")]), "estimate"),
+        mean + 500.0 * chance,
+        0.2 * sd,
+    );
+}
+
+#[test]
+fn success_is_for_the_compared_arm_and_is_on_the_first_screen() {
+    let scratch = Scratch::pbc();
+    scratch.simulate(&TRIAL.replace("2000", "400"), 2);
+    let job = job(
+        "x",
+        "events = 250\ndraws = 200\n[treatment]\narm = 'x'\ntimes = [2]",
+    );
+    let success = || {
+        let table = rows(&scratch.read("out/forecast.csv"));
+        cell(
+            row_with(
+                &table,
+                &[("fit", "survival_alone"), ("quantity", "success")],
+            ),
+            "estimate",
+        )
+    };
+    scratch.report(&job).ok();
+    assert!(success() > 0.9);
+    assert!(text_of(&first_screen(&scratch)).contains("The target of 250 events is expected at"));
+    scratch.simulate(
+        &TRIAL.replace("2000", "400").replace("-0.6931", "0.6931"),
+        2,
+    );
+    scratch.run(&job).ok();
+    assert_eq!(success(), 0.0);
+}
+
+#[test]
+fn those_who_are_lost_or_have_a_competing_event_have_no_more_events() {
+    let scratch = enrolled();
+    let data = DATA.replace(
+        "covariates =",
+        "competing = { transplant = 'status == 1' }\ncovariates =",
+    );
+    let forecast = "cutoff = 12\n[forecast]\ntimes = 200\nevents = 300\ndraws = 100";
+    let results = scratch.results(
+        &[
+            &data,
+            BILIRUBIN,
+            &ONE_FIT.replace('3', "1"),
+            IN_YEARS,
+            forecast,
+        ]
+        .concat(),
+    );
+    let subjects = rows(&scratch.read("surv.csv"));
+    let ended = |status: &str| {
+        subjects
+            .iter()
+            .filter(|row| {
+                row["status"] == status && cell(row, "start") + cell(row, "futime") <= 12.0 * 365.25
+            })
+            .count()
+    };
+    let forecast = &results["forecast"];
+    let followed = 312 - ended("0") - ended("1") - ended("2");
+    assert_eq!(
+        ["events", "lost", "followed"].map(|key| number(&forecast[key]) as usize),
+        [ended("2"), ended("0"), followed]
+    );
+    for fit in forecast["fits"].as_array().unwrap() {
+        assert!(number(&fit["totals"][0]["upper"]) < (ended("2") + followed) as f64);
+        assert!(fit["target"]["median"].is_null());
+    }
+}
+
+#[test]
+fn a_forecast_that_cannot_be_made_is_refused() {
+    let scratch = enrolled();
+    let cox = model("semi", "baseline = 'cox'", &[""]);
+    for (sections, parts) in [
+        (
+            "[forecast]\ntimes = 30".into(),
+            &["Give start in [calendar]"][..],
+        ),
+        (format!("{IN_YEARS}[forecast]"), &["asks for nothing"]),
+        (
+            format!("{IN_YEARS}[forecast]\ntimes = 2030-01-01"),
+            &["times", "has no days"],
+        ),
+        (
+            format!("{IN_YEARS}[forecast]\ntimes = 20300101"),
+            &["more than 100 times"],
+        ),
+        (
+            format!("{IN_YEARS}[forecast]\ntimes = 30\nenrol = {{ subjects = 4, rate = 0 }}"),
+            &["a rate above 0"],
+        ),
+        (
+            format!("{cox}{IN_YEARS}[forecast]\ntimes = 30"),
+            &["semi", "ends with the longest follow-up"],
+        ),
+        (
+            format!("{cox}{IN_YEARS}[forecast]\ntimes = 30\nmodels = ['sem']"),
+            &["no [[model]]", "semi"],
+        ),
+    ] {
+        scratch.run(&(one_fit() + &sections)).says(2, parts);
+    }
+}
