@@ -63,7 +63,7 @@ impl Identity {
             .filter(|input| !other.inputs.contains(input))
             .map(|input| &input.file);
         match (self.job == other.job, self.inputs == other.inputs) {
-            (false, _) => "another job".into(),
+            (false, _) => "another job, or another --cutoff or --freeze".into(),
             (_, false) => format!("other data ({} differs)", list(Vec::from_iter(changed), 3)),
             _ => "another version of jointfit".into(),
         }

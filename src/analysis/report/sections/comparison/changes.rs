@@ -290,12 +290,21 @@ pub fn shortened(mut table: Table, total: usize, noun: &str) -> Table {
 }
 
 fn sizes(comparison: &Comparison<'_>) -> Table {
+    let mut cohorts = comparison.new.data.cohorts.iter();
+    let has_causes = cohorts.any(|cohort| !cohort.outcome.causes.is_empty());
     let mut table = Table::new(
         "Data",
         &[
             ("Marker", Left),
             ("Subjects", Centre),
-            ("Events", Centre),
+            (
+                if has_causes {
+                    "Events of any cause"
+                } else {
+                    "Events"
+                },
+                Centre,
+            ),
             ("Measurements", Centre),
         ],
     );

@@ -3,6 +3,7 @@
 use super::CutView;
 use super::changes::LISTED;
 use crate::report::sections::view::Contribution;
+use crate::results::Arm;
 use crate::results::comparison::Comparison;
 use crate::study::{RecordChanges, Revision};
 use jointfit_base::error::Result;
@@ -39,11 +40,15 @@ pub fn blocks(cuts: &[CutView<'_>]) -> Result<Vec<Block>> {
     Ok(blocks)
 }
 
-/// The subjects and the events of the main analysis.
+/// The subjects of the main analysis, and the events of its endpoint without the competing ones.
 fn size(cut: &CutView<'_>) -> [usize; 2] {
+    let events = |arm: &Arm| arm.incidences.first().map_or(arm.events, |own| own.events);
     let cohort = cut.cut.results.data.cohorts.first();
     cohort.map_or([0; 2], |cohort| {
-        [cohort.account.subjects_used, cohort.events]
+        [
+            cohort.account.subjects_used,
+            cohort.arms.iter().map(events).sum(),
+        ]
     })
 }
 

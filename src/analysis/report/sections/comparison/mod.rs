@@ -6,6 +6,7 @@ mod course;
 
 use super::answer;
 use super::view::View;
+use crate::results::SavedFit;
 use crate::results::comparison::Comparison;
 use crate::results::{Results, job_changes};
 use crate::study::Revision;
@@ -94,6 +95,14 @@ pub fn comparison_report(
         false,
         [of_job(&views), of_program(&views), of_conclusion(&views)].concat(),
     ));
+    let cutoffs = cuts
+        .iter()
+        .filter_map(|cut| Some(cut.results.data.cutoff?.at));
+    if !cutoffs.is_sorted() {
+        summary.push(Block::paragraph(
+            "The runs are not in the order of their cutoffs.",
+        ));
+    }
     let mut sections = vec![Section::new("summary", 1, "Summary", summary)];
     if !steps.iter().all(Comparison::main_is_same) {
         sections.push(Section::new(
@@ -165,6 +174,21 @@ fn of_job(cuts: &[CutView<'_>]) -> Vec<String> {
         if old.data.is_frozen && !new.data.is_frozen {
             changes
                 .push("the models and their cuts are no longer frozen, but chosen afresh".into());
+        }
+        let is_kept = |fit: &SavedFit| {
+            old.fits
+                .iter()
+                .any(|earlier| earlier.id == fit.id && earlier.cuts == fit.cuts)
+        };
+        if new.data.is_frozen
+            && changes.is_empty()
+            && !new
+                .fits
+                .iter()
+                .filter(|fit| fit.in_grid().is_some())
+                .all(is_kept)
+        {
+            changes.push("the models or their cuts are frozen from another run".into());
         }
         changes
     })
