@@ -129,6 +129,29 @@ fn the_command_line_cuts_at_an_event_and_names_the_cut() {
 }
 
 #[test]
+fn what_is_dated_after_the_cutoff_counts_for_nothing() {
+    let scratch = enrolled();
+    let day = |row: &Row, column: &str| (cell(row, "start") + cell(row, column)) as i64;
+    scratch.add_column("surv.csv", "ADT", |row| date(day(row, "futime")));
+    scratch.add_column("surv.csv", "switched", |_| date(2506));
+    scratch.add_column("surv.csv", "part", |_| "a".into());
+    scratch.edit("surv.csv", |rows| {
+        let mut other = rows[300].clone();
+        *other.last_mut().unwrap() = "b".into();
+        rows.push(other);
+    });
+    // The times count from 0. One that ends later is missing, and the row of part b starts later.
+    scratch.set("surv.csv", 3, "futime", "");
+    let job = one_fit().replace("covariates =", "where = \"part == 'a'\"\ncovariates =");
+    let switch = "[[intercurrent]]\nname = 'switch'\ntime = '(switched - started) / 365.25'\nstrategy = 'composite'\n";
+    let cut = scratch.results(&format!("{job}{switch}{BY_DATE}cutoff = {}", date(2505)));
+    assert_eq!(cut["data"]["cohorts"][0]["account"]["rows_read"], 250);
+    scratch.set("surv.csv", 3, "futime", "5169");
+    cut_by_hand(&scratch, |id| 2505.0 - 10.0 * id);
+    assert_same_fit(&cut, &scratch.results(&job));
+}
+
+#[test]
 fn a_calendar_that_cannot_be_is_refused() {
     let scratch = enrolled();
     for (calendar, parts) in [
@@ -158,6 +181,10 @@ fn a_calendar_that_cannot_be_is_refused() {
     ] {
         scratch.run(&(one_fit() + &calendar)).says(2, parts);
     }
+    let intervals = one_fit().replace("covariates =", "time_lower = 'futime / 400'\ncovariates =");
+    scratch
+        .run(&(intervals + IN_YEARS + "cutoff = 7"))
+        .says(2, &["row 3", "the last scan before the cutoff"]);
     scratch.add_column("surv.csv", "ADT", |row| {
         date((cell(row, "start") + cell(row, "futime")) as i64 - 1)
     });
@@ -251,6 +278,15 @@ fn a_frozen_run_keeps_the_earlier_cuts_and_models() {
             .unwrap();
         assert_eq!(fit["cuts"], earlier["cuts"]);
         assert!(number(&fit["events"]) > number(&earlier["events"]));
+    }
+    scratch.run_into("fresh", &["--cutoff", "14"]).ok();
+    let said = scratch.call(&["compare", "fresh", "second", "first"]).out;
+    for change in [
+        "frozen from another run",
+        "no longer frozen",
+        "not in the order of their cutoffs",
+    ] {
+        assert!(said.contains(change), "{said}");
     }
     scratch
         .run_into("third", &["--freeze", "none"])

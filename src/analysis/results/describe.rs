@@ -63,10 +63,10 @@ pub fn data(job: &Job, study: &Study) -> Data {
         cutoff: study
             .enrolment
             .as_ref()
-            .filter(|enrolment| enrolment.is_cut)
-            .map(|enrolment| DataCut {
-                clock: enrolment.clock,
-                at: enrolment.end,
+            .and_then(|enrolment| Some((enrolment.clock, enrolment.cutoff?)))
+            .map(|(clock, at)| DataCut {
+                clock,
+                at,
                 events: match job.calendar.cutoff {
                     Some(Cutoff::Events(events)) => Some(events),
                     _ => None,

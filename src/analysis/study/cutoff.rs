@@ -8,6 +8,7 @@ use super::adam::own_field;
 use super::ids::{self, Index};
 use super::outcomes::Outcomes;
 use super::{Tables, intercurrent, rows};
+use crate::job::Source;
 use crate::job::{Calendar, Clock, Cutoff, Job, Marker, Survival};
 use jointfit_base::error::{Result, Within, input};
 use jointfit_base::finding::Findings;
@@ -16,11 +17,14 @@ use jointfit_base::summary::sorted;
 use jointfit_base::table::Kind;
 use jointfit_base::trap::Trap;
 use jointfit_base::wording::{brief, count, quoted, shortest};
+use jointfit_core::sample::Account;
 use std::collections::HashSet;
 
 /// A time and a date agree if they are within so many days. That allows for rounding, and for a
 /// count of days from 0.
 const AGREEMENT: f64 = 1.5;
+/// Of a day.
+const EXACT: f64 = 0.1;
 /// Times that differ by less than this share are one time.
 const ROUNDING: f64 = 1e-10;
 /// Visits beyond so many times the longest survival time suggest another unit.
@@ -32,6 +36,8 @@ pub struct Starts {
     /// By row, once those who start later are gone. It is NaN only where the outcome is missing.
     pub places: Vec<f64>,
     pub cutoff: Option<f64>,
+    /// 1 where the file's times count the day of the start as day 0, and else 0.
+    lag: f64,
     /// The keys of the ids of those who start later.
     later: HashSet<String>,
 }
@@ -139,7 +145,16 @@ impl Starts {
                 |cutoff: f64| entry > 0.0 && entry >= clock.time(places[row], cutoff);
             cutoff.is_some_and(|cutoff| places[row] > cutoff || enters_later(cutoff))
         };
-        let (later, kept): (Vec<usize>, Vec<usize>) = (0..scope.len()).partition(is_later);
+        let ids = scope.field(&source.id)?;
+        let key = |&row: &usize| ids::key(&ids.text(row), source.ids).to_owned();
+        // An id with an earlier row too stays, to be refused as a repeated one.
+        let earlier = HashSet::<_>::from_iter(
+            (0..scope.len())
+                .filter(|row| !is_later(row))
+                .map(|row| key(&row)),
+        );
+        let (kept, later): (Vec<usize>, Vec<usize>) =
+            (0..scope.len()).partition(|row| earlier.contains(&key(row)));
         let first = later
             .iter()
             .copied()
@@ -156,9 +171,8 @@ impl Starts {
                 scope.place(first, &start.columns())
             ));
         }
-        let ids = scope.field(&source.id)?;
-        let key = |&row: &usize| ids::key(&ids.text(row), source.ids).to_owned();
         let starts = Self {
+            lag: 0.0,
             clock,
             places: kept.iter().map(|&row| places[row]).collect(),
             cutoff,
@@ -168,13 +182,49 @@ impl Starts {
         Ok(Some(starts))
     }
 
+    /// That of the survival table, without any row of those who start later.
+    pub fn account(&self, source: &Source, tables: &Tables) -> Result<Account> {
+        let whole = Scope::whole(tables.get(&source.file)?);
+        let ids = whole.field(&source.id)?;
+        let is_later = |row: usize| self.later.contains(ids::key(&ids.text(row), source.ids));
+        Ok(rows::select_known(
+            source,
+            tables,
+            &Vec::from_iter((0..whole.len()).map(is_later)),
+        )?
+        .1)
+    }
+
+    /// A row's own time at a place.
+    pub fn time(&self, row: usize, place: f64) -> f64 {
+        self.clock.time(self.places[row] + self.lag, place)
+    }
+
+    /// The place at which a row's own time is reached.
+    pub fn reached(&self, row: usize, time: f64) -> f64 {
+        self.clock.reached(
+            self.places[row],
+            time + self.lag / self.clock.days.unwrap_or(1.0),
+        )
+    }
+
+    /// Whether most of the exits up to the cutoff have exactly the time (date − start) / days.
+    fn counts_from_zero(&self, times: &[f64], dates: &[f64]) -> bool {
+        let known =
+            (0..times.len()).filter(|&row| dates[row] <= self.cutoff.unwrap_or(f64::INFINITY));
+        let days = |row: usize| times[row] * self.clock.days.unwrap_or(1.0);
+        let (from_zero, others): (Vec<usize>, Vec<usize>) =
+            known.partition(|&row| (days(row) - (dates[row] - self.places[row])).abs() < EXACT);
+        from_zero.len() > others.len()
+    }
+
     pub fn later_subjects(&self) -> usize {
         self.later.len()
     }
 
     /// Censors each follow-up that passes the cutoff. `id` names a row's subject.
     pub fn cut(
-        &self,
+        &mut self,
         job: &Job,
         scope: &Scope<'_>,
         id: &dyn Fn(usize) -> String,
@@ -184,15 +234,28 @@ impl Starts {
         let dates = row_dates(scope, &job.survival.time, self.clock);
         self.check(job, scope, id, (&outcomes.time, &dates))?;
         self.review(&job.survival, &outcomes.time, &dates, messages);
+        self.lag = f64::from(self.counts_from_zero(&outcomes.time, &dates));
         let Some(cutoff) = self.cutoff else {
             return Ok(());
         };
         for (row, &start) in self.places.iter().enumerate() {
-            let (time, limit) = (outcomes.time[row], self.clock.time(start, cutoff));
-            let is_later = match agrees(self.clock, start, time, dates[row]) {
+            let (time, limit) = (outcomes.time[row], self.time(row, cutoff));
+            let is_dated =
+                agrees(self.clock, start, time, dates[row]) || (time.is_nan() && !start.is_nan());
+            let is_later = match is_dated {
                 true => dates[row] > cutoff,
                 false => is_beyond(time, limit, self.clock, cutoff),
             };
+            // Those with a later event would go back to their last scan, and the others would not.
+            if is_later && job.survival.outcome.lower.is_some() {
+                return Err(input!(
+                    "cutoff: {}: subject {} is followed beyond it. With time_lower that needs the \
+                     last scan before the cutoff, which the table lacks. Cut the scans before you \
+                     derive the intervals.",
+                    scope.place(row, &job.survival.time.columns()),
+                    quoted(&id(row))
+                ));
+            }
             if is_later {
                 outcomes.cut(row, limit);
             }
@@ -284,7 +347,7 @@ impl Starts {
         let times = rows::visit_times(&scope, &subjects.select(&owners), section, &unchecked)?;
         let dates = self.visit_dates(&scope, section, &owners);
         for (visit, &row) in matched.iter().enumerate() {
-            let limit = self.clock.time(self.places[owners[visit]], cutoff);
+            let limit = self.time(owners[visit], cutoff);
             is_later[row] = match dates[visit].is_nan() {
                 true => is_beyond(times[visit], limit, self.clock, cutoff),
                 false => dates[visit] > cutoff,

@@ -3,15 +3,22 @@
 use super::candidates::Candidates;
 use super::survival::Roster;
 use crate::job::Clock;
+use jointfit_base::finding::Findings;
+use jointfit_base::summary::round_to;
 use jointfit_base::wording::{brief, count, list};
 use jointfit_core::model::Outcome;
 use std::collections::BTreeMap;
 
+/// Shares of the longest follow-up by which the data may end before the cutoff: through rounding,
+/// and without a warning.
+const ROUNDING: f64 = 1e-9;
+const STALE: f64 = 0.02;
+
 pub struct Enrolment {
     pub clock: Clock,
-    /// The cutoff, or without one the latest place at which anything is known.
+    /// The latest place at which anything is known. It is the cutoff, unless the data end sooner.
     pub end: f64,
-    pub is_cut: bool,
+    pub cutoff: Option<f64>,
     /// Every subject with a known outcome, whether or not a fit takes it, in the order of the ids.
     pub subjects: Vec<Enrolled>,
     /// What the cutoff took away, for the log.
@@ -28,7 +35,11 @@ pub struct Enrolled {
 
 impl Enrolment {
     /// Nothing without `start` in `[calendar]`.
-    pub(super) fn new(roster: &Roster<'_>, markers: &[Candidates<'_>]) -> Option<Self> {
+    pub(super) fn new(
+        roster: &Roster<'_>,
+        markers: &[Candidates<'_>],
+        messages: &mut Findings,
+    ) -> Option<Self> {
         let (starts, outcomes) = (roster.starts.as_ref()?, &roster.outcome);
         let clock = starts.clock;
         let is_known = |row: &usize| {
@@ -38,14 +49,33 @@ impl Enrolment {
         let known = Vec::from_iter((0..roster.len()).filter(is_known));
         let exits = known
             .iter()
-            .map(|&row| clock.reached(starts.places[row], outcomes.time[row]));
+            .map(|&row| starts.reached(row, outcomes.time[row]));
+        let last = exits.fold(f64::MIN, f64::max);
+        let longest = known
+            .iter()
+            .map(|&row| outcomes.time[row])
+            .fold(0.0, f64::max);
+        let idle = starts
+            .cutoff
+            .map_or(0.0, |cutoff| clock.between(last, cutoff));
         let end = starts
             .cutoff
-            .unwrap_or_else(|| exits.fold(f64::MIN, f64::max));
+            .filter(|_| idle < ROUNDING * longest)
+            .unwrap_or(last);
+        if let Some(cutoff) = starts.cutoff.filter(|_| idle > STALE * longest) {
+            let [cutoff, last] =
+                [cutoff, last].map(|place| clock.text(place, |number| brief(round_to(number, 4))));
+            messages.advise(
+                format!(
+                    "The cutoff is {cutoff}, but the data have no event or contact after {last}."
+                ),
+                "Check that the files are the latest.",
+            );
+        }
         let enrolled = |&row: &usize| Enrolled {
             id: roster.id(row),
             outcome: outcomes.at(row),
-            limit: clock.time(starts.places[row], end).max(outcomes.time[row]),
+            limit: starts.time(row, end).max(outcomes.time[row]),
         };
         let mut subjects = Vec::from_iter(known.iter().map(enrolled));
         subjects.sort_by(|a, b| a.id.cmp(&b.id));
@@ -62,7 +92,7 @@ impl Enrolment {
             .map(|(file, &rows)| format!("{} of {file}", count(rows, "row")));
         let note = format!(
             "The cutoff at {} leaves out, as later: {}.",
-            clock.text(end, brief),
+            clock.text(starts.cutoff.unwrap_or(end), brief),
             list(
                 [count(starts.later_subjects(), "subject")]
                     .into_iter()
@@ -73,7 +103,7 @@ impl Enrolment {
         Some(Self {
             clock,
             end,
-            is_cut: starts.cutoff.is_some(),
+            cutoff: starts.cutoff,
             subjects,
             note: starts.cutoff.map(|_| note),
         })

@@ -141,7 +141,7 @@ impl Study {
         let groupings = subgroups::load(job, tables, &roster, &candidates, &mut messages)?;
         let folds = GivenFolds::read(job, &roster, &candidates, &mut messages)?;
         let of_panel = Self::for_panel(job, tables, &roster, &candidates).within("[panel]")?;
-        let enrolment = Enrolment::new(&roster, &candidates);
+        let enrolment = Enrolment::new(&roster, &candidates, &mut messages);
         let mut labels = tables.labels(job);
         labels.extend(
             candidates

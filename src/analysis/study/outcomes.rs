@@ -109,18 +109,10 @@ impl Outcomes {
         }
     }
 
-    /// Censors a row at the cutoff, whatever the file says of the later event or its interval. A
-    /// subject who has had no scan since the entry is left with no time.
+    /// Censors a row at the cutoff, whatever the file says of its later time and event.
     pub(super) fn cut(&mut self, row: usize, limit: f64) {
-        self.time[row] = self.time[row].max(limit);
-        self.end_early(row, limit, None);
-        if let Some(lower) = &mut self.lower {
-            lower[row] = self.time[row];
-        }
-        let entry = self.at(row).entry;
-        if entry > 0.0 && entry >= self.time[row] {
-            self.time[row] = f64::NAN;
-        }
+        self.time[row] = limit;
+        self.events.iter_mut().for_each(|events| events[row] = 0.0);
     }
 
     /// What makes a row impossible, with the expression to look at.

@@ -55,10 +55,10 @@ impl<'a> Roster<'a> {
         let (mut scope, mut account) = rows::select(&section.source, tables)?;
         adam::one_parameter(&scope, "Pick the endpoint with where")?;
         rows::join(&mut scope, &section.source, tables, messages)?;
-        let selected = scope.len();
-        let starts = Starts::read(job, tables, &mut scope).within("[calendar]")?;
-        account.rows_read -= selected - scope.len();
-        account.rows_used = scope.len();
+        let mut starts = Starts::read(job, tables, &mut scope).within("[calendar]")?;
+        if let Some(starts) = &starts {
+            account = starts.account(&section.source, tables)?;
+        }
         account.subjects_read = scope.len();
         let index = Index::new(&scope.field(&section.source.id)?, section.source.ids)?;
         censoring_flag::event_is_not_censoring(&scope, &section.event)?;
@@ -72,7 +72,7 @@ impl<'a> Roster<'a> {
             &outcome.time,
             messages,
         )?;
-        if let Some(starts) = &starts {
+        if let Some(starts) = &mut starts {
             starts
                 .cut(job, &scope, &id, &mut outcome, messages)
                 .within("[calendar]")?;
