@@ -88,6 +88,13 @@ fn success_is_for_the_compared_arm_and_is_on_the_first_screen() {
     };
     scratch.report(&job).ok();
     assert!(success() > 0.9);
+    // The grid's fit would miss an effect that acts through the marker.
+    let table = rows(&scratch.read("out/forecast.csv"));
+    let tested = table.iter().filter(|row| row["quantity"] == "success");
+    assert_eq!(
+        Vec::from_iter(tested.map(|row| &row["fit"])),
+        ["y-treatment", "survival_alone"]
+    );
     assert!(text_of(&first_screen(&scratch)).contains("The target of 250 events is expected at"));
     scratch.simulate(
         &TRIAL.replace("2000", "400").replace("-0.6931", "0.6931"),
@@ -169,4 +176,29 @@ fn a_forecast_that_cannot_be_made_is_refused() {
     ] {
         scratch.run(&(one_fit() + &sections)).says(2, parts);
     }
+}
+
+#[test]
+fn a_cutoff_after_the_last_contact_loses_nobody() {
+    let scratch = Scratch::pbc();
+    scratch.simulate(&TRIAL.replace("2000", "300"), 4);
+    // Each subject is known up to the last yearly visit before 3.
+    scratch.edit("surv.csv", |rows| {
+        let place = |name: &str| rows[0].iter().position(|known| known == name).unwrap();
+        let [time, event, start] = ["time", "event", "start"].map(place);
+        for row in &mut rows[1..] {
+            let limit = 3.0 - row[start].parse::<f64>().unwrap();
+            if row[time].parse::<f64>().unwrap() > limit {
+                (row[time], row[event]) = (limit.floor().to_string(), "0".into());
+            }
+        }
+    });
+    let job = job("x", "times = 9\ndraws = 100");
+    let current = scratch.results(&job)["forecast"].take();
+    assert_eq!(current["lost"], 0);
+    scratch.run(&job.replace("cutoff = 3", "cutoff = 7")).says(
+        0,
+        &["The cutoff is 7, but the data have no event or contact after"],
+    );
+    assert_eq!(scratch.json("out/results.json")["forecast"], current);
 }

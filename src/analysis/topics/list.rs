@@ -10,10 +10,10 @@ macro_rules! with_topics {
             primary: Primary => PrimaryResults,
             mmrm: Mmrms => MmrmResults,
             sensitivity: Sensitivity => SensitivityResults,
-            forecast: Forecast => ForecastResults,
             panel: Panel => PanelResults,
             cross_validation: CrossValidation => CrossValidationResults,
             treatment: Treatment => TreatmentResults,
+            forecast: Forecast => ForecastResults,
             subgroups: Subgroups => SubgroupResults,
             diagnostics: Diagnostics => AllChecks,
         }

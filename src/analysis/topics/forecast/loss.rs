@@ -6,17 +6,18 @@
 //! risk for that, it is the mean rate so far. Each draw multiplies it by a gamma error.
 
 use crate::results::product_limit;
-use crate::study::Enrolled;
+use crate::study::{Enrolled, Marker};
 use jointfit_base::summary::{quantile, sorted};
 use jointfit_core::model::{Outcome, event_count};
-use jointfit_core::sample::Sample;
 use rand::{Rng, RngExt};
 use rand_distr::{Exp1, Gamma};
 
-/// The grace is so many of the usual gaps between two visits.
+/// The grace is so many gaps between two visits. Visits grow rarer, so the gap is a high quantile.
 const MISSED_VISITS: f64 = 2.0;
-/// If this share of those within that grace are followed to the cutoff itself, there is none.
-const UP_TO_DATE: f64 = 0.9;
+const LONG_GAP: f64 = 0.9;
+/// If more than this share of those within that grace are followed to the cutoff itself, there is
+/// none.
+const UP_TO_DATE: f64 = 0.5;
 const FEWEST_AT_RISK: f64 = 10.0;
 /// A time since the last contact below this share of the follow-up is 0.
 const ROUNDING: f64 = 1e-9;
@@ -37,19 +38,20 @@ pub fn is_lost(subject: &Enrolled, grace: f64) -> bool {
 
 /// Data that are cut out of a longer follow-up know who was still followed at the cutoff. Others
 /// know only each subject's last contact.
-pub fn usual_grace(subjects: &[Enrolled], sample: &Sample) -> f64 {
+pub fn usual_grace(subjects: &[Enrolled], markers: &[Marker]) -> f64 {
     let mut gaps = Vec::new();
-    for series in sample.markers.iter().map(|visits| &visits.series) {
+    let visits = markers.iter().flat_map(|marker| &marker.sample.markers);
+    for series in visits.map(|visits| &visits.series) {
         for rows in series.subjects() {
             gaps.extend(series.time[rows].windows(2).map(|pair| pair[1] - pair[0]));
         }
     }
     let gaps = sorted(gaps.into_iter().filter(|&gap| gap > 0.0 && gap.is_finite()));
-    let grace = MISSED_VISITS * quantile(&gaps, 0.5).unwrap_or(0.0);
+    let grace = MISSED_VISITS * quantile(&gaps, LONG_GAP).unwrap_or(0.0);
     let censored = subjects.iter().filter(|subject| !subject.outcome.is_event);
     let recent = Vec::from_iter(censored.map(silence).filter(|&silence| silence <= grace));
     let current = recent.iter().filter(|&&silence| silence == 0.0).count();
-    if current as f64 >= UP_TO_DATE * recent.len() as f64 {
+    if current as f64 > UP_TO_DATE * recent.len() as f64 {
         0.0
     } else {
         grace

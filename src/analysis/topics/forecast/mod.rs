@@ -13,8 +13,10 @@ pub mod table;
 
 use super::followed::Followed;
 use super::topic::{Additions, Topic};
+use super::treatment::model_beside;
 use crate::job::{Job, ModelSpec};
 use crate::report::outputs::catalogue::Catalogued;
+use crate::results::SavedFit;
 use crate::results::SavedModel;
 use crate::results::tables::CsvTable;
 use crate::study::{Enrolment, Study};
@@ -42,6 +44,9 @@ struct Source<'a> {
     id: &'a str,
     fitted: Result<FittedModel, Finding>,
     sample: Sample,
+    /// The grid gives the arm no path through the marker, so it would understate the chance of
+    /// success.
+    has_success: bool,
 }
 
 impl Forecast {
@@ -86,8 +91,14 @@ impl Forecast {
         Ok(())
     }
 
-    /// The best marker's fit and each model, and then survival alone as the first of them has it.
-    fn sources<'a>(&self, followed: &Followed<'a>) -> Result<Vec<Source<'a>>> {
+    /// The best marker's fit, the model that `[treatment]` added for it, and each `[[model]]`. The
+    /// last
+    /// is survival alone, as the first of them has it.
+    fn sources<'a>(
+        &self,
+        followed: &Followed<'a>,
+        added: &'a [SavedFit],
+    ) -> Result<Vec<Source<'a>>> {
         let (fits, plan) = (followed.fits, followed.plan);
         let best = followed
             .places
@@ -99,14 +110,27 @@ impl Forecast {
         let cannot = |obstacle: Obstacle| {
             Finding::failure(format!("It cannot forecast, because {obstacle}."), "")
         };
+        let source = |fit: &'a SavedFit, sample: Sample, has_success: bool| {
+            let fitted = SavedModel::new(fit, followed.data)?.joint();
+            let fitted = fitted.and_then(FittedModel::generative).map_err(cannot);
+            Result::Ok(Source {
+                id: &fit.id,
+                fitted,
+                sample,
+                has_success,
+            })
+        };
         let mut sources = Vec::new();
         for &place in &places {
-            let fitted = SavedModel::new(&fits[place], followed.data)?.joint();
-            sources.push(Source {
-                id: &fits[place].id,
-                fitted: fitted.and_then(FittedModel::generative).map_err(cannot),
-                sample: plan.task(place).sample.clone(),
-            });
+            sources.push(source(
+                &fits[place],
+                plan.task(place).sample.clone(),
+                place >= plan.cells,
+            )?);
+        }
+        let with_path = best.and_then(|place| model_beside(followed, place));
+        if let Some((fit, model)) = added.iter().find(|fit| fit.is_added()).zip(with_path) {
+            sources.insert(1, source(fit, model.sample, true)?);
         }
         let first = plan.task(places.first().copied().unwrap_or(0));
         let sample = Sample {
@@ -121,6 +145,7 @@ impl Forecast {
             id: SURVIVAL_ALONE,
             fitted,
             sample,
+            has_success: true,
         });
         for source in &mut sources {
             if source
@@ -162,7 +187,7 @@ impl Topic for Forecast {
     ) -> Result<Option<ForecastResults>> {
         let (job, study, alpha) = (followed.job, followed.study, followed.job.fitting.alpha);
         let (enrolment, outlook) = (enrolment(study)?, &Outlook::new(self, job, study)?);
-        let sources = self.sources(followed)?;
+        let sources = self.sources(followed, &additions.fits)?;
         let usable = sources
             .iter()
             .filter_map(|source| Some((source.fitted.as_ref().ok()?, &source.sample)));
@@ -188,7 +213,12 @@ impl Topic for Forecast {
                 Ok(_) => {
                     let readings =
                         Vec::from_iter(pieces.by_ref().take(stage.pieces_of_a_fit()).flatten());
-                    summary::summarise(&readings, outlook, enrolment, alpha)
+                    let forecast = summary::summarise(&readings, outlook, enrolment, alpha);
+                    if source.has_success {
+                        forecast
+                    } else {
+                        forecast.without_success()
+                    }
                 }
                 Err(reason) => {
                     additions.summaries.add(reason.after(

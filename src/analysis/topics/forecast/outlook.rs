@@ -75,7 +75,7 @@ impl<'a> Outlook<'a> {
         let growing = (0..=STEPS).map(|step| reach * (step as f64 / STEPS as f64).powi(2));
         let grace = settings
             .lost_after
-            .unwrap_or_else(|| usual_grace(subjects, &study.markers[0].sample));
+            .unwrap_or_else(|| usual_grace(subjects, &study.markers));
         Ok(Self {
             subjects,
             grace,

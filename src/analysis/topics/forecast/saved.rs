@@ -37,7 +37,7 @@ pub struct ForecastResults {
     pub arms: Option<[String; 2]>,
     /// The total so far at some places.
     pub observed: Vec<Point>,
-    /// The best marker's fit, each model, and survival alone.
+    /// The best marker's fit and its added model, each `[[model]]`, and survival alone.
     pub fits: Vec<FitForecast>,
 }
 
@@ -106,6 +106,16 @@ impl ForecastResults {
 }
 
 impl FitForecast {
+    pub fn without_success(mut self) -> Self {
+        self.totals
+            .iter_mut()
+            .for_each(|total| total.success = None);
+        self.target
+            .iter_mut()
+            .for_each(|target| target.success = None);
+        self
+    }
+
     /// The largest share of any of its forecasts that lies beyond the longest follow-up.
     pub fn beyond(&self) -> f64 {
         let of_totals = self.totals.iter().map(|total| total.beyond);

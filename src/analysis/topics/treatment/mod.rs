@@ -85,6 +85,8 @@ impl Topic for Treatment {
             study,
         })?
         else {
+            // A shard's later topics need them too.
+            additions.fits.extend(added);
             return Ok(None);
         };
         for (place, fit) in added.iter_mut().enumerate() {
@@ -124,17 +126,21 @@ impl Topic for Treatment {
     }
 }
 
-/// For each marker of the grid, a model in which the arm acts through it.
+/// For the chosen fit in this place of the grid, a model in which the arm acts through its marker.
+pub fn model_beside(followed: &Followed<'_>, place: usize) -> Option<ModelData> {
+    let task = followed.plan.task(place);
+    let arm = task.sample.cohort.treatment.as_ref()?;
+    let marker = &followed.study.markers[task.sample_number];
+    (arm.levels.len() > 1).then(|| added_model(marker, &task.model, arm))
+}
+
+/// For each marker of the grid, best first.
 fn added_models(followed: &Followed<'_>) -> Vec<ModelData> {
-    let added = |&place: &usize| {
-        let task = followed.plan.task(place);
-        let arm = task.sample.cohort.treatment.as_ref()?;
-        let marker = &followed.study.markers[task.sample_number];
-        (arm.levels.len() > 1).then(|| added_model(marker, &task.model, arm))
-    };
     let chosen = followed
         .places
         .par_iter()
         .filter(|&&place| place < followed.plan.cells);
-    chosen.filter_map(added).collect()
+    chosen
+        .filter_map(|&place| model_beside(followed, place))
+        .collect()
 }

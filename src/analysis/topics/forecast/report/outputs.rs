@@ -14,7 +14,8 @@ use jointfit_render::numbers::fixed;
 const BEYOND: &str = "Extrapolated = the share of the further events that come later in their \
     subjects' own time than the longest follow-up so far.";
 const SUCCESS: &str = "Success = the chance that the log-rank test is then significant in favour \
-    of the compared arm.";
+    of the compared arm. A fit of the grid has none, since it gives the arm no path through the \
+    marker.";
 
 fn made(forecast: &ForecastResults) -> impl Iterator<Item = &FitForecast> + Clone {
     forecast.fits.iter().filter(|fit| fit.reason.is_none())

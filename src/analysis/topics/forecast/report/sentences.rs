@@ -53,11 +53,14 @@ pub fn interval(view: &View<'_>) -> String {
     format!("{} prediction interval", level(view.results.alpha))
 }
 
-/// The forecast of the fit that the report's answer speaks of, or else the first.
+/// The forecast of the fit that the report's answer speaks of, or else the first. A fit of the grid
+/// yields to its added model, in which the arm acts through the marker.
 pub fn leading<'a>(view: &View<'_>, forecast: &'a ForecastResults) -> Option<&'a FitForecast> {
     let made = || forecast.fits.iter().filter(|fit| fit.reason.is_none());
-    made()
-        .find(|fit| leader(view).is_some_and(|leader| leader.id == fit.fit))
+    let added = view.added().next().filter(|_| !view.has_primary());
+    let mut wanted = added.into_iter().chain(leader(view));
+    wanted
+        .find_map(|wanted| made().find(|fit| fit.fit == wanted.id))
         .or(made().next())
 }
 
@@ -166,7 +169,7 @@ pub fn situation(view: &View<'_>, forecast: &ForecastResults) -> String {
         ),
         None => "No further subject is taken to start.".into(),
     });
-    sentences.extend(beyond.map(|beyond| {
+    sentences.extend(beyond.filter(|_| followed > 0 || forecast.enrol.is_some()).map(|beyond| {
         format!(
             "The longest follow-up so far is {}. Up to {} of the further events come later than \
              that in their subjects' own time, where the model is extrapolated.",
