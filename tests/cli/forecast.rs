@@ -196,6 +196,10 @@ fn a_cutoff_after_the_last_contact_loses_nobody() {
     let job = job("x", "times = 9\ndraws = 100");
     let current = scratch.results(&job)["forecast"].take();
     assert_eq!(current["lost"], 0);
+    assert_eq!(
+        number(&current["fits"][0]["fan"][0][1]),
+        number(&current["events"])
+    );
     scratch.run(&job.replace("cutoff = 3", "cutoff = 7")).says(
         0,
         &["The cutoff is 7, but the data have no event or contact after"],

@@ -41,7 +41,7 @@ fn risk_sets(strata: &[usize], outcomes: &[Outcome], arms: &[usize], count: usiz
                 .copied()
                 .filter(|&subject| outcomes[subject].is_event)
         };
-        for stratum in distinct(with_event().map(|subject| stratum_of(subject))) {
+        for stratum in distinct(with_event().map(&stratum_of)) {
             let mut events = DVector::zeros(count);
             for subject in with_event().filter(|&subject| stratum_of(subject) == stratum) {
                 events[arms[subject]] += 1.0;

@@ -1,7 +1,7 @@
 //! Futures of the trial, drawn from one fit.
 //!
 //! Each draw takes the parameters from their normal law. Each subject who is still followed then
-//! gets random effects b given the measurements and survival to the last contact s. The event is at
+//! gets random effects b given the measurements and survival to the cutoff s. The event is at
 //! the time T with H(T | b) − H(s | b) = E, for a unit exponential E, unless a loss comes first. H
 //! is summed on a grid, and is straight between its points.
 
@@ -54,6 +54,7 @@ struct Known {
     /// Whether the measurements are this subject's too.
     is_measured: bool,
     entry: f64,
+    /// A loss may have come at any time since. An event would have been reported.
     last_contact: f64,
     /// The subject's own time at the cutoff, from which the grid counts.
     limit: f64,
@@ -163,7 +164,7 @@ impl<'a> Futures<'a> {
                 .timeline_after_entry(known.like, known.entry, &marks, POINTS);
         line.set(&fitted.estimates);
         let measured_until = if known.is_measured {
-            known.last_contact
+            known.limit
         } else {
             f64::NEG_INFINITY
         };
@@ -191,17 +192,13 @@ impl<'a> Futures<'a> {
         draws.iter().map(outcome).collect()
     }
 
-    /// The last contact, and then the grid in the subject's own time, with the baseline's knots.
+    /// The grid in the subject's own time, with the baseline's knots.
     fn marks(&self, known: &Known) -> Vec<f64> {
         let grid = self.outlook.grid.iter().map(|ahead| known.limit + ahead);
         let causes = self.predictors.fitted.model.baseline.causes();
         let knots = causes.flat_map(|baseline| baseline.knots.iter().copied());
-        let within = known.last_contact..=known.limit + self.outlook.reach();
-        distinct(
-            grid.chain(knots)
-                .filter(|time| within.contains(time))
-                .chain([known.last_contact]),
-        )
+        let within = known.limit..=known.limit + self.outlook.reach();
+        distinct(grid.chain(knots).filter(|time| within.contains(time)))
     }
 }
 

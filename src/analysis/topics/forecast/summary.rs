@@ -120,11 +120,12 @@ impl Reader<'_> {
     }
 }
 
-/// The order statistics that leave at most alpha/2 of the draws outside on each side, with the
-/// median first.
+/// A further draw falls below the k-th of n with the chance k / (n + 1). So the limits are the k-th
+/// from each end, for the largest k that keeps this within alpha / 2.
 fn median_and_limits(values: impl Iterator<Item = f64>, alpha: f64) -> [f64; 3] {
     let values = sorted(values);
-    let outside = (0.5 * alpha * values.len() as f64 + 1e-9) as usize;
+    let k = (0.5 * alpha * (values.len() + 1) as f64 + 1e-9) as usize;
+    let outside = k.saturating_sub(1);
     [
         values[(values.len() - 1) / 2],
         values[outside],
@@ -217,7 +218,7 @@ mod tests {
     fn an_interval_leaves_out_no_more_than_its_share() {
         assert_eq!(
             median_and_limits((1..=200).map(f64::from), 0.05),
-            [100.0, 6.0, 195.0]
+            [100.0, 5.0, 196.0]
         );
     }
 }

@@ -221,8 +221,9 @@ pub fn methods(view: &View<'_>, forecast: &ForecastResults) -> Vec<Text> {
                 "The events were forecast from {} draws with the seed {}. Each took the parameters \
                  from their normal law, and then for each subject still followed the random \
                  effects given the measurements and survival so far, an event time, and a time of \
-                 loss to follow-up. {lost} counted as lost, and had no further event. Loss \
-                 followed its estimate so far, independently of the event. ",
+                 loss to follow-up. {lost} counted as lost, and had no further event. Any other \
+                 was taken to be free of the event at the cutoff. Loss followed its estimate so \
+                 far, independently of the event. ",
                 forecast.draws, view.results.seed
             ),
         ),
