@@ -2,9 +2,8 @@
 //!
 //! One marker drives survival, under a Weibull hazard of shape 2.5. The others have nothing to do with it.
 
-use crate::common::{finish, results, run, write};
 use crate::draws::Draws;
-use crate::mean;
+use crate::{analyse_tables, mean};
 use rand::RngExt;
 use rand_distr::{Exp1, Poisson};
 use rayon::prelude::*;
@@ -137,15 +136,7 @@ impl Design {
             "[survival]\nfile = 'surv.csv'\nid = 'id'\ntime = 'time'\nevent = 'status == 1'\ncovariates = 'arm'\n{keys}\n\
              [longitudinal]\nfile = 'long.csv'\ntime = 'time'\n{rest}"
         );
-        let trial = |seed: usize| {
-            let scratch = tempfile::tempdir().expect("there is a scratch folder");
-            let (folder, (surv, long)) = (scratch.path(), self.tables(seed as u64));
-            for (name, text) in [("surv.csv", &surv), ("long.csv", &long), ("job.toml", &job)] {
-                write(folder, name, text);
-            }
-            finish(&mut run(folder, "job", 1));
-            results(folder, "job")
-        };
+        let trial = |seed: usize| analyse_tables(self.tables(seed as u64), &job);
         (first_seed..first_seed + TRIALS)
             .into_par_iter()
             .map(trial)

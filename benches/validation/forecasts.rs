@@ -3,9 +3,8 @@
 //! 400 subjects start evenly over 1.5 years, and are seen quarterly. The cut is at year 1.25, when
 //! the rest are still to start, or at year 1.5. The total is forecast a year ahead.
 
-use crate::common::{finish, results, run, write};
 use crate::draws::Draws;
-use crate::mean;
+use crate::{analyse_tables, mean};
 use jointfit_base::summary::sorted;
 use rayon::prelude::*;
 use serde_json::Value;
@@ -77,12 +76,7 @@ impl Design {
             self.cutoff,
             SUBJECTS as f64 / ENROLMENT
         );
-        let scratch = tempfile::tempdir().expect("there is a scratch folder");
-        for (name, text) in [("surv.csv", &surv), ("long.csv", &long), ("job.toml", &job)] {
-            write(scratch.path(), name, text);
-        }
-        finish(&mut run(scratch.path(), "job", 1));
-        let results = results(scratch.path(), "job");
+        let results = analyse_tables((surv, long), &job);
         let fits = results["forecast"]["fits"]
             .as_array()
             .expect("there is a forecast");

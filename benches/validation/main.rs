@@ -52,6 +52,17 @@ fn trial_in(folder: &Path, spec: &str, seed: usize, jobs: &[String]) -> Vec<Valu
     jobs.iter().map(analyse).collect()
 }
 
+/// Runs a job on the texts of `surv.csv` and `long.csv`, for a trial that a study draws itself.
+fn analyse_tables((surv, long): (String, String), job: &str) -> Value {
+    let scratch = tempfile::tempdir().expect("there is a scratch folder");
+    let folder = scratch.path();
+    for (name, text) in [("surv.csv", &*surv), ("long.csv", &long), ("job.toml", job)] {
+        write(folder, name, text);
+    }
+    finish(&mut run(folder, "job", 1));
+    results(folder, "job")
+}
+
 fn mean(values: impl Iterator<Item = f64> + Clone) -> f64 {
     values.clone().sum::<f64>() / values.count() as f64
 }

@@ -3,9 +3,8 @@
 //! The markers `a` and `b` may drive survival. `mirror` has the correlation 0.8 with `a` in level
 //! and in slope, and no link of its own. `u1`, `u2` and so on are unrelated.
 
-use crate::common::{finish, results, run, write};
 use crate::draws::Draws;
-use crate::mean;
+use crate::{analyse_tables, mean};
 use rayon::prelude::*;
 use serde_json::Value;
 use statrs::distribution::{Binomial, DiscreteCDF};
@@ -104,15 +103,7 @@ impl Design {
              [grid]\nmodel = {}\npartition = 'LBSQP'\nnpieces = '1..3'\n[panel]\n{rest}",
             self.models
         );
-        let trial = |seed: usize| {
-            let scratch = tempfile::tempdir().expect("there is a scratch folder");
-            let (folder, (surv, long)) = (scratch.path(), self.tables(seed as u64));
-            for (name, text) in [("surv.csv", &surv), ("long.csv", &long), ("job.toml", &job)] {
-                write(folder, name, text);
-            }
-            finish(&mut run(folder, "job", 1));
-            results(folder, "job")
-        };
+        let trial = |seed: usize| analyse_tables(self.tables(seed as u64), &job);
         seeds.into_par_iter().map(trial).collect()
     }
 }
