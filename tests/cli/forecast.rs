@@ -2,6 +2,7 @@
 
 use crate::cuts::{IN_YEARS, enrolled};
 use crate::support::*;
+use serde_json::Value;
 
 /// The hazard is 0.2, or 0.1 in the arm x = 1. The marker is unrelated, and nobody is lost.
 const TRIAL: &str = "subjects = 2000\ncovariate = [{name = 'x', bernoulli = 0.5}, {name = 'start', uniform = [0, 2]}]\n\
@@ -178,11 +179,8 @@ fn a_forecast_that_cannot_be_made_is_refused() {
     }
 }
 
-#[test]
-fn a_cutoff_after_the_last_contact_loses_nobody() {
-    let scratch = Scratch::pbc();
-    scratch.simulate(&TRIAL.replace("2000", "300"), 4);
-    // Each subject is known up to the last yearly visit before 3.
+/// Each subject without an event by 3 is known up to the last yearly visit before then.
+fn end_at_last_visits(scratch: &Scratch) {
     scratch.edit("surv.csv", |rows| {
         let place = |name: &str| rows[0].iter().position(|known| known == name).unwrap();
         let [time, event, start] = ["time", "event", "start"].map(place);
@@ -193,6 +191,13 @@ fn a_cutoff_after_the_last_contact_loses_nobody() {
             }
         }
     });
+}
+
+#[test]
+fn a_cutoff_after_the_last_contact_loses_nobody() {
+    let scratch = Scratch::pbc();
+    scratch.simulate(&TRIAL.replace("2000", "300"), 4);
+    end_at_last_visits(&scratch);
     let job = job("x", "times = 9\ndraws = 100");
     let current = scratch.results(&job)["forecast"].take();
     assert_eq!(current["lost"], 0);
@@ -205,4 +210,22 @@ fn a_cutoff_after_the_last_contact_loses_nobody() {
         &["The cutoff is 7, but the data have no event or contact after"],
     );
     assert_eq!(scratch.json("out/results.json")["forecast"], current);
+}
+
+/// The events are known up to the cutoff in both files. The second knows the others only up to
+/// their last yearly visits.
+#[test]
+fn data_that_end_at_last_visits_forecast_as_those_followed_to_the_cutoff() {
+    let scratch = Scratch::pbc();
+    scratch.simulate(&TRIAL.replace("2000", "300"), 4);
+    let job = job("x", "times = 5\ndraws = 200");
+    let followed = scratch.results(&job)["forecast"].take();
+    end_at_last_visits(&scratch);
+    let at_visits = scratch.results(&job)["forecast"].take();
+    assert_eq!(followed["brought_up_to_date"], 0);
+    assert_eq!(at_visits["brought_up_to_date"], at_visits["followed"]);
+    for fit in 0..2 {
+        let total = |forecast: &Value| number(&forecast["fits"][fit]["totals"][0]["mean"]);
+        assert_near(total(&at_visits), total(&followed), 1.5);
+    }
 }

@@ -82,40 +82,55 @@ impl Sample {
     /// It holds nothing later than its limit, not even in the order of its subjects. A window keeps
     /// their order. A fit to the cut must take its cut points and knots from the cut too.
     pub fn cut(&self, follow_up: &FollowUp) -> Self {
-        let whole = &self.cohort;
-        let outcome = |&subject: &usize| follow_up.outcome(whole, subject);
+        let outcome = |subject: usize| follow_up.outcome(&self.cohort, subject);
         let mut subjects = Vec::from_iter(0..self.subjects());
-        subjects.retain(|&subject| follow_up.includes(whole, subject));
+        subjects.retain(|&subject| follow_up.includes(&self.cohort, subject));
         if !matches!(follow_up, FollowUp::Window(_)) {
-            subjects.sort_by(|a, b| {
-                outcome(a)
-                    .exit
-                    .total_cmp(&outcome(b).exit)
-                    .then_with(|| id_order(self.id(*a), self.id(*b)))
-            });
+            self.sort_by_exit(&mut subjects, outcome);
         }
-        let mut cut = self.with_visits_until(&subjects, |subject| follow_up.limit(subject));
-        let cohort = Arc::make_mut(&mut cut.cohort);
-        cohort.outcomes = subjects.iter().map(outcome).collect();
+        self.with_visits_until(&subjects, |subject| follow_up.limit(subject))
+            .with_outcomes(subjects.iter().copied().map(outcome).collect())
+    }
+
+    /// With these outcomes, one for each subject. Only a censored time may differ from its own.
+    pub fn followed_to(&self, outcomes: &[Outcome]) -> Self {
+        let outcome = |subject: usize| outcomes[subject];
+        let mut subjects = Vec::from_iter(0..self.subjects());
+        self.sort_by_exit(&mut subjects, outcome);
+        self.select(&subjects)
+            .with_outcomes(subjects.iter().copied().map(outcome).collect())
+    }
+
+    fn sort_by_exit(&self, subjects: &mut [usize], outcome: impl Fn(usize) -> Outcome) {
+        subjects.sort_by(|&a, &b| {
+            let by_exit = outcome(a).exit.total_cmp(&outcome(b).exit);
+            by_exit.then_with(|| id_order(self.id(a), self.id(b)))
+        });
+    }
+
+    /// Where an exit moves, the subject's last spell is censored at the new one.
+    fn with_outcomes(mut self, outcomes: Vec<Outcome>) -> Self {
+        let cohort = Arc::make_mut(&mut self.cohort);
         if let Some(spells) = &cohort.stated_spells {
-            let until_exit = |(subject, outcome): (usize, &Outcome)| {
-                let exit = outcome.exit;
-                let started = spells
-                    .of(subject)
-                    .iter()
-                    .filter(move |spell| spell.has_started(exit));
-                started.map(move |&spell| match spell.stop > exit {
-                    true => Spell {
-                        stop: exit,
-                        ending: Ending::Censored,
-                        ..spell
-                    },
-                    false => spell,
+            let until_exit = |subject: usize| {
+                let (before, exit) = (cohort.outcomes[subject].exit, outcomes[subject].exit);
+                let all = spells.of(subject).iter();
+                let started = all.filter(move |spell| spell.has_started(exit));
+                started.map(move |&spell| {
+                    let is_lengthened = exit > before && spell.stop == before;
+                    match spell.stop > exit || is_lengthened {
+                        true => Spell {
+                            stop: exit,
+                            ending: Ending::Censored,
+                            ..spell
+                        },
+                        false => spell,
+                    }
                 })
             };
-            cohort.stated_spells =
-                Some(cohort.outcomes.iter().enumerate().map(until_exit).collect());
+            cohort.stated_spells = Some((0..outcomes.len()).map(until_exit).collect());
         }
-        cut
+        cohort.outcomes = outcomes;
+        self
     }
 }

@@ -5,6 +5,7 @@
 //! the time T with H(T | b) − H(s | b) = E, for a unit exponential E, unless a loss comes first. H
 //! is summed on a grid, and is straight between its points.
 
+use super::loss::is_followed;
 use super::outlook::Outlook;
 use crate::study::Enrolled;
 use jointfit_base::collections::distinct;
@@ -18,8 +19,8 @@ use rand::{Rng, RngExt};
 use rand_distr::Exp1;
 use std::collections::HashMap;
 
-/// Nodes in each step of the grid.
-const POINTS: usize = 3;
+/// Nodes in each step of the grid. Their error is far below that of the straight lines.
+const POINTS: usize = 2;
 
 /// One subject in one future.
 #[derive(Clone, Copy)]
@@ -91,7 +92,7 @@ impl<'a> Futures<'a> {
         for subject in self.outlook.subjects {
             let Enrolled { outcome, limit, .. } = *subject;
             let like = places.get(&*subject.id).copied();
-            let outcomes = match self.outlook.is_followed(subject) {
+            let outcomes = match is_followed(subject, self.outlook.grace) {
                 false => vec![outcome; every_draw.len()],
                 true => {
                     let known = Known {

@@ -23,7 +23,7 @@ const FEWEST_AT_RISK: f64 = 10.0;
 const ROUNDING: f64 = 1e-9;
 
 /// How long before the cutoff the subject was last seen.
-fn silence(subject: &Enrolled) -> f64 {
+pub fn silence(subject: &Enrolled) -> f64 {
     let silence = subject.limit - subject.outcome.exit;
     if silence < ROUNDING * subject.limit {
         0.0
@@ -34,6 +34,11 @@ fn silence(subject: &Enrolled) -> f64 {
 
 pub fn is_lost(subject: &Enrolled, grace: f64) -> bool {
     !subject.outcome.is_event && silence(subject) > grace
+}
+
+/// Whether a subject can still have an event that the trial will see.
+pub fn is_followed(subject: &Enrolled, grace: f64) -> bool {
+    !subject.outcome.is_event && !is_lost(subject, grace)
 }
 
 /// Data that are cut out of a longer follow-up know who was still followed at the cutoff. Others

@@ -7,29 +7,24 @@ pub mod outputs;
 pub mod report;
 pub mod saved;
 pub mod settings;
+pub mod sources;
 pub mod stage;
 pub mod summary;
 pub mod table;
 
 use super::followed::Followed;
 use super::topic::{Additions, Topic};
-use super::treatment::model_beside;
 use crate::job::{Job, ModelSpec};
 use crate::report::outputs::catalogue::Catalogued;
-use crate::results::SavedFit;
-use crate::results::SavedModel;
 use crate::results::tables::CsvTable;
 use crate::study::{Enrolment, Study};
 use crate::work::Work;
 use jointfit_base::error::{Result, input};
-use jointfit_base::finding::{Finding, Level};
+use jointfit_base::finding::Level;
 use jointfit_base::points::Point;
 use jointfit_base::summary::{sorted, spaced};
 use jointfit_base::wording::{count, fold_name, quoted, suggestion};
-use jointfit_core::fit::{Engine, refit};
-use jointfit_core::fitted::FittedModel;
-use jointfit_core::model::{BaselineKind, Obstacle};
-use jointfit_core::sample::Sample;
+use jointfit_core::model::BaselineKind;
 use outlook::{Outlook, enrolment};
 use saved::{FitForecast, ForecastResults, SURVIVAL_ALONE};
 use settings::Forecast;
@@ -38,16 +33,6 @@ use std::collections::HashSet;
 
 /// Of the observed total, in the figure.
 const DRAWN_POINTS: usize = 200;
-
-/// A fit with its data, ready to draw from, or why it is not.
-struct Source<'a> {
-    id: &'a str,
-    fitted: Result<FittedModel, Finding>,
-    sample: Sample,
-    /// The grid gives the arm no path through the marker, so it would understate the chance of
-    /// success.
-    has_success: bool,
-}
 
 impl Forecast {
     fn takes(&self, model: &str) -> bool {
@@ -90,74 +75,6 @@ impl Forecast {
         }
         Ok(())
     }
-
-    /// The best marker's fit, the model that `[treatment]` added for it, and each `[[model]]`. The
-    /// last
-    /// is survival alone, as the first of them has it.
-    fn sources<'a>(
-        &self,
-        followed: &Followed<'a>,
-        added: &'a [SavedFit],
-    ) -> Result<Vec<Source<'a>>> {
-        let (fits, plan) = (followed.fits, followed.plan);
-        let best = followed
-            .places
-            .first()
-            .copied()
-            .filter(|&place| place < plan.cells);
-        let models = (plan.cells..fits.len()).filter(|&place| self.takes(&fits[place].id));
-        let places = Vec::from_iter(best.into_iter().chain(models));
-        let cannot = |obstacle: Obstacle| {
-            Finding::failure(format!("It cannot forecast, because {obstacle}."), "")
-        };
-        let source = |fit: &'a SavedFit, sample: Sample, has_success: bool| {
-            let fitted = SavedModel::new(fit, followed.data)?.joint();
-            let fitted = fitted.and_then(FittedModel::generative).map_err(cannot);
-            Result::Ok(Source {
-                id: &fit.id,
-                fitted,
-                sample,
-                has_success,
-            })
-        };
-        let mut sources = Vec::new();
-        for &place in &places {
-            sources.push(source(
-                &fits[place],
-                plan.task(place).sample.clone(),
-                place >= plan.cells,
-            )?);
-        }
-        let with_path = best.and_then(|place| model_beside(followed, place));
-        if let Some((fit, model)) = added.iter().find(|fit| fit.is_added()).zip(with_path) {
-            sources.insert(1, source(fit, model.sample, true)?);
-        }
-        let first = plan.task(places.first().copied().unwrap_or(0));
-        let sample = Sample {
-            cohort: first.sample.cohort.clone(),
-            markers: Vec::new(),
-        };
-        let mut model = first.model.with_markers(Vec::new());
-        model.is_two_stage = false;
-        let alone = refit(model, &sample, Engine::for_tasks(1));
-        let fitted = alone.and_then(|alone| alone.fitted().map_err(cannot));
-        sources.push(Source {
-            id: SURVIVAL_ALONE,
-            fitted,
-            sample,
-            has_success: true,
-        });
-        for source in &mut sources {
-            if source
-                .fitted
-                .as_ref()
-                .is_ok_and(|fitted| !fitted.can_draw())
-            {
-                source.fitted = Err(cannot("its estimates have no covariance matrix"));
-            }
-        }
-        Ok(sources)
-    }
 }
 
 impl Topic for Forecast {
@@ -168,13 +85,10 @@ impl Topic for Forecast {
     fn check(&self, job: &Job, study: &Study) -> Result<Vec<String>> {
         self.check_models(job)?;
         let outlook = Outlook::new(self, job, study)?;
-        let followed = outlook
-            .subjects
-            .iter()
-            .filter(|subject| outlook.is_followed(subject));
+
         Ok(vec![format!(
             "The events of the {} still followed would be forecast from {}.",
-            count(followed.count(), "subject"),
+            count(outlook.followed().count(), "subject"),
             count(self.draws, "draw")
         )])
     }
@@ -187,13 +101,13 @@ impl Topic for Forecast {
     ) -> Result<Option<ForecastResults>> {
         let (job, study, alpha) = (followed.job, followed.study, followed.job.fitting.alpha);
         let (enrolment, outlook) = (enrolment(study)?, &Outlook::new(self, job, study)?);
-        let sources = self.sources(followed, &additions.fits)?;
-        let usable = sources
-            .iter()
-            .filter_map(|source| Some((source.fitted.as_ref().ok()?, &source.sample)));
+        let sources = sources::sources(self, outlook, followed, &additions.fits)?;
         let stage = Draws {
             outlook,
-            fits: usable.collect(),
+            sources: sources
+                .iter()
+                .filter(|source| source.fitted.is_ok())
+                .collect(),
             draws: self.draws,
             seed: job.seed,
             alpha,
@@ -202,23 +116,13 @@ impl Topic for Forecast {
             return Ok(None);
         };
         let (mut pieces, mut fits) = (pieces.into_iter(), Vec::new());
-        let still_followed = || {
-            outlook
-                .subjects
-                .iter()
-                .filter(|subject| outlook.is_followed(subject))
-        };
+
         for source in &sources {
             let forecast = match &source.fitted {
                 Ok(_) => {
                     let readings =
                         Vec::from_iter(pieces.by_ref().take(stage.pieces_of_a_fit()).flatten());
-                    let forecast = summary::summarise(&readings, outlook, enrolment, alpha);
-                    if source.has_success {
-                        forecast
-                    } else {
-                        forecast.without_success()
-                    }
+                    summary::summarise(&readings, outlook, enrolment, alpha)
                 }
                 Err(reason) => {
                     additions.summaries.add(reason.after(
@@ -234,7 +138,8 @@ impl Topic for Forecast {
             let fitted = HashSet::<_>::from_iter(source.sample.cohort.ids.iter());
             fits.push(FitForecast {
                 fit: source.id.into(),
-                unfitted: still_followed()
+                unfitted: outlook
+                    .followed()
                     .filter(|subject| !fitted.contains(&*subject.id))
                     .count(),
                 ..forecast
@@ -254,13 +159,14 @@ impl Topic for Forecast {
             from: enrolment.end,
             subjects: outlook.subjects.len(),
             events: observed.last().map_or(0, |last| last.1 as usize),
-            followed: still_followed().count(),
+            followed: outlook.followed().count(),
             lost: outlook
                 .subjects
                 .iter()
                 .filter(|subject| loss::is_lost(subject, outlook.grace))
                 .count(),
             lost_after: outlook.grace,
+            brought_up_to_date: outlook.behind().count(),
             longest: outlook.longest,
             target: self.events,
             enrol: self.enrol,

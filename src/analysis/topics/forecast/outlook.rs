@@ -2,13 +2,15 @@
 //!
 //! A time *ahead* counts from the cutoff, in the unit of the survival time.
 
-use super::loss::{Loss, is_lost, usual_grace};
+use super::loss::{Loss, is_followed, silence, usual_grace};
 use super::settings::{Enrol, Forecast};
 use crate::job::Job;
 use crate::study::{Enrolled, Enrolment, Study};
 use jointfit_base::collections::distinct;
 use jointfit_base::error::{Result, Within, input};
 use jointfit_base::wording::brief;
+use jointfit_core::sample::Sample;
+use std::collections::HashMap;
 
 /// A target is sought, and a time may lie, up to so many times the longest follow-up ahead.
 const REACH_OF_TARGET: f64 = 5.0;
@@ -20,6 +22,7 @@ const STEPS: usize = 24;
 pub struct Outlook<'a> {
     pub subjects: &'a [Enrolled],
     pub grace: f64,
+    has_intervals: bool,
     pub loss: Loss,
     pub longest: f64,
     /// The job's times, on the calendar and ahead.
@@ -45,10 +48,14 @@ impl<'a> Outlook<'a> {
             subjects,
             ..
         } = enrolment(study)?;
-        let longest = subjects
-            .iter()
-            .map(|subject| subject.outcome.exit)
-            .fold(0.0, f64::max);
+        let grace = settings
+            .lost_after
+            .unwrap_or_else(|| usual_grace(subjects, &study.markers));
+        let follow_up = |subject: &Enrolled| match is_followed(subject, grace) {
+            true => subject.limit,
+            false => subject.outcome.exit,
+        };
+        let longest = subjects.iter().map(follow_up).fold(0.0, f64::max);
         let places = settings.times.iter().map(|&moment| clock.place(moment));
         let places = distinct(places.collect::<Result<Vec<_>>>().within("times")?);
         let times = Vec::from_iter(
@@ -73,12 +80,10 @@ impl<'a> Outlook<'a> {
         let for_target = settings.events.map_or(0.0, |_| REACH_OF_TARGET * longest);
         let reach = times.iter().map(|time| time.1).fold(for_target, f64::max);
         let growing = (0..=STEPS).map(|step| reach * (step as f64 / STEPS as f64).powi(2));
-        let grace = settings
-            .lost_after
-            .unwrap_or_else(|| usual_grace(subjects, &study.markers));
         Ok(Self {
             subjects,
             grace,
+            has_intervals: job.survival.outcome.lower.is_some(),
             loss: Loss::new(subjects, grace),
             longest,
             grid: distinct(growing.chain(times.iter().map(|time| time.1.max(0.0)))),
@@ -92,8 +97,28 @@ impl<'a> Outlook<'a> {
         self.grid[self.grid.len() - 1]
     }
 
-    /// Whether a subject can still have an event that the trial will see.
-    pub fn is_followed(&self, subject: &Enrolled) -> bool {
-        !subject.outcome.is_event && !is_lost(subject, self.grace)
+    pub fn followed(&self) -> impl Iterator<Item = &'a Enrolled> {
+        self.subjects
+            .iter()
+            .filter(|subject| is_followed(subject, self.grace))
+    }
+
+    /// Those still followed who were last seen before the cutoff. Where events lie between scans,
+    /// the last scan is the right end of a follow-up, so nobody is behind.
+    pub fn behind(&self) -> impl Iterator<Item = &'a Enrolled> {
+        self.followed()
+            .filter(|subject| silence(subject) > 0.0 && !self.has_intervals)
+    }
+
+    /// The sample with those subjects followed to the cutoff, if it has any of them.
+    pub fn up_to_date(&self, sample: &Sample) -> Option<Sample> {
+        let limit_by_id = |subject: &'a Enrolled| (subject.id.as_str(), subject.limit);
+        let limits = HashMap::<_, _>::from_iter(self.behind().map(limit_by_id));
+        let cohort = &sample.cohort;
+        let mut outcomes = cohort.outcomes.clone();
+        for (id, outcome) in cohort.ids.iter().zip(&mut outcomes) {
+            outcome.exit = limits.get(id).copied().unwrap_or(outcome.exit);
+        }
+        (outcomes != cohort.outcomes).then(|| sample.followed_to(&outcomes))
     }
 }

@@ -26,7 +26,10 @@ pub struct ForecastResults {
     pub lost: usize,
     /// A subject who was last seen longer than this before `from` is lost.
     pub lost_after: f64,
-    /// The longest survival time so far.
+    /// Those still followed who were last seen before `from`. The models were fitted again with
+    /// their follow-up carried on to then.
+    pub brought_up_to_date: usize,
+    /// The longest follow-up so far.
     pub longest: f64,
     pub target: Option<usize>,
     pub enrol: Option<Enrol>,
@@ -106,16 +109,6 @@ impl ForecastResults {
 }
 
 impl FitForecast {
-    pub fn without_success(mut self) -> Self {
-        self.totals
-            .iter_mut()
-            .for_each(|total| total.success = None);
-        self.target
-            .iter_mut()
-            .for_each(|target| target.success = None);
-        self
-    }
-
     /// The largest share of any of its forecasts that lies beyond the longest follow-up.
     pub fn beyond(&self) -> f64 {
         let of_totals = self.totals.iter().map(|total| total.beyond);

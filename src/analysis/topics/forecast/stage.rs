@@ -2,12 +2,11 @@
 
 use super::futures::Futures;
 use super::outlook::Outlook;
+use super::sources::Source;
 use super::summary::{Reader, Reading};
 use crate::work::{Keyer, Phase, Piece, with_sample};
 use jointfit_core::fit::Engine;
-use jointfit_core::fitted::FittedModel;
 use jointfit_core::math::random::stream;
-use jointfit_core::sample::Sample;
 
 /// A piece holds every subject's fate in each of its draws at once, but no more fates than this.
 const MOST_FATES: usize = 1_000_000;
@@ -15,7 +14,8 @@ const DRAWS_IN_A_PIECE: std::ops::RangeInclusive<usize> = 5..=125;
 
 pub struct Draws<'a> {
     pub outlook: &'a Outlook<'a>,
-    pub fits: Vec<(&'a FittedModel, &'a Sample)>,
+    /// Each has a fit.
+    pub sources: Vec<&'a Source<'a>>,
     pub draws: usize,
     pub seed: u64,
     pub alpha: f64,
@@ -38,21 +38,19 @@ impl Phase for Draws<'_> {
     const TITLE: &'static str = "Forecasting";
 
     fn len(&self) -> usize {
-        self.fits.len() * self.pieces_of_a_fit()
+        self.sources.len() * self.pieces_of_a_fit()
     }
 
     fn pieces(&self) -> Vec<Piece> {
         let settings =
             Keyer::new("forecast").with(&(self.outlook, self.draws, self.seed, self.alpha));
         let mut pieces = Vec::new();
-        for (class, (fitted, sample)) in self.fits.iter().enumerate() {
-            let cohort = &sample.cohort;
-            // The model and the data decide the estimates and their covariance.
-            let keyer = with_sample(settings.clone(), sample).with(&(
-                &fitted.model,
-                &cohort.ids,
-                &cohort.treatment,
-            ));
+        for (class, source) in self.sources.iter().enumerate() {
+            let cohort = &source.sample.cohort;
+            let fit = source.fitted.as_ref().ok();
+            let keyer = with_sample(settings.clone(), &source.sample)
+                .with(&fit.map(|fitted| (&fitted.model, &fitted.estimates.values)))
+                .with(&(&cohort.ids, &cohort.treatment, source.has_success));
             pieces.extend((0..self.pieces_of_a_fit()).map(|part| Piece {
                 key: keyer.clone().with(&part).key(),
                 owner: part,
@@ -64,7 +62,15 @@ impl Phase for Draws<'_> {
 
     fn worker(&self, _wanted: &[usize]) -> impl Fn(usize, Engine) -> Self::Done + Sync {
         |piece, _| {
-            let (fitted, sample) = self.fits[piece / self.pieces_of_a_fit()];
+            let Source {
+                fitted: Ok(fitted),
+                sample,
+                has_success,
+                ..
+            } = self.sources[piece / self.pieces_of_a_fit()]
+            else {
+                return Vec::new();
+            };
             let part = piece % self.pieces_of_a_fit();
             let draws = self.in_a_piece().min(self.draws - part * self.in_a_piece());
             let rng = &mut stream(self.seed, "forecast", part);
@@ -72,7 +78,7 @@ impl Phase for Draws<'_> {
             let reader = Reader {
                 outlook: self.outlook,
                 cohort: &sample.cohort,
-                alpha: self.alpha,
+                alpha: has_success.then_some(self.alpha),
             };
             futures.iter().map(|fates| reader.read(fates)).collect()
         }

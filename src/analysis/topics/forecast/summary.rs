@@ -38,7 +38,8 @@ struct Analysis {
 pub struct Reader<'a> {
     pub outlook: &'a Outlook<'a>,
     pub cohort: &'a Cohort,
-    pub alpha: f64,
+    /// The level of the log-rank test, if it is to be made.
+    pub alpha: Option<f64>,
 }
 
 impl Reader<'_> {
@@ -97,6 +98,7 @@ impl Reader<'_> {
 
     /// By the log-rank test of the endpoint's own event, in the fit's strata.
     fn is_success(&self, fates: &[Fate], ahead: f64) -> Option<bool> {
+        let alpha = self.alpha?;
         let arm = self
             .cohort
             .treatment
@@ -116,7 +118,7 @@ impl Reader<'_> {
         let (outcomes, likes): (Vec<Outcome>, Vec<usize>) = subjects.into_iter().unzip();
         let strata = Vec::from_iter(likes.iter().map(|&like| self.cohort.stratum(like)));
         let arms = Vec::from_iter(likes.iter().map(|&like| arm.codes[like]));
-        Some(log_rank_z(&strata, &outcomes, &arms) < -critical_value(self.alpha))
+        Some(log_rank_z(&strata, &outcomes, &arms) < -critical_value(alpha))
     }
 }
 

@@ -228,6 +228,14 @@ pub fn methods(view: &View<'_>, forecast: &ForecastResults) -> Vec<Text> {
             ),
         ),
         (
+            forecast.brought_up_to_date > 0,
+            format!(
+                "For the forecast each model was fitted again, with the follow-up of the {} last \
+                 seen before the cutoff carried on to it. ",
+                count(forecast.brought_up_to_date, "subject")
+            ),
+        ),
+        (
             forecast.enrol.is_some(),
             "New subjects started at random times, with the covariates of those enrolled. ".into(),
         ),
