@@ -451,6 +451,9 @@ impl Sampler {
         line: &Timeline<'_>,
         rng: &mut impl Rng,
     ) -> &'l [f64] {
+        if self.state.is_empty() {
+            return &[];
+        }
         let mut weight = posterior.log_posterior(line, &self.state) - self.density;
         for _ in 0..if posterior.is_skewed() {
             MORE_STEPS

@@ -28,7 +28,6 @@ impl Timeline<'_> {
         })
     }
 
-    #[inline]
     pub(super) fn of_curves(&self, node: usize, effects: &[f64]) -> f64 {
         let time = self.nodes[node].time;
         let term = |(link, factor, phi): (&CurvedLink<'_>, f64, Vec<f64>)| match link.is_slope {

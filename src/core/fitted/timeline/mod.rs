@@ -49,8 +49,8 @@ pub struct Timeline<'a> {
     has_interval: bool,
     /// The node of an event at the first mark.
     event: Option<usize>,
-    /// Each term at each node.
-    values: Vec<f64>,
+    /// For each term, its feature at each node.
+    features: Vec<Vec<f64>>,
     /// The predictor is offset + loading′b, on the scale of the log hazard or of the probit.
     offsets: Vec<f64>,
     loadings: Vec<f64>,
@@ -83,7 +83,7 @@ impl<'a> Predictors<'a> {
             steps: Vec::new(),
             has_interval: false,
             event: None,
-            values: Vec::new(),
+            features: vec![Vec::new(); self.terms.len()],
             offsets: Vec::new(),
             loadings: Vec::new(),
             parameters: Vec::new(),
@@ -236,8 +236,10 @@ impl Timeline<'_> {
             basis,
             jumps,
         });
-        self.values
-            .extend(self.predictors.features(self.subject, time));
+        let at_node = self.predictors.features(self.subject, time);
+        for (feature, value) in self.features.iter_mut().zip(at_node) {
+            feature.push(value);
+        }
     }
 
     /// A cause's nodes for the times in (from, to].
@@ -343,7 +345,7 @@ impl Timeline<'_> {
         }
         self.loadings.clear();
         self.loadings.resize(self.nodes.len() * self.effects, 0.0);
-        for (k, term) in terms.iter().enumerate() {
+        for (term, feature) in terms.iter().zip(&self.features) {
             let source = match term.ingredient {
                 Ingredient::Fixed(place) => values[place],
                 _ => 1.0,
@@ -352,16 +354,21 @@ impl Timeline<'_> {
             for cause in causes.clone() {
                 factors[cause] = sign * values[term.coefficients[cause]] * source;
             }
-            let (totals, first, step) = match term.ingredient {
-                Ingredient::Random(place) => (&mut self.loadings, place, self.effects),
-                _ => (&mut self.offsets, 0, 1),
-            };
-            let totals = totals.iter_mut().skip(first).step_by(step);
-            for ((total, features), node) in totals
-                .zip(self.values.chunks_exact(terms.len()))
-                .zip(&self.nodes)
-            {
-                *total += factors[node.cause] * features[k];
+            let summands = self.nodes.iter().zip(feature);
+            let summands = summands.map(|(node, value)| factors[node.cause] * value);
+            match term.ingredient {
+                Ingredient::Random(place) => {
+                    let loadings = self.loadings.chunks_exact_mut(self.effects);
+                    loadings
+                        .zip(summands)
+                        .for_each(|(loading, summand)| loading[place] += summand);
+                }
+                _ => {
+                    let offsets = self.offsets.iter_mut();
+                    offsets
+                        .zip(summands)
+                        .for_each(|(offset, summand)| *offset += summand);
+                }
             }
         }
     }
@@ -370,15 +377,15 @@ impl Timeline<'_> {
         &self.loadings[node * self.effects..][..self.effects]
     }
 
+    #[inline]
     fn predictor(&self, node: usize, effects: &[f64]) -> f64 {
-        self.offsets[node]
-            + self
-                .loading(node)
-                .iter()
-                .zip(effects)
-                .map(|(loading, effect)| loading * effect)
-                .sum::<f64>()
-            + self.of_curves(node, effects)
+        let pairs = self.loading(node).iter().zip(effects);
+        let linear =
+            self.offsets[node] + pairs.map(|(loading, effect)| loading * effect).sum::<f64>();
+        match self.predictors.curved.is_empty() {
+            true => linear,
+            false => linear + self.of_curves(node, effects),
+        }
     }
 
     fn law(&self) -> Law {
