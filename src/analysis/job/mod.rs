@@ -35,7 +35,7 @@ use jointfit_core::model::Fitting;
 use jointfit_read::formats::DataFile;
 use jointfit_render::options::ReportOptions;
 pub use model::{Knots, MarkerSpec, ModelDefaults, ModelSection, ModelSpec};
-pub use moment::{Clock, Moment, SECONDS_IN_DAY};
+pub use moment::{Clock, Moment};
 pub use nlmixed::options;
 pub use outcome::{OutcomeKeys, check_causes, check_model_for_causes};
 pub use response::{ResponseKeys, check_levels, check_limits, degrees_of_freedom};

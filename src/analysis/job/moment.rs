@@ -2,13 +2,12 @@
 
 use jointfit_base::error::{Result, input};
 use jointfit_base::limits;
+use jointfit_base::table::dates::SECONDS_IN_DAY;
 use jointfit_base::table::dates::{iso_date, parse_date};
 use jointfit_base::wording::shortest;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::str::FromStr;
-
-pub const SECONDS_IN_DAY: f64 = 86_400.0;
 
 /// As a job writes it.
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize, JsonSchema)]

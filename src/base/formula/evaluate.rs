@@ -6,6 +6,7 @@ use super::scope::{Field, Scope};
 use crate::error::{Error, Result, input};
 use crate::limits;
 use crate::table::Kind;
+use crate::table::dates::SECONDS_IN_DAY;
 use crate::table::dates::{compact_date, parse_date};
 use crate::wording::{quoted, shortest};
 
@@ -120,7 +121,7 @@ impl Scope<'_> {
             Expression::Number(value) => Ok(plain(vec![*value; self.len()])),
             Expression::Text(text) => match (parse_date(text), text.trim().parse::<f64>()) {
                 (Some(seconds), _) => Ok(Numbers {
-                    values: vec![seconds / 86_400.0; self.len()],
+                    values: vec![seconds / SECONDS_IN_DAY; self.len()],
                     are_dates: true,
                 }),
                 (_, Ok(value)) if value.is_finite() => Ok(plain(vec![value; self.len()])),

@@ -2,6 +2,7 @@
 
 use crate::error::{Result, input};
 use crate::limits;
+use crate::table::dates::SECONDS_IN_DAY;
 use crate::table::{Cell, Cells, Column, Kind, LetterCase, Table};
 use crate::wording::{as_seen, fold_name, quoted, shortest};
 use std::borrow::Cow;
@@ -228,7 +229,7 @@ impl<'a> Field<'a, '_> {
     pub fn numbers(&self, matters: impl Fn(usize) -> bool) -> Result<Vec<f64>> {
         let (values, kind) = self.table.numbers(self.column);
         let unit = if kind == Kind::DateTime {
-            86_400.0
+            SECONDS_IN_DAY
         } else {
             1.0
         };

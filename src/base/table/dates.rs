@@ -2,6 +2,7 @@
 
 use chrono::NaiveDate;
 
+pub const SECONDS_IN_DAY: f64 = 86_400.0;
 /// Days from 1 January 1960, SAS's origin, to 1 January 1970.
 pub const UNIX_EPOCH: f64 = 3653.0;
 
@@ -30,7 +31,7 @@ pub fn parse(text: &str) -> Option<[Option<f64>; 2]> {
     if let Some((day, clock)) = text.split_once('T').filter(|(day, _)| day.len() == 8)
         && let Some(day) = day.parse().ok().and_then(compact_date)
     {
-        return Some([Some(day * 86_400.0 + iso_clock(clock)?); 2]);
+        return Some([Some(day * SECONDS_IN_DAY + iso_clock(clock)?); 2]);
     }
     let mut rest = text;
     let mut field = || {
@@ -69,7 +70,10 @@ pub fn parse(text: &str) -> Option<[Option<f64>; 2]> {
             .map(|index| index as u32 + 1)
             .or(month.parse().ok().filter(|_| month.len() <= 2))?;
         let day = day.parse().ok().filter(|_| day.len() <= 2)?;
-        Some(days(year.parse().ok().filter(|_| year.len() == 4)?, month, day)? * 86_400.0 + clock)
+        Some(
+            days(year.parse().ok().filter(|_| year.len() == 4)?, month, day)? * SECONDS_IN_DAY
+                + clock,
+        )
     };
     let both = if first.len() == 4 && named(first).is_none() {
         [date(first, second, third); 2]
@@ -99,10 +103,10 @@ pub fn parse_date(text: &str) -> Option<f64> {
 
 /// Seconds from 1960 as 2014-01-02, with the time of day unless it is midnight.
 pub fn iso_date(seconds: f64) -> String {
-    match chrono::DateTime::from_timestamp((seconds - UNIX_EPOCH * 86_400.0) as i64, 0)
+    match chrono::DateTime::from_timestamp((seconds - UNIX_EPOCH * SECONDS_IN_DAY) as i64, 0)
         .map(|moment| moment.naive_utc())
     {
-        Some(moment) if seconds % 86_400.0 == 0.0 => moment.date().to_string(),
+        Some(moment) if seconds % SECONDS_IN_DAY == 0.0 => moment.date().to_string(),
         Some(moment) => moment.to_string(),
         None => crate::wording::shortest(seconds),
     }

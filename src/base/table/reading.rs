@@ -2,6 +2,7 @@
 
 use super::{Cells, Column, DateOrder, Decimal, Kind, Reading, Table, Texts, dates, numbers};
 use crate::error::{Error, input};
+use crate::table::dates::SECONDS_IN_DAY;
 use crate::wording::quoted;
 use rayon::prelude::*;
 
@@ -142,7 +143,7 @@ impl Table {
         let (kind, unit) = if present().any(has_clock) {
             (Kind::DateTime, 1.0)
         } else {
-            (Kind::Date, 86_400.0)
+            (Kind::Date, SECONDS_IN_DAY)
         };
         let parse =
             |text: &str| dates::parse(text).map(|both| both.map(|seconds| Some(seconds? / unit)));

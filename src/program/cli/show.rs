@@ -5,6 +5,7 @@ use jointfit_analysis::work::Observer;
 use jointfit_base::error::Result;
 use jointfit_base::finding::Finding;
 use jointfit_base::formula::Scope;
+use jointfit_base::table::dates::SECONDS_IN_DAY;
 use jointfit_base::table::{Cell, Cells, Column, Kind, ReadOptions, Table, Wanted, iso_date};
 use jointfit_base::wording::{count, list, quoted, shortest};
 use jointfit_read::csv_writer::CsvWriter;
@@ -124,7 +125,7 @@ fn describe(table: &Table, column: &Understood<'_>) -> [String; 5] {
     }
     let kind = column.numbers.map(|(_, kind)| kind);
     let shown = |value: f64| match kind {
-        Some(Kind::Date) => iso_date(value * 86_400.0),
+        Some(Kind::Date) => iso_date(value * SECONDS_IN_DAY),
         Some(Kind::DateTime) => iso_date(value),
         _ => shortest(format!("{value:.5e}").parse().unwrap_or(value)),
     };

@@ -6,6 +6,7 @@ use super::text;
 use jointfit_base::error::{Result, input};
 use jointfit_base::finding::Findings;
 use jointfit_base::limits;
+use jointfit_base::table::dates::SECONDS_IN_DAY;
 use jointfit_base::table::{Cell, Cells, Column, Kind, Table, Texts, Unreadable, dates, numbers};
 use jointfit_base::wording::quoted;
 use serde::Deserialize;
@@ -181,7 +182,9 @@ fn keep_long_integers(column: &mut Column, digits: Texts) {
 /// A column with a partial date in it stays text, and using it as dates is an error.
 fn read_dates(column: &mut Column, data_type: &str) {
     let (kind, parse): (Kind, fn(&str) -> Option<f64>) = match data_type {
-        "date" => (Kind::Date, |text| Some(dates::parse_date(text)? / 86_400.0)),
+        "date" => (Kind::Date, |text| {
+            Some(dates::parse_date(text)? / SECONDS_IN_DAY)
+        }),
         "datetime" => (Kind::DateTime, dates::parse_date),
         "time" => (Kind::Time, dates::seconds_of_day),
         _ => return,

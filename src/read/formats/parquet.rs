@@ -3,6 +3,7 @@
 use super::request::{Request, check_size, damaged, expands_too_far};
 use jointfit_base::error::Result;
 use jointfit_base::limits;
+use jointfit_base::table::dates::SECONDS_IN_DAY;
 use jointfit_base::table::dates::UNIX_EPOCH;
 use jointfit_base::table::{Cells, Column, Kind, Table, Texts, Unreadable, numbers};
 use polars::io::parquet::read::FileMetadata;
@@ -241,13 +242,16 @@ fn cells(series: &Series) -> PolarsResult<Cells> {
             &stored,
             Kind::DateTime,
             per_second(unit),
-            UNIX_EPOCH * 86_400.0,
+            UNIX_EPOCH * SECONDS_IN_DAY,
         ),
         DataType::Time => numbers(&stored, Kind::Time, 1e9, 0.0),
         // In days, as the difference of two dates is.
-        DataType::Duration(unit) => {
-            numbers(&stored, Kind::Number, per_second(unit) * 86_400.0, 0.0)
-        }
+        DataType::Duration(unit) => numbers(
+            &stored,
+            Kind::Number,
+            per_second(unit) * SECONDS_IN_DAY,
+            0.0,
+        ),
         _ if is_whole && has_long_numbers()? => texts(),
         _ if is_number || kind.is_null() => numbers(series, Kind::Number, 1.0, 0.0),
         _ => texts(),

@@ -6,6 +6,7 @@ use calamine::{DataRef, Reader, SheetType, Xlsx};
 use jointfit_base::error::Result;
 use jointfit_base::finding::Findings;
 use jointfit_base::limits;
+use jointfit_base::table::dates::SECONDS_IN_DAY;
 use jointfit_base::table::{Cell, Cells, Column, Kind, Table, dates, numbers};
 use jointfit_base::wording::shortest;
 use std::collections::BTreeMap;
@@ -161,7 +162,7 @@ fn value(data: &DataRef<'_>) -> Option<Value> {
             Some(Value::Number(moment.as_f64(), Kind::Number))
         }
         DataRef::DateTime(moment) if moment.as_f64() < 1.0 => {
-            Some(Value::Number(moment.as_f64() * 86_400.0, Kind::Time))
+            Some(Value::Number(moment.as_f64() * SECONDS_IN_DAY, Kind::Time))
         }
         DataRef::DateTime(moment) => {
             let (year, month, day, hour, minute, second, milli) = moment.to_ymd_hms_milli();
@@ -170,7 +171,7 @@ fn value(data: &DataRef<'_>) -> Option<Value> {
                 + f64::from(second)
                 + f64::from(milli) / 1000.0;
             let days = dates::days(year.into(), month.into(), day.into());
-            days.map(|days| Value::Number(days * 86_400.0 + clock, Kind::DateTime))
+            days.map(|days| Value::Number(days * SECONDS_IN_DAY + clock, Kind::DateTime))
                 .or_else(|| text(&format!("{year}-{month}-{day}")))
         }
         DataRef::String(words) | DataRef::DateTimeIso(words) | DataRef::DurationIso(words) => {
@@ -200,9 +201,14 @@ fn cells(values: &[Option<&Value>], request: &Request<'_>) -> Cells {
     match values.iter().map(number).collect::<Option<Vec<f64>>>() {
         Some(seconds)
             if *kind == Kind::DateTime
-                && seconds.iter().all(|s| s.is_nan() || s % 86_400.0 == 0.0) =>
+                && seconds
+                    .iter()
+                    .all(|s| s.is_nan() || s % SECONDS_IN_DAY == 0.0) =>
         {
-            Cells::Numbers(seconds.iter().map(|s| s / 86_400.0).collect(), Kind::Date)
+            Cells::Numbers(
+                seconds.iter().map(|s| s / SECONDS_IN_DAY).collect(),
+                Kind::Date,
+            )
         }
         Some(numbers) => Cells::Numbers(numbers, *kind),
         None => untyped(values),

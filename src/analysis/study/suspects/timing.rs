@@ -2,13 +2,13 @@
 
 use super::{in_any, level_of};
 use crate::job::Job;
-use crate::job::SECONDS_IN_DAY;
 use crate::study::adam::own_field;
 use crate::study::candidates::Candidates;
 use crate::study::survival::Roster;
 use jointfit_base::finding::{Finding, Findings};
 use jointfit_base::formula::{Expression, Scope};
 use jointfit_base::summary::{correlation, mean, quantile, sorted};
+use jointfit_base::table::dates::SECONDS_IN_DAY;
 use jointfit_base::table::dates::parse_date;
 use jointfit_base::table::{Kind, iso_date};
 use jointfit_base::trap::Trap;

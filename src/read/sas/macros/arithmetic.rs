@@ -5,6 +5,7 @@
 
 use crate::sas::text::{MNEMONICS, is_name_part, leading_word, string_length, unmask, unquoted};
 use jointfit_base::limits;
+use jointfit_base::table::dates::SECONDS_IN_DAY;
 use jointfit_base::table::dates::parse_date;
 use jointfit_base::wording::quoted;
 use std::cmp::Ordering;
@@ -164,7 +165,7 @@ fn date_constant(text: &str) -> Option<Option<f64>> {
     let (string, suffix) = text.split_at(string_length(text)?);
     let seconds = parse_date(unquoted(string)?.trim());
     match suffix.to_ascii_lowercase().as_str() {
-        "d" => Some(seconds.map(|seconds| (seconds / 86_400.0).floor())),
+        "d" => Some(seconds.map(|seconds| (seconds / SECONDS_IN_DAY).floor())),
         "dt" => Some(seconds),
         "t" => Some(None),
         _ => None,

@@ -5,6 +5,7 @@ use crate::sas::text::{leading_word, string_length, unquoted};
 use jointfit_base::error::{Error, Result, input};
 use jointfit_base::limits;
 use jointfit_base::table::Cell;
+use jointfit_base::table::dates::SECONDS_IN_DAY;
 use jointfit_base::table::dates::parse_date;
 use jointfit_base::wording::{list, quoted};
 
@@ -270,7 +271,7 @@ impl<'a> Parser<'a> {
             let suffix = leading_word(&self.rest[length..]).to_ascii_lowercase();
             let constant = match (suffix.as_str(), parse_date(&text)) {
                 ("n", _) => Condition::Column(text),
-                ("d", Some(seconds)) => Condition::Number((seconds / 86_400.0).floor()),
+                ("d", Some(seconds)) => Condition::Number((seconds / SECONDS_IN_DAY).floor()),
                 ("dt", Some(seconds)) => Condition::Number(seconds),
                 ("d" | "dt" | "t" | "x", _) => return Err(self.expected("a date as '02JAN2014'd")),
                 _ => {
