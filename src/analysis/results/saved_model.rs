@@ -3,8 +3,9 @@
 use super::data::{CohortSummary, Data};
 use super::fit::SavedFit;
 use super::origin::Origin;
+use jointfit_base::code::Code;
 use jointfit_base::error::{Error, Result, input};
-use jointfit_core::fit::Status;
+use jointfit_core::fit::{Status, warning};
 use jointfit_core::fitted::{Curves, FittedModel, curves};
 use jointfit_core::model::limits::Feature;
 use jointfit_core::model::{Baseline, Definition, MarkerForm, Model, Obstacle};
@@ -117,4 +118,15 @@ pub fn mismatch() -> Error {
     input!(
         "results.json is damaged: its markers, cohorts and fits do not match. Run the job again."
     )
+}
+
+impl SavedFit {
+    /// Gives it what its figures show, with a warning if a number could not be computed.
+    pub fn add_curves(&mut self, data: &Data, sample: &Sample, alpha: f64) -> Result<()> {
+        let (curves, is_whole) = SavedModel::new(self, data)?.curves(sample, alpha, true);
+        self.curves = Some(curves.into());
+        self.warnings
+            .extend((!is_whole).then(|| warning(Code::CurveNotFinite)));
+        Ok(())
+    }
 }

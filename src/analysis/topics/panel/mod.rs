@@ -16,18 +16,16 @@ use super::topic::{Additions, Topic};
 use crate::job::Job;
 use crate::plan::Plan;
 use crate::report::outputs::catalogue::Catalogued;
+use crate::results::SavedFit;
 use crate::results::tables::CsvTable;
-use crate::results::{SavedFit, SavedModel};
 use crate::stages::fits::Fits;
 use crate::study::{ModelData, Study};
 use crate::work::Work;
 use contenders::{Contenders, given_places};
 use first_value::FirstValues;
-use jointfit_base::code::Code;
 use jointfit_base::error::{Result, input};
 use jointfit_base::finding::{Findings, Level};
 use jointfit_base::wording::{count, fold_name, list, quoted};
-use jointfit_core::fit::warning;
 use saved::PanelResults;
 use search::{Purpose, SCREENED, Search};
 use settings::{PANEL, Panel};
@@ -132,11 +130,7 @@ fn saved_fit(
         return Ok(None);
     };
     let mut fit = stage.with_covariances(records).remove(0);
-    let (curves, is_whole) =
-        SavedModel::new(&fit, followed.data)?.curves(&data.sample, job.fitting.alpha, true);
-    fit.curves = Some(curves.into());
-    fit.warnings
-        .extend((!is_whole).then(|| warning(Code::CurveNotFinite)));
+    fit.add_curves(followed.data, &data.sample, job.fitting.alpha)?;
     Ok(Some(fit))
 }
 

@@ -26,10 +26,8 @@ use crate::stages::fits::Fits;
 use crate::stages::review;
 use crate::study::{ModelData, Study};
 use crate::work::Work;
-use jointfit_base::code::Code;
 use jointfit_base::error::Result;
 use jointfit_base::wording::list;
-use jointfit_core::fit::warning;
 use rayon::prelude::*;
 use saved::TreatmentResults;
 use settings::Treatment;
@@ -90,13 +88,10 @@ impl Topic for Treatment {
             return Ok(None);
         };
         for (place, fit) in added.iter_mut().enumerate() {
-            let (curves, is_whole) = match place < PLOTTED {
-                true => SavedModel::new(fit, data)?.curves(plan.task(place).sample, alpha, true),
-                false => (Default::default(), true),
-            };
-            fit.curves = Some(curves.into());
-            fit.warnings
-                .extend((!is_whole).then(|| warning(Code::CurveNotFinite)));
+            match place < PLOTTED {
+                true => fit.add_curves(data, plan.task(place).sample, alpha)?,
+                false => fit.curves = Some(Default::default()),
+            }
         }
         additions.fits.extend(added);
         let chosen = followed
