@@ -18,8 +18,7 @@ use jointfit_base::wording::count;
 use jointfit_render::document::Document;
 use jointfit_render::plain::plain_text;
 use std::io::ErrorKind;
-use std::path::Path;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 fn write(document: Document, name: &str, report: &Destination) -> Result<String> {
     let listed = Manifest::read(&report.out).map_or(Vec::new(), |manifest| manifest.outputs);
@@ -97,9 +96,11 @@ pub fn compare(runs: &[PathBuf], tolerance: f64, report: &Destination) -> Result
         cuts.windows(2)
             .map(|pair| Comparison::new(&pair[0].results, &pair[1].results, tolerance)),
     );
-    let [old, new] = [2, 1].map(|back| records(&runs[runs.len() - back]));
-    let revision = old.and_then(|old| Ok(new?.since(&old)));
-    let document = comparison_report(&cuts, &steps, &revision)?;
+    let revision = || {
+        let earlier = records(&runs[runs.len() - 2])?;
+        Ok(records(&runs[runs.len() - 1])?.since(&earlier))
+    };
+    let document = comparison_report(&cuts, &steps, revision)?;
     print(&format!("{}\n", plain_text(&document)))?;
     print(&write(document, "comparison", report)?).map(|()| steps.iter().all(Comparison::is_same))
 }

@@ -233,13 +233,16 @@ fn forecasts(cuts: &[CutView<'_>]) -> Option<Table> {
 }
 
 /// Nothing where both runs read the same files up to the same cutoff.
-pub fn records(revision: &Result<Revision>, last: &Comparison<'_>) -> Option<Block> {
+pub fn records(
+    revision: impl FnOnce() -> Result<Revision>,
+    last: &Comparison<'_>,
+) -> Option<Block> {
     if last.old.provenance.inputs == last.new.provenance.inputs
         && last.old.data_cut() == last.new.data_cut()
     {
         return None;
     }
-    let revision = match revision {
+    let revision = match revision() {
         Ok(revision) => revision,
         Err(cause) => {
             return Some(Block::paragraph(format!(

@@ -59,12 +59,12 @@ impl CutView<'_> {
     }
 }
 
-/// `steps` compare each cut with the one before, so there is at least one. `revision` is of the
-/// last step, or says why there is none.
+/// `steps` compare each cut with the one before, so there is at least one. `revision` reads the
+/// data of the last step, or says why it cannot.
 pub fn comparison_report(
     cuts: &[Cut],
     steps: &[Comparison<'_>],
-    revision: &Result<Revision>,
+    revision: impl FnOnce() -> Result<Revision>,
 ) -> Result<Document> {
     let mut views = Vec::new();
     for (number, cut) in (1..).zip(cuts) {
