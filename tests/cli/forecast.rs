@@ -223,7 +223,11 @@ fn data_that_end_at_last_visits_forecast_as_those_followed_to_the_cutoff() {
     end_at_last_visits(&scratch);
     let at_visits = scratch.results(&job)["forecast"].take();
     assert_eq!(followed["brought_up_to_date"], 0);
-    assert_eq!(at_visits["brought_up_to_date"], at_visits["followed"]);
+    // The data end with the visit of one subject.
+    assert_eq!(
+        number(&at_visits["brought_up_to_date"]),
+        number(&at_visits["followed"]) - 1.0
+    );
     for fit in 0..2 {
         let total = |forecast: &Value| number(&forecast["fits"][fit]["totals"][0]["mean"]);
         assert_near(total(&at_visits), total(&followed), 1.5);
