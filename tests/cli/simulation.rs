@@ -162,3 +162,19 @@ fn an_impossible_trial_is_refused() {
         simulate(&scratch, &spec.replace(from, to)).says(2, &["trial.toml", part]);
     }
 }
+
+/// SPM1's link does not see the marker's covariates, so with a constant trajectory and no random
+/// effect the hazard is exp(−1 + 0.5·1) in both groups.
+#[test]
+fn a_constant_trajectory_keeps_the_covariates_out_of_the_link() {
+    let scratch = Scratch::pbc();
+    for coefficients in ["x = 2", ""] {
+        let spec = format!(
+            "subjects = 4000\ncovariate = [{{name = 'x', bernoulli = 0.5}}]\nvisits.times = [0]\ncensoring.end = 1\nsurvival.log_lambda = -1\n\
+             [[marker]]\nname = 'y'\ntheta = [1]\ncoefficients = {{{coefficients}}}\nsigma = 1\nomega = [[0]]\nlink = 'SPM1'\nbeta = 0.5"
+        );
+        simulate(&scratch, &spec).ok();
+        let events = mean(column(&scratch, "new/surv.csv", 2));
+        assert_near(events, 1.0 - f64::exp(-f64::exp(-0.5)), 0.025);
+    }
+}

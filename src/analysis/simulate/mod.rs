@@ -15,7 +15,8 @@ use jointfit_base::error::{Error, Result, input};
 use jointfit_base::formula::Recipe;
 use jointfit_core::fitted::FittedModel;
 use std::path::Path;
-use trial::{Source, Trial};
+use trial::Source;
+pub use trial::Trial;
 
 /// `folder` anchors the file's paths.
 pub fn simulate(file: &Simulation, folder: &Path, seed: u64) -> Result<Trial> {

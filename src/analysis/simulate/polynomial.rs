@@ -12,7 +12,7 @@ use crate::job::simulation::{self, Link, Simulation};
 use jointfit_base::error::{Error, Result, Within, input};
 use jointfit_base::formula::Recipe;
 use jointfit_base::limits;
-use jointfit_base::summary::square_root;
+use jointfit_base::summary::{round_to, square_root};
 use jointfit_base::wording::quoted;
 use jointfit_core::fitted::FittedModel;
 use jointfit_core::math::triangle;
@@ -73,8 +73,11 @@ pub fn source(
             Some(marker.theta.len() - 1),
             &Recipe::default(),
         );
-        form.fixed = recipe.with_polynomial(marker.theta.len() - 1);
-        fixed.extend(marker.theta.iter().chain(marker.coefficients.values()));
+        // A trajectory is at least a line, so a constant one has the slope 0.
+        let width = form.trajectory_width();
+        form.fixed = recipe.with_polynomial(width - 1);
+        fixed.extend((0..width).map(|power| marker.theta.get(power).copied().unwrap_or(0.0)));
+        fixed.extend(marker.coefficients.values());
         form.links.extend(marker.link.map(|link| {
             LinkForm::plain(match link {
                 Link::Trajectory => LinkKind::Trajectory,
@@ -120,12 +123,36 @@ pub fn source(
         .map(|marker| MeasurementLaw::of(Family::Normal, marker.sigma))
         .collect();
     Ok(Source {
+        values: true_values(&known, file, &root),
         fitted: known,
         covariates,
         root,
         laws,
         usual_end: f64::INFINITY,
     })
+}
+
+/// The model's values, with each σ and with Ω = root·root′ in their places.
+fn true_values(known: &FittedModel, file: &Simulation, root: &DMatrix<f64>) -> Vec<f64> {
+    let mut values = known.estimates.values.clone();
+    for (places, marker) in known.layout.markers.iter().zip(&file.marker) {
+        places
+            .scale
+            .into_iter()
+            .for_each(|place| values[place] = marker.sigma);
+    }
+    let omega = root * root.transpose();
+    let largest = omega.amax();
+    for (place, pair) in known.layout.omega() {
+        // The file's own numbers come back, without the rounding of the root.
+        let is_rounding = omega[pair].abs() < 1e-14 * largest;
+        values[place] = if is_rounding {
+            0.0
+        } else {
+            round_to(omega[pair], 12)
+        };
+    }
+    values
 }
 
 /// A times a square root of the covariance matrix of e.

@@ -5,10 +5,12 @@ use super::design::{MAX_ROWS, all_finite, at_scans, censoring_time, visit_times}
 use crate::job::simulation::Simulation;
 use jointfit_base::collections::those;
 use jointfit_base::error::{Error, Result, Within, input};
+use jointfit_base::formula::Scope;
 use jointfit_base::limits;
 use jointfit_base::wording::count;
 use jointfit_core::fitted::{FittedModel, Predictors, event_time};
 use jointfit_core::math::random::stream;
+use jointfit_core::model::ParameterLayout;
 use jointfit_core::model::limits::{Feature, refuse_combination};
 use jointfit_core::model::{BaselineKind, EntryModel, Measurement, MeasurementLaw, Model, Outcome};
 use jointfit_core::sample::{Sample, Series};
@@ -18,6 +20,7 @@ use rand::{Rng, RngExt};
 use rand_distr::{Exp1, StandardNormal};
 use rayon::prelude::*;
 use std::io::{self, Write};
+use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -27,8 +30,9 @@ const ATTEMPTS: usize = 10_000;
 pub struct Trial {
     has_entry: bool,
     has_scans: bool,
-    covariates: Covariates,
-    markers: Vec<String>,
+    source: Source,
+    /// The subjects' covariates, as the source's model reads them.
+    sample: Sample,
     /// The column that flags each limit, with the place of its marker and the limit.
     flags: Vec<(String, usize, f64)>,
     subjects: Vec<Subject>,
@@ -44,6 +48,8 @@ struct Subject {
 /// A model to draw from.
 pub struct Source {
     pub fitted: FittedModel,
+    /// The true value of each of its parameters.
+    pub values: Vec<f64>,
     pub covariates: Covariates,
     /// b is this times independent standard normal values.
     pub root: DMatrix<f64>,
@@ -63,6 +69,7 @@ impl Source {
             None => baseline.horizon,
         };
         Self {
+            values: fitted.estimates.values.clone(),
             root: fitted.estimates.root.clone(),
             laws: (0..fitted.layout.markers.len())
                 .map(|marker| fitted.law(marker, &fitted.estimates))
@@ -138,12 +145,8 @@ impl Source {
             has_entry: file.entry.is_some(),
             has_scans: file.scans.is_some(),
             subjects: subjects.into_iter().collect::<Result<_>>()?,
-            markers: definition
-                .markers
-                .iter()
-                .map(|form| form.name.clone())
-                .collect(),
-            covariates: self.covariates,
+            sample,
+            source: self,
         })
     }
 
@@ -259,6 +262,45 @@ fn too_many_rows() -> Error {
 }
 
 impl Trial {
+    /// The model that it was drawn from.
+    pub fn model(&self) -> &Model {
+        &self.source.fitted.model
+    }
+
+    pub fn layout(&self) -> &ParameterLayout {
+        &self.source.fitted.layout
+    }
+
+    pub fn true_values(&self) -> &[f64] {
+        &self.source.values
+    }
+
+    /// The model with those values, for quantities up to a time. Nothing where a σ is 0.
+    pub fn fitted_until(&self, end: f64) -> Option<FittedModel> {
+        let mut model = self.model().clone();
+        // A polynomial source has no end of its own.
+        if model.baseline.horizon >= limits::MAGNITUDE {
+            Arc::make_mut(&mut model.baseline).horizon = end;
+        }
+        let jumps = self.source.fitted.jumps.clone();
+        FittedModel::new(model, self.source.values.clone(), jumps).ok()
+    }
+
+    pub fn sample(&self) -> &Sample {
+        &self.sample
+    }
+
+    /// A row for each subject.
+    pub fn covariates(&self) -> Scope<'_> {
+        self.source
+            .covariates
+            .scope(&Vec::from_iter(0..self.subjects.len()))
+    }
+
+    pub fn outcomes(&self) -> impl Iterator<Item = Outcome> {
+        self.subjects.iter().map(|subject| subject.outcome)
+    }
+
     pub fn summary(&self) -> String {
         let events = self
             .subjects
@@ -280,14 +322,19 @@ impl Trial {
 
     /// id, time, the markers, the flags of any censored values, and the covariates.
     pub fn write_long(&self, out: &mut dyn Write) -> io::Result<()> {
-        let markers = self.markers.iter().map(String::as_str);
+        let markers = self
+            .model()
+            .definition
+            .markers
+            .iter()
+            .map(|form| form.name.as_str());
         let mut csv = CsvWriter::new(
             out,
             ["id", "time"]
                 .into_iter()
                 .chain(markers)
                 .chain(self.flags.iter().map(|flag| flag.0.as_str()))
-                .chain(self.covariates.names()),
+                .chain(self.source.covariates.names()),
         )?;
         for (place, Subject { visits, values, .. }) in self.subjects.iter().enumerate() {
             for (visit, &time) in visits.iter().enumerate() {
@@ -302,7 +349,7 @@ impl Trial {
                 for &(_, marker, limit) in &self.flags {
                     csv.count(usize::from(values[marker * visits.len() + visit] == limit));
                 }
-                self.covariates.write(place, &mut csv)?;
+                self.source.covariates.write(place, &mut csv)?;
             }
         }
         csv.finish()
@@ -315,7 +362,7 @@ impl Trial {
         let header = ["id", "time", "event"]
             .into_iter()
             .chain(further)
-            .chain(self.covariates.names());
+            .chain(self.source.covariates.names());
         let mut csv = CsvWriter::new(out, header)?;
         for (place, Subject { outcome, .. }) in self.subjects.iter().enumerate() {
             csv.count(place + 1).number(Some(outcome.exit));
@@ -330,7 +377,7 @@ impl Trial {
             if self.has_scans {
                 csv.number(outcome.lower);
             }
-            self.covariates.write(place, &mut csv)?;
+            self.source.covariates.write(place, &mut csv)?;
         }
         csv.finish()
     }
