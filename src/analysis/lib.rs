@@ -1,5 +1,6 @@
 //! From a job to its results and the outline of its report.
 
+pub mod experiment;
 pub mod job;
 pub mod plan;
 pub mod predict;

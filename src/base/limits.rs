@@ -48,6 +48,9 @@ pub const GROUPINGS: usize = 50;
 pub const SUBGROUP_LEVELS: usize = 50;
 /// Ticks on the axis of time.
 pub const TICKS: usize = 25;
+/// Of a study by simulation: its settings, and the trials of all of them together.
+pub const SETTINGS: usize = 1_000;
+pub const TRIALS: usize = 1_000_000;
 pub const SHARDS: usize = 10_000;
 /// The size of a number in the data. Its fourth power must not overflow.
 pub const MAGNITUDE: f64 = 1e30;

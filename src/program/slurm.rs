@@ -2,15 +2,16 @@
 
 use jointfit_base::error::{Error, Result, input};
 use std::io::Write;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 /// All paths are absolute, and the same on every node.
 pub struct Submission<'a> {
     pub name: &'a str,
     pub program: &'a Path,
-    pub job: &'a Path,
-    /// Further flags of `run`.
+    /// `run` and its job, or `study` and its two files.
+    pub command: (&'a str, &'a [PathBuf]),
+    /// Its further flags.
     pub arguments: &'a [String],
     pub out: &'a Path,
     pub logs: &'a Path,
@@ -140,13 +141,13 @@ impl Submission<'_> {
                 "{word} cannot be passed to sbatch, because submit decides that itself. Remove it."
             ));
         }
-        let [program, job, out, logs] = [self.program, self.job, self.out, self.logs].map(text);
-        let mut run = format!(
-            "exec {} run {} --out {}",
-            quote(program?),
-            quote(job?),
-            quote(out?)
-        );
+        let [program, out, logs] = [self.program, self.out, self.logs].map(text);
+        let (command, files) = self.command;
+        let mut run = format!("exec {} {command}", quote(program?));
+        for file in files {
+            run += &format!(" {}", quote(text(file)?));
+        }
+        run += &format!(" --out {}", quote(out?));
         for argument in self.arguments {
             run += &format!(" {}", quote(argument));
         }

@@ -46,6 +46,7 @@ mod resume;
 mod shards;
 mod simulation;
 mod slurm;
+mod study;
 mod support;
 #[path = "../sweep/mod.rs"]
 mod sweep;

@@ -45,10 +45,17 @@ pub struct Simulation {
 
 impl Simulation {
     pub fn read(path: &Path) -> Result<Self> {
-        toml_text::parse(
-            &jointfit_read::formats::read_text_file(path)?,
-            &path.display().to_string(),
-        )
+        let text = jointfit_read::formats::read_text_file(path)?;
+        Self::parse(&text, &path.display().to_string())
+    }
+
+    /// `file` is what messages call it.
+    pub fn parse(text: &str, file: &str) -> Result<Self> {
+        toml_text::parse(text, file)
+    }
+
+    pub fn of_table(table: toml::Table) -> Result<Self> {
+        toml_text::convert(table)
     }
 }
 

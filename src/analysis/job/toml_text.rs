@@ -28,6 +28,12 @@ pub fn parse<T: DeserializeOwned>(text: &str, file: &str) -> Result<T> {
     })
 }
 
+/// Likewise from a table that no file holds, so that an error has no line.
+pub fn convert<T: DeserializeOwned>(table: toml::Table) -> Result<T> {
+    let fault = |error: toml::de::Error| input!("{}", explain(error.message().trim(), ""));
+    table.try_into().map_err(fault)
+}
+
 /// What to write in place of a value of the wrong type.
 fn wrong_type(expected: &str, line: &str) -> String {
     let section = line

@@ -119,6 +119,15 @@ fn refuse_arm_if_blinded(job: &Job) -> Result<()> {
 }
 
 impl Tables {
+    /// Those of a job and of its analyses, each once.
+    pub fn files(job: &Job) -> Vec<&DataFile> {
+        let mut distinct = Vec::new();
+        for file in job.with_analyses().flat_map(files) {
+            place_in(&mut distinct, file);
+        }
+        distinct
+    }
+
     /// With the files of the job and of its analyses that are not here yet.
     pub fn read_for(mut self, job: &Job) -> Result<Self> {
         refuse_arm_if_blinded(job)?;
@@ -139,12 +148,8 @@ impl Tables {
         let ordered = grouping.chain(mmrms.map(|spec| spec.visit.as_str()));
         wanted.extend(ordered.map(|name| fold_name(&order_column(name))));
         let wanted = Wanted::Only(wanted);
-        let mut files: Vec<&DataFile> = Vec::new();
-        for file in job.with_analyses().flat_map(self::files) {
-            if !files.contains(&file) && !self.0.iter().any(|(known, _)| known == file) {
-                files.push(file);
-            }
-        }
+        let mut files = Self::files(job);
+        files.retain(|&file| self.0.iter().all(|(known, _)| known != file));
         let read: Vec<Result<Table>> = files
             .par_iter()
             .map(|file| read(&file.path, &file.name, &file.options, &wanted))

@@ -132,7 +132,35 @@ impl<'a> Work<'a> {
             .collect())
     }
 
-    /// Likewise, but a shard does its own share before it looks for those of the others.
+    /// Likewise for results that are too many to hold. `visit` gets each in turn, with its place.
+    pub fn each<S: Phase>(
+        &mut self,
+        stage: &S,
+        mut visit: impl FnMut(usize, S::Done),
+    ) -> Result<()> {
+        let keys = self.keys(&stage.pieces());
+        let missing = self.lacking(0..keys.len(), &keys);
+        self.reused += keys.len() - missing.len();
+        if self.cache.is_some() {
+            self.compute(stage, &missing, &keys, drop)?;
+            self.refresh();
+        }
+        for (piece, key) in keys.iter().enumerate() {
+            let kept = self
+                .cache
+                .as_ref()
+                .and_then(|cache| cache.read(&[*key]).pop()?);
+            let done = match kept.and_then(|json| serde_json::from_slice(&json).ok()) {
+                Some(done) => Some(done),
+                None => self.compute(stage, &[piece], &keys, |done| done)?.pop(),
+            };
+            done.into_iter().for_each(|done| visit(piece, done));
+        }
+        self.used.extend(keys);
+        Ok(())
+    }
+
+    /// As `all`, but a shard does its own share before it looks for those of the others.
     pub fn all_in_turn<S: Phase>(&mut self, stage: &S) -> Result<Vec<S::Done>> {
         self.share(stage)?;
         self.all(stage)

@@ -11,6 +11,7 @@ use std::fmt;
     Debug,
     PartialEq,
     Eq,
+    Hash,
     Serialize,
     Deserialize,
     schemars::JsonSchema,

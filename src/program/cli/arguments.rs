@@ -4,6 +4,7 @@ use crate::examples;
 use crate::run::Formats;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum};
+use jointfit_analysis::experiment::Variation;
 use jointfit_analysis::work::Shard;
 use jointfit_base::limits;
 use jointfit_base::table::{DateOrder, Decimal, LetterCase, ReadOptions, Sheet};
@@ -90,9 +91,9 @@ pub enum Command {
     },
     /// Predict the survival of new subjects from a run's fit
     Predict(Predict),
-    /// Run a job as a Slurm array followed by a merge
+    /// Run a job or a study as a Slurm array followed by a merge
     Submit(Submit),
-    /// Say what changed between two runs
+    /// Say what changed from one run to the next
     Compare {
         /// The runs' folders, two or more, with the earliest first
         #[arg(required = true, num_args = 2.., value_name = "RUN")]
@@ -137,6 +138,8 @@ pub enum Command {
         #[arg(long)]
         seed: Option<u64>,
     },
+    /// Run a job on many simulated trials, for its power, bias and coverage
+    Study(Study),
     /// Print a JSON Schema
     Schema {
         #[arg(value_enum, default_value = "job")]
@@ -163,7 +166,48 @@ pub enum Schema {
 pub struct Run {
     /// The job file
     pub job: PathBuf,
-    /// The output folder [default: reports/JOB-NAME]
+    #[command(flatten)]
+    pub running: Running,
+    /// With --shard: stop after the fits, before replicates and diagnostics
+    #[arg(long, requires = "shard")]
+    pub fits_only: bool,
+    #[command(flatten)]
+    pub cut: Cut,
+}
+
+#[derive(Args)]
+pub struct Study {
+    /// The simulation file
+    pub trial: PathBuf,
+    /// The job file, whose data files need not exist
+    pub job: PathBuf,
+    #[command(flatten)]
+    pub design: Design,
+    #[command(flatten)]
+    pub running: Running,
+}
+
+/// The trials of a study.
+#[derive(Args)]
+#[command(about = None, long_about = None)]
+pub struct Design {
+    /// The trials in each setting [default: 1000]
+    #[arg(long, value_name = "N")]
+    #[arg(value_parser = clap::value_parser!(u32).range(1..=limits::TRIALS as i64))]
+    pub trials: Option<u32>,
+    /// A key of the simulation file and its values, such as subjects=200,300; several make a grid
+    #[arg(long, value_name = "KEY=A,B")]
+    pub vary: Vec<Variation>,
+    /// Replaces the simulation file's seed
+    #[arg(long)]
+    pub seed: Option<u64>,
+}
+
+/// Where and how the work of `run` or `study` is done.
+#[derive(Args)]
+#[command(about = None, long_about = None)]
+pub struct Running {
+    /// The output folder [default: reports/JOB-NAME, and for a study reports/JOB-NAME-study]
     #[arg(long, value_name = "DIR")]
     pub out: Option<PathBuf>,
     /// [default: one for each core]
@@ -178,14 +222,9 @@ pub struct Run {
     /// Do one of N parts of the work, counting from 1, and keep it in the output folder
     #[arg(long, value_name = "I/N", conflicts_with = "merge")]
     pub shard: Option<Shard>,
-    /// With --shard: stop after the fits, before replicates and diagnostics
-    #[arg(long, requires = "shard")]
-    pub fits_only: bool,
     /// Write the results and reports from a complete set of shards
     #[arg(long)]
     pub merge: bool,
-    #[command(flatten)]
-    pub cut: Cut,
 }
 
 /// What changes from one data cut to the next, while the job stays as it is.
@@ -201,6 +240,7 @@ pub struct Cut {
 }
 
 #[derive(Args)]
+#[command(mut_group("Design", |group| group.requires("study")))]
 pub struct Submit {
     /// The job file
     pub job: PathBuf,
@@ -222,6 +262,11 @@ pub struct Submit {
     pub dry_run: bool,
     #[command(flatten)]
     pub cut: Cut,
+    /// Submit a study of the job on trials from this simulation file
+    #[arg(long, value_name = "TRIAL", conflicts_with_all = ["cutoff", "freeze"])]
+    pub study: Option<PathBuf>,
+    #[command(flatten)]
+    pub design: Design,
     /// Passed to each call of sbatch
     #[arg(last = true, value_name = "SBATCH-ARGS")]
     pub sbatch: Vec<String>,

@@ -2,7 +2,7 @@
 
 use super::arguments::{Arguments, Command, Fit, Predict, Schema};
 use super::console::{Console, complain, print, write_out, written};
-use super::{audit, check, init, job, show};
+use super::{audit, check, init, job, show, study, submit};
 use crate::examples;
 use crate::run::{self, Called, Formats};
 use crate::store::manifest::{Manifest, sha256_of};
@@ -32,7 +32,8 @@ use std::path::{Path, PathBuf};
 pub fn execute(command: Command) -> Result<bool> {
     match command {
         Command::Run(arguments) => return job::run(arguments),
-        Command::Submit(arguments) => return job::submit(&arguments),
+        Command::Submit(arguments) => return submit::submit(&arguments),
+        Command::Study(arguments) => return study::study(&arguments),
         Command::Compare {
             runs,
             tolerance,

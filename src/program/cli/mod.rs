@@ -9,6 +9,8 @@ mod init;
 mod job;
 mod show;
 mod signals;
+mod study;
+mod submit;
 
 use clap::Parser;
 use jointfit_base::error::Error;

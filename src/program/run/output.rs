@@ -21,14 +21,15 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-const LOG: &str = "run.log";
-const REPORTS: [&str; 2] = ["report.html", "report.rtf"];
+pub const LOG: &str = "run.log";
+pub const REPORTS: [&str; 2] = ["report.html", "report.rtf"];
 
 /// The messages that concern one process and not the results, and the time of each phase.
 pub struct Log<'a> {
     observer: &'a dyn Observer,
     messages: Vec<Finding>,
     laps: Vec<Instant>,
+    pub started: String,
 }
 
 impl<'a> Log<'a> {
@@ -37,6 +38,7 @@ impl<'a> Log<'a> {
             observer,
             messages: Vec::new(),
             laps: vec![Instant::now()],
+            started: manifest::now(),
         }
     }
 
@@ -128,23 +130,28 @@ fn is_same_file(a: &Path, b: &Path) -> bool {
         .is_ok_and(|a| b.canonicalize().is_ok_and(|b| a == b))
 }
 
-/// Refuses a run that would write over a file that it reads.
-pub fn protect_inputs(Order { job, file, out, .. }: Order<'_>, identity: &Identity) -> Result<()> {
+/// The files that a run of the job writes, apart from its figures and those of its topics' folders.
+pub fn names_of_run(job: &Job) -> Vec<String> {
     let data = data_files(|topic| (topic.is_asked)(job));
-    let names = Vec::from_iter(
-        data.into_iter()
-            .map(|(name, _)| name)
-            .chain(REPORTS)
-            .chain([LOG, manifest::NAME]),
-    );
-    let folders = job.with_analyses().map(|own| {
-        out.join(
-            own.analysis
-                .as_deref()
-                .map_or(String::new(), analysis_folder),
-        )
-    });
-    let outputs = folders.flat_map(|folder| names.iter().map(move |name| folder.join(name)));
+    let names = data.into_iter().map(|(name, _)| name);
+    let names = Vec::from_iter(names.chain(REPORTS).chain([LOG, manifest::NAME]));
+    let in_folder = |own: &Job| {
+        let folder = own
+            .analysis
+            .as_deref()
+            .map_or(String::new(), analysis_folder);
+        names.iter().map(move |name| folder.clone() + name)
+    };
+    job.with_analyses().flat_map(in_folder).collect()
+}
+
+/// Refuses work that would write one of these files over a file that it reads.
+pub fn protect_inputs(
+    Order { job, file, out, .. }: Order<'_>,
+    identity: &Identity,
+    names: Vec<String>,
+) -> Result<()> {
+    let outputs = names.iter().map(|name| out.join(name));
     let entries = identity
         .inputs()
         .iter()
@@ -230,8 +237,19 @@ pub fn publish(
         }
     };
     log.lap();
+    close(home, edition, manifest, &results.all_messages(), log)?;
+    reports
+}
+
+/// Writes the log and the manifest, and puts every file in place.
+pub fn close(
+    home: &Home,
+    edition: Edition<'_>,
+    manifest: Manifest,
+    of_results: &[Finding],
+    mut log: Log<'_>,
+) -> Result<()> {
     let outdated = outdated(home, &edition, &mut log);
-    let of_results = results.all_messages();
     let messages = || of_results.iter().chain(&log.messages);
     edition.write(LOG, |out| {
         write_messages(messages(), out)?;
@@ -247,8 +265,7 @@ pub fn publish(
             ..manifest
         },
         outdated,
-    )?;
-    reports
+    )
 }
 
 fn write_messages<'a>(

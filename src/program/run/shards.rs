@@ -3,7 +3,7 @@
 use crate::store::manifest::{Manifest, ManifestFile, Program, ShardRecord};
 use crate::store::{Folder, Home};
 use jointfit_analysis::job::Job;
-use jointfit_analysis::study::Study;
+use jointfit_analysis::study::Input;
 use jointfit_analysis::work::Shard;
 use jointfit_base::error::{Error, Result, input};
 use jointfit_base::wording::list;
@@ -34,8 +34,8 @@ fn job_digest(text: &str, arguments: &[String]) -> String {
 }
 
 impl Identity {
-    pub fn new(job: &Job, study: &Study) -> Self {
-        let inputs = study.inputs.iter().map(|input| ManifestFile {
+    pub fn new(job: &Job, inputs: &[Input]) -> Self {
+        let inputs = inputs.iter().map(|input| ManifestFile {
             file: input.file.clone(),
             sha256: input.sha256.clone(),
         });
@@ -63,7 +63,7 @@ impl Identity {
             .filter(|input| !other.inputs.contains(input))
             .map(|input| &input.file);
         match (self.job == other.job, self.inputs == other.inputs) {
-            (false, _) => "another job, or another --cutoff or --freeze".into(),
+            (false, _) => "another job, or other flags such as --cutoff".into(),
             (_, false) => format!("other data ({} differs)", list(Vec::from_iter(changed), 3)),
             _ => "another version of jointfit".into(),
         }

@@ -14,8 +14,7 @@ mod text;
 mod xlsx;
 mod xport;
 
-pub use file::DataFile;
-use file::read_bytes;
+pub use file::{DataFile, read_bytes};
 use jointfit_base::error::{Result, Within, input};
 use jointfit_base::limits;
 use jointfit_base::table::{ReadOptions, Table, Wanted};

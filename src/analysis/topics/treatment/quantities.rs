@@ -267,6 +267,22 @@ impl<'a> Quantities<'a> {
         )
     }
 
+    /// Without its error, for a model whose parameters are known.
+    pub fn estimate(&self, cell: Cell) -> Option<f64> {
+        if self
+            .meaning
+            .obstacle(cell.quantity, cell.owner, cell.time)
+            .is_some()
+        {
+            return None;
+        }
+        let value = self.value(cell).value;
+        match cell.quantity {
+            MarkerRatio => finite((value * self.question.scales[cell.owner].log_base?).exp()),
+            _ => finite(value),
+        }
+    }
+
     pub fn inference(&self, cell: Cell) -> Inference {
         if self
             .meaning

@@ -1,0 +1,132 @@
+//! Power along one variation, and the number of subjects at which it reaches a target.
+//!
+//! A Wald test has the power Φ(c·√n − z), so Φ⁻¹(power) is straight in √n. The size is read off
+//! that line between the two sizes whose powers enclose the target. It is never extrapolated.
+
+use super::row::{Label, Origin, Row, Share};
+use super::{Experiment, Summary};
+use crate::topics::treatment::saved::Quantity;
+use indexmap::IndexMap;
+use statrs::distribution::{ContinuousCDF, Normal};
+
+pub const TARGETS: [f64; 2] = [0.8, 0.9];
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Size {
+    /// Every size that was tried is enough, and this is the least of them.
+    AtMost(usize),
+    About(usize),
+    /// The largest size that was tried is not enough.
+    Above(usize),
+}
+
+/// The power of one quantity in the settings that differ in one variation alone.
+pub struct Curve {
+    /// The values of the other variations.
+    pub others: String,
+    /// In increasing order of the variation's value.
+    pub points: Vec<(f64, Share)>,
+    /// Whether the truth is that of no effect throughout, so that the power is an error rate.
+    pub is_null: bool,
+}
+
+impl Curve {
+    /// With the sizes that the upper and the lower Monte Carlo limits of the powers give.
+    pub fn size(&self, target: f64) -> [Size; 3] {
+        let by = |power: fn(Share) -> f64| {
+            // Half a trial keeps a share of 0 or 1 finite on the normal scale.
+            let point = |&(subjects, share): &(f64, Share)| {
+                let edge = 0.5 / (share.of + 1) as f64;
+                (subjects, power(share), edge)
+            };
+            interpolate(&Vec::from_iter(self.points.iter().map(point)), target)
+        };
+        [
+            by(Share::value),
+            by(|share| share.limits()[1]),
+            by(|share| share.limits()[0]),
+        ]
+    }
+}
+
+/// A point is a size, its power, and how near to 0 and 1 that may come.
+fn interpolate(points: &[(f64, f64, f64)], target: f64) -> Size {
+    let Some(last_short) = points.iter().rposition(|point| point.1 < target) else {
+        return Size::AtMost(points[0].0 as usize);
+    };
+    let [short, enough, ..] = points[last_short..] else {
+        return Size::Above(points[last_short].0 as usize);
+    };
+    let probit = |power: f64| Normal::standard().inverse_cdf(power);
+    let [low, high] = [short, enough].map(|(_, power, edge)| probit(power.clamp(edge, 1.0 - edge)));
+    let way = ((probit(target) - low) / (high - low)).clamp(0.0, 1.0);
+    let root = short.0.sqrt() + way * (enough.0.sqrt() - short.0.sqrt());
+    Size::About((root * root - 1e-9).ceil() as usize)
+}
+
+impl Experiment<'_> {
+    /// The place of `--vary subjects`, if it has several values.
+    pub fn variation_of_size(&self) -> Option<usize> {
+        let mut variations = self.variations.iter();
+        variations.position(|own| own.key == "subjects" && own.values.len() > 1)
+    }
+
+    /// One for each combination of the other variations.
+    pub(super) fn curves(&self, summaries: &[Summary], label: &Label, along: usize) -> Vec<Curve> {
+        let mut curves = IndexMap::<String, Curve>::new();
+        for (setting, summary) in self.settings.iter().zip(summaries) {
+            let Some(value) = setting.choices[along].1 else {
+                continue;
+            };
+            let others = setting.label_without(along);
+            let curve = curves.entry(others.clone()).or_insert(Curve {
+                others,
+                points: Vec::new(),
+                is_null: true,
+            });
+            let row = summary.rows.get(label);
+            curve.points.push((value, self.power(row)));
+            curve.is_null &= row.is_none_or(|row| self.is_null(label, row));
+        }
+        for curve in curves.values_mut() {
+            curve.points.sort_by(|a, b| a.0.total_cmp(&b.0));
+        }
+        curves.into_values().collect()
+    }
+
+    /// A setting in which the quantity always failed has no row, and no success.
+    pub(super) fn power(&self, row: Option<&Row>) -> Share {
+        let never = Share {
+            hits: 0,
+            of: self.trials,
+        };
+        row.and_then(|row| row.power).unwrap_or(never)
+    }
+
+    /// Whether a success is an error, since the truth is that of no effect.
+    pub(super) fn is_null(&self, label: &Label, row: &Row) -> bool {
+        let no_effect = f64::from(label.term == Quantity::MarkerRatio.name());
+        row.truth == Some(no_effect) && !self.has_margin(label)
+    }
+
+    /// Against a margin, a truth of 0 is no null hypothesis.
+    pub(super) fn has_margin(&self, label: &Label) -> bool {
+        let primary = self.job.topics.primary.as_ref();
+        label.origin == Origin::Primary && primary.is_some_and(|own| own.margin.is_some())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// With the power Φ(0.2·√n − 1.96), 80% needs ((1.96 + 0.8416)/0.2)² = 196.2 subjects.
+    #[test]
+    fn a_wald_tests_size_is_exact_and_never_extrapolated() {
+        let power = |n: f64| (n, Normal::standard().cdf(0.2 * n.sqrt() - 1.96), 1e-6);
+        let points = [100.0, 150.0, 250.0].map(power);
+        assert_eq!(interpolate(&points, 0.8), Size::About(197));
+        assert_eq!(interpolate(&points, 0.9), Size::Above(250));
+        assert_eq!(interpolate(&points, 0.5), Size::AtMost(100));
+    }
+}
