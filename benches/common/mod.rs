@@ -14,16 +14,6 @@ pub fn jointfit(folder: &Path, arguments: &[&str]) -> Command {
     command
 }
 
-/// Whether the command line names this part, or no part.
-pub fn is_wanted(part: &str) -> bool {
-    let named = Vec::from_iter(
-        std::env::args()
-            .skip(1)
-            .filter(|word| !word.starts_with('-')),
-    );
-    named.is_empty() || named.iter().any(|name| name == part)
-}
-
 /// Runs `<job>.toml` without reports, into the folder `<job>`, which it first removes with its cache.
 pub fn run(folder: &Path, job: &str, threads: usize) -> Command {
     if folder.join(job).exists() {
@@ -67,12 +57,4 @@ pub fn results(folder: &Path, job: &str) -> Value {
         &std::fs::read(folder.join(job).join("results.json")).expect("the run wrote results"),
     )
     .expect("results are JSON")
-}
-
-/// A job on `long.csv` and `surv.csv` as `simulate` writes them, for the marker y.
-pub fn simulated_job(covariates: &str, rest: &str) -> String {
-    format!(
-        "[survival]\nfile = 'surv.csv'\nid = 'id'\ntime = 'time'\nevent = 'event'\ncovariates = '{covariates}'\n\
-         [[marker]]\nname = 'y'\nfile = 'long.csv'\ntime = 'time'\nresponse = 'y'\ncovariates = '{covariates}'\n{rest}\n"
-    )
 }

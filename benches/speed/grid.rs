@@ -1,6 +1,7 @@
 //! The models of the grid.
 
-use crate::common::{finish, jointfit, results, run, simulated_job, write};
+use crate::common::{finish, jointfit, results, run, write};
+use crate::timing::simulated_job;
 use crate::timing::{pbc_grid, *};
 use std::path::Path;
 

@@ -1,7 +1,8 @@
 //! Costs that must grow no faster than the job.
 
-use crate::common::{jointfit, run, simulated_job, write};
+use crate::common::{jointfit, run, write};
 use crate::models::{converged, simulate};
+use crate::timing::simulated_job;
 use crate::timing::*;
 use std::path::{Path, PathBuf};
 
@@ -291,18 +292,4 @@ pub fn panel(folder: &Path) {
         assert!(sections.is_empty() || found.as_array().is_some_and(|found| found.len() == 3));
         row(work, format!("{time:.1} s"));
     }
-}
-
-/// Nine in ten subjects are still followed. The time is for the marker's fit and survival alone.
-pub fn forecast(folder: &Path) {
-    let spec = "subjects = 1000\ncovariate = [{name = 'x', bernoulli = 0.5}, {name = 'start', uniform = [0, 2]}]\nvisits.times = [0, 0.5, 1, 1.5, 2, 2.5]\ncensoring.mean = 50\nsurvival.log_lambda = -3.3\n\
-[[marker]]\nname = 'y'\ntheta = [0, 0.2]\nsigma = 0.5\nomega = [[1, 0.05], [0.05, 0.1]]\nlink = 'SPM1'\nbeta = 0.5\n";
-    let folder = &simulate(folder, "forecast", spec);
-    let rest = "[grid]\nmodel = 'SPM1L'\npartition = 'LBSQP'\nnpieces = 3\n[calendar]\nstart = 'start'\ncutoff = 3\n[forecast]\ntimes = [4, 5]\nevents = 300\n[treatment]\narm = 'x'\ntimes = [2]";
-    write(folder, "job.toml", &crate::common::simulated_job("x", rest));
-    let [time] = in_turns(3, |_| seconds(&mut run(folder, "job", 2)));
-    row(
-        "A fit and a forecast of 2,000 draws, 1,000 subjects",
-        format!("{time:.1} s"),
-    );
 }

@@ -11,6 +11,7 @@ mod grid;
 mod growth;
 mod models;
 mod outcomes;
+mod planning;
 mod runs;
 mod timing;
 
@@ -19,7 +20,7 @@ use timing::{BILIRUBIN, ONE_FIT, pbc_job, repeat_pbc};
 
 type Part = (&'static str, fn(&Path));
 
-const PARTS: [Part; 32] = [
+const PARTS: [Part; 33] = [
     ("single", grid::single_fits),
     ("example", grid::example),
     ("subjects", grid::many_subjects),
@@ -44,7 +45,8 @@ const PARTS: [Part; 32] = [
     ("prospective", growth::prospective),
     ("folds", growth::folds),
     ("panel", growth::panel),
-    ("forecast", growth::forecast),
+    ("forecast", planning::forecast),
+    ("study", planning::study),
     ("knots", growth::knots),
     ("renal", growth::renal),
     ("repeat", runs::repeat),
@@ -72,7 +74,17 @@ fn main() {
         ),
     );
     println!("| work | measured |\n|---|---|");
-    for (_, part) in PARTS.iter().filter(|(name, _)| common::is_wanted(name)) {
+    for (_, part) in PARTS.iter().filter(|(name, _)| is_wanted(name)) {
         part(folder);
     }
+}
+
+/// Whether the command line names this part, or no part.
+fn is_wanted(part: &str) -> bool {
+    let named = Vec::from_iter(
+        std::env::args()
+            .skip(1)
+            .filter(|word| !word.starts_with('-')),
+    );
+    named.is_empty() || named.iter().any(|name| name == part)
 }

@@ -1,6 +1,7 @@
 //! General models, their diagnostics and their predictions.
 
-use crate::common::{finish, jointfit, results, run, simulated_job, write};
+use crate::common::{finish, jointfit, results, run, write};
+use crate::timing::simulated_job;
 use crate::timing::*;
 use std::path::{Path, PathBuf};
 

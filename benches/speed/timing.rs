@@ -151,3 +151,11 @@ pub fn pbc_grid() -> String {
     let job = std::fs::read_to_string(Path::new(PBC).join("job.toml"));
     job.expect("the example is there").replace("[panel]", "")
 }
+
+/// A job on `long.csv` and `surv.csv` as `simulate` writes them, for the marker y.
+pub fn simulated_job(covariates: &str, rest: &str) -> String {
+    format!(
+        "[survival]\nfile = 'surv.csv'\nid = 'id'\ntime = 'time'\nevent = 'event'\ncovariates = '{covariates}'\n\
+         [[marker]]\nname = 'y'\nfile = 'long.csv'\ntime = 'time'\nresponse = 'y'\ncovariates = '{covariates}'\n{rest}\n"
+    )
+}

@@ -1,4 +1,4 @@
-//! Small trials on which no fit may end below a model that it contains. The validation runs 525 of
+//! Small trials on which no fit may end below a model that it contains. `benches/maxima.rs` runs 525 of
 //! them, and the tests a few.
 
 use serde_json::Value;
