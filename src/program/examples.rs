@@ -58,7 +58,7 @@ pub const ONCOLOGY: Example = example!(
     ["run job.toml", "run blood.toml", "run scans.toml"]
 );
 
-pub const ALL: [Example; 7] = [
+pub const ALL: [Example; 8] = [
     PBC,
     example!(
         "adam",
@@ -71,6 +71,11 @@ pub const ALL: [Example; 7] = [
         ["macro analysis.sas", "macro tables.sas --out tables"]
     ),
     ONCOLOGY,
+    example!(
+        "planning",
+        ["job.toml", "trial.toml"],
+        ["study trial.toml job.toml --trials 200 --vary subjects=100,200,300,400"]
+    ),
     example!(
         "probit",
         ["job.toml", "trial.toml", "long.csv", "surv.csv"],

@@ -199,9 +199,9 @@ pub struct Row {
 mod tests {
     use super::*;
 
-    /// R's `prop.test(81, 263, correct = FALSE)`, which is Newcombe's (1998) first example.
+    /// As R's `prop.test(81, 263, correct = FALSE)` gives them.
     #[test]
-    fn wilsons_limits_are_the_published_ones() {
+    fn wilsons_limits_are_those_of_r() {
         let [lower, upper] = Share { hits: 81, of: 263 }.limits();
         assert!((lower - 0.2553).abs() < 5e-5 && (upper - 0.3662).abs() < 5e-5);
     }

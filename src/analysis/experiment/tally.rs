@@ -1,7 +1,7 @@
 //! Running sums over the trials, so that no trial is kept in memory.
 //!
 //! With n estimates θ̂ of a truth θ, the measures and their Monte Carlo standard errors are those
-//! of Morris, White and Crowther (2019), table 6:
+//! of Morris, White and Crowther (2019):
 //!
 //! | measure | value | error |
 //! |---|---|---|
