@@ -371,3 +371,13 @@ fn cuts_are_compared_in_order_with_their_records() {
         "{said}"
     );
 }
+
+#[test]
+fn a_start_that_is_always_missing_is_named() {
+    let scratch = Scratch::pbc();
+    scratch.add_column("surv.csv", "start", |_| String::new());
+    let job = one_fit() + "[calendar]\nstart = 'start'\ndays = 365.25";
+    scratch
+        .run(&job)
+        .says(2, &["start is missing in every row"]);
+}

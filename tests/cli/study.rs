@@ -149,6 +149,11 @@ fn a_parameter_has_a_truth_only_where_it_means_what_it_does_in_the_trial() {
         ("no-arm", "baseline = 'weibull'\ncovariates = '1'", ""),
         ("no-slopes", "baseline = 'weibull'", ", random = '1'"),
         ("lagged", "baseline = 'weibull'", ", lag = 1"),
+        (
+            "no-covariate",
+            "baseline = 'weibull'",
+            ", fixed = 'time + id'",
+        ),
         ("deviation", "baseline = 'weibull'", ", link = 'deviation'"),
         ("accelerated", "baseline = 'weibull-aft'", ""),
     ];
@@ -187,6 +192,7 @@ fn a_parameter_has_a_truth_only_where_it_means_what_it_does_in_the_trial() {
         "no-arm",
         "no-slopes",
         "lagged",
+        "no-covariate",
         "deviation",
         "accelerated",
     ] {
@@ -260,6 +266,94 @@ fn an_effect_has_the_truth_of_the_trials_own_model() {
     assert_eq!(primary(&table(&scratch, "--trials 4")), [1.0, 0.0]);
 }
 
+/// The drug adds −0.3 to the marker's slope. Being a man adds 0.5.
+#[test]
+fn an_effect_has_no_truth_in_other_subjects_or_on_another_scale() {
+    let trial = TRIAL
+        .replace(
+            "covariate = [",
+            "covariate = [{name = 'male', bernoulli = 0.5}, ",
+        )
+        .replace(
+            "beta = 0.4",
+            "beta = 0.4\ncoefficients = {male = 0.5, 'time:arm[B]' = -0.3}",
+        );
+    let mmrm = |name: &str, keys: &str| {
+        format!("[[mmrm]]\nname = '{name}'\nmarker = 'y'\nvisit = 'time'\n{keys}\n")
+    };
+    let mmrms = [
+        mmrm("all", "arm = 'arm'\nfixed = 'arm * time'"),
+        mmrm("sexes", "arm = 'male'\nfixed = 'male * time'"),
+        mmrm(
+            "men",
+            "arm = 'arm'\nfixed = 'arm * time'\nwhere = 'male == 1'",
+        ),
+    ];
+    let job = [TABLES, GRID, &mmrms.concat()].concat();
+    let scratch = planned(&trial, &job);
+    let truths = || {
+        let found = table(&scratch, "--trials 1");
+        ["all", "sexes", "men"]
+            .map(|fit| row_with(&found, &[("fit", fit), ("time", "2")])["truth"].clone())
+    };
+    assert_eq!(truths(), ["-0.6", "0.5", ""]);
+    scratch.write(
+        "job.toml",
+        job.replace("response = 'y'", "response = 'y'\nwhere = 'id <= 60'"),
+    );
+    assert_eq!(truths(), ["", "", ""]);
+
+    let counts = std::fs::read_to_string(project("validation/families/poisson.toml")).unwrap();
+    let job = [
+        TABLES,
+        GRID,
+        &mmrm("all", "arm = 'arm'\nfixed = 'arm * time'"),
+    ]
+    .concat();
+    let scratch = planned(&counts, &job.replace("'arm", "'x"));
+    assert!(
+        table(&scratch, "--trials 1")
+            .iter()
+            .all(|row| row["truth"].is_empty())
+    );
+}
+
+/// The job centres age, and the trial does not.
+#[test]
+fn a_centred_covariate_is_not_the_trials() {
+    let trial = TRIAL
+        .replace(
+            "covariate = [",
+            "covariate = [{name = 'age', normal = [60, 10]}, ",
+        )
+        .replace("-0.5}", "-0.5, age = 0.01}");
+    let model = "[[model]]\nname = 'm'\nbaseline = 'weibull'\ncovariates = 'arm + age * time'\nmarker = [{name = 'y'}]";
+    let found = table(&planned(&trial, &[TABLES, model].concat()), "--trials 1");
+    assert_eq!(
+        row_with(&found, &[("part", "baseline"), ("term", "Intercept")])["truth"],
+        ""
+    );
+}
+
+#[test]
+fn a_null_hypothesis_that_holds_has_a_rate_of_false_positives_and_no_size() {
+    let primary = "[[model]]\nname = 'm'\nbaseline = 'weibull'\nmarker = [{name = 'y'}]\n\
+        [primary]\nmodel = 'm'\nterm = 'arm[B]'\nbetter = 'lower'\nmargin = 0.3";
+    for (rest, null) in [
+        (GRID, "marker.beta=0"),
+        (primary, "survival.coefficients.arm[B]=.3"),
+    ] {
+        let scratch = planned(TRIAL, &[TABLES, rest].concat());
+        let flags = "--trials 3 --vary subjects=80,90 --out out --formats none";
+        let printed = study(&scratch, &format!("{flags} --vary {null}")).ok().out;
+        assert!(
+            printed.starts_with("The null hypothesis holds"),
+            "{printed}"
+        );
+        assert!(study(&scratch, flags).ok().out.contains("80% power needs"));
+    }
+}
+
 #[test]
 fn a_forecast_is_set_beside_what_then_happens() {
     let trial = TRIAL.replace(
@@ -320,6 +414,7 @@ fn kills_shards_threads_and_more_trials_all_give_the_same_bytes() {
     let reused = |out: &str| number(&scratch.json(&format!("{out}/manifest.json"))["reused"]);
 
     study(&scratch, "--trials 10 --vary subjects=80 --out grown").ok();
+    study(&scratch, "--trials 2 --vary subjects=70 --out grown").ok();
     study(&scratch, &format!("{flags} --out grown")).ok();
     assert_eq!(reused("grown"), 10.0);
 
@@ -373,6 +468,11 @@ fn kills_shards_threads_and_more_trials_all_give_the_same_bytes() {
     study(&scratch, &format!("{flags} --out killed")).ok();
     assert_eq!(reused("killed"), finished as f64);
 
+    scratch.write("run.toml", one_fit());
+    scratch
+        .call(&["run", "run.toml", "--out", "grown"])
+        .says(2, &["holds a study"]);
+
     for out in ["grown", "parts", "killed"] {
         assert!(scratch.files(out) == scratch.files("whole"), "{out}");
     }
@@ -391,6 +491,10 @@ fn a_study_that_cannot_be_made_is_refused_before_any_trial() {
         ),
         ("--vary subjects=50,50", &["the value 50 twice"]),
         ("--vary subjects=50 --vary subjects=60", &["subjects twice"]),
+        (
+            "--vary censoring.end=2,3 --vary censoring={end=1}",
+            &["is a part of"],
+        ),
         ("--vary subjects=50,0", &["with subjects=0", "from 1"]),
         (
             "--vary covariate.sex.bernoulli=0.5",

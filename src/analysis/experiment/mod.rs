@@ -1,6 +1,7 @@
 //! A study by simulation: many trials are drawn in each setting, the job is run on each, and what
 //! it finds is summed up. The code calls it an experiment, since a `Study` is the data of one job.
 
+mod found;
 mod parameters;
 mod reader;
 
@@ -17,6 +18,7 @@ mod truth;
 use crate::job::Job;
 use crate::study::Input;
 use crate::work::{Observer, Work};
+use found::Failure;
 use indexmap::IndexMap;
 use jointfit_base::error::{Result, input};
 use jointfit_base::finding::Finding;
@@ -28,7 +30,6 @@ pub use setting::Variation;
 use stage::Trials;
 use std::path::Path;
 use tally::Tally;
-use trial::Failure;
 
 /// Of each setting, so many failures are kept with their reasons. All are counted.
 const KEPT_FAILURES: usize = 5;

@@ -30,7 +30,8 @@ enum Meaning {
     Link(usize, usize, String),
 }
 
-/// The same text for `time:arm[B]` and `arm[B] : time`. A spline's has its knots.
+/// The same text for `time:arm[B]` and `arm[B] : time`. A name does not show a spline's knots, or
+/// that a covariate was centred, so those are added.
 fn column_meaning(recipe: &Recipe, column: &Product) -> String {
     let piece = |piece: Piece<'_>| {
         format!(
@@ -39,14 +40,13 @@ fn column_meaning(recipe: &Recipe, column: &Product) -> String {
             piece.level
         )
     };
-    let knots = column
-        .parts
-        .iter()
-        .flat_map(|&(atom, _)| &recipe.atoms()[atom].knots);
+    let atoms = || column.parts.iter().map(|&(atom, _)| &recipe.atoms()[atom]);
+    let knots = atoms().flat_map(|atom| &atom.knots).join(" ");
+    let rewritten = atoms().filter(|atom| atom.typed.is_some());
+    let computed = rewritten.map(|atom| &atom.expression).join(" ");
     format!(
-        "{} {}",
-        term_pieces(&column.name).map(piece).sorted().join(":"),
-        knots.format(" ")
+        "{} {knots} {computed}",
+        term_pieces(&column.name).map(piece).sorted().join(":")
     )
 }
 
@@ -185,7 +185,11 @@ fn have_one_law(fitted: &Model, truth: &Model, in_trial: &[usize]) -> bool {
 /// trial's.
 pub fn true_values(fitted: &Model, trial: &Trial, in_trial: &[usize]) -> Option<Vec<Option<f64>>> {
     let model = trial.model();
-    if !have_one_law(fitted, model, in_trial) {
+    // A term that reads another marker or the outcome changes what the others mean.
+    let covariates = trial.covariates();
+    let mut sources = fitted.definition.recipes().flat_map(Recipe::sources);
+    let reads_covariates = sources.all(|name| matches!(covariates.find(name), Ok(Some(_))));
+    if !reads_covariates || !have_one_law(fitted, model, in_trial) {
         return None;
     }
     let every_marker = Vec::from_iter(0..model.definition.markers.len());

@@ -1,7 +1,7 @@
 //! What is read off the results of one trial, each quantity beside its truth.
 
+use super::found::{Failure, Found};
 use super::row::{CHOSEN, CLEAR, DELTA_AIC, FIRST, Label, Origin, Reading, SHAPE_IN_DOUBT};
-use super::trial::{Failure, Found};
 use super::truth::Truth;
 use crate::job::Job;
 use crate::results::{Evidence, Results, SavedFit, SavedModel};
@@ -13,7 +13,6 @@ use crate::topics::mmrm::saved::{LeastSquaresMean, MmrmQuantity};
 use crate::topics::primary::saved::{Conclusion, Estimand, PrimaryResults};
 use crate::topics::primary::settings::Better;
 use crate::topics::treatment::saved::{Effect, Quantity};
-use jointfit_base::collections::distinct;
 use jointfit_base::error::Result;
 use jointfit_base::finding::Finding;
 use jointfit_base::wording::shortest;
@@ -22,6 +21,7 @@ use jointfit_core::model::{Part, event_count};
 
 pub struct Reader<'a> {
     results: &'a Results,
+    job: &'a Job,
     study: &'a Study,
     truth: Truth<'a>,
     alpha: f64,
@@ -47,6 +47,7 @@ impl<'a> Reader<'a> {
     ) -> Self {
         Self {
             results,
+            job,
             study,
             truth: Truth::new(trial, job, study),
             alpha: results.alpha,
@@ -150,7 +151,8 @@ impl<'a> Reader<'a> {
                 self.prospective_test(Label::new(&fit.id, Origin::Fit, "prospective_p"), evidence);
             }
         }
-        if !is_fitted {
+        // An added model follows the chosen fit, so its parameters differ from trial to trial too.
+        if !is_fitted || (fit.is_added() && self.has_choice()) {
             return Ok(());
         }
         let truths = self.true_parameters(fit)?;
@@ -190,10 +192,11 @@ impl<'a> Reader<'a> {
             let ranked = markers.find(|ranked| ranked.marker == evidence.marker);
             let is_first = ranking.map(|_| ranked.is_some_and(|ranked| ranked.rank == 1));
             self.add(label(FIRST), Reading::of_event(is_first));
-            self.add(
-                label(CLEAR),
-                Reading::of_event(evidence.evidence.map(|_| evidence.is_clear())),
-            );
+            let clear = Reading {
+                is_null: self.truth.linked_markers().is_empty(),
+                ..Reading::of_event(evidence.evidence.map(|_| evidence.is_clear()))
+            };
+            self.add(label(CLEAR), clear);
             self.add(
                 label("ranks_first_in_jmfit"),
                 Reading::of_event(evidence.jmfit_rank.map(|rank| rank == 1)),
@@ -230,12 +233,23 @@ impl<'a> Reader<'a> {
                 effects.extend_from_slice(rows);
             }
         }
-        let truths = self.truth.effects(&effects, &treatment.times);
+        let truths = self.true_effects(&effects);
         for ((label, effect), truth) in labels.into_iter().zip(effects).zip(truths) {
-            self.add(
-                label,
-                Reading::of_estimate(effect.inference, truth, self.alpha),
-            );
+            let no_effect = f64::from(effect.quantity == Quantity::MarkerRatio);
+            let reading = Reading {
+                is_null: truth == Some(no_effect),
+                ..Reading::of_estimate(effect.inference, truth, self.alpha)
+            };
+            self.add(label, reading);
+        }
+    }
+
+    /// Of the arm of `[treatment]`.
+    fn true_effects(&self, effects: &[Effect]) -> Vec<Option<f64>> {
+        let cohort = self.study.cohorts.first();
+        match cohort.and_then(|(_, cohort)| cohort.treatment.as_ref()) {
+            Some(arm) => self.truth.effects((&arm.name, &arm.levels), effects),
+            None => vec![None; effects.len()],
         }
     }
 
@@ -268,15 +282,20 @@ impl<'a> Reader<'a> {
                     inference: primary.joint,
                 };
                 let label = label_of_effect(&primary.model, Origin::Primary, &effect);
-                (label, self.truth.effects(&[effect], &[own.time])[0])
+                (label, self.true_effects(&[effect])[0])
             }
         };
         let reading = Reading {
             succeeds: is_success(primary),
+            is_null: truth.is_some_and(|truth| is_null(primary, truth)),
             ..Reading::of_estimate(primary.joint, truth, primary.alpha)
         };
         self.add(label, reading);
-        if primary.estimand.is_of_marker() {
+        if primary
+            .estimand
+            .quantity()
+            .is_some_and(Quantity::is_of_marker)
+        {
             let is_doubtful = primary.shape.map(|shape| shape.is_doubtful);
             let label = Label::new(&primary.model, Origin::Diagnostics, SHAPE_IN_DOUBT);
             self.add(label, Reading::of_event(is_doubtful));
@@ -284,10 +303,11 @@ impl<'a> Reader<'a> {
         Ok(())
     }
 
-    /// Where the visits are numbers, as the scheduled times are, a difference has the truth of
-    /// `marker_difference` then.
+    /// A difference has the truth of `marker_difference` at its visit's time, unless the MMRM takes
+    /// only some rows, or adjusts for the first value.
     fn mmrms(&mut self) {
-        for mmrm in self.results.mmrms() {
+        let specs = self.job.topics.mmrm.iter().flat_map(|mmrms| &mmrms.0);
+        for (mmrm, spec) in self.results.mmrms().iter().zip(specs) {
             self.fail(&mmrm.name, mmrm.reason.as_ref());
             let rows = mmrm
                 .means
@@ -306,11 +326,11 @@ impl<'a> Reader<'a> {
                 Some((effect, &row.visit))
             };
             let (effects, visits): (Vec<Effect>, Vec<&String>) = rows.filter_map(as_effect).unzip();
-            let times = distinct(effects.iter().map(|effect| effect.time));
-            let truths = self.truth.effects(&effects, &times);
+            let arm = mmrm.arm.as_deref().unwrap_or_default();
+            let truths = self.truth.effects((arm, &mmrm.arms), &effects);
             for ((effect, visit), truth) in effects.iter().zip(visits).zip(truths) {
                 let label = label_of_effect(&mmrm.name, Origin::Mmrm, effect).at(visit);
-                let truth = truth.filter(|_| !mmrm.has_baseline);
+                let truth = truth.filter(|_| !mmrm.has_baseline && spec.filter.is_none());
                 self.add(
                     label,
                     Reading::of_estimate(effect.inference, truth, self.alpha),
@@ -459,4 +479,14 @@ fn is_success(primary: &PrimaryResults) -> Option<bool> {
         Conclusion::Lower => primary.better != Some(Better::Higher),
         Conclusion::Higher => primary.better != Some(Better::Lower),
     })
+}
+
+/// Whether the truth is no effect, or the margin, or lies on the worse side of either.
+fn is_null(primary: &PrimaryResults, truth: f64) -> bool {
+    let bound = primary.margin.unwrap_or(primary.estimand.null());
+    match primary.better {
+        Some(Better::Lower) => truth >= bound,
+        Some(Better::Higher) => truth <= bound,
+        None => truth == bound,
+    }
 }

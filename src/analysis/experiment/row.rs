@@ -105,6 +105,8 @@ pub struct Reading {
     pub covers: Option<bool>,
     /// Whether its test rejects, or what it stands for has happened.
     pub succeeds: Option<bool>,
+    /// Whether the null hypothesis is known to hold, so that a success is an error.
+    pub is_null: bool,
 }
 
 impl Reading {
@@ -141,6 +143,7 @@ impl Reading {
             truth,
             covers: limits.zip(truth).map(covers),
             succeeds: found.p.map(|p| p <= alpha),
+            is_null: truth == Some(0.0),
         }
     }
 }
@@ -193,6 +196,8 @@ pub struct Row {
     pub coverage: Option<Share>,
     /// Among all trials. One that failed has not succeeded.
     pub power: Option<Share>,
+    /// Whether that is a rate of false positives.
+    pub is_null: bool,
 }
 
 #[cfg(test)]

@@ -27,7 +27,14 @@ impl std::str::FromStr for Variation {
     fn from_str(text: &str) -> std::result::Result<Self, String> {
         let usage = "write a key and its values, such as subjects=200,300,400";
         let (key, values) = text.split_once('=').ok_or(usage)?;
-        let word = |word: &str| word.trim().parse().unwrap_or_else(|_| word.trim().into());
+        let word = |word: &str| {
+            let word = word.trim();
+            let short_number = || word.parse().ok().map(Value::Float);
+            word.parse()
+                .ok()
+                .or_else(short_number)
+                .unwrap_or_else(|| word.into())
+        };
         let values: Vec<Value> = match format!("[{values}]").parse() {
             Ok(Value::Array(values)) => values,
             _ => values.split(',').map(word).collect(),
@@ -88,10 +95,18 @@ pub fn grid(
     // A fault of the file itself is reported with its line.
     Simulation::parse(text, &name)?;
     let written: Table = text.parse().unwrap_or_default();
-    if let Some(key) = variations.iter().map(|own| &own.key).duplicates().next() {
-        return Err(input!(
-            "--vary has {key} twice. List all its values in one --vary."
-        ));
+    let keys = variations.iter().map(|own| &own.key).permutations(2);
+    for [whole, key] in keys.map(|pair| [pair[0], pair[1]]) {
+        if key == whole {
+            return Err(input!(
+                "--vary has {key} twice. List all its values in one --vary."
+            ));
+        }
+        if key.starts_with(&format!("{whole}.")) {
+            return Err(input!(
+                "--vary {key} is a part of --vary {whole}. Remove one of them."
+            ));
+        }
     }
     let sizes = variations.iter().map(|own| own.values.len());
     if sizes.fold(1, usize::saturating_mul) > limits::SETTINGS {

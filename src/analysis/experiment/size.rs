@@ -3,19 +3,21 @@
 //! A Wald test has the power Φ(c·√n − z), so Φ⁻¹(power) is straight in √n. The size is read off
 //! that line between the two sizes whose powers enclose the target. It is never extrapolated.
 
-use super::row::{Label, Origin, Row, Share};
+use super::row::{Label, Row, Share};
 use super::{Experiment, Summary};
-use crate::topics::treatment::saved::Quantity;
 use indexmap::IndexMap;
 use statrs::distribution::{ContinuousCDF, Normal};
 
 pub const TARGETS: [f64; 2] = [0.8, 0.9];
+const ROUNDING: f64 = 1e-9;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Size {
     /// Every size that was tried is enough, and this is the least of them.
     AtMost(usize),
     About(usize),
+    /// A power of 0 or 1 on one side says nothing of where it lies between these two.
+    Between(usize, usize),
     /// The largest size that was tried is not enough.
     Above(usize),
 }
@@ -26,7 +28,7 @@ pub struct Curve {
     pub others: String,
     /// In increasing order of the variation's value.
     pub points: Vec<(f64, Share)>,
-    /// Whether the truth is that of no effect throughout, so that the power is an error rate.
+    /// Whether the null hypothesis holds throughout, so that the power is an error rate.
     pub is_null: bool,
 }
 
@@ -34,34 +36,37 @@ impl Curve {
     /// With the sizes that the upper and the lower Monte Carlo limits of the powers give.
     pub fn size(&self, target: f64) -> [Size; 3] {
         let by = |power: fn(Share) -> f64| {
-            // Half a trial keeps a share of 0 or 1 finite on the normal scale.
-            let point = |&(subjects, share): &(f64, Share)| {
-                let edge = 0.5 / (share.of + 1) as f64;
-                (subjects, power(share), edge)
-            };
+            let point = |&(subjects, share): &(f64, Share)| (subjects, power(share));
             interpolate(&Vec::from_iter(self.points.iter().map(point)), target)
         };
-        [
-            by(Share::value),
-            by(|share| share.limits()[1]),
-            by(|share| share.limits()[0]),
-        ]
+        let lower = match by(|share| share.limits()[1]) {
+            Size::Between(least, _) => Size::About(least),
+            size => size,
+        };
+        let upper = match by(|share| share.limits()[0]) {
+            Size::Between(_, most) => Size::About(most),
+            size => size,
+        };
+        [by(Share::value), lower, upper]
     }
 }
 
-/// A point is a size, its power, and how near to 0 and 1 that may come.
-fn interpolate(points: &[(f64, f64, f64)], target: f64) -> Size {
+/// A point is a size and its power.
+fn interpolate(points: &[(f64, f64)], target: f64) -> Size {
     let Some(last_short) = points.iter().rposition(|point| point.1 < target) else {
         return Size::AtMost(points[0].0 as usize);
     };
     let [short, enough, ..] = points[last_short..] else {
         return Size::Above(points[last_short].0 as usize);
     };
+    if short.1 < ROUNDING || enough.1 > 1.0 - ROUNDING {
+        return Size::Between(short.0 as usize, enough.0 as usize);
+    }
     let probit = |power: f64| Normal::standard().inverse_cdf(power);
-    let [low, high] = [short, enough].map(|(_, power, edge)| probit(power.clamp(edge, 1.0 - edge)));
-    let way = ((probit(target) - low) / (high - low)).clamp(0.0, 1.0);
+    let [low, high] = [short.1, enough.1].map(probit);
+    let way = (probit(target) - low) / (high - low);
     let root = short.0.sqrt() + way * (enough.0.sqrt() - short.0.sqrt());
-    Size::About((root * root - 1e-9).ceil() as usize)
+    Size::About((root * root - ROUNDING).ceil() as usize)
 }
 
 impl Experiment<'_> {
@@ -86,7 +91,7 @@ impl Experiment<'_> {
             });
             let row = summary.rows.get(label);
             curve.points.push((value, self.power(row)));
-            curve.is_null &= row.is_none_or(|row| self.is_null(label, row));
+            curve.is_null &= row.is_none_or(|row| row.is_null);
         }
         for curve in curves.values_mut() {
             curve.points.sort_by(|a, b| a.0.total_cmp(&b.0));
@@ -102,18 +107,6 @@ impl Experiment<'_> {
         };
         row.and_then(|row| row.power).unwrap_or(never)
     }
-
-    /// Whether a success is an error, since the truth is that of no effect.
-    pub(super) fn is_null(&self, label: &Label, row: &Row) -> bool {
-        let no_effect = f64::from(label.term == Quantity::MarkerRatio.name());
-        row.truth == Some(no_effect) && !self.has_margin(label)
-    }
-
-    /// Against a margin, a truth of 0 is no null hypothesis.
-    pub(super) fn has_margin(&self, label: &Label) -> bool {
-        let primary = self.job.topics.primary.as_ref();
-        label.origin == Origin::Primary && primary.is_some_and(|own| own.margin.is_some())
-    }
 }
 
 #[cfg(test)]
@@ -123,10 +116,14 @@ mod tests {
     /// With the power Φ(0.2·√n − 1.96), 80% needs ((1.96 + 0.8416)/0.2)² = 196.2 subjects.
     #[test]
     fn a_wald_tests_size_is_exact_and_never_extrapolated() {
-        let power = |n: f64| (n, Normal::standard().cdf(0.2 * n.sqrt() - 1.96), 1e-6);
+        let power = |n: f64| (n, Normal::standard().cdf(0.2 * n.sqrt() - 1.96));
         let points = [100.0, 150.0, 250.0].map(power);
         assert_eq!(interpolate(&points, 0.8), Size::About(197));
         assert_eq!(interpolate(&points, 0.9), Size::Above(250));
         assert_eq!(interpolate(&points, 0.5), Size::AtMost(100));
+        assert_eq!(
+            interpolate(&[power(100.0), (9000.0, 1.0)], 0.8),
+            Size::Between(100, 9000)
+        );
     }
 }

@@ -1,7 +1,8 @@
 //! The trials as pieces of work, setting by setting.
 
 use super::Experiment;
-use super::trial::{Failure, Found, seed_of};
+use super::found::{Failure, Found};
+use super::trial::seed_of;
 use crate::work::{Keyer, Phase, Piece};
 use jointfit_core::fit::Engine;
 

@@ -54,8 +54,8 @@ pub fn study(
     csv.finish()
 }
 
-/// For every estimate with a test, unless its truth is 0, and for the ranking. A size outside those
-/// tried is written as `<=200` or `>400`.
+/// For every estimate with a test, and for the ranking. A size outside those
+/// tried is written as `<=200` or `>400`. A null hypothesis that holds has no size.
 pub fn sizes(
     experiment: &Experiment<'_>,
     summaries: &[Summary],
@@ -90,6 +90,7 @@ pub fn sizes(
                 csv.text(&match size {
                     Size::AtMost(subjects) => format!("<={subjects}"),
                     Size::About(subjects) => subjects.to_string(),
+                    Size::Between(least, most) => format!("{least} to {most}"),
                     Size::Above(subjects) => format!(">{subjects}"),
                 });
             }

@@ -55,6 +55,7 @@ pub struct Tally {
     standard_errors: Moments,
     covering: Share,
     succeeding: Share,
+    under_null: usize,
 }
 
 fn count(share: &mut Share, is_hit: Option<bool>) {
@@ -73,6 +74,7 @@ impl Tally {
         self.standard_errors.add(reading.se);
         count(&mut self.covering, reading.covers);
         count(&mut self.succeeding, reading.succeeds);
+        self.under_null += usize::from(reading.is_null);
     }
 
     /// It has a truth only if every estimate had one.
@@ -86,6 +88,7 @@ impl Tally {
         Row {
             failed: trials.saturating_sub(self.estimates.count),
             truth: has_truth.then_some(self.truths.mean),
+            is_null: self.under_null > 0 && self.under_null == self.estimates.count,
             mean: self.estimates.mean(),
             bias: self.errors.mean().filter(|_| has_truth),
             sd: spread.sd(),

@@ -1,8 +1,8 @@
 //! One trial: it is drawn, read as the job would read its two files, and analysed in memory.
 
 use super::Experiment;
+use super::found::{Failure, Found};
 use super::reader::Reader;
-use super::row::{Label, Reading};
 use super::setting::Setting;
 use crate::job::Job;
 use crate::simulate::{Trial, simulate};
@@ -15,56 +15,9 @@ use jointfit_base::table::{ReadOptions, Wanted};
 use jointfit_core::math::random::stream;
 use jointfit_read::formats::{DataFile, from_bytes};
 use rand::RngExt;
-use serde::{Deserialize, Serialize};
 
 /// A job is wrong, and not just unlucky, if it fails in so many trials running.
 const PILOTS: usize = 20;
-
-/// What is kept of a trial.
-#[derive(Serialize, Deserialize)]
-pub struct Found {
-    pub seed: u64,
-    pub readings: Vec<(Label, Reading)>,
-    pub failures: Vec<Failure>,
-}
-
-#[derive(Serialize, Deserialize)]
-pub struct Failure {
-    /// The fit or the analysis that failed. It is empty if the whole trial was refused.
-    pub place: String,
-    pub reason: String,
-}
-
-impl Failure {
-    pub fn of_trial(reason: impl ToString) -> Self {
-        Self {
-            place: String::new(),
-            reason: reason.to_string(),
-        }
-    }
-
-    pub fn place(&self) -> &str {
-        if self.is_of_trial() {
-            "The whole trial"
-        } else {
-            &self.place
-        }
-    }
-
-    pub fn is_of_trial(&self) -> bool {
-        self.place.is_empty()
-    }
-}
-
-impl Found {
-    pub fn refused(seed: u64, failure: Failure) -> Self {
-        Self {
-            seed,
-            readings: Vec::new(),
-            failures: vec![failure],
-        }
-    }
-}
 
 /// The seed with which `jointfit simulate` draws the same trial. Settings share their seeds, which
 /// steadies the differences between them. It has at most 15 digits, which a spreadsheet keeps.

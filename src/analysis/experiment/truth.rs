@@ -57,6 +57,16 @@ impl<'a> Truth<'a> {
             .chain(competing)
             .enumerate();
         let has_outcomes = is_column(&survival.time, "time")
+            && survival
+                .outcome
+                .entry
+                .iter()
+                .all(|entry| is_column(entry, "entry"))
+            && survival
+                .outcome
+                .lower
+                .iter()
+                .all(|lower| is_column(lower, "lower"))
             && survival.outcome.intercurrent.is_empty()
             && events.all(|(cause, marks)| cause < causes && marks_cause(marks, cause, causes));
         Self {
@@ -107,6 +117,11 @@ impl<'a> Truth<'a> {
         let (survival, form) = (&self.job.survival, &self.trial.model().definition.outcome);
         self.has_outcomes
             && survival.source.filter.is_none()
+            && self
+                .job
+                .markers
+                .iter()
+                .all(|marker| marker.source.filter.is_none())
             && 1 + survival.outcome.competing.len() == form.cause_count()
     }
 
@@ -127,16 +142,24 @@ impl<'a> Truth<'a> {
         ))
     }
 
-    /// For each of these effects of `[treatment]`. Their times must be among `times`.
-    pub fn effects(&self, effects: &[Effect], times: &[f64]) -> Vec<Option<f64>> {
+    /// For each of these effects of an arm, whose levels start with the reference.
+    pub fn effects(&self, arm: (&str, &[String]), effects: &[Effect]) -> Vec<Option<f64>> {
         let found = self
             .has_population()
-            .then(|| self.true_effects(effects, times));
+            .then(|| self.true_effects(arm, effects));
         found.flatten().unwrap_or_else(|| vec![None; effects.len()])
     }
 
-    fn true_effects(&self, effects: &[Effect], times: &[f64]) -> Option<Vec<Option<f64>>> {
-        let (arm, fitted) = (self.arm()?, self.trial.fitted_until(*times.last()?)?);
+    fn true_effects(
+        &self,
+        (name, levels): (&str, &[String]),
+        effects: &[Effect],
+    ) -> Option<Vec<Option<f64>>> {
+        let times = &distinct(effects.iter().map(|effect| effect.time));
+        let (arm, fitted) = (
+            self.arm(name, levels)?,
+            self.trial.fitted_until(*times.last()?)?,
+        );
         let (sample, definition) = (self.trial.sample(), &fitted.model.definition);
         if sample.beyond_the_arm(definition, &arm).is_some() {
             return None;
@@ -172,7 +195,7 @@ impl<'a> Truth<'a> {
     fn owner(&self, effect: &Effect) -> Option<usize> {
         let competing = &self.job.survival.outcome.competing;
         match (&effect.marker, &effect.cause) {
-            (Some(marker), _) => self.marker(marker),
+            (Some(marker), _) => self.marker_on_scale(marker),
             (_, Some(cause)) => Some(
                 competing
                     .iter()
@@ -186,20 +209,33 @@ impl<'a> Truth<'a> {
         }
     }
 
-    /// Each subject's arm, with the levels in the job's order.
-    fn arm(&self) -> Option<Factor> {
-        let of_job = self.study.cohorts.first()?.1.treatment.as_ref()?;
+    fn arm(&self, name: &str, levels: &[String]) -> Option<Factor> {
         let scope = self.trial.covariates();
-        let field = scope.field(&of_job.name).ok()?;
+        let field = scope.field(name).ok()?;
         let code = |subject: usize| {
-            of_job
-                .levels
+            levels
                 .iter()
                 .position(|level| *level == field.text(subject))
         };
         Some(Factor {
+            name: name.into(),
+            levels: levels.to_vec(),
             codes: (0..scope.len()).map(code).collect::<Option<_>>()?,
-            ..of_job.clone()
         })
+    }
+
+    /// As `marker`, if the job's means are on the trial's scale. Those of a count that is taken as
+    /// normal are not on that of its log mean.
+    fn marker_on_scale(&self, name: &str) -> Option<usize> {
+        let place = self.marker(name)?;
+        let marker = self
+            .study
+            .markers
+            .iter()
+            .find(|marker| marker.name == name)?;
+        let drawn = &self.trial.model().definition.markers[place].response;
+        let [read, drawn] =
+            [&marker.response, drawn].map(|own| (own.family.support(), &own.levels, &own.offset));
+        (read == drawn).then_some(place)
     }
 }

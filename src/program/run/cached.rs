@@ -11,58 +11,82 @@ use jointfit_base::error::Result;
 use jointfit_base::finding::{Finding, Level};
 use jointfit_base::wording::count;
 
-/// Computes what the cache lacks, publishes the outcome, and then tidies the cache. A merge first
-/// insists on a complete set of shards.
-pub fn whole<'a, Computed, Published>(
-    order: Order<'a>,
-    identity: &Identity,
-    (mut log, is_merge): (Log<'a>, bool),
-    compute: impl FnOnce(&mut Work<'_>) -> Result<Computed>,
-    publish: impl FnOnce(&Home, Computed, Manifest, Log<'a>) -> Result<Published>,
-) -> Result<Published> {
-    let home = Home::open(order.out, Access::Alone)?;
-    let shards = match is_merge {
-        true => identity.complete_set(order.out)?,
-        false => Vec::new(),
-    };
-    log.lap();
-    let mut journal = open_cache(&home, &mut log);
-    let mut work = Work::new(&mut journal, manifest::SOURCE, None, order.observer);
-    let outcome = compute(&mut work)?;
-    log.lap();
-    let Work {
-        reused,
-        computed,
-        used,
-        ..
-    } = work;
-    if is_merge && computed > 0 {
-        let lacking = count(computed, "piece");
-        let text =
-            format!("The shards' cache lacked {lacking} of work, which the merge did itself.");
-        log.say(Level::Note, text);
-    } else if reused > 0 && !is_merge {
-        let all = count(reused + computed, "piece");
-        log.say(
-            Level::Note,
-            format!("The cache held {reused} of the {all} of work."),
-        );
+/// All the work of a run or of a study.
+pub struct Whole<'a> {
+    pub order: Order<'a>,
+    pub identity: &'a Identity,
+    pub log: Log<'a>,
+    /// Whether it first insists on a complete set of shards.
+    pub is_merge: bool,
+    /// Whether the cache keeps the pieces that this work had no use for.
+    pub keeps_unused: bool,
+}
+
+impl<'a> Whole<'a> {
+    /// Computes what the cache lacks, and publishes the outcome.
+    pub fn run<Computed, Published>(
+        self,
+        compute: impl FnOnce(&mut Work<'_>) -> Result<Computed>,
+        publish: impl FnOnce(&Home, Computed, Manifest, Log<'a>) -> Result<Published>,
+    ) -> Result<Published> {
+        let Self {
+            order,
+            identity,
+            mut log,
+            is_merge,
+            keeps_unused,
+        } = self;
+        let home = Home::open(order.out, Access::Alone)?;
+        let shards = match is_merge {
+            true => identity.complete_set(order.out)?,
+            false => Vec::new(),
+        };
+        log.lap();
+        let mut journal = open_cache(&home, &mut log);
+        let mut work = Work::new(&mut journal, manifest::SOURCE, None, order.observer);
+        let outcome = compute(&mut work)?;
+        log.lap();
+        let Work {
+            reused,
+            computed,
+            used,
+            ..
+        } = work;
+        if is_merge && computed > 0 {
+            let lacking = count(computed, "piece");
+            let text =
+                format!("The shards' cache lacked {lacking} of work, which the merge did itself.");
+            log.say(Level::Note, text);
+        } else if reused > 0 && !is_merge {
+            let all = count(reused + computed, "piece");
+            log.say(
+                Level::Note,
+                format!("The cache held {reused} of the {all} of work."),
+            );
+        }
+        let setting = Setting {
+            order,
+            identity,
+            started: log.started.clone(),
+            shards,
+            reused,
+            computed,
+        };
+        let published = publish(&home, outcome, setting.manifest(), log)?;
+        let tidy = || {
+            if keeps_unused {
+                journal.close()
+            } else {
+                journal.compact(&used)
+            }
+        };
+        // The results are in place, and an untidy cache still serves.
+        if let Err(error) = shards::clear(&home).and_then(|()| tidy()) {
+            let text = format!("The cache is not tidied, because {error}");
+            order.observer.message(&Finding::new(Level::Note, text));
+        }
+        Ok(published)
     }
-    let setting = Setting {
-        order,
-        identity,
-        started: log.started.clone(),
-        shards,
-        reused,
-        computed,
-    };
-    let published = publish(&home, outcome, setting.manifest(), log)?;
-    // The results are in place, and an untidy cache still serves.
-    if let Err(error) = shards::clear(&home).and_then(|()| journal.compact(&used)) {
-        let text = format!("The cache is not tidied, because {error}");
-        order.observer.message(&Finding::new(Level::Note, text));
-    }
-    Ok(published)
 }
 
 /// Returns how many pieces the shard computed. With an identity it leaves the receipt that a merge

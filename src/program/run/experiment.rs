@@ -9,10 +9,22 @@ use jointfit_analysis::experiment::report::Report;
 use jointfit_analysis::experiment::{Experiment, Summary, table};
 use jointfit_analysis::work::{Shard, Work};
 use jointfit_base::error::{Result, input};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 const TABLE: &str = "study.csv";
 const SIZES: &str = "sizes.csv";
+
+/// For other work, which would remove the study's tables.
+pub fn refuse_its_folder(out: &Path) -> Result<()> {
+    let listed = manifest::Manifest::read(out).map_or(Vec::new(), |manifest| manifest.outputs);
+    match listed.iter().any(|entry| entry.file == TABLE) && out.join(TABLE).exists() {
+        true => Err(input!(
+            "{} holds a study by simulation, which the run would replace. Give another --out.",
+            out.display()
+        )),
+        false => Ok(()),
+    }
+}
 
 /// Refuses a folder in which the study would destroy other work.
 pub fn identity(order: Order<'_>, experiment: &Experiment<'_>) -> Result<Identity> {
@@ -69,14 +81,15 @@ pub fn run(
         )?;
         Ok((summaries, [paths, tables].concat()))
     };
-    let log = Log::new(order.observer);
-    cached::whole(
+    let whole = cached::Whole {
         order,
-        &identity(order, experiment)?,
-        (log, is_merge),
-        simulate,
-        publish,
-    )
+        identity: &identity(order, experiment)?,
+        log: Log::new(order.observer),
+        is_merge,
+        // A planner tries other sizes, and then comes back to the first.
+        keeps_unused: true,
+    };
+    whole.run(simulate, publish)
 }
 
 /// Leaves one shard's trials in the folder's cache. Returns how many it simulated.

@@ -36,23 +36,36 @@ pub fn run(order: Order<'_>, formats: Formats, is_merge: bool) -> Result<(Result
     for note in studies.cutoff_notes() {
         log.say(Level::Note, note);
     }
-    let identity = Identity::new(job, &studies.main.inputs);
-    output::protect_inputs(order, &identity, output::names_of_run(job))?;
+    let identity = identity(order, &studies)?;
     let analyse = |work: &mut Work<'_>| studies.analyse(work, observer);
     let publish = |home: &Home, analysis: Analysis, manifest, log| {
         let reports = output::publish(home, &analysis, formats, manifest, log)?;
         Ok((analysis.results, reports))
     };
-    cached::whole(order, &identity, (log, is_merge), analyse, publish)
+    let whole = cached::Whole {
+        order,
+        identity: &identity,
+        log,
+        is_merge,
+        keeps_unused: false,
+    };
+    whole.run(analyse, publish)
 }
 
 /// Leaves one shard's work in the folder's cache. Returns how many pieces it computed.
 pub fn run_shard(order: Order<'_>, shard: Shard, fits_only: bool) -> Result<usize> {
     let studies = prepare(order.job, Tables::default(), order.observer)?;
-    let identity = Identity::new(order.job, &studies.main.inputs);
-    output::protect_inputs(order, &identity, output::names_of_run(order.job))?;
+    let identity = identity(order, &studies)?;
     let contribute = |work: &mut Work<'_>| studies.contribute(work, fits_only);
     cached::share(order, (!fits_only).then_some(&identity), shard, contribute)
+}
+
+/// Refuses a folder in which the run would destroy other work.
+fn identity(order: Order<'_>, studies: &Studies<'_>) -> Result<Identity> {
+    experiment::refuse_its_folder(order.out)?;
+    let identity = Identity::new(order.job, &studies.main.inputs);
+    output::protect_inputs(order, &identity, output::names_of_run(order.job))?;
+    Ok(identity)
 }
 
 /// Everything that can be found wrong with a job, before any fit. `tables` are those already read.

@@ -330,7 +330,7 @@ fn outdated(home: &Home, edition: &Edition<'_>, log: &mut Log<'_>) -> Vec<String
         .into_iter()
         .filter(|&name| name != LOG && !edition.has(name) && home.path.join(name).exists())
     {
-        let fix = if name.starts_with("report.") {
+        let fix = if name.starts_with("report.") && edition.has("results.json") {
             "Renew it with jointfit report"
         } else {
             "Move it away"

@@ -7,7 +7,7 @@ use crate::experiment::row::{Label, Origin, Row, Share, Simulated};
 use crate::experiment::setting::Setting;
 use itertools::Itertools;
 use jointfit_base::wording::{capital, count};
-use jointfit_core::math::normal::critical_value;
+use jointfit_core::math::student;
 use jointfit_render::document::{Align, Block, Cell, Table};
 use jointfit_render::numbers::significant;
 use statrs::distribution::{Binomial, DiscreteCDF};
@@ -23,6 +23,7 @@ const ROUNDING: f64 = 1e-9;
 /// What Monte Carlo error allows each of so many biases and coverages, by Bonferroni's rule.
 struct Bounds {
     level: f64,
+    trials: usize,
 }
 
 impl Bounds {
@@ -34,7 +35,9 @@ impl Bounds {
         else {
             return false;
         };
-        value.abs() > ROUNDING + critical_value(self.level) * error
+        let df = (self.trials - row.failed - 1) as f64;
+        let t = student::upper_quantile(0.5 * self.level, df);
+        t.is_some_and(|t| value.abs() > ROUNDING + t * error)
     }
 
     /// By the exact binomial test.
@@ -60,6 +63,7 @@ impl Report<'_> {
 
     fn bounds(&self) -> Bounds {
         Bounds {
+            trials: self.experiment.trials,
             level: LEVEL / (2 * self.with_truth().count().max(1)) as f64,
         }
     }

@@ -72,8 +72,15 @@ impl<'a> Report<'a> {
         hidden
     }
 
+    /// Whether no later row differs from it in the time alone.
+    fn is_at_last_time(&self, label: &Label) -> bool {
+        let is_alike = |other: &&&Label| Label::clone(other).at(&label.time) == *label;
+        self.labels.iter().rfind(is_alike) == Some(&label)
+    }
+
     /// The quantities that a trial is planned for, the most important first: the primary one, the
-    /// ranking, the arm's whole effect, the links, and the survival covariates.
+    /// ranking, the arm's average hazard ratio, the links, the survival covariates, an MMRM's last
+    /// difference, and a marker's interactions.
     fn leading(&self) -> Vec<&'a Label> {
         let markers = self
             .labels
@@ -84,7 +91,10 @@ impl<'a> Report<'a> {
         let is_whole_effect = |label: &Label, term: &str| {
             let mut models = self.experiment.job.models.iter();
             let is_model = models.any(|model| model.name == label.fit);
-            term == Quantity::LogHrTotal.name() && (is_model || label.fit.ends_with("-treatment"))
+            let is_added = label.fit.ends_with("-treatment");
+            term == Quantity::LogHrAverage.name()
+                && (is_model || is_added)
+                && self.is_at_last_time(label)
         };
         let importance = |label: &Label| match (label.origin, &*label.term) {
             (Origin::Primary, _) => Some(0),
@@ -93,6 +103,8 @@ impl<'a> Report<'a> {
             (Origin::Treatment, term) if is_whole_effect(label, term) => Some(3),
             (Origin::Parameter(Part::Association), _) => Some(4),
             (Origin::Parameter(Part::Survival), _) => Some(5),
+            (Origin::Mmrm, _) if self.is_at_last_time(label) => Some(6),
+            (Origin::Parameter(Part::Longitudinal), term) if term.contains(':') => Some(7),
             _ => None,
         };
 

@@ -2,7 +2,8 @@
 
 use super::Report;
 use super::words::{percent, with_limits};
-use crate::experiment::row::{Label, Origin, Row, Share};
+use crate::experiment::Summary;
+use crate::experiment::row::{Label, Row, Share};
 use crate::experiment::size::{Curve, TARGETS};
 use itertools::Itertools;
 use jointfit_base::error::Result;
@@ -22,11 +23,25 @@ impl Report<'_> {
         curves.filter(|curve| !curve.is_null).collect()
     }
 
-    /// Of the first leading quantity: its sizes if one curve gives them, and else its power.
+    /// Of the first leading quantity.
     pub(super) fn headline(&self) -> String {
         let Some(&label) = self.leading().first() else {
-            return "No trial gave a result.".into();
+            return "No trial gave an estimate with a test.".into();
         };
+        let trials = self.experiment.trials;
+        let failed = |summary: &Summary| summary.rows.get(label).map_or(trials, |row| row.failed);
+        let answer = self.answer(label);
+        match self.summaries.iter().map(failed).sum() {
+            0 => answer,
+            failed => format!(
+                "{answer} Of all {} trials, {failed} gave no result for it, and count against it.",
+                trials * self.summaries.len()
+            ),
+        }
+    }
+
+    /// Its sizes if one curve gives them, and else its power.
+    fn answer(&self, label: &Label) -> String {
         let quantity = label.in_words();
         if let [curve] = &self.size_curves(label)[..] {
             let [first, second] = TARGETS.map(|target| curve.size(target)[0].in_words());
@@ -41,12 +56,11 @@ impl Report<'_> {
         let settings = self.experiment.settings.iter().zip(self.summaries);
         let rows =
             Vec::from_iter(settings.map(|(setting, summary)| (setting, summary.rows.get(label))));
-        let is_null =
-            |row: &Option<&Row>| row.is_some_and(|row| self.experiment.is_null(label, row));
+        let is_null = |row: &Option<&Row>| row.is_some_and(|row| row.is_null);
         let (null, others): (Vec<_>, Vec<_>) = rows.into_iter().partition(|(_, row)| is_null(row));
         let (measure, rows) = match others.is_empty() {
             true => (
-                "There is no true effect, and the rate of false positives",
+                "The null hypothesis holds, and the rate of false positives",
                 null,
             ),
             false => ("The power", others),
@@ -80,7 +94,7 @@ impl Report<'_> {
                 let name = name.iter().filter(|part| !part.is_empty()).join(", with ");
                 let sizes = TARGETS.map(|target| {
                     let [size, lower, upper] = curve.size(target).map(|size| size.cell());
-                    Cell::from(if lower == upper {
+                    Cell::from(if lower == upper || size == format!("{lower} to {upper}") {
                         size
                     } else {
                         format!("{size} ({lower}, {upper})")
@@ -115,9 +129,9 @@ impl Report<'_> {
             for (setting, summary) in self.experiment.settings.iter().zip(self.summaries) {
                 let row = summary.rows.get(label);
                 let mut power = with_limits(self.experiment.power(row));
-                if row.is_some_and(|row| self.experiment.is_null(label, row)) {
+                if row.is_some_and(|row| row.is_null) {
                     power += &table.keyed_footnote(
-                        "There is no true effect, so this is the rate of false positives.",
+                        "The null hypothesis holds, so this is the rate of false positives.",
                     );
                 }
                 let failed = row.map_or(self.experiment.trials, |row| row.failed);
@@ -134,27 +148,21 @@ impl Report<'_> {
     }
 
     fn successes_in_words(&self) -> String {
-        let primary = self
-            .labels
-            .iter()
-            .find(|label| label.origin == Origin::Primary);
-        let has_side = self
-            .experiment
-            .job
-            .topics
-            .primary
-            .as_ref()
-            .is_some_and(|own| own.better.is_some());
-        let of_primary = match primary {
-            Some(label) if self.experiment.has_margin(label) => {
-                " The primary analysis succeeds if it meets its margin."
+        let primary = self.experiment.job.topics.primary.as_ref();
+        let of_primary = match primary.map(|primary| (primary.margin, primary.better)) {
+            Some((Some(_), _)) => {
+                " The primary analysis succeeds if it meets its margin, so its test is one-sided, \
+                 at half the level."
             }
-            Some(_) if has_side => " The primary analysis succeeds only on its better side.",
+            Some((_, Some(_))) => {
+                " The primary analysis succeeds only on its better side, so its test is one-sided, \
+                 at half the level."
+            }
             _ => "",
         };
         format!(
-            "A test succeeds if it rejects no effect, in either direction.{of_primary} A failed \
-             trial does not succeed."
+            "A test succeeds if it rejects no effect, in either direction.{of_primary} A trial \
+             without the estimate does not succeed."
         )
     }
 

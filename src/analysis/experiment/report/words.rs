@@ -32,8 +32,11 @@ impl Label {
             (Origin::Primary, _) => format!("the primary analysis ({term})"),
             (Origin::Ranking, CLEAR) => format!("clear evidence for {marker}"),
             (Origin::Ranking, FIRST) => format!("{marker} to rank first"),
-            (Origin::Treatment, _) => format!("the treatment effect ({term}) in {fit}"),
+            (Origin::Treatment | Origin::Mmrm, _) => {
+                format!("the treatment effect ({term}) in {fit}")
+            }
             (Origin::Parameter(Part::Association), _) => format!("the link {term} in {fit}"),
+            (Origin::Parameter(Part::Longitudinal), _) => format!("the term {term} in {fit}"),
             _ => format!("the survival coefficient {term} in {fit}"),
         };
         match self.analysis.is_empty() {
@@ -58,6 +61,7 @@ impl Size {
         match self {
             Self::AtMost(subjects) => format!("≤{subjects}"),
             Self::About(subjects) => subjects.to_string(),
+            Self::Between(least, most) => format!("{least} to {most}"),
             Self::Above(subjects) => format!(">{subjects}"),
         }
     }
@@ -66,6 +70,7 @@ impl Size {
         match self {
             Self::AtMost(subjects) => format!("at most {subjects}"),
             Self::About(subjects) => format!("about {subjects}"),
+            Self::Between(least, most) => format!("between {least} and {most}"),
             Self::Above(subjects) => format!("more than {subjects}"),
         }
     }
