@@ -2,6 +2,7 @@
 //! it finds is summed up. The code calls it an experiment, since a `Study` is the data of one job.
 
 mod found;
+mod meaning;
 mod parameters;
 mod reader;
 

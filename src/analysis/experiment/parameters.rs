@@ -5,157 +5,12 @@
 //! have the truth 0. The baseline is set apart: one that only approximates the true baseline leaves
 //! the meaning of the other parameters as it is.
 
+use super::meaning::{Meaning, Side};
 use crate::simulate::Trial;
 use itertools::Itertools;
-use jointfit_base::formula::{Piece, Product, Recipe, term_pieces};
-use jointfit_base::wording::fold_name;
-use jointfit_core::model::{
-    Association, BaselineKind, BaselineTerm, Definition, LinkKind, MarkerForm, Model, Name,
-    ParameterLayout, Term,
-};
+use jointfit_base::formula::Recipe;
+use jointfit_core::model::{BaselineKind, BaselineTerm, MarkerForm, Model, Name, Term};
 use std::collections::BTreeMap;
-
-/// What a parameter means. A marker is known by its place in the trial's model.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-enum Meaning {
-    /// A fixed effect, a threshold, σ and the like.
-    OfMarker(usize, String),
-    /// Of two random effects, each with its marker.
-    Covariance([(usize, String); 2]),
-    /// With its cause, as the following have too.
-    Covariate(usize, String),
-    /// A covariate that depends on time alone, and so belongs to the baseline.
-    Trend(usize, String),
-    Baseline(usize, String),
-    Link(usize, usize, String),
-}
-
-/// The same text for `time:arm[B]` and `arm[B] : time`. A name does not show a spline's knots, or
-/// that a covariate was centred, so those are added.
-fn column_meaning(recipe: &Recipe, column: &Product) -> String {
-    let piece = |piece: Piece<'_>| {
-        format!(
-            "{}{:?}",
-            fold_name(piece.name).replace(' ', ""),
-            piece.level
-        )
-    };
-    let atoms = || column.parts.iter().map(|&(atom, _)| &recipe.atoms()[atom]);
-    let knots = atoms().flat_map(|atom| &atom.knots).join(" ");
-    let rewritten = atoms().filter(|atom| atom.typed.is_some());
-    let computed = rewritten.map(|atom| &atom.expression).join(" ");
-    format!(
-        "{} {knots} {computed}",
-        term_pieces(&column.name).map(piece).sorted().join(":")
-    )
-}
-
-/// One of the two models.
-struct Side<'a> {
-    definition: &'a Definition,
-    layout: ParameterLayout,
-    /// For each of its markers.
-    in_trial: &'a [usize],
-}
-
-impl Side<'_> {
-    /// Of every parameter but the links.
-    fn meanings_without_links(&self) -> Vec<Option<Meaning>> {
-        let (definition, layout) = (self.definition, &self.layout);
-        let mut meanings = vec![None; layout.names.len()];
-        let mut effects = Vec::new();
-        for ((form, places), &marker) in definition
-            .markers
-            .iter()
-            .zip(&layout.markers)
-            .zip(self.in_trial)
-        {
-            for (place, column) in places.fixed.clone().zip(form.fixed.columns()) {
-                meanings[place] = Some(Meaning::OfMarker(
-                    marker,
-                    column_meaning(&form.fixed, column),
-                ));
-            }
-            let process = places
-                .process
-                .into_iter()
-                .flat_map(|place| [place, place + 1]);
-            for place in places.thresholds.clone().chain(places.scale).chain(process) {
-                meanings[place] = Some(Meaning::OfMarker(
-                    marker,
-                    layout.names[place].term.to_string(),
-                ));
-            }
-            let columns = form.random.columns().iter();
-            effects.extend(columns.map(|column| (marker, column_meaning(&form.random, column))));
-        }
-        for (place, (i, j)) in layout.omega() {
-            let mut pair = [effects[i].clone(), effects[j].clone()];
-            pair.sort();
-            meanings[place] = Some(Meaning::Covariance(pair));
-        }
-        let recipe = &definition.covariates;
-        for (cause, hazard) in layout.hazards.iter().enumerate() {
-            for (place, column) in hazard.covariates.clone().zip(recipe.columns()) {
-                let atoms = column.parts.iter().map(|&(atom, _)| &recipe.atoms()[atom]);
-                let is_trend = atoms
-                    .flat_map(|atom| atom.expression.columns())
-                    .all(|name| name == "time");
-                let kind = if is_trend {
-                    Meaning::Trend
-                } else {
-                    Meaning::Covariate
-                };
-                meanings[place] = Some(kind(cause, column_meaning(recipe, column)));
-            }
-            for place in hazard.baseline.clone() {
-                meanings[place] = Some(Meaning::Baseline(
-                    cause,
-                    layout.names[place].term.to_string(),
-                ));
-            }
-        }
-        meanings
-    }
-
-    /// Of every parameter. `is_zero` says whether a fixed effect is truly 0.
-    fn meanings(&self, is_zero: impl Fn(&Meaning) -> bool) -> Vec<Meaning> {
-        let mut meanings = self.meanings_without_links();
-        for (place, link) in self.layout.links().zip(self.definition.associations()) {
-            let fixed = &meanings[self.layout.markers[link.marker].fixed.clone()];
-            let acting = Vec::from_iter(
-                fixed
-                    .iter()
-                    .map(|own| own.as_ref().filter(|own| !is_zero(own))),
-            );
-            let text = link_meaning(&self.definition.markers[link.marker], &link, &acting);
-            meanings[place] = Some(Meaning::Link(link.cause, self.in_trial[link.marker], text));
-        }
-        meanings.into_iter().flatten().collect()
-    }
-}
-
-/// SPM1's link, `value` and `deviation` differ only in the fixed effects that they carry into the
-/// hazard. So do SPM2's and `effects`. `acting` has each fixed effect that is not 0.
-fn link_meaning(form: &MarkerForm, link: &Association, acting: &[Option<&Meaning>]) -> String {
-    let of_trajectory = form.trajectory_width().min(acting.len());
-    let (kind, carried) = match link.kind {
-        LinkKind::Trajectory => (LinkKind::Value, &acting[..of_trajectory]),
-        LinkKind::Deviation => (LinkKind::Value, &acting[..0]),
-        LinkKind::Coefficients => (LinkKind::Effects, &acting[link.effect..=link.effect]),
-        LinkKind::Effects => (LinkKind::Effects, &acting[..0]),
-        other => (other, acting),
-    };
-    let carried = carried.iter().flatten().sorted().collect_vec();
-    let effect = (kind == LinkKind::Effects)
-        .then(|| column_meaning(&form.random, &form.random.columns()[link.effect]));
-    let by = &form.links[link.link].by;
-    let by = column_meaning(by, &by.columns()[link.by]);
-    format!(
-        "{:?}",
-        (kind, carried, effect, by, form.lag, form.adjustment)
-    )
-}
 
 /// Whether the two draw their measurements and their events by the same kind of law.
 fn have_one_law(fitted: &Model, truth: &Model, in_trial: &[usize]) -> bool {
@@ -193,53 +48,27 @@ pub fn true_values(fitted: &Model, trial: &Trial, in_trial: &[usize]) -> Option<
         return None;
     }
     let every_marker = Vec::from_iter(0..model.definition.markers.len());
-    let [own, truth] =
-        [(fitted, in_trial), (model, &every_marker[..])].map(|(model, in_trial)| Side {
-            definition: &model.definition,
-            layout: ParameterLayout::new(&model.definition, &model.baseline),
-            in_trial,
-        });
+    let (own, truth) = (Side::new(fitted, in_trial), Side::new(model, &every_marker));
     let of_markers = by_meaning(truth.meanings_without_links(), trial.true_values());
     let is_zero = |meaning: &Meaning| of_markers.get(meaning).is_none_or(|&value| value == 0.0);
     let true_meanings = truth.meanings(is_zero);
     // A term that repeats a power of the trajectory is seen by the fit's link, and not by the true
     // one.
-    if !true_meanings
-        .iter()
-        .filter(|own| matches!(own, Meaning::OfMarker(..)))
-        .sorted()
-        .dedup_with_count()
-        .all(|(count, _)| count == 1)
-    {
+    let is_of_marker = |meaning: &&Meaning| matches!(meaning, Meaning::OfMarker(..));
+    if !true_meanings.iter().filter(is_of_marker).all_unique() {
         return None;
     }
     let values = by_meaning(true_meanings.into_iter().map(Some), trial.true_values());
     let meanings = own.meanings(is_zero);
 
-    let forms = fitted.definition.markers.iter().zip(in_trial);
-    let modelled = Vec::from_iter(
-        forms
-            .filter(|(form, _)| form.is_modelled())
-            .map(|(_, &marker)| marker),
-    );
-    let causes = own.layout.hazards.len();
-    let mut has_trends = true;
-    let lacking = values
-        .iter()
-        .filter(|&(meaning, &value)| value != 0.0 && !meanings.contains(meaning));
-    for (meaning, _) in lacking {
-        match meaning {
-            Meaning::OfMarker(marker, _) if modelled.contains(marker) => return None,
-            Meaning::Covariance(pair) if pair.iter().all(|own| modelled.contains(&own.0)) => {
-                return None;
-            }
-            Meaning::Covariate(cause, _) | Meaning::Link(cause, ..) if *cause < causes => {
-                return None;
-            }
-            Meaning::Trend(..) => has_trends = false,
-            _ => {}
-        }
+    let acting = values.iter().filter(|(_, value)| **value != 0.0);
+    let mut lacking = acting
+        .map(|(meaning, _)| meaning)
+        .filter(|meaning| !meanings.contains(meaning));
+    if lacking.clone().any(|meaning| own.must_have(meaning)) {
+        return None;
     }
+    let has_trends = !lacking.any(|meaning| matches!(meaning, Meaning::Trend(..)));
 
     let baseline = TrueBaseline::new(fitted, model).filter(|_| has_trends);
     let value = |(meaning, name): (&Meaning, &Name)| {
