@@ -1,5 +1,6 @@
 //! `submit`. The ignored tests need a Slurm, which `.ci/slurm` starts.
 
+use crate::study::{GRID, TABLES, TRIAL, planned, study};
 use crate::support::*;
 
 const FOLDER: &str = "it's \"cut\" 2 $HOME %j `id`";
@@ -72,6 +73,18 @@ fn an_array_gives_the_bytes_of_one_run_under_any_path() {
     scratch
         .call(&["submit", &job, "--shards", "3", "--", "--partition=none"])
         .says(3, &["sbatch refused", "partition"]);
+}
+
+#[test]
+#[ignore = "needs Slurm"]
+fn an_array_gives_the_bytes_of_one_study() {
+    let scratch = planned(TRIAL, &[TABLES, GRID].concat());
+    let flags = "--trials 10 --vary survival.coefficients.arm[B]=0,-1";
+    study(&scratch, &format!("{flags} --out whole")).ok();
+    let submit =
+        format!("submit job.toml --study trial.toml {flags} --shards 2 --out array --wait");
+    scratch.call(&Vec::from_iter(submit.split(' '))).ok();
+    assert!(scratch.files("array") == scratch.files("whole"));
 }
 
 #[test]

@@ -4,14 +4,14 @@ use crate::support::*;
 use statrs::distribution::{ContinuousCDF, Normal};
 use std::process::Stdio;
 
-const TRIAL: &str = "subjects = 80\ncovariate = [{name = 'arm', levels = {A = 1, B = 1}}]\n\
+pub const TRIAL: &str = "subjects = 80\ncovariate = [{name = 'arm', levels = {A = 1, B = 1}}]\n\
     visits.times = [0, 1, 2, 3]\ncensoring.end = 4\n[survival]\nlog_lambda = -1.5\ncoefficients = {'arm[B]' = -0.5}\n\
     [[marker]]\nname = 'y'\ntheta = [1, 0.2]\nsigma = 0.5\nomega = [[1, 0.05], [0.05, 0.1]]\nlink = 'SPM1'\nbeta = 0.4\n";
-const TABLES: &str = "[survival]\nfile = 'data/surv.csv'\nid = 'id'\ntime = 'time'\nevent = 'event'\ncovariates = 'arm'\n\
+pub const TABLES: &str = "[survival]\nfile = 'data/surv.csv'\nid = 'id'\ntime = 'time'\nevent = 'event'\ncovariates = 'arm'\n\
     [[marker]]\nname = 'y'\nfile = 'data/long.csv'\ntime = 'time'\nresponse = 'y'\n";
-const GRID: &str = "[grid]\nmodel = 'SPM1L'\npartition = 'ESQP'\nnpieces = 2\n";
+pub const GRID: &str = "[grid]\nmodel = 'SPM1L'\npartition = 'ESQP'\nnpieces = 2\n";
 
-fn planned(trial: &str, job: &str) -> Scratch {
+pub fn planned(trial: &str, job: &str) -> Scratch {
     let scratch = Scratch::pbc();
     scratch.write("trial.toml", trial);
     scratch.write("job.toml", job);
@@ -19,7 +19,7 @@ fn planned(trial: &str, job: &str) -> Scratch {
 }
 
 /// The flags are split at spaces.
-fn study(scratch: &Scratch, flags: &str) -> Ended {
+pub fn study(scratch: &Scratch, flags: &str) -> Ended {
     let command = format!("study trial.toml job.toml {flags}");
     scratch.call(&Vec::from_iter(command.split(' ')))
 }
