@@ -529,6 +529,11 @@ fn a_study_that_cannot_be_made_is_refused_before_any_trial() {
     assert!(!scratch.path("out").exists());
     scratch.run(&one_fit()).ok();
     scratch.write("job.toml", job);
+    scratch.write("data/study.csv", "id,site\n");
+    study(&scratch, "--out data").says(2, &["study.csv is not from a study"]);
+    assert_eq!(scratch.read("data/study.csv"), "id,site\n");
+    scratch.write("notes/report.html", "mine");
+    study(&scratch, "--out notes").says(2, &["report.html is not from a study"]);
     study(&scratch, "--out out").says(2, &["holds the results of a run"]);
     scratch
         .call(&["submit", "job.toml", "--shards", "2", "--trials", "5"])

@@ -3,7 +3,7 @@
 use super::output::{self, LOG, Log, REPORTS};
 use super::reports::{Formats, document_files};
 use super::{Identity, Order, cached};
-use crate::store::{Edition, Home, manifest};
+use crate::store::{Edition, Home, is_pending, manifest};
 use crate::templates::templates;
 use jointfit_analysis::experiment::report::Report;
 use jointfit_analysis::experiment::{Experiment, Summary, table};
@@ -14,10 +14,15 @@ use std::path::{Path, PathBuf};
 const TABLE: &str = "study.csv";
 const SIZES: &str = "sizes.csv";
 
+/// Whether the folder's manifest names this file as an output.
+fn is_listed(out: &Path, name: &str) -> bool {
+    let listed = manifest::Manifest::read(out).map_or(Vec::new(), |manifest| manifest.outputs);
+    listed.iter().any(|entry| entry.file == name)
+}
+
 /// For other work, which would remove the study's tables.
 pub fn refuse_its_folder(out: &Path) -> Result<()> {
-    let listed = manifest::Manifest::read(out).map_or(Vec::new(), |manifest| manifest.outputs);
-    match listed.iter().any(|entry| entry.file == TABLE) && out.join(TABLE).exists() {
+    match is_listed(out, TABLE) && out.join(TABLE).exists() {
         true => Err(input!(
             "{} holds a study by simulation, which the run would replace. Give another --out.",
             out.display()
@@ -32,6 +37,16 @@ pub fn identity(order: Order<'_>, experiment: &Experiment<'_>) -> Result<Identit
         return Err(input!(
             "{} holds the results of a run, which the study would replace. Give another --out.",
             order.out.display()
+        ));
+    }
+    // A switch that a kill interrupted has its tables in place before its manifest.
+    let is_users = |name: &&str| {
+        order.out.join(name).exists() && !is_listed(order.out, name) && !is_pending(order.out)
+    };
+    if let Some(name) = [TABLE, SIZES].into_iter().chain(REPORTS).find(is_users) {
+        return Err(input!(
+            "{} is not from a study by simulation, which could replace it. Give another --out.",
+            order.out.join(name).display()
         ));
     }
     templates(&order.job.templates)?;

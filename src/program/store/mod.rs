@@ -13,3 +13,4 @@ pub use home::{Access, Home};
 pub use journal::Journal;
 #[cfg(unix)]
 pub use switch::hold_switch;
+pub use switch::is_pending;
