@@ -241,6 +241,15 @@ fn nothing_that_a_blinded_run_leaves_holds_the_arm() {
             .run(&(job.clone() + named))
             .says(2, &["it names the arm"]);
     }
+    let listing =
+        |name: &str| job.replace("blinded = true", &format!("blinded = true\narm = '{name}'"));
+    scratch
+        .run(&listing("SEX"))
+        .says(2, &["it names the arm, sex"]);
+    scratch
+        .run(&listing("sexx"))
+        .says(2, &["no file of the job has a column \"sexx\""]);
+    scratch.run(&listing("stage")).ok();
 }
 
 #[test]

@@ -92,8 +92,8 @@ pub struct Calendar {
     pub clock: Clock,
     pub cutoff: Option<Cutoff>,
     pub is_blinded: bool,
-    /// Folded names.
-    arms: Vec<String>,
+    /// The further columns that hold the arm.
+    pub arms: Vec<String>,
 }
 
 impl CalendarSection {
@@ -110,13 +110,13 @@ impl CalendarSection {
             ));
         }
         let start = self.start.as_deref().map(Expression::parse).transpose();
-        let arms = self.arm.iter().flat_map(|names| &names.0);
+
         let mut calendar = Calendar {
             start: start.within("start")?,
             clock: Clock { days: self.days },
             cutoff: None,
             is_blinded: self.blinded,
-            arms: arms.map(|name| fold_name(name)).collect(),
+            arms: self.arm.map_or(Vec::new(), |names| names.0),
         };
         if let Some(cutoff) = self.cutoff {
             calendar.cut_at(cutoff).within("cutoff")?;
@@ -142,8 +142,8 @@ impl Calendar {
     /// Whether a blinded run must not read this column.
     pub fn hides(&self, column: &str) -> bool {
         let name = fold_name(column);
-        self.is_blinded
-            && (self.arms.contains(&name) || ARMS.contains(&&*name) || is_adam_arm(&name))
+        let is_listed = self.arms.iter().any(|arm| fold_name(arm) == name);
+        self.is_blinded && (is_listed || ARMS.contains(&&*name) || is_adam_arm(&name))
     }
 }
 

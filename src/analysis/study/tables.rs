@@ -9,7 +9,7 @@ use jointfit_base::error::input;
 use jointfit_base::formula::Expression;
 use jointfit_base::formula::Formula;
 use jointfit_base::table::{Table, Wanted};
-use jointfit_base::wording::fold_name;
+use jointfit_base::wording::{fold_name, quoted, suggestion};
 use jointfit_read::formats::{DataFile, read};
 use rayon::prelude::*;
 use schemars::JsonSchema;
@@ -157,7 +157,24 @@ impl Tables {
         for (file, table) in files.into_iter().zip(read) {
             self.0.push((file.clone(), table?));
         }
+        self.find_hidden_arms(job)?;
         Ok(self)
+    }
+
+    /// A misspelt name would leave the arm itself unguarded.
+    fn find_hidden_arms(&self, job: &Job) -> Result<()> {
+        let columns = self.0.iter().flat_map(|(_, table)| &table.columns);
+        let names = columns.map(|column| column.name.as_str());
+        let is_absent = |arm: &&String| names.clone().all(|name| fold_name(name) != fold_name(arm));
+        match job.calendar.arms.iter().find(is_absent) {
+            Some(arm) => Err(input!(
+                "[calendar]: arm: no file of the job has a column {}.{} Correct the name, or \
+                 remove it if the files lack the arm.",
+                quoted(arm),
+                suggestion(arm, names)
+            )),
+            None => Ok(()),
+        }
     }
 
     pub(super) fn get(&self, file: &DataFile) -> Result<&Table> {
