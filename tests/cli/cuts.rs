@@ -381,6 +381,45 @@ fn cuts_are_compared_in_order_with_their_records() {
     );
 }
 
+/// Few of the 36 men have died by the first cut.
+#[test]
+fn a_conclusion_that_changed_in_another_analysis_is_in_the_summary() {
+    let scratch = enrolled();
+    let men = "[[analysis]]\nname = 'men'\nwhere = \"sex == 'm'\"\n";
+    scratch.write("job.toml", one_fit().replace("= 3", "= 1") + men + IN_YEARS);
+    for cutoff in ["6", "14", "15"] {
+        scratch.run_into(cutoff, &["--cutoff", cutoff]).ok();
+    }
+    let said = scratch.call(&["compare", "6", "14", "15"]).says(1, &[]).out;
+    for sentence in [
+        "The conclusion of the main analysis has not changed.",
+        "The conclusion of analysis men has changed at run 2 (14)",
+    ] {
+        assert!(said.contains(sentence), "{said}");
+    }
+}
+
+#[test]
+fn a_comparison_counts_no_competing_event() {
+    let scratch = enrolled();
+    let competing = "competing = { transplant = 'status == 1' }\n[longitudinal]";
+    scratch.write(
+        "job.toml",
+        one_fit().replace("[longitudinal]", competing) + IN_YEARS,
+    );
+    for cutoff in ["11", "12"] {
+        scratch.run_into(cutoff, &["--cutoff", cutoff]).ok();
+    }
+    let said = scratch.call(&["compare", "11", "12"]).says(1, &[]).out;
+    let subjects = rows(&scratch.read("surv.csv"));
+    let has_died = |row: &&Row| {
+        row["status"] == "2" && cell(row, "start") + cell(row, "futime") <= 12.0 * 365.25
+    };
+    let counts = format!("(12) 312 {} ", subjects.iter().filter(has_died).count());
+    let words = Vec::from_iter(said.split_whitespace()).join(" ");
+    assert!(words.contains(&counts), "{said}");
+}
+
 #[test]
 fn a_start_that_is_always_missing_is_named() {
     let scratch = Scratch::pbc();

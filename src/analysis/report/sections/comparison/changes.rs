@@ -381,8 +381,14 @@ fn estimates<'a>(comparison: &Comparison<'a>) -> Table {
             let values = pair.map(|p: &Parameter| p.estimate);
             let se = pair.new.and_then(|p| p.se);
             let change = values.both().map_or(f64::NAN, |(old, new)| new - old);
-            let shift = fixed(change / se.unwrap_or(f64::NAN), 2);
-            let [old, new, se] = [values.old, values.new, se].map(estimate);
+            let shift = pair
+                .both()
+                .map(|_| fixed(change / se.unwrap_or(f64::NAN), 2));
+            // A term that a run lacks has an empty cell.
+            let old = pair.old.map(|p| estimate(p.estimate));
+            let new = pair.new.map(|p| estimate(p.estimate));
+            let se = pair.new.map(|p| estimate(p.se));
+            let [old, new, se, shift] = [old, new, se, shift].map(Option::unwrap_or_default);
             table.text_row([name, old, new, se, shift]);
         }
     }
@@ -437,9 +443,10 @@ fn effects(comparison: &Comparison<'_>) -> Table {
         pair.new.is_some_and(is_whole) && prefixes.iter().any(|prefix| name.starts_with(prefix))
     });
     for (name, pair) in rows.iter().take(LISTED) {
-        let values = pair.map(|row| row.inference.estimate);
-        let se = pair.new.and_then(|row| row.inference.se);
-        table.labelled_row(name.as_str(), [values.old, values.new, se].map(estimate));
+        let old = pair.old.map(|row| estimate(row.inference.estimate));
+        let new = pair.new.map(|row| estimate(row.inference.estimate));
+        let se = pair.new.map(|row| estimate(row.inference.se));
+        table.labelled_row(name.as_str(), [old, new, se].map(Option::unwrap_or_default));
     }
     shortened(table, rows.len(), "effect")
 }

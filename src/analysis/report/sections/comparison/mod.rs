@@ -8,7 +8,7 @@ use super::answer;
 use super::view::View;
 use crate::results::SavedFit;
 use crate::results::comparison::Comparison;
-use crate::results::{Results, job_changes};
+use crate::results::{AnalysisResults, Results, job_changes};
 use crate::study::Revision;
 use crate::topics::primary::report::words::Wording;
 use changes::LISTED;
@@ -40,22 +40,34 @@ struct CutView<'a> {
 
 impl CutView<'_> {
     fn primary(&self) -> Option<Wording<'_>> {
-        let primary = self.cut.results.topics.primary.as_ref()?;
-        Some(Wording {
-            view: &self.view,
-            primary,
-        })
+        wording(&self.view)
     }
 
-    /// A sentence without numbers, so that it changes only with the conclusion.
     fn conclusion(&self) -> String {
-        let Some(wording) = self.primary() else {
-            return answer::verdict_headline(&self.view);
-        };
-        match wording.primary.conclusion(wording.primary.joint) {
-            Some(conclusion) => format!("{}.", capital(&wording.conclusion(conclusion))),
-            None => "The primary analysis failed.".into(),
-        }
+        conclusion(&self.view)
+    }
+
+    /// Nothing if the run has no results of that `[[analysis]]`.
+    fn conclusion_of(&self, analysis: &str) -> Option<String> {
+        let mut all = self.cut.results.of_analyses();
+        let results = all.find(|results| results.analysis.as_deref() == Some(analysis))?;
+        Some(conclusion(&View::new(results).ok()?))
+    }
+}
+
+fn wording<'a>(view: &'a View<'a>) -> Option<Wording<'a>> {
+    let primary = view.results.topics.primary.as_ref()?;
+    Some(Wording { view, primary })
+}
+
+/// A sentence without numbers, so that it changes only with the conclusion.
+fn conclusion(view: &View<'_>) -> String {
+    let Some(wording) = wording(view) else {
+        return answer::verdict_headline(view);
+    };
+    match wording.primary.conclusion(wording.primary.joint) {
+        Some(conclusion) => format!("{}.", capital(&wording.conclusion(conclusion))),
+        None => "The primary analysis failed.".into(),
     }
 }
 
@@ -133,7 +145,7 @@ pub fn comparison_report(
     ))
 }
 
-/// A sentence for each change of one thing from a run to the next, or one that there is none.
+/// A sentence for each change of one thing from a run to the next.
 fn changes_of(
     thing: &str,
     cuts: &[CutView<'_>],
@@ -160,14 +172,27 @@ fn changes_of(
             ));
         }
     }
-    if sentences.is_empty() {
-        sentences.push(format!("The {thing} has not changed."));
-    }
     sentences
 }
 
+fn unchanged(thing: &str) -> String {
+    format!("The {thing} has not changed.")
+}
+
+/// As `changes_of`, but it says so if there is none.
+fn changes_or_none(
+    thing: &str,
+    cuts: &[CutView<'_>],
+    changes: impl Fn(&CutView<'_>, &CutView<'_>) -> Vec<String>,
+) -> Vec<String> {
+    match changes_of(thing, cuts, changes) {
+        sentences if sentences.is_empty() => vec![unchanged(thing)],
+        sentences => sentences,
+    }
+}
+
 fn of_job(cuts: &[CutView<'_>]) -> Vec<String> {
-    changes_of("job", cuts, |old, new| {
+    changes_or_none("job", cuts, |old, new| {
         let (old, new) = (&old.cut.results, &new.cut.results);
         let mut changes = job_changes(&old.provenance.job, &new.provenance.job);
         changes.retain(|change| !OF_THE_CUT.iter().any(|key| change.starts_with(key)));
@@ -195,7 +220,7 @@ fn of_job(cuts: &[CutView<'_>]) -> Vec<String> {
 }
 
 fn of_program(cuts: &[CutView<'_>]) -> Vec<String> {
-    changes_of("program", cuts, |old, new| {
+    changes_or_none("program", cuts, |old, new| {
         let [before, after] = [old, new].map(|own| &own.cut.results.version);
         let [built, rebuilt] = [old, new].map(|own| {
             own.cut
@@ -213,17 +238,31 @@ fn of_program(cuts: &[CutView<'_>]) -> Vec<String> {
     })
 }
 
+/// That of the main analysis, and then of each other analysis in which it changed.
 fn of_conclusion(cuts: &[CutView<'_>]) -> Vec<String> {
-    let quoted = |cut: &CutView<'_>| format!("“{}”", cut.conclusion().trim_end_matches('.'));
-    let mut sentences = changes_of("conclusion", cuts, |old, new| {
-        let [old, new] = [old, new].map(quoted);
-        Vec::from_iter((old != new).then(|| format!("{old} became {new}")))
-    });
-    if cuts
-        .windows(2)
-        .all(|pair| pair[0].conclusion() == pair[1].conclusion())
-    {
-        sentences[0] += &format!(" {}", cuts[0].conclusion());
+    let change = |old: String, new: String| {
+        let [old, new] = [old, new].map(|text| format!("“{}”", text.trim_end_matches('.')));
+        (old != new).then(|| format!("{old} became {new}"))
+    };
+    let of_main = |old: &CutView<'_>, new: &CutView<'_>| {
+        Vec::from_iter(change(old.conclusion(), new.conclusion()))
+    };
+    let analyses = &cuts[cuts.len() - 1].cut.results.analyses;
+    let thing = match analyses[..] {
+        [] => "conclusion",
+        _ => "conclusion of the main analysis",
+    };
+    let mut sentences = changes_of(thing, cuts, of_main);
+    if sentences.is_empty() {
+        sentences.push(format!("{} {}", unchanged(thing), cuts[0].conclusion()));
+    }
+    for AnalysisResults { name, .. } in analyses {
+        let of_analysis = |old: &CutView<'_>, new: &CutView<'_>| {
+            let both = old.conclusion_of(name).zip(new.conclusion_of(name));
+            Vec::from_iter(both.and_then(|(old, new)| change(old, new)))
+        };
+        let thing = format!("conclusion of analysis {name}");
+        sentences.extend(changes_of(&thing, cuts, of_analysis));
     }
     sentences
 }
