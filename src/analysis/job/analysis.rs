@@ -69,7 +69,7 @@ impl Survival {
             && self.conditions().0 == other.conditions().0
     }
 
-    fn has_population_of(&self, other: &Self) -> bool {
+    pub(super) fn has_population_of(&self, other: &Self) -> bool {
         self.source.file == other.source.file && self.conditions().1 == other.conditions().1
     }
 }

@@ -90,7 +90,7 @@ impl JobFile {
                 .windows;
             folds.windows.get_or_insert(windows);
         }
-        let topics = self.take_topics()?;
+        let mut topics = self.take_topics()?;
         let mut fitting = Fitting::default();
         fitting.alpha = checked_alpha(self.alpha)?.unwrap_or(fitting.alpha);
         let folder = path.parent().unwrap_or(Path::new(""));
@@ -112,6 +112,10 @@ impl JobFile {
                     .survival
                     .resolve(&self.intercurrent, Some(section), folder)?;
                 let report = section.report(self.report, &own, &main);
+                let has_main_population = own.has_population_of(&main);
+                topics.forecast = topics
+                    .forecast
+                    .and_then(|all| all.of_analysis(has_main_population));
                 (own, report)
             }
             None => (main, self.report),

@@ -48,6 +48,18 @@ pub struct Forecast {
     pub models: Option<Vec<String>>,
 }
 
+impl Forecast {
+    /// What is left of it for an `[[analysis]]`. The target counts the main analysis's events, and
+    /// how many new subjects another population would gain is unknown.
+    pub fn of_analysis(self, has_main_population: bool) -> Option<Self> {
+        let can_be_made = !self.times.is_empty() && (has_main_population || self.enrol.is_none());
+        can_be_made.then_some(Self {
+            events: None,
+            ..self
+        })
+    }
+}
+
 impl Settings for Forecast {
     type Section = ForecastSection;
 
