@@ -28,6 +28,7 @@ pub const PBC: Example = example!(
     "pbc",
     [
         "job.toml",
+        "interim.toml",
         "models.toml",
         "prediction.toml",
         "signs.toml",
@@ -38,6 +39,7 @@ pub const PBC: Example = example!(
     ],
     [
         "run job.toml",
+        "run interim.toml",
         "run models.toml",
         "run prediction.toml",
         "run signs.toml",
