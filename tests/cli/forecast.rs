@@ -233,3 +233,107 @@ fn data_that_end_at_last_visits_forecast_as_those_followed_to_the_cutoff() {
         assert_near(total(&at_visits), total(&followed), 1.5);
     }
 }
+
+#[test]
+fn the_examples_forecast_holds_the_deaths_that_followed() {
+    let scratch = Scratch::pbc();
+    scratch.call(&["run", "interim.toml", "--out", "out"]).ok();
+    let subjects = rows(&scratch.read("surv.csv"));
+    let forecast = rows(&scratch.read("out/forecast.csv"));
+    for year in [10.0, 12.0] {
+        let has_died = |row: &&Row| {
+            row["status"] == "2" && 12.0 * cell(row, "id") + cell(row, "futime") <= year * 365.25
+        };
+        let deaths = subjects.iter().filter(has_died).count() as f64;
+        let time = year.to_string();
+        let total = row_with(
+            &forecast,
+            &[("fit", "bilirubin-SPM1L-ESQP-3"), ("time", &time)],
+        );
+        assert!((cell(total, "lower")..=cell(total, "upper")).contains(&deaths));
+    }
+    assert!(text_of(&scratch.read("out/report.html")).contains("The forecast starts at 8 years."));
+}
+
+fn success_of(scratch: &Scratch, fit: &str) -> Option<f64> {
+    let table = rows(&scratch.read("out/forecast.csv"));
+    let is_wanted = |row: &&Row| row["fit"] == fit && row["quantity"] == "success";
+    table
+        .iter()
+        .find(is_wanted)
+        .map(|row| cell(row, "estimate"))
+}
+
+/// The arms are alike, but those of the arm x = 1 who die before time 1 were never measured.
+#[test]
+fn subjects_without_a_measurement_count_in_the_test_and_in_survival_alone() {
+    let scratch = Scratch::pbc();
+    scratch.simulate(&TRIAL.replace("2000", "600").replace("-0.6931", "0"), 2);
+    let job = job(
+        "x",
+        "events = 230\ndraws = 200\n[treatment]\narm = 'x'\ntimes = [2]",
+    );
+    let of_all = scratch.results(&job)["forecast"]["fits"][2].take();
+    let mut subjects = rows(&scratch.read("surv.csv"));
+    subjects.retain(|row| row["x"] == "1" && cell(row, "time") < 1.0);
+    scratch.edit("long.csv", |rows| {
+        rows.retain(|row| subjects.iter().all(|subject| subject["id"] != row[0]))
+    });
+    scratch.report(&job).ok();
+    assert_eq!(
+        scratch.json("out/results.json")["forecast"]["fits"][2],
+        of_all
+    );
+    assert!(success_of(&scratch, "y-treatment").unwrap() < 0.2);
+    let caution = format!("leaves out {} of the", subjects.len());
+    let report = text_of(&scratch.read("out/report.html"));
+    assert!(
+        report.contains(&caution) && report.contains("The forecast comes from survival alone.")
+    );
+}
+
+#[test]
+fn success_needs_a_model_with_the_arm_and_a_target_within_reach() {
+    let scratch = Scratch::pbc();
+    scratch.simulate(&TRIAL.replace("2000", "400"), 2);
+    let models = "[[model]]\nname = 'without'\nbaseline = 'weibull'\ncovariates = '1'\nmarker = [{name = 'y'}]\n\
+        [[model]]\nname = 'with'\nbaseline = 'weibull'\nmarker = [{name = 'y'}]\n";
+    let job = job(
+        "x",
+        "events = 250\ndraws = 100\n[treatment]\narm = 'x'\ntimes = [2]",
+    )
+    .replace(
+        "[grid]\nmodel = 'SPM1L'\npartition = 'LBSQP'\nnpieces = 1\n",
+        models,
+    );
+    scratch.run(&job).ok();
+    assert_eq!(success_of(&scratch, "without"), None);
+    assert!(success_of(&scratch, "survival_alone").unwrap() > 0.9);
+
+    // Strata that are the arms themselves are no strata of the test.
+    scratch
+        .run(&job.replace("covariates = 'x'", "strata = 'x'"))
+        .ok();
+    assert!(success_of(&scratch, "with").unwrap() > 0.9);
+    scratch.run(&job.replace("250", "401")).ok();
+    assert_eq!(success_of(&scratch, "with"), None);
+}
+
+#[test]
+fn the_target_and_the_new_subjects_are_the_main_analysiss() {
+    let scratch = Scratch::pbc();
+    scratch.simulate(&TRIAL.replace("2000", "300"), 2);
+    let analyses = "[[analysis]]\nname = 'late'\nevent = 'event == 1 and time > 0.5'\n\
+        [[analysis]]\nname = 'treated'\nwhere = 'x == 1'";
+    let forecasts = |enrol: &str| {
+        let keys = format!("times = 5\nevents = 150\ndraws = 100\n{enrol}\n{analyses}");
+        let results = scratch.results(&job("1", &keys));
+        assert_eq!(results["forecast"]["target"], 150);
+        [0, 1].map(|place| results["analyses"][place]["results"]["forecast"].clone())
+    };
+    for forecast in forecasts("") {
+        assert!(forecast["target"].is_null() && forecast["fits"][0]["totals"][0]["at"] == 5.0);
+    }
+    let [late, treated] = forecasts("enrol = {subjects = 20, rate = 10}");
+    assert!(late["enrol"]["subjects"] == 20 && treated.is_null());
+}

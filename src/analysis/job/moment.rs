@@ -111,7 +111,7 @@ impl Clock {
     }
 
     /// A date as 2026-06-30, or a number by `print`.
-    pub fn text(self, place: f64, print: fn(f64) -> String) -> String {
+    pub fn text(self, place: f64, print: impl Fn(f64) -> String) -> String {
         self.days
             .map_or_else(|| print(place), |_| iso_date(place * SECONDS_IN_DAY))
     }

@@ -46,7 +46,7 @@ use crate::topics::primary::settings::Primary;
 pub use adam::{bound_in, limit_columns, only_value, series_column};
 use candidates::Candidates;
 pub use censoring_flag::CensoringName;
-pub use enrolment::{Enrolled, Enrolment};
+pub use enrolment::{Enrolled, Enrolment, TestGroup};
 pub use folds::{Division, GivenFolds};
 pub use intercurrent::{IntercurrentCounts, IntercurrentInArm};
 use jointfit_base::collections::{distinct, place_in};
@@ -141,7 +141,7 @@ impl Study {
         let groupings = subgroups::load(job, tables, &roster, &candidates, &mut messages)?;
         let folds = GivenFolds::read(job, &roster, &candidates, &mut messages)?;
         let of_panel = Self::for_panel(job, tables, &roster, &candidates).within("[panel]")?;
-        let enrolment = Enrolment::new(&roster, &candidates, &mut messages);
+        let enrolment = Enrolment::new(job, &roster, &candidates, &mut messages)?;
         let mut labels = tables.labels(job);
         labels.extend(
             candidates

@@ -176,7 +176,7 @@ impl<'a> Roster<'a> {
     }
 
     /// Each row's level of the factor that splits the arms.
-    fn levels_by_row(&self, arm: &Factor) -> Option<Vec<String>> {
+    pub(super) fn levels_by_row(&self, arm: &Factor) -> Option<Vec<String>> {
         let named = self
             .arm
             .iter()
@@ -194,6 +194,15 @@ impl<'a> Roster<'a> {
                 .map(|&code| all.levels[code].clone())
                 .collect(),
         )
+    }
+
+    /// Each row's stratum. The rows that lack one make up a stratum of their own.
+    pub(super) fn strata_by_row(&self) -> Vec<usize> {
+        let rows = Vec::from_iter(0..self.len());
+        let strata = self.strata.iter().flat_map(Variables::each).next();
+        let factor =
+            strata.and_then(|(atom, values)| values.factor(atom, &rows, &Coding::default()).ok());
+        factor.map_or(vec![0; rows.len()], |factor| factor.codes)
     }
 
     /// The intercurrent events of the complete rows, in the arms of a cohort.

@@ -7,7 +7,7 @@
 
 use super::loss::is_followed;
 use super::outlook::Outlook;
-use crate::study::Enrolled;
+use crate::study::{Enrolled, TestGroup};
 use jointfit_base::collections::distinct;
 use jointfit_core::fitted::{
     EffectsPosterior, FittedModel, ParameterValues, Predictors, Sampler, SufficientStatistics,
@@ -15,6 +15,7 @@ use jointfit_core::fitted::{
 };
 use jointfit_core::model::Outcome;
 use jointfit_core::sample::Sample;
+use rand::seq::IteratorRandom;
 use rand::{Rng, RngExt};
 use rand_distr::Exp1;
 use std::collections::HashMap;
@@ -29,8 +30,7 @@ pub struct Fate {
     pub outcome: Outcome,
     /// The subject's own time at the cutoff. It is negative for one who starts later.
     pub limit: f64,
-    /// The subject of the sample whose arm and stratum it has, unless those are unknown.
-    pub like: Option<usize>,
+    pub group: Option<TestGroup>,
 }
 
 impl Fate {
@@ -44,6 +44,8 @@ impl Fate {
 pub struct Futures<'a> {
     outlook: &'a Outlook<'a>,
     predictors: Predictors<'a>,
+    /// Of each subject of the sample.
+    groups: Vec<Option<TestGroup>>,
     /// For each draw: the parameters, and what multiplies the hazard of loss.
     parameters: Vec<(ParameterValues, f64)>,
 }
@@ -74,8 +76,17 @@ impl<'a> Futures<'a> {
             .iter()
             .map(|subject| subject.limit)
             .fold(0.0, f64::max);
+        let subjects = outlook.subjects.iter();
+        let groups =
+            HashMap::<_, _>::from_iter(subjects.map(|subject| (&*subject.id, subject.group)));
         Self {
             outlook,
+            groups: sample
+                .cohort
+                .ids
+                .iter()
+                .map(|id| *groups.get(id)?)
+                .collect(),
             predictors: Predictors::new(fitted, sample, latest + outlook.reach()),
             parameters: (0..draws)
                 .map(|_| (fitted.draw(rng), outlook.loss.error(rng)))
@@ -90,13 +101,18 @@ impl<'a> Futures<'a> {
         let every_draw = Vec::from_iter(0..self.parameters.len());
         let mut futures = vec![Vec::with_capacity(self.outlook.subjects.len()); every_draw.len()];
         for subject in self.outlook.subjects {
-            let Enrolled { outcome, limit, .. } = *subject;
+            let Enrolled {
+                outcome,
+                limit,
+                group,
+                ..
+            } = *subject;
             let like = places.get(&*subject.id).copied();
             let outcomes = match is_followed(subject, self.outlook.grace) {
                 false => vec![outcome; every_draw.len()],
                 true => {
                     let known = Known {
-                        like: like.unwrap_or_else(|| rng.random_range(0..sample.subjects())),
+                        like: like.unwrap_or_else(|| self.stand_in(group, rng)),
                         is_measured: like.is_some(),
                         entry: outcome.entry,
                         last_contact: outcome.exit,
@@ -109,12 +125,25 @@ impl<'a> Futures<'a> {
                 future.push(Fate {
                     outcome,
                     limit,
-                    like,
+                    group,
                 });
             }
         }
         self.add_new_subjects(&mut futures, rng);
         futures
+    }
+
+    /// A subject of the sample who lends covariates to one whom the fit leaves out. It is of the
+    /// same arm, if any is.
+    fn stand_in(&self, group: Option<TestGroup>, rng: &mut impl Rng) -> usize {
+        let arm = |group: Option<TestGroup>| group.map(|group| group.arm);
+        let subjects = 0..self.groups.len();
+        let alike = subjects
+            .clone()
+            .filter(|&subject| arm(self.groups[subject]) == arm(group));
+        alike
+            .choose(rng)
+            .unwrap_or_else(|| rng.random_range(subjects))
     }
 
     /// They arrive as a Poisson process, and each takes the covariates of one who is enrolled.
@@ -150,7 +179,7 @@ impl<'a> Futures<'a> {
                 futures[draw].push(Fate {
                     outcome,
                     limit: -ahead,
-                    like: Some(like),
+                    group: self.groups[like],
                 });
             }
         }

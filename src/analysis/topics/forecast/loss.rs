@@ -150,6 +150,7 @@ mod tests {
             id: String::new(),
             outcome: Outcome::new(exit, false),
             limit: 4.0,
+            group: None,
         }));
         let loss = Loss::new(&subjects, 1.0);
         assert_eq!((loss.lost, loss.rate, loss.thin_from), (5, 0.1, 3.0));
@@ -164,6 +165,7 @@ mod tests {
             id: String::new(),
             outcome: Outcome::new(2.0, false),
             limit: 3.0,
+            group: None,
         }));
         assert_eq!(Loss::new(&subjects, 0.0).time_of(0.5, 50.0), 2.0);
     }

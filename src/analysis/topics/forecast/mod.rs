@@ -17,7 +17,7 @@ use super::topic::{Additions, Topic};
 use crate::job::{Job, ModelSpec};
 use crate::report::outputs::catalogue::Catalogued;
 use crate::results::tables::CsvTable;
-use crate::study::{Enrolment, Study};
+use crate::study::{Enrolled, Enrolment, Study};
 use crate::work::Work;
 use jointfit_base::error::{Result, input};
 use jointfit_base::finding::Level;
@@ -136,21 +136,21 @@ impl Topic for Forecast {
                 }
             };
             let fitted = HashSet::<_>::from_iter(source.sample.cohort.ids.iter());
+            let is_left_out = |subject: &&Enrolled| !fitted.contains(&*subject.id);
             fits.push(FitForecast {
                 fit: source.id.into(),
-                unfitted: outlook
-                    .followed()
-                    .filter(|subject| !fitted.contains(&*subject.id))
-                    .count(),
+                unfitted: outlook.followed().filter(is_left_out).count(),
+                unfitted_events: with_event(outlook.subjects).filter(is_left_out).count(),
                 ..forecast
             });
         }
-        let arm = sources[0].sample.cohort.treatment.as_ref();
+        let population = enrolment.population.as_ref();
+        let arm = population.and_then(|(_, cohort)| cohort.treatment.as_ref());
         let arms = arm.and_then(|arm| arm.levels.clone().try_into().ok());
         if arm.is_some() && arms.is_none() {
             additions.summaries.note(
-                "The forecast has no chance of success, which needs exactly two arms. An \
-                 [[analysis]] can pick two with where.",
+                "The forecast has no chance of success, which needs exactly two arms. Pick two \
+                 with where.",
             );
         }
         let observed = observed(enrolment);
@@ -179,6 +179,12 @@ impl Topic for Forecast {
     }
 }
 
+/// Those who have had the endpoint's own event.
+fn with_event(subjects: &[Enrolled]) -> impl Iterator<Item = &Enrolled> {
+    let has_event = |subject: &&Enrolled| subject.outcome.is_event && subject.outcome.cause == 0;
+    subjects.iter().filter(has_event)
+}
+
 /// The total of the endpoint's events along the calendar, from the first start to the cutoff.
 fn observed(
     Enrolment {
@@ -188,11 +194,8 @@ fn observed(
         ..
     }: &Enrolment,
 ) -> Vec<Point> {
-    let with_event = subjects
-        .iter()
-        .filter(|subject| subject.outcome.is_event && subject.outcome.cause == 0);
-    let places =
-        sorted(with_event.map(|subject| clock.after(*end, subject.outcome.exit - subject.limit)));
+    let place = |subject: &Enrolled| clock.after(*end, subject.outcome.exit - subject.limit);
+    let places = sorted(with_event(subjects).map(place));
     let points = Vec::from_iter(
         places
             .iter()

@@ -28,6 +28,7 @@ pub struct ForecastResults {
     pub lost_after: f64,
     /// Those still followed who were last seen before `from`. The models were fitted again with
     /// their follow-up carried on to then.
+    #[serde(default)]
     pub brought_up_to_date: usize,
     /// The longest follow-up so far.
     pub longest: f64,
@@ -49,6 +50,9 @@ pub struct FitForecast {
     pub fit: String,
     /// Those still followed whom the fit leaves out. They take the covariates of others.
     pub unfitted: usize,
+    /// The events so far that the fit leaves out. They count in the totals and in the test.
+    #[serde(default)]
+    pub unfitted_events: usize,
     /// For each of the job's times.
     pub totals: Vec<Total>,
     pub target: Option<Target>,

@@ -50,7 +50,7 @@ impl Phase for Draws<'_> {
             let fit = source.fitted.as_ref().ok();
             let keyer = with_sample(settings.clone(), &source.sample)
                 .with(&fit.map(|fitted| (&fitted.model, &fitted.estimates.values)))
-                .with(&(&cohort.ids, &cohort.treatment, source.has_success));
+                .with(&(&cohort.ids, source.has_success));
             pieces.extend((0..self.pieces_of_a_fit()).map(|part| Piece {
                 key: keyer.clone().with(&part).key(),
                 owner: part,
@@ -77,7 +77,6 @@ impl Phase for Draws<'_> {
             let futures = Futures::new(self.outlook, fitted, sample, draws, rng).draw(rng);
             let reader = Reader {
                 outlook: self.outlook,
-                cohort: &sample.cohort,
                 alpha: has_success.then_some(self.alpha),
             };
             futures.iter().map(|fates| reader.read(fates)).collect()

@@ -4,11 +4,11 @@ use super::futures::Fate;
 use super::outlook::Outlook;
 use super::saved::{FitForecast, Target, Total};
 use crate::results::log_rank_z;
-use crate::study::Enrolment;
+use crate::study::{Enrolment, TestGroup};
 use jointfit_base::summary::{finite, mean, sorted};
 use jointfit_core::math::normal::critical_value;
 use jointfit_core::model::Outcome;
-use jointfit_core::sample::Cohort;
+
 use serde::{Deserialize, Serialize};
 
 /// Times ahead that differ by less than this share of the longest follow-up are one time.
@@ -37,7 +37,7 @@ struct Analysis {
 
 pub struct Reader<'a> {
     pub outlook: &'a Outlook<'a>,
-    pub cohort: &'a Cohort,
+
     /// The level of the log-rank test, if it is to be made.
     pub alpha: Option<f64>,
 }
@@ -96,14 +96,10 @@ impl Reader<'_> {
         analysis
     }
 
-    /// By the log-rank test of the endpoint's own event, in the fit's strata.
+    /// By the log-rank test of the endpoint's own event in all subjects, whether fitted or not.
     fn is_success(&self, fates: &[Fate], ahead: f64) -> Option<bool> {
         let alpha = self.alpha?;
-        let arm = self
-            .cohort
-            .treatment
-            .as_ref()
-            .filter(|arm| arm.levels.len() == 2)?;
+
         let as_known = |fate: &Fate| {
             let exit = fate.outcome.exit.min(fate.limit + ahead);
             let is_event = fate.event().is_some_and(|event| event <= ahead);
@@ -111,13 +107,13 @@ impl Reader<'_> {
                 entry: fate.outcome.entry,
                 ..Outcome::new(exit, is_event)
             };
-            (exit >= outcome.entry).then_some((outcome, fate.like?))
+            (exit >= outcome.entry).then_some((outcome, fate.group?))
         };
         let mut subjects = Vec::from_iter(fates.iter().filter_map(as_known));
         subjects.sort_unstable_by(|a, b| a.0.exit.total_cmp(&b.0.exit));
-        let (outcomes, likes): (Vec<Outcome>, Vec<usize>) = subjects.into_iter().unzip();
-        let strata = Vec::from_iter(likes.iter().map(|&like| self.cohort.stratum(like)));
-        let arms = Vec::from_iter(likes.iter().map(|&like| arm.codes[like]));
+        let (outcomes, groups): (Vec<Outcome>, Vec<TestGroup>) = subjects.into_iter().unzip();
+        let strata = Vec::from_iter(groups.iter().map(|group| group.stratum));
+        let arms = Vec::from_iter(groups.iter().map(|group| group.arm));
         Some(log_rank_z(&strata, &outcomes, &arms) < -critical_value(alpha))
     }
 }
@@ -201,7 +197,8 @@ pub fn summarise(
             upper,
             reached,
             beyond,
-            success,
+            // Most of the draws would be tested at another time than the target's.
+            success: success.filter(|_| median.is_some()),
         }
     };
     FitForecast {

@@ -1,6 +1,6 @@
 //! The observed total with its fan, and the tables of a forecast.
 
-use super::sentences::{chance, interval, leading, name, percent, place, place_or_later};
+use super::sentences::{chance, interval, name, percent, place, place_or_later, preferred};
 use crate::report::sections::view::View;
 use crate::report::sections::words;
 use crate::topics::forecast::saved::{FitForecast, ForecastResults, SURVIVAL_ALONE};
@@ -15,15 +15,15 @@ const BEYOND: &str = "Extrapolated = the share of the further events that come l
     subjects' own time than the longest follow-up so far.";
 const SUCCESS: &str = "Success = the chance that the log-rank test is then significant in favour \
     of the compared arm. A fit of the grid has none, since it gives the arm no path through the \
-    marker.";
+    marker. Nor has a model without the arm.";
 
 fn made(forecast: &ForecastResults) -> impl Iterator<Item = &FitForecast> + Clone {
     forecast.fits.iter().filter(|fit| fit.reason.is_none())
 }
 
-/// Of the leading fit and of survival alone, as far as the last time or the target needs.
+/// Of the preferred fit and of survival alone, as far as the last time or the target needs.
 pub fn fan(view: &View<'_>, forecast: &ForecastResults) -> Result<Option<Block>> {
-    let Some(first) = leading(view, forecast) else {
+    let Some(first) = preferred(view, forecast) else {
         return Ok(None);
     };
     let alone = made(forecast).filter(|fit| fit.fit == SURVIVAL_ALONE && fit.fit != first.fit);
@@ -167,7 +167,7 @@ pub fn target(view: &View<'_>, forecast: &ForecastResults) -> Option<Table> {
                 .into_iter()
                 .chain(has_success.then(|| target.success.map(chance).unwrap_or_default())),
         );
-        let is_cut_short = has_success && target.reached < 1.0;
+        let is_cut_short = target.success.is_some() && target.reached < 1.0;
         table.footnotes(is_cut_short.then(|| {
             format!(
                 "A draw that does not reach the target is tested at {}.",

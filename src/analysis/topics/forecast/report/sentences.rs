@@ -13,6 +13,9 @@ use jointfit_render::numbers::{fixed, level};
 /// With a larger share of its events beyond the longest follow-up, a forecast gets a caution.
 const LARGELY_BEYOND: f64 = 0.25;
 
+/// A fit that leaves out a larger share of the events so far is in doubt.
+const MANY_UNFITTED: f64 = 0.05;
+
 /// To start a line.
 pub fn name(view: &View<'_>, fit: &FitForecast) -> String {
     match &*fit.fit {
@@ -55,7 +58,7 @@ pub fn interval(view: &View<'_>) -> String {
 
 /// The forecast of the fit that the report's answer speaks of, or else the first. A fit of the grid
 /// yields to its added model, in which the arm acts through the marker.
-pub fn leading<'a>(view: &View<'_>, forecast: &'a ForecastResults) -> Option<&'a FitForecast> {
+pub fn preferred<'a>(view: &View<'_>, forecast: &'a ForecastResults) -> Option<&'a FitForecast> {
     let made = || forecast.fits.iter().filter(|fit| fit.reason.is_none());
     let added = view.added().next().filter(|_| !view.has_primary());
     let mut wanted = added.into_iter().chain(leader(view));
@@ -64,32 +67,63 @@ pub fn leading<'a>(view: &View<'_>, forecast: &'a ForecastResults) -> Option<&'a
         .or(made().next())
 }
 
-/// "on 2026-06-30", or "at 24" on a calendar of numbers.
-fn when(forecast: &ForecastResults, at: f64) -> String {
-    format!(
-        "{} {}",
-        forecast.clock.days.map_or("at", |_| "on"),
-        place(forecast, at)
+/// Why a fit's forecast is no headline, as a clause that follows "because".
+fn doubt(view: &View<'_>, forecast: &ForecastResults, fit: &FitForecast) -> Option<String> {
+    if fit.unfitted_events as f64 > MANY_UNFITTED * forecast.events as f64 {
+        return Some(format!(
+            "it leaves out {} of the {} events so far",
+            fit.unfitted_events, forecast.events
+        ));
+    }
+    let treatment = view.results.topics.treatment.as_ref()?;
+    let effects = treatment
+        .fits
+        .iter()
+        .find(|effects| effects.fit == fit.fit)?;
+    effects.misfit.clone()
+}
+
+/// The preferred forecast, or that of survival alone where the preferred one is in doubt.
+fn leading<'a>(view: &View<'_>, forecast: &'a ForecastResults) -> Option<&'a FitForecast> {
+    let preferred = preferred(view, forecast)?;
+    let is_alone = |fit: &&FitForecast| fit.fit == SURVIVAL_ALONE && fit.reason.is_none();
+    let alone = forecast.fits.iter().find(is_alone);
+    Some(
+        doubt(view, forecast, preferred)
+            .and(alone)
+            .unwrap_or(preferred),
     )
+}
+
+/// For a sentence: "2026-06-30", or "24 months" on a calendar of numbers.
+fn moment(view: &View<'_>, forecast: &ForecastResults, at: f64) -> String {
+    let in_units = |number| words::moment(view, round_to(number, 4));
+    forecast.clock.text(at, in_units)
+}
+
+/// "on 2026-06-30", or "at 24 months".
+fn when(view: &View<'_>, forecast: &ForecastResults, at: f64) -> String {
+    let preposition = forecast.clock.days.map_or("at", |_| "on");
+    format!("{preposition} {}", moment(view, forecast, at))
 }
 
 fn of_target(view: &View<'_>, forecast: &ForecastResults, events: usize, target: Target) -> String {
     let Some(median) = target.median else {
         return format!(
             "The chance of reaching {events} events by {} is {}.",
-            place(forecast, forecast.end),
+            moment(view, forecast, forecast.end),
             chance(target.reached)
         );
     };
     if events <= forecast.events {
         return format!(
             "The target of {events} events was reached {}.",
-            when(forecast, median)
+            when(view, forecast, median)
         );
     }
     format!(
         "The target of {events} events is expected {} ({} {} to {}).",
-        when(forecast, median),
+        when(view, forecast, median),
         interval(view),
         place_or_later(forecast, target.lower),
         place_or_later(forecast, target.upper)
@@ -99,7 +133,7 @@ fn of_target(view: &View<'_>, forecast: &ForecastResults, events: usize, target:
 fn of_total(view: &View<'_>, forecast: &ForecastResults, total: &Total) -> String {
     format!(
         "By {} the trial is expected to have {} events ({} {} to {}).",
-        place(forecast, total.at),
+        moment(view, forecast, total.at),
         fixed(total.mean, 0),
         interval(view),
         total.lower,
@@ -112,9 +146,7 @@ pub fn answer(view: &View<'_>, forecast: &ForecastResults) -> Option<String> {
     let fit = leading(view, forecast)?;
     let (mut text, success) = match forecast.target.zip(fit.target) {
         Some((events, target)) => {
-            let success = target
-                .success
-                .filter(|_| target.median.is_some() && events > forecast.events);
+            let success = target.success.filter(|_| events > forecast.events);
             (of_target(view, forecast, events, target), success)
         }
         None => {
@@ -135,10 +167,16 @@ pub fn answer(view: &View<'_>, forecast: &ForecastResults) -> Option<String> {
             chance(success)
         );
     }
-    let source = view
-        .fit(&fit.fit)
-        .map_or("survival alone".into(), |fit| view.owner(fit).label);
-    Some(format!("{text} The forecast comes from {source}."))
+    Some(format!(
+        "{text} The forecast comes from {}.",
+        source(view, fit)
+    ))
+}
+
+/// Within a sentence.
+fn source(view: &View<'_>, fit: &FitForecast) -> String {
+    let saved = view.fit(&fit.fit);
+    saved.map_or("survival alone".into(), |fit| view.owner(fit).label)
 }
 
 pub fn situation(view: &View<'_>, forecast: &ForecastResults) -> String {
@@ -154,7 +192,7 @@ pub fn situation(view: &View<'_>, forecast: &ForecastResults) -> String {
     let mut sentences = vec![format!(
         "The forecast starts {}. Of {}, {events} have had the event, {followed} are still \
          followed, and {lost} are no longer followed.",
-        when(forecast, forecast.from),
+        when(view, forecast, forecast.from),
         count(subjects, "subject")
     )];
     sentences.extend(
@@ -167,7 +205,7 @@ pub fn situation(view: &View<'_>, forecast: &ForecastResults) -> String {
             brief(enrol.rate),
             words::time(view, 1.0)
         ),
-        None => "No further subject is taken to start.".into(),
+        None => "No further subject is taken to join the trial.".into(),
     });
     sentences.extend(beyond.filter(|_| followed > 0 || forecast.enrol.is_some()).map(|beyond| {
         format!(
@@ -197,6 +235,14 @@ pub fn caution(view: &View<'_>, forecast: &ForecastResults) -> Option<String> {
             percent(beyond)
         )
     }));
+    if let Some(fit) = preferred(view, forecast)
+        && let Some(cause) = doubt(view, forecast, fit)
+    {
+        let source = source(view, fit);
+        sentences.push(format!(
+            "The forecast from {source} is in doubt, because {cause}."
+        ));
+    }
     (!sentences.is_empty()).then(|| sentences.join(" "))
 }
 
@@ -223,7 +269,8 @@ pub fn methods(view: &View<'_>, forecast: &ForecastResults) -> Vec<Text> {
                  effects given the measurements and survival so far, an event time, and a time of \
                  loss to follow-up. {lost} counted as lost, and had no further event. Any other \
                  was taken to be free of the event at the cutoff. Loss followed its estimate so \
-                 far, independently of the event. ",
+                 far, independently of the event. Survival alone was fitted to the subjects with \
+                 and without measurements. ",
                 forecast.draws, view.results.seed
             ),
         ),
@@ -250,8 +297,8 @@ pub fn methods(view: &View<'_>, forecast: &ForecastResults) -> Vec<Text> {
         (
             forecast.arms.is_some(),
             format!(
-                "Success was a log-rank test of the subjects in the fit and the new ones, within \
-                 any strata, that favoured the compared arm at the two-sided level {}.",
+                "Success was a log-rank test of all subjects, whether fitted or not, within any \
+                 strata, that favoured the compared arm at the two-sided level {}.",
                 brief(view.results.alpha)
             ),
         ),
