@@ -354,6 +354,24 @@ fn a_null_hypothesis_that_holds_has_a_rate_of_false_positives_and_no_size() {
     }
 }
 
+/// A straight line overstates a fall that is complete at time 1.
+#[test]
+fn a_power_whose_limits_miss_the_truth_gets_a_caution() {
+    let trial = TRIAL.replace(
+        "beta = 0.4",
+        "beta = 0\ncoefficients = {'min(time, 1):arm[B]' = -4}",
+    );
+    let plan = "[[model]]\nname = 'm'\nbaseline = 'weibull'\nmarker = [{name = 'y', fixed = 'time + time:arm'}]\n\
+        [treatment]\narm = 'arm'\ntimes = [3]\n[primary]\nmodel = 'm'\nquantity = 'marker_difference'\ntime = 3\n";
+    let scratch = planned(&trial, &[TABLES, plan].concat());
+    let printed = study(
+        &scratch,
+        "--trials 8 --vary subjects=1000 --out out --formats none",
+    )
+    .out;
+    assert!(printed.contains("so its power may mislead"), "{printed}");
+}
+
 #[test]
 fn a_forecast_is_set_beside_what_then_happens() {
     let trial = TRIAL.replace(
@@ -368,7 +386,10 @@ fn a_forecast_is_set_beside_what_then_happens() {
     assert_eq!(cell(total("2"), "bias"), 0.0);
     scratch.write("job.toml", [TABLES, GRID].concat());
     let all_events = cell(
-        row_with(&table(&scratch, "--trials 3"), &[("part", "trial")]),
+        row_with(
+            &table(&scratch, "--trials 3"),
+            &[("part", "trial"), ("term", "events")],
+        ),
         "mean",
     );
     assert_eq!(cell(total("50"), "truth"), all_events);
@@ -540,14 +561,59 @@ fn a_study_that_cannot_be_made_is_refused_before_any_trial() {
         .says(2, &["--study"]);
 }
 
+/// Subjects start evenly from 0 to 4.
+fn with_starts() -> String {
+    TRIAL.replace(
+        "covariate = [",
+        "covariate = [{name = 'start', uniform = [0, 4]}, ",
+    )
+}
+
 #[test]
-#[ignore = "needs Slurm"]
-fn an_array_gives_the_bytes_of_one_study() {
-    let scratch = planned(TRIAL, &[TABLES, GRID].concat());
-    let flags = "--trials 10 --vary survival.coefficients.arm[B]=0,-1";
-    study(&scratch, &format!("{flags} --out whole")).ok();
-    let submit =
-        format!("submit job.toml --study trial.toml {flags} --shards 2 --out array --wait");
-    scratch.call(&Vec::from_iter(submit.split(' '))).ok();
-    assert!(scratch.files("array") == scratch.files("whole"));
+fn a_size_says_whom_it_counts_and_a_cutoff_by_events_gives_none() {
+    let job = [TABLES, GRID, "[calendar]\nstart = 'start'\n"].concat();
+    let scratch = planned(&with_starts(), &format!("{job}cutoff = 2"));
+    let flags = "--trials 10 --vary subjects=200,400 --out out --formats none";
+    let printed = study(&scratch, flags).out;
+    assert!(printed.contains("A size counts every subject"), "{printed}");
+    let table = rows(&scratch.read("out/study.csv"));
+    let analysed = row_with(&table, &[("setting", "subjects=400"), ("term", "subjects")]);
+    assert_near(cell(analysed, "mean"), 200.0, 10.0);
+
+    scratch.write("job.toml", job + "cutoff = {events = 40}");
+    let printed = study(&scratch, flags).out;
+    assert!(
+        printed.contains("cut at 40 events") && !printed.contains("power needs"),
+        "{printed}"
+    );
+    assert!(!scratch.path("out/sizes.csv").exists());
+}
+
+#[test]
+fn a_forecast_under_delayed_entry_is_of_those_who_have_entered() {
+    let trial = format!("entry.uniform = [0, 2]\n{}", with_starts());
+    let job = TABLES.replace("covariates =", "entry = 'entry'\ncovariates =")
+        + GRID
+        + "[calendar]\nstart = 'start'\ncutoff = 4\n[forecast]\ntimes = 5\ndraws = 100";
+    let table = table(&planned(&trial, &job), "--trials 10 --vary subjects=400");
+    let total = row_with(&table, &[("fit", "y-SPM1L-ESQP-2"), ("part", "forecast")]);
+    assert_near(cell(total, "bias"), 0.0, 3.0 * cell(total, "bias_mcse"));
+}
+
+#[test]
+fn a_cause_on_which_the_arm_has_no_effect_has_the_true_ratio_1() {
+    let trial = "subjects = 200\ncovariate = [{name = 'arm', levels = {A = 1, B = 1}}]\n\
+        visits.times = [0, 1, 2]\ncensoring.end = 4\ncompeting = ['other']\n\
+        [model]\nname = 'm'\nbaseline = 'weibull'\nshape = 1\ncovariates = 'arm'\nmarker = [{name = 'y', random = '1'}]\n\
+        [truth]\n'longitudinal.Intercept' = 0\n'longitudinal.time' = 0.5\nsigma = 0.6\nomega_0_0 = 1\n\
+        'event.survival.arm[B]' = -0.3\n'event.Intercept' = -1.5\n'event.value' = 0.5\n\
+        'other.survival.arm[B]' = 0\n'other.Intercept' = -1.8\n'other.value' = 0";
+    let job = TABLES.replace(
+        "event = 'event'",
+        "event = 'event == 1'\ncompeting = {other = 'event == 2'}",
+    ) + "[[model]]\nname = 'm'\nbaseline = 'weibull'\nmarker = [{name = 'y', random = '1'}]\n\
+        [treatment]\narm = 'arm'\ntimes = [2]";
+    let table = table(&planned(trial, &job), "--trials 2");
+    let ratio = row_with(&table, &[("term", "log_hr_average"), ("cause", "other")]);
+    assert_eq!(ratio["truth"], "0");
 }

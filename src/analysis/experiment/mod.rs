@@ -59,6 +59,12 @@ pub struct Summary {
     failures: Vec<(u64, Failure)>,
 }
 
+impl Summary {
+    fn mean(&self, label: &Label) -> Option<f64> {
+        Some(self.rows.get(label)?.mean?.value)
+    }
+}
+
 impl<'a> Experiment<'a> {
     /// Refuses whatever is wrong with the files or the variations, before any fit. `seed` replaces
     /// that of the simulation file.

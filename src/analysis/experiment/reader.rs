@@ -56,9 +56,15 @@ impl<'a> Reader<'a> {
     }
 
     pub fn read(mut self) -> Result<()> {
-        let cohort = self.study.cohorts.first();
-        let events = cohort.map(|(_, cohort)| event_count(&cohort.outcomes) as f64);
+        let outcomes = self
+            .study
+            .cohorts
+            .first()
+            .map(|(_, cohort)| &cohort.outcomes);
+        let events = outcomes.map(|outcomes| event_count(outcomes) as f64);
         self.add(Label::events(), Reading::of_number(events));
+        let subjects = outcomes.map(|outcomes| outcomes.len() as f64);
+        self.add(Label::subjects(), Reading::of_number(subjects));
         self.primary()?;
         self.ranking();
         for fit in &self.results.fits {
@@ -431,7 +437,7 @@ impl<'a> Reader<'a> {
         let Some(forecast) = &self.results.topics.forecast else {
             return;
         };
-        let (events, alpha) = (self.truth.events(), self.alpha);
+        let (events, alpha) = (self.truth.events(forecast.from), self.alpha);
         let reading = |estimate, [lower, upper]: [Option<f64>; 2], truth| {
             let found = Inference {
                 estimate,

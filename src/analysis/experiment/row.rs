@@ -33,7 +33,7 @@ impl Origin {
 }
 
 /// The terms that are no parameter and no quantity of `[treatment]`, and that the report looks for.
-pub const EVENTS: &str = "events";
+
 pub const CHOSEN: &str = "chosen";
 pub const DELTA_AIC: &str = "delta_aic";
 pub const FIRST: &str = "ranks_first";
@@ -69,7 +69,12 @@ impl Label {
 
     /// Every trial that could be analysed has it.
     pub fn events() -> Self {
-        Self::new("", Origin::Trial, EVENTS)
+        Self::new("", Origin::Trial, "events")
+    }
+
+    /// Those who are analysed, whom a cutoff or a `where` makes fewer than were drawn.
+    pub fn subjects() -> Self {
+        Self::new("", Origin::Trial, "subjects")
     }
 
     pub fn of_parameter(fit: &str, name: &Name) -> Self {

@@ -5,6 +5,7 @@
 
 use super::row::{Label, Row, Share};
 use super::{Experiment, Summary};
+use crate::job::Cutoff;
 use indexmap::IndexMap;
 use statrs::distribution::{ContinuousCDF, Normal};
 
@@ -47,7 +48,13 @@ impl Curve {
             Size::Between(_, most) => Size::About(most),
             size => size,
         };
-        [by(Share::value), lower, upper]
+        let size = match (by(Share::value), lower, upper) {
+            (Size::Between(least, most), Size::About(low), Size::About(high)) => {
+                Size::Between(least.max(low), most.min(high))
+            }
+            (size, ..) => size,
+        };
+        [size, lower, upper]
     }
 }
 
@@ -70,10 +77,19 @@ fn interpolate(points: &[(f64, f64)], target: f64) -> Size {
 }
 
 impl Experiment<'_> {
-    /// The place of `--vary subjects`, if it has several values.
+    /// The place of `--vary subjects`, if it has several values. At a fixed number of events, more
+    /// subjects mean a shorter follow-up. The power need not then rise, so it gives no size.
     pub fn variation_of_size(&self) -> Option<usize> {
         let mut variations = self.variations.iter();
-        variations.position(|own| own.key == "subjects" && own.values.len() > 1)
+        let place = variations.position(|own| own.key == "subjects" && own.values.len() > 1);
+        place.filter(|_| self.events_at_cutoff().is_none())
+    }
+
+    pub(super) fn events_at_cutoff(&self) -> Option<usize> {
+        match self.job.calendar.cutoff? {
+            Cutoff::Events(events) => Some(events),
+            Cutoff::At(_) => None,
+        }
     }
 
     /// One for each combination of the other variations.
@@ -112,6 +128,20 @@ impl Experiment<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_range_of_sizes_stays_within_its_limits() {
+        let point = |subjects: f64, hits: usize| (subjects, Share { hits, of: 200 });
+        let curve = Curve {
+            others: String::new(),
+            points: vec![point(200.0, 150), point(400.0, 200)],
+            is_null: false,
+        };
+        let [Size::Between(200, most), _, Size::About(upper)] = curve.size(0.9) else {
+            panic!("{:?}", curve.size(0.9));
+        };
+        assert!(most == upper && upper < 400);
+    }
 
     /// With the power Φ(0.2·√n − 1.96), 80% needs ((1.96 + 0.8416)/0.2)² = 196.2 subjects.
     #[test]

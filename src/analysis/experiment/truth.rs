@@ -21,6 +21,9 @@ use jointfit_core::model::{Model, Outcome};
 
 /// A computed truth keeps so many digits, which rids it of rounding.
 const DIGITS: i32 = 12;
+/// A cause's average log hazard ratio comes from its incidence, which is summed in steps. Below
+/// this it cannot be told from 0.
+const ERROR_OF_INCIDENCE: f64 = 1e-4;
 
 pub struct Truth<'a> {
     trial: &'a Trial,
@@ -125,8 +128,9 @@ impl<'a> Truth<'a> {
             && 1 + survival.outcome.competing.len() == form.cause_count()
     }
 
-    /// The places on the calendar of all the trial's events, in order.
-    pub fn events(&self) -> Option<Vec<f64>> {
+    /// The places on the calendar of all the trial's events, in order. Under delayed entry a
+    /// forecast knows nothing of those who enter after the cutoff, so they do not count.
+    pub fn events(&self, cutoff: f64) -> Option<Vec<f64>> {
         let start = self.job.calendar.start.as_ref()?;
         let is_plain = self.has_outcomes && self.job.survival.source.filter.is_none();
         let starts = self
@@ -135,7 +139,11 @@ impl<'a> Truth<'a> {
             .numbers(start)
             .ok()
             .filter(|_| is_plain)?;
-        let counts = |(outcome, _): &(Outcome, f64)| outcome.is_event && outcome.cause == 0;
+        let has_entry = self.job.survival.outcome.entry.is_some();
+        let counts = |(outcome, start): &(Outcome, f64)| {
+            let enters_later = has_entry && start + outcome.entry >= cutoff;
+            outcome.is_event && outcome.cause == 0 && !enters_later
+        };
         let with_event = self.trial.outcomes().zip(starts).filter(counts);
         Some(sorted(
             with_event.map(|(outcome, start)| start + outcome.exit),
@@ -186,7 +194,12 @@ impl<'a> Truth<'a> {
                 arm: arm.levels.iter().position(|level| *level == effect.arm)?,
                 time: effect.time,
             };
-            Some(round_to(quantities.estimate(cell)?, DIGITS))
+            let value = quantities.estimate(cell)?;
+            let is_of_incidence = effect.cause.is_some() && AVERAGES.contains(&effect.quantity);
+            match is_of_incidence && value.abs() < ERROR_OF_INCIDENCE {
+                true => Some(0.0),
+                false => Some(round_to(value, DIGITS)),
+            }
         };
         Some(effects.iter().map(value).collect())
     }

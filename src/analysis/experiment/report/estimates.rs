@@ -5,11 +5,12 @@ use super::words::percent;
 use crate::experiment::Summary;
 use crate::experiment::row::{Label, Origin, Row, Share, Simulated};
 use crate::experiment::setting::Setting;
+use crate::topics::treatment::saved::Quantity;
 use itertools::Itertools;
 use jointfit_base::wording::{capital, count};
 use jointfit_core::math::student;
 use jointfit_render::document::{Align, Block, Cell, Table};
-use jointfit_render::numbers::significant;
+use jointfit_render::numbers::{level, significant};
 use statrs::distribution::{Binomial, DiscreteCDF};
 
 /// The chance of any mark among all the estimates of a faultless method.
@@ -112,6 +113,29 @@ impl Report<'_> {
         })
     }
 
+    /// A power says little where the limits behind it are wrong.
+    pub(super) fn caution_on(&self, label: &Label) -> Option<String> {
+        let (bounds, alpha) = (self.bounds(), self.alpha(label));
+        let rows = self
+            .summaries
+            .iter()
+            .filter_map(|summary| summary.rows.get(label));
+        let coverages = rows
+            .filter(|row| bounds.miscovers(row, alpha))
+            .filter_map(|row| row.coverage);
+        let least = coverages
+            .map(Share::value)
+            .reduce(f64::min)
+            .filter(|&least| least < 1.0 - alpha)?;
+        Some(format!(
+            "The {} limits of {} hold the truth in as few as {} of the trials, so its power may \
+             mislead.",
+            level(alpha),
+            label.in_words(),
+            percent(least)
+        ))
+    }
+
     /// A table for each setting, under a heading for each fit and part.
     pub(super) fn estimate_blocks(&self) -> Vec<Block> {
         let labels = Vec::from_iter(
@@ -168,6 +192,11 @@ impl Report<'_> {
              something that happens or does not, it is the share in which it happens. Of a grid, \
              only the fit that each marker chose most often is shown.",
         );
+        let is_share = |(label, _): &(&Label, &Row)| label.term == Quantity::ShareMediated.name();
+        table.footnotes(rows.iter().any(is_share).then_some(
+            "share_mediated is given only where the whole effect is clear. The other trials count \
+             as failed, and that selection can bias its mean.",
+        ));
         table.footnotes(has_marks.then(|| {
             format!(
                 "{MARK} Beyond Monte Carlo error, at the 5% level shared among all settings and \

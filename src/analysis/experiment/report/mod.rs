@@ -157,6 +157,11 @@ impl<'a> Report<'a> {
         let mut blocks = vec![Block::Headline {
             text: self.headline().into(),
         }];
+        let caution = self
+            .leading()
+            .first()
+            .and_then(|label| self.caution_on(label));
+        blocks.extend(Block::list("Caution", true, Vec::from_iter(caution)));
         let size = match settings.len() {
             1 => format!("The study has {}.", count(*trials, "simulated trial")),
             more => format!(
@@ -166,6 +171,7 @@ impl<'a> Report<'a> {
         };
         let sentences = [
             Some(size),
+            self.cutoff_in_words(),
             Some(self.failures_in_words()),
             self.recovery_in_words(),
         ];
@@ -176,6 +182,16 @@ impl<'a> Report<'a> {
         ));
         blocks.extend(self.sizes().map(Block::Table));
         Section::new("summary", 1, "Summary", blocks)
+    }
+
+    fn cutoff_in_words(&self) -> Option<String> {
+        self.experiment.events_at_cutoff().map(|events| {
+            format!(
+                "Each trial is cut at {}. More subjects bring that time forward, and need not add \
+                 power.",
+                count(events, "event")
+            )
+        })
     }
 
     fn failures_in_words(&self) -> String {
@@ -197,15 +213,17 @@ impl<'a> Report<'a> {
         let mut sizes = Table::of_records("Events and failures in each setting");
         let mut failures = Table::of_records("The first failures in each setting");
         for (setting, summary) in self.experiment.settings.iter().zip(self.summaries) {
-            let events = summary.rows.get(&Label::events()).and_then(|row| row.mean);
+            let mean = |label: Label| {
+                summary
+                    .mean(&label)
+                    .map_or(String::new(), |mean| fixed(mean, 1))
+            };
             sizes.record([
                 left("Setting", Cell::from(setting.label()).wrapping()),
-                centre("Subjects", setting.simulation.subjects.to_string()),
-                centre(
-                    "Mean events",
-                    events.map_or(String::new(), |mean| fixed(mean.value, 1)),
-                ),
-                centre("Not analysed", with_percent(summary.refused, trials)),
+                centre("Subjects drawn", setting.simulation.subjects.to_string()),
+                centre("Mean subjects analysed", mean(Label::subjects())),
+                centre("Mean events", mean(Label::events())),
+                centre("Trials not analysed", with_percent(summary.refused, trials)),
                 centre(
                     "With a failed fit",
                     with_percent(summary.with_failures, trials),

@@ -14,6 +14,8 @@ use jointfit_render::figures::{self, Key, Layer, Panel};
 /// Figures of power curves, and the curves in each.
 const FIGURES: usize = 4;
 const CURVES: usize = 6;
+/// A smaller share of the subjects in the analysis is mentioned beside a size.
+const NEARLY_ALL: f64 = 0.99;
 
 impl Report<'_> {
     /// Those along the number of subjects, where the truth is not 0.
@@ -50,7 +52,10 @@ impl Report<'_> {
                 others => format!(" with {others}"),
             };
             return format!(
-                "For {quantity}{others}, 80% power needs {first} subjects, and 90% needs {second}."
+                "For {quantity}{others}, 80% power needs {first} subjects, and 90% needs \
+                 {second}.{}",
+                self.share_analysed()
+                    .map_or(String::new(), |text| format!(" {text}"))
             );
         }
         let settings = self.experiment.settings.iter().zip(self.summaries);
@@ -81,6 +86,22 @@ impl Report<'_> {
         }
     }
 
+    /// Where a cutoff or a `where` leaves out some of the subjects that a size counts.
+    fn share_analysed(&self) -> Option<String> {
+        let settings = self.experiment.settings.iter().zip(self.summaries);
+        let shares = settings.filter_map(|(setting, summary)| {
+            Some(summary.mean(&Label::subjects())? / setting.simulation.subjects as f64)
+        });
+        let least = shares
+            .reduce(f64::min)
+            .filter(|&least| least < NEARLY_ALL)?;
+        Some(format!(
+            "A size counts every subject of the trial, and the main analysis takes as few as {} of \
+             them.",
+            percent(least)
+        ))
+    }
+
     pub(super) fn sizes(&self) -> Option<Table> {
         let columns = [
             ("Power for", Align::Left),
@@ -107,6 +128,7 @@ impl Report<'_> {
             "The limits in brackets are those of the Monte Carlo error, at 95%. No size is \
              extrapolated beyond those that were simulated.",
         );
+        table.footnotes(self.share_analysed());
         table.unless_empty()
     }
 
