@@ -4,7 +4,7 @@ use crate::support::*;
 use crate::sweep;
 
 /// Trials in which the two-stage start leads some fit to a lower maximum.
-const MISLEADING: [usize; 6] = [99, 0, 12, 45, 54, 57];
+const MISLEADING: [usize; 8] = [99, 0, 12, 15, 45, 54, 57, 288];
 
 #[test]
 fn no_fit_ends_below_one_that_it_contains() {

@@ -19,12 +19,17 @@ impl Recipe {
             self.curve(part).is_straight()
                 && (knots(part).is_empty() || !self.curve(part).has_time())
         };
+        // The grid writes time² as a product of two straight parts.
+        let is_line = |parts: &[AtomColumn]| {
+            let in_time = parts.iter().filter(|&&part| self.curve(part).has_time());
+            in_time.count() <= 1 && parts.iter().all(|&part| is_straight(part))
+        };
         let (mut bends, mut end) = (Vec::new(), 0);
         for term in self.columns().chunk_by(|a, b| self.term(a) == self.term(b)) {
             let columns = end..end + term.len();
             end = columns.end;
             let line = match term[0].parts[..] {
-                ref parts if parts.iter().all(|&part| is_straight(part)) => continue,
+                ref parts if is_line(parts) => continue,
                 // Coefficient k is the rise from the first knot to knot k.
                 [part] if self.curve(part).is_straight() && term.len() + 1 == knots(part).len() => {
                     Some(
@@ -69,6 +74,15 @@ mod tests {
     use super::super::variables::Variables;
     use super::*;
     use crate::formula::{Formula, Scope};
+
+    #[test]
+    fn the_square_of_a_polynomial_bends() {
+        let square = Bend {
+            columns: 2..3,
+            line: None,
+        };
+        assert_eq!(Recipe::default().with_polynomial(2).bends(), [square]);
+    }
 
     #[test]
     fn curved_terms_are_found_and_a_spline_has_its_line() {
