@@ -337,3 +337,24 @@ fn the_target_and_the_new_subjects_are_the_main_analysiss() {
     let [late, treated] = forecasts("enrol = {subjects = 20, rate = 10}");
     assert!(late["enrol"]["subjects"] == 20 && treated.is_null());
 }
+
+/// In the arm x = 1 the hazard is a twentieth of that in the other.
+#[test]
+fn a_living_subject_without_a_measurement_is_forecast_in_its_own_arm() {
+    let scratch = Scratch::pbc();
+    scratch.simulate(&TRIAL.replace("2000", "600").replace("-0.6931", "-3"), 2);
+    let mut subjects = rows(&scratch.read("surv.csv"));
+    subjects.retain(|row| row["x"] == "1" && cell(row, "id") % 3.0 > 0.0);
+    scratch.edit("long.csv", |rows| {
+        rows.retain(|row| subjects.iter().all(|subject| subject["id"] != row[0]))
+    });
+    let job = job(
+        "x",
+        "times = 6\ndraws = 200\n[treatment]\narm = 'x'\ntimes = [2]",
+    );
+    let forecast = scratch.results(&job)["forecast"].take();
+    let total = |fit: usize| number(&forecast["fits"][fit]["totals"][0]["mean"]);
+    assert!(number(&forecast["fits"][0]["unfitted"]) > 150.0);
+    // With the covariates of anyone, they would have some 50 events more.
+    assert_near(total(0), total(2), 15.0);
+}

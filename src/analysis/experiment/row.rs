@@ -33,7 +33,6 @@ impl Origin {
 }
 
 /// The terms that are no parameter and no quantity of `[treatment]`, and that the report looks for.
-
 pub const CHOSEN: &str = "chosen";
 pub const DELTA_AIC: &str = "delta_aic";
 pub const FIRST: &str = "ranks_first";

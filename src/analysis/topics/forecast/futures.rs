@@ -15,7 +15,7 @@ use jointfit_core::fitted::{
 };
 use jointfit_core::model::Outcome;
 use jointfit_core::sample::Sample;
-use rand::seq::IteratorRandom;
+use rand::seq::IndexedRandom;
 use rand::{Rng, RngExt};
 use rand_distr::Exp1;
 use std::collections::HashMap;
@@ -46,6 +46,8 @@ pub struct Futures<'a> {
     predictors: Predictors<'a>,
     /// Of each subject of the sample.
     groups: Vec<Option<TestGroup>>,
+    /// The sample's subjects in the reference arm, and in the compared one.
+    by_arm: [Vec<usize>; 2],
     /// For each draw: the parameters, and what multiplies the hazard of loss.
     parameters: Vec<(ParameterValues, f64)>,
 }
@@ -77,16 +79,18 @@ impl<'a> Futures<'a> {
             .map(|subject| subject.limit)
             .fold(0.0, f64::max);
         let subjects = outlook.subjects.iter();
-        let groups =
+        let by_id =
             HashMap::<_, _>::from_iter(subjects.map(|subject| (&*subject.id, subject.group)));
+        let groups = Vec::from_iter(sample.cohort.ids.iter().map(|id| *by_id.get(id)?));
+        let in_arm = |arm: usize| {
+            let is_member =
+                |&subject: &usize| groups[subject].is_some_and(|group| group.arm == arm);
+            (0..groups.len()).filter(is_member).collect()
+        };
         Self {
             outlook,
-            groups: sample
-                .cohort
-                .ids
-                .iter()
-                .map(|id| *groups.get(id)?)
-                .collect(),
+            by_arm: [0, 1].map(in_arm),
+            groups,
             predictors: Predictors::new(fitted, sample, latest + outlook.reach()),
             parameters: (0..draws)
                 .map(|_| (fitted.draw(rng), outlook.loss.error(rng)))
@@ -136,14 +140,8 @@ impl<'a> Futures<'a> {
     /// A subject of the sample who lends covariates to one whom the fit leaves out. It is of the
     /// same arm, if any is.
     fn stand_in(&self, group: Option<TestGroup>, rng: &mut impl Rng) -> usize {
-        let arm = |group: Option<TestGroup>| group.map(|group| group.arm);
-        let subjects = 0..self.groups.len();
-        let alike = subjects
-            .clone()
-            .filter(|&subject| arm(self.groups[subject]) == arm(group));
-        alike
-            .choose(rng)
-            .unwrap_or_else(|| rng.random_range(subjects))
+        let of_arm = group.and_then(|group| self.by_arm[group.arm].choose(rng).copied());
+        of_arm.unwrap_or_else(|| rng.random_range(0..self.groups.len()))
     }
 
     /// They arrive as a Poisson process, and each takes the covariates of one who is enrolled.
