@@ -240,7 +240,7 @@ impl Report<'_> {
             note += &format!(" The table has the settings beyond the first {CURVES} curves.");
         }
         Ok(Figure::block(
-            &format!("power-{number}"),
+            format!("power-{number}"),
             title,
             drawing,
             [note.into()],
