@@ -90,6 +90,11 @@ pub struct Target {
 }
 
 impl ForecastResults {
+    /// The fits that have a forecast.
+    pub fn made(&self) -> impl Iterator<Item = &FitForecast> {
+        self.fits.iter().filter(|fit| fit.reason.is_none())
+    }
+
     /// Those of `forecast.csv`.
     pub fn numbers(&self) -> Vec<Option<f64>> {
         let mut numbers = Vec::new();

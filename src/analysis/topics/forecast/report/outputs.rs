@@ -3,7 +3,7 @@
 use super::sentences::{chance, interval, name, percent, place, place_or_later, preferred};
 use crate::report::sections::view::View;
 use crate::report::sections::words;
-use crate::topics::forecast::saved::{FitForecast, ForecastResults, SURVIVAL_ALONE};
+use crate::topics::forecast::saved::{ForecastResults, SURVIVAL_ALONE};
 use jointfit_base::error::Result;
 use jointfit_base::points::Band;
 use jointfit_base::wording::capital;
@@ -17,16 +17,14 @@ const SUCCESS: &str = "Success = the chance that the log-rank test is then signi
     of the compared arm. A fit of the grid has none, since it gives the arm no path through the \
     marker. Nor has a model without the arm.";
 
-fn made(forecast: &ForecastResults) -> impl Iterator<Item = &FitForecast> + Clone {
-    forecast.fits.iter().filter(|fit| fit.reason.is_none())
-}
-
 /// Of the preferred fit and of survival alone, as far as the last time or the target needs.
 pub fn fan(view: &View<'_>, forecast: &ForecastResults) -> Result<Option<Block>> {
     let Some(first) = preferred(view, forecast) else {
         return Ok(None);
     };
-    let alone = made(forecast).filter(|fit| fit.fit == SURVIVAL_ALONE && fit.fit != first.fit);
+    let alone = forecast
+        .made()
+        .filter(|fit| fit.fit == SURVIVAL_ALONE && fit.fit != first.fit);
     let fits = Vec::from_iter([first].into_iter().chain(alone));
     let of_target = first
         .target
@@ -127,9 +125,12 @@ pub fn totals(view: &View<'_>, forecast: &ForecastResults) -> Option<Table> {
         ["Mean", &interval(view)],
         has_success,
     );
-    for (time, total) in made(forecast).next()?.totals.iter().enumerate() {
+    for (time, total) in forecast.made().next()?.totals.iter().enumerate() {
         table.heading(format!("By {}", place(forecast, total.at)));
-        for (fit, total) in made(forecast).filter_map(|fit| Some((fit, fit.totals.get(time)?))) {
+        for (fit, total) in forecast
+            .made()
+            .filter_map(|fit| Some((fit, fit.totals.get(time)?)))
+        {
             let cells = [
                 name(view, fit),
                 fixed(total.mean, 1),
@@ -150,7 +151,7 @@ pub fn target(view: &View<'_>, forecast: &ForecastResults) -> Option<Table> {
     let title = format!("Forecast of when there are {} events", forecast.target?);
     let has_success = forecast.arms.is_some();
     let mut table = new_table(title, ["Median", &interval(view)], has_success);
-    for (fit, target) in made(forecast).filter_map(|fit| Some((fit, fit.target?))) {
+    for (fit, target) in forecast.made().filter_map(|fit| Some((fit, fit.target?))) {
         let [median, lower, upper] =
             [target.median, target.lower, target.upper].map(|at| place_or_later(forecast, at));
         let limits = target

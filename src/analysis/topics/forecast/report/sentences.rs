@@ -59,12 +59,11 @@ pub fn interval(view: &View<'_>) -> String {
 /// The forecast of the fit that the report's answer speaks of, or else the first. A fit of the grid
 /// yields to its added model, in which the arm acts through the marker.
 pub fn preferred<'a>(view: &View<'_>, forecast: &'a ForecastResults) -> Option<&'a FitForecast> {
-    let made = || forecast.fits.iter().filter(|fit| fit.reason.is_none());
     let added = view.added().next().filter(|_| !view.has_primary());
     let mut wanted = added.into_iter().chain(leader(view));
     wanted
-        .find_map(|wanted| made().find(|fit| fit.fit == wanted.id))
-        .or(made().next())
+        .find_map(|wanted| forecast.made().find(|fit| fit.fit == wanted.id))
+        .or(forecast.made().next())
 }
 
 /// Why a fit's forecast is no headline, as a clause that follows "because".
@@ -86,8 +85,7 @@ fn doubt(view: &View<'_>, forecast: &ForecastResults, fit: &FitForecast) -> Opti
 /// The preferred forecast, or that of survival alone where the preferred one is in doubt.
 fn leading<'a>(view: &View<'_>, forecast: &'a ForecastResults) -> Option<&'a FitForecast> {
     let preferred = preferred(view, forecast)?;
-    let is_alone = |fit: &&FitForecast| fit.fit == SURVIVAL_ALONE && fit.reason.is_none();
-    let alone = forecast.fits.iter().find(is_alone);
+    let alone = forecast.made().find(|fit| fit.fit == SURVIVAL_ALONE);
     Some(
         doubt(view, forecast, preferred)
             .and(alone)
