@@ -34,6 +34,12 @@ impl Results {
             .filter_map(|analysis| analysis.results.as_deref())
     }
 
+    /// Those of the analysis of this name, if it could be made.
+    pub fn of_analysis(&self, name: &str) -> Option<&Self> {
+        self.of_analyses()
+            .find(|results| results.analysis.as_deref() == Some(name))
+    }
+
     /// Its own messages, and then those of each analysis under its name.
     pub fn all_messages(&self) -> Vec<Finding> {
         let mut messages = self.messages.clone();

@@ -49,8 +49,7 @@ impl CutView<'_> {
 
     /// Nothing if the run has no results of that `[[analysis]]`.
     fn conclusion_of(&self, analysis: &str) -> Option<String> {
-        let mut all = self.cut.results.of_analyses();
-        let results = all.find(|results| results.analysis.as_deref() == Some(analysis))?;
+        let results = self.cut.results.of_analysis(analysis)?;
         Some(conclusion(&View::new(results).ok()?))
     }
 }

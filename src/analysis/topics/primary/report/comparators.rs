@@ -112,10 +112,8 @@ fn by_analysis<'r, 'a>(
     let groups = Vec::from_iter(rows.chunk_by(|a, b| a.analysis == b.analysis));
     let name = |rows: &[Row<'_>]| {
         let name = rows[0].analysis;
-        let own = results
-            .of_analyses()
-            .find(|own| own.analysis.as_deref() == Some(name));
-        let other = own
+        let other = results
+            .of_analysis(name)
             .and_then(response)
             .filter(|&own| Some(own) != response(results));
         let unit = other.map_or(String::new(), |response| format!(", of {response}"));
